@@ -1,0 +1,1 @@
+//! Bandwidth rules and selectors for kernel density estimation.

@@ -1,0 +1,1 @@
+//! The kde command: kernel density estimates from tables.

@@ -1,0 +1,1 @@
+//! The symbolic generator of kde-multipole's series operators.

@@ -1,0 +1,1 @@
+//! Kernel density estimation by dual trees, with a bound on every value.

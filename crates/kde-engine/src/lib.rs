@@ -1,0 +1,1 @@
+//! The engine seam of the kde crates, the direct sum, and certify-and-refine.

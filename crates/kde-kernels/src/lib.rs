@@ -1,0 +1,1 @@
+//! Kernels, their normalisers and bandwidth matrices for the kde crates.

@@ -1,0 +1,1 @@
+//! On-line and batch kernel density estimation by multipole expansions.

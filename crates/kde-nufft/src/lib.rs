@@ -1,0 +1,1 @@
+//! Gaussian lattices, the non-uniform FFT and the self-consistent density estimate.

@@ -1,0 +1,1 @@
+//! Picks the cheapest engine for a kernel sum.

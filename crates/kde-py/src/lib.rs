@@ -1,0 +1,1 @@
+//! The Python module of the kde crate.

@@ -1,0 +1,1 @@
+//! The reduced set density estimator.

@@ -1,0 +1,1 @@
+//! Exact kernel density estimation and regression by fast sum updating.

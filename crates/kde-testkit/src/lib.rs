@@ -1,0 +1,1 @@
+//! Seeded hard data and reference sums for the tests of the kde crates.

@@ -1,0 +1,1 @@
+//! Kernel density estimation, as right as the exact sum and as fast as binning.

@@ -1,0 +1,1 @@
+//! Development tasks: the race, replication, code generation and fuzzing.
