@@ -1,1 +1,38 @@
-//! The vocabulary of the kde crates: points, grids, tolerances, errors and vector maths.
+//! The vocabulary of the `kde` crates: checked points, grids, tolerances, errors and control.
+//!
+//! Most programs get these types from `kde` or from an engine crate, which re-export them.
+//!
+//! ```
+//! use kde_core::Points;
+//!
+//! let points = Points::from_rows(&[[1.0, 2.0], [3.0, 4.0]])?;
+//! assert_eq!((points.len(), points.dimensions()), (2, 2));
+//! assert_eq!(Points::new(&[1.0, f64::NAN], 2).unwrap_err().axis(), Some(1));
+//! # Ok::<(), kde_core::Error>(())
+//! ```
+//!
+//! Input is checked once, when it becomes one of these types. No engine checks it again.
+
+mod control;
+mod error;
+mod grid;
+mod points;
+mod pool;
+mod sample;
+mod tolerance;
+
+#[doc(hidden)]
+pub mod quadrature;
+#[doc(hidden)]
+pub mod simd;
+#[doc(hidden)]
+pub mod summation;
+
+pub use control::{Control, Event};
+pub use error::{Error, ErrorKind, Result};
+pub use grid::Grid;
+pub use points::Points;
+pub use tolerance::Tolerance;
+
+#[doc(hidden)]
+pub use {control::Task, sample::Sample};

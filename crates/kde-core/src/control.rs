@@ -1,0 +1,238 @@
+//! Threads, cancelling, progress and notes.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
+use std::time::Instant;
+
+use fearless_simd::Level;
+use rayon::prelude::*;
+
+use crate::{Error, ErrorKind, Result, pool, simd};
+
+/// How work runs: on how many threads, who hears of it, and when it stops.
+///
+/// None of this changes a result. Clones share one flag, so keep a clone to cancel with.
+#[derive(Clone)]
+pub struct Control {
+    threads: usize,
+    level: Level,
+    cancelled: Arc<AtomicBool>,
+    observer: Option<Arc<Observer>>,
+}
+
+type Observer = dyn Fn(Event<'_>) + Send + Sync;
+
+/// What an observer hears. It may be called from any thread. The wording may change.
+#[derive(Debug, Clone, Copy, PartialEq)]
+#[non_exhaustive]
+pub enum Event<'a> {
+    /// Something that the user should know about the result.
+    Note(&'a str),
+    /// What was chosen, or how long a stage took.
+    Explanation(&'a str),
+    /// A stage has moved on.
+    #[non_exhaustive]
+    Progress {
+        /// What is being done.
+        stage: &'a str,
+        /// The share of it that is done, from 0 to 1.
+        share: f64,
+    },
+}
+
+impl Control {
+    /// The most threads that are started, whatever is asked for.
+    const MOST_THREADS: usize = 1024;
+
+    /// One thread for each core, and no observer.
+    pub fn new() -> Self {
+        Self { threads: 0, level: simd::best(), cancelled: Arc::default(), observer: None }
+    }
+
+    /// Sets the number of threads. 0 means one for each core, or the rayon pool of the caller.
+    #[must_use]
+    pub fn threads(mut self, threads: usize) -> Self {
+        self.threads = threads.min(Self::MOST_THREADS);
+        self
+    }
+
+    /// Sets the function that hears of notes, choices and progress.
+    #[must_use]
+    pub fn observer(mut self, observer: impl Fn(Event<'_>) + Send + Sync + 'static) -> Self {
+        self.observer = Some(Arc::new(observer));
+        self
+    }
+
+    /// Makes all work under this control, now and later, fail with [`ErrorKind::Cancelled`].
+    pub fn cancel(&self) {
+        self.cancelled.store(true, Relaxed);
+    }
+
+    /// Whether [`Self::cancel`] has been called.
+    pub fn is_cancelled(&self) -> bool {
+        self.cancelled.load(Relaxed)
+    }
+}
+
+#[doc(hidden)]
+impl Control {
+    #[must_use]
+    pub fn with_level(mut self, level: Level) -> Self {
+        self.level = level;
+        self
+    }
+
+    /// The SIMD level to dispatch on.
+    #[inline]
+    pub fn level(&self) -> Level {
+        self.level
+    }
+
+    /// The same control for inner work, such as a selector's trials, that is not worth telling.
+    #[must_use]
+    pub fn quiet(&self) -> Self {
+        Self { observer: None, ..self.clone() }
+    }
+
+    /// Fails once the work is cancelled. Call it at least every tenth of a second.
+    #[inline]
+    pub fn check(&self) -> Result<()> {
+        match self.is_cancelled() {
+            true => Err(Error::new(ErrorKind::Cancelled, "the work was cancelled")),
+            false => Ok(()),
+        }
+    }
+
+    pub fn note(&self, note: &str) {
+        self.tell(Event::Note(note));
+    }
+
+    pub fn explain(&self, words: impl FnOnce() -> String) {
+        if self.observer.is_some() {
+            self.tell(Event::Explanation(&words()));
+        }
+    }
+
+    /// Runs `work`, and explains how long it took.
+    pub fn timed<T>(&self, stage: &str, work: impl FnOnce() -> T) -> T {
+        let has_clock = !cfg!(target_family = "wasm");
+        let start = (has_clock && self.observer.is_some()).then(Instant::now);
+        let result = work();
+        if let Some(start) = start {
+            self.explain(|| {
+                format!("time, {stage}: {:.2} ms", start.elapsed().as_secs_f64() * 1e3)
+            });
+        }
+        result
+    }
+
+    /// Starts a stage of `total` steps, whose progress the observer hears of.
+    pub fn task<'a>(&'a self, stage: &'a str, total: usize) -> Task<'a> {
+        Task { control: self, stage, total: total.max(1), done: AtomicUsize::new(0) }
+    }
+
+    /// Does each job, on all threads, and returns the results in order. It checks for cancelling
+    /// before each, and reports progress. A single job runs on the caller's thread.
+    ///
+    /// Cut the jobs by the data and never by the number of threads, so that the bits repeat.
+    pub fn map<J: Send, T: Send>(
+        &self,
+        stage: &str,
+        jobs: impl IntoIterator<Item = J>,
+        work: impl Fn(J) -> Result<T> + Sync,
+    ) -> Result<Vec<T>> {
+        self.map_with(stage, jobs, || (), |(), job| work(job))
+    }
+
+    /// As [`Self::map`], with scratch space that jobs share when they run one after another.
+    pub fn map_with<J: Send, Scratch, T: Send>(
+        &self,
+        stage: &str,
+        jobs: impl IntoIterator<Item = J>,
+        scratch: impl Fn() -> Scratch + Sync,
+        work: impl Fn(&mut Scratch, J) -> Result<T> + Sync,
+    ) -> Result<Vec<T>> {
+        let jobs: Vec<J> = jobs.into_iter().collect();
+        let task = self.task(stage, jobs.len());
+        let step = |scratch: &mut Scratch, job: J| {
+            self.check()?;
+            let result = work(scratch, job)?;
+            task.advance(1)?;
+            Ok(result)
+        };
+        if jobs.len() > 1 && self.is_parallel() {
+            return self.install(|| jobs.into_par_iter().map_init(&scratch, step).collect());
+        }
+        let mut scratch = scratch();
+        jobs.into_iter().map(|job| step(&mut scratch, job)).collect()
+    }
+
+    /// Runs two pieces of work, side by side if there are threads for it.
+    pub fn join<A: Send, B: Send>(
+        &self,
+        first: impl FnOnce() -> A + Send,
+        second: impl FnOnce() -> B + Send,
+    ) -> (A, B) {
+        match self.is_parallel() {
+            true => self.install(|| rayon::join(first, second)),
+            false => (first(), second()),
+        }
+    }
+
+    fn inherits_pool(&self) -> bool {
+        rayon::current_thread_index().is_some()
+            && (self.threads == 0 || self.threads == rayon::current_num_threads())
+    }
+
+    fn is_parallel(&self) -> bool {
+        self.threads != 1 && (self.inherits_pool() || pool::shared(self.threads).is_some())
+    }
+
+    fn install<T: Send>(&self, work: impl FnOnce() -> T + Send) -> T {
+        match (!self.inherits_pool()).then(|| pool::shared(self.threads)).flatten() {
+            Some(pool) => pool.install(work),
+            None => work(),
+        }
+    }
+
+    fn tell(&self, event: Event<'_>) {
+        if let Some(observer) = &self.observer {
+            observer(event);
+        }
+    }
+}
+
+impl Default for Control {
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
+impl std::fmt::Debug for Control {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        let mut fields = formatter.debug_struct("Control");
+        fields.field("threads", &self.threads).field("cancelled", &self.is_cancelled());
+        fields.finish_non_exhaustive()
+    }
+}
+
+/// The progress of one stage, which any thread may advance.
+#[derive(Debug)]
+pub struct Task<'a> {
+    control: &'a Control,
+    stage: &'a str,
+    total: usize,
+    done: AtomicUsize,
+}
+
+impl Task<'_> {
+    /// Counts `steps` as done. Fails once the work is cancelled.
+    pub fn advance(&self, steps: usize) -> Result<()> {
+        if self.control.observer.is_some() {
+            let done = self.done.fetch_add(steps, Relaxed) + steps;
+            let share = (done as f64 / self.total as f64).min(1.0);
+            self.control.tell(Event::Progress { stage: self.stage, share });
+        }
+        self.control.check()
+    }
+}

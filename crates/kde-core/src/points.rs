@@ -1,0 +1,163 @@
+//! A borrowed table of finite coordinates.
+
+use crate::{Error, ErrorKind, Result};
+
+/// Points that share a dimension, stored row after row. Every coordinate is finite.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Points<'a> {
+    coordinates: &'a [f64],
+    dimensions: usize,
+}
+
+impl<'a> Points<'a> {
+    /// Views `coordinates` as rows of `dimensions` values each.
+    ///
+    /// Fails if the length is no multiple of `dimensions`, or if a value is NaN or infinite.
+    pub fn new(coordinates: &'a [f64], dimensions: usize) -> Result<Self> {
+        if dimensions == 0 {
+            return Err(Error::new(ErrorKind::Dimension, "points need at least one axis"));
+        }
+        if !coordinates.len().is_multiple_of(dimensions) {
+            let problem =
+                format!("{} values do not make whole rows of {dimensions}", coordinates.len());
+            return Err(Error::new(ErrorKind::Dimension, problem));
+        }
+        match first_not_finite(coordinates) {
+            None => Ok(Self { coordinates, dimensions }),
+            Some(index) => {
+                let value = coordinates[index];
+                let problem = format!("the value is {value}; drop the row or give a finite value");
+                let error = Error::new(ErrorKind::NotFinite, problem);
+                Err(error.at_row(index / dimensions).on_axis(index % dimensions))
+            }
+        }
+    }
+
+    /// Views an array for each point. Fails if a value is NaN or infinite.
+    pub fn from_rows<const D: usize>(rows: &'a [[f64; D]]) -> Result<Self> {
+        Self::new(rows.as_flattened(), D)
+    }
+
+    /// Views points in one dimension. Fails if a value is NaN or infinite.
+    pub fn from_values(values: &'a [f64]) -> Result<Self> {
+        Self::new(values, 1)
+    }
+
+    /// Views coordinates that were copied from checked ones.
+    #[doc(hidden)]
+    pub fn trusted(coordinates: &'a [f64], dimensions: usize) -> Self {
+        debug_assert!(coordinates.len().is_multiple_of(dimensions));
+        Self { coordinates, dimensions }
+    }
+
+    /// The number of points.
+    pub fn len(self) -> usize {
+        self.coordinates.len() / self.dimensions
+    }
+
+    /// Whether there are no points.
+    pub fn is_empty(self) -> bool {
+        self.coordinates.is_empty()
+    }
+
+    /// The number of axes.
+    pub fn dimensions(self) -> usize {
+        self.dimensions
+    }
+
+    /// All the coordinates, row after row.
+    pub fn coordinates(self) -> &'a [f64] {
+        self.coordinates
+    }
+
+    /// The points in order.
+    pub fn rows(self) -> std::slice::ChunksExact<'a, f64> {
+        self.coordinates.chunks_exact(self.dimensions)
+    }
+
+    #[doc(hidden)]
+    #[inline]
+    pub fn row(self, index: usize) -> &'a [f64] {
+        &self.coordinates[index * self.dimensions..][..self.dimensions]
+    }
+
+    #[doc(hidden)]
+    pub fn slice(self, rows: std::ops::Range<usize>) -> Self {
+        let values = rows.start * self.dimensions..rows.end * self.dimensions;
+        Self { coordinates: &self.coordinates[values], ..self }
+    }
+
+    /// The coordinates of the given rows, in the given order.
+    #[doc(hidden)]
+    pub fn pick(self, rows: impl IntoIterator<Item = usize>) -> Vec<f64> {
+        let rows = rows.into_iter();
+        let mut picked = Vec::with_capacity(rows.size_hint().0 * self.dimensions);
+        rows.for_each(|row| picked.extend_from_slice(self.row(row)));
+        picked
+    }
+
+    /// At most `most` rows, spread evenly through the table. The step is jittered, so that a
+    /// table with a cycle in its order is not met at one phase.
+    #[doc(hidden)]
+    pub fn spread_rows(self, most: usize) -> impl ExactSizeIterator<Item = usize> + use<> {
+        let (len, count) = (self.len() as u64, self.len().min(most));
+        (0..count).map(move |index| {
+            let (index, count) = (index as u64, count as u64);
+            let (start, end) = (index * len / count, (index + 1) * len / count);
+            (start + (index.wrapping_mul(0x9E37_79B9_7F4A_7C15) >> 32) % (end - start)) as usize
+        })
+    }
+
+    /// A point amid the bulk of the rows, which outliers do not move. There must be a row.
+    #[doc(hidden)]
+    pub fn middle(self) -> Vec<f64> {
+        let rows: Vec<usize> = self.spread_rows(15).collect();
+        let median = |axis: usize| {
+            let mut values: Vec<f64> = rows.iter().map(|&row| self.row(row)[axis]).collect();
+            *values.select_nth_unstable_by(rows.len() / 2, f64::total_cmp).1
+        };
+        (0..self.dimensions).map(median).collect()
+    }
+
+    /// The least and the greatest value on each axis.
+    #[doc(hidden)]
+    pub fn ranges(self) -> Vec<(f64, f64)> {
+        // Several rows at a time, so that few axes still fill a vector.
+        let width = self.dimensions * 16usize.div_ceil(self.dimensions);
+        let (mut low, mut high) = (vec![f64::INFINITY; width], vec![f64::NEG_INFINITY; width]);
+        for values in self.coordinates.chunks(width) {
+            for ((low, high), &value) in low.iter_mut().zip(&mut high).zip(values) {
+                *low = if value < *low { value } else { *low };
+                *high = if value > *high { value } else { *high };
+            }
+        }
+        let range = |axis: usize| {
+            let lanes = (axis..width).step_by(self.dimensions);
+            lanes
+                .fold((low[axis], high[axis]), |(a, b), lane| (a.min(low[lane]), b.max(high[lane])))
+        };
+        (0..self.dimensions).map(range).collect()
+    }
+
+    /// Fails unless the points have the `expected` number of axes.
+    #[doc(hidden)]
+    pub fn expect_dimensions(self, expected: usize) -> Result<Self> {
+        if self.dimensions == expected {
+            return Ok(self);
+        }
+        let found = self.dimensions;
+        let problem = format!(
+            "the points have dimension {found}, but the model has dimension {expected}; \
+             give one value for each axis of the data"
+        );
+        Err(Error::new(ErrorKind::Dimension, problem))
+    }
+}
+
+fn first_not_finite(values: &[f64]) -> Option<usize> {
+    const BLOCK: usize = 1024;
+    // A scan that cannot stop early is vectorised.
+    let spoilt = |block: &[f64]| !block.iter().fold(true, |all, x| all & (x.abs() < f64::INFINITY));
+    let start = values.chunks(BLOCK).position(spoilt)? * BLOCK;
+    values[start..].iter().position(|value| !value.is_finite()).map(|index| start + index)
+}

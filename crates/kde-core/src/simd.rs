@@ -1,0 +1,212 @@
+//! Run-time SIMD levels and vector maths.
+//!
+//! Enter `dispatch!` once for each block of work, inside any rayon closure. Every function between
+//! it and the vector operations must be `#[inline(always)]`, and no closure may stand between:
+//! code that is not inlined gives the same answers thirty times more slowly.
+
+use std::f64::consts::{LN_2, LOG2_E, SQRT_2};
+use std::sync::LazyLock;
+
+use fearless_simd::{Level, dispatch, prelude::*};
+
+/// The lanes of the widest vector. Buffers that are padded to a multiple of it suit every level.
+pub const MOST_LANES: usize = 8;
+
+/// The levels that this machine has, by name, from the widest down to `scalar`.
+pub fn available() -> Vec<(&'static str, Level)> {
+    let detected = Level::new();
+    #[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
+    let vector = [
+        detected.as_avx512().map(|simd| ("avx512", Level::Avx512(simd))),
+        detected.as_avx2().map(|simd| ("avx2", Level::Avx2(simd))),
+        detected.as_sse2().map(|simd| ("sse2", Level::Sse2(simd))),
+    ];
+    #[cfg(target_arch = "aarch64")]
+    let vector = [Some(("neon", detected))];
+    #[cfg(not(any(target_arch = "x86", target_arch = "x86_64", target_arch = "aarch64")))]
+    let vector = [(!detected.is_fallback()).then_some(("simd128", detected))];
+    vector.into_iter().flatten().chain([("scalar", Level::fallback())]).collect()
+}
+
+static CHOSEN: LazyLock<(&str, Level)> = LazyLock::new(|| {
+    let (levels, wanted) = (available(), std::env::var("KDE_SIMD").unwrap_or_default());
+    *levels.iter().find(|(name, _)| *name == wanted).unwrap_or(&levels[0])
+});
+
+/// The widest level, unless the environment variable `KDE_SIMD` names another that is available.
+pub fn best() -> Level {
+    CHOSEN.1
+}
+
+/// The name of [`best`].
+pub fn best_name() -> &'static str {
+    CHOSEN.0
+}
+
+/// Adding this to a float below 2⁵¹ rounds it to a whole number, held in the low bits of the sum.
+pub const ROUNDER: f64 = 6_755_399_441_055_744.0;
+
+/// ln 2 in two parts. The first has 32 bits, so its product with an exponent is exact.
+const LN_2_HIGH: f64 = f64::from_bits(LN_2.to_bits() & !0x1F_FFFF);
+const LN_2_LOW: f64 = (LN_2 - LN_2_HIGH) + 2.319_046_813_846_299_6e-17;
+
+/// 1/k! for k = 0, 1, ….
+const INVERSE_FACTORIALS: [f64; 14] = {
+    let (mut terms, mut k) = ([1.0; 14], 1);
+    while k < terms.len() {
+        terms[k] = terms[k - 1] / k as f64;
+        k += 1;
+    }
+    terms
+};
+
+/// The polynomial with these coefficients, the constant first.
+#[inline(always)]
+pub fn polynomial<S: Simd>(simd: S, coefficients: &[f64], x: S::f64s) -> S::f64s {
+    let mut value = S::f64s::splat(simd, coefficients[coefficients.len() - 1]);
+    for degree in (0..coefficients.len() - 1).rev() {
+        value = value.mul_add(x, coefficients[degree]);
+    }
+    value
+}
+
+/// eˣ for x ≤ 709, within two roundings. It is 0 below −700, so that products with it seldom
+/// meet slow subnormal numbers, and for NaN, which only a distance that overflowed can give.
+#[inline(always)]
+pub fn exp<S: Simd>(simd: S, x: S::f64s) -> S::f64s {
+    let shifted = x.mul_add(LOG2_E, ROUNDER);
+    let exponent = shifted - ROUNDER;
+    let rest = exponent.mul_add(-LN_2_LOW, exponent.mul_add(-LN_2_HIGH, x));
+    let fraction = polynomial(simd, &INVERSE_FACTORIALS, rest);
+    let value = S::f64s::from_bits(fraction.to_bits() + (shifted.to_bits() << 52));
+    x.simd_ge(-700.0).select(value, S::f64s::splat(simd, 0.0))
+}
+
+/// ln x for a normal x above 0, within three roundings.
+#[inline(always)]
+pub fn ln<S: Simd>(simd: S, x: S::f64s) -> S::f64s {
+    const ODD_RECIPROCALS: [f64; 11] = {
+        let (mut terms, mut k) = ([0.0; 11], 0);
+        while k < terms.len() {
+            terms[k] = 2.0 / (2 * k + 1) as f64;
+            k += 1;
+        }
+        terms
+    };
+    // Splits x into 2^exponent × a fraction in [1/√2, √2), whose log is 2·atanh(ratio).
+    let biased = (x.to_bits() + (1f64.to_bits() - (0.5 * SQRT_2).to_bits())) >> 52;
+    let fraction = S::f64s::from_bits(x.to_bits() - (biased << 52) + 1f64.to_bits());
+    let exponent = S::f64s::from_bits(biased + ROUNDER.to_bits()) - (ROUNDER + 1023.0);
+    let ratio = (fraction - 1.0) / (fraction + 1.0);
+    let series = polynomial(simd, &ODD_RECIPROCALS, ratio * ratio);
+    exponent.mul_add(LN_2_HIGH, ratio.mul_add(series, exponent * LN_2_LOW))
+}
+
+/// Replaces each value by its [`exp`].
+pub fn exp_in_place(level: Level, values: &mut [f64]) {
+    dispatch!(level, simd => map_in_place::<_, false>(simd, values));
+}
+
+/// Replaces each value by its log. 0 gives −∞.
+pub fn ln_in_place(level: Level, values: &mut [f64]) {
+    dispatch!(level, simd => map_in_place::<_, true>(simd, values));
+}
+
+#[inline(always)]
+fn map_in_place<S: Simd, const LOG: bool>(simd: S, values: &mut [f64]) {
+    let mut whole = values.chunks_exact_mut(S::f64s::LEN);
+    for lanes in &mut whole {
+        map_lanes::<S, LOG>(simd, lanes);
+    }
+    let (rest, mut padded) = (whole.into_remainder(), [1.0; MOST_LANES]);
+    padded[..rest.len()].copy_from_slice(rest);
+    map_lanes::<S, LOG>(simd, &mut padded[..S::f64s::LEN]);
+    rest.copy_from_slice(&padded[..rest.len()]);
+}
+
+#[inline(always)]
+fn map_lanes<S: Simd, const LOG: bool>(simd: S, lanes: &mut [f64]) {
+    let x = S::f64s::from_slice(simd, lanes);
+    if !LOG {
+        return exp(simd, x).store_slice(lanes);
+    }
+    ln(simd, x).store_slice(lanes);
+    if !(x.simd_ge(f64::MIN_POSITIVE) & x.simd_le(f64::MAX)).all_true() {
+        for (lane, value) in lanes.iter_mut().zip(x.as_slice()) {
+            if !(value.is_normal() && *value > 0.0) {
+                *lane = value.ln();
+            }
+        }
+    }
+}
+
+/// Σ aᵢ·bᵢ over slices of one length, which is a multiple of [`MOST_LANES`].
+#[inline(always)]
+pub fn dot<S: Simd>(simd: S, a: &[f64], b: &[f64]) -> f64 {
+    let lanes = S::f64s::LEN;
+    let mut sums = [S::f64s::splat(simd, 0.0); 4];
+    let (mut a_blocks, mut b_blocks) = (a.chunks_exact(4 * lanes), b.chunks_exact(4 * lanes));
+    for (a, b) in (&mut a_blocks).zip(&mut b_blocks) {
+        for part in 0..4 {
+            let a = S::f64s::from_slice(simd, &a[part * lanes..][..lanes]);
+            let b = S::f64s::from_slice(simd, &b[part * lanes..][..lanes]);
+            sums[part] = a.mul_add(b, sums[part]);
+        }
+    }
+    let a_rest = a_blocks.remainder().chunks_exact(lanes);
+    for (a, b) in a_rest.zip(b_blocks.remainder().chunks_exact(lanes)) {
+        sums[0] = S::f64s::from_slice(simd, a).mul_add(S::f64s::from_slice(simd, b), sums[0]);
+    }
+    ((sums[0] + sums[1]) + (sums[2] + sums[3])).reduce_sum()
+}
+
+/// Zeroed floats that start on a cache line, so that no vector of them straddles two.
+#[derive(Debug, Default)]
+pub struct Aligned {
+    storage: Vec<f64>,
+    start: usize,
+    len: usize,
+}
+
+impl Aligned {
+    /// `len` zeros.
+    pub fn zeros(len: usize) -> Self {
+        let storage = vec![0.0; len + MOST_LANES];
+        let start = storage.as_ptr().align_offset(size_of::<[f64; MOST_LANES]>()).min(MOST_LANES);
+        Self { storage, start, len }
+    }
+
+    /// Becomes `len` zeros, in the memory that it has if that is enough.
+    pub fn reset(&mut self, len: usize) {
+        if self.start + len > self.storage.len() {
+            *self = Self::zeros(len);
+        } else {
+            self.len = len;
+            self.fill(0.0);
+        }
+    }
+}
+
+impl Clone for Aligned {
+    fn clone(&self) -> Self {
+        let mut copy = Self::zeros(self.len);
+        copy.copy_from_slice(self);
+        copy
+    }
+}
+
+impl std::ops::Deref for Aligned {
+    type Target = [f64];
+
+    #[inline(always)]
+    fn deref(&self) -> &[f64] {
+        &self.storage[self.start..][..self.len]
+    }
+}
+
+impl std::ops::DerefMut for Aligned {
+    #[inline(always)]
+    fn deref_mut(&mut self) -> &mut [f64] {
+        &mut self.storage[self.start..][..self.len]
+    }
+}
