@@ -1,1 +1,9 @@
-//! Seeded hard data and reference sums for the tests of the kde crates.
+//! Seeded hard data and reference sums for tests, benchmarks and replications.
+
+mod data;
+mod laws;
+mod reference;
+
+pub use data::{Hard, Random, Scene};
+pub use laws::{Seed, check_law, controls};
+pub use reference::{Exact, assert_densities, assert_logs, worst_log_error};

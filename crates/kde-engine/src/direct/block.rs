@@ -1,0 +1,109 @@
+//! A tile of targets against a run of sources, one packed block at a time.
+
+use std::ops::Range;
+
+use fearless_simd::{Level, dispatch, prelude::*};
+use kde_core::simd::{Aligned, dot};
+use kde_core::{Points, Sample};
+use kde_kernels::{Metric, Shape, lanes};
+
+use super::distances::{GROUP, Pairs};
+use super::terms::Buffers;
+use super::totals::Totals;
+use super::{gradient, runs};
+use crate::{Columns, Frame, Request, Scales, Term};
+
+/// What every job of one request shares.
+pub(super) struct Work<'a> {
+    pub sample: &'a Sample,
+    pub request: &'a Request<'a>,
+    pub frame: &'a Frame,
+    pub level: Level,
+    /// Whether terms are formed as logs and shifted before they are exponentiated.
+    pub in_logs: bool,
+}
+
+#[derive(Default)]
+pub(super) struct Scratch {
+    targets: Columns,
+    sources: Columns,
+    weights: Aligned,
+    squared: Aligned,
+    buffers: Buffers,
+}
+
+/// One packed block of sources, and the targets that it meets.
+pub(super) struct Block<'a> {
+    pub pairs: Pairs<'a>,
+    pub rows: Range<usize>,
+    /// Padded with zeros.
+    pub weights: &'a [f64],
+    pub targets: Points<'a>,
+    /// The index of the first target in the request.
+    pub first_target: usize,
+}
+
+impl Work<'_> {
+    pub fn add(
+        &self,
+        scratch: &mut Scratch,
+        targets: Points<'_>,
+        first_target: usize,
+        sources: Range<usize>,
+        totals: &mut Totals,
+    ) {
+        let (request, kernel) = (self.request, self.request.kernel);
+        if matches!(request.term, Term::Gradient) {
+            return gradient::add(self, targets, first_target, sources, totals);
+        }
+        let is_plain = (kernel.shape(), kernel.metric()) == (Shape::Radial, Metric::Euclidean)
+            && matches!((request.term, request.scales), (Term::Kernel, Scales::Fixed))
+            && !self.in_logs;
+        self.frame.place(self.level, targets, &mut scratch.targets);
+        // About 16 kB of sources, to stay in the first cache beside the distances.
+        let size = (2048 / targets.dimensions()).clamp(32, 256).next_multiple_of(32);
+        for rows in runs(sources, size) {
+            let points = self.sample.points().slice(rows.clone());
+            self.frame.place(self.level, points, &mut scratch.sources);
+            scratch.weights.reset(scratch.sources.stride);
+            match self.sample.weights() {
+                Some(all) => scratch.weights[..rows.len()].copy_from_slice(&all[rows.clone()]),
+                None => scratch.weights[..rows.len()].fill(1.0),
+            }
+            let pairs =
+                Pairs { frame: self.frame, targets: &scratch.targets, sources: &scratch.sources };
+            let block = Block { pairs, rows, weights: &scratch.weights, targets, first_target };
+            if is_plain {
+                scratch.squared.reset(GROUP * scratch.sources.stride);
+                let squared = &mut *scratch.squared;
+                dispatch!(self.level, simd => self.add_plain(simd, &block, squared, totals));
+            } else {
+                self.add_terms(&block, &mut scratch.buffers, totals);
+            }
+        }
+    }
+
+    /// The common case, which never stores an offset.
+    #[inline(always)]
+    fn add_plain<S: Simd>(&self, simd: S, block: &Block, values: &mut [f64], totals: &mut Totals) {
+        let count = block.targets.len();
+        for first in (0..count).step_by(GROUP) {
+            block.pairs.squared_distances(simd, first, values);
+            let used = &mut values[..GROUP.min(count - first) * block.weights.len()];
+            lanes::apply_with(simd, self.request.kernel.kernel(), used);
+            for (target, values) in (first..).zip(used.chunks_exact_mut(block.weights.len())) {
+                if let Some(place) = self.skipped_place(block, target) {
+                    values[place] = 0.0;
+                }
+                totals.of(target)[0].add(dot(simd, values, block.weights));
+            }
+        }
+    }
+
+    /// Where in the block the source lies that a target of the tile leaves out.
+    #[inline(always)]
+    pub fn skipped_place(&self, block: &Block, target: usize) -> Option<usize> {
+        let row = self.request.skipped.row(block.first_target + target)?;
+        block.rows.contains(&row).then(|| row - block.rows.start)
+    }
+}

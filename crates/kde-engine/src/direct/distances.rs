@@ -1,0 +1,95 @@
+//! Offsets and squared distances between targets and a block of sources.
+
+use fearless_simd::prelude::*;
+
+use crate::{Columns, Frame, Spelling};
+
+/// Targets whose distances are found together, so that each load of a source serves them all.
+pub(super) const GROUP: usize = 4;
+
+const RAW: u8 = Spelling::Raw as u8;
+const WHITENED: u8 = Spelling::Whitened as u8;
+const SPLIT: u8 = Spelling::Split as u8;
+
+/// Targets and sources in one frame.
+#[derive(Clone, Copy)]
+pub(super) struct Pairs<'a> {
+    pub frame: &'a Frame,
+    pub targets: &'a Columns,
+    pub sources: &'a Columns,
+}
+
+impl Pairs<'_> {
+    /// Writes the squared Euclidean distances from [`GROUP`] targets, target after target.
+    #[inline(always)]
+    pub fn squared_distances<S: Simd>(self, simd: S, first: usize, squared: &mut [f64]) {
+        match self.frame.spelling() {
+            Spelling::Raw => self.squared_distances_as::<S, RAW>(simd, first, squared),
+            Spelling::Whitened => self.squared_distances_as::<S, WHITENED>(simd, first, squared),
+            Spelling::Split => self.squared_distances_as::<S, SPLIT>(simd, first, squared),
+        }
+    }
+
+    #[inline(always)]
+    fn squared_distances_as<S: Simd, const HOW: u8>(self, simd: S, first: usize, out: &mut [f64]) {
+        let (lanes, stride) = (S::f64s::LEN, self.sources.stride);
+        let (source_high, source_low) = (&*self.sources.high, &*self.sources.low);
+        let (target_high, target_low) = (&*self.targets.high, &*self.targets.low);
+        let (zero, scales) = (S::f64s::splat(simd, 0.0), self.frame.scales());
+        let dimensions = source_high.len() / stride;
+        for start in (0..stride).step_by(2 * lanes) {
+            let mut totals = [[zero; 2]; GROUP];
+            for axis in 0..dimensions {
+                let (at, from) = (axis * stride + start, axis * self.targets.stride + first);
+                let high = two_vectors(simd, &source_high[at..]);
+                let low = if HOW == SPLIT { two_vectors(simd, &source_low[at..]) } else { high };
+                let targets = &target_high[from..][..GROUP];
+                for member in 0..GROUP {
+                    for half in 0..2 {
+                        let (gap, total) = (high[half] - targets[member], totals[member][half]);
+                        let z = match HOW {
+                            RAW => gap * scales[axis],
+                            SPLIT => gap + (low[half] - target_low[from + member]),
+                            _ => gap,
+                        };
+                        // Unfused, so that a compact kernel's edge is where the scalar test has it.
+                        totals[member][half] =
+                            if HOW == RAW { total + z * z } else { z.mul_add(z, total) };
+                    }
+                }
+            }
+            for member in 0..GROUP {
+                let out = &mut out[member * stride + start..][..2 * lanes];
+                totals[member][0].store_slice(&mut out[..lanes]);
+                totals[member][1].store_slice(&mut out[lanes..]);
+            }
+        }
+    }
+
+    /// Writes the offsets from one target, axis after axis.
+    #[inline(always)]
+    pub fn offsets(self, target: usize, offsets: &mut [f64]) {
+        let (sources, stride) = (self.sources, self.sources.stride);
+        for (axis, column) in offsets.chunks_exact_mut(stride).enumerate() {
+            let at = axis * self.targets.stride + target;
+            let centre = self.targets.high[at];
+            let is_raw = self.frame.spelling() == Spelling::Raw;
+            let scale = if is_raw { self.frame.scales()[axis] } else { 1.0 };
+            for (z, source) in column.iter_mut().zip(&sources.high[axis * stride..]) {
+                *z = (source - centre) * scale;
+            }
+            if self.frame.spelling() == Spelling::Split {
+                let centre = self.targets.low[at];
+                for (z, source) in column.iter_mut().zip(&sources.low[axis * stride..]) {
+                    *z += source - centre;
+                }
+            }
+        }
+    }
+}
+
+#[inline(always)]
+fn two_vectors<S: Simd>(simd: S, values: &[f64]) -> [S::f64s; 2] {
+    let (first, second) = values[..2 * S::f64s::LEN].split_at(S::f64s::LEN);
+    [S::f64s::from_slice(simd, first), S::f64s::from_slice(simd, second)]
+}

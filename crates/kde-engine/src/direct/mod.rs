@@ -1,0 +1,170 @@
+//! The direct sum: every pair, in blocks that stay in the cache. It serves every request.
+
+mod block;
+mod distances;
+mod gradient;
+mod terms;
+mod totals;
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use kde_core::{Control, Error, Points, Result, Sample};
+use kde_kernels::{Kernel, Metric, Shape};
+
+use crate::UNDERFLOW;
+use crate::{Answer, Declined, Engine, Frame, Request, Scales, SumEngine, Sums, Survey, Term};
+use block::{Scratch, Work};
+use totals::Totals;
+
+/// Targets that share one packing of the sources.
+const TILE: usize = 256;
+/// Sources between two checks for cancelling, and in one job when targets are few.
+const SLAB: usize = 16_384;
+
+/// The exact engine.
+#[derive(Debug, Clone)]
+pub struct Direct {
+    sample: Arc<Sample>,
+}
+
+impl Direct {
+    /// It builds nothing.
+    pub fn new(sample: Arc<Sample>) -> Self {
+        Self { sample }
+    }
+
+    /// The time of one pair in nanoseconds, which is the unit of the other engines' base cases.
+    pub fn pair_cost(request: &Request<'_>) -> f64 {
+        let (kernel, d) = (request.kernel, request.kernel.dimensions() as f64);
+        let profile = match kernel.kernel() {
+            Kernel::Uniform | Kernel::Epanechnikov | Kernel::Biweight | Kernel::Triweight => 0.08,
+            Kernel::Gaussian => 0.3,
+            Kernel::Exponential => 0.5,
+            _ => 5.0,
+        };
+        let plain = match (kernel.shape(), kernel.metric()) {
+            (Shape::Radial, Metric::Euclidean) => 0.04 * d + profile,
+            (Shape::Radial, Metric::Haversine | Metric::Minkowski(_)) => 25.0 * d,
+            (Shape::Radial, _) => 0.15 * d + profile,
+            _ => (0.2 + profile) * d,
+        };
+        let scaling = if request.scales == Scales::Fixed { 0.0 } else { 0.15 * d };
+        match request.term {
+            Term::Kernel => plain + scaling,
+            Term::Moments { moments, .. } => plain + 0.15 * (d + moments.len() as f64) + scaling,
+            Term::Gradient => 20.0 + 3.0 * d * d,
+        }
+    }
+
+    fn add_up(&self, request: &Request<'_>, in_logs: bool, control: &Control) -> Result<Answer> {
+        let (sample, count) = (&*self.sample, request.targets.count(&self.sample));
+        let frame = Frame::new(request.kernel, sample.points(), request.accuracy.rtol);
+        let work = Work { sample, request, frame: &frame, level: control.level(), in_logs };
+        // Few targets would leave threads idle, so then the sources are cut too.
+        let span = if count < 4 * TILE { SLAB } else { sample.len() };
+        let is_small = count.saturating_mul(sample.len()) < 1 << 18;
+        let tile = if is_small { count.max(1) } else { TILE };
+        let tile_sums = |scratch: &mut Scratch,
+                         (targets, sources): (Range<usize>, Range<usize>)| {
+            let coordinates = request.targets.rows(sample, targets.clone());
+            let points = Points::trusted(&coordinates, sample.dimensions());
+            let mut totals = Totals::new(targets.len(), request.outputs(), in_logs);
+            for slab in runs(sources, SLAB) {
+                control.check()?;
+                work.add(scratch, points, targets.start, slab, &mut totals);
+            }
+            Ok(totals)
+        };
+        let mut answer = Answer::zeros(count, request.outputs());
+        let task = control.task("direct sum", count);
+        for batch in runs(0..count, 64 * tile) {
+            let jobs = runs(batch.clone(), tile)
+                .flat_map(|targets| runs(0..sample.len(), span).map(move |s| (targets.clone(), s)));
+            let parts = control.quiet().map_with("", jobs, Scratch::default, tile_sums)?;
+            let tiles = parts.chunks(sample.len().div_ceil(span));
+            for (targets, parts) in runs(batch.clone(), tile).zip(tiles) {
+                Totals::write(parts, targets, &mut answer);
+            }
+            task.advance(batch.len())?;
+        }
+        Ok(answer)
+    }
+
+    /// Whether a sum under [`UNDERFLOW`] might be other than an exact 0.
+    fn can_underflow(&self, request: &Request<'_>) -> bool {
+        let (kernel, weights) = (request.kernel, self.sample.weights().unwrap_or(&[]));
+        let is_tame = kernel.kernel().is_compact()
+            && !matches!(kernel.kernel(), Kernel::Custom { .. })
+            && (kernel.shape() != Shape::Product || kernel.dimensions() <= 3)
+            && weights.iter().all(|&weight| weight > 1e-100);
+        !is_tame
+    }
+}
+
+/// Cuts a range into runs of at most `size`.
+fn runs(range: Range<usize>, size: usize) -> impl Iterator<Item = Range<usize>> {
+    range.clone().step_by(size).map(move |start| start..range.end.min(start + size))
+}
+
+impl SumEngine for Direct {
+    fn name(&self) -> Engine {
+        Engine::Direct
+    }
+
+    fn cost(&self, request: &Request<'_>, survey: &Survey<'_>) -> Result<f64, Declined> {
+        let packing = survey.targets().div_ceil(TILE) * self.sample.dimensions();
+        let per_source = survey.targets() as f64 * Self::pair_cost(request) + packing as f64;
+        Ok(self.sample.len() as f64 * per_source)
+    }
+
+    fn answer(&self, request: &Request<'_>, control: &Control) -> Result<Answer> {
+        let is_custom = matches!(request.kernel.kernel(), Kernel::Custom { .. });
+        if matches!(request.term, Term::Gradient)
+            && (is_custom || request.kernel.metric() != Metric::Euclidean)
+        {
+            let problem = "a gradient needs a built-in kernel and the Euclidean metric";
+            return Err(Error::unsupported(problem));
+        }
+        // λ⁻ᵈ can leave the range of a float.
+        let (Scales::PerSource(scales) | Scales::PerTarget(scales)) = request.scales else {
+            return self.plain_then_logs(request, control);
+        };
+        let widest = 100.0 / self.sample.dimensions() as f64;
+        let tame = (-widest).exp()..widest.exp();
+        match scales.iter().all(|scale| tame.contains(scale)) {
+            true => self.plain_then_logs(request, control),
+            false => self.add_up(request, true, control),
+        }
+    }
+}
+
+impl Direct {
+    fn plain_then_logs(&self, request: &Request<'_>, control: &Control) -> Result<Answer> {
+        if matches!(request.term, Term::Gradient) {
+            return self.add_up(request, true, control);
+        }
+        let mut answer = self.add_up(request, false, control)?;
+        let is_faint = |&target: &usize| {
+            answer.values[target * answer.outputs].abs() < UNDERFLOW
+                && request.accuracy.log_atol_at(target) < UNDERFLOW.ln()
+        };
+        let faint: Vec<usize> = (0..answer.targets()).filter(is_faint).collect();
+        if !faint.is_empty() && self.can_underflow(request) {
+            let redo = |faint: &Request<'_>| self.add_up(faint, true, control);
+            let redone = request.for_targets(&self.sample, &faint, redo)?;
+            answer.replace(faint, &redone);
+        }
+        Ok(answer)
+    }
+}
+
+impl Sums for Direct {
+    fn sample(&self) -> &Arc<Sample> {
+        &self.sample
+    }
+
+    fn sums(&self, request: &Request<'_>, control: &Control) -> Result<Answer> {
+        self.answer(request, control)
+    }
+}

@@ -1,0 +1,224 @@
+//! The general case: any shape, metric, scale and moment, in plain numbers or in logs.
+//!
+//! The loops here are plain, and are vectorised by being inlined under `dispatch!`.
+
+use fearless_simd::{dispatch, prelude::*};
+use kde_core::simd::{Aligned, dot, exp_in_place, ln_in_place};
+use kde_kernels::{EDGE_SQUARED, Metric, ScaledKernel, Shape, lanes};
+
+use super::block::{Block, Work};
+use super::totals::Totals;
+use crate::{Moment, Scales, Term};
+
+#[derive(Default)]
+pub(super) struct Buffers {
+    /// Axis after axis.
+    offsets: Aligned,
+    /// 1/λ of each source.
+    shrinks: Aligned,
+    /// w·λ⁻ᵈ of each source, or its log.
+    factors: Aligned,
+    terms: Aligned,
+    spare: Aligned,
+    pair: Vec<f64>,
+}
+
+impl Work<'_> {
+    pub(super) fn add_terms(&self, block: &Block, buffers: &mut Buffers, totals: &mut Totals) {
+        let (stride, d) = (block.weights.len(), block.targets.dimensions());
+        buffers.offsets.reset(d * stride);
+        buffers.pair.resize(d, 0.0);
+        let Buffers { shrinks, factors, terms, spare, .. } = buffers;
+        [shrinks, factors, terms, spare].into_iter().for_each(|buffer| buffer.reset(stride));
+        for target in 0..block.targets.len() {
+            if target == 0 || matches!(self.request.scales, Scales::PerTarget(_)) {
+                self.weigh(block, target, buffers);
+            }
+            dispatch!(self.level, simd => self.add_target(simd, block, target, buffers, totals));
+        }
+    }
+
+    fn weigh(&self, block: &Block, target: usize, buffers: &mut Buffers) {
+        buffers.factors.copy_from_slice(block.weights);
+        if self.in_logs {
+            ln_in_place(self.level, &mut buffers.factors);
+        }
+        if self.request.scales == Scales::Fixed {
+            return;
+        }
+        let d = block.targets.dimensions() as i32;
+        for (place, row) in block.rows.clone().enumerate() {
+            let shrink = self.request.scales.of(row, block.first_target + target).recip();
+            buffers.shrinks[place] = shrink;
+            match self.in_logs {
+                true => buffers.factors[place] += f64::from(d) * shrink.ln(),
+                false => buffers.factors[place] *= shrink.powi(d),
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn add_target<S: Simd>(
+        &self,
+        simd: S,
+        block: &Block,
+        target: usize,
+        buffers: &mut Buffers,
+        totals: &mut Totals,
+    ) {
+        self.find_offsets(block, target, buffers);
+        let skipped = self.skipped_place(block, target);
+        if self.in_logs {
+            self.shifted_terms(target, skipped, buffers, totals);
+        } else {
+            self.plain_terms(buffers);
+            if let Some(place) = skipped {
+                buffers.terms[place] = 0.0;
+            }
+        }
+        let (terms, product) = (&*buffers.terms, &mut *buffers.spare);
+        let sums = totals.of(target);
+        product.fill(1.0);
+        sums[0].add(dot(simd, terms, product));
+        let Term::Moments { channels, moments } = self.request.term else { return };
+        // A power of a far offset could overflow, and its term of 0 would then give NaN.
+        for column in buffers.offsets.chunks_exact_mut(terms.len()) {
+            for (z, &term) in column.iter_mut().zip(terms) {
+                *z = if term == 0.0 { 0.0 } else { *z };
+            }
+        }
+        for (Moment { channel, powers }, sum) in moments.iter().zip(&mut sums[1..]) {
+            match channel {
+                Some(channel) => product[..block.rows.len()]
+                    .copy_from_slice(&channels[*channel][block.rows.clone()]),
+                None => product.fill(1.0),
+            }
+            for (&power, column) in powers.iter().zip(buffers.offsets.chunks_exact(terms.len())) {
+                for _ in 0..power {
+                    multiply(product, column);
+                }
+            }
+            sum.add(dot(simd, terms, product));
+        }
+    }
+
+    #[inline(always)]
+    fn find_offsets(&self, block: &Block, target: usize, buffers: &mut Buffers) {
+        let kernel = self.request.kernel;
+        if kernel.metric() == Metric::Haversine {
+            for (place, row) in block.rows.clone().enumerate() {
+                let source = self.sample.points().row(row);
+                kernel.offset(source, block.targets.row(target), &mut buffers.pair);
+                buffers.offsets[place] = buffers.pair[0];
+            }
+        } else {
+            block.pairs.offsets(target, &mut buffers.offsets);
+        }
+        if self.request.scales != Scales::Fixed {
+            for column in buffers.offsets.chunks_exact_mut(block.weights.len()) {
+                multiply(column, &buffers.shrinks);
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn plain_terms(&self, buffers: &mut Buffers) {
+        let kernel = self.request.kernel;
+        if kernel.shape() == Shape::Radial {
+            squared_norms(kernel, buffers);
+            lanes::apply(self.level, kernel.kernel(), &mut buffers.terms);
+            return multiply(&mut buffers.terms, &buffers.factors);
+        }
+        let (terms, along) = (&mut *buffers.terms, &mut *buffers.spare);
+        let is_product = kernel.shape() == Shape::Product;
+        let share = (kernel.dimensions() as f64).recip();
+        terms.fill(if is_product { 1.0 } else { 0.0 });
+        for column in buffers.offsets.chunks_exact(terms.len()) {
+            along.copy_from_slice(column);
+            multiply(along, column);
+            lanes::apply(self.level, kernel.kernel(), along);
+            if is_product {
+                multiply(terms, along);
+                continue;
+            }
+            for ((term, value), z) in terms.iter_mut().zip(&*along).zip(column) {
+                *term += if z * z <= EDGE_SQUARED { share * value } else { f64::NEG_INFINITY };
+            }
+        }
+        for (term, factor) in terms.iter_mut().zip(&*buffers.factors) {
+            *term = if *term == f64::NEG_INFINITY { 0.0 } else { *term * factor };
+        }
+    }
+
+    #[inline(always)]
+    fn shifted_terms(
+        &self,
+        target: usize,
+        skipped: Option<usize>,
+        buffers: &mut Buffers,
+        totals: &mut Totals,
+    ) {
+        let kernel = self.request.kernel;
+        if kernel.is_gaussian() {
+            squared_norms(kernel, buffers);
+            for log in buffers.terms.iter_mut() {
+                *log = if *log <= f64::MAX { -0.5 * *log } else { f64::NEG_INFINITY };
+            }
+        } else {
+            for place in 0..buffers.terms.len() {
+                gather_pair(buffers, place);
+                (buffers.terms[place], buffers.spare[place]) = kernel.log_at_offset(&buffers.pair);
+            }
+        }
+        let logs = &mut *buffers.terms;
+        logs.iter_mut().zip(&*buffers.factors).for_each(|(log, factor)| *log += factor);
+        if let Some(place) = skipped {
+            logs[place] = f64::NEG_INFINITY;
+        }
+        let largest = logs.iter().copied().fold(f64::NEG_INFINITY, f64::max);
+        let shift = totals.shift_to(target, largest).max(f64::MIN);
+        logs.iter_mut().for_each(|log| *log -= shift);
+        exp_in_place(self.level, logs);
+        if !kernel.kernel().is_decreasing() {
+            multiply(logs, &buffers.spare);
+        }
+    }
+}
+
+/// Fills `terms` with the squared norm of each offset.
+#[inline(always)]
+fn squared_norms(kernel: &ScaledKernel, buffers: &mut Buffers) {
+    let metric = kernel.metric();
+    if let Metric::Minkowski(_) = metric {
+        for place in 0..buffers.terms.len() {
+            gather_pair(buffers, place);
+            buffers.terms[place] = metric.squared_norm(&buffers.pair);
+        }
+        return;
+    }
+    let norms = &mut *buffers.terms;
+    norms.fill(0.0);
+    for column in buffers.offsets.chunks_exact(norms.len()) {
+        let pairs = norms.iter_mut().zip(column);
+        match metric {
+            Metric::Manhattan => pairs.for_each(|(norm, z)| *norm += z.abs()),
+            Metric::Chebyshev => pairs.for_each(|(norm, z)| *norm = norm.max(z.abs())),
+            _ => pairs.for_each(|(norm, z)| *norm += z * z),
+        }
+    }
+    if matches!(metric, Metric::Manhattan | Metric::Chebyshev) {
+        norms.iter_mut().for_each(|norm| *norm *= *norm);
+    }
+}
+
+fn gather_pair(buffers: &mut Buffers, place: usize) {
+    let columns = buffers.offsets.chunks_exact(buffers.terms.len());
+    buffers.pair.iter_mut().zip(columns).for_each(|(z, column)| *z = column[place]);
+}
+
+#[inline(always)]
+fn multiply(values: &mut [f64], factors: &[f64]) {
+    for (value, factor) in values.iter_mut().zip(factors) {
+        *value *= factor;
+    }
+}

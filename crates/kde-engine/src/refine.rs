@@ -1,0 +1,71 @@
+//! Certify, then refine.
+
+use std::sync::Arc;
+
+use kde_core::{Control, Result, Sample};
+
+use crate::{Answer, Direct, Request, SumEngine, Sums, Survey};
+
+/// `engine`'s answer, with each target that it cannot certify answered by `refine` instead.
+pub fn certified(
+    engine: &dyn SumEngine,
+    sample: &Sample,
+    request: &Request<'_>,
+    control: &Control,
+    refine: impl FnOnce(&Request<'_>) -> Result<Answer>,
+) -> Result<Answer> {
+    let (name, count) = (engine.name(), request.targets.count(sample));
+    if count == 0 {
+        return Ok(Answer::zeros(0, request.outputs()));
+    }
+    let mut answer = control.timed(&name.to_string(), || engine.answer(request, control))?;
+    let mut request = *request;
+    if request.accuracy.share_of_peak > 0.0 {
+        let log_atol = answer.log_least_peak() + request.accuracy.share_of_peak.ln();
+        request.accuracy.log_atol = request.accuracy.log_atol.max(log_atol);
+    }
+    let open = answer.uncertified(&request.accuracy);
+    control.explain(|| {
+        let (left, done) = (open.len(), count - open.len());
+        // Rounded down, so that 100% means all.
+        let percent = (1e4 * done as f64 / count as f64).floor() / 100.0;
+        format!("{name} certified {done} of {count} points ({percent}%); {left} refined")
+    });
+    if !open.is_empty() {
+        let refined = request.for_targets(sample, &open, refine)?;
+        answer.replace(open, &refined);
+    }
+    Ok(answer)
+}
+
+/// One engine, refined by the direct sum: what an engine crate offers when it is used alone.
+#[derive(Debug)]
+pub struct Standalone<E> {
+    engine: E,
+    direct: Direct,
+}
+
+impl<E: SumEngine> Standalone<E> {
+    /// `engine` must be prepared on `sample`.
+    pub fn new(engine: E, sample: Arc<Sample>) -> Self {
+        Self { engine, direct: Direct::new(sample) }
+    }
+
+    /// The engine.
+    pub fn engine(&self) -> &E {
+        &self.engine
+    }
+}
+
+impl<E: SumEngine> Sums for Standalone<E> {
+    fn sample(&self) -> &Arc<Sample> {
+        self.direct.sample()
+    }
+
+    fn sums(&self, request: &Request<'_>, control: &Control) -> Result<Answer> {
+        let (sample, engine) = (self.sample(), &self.engine);
+        let request = &request.with_pilot(sample);
+        engine.cost(request, &Survey::new(sample, request)).map_err(|why| why.by(engine.name()))?;
+        certified(engine, sample, request, control, |rest| self.direct.sums(rest, control))
+    }
+}

@@ -1,0 +1,254 @@
+//! What is asked of an engine.
+//!
+//! With k the kernel scaled to a peak of 1, wᵢ the sample's scaled weights and zᵢ the offset of
+//! source i from the target in the profile's unit, the *plain sum* at a target is S = Σ wᵢ·k(zᵢ).
+//! Nothing here is normalised.
+
+use std::borrow::Cow;
+
+use kde_core::{Grid, Points, Sample};
+use kde_kernels::ScaledKernel;
+
+/// Sums over the sample, one set for each target.
+#[derive(Debug, Clone, Copy)]
+#[non_exhaustive]
+pub struct Request<'a> {
+    /// The kernel, with its shape, metric and bandwidth.
+    pub kernel: &'a ScaledKernel,
+    /// Where the sums are taken.
+    pub targets: Targets<'a>,
+    /// The source that each target leaves out.
+    pub skipped: Skipped<'a>,
+    /// Factors on the bandwidth.
+    pub scales: Scales<'a>,
+    /// What is summed.
+    pub term: Term<'a>,
+    /// How near the sums must be.
+    pub accuracy: Accuracy<'a>,
+}
+
+/// Where sums are taken.
+#[derive(Debug, Clone, Copy)]
+pub enum Targets<'a> {
+    /// Scattered points.
+    Points(Points<'a>),
+    /// The nodes of a grid, last axis fastest.
+    Grid(&'a Grid),
+    /// The sample's own rows, so an engine can use one sort or tree for both sides.
+    Sources,
+}
+
+/// The source that each target leaves out. It goes by index, so the source's ties stay.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Skipped<'a> {
+    /// Every source counts.
+    None,
+    /// Target i leaves out source i. The targets need not lie on the sources: they may be images.
+    Own,
+    /// Target i leaves out source `rows[i]`.
+    Rows(&'a [usize]),
+}
+
+/// Factors λ on the bandwidth. A term becomes wᵢ·λ⁻ᵈ·k(zᵢ/λ), and moments are of zᵢ/λ.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Scales<'a> {
+    /// One bandwidth for all.
+    Fixed,
+    /// A factor for each source.
+    PerSource(&'a [f64]),
+    /// A factor for each target.
+    PerTarget(&'a [f64]),
+}
+
+/// The outputs of each target. The first is always the plain sum.
+#[derive(Debug, Clone, Copy)]
+#[non_exhaustive]
+pub enum Term<'a> {
+    /// Only the plain sum.
+    Kernel,
+    /// Then one output for each moment.
+    Moments {
+        /// A value for each source, of either sign. Callers scale them to about ±1.
+        channels: &'a [&'a [f64]],
+        /// The sums that are wanted.
+        moments: &'a [Moment],
+    },
+    /// Then the plain sum's derivative along each axis of the target, in the data's units.
+    /// These have no yardstick for a bound, so only an exact engine serves them.
+    Gradient,
+}
+
+/// Σ wᵢ·yᵢ·k(zᵢ)·Π zᵢ^powers: a moment about the target, since raw powers would cancel.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Moment {
+    /// The channel that holds y, or `None` for y = 1.
+    pub channel: Option<usize>,
+    /// The power of each axis of z.
+    pub powers: Vec<u8>,
+}
+
+/// Every output of a target must be within `rtol`·Σ wᵢ·|k(zᵢ)| + atol of its exact value.
+#[derive(Debug, Clone, Copy)]
+#[non_exhaustive]
+pub struct Accuracy<'a> {
+    /// The relative tolerance. 0 asks for the exact sum.
+    pub rtol: f64,
+    /// ln atol, in the units of the plain sum. It is −∞ for none.
+    pub log_atol: f64,
+    /// A larger ln atol for some targets, such as images whose total is known to be large.
+    /// An engine that ignores it is right, only slower.
+    pub log_atols: Option<&'a [f64]>,
+    /// atol is also at least this share of the largest plain sum. Engines can ignore it, since
+    /// [`certified`](crate::certified) and [`Request::with_pilot`] fold it into `log_atol`.
+    pub share_of_peak: f64,
+}
+
+impl Accuracy<'_> {
+    /// Engines may spend half of the promise's 1e-13 for rounding. The rest is for normalising.
+    pub const ROUNDING: f64 = 5e-14;
+
+    /// A relative tolerance alone.
+    pub fn relative(rtol: f64) -> Self {
+        Self { rtol, log_atol: f64::NEG_INFINITY, log_atols: None, share_of_peak: 0.0 }
+    }
+
+    /// The atol that all targets have. It may underflow to 0.
+    pub fn atol(&self) -> f64 {
+        self.log_atol.exp()
+    }
+
+    /// ln atol for one target.
+    #[inline]
+    pub fn log_atol_at(&self, target: usize) -> f64 {
+        self.log_atols.map_or(self.log_atol, |logs| logs[target].max(self.log_atol))
+    }
+}
+
+impl<'a> Request<'a> {
+    /// The plain sums at `targets`, to a relative tolerance.
+    pub fn new(kernel: &'a ScaledKernel, targets: Targets<'a>, rtol: f64) -> Self {
+        let accuracy = Accuracy::relative(rtol);
+        let (skipped, scales, term) = (Skipped::None, Scales::Fixed, Term::Kernel);
+        Self { kernel, targets, skipped, scales, term, accuracy }
+    }
+
+    /// The number of outputs of each target.
+    pub fn outputs(&self) -> usize {
+        match self.term {
+            Term::Kernel => 1,
+            Term::Moments { moments, .. } => 1 + moments.len(),
+            Term::Gradient => 1 + self.kernel.dimensions(),
+        }
+    }
+
+    /// Raises `log_atol` to what `share_of_peak` allows, by a cheap lower bound on the peak: a
+    /// few sources, at the grid nodes nearest to some of them.
+    #[must_use]
+    pub fn with_pilot(mut self, sample: &Sample) -> Self {
+        let Targets::Grid(grid) = self.targets else { return self };
+        let adds_up = self.kernel.kernel().is_decreasing()
+            && (self.scales, self.skipped) == (Scales::Fixed, Skipped::None);
+        if self.accuracy.share_of_peak == 0.0 || !adds_up {
+            return self;
+        }
+        let sources = sample.points();
+        let mut z = vec![0.0; sample.dimensions()];
+        for probe in sources.spread_rows(8) {
+            let node = grid.pick([grid.nearest(sources.row(probe))].into_iter());
+            let mut term = |row: usize| {
+                self.kernel.offset(sources.row(row), &node, &mut z);
+                sample.weight(row) * self.kernel.at_offset(&z)
+            };
+            let least = term(probe).max(sources.spread_rows(128).map(term).sum());
+            let log_atol = least.ln() + self.accuracy.share_of_peak.ln();
+            self.accuracy.log_atol = self.accuracy.log_atol.max(log_atol);
+        }
+        self
+    }
+
+    /// Calls `work` with the same request for only the given targets, in the given order.
+    pub fn for_targets<T>(
+        &self,
+        sample: &Sample,
+        targets: &[usize],
+        work: impl FnOnce(&Request<'_>) -> T,
+    ) -> T {
+        let pick = |values: &[f64]| targets.iter().map(|&i| values[i]).collect::<Vec<_>>();
+        let coordinates = self.targets.pick(sample, targets.iter().copied());
+        let rows: Vec<usize> = targets.iter().filter_map(|&i| self.skipped.row(i)).collect();
+        let log_atols = self.accuracy.log_atols.map(pick);
+        let scales = match self.scales {
+            Scales::PerTarget(scales) => Some(pick(scales)),
+            _ => None,
+        };
+        work(&Request {
+            targets: Targets::Points(Points::trusted(&coordinates, sample.dimensions())),
+            skipped: if rows.is_empty() { Skipped::None } else { Skipped::Rows(&rows) },
+            scales: scales.as_deref().map_or(self.scales, Scales::PerTarget),
+            accuracy: Accuracy {
+                log_atols: log_atols.as_deref(),
+                share_of_peak: 0.0,
+                ..self.accuracy
+            },
+            ..*self
+        })
+    }
+}
+
+impl<'a> Targets<'a> {
+    /// The number of targets.
+    pub fn count(self, sample: &Sample) -> usize {
+        match self {
+            Self::Points(points) => points.len(),
+            Self::Grid(grid) => grid.len(),
+            Self::Sources => sample.len(),
+        }
+    }
+
+    /// The coordinates of a run of targets, row after row.
+    pub fn rows(self, sample: &'a Sample, rows: std::ops::Range<usize>) -> Cow<'a, [f64]> {
+        match self {
+            Self::Points(points) => points.slice(rows).coordinates().into(),
+            Self::Grid(grid) => grid.pick(rows).into(),
+            Self::Sources => sample.points().slice(rows).coordinates().into(),
+        }
+    }
+
+    /// The coordinates of all targets, row after row.
+    pub fn coordinates(self, sample: &'a Sample) -> Cow<'a, [f64]> {
+        self.rows(sample, 0..self.count(sample))
+    }
+
+    /// The coordinates of the given targets, row after row.
+    pub fn pick(self, sample: &Sample, rows: impl ExactSizeIterator<Item = usize>) -> Vec<f64> {
+        match self {
+            Self::Points(points) => points.pick(rows),
+            Self::Grid(grid) => grid.pick(rows),
+            Self::Sources => sample.points().pick(rows),
+        }
+    }
+}
+
+impl Skipped<'_> {
+    /// The source that `target` leaves out.
+    #[inline]
+    pub fn row(self, target: usize) -> Option<usize> {
+        match self {
+            Self::None => None,
+            Self::Own => Some(target),
+            Self::Rows(rows) => Some(rows[target]),
+        }
+    }
+}
+
+impl Scales<'_> {
+    /// The factor of one pair.
+    #[inline]
+    pub fn of(self, source: usize, target: usize) -> f64 {
+        match self {
+            Self::Fixed => 1.0,
+            Self::PerSource(scales) => scales[source],
+            Self::PerTarget(scales) => scales[target],
+        }
+    }
+}
