@@ -1,1 +1,16 @@
-//! The estimators of the kde crate.
+//! The estimators of the `kde` crate, which re-exports them and is the crate to depend on.
+#![allow(unused_imports)]
+
+mod anytime;
+mod gradient;
+mod model;
+mod online;
+mod reduce;
+mod regression;
+
+pub use kde_bandwidth::{Bandwidth, Rule};
+pub use kde_core::{Control, Error, ErrorKind, Event, Grid, Points, Result, Tolerance};
+pub use kde_engine::{At, Engine};
+pub use kde_kernels::{BandwidthMatrix, Kernel, Metric, Profile, ScaledKernel, Shape};
+pub use model::{Kde, KdeBuilder};
+pub use {anytime::*, gradient::*, online::*, reduce::*, regression::*};

@@ -1,1 +1,6 @@
 //! On-line and batch kernel density estimation by multipole expansions.
+
+mod engine;
+
+#[doc(hidden)]
+pub use engine::MultipoleEngine;

@@ -1,1 +1,6 @@
 //! Exact kernel density estimation and regression by fast sum updating.
+
+mod engine;
+
+#[doc(hidden)]
+pub use engine::SweepEngine;

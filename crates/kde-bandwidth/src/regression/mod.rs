@@ -1,0 +1,1 @@
+//! The bandwidth of a regression, by leave-one-out cross-validation.

@@ -1,0 +1,1 @@
+//! Bounds on densities within a budget of time.

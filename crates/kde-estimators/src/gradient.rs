@@ -1,0 +1,1 @@
+//! A density's gradient and its modes.

@@ -1,0 +1,60 @@
+//! A sum of kernels over rows, in the coordinates where the kernel acts.
+
+use std::borrow::Cow;
+use std::sync::Arc;
+
+use kde_core::{Control, Sample, Tolerance};
+use kde_engine::{Engine, Estimate, Scales, Sums};
+use kde_kernels::ScaledKernel;
+use kde_planner::Planner;
+
+/// The share of the mass that a default grid may leave out.
+const MASS_OFF_GRID: f64 = 1e-4;
+
+#[derive(Debug)]
+pub(crate) struct Rows {
+    pub planner: Planner,
+    pub kernel: ScaledKernel,
+    /// A factor on the bandwidth for each row of the sample.
+    pub scales: Option<Vec<f64>>,
+}
+
+impl Rows {
+    pub fn new(sample: Arc<Sample>, kernel: ScaledKernel, engine: Engine) -> Self {
+        Self { planner: Planner::new(sample, engine), kernel, scales: None }
+    }
+
+    pub fn sample(&self) -> &Arc<Sample> {
+        self.planner.sample()
+    }
+
+    pub fn estimate<'a>(&'a self, tolerance: Tolerance, control: &'a Control) -> Estimate<'a> {
+        let scales = self.scales.as_deref().map_or(Scales::Fixed, Scales::PerSource);
+        Estimate { scales, ..Estimate::new(&self.planner, &self.kernel, tolerance, control) }
+    }
+
+    /// The data's ranges, widened by the kernel's reach.
+    pub fn ranges(&self) -> Vec<(f64, f64)> {
+        let widest = self.scales.iter().flatten().copied().reduce(f64::max).unwrap_or(1.0);
+        let reach = widest * self.kernel.reach(MASS_OFF_GRID);
+        let ranges = self.sample().points().ranges().into_iter();
+        let widened = ranges.zip(self.kernel.bandwidth().deviations());
+        widened.map(|((low, high), h)| (low - reach * h, high + reach * h)).collect()
+    }
+
+    /// Every row that was given, those of weight 0 too.
+    pub fn data(&self) -> Cow<'_, [f64]> {
+        let (sample, weightless) = (self.sample(), self.sample().weightless().1);
+        let kept = sample.points().coordinates();
+        match weightless.is_empty() {
+            true => kept.into(),
+            false => sample.in_input_order(kept.to_vec(), weightless.coordinates()).into(),
+        }
+    }
+
+    pub fn weights(&self) -> Vec<f64> {
+        let sample = self.sample();
+        let kept = (0..sample.len()).map(|row| sample.weight(row) * sample.weight_unit());
+        sample.in_input_order(kept.collect(), &vec![0.0; sample.weightless().0.len()])
+    }
+}

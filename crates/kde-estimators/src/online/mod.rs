@@ -1,0 +1,1 @@
+//! Estimators whose rows come and go.

@@ -1,0 +1,1 @@
+//! The non-uniform FFT and the self-consistent estimate.

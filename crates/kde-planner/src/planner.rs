@@ -1,0 +1,110 @@
+//! All the engines behind one source of sums.
+
+use std::sync::Arc;
+
+use kde_core::{Control, Result, Sample};
+use kde_dualtree::DualTreeEngine;
+use kde_engine::{Answer, Direct, Engine, Request, SumEngine, Sums, Survey, certified};
+use kde_multipole::MultipoleEngine;
+use kde_nufft::LatticeEngine;
+use kde_sweep::SweepEngine;
+
+use crate::Plan;
+
+/// A direct sum of fewer nanoseconds is over before the other engines could be asked.
+const TOO_SMALL_TO_PLAN: f64 = 100_000.0;
+
+/// Every engine, prepared on one sample.
+pub struct Planner {
+    direct: Direct,
+    others: Vec<Box<dyn SumEngine>>,
+    first: Engine,
+}
+
+impl Planner {
+    /// `first` is the engine that must go first, or [`Engine::Auto`].
+    pub fn new(sample: Arc<Sample>, first: Engine) -> Self {
+        let others: Vec<Box<dyn SumEngine>> = vec![
+            Box::new(LatticeEngine::new(sample.clone())),
+            Box::new(SweepEngine::new(sample.clone())),
+            Box::new(DualTreeEngine::new(sample.clone())),
+            Box::new(MultipoleEngine::new(sample.clone())),
+        ];
+        Self { direct: Direct::new(sample), others, first }
+    }
+
+    /// The automatic planner, in the form of a [`Prepare`](kde_engine::Prepare).
+    pub fn prepare(sample: Arc<Sample>) -> Box<dyn Sums> {
+        Box::new(Self::new(sample, Engine::Auto))
+    }
+
+    /// The engine that must go first, or [`Engine::Auto`].
+    pub fn forced(&self) -> Engine {
+        self.first
+    }
+
+    /// The plan for a request. Fails if a forced engine declines.
+    pub fn plan(&self, request: &Request<'_>) -> Result<Plan> {
+        if self.first == Engine::Auto {
+            return Ok(self.cheapest(request, |_| true));
+        }
+        let offer = self.engine(self.first).cost(request, &Survey::new(self.sample(), request));
+        let cost = offer.map_err(|why| why.by(self.first))?;
+        Ok(Plan { engine: self.first, offers: vec![(self.first, Ok(cost))] })
+    }
+
+    fn cheapest(&self, request: &Request<'_>, is_wanted: impl Fn(Engine) -> bool) -> Plan {
+        let survey = Survey::new(self.sample(), request);
+        let offers = vec![(Engine::Direct, self.direct.cost(request, &survey))];
+        let mut plan = Plan { engine: Engine::Direct, offers };
+        if plan.cost() < TOO_SMALL_TO_PLAN {
+            return plan;
+        }
+        for engine in self.others.iter().filter(|engine| is_wanted(engine.name())) {
+            let offer = engine.cost(request, &survey);
+            if offer.as_ref().is_ok_and(|&cost| cost < plan.cost()) {
+                plan.engine = engine.name();
+            }
+            plan.offers.push((engine.name(), offer));
+        }
+        plan
+    }
+
+    fn engine(&self, name: Engine) -> &dyn SumEngine {
+        let other = self.others.iter().find(|engine| engine.name() == name);
+        other.map_or(&self.direct, |engine| &**engine)
+    }
+
+    /// The tree refines any other engine, and the direct sum refines the tree.
+    fn run(&self, name: Engine, request: &Request<'_>, control: &Control) -> Result<Answer> {
+        if name == Engine::Direct {
+            return control.timed("direct", || self.direct.sums(request, control));
+        }
+        certified(self.engine(name), self.sample(), request, control, |rest| {
+            let plan = self.cheapest(rest, |next| next == Engine::DualTree && next != name);
+            control.explain(|| format!("refined by: {plan}"));
+            self.run(plan.engine, rest, control)
+        })
+    }
+}
+
+impl Sums for Planner {
+    fn sample(&self) -> &Arc<Sample> {
+        self.direct.sample()
+    }
+
+    fn sums(&self, request: &Request<'_>, control: &Control) -> Result<Answer> {
+        let pairs = self.sample().len() as f64 * request.targets.count(self.sample()) as f64;
+        let is_small = pairs * Direct::pair_cost(request) < TOO_SMALL_TO_PLAN;
+        let request = &if is_small { *request } else { request.with_pilot(self.sample()) };
+        let plan = control.timed("planning", || self.plan(request))?;
+        control.explain(|| format!("engine: {plan}"));
+        self.run(plan.engine, request, control)
+    }
+}
+
+impl std::fmt::Debug for Planner {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        formatter.debug_struct("Planner").field("first", &self.first).finish_non_exhaustive()
+    }
+}

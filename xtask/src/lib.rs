@@ -1,1 +1,0 @@
-//! Development tasks: the race, replication, code generation and fuzzing.

@@ -1,0 +1,49 @@
+//! Development tasks, run as `cargo xtask TASK`.
+
+mod codegen;
+mod fuzz;
+mod race;
+mod replicate;
+
+use std::path::Path;
+use std::process::ExitCode;
+
+use clap::Parser;
+
+/// What a task fails with. It is printed, and the exit code is 1.
+type Outcome<T = ()> = Result<T, Box<dyn std::error::Error>>;
+
+#[derive(Parser)]
+#[command(name = "cargo xtask")]
+enum Task {
+    /// Time us and the peers on the same data, beside each one's worst error.
+    Race(race::Arguments),
+    /// Repeat a paper's experiments, and compare with its figures.
+    Replicate(replicate::Arguments),
+    /// Write a readable copy of the generated series operators.
+    Codegen(codegen::Arguments),
+    /// Feed seeded, mutated input to the readers and parsers.
+    Fuzz(fuzz::Arguments),
+}
+
+/// The top of the checkout.
+#[allow(dead_code)]
+fn root() -> &'static Path {
+    Path::new(env!("CARGO_MANIFEST_DIR")).parent().expect("xtask lies inside the workspace")
+}
+
+fn main() -> ExitCode {
+    let outcome = match Task::parse() {
+        Task::Race(arguments) => race::run(&arguments),
+        Task::Replicate(arguments) => replicate::run(&arguments),
+        Task::Codegen(arguments) => codegen::run(&arguments),
+        Task::Fuzz(arguments) => fuzz::run(&arguments),
+    };
+    outcome.map_or_else(
+        |error| {
+            eprintln!("error: {error}");
+            ExitCode::FAILURE
+        },
+        |()| ExitCode::SUCCESS,
+    )
+}
