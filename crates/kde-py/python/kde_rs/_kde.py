@@ -1,0 +1,202 @@
+"""The density estimate."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+from numpy.typing import ArrayLike
+
+from kde_rs import _arrays, _native, _notes, _options
+from kde_rs._anytime import AnytimeMethods
+from kde_rs._arrays import Array, Data
+from kde_rs._gradient import GradientMethods
+from kde_rs._options import Bandwidth, Intervals
+from kde_rs._reduce import ReduceMethods
+
+
+class Kde(AnytimeMethods, GradientMethods, ReduceMethods):
+    """A kernel density estimate. Each value is within ``rtol * exact + atol`` of the exact sum.
+
+    >>> model = Kde([1.0, 2.0, 4.0], bandwidth=0.5)
+    >>> model.density([2.0]).round(4)
+    array([0.302])
+
+    Parameters
+    ----------
+    data
+        Shape ``(n, d)``, or ``(n,)`` in one dimension: a list, an array, a pandas or Polars
+        frame, or a dict of columns. Column names are kept. Dates and times count in days.
+    bandwidth
+        The kernel's standard deviation in the data's units, whatever the kernel: one number, one
+        for each axis, or a rule: "auto", "scott", "silverman", "nrd0", "sheather-jones", "isj",
+        "plugin", "lscv", "scv" or "likelihood-cv". On a time axis it may be a duration, as "6h".
+    covariance
+        The kernel's covariance matrix, in place of `bandwidth`.
+    adjust
+        Multiplies the bandwidth.
+    kernel
+        "gaussian", "epanechnikov", "biweight", "triweight", "tricube", "triangular", "uniform",
+        "cosine", "exponential", "logistic", "hyperbolic-cosine" or "silverman".
+    shape
+        How the axes combine: "radial", "product" or "additive".
+    metric
+        The distance of a radial kernel: "euclidean", "manhattan", "chebyshev", "minkowski:P",
+        or "haversine" for latitude and longitude in radians.
+    weights
+        A weight of at least 0 for each row.
+    rtol, atol
+        The accuracy. An `rtol` of 0 asks for the exact sum. Without an `atol`, it is 1e-8 of the
+        largest value on a grid, and 0 elsewhere.
+    engine
+        "auto", or the algorithm to force: "direct", "dualtree", "multipole", "nufft" or "sweep".
+    threads
+        By default one for each core. The results do not depend on it.
+    """
+
+    def __init__(
+        self,
+        data: Data,
+        *,
+        bandwidth: Bandwidth = "auto",
+        covariance: ArrayLike | None = None,
+        adjust: float = 1.0,
+        kernel: str = "gaussian",
+        shape: str = "radial",
+        metric: str = "euclidean",
+        weights: ArrayLike | None = None,
+        rtol: float = 1e-6,
+        atol: float | None = None,
+        engine: str = "auto",
+        threads: int | None = None,
+    ) -> None:
+        values, names = _arrays.table(data)
+        rows, columns = values.shape
+        chosen = _options.bandwidth(bandwidth, covariance)
+        # A rule would first try to fill a matrix with a side of `columns`.
+        if not names and 0 < rows <= 8 and columns >= 10 * rows:
+            if isinstance(chosen, str):
+                raise ValueError(_transposed(rows, columns))
+            _notes.warn(_transposed(rows, columns))
+        try:
+            self._model = _native.Model(
+                values,
+                names=names,
+                bandwidth=chosen,
+                adjust=adjust,
+                kernel=kernel,
+                shape=shape,
+                metric=metric,
+                weights=_arrays.optional_vector(weights, "the weights"),
+                rtol=rtol,
+                atol=atol,
+                engine=engine,
+                threads=_options.threads(threads),
+            )
+        except ValueError as error:
+            if names or not 0 < rows < columns:
+                raise
+            raise ValueError(f"{error} ({_transposed(rows, columns)})") from None
+
+    def density(self, points: Data | None = None, *, leave_one_out: bool = False) -> Array:
+        """The density at each point, or without points at each row of the data.
+
+        A frame's columns are found by name. With `leave_one_out`, each row of the data gets its
+        density under all the other rows.
+        """
+        return self._model.density(self._place(points, leave_one_out), False)
+
+    def log_density(self, points: Data | None = None, *, leave_one_out: bool = False) -> Array:
+        """The log of `density`. It stays finite and right where the density underflows."""
+        return self._model.density(self._place(points, leave_one_out), True)
+
+    def score(self, points: Data | None = None, *, leave_one_out: bool = False) -> float:
+        """The log-likelihood: the sum of `log_density`."""
+        return self._model.score(self._place(points, leave_one_out))
+
+    def grid(
+        self,
+        size: int | Iterable[int] | None = None,
+        *,
+        range: Intervals | None = None,
+        axes: Iterable[ArrayLike] | None = None,
+        log: bool = False,
+    ) -> tuple[list[Array], Array]:
+        """The nodes of each axis, and the density on them: ``values[i, j]`` is at ``x[i], y[j]``.
+
+        Parameters
+        ----------
+        size
+            The number of nodes, for all axes or for each. By default 512, 256² or 64³.
+        range
+            ``(low, high)`` for each axis, or a dict of them. Both ends are nodes. By default
+            the data's range, widened by the kernel's reach.
+        axes
+            Rising nodes of your own for each axis, in place of `size` and `range`.
+        log
+            Gives the log of the density.
+        """
+        if axes is None:
+            wanted = _options.grid(size, range, self.dimensions, self._model.names)
+            nodes = self._model.grid_axes(*wanted)
+        elif size is None and range is None:
+            nodes = [_arrays.vector(axis, "each of the axes") for axis in axes]
+        else:
+            raise ValueError("give the grid's axes, or its size and range, not both")
+        return nodes, self._model.density(nodes, log).reshape([len(axis) for axis in nodes])
+
+    @property
+    def dimensions(self) -> int:
+        """The number of axes."""
+        return self._model.dimensions
+
+    @property
+    def names(self) -> list[str] | None:
+        """The names of the axes, if the data had any."""
+        return self._model.names or None
+
+    @property
+    def bandwidth(self) -> Array:
+        """The kernel's standard deviation along each axis, of shape ``(d,)``."""
+        return self._model.bandwidth()
+
+    @property
+    def covariance(self) -> Array:
+        """The kernel's covariance, of shape ``(d, d)``."""
+        return self._model.covariance()
+
+    @property
+    def kernel(self) -> str:
+        """The kernel's name."""
+        return self._model.kernel()[0]
+
+    @property
+    def data(self) -> Array:
+        """A copy of the rows, of shape ``(n, d)``."""
+        return self._model.data()
+
+    @property
+    def weights(self) -> Array:
+        """The weight of each row as it was given, or 1."""
+        return self._model.weights()
+
+    @property
+    def rtol(self) -> float:
+        """The relative tolerance."""
+        return self._model.tolerance[0]
+
+    @property
+    def atol(self) -> float | None:
+        """The absolute tolerance, if one was given."""
+        return self._model.tolerance[1]
+
+    @property
+    def notes(self) -> list[str]:
+        """The warnings of the fit."""
+        return self._model.notes
+
+
+def _transposed(rows: int, columns: int) -> str:
+    return (
+        f"the data have shape ({rows}, {columns}), which is {rows} points of dimension {columns}; "
+        "each row is a point, so if yours are columns, as in SciPy, pass data.T"
+    )

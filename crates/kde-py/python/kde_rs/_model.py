@@ -1,0 +1,36 @@
+"""What the groups of `Kde`'s methods share."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from kde_rs import _arrays, _native
+from kde_rs._arrays import Array, Data, Place
+
+if TYPE_CHECKING:
+    from typing_extensions import Self
+
+
+class Fitted:
+    """The holder of a native model. Each feature adds its methods in a subclass."""
+
+    _model: _native.Model
+
+    @classmethod
+    def _holding(cls, model: _native.Model) -> Self:
+        """A `Kde` around a model that the native half made."""
+        holder = cls.__new__(cls)
+        holder._model = model
+        return holder
+
+    def _points(self, points: Data) -> Array:
+        """The user's points, with shape ``(m, d)``."""
+        return _arrays.points(points, self._model.dimensions, self._model.names)
+
+    def _place(self, points: Data | None, leave_one_out: bool = False) -> Place:
+        """The user's points, or without any the data's own rows."""
+        if points is None:
+            return "leave-one-out" if leave_one_out else "data"
+        if leave_one_out:
+            raise ValueError("leave_one_out scores the data's own rows, so it takes no points")
+        return self._points(points)

@@ -1,0 +1,3 @@
+"""Estimates whose rows come and go."""
+
+__all__: list[str] = []

@@ -1,0 +1,161 @@
+"""The options that several estimators share, in the forms that the native half takes."""
+
+from __future__ import annotations
+
+import datetime
+import math
+import operator
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from kde_rs import _arrays
+from kde_rs._arrays import Array
+
+#: An axis, by its number or its column's name.
+Axis: TypeAlias = int | str
+#: A rule's name, one standard deviation, or one for each axis.
+Bandwidth: TypeAlias = str | datetime.timedelta | ArrayLike
+#: ``(low, high)`` in one dimension; such a pair or None for each axis; or a mapping from axes.
+Intervals: TypeAlias = Sequence[Any] | Mapping[Any, Any] | Array
+#: One axis, several, or True for all.
+Axes: TypeAlias = Axis | Iterable[Axis]
+
+_UNITS_IN_A_DAY = {"s": 86400, "min": 1440, "h": 24, "d": 1}
+_DURATION = re.compile(r"\s*(\d+\.?\d*|\.\d+)\s*(s|min|h|d)\s*")
+
+
+class Domain(NamedTuple):
+    """The axes that are not open lines. An open end of a bound is infinite."""
+
+    bounds: list[tuple[int, float, float]]
+    periodic: list[tuple[int, float, float]]
+    log_axes: list[int]
+
+
+def bandwidth(given: Bandwidth | None, covariance: ArrayLike | None = None) -> str | Array:
+    """A rule's name, or an array: one deviation, one for each axis, or the covariance."""
+    if covariance is not None:
+        if not (given is None or (isinstance(given, str) and given == "auto")):
+            raise ValueError("give a bandwidth or a covariance, not both")
+        matrix = np.atleast_2d(_arrays.numbers(covariance, "the covariance"))
+        if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
+            raise ValueError(f"the covariance must have shape (d, d), not {matrix.shape}")
+        return matrix
+    if isinstance(given, list | tuple):
+        given = np.array([_in_days(entry) for entry in given], dtype=object)
+    value = "auto" if given is None else _in_days(given)
+    if isinstance(value, str):
+        return value
+    deviations = _arrays.numbers(value, "the bandwidth")
+    if deviations.ndim > 1:
+        raise ValueError(
+            "the bandwidth is one standard deviation, or one for each axis; "
+            "give a matrix as covariance="
+        )
+    return deviations
+
+
+def _in_days(value: object) -> object:
+    duration = _DURATION.fullmatch(value) if isinstance(value, str) else None
+    return float(duration[1]) / _UNITS_IN_A_DAY[duration[2]] if duration else value
+
+
+def count(value: Any, what: str, least: int = 0) -> int:
+    """A whole number that the native half can hold."""
+    try:
+        whole = operator.index(value)
+    except TypeError:
+        raise TypeError(f"{what} must be a whole number, not {value!r}") from None
+    if not least <= whole < 2**63:
+        raise ValueError(f"{what} is {whole}; it must be from {least} to 2**63 - 1")
+    return whole
+
+
+def threads(given: int | None) -> int:
+    """The number of threads, with 0 for one on each core."""
+    return 0 if given is None else count(given, "threads")
+
+
+def axis(given: Axis, dimensions: int, names: Sequence[str]) -> int:
+    """The number of an axis. A negative one counts from the end."""
+    if isinstance(given, str):
+        return _arrays.find(given, names, "the data have")
+    if not isinstance(given, int | np.integer):
+        raise TypeError(f"an axis is a number or a column's name, not {given!r}")
+    if not -dimensions <= given < dimensions:
+        raise ValueError(f"there is no axis {given} in data of dimension {dimensions}")
+    return int(given) % dimensions
+
+
+def axes(given: Axes | None, dimensions: int, names: Sequence[str]) -> list[int]:
+    """The numbers of some axes, in the order given."""
+    if given is None or isinstance(given, bool):
+        return list(range(dimensions)) if given else []
+    several = [given] if isinstance(given, str) or not isinstance(given, Iterable) else given
+    return [axis(one, dimensions, names) for one in several]
+
+
+def intervals(
+    given: Intervals | None, what: str, dimensions: int, names: Sequence[str]
+) -> list[tuple[int, float, float]]:
+    """Each axis that has an interval, with its ends. An end that is None is infinite."""
+    if given is None:
+        return []
+    forms = f"{what} takes (low, high) or None for each axis, or a dict of them by axis"
+    if isinstance(given, Mapping):
+        pairs = [(axis(key, dimensions, names), pair) for key, pair in given.items()]
+    elif not _is_list(given):
+        raise TypeError(f"{forms}, not {given!r}")
+    elif dimensions == 1 and len(given) == 2 and not any(map(_is_list, given)):
+        pairs = [(0, given)]
+    elif len(given) == dimensions:
+        pairs = list(enumerate(given))
+    else:
+        raise ValueError(f"{forms}; there are {len(given)} entries for {dimensions} axes")
+    found = []
+    for number, pair in pairs:
+        if pair is None:
+            continue
+        if not _is_list(pair) or len(pair) != 2 or any(map(_is_list, pair)):
+            raise ValueError(f"{forms}; {pair!r} is no such pair")
+        low = -math.inf if pair[0] is None else float(_arrays.numbers(pair[0], what))
+        high = math.inf if pair[1] is None else float(_arrays.numbers(pair[1], what))
+        found.append((number, low, high))
+    return found
+
+
+def _is_list(value: object) -> bool:
+    is_sequence = isinstance(value, Sequence) and not isinstance(value, str)
+    return is_sequence or (isinstance(value, np.ndarray) and value.ndim > 0)
+
+
+def domain(
+    bounds: Intervals | None,
+    periodic: Intervals | None,
+    log_axis: Axes | None,
+    dimensions: int,
+    names: Sequence[str],
+) -> Domain:
+    """The ``bounds``, ``periodic`` and ``log_axis`` options, by axis number."""
+    return Domain(
+        intervals(bounds, "bounds", dimensions, names),
+        intervals(periodic, "periodic", dimensions, names),
+        axes(log_axis, dimensions, names),
+    )
+
+
+def grid(
+    size: int | Iterable[int] | None,
+    ranges: Intervals | None,
+    dimensions: int,
+    names: Sequence[str],
+) -> tuple[list[int], list[tuple[float, float] | None]]:
+    """The sizes and ranges of an even grid. Whatever is not given is left to the model."""
+    several = [] if size is None else size if isinstance(size, Iterable) else [size]
+    sizes = [count(one, "the grid's size") for one in several]
+    ends = {at: (low, high) for at, low, high in intervals(ranges, "range", dimensions, names)}
+    return sizes, [ends.get(at) for at in range(dimensions)]

@@ -1,0 +1,3 @@
+"""Local polynomial regression."""
+
+__all__: list[str] = []

@@ -1,0 +1,3 @@
+"""The criterion that a bandwidth selector minimises."""
+
+__all__: list[str] = []

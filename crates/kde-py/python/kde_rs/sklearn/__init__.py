@@ -1,0 +1,3 @@
+"""Estimators with scikit-learn's conventions. This module needs scikit-learn."""
+
+from kde_rs.sklearn._regression import *

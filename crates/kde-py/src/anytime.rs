@@ -1,0 +1,7 @@
+//! Bounds on the density within a budget of time.
+
+use pyo3::prelude::*;
+
+pub fn register(_module: &Bound<'_, PyModule>) -> PyResult<()> {
+    Ok(())
+}

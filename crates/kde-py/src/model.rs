@@ -1,0 +1,150 @@
+//! The fitted density estimate behind `kde_rs.Kde` and the drop-ins.
+
+use kde::Kde;
+use pyo3::prelude::*;
+
+use crate::arrays::{self, Column, Matrix, Place, Table, Vector};
+use crate::error::OrRaise;
+use crate::options;
+use crate::work::{Call, Effort};
+
+#[pyclass(frozen, module = "kde_rs._native")]
+pub struct Model {
+    pub kde: Kde,
+    /// The names of the axes, or none.
+    #[pyo3(get)]
+    pub names: Vec<String>,
+    #[pyo3(get)]
+    threads: usize,
+    /// The number of rows, or the largest number if the model keeps none.
+    rows: usize,
+}
+
+impl Model {
+    pub fn new(kde: Kde, names: Vec<String>, threads: usize) -> Self {
+        let rows = kde.data().map_or(usize::MAX, |data| data.len() / kde.dimensions());
+        Self { kde, names, threads, rows }
+    }
+
+    /// Another model on the same axes, which works on as many threads.
+    #[allow(dead_code)]
+    pub fn derived(&self, kde: Kde) -> Self {
+        Self::new(kde, self.names.clone(), self.threads)
+    }
+
+    /// Runs `work` on the estimate, as [`Call::run`] does.
+    pub fn run<T: Send>(
+        &self,
+        py: Python<'_>,
+        effort: Effort,
+        work: impl FnOnce(Kde) -> kde::Result<T> + Send,
+    ) -> PyResult<T> {
+        let call = Call { threads: self.threads, effort, names: &self.names };
+        call.run(py, |control| work(self.kde.with_control(control)))
+    }
+
+    /// The effort of one kernel sum at each target.
+    pub fn effort(&self, place: &Place<'_>) -> Effort {
+        Effort::of_sum(self.rows.saturating_mul(self.kde.dimensions()), place.count(self.rows))
+    }
+}
+
+#[pymethods]
+impl Model {
+    #[new]
+    #[pyo3(signature = (
+        data, *, bandwidth, names = Vec::new(), adjust = 1.0, kernel = "gaussian",
+        shape = "radial", metric = "euclidean", weights = None, rtol = 1e-6, atol = None,
+        engine = "auto", threads = 0,
+    ))]
+    #[allow(clippy::too_many_arguments)]
+    fn fit(
+        py: Python<'_>,
+        data: Table<'_>,
+        bandwidth: &Bound<'_, PyAny>,
+        names: Vec<String>,
+        adjust: f64,
+        kernel: &str,
+        shape: &str,
+        metric: &str,
+        weights: Option<Column<'_>>,
+        rtol: f64,
+        atol: Option<f64>,
+        engine: &str,
+        threads: usize,
+    ) -> PyResult<Self> {
+        let points = arrays::points(&data, &names)?;
+        let builder = Kde::builder()
+            .bandwidth(options::bandwidth(bandwidth)?)
+            .adjust(adjust)
+            .kernel(options::parse(kernel)?)
+            .shape(options::parse(shape)?)
+            .metric(options::parse(metric)?)
+            .weights(arrays::optional(&weights)?)
+            .rtol(rtol)
+            .atol(atol)
+            .engine(options::parse(engine)?);
+        // A selector takes up to some hundreds of sums over all pairs.
+        let effort = Effort::of_sum(points.coordinates().len(), 100 * points.len());
+        let call = Call { threads, effort, names: &names };
+        let kde = call.run(py, |control| builder.control(control).fit(points))?;
+        Ok(Self::new(kde, names, threads))
+    }
+
+    fn density<'py>(&self, py: Python<'py>, place: Place<'_>, log: bool) -> PyResult<Vector<'py>> {
+        let at = place.at(&self.names)?;
+        let evaluate = |kde: Kde| if log { kde.log_density(at) } else { kde.density(at) };
+        Ok(arrays::vector(py, self.run(py, self.effort(&place), evaluate)?))
+    }
+
+    fn score(&self, py: Python<'_>, place: Place<'_>) -> PyResult<f64> {
+        let at = place.at(&self.names)?;
+        self.run(py, self.effort(&place), |kde| kde.score(at))
+    }
+
+    fn grid_axes<'py>(
+        &self,
+        py: Python<'py>,
+        sizes: Vec<usize>,
+        ranges: Vec<Option<(f64, f64)>>,
+    ) -> PyResult<Vec<Vector<'py>>> {
+        Ok(arrays::axes(py, &self.kde.grid(&sizes, &ranges).or_raise_naming(&self.names)?))
+    }
+
+    #[getter]
+    fn dimensions(&self) -> usize {
+        self.kde.dimensions()
+    }
+
+    #[getter]
+    fn notes(&self) -> Vec<String> {
+        self.kde.notes().to_vec()
+    }
+
+    #[getter]
+    fn tolerance(&self) -> (f64, Option<f64>) {
+        (self.kde.tolerance().rtol(), self.kde.tolerance().atol())
+    }
+
+    /// The names of the kernel, its shape and its metric.
+    fn kernel(&self) -> PyResult<(String, String, String)> {
+        let kernel = self.kde.kernel().or_raise()?;
+        Ok((kernel.kernel().to_string(), kernel.shape().to_string(), kernel.metric().to_string()))
+    }
+
+    fn bandwidth<'py>(&self, py: Python<'py>) -> PyResult<Vector<'py>> {
+        Ok(arrays::vector(py, self.kde.bandwidth().or_raise()?.to_vec()))
+    }
+
+    fn covariance<'py>(&self, py: Python<'py>) -> PyResult<Matrix<'py>> {
+        arrays::matrix(py, self.kde.covariance().or_raise()?, self.kde.dimensions())
+    }
+
+    fn data<'py>(&self, py: Python<'py>) -> PyResult<Matrix<'py>> {
+        arrays::matrix(py, self.kde.data().or_raise()?.into_owned(), self.kde.dimensions())
+    }
+
+    fn weights<'py>(&self, py: Python<'py>) -> PyResult<Vector<'py>> {
+        Ok(arrays::vector(py, self.kde.weights().or_raise()?))
+    }
+}

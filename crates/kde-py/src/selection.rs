@@ -1,0 +1,7 @@
+//! The criterion that a bandwidth selector minimises.
+
+use pyo3::prelude::*;
+
+pub fn register(_module: &Bound<'_, PyModule>) -> PyResult<()> {
+    Ok(())
+}

@@ -1,0 +1,124 @@
+//! Running the library's work: without the GIL, open to Ctrl-C, and with its notes passed on.
+
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::mpsc::{RecvTimeoutError, channel};
+use std::sync::{Arc, Mutex, PoisonError};
+use std::thread;
+use std::time::Duration;
+
+use kde::{Control, Event};
+use pyo3::exceptions::PyRuntimeError;
+use pyo3::prelude::*;
+use pyo3::sync::PyOnceLock;
+
+use crate::error::OrRaise;
+
+/// How often Python gets to run its signal handlers.
+const SIGNAL_INTERVAL: Duration = Duration::from_millis(50);
+/// As much stack as a main thread has.
+const STACK_BYTES: usize = 8 << 20;
+
+/// Whether work is sure to be over before anyone could want to stop it.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Effort {
+    /// It runs on the caller's thread, which saves starting another.
+    Brief,
+    /// It runs on a thread of its own, while the caller's watches for signals.
+    Long,
+}
+
+impl Effort {
+    /// For work that is at worst one kernel term for each of `values` coordinates and `targets`.
+    pub fn of_sum(values: usize, targets: usize) -> Self {
+        if values.saturating_mul(targets.max(1)) <= 1 << 22 { Self::Brief } else { Self::Long }
+    }
+}
+
+/// One call into the library.
+#[derive(Clone, Copy)]
+pub struct Call<'a> {
+    /// 0 means one for each core.
+    pub threads: usize,
+    pub effort: Effort,
+    /// The names of the axes, for messages. It may be empty.
+    pub names: &'a [String],
+}
+
+#[derive(Default)]
+struct Heard {
+    notes: Vec<String>,
+    explanations: Vec<String>,
+}
+
+impl Call<'_> {
+    /// Runs `work` under a new control, since one that Ctrl-C has cancelled stays so. Notes become
+    /// warnings and explanations go to the log.
+    pub fn run<T: Send>(
+        self,
+        py: Python<'_>,
+        work: impl FnOnce(Control) -> kde::Result<T> + Send,
+    ) -> PyResult<T> {
+        let mut work = Some(work);
+        let mut outcome = None;
+        self.run_erased(py, &mut |control| outcome = work.take().map(|work| work(control)))?;
+        outcome.expect("work that did not panic has an outcome").or_raise_naming(self.names)
+    }
+
+    fn run_erased(self, py: Python<'_>, work: &mut (dyn FnMut(Control) + Send)) -> PyResult<()> {
+        let heard = Arc::new(Mutex::new(Heard::default()));
+        let control = Control::new().threads(self.threads).observer(listener(heard.clone()));
+        let mut guarded = || catch_unwind(AssertUnwindSafe(|| work(control.clone()))).map_err(bug);
+        py.detach(|| match self.effort {
+            Effort::Brief => guarded(),
+            Effort::Long => watch(&control, &mut guarded).unwrap_or_else(guarded),
+        })?;
+        let Heard { notes, explanations } =
+            std::mem::take(&mut *heard.lock().unwrap_or_else(PoisonError::into_inner));
+        if !(notes.is_empty() && explanations.is_empty()) {
+            static REPORT: PyOnceLock<Py<PyAny>> = PyOnceLock::new();
+            REPORT.import(py, "kde_rs._notes", "report")?.call1((notes, explanations))?;
+        }
+        Ok(())
+    }
+}
+
+fn listener(heard: Arc<Mutex<Heard>>) -> impl Fn(Event<'_>) + Send + Sync {
+    move |event| {
+        let heard = || heard.lock().unwrap_or_else(PoisonError::into_inner);
+        match event {
+            Event::Note(note) => heard().notes.push(note.to_owned()),
+            Event::Explanation(words) => heard().explanations.push(words.to_owned()),
+            _ => {}
+        }
+    }
+}
+
+/// Runs `work` on a new thread, and cancels it if a signal handler raises. Python runs handlers
+/// only on its main thread, so that one has to stay free. `None` if the system gives no thread.
+fn watch(
+    control: &Control,
+    work: &mut (dyn FnMut() -> PyResult<()> + Send),
+) -> Option<PyResult<()>> {
+    let (sender, receiver) = channel();
+    thread::scope(|scope| {
+        let worker = thread::Builder::new().stack_size(STACK_BYTES);
+        worker.spawn_scoped(scope, move || sender.send(work()).is_ok()).ok()?;
+        loop {
+            match receiver.recv_timeout(SIGNAL_INTERVAL) {
+                Err(RecvTimeoutError::Timeout) => {}
+                finished => return finished.ok(),
+            }
+            if let Some(Err(raised)) = Python::try_attach(|py| py.check_signals()) {
+                control.cancel();
+                return Some(Err(raised));
+            }
+        }
+    })
+}
+
+/// PyO3's own exception for a panic would get past `except Exception`.
+fn bug(panic: Box<dyn std::any::Any + Send>) -> PyErr {
+    let text = panic.downcast_ref::<String>().map(String::as_str);
+    let text = text.or(panic.downcast_ref::<&str>().copied()).unwrap_or("a panic");
+    PyRuntimeError::new_err(format!("this is a bug in kde_rs: {text}"))
+}

@@ -1,0 +1,1 @@
+"""Bounds on the density within a budget of time."""

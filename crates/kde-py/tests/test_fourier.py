@@ -1,0 +1,1 @@
+"""The self-consistent estimate and the non-uniform Fourier transforms."""

@@ -1,0 +1,1 @@
+"""Estimates whose rows come and go."""

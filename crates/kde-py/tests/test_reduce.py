@@ -1,0 +1,1 @@
+"""The reduced set: few weighted rows with nearly the same density."""
