@@ -1,1 +1,56 @@
-//! The kde command: kernel density estimates from tables.
+//! The insides of the `kde` command, as a library so that tests and the fuzzer reach them.
+//!
+//! Nothing here is a stable interface. It translates between files, options and the `kde` crate,
+//! and holds no numerics.
+#![doc(hidden)]
+
+pub mod axis;
+mod commands;
+pub mod failure;
+pub mod fitted;
+pub mod input;
+pub mod limits;
+pub mod options;
+pub mod output;
+pub mod plot;
+pub mod report;
+pub mod words;
+
+use std::process::ExitCode;
+
+use clap::Parser;
+
+use failure::Failure;
+use report::{Reporter, RunOptions};
+
+/// Kernel density estimates from tables, each value within a stated error of the exact sum
+#[derive(Debug, Parser)]
+#[command(
+    name = "kde",
+    version,
+    after_help = "Example:
+  kde density penguins.csv --columns bill_length_mm,flipper_length_mm --plot penguins.png
+
+`kde COMMAND --help` has the options and an example of each command."
+)]
+pub struct Cli {
+    #[command(subcommand)]
+    command: commands::Command,
+    #[command(flatten)]
+    options: RunOptions,
+}
+
+/// Runs the command with the arguments of the process.
+pub fn main() -> ExitCode {
+    let Cli { command, options } = Cli::parse();
+    let reporter = Reporter::new(&options);
+    let outcome = command.run(&reporter);
+    reporter.clear();
+    match outcome {
+        Ok(()) | Err(Failure::ClosedPipe) => ExitCode::SUCCESS,
+        Err(failure) => {
+            reporter.print("error", &failure.to_string());
+            failure.exit_code().into()
+        }
+    }
+}

@@ -1,0 +1,109 @@
+//! Lines of text, with any line ending, each given out as soon as it has arrived.
+
+use std::io::{ErrorKind, Read};
+
+use crate::failure::{Failure, Result};
+use crate::limits::LINE_BYTES;
+
+const CHUNK: usize = 64 << 10;
+
+pub struct Lines<'a> {
+    reader: Box<dyn Read + 'a>,
+    /// What messages call the input.
+    pub source: String,
+    buffer: Vec<u8>,
+    start: usize,
+    end: usize,
+    /// The number of the line that was read last.
+    pub number: u64,
+    /// A line feed that comes next belongs to the line before. Waiting for it could block a pipe.
+    after_return: bool,
+    /// Whether lines stay in the buffer, for [`Self::rewind`].
+    holding: bool,
+}
+
+impl<'a> Lines<'a> {
+    /// Starts to read, and holds on to all that is read until [`Self::rewind`].
+    pub fn new(reader: Box<dyn Read + 'a>, source: &str) -> Self {
+        let (source, buffer) = (source.to_owned(), Vec::new());
+        Self {
+            reader,
+            source,
+            buffer,
+            start: 0,
+            end: 0,
+            number: 0,
+            after_return: false,
+            holding: true,
+        }
+    }
+
+    /// The lines that were read so far.
+    pub fn held(&self) -> &[u8] {
+        &self.buffer[..self.start]
+    }
+
+    /// Goes back to the first line, once.
+    pub fn rewind(&mut self) {
+        (self.start, self.number, self.after_return, self.holding) = (0, 0, false, false);
+    }
+
+    /// The next line, without its ending.
+    pub fn next(&mut self) -> Result<Option<&[u8]>> {
+        let mut searched = 0;
+        let (length, ending) = loop {
+            if self.after_return && self.start < self.end {
+                self.start += usize::from(self.buffer[self.start] == b'\n');
+                self.after_return = false;
+            }
+            let unread = &self.buffer[self.start..self.end];
+            if let Some(at) = memchr::memchr2(b'\n', b'\r', &unread[searched..]) {
+                self.after_return = unread[searched + at] == b'\r';
+                break (searched + at, 1);
+            }
+            searched = unread.len();
+            if searched > LINE_BYTES {
+                let problem =
+                    format!("the line is longer than the limit of {} MiB", LINE_BYTES >> 20);
+                return Err(self.failure(self.number + 1, &problem));
+            }
+            match self.fill()? {
+                0 if searched == 0 => return Ok(None),
+                0 => break (searched, 0),
+                _ => {}
+            }
+        };
+        let line = &self.buffer[self.start..self.start + length];
+        self.start += length + ending;
+        self.number += 1;
+        Ok(Some(line))
+    }
+
+    pub fn failure(&self, line: u64, problem: &str) -> Failure {
+        Failure::input(format!("{}, line {line}: {problem}", self.source))
+    }
+
+    fn fill(&mut self) -> Result<usize> {
+        if !self.holding && self.start > 0 {
+            self.buffer.copy_within(self.start..self.end, 0);
+            (self.start, self.end) = (0, self.end - self.start);
+        }
+        if self.buffer.len() < self.end + CHUNK / 2 {
+            self.buffer.resize(self.end + CHUNK, 0);
+        }
+        loop {
+            match self.reader.read(&mut self.buffer[self.end..]) {
+                Ok(count) => {
+                    if count == 0 {
+                        // A terminal would wait for more after its end of input.
+                        self.reader = Box::new(std::io::empty());
+                    }
+                    self.end += count;
+                    return Ok(count);
+                }
+                Err(error) if error.kind() == ErrorKind::Interrupted => {}
+                Err(error) => return Err(super::unreadable(&self.source, error)),
+            }
+        }
+    }
+}

@@ -1,0 +1,193 @@
+//! Tables as people save them.
+//!
+//! Bytes become [`record`]s in each format's own way. From there all formats share one path:
+//! [`Table`] finds the header and judges the columns, [`Rows`] reads the used ones a row at a
+//! time, and [`Dataset`] holds them all.
+
+mod bytes;
+mod column;
+mod dataset;
+mod delimited;
+mod json;
+mod layout;
+mod lines;
+mod npy;
+mod number;
+#[cfg(feature = "parquet")]
+mod parquet;
+mod record;
+mod rows;
+mod sniff;
+mod table;
+pub(crate) mod time;
+mod workbook;
+
+use std::fmt::Display;
+use std::fs::File;
+use std::io::Read;
+use std::path::Path;
+
+pub use dataset::{Dataset, Groups, Origin, TextColumn};
+pub use rows::{Roles, Row, Rows};
+pub use table::Table;
+
+use crate::failure::{Failure, Result};
+use crate::report::Reporter;
+use bytes::{Bytes, Format};
+use delimited::{Delimited, Separator};
+use lines::Lines;
+use table::{Header, Raw};
+
+/// How to read a table, where its contents leave that open.
+#[derive(Debug, Clone, Default, clap::Args)]
+#[command(next_help_heading = "Reading (found from the file, unless given)")]
+pub struct InputOptions {
+    /// Between cells: comma, semicolon, tab, bar, spaces, none, or one character
+    #[arg(long, value_name = "NAME", alias = "delimiter")]
+    separator: Option<Separator>,
+    /// The decimal mark
+    #[arg(long, value_name = "MARK")]
+    decimal: Option<number::Decimal>,
+    /// How to read a date such as 01/02/2024
+    #[arg(long, value_name = "ORDER")]
+    date_order: Option<time::DateOrder>,
+    /// The line that holds the column names
+    #[arg(long, value_name = "LINE", value_parser = clap::value_parser!(u64).range(1..))]
+    header: Option<u64>,
+    /// No line holds names: the columns are column1, column2, …
+    #[arg(long, conflicts_with = "header")]
+    no_header: bool,
+    /// Ignore this many lines at the top
+    #[arg(long, value_name = "LINES", default_value_t = 0, hide_default_value = true)]
+    skip: u64,
+    /// The sheet of a workbook, by name or number
+    #[arg(long, value_name = "NAME")]
+    sheet: Option<String>,
+}
+
+impl InputOptions {
+    /// The options that carry over to a second table: how values are spelt, but not the layout.
+    pub fn spelling(&self) -> Self {
+        Self { decimal: self.decimal, date_order: self.date_order, ..Self::default() }
+    }
+}
+
+/// An input whose format is known, and whose contents are still to be read.
+pub struct Source {
+    /// What messages call it.
+    pub name: String,
+    bytes: Bytes,
+    is_pipe: bool,
+}
+
+impl Source {
+    /// Opens a file, or standard input for `-`.
+    pub fn open(path: &Path) -> Result<Self> {
+        if is_standard(path) {
+            return Self::new("standard input", Box::new(std::io::stdin()), true);
+        }
+        let name = path.display().to_string();
+        let file = File::open(path)
+            .map_err(|error| unreadable(&name, format!("{error}{}", near_file(path))))?;
+        let is_pipe = !file.metadata().is_ok_and(|about| about.is_file());
+        Self::new(&name, Box::new(file), is_pipe)
+    }
+
+    /// Takes bytes from memory.
+    pub fn from_bytes(name: &str, bytes: Vec<u8>) -> Result<Self> {
+        Self::new(name, Box::new(std::io::Cursor::new(bytes)), false)
+    }
+
+    fn new(name: &str, reader: Box<dyn Read>, is_pipe: bool) -> Result<Self> {
+        let bytes = Bytes::new(reader).map_err(|error| unreadable(name, error))?;
+        Ok(Self { name: name.to_owned(), bytes, is_pipe })
+    }
+
+    /// Reads it as a table, and judges the columns by the first thousand rows.
+    pub fn table(self, options: &InputOptions, reporter: &Reporter) -> Result<Table> {
+        self.read(options, reporter, false)
+    }
+
+    /// As [`Self::table`], but of a pipe it reads no further than the first row of data.
+    pub fn live_table(self, options: &InputOptions, reporter: &Reporter) -> Result<Table> {
+        let live = self.is_pipe;
+        self.read(options, reporter, live)
+    }
+
+    fn read(self, options: &InputOptions, reporter: &Reporter, live: bool) -> Result<Table> {
+        let Self { mut name, bytes: Bytes { format, reader }, .. } = self;
+        let raw = match format {
+            Format::Text => text(Lines::new(reader, &name), options, live)?,
+            Format::Json => json::open(Lines::new(reader, &name), live)?,
+            Format::Workbook => workbook::open(all(reader, &name)?, &mut name, options, reporter)?,
+            Format::Npy => npy::open(all(reader, &name)?, &name)?,
+            #[cfg(feature = "parquet")]
+            Format::Parquet => parquet::open(all(reader, &name)?, &name)?,
+            Format::Other(what) => return Err(unreadable(&name, what)),
+        };
+        Table::new(raw, &name, options, reporter)
+    }
+}
+
+/// Whether a path stands for standard input or output.
+pub fn is_standard(path: &Path) -> bool {
+    path.as_os_str() == "-"
+}
+
+fn text(mut lines: Lines<'static>, options: &InputOptions, live: bool) -> Result<Raw> {
+    let sniff::Sniffed { separator, skipped } = sniff::sniff(&mut lines, options, live)?;
+    let arrived = live.then_some(lines.number);
+    lines.rewind();
+    // They are skipped as lines, since a stray quote in one would run on into the table.
+    let above = skipped.max(options.header.map_or(0, |line| line - 1));
+    while lines.number < above && lines.next()?.is_some() {}
+    let raw = Raw::new(Delimited { lines, separator }, Header::Unknown, "line");
+    Ok(Raw { separator: Some(separator), arrived, ..raw })
+}
+
+fn all(mut reader: Box<dyn Read>, name: &str) -> Result<Vec<u8>> {
+    let mut bytes = Vec::new();
+    reader.read_to_end(&mut bytes).map_err(|error| unreadable(name, error))?;
+    Ok(bytes)
+}
+
+fn unreadable(name: &str, cause: impl Display) -> Failure {
+    Failure::input(format!("cannot read {name}: {cause}"))
+}
+
+/// A guess at the file that a path was meant to name.
+fn near_file(path: &Path) -> String {
+    let folder =
+        path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
+    let entries = folder.read_dir().into_iter().flatten().flatten().take(1000);
+    let names: Vec<_> = entries.filter_map(|entry| entry.file_name().into_string().ok()).collect();
+    let names: Vec<_> = names.iter().map(String::as_str).collect();
+    let wanted = path.file_name().unwrap_or_default().to_string_lossy();
+    let guess = crate::words::nearest(&wanted, &names)
+        .filter(|name| (1..=2).contains(&strsim::osa_distance(name, &wanted)));
+    guess.map(|name| format!("; did you mean {name}?")).unwrap_or_default()
+}
+
+thread_local! {
+    static IS_GUARDED: std::cell::Cell<bool> = const { std::cell::Cell::new(false) };
+}
+
+/// Runs the reader of a binary format. Those libraries panic on some damaged files, and that is
+/// bad input like any other.
+fn guarded<T, E: Display>(name: &str, work: impl FnOnce() -> Result<T, E>) -> Result<T> {
+    static HOOK: std::sync::Once = std::sync::Once::new();
+    HOOK.call_once(|| {
+        let usual = std::panic::take_hook();
+        std::panic::set_hook(Box::new(move |panic| {
+            if !IS_GUARDED.get() {
+                usual(panic);
+            }
+        }));
+    });
+    IS_GUARDED.set(true);
+    let outcome = std::panic::catch_unwind(std::panic::AssertUnwindSafe(work));
+    IS_GUARDED.set(false);
+    outcome
+        .map_err(|_| unreadable(name, "the file is damaged"))?
+        .map_err(|error| unreadable(name, error))
+}

@@ -1,0 +1,5 @@
+//! The `kde` command.
+
+fn main() -> std::process::ExitCode {
+    kde_cli::main()
+}

@@ -1,0 +1,60 @@
+//! Which columns of a table are used, and for what.
+
+use std::path::Path;
+
+use crate::failure::Result;
+use crate::input::{Dataset, InputOptions, Roles, Source};
+use crate::report::Reporter;
+
+/// The columns, and how to read them.
+#[derive(Debug, Clone, Default, clap::Args)]
+#[command(next_help_heading = "Data")]
+pub struct DataOptions {
+    /// The axes, by name or number [default: every numeric column that has no other role]
+    #[arg(long, short, value_name = "A,B", alias = "column", allow_hyphen_values = true)]
+    pub columns: Vec<String>,
+    /// A column of weights, each at least 0
+    #[arg(long, short, value_name = "COL")]
+    pub weights: Option<String>,
+    /// Drop each row that has a missing value in a used column, and tell how many
+    #[arg(long)]
+    pub drop_missing: bool,
+    /// How the table is written.
+    #[command(flatten)]
+    pub input: InputOptions,
+}
+
+impl DataOptions {
+    /// The roles that these options give. A command adds its own with `..options.roles()`.
+    pub fn roles(&self) -> Roles {
+        Roles {
+            axes: self.columns.clone(),
+            weights: self.weights.clone(),
+            drop_missing: self.drop_missing,
+            ..Roles::default()
+        }
+    }
+
+    /// Reads the columns of `roles` from a file.
+    pub fn load(&self, file: &Path, roles: &Roles, reporter: &Reporter) -> Result<Dataset> {
+        self.load_from(Source::open(file)?, roles, reporter)
+    }
+
+    pub(crate) fn load_from(
+        &self,
+        source: Source,
+        roles: &Roles,
+        reporter: &Reporter,
+    ) -> Result<Dataset> {
+        reporter.timed("reading", || source.table(&self.input, reporter)?.load(roles))
+    }
+}
+
+/// One estimate for each group of rows.
+#[derive(Debug, Clone, Default, clap::Args)]
+#[command(next_help_heading = "Data")]
+pub struct GroupOptions {
+    /// Make one estimate for each value of this column
+    #[arg(long, value_name = "COL")]
+    pub by: Option<String>,
+}

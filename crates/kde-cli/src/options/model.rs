@@ -1,0 +1,137 @@
+//! The options of an estimate.
+
+use kde::{Bandwidth, Engine, Kde, KdeBuilder, Kernel, Rule, Shape, Tolerance};
+
+use super::values::parse_length;
+use crate::axis::Axis;
+use crate::failure::{Failure, Result};
+use crate::report::Reporter;
+use crate::words::{counted, listed, quoted};
+
+/// The kernel, the bandwidth and the accuracy, which every estimator has.
+#[derive(Debug, Clone, Default, PartialEq, clap::Args)]
+#[command(next_help_heading = "Model")]
+pub struct KernelOptions {
+    /// A rule, or the kernel's standard deviation: one for all axes, or one for each [default: auto]
+    ///
+    /// The rules are auto, scott, silverman, nrd0, sheather-jones, isj, plugin, lscv, scv and
+    /// likelihood-cv. On a time axis a number counts days, or has a unit: 90s, 15min, 6h, 7d.
+    #[arg(long, short, value_name = "RULE|H[,H…]", allow_hyphen_values = true)]
+    pub bandwidth: Option<String>,
+    /// The kernel's covariance matrix, as in "0.09,0.5;0.5,25"
+    #[arg(long, value_name = "MATRIX", conflicts_with = "bandwidth", allow_hyphen_values = true)]
+    pub covariance: Option<String>,
+    /// Multiply the bandwidth by this
+    #[arg(long, value_name = "FACTOR", allow_negative_numbers = true)]
+    pub adjust: Option<f64>,
+    /// The kernel [default: gaussian]
+    ///
+    /// One of gaussian, epanechnikov, biweight, triweight, tricube, triangular, uniform, cosine,
+    /// exponential, logistic, hyperbolic-cosine and silverman.
+    #[arg(long, short, value_name = "NAME")]
+    pub kernel: Option<Kernel>,
+    /// How the axes combine: radial, product or additive [default: radial]
+    #[arg(long, value_name = "NAME")]
+    pub shape: Option<Shape>,
+    /// The relative error that each value may have; 0 asks for the exact sum [default: 1e-6]
+    #[arg(long, value_name = "R", allow_hyphen_values = true)]
+    pub rtol: Option<f64>,
+    /// The absolute error that it may have besides [default: 0; on a grid, 1e-8 of the peak]
+    #[arg(long, value_name = "A", allow_hyphen_values = true)]
+    pub atol: Option<f64>,
+    /// Force an engine: auto, direct, dualtree, multipole, nufft or sweep [default: auto]
+    #[arg(long, value_name = "NAME")]
+    pub engine: Option<Engine>,
+}
+
+impl KernelOptions {
+    /// What `--bandwidth` or `--covariance` gives on these axes, if either is there.
+    pub fn bandwidth(&self, axes: &[Axis]) -> Result<Option<Bandwidth>> {
+        let given = match (&self.bandwidth, &self.covariance) {
+            (Some(text), _) => Some(
+                parse_bandwidth(text, axes)
+                    .map_err(|problem| Failure::Call(problem).within("--bandwidth")),
+            ),
+            (_, Some(text)) => Some(
+                parse_covariance(text, axes)
+                    .map_err(|problem| Failure::Call(problem).within("--covariance")),
+            ),
+            _ => None,
+        };
+        given.transpose()
+    }
+
+    /// What `--rtol` and `--atol` ask for. Where one is not given, `usual` has it.
+    pub fn tolerance(&self, usual: Tolerance) -> Result<Tolerance> {
+        Tolerance::new(self.rtol.unwrap_or(usual.rtol()), self.atol.or(usual.atol()))
+            .map_err(|error| Failure::call(error.problem()))
+    }
+}
+
+fn axis_names(axes: &[Axis]) -> String {
+    listed(axes.iter().map(|axis| quoted(&axis.name)))
+}
+
+fn parse_bandwidth(text: &str, axes: &[Axis]) -> Result<Bandwidth, String> {
+    if text.trim().starts_with(char::is_alphabetic) && text.trim().parse::<f64>().is_err() {
+        return text
+            .parse::<Rule>()
+            .map(Bandwidth::from)
+            .map_err(|error| format!("{}, or a number", error.problem()));
+    }
+    let parts: Vec<_> = text.split(',').collect();
+    if parts.len() != 1 && parts.len() != axes.len() {
+        let (values, names) = (counted(parts.len(), "value"), axis_names(axes));
+        return Err(format!(
+            "there are {values} for the axes {names}; give one for all, or one for each, with a decimal point"
+        ));
+    }
+    let lengths = parts.iter().cycle().zip(axes).map(|(part, axis)| parse_length(part, axis));
+    let lengths: Vec<_> = lengths.collect::<Result<_, _>>()?;
+    Ok(if parts.len() == 1 { lengths[0].into() } else { lengths.into() })
+}
+
+fn parse_covariance(text: &str, axes: &[Axis]) -> Result<Bandwidth, String> {
+    let rows: Vec<Vec<_>> =
+        text.trim().trim_end_matches(';').split(';').map(|row| row.split(',').collect()).collect();
+    if rows.len() != axes.len() || rows.iter().any(|row| row.len() != axes.len()) {
+        let (size, names) = (axes.len(), axis_names(axes));
+        return Err(format!(
+            "the axes {names} need a {size} by {size} matrix, with commas in a row and semicolons between rows"
+        ));
+    }
+    let number = |entry: &&str| {
+        entry.trim().parse().map_err(|_| format!("{} is not a number", quoted(entry)))
+    };
+    rows.iter().flatten().map(number).collect::<Result<_, _>>().map(Bandwidth::Covariance)
+}
+
+/// All the options of a density estimate.
+#[derive(Debug, Clone, Default, PartialEq, clap::Args)]
+pub struct ModelOptions {
+    /// The kernel, the bandwidth and the accuracy.
+    #[command(flatten)]
+    pub kernel: KernelOptions,
+}
+
+impl ModelOptions {
+    /// The library's builder with these options. It still needs its weights.
+    pub fn builder<'a>(&self, axes: &[Axis], reporter: &Reporter) -> Result<KdeBuilder<'a>> {
+        let options = &self.kernel;
+        let tolerance = options.tolerance(Tolerance::default())?;
+        let mut builder = Kde::builder()
+            .kernel(options.kernel.clone().unwrap_or_default())
+            .shape(options.shape.unwrap_or_default())
+            .rtol(tolerance.rtol())
+            .atol(tolerance.atol())
+            .engine(options.engine.unwrap_or_default())
+            .control(reporter.control());
+        if let Some(bandwidth) = options.bandwidth(axes)? {
+            builder = builder.bandwidth(bandwidth);
+        }
+        if let Some(factor) = options.adjust {
+            builder = builder.adjust(factor);
+        }
+        Ok(builder)
+    }
+}

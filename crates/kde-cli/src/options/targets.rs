@@ -1,0 +1,214 @@
+//! WHERE an estimate is evaluated: at given points, at the data, or on a grid.
+
+use std::path::{Path, PathBuf};
+
+use kde::{At, Grid};
+
+use super::data::DataOptions;
+use super::values::Assignment;
+use crate::axis::Axis;
+use crate::failure::{Failure, Result};
+use crate::input::{Dataset, Roles, Source, is_standard};
+use crate::output::{Cells, ResultTable, step};
+use crate::report::Reporter;
+use crate::words::{counted, listed, quoted};
+
+/// The dimensions up to which a grid is the default.
+const GRID_DIMENSIONS: usize = 3;
+
+/// The options that say where.
+#[derive(Debug, Clone, Default, clap::Args)]
+#[command(next_help_heading = "Where (default: a grid up to three dimensions, else the data)")]
+pub struct TargetOptions {
+    /// At the rows of this table, which has the same column names
+    #[arg(long, value_name = "FILE", conflicts_with_all = ["at_data", "grid", "range"])]
+    pub at: Option<PathBuf>,
+    /// At the data's own rows
+    #[arg(long, conflicts_with_all = ["grid", "range"])]
+    pub at_data: bool,
+    /// On a grid of this many points along each axis [default: 512, 256,256 or 64,64,64]
+    #[arg(long, value_name = "N[,N…]", value_delimiter = ',', allow_negative_numbers = true)]
+    pub grid: Vec<usize>,
+    /// The grid's ends along one axis; either may be empty, and times take LO..HI. Repeatable
+    #[arg(long, value_name = "COL=LO:HI", allow_hyphen_values = true)]
+    pub range: Vec<Assignment>,
+    /// Carry these columns, such as an id, from each point's row into the result
+    #[arg(long, value_name = "COLS", conflicts_with_all = ["grid", "range"])]
+    pub keep: Vec<String>,
+}
+
+/// Where an estimate is evaluated.
+#[derive(Debug)]
+pub enum Targets<'a> {
+    /// The rows of `--at`.
+    Points(Box<Dataset>),
+    /// The rows of the data.
+    Data(&'a Dataset),
+    /// A grid.
+    Grid(Grid),
+}
+
+impl TargetOptions {
+    /// The files that a command with these options reads, for `OutputOptions::destination`.
+    pub fn inputs<'a>(&'a self, file: &'a Path) -> Result<Vec<&'a Path>> {
+        if is_standard(file) && self.at.as_deref().is_some_and(is_standard) {
+            return Err(Failure::call(
+                "FILE and --at cannot both be standard input; for the data's own rows use --at-data",
+            ));
+        }
+        Ok([file].into_iter().chain(self.at.as_deref()).collect())
+    }
+
+    /// `roles`, with the part of `--keep` that falls to the data.
+    pub fn roles(&self, roles: Roles) -> Roles {
+        match self.at {
+            Some(_) => Roles {
+                reserved: self
+                    .keep
+                    .iter()
+                    .flat_map(|list| list.split(','))
+                    .map(str::to_owned)
+                    .collect(),
+                ..roles
+            },
+            None => Roles { keep: self.keep.clone(), ..roles },
+        }
+    }
+
+    /// Reads the points or lays the grid.
+    ///
+    /// `axes` are the model's, and `data` its table if it has one. `lay` has the arguments of
+    /// `Kde::grid`: the sizes, which may be none, and a range or `None` for each axis.
+    pub fn resolve<'a>(
+        &self,
+        axes: &[Axis],
+        data: Option<&'a Dataset>,
+        options: &DataOptions,
+        reporter: &Reporter,
+        lay: impl Fn(&[usize], &[Option<(f64, f64)>]) -> Result<Grid>,
+    ) -> Result<Targets<'a>> {
+        if let Some(path) = &self.at {
+            let roles = Roles {
+                keep: self.keep.clone(),
+                drop_missing: options.drop_missing,
+                ..Roles::default()
+            };
+            let are_named = data.is_none_or(|data| data.is_named);
+            let read = || {
+                Source::open(path)?
+                    .table(&options.input.spelling(), reporter)?
+                    .load_points(axes, are_named, &roles)
+            };
+            return reporter
+                .timed("reading the points", read)
+                .map(|points| Targets::Points(Box::new(points)));
+        }
+        let asks_grid = !self.grid.is_empty() || !self.range.is_empty();
+        if self.at_data || !self.keep.is_empty() || !asks_grid && axes.len() > GRID_DIMENSIONS {
+            let refusal = || {
+                Failure::call(
+                    "this model has no rows of data to be evaluated at; give --at FILE or --grid N",
+                )
+            };
+            return data.map(Targets::Data).ok_or_else(refusal);
+        }
+        if self.grid.len() > 1 && self.grid.len() != axes.len() {
+            let (sizes, names) = (
+                counted(self.grid.len(), "size"),
+                listed(axes.iter().map(|axis| quoted(&axis.name))),
+            );
+            return Err(Failure::call(format!(
+                "--grid has {sizes} for the axes {names}; give one for all, or one for each"
+            )));
+        }
+        lay(&self.grid, &self.ranges(axes, &lay)?).map(Targets::Grid)
+    }
+
+    /// The ranges of `--range`. An end that is left out is the default grid's.
+    fn ranges(
+        &self,
+        axes: &[Axis],
+        lay: impl Fn(&[usize], &[Option<(f64, f64)>]) -> Result<Grid>,
+    ) -> Result<Vec<Option<(f64, f64)>>> {
+        let intervals = Assignment::intervals(&self.range, "--range", axes)?;
+        let is_open = intervals.iter().flatten().any(|(low, high)| low.is_none() || high.is_none());
+        let usual = is_open.then(|| lay(&[2], &vec![None; axes.len()])).transpose()?;
+        let usual_end = |axis: usize, end: usize| usual.as_ref().map(|grid| grid.axes()[axis][end]);
+        let close = |(axis, interval): (usize, Option<_>)| {
+            let (low, high): super::Interval = interval?;
+            low.or(usual_end(axis, 0)).zip(high.or(usual_end(axis, 1)))
+        };
+        Ok(intervals.into_iter().enumerate().map(close).collect())
+    }
+
+    /// For a raster, widens a default range so that the cells are square, where the two axes
+    /// seem to have one unit.
+    pub fn with_square_cells<'a>(&self, targets: Targets<'a>) -> Targets<'a> {
+        let Targets::Grid(grid) = &targets else { return targets };
+        let [x, y] = grid.axes() else { return targets };
+        let side = step(x).max(step(y));
+        let widen = |nodes: &[f64]| {
+            let margin = (side - step(nodes)) * (nodes.len() - 1) as f64 / 2.0;
+            (nodes[0] - margin, nodes[nodes.len() - 1] + margin)
+        };
+        match self.range.is_empty() && side <= 8.0 * step(x).min(step(y)) {
+            true => Grid::even(&[widen(x), widen(y)], &[x.len(), y.len()])
+                .map_or(targets, Targets::Grid),
+            false => targets,
+        }
+    }
+}
+
+impl Targets<'_> {
+    /// The place, as the library takes it.
+    pub fn at(&self) -> Result<At<'_>> {
+        Ok(match self {
+            Self::Points(points) => At::Points(points.points()?),
+            Self::Data(_) => At::Data,
+            Self::Grid(grid) => At::Grid(grid),
+        })
+    }
+
+    /// The table that the points come from, unless they are a grid's.
+    pub fn rows(&self) -> Option<&Dataset> {
+        match self {
+            Self::Points(points) => Some(points),
+            Self::Data(data) => Some(data),
+            Self::Grid(_) => None,
+        }
+    }
+
+    /// The number of points.
+    #[allow(clippy::len_without_is_empty)]
+    pub fn len(&self) -> usize {
+        match self {
+            Self::Points(points) => points.len(),
+            Self::Data(data) => data.len(),
+            Self::Grid(grid) => grid.len(),
+        }
+    }
+
+    /// The start of a result: the kept columns and the coordinates, with a row for each point.
+    pub fn table<'a>(&'a self, axes: &'a [Axis]) -> ResultTable<'a> {
+        self.add_to(ResultTable::new(self.len()), axes, &[])
+    }
+
+    /// Adds those columns to a table that has the points once for each of the `labels`, or once.
+    pub(crate) fn add_to<'a>(
+        &'a self,
+        table: ResultTable<'a>,
+        axes: &'a [Axis],
+        labels: &'a [String],
+    ) -> ResultTable<'a> {
+        let rows: &Dataset = match self {
+            Self::Grid(grid) => return table.grid(axes, grid, labels),
+            Self::Points(points) => points,
+            Self::Data(data) => data,
+        };
+        let count = rows.len();
+        let keep = |table: ResultTable<'a>, column: &'a crate::input::TextColumn| {
+            table.input(&column.name, Cells::Text(Box::new(move |row| column.get(row % count))))
+        };
+        rows.kept.iter().fold(table, keep).coordinates(&rows.axes, &rows.coordinates)
+    }
+}

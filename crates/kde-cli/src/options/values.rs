@@ -1,0 +1,119 @@
+//! Values of options that can be read only once the axes are known.
+
+use std::str::FromStr;
+
+use crate::axis::{Axis, DAY, Kind, find_axis};
+use crate::failure::{Failure, Result};
+use crate::words::quoted;
+
+/// `COL=VALUE`. With a single axis, `COL=` may be left out.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Assignment {
+    /// The column's name.
+    pub column: Option<String>,
+    /// The text after the last `=`.
+    pub value: String,
+}
+
+impl FromStr for Assignment {
+    type Err = std::convert::Infallible;
+
+    fn from_str(text: &str) -> Result<Self, Self::Err> {
+        let (column, value) =
+            text.rsplit_once('=').map_or((None, text), |(column, value)| (Some(column), value));
+        Ok(Self { column: column.map(str::to_owned), value: value.trim().to_owned() })
+    }
+}
+
+/// The ends of `LO:HI` or `LO..HI`. Either may be left out.
+pub type Interval = (Option<f64>, Option<f64>);
+
+impl Assignment {
+    fn axis(&self, axes: &[Axis]) -> Result<usize, String> {
+        match &self.column {
+            Some(name) => find_axis(name, axes),
+            None if axes.len() == 1 => Ok(0),
+            None => Err(format!("name the axis, as in {}={}", axes[0].name, self.value)),
+        }
+    }
+
+    /// For each axis, the interval that one of the `assignments` of `option` gives it.
+    pub fn intervals(
+        assignments: &[Self],
+        option: &str,
+        axes: &[Axis],
+    ) -> Result<Vec<Option<Interval>>> {
+        Self::for_each_axis(assignments, option, axes, parse_interval)
+    }
+
+    /// For each axis, the value that one of the `assignments` of `option` gives it.
+    pub fn values(assignments: &[Self], option: &str, axes: &[Axis]) -> Result<Vec<Option<f64>>> {
+        Self::for_each_axis(assignments, option, axes, |text, axis| axis.parse(text))
+    }
+
+    fn for_each_axis<T: Clone>(
+        assignments: &[Self],
+        option: &str,
+        axes: &[Axis],
+        parse: impl Fn(&str, &Axis) -> Result<T, String>,
+    ) -> Result<Vec<Option<T>>> {
+        let mut found = vec![None; axes.len()];
+        let refuse = |problem| Failure::Call(problem).within(option);
+        for assignment in assignments {
+            let axis = assignment.axis(axes).map_err(refuse)?;
+            if found[axis].replace(parse(&assignment.value, &axes[axis]).map_err(refuse)?).is_some()
+            {
+                return Err(refuse(format!(
+                    "{} is given twice; give it once",
+                    quoted(&axes[axis].name)
+                )));
+            }
+        }
+        Ok(found)
+    }
+}
+
+fn parse_interval(text: &str, axis: &Axis) -> Result<Interval, String> {
+    let ends = text
+        .split_once("..")
+        .or_else(|| text.split_once(':').filter(|(_, high)| !high.contains(':')));
+    let (low, high) = ends.ok_or_else(|| {
+        format!("{} is no interval; write LO:HI, or LO..HI for times", quoted(text))
+    })?;
+    let end = |text: &str, open: f64| match text.trim() {
+        "" => Ok(None),
+        text => axis.parse(text).map(|value| Some(value).filter(|&value| value != open)),
+    };
+    match (end(low, f64::NEG_INFINITY)?, end(high, f64::INFINITY)?) {
+        (Some(low), Some(high)) if low >= high => {
+            Err(format!("{} does not rise; put the low end first", quoted(text)))
+        }
+        ends => Ok(ends),
+    }
+}
+
+/// Reads a length along `axis`: a number, or on a time axis a span such as `15min`.
+pub fn parse_length(text: &str, axis: &Axis) -> Result<f64, String> {
+    const UNITS: [(&str, f64); 6] =
+        [("ms", 1e-3), ("s", 1.0), ("min", 60.0), ("h", 3600.0), ("d", DAY), ("w", 7.0 * DAY)];
+    let text = text.trim();
+    if let Ok(length) = text.parse() {
+        return Ok(length);
+    }
+    let in_days = |&(unit, seconds): &(&str, f64)| {
+        Some(text.strip_suffix(unit)?.trim().parse::<f64>().ok()? * seconds / DAY)
+    };
+    match (UNITS.iter().find_map(in_days), axis.kind) {
+        (Some(_), Kind::Number) => Err(format!(
+            "{} is a span of time, but {} holds plain numbers",
+            quoted(text),
+            quoted(&axis.name)
+        )),
+        (Some(days), _) => Ok(days),
+        (None, Kind::Number) => Err(format!("{} is not a number", quoted(text))),
+        (None, _) => Err(format!(
+            "{} is neither a number of days nor a span such as 90s, 15min, 6h or 7d",
+            quoted(text)
+        )),
+    }
+}

@@ -1,0 +1,60 @@
+//! Colours that people with any common colour blindness can tell apart.
+
+pub const INK: &str = "#222222";
+pub const FAINT: &str = "#e8e8e8";
+pub const GREY: &str = "#8c8c8c";
+
+/// From the palette of Okabe and Ito, without the yellow, which fades on white.
+const SERIES: [&str; 7] =
+    ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000"];
+
+/// Once the colours are used up, dashes tell the series apart.
+const DASHES: [&str; 4] = ["none", "7 3", "2 3", "8 3 2 3"];
+
+/// The series that can be told apart.
+pub const MOST_SERIES: usize = SERIES.len() * DASHES.len();
+
+/// How a line is drawn.
+#[derive(Debug, Clone, Copy)]
+pub struct Pen {
+    pub colour: &'static str,
+    pub dashes: &'static str,
+    pub width: f64,
+}
+
+impl Pen {
+    pub fn solid(colour: &'static str, width: f64) -> Self {
+        Self { colour, dashes: DASHES[0], width }
+    }
+
+    pub fn of_series(index: usize) -> Self {
+        Self {
+            colour: SERIES[index % SERIES.len()],
+            dashes: DASHES[index / SERIES.len() % DASHES.len()],
+            width: 2.0,
+        }
+    }
+}
+
+/// The colour of a `share` from 0 to 1, along van der Walt and Smith's viridis.
+pub fn heat(share: f64) -> String {
+    const STOPS: [[f64; 3]; 9] = [
+        [68., 1., 84.],
+        [71., 45., 123.],
+        [59., 82., 139.],
+        [44., 114., 142.],
+        [33., 145., 140.],
+        [40., 174., 128.],
+        [94., 201., 98.],
+        [173., 220., 48.],
+        [253., 231., 37.],
+    ];
+    let place = share.clamp(0.0, 1.0) * (STOPS.len() - 1) as f64;
+    let below = (place as usize).min(STOPS.len() - 2);
+    let mix = |part: usize| {
+        (STOPS[below][part]
+            + (STOPS[below + 1][part] - STOPS[below][part]) * (place - below as f64))
+            .round() as u8
+    };
+    format!("#{:02x}{:02x}{:02x}", mix(0), mix(1), mix(2))
+}

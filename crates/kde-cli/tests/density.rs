@@ -1,0 +1,116 @@
+//! `kde density` and `kde bandwidth`.
+
+use crate::common::{Folder, assert_close, gaussian_sum};
+
+const X: [f64; 5] = [0.0, 1.0, 4.0, 2.0, 7.0];
+const TABLE: &str = "id,x,w,kind\na1,0,1,p\na2,1,2,q\na3,4,1,p\na4,2,0,q\na5,7,1,p\n";
+
+fn folder() -> Folder {
+    Folder::with("t.csv", TABLE)
+}
+
+#[test]
+fn a_grid_points_and_the_data_give_the_exact_sum() {
+    let folder = folder();
+    folder.write("at.csv", "note,X\nfar,-9\nnear,0.5\n");
+    for (place, expected) in [
+        ("--grid 3 --range x=-1:3", &[-1.0, 1.0, 3.0][..]),
+        ("--at at.csv", &[-9.0, 0.5]),
+        ("--at-data", &X),
+    ] {
+        let run =
+            folder.run(&format!("density t.csv --columns x --bandwidth 3 --adjust 0.5 {place}"));
+        assert_eq!(run.numbers("x"), expected);
+        let exact: Vec<_> = expected.iter().map(|&x| gaussian_sum(&X, 1.5, x)).collect();
+        assert_close(&run.numbers("density"), &exact, 2e-6);
+    }
+}
+
+#[test]
+fn weights_logs_and_leaving_one_out_reach_the_library() {
+    let run =
+        folder().run("density t.csv --weights w --bandwidth 2 --log --leave-one-out --keep id");
+    let others: [&[f64]; 5] = [
+        &[1., 1., 4., 7.],
+        &[0., 4., 7.],
+        &[0., 1., 1., 7.],
+        &[0., 1., 1., 4., 7.],
+        &[0., 1., 1., 4.],
+    ];
+    let exact: Vec<_> =
+        others.iter().zip(X).map(|(rows, x)| gaussian_sum(rows, 2.0, x).ln()).collect();
+    assert_close(&run.numbers("log_density"), &exact, 1e-6);
+    assert_eq!(run.cells("id"), ["a1", "a2", "a3", "a4", "a5"]);
+    run.says(0, &["using column \"x\"", "left out \"kind\" (text)"]);
+}
+
+#[test]
+fn groups_share_a_grid_and_keep_their_own_rows() {
+    let (p, q) = ([0.0, 4.0, 7.0], [1.0, 2.0]);
+    let run = folder().run("density t.csv --columns x --by kind --bandwidth 1 --grid 3 --atol 0");
+    let nodes = run.numbers("x");
+    assert_eq!(run.cells("kind"), ["p", "p", "p", "q", "q", "q"]);
+    assert!(nodes[..3] == nodes[3..] && nodes[0] < -3.0 && nodes[2] > 10.0, "{nodes:?}");
+    let exact: Vec<_> =
+        (0..6).map(|row| gaussian_sum(if row < 3 { &p } else { &q }, 1.0, nodes[row])).collect();
+    assert_close(&run.numbers("density"), &exact, 2e-6);
+
+    let run = folder().run("density t.csv --columns x --by kind --bandwidth 1 --at-data");
+    let exact: Vec<_> =
+        (0..5).map(|row| gaussian_sum(if row % 2 == 0 { &p } else { &q }, 1.0, X[row])).collect();
+    assert_close(&run.numbers("density"), &exact, 2e-6);
+}
+
+#[test]
+fn the_bandwidth_comes_with_its_covariance() {
+    let run = folder().run("bandwidth t.csv --bandwidth scott");
+    // The sample covariance, times n to the power -2/(d + 4).
+    let factor = 5f64.powf(-1.0 / 3.0);
+    assert_eq!(run.cells("column"), ["x", "w"]);
+    assert_close(&run.numbers("x"), &[7.7 * factor, -0.25 * factor], 1e-12);
+    assert_close(&run.numbers("bandwidth"), &[(7.7 * factor).sqrt(), (0.5 * factor).sqrt()], 1e-12);
+}
+
+#[test]
+fn dates_count_in_days_and_come_out_as_dates() {
+    let folder = Folder::with("t.csv", "day\n1 Mar 2024\n2 Mar 2024\n");
+    let run =
+        folder.run("density t.csv --bandwidth 36h --grid 3 --range day=2024-02-28..2024-03-03");
+    assert_eq!(run.cells("day"), ["2024-02-28", "2024-03-01", "2024-03-03"]);
+    assert_close(
+        &run.numbers("density"),
+        &[-2.0, 0.0, 2.0].map(|x| gaussian_sum(&[0.0, 1.0], 1.5, x)),
+        2e-6,
+    );
+}
+
+#[test]
+fn the_librarys_errors_name_lines_and_columns() {
+    let folder = Folder::with("t.csv", "x,level,w\n\n1,5,1\n# note\n2,5,-1\n3,5,1\n");
+    folder.run("density t.csv --weights w --bandwidth 1").says(1, &["line 5", "\"w\"", "weight"]);
+    folder
+        .run("density t.csv --columns x,level --bandwidth scott")
+        .says(1, &["\"level\"", "--bandwidth"]);
+}
+
+#[test]
+fn a_bad_call_exits_2_and_names_its_cause() {
+    let folder = folder();
+    for (options, word) in [
+        ("--bandwidth -1", "bandwidth"),
+        ("--bandwidth scot", "scott"),
+        ("--bandwidth 1,2,3", "3 values"),
+        ("--bandwidth 6h", "span of time"),
+        ("--covariance 1,2;2,1", "positive definite"),
+        ("--kernel gausian", "gaussian"),
+        ("--range x=3:1", "low end"),
+        ("--range y=1:3", "no axis \"y\""),
+        ("--grid 1", "at least 2"),
+        ("--rtol -1", "rtol"),
+        ("--at-data --grid 9", "--grid"),
+        ("-o out.png", "--plot"),
+    ] {
+        folder.run(&format!("density t.csv {options}")).says(2, &[word]);
+    }
+    folder.run("density t.csv --grid 100000").says(1, &["too large"]);
+}

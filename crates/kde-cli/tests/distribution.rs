@@ -1,0 +1,1 @@
+//! `kde cdf`, `quantile`, `contour`, `sample` and `fit`.
