@@ -23,6 +23,11 @@ mod request;
 mod seam;
 mod survey;
 
+#[doc(hidden)]
+pub mod local_fit;
+#[doc(hidden)]
+pub mod online;
+
 pub use density::At;
 pub use seam::Engine;
 

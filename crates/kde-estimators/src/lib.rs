@@ -1,5 +1,5 @@
 //! The estimators of the `kde` crate, which re-exports them and is the crate to depend on.
-#![allow(unused_imports)]
+#![allow(unused_imports, dead_code)]
 
 mod anytime;
 mod gradient;
@@ -7,10 +7,13 @@ mod model;
 mod online;
 mod reduce;
 mod regression;
+mod selection;
+mod store;
 
 pub use kde_bandwidth::{Bandwidth, Rule};
 pub use kde_core::{Control, Error, ErrorKind, Event, Grid, Points, Result, Tolerance};
 pub use kde_engine::{At, Engine};
 pub use kde_kernels::{BandwidthMatrix, Kernel, Metric, Profile, ScaledKernel, Shape};
 pub use model::{Kde, KdeBuilder};
-pub use {anytime::*, gradient::*, online::*, reduce::*, regression::*};
+pub use store::is_model_file;
+pub use {anytime::*, gradient::*, online::*, reduce::*, regression::*, selection::*};

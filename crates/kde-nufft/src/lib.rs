@@ -2,8 +2,9 @@
 
 mod fourier;
 mod lattice;
+mod online;
 
-#[allow(unused_imports)]
-pub use fourier::*;
 #[doc(hidden)]
 pub use lattice::LatticeEngine;
+#[allow(unused_imports)]
+pub use {fourier::*, online::*};

@@ -2,6 +2,7 @@
 
 mod builder;
 mod rows;
+mod saved;
 
 use std::borrow::Cow;
 use std::sync::Arc;

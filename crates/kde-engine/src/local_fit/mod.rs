@@ -1,0 +1,1 @@
+//! Sums turned into local polynomial fits.

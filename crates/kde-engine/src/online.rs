@@ -1,0 +1,1 @@
+//! The seam for rows that come and go.

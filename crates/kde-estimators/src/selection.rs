@@ -1,0 +1,1 @@
+//! A selector's criterion over bandwidths.

@@ -1,0 +1,1 @@
+//! The Gaussian lattice for rows that come and go.

@@ -1,0 +1,1 @@
+//! Normal mixtures whose integrated squared error is known exactly.
