@@ -46,7 +46,7 @@ def numbers(values: object, what: str) -> Array:
     elif array.dtype.kind not in "biuf":
         found = "text" if array.dtype.kind in "SUT" else f"values of type {array.dtype}"
         raise TypeError(f"{what} must hold real numbers, not {found}")
-    return np.require(array, np.float64, "CA")
+    return np.require(array, np.float64, ["C", "A"])
 
 
 def _days(times: NDArray[Any]) -> NDArray[Any]:
