@@ -35,6 +35,7 @@ const FEATURES: [(&str, Register); 7] = [
 fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("__version__", env!("CARGO_PKG_VERSION"))?;
     module.add_class::<model::Model>()?;
+    module.add_function(wrap_pyfunction!(model::unit_kernel, module)?)?;
     for (name, register) in FEATURES {
         let feature = PyModule::new(module.py(), &format!("kde_rs._native.{name}"))?;
         register(&feature)?;

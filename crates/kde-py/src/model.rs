@@ -1,7 +1,10 @@
 //! The fitted density estimate behind `kde_rs.Kde` and the drop-ins.
 
-use kde::Kde;
+use std::path::PathBuf;
+
+use kde::{BandwidthMatrix, Kde, ScaledKernel, Shape};
 use pyo3::prelude::*;
+use pyo3::types::{PyBytes, PyTuple};
 
 use crate::arrays::{self, Column, Matrix, Place, Table, Vector};
 use crate::error::OrRaise;
@@ -111,6 +114,34 @@ impl Model {
         Ok(arrays::axes(py, &self.kde.grid(&sizes, &ranges).or_raise_naming(&self.names)?))
     }
 
+    #[staticmethod]
+    fn from_bytes(
+        py: Python<'_>,
+        bytes: &[u8],
+        names: Vec<String>,
+        threads: usize,
+    ) -> PyResult<Self> {
+        Ok(Self::new(py.detach(|| Kde::from_bytes(bytes)).or_raise()?, names, threads))
+    }
+
+    fn to_bytes<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyBytes>> {
+        Ok(PyBytes::new(py, &py.detach(|| self.kde.to_bytes()).or_raise()?))
+    }
+
+    #[staticmethod]
+    fn load(py: Python<'_>, path: PathBuf, threads: usize) -> PyResult<Self> {
+        Ok(Self::new(py.detach(|| Kde::load(path)).or_raise()?, Vec::new(), threads))
+    }
+
+    fn save(&self, py: Python<'_>, path: PathBuf) -> PyResult<()> {
+        py.detach(|| self.kde.save(path)).or_raise()
+    }
+
+    fn __reduce__<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyTuple>> {
+        let open = py.import("kde_rs._model")?.getattr("unpickle")?;
+        (open, (self.to_bytes(py)?, &self.names, self.threads)).into_pyobject(py)
+    }
+
     #[getter]
     fn dimensions(&self) -> usize {
         self.kde.dimensions()
@@ -132,6 +163,10 @@ impl Model {
         Ok((kernel.kernel().to_string(), kernel.shape().to_string(), kernel.metric().to_string()))
     }
 
+    fn log_peak(&self) -> PyResult<f64> {
+        Ok(self.kde.kernel().or_raise()?.log_peak())
+    }
+
     fn bandwidth<'py>(&self, py: Python<'py>) -> PyResult<Vector<'py>> {
         Ok(arrays::vector(py, self.kde.bandwidth().or_raise()?.to_vec()))
     }
@@ -147,4 +182,13 @@ impl Model {
     fn weights<'py>(&self, py: Python<'py>) -> PyResult<Vector<'py>> {
         Ok(arrays::vector(py, self.kde.weights().or_raise()?))
     }
+}
+
+/// For a radial kernel of bandwidth 1: its profile's unit of length, and the log of its peak.
+#[pyfunction]
+pub fn unit_kernel(kernel: &str, metric: &str, dimensions: usize) -> PyResult<(f64, f64)> {
+    let (kernel, metric) = (options::parse(kernel)?, options::parse(metric)?);
+    let unit = BandwidthMatrix::from_deviations(&vec![1.0; dimensions]).or_raise()?;
+    let scaled = ScaledKernel::new(kernel, Shape::Radial, metric, unit).or_raise()?;
+    Ok((scaled.radius(), scaled.log_peak()))
 }

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from os import PathLike
+from typing import TYPE_CHECKING
 
 from numpy.typing import ArrayLike
 
@@ -12,6 +14,9 @@ from kde_rs._arrays import Array, Data
 from kde_rs._gradient import GradientMethods
 from kde_rs._options import Bandwidth, Intervals
 from kde_rs._reduce import ReduceMethods
+
+if TYPE_CHECKING:
+    from typing_extensions import Self
 
 
 class Kde(AnytimeMethods, GradientMethods, ReduceMethods):
@@ -143,6 +148,15 @@ class Kde(AnytimeMethods, GradientMethods, ReduceMethods):
         else:
             raise ValueError("give the grid's axes, or its size and range, not both")
         return nodes, self._model.density(nodes, log).reshape([len(axis) for axis in nodes])
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write a model file, which the command and the Rust crate open too."""
+        self._model.save(path)
+
+    @classmethod
+    def load(cls, path: str | PathLike[str], *, threads: int | None = None) -> Self:
+        """Open a model file. The model gives the same bits as the one that was saved."""
+        return cls._holding(_native.Model.load(path, _options.threads(threads)))
 
     @property
     def dimensions(self) -> int:

@@ -34,3 +34,8 @@ class Fitted:
         if leave_one_out:
             raise ValueError("leave_one_out scores the data's own rows, so it takes no points")
         return self._points(points)
+
+
+def unpickle(stored: bytes, names: list[str], threads: int) -> _native.Model:
+    """Pickles name this function, so it must keep its place and its arguments."""
+    return _native.Model.from_bytes(stored, names, threads)
