@@ -77,7 +77,13 @@ pub fn exp<S: Simd>(simd: S, x: S::f64s) -> S::f64s {
     let shifted = x.mul_add(LOG2_E, ROUNDER);
     let exponent = shifted - ROUNDER;
     let rest = exponent.mul_add(-LN_2_LOW, exponent.mul_add(-LN_2_HIGH, x));
-    let fraction = polynomial(simd, &INVERSE_FACTORIALS, rest);
+    // Three short chains side by side, since one long one would leave the multipliers waiting.
+    let (square, terms) = (rest * rest, &INVERSE_FACTORIALS);
+    let fourth = square * square;
+    let high =
+        polynomial(simd, &terms[10..], rest).mul_add(fourth, polynomial(simd, &terms[6..10], rest));
+    let tail = high.mul_add(fourth, polynomial(simd, &terms[2..6], rest));
+    let fraction = tail.mul_add(square, rest) + 1.0;
     let value = S::f64s::from_bits(fraction.to_bits() + (shifted.to_bits() << 52));
     x.simd_ge(-700.0).select(value, S::f64s::splat(simd, 0.0))
 }
