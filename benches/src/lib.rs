@@ -52,7 +52,8 @@ impl Bench {
         let copying = self.seconds("yardstick/copy", || scratch.copy_from_slice(&values));
         let sorting = self.seconds("yardstick/sort", || {
             scratch.copy_from_slice(&values);
-            scratch.sort_unstable_by(f64::total_cmp);
+            // The fastest way to sort positive floats, so that the yardstick is a strict one.
+            scratch.sort_unstable_by_key(|value| value.to_bits());
         });
         sorting - copying
     }

@@ -1,9 +1,27 @@
 //! Gaussian lattices, the non-uniform FFT and the self-consistent density estimate.
+//!
+//! ```
+//! use kde_nufft::{BandwidthMatrix, GaussianLattice, Points};
+//!
+//! let data = Points::from_values(&[-1.0, 1.0])?;
+//! let lattice = GaussianLattice::new(data, None, BandwidthMatrix::from_deviations(&[1.0])?)?;
+//! let density = lattice.density(Points::from_values(&[0.0])?)?;
+//! // Each row is one standard deviation away.
+//! assert!((density[0] / 0.241_970_724_519 - 1.0).abs() < 1e-6);
+//! # Ok::<(), kde_nufft::Error>(())
+//! ```
+//!
+//! The self-consistent estimate is that of O'Brien, Kashinath, Cavanaugh, Collins and O'Brien,
+//! *A fast and objective multidimensional kernel density estimation method: fastKDE*.
 
 mod fourier;
 mod lattice;
 mod online;
 
+pub use kde_core::{Control, Error, ErrorKind, Event, Grid, Points, Result, Tolerance};
+pub use kde_engine::At;
+pub use kde_kernels::BandwidthMatrix;
+pub use lattice::GaussianLattice;
 #[doc(hidden)]
 pub use lattice::LatticeEngine;
 #[allow(unused_imports)]

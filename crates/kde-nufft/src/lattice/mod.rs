@@ -1,31 +1,35 @@
-//! This crate's side of the seam.
+//! The tiled Gaussian lattice. `docs/accuracy.md` derives its bound.
+//!
+//! A Gaussian is the convolution of two narrower ones, and the trapezoid rule on that integral has
+//! a tiny *relative* error. So each source is spread onto a lattice with one of the two, and each
+//! target is read off with the other. No FFT is needed.
+//!
+//! Inside, everything has three axes: planes, rows and columns. Data of fewer dimensions use the
+//! last ones, and the others have a single node.
 
-use std::sync::Arc;
+mod cells;
+mod certificate;
+mod cost;
+mod engine;
+mod estimate;
+mod field;
+mod locate;
+mod order;
+mod runs;
+mod stencil;
+mod tiles;
+mod windows;
 
-use kde_core::{Control, Result, Sample};
-use kde_engine::{Answer, Declined, Engine, Request, SumEngine, Survey};
+pub use engine::LatticeEngine;
+pub use estimate::GaussianLattice;
 
-/// The engine, prepared on one sample.
-#[derive(Debug)]
-pub struct LatticeEngine;
+/// The cells, or nodes, along each side of a tile.
+const SIDE: usize = 16;
 
-impl LatticeEngine {
-    /// It builds nothing yet.
-    pub fn new(_sample: Arc<Sample>) -> Self {
-        Self
-    }
-}
+/// A cell, a node or a bin of the unbounded lattice.
+type Index = [i64; 3];
 
-impl SumEngine for LatticeEngine {
-    fn name(&self) -> Engine {
-        Engine::Nufft
-    }
-
-    fn cost(&self, _: &Request<'_>, _: &Survey<'_>) -> Result<f64, Declined> {
-        Err(Declined("it is not built yet".into()))
-    }
-
-    fn answer(&self, _: &Request<'_>, _: &Control) -> Result<Answer> {
-        Err(Declined("it is not built yet".into()).by(self.name()))
-    }
+/// `real` on the axes that data of this dimension use, and `unused` on the others.
+fn per_axis<T: Copy>(dimensions: usize, real: T, unused: T) -> [T; 3] {
+    std::array::from_fn(|axis| if axis + dimensions >= 3 { real } else { unused })
 }

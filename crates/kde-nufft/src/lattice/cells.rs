@@ -1,0 +1,344 @@
+//! The fast path where many points share a cell, in one and two dimensions.
+//!
+//! A window's weights are polynomials of the point's place in its cell. So a cell needs only the
+//! moments of its sources, and its targets only one polynomial: 8 or 64 numbers a point in place
+//! of a whole window, and no sort. The result is the same but for rounding.
+
+use std::ops::Range;
+
+use fearless_simd::{Level, dispatch, f64x8, prelude::*};
+use kde_core::simd::{Aligned, ROUNDER};
+use kde_core::{Control, Points, Result};
+
+use super::certificate::{Bounds, bin_of};
+use super::field::{Field, Lattice};
+use super::locate::{BLOCK, Located};
+use super::runs::Results;
+use super::stencil::Design;
+use super::tiles::Patch;
+use super::{Index, per_axis};
+
+const TERMS: usize = Design::CELL_TERMS;
+/// The fewest points for each cell of the box that repay its upkeep.
+const CROWD: usize = 6;
+/// A larger box would not stay in any cache.
+const MOST_FLOATS: usize = 1 << 22;
+
+/// A box of cells over the bulk of some points. One more cell, the last, takes those outside.
+pub(super) struct CellBox<'a> {
+    lattice: &'a Lattice,
+    corner: Index,
+    rows: usize,
+    columns: usize,
+    /// The vectors of a cell: one for each power of the place along the rows.
+    lines: usize,
+    /// For each node of a window, the coefficients of its weight.
+    by_node: Vec<[f64; TERMS]>,
+}
+
+impl<'a> CellBox<'a> {
+    /// The widest box, among a few, whose cells are crowded.
+    pub fn over_bulk(lattice: &'a Lattice, points: Points<'_>, level: Level) -> Option<Self> {
+        let (design, d) = (&lattice.design, lattice.design.dimensions);
+        if !design.suits_cells() || points.len() < 4 * BLOCK {
+            return None;
+        }
+        let mut located = Located::new();
+        lattice.locator.locate_rows(level, points, points.spread_rows(BLOCK), &mut located);
+        located.cells.iter_mut().for_each(|cells| cells.sort_unstable_by(f64::total_cmp));
+        let lines = TERMS.pow(d as u32 - 1);
+        let trimmed = |(trim, margin): (usize, f64)| {
+            let (mut corner, mut shape) = ([0.0; 3], [1.0; 3]);
+            for (cells, axis) in located.cells.iter().zip(3 - d..3) {
+                let (low, high) = (cells[trim], cells[BLOCK - 1 - trim]);
+                let margin = (margin * (high - low)).ceil() + 1.0;
+                (corner[axis], shape[axis]) = (low - margin, high - low + 2.0 * margin + 1.0);
+            }
+            let most = (points.len() / CROWD).min(MOST_FLOATS / (lines * TERMS));
+            let is_near = corner.iter().all(|cell| cell.abs() < 1e9);
+            (shape[1] * shape[2] <= most as f64 && is_near).then_some((corner, shape))
+        };
+        let (corner, shape) =
+            [(1, 0.2), (2, 0.05), (8, 0.0), (24, 0.0)].into_iter().find_map(trimmed)?;
+        let coefficient = |node: usize, term: usize| {
+            let all = &lattice.weights[0].coefficients;
+            all.get(term * design.padded_width() + node).copied().unwrap_or(0.0)
+        };
+        let by_node =
+            (0..design.width).map(|j| std::array::from_fn(|k| coefficient(j, k))).collect();
+        let (rows, columns) = (shape[1] as usize, shape[2] as usize);
+        Some(Self {
+            lattice,
+            corner: corner.map(|cell| cell as i64),
+            rows,
+            columns,
+            lines,
+            by_node,
+        })
+    }
+
+    /// Adds the points in the box to the field, and returns the rows of the others.
+    pub fn spread(
+        &self,
+        points: Points<'_>,
+        masses: Option<&[f64]>,
+        field: &mut Field,
+        control: &Control,
+    ) -> Result<Vec<u32>> {
+        let (level, patch) = (control.level(), self.patch());
+        let bins = Patch::covering(bin_of(self.corner), bin_of(self.last()), [1; 3]);
+        // Each part has a box of its own, so it must hold enough points to repay that.
+        let length = (128 * self.len()).clamp(1 << 16, Design::CELL_RUN);
+        let length = points.len().div_ceil(points.len().div_ceil(length));
+        let parts = (0..points.len()).step_by(length).map(|at| at..points.len().min(at + length));
+        let parts = control.map_with("spreading", parts, Aligned::default, |moments, part| {
+            moments.reset((self.len() + 1) * self.lines * TERMS);
+            let outside = self.for_blocks(points, part, control, |rows, slots, located| {
+                let masses = masses.map_or(&[1.0; BLOCK][..], |masses| &masses[rows]);
+                dispatch!(level, simd => self.add_moments(simd, slots, located, masses, moments));
+            })?;
+            let (mut nodes, mut histogram) = (Aligned::zeros(patch.len()), vec![0.0; bins.len()]);
+            dispatch!(level, simd => self.to_nodes(simd, moments, &patch, &mut nodes));
+            for (cell, moments) in self.cells().zip(moments.chunks_exact(self.lines * TERMS)) {
+                histogram[bins.offset(bin_of(cell))] += moments[0];
+            }
+            Ok((nodes, histogram, outside))
+        })?;
+        for (nodes, histogram, _) in &parts {
+            field.nodes.add(level, &patch, nodes);
+            field.histogram.add(level, &bins, histogram);
+        }
+        Ok(parts.into_iter().flat_map(|(.., outside)| outside).collect())
+    }
+
+    /// Writes the plain sums of the points in the box, and returns the rows of the others, whose
+    /// bounds it makes infinite.
+    pub fn read(
+        &self,
+        points: Points<'_>,
+        field: &Field,
+        results: Results<'_>,
+        control: &Control,
+    ) -> Result<Vec<u32>> {
+        const PART: usize = 256 * BLOCK;
+        let (level, patch, lattice) = (control.level(), self.patch(), self.lattice);
+        let (mut nodes, mut bounds) = (Aligned::default(), Bounds::default());
+        field.nodes.read(level, &patch, &mut nodes);
+        nodes.iter_mut().for_each(|node| *node *= lattice.factor());
+        let mut polynomials = Aligned::zeros((self.len() + 1) * self.lines * TERMS);
+        dispatch!(level, simd => self.to_polynomials(simd, &nodes, &patch, &mut polynomials));
+        lattice.plain.bound(level, &field.histogram, (self.corner, self.last()), &mut bounds);
+        let relative = lattice.relative_error;
+        let of_cells = self.cells().map(|cell| bounds.at(cell) * (1.0 + relative));
+        let of_cells: Vec<f64> = of_cells.chain([f64::INFINITY]).collect();
+        let parts = results.values.chunks_mut(PART).zip(results.bounds.chunks_mut(PART));
+        let outside = control.map("reading", parts.enumerate(), |(part, (values, bounds))| {
+            let start = part * PART;
+            self.for_blocks(points, start..start + values.len(), control, |rows, slots, located| {
+                let values = &mut values[rows.start - start..rows.end - start];
+                dispatch!(level, simd => self.evaluate(simd, slots, located, &polynomials, values));
+                let bounds = bounds[rows.start - start..].iter_mut().zip(slots);
+                for ((bound, &slot), value) in bounds.zip(values) {
+                    *bound = of_cells[slot as usize] + relative * value.abs();
+                }
+            })
+        })?;
+        Ok(outside.concat())
+    }
+
+    fn len(&self) -> usize {
+        self.rows * self.columns
+    }
+
+    fn last(&self) -> Index {
+        [0, self.corner[1] + self.rows as i64 - 1, self.corner[2] + self.columns as i64 - 1]
+    }
+
+    fn cells(&self) -> impl Iterator<Item = Index> + use<> {
+        let (first, last) = (self.corner, self.last());
+        (first[1]..=last[1]).flat_map(move |row| (first[2]..=last[2]).map(move |c| [0, row, c]))
+    }
+
+    fn patch(&self) -> Patch {
+        let design = &self.lattice.design;
+        Patch::covering(self.corner, self.last(), per_axis(design.dimensions, design.width, 1))
+    }
+
+    /// Hands over each block's rows, cells and places, and returns the rows outside the box.
+    fn for_blocks(
+        &self,
+        points: Points<'_>,
+        part: Range<usize>,
+        control: &Control,
+        mut work: impl FnMut(Range<usize>, &[u32], &Located),
+    ) -> Result<Vec<u32>> {
+        let (mut located, mut slots, mut outside) = (Located::new(), [0; BLOCK], Vec::new());
+        for start in part.clone().step_by(BLOCK) {
+            control.check()?;
+            let rows = start..part.end.min(start + BLOCK);
+            let (level, slots) = (control.level(), &mut slots[..rows.len()]);
+            self.lattice.locator.locate(
+                level,
+                points.slice(rows.clone()).coordinates(),
+                &mut located,
+            );
+            if !dispatch!(level, _ => self.find_slots(&located, slots)) {
+                for point in (0..slots.len()).filter(|&point| slots[point] as usize == self.len()) {
+                    // Its place may be NaN, which the spare cell's zeros would not hide.
+                    located.places.iter_mut().for_each(|places| places[point] = 0.0);
+                    outside.push((start + point) as u32);
+                }
+            }
+            work(rows, slots, &located);
+        }
+        Ok(outside)
+    }
+
+    /// Returns whether all the points are in the box.
+    #[inline(always)]
+    fn find_slots(&self, located: &Located, slots: &mut [u32]) -> bool {
+        let d = self.lattice.design.dimensions;
+        // In one dimension the unused axis holds zeros, which make the single row.
+        let (along_rows, along_columns) = (&located.cells[2 - d], &located.cells[d - 1]);
+        let (rows, columns, spare) = (self.rows as f64, self.columns as f64, self.len() as f64);
+        let (first_row, first_column) = (self.corner[1] as f64, self.corner[2] as f64);
+        let mut all_inside = true;
+        for ((slot, row), column) in slots.iter_mut().zip(along_rows).zip(along_columns) {
+            let (row, column) = (row - first_row, column - first_column);
+            let is_inside = (row >= 0.0) & (row < rows) & (column >= 0.0) & (column < columns);
+            let cell = if is_inside { row * columns + column } else { spare };
+            *slot = (cell + ROUNDER).to_bits() as u32;
+            all_inside &= is_inside;
+        }
+        all_inside
+    }
+
+    #[inline(always)]
+    fn add_moments<S: Simd>(
+        &self,
+        simd: S,
+        slots: &[u32],
+        Located { places, .. }: &Located,
+        masses: &[f64],
+        moments: &mut [f64],
+    ) {
+        let vectors = moments.as_chunks_mut::<TERMS>().0;
+        if self.lines == 1 {
+            for ((&slot, &place), &mass) in slots.iter().zip(&places[0]).zip(masses) {
+                let cell = &mut vectors[slot as usize];
+                powers(simd, place).mul_add(mass, load(simd, cell)).store_array(cell);
+            }
+            return;
+        }
+        let cells = vectors.as_chunks_mut::<TERMS>().0;
+        for (point, (&slot, &mass)) in slots.iter().zip(masses).enumerate().take(BLOCK) {
+            let mut term = powers(simd, places[1][point]) * mass;
+            for line in &mut cells[slot as usize] {
+                (load(simd, line) + term).store_array(line);
+                term *= places[0][point];
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn evaluate<S: Simd>(
+        &self,
+        simd: S,
+        slots: &[u32],
+        Located { places, .. }: &Located,
+        polynomials: &[f64],
+        values: &mut [f64],
+    ) {
+        let vectors = polynomials.as_chunks::<TERMS>().0;
+        if self.lines == 1 {
+            for ((&slot, &place), value) in slots.iter().zip(&places[0]).zip(values) {
+                *value = (powers(simd, place) * load(simd, &vectors[slot as usize])).reduce_sum();
+            }
+            return;
+        }
+        let cells = vectors.as_chunks::<TERMS>().0;
+        for (point, (&slot, value)) in slots.iter().zip(values).enumerate().take(BLOCK) {
+            let cell = &cells[slot as usize];
+            let mut line = load(simd, &cell[TERMS - 1]);
+            for power in (0..TERMS - 1).rev() {
+                line = line.mul_add(places[0][point], load(simd, &cell[power]));
+            }
+            *value = (line * powers(simd, places[1][point])).reduce_sum();
+        }
+    }
+
+    /// For each row of nodes that a row of cells reaches, the factor of each of its lines.
+    fn along_rows(&self) -> &[[f64; TERMS]] {
+        if self.lines == 1 { &[[1.0; TERMS]] } else { &self.by_node }
+    }
+
+    #[inline(always)]
+    fn to_nodes<S: Simd>(&self, simd: S, moments: &[f64], patch: &Patch, nodes: &mut [f64]) {
+        let (width, reach) = (self.by_node.len(), self.columns + self.by_node.len() - 1);
+        let (moments, mut spread) = (moments.as_chunks::<TERMS>().0, vec![0.0; reach]);
+        for (row, cells) in moments.chunks(self.columns * self.lines).take(self.rows).enumerate() {
+            for line in 0..self.lines {
+                for (node, value) in spread.iter_mut().enumerate() {
+                    let mut total = f64x8::splat(simd, 0.0);
+                    for cell in (node + 1).saturating_sub(width)..self.columns.min(node + 1) {
+                        let weight = load(simd, &self.by_node[node - cell]);
+                        total = load(simd, &cells[cell * self.lines + line]).mul_add(weight, total);
+                    }
+                    *value = total.reduce_sum();
+                }
+                for (shift, factors) in self.along_rows().iter().enumerate() {
+                    let start = patch.offset(self.corner) + (row + shift) * patch.shape[2];
+                    for (node, value) in nodes[start..].iter_mut().zip(&spread) {
+                        *node += factors[line] * value;
+                    }
+                }
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn to_polynomials<S: Simd>(&self, simd: S, nodes: &[f64], patch: &Patch, out: &mut [f64]) {
+        let mut gathered = vec![0.0; self.columns + self.by_node.len() - 1];
+        let rows = out.as_chunks_mut::<TERMS>().0.chunks_mut(self.columns * self.lines);
+        for (row, cells) in rows.take(self.rows).enumerate() {
+            for line in 0..self.lines {
+                gathered.fill(0.0);
+                for (shift, factors) in self.along_rows().iter().enumerate() {
+                    let start = patch.offset(self.corner) + (row + shift) * patch.shape[2];
+                    for (value, node) in gathered.iter_mut().zip(&nodes[start..]) {
+                        *value += factors[line] * node;
+                    }
+                }
+                for cell in 0..self.columns {
+                    let mut total = f64x8::splat(simd, 0.0);
+                    for (weight, &value) in self.by_node.iter().zip(&gathered[cell..]) {
+                        total = load(simd, weight).mul_add(value, total);
+                    }
+                    total.store_array(&mut cells[cell * self.lines + line]);
+                }
+            }
+        }
+    }
+}
+
+#[inline(always)]
+fn load<S: Simd>(simd: S, values: &[f64; TERMS]) -> f64x8<S> {
+    f64x8::load_array_ref(simd, values)
+}
+
+/// 1, t, t², …, t⁷: in each lane, the product of those of t, t² and t⁴ that its number's bits pick.
+#[inline(always)]
+fn powers<S: Simd>(simd: S, t: f64) -> f64x8<S> {
+    const PICKS: [[f64; TERMS]; 3] = [
+        [0.0, 1.0, 0.0, 1.0, 0.0, 1.0, 0.0, 1.0],
+        [0.0, 0.0, 1.0, 1.0, 0.0, 0.0, 1.0, 1.0],
+        [0.0, 0.0, 0.0, 0.0, 1.0, 1.0, 1.0, 1.0],
+    ];
+    let one = f64x8::splat(simd, 1.0);
+    let (mut power, mut product) = (f64x8::splat(simd, t), one);
+    for pick in &PICKS {
+        product *= power.mul_add(load(simd, pick), one - load(simd, pick));
+        power *= power;
+    }
+    product
+}

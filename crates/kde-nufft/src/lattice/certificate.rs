@@ -1,0 +1,213 @@
+//! A bound on the lattice's error, for each bin of two cells along each axis.
+//!
+//! The cut at a window's edge loses most for pairs four to six bandwidths apart, so a bound from
+//! the total weight would fail most points. This one convolves a histogram of the sources with
+//! the worst error of a pair at each offset.
+
+use fearless_simd::{Level, dispatch, prelude::*};
+use kde_core::simd::{Aligned, MOST_LANES};
+
+use super::stencil::{Design, Weights};
+use super::tiles::{Patch, Tiles};
+use super::{Index, per_axis};
+
+/// The bin of a cell.
+#[inline(always)]
+pub(super) fn bin_of(cell: Index) -> Index {
+    [cell[0] >> 1, cell[1] >> 1, cell[2] >> 1]
+}
+
+/// Tables over the offsets between two bins along one axis, from −width/2 to width/2.
+#[derive(Debug)]
+pub(super) struct Certificate {
+    dimensions: usize,
+    /// The largest factor that an axis gives a term, exact or on the lattice.
+    factors: Vec<f64>,
+    /// The largest error of that factor.
+    errors: Vec<f64>,
+    /// The bound for all the sources beyond the tables.
+    far: f64,
+}
+
+/// The bounds of a box of bins, and the space to find them in.
+#[derive(Default)]
+pub(super) struct Bounds {
+    corner: Index,
+    shape: [usize; 3],
+    far: f64,
+    sizes: Aligned,
+    errors: Aligned,
+    next_sizes: Aligned,
+    next_errors: Aligned,
+}
+
+impl Certificate {
+    /// For the plain sum. The errors that are relative to it are left to [`relative_error`].
+    pub fn of_plain_sum(design: &Design, weights: &[Weights], total_weight: f64) -> Self {
+        Self::new(design, &weights[..1], total_weight, false)
+    }
+
+    /// For any moment whose channel lies within ±1. It covers every error.
+    pub fn of_moments(design: &Design, weights: &[Weights], total_weight: f64) -> Self {
+        Self::new(design, weights, total_weight, true)
+    }
+
+    fn new(design: &Design, weights: &[Weights], total_weight: f64, is_whole: bool) -> Self {
+        let half = design.width as i64 / 2;
+        let mut factors = vec![0.0f64; design.width + 1];
+        let mut errors = factors.clone();
+        for power in 0..weights.len() {
+            let pairs = PairBounds::new(design, weights, power);
+            for cells in 0..=2 * half + 1 {
+                let (factor, error) = pairs.at(cells, is_whole);
+                for bins in [cells / 2, (cells + 1) / 2].into_iter().filter(|&bins| bins <= half) {
+                    for slot in [half - bins, half + bins].map(|slot| slot as usize) {
+                        factors[slot] = factors[slot].max(factor);
+                        errors[slot] = errors[slot].max(error);
+                    }
+                }
+            }
+        }
+        // Farther apart the windows do not meet, so the error is the whole term.
+        let gap = design.width as f64 * design.step;
+        let far = total_weight * gap.powi(weights.len() as i32 - 1) * (-0.5 * gap * gap).exp();
+        Self { dimensions: design.dimensions, factors, errors, far }
+    }
+
+    /// Finds the bounds of the bins that hold the cells from `low` to `high`.
+    pub fn bound(&self, level: Level, histogram: &Tiles, cells: (Index, Index), out: &mut Bounds) {
+        let (low, high) = (bin_of(cells.0), bin_of(cells.1));
+        let taps = per_axis(self.dimensions, self.factors.len(), 1);
+        let mut shape: [usize; 3] = std::array::from_fn(|i| (high[i] - low[i]) as usize + 1);
+        shape[2] = shape[2].next_multiple_of(MOST_LANES);
+        let first: Index = std::array::from_fn(|i| low[i] - taps[i] as i64 / 2);
+        let last = std::array::from_fn(|i| first[i] + shape[i] as i64 - 1);
+        let patch = Patch::covering(first, last, taps);
+        (out.corner, out.shape, out.far) = (low, shape, self.far);
+        if !histogram.read(level, &patch, &mut out.sizes) {
+            return out.errors.reset(shape.iter().product());
+        }
+        // A product's error is at most the sum of each factor's error times the other factors.
+        let [planes, rows, columns] = patch.shape;
+        let (width, skip) = (shape[2], patch.offset(first));
+        let passes = [
+            Pass { lines: planes * rows, length: width, from_line: columns, tap: 1, skip },
+            Pass {
+                lines: planes,
+                length: shape[1] * width,
+                from_line: rows * width,
+                tap: width,
+                skip: 0,
+            },
+            Pass {
+                lines: 1,
+                length: shape.iter().product(),
+                from_line: 0,
+                tap: shape[1] * width,
+                skip: 0,
+            },
+        ];
+        for (index, pass) in passes.iter().enumerate().take(self.dimensions) {
+            out.next_sizes.reset(pass.lines * pass.length);
+            out.next_errors.reset(pass.lines * pass.length);
+            dispatch!(level, simd => self.convolve(simd, pass, index == 0, out));
+            std::mem::swap(&mut out.sizes, &mut out.next_sizes);
+            std::mem::swap(&mut out.errors, &mut out.next_errors);
+        }
+    }
+
+    #[inline(always)]
+    fn convolve<S: Simd>(&self, simd: S, pass: &Pass, is_first: bool, bounds: &mut Bounds) {
+        let (lanes, zero) = (S::f64s::LEN, S::f64s::splat(simd, 0.0));
+        let (sizes, errors) = (&*bounds.sizes, &*bounds.errors);
+        let (next_sizes, next_errors) = (&mut *bounds.next_sizes, &mut *bounds.next_errors);
+        for line in 0..pass.lines {
+            for start in (0..pass.length).step_by(lanes) {
+                let mut from = pass.skip + line * pass.from_line + start;
+                let (mut size, mut own, mut carried) = (zero, zero, zero);
+                for (&factor, &error) in self.factors.iter().zip(&self.errors) {
+                    let before = S::f64s::from_slice(simd, &sizes[from..from + lanes]);
+                    (size, own) = (before.mul_add(factor, size), before.mul_add(error, own));
+                    if !is_first {
+                        let before = S::f64s::from_slice(simd, &errors[from..from + lanes]);
+                        carried = before.mul_add(factor, carried);
+                    }
+                    from += pass.tap;
+                }
+                let to = line * pass.length + start;
+                size.store_slice(&mut next_sizes[to..to + lanes]);
+                (own + carried).store_slice(&mut next_errors[to..to + lanes]);
+            }
+        }
+    }
+}
+
+/// A convolution along one axis: `lines` runs of `length` results, whose inputs are `tap` apart.
+struct Pass {
+    lines: usize,
+    length: usize,
+    from_line: usize,
+    tap: usize,
+    skip: usize,
+}
+
+impl Bounds {
+    #[inline(always)]
+    pub fn at(&self, cell: Index) -> f64 {
+        let bins = Patch { corner: self.corner, shape: self.shape };
+        self.errors[bins.offset(bin_of(cell))] + self.far
+    }
+}
+
+/// The share of the lattice's plain sum, with its certificate added, that quadrature and rounding
+/// may be off by.
+pub(super) fn relative_error(design: &Design) -> f64 {
+    let quadrature = (design.dimensions as f64 * design.quadrature_error(0, 0.0)).exp_m1();
+    let share = quadrature + design.rounding;
+    share / (1.0 - share)
+}
+
+/// For a source and a target along one axis, bounds on each node's weight and, in the window,
+/// on its error.
+struct PairBounds<'a> {
+    design: &'a Design,
+    power: usize,
+    /// The nodes of the window and of a window on each side. The rest add too little to show.
+    source: Vec<(f64, Option<f64>)>,
+    target: Vec<(f64, Option<f64>)>,
+}
+
+impl<'a> PairBounds<'a> {
+    fn new(design: &'a Design, weights: &[Weights], power: usize) -> Self {
+        let width = design.width as i64;
+        let nodes = |power: usize| {
+            let bounds = |node: i64| {
+                let size = design.largest_weight(power, node);
+                let error = usize::try_from(node).ok().and_then(|n| weights[power].errors.get(n));
+                (size + error.unwrap_or(&0.0), error.copied())
+            };
+            (-width..2 * width).map(bounds).collect()
+        };
+        Self { design, power, source: nodes(0), target: nodes(power) }
+    }
+
+    /// The largest factor and the largest error, for a pair whose cells are `cells` apart.
+    fn at(&self, cells: i64, is_whole: bool) -> (f64, f64) {
+        let (mut sizes, mut error) = (0.0, 0.0);
+        for (source, target) in self.source.iter().zip(&self.target[cells as usize..]) {
+            let size = source.0 * target.0;
+            sizes += size;
+            // A node that either window lacks loses its whole product, and no more.
+            error += source.1.zip(target.1).map_or(size, |(s, t)| s * target.0 + source.0 * t);
+        }
+        // The margin covers the nodes not listed, and the rounding of the bound itself.
+        let scale = self.design.axis_factor() * 1.001;
+        let step = self.design.step;
+        let (near, far) = ((cells - 1).max(0) as f64 * step, (cells + 1) as f64 * step);
+        let kernel = (-0.5 * near * near).exp();
+        let aliased = self.design.quadrature_error(self.power, far) * kernel;
+        let relative = if is_whole { aliased + self.design.rounding * scale * sizes } else { 0.0 };
+        let error = scale * error + relative;
+        (far.powi(self.power as i32) * kernel + aliased + error, error)
+    }
+}

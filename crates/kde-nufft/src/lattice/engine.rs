@@ -1,0 +1,211 @@
+//! The lattice behind the seam.
+
+use std::sync::{Arc, Mutex, PoisonError};
+
+use kde_core::{Control, Points, Result, Sample};
+use kde_engine::{Answer, Declined, Engine, Moment, Request, Scales, Skipped};
+use kde_engine::{SumEngine, Survey, Targets, Term};
+
+use super::cells::CellBox;
+use super::cost;
+use super::field::{Field, Lattice, Table};
+use super::order::Order;
+use super::runs::{Reading, Results};
+use super::stencil::Design;
+
+/// The targets that are read together, so that a large grid is never held as points.
+const BATCH: usize = 1 << 22;
+
+/// The Gaussian lattice, prepared on one sample. It keeps its last two spreadings.
+#[derive(Debug)]
+pub struct LatticeEngine {
+    sample: Arc<Sample>,
+    kept: Mutex<Vec<Arc<Spread>>>,
+}
+
+#[derive(Debug)]
+struct Spread {
+    lattice: Lattice,
+    field: Option<Field>,
+}
+
+impl LatticeEngine {
+    /// It builds nothing yet.
+    pub fn new(sample: Arc<Sample>) -> Self {
+        Self { sample, kept: Mutex::default() }
+    }
+
+    fn design(&self, request: &Request<'_>) -> Result<Design, Declined> {
+        let decline = |reason: &str| Declined(reason.to_owned());
+        let (d, rows) = (self.sample.dimensions(), self.sample.len());
+        let total = |moment: &Moment| moment.powers.iter().map(|&p| usize::from(p)).sum::<usize>();
+        let power = match request.term {
+            _ if !request.kernel.is_gaussian() => {
+                return Err(decline("it takes only the Gaussian kernel of the Euclidean distance"));
+            }
+            _ if d > 3 => return Err(decline("it takes at most three dimensions")),
+            _ if request.scales != Scales::Fixed => {
+                return Err(decline("it takes one bandwidth for all rows"));
+            }
+            _ if u32::try_from(rows.max(request.targets.count(&self.sample))).is_err() => {
+                return Err(decline("it takes at most 2³² points"));
+            }
+            Term::Kernel => 0,
+            // A channel alone needs the certificate of a moment, and so its finer lattice.
+            Term::Moments { moments, .. } => moments.iter().map(total).fold(1, usize::max),
+            _ => return Err(decline("it gives only kernel sums and their moments")),
+        };
+        let design = Design::new(d, rows, request.accuracy.rtol, power);
+        design.ok_or_else(|| decline("its own rounding would not fit so small an rtol"))
+    }
+
+    fn spread(
+        &self,
+        request: &Request<'_>,
+        sources: &mut Table<'_>,
+        control: &Control,
+    ) -> Result<Arc<Spread>> {
+        let design = self.design(request).map_err(|why| why.by(self.name()))?;
+        let kept = || self.kept.lock().unwrap_or_else(PoisonError::into_inner);
+        let is_same = |spread: &&Arc<Spread>| {
+            spread.lattice.design == design && spread.lattice.kernel == *request.kernel
+        };
+        if let Some(spread) = kept().iter().find(is_same) {
+            return Ok(spread.clone());
+        }
+        let lattice = Lattice::new(request.kernel, &self.sample, design);
+        let field = control
+            .timed("spreading", || lattice.spread(sources, self.sample.weights(), control))?;
+        let spread = Arc::new(Spread { lattice, field });
+        let mut kept = kept();
+        kept.truncate(1);
+        kept.insert(0, spread.clone());
+        Ok(spread)
+    }
+
+    /// Each channel's field, and its largest size. `None` if one passes the limit on memory.
+    fn spread_channels(
+        &self,
+        lattice: &Lattice,
+        channels: &[&[f64]],
+        sources: &mut Table<'_>,
+        control: &Control,
+    ) -> Result<Option<Vec<(Field, f64)>>> {
+        let spread = |channel: &&[f64]| {
+            let weighted = channel.iter().enumerate().map(|(row, y)| y * self.sample.weight(row));
+            let field = lattice.spread(sources, Some(&weighted.collect::<Vec<_>>()), control)?;
+            Ok(field.map(|field| (field, channel.iter().fold(0.0, |size, y| y.abs().max(size)))))
+        };
+        channels.iter().map(spread).collect()
+    }
+
+    /// Takes each target's skipped source out again. The bounds are those of the whole sums, so
+    /// they cover the cancellation, and a lonely target fails and is refined.
+    fn subtract_skipped(&self, request: &Request<'_>, answer: &mut Answer) {
+        let (sample, outputs) = (&*self.sample, answer.outputs);
+        let (channels, moments) = channels_and_moments(request);
+        let is_own = matches!((request.targets, request.skipped), (Targets::Sources, Skipped::Own));
+        let mut z = vec![0.0; sample.dimensions()];
+        for target in 0..answer.targets() {
+            let Some(row) = request.skipped.row(target) else { return };
+            let mut term = sample.weight(row);
+            if !is_own {
+                let place = request.targets.rows(sample, target..target + 1);
+                request.kernel.offset(sample.points().row(row), &place, &mut z);
+                term *= request.kernel.at_offset(&z);
+            }
+            if term == 0.0 {
+                continue;
+            }
+            let factor = |moment: &Moment| {
+                let powers = z.iter().zip(&moment.powers).map(|(z, &power)| z.powi(power.into()));
+                moment.channel.map_or(1.0, |c| channels[c][row]) * powers.product::<f64>()
+            };
+            for (output, factor) in [1.0].into_iter().chain(moments.iter().map(factor)).enumerate()
+            {
+                answer.values[target * outputs + output] -= term * factor;
+                answer.bounds[target * outputs + output] += 1e-14 * (term * factor).abs();
+            }
+        }
+    }
+}
+
+fn channels_and_moments<'a>(request: &Request<'a>) -> (&'a [&'a [f64]], &'a [Moment]) {
+    match request.term {
+        Term::Moments { channels, moments } => (channels, moments),
+        _ => (&[], &[]),
+    }
+}
+
+/// Reads a table of targets: the crowded part by cells, and the rest by windows.
+fn read(
+    (lattice, field): (&Lattice, &Field),
+    moments: &[Reading<'_>],
+    targets: &mut Table<'_>,
+    Results { values, bounds }: Results<'_>,
+    control: &Control,
+) -> Result<()> {
+    let points = targets.points;
+    let cells = CellBox::over_bulk(lattice, points, control.level()).filter(|_| moments.is_empty());
+    let rest;
+    let order = match cells {
+        Some(cells) => {
+            let outside = cells.read(points, field, Results { values, bounds }, control)?;
+            rest = Order::new(&lattice.locator, points, Some(&outside), control)?;
+            &rest
+        }
+        None => {
+            bounds.fill(f64::INFINITY);
+            targets.order(lattice, control)?
+        }
+    };
+    lattice.read_runs((points, order), field, moments, Results { values, bounds }, control)
+}
+
+impl SumEngine for LatticeEngine {
+    fn name(&self) -> Engine {
+        Engine::Nufft
+    }
+
+    fn cost(&self, request: &Request<'_>, survey: &Survey<'_>) -> Result<f64, Declined> {
+        cost::predict(&self.sample, request, survey, &self.design(request)?)
+    }
+
+    fn answer(&self, request: &Request<'_>, control: &Control) -> Result<Answer> {
+        let (sample, outputs, d) = (&*self.sample, request.outputs(), self.sample.dimensions());
+        let mut sources = Table::new(sample.points());
+        let spread = self.spread(request, &mut sources, control)?;
+        let (lattice, (channels, moments)) = (&spread.lattice, channels_and_moments(request));
+        let channels = self.spread_channels(lattice, channels, &mut sources, control)?;
+        let mut answer = Answer::zeros(request.targets.count(sample), outputs);
+        let (Some(field), Some(channels)) = (&spread.field, channels) else {
+            control.note("the lattice passed its limit on memory, so another engine did its work");
+            answer.bounds.fill(f64::INFINITY);
+            return Ok(answer);
+        };
+        let reading = |moment: &Moment| {
+            let (field, size) =
+                moment.channel.map_or((field, 1.0), |c| (&channels[c].0, channels[c].1));
+            let mut powers = [0; 3];
+            powers[3 - d..].iter_mut().zip(&moment.powers).for_each(|(p, &own)| *p = own.into());
+            Reading { nodes: &field.nodes, powers, size }
+        };
+        let moments: Vec<Reading> = moments.iter().map(reading).collect();
+        let batch = if let Targets::Grid(_) = request.targets { BATCH } else { answer.targets() };
+        let size = (batch * outputs).max(1);
+        let batches = answer.values.chunks_mut(size).zip(answer.bounds.chunks_mut(size));
+        for (index, (values, bounds)) in batches.enumerate() {
+            let rows =
+                request.targets.rows(sample, index * batch..index * batch + values.len() / outputs);
+            let results = Results { values, bounds };
+            if let Targets::Sources = request.targets {
+                read((lattice, field), &moments, &mut sources, results, control)?;
+            } else {
+                let mut targets = Table::new(Points::trusted(&rows, d));
+                read((lattice, field), &moments, &mut targets, results, control)?;
+            }
+        }
+        self.subtract_skipped(request, &mut answer);
+        Ok(answer)
+    }
+}

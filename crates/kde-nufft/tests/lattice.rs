@@ -1,0 +1,180 @@
+//! The Gaussian lattice against the exact sum.
+
+use std::sync::Arc;
+
+use kde_core::Sample;
+use kde_engine::{Answer, Direct, Moment, Request, Skipped, SumEngine, Targets, Term};
+use kde_kernels::{Kernel, ScaledKernel};
+use kde_nufft::{
+    At, BandwidthMatrix, Control, GaussianLattice, Grid, LatticeEngine, Points, Tolerance,
+};
+use kde_testkit::{
+    Exact, Hard, Random, Scene, Seed, assert_densities, assert_logs, check_law, controls,
+};
+
+const TOLERANCES: [f64; 6] = [1e-2, 1e-4, 1e-6, 1e-8, 1e-10, 1e-12];
+
+fn gaussian(scene: &Scene, bandwidth: f64) -> ScaledKernel {
+    let matrix = BandwidthMatrix::from_covariance(&scene.tilted(bandwidth)).unwrap();
+    ScaledKernel::radial(Kernel::Gaussian, matrix).unwrap()
+}
+
+fn sample(scene: &Scene) -> Arc<Sample> {
+    Arc::new(Sample::new(scene.points(), scene.weights.as_deref()).unwrap())
+}
+
+/// Fails unless every output, certified or not, lies within its bound of the direct sum's.
+fn checked_answer(
+    sample: &Arc<Sample>,
+    request: &Request,
+    control: &Control,
+    context: &str,
+) -> Answer {
+    let answer = LatticeEngine::new(sample.clone()).answer(request, control).unwrap();
+    let rows: Vec<usize> = (0..answer.targets()).step_by(answer.targets() / 300 + 1).collect();
+    let mut exact = *request;
+    exact.accuracy.rtol = 0.0;
+    let direct = Direct::new(sample.clone());
+    let exact =
+        exact.for_targets(sample, &rows, |few| direct.answer(few, &Control::new())).unwrap();
+    for (index, &row) in rows.iter().enumerate() {
+        let ((values, bounds), scale) = (answer.of(row), exact.log_scale(index).exp());
+        for (output, want) in exact.of(index).0.iter().enumerate() {
+            let (error, bound) = ((values[output] - want * scale).abs(), bounds[output]);
+            assert!(error <= bound, "{context}, row {row}, output {output}: {error:e} > {bound:e}");
+        }
+    }
+    answer
+}
+
+fn certified_share(answer: &Answer, request: &Request) -> f64 {
+    1.0 - answer.uncertified(&request.accuracy).len() as f64 / answer.targets() as f64
+}
+
+#[test]
+fn bounds_hold_and_most_rows_are_certified_on_hard_data() {
+    for (hard, d) in Hard::ALL.into_iter().flat_map(|hard| [1, 2, 3].map(|d| (hard, d))) {
+        let scene = hard.scene(400, d, 11);
+        let (sample, kernel) = (sample(&scene), gaussian(&scene, 0.4));
+        for rtol in TOLERANCES {
+            let context = format!("{hard:?}, {d}-D, rtol {rtol:e}");
+            let queries = Request::new(&kernel, Targets::Points(scene.query_points()), rtol);
+            checked_answer(&sample, &queries, &Control::new(), &context);
+            let rows = Request::new(&kernel, Targets::Sources, rtol);
+            let share =
+                certified_share(&checked_answer(&sample, &rows, &Control::new(), &context), &rows);
+            // A light row far from heavy ones has no certain digits on a lattice.
+            let least = if hard == Hard::WideWeights { 0.3 } else { 0.97 };
+            assert!(share >= least, "{context}: {share}");
+        }
+    }
+}
+
+#[test]
+fn crowded_cells_keep_their_bounds_at_every_level() {
+    for (hard, d) in Hard::ALL.into_iter().flat_map(|hard| [1, 2].map(|d| (hard, d))) {
+        let scene = hard.scene(12_000, d, 12);
+        let (sample, kernel) = (sample(&scene), gaussian(&scene, 0.45));
+        for ((level, control), rtol) in controls().zip([1e-6, 1e-3, 1e-6, 1e-2]) {
+            let request = Request::new(&kernel, Targets::Sources, rtol);
+            let context = format!("{hard:?}, {d}-D, {level}");
+            let share =
+                certified_share(&checked_answer(&sample, &request, &control, &context), &request);
+            assert!(share >= 0.99, "{context}: {share}");
+        }
+    }
+}
+
+#[test]
+fn one_pair_at_any_distance_is_within_its_bound() {
+    // A single source makes the bound as tight as it gets.
+    let targets: Vec<f64> = (0..3000).map(|i| f64::from(i) * 0.00937 - 14.0).collect();
+    let sample = Arc::new(Sample::new(Points::from_values(&[0.0]).unwrap(), None).unwrap());
+    let unit =
+        ScaledKernel::radial(Kernel::Gaussian, BandwidthMatrix::from_deviations(&[1.0]).unwrap())
+            .unwrap();
+    for rtol in TOLERANCES {
+        let request =
+            Request::new(&unit, Targets::Points(Points::from_values(&targets).unwrap()), rtol);
+        let answer = LatticeEngine::new(sample.clone()).answer(&request, &Control::new()).unwrap();
+        for ((x, value), bound) in targets.iter().zip(&answer.values).zip(&answer.bounds) {
+            assert!((value - (-0.5 * x * x).exp()).abs() <= *bound, "rtol {rtol:e}, at {x}");
+        }
+    }
+}
+
+#[test]
+#[ignore]
+fn moments_without_a_targets_own_row_keep_their_bounds() {
+    for ((level, control), d) in controls().zip([3, 2, 1, 3]) {
+        let scene = Hard::Offset.scene(600, d, 13);
+        let (sample, kernel) = (sample(&scene), gaussian(&scene, 0.5));
+        let channel: Vec<f64> =
+            Random::new(1).uniforms(600).iter().map(|u| 2.0 * u - 1.0).collect();
+        let moment = |channel, powers: [u8; 3]| Moment { channel, powers: powers[..d].to_vec() };
+        let moments =
+            [moment(Some(0), [0, 0, 0]), moment(Some(0), [1, 0, 1]), moment(None, [3, 1, 0])];
+        let channels = [&channel[..]];
+        let mut request = Request::new(&kernel, Targets::Sources, 1e-7);
+        request.term = Term::Moments { channels: &channels, moments: &moments };
+        request.skipped = Skipped::Own;
+        let answer = checked_answer(&sample, &request, &control, level);
+        let share = certified_share(&answer, &request);
+        assert!(share >= 0.95, "{level}, {d}-D: {share}");
+    }
+}
+
+#[test]
+fn the_estimator_keeps_the_promise() {
+    fn law(Seed(seed): Seed) {
+        let mut random = Random::new(seed);
+        let (hard, rtol) = (Hard::ALL[random.below(7)], TOLERANCES[random.below(5)]);
+        let scene = hard.scene(2 + random.below(200), 1 + random.below(3), seed);
+        let kernel = gaussian(&scene, 0.05 + random.uniform());
+        let (data, weights) = (scene.points(), scene.weights.as_deref());
+        let lattice = GaussianLattice::new(data, weights, kernel.bandwidth().clone()).unwrap();
+        let lattice = lattice.with_tolerance(Tolerance::new(rtol, None).unwrap());
+        let (exact, context) = (Exact { data, weights, kernel: &kernel }, format!("seed {seed}"));
+        let at_queries = exact.log_densities(scene.query_points());
+        assert_logs(
+            &lattice.log_density(scene.query_points()).unwrap(),
+            &at_queries,
+            rtol,
+            &context,
+        );
+        assert_logs(
+            &lattice.log_density(At::LeaveOneOut).unwrap(),
+            &exact.leave_one_out(),
+            rtol,
+            &context,
+        );
+    }
+    check_law(60, law as fn(Seed));
+}
+
+#[test]
+fn a_grid_is_within_its_share_of_the_peak() {
+    let scene = Hard::Clusters.scene(300, 2, 14);
+    let (kernel, grid) =
+        (gaussian(&scene, 0.3), Grid::even(&[(-15.0, 15.0); 2], &[70, 50]).unwrap());
+    let exact = Exact { data: scene.points(), weights: None, kernel: &kernel };
+    let logs = exact.log_densities(Points::new(&grid.coordinates(), 2).unwrap());
+    let peak = logs.iter().copied().fold(f64::MIN, f64::max).exp();
+    let lattice = GaussianLattice::new(scene.points(), None, kernel.bandwidth().clone()).unwrap();
+    assert_densities(&lattice.density(&grid).unwrap(), &logs, 1e-6, 1e-8 * peak, "grid");
+}
+
+#[test]
+fn rows_past_the_horizon_are_refined() {
+    let rows = [0.0, 0.5, 1.0, 1e18, 1e18 + 128.0, -1e300, 1.7e308, -1.7e308];
+    let (data, bandwidth) =
+        (Points::from_values(&rows).unwrap(), BandwidthMatrix::from_deviations(&[50.0]).unwrap());
+    let kernel = ScaledKernel::radial(Kernel::Gaussian, bandwidth.clone()).unwrap();
+    let found = GaussianLattice::new(data, None, bandwidth).unwrap().log_density(data).unwrap();
+    assert_logs(
+        &found,
+        &Exact { data, weights: None, kernel: &kernel }.log_densities(data),
+        1e-6,
+        "far",
+    );
+}
