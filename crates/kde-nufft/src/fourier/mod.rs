@@ -1,1 +1,11 @@
 //! The non-uniform FFT and the self-consistent estimate.
+
+mod bytes;
+mod characteristic;
+mod modes;
+mod transform;
+
+pub use characteristic::CharacteristicFunction;
+pub use modes::Modes;
+pub use num_complex::Complex64;
+pub use transform::Nufft;

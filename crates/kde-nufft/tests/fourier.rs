@@ -1,0 +1,6 @@
+//! The transforms against exact sums, and the self-consistent estimate against known densities.
+
+mod fourier {
+    mod characteristic;
+    mod transform;
+}
