@@ -122,6 +122,26 @@ impl Fitted {
         false
     }
 
+    /// Whether the kernel acts on an axis as it is: with no log, period or sphere.
+    pub(crate) fn is_plain(&self, _axis: usize) -> bool {
+        true
+    }
+
+    /// The values of a group's rows along one axis. A saved model has none.
+    pub(crate) fn rows(&self, group: usize, axis: usize) -> Vec<f64> {
+        let Some(data) = &self.data else { return Vec::new() };
+        let Some(axis) = data.axes.iter().position(|own| *own == self.axes[axis]) else {
+            return Vec::new();
+        };
+        match &data.groups {
+            Some(groups) => groups.members[group]
+                .iter()
+                .map(|row| data.coordinates[row * data.axes.len() + axis])
+                .collect(),
+            None => data.column(axis).collect(),
+        }
+    }
+
     /// The range along each axis that covers every group, where `given` has none.
     pub(crate) fn ranges(&self, given: &[Option<(f64, f64)>]) -> Result<Vec<(f64, f64)>> {
         let mut covered = vec![(f64::INFINITY, f64::NEG_INFINITY); self.axes.len()];

@@ -3,6 +3,11 @@
 mod common;
 mod density;
 mod distribution;
+mod fixtures;
+mod fuzz;
+mod input;
+mod output;
+mod plot;
 mod reduce;
 mod regress;
 mod stream;

@@ -56,5 +56,6 @@ pub fn run(arguments: &Arguments, reporter: &Reporter) -> Result<()> {
             let at = if *leave_one_out { At::LeaveOneOut } else { at };
             if *log { model.log_density(at) } else { model.density(at) }
         })?;
-    destination.write_and_draw(&table, || plot::density(&fitted, Some(&targets), *log, reporter))
+    let view = Some(&targets).filter(|_| !options.range.is_empty());
+    destination.write_and_draw(&table, || plot::density(&fitted, view, *log, reporter))
 }

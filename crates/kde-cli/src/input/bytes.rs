@@ -140,25 +140,46 @@ impl Peeked {
     }
 }
 
-/// Unpacks gzip, up to the limit on expansion.
-struct Gunzip {
-    decoder: MultiGzDecoder<Counted>,
+/// Counts the bytes that are taken from a reader.
+#[derive(Debug, Clone, Default)]
+pub struct Gauge {
     taken: Rc<Cell<u64>>,
-    given: u64,
+    total: u64,
 }
 
-struct Counted(Box<dyn Read>, Rc<Cell<u64>>);
+impl Gauge {
+    pub fn of(total: u64) -> Self {
+        Self { total, ..Self::default() }
+    }
 
-impl Read for Counted {
+    pub fn watch(&self, reader: impl Read + 'static) -> Box<dyn Read> {
+        Box::new(Watched(reader, self.taken.clone()))
+    }
+
+    pub fn share(&self) -> f64 {
+        self.taken.get() as f64 / self.total.max(1) as f64
+    }
+}
+
+struct Watched<R>(R, Rc<Cell<u64>>);
+
+impl<R: Read> Read for Watched<R> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         self.0.read(buffer).inspect(|&count| self.1.set(self.1.get() + count as u64))
     }
 }
 
+/// Unpacks gzip, up to the limit on expansion.
+struct Gunzip {
+    decoder: MultiGzDecoder<Box<dyn Read>>,
+    packed: Gauge,
+    given: u64,
+}
+
 impl Gunzip {
     fn new(reader: Box<dyn Read>) -> Self {
-        let taken = Rc::new(Cell::new(0));
-        Self { decoder: MultiGzDecoder::new(Counted(reader, taken.clone())), taken, given: 0 }
+        let packed = Gauge::default();
+        Self { decoder: MultiGzDecoder::new(packed.watch(reader)), packed, given: 0 }
     }
 }
 
@@ -172,7 +193,7 @@ impl Read for Gunzip {
         };
         let count = self.decoder.read(buffer).map_err(damaged)?;
         self.given += count as u64;
-        match self.given <= limits::expanded(self.taken.get()) {
+        match self.given <= limits::expanded(self.packed.taken.get()) {
             true => Ok(count),
             false => Err(io::Error::other(limits::expansion_refusal())),
         }

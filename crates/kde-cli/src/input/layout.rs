@@ -27,7 +27,7 @@ pub struct Layout {
 /// Whether a row can be neither header nor data: it is empty, or a ruled line.
 pub fn is_filler(record: &Record) -> bool {
     let is_rule = |cell| matches!(cell, Cell::Text(text) if text.len() != 1 && text.iter().all(|byte| b"-=:+ ".contains(byte)));
-    record.cells().all(is_rule)
+    record.is_blank() || record.width() > 0 && record.cells().all(is_rule)
 }
 
 /// The rows of `sample` that may be titles, a header or data.
@@ -222,7 +222,12 @@ fn has_row_names(header: &Record, data: &[&Record]) -> bool {
     };
     let is_quoted = |row: &&&Record| row.starts_quoted;
     let is_filled = data.iter().any(|row| row.width() > header.slots.len());
+    // Under a single name, 1,5 and 2,5 are numbers with a decimal comma.
+    let is_one_number = |row: &&&Record| {
+        !row.starts_quoted && number::plain(row.bytes.trim_ascii(), Decimal::Comma).is_some()
+    };
     is_filled
+        && !data.iter().all(is_one_number)
         && data.iter().all(is_longer)
         && (data.iter().all(is_quoted) || data.len() > 1 && data.windows(2).all(differs))
 }

@@ -33,7 +33,7 @@ pub use table::Table;
 
 use crate::failure::{Failure, Result};
 use crate::report::Reporter;
-use bytes::{Bytes, Format};
+use bytes::{Bytes, Format, Gauge};
 use delimited::{Delimited, Separator};
 use lines::Lines;
 use table::{Header, Raw};
@@ -78,6 +78,7 @@ pub struct Source {
     pub name: String,
     bytes: Bytes,
     is_pipe: bool,
+    gauge: Option<Gauge>,
 }
 
 impl Source {
@@ -89,8 +90,12 @@ impl Source {
         let name = path.display().to_string();
         let file = File::open(path)
             .map_err(|error| unreadable(&name, format!("{error}{}", near_file(path))))?;
-        let is_pipe = !file.metadata().is_ok_and(|about| about.is_file());
-        Self::new(&name, Box::new(file), is_pipe)
+        let Some(about) = file.metadata().ok().filter(|about| about.is_file()) else {
+            return Self::new(&name, Box::new(file), true);
+        };
+        let gauge = Gauge::of(about.len());
+        Self::new(&name, gauge.watch(file), false)
+            .map(|source| Self { gauge: Some(gauge), ..source })
     }
 
     /// Takes bytes from memory.
@@ -100,7 +105,7 @@ impl Source {
 
     fn new(name: &str, reader: Box<dyn Read>, is_pipe: bool) -> Result<Self> {
         let bytes = Bytes::new(reader).map_err(|error| unreadable(name, error))?;
-        Ok(Self { name: name.to_owned(), bytes, is_pipe })
+        Ok(Self { name: name.to_owned(), bytes, is_pipe, gauge: None })
     }
 
     /// Reads it as a table, and judges the columns by the first thousand rows.
@@ -115,7 +120,7 @@ impl Source {
     }
 
     fn read(self, options: &InputOptions, reporter: &Reporter, live: bool) -> Result<Table> {
-        let Self { mut name, bytes: Bytes { format, reader }, .. } = self;
+        let Self { mut name, bytes: Bytes { format, reader }, gauge, .. } = self;
         let raw = match format {
             Format::Text => text(Lines::new(reader, &name), options, live)?,
             Format::Json => json::open(Lines::new(reader, &name), live)?,
@@ -125,7 +130,9 @@ impl Source {
             Format::Parquet => parquet::open(all(reader, &name)?, &name)?,
             Format::Other(what) => return Err(unreadable(&name, what)),
         };
-        Table::new(raw, &name, options, reporter)
+        let mut table = Table::new(raw, &name, options, reporter)?;
+        table.gauge = gauge;
+        Ok(table)
     }
 }
 

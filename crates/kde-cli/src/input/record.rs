@@ -95,6 +95,12 @@ impl Record {
             .map_or(0, |last| last + 1)
     }
 
+    /// Whether the row is empty. A lone `""` is not: it is how one column shows a missing value.
+    #[inline]
+    pub(super) fn is_blank(&self) -> bool {
+        self.width() == 0 && !(self.starts_quoted && self.slots.len() == 1)
+    }
+
     /// Whether the row starts like a comment or a code fence.
     #[inline]
     pub(super) fn is_remark(&self) -> bool {

@@ -35,6 +35,9 @@ struct Fit {
     is_one_value: bool,
     /// No cell is a word.
     is_all_values: bool,
+    /// If it is made of spaces, it cuts every row into as many cells.
+    is_even: bool,
+    /// With no values to go by, it at least splits some row.
     is_split: bool,
 }
 
@@ -126,6 +129,7 @@ fn fit(
     let is_title =
         live && is_spaced && width.is_none() && most(&|row| count(row, Content::Text) > 0);
     let has_values = !layout.valued.is_empty() && (is_split || is_whole || is_given) && !is_title;
+    let is_padded_title = is_whole && layout.names.iter().flatten().any(|name| name.ends_with(','));
     let is_time = |row: &Record| time::parse(&row.cell(0).text()).is_some();
     let has_zero = |row: &&Record| matches!(row.cell(0), Cell::Text([.., b',', b'0', b'0'..=b'9']));
     let is_all_values = has_values && most(&|row| count(row, Content::Text) == 0);
@@ -133,6 +137,7 @@ fn fit(
         has_values,
         suits_header: has_values
             && match width {
+                Some(_) if is_padded_title => false,
                 Some(width) if is_spaced => most(&|row| row.width() == width),
                 Some(width) => most(&|row| row.width() <= width),
                 None => layout.titles == 0,
@@ -141,6 +146,8 @@ fn fit(
             && is_all_values
             && (most(&is_time) || width.is_none() && rows.iter().any(has_zero)),
         is_all_values,
+        is_even: has_values
+            && (!is_spaced || rows.iter().all(|row| row.width() == rows[0].width())),
         is_split: !has_values && sample.iter().any(|row| row.slots.len() > 1) && !is_spaced,
     }
 }

@@ -3,6 +3,7 @@
 use std::collections::VecDeque;
 
 use super::InputOptions;
+use super::bytes::Gauge;
 use super::column::{Column, Holds};
 use super::dataset::Origin;
 use super::delimited::Separator;
@@ -51,7 +52,7 @@ impl Raw {
             && self.arrived.is_none_or(|last| record.line < last)
             && self.records.read(&mut record)?
         {
-            if record.line >= start && (is_named || record.width() > 0) {
+            if record.line >= start && (is_named || !record.is_blank()) {
                 rows += usize::from(!record.is_remark());
                 bytes += record.bytes.len() + 16 * record.slots.len() + 64;
                 sample.push(record.clone());
@@ -75,6 +76,8 @@ pub struct Table {
     /// Whether people lay the rows out, so that some may be empty, comments or totals.
     is_freeform: bool,
     has_totals_inside: bool,
+    last_line: Option<u64>,
+    pub(super) gauge: Option<Gauge>,
 }
 
 impl Table {
@@ -125,6 +128,8 @@ impl Table {
             separator: raw.separator,
             is_freeform,
             has_totals_inside: false,
+            last_line: None,
+            gauge: None,
         })
     }
 
@@ -140,8 +145,17 @@ impl Table {
         if !self.read_content(record)? {
             return Ok(false);
         }
+        if let Some(gauge) = self.gauge.as_ref().filter(|_| record.line.is_multiple_of(8192)) {
+            self.reporter.progress("reading", gauge.share());
+        }
         if !self.is_freeform {
             return Ok(true);
+        }
+        if self.columns.len() == 1
+            && self.last_line.replace(record.line).is_some_and(|last| last + 1 < record.line)
+        {
+            let name = &self.origin.name;
+            self.reporter.note(&format!("{name}: skipped lines without a value between the rows"));
         }
         if !self.has_totals_inside && is_total(record) {
             let mut next = Record::default();
@@ -164,7 +178,7 @@ impl Table {
                 None => return Ok(false),
             }
             if !self.is_freeform
-                || record.width() > 0 && !(record.is_remark() && self.is_comment(record))
+                || !record.is_blank() && !(record.is_remark() && self.is_comment(record))
             {
                 return Ok(true);
             }

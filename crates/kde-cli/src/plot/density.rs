@@ -8,6 +8,7 @@ use super::palette::{INK, MOST_SERIES, Pen};
 use super::panel::{Frame, Panel, RUG_ROW};
 use super::scale::Scale;
 use super::surface::{MASSES, Surface};
+use super::view::usual_scale;
 use crate::axis::Axis;
 use crate::failure::Result;
 use crate::fitted::Fitted;
@@ -47,21 +48,18 @@ pub fn density(
     if fitted.models.len() > MOST_SERIES {
         reporter.note(&format!("the picture shows the first {MOST_SERIES} groups"));
     }
-    let ends = match targets {
-        Some(Targets::Grid(grid)) => grid.axes().to_vec(),
-        // The corners of a grid in many dimensions are too many to lay.
-        _ if shown < fitted.axes.len()
-            && let Some(data) = &fitted.data =>
-        {
-            let padded = |axis: usize| Scale::around(data.axes[axis].clone(), data.column(axis));
-            (0..shown).map(padded).map(|scale| vec![scale.at(-0.2), scale.at(1.2)]).collect()
-        }
-        _ => fitted.ranges(&[])?.into_iter().map(|(low, high)| vec![low, high]).collect(),
+    // The corners of a grid in many dimensions are too many to lay.
+    let whole = if shown < fitted.axes.len() { Vec::new() } else { fitted.ranges(&[])? };
+    let scale = |axis: usize| {
+        let scale = match targets {
+            Some(Targets::Grid(grid)) => {
+                Scale::around(fitted.axes[axis].clone(), grid.axes()[axis].iter().copied())
+            }
+            _ => usual_scale(fitted, axis, whole.get(axis).copied(), reporter),
+        };
+        scale.logarithmic(fitted.is_log(axis))
     };
-    let scale = |(axis, nodes): (usize, Vec<f64>)| {
-        Scale::around(fitted.axes[axis].clone(), nodes).logarithmic(fitted.is_log(axis))
-    };
-    let scales = ends.into_iter().take(shown).enumerate().map(scale).collect();
+    let scales = (0..shown).map(scale).collect();
     let subject =
         Subject { fitted, series: fitted.models.len().min(MOST_SERIES), scales, log, reporter };
     match shown {
@@ -167,21 +165,6 @@ impl Subject<'_> {
         legend
     }
 
-    /// The values of a group's rows along one axis.
-    fn rows(&self, group: usize, axis: usize) -> Vec<f64> {
-        let Some(data) = &self.fitted.data else { return Vec::new() };
-        let Some(axis) = data.axes.iter().position(|own| *own == self.fitted.axes[axis]) else {
-            return Vec::new();
-        };
-        match &data.groups {
-            Some(groups) => groups.members[group]
-                .iter()
-                .map(|row| data.coordinates[row * data.axes.len() + axis])
-                .collect(),
-            None => data.column(axis).collect(),
-        }
-    }
-
     /// Each group's curve along an axis, and their scale, with room below for `rugs`.
     fn along(&self, axis: usize, rugs: usize, height: f64) -> Result<(Vec<Vec<f64>>, Scale)> {
         let mut curves = (0..self.series)
@@ -201,7 +184,7 @@ impl Subject<'_> {
             }
             panel.line(&nodes, curve, pen);
             if group < rugs {
-                panel.rug(self.rows(group, axis).into_iter(), rugs - 1 - group, pen.colour);
+                panel.rug(self.fitted.rows(group, axis).into_iter(), rugs - 1 - group, pen.colour);
             }
         }
     }
@@ -244,7 +227,7 @@ impl Subject<'_> {
             Some((surface, z)) => panel.heat(surface, z),
             None => (0..self.series).for_each(|group| {
                 panel.dots(
-                    self.rows(group, x).into_iter().zip(self.rows(group, y)),
+                    self.fitted.rows(group, x).into_iter().zip(self.fitted.rows(group, y)),
                     Pen::of_series(group).colour,
                     0.35,
                 );

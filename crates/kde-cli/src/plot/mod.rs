@@ -8,6 +8,7 @@ mod palette;
 mod panel;
 mod scale;
 mod surface;
+mod view;
 
 pub use density::density;
 pub use figure::{Figure, PictureFormat};

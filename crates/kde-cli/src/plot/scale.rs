@@ -77,7 +77,14 @@ impl Scale {
 
     /// Round values, no more than about `most`.
     pub fn ticks(&self, most: usize) -> Vec<Tick> {
-        let most = most.max(2) as f64;
+        // One tick alone shows no scale.
+        (most.max(2)..most + 6)
+            .map(|most| self.spaced_ticks(most as f64))
+            .find(|ticks| ticks.len() > 1)
+            .unwrap_or_default()
+    }
+
+    fn spaced_ticks(&self, most: f64) -> Vec<Tick> {
         let special = match self.axis.kind {
             Kind::Number if self.is_log => self.decades(most),
             Kind::Number => None,
