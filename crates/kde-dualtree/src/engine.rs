@@ -1,18 +1,169 @@
 //! This crate's side of the seam.
 
-use std::sync::Arc;
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 
-use kde_core::{Control, Result, Sample};
-use kde_engine::{Answer, Declined, Engine, Request, SumEngine, Survey};
+use kde_core::{Control, Points, Result, Sample};
+use kde_engine::{
+    Answer, Declined, Engine, Request, Scales, Skipped, SumEngine, Survey, Targets, Term,
+};
+use kde_kernels::Shape;
+
+use crate::counts::Counts;
+use crate::load::{Moments, Shrinks, Weights};
+use crate::polynomial::Polynomial;
+use crate::problem::{Limits, Problem};
+use crate::space::Space;
+use crate::traverse::{Batch, Traversal, traverse};
+use crate::tree::{Tree, TreeKind};
+
+/// The most coordinates of targets that are put in one tree.
+const BATCH: usize = 1 << 22;
 
 /// The engine, prepared on one sample.
 #[derive(Debug)]
-pub struct DualTreeEngine;
+pub struct DualTreeEngine {
+    sample: Arc<Sample>,
+    kind: TreeKind,
+    traversal: Traversal,
+    /// The tree of the last request, which the next may share.
+    kept: Mutex<Option<Arc<Sources>>>,
+    counts: Mutex<Counts>,
+}
+
+#[derive(Debug)]
+struct Sources {
+    space: Space,
+    tree: Tree,
+    weights: Weights,
+    positions: OnceLock<Vec<u32>>,
+}
 
 impl DualTreeEngine {
     /// It builds nothing yet.
-    pub fn new(_sample: Arc<Sample>) -> Self {
-        Self
+    pub fn new(sample: Arc<Sample>) -> Self {
+        Self::with(sample, TreeKind::default(), Traversal::default())
+    }
+
+    /// As [`Self::new`], with a choice of method.
+    pub fn with(sample: Arc<Sample>, kind: TreeKind, traversal: Traversal) -> Self {
+        Self { sample, kind, traversal, kept: Mutex::default(), counts: Mutex::default() }
+    }
+
+    /// The work of all requests so far.
+    pub fn counts(&self) -> Counts {
+        *lock(&self.counts)
+    }
+
+    pub(crate) fn check(&self, request: &Request<'_>) -> Result<(), Declined> {
+        let reason = match request.term {
+            _ if u32::try_from(self.sample.len()).is_err() => "it holds under 2³² rows",
+            _ if self.kind == TreeKind::Ball && request.kernel.shape() != Shape::Radial => {
+                "a ball tree bounds only the radial shape"
+            }
+            Term::Kernel | Term::Moments { .. } => return Ok(()),
+            _ => "it has no bound for a gradient",
+        };
+        Err(Declined(reason.into()))
+    }
+
+    /// Values with true bounds, which are wider than was asked for where `limits` cut work short.
+    pub(crate) fn answer_within(
+        &self,
+        request: &Request<'_>,
+        limits: Limits,
+        control: &Control,
+    ) -> Result<Answer> {
+        let mut answer = unknown(request.targets.count(&self.sample), request.outputs());
+        self.each_batch(request, limits, control, |problem, batch| {
+            traverse(problem, batch, self.traversal, &mut answer)
+        })?;
+        Ok(answer)
+    }
+
+    /// Builds the trees, and hands `work` each batch of targets. Points that overflow when they
+    /// are whitened make no tree, so their batch is passed over.
+    pub(crate) fn each_batch(
+        &self,
+        request: &Request<'_>,
+        limits: Limits,
+        control: &Control,
+        mut work: impl FnMut(&Problem, &Batch) -> Result<Counts>,
+    ) -> Result<()> {
+        self.check(request).map_err(|why| why.by(Engine::DualTree))?;
+        let sample = &*self.sample;
+        let space = &Space::new(request.kernel, sample.points(), request.accuracy.rtol);
+        let Some(sources) = self.sources(space, control)? else { return Ok(()) };
+        let tree = &sources.tree;
+        let rescaled = match request.scales {
+            Scales::PerSource(scales) => Some(Weights::new(tree, sample, Some(scales))),
+            _ => None,
+        };
+        let moments = match request.term {
+            Term::Moments { channels, moments } => {
+                Some(Moments::new(tree, sample, channels, moments))
+            }
+            _ => None,
+        };
+        let is_plain = moments.is_none() && matches!(request.scales, Scales::Fixed);
+        let polynomial =
+            is_plain.then(|| Polynomial::new(request.kernel, tree.nodes.len())).flatten();
+        let problem = Problem {
+            request,
+            sample,
+            space,
+            tree,
+            weights: rescaled.as_ref().unwrap_or(&sources.weights),
+            moments: moments.as_ref(),
+            polynomial: polynomial.as_ref(),
+            limits,
+            control,
+        };
+        let positions = match (request.targets, request.skipped) {
+            (_, Skipped::None) | (Targets::Sources, Skipped::Own) => &[][..],
+            _ => sources.positions.get_or_init(|| inverse(&tree.order)),
+        };
+        let mut run = |tree: &Tree, first: usize| -> Result<()> {
+            let shrinks = match request.scales {
+                Scales::PerTarget(scales) => Some(Shrinks::new(tree, &scales[first..])),
+                _ => None,
+            };
+            let counts = work(&problem, &Batch { tree, first, shrinks, positions })?;
+            *lock(&self.counts) += counts;
+            Ok(())
+        };
+        if matches!(request.targets, Targets::Sources) {
+            return run(tree, 0);
+        }
+        let (count, size) = (request.targets.count(sample), BATCH.div_ceil(sample.dimensions()));
+        for first in (0..count).step_by(size) {
+            let coordinates = request.targets.rows(sample, first..count.min(first + size));
+            let points = Points::trusted(&coordinates, sample.dimensions());
+            if let Some(targets) = Tree::new(space, self.kind, points, control)? {
+                run(&targets, first)?;
+            }
+        }
+        Ok(())
+    }
+
+    fn sources(&self, space: &Space, control: &Control) -> Result<Option<Arc<Sources>>> {
+        let fits = |kept: &Arc<Sources>| match self.kind {
+            TreeKind::Kd => kept.space.shares_boxes_with(space),
+            TreeKind::Ball => kept.space == *space,
+        };
+        // The lock is not held while building, since a thread that waits may run another request.
+        let kept = {
+            let mut kept = lock(&self.kept);
+            kept.take_if(|kept| !fits(kept));
+            kept.clone()
+        };
+        if kept.is_some() {
+            return Ok(kept);
+        }
+        let build = || Tree::new(space, self.kind, self.sample.points(), control);
+        let Some(tree) = control.timed("tree building", build)? else { return Ok(None) };
+        let weights = Weights::new(&tree, &self.sample, None);
+        let sources = Sources { space: space.clone(), tree, weights, positions: OnceLock::new() };
+        Ok(Some(lock(&self.kept).insert(Arc::new(sources)).clone()))
     }
 }
 
@@ -21,11 +172,29 @@ impl SumEngine for DualTreeEngine {
         Engine::DualTree
     }
 
-    fn cost(&self, _: &Request<'_>, _: &Survey<'_>) -> Result<f64, Declined> {
-        Err(Declined("it is not built yet".into()))
+    fn cost(&self, request: &Request<'_>, survey: &Survey<'_>) -> Result<f64, Declined> {
+        self.check(request)?;
+        Ok(crate::cost::predict(request, survey))
     }
 
-    fn answer(&self, _: &Request<'_>, _: &Control) -> Result<Answer> {
-        Err(Declined("it is not built yet".into()).by(self.name()))
+    fn answer(&self, request: &Request<'_>, control: &Control) -> Result<Answer> {
+        self.answer_within(request, Limits::default(), control)
     }
+}
+
+/// An answer that says nothing yet.
+pub(crate) fn unknown(targets: usize, outputs: usize) -> Answer {
+    let mut answer = Answer::zeros(targets, outputs);
+    answer.bounds.fill(f64::INFINITY);
+    answer
+}
+
+fn inverse(order: &[u32]) -> Vec<u32> {
+    let mut positions = vec![0; order.len()];
+    (0..).zip(order).for_each(|(position, &row)| positions[row as usize] = position);
+    positions
+}
+
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }

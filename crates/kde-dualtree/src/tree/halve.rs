@@ -1,0 +1,75 @@
+//! Moves the points with the smaller keys into the first leaves of a node.
+
+use fearless_simd::{Level, dispatch, prelude::*};
+
+use crate::row::{LEAF, Row, each_lane, first_lanes, from_rank, rank, sides};
+
+#[derive(Default)]
+pub(super) struct Halver {
+    ranks: Vec<i64>,
+    /// For each side, the positions that must cross over.
+    strays: [Vec<u32>; 2],
+}
+
+impl Halver {
+    /// Finds the exchanges that leave the least of `len` keys in the first `half` leaves. The
+    /// keys of a leaf are every `step`th row of `keys`.
+    pub fn choose(&mut self, level: Level, keys: &[Row], step: usize, len: usize, half: usize) {
+        dispatch!(level, simd => self.choose_with(simd, keys, step, len, half));
+    }
+
+    #[inline(always)]
+    fn choose_with<S: Simd>(
+        &mut self,
+        simd: S,
+        keys: &[Row],
+        step: usize,
+        len: usize,
+        half: usize,
+    ) {
+        let leaves = len.div_ceil(LEAF);
+        self.ranks.resize(leaves * LEAF, 0);
+        for (leaf, ranks) in self.ranks.as_chunks_mut::<LEAF>().0.iter_mut().enumerate() {
+            ranks.iter_mut().zip(&keys[leaf * step]).for_each(|(slot, &key)| *slot = rank(key));
+        }
+        let median = from_rank(*self.ranks[..len].select_nth_unstable(half * LEAF).1);
+        let filled = |leaf: usize| first_lanes(LEAF.min(len - leaf * LEAF));
+        self.strays.iter_mut().for_each(Vec::clear);
+        for leaf in 0..leaves {
+            let (above, below) = sides(simd, &keys[leaf * step], median);
+            let (side, lanes) = if leaf < half { (0, above) } else { (1, below & filled(leaf)) };
+            note(&mut self.strays[side], leaf, lanes);
+        }
+        // Keys that tie with the median make up the shorter list.
+        let count = self.strays[0].len().max(self.strays[1].len());
+        for (strays, range) in self.strays.iter_mut().zip([0..half, half..leaves]) {
+            for leaf in range {
+                if strays.len() >= count {
+                    break;
+                }
+                let (above, below) = sides(simd, &keys[leaf * step], median);
+                note(strays, leaf, !(above | below) & filled(leaf));
+            }
+        }
+    }
+
+    /// Makes the exchanges.
+    pub fn exchange(&self, rows: &mut [Row], width: usize, order: &mut [u32]) {
+        let values = rows.as_flattened_mut();
+        let start = |position: usize| position / LEAF * width * LEAF + position % LEAF;
+        for (&left, &right) in self.strays[0].iter().zip(&self.strays[1]) {
+            order.swap(left as usize, right as usize);
+            let (left, right) = (start(left as usize), start(right as usize));
+            for column in 0..width {
+                values.swap(left + column * LEAF, right + column * LEAF);
+            }
+        }
+    }
+}
+
+#[inline(always)]
+fn note(positions: &mut Vec<u32>, leaf: usize, lanes: u32) {
+    let mut each = each_lane(lanes);
+    positions
+        .extend((0..lanes.count_ones()).map(|_| (leaf * LEAF + each.next().unwrap_or(0)) as u32));
+}

@@ -1,0 +1,3 @@
+//! The engine and the public calls against sums that share no loop with them.
+
+mod engine;
