@@ -2,5 +2,9 @@
 
 mod fourier {
     mod characteristic;
+    mod estimate;
+    mod known;
+    mod queries;
+    mod refusals;
     mod transform;
 }

@@ -30,6 +30,16 @@ impl Writer {
         values.iter().for_each(|value| self.floats(&[value.re, value.im]));
     }
 
+    pub fn optional(&mut self, value: Option<f64>) {
+        self.count(value.iter().len());
+        self.floats(value.as_slice());
+    }
+
+    pub fn text(&mut self, text: &str) {
+        self.count(text.len());
+        self.0.extend(text.bytes());
+    }
+
     pub fn finish(mut self) -> Vec<u8> {
         self.0.extend(crc32fast::hash(&self.0).to_le_bytes());
         self.0
@@ -79,6 +89,17 @@ impl<'a> Reader<'a> {
     pub fn complexes(&mut self, count: usize) -> Result<Vec<Complex64>> {
         let parts = self.floats(count.saturating_mul(2))?;
         Ok(parts.chunks_exact(2).map(|part| Complex64::new(part[0], part[1])).collect())
+    }
+
+    pub fn optional(&mut self) -> Result<Option<f64>> {
+        let count = self.count()?;
+        require(count <= 1)?;
+        Ok(self.floats(count)?.pop())
+    }
+
+    pub fn text(&mut self) -> Result<String> {
+        let len = self.count()?;
+        String::from_utf8(self.take(len, 1)?.to_vec()).map_err(|_| damaged())
     }
 
     pub fn finish(self) -> Result<()> {

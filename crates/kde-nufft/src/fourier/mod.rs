@@ -2,10 +2,12 @@
 
 mod bytes;
 mod characteristic;
+mod estimate;
 mod modes;
 mod transform;
 
 pub use characteristic::CharacteristicFunction;
+pub use estimate::{AcceptedMode, Edge, ModeFilter, SelfConsistent, SelfConsistentOptions};
 pub use modes::Modes;
 pub use num_complex::Complex64;
 pub use transform::Nufft;

@@ -141,6 +141,20 @@ impl Band {
         wave
     }
 
+    /// Where a mode is stored, and whether it is its opposite that is stored there.
+    pub fn find(&self, wave: Wave) -> Option<(usize, bool)> {
+        let opposite = wave[self.dimensions() - 1] < 0;
+        let mut index = 0;
+        for axis in 0..self.dimensions() {
+            let k = if opposite { -wave[axis] } else { wave[axis] };
+            if k.unsigned_abs() > self.highest[axis] {
+                return None;
+            }
+            index = index * self.count(axis) + (k - self.lowest(axis)) as usize;
+        }
+        Some((index, opposite))
+    }
+
     pub fn waves(&self) -> impl Iterator<Item = Wave> + '_ {
         (0..self.len()).map(|index| self.wave(index))
     }
@@ -155,8 +169,13 @@ pub(super) struct Phases {
 }
 
 impl Phases {
+    pub fn identity() -> Self {
+        let matrix = std::array::from_fn(|a| std::array::from_fn(|b| f64::from(a == b)));
+        Self { centre: [0.0; MOST_AXES], matrix }
+    }
+
     pub fn aligned(centre: &[f64], periods: &[f64]) -> Self {
-        let mut phases = Self { centre: [0.0; MOST_AXES], matrix: [[0.0; MOST_AXES]; MOST_AXES] };
+        let mut phases = Self::identity();
         for axis in 0..centre.len() {
             phases.centre[axis] = centre[axis];
             phases.matrix[axis][axis] = 1.0 / periods[axis];

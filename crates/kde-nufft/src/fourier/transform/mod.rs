@@ -22,13 +22,12 @@ use window::Window;
 /// rounding of phases and sums. Points may lie in any period.
 ///
 /// ```
-/// use kde_core::{Control, Points};
-/// use kde_nufft::{Modes, Nufft};
+/// use kde_nufft::{Control, Modes, Nufft, Points};
 ///
 /// let plan = Nufft::new(&Modes::new(&[0.0], &[8.0], &[3])?, 1e-9)?;
 /// let sums = plan.type1(Points::from_values(&[-2.0, 2.0])?, None, &Control::new())?;
 /// assert!((sums[2].re + 2.0).abs() < 2e-9); // 2 cos(2π·2·2/8)
-/// # Ok::<(), kde_core::Error>(())
+/// # Ok::<(), kde_nufft::Error>(())
 /// ```
 pub struct Nufft {
     band: Band,
@@ -64,6 +63,15 @@ impl Nufft {
         }
         let ffts = Ffts::new(&band, &cells);
         Ok(Self { band, phases, fast: Some((cells, ffts)) })
+    }
+
+    pub(super) fn is_exact(&self) -> bool {
+        self.fast.is_none()
+    }
+
+    /// The cells in one period of the fine grid for these modes.
+    pub(super) fn cells_for(highest: &[usize]) -> f64 {
+        highest.iter().map(|&highest| Cells::count_for(highest) as f64).product()
     }
 
     pub(super) fn check_accuracy(accuracy: f64) -> Result<()> {

@@ -1,0 +1,124 @@
+//! What one column's values say: their rounding, their finest scale, and what repeats.
+
+use kde_core::Points;
+
+/// Rows whose weights are all above 0.
+#[derive(Debug, Clone, Copy)]
+pub struct Rows<'a> {
+    pub points: Points<'a>,
+    pub weights: Option<&'a [f64]>,
+    pub total_weight: f64,
+    /// (Σw)² / Σw², which stands for the number of rows in every formula.
+    pub effective_len: f64,
+}
+
+impl Rows<'_> {
+    #[inline]
+    pub fn weight(self, row: usize) -> f64 {
+        self.weights.map_or(1.0, |weights| weights[row])
+    }
+}
+
+/// The distinct values of a column, rising.
+pub struct Column(Vec<Value>);
+
+#[derive(Debug, Clone, Copy)]
+pub struct Value {
+    pub at: f64,
+    /// Of the weight.
+    pub share: f64,
+    pub rows: usize,
+}
+
+impl Column {
+    /// Looks at up to `most` rows, spread through the table.
+    pub fn new(rows: Rows, axis: usize, most: usize) -> Self {
+        let pair = |row: usize| (rows.points.row(row)[axis], rows.weight(row));
+        let mut pairs: Vec<(f64, f64)> = rows.points.spread_rows(most).map(pair).collect();
+        pairs.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
+        let weight = |pairs: &[(f64, f64)]| pairs.iter().map(|pair| pair.1).sum::<f64>();
+        let total = weight(&pairs);
+        let value = |ties: &[(f64, f64)]| Value {
+            at: ties[0].0 + 0.0,
+            share: weight(ties) / total,
+            rows: ties.len(),
+        };
+        Self(pairs.chunk_by(|a, b| a.0 == b.0).map(value).collect())
+    }
+
+    pub fn values(&self) -> &[Value] {
+        &self.0
+    }
+
+    /// The step to which nearly all the values are rounded, if there is one.
+    pub fn step(&self) -> Option<f64> {
+        let all: Vec<f64> = self.0.iter().map(|value| value.at).collect();
+        // A few values off the lattice, such as a filled-in mean, spoil the gaps of all the values.
+        let repeated: Vec<f64> = self.0.iter().filter(|v| v.rows > 1).map(|v| v.at).collect();
+        let step_of = |values: &[f64]| {
+            let mut gaps: Vec<f64> = values.windows(2).map(|pair| pair[1] - pair[0]).collect();
+            gaps.sort_unstable_by(f64::total_cmp);
+            let (least, median) = (*gaps.first()?, gaps[gaps.len() / 2]);
+            let guesses = [median, least, least / 2.0, least / 3.0];
+            let mut steps = guesses.into_iter().map(|guess| refine(guess, &gaps));
+            steps.find(|&step| self.lies_on(values[values.len() / 2], step))
+        };
+        step_of(&all).or_else(|| step_of(&repeated))
+    }
+
+    /// Whether nearly all rows lie on this lattice, and do not merely cluster about its nodes.
+    fn lies_on(&self, node: f64, step: f64) -> bool {
+        let (mut rows, mut on_lattice, mut previous) = (0, 0, (f64::NAN, f64::NAN));
+        for value in &self.0 {
+            let steps = (value.at - node) / step;
+            let nearest = steps.round();
+            let is_neighbour = nearest == previous.0 && steps - previous.1 > 1e-6;
+            let is_near = (steps - nearest).abs() < 0.1;
+            rows += value.rows;
+            on_lattice +=
+                if is_near && !(is_neighbour && value.rows == 1) { value.rows } else { 0 };
+            previous = (nearest, steps);
+        }
+        on_lattice as f64 >= 0.97 * rows as f64
+    }
+
+    /// One over the highest mean density of any interval that holds `share` of the weight.
+    pub fn finest_scale(&self, share: f64, step: f64) -> f64 {
+        let (mut first, mut held, mut shortest) = (0, 0.0, f64::INFINITY);
+        for (last, value) in self.0.iter().enumerate() {
+            held += value.share;
+            while held >= share && first <= last {
+                shortest = shortest.min(value.at - self.0[first].at);
+                held -= self.0[first].share;
+                first += 1;
+            }
+        }
+        (shortest + step) / share
+    }
+
+    /// The repeated value with the most weight, and whether it towers over the values beside it.
+    pub fn commonest(&self) -> Option<(Value, bool)> {
+        let repeated = self.0.iter().enumerate().filter(|(_, value)| value.rows > 1);
+        let (index, &value) = repeated.max_by(|a, b| a.1.share.total_cmp(&b.1.share))?;
+        let mut beside =
+            [index.wrapping_sub(1), index + 1].into_iter().filter_map(|i| self.0.get(i));
+        Some((value, beside.all(|other| value.share > 4.0 * other.share)))
+    }
+}
+
+/// Improves a step by the rising `gaps` that are near its multiples. Printed decimals and single
+/// precision leave each gap a little off.
+fn refine(mut step: f64, gaps: &[f64]) -> f64 {
+    let (mut length, mut steps) = (0.0, 0.0);
+    for gap in gaps {
+        let count = (gap / step).round();
+        if count >= 1.0 && (gap / step - count).abs() < 0.2 {
+            (length, steps) = (length + gap, steps + count);
+            // A mean of the shortest few gaps is biased, so it is not used until gaps are long.
+            if count > 1.0 {
+                step = length / steps;
+            }
+        }
+    }
+    if steps > 0.0 { length / steps } else { step }
+}

@@ -1,0 +1,56 @@
+//! Closes wide empty gaps along an axis, so that outliers and far clusters need no more modes.
+
+use super::column::Column;
+
+/// A map from an axis to a shorter one, which moves each run of data without stretching it.
+/// With no runs it changes nothing.
+#[derive(Debug, Clone, PartialEq, Default)]
+pub struct Gaps {
+    pub runs: Vec<Run>,
+    /// How much of a gap is kept on each side of a run.
+    pub margin: f64,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Run {
+    pub first: f64,
+    pub last: f64,
+    /// Where `first` goes.
+    pub moved: f64,
+}
+
+impl Gaps {
+    /// Closes each gap to `width`, unless that would save under a third of the range.
+    pub fn close(column: &Column, width: f64) -> Self {
+        let mut runs = Vec::new();
+        let mut moved = 0.0;
+        for run in column.values().chunk_by(|a, b| b.at - a.at <= width) {
+            let (first, last) = (run[0].at, run[run.len() - 1].at);
+            runs.push(Run { first, last, moved });
+            moved += (last - first) + width;
+        }
+        match 1.5 * (moved - width) < runs[runs.len() - 1].last - runs[0].first {
+            true => Self { runs, margin: 0.5 * width },
+            false => Self::default(),
+        }
+    }
+
+    /// Where `x` goes, and whether it is kept. What is cut out goes to the seam.
+    #[inline]
+    pub fn squeeze(&self, x: f64) -> (f64, bool) {
+        if self.runs.is_empty() {
+            return (x, true);
+        }
+        let after = self.runs.partition_point(|run| run.first - x <= self.margin).max(1);
+        let run = self.runs[after - 1];
+        match after == self.runs.len() || x - run.last <= self.margin {
+            true => (run.moved + (x - run.first), true),
+            false => (self.runs[after].moved - self.margin, false),
+        }
+    }
+
+    pub fn restore(&self, squeezed: f64) -> f64 {
+        let after = self.runs.partition_point(|run| run.moved - squeezed <= self.margin).max(1);
+        self.runs.get(after - 1).map_or(squeezed, |run| run.first + (squeezed - run.moved))
+    }
+}
