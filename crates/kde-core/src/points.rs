@@ -1,6 +1,8 @@
 //! A borrowed table of finite coordinates.
 
-use crate::{Error, ErrorKind, Result};
+use fearless_simd::dispatch;
+
+use crate::{Error, ErrorKind, Result, simd};
 
 /// Points that share a dimension, stored row after row. Every coordinate is finite.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -123,14 +125,9 @@ impl<'a> Points<'a> {
     #[doc(hidden)]
     pub fn ranges(self) -> Vec<(f64, f64)> {
         // Several rows at a time, so that few axes still fill a vector.
-        let width = self.dimensions * 16usize.div_ceil(self.dimensions);
+        let width = self.dimensions * 128usize.div_ceil(self.dimensions).min(self.len() / 8 + 1);
         let (mut low, mut high) = (vec![f64::INFINITY; width], vec![f64::NEG_INFINITY; width]);
-        for values in self.coordinates.chunks(width) {
-            for ((low, high), &value) in low.iter_mut().zip(&mut high).zip(values) {
-                *low = if value < *low { value } else { *low };
-                *high = if value > *high { value } else { *high };
-            }
-        }
+        dispatch!(simd::best(), _ => widen(self.coordinates, &mut low, &mut high));
         let range = |axis: usize| {
             let lanes = (axis..width).step_by(self.dimensions);
             lanes
@@ -151,6 +148,16 @@ impl<'a> Points<'a> {
              give one value for each axis of the data"
         );
         Err(Error::new(ErrorKind::Dimension, problem))
+    }
+}
+
+#[inline(always)]
+fn widen(values: &[f64], low: &mut [f64], high: &mut [f64]) {
+    for values in values.chunks(low.len()) {
+        for ((low, high), &value) in low.iter_mut().zip(&mut *high).zip(values) {
+            *low = if value < *low { value } else { *low };
+            *high = if value > *high { value } else { *high };
+        }
     }
 }
 

@@ -28,12 +28,21 @@ pub fn gauss_legendre(count: usize) -> Vec<(f64, f64)> {
 ///
 /// It starts from 32 equal panels, so a peak much narrower than one of them can be missed.
 pub fn integrate(function: &dyn Fn(f64) -> f64, low: f64, high: f64) -> f64 {
-    const PANELS: usize = 32;
+    integrate_within(function, (low, high), 32, 0.0)
+}
+
+/// The integral from `panels` equal panels, each split until that changes it by under `allowed`.
+pub fn integrate_within(
+    function: &dyn Fn(f64) -> f64,
+    (low, high): (f64, f64),
+    panels: usize,
+    allowed: f64,
+) -> f64 {
     const MOST_SPLITS: usize = 20_000;
-    let edge = |index: usize| low + (high - low) * index as f64 / PANELS as f64;
+    let edge = |index: usize| low + (high - low) * index as f64 / panels as f64;
     let measured = |a: f64, b: f64| (a, b, panel(function, a, b));
-    let mut open: Vec<_> = (0..PANELS).map(|i| measured(edge(i), edge(i + 1))).collect();
-    let allowed = 1e-15 * open.iter().map(|part| part.2.abs()).sum::<f64>();
+    let mut open: Vec<_> = (0..panels).map(|i| measured(edge(i), edge(i + 1))).collect();
+    let allowed = allowed.max(1e-15 * open.iter().map(|part| part.2.abs()).sum::<f64>());
     let mut settled = Vec::new();
     while let Some((a, b, coarse)) = open.pop() {
         let halves = [measured(a, 0.5 * (a + b)), measured(0.5 * (a + b), b)];
@@ -47,7 +56,8 @@ pub fn integrate(function: &dyn Fn(f64) -> f64, low: f64, high: f64) -> f64 {
     crate::summation::sum(&settled)
 }
 
-fn panel(function: &dyn Fn(f64) -> f64, low: f64, high: f64) -> f64 {
+/// The integral by one rule of ten points, which is exact for polynomials up to degree 19.
+pub fn panel(function: &dyn Fn(f64) -> f64, low: f64, high: f64) -> f64 {
     static RULE: LazyLock<Vec<(f64, f64)>> = LazyLock::new(|| gauss_legendre(10));
     let (middle, half) = (0.5 * (low + high), 0.5 * (high - low));
     half * RULE.iter().map(|(x, weight)| weight * function(middle + half * x)).sum::<f64>()

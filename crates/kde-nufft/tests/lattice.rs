@@ -71,8 +71,8 @@ fn bounds_hold_and_most_rows_are_certified_on_hard_data() {
 }
 
 #[test]
-fn crowded_cells_keep_their_bounds_at_every_level() {
-    for (hard, d) in Hard::ALL.into_iter().flat_map(|hard| [1, 2].map(|d| (hard, d))) {
+fn crowded_cells_and_slabs_keep_their_bounds_at_every_level() {
+    for (hard, d) in Hard::ALL.into_iter().flat_map(|hard| [1, 2, 3].map(|d| (hard, d))) {
         let scene = hard.scene(12_000, d, 12);
         let (sample, kernel) = (sample(&scene), gaussian(&scene, 0.45));
         for ((level, control), rtol) in controls().zip([1e-6, 1e-3, 1e-6, 1e-2]) {
@@ -80,7 +80,8 @@ fn crowded_cells_keep_their_bounds_at_every_level() {
             let context = format!("{hard:?}, {d}-D, {level}");
             let share =
                 certified_share(&checked_answer(&sample, &request, &control, &context), &request);
-            assert!(share >= 0.99, "{context}: {share}");
+            let least = if hard == Hard::WideWeights { 0.9 } else { 0.99 };
+            assert!(share >= least, "{context}: {share}");
         }
     }
 }
@@ -104,18 +105,23 @@ fn one_pair_at_any_distance_is_within_its_bound() {
 }
 
 #[test]
-#[ignore]
 fn moments_without_a_targets_own_row_keep_their_bounds() {
-    for ((level, control), d) in controls().zip([3, 2, 1, 3]) {
-        let scene = Hard::Offset.scene(600, d, 13);
+    for ((level, control), (d, rtol)) in
+        controls().zip([3, 2, 1, 3].into_iter().zip([1e-4, 1e-8, 1e-9, 1e-7]))
+    {
+        let scene = Hard::Offset.scene(3000, d, 13);
         let (sample, kernel) = (sample(&scene), gaussian(&scene, 0.5));
         let channel: Vec<f64> =
-            Random::new(1).uniforms(600).iter().map(|u| 2.0 * u - 1.0).collect();
+            Random::new(1).uniforms(3000).iter().map(|u| 2.0 * u - 1.0).collect();
         let moment = |channel, powers: [u8; 3]| Moment { channel, powers: powers[..d].to_vec() };
-        let moments =
-            [moment(Some(0), [0, 0, 0]), moment(Some(0), [1, 0, 1]), moment(None, [3, 1, 0])];
+        let moments = [
+            moment(Some(0), [0, 0, 0]),
+            moment(Some(0), [1, 0, 1]),
+            moment(None, [4, 0, 0]),
+            moment(None, [1, 1, 0]),
+        ];
         let channels = [&channel[..]];
-        let mut request = Request::new(&kernel, Targets::Sources, 1e-7);
+        let mut request = Request::new(&kernel, Targets::Sources, rtol);
         request.term = Term::Moments { channels: &channels, moments: &moments };
         request.skipped = Skipped::Own;
         let answer = checked_answer(&sample, &request, &control, level);

@@ -127,7 +127,13 @@ impl<'a> CellBox<'a> {
         nodes.iter_mut().for_each(|node| *node *= lattice.factor());
         let mut polynomials = Aligned::zeros((self.len() + 1) * self.lines * TERMS);
         dispatch!(level, simd => self.to_polynomials(simd, &nodes, &patch, &mut polynomials));
-        lattice.plain.bound(level, &field.histogram, (self.corner, self.last()), &mut bounds);
+        lattice.plain.bound(
+            level,
+            &field.histogram,
+            (self.corner, self.last()),
+            [0; 3],
+            &mut bounds,
+        );
         let relative = lattice.relative_error;
         let of_cells = self.cells().map(|cell| bounds.at(cell) * (1.0 + relative));
         let of_cells: Vec<f64> = of_cells.chain([f64::INFINITY]).collect();
@@ -177,11 +183,7 @@ impl<'a> CellBox<'a> {
             control.check()?;
             let rows = start..part.end.min(start + BLOCK);
             let (level, slots) = (control.level(), &mut slots[..rows.len()]);
-            self.lattice.locator.locate(
-                level,
-                points.slice(rows.clone()).coordinates(),
-                &mut located,
-            );
+            self.lattice.locator.locate(level, points.slice(rows.clone()), &mut located);
             if !dispatch!(level, _ => self.find_slots(&located, slots)) {
                 for point in (0..slots.len()).filter(|&point| slots[point] as usize == self.len()) {
                     // Its place may be NaN, which the spare cell's zeros would not hide.

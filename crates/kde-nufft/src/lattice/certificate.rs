@@ -17,16 +17,22 @@ pub(super) fn bin_of(cell: Index) -> Index {
     [cell[0] >> 1, cell[1] >> 1, cell[2] >> 1]
 }
 
-/// Tables over the offsets between two bins along one axis, from −width/2 to width/2.
 #[derive(Debug)]
 pub(super) struct Certificate {
     dimensions: usize,
-    /// The largest factor that an axis gives a term, exact or on the lattice.
-    factors: Vec<f64>,
-    /// The largest error of that factor.
-    errors: Vec<f64>,
+    /// For each power, a tap for each offset between two bins, from −width/2 to width/2.
+    tables: Vec<Vec<Tap>>,
     /// The bound for all the sources beyond the tables.
     far: f64,
+}
+
+/// The worst that one axis does to a pair whose bins are a given offset apart.
+#[derive(Debug, Clone, Copy, Default)]
+struct Tap {
+    /// The largest factor that the axis gives a term, exact or on the lattice.
+    factor: f64,
+    /// The largest error of that factor.
+    error: f64,
 }
 
 /// The bounds of a box of bins, and the space to find them in.
@@ -54,30 +60,39 @@ impl Certificate {
 
     fn new(design: &Design, weights: &[Weights], total_weight: f64, is_whole: bool) -> Self {
         let half = design.width as i64 / 2;
-        let mut factors = vec![0.0f64; design.width + 1];
-        let mut errors = factors.clone();
-        for power in 0..weights.len() {
+        let table = |power: usize| {
             let pairs = PairBounds::new(design, weights, power);
-            for cells in 0..=2 * half + 1 {
-                let (factor, error) = pairs.at(cells, is_whole);
-                for bins in [cells / 2, (cells + 1) / 2].into_iter().filter(|&bins| bins <= half) {
-                    for slot in [half - bins, half + bins].map(|slot| slot as usize) {
-                        factors[slot] = factors[slot].max(factor);
-                        errors[slot] = errors[slot].max(error);
-                    }
-                }
-            }
-        }
+            let by_cells: Vec<Tap> =
+                (0..=2 * half + 1).map(|cells| pairs.at(cells, is_whole)).collect();
+            let worst = |a: Tap, b: Tap| Tap {
+                factor: a.factor.max(b.factor),
+                error: a.error.max(b.error),
+            };
+            let of_bins = |bins: i64| {
+                let offsets = (2 * bins - 1..=2 * bins + 1).map(|cells| cells.unsigned_abs());
+                offsets.map(|cells| by_cells[cells as usize]).fold(Tap::default(), worst)
+            };
+            (-half..=half).map(of_bins).collect()
+        };
+        let tables = (0..weights.len()).map(table).collect();
         // Farther apart the windows do not meet, so the error is the whole term.
         let gap = design.width as f64 * design.step;
         let far = total_weight * gap.powi(weights.len() as i32 - 1) * (-0.5 * gap * gap).exp();
-        Self { dimensions: design.dimensions, factors, errors, far }
+        Self { dimensions: design.dimensions, tables, far }
     }
 
-    /// Finds the bounds of the bins that hold the cells from `low` to `high`.
-    pub fn bound(&self, level: Level, histogram: &Tiles, cells: (Index, Index), out: &mut Bounds) {
+    /// Finds the bounds of the bins that hold the cells from one corner to the other, for the
+    /// moment of the given powers.
+    pub fn bound(
+        &self,
+        level: Level,
+        histogram: &Tiles,
+        cells: (Index, Index),
+        powers: [usize; 3],
+        out: &mut Bounds,
+    ) {
         let (low, high) = (bin_of(cells.0), bin_of(cells.1));
-        let taps = per_axis(self.dimensions, self.factors.len(), 1);
+        let taps = per_axis(self.dimensions, self.tables[0].len(), 1);
         let mut shape: [usize; 3] = std::array::from_fn(|i| (high[i] - low[i]) as usize + 1);
         shape[2] = shape[2].next_multiple_of(MOST_LANES);
         let first: Index = std::array::from_fn(|i| low[i] - taps[i] as i64 / 2);
@@ -110,14 +125,15 @@ impl Certificate {
         for (index, pass) in passes.iter().enumerate().take(self.dimensions) {
             out.next_sizes.reset(pass.lines * pass.length);
             out.next_errors.reset(pass.lines * pass.length);
-            dispatch!(level, simd => self.convolve(simd, pass, index == 0, out));
+            let table = &self.tables[powers[2 - index]];
+            dispatch!(level, simd => Self::convolve(simd, table, pass, index == 0, out));
             std::mem::swap(&mut out.sizes, &mut out.next_sizes);
             std::mem::swap(&mut out.errors, &mut out.next_errors);
         }
     }
 
     #[inline(always)]
-    fn convolve<S: Simd>(&self, simd: S, pass: &Pass, is_first: bool, bounds: &mut Bounds) {
+    fn convolve<S: Simd>(simd: S, table: &[Tap], pass: &Pass, is_first: bool, bounds: &mut Bounds) {
         let (lanes, zero) = (S::f64s::LEN, S::f64s::splat(simd, 0.0));
         let (sizes, errors) = (&*bounds.sizes, &*bounds.errors);
         let (next_sizes, next_errors) = (&mut *bounds.next_sizes, &mut *bounds.next_errors);
@@ -125,7 +141,7 @@ impl Certificate {
             for start in (0..pass.length).step_by(lanes) {
                 let mut from = pass.skip + line * pass.from_line + start;
                 let (mut size, mut own, mut carried) = (zero, zero, zero);
-                for (&factor, &error) in self.factors.iter().zip(&self.errors) {
+                for &Tap { factor, error } in table {
                     let before = S::f64s::from_slice(simd, &sizes[from..from + lanes]);
                     (size, own) = (before.mul_add(factor, size), before.mul_add(error, own));
                     if !is_first {
@@ -192,7 +208,7 @@ impl<'a> PairBounds<'a> {
     }
 
     /// The largest factor and the largest error, for a pair whose cells are `cells` apart.
-    fn at(&self, cells: i64, is_whole: bool) -> (f64, f64) {
+    fn at(&self, cells: i64, is_whole: bool) -> Tap {
         let (mut sizes, mut error) = (0.0, 0.0);
         for (source, target) in self.source.iter().zip(&self.target[cells as usize..]) {
             let size = source.0 * target.0;
@@ -208,6 +224,6 @@ impl<'a> PairBounds<'a> {
         let aliased = self.design.quadrature_error(self.power, far) * kernel;
         let relative = if is_whole { aliased + self.design.rounding * scale * sizes } else { 0.0 };
         let error = scale * error + relative;
-        (far.powi(self.power as i32) * kernel + aliased + error, error)
+        Tap { factor: far.powi(self.power as i32) * kernel + aliased + error, error }
     }
 }

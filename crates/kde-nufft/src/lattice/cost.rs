@@ -44,7 +44,7 @@ pub(super) fn predict(
     let pass = |points: usize, tiles: f64, has_cells: bool| {
         let per_tile = points as f64 / tiles;
         let per_point = match has_cells && design.suits_cells() && per_tile > 12.0 * tile {
-            true => [3.0, 10.0][d - 1],
+            true => [3.0, 15.0][d - 1],
             false => 25.0 + vectors * if per_tile > 0.1 * tile { 0.2 } else { 0.6 },
         };
         points as f64 * per_point + tiles * (300.0 + 1.5 * reached * tile)

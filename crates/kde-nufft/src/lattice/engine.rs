@@ -159,7 +159,7 @@ fn read(
             targets.order(lattice, control)?
         }
     };
-    lattice.read_runs((points, order), field, moments, Results { values, bounds }, control)
+    lattice.read_runs(order, field, moments, Results { values, bounds }, control)
 }
 
 impl SumEngine for LatticeEngine {

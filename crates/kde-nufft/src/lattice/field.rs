@@ -72,15 +72,9 @@ impl Lattice {
             Some(cells) => {
                 let rest = cells.spread(points, masses, &mut field, control)?;
                 let order = Order::new(&self.locator, points, Some(&rest), control)?;
-                self.spread_runs(points, &order, masses, &mut field, control)?
+                self.spread_runs(&order, masses, &mut field, control)?
             }
-            None => self.spread_runs(
-                points,
-                sources.order(self, control)?,
-                masses,
-                &mut field,
-                control,
-            )?,
+            None => self.spread_runs(sources.order(self, control)?, masses, &mut field, control)?,
         };
         Ok(fits.then_some(field))
     }

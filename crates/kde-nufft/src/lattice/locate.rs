@@ -51,8 +51,9 @@ impl Locator {
         self.dimensions
     }
 
-    /// Locates up to [`BLOCK`] points, given row after row.
-    pub fn locate(&self, level: Level, rows: &[f64], located: &mut Located) {
+    /// Locates up to [`BLOCK`] points.
+    pub fn locate(&self, level: Level, points: Points<'_>, located: &mut Located) {
+        let rows = points.coordinates();
         dispatch!(level, _ => match self.dimensions {
             1 => self.locate_in::<1>(rows, located),
             2 => self.locate_in::<2>(rows, located),
@@ -68,16 +69,7 @@ impl Locator {
         rows: impl Iterator<Item = usize>,
         located: &mut Located,
     ) {
-        let (mut picked, mut length) = ([0.0; 3 * BLOCK], 0);
-        let (all, d) = (points.coordinates(), self.dimensions);
-        for row in rows {
-            // Three moves, some of them idle, beat a call that copies a run of unknown length.
-            for axis in 0..3 {
-                picked[(length + axis).min(3 * BLOCK - 1)] = all[row * d + axis.min(d - 1)];
-            }
-            length += d;
-        }
-        self.locate(level, &picked[..length], located);
+        self.locate(level, Points::trusted(&points.pick(rows), self.dimensions), located);
     }
 
     #[inline(always)]

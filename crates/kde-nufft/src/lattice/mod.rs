@@ -16,6 +16,7 @@ mod field;
 mod locate;
 mod order;
 mod runs;
+mod slabs;
 mod stencil;
 mod tiles;
 mod windows;

@@ -8,22 +8,19 @@ use rustc_hash::FxHashMap;
 use super::locate::{BLOCK, HORIZON, Located, Locator};
 use super::{Index, SIDE};
 
-/// A point's cell in its tile, above its row. Cells go by plane, then column, then row, so that
+/// The points that are sorted by tile together, and whose spots are stored together.
+const PART: usize = 1 << 16;
+
+/// A point's cell in its tile, above the number of its spot. Cells go by plane, then column, then row, so that
 /// neighbours in the order differ only in the row, along which their windows can be shifted.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) struct Entry(u64);
 
 impl Entry {
     #[inline(always)]
-    fn new(cell: Index, row: usize) -> Self {
+    fn new(cell: Index) -> Self {
         let [plane, across, column] = cell.map(|index| index as u64 % SIDE as u64);
-        Self((plane << 8 | column << 4 | across) << 32 | row as u64)
-    }
-
-    /// The point's row in its table.
-    #[inline(always)]
-    pub fn point(self) -> usize {
-        self.0 as u32 as usize
+        Self((plane << 8 | column << 4 | across) << 32)
     }
 
     /// The cell, from the tile's corner.
@@ -40,9 +37,18 @@ impl Entry {
     }
 }
 
+/// A point's row in its table, and its place in its cell along each of the lattice's axes.
+#[derive(Debug, Clone, Copy, Default)]
+pub(super) struct Spot {
+    pub row: usize,
+    pub places: [f64; 3],
+}
+
 /// Points past the horizon are in no tile.
 #[derive(Debug)]
 pub(super) struct Order {
+    /// Each part's spots lie tile after tile, so that a run finds its own in the cache.
+    spots: Vec<Vec<Spot>>,
     entries: Vec<Entry>,
     tiles: Vec<(Index, Range<usize>)>,
 }
@@ -52,6 +58,7 @@ pub(super) struct Order {
 pub(super) struct Run<'a> {
     pub corner: Index,
     pub entries: &'a [Entry],
+    spots: &'a [Vec<Spot>],
 }
 
 impl Order {
@@ -62,21 +69,23 @@ impl Order {
         rows: Option<&[u32]>,
         control: &Control,
     ) -> Result<Self> {
-        const PART: usize = 256 * BLOCK;
         let count = rows.map_or(points.len(), <[u32]>::len);
         let parts = (0..count).step_by(PART).map(|start| start..count.min(start + PART));
-        let sort_part = |part| Ok(Self::by_tile(locator, points, rows, part, control));
-        let parts = control.map("sorting", parts, sort_part)?;
+        let sort_part =
+            |found: &mut _, part| Ok(Self::by_tile(locator, (points, rows), part, found, control));
+        let parts = control.map_with("sorting", parts, Vec::new, sort_part)?;
         let mut pieces: Vec<(Index, &[Entry])> = (parts.iter())
             .flat_map(|part| part.tiles.iter().map(|(at, run)| (*at, &part.entries[run.clone()])))
             .collect();
         pieces.sort_by_key(|piece| piece.0);
-        let mut order = Self { entries: Vec::with_capacity(count), tiles: Vec::new() };
+        let mut order =
+            Self { spots: Vec::new(), entries: Vec::with_capacity(count), tiles: Vec::new() };
         for tile in pieces.chunk_by(|a, b| a.0 == b.0) {
             let start = order.entries.len();
             tile.iter().for_each(|piece| order.entries.extend_from_slice(piece.1));
             order.tiles.push((tile[0].0, start..order.entries.len()));
         }
+        order.spots = parts.into_iter().flat_map(|part| part.spots).collect();
         let mut rest = &mut order.entries[..];
         let tiles = order.tiles.iter().filter_map(|(_, run)| rest.split_off_mut(..run.len()));
         let jobs = batches(tiles, |tile| tile.len(), PART);
@@ -91,54 +100,74 @@ impl Order {
     pub fn runs(&self, longest: usize) -> impl Iterator<Item = Run<'_>> {
         self.tiles.iter().flat_map(move |(corner, run)| {
             let length = run.len().div_ceil(run.len().div_ceil(longest));
-            self.entries[run.clone()].chunks(length).map(|entries| Run { corner: *corner, entries })
+            let runs = self.entries[run.clone()].chunks(length);
+            runs.map(|entries| Run { corner: *corner, entries, spots: &self.spots })
         })
     }
 
     /// A counting sort of one part of the rows by tile.
     fn by_tile(
         locator: &Locator,
-        points: Points<'_>,
-        rows: Option<&[u32]>,
+        (points, rows): (Points<'_>, Option<&[u32]>),
         part: Range<usize>,
+        found: &mut Vec<(u32, Entry, Spot)>,
         control: &Control,
     ) -> Self {
+        let (d, mut located) = (locator.dimensions(), Located::new());
         let mut slots: FxHashMap<Index, u32> = FxHashMap::default();
         let mut tiles: Vec<(Index, Range<usize>)> = Vec::new();
-        let mut found: Vec<(u32, Entry)> = Vec::with_capacity(part.len());
-        let mut located = Located::new();
         let row_of = |index: usize| rows.map_or(index, |rows| rows[index] as usize);
+        found.clear();
         for start in part.clone().step_by(BLOCK) {
             let block = start..part.end.min(start + BLOCK);
-            locator.locate_rows(control.level(), points, block.clone().map(row_of), &mut located);
-            for index in block {
-                let Some(cell) = located.cell(locator.dimensions(), index - start, HORIZON) else {
-                    continue;
-                };
+            match rows {
+                None => locator.locate(control.level(), points.slice(block.clone()), &mut located),
+                _ => locator.locate_rows(
+                    control.level(),
+                    points,
+                    block.clone().map(row_of),
+                    &mut located,
+                ),
+            }
+            for (point, index) in block.enumerate() {
+                let Some(cell) = located.cell(d, point, HORIZON) else { continue };
                 let corner = cell.map(|index| index & -(SIDE as i64));
                 let slot = *slots.entry(corner).or_insert_with(|| {
                     tiles.push((corner, 0..0));
                     tiles.len() as u32 - 1
                 });
                 tiles[slot as usize].1.end += 1;
-                found.push((slot, Entry::new(cell, row_of(index))));
+                let places = std::array::from_fn(|axis| located.places[(axis + d) % 3][point]);
+                found.push((slot, Entry::new(cell), Spot { row: row_of(index), places }));
             }
         }
         let mut start = 0;
         for (_, run) in &mut tiles {
             (*run, start) = (start..start, start + run.end);
         }
-        let mut entries = vec![Entry(0); found.len()];
-        for (slot, entry) in found {
+        let (mut entries, mut spots) = (vec![Entry(0); start], vec![Spot::default(); start]);
+        for &(slot, entry, spot) in found.iter() {
             let run = &mut tiles[slot as usize].1;
-            entries[run.end] = entry;
+            (entries[run.end], spots[run.end]) =
+                (Entry(entry.0 + (part.start + run.end) as u64), spot);
             run.end += 1;
         }
-        Self { entries, tiles }
+        Self { spots: vec![spots], entries, tiles }
     }
 }
 
-impl Run<'_> {
+impl<'a> Run<'a> {
+    /// Some of its points.
+    pub fn part(&self, entries: &'a [Entry]) -> Self {
+        Self { entries, ..*self }
+    }
+
+    #[inline(always)]
+    pub fn spot(&self, entry: Entry) -> Spot {
+        let number = entry.0 as u32 as usize;
+        self.spots[number / PART][number % PART]
+    }
+
     /// The least and the greatest cell along each axis.
     pub fn cell_range(&self) -> (Index, Index) {
         let (mut low, mut high) = ([SIDE; 3], [0; 3]);
@@ -157,7 +186,7 @@ impl Run<'_> {
     }
 }
 
-/// Entries come in the order of their rows, so both sorts give the same result.
+/// Entries come in the order of their spots, so both sorts give the same result.
 fn sort_by_cell(entries: &mut [Entry], spare: &mut Vec<Entry>) {
     const CELLS: usize = SIDE * SIDE * SIDE;
     if entries.len() < CELLS / 8 {

@@ -2,12 +2,13 @@
 
 use fearless_simd::Level;
 use kde_core::simd::Aligned;
-use kde_core::{Control, Points, Result};
+use kde_core::{Control, Result};
 
 use super::certificate::{Bounds, bin_of};
 use super::field::{Field, Lattice, MOST_BYTES};
-use super::locate::{BLOCK, HORIZON, Located};
-use super::order::{Entry, Order, Run, batches};
+use super::locate::{BLOCK, HORIZON};
+use super::order::{Order, Run, Spot, batches};
+use super::slabs::Slab;
 use super::stencil::Weights;
 use super::tiles::{Patch, Tiles};
 use super::windows::{Group, Windows};
@@ -31,7 +32,7 @@ pub(super) struct Results<'a> {
 }
 
 struct Scratch {
-    located: Box<Located>,
+    slab: Aligned,
     group: Box<Group>,
     nodes: Aligned,
     bounds: Bounds,
@@ -39,8 +40,8 @@ struct Scratch {
 
 impl Scratch {
     fn new() -> Self {
-        let (nodes, bounds) = Default::default();
-        Self { located: Located::new(), group: Group::new(), nodes, bounds }
+        let (slab, nodes, bounds) = Default::default();
+        Self { slab, group: Group::new(), nodes, bounds }
     }
 }
 
@@ -48,7 +49,6 @@ impl Lattice {
     /// Returns whether the field stayed within its memory.
     pub fn spread_runs(
         &self,
-        points: Points<'_>,
         order: &Order,
         masses: Option<&[f64]>,
         field: &mut Field,
@@ -64,7 +64,7 @@ impl Lattice {
                 let mut rest = &mut **arena;
                 for (run, patches) in runs.iter().zip(&patches) {
                     let (own, after) = rest.split_at_mut(patches[0].len() + patches[1].len());
-                    self.spread_run(level, (points, masses), run, patches, own, scratch);
+                    self.spread_run(level, masses, run, patches, own, scratch);
                     rest = after;
                 }
                 Ok(patches)
@@ -90,31 +90,25 @@ impl Lattice {
     /// Writes the results of the points in `order`, and leaves the others as they are.
     pub fn read_runs(
         &self,
-        (points, order): (Points<'_>, &Order),
+        order: &Order,
         field: &Field,
         moments: &[Reading<'_>],
         results: Results<'_>,
         control: &Control,
     ) -> Result<()> {
-        let (level, jobs, outputs) = (control.level(), self.jobs(order), 1 + moments.len());
+        let (level, jobs) = (control.level(), self.jobs(order));
         let task = control.task("reading", jobs.len());
         for jobs in jobs.chunks(4 * JOBS_AT_ONCE) {
             let work = |scratch: &mut Scratch, runs: &Vec<Run>| {
                 let mut found = Vec::new();
                 for run in runs {
-                    self.read_run(level, points, run, (field, moments), &mut found, scratch);
+                    self.read_run(level, run, (field, moments), &mut found, scratch);
                 }
                 Ok(found)
             };
             let done = control.quiet().map_with("", jobs, Scratch::new, work)?;
-            for (runs, found) in jobs.iter().zip(done) {
-                let mut found = found.into_iter();
-                for (run, output) in runs.iter().flat_map(|r| (0..outputs).map(move |o| (r, o))) {
-                    for (entry, (value, bound)) in run.entries.iter().zip(&mut found) {
-                        let slot = entry.point() * outputs + output;
-                        (results.values[slot], results.bounds[slot]) = (value, bound);
-                    }
-                }
+            for (slot, value, bound) in done.into_iter().flatten() {
+                (results.values[slot], results.bounds[slot]) = (value, bound);
             }
             task.advance(jobs.len())?;
         }
@@ -140,83 +134,104 @@ impl Lattice {
         [Patch::covering(low, high, window), Patch::covering(bin_of(low), bin_of(high), [1; 3])]
     }
 
-    /// Locates each block of a run, and hands over its windows.
+    /// Hands over the windows of each block of a run.
     fn for_blocks(
         &self,
-        level: Level,
-        (points, run, patch): (Points<'_>, &Run<'_>, &Patch),
+        (run, patch, is_slab): (Run<'_>, &Patch, bool),
         weights: [&Weights; 3],
-        located: &mut Located,
         mut work: impl FnMut(Windows<'_>),
     ) {
+        let mut spots = Vec::with_capacity(BLOCK.min(run.entries.len()));
         for entries in run.entries.chunks(BLOCK) {
-            let rows = entries.iter().map(|entry| entry.point());
-            self.locator.locate_rows(level, points, rows, located);
-            work(Windows {
-                design: &self.design,
-                weights,
-                patch,
-                run: Run { entries, ..*run },
-                located,
-            });
+            spots.clear();
+            spots.extend(entries.iter().map(|&entry| run.spot(entry)));
+            let (design, run) = (&self.design, run.part(entries));
+            work(Windows { design, weights, patch, run, spots: &spots, is_slab });
         }
     }
 
     fn spread_run(
         &self,
         level: Level,
-        (points, masses): (Points<'_>, Option<&[f64]>),
+        masses: Option<&[f64]>,
         run: &Run<'_>,
         [patch, bins]: &[Patch; 2],
         space: &mut [f64],
-        Scratch { located, group, .. }: &mut Scratch,
+        Scratch { slab: moments, group, .. }: &mut Scratch,
     ) {
         let (nodes, histogram) = space.split_at_mut(patch.len());
         let mut own = [1.0; BLOCK];
-        self.for_blocks(level, (points, run, patch), [&self.weights[0]; 3], located, |windows| {
-            for (own, entry) in own.iter_mut().zip(windows.run.entries) {
-                *own = masses.map_or(1.0, |masses| masses[entry.point()]);
-                histogram[bins.offset(bin_of(run.on_lattice(entry.cell())))] += *own;
-            }
-            windows.spread(level, group, &own, nodes);
-        });
+        let mut spread = |place: (Run<'_>, &Patch, bool), nodes: &mut [f64]| {
+            self.for_blocks(place, [&self.weights[0]; 3], |windows| {
+                for ((own, entry), spot) in
+                    own.iter_mut().zip(windows.run.entries).zip(windows.spots)
+                {
+                    *own = masses.map_or(1.0, |masses| masses[spot.row]);
+                    histogram[bins.offset(bin_of(run.on_lattice(entry.cell())))] += *own;
+                }
+                windows.spread(level, group, &own, nodes);
+            });
+        };
+        for (run, slab) in Slab::split(&self.design, *run, patch) {
+            let Some(slab) = slab else {
+                spread((run, patch, false), nodes);
+                continue;
+            };
+            moments.reset(slab.patch.len());
+            spread((run, &slab.patch, true), moments);
+            slab.add_to_nodes(level, &self.weights[0], moments, nodes);
+        }
     }
 
-    /// Appends each output in turn, for all points of the run.
+    /// Appends the slot, the value and the bound of each output of each point.
     fn read_run(
         &self,
         level: Level,
-        points: Points<'_>,
         run: &Run<'_>,
         (field, moments): (&Field, &[Reading<'_>]),
-        found: &mut Vec<(f64, f64)>,
-        Scratch { located, group, nodes, bounds }: &mut Scratch,
+        found: &mut Vec<(usize, f64, f64)>,
+        Scratch { slab: polynomials, group, nodes, bounds }: &mut Scratch,
     ) {
-        let ([patch, _], factor) = (self.patches(run), self.factor());
+        let ([patch, _], factor, cells) = (self.patches(run), self.factor(), run.cell_range());
         let is_served = run.corner.iter().all(|index| index.abs() as f64 <= 0.5 * HORIZON);
         let plain = Reading { nodes: &field.nodes, powers: [0; 3], size: 1.0 };
         let mut sums = [0.0; BLOCK];
         for (output, reading) in [&plain].into_iter().chain(moments).enumerate() {
-            if let Some(certificate) = [&self.plain, &self.moments].get(output) {
-                certificate.bound(level, &field.histogram, run.cell_range(), bounds);
-            }
-            let relative = if output == 0 { self.relative_error } else { 0.0 };
-            let mut append = |entries: &[Entry], sums: &[f64]| {
-                found.extend(entries.iter().zip(sums).map(|(entry, sum)| {
-                    let bound = reading.size * bounds.at(run.on_lattice(entry.cell()));
-                    let bound = bound + relative * ((factor * sum).abs() + bound);
-                    (factor * sum, if is_served { bound } else { f64::INFINITY })
-                }));
+            let (certificate, relative) = match output {
+                0 => (&self.plain, self.relative_error),
+                _ => (&self.moments, 0.0),
+            };
+            certificate.bound(level, &field.histogram, cells, reading.powers, bounds);
+            let weights = reading.powers.map(|power| &self.weights[power]);
+            let mut read = |place: (Run<'_>, &Patch, bool), nodes: Option<&[f64]>| {
+                self.for_blocks(place, weights, |windows| {
+                    let sums = &mut sums[..windows.spots.len()];
+                    sums.fill(0.0);
+                    if let Some(nodes) = nodes {
+                        windows.read(level, group, nodes, sums);
+                    }
+                    let points = windows.run.entries.iter().zip(windows.spots).zip(&*sums);
+                    found.extend(points.map(|((entry, Spot { row, .. }), sum)| {
+                        let bound = reading.size * bounds.at(run.on_lattice(entry.cell()));
+                        let bound = bound + relative * ((factor * sum).abs() + bound);
+                        let bound = if is_served { bound } else { f64::INFINITY };
+                        (row * (1 + moments.len()) + output, factor * sum, bound)
+                    }));
+                });
             };
             if !reading.nodes.read(level, &patch, nodes) {
-                run.entries.chunks(BLOCK).for_each(|entries| append(entries, &[0.0; BLOCK]));
+                read((*run, &patch, false), None);
                 continue;
             }
-            let weights = reading.powers.map(|power| &self.weights[power]);
-            self.for_blocks(level, (points, run, &patch), weights, located, |windows| {
-                windows.read(level, group, nodes, &mut sums[..windows.run.entries.len()]);
-                append(windows.run.entries, &sums);
-            });
+            for (run, slab) in Slab::split(&self.design, *run, &patch) {
+                let Some(slab) = slab else {
+                    read((run, &patch, false), Some(nodes));
+                    continue;
+                };
+                polynomials.reset(slab.patch.len());
+                slab.take_from_nodes(level, weights[0], nodes, polynomials);
+                read((run, &slab.patch, true), Some(polynomials));
+            }
         }
     }
 }

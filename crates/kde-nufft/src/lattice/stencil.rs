@@ -64,7 +64,7 @@ impl Design {
         let reach = (250.0 / aim).ln().sqrt();
         let width = (2 * (reach / step - 0.2).ceil() as usize).min(WIDEST);
         // Cells repay a tighter fit with their speed, and exist only in one and two dimensions.
-        let allowed = aim / if dimensions < 3 { 40.0 } else { 200.0 };
+        let allowed = aim / if dimensions < 3 { 40.0 } else { 1000.0 };
         let terms = (4..16).find(|&terms| interpolation_error(step, terms, 0) <= allowed);
         let misplacement = (aim / 4000.0).max(4.0 * ROUNDOFF);
         let terms = terms.unwrap_or(16);
@@ -77,6 +77,11 @@ impl Design {
 
     pub fn suits_cells(&self) -> bool {
         self.dimensions < 3 && self.terms <= Self::CELL_TERMS
+    }
+
+    /// Whether slabs save work, and the rounding of their moments is far below the tolerance.
+    pub fn suits_slabs(&self) -> bool {
+        self.dimensions == 3 && self.terms < self.width && self.width <= 22
     }
 
     /// The trapezoid rule's factor along one axis.
@@ -141,7 +146,11 @@ impl Design {
             let size = self.largest_weight(power, node as i64);
             let misplaced = self.misplacement * 2.0 * (far + power as f64) * size;
             // Moments of either sign are rounded relative to the weight's largest value.
-            let additions = if self.suits_cells() { 2 * Self::CELL_RUN } else { 0 };
+            let additions = match (self.suits_cells(), self.suits_slabs()) {
+                (true, _) => 2 * Self::CELL_RUN,
+                (_, true) => 2 * self.run_length,
+                _ => 0,
+            };
             let rounded = (additions as f64 + 24.0 + 2.0 * far * far) * ROUNDOFF * size;
             errors.push(cut_off + unseen + misplaced + rounded);
         }

@@ -5,8 +5,7 @@
 
 use fearless_simd::{Level, dispatch, prelude::*};
 
-use super::locate::Located;
-use super::order::{Entry, Run};
+use super::order::{Entry, Run, Spot};
 use super::stencil::{Design, WIDEST, Weights};
 use super::tiles::Patch;
 use super::{SIDE, per_axis};
@@ -22,7 +21,9 @@ pub(super) struct Windows<'a> {
     pub weights: [&'a Weights; 3],
     pub patch: &'a Patch,
     pub run: Run<'a>,
-    pub located: &'a Located,
+    pub spots: &'a [Spot],
+    /// Whether the patch's planes stand for the powers of the place, and not for nodes.
+    pub is_slab: bool,
 }
 
 /// The weights of one group, for each axis and member.
@@ -59,7 +60,6 @@ impl Windows<'_> {
     }
 
     pub fn read(self, level: Level, group: &mut Group, nodes: &[f64], sums: &mut [f64]) {
-        sums.fill(0.0);
         self.dispatch(level, group, Pass::Read { sums, nodes });
     }
 
@@ -102,9 +102,16 @@ impl Windows<'_> {
             group.0[0][member][0] = 1.0;
             group.0[1][member] = [0.0; ROWS];
             group.0[1][member][0] = if d == 1 { 1.0 } else { 0.0 };
-            for axis in 3 - d..3 {
+            let places = self.spots[first + member].places;
+            if self.is_slab {
+                let powers = &mut group.0[0][member][..self.design.terms];
+                for term in 1..powers.len() {
+                    powers[term] = powers[term - 1] * places[0];
+                }
+            }
+            for axis in 3 - d + usize::from(self.is_slab)..3 {
                 let shift = if axis == 1 { entry.cell()[1] - lowest[1] } else { 0 };
-                let place = S::f64s::splat(simd, self.located.places[axis + d - 3][first + member]);
+                let place = S::f64s::splat(simd, places[axis]);
                 let coefficients = &*self.weights[axis].coefficients;
                 let out = &mut group.0[axis][member][shift..][..padded];
                 for (node, out) in (0..).step_by(lanes).zip(out.chunks_exact_mut(lanes)) {
@@ -120,7 +127,7 @@ impl Windows<'_> {
         let [planes, rows, _] = per_axis(d, self.design.width, 1);
         Span {
             start: self.patch.offset(self.run.on_lattice(lowest)),
-            planes,
+            planes: if self.is_slab { self.design.terms } else { planes },
             rows: rows + members[members.len() - 1].cell()[1] - lowest[1],
             plane_stride: self.patch.shape[1] * self.patch.shape[2],
             row_stride: self.patch.shape[2],
