@@ -117,6 +117,14 @@ impl ScaledKernel {
         self.kernel == Kernel::Gaussian && self.metric == Metric::Euclidean
     }
 
+    /// Whether a term that is not 0 can be too small for a plain sum, given the least weight.
+    pub fn can_underflow(&self, least_weight: f64) -> bool {
+        let is_tame = self.kernel.is_compact()
+            && !matches!(self.kernel, Kernel::Custom(_))
+            && (self.shape != Shape::Product || self.dimensions() <= 3);
+        !(is_tame && least_weight > 1e-100)
+    }
+
     /// For a diagonal bandwidth, the factors s with z = (source − target)·s on each axis.
     pub fn axis_scales(&self) -> Option<&[f64]> {
         self.whitening.is_none().then_some(&self.axis_scales)
