@@ -3,6 +3,7 @@
 mod block;
 mod distances;
 mod gradient;
+mod products;
 mod terms;
 mod totals;
 
@@ -15,6 +16,7 @@ use kde_kernels::{Kernel, Metric, Shape};
 use crate::UNDERFLOW;
 use crate::{Answer, Declined, Engine, Frame, Request, Scales, SumEngine, Sums, Survey, Term};
 use block::{Scratch, Work};
+use products::Panels;
 use totals::Totals;
 
 /// Targets that share one packing of the sources.
@@ -22,7 +24,7 @@ const TILE: usize = 256;
 /// Sources between two checks for cancelling, and in one job when targets are few.
 const SLAB: usize = 16_384;
 
-/// The exact engine.
+/// The engine that leaves out no pair.
 #[derive(Debug, Clone)]
 pub struct Direct {
     sample: Arc<Sample>,
@@ -40,12 +42,14 @@ impl Direct {
         let profile = match kernel.kernel() {
             Kernel::Uniform | Kernel::Epanechnikov | Kernel::Biweight | Kernel::Triweight => 0.08,
             Kernel::Gaussian => 0.3,
-            Kernel::Exponential => 0.5,
-            _ => 5.0,
+            Kernel::Custom { .. } => 5.0,
+            Kernel::Logistic | Kernel::Silverman => 0.9,
+            _ => 0.5,
         };
         let plain = match (kernel.shape(), kernel.metric()) {
             (Shape::Radial, Metric::Euclidean) => 0.04 * d + profile,
-            (Shape::Radial, Metric::Haversine | Metric::Minkowski(_)) => 25.0 * d,
+            (Shape::Radial, Metric::Haversine) => 3.0 + profile,
+            (Shape::Radial, Metric::Minkowski(_)) => 1.2 * (d + 1.0) + profile,
             (Shape::Radial, _) => 0.15 * d + profile,
             _ => (0.2 + profile) * d,
         };
@@ -61,6 +65,8 @@ impl Direct {
         let (sample, count) = (&*self.sample, request.targets.count(&self.sample));
         let frame = Frame::new(request.kernel, sample.points(), request.accuracy.rtol);
         let work = Work { sample, request, frame: &frame, level: control.level(), in_logs };
+        let has_products = in_logs && products::suit(request, count);
+        let panels = if has_products { Panels::new(&work, control)? } else { None };
         // Few targets would leave threads idle, so then the sources are cut too.
         let span = if count < 4 * TILE { SLAB } else { sample.len() };
         let is_small = count.saturating_mul(sample.len()) < 1 << 18;
@@ -70,9 +76,12 @@ impl Direct {
             let coordinates = request.targets.rows(sample, targets.clone());
             let points = Points::trusted(&coordinates, sample.dimensions());
             let mut totals = Totals::new(targets.len(), request.outputs(), in_logs);
-            for slab in runs(sources, SLAB) {
+            for slab in runs(sources, if sample.dimensions() > 256 { SLAB / 4 } else { SLAB }) {
                 control.check()?;
-                work.add(scratch, points, targets.start, slab, &mut totals);
+                match &panels {
+                    Some(panels) => panels.add(&work, points, targets.start, slab, &mut totals),
+                    None => work.add(scratch, points, targets.start, slab, &mut totals),
+                }
             }
             Ok(totals)
         };
@@ -88,17 +97,22 @@ impl Direct {
             }
             task.advance(batch.len())?;
         }
+        if panels.is_some() {
+            let share = products::SHARE_OF_RTOL * request.accuracy.rtol;
+            answer
+                .bounds
+                .iter_mut()
+                .zip(&answer.values)
+                .for_each(|(bound, sum)| *bound = share * sum);
+        }
         Ok(answer)
     }
 
     /// Whether a sum under [`UNDERFLOW`] might be other than an exact 0.
     fn can_underflow(&self, request: &Request<'_>) -> bool {
-        let (kernel, weights) = (request.kernel, self.sample.weights().unwrap_or(&[]));
-        let is_tame = kernel.kernel().is_compact()
-            && !matches!(kernel.kernel(), Kernel::Custom { .. })
-            && (kernel.shape() != Shape::Product || kernel.dimensions() <= 3)
-            && weights.iter().all(|&weight| weight > 1e-100);
-        !is_tame
+        request
+            .kernel
+            .can_underflow(self.sample.weights().unwrap_or(&[]).iter().copied().fold(1.0, f64::min))
     }
 }
 
@@ -114,7 +128,13 @@ impl SumEngine for Direct {
 
     fn cost(&self, request: &Request<'_>, survey: &Survey<'_>) -> Result<f64, Declined> {
         let packing = survey.targets().div_ceil(TILE) * self.sample.dimensions();
-        let per_source = survey.targets() as f64 * Self::pair_cost(request) + packing as f64;
+        let per_source = match products::suit(request, survey.targets()) {
+            true => {
+                let d = self.sample.dimensions() as f64;
+                survey.targets() as f64 * (0.4 + 0.02 * d) + 2.0 * d
+            }
+            false => survey.targets() as f64 * Self::pair_cost(request) + packing as f64,
+        };
         Ok(self.sample.len() as f64 * per_source)
     }
 
@@ -141,7 +161,8 @@ impl SumEngine for Direct {
 
 impl Direct {
     fn plain_then_logs(&self, request: &Request<'_>, control: &Control) -> Result<Answer> {
-        if matches!(request.term, Term::Gradient) {
+        let has_products = products::suit(request, request.targets.count(&self.sample));
+        if has_products || matches!(request.term, Term::Gradient) {
             return self.add_up(request, true, control);
         }
         let mut answer = self.add_up(request, false, control)?;

@@ -4,7 +4,8 @@
 
 use fearless_simd::{dispatch, prelude::*};
 use kde_core::simd::{Aligned, dot, exp_in_place, ln_in_place};
-use kde_kernels::{EDGE_SQUARED, Metric, ScaledKernel, Shape, lanes};
+use kde_kernels::Metric;
+use kde_kernels::lanes::{Form, great_circles};
 
 use super::block::{Block, Work};
 use super::totals::Totals;
@@ -106,11 +107,16 @@ impl Work<'_> {
     fn find_offsets(&self, block: &Block, target: usize, buffers: &mut Buffers) {
         let kernel = self.request.kernel;
         if kernel.metric() == Metric::Haversine {
-            for (place, row) in block.rows.clone().enumerate() {
-                let source = self.sample.points().row(row);
-                kernel.offset(source, block.targets.row(target), &mut buffers.pair);
-                buffers.offsets[place] = buffers.pair[0];
-            }
+            let (places, at) =
+                (block.pairs.sources.high.split_at(block.weights.len()), block.targets.row(target));
+            let scale = kernel.axis_scales().map_or(1.0, |scales| scales[0]);
+            great_circles(
+                self.level,
+                [at[0], at[1]],
+                places.into(),
+                scale,
+                &mut buffers.offsets[..block.weights.len()],
+            );
         } else {
             block.pairs.offsets(target, &mut buffers.offsets);
         }
@@ -123,31 +129,9 @@ impl Work<'_> {
 
     #[inline(always)]
     fn plain_terms(&self, buffers: &mut Buffers) {
-        let kernel = self.request.kernel;
-        if kernel.shape() == Shape::Radial {
-            squared_norms(kernel, buffers);
-            lanes::apply(self.level, kernel.kernel(), &mut buffers.terms);
-            return multiply(&mut buffers.terms, &buffers.factors);
-        }
-        let (terms, along) = (&mut *buffers.terms, &mut *buffers.spare);
-        let is_product = kernel.shape() == Shape::Product;
-        let share = (kernel.dimensions() as f64).recip();
-        terms.fill(if is_product { 1.0 } else { 0.0 });
-        for column in buffers.offsets.chunks_exact(terms.len()) {
-            along.copy_from_slice(column);
-            multiply(along, column);
-            lanes::apply(self.level, kernel.kernel(), along);
-            if is_product {
-                multiply(terms, along);
-                continue;
-            }
-            for ((term, value), z) in terms.iter_mut().zip(&*along).zip(column) {
-                *term += if z * z <= EDGE_SQUARED { share * value } else { f64::NEG_INFINITY };
-            }
-        }
-        for (term, factor) in terms.iter_mut().zip(&*buffers.factors) {
-            *term = if *term == f64::NEG_INFINITY { 0.0 } else { *term * factor };
-        }
+        let form = Form::new(self.request.kernel, false);
+        form.of_offsets(self.level, &buffers.offsets, &mut buffers.spare, &mut buffers.terms);
+        multiply(&mut buffers.terms, &buffers.factors);
     }
 
     #[inline(always)]
@@ -159,11 +143,13 @@ impl Work<'_> {
         totals: &mut Totals,
     ) {
         let kernel = self.request.kernel;
-        if kernel.is_gaussian() {
-            squared_norms(kernel, buffers);
-            for log in buffers.terms.iter_mut() {
-                *log = if *log <= f64::MAX { -0.5 * *log } else { f64::NEG_INFINITY };
-            }
+        if kernel.kernel().is_decreasing() {
+            Form::new(kernel, true).of_offsets(
+                self.level,
+                &buffers.offsets,
+                &mut buffers.spare,
+                &mut buffers.terms,
+            );
         } else {
             for place in 0..buffers.terms.len() {
                 gather_pair(buffers, place);
@@ -182,32 +168,6 @@ impl Work<'_> {
         if !kernel.kernel().is_decreasing() {
             multiply(logs, &buffers.spare);
         }
-    }
-}
-
-/// Fills `terms` with the squared norm of each offset.
-#[inline(always)]
-fn squared_norms(kernel: &ScaledKernel, buffers: &mut Buffers) {
-    let metric = kernel.metric();
-    if let Metric::Minkowski(_) = metric {
-        for place in 0..buffers.terms.len() {
-            gather_pair(buffers, place);
-            buffers.terms[place] = metric.squared_norm(&buffers.pair);
-        }
-        return;
-    }
-    let norms = &mut *buffers.terms;
-    norms.fill(0.0);
-    for column in buffers.offsets.chunks_exact(norms.len()) {
-        let pairs = norms.iter_mut().zip(column);
-        match metric {
-            Metric::Manhattan => pairs.for_each(|(norm, z)| *norm += z.abs()),
-            Metric::Chebyshev => pairs.for_each(|(norm, z)| *norm = norm.max(z.abs())),
-            _ => pairs.for_each(|(norm, z)| *norm += z * z),
-        }
-    }
-    if matches!(metric, Metric::Manhattan | Metric::Chebyshev) {
-        norms.iter_mut().for_each(|norm| *norm *= *norm);
     }
 }
 
