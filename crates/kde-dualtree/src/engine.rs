@@ -8,6 +8,7 @@ use kde_engine::{
 };
 use kde_kernels::Shape;
 
+use crate::centred::Centred;
 use crate::counts::Counts;
 use crate::load::{Moments, Shrinks, Weights};
 use crate::polynomial::Polynomial;
@@ -47,6 +48,10 @@ impl DualTreeEngine {
     /// As [`Self::new`], with a choice of method.
     pub fn with(sample: Arc<Sample>, kind: TreeKind, traversal: Traversal) -> Self {
         Self { sample, kind, traversal, kept: Mutex::default(), counts: Mutex::default() }
+    }
+
+    pub(crate) fn sample(&self) -> &Arc<Sample> {
+        &self.sample
     }
 
     /// The work of all requests so far.
@@ -91,7 +96,11 @@ impl DualTreeEngine {
     ) -> Result<()> {
         self.check(request).map_err(|why| why.by(Engine::DualTree))?;
         let sample = &*self.sample;
-        let space = &Space::new(request.kernel, sample.points(), request.accuracy.rtol);
+        let space = &Space::new(
+            request.kernel,
+            sample.points(),
+            limits.last_rtol.unwrap_or(request.accuracy.rtol),
+        );
         let Some(sources) = self.sources(space, control)? else { return Ok(()) };
         let tree = &sources.tree;
         let rescaled = match request.scales {
@@ -104,7 +113,13 @@ impl DualTreeEngine {
             }
             _ => None,
         };
-        let is_plain = moments.is_none() && matches!(request.scales, Scales::Fixed);
+        let is_plain = moments.is_none()
+            && match request.scales {
+                Scales::Fixed => true,
+                // Beyond this, a power of the factor could leave the range of a float.
+                Scales::PerTarget(scales) => scales.iter().all(|scale| (1e-9..1e9).contains(scale)),
+                Scales::PerSource(_) => false,
+            };
         let polynomial =
             is_plain.then(|| Polynomial::new(request.kernel, tree.nodes.len())).flatten();
         let problem = Problem {
@@ -115,6 +130,8 @@ impl DualTreeEngine {
             weights: rescaled.as_ref().unwrap_or(&sources.weights),
             moments: moments.as_ref(),
             polynomial: polynomial.as_ref(),
+            is_centred: Centred::serves(request),
+            sums_on_credit: polynomial.is_none() && limits.effort.is_none(),
             limits,
             control,
         };

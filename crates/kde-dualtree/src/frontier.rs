@@ -4,13 +4,13 @@
 //! boxes. What is out of reach is dropped. What is far is set aside under one bound, which all
 //! the targets below inherit at no cost, and which a tile can undo if its sums prove too small.
 
-use fearless_simd::{dispatch, prelude::*};
+use fearless_simd::prelude::*;
 use kde_engine::Skipped;
 use kde_kernels::Metric;
 
 use crate::gauge::Gauge;
 use crate::problem::Problem;
-use crate::row::{LEAF, Row};
+use crate::row::{LEAF, Row, vectorise};
 use crate::tree::{NodeId, Tree};
 
 #[derive(Debug, Clone, Copy)]
@@ -111,7 +111,7 @@ impl Frontier {
             self.unsifted.truncate(start);
             bounded += ids.len() as u64;
             let leverage =
-                dispatch!(problem.level(), simd => self.bound(simd, problem, region, ids));
+                vectorise!(problem.level(), simd => self.bound(simd, problem, region, ids));
             self.sift(problem, region, ids, leverage.as_ref(), &mut level);
         }
         // A source that is left out may be the one that the floor counts on.
@@ -157,7 +157,7 @@ impl Frontier {
             gauge.widen(problem, &radii);
         }
         gauge.bound(problem, has_shrinks, false);
-        gauge.leverage(problem, has_shrinks)
+        problem.moments.map(|moments| gauge.leverage(moments, has_shrinks))
     }
 
     fn sift(

@@ -7,6 +7,7 @@ use kde_core::simd::Aligned;
 use kde_kernels::lanes::{Form, angles_of_chords, squared_norms};
 use kde_kernels::{Kernel, Metric, Shape};
 
+use crate::load::Moments;
 use crate::problem::{Problem, Tile};
 use crate::row::{GROUPS, LEAF, Row, get, rows_mut, set};
 use crate::tree::NodeId;
@@ -44,7 +45,7 @@ impl Gauge {
     /// Sets the factors between a tile and a node, and says whether there are any.
     #[inline(always)]
     pub fn find_shrinks(&mut self, problem: &Problem, tile: &Tile, id: NodeId) -> bool {
-        match (tile.shrinks, problem.shrinks(id)) {
+        match (&tile.shrinks, problem.shrinks(id)) {
             (Some(shrinks), _) => self.shrinks = [*shrinks; 2],
             (_, Some([least, most])) => self.shrinks = [[least; LEAF], [most; LEAF]],
             _ => return false,
@@ -162,10 +163,9 @@ impl Gauge {
         form.of_offsets(level, if is_shrunk { &self.shrunk } else { &self.offsets }, spare, values);
     }
 
-    /// The most by which a moment's term can exceed the kernel's. `None` without moments.
+    /// The most by which a moment's term can exceed the kernel's.
     #[inline(always)]
-    pub fn leverage(&self, problem: &Problem, has_shrinks: bool) -> Option<Row> {
-        let moments = problem.moments?;
+    pub fn leverage(&self, moments: &Moments, has_shrinks: bool) -> Row {
         let mut reach = [0.0; LEAF];
         for lane in 0..LEAF {
             let shrink = if has_shrinks { self.shrinks[1][lane] } else { 1.0 };
@@ -177,6 +177,6 @@ impl Gauge {
                 leverage[lane] = (leverage[lane] * reach[lane]).min(f64::MAX);
             }
         }
-        Some(leverage)
+        leverage
     }
 }

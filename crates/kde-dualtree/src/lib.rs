@@ -1,14 +1,56 @@
 //! Kernel density estimation by dual trees, with a bound on every value.
+//!
+//! It serves every kernel, shape and metric, in any dimension, and is fastest where the kernel is
+//! narrow beside the data. The method is that of Gray and Moore, *Nonparametric Density
+//! Estimation: Toward Computational Tractability*, with a rule for pruning that keeps a relative
+//! tolerance at every point.
+//!
+//! ```
+//! use kde_dualtree::{At, BandwidthMatrix, DualTree, Kernel, Points, ScaledKernel, ScoreTolerance};
+//!
+//! let rows: Vec<[f64; 2]> = (0..1000).map(|i| [f64::from(i % 40), f64::from(i / 40)]).collect();
+//! let bandwidth = BandwidthMatrix::from_deviations(&[2.0, 2.0])?;
+//! let kernel = ScaledKernel::radial(Kernel::Epanechnikov, bandwidth)?;
+//! let tree = DualTree::new(Points::from_rows(&rows)?, None, kernel)?;
+//!
+//! let density = tree.density(Points::from_rows(&[[20.0, 12.0], [99.0, 0.0]])?)?;
+//! assert!((density[0] - 0.001).abs() < 2e-5 && density[1] == 0.0);
+//!
+//! // The leave-one-out log-likelihood, to a thousandth of itself.
+//! let (lower, upper) = tree.score_bounds(At::LeaveOneOut, ScoreTolerance::Relative(1e-3))?;
+//! assert!(upper - lower <= 2e-3 * upper.abs());
+//!
+//! // Three bandwidths in one traversal. The narrowest reaches no neighbour.
+//! let logs = tree.log_densities_by_bandwidth(At::LeaveOneOut, &[0.1, 1.0, 10.0])?;
+//! assert_eq!(logs[0][0], f64::NEG_INFINITY);
+//!
+//! // Whatever can be known in a millisecond.
+//! let mut search = tree.anytime(At::Data)?;
+//! search.refine_for(std::time::Duration::from_millis(1))?;
+//! assert!(search.bounds().lower()[500] <= search.bounds().upper()[500]);
+//! # Ok::<(), kde_dualtree::Error>(())
+//! ```
+//!
+//! Trees know no kernel, the rule that spends the tolerance knows no visiting order, and the
+//! traversal knows no error formula. Nothing flows up the tree of the targets, so results are the
+//! same on any number of threads.
 
+mod anytime;
+mod bounds;
+mod centred;
 mod cost;
 mod counts;
 mod engine;
+mod estimator;
+mod found;
 mod frontier;
 mod gauge;
+mod ladder;
 mod load;
 mod pairs;
 mod polynomial;
 mod problem;
+mod referee;
 mod row;
 mod search;
 mod space;
@@ -16,7 +58,14 @@ mod tally;
 mod traverse;
 mod tree;
 
+pub use kde_core::{Control, Error, ErrorKind, Event, Grid, Points, Result, Tolerance};
+pub use kde_engine::At;
+pub use kde_kernels::{BandwidthMatrix, Kernel, Metric, Profile, ScaledKernel, Shape};
+
+pub use anytime::Anytime;
+pub use bounds::{DensityBounds, ScoreTolerance};
 pub use counts::Counts;
+pub use estimator::DualTree;
 pub use traverse::Traversal;
 pub use tree::TreeKind;
 

@@ -1,6 +1,6 @@
 //! The base case: a group of targets against a leaf of sources, pair by pair.
 
-use fearless_simd::{dispatch, f64x8, prelude::*};
+use fearless_simd::{f64x8, prelude::*};
 use kde_core::simd::{Aligned, exp_in_place};
 use kde_engine::Spelling;
 use kde_kernels::lanes::{Form, great_circles};
@@ -8,7 +8,7 @@ use kde_kernels::{Metric, Shape};
 
 use crate::load::Moments;
 use crate::problem::{Problem, Tile};
-use crate::row::{GROUP, LEAF, Lanes, Row, each_lane, get, groups_of, set};
+use crate::row::{GROUP, LEAF, Lanes, Row, each_lane, get, groups_of, set, vectorise};
 use crate::tally::Tally;
 use crate::tree::NodeId;
 
@@ -72,9 +72,57 @@ struct Meeting<'a> {
     group: usize,
 }
 
-impl Pairs {
-    pub fn new() -> Self {
+/// One of the bandwidths that share a traversal.
+pub(crate) struct Rung {
+    /// The widest bandwidth over this one.
+    pub shrinks: Row,
+    pub tally: Tally,
+    /// The targets that need the present leaf's pairs.
+    pub paired: Lanes,
+}
+
+impl Rung {
+    pub fn new(shrink: f64) -> Self {
+        Self { shrinks: [shrink; LEAF], tally: Tally::default(), paired: 0 }
+    }
+}
+
+impl Default for Pairs {
+    fn default() -> Self {
         Self { terms: [0.0; BLOCK], spare: [0.0; BLOCK], offsets: Aligned::default() }
+    }
+}
+
+impl Pairs {
+    /// Adds the sources' terms to each rung's paired groups, all of which are among `lanes`.
+    pub fn add_to_rungs(
+        &mut self,
+        problem: &Problem,
+        tile: &mut Tile,
+        sources: &Sources,
+        lanes: Lanes,
+        rungs: &mut [Rung],
+    ) {
+        let form = Form::new(problem.request.kernel, false);
+        if (form.shape, form.metric) != (Shape::Radial, Metric::Euclidean) {
+            for rung in rungs {
+                tile.shrinks = Some(rung.shrinks);
+                self.add(problem, tile, sources, rung.paired, &mut rung.tally);
+            }
+            return;
+        }
+        vectorise!(problem.level(), simd => for group in groups_of(lanes) {
+            let meeting = Meeting { problem, tile, sources, group };
+            meeting.squared_distances(simd, &mut self.spare);
+            for rung in rungs.iter_mut().filter(|rung| rung.paired.to_le_bytes()[group] != 0) {
+                let steepness = rung.shrinks[0] * rung.shrinks[0];
+                for source in 0..LEAF {
+                    set(&mut self.terms, source, get(simd, &self.spare, source) * steepness);
+                }
+                form.of_squared(problem.level(), &mut self.terms[..sources.count * GROUP]);
+                meeting.add_terms(simd, &mut self.terms, &mut rung.tally);
+            }
+        });
     }
 
     /// Adds the sources' terms to each group that has one of `lanes`.
@@ -86,7 +134,7 @@ impl Pairs {
         lanes: Lanes,
         tally: &mut Tally,
     ) {
-        dispatch!(problem.level(), simd => {
+        vectorise!(problem.level(), simd => {
             for group in groups_of(lanes) {
                 self.add_group(simd, Meeting { problem, tile, sources, group }, tally);
             }
@@ -150,7 +198,7 @@ impl Pairs {
         let of_sources = problem.weights.shrinks.as_ref().map(|all| all.of_leaf(sources.leaf));
         for column in offsets.chunks_exact_mut(len) {
             for source in 0..sources.count {
-                let z = match (tile.shrinks, of_sources) {
+                let z = match (&tile.shrinks, of_sources) {
                     (Some(shrinks), _) => get(simd, column, source) * get(simd, shrinks, group),
                     (_, Some(shrinks)) => get(simd, column, source) * shrinks[source],
                     _ => return,

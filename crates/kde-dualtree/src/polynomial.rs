@@ -9,12 +9,12 @@
 use std::collections::BTreeMap;
 use std::sync::OnceLock;
 
-use fearless_simd::{dispatch, prelude::*};
+use fearless_simd::prelude::*;
 use kde_core::summation::RunningSum;
 use kde_kernels::{Kernel, Metric, ScaledKernel, Shape};
 
 use crate::problem::{Problem, Tile};
-use crate::row::{GROUPS, LEAF, Row, get};
+use crate::row::{GROUPS, LEAF, Row, get, vectorise};
 use crate::tally::Offer;
 use crate::tree::NodeId;
 
@@ -62,7 +62,7 @@ impl Polynomial {
         };
         // Within reach, the sizes of a factor's products add up to at most 2.
         let factors = terms[0].0.len();
-        let roundings = terms.len() + (block + 8) * factors + 16;
+        let roundings = terms.len() + (block + 12) * factors + 16;
         let rounding = roundings as f64 * 0.5 * f64::EPSILON * (factors as f64).exp2();
         Some(Self {
             block,
@@ -77,8 +77,8 @@ impl Polynomial {
         let moments = self.moments[id as usize].get_or_init(|| self.add_up(problem, id, spare));
         let error = [self.rounding * problem.weights.plain.total(id); LEAF];
         let mut offer = Offer { value: [0.0; LEAF], error };
-        dispatch!(problem.level(), _simd => {
-            self.features::<true>(problem, id, tile.rows, spare);
+        vectorise!(problem.level(), _simd => {
+            self.features::<true>(problem, id, tile.rows, tile.shrinks.as_ref(), spare);
             for ((factors, _), &moment) in self.terms.iter().zip(moments) {
                 let term = product([moment; LEAF], factors, spare);
                 offer.value.iter_mut().zip(term).for_each(|(value, term)| *value += term);
@@ -90,9 +90,9 @@ impl Polynomial {
     fn add_up(&self, problem: &Problem, id: NodeId, spare: &mut Vec<Row>) -> Box<[f64]> {
         let node = problem.tree.node(id);
         let mut sums = vec![RunningSum::default(); self.terms.len()];
-        dispatch!(problem.level(), simd => {
+        vectorise!(problem.level(), simd => {
             for leaf in node.first_leaf..node.first_leaf + node.leaves {
-                self.features::<false>(problem, id, problem.tree.leaf(leaf), spare);
+                self.features::<false>(problem, id, problem.tree.leaf(leaf), None, spare);
                 for ((factors, _), sum) in self.terms.iter().zip(&mut sums) {
                     let terms = product(*problem.weights.plain.of_leaf(leaf), factors, spare);
                     let mut total = get(simd, &terms, 0);
@@ -107,15 +107,19 @@ impl Polynomial {
     }
 
     /// For each block of axes: 2t, −1 and 1 − |t|² of a target, or s, |s|² and 1 of a source.
+    /// A target's own factor on the bandwidth goes into its features.
     #[inline(always)]
     fn features<const TARGET: bool>(
         &self,
         problem: &Problem,
         id: NodeId,
         points: &[Row],
+        shrinks: Option<&Row>,
         features: &mut Vec<Row>,
     ) {
         let (space, sides) = (problem.space, problem.tree.sides(id));
+        let steepness =
+            shrinks.map_or([1.0; LEAF], |shrinks| shrinks.map(|shrink| shrink * shrink));
         features.resize(space.axes / self.block * (self.block + 2), [0.0; LEAF]);
         for (part, features) in features.chunks_exact_mut(self.block + 2).enumerate() {
             let mut squared = [0.0; LEAF];
@@ -127,12 +131,13 @@ impl Polynomial {
                 for lane in 0..LEAF {
                     let offset = (coordinates[lane] - centre + lost[lane]) * scale;
                     squared[lane] += offset * offset;
-                    feature[lane] = if TARGET { 2.0 * offset } else { offset };
+                    feature[lane] = if TARGET { 2.0 * steepness[lane] * offset } else { offset };
                 }
             }
-            features[self.block] = if TARGET { [-1.0; LEAF] } else { squared };
             for lane in 0..LEAF {
-                features[self.block + 1][lane] = if TARGET { 1.0 - squared[lane] } else { 1.0 };
+                features[self.block][lane] = if TARGET { -steepness[lane] } else { squared[lane] };
+                features[self.block + 1][lane] =
+                    if TARGET { 1.0 - steepness[lane] * squared[lane] } else { 1.0 };
             }
         }
     }

@@ -17,6 +17,8 @@ use crate::tree::{NodeId, Tree};
 pub(crate) struct Limits {
     /// The most nodes that one search opens.
     pub effort: Option<usize>,
+    /// A tighter tolerance that later requests will have, so that all can share one frame.
+    pub last_rtol: Option<f64>,
     /// No search starts or opens a node after this.
     pub deadline: Option<Instant>,
 }
@@ -36,6 +38,10 @@ pub(crate) struct Problem<'a> {
     pub weights: &'a Weights,
     pub moments: Option<&'a Moments>,
     pub polynomial: Option<&'a Polynomial>,
+    /// Whether the Gaussian's fast base case may be tried.
+    pub is_centred: bool,
+    /// Whether a search may sum leaves without bounding them first.
+    pub sums_on_credit: bool,
     pub limits: Limits,
     pub control: &'a Control,
 }
@@ -66,7 +72,7 @@ pub(crate) struct Tile<'a> {
     /// The lanes that are searched for. What the others come to is never read.
     pub live: Lanes,
     /// 1/λ of each.
-    pub shrinks: Option<&'a Row>,
+    pub shrinks: Option<Row>,
     /// The position of the source that each leaves out, and the least and the greatest of those.
     skips: Option<([u32; LEAF], [usize; 2])>,
     /// In a split frame, the floats below each coordinate and then those above.
@@ -78,7 +84,7 @@ impl<'a> Tile<'a> {
         space: &Space,
         rows: &'a [Row],
         live: Lanes,
-        shrinks: Option<&'a Row>,
+        shrinks: Option<Row>,
         skips: Option<[u32; LEAF]>,
     ) -> Self {
         let mut enclosure = Vec::new();

@@ -5,6 +5,40 @@
 
 use fearless_simd::{f64x8, mask64x8, prelude::*};
 
+/// As `dispatch!`, with one copy for all the levels below AVX2, since this crate's loops are long.
+#[cfg(target_arch = "x86_64")]
+macro_rules! vectorise {
+    ($level:expr, $simd:ident => $work:expr) => {{
+        use fearless_simd::{Fallback, Level, Simd};
+        match $level {
+            Level::Avx512($simd) => $simd.vectorize(
+                #[inline(always)]
+                || $work,
+            ),
+            Level::Avx2($simd) => $simd.vectorize(
+                #[inline(always)]
+                || $work,
+            ),
+            _ => {
+                let $simd = Fallback::new();
+                $crate::row::apart(|| $work)
+            }
+        }
+    }};
+}
+
+#[cfg(not(target_arch = "x86_64"))]
+pub(crate) use fearless_simd::dispatch as vectorise;
+#[cfg(target_arch = "x86_64")]
+pub(crate) use vectorise;
+
+/// Keeps the scalar copy, and its large frame, out of the function that chooses a level.
+#[cfg(target_arch = "x86_64")]
+#[inline(never)]
+pub(crate) fn apart<T>(work: impl FnOnce() -> T) -> T {
+    work()
+}
+
 /// The points of a leaf.
 pub(crate) const LEAF: usize = 32;
 /// The lanes of a group, which is the least that meets a leaf pair by pair.

@@ -2,34 +2,30 @@
 
 use std::collections::BinaryHeap;
 
-use fearless_simd::{dispatch, prelude::*};
 use kde_core::Result;
 
+use crate::centred::Centred;
 use crate::counts::Counts;
 use crate::frontier::{Frontier, Pending};
-use crate::gauge::Gauge;
 use crate::pairs::{Pairs, Sources};
 use crate::problem::{Problem, Tile};
-use crate::row::{LEAF, Lanes, Row, each_lane, from_rank, greatest, rank, sides, whole_groups};
+use crate::referee::{Case, Referee, Verdict};
+use crate::row::{LEAF, Lanes, each_lane, from_rank, rank, vectorise, whole_groups};
 use crate::tally::{Offer, Tally};
 use crate::tree::NodeId;
 
-/// A node may take this many times its even share of the budget, since the nodes after it are
-/// farther and need less.
-const GREED: f64 = 4.0;
 /// Nodes between two checks for cancelling.
-const PATIENCE: u64 = 256;
+pub(crate) const PATIENCE: u64 = 256;
 
-/// The share of what is left to spend that a node of `leaves` may take, of `waiting` in all.
-#[inline(always)]
-pub(crate) fn share(leaves: u32, waiting: u32) -> f64 {
-    (GREED * f64::from(leaves) / f64::from(waiting)).min(0.5)
-}
+/// Bounds cost a good part of a leaf's pairs, and a search meets the leaves that need their
+/// pairs first. So for each leaf in a row that was refused, up to this many, one is summed unasked.
+const MOST_CREDIT: u32 = 8;
 
+#[derive(Default)]
 pub(crate) struct Search {
-    gauge: Gauge,
+    referee: Referee,
     pairs: Pairs,
-    features: Vec<Row>,
+    centred: Centred,
     /// By the rank of the most that the kernel can be.
     queue: BinaryHeap<(i64, NodeId)>,
     /// The leaves under the queue's nodes.
@@ -38,152 +34,116 @@ pub(crate) struct Search {
     closed: usize,
     /// The nodes that may still be opened.
     effort: usize,
+    /// The leaves that all targets have refused since a node was last settled.
+    streak: u32,
+    /// The leaves that may be summed without bounds.
+    credit: u32,
     pub tally: Tally,
     pub counts: Counts,
 }
 
 impl Search {
-    pub fn new() -> Self {
-        Self {
-            gauge: Gauge::default(),
-            pairs: Pairs::new(),
-            features: Vec::new(),
-            queue: BinaryHeap::new(),
-            waiting: 0,
-            closed: 0,
-            effort: 0,
-            tally: Tally::default(),
-            counts: Counts::default(),
-        }
-    }
-
     /// Adds all the sources to a tally that has been reset.
     pub fn run(&mut self, problem: &Problem, tile: &Tile, frontier: &Frontier) -> Result<()> {
         self.queue.clear();
-        (self.waiting, self.closed) = (0, frontier.far_levels());
+        self.referee.reset();
+        self.centred.reset();
+        (self.waiting, self.closed, self.streak, self.credit) = (0, frontier.far_levels(), 0, 0);
         self.effort = problem.limits.effort.unwrap_or(usize::MAX);
         self.tally.set_floor(frontier.floor());
         self.enqueue(problem, frontier.near());
-        dispatch!(problem.level(), simd => self.run_with(simd, problem, tile, frontier))
-    }
-
-    #[inline(always)]
-    fn run_with<S: Simd>(
-        &mut self,
-        simd: S,
-        problem: &Problem,
-        tile: &Tile,
-        frontier: &Frontier,
-    ) -> Result<()> {
+        let mut visits = 0u64;
         loop {
             while let Some((_, id)) = self.queue.pop() {
-                self.counts.node_pairs += 1;
-                if self.counts.node_pairs.is_multiple_of(PATIENCE) {
+                visits += 1;
+                if visits.is_multiple_of(PATIENCE) {
                     problem.control.check()?;
                     self.effort = if problem.limits.is_late() { 0 } else { self.effort };
                 }
-                self.visit(simd, problem, tile, frontier, id);
+                self.visit(&Case::new(problem, tile, id, self.waiting), frontier);
             }
-            if self.closed == 0 {
-                return Ok(());
-            }
-            let far = Offer { value: [0.0; LEAF], error: [frontier.far_bound(self.closed); LEAF] };
-            if self.effort == 0 || self.tally.refusals(simd, &far, 1.0) & tile.live == 0 {
-                self.tally.accept(simd, &far, tile.live);
+            if self.closed == 0 || self.settle_far(problem, tile, frontier.far_bound(self.closed)) {
                 return Ok(());
             }
             self.open_far_level(problem, frontier);
         }
     }
 
-    #[inline(always)]
-    fn visit<S: Simd>(
-        &mut self,
-        simd: S,
-        problem: &Problem,
-        tile: &Tile,
-        frontier: &Frontier,
-        id: NodeId,
-    ) {
-        let (leaves, skipping) =
-            (problem.tree.node(id).leaves, tile.skipping(problem.tree.span(id)));
-        let offer = self.estimate(simd, problem, tile, id, skipping);
-        let share = share(leaves, self.waiting);
-        let refused = self.tally.refusals(simd, &offer, share) & tile.live;
-        if let Some(polynomial) = problem.polynomial.filter(|_| refused != 0 && !self.tally.in_logs)
-        {
-            let inside = sides(simd, &self.gauge.values[1], 0.0).0 & !skipping;
-            if refused & !inside == 0 {
-                let exact = polynomial.offer(problem, tile, id, &mut self.features);
-                if self.tally.refusals(simd, &exact, share) & refused == 0 {
-                    self.counts.inclusions += 1;
-                    self.waiting -= leaves;
-                    self.tally.accept(simd, &exact, refused);
-                    return self.tally.accept(simd, &offer, tile.live & !refused);
-                }
+    fn visit(&mut self, case: &Case, frontier: &Frontier) {
+        let &Case { problem, tile, id, .. } = case;
+        let node = problem.tree.node(id);
+        if node.leaves <= self.credit && !node.is_point {
+            self.credit -= node.leaves;
+            return self.sum_whole(case);
+        }
+        self.counts.node_pairs += 1;
+        let (refused, most) = match self.referee.judge(case, self.effort == 0, &mut self.tally) {
+            Verdict::Refused { by, most } => (by, most),
+            settled => {
+                self.counts.inclusions += u64::from(matches!(settled, Verdict::Included));
+                (self.waiting, self.streak, self.credit) = (self.waiting - node.leaves, 0, 0);
+                return;
             }
-        }
-        if refused == 0 || self.effort == 0 {
-            self.waiting -= leaves;
-            return self.tally.accept(simd, &offer, tile.live);
-        }
-        let most = greatest(simd, &self.gauge.values[0], refused);
-        if self.should_wait(simd, problem, frontier, most, refused) {
+        };
+        if self.should_wait(problem, frontier, most, refused) {
             while self.closed > 0 && most <= frontier.far_level() {
                 self.open_far_level(problem, frontier);
             }
             return self.queue.push((rank(most), id));
         }
         self.effort -= 1;
-        if let Some(sources) = Sources::of(problem, id, skipping, self.tally.in_logs) {
+        if let Some(sources) = Sources::of(problem, id, case.skipping, self.tally.in_logs) {
             let paired = whole_groups(refused);
-            self.waiting -= leaves;
-            self.counts.point_pairs +=
-                u64::from((paired & tile.live).count_ones()) * sources.count as u64;
-            if tile.live & !paired != 0 {
-                self.tally.accept(simd, &offer, tile.live & !paired);
-            }
-            self.pairs.add(problem, tile, &sources, paired, &mut self.tally);
-        } else if let Some([left, right]) = problem.tree.children(id) {
-            self.queue.push((rank(most), left));
-            self.queue.push((rank(most), right));
+            self.referee.settle(problem, tile.live & !paired, &mut self.tally);
+            self.sum(case, &sources, paired, true);
+            let is_hopeless =
+                tile.live & !paired == 0 && problem.sums_on_credit && !self.tally.in_logs;
+            self.streak = if is_hopeless { self.streak + 1 } else { 0 };
+            self.credit = (self.streak / 2).min(MOST_CREDIT);
+        } else if let Some(children) = problem.tree.children(id) {
+            self.queue.extend(children.map(|child| (rank(most), child)));
         }
     }
 
-    #[inline(always)]
-    fn estimate<S: Simd>(
-        &mut self,
-        simd: S,
-        problem: &Problem,
-        tile: &Tile,
-        id: NodeId,
-        skipping: Lanes,
-    ) -> Offer {
-        let (gauge, in_logs) = (&mut self.gauge, self.tally.in_logs);
-        gauge.measure_tile(simd, problem, tile, id);
-        let has_shrinks = gauge.find_shrinks(problem, tile, id);
-        gauge.bound(problem, has_shrinks, in_logs);
-        let (weight, leverage) =
-            (problem.column(in_logs).total(id), gauge.leverage(problem, has_shrinks));
-        if !in_logs {
-            return Offer::between(simd, &gauge.values, weight, skipping, leverage.as_ref());
+    fn sum_whole(&mut self, case: &Case) {
+        let &Case { problem, tile, id, skipping, .. } = case;
+        if let Some(sources) = Sources::of(problem, id, skipping, self.tally.in_logs) {
+            return self.sum(case, &sources, whole_groups(tile.live), false);
         }
-        if self.effort == 0 {
-            // The offer will be taken whatever its size, so it must be in range.
-            for lane in each_lane(tile.live) {
-                self.tally.make_room(lane, gauge.values[0][lane] + weight);
-            }
+        for child in problem.tree.children(id).into_iter().flatten() {
+            self.sum_whole(&Case::new(problem, tile, child, self.waiting));
         }
-        let parts = self.tally.rebase(problem.level(), &gauge.values, weight);
-        Offer::between(simd, &parts, 1.0, skipping, leverage.as_ref())
+    }
+
+    /// Adds the sources pair by pair, for whole groups.
+    fn sum(&mut self, case: &Case, sources: &Sources, mut lanes: Lanes, is_bounded: bool) {
+        let &Case { problem, tile, id, skipping, .. } = case;
+        self.waiting -= problem.tree.node(id).leaves;
+        self.counts.point_pairs +=
+            u64::from((lanes & tile.live).count_ones()) * sources.count as u64;
+        if problem.is_centred && !self.tally.in_logs && skipping == 0 && sources.count == LEAF {
+            let most = is_bounded.then(|| self.referee.most());
+            lanes = self.centred.add(case, most, lanes, &mut self.tally);
+        }
+        if lanes != 0 {
+            self.pairs.add(problem, tile, sources, lanes, &mut self.tally);
+        }
+    }
+
+    /// Leaves out the far nodes, if every target can afford to.
+    fn settle_far(&mut self, problem: &Problem, tile: &Tile, bound: f64) -> bool {
+        let (far, tally) = (Offer { value: [0.0; LEAF], error: [bound; LEAF] }, &mut self.tally);
+        vectorise!(problem.level(), simd => {
+            let settles = self.effort == 0 || tally.refusals(simd, &far, 1.0) & tile.live == 0;
+            tally.accept(simd, &far, if settles { tile.live } else { 0 });
+            settles
+        })
     }
 
     /// Whether the targets that refuse a node may yet find far nearer ones. An outlier has no
     /// budget until it meets its nearest sources, and would open all that its tile is near to.
-    #[inline(always)]
-    fn should_wait<S: Simd>(
+    fn should_wait(
         &self,
-        simd: S,
         problem: &Problem,
         frontier: &Frontier,
         most: f64,
@@ -195,7 +155,8 @@ impl Search {
         }
         let next = if self.closed > 0 { next.max(frontier.far_level()) } else { next };
         let leaf_weight = problem.weights.plain.total(0) / f64::from(problem.tree.node(0).leaves);
-        most < 0.02 * next && greatest(simd, self.tally.rough(), refused) < next * leaf_weight
+        let is_hungry = |lane: usize| self.tally.rough()[lane] < next * leaf_weight;
+        most < 0.02 * next && each_lane(refused).all(is_hungry)
     }
 
     fn open_far_level(&mut self, problem: &Problem, frontier: &Frontier) {

@@ -25,19 +25,20 @@ pub(crate) struct Offer {
 }
 
 impl Offer {
-    /// From bounds on the part. The lanes `unsure` have no lower bound.
+    /// Becomes an estimate from bounds on the part. The lanes `unsure` have no lower bound.
     ///
     /// The value is the midpoint, or 0 where the part may be 0, which keeps exact zeros. Moments
     /// are estimated as 0, with an error of `leverage` times the upper bound.
     #[inline(always)]
     pub fn between<S: Simd>(
+        &mut self,
         simd: S,
         [most, least]: &[Row; 2],
         weight: f64,
         unsure: Lanes,
         leverage: Option<&Row>,
-    ) -> Self {
-        let (mut offer, zero) = (Self::default(), f64x8::splat(simd, 0.0));
+    ) {
+        let zero = f64x8::splat(simd, 0.0);
         for group in 0..GROUPS {
             let (most, least) = (get(simd, most, group) * weight, get(simd, least, group) * weight);
             let is_sure = least.simd_gt(0.0) & !mask(simd, unsure, group);
@@ -46,10 +47,9 @@ impl Offer {
                 Some(leverage) => most * get(simd, leverage, group),
                 None => (most - value).abs(),
             };
-            set(&mut offer.value, group, value);
-            set(&mut offer.error, group, error);
+            set(&mut self.value, group, value);
+            set(&mut self.error, group, error);
         }
-        offer
     }
 }
 
@@ -86,10 +86,13 @@ impl Tally {
         self.sums.resize(outputs, [[0.0; LEAF]; 2]);
         (self.rtol, self.floor, self.in_logs) = (margin * rtol + ROUNDING_SPENT, 0.0, in_logs);
         (self.error, self.shift) = ([0.0; LEAF], [if in_logs { f64::MIN } else { 0.0 }; LEAF]);
+        (self.log_atol, self.atol) = (*log_atol, [0.0; LEAF]);
+        if log_atol.iter().all(|&log| log == f64::NEG_INFINITY) {
+            return;
+        }
         let log_margin = margin.ln();
         self.log_atol = log_atol.map(|log| log + log_margin);
-        self.atol = [0.0; LEAF];
-        if !in_logs && log_atol.iter().any(|&log| log > f64::NEG_INFINITY) {
+        if !in_logs {
             self.atol = self.log_atol.map(|log| log.min(LARGEST_LOG_ATOL));
             exp_in_place(level, &mut self.atol);
         }
@@ -109,7 +112,7 @@ impl Tally {
         self.sums[output][0][lane] + self.sums[output][1][lane]
     }
 
-    /// The lanes for which the offer's error is more than `share` of what is left to spend.
+    /// The lanes for which the offer's error is more than its `share` of what is left to spend.
     #[inline(always)]
     pub fn refusals<S: Simd>(&self, simd: S, offer: &Offer, share: f64) -> Lanes {
         let mut accepted = 0;
@@ -118,7 +121,9 @@ impl Tally {
             let gained = (get(simd, &offer.value, group) - error).max(0.0);
             let lower = (get(simd, self.rough(), group).abs() - spent + gained).max(self.floor);
             let left = lower.mul_add(self.rtol, get(simd, &self.atol, group) - spent).max(0.0);
-            accepted |= (error.simd_le(left * share).to_bitmask() as Lanes) << (GROUP * group);
+            // A part may also spend half of what it brings.
+            let allowed = left.mul_add(share, gained * (0.5 * self.rtol)).min(left);
+            accepted |= (error.simd_le(allowed).to_bitmask() as Lanes) << (GROUP * group);
         }
         !accepted
     }

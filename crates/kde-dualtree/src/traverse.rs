@@ -3,20 +3,16 @@
 use std::sync::{Mutex, PoisonError};
 
 use kde_core::Result;
-use kde_engine::{Answer, Skipped, UNDERFLOW};
-use kde_kernels::{Kernel, Shape};
+use kde_engine::{Answer, Skipped};
 
 use crate::counts::Counts;
+use crate::found::{Found, Leaf};
 use crate::frontier::{Frontier, Region};
 use crate::load::Shrinks;
 use crate::problem::{Problem, Tile};
-use crate::row::{LEAF, Lanes, Row, each_lane, first_lanes};
+use crate::row::{each_lane, first_lanes};
 use crate::search::Search;
-use crate::tally::Tally;
 use crate::tree::{NodeId, Tree};
-
-/// More than all that the kernel's underflow can take from a plain sum.
-const LOST_TO_UNDERFLOW: f64 = 1e-285;
 
 /// How targets meet the tree of the sources.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
@@ -56,7 +52,7 @@ impl Batch<'_> {
                 row.and_then(|row| self.positions.get(row)).map_or(position as u32, |&at| at)
             })
         });
-        let shrinks = self.shrinks.as_ref().map(|shrinks| shrinks.of_leaf(leaf));
+        let shrinks = self.shrinks.as_ref().map(|shrinks| *shrinks.of_leaf(leaf));
         Tile::new(problem.space, self.tree.leaf(leaf), first_lanes(span.len()), shrinks, skips)
     }
 
@@ -86,7 +82,7 @@ pub(crate) fn traverse(
         problem,
         batch,
         traversal,
-        search: Box::new(Search::new()),
+        search: Box::default(),
         frontier: Frontier::new(problem),
         root: Frontier::new(problem),
         found: Found::new(problem),
@@ -132,20 +128,8 @@ impl Walker<'_> {
     }
 
     fn answer_leaf(&mut self, id: NodeId) -> Result<()> {
-        let (problem, accuracy) = (self.problem, self.problem.request.accuracy);
-        let mut tile = self.batch.tile(problem, id);
-        let mut leaf = Leaf {
-            targets: [0; LEAF],
-            log_units: [problem.weights.log_unit; LEAF],
-            log_atols: [f64::NEG_INFINITY; LEAF],
-        };
-        for (lane, target) in self.batch.targets(id).enumerate() {
-            if let Some(shrinks) = tile.shrinks {
-                leaf.log_units[lane] = problem.sample.dimensions() as f64 * shrinks[lane].ln();
-            }
-            leaf.targets[lane] = target;
-            leaf.log_atols[lane] = accuracy.log_atol_at(target) - leaf.log_units[lane];
-        }
+        let mut tile = self.batch.tile(self.problem, id);
+        let leaf = Leaf::new(self.problem, self.batch.targets(id), tile.shrinks.as_ref());
         if self.traversal == Traversal::Dual {
             return self.answer_tile(&mut tile, &leaf);
         }
@@ -169,65 +153,5 @@ impl Walker<'_> {
             }
         }
         Ok(())
-    }
-}
-
-/// What each lane of a leaf stands for.
-pub(crate) struct Leaf {
-    pub targets: [usize; LEAF],
-    /// The log of the factor that its sums lack.
-    pub log_units: Row,
-    pub log_atols: Row,
-}
-
-/// The answers of one job.
-pub(crate) struct Found {
-    targets: Vec<usize>,
-    answer: Answer,
-    can_underflow: bool,
-}
-
-impl Found {
-    pub fn new(problem: &Problem) -> Self {
-        let kernel = problem.request.kernel;
-        let is_tame = kernel.kernel().is_compact()
-            && !matches!(kernel.kernel(), Kernel::Custom { .. })
-            && (kernel.shape() != Shape::Product || kernel.dimensions() <= 3)
-            && problem.weights.least > 1e-100;
-        let answer = Answer::zeros(0, problem.request.outputs());
-        Self { targets: Vec::new(), answer, can_underflow: !is_tame }
-    }
-
-    /// Takes the sums of the given lanes, and returns those that must be done again in logs.
-    pub fn take(&mut self, tally: &Tally, lanes: Lanes, leaf: &Leaf) -> Lanes {
-        let mut faint = 0;
-        for lane in each_lane(lanes) {
-            let (size, mut bound) = (tally.total(0, lane).abs(), tally.error[lane]);
-            if self.can_underflow && !tally.in_logs && size < UNDERFLOW {
-                if size + bound < UNDERFLOW && leaf.log_atols[lane] < UNDERFLOW.ln() {
-                    faint |= 1 << lane;
-                    continue;
-                }
-                bound += LOST_TO_UNDERFLOW;
-            }
-            self.targets.push(leaf.targets[lane]);
-            for output in 0..self.answer.outputs {
-                self.answer.values.push(tally.total(output, lane));
-                self.answer.bounds.push(bound);
-            }
-            let is_zero = size + bound == 0.0;
-            self.answer.log_scales.push(if is_zero {
-                0.0
-            } else {
-                tally.shift[lane] + leaf.log_units[lane]
-            });
-        }
-        faint
-    }
-
-    pub fn drain_into(&mut self, answer: &mut Answer) {
-        answer.replace(self.targets.drain(..), &self.answer);
-        let Answer { values, bounds, log_scales, .. } = &mut self.answer;
-        [values, bounds, log_scales].into_iter().for_each(Vec::clear);
     }
 }

@@ -1,9 +1,9 @@
 //! The ball around a node's points, and the direction in which to cut it.
 
-use fearless_simd::{Level, dispatch};
+use fearless_simd::Level;
 use kde_kernels::lanes::squared_norms;
 
-use crate::row::{LEAF, Row};
+use crate::row::{LEAF, Row, vectorise};
 use crate::space::Space;
 
 /// Shrinks the box `sides` to the points' mean. Returns the radius about it, and for each point
@@ -21,7 +21,7 @@ pub(super) fn enclose(
         let mean: f64 = column.map(|row| row.iter().map(|x| x / count).sum::<f64>()).sum();
         *side = [mean.clamp(side[0], side[1]); 2];
     }
-    let distances = |point: &[f64]| dispatch!(level, _simd => measure(space, level, rows, point));
+    let distances = |point: &[f64]| vectorise!(level, _simd => measure(space, level, rows, point));
     let farthest = |squared: &[Row]| {
         let squared = squared.as_flattened();
         let at = (0..squared.len()).fold(0, |a, b| if squared[b] > squared[a] { b } else { a });

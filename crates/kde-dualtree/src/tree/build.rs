@@ -1,11 +1,11 @@
 //! Builds a tree from the top down.
 
-use fearless_simd::{dispatch, prelude::*};
+use fearless_simd::prelude::*;
 use kde_core::{Control, Points, Result};
 
 use super::halve::Halver;
 use super::{Node, Tree, TreeKind, ball};
-use crate::row::{GROUPS, LEAF, Row, get, rows_mut};
+use crate::row::{GROUPS, LEAF, Row, get, rows_mut, vectorise};
 use crate::space::{Space, enclose};
 
 /// A subtree with fewer rows of coordinates is built on one thread.
@@ -73,7 +73,7 @@ impl Builder<'_> {
         let is_point = rows.chunks(width).all(|leaf| {
             leaf.iter().zip(&*rows).all(|(row, first)| row.iter().all(|&x| x == first[0]))
         });
-        dispatch!(level, simd => self.measure(simd, rows, sides));
+        vectorise!(level, simd => self.measure(simd, rows, sides));
         let length = |axis: usize| (sides[axis][1] - sides[axis][0]) * self.aspect[axis];
         let longest = (0..space.axes).fold(0, |a, b| if length(b) > length(a) { b } else { a });
         let mut size = length(longest);

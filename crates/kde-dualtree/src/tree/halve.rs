@@ -1,8 +1,8 @@
 //! Moves the points with the smaller keys into the first leaves of a node.
 
-use fearless_simd::{Level, dispatch, prelude::*};
+use fearless_simd::{Level, prelude::*};
 
-use crate::row::{LEAF, Row, each_lane, first_lanes, from_rank, rank, sides};
+use crate::row::{LEAF, Row, each_lane, first_lanes, from_rank, rank, sides, vectorise};
 
 #[derive(Default)]
 pub(super) struct Halver {
@@ -15,7 +15,7 @@ impl Halver {
     /// Finds the exchanges that leave the least of `len` keys in the first `half` leaves. The
     /// keys of a leaf are every `step`th row of `keys`.
     pub fn choose(&mut self, level: Level, keys: &[Row], step: usize, len: usize, half: usize) {
-        dispatch!(level, simd => self.choose_with(simd, keys, step, len, half));
+        vectorise!(level, simd => self.choose_with(simd, keys, step, len, half));
     }
 
     #[inline(always)]

@@ -1,3 +1,5 @@
 //! The engine and the public calls against sums that share no loop with them.
 
 mod engine;
+mod estimator;
+mod products;
