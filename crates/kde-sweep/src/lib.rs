@@ -1,6 +1,6 @@
 //! Exact kernel density estimation and regression by fast sum updating.
 
-mod engine;
+mod sums;
 
 #[doc(hidden)]
-pub use engine::SweepEngine;
+pub use sums::SweepEngine;

@@ -1,0 +1,286 @@
+//! One request as the sweeps see it, and the bound on their rounding.
+//!
+//! The bound is derived in `docs/methods/sweep.md`.
+
+use std::borrow::Cow;
+use std::f64::consts::{LN_2, SQRT_2};
+use std::ops::Range;
+
+use kde_core::Sample;
+use kde_engine::{Accuracy, Answer, Request, Skipped, Term};
+use kde_kernels::{EDGE_SQUARED, Kernel, ScaledKernel, Shape};
+
+use super::deposit::Loads;
+use super::piece::{Factor, Piece};
+use super::real::{ROUNDOFF, Real};
+use super::recipe::Product;
+use super::route::Route;
+use super::windows::Ruler;
+
+/// Under this an envelope may have lost terms to underflow: with one bandwidth, and with several.
+const FAINTEST: [f64; 2] = [1e-250, 1e-100];
+
+pub(super) struct Job<'a> {
+    pub sample: &'a Sample,
+    pub request: &'a Request<'a>,
+    pub pieces: &'a [Piece],
+    pub rulers: Vec<Ruler<'a>>,
+    pub products: Vec<Product>,
+    pub loads: Loads<'a>,
+    growths: Vec<Growth>,
+}
+
+/// For each target in the order of the rulers, its outputs and then its envelope.
+pub(super) struct Totals {
+    pub values: Vec<f64>,
+    pub rounding: Rounding,
+}
+
+/// The precision of the sums, and the most additions that a term passed through.
+#[derive(Debug, Clone, Copy, Default)]
+pub(super) struct Rounding {
+    roundoff: f64,
+    of_additions: f64,
+}
+
+impl Rounding {
+    pub fn of<T: Real>(depth: usize) -> Self {
+        Self { roundoff: T::ROUNDOFF, of_additions: depth as f64 * T::ROUNDOFF }
+    }
+
+    pub fn widen(&mut self, other: Self) {
+        self.roundoff = self.roundoff.max(other.roundoff);
+        self.of_additions = self.of_additions.max(other.of_additions);
+    }
+}
+
+/// How large the terms of one output can be, per unit of the envelope.
+#[derive(Debug, Clone, Copy, Default)]
+struct Growth {
+    /// Once expanded in the basis, with every sign made positive.
+    expanded: f64,
+    /// The largest size of the channel.
+    channel: f64,
+    /// The total power of z.
+    power: usize,
+}
+
+impl<'a> Job<'a> {
+    /// `axes` has the rising targets of each axis, and 1/λ for each of them if bandwidths vary.
+    pub fn new(
+        sample: &'a Sample,
+        request: &'a Request<'a>,
+        pieces: &'a [Piece],
+        axes: &[(&'a [f64], Option<&'a [f64]>)],
+    ) -> Self {
+        let scales = request.kernel.axis_scales().expect("a tilted bandwidth is declined");
+        let edge = edge(request.kernel);
+        let ruler = |(&(targets, shrinks), &scale)| Ruler { targets, scale, shrinks, edge };
+        let rulers = axes.iter().zip(scales).map(ruler).collect();
+        let channels =
+            if let Term::Moments { channels, .. } = request.term { channels } else { &[] };
+        let loads = Loads {
+            weights: sample.weights().map(Cow::Borrowed),
+            channels: channels.iter().map(|&channel| channel.into()).collect(),
+        };
+        let products = Product::all(request);
+        let mut job =
+            Self { sample, request, pieces, rulers, products, loads, growths: Vec::new() };
+        job.growths = job.growths();
+        job
+    }
+
+    pub fn totals(&self) -> Totals {
+        let targets: usize = self.rulers.iter().map(|ruler| ruler.targets.len()).product();
+        let values = vec![0.0; targets * (self.request.outputs() + 1)];
+        Totals { values, rounding: Rounding::default() }
+    }
+
+    /// Adds a plane of each product to the totals of its targets.
+    pub fn collect<T: Real>(&self, planes: &[T], totals: &mut [f64]) {
+        let width = self.request.outputs() + 1;
+        for (product, plane) in self.products.iter().zip(planes.chunks_exact(totals.len() / width))
+        {
+            for (sums, &value) in totals.chunks_exact_mut(width).zip(plane) {
+                sums[product.output] += product.share * value.into();
+            }
+        }
+    }
+
+    /// Whether plain floats would leave most targets uncertified.
+    pub fn needs_two_floats(&self, depth: usize) -> bool {
+        // A plain sum is seldom a smaller share of its envelope.
+        let share = 0.1 * 0.5f64.powi(self.rulers.len() as i32);
+        let bound = |growth| self.unit_bound(growth, Rounding::of::<f64>(depth), 8.0);
+        let allowed = share * (self.request.accuracy.rtol + Accuracy::ROUNDING);
+        self.growths.iter().map(bound).any(|bound| bound > allowed)
+    }
+
+    /// Values and bounds. Target i of the totals is target `places[i]` of the request.
+    pub fn answer(&self, totals: &Totals, places: Option<&[u32]>) -> Answer {
+        let outputs = self.request.outputs();
+        let mut answer = Answer::zeros(totals.values.len() / (outputs + 1), outputs);
+        let unit_bound = |growth| self.unit_bound(growth, totals.rounding, 0.0);
+        let unit_bounds: Vec<f64> = self.growths.iter().map(unit_bound).collect();
+        let (is_compact, total_weight) = (self.pieces[0].is_compact(), self.sample.total_weight());
+        let varies = self.rulers.iter().any(|ruler| ruler.shrinks.is_some());
+        for (index, sums) in totals.values.chunks_exact(outputs + 1).enumerate() {
+            let target = places.map_or(index, |places| places[index] as usize);
+            let values = &mut answer.values[target * outputs..][..outputs];
+            let bounds = &mut answer.bounds[target * outputs..][..outputs];
+            let (envelope, factor) = (sums[outputs], if varies { self.shrink(index) } else { 1.0 });
+            if is_compact && envelope == 0.0 {
+                continue;
+            }
+            let envelope = envelope.max(FAINTEST[usize::from(varies)]);
+            for output in 0..outputs {
+                let unit_bound = match is_compact {
+                    true => unit_bounds[output],
+                    false => {
+                        let log = log_ceiling(total_weight / envelope);
+                        self.unit_bound(&self.growths[output], totals.rounding, log)
+                    }
+                };
+                (values[output], bounds[output]) = match sums[output].is_finite() {
+                    true => (sums[output] * factor, unit_bound * envelope * factor),
+                    false => (0.0, f64::INFINITY),
+                };
+            }
+            if self.request.skipped != Skipped::None {
+                self.leave_out(self.request.skipped.row(target), index, envelope, values, bounds);
+            }
+        }
+        answer
+    }
+
+    /// The place along each axis of a target, last axis first.
+    fn nodes(&self, mut index: usize) -> impl Iterator<Item = (usize, &Ruler<'_>, usize)> {
+        self.rulers.iter().enumerate().rev().map(move |(axis, ruler)| {
+            let node = index % ruler.targets.len();
+            index /= ruler.targets.len();
+            (axis, ruler, node)
+        })
+    }
+
+    fn shrink(&self, index: usize) -> f64 {
+        self.nodes(index).map(|(_, ruler, node)| ruler.shrink(node)).product()
+    }
+
+    /// Takes one row's term away again. The bounds already cover it, as a part of the envelope.
+    fn leave_out(
+        &self,
+        row: Option<usize>,
+        index: usize,
+        envelope: f64,
+        values: &mut [f64],
+        bounds: &mut [f64],
+    ) {
+        let Some(row) = row else { return };
+        let (mut z, source) = ([0.0; super::MOST_AXES], self.sample.points().row(row));
+        let mut term = self.sample.weight(row);
+        for (axis, ruler, node) in self.nodes(index) {
+            z[axis] = (source[axis] - ruler.targets[node]) * ruler.scale * ruler.shrink(node);
+            term *= ruler.shrink(node);
+        }
+        term *= self.request.kernel.at_offset(&z[..source.len()]);
+        if term == 0.0 {
+            return;
+        }
+        if envelope == 1.0 && self.sample.weights().is_none() && self.pieces[0].is_compact() {
+            // The envelope counts the window's rows, and this was the only one.
+            values.fill(0.0);
+            return bounds.fill(0.0);
+        }
+        values[0] -= term;
+        let Term::Moments { channels, moments } = self.request.term else { return };
+        for (value, moment) in values[1..].iter_mut().zip(moments) {
+            let powers = moment.powers.iter().zip(z).map(|(&power, z)| z.powi(power.into()));
+            let load = moment.channel.map_or(1.0, |channel| channels[channel][row]);
+            *value -= term * load * powers.product::<f64>();
+        }
+    }
+
+    fn growths(&self) -> Vec<Growth> {
+        let piece = &self.pieces[0];
+        let way = |ruler| if piece.is_compact() { Route::longest_way(ruler, piece) } else { 1.0 };
+        let ways: Vec<f64> = self.rulers.iter().map(way).collect();
+        let expanded = |(&factor, &way): (&Factor, &f64)| {
+            let terms = piece.expand(factor).into_iter().map(|(basis, coefficient)| {
+                let mode = piece.modes[basis.mode];
+                let size = if piece.is_compact() { mode.rate.abs().exp() } else { 1.0 };
+                let parts = if mode.parts() == 2 { 2.0 } else { 1.0 };
+                coefficient.abs() * size * parts * way.powi(basis.power as i32)
+            });
+            terms.sum::<f64>()
+        };
+        let largest = |column: &Cow<'_, [f64]>| {
+            column.iter().fold(0.0, |most: f64, y| if y.abs() > most { y.abs() } else { most })
+        };
+        let sizes: Vec<f64> = self.loads.channels.iter().map(largest).collect();
+        let mut growths = vec![Growth::default(); self.request.outputs()];
+        for product in &self.products[..self.products.len() - 1] {
+            let growth = &mut growths[product.output];
+            let factors = product.factors.iter();
+            growth.expanded +=
+                product.share * factors.clone().zip(&ways).map(expanded).product::<f64>();
+            growth.channel = product.channel.map_or(1.0, |channel| sizes[channel]);
+            growth.power = factors.map(|factor| factor.power).sum();
+        }
+        growths
+    }
+
+    /// An output's bound per unit of the envelope. A kernel without an edge also needs
+    /// `log_ratio`, which is at least ln(total weight / envelope).
+    #[inline]
+    fn unit_bound(&self, growth: &Growth, rounding: Rounding, log_ratio: f64) -> f64 {
+        let (piece, d, power) = (&self.pieces[0], self.rulers.len() as f64, growth.power as f64);
+        let orthants = if self.pieces.len() == 2 { f64::from(1 << self.rulers.len()) } else { 1.0 };
+        let steps = d * (14.0 * piece.degree() as f64 + 20.0) + 14.0 * power;
+        let of_sums =
+            |steps: f64| growth.expanded * (rounding.of_additions + steps * rounding.roundoff);
+        // Roundings to plain floats: of the argument, of each mode, and of the results.
+        let mut plain = 7.0 + orthants + 3.0 * power;
+        if self.request.kernel.shape() == Shape::Additive {
+            plain += 16.0 + d * orthants;
+        }
+        if piece.is_compact() {
+            plain += if piece.is_polynomial() { 0.0 } else { 32.0 * d };
+            return growth.channel * (of_sums(steps) + plain * ROUNDOFF);
+        }
+        let distance = (log_ratio + power + 1.0) / piece.modes[0].rate.abs() + 2.0 * d;
+        let peak = if piece.modes.len() == 2 { SQRT_2.powi(self.rulers.len() as i32) } else { 1.0 };
+        let plain = peak * (plain + 12.0 * d + 8.0 * distance);
+        let carried = 2.0 * distance * (4.0 * power + 4.0);
+        let size = growth.channel * distance.powi(growth.power as i32);
+        size * (of_sums(steps + carried) + plain * ROUNDOFF)
+    }
+}
+
+/// The largest z² that counts. Where the kernel falls to 0, rows on the edge are left out, so that
+/// a window with no others is exactly 0.
+pub(super) fn edge(kernel: &ScaledKernel) -> f64 {
+    let jumps = *kernel.kernel() == Kernel::Uniform || kernel.shape() == Shape::Additive;
+    if jumps { EDGE_SQUARED } else { 1f64.next_down() }
+}
+
+/// At least ln `ratio` and at least 0, from the exponent alone.
+fn log_ceiling(ratio: f64) -> f64 {
+    ((ratio.to_bits() >> 52) as f64 - 1022.0).max(0.0) * LN_2
+}
+
+/// The parts of `values` that belong to rising, disjoint runs of targets.
+pub(super) fn split_by_targets(
+    mut values: &mut [f64],
+    per_target: usize,
+    runs: impl Iterator<Item = Range<usize>>,
+) -> Vec<&mut [f64]> {
+    let mut passed = 0;
+    let part = |targets: Range<usize>| {
+        let rest = &mut std::mem::take(&mut values)[(targets.start - passed) * per_target..];
+        let part;
+        (part, values) = rest.split_at_mut(targets.len() * per_target);
+        passed = targets.end;
+        part
+    };
+    runs.map(part).collect()
+}

@@ -1,0 +1,3 @@
+//! The sweep against sums that take every pair.
+
+mod sums;
