@@ -86,7 +86,7 @@ impl Ruler<'_> {
 
 /// The number of `rows` that are `before`, which is most often a little over `guess`.
 #[inline(always)]
-pub(crate) fn seek(rows: &[f64], guess: usize, before: impl Fn(f64) -> bool) -> usize {
+fn seek(rows: &[f64], guess: usize, before: impl Fn(f64) -> bool) -> usize {
     const AHEAD: usize = 4;
     if guess > 0 && !before(rows[guess - 1]) {
         return rows[..guess].partition_point(|&x| before(x));

@@ -1,3 +1,4 @@
 //! The sweep against sums that take every pair.
 
+mod entry;
 mod sums;

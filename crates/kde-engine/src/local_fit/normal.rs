@@ -1,0 +1,159 @@
+//! One fit from its moments, with a bound on its error.
+//!
+//! The sums give Ĝ within E of the true G = Σ w·k·φφᵀ, and b̂ within e of b = Σ w·k·y·φ. For any X
+//! and β̂, the error Δ of β̂ obeys |Δ| ≤ |X|·(|b̂ − Ĝβ̂| + e + E|β̂|) + C|Δ|, with
+//! C = |I − XĜ| + |X|E. If C shrinks every vector in some norm, that bounds Δ.
+
+use super::Design;
+
+/// What a bound of 0 leaves out, and the rounding here, per unit of √(Gᵢᵢ·Gⱼⱼ).
+const ROUNDING: f64 = 32.0 * f64::EPSILON;
+
+/// What a bound of 0 may have lost to underflow, with room for squares of what is left.
+const FAINTEST: f64 = 1e-140;
+
+/// The normal equations of one target at a time.
+#[derive(Debug)]
+pub(super) struct Normal<'a> {
+    design: &'a Design,
+    penalties: Vec<f64>,
+    gram: Vec<f64>,
+    doubts: Vec<f64>,
+    inverse: Vec<f64>,
+    /// √Gᵢᵢ, which weighs the norm.
+    sizes: Vec<f64>,
+    /// C applied to the norm's unit vector, over 1 − ‖C‖.
+    feedback: Vec<f64>,
+    pub right: Vec<f64>,
+    pub right_doubts: Vec<f64>,
+    pub coefficients: Vec<f64>,
+    pub errors: Vec<f64>,
+}
+
+impl<'a> Normal<'a> {
+    pub fn new(design: &'a Design, radius: f64) -> Self {
+        let (vector, matrix) = (|| vec![0.0; design.size()], || vec![0.0; design.size().pow(2)]);
+        Self {
+            design,
+            penalties: design.penalties(radius),
+            gram: matrix(),
+            doubts: matrix(),
+            inverse: matrix(),
+            sizes: vector(),
+            feedback: vector(),
+            right: vector(),
+            right_doubts: vector(),
+            coefficients: vector(),
+            errors: vector(),
+        }
+    }
+
+    /// Inverts G, less a row of weight `own` on the target. Returns ‖C‖, which must be under 1
+    /// for [`Self::solve`]. `p` is the design's size, given so that it can be a constant.
+    #[inline(always)]
+    pub fn invert(&mut self, p: usize, (values, bounds): (&[f64], &[f64]), own: f64) -> f64 {
+        let (gram, doubts) = (&mut self.gram[..p * p], &mut self.doubts[..p * p]);
+        let (inverse, sizes) = (&mut self.inverse[..p * p], &mut self.sizes[..p]);
+        for (entry, &place) in self.design.pairs[..p * p].iter().enumerate() {
+            (gram[entry], doubts[entry]) = (values[place], bounds[place]);
+        }
+        gram[0] -= own;
+        doubts[0] += ROUNDING * own;
+        for i in 0..p {
+            gram[i * p + i] += self.penalties[i] * gram[0];
+            doubts[i * p + i] += self.penalties[i] * doubts[0];
+            sizes[i] = gram[i * p + i].sqrt();
+        }
+        for entry in 0..p * p {
+            doubts[entry] += ROUNDING * sizes[entry / p] * sizes[entry % p] + FAINTEST;
+        }
+        inverse.copy_from_slice(gram);
+        invert_in_place(p, inverse);
+
+        let (feedback, reach) = (&mut self.feedback[..p], &mut self.errors[..p]);
+        let units = &mut self.coefficients[..p];
+        (0..p).for_each(|i| units[i] = sizes[i].recip());
+        (0..p).for_each(|i| reach[i] = (0..p).map(|j| doubts[i * p + j] * units[j]).sum());
+        let mut norm = 0.0;
+        for i in 0..p {
+            feedback[i] = 0.0;
+            for j in 0..p {
+                let product: f64 = (0..p).map(|k| inverse[i * p + k] * gram[k * p + j]).sum();
+                let miss = (product - f64::from(u8::from(i == j))).abs();
+                feedback[i] += miss * units[j] + inverse[i * p + j].abs() * reach[j];
+            }
+            let row = sizes[i] * feedback[i];
+            norm = if row.is_nan() { f64::INFINITY } else { row.max(norm) };
+        }
+        let gain = (1.0 - norm).recip();
+        feedback.iter_mut().for_each(|value| *value *= gain);
+        norm
+    }
+
+    /// Takes one response's sums, less the term `own` of a row on the target, as the right side.
+    #[inline(always)]
+    pub fn set_right(&mut self, p: usize, (values, bounds): (&[f64], &[f64]), own: f64) {
+        for i in 0..p {
+            self.right[i] = values[i];
+            self.right_doubts[i] = bounds[i] + ROUNDING * self.sizes[i] * self.sizes[0];
+        }
+        self.right[0] -= own;
+        self.right_doubts[0] += ROUNDING * own.abs();
+    }
+
+    /// Finds the coefficients for the right side, and a bound on the error of each.
+    #[inline(always)]
+    pub fn solve(&mut self, p: usize) {
+        let (gram, doubts, inverse) =
+            (&self.gram[..p * p], &self.doubts[..p * p], &self.inverse[..p * p]);
+        let (right, misses) = (&self.right[..p], &mut self.right_doubts[..p]);
+        let (coefficients, errors) = (&mut self.coefficients[..p], &mut self.errors[..p]);
+        (0..p).for_each(|i| coefficients[i] = (0..p).map(|j| inverse[i * p + j] * right[j]).sum());
+        for i in 0..p {
+            let fitted: f64 = (0..p).map(|j| gram[i * p + j] * coefficients[j]).sum();
+            let doubt: f64 = (0..p).map(|j| doubts[i * p + j] * coefficients[j].abs()).sum();
+            misses[i] += (right[i] - fitted).abs() + doubt;
+        }
+        (0..p).for_each(|i| errors[i] = (0..p).map(|j| inverse[i * p + j].abs() * misses[j]).sum());
+        let norm = (0..p).map(|i| self.sizes[i] * errors[i]).fold(0.0, f64::max);
+        (0..p).for_each(|i| errors[i] += self.feedback[i] * norm);
+    }
+
+    /// Solves for g = G⁻¹·(1, 0, …), by which a row's share in the estimate is w·k·gᵀφ.
+    pub fn solve_for_shares(&mut self) {
+        self.right.fill(0.0);
+        self.right_doubts.fill(0.0);
+        self.right[0] = 1.0;
+        self.solve(self.design.size());
+    }
+
+    /// gᵀQg and a bound on its error, once g is solved for. Q is given like G.
+    pub fn quadratic_form(&self, (values, bounds): (&[f64], &[f64])) -> (f64, f64) {
+        let (p, pairs, g) = (self.design.size(), &self.design.pairs, &self.coefficients);
+        let size = |i: usize| values[pairs[i * p + i]].abs().sqrt();
+        let (mut form, mut error) = (0.0, 0.0);
+        for (entry, &place) in pairs.iter().enumerate() {
+            let (i, j) = (entry / p, entry % p);
+            let most = (g[i].abs() + self.errors[i]) * (g[j].abs() + self.errors[j]);
+            form += g[i] * g[j] * values[place];
+            error += (most - (g[i] * g[j]).abs()) * values[place].abs()
+                + most * (bounds[place] + ROUNDING * size(i) * size(j));
+        }
+        (form, error)
+    }
+}
+
+/// Gauss–Jordan without pivoting, which suits a positive definite matrix. The caller checks it.
+#[inline(always)]
+fn invert_in_place(p: usize, matrix: &mut [f64]) {
+    for pivot in 0..p {
+        let reciprocal = std::mem::replace(&mut matrix[pivot * p + pivot], 1.0).recip();
+        (0..p).for_each(|j| matrix[pivot * p + j] *= reciprocal);
+        for i in 0..p {
+            if i != pivot {
+                let factor = std::mem::replace(&mut matrix[i * p + pivot], 0.0);
+                (0..p).for_each(|j| matrix[i * p + j] -= factor * matrix[pivot * p + j]);
+            }
+        }
+    }
+}

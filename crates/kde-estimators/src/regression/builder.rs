@@ -1,0 +1,171 @@
+//! The options of a regression, and fitting it.
+
+use std::sync::{Arc, OnceLock};
+
+use kde_bandwidth::regression::CrossValidation;
+use kde_bandwidth::{Bandwidth, Problem, Rule, Selection, Spread};
+use kde_core::{Control, Error, Points, Result, Sample, Tolerance};
+use kde_engine::Engine;
+use kde_engine::local_fit::{Design, Responses, RowIndex};
+use kde_kernels::{BandwidthMatrix, Kernel, Metric, ScaledKernel, Shape};
+
+use super::{Fitted, Neighbours, Regression};
+use crate::model::Rows;
+
+/// The options of a [`Regression`]. They are checked by [`fit`](Self::fit).
+#[derive(Debug, Clone, Default)]
+#[must_use]
+pub struct RegressionBuilder<'a> {
+    degree: Option<usize>,
+    ridge: f64,
+    bandwidth: Bandwidth,
+    neighbours: Option<usize>,
+    adjust: Option<f64>,
+    kernel: Kernel,
+    shape: Shape,
+    weights: Option<&'a [f64]>,
+    rtol: Option<f64>,
+    engine: Engine,
+    control: Control,
+}
+
+impl<'a> RegressionBuilder<'a> {
+    /// 0 for local means, 1 for local lines or planes, and 2 for quadratics with cross terms.
+    pub fn degree(self, degree: usize) -> Self {
+        Self { degree: Some(degree), ..self }
+    }
+
+    /// Adds this, times the squared coefficients but the first, to each fit's mean squared
+    /// residual. Offsets count in bandwidths, so amid the rows a ridge of 1 halves a slope.
+    pub fn ridge(self, ridge: f64) -> Self {
+        Self { ridge, ..self }
+    }
+
+    /// The kernel's standard deviation: one, one for each predictor, or a covariance.
+    ///
+    /// The default, [`Rule::Auto`], is leave-one-out cross-validation of this regression. A rule
+    /// for densities is applied to the predictors, and ignores the response.
+    pub fn bandwidth(self, bandwidth: impl Into<Bandwidth>) -> Self {
+        Self { bandwidth: bandwidth.into(), ..self }
+    }
+
+    /// Scales each point's window to hold this many rows. A bandwidth then gives only the
+    /// windows' proportions, which by default are the predictors' standard deviations.
+    pub fn neighbours(self, count: impl Into<Option<usize>>) -> Self {
+        Self { neighbours: count.into(), ..self }
+    }
+
+    /// Multiplies the bandwidth, or the width of each nearest-neighbour window.
+    pub fn adjust(self, factor: f64) -> Self {
+        Self { adjust: Some(factor), ..self }
+    }
+
+    /// The profile of the weights. It must never be negative.
+    pub fn kernel(self, kernel: Kernel) -> Self {
+        Self { kernel, ..self }
+    }
+
+    /// How the predictors combine.
+    pub fn shape(self, shape: Shape) -> Self {
+        Self { shape, ..self }
+    }
+
+    /// A factor of at least 0 on each row's squared residual.
+    pub fn weights(self, weights: impl Into<Option<&'a [f64]>>) -> Self {
+        Self { weights: weights.into(), ..self }
+    }
+
+    /// The error that an estimate may have, as a share of half the response's range.
+    pub fn rtol(self, rtol: f64) -> Self {
+        Self { rtol: Some(rtol), ..self }
+    }
+
+    /// Forces an engine for the sums behind the estimates.
+    pub fn engine(self, engine: Engine) -> Self {
+        Self { engine, ..self }
+    }
+
+    /// How the fit and the model's calls run, and who hears their notes.
+    pub fn control(self, control: Control) -> Self {
+        Self { control, ..self }
+    }
+
+    /// Checks the options, copies the rows and chooses the bandwidth.
+    pub fn fit(&self, predictors: Points<'_>, response: &[f64]) -> Result<Regression> {
+        self.fit_several(predictors, response, 1)
+    }
+
+    /// As [`fit`](Self::fit), with `count` responses for each row, row after row. They share one
+    /// bandwidth, and most of the work.
+    pub fn fit_several(
+        &self,
+        predictors: Points<'_>,
+        responses: &[f64],
+        count: usize,
+    ) -> Result<Regression> {
+        let tolerance = Tolerance::new(self.rtol.unwrap_or(Tolerance::default().rtol()), None)?;
+        let (adjust, degree) = (self.adjust.unwrap_or(1.0), self.degree.unwrap_or(1));
+        if !(adjust > 0.0 && adjust.is_finite()) {
+            return Err(Error::parameter("adjust", adjust, "finite and above 0"));
+        }
+        let design = Design::new(&self.kernel, predictors.dimensions(), degree, self.ridge)?;
+        let sample = Arc::new(Sample::new(predictors, self.weights)?);
+        let (given, responses) = (responses.to_vec(), Responses::new(&sample, responses, count)?);
+        let neighbours = self.neighbours.map(|count| Neighbours { count, adjust });
+        neighbours.map(|windows| windows.check(sample.len())).transpose()?;
+
+        let control = self.control.clone();
+        let Selection { matrix, notes, .. } =
+            control.timed("bandwidth", || self.select(&sample, &responses, &design))?;
+        let matrix = matrix.scaled(if neighbours.is_some() { 1.0 } else { adjust })?;
+        control.explain(|| format!("bandwidth: {:?}", matrix.deviations()));
+        notes.iter().for_each(|note| control.note(note));
+        let kernel = ScaledKernel::new(self.kernel.clone(), self.shape, Metric::Euclidean, matrix)?;
+        let (rows, index, residuals) =
+            (Rows::new(sample, kernel, self.engine), RowIndex::default(), OnceLock::new());
+        let fitted = Fitted {
+            rows,
+            index,
+            given,
+            responses,
+            design,
+            neighbours,
+            tolerance,
+            notes,
+            residuals,
+        };
+        Ok(Regression { fitted: Arc::new(fitted), control })
+    }
+
+    fn select(
+        &self,
+        sample: &Arc<Sample>,
+        responses: &Responses,
+        design: &Design,
+    ) -> Result<Selection> {
+        let Self { kernel, shape, control, .. } = self;
+        let mut problem = Problem::new(sample, kernel, control);
+        problem.diagonal = *shape != Shape::Radial;
+        let matrix = match (&self.bandwidth, self.neighbours) {
+            (Bandwidth::Rule(Rule::Auto), Some(_)) => {
+                BandwidthMatrix::from_deviations(&Spread::new(sample, true, control)?.deviations)?
+            }
+            (Bandwidth::Rule(Rule::Auto), None) => {
+                let (scored, widest) = (sample.len(), &vec![f64::INFINITY; sample.dimensions()]);
+                CrossValidation {
+                    sample,
+                    scored,
+                    widest,
+                    responses,
+                    design,
+                    kernel,
+                    shape: *shape,
+                    control,
+                }
+                .select()?
+            }
+            (given, _) => return problem.select(given),
+        };
+        Ok(Selection { matrix, notes: Vec::new() })
+    }
+}
