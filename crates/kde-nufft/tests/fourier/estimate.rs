@@ -137,6 +137,24 @@ fn heaps_are_smoothed_over_with_a_note() {
 }
 
 #[test]
+fn duplicated_rows_raise_no_false_islands() {
+    for seed in 0..10 {
+        let mut random = Random::new(seed);
+        let rows = random.normals(1000);
+        let drawn: Vec<f64> = (0..1000).map(|_| rows[random.below(1000)]).collect();
+        assert_close(squared_error(&fit(&drawn, 1), (-6.0, 6.0), standard), 0.0, 0.02);
+    }
+    assert!(has_note(&fit(&Random::new(1).normals(1000).repeat(3), 1), "repeated in 3 rows"));
+}
+
+#[test]
+fn heavy_tails_are_packed_tighter_before_they_are_refused() {
+    let data: Vec<f64> = Random::new(2).uniforms(4000).iter().map(|u| (PI * u).tan()).collect();
+    let estimate = fit_with(&data, 2, &options(|options| options.max_cells = 1 << 19)).unwrap();
+    assert_close(at(&estimate, &[0.0, 0.0])[0] * PI * PI, 0.9, 0.2);
+}
+
+#[test]
 fn outliers_and_heavy_tails_leave_the_bulk_alone() {
     for (d, far) in [(1, 100.0), (1, 1e4), (1, -1e300), (2, 1e4), (3, 1e9)] {
         let mut data = chain(5000, d, 0.0, 7);

@@ -49,6 +49,17 @@ fn a_value_that_repeats_too_often_is_named() {
 }
 
 #[test]
+fn a_few_scattered_whole_numbers_give_no_comb() {
+    let mut random = Random::new(4);
+    let routes: Vec<f64> = (0..40).map(|_| random.below(2000) as f64).collect();
+    let data: Vec<f64> = (0..100_000).map(|_| routes[random.below(40)]).collect();
+    let estimate = fit(&data, 1);
+    assert!(has_note(&estimate, "is repeated"), "{:?}", estimate.notes());
+    // A comb's teeth would each hold a fortieth of the mass within one step.
+    assert!(at(&estimate, &routes).iter().all(|&density| density < 0.005));
+}
+
+#[test]
 fn a_spread_past_the_limit_is_refused_and_not_cut() {
     let data: Vec<f64> = Random::new(2).normals(40_000).iter().map(|z| (4.0 * z).exp()).collect();
     assert_names(&refusal(&data, 2), ErrorKind::TooLarge, Some(0), &["log axis"]);

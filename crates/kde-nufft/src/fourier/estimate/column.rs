@@ -96,12 +96,12 @@ impl Column {
         (shortest + step) / share
     }
 
-    /// The repeated value with the most weight, and whether it towers over the values beside it.
-    pub fn commonest(&self) -> Option<(Value, bool)> {
-        let repeated = self.0.iter().enumerate().filter(|(_, value)| value.rows > 1);
-        let (index, &value) = repeated.max_by(|a, b| a.1.share.total_cmp(&b.1.share))?;
+    /// The repeated value with the most weight, and whether it towers over those a `step` away.
+    pub fn commonest(&self, step: f64) -> Option<(Value, bool)> {
+        let repeated = self.0.iter().filter(|value| value.rows > 1);
+        let &value = repeated.max_by(|a, b| a.share.total_cmp(&b.share))?;
         let mut beside =
-            [index.wrapping_sub(1), index + 1].into_iter().filter_map(|i| self.0.get(i));
+            self.0.iter().filter(|v| v.at != value.at && (v.at - value.at).abs() < 1.5 * step);
         Some((value, beside.all(|other| value.share > 4.0 * other.share)))
     }
 }

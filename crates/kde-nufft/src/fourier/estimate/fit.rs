@@ -1,22 +1,20 @@
-//! From rows to the accepted modes: survey the columns, lay the frame, and widen the band of
-//! modes until the accepted ones lie well inside it.
+//! From rows to the accepted modes: survey the columns, lay the frame, and search for the modes.
 
 use kde_core::{Control, Error, ErrorKind, Points, Result};
 
 use super::column::{Column, Rows};
-use super::frame::{Ends, Frame, Shear, Vector};
+use super::frame::{Frame, Shear};
 use super::gaps::Gaps;
-use super::options::{Edge, ModeFilter, SelfConsistentOptions};
+use super::options::{Edge, SelfConsistentOptions};
 use super::regions::{Regions, extent_of};
+use super::search::Search;
 use super::series::Series;
 use super::verdict::{Evidence, short};
-use crate::fourier::modes::{Band, MOST_AXES};
-use crate::fourier::{CharacteristicFunction, Nufft};
+use crate::fourier::CharacteristicFunction;
+use crate::fourier::modes::MOST_AXES;
 
 /// The rows from which a column's rounding and scale are judged.
 const SURVEYED: usize = 2048;
-/// The highest mode of any one axis.
-const HIGHEST: usize = 1 << 18;
 
 pub struct Fitted {
     pub frame: Frame,
@@ -36,13 +34,36 @@ pub fn from_rows(rows: Rows, options: &SelfConsistentOptions, control: &Control)
         )));
     }
     options.check(dimensions)?;
+    match attempt(rows, options, Spacing::Roomy, control) {
+        Err(error) if error.kind() == ErrorKind::TooLarge => {
+            attempt(rows, options, Spacing::Tight, control)
+        }
+        outcome => outcome,
+    }
+}
+
+/// How much empty space is kept around and between the rows.
+#[derive(Clone, Copy, PartialEq)]
+enum Spacing {
+    Roomy,
+    /// For heavy tails that would pass the budget. Their kernel is narrow beside their range.
+    Tight,
+}
+
+fn attempt(
+    rows: Rows,
+    options: &SelfConsistentOptions,
+    spacing: Spacing,
+    control: &Control,
+) -> Result<Fitted> {
+    let dimensions = rows.points.dimensions();
     let mut notes = check_len(rows.effective_len)?;
     let edges: Vec<Edge> = (0..dimensions).map(|axis| options.edge(axis)).collect();
     let ranges = rows.points.ranges();
     let (mut caps, mut gaps) = ([f64::INFINITY; MOST_AXES], Vec::new());
     for (axis, (&range, &edge)) in ranges.iter().zip(&edges).enumerate() {
         check_column(rows.points, axis, range, edge)?;
-        let (step, closed) = survey(rows, axis, range, edge, &mut notes)?;
+        let (step, closed) = survey(rows, axis, range, edge, spacing, &mut notes)?;
         caps[axis] = 0.5 / step;
         gaps.push(closed);
     }
@@ -55,7 +76,8 @@ pub fn from_rows(rows: Rows, options: &SelfConsistentOptions, control: &Control)
     let search = Search { rows: Rows { points, ..rows }, caps, options, control };
     let shear = Shear::new(search.rows, &spans, &edges)?;
 
-    let mut paddings = vec![options.padding_in(dimensions); dimensions];
+    let usual = if spacing == Spacing::Roomy { [2.0, 2.0, 1.5, 1.25][dimensions - 1] } else { 1.1 };
+    let mut paddings = vec![options.padding.unwrap_or(usual); dimensions];
     loop {
         let frame = Frame::around(&shear, &gaps, &edges, &paddings)?;
         let (regions, starved) = search.run(&frame)?;
@@ -139,6 +161,7 @@ fn survey(
     axis: usize,
     (least, most): (f64, f64),
     edge: Edge,
+    spacing: Spacing,
     notes: &mut Vec<String>,
 ) -> Result<(f64, Gaps)> {
     let mut column = Column::new(rows, axis, SURVEYED);
@@ -155,13 +178,14 @@ fn survey(
     let step = column.step().unwrap_or(0.0);
     // The filter sees a feature with over 2/√n of the weight, and the kernel is then no wider.
     let share = (3.0 / rows.effective_len.sqrt()).clamp(0.05, 0.5);
-    let width = 4.0 * column.finest_scale(share, step);
+    let (scales, gain) = if spacing == Spacing::Roomy { (4.0, 1.5) } else { (1.0, 1.0) };
+    let width = scales * column.finest_scale(share, step);
     // In one dimension modes are cheap, and a long range is left as it is.
     let affordable = if rows.points.dimensions() == 1 { 64.0 } else { 3.0 } * width;
     if matches!(edge, Edge::Periodic(..)) || width == 0.0 || most - least <= affordable {
         return Ok((step, Gaps::default()));
     }
-    let gaps = Gaps::close(&Column::new(rows, axis, usize::MAX), width);
+    let gaps = Gaps::close(&Column::new(rows, axis, usize::MAX), width, gain);
     if !gaps.runs.is_empty() {
         notes.push(format!(
             "axis {axis} has outliers or wide gaps; within a gap, the estimate is 0 farther than \
@@ -170,78 +194,4 @@ fn survey(
         ));
     }
     Ok((step, gaps))
-}
-
-/// The search for a band that holds the accepted modes.
-struct Search<'a> {
-    rows: Rows<'a>,
-    caps: Vector,
-    options: &'a SelfConsistentOptions,
-    control: &'a Control,
-}
-
-impl Search<'_> {
-    /// The last regions, and the axes that wanted more modes than the budget allows.
-    fn run(&self, frame: &Frame) -> Result<(Regions, Vec<bool>)> {
-        let dimensions = frame.axes.len();
-        // The band is this many times the accepted extent: the margin is where islands show up.
-        let margin = [3, 3, 3, 2][dimensions - 1];
-        let leap = [8, 3, 2, 2][dimensions - 1];
-        // A pass over many rows costs more than a generous band does.
-        let starts =
-            if self.rows.points.len() < 10_000 { [512, 40, 20, 8] } else { [1024, 64, 24, 10] };
-        let useful = |axis: usize, highest: usize| match frame.is_aligned() {
-            true => {
-                highest.min((self.caps[axis] / frame.phases.matrix[axis][axis]).ceil() as usize)
-            }
-            false => highest,
-        };
-        let first = |axis: usize| {
-            let halved = dimensions == 2 && frame.axes[axis].ends != Ends::Open;
-            useful(axis, starts[dimensions - 1] << usize::from(halved))
-        };
-        let first: Vec<usize> = (0..dimensions).map(first).collect();
-        let mut highest = self.afford(&vec![1; dimensions], first);
-        let decisive = match self.options.filter {
-            ModeFilter::Islands => ModeFilter::Islands,
-            _ => ModeFilter::Central,
-        };
-        loop {
-            let regions = self.regions(frame, &highest)?;
-            let extent = extent_of(&regions.accepted(decisive));
-            let want = |axis: usize| match (extent[axis], highest[axis]) {
-                (reach, now) if margin * reach <= now => now,
-                (reach, now) if 5 * reach < 4 * now => {
-                    useful(axis, margin * (reach + reach / 4 + 1))
-                }
-                (_, now) => useful(axis, leap * now),
-            };
-            let wanted: Vec<usize> = (0..dimensions).map(want).collect();
-            let starved = wanted.iter().zip(&highest).map(|(wanted, now)| wanted > now).collect();
-            let next = self.afford(&highest, wanted.clone());
-            let is_worthwhile = next.iter().zip(&highest).any(|(next, now)| 10 * next > 11 * now);
-            if next == highest || !(is_worthwhile || next == wanted) {
-                return Ok((regions, starved));
-            }
-            highest = next;
-        }
-    }
-
-    /// As much of the way from `now` to `wanted` as the budget allows.
-    fn afford(&self, now: &[usize], mut wanted: Vec<usize>) -> Vec<usize> {
-        wanted.iter_mut().for_each(|highest| *highest = HIGHEST.min(*highest));
-        while Nufft::cells_for(&wanted) > self.options.max_cells as f64 && wanted != now {
-            for (wanted, &now) in wanted.iter_mut().zip(now) {
-                *wanted = now.max(*wanted - wanted.div_ceil(32));
-            }
-        }
-        wanted
-    }
-
-    fn regions(&self, frame: &Frame, highest: &[usize]) -> Result<Regions> {
-        self.control.explain(|| format!("self-consistent: transforming up to modes {highest:?}"));
-        let (band, accuracy) = (Band::new(highest)?, self.options.accuracy);
-        let spectrum = Series::of_rows(self.rows, band, frame, accuracy, self.control)?;
-        Ok(Regions::new(spectrum, self.rows.effective_len, frame, &self.caps))
-    }
 }

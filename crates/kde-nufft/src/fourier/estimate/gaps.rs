@@ -20,8 +20,8 @@ pub struct Run {
 }
 
 impl Gaps {
-    /// Closes each gap to `width`, unless that would save under a third of the range.
-    pub fn close(column: &Column, width: f64) -> Self {
+    /// Closes each gap to `width`, unless the range would shrink by less than `gain` times.
+    pub fn close(column: &Column, width: f64, gain: f64) -> Self {
         let mut runs = Vec::new();
         let mut moved = 0.0;
         for run in column.values().chunk_by(|a, b| b.at - a.at <= width) {
@@ -29,7 +29,7 @@ impl Gaps {
             runs.push(Run { first, last, moved });
             moved += (last - first) + width;
         }
-        match 1.5 * (moved - width) < runs[runs.len() - 1].last - runs[0].first {
+        match runs.len() > 1 && gain * (moved - width) < runs[runs.len() - 1].last - runs[0].first {
             true => Self { runs, margin: 0.5 * width },
             false => Self::default(),
         }

@@ -11,6 +11,7 @@ mod marginal;
 mod masses;
 mod options;
 mod regions;
+mod search;
 mod series;
 mod store;
 mod surface;

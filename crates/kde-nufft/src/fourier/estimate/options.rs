@@ -13,7 +13,7 @@ pub struct SelfConsistentOptions {
     /// How each axis ends. If it is empty, all are open.
     pub edges: Vec<Edge>,
     /// The period of an open axis, in ranges of its data: above 1, and at most 64. The default is
-    /// 2 in one or two dimensions, 1.5 in three and 1.25 in four.
+    /// 2 in one or two dimensions, 1.5 in three and 1.25 in four, or 1.1 if those would pass `max_cells`.
     pub padding: Option<f64>,
     /// Whether to lower the Fourier sum and cut it at 0, so that it is a density. It is the default.
     pub remove_negatives: bool,
@@ -72,10 +72,6 @@ impl SelfConsistentOptions {
             Some(&Edge::Bounded(f64::NEG_INFINITY, f64::INFINITY)) | None => Edge::Open,
             Some(&edge) => edge,
         }
-    }
-
-    pub(super) fn padding_in(&self, dimensions: usize) -> f64 {
-        self.padding.unwrap_or([2.0, 2.0, 1.5, 1.25][dimensions - 1])
     }
 
     pub(super) fn check(&self, dimensions: usize) -> Result<()> {

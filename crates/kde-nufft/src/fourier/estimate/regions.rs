@@ -15,6 +15,8 @@ pub struct Regions {
     pub spectrum: Series,
     pub effective_len: f64,
     pub central: Region,
+    /// The power of the noise, over that for independent rows.
+    pub noise: f64,
     /// Nearest first.
     islands: Vec<Region>,
 }
@@ -66,7 +68,8 @@ impl Regions {
             along.map(|(&k, extent)| (k as f64 / (extent + 1) as f64).powi(2)).sum()
         };
         islands.sort_by(|a, b| distance(a).total_cmp(&distance(b)));
-        Self { spectrum, effective_len, central, islands }
+        let noise = noise_level(&spectrum, effective_len);
+        Self { spectrum, effective_len, central, noise, islands }
     }
 
     /// The central region, and then the islands that the filter accepts.
@@ -82,12 +85,14 @@ impl Regions {
     }
 
     /// For noise, n|C|² is exponential with mean 1. An island that has m modes nearer than itself
-    /// must pass 1.25 ln m + 4, which noise does with chance e⁻⁴·m^−1.25. That has a finite sum
-    /// over m, and does not depend on how many modes were computed.
+    /// must pass 1.25 ln m + 6, which noise does with chance e⁻⁶·m^−1.25. That has a finite sum
+    /// over m, and does not depend on how many modes were computed. Few modes border the central
+    /// region, and a zero of C cuts off real lobes there, so the bar for those is lower.
     fn is_signal(&self, island: &Region) -> bool {
-        let sides = island.nearest.iter().zip(self.central.extent);
-        let nearer: f64 = sides.map(|(&k, extent)| (2 * k.max(extent) + 1) as f64).product();
-        self.effective_len * island.highest_power > 1.25 * nearer.ln() + 4.0
+        let mut sides = island.nearest.iter().zip(self.central.extent);
+        let nearer: f64 = sides.clone().map(|(&k, reach)| (2 * k.max(reach) + 1) as f64).product();
+        let bar = if sides.all(|(&k, reach)| k <= reach + 3) { 4.0 } else { 6.0 };
+        self.effective_len * island.highest_power / self.noise > 1.25 * nearer.ln() + bar
     }
 
     /// Those of the `accepted` that follow on from the centre with no gap as wide as their reach.
@@ -132,6 +137,25 @@ impl Regions {
         }
         Ok(Series { band, coefficients })
     }
+}
+
+/// Duplicated rows, as in a bootstrap sample, raise the noise. The median power of the outer modes
+/// measures that. It is ignored while chance could explain it, and is capped since it may be signal.
+fn noise_level(spectrum: &Series, effective_len: f64) -> f64 {
+    const SAMPLED: usize = 2048;
+    let Series { band, coefficients } = spectrum;
+    let is_outer = |&index: &usize| {
+        band.wave(index).iter().zip(band.highest()).any(|(k, &most)| 3 * k.unsigned_abs() > most)
+    };
+    let outer = (0..band.len()).step_by(band.len().div_ceil(SAMPLED)).filter(is_outer);
+    let mut powers: Vec<f64> = outer.map(|index| coefficients[index].norm_sqr()).collect();
+    if powers.len() < 64 {
+        return 1.0;
+    }
+    let middle = powers.len() / 2;
+    let median = *powers.select_nth_unstable_by(middle, f64::total_cmp).1;
+    let level = effective_len * median / std::f64::consts::LN_2;
+    if level > 1.5 { level.min(8.0) } else { 1.0 }
 }
 
 /// Takes from `open` the modes that connect to `start` through their faces.

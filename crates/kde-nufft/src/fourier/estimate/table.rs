@@ -40,7 +40,9 @@ impl Table {
         };
         let needed: Vec<f64> = free.iter().map(needed).collect();
         let least: f64 = needed.iter().product();
-        let cells = least.clamp(size[free.len() - 1] as f64, MOST_CELLS);
+        // The cut leaves kinks, which cost accuracy. On a line, many more cells are affordable.
+        let ample = if free.len() == 1 { (64.0 * least).min(MOST_CELLS / 4.0) } else { 0.0 };
+        let cells = least.max(ample).clamp(size[free.len() - 1] as f64, MOST_CELLS);
         let (mut counts, mut steps) = ([1; MOST_AXES], [0.0; MOST_AXES]);
         for (&j, needed) in free.iter().zip(needed) {
             let count = needed * (cells / least).powf(1.0 / free.len() as f64);

@@ -9,7 +9,7 @@ use super::regions::{Region, Regions, cycles, extent_of};
 use super::series::Series;
 
 /// A region that reaches this share of the last usable frequency may be cut off by it.
-const TOUCHING: f64 = 0.8;
+pub const TOUCHING: f64 = 0.8;
 
 /// The last spectrum of a fit.
 pub struct Evidence<'a> {
@@ -35,6 +35,8 @@ impl Evidence<'_> {
             && let Some(axis) = axes.clone().find(|&axis| self.persists(&accepted, axis))
         {
             accepted = self.fall_back(&accepted, axis, notes)?;
+        } else if self.regions.noise > 1.0 {
+            self.note_repeats(notes);
         }
         for axis in axes {
             if self.share_of_cap(&accepted, axis) >= TOUCHING {
@@ -66,24 +68,39 @@ impl Evidence<'_> {
         (each.fold(0.0, f64::max) + self.frame.phases.matrix[axis][axis]) / self.caps[axis]
     }
 
-    /// A value whose weight alone keeps C above the threshold, and whether it stands alone.
-    fn heavy_value(&self, axis: usize) -> Option<(Value, bool)> {
-        let found = Column::new(self.rows?, axis, usize::MAX).commonest();
-        found.filter(|(value, _)| value.share > 2.0 / self.regions.effective_len.sqrt())
+    fn steps_in_period(&self, axis: usize) -> f64 {
+        2.0 * self.caps[axis] / self.frame.phases.matrix[axis][axis]
+    }
+
+    fn commonest(&self, axis: usize) -> Option<(Value, bool)> {
+        Column::new(self.rows?, axis, usize::MAX).commonest(0.5 / self.caps[axis])
+    }
+
+    /// Tells of repeats that raise the noise but leave the accepted modes an end.
+    fn note_repeats(&self, notes: &mut Vec<String>) {
+        let repeated = |axis: usize| Some((axis, self.commonest(axis).filter(|found| found.1)?.0));
+        let each = (0..self.frame.axes.len()).filter_map(repeated);
+        if let Some((axis, value)) = each.max_by(|a, b| a.1.share.total_cmp(&b.1.share)) {
+            notes.push(format!(
+                "values repeat more than rounding explains (on axis {axis} {}), so the estimate \
+                 may show bumps that are not real",
+                repeats(value)
+            ));
+        }
     }
 
     /// Fails if even the central region has no end, for then no filter gives a density.
     fn check_central(&self, axis: usize) -> Result<()> {
-        /// On fewer steps than this, a common value is a feature of the distribution.
-        const FINE_STEPS: f64 = 128.0;
         let central = [&self.regions.central];
         let is_cut = self.starved[axis] && self.share_of_band(&central, axis) >= TOUCHING;
-        let is_fine = 2.0 * self.caps[axis] / self.frame.phases.matrix[axis][axis] > FINE_STEPS;
+        // On few steps, a common value is a feature of the distribution.
+        let is_fine = self.steps_in_period(axis) > 128.0;
         if !(is_cut || is_fine && self.share_of_cap(&central, axis) >= TOUCHING) {
             return Ok(());
         }
-        match self.heavy_value(axis) {
-            Some((value, is_alone)) if is_cut || is_alone => {
+        match self.commonest(axis) {
+            // Such a share alone keeps C above the threshold.
+            Some((value, true)) if value.share > 2.0 / self.regions.effective_len.sqrt() => {
                 let problem = format!(
                     "{}, which no smooth density can give, so the self-consistent estimate would \
                      be a spike; drop those rows, or use a fixed kernel such as gaussian",
@@ -122,7 +139,7 @@ impl Evidence<'_> {
             .powers(accepted)
             .for_each(|(wave, _)| filled[wave[axis].unsigned_abs()] = true);
         let is_dense = 3 * filled.iter().filter(|&&filled| filled).count() > 2 * filled.len();
-        !self.starved[axis] && is_dense && self.share_of_cap(&accepted[..1], axis) > 1.0 / 32.0
+        !self.starved[axis] && is_dense && self.steps_in_period(axis) <= 512.0
     }
 
     fn fall_back<'a>(
@@ -132,16 +149,16 @@ impl Evidence<'_> {
         notes: &mut Vec<String>,
     ) -> Result<Vec<&'a Region>> {
         let mut kept = Regions::unbroken(accepted);
-        let commonest = self.rows.map(|rows| Column::new(rows, axis, usize::MAX).commonest());
+        let commonest = self.commonest(axis);
         let mut outcome = "the estimate smooths over it";
         if (0..self.frame.axes.len()).any(|axis| self.persists(&kept, axis)) {
-            if matches!(commonest, Some(None)) {
+            if self.rows.is_some() && commonest.is_none() {
                 return Err(too_wide(axis));
             }
             kept.truncate(1);
             outcome = "the estimate keeps only the central modes, and may merge separate clusters";
         }
-        let example = commonest.flatten().map(|(value, _)| format!(" ({})", repeats(value)));
+        let example = commonest.map(|(value, _)| format!(" ({})", repeats(value)));
         notes.push(format!(
             "axis {axis} has detail at every scale, as heaped or repeated values give{}; {outcome}",
             example.unwrap_or_default()
