@@ -2,6 +2,8 @@
 #![allow(unused_imports, dead_code)]
 
 mod anytime;
+mod distribution;
+mod domain;
 mod gradient;
 mod model;
 mod online;
@@ -10,10 +12,13 @@ mod regression;
 mod selection;
 mod store;
 
+pub use distribution::{Contour, Moments, Polygon};
+pub use domain::Domain;
 pub use kde_bandwidth::{Bandwidth, Rule};
 pub use kde_core::{Control, Error, ErrorKind, Event, Grid, Points, Result, Tolerance};
 pub use kde_engine::{At, Engine};
 pub use kde_kernels::{BandwidthMatrix, Kernel, Metric, Profile, ScaledKernel, Shape};
+pub use kde_nufft::{ModeFilter, SelfConsistentOptions};
 pub use model::{Kde, KdeBuilder};
 pub use store::is_model_file;
 pub use {anytime::*, gradient::*, online::*, reduce::*, regression::*, selection::*};

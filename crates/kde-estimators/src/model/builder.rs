@@ -1,28 +1,33 @@
-//! The options of a density estimate, and fitting it.
+//! The options of a density estimate.
 
-use std::sync::Arc;
-
-use kde_bandwidth::{Bandwidth, Problem, Selection};
-use kde_core::{Control, Error, Points, Result, Sample, Tolerance};
+use kde_bandwidth::Bandwidth;
+use kde_core::Control;
 use kde_engine::Engine;
-use kde_kernels::{Kernel, Metric, ScaledKernel, Shape};
+use kde_kernels::{Kernel, Metric, Shape};
+use kde_nufft::SelfConsistentOptions;
 
-use super::{Kde, Rows};
+use crate::Domain;
 
-/// The options of a [`Kde`]. They are checked by [`fit`](Self::fit).
+/// The options of a [`Kde`](super::Kde). They are checked by [`fit`](Self::fit).
 #[derive(Debug, Clone, Default)]
 #[must_use]
 pub struct KdeBuilder<'a> {
-    bandwidth: Option<Bandwidth>,
-    adjust: Option<f64>,
-    kernel: Kernel,
-    shape: Shape,
-    metric: Metric,
-    weights: Option<&'a [f64]>,
-    rtol: Option<f64>,
-    atol: Option<f64>,
-    engine: Engine,
-    control: Control,
+    pub(super) bandwidth: Option<Bandwidth>,
+    pub(super) adjust: Option<f64>,
+    pub(super) diagonal: bool,
+    pub(super) adaptive: Option<f64>,
+    pub(super) scales: Option<&'a [f64]>,
+    pub(super) kernel: Kernel,
+    pub(super) shape: Shape,
+    pub(super) metric: Metric,
+    pub(super) self_consistent: Option<SelfConsistentOptions>,
+    pub(super) domain: Domain,
+    pub(super) weights: Option<&'a [f64]>,
+    pub(super) names: Vec<String>,
+    pub(super) rtol: Option<f64>,
+    pub(super) atol: Option<f64>,
+    pub(super) engine: Engine,
+    pub(super) control: Control,
 }
 
 impl<'a> KdeBuilder<'a> {
@@ -34,6 +39,37 @@ impl<'a> KdeBuilder<'a> {
     /// Multiplies the bandwidth.
     pub fn adjust(self, factor: f64) -> Self {
         Self { adjust: Some(factor), ..self }
+    }
+
+    /// Whether a rule must give a bandwidth for each axis, with no tilt.
+    pub fn diagonal(self, diagonal: bool) -> Self {
+        Self { diagonal, ..self }
+    }
+
+    /// Widens each row's kernel where the data are thin, by the density there to the power
+    /// −`sensitivity`. It is from 0 to 1, and Abramson's choice is 0.5.
+    pub fn adaptive(self, sensitivity: impl Into<Option<f64>>) -> Self {
+        Self { adaptive: sensitivity.into(), ..self }
+    }
+
+    /// A factor above 0 on the bandwidth of each row.
+    pub fn scales(self, scales: impl Into<Option<&'a [f64]>>) -> Self {
+        Self { scales: scales.into(), ..self }
+    }
+
+    /// Lets the data choose both the kernel and the bandwidth, so neither may be given.
+    pub fn self_consistent(self, options: SelfConsistentOptions) -> Self {
+        Self { self_consistent: Some(options), ..self }
+    }
+
+    /// Bounds, periods, log axes or the sphere.
+    pub fn domain(self, domain: Domain) -> Self {
+        Self { domain, ..self }
+    }
+
+    /// A name for each axis, which the model and its file keep.
+    pub fn names(self, names: impl IntoIterator<Item = impl Into<String>>) -> Self {
+        Self { names: names.into_iter().map(Into::into).collect(), ..self }
     }
 
     /// The kernel's profile.
@@ -74,31 +110,5 @@ impl<'a> KdeBuilder<'a> {
     /// Threads, cancelling and an observer, for the fit and for the model's calls.
     pub fn control(self, control: Control) -> Self {
         Self { control, ..self }
-    }
-
-    /// Checks the options, copies the rows and chooses the bandwidth.
-    pub fn fit(&self, data: Points<'_>) -> Result<Kde> {
-        let control = self.control.clone();
-        let tolerance =
-            Tolerance::new(self.rtol.unwrap_or(Tolerance::default().rtol()), self.atol)?;
-        let adjust = self.adjust.unwrap_or(1.0);
-        if !(adjust > 0.0 && adjust.is_finite()) {
-            return Err(Error::parameter("adjust", adjust, "finite and above 0"));
-        }
-        let sample = Arc::new(Sample::new(data, self.weights)?);
-        let bandwidth = self.bandwidth.clone().unwrap_or_default();
-        let mut problem = Problem::new(&sample, &self.kernel, &control);
-        problem.diagonal = self.shape != Shape::Radial || self.metric != Metric::Euclidean;
-        let Selection { matrix, notes } =
-            control.timed("bandwidth", || problem.select(&bandwidth))?;
-        let matrix = matrix.scaled(adjust)?;
-        control.explain(|| match &bandwidth {
-            Bandwidth::Rule(rule) => format!("bandwidth: {:?}, by {rule}", matrix.deviations()),
-            _ => format!("bandwidth: {:?}, as given", matrix.deviations()),
-        });
-        notes.iter().for_each(|note| control.note(note));
-        let kernel = ScaledKernel::new(self.kernel.clone(), self.shape, self.metric, matrix)?;
-        let rows = Arc::new(Rows::new(sample, kernel, self.engine));
-        Ok(Kde { rows, tolerance, control, notes })
     }
 }

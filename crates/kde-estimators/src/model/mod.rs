@@ -1,16 +1,21 @@
 //! The fitted density estimate.
 
 mod builder;
+mod evaluate;
+mod fit;
 mod rows;
 mod saved;
 
 use std::borrow::Cow;
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use kde_core::{Control, Error, ErrorKind, Grid, Result, Tolerance};
-use kde_engine::{At, Estimate, Scale};
+use kde_engine::{At, Scale};
 use kde_kernels::ScaledKernel;
+use kde_nufft::SelfConsistent;
 
+use crate::domain::Space;
 pub use builder::KdeBuilder;
 pub(crate) use rows::Rows;
 
@@ -20,10 +25,36 @@ pub(crate) use rows::Rows;
 /// share that, and are cheap.
 #[derive(Debug, Clone)]
 pub struct Kde {
-    rows: Arc<Rows>,
+    model: Arc<Model>,
     tolerance: Tolerance,
     control: Control,
     notes: Vec<String>,
+    names: Vec<String>,
+    metadata: BTreeMap<String, String>,
+}
+
+#[derive(Debug)]
+pub(crate) struct Model {
+    pub body: Body,
+    pub space: Space,
+    /// The rows as given, where the kernel's coordinates differ from them.
+    given_rows: Option<Vec<f64>>,
+    /// On the sphere, the kernel with its bandwidth in kilometres.
+    shown_kernel: Option<ScaledKernel>,
+}
+
+/// The density in the kernel's coordinates.
+#[derive(Debug)]
+#[allow(clippy::large_enum_variant)]
+pub(crate) enum Body {
+    Rows(Rows),
+    SelfConsistent(SelfConsistent),
+}
+
+impl Model {
+    pub fn new(body: Body, space: Space) -> Self {
+        Self { body, space, given_rows: None, shown_kernel: None }
+    }
 }
 
 impl Kde {
@@ -52,19 +83,19 @@ impl Kde {
     ///
     /// `sizes` has a count for each axis, or one for all, or is empty for 512, 256² or 64³.
     /// `ranges` has an entry for each axis, or is empty. Where there is none, the range is the
-    /// data's, widened by the kernel's reach.
+    /// data's, widened by the kernel's reach and cut at the bounds.
     pub fn grid(&self, sizes: &[usize], ranges: &[Option<(f64, f64)>]) -> Result<Grid> {
-        even_grid(sizes, ranges, self.dimensions(), || self.rows.ranges())
+        even_grid(sizes, ranges, self.dimensions(), || self.default_ranges())
     }
 
     /// The number of axes.
     pub fn dimensions(&self) -> usize {
-        self.rows.kernel.dimensions()
+        self.model.space.dimensions()
     }
 
     /// The kernel, with its shape and bandwidth. Fails for a model that has none.
     pub fn kernel(&self) -> Result<&ScaledKernel> {
-        Ok(&self.rows.kernel)
+        Ok(self.model.shown_kernel.as_ref().unwrap_or(&self.rows("a bandwidth")?.kernel))
     }
 
     /// The kernel's standard deviation along each axis. Fails for a model that has none.
@@ -79,12 +110,58 @@ impl Kde {
 
     /// The rows as they were given, row after row. Fails for a model that keeps none.
     pub fn data(&self) -> Result<Cow<'_, [f64]>> {
-        Ok(self.rows.data())
+        let (rows, space) = (self.rows("the rows")?, &self.model.space);
+        if let Some(given) = &self.model.given_rows {
+            return Ok(given.into());
+        }
+        let mut data = rows.data();
+        if space.is_rescaled() {
+            let axes = (0..self.dimensions()).cycle();
+            data.to_mut().iter_mut().zip(axes).for_each(|(x, axis)| *x = space.to_user(axis, *x));
+        }
+        Ok(data)
     }
 
     /// The weight of each row as it was given, or 1. Fails for a model that keeps no rows.
     pub fn weights(&self) -> Result<Vec<f64>> {
-        Ok(self.rows.weights())
+        Ok(self.rows("the weights")?.weights())
+    }
+
+    /// The factor on each row's bandwidth, or 1. Fails for a model that keeps no rows.
+    pub fn scales(&self) -> Result<Vec<f64>> {
+        let rows = self.rows("the scales")?;
+        let (sample, scales) = (rows.sample(), (0..rows.sample().len()).map(|row| rows.scale(row)));
+        Ok(sample.in_input_order(scales.collect(), &vec![1.0; sample.weightless().0.len()]))
+    }
+
+    /// The set on which the density lives.
+    pub fn domain(&self) -> crate::Domain {
+        (&self.model.space).into()
+    }
+
+    /// The name of each axis, or none if they were not given.
+    pub fn names(&self) -> &[String] {
+        &self.names
+    }
+
+    /// The same model with a name for each axis, or with none.
+    pub fn with_names(&self, names: impl IntoIterator<Item = impl Into<String>>) -> Result<Self> {
+        let names: Vec<String> = names.into_iter().map(Into::into).collect();
+        check_names(&names, self.dimensions())?;
+        Ok(Self { names, ..self.clone() })
+    }
+
+    /// The text that [`with_metadata`](Self::with_metadata) stored under `key`.
+    pub fn metadata(&self, key: &str) -> Option<&str> {
+        self.metadata.get(key).map(String::as_str)
+    }
+
+    /// The same model, with a text of yours that its file keeps.
+    #[must_use]
+    pub fn with_metadata(&self, key: &str, text: &str) -> Self {
+        let mut model = self.clone();
+        model.metadata.insert(key.to_owned(), text.to_owned());
+        model
     }
 
     /// The accuracy that it promises.
@@ -110,25 +187,59 @@ impl Kde {
     }
 
     /// A model of these rows on the open plane, which works as this one does.
-    #[allow(dead_code)]
     pub(crate) fn with_rows(&self, rows: Rows) -> Self {
-        Self { rows: Arc::new(rows), notes: Vec::new(), ..self.clone() }
+        let model = Arc::new(Model::new(Body::Rows(rows), Space::open(self.dimensions())));
+        Self { model, notes: Vec::new(), ..self.clone() }
+    }
+
+    /// A model of the given axes of this one, which works as this one does.
+    pub(crate) fn derive(&self, body: Body, axes: &[usize], notes: Vec<String>) -> Self {
+        let model = Arc::new(Model::new(body, self.model.space.of_axes(axes)));
+        let names = axes.iter().filter_map(|&axis| self.names.get(axis).cloned()).collect();
+        Self { model, notes, names, ..self.clone() }
+    }
+
+    pub(crate) fn model(&self) -> &Model {
+        &self.model
+    }
+
+    /// The rows, for a `feature` that needs a sum of kernels.
+    pub(crate) fn rows(&self, feature: &str) -> Result<&Rows> {
+        match &self.model.body {
+            Body::Rows(rows) => Ok(rows),
+            Body::SelfConsistent(_) => Err(no_rows(feature)),
+        }
     }
 
     /// The rows, for a `feature` that needs a plain sum of kernels on the open plane.
-    #[allow(dead_code)]
-    pub(crate) fn open_rows(&self, _feature: &str) -> Result<&Rows> {
-        Ok(&self.rows)
+    pub(crate) fn open_rows(&self, feature: &str) -> Result<&Rows> {
+        let rows = self.rows(feature)?;
+        if self.model.space.is_open() {
+            return Ok(rows);
+        }
+        let problem =
+            format!("{feature} cannot be had with bounds, periods, log axes or the sphere");
+        Err(Error::unsupported(problem))
     }
 
-    #[allow(dead_code)]
     pub(crate) fn control(&self) -> &Control {
         &self.control
     }
+}
 
-    fn evaluate(&self, at: At<'_>, scale: Scale) -> Result<Vec<f64>> {
-        self.rows.estimate(self.tolerance, &self.control).evaluate(at, scale)
+fn check_names(names: &[String], dimensions: usize) -> Result<()> {
+    if names.is_empty() || names.len() == dimensions {
+        return Ok(());
     }
+    let problem = format!("there are {} names for {dimensions} axes; give one each", names.len());
+    Err(Error::new(ErrorKind::Dimension, problem))
+}
+
+fn no_rows(feature: &str) -> Error {
+    Error::unsupported(format!(
+        "the self-consistent estimate has no bandwidth and keeps no rows, so {feature} cannot be \
+         had; use a fixed kernel such as gaussian"
+    ))
 }
 
 /// The grid of [`Kde::grid`], for any model that can say which ranges it covers.

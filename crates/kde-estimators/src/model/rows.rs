@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 use std::sync::Arc;
 
-use kde_core::{Control, Sample, Tolerance};
+use kde_core::{Control, Points, Sample, Tolerance};
 use kde_engine::{Engine, Estimate, Scales, Sums};
 use kde_kernels::ScaledKernel;
 use kde_planner::Planner;
@@ -33,10 +33,19 @@ impl Rows {
         Estimate { scales, ..Estimate::new(&self.planner, &self.kernel, tolerance, control) }
     }
 
+    /// The least and the greatest factor on the bandwidth.
+    pub fn scale_range(&self) -> (f64, f64) {
+        self.scales.as_ref().map_or((1.0, 1.0), |scales| Points::trusted(scales, 1).ranges()[0])
+    }
+
+    #[inline]
+    pub fn scale(&self, row: usize) -> f64 {
+        self.scales.as_ref().map_or(1.0, |scales| scales[row])
+    }
+
     /// The data's ranges, widened by the kernel's reach.
     pub fn ranges(&self) -> Vec<(f64, f64)> {
-        let widest = self.scales.iter().flatten().copied().reduce(f64::max).unwrap_or(1.0);
-        let reach = widest * self.kernel.reach(MASS_OFF_GRID);
+        let reach = self.scale_range().1 * self.kernel.reach(MASS_OFF_GRID);
         let ranges = self.sample().points().ranges().into_iter();
         let widened = ranges.zip(self.kernel.bandwidth().deviations());
         widened.map(|((low, high), h)| (low - reach * h, high + reach * h)).collect()

@@ -1,21 +1,33 @@
 //! A [`Kde`] as bytes and as a file.
 
+use std::collections::BTreeMap;
 use std::path::Path;
 use std::sync::Arc;
 
 use kde_core::{Control, Points, Result, Sample};
-use kde_engine::Sums;
+use kde_nufft::SelfConsistent;
 use serde::{Deserialize, Serialize};
 
-use super::{Kde, Rows};
-use crate::store::{self, Section, StoredKernel, StoredTolerance, damaged};
+use super::fit::{check_scales, on_unit_sphere};
+use super::{Body, Kde, Model, Rows};
+use crate::domain::Space;
+use crate::store::{self, Section, Sections, StoredKernel, StoredSpace, StoredTolerance, damaged};
 
 const KIND: &str = "density";
 
 #[derive(Serialize, Deserialize)]
 struct Header {
+    names: Vec<String>,
+    domain: StoredSpace,
     tolerance: StoredTolerance,
     notes: Vec<String>,
+    metadata: BTreeMap<String, String>,
+    /// `None` for a self-consistent estimate.
+    rows: Option<RowsHeader>,
+}
+
+#[derive(Serialize, Deserialize)]
+struct RowsHeader {
     kernel: StoredKernel,
     engine: String,
 }
@@ -23,29 +35,60 @@ struct Header {
 impl Kde {
     /// The bytes of a model file, which every later release opens.
     pub fn to_bytes(&self) -> Result<Vec<u8>> {
-        let header = Header {
+        let mut header = Header {
+            names: self.names.clone(),
+            domain: StoredSpace::new(&self.model.space),
             tolerance: StoredTolerance::new(self.tolerance),
             notes: self.notes.clone(),
-            kernel: StoredKernel::new(&self.rows.kernel)?,
-            engine: self.rows.planner.forced().to_string(),
+            metadata: self.metadata.clone(),
+            rows: None,
         };
-        let (data, weights) = (self.rows.data(), self.rows.weights());
-        store::seal(KIND, &header, &[Section::Floats(&data), Section::Floats(&weights)])
+        let rows = match &self.model.body {
+            Body::Rows(rows) => rows,
+            Body::SelfConsistent(series) => {
+                return store::seal(KIND, &header, &[Section::Bytes(&series.to_bytes())]);
+            }
+        };
+        let (kernel, engine) = (StoredKernel::new(self.kernel()?)?, rows.planner.forced());
+        header.rows = Some(RowsHeader { kernel, engine: engine.to_string() });
+        let mut weights = rows.weights();
+        if weights.iter().all(|&weight| weight == 1.0) {
+            weights.clear();
+        }
+        let (scales, given) = (rows.scales.as_deref(), self.model.given_rows.as_deref());
+        let sections = [&*rows.data(), &weights, scales.unwrap_or(&[]), given.unwrap_or(&[])];
+        store::seal(KIND, &header, &sections.map(Section::Floats))
     }
 
     /// Opens what [`to_bytes`](Self::to_bytes) wrote. The model gives the same bits as before.
     pub fn from_bytes(bytes: &[u8]) -> Result<Self> {
         let (header, mut sections): (Header, _) = store::open(bytes, KIND)?;
-        let (kernel, data, weights) =
-            (header.kernel.restore()?, sections.floats()?, sections.floats()?);
-        let points = Points::new(&data, kernel.dimensions()).map_err(damaged)?;
-        let sample = Arc::new(Sample::new(points, Some(&weights)).map_err(damaged)?);
-        let rows = Arc::new(Rows::new(sample, kernel, header.engine.parse().map_err(damaged)?));
+        let Header { names, domain, tolerance, notes, metadata, rows } = header;
+        let (space, tolerance) = (domain.restore()?, tolerance.restore()?);
+        let model = match rows {
+            Some(rows) => rows.restore(space, &mut sections)?,
+            None => Model::new(
+                Body::SelfConsistent(SelfConsistent::from_bytes(sections.bytes()?)?),
+                space,
+            ),
+        };
+        let d = match &model.body {
+            Body::Rows(rows) => rows.kernel.dimensions(),
+            Body::SelfConsistent(series) if !model.space.is_sphere() => series.dimensions(),
+            Body::SelfConsistent(_) => {
+                return Err(damaged("its estimate does not suit the sphere"));
+            }
+        };
+        if model.space.dimensions() != d || ![0, d].contains(&names.len()) {
+            return Err(damaged("its parts differ in dimension"));
+        }
         Ok(Self {
-            rows,
-            tolerance: header.tolerance.restore()?,
+            model: Arc::new(model),
+            tolerance,
             control: Control::new(),
-            notes: header.notes,
+            notes,
+            names,
+            metadata,
         })
     }
 
@@ -57,5 +100,28 @@ impl Kde {
     /// Opens a model file.
     pub fn load(path: impl AsRef<Path>) -> Result<Self> {
         Self::from_bytes(&store::read_file(path.as_ref())?)
+    }
+}
+
+impl RowsHeader {
+    fn restore(&self, space: Space, sections: &mut Sections<'_>) -> Result<Model> {
+        let (shown, data) = (self.kernel.restore()?, sections.floats()?);
+        let mut optional =
+            || sections.floats().map(|floats| Some(floats).filter(|f| !f.is_empty()));
+        let (weights, scales, given_rows) = (optional()?, optional()?, optional()?);
+        let checked = || -> Result<Rows> {
+            let points = Points::new(&data, shown.dimensions())?;
+            let sample = Arc::new(Sample::new(points, weights.as_deref())?);
+            scales.as_ref().map_or(Ok(()), |scales| check_scales(scales, sample.len()))?;
+            given_rows.as_ref().map(|given| Points::new(given, shown.dimensions())).transpose()?;
+            let kernel = if space.is_sphere() { on_unit_sphere(&shown)? } else { shown.clone() };
+            self.engine.parse().map(|engine| Rows::new(sample, kernel, engine))
+        };
+        let rows = Rows { scales: scales.clone(), ..checked().map_err(damaged)? };
+        if given_rows.as_ref().is_some_and(|given| given.len() != data.len()) {
+            return Err(damaged("its two tables of rows differ in length"));
+        }
+        let shown_kernel = space.is_sphere().then_some(shown);
+        Ok(Model { body: Body::Rows(rows), space, given_rows, shown_kernel })
     }
 }

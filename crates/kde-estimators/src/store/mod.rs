@@ -2,6 +2,7 @@
 
 mod file;
 mod kernel;
+mod space;
 
 use kde_core::{Error, ErrorKind, Result};
 use serde::de::DeserializeOwned;
@@ -10,6 +11,7 @@ use serde::{Deserialize, Serialize};
 pub use file::is_model_file;
 pub(crate) use file::{read_file, write_file};
 pub(crate) use kernel::{StoredKernel, StoredTolerance};
+pub(crate) use space::StoredSpace;
 
 /// The first byte is no text, and the line ends show a transfer that has rewritten them.
 const MAGIC: &[u8; 8] = b"\x89KDE\r\n\x1a\n";

@@ -1,0 +1,198 @@
+//! Marginals and conditionals, each a model like any other.
+
+use std::sync::Arc;
+
+use kde_core::{Error, ErrorKind, Points, Result, Sample};
+use kde_kernels::{BandwidthMatrix, ScaledKernel};
+
+use crate::Kde;
+use crate::domain::{check_image_count, for_each_choice};
+use crate::model::{Body, Rows};
+
+/// A condition whose every term is below exp(−this) of the kernel's peak is far from the data.
+/// For the Gaussian it is six bandwidths.
+const FAR: f64 = 18.0;
+
+impl Kde {
+    /// The density of the given axes, in that order, with the others integrated out.
+    ///
+    /// It needs the Gaussian, a product shape, or the self-consistent estimate and rising axes.
+    pub fn marginal(&self, axes: &[usize]) -> Result<Self> {
+        self.expect_flat("a marginal")?;
+        self.check_axes(axes, 1..=self.dimensions(), "one or more")?;
+        let body = match &self.model().body {
+            Body::SelfConsistent(series) => {
+                Body::SelfConsistent(series.marginal(axes, self.control())?)
+            }
+            Body::Rows(rows) => {
+                super::expect_separable(&rows.kernel, "a marginal")?;
+                let (data, weights) = (rows.data(), rows.weights());
+                let kept = data
+                    .chunks_exact(self.dimensions())
+                    .flat_map(|row| axes.iter().map(|&i| row[i]));
+                let bandwidth = rows.kernel.bandwidth().of_axes(axes)?;
+                Body::Rows(like(
+                    rows,
+                    &kept.collect::<Vec<_>>(),
+                    &weights,
+                    rows.scales.clone(),
+                    bandwidth,
+                )?)
+            }
+        };
+        Ok(self.derive(body, axes, self.notes().to_vec()))
+    }
+
+    /// The density of the other axes, where each given axis has its value.
+    ///
+    /// It needs what [`marginal`](Self::marginal) does. It still answers where the kernel's values
+    /// underflow, with a note, and fails where the density of the condition is exactly 0.
+    pub fn given(&self, conditions: &[(usize, f64)]) -> Result<Self> {
+        let (space, d) = (&self.model().space, self.dimensions());
+        let axes: Vec<usize> = conditions.iter().map(|condition| condition.0).collect();
+        self.expect_flat("a conditional")?;
+        self.expect_non_negative("conditionals")?;
+        self.check_axes(&axes, 0..=d - 1, "fewer than all")?;
+        if conditions.is_empty() {
+            return Ok(self.clone());
+        }
+        for &(axis, value) in conditions {
+            if !value.is_finite() {
+                return Err(Error::parameter("the given value", value, "finite").on_axis(axis));
+            }
+            space.check_value(axis, value)?;
+        }
+        let placed: Vec<_> =
+            conditions.iter().map(|&(axis, x)| (axis, space.place(axis, x))).collect();
+        let kept: Vec<usize> = (0..d).filter(|axis| !axes.contains(axis)).collect();
+        let rows = match &self.model().body {
+            Body::Rows(rows) => rows,
+            Body::SelfConsistent(series) => {
+                let series = series.conditional(&placed, self.control())?;
+                let notes = series.notes().to_vec();
+                return Ok(self.derive(Body::SelfConsistent(series), &kept, notes));
+            }
+        };
+        super::expect_separable(&rows.kernel, "a conditional")?;
+        let values: Vec<String> = conditions.iter().map(|(_, value)| value.to_string()).collect();
+        let (values, mut notes) = (values.join(", "), self.notes().to_vec());
+        let Some((slice, log_nearest)) = self.slice(rows, &placed, &kept)? else {
+            let problem = format!(
+                "no row is within the kernel's reach of the given {values}, so there is no \
+                 conditional density; give a value nearer the data, or widen the bandwidth"
+            );
+            return Err(Error::new(ErrorKind::OutsideDomain, problem).on_axis(axes[0]));
+        };
+        if log_nearest < -FAR {
+            let note = format!(
+                "the given {values} is far from all the data, so the conditional rests on the few nearest rows"
+            );
+            self.control().note(&note);
+            notes.push(note);
+        }
+        Ok(self.derive(Body::Rows(slice), &kept, notes))
+    }
+
+    fn check_axes(
+        &self,
+        axes: &[usize],
+        count: std::ops::RangeInclusive<usize>,
+        how_many: &str,
+    ) -> Result<()> {
+        let d = self.dimensions();
+        let is_valid = |(index, axis): (usize, &usize)| *axis < d && !axes[..index].contains(axis);
+        if count.contains(&axes.len()) && axes.iter().enumerate().all(is_valid) {
+            return Ok(());
+        }
+        let expected = format!("{how_many} of the {d} axes, counted from 0, each once");
+        Err(Error::parameter("the list of axes", format_args!("{axes:?}"), &expected))
+    }
+
+    /// The images of each given value that can matter.
+    fn condition_images(&self, rows: &Rows, placed: &[(usize, f64)]) -> Result<Vec<Vec<f64>>> {
+        let (edges, ranges) = (self.model().space.edges(), rows.sample().points().ranges());
+        let reach = rows.scale_range().1 * rows.kernel.reach(1e-17);
+        let of_axis = |&(axis, x): &(usize, f64)| {
+            let margin = reach * rows.kernel.bandwidth().deviations()[axis] + edges[axis].cycle();
+            let (window, mut images) =
+                ((ranges[axis].0 - margin, ranges[axis].1 + margin), vec![x]);
+            edges[axis].mirrors((x, x), window, |mirror| images.push(mirror.of(x)))?;
+            Ok(images)
+        };
+        let images = placed.iter().map(of_axis).collect::<Result<Vec<_>>>()?;
+        check_image_count(images.iter().map(|images| images.len() as f64).product())?;
+        Ok(images)
+    }
+
+    /// Each row's kernel, cut at the condition, is a kernel again: its weight is the marginal's
+    /// value, and a tilt moves its centre. Also returns the log of the largest of those values.
+    fn slice(
+        &self,
+        rows: &Rows,
+        placed: &[(usize, f64)],
+        kept: &[usize],
+    ) -> Result<Option<(Rows, f64)>> {
+        let (sample, g, d) = (rows.sample(), placed.len(), self.dimensions());
+        let order: Vec<usize> =
+            placed.iter().map(|pair| pair.0).chain(kept.iter().copied()).collect();
+        let factor = rows.kernel.bandwidth().of_axes(&order)?.factor();
+        let marginal = rows.kernel.with_bandwidth(rows.kernel.bandwidth().of_axes(&order[..g])?)?;
+        let images = self.condition_images(rows, placed)?;
+        let (mut centres, mut logs, mut scales) = (Vec::new(), Vec::new(), Vec::new());
+        let (mut own, mut z, mut choice) = (vec![0.0; g], vec![0.0; g], Vec::new());
+        let mut log_nearest = f64::NEG_INFINITY;
+        for (row, point) in sample.points().rows().enumerate() {
+            self.control().check()?;
+            own.iter_mut().zip(&order).for_each(|(x, &axis)| *x = point[axis]);
+            let scale = rows.scale(row);
+            for_each_choice(&images, &mut choice, |condition| {
+                marginal.offset(condition, &own, &mut z);
+                z.iter_mut().for_each(|z| *z /= scale);
+                let log = marginal.log_at_offset(&z).0;
+                log_nearest = log_nearest.max(log);
+                if log > f64::NEG_INFINITY {
+                    let shift =
+                        |i: usize| scale * (0..g).map(|j| factor[i * d + j] * z[j]).sum::<f64>();
+                    centres.extend((g..d).map(|i| point[order[i]] + shift(i)));
+                    logs.push(log + sample.weight(row).ln() - g as f64 * scale.ln());
+                    scales.push(scale);
+                }
+            });
+        }
+        let Some(largest) = logs.iter().copied().reduce(f64::max) else { return Ok(None) };
+        let counted: Vec<usize> =
+            (0..logs.len()).filter(|&i| (logs[i] - largest).exp() > 0.0).collect();
+        let weights: Vec<f64> = counted.iter().map(|&i| (logs[i] - largest).exp()).collect();
+        let centres = Points::trusted(&centres, d - g).pick(counted.iter().copied());
+        let scales = rows.scales.is_some().then(|| counted.iter().map(|&i| scales[i]).collect());
+        Ok(Some((like(rows, &centres, &weights, scales, remaining(&factor, g, d)?)?, log_nearest)))
+    }
+}
+
+/// The covariance of the last axes given the first `g`, from the Cholesky factor of them all.
+fn remaining(factor: &[f64], g: usize, d: usize) -> Result<BandwidthMatrix> {
+    let rows: Vec<&[f64]> = (g..d).map(|i| &factor[i * d + g..(i + 1) * d]).collect();
+    let deviations: Vec<f64> =
+        rows.iter().map(|row| row.iter().fold(0.0, |n: f64, x| n.hypot(*x))).collect();
+    let correlation = |k: usize| {
+        let (i, j) = (k / rows.len(), k % rows.len());
+        rows[i].iter().zip(rows[j]).map(|(a, b)| a / deviations[i] * (b / deviations[j])).sum()
+    };
+    BandwidthMatrix::from_correlation(
+        &deviations,
+        &(0..rows.len().pow(2)).map(correlation).collect::<Vec<f64>>(),
+    )
+}
+
+/// Other rows under the same kernel and engine.
+fn like(
+    rows: &Rows,
+    centres: &[f64],
+    weights: &[f64],
+    scales: Option<Vec<f64>>,
+    bandwidth: BandwidthMatrix,
+) -> Result<Rows> {
+    let sample = Sample::new(Points::new(centres, bandwidth.dimensions())?, Some(weights))?;
+    let kernel: ScaledKernel = rows.kernel.with_bandwidth(bandwidth)?;
+    Ok(Rows { scales, ..Rows::new(Arc::new(sample), kernel, rows.planner.forced()) })
+}

@@ -1,0 +1,134 @@
+//! The Gaussian cdf in one dimension, in linear time: the running integral of the density's
+//! Chebyshev interpolants. `docs/accuracy.md` derives its bound.
+
+use std::f64::consts::PI;
+
+use kde_core::summation::RunningSum;
+use kde_core::{Points, Result};
+use kde_engine::{Request, Sums, Targets};
+
+use super::cdf::Measure;
+use crate::Kde;
+use crate::domain::Folded;
+use crate::model::Body;
+
+const NODES: usize = 12;
+/// The widest cell, in bandwidths.
+const WIDTH: f64 = 0.5;
+/// How much interpolation on [`NODES`] Chebyshev points can enlarge an error of the values.
+const LEBESGUE: f64 = 2.6;
+/// Lagrange's remainder with Cramér's inequality, 2·(WIDTH/4)¹²/√12!, for a row of weight 1.
+const REMAINDER: f64 = 1.4e-15;
+
+pub(super) struct Running {
+    start: f64,
+    width: f64,
+    rtol: f64,
+    cells: Vec<Cell>,
+}
+
+/// The cdf across one cell as a Chebyshev series, and a bound on its error.
+struct Cell {
+    series: [f64; NODES + 1],
+    bound: f64,
+}
+
+impl Running {
+    /// `None` for another model, or if there are too few targets to repay it.
+    pub fn new(kde: &Kde, measure: &Measure<'_>, targets: &[f64]) -> Result<Option<Self>> {
+        let (rtol, edges) = (kde.tolerance().rtol(), kde.model().space.edges());
+        let Body::Rows(rows) = &kde.model().body else { return Ok(None) };
+        let (sample, kernel) = (rows.sample(), &rows.kernel);
+        let is_suited = kernel.is_gaussian() && edges.len() == 1 && rows.scales.is_none();
+        if !is_suited
+            || rtol < 1e-10
+            || targets.len() < 16
+            || sample.len().saturating_mul(targets.len()) < 1 << 18
+        {
+            return Ok(None);
+        }
+        let h = kernel.bandwidth().deviations()[0];
+        let most_cells = (sample.len().min(targets.len()) as f64).clamp(256.0, 250_000.0);
+        let Some((start, end)) = span(targets, edges[0].ends(), most_cells * WIDTH * h) else {
+            return Ok(None);
+        };
+        let count = ((end - start) / (WIDTH * h)).ceil();
+        let width = (end - start) / count;
+        // Rounding a node's place moves the density by this share for each bandwidth to a row.
+        let misplaced = f64::EPSILON * start.abs().max(end.abs()) / h;
+        if 40.0 * misplaced > rtol {
+            return Ok(None);
+        }
+        let angle = |node: usize| PI * (node as f64 + 0.5) / NODES as f64;
+        let place = |k: usize| ((k / NODES) as f64 + 0.5 + 0.5 * angle(k % NODES).cos()) * width;
+        let nodes: Vec<f64> = (0..count as usize * NODES).map(|k| start + place(k)).collect();
+        let mut request = Request::new(kernel, Targets::Points(Points::trusted(&nodes, 1)), rtol);
+        // Far cells need no digits of their own. Targets whose bound then fails are summed exactly.
+        request.accuracy.log_atol = (1e-3 * rtol * sample.total_weight() / count).ln();
+        let answer = Folded { sums: &rows.planner, edges }.sums(&request, kde.control())?;
+
+        let to_mass = kernel.log_peak().exp() * width / sample.total_weight();
+        // Each image of a row adds its own remainder, which falls like exp(−r²/4).
+        let images = edges[0].most_images(2.0 * PI.sqrt() * h);
+        let remainder = REMAINDER * images * sample.total_weight();
+        let cosines: Vec<f64> =
+            (0..NODES * NODES).map(|k| ((k / NODES) as f64 * angle(k % NODES)).cos()).collect();
+        let (mut total, mut bound) = (RunningSum::default(), 0.0);
+        total.add(measure.of([(f64::NEG_INFINITY, start)], kde.control())?);
+        let cell = |cell: usize| {
+            let plain = |all: &[f64], k: usize| {
+                all[cell * NODES + k] * answer.log_scale(cell * NODES + k).exp()
+            };
+            let values: [f64; NODES] = std::array::from_fn(|k| plain(&answer.values, k));
+            let error = |k: usize| plain(&answer.bounds, k) + (6.0 * misplaced + 1e-13) * values[k];
+            let mut series = antiderivative(&values, &cosines).map(|term| 0.5 * to_mass * term);
+            let (mass, before) = (series.iter().sum::<f64>(), total.total());
+            series[0] += before;
+            total.add(mass);
+            let own = bound
+                + to_mass * (LEBESGUE * (0..NODES).map(error).fold(0.0, f64::max) + remainder);
+            // Over a whole cell the rule's weights are positive, so errors are not enlarged.
+            let errors = antiderivative(&std::array::from_fn(error), &cosines);
+            bound += to_mass * (0.5 * errors.iter().sum::<f64>() + remainder);
+            Cell { series, bound: own }
+        };
+        let cells = (0..count as usize).map(cell).collect();
+        Ok(Some(Self { start, width, rtol, cells }))
+    }
+
+    /// The cdf, if its bound shows that it keeps the promise.
+    #[inline]
+    pub fn at(&self, x: f64) -> Option<f64> {
+        let along = (x - self.start) / self.width;
+        let index = (along as usize).min(self.cells.len() - 1);
+        let (cell, t) = (&self.cells[index], 2.0 * (along - index as f64) - 1.0);
+        let step = |(next, after): (f64, f64), term: &f64| (term - after + 2.0 * t * next, next);
+        let (next, after) = cell.series[1..].iter().rev().fold((0.0, 0.0), step);
+        let value = cell.series[0] - after + t * next;
+        let is_sure = t.abs() <= 1.0 + 1e-9 && cell.bound <= self.rtol * (value - cell.bound);
+        is_sure.then_some(value.min(1.0))
+    }
+}
+
+/// The range of the targets within `ends`, cut down about their middle to at most `longest`.
+fn span(targets: &[f64], ends: (f64, f64), longest: f64) -> Option<(f64, f64)> {
+    let targets = Points::trusted(targets, 1);
+    let ((low, high), middle) = (targets.ranges()[0], targets.middle()[0]);
+    let start = low.max(ends.0).max((middle - 0.5 * longest).min(high - longest));
+    let end = high.min(ends.1).min(start + longest);
+    (start < end).then_some((start, end))
+}
+
+/// The Chebyshev series of the integral from −1 of the polynomial through the values.
+fn antiderivative(values: &[f64; NODES], cosines: &[f64]) -> [f64; NODES + 1] {
+    let mut terms = [0.0; NODES + 2];
+    for (term, cosines) in terms.iter_mut().zip(cosines.chunks_exact(NODES)) {
+        *term = 2.0 / NODES as f64 * values.iter().zip(cosines).map(|(v, c)| v * c).sum::<f64>();
+    }
+    let mut series = [0.0; NODES + 1];
+    for k in 1..=NODES {
+        series[k] = (terms[k - 1] - terms[k + 1]) / (2 * k) as f64;
+        series[0] += if k % 2 == 0 { -series[k] } else { series[k] };
+    }
+    series
+}

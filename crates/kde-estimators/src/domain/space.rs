@@ -1,0 +1,250 @@
+//! A checked domain, and the map between the user's coordinates and the kernel's.
+
+use std::borrow::Cow;
+
+use kde_core::{Error, ErrorKind, Grid, Points, Result};
+use kde_engine::Scale;
+
+use super::Edge;
+
+/// The mean radius, in kilometres.
+pub(crate) const EARTH_RADIUS: f64 = 6371.0088;
+
+/// One axis. Its edge is in the user's coordinates.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) struct Axis {
+    pub edge: Edge,
+    pub is_log: bool,
+}
+
+#[derive(Debug, Clone, PartialEq)]
+pub(crate) struct Space {
+    axes: Vec<Axis>,
+    /// The edges in the kernel's coordinates.
+    edges: Vec<Edge>,
+    is_sphere: bool,
+}
+
+impl Axis {
+    const OPEN: Self = Self { edge: Edge::Open, is_log: false };
+
+    fn checked(self) -> Result<Self> {
+        let (low, high) = self.edge.ends();
+        let refuse =
+            |name, expected| Err(Error::parameter(name, format_args!("{low} to {high}"), expected));
+        match self.edge {
+            Edge::Periodic(..) if self.is_log => {
+                Err(Error::unsupported("a periodic axis cannot be a log axis too"))
+            }
+            Edge::Periodic(..) if !(low < high && (high - low).is_finite()) => {
+                refuse("the period", "finite, with the low end first")
+            }
+            _ if !(low < high) => refuse("the range of the bounds", "rising, the low end first"),
+            _ if self.is_log && !(high > 0.0 && low.max(0.0).ln() < high.ln()) => {
+                refuse("the range of the bounds", "partly above 0 on a log axis")
+            }
+            _ => Ok(self),
+        }
+    }
+
+    fn kernel_edge(self) -> Edge {
+        match self.edge {
+            Edge::Bounded(low, high) => {
+                let ends = if self.is_log { (low.max(0.0).ln(), high.ln()) } else { (low, high) };
+                let is_open = ends == Edge::Open.ends();
+                if is_open { Edge::Open } else { Edge::Bounded(ends.0, ends.1) }
+            }
+            edge => edge,
+        }
+    }
+}
+
+impl Space {
+    pub fn new(axes: Vec<Axis>, is_sphere: bool) -> Result<Self> {
+        if is_sphere && axes.len() != 2 {
+            let problem =
+                format!("the sphere takes a latitude and a longitude, not {}", axes.len());
+            return Err(Error::new(ErrorKind::Dimension, problem + " axes"));
+        }
+        if is_sphere && axes != [Axis::OPEN; 2] {
+            return Err(Error::unsupported("the sphere takes no bounds, periods or log axes"));
+        }
+        let edge = |(index, axis): (usize, &Axis)| {
+            axis.checked().map(Axis::kernel_edge).map_err(|error| error.on_axis(index))
+        };
+        let edges = axes.iter().enumerate().map(edge).collect::<Result<_>>()?;
+        Ok(Self { axes, edges, is_sphere })
+    }
+
+    pub fn open(dimensions: usize) -> Self {
+        let (axes, edges) = (vec![Axis::OPEN; dimensions], vec![Edge::Open; dimensions]);
+        Self { axes, edges, is_sphere: false }
+    }
+
+    /// The given axes alone. Not for the sphere.
+    pub fn of_axes(&self, kept: &[usize]) -> Self {
+        let axes = kept.iter().map(|&axis| self.axes[axis]).collect();
+        Self { axes, edges: kept.iter().map(|&axis| self.edges[axis]).collect(), is_sphere: false }
+    }
+
+    pub fn dimensions(&self) -> usize {
+        self.axes.len()
+    }
+
+    pub fn axes(&self) -> &[Axis] {
+        &self.axes
+    }
+
+    /// The edges in the kernel's coordinates.
+    pub fn edges(&self) -> &[Edge] {
+        &self.edges
+    }
+
+    pub fn is_sphere(&self) -> bool {
+        self.is_sphere
+    }
+
+    /// Whether it is the whole of flat space, in the user's own coordinates.
+    pub fn is_open(&self) -> bool {
+        !self.is_rescaled() && self.edges.iter().all(|edge| *edge == Edge::Open)
+    }
+
+    /// Whether a density in the kernel's coordinates needs a factor to become the user's.
+    pub fn is_rescaled(&self) -> bool {
+        self.is_sphere || self.axes.iter().any(|axis| axis.is_log)
+    }
+
+    #[inline]
+    pub fn contains(&self, axis: usize, x: f64) -> bool {
+        let is_bounded = match self.axes[axis].edge {
+            Edge::Bounded(low, high) => low <= x && x <= high,
+            _ => !(self.is_sphere && axis == 0 && x.abs() > 90.0),
+        };
+        is_bounded && (x > 0.0 || !self.axes[axis].is_log)
+    }
+
+    /// A value in the kernel's coordinates, without wrapping. It may be infinite.
+    #[inline]
+    pub fn to_kernel(&self, axis: usize, x: f64) -> f64 {
+        match (self.is_sphere, self.axes[axis].is_log) {
+            (true, _) => x.to_radians(),
+            (_, true) => x.max(0.0).ln(),
+            _ => x,
+        }
+    }
+
+    #[inline]
+    pub fn to_user(&self, axis: usize, u: f64) -> f64 {
+        match (self.is_sphere, self.axes[axis]) {
+            (true, _) => u.to_degrees(),
+            // The exponential of a bound's log can fall just outside the bound.
+            (_, Axis { is_log: true, edge }) => u.exp().clamp(edge.ends().0, edge.ends().1),
+            _ => u,
+        }
+    }
+
+    /// A value in the kernel's coordinates, wrapped into its period. One that lies outside the
+    /// domain goes to some finite place inside.
+    #[inline]
+    pub fn place(&self, axis: usize, x: f64) -> f64 {
+        let (edge, u) = (self.edges[axis], self.to_kernel(axis, x));
+        match edge {
+            Edge::Periodic(..) => edge.fold(u),
+            _ if u == f64::NEG_INFINITY => {
+                f64::from_bits(1).ln().clamp(edge.ends().0, edge.ends().1)
+            }
+            _ => u.clamp(edge.ends().0, edge.ends().1),
+        }
+    }
+
+    /// [`place`](Self::place) for every coordinate. It copies only if one changes.
+    pub fn place_all<'a>(&self, points: Points<'a>) -> Cow<'a, [f64]> {
+        let holds = |(edge, (low, high)): (&Edge, (f64, f64))| {
+            edge.ends().0 <= low && high <= edge.ends().1
+        };
+        if self.is_open()
+            || !self.is_rescaled() && self.edges.iter().zip(points.ranges()).all(holds)
+        {
+            return points.coordinates().into();
+        }
+        let mut placed = points.coordinates().to_vec();
+        for row in placed.chunks_exact_mut(self.dimensions()) {
+            row.iter_mut().enumerate().for_each(|(axis, x)| *x = self.place(axis, *x));
+        }
+        placed.into()
+    }
+
+    /// The grid in the kernel's coordinates, unless wrapping breaks its order.
+    pub fn place_grid(&self, grid: &Grid) -> Option<Grid> {
+        let placed = |(axis, nodes): (usize, &Vec<f64>)| {
+            nodes.iter().map(|&x| self.place(axis, x)).collect()
+        };
+        Grid::from_axes(grid.axes().iter().enumerate().map(placed).collect()).ok()
+    }
+
+    /// Fails on the first row outside the domain, unless its weight is 0.
+    pub fn check_rows(&self, points: Points<'_>, weights: Option<&[f64]>) -> Result<()> {
+        let counts = |row: usize| weights.and_then(|weights| weights.get(row)) != Some(&0.0);
+        if self.is_open() || self.holds_ranges(&points.ranges()) {
+            return Ok(());
+        }
+        for (row, values) in points.rows().enumerate().filter(|(row, _)| counts(*row)) {
+            for (axis, &x) in values.iter().enumerate() {
+                self.check_value(axis, x).map_err(|error| error.at_row(row))?;
+            }
+        }
+        Ok(())
+    }
+
+    pub fn check_value(&self, axis: usize, x: f64) -> Result<()> {
+        let (low, high) = self.axes[axis].edge.ends();
+        let problem = match self.axes[axis] {
+            _ if self.contains(axis, x) => return Ok(()),
+            _ if self.is_sphere => {
+                format!("the latitude is {x}; it must be from -90 to 90, and come first")
+            }
+            Axis { is_log: true, .. } if x <= 0.0 => format!(
+                "the value is {x}, but a log axis needs values above 0; drop the row, or use \
+                 a lower bound instead"
+            ),
+            _ => format!(
+                "the value {x} is outside the bounds {low} to {high}; widen them or drop the row"
+            ),
+        };
+        Err(Error::new(ErrorKind::OutsideDomain, problem).on_axis(axis))
+    }
+
+    pub fn holds_ranges(&self, ranges: &[(f64, f64)]) -> bool {
+        let holds = |(axis, range): (usize, &(f64, f64))| {
+            self.contains(axis, range.0) && self.contains(axis, range.1)
+        };
+        ranges.iter().enumerate().all(holds)
+    }
+
+    /// ln of the user's volume for each unit of the kernel's, at a point in the kernel's
+    /// coordinates. On the sphere the kernel's unit is the steradian.
+    #[inline]
+    pub fn log_stretch(&self, placed: &[f64]) -> f64 {
+        let logs = self.axes.iter().zip(placed).filter(|(axis, _)| axis.is_log).map(|(_, u)| u);
+        if self.is_sphere { 2.0 * EARTH_RADIUS.ln() } else { logs.sum() }
+    }
+
+    /// Turns densities in the kernel's coordinates into the user's, which are 0 outside.
+    pub fn rescale(&self, points: Points<'_>, values: &mut [f64], scale: Scale) {
+        if !self.is_rescaled() && self.holds_ranges(&points.ranges()) {
+            return;
+        }
+        let area = self.is_sphere.then_some(EARTH_RADIUS * EARTH_RADIUS);
+        for (point, value) in points.rows().zip(values) {
+            let is_inside = point.iter().enumerate().all(|(axis, &x)| self.contains(axis, x));
+            let logs = self.axes.iter().zip(point).filter(|(axis, _)| axis.is_log);
+            let stretches = logs.map(|(_, &x)| x).chain(area);
+            *value = match (scale, is_inside) {
+                (Scale::Plain, true) => stretches.fold(*value, |value, x| value / x),
+                (Scale::Log, true) => stretches.fold(*value, |value, x| value - x.ln()),
+                (Scale::Plain, false) => 0.0,
+                (Scale::Log, false) => f64::NEG_INFINITY,
+            };
+        }
+    }
+}

@@ -1,0 +1,123 @@
+//! Densities in the user's coordinates.
+
+use kde_core::{Control, Error, Points, Result, Tolerance, simd};
+use kde_engine::{At, Estimate, Scale};
+use kde_nufft::SelfConsistent;
+
+use super::{Body, Kde, no_rows};
+use crate::domain::{Edge, Folded};
+
+impl Kde {
+    pub(super) fn evaluate(&self, at: At<'_>, scale: Scale) -> Result<Vec<f64>> {
+        let (space, d) = (&self.model.space, self.dimensions());
+        if space.is_open() {
+            return self.evaluate_placed(at, scale, self.tolerance);
+        }
+        let coordinates = match at {
+            At::Points(points) => points.expect_dimensions(d)?.coordinates().into(),
+            At::Grid(grid) => {
+                Points::trusted(&[], grid.dimensions()).expect_dimensions(d)?;
+                grid.coordinates().into()
+            }
+            _ => self.data()?,
+        };
+        let points = Points::trusted(&coordinates, d);
+        let (atol, is_grid) = (self.tolerance.atol(), matches!(at, At::Grid(_)));
+        // An atol is about the user's density, and its default about the nodes in the domain.
+        let tolerance = match space.is_rescaled() && (atol.is_some() || !space.is_sphere())
+            || is_grid && atol.is_none() && !space.holds_ranges(&points.ranges())
+        {
+            true => Tolerance::new(self.tolerance.rtol(), Some(0.0))?,
+            false => self.tolerance,
+        };
+        let grid = if let At::Grid(grid) = at { space.place_grid(grid) } else { None };
+        let mut values = match (at, &grid) {
+            (_, Some(grid)) => self.evaluate_placed(grid.into(), scale, tolerance)?,
+            (At::Data | At::LeaveOneOut, _) => self.evaluate_placed(at, scale, tolerance)?,
+            _ => {
+                let placed = space.place_all(points);
+                self.evaluate_placed(Points::trusted(&placed, d).into(), scale, tolerance)?
+            }
+        };
+        space.rescale(points, &mut values, scale);
+        Ok(values)
+    }
+
+    /// The density in the kernel's coordinates, at places within the edges.
+    pub(crate) fn evaluate_placed(
+        &self,
+        at: At<'_>,
+        scale: Scale,
+        tolerance: Tolerance,
+    ) -> Result<Vec<f64>> {
+        match &self.model.body {
+            Body::Rows(rows) => {
+                let sums = &Folded { sums: &rows.planner, edges: self.model.space.edges() };
+                Estimate { sums, ..rows.estimate(tolerance, &self.control) }.evaluate(at, scale)
+            }
+            Body::SelfConsistent(series) => of_series(series, at, scale, tolerance, &self.control),
+        }
+    }
+
+    pub(super) fn default_ranges(&self) -> Vec<(f64, f64)> {
+        let space = &self.model.space;
+        let mut ranges = match &self.model.body {
+            Body::Rows(rows) => rows.ranges(),
+            Body::SelfConsistent(series) => series.range().to_vec(),
+        };
+        if let (true, Body::Rows(rows)) = (space.is_sphere(), &self.model.body) {
+            // Meridians draw together, so the same reach spans more longitude near a pole.
+            let (low, high) = rows.sample().points().ranges()[1];
+            let farthest = ranges[0].0.abs().max(ranges[0].1.abs());
+            let reach = (low - ranges[1].0) / farthest.min(90f64.to_radians()).cos();
+            let longitudes = ((low - reach).to_degrees(), (high + reach).to_degrees());
+            let latitudes =
+                (ranges[0].0.to_degrees().max(-90.0), ranges[0].1.to_degrees().min(90.0));
+            let is_all = longitudes.1 - longitudes.0 >= 360.0;
+            return vec![latitudes, if is_all { (-180.0, 180.0) } else { longitudes }];
+        }
+        for (axis, (range, own)) in ranges.iter_mut().zip(space.axes()).enumerate() {
+            let (low, high) = own.edge.ends();
+            *range = match own.edge {
+                Edge::Periodic(..) => (low, high),
+                _ => {
+                    let cut = |u: f64| space.to_user(axis, u).clamp(low, high);
+                    (cut(range.0), cut(range.1))
+                }
+            };
+        }
+        ranges
+    }
+}
+
+fn of_series(
+    series: &SelfConsistent,
+    at: At<'_>,
+    scale: Scale,
+    tolerance: Tolerance,
+    control: &Control,
+) -> Result<Vec<f64>> {
+    let tolerance = match scale {
+        Scale::Log => Tolerance::new(tolerance.rtol(), Some(0.0))?,
+        Scale::Plain => tolerance,
+    };
+    let mut values = match at {
+        At::Points(points) => series.density(points, tolerance, control)?,
+        At::Grid(grid) => series.density_on_grid(grid, tolerance, control)?,
+        At::LeaveOneOut => return Err(no_rows("leave-one-out")),
+        _ => return Err(no_rows("its density at the data, unless they are given as points,")),
+    };
+    if scale == Scale::Log {
+        if values.iter().any(|&density| density < 0.0) {
+            return Err(Error::unsupported("negative values were kept, and they have no log"));
+        }
+        let zeros = values.iter().filter(|&&density| density == 0.0).count();
+        if zeros > 0 {
+            control.note(&format!(
+                "the self-consistent density is 0 at {zeros} of the points, so its log is -inf there"
+            ));
+        }
+        simd::ln_in_place(control.level(), &mut values);
+    }
+    Ok(values)
+}

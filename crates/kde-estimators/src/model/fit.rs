@@ -1,0 +1,169 @@
+//! From options and rows to a model.
+
+use std::borrow::Cow;
+use std::sync::Arc;
+
+use kde_bandwidth::{Bandwidth, Problem, Rule, Selection};
+use kde_core::{Error, ErrorKind, Points, Result, Sample, Tolerance};
+use kde_engine::Engine;
+use kde_kernels::{BandwidthMatrix, Kernel, Metric, ScaledKernel, Shape};
+use kde_nufft::{SelfConsistent, SelfConsistentOptions};
+
+use super::{Body, Kde, KdeBuilder, Model, Rows, no_rows};
+use crate::domain::{EARTH_RADIUS, Edge, Folded, Space};
+
+impl KdeBuilder<'_> {
+    /// Checks the options, copies the rows and chooses the bandwidth.
+    pub fn fit(&self, data: Points<'_>) -> Result<Kde> {
+        let tolerance =
+            Tolerance::new(self.rtol.unwrap_or(Tolerance::default().rtol()), self.atol)?;
+        let d = data.dimensions();
+        super::check_names(&self.names, d)?;
+        let space = self.domain.checked(d)?;
+        space.check_rows(data, self.weights)?;
+        let placed = space.place_all(data);
+        let (mut model, notes) = match &self.self_consistent {
+            Some(options) => self.fit_series(Points::trusted(&placed, d), space, options)?,
+            None => self.fit_rows(Points::trusted(&placed, d), space)?,
+        };
+        if let (Cow::Owned(_), Body::Rows(_)) = (placed, &model.body) {
+            model.given_rows = Some(data.coordinates().to_vec());
+        }
+        let (control, names, metadata) = (self.control.clone(), self.names.clone(), [].into());
+        Ok(Kde { model: Arc::new(model), tolerance, control, notes, names, metadata })
+    }
+
+    fn fit_rows(&self, points: Points<'_>, space: Space) -> Result<(Model, Vec<String>)> {
+        let sample = Arc::new(Sample::new(points, self.weights)?);
+        let Selection { matrix, notes } = self.select(&sample, &space)?;
+        let kernel = ScaledKernel::new(self.kernel.clone(), self.shape, self.metric, matrix)?;
+        let (kernel, shown_kernel) = match space.is_sphere() {
+            true => (on_unit_sphere(&kernel)?, Some(kernel)),
+            false => (kernel, None),
+        };
+        let mut rows = Rows::new(sample, kernel, self.engine);
+        rows.scales = self.row_scales(&rows, &space, points.len())?;
+        notes.iter().for_each(|note| self.control.note(note));
+        Ok((Model { shown_kernel, ..Model::new(Body::Rows(rows), space) }, notes))
+    }
+
+    fn select(&self, sample: &Arc<Sample>, space: &Space) -> Result<Selection> {
+        let (control, adjust) = (&self.control, self.adjust.unwrap_or(1.0));
+        if !(adjust > 0.0 && adjust.is_finite()) {
+            return Err(Error::parameter("adjust", adjust, "finite and above 0"));
+        }
+        let bandwidth = self.bandwidth.clone().unwrap_or_default();
+        let is_rule = matches!(bandwidth, Bandwidth::Rule(_));
+        let chart = if is_rule { space.chart(sample)? } else { sample.clone() };
+        let mut problem = Problem::new(&chart, &self.kernel, control);
+        problem.diagonal =
+            self.diagonal || self.shape != Shape::Radial || self.metric != Metric::Euclidean;
+        let mut selection = control.timed("bandwidth", || problem.select(&bandwidth))?;
+        if is_rule && (space.is_sphere() || self.metric == Metric::Haversine) {
+            // The round kernel of the same area.
+            let deviation = (selection.matrix.log_volume() / sample.dimensions() as f64).exp();
+            selection.matrix =
+                BandwidthMatrix::from_deviations(&vec![deviation; sample.dimensions()])?;
+        }
+        selection.matrix = selection.matrix.scaled(adjust)?;
+        control.explain(|| match &bandwidth {
+            Bandwidth::Rule(rule) => {
+                format!("bandwidth: {:?}, by {rule}", selection.matrix.deviations())
+            }
+            _ => format!("bandwidth: {:?}, as given", selection.matrix.deviations()),
+        });
+        Ok(selection)
+    }
+
+    fn row_scales(&self, rows: &Rows, space: &Space, count: usize) -> Result<Option<Vec<f64>>> {
+        let refuse = |problem: &str| Err(Error::unsupported(problem));
+        match (self.adaptive, self.scales) {
+            (None, None) => Ok(None),
+            (Some(_), Some(_)) => {
+                refuse("give either a sensitivity or a scale for each row, not both")
+            }
+            _ if rows.kernel.metric() == Metric::Haversine => {
+                refuse("a bandwidth for each row cannot be had on the sphere")
+            }
+            (Some(sensitivity), _) => {
+                let folded = Folded { sums: &rows.planner, edges: space.edges() };
+                let factors =
+                    || abramson_factors(&folded, &rows.kernel, sensitivity, &self.control);
+                self.control.timed("pilot", factors).map(Some)
+            }
+            (_, Some(scales)) => {
+                check_scales(scales, count)?;
+                Ok(Some(rows.sample().input_rows().map(|row| scales[row]).collect()))
+            }
+        }
+    }
+
+    fn fit_series(
+        &self,
+        points: Points<'_>,
+        space: Space,
+        options: &SelfConsistentOptions,
+    ) -> Result<(Model, Vec<String>)> {
+        let conflicts = [
+            (self.bandwidth.as_ref().is_some_and(|own| *own != Rule::Auto.into()), "a bandwidth"),
+            (self.adjust.is_some_and(|adjust| adjust != 1.0), "a factor to adjust it"),
+            (self.adaptive.is_some() || self.scales.is_some(), "an adaptive bandwidth"),
+            (self.kernel != Kernel::Gaussian, "another kernel"),
+            (self.shape != Shape::Radial || self.diagonal, "a shape"),
+            (self.metric != Metric::Euclidean || space.is_sphere(), "the sphere or a metric"),
+            (!matches!(self.engine, Engine::Auto | Engine::Nufft), "an engine other than nufft"),
+        ];
+        if let Some((_, option)) = conflicts.iter().find(|conflict| conflict.0) {
+            return Err(no_rows(option));
+        }
+        if !options.edges.is_empty() {
+            return Err(Error::unsupported("give the bounds and periods of a Kde as its domain"));
+        }
+        let edge = |edge: &Edge| match *edge {
+            Edge::Open => kde_nufft::Edge::Open,
+            Edge::Bounded(low, high) => kde_nufft::Edge::Bounded(low, high),
+            Edge::Periodic(low, high) => kde_nufft::Edge::Periodic(low, high),
+        };
+        let mut options = options.clone();
+        options.edges = space.edges().iter().map(edge).collect();
+        let fit = || SelfConsistent::fit(points, self.weights, &options, &self.control);
+        let series = self.control.timed("self-consistent fit", fit)?;
+        let notes = series.notes().to_vec();
+        Ok((Model::new(Body::SelfConsistent(series), space), notes))
+    }
+}
+
+/// The kernel of great-circle angles, from one whose bandwidth is in kilometres.
+pub(super) fn on_unit_sphere(flat: &ScaledKernel) -> Result<ScaledKernel> {
+    let deviations = flat.bandwidth().deviations();
+    let is_round = flat.bandwidth().is_diagonal() && deviations.iter().all(|h| *h == deviations[0]);
+    if !is_round || (flat.shape(), flat.metric()) != (Shape::Radial, Metric::Euclidean) {
+        let problem = "the sphere takes a radial kernel and one bandwidth, in kilometres";
+        return Err(Error::unsupported(problem));
+    }
+    let angle = flat.bandwidth().scaled(EARTH_RADIUS.recip())?;
+    ScaledKernel::new(flat.kernel().clone(), Shape::Radial, Metric::Haversine, angle)
+}
+
+pub(super) fn check_scales(scales: &[f64], rows: usize) -> Result<()> {
+    if scales.len() != rows {
+        let problem = format!("there are {} scales for {rows} rows; give one each", scales.len());
+        return Err(Error::new(ErrorKind::Dimension, problem));
+    }
+    match scales.iter().position(|scale| !(1e-100..=1e100).contains(scale)) {
+        None => Ok(()),
+        Some(row) => {
+            let expected = "above 0 and finite (from 1e-100 to 1e100)";
+            Err(Error::parameter("the scale", scales[row], expected).at_row(row))
+        }
+    }
+}
+
+fn abramson_factors(
+    _: &Folded,
+    _: &ScaledKernel,
+    _: f64,
+    _: &kde_core::Control,
+) -> Result<Vec<f64>> {
+    Err(Error::unsupported("the adaptive bandwidth is not built yet"))
+}
