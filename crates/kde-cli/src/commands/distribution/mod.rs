@@ -1,11 +1,72 @@
 //! The commands that treat an estimate as a whole distribution.
 
+mod cdf;
+mod contour;
+mod fit;
+mod geojson;
+mod quantile;
+mod sample;
+mod summary;
+
+use kde::Kde;
+
 use crate::failure::Result;
+use crate::fitted::{EstimateOptions, Fitted};
+use crate::input::Roles;
+use crate::options::GroupOptions;
+use crate::output::{Cells, ResultTable};
 use crate::report::Reporter;
+#[allow(unused_imports)]
+pub use fit::{model_bytes, saved_axes};
 
 #[derive(Debug, clap::Subcommand)]
-pub enum Command {}
+pub enum Command {
+    Cdf(cdf::Arguments),
+    Quantile(quantile::Arguments),
+    Contour(contour::Arguments),
+    Sample(sample::Arguments),
+    Summary(summary::Arguments),
+    Rank(cdf::RankArguments),
+    Fit(fit::Arguments),
+}
 
-pub fn run(command: &Command, _: &Reporter) -> Result<()> {
-    match *command {}
+pub fn run(command: &Command, reporter: &Reporter) -> Result<()> {
+    match command {
+        Command::Cdf(arguments) => cdf::run(arguments, reporter),
+        Command::Quantile(arguments) => quantile::run(arguments, reporter),
+        Command::Contour(arguments) => contour::run(arguments, reporter),
+        Command::Sample(arguments) => sample::run(arguments, reporter),
+        Command::Summary(arguments) => summary::run(arguments, reporter),
+        Command::Rank(arguments) => cdf::rank(arguments, reporter),
+        Command::Fit(arguments) => fit::run(arguments, reporter),
+    }
+}
+
+/// The estimate of each group, or the only one.
+fn fit_groups(
+    estimate: &EstimateOptions,
+    groups: &GroupOptions,
+    reporter: &Reporter,
+) -> Result<Fitted> {
+    estimate.fit_with(&Roles { by: groups.by.clone(), ..estimate.data.roles() }, reporter)
+}
+
+/// What `work` gives for each group, one after another.
+fn for_groups<T>(fitted: &Fitted, work: impl Fn(&Kde) -> kde::Result<Vec<T>>) -> Result<Vec<T>> {
+    let mut all = Vec::new();
+    for (group, model) in fitted.models.iter().enumerate() {
+        all.extend(work(model).map_err(|error| fitted.blame_group(group, &error))?);
+    }
+    Ok(all)
+}
+
+/// A table of `each` rows for each group, which starts with the group's label if there is one.
+fn group_table(fitted: &Fitted, each: usize) -> ResultTable<'_> {
+    let table = ResultTable::new(each * fitted.models.len());
+    match fitted.groups() {
+        Some(groups) => {
+            table.input(&groups.name, Cells::Text(Box::new(move |row| &groups.labels[row / each])))
+        }
+        None => table,
+    }
 }

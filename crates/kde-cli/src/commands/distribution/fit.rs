@@ -1,0 +1,65 @@
+//! `kde fit`.
+
+use std::path::PathBuf;
+
+use kde::Kde;
+
+use crate::axis::{Axis, Kind};
+use crate::failure::{Failure, Result};
+use crate::fitted::EstimateOptions;
+use crate::input::is_standard;
+use crate::output::{Staged, check_target};
+use crate::report::Reporter;
+
+/// Which axes are dates or times, as a JSON object from the axis's name to one of [`KINDS`].
+const KINDS_KEY: &str = "time-axes";
+const KINDS: [(&str, Kind); 3] =
+    [("date", Kind::Date), ("instant", Kind::Instant), ("clock", Kind::Clock)];
+
+/// Save the estimate as a model file, which every command takes in place of the table
+#[derive(Debug, clap::Args)]
+#[command(after_help = "Example:
+  kde fit penguins.csv --columns body_mass_g -o mass.kde
+  kde quantile mass.kde --p 0.5")]
+pub struct Arguments {
+    /// The model file to write
+    #[arg(long, short, value_name = "MODEL")]
+    output: PathBuf,
+    #[command(flatten)]
+    estimate: EstimateOptions,
+}
+
+pub fn run(Arguments { output, estimate }: &Arguments, reporter: &Reporter) -> Result<()> {
+    if is_standard(output) && std::io::IsTerminal::is_terminal(&std::io::stdout()) {
+        return Err(Failure::call("a terminal cannot show a model file; give -o a path"));
+    }
+    check_target(output, &estimate.inputs())?;
+    let fitted = estimate.fit(reporter)?;
+    let bytes = model_bytes(fitted.model(), &fitted.axes).map_err(|error| fitted.blame(&error))?;
+    let mut file = Staged::create(Some(output))?;
+    file.write(|writer| writer.write_all(&bytes))?;
+    file.commit()
+}
+
+/// The model's file, with the names and kinds of its axes.
+pub fn model_bytes(model: &Kde, axes: &[Axis]) -> kde::Result<Vec<u8>> {
+    let kind = |axis: &Axis| {
+        let (word, _) = KINDS.iter().find(|(_, kind)| *kind == axis.kind)?;
+        Some((axis.name.clone(), serde_json::Value::from(*word)))
+    };
+    let kinds = serde_json::Value::Object(axes.iter().filter_map(kind).collect());
+    let named = model.with_names(axes.iter().map(|axis| &axis.name))?;
+    named.with_metadata(KINDS_KEY, &kinds.to_string()).to_bytes()
+}
+
+/// The axes of a saved model. Without names they are x1, x2, ….
+pub fn saved_axes(model: &Kde) -> Vec<Axis> {
+    let kinds: serde_json::Value =
+        model.metadata(KINDS_KEY).and_then(|text| text.parse().ok()).unwrap_or_default();
+    let axis = |index: usize| {
+        let name = model.names().get(index).cloned().unwrap_or_else(|| format!("x{}", index + 1));
+        let kind = KINDS.iter().find(|(word, _)| kinds[&name] == *word);
+        Axis { kind: kind.map_or(Kind::Number, |(_, kind)| *kind), name }
+    };
+    (0..model.dimensions()).map(axis).collect()
+}

@@ -1,0 +1,36 @@
+//! Contours as GeoJSON (RFC 7946).
+
+use kde::{Contour, Polygon};
+use serde_json::{Value, json};
+
+use crate::fitted::Fitted;
+
+/// A feature for each contour. They come group after group.
+pub fn collection(fitted: &Fitted, contours: &[Contour]) -> Value {
+    let (each, is_sphere) =
+        (contours.len() / fitted.models.len(), fitted.model().domain().is_sphere());
+    let feature = |(index, contour): (usize, &Contour)| {
+        let mut properties =
+            json!({"mass": contour.mass, "level": contour.level, "area": contour.area});
+        if let Some(groups) = fitted.groups() {
+            let is_taken = properties.get(groups.name.to_lowercase()).is_some();
+            let name =
+                if is_taken { format!("{}_input", groups.name) } else { groups.name.clone() };
+            properties[name] = json!(groups.labels[index / each]);
+        }
+        let parts: Vec<_> = contour.polygons.iter().map(|part| rings(part, is_sphere)).collect();
+        let geometry = json!({"type": "MultiPolygon", "coordinates": parts});
+        json!({"type": "Feature", "properties": properties, "geometry": geometry})
+    };
+    let features: Vec<Value> = contours.iter().enumerate().map(feature).collect();
+    json!({"type": "FeatureCollection", "features": features})
+}
+
+/// GeoJSON has the longitude first, and swapping the axes turns each ring around.
+fn rings(polygon: &Polygon, is_sphere: bool) -> Vec<Vec<[f64; 2]>> {
+    let ring = |ring: &Vec<[f64; 2]>| match is_sphere {
+        true => ring.iter().rev().map(|&[latitude, longitude]| [longitude, latitude]).collect(),
+        false => ring.clone(),
+    };
+    [&polygon.exterior].into_iter().chain(&polygon.holes).map(ring).collect()
+}

@@ -1,0 +1,50 @@
+//! `kde quantile`.
+
+use super::{fit_groups, for_groups, group_table};
+use crate::failure::{Failure, Result};
+use crate::fitted::EstimateOptions;
+use crate::options::GroupOptions;
+use crate::output::OutputOptions;
+use crate::report::Reporter;
+
+/// Give the values below which given shares of the estimate lie
+#[derive(Debug, clap::Args)]
+#[command(after_help = "Example:
+  kde quantile penguins.csv --columns body_mass_g --by species --p 0.05,0.5,0.95")]
+pub struct Arguments {
+    /// The probabilities, each from 0 to 1
+    #[arg(
+        long,
+        value_name = "P[,P…]",
+        value_delimiter = ',',
+        required = true,
+        allow_hyphen_values = true
+    )]
+    p: Vec<f64>,
+    #[command(flatten)]
+    estimate: EstimateOptions,
+    #[command(flatten)]
+    groups: GroupOptions,
+    #[command(flatten)]
+    output: OutputOptions,
+}
+
+pub fn run(
+    Arguments { p, estimate, groups, output }: &Arguments,
+    reporter: &Reporter,
+) -> Result<()> {
+    if let Some(p) = p.iter().find(|p| !(0.0..=1.0).contains(*p)) {
+        return Err(Failure::call(format!("--p: the probability is {p}; it must be from 0 to 1")));
+    }
+    let destination = output.destination(&estimate.inputs(), reporter)?;
+    let fitted = fit_groups(estimate, groups, reporter)?;
+    if fitted.axes.len() != 1 {
+        return Err(Failure::call(format!(
+            "a quantile needs one column, and there are {}; choose it with --columns, or fix the others with --given",
+            fitted.axes.len()
+        )));
+    }
+    let quantiles = for_groups(&fitted, |model| model.quantile(p))?;
+    let table = group_table(&fitted, p.len()).result("p", p.repeat(fitted.models.len()));
+    destination.write(&table.result_of_kind("quantile", fitted.axes[0].kind, quantiles))
+}
