@@ -33,11 +33,35 @@ pub enum Rule {
     Scott,
     /// The same with (n·(d+2)/4)^(−1/(d+4)).
     Silverman,
+    /// R's `bw.nrd0` on each axis: 0.9·min(deviation, interquartile range/1.34)·n^(−1/5).
+    Nrd0,
+    /// Sheather and Jones's solve-the-equation rule on each axis, as R's `bw.SJ` without bins.
+    SheatherJones,
+    /// Botev's improved Sheather–Jones rule on each axis, guarded against rounded data.
+    Isj,
+    /// The two-stage plug-in matrix, as `Hpi` of R's ks. Up to six dimensions.
+    Plugin,
+    /// Least-squares cross-validation, as `Hlscv` of R's ks. Up to six dimensions.
+    Lscv,
+    /// Smoothed cross-validation, as `Hscv` of R's ks. Up to six dimensions.
+    Scv,
+    /// The best leave-one-out likelihood.
+    LikelihoodCv,
 }
 
 impl Rule {
-    const NAMED: [(&'static str, Self); 3] =
-        [("auto", Self::Auto), ("scott", Self::Scott), ("silverman", Self::Silverman)];
+    const NAMED: [(&'static str, Self); 10] = [
+        ("auto", Self::Auto),
+        ("scott", Self::Scott),
+        ("silverman", Self::Silverman),
+        ("nrd0", Self::Nrd0),
+        ("sheather-jones", Self::SheatherJones),
+        ("isj", Self::Isj),
+        ("plugin", Self::Plugin),
+        ("lscv", Self::Lscv),
+        ("scv", Self::Scv),
+        ("likelihood-cv", Self::LikelihoodCv),
+    ];
 }
 
 impl Bandwidth {

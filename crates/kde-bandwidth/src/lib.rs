@@ -10,18 +10,30 @@
 //! # Ok::<(), kde_core::Error>(())
 //! ```
 
+mod adaptive;
+mod auto;
+mod bulk;
 mod choice;
-mod reference;
+mod curve;
+mod frame;
+mod indices;
+mod pairs;
+mod rules;
+mod search;
 mod select;
 mod spread;
+mod summary;
+mod ties;
 
 #[doc(hidden)]
 pub mod regression;
 
 pub use choice::{Bandwidth, Rule};
+pub use curve::{Criterion, CriterionCurve, CriterionCurveBuilder};
 
 #[doc(hidden)]
 pub use {
+    adaptive::abramson_factors,
     select::{Problem, Selection},
     spread::Spread,
 };

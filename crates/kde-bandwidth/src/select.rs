@@ -1,11 +1,25 @@
 //! From what the user asked for to a bandwidth matrix.
 
+use std::cell::RefCell;
 use std::sync::Arc;
 
-use kde_core::{Control, Result, Sample};
+use kde_core::{Control, Error, Points, Result, Sample};
 use kde_kernels::{BandwidthMatrix, Kernel};
 
-use crate::{Bandwidth, Rule, reference};
+use crate::curve::{Criterion, Trace};
+use crate::pairs::MOST_SPECTRAL_AXES;
+use crate::rules::reference::{self, shrinkage};
+use crate::rules::{cross_validation, likelihood, plugin, scv, sheather_jones};
+use crate::summary::{column, probe, thinned};
+use crate::ties::Ties;
+use crate::{Bandwidth, Rule, Spread, auto};
+
+/// The most axes of the rules that estimate derivatives or squared errors.
+pub(crate) const MOST_AXES: usize = 6;
+/// The most rows that a rule sees where it must visit every pair.
+pub(crate) const MOST_PAIRED_ROWS: usize = 5000;
+/// With fewer effective rows there is not one whole pair.
+const FEWEST_ROWS: f64 = 2.5;
 
 /// What a bandwidth is chosen for.
 #[derive(Debug, Clone, Copy)]
@@ -17,6 +31,12 @@ pub struct Problem<'a> {
     pub kernel: &'a Kernel,
     /// Whether a rule must give a diagonal matrix.
     pub diagonal: bool,
+    /// Whether `auto` warns of tails and edges, naming the options of a density estimate.
+    pub advises: bool,
+    /// The axes that have bounds, a period or a log scale already, and so get no such warning.
+    pub axes_with_domain: &'a [usize],
+    /// Whether the bandwidth will adapt to each row, so that heavy tails need no warning.
+    pub is_adaptive: bool,
     /// How the work runs.
     pub control: &'a Control,
 }
@@ -30,19 +50,148 @@ pub struct Selection {
     pub notes: Vec<String>,
 }
 
+/// What the rules find besides a bandwidth.
+#[derive(Debug, Default)]
+pub(crate) struct Findings {
+    pub notes: RefCell<Vec<String>>,
+    /// The curve, if one is wanted.
+    pub trace: Option<Trace>,
+}
+
+/// A problem whose data have a spread, with what every selector needs to know of them.
+pub(crate) struct Job<'a> {
+    pub problem: Problem<'a>,
+    pub spread: Spread,
+    pub probe: Sample,
+    pub ties: Ties,
+    findings: &'a Findings,
+}
+
 impl<'a> Problem<'a> {
-    /// A problem whose answer may be a full matrix.
+    /// A problem whose answer may be a full matrix, without advice.
     pub fn new(sample: &'a Arc<Sample>, kernel: &'a Kernel, control: &'a Control) -> Self {
-        Self { sample, kernel, diagonal: false, control }
+        let (advises, axes_with_domain, is_adaptive) = (false, &[], false);
+        Self { sample, kernel, diagonal: false, advises, axes_with_domain, is_adaptive, control }
     }
 
     /// Checks a given bandwidth, or applies a rule.
     pub fn select(&self, bandwidth: &Bandwidth) -> Result<Selection> {
+        let findings = Findings::default();
         let matrix = match bandwidth.given(self.sample.dimensions())? {
             Ok(matrix) => matrix,
-            Err(Rule::Auto | Rule::Scott) => reference::scott(self)?,
-            Err(Rule::Silverman) => reference::silverman(self)?,
+            Err(rule) => self.apply(rule, &findings)?,
         };
-        Ok(Selection { matrix, notes: Vec::new() })
+        Ok(Selection { matrix, notes: findings.notes.into_inner() })
     }
+
+    pub(crate) fn apply(&self, rule: Rule, findings: &Findings) -> Result<BandwidthMatrix> {
+        let (d, count) = (self.sample.dimensions(), self.sample.effective_len());
+        if d > MOST_AXES && matches!(rule, Rule::Plugin | Rule::Lscv | Rule::Scv) {
+            return Err(Error::unsupported(format!(
+                "the {rule} rule serves up to {MOST_AXES} dimensions, and the data have {d}; \
+                 use auto or likelihood-cv"
+            )));
+        }
+        if count < FEWEST_ROWS {
+            findings.notes.borrow_mut().push(format!(
+                "the data count as only {count:.2} rows of equal weight, so the bandwidth is a \
+                 guess from their spread"
+            ));
+        }
+        match rule {
+            Rule::Scott => reference::scott(self),
+            Rule::Silverman => reference::silverman(self),
+            Rule::Nrd0 => reference::nrd0(self),
+            _ if count < FEWEST_ROWS => reference::silverman(self),
+            Rule::Auto => auto::select(&Job::new(*self, findings)?),
+            Rule::SheatherJones | Rule::Isj if d > 1 => self.axis_by_axis(rule, findings),
+            _ if d > MOST_SPECTRAL_AXES => self.on_few_rows(rule, findings),
+            _ => Job::new(*self, findings)?.run(rule),
+        }
+    }
+
+    fn axis_by_axis(&self, rule: Rule, findings: &Findings) -> Result<BandwidthMatrix> {
+        let mut deviations = Vec::new();
+        for axis in 0..self.sample.dimensions() {
+            let values = column(self.sample, axis);
+            let sample = Arc::new(Sample::new(Points::trusted(&values, 1), self.sample.weights())?);
+            let selection = Problem::new(&sample, self.kernel, self.control).select(&rule.into());
+            let Selection { matrix, notes } = selection.map_err(|error| error.on_axis(axis))?;
+            findings.notes.borrow_mut().extend(notes.iter().map(|n| format!("axis {axis}: {n}")));
+            deviations.push(matrix.deviations()[0]);
+        }
+        BandwidthMatrix::from_deviations(&deviations)
+    }
+
+    fn on_few_rows(&self, rule: Rule, findings: &Findings) -> Result<BandwidthMatrix> {
+        if self.sample.len() <= MOST_PAIRED_ROWS {
+            return Job::new(*self, findings)?.run(rule);
+        }
+        Spread::new(self.sample, self.diagonal, self.control)?.matrix()?;
+        let few = Arc::new(thinned(self.sample, MOST_PAIRED_ROWS)?.into_owned());
+        let job = Job::new(Problem { sample: &few, ..*self }, findings)?;
+        job.note(format!(
+            "above {MOST_SPECTRAL_AXES} dimensions {rule} is applied to {} of the rows, and its \
+             bandwidth is scaled to the number of all of them",
+            few.len()
+        ));
+        job.run(rule)?.scaled(shrinkage(&few, self.sample))
+    }
+}
+
+impl<'a> Job<'a> {
+    pub fn new(problem: Problem<'a>, findings: &'a Findings) -> Result<Self> {
+        let spread = Spread::new(problem.sample, problem.diagonal, problem.control)?;
+        let probe = probe(problem.sample)?;
+        Ok(Self { problem, spread, ties: Ties::new(&probe), probe, findings })
+    }
+
+    pub fn note(&self, note: impl Into<String>) {
+        self.findings.notes.borrow_mut().push(note.into());
+    }
+
+    /// Records a criterion at multiples of the chosen bandwidth, if its curve is wanted.
+    pub fn trace(&self, criterion: Criterion, at: &dyn Fn(f64) -> Result<f64>) -> Result<()> {
+        self.findings.trace.as_ref().map_or(Ok(()), |trace| trace.record(criterion, at))
+    }
+
+    /// Applies a rule that searches. One that finds nothing hands over to `auto`, and says so.
+    fn run(&self, rule: Rule) -> Result<BandwidthMatrix> {
+        let found = match rule {
+            Rule::SheatherJones => sheather_jones::solve_the_equation(self),
+            Rule::Isj => sheather_jones::improved(self),
+            Rule::Plugin => plugin::select(self),
+            Rule::Scv => scv::select(self),
+            Rule::Lscv => cross_validation::least_squares(self),
+            _ => likelihood::select(self),
+        }?;
+        let Some(matrix) = found else {
+            self.note(format!(
+                "{rule} has no solution on these data, as happens with ties or few rows, so the \
+                 bandwidth is that of auto"
+            ));
+            return auto::select(self);
+        };
+        self.warn_of_ties(rule, &matrix);
+        Ok(matrix)
+    }
+
+    fn warn_of_ties(&self, rule: Rule, matrix: &BandwidthMatrix) {
+        let (d, steps) = (matrix.dimensions(), &self.ties.steps);
+        if let Some(spike) = self.ties.heaviest_atom().filter(|_| rule != Rule::Isj) {
+            self.note(format!("{spike}, which may mislead {rule}; auto allows for ties"));
+        } else if let Some(axis) = (0..d).find(|&a| matrix.deviations()[a] < 0.5 * steps[a]) {
+            self.note(format!(
+                "the values{} are rounded to {:.2e}, and the bandwidth of {rule} is under half of \
+                 that, so the estimate ripples; auto allows for rounding",
+                on_axis(axis, d),
+                steps[axis]
+            ));
+        }
+    }
+}
+
+/// The words that place a note, where there is more than one axis.
+pub(crate) fn on_axis(axis: usize, dimensions: usize) -> String {
+    if dimensions == 1 { String::new() } else { format!(" of axis {axis}") }
 }

@@ -1,0 +1,199 @@
+//! A rule's criterion over bandwidths, to read or to plot.
+
+use std::cell::RefCell;
+use std::fmt;
+use std::sync::Arc;
+
+use kde_core::{Control, Error, Points, Result, Sample};
+use kde_kernels::{BandwidthMatrix, Kernel};
+
+use crate::pairs::MOST_SPECTRAL_AXES;
+use crate::rules::cross_validation::trace_about;
+use crate::rules::reference::shrinkage;
+use crate::select::{Findings, Job, MOST_AXES, MOST_PAIRED_ROWS};
+use crate::summary::thinned;
+use crate::{Problem, Rule};
+
+/// What a [`CriterionCurve`] shows. All but the fixed point are better when lower.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Criterion {
+    /// Least-squares cross-validation: the integrated squared error, less a constant. It is also
+    /// the curve of `auto`, of the rules of thumb, and of rules that treat each axis alone.
+    LeastSquares,
+    /// The plug-in estimate of the asymptotic mean integrated squared error.
+    AsymptoticError,
+    /// The smoothed cross-validation estimate of the mean integrated squared error.
+    SmoothedError,
+    /// Minus the mean leave-one-out log density.
+    NegativeLogLikelihood,
+    /// The log of the bandwidth that an equation gives back, over the one put in: 0 at a root.
+    FixedPoint,
+}
+
+/// The options of a [`CriterionCurve`].
+#[derive(Debug, Clone, Default)]
+#[must_use]
+pub struct CriterionCurveBuilder<'a> {
+    rule: Rule,
+    weights: Option<&'a [f64]>,
+    diagonal: bool,
+    factors: Option<&'a [f64]>,
+    control: Control,
+}
+
+/// A rule's criterion at multiples of the bandwidth that it chooses.
+///
+/// ```
+/// use kde_bandwidth::{CriterionCurve, Rule};
+/// use kde_core::Points;
+///
+/// let data = [0.1, 0.5, 0.6, 0.9, 1.3, 1.4, 2.2, 3.0];
+/// let options = CriterionCurve::builder().rule(Rule::LikelihoodCv).factors(&[0.5, 1.0, 2.0]);
+/// let curve = options.compute(Points::from_values(&data)?)?;
+/// assert!(curve.values()[1] < curve.values()[0].min(curve.values()[2]));
+/// # Ok::<(), kde_core::Error>(())
+/// ```
+#[derive(Debug, Clone)]
+pub struct CriterionCurve {
+    bandwidth: BandwidthMatrix,
+    criterion: Criterion,
+    factors: Vec<f64>,
+    values: Vec<f64>,
+    notes: Vec<String>,
+}
+
+/// The multiples at which a curve is wanted, and the curve once a rule has recorded it.
+#[derive(Debug)]
+pub(crate) struct Trace {
+    factors: Vec<f64>,
+    recorded: RefCell<Option<(Criterion, Vec<f64>)>>,
+}
+
+impl Trace {
+    pub fn record(&self, criterion: Criterion, at: &dyn Fn(f64) -> Result<f64>) -> Result<()> {
+        let values = self.factors.iter().map(|&factor| at(factor)).collect::<Result<_>>()?;
+        self.recorded.replace(Some((criterion, values)));
+        Ok(())
+    }
+}
+
+impl<'a> CriterionCurveBuilder<'a> {
+    /// The rule. The default is [`Rule::Auto`].
+    pub fn rule(self, rule: Rule) -> Self {
+        Self { rule, ..self }
+    }
+
+    /// A weight of at least 0 for each row.
+    pub fn weights(self, weights: impl Into<Option<&'a [f64]>>) -> Self {
+        Self { weights: weights.into(), ..self }
+    }
+
+    /// Whether the rule must choose a diagonal matrix.
+    pub fn diagonal(self, diagonal: bool) -> Self {
+        Self { diagonal, ..self }
+    }
+
+    /// The multiples of the chosen deviations, each from 0.001 to 1,000. The default is 49 of them
+    /// from ⅛ to 8, even in their logs.
+    pub fn factors(self, factors: impl Into<Option<&'a [f64]>>) -> Self {
+        Self { factors: factors.into(), ..self }
+    }
+
+    /// Threads, cancelling and an observer.
+    pub fn control(self, control: Control) -> Self {
+        Self { control, ..self }
+    }
+
+    /// Applies the rule and traces its criterion.
+    ///
+    /// Fails where the rule does, and above six dimensions for all but the likelihood.
+    pub fn compute(&self, data: Points<'_>) -> Result<CriterionCurve> {
+        let even = || (-24..=24).map(|step| (f64::from(step) / 8.0).exp2()).collect();
+        let factors: Vec<f64> = self.factors.map_or_else(even, <[f64]>::to_vec);
+        if let Some(factor) = factors.iter().find(|factor| !(1e-3..=1e3).contains(*factor)) {
+            return Err(Error::parameter("a factor of the curve", factor, "from 0.001 to 1000"));
+        }
+        let sample = Arc::new(Sample::new(data, self.weights)?);
+        let mut problem = Problem::new(&sample, &Kernel::Gaussian, &self.control);
+        problem.diagonal = self.diagonal;
+        let trace = Some(Trace { factors: factors.clone(), recorded: None.into() });
+        let findings = Findings { trace, ..Findings::default() };
+        let bandwidth = problem.apply(self.rule, &findings)?;
+        let recorded = || findings.trace.as_ref().and_then(|trace| trace.recorded.take());
+        let (criterion, values) = match recorded() {
+            Some(curve) => curve,
+            None => {
+                trace_least_squares(problem, &bandwidth, &findings)?;
+                recorded().unwrap_or((Criterion::LeastSquares, Vec::new()))
+            }
+        };
+        let notes = findings.notes.into_inner();
+        notes.iter().for_each(|note| self.control.note(note));
+        Ok(CriterionCurve { bandwidth, criterion, factors, values, notes })
+    }
+}
+
+fn trace_least_squares(
+    problem: Problem<'_>,
+    bandwidth: &BandwidthMatrix,
+    findings: &Findings,
+) -> Result<()> {
+    let (sample, d) = (problem.sample, problem.sample.dimensions());
+    if d > MOST_AXES || sample.effective_len() < 1.001 {
+        return Err(Error::unsupported(format!(
+            "a least-squares curve needs two rows that share the weight, in up to {MOST_AXES} \
+             dimensions; use the likelihood-cv rule"
+        )));
+    }
+    if d <= MOST_SPECTRAL_AXES {
+        return trace_about(&Job::new(problem, findings)?, bandwidth);
+    }
+    let few = Arc::new(thinned(sample, MOST_PAIRED_ROWS)?.into_owned());
+    let bandwidth = bandwidth.scaled(shrinkage(&few, sample).recip())?;
+    trace_about(&Job::new(Problem { sample: &few, ..problem }, findings)?, &bandwidth)
+}
+
+impl CriterionCurve {
+    /// The options, at their defaults.
+    pub fn builder<'a>() -> CriterionCurveBuilder<'a> {
+        CriterionCurveBuilder::default()
+    }
+
+    /// The bandwidth that the rule chose.
+    pub fn bandwidth(&self) -> &BandwidthMatrix {
+        &self.bandwidth
+    }
+
+    /// What the values are.
+    pub fn criterion(&self) -> Criterion {
+        self.criterion
+    }
+
+    /// The multiples of the chosen deviations.
+    pub fn factors(&self) -> &[f64] {
+        &self.factors
+    }
+
+    /// The criterion at each multiple, for the Gaussian kernel and in the data's units.
+    pub fn values(&self) -> &[f64] {
+        &self.values
+    }
+
+    /// The rule's warnings.
+    pub fn notes(&self) -> &[String] {
+        &self.notes
+    }
+}
+
+impl fmt::Display for Criterion {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.pad(match self {
+            Self::LeastSquares => "least-squares",
+            Self::AsymptoticError => "asymptotic-error",
+            Self::SmoothedError => "smoothed-error",
+            Self::NegativeLogLikelihood => "negative-log-likelihood",
+            Self::FixedPoint => "fixed-point",
+        })
+    }
+}

@@ -1,0 +1,252 @@
+//! Means of a Gaussian kernel and its derivatives over all pairs of rows.
+//!
+//! Every selector but the likelihood is made of these. They come from the differences themselves
+//! where there are few, and else from the sample's power spectrum, which one pass over the rows
+//! gives for a whole band of kernels.
+
+mod blocks;
+mod differences;
+mod spectrum;
+
+use std::cell::{OnceCell, RefCell};
+use std::rc::Rc;
+
+use kde_core::{Control, Result, Sample};
+
+use crate::frame::{Frame, Matrix, extremes, inverse, peak, round};
+use crate::indices::{Index, index_of, order};
+use crate::search::Slope;
+use crate::summary::thinned;
+use blocks::{Blocks, Polynomial};
+use differences::Differences;
+use spectrum::Lattice;
+
+/// Above this dimension a spectrum is too large, and every pair is visited.
+pub(crate) const MOST_SPECTRAL_AXES: usize = 3;
+
+/// How near the means are.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Precision {
+    /// Well within their own sampling noise, without derivatives above the second.
+    Statistical,
+    /// Near enough to follow a rule's definition.
+    Definition,
+}
+
+/// The pairs of a sample's rows, in a frame.
+pub(crate) struct Pairs<'a> {
+    sample: &'a Sample,
+    pub frame: &'a Frame,
+    control: Control,
+    precision: Precision,
+    /// The effective number of rows, N.
+    pub count: f64,
+    /// The step of each rounded axis. The spectrum is cut at half its frequency.
+    steps: &'a [f64],
+    probe: OnceCell<Matrix>,
+    bands: RefCell<Vec<Rc<Band>>>,
+}
+
+/// What serves the kernels between a narrowest one and a multiple of it.
+pub(crate) struct Band {
+    /// The inverse of the narrowest kernel.
+    whitening: Matrix,
+    span: f64,
+    terms: Box<dyn Blocks>,
+    is_spectrum: bool,
+    control: Control,
+}
+
+impl<'a> Pairs<'a> {
+    pub fn new(sample: &'a Sample, frame: &'a Frame, control: &Control) -> Self {
+        Self {
+            sample,
+            frame,
+            control: control.quiet(),
+            precision: Precision::Definition,
+            count: sample.effective_len(),
+            steps: &[],
+            probe: OnceCell::new(),
+            bands: RefCell::default(),
+        }
+    }
+
+    pub fn precision(self, precision: Precision) -> Self {
+        Self { precision, ..self }
+    }
+
+    /// Takes the spectrum to be only noise where rounding to these `steps` fills it with copies.
+    pub fn cut(self, steps: &'a [f64]) -> Self {
+        Self { steps, ..self }
+    }
+
+    pub fn dimensions(&self) -> usize {
+        self.frame.dimensions()
+    }
+
+    /// The integrated variance of the estimate with this kernel: ∫K²/N.
+    pub fn variance(&self, kernel: &Matrix) -> Slope {
+        let d = self.dimensions();
+        let value = peak(kernel) * (-0.5 * d as f64).exp2() / self.count;
+        Slope { value, gradient: round(d, -0.5 * value) }
+    }
+
+    /// A band that serves the kernels from `narrowest` up to `span` times it.
+    pub fn band(&self, narrowest: &Matrix, span: f64) -> Result<Rc<Band>> {
+        let known = self.bands.borrow().iter().rfind(|band| band.serves(narrowest, span)).cloned();
+        if let Some(band) = known {
+            return Ok(band);
+        }
+        // A search moves, so a band has slack: as much as the dimension lets it afford.
+        let slack = match (self.dimensions(), self.precision) {
+            (1, Precision::Definition) => 6.0,
+            (1, Precision::Statistical) => 1.5,
+            (2, Precision::Definition) => 1.5,
+            (2 | 3, _) => 1.25,
+            _ => 8.0,
+        };
+        self.prepare(&(narrowest / slack), span * slack * slack)
+    }
+
+    /// Makes the band for just these kernels, for a search that knows its range.
+    pub fn prepare(&self, narrowest: &Matrix, span: f64) -> Result<Rc<Band>> {
+        let band = Rc::new(self.build(narrowest, span)?);
+        let mut bands = self.bands.borrow_mut();
+        if self.dimensions() > 1 {
+            bands.clear();
+        }
+        bands.push(band.clone());
+        Ok(band)
+    }
+
+    /// ψᵣ for each index r: the mean over all pairs, a row with itself too, of that derivative of
+    /// the round kernel with this `deviation`.
+    pub fn functionals(&self, deviation: f64, indices: &[Index]) -> Result<Vec<f64>> {
+        let kernel = round(self.dimensions(), deviation);
+        let means = self.band(&kernel, 1.0)?.derivatives(&kernel, indices)?;
+        let own = peak(&kernel) / self.count;
+        let whole = |(mean, index): (&f64, &Index)| {
+            let sum = own * crate::indices::hermite_at_zero(index) + self.distinct() * mean;
+            sum / deviation.powi(order(index) as i32)
+        };
+        Ok(means.iter().zip(indices).map(whole).collect())
+    }
+
+    /// ψ of one order, in one dimension.
+    pub fn functional(&self, order: u8, deviation: f64) -> Result<f64> {
+        Ok(self.functionals(deviation, &[vec![order]])?[0])
+    }
+
+    /// The share of the pairs' weight in pairs of two different rows.
+    pub fn distinct(&self) -> f64 {
+        1.0 - self.count.recip()
+    }
+
+    fn build(&self, narrowest: &Matrix, span: f64) -> Result<Band> {
+        let whitening = inverse(narrowest);
+        let lattice = match self.dimensions() <= MOST_SPECTRAL_AXES {
+            true => Some(Lattice::plan(self, narrowest, &(&whitening * self.probe()?), span)),
+            false => None,
+        };
+        let lattice = lattice.filter(|lattice| lattice.beats_differences(self.sample.len()));
+        let terms: Box<dyn Blocks> = match &lattice {
+            Some(lattice) => Box::new(lattice.spectrum(self, &whitening)?),
+            None => Box::new(Differences::new(self.sample, self.frame)),
+        };
+        let control = self.control.clone();
+        Ok(Band { whitening, span, terms, is_spectrum: lattice.is_some(), control })
+    }
+
+    fn probe(&self) -> Result<&Matrix> {
+        if let Some(probe) = self.probe.get() {
+            return Ok(probe);
+        }
+        let rows = thinned(self.sample, spectrum::PROBE_ROWS)?;
+        Ok(self
+            .probe
+            .get_or_init(|| self.frame.place(rows.points(), &round(self.dimensions(), 1.0))))
+    }
+}
+
+impl Band {
+    /// Whether it serves the kernels from `narrowest` up to `span` times it.
+    pub fn serves(&self, narrowest: &Matrix, span: f64) -> bool {
+        let (least, most) = extremes(&(&self.whitening * narrowest));
+        least >= 1.0 && most * span <= self.span
+    }
+
+    /// The kernel's mean over the pairs of two different rows.
+    ///
+    /// Data longer than a spectrum's period add a constant, so compare values only within a band.
+    pub fn mean(&self, kernel: &Matrix) -> Result<f64> {
+        Ok(self.derivatives(kernel, &[vec![0; kernel.nrows()]])?[0])
+    }
+
+    /// The same, with its gradient.
+    pub fn slope(&self, kernel: &Matrix) -> Result<Slope> {
+        let d = kernel.nrows();
+        let mut indices = vec![vec![0; d]];
+        indices.extend((0..d).flat_map(|i| (0..=i).map(move |j| index_of(&[i, j], d))));
+        let means = self.derivatives(kernel, &indices)?;
+        // The heat equation: a Gaussian's derivative by its covariance is half its Hessian.
+        let entry = |i: usize, j: usize| 0.5 * means[1 + i.max(j) * (i.max(j) + 1) / 2 + i.min(j)];
+        Ok(Slope { value: means[0], gradient: Matrix::from_fn(d, d, entry) })
+    }
+
+    /// Derivatives of even order, along the axes in which the kernel is standard.
+    fn derivatives(&self, kernel: &Matrix, indices: &[Index]) -> Result<Vec<f64>> {
+        let (map, polynomial) = match self.is_spectrum {
+            true => (kernel.transpose(), Polynomial::Power),
+            false => (inverse(kernel), Polynomial::Hermite),
+        };
+        let mut sums = blocks::sums(&*self.terms, &map, polynomial, indices, &self.control)?;
+        for (sum, index) in sums.iter_mut().zip(indices) {
+            *sum *= match self.is_spectrum {
+                true => (-1f64).powi(order(index) as i32 / 2),
+                false => peak(kernel),
+            };
+        }
+        Ok(sums)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use kde_core::Points;
+    use kde_testkit::Random;
+
+    use super::*;
+
+    /// ψ of order 4 along the first axis, pair by pair.
+    fn exact(sample: &Sample, pilot: f64) -> f64 {
+        let (points, d) = (sample.points(), sample.dimensions());
+        let term = |k: usize| {
+            let (i, j) = (k / points.len(), k % points.len());
+            let square = |a: usize| ((points.row(i)[a] - points.row(j)[a]) / pilot).powi(2);
+            let hermite = square(0) * (square(0) - 6.0) + 3.0;
+            let gaussian = (-0.5 * (0..d).map(square).sum::<f64>()).exp();
+            sample.weight(i) * sample.weight(j) * hermite * gaussian
+        };
+        let total: f64 = (0..points.len().pow(2)).map(term).sum();
+        total * peak(&round(d, pilot)) / sample.total_weight().powi(2) / pilot.powi(4)
+    }
+
+    #[test]
+    fn both_ways_give_the_sum_over_all_pairs() {
+        let mut random = Random::new(3);
+        let cases =
+            [(1, 9, 1e-12), (1, 900, 1e-5), (2, 900, 1e-3), (3, 1500, 1e-2), (5, 60, 1e-12)];
+        for (d, rows, tolerance) in cases {
+            let (values, weights) = (random.normals(d * rows), random.uniforms(rows));
+            let sample = Sample::new(Points::new(&values, d).unwrap(), Some(&weights)).unwrap();
+            let frame = Frame::scaling(vec![0.1; d], vec![1.0; d]);
+            for (level, control) in kde_testkit::controls() {
+                let pairs = Pairs::new(&sample, &frame, &control);
+                let found = pairs.functionals(0.5, &[index_of(&[0; 4], d)]).unwrap()[0];
+                let error = (found / exact(&sample, 0.5) - 1.0).abs();
+                assert!(error < tolerance, "{d} axes, {rows} rows, {level}: {error:e}");
+                assert_eq!(pairs.bands.borrow()[0].is_spectrum, rows > 100);
+            }
+        }
+    }
+}

@@ -1,0 +1,110 @@
+//! Quantiles and subsamples that respect weights.
+
+use std::borrow::Cow;
+
+use kde_core::{Points, Result, Sample};
+
+/// The values of one axis.
+pub(crate) fn column(sample: &Sample, axis: usize) -> Vec<f64> {
+    sample.points().rows().map(|row| row[axis]).collect()
+}
+
+/// The quantiles of `values` at `shares`. Without weights they are R's default, type 7.
+///
+/// With weights, each value stands at the middle of its weight, the first at 0 and the last at 1.
+pub(crate) fn quantiles<const K: usize>(
+    mut values: Vec<f64>,
+    weights: Option<&[f64]>,
+    shares: [f64; K],
+) -> [f64; K] {
+    let between = |low: f64, high: f64, part: f64| match part > 0.0 {
+        true => low + part * (high - low),
+        false => low,
+    };
+    let Some(weights) = weights.filter(|weights| weights.len() > 1) else {
+        return shares.map(|share| {
+            let place = share * (values.len() - 1) as f64;
+            let (_, &mut low, above) =
+                values.select_nth_unstable_by(place as usize, f64::total_cmp);
+            between(low, above.iter().copied().fold(f64::INFINITY, f64::min), place.fract())
+        });
+    };
+    let mut rows: Vec<(f64, f64)> = values.into_iter().zip(weights.iter().copied()).collect();
+    rows.sort_unstable_by(|a, b| a.0.total_cmp(&b.0).then(a.1.total_cmp(&b.1)));
+    let mut places = vec![0.0];
+    for pair in rows.windows(2) {
+        places.push(places[places.len() - 1] + pair[0].1 + pair[1].1);
+    }
+    shares.map(|share| {
+        let place = share * places[rows.len() - 1];
+        let high = places.partition_point(|&other| other < place).clamp(1, rows.len() - 1);
+        let part = (place - places[high - 1]) / (places[high] - places[high - 1]);
+        between(rows[high - 1].0, rows[high].0, part)
+    })
+}
+
+/// The sample if it has at most `most` rows, and else about that many, drawn by weight.
+pub(crate) fn thinned(sample: &Sample, most: usize) -> Result<Cow<'_, Sample>> {
+    if sample.len() <= most {
+        return Ok(Cow::Borrowed(sample));
+    }
+    let points = sample.points();
+    let Some(weights) = sample.weights() else {
+        let mut rows: Vec<_> =
+            (0..most).map(|k| (chance(k) * points.len() as f64) as usize).collect();
+        rows.sort_unstable();
+        rows.dedup();
+        return picked(points, rows, None).map(Cow::Owned);
+    };
+    // A row that outweighs a draw is kept with its own weight.
+    let mut draw = sample.total_weight() / most as f64;
+    for _ in 0..2 {
+        draw = weights.iter().filter(|&&weight| weight <= draw).sum::<f64>() / most as f64;
+    }
+    let rows: Vec<usize> = (0..weights.len()).filter(|&k| weights[k] > chance(k) * draw).collect();
+    let kept: Vec<f64> = rows.iter().map(|&row| weights[row].max(draw)).collect();
+    picked(points, rows, Some(&kept)).map(Cow::Owned)
+}
+
+/// A fixed sequence that passes for independent draws from [0, 1): SplitMix64. An even stride
+/// through a table would never meet two copies of a row that stand side by side.
+pub(crate) fn chance(index: usize) -> f64 {
+    let mut bits = (index as u64 + 1).wrapping_mul(0x9E37_79B9_7F4A_7C15);
+    bits = (bits ^ bits >> 30).wrapping_mul(0xBF58_476D_1CE4_E5B9);
+    bits = (bits ^ bits >> 27).wrapping_mul(0x94D0_49BB_1331_11EB);
+    ((bits ^ bits >> 31) >> 11) as f64 / (1u64 << 53) as f64
+}
+
+/// The sample of the given rows, with one weight for each of them.
+pub(crate) fn picked(
+    points: Points<'_>,
+    rows: impl IntoIterator<Item = usize>,
+    weights: Option<&[f64]>,
+) -> Result<Sample> {
+    Sample::new(Points::trusted(&points.pick(rows), points.dimensions()), weights)
+}
+
+/// The rows in rising order of `first`, and of each following axis in turn, round to the one
+/// before it.
+pub(crate) fn sorted_rows(points: Points<'_>, first: usize) -> Vec<usize> {
+    let d = points.dimensions();
+    let mut keyed: Vec<(f64, usize)> = points.rows().map(|row| row[first] + 0.0).zip(0..).collect();
+    keyed.sort_unstable_by(|a, b| {
+        a.0.total_cmp(&b.0).then_with(|| {
+            let (a, b) = (points.row(a.1), points.row(b.1));
+            let axis = (first + 1..d).chain(0..first).find(|&axis| a[axis] != b[axis]);
+            axis.map_or(std::cmp::Ordering::Equal, |axis| a[axis].total_cmp(&b[axis]))
+        })
+    });
+    keyed.into_iter().map(|(_, row)| row).collect()
+}
+
+/// A subsample that is large enough to show ties, sorted so that the order of a small table
+/// does not matter.
+pub(crate) fn probe(sample: &Sample) -> Result<Sample> {
+    let most = (7 * sample.len().isqrt()).max(1024).max(8 * sample.dimensions());
+    let thin = thinned(sample, most)?;
+    let rows = sorted_rows(thin.points(), 0);
+    let weights = thin.weights().map(|all| rows.iter().map(|&row| all[row]).collect::<Vec<_>>());
+    picked(thin.points(), rows, weights.as_deref())
+}

@@ -1,0 +1,176 @@
+//! Why values repeat: rounding, values that hold a mass of their own, and rows that are copies.
+//!
+//! Each looks like fine structure to a selector. They are told apart by comparing the pairs that
+//! are tied with the pairs that are one step apart, which rounding makes about as common.
+
+use kde_core::{Result, Sample};
+
+use crate::select::on_axis;
+use crate::summary::{column, picked, quantiles, sorted_rows};
+
+/// Gaps count as equal up to this ratio, which allows for logs and for printed fractions.
+const EVEN: f64 = 1.2;
+/// An axis with so few values is discrete, however they are spaced.
+const FEW_VALUES: usize = 8;
+
+/// The ties of a sample, as a probe of it shows them.
+#[derive(Debug, Clone)]
+pub(crate) struct Ties {
+    /// The step that each axis is rounded to, or 0.
+    pub steps: Vec<f64>,
+    /// For each axis, in rising order, the values far more common than those beside them.
+    pub atoms: Vec<Vec<Atom>>,
+    /// Whether whole rows repeat more often than rounding and atoms explain.
+    pub has_copies: bool,
+    /// The least share of distinct values on an axis.
+    pub distinct_share: f64,
+}
+
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Atom {
+    value: f64,
+    /// Its share of the rows.
+    share: f64,
+    /// The factor on its weight that makes it as common as its neighbours.
+    relief: f64,
+}
+
+/// A distinct value and the number of rows that have it.
+type Run = (f64, f64);
+
+impl Ties {
+    pub fn new(probe: &Sample) -> Self {
+        let mut ties =
+            Self { steps: Vec::new(), atoms: Vec::new(), has_copies: false, distinct_share: 1.0 };
+        let mut spacings = Vec::new();
+        for axis in 0..probe.dimensions() {
+            let mut runs = runs(column(probe, axis));
+            ties.distinct_share = ties.distinct_share.min(runs.len() as f64 / probe.len() as f64);
+            let is_tied = runs.len() < probe.len();
+            ties.atoms.push(level_atoms(&mut runs, probe.len()));
+            let is_discrete = runs.len() <= FEW_VALUES && 2 * runs.len() <= probe.len();
+            ties.steps.push(if is_tied { step(&runs, is_discrete) } else { 0.0 });
+            spacings.push((2 * runs.len() <= probe.len()).then(|| spacing(&runs)));
+        }
+        ties.has_copies = ties.distinct_share < 1.0 && ties.finds_copies(probe);
+        // An axis of unevenly spaced levels is not cured by merging, since the other axes differ.
+        for (step, spacing) in ties.steps.iter_mut().zip(spacings) {
+            if *step == 0.0 && probe.dimensions() > 1 {
+                *step = spacing.unwrap_or(0.0);
+            }
+        }
+        ties
+    }
+
+    /// The sample with its atoms levelled and its copies merged, or `None` if it has neither.
+    pub fn loosened(&self, sample: &Sample) -> Result<Option<Sample>> {
+        let points = sample.points();
+        let mut loose = None;
+        if self.atoms.iter().any(|atoms| !atoms.is_empty()) {
+            let weigh = |(row, values)| sample.weight(row) * self.relief(values);
+            let weights: Vec<f64> = points.rows().enumerate().map(weigh).collect();
+            loose = Some(Sample::new(points, Some(&weights))?);
+        }
+        if !self.has_copies {
+            return Ok(loose);
+        }
+        let sample = loose.as_ref().unwrap_or(sample);
+        let points = sample.points();
+        let order = sorted_rows(points, 0);
+        let (rows, weights): (Vec<usize>, Vec<f64>) = order
+            .chunk_by(|&a, &b| points.row(a) == points.row(b))
+            .map(|copies| (copies[0], copies.iter().map(|&row| sample.weight(row)).sum::<f64>()))
+            .unzip();
+        picked(points, rows, Some(&weights)).map(Some)
+    }
+
+    /// Tells of the atom with the largest share, if that is at least a twentieth.
+    pub fn heaviest_atom(&self) -> Option<String> {
+        let axes = self.atoms.iter().enumerate();
+        let atoms = axes.flat_map(|(axis, atoms)| atoms.iter().map(move |atom| (axis, atom)));
+        let (axis, Atom { value, share, .. }) =
+            atoms.max_by(|a, b| a.1.share.total_cmp(&b.1.share))?;
+        let (percent, place) = ((100.0 * share).round().min(99.0), on_axis(axis, self.atoms.len()));
+        (*share >= 0.05)
+            .then(|| format!("about {percent}% of the values{place} are exactly {value}"))
+    }
+
+    fn relief(&self, row: &[f64]) -> f64 {
+        let on_axis = |(atoms, value): (&Vec<Atom>, &f64)| {
+            let atom = atoms.get(atoms.partition_point(|atom| atom.value < *value));
+            atom.filter(|atom| atom.value == *value).map_or(1.0, |atom| atom.relief)
+        };
+        self.atoms.iter().zip(row).map(on_axis).fold(1.0, f64::min)
+    }
+
+    fn finds_copies(&self, probe: &Sample) -> bool {
+        let (points, d) = (probe.points(), probe.dimensions());
+        if d == 1 && self.steps[0] > 0.0 {
+            return false;
+        }
+        // Rows one step apart along the first axis are neighbours when it is sorted last.
+        let mut order = sorted_rows(points, 1 % d);
+        order.retain(|&row| self.relief(points.row(row)) == 1.0);
+        let runs: Vec<&[usize]> = order.chunk_by(|&a, &b| points.row(a) == points.row(b)).collect();
+        let adjacent = runs.windows(2).filter(|pair| {
+            let (low, high) = (points.row(pair[0][0]), points.row(pair[1][0]));
+            low[1..] == high[1..] && high[0] - low[0] <= EVEN * self.steps[0]
+        });
+        let stepped: usize = adjacent.map(|pair| pair[0].len() * pair[1].len()).sum();
+        let tied: usize = runs.iter().map(|run| run.len() * (run.len() - 1) / 2).sum();
+        let is_all_discrete = 8 * runs.len() < order.len() && !self.steps.contains(&0.0);
+        !is_rounding(tied as f64, stepped as f64) && !is_all_discrete
+    }
+}
+
+fn is_rounding(tied_pairs: f64, pairs_a_step_apart: f64) -> bool {
+    tied_pairs <= 3.0 * pairs_a_step_apart + 2.0
+}
+
+/// Values that differ only by a few roundings count as one.
+fn runs(mut values: Vec<f64>) -> Vec<Run> {
+    values.sort_unstable_by(f64::total_cmp);
+    let bulk = values[values.len() * 3 / 4] - values[values.len() / 4];
+    let is_same = |a: &f64, b: &f64| b - a <= 4.0 * f64::EPSILON * a.abs().max(bulk.min(1e300));
+    values.chunk_by(is_same).map(|run| (run[run.len() / 2], run.len() as f64)).collect()
+}
+
+/// Finds the atoms, and lowers their counts to those of their neighbours.
+fn level_atoms(runs: &mut [Run], rows: usize) -> Vec<Atom> {
+    let mut atoms = Vec::new();
+    for index in 0..runs.len() {
+        let beside = [index.wrapping_sub(1), index + 1].map(|k| runs.get(k).map_or(1.0, |r| r.1));
+        let ((value, count), level) = (runs[index], beside[0].max(beside[1]));
+        if count > 4.0 * level + 4.0 {
+            atoms.push(Atom { value, share: count / rows as f64, relief: level / count });
+            runs[index].1 = level;
+        }
+    }
+    atoms
+}
+
+/// The median gap between neighbours.
+fn spacing(runs: &[Run]) -> f64 {
+    let gaps: Vec<f64> = runs.windows(2).map(|pair| pair[1].0 - pair[0].0).collect();
+    if gaps.is_empty() { 0.0 } else { quantiles(gaps, None, [0.5])[0] }
+}
+
+/// The typical gap between neighbours where rounding explains the ties, and else 0.
+fn step(runs: &[Run], is_discrete: bool) -> f64 {
+    let gaps: Vec<f64> = runs.windows(2).map(|pair| pair[1].0 - pair[0].0).collect();
+    let least = gaps.iter().copied().fold(f64::INFINITY, f64::min);
+    let are_even = |a: f64, b: f64| a.max(b) <= EVEN * a.min(b);
+    let is_step = |&k: &usize| {
+        // Among many untied values, some gaps are even by chance.
+        let is_inner = k > 0 && k + 1 < gaps.len() && runs[k].1 + runs[k + 1].1 > 2.0;
+        are_even(gaps[k], least)
+            || is_inner && are_even(gaps[k - 1], gaps[k]) && are_even(gaps[k], gaps[k + 1])
+    };
+    let (steps, pairs): (Vec<f64>, Vec<f64>) =
+        (0..gaps.len()).filter(is_step).map(|k| (gaps[k], runs[k].1 * runs[k + 1].1)).unzip();
+    let tied: f64 = runs.iter().map(|(_, count)| 0.5 * count * (count - 1.0)).sum();
+    if steps.is_empty() || !(is_discrete || is_rounding(tied, pairs.iter().sum())) {
+        return 0.0;
+    }
+    quantiles(steps, Some(&pairs), [0.5])[0]
+}
