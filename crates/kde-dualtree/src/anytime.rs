@@ -37,9 +37,11 @@ pub struct Anytime<'a> {
 
 /// What one round aims at.
 #[derive(Clone, Copy)]
-struct Round {
+struct Round<'a> {
     rtol: f64,
     limits: Limits,
+    /// In place of the tree, the estimate's own sums answer the requests that this allows.
+    shortcut: Option<&'a dyn Fn(&Request<'_>) -> bool>,
 }
 
 impl<'a> Anytime<'a> {
@@ -81,6 +83,15 @@ impl<'a> Anytime<'a> {
         Ok(())
     }
 
+    /// Goes straight to the tolerance by the estimate's own sums, for each request that `is_quick`.
+    #[doc(hidden)]
+    pub fn refine_at_once(&mut self, is_quick: &dyn Fn(&Request<'_>) -> bool) -> Result<()> {
+        // With room for the outward rounding of the intervals.
+        let rtol =
+            0.95 * self.estimate.tolerance.rtol() / (1.0 + 4.0 * self.estimate.tolerance.rtol());
+        self.run(Some(Round { rtol, limits: Limits::default(), shortcut: Some(is_quick) }))
+    }
+
     fn advance(&mut self, deadline: Option<Instant>) -> Result<bool> {
         let last = self.estimate.tolerance.rtol();
         let Some(&(rtol, effort)) =
@@ -89,7 +100,7 @@ impl<'a> Anytime<'a> {
             return Ok(false);
         };
         let limits = Limits { effort, deadline, last_rtol: Some(last) };
-        self.run(Some(Round { rtol: rtol.max(last), limits }))?;
+        self.run(Some(Round { rtol: rtol.max(last), limits, shortcut: None }))?;
         self.round += usize::from(!limits.is_late());
         Ok(true)
     }
@@ -115,10 +126,8 @@ impl<'a> Anytime<'a> {
             rtol = if rtol.is_finite() { needed.min(0.5 * rtol) } else { 1.5 * needed }
                 .clamp(last, 0.25);
             rtol = if rtol < 1e-13 { last } else { rtol };
-            self.run(Some(Round {
-                rtol,
-                limits: Limits { last_rtol: Some(last), ..Limits::default() },
-            }))?;
+            let limits = Limits { last_rtol: Some(last), ..Limits::default() };
+            self.run(Some(Round { rtol, limits, shortcut: None }))?;
         }
     }
 
@@ -164,8 +173,13 @@ impl<'a> Anytime<'a> {
             if has_atol { Scale::Plain } else { Scale::Log },
         )?;
         request.accuracy.rtol = round.rtol;
-        let search =
-            |request: &Request<'_>| self.engine.answer_within(request, round.limits, control);
+        if round.shortcut.is_some_and(|is_quick| open.is_empty() || !is_quick(&request)) {
+            return Ok(());
+        }
+        let search = |request: &Request<'_>| match round.shortcut {
+            Some(_) => self.estimate.sums.sums(request, control),
+            None => self.engine.answer_within(request, round.limits, control),
+        };
         // Picking most of the targets would cost a tree, and a call that was cut short must
         // start where it stopped.
         let answer = match open.len() {

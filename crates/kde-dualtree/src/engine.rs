@@ -8,7 +8,7 @@ use kde_engine::{
 };
 use kde_kernels::Shape;
 
-use crate::centred::Centred;
+use crate::centred::Family;
 use crate::counts::Counts;
 use crate::load::{Moments, Shrinks, Weights};
 use crate::polynomial::Polynomial;
@@ -122,6 +122,10 @@ impl DualTreeEngine {
             };
         let polynomial =
             is_plain.then(|| Polynomial::new(request.kernel, tree.nodes.len())).flatten();
+        let family = Family::of(request);
+        let is_steep = family == Some(Family::Gaussian)
+            && self.kind == TreeKind::Kd
+            && request.accuracy.rtol < 0.02;
         let problem = Problem {
             request,
             sample,
@@ -130,7 +134,8 @@ impl DualTreeEngine {
             weights: rescaled.as_ref().unwrap_or(&sources.weights),
             moments: moments.as_ref(),
             polynomial: polynomial.as_ref(),
-            is_centred: Centred::serves(request),
+            family,
+            steep_size: if is_steep { -space.scales[0].log2() as f32 } else { f32::INFINITY },
             sums_on_credit: polynomial.is_none() && limits.effort.is_none(),
             limits,
             control,
@@ -191,7 +196,7 @@ impl SumEngine for DualTreeEngine {
 
     fn cost(&self, request: &Request<'_>, survey: &Survey<'_>) -> Result<f64, Declined> {
         self.check(request)?;
-        Ok(crate::cost::predict(request, survey))
+        Ok(crate::cost::predict(&self.sample, request, survey))
     }
 
     fn answer(&self, request: &Request<'_>, control: &Control) -> Result<Answer> {

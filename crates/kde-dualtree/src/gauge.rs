@@ -42,6 +42,26 @@ impl Gauge {
         }
     }
 
+    /// Bounds a radial Euclidean kernel from above only, at half the cost.
+    #[inline(always)]
+    pub fn bound_above<S: Simd>(&mut self, simd: S, problem: &Problem, tile: &Tile, id: NodeId) {
+        let ([lows, highs], zero) = (tile.ends(problem.space.axes), f64x8::splat(simd, 0.0));
+        let mut squared = [zero; GROUPS];
+        let axes = lows.iter().zip(highs).zip(problem.tree.sides(id)).zip(&problem.space.scales);
+        for (((lows, highs), &side), &scale) in axes {
+            for group in 0..GROUPS {
+                let nearest =
+                    gap(simd, get(simd, lows, group), get(simd, highs, group), side) * scale;
+                squared[group] = nearest.mul_add(nearest, squared[group]);
+            }
+        }
+        for group in 0..GROUPS {
+            set(&mut self.values[0], group, squared[group]);
+            set(&mut self.values[1], group, zero);
+        }
+        Form::new(problem.request.kernel, false).of_squared(problem.level(), &mut self.values[0]);
+    }
+
     /// Sets the factors between a tile and a node, and says whether there are any.
     #[inline(always)]
     pub fn find_shrinks(&mut self, problem: &Problem, tile: &Tile, id: NodeId) -> bool {
@@ -75,7 +95,7 @@ impl Gauge {
             for group in 0..GROUPS {
                 let (lows, highs) = (get(simd, lows, group), get(simd, highs, group));
                 // Rounding is monotonic, so these bound the offsets as the pairs compute them.
-                let nearest = (lows - high).max(f64x8::splat(simd, low) - highs).max(zero) * scale;
+                let nearest = gap(simd, lows, highs, [low, high]) * scale;
                 let farthest = (highs - low).max(f64x8::splat(simd, high) - lows) * scale;
                 squared[0][group] += nearest * nearest;
                 squared[1][group] += farthest * farthest;
@@ -179,4 +199,10 @@ impl Gauge {
         }
         leverage
     }
+}
+
+/// The least distance from each lane's interval to one interval.
+#[inline(always)]
+fn gap<S: Simd>(simd: S, lows: f64x8<S>, highs: f64x8<S>, [low, high]: [f64; 2]) -> f64x8<S> {
+    (lows - high).max(f64x8::splat(simd, low) - highs).max(0.0)
 }

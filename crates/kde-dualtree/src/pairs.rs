@@ -8,11 +8,13 @@ use kde_kernels::{Metric, Shape};
 
 use crate::load::Moments;
 use crate::problem::{Problem, Tile};
-use crate::row::{GROUP, LEAF, Lanes, Row, each_lane, get, groups_of, set, vectorise};
+use crate::row::{GROUP, GROUPS, LEAF, Lanes, Row, each_lane, get, groups_of, set, vectorise};
 use crate::tally::Tally;
 use crate::tree::NodeId;
 
-/// Sources whose distances are found together, to hide the latency of the additions.
+/// Sources whose distances are found together.
+const RUN: usize = 8;
+/// Sums that are kept apart, to hide the latency of the additions.
 const UNROLL: usize = 4;
 /// The pairs of one group with one leaf.
 pub(crate) const BLOCK: usize = GROUP * LEAF;
@@ -29,7 +31,9 @@ pub(crate) struct Sources<'a> {
     /// A multiple of [`UNROLL`].
     pub count: usize,
     /// Or their logs.
-    weights: Row,
+    weights: &'a Row,
+    /// For a merged node, its whole weight and then padding.
+    merged: [f64; UNROLL],
     is_merged: bool,
     /// The targets that leave one of these out.
     skipping: Lanes,
@@ -44,13 +48,16 @@ impl<'a> Sources<'a> {
         if !is_merged && node.leaves > 1 {
             return None;
         }
-        let (leaf, mut count) = (node.first_leaf, LEAF);
-        let mut weights = *column.of_leaf(leaf);
-        if is_merged {
-            weights[1..UNROLL].fill(if in_logs { f64::NEG_INFINITY } else { 0.0 });
-            (weights[0], count) = (column.total(id), UNROLL);
-        }
-        Some(Self { id, leaf, rows: problem.tree.leaf(leaf), count, weights, is_merged, skipping })
+        let (leaf, count) = (node.first_leaf, if is_merged { UNROLL } else { LEAF });
+        let mut merged = [if in_logs { f64::NEG_INFINITY } else { 0.0 }; UNROLL];
+        merged[0] = column.total(id);
+        let (rows, weights) = (problem.tree.leaf(leaf), column.of_leaf(leaf));
+        Some(Self { id, leaf, rows, count, weights, merged, is_merged, skipping })
+    }
+
+    #[inline(always)]
+    fn weights(&self) -> &[f64] {
+        if self.is_merged { &self.merged } else { self.weights }
     }
 }
 
@@ -219,7 +226,7 @@ impl Pairs {
         let (zero, len) = (f64x8::splat(simd, 0.0), sources.count * GROUP);
         if !tally.in_logs {
             for source in 0..sources.count {
-                let term = get(simd, &self.terms, source) * sources.weights[source];
+                let term = get(simd, &self.terms, source) * sources.weights()[source];
                 set(&mut self.terms, source, term);
             }
         }
@@ -270,19 +277,20 @@ impl Meeting<'_> {
 
     #[inline(always)]
     fn squared_distances_as<S: Simd, const HOW: u8>(self, simd: S, squared: &mut [f64; BLOCK]) {
-        let (scales, targets, sources) = (&self.problem.space.scales, self.tile.rows, self.sources);
-        let runs = squared.as_chunks_mut::<{ UNROLL * GROUP }>().0;
-        for (run, squared) in runs.iter_mut().enumerate().take(sources.count / UNROLL) {
-            let mut totals = [f64x8::splat(simd, 0.0); UNROLL];
-            let axes = targets.iter().zip(sources.rows).zip(scales);
-            for (axis, ((target, source), &scale)) in axes.enumerate() {
-                let target = get(simd, target, self.group);
-                for member in 0..UNROLL {
-                    let lane = run * UNROLL + member;
+        let (scales, group) = (&self.problem.space.scales[..], self.group % GROUPS);
+        let ((targets, lost_targets), (sources, lost_sources)) =
+            (self.tile.rows.split_at(scales.len()), self.sources.rows.split_at(scales.len()));
+        for run in 0..self.sources.count.div_ceil(RUN).min(LEAF / RUN) {
+            let mut totals = [f64x8::splat(simd, 0.0); RUN];
+            for (axis, ((target, source), &scale)) in
+                targets.iter().zip(sources).zip(scales).enumerate()
+            {
+                let target = get(simd, target, group);
+                for member in 0..RUN {
+                    let lane = run * RUN + member;
                     let mut z = target - source[lane];
                     if HOW == SPLIT {
-                        let lost = scales.len() + axis;
-                        z += get(simd, &targets[lost], self.group) - sources.rows[lost][lane];
+                        z += get(simd, &lost_targets[axis], group) - lost_sources[axis][lane];
                     }
                     // Unfused, so that a compact kernel's edge is where the scalar test has it.
                     totals[member] = match HOW {
@@ -291,8 +299,8 @@ impl Meeting<'_> {
                     };
                 }
             }
-            for member in 0..UNROLL {
-                set(squared, member, totals[member]);
+            for member in 0..RUN {
+                set(squared, run * RUN + member, totals[member]);
             }
         }
     }
@@ -305,7 +313,7 @@ impl Meeting<'_> {
             let place = tile.skipped_lane(group * GROUP + member) * GROUP + member;
             terms[place] = if tally.in_logs { f64::NEG_INFINITY } else { 0.0 };
         }
-        let mut weights = &sources.weights;
+        let mut weights = sources.weights();
         if tally.in_logs {
             self.shift_terms(simd, terms, tally);
             weights = &[1.0; LEAF];
@@ -325,13 +333,13 @@ impl Meeting<'_> {
         let Self { sources, group, .. } = self;
         let mut largest = f64x8::splat(simd, f64::NEG_INFINITY);
         for source in 0..sources.count {
-            largest = largest.max(get(simd, logs, source) + sources.weights[source]);
+            largest = largest.max(get(simd, logs, source) + sources.weights()[source]);
         }
         for (member, &largest) in largest.as_slice().iter().enumerate() {
             tally.make_room(group * GROUP + member, largest);
         }
         for source in 0..sources.count {
-            let log = get(simd, logs, source) + sources.weights[source];
+            let log = get(simd, logs, source) + sources.weights()[source];
             set(logs, source, log - get(simd, &tally.shift, group));
         }
         exp_in_place(self.problem.level(), &mut logs[..sources.count * GROUP]);

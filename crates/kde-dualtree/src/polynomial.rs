@@ -9,12 +9,12 @@
 use std::collections::BTreeMap;
 use std::sync::OnceLock;
 
-use fearless_simd::prelude::*;
+use fearless_simd::{f64x8, prelude::*};
 use kde_core::summation::RunningSum;
 use kde_kernels::{Kernel, Metric, ScaledKernel, Shape};
 
 use crate::problem::{Problem, Tile};
-use crate::row::{GROUPS, LEAF, Row, get, vectorise};
+use crate::row::{GROUPS, LEAF, Row, get, set, vectorise};
 use crate::tally::Offer;
 use crate::tree::NodeId;
 
@@ -23,6 +23,16 @@ const MOST_FACTORS: usize = 200;
 
 /// For each product of features, its coefficient.
 type Terms = BTreeMap<Vec<usize>, f64>;
+
+/// The power of 1 − r² that the profile is, if it is one and r is Euclidean.
+pub(crate) fn exponent_of(kernel: &ScaledKernel) -> Option<u32> {
+    match (kernel.kernel(), kernel.metric()) {
+        (Kernel::Epanechnikov, Metric::Euclidean) => Some(1),
+        (Kernel::Biweight, Metric::Euclidean) => Some(2),
+        (Kernel::Triweight, Metric::Euclidean) => Some(3),
+        _ => None,
+    }
+}
 
 pub(crate) struct Polynomial {
     /// The axes that share one radius: all of them, or one.
@@ -37,14 +47,8 @@ pub(crate) struct Polynomial {
 impl Polynomial {
     /// `None` if the kernel is no polynomial, or has too many terms.
     pub fn new(kernel: &ScaledKernel, nodes: usize) -> Option<Self> {
-        let exponent = match kernel.kernel() {
-            Kernel::Epanechnikov => 1,
-            Kernel::Biweight => 2,
-            Kernel::Triweight => 3,
-            _ => return None,
-        };
-        let d = kernel.dimensions();
-        if kernel.metric() != Metric::Euclidean || d > MOST_FACTORS {
+        let (exponent, d) = (exponent_of(kernel)?, kernel.dimensions());
+        if d > MOST_FACTORS {
             return None;
         }
         let block = if kernel.shape() == Shape::Radial { d } else { 1 };
@@ -77,11 +81,14 @@ impl Polynomial {
         let moments = self.moments[id as usize].get_or_init(|| self.add_up(problem, id, spare));
         let error = [self.rounding * problem.weights.plain.total(id); LEAF];
         let mut offer = Offer { value: [0.0; LEAF], error };
-        vectorise!(problem.level(), _simd => {
-            self.features::<true>(problem, id, tile.rows, tile.shrinks.as_ref(), spare);
+        vectorise!(problem.level(), simd => {
+            self.features::<_, true>(simd, problem, id, tile.rows, tile.shrinks.as_ref(), spare);
             for ((factors, _), &moment) in self.terms.iter().zip(moments) {
-                let term = product([moment; LEAF], factors, spare);
-                offer.value.iter_mut().zip(term).for_each(|(value, term)| *value += term);
+                let terms = product(simd, &[1.0; LEAF], factors, spare);
+                for group in 0..GROUPS {
+                    let value = terms[group].mul_add(moment, get(simd, &offer.value, group));
+                    set(&mut offer.value, group, value);
+                }
             }
         });
         offer
@@ -92,14 +99,10 @@ impl Polynomial {
         let mut sums = vec![RunningSum::default(); self.terms.len()];
         vectorise!(problem.level(), simd => {
             for leaf in node.first_leaf..node.first_leaf + node.leaves {
-                self.features::<false>(problem, id, problem.tree.leaf(leaf), None, spare);
+                self.features::<_, false>(simd, problem, id, problem.tree.leaf(leaf), None, spare);
                 for ((factors, _), sum) in self.terms.iter().zip(&mut sums) {
-                    let terms = product(*problem.weights.plain.of_leaf(leaf), factors, spare);
-                    let mut total = get(simd, &terms, 0);
-                    for group in 1..GROUPS {
-                        total += get(simd, &terms, group);
-                    }
-                    sum.add(total.reduce_sum());
+                    let terms = product(simd, problem.weights.plain.of_leaf(leaf), factors, spare);
+                    sum.add(((terms[0] + terms[1]) + (terms[2] + terms[3])).reduce_sum());
                 }
             }
         });
@@ -109,8 +112,9 @@ impl Polynomial {
     /// For each block of axes: 2t, −1 and 1 − |t|² of a target, or s, |s|² and 1 of a source.
     /// A target's own factor on the bandwidth goes into its features.
     #[inline(always)]
-    fn features<const TARGET: bool>(
+    fn features<S: Simd, const TARGET: bool>(
         &self,
+        simd: S,
         problem: &Problem,
         id: NodeId,
         points: &[Row],
@@ -118,37 +122,44 @@ impl Polynomial {
         features: &mut Vec<Row>,
     ) {
         let (space, sides) = (problem.space, problem.tree.sides(id));
-        let steepness =
-            shrinks.map_or([1.0; LEAF], |shrinks| shrinks.map(|shrink| shrink * shrink));
         features.resize(space.axes / self.block * (self.block + 2), [0.0; LEAF]);
+        let one = f64x8::splat(simd, 1.0);
         for (part, features) in features.chunks_exact_mut(self.block + 2).enumerate() {
-            let mut squared = [0.0; LEAF];
-            for (axis, feature) in (part * self.block..).zip(&mut features[..self.block]) {
-                let (centre, scale) =
-                    (0.5 * sides[axis][0] + 0.5 * sides[axis][1], space.scales[axis]);
-                let lost = if space.is_split() { points[space.axes + axis] } else { [0.0; LEAF] };
-                let coordinates = points[axis];
-                for lane in 0..LEAF {
-                    let offset = (coordinates[lane] - centre + lost[lane]) * scale;
-                    squared[lane] += offset * offset;
-                    feature[lane] = if TARGET { 2.0 * steepness[lane] * offset } else { offset };
+            for group in 0..GROUPS {
+                let shrink = get(simd, shrinks.unwrap_or(&[1.0; LEAF]), group);
+                let (steepness, mut squared) = (shrink * shrink, f64x8::splat(simd, 0.0));
+                for (axis, feature) in (part * self.block..).zip(&mut features[..self.block]) {
+                    let centre = 0.5 * sides[axis][0] + 0.5 * sides[axis][1];
+                    let lost =
+                        get(simd, points.get(space.axes + axis).unwrap_or(&[0.0; LEAF]), group);
+                    let offset =
+                        (get(simd, &points[axis], group) - centre + lost) * space.scales[axis];
+                    squared = offset.mul_add(offset, squared);
+                    set(feature, group, if TARGET { offset * steepness * 2.0 } else { offset });
                 }
-            }
-            for lane in 0..LEAF {
-                features[self.block][lane] = if TARGET { -steepness[lane] } else { squared[lane] };
-                features[self.block + 1][lane] =
-                    if TARGET { 1.0 - steepness[lane] * squared[lane] } else { 1.0 };
+                let ends =
+                    if TARGET { [-steepness, one - steepness * squared] } else { [squared, one] };
+                set(&mut features[self.block], group, ends[0]);
+                set(&mut features[self.block + 1], group, ends[1]);
             }
         }
     }
 }
 
 #[inline(always)]
-fn product(mut values: Row, factors: &[usize], features: &[Row]) -> Row {
+fn product<S: Simd>(
+    simd: S,
+    start: &Row,
+    factors: &[usize],
+    features: &[Row],
+) -> [f64x8<S>; GROUPS] {
+    let mut values = [f64x8::splat(simd, 0.0); GROUPS];
+    for group in 0..GROUPS {
+        values[group] = get(simd, start, group);
+    }
     for &factor in factors {
-        let feature = &features[factor];
-        for lane in 0..LEAF {
-            values[lane] *= feature[lane];
+        for group in 0..GROUPS {
+            values[group] *= get(simd, &features[factor], group);
         }
     }
     values

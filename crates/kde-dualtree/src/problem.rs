@@ -6,6 +6,7 @@ use fearless_simd::Level;
 use kde_core::{Control, Sample};
 use kde_engine::Request;
 
+use crate::centred::Family;
 use crate::load::{Column, Moments, Weights};
 use crate::polynomial::Polynomial;
 use crate::row::{LEAF, Lanes, Row};
@@ -38,8 +39,10 @@ pub(crate) struct Problem<'a> {
     pub weights: &'a Weights,
     pub moments: Option<&'a Moments>,
     pub polynomial: Option<&'a Polynomial>,
-    /// Whether the Gaussian's fast base case may be tried.
-    pub is_centred: bool,
+    /// The kernel, if the centred base case may be tried.
+    pub family: Option<Family>,
+    /// Over a node above this size the kernel varies so much that a lower bound is of no use.
+    pub steep_size: f32,
     /// Whether a search may sum leaves without bounding them first.
     pub sums_on_credit: bool,
     pub limits: Limits,

@@ -113,6 +113,19 @@ impl Referee {
     fn estimate<S: Simd>(&mut self, simd: S, case: &Case, must_settle: bool, tally: &mut Tally) {
         let &Case { problem, tile, id, skipping, .. } = case;
         let gauge = &mut self.gauge;
+        if problem.tree.node(id).size > problem.steep_size
+            && !tally.in_logs
+            && tile.shrinks.is_none()
+        {
+            gauge.bound_above(simd, problem, tile, id);
+            return self.offer.between(
+                simd,
+                &gauge.values,
+                problem.weights.plain.total(id),
+                0,
+                None,
+            );
+        }
         if self.measured.replace(id) != Some(id) {
             gauge.measure_tile(simd, problem, tile, id);
         }

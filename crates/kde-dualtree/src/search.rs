@@ -28,7 +28,10 @@ pub(crate) struct Search {
     centred: Centred,
     /// By the rank of the most that the kernel can be.
     queue: BinaryHeap<(i64, NodeId)>,
-    /// The leaves under the queue's nodes.
+    /// Nodes that go before the queue, the last first: those near the tile, and the children of
+    /// those just opened.
+    stack: Vec<(i64, NodeId)>,
+    /// The leaves under all these nodes.
     waiting: u32,
     /// The frontier's levels of far nodes that are not in the queue.
     closed: usize,
@@ -46,6 +49,7 @@ impl Search {
     /// Adds all the sources to a tally that has been reset.
     pub fn run(&mut self, problem: &Problem, tile: &Tile, frontier: &Frontier) -> Result<()> {
         self.queue.clear();
+        self.stack.clear();
         self.referee.reset();
         self.centred.reset();
         (self.waiting, self.closed, self.streak, self.credit) = (0, frontier.far_levels(), 0, 0);
@@ -54,7 +58,7 @@ impl Search {
         self.enqueue(problem, frontier.near());
         let mut visits = 0u64;
         loop {
-            while let Some((_, id)) = self.queue.pop() {
+            while let Some((_, id)) = self.stack.pop().or_else(|| self.queue.pop()) {
                 visits += 1;
                 if visits.is_multiple_of(PATIENCE) {
                     problem.control.check()?;
@@ -89,6 +93,7 @@ impl Search {
             while self.closed > 0 && most <= frontier.far_level() {
                 self.open_far_level(problem, frontier);
             }
+            self.queue.extend(self.stack.drain(..));
             return self.queue.push((rank(most), id));
         }
         self.effort -= 1;
@@ -101,7 +106,14 @@ impl Search {
             self.streak = if is_hopeless { self.streak + 1 } else { 0 };
             self.credit = (self.streak / 2).min(MOST_CREDIT);
         } else if let Some(children) = problem.tree.children(id) {
-            self.queue.extend(children.map(|child| (rank(most), child)));
+            // In many dimensions few nodes between a refused one and its leaves can be settled.
+            let strides = problem.space.axes >= 4 && problem.polynomial.is_none();
+            for child in children {
+                match problem.tree.children(child).filter(|_| strides) {
+                    Some(nodes) => self.stack.extend(nodes.map(|node| (rank(most), node))),
+                    None => self.stack.push((rank(most), child)),
+                }
+            }
         }
     }
 
@@ -121,9 +133,10 @@ impl Search {
         self.waiting -= problem.tree.node(id).leaves;
         self.counts.point_pairs +=
             u64::from((lanes & tile.live).count_ones()) * sources.count as u64;
-        if problem.is_centred && !self.tally.in_logs && skipping == 0 && sources.count == LEAF {
+        let is_whole_leaf = !self.tally.in_logs && skipping == 0 && sources.count == LEAF;
+        if let Some(family) = problem.family.filter(|_| is_whole_leaf) {
             let most = is_bounded.then(|| self.referee.most());
-            lanes = self.centred.add(case, most, lanes, &mut self.tally);
+            lanes = self.centred.add(family, case, most, lanes, &mut self.tally);
         }
         if lanes != 0 {
             self.pairs.add(problem, tile, sources, lanes, &mut self.tally);
@@ -149,7 +162,8 @@ impl Search {
         most: f64,
         refused: Lanes,
     ) -> bool {
-        let next = self.queue.peek().map_or(f64::NEG_INFINITY, |&(most, _)| from_rank(most));
+        let next = self.queue.peek().max(self.stack.last());
+        let next = next.map_or(f64::NEG_INFINITY, |&(most, _)| from_rank(most));
         if self.tally.in_logs {
             return most + 4.0 < next;
         }
@@ -166,6 +180,7 @@ impl Search {
 
     fn enqueue(&mut self, problem: &Problem, nodes: &[Pending]) {
         self.waiting += nodes.iter().map(|node| problem.tree.node(node.id).leaves).sum::<u32>();
-        self.queue.extend(nodes.iter().map(|node| (rank(node.most), node.id)));
+        self.stack.extend(nodes.iter().map(|node| (rank(node.most), node.id)));
+        self.stack.sort_unstable_by_key(|&(most, _)| most);
     }
 }

@@ -2,7 +2,8 @@
 
 use std::sync::Arc;
 
-use kde_core::{Sample, Tolerance};
+use kde_core::{Points, Sample, Tolerance};
+use kde_dualtree::DualTreeEngine;
 use kde_engine::{At, Direct, Estimate, Request, Scale, SumEngine, Survey, Targets};
 use kde_kernels::{BandwidthMatrix, Kernel, ScaledKernel};
 use kde_testkit::{Exact, Hard, assert_logs, controls};
@@ -37,6 +38,17 @@ fn matrix_products_keep_the_promise_on_hard_data() {
 }
 
 #[test]
+fn the_tree_is_predicted_to_win_on_equal_rows() {
+    let values: Vec<f64> = (0..200_000).map(|index| f64::from(index / 4 % 5)).collect();
+    let sample = Arc::new(Sample::new(Points::new(&values, 4).unwrap(), None).unwrap());
+    let kernel = ScaledKernel::radial(Kernel::Logistic, round(2.0, 4)).unwrap();
+    let request = Request::new(&kernel, Targets::Sources, 1e-6);
+    let survey = Survey::new(&sample, &request);
+    let tree = DualTreeEngine::new(sample.clone()).cost(&request, &survey).unwrap();
+    assert!(20.0 * tree < Direct::new(sample.clone()).cost(&request, &survey).unwrap());
+}
+
+#[test]
 fn the_tree_is_predicted_to_win_only_where_it_prunes() {
     let is_cheaper = |d: usize, bandwidth: f64, targets: usize| {
         let scene = Hard::Normal.scene(20_000, d, 1);
@@ -45,8 +57,7 @@ fn the_tree_is_predicted_to_win_only_where_it_prunes() {
         let request =
             Request::new(&kernel, Targets::Points(scene.points().slice(0..targets)), 1e-6);
         let survey = Survey::new(&sample, &request);
-        let tree =
-            kde_dualtree::DualTreeEngine::new(sample.clone()).cost(&request, &survey).unwrap();
+        let tree = DualTreeEngine::new(sample.clone()).cost(&request, &survey).unwrap();
         tree < Direct::new(sample.clone()).cost(&request, &survey).unwrap()
     };
     assert!(is_cheaper(2, 0.02, 20_000) && is_cheaper(5, 0.1, 20_000));
