@@ -88,7 +88,7 @@ impl Edge {
         // Outwards from the domain, a cycle at a time, until the window is passed.
         for (end, step, room) in [(low, -cycle, low - window.0), (high, cycle, window.1 - high)] {
             let mut turns = 0.0;
-            while end.is_finite() && (turns == 0.0 || turns * cycle <= room) {
+            while end.is_finite() && (turns == 0.0 || cycle.is_finite() && turns * cycle <= room) {
                 if is_bounded {
                     offer(-1.0, end, if turns == 0.0 { 0.0 } else { turns * step });
                 }
