@@ -25,13 +25,18 @@ fn a_summary_and_ranks_match_the_closed_forms() {
     assert_eq!((run.numbers("mean"), run.numbers("deviation")), (vec![10.0, 20.0], vec![2.0, 3.0]));
     assert_close(&run.numbers("entropy"), &[(TAU * E * 6.0).ln(); 2], 1e-3);
     folder.write("at.csv", "x,y\n14,20\n");
-    assert_close(&folder.run("rank a.csv -b 2 --at at.csv").numbers("mass_below"), &[(-2f64).exp()], 0.01);
+    assert_close(
+        &folder.run("rank a.csv -b 2 --at at.csv").numbers("mass_below"),
+        &[(-2f64).exp()],
+        0.01,
+    );
 }
 
 #[test]
 fn a_seed_repeats_the_sample() {
     let folder = one_row();
-    let draw = |seed: &str| folder.run(&format!("sample a.csv -b 1 --count 50 {seed}")).numbers("y");
+    let draw =
+        |seed: &str| folder.run(&format!("sample a.csv -b 1 --count 50 {seed}")).numbers("y");
     assert_eq!((draw("--seed 1").len(), draw("--seed 1")), (50, draw("--seed 1")));
     assert_ne!(draw("--seed 1"), draw("--seed 2"));
     assert_ne!(draw(""), draw(""));

@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 use std::sync::Arc;
 
-use kde_bandwidth::{Bandwidth, Problem, Rule, Selection};
+use kde_bandwidth::{Bandwidth, Problem, Rule, Selection, abramson_factors};
 use kde_core::{Error, ErrorKind, Points, Result, Sample, Tolerance};
 use kde_engine::Engine;
 use kde_kernels::{BandwidthMatrix, Kernel, Metric, ScaledKernel, Shape};
@@ -157,13 +157,4 @@ pub(super) fn check_scales(scales: &[f64], rows: usize) -> Result<()> {
             Err(Error::parameter("the scale", scales[row], expected).at_row(row))
         }
     }
-}
-
-fn abramson_factors(
-    _: &Folded,
-    _: &ScaledKernel,
-    _: f64,
-    _: &kde_core::Control,
-) -> Result<Vec<f64>> {
-    Err(Error::unsupported("the adaptive bandwidth is not built yet"))
 }

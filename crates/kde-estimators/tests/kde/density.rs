@@ -1,6 +1,8 @@
 use std::sync::{Arc, Mutex};
 
-use kde_estimators::{At, Bandwidth, Control, Engine, ErrorKind, Event, Kde, Points, Rule, SelfConsistentOptions};
+use kde_estimators::{
+    At, Bandwidth, Control, Engine, ErrorKind, Event, Kde, Points, Rule, SelfConsistentOptions,
+};
 use kde_testkit::{Exact, Hard, Random, Seed, assert_densities, assert_logs, check_law, controls};
 
 use crate::{assert_near, fixed, line, normal, plane};
@@ -18,11 +20,17 @@ fn every_engine_keeps_the_promise_on_hard_data() {
         let builder = Kde::builder().bandwidth(bandwidth).weights(weights).rtol(rtol);
         let model = builder.fit(data).unwrap();
         let exact = Exact { data, weights, kernel: model.kernel().unwrap() };
-        let (queries, rows) = (exact.log_densities(scene.query_points()), exact.log_densities(data));
+        let (queries, rows) =
+            (exact.log_densities(scene.query_points()), exact.log_densities(data));
         for engine in ENGINES {
             let model = builder.clone().engine(engine).fit(data).unwrap();
             let context = format!("seed {seed}, {hard:?}, {engine}");
-            assert_logs(&model.log_density(scene.query_points()).unwrap(), &queries, rtol, &context);
+            assert_logs(
+                &model.log_density(scene.query_points()).unwrap(),
+                &queries,
+                rtol,
+                &context,
+            );
             assert_densities(&model.density(At::Data).unwrap(), &rows, rtol, 0.0, &context);
         }
     }
@@ -31,11 +39,18 @@ fn every_engine_keeps_the_promise_on_hard_data() {
 
 #[test]
 fn the_bits_do_not_depend_on_threads_or_on_earlier_calls() {
-    for (engine, rows, d) in [(Engine::Auto, 150_000, 1), (Engine::Auto, 80_000, 2), (Engine::Nufft, 20_000, 3), (Engine::DualTree, 4_000, 3), (Engine::Direct, 1_500, 3)] {
+    for (engine, rows, d) in [
+        (Engine::Auto, 150_000, 1),
+        (Engine::Auto, 80_000, 2),
+        (Engine::Nufft, 20_000, 3),
+        (Engine::DualTree, 4_000, 3),
+        (Engine::Direct, 1_500, 3),
+    ] {
         let scene = Hard::Clusters.scene(rows, d, 1);
         let run = |threads: usize| {
             let builder = Kde::builder().bandwidth(Rule::Scott).engine(engine);
-            let model = builder.control(Control::new().threads(threads)).fit(scene.points()).unwrap();
+            let model =
+                builder.control(Control::new().threads(threads)).fit(scene.points()).unwrap();
             let earlier = (threads == 2).then(|| model.density(scene.query_points()).unwrap());
             let scores = model.log_density(At::Data).unwrap();
             let later = model.density(scene.query_points()).unwrap();
@@ -49,7 +64,9 @@ fn the_bits_do_not_depend_on_threads_or_on_earlier_calls() {
 #[test]
 fn every_simd_level_keeps_the_promise() {
     let scene = Hard::HeavyTails.scene(800, 2, 2);
-    for ((level, control), engine) in controls().flat_map(|own| ENGINES.map(|engine| (own.clone(), engine))) {
+    for ((level, control), engine) in
+        controls().flat_map(|own| ENGINES.map(|engine| (own.clone(), engine)))
+    {
         let model = fixed(0.3).engine(engine).control(control).fit(scene.points()).unwrap();
         let exact = Exact { data: scene.points(), weights: None, kernel: model.kernel().unwrap() };
         let found = model.log_density(scene.query_points()).unwrap();
@@ -113,22 +130,32 @@ fn bad_input_is_refused_with_its_cause() {
         (error.kind(), error.axis())
     };
     let scott = || Kde::builder().bandwidth(Rule::Scott);
-    let tilted = |entries: [f64; 4]| Kde::builder().bandwidth(Bandwidth::Covariance(entries.into()));
+    let tilted =
+        |entries: [f64; 4]| Kde::builder().bandwidth(Bandwidth::Covariance(entries.into()));
     assert_eq!(refusal(scott(), &[]), (ErrorKind::TooFewRows, None));
     assert_eq!(refusal(scott(), &rows), (ErrorKind::NoSpread, Some(1)));
     assert_eq!(refusal(scott(), &[1.0, 3.1, 2.0, 5.1, 4.0, 9.1]), (ErrorKind::NoSpread, Some(1)));
-    assert_eq!(refusal(Kde::builder().bandwidth([1.0, 0.0]), &rows), (ErrorKind::Bandwidth, Some(1)));
+    assert_eq!(
+        refusal(Kde::builder().bandwidth([1.0, 0.0]), &rows),
+        (ErrorKind::Bandwidth, Some(1))
+    );
     assert_eq!(refusal(fixed(f64::NAN), &rows), (ErrorKind::Bandwidth, Some(0)));
     assert_eq!(refusal(tilted([1.0, 2.0, 2.0, 1.0]), &rows), (ErrorKind::Bandwidth, Some(1)));
     assert_eq!(refusal(tilted([1.0, 0.5, 0.1, 1.0]), &rows), (ErrorKind::Bandwidth, None));
     assert_eq!(refusal(fixed(1.0).adjust(0.0), &rows), (ErrorKind::Parameter, None));
-    assert_eq!(refusal(fixed(1.0).self_consistent(SelfConsistentOptions::default()), &rows).0, ErrorKind::Unsupported);
+    assert_eq!(
+        refusal(fixed(1.0).self_consistent(SelfConsistentOptions::default()), &rows).0,
+        ErrorKind::Unsupported
+    );
 
     let model = fixed(1.0).fit(plane(&rows)).unwrap();
     assert_eq!(model.density(line(&[1.0])).unwrap_err().kind(), ErrorKind::Dimension);
     assert_eq!(model.grid(&[1_000_000], &[]).unwrap_err().kind(), ErrorKind::TooLarge);
-    assert_eq!(model.density(plane(&[])).unwrap(), []);
+    assert!(model.density(plane(&[])).unwrap().is_empty());
     let control = Control::new();
     control.cancel();
-    assert_eq!(model.with_control(control).density(At::Data).unwrap_err().kind(), ErrorKind::Cancelled);
+    assert_eq!(
+        model.with_control(control).density(At::Data).unwrap_err().kind(),
+        ErrorKind::Cancelled
+    );
 }

@@ -25,8 +25,10 @@ fn tilted(covariance: &[f64]) -> kde_estimators::KdeBuilder<'static> {
 #[test]
 fn the_cdf_is_the_integral_of_the_density_and_the_quantile_inverts_it() {
     for (model, (low, high)) in models() {
-        let nodes: Vec<f64> = (0..2000).map(|i| low + (f64::from(i) + 0.5) * (1.5 - low) / 2000.0).collect();
-        let integral = model.density(line(&nodes)).unwrap().iter().sum::<f64>() * (1.5 - low) / 2000.0;
+        let nodes: Vec<f64> =
+            (0..2000).map(|i| low + (f64::from(i) + 0.5) * (1.5 - low) / 2000.0).collect();
+        let integral =
+            model.density(line(&nodes)).unwrap().iter().sum::<f64>() * (1.5 - low) / 2000.0;
         assert_near(model.cdf(line(&[1.5])).unwrap()[0], integral, 2e-3);
         assert_near(model.mass(&[(low, high)]).unwrap(), 1.0, 1e-9);
         assert!(model.cdf(line(&nodes[1900..])).unwrap().is_sorted());
@@ -55,13 +57,20 @@ fn samples_follow_the_cdf_and_stay_in_the_domain() {
 
 #[test]
 fn draws_have_the_kernels_covariance_in_every_shape_and_metric() {
-    let shapes = [Shape::Radial, Shape::Product, Shape::Additive].map(|shape| (shape, Metric::Euclidean));
-    let metrics = [Metric::Manhattan, Metric::Chebyshev, Metric::Minkowski(3.0)].map(|m| (Shape::Radial, m));
+    let shapes =
+        [Shape::Radial, Shape::Product, Shape::Additive].map(|shape| (shape, Metric::Euclidean));
+    let metrics =
+        [Metric::Manhattan, Metric::Chebyshev, Metric::Minkowski(3.0)].map(|m| (Shape::Radial, m));
     for (shape, metric) in shapes.into_iter().chain(metrics) {
         let builder = Kde::builder().bandwidth([1.0, 2.0, 3.0]).kernel(Kernel::Tricube);
-        let model = builder.shape(shape).metric(metric).fit(Points::from_rows(&[[0.0; 3]]).unwrap());
+        let model =
+            builder.shape(shape).metric(metric).fit(Points::from_rows(&[[0.0; 3]]).unwrap());
         let draws = model.unwrap().sample(20_000, 1).unwrap();
-        assert_near(draws.chunks(3).map(|draw| draw[1] * draw[1]).sum::<f64>() / 20_000.0, 4.0, 0.04);
+        assert_near(
+            draws.chunks(3).map(|draw| draw[1] * draw[1]).sum::<f64>() / 20_000.0,
+            4.0,
+            0.04,
+        );
     }
 }
 
@@ -73,9 +82,13 @@ fn the_cdf_of_many_rows_keeps_the_promise_in_its_tails() {
         let targets = [&scene.queries[..], &scene.data[..200]].concat();
         let weights = model.weights().unwrap();
         for (x, found) in targets.iter().zip(model.cdf(line(&targets)).unwrap()) {
-            let terms = scene.data.iter().zip(&weights).map(|(row, w)| w * normal_below((x - row) / 0.15));
+            let terms =
+                scene.data.iter().zip(&weights).map(|(row, w)| w * normal_below((x - row) / 0.15));
             let exact = terms.sum::<f64>() / weights.iter().sum::<f64>();
-            assert!((found - exact).abs() <= 1e-6 * exact + 1e-300, "{hard:?} at {x}: {found:e}, not {exact:e}");
+            assert!(
+                (found - exact).abs() <= 1e-6 * exact + 1e-300,
+                "{hard:?} at {x}: {found:e}, not {exact:e}"
+            );
         }
     }
 }
@@ -104,9 +117,17 @@ fn a_conditional_times_its_marginal_is_the_joint_density() {
     let strip = Domain::new().bounds(0, 0.0, 1.0).periodic(1, 0.0, 1.0);
     for builder in [gaussian.clone().scales(&scales[..]), gaussian, product] {
         for domain in [Domain::new(), strip.clone(), Domain::new().log_axis(0).log_axis(1)] {
-            let joint = builder.clone().domain(domain).rtol(0.0).names(["x", "y"]).fit(plane(&rows)).unwrap();
-            let (across, along) = (joint.marginal(&[0]).unwrap(), joint.given(&[(0, 0.9)]).unwrap());
-            let product = across.density(line(&[0.9])).unwrap()[0] * along.density(line(&[0.6])).unwrap()[0];
+            let joint = builder
+                .clone()
+                .domain(domain)
+                .rtol(0.0)
+                .names(["x", "y"])
+                .fit(plane(&rows))
+                .unwrap();
+            let (across, along) =
+                (joint.marginal(&[0]).unwrap(), joint.given(&[(0, 0.9)]).unwrap());
+            let product =
+                across.density(line(&[0.9])).unwrap()[0] * along.density(line(&[0.6])).unwrap()[0];
             assert_near(product, joint.density(plane(&[0.9, 0.6])).unwrap()[0], 1e-11);
             assert_near(along.cdf(line(&along.quantile(&[0.3]).unwrap())).unwrap()[0], 0.3, 1e-11);
             let strip = joint.mass(&[(0.2, 0.7), (f64::NEG_INFINITY, f64::INFINITY)]).unwrap();
@@ -124,8 +145,17 @@ fn a_far_condition_is_answered_with_a_note_or_refused_by_value() {
     assert!(far.notes()[0].contains("300"));
 
     let compact = fixed(0.1).kernel(Kernel::Uniform);
-    let error = compact.clone().shape(Shape::Product).fit(plane(&rows)).unwrap().given(&[(0, 300.0)]).unwrap_err();
+    let error = compact
+        .clone()
+        .shape(Shape::Product)
+        .fit(plane(&rows))
+        .unwrap()
+        .given(&[(0, 300.0)])
+        .unwrap_err();
     assert!(error.kind() == ErrorKind::OutsideDomain && error.problem().contains("300"));
-    assert_eq!(compact.fit(plane(&rows)).unwrap().marginal(&[0]).unwrap_err().kind(), ErrorKind::Unsupported);
+    assert_eq!(
+        compact.fit(plane(&rows)).unwrap().marginal(&[0]).unwrap_err().kind(),
+        ErrorKind::Unsupported
+    );
     assert_eq!(far.quantile(&[1.5]).unwrap_err().kind(), ErrorKind::Parameter);
 }

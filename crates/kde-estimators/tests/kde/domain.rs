@@ -32,11 +32,16 @@ fn every_engine_adds_up_the_images_of_a_tilted_kernel() {
         let tilted = Bandwidth::Covariance([1.0, 0.6, 0.6, 1.0].map(|entry| entry * h * h).into());
         let builder = Kde::builder().bandwidth(tilted).weights(&weights[..]).domain(strip());
         let model = builder.fit(plane(&rows)).unwrap();
-        let exact = Exact { data: plane(&rows), weights: Some(&weights), kernel: model.kernel().unwrap() };
-        let at_queries: Vec<f64> = queries.chunks(2).map(|q| folded(&exact, q, None, turns)).collect();
+        let exact =
+            Exact { data: plane(&rows), weights: Some(&weights), kernel: model.kernel().unwrap() };
+        let at_queries: Vec<f64> =
+            queries.chunks(2).map(|q| folded(&exact, q, None, turns)).collect();
         let rows_apart = rows.chunks(2).enumerate();
-        let left_out: Vec<f64> = rows_apart.map(|(i, q)| folded(&exact, q, Some(i), turns)).collect();
-        for (engine, rtol) in [(Engine::Direct, 0.0), (Engine::DualTree, 1e-3), (Engine::Nufft, 1e-6)] {
+        let left_out: Vec<f64> =
+            rows_apart.map(|(i, q)| folded(&exact, q, Some(i), turns)).collect();
+        for (engine, rtol) in
+            [(Engine::Direct, 0.0), (Engine::DualTree, 1e-3), (Engine::Nufft, 1e-6)]
+        {
             let model = builder.clone().engine(engine).rtol(rtol).fit(plane(&rows)).unwrap();
             let context = format!("h {h}, {engine}");
             assert_logs(&model.log_density(plane(&queries)).unwrap(), &at_queries, rtol, &context);
@@ -97,7 +102,8 @@ fn a_rule_sees_a_cluster_around_midnight_as_one() {
     let (noon, hours) = (Random::new(6).normals(200), Domain::new().periodic(0, 0.0, 24.0));
     let midnight: Vec<f64> = noon.iter().map(|x| x.rem_euclid(24.0)).collect();
     let scott = Kde::builder().bandwidth(Rule::Scott);
-    let (flat, wrapped) = (scott.fit(line(&noon)).unwrap(), scott.domain(hours).fit(line(&midnight)).unwrap());
+    let (flat, wrapped) =
+        (scott.fit(line(&noon)).unwrap(), scott.domain(hours).fit(line(&midnight)).unwrap());
     assert_near(wrapped.bandwidth().unwrap()[0], flat.bandwidth().unwrap()[0], 1e-12);
     let found = wrapped.density(line(&[-0.5, 47.5])).unwrap();
     assert_eq!(found[0], found[1]);
@@ -109,13 +115,18 @@ fn rotating_the_sphere_changes_nothing() {
     // The turn about the y axis that takes (0, 0) to the north pole, and one to the date line.
     let to_pole = |row: &[f64]| {
         let (latitude, longitude) = (row[0].to_radians(), row[1].to_radians());
-        let [x, y, z] = [latitude.cos() * longitude.cos(), latitude.cos() * longitude.sin(), latitude.sin()];
+        let [x, y, z] =
+            [latitude.cos() * longitude.cos(), latitude.cos() * longitude.sin(), latitude.sin()];
         [x.atan2(y.hypot(z)).to_degrees(), y.atan2(-z).to_degrees()]
     };
     let to_date_line = |row: &[f64]| [row[0], row[1].rem_euclid(360.0) - 180.0];
     let fit = |rows: &[f64]| fixed(80.0).domain(Domain::sphere()).fit(plane(rows)).unwrap();
-    let (scores, area) = (fit(&rows).log_density(At::Data).unwrap(), fit(&rows).contours(&[0.9]).unwrap()[0].area);
-    for moved in [rows.chunks(2).flat_map(to_pole).collect::<Vec<_>>(), rows.chunks(2).flat_map(to_date_line).collect()] {
+    let (scores, area) =
+        (fit(&rows).log_density(At::Data).unwrap(), fit(&rows).contours(&[0.9]).unwrap()[0].area);
+    for moved in [
+        rows.chunks(2).flat_map(to_pole).collect::<Vec<_>>(),
+        rows.chunks(2).flat_map(to_date_line).collect(),
+    ] {
         assert_logs(&fit(&moved).log_density(At::Data).unwrap(), &scores, 2e-6, "rotated");
         assert_near(fit(&moved).contours(&[0.9]).unwrap()[0].area, area, 0.01);
     }
@@ -130,7 +141,10 @@ fn a_row_outside_its_domain_is_named() {
         let error = fixed(1.0).domain(domain).fit(plane(&[1.0, 1.0, 91.0, 0.0])).unwrap_err();
         (error.kind(), error.row(), error.axis())
     };
-    assert_eq!(place(Domain::new().bounds(1, 0.5, 1.0)), (ErrorKind::OutsideDomain, Some(1), Some(1)));
+    assert_eq!(
+        place(Domain::new().bounds(1, 0.5, 1.0)),
+        (ErrorKind::OutsideDomain, Some(1), Some(1))
+    );
     assert_eq!(place(Domain::new().log_axis(1)), (ErrorKind::OutsideDomain, Some(1), Some(1)));
     assert_eq!(place(Domain::sphere()), (ErrorKind::OutsideDomain, Some(1), Some(0)));
     assert_eq!(place(Domain::new().periodic(0, 1.0, 1.0)), (ErrorKind::Parameter, None, Some(0)));

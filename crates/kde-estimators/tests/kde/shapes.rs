@@ -30,16 +30,22 @@ fn one_gaussian_has_its_closed_forms() {
 
 #[test]
 fn a_ring_of_rows_gives_a_polygon_with_a_hole() {
-    let rows: Vec<f64> = (0..200).map(|i| f64::from(i) * TAU / 200.0).flat_map(|t| [t.cos(), t.sin()]).collect();
+    let rows: Vec<f64> =
+        (0..200).map(|i| f64::from(i) * TAU / 200.0).flat_map(|t| [t.cos(), t.sin()]).collect();
     let contour = fixed(0.05).fit(plane(&rows)).unwrap().contours(&[0.8]).unwrap().remove(0);
     let [polygon] = &contour.polygons[..] else { panic!("{} polygons", contour.polygons.len()) };
     assert_eq!((polygon.holes.len(), polygon.exterior.first()), (1, polygon.exterior.last()));
-    assert_near(signed_area(&polygon.exterior) + signed_area(&polygon.holes[0]), contour.area, 0.01);
+    assert_near(
+        signed_area(&polygon.exterior) + signed_area(&polygon.holes[0]),
+        contour.area,
+        0.01,
+    );
 }
 
 #[test]
 fn a_contour_holds_its_mass_of_samples() {
-    let (tails, square) = (Hard::HeavyTails.scene(3000, 2, 1).data, Random::new(2).uniforms(2 * 300));
+    let (tails, square) =
+        (Hard::HeavyTails.scene(3000, 2, 1).data, Random::new(2).uniforms(2 * 300));
     let strip = Domain::new().log_axis(0).periodic(1, 0.0, 1.0);
     for (builder, rows) in [
         (fixed(0.2), &tails),
@@ -56,7 +62,8 @@ fn a_contour_holds_its_mass_of_samples() {
 
 #[test]
 fn moments_and_entropy_respect_the_domain() {
-    let half = fixed(1.0).domain(Domain::new().bounds(0, 0.0, f64::INFINITY)).fit(line(&[0.0])).unwrap();
+    let half =
+        fixed(1.0).domain(Domain::new().bounds(0, 0.0, f64::INFINITY)).fit(line(&[0.0])).unwrap();
     let moments = half.moments().unwrap();
     assert_near(moments.mean[0], (2.0 / PI).sqrt(), 1e-4);
     assert_near(moments.covariance[0], 1.0 - 2.0 / PI, 1e-4);
