@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use kde_core::Sample;
-use kde_engine::{Answer, Direct, Moment, Request, Skipped, SumEngine, Targets, Term};
+use kde_engine::{Answer, Direct, Moment, Request, Scales, Skipped, SumEngine, Targets, Term};
 use kde_kernels::{Kernel, ScaledKernel};
 use kde_nufft::{
     At, BandwidthMatrix, Control, GaussianLattice, Grid, LatticeEngine, Points, Tolerance,
@@ -127,6 +127,30 @@ fn moments_without_a_targets_own_row_keep_their_bounds() {
         let answer = checked_answer(&sample, &request, &control, level);
         let share = certified_share(&answer, &request);
         assert!(share >= 0.95, "{level}, {d}-D: {share}");
+    }
+}
+
+#[test]
+fn a_bandwidth_for_each_source_keeps_its_bounds() {
+    let scales: Vec<f64> =
+        Random::new(2).uniforms(1500).iter().map(|u| 0.6 * 9f64.powf(*u)).collect();
+    let scenes = [
+        (Hard::Clusters, 2, 1e-6),
+        (Hard::FarApart, 3, 1e-3),
+        (Hard::Ties, 1, 1e-11),
+        (Hard::WideWeights, 2, 1e-8),
+    ];
+    for ((level, control), (hard, d, rtol)) in controls().chain(controls()).zip(scenes) {
+        let scene = hard.scene(1500, d, 15);
+        let (sample, kernel) = (sample(&scene), gaussian(&scene, 0.3));
+        let mut request = Request::new(&kernel, Targets::Points(scene.query_points()), rtol);
+        request.scales = Scales::PerSource(&scales);
+        checked_answer(&sample, &request, &control, level);
+        (request.targets, request.skipped) = (Targets::Sources, Skipped::Own);
+        checked_answer(&sample, &request, &control, level);
+        request.skipped = Skipped::None;
+        let share = certified_share(&checked_answer(&sample, &request, &control, level), &request);
+        assert!(share >= 0.95, "{hard:?}: {share}");
     }
 }
 

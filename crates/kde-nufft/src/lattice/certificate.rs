@@ -20,7 +20,7 @@ pub(super) fn bin_of(cell: Index) -> Index {
 #[derive(Debug)]
 pub(super) struct Certificate {
     dimensions: usize,
-    /// For each power, a tap for each offset between two bins, from −width/2 to width/2.
+    /// For each power, a tap for each offset between two bins, out to where two windows part.
     tables: Vec<Vec<Tap>>,
     /// The bound for all the sources beyond the tables.
     far: f64,
@@ -59,7 +59,7 @@ impl Certificate {
     }
 
     fn new(design: &Design, weights: &[Weights], total_weight: f64, is_whole: bool) -> Self {
-        let half = design.width as i64 / 2;
+        let half = (design.width + design.margin()) as i64 / 2;
         let table = |power: usize| {
             let pairs = PairBounds::new(design, weights, power);
             let by_cells: Vec<Tap> =
@@ -76,7 +76,7 @@ impl Certificate {
         };
         let tables = (0..weights.len()).map(table).collect();
         // Farther apart the windows do not meet, so the error is the whole term.
-        let gap = design.width as f64 * design.step;
+        let gap = (2 * half) as f64 * design.step / design.stretch;
         let far = total_weight * gap.powi(weights.len() as i32 - 1) * (-0.5 * gap * gap).exp();
         Self { dimensions: design.dimensions, tables, far }
     }
@@ -195,16 +195,18 @@ struct PairBounds<'a> {
 
 impl<'a> PairBounds<'a> {
     fn new(design: &'a Design, weights: &[Weights], power: usize) -> Self {
-        let width = design.width as i64;
-        let nodes = |power: usize| {
-            let bounds = |node: i64| {
-                let size = design.largest_weight(power, node);
-                let error = usize::try_from(node).ok().and_then(|n| weights[power].errors.get(n));
-                (size + error.unwrap_or(&0.0), error.copied())
-            };
-            (-width..2 * width).map(bounds).collect()
+        let reach = design.source_width() as i64;
+        let nodes = -reach..design.width as i64 + reach;
+        let plain = |power: usize, node: i64| {
+            let size = design.largest_weight(power, node);
+            let error = usize::try_from(node).ok().and_then(|n| weights[power].errors.get(n));
+            (size + error.unwrap_or(&0.0), error.copied())
         };
-        Self { design, power, source: nodes(0), target: nodes(power) }
+        let source = |node| {
+            if design.stretch > 1.0 { design.stretched_weight(node) } else { plain(0, node) }
+        };
+        let target = nodes.clone().map(|node| plain(power, node)).collect();
+        Self { design, power, source: nodes.map(source).collect(), target }
     }
 
     /// The largest factor and the largest error, for a pair whose cells are `cells` apart.
@@ -220,7 +222,7 @@ impl<'a> PairBounds<'a> {
         let scale = self.design.axis_factor() * 1.001;
         let step = self.design.step;
         let (near, far) = ((cells - 1).max(0) as f64 * step, (cells + 1) as f64 * step);
-        let kernel = (-0.5 * near * near).exp();
+        let kernel = (-0.5 * (near / self.design.stretch).powi(2)).exp();
         let aliased = self.design.quadrature_error(self.power, far) * kernel;
         let relative = if is_whole { aliased + self.design.rounding * scale * sizes } else { 0.0 };
         let error = scale * error + relative;

@@ -1,10 +1,11 @@
 //! The lattice's predicted time and memory, from the tiles that a few points fall in.
 
 use kde_core::{Points, Sample, simd};
-use kde_engine::{Declined, Request, Skipped, Survey, Targets, Term};
+use kde_engine::{Declined, Request, Scales, Skipped, Survey, Targets, Term};
 
 use super::SIDE;
 use super::field::MOST_BYTES;
+use super::levels;
 use super::locate::{BLOCK, HORIZON, Located, Locator};
 use super::stencil::Design;
 
@@ -64,7 +65,16 @@ pub(super) fn predict(
         true => 300.0 * loneliness * (survey.sources() + survey.targets()) as f64,
         false => 0.0,
     };
-    Ok(30_000.0 + spreading + reading + refining)
+    let Scales::PerSource(scales) = request.scales else {
+        return Ok(30_000.0 + spreading + reading + refining);
+    };
+    let (narrowest, levels) = levels::span(scales);
+    if !(1e-6..1e6).contains(&narrowest) || levels > 64 {
+        return Err(Declined("the rows' scales are too far from 1".into()));
+    }
+    let vectors = (design.source_width() as f64).powi(d as i32) / 8.0;
+    let spreading = sample.len() as f64 * (60.0 + 0.8 * vectors) + 4.0 * bytes;
+    Ok(spreading + levels as f64 * (30_000.0 + reading) + refining)
 }
 
 /// An estimate of the tiles that `count` points like these fall in. The more of a few points lie

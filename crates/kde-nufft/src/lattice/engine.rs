@@ -6,12 +6,10 @@ use kde_core::{Control, Points, Result, Sample};
 use kde_engine::{Answer, Declined, Engine, Moment, Request, Scales, Skipped};
 use kde_engine::{SumEngine, Survey, Targets, Term};
 
-use super::cells::CellBox;
-use super::cost;
 use super::field::{Field, Lattice, Table};
-use super::order::Order;
 use super::runs::{Reading, Results};
 use super::stencil::Design;
+use super::{cost, levels};
 
 /// The targets that are read together, so that a large grid is never held as points.
 const BATCH: usize = 1 << 22;
@@ -39,13 +37,17 @@ impl LatticeEngine {
         let decline = |reason: &str| Declined(reason.to_owned());
         let (d, rows) = (self.sample.dimensions(), self.sample.len());
         let total = |moment: &Moment| moment.powers.iter().map(|&p| usize::from(p)).sum::<usize>();
+        let (is_served, stretch) = match (request.scales, request.term) {
+            (Scales::PerSource(_), Term::Kernel) => (true, levels::STRETCH),
+            (scales, _) => (scales == Scales::Fixed, 1.0),
+        };
         let power = match request.term {
             _ if !request.kernel.is_gaussian() => {
                 return Err(decline("it takes only the Gaussian kernel of the Euclidean distance"));
             }
             _ if d > 3 => return Err(decline("it takes at most three dimensions")),
-            _ if request.scales != Scales::Fixed => {
-                return Err(decline("it takes one bandwidth for all rows"));
+            _ if !is_served => {
+                return Err(decline("it takes one bandwidth, or for plain sums one for each row"));
             }
             _ if u32::try_from(rows.max(request.targets.count(&self.sample))).is_err() => {
                 return Err(decline("it takes at most 2³² points"));
@@ -56,16 +58,17 @@ impl LatticeEngine {
             _ => return Err(decline("it gives only kernel sums and their moments")),
         };
         let design = Design::new(d, rows, request.accuracy.rtol, power);
+        let design = design.map(|design| Design { stretch, ..design });
         design.ok_or_else(|| decline("its own rounding would not fit so small an rtol"))
     }
 
     fn spread(
         &self,
         request: &Request<'_>,
+        design: Design,
         sources: &mut Table<'_>,
         control: &Control,
     ) -> Result<Arc<Spread>> {
-        let design = self.design(request).map_err(|why| why.by(self.name()))?;
         let kept = || self.kept.lock().unwrap_or_else(PoisonError::into_inner);
         let is_same = |spread: &&Arc<Spread>| {
             spread.lattice.design == design && spread.lattice.kernel == *request.kernel
@@ -73,7 +76,8 @@ impl LatticeEngine {
         if let Some(spread) = kept().iter().find(is_same) {
             return Ok(spread.clone());
         }
-        let lattice = Lattice::new(request.kernel, &self.sample, design);
+        let lattice =
+            Lattice::new(request.kernel, sources.points, self.sample.total_weight(), design);
         let field = control
             .timed("spreading", || lattice.spread(sources, self.sample.weights(), control))?;
         let spread = Arc::new(Spread { lattice, field });
@@ -99,6 +103,47 @@ impl LatticeEngine {
         channels.iter().map(spread).collect()
     }
 
+    /// The sums with every source, or `None` if a field passes the limit on memory.
+    fn on_one_lattice(
+        &self,
+        request: &Request<'_>,
+        design: Design,
+        control: &Control,
+    ) -> Result<Option<Answer>> {
+        let (sample, outputs, d) = (&*self.sample, request.outputs(), self.sample.dimensions());
+        let mut sources = Table::new(sample.points());
+        let spread = self.spread(request, design, &mut sources, control)?;
+        let (lattice, (channels, moments)) = (&spread.lattice, channels_and_moments(request));
+        let channels = self.spread_channels(lattice, channels, &mut sources, control)?;
+        let mut answer = Answer::zeros(request.targets.count(sample), outputs);
+        let (Some(field), Some(channels)) = (&spread.field, channels) else {
+            return Ok(None);
+        };
+        let reading = |moment: &Moment| {
+            let (field, size) =
+                moment.channel.map_or((field, 1.0), |c| (&channels[c].0, channels[c].1));
+            let mut powers = [0; 3];
+            powers[3 - d..].iter_mut().zip(&moment.powers).for_each(|(p, &own)| *p = own.into());
+            Reading { nodes: &field.nodes, powers, size }
+        };
+        let moments: Vec<Reading> = moments.iter().map(reading).collect();
+        let batch = if let Targets::Grid(_) = request.targets { BATCH } else { answer.targets() };
+        let size = (batch * outputs).max(1);
+        let batches = answer.values.chunks_mut(size).zip(answer.bounds.chunks_mut(size));
+        for (index, (values, bounds)) in batches.enumerate() {
+            let rows =
+                request.targets.rows(sample, index * batch..index * batch + values.len() / outputs);
+            let results = Results { values, bounds };
+            if let Targets::Sources = request.targets {
+                lattice.read(field, &moments, &mut sources, results, control)?;
+            } else {
+                let mut targets = Table::new(Points::trusted(&rows, d));
+                lattice.read(field, &moments, &mut targets, results, control)?;
+            }
+        }
+        Ok(Some(answer))
+    }
+
     /// Takes each target's skipped source out again. The bounds are those of the whole sums, so
     /// they cover the cancellation, and a lonely target fails and is refined.
     fn subtract_skipped(&self, request: &Request<'_>, answer: &mut Answer) {
@@ -108,10 +153,12 @@ impl LatticeEngine {
         let mut z = vec![0.0; sample.dimensions()];
         for target in 0..answer.targets() {
             let Some(row) = request.skipped.row(target) else { return };
-            let mut term = sample.weight(row);
+            let scale = request.scales.of(row, target);
+            let mut term = sample.weight(row) / scale.powi(z.len() as i32);
             if !is_own {
                 let place = request.targets.rows(sample, target..target + 1);
                 request.kernel.offset(sample.points().row(row), &place, &mut z);
+                z.iter_mut().for_each(|z| *z /= scale);
                 term *= request.kernel.at_offset(&z);
             }
             if term == 0.0 {
@@ -137,31 +184,6 @@ fn channels_and_moments<'a>(request: &Request<'a>) -> (&'a [&'a [f64]], &'a [Mom
     }
 }
 
-/// Reads a table of targets: the crowded part by cells, and the rest by windows.
-fn read(
-    (lattice, field): (&Lattice, &Field),
-    moments: &[Reading<'_>],
-    targets: &mut Table<'_>,
-    Results { values, bounds }: Results<'_>,
-    control: &Control,
-) -> Result<()> {
-    let points = targets.points;
-    let cells = CellBox::over_bulk(lattice, points, control.level()).filter(|_| moments.is_empty());
-    let rest;
-    let order = match cells {
-        Some(cells) => {
-            let outside = cells.read(points, field, Results { values, bounds }, control)?;
-            rest = Order::new(&lattice.locator, points, Some(&outside), control)?;
-            &rest
-        }
-        None => {
-            bounds.fill(f64::INFINITY);
-            targets.order(lattice, control)?
-        }
-    };
-    lattice.read_runs(order, field, moments, Results { values, bounds }, control)
-}
-
 impl SumEngine for LatticeEngine {
     fn name(&self) -> Engine {
         Engine::Nufft
@@ -172,39 +194,19 @@ impl SumEngine for LatticeEngine {
     }
 
     fn answer(&self, request: &Request<'_>, control: &Control) -> Result<Answer> {
-        let (sample, outputs, d) = (&*self.sample, request.outputs(), self.sample.dimensions());
-        let mut sources = Table::new(sample.points());
-        let spread = self.spread(request, &mut sources, control)?;
-        let (lattice, (channels, moments)) = (&spread.lattice, channels_and_moments(request));
-        let channels = self.spread_channels(lattice, channels, &mut sources, control)?;
-        let mut answer = Answer::zeros(request.targets.count(sample), outputs);
-        let (Some(field), Some(channels)) = (&spread.field, channels) else {
+        let design = self.design(request).map_err(|why| why.by(self.name()))?;
+        let answer = match request.scales {
+            Scales::PerSource(scales) => {
+                levels::answer(&self.sample, request, (design, scales), control)?
+            }
+            _ => self.on_one_lattice(request, design, control)?,
+        };
+        let Some(mut answer) = answer else {
             control.note("the lattice passed its limit on memory, so another engine did its work");
+            let mut answer = Answer::zeros(request.targets.count(&self.sample), request.outputs());
             answer.bounds.fill(f64::INFINITY);
             return Ok(answer);
         };
-        let reading = |moment: &Moment| {
-            let (field, size) =
-                moment.channel.map_or((field, 1.0), |c| (&channels[c].0, channels[c].1));
-            let mut powers = [0; 3];
-            powers[3 - d..].iter_mut().zip(&moment.powers).for_each(|(p, &own)| *p = own.into());
-            Reading { nodes: &field.nodes, powers, size }
-        };
-        let moments: Vec<Reading> = moments.iter().map(reading).collect();
-        let batch = if let Targets::Grid(_) = request.targets { BATCH } else { answer.targets() };
-        let size = (batch * outputs).max(1);
-        let batches = answer.values.chunks_mut(size).zip(answer.bounds.chunks_mut(size));
-        for (index, (values, bounds)) in batches.enumerate() {
-            let rows =
-                request.targets.rows(sample, index * batch..index * batch + values.len() / outputs);
-            let results = Results { values, bounds };
-            if let Targets::Sources = request.targets {
-                read((lattice, field), &moments, &mut sources, results, control)?;
-            } else {
-                let mut targets = Table::new(Points::trusted(&rows, d));
-                read((lattice, field), &moments, &mut targets, results, control)?;
-            }
-        }
         self.subtract_skipped(request, &mut answer);
         Ok(answer)
     }

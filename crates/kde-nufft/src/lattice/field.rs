@@ -1,12 +1,13 @@
-//! The sources spread onto the lattice.
+//! The sources spread onto the lattice, and the targets read from it.
 
-use kde_core::{Control, Points, Result, Sample};
+use kde_core::{Control, Points, Result};
 use kde_kernels::ScaledKernel;
 
 use super::cells::CellBox;
 use super::certificate::{Certificate, relative_error};
 use super::locate::Locator;
 use super::order::Order;
+use super::runs::{Reading, Results};
 use super::stencil::{Design, Weights};
 use super::tiles::Tiles;
 
@@ -34,20 +35,38 @@ pub(super) struct Field {
     pub histogram: Tiles,
 }
 
+/// For each source, its mass and its bandwidth in the lattice's. `None` stands for ones.
+#[derive(Clone, Copy)]
+pub(super) struct Load<'a> {
+    pub masses: Option<&'a [f64]>,
+    pub stretches: Option<&'a [f64]>,
+}
+
 /// Points, and their order on the lattice once some pass has needed it for all of them.
 pub(super) struct Table<'a> {
     pub points: Points<'a>,
     order: Option<Order>,
 }
 
+impl Field {
+    pub fn new(dimensions: usize) -> Self {
+        Self { nodes: Tiles::new(dimensions), histogram: Tiles::new(dimensions) }
+    }
+}
+
 impl Lattice {
-    pub fn new(kernel: &ScaledKernel, sample: &Sample, design: Design) -> Self {
+    pub fn new(
+        kernel: &ScaledKernel,
+        sources: Points<'_>,
+        total_mass: f64,
+        design: Design,
+    ) -> Self {
         let weights: Vec<Weights> = (0..=design.power).map(|power| design.weights(power)).collect();
         Self {
             kernel: kernel.clone(),
-            locator: Locator::new(kernel, sample.points(), &design),
-            plain: Certificate::of_plain_sum(&design, &weights, sample.total_weight()),
-            moments: Certificate::of_moments(&design, &weights, sample.total_weight()),
+            locator: Locator::new(kernel, sources, &design),
+            plain: Certificate::of_plain_sum(&design, &weights, total_mass),
+            moments: Certificate::of_moments(&design, &weights, total_mass),
             relative_error: relative_error(&design),
             design,
             weights,
@@ -67,16 +86,44 @@ impl Lattice {
         control: &Control,
     ) -> Result<Option<Field>> {
         let (d, points) = (self.design.dimensions, sources.points);
-        let mut field = Field { nodes: Tiles::new(d), histogram: Tiles::new(d) };
+        let mut field = Field::new(d);
+        let load = Load { masses, stretches: None };
         let fits = match CellBox::over_bulk(self, points, control.level()) {
             Some(cells) => {
                 let rest = cells.spread(points, masses, &mut field, control)?;
                 let order = Order::new(&self.locator, points, Some(&rest), control)?;
-                self.spread_runs(&order, masses, &mut field, control)?
+                self.spread_runs(&order, load, &mut field, control)?
             }
-            None => self.spread_runs(sources.order(self, control)?, masses, &mut field, control)?,
+            None => self.spread_runs(sources.order(self, control)?, load, &mut field, control)?,
         };
         Ok(fits.then_some(field))
+    }
+
+    /// Reads a table of targets: the crowded part by cells, and the rest by windows.
+    pub fn read(
+        &self,
+        field: &Field,
+        moments: &[Reading<'_>],
+        targets: &mut Table<'_>,
+        Results { values, bounds }: Results<'_>,
+        control: &Control,
+    ) -> Result<()> {
+        let points = targets.points;
+        let cells =
+            CellBox::over_bulk(self, points, control.level()).filter(|_| moments.is_empty());
+        let rest;
+        let order = match cells {
+            Some(cells) => {
+                let outside = cells.read(points, field, Results { values, bounds }, control)?;
+                rest = Order::new(&self.locator, points, Some(&outside), control)?;
+                &rest
+            }
+            None => {
+                bounds.fill(f64::INFINITY);
+                targets.order(self, control)?
+            }
+        };
+        self.read_runs(order, field, moments, Results { values, bounds }, control)
     }
 }
 

@@ -13,6 +13,7 @@ mod cost;
 mod engine;
 mod estimate;
 mod field;
+mod levels;
 mod locate;
 mod order;
 mod runs;

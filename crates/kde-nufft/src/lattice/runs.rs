@@ -1,18 +1,18 @@
 //! Spreading and reading sorted points, a run of one tile at a time.
 
 use fearless_simd::Level;
-use kde_core::simd::Aligned;
+use kde_core::simd::{Aligned, MOST_LANES};
 use kde_core::{Control, Result};
 
 use super::certificate::{Bounds, bin_of};
-use super::field::{Field, Lattice, MOST_BYTES};
+use super::field::{Field, Lattice, Load, MOST_BYTES};
 use super::locate::{BLOCK, HORIZON};
 use super::order::{Order, Run, Spot, batches};
 use super::slabs::Slab;
 use super::stencil::Weights;
 use super::tiles::{Patch, Tiles};
 use super::windows::{Group, Windows};
-use super::{SIDE, per_axis};
+use super::{SIDE, levels, per_axis};
 
 /// Jobs whose patches are made side by side, and then added to the tiles in order.
 const JOBS_AT_ONCE: usize = 16;
@@ -50,7 +50,7 @@ impl Lattice {
     pub fn spread_runs(
         &self,
         order: &Order,
-        masses: Option<&[f64]>,
+        load: Load<'_>,
         field: &mut Field,
         control: &Control,
     ) -> Result<bool> {
@@ -59,12 +59,13 @@ impl Lattice {
         let mut arenas = vec![Aligned::default(); JOBS_AT_ONCE.min(jobs.len())];
         for jobs in jobs.chunks(JOBS_AT_ONCE) {
             let work = |scratch: &mut Scratch, (runs, arena): (&Vec<Run>, &mut Aligned)| {
-                let patches: Vec<[Patch; 2]> = runs.iter().map(|run| self.patches(run)).collect();
+                let patches: Vec<[Patch; 2]> =
+                    runs.iter().map(|run| self.patches(run, self.design.margin())).collect();
                 arena.reset(patches.as_flattened().iter().map(Patch::len).sum());
                 let mut rest = &mut **arena;
                 for (run, patches) in runs.iter().zip(&patches) {
                     let (own, after) = rest.split_at_mut(patches[0].len() + patches[1].len());
-                    self.spread_run(level, masses, run, patches, own, scratch);
+                    self.spread_run(level, load, run, patches, own, scratch);
                     rest = after;
                 }
                 Ok(patches)
@@ -126,12 +127,14 @@ impl Lattice {
         )
     }
 
-    /// The nodes and the bins that a run touches.
-    fn patches(&self, run: &Run<'_>) -> [Patch; 2] {
-        let (low, high) = run.cell_range();
-        let mut window = per_axis(self.design.dimensions, self.design.width, 1);
-        window[2] = self.design.padded_width();
-        [Patch::covering(low, high, window), Patch::covering(bin_of(low), bin_of(high), [1; 3])]
+    /// The nodes and the bins that a run touches, if its windows have a margin at each end.
+    fn patches(&self, run: &Run<'_>, margin: usize) -> [Patch; 2] {
+        let ((low, high), d) = (run.cell_range(), self.design.dimensions);
+        let mut window = per_axis(d, self.design.width + 2 * margin, 1);
+        window[2] = window[2].next_multiple_of(MOST_LANES);
+        let margins = per_axis(d, margin as i64, 0);
+        let [first, last] = [low, high].map(|cell| std::array::from_fn(|i| cell[i] - margins[i]));
+        [Patch::covering(first, last, window), Patch::covering(bin_of(low), bin_of(high), [1; 3])]
     }
 
     /// Hands over the windows of each block of a run.
@@ -153,23 +156,37 @@ impl Lattice {
     fn spread_run(
         &self,
         level: Level,
-        masses: Option<&[f64]>,
+        load: Load<'_>,
         run: &Run<'_>,
         [patch, bins]: &[Patch; 2],
         space: &mut [f64],
         Scratch { slab: moments, group, .. }: &mut Scratch,
     ) {
         let (nodes, histogram) = space.split_at_mut(patch.len());
-        let mut own = [1.0; BLOCK];
+        let of_run = |all: Option<&[f64]>| -> Vec<f64> {
+            run.entries
+                .iter()
+                .map(|&entry| all.map_or(1.0, |all| all[run.spot(entry).row]))
+                .collect()
+        };
+        let masses = of_run(load.masses);
+        for (entry, mass) in run.entries.iter().zip(&masses) {
+            histogram[bins.offset(bin_of(run.on_lattice(entry.cell())))] += mass;
+        }
+        if load.stretches.is_some() {
+            return levels::spread(
+                level,
+                &self.design,
+                (run, patch),
+                (&masses, &of_run(load.stretches)),
+                nodes,
+            );
+        }
+        let mut masses = &masses[..];
         let mut spread = |place: (Run<'_>, &Patch, bool), nodes: &mut [f64]| {
             self.for_blocks(place, [&self.weights[0]; 3], |windows| {
-                for ((own, entry), spot) in
-                    own.iter_mut().zip(windows.run.entries).zip(windows.spots)
-                {
-                    *own = masses.map_or(1.0, |masses| masses[spot.row]);
-                    histogram[bins.offset(bin_of(run.on_lattice(entry.cell())))] += *own;
-                }
-                windows.spread(level, group, &own, nodes);
+                windows.spread(level, group, masses, nodes);
+                masses = &masses[windows.spots.len()..];
             });
         };
         for (run, slab) in Slab::split(&self.design, *run, patch) {
@@ -192,7 +209,7 @@ impl Lattice {
         found: &mut Vec<(usize, f64, f64)>,
         Scratch { slab: polynomials, group, nodes, bounds }: &mut Scratch,
     ) {
-        let ([patch, _], factor, cells) = (self.patches(run), self.factor(), run.cell_range());
+        let ([patch, _], factor, cells) = (self.patches(run, 0), self.factor(), run.cell_range());
         let is_served = run.corner.iter().all(|index| index.abs() as f64 <= 0.5 * HORIZON);
         let plain = Reading { nodes: &field.nodes, powers: [0; 3], size: 1.0 };
         let mut sums = [0.0; BLOCK];

@@ -29,6 +29,8 @@ pub(super) struct Design {
     pub run_length: usize,
     /// The relative rounding of the sums over sources and over a window.
     pub rounding: f64,
+    /// The widest source's bandwidth.
+    pub stretch: f64,
 }
 
 /// The polynomials of one power, and for each node of the window a bound on their error.
@@ -68,11 +70,44 @@ impl Design {
         let terms = (4..16).find(|&terms| interpolation_error(step, terms, 0) <= allowed);
         let misplacement = (aim / 4000.0).max(4.0 * ROUNDOFF);
         let terms = terms.unwrap_or(16);
-        Some(Self { dimensions, step, width, terms, power, misplacement, run_length, rounding })
+        Some(Self {
+            dimensions,
+            step,
+            width,
+            terms,
+            power,
+            misplacement,
+            run_length,
+            rounding,
+            stretch: 1.0,
+        })
     }
 
     pub fn padded_width(&self) -> usize {
         self.width.next_multiple_of(MOST_LANES)
+    }
+
+    /// The nodes that a stretched source's window has at each end beyond a target's. It is even,
+    /// so that the certificate's tables end on a bin.
+    pub fn margin(&self) -> usize {
+        let growth = (2.0 * self.stretch * self.stretch - 1.0).sqrt() - 1.0;
+        2 * (growth * self.width as f64 / 4.0).ceil() as usize
+    }
+
+    pub fn source_width(&self) -> usize {
+        self.width + 2 * self.margin()
+    }
+
+    /// For a source of any stretch, a bound on a node's weight and, in its window, on the error.
+    pub fn stretched_weight(&self, node: i64) -> (f64, Option<f64>) {
+        let middle = self.node_offset(node).abs();
+        let (near, far) = (middle - 0.5 * self.step, middle + 0.5 * self.step);
+        // The weight exp(−v²/σ)/√σ is largest at σ = 2v², if a stretch gives that.
+        let spread = (2.0 * near * near).clamp(1.0, 2.0 * self.stretch * self.stretch - 1.0);
+        let size = (-near * near / spread).exp() / spread.sqrt();
+        let error = (2.0 * far * self.misplacement + (16.0 + 8.0 * far * far) * ROUNDOFF) * size;
+        let window = -(self.margin() as i64)..(self.width + self.margin()) as i64;
+        (size + error, window.contains(&node).then_some(error))
     }
 
     pub fn suits_cells(&self) -> bool {
@@ -101,7 +136,7 @@ impl Design {
     }
 
     /// The signed distance from the middle of a cell to a node, counted from its window's first.
-    fn node_offset(&self, node: i64) -> f64 {
+    pub fn node_offset(&self, node: i64) -> f64 {
         (node as f64 + 0.5 - (self.width / 2) as f64) * self.step
     }
 
