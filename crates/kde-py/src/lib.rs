@@ -10,6 +10,7 @@ mod options;
 mod work;
 
 mod anytime;
+mod distribution;
 mod fourier;
 mod gradient;
 mod online;
@@ -21,8 +22,9 @@ use pyo3::prelude::*;
 
 type Register = fn(&Bound<'_, PyModule>) -> PyResult<()>;
 
-const FEATURES: [(&str, Register); 7] = [
+const FEATURES: [(&str, Register); 8] = [
     ("anytime", anytime::register),
+    ("distribution", distribution::register),
     ("fourier", fourier::register),
     ("gradient", gradient::register),
     ("online", online::register),

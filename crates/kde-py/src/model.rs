@@ -2,14 +2,18 @@
 
 use std::path::PathBuf;
 
-use kde::{BandwidthMatrix, Kde, ScaledKernel, Shape};
+use kde::{BandwidthMatrix, Kde, ScaledKernel, SelfConsistentOptions, Shape};
 use pyo3::prelude::*;
 use pyo3::types::{PyBytes, PyTuple};
 
 use crate::arrays::{self, Column, Matrix, Place, Table, Vector};
 use crate::error::OrRaise;
-use crate::options;
+use crate::options::{self, Domain};
 use crate::work::{Call, Effort};
+
+const SELF_CONSISTENT: &str = "self-consistent";
+/// Where a model file, the command's too, keeps a JSON object whose keys name the axes of times.
+const TIME_AXES: &str = "time-axes";
 
 #[pyclass(frozen, module = "kde_rs._native")]
 pub struct Model {
@@ -24,15 +28,21 @@ pub struct Model {
 }
 
 impl Model {
+    /// Without `names`, the estimate keeps its own.
     pub fn new(kde: Kde, names: Vec<String>, threads: usize) -> Self {
+        let kde = if names.is_empty() { kde } else { kde.with_names(names).unwrap_or(kde) };
         let rows = kde.data().map_or(usize::MAX, |data| data.len() / kde.dimensions());
-        Self { kde, names, threads, rows }
+        Self { names: kde.names().to_vec(), kde, threads, rows }
     }
 
-    /// Another model on the same axes, which works on as many threads.
-    #[allow(dead_code)]
+    /// An estimate made from this one, which works on as many threads.
     pub fn derived(&self, kde: Kde) -> Self {
-        Self::new(kde, self.names.clone(), self.threads)
+        Self::new(kde, Vec::new(), self.threads)
+    }
+
+    /// The number of coordinates in the data.
+    pub fn values(&self) -> usize {
+        self.rows.saturating_mul(self.kde.dimensions())
     }
 
     /// Runs `work` on the estimate, as [`Call::run`] does.
@@ -48,7 +58,11 @@ impl Model {
 
     /// The effort of one kernel sum at each target.
     pub fn effort(&self, place: &Place<'_>) -> Effort {
-        Effort::of_sum(self.rows.saturating_mul(self.kde.dimensions()), place.count(self.rows))
+        // Bounds and periods multiply the terms by a number that only the sum finds out.
+        match self.kde.domain() == kde::Domain::new() {
+            true => Effort::of_sum(self.values(), place.count(self.rows)),
+            false => Effort::Long,
+        }
     }
 }
 
@@ -58,7 +72,8 @@ impl Model {
     #[pyo3(signature = (
         data, *, bandwidth, names = Vec::new(), adjust = 1.0, kernel = "gaussian",
         shape = "radial", metric = "euclidean", weights = None, rtol = 1e-6, atol = None,
-        engine = "auto", threads = 0,
+        engine = "auto", threads = 0, diagonal = false, adaptive = None, scales = None,
+        domain = Domain::default(), sphere = false, time_axes = None,
     ))]
     #[allow(clippy::too_many_arguments)]
     fn fit(
@@ -75,12 +90,26 @@ impl Model {
         atol: Option<f64>,
         engine: &str,
         threads: usize,
+        diagonal: bool,
+        adaptive: Option<f64>,
+        scales: Option<Column<'_>>,
+        domain: Domain,
+        sphere: bool,
+        time_axes: Option<&str>,
     ) -> PyResult<Self> {
         let points = arrays::points(&data, &names)?;
-        let builder = Kde::builder()
+        let builder = match kernel.trim().to_lowercase().replace('_', "-") == SELF_CONSISTENT {
+            true => Kde::builder().self_consistent(SelfConsistentOptions::default()),
+            false => Kde::builder().kernel(options::parse(kernel)?),
+        };
+        let whole = if sphere { kde::Domain::sphere() } else { kde::Domain::new() };
+        let builder = builder
             .bandwidth(options::bandwidth(bandwidth)?)
             .adjust(adjust)
-            .kernel(options::parse(kernel)?)
+            .diagonal(diagonal)
+            .adaptive(adaptive)
+            .scales(arrays::optional(&scales)?)
+            .domain(domain.within(whole))
             .shape(options::parse(shape)?)
             .metric(options::parse(metric)?)
             .weights(arrays::optional(&weights)?)
@@ -90,7 +119,10 @@ impl Model {
         // A selector takes up to some hundreds of sums over all pairs.
         let effort = Effort::of_sum(points.coordinates().len(), 100 * points.len());
         let call = Call { threads, effort, names: &names };
-        let kde = call.run(py, |control| builder.control(control).fit(points))?;
+        let mut kde = call.run(py, |control| builder.control(control).fit(points))?;
+        if let Some(time_axes) = time_axes {
+            kde = kde.with_metadata(TIME_AXES, time_axes);
+        }
         Ok(Self::new(kde, names, threads))
     }
 
@@ -115,13 +147,8 @@ impl Model {
     }
 
     #[staticmethod]
-    fn from_bytes(
-        py: Python<'_>,
-        bytes: &[u8],
-        names: Vec<String>,
-        threads: usize,
-    ) -> PyResult<Self> {
-        Ok(Self::new(py.detach(|| Kde::from_bytes(bytes)).or_raise()?, names, threads))
+    fn from_bytes(py: Python<'_>, bytes: &[u8], threads: usize) -> PyResult<Self> {
+        Ok(Self::new(py.detach(|| Kde::from_bytes(bytes)).or_raise()?, Vec::new(), threads))
     }
 
     fn to_bytes<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyBytes>> {
@@ -139,7 +166,7 @@ impl Model {
 
     fn __reduce__<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyTuple>> {
         let open = py.import("kde_rs._model")?.getattr("unpickle")?;
-        (open, (self.to_bytes(py)?, &self.names, self.threads)).into_pyobject(py)
+        (open, (self.to_bytes(py)?, self.threads)).into_pyobject(py)
     }
 
     #[getter]
@@ -157,10 +184,25 @@ impl Model {
         (self.kde.tolerance().rtol(), self.kde.tolerance().atol())
     }
 
-    /// The names of the kernel, its shape and its metric.
-    fn kernel(&self) -> PyResult<(String, String, String)> {
-        let kernel = self.kde.kernel().or_raise()?;
-        Ok((kernel.kernel().to_string(), kernel.shape().to_string(), kernel.metric().to_string()))
+    #[getter]
+    fn kernel(&self) -> String {
+        self.kde.kernel().map_or(SELF_CONSISTENT.into(), |scaled| scaled.kernel().to_string())
+    }
+
+    #[getter]
+    fn log_axes(&self) -> Vec<usize> {
+        let domain = self.kde.domain();
+        (0..self.kde.dimensions()).filter(|&axis| domain.is_log_axis(axis)).collect()
+    }
+
+    #[getter]
+    fn is_sphere(&self) -> bool {
+        self.kde.domain().is_sphere()
+    }
+
+    #[getter]
+    fn time_axes(&self) -> Option<&str> {
+        self.kde.metadata(TIME_AXES)
     }
 
     fn log_peak(&self) -> PyResult<f64> {
@@ -177,6 +219,10 @@ impl Model {
 
     fn data<'py>(&self, py: Python<'py>) -> PyResult<Matrix<'py>> {
         arrays::matrix(py, self.kde.data().or_raise()?.into_owned(), self.kde.dimensions())
+    }
+
+    fn scales<'py>(&self, py: Python<'py>) -> PyResult<Vector<'py>> {
+        Ok(arrays::vector(py, self.kde.scales().or_raise()?))
     }
 
     fn weights<'py>(&self, py: Python<'py>) -> PyResult<Vector<'py>> {

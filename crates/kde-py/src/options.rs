@@ -31,12 +31,31 @@ pub fn bandwidth(given: &Bound<'_, PyAny>) -> PyResult<Bandwidth> {
 }
 
 /// The axes that are not open lines. An open end of a bound is infinite.
-#[derive(FromPyObject)]
-#[allow(dead_code)]
+#[derive(Default, FromPyObject)]
 pub struct Domain {
     /// The axis, and its two ends.
     pub bounds: Vec<(usize, f64, f64)>,
     /// The axis, and the two ends of its period.
     pub periodic: Vec<(usize, f64, f64)>,
     pub log_axes: Vec<usize>,
+}
+
+impl From<Domain> for kde::Domain {
+    fn from(given: Domain) -> Self {
+        given.within(Self::new())
+    }
+}
+
+impl Domain {
+    /// Adds these axes to `whole`.
+    pub fn within(self, whole: kde::Domain) -> kde::Domain {
+        let mut domain = self.log_axes.into_iter().fold(whole, kde::Domain::log_axis);
+        for (axis, low, high) in self.bounds {
+            domain = domain.bounds(axis, low, high);
+        }
+        for (axis, low, high) in self.periodic {
+            domain = domain.periodic(axis, low, high);
+        }
+        domain
+    }
 }

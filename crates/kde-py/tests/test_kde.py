@@ -66,6 +66,30 @@ def test_kernel_shape_and_metric_set_the_peak(options, peak):
     assert_allclose(model.density([[0, 0], [9, 9]]), [peak, 0], rtol=1e-12)
 
 
+def test_a_rule_can_be_kept_diagonal(cloud):
+    full, diagonal = (Kde(cloud, bandwidth="scott", diagonal=flag) for flag in (False, True))
+    assert_allclose(diagonal.covariance, np.diag(full.covariance.diagonal()), rtol=1e-12)
+
+
+def test_adaptive_scales_follow_the_pilot_density(cloud):
+    model = Kde(cloud, bandwidth=1, adaptive=True)
+    widths = gaussian_density(cloud, cloud, np.eye(2)) ** -0.5
+    assert_allclose(model.scales, widths / np.exp(np.log(widths).mean()), rtol=1e-3)
+    pairs = zip(cloud, model.scales, strict=True)
+    exact = np.mean([gaussian_density([row], cloud, s**2 * np.eye(2)) for row, s in pairs], axis=0)
+    assert_allclose(model.density(), exact, rtol=1e-6)
+    assert_allclose(Kde(cloud, bandwidth=1, scales=model.scales).density(), exact, rtol=1e-6)
+    assert_array_equal(Kde(cloud, bandwidth=1, adaptive=False).scales, 1)
+
+
+def test_the_self_consistent_kernel_finds_a_normal_density(rng):
+    model, points = Kde(rng.normal(size=20_000), kernel="self-consistent"), np.linspace(-2, 2, 9)
+    assert_allclose(model.density(points), gaussian_density([0], points, 1), atol=0.015)
+    assert repr(model) == "<Kde of dimension 1: self-consistent>"
+    with pytest.raises(ValueError, match="no bandwidth"):
+        _ = model.covariance
+
+
 def test_a_log_density_survives_underflow():
     exact = -0.5 * 100**2 - 0.5 * np.log(2 * np.pi)
     assert_allclose(Kde([0.0], bandwidth=1).log_density(100), [exact], rtol=1e-12)
@@ -105,6 +129,9 @@ def test_the_default_grid_holds_the_mass(cloud):
         ({"shape": "additive"}, ValueError, "compact"),
         ({"weights": [1, 2]}, ValueError, "2 weights for 300 rows"),
         ({"weights": -np.ones(300)}, ValueError, "row 0"),
+        ({"kernel": "self-consistent", "bandwidth": 1}, ValueError, "no bandwidth"),
+        ({"adaptive": 2}, ValueError, "sensitivity"),
+        ({"scales": [1]}, ValueError, "scale"),
         ({"rtol": -1}, ValueError, "rtol"),
         ({"engine": "fast"}, ValueError, "dualtree"),
         ({"threads": -1}, ValueError, "threads"),

@@ -24,6 +24,7 @@ def test_a_pickle_or_a_copy_gives_the_same_bits(model):
 def test_a_file_gives_the_same_bits(model, tmp_path):
     model.save(tmp_path / "model.kde")
     twin = Kde.load(str(tmp_path / "model.kde"))
+    assert twin.names == ["x", "y"]
     assert_array_equal(twin.density(), model.density())
 
 

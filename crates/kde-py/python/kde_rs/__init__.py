@@ -10,6 +10,9 @@
 To see what was chosen and how long it took, set the logger "kde_rs" to ``DEBUG``.
 """
 
+from kde_rs._distribution import Contour as Contour
+from kde_rs._distribution import Moments as Moments
+from kde_rs._distribution import Polygon as Polygon
 from kde_rs._fourier import *
 from kde_rs._kde import Kde as Kde
 from kde_rs._native import __version__ as __version__

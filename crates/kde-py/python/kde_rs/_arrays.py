@@ -76,6 +76,14 @@ def _number(cell: Any, what: str) -> float:
     raise TypeError(f"{what} must hold real numbers, not {found}")
 
 
+def number(value: object, what: str) -> float:
+    """One number, or one time in days."""
+    array = numbers(value, what)
+    if array.ndim:
+        raise TypeError(f"{what} must be one number, not an array of shape {array.shape}")
+    return float(array)
+
+
 def vector(values: object, what: str) -> Array:
     """A list of numbers, of shape ``(n,)``. One number or one column will do."""
     array = numbers(values, what)
@@ -101,6 +109,18 @@ def table(data: object, what: str = "the data") -> Table:
     name = getattr(data, "name", None)
     names = [name] if values.ndim == 1 and isinstance(name, str) and name else []
     return Table(values[:, None] if values.ndim == 1 else values, names)
+
+
+def dated_columns(data: Any, dimensions: int) -> list[int]:
+    """The columns of a valid `table` that hold dates."""
+    if isinstance(data, np.ndarray) and data.dtype.kind not in "MOV":
+        return []
+    labels = _labels(data)
+    if labels is None:
+        firsts = list(np.asarray(data[:1] if isinstance(data, list) else data).flat[:dimensions])
+    else:
+        firsts = [np.asarray(data[label]).flat[0] for label in labels]
+    return [at for at, cell in enumerate(firsts) if isinstance(cell, datetime.date | np.datetime64)]
 
 
 def points(given: object, dimensions: int, names: Sequence[str] = ()) -> Array:

@@ -4,22 +4,24 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from os import PathLike
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
-from kde_rs import _arrays, _native, _notes, _options
+from kde_rs import _arrays, _native, _notes, _options, _plot, _times
 from kde_rs._anytime import AnytimeMethods
 from kde_rs._arrays import Array, Data
+from kde_rs._distribution import DistributionMethods
 from kde_rs._gradient import GradientMethods
-from kde_rs._options import Bandwidth, Intervals
+from kde_rs._options import Axes, Bandwidth, Intervals
 from kde_rs._reduce import ReduceMethods
 
 if TYPE_CHECKING:
     from typing_extensions import Self
 
 
-class Kde(AnytimeMethods, GradientMethods, ReduceMethods):
+class Kde(AnytimeMethods, DistributionMethods, GradientMethods, ReduceMethods):
     """A kernel density estimate. Each value is within ``rtol * exact + atol`` of the exact sum.
 
     >>> model = Kde([1.0, 2.0, 4.0], bandwidth=0.5)
@@ -39,9 +41,17 @@ class Kde(AnytimeMethods, GradientMethods, ReduceMethods):
         The kernel's covariance matrix, in place of `bandwidth`.
     adjust
         Multiplies the bandwidth.
+    diagonal
+        Makes a rule give one bandwidth for each axis, with no tilt.
+    adaptive
+        Widens each row's kernel where the data are thin, by the density there to the power
+        −`adaptive`. It is from 0 to 1, and True is Abramson's 0.5.
+    scales
+        A factor of your own on the bandwidth of each row.
     kernel
         "gaussian", "epanechnikov", "biweight", "triweight", "tricube", "triangular", "uniform",
-        "cosine", "exponential", "logistic", "hyperbolic-cosine" or "silverman".
+        "cosine", "exponential", "logistic", "hyperbolic-cosine" or "silverman". With
+        "self-consistent" the data choose both kernel and bandwidth, and the model keeps no rows.
     shape
         How the axes combine: "radial", "product" or "additive".
     metric
@@ -49,6 +59,17 @@ class Kde(AnytimeMethods, GradientMethods, ReduceMethods):
         or "haversine" for latitude and longitude in radians.
     weights
         A weight of at least 0 for each row.
+    bounds
+        Closed bounds, at which the mass is folded back: ``(low, high)`` in one dimension, or a
+        dict such as ``{"age": (0, None)}``, or a list with a pair or None for each axis.
+    periodic
+        The axes that wrap around, with the ends of their periods, given as `bounds` are.
+    log_axis
+        The axes to smooth in logs, by name or number, or True for all. The bandwidth is then
+        measured in ln x, and the result is still a density in x.
+    sphere
+        Takes rows of latitude and longitude in degrees. The bandwidth is then in kilometres, and
+        the density is per km².
     rtol, atol
         The accuracy. An `rtol` of 0 asks for the exact sum. Without an `atol`, it is 1e-8 of the
         largest value on a grid, and 0 elsewhere.
@@ -65,10 +86,17 @@ class Kde(AnytimeMethods, GradientMethods, ReduceMethods):
         bandwidth: Bandwidth = "auto",
         covariance: ArrayLike | None = None,
         adjust: float = 1.0,
+        diagonal: bool = False,
+        adaptive: float | bool | None = None,
+        scales: ArrayLike | None = None,
         kernel: str = "gaussian",
         shape: str = "radial",
         metric: str = "euclidean",
         weights: ArrayLike | None = None,
+        bounds: Intervals | None = None,
+        periodic: Intervals | None = None,
+        log_axis: Axes | None = None,
+        sphere: bool = False,
         rtol: float = 1e-6,
         atol: float | None = None,
         engine: str = "auto",
@@ -82,16 +110,26 @@ class Kde(AnytimeMethods, GradientMethods, ReduceMethods):
             if isinstance(chosen, str):
                 raise ValueError(_transposed(rows, columns))
             _notes.warn(_transposed(rows, columns))
+        domain = _options.domain(bounds, periodic, log_axis, columns, names)
+        if isinstance(adaptive, bool | np.bool_):
+            adaptive = 0.5 if adaptive else None
+        dated = _arrays.dated_columns(data, columns) if rows else []
         try:
             self._model = _native.Model(
                 values,
                 names=names,
                 bandwidth=chosen,
                 adjust=adjust,
+                diagonal=diagonal,
+                adaptive=adaptive,
+                scales=_arrays.optional_vector(scales, "the scales"),
                 kernel=kernel,
                 shape=shape,
                 metric=metric,
                 weights=_arrays.optional_vector(weights, "the weights"),
+                domain=domain,
+                sphere=sphere,
+                time_axes=_times.describe(dated, names),
                 rtol=rtol,
                 atol=atol,
                 engine=engine,
@@ -149,6 +187,15 @@ class Kde(AnytimeMethods, GradientMethods, ReduceMethods):
             raise ValueError("give the grid's axes, or its size and range, not both")
         return nodes, self._model.density(nodes, log).reshape([len(axis) for axis in nodes])
 
+    def plot(self, ax: Any = None, **style: Any) -> Any:
+        """Draw the estimate with matplotlib, on `ax` or the current Axes, and return the Axes.
+
+        One axis gives a curve with a rug, and two a heat map with the contours that hold 50%, 80%
+        and 95% of the mass. More give a grid of pairs, for which `ax` is a d by d array of Axes.
+        `style` goes to ``Axes.plot`` for the curve, and otherwise to ``Axes.pcolormesh``.
+        """
+        return _plot.draw(self, ax, style)
+
     def save(self, path: str | PathLike[str]) -> None:
         """Write a model file, which the command and the Rust crate open too."""
         self._model.save(path)
@@ -181,7 +228,7 @@ class Kde(AnytimeMethods, GradientMethods, ReduceMethods):
     @property
     def kernel(self) -> str:
         """The kernel's name."""
-        return self._model.kernel()[0]
+        return self._model.kernel
 
     @property
     def data(self) -> Array:
@@ -192,6 +239,11 @@ class Kde(AnytimeMethods, GradientMethods, ReduceMethods):
     def weights(self) -> Array:
         """The weight of each row as it was given, or 1."""
         return self._model.weights()
+
+    @property
+    def scales(self) -> Array:
+        """The factor on each row's bandwidth, which is 1 unless it is adaptive or was given."""
+        return self._model.scales()
 
     @property
     def rtol(self) -> float:
@@ -207,6 +259,13 @@ class Kde(AnytimeMethods, GradientMethods, ReduceMethods):
     def notes(self) -> list[str]:
         """The warnings of the fit."""
         return self._model.notes
+
+    def __repr__(self) -> str:
+        axes = ", ".join(self._model.names) or f"dimension {self.dimensions}"
+        if self.kernel == "self-consistent":
+            return f"<{type(self).__name__} of {axes}: self-consistent>"
+        widths = ", ".join(f"{width:.4g}" for width in self.bandwidth)
+        return f"<{type(self).__name__} of {axes}: {self.kernel} kernel, bandwidth {widths}>"
 
 
 def _transposed(rows: int, columns: int) -> str:

@@ -36,6 +36,6 @@ class Fitted:
         return self._points(points)
 
 
-def unpickle(stored: bytes, names: list[str], threads: int) -> _native.Model:
+def unpickle(stored: bytes, threads: int) -> _native.Model:
     """Pickles name this function, so it must keep its place and its arguments."""
-    return _native.Model.from_bytes(stored, names, threads)
+    return _native.Model.from_bytes(stored, threads)

@@ -24,6 +24,7 @@ Intervals: TypeAlias = Sequence[Any] | Mapping[Any, Any] | Array
 #: One axis, several, or True for all.
 Axes: TypeAlias = Axis | Iterable[Axis]
 
+GENERATORS = (np.random.Generator, np.random.RandomState)
 _UNITS_IN_A_DAY = {"s": 86400, "min": 1440, "h": 24, "d": 1}
 _DURATION = re.compile(r"\s*(\d+\.?\d*|\.\d+)\s*(s|min|h|d)\s*")
 
@@ -64,14 +65,14 @@ def _in_days(value: object) -> object:
     return float(duration[1]) / _UNITS_IN_A_DAY[duration[2]] if duration else value
 
 
-def count(value: Any, what: str, least: int = 0) -> int:
+def count(value: Any, what: str, least: int = 0, bits: int = 63) -> int:
     """A whole number that the native half can hold."""
     try:
         whole = operator.index(value)
     except TypeError:
         raise TypeError(f"{what} must be a whole number, not {value!r}") from None
-    if not least <= whole < 2**63:
-        raise ValueError(f"{what} is {whole}; it must be from {least} to 2**63 - 1")
+    if not least <= whole < 2**bits:
+        raise ValueError(f"{what} is {whole}; it must be from {least} to 2**{bits} - 1")
     return whole
 
 
@@ -122,8 +123,8 @@ def intervals(
             continue
         if not _is_list(pair) or len(pair) != 2 or any(map(_is_list, pair)):
             raise ValueError(f"{forms}; {pair!r} is no such pair")
-        low = -math.inf if pair[0] is None else float(_arrays.numbers(pair[0], what))
-        high = math.inf if pair[1] is None else float(_arrays.numbers(pair[1], what))
+        low = -math.inf if pair[0] is None else _arrays.number(pair[0], what)
+        high = math.inf if pair[1] is None else _arrays.number(pair[1], what)
         found.append((number, low, high))
     return found
 
@@ -159,3 +160,8 @@ def grid(
     sizes = [count(one, "the grid's size") for one in several]
     ends = {at: (low, high) for at, low, high in intervals(ranges, "range", dimensions, names)}
     return sizes, [ends.get(at) for at in range(dimensions)]
+
+
+def seed_from(source: Any) -> int:
+    """A seed for the native half, drawn from a NumPy generator of either kind."""
+    return int.from_bytes(source.bytes(8), "little")

@@ -2,8 +2,10 @@ from collections.abc import Sequence
 from os import PathLike
 
 from kde_rs._arrays import Array, Place
+from kde_rs._options import Domain
 
 from . import anytime as anytime
+from . import distribution as distribution
 from . import fourier as fourier
 from . import gradient as gradient
 from . import online as online
@@ -29,6 +31,12 @@ class Model:
         atol: float | None = ...,
         engine: str = ...,
         threads: int = ...,
+        diagonal: bool = ...,
+        adaptive: float | None = ...,
+        scales: Array | None = ...,
+        domain: Domain = ...,
+        sphere: bool = ...,
+        time_axes: str | None = ...,
     ) -> None: ...
     @property
     def names(self) -> list[str]: ...
@@ -45,9 +53,17 @@ class Model:
     def grid_axes(
         self, sizes: Sequence[int], ranges: Sequence[tuple[float, float] | None]
     ) -> list[Array]: ...
-    def kernel(self) -> tuple[str, str, str]: ...
+    @property
+    def kernel(self) -> str: ...
+    @property
+    def log_axes(self) -> list[int]: ...
+    @property
+    def is_sphere(self) -> bool: ...
+    @property
+    def time_axes(self) -> str | None: ...
+    def scales(self) -> Array: ...
     @staticmethod
-    def from_bytes(bytes: bytes, names: Sequence[str], threads: int) -> Model: ...
+    def from_bytes(bytes: bytes, threads: int) -> Model: ...
     def to_bytes(self) -> bytes: ...
     @staticmethod
     def load(path: str | PathLike[str], threads: int) -> Model: ...

@@ -1,3 +1,4 @@
 """Estimators with scikit-learn's conventions. This module needs scikit-learn."""
 
+from kde_rs.sklearn._density import KernelDensity as KernelDensity
 from kde_rs.sklearn._regression import *

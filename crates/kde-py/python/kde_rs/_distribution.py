@@ -1,0 +1,122 @@
+"""The estimate as a distribution: probabilities, draws, contours and derived models."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from kde_rs import _arrays, _options
+from kde_rs._arrays import Array, Data
+from kde_rs._model import Fitted
+from kde_rs._native import distribution as native
+from kde_rs._options import Axes, Intervals
+
+if TYPE_CHECKING:
+    from typing_extensions import Self
+
+
+class Moments(NamedTuple):
+    """The mean of an estimated distribution, and its covariance, which includes the kernel's."""
+
+    mean: Array
+    covariance: Array
+
+
+class Polygon(NamedTuple):
+    """One part of a region. Each ring has shape ``(k, 2)``, and ends on its first point."""
+
+    exterior: Array
+    holes: list[Array]
+
+
+@dataclass(frozen=True, eq=False)
+class Contour:
+    """The smallest region that holds `mass`: where the density is at least `level`.
+
+    Its `area` is a length in one dimension, a volume in three, and in km² on the sphere. The level
+    and the area are good to 1%. It has `polygons` in two dimensions.
+    """
+
+    mass: float
+    level: float
+    area: float
+    polygons: list[Polygon]
+
+
+class DistributionMethods(Fitted):
+    """Methods of `Kde`."""
+
+    def cdf(self, points: Data | None = None) -> Array:
+        """The probability that every axis is at most the point's value; by default at the data."""
+        return native.cdf(self._model, self._place(points))
+
+    def mass(self, box: Intervals) -> float:
+        """The probability of a box: ``(low, high)`` for each axis, or a dict of them by axis.
+
+        An end that is None is open, and so is an axis that the dict leaves out.
+        """
+        d = self._model.dimensions
+        ranges = [(-math.inf, math.inf)] * d
+        for axis, low, high in _options.intervals(box, "the box", d, self._model.names):
+            ranges[axis] = (low, high)
+        return native.mass(self._model, ranges)
+
+    def mass_below(self, points: Data | None = None, *, leave_one_out: bool = False) -> Array:
+        """The share of the mass that lies at a lower density: near 0 at an outlier, 1 at the mode.
+
+        Shares under about 1e-6, or 1e-4 above three dimensions, are not told apart. Rank those
+        points by `log_density`.
+        """
+        return native.mass_below(self._model, self._place(points, leave_one_out))
+
+    def quantile(self, p: ArrayLike) -> Array:
+        """The values at which the `cdf` reaches each probability, in one dimension."""
+        return native.quantile(self._model, _arrays.vector(p, "the probabilities"))
+
+    def sample(self, count: int, *, seed: int | np.random.Generator | None = None) -> Array:
+        """Random points, of shape ``(count, d)``. A number as `seed` gives the same points as it
+        does in the command and in Rust."""
+        if seed is None:
+            seed = np.random.default_rng()
+        if isinstance(seed, _options.GENERATORS):
+            seed = _options.seed_from(seed)
+        number = _options.count(seed, "the seed", bits=64)
+        return native.sample(self._model, _options.count(count, "the count"), number)
+
+    def marginal(self, axes: Axes) -> Self:
+        """The estimate of one or more axes, by name or number, with the others integrated out."""
+        kept = _options.axes(axes, self._model.dimensions, self._model.names)
+        return self._holding(native.marginal(self._model, kept))
+
+    def given(self, conditions: Mapping[Any, Any]) -> Self:
+        """The estimate of the other axes where these have their values, as ``{"age": 40}``."""
+        if not isinstance(conditions, Mapping):
+            raise TypeError(f"the conditions are a dict of values by axis, not {conditions!r}")
+        d, names = self._model.dimensions, self._model.names
+        pairs = [
+            (_options.axis(axis, d, names), _arrays.number(value, f"the value given for {axis!r}"))
+            for axis, value in conditions.items()
+        ]
+        return self._holding(native.given(self._model, pairs))
+
+    def contours(self, masses: ArrayLike) -> list[Contour]:
+        """For each mass, the smallest region that holds it, in up to three dimensions."""
+        found = native.contours(self._model, _arrays.vector(masses, "the masses").tolist())
+        return [
+            Contour(mass, level, area, [Polygon(rings[0], rings[1:]) for rings in polygons])
+            for mass, level, area, polygons in found
+        ]
+
+    def moments(self) -> Moments:
+        """The mean and the covariance of the distribution. `covariance` is only the kernel's."""
+        return Moments(*native.moments(self._model))
+
+    def entropy(self) -> float:
+        """The differential entropy in nats: to about 1e-3 in up to three dimensions, and above
+        that a mean over 100,000 seeded draws."""
+        return native.entropy(self._model)

@@ -1,0 +1,289 @@
+"""A drop-in for `scipy.stats.gaussian_kde`, with SciPy's conventions."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.linalg import LinAlgError
+from numpy.typing import ArrayLike, NDArray
+
+from kde_rs import _arrays, _native, _options
+from kde_rs._arrays import Array
+
+__all__ = ["gaussian_kde"]
+
+_Method: TypeAlias = "str | float | Callable[[gaussian_kde], float] | None"
+
+# The messages start as SciPy's do, since callers match on them.
+_SINGULAR = (
+    "The data appears to lie in a lower-dimensional subspace, so its covariance is singular. "
+    "Drop the dependent dimensions, or give kde_rs.Kde a bandwidth."
+)
+
+
+class _Built(NamedTuple):
+    """A native model, and the attributes that it was built from."""
+
+    model: _native.Model
+    dataset: NDArray[Any]
+    weights: Array
+    covariance: Array
+    rtol: float
+
+
+class gaussian_kde:
+    """A Gaussian kernel density estimate whose kernel follows the data's covariance.
+
+    Parameters
+    ----------
+    dataset
+        Shape ``(d, n)``, with a point in each *column*, or ``(n,)``.
+    bw_method
+        The factor on the data's standard deviations: "scott" (the default), "silverman", a number,
+        or a function of this object.
+    weights
+        A weight for each point.
+    rtol
+        The relative error allowed in each value. SciPy has no such option. 1e-6 is faster.
+
+    Attributes
+    ----------
+    dataset, d, n, weights, neff, factor, covariance, inv_cov, cho_cov, log_det
+        As in SciPy.
+    """
+
+    # Subclasses in the wild skip __init__, so whatever it alone would set has a default here.
+    rtol = 1e-12
+    _built: _Built | None = None
+    _weights: Array | None = None
+    _data_cho_cov: Array | None = None
+
+    def __init__(
+        self,
+        dataset: ArrayLike,
+        bw_method: _Method = None,
+        weights: ArrayLike | None = None,
+        *,
+        rtol: float = 1e-12,
+    ) -> None:
+        self.dataset = np.atleast_2d(np.asarray(dataset))
+        if self.dataset.size < 2:
+            raise ValueError("`dataset` input should have multiple elements.")
+        self.d, self.n = self.dataset.shape
+        if weights is not None:
+            given = np.array(weights, float, ndmin=1)
+            if given.ndim != 1:
+                raise ValueError("`weights` input should be one-dimensional.")
+            if len(given) != self.n:
+                raise ValueError(f"`weights` input should be of length n, which is {self.n}.")
+            self._weights = given / given.sum()
+        if self.d > self.n:
+            raise ValueError(
+                "Number of dimensions is greater than number of samples. "
+                "Each column of `dataset` is a point, so it may need transposing."
+            )
+        if not 0 <= rtol < 1:
+            raise ValueError(f"rtol is {rtol}; it must be at least 0 and below 1")
+        self.rtol = rtol
+        self.set_bandwidth(bw_method)
+
+    def evaluate(self, points: ArrayLike) -> NDArray[Any]:
+        """The density at each column of `points`. Shape ``(d,)`` is one point."""
+        return self._density(points, log=False)
+
+    __call__ = evaluate
+
+    def pdf(self, x: ArrayLike) -> NDArray[Any]:
+        """The same as `evaluate`."""
+        return self.evaluate(x)
+
+    def logpdf(self, x: ArrayLike) -> NDArray[Any]:
+        """The log of the density at each column of `x`."""
+        return self._density(x, log=True)
+
+    def integrate_gaussian(self, mean: ArrayLike, cov: ArrayLike) -> np.float64:
+        """The integral of the density times the normal density of this mean and covariance."""
+        centre, spread = np.atleast_1d(np.squeeze(mean)), np.atleast_2d(cov)
+        if centre.shape != (self.d,):
+            raise ValueError(f"mean does not have dimension {self.d}")
+        if spread.shape != (self.d, self.d):
+            raise ValueError(f"covariance does not have dimension {self.d}")
+        return np.float64(self._blurred(spread, centre[None])[0])
+
+    def integrate_kde(self, other: gaussian_kde) -> np.float64:
+        """The integral of the product of the two densities. `other` may be SciPy's."""
+        if other.d != self.d:
+            raise ValueError("KDEs are not the same dimensionality")
+        return np.float64(self._blurred(other.covariance, other.dataset.T) @ other.weights)
+
+    def integrate_box_1d(self, low: float, high: float) -> np.float64:
+        """The mass between two values, in one dimension."""
+        if self.d != 1:
+            raise ValueError("integrate_box_1d() only handles 1D pdfs")
+        return self.integrate_box(low, high)
+
+    def integrate_box(
+        self,
+        low_bounds: ArrayLike,
+        high_bounds: ArrayLike,
+        maxpts: int | None = None,
+        *,
+        rng: Any = None,
+    ) -> np.float64:
+        """The mass of a box. `maxpts` and `rng` matter only above three dimensions, where SciPy's
+        own quasi-random rule does the work."""
+        low, high = (
+            np.broadcast_to(_arrays.numbers(corner, "the bounds"), (1, self.d))[0]
+            for corner in (low_bounds, high_bounds)
+        )
+        if np.isnan([low, high]).any():
+            return np.float64(np.nan)
+        if self.d > 3:
+            from scipy.stats import multivariate_normal
+
+            kernel = multivariate_normal(cov=self.covariance, seed=rng, maxpts=maxpts)
+            masses = kernel.cdf(high - self.dataset.T, lower_limit=low - self.dataset.T)
+            return np.float64(masses @ self.weights)
+        # As in any integral, each axis that runs backwards turns the sign.
+        sign = -1 if np.count_nonzero(low > high) % 2 else 1
+        ranges = list(zip(np.minimum(low, high), np.maximum(low, high), strict=True))
+        return np.float64(sign * _native.distribution.mass(self._model(self.covariance), ranges))
+
+    def resample(self, size: int | None = None, seed: Any = None) -> Array:
+        """Random points from the density, of shape ``(d, size)``; by default `neff` of them.
+
+        `seed` is a number, a NumPy generator of either kind, or None for NumPy's global one.
+        """
+        count = _options.count(int(self.neff) if size is None else size, "size")
+        if isinstance(seed, int | np.integer):
+            seed = np.random.RandomState(seed)
+        source = np.random if seed is None else seed
+        if not (source is np.random or isinstance(source, _options.GENERATORS)):
+            raise ValueError(f"{seed!r} cannot be used to seed a numpy.random.RandomState instance")
+        model = self._model(self.covariance)
+        return _native.distribution.sample(model, count, _options.seed_from(source)).T
+
+    def marginal(self, dimensions: ArrayLike) -> gaussian_kde:
+        """The estimate of the given dimensions alone, with the same factor."""
+        given = np.atleast_1d(dimensions)
+        if given.dtype.kind not in "iu":
+            raise ValueError("Elements of `dimensions` must be integers: the axes to keep.")
+        kept = np.where(given < 0, given + self.d, given)
+        if len(set(kept)) < len(kept):
+            raise ValueError("All elements of `dimensions` must be unique.")
+        strays = given[(kept < 0) | (kept >= self.d)]
+        if strays.size:
+            raise ValueError(
+                f"Dimensions {strays} are invalid for a distribution in {self.d} dimensions."
+            )
+        factor = self.covariance_factor()
+        return gaussian_kde(self.dataset[kept], factor, self.weights, rtol=self.rtol)
+
+    def scotts_factor(self) -> float:
+        """Scott's factor, neff^(−1/(d+4))."""
+        return np.float64(self.neff) ** (-1 / (self.d + 4))
+
+    def silverman_factor(self) -> float:
+        """Silverman's factor, (neff·(d+2)/4)^(−1/(d+4))."""
+        return np.float64(self.neff * (self.d + 2) / 4) ** (-1 / (self.d + 4))
+
+    #: Gives `factor`. Override it in a subclass, or replace it through `set_bandwidth`.
+    covariance_factor: Any = scotts_factor
+
+    def set_bandwidth(self, bw_method: _Method = None) -> None:
+        """Choose the factor again. None keeps the present way to choose it."""
+        if isinstance(bw_method, str) and bw_method in ("scott", "silverman"):
+            is_scott = bw_method == "scott"
+            self.covariance_factor = self.scotts_factor if is_scott else self.silverman_factor
+        elif callable(bw_method):
+            self.covariance_factor = partial(bw_method, self)
+        elif np.isscalar(bw_method) and not isinstance(bw_method, str):
+            self.covariance_factor = partial(_constant, bw_method)
+        elif bw_method is not None:
+            raise ValueError("`bw_method` should be 'scott', 'silverman', a scalar or a callable.")
+        self._compute_covariance()
+
+    @property
+    def weights(self) -> Array:
+        """The weights, scaled to sum to 1."""
+        if self._weights is None:
+            self._weights = np.full(self.n, 1 / self.n)
+        return self._weights
+
+    @property
+    def neff(self) -> float:
+        """The effective number of points, (Σw)²/Σw²."""
+        neff: float = 1 / np.dot(self.weights, self.weights)
+        return neff
+
+    @property
+    def inv_cov(self) -> Array:
+        """The inverse of the kernel's covariance."""
+        return np.linalg.inv(np.asarray(self.covariance, float)).astype(float)
+
+    def _compute_covariance(self) -> None:
+        """Private in SciPy too, but old code calls or overrides it."""
+        self.factor = self.covariance_factor()
+        if self._data_cho_cov is None:
+            self._data_covariance = np.atleast_2d(np.cov(self.dataset, aweights=self.weights))
+            self._data_cho_cov = _cholesky(self._data_covariance, _SINGULAR)
+        self.covariance = self.factor**2 * self._data_covariance
+        self.cho_cov = np.asarray(self.factor * self._data_cho_cov, float)
+        self.log_det = self.d * np.log(2 * np.pi) + 2 * np.log(self.cho_cov.diagonal()).sum()
+
+    def _density(self, points: ArrayLike, log: bool) -> NDArray[Any]:
+        columns = np.atleast_2d(np.asarray(points))
+        dimensions, _ = columns.shape
+        if dimensions != self.d and columns.shape != (1, self.d):
+            raise ValueError(f"points have dimension {dimensions}, dataset has dimension {self.d}")
+        rows = _arrays.numbers(columns.T, "the points").reshape(-1, self.d)
+        # SciPy evaluates by `cho_cov`, which a subclass may have set apart from `covariance`.
+        # Where the two agree, `covariance` has been rounded less.
+        squared = self.cho_cov @ self.cho_cov.T
+        sizes = np.sqrt(squared.diagonal())
+        do_agree = (abs(squared - self.covariance) <= 2e-15 * sizes * sizes[:, None]).all()
+        values = self._model(self.covariance if do_agree else squared).density(rows, log)
+        return values.astype(np.result_type(self.covariance, columns), copy=False)
+
+    def _blurred(self, covariance: NDArray[Any], rows: NDArray[Any]) -> Array:
+        """The density convolved with a normal one, which is an estimate with a wider kernel."""
+        wider = self.covariance + covariance
+        _cholesky(wider, "The sum of the two covariances is not positive definite.")
+        return self._model(wider).density(_arrays.numbers(rows, "the mean"), False)
+
+    def _model(self, covariance: NDArray[Any]) -> _native.Model:
+        """The native model for the attributes as they are now. The last one is kept."""
+        built, covariance = self._built, np.array(covariance, float)
+        if (
+            built is not None
+            and (built.dataset is self.dataset and built.weights is self.weights)
+            and (built.rtol == self.rtol and np.array_equal(built.covariance, covariance))
+        ):
+            return built.model
+        rows = _arrays.numbers(self.dataset.T, "the dataset")
+        try:
+            model = _native.Model(rows, bandwidth=covariance, weights=self.weights, rtol=self.rtol)
+        except ValueError as error:
+            if "positive definite" in str(error):
+                raise LinAlgError(_SINGULAR) from error
+            raise
+        self._built = _Built(model, self.dataset, self.weights, covariance, self.rtol)
+        return model
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_built"}
+
+
+def _constant(value: Any) -> Any:
+    """Unlike a lambda, a partial of this can be pickled."""
+    return value
+
+
+def _cholesky(matrix: NDArray[Any], problem: str) -> Array:
+    try:
+        return np.linalg.cholesky(np.asarray_chkfinite(matrix, float)).astype(float)
+    except LinAlgError:
+        raise LinAlgError(problem) from None
