@@ -55,7 +55,13 @@ impl KdeBuilder<'_> {
         let bandwidth = self.bandwidth.clone().unwrap_or_default();
         let is_rule = matches!(bandwidth, Bandwidth::Rule(_));
         let chart = if is_rule { space.chart(sample)? } else { sample.clone() };
+        let has_domain = |&axis: &usize| {
+            space.is_sphere() || space.axes()[axis].is_log || space.edges()[axis] != Edge::Open
+        };
+        let axes_with_domain: Vec<usize> = (0..space.dimensions()).filter(has_domain).collect();
         let mut problem = Problem::new(&chart, &self.kernel, control);
+        (problem.advises, problem.axes_with_domain) = (true, &axes_with_domain);
+        problem.is_adaptive = self.adaptive.is_some() || self.scales.is_some();
         problem.diagonal =
             self.diagonal || self.shape != Shape::Radial || self.metric != Metric::Euclidean;
         let mut selection = control.timed("bandwidth", || problem.select(&bandwidth))?;
