@@ -68,7 +68,8 @@ impl Kind {
         }
         let whole = value as i32;
         if f64::from(whole) == value {
-            text.extend_from_slice(itoa::Buffer::new().format(whole).as_bytes());
+            // For a few digits this beats a call to copy them.
+            itoa::Buffer::new().format(whole).bytes().for_each(|digit| text.push(digit));
         } else if !value.is_nan() {
             let mut buffer = zmij::Buffer::new();
             let digits = buffer.format(value);

@@ -85,6 +85,7 @@ fn headers_and_single_columns_are_told_apart() {
         ("2,04\n3,46\n", "column1", &[2.04, 3.46]),
         ("x\n1,5\n2,5\n3,5\n", "x", &[1.5, 2.5, 3.5]),
         ("2,5;1,5\n3,5;2,5\n", "column1 column2", &[2.5, 1.5, 3.5, 2.5]),
+        ("    x\n7 1.5\n3 2.5\n", "x", &[1.5, 2.5]),
         ("x y\n1 234\n2 567\n", "x y", &[1.0, 234.0, 2.0, 567.0]),
         ("x\n\"1,234\"\n865\n", "x", &[1234.0, 865.0]),
         ("x;y\n1.234;5.678\n", "x y", &[1.234, 5.678]),
@@ -127,6 +128,7 @@ fn a_fault_is_named_with_its_line_column_and_text() {
     assert_refused("{\"x\":1}\n{\"x\" 2}\n", &["line 2", "JSON"]);
     assert_refused("a,b\nc,d\n", &["no column of numbers"]);
     assert_refused("x,y\n", &["no rows"]);
+    assert_refused("{\"x\":{\"0\":1.5}}", &["one object for each row"]);
     assert_refused("", &["empty"]);
     assert_refused(&gzip(CLEAN.as_bytes())[..30], &["cut short"]);
 }

@@ -115,21 +115,23 @@ impl Column {
         }
     }
 
-    /// Reads a cell, or says what is wrong with it.
-    #[inline]
-    pub fn read(&mut self, cell: Cell<'_>) -> Result<Reading, String> {
-        if let Cell::Text(text) = cell
-            && self.axis.kind == Kind::Number
-            && self.unit.is_empty()
-            && let Some(value) = number::plain(text, self.mark.unwrap_or(Decimal::Point))
-            && (self.mark.is_some() || text.iter().all(|&byte| byte != b'.'))
-        {
-            return Ok(Reading::Value(value));
+    /// Reads a cell if it is a plain number, as nearly all are.
+    #[inline(always)]
+    pub fn read_plain(&self, cell: Cell<'_>) -> Option<f64> {
+        match cell {
+            _ if self.axis.kind != Kind::Number || !self.unit.is_empty() => None,
+            Cell::Text(text) => match self.mark {
+                Some(mark) => number::plain(text, mark),
+                None => number::integer(text),
+            },
+            Cell::Value(value, kind) => {
+                (kind == Kind::Number && value.is_finite()).then_some(value)
+            }
         }
-        self.read_slowly(cell)
     }
 
-    fn read_slowly(&mut self, cell: Cell<'_>) -> Result<Reading, String> {
+    /// Reads any cell, or says what is wrong with it.
+    pub fn read(&mut self, cell: Cell<'_>) -> Result<Reading, String> {
         if cell.is_missing() {
             return Ok(Reading::Missing);
         }

@@ -176,7 +176,7 @@ impl Dataset {
             if row.line != next_line {
                 data.jumps.push((count, row.line));
             }
-            data.coordinates.extend_from_slice(row.coordinates);
+            row.coordinates.iter().for_each(|&value| data.coordinates.push(value));
             if let Some(weight) = row.weight {
                 data.weights.get_or_insert_default().push(weight);
             }

@@ -77,16 +77,16 @@ impl Records for Delimited<'_> {
 
 /// The quick way, which gives up at a quote.
 fn split_unquoted(record: &mut Record, separator: u8) -> bool {
-    let mut start = 0;
-    for (end, &byte) in record.bytes.iter().enumerate() {
-        if byte == separator && record.slots.len() <= COLUMNS {
-            record.slots.push(Slot::Text { start, end });
+    let (Record { bytes, slots, .. }, mut start) = (record, 0);
+    for (end, &byte) in bytes.iter().enumerate() {
+        if byte == separator && slots.len() <= COLUMNS {
+            slots.push(Slot::Text { start, end });
             start = end + 1;
         } else if byte == b'"' {
             return false;
         }
     }
-    record.slots.push(Slot::Text { start, end: record.bytes.len() });
+    slots.push(Slot::Text { start, end: bytes.len() });
     true
 }
 

@@ -34,6 +34,13 @@ pub fn open(mut lines: Lines<'static>, live: bool) -> Result<Raw> {
         bytes += object.bytes;
         sample.push_back(object);
     }
+    let is_nested = |(_, value): &(String, Value)| value.is_object() || value.is_array();
+    if let Some(only) =
+        sample.front().filter(|first| sample.len() == 1 && first.entries.iter().all(is_nested))
+    {
+        let problem = "the values are not laid out as one object for each row; in pandas, save with orient=\"records\"";
+        return Err(objects.lines.failure(only.line, problem));
+    }
     let arrived = live.then(|| sample.front().map_or(0, |object| object.line));
     objects.ahead = sample;
     Ok(Raw { arrived, ..Raw::new(objects, Header::Names(names), "line") })

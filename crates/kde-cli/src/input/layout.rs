@@ -212,12 +212,13 @@ fn resembles_number(text: &str) -> bool {
     starts || text.split(' ').any(|word| number::plain(word.as_bytes(), Decimal::Point).is_some())
 }
 
-/// R leaves the column of row names out of the header. Such names are words, or rising counts.
+/// R leaves the column of row names out of the header. Such names are words or counts, all different.
 fn has_row_names(header: &Record, data: &[&Record]) -> bool {
     let data: Vec<_> = data.iter().filter(|row| row.line > header.line).take(50).collect();
     let is_longer = |row: &&&Record| row.slots.len() == header.slots.len() + 1;
     let differs = |pair: &[&&Record]| match (integer(pair[0].cell(0)), integer(pair[1].cell(0))) {
-        (Some(one), Some(next)) => one < next,
+        // Between commas, an extra cell may also come from a decimal comma without quotes.
+        (Some(one), Some(next)) => one < next || one > next && !pair[0].bytes.contains(&b','),
         _ => content(pair[0].cell(0)) == Content::Text && pair[0].cell(0) != pair[1].cell(0),
     };
     let is_quoted = |row: &&&Record| row.starts_quoted;

@@ -44,6 +44,17 @@ impl Written {
     }
 }
 
+/// Reads a whole number that is short enough to be exact. It needs no decimal mark.
+#[inline]
+pub fn integer(text: &[u8]) -> Option<f64> {
+    let digits = text.strip_prefix(b"-").unwrap_or(text);
+    let append =
+        |value: i64, byte: &u8| byte.is_ascii_digit().then(|| value * 10 + i64::from(byte - b'0'));
+    let value =
+        (1..=15).contains(&digits.len()).then(|| digits.iter().try_fold(0, append))?? as f64;
+    Some(if digits.len() < text.len() { -value } else { value })
+}
+
 /// Reads a finite number without thousands marks or a unit, which nearly every cell is.
 #[inline]
 pub fn plain(text: &[u8], mark: Decimal) -> Option<f64> {

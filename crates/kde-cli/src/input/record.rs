@@ -74,7 +74,7 @@ impl Record {
     }
 
     /// The cell of a column. Those past the row's end are empty.
-    #[inline]
+    #[inline(always)]
     pub fn cell(&self, column: usize) -> Cell<'_> {
         match self.slots.get(column) {
             Some(&Slot::Text { start, end }) => Cell::Text(self.bytes[start..end].trim_ascii()),
@@ -93,6 +93,12 @@ impl Record {
         (0..self.slots.len())
             .rfind(|&column| !self.cell(column).is_empty())
             .map_or(0, |last| last + 1)
+    }
+
+    /// Whether it has `columns` cells and starts with a number, so that it is surely a row of data.
+    #[inline]
+    pub(super) fn is_ordinary(&self, columns: usize) -> bool {
+        self.slots.len() == columns && matches!(self.cell(0), Cell::Text([b'0'..=b'9' | b'-', ..]))
     }
 
     /// Whether the row is empty. A lone `""` is not: it is how one column shows a missing value.

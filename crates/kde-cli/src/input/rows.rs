@@ -289,7 +289,12 @@ impl Rows {
         let mut gap = self.by.filter(|&column| is_unlabelled(&self.record, column));
         for slot in 0..self.numeric.len() {
             let column = self.numeric[slot];
-            match self.table.columns[column].read(self.record.cell(column)) {
+            let cell = self.record.cell(column);
+            if let Some(value) = self.table.columns[column].read_plain(cell) {
+                self.values[slot] = value;
+                continue;
+            }
+            match self.table.columns[column].read(cell) {
                 Ok(Reading::Value(value)) => self.values[slot] = value,
                 Ok(Reading::Missing) => gap = gap.or(Some(column)),
                 Ok(Reading::Either { day_first, month_first }) => {

@@ -157,6 +157,9 @@ impl Table {
             let name = &self.origin.name;
             self.reporter.note(&format!("{name}: skipped lines without a value between the rows"));
         }
+        if record.is_ordinary(self.columns.len()) && !self.is_spaced() {
+            return Ok(true);
+        }
         if !self.has_totals_inside && is_total(record) {
             let mut next = Record::default();
             if !self.read_content(&mut next)? {
@@ -178,6 +181,7 @@ impl Table {
                 None => return Ok(false),
             }
             if !self.is_freeform
+                || record.is_ordinary(self.columns.len())
                 || !record.is_blank() && !(record.is_remark() && self.is_comment(record))
             {
                 return Ok(true);
@@ -193,14 +197,20 @@ impl Table {
             || record.slots.len() < self.columns.len()
     }
 
+    fn is_spaced(&self) -> bool {
+        matches!(self.separator, Some(Separator::Spaces | Separator::Gaps))
+    }
+
     fn check_width(&self, record: &Record) -> Result<()> {
         let (width, expected) = (record.width(), self.columns.len());
-        let is_spaced = matches!(self.separator, Some(Separator::Spaces | Separator::Gaps));
+
         let advice = match width.cmp(&expected) {
             std::cmp::Ordering::Greater if self.separator.is_some() => {
                 "put quotes around a cell that holds the separator, or set --separator or --header"
             }
-            std::cmp::Ordering::Less if is_spaced => "between spaces, write a missing value as NA",
+            std::cmp::Ordering::Less if self.is_spaced() => {
+                "between spaces, write a missing value as NA"
+            }
             _ => return Ok(()),
         };
         let cells: Vec<_> = record.cells().take(width.min(30)).map(Cell::text).collect();

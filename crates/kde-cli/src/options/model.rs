@@ -14,9 +14,15 @@ use crate::words::{counted, listed, quoted};
 pub struct KernelOptions {
     /// A rule, or the kernel's standard deviation: one for all axes, or one for each [default: auto]
     ///
-    /// The rules are auto, scott, silverman, nrd0, sheather-jones, isj, plugin, lscv, scv and
-    /// likelihood-cv. On a time axis a number counts days, or has a unit: 90s, 15min, 6h, 7d.
-    #[arg(long, short, value_name = "RULE|H[,H…]", allow_hyphen_values = true)]
+    /// Rules: auto, scott, silverman, nrd0, sheather-jones, isj, plugin, lscv, scv, likelihood-cv.
+    /// On a time axis a number counts days, or has a unit: 90s, 15min, 6h, 7d.
+    #[arg(
+        verbatim_doc_comment,
+        long,
+        short,
+        value_name = "RULE|H[,H…]",
+        allow_hyphen_values = true
+    )]
     pub bandwidth: Option<String>,
     /// The kernel's covariance matrix, as in "0.09,0.5;0.5,25"
     #[arg(long, value_name = "MATRIX", conflicts_with = "bandwidth", allow_hyphen_values = true)]
@@ -28,7 +34,7 @@ pub struct KernelOptions {
     ///
     /// One of gaussian, epanechnikov, biweight, triweight, tricube, triangular, uniform, cosine,
     /// exponential, logistic, hyperbolic-cosine and silverman.
-    #[arg(long, short, value_name = "NAME")]
+    #[arg(verbatim_doc_comment, long, short, value_name = "NAME")]
     pub kernel: Option<Kernel>,
     /// How the axes combine: radial, product or additive [default: radial]
     #[arg(long, value_name = "NAME")]
