@@ -114,3 +114,77 @@ fn a_bad_call_exits_2_and_names_its_cause() {
     }
     folder.run("density t.csv --grid 100000").says(1, &["too large"]);
 }
+
+#[test]
+fn bounds_periods_and_logs_reach_the_library() {
+    let folder = Folder::with("t.csv", "x\n1\n2\n");
+    let density = |options: &str| {
+        folder.run(&format!("density t.csv -b 0.5 --at-data {options}")).numbers("density")
+    };
+    let images =
+        |rows: &[f64]| [1.0, 2.0].map(|x| gaussian_sum(rows, 0.5, x) * rows.len() as f64 / 2.0);
+    assert_close(&density("--bounds x=0.5:"), &images(&[1.0, 2.0, 0.0, -1.0]), 2e-6);
+    assert_close(&density("--periodic x=0..3"), &images(&[1.0, 2.0, 4.0, 5.0, -2.0, -1.0]), 2e-6);
+    let in_logs = [1f64, 2.0].map(|x| gaussian_sum(&[0.0, 2f64.ln()], 0.5, x.ln()) / x);
+    assert_close(&density("--log-axis X"), &in_logs, 2e-6);
+    folder.run("density t.csv -b 1 --bounds x=1.5:").says(1, &["line 2", "\"x\""]);
+    folder.run("density t.csv -b 1 --periodic x=0:").says(2, &["both ends"]);
+}
+
+#[test]
+fn on_the_sphere_latitude_comes_first_and_runs_north() {
+    let folder = Folder::with("t.csv", "lon,depth,lat\n30,5,60\n");
+    let run = folder.run("density t.csv --sphere lat,lon -b 1 --at-data");
+    assert_close(&run.numbers("density"), &[1.0 / std::f64::consts::TAU], 1e-5);
+    folder.run("density t.csv --sphere lat,lon -b 1 --grid 3,2 --range lat=58:60 --range lon=29:30 -o a.asc").ok();
+    let raster = folder.text("a.asc");
+    assert!(raster.starts_with("ncols 2\nnrows 3\nxllcenter 29\nyllcenter 58\n"), "{raster}");
+    assert!(raster.lines().nth(6).unwrap().contains(" 0.159"), "{raster}");
+}
+
+#[test]
+fn a_conditional_is_evaluated_at_the_rows_as_they_are() {
+    let folder = Folder::with("t.csv", "x,y\n0,0\n");
+    let run = folder.run("density t.csv --covariance 1,0.6;0.6,1 --given x=2 --at-data");
+    // Given x, y is normal with mean 0.6 x and deviation 0.8.
+    assert_close(&run.numbers("density"), &[gaussian_sum(&[1.2], 0.8, 0.0)], 2e-6);
+    assert!(run.out.starts_with("y,density\n0,"));
+    folder.run("density t.csv -c x -b 1 --given x=2").says(2, &["no axis"]);
+}
+
+#[test]
+fn each_row_can_have_its_own_bandwidth() {
+    let folder = Folder::with("t.csv", "x,s\n0,1\n3,2\n");
+    let expected =
+        [0.0, 3.0].map(|x| (gaussian_sum(&[0.0], 1.0, x) + gaussian_sum(&[3.0], 2.0, x)) / 2.0);
+    assert_close(
+        &folder.run("density t.csv -b 1 --scales s --at-data").numbers("density"),
+        &expected,
+        2e-6,
+    );
+}
+
+#[test]
+fn the_self_consistent_estimate_is_the_librarys_and_takes_no_bandwidth() {
+    let rows: Vec<_> = (1..200).map(|row| (f64::from(row) / f64::from(200 - row)).ln()).collect();
+    let folder = Folder::with("t.csv", rows.iter().map(|x| format!("{x}\n")).collect::<String>());
+    let points = kde::Points::from_values(&rows).unwrap();
+    let model = kde::Kde::builder().self_consistent(Default::default()).fit(points).unwrap();
+    let run = folder.run("density t.csv --kernel self-consistent --at-data");
+    assert_eq!(run.numbers("density"), model.density(points).unwrap());
+    folder.run("density t.csv --kernel self-consistent -b 1").says(2, &["no bandwidth"]);
+}
+
+#[test]
+fn a_saved_model_stands_in_for_its_table() {
+    let folder = folder();
+    folder.run("fit t.csv -b 1.5,1 -o m.kde").ok();
+    for place in ["--grid 4", "--at-data --log", "--leave-one-out", "--given w=1 --at t.csv"] {
+        let direct = folder.run(&format!("density t.csv -b 1.5,1 {place}"));
+        assert_eq!(folder.run(&format!("density m.kde {place}")).ok().out, direct.ok().out);
+    }
+    let marginal = folder.pipe("density - -c x --at-data", folder.read("m.kde"));
+    assert_close(&marginal.numbers("density"), &X.map(|x| gaussian_sum(&X, 1.5, x)), 2e-6);
+    folder.run("density m.kde -b 2").says(2, &["saved model"]);
+    folder.pipe("density -", &folder.read("m.kde")[..60]).says(1, &["standard input"]);
+}

@@ -178,6 +178,9 @@ fn options() {
         "-c x,y --covariance 1,0.5;0.5,2 --grid 3,4 --range x=-1:",
         "-c y -w x -b scott --adjust 0.5 --rtol 1e-3 --atol 1e-9",
         "-c x -k tricube --shape product --engine direct --keep t",
+        "-c x,y -b 1 --bounds x=0: --periodic y=0..24 --log-axis x",
+        "-c x,t -b 1 --given t=2024-02-01 --adaptive --sensitivity 0.3",
+        "--sphere x,y -b 100",
         "--separator comma --header 1 --skip 0 --decimal point -b 1",
     ];
     fuzz(seeds.map(Vec::from).into(), |options| {
@@ -185,5 +188,26 @@ fn options() {
             &String::from_utf8_lossy(&options),
             b"x,y,t\n1,2,2024-01-31\n2,7,2024-02-05\n4,3,2024-02-06\n".into(),
         )
+    });
+}
+
+/// A checksum stops nearly every change at the door, so each mutant gets a right one.
+#[test]
+fn model_files() {
+    let folder = Folder::with("t.csv", "x,y\n1,2\n2,7\n4,3\n");
+    let save = |options: &str| {
+        folder.run(&format!("fit t.csv -o m.kde {options}")).ok();
+        folder.read("m.kde")
+    };
+    let seeds = ["-b scott", "-b 1 -k biweight --bounds x=0: --log-axis y", "-b 9 --sphere x,y"];
+    fuzz(seeds.map(save).into(), |mut bytes| {
+        if let Some((body, sum)) =
+            bytes.split_last_chunk_mut()
+        {
+            let mut check = flate2::Crc::new();
+            check.update(body);
+            *sum = check.sum().to_le_bytes();
+        }
+        fits("--grid=3", bytes)
     });
 }

@@ -1,6 +1,6 @@
 //! `kde density`.
 
-use kde::At;
+use kde::{At, Domain};
 
 use crate::failure::Result;
 use crate::fitted::EstimateOptions;
@@ -20,7 +20,7 @@ pub struct Arguments {
     #[arg(long)]
     log: bool,
     /// Score each row of the data under the estimate of all the others
-    #[arg(long, conflicts_with_all = ["at", "grid", "range"])]
+    #[arg(long, conflicts_with_all = ["at", "grid", "range", "given"])]
     leave_one_out: bool,
     #[command(flatten)]
     estimate: EstimateOptions,
@@ -48,7 +48,7 @@ pub fn run(arguments: &Arguments, reporter: &Reporter) -> Result<()> {
     let roles = options.roles(Roles { by: arguments.groups.by.clone(), ..estimate.data.roles() });
     let fitted = estimate.fit_with(&roles, reporter)?;
     let mut targets = fitted.targets(&options, &estimate.data, reporter)?;
-    if destination.is_raster() {
+    if destination.is_raster() && fitted.model().domain() == Domain::new() {
         targets = options.with_square_cells(targets);
     }
     let table =
@@ -56,6 +56,7 @@ pub fn run(arguments: &Arguments, reporter: &Reporter) -> Result<()> {
             let at = if *leave_one_out { At::LeaveOneOut } else { at };
             if *log { model.log_density(at) } else { model.density(at) }
         })?;
+    let table = table.with_first_axis_north(fitted.is_sphere());
     let view = Some(&targets).filter(|_| !options.range.is_empty());
     destination.write_and_draw(&table, || plot::density(&fitted, view, *log, reporter))
 }

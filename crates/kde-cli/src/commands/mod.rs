@@ -9,6 +9,8 @@ mod stream;
 
 use clap::CommandFactory;
 
+pub(crate) use distribution::saved_axes;
+
 use crate::failure::Result;
 use crate::output::Staged;
 use crate::report::Reporter;

@@ -18,6 +18,7 @@ pub enum Format {
     Json,
     Workbook,
     Npy,
+    Model,
     #[cfg(feature = "parquet")]
     Parquet,
     /// Something that cannot be read, with the words that say so.
@@ -61,6 +62,9 @@ impl Bytes {
         let mut input = Peeked::new(reader)?;
         if input.head.starts_with(GZIP) {
             input = Peeked::new(Box::new(Gunzip::new(input.whole())))?;
+        }
+        if kde::is_model_file(&input.head) {
+            return Ok(Self { format: Format::Model, reader: input.whole() });
         }
         if let Some(&(_, format)) =
             SIGNATURES.iter().find(|(start, _)| input.head.starts_with(start))

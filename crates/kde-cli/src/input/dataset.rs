@@ -20,6 +20,10 @@ pub struct Origin {
 }
 
 impl Origin {
+    pub(crate) fn of_model(name: &str) -> Self {
+        Self { name: name.to_owned(), counts: "row" }
+    }
+
     /// Words such as `data.csv, line 7, column "x"`.
     pub fn place(&self, line: Option<u64>, column: Option<&str>) -> String {
         let line = line.map(|line| format!(", {} {line}", self.counts));
@@ -203,6 +207,29 @@ impl Dataset {
             }
         }
         Ok(data)
+    }
+
+    /// The rows that a saved model keeps. They have no lines.
+    pub(crate) fn of_model(
+        origin: &Origin,
+        axes: &[Axis],
+        coordinates: Vec<f64>,
+        is_named: bool,
+    ) -> Self {
+        Self {
+            origin: origin.clone(),
+            axes: axes.to_vec(),
+            coordinates,
+            is_named,
+            ..Self::default()
+        }
+    }
+
+    /// Drops all but the given axes.
+    pub(crate) fn keep_axes(&mut self, axes: &[usize]) {
+        let rows = self.coordinates.chunks(self.axes.len());
+        self.coordinates = rows.flat_map(|row| axes.iter().map(|&axis| row[axis])).collect();
+        self.axes = axes.iter().map(|&axis| self.axes[axis].clone()).collect();
     }
 
     /// The number of rows.

@@ -108,6 +108,16 @@ impl Source {
         Ok(Self { name: name.to_owned(), bytes, is_pipe, gauge: None })
     }
 
+    /// Whether it is a saved model, and no table.
+    pub fn is_model(&self) -> bool {
+        self.bytes.format == Format::Model
+    }
+
+    /// Reads all of it.
+    pub fn into_bytes(self) -> Result<Vec<u8>> {
+        all(self.bytes.reader, &self.name)
+    }
+
     /// Reads it as a table, and judges the columns by the first thousand rows.
     pub fn table(self, options: &InputOptions, reporter: &Reporter) -> Result<Table> {
         self.read(options, reporter, false)
@@ -128,6 +138,9 @@ impl Source {
             Format::Npy => npy::open(all(reader, &name)?, &name)?,
             #[cfg(feature = "parquet")]
             Format::Parquet => parquet::open(all(reader, &name)?, &name)?,
+            Format::Model => {
+                return Err(unreadable(&name, "it is a saved model, and a table is needed here"));
+            }
             Format::Other(what) => return Err(unreadable(&name, what)),
         };
         let mut table = Table::new(raw, &name, options, reporter)?;

@@ -35,13 +35,14 @@ pub fn has_square_cells(x: &[f64], y: &[f64]) -> bool {
     (step(x) - step(y)).abs() * y.len() as f64 <= 1e-3 * step(y)
 }
 
-/// The first axis runs east and the second north, and each node is the centre of a cell.
+/// Each node is the centre of a cell.
 pub fn write_raster(
     table: &ResultTable<'_>,
     on: &OnGrid<'_>,
     writer: &mut dyn Write,
 ) -> io::Result<()> {
-    let (x, y) = (&on.grid.axes()[0], &on.grid.axes()[1]);
+    let [x, y] = on.compass.map(|axis| &on.grid.axes()[axis]);
+    let [eastward, northward] = on.compass.map(|axis| [on.grid.axes()[1].len(), 1][axis]);
     writeln!(
         writer,
         "ncols {}\nnrows {}\nxllcenter {}\nyllcenter {}",
@@ -59,7 +60,7 @@ pub fn write_raster(
     for north in (0..y.len()).rev() {
         line.clear();
         for east in 0..x.len() {
-            let value = table.value(on.column, east * y.len() + north);
+            let value = table.value(on.column, east * eastward + north * northward);
             // Readers guess the type from the first rows, and would take a margin of 0 for integers.
             let start = line.len();
             Kind::Number.write(if value.is_finite() { value } else { NO_DATA }, false, &mut line);

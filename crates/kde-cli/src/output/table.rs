@@ -31,6 +31,8 @@ pub(super) struct OnGrid<'a> {
     pub labels: &'a [String],
     /// The column after the coordinates, which rasters and summaries show.
     pub column: usize,
+    /// The axes that run east and north in a raster.
+    pub compass: [usize; 2],
 }
 
 impl<'a> ResultTable<'a> {
@@ -90,7 +92,15 @@ impl<'a> ResultTable<'a> {
                 Cells::Values(axis.kind, Box::new(move |row| nodes[row / run % nodes.len()])),
             );
         }
-        self.grid = Some(OnGrid { grid, axes, labels, column: self.columns.len() });
+        self.grid =
+            Some(OnGrid { grid, axes, labels, column: self.columns.len(), compass: [0, 1] });
+        self
+    }
+
+    /// For a raster of latitude and longitude, makes the first axis run north and the second east.
+    #[must_use]
+    pub fn with_first_axis_north(mut self, is_north: bool) -> Self {
+        self.grid.iter_mut().for_each(|on| on.compass = if is_north { [1, 0] } else { [0, 1] });
         self
     }
 

@@ -119,6 +119,6 @@ fn colour_bar(figure: &mut Figure, frame: Frame, z: &Scale) {
         (side + name_distance(z, frame.height) - 4.0, middle),
         Anchor::Upright,
         LABEL_SIZE,
-        &shortened(&z.axis.name, 56),
+        &shortened(&z.axis.name, 64),
     );
 }

@@ -1,6 +1,6 @@
 //! Pictures of densities: curves, a map, or a grid of pairs.
 
-use kde::{Bandwidth, Grid, Kde, Points};
+use kde::{Bandwidth, Domain, Grid, Kde, Points};
 
 use super::chart::{self, FOOT, Legend, MARGIN, SQUARE, WIDE};
 use super::figure::Figure;
@@ -57,7 +57,10 @@ pub fn density(
             }
             _ => usual_scale(fitted, axis, whole.get(axis).copied(), reporter),
         };
-        scale.logarithmic(fitted.is_log(axis))
+        Scale {
+            is_latitude: fitted.is_sphere() && axis == 0,
+            ..scale.logarithmic(fitted.is_log(axis))
+        }
     };
     let scales = (0..shown).map(scale).collect();
     let subject =
@@ -82,6 +85,17 @@ pub(super) fn add_masses(legend: &mut Legend, pen: Pen) {
         .for_each(|mass| legend.entry(&format!("{:.0}%", 100.0 * mass), contour_pen(pen, mass)));
 }
 
+fn domain_of_axes(whole: &Domain, axes: &[usize]) -> Domain {
+    axes.iter().enumerate().fold(Domain::new(), |part, (at, &axis)| {
+        let part = if whole.is_log_axis(axis) { part.log_axis(at) } else { part };
+        match whole.ends(axis) {
+            (low, high) if whole.is_periodic(axis) => part.periodic(at, low, high),
+            (low, high) if low.is_finite() || high.is_finite() => part.bounds(at, low, high),
+            _ => part,
+        }
+    })
+}
+
 impl Subject<'_> {
     /// One group's density along some of the axes, at nodes that are even in the picture.
     ///
@@ -100,40 +114,38 @@ impl Subject<'_> {
         evaluate().map_err(|error| self.fitted.blame_group(group, &error))
     }
 
+    /// The estimate of some of the axes, which must be in rising order.
     fn marginal(&self, group: usize, axes: &[usize]) -> kde::Result<Kde> {
         let (model, all) = (&self.fitted.models[group], self.fitted.axes.len());
         if axes.len() == all {
             return Ok(model.clone());
         }
-        let kernel = model.kernel()?;
-        if !kernel.is_gaussian() {
-            self.reporter.note(
-                "each panel is an estimate of its own axes, with their part of the bandwidth",
-            );
-        }
-        let (data, covariance, weights) = (model.data()?, model.covariance()?, model.weights()?);
-        let rows: Vec<_> =
-            data.chunks(all).flat_map(|row| axes.iter().map(|&axis| row[axis])).collect();
-        let part = covariance
-            .chunks(all)
-            .enumerate()
-            .filter(|(row, _)| axes.contains(row))
-            .flat_map(|(_, row)| axes.iter().map(|&axis| row[axis]));
-        let builder = Kde::builder()
-            .kernel(kernel.kernel().clone())
-            .shape(kernel.shape())
-            .weights(&weights[..]);
-        builder
-            .bandwidth(Bandwidth::Covariance(part.collect()))
-            .control(self.reporter.control())
-            .fit(Points::new(&rows, axes.len())?)
+        model.marginal(axes).or_else(|_| {
+            self.reporter.note("this kernel has no exact marginals, so each panel is an estimate of its own axes, with their bandwidths");
+            let (kernel, data, weights, scales) = (model.kernel()?, model.data()?, model.weights()?, model.scales()?);
+            let rows: Vec<_> = data.chunks(all).flat_map(|row| axes.iter().map(|&axis| row[axis])).collect();
+            let covariance = model.covariance()?;
+            let part = axes.iter().flat_map(|row| axes.iter().map(|column| covariance[row * all + column]).collect::<Vec<_>>());
+            Kde::builder()
+                .kernel(kernel.kernel().clone())
+                .shape(kernel.shape())
+                .bandwidth(Bandwidth::Covariance(part.collect()))
+                .weights(&weights[..])
+                .scales(scales.iter().any(|&scale| scale != 1.0).then_some(&scales[..]))
+                .domain(domain_of_axes(&model.domain(), axes))
+                .control(self.reporter.control())
+                .fit(Points::new(&rows, axes.len())?)
+        })
     }
 
     /// The scale of the `values`, which become logs if those are asked for.
     fn value_scale(&self, values: &mut [Vec<f64>], axes: &[usize]) -> Scale {
         let logs = axes.iter().map(|&axis| &self.scales[axis]).filter(|scale| scale.is_log);
-        let per: String =
+        let mut per: String =
             logs.map(|scale| format!(" per unit of ln {}", scale.axis.name)).collect();
+        if self.fitted.is_sphere() {
+            per += " per km²";
+        }
         if !self.log {
             return Scale::around(
                 Axis::number(format!("density{per}")),
@@ -205,8 +217,15 @@ impl Subject<'_> {
         nodes: usize,
     ) -> Result<(Vec<Surface>, Option<(Surface, Scale)>)> {
         let surface = |values| Surface { across: nodes, upwards: nodes, values };
+        let rising = [axes[0].min(axes[1]), axes[0].max(axes[1])];
+        let turn = |values: Vec<f64>| match axes == rising {
+            true => values,
+            false => {
+                (0..values.len()).map(|node| values[node % nodes * nodes + node / nodes]).collect()
+            }
+        };
         let surfaces = (0..self.series)
-            .map(|group| self.values(group, &axes, nodes).map(surface))
+            .map(|group| self.values(group, &rising, nodes).map(turn).map(surface))
             .collect::<Result<Vec<_>>>()?;
         let heat = (!self.is_grouped()).then(|| {
             let mut values = [surfaces[0].values.clone()];
@@ -242,10 +261,11 @@ impl Subject<'_> {
     }
 
     fn map(&self) -> Result<Figure> {
-        let (surfaces, heat) = self.over([0, 1], MAP_NODES)?;
+        let axes @ [x, y] = if self.fitted.is_sphere() { [1, 0] } else { [0, 1] };
+        let (surfaces, heat) = self.over(axes, MAP_NODES)?;
         let (z, legend) = (heat.as_ref().map(|(_, z)| z), self.legend(true));
-        Ok(chart::single(SQUARE, &self.scales[0], &self.scales[1], z, &legend, |panel| {
-            self.draw_map(panel, [0, 1], &surfaces, heat.as_ref())
+        Ok(chart::single(SQUARE, &self.scales[x], &self.scales[y], z, &legend, |panel| {
+            self.draw_map(panel, axes, &surfaces, heat.as_ref())
         }))
     }
 

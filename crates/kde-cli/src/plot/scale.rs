@@ -9,6 +9,8 @@ use crate::input::time::days_to;
 pub struct Scale {
     pub axis: Axis,
     pub is_log: bool,
+    /// Whether it is the upright axis of a map in degrees.
+    pub is_latitude: bool,
     pub low: f64,
     pub high: f64,
 }
@@ -25,7 +27,7 @@ impl Scale {
             _ if low == 0.0 => (0.0, 1.0),
             _ => (low - 0.01 * low.abs(), high + 0.01 * high.abs()),
         };
-        Self { axis, is_log: false, low, high }
+        Self { axis, is_log: false, is_latitude: false, low, high }
     }
 
     /// A scale over the finite ones of `values`.

@@ -7,6 +7,8 @@ use super::scale::Scale;
 /// The shares of the mass that contours enclose, from the outside in.
 pub const MASSES: [f64; 3] = [0.95, 0.8, 0.5];
 
+const KM_PER_DEGREE: f64 = 111.195;
+
 /// Values at nodes that are evenly spread over a whole panel, with the upward axis fastest.
 pub struct Surface {
     pub across: usize,
@@ -44,8 +46,20 @@ impl Surface {
         let cell = side(x) / (self.across - 1) as f64 * side(y) / (self.upwards - 1) as f64;
         let edge =
             |node: usize, nodes: usize| if node == 0 || node == nodes - 1 { 0.5 } else { 1.0 };
+        let stretch = |node: usize| match y.is_latitude {
+            true => {
+                KM_PER_DEGREE.powi(2)
+                    * y.at((node % self.upwards) as f64 / (self.upwards - 1) as f64)
+                        .to_radians()
+                        .cos()
+            }
+            false => 1.0,
+        };
         let area = |node: usize| {
-            cell * edge(node / self.upwards, self.across) * edge(node % self.upwards, self.upwards)
+            stretch(node)
+                * cell
+                * edge(node / self.upwards, self.across)
+                * edge(node % self.upwards, self.upwards)
         };
         let mut order: Vec<_> = (0..self.values.len()).collect();
         order.sort_unstable_by(|&a, &b| self.values[b].total_cmp(&self.values[a]));

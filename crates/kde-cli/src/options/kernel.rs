@@ -1,11 +1,10 @@
-//! The options of an estimate.
+//! The options that every estimator has.
 
-use kde::{Bandwidth, Engine, Kde, KdeBuilder, Kernel, Rule, Shape, Tolerance};
+use kde::{Bandwidth, Engine, Kernel, Rule, Shape, Tolerance};
 
 use super::values::parse_length;
 use crate::axis::Axis;
 use crate::failure::{Failure, Result};
-use crate::report::Reporter;
 use crate::words::{counted, listed, quoted};
 
 /// The kernel, the bandwidth and the accuracy, which every estimator has.
@@ -110,34 +109,4 @@ fn parse_covariance(text: &str, axes: &[Axis]) -> Result<Bandwidth, String> {
         entry.trim().parse().map_err(|_| format!("{} is not a number", quoted(entry)))
     };
     rows.iter().flatten().map(number).collect::<Result<_, _>>().map(Bandwidth::Covariance)
-}
-
-/// All the options of a density estimate.
-#[derive(Debug, Clone, Default, PartialEq, clap::Args)]
-pub struct ModelOptions {
-    /// The kernel, the bandwidth and the accuracy.
-    #[command(flatten)]
-    pub kernel: KernelOptions,
-}
-
-impl ModelOptions {
-    /// The library's builder with these options. It still needs its weights.
-    pub fn builder<'a>(&self, axes: &[Axis], reporter: &Reporter) -> Result<KdeBuilder<'a>> {
-        let options = &self.kernel;
-        let tolerance = options.tolerance(Tolerance::default())?;
-        let mut builder = Kde::builder()
-            .kernel(options.kernel.clone().unwrap_or_default())
-            .shape(options.shape.unwrap_or_default())
-            .rtol(tolerance.rtol())
-            .atol(tolerance.atol())
-            .engine(options.engine.unwrap_or_default())
-            .control(reporter.control());
-        if let Some(bandwidth) = options.bandwidth(axes)? {
-            builder = builder.bandwidth(bandwidth);
-        }
-        if let Some(factor) = options.adjust {
-            builder = builder.adjust(factor);
-        }
-        Ok(builder)
-    }
 }

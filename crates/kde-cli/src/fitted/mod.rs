@@ -1,86 +1,30 @@
 //! The density estimate that a command works on: one, or one for each group.
 
-use std::path::{Path, PathBuf};
+mod fit;
 
-use kde::{At, Grid, Kde};
+use kde::{At, Grid, Kde, Points};
+
+pub use fit::EstimateOptions;
 
 use crate::axis::Axis;
 use crate::failure::{Failure, Result};
-use crate::input::{Dataset, Origin, Roles, Source};
-use crate::options::{DataOptions, ModelOptions, TargetOptions, Targets};
+use crate::input::{Dataset, Origin};
+use crate::options::{DataOptions, TargetOptions, Targets};
 use crate::output::{Cells, ResultTable};
 use crate::report::Reporter;
 use crate::words::quoted;
-
-/// FILE, and all the options that make a density estimate of it.
-#[derive(Debug, Clone, clap::Args)]
-pub struct EstimateOptions {
-    /// A table, a model saved by `kde fit`, or - for standard input
-    #[arg(value_name = "FILE")]
-    pub file: PathBuf,
-    /// The columns.
-    #[command(flatten)]
-    pub data: DataOptions,
-    /// The model.
-    #[command(flatten)]
-    pub model: ModelOptions,
-}
 
 /// The estimates of a file. There is at least one.
 #[derive(Debug)]
 pub struct Fitted {
     /// The axes of the estimates.
     pub axes: Vec<Axis>,
-    /// The table, unless the file is a saved model.
+    /// The rows, on those axes. A saved model may have none.
     pub data: Option<Dataset>,
     /// The estimate of each group, or the only one.
     pub models: Vec<Kde>,
     origin: Origin,
-}
-
-impl EstimateOptions {
-    /// FILE alone, for `OutputOptions::destination`.
-    pub fn inputs(&self) -> [&Path; 1] {
-        [&self.file]
-    }
-
-    /// Reads FILE and fits the estimate.
-    pub fn fit(&self, reporter: &Reporter) -> Result<Fitted> {
-        self.fit_with(&self.data.roles(), reporter)
-    }
-
-    /// As [`Self::fit`], with further roles such as `by` and `keep`.
-    pub fn fit_with(&self, roles: &Roles, reporter: &Reporter) -> Result<Fitted> {
-        self.fit_source(Source::open(&self.file)?, roles, reporter)
-    }
-
-    /// As [`Self::fit_with`], on an input that stands in for FILE.
-    pub fn fit_source(&self, source: Source, roles: &Roles, reporter: &Reporter) -> Result<Fitted> {
-        let data = self.data.load_from(source, roles, reporter)?;
-        let fit = |data: &Dataset, reporter: &Reporter| {
-            let builder =
-                self.model.builder(&data.axes, reporter)?.weights(data.weights.as_deref());
-            builder.fit(data.points()?).map_err(|error| data.blame(&error))
-        };
-        let models = match &data.groups {
-            None => vec![fit(&data, reporter)?],
-            Some(groups) => {
-                let all_axes: Vec<_> = (0..data.axes.len()).collect();
-                let fit_group = |(label, rows): (&String, &Vec<usize>)| {
-                    let subject = group_subject(label);
-                    fit(&data.select(rows, &all_axes), &reporter.about(&subject))
-                        .map_err(|failure| failure.within(subject))
-                };
-                groups.labels.iter().zip(&groups.members).map(fit_group).collect::<Result<_>>()?
-            }
-        };
-        Ok(Fitted {
-            axes: data.axes.clone(),
-            origin: data.origin.clone(),
-            data: Some(data),
-            models,
-        })
-    }
+    is_conditional: bool,
 }
 
 fn group_subject(label: &str) -> String {
@@ -118,19 +62,23 @@ impl Fitted {
     }
 
     /// Whether the estimate was made on the log of an axis.
-    pub fn is_log(&self, _axis: usize) -> bool {
-        false
+    pub fn is_log(&self, axis: usize) -> bool {
+        self.model().domain().is_log_axis(axis)
+    }
+
+    /// Whether the axes are latitude and longitude.
+    pub fn is_sphere(&self) -> bool {
+        self.model().domain().is_sphere()
     }
 
     /// Whether the kernel acts on an axis as it is: with no log, period or sphere.
-    pub(crate) fn is_plain(&self, _axis: usize) -> bool {
-        true
+    pub(crate) fn is_plain(&self, axis: usize) -> bool {
+        !(self.is_log(axis) || self.is_sphere() || self.model().domain().is_periodic(axis))
     }
 
-    /// The values of a group's rows along one axis. A saved model has none.
+    /// The values of a group's rows along one axis. A conditional density has none of its own.
     pub(crate) fn rows(&self, group: usize, axis: usize) -> Vec<f64> {
-        let Some(data) = &self.data else { return Vec::new() };
-        let Some(axis) = data.axes.iter().position(|own| *own == self.axes[axis]) else {
+        let Some(data) = self.data.as_ref().filter(|_| !self.is_conditional) else {
             return Vec::new();
         };
         match &data.groups {
@@ -188,10 +136,24 @@ impl Fitted {
     ) -> Result<ResultTable<'a>> {
         let at = targets.at()?;
         let of_group = |group: usize| {
-            evaluate(&self.models[group], at).map_err(|error| match targets {
-                Targets::Points(points) if error.row().is_some() => points.blame(&error),
-                _ => self.blame_group(group, &error),
-            })
+            let model = &self.models[group];
+            // Such a model has no rows, or has moved them.
+            let lacks_rows = self.is_conditional || model.kernel().is_err();
+            let rows = matches!(at, At::Data) && lacks_rows;
+            let rows = targets.rows().filter(|_| rows).map(|data| match &data.groups {
+                Some(groups) => {
+                    data.select(&groups.members[group], &(0..self.axes.len()).collect::<Vec<_>>())
+                        .coordinates
+                }
+                None => data.coordinates.clone(),
+            });
+            let own = rows.as_ref().map(|rows| Points::new(rows, self.axes.len()).map(At::Points));
+            own.unwrap_or(Ok(at)).and_then(|at| evaluate(model, at)).map_err(
+                |error| match targets {
+                    Targets::Points(points) if error.row().is_some() => points.blame(&error),
+                    _ => self.blame_group(group, &error),
+                },
+            )
         };
         let Some(groups) = self.groups() else {
             return Ok(targets.table(&self.axes).result(name, of_group(0)?));

@@ -1,0 +1,131 @@
+//! The options of a density estimate, beyond those that every estimator has.
+
+use clap::{ArgMatches, Command};
+use kde::{Kde, KdeBuilder, Kernel, Metric, SelfConsistentOptions, Tolerance};
+
+use super::{Assignment, DomainOptions, KernelOptions};
+use crate::axis::Axis;
+use crate::failure::{Failure, Result};
+use crate::report::Reporter;
+
+/// Abramson's.
+const USUAL_SENSITIVITY: f64 = 0.5;
+
+/// All the options of a density estimate.
+#[derive(Debug, Clone, Default, PartialEq, clap::Args)]
+#[command(mut_arg("kernel", with_self_consistent))]
+pub struct ModelOptions {
+    // It comes first, since `kernel` takes the value that it looks at.
+    #[command(flatten)]
+    self_consistent: IsSelfConsistent,
+    /// The kernel, the bandwidth and the accuracy.
+    #[command(flatten)]
+    pub kernel: KernelOptions,
+    /// Have a rule choose a bandwidth for each axis, with no tilt
+    #[arg(long, help_heading = "Model")]
+    pub diagonal: bool,
+    /// Widen the kernel of each row where the data are thin
+    #[arg(long, help_heading = "Model")]
+    pub adaptive: bool,
+    /// How strongly --adaptive does so, from 0 to 1 [default: 0.5]
+    #[arg(long, help_heading = "Model", value_name = "S", allow_negative_numbers = true)]
+    pub sensitivity: Option<f64>,
+    /// A column of factors on each row's bandwidth
+    #[arg(long, help_heading = "Model", value_name = "COL", conflicts_with_all = ["adaptive", "sensitivity"])]
+    pub scales: Option<String>,
+    /// The distance of a radial kernel: euclidean (the default), manhattan, chebyshev, minkowski:P
+    #[arg(long, help_heading = "Model", value_name = "NAME")]
+    pub metric: Option<Metric>,
+    /// The density of the other axes, where this one has this value. Repeatable
+    #[arg(long, help_heading = "Model", value_name = "COL=VALUE")]
+    pub given: Vec<Assignment>,
+    /// The domain.
+    #[command(flatten)]
+    pub domain: DomainOptions,
+}
+
+impl ModelOptions {
+    /// The library's builder with these options. It still needs its weights and scales.
+    pub fn builder<'a>(&self, axes: &[Axis], reporter: &Reporter) -> Result<KdeBuilder<'a>> {
+        let options = &self.kernel;
+        let tolerance = options.tolerance(Tolerance::default())?;
+        let mut builder = Kde::builder()
+            .kernel(options.kernel.clone().unwrap_or_default())
+            .shape(options.shape.unwrap_or_default())
+            .metric(self.metric.unwrap_or_default())
+            .diagonal(self.diagonal)
+            .adaptive(self.sensitivity.or(self.adaptive.then_some(USUAL_SENSITIVITY)))
+            .domain(self.domain.domain(axes)?)
+            .rtol(tolerance.rtol())
+            .atol(tolerance.atol())
+            .engine(options.engine.unwrap_or_default())
+            .control(reporter.control());
+        if let Some(bandwidth) = options.bandwidth(axes)? {
+            builder = builder.bandwidth(bandwidth);
+        }
+        if let Some(factor) = options.adjust {
+            builder = builder.adjust(factor);
+        }
+        if self.self_consistent.0 {
+            if options.bandwidth.is_some()
+                || options.covariance.is_some()
+                || options.adjust.is_some()
+            {
+                return Err(Failure::call(
+                    "--kernel self-consistent has no bandwidth; leave out --bandwidth, --covariance and --adjust",
+                ));
+            }
+            builder = builder.self_consistent(SelfConsistentOptions::default());
+        }
+        Ok(builder)
+    }
+
+    /// Whether any option bears on the fit, and not only on what is done with a model.
+    pub(crate) fn shapes_the_fit(&self) -> bool {
+        let kernel = KernelOptions { rtol: None, atol: None, ..self.kernel.clone() };
+        Self { kernel, given: Vec::new(), ..self.clone() } != Self::default()
+    }
+}
+
+fn is_self_consistent(name: &str) -> bool {
+    name.trim().replace('_', "-").eq_ignore_ascii_case("self-consistent")
+}
+
+/// Lets `--kernel` take one more name than it does for the other estimators.
+fn with_self_consistent(kernel: clap::Arg) -> clap::Arg {
+    let parse = |name: &str| match is_self_consistent(name) {
+        true => Ok(Kernel::default()),
+        false => name
+            .parse()
+            .map_err(|error: kde::Error| format!("{}, or self-consistent", error.problem())),
+    };
+    let usual = kernel.get_long_help().map(ToString::to_string).unwrap_or_default();
+    kernel.value_parser(parse).long_help(format!(
+        "{usual}\nWith self-consistent, the data choose both kernel and bandwidth."
+    ))
+}
+
+/// Whether `--kernel` is `self-consistent`. It has no option of its own.
+#[derive(Debug, Clone, Default, PartialEq)]
+struct IsSelfConsistent(bool);
+
+impl clap::FromArgMatches for IsSelfConsistent {
+    fn from_arg_matches(matches: &ArgMatches) -> Result<Self, clap::Error> {
+        let mut names = matches.get_raw("kernel").into_iter().flatten();
+        Ok(Self(names.any(|name| is_self_consistent(&name.to_string_lossy()))))
+    }
+
+    fn update_from_arg_matches(&mut self, matches: &ArgMatches) -> Result<(), clap::Error> {
+        Self::from_arg_matches(matches).map(|found| *self = found)
+    }
+}
+
+impl clap::Args for IsSelfConsistent {
+    fn augment_args(command: Command) -> Command {
+        command
+    }
+
+    fn augment_args_for_update(command: Command) -> Command {
+        command
+    }
+}
