@@ -188,3 +188,20 @@ fn a_saved_model_stands_in_for_its_table() {
     folder.run("density m.kde -b 2").says(2, &["saved model"]);
     folder.pipe("density -", &folder.read("m.kde")[..60]).says(1, &["standard input"]);
 }
+
+#[test]
+fn a_rules_curve_has_its_criterion() {
+    let folder = folder();
+    let run = folder.run("bandwidth t.csv -c x -b likelihood-cv --curve --plot p.svg");
+    let score = |h: &f64| {
+        let without =
+            |row: usize| gaussian_sum(&[&X[..row], &X[row + 1..]].concat(), *h, X[row]).ln();
+        -(0..5).map(without).sum::<f64>() / 5.0
+    };
+    assert_close(
+        &run.numbers("criterion"),
+        &run.numbers("bandwidth_x").iter().map(score).collect::<Vec<_>>(),
+        1e-3,
+    );
+    assert!(folder.text("p.svg").contains("bandwidth of x"));
+}

@@ -201,9 +201,7 @@ fn model_files() {
     };
     let seeds = ["-b scott", "-b 1 -k biweight --bounds x=0: --log-axis y", "-b 9 --sphere x,y"];
     fuzz(seeds.map(save).into(), |mut bytes| {
-        if let Some((body, sum)) =
-            bytes.split_last_chunk_mut()
-        {
+        if let Some((body, sum)) = bytes.split_last_chunk_mut() {
             let mut check = flate2::Crc::new();
             check.update(body);
             *sum = check.sum().to_le_bytes();

@@ -1,31 +1,45 @@
 //! `kde bandwidth`.
 
+use super::curve::Curve;
 use crate::axis::Kind;
 use crate::failure::Result;
 use crate::fitted::EstimateOptions;
 use crate::input::Roles;
 use crate::options::GroupOptions;
-use crate::output::{Cells, OutputOptions, ResultTable};
+use crate::output::{Cells, OutputOptions, PlotOptions, ResultTable};
 use crate::report::Reporter;
 
 /// Tell the bandwidth that a rule chooses, and the kernel's covariance
 #[derive(Debug, clap::Args)]
-#[command(after_help = "Example:
-  kde bandwidth penguins.csv --columns bill_length_mm,flipper_length_mm --bandwidth scott")]
+#[command(after_help = "Examples:
+  kde bandwidth penguins.csv --columns bill_length_mm,flipper_length_mm --bandwidth scott
+  kde bandwidth penguins.csv --columns body_mass_g --bandwidth lscv --plot curve.png")]
 pub struct Arguments {
+    /// Give the rule's criterion at multiples of its choice instead; --plot draws it
+    #[arg(long)]
+    curve: bool,
     #[command(flatten)]
     estimate: EstimateOptions,
     #[command(flatten)]
     groups: GroupOptions,
     #[command(flatten)]
     output: OutputOptions,
+    #[command(flatten)]
+    plot: PlotOptions,
 }
 
 pub fn run(arguments: &Arguments, reporter: &Reporter) -> Result<()> {
     let estimate = &arguments.estimate;
-    let destination = arguments.output.destination(&estimate.inputs(), reporter)?;
+    let destination =
+        arguments.output.destination(&estimate.inputs(), reporter)?.with_plot(&arguments.plot)?;
     let fitted = estimate
         .fit_with(&Roles { by: arguments.groups.by.clone(), ..estimate.data.roles() }, reporter)?;
+
+    let curve = || Curve::compute(&fitted, &estimate.model, reporter);
+    if arguments.curve {
+        let curve = curve()?;
+        return destination.write_and_draw(&curve.table(), || Ok(curve.figure()));
+    }
 
     let (mut deviations, mut covariances) = (Vec::new(), Vec::new());
     for model in &fitted.models {
@@ -47,5 +61,5 @@ pub fn run(arguments: &Arguments, reporter: &Reporter) -> Result<()> {
             Cells::Values(Kind::Number, Box::new(move |row| covariances[row * axes.len() + at])),
         );
     }
-    destination.write(&table)
+    destination.write_and_draw(&table, || Ok(curve()?.figure()))
 }

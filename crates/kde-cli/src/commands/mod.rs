@@ -1,6 +1,7 @@
 //! The commands. Each reads its input, calls the library, and writes the result.
 
 mod bandwidth;
+mod curve;
 mod density;
 mod distribution;
 mod reduce;

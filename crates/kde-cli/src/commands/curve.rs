@@ -1,0 +1,97 @@
+//! The criterion behind a rule's choice, for `kde bandwidth`.
+
+use kde::{Bandwidth, Criterion, CriterionCurve, Domain, Rule, Shape};
+
+use crate::failure::{Failure, Result};
+use crate::fitted::Fitted;
+use crate::options::ModelOptions;
+use crate::output::ResultTable;
+use crate::plot::{self, Figure};
+use crate::report::Reporter;
+
+pub struct Curve<'a> {
+    fitted: &'a Fitted,
+    curve: CriterionCurve,
+}
+
+impl<'a> Curve<'a> {
+    pub fn compute(
+        fitted: &'a Fitted,
+        options: &ModelOptions,
+        reporter: &Reporter,
+    ) -> Result<Self> {
+        let is_plain = fitted.labels().is_empty()
+            && options.given.is_empty()
+            && fitted.model().domain() == Domain::new();
+        let Some(data) = fitted.data.as_ref().filter(|data| is_plain && data.line(0).is_some())
+        else {
+            return Err(Failure::call(
+                "a rule's curve needs a table, without --by, --given or a domain",
+            ));
+        };
+        let rule = match options.kernel.bandwidth(&data.axes)? {
+            None => Rule::default(),
+            Some(Bandwidth::Rule(rule)) => rule,
+            Some(_) => {
+                return Err(Failure::call(
+                    "a given bandwidth has no curve; name a rule, such as --bandwidth lscv",
+                ));
+            }
+        };
+        let is_diagonal =
+            options.diagonal || options.kernel.shape.is_some_and(|shape| shape != Shape::Radial);
+        let builder = CriterionCurve::builder()
+            .rule(rule)
+            .weights(data.weights.as_deref())
+            .diagonal(is_diagonal);
+        let curve = builder
+            .control(reporter.control())
+            .compute(data.points()?)
+            .map_err(|error| data.blame(&error))?;
+        Ok(Self { fitted, curve })
+    }
+
+    fn bandwidths(&self, axis: usize) -> Vec<f64> {
+        let chosen = self.curve.bandwidth().deviations()[axis];
+        self.curve.factors().iter().map(|factor| factor * chosen).collect()
+    }
+
+    /// Each multiple of the chosen bandwidth, what that is along each axis, and the criterion.
+    pub fn table(&self) -> ResultTable<'_> {
+        let start =
+            ResultTable::new(self.curve.factors().len()).result("factor", self.curve.factors());
+        let axes = self.fitted.axes.iter().enumerate();
+        let table = axes.fold(start, |table, (at, axis)| {
+            table.result(&format!("bandwidth_{}", axis.name), self.bandwidths(at))
+        });
+        table.result("criterion", self.curve.values())
+    }
+
+    pub fn figure(&self) -> Figure {
+        let name = match self.curve.criterion() {
+            Criterion::LeastSquares => "cross-validated squared error, less a constant",
+            Criterion::AsymptoticError => "asymptotic mean integrated squared error",
+            Criterion::SmoothedError => "smoothed cross-validation error",
+            Criterion::NegativeLogLikelihood => "minus the mean leave-one-out log density",
+            Criterion::FixedPoint => "log of bandwidth out over bandwidth in",
+            _ => "criterion",
+        };
+        let values = self.curve.values();
+        match (&self.fitted.axes[..], self.curve.bandwidth().deviations()) {
+            ([axis], &[chosen]) => plot::criterion(
+                &format!("bandwidth of {}", axis.name),
+                name,
+                &self.bandwidths(0),
+                values,
+                chosen,
+            ),
+            _ => plot::criterion(
+                "multiple of the chosen bandwidth",
+                name,
+                self.curve.factors(),
+                values,
+                1.0,
+            ),
+        }
+    }
+}
