@@ -1,1 +1,109 @@
-//! An estimate of few weighted rows.
+//! The reduced set: a few weighted rows in place of many.
+
+use std::ops::Deref;
+use std::sync::Arc;
+
+use kde_core::{Error, Result, Sample};
+use kde_engine::Sums;
+use kde_planner::Planner;
+use kde_rsde::ReducedSet;
+pub use kde_rsde::{Reduction, Solver, SolverStep};
+
+use crate::Kde;
+use crate::model::Rows;
+
+/// An ordinary [`Kde`], to which it dereferences, with the record of how it was reduced.
+#[derive(Debug, Clone)]
+pub struct ReducedKde {
+    kde: Kde,
+    set: ReducedSet,
+}
+
+impl Kde {
+    /// A new estimate from a few of the rows, with their own weights and bandwidth.
+    ///
+    /// It aims at the density that the rows came from, and on smooth data it is usually nearer to
+    /// that than this estimate is. Sparse regions lose their rows, so do not score outliers by it.
+    pub fn reduce(&self) -> Result<ReducedKde> {
+        self.reduce_with(&Reduction::default())
+    }
+
+    /// As [`reduce`](Self::reduce) with options, which can also compress this very estimate.
+    ///
+    /// ```
+    /// # use kde_estimators::{Kde, Points, Reduction};
+    /// let values: Vec<f64> = (0..5000).map(|row| f64::from(row).sin()).collect();
+    /// let kde = Kde::builder().bandwidth(0.2).fit(Points::from_values(&values)?)?;
+    /// let small = kde.reduce_with(&Reduction::to_error(0.01))?;
+    /// assert!(small.indices().len() < 20);
+    /// let densities = small.density(Points::from_values(&[0.0, 0.5])?)?;
+    /// # Ok::<(), kde_estimators::Error>(())
+    /// ```
+    ///
+    /// Fails unless the model is a plain sum of kernels of one bandwidth, whose convolution with
+    /// itself is known.
+    pub fn reduce_with(&self, options: &Reduction) -> Result<ReducedKde> {
+        let rows = self.open_rows("reduce")?;
+        if rows.scales.is_some() {
+            let problem = "reduce needs one bandwidth for all rows; fit a fixed bandwidth";
+            return Err(Error::unsupported(problem));
+        }
+        let engine = rows.planner.forced();
+        let prepare =
+            |sample: Arc<Sample>| -> Box<dyn Sums> { Box::new(Planner::new(sample, engine)) };
+        let set =
+            kde_rsde::reduce_with(&rows.planner, &rows.kernel, options, &prepare, self.control())?;
+        let kde = self.with_rows(Rows::new(set.sample().clone(), set.kernel().clone(), engine));
+        Ok(ReducedKde { kde, set })
+    }
+}
+
+impl ReducedKde {
+    /// The places of the kept rows among those that the full estimate was given, rising.
+    pub fn indices(&self) -> &[usize] {
+        self.set.indices()
+    }
+
+    /// J = ½γᵀCγ − γᵀp, which the weights γ minimise, in units of density.
+    pub fn objective(&self) -> f64 {
+        self.set.objective()
+    }
+
+    /// A bound on how far J is above its least value, as a share of this estimate's squared norm.
+    pub fn gap(&self) -> f64 {
+        self.set.gap()
+    }
+
+    /// For a compression, the L2 distance from the full estimate, as a share of that one's norm.
+    pub fn error(&self) -> Option<f64> {
+        self.set.error()
+    }
+
+    /// The steps that the solver took.
+    pub fn steps(&self) -> usize {
+        self.set.steps()
+    }
+
+    /// Whether the gap, error or size that was asked for was reached. If not, a note says so.
+    pub fn is_converged(&self) -> bool {
+        self.set.is_converged()
+    }
+
+    /// What the user should know, such as that a limit was reached or that little was removed.
+    pub fn notes(&self) -> &[String] {
+        self.set.notes()
+    }
+
+    /// The estimate alone.
+    pub fn into_kde(self) -> Kde {
+        self.kde
+    }
+}
+
+impl Deref for ReducedKde {
+    type Target = Kde;
+
+    fn deref(&self) -> &Kde {
+        &self.kde
+    }
+}

@@ -51,7 +51,7 @@ pub enum Solver {
 impl Reduction {
     /// A new estimate with its own bandwidth: the multiple of the given one that has the least
     /// squared error on held-out rows. This is the default.
-    pub fn new() -> Self {
+    pub fn by_held_out_rows() -> Self {
         Self::aiming_at(Goal::HeldOut)
     }
 
@@ -128,7 +128,7 @@ impl Reduction {
 
 impl Default for Reduction {
     fn default() -> Self {
-        Self::new()
+        Self::by_held_out_rows()
     }
 }
 

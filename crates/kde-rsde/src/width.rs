@@ -211,15 +211,19 @@ impl Fold {
     }
 }
 
-/// Points that stand for the full estimate: 2d about each row, with the kernel's covariance. They
-/// integrate a cubic exactly, and the log of a Gaussian mixture is nearly quadratic.
+/// Weighted points that stand for the full estimate: each row, and 2d about it. They have the
+/// kernel's covariance and a Gaussian's fourth moment of the radius. In one dimension that is the
+/// three-point Gauss–Hermite rule.
 fn entropy_nodes(sample: &Sample, kernel: &ScaledKernel) -> Result<Sample> {
     let (d, factor) = (sample.dimensions(), kernel.bandwidth().factor());
+    let radius = (d as f64 + 2.0).sqrt();
     let (mut coordinates, mut weights) = (Vec::new(), Vec::new());
-    for row in sample.points().spread_rows(MOST_ENTROPY_POINTS.div_ceil(2 * d)) {
-        for (column, sign) in (0..d).flat_map(|column| [(column, -1.0), (column, 1.0)]) {
-            let step = |axis: usize| sign * (d as f64).sqrt() * factor[axis * d + column];
-            coordinates.extend((0..d).map(|axis| sample.points().row(row)[axis] + step(axis)));
+    for row in sample.points().spread_rows(MOST_ENTROPY_POINTS.div_ceil(2 * d + 1)) {
+        let centre = sample.points().row(row);
+        coordinates.extend_from_slice(centre);
+        weights.push(4.0 * sample.weight(row));
+        for (column, step) in (0..d).flat_map(|column| [(column, -radius), (column, radius)]) {
+            coordinates.extend((0..d).map(|axis| centre[axis] + step * factor[axis * d + column]));
             weights.push(sample.weight(row));
         }
     }

@@ -1,7 +1,104 @@
 """The reduced set: few weighted rows with nearly the same density."""
 
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import NDArray
+
+from kde_rs import _native, _options
 from kde_rs._model import Fitted
+
+if TYPE_CHECKING:
+    from typing_extensions import Self
+
+
+@dataclass(frozen=True, eq=False)
+class Reduction:
+    """How a `Kde` was reduced."""
+
+    #: The places of the kept rows in the full estimate's data, rising.
+    indices: NDArray[np.intp]
+    #: A bound on how far `objective` is above its least, as a share of the squared norm.
+    gap: float
+    #: For a compression, the L2 distance from the full estimate, as a share of that one's norm.
+    error: float | None
+    #: What the weights minimise, in units of density.
+    objective: float
+    #: The steps that the solver took.
+    steps: int
+    #: Whether the gap, error or size that was asked for was reached.
+    converged: bool
+    #: The warnings that it gave.
+    notes: list[str]
 
 
 class ReduceMethods(Fitted):
     """Methods of `Kde`."""
+
+    _reduction: Reduction | None = None
+
+    def reduce(
+        self,
+        *,
+        error: float | None = None,
+        size: int | None = None,
+        bandwidth: str | None = None,
+        gap: float | None = None,
+        solver: str = "active-set",
+        max_steps: int | None = None,
+    ) -> Self:
+        """A `Kde` of a few of the rows, with weights that sum to 1.
+
+        By default it is a new estimate of the density that the rows came from, with a bandwidth
+        of its own. With `error` or `size` it is a compression of this estimate, with the same
+        bandwidth. Sparse regions lose their rows, so do not score outliers by the result.
+
+        The result's `indices` are the kept rows, and its `reduction` has the gap and the error.
+        It warns if the solver stops short, or removes little.
+
+        Parameters
+        ----------
+        error
+            The L2 distance from this estimate that is allowed, as a share of its norm.
+        size
+            The most rows to keep.
+        bandwidth
+            How a new estimate gets its bandwidth, as a multiple of this one's: by the squared
+            error on "held-out" rows (the default), by "cross-entropy", or the "same".
+        gap
+            The relative optimality gap at which a new estimate stops. By default 1e-4.
+        solver
+            "active-set", or for a new estimate the slower "smo" or "multiplicative".
+        max_steps
+            The most steps of the solver. By default it stops after a fixed amount of work.
+        """
+        if not (bandwidth is None or isinstance(bandwidth, str)):
+            raise TypeError(
+                f"the bandwidth of reduce is a method's name, not {bandwidth!r}; "
+                'give a number to Kde, and reduce with bandwidth="same"'
+            )
+        model, record = _native.reduce.reduce(
+            self._model,
+            error=error,
+            size=None if size is None else _options.count(size, "size", least=1),
+            bandwidth=bandwidth,
+            gap=gap,
+            solver=solver,
+            max_steps=None if max_steps is None else _options.count(max_steps, "max_steps"),
+        )
+        small = self._holding(model)
+        small._reduction = Reduction(*record)
+        return small
+
+    @property
+    def reduction(self) -> Reduction | None:
+        """How `reduce` made this estimate, or None if it did not."""
+        return self._reduction
+
+    @property
+    def indices(self) -> NDArray[np.intp] | None:
+        """The places of the rows in the data that `reduce` took them from, or else None."""
+        return None if self._reduction is None else self._reduction.indices

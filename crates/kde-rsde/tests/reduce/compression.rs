@@ -53,7 +53,9 @@ fn each_error_is_met_on_hard_data_and_a_smaller_one_takes_more_rows() {
                 "{context}"
             );
             assert!(set.indices().len() > before && set.kernel() == &kernel, "{context}");
-            assert!(error < 1e-2 || set.indices().len() < 125, "{context}");
+            // Heavy tails have many lone rows, and nothing can stand in for those.
+            let most = if hard == Hard::HeavyTails { 250 } else { 125 };
+            assert!(error < 1e-2 || set.indices().len() < most, "{context}");
             before = set.indices().len();
         }
     }

@@ -10,7 +10,7 @@ use crate::{gaussian, reduced, scene_of};
 fn every_kind() -> [Reduction; 7] {
     let same = Reduction::at_same_bandwidth;
     [
-        Reduction::new(),
+        Reduction::by_held_out_rows(),
         Reduction::by_cross_entropy(),
         same(),
         same().solver(Solver::Smo),
@@ -94,12 +94,12 @@ fn bad_options_and_kernels_are_refused_by_name() {
         (Reduction::to_error(f64::NAN), "error is NaN"),
         (Reduction::to_error(1.0), "below 1"),
         (Reduction::to_size(0), "size is 0"),
-        (Reduction::new().gap(-1.0), "gap is -1"),
+        (Reduction::by_held_out_rows().gap(-1.0), "gap is -1"),
         (Reduction::to_size(5).solver(Solver::Smo), "active-set"),
     ] {
         assert!(refusal(&gaussian(1.0, 2), options).contains(word), "{word}");
     }
-    assert!(refusal(&gaussian(1.0, 3), Reduction::new()).contains("dimension"));
+    assert!(refusal(&gaussian(1.0, 3), Reduction::by_held_out_rows()).contains("dimension"));
     for (kernel, shape, metric, word) in [
         (Kernel::Tricube, Shape::Radial, Metric::Euclidean, "product shape"),
         (Kernel::Uniform, Shape::Additive, Metric::Euclidean, "additive"),

@@ -137,7 +137,7 @@ fn every_simd_level_is_right_and_threads_change_no_bit() {
 #[test]
 fn the_density_is_that_of_the_kept_rows() {
     let scene = Hard::Normal.scene(200, 2, 6);
-    let set = reduced(&scene, &gaussian(0.3, 2), &Reduction::new());
+    let set = reduced(&scene, &gaussian(0.3, 2), &Reduction::by_held_out_rows());
     let exact = Exact { data: set.points(), weights: Some(set.weights()), kernel: set.kernel() };
     let found = set.log_density(scene.query_points()).unwrap();
     assert_logs(&found, &exact.log_densities(scene.query_points()), 0.0, "reduced");
