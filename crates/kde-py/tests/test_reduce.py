@@ -30,7 +30,9 @@ def test_each_solver_reaches_the_objective_of_scipy(cloud, solver):
     best, _ = nnls(np.vstack([root.T, np.full(60, 1e4)]), [*np.linalg.solve(root, full), 1e4])
     small = kde_rs.Kde(data, covariance=covariance).reduce(bandwidth="same", solver=solver)
     assert small.reduction.converged and small.reduction.gap <= 1e-4
-    assert small.reduction.objective == pytest.approx(best @ gram @ best / 2 - best @ full, rel=2e-4)
+    assert small.reduction.objective == pytest.approx(
+        best @ gram @ best / 2 - best @ full, rel=2e-4
+    )
 
 
 @pytest.mark.parametrize("goal", [{"error": 0.02}, {"size": 12}])

@@ -9,6 +9,9 @@ use std::sync::Arc;
 use kde_core::{Control, Error, Points, Result, Sample, Tolerance};
 use kde_engine::{At, Estimate, Request, Scale, Sums, Targets};
 use kde_kernels::ScaledKernel;
+use rand::SeedableRng;
+use rand::rngs::Xoshiro256PlusPlus;
+use rand_distr::{Distribution, StandardNormal};
 
 use crate::active;
 use crate::groups::{Cells, distinct, scramble};
@@ -28,7 +31,8 @@ const TRIAL_GAP: f64 = 1e-4;
 const MOST_TRIAL_CANDIDATES: usize = 20_000;
 /// A bandwidth that keeps more rows than this is not a reduction worth its time.
 const MOST_TRIAL_ROWS: usize = 1500;
-const MOST_ENTROPY_POINTS: usize = 100_000;
+const LEAST_DRAWS: usize = 16_000;
+const MOST_DRAWS: usize = 100_000;
 
 /// The factor on the bandwidth, and what the user should know about it.
 pub(crate) struct Choice {
@@ -91,13 +95,13 @@ fn by_cross_entropy(
             "{problem}; choose the bandwidth by held-out rows"
         )));
     }
-    let nodes = entropy_nodes(sums.sample(), kernel)?;
+    let draws = draws(sums.sample(), kernel)?;
     descend(LOWEST_RUNG, audience, |factor| {
         let trial = scaled(kernel, factor)?;
         fit(sums, &trial, engines, |problem, mixture| {
             let reduced = (engines.prepare)(mixture.sample(problem.points)?);
             let estimate = Estimate::new(&*reduced, &trial, Tolerance::default(), engines.control);
-            Ok(-weighted_mean(&nodes, &estimate.evaluate(At::Points(nodes.points()), Scale::Log)?))
+            Ok(-weighted_mean(&draws, &estimate.evaluate(At::Points(draws.points()), Scale::Log)?))
         })
     })
 }
@@ -211,19 +215,19 @@ impl Fold {
     }
 }
 
-/// Weighted points that stand for the full estimate: each row, and 2d about it. They have the
-/// kernel's covariance and a Gaussian's fourth moment of the radius. In one dimension that is the
-/// three-point Gauss–Hermite rule.
-fn entropy_nodes(sample: &Sample, kernel: &ScaledKernel) -> Result<Sample> {
+/// Weighted draws that stand for the full estimate: rows, moved both ways by normal noise with the
+/// kernel's covariance. Fixed offsets would not do, since a narrow kernel can fit those.
+fn draws(sample: &Sample, kernel: &ScaledKernel) -> Result<Sample> {
     let (d, factor) = (sample.dimensions(), kernel.bandwidth().factor());
-    let radius = (d as f64 + 2.0).sqrt();
+    let rows: Vec<usize> = sample.points().spread_rows(MOST_DRAWS / 2).collect();
+    let mut random = Xoshiro256PlusPlus::seed_from_u64(0);
     let (mut coordinates, mut weights) = (Vec::new(), Vec::new());
-    for row in sample.points().spread_rows(MOST_ENTROPY_POINTS.div_ceil(2 * d + 1)) {
-        let centre = sample.points().row(row);
-        coordinates.extend_from_slice(centre);
-        weights.push(4.0 * sample.weight(row));
-        for (column, step) in (0..d).flat_map(|column| [(column, -radius), (column, radius)]) {
-            coordinates.extend((0..d).map(|axis| centre[axis] + step * factor[axis * d + column]));
+    for row in rows.repeat(LEAST_DRAWS.div_ceil(2 * rows.len())) {
+        let noise: Vec<f64> = (0..d).map(|_| StandardNormal.sample(&mut random)).collect();
+        let offset = |line: &[f64]| line.iter().zip(&noise).map(|(l, z)| l * z).sum::<f64>();
+        for sign in [-1.0, 1.0] {
+            let axes = sample.points().row(row).iter().zip(factor.chunks(d));
+            coordinates.extend(axes.map(|(x, line)| x + sign * offset(line)));
             weights.push(sample.weight(row));
         }
     }
