@@ -137,7 +137,10 @@ impl<'a> Problem<'a> {
         }
         let targets = candidates.map_or(Targets::Sources, Targets::Points);
         let linear_to = |rtol: f64| {
-            mean_kernel(sums, &Request::new(smoother, targets, rtol), height, engines.control)
+            let mut request = Request::new(smoother, targets, rtol);
+            // Only the largest error counts, so rows in the tails need no refining.
+            request.accuracy.share_of_peak = 0.25 * rtol;
+            mean_kernel(sums, &request, height, engines.control)
         };
         let mean = |values: &[f64]| match candidates {
             None => weighted_mean(sample, values),
