@@ -57,6 +57,17 @@ fn kept_columns_follow_their_rows_past_rows_of_no_weight() {
 }
 
 #[test]
+fn a_model_file_holds_the_rows_and_weights_of_the_table() {
+    let folder = cloud();
+    let weights = folder.run("reduce data.csv -b 0.5 --size 9").numbers("weight");
+    folder.run("reduce data.csv -b 0.5 --size 9 -o few.kde").ok();
+    let model = kde::Kde::load(folder.path("few.kde")).unwrap();
+    assert_close(&model.weights().unwrap(), &weights, 1e-15);
+    assert_eq!(model.bandwidth().unwrap(), [0.5, 0.5]);
+    assert_eq!(model.names(), ["x", "y"]);
+}
+
+#[test]
 fn it_says_when_it_stops_short_or_removes_little() {
     let folder = cloud();
     folder.run("reduce data.csv -b 0.3 --solver smo --max-steps 5").says(0, &["limit", "gap"]);

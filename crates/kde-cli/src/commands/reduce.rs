@@ -1,11 +1,16 @@
 //! `kde reduce`.
 
+use std::path::Path;
+
 use kde::{Bandwidth, Kernel, ReducedKde, Reduction, ScaledKernel, Shape, Solver};
 
-use crate::failure::Result;
+use super::distribution::model_bytes;
+use crate::failure::{Failure, Result};
 use crate::fitted::{EstimateOptions, Fitted};
 use crate::input::Roles;
-use crate::output::{Cells, OutputOptions, PlotOptions, ResultTable};
+use crate::output::{
+    Cells, OutputOptions, PlotOptions, ResultTable, Staged, check_target, extension,
+};
 use crate::plot;
 use crate::report::Reporter;
 use crate::words::{counted, rounded};
@@ -18,7 +23,9 @@ use crate::words::{counted, rounded};
 #[derive(Debug, clap::Args)]
 #[command(after_help = "Examples:
   kde reduce quakes.csv --columns long,lat -o few.csv --plot few.png
-  kde reduce quakes.csv --columns long,lat --bandwidth 1 --error 0.01")]
+  kde reduce quakes.csv --columns long,lat --bandwidth 1 --error 0.01 -o few.kde
+
+An output whose name ends in .kde or .model is a model file, which holds the bandwidth too.")]
 pub struct Arguments {
     #[command(flatten)]
     goal: GoalOptions,
@@ -89,19 +96,45 @@ impl GoalOptions {
 }
 
 pub fn run(arguments: &Arguments, reporter: &Reporter) -> Result<()> {
+    let is_model = |path: &&Path| matches!(&*extension(path), "kde" | "model");
+    match arguments.output.output.as_deref().filter(is_model) {
+        Some(path) if arguments.output.format.is_none() => write_model(arguments, path, reporter),
+        _ => write_table(arguments, reporter),
+    }
+}
+
+fn reduce(arguments: &Arguments, reporter: &Reporter) -> Result<(Fitted, ReducedKde)> {
     let estimate = &arguments.estimate;
-    let destination =
-        arguments.output.destination(&estimate.inputs(), reporter)?.with_plot(&arguments.plot)?;
     let roles = Roles { keep: arguments.keep.clone(), ..estimate.data.roles() };
     let fitted = estimate.fit_with(&roles, reporter)?;
     let blame = |error: kde::Error| fitted.blame(&error);
-
     let bandwidth = estimate.model.kernel.bandwidth(&fitted.axes)?;
     let is_given = !matches!(bandwidth, None | Some(Bandwidth::Rule(_)));
     let small = fitted.model().reduce_with(&arguments.goal.reduction(is_given)).map_err(blame)?;
     reporter.note(&outcome(&fitted, &small).map_err(blame)?);
     reporter.note(&usage(small.kernel().map_err(blame)?));
+    Ok((fitted, small))
+}
 
+fn write_model(arguments: &Arguments, path: &Path, reporter: &Reporter) -> Result<()> {
+    if arguments.plot.plot.is_some() || !arguments.keep.is_empty() {
+        return Err(Failure::call(
+            "--plot and --keep go with a table of the rows, not a model file",
+        ));
+    }
+    check_target(path, &arguments.estimate.inputs())?;
+    let (fitted, small) = reduce(arguments, reporter)?;
+    let bytes = model_bytes(&small, &fitted.axes).map_err(|error| fitted.blame(&error))?;
+    let mut file = Staged::create(Some(path))?;
+    file.write(|writer| writer.write_all(&bytes))?;
+    file.commit()
+}
+
+fn write_table(arguments: &Arguments, reporter: &Reporter) -> Result<()> {
+    let destination = arguments.output.destination(&arguments.estimate.inputs(), reporter)?;
+    let destination = destination.with_plot(&arguments.plot)?;
+    let (fitted, small) = reduce(arguments, reporter)?;
+    let blame = |error: kde::Error| fitted.blame(&error);
     let (indices, rows) = (small.indices(), small.data().map_err(blame)?);
     let mut table = ResultTable::new(indices.len());
     for column in fitted.data.iter().flat_map(|data| &data.kept) {
