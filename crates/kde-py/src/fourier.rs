@@ -1,7 +1,51 @@
-//! The self-consistent estimate and the non-uniform Fourier transforms.
+//! The self-consistent estimate, with the settings that only it has.
 
+use kde::{Error, Kde, ModeFilter, SelfConsistentOptions};
 use pyo3::prelude::*;
 
-pub fn register(_module: &Bound<'_, PyModule>) -> PyResult<()> {
-    Ok(())
+use crate::arrays::{self, Column, Table};
+use crate::error::OrRaise;
+use crate::model::Model;
+use crate::options::Domain;
+use crate::work::{Call, Effort};
+
+const FILTERS: [(&str, ModeFilter); 2] =
+    [("islands", ModeFilter::Islands), ("central", ModeFilter::Central)];
+
+#[pyfunction]
+#[allow(clippy::too_many_arguments)]
+fn fit(
+    py: Python<'_>,
+    data: Table<'_>,
+    names: Vec<String>,
+    weights: Option<Column<'_>>,
+    domain: Domain,
+    settings: (String, Option<f64>, bool),
+    rtol: f64,
+    threads: usize,
+) -> PyResult<Model> {
+    let points = arrays::points(&data, &names)?;
+    let mut options = SelfConsistentOptions::default();
+    options.filter = Error::look_up("the filter", &settings.0, &FILTERS).or_raise()?;
+    (options.padding, options.remove_negatives) = (settings.1, settings.2);
+    let builder = Kde::builder()
+        .self_consistent(options)
+        .domain(library_domain(domain))
+        .weights(arrays::optional(&weights)?)
+        .rtol(rtol);
+    let call = Call { threads, effort: Effort::Long, names: &names };
+    let kde = call.run(py, |control| builder.control(control).fit(points))?;
+    Ok(Model::new(kde, names, threads))
+}
+
+fn library_domain(given: Domain) -> kde::Domain {
+    let mut domain = given.log_axes.into_iter().fold(kde::Domain::new(), kde::Domain::log_axis);
+    for (axis, low, high) in given.bounds {
+        domain = domain.bounds(axis, low, high);
+    }
+    given.periodic.into_iter().fold(domain, |all, (axis, low, high)| all.periodic(axis, low, high))
+}
+
+pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    module.add_function(wrap_pyfunction!(fit, module)?)
 }

@@ -96,7 +96,7 @@ fn type_2_keeps_its_accuracy() {
 
 #[test]
 fn large_grids_and_many_rows_give_the_same_bits_on_any_number_of_threads() {
-    let shapes: [&[usize]; 5] = [&[30], &[70_000], &[140, 150], &[17, 15, 16], &[5, 4, 5, 4]];
+    let shapes: [&[usize]; 5] = [&[30], &[140_000], &[190, 200], &[21, 19, 20], &[6, 5, 6, 5]];
     for highest in shapes {
         let (modes, scene) = (modes(0.0, highest), Hard::Normal.scene(20_000, highest.len(), 5));
         let (plan, strengths) =

@@ -8,7 +8,7 @@ use super::stencil::{BLOCK, Pass, Stencils};
 use crate::fourier::modes::{MOST_AXES, Phases};
 
 /// A grid of up to this many cells stays in the cache, and each job can afford a copy of it.
-const CACHED_CELLS: usize = 1 << 18;
+const CACHED_CELLS: usize = 1 << 19;
 /// The rows that are sorted at a time, which bounds the memory for their order.
 const BATCH: usize = 1 << 20;
 const MOST_COPIES: usize = 16;
