@@ -119,12 +119,22 @@ impl Deposit<'_> {
                         products.iter_mut().zip(values).for_each(|(a, &b)| *a = *a * b);
                     }
                 }
-                for index in 0..family.planes() {
-                    let plane = &mut planes[(family.first + index) * stride..][..stride];
-                    let values =
-                        tables[0].of(family.mode, index / family.powers, index % family.powers);
-                    for ((&place, &product), &value) in places.iter().zip(&*products).zip(values) {
-                        plane[place as usize] = plane[place as usize] + product * value;
+                let own = &mut planes[family.first * stride..][..family.planes() * stride];
+                for (first, planes) in (0..).step_by(3).zip(own.chunks_mut(3 * stride)) {
+                    let values = |index: usize| {
+                        let index = first + index;
+                        tables[0].of(family.mode, index / family.powers, index % family.powers)
+                    };
+                    match planes.len() / stride {
+                        1 => {
+                            scatter::<T, 1>(planes, &places, products, std::array::from_fn(values))
+                        }
+                        2 => {
+                            scatter::<T, 2>(planes, &places, products, std::array::from_fn(values))
+                        }
+                        _ => {
+                            scatter::<T, 3>(planes, &places, products, std::array::from_fn(values))
+                        }
                     }
                 }
             }
@@ -154,5 +164,23 @@ impl Deposit<'_> {
             table.fill(piece);
         }
         places
+    }
+}
+
+/// Adds each row's product × value to its place, in several planes at once.
+fn scatter<T: Real, const PLANES: usize>(
+    planes: &mut [T],
+    places: &[u32],
+    products: &[T],
+    values: [&[T]; PLANES],
+) {
+    let (stride, values) = (planes.len() / PLANES, values.map(|values| &values[..products.len()]));
+    let mut parts = planes.chunks_exact_mut(stride);
+    let mut planes: [&mut [T]; PLANES] =
+        std::array::from_fn(|_| &mut parts.next().expect("whole planes")[..stride]);
+    for (row, (&product, &place)) in products.iter().zip(places).enumerate() {
+        for (plane, values) in planes.iter_mut().zip(values) {
+            plane[place as usize] = plane[place as usize] + product * values[row];
+        }
     }
 }

@@ -12,6 +12,7 @@ use super::cells::Cells;
 use super::course::{Buffers, Course, Outputs, add, add_scaled, scan_depth};
 use super::deposit::{Deposit, Loads};
 use super::job::{Job, Rounding, Totals, split_by_targets};
+use super::one_pass::{self, Deposited};
 use super::real::{Real, reset};
 use super::recipe::{Stage, stages};
 use super::route::{Group, Line, Run};
@@ -23,6 +24,14 @@ pub(super) fn sum(job: &Job<'_>, control: &Control) -> Result<Totals> {
     let (d, points) = (job.rulers.len(), job.sample.points());
     let mut totals = job.totals();
     for (choice, piece) in job.pieces.iter().enumerate() {
+        if let Some(Deposited { cells, planes, depth }) = one_pass::deposit(job, piece, control)? {
+            let (axes, stages) =
+                (vec![(&cells, piece, job.rulers[0].scale)], &stages(&job.products, &[piece]));
+            let deposit = Deposit { points, loads: &job.loads, axes, stage: &stages[0] };
+            totals.rounding.widen(Rounding::of::<f64>(depth));
+            Orthant { job, deposit, stages, control }.sweep_line(planes, &mut totals);
+            continue;
+        }
         let first = Cells::new(&job.rulers[0], piece, (points, 0), control)?;
         let bucketed = (d > 1).then(|| bucket(&first, points, &job.loads));
         let (points, loads) = match &bucketed {
@@ -118,19 +127,24 @@ impl Orthant<'_> {
         most_rows.min().unwrap_or(0) + blocks + between + scan_depth(self.cells(last))
     }
 
+    fn course<T: Real>(&self, axis: usize) -> Course<T> {
+        let (line, mut course) = (self.line(axis), Course::default());
+        course.lay(line, &Group::all(line.windows, line.piece));
+        course
+    }
+
+    /// Finishes a grid that has one axis.
+    fn sweep_line<T: Real>(&self, planes: Vec<T>, totals: &mut Totals) {
+        let scratch = &mut Scratch { planes, ..Scratch::default() };
+        self.sweep_from(0, &[self.course(0)], scratch, &mut totals.values);
+    }
+
     fn add_to<T: Real>(&self, totals: &mut Totals, depth: usize) -> Result<()> {
         totals.rounding.widen(Rounding::of::<T>(depth));
-        let course = |axis: usize| {
-            let (line, mut course) = (self.line(axis), Course::<T>::default());
-            course.lay(line, &Group::all(line.windows, line.piece));
-            course
-        };
         if self.stages.len() == 1 {
-            let mut scratch = Scratch { planes: self.all_cells()?, ..Scratch::default() };
-            self.sweep_from(0, &[course(0)], &mut scratch, &mut totals.values);
-            return Ok(());
+            return self.all_cells::<T>().map(|planes| self.sweep_line(planes, totals));
         }
-        let courses: Vec<_> = (1..self.stages.len()).map(course).collect();
+        let courses: Vec<_> = (1..self.stages.len()).map(|axis| self.course(axis)).collect();
         let groups = Group::all(self.line(0).windows, self.line(0).piece);
         let per_target = totals.values.len() / self.job.rulers[0].targets.len();
         let shares = groups.iter().map(|group| group.targets.clone());

@@ -20,6 +20,9 @@ use super::windows::Ruler;
 /// Under this an envelope may have lost terms to underflow: with one bandwidth, and with several.
 const FAINTEST: [f64; 2] = [1e-250, 1e-100];
 
+/// Totals that are read in one tight loop, so that their cache misses overlap.
+const FETCHED: usize = 256;
+
 pub(super) struct Job<'a> {
     pub sample: &'a Sample,
     pub request: &'a Request<'a>,
@@ -119,15 +122,35 @@ impl<'a> Job<'a> {
     /// Values and bounds. Target i of the totals is target `places[i]` of the request.
     pub fn answer(&self, totals: &Totals, places: Option<&[u32]>) -> Answer {
         let outputs = self.request.outputs();
-        let mut answer = Answer::zeros(totals.values.len() / (outputs + 1), outputs);
+        let count = totals.values.len() / (outputs + 1);
+        let mut answer = Answer::zeros(count, outputs);
         let unit_bound = |growth| self.unit_bound(growth, totals.rounding, 0.0);
         let unit_bounds: Vec<f64> = self.growths.iter().map(unit_bound).collect();
         let (is_compact, total_weight) = (self.pieces[0].is_compact(), self.sample.total_weight());
         let varies = self.rulers.iter().any(|ruler| ruler.shrinks.is_some());
-        for (index, sums) in totals.values.chunks_exact(outputs + 1).enumerate() {
-            let target = places.map_or(index, |places| places[index] as usize);
-            let values = &mut answer.values[target * outputs..][..outputs];
-            let bounds = &mut answer.bounds[target * outputs..][..outputs];
+        // Reading at random and writing in order misses the cache less than the other way round.
+        let mut indices = vec![0; places.map_or(0, <[u32]>::len)];
+        places
+            .into_iter()
+            .flatten()
+            .zip(0u32..)
+            .for_each(|(&place, index)| indices[place as usize] = index);
+        let index_of = |target: usize| indices.get(target).map_or(target, |&index| index as usize);
+        let results =
+            answer.values.chunks_exact_mut(outputs).zip(answer.bounds.chunks_exact_mut(outputs));
+        let mut fetched = Vec::new();
+        for (target, (values, bounds)) in results.enumerate() {
+            if target.is_multiple_of(FETCHED) {
+                fetched.clear();
+                for next in target..count.min(target + FETCHED) {
+                    let sums = &totals.values[index_of(next) * (outputs + 1)..];
+                    match outputs {
+                        1 => fetched.extend_from_slice(&sums[..2]),
+                        _ => fetched.extend_from_slice(&sums[..=outputs]),
+                    }
+                }
+            }
+            let (index, sums) = (index_of(target), &fetched[target % FETCHED * (outputs + 1)..]);
             let (envelope, factor) = (sums[outputs], if varies { self.shrink(index) } else { 1.0 });
             if is_compact && envelope == 0.0 {
                 continue;

@@ -12,6 +12,7 @@ mod engine;
 mod grid;
 mod job;
 mod moves;
+mod one_pass;
 mod per_row;
 mod piece;
 mod real;
