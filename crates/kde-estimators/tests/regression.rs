@@ -3,8 +3,8 @@
 use std::sync::{Arc, Mutex};
 
 use kde_estimators::{
-    At, Bandwidth, Control, Engine, ErrorKind, Event, Grid, Kde, Kernel, Points, Regression,
-    RegressionBuilder, ScaledKernel, Shape,
+    At, Bandwidth, Control, Domain, Engine, ErrorKind, Event, Grid, Kde, Kernel, Points,
+    Regression, RegressionBuilder, ScaledKernel, Shape,
 };
 use kde_testkit::{Hard, Random, Scene, Seed, check_law};
 use nalgebra::{DMatrix, DVector};
@@ -466,4 +466,62 @@ fn bad_input_is_refused_by_name() {
     let constant = builder().degree(0).fit(x, &[7.0; 3]).unwrap();
     assert_eq!(constant.predict(At::Data).unwrap(), [7.0; 3]);
     assert_eq!(constant.slopes(x).unwrap_err().kind(), ErrorKind::Unsupported);
+}
+
+#[test]
+fn a_periodic_fit_is_that_of_the_rows_repeated() {
+    let hours: Vec<f64> = Random::new(2).uniforms(300).iter().map(|u| 24.0 * u).collect();
+    let y: Vec<f64> = hours
+        .iter()
+        .zip(Random::new(3).normals(300))
+        .map(|(x, e)| (x * 0.2618).sin() + 0.1 * e)
+        .collect();
+    let repeated: Vec<f64> =
+        [-24.0, 0.0, 24.0].iter().flat_map(|shift| hours.iter().map(move |x| x + shift)).collect();
+    for builder in [
+        Regression::builder().bandwidth(1.5),
+        Regression::builder().kernel(Kernel::Tricube).neighbours(50),
+    ] {
+        let wrapped = builder
+            .clone()
+            .domain(Domain::new().periodic(0, 0.0, 24.0))
+            .fit(values(&hours), &y)
+            .unwrap();
+        let wrapped = Regression::from_bytes(&wrapped.to_bytes().unwrap()).unwrap();
+        let flat = builder.fit(values(&repeated), &y.repeat(3)).unwrap();
+        let (asked, meant) = (values(&[0.1, 23.9, 49.0, -12.0]), values(&[0.1, 23.9, 1.0, 12.0]));
+        for (found, exact) in [
+            (wrapped.predict(asked), flat.predict(meant)),
+            (wrapped.standard_errors(asked), flat.standard_errors(meant)),
+            (
+                wrapped.predict(At::LeaveOneOut),
+                flat.predict(At::LeaveOneOut).map(|all| all[300..600].to_vec()),
+            ),
+        ] {
+            assert!(
+                check(&found.unwrap(), exact.unwrap().into_iter().map(Some), 3e-6, "hours") >= 4
+            );
+        }
+    }
+    let chosen = Regression::builder()
+        .domain(Domain::new().periodic(0, 0.0, 24.0))
+        .fit(values(&hours), &y)
+        .unwrap();
+    assert!((0.3..1.5).contains(&chosen.bandwidth()[0]), "{:?}", chosen.bandwidth());
+}
+
+#[test]
+fn a_log_axis_is_fitted_in_logs_and_bounds_end_the_estimate() {
+    let x = [1.0, 3.0, 10.0, 30.0, 100.0];
+    let builder = Regression::builder()
+        .bandwidth(1.0)
+        .domain(Domain::new().log_axis(0).bounds(0, 0.0, 200.0));
+    let model = builder.fit(values(&x), &x.map(f64::ln)).unwrap();
+    let at = values(&[5.0, 150.0, -1.0, 300.0]);
+    let (found, slopes) = (model.predict(at).unwrap(), model.slopes(at).unwrap());
+    check(&found, [5f64.ln(), 150f64.ln()].map(Some).into_iter(), 3e-6, "estimates");
+    check(&slopes, [0.2, 1.0 / 150.0].map(Some).into_iter(), 1e-6, "slopes");
+    assert!(found[2].is_nan() && found[3].is_nan());
+    assert!((model.grid(&[2], &[]).unwrap().axes()[0][1] - 200.0).abs() < 1e-12);
+    assert_eq!(builder.fit(values(&[1.0, 0.0]), &[1.0; 2]).unwrap_err().row(), Some(1));
 }

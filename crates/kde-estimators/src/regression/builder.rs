@@ -1,15 +1,18 @@
 //! The options of a regression, and fitting it.
 
-use std::sync::{Arc, OnceLock};
+use std::sync::Arc;
 
 use kde_bandwidth::regression::CrossValidation;
 use kde_bandwidth::{Bandwidth, Problem, Rule, Selection, Spread};
 use kde_core::{Control, Error, Points, Result, Sample, Tolerance};
 use kde_engine::Engine;
-use kde_engine::local_fit::{Design, Responses, RowIndex};
+use kde_engine::local_fit::{Design, Responses};
 use kde_kernels::{BandwidthMatrix, Kernel, Metric, ScaledKernel, Shape};
 
-use super::{Fitted, Neighbours, Regression};
+use super::Regression;
+use super::fitted::{Definition, Fitted, Neighbours};
+use super::periods::Unrolled;
+use crate::domain::{Domain, Edge, Space};
 use crate::model::Rows;
 
 /// The options of a [`Regression`]. They are checked by [`fit`](Self::fit).
@@ -23,6 +26,7 @@ pub struct RegressionBuilder<'a> {
     adjust: Option<f64>,
     kernel: Kernel,
     shape: Shape,
+    domain: Domain,
     weights: Option<&'a [f64]>,
     rtol: Option<f64>,
     engine: Engine,
@@ -70,6 +74,13 @@ impl<'a> RegressionBuilder<'a> {
         Self { shape, ..self }
     }
 
+    /// Periods and log axes, on which the fits are made, and bounds, outside which there are none.
+    ///
+    /// Nothing is folded back at a bound, since a local line has no bias there to correct.
+    pub fn domain(self, domain: Domain) -> Self {
+        Self { domain, ..self }
+    }
+
     /// A factor of at least 0 on each row's squared residual.
     pub fn weights(self, weights: impl Into<Option<&'a [f64]>>) -> Self {
         Self { weights: weights.into(), ..self }
@@ -109,49 +120,51 @@ impl<'a> RegressionBuilder<'a> {
             return Err(Error::parameter("adjust", adjust, "finite and above 0"));
         }
         let design = Design::new(&self.kernel, predictors.dimensions(), degree, self.ridge)?;
-        let sample = Arc::new(Sample::new(predictors, self.weights)?);
-        let (given, responses) = (responses.to_vec(), Responses::new(&sample, responses, count)?);
+        let space = self.domain.checked(predictors.dimensions())?;
+        space.check_rows(predictors, self.weights)?;
+        let placed = space.place_all(predictors);
+        let sample =
+            Arc::new(Sample::new(Points::trusted(&placed, space.dimensions()), self.weights)?);
+        let scaled = Responses::new(&sample, responses, count)?;
         let neighbours = self.neighbours.map(|count| Neighbours { count, adjust });
-        neighbours.map(|windows| windows.check(sample.len())).transpose()?;
 
         let control = self.control.clone();
         let Selection { matrix, notes, .. } =
-            control.timed("bandwidth", || self.select(&sample, &responses, &design))?;
+            control.timed("bandwidth", || self.select(&sample, &scaled, &design, &space))?;
         let matrix = matrix.scaled(if neighbours.is_some() { 1.0 } else { adjust })?;
         control.explain(|| format!("bandwidth: {:?}", matrix.deviations()));
         notes.iter().for_each(|note| control.note(note));
         let kernel = ScaledKernel::new(self.kernel.clone(), self.shape, Metric::Euclidean, matrix)?;
-        let (rows, index, residuals) =
-            (Rows::new(sample, kernel, self.engine), RowIndex::default(), OnceLock::new());
-        let fitted = Fitted {
-            rows,
-            index,
-            given,
-            responses,
-            design,
-            neighbours,
-            tolerance,
-            notes,
-            residuals,
-        };
-        Ok(Regression { fitted: Arc::new(fitted), control })
+        let (rows, responses) = (Rows::new(sample, kernel, self.engine), responses.to_vec());
+        let definition =
+            Definition { space, rows, responses, design, neighbours, tolerance, notes };
+        let fitted = Arc::new(Fitted::new(definition, &scaled)?);
+        Ok(Regression { fitted, control, names: Vec::new(), metadata: Default::default() })
     }
 
     fn select(
         &self,
-        sample: &Arc<Sample>,
+        own: &Arc<Sample>,
         responses: &Responses,
         design: &Design,
+        space: &Space,
     ) -> Result<Selection> {
-        let Self { kernel, shape, control, .. } = self;
-        let mut problem = Problem::new(sample, kernel, control);
+        let (Self { kernel, shape, control, .. }, chart) = (self, space.chart(own)?);
+        let mut problem = Problem::new(&chart, kernel, control);
         problem.diagonal = *shape != Shape::Radial;
         let matrix = match (&self.bandwidth, self.neighbours) {
             (Bandwidth::Rule(Rule::Auto), Some(_)) => {
-                BandwidthMatrix::from_deviations(&Spread::new(sample, true, control)?.deviations)?
+                BandwidthMatrix::from_deviations(&Spread::new(&chart, true, control)?.deviations)?
             }
             (Bandwidth::Rule(Rule::Auto), None) => {
-                let (scored, widest) = (sample.len(), &vec![f64::INFINITY; sample.dimensions()]);
+                // A wider kernel would predict a row from its own copy in the next period.
+                let limit = |edge: &Edge| {
+                    if let Edge::Periodic(..) = edge { edge.cycle() / 5.0 } else { f64::INFINITY }
+                };
+                let (scored, widest) =
+                    (own.len(), &space.edges().iter().map(limit).collect::<Vec<_>>());
+                let Unrolled { sample, responses, .. } =
+                    &Unrolled::new(own, responses, space, |_, period| period)?;
                 CrossValidation {
                     sample,
                     scored,

@@ -1,20 +1,22 @@
 //! Local polynomial regression, and nearest-neighbour windows.
 
 mod builder;
+mod fitted;
 mod neighbours;
+mod periods;
 mod saved;
 
-use std::sync::{Arc, OnceLock};
+use std::collections::BTreeMap;
+use std::sync::Arc;
 
-use kde_core::{Control, Error, Grid, Result, Tolerance};
-use kde_engine::local_fit::{
-    Design, Fits, Responses, RowIndex, Smoother, Wanted, Widths, neighbour_scales,
-};
-use kde_engine::{At, Skipped, Targets};
+use kde_core::{Control, Error, ErrorKind, Grid, Result};
+use kde_engine::At;
+use kde_engine::local_fit::Wanted;
 use kde_kernels::ScaledKernel;
 
-use crate::model::{Rows, even_grid};
+use crate::model::even_grid;
 pub use builder::RegressionBuilder;
+use fitted::Fitted;
 
 /// A local polynomial regression: at each point, a weighted least-squares fit to the rows near it.
 ///
@@ -35,27 +37,8 @@ pub use builder::RegressionBuilder;
 pub struct Regression {
     fitted: Arc<Fitted>,
     control: Control,
-}
-
-#[derive(Debug)]
-struct Fitted {
-    rows: Rows,
-    index: RowIndex,
-    /// The responses as they were given, for the model file.
-    given: Vec<f64>,
-    responses: Responses,
-    design: Design,
-    neighbours: Option<Neighbours>,
-    tolerance: Tolerance,
-    notes: Vec<String>,
-    residuals: OnceLock<Vec<Vec<f64>>>,
-}
-
-/// Windows that hold `count` rows, and are then widened by `adjust`.
-#[derive(Debug, Clone, Copy, serde::Serialize, serde::Deserialize)]
-struct Neighbours {
-    count: usize,
-    adjust: f64,
+    names: Vec<String>,
+    metadata: BTreeMap<String, String>,
 }
 
 impl Regression {
@@ -87,17 +70,13 @@ impl Regression {
     /// It takes the rows as independent, each with a variance of its own, which its leave-one-out
     /// residual stands for. It does not include the bias of smoothing.
     pub fn standard_errors<'a>(&self, at: impl Into<At<'a>>) -> Result<Vec<f64>> {
-        let errors = Some(self.residuals()?);
+        let errors = Some(self.fitted.residuals(&self.control)?);
         Ok(without_estimates(self.evaluate(at.into(), Wanted { errors, ..Wanted::ESTIMATES })?, 1))
     }
 
     /// An even grid over the predictors. The arguments are those of [`Kde::grid`](crate::Kde::grid).
     pub fn grid(&self, sizes: &[usize], ranges: &[Option<(f64, f64)>]) -> Result<Grid> {
-        let rows = &self.fitted.rows;
-        even_grid(sizes, ranges, self.dimensions(), || match self.fitted.neighbours {
-            Some(_) => rows.sample().points().ranges(),
-            None => rows.ranges(),
-        })
+        even_grid(sizes, ranges, self.dimensions(), || self.fitted.ranges())
     }
 
     /// The number of predictors.
@@ -107,17 +86,17 @@ impl Regression {
 
     /// The number of responses.
     pub fn responses(&self) -> usize {
-        self.fitted.responses.count()
+        self.fitted.unrolled.responses.count()
     }
 
     /// The degree of the local polynomials.
     pub fn degree(&self) -> usize {
-        self.fitted.design.degree()
+        self.fitted.definition.design.degree()
     }
 
     /// The kernel, with its shape and bandwidth.
     pub fn kernel(&self) -> &ScaledKernel {
-        &self.fitted.rows.kernel
+        &self.fitted.definition.rows.kernel
     }
 
     /// The kernel's standard deviation along each axis. With nearest neighbours, it gives only
@@ -128,7 +107,7 @@ impl Regression {
 
     /// What the user should know about the fit.
     pub fn notes(&self) -> &[String] {
-        &self.fitted.notes
+        &self.fitted.definition.notes
     }
 
     /// The same model, working under another control.
@@ -137,51 +116,37 @@ impl Regression {
         Self { control, ..self.clone() }
     }
 
-    fn evaluate(&self, at: At<'_>, wanted: Wanted<'_>) -> Result<Vec<f64>> {
-        Fits::gather(at, self.fitted.rows.sample(), &self.control, |targets, skipped| {
-            self.smooth(targets, skipped, |smoother| {
-                smoother.fit(targets, Wanted { skipped, ..wanted })
-            })
-        })
+    /// The names of the predictors, or none.
+    pub fn names(&self) -> &[String] {
+        &self.names
     }
 
-    fn residuals(&self) -> Result<&[Vec<f64>]> {
-        if let Some(known) = self.fitted.residuals.get() {
-            return Ok(known);
+    /// The same model with these names for its predictors, which its file keeps.
+    pub fn with_names(&self, names: impl IntoIterator<Item = impl Into<String>>) -> Result<Self> {
+        let (names, d): (Vec<String>, _) =
+            (names.into_iter().map(Into::into).collect(), self.dimensions());
+        if ![0, d].contains(&names.len()) {
+            let problem = format!("there are {} names for {d} predictors", names.len());
+            return Err(Error::new(ErrorKind::Dimension, problem));
         }
-        let (targets, skipped) = (Targets::Sources, Skipped::Own);
-        // A forced engine is for the user's points, and may not serve the rows.
-        let sums =
-            &kde_planner::Planner::new(self.fitted.rows.sample().clone(), kde_engine::Engine::Auto);
-        let found = self.smooth(targets, skipped, |smoother| {
-            Smoother { sums, ..smoother }.residuals(targets, skipped)
-        })?;
-        Ok(self.fitted.residuals.get_or_init(|| found))
+        Ok(Self { names, ..self.clone() })
     }
 
-    /// Calls `work` with the smoother whose windows suit these targets.
-    fn smooth<T>(
-        &self,
-        targets: Targets<'_>,
-        skipped: Skipped<'_>,
-        work: impl FnOnce(Smoother<'_>) -> Result<T>,
-    ) -> Result<T> {
-        let Fitted { rows, index, responses, design, neighbours, tolerance, .. } = &*self.fitted;
-        let (kernel, control) = (&rows.kernel, &self.control);
-        let widen = |Neighbours { count, adjust }| {
-            let scales = neighbour_scales(
-                (rows.sample(), index),
-                kernel,
-                (targets, skipped),
-                count,
-                control,
-            )?;
-            Ok(scales.into_iter().map(|scale| scale * adjust).collect())
-        };
-        let scales: Option<Vec<f64>> = neighbours.map(widen).transpose()?;
-        let widths = scales.as_deref().map_or(Widths::Fixed, Widths::PerTarget);
-        let (sums, rtol) = (&rows.planner, tolerance.rtol());
-        work(Smoother { sums, index, responses, design, kernel, widths, rtol, control })
+    /// A text from [`with_metadata`](Self::with_metadata).
+    pub fn metadata(&self, key: &str) -> Option<&str> {
+        self.metadata.get(key).map(String::as_str)
+    }
+
+    /// The same model with a text of yours under `key`, which its file keeps.
+    #[must_use]
+    pub fn with_metadata(&self, key: &str, text: &str) -> Self {
+        let metadata =
+            self.metadata.clone().into_iter().chain([(key.into(), text.into())]).collect();
+        Self { metadata, ..self.clone() }
+    }
+
+    fn evaluate(&self, at: At<'_>, wanted: Wanted<'_>) -> Result<Vec<f64>> {
+        self.fitted.evaluate(at, wanted, &self.control)
     }
 }
 

@@ -1,20 +1,25 @@
 //! A [`Regression`] as bytes and as a file.
 
+use std::collections::BTreeMap;
 use std::path::Path;
 use std::sync::Arc;
 
 use kde_core::{Control, Points, Result, Sample, Tolerance};
-use kde_engine::local_fit::{Design, Responses, check_neighbours};
+use kde_engine::local_fit::{Design, Responses};
 use serde::{Deserialize, Serialize};
 
-use super::{Fitted, Neighbours, Regression};
+use super::Regression;
+use super::fitted::{Definition, Fitted, Neighbours};
 use crate::model::Rows;
-use crate::store::{self, Section, StoredKernel, damaged};
+use crate::store::{self, Section, StoredKernel, StoredSpace, damaged};
 
 const KIND: &str = "regression";
 
 #[derive(Serialize, Deserialize)]
 struct Header {
+    names: Vec<String>,
+    metadata: BTreeMap<String, String>,
+    domain: StoredSpace,
     rtol: f64,
     notes: Vec<String>,
     kernel: StoredKernel,
@@ -28,8 +33,12 @@ struct Header {
 impl Regression {
     /// The model as bytes, in the format of all model files.
     pub fn to_bytes(&self) -> Result<Vec<u8>> {
-        let Fitted { rows, given, design, neighbours, tolerance, notes, .. } = &*self.fitted;
+        let Definition { space, rows, responses, design, neighbours, tolerance, notes } =
+            &self.fitted.definition;
         let header = Header {
+            names: self.names.clone(),
+            metadata: self.metadata.clone(),
+            domain: StoredSpace::new(space),
             rtol: tolerance.rtol(),
             notes: notes.clone(),
             kernel: StoredKernel::new(&rows.kernel)?,
@@ -39,20 +48,25 @@ impl Regression {
             responses: self.responses(),
             neighbours: *neighbours,
         };
-        store::seal(KIND, &header, &[&rows.data()[..], &rows.weights(), given].map(Section::Floats))
+        store::seal(
+            KIND,
+            &header,
+            &[&rows.data()[..], &rows.weights(), responses].map(Section::Floats),
+        )
     }
 
     /// Opens what [`to_bytes`](Self::to_bytes) wrote. The model predicts the same bits as before.
     pub fn from_bytes(bytes: &[u8]) -> Result<Self> {
         let (header, mut sections): (Header, _) = store::open(bytes, KIND)?;
-        let (data, weights, given) = (sections.floats()?, sections.floats()?, sections.floats()?);
-        let kernel = header.kernel.restore()?;
+        let (data, weights, responses) =
+            (sections.floats()?, sections.floats()?, sections.floats()?);
+        let (kernel, space) = (header.kernel.restore()?, header.domain.restore()?);
         let restore = || {
-            let sample =
-                Arc::new(Sample::new(Points::new(&data, kernel.dimensions())?, Some(&weights))?);
-            header.neighbours.map(|windows| windows.check(sample.len())).transpose()?;
-            Ok(Fitted {
-                responses: Responses::new(&sample, &given, header.responses)?,
+            let points =
+                Points::new(&data, space.dimensions())?.expect_dimensions(kernel.dimensions())?;
+            let sample = Arc::new(Sample::new(points, Some(&weights))?);
+            let scaled = Responses::new(&sample, &responses, header.responses)?;
+            let definition = Definition {
                 design: Design::new(
                     kernel.kernel(),
                     kernel.dimensions(),
@@ -63,13 +77,14 @@ impl Regression {
                 tolerance: Tolerance::new(header.rtol, None)?,
                 neighbours: header.neighbours,
                 notes: header.notes,
-                given,
-                index: Default::default(),
-                residuals: Default::default(),
-            })
+                responses,
+                space,
+            };
+            let (fitted, control) = (Arc::new(Fitted::new(definition, &scaled)?), Control::new());
+            Self { fitted, control, names: Vec::new(), metadata: header.metadata }
+                .with_names(header.names)
         };
-        let fitted: Result<Fitted> = restore();
-        Ok(Self { fitted: Arc::new(fitted.map_err(damaged)?), control: Control::new() })
+        restore().map_err(damaged)
     }
 
     /// Writes the bytes to a file, whole or not at all.
@@ -80,18 +95,5 @@ impl Regression {
     /// Opens a file that [`save`](Self::save) wrote.
     pub fn load(path: impl AsRef<Path>) -> Result<Self> {
         Self::from_bytes(&store::read_file(path.as_ref())?)
-    }
-}
-
-impl Neighbours {
-    pub(super) fn check(self, rows: usize) -> Result<()> {
-        match (1e-6..=1e6).contains(&self.adjust) {
-            true => check_neighbours(self.count, rows),
-            false => Err(kde_core::Error::parameter(
-                "adjust",
-                self.adjust,
-                "from 1e-6 to 1e6 with neighbours",
-            )),
-        }
     }
 }

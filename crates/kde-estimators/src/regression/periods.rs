@@ -1,0 +1,68 @@
+//! The rows that a regression sums over: its own, and on periodic axes their copies.
+//!
+//! A fit needs each row's offset from the target, which the rows of other periods then simply have.
+
+use std::sync::Arc;
+
+use kde_core::{Error, ErrorKind, Points, Result, Sample};
+use kde_engine::local_fit::Responses;
+
+use crate::domain::{Edge, Space};
+
+/// The most copies for each row, and the number that any sample may have.
+const MOST_COPIES: (f64, f64) = (64.0, 4e6);
+
+#[derive(Debug)]
+pub(super) struct Unrolled {
+    /// The model's own rows of weight above 0 come first.
+    pub sample: Arc<Sample>,
+    pub responses: Responses,
+    /// The own row that each is a copy of. It is empty if no axis is periodic.
+    pub origins: Vec<usize>,
+}
+
+impl Unrolled {
+    /// Copies the rows to `margin(axis, period)` beyond each end of each period.
+    pub fn new(
+        own: &Arc<Sample>,
+        responses: &Responses,
+        space: &Space,
+        margin: impl Fn(usize, f64) -> f64,
+    ) -> Result<Self> {
+        let periods =
+            space.edges().iter().enumerate().filter(|(_, edge)| matches!(edge, Edge::Periodic(..)));
+        if periods.clone().next().is_none() {
+            return Ok(Self {
+                sample: own.clone(),
+                responses: responses.clone(),
+                origins: Vec::new(),
+            });
+        }
+        let (d, mut coordinates) = (own.dimensions(), own.points().coordinates().to_vec());
+        let mut origins: Vec<usize> = (0..own.len()).collect();
+        for (axis, edge) in periods {
+            let ((low, high), period, rows) = (edge.ends(), edge.cycle(), origins.len());
+            let margin = margin(axis, period);
+            let most = (MOST_COPIES.0 * own.len() as f64).max(MOST_COPIES.1);
+            if !(rows as f64 * (1.0 + 2.0 * margin / period) <= most) {
+                let problem =
+                    "the kernel wraps around the period too often; use a smaller bandwidth";
+                return Err(Error::new(ErrorKind::TooLarge, problem).on_axis(axis));
+            }
+            let turns = (margin / period).ceil() as i32;
+            for (turn, row) in
+                (-turns..=turns).flat_map(|turn| (0..rows).map(move |row| (turn, row)))
+            {
+                let x = coordinates[row * d + axis] + f64::from(turn) * period;
+                if turn != 0 && x.is_finite() && (low - margin..=high + margin).contains(&x) {
+                    coordinates.extend_from_within(row * d..(row + 1) * d);
+                    coordinates[origins.len() * d + axis] = x;
+                    origins.push(origins[row]);
+                }
+            }
+        }
+        let weights: Vec<f64> = origins.iter().map(|&row| own.weight(row)).collect();
+        let sample = Arc::new(Sample::new(Points::trusted(&coordinates, d), Some(&weights))?);
+        Ok(Self { sample, responses: responses.pick(&origins), origins })
+    }
+}
