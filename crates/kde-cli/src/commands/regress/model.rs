@@ -1,0 +1,109 @@
+//! A regression with its columns: fitted to a table, or opened from a file.
+
+use kde::{Regression, Tolerance};
+use serde_json::Value;
+
+use crate::axis::{Axis, Kind};
+use crate::failure::{Failure, Result};
+use crate::input::{Dataset, Source};
+use crate::options::{DomainOptions, KernelOptions};
+use crate::report::Reporter;
+
+/// In a file's metadata, the predictors and then the responses, as JSON pairs of a name and a
+/// place in [`KINDS`].
+const COLUMNS_KEY: &str = "columns";
+const KINDS: [Kind; 4] = [Kind::Number, Kind::Date, Kind::Instant, Kind::Clock];
+
+/// All that defines a regression, beside its predictors and weights.
+#[derive(Debug, Default, PartialEq, clap::Args)]
+#[command(next_help_heading = "Regression")]
+pub struct FitOptions {
+    /// The column to estimate. With several, each result is named as in estimate_COL
+    #[arg(long, short, value_name = "COL[,COL…]", allow_hyphen_values = true)]
+    pub response: Vec<String>,
+    /// 0 for local means, 1 for lines or planes, 2 for quadratics [default: 1]
+    #[arg(long, value_name = "0|1|2", allow_negative_numbers = true)]
+    degree: Option<usize>,
+    /// Scale each point's window to hold this many rows
+    #[arg(long, value_name = "K", alias = "neighbors", allow_negative_numbers = true)]
+    neighbours: Option<usize>,
+    /// Penalise each fit's slopes and curvatures; 1 about halves a slope [default: 0]
+    #[arg(long, value_name = "R", allow_negative_numbers = true)]
+    ridge: Option<f64>,
+    #[command(flatten)]
+    kernel: KernelOptions,
+    #[command(flatten)]
+    domain: DomainOptions,
+}
+
+pub struct Model {
+    pub regression: Regression,
+    pub axes: Vec<Axis>,
+    pub responses: Vec<Axis>,
+}
+
+impl FitOptions {
+    pub fn fit(&self, data: &Dataset, reporter: &Reporter) -> Result<Model> {
+        let options = &self.kernel;
+        if options.atol.is_some() {
+            return Err(Failure::call(
+                "a regression has no --atol; its --rtol is a share of the response's spread",
+            ));
+        }
+        let builder = Regression::builder()
+            .degree(self.degree.unwrap_or(1))
+            .ridge(self.ridge.unwrap_or(0.0))
+            .neighbours(self.neighbours)
+            .bandwidth(options.bandwidth(&data.axes)?.unwrap_or_default())
+            .adjust(options.adjust.unwrap_or(1.0))
+            .kernel(options.kernel.clone().unwrap_or_default())
+            .shape(options.shape.unwrap_or_default())
+            .domain(self.domain.domain(&data.axes)?)
+            .weights(data.weights.as_deref())
+            .rtol(options.tolerance(Tolerance::default())?.rtol())
+            .engine(options.engine.unwrap_or_default())
+            .control(reporter.control());
+        let of_row = |row: usize| data.responses.iter().map(move |(_, values)| values[row]);
+        let values: Vec<f64> = (0..data.len()).flat_map(of_row).collect();
+        let fitted = builder.fit_several(data.points()?, &values, data.responses.len());
+        Ok(Model {
+            regression: fitted.map_err(|error| data.blame(&error))?,
+            axes: data.axes.clone(),
+            responses: data.responses.iter().map(|(axis, _)| axis.clone()).collect(),
+        })
+    }
+}
+
+impl Model {
+    pub fn to_bytes(&self) -> kde::Result<Vec<u8>> {
+        let pair = |axis: &Axis| {
+            serde_json::json!([axis.name, KINDS.iter().position(|&kind| kind == axis.kind)])
+        };
+        let columns: Value = self.axes.iter().chain(&self.responses).map(pair).collect();
+        let named = self.regression.with_names(self.axes.iter().map(|axis| &axis.name))?;
+        named.with_metadata(COLUMNS_KEY, &columns.to_string()).to_bytes()
+    }
+
+    /// Columns that the file does not name are x1, x2, … and y1, y2, ….
+    pub fn open(source: Source, reporter: &Reporter) -> Result<Self> {
+        let name = source.name.clone();
+        let opened = Regression::from_bytes(&source.into_bytes()?);
+        let regression = opened.map_err(|error| Failure::input(error.problem()).within(name))?;
+        let columns: Value =
+            regression.metadata(COLUMNS_KEY).and_then(|text| text.parse().ok()).unwrap_or_default();
+        let column = |place: usize, usual: String| Axis {
+            name: columns[place][0].as_str().map_or(usual, str::to_owned),
+            kind: *columns[place][1]
+                .as_u64()
+                .and_then(|kind| KINDS.get(kind as usize))
+                .unwrap_or(&Kind::Number),
+        };
+        let (d, names) = (regression.dimensions(), regression.names());
+        let axes = (0..d)
+            .map(|i| column(i, names.get(i).cloned().unwrap_or(format!("x{}", i + 1))))
+            .collect();
+        let responses =
+            (0..regression.responses()).map(|i| column(d + i, format!("y{}", i + 1))).collect();
+        Ok(Self { regression: regression.with_control(reporter.control()), axes, responses })
+    }
+}
