@@ -16,6 +16,8 @@ const MARGINS: [f64; 3] = [4.0, 16.0, 128.0];
 const TIGHTEST: f64 = 1e-12;
 /// A plain sum under this share of a mean row's weight is not worth refining.
 const FAINT: f64 = 1e-3;
+/// The most sums of one request, which with their bounds take 512 MiB.
+const MOST_SUMS: usize = 1 << 25;
 /// Targets in one piece of work.
 const BLOCK: usize = 4096;
 
@@ -74,6 +76,10 @@ struct Sheet {
 }
 
 impl Sheet {
+    fn new(targets: usize, record: usize) -> Self {
+        Self { values: vec![0.0; targets * record], statuses: vec![Status::Doubtful; targets] }
+    }
+
     fn with_status(&self, is_wanted: impl Fn(Status) -> bool) -> Vec<usize> {
         (0..self.statuses.len()).filter(|&target| is_wanted(self.statuses[target])).collect()
     }
@@ -134,23 +140,23 @@ impl Smoother<'_> {
         }
         let margin = MARGINS[self.design.degree()] * if wanted.slopes { 4.0 } else { 1.0 };
         let first = (tolerance / margin).min(1e-4);
-        let mut sheet = self.round(&self.tightened(request, first), None, wanted)?;
+        let (count, batch) = (targets.count(sample), MOST_SUMS / request.outputs());
+        let mut sheet = if count <= batch || matches!(self.widths, Widths::PerNode(_)) {
+            self.round(&self.tightened(request, first), None, wanted)?
+        } else {
+            let (mut sheet, all) =
+                (Sheet::new(count, self.record(wanted)), Vec::from_iter(0..count));
+            self.fill(&self.tightened(request, first), &all, wanted, &mut sheet)?;
+            sheet
+        };
 
         let loose = sheet.with_status(|status| status == Status::Loose);
         let second = (first / SECOND_MARGIN).max(TIGHTEST);
         if !loose.is_empty() && second < 0.25 * first {
-            let again = |some: &Request<'_>| self.round(some, Some(&loose), wanted);
-            match self.tightened(request, second).for_targets(sample, &loose, again) {
+            match self.fill(&self.tightened(request, second), &loose, wanted, &mut sheet) {
                 // A forced engine may not go so tight, or may need a whole grid.
                 Err(error) if error.kind() == ErrorKind::Unsupported => {}
-                part => {
-                    let part = part?;
-                    let values = part.values.chunks_exact(self.record(wanted));
-                    for ((&target, values), &status) in loose.iter().zip(values).zip(&part.statuses)
-                    {
-                        sheet.set(target, values, status);
-                    }
-                }
+                outcome => outcome?,
             }
         }
 
@@ -166,6 +172,25 @@ impl Smoother<'_> {
         let count = |status| sheet.statuses.iter().filter(|&&own| own == status).count();
         let (empty, singular) = (count(Status::Empty), count(Status::Singular));
         Ok(Fits { values: sheet.values, empty, singular })
+    }
+
+    /// A round for some of the request's targets, in batches whose sums fit in memory.
+    fn fill(
+        &self,
+        request: &Request<'_>,
+        targets: &[usize],
+        wanted: Wanted<'_>,
+        sheet: &mut Sheet,
+    ) -> Result<()> {
+        for batch in targets.chunks((MOST_SUMS / request.outputs()).max(1)) {
+            let round = |some: &Request<'_>| self.round(some, Some(batch), wanted);
+            let part = request.for_targets(self.sums.sample(), batch, round)?;
+            let values = part.values.chunks_exact(self.record(wanted));
+            for ((&target, values), &status) in batch.iter().zip(values).zip(&part.statuses) {
+                sheet.set(target, values, status);
+            }
+        }
+        Ok(())
     }
 
     /// The number of values of one target.
@@ -194,8 +219,7 @@ impl Smoother<'_> {
         let (squares, whitening) = (squares.transpose()?.flatten(), self.kernel.whitening());
         let (count, record) = (moments.targets(), self.record(wanted));
         let round = &Round { moments, squares, targets, wanted, whitening };
-        let mut sheet =
-            Sheet { values: vec![0.0; count * record], statuses: vec![Status::Doubtful; count] };
+        let mut sheet = Sheet::new(count, record);
         let blocks = sheet.values.chunks_mut(BLOCK * record).zip(sheet.statuses.chunks_mut(BLOCK));
         self.control.quiet().map("", blocks.enumerate(), |(block, (values, statuses))| {
             let mut normal = Normal::new(self.design, self.kernel.radius());
