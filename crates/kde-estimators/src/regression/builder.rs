@@ -47,7 +47,7 @@ impl<'a> RegressionBuilder<'a> {
 
     /// The kernel's standard deviation: one, one for each predictor, or a covariance.
     ///
-    /// The default, [`Rule::Auto`], is leave-one-out cross-validation of this regression. A rule
+    /// The default, and [`Rule::Lscv`], is leave-one-out cross-validation of this regression. A rule
     /// for densities is applied to the predictors, and ignores the response.
     pub fn bandwidth(self, bandwidth: impl Into<Bandwidth>) -> Self {
         Self { bandwidth: bandwidth.into(), ..self }
@@ -156,7 +156,7 @@ impl<'a> RegressionBuilder<'a> {
             (Bandwidth::Rule(Rule::Auto), Some(_)) => {
                 BandwidthMatrix::from_deviations(&Spread::new(&chart, true, control)?.deviations)?
             }
-            (Bandwidth::Rule(Rule::Auto), None) => {
+            (Bandwidth::Rule(Rule::Auto | Rule::Lscv), None) => {
                 // A wider kernel would predict a row from its own copy in the next period.
                 let limit = |edge: &Edge| {
                     if let Edge::Periodic(..) = edge { edge.cycle() / 5.0 } else { f64::INFINITY }
