@@ -72,7 +72,7 @@ def cross_validation() -> Iterator[Result]:
 
 
 ROWS = [
-    Row("sweep-grid", "Epanechnikov, 10⁶ rows to a grid of 1,024", epanechnikov),
+    Row("grid", "Epanechnikov, 10⁶ rows to a grid of 1,024", epanechnikov),
     Row("regress-1d", "Local linear, 10⁵ rows at themselves, 1-D", partial(local_linear, 1)),
     Row("regress-2d", "Local linear, 10⁵ rows at themselves, 2-D", partial(local_linear, 2)),
     Row("regress-bandwidth", "A regression's bandwidth, 1,000 rows", cross_validation),
