@@ -1,0 +1,206 @@
+//! The kernel's derivatives D_α, at one offset or at several side by side.
+//!
+//! The loops over lanes are plain, and are vectorised by being inlined under `dispatch!`.
+
+use fearless_simd::{Level, dispatch};
+use kde_core::simd::{Aligned, MOST_LANES, exp_in_place};
+
+use super::operators::dot;
+use super::{FACTORS_PER_AXIS, Factors, HIGHEST_ORDER, Series};
+use crate::space::{MOST_AXES, Vector, squared_norm};
+
+/// One number for each of L targets.
+pub(crate) type Lanes<const L: usize = MOST_LANES> = [f64; L];
+
+/// Working space for the operators.
+#[derive(Debug, Clone)]
+pub(crate) struct Scratch {
+    pub factors: Factors,
+    pub(super) terms: Vec<f64>,
+    /// For targets side by side: the factors, the derivatives, and a copy of those to change.
+    wide: Aligned,
+}
+
+impl Scratch {
+    pub fn new(series: &Series) -> Self {
+        let terms = vec![0.0; series.operators.count(series.operators.highest_order)];
+        Self { factors: [1.0; _], terms, wide: Aligned::default() }
+    }
+}
+
+impl Series {
+    /// D_α(t) for each term of the order.
+    pub fn derivatives<'a>(&self, t: &Vector, order: usize, room: &'a mut Scratch) -> &'a mut [f64] {
+        let terms = &mut room.terms[..self.operators.count(order)];
+        let (t, factors) = (t.map(|t| [t]), room.factors.as_chunks_mut().0);
+        let Some(rate) = self.profile.rate else {
+            self.radial::<1>(&t, order, terms.as_chunks_mut().0);
+            return terms;
+        };
+        self.separable::<1>(rate, &t, order, factors);
+        self.operators.products(factors, terms.as_chunks_mut().0);
+        let value = self.value(&t.map(|[t]| t));
+        terms.iter_mut().for_each(|term| *term *= value);
+        terms
+    }
+
+    /// M2P at `t` = target − centre, for each of the series in `moments`.
+    pub fn m2p(&self, t: &Vector, order: usize, moments: &[f64], sums: &mut [f64], room: &mut Scratch) {
+        let Some(rate) = self.profile.rate else {
+            let derivatives = self.derivatives(t, order, room);
+            let channels = moments.chunks_exact(moments.len() / sums.len());
+            return channels.zip(sums).for_each(|(series, sum)| *sum = dot(derivatives, series));
+        };
+        self.separable::<1>(rate, &t.map(|t| [t]), order, room.factors.as_chunks_mut().0);
+        self.operators.m2p(moments, order, sums, room);
+        let value = self.value(t);
+        sums.iter_mut().for_each(|sum| *sum *= value);
+    }
+
+    /// M2P at several targets, once for each of `outputs`: its moments, and the powers of
+    /// source − target that multiply the kernel.
+    pub fn m2p_side_by_side(
+        &self,
+        level: Level,
+        t: &[Lanes; MOST_AXES],
+        order: usize,
+        outputs: &[(&[f64], &[u8])],
+        sums: &mut [Lanes],
+        room: &mut Scratch,
+    ) {
+        if room.wide.is_empty() {
+            room.wide.reset(MOST_LANES * (room.factors.len() + 2 * room.terms.len()));
+        }
+        let count = self.operators.count(order);
+        let (factors, terms) = room.wide.as_chunks_mut().0.split_at_mut(room.factors.len());
+        let (terms, spare) = terms[..2 * count].split_at_mut(count);
+        let mut common = [1.0; MOST_LANES];
+        if let Some(rate) = self.profile.rate {
+            common = times(half_squares(t), [rate; MOST_LANES]);
+            exp_in_place(level, &mut common);
+        }
+        dispatch!(level, _simd => {
+            match self.profile.rate {
+                Some(rate) => {
+                    self.separable(rate, t, order, factors);
+                    self.operators.products(factors, terms);
+                }
+                None => self.radial(t, order, terms),
+            }
+            for (&(moments, powers), sum) in outputs.iter().zip(sums) {
+                let has_powers = powers.iter().any(|&power| power > 0);
+                if has_powers {
+                    spare.copy_from_slice(terms);
+                    self.multiply_by_powers(t, powers, spare);
+                }
+                *sum = times(common, weigh(if has_powers { spare } else { terms }, moments));
+            }
+        });
+    }
+
+    /// Turns the derivatives of k into those of k·Π(−t)^powers, by Leibniz's rule.
+    #[inline(always)]
+    pub fn multiply_by_powers<const L: usize>(
+        &self,
+        t: &[Lanes<L>; MOST_AXES],
+        powers: &[u8],
+        terms: &mut [Lanes<L>],
+    ) {
+        for (axis, &power) in powers.iter().enumerate() {
+            let ((own, lowered), minus_t) = (self.operators.along(axis), times(t[axis], [-1.0; L]));
+            for _ in 0..power {
+                for term in (0..terms.len()).rev() {
+                    let lower = times(terms[usize::from(lowered[term])], [-f64::from(own[term]); L]);
+                    terms[term] = plus(times(minus_t, terms[term]), lower);
+                }
+            }
+        }
+    }
+
+    fn value(&self, t: &Vector) -> f64 {
+        let mut value = [0.0];
+        (self.profile.derivatives)(0.5 * squared_norm(t), &mut value);
+        value[0]
+    }
+
+    /// For g′ = a·g, the derivatives along each axis over the kernel: Hermite's recurrence.
+    #[inline(always)]
+    fn separable<const L: usize>(
+        &self,
+        rate: f64,
+        t: &[Lanes<L>; MOST_AXES],
+        order: usize,
+        factors: &mut [Lanes<L>],
+    ) {
+        for axis in 0..self.operators.dimensions {
+            let slope = times(t[axis], [rate; L]);
+            let (mut before, mut now, mut pull) = ([0.0; L], [1.0; L], 0.0);
+            for slot in &mut factors[axis * FACTORS_PER_AXIS..][1..order] {
+                (before, now) = (now, plus(times(slope, now), times(before, [pull; L])));
+                (*slot, pull) = (now, pull + rate);
+            }
+        }
+    }
+
+    /// Builds the derivatives of g⁽ᵐ⁾ from those of g⁽ᵐ⁺¹⁾, in place, from the highest m down.
+    #[inline(always)]
+    fn radial<const L: usize>(&self, t: &[Lanes<L>; MOST_AXES], order: usize, terms: &mut [Lanes<L>]) {
+        let mut by_v = [[0.0; HIGHEST_ORDER]; L];
+        for (lane, v) in by_v.iter_mut().zip(half_squares(t)) {
+            (self.profile.derivatives)(v, &mut lane[..order]);
+        }
+        for m in (0..order).rev() {
+            for term in (1..self.operators.count(order - m)).rev() {
+                let leading = usize::from(self.operators.leading[term]);
+                let (axis, power) = (leading / FACTORS_PER_AXIS, leading % FACTORS_PER_AXIS);
+                let lowered = self.operators.along(axis).1;
+                let once = usize::from(lowered[term]);
+                let twice = times(terms[usize::from(lowered[once])], [power as f64 - 1.0; L]);
+                terms[term] = plus(times(t[axis], terms[once]), twice);
+            }
+            for lane in 0..L {
+                terms[0][lane] = by_v[lane][m];
+            }
+        }
+    }
+}
+
+/// Σ terms·moments in each lane.
+#[inline(always)]
+fn weigh(terms: &[Lanes], moments: &[f64]) -> Lanes {
+    let (mut even, mut odd) = ([0.0; MOST_LANES], [0.0; MOST_LANES]);
+    let (pairs, last) = terms.as_chunks::<2>();
+    for (terms, moments) in pairs.iter().zip(moments.as_chunks::<2>().0) {
+        even = plus(even, times(terms[0], [moments[0]; MOST_LANES]));
+        odd = plus(odd, times(terms[1], [moments[1]; MOST_LANES]));
+    }
+    if let [last] = last {
+        even = plus(even, times(*last, [moments[terms.len() - 1]; MOST_LANES]));
+    }
+    plus(even, odd)
+}
+
+#[inline(always)]
+fn half_squares<const L: usize>(t: &[Lanes<L>; MOST_AXES]) -> Lanes<L> {
+    let mut squares = [0.0; L];
+    for &along in t {
+        squares = plus(squares, times(along, along));
+    }
+    times(squares, [0.5; L])
+}
+
+#[inline(always)]
+pub(super) fn times<const L: usize>(mut a: Lanes<L>, b: Lanes<L>) -> Lanes<L> {
+    for lane in 0..L {
+        a[lane] *= b[lane];
+    }
+    a
+}
+
+#[inline(always)]
+pub(super) fn plus<const L: usize>(mut a: Lanes<L>, b: Lanes<L>) -> Lanes<L> {
+    for lane in 0..L {
+        a[lane] += b[lane];
+    }
+    a
+}

@@ -1,0 +1,184 @@
+//! The operators at any order: generated straight-line code while it lasts, and then its tables.
+//!
+//! The length of a slice says its order.
+
+use super::{FACTORS_PER_AXIS, Lanes, Scratch};
+use crate::space::{MOST_AXES, Vector};
+
+/// For each axis, a number for each of its powers.
+pub(crate) type Factors = [f64; MOST_AXES * FACTORS_PER_AXIS];
+
+type Translation = fn(&[f64], &[f64], &mut [f64]);
+
+/// The generated operators of one dimension.
+#[derive(Debug)]
+pub(crate) struct Operators {
+    pub dimensions: usize,
+    pub highest_order: usize,
+    /// The highest order of M2L and L2L.
+    pub highest_local_order: usize,
+    pub(super) unrolled_point_order: usize,
+    pub(super) unrolled_translation_order: usize,
+    pub(super) unrolled_p2m: fn(&Vector, f64, &mut [f64]),
+    pub(super) unrolled_m2p: fn(&Factors, &[f64]) -> f64,
+    pub(super) unrolled_m2m: Translation,
+    pub(super) unrolled_m2l: Translation,
+    pub(super) unrolled_l2l: Translation,
+    pub(super) unrolled_l2p: fn(&Vector, &[f64]) -> f64,
+    /// The number of terms of each order.
+    pub(super) counts: &'static [usize],
+    /// For each term, the place among the factors of its first axis with a power, and that power.
+    pub(super) leading: &'static [u8],
+    /// For each term, the term without that axis.
+    pub(super) rest: &'static [u16],
+    /// Axis after axis, each term's power.
+    pub(super) powers: &'static [u8],
+    /// Axis after axis, each term with that power lowered by 1.
+    pub(super) lowered: &'static [u16],
+    /// α + β for each degree beyond the straight-line code, by α and then by β.
+    pub(super) sums: &'static [u16],
+}
+
+impl Operators {
+    /// The number of terms of an order.
+    #[inline]
+    pub fn count(&self, order: usize) -> usize {
+        self.counts[order]
+    }
+
+    /// Each term's power of one axis, and the term with that power lowered.
+    #[inline]
+    pub fn along(&self, axis: usize) -> (&[u8], &[u16]) {
+        let all = self.rest.len();
+        (&self.powers[axis * all..][..all], &self.lowered[axis * all..][..all])
+    }
+
+    /// Adds one source, at `z` = centre − source, to a series for each of `weights`.
+    pub fn p2m(&self, z: &Vector, weights: &[f64], order: usize, to: &mut [f64], room: &mut Scratch) {
+        let channels = to.chunks_exact_mut(self.count(order)).zip(weights);
+        if order <= self.unrolled_point_order {
+            return channels.for_each(|(moments, &weight)| (self.unrolled_p2m)(z, weight, moments));
+        }
+        let terms = self.monomials(z, order, room);
+        for (moments, weight) in channels {
+            moments.iter_mut().zip(terms).for_each(|(moment, term)| *moment += weight * term);
+        }
+    }
+
+    /// Σ M_α·Π factors for each series in `moments`, cut at `order`. The factors are in `room`.
+    pub fn m2p(&self, moments: &[f64], order: usize, sums: &mut [f64], room: &mut Scratch) {
+        let count = self.count(order);
+        let channels = moments.chunks_exact(moments.len() / sums.len()).zip(sums);
+        if order <= self.unrolled_point_order {
+            let unrolled = |series: &[f64]| (self.unrolled_m2p)(&room.factors, &series[..count]);
+            return channels.for_each(|(series, sum)| *sum = unrolled(series));
+        }
+        let terms = &mut room.terms[..count];
+        self.products::<1>(room.factors.as_chunks().0, terms.as_chunks_mut().0);
+        channels.for_each(|(series, sum)| *sum = dot(terms, series));
+    }
+
+    /// Adds moments about an old centre to those about a new one, with `z` = new − old.
+    pub fn m2m(&self, z: &Vector, order: usize, from: &[f64], to: &mut [f64], room: &mut Scratch) {
+        let count = self.count(order);
+        if order <= self.unrolled_translation_order {
+            return (self.unrolled_m2m)(from, self.monomials(z, order, room), &mut to[..count]);
+        }
+        // One axis at a time, which takes far fewer steps. High terms go first, so it is in place.
+        self.set_monomial_factors(z, order, &mut room.factors);
+        let moved = &mut room.terms[..count];
+        moved.copy_from_slice(&from[..count]);
+        for axis in 0..self.dimensions {
+            let (powers, lowered) = self.along(axis);
+            for term in (1..count).rev() {
+                let (mut source, mut sum) = (term, moved[term]);
+                for factor in &room.factors[axis * FACTORS_PER_AXIS + 1..][..powers[term].into()] {
+                    source = lowered[source].into();
+                    sum += factor * moved[source];
+                }
+                moved[term] = sum;
+            }
+        }
+        to.iter_mut().zip(moved).for_each(|(to, moved)| *to += *moved);
+    }
+
+    /// Adds moments to a local series, from the kernel's derivatives at new centre − old centre.
+    pub fn m2l(&self, derivatives: &[f64], order: usize, moments: &[f64], local: &mut [f64]) {
+        (self.unrolled_m2l)(derivatives, moments, &mut local[..self.count(order)]);
+        self.contract_by_table(derivatives, order, moments, local);
+    }
+
+    /// Adds a local series about an old centre to one about a new centre, with `z` = new − old.
+    pub fn l2l(&self, z: &Vector, order: usize, from: &[f64], to: &mut [f64], room: &mut Scratch) {
+        let shift = self.monomials(z, order, room);
+        (self.unrolled_l2l)(from, shift, &mut to[..self.count(order)]);
+        self.contract_by_table(from, order, shift, to);
+    }
+
+    /// A local series at `z` = target − centre.
+    pub fn l2p(&self, z: &Vector, order: usize, local: &[f64], room: &mut Scratch) -> f64 {
+        match order <= self.unrolled_point_order {
+            true => (self.unrolled_l2p)(z, &local[..self.count(order)]),
+            false => dot(self.monomials(z, order, room), local),
+        }
+    }
+
+    /// The multiply-adds of M2L.
+    pub fn translation_size(&self, order: usize) -> f64 {
+        (0..2 * self.dimensions).map(|k| (order + k) as f64 / (k + 1) as f64).product()
+    }
+
+    /// out_α += Σ high_(α+β)·low_β, for the degrees that straight-line code leaves.
+    fn contract_by_table(&self, high: &[f64], order: usize, low: &[f64], out: &mut [f64]) {
+        let mut sums = self.sums;
+        for degree in self.unrolled_translation_order..order {
+            for own in 0..=degree {
+                let partners = &low[self.count(degree - own)..self.count(degree - own + 1)];
+                for slot in &mut out[self.count(own)..self.count(own + 1)] {
+                    let (places, later) = sums.split_at(partners.len());
+                    let pairs = places.iter().zip(partners);
+                    *slot += pairs.map(|(&sum, low)| high[usize::from(sum)] * low).sum::<f64>();
+                    sums = later;
+                }
+            }
+        }
+    }
+
+    /// F(z).
+    fn monomials<'a>(&self, z: &Vector, order: usize, room: &'a mut Scratch) -> &'a [f64] {
+        self.set_monomial_factors(z, order, &mut room.factors);
+        let terms = &mut room.terms[..self.count(order)];
+        self.products::<1>(room.factors.as_chunks().0, terms.as_chunks_mut().0);
+        terms
+    }
+
+    fn set_monomial_factors(&self, z: &Vector, order: usize, factors: &mut Factors) {
+        for (own, z) in factors.chunks_exact_mut(FACTORS_PER_AXIS).zip(&z[..self.dimensions]) {
+            let mut factor = 1.0;
+            for (power, slot) in own[..order].iter_mut().enumerate().skip(1) {
+                factor *= z / power as f64;
+                *slot = factor;
+            }
+        }
+    }
+
+    /// Each term's product of factors. Powers of 0 count as 1.
+    #[inline(always)]
+    pub(super) fn products<const L: usize>(&self, factors: &[Lanes<L>], terms: &mut [Lanes<L>]) {
+        terms[0] = [1.0; L];
+        for (term, (&leading, &rest)) in (1..terms.len()).zip(self.leading[1..].iter().zip(&self.rest[1..])) {
+            let (factor, rest) = (factors[usize::from(leading)], terms[usize::from(rest)]);
+            terms[term] = super::derivatives::times(factor, rest);
+        }
+    }
+}
+
+/// Σ aᵢ·bᵢ over all of `a`.
+pub(super) fn dot(a: &[f64], b: &[f64]) -> f64 {
+    let ((a, a_rest), (b, b_rest)) = (a.as_chunks::<8>(), b[..a.len()].as_chunks::<8>());
+    let mut lanes = [0.0; 8];
+    for (a, b) in a.iter().zip(b) {
+        lanes = super::derivatives::plus(lanes, super::derivatives::times(*a, *b));
+    }
+    lanes.iter().sum::<f64>() + a_rest.iter().zip(b_rest).map(|(a, b)| a * b).sum::<f64>()
+}
