@@ -43,7 +43,8 @@ fn m2p(text: &mut Text, layout: &Layout) {
     evaluation(text, layout, |text, degree| {
         for term in layout.degree(degree).filter(|&term| term > 0) {
             let (axis, power) = layout.leading(term);
-            let (rest, factor) = (layout.lowered(term, axis, power), axis * FACTORS_PER_AXIS + power);
+            let (rest, factor) =
+                (layout.lowered(term, axis, power), axis * FACTORS_PER_AXIS + power);
             text.line(format!("let f{term} = f{rest} * factors[{factor}];"));
         }
     });
@@ -90,17 +91,23 @@ fn m2m(text: &mut Text, layout: &Layout) {
     text.line("");
     text.line("/// M′_γ += Σ M_α·F_β(z) over α + β = γ, with z = new centre − old centre.");
     text.line("pub fn m2m(moments: &[f64], shift: &[f64], moved: &mut [f64]) {");
-    translation(text, layout, ["moments", "shift", "moved"], |(alpha, beta, sum)| [alpha, beta, sum]);
+    translation(text, layout, ["moments", "shift", "moved"], |(alpha, beta, sum)| {
+        [alpha, beta, sum]
+    });
 }
 
 fn m2l_and_l2l(text: &mut Text, layout: &Layout) {
     text.line("");
-    text.line("/// L_α += Σ D_(α+β)(z)·M_β, with D the kernel's derivatives at z = new centre − old.");
+    text.line(
+        "/// L_α += Σ D_(α+β)(z)·M_β, with D the kernel's derivatives at z = new centre − old.",
+    );
     text.line("pub fn m2l(derivatives: &[f64], moments: &[f64], local: &mut [f64]) {");
     let slices = ["derivatives", "moments", "local"];
     translation(text, layout, slices, |(alpha, beta, sum)| [sum, beta, alpha]);
     text.line("");
-    text.line("/// L′_α += Σ L_(α+β)·F_β(z). A local series holds derivatives, so this is M2L's sum.");
+    text.line(
+        "/// L′_α += Σ L_(α+β)·F_β(z). A local series holds derivatives, so this is M2L's sum.",
+    );
     text.line("pub fn l2l(local: &[f64], shift: &[f64], moved: &mut [f64]) {");
     text.line("m2l(local, shift, moved);");
     text.line("}");

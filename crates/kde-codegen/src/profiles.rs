@@ -1,9 +1,9 @@
 //! Each kernel's derivatives and bound, as code.
 
+use crate::KernelRecipe;
 use crate::indices::HIGHEST_ORDER;
 use crate::taylor::{Derivation, NoSeries};
 use crate::text::{Text, literal};
-use crate::KernelRecipe;
 
 pub fn emit(kernels: &[KernelRecipe]) -> Result<String, NoSeries> {
     let mut text = Text::new("Each kernel as g(v), with v = r²/2: its derivatives and its bound.");

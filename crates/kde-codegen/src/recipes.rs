@@ -38,9 +38,8 @@ impl KernelRecipe {
 pub fn standard_kernels() -> [KernelRecipe; 3] {
     let (r, n) = (Expression::distance, Expression::order);
     let gaussian = || (r() * r() / -2.0).exp();
-    let anywhere = PI.sqrt().recip()
-        * Expression::from(2.0).powf(n() / 2.0)
-        * ((n() - 1.0) / 2.0).factorial();
+    let anywhere =
+        PI.sqrt().recip() * Expression::from(2.0).powf(n() / 2.0) * ((n() - 1.0) / 2.0).factorial();
     let near = (n().factorial() * gaussian()).powf(0.5);
     let far = (r() * r() + n()).powf(n() / 2.0) * gaussian();
     let sech_on_disc = |scale: f64| {

@@ -54,7 +54,8 @@ impl Derivation {
     pub fn rate(&self) -> Option<f64> {
         let ratio = |m: usize| self.coefficients[m].ratio_to(&self.coefficients[m - 1]);
         let rate = ratio(1)?;
-        let agrees = |m| ratio(m).is_some_and(|ratio| (ratio * m as f64 / rate - 1.0).abs() < 1e-14);
+        let agrees =
+            |m| ratio(m).is_some_and(|ratio| (ratio * m as f64 / rate - 1.0).abs() < 1e-14);
         (2..self.coefficients.len()).all(agrees).then_some(rate)
     }
 

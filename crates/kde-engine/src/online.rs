@@ -1,1 +1,82 @@
 //! The seam for rows that come and go.
+//!
+//! A window holds the rows, and tells each change to the summaries that follow it. A summary gives
+//! a reading with a bound, and a reading that misses the need is taken again from the next one.
+
+use crate::Accuracy;
+
+/// A row of weight above 0, as it comes or goes.
+#[derive(Debug, Clone, Copy)]
+pub struct Row<'a> {
+    /// The number of rows that came before it.
+    pub serial: u64,
+    /// Its coordinates.
+    pub point: &'a [f64],
+    /// In the window's own unit.
+    pub weight: f64,
+    /// 0 if the rows have none.
+    pub response: f64,
+}
+
+/// A summary that follows a window.
+pub trait Follower {
+    /// A row has come.
+    fn insert(&mut self, row: Row<'_>);
+
+    /// A row that it was given has gone.
+    fn remove(&mut self, row: Row<'_>);
+
+    /// Every weight has been multiplied by `factor`.
+    fn scale_weights(&mut self, factor: f64);
+}
+
+/// What a summary subtracts from each response, so that a common offset costs no digits.
+#[derive(Debug, Clone, Copy, Default, PartialEq)]
+pub struct Centring {
+    /// The value that is subtracted.
+    pub centre: f64,
+    /// No response that it has taken was farther from the centre.
+    pub reach: f64,
+}
+
+impl Centring {
+    /// The centred response of a row that comes or goes.
+    #[inline]
+    pub fn take(&mut self, response: f64) -> f64 {
+        let centred = response - self.centre;
+        self.reach = self.reach.max(centred.abs());
+        centred
+    }
+}
+
+/// How near a plain sum must be: within `rtol` of itself, plus `atol`.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Need {
+    /// The relative part.
+    pub rtol: f64,
+    /// The absolute part, in the units of the plain sum.
+    pub atol: f64,
+}
+
+/// The sums at one target, in units of exp(`log_unit`).
+#[derive(Debug, Clone, Copy, Default, PartialEq)]
+pub struct Reading {
+    /// Σ w·k.
+    pub sum: f64,
+    /// Σ w·k·y, with y centred.
+    pub weighted: f64,
+    /// It bounds the error of `sum`, and times the centring's reach that of `weighted`.
+    pub bound: f64,
+    /// 0, unless the sum would underflow.
+    pub log_unit: f64,
+}
+
+impl Reading {
+    /// Whether its bound shows that it meets the need.
+    #[inline]
+    pub fn meets(&self, need: Need) -> bool {
+        let least = (self.sum - self.bound).max(0.0);
+        let atol = if self.log_unit == 0.0 { need.atol } else { 0.0 };
+        self.bound <= (need.rtol + Accuracy::ROUNDING) * least + atol
+    }
+}

@@ -79,7 +79,8 @@ impl Columns {
 
 /// `rows`, widened to whole vectors and cut into blocks.
 pub(crate) fn blocks(rows: Range<usize>) -> impl Iterator<Item = Range<usize>> {
-    let (start, end) = (rows.start / MOST_LANES * MOST_LANES, rows.end.next_multiple_of(MOST_LANES));
+    let (start, end) =
+        (rows.start / MOST_LANES * MOST_LANES, rows.end.next_multiple_of(MOST_LANES));
     (start..end).step_by(BLOCK).map(move |start| start..end.min(start + BLOCK))
 }
 
@@ -124,7 +125,13 @@ impl Pairs {
     }
 
     /// Σ w·k and Σ w·k·y, with y the first channel if there is one, in units of exp(`log_unit`).
-    pub fn sums(&mut self, columns: &Columns, rows: Range<usize>, target: &[f64], log_unit: f64) -> [f64; 2] {
+    pub fn sums(
+        &mut self,
+        columns: &Columns,
+        rows: Range<usize>,
+        target: &[f64],
+        log_unit: f64,
+    ) -> [f64; 2] {
         let mut totals = [RunningSum::default(); 2];
         for block in blocks(rows) {
             let sums = if self.kernel.is_gaussian() {
@@ -146,7 +153,8 @@ impl Pairs {
             dispatch!(self.level, simd => self.measure(simd, columns, block.clone(), target));
             let places = (0..block.len()).filter(|place| columns.weight(block.start + place) > 0.0);
             if self.is_round() && self.kernel.kernel().is_decreasing() {
-                let nearer = |least: f64, squared: f64| if squared < least { squared } else { least };
+                let nearer =
+                    |least: f64, squared: f64| if squared < least { squared } else { least };
                 let least = places.map(|place| self.terms[place]).fold(f64::INFINITY, nearer);
                 largest = largest.max(self.kernel.kernel().log_at_squared(least).0);
             } else {
@@ -157,7 +165,13 @@ impl Pairs {
     }
 
     /// Fills `terms` for one block, in units of exp(`log_unit`).
-    pub fn find_terms(&mut self, columns: &Columns, block: Range<usize>, target: &[f64], log_unit: f64) {
+    pub fn find_terms(
+        &mut self,
+        columns: &Columns,
+        block: Range<usize>,
+        target: &[f64],
+        log_unit: f64,
+    ) {
         dispatch!(self.level, simd => self.measure(simd, columns, block.clone(), target));
         if self.is_round() && log_unit == 0.0 {
             lanes::apply(self.level, self.kernel.kernel(), &mut self.terms[..block.len()]);
@@ -177,7 +191,13 @@ impl Pairs {
     }
 
     /// Σ terms·y·Π offset^powers over the last block.
-    pub fn moment(&self, columns: &Columns, block: Range<usize>, channel: Option<usize>, powers: &[u8]) -> f64 {
+    pub fn moment(
+        &self,
+        columns: &Columns,
+        block: Range<usize>,
+        channel: Option<usize>,
+        powers: &[u8],
+    ) -> f64 {
         dispatch!(self.level, simd => {
             let values = channel.map(|channel| columns.dimensions + 1 + channel);
             self.moment_with(simd, columns, block, values, powers)
@@ -202,7 +222,8 @@ impl Pairs {
             }
             for (axis, &power) in powers.iter().enumerate() {
                 for _ in 0..power {
-                    product *= S::f64s::from_slice(simd, &self.offsets[axis * BLOCK + place..][..lanes]);
+                    product *=
+                        S::f64s::from_slice(simd, &self.offsets[axis * BLOCK + place..][..lanes]);
                 }
             }
             // An offset that overflowed has a term of 0, and their product is NaN.
@@ -226,7 +247,14 @@ impl Pairs {
     }
 
     #[inline(always)]
-    fn along<S: Simd>(&self, simd: S, columns: &Columns, axis: usize, row: usize, target: &[f64]) -> S::f64s {
+    fn along<S: Simd>(
+        &self,
+        simd: S,
+        columns: &Columns,
+        axis: usize,
+        row: usize,
+        target: &[f64],
+    ) -> S::f64s {
         if let Some(&scale) = self.scales.get(axis) {
             return (columns.lanes(simd, axis, row) - target[axis]) * scale;
         }
@@ -241,7 +269,13 @@ impl Pairs {
     /// Fills `offsets`, and `terms` with their squared lengths. No multiply-add is fused in those,
     /// so that the rows at a compact kernel's edge are the other engines'.
     #[inline(always)]
-    fn measure<S: Simd>(&mut self, simd: S, columns: &Columns, block: Range<usize>, target: &[f64]) {
+    fn measure<S: Simd>(
+        &mut self,
+        simd: S,
+        columns: &Columns,
+        block: Range<usize>,
+        target: &[f64],
+    ) {
         let lanes = S::f64s::LEN;
         for place in (0..block.len()).step_by(lanes) {
             let mut squared = S::f64s::splat(simd, 0.0);

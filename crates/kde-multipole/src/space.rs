@@ -56,6 +56,13 @@ impl Space {
         z
     }
 
+    /// The offset of `target` from the extent's centre, and its gaps to the extent's box.
+    #[inline]
+    pub fn locate(&self, extent: &Extent, target: &Vector) -> (Vector, Vector) {
+        let offset = self.offset(&extent.centre, target);
+        (offset, self.gap(extent, &offset, &offset))
+    }
+
     /// At most the gap along each axis between `extent` and the box from `low` to `high`, which
     /// are offsets from the extent's centre. An offset that overflowed gives 0.
     #[inline]
@@ -79,6 +86,7 @@ pub(crate) struct Extent {
     pub radius: f64,
     /// Σ w·|offset|ⁿ. Beyond n = 0 they are kept only while the extent is compact.
     pub sizes: ByDegree,
+    has_been_wide: bool,
 }
 
 impl Extent {
@@ -86,7 +94,11 @@ impl Extent {
     const WIDEST: f64 = 12.0;
 
     /// The extent of rows with weights above 0, about their mean, with sizes up to `order`.
-    pub fn of(space: &Space, order: usize, rows: impl Iterator<Item = (Vector, f64)> + Clone) -> Self {
+    pub fn of(
+        space: &Space,
+        order: usize,
+        rows: impl Iterator<Item = (Vector, f64)> + Clone,
+    ) -> Self {
         let first = rows.clone().next().map_or([0.0; MOST_AXES], |(point, _)| point);
         let (mut pull, mut total) = ([0.0; MOST_AXES], 0.0);
         for (point, weight) in rows.clone() {
@@ -96,7 +108,8 @@ impl Extent {
         let mean: Vector = std::array::from_fn(|axis| first[axis] + pull[axis] / total);
         let centre = if mean.iter().all(|x| x.is_finite()) { mean } else { first };
         let (low, high) = ([0.0; MOST_AXES], [0.0; MOST_AXES]);
-        let mut extent = Self { centre, low, high, radius: 0.0, sizes: [0.0; _] };
+        let mut extent =
+            Self { centre, low, high, radius: 0.0, sizes: [0.0; _], has_been_wide: false };
         rows.for_each(|(point, weight)| extent.take(&space.offset(&centre, &point), weight, order));
         extent
     }
@@ -105,13 +118,16 @@ impl Extent {
     #[inline]
     pub fn take(&mut self, offset: &Vector, weight: f64, order: usize) {
         for axis in 0..MOST_AXES {
-            self.low[axis] = if offset[axis] < self.low[axis] { offset[axis] } else { self.low[axis] };
-            self.high[axis] = if offset[axis] > self.high[axis] { offset[axis] } else { self.high[axis] };
+            self.low[axis] =
+                if offset[axis] < self.low[axis] { offset[axis] } else { self.low[axis] };
+            self.high[axis] =
+                if offset[axis] > self.high[axis] { offset[axis] } else { self.high[axis] };
         }
         let distance = norm(offset);
         if !(distance <= self.radius) {
             // NaN, from an overflow, becomes infinite.
             self.radius = distance.min(f64::INFINITY);
+            self.has_been_wide |= self.radius > Self::WIDEST;
         }
         self.sizes[0] += weight;
         if self.is_compact() {
@@ -135,14 +151,33 @@ impl Extent {
     /// Whether a series about its centre may be tried.
     #[inline]
     pub fn is_compact(&self) -> bool {
-        self.radius <= Self::WIDEST
+        !self.has_been_wide
+    }
+
+    /// Whether a wider bandwidth has made it small, though it has no sizes.
+    #[inline]
+    pub fn has_shrunk(&self) -> bool {
+        self.has_been_wide && self.radius < 0.5 * Self::WIDEST
+    }
+
+    /// Follows a change of the unit of length, by a factor on each axis.
+    pub fn stretch(&mut self, factors: &Vector) {
+        for (axis, factor) in factors.iter().enumerate() {
+            self.low[axis] *= factor;
+            self.high[axis] *= factor;
+        }
+        let largest = factors.iter().copied().fold(0.0, f64::max);
+        (0..).zip(&mut self.sizes).for_each(|(n, size)| *size *= largest.powi(n));
+        self.radius *= largest;
+        self.has_been_wide |= self.radius > Self::WIDEST;
     }
 
     /// The mean squared distance of its rows from a point this far from its centre. For the
     /// Gaussian, the kernel there is at most the rows' mean kernel.
     #[inline]
     pub fn mean_squared_distance(&self, squared: f64) -> f64 {
-        squared + if self.is_compact() { self.sizes[2] / self.sizes[0] } else { self.radius.powi(2) }
+        squared
+            + if self.is_compact() { self.sizes[2] / self.sizes[0] } else { self.radius.powi(2) }
     }
 
     /// The length of its box along an axis.

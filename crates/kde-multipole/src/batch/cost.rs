@@ -20,7 +20,9 @@ pub fn m2p(series: &Series, order: usize, outputs: usize) -> f64 {
 }
 
 pub fn m2l(series: &Series, order: usize, outputs: usize) -> f64 {
-    100.0 + series.evaluation_cost(order) + 0.5 * outputs as f64 * series.operators.translation_size(order)
+    100.0
+        + series.evaluation_cost(order)
+        + 0.5 * outputs as f64 * series.operators.translation_size(order)
 }
 
 pub fn pass(series: &Series, request: &Request<'_>, survey: &Survey<'_>, pair: f64) -> f64 {
@@ -30,10 +32,12 @@ pub fn pass(series: &Series, request: &Request<'_>, survey: &Survey<'_>, pair: f
     let order = usual_order(series, rtol);
     // How far sources matter, and the radius of a node whose series of that order is good enough.
     let reach = (1..200).map(|step| 0.25 * f64::from(step));
-    let reach = reach.take_while(|r| request.kernel.kernel().at_squared(r * r) > 1e-2 * rtol).last();
+    let reach =
+        reach.take_while(|r| request.kernel.kernel().at_squared(r * r) > 1e-2 * rtol).last();
     let reach = reach.unwrap_or(0.25);
     let shift = 0.9 * series.profile.widest_shift;
-    let radius = (rtol / (series.profile.bound)(0.0, order as f64, shift)).powf((order as f64).recip());
+    let radius =
+        (rtol / (series.profile.bound)(0.0, order as f64, shift)).powf((order as f64).recip());
     let near = survey.neighbours(reach + radius).max(50.0 * 2f64.powi(d as i32)).min(sources);
     let in_node = survey.neighbours(radius).max(1.0);
     let translated = match order <= series.operators.highest_local_order {
@@ -44,6 +48,11 @@ pub fn pass(series: &Series, request: &Request<'_>, survey: &Survey<'_>, pair: f
     let each = (1.6 * near * pair).min(4.0 * near / in_node * per_node);
     let moments = (0.7 * series.operators.count(order) as f64).min(each * targets / sources);
     let tree = |count: f64| 22.0 * count * (count / 32.0).log2().max(1.0);
-    let own_tree = if matches!(request.targets, kde_engine::Targets::Sources) { 0.0 } else { tree(targets) };
-    20_000.0 + tree(sources) + own_tree + sources * moments + targets * (each + 60.0 * outputs as f64)
+    let own_tree =
+        if matches!(request.targets, kde_engine::Targets::Sources) { 0.0 } else { tree(targets) };
+    20_000.0
+        + tree(sources)
+        + own_tree
+        + sources * moments
+        + targets * (each + 60.0 * outputs as f64)
 }

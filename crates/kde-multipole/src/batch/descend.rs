@@ -33,7 +33,13 @@ pub struct Results<'a> {
 
 impl Pass<'_> {
     /// `legacy`'s local series are about this node's centre.
-    pub(super) fn descend(&self, node: &Node, mut legacy: Legacy, results: Results<'_>, room: &mut Room) -> Result<Work> {
+    pub(super) fn descend(
+        &self,
+        node: &Node,
+        mut legacy: Legacy,
+        results: Results<'_>,
+        room: &mut Room,
+    ) -> Result<Work> {
         let mut work = self.settle(node, &mut legacy, room);
         let Some(children) = node.children else {
             work += self.finish_leaf(node, &legacy, results, room);
@@ -50,7 +56,9 @@ impl Pass<'_> {
         let (left, right) = ((values.0, bounds.0), (values.1, bounds.1));
         let (left, right) = match node.places.len() < SMALLEST_JOB {
             true => (below(first, left, room), below(second, right, room)),
-            false => self.control.join(|| below(first, left, room), || below(second, right, &mut self.room())),
+            false => self
+                .control
+                .join(|| below(first, left, room), || below(second, right, &mut self.room())),
         };
         work += left?;
         work += right?;
@@ -67,7 +75,8 @@ impl Pass<'_> {
     }
 
     fn settle(&self, node: &Node, legacy: &mut Legacy, room: &mut Room) -> Work {
-        let mut open: Vec<Meeting> = legacy.pending.drain(..).map(|source| self.meet(source, node)).collect();
+        let mut open: Vec<Meeting> =
+            legacy.pending.drain(..).map(|source| self.meet(source, node)).collect();
         let (level, counted) = self.level(legacy, &open);
         let (nodes, mut work) = (&self.sources.tree.nodes, Work::default());
         while let Some(meeting) = open.pop() {
@@ -84,7 +93,9 @@ impl Pass<'_> {
             let directly = from.places.len() as f64 * self.pair_cost;
             let each = by_m2p.map_or(directly, |fit| self.m2p_cost(fit.order).min(directly));
             let otherwise = each * node.places.len() as f64;
-            if let Some(fit) = by_m2p.and_then(|_| self.fit_m2l(&meeting, node, allowance, otherwise)) {
+            if let Some(fit) =
+                by_m2p.and_then(|_| self.fit_m2l(&meeting, node, allowance, otherwise))
+            {
                 self.translate(&meeting, fit, legacy, room);
                 work.m2l += 1;
                 continue;

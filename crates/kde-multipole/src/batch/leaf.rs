@@ -29,16 +29,24 @@ struct Leaf<'a> {
 impl Leaf<'_> {
     fn least_sum(&self) -> f64 {
         let plain = self.sums.iter().step_by(self.sums.len() / self.entries.len()).zip(&self.unmet);
-        let sums = plain.map(|(sum, unmet)| sum.total() - unmet.as_ref().map_or(0.0, |(_, own)| own[0]));
+        let sums =
+            plain.map(|(sum, unmet)| sum.total() - unmet.as_ref().map_or(0.0, |(_, own)| own[0]));
         sums.fold(f64::INFINITY, f64::min).max(FAINTEST)
     }
 }
 
 impl Pass<'_> {
-    pub(super) fn finish_leaf(&self, node: &Node, legacy: &Legacy, results: Results<'_>, room: &mut Room) -> Work {
+    pub(super) fn finish_leaf(
+        &self,
+        node: &Node,
+        legacy: &Legacy,
+        results: Results<'_>,
+        room: &mut Room,
+    ) -> Work {
         let (entries, outputs) = (&self.targets.entries[node.places.clone()], self.outputs.len());
         let unmet = entries.iter().map(|target| self.skipped_terms(target)).collect();
-        let mut leaf = Leaf { entries, sums: vec![RunningSum::default(); entries.len() * outputs], unmet };
+        let mut leaf =
+            Leaf { entries, sums: vec![RunningSum::default(); entries.len() * outputs], unmet };
         for (target, sums) in entries.iter().zip(leaf.sums.chunks_exact_mut(outputs)) {
             let z = self.space.offset(&node.extent.centre, &target.point);
             for (local, sum) in legacy.locals.iter().zip(sums) {
@@ -47,9 +55,11 @@ impl Pass<'_> {
         }
         let (spent, work) = self.add_pending(node, legacy, &mut leaf, room);
         // Terms under about 1e-304 of their weight come out as 0.
-        let underflow = 1e-290 * self.sources.tree.nodes[0].extent.weight() * self.sources.largest_value;
+        let underflow =
+            1e-290 * self.sources.tree.nodes[0].extent.weight() * self.sources.largest_value;
         for (target, sums) in leaf.sums.chunks_exact(outputs).enumerate() {
-            let own = |output: usize| leaf.unmet[target].as_ref().map_or(0.0, |(_, own)| own[output]);
+            let own =
+                |output: usize| leaf.unmet[target].as_ref().map_or(0.0, |(_, own)| own[output]);
             let values = &mut results.values[target * outputs..][..outputs];
             (0..outputs).for_each(|output| values[output] = sums[output].total() - own(output));
             let rounding = 64.0 * f64::EPSILON * (sums[0].total().abs() + own(0));
@@ -59,20 +69,31 @@ impl Pass<'_> {
     }
 
     /// Returns the error that it has allowed itself.
-    fn add_pending(&self, node: &Node, legacy: &Legacy, leaf: &mut Leaf<'_>, room: &mut Room) -> (f64, Work) {
+    fn add_pending(
+        &self,
+        node: &Node,
+        legacy: &Legacy,
+        leaf: &mut Leaf<'_>,
+        room: &mut Room,
+    ) -> (f64, Work) {
         let nodes = &self.sources.tree.nodes;
-        let mut meetings: Vec<Meeting> = legacy.pending.iter().map(|&source| self.meet(source, node)).collect();
+        let mut meetings: Vec<Meeting> =
+            legacy.pending.iter().map(|&source| self.meet(source, node)).collect();
         let (level, counted) = self.level(legacy, &meetings);
         let weight: f64 = legacy.pending.iter().map(|&source| nodes[source].extent.weight()).sum();
         // The bits of floats that are not negative sort as the floats do.
-        let key = |meetings: &[Meeting], index: usize| Reverse((meetings[index].gap.to_bits(), index));
-        let mut nearest: BinaryHeap<_> = (0..meetings.len()).map(|index| key(&meetings, index)).collect();
-        let (mut least, mut done, mut spent, mut work) = (leaf.least_sum(), 0.0, 0.0, Work::default());
+        let key =
+            |meetings: &[Meeting], index: usize| Reverse((meetings[index].gap.to_bits(), index));
+        let mut nearest: BinaryHeap<_> =
+            (0..meetings.len()).map(|index| key(&meetings, index)).collect();
+        let (mut least, mut done, mut spent, mut work) =
+            (leaf.least_sum(), 0.0, 0.0, Work::default());
         while let Some(Reverse((_, index))) = nearest.pop() {
             let meeting = meetings[index];
             let (from, count) = (&nodes[meeting.source], nodes[meeting.source].places.len());
             let share = ((done + from.extent.weight()) / weight).min(1.0);
-            let relative = 0.5 * self.rtol * (share * level.max(least) + least + counted * meeting.guess);
+            let relative =
+                0.5 * self.rtol * (share * level.max(least) + least + counted * meeting.guess);
             let allowance = (0.9 - SPENT_ABOVE) * (relative + share * self.atol) - spent;
             if meeting.most <= allowance {
                 (done, spent) = (done + from.extent.weight(), spent + meeting.most);
@@ -80,11 +101,15 @@ impl Pass<'_> {
                 continue;
             }
             let fit = self.fit_m2p(&meeting, node, allowance);
-            if let Some(fit) = fit.filter(|fit| self.m2p_cost(fit.order) < count as f64 * self.pair_cost) {
+            if let Some(fit) =
+                fit.filter(|fit| self.m2p_cost(fit.order) < count as f64 * self.pair_cost)
+            {
                 self.add_series(meeting.source, fit.order, leaf, room);
                 spent += fit.error;
                 work.m2p += leaf.entries.len() as u64;
-            } else if let Some(children) = from.children.filter(|_| count > 2 * LEAF || !from.extent.is_compact()) {
+            } else if let Some(children) =
+                from.children.filter(|_| count > 2 * LEAF || !from.extent.is_compact())
+            {
                 for child in children {
                     meetings.push(self.meet(child, node));
                     nearest.push(key(&meetings, meetings.len() - 1));
@@ -111,7 +136,14 @@ impl Pass<'_> {
                 let offset = self.space.offset(centre, &target.point);
                 (0..MOST_AXES).for_each(|axis| t[axis][lane] = offset[axis]);
             }
-            self.series.m2p_side_by_side(self.control.level(), &t, order, &outputs, &mut found, room);
+            self.series.m2p_side_by_side(
+                self.control.level(),
+                &t,
+                order,
+                &outputs,
+                &mut found,
+                room,
+            );
             for (lane, sums) in sums.chunks_exact_mut(outputs.len()).enumerate() {
                 sums.iter_mut().zip(&found).for_each(|(sum, found)| sum.add(found[lane]));
             }
@@ -123,7 +155,8 @@ impl Pass<'_> {
         let targets = leaf.entries.iter().zip(leaf.sums.chunks_exact_mut(self.outputs.len()));
         for ((target, sums), unmet) in targets.zip(&mut leaf.unmet) {
             let target = &target.point[..self.space.dimensions];
-            let skipped = unmet.take_if(|(place, _)| from.places.contains(place)).map(|(place, _)| place);
+            let skipped =
+                unmet.take_if(|(place, _)| from.places.contains(place)).map(|(place, _)| place);
             if let ([sum], None) = (&mut *sums, skipped) {
                 sum.add(pairs.sums(columns, from.places.clone(), target, 0.0)[0]);
                 continue;
@@ -147,7 +180,8 @@ impl Pass<'_> {
         let z = self.space.offset(&target.point, &source.point);
         let term = source.weight * self.request.kernel.at_offset(&z[..self.space.dimensions]);
         let parts = self.outputs.iter().map(|output| {
-            let value = output.channel.map_or(1.0, |channel| self.sources.columns.value(channel, place));
+            let value =
+                output.channel.map_or(1.0, |channel| self.sources.columns.value(channel, place));
             let powers = z.iter().zip(output.powers).map(|(z, &power)| z.powi(power.into()));
             if term > 0.0 { term * value * powers.product::<f64>() } else { 0.0 }
         });

@@ -99,7 +99,9 @@ impl Pass<'_> {
         let legacy = Legacy { pending: vec![0], ..Legacy::default() };
         let work = self.descend(&self.targets.nodes[0], legacy, results, &mut self.room())?;
         let mut answer = Answer::zeros(count, outputs);
-        for ((target, values), bound) in self.targets.entries.iter().zip(values.chunks(outputs)).zip(bounds) {
+        for ((target, values), bound) in
+            self.targets.entries.iter().zip(values.chunks(outputs)).zip(bounds)
+        {
             let slots = target.row * outputs..(target.row + 1) * outputs;
             answer.values[slots.clone()].copy_from_slice(values);
             answer.bounds[slots].fill(bound);
@@ -174,7 +176,9 @@ fn series_for(request: &Request<'_>) -> Result<Series, Declined> {
         _ if request.scales != Scales::Fixed => "it needs one bandwidth for all rows",
         (Some(series), Term::Kernel | Term::Moments { .. }) => return Ok(series),
         (Some(_), _) => "it serves only sums of the kernel and their moments",
-        (None, _) => "it serves only the radial Gaussian and logistic kernels, in the Euclidean metric",
+        (None, _) => {
+            "it serves only the radial Gaussian and logistic kernels, in the Euclidean metric"
+        }
     };
     Err(Declined(reason.into()))
 }

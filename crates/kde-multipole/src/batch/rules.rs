@@ -47,16 +47,24 @@ impl Pass<'_> {
         let coefficients = self.coefficients(meeting, targets)?;
         let error = |order: usize| from.extent.sizes[order] * coefficients[order];
         let order = (1..=self.sources.order).find(|&order| error(order) <= 0.9 * allowance)?;
-        let rounding = self.series.rounding(&coefficients[..order], from.reach, self.sources.additions());
+        let rounding =
+            self.series.rounding(&coefficients[..order], from.reach, self.sources.additions());
         let error = error(order) + from.extent.weight() * rounding;
         (error <= allowance).then_some(Fit { order, error })
     }
 
     /// The same for M2L, among the orders that take less than `nanoseconds`.
-    pub(super) fn fit_m2l(&self, meeting: &Meeting, targets: &Node, allowance: f64, nanoseconds: f64) -> Option<Fit> {
+    pub(super) fn fit_m2l(
+        &self,
+        meeting: &Meeting,
+        targets: &Node,
+        allowance: f64,
+        nanoseconds: f64,
+    ) -> Option<Fit> {
         let from = &self.sources.tree.nodes[meeting.source];
         let coefficients = self.coefficients(meeting, targets)?;
-        let orders = (1..self.m2l_costs.len()).take_while(|&order| self.m2l_costs[order] < nanoseconds);
+        let orders =
+            (1..self.m2l_costs.len()).take_while(|&order| self.m2l_costs[order] < nanoseconds);
         let radii = self.sources.mean_radii(meeting.source);
         // Minkowski's inequality bounds Σ w·|source's offset − target's offset|ⁿ.
         let error = |order: usize| {
@@ -65,7 +73,8 @@ impl Pass<'_> {
         };
         let order = orders.into_iter().find(|&order| error(order) <= 0.9 * allowance)?;
         let additions = 3 * self.sources.additions() + self.sources.tree.nodes.len().min(4096);
-        let rounding = self.series.rounding(&coefficients[..order], from.reach + targets.reach, additions);
+        let rounding =
+            self.series.rounding(&coefficients[..order], from.reach + targets.reach, additions);
         let error = error(order) + from.extent.weight() * rounding;
         (error <= allowance).then_some(Fit { order, error })
     }
@@ -82,7 +91,8 @@ impl Pass<'_> {
         if !(from.is_compact() && farthest <= FARTHEST) {
             return None;
         }
-        let mut coefficients = self.series.coefficients(meeting.gap).map(|c| c * self.sources.largest_value);
+        let mut coefficients =
+            self.series.coefficients(meeting.gap).map(|c| c * self.sources.largest_value);
         // Each power of an offset is a factor whose coefficients are at most `farthest` and 1.
         for _ in 0..self.degree {
             for n in (0..coefficients.len()).rev() {

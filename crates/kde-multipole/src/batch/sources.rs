@@ -46,7 +46,13 @@ pub struct Sources<'a> {
 }
 
 impl<'a> Sources<'a> {
-    pub fn new(tree: &'a Tree, space: &'a Space, series: Series, order: usize, term: Term<'_>) -> Self {
+    pub fn new(
+        tree: &'a Tree,
+        space: &'a Space,
+        series: Series,
+        order: usize,
+        term: Term<'_>,
+    ) -> Self {
         let channels = if let Term::Moments { channels, .. } = term { channels } else { &[] };
         let d = space.dimensions;
         let mut columns = Columns::new(d, channels.len(), tree.entries.len());
@@ -55,7 +61,8 @@ impl<'a> Sources<'a> {
             let cells = entry.point[..d].iter().copied().chain([entry.weight]).chain(values);
             cells.enumerate().for_each(|(column, cell)| columns.set(column, place, cell));
         }
-        let largest_value = channels.iter().copied().flatten().fold(1.0, |most, y| y.abs().max(most));
+        let largest_value =
+            channels.iter().copied().flatten().fold(1.0, |most, y| y.abs().max(most));
         let nodes = tree.nodes.len();
         let (moments, mean_radii) = (vec![OnceLock::new(); nodes], vec![OnceLock::new(); nodes]);
         Self { tree, columns, order, largest_value, space, series, moments, mean_radii }
@@ -91,7 +98,8 @@ impl<'a> Sources<'a> {
         let (count, centre) = (operators.count(self.order), &node.extent.centre);
         let mut weights = vec![0.0; 1 + self.columns.channels];
         let mut moments = vec![0.0; weights.len() * count];
-        let Some(children) = node.children.filter(|_| node.places.len() > self.most_rows_for_p2m()) else {
+        let Some(children) = node.children.filter(|_| node.places.len() > self.most_rows_for_p2m())
+        else {
             for place in node.places.clone() {
                 let entry = &self.tree.entries[place];
                 weights.fill(entry.weight);

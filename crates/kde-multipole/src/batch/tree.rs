@@ -45,8 +45,10 @@ impl Tree {
         order: usize,
         control: &Control,
     ) -> Result<Self> {
-        let entry = |(row, point)| {
-            Entry { point: padded(point), weight: weights.map_or(1.0, |all| all[row]), row }
+        let entry = |(row, point)| Entry {
+            point: padded(point),
+            weight: weights.map_or(1.0, |all| all[row]),
+            row,
         };
         let entries = points.rows().enumerate().map(entry).collect();
         let mut tree = Self { nodes: Vec::new(), entries };
@@ -54,12 +56,20 @@ impl Tree {
         Ok(tree)
     }
 
-    fn grow(&mut self, space: &Space, places: Range<usize>, order: usize, control: &Control) -> Result<usize> {
+    fn grow(
+        &mut self,
+        space: &Space,
+        places: Range<usize>,
+        order: usize,
+        control: &Control,
+    ) -> Result<usize> {
         control.check()?;
         let (index, entries) = (self.nodes.len(), &mut self.entries[places.clone()]);
-        let extent = Extent::of(space, order, entries.iter().map(|entry| (entry.point, entry.weight)));
+        let extent =
+            Extent::of(space, order, entries.iter().map(|entry| (entry.point, entry.weight)));
         let (centre, reach) = (extent.centre, extent.radius);
-        let widest = (0..space.dimensions).max_by(|&a, &b| extent.side(a).total_cmp(&extent.side(b)));
+        let widest =
+            (0..space.dimensions).max_by(|&a, &b| extent.side(a).total_cmp(&extent.side(b)));
         self.nodes.push(Node { places: places.clone(), extent, reach, children: None });
         if entries.len() <= if reach > WIDE { 2 * MOST_LANES } else { LEAF } {
             return Ok(index);

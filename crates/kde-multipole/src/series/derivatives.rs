@@ -30,7 +30,12 @@ impl Scratch {
 
 impl Series {
     /// D_α(t) for each term of the order.
-    pub fn derivatives<'a>(&self, t: &Vector, order: usize, room: &'a mut Scratch) -> &'a mut [f64] {
+    pub fn derivatives<'a>(
+        &self,
+        t: &Vector,
+        order: usize,
+        room: &'a mut Scratch,
+    ) -> &'a mut [f64] {
         let terms = &mut room.terms[..self.operators.count(order)];
         let (t, factors) = (t.map(|t| [t]), room.factors.as_chunks_mut().0);
         let Some(rate) = self.profile.rate else {
@@ -45,7 +50,14 @@ impl Series {
     }
 
     /// M2P at `t` = target − centre, for each of the series in `moments`.
-    pub fn m2p(&self, t: &Vector, order: usize, moments: &[f64], sums: &mut [f64], room: &mut Scratch) {
+    pub fn m2p(
+        &self,
+        t: &Vector,
+        order: usize,
+        moments: &[f64],
+        sums: &mut [f64],
+        room: &mut Scratch,
+    ) {
         let Some(rate) = self.profile.rate else {
             let derivatives = self.derivatives(t, order, room);
             let channels = moments.chunks_exact(moments.len() / sums.len());
@@ -110,7 +122,8 @@ impl Series {
             let ((own, lowered), minus_t) = (self.operators.along(axis), times(t[axis], [-1.0; L]));
             for _ in 0..power {
                 for term in (0..terms.len()).rev() {
-                    let lower = times(terms[usize::from(lowered[term])], [-f64::from(own[term]); L]);
+                    let lower =
+                        times(terms[usize::from(lowered[term])], [-f64::from(own[term]); L]);
                     terms[term] = plus(times(minus_t, terms[term]), lower);
                 }
             }
@@ -144,7 +157,12 @@ impl Series {
 
     /// Builds the derivatives of g⁽ᵐ⁾ from those of g⁽ᵐ⁺¹⁾, in place, from the highest m down.
     #[inline(always)]
-    fn radial<const L: usize>(&self, t: &[Lanes<L>; MOST_AXES], order: usize, terms: &mut [Lanes<L>]) {
+    fn radial<const L: usize>(
+        &self,
+        t: &[Lanes<L>; MOST_AXES],
+        order: usize,
+        terms: &mut [Lanes<L>],
+    ) {
         let mut by_v = [[0.0; HIGHEST_ORDER]; L];
         for (lane, v) in by_v.iter_mut().zip(half_squares(t)) {
             (self.profile.derivatives)(v, &mut lane[..order]);

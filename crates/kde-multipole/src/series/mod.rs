@@ -7,6 +7,7 @@
 //!
 //! A series of order p has the degrees under p, and is a prefix of every higher order.
 
+mod damped;
 mod derivatives;
 mod operators;
 mod profile;

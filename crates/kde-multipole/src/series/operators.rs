@@ -54,7 +54,14 @@ impl Operators {
     }
 
     /// Adds one source, at `z` = centre − source, to a series for each of `weights`.
-    pub fn p2m(&self, z: &Vector, weights: &[f64], order: usize, to: &mut [f64], room: &mut Scratch) {
+    pub fn p2m(
+        &self,
+        z: &Vector,
+        weights: &[f64],
+        order: usize,
+        to: &mut [f64],
+        room: &mut Scratch,
+    ) {
         let channels = to.chunks_exact_mut(self.count(order)).zip(weights);
         if order <= self.unrolled_point_order {
             return channels.for_each(|(moments, &weight)| (self.unrolled_p2m)(z, weight, moments));
@@ -123,6 +130,14 @@ impl Operators {
         }
     }
 
+    /// The factor on each term when each axis is stretched.
+    pub fn stretched_terms(&self, stretch: &Vector) -> Vec<f64> {
+        let power = |axis: usize, term: usize| stretch[axis].powi(self.along(axis).0[term].into());
+        (0..self.rest.len())
+            .map(|term| (0..self.dimensions).map(|axis| power(axis, term)).product())
+            .collect()
+    }
+
     /// The multiply-adds of M2L.
     pub fn translation_size(&self, order: usize) -> f64 {
         (0..2 * self.dimensions).map(|k| (order + k) as f64 / (k + 1) as f64).product()
@@ -166,7 +181,9 @@ impl Operators {
     #[inline(always)]
     pub(super) fn products<const L: usize>(&self, factors: &[Lanes<L>], terms: &mut [Lanes<L>]) {
         terms[0] = [1.0; L];
-        for (term, (&leading, &rest)) in (1..terms.len()).zip(self.leading[1..].iter().zip(&self.rest[1..])) {
+        for (term, (&leading, &rest)) in
+            (1..terms.len()).zip(self.leading[1..].iter().zip(&self.rest[1..]))
+        {
             let (factor, rest) = (factors[usize::from(leading)], terms[usize::from(rest)]);
             terms[term] = super::derivatives::times(factor, rest);
         }

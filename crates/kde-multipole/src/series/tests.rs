@@ -30,7 +30,9 @@ fn cases() -> Vec<Case> {
             let scaled = ScaledKernel::radial(kernel.clone(), bandwidth).unwrap();
             cases.push(Case {
                 series: Series::of(&scaled).unwrap(),
-                sources: [1.0, 0.9, 0.7, 0.2].map(|share| (of_length(share * radius), share)).into(),
+                sources: [1.0, 0.9, 0.7, 0.2]
+                    .map(|share| (of_length(share * radius), share))
+                    .into(),
                 target: of_length(distance),
                 steps: [of_length(0.3 * radius), of_length(0.4 * radius)],
                 name: format!("{kernel}, {d}-D, distance {distance}"),
@@ -72,7 +74,8 @@ impl Case {
     fn check(&self, centre: &Vector, more: f64, highest: usize, sum: impl Fn(usize) -> f64) -> f64 {
         let lengths = || self.sources.iter().map(|(at, w)| (norm(&minus(at, centre)) + more, w));
         let reach = lengths().map(|(length, _)| length).fold(0.0, f64::max);
-        let bounds = self.series.coefficients((norm(&minus(&self.target, centre)) - reach - more).max(0.0));
+        let bounds =
+            self.series.coefficients((norm(&minus(&self.target, centre)) - reach - more).max(0.0));
         let (mut tightest, mut bound) = (0.0f64, f64::INFINITY);
         for order in 1..=highest {
             let size: f64 = lengths().map(|(length, w)| w * length.powi(order as i32)).sum();
@@ -91,7 +94,9 @@ fn p2m_and_m2p_converge_within_their_bound_and_the_bound_is_tight() {
     let origin = [0.0; 5];
     let tightest = cases().into_iter().map(|case| {
         let highest = case.series.operators.highest_order;
-        case.check(&origin, 0.0, highest, |order| case.m2p(&origin, order, &case.moments(&origin, order)))
+        case.check(&origin, 0.0, highest, |order| {
+            case.m2p(&origin, order, &case.moments(&origin, order))
+        })
     });
     assert!(tightest.fold(0.0, f64::max) > 0.9);
 }
@@ -109,7 +114,11 @@ fn m2m_gives_the_moments_about_the_new_centre() {
             for degree in 0..order {
                 for term in operators.count(degree)..operators.count(degree + 1) {
                     let error = (moved[term] - wanted[term]).abs();
-                    assert!(error <= 1e-16 * magnified * largest(degree), "{}, term {term}", case.name);
+                    assert!(
+                        error <= 1e-16 * magnified * largest(degree),
+                        "{}, term {term}",
+                        case.name
+                    );
                 }
             }
         }
@@ -120,15 +129,24 @@ fn m2m_gives_the_moments_about_the_new_centre() {
 fn m2l_l2l_and_l2p_converge_within_their_bound() {
     for case in cases() {
         let (operators, origin) = (case.series.operators, [0.0; 5]);
-        let (parent, child) = (minus(&case.target, &case.steps[0]), minus(&case.target, &case.steps[1]));
+        let (parent, child) =
+            (minus(&case.target, &case.steps[0]), minus(&case.target, &case.steps[1]));
         case.check(&origin, norm(&case.steps[0]), operators.highest_local_order, |order| {
             let room = &mut Scratch::new(&case.series);
-            let (mut local, mut moved) = (vec![0.0; operators.count(order)], vec![0.0; operators.count(order)]);
+            let (mut local, mut moved) =
+                (vec![0.0; operators.count(order)], vec![0.0; operators.count(order)]);
             let derivatives = case.series.derivatives(&parent, order, room);
             operators.m2l(derivatives, order, &case.moments(&origin, order), &mut local);
             operators.l2l(&minus(&child, &parent), order, &local, &mut moved, room);
-            let (there, here) = (operators.l2p(&case.steps[0], order, &local, room), operators.l2p(&case.steps[1], order, &moved, room));
-            assert!((there - here).abs() <= 1e-14 * there.abs().max(case.exact(0)), "{}: L2L lost digits", case.name);
+            let (there, here) = (
+                operators.l2p(&case.steps[0], order, &local, room),
+                operators.l2p(&case.steps[1], order, &moved, room),
+            );
+            assert!(
+                (there - here).abs() <= 1e-14 * there.abs().max(case.exact(0)),
+                "{}: L2L lost digits",
+                case.name
+            );
             here
         });
     }

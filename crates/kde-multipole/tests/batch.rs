@@ -1,0 +1,196 @@
+use std::sync::Arc;
+
+use kde_core::Sample;
+use kde_engine::{Answer, Direct, Moment, Request, Skipped, Sums, Targets, Term};
+use kde_multipole::{
+    At, Control, ErrorKind, Grid, Kernel, MultipoleEngine, MultipoleKde, Points, Work, sech,
+};
+use kde_testkit::{
+    Exact, Hard, Random, Scene, Seed, assert_densities, assert_logs, check_law, controls,
+};
+
+use crate::{relative, round, tilted};
+
+fn sample_of(scene: &Scene) -> Arc<Sample> {
+    Arc::new(Sample::new(scene.points(), scene.weights.as_deref()).unwrap())
+}
+
+/// Runs the pass alone, and checks each bound against the direct sum at some of the targets.
+fn pass(
+    sample: &Arc<Sample>,
+    request: &Request<'_>,
+    control: &Control,
+    context: &str,
+) -> (Answer, Work) {
+    let (answer, work) = MultipoleEngine::new(sample.clone()).pass(request, control).unwrap();
+    let picked: Vec<usize> =
+        (0..answer.targets()).step_by(answer.targets().div_ceil(150)).collect();
+    let direct = Direct::new(sample.clone());
+    let mut exact_request = *request;
+    exact_request.accuracy.rtol = 0.0;
+    let exact =
+        exact_request.for_targets(sample, &picked, |few| direct.sums(few, control)).unwrap();
+    for (index, &target) in picked.iter().enumerate() {
+        let ((values, bounds), unit) = (answer.of(target), exact.log_scale(index).exp());
+        let wanted = exact.of(index).0;
+        // Both sums round the kernel's argument, which shows in far tails.
+        let rounding = 1e-11 * unit * wanted.iter().fold(0.0, |most, x| x.abs().max(most));
+        for output in 0..answer.outputs {
+            let error = (values[output] - wanted[output] * unit).abs();
+            assert!(
+                error <= bounds[output] + rounding,
+                "{context}, target {target}, output {output}: {error:e} > {:e}",
+                bounds[output]
+            );
+        }
+    }
+    (answer, work)
+}
+
+#[test]
+fn every_bound_holds_on_hard_data() {
+    for (seed, hard) in (0..).zip(Hard::ALL) {
+        for (d, rtol, bandwidth) in
+            [(1, 1e-10, 0.2), (2, 1e-6, 0.7), (3, 1e-3, 1.5), (5, 1e-2, 4.0)]
+        {
+            let scene = hard.scene(3000, d, seed);
+            let kernel = tilted(Kernel::Gaussian, &scene, bandwidth);
+            let request = Request::new(&kernel, Targets::Sources, rtol);
+            pass(&sample_of(&scene), &request, &Control::new(), &format!("{hard:?}, {d}-D"));
+        }
+    }
+}
+
+#[test]
+fn logs_keep_the_promise_for_each_kernel_and_tolerance() {
+    for (seed, hard) in (0..).zip(Hard::ALL) {
+        for (kernel, d) in
+            [(Kernel::Gaussian, 4), (Kernel::Gaussian, 2), (Kernel::Logistic, 2), (sech(), 1)]
+        {
+            let scene = hard.scene(2000, d, seed);
+            let (data, weights, kernel) =
+                (scene.points(), scene.weights.as_deref(), tilted(kernel, &scene, 1.0));
+            let exact =
+                Exact { data, weights, kernel: &kernel }.log_densities(scene.query_points());
+            for rtol in [0.5, 1e-2, 1e-6, 1e-12, 0.0] {
+                let model =
+                    MultipoleKde::new(data, weights, kernel.clone(), relative(rtol)).unwrap();
+                let found = model.log_density(scene.query_points()).unwrap();
+                assert_logs(&found, &exact, rtol, &format!("{hard:?}, {}, {d}-D", kernel.kernel()));
+            }
+        }
+    }
+}
+
+#[test]
+fn the_pass_does_its_own_work_and_certifies_it() {
+    let gaussian = [(1, 1e-9, 0.1), (2, 1e-6, 0.5), (3, 1e-4, 1.5), (4, 1e-2, 2.0), (5, 1e-2, 3.0)];
+    let gaussian = gaussian.map(|case| (Kernel::Gaussian, case));
+    let others = [(Kernel::Logistic, (2, 1e-4, 1.0)), (sech(), (1, 1e-6, 0.3))];
+    for (kernel, (d, rtol, bandwidth)) in gaussian.into_iter().chain(others) {
+        let (sample, kernel) =
+            (sample_of(&Hard::Normal.scene(10_000, d, 1)), round(kernel, d, bandwidth));
+        let mut request = Request::new(&kernel, Targets::Sources, rtol);
+        request.skipped = Skipped::Own;
+        let context = format!("{}, {d}-D", kernel.kernel());
+        let (answer, work) = pass(&sample, &request, &Control::new(), &context);
+        assert!(answer.uncertified(&request.accuracy).len() < 20, "{context}");
+        assert!(work.pairs < 10_000_000 && work.m2l > 0 && work.l2l > 0, "{context}: {work:?}");
+    }
+}
+
+#[test]
+fn moments_about_the_target_keep_their_bounds_at_every_simd_level() {
+    let scene = Hard::Offset.scene(4000, 2, 3);
+    let (sample, values) = (sample_of(&scene), Random::new(4).normals(4000));
+    let moments =
+        [(Some(0), [0, 0]), (None, [1, 0]), (Some(0), [0, 1]), (None, [1, 1]), (None, [0, 4])]
+            .map(|(channel, powers)| Moment { channel, powers: powers.into() });
+    for ((level, control), kernel) in
+        controls().zip([Kernel::Gaussian, Kernel::Logistic].iter().cycle())
+    {
+        let kernel = tilted(kernel.clone(), &scene, 2.5);
+        let (mut request, channels) =
+            (Request::new(&kernel, Targets::Sources, 1e-4), [&values[..]]);
+        (request.skipped, request.term) =
+            (Skipped::Own, Term::Moments { channels: &channels, moments: &moments });
+        let (answer, work) = pass(&sample, &request, &control, level);
+        assert!(answer.uncertified(&request.accuracy).len() < 40, "{level}");
+        assert!(work.m2l > 0 && work.m2p > 0, "{level}: {work:?}");
+    }
+}
+
+#[test]
+fn leaving_one_out_keeps_ties_and_isolated_rows() {
+    for hard in [Hard::Ties, Hard::HeavyTails, Hard::WideWeights] {
+        let scene = hard.scene(700, 1, 8);
+        let (data, weights, kernel) =
+            (scene.points(), scene.weights.as_deref(), round(Kernel::Gaussian, 1, 0.3));
+        let exact = Exact { data, weights, kernel: &kernel }.leave_one_out();
+        let model = MultipoleKde::new(data, weights, kernel, relative(1e-6)).unwrap();
+        assert_logs(
+            &model.log_density(At::LeaveOneOut).unwrap(),
+            &exact,
+            1e-6,
+            &format!("{hard:?}"),
+        );
+    }
+}
+
+#[test]
+fn a_grid_keeps_the_promise_for_any_seed() {
+    fn law(Seed(seed): Seed) {
+        let scene = Hard::ALL[seed as usize % 4].scene(600, 2, seed);
+        let kernel = round(Kernel::Gaussian, 2, 0.2 + 2.0 * Random::new(seed).uniform());
+        let grid = Grid::even(&[(-4.0, 4.0); 2], &[15, 14]).unwrap();
+        let nodes = grid.coordinates();
+        let exact = Exact { data: scene.points(), weights: None, kernel: &kernel };
+        let exact = exact.log_densities(Points::new(&nodes, 2).unwrap());
+        let atol = 1e-8 * exact.iter().copied().fold(f64::MIN, f64::max).exp();
+        let model = MultipoleKde::new(scene.points(), None, kernel, relative(1e-5)).unwrap();
+        assert_densities(
+            &model.density(&grid).unwrap(),
+            &exact,
+            1e-5,
+            atol,
+            &format!("seed {seed}"),
+        );
+    }
+    check_law(12, law as fn(Seed));
+}
+
+#[test]
+fn threads_change_no_bit() {
+    let scene = Hard::Clusters.scene(6000, 2, 2);
+    let [one, many] = [1, 3].map(|threads| {
+        let model = MultipoleKde::new(
+            scene.points(),
+            None,
+            round(Kernel::Gaussian, 2, 0.6),
+            relative(1e-4),
+        );
+        model.unwrap().with_control(Control::new().threads(threads)).density(At::Data).unwrap()
+    });
+    assert_eq!(one, many);
+}
+
+#[test]
+fn rows_at_the_ends_of_the_floats_do_no_harm() {
+    let mut data = Random::new(1).normals(400);
+    data[..4].copy_from_slice(&[f64::MAX, f64::MIN, f64::MIN, f64::MAX]);
+    let (data, kernel) = (Points::new(&data, 2).unwrap(), round(Kernel::Gaussian, 2, 0.5));
+    let exact = Exact { data, weights: None, kernel: &kernel }.log_densities(data);
+    let model = MultipoleKde::new(data, None, kernel, relative(1e-6)).unwrap();
+    assert_logs(&model.log_density(data).unwrap(), &exact, 1e-6, "huge");
+}
+
+#[test]
+fn a_kernel_without_a_series_is_refused_by_name() {
+    let data = Points::from_values(&[0.0, 1.0]).unwrap();
+    let model = MultipoleKde::new(data, None, round(Kernel::Triweight, 1, 1.0), relative(1e-6));
+    let error = model.unwrap().density(data).unwrap_err();
+    assert!(
+        error.kind() == ErrorKind::Unsupported
+            && error.to_string().contains("Gaussian and logistic")
+    );
+}
