@@ -98,6 +98,29 @@ impl Tree {
             && kernel.metric() != Metric::Haversine
     }
 
+    /// Whether a tree would have series for this kernel.
+    pub fn has_series(kernel: &ScaledKernel) -> bool {
+        Series::of(kernel).is_some()
+    }
+
+    /// Whether a look at some pairs of rows says that a tree would save most of the direct sum:
+    /// few pairs matter, or series can stand for them.
+    pub fn is_promising(window: &Window, kernel: &ScaledKernel, rtol: f64) -> bool {
+        let (rows, d) = (window.spread_rows(32), kernel.dimensions());
+        let (rows, mut z, mut terms) = (rows.chunks_exact(d), vec![0.0; d], Vec::new());
+        for (index, source) in rows.clone().enumerate() {
+            for target in rows.clone().take(index) {
+                kernel.offset(source, target, &mut z);
+                terms.push(kernel.at_offset(&z));
+            }
+        }
+        let share_over = |least: f64| {
+            terms.iter().filter(|&&term| term > least).count() as f64 / terms.len() as f64
+        };
+        share_over(1e-3 * rtol) < 0.15
+            || Self::has_series(kernel) && (d <= 2 || share_over(0.2) > 0.5)
+    }
+
     /// A tree of the window's rows, for a kernel that it serves.
     pub fn new(
         window: &mut Window,

@@ -173,12 +173,12 @@ impl Window {
     /// Removes, for each point, the oldest row with those coordinates.
     pub fn remove(&mut self, points: Points<'_>, follower: &mut dyn Follower) -> Result<()> {
         let points = points.expect_dimensions(self.dimensions())?;
-        let (oldest, columns) = (self.table.places(), &self.table.columns);
+        let columns = &self.table.columns;
         let is_at = |(point, place): (&[f64], usize)| {
             (0..).zip(point).all(|(axis, &x)| columns.get(axis, place) == x)
         };
         // A rolling window gives up its oldest rows, and needs no search for that.
-        if points.len() <= self.len() && points.rows().zip(oldest).all(is_at) {
+        if points.len() <= self.len() && points.rows().zip(self.table.places()).all(is_at) {
             for point in points.rows() {
                 self.index.as_mut().map(|index| index.take(point));
                 self.vacate(self.table.span().start, follower);
