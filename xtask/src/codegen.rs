@@ -22,7 +22,9 @@ pub fn run(arguments: &Arguments) -> Outcome {
             continue;
         }
         if arguments.check {
-            return Err(format!("{FOLDER}/{} is stale; run `cargo xtask codegen`", file.name).into());
+            return Err(
+                format!("{FOLDER}/{} is stale; run `cargo xtask codegen`", file.name).into()
+            );
         }
         fs::create_dir_all(&folder)?;
         fs::write(path, file.text)?;

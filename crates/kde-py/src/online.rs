@@ -1,7 +1,259 @@
 //! Estimates whose rows come and go.
 
-use pyo3::prelude::*;
+use std::path::PathBuf;
+use std::sync::{Mutex, MutexGuard, PoisonError};
 
-pub fn register(_module: &Bound<'_, PyModule>) -> PyResult<()> {
-    Ok(())
+use kde::{Control, OnlineBuilder, OnlineKde, OnlineRegression};
+use pyo3::prelude::*;
+use pyo3::types::PyBytes;
+
+use crate::arrays::{self, Column, Matrix, Table, Vector};
+use crate::error::OrRaise;
+use crate::options;
+use crate::work::{Call, Effort};
+
+/// A call with no more points than this takes microseconds, and keeps the GIL.
+const FEW_POINTS: usize = 16;
+
+enum Either {
+    Density(OnlineKde),
+    Regression(OnlineRegression),
+}
+
+/// Calls a method that both models have.
+macro_rules! either {
+    ($either:expr, $model:ident => $work:expr) => {
+        match $either {
+            Either::Density($model) => $work,
+            Either::Regression($model) => $work,
+        }
+    };
+}
+
+/// The options of both models, as `_online.py` gives them.
+#[derive(FromPyObject)]
+#[pyo3(from_item_all)]
+struct Options<'py> {
+    bandwidth: Bound<'py, PyAny>,
+    adjust: f64,
+    kernel: String,
+    shape: String,
+    warmup: usize,
+    window: Option<usize>,
+    forgetting: Option<f64>,
+    rtol: f64,
+    atol: Option<f64>,
+    engine: String,
+}
+
+impl Options<'_> {
+    fn builder<Model>(&self) -> PyResult<OnlineBuilder<Model>> {
+        Ok(OnlineBuilder::default()
+            .bandwidth(options::bandwidth(&self.bandwidth)?)
+            .adjust(self.adjust)
+            .kernel(options::parse(&self.kernel)?)
+            .shape(options::parse(&self.shape)?)
+            .warmup(self.warmup)
+            .window(self.window)
+            .forgetting(self.forgetting)
+            .rtol(self.rtol)
+            .engine(options::parse(&self.engine)?))
+    }
+}
+
+#[pyclass(frozen, module = "kde_rs._native.online")]
+struct Online(Mutex<Either>);
+
+impl Online {
+    fn locked(&self) -> MutexGuard<'_, Either> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// Runs work on `points` points. Only a rule has notes, so a small call on a model that has its
+    /// bandwidth needs no observer.
+    fn run<T: Send>(
+        &self,
+        py: Python<'_>,
+        points: usize,
+        work: impl FnOnce(&mut Either) -> kde::Result<T> + Send,
+    ) -> PyResult<T> {
+        let is_ready = |model: &Either| either!(model, model => model.kernel().is_ok());
+        if let Some(mut model) =
+            self.0.try_lock().ok().filter(|model| points <= FEW_POINTS && is_ready(model))
+        {
+            return work(&mut model).or_raise();
+        }
+        let effort = if points <= FEW_POINTS { Effort::Brief } else { Effort::Long };
+        Call { threads: 0, effort, names: &[] }.run(py, |control| {
+            let mut model = self.locked();
+            either!(&mut *model, model => model.set_control(control));
+            let outcome = work(&mut model);
+            either!(&mut *model, model => model.set_control(Control::new()));
+            outcome
+        })
+    }
+
+    fn rows<'py>(
+        &self,
+        py: Python<'py>,
+        work: impl FnOnce(&mut Either) -> kde::Result<Vec<f64>> + Send,
+    ) -> PyResult<Matrix<'py>> {
+        arrays::matrix(py, self.run(py, 0, work)?, self.dimensions(py)?)
+    }
+}
+
+#[pymethods]
+impl Online {
+    #[new]
+    fn new(dimensions: usize, has_responses: bool, options: Options<'_>) -> PyResult<Self> {
+        let model = match has_responses {
+            true => {
+                options.builder::<OnlineRegression>()?.build(dimensions).map(Either::Regression)
+            }
+            false => options
+                .builder::<OnlineKde>()?
+                .atol(options.atol)
+                .build(dimensions)
+                .map(Either::Density),
+        };
+        Ok(Self(Mutex::new(model.or_raise()?)))
+    }
+
+    fn insert(
+        &self,
+        py: Python<'_>,
+        points: Table<'_>,
+        responses: Option<Column<'_>>,
+        weights: Option<Column<'_>>,
+    ) -> PyResult<()> {
+        let (points, weights) = (arrays::points(&points, &[])?, arrays::optional(&weights)?);
+        let responses = arrays::optional(&responses)?.unwrap_or_default();
+        self.run(py, points.len() / 256, |model| match model {
+            Either::Density(model) => model.insert(points, weights),
+            Either::Regression(model) => model.insert(points, responses, weights),
+        })
+    }
+
+    fn remove(&self, py: Python<'_>, points: Table<'_>) -> PyResult<()> {
+        let points = arrays::points(&points, &[])?;
+        self.run(py, points.len() / 256, |model| either!(model, model => model.remove(points)))
+    }
+
+    fn evaluate<'py>(
+        &self,
+        py: Python<'py>,
+        points: Table<'_>,
+        log: bool,
+    ) -> PyResult<Vector<'py>> {
+        let points = arrays::points(&points, &[])?;
+        let values = self.run(py, points.len(), |model| match model {
+            Either::Density(model) if log => model.log_density(points),
+            Either::Density(model) => model.density(points),
+            Either::Regression(model) => model.predict(points),
+        })?;
+        Ok(arrays::vector(py, values))
+    }
+
+    fn evaluate_then_insert<'py>(
+        &self,
+        py: Python<'py>,
+        points: Table<'_>,
+        responses: Option<Column<'_>>,
+        weights: Option<Column<'_>>,
+        log: bool,
+    ) -> PyResult<Vector<'py>> {
+        let (points, weights) = (arrays::points(&points, &[])?, arrays::optional(&weights)?);
+        let responses = arrays::optional(&responses)?.unwrap_or_default();
+        let values = self.run(py, points.len(), |model| match model {
+            Either::Density(model) if log => model.log_density_then_insert(points, weights),
+            Either::Density(model) => model.density_then_insert(points, weights),
+            Either::Regression(model) => model.predict_then_insert(points, responses, weights),
+        })?;
+        Ok(arrays::vector(py, values))
+    }
+
+    fn set_bandwidth(&self, py: Python<'_>, bandwidth: &Bound<'_, PyAny>) -> PyResult<()> {
+        let bandwidth = options::bandwidth(bandwidth)?;
+        self.run(py, usize::MAX, |model| either!(model, model => model.set_bandwidth(bandwidth)))
+    }
+
+    fn nearest<'py>(
+        &self,
+        py: Python<'py>,
+        point: Column<'_>,
+        count: usize,
+    ) -> PyResult<Matrix<'py>> {
+        let point = point.as_slice()?;
+        self.rows(py, |model| either!(model, model => model.nearest(point, count)))
+    }
+
+    fn dimensions(&self, py: Python<'_>) -> PyResult<usize> {
+        self.run(py, 0, |model| Ok(either!(model, model => model.dimensions())))
+    }
+
+    fn __len__(&self, py: Python<'_>) -> PyResult<usize> {
+        self.run(py, 0, |model| Ok(either!(model, model => model.len())))
+    }
+
+    fn bandwidth<'py>(&self, py: Python<'py>) -> PyResult<Vector<'py>> {
+        let deviations = self.run(
+            py,
+            0,
+            |model| either!(model, model => model.bandwidth().map(<[f64]>::to_vec)),
+        )?;
+        Ok(arrays::vector(py, deviations))
+    }
+
+    fn covariance<'py>(&self, py: Python<'py>) -> PyResult<Matrix<'py>> {
+        self.rows(py, |model| Ok(either!(model, model => model.kernel()?.bandwidth().covariance())))
+    }
+
+    fn data<'py>(&self, py: Python<'py>) -> PyResult<Matrix<'py>> {
+        self.rows(py, |model| Ok(either!(model, model => model.data())))
+    }
+
+    fn weights<'py>(&self, py: Python<'py>) -> PyResult<Vector<'py>> {
+        Ok(arrays::vector(
+            py,
+            self.run(py, 0, |model| Ok(either!(model, model => model.weights())))?,
+        ))
+    }
+
+    fn responses<'py>(&self, py: Python<'py>) -> PyResult<Vector<'py>> {
+        let responses = self.run(py, 0, |model| match model {
+            Either::Density(_) => Ok(Vec::new()),
+            Either::Regression(model) => Ok(model.responses()),
+        })?;
+        Ok(arrays::vector(py, responses))
+    }
+
+    fn to_bytes<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyBytes>> {
+        Ok(PyBytes::new(py, &self.run(py, 0, |model| either!(model, model => model.to_bytes()))?))
+    }
+
+    #[staticmethod]
+    fn from_bytes(bytes: &[u8], has_responses: bool) -> PyResult<Self> {
+        let model = match has_responses {
+            true => OnlineRegression::from_bytes(bytes).map(Either::Regression),
+            false => OnlineKde::from_bytes(bytes).map(Either::Density),
+        };
+        Ok(Self(Mutex::new(model.or_raise()?)))
+    }
+
+    fn save(&self, py: Python<'_>, path: PathBuf) -> PyResult<()> {
+        self.run(py, usize::MAX, |model| either!(model, model => model.save(path)))
+    }
+
+    #[staticmethod]
+    fn load(path: PathBuf, has_responses: bool) -> PyResult<Self> {
+        let model = match has_responses {
+            true => OnlineRegression::load(path).map(Either::Regression),
+            false => OnlineKde::load(path).map(Either::Density),
+        };
+        Ok(Self(Mutex::new(model.or_raise()?)))
+    }
+}
+
+pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    module.add_class::<Online>()
 }

@@ -85,7 +85,11 @@ impl Case {
             tightest = tightest.max(error / bound);
         }
         // Far out, the terms rise for more orders than M2L has.
-        assert!(bound < 0.02 * bounds[0] || norm(&self.target) > 5.0, "{}: the last bound is {bound:e}", self.name);
+        assert!(
+            bound < 0.02 * bounds[0] || norm(&self.target) > 5.0,
+            "{}: the last bound is {bound:e}",
+            self.name
+        );
         tightest
     }
 }

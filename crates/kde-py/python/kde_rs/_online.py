@@ -1,3 +1,236 @@
 """Estimates whose rows come and go."""
 
-__all__: list[str] = []
+from __future__ import annotations
+
+from collections.abc import Mapping
+from os import PathLike
+from typing import TYPE_CHECKING, ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from kde_rs import _arrays, _native, _options
+from kde_rs._arrays import Array, Data
+from kde_rs._options import Bandwidth
+
+if TYPE_CHECKING:
+    from typing_extensions import Self
+
+__all__ = ["OnlineKde", "OnlineRegression"]
+
+
+class _Online:
+    """What both models share."""
+
+    _HAS_RESPONSES: ClassVar[bool]
+
+    def __init__(
+        self,
+        dimensions: int = 1,
+        *,
+        bandwidth: Bandwidth = "auto",
+        covariance: ArrayLike | None = None,
+        adjust: float = 1.0,
+        kernel: str = "gaussian",
+        shape: str = "radial",
+        window: int | None = None,
+        forgetting: float | None = None,
+        warmup: int = 100,
+        rtol: float = 1e-6,
+        atol: float | None = None,
+        engine: str = "auto",
+    ) -> None:
+        if self._HAS_RESPONSES and atol is not None:
+            raise ValueError("a regression has no atol; its rtol is of the responses' range")
+        dimensions = _options.count(dimensions, "dimensions", 1)
+        options = {
+            "bandwidth": _options.bandwidth(bandwidth, covariance),
+            "adjust": adjust,
+            "kernel": kernel,
+            "shape": shape,
+            "window": None if window is None else _options.count(window, "the window", 1),
+            "forgetting": forgetting,
+            "warmup": _options.count(warmup, "the warmup"),
+            "rtol": rtol,
+            "atol": atol,
+            "engine": engine,
+        }
+        self._hold(_native.online.Online(dimensions, self._HAS_RESPONSES, options))
+
+    def _hold(self, model: _native.online.Online, names: list[str] | None = None) -> None:
+        self._model, self._dimensions, self._names = model, model.dimensions(), names or []
+
+    def _points(self, points: Data) -> Array:
+        return _arrays.points(points, self._dimensions, self._names)
+
+    def _arrivals(self, points: Data) -> Array:
+        """As `_points`. A frame that is the first to come gives the axes their names."""
+        values = self._points(points)
+        if type(points) is np.ndarray:
+            return values
+        is_frame = isinstance(points, Mapping) or hasattr(type(points), "columns")
+        if is_frame and not (self._names or len(self)):
+            self._names = _arrays.table(points).names
+        return values
+
+    def remove(self, points: Data) -> None:
+        """Remove, for each point, the oldest row with those coordinates.
+
+        If one is not there, it raises `ValueError` and changes nothing.
+        """
+        self._model.remove(self._points(points))
+
+    def set_bandwidth(
+        self, bandwidth: Bandwidth = "auto", *, covariance: ArrayLike | None = None
+    ) -> None:
+        """Change the bandwidth, and keep the rows. A rule is applied to the rows that are there."""
+        self._model.set_bandwidth(_options.bandwidth(bandwidth, covariance))
+
+    def nearest(self, point: Data, count: int = 1) -> Array:
+        """The `count` rows nearest to one point in the data's units, nearest first."""
+        return self._model.nearest(self._points(point).ravel(), _options.count(count, "the count"))
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write a model file, which the Rust crate opens too."""
+        self._model.save(path)
+
+    @classmethod
+    def load(cls, path: str | PathLike[str]) -> Self:
+        """Open a model file. The stream goes on where it was."""
+        model = cls.__new__(cls)
+        model._hold(_native.online.Online.load(path, cls._HAS_RESPONSES))
+        return model
+
+    def __getstate__(self) -> tuple[bytes, list[str]]:
+        return self._model.to_bytes(), self._names
+
+    def __setstate__(self, state: tuple[bytes, list[str]]) -> None:
+        self._hold(_native.online.Online.from_bytes(state[0], self._HAS_RESPONSES), state[1])
+
+    def __len__(self) -> int:
+        return len(self._model)
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__} of dimension {self._dimensions} with {len(self)} rows>"
+
+    @property
+    def dimensions(self) -> int:
+        """The number of axes."""
+        return self._dimensions
+
+    @property
+    def bandwidth(self) -> Array:
+        """The kernel's standard deviation along each axis, once there is one."""
+        return self._model.bandwidth()
+
+    @property
+    def covariance(self) -> Array:
+        """The kernel's covariance, of shape ``(d, d)``, once there is one."""
+        return self._model.covariance()
+
+    @property
+    def data(self) -> Array:
+        """A copy of the rows that are kept, oldest first, of shape ``(n, d)``."""
+        return self._model.data()
+
+    @property
+    def weights(self) -> Array:
+        """The weight of each of those rows, after forgetting."""
+        return self._model.weights()
+
+
+class OnlineKde(_Online):
+    """A density estimate whose rows come and go, each in microseconds.
+
+    Every value is within ``rtol * exact + atol`` of the exact sum over the rows that are there.
+
+    >>> live = OnlineKde(dimensions=1, bandwidth=0.5, window=3)
+    >>> live.insert([9.0, 1.0, 2.0, 4.0])
+    >>> live.density([2.0]).round(4)
+    array([0.302])
+
+    Parameters
+    ----------
+    dimensions
+        The number of axes. Points have shape ``(m, dimensions)``, or ``(dimensions,)`` for one.
+    bandwidth, covariance, adjust, kernel, shape, rtol, atol
+        As in `Kde`. A rule is applied once, to the first rows.
+    window
+        The most rows that are kept. A further one pushes the oldest out.
+    forgetting
+        Each new row multiplies the weights of the others by this. A row is dropped once those
+        factors come to less than 1e-12.
+    warmup
+        The number of rows that a rule waits for. If `insert` brings more, it takes them all.
+    engine
+        "auto", or the algorithm to force: "direct", "multipole" or "nufft".
+    """
+
+    _HAS_RESPONSES = False
+
+    def insert(self, points: Data, *, weights: ArrayLike | None = None) -> None:
+        """Add rows. One bad row changes nothing."""
+        self._model.insert(self._arrivals(points), None, _weights(weights))
+
+    def density(self, points: Data) -> Array:
+        """The density at each point. Without rows it raises `ValueError`."""
+        return self._model.evaluate(self._points(points), False)
+
+    def log_density(self, points: Data) -> Array:
+        """The log of `density`. It stays finite and right where the density underflows."""
+        return self._model.evaluate(self._points(points), True)
+
+    def density_then_insert(self, points: Data, *, weights: ArrayLike | None = None) -> Array:
+        """Add rows one by one, and give each one's density under the rows before it.
+
+        That is NaN for the first row and for those of the warmup.
+        """
+        rows = self._arrivals(points)
+        return self._model.evaluate_then_insert(rows, None, _weights(weights), False)
+
+    def log_density_then_insert(self, points: Data, *, weights: ArrayLike | None = None) -> Array:
+        """As `density_then_insert`, in logs."""
+        rows = self._arrivals(points)
+        return self._model.evaluate_then_insert(rows, None, _weights(weights), True)
+
+
+class OnlineRegression(_Online):
+    """A Nadaraya-Watson regression whose rows come and go: the kernel's mean of the responses.
+
+    Every estimate is within `rtol` times the range of the responses that are there. The options
+    are those of `OnlineKde`, without `atol`. A bandwidth rule sees only the predictors.
+
+    >>> live = OnlineRegression(dimensions=1, bandwidth=1.0)
+    >>> live.insert([0.0, 2.0], [10.0, 20.0])
+    >>> live.predict([1.0])
+    array([15.])
+    """
+
+    _HAS_RESPONSES = True
+
+    def insert(self, x: Data, y: ArrayLike, *, weights: ArrayLike | None = None) -> None:
+        """Add rows, with a response for each. One bad row changes nothing."""
+        self._model.insert(self._arrivals(x), _arrays.vector(y, "y"), _weights(weights))
+
+    def predict(self, points: Data) -> Array:
+        """The estimate at each point, or NaN where a compact kernel reaches no row."""
+        return self._model.evaluate(self._points(points), False)
+
+    def predict_then_insert(
+        self, x: Data, y: ArrayLike, *, weights: ArrayLike | None = None
+    ) -> Array:
+        """Add rows one by one, and give each one's estimate from the rows before it.
+
+        That is NaN for the first row and for those of the warmup.
+        """
+        rows, responses = self._arrivals(x), _arrays.vector(y, "y")
+        return self._model.evaluate_then_insert(rows, responses, _weights(weights), False)
+
+    @property
+    def responses(self) -> Array:
+        """The response of each row that is kept, oldest first."""
+        return self._model.responses()
+
+
+def _weights(weights: ArrayLike | None) -> Array | None:
+    return _arrays.optional_vector(weights, "the weights")

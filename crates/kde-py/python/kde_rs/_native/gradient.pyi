@@ -1,1 +1,6 @@
 # The signatures of src/gradient.rs.
+from kde_rs._arrays import Array
+from kde_rs._native import Model
+
+def gradient(model: Model, points: Array) -> Array: ...
+def modes(model: Model) -> Array: ...

@@ -1,0 +1,98 @@
+//! From the options to a kernel: at once, or by a rule once the first rows are there.
+
+use kde_bandwidth::{Bandwidth, Rule};
+use kde_core::{Control, Error, ErrorKind, Points, Result};
+use kde_kernels::{BandwidthMatrix, Kernel, Metric, ScaledKernel, Shape};
+
+use crate::Kde;
+
+/// All that makes a kernel, but for the bandwidth.
+#[derive(Debug, Clone)]
+pub(super) struct Recipe {
+    pub kernel: Kernel,
+    pub shape: Shape,
+    pub adjust: f64,
+}
+
+/// The first rows, kept for a rule. They are apart from the window, which may be shorter.
+#[derive(Debug, Clone)]
+pub(super) struct Warmup {
+    pub rule: Rule,
+    pub wanted: usize,
+    pub coordinates: Vec<f64>,
+    pub weights: Vec<f64>,
+}
+
+impl Recipe {
+    /// The kernel of a given bandwidth. For a rule it is a stand-in, so that bad options show now.
+    pub fn start(
+        &self,
+        bandwidth: &Bandwidth,
+        wanted: usize,
+        dimensions: usize,
+    ) -> Result<(ScaledKernel, Option<Warmup>)> {
+        match bandwidth.given(dimensions)? {
+            Ok(matrix) => Ok((self.with(&matrix)?, None)),
+            Err(_) if wanted < 2 => Err(Error::parameter("the warmup", wanted, "at least 2")),
+            Err(rule) => {
+                let stand_in =
+                    self.with(&BandwidthMatrix::from_deviations(&vec![1.0; dimensions])?)?;
+                Ok((
+                    stand_in,
+                    Some(Warmup { rule, wanted, coordinates: Vec::new(), weights: Vec::new() }),
+                ))
+            }
+        }
+    }
+
+    pub fn with(&self, matrix: &BandwidthMatrix) -> Result<ScaledKernel> {
+        if !(self.adjust > 0.0 && self.adjust.is_finite()) {
+            return Err(Error::parameter("adjust", self.adjust, "finite and above 0"));
+        }
+        ScaledKernel::new(
+            self.kernel.clone(),
+            self.shape,
+            Metric::Euclidean,
+            matrix.scaled(self.adjust)?,
+        )
+    }
+
+    /// The kernel that a fit to these rows would have.
+    pub fn learn(
+        &self,
+        rule: Rule,
+        rows: Points<'_>,
+        weights: &[f64],
+        control: &Control,
+    ) -> Result<ScaledKernel> {
+        let builder = Kde::builder().bandwidth(rule).kernel(self.kernel.clone()).shape(self.shape);
+        builder
+            .adjust(self.adjust)
+            .weights(weights)
+            .control(control.clone())
+            .fit(rows)?
+            .kernel()
+            .cloned()
+    }
+}
+
+impl Warmup {
+    pub fn missing(&self) -> usize {
+        self.wanted.saturating_sub(self.weights.len())
+    }
+
+    pub fn take(&mut self, points: Points<'_>, weights: Option<&[f64]>) {
+        self.coordinates.extend(points.coordinates());
+        self.weights
+            .extend((0..points.len()).map(|row| weights.map_or(1.0, |weights| weights[row])));
+    }
+
+    /// Why there is no answer yet.
+    pub fn unfinished(&self) -> Error {
+        let (wanted, had) = (self.wanted, self.weights.len());
+        let problem = format!(
+            "the bandwidth is learnt from the first {wanted} rows, and {had} have come; insert more, or give a bandwidth"
+        );
+        Error::new(ErrorKind::TooFewRows, problem)
+    }
+}

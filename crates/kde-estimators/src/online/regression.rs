@@ -1,0 +1,61 @@
+//! The on-line regression.
+
+use kde_core::{Points, Result};
+
+use super::OnlineBuilder;
+use super::live::{Arrivals, Live, Value, shared_methods};
+
+/// A Nadaraya–Watson regression whose rows come and go: the mean response, weighted by the kernel.
+///
+/// Each estimate is within rtol times the range of the responses that are there. A bandwidth rule
+/// sees only the predictors. In all else it works as an [`OnlineKde`](super::OnlineKde) does.
+#[derive(Debug, Clone)]
+pub struct OnlineRegression(pub(super) Live);
+
+impl OnlineRegression {
+    const HAS_RESPONSES: bool = true;
+
+    /// Starts from the defaults of [`OnlineKde::builder`](super::OnlineKde::builder).
+    pub fn builder() -> OnlineBuilder<Self> {
+        OnlineBuilder::default()
+    }
+
+    /// Adds rows, each of weight 1 unless `weights` are given. One bad row changes nothing.
+    pub fn insert(
+        &mut self,
+        points: Points<'_>,
+        responses: &[f64],
+        weights: Option<&[f64]>,
+    ) -> Result<()> {
+        self.0.insert(Arrivals { points, weights, responses: Some(responses) })
+    }
+
+    /// The estimate at each point, or NaN where a compact kernel reaches no row. Fails without
+    /// rows, and while a rule waits for them.
+    pub fn predict(&mut self, points: Points<'_>) -> Result<Vec<f64>> {
+        self.0.evaluate(points, Value::Mean)
+    }
+
+    /// Adds rows one by one, and gives each one's estimate from the rows before it. That is NaN for
+    /// the first row and for those of the warmup.
+    ///
+    /// One bad row changes nothing. If it is cancelled, the rows before the error's have been added.
+    pub fn predict_then_insert(
+        &mut self,
+        points: Points<'_>,
+        responses: &[f64],
+        weights: Option<&[f64]>,
+    ) -> Result<Vec<f64>> {
+        self.0.evaluate_then_insert(
+            Arrivals { points, weights, responses: Some(responses) },
+            Value::Mean,
+        )
+    }
+
+    /// The response of each row that it keeps, oldest first.
+    pub fn responses(&self) -> Vec<f64> {
+        self.0.window.contents().responses
+    }
+
+    shared_methods!();
+}

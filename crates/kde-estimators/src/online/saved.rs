@@ -1,0 +1,84 @@
+//! An on-line model as bytes. Only the rows are kept; the summaries are built again from them.
+
+use kde_core::{Control, Points, Result};
+use kde_multipole::{Ageing, Contents, Window};
+use serde::{Deserialize, Serialize};
+
+use super::learning::{Recipe, Warmup};
+use super::live::Live;
+use crate::store::{self, Section, StoredKernel, StoredTolerance, damaged};
+
+#[derive(Serialize, Deserialize)]
+struct Header {
+    tolerance: StoredTolerance,
+    /// During the warmup, a stand-in.
+    kernel: StoredKernel,
+    /// As it was asked for, which a later rule needs.
+    shape: String,
+    adjust: f64,
+    engine: String,
+    window: Option<usize>,
+    forgetting: Option<f64>,
+    weight_unit: f64,
+    /// The rule, and the number of rows that it waits for.
+    warmup: Option<(String, usize)>,
+}
+
+fn kind(has_responses: bool) -> &'static str {
+    if has_responses { "online-regression" } else { "online-density" }
+}
+
+impl Live {
+    pub(super) fn to_bytes(&self) -> Result<Vec<u8>> {
+        let (rows, ageing, warmup) =
+            (self.window.contents(), self.window.ageing(), self.warmup.as_ref());
+        let header = Header {
+            tolerance: StoredTolerance::new(self.tolerance()),
+            kernel: StoredKernel::new(self.summaries.reader.kernel())?,
+            shape: self.recipe.shape.to_string(),
+            adjust: self.recipe.adjust,
+            engine: self.engine.to_string(),
+            window: ageing.window(),
+            forgetting: ageing.forgetting(),
+            weight_unit: rows.unit,
+            warmup: warmup.map(|warmup| (warmup.rule.to_string(), warmup.wanted)),
+        };
+        let first = warmup.into_iter().flat_map(|warmup| [&warmup.coordinates, &warmup.weights]);
+        let sections = [&rows.coordinates, &rows.weights, &rows.responses, &rows.ages]
+            .into_iter()
+            .chain(first);
+        let sections: Vec<_> = sections.map(|floats| Section::Floats(floats)).collect();
+        store::seal(kind(self.window.has_responses()), &header, &sections)
+    }
+
+    pub(super) fn from_bytes(bytes: &[u8], has_responses: bool) -> Result<Self> {
+        let (header, mut sections): (Header, _) = store::open(bytes, kind(has_responses))?;
+        let kernel = header.kernel.restore()?;
+        let contents = Contents {
+            coordinates: sections.floats()?,
+            weights: sections.floats()?,
+            responses: sections.floats()?,
+            ages: sections.floats()?,
+            unit: header.weight_unit,
+        };
+        let ageing = Ageing::new(header.window, header.forgetting).map_err(damaged)?;
+        let window = Window::restore(kernel.dimensions(), has_responses, ageing, &contents);
+        let window = window.ok_or_else(|| damaged("its rows do not agree with one another"))?;
+        let mut warmup = None;
+        if let Some((rule, wanted)) = header.warmup {
+            let (coordinates, weights) = (sections.floats()?, sections.floats()?);
+            let count = Points::new(&coordinates, kernel.dimensions()).map_err(damaged)?.len();
+            if count != weights.len() || count >= wanted {
+                return Err(damaged("the rows of its warmup do not agree with one another"));
+            }
+            warmup =
+                Some(Warmup { rule: rule.parse().map_err(damaged)?, wanted, coordinates, weights });
+        }
+        let shape = header.shape.parse().map_err(damaged)?;
+        let recipe = Recipe { kernel: kernel.kernel().clone(), shape, adjust: header.adjust };
+        let (tolerance, engine) =
+            (header.tolerance.restore()?, header.engine.parse().map_err(damaged)?);
+        Self::new(window, recipe, &kernel, warmup, tolerance, engine, Control::new())
+            .map_err(damaged)
+    }
+}

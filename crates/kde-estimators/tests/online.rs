@@ -1,0 +1,462 @@
+//! The on-line models, the gradient and the modes, against exact sums.
+
+use std::collections::VecDeque;
+
+use kde_estimators::{
+    Bandwidth, Control, Engine, ErrorKind, Kde, Kernel, OnlineKde, OnlineRegression, Points, Rule,
+    ScaledKernel, Shape,
+};
+use kde_testkit::{Exact, Hard, Random, Seed, assert_densities, assert_logs, check_law};
+
+fn at(point: &[f64]) -> Points<'_> {
+    Points::trusted(point, point.len())
+}
+
+/// The exact log densities under the rows that the model says it has.
+fn exact_logs(model: &OnlineKde, points: Points<'_>) -> Vec<f64> {
+    let (data, weights) = (model.data(), model.weights());
+    let data = Points::trusted(&data, model.dimensions());
+    Exact { data, weights: Some(&weights), kernel: model.kernel().unwrap() }.log_densities(points)
+}
+
+#[test]
+fn every_engine_keeps_the_promise_on_hard_data() {
+    for (seed, hard) in (0..).zip(Hard::ALL) {
+        for (d, bandwidth) in [(1, 0.3), (2, 0.5), (3, 1.0), (5, 2.0), (7, 1.0)] {
+            let scene = hard.scene(2500, d, seed);
+            let builder = OnlineKde::builder()
+                .bandwidth(Bandwidth::Covariance(scene.tilted(bandwidth)))
+                .window(2000);
+            let mut exact = None;
+            for (engine, rtol) in [
+                (Engine::Auto, 1e-2),
+                (Engine::Auto, 0.0),
+                (Engine::Nufft, 1e-6),
+                (Engine::Multipole, 1e-2),
+                (Engine::Multipole, 1e-9),
+            ] {
+                let model = builder.clone().engine(engine).rtol(rtol).build(d);
+                assert_eq!(
+                    model.is_ok(),
+                    engine == Engine::Auto || d <= if engine == Engine::Nufft { 3 } else { 5 }
+                );
+                let Ok(mut model) = model else { continue };
+                for rows in [0..2000, 2000..2500] {
+                    let weights = scene.weights.as_ref().map(|all| &all[rows.clone()]);
+                    model.insert(scene.points().slice(rows), weights).unwrap();
+                    model.density(scene.query_points()).unwrap();
+                }
+                assert_eq!(model.data(), scene.data[500 * d..]);
+                let exact = exact.get_or_insert_with(|| exact_logs(&model, scene.query_points()));
+                let context = format!("{hard:?}, {d}-D, {engine}");
+                assert_logs(
+                    &model.log_density(scene.query_points()).unwrap(),
+                    exact,
+                    rtol,
+                    &context,
+                );
+                assert_densities(
+                    &model.density(scene.query_points()).unwrap(),
+                    exact,
+                    rtol,
+                    0.0,
+                    &context,
+                );
+            }
+        }
+    }
+}
+
+#[test]
+fn every_kernel_and_shape_keeps_the_promise_before_and_after_a_tree_takes_over() {
+    let (scene, mut trees) = (Hard::Normal.scene(6000, 2, 1), 0);
+    for (_, kernel) in Kernel::NAMED.into_iter().filter(|(_, kernel)| kernel.is_decreasing()) {
+        for shape in [Shape::Radial, Shape::Product, Shape::Additive] {
+            let builder = OnlineKde::builder().bandwidth(0.03).kernel(kernel.clone()).shape(shape);
+            let Ok(mut model) = builder.build(2) else { continue };
+            model.insert(scene.points(), None).unwrap();
+            let (queries, context) =
+                (scene.query_points().slice(0..20), format!("{kernel}, {shape}"));
+            let exact = exact_logs(&model, queries);
+            assert_logs(&model.log_density(queries).unwrap(), &exact, 1e-6, &context);
+            model.density(scene.points().slice(0..300)).unwrap();
+            assert_logs(&model.log_density(queries).unwrap(), &exact, 1e-6, &context);
+            trees += usize::from(model.usage().0.tree > 100);
+        }
+    }
+    assert!(trees >= 25, "{trees}");
+}
+
+#[test]
+fn a_kernel_that_dips_has_densities_but_no_logs() {
+    let (data, builder) =
+        (Random::new(1).normals(50), OnlineKde::builder().kernel(Kernel::Silverman));
+    let (data, points) = (Points::trusted(&data, 1), Points::trusted(&[0.0, 4.5, 7.0], 1));
+    let mut model = builder.bandwidth(0.5).build(1).unwrap();
+    model.insert(data, None).unwrap();
+    let batch =
+        Kde::builder().kernel(Kernel::Silverman).bandwidth(0.5).rtol(0.0).fit(data).unwrap();
+    for (found, wanted) in
+        model.density(points).unwrap().into_iter().zip(batch.density(points).unwrap())
+    {
+        assert!((found / wanted - 1.0).abs() < 1e-11);
+    }
+    assert_eq!(model.log_density(points).unwrap_err().kind(), ErrorKind::Unsupported);
+}
+
+#[test]
+fn the_cheapest_summary_serves() {
+    let served = |d: usize, bandwidth: f64, rtol: f64| {
+        let scene = Hard::Normal.scene(23_000, d, 2);
+        let mut model =
+            OnlineKde::builder().bandwidth(bandwidth).rtol(rtol).window(20_000).build(d).unwrap();
+        model.insert(scene.points().slice(0..20_000), None).unwrap();
+        model.density_then_insert(scene.points().slice(20_000..23_000), None).unwrap();
+        model.usage().0
+    };
+    for (d, rtol) in [(1, 1e-8), (2, 1e-6), (3, 1e-2)] {
+        assert!(served(d, 0.3, rtol).lattice > 2980, "{d}-D: {:?}", served(d, 0.3, rtol));
+    }
+    for (d, bandwidth) in [(3, 1e-3), (4, 3.0), (5, 3.0), (5, 0.02)] {
+        assert!(served(d, bandwidth, 1e-2).tree > 2800, "{d}-D: {:?}", served(d, bandwidth, 1e-2));
+    }
+    assert!(served(5, 0.7, 1e-6).direct > 2500);
+}
+
+/// A stream that drifts, with bursts of ties, of far rows and of heavy weights.
+fn drifting(random: &mut Random, step: usize) -> ([f64; 2], f64) {
+    let centre = step as f64 * 2e-4;
+    let mut point = [centre + random.normal(), random.normal() - centre];
+    match step % 50_000 {
+        0..300 => point = [(step / 50_000) as f64 * 10.0, 0.0],
+        20_000..20_050 => point[0] += 1e7,
+        _ => {}
+    }
+    (point, if step % 70_001 == 0 { 1e25 } else { 1.0 })
+}
+
+fn follow_a_long_stream(engine: Engine, rtol: f64, ticks: usize) {
+    let mut model = OnlineKde::builder().bandwidth(0.4).rtol(rtol).engine(engine).build(2).unwrap();
+    let (mut random, mut kept, mut most_bytes) = (Random::new(3), VecDeque::new(), 0);
+    for step in 0..ticks {
+        let (point, weight) = drifting(&mut random, step);
+        if step % 4999 == 4998 {
+            let found = model.log_density(at(&point)).unwrap();
+            assert_logs(
+                &found,
+                &exact_logs(&model, at(&point)),
+                rtol,
+                &format!("{engine}, step {step}"),
+            );
+            most_bytes = model.usage().1.max(most_bytes);
+        } else if step % 8 == 7 {
+            model.density(at(&point)).unwrap();
+        }
+        model.insert(at(&point), Some(&[weight])).unwrap();
+        kept.push_back(point);
+        if let Some(oldest) = (kept.len() > 4000).then(|| kept.pop_front()).flatten() {
+            model.remove(at(&oldest)).unwrap();
+        }
+    }
+    let served = model.usage().0;
+    assert!(
+        most_bytes < 1 << 20 && served.direct < ticks as u64 / 32,
+        "{most_bytes} bytes, {served:?}"
+    );
+    kept.iter().rev().for_each(|point| model.remove(at(point)).unwrap());
+    assert!(model.is_empty() && model.usage().1 < 4000, "{} bytes", model.usage().1);
+    assert_eq!(model.density(at(&[0.0, 0.0])).unwrap_err().kind(), ErrorKind::TooFewRows);
+}
+
+#[test]
+fn ten_million_changes_leave_no_drift_and_no_history() {
+    follow_a_long_stream(Engine::Auto, 1e-3, 5_000_000);
+}
+
+#[test]
+fn nor_do_they_in_the_tree_or_at_a_tight_tolerance() {
+    follow_a_long_stream(Engine::Multipole, 1e-6, 300_000);
+    follow_a_long_stream(Engine::Nufft, 1e-8, 300_000);
+}
+
+#[test]
+fn forgetting_weighs_rows_by_age_and_drops_the_faint_ones() {
+    fn law(Seed(seed): Seed) {
+        let (mut random, factor) = (Random::new(seed), [0.99, 0.1, 1e-20, 0.97][seed as usize % 4]);
+        let engine = [Engine::Auto, Engine::Nufft, Engine::Multipole][random.below(3)];
+        let mut model =
+            OnlineKde::builder().bandwidth(0.5).forgetting(factor).engine(engine).build(1).unwrap();
+        let (rows, weights) = (random.normals(6000), random.uniforms(6000));
+        let scores =
+            model.log_density_then_insert(Points::trusted(&rows, 1), Some(&weights)).unwrap();
+        let kept = (0..).take_while(|&age| f64::powi(factor, age) >= 1e-12).count();
+        assert_eq!(model.len(), kept);
+        for row in (3000..6000).step_by(97) {
+            let aged: Vec<f64> =
+                (row - kept..row).map(|i| weights[i] * factor.powi((row - 1 - i) as i32)).collect();
+            let exact = Exact {
+                data: Points::trusted(&rows[row - kept..row], 1),
+                weights: Some(&aged),
+                kernel: model.kernel().unwrap(),
+            };
+            assert_logs(
+                &scores[row..=row],
+                &[exact.log_density(&rows[row..=row], None)],
+                1e-6,
+                &format!("seed {seed}"),
+            );
+        }
+    }
+    check_law(16, law as fn(Seed));
+}
+
+#[test]
+fn removal_takes_the_oldest_of_equal_rows_and_a_bad_batch_changes_nothing() {
+    for d in 1..=6 {
+        let rows: Vec<f64> = [5.0, 0.0, 1e300, 0.0, 1.0].iter().flat_map(|&x| vec![x; d]).collect();
+        let (rows, mut model) =
+            (Points::trusted(&rows, d), OnlineKde::builder().bandwidth(1.0).build(d).unwrap());
+        model.insert(rows, Some(&[1.0, 2.0, 3.0, 4.0, 0.0])).unwrap();
+        let missing = model.remove(Points::trusted(&rows.pick([1, 3, 1]), d)).unwrap_err();
+        assert_eq!((missing.kind(), missing.row()), (ErrorKind::NotFound, Some(2)));
+        for weights in [[1.0, -1.0], [1.0, f64::NAN], [1.0, 1e-200]] {
+            assert_eq!(model.insert(rows.slice(0..2), Some(&weights)).unwrap_err().row(), Some(1));
+        }
+        assert_eq!(model.insert(rows, Some(&[1.0])).unwrap_err().kind(), ErrorKind::Dimension);
+        assert_eq!(model.data(), rows.coordinates());
+        model.remove(at(&vec![-0.0; d])).unwrap();
+        model.remove(rows.slice(2..3)).unwrap();
+        assert_eq!(model.weights(), [1.0, 4.0, 0.0]);
+        assert_eq!(model.nearest(&vec![0.9; d], 2).unwrap(), rows.pick([4, 3]));
+        model.remove(Points::trusted(&rows.pick([3, 0]), d)).unwrap();
+        assert_eq!(
+            (model.len(), model.density(rows).unwrap_err().kind()),
+            (1, ErrorKind::TooFewRows)
+        );
+    }
+}
+
+#[test]
+fn a_rule_sees_the_same_rows_however_they_are_batched_and_a_saved_model_goes_on() {
+    let scene = Hard::Normal.scene(300, 2, 4);
+    let builder = OnlineKde::builder().bandwidth(Rule::Scott).window(40).forgetting(0.9);
+    let whole = builder.build(2).unwrap().density_then_insert(scene.points(), None).unwrap();
+    let mut model = builder.build(2).unwrap();
+    for (row, point) in scene.points().rows().enumerate() {
+        model = OnlineKde::from_bytes(&model.to_bytes().unwrap()).unwrap();
+        let found = model.density_then_insert(at(point), None).unwrap()[0];
+        assert!(if row < 100 {
+            found.is_nan() && whole[row].is_nan()
+        } else {
+            (found / whole[row] - 1.0).abs() < 2e-6
+        });
+    }
+    let batch = Kde::builder().bandwidth(Rule::Scott).fit(scene.points().slice(0..100)).unwrap();
+    assert_eq!(model.bandwidth(), batch.bandwidth());
+    assert_eq!(
+        OnlineRegression::from_bytes(&model.to_bytes().unwrap()).unwrap_err().kind(),
+        ErrorKind::Format
+    );
+}
+
+#[test]
+fn a_new_bandwidth_applies_to_the_rows_that_are_there() {
+    let scene = Hard::Clusters.scene(4000, 2, 5);
+    for engine in [Engine::Auto, Engine::Multipole] {
+        let mut model = OnlineKde::builder().bandwidth(0.5).engine(engine).build(2).unwrap();
+        model.insert(scene.points(), None).unwrap();
+        for bandwidth in [0.5.into(), [0.2, 1.0].into(), Bandwidth::from(Rule::Scott)] {
+            model.set_bandwidth(bandwidth).unwrap();
+            let found = model.log_density(scene.query_points()).unwrap();
+            assert_logs(
+                &found,
+                &exact_logs(&model, scene.query_points()),
+                1e-6,
+                &engine.to_string(),
+            );
+        }
+    }
+}
+
+#[test]
+fn a_cancelled_call_says_how_far_it_came() {
+    let control = Control::new();
+    let mut model = OnlineKde::builder().bandwidth(1.0).control(control.clone()).build(1).unwrap();
+    control.cancel();
+    let error = model.density_then_insert(at(&[1.0]), None).unwrap_err();
+    assert_eq!((error.kind(), error.row(), model.len()), (ErrorKind::Cancelled, Some(0), 0));
+}
+
+#[test]
+fn a_regression_follows_responses_that_drift_far_beyond_their_range() {
+    for (engine, d) in
+        [(Engine::Auto, 1), (Engine::Nufft, 2), (Engine::Multipole, 3), (Engine::Direct, 2)]
+    {
+        let scene = Hard::Normal.scene(12_000, d, 6);
+        let response = |(row, point): (usize, &[f64])| point[0].sin() + 1e6 * (row / 4000) as f64;
+        let responses: Vec<f64> = scene.points().rows().enumerate().map(response).collect();
+        let mut model = OnlineRegression::builder()
+            .bandwidth(0.6)
+            .window(2000)
+            .rtol(1e-4)
+            .engine(engine)
+            .build(d)
+            .unwrap();
+        let found = model.predict_then_insert(scene.points(), &responses, None).unwrap();
+        let (kernel, mut z) = (model.kernel().unwrap(), vec![0.0; d]);
+        for row in (2000..12_000).step_by(83) {
+            let (mut sum, mut weighted) = (0.0, 0.0);
+            for other in row - 2000..row {
+                kernel.offset(scene.points().row(other), scene.points().row(row), &mut z);
+                sum += kernel.at_offset(&z);
+                weighted += kernel.at_offset(&z) * (responses[other] - responses[row]);
+            }
+            let (low, high) = Points::trusted(&responses[row - 2000..row], 1).ranges()[0];
+            assert!(
+                (found[row] - responses[row] - weighted / sum).abs() <= 1e-4 * (high - low),
+                "{engine}, row {row}"
+            );
+        }
+        let served = model.usage().0;
+        assert!(
+            engine == Engine::Direct || served.lattice + served.tree > 9000,
+            "{engine}: {served:?}"
+        );
+    }
+}
+
+/// Each derivative of the density, and the sum of its terms' sizes, by central differences.
+fn exact_gradient(data: Points<'_>, kernel: &ScaledKernel, target: &[f64]) -> Vec<(f64, f64)> {
+    let (d, whitening) = (target.len(), kernel.whitening());
+    let along = |axis: usize| {
+        let terms = data.rows().map(|row| {
+            let mut z = vec![0.0; d];
+            kernel.offset(row, target, &mut z);
+            let moved = |step: f64| {
+                kernel.at_offset(
+                    &(0..d).map(|i| z[i] - step * whitening[i * d + axis]).collect::<Vec<_>>(),
+                )
+            };
+            (moved(1e-6) - moved(-1e-6)) / 2e-6 * kernel.log_peak().exp() / data.len() as f64
+        });
+        terms.fold((0.0, 0.0), |(sum, size), term| (sum + term, size + f64::abs(term)))
+    };
+    (0..d).map(along).collect()
+}
+
+#[test]
+fn the_gradient_keeps_the_promise() {
+    let engines = [
+        (Kernel::Gaussian, Engine::Nufft),
+        (Kernel::Gaussian, Engine::Multipole),
+        (Kernel::Gaussian, Engine::Auto),
+        (Kernel::Triweight, Engine::Auto),
+    ];
+    for ((kernel, engine), (hard, d)) in engines.iter().flat_map(|one| {
+        [(Hard::Normal, 3), (Hard::Ties, 1), (Hard::FarApart, 2)].map(|data| (one, data))
+    }) {
+        let scene = hard.scene(1500, d, 7);
+        let builder = Kde::builder()
+            .bandwidth(Bandwidth::Covariance(scene.tilted(0.4)))
+            .kernel(kernel.clone());
+        let model = builder.rtol(1e-4).engine(*engine).fit(scene.points()).unwrap();
+        let found = model.gradient(scene.query_points().slice(0..20)).unwrap();
+        for (target, found) in scene.query_points().rows().zip(found.chunks(d)) {
+            for (found, (wanted, size)) in
+                found.iter().zip(exact_gradient(scene.points(), model.kernel().unwrap(), target))
+            {
+                assert!(
+                    (found - wanted).abs() <= 1e-4 * size + 1e-290,
+                    "{kernel}, {engine}, {hard:?}: {found:e} for {wanted:e}"
+                );
+            }
+        }
+    }
+}
+
+#[test]
+fn a_fast_engine_certifies_nearly_every_gradient() {
+    let (scene, heard) = (Hard::Normal.scene(20_000, 2, 8), std::sync::mpsc::channel());
+    let control = Control::new().observer(move |event| {
+        if let kde_estimators::Event::Explanation(words) = event {
+            heard.0.send(words.to_owned()).unwrap();
+        }
+    });
+    Kde::builder()
+        .bandwidth(0.3)
+        .control(control)
+        .fit(scene.points())
+        .unwrap()
+        .gradient(scene.points())
+        .unwrap();
+    let refined = heard.1.try_iter().find_map(|words| {
+        words.strip_prefix("gradient: ")?.split(' ').next()?.parse::<usize>().ok()
+    });
+    assert!(refined.unwrap() < 100, "{refined:?}");
+}
+
+#[test]
+fn two_rows_have_the_modes_of_their_closed_form() {
+    let modes = |rows: &[f64]| {
+        Kde::builder().bandwidth(1.0).fit(Points::trusted(rows, 1)).unwrap().modes().unwrap()
+    };
+    // Rows at ±a have modes where x = a·tanh(a·x).
+    let wanted = (0..500).fold(1.0, |x: f64, _| 1.2 * (1.2 * x).tanh());
+    let apart = modes(&[1e6 - 1.2, 1e6 + 1.2]);
+    assert!(
+        apart.len() == 2 && apart.iter().all(|x| ((x - 1e6).abs() - wanted).abs() < 1e-5),
+        "{apart:?}"
+    );
+    let close = modes(&[-0.99, 0.99]);
+    assert!(close.len() == 1 && close[0].abs() < 1e-4, "{close:?}");
+    // The middle row lies exactly in a dip.
+    assert_eq!(modes(&[-2.0, -2.0, -2.0, -2.0, 0.0, 2.0, 2.0, 2.0, 2.0]).len(), 2);
+}
+
+#[test]
+fn the_modes_are_the_peaks_of_a_fine_grid() {
+    let scene = Hard::Clusters.scene(400, 2, 9);
+    for kernel in [Kernel::Gaussian, Kernel::Logistic, Kernel::Triweight] {
+        let builder = Kde::builder()
+            .bandwidth(Bandwidth::Covariance(scene.tilted(0.4)))
+            .kernel(kernel.clone());
+        let model = builder.rtol(0.0).fit(scene.points()).unwrap();
+        let modes = model.modes().unwrap();
+        let (modes, grid) = (Points::trusted(&modes, 2), model.grid(&[200], &[]).unwrap());
+        let (heights, surface) = (model.density(modes).unwrap(), model.density(&grid).unwrap());
+        assert!(
+            heights.is_sorted_by(|a, b| a >= b) && surface.iter().all(|&value| value <= heights[0])
+        );
+        for (mode, height) in modes.rows().zip(&heights) {
+            let around: Vec<f64> = (0..16)
+                .map(f64::from)
+                .flat_map(|turn| [mode[0] + 1e-4 * turn.cos(), mode[1] + 1e-4 * turn.sin()])
+                .collect();
+            assert!(
+                model
+                    .density(Points::trusted(&around, 2))
+                    .unwrap()
+                    .iter()
+                    .all(|near| near < height),
+                "{kernel}: {mode:?}"
+            );
+        }
+        // A node that is above all others within three steps has a mode near it.
+        let around = |node: usize| {
+            (0..49).filter_map(move |k| (node + 200 * (k / 7) + k % 7).checked_sub(603))
+        };
+        let is_peak = |&node: &usize| {
+            around(node).all(|other| {
+                other == node || surface.get(other).is_none_or(|&value| value < surface[node])
+            })
+        };
+        for peak in
+            grid.pick((0..surface.len()).filter(is_peak).collect::<Vec<_>>().into_iter()).chunks(2)
+        {
+            assert!(
+                modes.rows().any(|mode| (mode[0] - peak[0]).hypot(mode[1] - peak[1]) < 0.3),
+                "{kernel}: {peak:?}"
+            );
+        }
+    }
+}
