@@ -2,11 +2,13 @@
 
 use std::collections::VecDeque;
 
+use kde_engine::online::{Follower, Row};
 use kde_estimators::{
-    Bandwidth, Control, Engine, ErrorKind, Kde, Kernel, OnlineKde, OnlineRegression, Points, Rule,
-    ScaledKernel, Shape,
+    Bandwidth, BandwidthMatrix, Control, Domain, Engine, ErrorKind, Kde, Kernel, OnlineKde,
+    OnlineRegression, Points, Rule, ScaledKernel, Shape,
 };
-use kde_testkit::{Exact, Hard, Random, Seed, assert_densities, assert_logs, check_law};
+use kde_nufft::{OnlineLattice, OnlineLatticePlan};
+use kde_testkit::{Exact, Hard, Random, Seed, assert_densities, assert_logs, check_law, controls};
 
 fn at(point: &[f64]) -> Points<'_> {
     Points::trusted(point, point.len())
@@ -84,7 +86,8 @@ fn every_kernel_and_shape_keeps_the_promise_before_and_after_a_tree_takes_over()
             trees += usize::from(model.usage().0.tree > 100);
         }
     }
-    assert!(trees >= 25, "{trees}");
+    // For the cheapest kernels, the direct sum of so few rows is as fast.
+    assert!(trees >= 20, "{trees}");
 }
 
 #[test]
@@ -121,6 +124,102 @@ fn the_cheapest_summary_serves() {
         assert!(served(d, bandwidth, 1e-2).tree > 2800, "{d}-D: {:?}", served(d, bandwidth, 1e-2));
     }
     assert!(served(5, 0.7, 1e-6).direct > 2500);
+}
+
+#[test]
+fn the_lattices_bound_holds_after_removals_and_meets_the_need_in_the_bulk() {
+    let settings = (1..=3).flat_map(|d| [0.3, 1e-2, 1e-5, 1e-8].map(|rtol| (d, rtol)));
+    let levels: Vec<_> = controls().map(|(_, control)| control.level()).collect();
+    for (seed, (hard, (d, rtol))) in
+        settings.flat_map(|setting| Hard::ALL.map(|hard| (hard, setting))).enumerate()
+    {
+        let scene = hard.scene(150, d, seed as u64);
+        let bandwidth = BandwidthMatrix::from_covariance(&scene.tilted(0.6)).unwrap();
+        let kernel = ScaledKernel::radial(Kernel::Gaussian, bandwidth).unwrap();
+        let plan = OnlineLatticePlan::new(&kernel, rtol).unwrap();
+        let mut lattice =
+            OnlineLattice::new(plan, scene.points(), None, levels[seed % levels.len()]);
+        let weights = scene.weights.clone().unwrap_or(vec![1.0; 150]);
+        let row = |i: usize| Row {
+            serial: i as u64,
+            point: scene.points().row(i),
+            weight: weights[i],
+            response: 0.0,
+        };
+        (0..150).for_each(|i| lattice.insert(row(i)));
+        (0..50).for_each(|i| lattice.remove(row(i)));
+        let (data, total) = (scene.points().slice(50..150), weights[50..].iter().sum::<f64>());
+        let exact = Exact { data, weights: Some(&weights[50..]), kernel: &kernel };
+        for (index, target) in data.rows().chain(scene.query_points().rows()).enumerate() {
+            let wanted = (exact.log_density(target, None) - kernel.log_peak()).exp() * total;
+            let (reading, _) = lattice.read(target, total);
+            let context = format!(
+                "{hard:?}, {d}-D, rtol {rtol:e}, target {index}: {reading:?}, not {wanted:e}"
+            );
+            assert!((reading.sum - wanted).abs() <= reading.bound, "{context}");
+            let must_meet = index < 100 && matches!(hard, Hard::Normal | Hard::Ties | Hard::Offset);
+            assert!(!must_meet || reading.bound <= rtol * wanted, "{context}");
+        }
+        (50..150).for_each(|i| lattice.remove(row(i)));
+        assert_eq!(lattice.bytes(), 0);
+    }
+}
+
+#[test]
+fn bounds_periods_and_log_axes_agree_with_a_fitted_model() {
+    let mut random = Random::new(1);
+    let mut draw = |count: usize| -> Vec<f64> {
+        (0..count).flat_map(|_| [random.uniform().powi(2), random.normal().exp()]).collect()
+    };
+    let (rows, mut queries) = (draw(2500), draw(20));
+    queries.extend([0.0, 1.0, 1.0, 1e6, 1.5, 1.0, 0.5, -1.0]);
+    let (rows, queries) = (Points::trusted(&rows, 2), Points::trusted(&queries, 2));
+    let domains = [
+        Domain::new().bounds(0, 0.0, 1.0).log_axis(1),
+        Domain::new().periodic(0, -0.5, 0.5).bounds(1, 0.0, f64::INFINITY),
+    ];
+    let kernels = [
+        (Kernel::Gaussian, Engine::Nufft),
+        (Kernel::Logistic, Engine::Multipole),
+        (Kernel::Biweight, Engine::Auto),
+    ];
+    for (domain, (kernel, engine)) in
+        domains.iter().flat_map(|domain| kernels.iter().map(move |kernel| (domain, kernel)))
+    {
+        let bandwidth = Bandwidth::Covariance(vec![0.04, 0.02, 0.02, 0.09]);
+        let builder = OnlineKde::builder()
+            .bandwidth(bandwidth.clone())
+            .kernel(kernel.clone())
+            .engine(*engine);
+        let mut model = builder.domain(domain.clone()).rtol(1e-5).build(2).unwrap();
+        model.insert(rows, None).unwrap();
+        model.remove(rows.slice(2000..2500)).unwrap();
+        let mut model = OnlineKde::from_bytes(&model.to_bytes().unwrap()).unwrap();
+        let builder =
+            Kde::builder().bandwidth(bandwidth).kernel(kernel.clone()).domain(domain.clone());
+        // So far out on the open axis, a query would have a million images along the other.
+        let queries = queries.pick((0..24).filter(|&row| row != 21 || domain.is_log_axis(1)));
+        let queries = Points::trusted(&queries, 2);
+        let exact =
+            builder.rtol(0.0).fit(rows.slice(0..2000)).unwrap().log_density(queries).unwrap();
+        assert_logs(
+            &model.log_density(queries).unwrap(),
+            &exact,
+            1e-5,
+            &format!("{kernel}, {domain:?}"),
+        );
+        assert_eq!(
+            model.insert(at(&[0.5, -1.0]), None).unwrap_err().kind(),
+            ErrorKind::OutsideDomain
+        );
+    }
+    let mut hours = OnlineRegression::builder()
+        .bandwidth(1.0)
+        .domain(Domain::new().periodic(0, 0.0, 24.0))
+        .build(1)
+        .unwrap();
+    hours.insert(Points::trusted(&[23.0, 25.0], 1), &[10.0, 20.0], None).unwrap();
+    assert!((hours.predict(at(&[0.0])).unwrap()[0] - 15.0).abs() < 1e-5);
 }
 
 /// A stream that drifts, with bursts of ties, of far rows and of heavy weights.

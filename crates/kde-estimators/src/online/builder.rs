@@ -11,6 +11,7 @@ use kde_multipole::{Ageing, Window};
 use super::learning::Recipe;
 use super::live::Live;
 use super::{OnlineKde, OnlineRegression};
+use crate::Domain;
 
 /// A bandwidth matrix of more axes would not fit in memory.
 const MOST_DIMENSIONS: usize = 10_000;
@@ -20,7 +21,10 @@ const MOST_DIMENSIONS: usize = 10_000;
 #[must_use]
 pub struct OnlineBuilder<Model> {
     bandwidth: Bandwidth,
-    recipe: Recipe,
+    adjust: f64,
+    kernel: Kernel,
+    shape: Shape,
+    domain: Domain,
     warmup: usize,
     window: Option<usize>,
     forgetting: Option<f64>,
@@ -35,7 +39,10 @@ impl<Model> Default for OnlineBuilder<Model> {
     fn default() -> Self {
         Self {
             bandwidth: Bandwidth::default(),
-            recipe: Recipe { kernel: Kernel::default(), shape: Shape::default(), adjust: 1.0 },
+            adjust: 1.0,
+            kernel: Kernel::default(),
+            shape: Shape::default(),
+            domain: Domain::new(),
             warmup: 100,
             window: None,
             forgetting: None,
@@ -56,21 +63,23 @@ impl<Model> OnlineBuilder<Model> {
     }
 
     /// Multiplies the bandwidth.
-    pub fn adjust(mut self, factor: f64) -> Self {
-        self.recipe.adjust = factor;
-        self
+    pub fn adjust(self, factor: f64) -> Self {
+        Self { adjust: factor, ..self }
     }
 
     /// The kernel's profile.
-    pub fn kernel(mut self, kernel: Kernel) -> Self {
-        self.recipe.kernel = kernel;
-        self
+    pub fn kernel(self, kernel: Kernel) -> Self {
+        Self { kernel, ..self }
     }
 
     /// How the axes combine.
-    pub fn shape(mut self, shape: Shape) -> Self {
-        self.recipe.shape = shape;
-        self
+    pub fn shape(self, shape: Shape) -> Self {
+        Self { shape, ..self }
+    }
+
+    /// Bounds, periods and log axes. The sphere is refused.
+    pub fn domain(self, domain: Domain) -> Self {
+        Self { domain, ..self }
     }
 
     /// The number of rows that a rule waits for: 100 by default. If `insert` brings more in one
@@ -114,17 +123,12 @@ impl<Model> OnlineBuilder<Model> {
         }
         let window =
             Window::new(dimensions, has_responses, Ageing::new(self.window, self.forgetting)?);
-        let (kernel, warmup) = self.recipe.start(&self.bandwidth, self.warmup, dimensions)?;
+        let space = self.domain.checked(dimensions)?;
+        let recipe =
+            Recipe { kernel: self.kernel.clone(), shape: self.shape, adjust: self.adjust, space };
+        let (kernel, warmup) = recipe.start(&self.bandwidth, self.warmup, dimensions)?;
         let tolerance = Tolerance::new(self.rtol, self.atol)?;
-        Live::new(
-            window,
-            self.recipe.clone(),
-            &kernel,
-            warmup,
-            tolerance,
-            self.engine,
-            self.control.clone(),
-        )
+        Live::new(window, recipe, &kernel, warmup, tolerance, self.engine, self.control.clone())
     }
 }
 

@@ -4,7 +4,8 @@ use kde_core::{Points, Result, Tolerance};
 use kde_engine::Scale;
 
 use super::OnlineBuilder;
-use super::live::{Arrivals, Live, Value, shared_methods};
+use super::live::{Arrivals, Live, Value};
+use super::shared::shared_methods;
 
 /// A density estimate whose rows come and go. Every value keeps its [`Tolerance`] for the rows that
 /// are there, however many have been there before.

@@ -5,13 +5,15 @@ use kde_core::{Control, Error, ErrorKind, Points, Result};
 use kde_kernels::{BandwidthMatrix, Kernel, Metric, ScaledKernel, Shape};
 
 use crate::Kde;
+use crate::domain::Space;
 
-/// All that makes a kernel, but for the bandwidth.
+/// All that makes a kernel, but for the bandwidth, and where it acts.
 #[derive(Debug, Clone)]
 pub(super) struct Recipe {
     pub kernel: Kernel,
     pub shape: Shape,
     pub adjust: f64,
+    pub space: Space,
 }
 
 /// The first rows, kept for a rule. They are apart from the window, which may be shorter.
@@ -65,7 +67,11 @@ impl Recipe {
         weights: &[f64],
         control: &Control,
     ) -> Result<ScaledKernel> {
-        let builder = Kde::builder().bandwidth(rule).kernel(self.kernel.clone()).shape(self.shape);
+        let builder = Kde::builder()
+            .bandwidth(rule)
+            .kernel(self.kernel.clone())
+            .shape(self.shape)
+            .domain((&self.space).into());
         builder
             .adjust(self.adjust)
             .weights(weights)

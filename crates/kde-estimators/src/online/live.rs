@@ -1,11 +1,15 @@
 //! What the on-line density and the on-line regression share.
 
+use std::borrow::Cow;
+
 use kde_bandwidth::Bandwidth;
 use kde_core::{Control, Error, Points, Result, Tolerance};
+use kde_engine::online::Need;
 use kde_engine::{Engine, Scale};
 use kde_kernels::ScaledKernel;
 use kde_multipole::Window;
 
+use super::images::Images;
 use super::learning::{Recipe, Warmup};
 use super::summaries::{Goal, Summaries};
 
@@ -26,7 +30,10 @@ pub(super) struct Arrivals<'a> {
 
 #[derive(Debug, Clone)]
 pub(super) struct Live {
+    /// Its rows are in the coordinates in which the kernel acts.
     pub window: Window,
+    is_open: bool,
+    images: Option<Images>,
     /// During the warmup they have a stand-in for the kernel, and only the direct sum.
     pub summaries: Summaries,
     pub recipe: Recipe,
@@ -45,6 +52,11 @@ impl Live {
         engine: Engine,
         control: Control,
     ) -> Result<Self> {
+        if recipe.space.is_sphere() {
+            return Err(Error::unsupported(
+                "an on-line model cannot live on the sphere; use a period for the longitude",
+            ));
+        }
         if window.has_responses() {
             expect_positive(kernel, "a regression cannot use")?;
         }
@@ -53,7 +65,8 @@ impl Live {
             summaries = Summaries::new(&window, kernel, tolerance, Engine::Direct, &control)?;
         }
         summaries.review(&mut window);
-        Ok(Self { window, summaries, recipe, warmup, engine, control })
+        let (is_open, images) = (recipe.space.is_open(), Images::new(recipe.space.edges(), kernel));
+        Ok(Self { window, is_open, images, summaries, recipe, warmup, engine, control })
     }
 
     pub fn kernel(&self) -> Result<&ScaledKernel> {
@@ -72,7 +85,8 @@ impl Live {
             Ok(matrix) => self.recipe.with(&matrix)?,
             Err(rule) => {
                 let rows = self.window.contents();
-                let points = Points::trusted(&rows.coordinates, self.window.dimensions());
+                let coordinates = self.in_users_coordinates(rows.coordinates);
+                let points = Points::trusted(&coordinates, self.window.dimensions());
                 self.recipe.learn(rule, points, &rows.weights, &self.control)?
             }
         };
@@ -80,15 +94,19 @@ impl Live {
     }
 
     pub fn insert(&mut self, rows: Arrivals<'_>) -> Result<()> {
+        let placed = self.placed_rows(rows.points)?;
         self.window.admit(rows.points, rows.weights, rows.responses)?;
         self.warm_up(rows, rows.points.len())?;
-        (0..rows.points.len()).for_each(|row| self.push(rows, row));
+        for (row, point) in placed.chunks_exact(self.window.dimensions()).enumerate() {
+            self.push(rows, row, point);
+        }
         self.summaries.review(&mut self.window);
         Ok(())
     }
 
     pub fn remove(&mut self, points: Points<'_>) -> Result<()> {
-        self.window.remove(points, &mut self.summaries)?;
+        let placed = self.placed_rows(points)?;
+        self.window.remove(Points::trusted(&placed, points.dimensions()), &mut self.summaries)?;
         self.summaries.review(&mut self.window);
         Ok(())
     }
@@ -99,33 +117,78 @@ impl Live {
         self.kernel()?;
         self.window.expect_rows()?;
         let mut values = Vec::with_capacity(points.len());
-        for point in points.rows() {
+        for point in self.placed(points).chunks_exact(points.dimensions()) {
             self.control.check()?;
-            values.push(self.value_at(point, value));
+            values.push(self.value_at(point, value)?);
         }
-        Ok(values)
+        Ok(self.in_users_units(points, values, value))
     }
 
     /// Each row's value under the rows before it, or NaN where there is none.
     pub fn evaluate_then_insert(&mut self, rows: Arrivals<'_>, value: Value) -> Result<Vec<f64>> {
         self.expect_value(value)?;
+        let placed = self.placed_rows(rows.points)?;
         self.window.admit(rows.points, rows.weights, rows.responses)?;
         let unanswered = self.warmup.as_ref().map_or(0, Warmup::missing).min(rows.points.len());
         self.warm_up(rows, unanswered)?;
         let mut values = Vec::with_capacity(rows.points.len());
-        for (row, point) in rows.points.rows().enumerate() {
+        for (row, point) in placed.chunks_exact(self.window.dimensions()).enumerate() {
             self.control.check().map_err(|error| error.at_row(row))?;
             let has_value = row >= unanswered && self.window.total_weight() > 0.0;
-            values.push(if has_value { self.value_at(point, value) } else { f64::NAN });
-            self.push(rows, row);
+            let found = if has_value { self.value_at(point, value) } else { Ok(f64::NAN) };
+            values.push(found.map_err(|error| error.at_row(row))?);
+            self.push(rows, row, point);
             self.summaries.review(&mut self.window);
         }
-        Ok(values)
+        Ok(self.in_users_units(rows.points, values, value))
     }
 
     pub fn nearest(&mut self, point: &[f64], count: usize) -> Result<Vec<f64>> {
-        Points::new(point, point.len())?.expect_dimensions(self.window.dimensions())?;
-        Ok(self.window.nearest(point, count))
+        let point = Points::new(point, point.len())?.expect_dimensions(self.window.dimensions())?;
+        let placed = self.placed(point);
+        let rows = self.window.nearest(&placed, count);
+        Ok(self.in_users_coordinates(rows))
+    }
+
+    pub fn in_users_coordinates(&self, mut rows: Vec<f64>) -> Vec<f64> {
+        let axes = (0..self.window.dimensions()).cycle();
+        rows.iter_mut().zip(axes).for_each(|(x, axis)| *x = self.recipe.space.to_user(axis, *x));
+        rows
+    }
+
+    #[inline]
+    fn placed<'a>(&self, points: Points<'a>) -> Cow<'a, [f64]> {
+        if self.is_open { points.coordinates().into() } else { self.recipe.space.place_all(points) }
+    }
+
+    /// As [`Self::placed`], for rows, which must lie in the domain.
+    #[inline]
+    fn placed_rows<'a>(&self, points: Points<'a>) -> Result<Cow<'a, [f64]>> {
+        points.expect_dimensions(self.window.dimensions())?;
+        if !self.is_open {
+            self.recipe.space.check_rows(points, None)?;
+        }
+        Ok(self.placed(points))
+    }
+
+    /// Outside the domain a density is 0, and a mean does not exist.
+    #[inline]
+    fn in_users_units(&self, points: Points<'_>, mut values: Vec<f64>, value: Value) -> Vec<f64> {
+        let space = &self.recipe.space;
+        match value {
+            _ if self.is_open => {}
+            Value::Density(scale) => space.rescale(points, &mut values, scale),
+            Value::Mean => {
+                let is_outside =
+                    |point: &[f64]| (0..).zip(point).any(|(axis, &x)| !space.contains(axis, x));
+                points
+                    .rows()
+                    .zip(&mut values)
+                    .filter(|(point, _)| is_outside(point))
+                    .for_each(|(_, mean)| *mean = f64::NAN);
+            }
+        }
+        values
     }
 
     fn expect_value(&self, value: Value) -> Result<()> {
@@ -138,23 +201,31 @@ impl Live {
     }
 
     #[inline]
-    fn value_at(&mut self, point: &[f64], value: Value) -> f64 {
+    fn value_at(&mut self, placed: &[f64], value: Value) -> Result<f64> {
         let (window, summaries) = (&mut self.window, &mut self.summaries);
-        let Value::Density(scale) = value else {
-            let goal = Goal::Mean(summaries.reader.tolerance().rtol());
-            let (reading, centre) = summaries.read(window, point, goal);
-            return centre + reading.weighted / reading.sum;
+        let mut need = match value {
+            Value::Density(scale) => summaries.reader.need(window, scale),
+            Value::Mean => Need { rtol: summaries.reader.tolerance().rtol(), atol: 0.0 },
         };
-        let goal = Goal::Sum(summaries.reader.need(window, scale));
-        let (reading, _) = summaries.read(window, point, goal);
-        summaries.reader.finish(window, reading, scale)
+        if need.atol > 0.0 && !self.is_open {
+            need.atol = (need.atol * self.recipe.space.log_stretch(placed).exp()).min(f64::MAX);
+        }
+        let goal = Goal { need, is_mean: value == Value::Mean };
+        let (reading, centre) = match &mut self.images {
+            Some(images) => images.read(summaries, window, placed, goal)?,
+            None => summaries.read(window, placed, goal),
+        };
+        Ok(match value {
+            Value::Density(scale) => summaries.reader.finish(window, reading, scale),
+            Value::Mean => centre + reading.weighted / reading.sum,
+        })
     }
 
     #[inline]
-    fn push(&mut self, rows: Arrivals<'_>, row: usize) {
+    fn push(&mut self, rows: Arrivals<'_>, row: usize, placed: &[f64]) {
         let weight = rows.weights.map_or(1.0, |weights| weights[row]);
         let response = rows.responses.map_or(0.0, |responses| responses[row]);
-        self.window.push(rows.points.row(row), weight, response, &mut self.summaries);
+        self.window.push(placed, weight, response, &mut self.summaries);
     }
 
     /// Shows the first `count` rows to the rule. If the rule fails, nothing has changed.
@@ -177,6 +248,7 @@ impl Live {
             Summaries::new(&self.window, kernel, self.tolerance(), self.engine, &self.control)?;
         summaries.inherit(&mut self.summaries);
         (self.summaries, self.warmup) = (summaries, None);
+        self.images = Images::new(self.recipe.space.edges(), kernel);
         self.summaries.review(&mut self.window);
         Ok(())
     }
@@ -191,99 +263,3 @@ fn expect_positive(kernel: &ScaledKernel, subject: &str) -> Result<()> {
         ))),
     }
 }
-
-/// The methods that both models have.
-macro_rules! shared_methods {
-    () => {
-        /// Removes, for each point, the oldest row with those coordinates. If one is not there, it
-        /// fails and changes nothing.
-        pub fn remove(&mut self, points: Points<'_>) -> Result<()> {
-            self.0.remove(points)
-        }
-
-        /// The number of rows that it keeps.
-        pub fn len(&self) -> usize {
-            self.0.window.len()
-        }
-
-        /// Whether it keeps no rows.
-        pub fn is_empty(&self) -> bool {
-            self.0.window.is_empty()
-        }
-
-        /// The number of axes.
-        pub fn dimensions(&self) -> usize {
-            self.0.window.dimensions()
-        }
-
-        /// The kernel, with its shape and bandwidth. Fails while a rule waits for rows.
-        pub fn kernel(&self) -> Result<&kde_kernels::ScaledKernel> {
-            self.0.kernel()
-        }
-
-        /// The kernel's standard deviation along each axis. Fails while a rule waits for rows.
-        pub fn bandwidth(&self) -> Result<&[f64]> {
-            Ok(self.kernel()?.bandwidth().deviations())
-        }
-
-        /// Changes the bandwidth, and keeps the rows. A rule is applied to the rows that are there.
-        /// The builder's `adjust` multiplies this one too.
-        pub fn set_bandwidth(
-            &mut self,
-            bandwidth: impl Into<kde_bandwidth::Bandwidth>,
-        ) -> Result<()> {
-            self.0.set_bandwidth(&bandwidth.into())
-        }
-
-        /// Changes the control of later calls.
-        pub fn set_control(&mut self, control: kde_core::Control) {
-            self.0.summaries.control = control.clone();
-            self.0.control = control;
-        }
-
-        /// A copy of the rows that it keeps, oldest first, row after row.
-        pub fn data(&self) -> Vec<f64> {
-            self.0.window.contents().coordinates
-        }
-
-        /// The weight of each of those rows, after forgetting.
-        pub fn weights(&self) -> Vec<f64> {
-            let contents = self.0.window.contents();
-            contents.weights.iter().map(|weight| weight * contents.unit).collect()
-        }
-
-        /// The `count` rows nearest to `point` in the data's units, nearest first, row after row.
-        pub fn nearest(&mut self, point: &[f64], count: usize) -> Result<Vec<f64>> {
-            self.0.nearest(point, count)
-        }
-
-        /// The bytes of a model file, which every later release opens.
-        pub fn to_bytes(&self) -> Result<Vec<u8>> {
-            self.0.to_bytes()
-        }
-
-        /// Opens what [`to_bytes`](Self::to_bytes) wrote. The stream goes on where it was, with the
-        /// same rows and the same promise, though its values may differ within that.
-        pub fn from_bytes(bytes: &[u8]) -> Result<Self> {
-            super::live::Live::from_bytes(bytes, Self::HAS_RESPONSES).map(Self)
-        }
-
-        /// Writes a model file. The path holds either the whole model or what it held before.
-        pub fn save(&self, path: impl AsRef<std::path::Path>) -> Result<()> {
-            crate::store::write_file(path.as_ref(), &self.to_bytes()?)
-        }
-
-        /// Opens a model file.
-        pub fn load(path: impl AsRef<std::path::Path>) -> Result<Self> {
-            Self::from_bytes(&crate::store::read_file(path.as_ref())?)
-        }
-
-        /// Where its readings have come from, and the memory of its rows and summaries.
-        #[doc(hidden)]
-        pub fn usage(&self) -> (super::Served, usize) {
-            (self.0.summaries.served, self.0.window.bytes() + self.0.summaries.bytes())
-        }
-    };
-}
-
-pub(super) use shared_methods;

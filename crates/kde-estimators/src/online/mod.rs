@@ -7,10 +7,12 @@
 mod account;
 mod builder;
 mod density;
+mod images;
 mod learning;
 mod live;
 mod regression;
 mod saved;
+mod shared;
 mod summaries;
 
 pub use builder::OnlineBuilder;

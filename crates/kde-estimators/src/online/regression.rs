@@ -3,7 +3,8 @@
 use kde_core::{Points, Result};
 
 use super::OnlineBuilder;
-use super::live::{Arrivals, Live, Value, shared_methods};
+use super::live::{Arrivals, Live, Value};
+use super::shared::shared_methods;
 
 /// A Nadaraya–Watson regression whose rows come and go: the mean response, weighted by the kernel.
 ///

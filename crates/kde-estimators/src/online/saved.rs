@@ -6,10 +6,11 @@ use serde::{Deserialize, Serialize};
 
 use super::learning::{Recipe, Warmup};
 use super::live::Live;
-use crate::store::{self, Section, StoredKernel, StoredTolerance, damaged};
+use crate::store::{self, Section, StoredKernel, StoredSpace, StoredTolerance, damaged};
 
 #[derive(Serialize, Deserialize)]
 struct Header {
+    domain: StoredSpace,
     tolerance: StoredTolerance,
     /// During the warmup, a stand-in.
     kernel: StoredKernel,
@@ -33,6 +34,7 @@ impl Live {
         let (rows, ageing, warmup) =
             (self.window.contents(), self.window.ageing(), self.warmup.as_ref());
         let header = Header {
+            domain: StoredSpace::new(&self.recipe.space),
             tolerance: StoredTolerance::new(self.tolerance()),
             kernel: StoredKernel::new(self.summaries.reader.kernel())?,
             shape: self.recipe.shape.to_string(),
@@ -74,8 +76,13 @@ impl Live {
             warmup =
                 Some(Warmup { rule: rule.parse().map_err(damaged)?, wanted, coordinates, weights });
         }
+        let space = header.domain.restore()?;
+        if space.dimensions() != kernel.dimensions() {
+            return Err(damaged("its parts differ in dimension"));
+        }
         let shape = header.shape.parse().map_err(damaged)?;
-        let recipe = Recipe { kernel: kernel.kernel().clone(), shape, adjust: header.adjust };
+        let recipe =
+            Recipe { kernel: kernel.kernel().clone(), shape, adjust: header.adjust, space };
         let (tolerance, engine) =
             (header.tolerance.restore()?, header.engine.parse().map_err(damaged)?);
         Self::new(window, recipe, &kernel, warmup, tolerance, engine, Control::new())

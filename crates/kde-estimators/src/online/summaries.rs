@@ -8,6 +8,7 @@ use kde_multipole::{Reader, Tree, Window};
 use kde_nufft::{OnlineLattice, OnlineLatticePlan};
 
 use super::account::Account;
+use super::images::OWN_SHARE;
 
 /// The tree's nanoseconds for a query, for a change, and for each row when it is built.
 const TREE_QUERY: f64 = 1000.0;
@@ -28,20 +29,18 @@ pub struct Served {
 
 /// What a reading is for.
 #[derive(Debug, Clone, Copy)]
-pub(super) enum Goal {
-    Sum(Need),
-    /// The mean response, to this share of the responses' range.
-    Mean(f64),
+pub(super) struct Goal {
+    pub need: Need,
+    /// Whether it is for the mean response, whose error is measured by the responses' range.
+    pub is_mean: bool,
 }
 
 impl Goal {
     /// `None` if a summary with this centring cannot serve.
     #[inline]
     fn need(self, window: &mut Window, centring: Centring) -> Option<Need> {
-        match self {
-            Self::Sum(need) => Some(need),
-            Self::Mean(rtol) => window.need_of_mean(rtol, centring),
-        }
+        let share = if self.is_mean { window.need_of_mean(1.0, centring)?.rtol } else { 1.0 };
+        Some(Need { rtol: share * self.need.rtol, atol: share * self.need.atol })
     }
 }
 
@@ -81,7 +80,7 @@ impl Summaries {
     ) -> Result<Self> {
         let (share, channels) =
             if window.has_responses() { (Window::TIGHTEST_SHARE, 1.6) } else { (1.0, 1.0) };
-        let plan = OnlineLatticePlan::new(kernel, share * tolerance.rtol());
+        let plan = OnlineLatticePlan::new(kernel, share * OWN_SHARE * tolerance.rtol());
         let refusal = match engine {
             Engine::Auto | Engine::Direct => None,
             Engine::Nufft => plan.is_none().then_some("on-line it serves the Gaussian in up to three dimensions, to an rtol of about 1e-9"),

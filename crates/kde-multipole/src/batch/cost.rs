@@ -41,11 +41,13 @@ pub fn pass(series: &Series, request: &Request<'_>, survey: &Survey<'_>, pair: f
     let near = survey.neighbours(reach + radius).max(50.0 * 2f64.powi(d as i32)).min(sources);
     let in_node = survey.neighbours(radius).max(1.0);
     let translated = match order <= series.operators.highest_local_order {
-        true => m2l(series, order, outputs) * 2f64.powi(d as i32) * sources / (in_node * targets),
+        true => m2l(series, order, outputs) * 6f64.powi(d as i32) * sources / (in_node * targets),
         false => f64::INFINITY,
     };
     let per_node = m2p(series, order, outputs).min(translated);
-    let each = (1.6 * near * pair).min(4.0 * near / in_node * per_node);
+    // Most nodes lie where the sources are thin, and a kernel that reaches all sources meets them.
+    let nodes = 2.0 * near / in_node * (1.0 + 5f64.powi(d as i32 - 1) * near / sources);
+    let each = (1.6 * near * pair).min(nodes * per_node);
     let moments = (0.7 * series.operators.count(order) as f64).min(each * targets / sources);
     let tree = |count: f64| 22.0 * count * (count / 32.0).log2().max(1.0);
     let own_tree =

@@ -18,6 +18,8 @@ pub(super) struct Cell {
     pub count: usize,
     /// The weight that has left its extent.
     pub lost: f64,
+    /// The nanoseconds that longer moments would have saved.
+    pub missed: f64,
     first_count: usize,
     changes: usize,
 }
@@ -64,7 +66,16 @@ impl Cell {
         let (extent, count) =
             (Extent::of(&shared.space, shared.highest_order(), rows), table.len());
         let (body, expansion) = (Body::Leaf { table, can_split: true }, Expansion::default());
-        Self { extent, expansion, body, count, lost: 0.0, first_count: count, changes: 0 }
+        Self {
+            extent,
+            expansion,
+            body,
+            count,
+            lost: 0.0,
+            missed: 0.0,
+            first_count: count,
+            changes: 0,
+        }
     }
 
     /// Adds a row to the cell in `slot`, which is made if there is none, or takes one from it.

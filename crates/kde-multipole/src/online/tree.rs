@@ -52,6 +52,8 @@ pub(super) struct Shared {
     pub updates: Updates,
     /// Whether the moments have the Gaussian of each row's offset folded in.
     pub is_damped: bool,
+    /// Whether a cell waits for moments until they would have paid for themselves.
+    pub is_cautious: bool,
     /// 1 with responses, and else 0.
     pub channels: usize,
     /// A split aims at children of at least this many rows, so that a visit is a small part of
@@ -136,6 +138,7 @@ impl Tree {
             series: None,
             updates,
             is_damped: false,
+            is_cautious: false,
             channels: window.has_responses().into(),
             smallest_child: 0,
             views: Vec::new(),
@@ -151,11 +154,11 @@ impl Tree {
         Self { root: (table.len() > 0).then(|| Cell::new(table, &shared)), centring, shared }
     }
 
-    /// An eager tree that gives only sums. For the Gaussian its series are shorter, at the price of
-    /// moments that depend on the bandwidth.
+    /// An eager tree that gives only sums, and is never much slower than the direct sum. For the
+    /// Gaussian its series are shorter, at the price of moments that depend on the bandwidth.
     pub fn for_sums(window: &mut Window, kernel: &ScaledKernel, control: &Control) -> Self {
         let mut tree = Self::new(window, kernel, Updates::Eager, control);
-        tree.shared.is_damped = kernel.is_gaussian();
+        (tree.shared.is_damped, tree.shared.is_cautious) = (kernel.is_gaussian(), true);
         tree
     }
 

@@ -4,6 +4,7 @@ use kde_engine::online::{Need, Reading};
 
 use super::cell::{Body, Cell};
 use super::probes::Probe;
+use super::table::Table;
 use super::tree::Shared;
 use crate::space::{Vector, norm, squared_norm};
 
@@ -11,6 +12,9 @@ use crate::space::{Vector, norm, squared_norm};
 /// just before it is.
 const ROOT_PATIENCE: usize = 2;
 const PATIENCE: usize = 3;
+
+/// How many times its price a cautious cell has missed when it gets moments.
+const PAYBACK: f64 = 2.5;
 
 /// A cell, seen from a query.
 #[derive(Debug, Clone, Copy)]
@@ -87,9 +91,7 @@ impl Walk<'_> {
         cell.split_if_large(self.shared);
         match &mut cell.body {
             Body::Leaf { table, .. } => {
-                self.probe.add_rows(table, self.shared);
-                self.shared.work.pairs += table.len() as u64;
-                self.shared.spent += 30.0 + table.span().len() as f64 * self.shared.pair_cost;
+                self.add_rows(table);
                 self.settle(weight, 0.0);
             }
             Body::Split { children, .. } => {
@@ -103,6 +105,12 @@ impl Walk<'_> {
                 self.shared.views.truncate(views.start);
             }
         }
+    }
+
+    fn add_rows(&mut self, table: &Table) {
+        self.probe.add_rows(table, self.shared);
+        self.shared.work.pairs += table.len() as u64;
+        self.shared.spent += 30.0 + table.span().len() as f64 * self.shared.pair_cost;
     }
 
     fn settle(&mut self, weight: f64, error: f64) {
@@ -123,13 +131,25 @@ impl Walk<'_> {
                 truncation + weight * series.rounding(&coefficients[..order], reach, additions);
             (error <= allowance).then_some(error)
         };
-        if cost > 30.0 + cell.count as f64 * self.shared.pair_cost {
+        let saving = 30.0 + cell.count as f64 * self.shared.pair_cost - cost;
+        if saving < 0.0 {
             return None;
         }
         if cell.expansion.order < order {
             error(cell.extent.radius, cell.count)?;
             // One to spare, since the next query may want it.
-            cell.expand((order + 1).min(highest), self.shared);
+            let spare = (order + 1).min(highest);
+            let price = cell.count as f64 * (10.0 + 0.7 * series.operators.count(spare) as f64);
+            cell.missed += saving;
+            if self.shared.is_cautious && cell.missed < PAYBACK * price {
+                // Its children must not pay for moments that it is about to replace.
+                let mut leaves = Vec::new();
+                cell.gather_leaves(&mut leaves);
+                leaves.into_iter().for_each(|table| self.add_rows(table));
+                return Some(0.0);
+            }
+            cell.missed = 0.0;
+            cell.expand(spare, self.shared);
         }
         cell.expand(order, self.shared);
         let error = error(cell.expansion.reach, cell.expansion.additions)?;

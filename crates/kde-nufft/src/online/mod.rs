@@ -14,7 +14,7 @@ use rustc_hash::FxHashMap;
 
 #[doc(hidden)]
 pub use plan::OnlineLatticePlan;
-use stencil::{Line, SIDE, Stencil};
+use stencil::{Key, Line, SIDE, Stencil};
 
 /// The nodes of one cube of the lattice. It exists only while some row touches it.
 #[derive(Debug, Clone)]
@@ -34,7 +34,7 @@ struct Tile {
 pub struct OnlineLattice {
     plan: OnlineLatticePlan,
     origin: Vec<f64>,
-    tiles: FxHashMap<[i32; 3], Tile>,
+    tiles: FxHashMap<Key, Tile>,
     /// 2 with responses, and else 1.
     channels: usize,
     centring: Centring,
@@ -114,7 +114,7 @@ impl OnlineLattice {
     }
 
     fn tile_bytes(&self) -> usize {
-        self.channels * self.plan.lines() * size_of::<Line>() + 2 * size_of::<([i32; 3], Tile)>()
+        self.channels * self.plan.lines() * size_of::<Line>() + 2 * size_of::<(Key, Tile)>()
     }
 
     fn change(&mut self, row: Row<'_>, comes: bool) {
@@ -148,13 +148,13 @@ impl OnlineLattice {
 }
 
 #[cold]
-fn add_tile(tiles: &mut FxHashMap<[i32; 3], Tile>, key: [i32; 3], lines: usize) -> &mut Tile {
+fn add_tile(tiles: &mut FxHashMap<Key, Tile>, key: Key, lines: usize) -> &mut Tile {
     let lines = vec![Line([0.0; SIDE]); lines].into();
     tiles.entry(key).or_insert(Tile { lines, rows: 0, mass: 0.0, churn: 0.0 })
 }
 
 #[cold]
-fn drop_tile(tiles: &mut FxHashMap<[i32; 3], Tile>, key: [i32; 3]) {
+fn drop_tile(tiles: &mut FxHashMap<Key, Tile>, key: Key) {
     tiles.remove(&key);
     if tiles.capacity() > 8 * tiles.len() + 64 {
         tiles.shrink_to(2 * tiles.len());
@@ -176,54 +176,6 @@ impl Follower for OnlineLattice {
             tile.churn += 2.0 * tile.mass.abs();
             let nodes = tile.lines.iter_mut().flat_map(|line| &mut line.0);
             nodes.chain([&mut tile.mass, &mut tile.churn]).for_each(|value| *value *= factor);
-        }
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use kde_kernels::{BandwidthMatrix, Kernel, ScaledKernel};
-    use kde_testkit::{Exact, Hard, controls};
-
-    use super::*;
-
-    #[test]
-    fn the_bound_holds_after_removals_and_meets_the_need_in_the_bulk() {
-        let settings = (1..=3).flat_map(|d| [0.3, 1e-2, 1e-5, 1e-8].map(|rtol| (d, rtol)));
-        let levels: Vec<Level> = controls().map(|(_, control)| control.level()).collect();
-        for (seed, (hard, (d, rtol))) in
-            settings.flat_map(|setting| Hard::ALL.map(|hard| (hard, setting))).enumerate()
-        {
-            let scene = hard.scene(150, d, seed as u64);
-            let bandwidth = BandwidthMatrix::from_covariance(&scene.tilted(0.6)).unwrap();
-            let kernel = ScaledKernel::radial(Kernel::Gaussian, bandwidth).unwrap();
-            let plan = OnlineLatticePlan::new(&kernel, rtol).unwrap();
-            let mut lattice =
-                OnlineLattice::new(plan, scene.points(), None, levels[seed % levels.len()]);
-            let weights = scene.weights.clone().unwrap_or(vec![1.0; 150]);
-            let row = |i: usize| Row {
-                serial: i as u64,
-                point: scene.points().row(i),
-                weight: weights[i],
-                response: 0.0,
-            };
-            (0..150).for_each(|i| lattice.insert(row(i)));
-            (0..50).for_each(|i| lattice.remove(row(i)));
-            let (data, total) = (scene.points().slice(50..150), weights[50..].iter().sum::<f64>());
-            let exact = Exact { data, weights: Some(&weights[50..]), kernel: &kernel };
-            for (index, target) in data.rows().chain(scene.query_points().rows()).enumerate() {
-                let wanted = (exact.log_density(target, None) - kernel.log_peak()).exp() * total;
-                let (reading, _) = lattice.read(target, total);
-                let context = format!(
-                    "{hard:?}, {d}-D, rtol {rtol:e}, target {index}: {reading:?}, not {wanted:e}"
-                );
-                assert!((reading.sum - wanted).abs() <= reading.bound, "{context}");
-                let must_meet =
-                    index < 100 && matches!(hard, Hard::Normal | Hard::Ties | Hard::Offset);
-                assert!(!must_meet || reading.bound <= rtol * wanted, "{context}");
-            }
-            (50..150).for_each(|i| lattice.remove(row(i)));
-            assert_eq!(lattice.bytes(), 0);
         }
     }
 }

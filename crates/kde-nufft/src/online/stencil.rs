@@ -14,6 +14,10 @@ pub const SIDE: usize = MOST_LANES;
 pub const MOST_NODES: usize = 33;
 const MOST_TILES: usize = (MOST_NODES - 1).div_ceil(SIDE) + 1;
 
+/// A tile's place: the last two axes in one word, and then the first. An array would be hashed as
+/// bytes, whose wide loads must wait for the narrow stores before them.
+pub type Key = (i64, i32);
+
 /// The nodes of a tile along the last axis.
 #[derive(Debug, Clone, Copy, Default)]
 #[repr(align(64))]
@@ -122,7 +126,7 @@ pub struct Tiles {
 }
 
 impl Iterator for Tiles {
-    type Item = ([i32; 3], [usize; 3]);
+    type Item = (Key, [usize; 3]);
 
     #[inline(always)]
     fn next(&mut self) -> Option<Self::Item> {
@@ -132,7 +136,8 @@ impl Iterator for Tiles {
             (true, false) => [i, j + 1, 0],
             (false, false) => [i + 1, 0, 0],
         };
-        let key = [self.first[0] + i as i32, self.first[1] + j as i32, self.first[2] + k as i32];
+        let [middle, last] = [self.first[1] + j as i32, self.first[2] + k as i32].map(i64::from);
+        let key = ((middle << 32) + last, self.first[0] + i as i32);
         (i < self.counts[0]).then_some((key, [i, j, k]))
     }
 }

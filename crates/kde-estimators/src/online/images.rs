@@ -1,0 +1,117 @@
+//! Bounds and periods: a target's reading, added to those of its images.
+
+use std::f64::consts::{FRAC_1_SQRT_2, LN_2};
+
+use kde_core::Result;
+use kde_core::summation::log_add;
+use kde_engine::online::{Need, Reading};
+use kde_kernels::ScaledKernel;
+use kde_multipole::Window;
+
+use super::summaries::{Goal, Summaries};
+use crate::domain::{Edge, check_image_count, for_each_choice};
+
+/// The share of rtol that each reading may be off by, relative to itself.
+pub(super) const OWN_SHARE: f64 = 0.8;
+/// The share that is spare for the images' absolute errors, and for the images that are left out.
+const SPARE_SHARE: f64 = 0.15;
+const LEFT_OUT_PART: f64 = 0.25;
+
+#[derive(Debug, Clone)]
+pub(super) struct Images {
+    edges: Vec<Edge>,
+    /// The profile's unit of length along each axis.
+    units: Vec<f64>,
+    /// Falling distances from the domain in that unit, each with ln of a bound on all the images
+    /// beyond it, for rows of weight 1.
+    tails: Vec<(f64, f64)>,
+    lists: Vec<Vec<f64>>,
+    image: Vec<f64>,
+}
+
+impl Images {
+    /// `None` if no axis has an edge.
+    pub fn new(edges: &[Edge], kernel: &ScaledKernel) -> Option<Self> {
+        edges.iter().find(|edge| **edge != Edge::Open)?;
+        let units: Vec<f64> =
+            kernel.bandwidth().deviations().iter().map(|h| h * kernel.radius()).collect();
+        let mut tails = vec![(1.0 + 1e-9, f64::NEG_INFINITY)];
+        if !kernel.kernel().is_compact() {
+            tails[0].0 = 1e12;
+            while let Some(&(outer, beyond)) = tails.last().filter(|(outer, _)| *outer > 1.0) {
+                let inner = outer / 1.05;
+                let log_count = edges.iter().zip(&units).map(|(edge, unit)| {
+                    edge.most_images(edge.ends().1 - edge.ends().0 + 2.0 * outer * unit).ln()
+                });
+                let log_envelope = match kernel.kernel() {
+                    profile if profile.is_decreasing() => profile.log_at_squared(inner * inner).0,
+                    _ => 0.5 * LN_2 - FRAC_1_SQRT_2 * inner,
+                };
+                tails.push((inner, log_add(beyond, log_count.sum::<f64>() + log_envelope)));
+            }
+        }
+        Some(Self {
+            edges: edges.to_vec(),
+            units,
+            tails,
+            lists: vec![Vec::new(); edges.len()],
+            image: Vec::new(),
+        })
+    }
+
+    /// As [`Summaries::read`], for a target within the edges.
+    pub fn read(
+        &mut self,
+        summaries: &mut Summaries,
+        window: &mut Window,
+        target: &[f64],
+        goal: Goal,
+    ) -> Result<(Reading, f64)> {
+        let (rtol, atol) = (OWN_SHARE * goal.need.rtol, 0.5 * goal.need.atol);
+        let (mut total, centre) =
+            summaries.read(window, target, Goal { need: Need { rtol, atol }, ..goal });
+        let least = (total.sum.abs() - total.bound).max(0.0);
+        let log_spare = ((SPARE_SHARE * goal.need.rtol).max(1e-15) * least).ln() + total.log_unit;
+        // A sum of exactly 0 gives no yardstick, and then all that a float can hold is taken.
+        let log_spare =
+            Some(log_spare.max(atol.ln())).filter(|log| log.is_finite()).unwrap_or(-800.0);
+        let allowed = log_spare + LEFT_OUT_PART.ln() - window.total_weight().ln();
+        let reach = self.tails[self.tails.partition_point(|tail| tail.1 <= allowed).max(1) - 1].0;
+        for (axis, (list, &x)) in self.lists.iter_mut().zip(target).enumerate() {
+            let (edge, margin) = (self.edges[axis], reach * self.units[axis]);
+            list.clear();
+            list.push(x);
+            edge.mirrors((x, x), (edge.ends().0 - margin, edge.ends().1 + margin), |mirror| {
+                list.push(mirror.of(x))
+            })?;
+        }
+        let count: f64 = self.lists.iter().map(|list| list.len() as f64).product();
+        check_image_count(count)?;
+        let need = Need { rtol, atol: (1.0 - LEFT_OUT_PART) * log_spare.exp() / count };
+        let mut is_image = false;
+        for_each_choice(&self.lists, &mut self.image, |image| {
+            if std::mem::replace(&mut is_image, true) {
+                let (part, own_centre) = summaries.read(window, image, Goal { need, ..goal });
+                total = added(
+                    total,
+                    Reading { weighted: part.weighted + (own_centre - centre) * part.sum, ..part },
+                );
+            }
+        });
+        Ok((total, centre))
+    }
+}
+
+fn added(a: Reading, b: Reading) -> Reading {
+    if a.sum == 0.0 || b.sum == 0.0 {
+        return if b.sum == 0.0 { a } else { b };
+    }
+    let (large, small) = if a.log_unit >= b.log_unit { (a, b) } else { (b, a) };
+    let factor = (small.log_unit - large.log_unit).exp();
+    Reading {
+        sum: large.sum + factor * small.sum,
+        weighted: large.weighted + factor * small.weighted,
+        bound: large.bound + factor * small.bound,
+        log_unit: large.log_unit,
+    }
+}

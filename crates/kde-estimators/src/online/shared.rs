@@ -1,0 +1,102 @@
+//! The methods that both on-line models have.
+
+macro_rules! shared_methods {
+    () => {
+        /// Removes, for each point, the oldest row with those coordinates. If one is not there, it
+        /// fails and changes nothing.
+        pub fn remove(&mut self, points: Points<'_>) -> Result<()> {
+            self.0.remove(points)
+        }
+
+        /// The number of rows that it keeps.
+        pub fn len(&self) -> usize {
+            self.0.window.len()
+        }
+
+        /// Whether it keeps no rows.
+        pub fn is_empty(&self) -> bool {
+            self.0.window.is_empty()
+        }
+
+        /// The number of axes.
+        pub fn dimensions(&self) -> usize {
+            self.0.window.dimensions()
+        }
+
+        /// The set on which it lives.
+        pub fn domain(&self) -> crate::Domain {
+            (&self.0.recipe.space).into()
+        }
+
+        /// The kernel, with its shape and bandwidth. Fails while a rule waits for rows.
+        pub fn kernel(&self) -> Result<&kde_kernels::ScaledKernel> {
+            self.0.kernel()
+        }
+
+        /// The kernel's standard deviation along each axis. Fails while a rule waits for rows.
+        pub fn bandwidth(&self) -> Result<&[f64]> {
+            Ok(self.kernel()?.bandwidth().deviations())
+        }
+
+        /// Changes the bandwidth, and keeps the rows. A rule is applied to the rows that are there.
+        /// The builder's `adjust` multiplies this one too.
+        pub fn set_bandwidth(
+            &mut self,
+            bandwidth: impl Into<kde_bandwidth::Bandwidth>,
+        ) -> Result<()> {
+            self.0.set_bandwidth(&bandwidth.into())
+        }
+
+        /// Changes the control of later calls.
+        pub fn set_control(&mut self, control: kde_core::Control) {
+            self.0.summaries.control = control.clone();
+            self.0.control = control;
+        }
+
+        /// A copy of the rows that it keeps, oldest first, row after row.
+        pub fn data(&self) -> Vec<f64> {
+            self.0.in_users_coordinates(self.0.window.contents().coordinates)
+        }
+
+        /// The weight of each of those rows, after forgetting.
+        pub fn weights(&self) -> Vec<f64> {
+            let contents = self.0.window.contents();
+            contents.weights.iter().map(|weight| weight * contents.unit).collect()
+        }
+
+        /// The `count` rows nearest to `point` in the data's units, nearest first, row after row.
+        /// A log axis counts in logs, and no distance wraps around a period.
+        pub fn nearest(&mut self, point: &[f64], count: usize) -> Result<Vec<f64>> {
+            self.0.nearest(point, count)
+        }
+
+        /// The bytes of a model file, which every later release opens.
+        pub fn to_bytes(&self) -> Result<Vec<u8>> {
+            self.0.to_bytes()
+        }
+
+        /// Opens what [`to_bytes`](Self::to_bytes) wrote. The stream goes on where it was, with the
+        /// same rows and the same promise, though its values may differ within that.
+        pub fn from_bytes(bytes: &[u8]) -> Result<Self> {
+            super::live::Live::from_bytes(bytes, Self::HAS_RESPONSES).map(Self)
+        }
+
+        /// Writes a model file. The path holds either the whole model or what it held before.
+        pub fn save(&self, path: impl AsRef<std::path::Path>) -> Result<()> {
+            crate::store::write_file(path.as_ref(), &self.to_bytes()?)
+        }
+
+        /// Opens a model file.
+        pub fn load(path: impl AsRef<std::path::Path>) -> Result<Self> {
+            Self::from_bytes(&crate::store::read_file(path.as_ref())?)
+        }
+
+        /// Where its readings have come from, and the memory of its rows and summaries.
+        #[doc(hidden)]
+        pub fn usage(&self) -> (super::Served, usize) {
+            (self.0.summaries.served, self.0.window.bytes() + self.0.summaries.bytes())
+        }
+    };
+}
+
+pub(super) use shared_methods;
