@@ -50,6 +50,14 @@ fn a_bandwidth_is_learnt_from_the_first_rows_even_under_a_shorter_window() {
 }
 
 #[test]
+fn an_hour_wraps_and_a_row_out_of_bounds_is_named() {
+    let (folder, rows) = (Folder::new(), "x\n23.5\n0.5\n");
+    let run = folder.pipe("stream --bandwidth 1 --periodic x=0:24", rows);
+    assert_close(&run.numbers("density")[1..], &[gaussian_sum(&[0.0], 1.0, 1.0)], 1e-6);
+    folder.pipe("stream --bandwidth 1 --bounds x=1:", rows).says(1, &["line 3", "bounds"]);
+}
+
+#[test]
 fn a_bad_line_is_named_after_all_earlier_answers() {
     let folder = Folder::new();
     let run = folder.pipe("stream --bandwidth 1", "x,y\n1,1\n2,2\n3,\n4,4\n");

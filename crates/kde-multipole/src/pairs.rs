@@ -246,22 +246,28 @@ impl Pairs {
         self.kernel.log_at_offset(&self.offset)
     }
 
+    /// source − target along one whitened axis, for N vectors of rows.
     #[inline(always)]
-    fn along<S: Simd>(
+    fn along<S: Simd, const N: usize>(
         &self,
         simd: S,
         columns: &Columns,
         axis: usize,
         row: usize,
         target: &[f64],
-    ) -> S::f64s {
-        if let Some(&scale) = self.scales.get(axis) {
-            return (columns.lanes(simd, axis, row) - target[axis]) * scale;
-        }
-        let mut z = S::f64s::splat(simd, 0.0);
-        let factors = &self.whitening[axis * target.len()..][..=axis];
-        for (other, (&factor, &x)) in factors.iter().zip(target).enumerate() {
-            z = (columns.lanes(simd, other, row) - x).mul_add(factor, z);
+    ) -> [S::f64s; N] {
+        let (lanes, mut z) = (S::f64s::LEN, [S::f64s::splat(simd, 0.0); N]);
+        let (first, factors) = match self.whitening.is_empty() {
+            true => (axis, &self.scales[axis..=axis]),
+            false => (0, &self.whitening[axis * target.len()..][..=axis]),
+        };
+        for (other, &factor) in (first..).zip(factors) {
+            let (cells, x) =
+                (&columns.cells[other * columns.stride + row..][..N * lanes], target[other]);
+            for k in 0..N {
+                z[k] = (S::f64s::from_slice(simd, &cells[k * lanes..][..lanes]) - x)
+                    .mul_add(factor, z[k]);
+            }
         }
         z
     }
@@ -280,7 +286,7 @@ impl Pairs {
         for place in (0..block.len()).step_by(lanes) {
             let mut squared = S::f64s::splat(simd, 0.0);
             for axis in 0..target.len() {
-                let z = self.along(simd, columns, axis, block.start + place, target);
+                let [z] = self.along(simd, columns, axis, block.start + place, target);
                 z.store_slice(&mut self.offsets[axis * BLOCK + place..][..lanes]);
                 squared += z * z;
             }
@@ -298,23 +304,46 @@ impl Pairs {
         target: &[f64],
         log_unit: f64,
     ) -> [f64; 2] {
+        let (mut sums, mut row) = ([S::f64s::splat(simd, 0.0); 2], block.start);
+        // Four vectors at a time share the loops over the axes, and overlap their exponentials.
+        while row + 4 * S::f64s::LEN <= block.end {
+            self.add_gaussians::<S, 4>(simd, columns, row, target, log_unit, &mut sums);
+            row += 4 * S::f64s::LEN;
+        }
+        while row < block.end {
+            self.add_gaussians::<S, 1>(simd, columns, row, target, log_unit, &mut sums);
+            row += S::f64s::LEN;
+        }
+        [sums[0].reduce_sum(), sums[1].reduce_sum()]
+    }
+
+    #[inline(always)]
+    fn add_gaussians<S: Simd, const N: usize>(
+        &self,
+        simd: S,
+        columns: &Columns,
+        row: usize,
+        target: &[f64],
+        log_unit: f64,
+        sums: &mut [S::f64s; 2],
+    ) {
         let zero = S::f64s::splat(simd, 0.0);
-        let (mut sum, mut weighted) = (zero, zero);
-        for row in block.step_by(S::f64s::LEN) {
-            let mut squared = zero;
-            for axis in 0..target.len() {
-                let z = self.along(simd, columns, axis, row, target);
-                squared += z * z;
-            }
-            // An empty place may be nearer than the row that set the unit.
-            let log = squared.mul_add(-0.5, -log_unit);
-            let term = exp(simd, log.simd_gt(0.0).select(zero, log));
-            let term = term * columns.lanes(simd, target.len(), row);
-            sum += term;
-            if columns.channels > 0 {
-                weighted = term.mul_add(columns.lanes(simd, target.len() + 1, row), weighted);
+        let mut squared = [zero; N];
+        for axis in 0..target.len() {
+            let z = self.along::<S, N>(simd, columns, axis, row, target);
+            for k in 0..N {
+                squared[k] += z[k] * z[k];
             }
         }
-        [sum.reduce_sum(), weighted.reduce_sum()]
+        for k in 0..N {
+            // An empty place may be nearer than the row that set the unit.
+            let (log, row) = (squared[k].mul_add(-0.5, -log_unit), row + k * S::f64s::LEN);
+            let term = exp(simd, log.simd_gt(0.0).select(zero, log))
+                * columns.lanes(simd, target.len(), row);
+            sums[0] += term;
+            if columns.channels > 0 {
+                sums[1] = term.mul_add(columns.lanes(simd, target.len() + 1, row), sums[1]);
+            }
+        }
     }
 }

@@ -38,6 +38,7 @@ struct Options<'py> {
     adjust: f64,
     kernel: String,
     shape: String,
+    domain: options::Domain,
     warmup: usize,
     window: Option<usize>,
     forgetting: Option<f64>,
@@ -47,12 +48,13 @@ struct Options<'py> {
 }
 
 impl Options<'_> {
-    fn builder<Model>(&self) -> PyResult<OnlineBuilder<Model>> {
+    fn builder<Model>(self) -> PyResult<OnlineBuilder<Model>> {
         Ok(OnlineBuilder::default()
             .bandwidth(options::bandwidth(&self.bandwidth)?)
             .adjust(self.adjust)
             .kernel(options::parse(&self.kernel)?)
             .shape(options::parse(&self.shape)?)
+            .domain(self.domain.into())
             .warmup(self.warmup)
             .window(self.window)
             .forgetting(self.forgetting)
@@ -106,15 +108,14 @@ impl Online {
 impl Online {
     #[new]
     fn new(dimensions: usize, has_responses: bool, options: Options<'_>) -> PyResult<Self> {
+        let atol = options.atol;
         let model = match has_responses {
             true => {
                 options.builder::<OnlineRegression>()?.build(dimensions).map(Either::Regression)
             }
-            false => options
-                .builder::<OnlineKde>()?
-                .atol(options.atol)
-                .build(dimensions)
-                .map(Either::Density),
+            false => {
+                options.builder::<OnlineKde>()?.atol(atol).build(dimensions).map(Either::Density)
+            }
         };
         Ok(Self(Mutex::new(model.or_raise()?)))
     }

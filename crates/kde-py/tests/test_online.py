@@ -38,6 +38,14 @@ def test_one_call_scores_and_inserts(cloud):
     np.testing.assert_allclose(live.weights, 2 * shares)
 
 
+def test_a_domain_is_that_of_a_fitted_model(rng):
+    rows = rng.random((200, 2))
+    options = {"bandwidth": 0.2, "periodic": {0: (0, 1)}, "log_axis": 1}
+    live = kde_rs.OnlineKde(2, **options)
+    live.insert(rows)
+    np.testing.assert_allclose(live.density(rows), kde_rs.Kde(rows, **options).density(), rtol=2e-6)
+
+
 def test_a_rule_waits_for_its_rows(cloud):
     live = kde_rs.OnlineKde(2, bandwidth="scott")
     live.insert(cloud[:99])

@@ -7,7 +7,7 @@ use kde::{OnlineKde, Points, Tolerance};
 use crate::axis::Axis;
 use crate::failure::Result;
 use crate::input::{Roles, Source};
-use crate::options::{DataOptions, KernelOptions};
+use crate::options::{DataOptions, DomainOptions, KernelOptions};
 use crate::output::OutputOptions;
 use crate::report::Reporter;
 use crate::words::{counted, listed, quoted, rounded};
@@ -40,6 +40,8 @@ pub struct Arguments {
     data: DataOptions,
     #[command(flatten)]
     kernel: KernelOptions,
+    #[command(flatten)]
+    domain: DomainOptions,
     #[command(flatten)]
     output: OutputOptions,
 }
@@ -101,6 +103,7 @@ impl Arguments {
             .adjust(options.adjust.unwrap_or(1.0))
             .kernel(options.kernel.clone().unwrap_or_default())
             .shape(options.shape.unwrap_or_default())
+            .domain(self.domain.domain(axes)?)
             .warmup(self.warmup)
             .window(self.window)
             .forgetting(self.forgetting)

@@ -5,6 +5,7 @@ use kde_core::Result;
 use super::rules::{Fit, Meeting};
 use super::tree::Node;
 use super::{Pass, Room, Work};
+use crate::series::ONE_LANE;
 
 /// The share of the tolerance that is spent on the way down. Leaves spend most of the rest.
 pub const SPENT_ABOVE: f64 = 0.4;
@@ -120,7 +121,12 @@ impl Pass<'_> {
         for (&output, local) in self.outputs.iter().zip(&mut legacy.locals) {
             derivatives.copy_from_slice(&plain);
             let offset = meeting.offset.map(|t| [t]);
-            self.series.multiply_by_powers(&offset, output.powers, derivatives.as_chunks_mut().0);
+            self.series.multiply_by_powers(
+                ONE_LANE,
+                &offset,
+                output.powers,
+                derivatives.as_chunks_mut().0,
+            );
             local.resize(operators.count(legacy.order), 0.0);
             let moments = self.sources.moments(meeting.source, output, &mut room.series);
             operators.m2l(&derivatives, fit.order, moments, local);

@@ -25,6 +25,9 @@ use descend::{Legacy, Results};
 use sources::{Output, Sources};
 use tree::Tree;
 
+/// The time of a pass over that of its pairs and series alone: the rest goes to choosing them.
+const BOOKKEEPING: f64 = 3.0;
+
 /// The engine, prepared on one sample.
 #[derive(Debug)]
 pub struct MultipoleEngine {
@@ -189,7 +192,7 @@ impl SumEngine for MultipoleEngine {
     }
 
     fn cost(&self, request: &Request<'_>, survey: &Survey<'_>) -> Result<f64, Declined> {
-        Ok(cost::pass(&series_for(request)?, request, survey, pair_cost(request)))
+        Ok(BOOKKEEPING * cost::pass(&series_for(request)?, request, survey, pair_cost(request)))
     }
 
     fn answer(&self, request: &Request<'_>, control: &Control) -> Result<Answer> {

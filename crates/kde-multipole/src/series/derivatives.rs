@@ -1,9 +1,7 @@
 //! The kernel's derivatives D_α, at one offset or at several side by side.
-//!
-//! The loops over lanes are plain, and are vectorised by being inlined under `dispatch!`.
 
-use fearless_simd::{Level, dispatch};
-use kde_core::simd::{Aligned, MOST_LANES, exp_in_place};
+use fearless_simd::{Fallback, Level, dispatch, prelude::*};
+use kde_core::simd::{Aligned, MOST_LANES, exp};
 
 use super::operators::dot;
 use super::{FACTORS_PER_AXIS, Factors, HIGHEST_ORDER, Series};
@@ -11,6 +9,9 @@ use crate::space::{MOST_AXES, Vector, squared_norm};
 
 /// One number for each of L targets.
 pub(crate) type Lanes<const L: usize = MOST_LANES> = [f64; L];
+
+/// The level for a single target, which uses no vectors.
+pub(crate) const ONE_LANE: Fallback = Fallback::new();
 
 /// Working space for the operators.
 #[derive(Debug, Clone)]
@@ -39,11 +40,11 @@ impl Series {
         let terms = &mut room.terms[..self.operators.count(order)];
         let (t, factors) = (t.map(|t| [t]), room.factors.as_chunks_mut().0);
         let Some(rate) = self.profile.rate else {
-            self.radial::<1>(&t, order, terms.as_chunks_mut().0);
+            self.radial(ONE_LANE, &t, order, terms.as_chunks_mut::<1>().0);
             return terms;
         };
-        self.separable::<1>(rate, &t, order, factors);
-        self.operators.products(factors, terms.as_chunks_mut().0);
+        self.separable(ONE_LANE, rate, &t, order, factors);
+        self.operators.products(ONE_LANE, factors, terms.as_chunks_mut().0);
         let value = self.value(&t.map(|[t]| t));
         terms.iter_mut().for_each(|term| *term *= value);
         terms
@@ -63,7 +64,7 @@ impl Series {
             let channels = moments.chunks_exact(moments.len() / sums.len());
             return channels.zip(sums).for_each(|(series, sum)| *sum = dot(derivatives, series));
         };
-        self.separable::<1>(rate, &t.map(|t| [t]), order, room.factors.as_chunks_mut().0);
+        self.separable(ONE_LANE, rate, &t.map(|t| [t]), order, room.factors.as_chunks_mut().0);
         self.operators.m2p(moments, order, sums, room);
         let value = self.value(t);
         sums.iter_mut().for_each(|sum| *sum *= value);
@@ -86,45 +87,45 @@ impl Series {
         let count = self.operators.count(order);
         let (factors, terms) = room.wide.as_chunks_mut().0.split_at_mut(room.factors.len());
         let (terms, spare) = terms[..2 * count].split_at_mut(count);
-        let mut common = [1.0; MOST_LANES];
-        if let Some(rate) = self.profile.rate {
-            common = times(half_squares(t), [rate; MOST_LANES]);
-            exp_in_place(level, &mut common);
-        }
-        dispatch!(level, _simd => {
+        dispatch!(level, simd => {
+            let mut common = [1.0; MOST_LANES];
             match self.profile.rate {
                 Some(rate) => {
-                    self.separable(rate, t, order, factors);
-                    self.operators.products(factors, terms);
+                    common = times(simd, half_squares(simd, t), [rate; MOST_LANES]);
+                    exponentiate(simd, &mut common);
+                    self.separable(simd, rate, t, order, factors);
+                    self.operators.products(simd, factors, terms);
                 }
-                None => self.radial(t, order, terms),
+                None => self.radial(simd, t, order, terms),
             }
             for (&(moments, powers), sum) in outputs.iter().zip(sums) {
                 let has_powers = powers.iter().any(|&power| power > 0);
                 if has_powers {
                     spare.copy_from_slice(terms);
-                    self.multiply_by_powers(t, powers, spare);
+                    self.multiply_by_powers(simd, t, powers, spare);
                 }
-                *sum = times(common, weigh(if has_powers { spare } else { terms }, moments));
+                *sum = times(simd, common, weigh(simd, if has_powers { spare } else { terms }, moments));
             }
         });
     }
 
     /// Turns the derivatives of k into those of k·Π(−t)^powers, by Leibniz's rule.
     #[inline(always)]
-    pub fn multiply_by_powers<const L: usize>(
+    pub fn multiply_by_powers<S: Simd, const L: usize>(
         &self,
+        simd: S,
         t: &[Lanes<L>; MOST_AXES],
         powers: &[u8],
         terms: &mut [Lanes<L>],
     ) {
         for (axis, &power) in powers.iter().enumerate() {
-            let ((own, lowered), minus_t) = (self.operators.along(axis), times(t[axis], [-1.0; L]));
+            let ((own, lowered), minus_t) =
+                (self.operators.along(axis), times(simd, t[axis], [-1.0; L]));
             for _ in 0..power {
                 for term in (0..terms.len()).rev() {
                     let lower =
-                        times(terms[usize::from(lowered[term])], [-f64::from(own[term]); L]);
-                    terms[term] = plus(times(minus_t, terms[term]), lower);
+                        times(simd, terms[usize::from(lowered[term])], [-f64::from(own[term]); L]);
+                    terms[term] = plus(simd, times(simd, minus_t, terms[term]), lower);
                 }
             }
         }
@@ -138,18 +139,20 @@ impl Series {
 
     /// For g′ = a·g, the derivatives along each axis over the kernel: Hermite's recurrence.
     #[inline(always)]
-    fn separable<const L: usize>(
+    fn separable<S: Simd, const L: usize>(
         &self,
+        simd: S,
         rate: f64,
         t: &[Lanes<L>; MOST_AXES],
         order: usize,
         factors: &mut [Lanes<L>],
     ) {
         for axis in 0..self.operators.dimensions {
-            let slope = times(t[axis], [rate; L]);
+            let slope = times(simd, t[axis], [rate; L]);
             let (mut before, mut now, mut pull) = ([0.0; L], [1.0; L], 0.0);
             for slot in &mut factors[axis * FACTORS_PER_AXIS..][1..order] {
-                (before, now) = (now, plus(times(slope, now), times(before, [pull; L])));
+                (before, now) =
+                    (now, plus(simd, times(simd, slope, now), times(simd, before, [pull; L])));
                 (*slot, pull) = (now, pull + rate);
             }
         }
@@ -157,14 +160,15 @@ impl Series {
 
     /// Builds the derivatives of g⁽ᵐ⁾ from those of g⁽ᵐ⁺¹⁾, in place, from the highest m down.
     #[inline(always)]
-    fn radial<const L: usize>(
+    fn radial<S: Simd, const L: usize>(
         &self,
+        simd: S,
         t: &[Lanes<L>; MOST_AXES],
         order: usize,
         terms: &mut [Lanes<L>],
     ) {
         let mut by_v = [[0.0; HIGHEST_ORDER]; L];
-        for (lane, v) in by_v.iter_mut().zip(half_squares(t)) {
+        for (lane, v) in by_v.iter_mut().zip(half_squares(simd, t)) {
             (self.profile.derivatives)(v, &mut lane[..order]);
         }
         for m in (0..order).rev() {
@@ -173,8 +177,8 @@ impl Series {
                 let (axis, power) = (leading / FACTORS_PER_AXIS, leading % FACTORS_PER_AXIS);
                 let lowered = self.operators.along(axis).1;
                 let once = usize::from(lowered[term]);
-                let twice = times(terms[usize::from(lowered[once])], [power as f64 - 1.0; L]);
-                terms[term] = plus(times(t[axis], terms[once]), twice);
+                let twice = times(simd, terms[usize::from(lowered[once])], [power as f64 - 1.0; L]);
+                terms[term] = plus(simd, times(simd, t[axis], terms[once]), twice);
             }
             for lane in 0..L {
                 terms[0][lane] = by_v[lane][m];
@@ -185,40 +189,51 @@ impl Series {
 
 /// Σ terms·moments in each lane.
 #[inline(always)]
-fn weigh(terms: &[Lanes], moments: &[f64]) -> Lanes {
+fn weigh<S: Simd>(simd: S, terms: &[Lanes], moments: &[f64]) -> Lanes {
     let (mut even, mut odd) = ([0.0; MOST_LANES], [0.0; MOST_LANES]);
     let (pairs, last) = terms.as_chunks::<2>();
     for (terms, moments) in pairs.iter().zip(moments.as_chunks::<2>().0) {
-        even = plus(even, times(terms[0], [moments[0]; MOST_LANES]));
-        odd = plus(odd, times(terms[1], [moments[1]; MOST_LANES]));
+        even = plus(simd, even, times(simd, terms[0], [moments[0]; MOST_LANES]));
+        odd = plus(simd, odd, times(simd, terms[1], [moments[1]; MOST_LANES]));
     }
     if let [last] = last {
-        even = plus(even, times(*last, [moments[terms.len() - 1]; MOST_LANES]));
+        even = plus(simd, even, times(simd, *last, [moments[terms.len() - 1]; MOST_LANES]));
     }
-    plus(even, odd)
+    plus(simd, even, odd)
 }
 
 #[inline(always)]
-fn half_squares<const L: usize>(t: &[Lanes<L>; MOST_AXES]) -> Lanes<L> {
+fn half_squares<S: Simd, const L: usize>(simd: S, t: &[Lanes<L>; MOST_AXES]) -> Lanes<L> {
     let mut squares = [0.0; L];
     for &along in t {
-        squares = plus(squares, times(along, along));
+        squares = plus(simd, squares, times(simd, along, along));
     }
-    times(squares, [0.5; L])
+    times(simd, squares, [0.5; L])
 }
 
 #[inline(always)]
-pub(super) fn times<const L: usize>(mut a: Lanes<L>, b: Lanes<L>) -> Lanes<L> {
-    for lane in 0..L {
-        a[lane] *= b[lane];
+fn exponentiate<S: Simd>(simd: S, logs: &mut Lanes) {
+    for lanes in logs.chunks_exact_mut(S::f64s::LEN) {
+        exp(simd, S::f64s::from_slice(simd, lanes)).store_slice(lanes);
     }
-    a
 }
 
-#[inline(always)]
-pub(super) fn plus<const L: usize>(mut a: Lanes<L>, b: Lanes<L>) -> Lanes<L> {
-    for lane in 0..L {
-        a[lane] += b[lane];
-    }
-    a
+macro_rules! lanewise {
+    ($name:ident, $operator:tt) => {
+        #[inline(always)]
+        pub(super) fn $name<S: Simd, const L: usize>(simd: S, mut a: Lanes<L>, b: Lanes<L>) -> Lanes<L> {
+            if L == 1 {
+                return [a[0] $operator b[0]; L];
+            }
+            let lanes = S::f64s::LEN;
+            for part in 0..L / lanes {
+                let (a, b) = (&mut a[part * lanes..][..lanes], &b[part * lanes..][..lanes]);
+                (S::f64s::from_slice(simd, a) $operator S::f64s::from_slice(simd, b)).store_slice(a);
+            }
+            a
+        }
+    };
 }
+
+lanewise!(times, *);
+lanewise!(plus, +);

@@ -16,7 +16,7 @@ mod tests;
 
 pub use profile::sech;
 pub(crate) use {
-    derivatives::{Lanes, Scratch},
+    derivatives::{Lanes, ONE_LANE, Scratch},
     generated::{FACTORS_PER_AXIS, HIGHEST_ORDER},
     operators::{Factors, Operators},
     profile::Profile,

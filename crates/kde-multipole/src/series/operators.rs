@@ -2,7 +2,10 @@
 //!
 //! The length of a slice says its order.
 
-use super::{FACTORS_PER_AXIS, Lanes, Scratch};
+use fearless_simd::Simd;
+
+use super::derivatives::times;
+use super::{FACTORS_PER_AXIS, Lanes, ONE_LANE, Scratch};
 use crate::space::{MOST_AXES, Vector};
 
 /// For each axis, a number for each of its powers.
@@ -81,7 +84,7 @@ impl Operators {
             return channels.for_each(|(series, sum)| *sum = unrolled(series));
         }
         let terms = &mut room.terms[..count];
-        self.products::<1>(room.factors.as_chunks().0, terms.as_chunks_mut().0);
+        self.products(ONE_LANE, room.factors.as_chunks::<1>().0, terms.as_chunks_mut().0);
         channels.for_each(|(series, sum)| *sum = dot(terms, series));
     }
 
@@ -163,7 +166,7 @@ impl Operators {
     fn monomials<'a>(&self, z: &Vector, order: usize, room: &'a mut Scratch) -> &'a [f64] {
         self.set_monomial_factors(z, order, &mut room.factors);
         let terms = &mut room.terms[..self.count(order)];
-        self.products::<1>(room.factors.as_chunks().0, terms.as_chunks_mut().0);
+        self.products(ONE_LANE, room.factors.as_chunks::<1>().0, terms.as_chunks_mut().0);
         terms
     }
 
@@ -179,13 +182,18 @@ impl Operators {
 
     /// Each term's product of factors. Powers of 0 count as 1.
     #[inline(always)]
-    pub(super) fn products<const L: usize>(&self, factors: &[Lanes<L>], terms: &mut [Lanes<L>]) {
+    pub(super) fn products<S: Simd, const L: usize>(
+        &self,
+        simd: S,
+        factors: &[Lanes<L>],
+        terms: &mut [Lanes<L>],
+    ) {
         terms[0] = [1.0; L];
         for (term, (&leading, &rest)) in
             (1..terms.len()).zip(self.leading[1..].iter().zip(&self.rest[1..]))
         {
             let (factor, rest) = (factors[usize::from(leading)], terms[usize::from(rest)]);
-            terms[term] = super::derivatives::times(factor, rest);
+            terms[term] = times(simd, factor, rest);
         }
     }
 }
@@ -195,7 +203,7 @@ pub(super) fn dot(a: &[f64], b: &[f64]) -> f64 {
     let ((a, a_rest), (b, b_rest)) = (a.as_chunks::<8>(), b[..a.len()].as_chunks::<8>());
     let mut lanes = [0.0; 8];
     for (a, b) in a.iter().zip(b) {
-        lanes = super::derivatives::plus(lanes, super::derivatives::times(*a, *b));
+        (0..8).for_each(|lane| lanes[lane] += a[lane] * b[lane]);
     }
     lanes.iter().sum::<f64>() + a_rest.iter().zip(b_rest).map(|(a, b)| a * b).sum::<f64>()
 }

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from kde_rs import _arrays, _native, _options
 from kde_rs._arrays import Array, Data
-from kde_rs._options import Bandwidth
+from kde_rs._options import Axes, Bandwidth, Intervals
 
 if TYPE_CHECKING:
     from typing_extensions import Self
@@ -33,6 +33,9 @@ class _Online:
         adjust: float = 1.0,
         kernel: str = "gaussian",
         shape: str = "radial",
+        bounds: Intervals | None = None,
+        periodic: Intervals | None = None,
+        log_axis: Axes | None = None,
         window: int | None = None,
         forgetting: float | None = None,
         warmup: int = 100,
@@ -48,6 +51,7 @@ class _Online:
             "adjust": adjust,
             "kernel": kernel,
             "shape": shape,
+            "domain": _options.domain(bounds, periodic, log_axis, dimensions, []),
             "window": None if window is None else _options.count(window, "the window", 1),
             "forgetting": forgetting,
             "warmup": _options.count(warmup, "the warmup"),
@@ -155,6 +159,8 @@ class OnlineKde(_Online):
         The number of axes. Points have shape ``(m, dimensions)``, or ``(dimensions,)`` for one.
     bandwidth, covariance, adjust, kernel, shape, rtol, atol
         As in `Kde`. A rule is applied once, to the first rows.
+    bounds, periodic, log_axis
+        As in `Kde`, with axes by number.
     window
         The most rows that are kept. A further one pushes the oldest out.
     forgetting
