@@ -95,10 +95,9 @@ fn the_pass_does_its_own_work_and_certifies_it() {
         let context = format!("{}, {d}-D", kernel.kernel());
         let (answer, work) = pass(&sample, &request, &Control::new(), &context);
         assert!(answer.uncertified(&request.accuracy).len() < 20, "{context}");
-        assert!(
-            work.pairs < 10_000 * 10_000 / 4 && work.m2l > 0 && work.l2l > 0,
-            "{context}: {work:?}"
-        );
+        assert!(work.pairs < 10_000 * 10_000 / 4, "{context}: {work:?}");
+        // In more dimensions, M2P at each target is cheaper than M2L.
+        assert!(d > 2 || work.m2l > 0 && work.l2l > 0, "{context}: {work:?}");
     }
 }
 
