@@ -30,20 +30,12 @@ fn fit(
     (options.padding, options.remove_negatives) = (settings.1, settings.2);
     let builder = Kde::builder()
         .self_consistent(options)
-        .domain(library_domain(domain))
+        .domain(domain.into())
         .weights(arrays::optional(&weights)?)
         .rtol(rtol);
     let call = Call { threads, effort: Effort::Long, names: &names };
     let kde = call.run(py, |control| builder.control(control).fit(points))?;
     Ok(Model::new(kde, names, threads))
-}
-
-fn library_domain(given: Domain) -> kde::Domain {
-    let mut domain = given.log_axes.into_iter().fold(kde::Domain::new(), kde::Domain::log_axis);
-    for (axis, low, high) in given.bounds {
-        domain = domain.bounds(axis, low, high);
-    }
-    given.periodic.into_iter().fold(domain, |all, (axis, low, high)| all.periodic(axis, low, high))
 }
 
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {

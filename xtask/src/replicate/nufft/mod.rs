@@ -88,13 +88,15 @@ fn convergence(report: &mut Report) -> Outcome {
     ];
     let (powers, sizes) =
         if report.quick { (4..=16, "2⁴…2¹⁶") } else { (10..=21, "2¹⁰…2²¹") };
+    // The paper's 30 repeats leave a slope uncertain by 0.01, a third of the long run's leeway.
+    let repeats = if report.quick { 30 } else { 90 };
     // The central region seldom needs the margin kept for islands, which takes most of the time.
     let mut narrow = papers_options();
     narrow.max_cells = 1 << 18;
     for (density, name, paper, quick_slope, full_slope, at_65536) in rows {
         let mut errors = Vec::new();
         for rows in powers.clone().map(|power| 1usize << power) {
-            let error = median_of(30, |seed| {
+            let error = median_of(repeats, |seed| {
                 let again = |_| fit(density, rows, seed, &papers_options());
                 density.error_of(&fit(density, rows, seed, &narrow).or_else(again)?)
             })?;
