@@ -87,6 +87,16 @@ fn crowded_cells_and_slabs_keep_their_bounds_at_every_level() {
 }
 
 #[test]
+fn thin_rows_beside_a_heavy_cluster_are_certified() {
+    let mut scene = Hard::Normal.scene(60_000, 2, 16);
+    scene.data[20_000..].iter_mut().for_each(|x| *x *= 0.02);
+    let (sample, kernel) = (sample(&scene), gaussian(&scene, 0.2));
+    let request = Request::new(&kernel, Targets::Points(scene.points().slice(0..10_000)), 1e-6);
+    let answer = checked_answer(&sample, &request, &Control::new(), "beside a cluster");
+    assert!(certified_share(&answer, &request) >= 0.9999);
+}
+
+#[test]
 fn one_pair_at_any_distance_is_within_its_bound() {
     // A single source makes the bound as tight as it gets.
     let targets: Vec<f64> = (0..3000).map(|i| f64::from(i) * 0.00937 - 14.0).collect();

@@ -4,7 +4,9 @@ use std::sync::Arc;
 
 use kde_core::{Control, Result, Sample};
 use kde_dualtree::DualTreeEngine;
-use kde_engine::{Answer, Direct, Engine, Request, SumEngine, Sums, Survey, certified};
+use kde_engine::{
+    Answer, Declined, Direct, Engine, Request, SumEngine, Sums, Survey, Targets, certified,
+};
 use kde_multipole::MultipoleEngine;
 use kde_nufft::LatticeEngine;
 use kde_sweep::SweepEngine;
@@ -75,16 +77,63 @@ impl Planner {
         other.map_or(&self.direct, |engine| &**engine)
     }
 
-    /// The tree refines any other engine, and the direct sum refines the tree.
     fn run(&self, name: Engine, request: &Request<'_>, control: &Control) -> Result<Answer> {
         if name == Engine::Direct {
             return control.timed("direct", || self.direct.sums(request, control));
         }
-        certified(self.engine(name), self.sample(), request, control, |rest| {
-            let plan = self.cheapest(rest, |next| next == Engine::DualTree && next != name);
-            control.explain(|| format!("refined by: {plan}"));
-            self.run(plan.engine, rest, control)
+        let (engine, sample) = (self.engine(name), self.sample());
+        certified(engine, sample, request, control, |rest| {
+            // Thin places beside a heavy cluster fail by the lattice's cut, and the tree would sum
+            // that cluster pair by pair. Far tails would fail again, so away from the rows the
+            // saving must be a large one.
+            let share = if matches!(request.targets, Targets::Sources) { 1.0 } else { 0.5 };
+            let (tighter, plan) = (Tighter(engine), self.refiner(name, rest));
+            let is_worth = |cost: f64| cost < share * plan.cost();
+            if name != Engine::Nufft
+                || !tighter.cost(rest, &Survey::new(sample, rest)).is_ok_and(is_worth)
+            {
+                return self.refine(&plan, rest, control);
+            }
+            control.explain(|| "refined by: a tighter lattice".into());
+            certified(&tighter, sample, rest, control, |rest| {
+                self.refine(&self.refiner(name, rest), rest, control)
+            })
         })
+    }
+
+    /// The tree or the direct sum refines any other engine, and the direct sum refines the tree.
+    fn refiner(&self, after: Engine, request: &Request<'_>) -> Plan {
+        self.cheapest(request, |next| next == Engine::DualTree && next != after)
+    }
+
+    fn refine(&self, plan: &Plan, request: &Request<'_>, control: &Control) -> Result<Answer> {
+        control.explain(|| format!("refined by: {plan}"));
+        self.run(plan.engine, request, control)
+    }
+}
+
+/// An engine that aims at a hundredth of the tolerance that its answers are held to.
+struct Tighter<'a>(&'a dyn SumEngine);
+
+impl Tighter<'_> {
+    fn aim<'r>(request: &Request<'r>) -> Request<'r> {
+        let mut tighter = *request;
+        tighter.accuracy.rtol /= 100.0;
+        tighter
+    }
+}
+
+impl SumEngine for Tighter<'_> {
+    fn name(&self) -> Engine {
+        self.0.name()
+    }
+
+    fn cost(&self, request: &Request<'_>, survey: &Survey<'_>) -> Result<f64, Declined> {
+        self.0.cost(&Self::aim(request), survey)
+    }
+
+    fn answer(&self, request: &Request<'_>, control: &Control) -> Result<Answer> {
+        self.0.answer(&Self::aim(request), control)
     }
 }
 

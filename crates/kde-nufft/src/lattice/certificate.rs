@@ -7,7 +7,7 @@
 use fearless_simd::{Level, dispatch, prelude::*};
 use kde_core::simd::{Aligned, MOST_LANES};
 
-use super::stencil::{Design, Weights};
+use super::stencil::{Design, Fit, MOST_TERMS, Weights};
 use super::tiles::{Patch, Tiles};
 use super::{Index, per_axis};
 
@@ -189,21 +189,34 @@ struct PairBounds<'a> {
     design: &'a Design,
     power: usize,
     /// The nodes of the window and of a window on each side. The rest add too little to show.
-    source: Vec<(f64, Option<f64>)>,
-    target: Vec<(f64, Option<f64>)>,
+    source: Vec<Node<'a>>,
+    target: Vec<Node<'a>>,
+}
+
+struct Node<'a> {
+    size: f64,
+    /// `None` outside the window.
+    error: Option<f64>,
+    /// `None` there too, and for a stretched source.
+    fit: Option<&'a Fit>,
 }
 
 impl<'a> PairBounds<'a> {
-    fn new(design: &'a Design, weights: &[Weights], power: usize) -> Self {
+    fn new(design: &'a Design, weights: &'a [Weights], power: usize) -> Self {
         let reach = design.source_width() as i64;
         let nodes = -reach..design.width as i64 + reach;
         let plain = |power: usize, node: i64| {
             let size = design.largest_weight(power, node);
-            let error = usize::try_from(node).ok().and_then(|n| weights[power].errors.get(n));
-            (size + error.unwrap_or(&0.0), error.copied())
+            let fit = usize::try_from(node).ok().and_then(|node| weights[power].fits.get(node));
+            let error = fit.map(|fit| fit.error);
+            Node { size: size + error.unwrap_or(0.0), error, fit }
         };
-        let source = |node| {
-            if design.stretch > 1.0 { design.stretched_weight(node) } else { plain(0, node) }
+        let source = |node: i64| {
+            if design.stretch == 1.0 {
+                return plain(0, node);
+            }
+            let (size, error) = design.stretched_weight(node);
+            Node { size, error, fit: None }
         };
         let target = nodes.clone().map(|node| plain(power, node)).collect();
         Self { design, power, source: nodes.map(source).collect(), target }
@@ -211,13 +224,29 @@ impl<'a> PairBounds<'a> {
 
     /// The largest factor and the largest error, for a pair whose cells are `cells` apart.
     fn at(&self, cells: i64, is_whole: bool) -> Tap {
-        let (mut sizes, mut error) = (0.0, 0.0);
+        let (mut sizes, mut error, kept) = (0.0, 0.0, self.design.terms);
+        // The products of the two series that the polynomials lack. Added over the nodes first,
+        // they nearly cancel, since their sum is a far smoother function than any one weight.
+        let mut lacking = [[0.0; MOST_TERMS]; MOST_TERMS];
         for (source, target) in self.source.iter().zip(&self.target[cells as usize..]) {
-            let size = source.0 * target.0;
+            let size = source.size * target.size;
+            let both = |s: f64, t: f64| s * target.size + source.size * t;
             sizes += size;
-            // A node that either window lacks loses its whole product, and no more.
-            error += source.1.zip(target.1).map_or(size, |(s, t)| s * target.0 + source.0 * t);
+            let Some((ours, theirs)) = source.fit.zip(target.fit) else {
+                // A node that either window lacks loses its whole product, and no more.
+                error += source.error.zip(target.error).map_or(size, |(s, t)| both(s, t));
+                continue;
+            };
+            error += both(ours.residual, theirs.residual);
+            for (term, (sums, a)) in lacking.iter_mut().zip(&ours.series).enumerate() {
+                let first = if term < kept { kept } else { 0 };
+                sums[first..]
+                    .iter_mut()
+                    .zip(&theirs.series[first..])
+                    .for_each(|(sum, b)| *sum += a * b);
+            }
         }
+        error += lacking.as_flattened().iter().map(|sum| sum.abs()).sum::<f64>();
         // The margin covers the nodes not listed, and the rounding of the bound itself.
         let scale = self.design.axis_factor() * 1.001;
         let step = self.design.step;

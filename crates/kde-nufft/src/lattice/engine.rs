@@ -57,8 +57,7 @@ impl LatticeEngine {
             Term::Moments { moments, .. } => moments.iter().map(total).fold(1, usize::max),
             _ => return Err(decline("it gives only kernel sums and their moments")),
         };
-        let design = Design::new(d, rows, request.accuracy.rtol, power);
-        let design = design.map(|design| Design { stretch, ..design });
+        let design = Design::new(d, rows, request.accuracy.rtol, power, stretch);
         design.ok_or_else(|| decline("its own rounding would not fit so small an rtol"))
     }
 

@@ -1,7 +1,7 @@
 //! The fast path where many points of a tile share a plane, in three dimensions.
 //!
 //! Across the planes a window's weights are polynomials of the point's place. So the points of one
-//! plane of cells need only a plane of nodes for each power: 10 in place of 16 at the default
+//! plane of cells need only a plane of nodes for each power: 8 in place of 16 at the default
 //! tolerance, and few enough to stay in the first cache.
 
 use fearless_simd::{Level, dispatch, prelude::*};

@@ -6,6 +6,8 @@ use kde_core::simd::{Aligned, MOST_LANES};
 
 /// The most nodes that a window has along an axis.
 pub(super) const WIDEST: usize = 40;
+/// The most terms of a weight's Chebyshev series.
+pub(super) const MOST_TERMS: usize = 20;
 /// The highest power of a moment that the lattice serves.
 pub(super) const HIGHEST_POWER: usize = 6;
 
@@ -33,12 +35,24 @@ pub(super) struct Design {
     pub stretch: f64,
 }
 
-/// The polynomials of one power, and for each node of the window a bound on their error.
+/// The polynomials of one power.
 #[derive(Debug)]
 pub(super) struct Weights {
     /// Term after term, the constant first. Each has [`Design::padded_width`] nodes.
     pub coefficients: Aligned,
-    pub errors: Vec<f64>,
+    /// One for each node of the window.
+    pub fits: Vec<Fit>,
+}
+
+/// How well a node's polynomial stands for its weight.
+#[derive(Debug)]
+pub(super) struct Fit {
+    /// The weight's Chebyshev series, to a few terms more than the polynomial keeps.
+    pub series: Vec<f64>,
+    /// A bound on every error but that of the terms cut off.
+    pub residual: f64,
+    /// A bound on the whole error.
+    pub error: f64,
 }
 
 impl Design {
@@ -48,7 +62,13 @@ impl Design {
     pub const CELL_RUN: usize = 1 << 22;
 
     /// `None` if rounding alone would use up the tolerance.
-    pub fn new(dimensions: usize, sources: usize, rtol: f64, power: usize) -> Option<Self> {
+    pub fn new(
+        dimensions: usize,
+        sources: usize,
+        rtol: f64,
+        power: usize,
+        stretch: f64,
+    ) -> Option<Self> {
         let rtol = rtol.min(1e-2);
         let longest = (rtol / (64.0 * ROUNDOFF)).min(8192.0) as usize;
         let run_length = longest.max(sources.isqrt()).max(256);
@@ -64,13 +84,12 @@ impl Design {
         let step = PI / (2.0 * (12.0 / aim).ln()).sqrt();
         // The cut at the window's edge counts against every near source, not only a target's own.
         let reach = (250.0 / aim).ln().sqrt();
-        let width = (2 * (reach / step - 0.2).ceil() as usize).min(WIDEST);
-        // Cells repay a tighter fit with their speed, and exist only in one and two dimensions.
-        let allowed = aim / if dimensions < 3 { 40.0 } else { 1000.0 };
+        let width = 2 * (reach / step - 0.2).ceil() as usize;
+        // Between two polynomials the errors mostly cancel. A stretched source has none.
+        let allowed = aim / if stretch > 1.0 && dimensions == 3 { 200.0 } else { 40.0 };
         let terms = (4..16).find(|&terms| interpolation_error(step, terms, 0) <= allowed);
-        let misplacement = (aim / 4000.0).max(4.0 * ROUNDOFF);
-        let terms = terms.unwrap_or(16);
-        Some(Self {
+        let (terms, misplacement) = (terms.unwrap_or(16), (aim / 4000.0).max(4.0 * ROUNDOFF));
+        let mut design = Self {
             dimensions,
             step,
             width,
@@ -79,8 +98,13 @@ impl Design {
             misplacement,
             run_length,
             rounding,
-            stretch: 1.0,
-        })
+            stretch,
+        };
+        // A heavy cluster makes its thin neighbours fail by the cut. Cells pay for a wider window
+        // once, and not for each point.
+        let is_widened = design.suits_cells() && stretch == 1.0 && sources >= 50_000;
+        design.width = (width + if is_widened { 4 } else { 0 }).min(WIDEST);
+        Some(design)
     }
 
     pub fn padded_width(&self) -> usize {
@@ -157,7 +181,7 @@ impl Design {
         let cosine = |term: usize, i: usize| cosines[term * (2 * i + 1) % (4 * count)];
         let chebyshev = chebyshev_in_powers(self.terms);
         let mut coefficients = Aligned::zeros(self.terms * self.padded_width());
-        let mut errors = Vec::with_capacity(self.width);
+        let mut fits = Vec::with_capacity(self.width);
         for node in 0..self.width {
             let middle = self.node_offset(node as i64);
             let weight = |i: usize| {
@@ -169,14 +193,14 @@ impl Design {
                 let total: f64 = (0..count).map(|i| values[i] * cosine(term, i)).sum();
                 total * if term == 0 { 1.0 } else { 2.0 } / count as f64
             };
-            for (term, powers) in chebyshev.iter().enumerate() {
-                let factor = series(term);
+            let series: Vec<f64> = (0..count).map(series).collect();
+            for (factor, powers) in series.iter().zip(&chebyshev) {
                 for (degree, coefficient) in powers.iter().enumerate() {
                     coefficients[degree * self.padded_width() + node] += factor * coefficient;
                 }
             }
             let (near, far) = (middle.abs() - 0.5 * self.step, middle.abs() + 0.5 * self.step);
-            let cut_off: f64 = (self.terms..count).map(|term| series(term).abs()).sum();
+            let cut_off: f64 = series[self.terms..].iter().map(|term| term.abs()).sum();
             let unseen = interpolation_error(self.step, count, power) * (-0.5 * near * near).exp();
             let size = self.largest_weight(power, node as i64);
             let misplaced = self.misplacement * 2.0 * (far + power as f64) * size;
@@ -187,9 +211,10 @@ impl Design {
                 _ => 0,
             };
             let rounded = (additions as f64 + 24.0 + 2.0 * far * far) * ROUNDOFF * size;
-            errors.push(cut_off + unseen + misplaced + rounded);
+            let residual = unseen + misplaced + rounded;
+            fits.push(Fit { series, residual, error: residual + cut_off });
         }
-        Weights { coefficients, errors }
+        Weights { coefficients, fits }
     }
 }
 
@@ -228,16 +253,16 @@ mod tests {
 
     #[test]
     fn the_window_shrinks_as_the_tolerance_loosens() {
-        let width = |rtol| Design::new(3, 1000, rtol, 0).unwrap().width;
+        let width = |rtol| Design::new(3, 1000, rtol, 0, 1.0).unwrap().width;
         assert_eq!([1e-2, 1e-6, 1e-10].map(width), [8, 16, 24]);
-        assert!(Design::new(2, 1_000_000, 1e-6, 0).unwrap().suits_cells());
-        assert_eq!(Design::new(3, 1000, 0.0, 0), None);
+        assert!(Design::new(2, 1_000_000, 1e-6, 0, 1.0).unwrap().suits_cells());
+        assert_eq!(Design::new(3, 1000, 0.0, 0, 1.0), None);
     }
 
     #[test]
     fn each_polynomial_is_within_its_bound_across_the_cell() {
         for (rtol, power) in [(1e-2, 0), (1e-6, 0), (1e-12, 0), (1e-6, 2), (1e-8, 4)] {
-            let design = Design::new(3, 1000, rtol, power).unwrap();
+            let design = Design::new(3, 1000, rtol, power, 1.0).unwrap();
             let weights = design.weights(power);
             for (node, step) in (0..design.width).flat_map(|n| (0..=40).map(move |s| (n, s))) {
                 let t = f64::from(step) / 20.0 - 1.0;
@@ -245,7 +270,7 @@ mod tests {
                 let found = terms.rev().fold(0.0, |value, c| value * t + c);
                 let v = design.node_offset(node as i64) - 0.5 * design.step * t;
                 let exact = hermite(power, 2.0 * v) * (-v * v).exp();
-                assert!((found - exact).abs() <= weights.errors[node], "{rtol:e}, node {node}");
+                assert!((found - exact).abs() <= weights.fits[node].error, "{rtol:e}, node {node}");
                 assert!(exact.abs() <= design.largest_weight(power, node as i64) * (1.0 + 1e-14));
             }
         }
