@@ -20,12 +20,21 @@ pub struct ReducedKde {
 }
 
 impl Kde {
-    /// A new estimate from a few of the rows, with their own weights and bandwidth.
+    /// A new estimate from a few of the rows, with their own weights. It keeps a bandwidth that
+    /// was given in numbers, and otherwise chooses its own.
     ///
     /// It aims at the density that the rows came from, and on smooth data it is usually nearer to
     /// that than this estimate is. Sparse regions lose their rows, so do not score outliers by it.
     pub fn reduce(&self) -> Result<ReducedKde> {
-        self.reduce_with(&Reduction::default())
+        self.reduce_with(&self.default_reduction())
+    }
+
+    /// The options that [`reduce`](Self::reduce) uses, as a start for your own.
+    pub fn default_reduction(&self) -> Reduction {
+        match self.rows("reduce").is_ok_and(|rows| rows.is_bandwidth_given) {
+            true => Reduction::at_same_bandwidth(),
+            false => Reduction::by_held_out_rows(),
+        }
     }
 
     /// As [`reduce`](Self::reduce) with options, which can also compress this very estimate.

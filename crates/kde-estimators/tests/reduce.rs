@@ -63,3 +63,11 @@ fn the_choice_of_bandwidth_repeats_on_any_number_of_threads() {
     assert_eq!((one.covariance(), one.weights()), (three.covariance(), three.weights()));
     assert_eq!(one.indices(), three.indices());
 }
+
+#[test]
+fn a_bandwidth_given_in_numbers_is_kept_even_through_a_file() {
+    let scene = Hard::Normal.scene(300, 1, 5);
+    let full = Kde::builder().bandwidth(0.4).fit(scene.points()).unwrap();
+    let reloaded = Kde::from_bytes(&full.to_bytes().unwrap()).unwrap();
+    assert_eq!(reloaded.reduce().unwrap().bandwidth().unwrap(), [0.4]);
+}

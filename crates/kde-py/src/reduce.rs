@@ -32,7 +32,8 @@ fn reduce<'py>(
     let mut reduction = match (error, size, bandwidth, gap) {
         (Some(error), None, None | Some("same"), None) => Reduction::to_error(error),
         (None, Some(size), None | Some("same"), None) => Reduction::to_size(size),
-        (None, None, ..) => new_estimate(bandwidth)?,
+        (None, None, None, _) => model.kde.default_reduction(),
+        (None, None, Some(method), _) => new_estimate(method)?,
         (Some(_), Some(_), ..) => {
             return Err(PyValueError::new_err("give an error or a size, not both"));
         }
@@ -54,12 +55,12 @@ fn reduce<'py>(
     Ok((model.derived(small.into_kde()), record))
 }
 
-fn new_estimate(bandwidth: Option<&str>) -> PyResult<Reduction> {
-    match bandwidth {
-        None | Some("held-out") => Ok(Reduction::by_held_out_rows()),
-        Some("cross-entropy") => Ok(Reduction::by_cross_entropy()),
-        Some("same") => Ok(Reduction::at_same_bandwidth()),
-        Some(other) => Err(PyValueError::new_err(format!(
+fn new_estimate(method: &str) -> PyResult<Reduction> {
+    match method {
+        "held-out" => Ok(Reduction::by_held_out_rows()),
+        "cross-entropy" => Ok(Reduction::by_cross_entropy()),
+        "same" => Ok(Reduction::at_same_bandwidth()),
+        other => Err(PyValueError::new_err(format!(
             "the bandwidth is {other:?}; it must be one of held-out, cross-entropy, same"
         ))),
     }

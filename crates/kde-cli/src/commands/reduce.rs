@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use kde::{Bandwidth, Kernel, ReducedKde, Reduction, ScaledKernel, Shape, Solver};
+use kde::{Kde, Kernel, ReducedKde, Reduction, ScaledKernel, Shape, Solver};
 
 use super::distribution::model_bytes;
 use crate::failure::{Failure, Result};
@@ -76,14 +76,14 @@ enum OwnBandwidth {
 }
 
 impl GoalOptions {
-    fn reduction(&self, is_bandwidth_given: bool) -> Reduction {
-        let usual = if is_bandwidth_given { OwnBandwidth::Same } else { OwnBandwidth::HeldOut };
-        let mut reduction = match (self.error, self.size, self.own_bandwidth.unwrap_or(usual)) {
+    fn reduction(&self, model: &Kde) -> Reduction {
+        let mut reduction = match (self.error, self.size, self.own_bandwidth) {
             (Some(error), ..) => Reduction::to_error(error),
             (_, Some(size), _) => Reduction::to_size(size),
-            (.., OwnBandwidth::HeldOut) => Reduction::by_held_out_rows(),
-            (.., OwnBandwidth::CrossEntropy) => Reduction::by_cross_entropy(),
-            (.., OwnBandwidth::Same) => Reduction::at_same_bandwidth(),
+            (.., Some(OwnBandwidth::HeldOut)) => Reduction::by_held_out_rows(),
+            (.., Some(OwnBandwidth::CrossEntropy)) => Reduction::by_cross_entropy(),
+            (.., Some(OwnBandwidth::Same)) => Reduction::at_same_bandwidth(),
+            (.., None) => model.default_reduction(),
         };
         if let Some(gap) = self.gap {
             reduction = reduction.gap(gap);
@@ -108,9 +108,8 @@ fn reduce(arguments: &Arguments, reporter: &Reporter) -> Result<(Fitted, Reduced
     let roles = Roles { keep: arguments.keep.clone(), ..estimate.data.roles() };
     let fitted = estimate.fit_with(&roles, reporter)?;
     let blame = |error: kde::Error| fitted.blame(&error);
-    let bandwidth = estimate.model.kernel.bandwidth(&fitted.axes)?;
-    let is_given = !matches!(bandwidth, None | Some(Bandwidth::Rule(_)));
-    let small = fitted.model().reduce_with(&arguments.goal.reduction(is_given)).map_err(blame)?;
+    let small =
+        fitted.model().reduce_with(&arguments.goal.reduction(fitted.model())).map_err(blame)?;
     reporter.note(&outcome(&fitted, &small).map_err(blame)?);
     reporter.note(&usage(small.kernel().map_err(blame)?));
     Ok((fitted, small))

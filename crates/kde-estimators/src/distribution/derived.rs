@@ -194,5 +194,9 @@ fn like(
 ) -> Result<Rows> {
     let sample = Sample::new(Points::new(centres, bandwidth.dimensions())?, Some(weights))?;
     let kernel: ScaledKernel = rows.kernel.with_bandwidth(bandwidth)?;
-    Ok(Rows { scales, ..Rows::new(Arc::new(sample), kernel, rows.planner.forced()) })
+    Ok(Rows {
+        scales,
+        is_bandwidth_given: rows.is_bandwidth_given,
+        ..Rows::new(Arc::new(sample), kernel, rows.planner.forced())
+    })
 }

@@ -42,6 +42,7 @@ impl KdeBuilder<'_> {
             false => (kernel, None),
         };
         let mut rows = Rows::new(sample, kernel, self.engine);
+        rows.is_bandwidth_given = !matches!(self.bandwidth, None | Some(Bandwidth::Rule(_)));
         rows.scales = self.row_scales(&rows, &space, points.len())?;
         notes.iter().for_each(|note| self.control.note(note));
         Ok((Model { shown_kernel, ..Model::new(Body::Rows(rows), space) }, notes))

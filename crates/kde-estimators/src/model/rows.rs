@@ -17,11 +17,18 @@ pub(crate) struct Rows {
     pub kernel: ScaledKernel,
     /// A factor on the bandwidth for each row of the sample.
     pub scales: Option<Vec<f64>>,
+    /// Whether the user gave the bandwidth in numbers.
+    pub is_bandwidth_given: bool,
 }
 
 impl Rows {
     pub fn new(sample: Arc<Sample>, kernel: ScaledKernel, engine: Engine) -> Self {
-        Self { planner: Planner::new(sample, engine), kernel, scales: None }
+        Self {
+            planner: Planner::new(sample, engine),
+            kernel,
+            scales: None,
+            is_bandwidth_given: false,
+        }
     }
 
     pub fn sample(&self) -> &Arc<Sample> {

@@ -30,6 +30,7 @@ struct Header {
 struct RowsHeader {
     kernel: StoredKernel,
     engine: String,
+    bandwidth_given: bool,
 }
 
 impl Kde {
@@ -50,7 +51,11 @@ impl Kde {
             }
         };
         let (kernel, engine) = (StoredKernel::new(self.kernel()?)?, rows.planner.forced());
-        header.rows = Some(RowsHeader { kernel, engine: engine.to_string() });
+        header.rows = Some(RowsHeader {
+            kernel,
+            engine: engine.to_string(),
+            bandwidth_given: rows.is_bandwidth_given,
+        });
         let mut weights = rows.weights();
         if weights.iter().all(|&weight| weight == 1.0) {
             weights.clear();
@@ -117,7 +122,11 @@ impl RowsHeader {
             let kernel = if space.is_sphere() { on_unit_sphere(&shown)? } else { shown.clone() };
             self.engine.parse().map(|engine| Rows::new(sample, kernel, engine))
         };
-        let rows = Rows { scales: scales.clone(), ..checked().map_err(damaged)? };
+        let rows = Rows {
+            scales: scales.clone(),
+            is_bandwidth_given: self.bandwidth_given,
+            ..checked().map_err(damaged)?
+        };
         if given_rows.as_ref().is_some_and(|given| given.len() != data.len()) {
             return Err(damaged("its two tables of rows differ in length"));
         }

@@ -67,7 +67,8 @@ class ReduceMethods(Fitted):
             The most rows to keep.
         bandwidth
             How a new estimate gets its bandwidth, as a multiple of this one's: by the squared
-            error on "held-out" rows (the default), by "cross-entropy", or the "same".
+            error on "held-out" rows, by "cross-entropy", or the "same". By default it is the same
+            if this one's was given in numbers, and otherwise by held-out rows.
         gap
             The relative optimality gap at which a new estimate stops. By default 1e-4.
         solver
