@@ -162,6 +162,16 @@ fn each_row_can_have_its_own_bandwidth() {
         &expected,
         2e-6,
     );
+
+    // Abramson's factors: the pilot density to the power -1/2, over their geometric mean.
+    let pilots = X.map(|x| gaussian_sum(&X, 1.0, x).powf(-0.5));
+    let mean = pilots.iter().product::<f64>().powf(0.2);
+    let expected = X.map(|x| {
+        X.iter().zip(pilots).map(|(&row, own)| gaussian_sum(&[row], own / mean, x)).sum::<f64>()
+            / 5.0
+    });
+    let run = Folder::with("t.csv", TABLE).run("density t.csv -c x -b 1 --adaptive --at-data");
+    assert_close(&run.numbers("density"), &expected, 1e-3);
 }
 
 #[test]
