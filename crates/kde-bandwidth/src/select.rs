@@ -37,6 +37,8 @@ pub struct Problem<'a> {
     pub axes_with_domain: &'a [usize],
     /// Whether the bandwidth will adapt to each row, so that heavy tails need no warning.
     pub is_adaptive: bool,
+    /// The names of the axes, for notes. It may be empty.
+    pub names: &'a [String],
     /// How the work runs.
     pub control: &'a Control,
 }
@@ -70,8 +72,25 @@ pub(crate) struct Job<'a> {
 impl<'a> Problem<'a> {
     /// A problem whose answer may be a full matrix, without advice.
     pub fn new(sample: &'a Arc<Sample>, kernel: &'a Kernel, control: &'a Control) -> Self {
-        let (advises, axes_with_domain, is_adaptive) = (false, &[], false);
-        Self { sample, kernel, diagonal: false, advises, axes_with_domain, is_adaptive, control }
+        Self {
+            sample,
+            kernel,
+            diagonal: false,
+            advises: false,
+            axes_with_domain: &[],
+            is_adaptive: false,
+            names: &[],
+            control,
+        }
+    }
+
+    /// How a note speaks of the values of an axis.
+    pub(crate) fn values_of(&self, axis: usize) -> String {
+        match self.names.get(axis) {
+            Some(name) => format!("the values of {name:?}"),
+            None if self.sample.dimensions() == 1 => "the values".into(),
+            None => format!("the values of axis {axis}"),
+        }
     }
 
     /// Checks a given bandwidth, or applies a rule.
@@ -117,7 +136,8 @@ impl<'a> Problem<'a> {
             let sample = Arc::new(Sample::new(Points::trusted(&values, 1), self.sample.weights())?);
             let selection = Problem::new(&sample, self.kernel, self.control).select(&rule.into());
             let Selection { matrix, notes } = selection.map_err(|error| error.on_axis(axis))?;
-            findings.notes.borrow_mut().extend(notes.iter().map(|n| format!("axis {axis}: {n}")));
+            let placed = notes.iter().map(|note| format!("for {}: {note}", self.values_of(axis)));
+            findings.notes.borrow_mut().extend(placed);
             deviations.push(matrix.deviations()[0]);
         }
         BandwidthMatrix::from_deviations(&deviations)
@@ -178,20 +198,15 @@ impl<'a> Job<'a> {
 
     fn warn_of_ties(&self, rule: Rule, matrix: &BandwidthMatrix) {
         let (d, steps) = (matrix.dimensions(), &self.ties.steps);
-        if let Some(spike) = self.ties.heaviest_atom().filter(|_| rule != Rule::Isj) {
+        if let Some(spike) = self.ties.heaviest_atom(&self.problem).filter(|_| rule != Rule::Isj) {
             self.note(format!("{spike}, which may mislead {rule}; auto allows for ties"));
         } else if let Some(axis) = (0..d).find(|&a| matrix.deviations()[a] < 0.5 * steps[a]) {
             self.note(format!(
-                "the values{} are rounded to {:.2e}, and the bandwidth of {rule} is under half of \
+                "{} are rounded to {:.2e}, and the bandwidth of {rule} is under half of \
                  that, so the estimate ripples; auto allows for rounding",
-                on_axis(axis, d),
+                self.problem.values_of(axis),
                 steps[axis]
             ));
         }
     }
-}
-
-/// The words that place a note, where there is more than one axis.
-pub(crate) fn on_axis(axis: usize, dimensions: usize) -> String {
-    if dimensions == 1 { String::new() } else { format!(" of axis {axis}") }
 }

@@ -5,7 +5,7 @@
 
 use kde_core::{Result, Sample};
 
-use crate::select::on_axis;
+use crate::Problem;
 use crate::summary::{column, picked, quantiles, sorted_rows};
 
 /// Gaps count as equal up to this ratio, which allows for logs and for printed fractions.
@@ -85,14 +85,13 @@ impl Ties {
     }
 
     /// Tells of the atom with the largest share, if that is at least a twentieth.
-    pub fn heaviest_atom(&self) -> Option<String> {
+    pub fn heaviest_atom(&self, problem: &Problem<'_>) -> Option<String> {
         let axes = self.atoms.iter().enumerate();
         let atoms = axes.flat_map(|(axis, atoms)| atoms.iter().map(move |atom| (axis, atom)));
         let (axis, Atom { value, share, .. }) =
             atoms.max_by(|a, b| a.1.share.total_cmp(&b.1.share))?;
-        let (percent, place) = ((100.0 * share).round().min(99.0), on_axis(axis, self.atoms.len()));
-        (*share >= 0.05)
-            .then(|| format!("about {percent}% of the values{place} are exactly {value}"))
+        let (percent, place) = ((100.0 * share).round().min(99.0), problem.values_of(axis));
+        (*share >= 0.05).then(|| format!("about {percent}% of {place} are exactly {value}"))
     }
 
     fn relief(&self, row: &[f64]) -> f64 {

@@ -1,6 +1,6 @@
 //! What `auto` tells of the data.
 
-use crate::select::{Job, on_axis};
+use crate::select::Job;
 use crate::summary::{column, quantiles};
 
 /// Fewer rows say too little about tails and edges.
@@ -17,7 +17,7 @@ pub(super) fn explain_ties(job: &Job<'_>, is_loosened: bool) {
     if is_loosened && ties.has_copies {
         control.explain(|| "auto: rows that repeat count as one, with their summed weight".into());
     }
-    if let Some(spike) = ties.heaviest_atom() {
+    if let Some(spike) = ties.heaviest_atom(&job.problem) {
         job.note(format!(
             "{spike}; a density has no such spike, so the bandwidth suits the others"
         ));
@@ -32,7 +32,7 @@ pub(super) fn warn_of_poor_fit(job: &Job<'_>) {
     }
     let warning = |axis: usize| {
         let words = poor_fit(job, axis)?;
-        Some(format!("the values{} {words}", on_axis(axis, d)))
+        Some(format!("{} {words}", job.problem.values_of(axis)))
     };
     let plain = (0..d).filter(|axis| !job.problem.axes_with_domain.contains(axis));
     if let Some(warning) = plain.filter(|&axis| job.ties.atoms[axis].is_empty()).find_map(warning) {

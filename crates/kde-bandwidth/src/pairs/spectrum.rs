@@ -92,6 +92,7 @@ impl Lattice {
         let accuracy = match pairs.precision {
             Precision::Statistical if is_rounded => (0.5 / pairs.count.sqrt()).min(2e-2),
             Precision::Statistical => 2e-2,
+            Precision::Definition if sample.len() > 100_000 => [1e-4, 1e-3, 1e-3][d - 1],
             Precision::Definition => [1e-6, 1e-4, 1e-3][d - 1],
         };
         let modes = Modes::new(&vec![0.0; d], &self.periods, &self.highest)?;

@@ -129,8 +129,10 @@ pub(super) fn scalar(pairs: &Pairs<'_>, normal: &Normal, is_scv: bool) -> Result
 
 fn sixth(pairs: &Pairs<'_>, normal: &Normal) -> Result<Functionals> {
     let pilot = summed_error(pairs, 6, &|index| normal.functional(index));
-    // The later pilots are narrower, and one band can serve them too.
-    pairs.band(&round(2, 0.6 * pilot), 1.0 / 0.6)?;
+    // This estimate sees nothing sharper than its own kernel, which limits how narrow the next
+    // pilot gets. So one pass over the rows can serve both.
+    let share = (1.3 * pairs.count.powf(-1.0 / 8.0)).min(0.4);
+    pairs.prepare(&round(2, share * pilot), 1.5 / share)?;
     Functionals::estimate(pairs, 6, pilot)
 }
 

@@ -15,7 +15,7 @@ use crate::select::Job;
 use crate::{Problem, bulk};
 
 /// The ratio between the bandwidths at which a root is looked for.
-const STRIDE: f64 = 1.2;
+const STRIDE: f64 = 1.25;
 
 /// The bandwidth that is best in the limit, given ψ₄ = ∫f″².
 pub(super) fn asymptotic_bandwidth(count: f64, curvature: f64) -> f64 {
@@ -81,10 +81,11 @@ pub(crate) fn improved(job: &Job<'_>) -> Result<Option<BandwidthMatrix>> {
     };
     let top = 4.0 * normal_factor(count, 1);
     let floor = (0.1 * ties.steps[0] / frame.scales[0]).max(1e-9 * top).min(0.25 * top);
-    let bottom = (top / (4.0 * count.powf(0.3))).max(floor);
-    pairs.prepare(&round(1, bottom), 3.0 * top / bottom)?;
+    let bottom = (top / (3.0 * count.powf(0.3))).max(floor);
+    // No stage's kernel is narrower than the first, of √2 times the bandwidth.
+    pairs.prepare(&round(1, 1.4 * bottom), 2.5 * top / bottom)?;
     let (mut last, mut bracket) = ((top, equation(top)?), None);
-    while last.0 > floor && (last.0 > bottom || last.1 <= 0.0) {
+    while last.0 > floor && (last.0 > STRIDE * bottom || last.1 <= 0.0) {
         let next = (last.0 / STRIDE, equation(last.0 / STRIDE)?);
         if last.1 <= 0.0 && next.1 > 0.0 && (bracket.is_none() || ties.distinct_share > 0.9) {
             bracket = Some((last, next));
