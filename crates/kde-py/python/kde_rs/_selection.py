@@ -1,3 +1,79 @@
 """The criterion that a bandwidth selector minimises."""
 
-__all__: list[str] = []
+from dataclasses import dataclass
+
+from numpy.typing import ArrayLike
+
+from kde_rs import _arrays, _native, _options
+from kde_rs._arrays import Array, Data
+
+__all__ = ["CriterionCurve", "criterion_curve"]
+
+
+@dataclass(frozen=True, eq=False)
+class CriterionCurve:
+    """A rule's criterion at multiples of the bandwidth that it chooses.
+
+    Attributes
+    ----------
+    criterion
+        "least-squares", "asymptotic-error", "smoothed-error" or "negative-log-likelihood", which
+        are better when lower, or "fixed-point", which is 0 at a solution.
+    factors, values
+        The multiples of the chosen bandwidth, and the criterion at each.
+    bandwidth, covariance
+        The chosen standard deviation of each axis, and the chosen matrix.
+    """
+
+    criterion: str
+    factors: Array
+    values: Array
+    bandwidth: Array
+    covariance: Array
+
+    @property
+    def bandwidths(self) -> Array:
+        """The standard deviations at each value, with a column for each axis."""
+        return self.factors[:, None] * self.bandwidth
+
+
+def criterion_curve(
+    data: Data,
+    *,
+    rule: str = "auto",
+    weights: ArrayLike | None = None,
+    diagonal: bool = False,
+    factors: ArrayLike | None = None,
+    threads: int | None = None,
+) -> CriterionCurve:
+    """Apply a bandwidth rule, and trace its criterion to see how clear the choice is.
+
+    >>> data = [0.1, 0.5, 0.6, 0.9, 1.3, 1.4, 2.2, 3.0]
+    >>> curve = criterion_curve(data, rule="likelihood-cv", factors=[0.5, 1, 2])
+    >>> int(curve.values.argmin())
+    1
+
+    Parameters
+    ----------
+    data, weights, threads
+        As for `Kde`.
+    rule
+        Any rule of `Kde`. Those without a criterion of their own, "auto" among them, get the curve
+        of least-squares cross-validation.
+    diagonal
+        Whether the rule must choose a diagonal matrix.
+    factors
+        The multiples of the chosen bandwidth. By default 49 of them, from 1/8 to 8.
+    """
+    values, names = _arrays.table(data)
+    return CriterionCurve(
+        *_native.selection.criterion_curve(
+            values,
+            names,
+            rule,
+            _arrays.optional_vector(weights, "the weights"),
+            diagonal,
+            _arrays.optional_vector(factors, "the factors"),
+            _options.threads(threads),
+        )
+    )

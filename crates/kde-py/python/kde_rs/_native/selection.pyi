@@ -1,1 +1,15 @@
 # The signatures of src/selection.rs.
+
+from collections.abc import Sequence
+
+from kde_rs._arrays import Array
+
+def criterion_curve(
+    data: Array,
+    names: Sequence[str],
+    rule: str,
+    weights: Array | None,
+    diagonal: bool,
+    factors: Array | None,
+    threads: int,
+) -> tuple[str, Array, Array, Array, Array]: ...
