@@ -82,9 +82,18 @@ impl Frame {
         points.coordinates().as_chunks().0.iter().map(place).collect::<Vec<_>>().into_flattened()
     }
 
-    /// The frequency, in this frame, of the wave with one crest for each `step` along `axis`.
-    pub fn wave(&self, axis: usize, step: f64) -> Matrix {
-        self.shape.rows(axis, 1).transpose() * (std::f64::consts::TAU * (self.scales[axis] / step))
+    /// The lowest frequencies of the lattice that rounding to `steps` puts the rows on, one of
+    /// each opposite pair. Under a tilted kernel the lowest of all lies along a diagonal.
+    pub fn combs(&self, steps: &[f64]) -> Vec<Matrix> {
+        let mut combs: Vec<Matrix> = Vec::new();
+        for (axis, &step) in steps.iter().enumerate().filter(|(_, step)| **step > 0.0) {
+            let crests = std::f64::consts::TAU * (self.scales[axis] / step);
+            let wave = self.shape.rows(axis, 1).transpose() * crests;
+            let mixed: Vec<Matrix> =
+                combs.iter().flat_map(|old| [old + &wave, old - &wave]).collect();
+            combs.extend(mixed.into_iter().chain([wave]));
+        }
+        combs
     }
 
     /// The kernel's deviation along an axis, in the data's units.

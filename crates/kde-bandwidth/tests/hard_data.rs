@@ -58,6 +58,15 @@ fn auto_spans_a_coarse_step() {
 }
 
 #[test]
+fn auto_spans_the_diagonal_of_a_rounded_ridge() {
+    let plain = Table::normal(100_000, 2);
+    let ridge = plain.map(|row, axis, x| [x, 0.9 * plain.values[2 * row] + 0.436 * x][axis]);
+    let h = ridge.map(|_, _, x| (5.0 * x).round()).select(Rule::Auto).unwrap().matrix.covariance();
+    let across = (h[0] - 2.0 * h[1] + h[3]).sqrt();
+    assert!((0.42..0.7).contains(&across), "{across}");
+}
+
+#[test]
 fn rounding_is_cured_or_told() {
     let plain = Table::normal(100_000, 1);
     let rounded = plain.map(|_, _, x| (x / 0.3).round() * 0.3);

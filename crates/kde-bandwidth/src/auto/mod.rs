@@ -9,6 +9,8 @@
 mod advice;
 mod distances;
 
+use std::f64::consts::{SQRT_2, TAU};
+
 use kde_core::{Result, Sample};
 use kde_kernels::BandwidthMatrix;
 
@@ -89,9 +91,9 @@ fn search(pairs: &Pairs<'_>, steps: &[f64], diagonal: bool) -> Result<Option<Mat
     let depth = [1.5 * count.powf(0.3), 0.8 * count.powf(0.15), 1.25][d - 1];
     // The band has room for the descent on both sides.
     let band = pairs.prepare(&round(d, 1.15 * top / depth), 2.0 * depth)?;
-    let widest = round(d, top * std::f64::consts::SQRT_2);
+    let widest = round(d, top * SQRT_2);
     let roughness = band.mean(&widest)?.max(0.0) + pairs.variance(&round(d, top)).value;
-    let combs = combs(pairs.frame, steps);
+    let combs = pairs.frame.combs(steps);
     let prior = SHAPE_PRIOR * (100.0 / count).powf(0.25);
     let penalty = |kernel: &Matrix, variance: Slope| {
         held_to_shape(kernel, variance, prior).plus(ripples(kernel, &combs).times(roughness))
@@ -115,17 +117,6 @@ fn search(pairs: &Pairs<'_>, steps: &[f64], diagonal: bool) -> Result<Option<Mat
     let descent = Descent { diagonal, tolerance: 3e-3 };
     let stop = score.descend(pairs, descent, start, &penalty, &allowed)?;
     Ok(stop.is_minimum.then_some(stop.kernel))
-}
-
-/// The lowest frequencies of the lattice that rounding puts the rows on, one of each opposite pair.
-fn combs(frame: &Frame, steps: &[f64]) -> Vec<Matrix> {
-    let mut combs: Vec<Matrix> = Vec::new();
-    for (axis, &step) in steps.iter().enumerate().filter(|(_, step)| **step > 0.0) {
-        let wave = frame.wave(axis, step);
-        let mixed: Vec<Matrix> = combs.iter().flat_map(|old| [old + &wave, old - &wave]).collect();
-        combs.extend(mixed.into_iter().chain([wave]));
-    }
-    combs
 }
 
 /// The squared error of the ripples that the kernel leaves of the combs, as a share of ∫f².
@@ -161,7 +152,13 @@ fn capped(
     let Ok(whole) = job.spread.matrix() else { return Ok(matrix) };
     let room = factor * ((whole.log_volume() - matrix.log_volume()) / steps.len() as f64).exp();
     let needed = steps.iter().zip(matrix.deviations()).map(|(step, h)| STEPS_TO_SPAN * step / h);
-    matrix.scaled(needed.fold(room, f64::max).min(1.0))
+    let mut factor = needed.fold(room, f64::max);
+    if factor < 1.0 && steps.len() <= MOST_SPECTRAL_AXES {
+        // A tilted kernel can span each axis's step and yet not the lattice's diagonals.
+        let combs = Frame::whitening(job.spread.mean.clone(), &matrix).combs(steps);
+        factor = combs.iter().map(|comb| STEPS_TO_SPAN * TAU / comb.norm()).fold(factor, f64::max);
+    }
+    matrix.scaled(factor.min(1.0))
 }
 
 /// Adds variance along each rounded axis until the kernel spans its step.

@@ -50,9 +50,8 @@ impl Lattice {
             (Precision::Definition, _) => (5.2, 256, 1 << 19),
         };
         let most_modes = (modes_per_row * rows).clamp(2048, most_modes) as f64;
-        let rounded = pairs.steps.iter().enumerate().filter(|(_, step)| **step > 0.0);
-        let combs =
-            rounded.map(|(axis, &step)| narrowest.transpose() * pairs.frame.wave(axis, step));
+        let combs = pairs.frame.combs(pairs.steps).into_iter();
+        let combs = combs.map(|comb| narrowest.transpose() * comb);
         let combs: Vec<Matrix> = combs.filter(|comb| comb.norm() < 2.0 * edge).collect();
         let edge_along = |axis: usize| {
             let is_aligned = |comb: &&Matrix| comb[axis].abs() > 0.999_999 * comb.norm();

@@ -89,16 +89,10 @@ pub(crate) fn least_squares(job: &Job<'_>) -> Result<Option<BandwidthMatrix>> {
     let d = sample.dimensions();
     let search = |pairs: &Pairs<'_>, steps: &[f64]| {
         let descent = Descent { diagonal: job.problem.diagonal, tolerance: 2e-5 };
-        let widest = normal_factor(pairs.count, d) * if d == 1 { 1.5 } else { 1.0 };
+        let start = normal_factor(pairs.count, d) * if d == 1 { 1.5 } else { 1.0 };
         let allowed = |kernel: &Matrix| is_standing(&frame, steps, kernel);
         let score = Score::least_squares(pairs);
-        let from =
-            |start| score.descend(pairs, descent, round(d, start), &|_, term| term, &allowed);
-        let mut stop = from(widest)?;
-        // A wide kernel can slide into the ties of one axis, past a minimum that a narrow one finds.
-        if !stop.is_minimum && d > 1 {
-            stop = from(0.4 * widest)?;
-        }
+        let stop = score.descend(pairs, descent, round(d, start), &|_, term| term, &allowed)?;
         if !stop.is_minimum {
             return Ok(None);
         }
