@@ -98,26 +98,35 @@ impl Model {
         time_axes: Option<&str>,
     ) -> PyResult<Self> {
         let points = arrays::points(&data, &names)?;
-        let builder = match kernel.trim().to_lowercase().replace('_', "-") == SELF_CONSISTENT {
+        let is_series = kernel.trim().to_lowercase().replace('_', "-") == SELF_CONSISTENT;
+        let builder = match is_series {
             true => Kde::builder().self_consistent(SelfConsistentOptions::default()),
             false => Kde::builder().kernel(options::parse(kernel)?),
         };
         let whole = if sphere { kde::Domain::sphere() } else { kde::Domain::new() };
+        let domain = domain.within(whole);
+        // A selector takes up to some hundreds of sums over all pairs. The cost of a series or
+        // of a domain's images does not follow the number of rows.
+        let effort = match is_series || domain != kde::Domain::new() {
+            true => Effort::Long,
+            false => Effort::of_sum(
+                points.coordinates().len(),
+                points.coordinates().len().saturating_mul(100),
+            ),
+        };
         let builder = builder
             .bandwidth(options::bandwidth(bandwidth)?)
             .adjust(adjust)
             .diagonal(diagonal)
             .adaptive(adaptive)
             .scales(arrays::optional(&scales)?)
-            .domain(domain.within(whole))
+            .domain(domain)
             .shape(options::parse(shape)?)
             .metric(options::parse(metric)?)
             .weights(arrays::optional(&weights)?)
             .rtol(rtol)
             .atol(atol)
             .engine(options::parse(engine)?);
-        // A selector takes up to some hundreds of sums over all pairs.
-        let effort = Effort::of_sum(points.coordinates().len(), 100 * points.len());
         let call = Call { threads, effort, names: &names };
         let mut kde = call.run(py, |control| builder.control(control).fit(points))?;
         if let Some(time_axes) = time_axes {

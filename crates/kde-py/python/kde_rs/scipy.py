@@ -184,11 +184,11 @@ class gaussian_kde:
 
     def scotts_factor(self) -> float:
         """Scott's factor, neff^(−1/(d+4))."""
-        return np.float64(self.neff) ** (-1 / (self.d + 4))
+        return np.float64(self.neff ** (-1 / (self.d + 4)))
 
     def silverman_factor(self) -> float:
         """Silverman's factor, (neff·(d+2)/4)^(−1/(d+4))."""
-        return np.float64(self.neff * (self.d + 2) / 4) ** (-1 / (self.d + 4))
+        return np.float64((self.neff * (self.d + 2) / 4) ** (-1 / (self.d + 4)))
 
     #: Gives `factor`. Override it in a subclass, or replace it through `set_bandwidth`.
     covariance_factor: Any = scotts_factor
