@@ -82,7 +82,12 @@ fn two_dimensions(report: &mut Report) -> Outcome {
 }
 
 fn more_dimensions(report: &mut Report, dimensions: usize) -> Outcome {
-    let sizes: &[usize] = if report.quick { &[1000, 4000] } else { &[2500, 10_000, 40_000] };
+    let sizes: &[usize] = match (report.quick, dimensions) {
+        (true, _) => &[1000, 4000],
+        // A larger slab of a regression's sums would pass the engine's limit on memory.
+        (_, 6) => &[1000, 4000, 16_000],
+        _ => &[2500, 10_000, 40_000],
+    };
     let (mut densities, mut fits) = (Vec::new(), Vec::new());
     for &rows in sizes {
         let experiment = Experiment::new(rows, dimensions, report.timings)?;
