@@ -1,7 +1,141 @@
 //! Local polynomial regression.
 
-use pyo3::prelude::*;
+use std::path::PathBuf;
 
-pub fn register(_module: &Bound<'_, PyModule>) -> PyResult<()> {
-    Ok(())
+use kde::{At, Regression};
+use numpy::prelude::*;
+use pyo3::prelude::*;
+use pyo3::types::{PyBytes, PyTuple};
+
+use crate::arrays::{self, Column, Place, Table, Vector};
+use crate::error::OrRaise;
+use crate::options;
+use crate::work::{Call, Effort};
+
+#[pyclass(frozen, module = "kde_rs._native.regression")]
+struct Smoother {
+    model: Regression,
+    threads: usize,
+}
+
+impl Smoother {
+    fn evaluate<'py>(
+        &self,
+        py: Python<'py>,
+        place: &Place<'_>,
+        work: fn(&Regression, At<'_>) -> kde::Result<Vec<f64>>,
+    ) -> PyResult<Vector<'py>> {
+        let at = place.at(self.model.names())?;
+        let call = Call { threads: self.threads, effort: Effort::Long, names: self.model.names() };
+        Ok(arrays::vector(py, call.run(py, |control| work(&self.model.with_control(control), at))?))
+    }
+}
+
+#[pymethods]
+impl Smoother {
+    #[new]
+    #[allow(clippy::too_many_arguments)]
+    fn fit(
+        py: Python<'_>,
+        x: Table<'_>,
+        y: Table<'_>,
+        names: Vec<String>,
+        degree: usize,
+        ridge: f64,
+        bandwidth: &Bound<'_, PyAny>,
+        neighbours: Option<usize>,
+        adjust: f64,
+        kernel: &str,
+        shape: &str,
+        domain: options::Domain,
+        weights: Option<Column<'_>>,
+        rtol: f64,
+        engine: &str,
+        threads: usize,
+    ) -> PyResult<Self> {
+        let (points, responses, count) =
+            (arrays::points(&x, &names)?, arrays::cells(&y)?, y.shape()[1]);
+        let builder = Regression::builder()
+            .domain(domain.into())
+            .degree(degree)
+            .ridge(ridge)
+            .bandwidth(options::bandwidth(bandwidth)?)
+            .neighbours(neighbours)
+            .adjust(adjust)
+            .kernel(options::parse(kernel)?)
+            .shape(options::parse(shape)?)
+            .weights(arrays::optional(&weights)?)
+            .rtol(rtol)
+            .engine(options::parse(engine)?);
+        let call = Call { threads, effort: Effort::Long, names: &names };
+        let model =
+            call.run(py, |control| builder.control(control).fit_several(points, responses, count))?;
+        Ok(Self { model: model.with_names(names).or_raise()?, threads })
+    }
+
+    fn predict<'py>(&self, py: Python<'py>, place: Place<'_>) -> PyResult<Vector<'py>> {
+        self.evaluate(py, &place, |model, at| model.predict(at))
+    }
+
+    fn slopes<'py>(&self, py: Python<'py>, place: Place<'_>) -> PyResult<Vector<'py>> {
+        self.evaluate(py, &place, |model, at| model.slopes(at))
+    }
+
+    fn standard_errors<'py>(&self, py: Python<'py>, place: Place<'_>) -> PyResult<Vector<'py>> {
+        self.evaluate(py, &place, |model, at| model.standard_errors(at))
+    }
+
+    fn grid_axes<'py>(
+        &self,
+        py: Python<'py>,
+        sizes: Vec<usize>,
+        ranges: Vec<Option<(f64, f64)>>,
+    ) -> PyResult<Vec<Vector<'py>>> {
+        Ok(arrays::axes(py, &self.model.grid(&sizes, &ranges).or_raise_naming(self.model.names())?))
+    }
+
+    #[staticmethod]
+    fn from_bytes(bytes: &[u8], threads: usize) -> PyResult<Self> {
+        Ok(Self { model: Regression::from_bytes(bytes).or_raise()?, threads })
+    }
+
+    #[staticmethod]
+    fn load(py: Python<'_>, path: PathBuf, threads: usize) -> PyResult<Self> {
+        let model = py.detach(|| Regression::load(path)).or_raise()?;
+        Ok(Self { model, threads })
+    }
+
+    fn save(&self, py: Python<'_>, path: PathBuf) -> PyResult<()> {
+        py.detach(|| self.model.save(path)).or_raise()
+    }
+
+    fn __reduce__<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyTuple>> {
+        let open = py.import("kde_rs._regression")?.getattr("unpickle")?;
+        let bytes = PyBytes::new(py, &self.model.to_bytes().or_raise()?);
+        (open, (bytes, self.threads)).into_pyobject(py)
+    }
+
+    #[getter]
+    fn bandwidth(&self) -> Vec<f64> {
+        self.model.bandwidth().to_vec()
+    }
+
+    #[getter]
+    fn names(&self) -> Vec<String> {
+        self.model.names().to_vec()
+    }
+
+    #[getter]
+    fn responses(&self) -> usize {
+        self.model.responses()
+    }
+
+    #[getter]
+    fn degree(&self) -> usize {
+        self.model.degree()
+    }
+}
+
+pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    module.add_class::<Smoother>()
 }

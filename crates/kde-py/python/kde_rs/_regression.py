@@ -1,3 +1,169 @@
 """Local polynomial regression."""
 
-__all__: list[str] = []
+from __future__ import annotations
+
+from collections.abc import Iterable
+from os import PathLike
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from kde_rs import _arrays, _native, _options
+from kde_rs._arrays import Array, Data, Place
+from kde_rs._options import Axes, Bandwidth, Intervals
+
+if TYPE_CHECKING:
+    from typing_extensions import Self
+
+__all__ = ["Regression"]
+
+
+class Regression:
+    """At each point, a polynomial fitted to the rows nearby by weighted least squares.
+
+    >>> model = Regression([0, 1, 2, 3], [1, 3, 5, 7], bandwidth=0.5)
+    >>> model.predict([1.5, 100]).round(4)
+    array([  4., 201.])
+
+    A point with no row in reach gets NaN, and a singular fit has a lower degree. Either gives a
+    `KdeWarning` that counts them.
+
+    Parameters
+    ----------
+    x
+        The predictors, in any form that `Kde` takes its data.
+    y
+        The response, of shape ``(n,)``; or several, of shape ``(n, r)``. Results then have an
+        axis of length r too.
+    degree
+        0 for local means, 1 for lines or planes, 2 for quadratics with their cross terms.
+    bandwidth
+        The kernel's standard deviation: one number, or one for each predictor. "auto" chooses
+        the one under which each row is best predicted from the others.
+    neighbours
+        Scales each point's window to hold this many rows.
+    ridge
+        A penalty on each fit's slopes and curvatures. Amid the rows, 1 halves a slope.
+    rtol
+        The error that an estimate may have, as a share of half the response's range.
+    bounds, periodic, log_axis
+        Fits wrap around a period and are made on the log of a log axis. Outside bounds there
+        is no estimate.
+    covariance, adjust, kernel, shape, weights, engine, threads
+        As for `Kde`.
+    """
+
+    def __init__(
+        self,
+        x: Data,
+        y: Data,
+        *,
+        degree: int = 1,
+        bandwidth: Bandwidth = "auto",
+        covariance: ArrayLike | None = None,
+        neighbours: int | None = None,
+        adjust: float = 1.0,
+        kernel: str = "gaussian",
+        shape: str = "radial",
+        bounds: Intervals | None = None,
+        periodic: Intervals | None = None,
+        log_axis: Axes | None = None,
+        weights: ArrayLike | None = None,
+        ridge: float = 0.0,
+        rtol: float = 1e-6,
+        engine: str = "auto",
+        threads: int | None = None,
+    ) -> None:
+        predictors, names = _arrays.table(x, "the predictors")
+        responses = _arrays.table(y, "the responses").values
+        self._is_single = responses.shape[1] == 1 and np.ndim(y) < 2  # type: ignore[arg-type]
+        self._model = _native.regression.Smoother(
+            predictors,
+            responses,
+            names=names,
+            degree=_options.count(degree, "the degree"),
+            ridge=ridge,
+            bandwidth=_options.bandwidth(bandwidth, covariance),
+            neighbours=None if neighbours is None else _options.count(neighbours, "neighbours"),
+            adjust=adjust,
+            kernel=kernel,
+            shape=shape,
+            domain=_options.domain(bounds, periodic, log_axis, predictors.shape[1], names),
+            weights=_arrays.optional_vector(weights, "the weights"),
+            rtol=rtol,
+            engine=engine,
+            threads=_options.threads(threads),
+        )
+
+    def predict(self, points: Data | None = None, *, leave_one_out: bool = False) -> Array:
+        """The estimate at each point, or without points at each row.
+
+        With `leave_one_out`, each row is predicted from all the others.
+        """
+        if leave_one_out and points is not None:
+            raise ValueError("leave_one_out predicts the data's own rows, so it takes no points")
+        values = self._model.predict("leave-one-out" if leave_one_out else self._place(points))
+        return values.reshape(-1, *self._response_shape)
+
+    def slopes(self, points: Data | None = None) -> Array:
+        """Each local polynomial's slope along each predictor: shape ``(m, d)`` or ``(m, r, d)``."""
+        values = self._model.slopes(self._place(points))
+        return values.reshape(-1, *self._response_shape, self.dimensions)
+
+    def standard_errors(self, points: Data | None = None) -> Array:
+        """The standard error of each estimate, for independent rows of any variances.
+
+        It does not include the bias of smoothing.
+        """
+        return self._model.standard_errors(self._place(points)).reshape(-1, *self._response_shape)
+
+    def grid(
+        self, size: int | Iterable[int] | None = None, *, range: Intervals | None = None
+    ) -> tuple[list[Array], Array]:
+        """The nodes of each axis of an even grid, and the estimates on it, as `Kde.grid` gives."""
+        axes = self._model.grid_axes(
+            *_options.grid(size, range, self.dimensions, self._model.names)
+        )
+        return axes, self._model.predict(axes).reshape(*map(len, axes), *self._response_shape)
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write the model to a file, which the command and the Rust crate open too."""
+        self._model.save(path)
+
+    @classmethod
+    def load(cls, path: str | PathLike[str], *, threads: int | None = None) -> Self:
+        """Open a file that `save` wrote. The model predicts the same bits as before."""
+        opened = cls.__new__(cls)
+        opened._model = _native.regression.Smoother.load(path, _options.threads(threads))
+        opened._is_single = opened._model.responses == 1
+        return opened
+
+    @property
+    def dimensions(self) -> int:
+        """The number of predictors."""
+        return len(self._model.bandwidth)
+
+    @property
+    def degree(self) -> int:
+        """The degree of the local polynomials."""
+        return self._model.degree
+
+    @property
+    def bandwidth(self) -> Array:
+        """The kernel's standard deviation along each predictor."""
+        return np.array(self._model.bandwidth)
+
+    @property
+    def _response_shape(self) -> tuple[int, ...]:
+        return () if self._is_single else (self._model.responses,)
+
+    def _place(self, points: Data | None) -> Place:
+        if points is None:
+            return "data"
+        return _arrays.points(points, self.dimensions, self._model.names)
+
+
+def unpickle(stored: bytes, threads: int) -> _native.regression.Smoother:
+    """Old pickles call this by name, so it must not move or change its arguments."""
+    return _native.regression.Smoother.from_bytes(stored, threads)
