@@ -10,6 +10,9 @@ use super::route::{Group, Line, Route, Run};
 /// Slots that are added among themselves first, so that a long run rounds little.
 const STRETCH: usize = 256;
 
+/// Writes the values of one plane for a run of cells.
+type Fill<'a, T> = &'a dyn Fn(usize, Range<usize>, &mut [T]);
+
 /// A route with its changes of origin.
 #[derive(Debug, Default)]
 pub(super) struct Course<T> {
@@ -66,12 +69,12 @@ impl<T: Real> Course<T> {
         self.to_targets.finish(line.piece);
     }
 
-    /// Sweeps one family. `fill(plane, cells, values)` writes `width` values for each cell.
+    /// Sweeps one family, whose planes have `width` values for each cell.
     pub fn sweep(
         &self,
         family: &Family,
         width: usize,
-        fill: &dyn Fn(usize, Range<usize>, &mut [T]),
+        fill: Fill<'_, T>,
         outputs: &mut Outputs<'_, T>,
         buffers: &mut Buffers<T>,
     ) {
