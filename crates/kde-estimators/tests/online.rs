@@ -231,7 +231,7 @@ fn drifting(random: &mut Random, step: usize) -> ([f64; 2], f64) {
         20_000..20_050 => point[0] += 1e7,
         _ => {}
     }
-    (point, if step % 70_001 == 0 { 1e25 } else { 1.0 })
+    (point, if step.is_multiple_of(70_001) { 1e25 } else { 1.0 })
 }
 
 fn follow_a_long_stream(engine: Engine, rtol: f64, ticks: usize) {
