@@ -156,7 +156,7 @@ impl Frontier {
         if radii != [0.0; LEAF] || problem.space.metric == Metric::Haversine {
             gauge.widen(problem, &radii);
         }
-        gauge.bound(problem, has_shrinks, false);
+        gauge.bound(simd, problem, has_shrinks, false);
         problem.moments.map(|moments| gauge.leverage(moments, has_shrinks))
     }
 

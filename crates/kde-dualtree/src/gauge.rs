@@ -140,11 +140,17 @@ impl Gauge {
 
     /// Bounds the kernel over what was measured. A kernel that changes sign is bounded in size.
     #[inline(always)]
-    pub fn bound(&mut self, problem: &Problem, has_shrinks: bool, in_logs: bool) {
+    pub fn bound<S: Simd>(&mut self, simd: S, problem: &Problem, has_shrinks: bool, in_logs: bool) {
         let kernel = problem.request.kernel;
         let (mut form, is_signed) = (Form::new(kernel, in_logs), !kernel.kernel().is_decreasing());
         if !has_shrinks && !is_signed {
-            self.values = self.squared;
+            for group in 0..2 * GROUPS {
+                set(
+                    self.values.as_flattened_mut(),
+                    group,
+                    get(simd, self.squared.as_flattened(), group),
+                );
+            }
             return self.apply(problem, form, false);
         }
         // Silverman's kernel lies within √2·exp(−r/√2).

@@ -130,7 +130,7 @@ impl Referee {
             gauge.measure_tile(simd, problem, tile, id);
         }
         let has_shrinks = gauge.find_shrinks(problem, tile, id);
-        gauge.bound(problem, has_shrinks, tally.in_logs);
+        gauge.bound(simd, problem, has_shrinks, tally.in_logs);
         let weight = problem.column(tally.in_logs).total(id);
         let leverage = problem.moments.map(|moments| gauge.leverage(moments, has_shrinks));
         if !tally.in_logs {

@@ -108,9 +108,12 @@ impl Search {
         } else if let Some(children) = problem.tree.children(id) {
             // In many dimensions few nodes between a refused one and its leaves can be settled.
             let strides = problem.space.axes >= 4 && problem.polynomial.is_none();
-            for child in children {
+            // The last goes first, so that leaves are read in the order of their memory.
+            for child in children.into_iter().rev() {
                 match problem.tree.children(child).filter(|_| strides) {
-                    Some(nodes) => self.stack.extend(nodes.map(|node| (rank(most), node))),
+                    Some(nodes) => {
+                        self.stack.extend(nodes.iter().rev().map(|&node| (rank(most), node)))
+                    }
                     None => self.stack.push((rank(most), child)),
                 }
             }

@@ -13,6 +13,7 @@ use crate::row::{LEAF, Row, rows_mut};
 pub(crate) struct Space {
     /// `None` on the sphere.
     frame: Option<Frame>,
+    spelling: Option<Spelling>,
     pub axes: usize,
     /// The number of coordinates in all.
     pub width: usize,
@@ -25,7 +26,14 @@ impl Space {
     pub fn new(kernel: &ScaledKernel, sources: Points<'_>, rtol: f64) -> Self {
         let (axes, metric) = (kernel.dimensions(), kernel.metric());
         if metric == Metric::Haversine {
-            return Self { frame: None, axes: 3, width: 5, scales: vec![1.0; 3], metric };
+            return Self {
+                frame: None,
+                spelling: None,
+                axes: 3,
+                width: 5,
+                scales: vec![1.0; 3],
+                metric,
+            };
         }
         let frame = Frame::new(kernel, sources, rtol);
         let (width, scales) = match frame.spelling() {
@@ -33,13 +41,13 @@ impl Space {
             Spelling::Whitened => (axes, vec![1.0; axes]),
             Spelling::Split => (2 * axes, vec![1.0; axes]),
         };
-        Self { frame: Some(frame), axes, width, scales, metric }
+        Self { spelling: Some(frame.spelling()), frame: Some(frame), axes, width, scales, metric }
     }
 
     /// `None` on the sphere.
     #[inline(always)]
     pub fn spelling(&self) -> Option<Spelling> {
-        self.frame.as_ref().map(Frame::spelling)
+        self.spelling
     }
 
     #[inline(always)]

@@ -115,9 +115,9 @@ impl Builder<'_> {
             return self.build(left, halver).and_then(|()| self.build(right, halver));
         }
         self.control.check()?;
-        *halver = Halver::default();
-        let build = |part| self.build(part, &mut Halver::default());
-        let (left, right) = self.control.join(|| build(left), || build(right));
+        let (left, right) = self
+            .control
+            .join(|| self.build(left, halver), || self.build(right, &mut Halver::default()));
         left.and(right)
     }
 

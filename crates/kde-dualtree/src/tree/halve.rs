@@ -1,8 +1,13 @@
 //! Moves the points with the smaller keys into the first leaves of a node.
 
-use fearless_simd::{Level, prelude::*};
+use fearless_simd::{Level, i64x8, prelude::*};
 
-use crate::row::{LEAF, Row, each_lane, first_lanes, from_rank, rank, sides, vectorise};
+use crate::row::{
+    GROUP, GROUPS, LEAF, Row, each_lane, first_lanes, from_rank, get, rank, sides, vectorise,
+};
+
+/// The leaves from which a sample narrows the search for the median.
+const BRACKETED: usize = 96;
 
 #[derive(Default)]
 pub(super) struct Halver {
@@ -28,11 +33,25 @@ impl Halver {
         half: usize,
     ) {
         let leaves = len.div_ceil(LEAF);
-        self.ranks.resize(leaves * LEAF, 0);
-        for (leaf, ranks) in self.ranks.as_chunks_mut::<LEAF>().0.iter_mut().enumerate() {
-            ranks.iter_mut().zip(&keys[leaf * step]).for_each(|(slot, &key)| *slot = rank(key));
-        }
-        let median = from_rank(*self.ranks[..len].select_nth_unstable(half * LEAF).1);
+        let bracketed = if leaves >= BRACKETED {
+            self.median_by_bracket(simd, keys, step, len, half)
+        } else {
+            None
+        };
+        let median = match bracketed {
+            Some(median) => median,
+            None => {
+                self.ranks.resize(leaves * LEAF, 0);
+                for (leaf, ranks) in self.ranks.as_chunks_mut::<LEAF>().0.iter_mut().enumerate() {
+                    for group in 0..GROUPS {
+                        let bits = get(simd, &keys[leaf * step], group).bitcast::<i64x8<S>>();
+                        let flipped = bits ^ ((bits >> 63) & i64::MAX);
+                        flipped.store_slice(&mut ranks[group * GROUP..][..GROUP]);
+                    }
+                }
+                from_rank(*self.ranks[..len].select_nth_unstable(half * LEAF).1)
+            }
+        };
         let filled = |leaf: usize| first_lanes(LEAF.min(len - leaf * LEAF));
         self.strays.iter_mut().for_each(Vec::clear);
         for leaf in 0..leaves {
@@ -51,6 +70,36 @@ impl Halver {
                 note(strays, leaf, !(above | below) & filled(leaf));
             }
         }
+    }
+
+    /// Selects among only the keys near the median of a sample. `None` if it is not among them.
+    #[inline(always)]
+    fn median_by_bracket<S: Simd>(
+        &mut self,
+        simd: S,
+        keys: &[Row],
+        step: usize,
+        len: usize,
+        half: usize,
+    ) -> Option<f64> {
+        let leaves = len.div_ceil(LEAF);
+        self.ranks.clear();
+        self.ranks.extend((0..leaves).map(|leaf| rank(keys[leaf * step][leaf % LEAF])));
+        // About three standard deviations of the median's place in the sample.
+        let margin = 3 * leaves.isqrt() / 2;
+        let (lower, high, _) = self.ranks.select_nth_unstable(half + margin);
+        let (low, high) =
+            (from_rank(*lower.select_nth_unstable(half - margin).1), from_rank(*high));
+        self.ranks.clear();
+        let mut under = 0;
+        for leaf in 0..leaves {
+            let (row, filled) = (&keys[leaf * step], first_lanes(LEAF.min(len - leaf * LEAF)));
+            let (above, below) = (sides(simd, row, high).0, sides(simd, row, low).1);
+            under += (below & filled).count_ones() as usize;
+            self.ranks.extend(each_lane(filled & !(above | below)).map(|lane| rank(row[lane])));
+        }
+        let place = (half * LEAF).checked_sub(under).filter(|&place| place < self.ranks.len())?;
+        Some(from_rank(*self.ranks.select_nth_unstable(place).1))
     }
 
     /// Makes the exchanges.
