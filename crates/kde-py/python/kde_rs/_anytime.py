@@ -1,7 +1,28 @@
 """Bounds on the density within a budget of time."""
 
+from __future__ import annotations
+
+from kde_rs import _native
+from kde_rs._arrays import Array, Data
 from kde_rs._model import Fitted
 
 
 class AnytimeMethods(Fitted):
     """Methods of `Kde`."""
+
+    def density_bounds(
+        self,
+        points: Data | None = None,
+        *,
+        seconds: float,
+        log: bool = False,
+        leave_one_out: bool = False,
+    ) -> tuple[Array, Array]:
+        """A lower and an upper bound on `density`, as tight as `seconds` of work allow.
+
+        The bounds always contain the exact sum. The call returns early once they meet the model's
+        tolerance, and overruns by at most the time to sort the points into trees. With `log` they
+        bound `log_density`, so their sums bound `score`.
+        """
+        place = self._place(points, leave_one_out)
+        return _native.anytime.density_bounds(self._model, place, seconds, log)
