@@ -1,5 +1,25 @@
-//! Not built yet.
+//! Gray and Moore, *Nonparametric Density Estimation: Toward Computational Tractability*.
+//!
+//! Each job is the paper's: every row scored under all the others, on one thread, with the tree
+//! already built unless the row says otherwise.
 
-pub fn run(_: &mut super::Report) -> crate::Outcome {
-    Err("this suite is not built yet".into())
+mod accuracy;
+mod data;
+mod dimensions;
+mod plane;
+
+use super::Report;
+use crate::Outcome;
+
+pub fn run(report: &mut Report) -> Outcome {
+    accuracy::per_point(report)?;
+    accuracy::work_and_best_bandwidth(report)?;
+    plane::approximation(report)?;
+    if report.timings {
+        plane::scaling(report)?;
+        plane::kernels(report)?;
+        plane::bandwidths(report)?;
+        dimensions::growth(report)?;
+    }
+    dimensions::data_sets(report)
 }
