@@ -10,13 +10,28 @@
 To see what was chosen and how long it took, set the logger "kde_rs" to ``DEBUG``.
 """
 
-from kde_rs._distribution import Contour as Contour
-from kde_rs._distribution import Moments as Moments
-from kde_rs._distribution import Polygon as Polygon
-from kde_rs._fourier import *
-from kde_rs._kde import Kde as Kde
-from kde_rs._native import __version__ as __version__
-from kde_rs._notes import KdeWarning as KdeWarning
-from kde_rs._online import *
-from kde_rs._regression import *
-from kde_rs._selection import *
+from kde_rs._distribution import Contour, Moments, Polygon
+from kde_rs._fourier import self_consistent
+from kde_rs._kde import Kde
+from kde_rs._native import __version__
+from kde_rs._notes import KdeWarning
+from kde_rs._online import OnlineKde, OnlineRegression
+from kde_rs._reduce import Reduction
+from kde_rs._regression import Regression
+from kde_rs._selection import CriterionCurve, criterion_curve
+
+__all__ = [
+    "Contour",
+    "CriterionCurve",
+    "Kde",
+    "KdeWarning",
+    "Moments",
+    "OnlineKde",
+    "OnlineRegression",
+    "Polygon",
+    "Reduction",
+    "Regression",
+    "__version__",
+    "criterion_curve",
+    "self_consistent",
+]

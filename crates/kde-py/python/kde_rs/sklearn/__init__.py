@@ -1,4 +1,6 @@
 """Estimators with scikit-learn's conventions. This module needs scikit-learn."""
 
-from kde_rs.sklearn._density import KernelDensity as KernelDensity
-from kde_rs.sklearn._regression import *
+from kde_rs.sklearn._density import KernelDensity
+from kde_rs.sklearn._regression import KernelRegression
+
+__all__ = ["KernelDensity", "KernelRegression"]
