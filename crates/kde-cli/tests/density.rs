@@ -215,3 +215,12 @@ fn a_rules_curve_has_its_criterion() {
     );
     assert!(folder.text("p.svg").contains("bandwidth of x"));
 }
+
+#[test]
+fn a_window_of_neighbours_holds_its_rows_and_says_that_it_is_no_density() {
+    let folder = Folder::with("a.csv", "x\n0\n1\n3\n7\n");
+    // At 0 the window ends midway between the second row and the third: 2 of 4 rows in a width of 4.
+    let run = folder.run("density a.csv --kernel uniform -b 1 --neighbours 2 --at-data");
+    assert_close(&run.says(0, &["integrate"]).numbers("density")[..1], &[0.125], 1e-12);
+    folder.run("cdf a.csv --neighbours 2").says(2, &["--neighbours"]);
+}

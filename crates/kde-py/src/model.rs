@@ -141,6 +141,21 @@ impl Model {
         Ok(arrays::vector(py, self.run(py, self.effort(&place), evaluate)?))
     }
 
+    fn neighbour_density<'py>(
+        &self,
+        py: Python<'py>,
+        count: usize,
+        place: Place<'_>,
+        log: bool,
+    ) -> PyResult<Vector<'py>> {
+        let at = place.at(&self.names)?;
+        let evaluate = |kde: Kde| match log {
+            true => kde.neighbour_log_density(count, at),
+            false => kde.neighbour_density(count, at),
+        };
+        Ok(arrays::vector(py, self.run(py, self.effort(&place), evaluate)?))
+    }
+
     fn score(&self, py: Python<'_>, place: Place<'_>) -> PyResult<f64> {
         let at = place.at(&self.names)?;
         self.run(py, self.effort(&place), |kde| kde.score(at))

@@ -177,3 +177,9 @@ def test_the_plan_goes_to_the_log(cloud, caplog):
 def test_the_docstrings_examples_hold(module):
     outcome = doctest.testmod(module)
     assert outcome.attempted and not outcome.failed
+
+
+def test_a_window_of_neighbours_holds_its_rows():
+    model = kde_rs.Kde([0, 1, 3, 7], kernel="uniform", bandwidth=1)
+    with pytest.warns(UserWarning, match="integrate"):
+        assert model.neighbour_density(2, [0]) == pytest.approx([2 / 4 / 4])

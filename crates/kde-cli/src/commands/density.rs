@@ -22,6 +22,9 @@ pub struct Arguments {
     /// Score each row of the data under the estimate of all the others
     #[arg(long, conflicts_with_all = ["at", "grid", "range", "given"])]
     leave_one_out: bool,
+    /// Scale the kernel at each point to hold K rows; the result does not integrate to 1
+    #[arg(long, value_name = "K", alias = "neighbors", conflicts_with_all = ["plot", "given"])]
+    neighbours: Option<usize>,
     #[command(flatten)]
     estimate: EstimateOptions,
     #[command(flatten)]
@@ -54,7 +57,12 @@ pub fn run(arguments: &Arguments, reporter: &Reporter) -> Result<()> {
     let table =
         fitted.evaluate(&targets, if *log { "log_density" } else { "density" }, |model, at| {
             let at = if *leave_one_out { At::LeaveOneOut } else { at };
-            if *log { model.log_density(at) } else { model.density(at) }
+            match (arguments.neighbours, log) {
+                (None, false) => model.density(at),
+                (None, true) => model.log_density(at),
+                (Some(count), false) => model.neighbour_density(count, at),
+                (Some(count), true) => model.neighbour_log_density(count, at),
+            }
         })?;
     let table = table.with_first_axis_north(fitted.is_sphere());
     let view = Some(&targets).filter(|_| !options.range.is_empty());

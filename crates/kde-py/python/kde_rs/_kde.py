@@ -152,6 +152,21 @@ class Kde(AnytimeMethods, DistributionMethods, GradientMethods, ReduceMethods):
         """The log of `density`. It stays finite and right where the density underflows."""
         return self._model.density(self._place(points, leave_one_out), True)
 
+    def neighbour_density(
+        self,
+        count: int,
+        points: Data | None = None,
+        *,
+        log: bool = False,
+        leave_one_out: bool = False,
+    ) -> Array:
+        """The density with the kernel scaled, at each point, to hold its `count` nearest rows.
+
+        It does not integrate to 1. The model's bandwidth gives only the window's proportions.
+        """
+        place = self._place(points, leave_one_out)
+        return self._model.neighbour_density(_options.count(count, "count"), place, log)
+
     def score(self, points: Data | None = None, *, leave_one_out: bool = False) -> float:
         """The log-likelihood: the sum of `log_density`."""
         return self._model.score(self._place(points, leave_one_out))

@@ -1,3 +1,0 @@
-//! A selector's criterion over bandwidths.
-
-pub use kde_bandwidth::{Criterion, CriterionCurve, CriterionCurveBuilder};
