@@ -1,7 +1,9 @@
-use kde_estimators::{Bandwidth, Domain, ErrorKind, Kde, KdeBuilder, Kernel, Rule, Shape};
+use kde_estimators::{
+    Bandwidth, Domain, ErrorKind, Kde, KdeBuilder, Kernel, Regression, Rule, Shape,
+};
 use kde_testkit::Random;
 
-use crate::{assert_near, fixed, plane};
+use crate::{assert_near, fixed, line, normal, plane};
 
 fn kinds(weights: &[f64]) -> [KdeBuilder<'_>; 6] {
     [
@@ -57,4 +59,26 @@ fn a_failed_save_leaves_nothing_behind() {
     model.save(folder.join("model.kde")).unwrap();
     assert_eq!(folder.read_dir().unwrap().count(), 2);
     assert_near(Kde::load(folder.join("model.kde")).unwrap().bandwidth().unwrap()[1], 1.0, 0.0);
+}
+
+/// Every later release must open these files. Never write them again.
+#[test]
+fn files_of_version_1_still_open() {
+    // Rows (1, 0.25) and (2, 0.9), of weights 1 and 3 and scales 1 and 2, on a log axis and a period.
+    let density = Kde::from_bytes(include_bytes!("version-1/density.kde")).unwrap();
+    let wrapped =
+        |gap: f64, h: f64| (-3..=3).map(|k| normal((gap + f64::from(k)) / h) / h).sum::<f64>();
+    let exact = 0.25 * normal(2f64.ln() / 0.5) / 0.5 * wrapped(0.15, 0.1)
+        + 0.75 * normal(0.0) * wrapped(0.8, 0.2);
+    assert_near(density.density(plane(&[2.0, 0.1])).unwrap()[0], exact / 2.0, 1e-6);
+    assert_eq!(density.names(), ["x", "y"]);
+    assert_eq!(*density.data().unwrap(), [1.0, 0.25, 2.0, 0.9]);
+
+    // The value that this model gave before it was saved.
+    let series = Kde::from_bytes(include_bytes!("version-1/self-consistent.kde")).unwrap();
+    assert_near(series.density(line(&[0.0])).unwrap()[0], 0.23420054009456515, 1e-6);
+
+    // Rows on the line y = 1 + 2x.
+    let regression = Regression::from_bytes(include_bytes!("version-1/regression.kde")).unwrap();
+    assert_near(regression.predict(line(&[1.5])).unwrap()[0], 4.0, 1e-6);
 }
