@@ -27,7 +27,6 @@ enum Task {
 }
 
 /// The top of the checkout.
-#[allow(dead_code)]
 fn root() -> &'static Path {
     Path::new(env!("CARGO_MANIFEST_DIR")).parent().expect("xtask lies inside the workspace")
 }

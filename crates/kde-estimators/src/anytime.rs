@@ -6,7 +6,7 @@ use kde_core::Result;
 use kde_dualtree::{Anytime, DualTreeEngine};
 use kde_engine::{At, Request};
 
-pub use kde_dualtree::DensityBounds;
+use kde_dualtree::DensityBounds;
 
 use crate::Kde;
 

@@ -1,5 +1,4 @@
 //! The estimators of the `kde` crate, which re-exports them and is the crate to depend on.
-#![allow(unused_imports, dead_code)]
 
 mod anytime;
 mod distribution;
@@ -9,16 +8,22 @@ mod model;
 mod online;
 mod reduce;
 mod regression;
-mod selection;
 mod store;
 
 pub use distribution::{Contour, Moments, Polygon};
 pub use domain::Domain;
 pub use kde_bandwidth::{Bandwidth, Rule};
+pub use kde_bandwidth::{Criterion, CriterionCurve, CriterionCurveBuilder};
 pub use kde_core::{Control, Error, ErrorKind, Event, Grid, Points, Result, Tolerance};
+pub use kde_dualtree::DensityBounds;
 pub use kde_engine::{At, Engine};
 pub use kde_kernels::{BandwidthMatrix, Kernel, Metric, Profile, ScaledKernel, Shape};
 pub use kde_nufft::{ModeFilter, SelfConsistentOptions};
 pub use model::{Kde, KdeBuilder};
+pub use online::{OnlineBuilder, OnlineKde, OnlineRegression};
+pub use reduce::{ReducedKde, Reduction, Solver, SolverStep};
+pub use regression::{Regression, RegressionBuilder};
 pub use store::is_model_file;
-pub use {anytime::*, gradient::*, online::*, reduce::*, regression::*, selection::*};
+
+#[doc(hidden)]
+pub use online::Served;

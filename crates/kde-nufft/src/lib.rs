@@ -24,5 +24,4 @@ pub use kde_kernels::BandwidthMatrix;
 pub use lattice::GaussianLattice;
 #[doc(hidden)]
 pub use lattice::LatticeEngine;
-#[allow(unused_imports)]
 pub use {fourier::*, online::*};

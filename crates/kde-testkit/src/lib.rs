@@ -7,6 +7,5 @@ mod reference;
 
 pub use data::{Hard, Random, Scene};
 pub use laws::{Seed, check_law, controls};
-#[allow(unused_imports)]
 pub use mixtures::*;
 pub use reference::{Exact, assert_densities, assert_logs, worst_log_error};

@@ -30,7 +30,7 @@ impl Exact<'_> {
         if largest == f64::NEG_INFINITY {
             return largest;
         }
-        let shifted = logs.iter().filter(|&&log| log > largest - 60.0).map(|log| log - largest);
+        let shifted = logs.iter().filter(|&&log| log >= largest - 60.0).map(|log| log - largest);
         let mean = add_up(shifted.map(f64::exp)) / add_up(rows().map(weight));
         largest + mean.ln() + self.kernel.log_peak()
     }

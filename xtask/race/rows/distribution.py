@@ -37,7 +37,7 @@ def sphere() -> Iterator[Result]:
             chords = gaps[:, 0] + np.cos(radians[:, 0]) * np.cos(point[0]) * gaps[:, 1]
             return float(np.exp(-2 * (np.arcsin(np.sqrt(chords)) / angle) ** 2).mean())
 
-        return np.array([mean_profile(point) for point in np.radians(at)]) / mass
+        return np.array([mean_profile(point) / mass for point in np.radians(at)])
 
     peer = Entrant("scikit-learn, rtol 1e-6", theirs, target=20, sample=512)
     return at_points(data, exact, Entrant("kde", ours), peer)

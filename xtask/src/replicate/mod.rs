@@ -8,7 +8,6 @@ mod report;
 mod rsde;
 mod sweep;
 
-#[allow(unused_imports)]
 use report::{Report, log_log_slope, median, seconds};
 
 use crate::Outcome;

@@ -1,5 +1,4 @@
 //! The table that a replication prints, and the measures that suites share.
-#![allow(dead_code)]
 
 use std::ops::{Bound, RangeBounds};
 use std::time::Instant;

@@ -161,21 +161,3 @@ pub fn criterion(
         panel.line(bandwidths, scores, Pen::of_series(0));
     })
 }
-
-/// Draws values called `name`, such as a `cdf`, over the `nodes` of an axis. There is a curve for
-/// each of the `labels`, one after another in `values`, or a single one.
-pub fn curves(axis: &Axis, nodes: &[f64], name: &str, values: &[f64], labels: &[String]) -> Figure {
-    let x = Scale::around(axis.clone(), nodes.iter().copied());
-    let y = Scale::around(Axis::number(name), values.iter().copied()).padded();
-    let mut legend = Legend::default();
-    labels
-        .iter()
-        .enumerate()
-        .for_each(|(series, label)| legend.entry(label, Pen::of_series(series)));
-    chart::single(WIDE, &x, &y, None, &legend, |panel| {
-        values
-            .chunks(nodes.len())
-            .enumerate()
-            .for_each(|(series, curve)| panel.line(nodes, curve, Pen::of_series(series)));
-    })
-}

@@ -12,4 +12,4 @@ mod view;
 
 pub use density::density;
 pub use figure::{Figure, PictureFormat};
-pub use fits::{Prediction, criterion, curves, reduced, regression};
+pub use fits::{Prediction, criterion, reduced, regression};

@@ -62,6 +62,7 @@ impl KdeBuilder<'_> {
         let axes_with_domain: Vec<usize> = (0..space.dimensions()).filter(has_domain).collect();
         let mut problem = Problem::new(&chart, &self.kernel, control);
         (problem.advises, problem.axes_with_domain) = (true, &axes_with_domain);
+        problem.names = &self.names;
         problem.is_adaptive = self.adaptive.is_some() || self.scales.is_some();
         problem.diagonal =
             self.diagonal || self.shape != Shape::Radial || self.metric != Metric::Euclidean;

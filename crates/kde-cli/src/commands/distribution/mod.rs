@@ -16,7 +16,6 @@ use crate::input::Roles;
 use crate::options::GroupOptions;
 use crate::output::{Cells, ResultTable};
 use crate::report::Reporter;
-#[allow(unused_imports)]
 pub use fit::{model_bytes, saved_axes};
 
 #[derive(Debug, clap::Subcommand)]
