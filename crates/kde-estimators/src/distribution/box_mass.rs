@@ -11,6 +11,9 @@ use crate::model::Rows;
 /// Rows between two checks for cancelling.
 const BLOCK: usize = 256;
 
+/// A box, as the two ends of each axis.
+type Ends = [(f64, f64)];
+
 /// Boxes in the kernel's coordinates.
 pub(super) struct BoxMass<'a> {
     rows: &'a Rows,
@@ -127,7 +130,7 @@ impl<'a> BoxMass<'a> {
         let count: f64 = images.iter().map(|sides| sides.len() as f64).product();
         check_image_count(count)?;
         let (mut choice, mut scaled) = (Vec::new(), vec![(0.0, 0.0); images.len()]);
-        let mut total = |of_box: &dyn Fn(&[(f64, f64)]) -> f64| {
+        let mut total = |of_box: &dyn Fn(&Ends) -> f64| {
             self.mean(control, |row| {
                 let (point, mut mass) = (self.rows.sample().points().row(row), 0.0);
                 for_each_choice(images, &mut choice, |sides| {
