@@ -118,6 +118,7 @@ impl Model {
             .bandwidth(options::bandwidth(bandwidth)?)
             .adjust(adjust)
             .diagonal(diagonal)
+            .names(&names)
             .adaptive(adaptive)
             .scales(arrays::optional(&scales)?)
             .domain(domain)

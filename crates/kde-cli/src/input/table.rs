@@ -182,7 +182,7 @@ impl Table {
             }
             if !self.is_freeform
                 || record.is_ordinary(self.columns.len())
-                || !record.is_blank() && !(record.is_remark() && self.is_comment(record))
+                || !(record.is_blank() || record.is_remark() && self.is_comment(record))
             {
                 return Ok(true);
             }

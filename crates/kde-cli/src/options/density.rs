@@ -54,6 +54,7 @@ impl ModelOptions {
             .shape(options.shape.unwrap_or_default())
             .metric(self.metric.unwrap_or_default())
             .diagonal(self.diagonal)
+            .names(axes.iter().map(|axis| &axis.name))
             .adaptive(self.sensitivity.or(self.adaptive.then_some(USUAL_SENSITIVITY)))
             .domain(self.domain.domain(axes)?)
             .rtol(tolerance.rtol())

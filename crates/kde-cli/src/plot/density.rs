@@ -33,6 +33,9 @@ struct Subject<'a> {
     reporter: &'a Reporter,
 }
 
+/// The values of a heat map, and the scale of its colours.
+type Colours = (Surface, Scale);
+
 /// Draws the estimates, or their logs, over the ranges of `targets` if those are a grid.
 pub fn density(
     fitted: &Fitted,
@@ -211,11 +214,7 @@ impl Subject<'_> {
     }
 
     /// What a panel shows of two axes: each group's surface, and without groups, the colours.
-    fn over(
-        &self,
-        axes: [usize; 2],
-        nodes: usize,
-    ) -> Result<(Vec<Surface>, Option<(Surface, Scale)>)> {
+    fn over(&self, axes: [usize; 2], nodes: usize) -> Result<(Vec<Surface>, Option<Colours>)> {
         let surface = |values| Surface { across: nodes, upwards: nodes, values };
         let rising = [axes[0].min(axes[1]), axes[0].max(axes[1])];
         let turn = |values: Vec<f64>| match axes == rising {

@@ -20,8 +20,8 @@ impl Surface {
     /// The closed outlines of where the values reach `level`, in shares of the panel's sides.
     /// Along an edge they run just outside it. NaN is below every level.
     pub fn outlines(&self, level: f64) -> Vec<Vec<(f64, f64)>> {
-        let finite: Vec<_> =
-            self.values.iter().map(|value| (value - level).max(-1e300).min(1e300)).collect();
+        let above = |gap: f64| if gap.is_nan() { -1e300 } else { gap.clamp(-1e300, 1e300) };
+        let finite: Vec<_> = self.values.iter().map(|value| above(value - level)).collect();
         let lines = ContourBuilder::new(self.upwards, self.across, true)
             .lines(&finite, &[0.0])
             .unwrap_or_default();

@@ -7,7 +7,6 @@ use kde_engine::local_fit::{
     Design, Fits, Responses, RowIndex, Smoother, Wanted, Widths, check_neighbours, neighbour_scales,
 };
 use kde_engine::{At, Engine, Skipped, Targets};
-use kde_kernels::ScaledKernel;
 use kde_planner::Planner;
 use serde::{Deserialize, Serialize};
 

@@ -149,8 +149,9 @@ impl Experiment {
             (found[window.node] - value).abs() / unit
         };
         let errors: Vec<f64> = self.windows.iter().map(error).collect();
-        let (few, _) =
-            seconds(|| self.windows[..8].iter().map(|window| black_box(exact(window))).count());
+        let (few, _) = seconds(|| {
+            self.windows[..8].iter().map(|window| black_box(exact(window))).collect::<Vec<_>>()
+        });
         Ok(Figures {
             rows,
             seconds: time,

@@ -39,8 +39,7 @@ fn two_dimensions(report: &mut Report) -> Outcome {
         compensated.push(experiment.density(Shape::Additive, COMPENSATED)?);
         fits.push(experiment.regression(PLAIN)?);
     }
-    let (most, mean): (fn(&Figures) -> f64, fn(&Figures) -> f64) =
-        (|run| run.worst, |run| run.mean);
+    let [most, mean]: [fn(&Figures) -> f64; 2] = [|run| run.worst, |run| run.mean];
     report.check("Table 2, worst error", "7.2e-8", worst(&densities, most), ..=1e-12);
     report.check("Table 2, mean error", "2e-13", worst(&densities, mean), ..=1e-14);
     report.check(
