@@ -10,5 +10,34 @@
 //! assert!(scores[5] < scores[0]);
 //! # Ok::<(), kde::Error>(())
 //! ```
+//!
+//! Every value keeps one promise, the [`Tolerance`], whichever [`Engine`] computes it.
+//!
+//! # A curve to draw, within a bound
+//!
+//! ```
+//! use kde::{Domain, Kde, Points};
+//!
+//! let claims = Points::from_values(&[1.0, 1.2, 1.3, 2.1, 4.8])?;
+//! let domain = Domain::new().bounds(0, 1.0, f64::INFINITY);
+//! let kde = Kde::builder().bandwidth(0.5).domain(domain).fit(claims)?;
+//! let grid = kde.grid(&[200], &[])?;
+//! assert_eq!((grid.axes()[0][0], kde.density(&grid)?.len()), (1.0, 200));
+//! assert!(kde.quantile(&[0.01])?[0] > 1.0);
+//! # Ok::<(), kde::Error>(())
+//! ```
+//!
+//! # Other tasks
+//!
+//! | Task | Start at |
+//! |---|---|
+//! | Score each row under all the others | [`At::LeaveOneOut`] |
+//! | Choose the smoothing | [`Rule`], [`KdeBuilder::adaptive`], [`KdeBuilder::self_consistent`] |
+//! | Probabilities, regions and draws | [`Kde::cdf`], [`Kde::contours`], [`Kde::sample`], [`Kde::given`] |
+//! | Rows that come and go | [`OnlineKde`] |
+//! | Smooth a response | [`Regression`] |
+//! | Keep a few rows in place of many | [`Kde::reduce`] |
+//! | Save a model | [`Kde::save`] |
+//! | Threads, progress and cancelling | [`Control`] |
 
 pub use kde_estimators::*;
