@@ -114,19 +114,22 @@ fn a_closed_pipe_ends_it_quietly() {
 #[test]
 fn a_signal_leaves_no_partial_file() {
     let folder = Folder::with("t.csv", "x\n1\n2\n");
-    // The picture stays staged while the table waits for a reader that never reads.
-    let mut child = folder
-        .command("density t.csv -c x -b 1 --grid 100000 --plot p.svg")
-        .stdout(Stdio::piped())
-        .spawn()
-        .unwrap();
-    let mut table = child.stdout.take().unwrap();
-    std::io::Read::read_exact(&mut table, &mut [0]).unwrap();
-    assert_eq!(folder.files().len(), 2);
-    let signal = format!("kill -TERM {}", child.id());
-    assert!(std::process::Command::new("sh").args(["-c", &signal]).status().unwrap().success());
-    assert_eq!(child.wait().unwrap().code(), Some(130));
-    assert_eq!(folder.files(), ["t.csv"]);
+    // The second is how a shell starts a job in the background.
+    for prelude in ["", "trap '' INT;"] {
+        // The picture stays staged while the table waits for a reader that never reads.
+        let script =
+            format!("{prelude} exec \"$0\" density t.csv -c x -b 1 --grid 100000 --plot p.svg");
+        let mut shell = std::process::Command::new("sh");
+        shell.args(["-c", &script, env!("CARGO_BIN_EXE_kde")]).current_dir(folder.path(""));
+        let mut child = shell.stdout(Stdio::piped()).spawn().unwrap();
+        let mut table = child.stdout.take().unwrap();
+        std::io::Read::read_exact(&mut table, &mut [0]).unwrap();
+        assert_eq!(folder.files().len(), 2);
+        let signal = format!("kill -TERM {}", child.id());
+        assert!(std::process::Command::new("sh").args(["-c", &signal]).status().unwrap().success());
+        assert_eq!(child.wait().unwrap().code(), Some(130));
+        assert_eq!(folder.files(), ["t.csv"]);
+    }
 }
 
 #[test]

@@ -84,12 +84,23 @@ impl Staged {
 /// Until a file is staged there is nothing to tidy, and a signal may simply end the process.
 fn remove_on_signal() {
     static HANDLER: Once = Once::new();
+    let tidy_and_exit = || {
+        let unfinished = lock(&UNFINISHED);
+        unfinished.iter().for_each(|path| _ = fs::remove_file(path));
+        std::process::exit(INTERRUPTED);
+    };
     HANDLER.call_once(|| {
-        _ = ctrlc::try_set_handler(|| {
-            let unfinished = lock(&UNFINISHED);
-            unfinished.iter().for_each(|path| _ = fs::remove_file(path));
-            std::process::exit(INTERRUPTED);
-        });
+        // It declines if Ctrl-C or a hang-up is ignored, as in the background or under `nohup`.
+        // Those must stay ignored, but the process can still be told to end.
+        if ctrlc::try_set_handler(tidy_and_exit).is_err() {
+            #[cfg(unix)]
+            if let Ok(mut ends) =
+                signal_hook::iterator::Signals::new([signal_hook::consts::SIGTERM])
+            {
+                _ = std::thread::Builder::new()
+                    .spawn(move || ends.forever().for_each(|_| tidy_and_exit()));
+            }
+        }
     });
 }
 
