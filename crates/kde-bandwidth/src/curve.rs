@@ -49,7 +49,8 @@ pub struct CriterionCurveBuilder<'a> {
 /// use kde_core::Points;
 ///
 /// let data = [0.1, 0.5, 0.6, 0.9, 1.3, 1.4, 2.2, 3.0];
-/// let options = CriterionCurve::builder().rule(Rule::LikelihoodCv).factors(&[0.5, 1.0, 2.0]);
+/// let factors: &[f64] = &[0.5, 1.0, 2.0];
+/// let options = CriterionCurve::builder().rule(Rule::LikelihoodCv).factors(factors);
 /// let curve = options.compute(Points::from_values(&data)?)?;
 /// assert!(curve.values()[1] < curve.values()[0].min(curve.values()[2]));
 /// # Ok::<(), kde_core::Error>(())
