@@ -2,6 +2,7 @@
 
 import _thread
 import multiprocessing
+import signal
 import sys
 import threading
 
@@ -11,6 +12,15 @@ from numpy.testing import assert_array_equal
 from kde_rs import Kde
 
 
+@pytest.fixture
+def interruptible():
+    """A job in the background starts with Ctrl-C ignored."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
+@pytest.mark.usefixtures("interruptible")
 @pytest.mark.parametrize("threads", [1, 2])
 def test_ctrl_c_stops_hours_of_work_and_the_model_lives_on(rng, threads):
     data = rng.normal(size=3_000_000)
