@@ -15,6 +15,8 @@ use crate::Plan;
 
 /// A direct sum of fewer nanoseconds is over before the other engines could be asked.
 const TOO_SMALL_TO_PLAN: f64 = 100_000.0;
+/// No tree is built in fewer nanoseconds a row, so a cheaper plan saves the survey that prices one.
+const LEAST_FOR_A_TREE: f64 = 25.0;
 
 /// Every engine, prepared on one sample.
 pub struct Planner {
@@ -63,6 +65,10 @@ impl Planner {
             return plan;
         }
         for engine in self.others.iter().filter(|engine| is_wanted(engine.name())) {
+            let builds_a_tree = matches!(engine.name(), Engine::DualTree | Engine::Multipole);
+            if builds_a_tree && plan.cost() < LEAST_FOR_A_TREE * survey.sources() as f64 {
+                continue;
+            }
             let offer = engine.cost(request, &survey);
             if offer.as_ref().is_ok_and(|&cost| cost < plan.cost()) {
                 plan.engine = engine.name();

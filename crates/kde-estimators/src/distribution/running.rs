@@ -27,9 +27,10 @@ pub(super) struct Running {
     cells: Vec<Cell>,
 }
 
-/// The cdf across one cell as a Chebyshev series, and a bound on its error.
+/// The cdf across one cell as a polynomial of t from −1 to 1, and a bound on its error.
 struct Cell {
-    series: [f64; NODES + 1],
+    /// The constant first.
+    powers: [f64; NODES + 1],
     bound: f64,
 }
 
@@ -90,7 +91,7 @@ impl Running {
             // Over a whole cell the rule's weights are positive, so errors are not enlarged.
             let errors = antiderivative(&std::array::from_fn(error), &cosines);
             bound += to_mass * (0.5 * errors.iter().sum::<f64>() + remainder);
-            Cell { series, bound: own }
+            Cell { powers: in_powers(&series), bound: own }
         };
         let cells = (0..count as usize).map(cell).collect();
         Ok(Some(Self { start, width, rtol, cells }))
@@ -102,9 +103,11 @@ impl Running {
         let along = (x - self.start) / self.width;
         let index = (along as usize).min(self.cells.len() - 1);
         let (cell, t) = (&self.cells[index], 2.0 * (along - index as f64) - 1.0);
-        let step = |(next, after): (f64, f64), term: &f64| (term - after + 2.0 * t * next, next);
-        let (next, after) = cell.series[1..].iter().rev().fold((0.0, 0.0), step);
-        let value = cell.series[0] - after + t * next;
+        // Three short chains side by side, since one long one would leave the multipliers waiting.
+        let (c, square) = (&cell.powers, t * t);
+        let cubic = |k: usize| (c[k] + c[k + 1] * t) + (c[k + 2] + c[k + 3] * t) * square;
+        let fourth = square * square;
+        let value = cubic(0) + fourth * (cubic(4) + fourth * (cubic(8) + fourth * c[NODES]));
         let is_sure = t.abs() <= 1.0 + 1e-9 && cell.bound <= self.rtol * (value - cell.bound);
         is_sure.then_some(value.min(1.0))
     }
@@ -131,4 +134,15 @@ fn antiderivative(values: &[f64; NODES], cosines: &[f64]) -> [f64; NODES + 1] {
         series[0] += if k % 2 == 0 { -series[k] } else { series[k] };
     }
     series
+}
+
+/// A Chebyshev series as coefficients of 1, t, t², …, by Clenshaw's recurrence on polynomials.
+fn in_powers(series: &[f64; NODES + 1]) -> [f64; NODES + 1] {
+    let (mut next, mut after) = ([0.0; NODES + 1], [0.0; NODES + 1]);
+    for (degree, &term) in series.iter().enumerate().rev() {
+        let factor = if degree == 0 { 1.0 } else { 2.0 };
+        let own = |k: usize| (if k == 0 { term } else { factor * next[k - 1] }) - after[k];
+        (next, after) = (std::array::from_fn(own), next);
+    }
+    next
 }
