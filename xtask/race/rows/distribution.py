@@ -7,7 +7,7 @@ import numpy as np
 
 import kde_rs
 import samples
-from course import Array, Entrant, Result, Row, at_points, best_time
+from course import Array, Result, Row, best_time, extrapolated_time, worst_error
 
 RADIUS = 6371.0088
 BANDWIDTH = 50.0
@@ -39,8 +39,15 @@ def sphere() -> Iterator[Result]:
 
         return np.array([mean_profile(point) / mass for point in np.radians(at)])
 
-    peer = Entrant("scikit-learn, rtol 1e-6", theirs, target=20, sample=512)
-    return at_points(data, exact, Entrant("kde", ours), peer)
+    # Both would take minutes, so both are timed on whole neighbourhoods of the rows.
+    points = data[:: len(data) // 32]
+    truth = exact(points)
+    for tool, job, sample, target in [
+        ("kde", ours, 16_384, None),
+        ("scikit-learn, rtol 1e-6", theirs, 512, 20),
+    ]:
+        seconds = extrapolated_time(job, data, sample)
+        yield Result(tool, seconds, worst_error(job(points), truth), target, extrapolated=True)
 
 
 def draws() -> Iterator[Result]:
