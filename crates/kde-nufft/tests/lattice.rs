@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use kde_core::Sample;
 use kde_engine::{Answer, Direct, Moment, Request, Scales, Skipped, SumEngine, Targets, Term};
-use kde_kernels::{Kernel, ScaledKernel};
+use kde_kernels::{Kernel, Metric, ScaledKernel, Shape};
 use kde_nufft::{
     At, BandwidthMatrix, Control, GaussianLattice, Grid, LatticeEngine, Points, Tolerance,
 };
@@ -87,6 +87,20 @@ fn crowded_cells_and_slabs_keep_their_bounds_at_every_level() {
 }
 
 #[test]
+fn cells_of_sixteen_terms_keep_their_bounds() {
+    let controls = controls().chain(controls());
+    for ((level, control), hard) in controls.zip(Hard::ALL) {
+        let scene = hard.scene(12_000, 1, 20);
+        let (sample, kernel) = (sample(&scene), gaussian(&scene, 0.45));
+        for rtol in [1e-7, 1e-10] {
+            let request = Request::new(&kernel, Targets::Sources, rtol);
+            let answer = checked_answer(&sample, &request, &control, level);
+            assert!(certified_share(&answer, &request) >= 0.9, "{hard:?}, rtol {rtol:e}");
+        }
+    }
+}
+
+#[test]
 fn thin_rows_beside_a_heavy_cluster_are_certified() {
     let mut scene = Hard::Normal.scene(60_000, 2, 16);
     scene.data[20_000..].iter_mut().for_each(|x| *x *= 0.02);
@@ -116,9 +130,8 @@ fn one_pair_at_any_distance_is_within_its_bound() {
 
 #[test]
 fn moments_without_a_targets_own_row_keep_their_bounds() {
-    for ((level, control), (d, rtol)) in
-        controls().zip([3, 2, 1, 3].into_iter().zip([1e-4, 1e-8, 1e-9, 1e-7]))
-    {
+    let settings = [(3, 1e-4), (2, 1e-8), (1, 1e-9), (3, 1e-7), (1, 1e-3), (1, 1e-5)];
+    for ((level, control), (d, rtol)) in controls().chain(controls()).zip(settings) {
         let scene = Hard::Offset.scene(3000, d, 13);
         let (sample, kernel) = (sample(&scene), gaussian(&scene, 0.5));
         let channel: Vec<f64> =
@@ -161,6 +174,72 @@ fn a_bandwidth_for_each_source_keeps_its_bounds() {
         request.skipped = Skipped::None;
         let share = certified_share(&checked_answer(&sample, &request, &control, level), &request);
         assert!(share >= 0.95, "{hard:?}: {share}");
+    }
+}
+
+#[test]
+fn slices_keep_their_bounds_in_four_and_five_dimensions() {
+    let mut tolerances = [1e-2, 1e-10, 1e-3, 1e-6].into_iter().cycle();
+    for (hard, d) in Hard::ALL.into_iter().flat_map(|hard| [4, 5].map(|d| (hard, d))) {
+        let (scene, rtol) = (hard.scene(60, d, 17), tolerances.nth(d - 4).unwrap());
+        let (sample, kernel) = (sample(&scene), gaussian(&scene, 0.6));
+        let context = format!("{hard:?}, {d}-D, rtol {rtol:e}");
+        let mut request = Request::new(&kernel, Targets::Points(scene.query_points()), rtol);
+        checked_answer(&sample, &request, &Control::new(), &context);
+        (request.targets, request.skipped) = (Targets::Sources, Skipped::Own);
+        checked_answer(&sample, &request, &Control::new(), &context);
+    }
+}
+
+#[test]
+fn crowded_slices_certify_their_rows_with_the_same_bits_on_any_threads() {
+    for (hard, rtol) in [(Hard::Normal, 1e-3), (Hard::FarApart, 1e-6)] {
+        let scene = hard.scene(10_000, 4, 18);
+        let (sample, kernel) = (sample(&scene), gaussian(&scene, 1.0));
+        let request = Request::new(&kernel, Targets::Sources, rtol);
+        let answer = checked_answer(&sample, &request, &Control::new().threads(3), "slices");
+        assert!(certified_share(&answer, &request) >= 0.99, "{hard:?}");
+        let alone = LatticeEngine::new(sample).answer(&request, &Control::new().threads(1));
+        assert!(answer == alone.unwrap(), "{hard:?}");
+    }
+}
+
+#[test]
+fn one_pair_along_the_sliced_axis_is_within_its_bound() {
+    let targets: Vec<_> = (0..290).map(|i| [0.0, 0.0, 0.0, f64::from(i) * 0.0937 - 13.0]).collect();
+    let origin = Points::from_rows(&[[0.0; 4]]).unwrap();
+    let sample = Arc::new(Sample::new(origin, None).unwrap());
+    let unit = BandwidthMatrix::from_deviations(&[1.0; 4]).unwrap();
+    let unit = ScaledKernel::radial(Kernel::Gaussian, unit).unwrap();
+    for rtol in [1e-2, 1e-6, 1e-10] {
+        let targets = Targets::Points(Points::from_rows(&targets).unwrap());
+        checked_answer(&sample, &Request::new(&unit, targets, rtol), &Control::new(), "one pair");
+    }
+}
+
+#[test]
+fn chords_keep_their_bounds_at_a_pole_and_across_the_date_line() {
+    for (angle, rtol) in [(0.1, 1e-2), (0.03, 1e-4), (0.008, 1e-6), (1e-4, 1e-6), (1e-3, 1e-9)] {
+        let bandwidth = BandwidthMatrix::from_deviations(&[angle; 2]).unwrap();
+        let kernel =
+            ScaledKernel::new(Kernel::Gaussian, Shape::Radial, Metric::Haversine, bandwidth)
+                .unwrap();
+        let (mut random, mut rows) = (Random::new(19), Vec::new());
+        for _ in 0..200 {
+            let (pole, line) = (std::f64::consts::FRAC_PI_2, std::f64::consts::PI);
+            rows.push([pole - 4.0 * angle * random.uniform(), 6.0 * random.uniform()]);
+            let longitude = line + 2.0 * angle * random.normal();
+            let longitude = if longitude > line { longitude - 2.0 * line } else { longitude };
+            rows.push([2.0 * angle * random.normal(), longitude]);
+        }
+        let (points, context) = (Points::from_rows(&rows).unwrap(), format!("angle {angle}"));
+        let sample = Arc::new(Sample::new(points, Some(&random.uniforms(400))).unwrap());
+        let request = Request::new(&kernel, Targets::Sources, rtol);
+        let answer = checked_answer(&sample, &request, &Control::new(), &context);
+        assert!(certified_share(&answer, &request) >= 0.95, "{context}");
+        let lonely = Arc::new(Sample::new(points.slice(1..2), None).unwrap());
+        let request = Request::new(&kernel, Targets::Points(points), rtol);
+        checked_answer(&lonely, &request, &Control::new(), &context);
     }
 }
 

@@ -2,7 +2,8 @@
 //!
 //! A window's weights are polynomials of the point's place in its cell. So a cell needs only the
 //! moments of its sources, and its targets only one polynomial: 8 or 64 numbers a point in place
-//! of a whole window, and no sort. The result is the same but for rounding.
+//! of a whole window, and no sort. The result is the same but for rounding. In one dimension a
+//! cell may hold 16, which serves tight tolerances and moments too.
 
 use std::ops::Range;
 
@@ -10,10 +11,10 @@ use fearless_simd::{Level, dispatch, f64x8, prelude::*};
 use kde_core::simd::{Aligned, ROUNDER};
 use kde_core::{Control, Points, Result};
 
-use super::certificate::{Bounds, bin_of};
+use super::certificate::{Bounds, Certificate, bin_of};
 use super::field::{Field, Lattice};
 use super::locate::{BLOCK, Located};
-use super::runs::Results;
+use super::runs::{Reading, Results};
 use super::stencil::Design;
 use super::tiles::Patch;
 use super::{Index, per_axis};
@@ -24,16 +25,25 @@ const CROWD: usize = 6;
 /// A larger box would not stay in any cache.
 const MOST_FLOATS: usize = 1 << 22;
 
+/// For each line and each node of a window along the columns, the coefficients of its weight.
+type ByNode = [Vec<[f64; TERMS]>];
+
 /// A box of cells over the bulk of some points. One more cell, the last, takes those outside.
 pub(super) struct CellBox<'a> {
     lattice: &'a Lattice,
     corner: Index,
     rows: usize,
     columns: usize,
-    /// The vectors of a cell: one for each power of the place along the rows.
+    /// The vectors of a cell: one for each power of the place along the rows, or in one dimension
+    /// for each eight powers.
     lines: usize,
-    /// For each node of a window, the coefficients of its weight.
-    by_node: Vec<[f64; TERMS]>,
+}
+
+/// One output in every cell: its polynomial, and its bound but for a share of the value.
+struct CellTable {
+    polynomials: Aligned,
+    errors: Vec<f64>,
+    relative: f64,
 }
 
 impl<'a> CellBox<'a> {
@@ -46,7 +56,7 @@ impl<'a> CellBox<'a> {
         let mut located = Located::new();
         lattice.locator.locate_rows(level, points, points.spread_rows(BLOCK), &mut located);
         located.cells.iter_mut().for_each(|cells| cells.sort_unstable_by(f64::total_cmp));
-        let lines = TERMS.pow(d as u32 - 1);
+        let lines = if d == 1 { design.terms.div_ceil(TERMS) } else { TERMS };
         let trimmed = |(trim, margin): (usize, f64)| {
             let (mut corner, mut shape) = ([0.0; 3], [1.0; 3]);
             for (cells, axis) in located.cells.iter().zip(3 - d..3) {
@@ -54,27 +64,15 @@ impl<'a> CellBox<'a> {
                 let margin = (margin * (high - low)).ceil() + 1.0;
                 (corner[axis], shape[axis]) = (low - margin, high - low + 2.0 * margin + 1.0);
             }
-            let most = (points.len() / CROWD).min(MOST_FLOATS / (lines * TERMS));
+            let most =
+                (points.len().min(design.cell_run) / CROWD).min(MOST_FLOATS / (lines * TERMS));
             let is_near = corner.iter().all(|cell| cell.abs() < 1e9);
             (shape[1] * shape[2] <= most as f64 && is_near).then_some((corner, shape))
         };
         let (corner, shape) =
             [(1, 0.2), (2, 0.05), (8, 0.0), (24, 0.0)].into_iter().find_map(trimmed)?;
-        let coefficient = |node: usize, term: usize| {
-            let all = &lattice.weights[0].coefficients;
-            all.get(term * design.padded_width() + node).copied().unwrap_or(0.0)
-        };
-        let by_node =
-            (0..design.width).map(|j| std::array::from_fn(|k| coefficient(j, k))).collect();
         let (rows, columns) = (shape[1] as usize, shape[2] as usize);
-        Some(Self {
-            lattice,
-            corner: corner.map(|cell| cell as i64),
-            rows,
-            columns,
-            lines,
-            by_node,
-        })
+        Some(Self { lattice, corner: corner.map(|cell| cell as i64), rows, columns, lines })
     }
 
     /// Adds the points in the box to the field, and returns the rows of the others.
@@ -88,8 +86,9 @@ impl<'a> CellBox<'a> {
         let (level, patch) = (control.level(), self.patch());
         let bins = Patch::covering(bin_of(self.corner), bin_of(self.last()), [1; 3]);
         // Each part has a box of its own, so it must hold enough points to repay that.
-        let length = (128 * self.len()).clamp(1 << 16, Design::CELL_RUN);
+        let length = (128 * self.len()).max(1 << 16).min(self.lattice.design.cell_run);
         let length = points.len().div_ceil(points.len().div_ceil(length));
+        let by_node = &self.by_node(0);
         let parts = (0..points.len()).step_by(length).map(|at| at..points.len().min(at + length));
         let parts = control.map_with("spreading", parts, Aligned::default, |moments, part| {
             moments.reset((self.len() + 1) * self.lines * TERMS);
@@ -98,7 +97,7 @@ impl<'a> CellBox<'a> {
                 dispatch!(level, simd => self.add_moments(simd, slots, located, masses, moments));
             })?;
             let (mut nodes, mut histogram) = (Aligned::zeros(patch.len()), vec![0.0; bins.len()]);
-            dispatch!(level, simd => self.to_nodes(simd, moments, &patch, &mut nodes));
+            dispatch!(level, simd => self.to_nodes(simd, by_node, moments, &patch, &mut nodes));
             for (cell, moments) in self.cells().zip(moments.chunks_exact(self.lines * TERMS)) {
                 histogram[bins.offset(bin_of(cell))] += moments[0];
             }
@@ -111,45 +110,71 @@ impl<'a> CellBox<'a> {
         Ok(parts.into_iter().flat_map(|(.., outside)| outside).collect())
     }
 
-    /// Writes the plain sums of the points in the box, and returns the rows of the others, whose
+    /// Writes the results of the points in the box, and returns the rows of the others, whose
     /// bounds it makes infinite.
     pub fn read(
         &self,
         points: Points<'_>,
-        field: &Field,
+        (field, moments): (&Field, &[Reading<'_>]),
         results: Results<'_>,
         control: &Control,
     ) -> Result<Vec<u32>> {
         const PART: usize = 256 * BLOCK;
-        let (level, patch, lattice) = (control.level(), self.patch(), self.lattice);
-        let (mut nodes, mut bounds) = (Aligned::default(), Bounds::default());
-        field.nodes.read(level, &patch, &mut nodes);
-        nodes.iter_mut().for_each(|node| *node *= lattice.factor());
-        let mut polynomials = Aligned::zeros((self.len() + 1) * self.lines * TERMS);
-        dispatch!(level, simd => self.to_polynomials(simd, &nodes, &patch, &mut polynomials));
-        lattice.plain.bound(
-            level,
-            &field.histogram,
-            (self.corner, self.last()),
-            [0; 3],
-            &mut bounds,
-        );
-        let relative = lattice.relative_error;
-        let of_cells = self.cells().map(|cell| bounds.at(cell) * (1.0 + relative));
-        let of_cells: Vec<f64> = of_cells.chain([f64::INFINITY]).collect();
-        let parts = results.values.chunks_mut(PART).zip(results.bounds.chunks_mut(PART));
+        let (level, lattice, outputs) = (control.level(), self.lattice, 1 + moments.len());
+        let plain = Reading { nodes: &field.nodes, powers: [0; 3], size: 1.0 };
+        let mut tables =
+            vec![self.table(level, field, &plain, &lattice.plain, lattice.relative_error)];
+        tables
+            .extend(moments.iter().map(|own| self.table(level, field, own, &lattice.moments, 0.0)));
+        let size = PART * outputs;
+        let parts = results.values.chunks_mut(size).zip(results.bounds.chunks_mut(size));
         let outside = control.map("reading", parts.enumerate(), |(part, (values, bounds))| {
-            let start = part * PART;
-            self.for_blocks(points, start..start + values.len(), control, |rows, slots, located| {
-                let values = &mut values[rows.start - start..rows.end - start];
-                dispatch!(level, simd => self.evaluate(simd, slots, located, &polynomials, values));
-                let bounds = bounds[rows.start - start..].iter_mut().zip(slots);
-                for ((bound, &slot), value) in bounds.zip(values) {
-                    *bound = of_cells[slot as usize] + relative * value.abs();
+            let (start, mut sums) = (part * PART, [0.0; BLOCK]);
+            let part = start..start + values.len() / outputs;
+            self.for_blocks(points, part, control, |rows, slots, located| {
+                for (output, CellTable { polynomials, errors, relative }) in tables.iter().enumerate() {
+                    dispatch!(level, simd => self.evaluate(simd, slots, located, polynomials, &mut sums));
+                    let mut at = (rows.start - start) * outputs + output;
+                    for (&slot, &sum) in slots.iter().zip(&sums) {
+                        (values[at], bounds[at]) = (sum, errors[slot as usize] + relative * sum.abs());
+                        at += outputs;
+                    }
                 }
             })
         })?;
         Ok(outside.concat())
+    }
+
+    fn table(
+        &self,
+        level: Level,
+        field: &Field,
+        reading: &Reading<'_>,
+        certificate: &Certificate,
+        relative: f64,
+    ) -> CellTable {
+        let (patch, by_node) = (self.patch(), self.by_node(reading.powers[2]));
+        let (mut nodes, mut bounds) = (Aligned::default(), Bounds::default());
+        reading.nodes.read(level, &patch, &mut nodes);
+        nodes.iter_mut().for_each(|node| *node *= self.lattice.factor());
+        let mut polynomials = Aligned::zeros((self.len() + 1) * self.lines * TERMS);
+        dispatch!(level, simd => self.to_polynomials(simd, &by_node, &nodes, &patch, &mut polynomials));
+        let cells = (self.corner, self.last());
+        certificate.bound(level, &field.histogram, cells, reading.powers, &mut bounds);
+        let errors = self.cells().map(|cell| reading.size * bounds.at(cell) * (1.0 + relative));
+        CellTable { polynomials, errors: errors.chain([f64::INFINITY]).collect(), relative }
+    }
+
+    fn by_node(&self, power: usize) -> Box<ByNode> {
+        let (design, all) = (&self.lattice.design, &self.lattice.weights[power].coefficients);
+        let of_node = |line: usize, node: usize| {
+            let first = if design.dimensions == 1 { line * TERMS } else { 0 };
+            std::array::from_fn(|term| {
+                all.get((first + term) * design.padded_width() + node).copied().unwrap_or(0.0)
+            })
+        };
+        let of_line = |line| (0..design.width).map(|node| of_node(line, node)).collect();
+        (0..self.lines).map(of_line).collect()
     }
 
     fn len(&self) -> usize {
@@ -232,6 +257,15 @@ impl<'a> CellBox<'a> {
             }
             return;
         }
+        if self.lines == 2 {
+            let cells = vectors.as_chunks_mut::<2>().0;
+            for ((&slot, &place), &mass) in slots.iter().zip(&places[0]).zip(masses) {
+                let ([low, high], term) = (&mut cells[slot as usize], powers(simd, place) * mass);
+                (load(simd, low) + term).store_array(low);
+                term.mul_add(place.powi(TERMS as i32), load(simd, high)).store_array(high);
+            }
+            return;
+        }
         let cells = vectors.as_chunks_mut::<TERMS>().0;
         for (point, (&slot, &mass)) in slots.iter().zip(masses).enumerate().take(BLOCK) {
             let mut term = powers(simd, places[1][point]) * mass;
@@ -258,6 +292,15 @@ impl<'a> CellBox<'a> {
             }
             return;
         }
+        if self.lines == 2 {
+            let cells = vectors.as_chunks::<2>().0;
+            for ((&slot, &place), value) in slots.iter().zip(&places[0]).zip(values) {
+                let [low, high] = &cells[slot as usize];
+                let line = load(simd, high).mul_add(place.powi(TERMS as i32), load(simd, low));
+                *value = (line * powers(simd, place)).reduce_sum();
+            }
+            return;
+        }
         let cells = vectors.as_chunks::<TERMS>().0;
         for (point, (&slot, value)) in slots.iter().zip(values).enumerate().take(BLOCK) {
             let cell = &cells[slot as usize];
@@ -270,25 +313,32 @@ impl<'a> CellBox<'a> {
     }
 
     /// For each row of nodes that a row of cells reaches, the factor of each of its lines.
-    fn along_rows(&self) -> &[[f64; TERMS]] {
-        if self.lines == 1 { &[[1.0; TERMS]] } else { &self.by_node }
+    fn along_rows<'w>(&self, by_node: &'w ByNode) -> &'w [[f64; TERMS]] {
+        if self.lattice.design.dimensions == 1 { &[[1.0; TERMS]] } else { &by_node[0] }
     }
 
     #[inline(always)]
-    fn to_nodes<S: Simd>(&self, simd: S, moments: &[f64], patch: &Patch, nodes: &mut [f64]) {
-        let (width, reach) = (self.by_node.len(), self.columns + self.by_node.len() - 1);
+    fn to_nodes<S: Simd>(
+        &self,
+        simd: S,
+        by_node: &ByNode,
+        moments: &[f64],
+        patch: &Patch,
+        nodes: &mut [f64],
+    ) {
+        let (width, reach) = (by_node[0].len(), self.columns + by_node[0].len() - 1);
         let (moments, mut spread) = (moments.as_chunks::<TERMS>().0, vec![0.0; reach]);
         for (row, cells) in moments.chunks(self.columns * self.lines).take(self.rows).enumerate() {
             for line in 0..self.lines {
                 for (node, value) in spread.iter_mut().enumerate() {
                     let mut total = f64x8::splat(simd, 0.0);
                     for cell in (node + 1).saturating_sub(width)..self.columns.min(node + 1) {
-                        let weight = load(simd, &self.by_node[node - cell]);
+                        let weight = load(simd, &by_node[line][node - cell]);
                         total = load(simd, &cells[cell * self.lines + line]).mul_add(weight, total);
                     }
                     *value = total.reduce_sum();
                 }
-                for (shift, factors) in self.along_rows().iter().enumerate() {
+                for (shift, factors) in self.along_rows(by_node).iter().enumerate() {
                     let start = patch.offset(self.corner) + (row + shift) * patch.shape[2];
                     for (node, value) in nodes[start..].iter_mut().zip(&spread) {
                         *node += factors[line] * value;
@@ -299,13 +349,20 @@ impl<'a> CellBox<'a> {
     }
 
     #[inline(always)]
-    fn to_polynomials<S: Simd>(&self, simd: S, nodes: &[f64], patch: &Patch, out: &mut [f64]) {
-        let mut gathered = vec![0.0; self.columns + self.by_node.len() - 1];
+    fn to_polynomials<S: Simd>(
+        &self,
+        simd: S,
+        by_node: &ByNode,
+        nodes: &[f64],
+        patch: &Patch,
+        out: &mut [f64],
+    ) {
+        let mut gathered = vec![0.0; self.columns + by_node[0].len() - 1];
         let rows = out.as_chunks_mut::<TERMS>().0.chunks_mut(self.columns * self.lines);
         for (row, cells) in rows.take(self.rows).enumerate() {
             for line in 0..self.lines {
                 gathered.fill(0.0);
-                for (shift, factors) in self.along_rows().iter().enumerate() {
+                for (shift, factors) in self.along_rows(by_node).iter().enumerate() {
                     let start = patch.offset(self.corner) + (row + shift) * patch.shape[2];
                     for (value, node) in gathered.iter_mut().zip(&nodes[start..]) {
                         *value += factors[line] * node;
@@ -313,7 +370,7 @@ impl<'a> CellBox<'a> {
                 }
                 for cell in 0..self.columns {
                     let mut total = f64x8::splat(simd, 0.0);
-                    for (weight, &value) in self.by_node.iter().zip(&gathered[cell..]) {
+                    for (weight, &value) in by_node[line].iter().zip(&gathered[cell..]) {
                         total = load(simd, weight).mul_add(value, total);
                     }
                     total.store_array(&mut cells[cell * self.lines + line]);

@@ -1,100 +1,203 @@
 //! The lattice's predicted time and memory, from the tiles that a few points fall in.
+//!
+//! Times are nanoseconds on one thread. The constants are rounded from the planner's benchmark.
 
-use kde_core::{Points, Sample, simd};
-use kde_engine::{Declined, Request, Scales, Skipped, Survey, Targets, Term};
+use kde_core::{Points, Sample};
+use kde_engine::{Declined, Request, Scales, Skipped, Targets, Term};
+use kde_kernels::ScaledKernel;
 
-use super::SIDE;
 use super::field::MOST_BYTES;
-use super::levels;
-use super::locate::{BLOCK, HORIZON, Located, Locator};
+use super::slices::Slicing;
+use super::sphere::{Chords, directions};
 use super::stencil::Design;
+use super::{SIDE, levels};
 
-/// Nanoseconds on one thread. The constants are rounded from `benches/benches/density.rs`.
-pub(super) fn predict(
-    sample: &Sample,
-    request: &Request<'_>,
-    survey: &Survey<'_>,
-    design: &Design,
-) -> Result<f64, Declined> {
-    let d = design.dimensions;
-    let locator = Locator::new(request.kernel, sample.points(), design);
-    let source_tiles = occupied_tiles(&locator, sample.points(), sample.len());
-    let tile = SIDE.pow(d as u32) as f64;
+/// Making the weights and the certificate of one lattice.
+const SETTING_UP: f64 = 100_000.0;
+
+/// A few of many points.
+struct Scatter {
+    coordinates: Vec<f64>,
+    count: usize,
+}
+
+/// The points of one pass, and the tiles that they fall in.
+#[derive(Clone, Copy)]
+struct Crowd {
+    points: f64,
+    tiles: f64,
+}
+
+/// The two sides of a request.
+pub(super) struct Forecast<'a> {
+    request: &'a Request<'a>,
+    sources: Scatter,
+    /// `None` if they are the sources.
+    targets: Option<Scatter>,
+}
+
+impl<'a> Forecast<'a> {
+    pub fn new(sample: &Sample, request: &'a Request<'a>) -> Self {
+        let few = |count: usize| (count / 64).clamp(256, 2048).min(count);
+        let of_points = |points: Points<'_>| Scatter {
+            coordinates: points.pick(points.spread_rows(few(points.len()))),
+            count: points.len(),
+        };
+        let targets = match request.targets {
+            Targets::Sources => None,
+            Targets::Points(points) => Some(of_points(points)),
+            Targets::Grid(grid) => {
+                let place =
+                    |i: usize| (i as f64 * 0.618_033_988_749_895).fract() * grid.len() as f64;
+                let nodes = (0..few(grid.len())).map(|i| place(i) as usize);
+                Some(Scatter { coordinates: grid.pick(nodes), count: grid.len() })
+            }
+        };
+        Self { request, sources: of_points(sample.points()), targets }
+    }
+
+    pub fn of_one_lattice(&self, design: &Design) -> Result<f64, Declined> {
+        let [sources, targets] = self.crowds(self.request.kernel, &[side(design); 3]);
+        let (bytes, outputs) = (bytes(design, sources)?, self.request.outputs());
+        let fields = match self.request.term {
+            Term::Moments { channels, .. } => 1 + channels.len(),
+            _ => 1,
+        };
+        let has_cells = outputs == 1 || design.dimensions == 1;
+        let reading = SETTING_UP + outputs as f64 * pass(design, targets, has_cells);
+        let Scales::PerSource(scales) = self.request.scales else {
+            let spreading = fields as f64 * spreading(design, sources)?;
+            return Ok(spreading + reading + self.refining(sources, targets));
+        };
+        let (narrowest, levels) = levels::span(scales);
+        if !(1e-6..1e6).contains(&narrowest) || levels > 64 {
+            return Err(Declined("the rows' scales are too far from 1".into()));
+        }
+        let vectors = (design.source_width() as f64).powi(design.dimensions as i32) / 8.0;
+        let spreading = sources.points * (60.0 + 0.8 * vectors) + 4.0 * bytes;
+        Ok(spreading + levels as f64 * reading + self.refining(sources, targets))
+    }
+
+    /// `design` is that of a slice in three dimensions.
+    pub fn of_slices(&self, slicing: Slicing, design: &Design) -> Result<f64, Declined> {
+        let (kernel, depth) = (self.request.kernel, slicing.depth());
+        // No slice has more tiles than all the rows have along its axes.
+        bytes(design, self.crowds(kernel, &[side(design); 3])[0])?;
+        let mut sides = vec![side(design); 3];
+        sides.resize(kernel.dimensions(), 2.0 * slicing.reach);
+        let [sources, targets] = self.crowds(kernel, &sides);
+        let copies = (depth + 0.5).powi(sides.len() as i32 - 3);
+        let stacked = |Crowd { points, tiles }| Crowd {
+            points: copies * points,
+            tiles: copies * points.min(1.5 * tiles),
+        };
+        let (from, to) = (stacked(sources), stacked(targets));
+        let slices = copies * 8f64.powi(sides.len() as i32 - 3) * 3.0 * SETTING_UP;
+        let stacking = 100.0 * (sources.points + targets.points) + 10.0 * (from.points + to.points);
+        let passes = pass(design, from, false) + allocating(design, from) + pass(design, to, false);
+        Ok(slices + stacking + passes + self.refining(sources, targets))
+    }
+
+    pub fn of_chords(mut self, chords: &Chords, designs: &[Design]) -> Result<f64, Declined> {
+        let mut total = 0.0;
+        for scatter in [&mut self.sources].into_iter().chain(&mut self.targets) {
+            scatter.coordinates = directions(Points::trusted(&scatter.coordinates, 2));
+            total += 50.0 * scatter.count as f64;
+        }
+        for (part, design) in chords.parts.iter().zip(designs) {
+            let [sources, targets] = self.crowds(&part.kernel, &[side(design); 3]);
+            total += SETTING_UP + spreading(design, sources)? + pass(design, targets, true);
+            total += self.refining(sources, targets) / designs.len() as f64;
+        }
+        Ok(total)
+    }
+
+    /// The sources and the targets, in boxes with these sides along the first whitened axes.
+    fn crowds(&self, kernel: &ScaledKernel, sides: &[f64]) -> [Crowd; 2] {
+        let origin = Points::trusted(&self.sources.coordinates, kernel.dimensions()).middle();
+        let sources = self.sources.crowd(kernel, &origin, sides);
+        [sources, self.targets.as_ref().map_or(sources, |own| own.crowd(kernel, &origin, sides))]
+    }
+
+    /// Targets without a near source are left to the tree, which must be built for them.
+    fn refining(&self, sources: Crowd, targets: Crowd) -> f64 {
+        let request = self.request;
+        let has_own_term =
+            matches!((request.targets, request.skipped), (Targets::Sources, Skipped::None));
+        let (is_relative, loneliness) =
+            (request.accuracy.log_atol == f64::NEG_INFINITY, sources.tiles / sources.points);
+        match is_relative && !has_own_term && loneliness > 0.1 {
+            true => 300.0 * loneliness * (sources.points + targets.points),
+            false => 0.0,
+        }
+    }
+}
+
+impl Scatter {
+    /// The more of the few lie alone in their box, the faster the boxes grow with the rest.
+    fn crowd(&self, kernel: &ScaledKernel, origin: &[f64], sides: &[f64]) -> Crowd {
+        let (d, whitening) = (kernel.dimensions(), kernel.whitening());
+        // One number for a box sorts faster than several, and a rare clash hardly moves the count.
+        let key = |point: &[f64]| {
+            whitening.chunks(d).zip(sides).fold(0i64, |key, (factors, side)| {
+                let z: f64 = (0..d).map(|axis| factors[axis] * (point[axis] - origin[axis])).sum();
+                key.wrapping_mul(0x9E37_79B9).wrapping_add((z / side + 1e9) as i64)
+            })
+        };
+        let mut keys: Vec<i64> = self.coordinates.chunks_exact(d).map(key).collect();
+        keys.sort_unstable();
+        let (boxes, few) = (keys.chunk_by(|a, b| a == b), keys.len().max(1) as f64);
+        let (distinct, lonely) = (boxes.clone().count(), boxes.filter(|b| b.len() == 1).count());
+        let growth = (self.count as f64 / few).powf(0.4 + 0.6 * (lonely as f64 / few).powi(4));
+        let tiles = (distinct - lonely) as f64 + lonely as f64 * growth;
+        Crowd { points: self.count as f64, tiles: tiles.max(1.0) }
+    }
+}
+
+/// The side of a tile, in bandwidths.
+fn side(design: &Design) -> f64 {
+    design.step * SIDE as f64
+}
+
+/// The nodes of a tile, and the tiles that its windows reach into.
+fn tile_and_reach(design: &Design) -> (f64, f64) {
+    let d = design.dimensions as i32;
+    ((SIDE as f64).powi(d), (1.0 + design.width as f64 / SIDE as f64).powi(d))
+}
+
+fn field_bytes(design: &Design, Crowd { points, tiles }: Crowd) -> f64 {
+    let (tile, reached) = tile_and_reach(design);
     // A lonely tile's windows reach into its neighbours, which crowded tiles share.
-    let loneliness = source_tiles / sample.len() as f64;
-    let reached = (1.0 + design.width as f64 / SIDE as f64).powi(d as i32);
-    let bytes = 8.0 * tile * source_tiles * (1.5 + reached * loneliness);
+    8.0 * tile * tiles * (1.5 + reached * tiles / points)
+}
+
+fn bytes(design: &Design, sources: Crowd) -> Result<f64, Declined> {
+    let bytes = field_bytes(design, sources);
     if bytes > MOST_BYTES as f64 {
         return Err(Declined(format!(
             "the bandwidth is so narrow that its lattice would take about {:.0} GB",
             bytes / 1e9
         )));
     }
-    let target_tiles = match request.targets {
-        Targets::Sources => source_tiles,
-        Targets::Points(points) => occupied_tiles(&locator, points, points.len()),
-        Targets::Grid(grid) => {
-            let place = |i: usize| {
-                ((i as f64 * 0.618_033_988_749_895).fract() * grid.len() as f64) as usize
-            };
-            let nodes = grid.pick((0..grid.len().min(BLOCK)).map(place));
-            occupied_tiles(&locator, Points::trusted(&nodes, d), grid.len())
-        }
-    };
-    let vectors = (design.width.pow(d as u32 - 1) * design.padded_width()) as f64 / 8.0;
-    let pass = |points: usize, tiles: f64, has_cells: bool| {
-        let per_tile = points as f64 / tiles;
-        let per_point = match has_cells && design.suits_cells() && per_tile > 12.0 * tile {
-            true => [3.0, 15.0][d - 1],
-            false => 25.0 + vectors * if per_tile > 0.1 * tile { 0.2 } else { 0.6 },
-        };
-        points as f64 * per_point + tiles * (300.0 + 1.5 * reached * tile)
-    };
-    let fields = match request.term {
-        Term::Moments { channels, .. } => 1 + channels.len(),
-        _ => 1,
-    };
-    let outputs = request.outputs();
-    let spreading = fields as f64 * (pass(sample.len(), source_tiles, true) + 0.2 * bytes);
-    let reading = outputs as f64 * pass(survey.targets(), target_tiles, outputs == 1);
-    // Targets without a near source are left to the tree, which must be built for them.
-    let has_own_term =
-        matches!((request.targets, request.skipped), (Targets::Sources, Skipped::None));
-    let is_relative = request.accuracy.log_atol == f64::NEG_INFINITY;
-    let refining = match is_relative && !has_own_term && loneliness > 0.1 {
-        true => 300.0 * loneliness * (survey.sources() + survey.targets()) as f64,
-        false => 0.0,
-    };
-    let Scales::PerSource(scales) = request.scales else {
-        return Ok(30_000.0 + spreading + reading + refining);
-    };
-    let (narrowest, levels) = levels::span(scales);
-    if !(1e-6..1e6).contains(&narrowest) || levels > 64 {
-        return Err(Declined("the rows' scales are too far from 1".into()));
-    }
-    let vectors = (design.source_width() as f64).powi(d as i32) / 8.0;
-    let spreading = sample.len() as f64 * (60.0 + 0.8 * vectors) + 4.0 * bytes;
-    Ok(spreading + levels as f64 * (30_000.0 + reading) + refining)
+    Ok(bytes)
 }
 
-/// An estimate of the tiles that `count` points like these fall in. The more of a few points lie
-/// alone in their tile, the faster the number grows with the rest.
-fn occupied_tiles(locator: &Locator, points: Points<'_>, count: usize) -> f64 {
-    let rows: Vec<usize> = points.spread_rows((count / 64).clamp(BLOCK, 8 * BLOCK)).collect();
-    let (mut located, mut tiles) = (Located::new(), Vec::with_capacity(rows.len()));
-    for rows in rows.chunks(BLOCK) {
-        locator.locate_rows(simd::best(), points, rows.iter().copied(), &mut located);
-        let cells = (0..rows.len()).filter_map(|i| located.cell(points.dimensions(), i, HORIZON));
-        // One number for a tile sorts faster than three, and a rare clash hardly moves the count.
-        let mix = |key: i64, index: i64| {
-            key.wrapping_mul(0x9E37_79B9).wrapping_add(index >> SIDE.ilog2())
-        };
-        tiles.extend(cells.map(|cell| cell.into_iter().fold(0, mix)));
-    }
-    tiles.sort_unstable();
-    let crowds = tiles.chunk_by(|a, b| a == b);
-    let (distinct, lonely) = (crowds.clone().count(), crowds.filter(|c| c.len() == 1).count());
-    let share = lonely as f64 / rows.len().max(1) as f64;
-    let growth = (count as f64 / rows.len().max(1) as f64).powf(0.4 + 0.6 * share.powi(4));
-    ((distinct - lonely) as f64 + lonely as f64 * growth).max(1.0)
+fn allocating(design: &Design, sources: Crowd) -> f64 {
+    0.2 * field_bytes(design, sources)
+}
+
+fn spreading(design: &Design, sources: Crowd) -> Result<f64, Declined> {
+    bytes(design, sources)?;
+    Ok(pass(design, sources, true) + allocating(design, sources))
+}
+
+fn pass(design: &Design, Crowd { points, tiles }: Crowd, has_cells: bool) -> f64 {
+    let (d, (tile, reached)) = (design.dimensions, tile_and_reach(design));
+    let vectors = (design.width.pow(d as u32 - 1) * design.padded_width()) as f64 / 8.0;
+    let is_crowded = points.min(2.0 * design.cell_run as f64) > 12.0 * tile * tiles;
+    let per_point = match has_cells && is_crowded {
+        true => [4.0, 15.0][d - 1],
+        false => 40.0 + vectors * if points > 0.1 * tile * tiles { 0.2 } else { 0.6 },
+    };
+    points * per_point + tiles * (300.0 + 1.5 * reached * tile)
 }

@@ -5,11 +5,15 @@ use std::sync::{Arc, Mutex, PoisonError};
 use kde_core::{Control, Points, Result, Sample};
 use kde_engine::{Answer, Declined, Engine, Moment, Request, Scales, Skipped};
 use kde_engine::{SumEngine, Survey, Targets, Term};
+use kde_kernels::{Kernel, Metric};
 
+use super::cost::Forecast;
 use super::field::{Field, Lattice, Table};
+use super::levels;
 use super::runs::{Reading, Results};
+use super::slices::Slicing;
+use super::sphere::Chords;
 use super::stencil::Design;
-use super::{cost, levels};
 
 /// The targets that are read together, so that a large grid is never held as points.
 const BATCH: usize = 1 << 22;
@@ -27,38 +31,56 @@ struct Spread {
     field: Option<Field>,
 }
 
+/// How a request is served.
+enum Method {
+    Lattice(Design),
+    Slices(Slicing),
+    Chords(Chords),
+}
+
 impl LatticeEngine {
     /// It builds nothing yet.
     pub fn new(sample: Arc<Sample>) -> Self {
         Self { sample, kept: Mutex::default() }
     }
 
-    fn design(&self, request: &Request<'_>) -> Result<Design, Declined> {
-        let decline = |reason: &str| Declined(reason.to_owned());
-        let (d, rows) = (self.sample.dimensions(), self.sample.len());
+    fn method(&self, request: &Request<'_>) -> Result<Method, Declined> {
+        let decline = |reason: &str| Err(Declined(reason.to_owned()));
+        let (kernel, d, rtol) = (request.kernel, self.sample.dimensions(), request.accuracy.rtol);
+        let is_sphere =
+            kernel.metric() == Metric::Haversine && *kernel.kernel() == Kernel::Gaussian;
+        let is_plain = matches!((request.scales, request.term), (Scales::Fixed, Term::Kernel));
         let total = |moment: &Moment| moment.powers.iter().map(|&p| usize::from(p)).sum::<usize>();
-        let (is_served, stretch) = match (request.scales, request.term) {
-            (Scales::PerSource(_), Term::Kernel) => (true, levels::STRETCH),
-            (scales, _) => (scales == Scales::Fixed, 1.0),
-        };
-        let power = match request.term {
-            _ if !request.kernel.is_gaussian() => {
-                return Err(decline("it takes only the Gaussian kernel of the Euclidean distance"));
+        let (power, stretch) = match (request.scales, request.term) {
+            _ if !(kernel.is_gaussian() || is_sphere) => {
+                return decline("it takes only the Gaussian kernel of the Euclidean distance");
             }
-            _ if d > 3 => return Err(decline("it takes at most three dimensions")),
-            _ if !is_served => {
-                return Err(decline("it takes one bandwidth, or for plain sums one for each row"));
+            _ if d > 5 => return decline("it takes at most five dimensions"),
+            _ if self.sample.len().max(request.targets.count(&self.sample)) > u32::MAX as usize => {
+                return decline("it takes at most 2³² points");
             }
-            _ if u32::try_from(rows.max(request.targets.count(&self.sample))).is_err() => {
-                return Err(decline("it takes at most 2³² points"));
+            _ if (is_sphere || d > 3) && !is_plain => {
+                return decline(
+                    "on the sphere and above three dimensions it gives only plain sums of one bandwidth",
+                );
             }
-            Term::Kernel => 0,
+            _ if is_sphere => return Chords::new(kernel, rtol).map(Method::Chords),
+            _ if d > 3 => return Slicing::new(rtol).map(Method::Slices),
+            (Scales::Fixed, Term::Kernel) => (0, 1.0),
+            (Scales::PerSource(_), Term::Kernel) => (0, levels::STRETCH),
             // A channel alone needs the certificate of a moment, and so its finer lattice.
-            Term::Moments { moments, .. } => moments.iter().map(total).fold(1, usize::max),
-            _ => return Err(decline("it gives only kernel sums and their moments")),
+            (Scales::Fixed, Term::Moments { moments, .. }) => {
+                (moments.iter().map(total).fold(1, usize::max), 1.0)
+            }
+            (Scales::Fixed, _) => return decline("it gives only kernel sums and their moments"),
+            _ => return decline("it takes one bandwidth, or for plain sums one for each row"),
         };
-        let design = Design::new(d, rows, request.accuracy.rtol, power, stretch);
-        design.ok_or_else(|| decline("its own rounding would not fit so small an rtol"))
+        self.design(d, rtol, power, stretch).map(Method::Lattice)
+    }
+
+    fn design(&self, d: usize, rtol: f64, power: usize, stretch: f64) -> Result<Design, Declined> {
+        Design::new(d, self.sample.len(), rtol, power, stretch)
+            .ok_or_else(|| Declined("its own rounding would not fit so small an rtol".into()))
     }
 
     fn spread(
@@ -188,17 +210,29 @@ impl SumEngine for LatticeEngine {
         Engine::Nufft
     }
 
-    fn cost(&self, request: &Request<'_>, survey: &Survey<'_>) -> Result<f64, Declined> {
-        cost::predict(&self.sample, request, survey, &self.design(request)?)
+    fn cost(&self, request: &Request<'_>, _: &Survey<'_>) -> Result<f64, Declined> {
+        let forecast = || Forecast::new(&self.sample, request);
+        match self.method(request)? {
+            Method::Lattice(design) => forecast().of_one_lattice(&design),
+            Method::Slices(slicing) => {
+                forecast().of_slices(slicing, &self.design(3, slicing.rtol, 0, 1.0)?)
+            }
+            Method::Chords(chords) => {
+                let designs = chords.parts.iter().map(|part| self.design(3, part.rtol, 0, 1.0));
+                forecast().of_chords(&chords, &designs.collect::<Result<Vec<_>, _>>()?)
+            }
+        }
     }
 
     fn answer(&self, request: &Request<'_>, control: &Control) -> Result<Answer> {
-        let design = self.design(request).map_err(|why| why.by(self.name()))?;
-        let answer = match request.scales {
-            Scales::PerSource(scales) => {
+        let method = self.method(request).map_err(|why| why.by(self.name()))?;
+        let answer = match (method, request.scales) {
+            (Method::Lattice(design), Scales::PerSource(scales)) => {
                 levels::answer(&self.sample, request, (design, scales), control)?
             }
-            _ => self.on_one_lattice(request, design, control)?,
+            (Method::Lattice(design), _) => self.on_one_lattice(request, design, control)?,
+            (Method::Slices(slicing), _) => Some(slicing.answer(&self.sample, request, control)?),
+            (Method::Chords(chords), _) => Some(chords.answer(&self.sample, request, control)?),
         };
         let Some(mut answer) = answer else {
             control.note("the lattice passed its limit on memory, so another engine did its work");

@@ -109,12 +109,13 @@ impl Lattice {
         control: &Control,
     ) -> Result<()> {
         let points = targets.points;
-        let cells =
-            CellBox::over_bulk(self, points, control.level()).filter(|_| moments.is_empty());
+        let is_served = moments.is_empty() || self.design.dimensions == 1;
+        let cells = CellBox::over_bulk(self, points, control.level()).filter(|_| is_served);
         let rest;
         let order = match cells {
             Some(cells) => {
-                let outside = cells.read(points, field, Results { values, bounds }, control)?;
+                let outside =
+                    cells.read(points, (field, moments), Results { values, bounds }, control)?;
                 rest = Order::new(&self.locator, points, Some(&outside), control)?;
                 &rest
             }

@@ -18,6 +18,8 @@ mod locate;
 mod order;
 mod runs;
 mod slabs;
+mod slices;
+mod sphere;
 mod stencil;
 mod tiles;
 mod windows;

@@ -29,6 +29,8 @@ pub(super) struct Design {
     pub misplacement: f64,
     /// The most sources that are added up before their sum joins the lattice.
     pub run_length: usize,
+    /// The most sources whose moments are added up in one cell. 0 if cells are not used.
+    pub cell_run: usize,
     /// The relative rounding of the sums over sources and over a window.
     pub rounding: f64,
     /// The widest source's bandwidth.
@@ -56,10 +58,8 @@ pub(super) struct Fit {
 }
 
 impl Design {
-    /// Cells can hold moments of their points if the polynomials have at most this many terms.
+    /// The terms that one vector of a cell holds. A plane's cells hold no more along an axis.
     pub const CELL_TERMS: usize = 8;
-    /// The most sources whose moments are added up in one cell.
-    pub const CELL_RUN: usize = 1 << 22;
 
     /// `None` if rounding alone would use up the tolerance.
     pub fn new(
@@ -72,7 +72,8 @@ impl Design {
         let rtol = rtol.min(1e-2);
         let longest = (rtol / (64.0 * ROUNDOFF)).min(8192.0) as usize;
         let run_length = longest.max(sources.isqrt()).max(256);
-        let additions = run_length.min(sources) + sources / run_length + 64 + 3 * WIDEST;
+        let shortest = if dimensions == 1 { run_length.min(1024) } else { run_length };
+        let additions = run_length.min(sources) + sources / shortest + 64 + 3 * WIDEST;
         let rounding = additions as f64 * ROUNDOFF;
         // Each power multiplies the quadrature's error by about π/δ, and loosens the certificate.
         let loss = if power == 0 { 1.0 } else { 8.0 * 8f64.powi(power as i32) };
@@ -89,7 +90,14 @@ impl Design {
         let allowed = aim / if stretch > 1.0 && dimensions == 3 { 200.0 } else { 40.0 };
         let terms = (4..16).find(|&terms| interpolation_error(step, terms, 0) <= allowed);
         let (terms, misplacement) = (terms.unwrap_or(16), (aim / 4000.0).max(4.0 * ROUNDOFF));
+        // The longer polynomials of a tight tolerance leave less room for rounding.
+        let cell_run = match dimensions {
+            1 | 2 if terms <= Self::CELL_TERMS => 1 << 22,
+            1 if aim >= 100.0 * 2048.0 * ROUNDOFF => (aim / (100.0 * ROUNDOFF)).min(4e6) as usize,
+            _ => 0,
+        };
         let mut design = Self {
+            cell_run,
             dimensions,
             step,
             width,
@@ -102,7 +110,7 @@ impl Design {
         };
         // A heavy cluster makes its thin neighbours fail by the cut. Cells pay for a wider window
         // once, and not for each point.
-        let is_widened = design.suits_cells() && stretch == 1.0 && sources >= 50_000;
+        let is_widened = design.suits_cells() && (power, stretch) == (0, 1.0) && sources >= 50_000;
         design.width = (width + if is_widened { 4 } else { 0 }).min(WIDEST);
         Some(design)
     }
@@ -135,7 +143,7 @@ impl Design {
     }
 
     pub fn suits_cells(&self) -> bool {
-        self.dimensions < 3 && self.terms <= Self::CELL_TERMS
+        self.cell_run > 0
     }
 
     /// Whether slabs save work, and the rounding of their moments is far below the tolerance.
@@ -206,7 +214,7 @@ impl Design {
             let misplaced = self.misplacement * 2.0 * (far + power as f64) * size;
             // Moments of either sign are rounded relative to the weight's largest value.
             let additions = match (self.suits_cells(), self.suits_slabs()) {
-                (true, _) => 2 * Self::CELL_RUN,
+                (true, _) => 2 * self.cell_run,
                 (_, true) => 2 * self.run_length,
                 _ => 0,
             };
