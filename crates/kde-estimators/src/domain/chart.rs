@@ -22,18 +22,19 @@ impl Space {
         for (axis, edge) in self.edges().iter().enumerate().filter(|(_, edge)| is_periodic(edge)) {
             let cut = emptiest(sample, axis, edge.ends());
             let values = rows[axis..].iter_mut().step_by(self.dimensions());
-            values.filter(|x| **x < cut).for_each(|x| *x += edge.cycle());
+            let cycle = edge.cycle();
+            values.for_each(|x| *x += if *x < cut { cycle } else { 0.0 });
         }
         Sample::new(Points::trusted(&rows, self.dimensions()), sample.weights()).map(Arc::new)
     }
 }
 
-/// The edge between two bins at which a smoothed histogram of the axis is lowest.
+/// The edge between two bins at which a smoothed histogram of many of the rows is lowest.
 fn emptiest(sample: &Sample, axis: usize, (low, high): (f64, f64)) -> f64 {
     const BINS: usize = 128;
     let mut masses = [0.0; BINS];
-    for (row, values) in sample.points().rows().enumerate() {
-        let bin = ((values[axis] - low) / (high - low) * BINS as f64) as usize;
+    for row in sample.points().spread_rows(1 << 16) {
+        let bin = ((sample.points().row(row)[axis] - low) / (high - low) * BINS as f64) as usize;
         masses[bin.min(BINS - 1)] += sample.weight(row);
     }
     // A window without an end finds the middle of a wide gap, where a box would tie.

@@ -14,7 +14,7 @@ pub(crate) enum Edge {
 }
 
 /// The map x ↦ sign·(x − pivot) + pivot + shift, which keeps the digits of x near a bound.
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) struct Mirror {
     sign: f64,
     pivot: f64,
@@ -22,6 +22,8 @@ pub(crate) struct Mirror {
 }
 
 impl Mirror {
+    pub const IDENTITY: Self = Self { sign: 1.0, pivot: 0.0, shift: 0.0 };
+
     #[inline]
     pub fn of(self, x: f64) -> f64 {
         if self.sign > 0.0 { x + self.shift } else { self.pivot - (x - self.pivot) + self.shift }

@@ -1,20 +1,22 @@
 //! Sums over a target and its images. `docs/accuracy.md` says how the tolerance is shared.
 
-use std::f64::consts::{FRAC_1_SQRT_2, LN_2};
+use std::f64::consts::LN_2;
+use std::ops::Range;
 use std::sync::Arc;
 
-use kde_core::summation::log_add;
 use kde_core::{Control, Grid, Points, Result, Sample, simd};
 use kde_engine::{Answer, Request, Scales, Skipped, Sums, Targets};
 
-use super::{Edge, check_image_count, for_each_choice};
+use super::images::Images;
+use super::ladder::Ladder;
+use super::{Edge, Mirror};
 
 /// The share of rtol that each image may be off by, relative to its own sum.
 const RELATIVE_SHARE: f64 = 0.8;
 /// Of what that leaves, the share for the images that are left out. The others get the rest.
 const LEFT_OUT_SHARE: f64 = 0.25;
-/// The images that are summed together.
-const BATCH: usize = 1 << 20;
+/// The targets whose images are listed together, in the cache.
+const BLOCK: usize = 8192;
 
 /// Adds to each target's sums those of its images. Targets must lie within the edges.
 pub(crate) struct Folded<'a> {
@@ -30,13 +32,43 @@ struct Batch {
     log_atols: Vec<f64>,
 }
 
-/// How far beyond the rows' box images must be taken.
-struct Ladder {
-    ranges: Vec<(f64, f64)>,
-    /// The widest kernel's unit of length on each axis.
-    units: Vec<f64>,
-    /// Rising reaches in that unit, each with ln of a bound on all the images beyond it.
-    rungs: Vec<(f64, f64)>,
+/// The absolute error that a target's images may add: a share of its own sum, or an atol.
+#[derive(Clone, Copy)]
+struct Spare {
+    share: f64,
+    log_atol: f64,
+}
+
+impl Spare {
+    fn logs(self, answer: &Answer, targets: Range<usize>, control: &Control) -> Vec<f64> {
+        let least = |slot: usize| (answer.values[slot].abs() - answer.bounds[slot]).max(0.0);
+        let mut logs: Vec<f64> =
+            targets.clone().map(|target| self.share * least(target * answer.outputs)).collect();
+        simd::ln_in_place(control.level(), &mut logs);
+        for (target, log) in targets.zip(&mut logs) {
+            *log = (*log + answer.log_scale(target)).max(self.log_atol);
+        }
+        logs
+    }
+}
+
+impl Batch {
+    /// Takes the coordinates of the images of some targets.
+    fn extend(&mut self, mirrors: &[Mirror], targets: Points<'_>, owners: &[usize]) {
+        let (start, d, all) = (self.coordinates.len(), mirrors.len(), targets.coordinates());
+        self.coordinates.resize(start + owners.len() * d, 0.0);
+        for (axis, &mirror) in mirrors.iter().enumerate() {
+            for (image, &owner) in self.coordinates[start..].chunks_exact_mut(d).zip(owners) {
+                image[axis] = mirror.of(all[owner * d + axis]);
+            }
+        }
+    }
+
+    fn clear(&mut self) {
+        self.coordinates.clear();
+        self.owners.clear();
+        self.log_atols.clear();
+    }
 }
 
 impl Sums for Folded<'_> {
@@ -62,9 +94,11 @@ impl Sums for Folded<'_> {
             let of_peak = answer.log_least_peak() + own.accuracy.share_of_peak.ln();
             own.accuracy.log_atol = own.accuracy.log_atol.max(of_peak);
         }
-        let log_spares = log_spares(&answer, request.accuracy.rtol, own.accuracy.log_atol, control);
-        (own.accuracy.log_atol, own.accuracy.share_of_peak) = (f64::NEG_INFINITY, 0.0);
-        self.add_images(&own, &ladder, &log_spares, &mut answer, control)?;
+        let log_atol = std::mem::replace(&mut own.accuracy.log_atol, f64::NEG_INFINITY);
+        own.accuracy.share_of_peak = 0.0;
+        let spare =
+            Spare { share: (request.accuracy.rtol - own.accuracy.rtol).max(1e-15), log_atol };
+        self.add_images(&own, &ladder, spare, &mut answer, control)?;
         Ok(answer)
     }
 }
@@ -74,47 +108,40 @@ impl Folded<'_> {
         &self,
         request: &Request<'_>,
         ladder: &Ladder,
-        log_spares: &[f64],
+        spare: Spare,
         answer: &mut Answer,
         control: &Control,
     ) -> Result<()> {
-        let (d, coordinates) = (self.edges.len(), request.targets.coordinates(self.sample()));
-        let (mut lists, mut choice, mut batch) =
-            (vec![Vec::new(); d], Vec::new(), Batch::default());
-        let left_out: Vec<f64> = ladder.rungs.iter().map(|rung| rung.1.exp()).collect();
-        let log_share = LEFT_OUT_SHARE.ln();
-        for (target, point) in coordinates.chunks_exact(d).enumerate() {
-            let rung = ladder.rung(log_spares[target] + log_share);
-            let (reach, log_left_out) = ladder.rungs[rung];
-            let left_out = match answer.log_scale(target) {
-                0.0 => left_out[rung],
-                log_scale => (log_left_out - log_scale).exp(),
-            };
-            answer.bounds[target * answer.outputs] += left_out;
-            let mut count = 1.0;
-            for (axis, (list, &x)) in lists.iter_mut().zip(point).enumerate() {
-                list.clear();
-                list.push(x);
-                let window = ladder.window(axis, reach);
-                self.edges[axis].mirrors((x, x), window, |mirror| list.push(mirror.of(x)))?;
-                count *= list.len() as f64;
+        let (sample, d, mut batch) = (self.sample(), self.edges.len(), Batch::default());
+        // Each batch pays for a plan and for whatever its engine does not keep.
+        let size = (sample.len() / 8).clamp(1 << 17, 1 << 20);
+        let (log_left_out, log_taken) = (LEFT_OUT_SHARE.ln(), (1.0 - LEFT_OUT_SHARE).ln());
+        for first in (0..answer.targets()).step_by(BLOCK) {
+            let block = first..answer.targets().min(first + BLOCK);
+            let mut logs = spare.logs(answer, block.clone(), control);
+            let rungs: Vec<u16> =
+                logs.iter().map(|log| ladder.rung_for(log + log_left_out)).collect();
+            for ((target, &rung), log) in block.clone().zip(&rungs).zip(&mut logs) {
+                let rung = &ladder.rungs[usize::from(rung)];
+                *log += log_taken - rung.log_images;
+                answer.bounds[target * answer.outputs] += match answer.log_scale(target) {
+                    0.0 => rung.beyond,
+                    log_scale => (rung.log_beyond - log_scale).exp(),
+                };
             }
-            if count == 1.0 {
-                continue;
-            }
-            check_image_count(count)?;
-            let log_atol = log_spares[target] + ((1.0 - LEFT_OUT_SHARE) / (count - 1.0)).ln();
-            let mut is_image = false;
-            for_each_choice(&lists, &mut choice, |image| {
-                if std::mem::replace(&mut is_image, true) {
-                    batch.coordinates.extend_from_slice(image);
-                    batch.owners.push(target);
-                    batch.log_atols.push(log_atol);
+            let coordinates = request.targets.rows(sample, block);
+            let targets = Points::trusted(&coordinates, d);
+            let images = Images { edges: self.edges, ladder, targets, rungs: &rungs };
+            images.for_each(control, &mut |mirrors, owners| {
+                batch.extend(mirrors, targets, owners);
+                batch.owners.extend(owners.iter().map(|owner| first + owner));
+                batch.log_atols.extend(owners.iter().map(|&owner| logs[owner]));
+                if batch.owners.len() >= size {
+                    self.add_batch(request, &batch, answer, control)?;
+                    batch.clear();
                 }
-            });
-            if batch.owners.len() >= BATCH {
-                self.add_batch(request, &std::mem::take(&mut batch), answer, control)?;
-            }
+                Ok(())
+            })?;
         }
         self.add_batch(request, &batch, answer, control)
     }
@@ -135,7 +162,10 @@ impl Folded<'_> {
         let mut images = *request;
         images.targets = Targets::Points(Points::trusted(coordinates, self.edges.len()));
         images.skipped = if rows.is_empty() { Skipped::None } else { Skipped::Rows(&rows) };
-        images.accuracy.log_atols = (request.accuracy.rtol > 0.0).then_some(log_atols);
+        if request.accuracy.rtol > 0.0 {
+            images.accuracy.log_atols = Some(log_atols);
+            images.accuracy.log_atol = Points::trusted(log_atols, 1).ranges()[0].0;
+        }
         if let Scales::PerTarget(all) = request.scales {
             scales = owners.iter().map(|&owner| all[owner]).collect();
             images.scales = Scales::PerTarget(&scales);
@@ -159,7 +189,7 @@ impl Folded<'_> {
         }
         let mut axes: Vec<Vec<(f64, usize)>> = Vec::new();
         for (axis, nodes) in grid.axes().iter().enumerate() {
-            let (window, mut images) = (ladder.window(axis, ladder.rungs[0].0), Vec::new());
+            let (window, mut images) = (ladder.window(axis, ladder.rungs[0].reach), Vec::new());
             for (owner, &x) in nodes.iter().enumerate() {
                 images.push((x, owner));
                 self.edges[axis].mirrors((x, x), window, |m| images.push((m.of(x), owner)))?;
@@ -188,19 +218,14 @@ impl Folded<'_> {
     }
 }
 
-/// For each target, ln of the absolute error that its images may add.
-fn log_spares(answer: &Answer, rtol: f64, log_atol: f64, control: &Control) -> Vec<f64> {
-    let share = ((1.0 - RELATIVE_SHARE) * rtol).max(1e-15);
-    let least = |(values, bounds): (&[f64], &[f64])| (values[0].abs() - bounds[0]).max(0.0);
-    let mut logs: Vec<f64> = (0..answer.targets()).map(|i| share * least(answer.of(i))).collect();
-    simd::ln_in_place(control.level(), &mut logs);
-    for (target, log) in logs.iter_mut().enumerate() {
-        *log = (*log + answer.log_scale(target)).max(log_atol);
-    }
-    logs
-}
-
 fn add_to_owners(answer: &mut Answer, owners: impl Iterator<Item = usize>, images: &Answer) {
+    if answer.outputs == 1 && answer.log_scales.is_empty() && images.log_scales.is_empty() {
+        for ((owner, value), bound) in owners.zip(&images.values).zip(&images.bounds) {
+            answer.values[owner] += value;
+            answer.bounds[owner] += bound;
+        }
+        return;
+    }
     for (image, owner) in owners.enumerate() {
         let (ours, theirs) = (answer.log_scale(owner), images.log_scale(image));
         let (mut keep, mut take) = (1.0, 1.0);
@@ -217,60 +242,5 @@ fn add_to_owners(answer: &mut Answer, owners: impl Iterator<Item = usize>, image
             answer.values[slot] = keep * answer.values[slot] + take * values[output];
             answer.bounds[slot] = keep * answer.bounds[slot] + take * bounds[output];
         }
-    }
-}
-
-impl Ladder {
-    fn new(sample: &Sample, request: &Request<'_>, edges: &[Edge]) -> Self {
-        let (kernel, ranges) = (request.kernel, sample.points().ranges());
-        let (narrowest, widest) = match request.scales {
-            Scales::PerSource(scales) | Scales::PerTarget(scales) => {
-                Points::trusted(scales, 1).ranges()[0]
-            }
-            Scales::Fixed => (1.0, 1.0),
-        };
-        let deviations = kernel.bandwidth().deviations().iter();
-        let units: Vec<f64> = deviations.map(|h| h * kernel.radius() * widest).collect();
-        if kernel.kernel().is_compact() {
-            return Self { ranges, units, rungs: vec![(1.0 + 1e-9, f64::NEG_INFINITY)] };
-        }
-        // An image whose gap to the box is r along some axis has every term below this.
-        let log_term = |r: f64| match kernel.kernel().is_decreasing() {
-            true => kernel.kernel().log_at_squared(r * r).0,
-            false => 0.5 * LN_2 - FRAC_1_SQRT_2 * r,
-        };
-        let log_count = |r: f64| {
-            let lengths =
-                ranges.iter().zip(&units).map(|((lo, hi), unit)| hi - lo + 2.0 * r * unit);
-            edges
-                .iter()
-                .zip(lengths)
-                .map(|(edge, length)| edge.most_images(length).ln())
-                .sum::<f64>()
-        };
-        let log_mass = sample.total_weight().ln() - edges.len() as f64 * narrowest.ln();
-        let reaches = std::iter::successors(Some(0.0), |r: &f64| Some((r + 0.25).max(1.05 * r)));
-        let reaches: Vec<f64> = reaches.take_while(|&r| r < 1e12).collect();
-        let (mut rungs, mut beyond) = (Vec::new(), f64::NEG_INFINITY);
-        for shell in reaches.windows(2).rev() {
-            beyond = log_add(beyond, log_mass + log_count(shell[1]) + log_term(shell[0]));
-            rungs.push((shell[0], beyond));
-        }
-        rungs.reverse();
-        Self { ranges, units, rungs }
-    }
-
-    /// The first rung that leaves out no more than exp(`log_allowed`).
-    #[inline]
-    fn rung(&self, log_allowed: f64) -> usize {
-        // A sum of exactly 0 gives no yardstick, and then all that a float can hold is taken.
-        let log_allowed = if log_allowed == f64::NEG_INFINITY { -800.0 } else { log_allowed };
-        self.rungs.partition_point(|rung| rung.1 > log_allowed).min(self.rungs.len() - 1)
-    }
-
-    #[inline]
-    fn window(&self, axis: usize, reach: f64) -> (f64, f64) {
-        let margin = reach * self.units[axis];
-        (self.ranges[axis].0 - margin, self.ranges[axis].1 + margin)
     }
 }

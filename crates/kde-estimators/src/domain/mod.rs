@@ -6,6 +6,8 @@
 mod chart;
 mod edge;
 mod folded;
+mod images;
+mod ladder;
 mod space;
 
 use kde_core::{Error, ErrorKind, Result};

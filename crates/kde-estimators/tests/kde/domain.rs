@@ -1,8 +1,10 @@
 use kde_core::summation::log_add;
-use kde_estimators::{At, Bandwidth, Domain, Engine, ErrorKind, Grid, Kde, Kernel, Rule, Shape};
+use kde_estimators::{
+    At, Bandwidth, Domain, Engine, ErrorKind, Grid, Kde, Kernel, Points, Rule, Shape,
+};
 use kde_testkit::{Exact, Random, assert_densities, assert_logs};
 
-use crate::{assert_near, domains, fixed, line, non_negative_kernels, plane};
+use crate::{assert_near, domains, fixed, line, non_negative_kernels, normal, plane};
 
 fn from_one_to_two(count: usize) -> Vec<f64> {
     Random::new(1).uniforms(count).iter().map(|u| 1.0 + u * u).collect()
@@ -48,6 +50,19 @@ fn every_engine_adds_up_the_images_of_a_tilted_kernel() {
             assert_logs(&model.log_density(At::LeaveOneOut).unwrap(), &left_out, rtol, &context);
         }
     }
+}
+
+#[test]
+fn a_narrow_kernel_in_a_cube_of_many_axes_has_few_images() {
+    let (d, h) = (20, 0.004);
+    let rows = Random::new(9).uniforms(30 * d);
+    let cube = (0..d).fold(Domain::new(), |cube, axis| cube.bounds(axis, 0.0, 1.0));
+    let model = fixed(h).domain(cube).fit(Points::new(&rows, d).unwrap()).unwrap();
+    // Each row sees only itself, and its mirror image in each wall.
+    let along = |&x: &f64| (normal(0.0) + normal(2.0 * x / h) + normal(2.0 * (1.0 - x) / h)) / h;
+    let of_row = |row: &[f64]| (row.iter().map(along).product::<f64>() / 30.0).ln();
+    let exact: Vec<f64> = rows.chunks(d).map(of_row).collect();
+    assert_logs(&model.log_density(At::Data).unwrap(), &exact, 1e-6, "cube");
 }
 
 #[test]
