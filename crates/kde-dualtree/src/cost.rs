@@ -1,19 +1,23 @@
 //! Predicts the time of a request, in nanoseconds on one thread.
 //!
-//! Lengths are counted in spacings of the sources: a ball that holds N of them has a side of
-//! N^(1/D), where D is the dimension that the data fill near a target. A tile meets the leaves
-//! that touch its reach, so the reach grows by a part of their sides and of its own.
+//! Lengths are counted in spacings of the sources: a volume of N holds N of them, in the dimension
+//! that the data fill near a target. A tile meets the leaves that touch its reach, and their
+//! sources fill the ball of that reach, swept over a cube made of a leaf's side and its own.
+
+use std::f64::consts::TAU;
 
 use kde_core::Sample;
-use kde_engine::{Direct, Request, Scales, Skipped, Survey, Targets, Term};
+use kde_engine::{Direct, Request, Scales, Skipped, Survey, Targets, Term, UNDERFLOW};
 use kde_kernels::{Kernel, Shape};
 
 use crate::centred::Family;
 use crate::polynomial::exponent_of;
 use crate::row::{GROUP, LEAF};
 
-/// The part of a node's side by which it widens the reach, on average over directions.
-const OVERHANG: f64 = 0.7;
+/// The parts of their sides by which a leaf and a group of targets widen the reach.
+const OVERHANGS: [f64; 2] = [0.9, 0.6];
+/// A search in logs follows one in plain numbers, and has no short cut for a pair.
+const IN_LOGS: f64 = 3.0;
 
 pub(crate) fn predict(sample: &Sample, request: &Request<'_>, survey: &Survey<'_>) -> f64 {
     let (sources, targets) = (survey.sources() as f64, survey.targets() as f64);
@@ -44,26 +48,51 @@ fn pair_cost(request: &Request<'_>) -> f64 {
 fn share_of_pairs(request: &Request<'_>, survey: &Survey<'_>) -> f64 {
     let (sources, kernel) = (survey.sources() as f64, request.kernel);
     let Some(crowd) = Crowd::of(survey, kernel.dimensions()) else { return 1.0 };
-    let (mut reach, power) = (reach(request), crowd.dimension);
+    let mut reach = reach(request);
     if kernel.shape() != Shape::Radial && kernel.kernel().is_compact() {
         // The ball with about the volume of the box.
         reach *= (0.25 * kernel.dimensions() as f64 + 0.75).sqrt();
     }
-    let side_of = |count: f64| count.powf(power.recip());
-    let mut side = match reach < crowd.radius {
-        true => side_of(crowd.count) * reach / crowd.radius,
-        false => side_of(survey.neighbours(reach)),
-    };
     // Without a term of its own, a target must look beyond its nearest source.
     let has_own = matches!((request.targets, request.skipped), (Targets::Sources, Skipped::None));
-    if !has_own && !kernel.kernel().is_compact() {
-        side = side.hypot(1.0);
+    let needs_nearest =
+        !has_own && !kernel.kernel().is_compact() && request.accuracy.log_atol == f64::NEG_INFINITY;
+    // In many dimensions the nearest of all the sources is hardly nearer than that of a few.
+    let is_faint = |&squared: &f64| kernel.kernel().at_squared(2.0 * squared).abs() < UNDERFLOW;
+    if needs_nearest && kernel.dimensions() >= 12 && survey.squared_distances().iter().all(is_faint)
+    {
+        return IN_LOGS;
     }
-    let (leaf, group) = (OVERHANG * side_of(LEAF as f64), GROUP as f64);
-    let tile = (OVERHANG * side_of(group * sources / survey.targets() as f64)).max(leaf);
-    let met = (side + leaf + tile).powf(power).min(group * (side + leaf).powf(power));
-    let included = if includes(request) { (side - leaf - tile).max(0.0).powf(power) } else { 0.0 };
-    (met.min(sources) - included).max(LEAF as f64) / sources
+    let (axes, balls) =
+        (crowd.dimension.round() as usize, ball_volumes(crowd.dimension.round() as usize));
+    let side_of = |count: f64| count.powf((axes as f64).recip());
+    let within = match reach < crowd.radius {
+        true => crowd.count * (reach / crowd.radius).powi(axes as i32),
+        false => survey.neighbours(reach),
+    };
+    let radius = side_of(within / balls[axes]);
+    let radius = if needs_nearest { radius.hypot(side_of(balls[axes].recip())) } else { radius };
+    // Steiner's formula.
+    let swept = |side: f64| {
+        let (mut volume, mut choices) = (0.0, 1.0);
+        for (k, ball) in balls.iter().enumerate() {
+            volume += choices * ball * radius.powi(k as i32) * side.powi((axes - k) as i32);
+            choices *= (axes - k) as f64 / (k + 1) as f64;
+        }
+        volume
+    };
+    let leaf = OVERHANGS[0] * side_of(LEAF as f64);
+    let tile = OVERHANGS[1] * side_of(GROUP as f64 * sources / survey.targets() as f64);
+    let met = swept(leaf + tile).min(GROUP as f64 * swept(leaf)).min(sources);
+    let inner = if includes(request) { (radius - 0.5 * (leaf + tile)).max(0.0) } else { 0.0 };
+    (met - balls[axes] * inner.powi(axes as i32)).max(LEAF as f64) / sources
+}
+
+/// The volumes of the unit balls, from no dimension up to `axes`.
+fn ball_volumes(axes: usize) -> Vec<f64> {
+    let mut volumes = vec![1.0, 2.0];
+    (2..=axes).for_each(|k| volumes.push(volumes[k - 2] * TAU / k as f64));
+    volumes
 }
 
 /// Whether a node that is wholly within reach is settled at once.
@@ -108,7 +137,8 @@ impl Crowd {
         let (nearer, outer, _) = squared.select_nth_unstable_by(4 * near, f64::total_cmp);
         let inner = *nearer.select_nth_unstable_by(near, f64::total_cmp).1;
         // With a margin, since at these distances the count has begun to level off.
-        let dimension = (1.3 * 2.0 * 4f64.ln() / (*outer / inner).ln()).max(1.0).min(axes as f64);
+        let dimension =
+            (1.3 * 2.0 * 4f64.ln() / (*outer / inner).ln()).max(1.0).min(axes.min(64) as f64);
         let count = survey.sources() as f64 * near as f64 / pairs as f64;
         Some(Self { count, radius: inner.sqrt(), dimension })
     }
