@@ -114,6 +114,9 @@ impl Planner {
 
     fn refine(&self, plan: &Plan, request: &Request<'_>, control: &Control) -> Result<Answer> {
         control.explain(|| format!("refined by: {plan}"));
+        if let Some(warning) = plan.warning(request, Engine::Auto) {
+            control.note(&warning);
+        }
         self.run(plan.engine, request, control)
     }
 }
@@ -154,6 +157,9 @@ impl Sums for Planner {
         let request = &if is_small { *request } else { request.with_pilot(self.sample()) };
         let plan = control.timed("planning", || self.plan(request))?;
         control.explain(|| format!("engine: {plan}"));
+        if let Some(warning) = plan.warning(request, self.first) {
+            control.note(&warning);
+        }
         self.run(plan.engine, request, control)
     }
 }

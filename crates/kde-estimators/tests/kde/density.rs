@@ -1,7 +1,8 @@
 use std::sync::{Arc, Mutex};
 
 use kde_estimators::{
-    At, Bandwidth, Control, Engine, ErrorKind, Event, Kde, Points, Rule, SelfConsistentOptions,
+    At, Bandwidth, Control, Engine, ErrorKind, Event, Grid, Kde, Kernel, Points, Rule,
+    SelfConsistentOptions,
 };
 use kde_testkit::{Exact, Hard, Random, Seed, assert_densities, assert_logs, check_law, controls};
 
@@ -158,4 +159,25 @@ fn bad_input_is_refused_with_its_cause() {
         model.with_control(control).density(At::Data).unwrap_err().kind(),
         ErrorKind::Cancelled
     );
+}
+
+#[test]
+fn a_job_of_hours_says_so_before_it_starts() {
+    let rows = Random::new(7).normals(2_000_000);
+    let notes_of = |engine: Engine, count: usize| {
+        let (control, notes) = (Control::new(), Arc::new(Mutex::new(Vec::new())));
+        let (flag, heard) = (control.clone(), notes.clone());
+        let control = control.observer(move |event| match event {
+            Event::Note(note) => heard.lock().unwrap().push(note.to_owned()),
+            Event::Explanation(words) if words.starts_with("engine") => flag.cancel(),
+            _ => {}
+        });
+        let model = fixed(1.0).kernel(Kernel::Silverman).engine(engine).control(control);
+        let (model, grid) = (model.fit(line(&rows)).unwrap(), Grid::even(&[(0.0, 1.0)], &[count]));
+        assert_eq!(model.density(&grid.unwrap()).unwrap_err().kind(), ErrorKind::Cancelled);
+        notes.lock().unwrap().concat()
+    };
+    let note = notes_of(Engine::Direct, 4_000_000);
+    assert!(note.contains("about 2 hours") && note.contains("engine auto"), "{note}");
+    assert_eq!(notes_of(Engine::Auto, 4_000_000) + &notes_of(Engine::Direct, 1000), "");
 }
