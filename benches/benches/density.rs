@@ -65,10 +65,7 @@ fn normal_rows(bench: &mut Bench, sort: f64) {
 }
 
 fn flights(bench: &mut Bench, sort: f64) {
-    let Ok(path) = std::env::var("KDE_FLIGHTS") else { return };
-    let text = std::fs::read_to_string(path).unwrap();
-    let cells = text.lines().skip(1).flat_map(|line| line.split(',').take(3));
-    let rows: Vec<f64> = cells.map(|cell| cell.parse().unwrap()).collect();
+    let Some(rows) = kde_benches::flights() else { return };
     let data = Points::new(&rows, 3).unwrap();
     let (ours, error) = job(bench, "flights/auto", scott(), data);
     report("flights, time over the sort", ours / sort, "≤ 12", error);

@@ -30,7 +30,7 @@ fn speed_up(bench: &mut Bench, (rows, d): (usize, usize), rtol: f64, engine: Eng
 fn main() {
     let mut bench = Bench::from_arguments();
     for (d, target) in [(4, "≥ 10"), (5, "≥ 3"), (6, "≥ 3"), (8, "≥ 1")] {
-        let (ratio, error) = speed_up(&mut bench, (100_000, d), 1e-3, Engine::DualTree);
+        let (ratio, error) = speed_up(&mut bench, (100_000, d), 1e-3, Engine::Auto);
         report(
             &format!("10⁵ rows, {d}-D, rtol 1e-3, speed over the direct sum"),
             ratio,

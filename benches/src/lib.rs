@@ -12,6 +12,13 @@ pub fn one_thread() -> Control {
     Control::new().threads(1)
 }
 
+/// The first three columns of the CSV table that `KDE_FLIGHTS` names, row after row.
+pub fn flights() -> Option<Vec<f64>> {
+    let text = std::fs::read_to_string(std::env::var("KDE_FLIGHTS").ok()?).unwrap();
+    let cells = text.lines().skip(1).flat_map(|line| line.split(',').take(3));
+    Some(cells.map(|cell| cell.parse().unwrap()).collect())
+}
+
 /// Criterion, with runs short enough for jobs that take up to a second.
 pub struct Bench {
     criterion: Criterion,

@@ -1,0 +1,66 @@
+//! A map of the planner: in each of 200 seeded cells, `auto` against every engine, on one thread.
+//!
+//! Arguments name the cells to run. `KDE_PATIENCE` is the seconds after which a time is
+//! extrapolated from sampled targets (10), and `KDE_FLIGHTS` the table behind the real data.
+
+#[path = "planner/cell.rs"]
+mod cell;
+#[path = "planner/timing.rs"]
+mod timing;
+
+use kde::Engine::{Auto, Direct, DualTree, Multipole, Nufft, Sweep};
+
+use cell::Cell;
+use timing::Job;
+
+const CELLS: u64 = 200;
+
+fn main() {
+    let named: Vec<u64> = std::env::args().filter_map(|word| word.parse().ok()).collect();
+    let patience = std::env::var("KDE_PATIENCE").map_or(10.0, |text| text.parse().unwrap());
+    let (flights, mut ratios) = (kde_benches::flights(), Vec::new());
+    println!(
+        "SIMD level: {}. Times are in ms, with the predicted ones in brackets.",
+        kde_core::simd::best_name()
+    );
+    for seed in (0..CELLS).filter(|seed| named.is_empty() || named.contains(seed)) {
+        let cell = Cell::draw(seed, flights.as_deref());
+        let job = Job::new(&cell);
+        let chosen = job.choice();
+        // A sample says little of an engine whose time goes to the sources, and they are quick.
+        let limit =
+            |engine| if matches!(engine, Nufft | Sweep) { 30f64.max(patience) } else { patience };
+        let whole = job.seconds(Auto, limit(chosen));
+        let auto = whole.unwrap_or_else(|| job.extrapolated(chosen, patience));
+        let (mut best, mut words) = (f64::INFINITY, String::new());
+        for engine in [Direct, DualTree, Multipole, Nufft, Sweep] {
+            let Some(predicted) = job.predicted(engine) else { continue };
+            // An engine that is slower than `auto` cannot be the best, so it is stopped there.
+            let enough = 1.5 * auto + 2e-3;
+            let seconds = match whole {
+                None if engine == chosen => Some(auto),
+                _ if matches!(engine, Nufft | Sweep) => {
+                    job.seconds(engine, enough.min(limit(engine)))
+                }
+                Some(_) => job.seconds(engine, enough),
+                None => Some(job.extrapolated(engine, patience)),
+            };
+            best = best.min(seconds.unwrap_or(f64::INFINITY));
+            let time = seconds.map_or("slower".into(), |seconds| format!("{:.2}", 1e3 * seconds));
+            words += &format!("; {engine} {time} ({predicted:.2})");
+        }
+        let (ratio, mark) = ((auto - 1e-3) / best, if whole.is_some() { "" } else { "≈" });
+        let verdict = if ratio > 1.5 { "MISS" } else { "ok" };
+        println!(
+            "{seed} {verdict} {ratio:.2}: {cell}: auto {mark}{:.2} by {chosen}{words}",
+            1e3 * auto
+        );
+        ratios.push((ratio, seed));
+    }
+    let (worst, seed) = ratios.iter().copied().fold((0.0, 0), |a, b| if b.0 > a.0 { b } else { a });
+    let misses = ratios.iter().filter(|(ratio, _)| *ratio > 1.5).count();
+    println!(
+        "=> auto less 1 ms, over the best engine: at worst {worst:.2} (target ≤ 1.5), in cell {seed}"
+    );
+    println!("=> {misses} of {} cells miss", ratios.len());
+}
