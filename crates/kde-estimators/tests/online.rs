@@ -347,7 +347,7 @@ fn a_rule_sees_the_same_rows_however_they_are_batched_and_a_saved_model_goes_on(
         assert!(if row < 100 {
             found.is_nan() && whole[row].is_nan()
         } else {
-            (found / whole[row] - 1.0).abs() < 2e-6
+            found == whole[row]
         });
     }
     let batch = Kde::builder().bandwidth(Rule::Scott).fit(scene.points().slice(0..100)).unwrap();

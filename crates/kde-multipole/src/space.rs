@@ -2,6 +2,7 @@
 
 use kde_kernels::ScaledKernel;
 
+use crate::online::state::next;
 use crate::series::ByDegree;
 
 /// The most dimensions that a tree serves.
@@ -43,6 +44,16 @@ impl Space {
         let deviations = kernel.bandwidth().deviations();
         let parts: f64 = (0..d * d).map(|k| matrix[k].abs() * deviations[k % d]).sum();
         Self { dimensions: d, columns, slack: 16.0 * f64::EPSILON * parts * kernel.radius() }
+    }
+
+    pub fn write_state(&self, state: &mut Vec<f64>) {
+        state.extend(self.columns.as_flattened());
+    }
+
+    /// The space of this dimension whose offsets are those of the one that wrote the state.
+    pub fn with_state(&self, state: &mut &[f64]) -> Option<Self> {
+        let columns = next::<{ MOST_AXES * MOST_AXES }>(state)?;
+        Some(Self { columns: columns.as_chunks().0.try_into().ok()?, ..*self })
     }
 
     /// The offset of `to` from `from`. It subtracts before it scales.
@@ -112,6 +123,17 @@ impl Extent {
             Self { centre, low, high, radius: 0.0, sizes: [0.0; _], has_been_wide: false };
         rows.for_each(|(point, weight)| extent.take(&space.offset(&centre, &point), weight, order));
         extent
+    }
+
+    pub fn write_state(&self, state: &mut Vec<f64>) {
+        state.extend([self.radius, self.has_been_wide.into()]);
+        state.extend([self.centre, self.low, self.high].as_flattened().iter().chain(&self.sizes));
+    }
+
+    pub fn from_state(state: &mut &[f64]) -> Option<Self> {
+        let [radius, has_been_wide] = next(state)?;
+        let (centre, low, high, sizes) = (next(state)?, next(state)?, next(state)?, next(state)?);
+        Some(Self { centre, low, high, radius, sizes, has_been_wide: has_been_wide != 0.0 })
     }
 
     /// Widens it to hold one more row.

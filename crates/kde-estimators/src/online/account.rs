@@ -6,9 +6,9 @@
 /// few times that. So a wrong choice costs a bounded share of the time, whatever comes next.
 #[derive(Debug, Clone, Copy)]
 pub(super) struct Account {
-    balance: f64,
+    pub balance: f64,
     /// A factor on the price, which grows each time that the summary disappoints.
-    doubt: f64,
+    pub doubt: f64,
 }
 
 impl Default for Account {

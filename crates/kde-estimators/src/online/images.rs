@@ -9,7 +9,7 @@ use kde_kernels::ScaledKernel;
 use kde_multipole::Window;
 
 use super::summaries::{Goal, Summaries};
-use crate::domain::{Edge, check_image_count, for_each_choice};
+use crate::domain::{Edge, Space, check_image_count, for_each_choice};
 
 /// The share of rtol that each reading may be off by, relative to itself.
 pub(super) const OWN_SHARE: f64 = 0.8;
@@ -30,8 +30,13 @@ pub(super) struct Images {
 }
 
 impl Images {
-    /// `None` if no axis has an edge.
-    pub fn new(edges: &[Edge], kernel: &ScaledKernel) -> Option<Self> {
+    /// `None` if no axis has images. A regression has none at a bound, as a fitted one has not.
+    pub fn new(space: &Space, kernel: &ScaledKernel, window: &Window) -> Option<Self> {
+        let imaged = |&edge: &Edge| match edge {
+            Edge::Bounded(..) if window.has_responses() => Edge::Open,
+            _ => edge,
+        };
+        let edges: Vec<Edge> = space.edges().iter().map(imaged).collect();
         edges.iter().find(|edge| **edge != Edge::Open)?;
         let units: Vec<f64> =
             kernel.bandwidth().deviations().iter().map(|h| h * kernel.radius()).collect();
@@ -50,13 +55,7 @@ impl Images {
                 tails.push((inner, log_add(beyond, log_count.sum::<f64>() + log_envelope)));
             }
         }
-        Some(Self {
-            edges: edges.to_vec(),
-            units,
-            tails,
-            lists: vec![Vec::new(); edges.len()],
-            image: Vec::new(),
-        })
+        Some(Self { units, tails, lists: vec![Vec::new(); edges.len()], image: Vec::new(), edges })
     }
 
     /// As [`Summaries::read`], for a target within the edges.

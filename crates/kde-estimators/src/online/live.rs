@@ -44,7 +44,7 @@ pub(super) struct Live {
 
 impl Live {
     pub fn new(
-        mut window: Window,
+        window: Window,
         recipe: Recipe,
         kernel: &ScaledKernel,
         warmup: Option<Warmup>,
@@ -64,8 +64,8 @@ impl Live {
         if warmup.is_some() {
             summaries = Summaries::new(&window, kernel, tolerance, Engine::Direct, &control)?;
         }
-        summaries.review(&mut window);
-        let (is_open, images) = (recipe.space.is_open(), Images::new(recipe.space.edges(), kernel));
+        let (is_open, images) =
+            (recipe.space.is_open(), Images::new(&recipe.space, kernel, &window));
         Ok(Self { window, is_open, images, summaries, recipe, warmup, engine, control })
     }
 
@@ -248,7 +248,7 @@ impl Live {
             Summaries::new(&self.window, kernel, self.tolerance(), self.engine, &self.control)?;
         summaries.inherit(&mut self.summaries);
         (self.summaries, self.warmup) = (summaries, None);
-        self.images = Images::new(self.recipe.space.edges(), kernel);
+        self.images = Images::new(&self.recipe.space, kernel, &self.window);
         self.summaries.review(&mut self.window);
         Ok(())
     }

@@ -1,6 +1,7 @@
-//! An on-line model as bytes. Only the rows are kept; the summaries are built again from them.
+//! An on-line model as bytes. The options and the rows are the model, and every release reads
+//! them. The state of the summaries comes last, and only its own writer's like can use it.
 
-use kde_core::{Control, Points, Result};
+use kde_core::{Control, Points, Result, simd};
 use kde_multipole::{Ageing, Contents, Window};
 use serde::{Deserialize, Serialize};
 
@@ -23,6 +24,13 @@ struct Header {
     weight_unit: f64,
     /// The rule, and the number of rows that it waits for.
     warmup: Option<(String, usize)>,
+    /// Whose state the last section is.
+    state_of: String,
+}
+
+/// Another release may lay its state out otherwise, and other vector instructions round otherwise.
+fn this_writer() -> String {
+    format!("{} {}", env!("CARGO_PKG_VERSION"), simd::best_name())
 }
 
 fn kind(has_responses: bool) -> &'static str {
@@ -44,11 +52,16 @@ impl Live {
             forgetting: ageing.forgetting(),
             weight_unit: rows.unit,
             warmup: warmup.map(|warmup| (warmup.rule.to_string(), warmup.wanted)),
+            state_of: this_writer(),
         };
+        let mut state = Vec::new();
+        self.window.write_state(&mut state);
+        self.summaries.write_state(&mut state);
         let first = warmup.into_iter().flat_map(|warmup| [&warmup.coordinates, &warmup.weights]);
         let sections = [&rows.coordinates, &rows.weights, &rows.responses, &rows.ages]
             .into_iter()
-            .chain(first);
+            .chain(first)
+            .chain([&state]);
         let sections: Vec<_> = sections.map(|floats| Section::Floats(floats)).collect();
         store::seal(kind(self.window.has_responses()), &header, &sections)
     }
@@ -85,7 +98,19 @@ impl Live {
             Recipe { kernel: kernel.kernel().clone(), shape, adjust: header.adjust, space };
         let (tolerance, engine) =
             (header.tolerance.restore()?, header.engine.parse().map_err(damaged)?);
-        Self::new(window, recipe, &kernel, warmup, tolerance, engine, Control::new())
-            .map_err(damaged)
+        let mut live =
+            Self::new(window, recipe, &kernel, warmup, tolerance, engine, Control::new())
+                .map_err(damaged)?;
+        if header.state_of != this_writer() || live.resume(&sections.floats()?).is_none() {
+            live.summaries.review(&mut live.window);
+        }
+        Ok(live)
+    }
+
+    /// Changes nothing unless the whole state fits the rows.
+    fn resume(&mut self, mut state: &[f64]) -> Option<()> {
+        let window = self.window.with_state(&mut state)?;
+        let summaries = self.summaries.clone().with_state(&window, &mut state)?;
+        state.is_empty().then(|| (self.window, self.summaries) = (window, summaries))
     }
 }

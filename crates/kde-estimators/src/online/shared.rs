@@ -75,8 +75,9 @@ macro_rules! shared_methods {
             self.0.to_bytes()
         }
 
-        /// Opens what [`to_bytes`](Self::to_bytes) wrote. The stream goes on where it was, with the
-        /// same rows and the same promise, though its values may differ within that.
+        /// Opens what [`to_bytes`](Self::to_bytes) wrote. The stream goes on where it was. Under
+        /// the same release on the same machine, every later call gives the bits that it would
+        /// have given on the model that was saved.
         pub fn from_bytes(bytes: &[u8]) -> Result<Self> {
             super::live::Live::from_bytes(bytes, Self::HAS_RESPONSES).map(Self)
         }

@@ -1,5 +1,7 @@
 //! The lattice, the tree and the direct sum behind one window, and the choice among them.
 
+mod state;
+
 use kde_core::{Control, Points, Result, Tolerance};
 use kde_engine::online::{Centring, Follower, Need, Reading, Row};
 use kde_engine::{Declined, Engine};

@@ -20,8 +20,8 @@ pub(super) struct Cell {
     pub lost: f64,
     /// The nanoseconds that longer moments would have saved.
     pub missed: f64,
-    first_count: usize,
-    changes: usize,
+    pub first_count: usize,
+    pub changes: usize,
 }
 
 #[derive(Debug, Clone)]
@@ -40,7 +40,7 @@ pub(super) struct Expansion {
     /// The longest offset, and the most additions, behind a term. They bound its rounding.
     pub reach: f64,
     pub additions: usize,
-    is_stale: bool,
+    pub is_stale: bool,
 }
 
 impl Expansion {
@@ -269,6 +269,6 @@ impl Cell {
 
 /// The child that holds a row.
 #[inline]
-fn side(cuts: &[(usize, f64)], route: &Vector) -> usize {
+pub(super) fn side(cuts: &[(usize, f64)], route: &Vector) -> usize {
     cuts.iter().fold(0, |side, &(axis, cut)| 2 * side + usize::from(route[axis] > cut))
 }

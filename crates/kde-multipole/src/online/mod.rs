@@ -6,6 +6,7 @@ mod levels;
 mod models;
 mod probes;
 mod reader;
+pub(crate) mod state;
 mod table;
 mod tree;
 mod walk;

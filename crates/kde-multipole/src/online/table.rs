@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use kde_engine::online::Row;
 
+use super::state::next_counts;
 use crate::pairs::Columns;
 
 /// A row that leaves makes a gap of weight 0, so no other row moves until the table is tidied.
@@ -102,6 +103,35 @@ impl Table {
         let floats =
             (self.columns.dimensions + 1 + self.columns.channels) * self.columns.capacity();
         8 * (floats + self.serials.capacity()) + self.is_present.capacity()
+    }
+
+    /// Adds where its rows lie, which sets the order of a sum and the time of the next tidying.
+    pub fn write_layout(&self, state: &mut Vec<f64>) {
+        let counts = [self.columns.capacity(), self.head, self.serials.len()];
+        let gaps = self.span().filter(|&place| !self.is_present[place]);
+        state.extend(counts.into_iter().chain(gaps).map(|count| count as f64));
+    }
+
+    /// Its rows in that layout, if they fit it.
+    pub fn laid_out(&self, state: &mut &[f64]) -> Option<Self> {
+        let [capacity, head, end] = next_counts(state)?;
+        let mut gaps = state.split_off(..end.checked_sub(head + self.len)?)?;
+        if !(end..=16 * (self.len + 64)).contains(&capacity) {
+            return None;
+        }
+        let mut table = Self::new(self.columns.dimensions, self.columns.channels, capacity);
+        let (mut places, mut point) = (self.places(), vec![0.0; self.columns.dimensions]);
+        for place in 0..end {
+            if place < head || place > head && gaps.first() == Some(&(place as f64)) {
+                gaps = &gaps[usize::from(place > head)..];
+                table.serials.push(table.serials.last().copied().unwrap_or(0));
+                table.is_present.push(false);
+            } else {
+                table.push(self.row(places.next()?, &mut point));
+            }
+        }
+        table.head = head;
+        Some(table)
     }
 
     /// Moves the rows to the front, with room for about half as many again.

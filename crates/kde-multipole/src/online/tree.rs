@@ -66,6 +66,41 @@ pub(super) struct Shared {
 }
 
 impl Shared {
+    pub fn new(
+        window: &Window,
+        kernel: &ScaledKernel,
+        updates: Updates,
+        control: &Control,
+    ) -> Self {
+        let mut shared = Self {
+            space: Space::new(kernel),
+            router: None,
+            pairs: Pairs::new(kernel, control.level()),
+            pair_cost: 0.0,
+            series: None,
+            updates,
+            is_damped: false,
+            is_cautious: false,
+            channels: window.has_responses().into(),
+            smallest_child: 0,
+            views: Vec::new(),
+            work: TreeWork::default(),
+            spent: 0.0,
+        };
+        shared.set_kernel(kernel);
+        shared
+    }
+
+    /// The window's rows of weight above 0, with their responses centred.
+    pub fn table_of(&self, window: &Window, centring: &mut Centring) -> Table {
+        let mut table = self.table(window.len());
+        window.all_rows(|row| {
+            table.push(Row { response: centring.take(row.response), ..row });
+            true
+        });
+        table
+    }
+
     pub fn highest_order(&self) -> usize {
         self.series.as_ref().map_or(0, |(series, _)| series.operators.highest_order)
     }
@@ -87,8 +122,8 @@ impl Shared {
 /// The tree. For a kernel without a series it only leaves out the cells that are too far to matter.
 #[derive(Debug, Clone)]
 pub struct Tree {
-    root: Option<Cell>,
-    centring: Centring,
+    pub(super) root: Option<Cell>,
+    pub(super) centring: Centring,
     pub(super) shared: Shared,
 }
 
@@ -130,27 +165,9 @@ impl Tree {
         updates: Updates,
         control: &Control,
     ) -> Self {
-        let mut shared = Shared {
-            space: Space::new(kernel),
-            router: None,
-            pairs: Pairs::new(kernel, control.level()),
-            pair_cost: 0.0,
-            series: None,
-            updates,
-            is_damped: false,
-            is_cautious: false,
-            channels: window.has_responses().into(),
-            smallest_child: 0,
-            views: Vec::new(),
-            work: TreeWork::default(),
-            spent: 0.0,
-        };
-        shared.set_kernel(kernel);
-        let (mut centring, mut table) = (window.centring(), shared.table(window.len()));
-        window.all_rows(|row| {
-            table.push(Row { response: centring.take(row.response), ..row });
-            true
-        });
+        let (shared, mut centring) =
+            (Shared::new(window, kernel, updates, control), window.centring());
+        let table = shared.table_of(window, &mut centring);
         Self { root: (table.len() > 0).then(|| Cell::new(table, &shared)), centring, shared }
     }
 

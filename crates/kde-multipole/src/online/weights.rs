@@ -1,7 +1,9 @@
 //! How rows age, and a total of weights that removals do not spoil.
 
-use kde_core::summation::RunningSum;
 use kde_core::{Error, ErrorKind, Result};
+use twofloat::TwoFloat;
+
+use super::state::next;
 
 /// A row is dropped once forgetting has brought its factor under this.
 const FORGOTTEN: f64 = 1e-12;
@@ -75,35 +77,41 @@ pub(crate) fn checked_unit(weights: &[f64], unit: Option<f64>) -> Result<f64> {
 /// The sum of the weights that are there.
 #[derive(Debug, Clone, Copy, Default)]
 pub(crate) struct Total {
-    sum: RunningSum,
-    /// The sum of its values after each change, and the number of changes.
+    sum: TwoFloat,
+    /// The sum of its values after each change.
     churn: f64,
-    changes: f64,
 }
 
 impl Total {
     #[inline]
     pub fn add(&mut self, weight: f64) {
-        self.sum.add(weight);
-        self.churn += self.sum.total().abs();
-        self.changes += 1.0;
+        self.sum += weight;
+        self.churn += self.sum.hi().abs();
     }
 
     #[inline]
     pub fn get(self) -> f64 {
-        self.sum.total()
+        self.sum.hi()
     }
 
-    /// Whether it must be added up anew, as after a huge weight has left. What the sum rounds
-    /// away is at most ε·churn, and each change rounds that in turn.
+    /// Whether it must be added up anew, as after a huge weight has left. Each change
+    /// rounds it by at most ε² of itself.
     #[inline]
     pub fn is_worn(self) -> bool {
-        self.changes * self.churn * f64::EPSILON > 16.0 * self.get()
+        self.churn * f64::EPSILON > 4.0 * self.get()
     }
 
     pub fn of(weights: impl Iterator<Item = f64>) -> Self {
-        let mut sum = RunningSum::default();
-        weights.for_each(|weight| sum.add(weight));
-        Self { sum, churn: sum.total(), changes: 1.0 }
+        let sum = weights.fold(TwoFloat::default(), |sum, weight| sum + weight);
+        Self { sum, churn: sum.hi() }
+    }
+
+    pub fn write_state(self, state: &mut Vec<f64>) {
+        state.extend([self.sum.hi(), self.sum.lo(), self.churn]);
+    }
+
+    pub fn from_state(state: &mut &[f64]) -> Option<Self> {
+        let [high, low, churn] = next(state)?;
+        Some(Self { sum: TwoFloat::new_add(high, low), churn })
     }
 }

@@ -5,6 +5,7 @@
 //! of rows. `docs/online.md` derives the bound.
 
 mod plan;
+mod state;
 mod stencil;
 
 use fearless_simd::{Level, dispatch};

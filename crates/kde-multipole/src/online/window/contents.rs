@@ -3,7 +3,8 @@
 use kde_core::Points;
 use kde_engine::online::Row;
 
-use super::{Ageing, Window, checked_unit, responses};
+use super::{Ageing, Total, Window, checked_unit, responses};
+use crate::online::state::{next, next_counts};
 
 /// All that a window holds, oldest row first.
 #[derive(Debug, Clone, PartialEq)]
@@ -71,5 +72,47 @@ impl Window {
             });
         }
         Some(window)
+    }
+
+    /// Adds what its history has left beside the contents: roundings, and the places of the rows.
+    pub fn write_state(&self, state: &mut Vec<f64>) {
+        state.extend([self.next_serial as f64, self.epoch as f64]);
+        self.total.write_state(state);
+        for extreme in self.extremes.0 {
+            state.extend(extreme.map_or([-1.0, 0.0], |(serial, y)| [serial as f64, y]));
+        }
+        self.table.write_layout(state);
+        if self.log_growth > 0.0 {
+            state.extend(self.table.places().map(|place| self.table.columns.weight(place)));
+        }
+    }
+
+    /// The window with these contents that wrote the state, if one can have.
+    pub fn with_state(&self, state: &mut &[f64]) -> Option<Self> {
+        let [next_serial, epoch] = next_counts(state)?.map(|count| count as u64);
+        let mut window = Self::new(self.dimensions(), self.has_responses(), self.ageing);
+        (window.next_serial, window.epoch) = (next_serial, epoch);
+        (window.unit, window.weighty) = (self.unit, self.weighty);
+        window.total = Total::from_state(state)?;
+        for extreme in &mut window.extremes.0 {
+            let [serial, response] = next(state)?;
+            *extreme = (serial >= 0.0).then_some((serial as u64, response));
+        }
+        let mut table = self.table.laid_out(state)?;
+        if table.len() > 0 {
+            let shift = next_serial.checked_sub(self.next_serial)?;
+            table.serials.iter_mut().for_each(|serial| *serial += shift);
+        }
+        if self.log_growth > 0.0 {
+            let places: Vec<usize> = table.places().collect();
+            for (place, &weight) in places.into_iter().zip(state.split_off(..table.len())?) {
+                if (weight > 0.0) != (table.columns.weight(place) > 0.0) {
+                    return None;
+                }
+                table.columns.set(self.dimensions(), place, weight);
+            }
+        }
+        window.table = table;
+        (epoch <= next_serial).then_some(window)
     }
 }

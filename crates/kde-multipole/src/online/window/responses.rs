@@ -22,7 +22,7 @@ pub(super) fn check(responses: &[f64]) -> Result<()> {
 /// The serials and responses of a low row and a high row that are there. The true range is at
 /// least theirs.
 #[derive(Debug, Clone, Copy, Default)]
-pub(super) struct Extremes([Option<(u64, f64)>; 2]);
+pub(super) struct Extremes(pub [Option<(u64, f64)>; 2]);
 
 impl Extremes {
     /// Among equals the newest wins, since it is the last to leave.
