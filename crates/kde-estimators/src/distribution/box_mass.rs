@@ -10,6 +10,8 @@ use crate::model::Rows;
 
 /// Rows between two checks for cancelling.
 const BLOCK: usize = 256;
+/// A row with less of its mass on a side is not looked at, at first.
+const FAINT: f64 = 1e-28;
 
 /// A box, as the two ends of each axis.
 type Ends = [(f64, f64)];
@@ -22,15 +24,25 @@ pub(super) struct BoxMass<'a> {
     tilted: Option<GaussianBox>,
     /// On each axis, where an image of the box may still hold mass that shows.
     windows: Vec<(f64, f64)>,
+    /// Along the first axis, a row has less than [`FAINT`] of its mass beyond this distance.
+    reach: f64,
     rtol: f64,
 }
 
 /// One image of a box's side. Its width is the side's own, which mirroring would round.
 #[derive(Clone, Copy)]
-struct Side {
-    low: f64,
-    high: f64,
-    width: f64,
+pub(super) struct Side {
+    pub low: f64,
+    pub high: f64,
+    pub width: f64,
+}
+
+impl Side {
+    /// Its share of the kernel at `x`, with `shrink` the factor to the profile's unit.
+    #[inline]
+    pub fn mass(&self, tails: &Tails<'_>, x: f64, shrink: f64) -> f64 {
+        tails.between((self.low - x) * shrink, (self.high - x) * shrink, self.width * shrink)
+    }
 }
 
 impl<'a> BoxMass<'a> {
@@ -53,8 +65,12 @@ impl<'a> BoxMass<'a> {
                 windows[axis] = (low - margin, high + margin);
             }
         }
-        let tilted = (!bandwidth.is_diagonal()).then(|| GaussianBox::new(bandwidth));
-        Ok(Self { rows, edges, tails: Tails::new(kernel.kernel()), tilted, windows, rtol })
+        let tilted =
+            (!bandwidth.is_diagonal()).then(|| GaussianBox::new(bandwidth, rtol.max(1e-14) / 8.0));
+        let (tails, unit) =
+            (Tails::new(kernel.kernel()), bandwidth.deviations()[0] * kernel.radius());
+        let reach = tails.reach(FAINT) * unit * rows.scale_range().1 * (1.0 + 1e-9);
+        Ok(Self { rows, edges, tails, tilted, windows, reach, rtol })
     }
 
     /// The box must lie within the edges.
@@ -62,13 +78,14 @@ impl<'a> BoxMass<'a> {
         let images = sides.iter().enumerate().map(|(axis, &side)| self.images(axis, side));
         let images = images.collect::<Result<Vec<_>>>()?;
         let mass = match &self.tilted {
-            None => self.mean(control, |row| self.of_product(row, &images))?,
+            None => self.of_products(sides[0], &images, control)?,
             Some(gaussian) => self.of_tilted(gaussian, &images, control)?,
         };
         Ok(if self.rows.kernel.kernel().is_decreasing() { mass.clamp(0.0, 1.0) } else { mass })
     }
 
-    fn images(&self, axis: usize, (low, high): (f64, f64)) -> Result<Vec<Side>> {
+    /// A side, and then its images.
+    pub fn images(&self, axis: usize, (low, high): (f64, f64)) -> Result<Vec<Side>> {
         let (edge, width) = (self.edges[axis], high - low);
         let side = |a: f64, b: f64| Side { low: a.min(b), high: a.max(b), width };
         if (low, high) == edge.ends() {
@@ -81,11 +98,44 @@ impl<'a> BoxMass<'a> {
         Ok(images)
     }
 
-    /// The weighted mean of `of_row`.
-    fn mean(&self, control: &Control, mut of_row: impl FnMut(usize) -> f64) -> Result<f64> {
+    /// Rows far from the first side are left out, unless the mass is so small that they could show.
+    /// No fold takes a point farther from a row, and no wrap does but across the period's ends.
+    fn of_products(
+        &self,
+        (low, high): (f64, f64),
+        images: &[Vec<Side>],
+        control: &Control,
+    ) -> Result<f64> {
+        let (kernel, points, reach) = (&self.rows.kernel, self.rows.sample().points(), self.reach);
+        let rest_of_period = match self.edges[0] {
+            edge @ Edge::Periodic(..) => edge.cycle() - (high - low),
+            _ => f64::INFINITY,
+        };
+        let is_near = |x: f64| {
+            // A tilt can move a conditional's rows beyond the edge.
+            let x = self.edges[0].fold(x);
+            let outside = (low - x).max(x - high);
+            outside <= reach || rest_of_period - outside <= reach
+        };
+        let near = points.rows().enumerate().filter(|(_, point)| is_near(point[0]));
+        let of_row = |row: usize| self.of_product(row, images);
+        let mass = self.mean(near.map(|(row, _)| row), control, of_row)?;
+        if mass >= 1e16 * FAINT || kernel.kernel().is_compact() || reach.is_infinite() {
+            return Ok(mass);
+        }
+        self.mean(0..points.len(), control, of_row)
+    }
+
+    /// The weighted mean of `of_row`, taken as 0 but for these rows.
+    fn mean(
+        &self,
+        rows: impl Iterator<Item = usize>,
+        control: &Control,
+        mut of_row: impl FnMut(usize) -> f64,
+    ) -> Result<f64> {
         let (sample, mut total) = (self.rows.sample(), RunningSum::default());
-        for row in 0..sample.len() {
-            if row % BLOCK == 0 {
+        for (done, row) in rows.enumerate() {
+            if done % BLOCK == 0 {
                 control.check()?;
             }
             total.add(sample.weight(row) * of_row(row));
@@ -107,14 +157,7 @@ impl<'a> BoxMass<'a> {
             images.iter().zip(self.rows.sample().points().row(row)).enumerate()
         {
             let shrink = self.shrink(row, axis);
-            let of_side = |side: &Side| {
-                self.tails.between(
-                    (side.low - x) * shrink,
-                    (side.high - x) * shrink,
-                    side.width * shrink,
-                )
-            };
-            product *= sides.iter().map(of_side).sum::<f64>();
+            product *= sides.iter().map(|side| side.mass(&self.tails, *x, shrink)).sum::<f64>();
         }
         product
     }
@@ -131,7 +174,7 @@ impl<'a> BoxMass<'a> {
         check_image_count(count)?;
         let (mut choice, mut scaled) = (Vec::new(), vec![(0.0, 0.0); images.len()]);
         let mut total = |of_box: &dyn Fn(&Ends) -> f64| {
-            self.mean(control, |row| {
+            self.mean(0..self.rows.sample().len(), control, |row| {
                 let (point, mut mass) = (self.rows.sample().points().row(row), 0.0);
                 for_each_choice(images, &mut choice, |sides| {
                     for (axis, side) in sides.iter().enumerate() {

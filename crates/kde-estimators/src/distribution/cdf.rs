@@ -1,46 +1,15 @@
 //! The mass of a box, and the cumulative distribution.
 
-use kde_core::{Control, Error, ErrorKind, Points, Result};
+use kde_core::{Error, ErrorKind, Points, Result};
 use kde_engine::At;
-use kde_nufft::SelfConsistent;
 
-use super::box_mass::BoxMass;
+use super::measure::Measure;
 use super::running::Running;
 use crate::Kde;
 use crate::domain::Edge;
-use crate::model::Body;
 
-/// Measures boxes in the kernel's coordinates.
-pub(super) struct Measure<'a> {
-    edges: &'a [Edge],
-    method: Method<'a>,
-}
-
-enum Method<'a> {
-    Rows(BoxMass<'a>),
-    Series(&'a SelfConsistent),
-}
-
-impl Measure<'_> {
-    /// The mass of the part of the box that lies within the edges.
-    pub fn of(
-        &self,
-        sides: impl IntoIterator<Item = (f64, f64)>,
-        control: &Control,
-    ) -> Result<f64> {
-        let cut = |((low, high), edge): ((f64, f64), &Edge)| {
-            (low.max(edge.ends().0), high.min(edge.ends().1))
-        };
-        let sides: Vec<_> = sides.into_iter().zip(self.edges).map(cut).collect();
-        if sides.iter().any(|(low, high)| low >= high) {
-            return Ok(0.0);
-        }
-        match &self.method {
-            Method::Rows(rows) => rows.of(&sides, control),
-            Method::Series(series) => series.mass(&sides, control),
-        }
-    }
-}
+/// Fewer places are not worth another sum over all the rows.
+const FEW: usize = 1000;
 
 impl Kde {
     /// The probability of the box with the given ends on each axis, which may be infinite.
@@ -60,13 +29,13 @@ impl Kde {
         let placed = |(axis, &(low, high)): (usize, &(f64, f64))| {
             (space.to_kernel(axis, low), space.to_kernel(axis, high))
         };
-        self.measure()?.of(ranges.iter().enumerate().map(placed), self.control())
+        Measure::new(self, 1)?.of(ranges.iter().enumerate().map(placed), self.control())
     }
 
     /// The probability that every axis is at most the point's value. A periodic axis counts from
     /// the start of its period. It needs what [`mass`](Self::mass) does.
     pub fn cdf<'a>(&self, at: impl Into<At<'a>>) -> Result<Vec<f64>> {
-        let (space, d, measure) = (&self.model().space, self.dimensions(), self.measure()?);
+        let (space, d, measure) = (&self.model().space, self.dimensions(), Measure::new(self, 1)?);
         let (mut corners, given) = self.coordinates_of(at.into(), "the cdf")?;
         Points::trusted(&[], given).expect_dimensions(d)?;
         if space.is_rescaled() || space.edges().iter().any(|e| matches!(e, Edge::Periodic(..))) {
@@ -75,20 +44,51 @@ impl Kde {
                 *x = if is_periodic { space.place(axis, *x) } else { space.to_kernel(axis, *x) };
             }
         }
-        let running = Running::new(self, &measure, &corners)?;
+        if d == 1 {
+            return self.cdf_on_line(&measure, &corners);
+        }
+        self.masses_below(&measure, &corners)
+    }
+
+    fn masses_below(&self, measure: &Measure<'_>, corners: &[f64]) -> Result<Vec<f64>> {
+        let (d, control) = (self.dimensions(), self.control());
+        let length = if d == 1 { (corners.len() / 64).clamp(16, 4096) } else { 16 };
         let mut values = vec![0.0; corners.len() / d];
-        let length = if running.is_some() { 1 << 14 } else { 16 };
         let jobs = values.chunks_mut(length).zip(corners.chunks(length * d));
-        self.control().map("cdf", jobs, |(values, corners)| {
+        control.map("cdf", jobs, |(values, corners)| {
             for (value, corner) in values.iter_mut().zip(corners.chunks_exact(d)) {
-                *value = match running.as_ref().and_then(|running| running.at(corner[0])) {
-                    Some(value) => value,
-                    None => measure
-                        .of(corner.iter().map(|&x| (f64::NEG_INFINITY, x)), self.control())?,
-                };
+                *value = measure.of(corner.iter().map(|&x| (f64::NEG_INFINITY, x)), control)?;
             }
             Ok(())
         })?;
+        Ok(values)
+    }
+
+    /// Running integrals take one crowded stretch after another. The places that they leave are
+    /// measured in rising order, which keeps the rows near them in the cache, and ties only once.
+    fn cdf_on_line(&self, measure: &Measure<'_>, places: &[f64]) -> Result<Vec<f64>> {
+        let mut values = Running::values(self, measure, places)?;
+        let mut open: Vec<(f64, usize)> =
+            (0..values.len()).filter(|&i| values[i].is_nan()).map(|i| (places[i], i)).collect();
+        let mut tried = places.len();
+        while open.len() < tried - tried / 8 && open.len() > FEW {
+            tried = open.len();
+            let places: Vec<f64> = open.iter().map(|place| place.0).collect();
+            let found = Running::values(self, measure, &places)?;
+            open.iter().zip(found).for_each(|(place, value)| values[place.1] = value);
+            open.retain(|place| values[place.1].is_nan());
+        }
+        open.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
+        let ties = || open.chunk_by(|a, b| a.0 == b.0);
+        let distinct: Vec<f64> = ties().map(|ties| ties[0].0).collect();
+        let measure = Measure::new(self, distinct.len())?;
+        let masses = self.masses_below(&measure, &distinct)?;
+        if let Some(visits) = measure.visits() {
+            self.control().explain(|| format!("cdf: {visits} places from the rows near them"));
+        }
+        for (ties, mass) in ties().zip(masses) {
+            ties.iter().for_each(|place| values[place.1] = mass);
+        }
         Ok(values)
     }
 
@@ -104,15 +104,5 @@ impl Kde {
             At::Data => Ok((self.data()?, self.dimensions())),
             _ => Err(Error::unsupported(format!("{feature} has no leave-one-out form"))),
         }
-    }
-
-    pub(super) fn measure(&self) -> Result<Measure<'_>> {
-        self.expect_flat("the cdf or the mass of a box")?;
-        let edges = self.model().space.edges();
-        let method = match &self.model().body {
-            Body::Rows(rows) => Method::Rows(BoxMass::new(rows, edges, self.tolerance().rtol())?),
-            Body::SelfConsistent(series) => Method::Series(series),
-        };
-        Ok(Measure { edges, method })
     }
 }

@@ -8,6 +8,8 @@ mod cover;
 mod derived;
 mod draw;
 mod gaussian_box;
+mod line;
+mod measure;
 mod quantile;
 mod running;
 mod summary;

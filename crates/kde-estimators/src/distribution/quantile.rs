@@ -2,7 +2,7 @@
 
 use kde_core::{Error, ErrorKind, Result};
 
-use super::cdf::Measure;
+use super::measure::Measure;
 use crate::Kde;
 use crate::model::Body;
 
@@ -19,7 +19,9 @@ impl Kde {
         }
         self.expect_non_negative("quantiles")?;
         super::check_probabilities("the probability", probabilities)?;
-        let (measure, (bulk, support)) = (self.measure()?, self.bulk_and_support());
+        // A search takes a dozen masses or more.
+        let measure = Measure::new(self, 12 * probabilities.len())?;
+        let (bulk, support) = self.bulk_and_support();
         self.control().map("quantiles", probabilities, |&p| {
             let placed = match p {
                 0.0 => support.0,

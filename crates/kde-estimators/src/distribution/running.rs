@@ -1,54 +1,78 @@
-//! The Gaussian cdf in one dimension, in linear time: the running integral of the density's
-//! Chebyshev interpolants. `docs/accuracy.md` derives its bound.
+//! The cdf of a smooth kernel in one dimension, in linear time: the running integral of the
+//! density's Chebyshev interpolants. `docs/distributions.md` derives its bound.
 
 use std::f64::consts::PI;
 
 use kde_core::summation::RunningSum;
 use kde_core::{Points, Result};
-use kde_engine::{Request, Sums, Targets};
+use kde_engine::{Request, Scales, Sums, Targets};
+use kde_kernels::Kernel;
 
-use super::cdf::Measure;
+use super::measure::Measure;
 use crate::Kde;
 use crate::domain::Folded;
 use crate::model::Body;
 
 const NODES: usize = 12;
-/// The widest cell, in bandwidths.
+/// The widest cell, in the unit of the narrowest row's profile.
 const WIDTH: f64 = 0.5;
 /// How much interpolation on [`NODES`] Chebyshev points can enlarge an error of the values.
 const LEBESGUE: f64 = 2.6;
 /// Lagrange's remainder with Cramér's inequality, 2·(WIDTH/4)¹²/√12!, for a row of weight 1.
-const REMAINDER: f64 = 1.4e-15;
+const GAUSSIAN_REMAINDER: f64 = 1.4e-15;
+/// The same with Cauchy's estimate on a circle of radius 2.7, as a share of the density at a node.
+const LOGISTIC_REMAINDER: f64 = 1.1e-13;
+/// The share of rtol for the density, whose error a cell in a tail enlarges about ten times.
+const DENSITY_SHARE: f64 = 1.0 / 12.0;
 
 pub(super) struct Running {
     start: f64,
-    width: f64,
+    /// Cells to a unit of length.
+    per_unit: f64,
     rtol: f64,
     cells: Vec<Cell>,
 }
 
-/// The cdf across one cell as a polynomial of t from −1 to 1, and a bound on its error.
+/// The cdf across one cell as a polynomial of t from −1 to 1.
 struct Cell {
     /// The constant first.
     powers: [f64; NODES + 1],
+    /// A bound on the error at its start, and how much that grows across it.
     bound: f64,
+    growth: f64,
 }
 
 impl Running {
+    /// The cdf at each target, or NaN where it is not shown to keep the promise.
+    pub fn values(kde: &Kde, measure: &Measure<'_>, targets: &[f64]) -> Result<Vec<f64>> {
+        const LENGTH: usize = 1 << 14;
+        let Some(running) = Self::new(kde, measure, targets)? else {
+            return Ok(vec![f64::NAN; targets.len()]);
+        };
+        let mut values = vec![0.0; targets.len()];
+        let jobs = values.chunks_mut(LENGTH).zip(targets.chunks(LENGTH));
+        kde.control().map("cdf", jobs, |(values, targets)| {
+            values.iter_mut().zip(targets).for_each(|(value, &x)| *value = running.at(x));
+            Ok(())
+        })?;
+        Ok(values)
+    }
+
     /// `None` for another model, or if there are too few targets to repay it.
-    pub fn new(kde: &Kde, measure: &Measure<'_>, targets: &[f64]) -> Result<Option<Self>> {
+    fn new(kde: &Kde, measure: &Measure<'_>, targets: &[f64]) -> Result<Option<Self>> {
         let (rtol, edges) = (kde.tolerance().rtol(), kde.model().space.edges());
         let Body::Rows(rows) = &kde.model().body else { return Ok(None) };
         let (sample, kernel) = (rows.sample(), &rows.kernel);
-        let is_suited = kernel.is_gaussian() && edges.len() == 1 && rows.scales.is_none();
-        if !is_suited
+        if !matches!(kernel.kernel(), Kernel::Gaussian | Kernel::Logistic)
             || rtol < 1e-10
             || targets.len() < 16
             || sample.len().saturating_mul(targets.len()) < 1 << 18
         {
             return Ok(None);
         }
-        let h = kernel.bandwidth().deviations()[0];
+        let (narrowest, widest) = rows.scale_range();
+        let unit = kernel.bandwidth().deviations()[0] * kernel.radius();
+        let h = narrowest * unit;
         let most_cells = (sample.len().min(targets.len()) as f64).clamp(256.0, 250_000.0);
         let Some((start, end)) = span(targets, edges[0].ends(), most_cells * WIDTH * h) else {
             return Ok(None);
@@ -63,15 +87,21 @@ impl Running {
         let angle = |node: usize| PI * (node as f64 + 0.5) / NODES as f64;
         let place = |k: usize| ((k / NODES) as f64 + 0.5 + 0.5 * angle(k % NODES).cos()) * width;
         let nodes: Vec<f64> = (0..count as usize * NODES).map(|k| start + place(k)).collect();
-        let mut request = Request::new(kernel, Targets::Points(Points::trusted(&nodes, 1)), rtol);
+        let nodes = Targets::Points(Points::trusted(&nodes, 1));
+        let mut request = Request::new(kernel, nodes, DENSITY_SHARE * rtol);
+        request.scales = rows.scales.as_deref().map_or(Scales::Fixed, Scales::PerSource);
         // Far cells need no digits of their own. Targets whose bound then fails are summed exactly.
         request.accuracy.log_atol = (1e-3 * rtol * sample.total_weight() / count).ln();
         let answer = Folded { sums: &rows.planner, edges }.sums(&request, kde.control())?;
 
         let to_mass = kernel.log_peak().exp() * width / sample.total_weight();
         // Each image of a row adds its own remainder, which falls like exp(−r²/4).
-        let images = edges[0].most_images(2.0 * PI.sqrt() * h);
-        let remainder = REMAINDER * images * sample.total_weight();
+        let images = edges[0].most_images(2.0 * PI.sqrt() * widest * unit);
+        let (remainder, share) = match kernel.is_gaussian() {
+            true => (GAUSSIAN_REMAINDER * images * sample.total_weight() / narrowest, 0.0),
+            false => (0.0, LOGISTIC_REMAINDER),
+        };
+        let share = share + 6.0 * misplaced + 1e-13;
         let cosines: Vec<f64> =
             (0..NODES * NODES).map(|k| ((k / NODES) as f64 * angle(k % NODES)).cos()).collect();
         let (mut total, mut bound) = (RunningSum::default(), 0.0);
@@ -81,35 +111,37 @@ impl Running {
                 all[cell * NODES + k] * answer.log_scale(cell * NODES + k).exp()
             };
             let values: [f64; NODES] = std::array::from_fn(|k| plain(&answer.values, k));
-            let error = |k: usize| plain(&answer.bounds, k) + (6.0 * misplaced + 1e-13) * values[k];
+            let error = |k: usize| plain(&answer.bounds, k) + share * values[k];
             let mut series = antiderivative(&values, &cosines).map(|term| 0.5 * to_mass * term);
             let (mass, before) = (series.iter().sum::<f64>(), total.total());
             series[0] += before;
             total.add(mass);
-            let own = bound
-                + to_mass * (LEBESGUE * (0..NODES).map(error).fold(0.0, f64::max) + remainder);
+            let own = bound + 64.0 * f64::EPSILON * mass;
+            let growth =
+                to_mass * (LEBESGUE * (0..NODES).map(error).fold(0.0, f64::max) + remainder);
             // Over a whole cell the rule's weights are positive, so errors are not enlarged.
             let errors = antiderivative(&std::array::from_fn(error), &cosines);
             bound += to_mass * (0.5 * errors.iter().sum::<f64>() + remainder);
-            Cell { powers: in_powers(&series), bound: own }
+            Cell { powers: in_powers(&series), bound: own, growth }
         };
         let cells = (0..count as usize).map(cell).collect();
-        Ok(Some(Self { start, width, rtol, cells }))
+        Ok(Some(Self { start, per_unit: width.recip(), rtol, cells }))
     }
 
-    /// The cdf, if its bound shows that it keeps the promise.
     #[inline]
-    pub fn at(&self, x: f64) -> Option<f64> {
-        let along = (x - self.start) / self.width;
-        let index = (along as usize).min(self.cells.len() - 1);
-        let (cell, t) = (&self.cells[index], 2.0 * (along - index as f64) - 1.0);
+    fn at(&self, x: f64) -> f64 {
+        let along = (x - self.start) * self.per_unit;
+        let index = (along as u32).min(self.cells.len() as u32 - 1);
+        let (cell, within) = (&self.cells[index as usize], along - f64::from(index));
+        let t = 2.0 * within - 1.0;
         // Three short chains side by side, since one long one would leave the multipliers waiting.
         let (c, square) = (&cell.powers, t * t);
         let cubic = |k: usize| (c[k] + c[k + 1] * t) + (c[k + 2] + c[k + 3] * t) * square;
         let fourth = square * square;
         let value = cubic(0) + fourth * (cubic(4) + fourth * (cubic(8) + fourth * c[NODES]));
-        let is_sure = t.abs() <= 1.0 + 1e-9 && cell.bound <= self.rtol * (value - cell.bound);
-        is_sure.then_some(value.min(1.0))
+        let bound = cell.bound + within * cell.growth;
+        let is_sure = within >= 0.0 && t <= 1.0 + 1e-9 && bound <= self.rtol * (value - bound);
+        if is_sure { value.min(1.0) } else { f64::NAN }
     }
 }
 

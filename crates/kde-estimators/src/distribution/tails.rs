@@ -5,6 +5,9 @@ use std::f64::consts::FRAC_1_SQRT_2;
 use kde_core::quadrature::{integrate, panel};
 use kde_kernels::Kernel;
 
+/// The mass of a narrower interval, in the profile's unit, is not taken as a difference.
+pub(super) const NARROW: f64 = 1e-5;
+
 /// A profile as a distribution on the line, in the profile's unit of length.
 pub(super) struct Tails<'a> {
     kernel: &'a Kernel,
@@ -29,7 +32,7 @@ impl<'a> Tails<'a> {
     #[inline]
     pub fn between(&self, low: f64, high: f64, width: f64) -> f64 {
         let is_smooth = !self.kernel.is_compact() || low.abs().max(high.abs()) < 1.0;
-        if width < 1e-5 && is_smooth {
+        if width < NARROW && is_smooth {
             // Two tails would cancel.
             let along = |t: f64| self.kernel.at_squared((low + t * width).powi(2));
             return width * panel(&along, 0.0, 1.0) / self.mass;
@@ -41,9 +44,17 @@ impl<'a> Tails<'a> {
         }
     }
 
+    /// A distance beyond which a tail holds at most `lost`. It is infinite for a kernel that dips
+    /// below 0, or whose tail is too heavy.
+    pub fn reach(&self, lost: f64) -> f64 {
+        let distances = (0..150).map(|step| 1.2f64.powi(step));
+        let mut distances = distances.take_while(|_| self.kernel.is_decreasing());
+        distances.find(|&distance| self.beyond(distance) <= lost).unwrap_or(f64::INFINITY)
+    }
+
     /// The mass above `u`, which is at least 0.
     #[inline]
-    fn beyond(&self, u: f64) -> f64 {
+    pub fn beyond(&self, u: f64) -> f64 {
         let profile = |r: f64| self.kernel.at_squared(r * r);
         if u >= if self.kernel.is_compact() { 1.0 } else { f64::INFINITY } {
             return 0.0;

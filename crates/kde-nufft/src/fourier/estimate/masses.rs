@@ -1,15 +1,42 @@
 //! The mass of boxes, and random draws.
 
+mod line;
+
 use kde_core::{Control, Points, Result, Tolerance};
 
 use super::frame::Vector;
 use super::surface::Surface;
 use super::table::{FINE, Table};
 use crate::fourier::modes::MOST_AXES;
+use line::Line;
+
+/// What the masses of boxes are read from.
+#[derive(Debug)]
+pub enum Cumulative {
+    Line(Line),
+    Corners(Corners),
+}
+
+impl Cumulative {
+    pub fn new(surface: &Surface, control: &Control) -> Result<Self> {
+        Ok(match Line::new(surface, control)? {
+            Some(line) => Self::Line(line),
+            None => Self::Corners(Corners::new(surface, control)?),
+        })
+    }
+
+    pub fn mass(&self, surface: &Surface, ranges: &[(f64, f64)]) -> f64 {
+        let mass = match self {
+            Self::Line(line) => line.mass(surface, ranges[0]),
+            Self::Corners(corners) => corners.mass(surface, ranges),
+        };
+        if surface.shift.is_some() { mass.clamp(0.0, 1.0) } else { mass }
+    }
+}
 
 /// The mass below each corner of even cells along the free axes.
 #[derive(Debug)]
-pub struct Cumulative {
+pub struct Corners {
     axes: Vec<Cells>,
     below: Vec<f64>,
 }
@@ -23,8 +50,8 @@ struct Cells {
     stride: usize,
 }
 
-impl Cumulative {
-    pub fn new(surface: &Surface, control: &Control) -> Result<Self> {
+impl Corners {
+    fn new(surface: &Surface, control: &Control) -> Result<Self> {
         let (table, free) = (Table::new(surface, FINE, control)?, surface.free());
         let (mut axes, mut len) = (Vec::new(), 1);
         for &axis in free.iter().rev() {
@@ -53,14 +80,13 @@ impl Cumulative {
         Ok(Self { axes, below })
     }
 
-    pub fn mass(&self, surface: &Surface, ranges: &[(f64, f64)]) -> f64 {
+    fn mass(&self, surface: &Surface, ranges: &[(f64, f64)]) -> f64 {
         let mut mass = 0.0;
         for corner in 0..1usize << ranges.len() {
             let mut places = [0.0; MOST_AXES];
             for (bit, (cells, range)) in self.axes.iter().zip(ranges.iter().rev()).enumerate() {
                 let x = if corner >> bit & 1 == 1 { range.0 } else { range.1 };
-                let squeezed = surface.frame.axes[cells.axis].gaps.squeeze(x).0;
-                let offset = squeezed - surface.frame.phases.centre[cells.axis];
+                let offset = squeezed_offset(surface, cells.axis, x);
                 places[cells.axis] =
                     ((offset - cells.low) * cells.per_unit).clamp(0.0, cells.count as f64);
             }
@@ -68,8 +94,12 @@ impl Cumulative {
             let mut add = |index: usize, share: f64| mass += share * self.below[index];
             for_corners(&self.axes, &|cells| places[cells.axis], 0, sign, &mut add);
         }
-        if surface.shift.is_some() { mass.clamp(0.0, 1.0) } else { mass }
+        mass
     }
+}
+
+fn squeezed_offset(Surface { frame, .. }: &Surface, axis: usize, x: f64) -> f64 {
+    frame.axes[axis].gaps.squeeze(x).0 - frame.phases.centre[axis]
 }
 
 /// Splits `amount` among the corners about a place, as linear interpolation does.

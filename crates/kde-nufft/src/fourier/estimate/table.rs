@@ -30,15 +30,8 @@ impl Table {
     pub fn new(surface: &Surface, size: Size, control: &Control) -> Result<Self> {
         let Surface { frame, series, given, .. } = surface;
         let (free, periods) = (surface.free(), frame.sides(given));
-        // Column j: how the phase of each axis moves with the free phase j.
-        let slopes: Matrix = std::array::from_fn(|j| frame.phases_at(&periods.map(|row| row[j])));
-        let spans = spans(surface, &slopes);
-        let needed = |&j: &usize| {
-            let waves =
-                series.band.highest().iter().zip(slopes[j]).map(|(&k, s)| k as f64 * s.abs());
-            4.0 * (waves.sum::<f64>() * (spans[j].1 - spans[j].0) + 1.0)
-        };
-        let needed: Vec<f64> = free.iter().map(needed).collect();
+        let spans = spans(surface);
+        let needed: Vec<f64> = free.iter().map(|&j| quarter_waves(surface, j, spans[j])).collect();
         let least: f64 = needed.iter().product();
         // The cut leaves kinks, which cost accuracy. On a line, many more cells are affordable.
         let ample = if free.len() == 1 { (64.0 * least).min(MOST_CELLS / 4.0) } else { 0.0 };
@@ -150,10 +143,43 @@ impl Table {
     }
 }
 
+/// The one free axis of a surface, in cells of at most a quarter of a wave.
+pub struct Stretch {
+    pub corner: Vector,
+    /// How far each axis moves across a cell.
+    pub side: Vector,
+    pub count: usize,
+}
+
+impl Stretch {
+    pub fn along(surface: &Surface, axis: usize) -> Self {
+        let (Surface { frame, given, .. }, spans) = (surface, spans(surface));
+        let count = quarter_waves(surface, axis, spans[axis]).ceil();
+        let step = (spans[axis].1 - spans[axis].0) / count;
+        Self {
+            corner: frame.offsets_at(&spans.map(|span| span.0), given),
+            side: frame.sides(given).map(|row| row[axis] * step),
+            count: count as usize,
+        }
+    }
+}
+
+/// Column j: how the phase of each axis moves with the free phase j.
+fn slopes(Surface { frame, given, .. }: &Surface) -> Matrix {
+    let periods = frame.sides(given);
+    std::array::from_fn(|j| frame.phases_at(&periods.map(|row| row[j])))
+}
+
+/// Four for each of the shortest waves along a span of the free phase `j`, and four more.
+fn quarter_waves(surface: &Surface, j: usize, span: (f64, f64)) -> f64 {
+    let waves = surface.series.band.highest().iter().zip(slopes(surface)[j]);
+    4.0 * (waves.map(|(&k, slope)| k as f64 * slope.abs()).sum::<f64>() * (span.1 - span.0) + 1.0)
+}
+
 /// The range of each free phase. A given axis that is sheared must stay in its period too, which
 /// can leave only a thin part of the others' periods.
-fn spans(surface: &Surface, slopes: &Matrix) -> [(f64, f64); MOST_AXES] {
-    let Surface { frame, given, .. } = surface;
+fn spans(surface: &Surface) -> [(f64, f64); MOST_AXES] {
+    let (Surface { frame, given, .. }, slopes) = (surface, slopes(surface));
     let (free, mut spans) = (surface.free(), [(0.0, 0.0); MOST_AXES]);
     free.iter().for_each(|&axis| spans[axis] = frame.axes[axis].ends.phases());
     let middle = frame.phases_at(&frame.offsets_at(&[0.0; MOST_AXES], given));
