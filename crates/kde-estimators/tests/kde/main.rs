@@ -1,9 +1,13 @@
 //! `Kde` through its public calls, against exact sums and closed forms.
 
+mod cdf;
+mod combinations;
 mod density;
 mod distribution;
 mod domain;
 mod model_file;
+mod reference;
+mod saved_stream;
 mod shapes;
 
 use kde_estimators::{Domain, Kde, KdeBuilder, Kernel, Points};

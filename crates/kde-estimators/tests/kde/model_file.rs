@@ -1,9 +1,12 @@
 use kde_estimators::{
-    Bandwidth, Domain, ErrorKind, Kde, KdeBuilder, Kernel, Regression, Rule, Shape,
+    Bandwidth, Domain, ErrorKind, Kde, KdeBuilder, Kernel, OnlineKde, OnlineRegression, Regression,
+    Rule, Shape,
 };
 use kde_testkit::Random;
 
 use crate::{assert_near, fixed, line, normal, plane};
+
+const FOLDER: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/kde/version-1/");
 
 fn kinds(weights: &[f64]) -> [KdeBuilder<'_>; 6] {
     [
@@ -81,4 +84,40 @@ fn files_of_version_1_still_open() {
     // Rows on the line y = 1 + 2x.
     let regression = Regression::from_bytes(include_bytes!("version-1/regression.kde")).unwrap();
     assert_near(regression.predict(line(&[1.5])).unwrap()[0], 4.0, 1e-6);
+}
+
+/// As above: never write them again.
+#[test]
+fn on_line_and_reduced_files_of_version_1_still_open() {
+    // Rows 0.5, 1, 2 and 3 of weights 9, 1, 7 and 3 came into a window of 4 that halves old
+    // weights, at a bandwidth of 0.5 above a bound of 0. Then 2 was removed.
+    let mut density = OnlineKde::load(FOLDER.to_owned() + "online-density.kde").unwrap();
+    let exact = |rows: &[(f64, f64)]| {
+        let term =
+            |(x, weight): &(f64, f64)| weight * (normal((0.8 - x) / 0.5) + normal((0.8 + x) / 0.5));
+        rows.iter().map(term).sum::<f64>() / rows.iter().map(|row| 0.5 * row.1).sum::<f64>()
+    };
+    let found = density.density_then_insert(line(&[0.8]), Some(&[2.0])).unwrap()[0];
+    assert_near(found, exact(&[(0.5, 1.125), (1.0, 0.25), (3.0, 3.0)]), 1e-6);
+    let found = density.density_then_insert(line(&[0.8]), None).unwrap()[0];
+    assert_near(found, exact(&[(0.5, 0.5625), (1.0, 0.125), (3.0, 1.5), (0.8, 2.0)]), 1e-6);
+    assert_eq!(density.data(), [1.0, 3.0, 0.8, 0.8]);
+
+    // It waits for the third row of its warmup, after (0, 1) and (1, 5), to apply Scott's rule.
+    let mut trend = OnlineRegression::load(FOLDER.to_owned() + "online-regression.kde").unwrap();
+    trend.insert(line(&[2.0]), &[3.0], None).unwrap();
+    let h = 3f64.powf(-0.2);
+    assert_near(trend.bandwidth().unwrap()[0], h, 1e-12);
+    let [a, b, c] = [0.0, 1.0, 2.0].map(|x| normal((0.25 - x) / h));
+    assert_near(
+        trend.predict(line(&[0.25])).unwrap()[0],
+        (a + 5.0 * b + 3.0 * c) / (a + b + c),
+        1e-6,
+    );
+
+    // Rows 0, 0, 0 and 10 at a bandwidth of 0.5. The least J has weights that differ by √2/2.
+    let reduced = Kde::load(FOLDER.to_owned() + "reduced.kde").unwrap();
+    assert_eq!(*reduced.data().unwrap(), [0.0, 10.0]);
+    let heavier = 0.5 + 2f64.sqrt() / 4.0;
+    assert_near(reduced.density(line(&[0.25])).unwrap()[0], heavier * normal(0.5) / 0.5, 1e-6);
 }
