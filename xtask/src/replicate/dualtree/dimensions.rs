@@ -29,17 +29,26 @@ pub fn growth(report: &mut Report) -> Outcome {
     for (d, paper) in [(2, 494.0), (3, 90.0), (4, 32.0), (8, 23.0), (16, 33.0), (32, 58.0)] {
         let table = Table::surface(rows, d);
         let radius = least_radius(&table)?;
-        let kind = if d > 10 { TreeKind::Ball } else { TreeKind::Kd };
-        let time = table.search_seconds(
-            table.tree(Kernel::Epanechnikov, radius)?.with_method(kind, Traversal::Dual),
-        )?;
+        let time_with = |kind| {
+            let tree = table.tree(Kernel::Epanechnikov, radius)?;
+            table.search_seconds(tree.with_method(kind, Traversal::Dual))
+        };
+        let time = time_with(if d > 10 { TreeKind::Ball } else { TreeKind::Kd })?;
         // A speed-up grows with the rows, and the paper's is for 100,000.
         let least = 0.5 * paper * rows as f64 / 1e5;
         let item = format!("Table 5: naive over dual, {rows} rows, d = {d}, h = {radius:.3}");
         report.check(&item, &paper.to_string(), table.naive_seconds(radius, 32) / time, least..);
-        times.push(time);
+        match d {
+            8 => times.push([time_with(TreeKind::Ball)?, time]),
+            32 => times.push([time, time_with(TreeKind::Kd)?]),
+            _ => {}
+        }
     }
-    report.check("Fig. 7: time at d = 32 over d = 8", "1.4", times[5] / times[3], ..=6.0);
+    // The paper has ball trees at both ends. A change of tree would be counted as growth.
+    for (index, (trees, paper)) in [("ball trees", "1.4"), ("kd-trees", "")].iter().enumerate() {
+        let item = format!("Fig. 7: time at d = 32 over d = 8, {trees}");
+        report.check(&item, paper, times[1][index] / times[0][index], ..=6.0);
+    }
     Ok(())
 }
 
