@@ -12,6 +12,9 @@ use kde_testkit::Random;
 use super::super::seconds;
 
 const SHARE: f64 = 0.15;
+/// A window also holds the rows whose distance is within this share of its last row's. Among a
+/// million rows that happens by chance.
+const TIED: f64 = 1e-9;
 /// Nodes that are checked beside the corners.
 const CHECKED: usize = 100;
 
@@ -55,7 +58,8 @@ impl Experiment {
             let mut gaps: Vec<f64> = columns[axis].iter().map(|x| (x - centre).abs()).collect();
             let held = (constant / deviations[axis] * rows as f64).round() as usize;
             let (_, last, beyond) = gaps.select_nth_unstable_by(held - 1, f64::total_cmp);
-            2.0 / (*last + beyond.iter().copied().fold(f64::INFINITY, f64::min))
+            let farther = beyond.iter().copied().filter(|&gap| gap > *last * (1.0 + TIED));
+            2.0 / (*last + farther.fold(f64::INFINITY, f64::min))
         };
         let corner = |bits: usize| {
             let ends = grid.axes().iter().enumerate();
