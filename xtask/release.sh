@@ -135,12 +135,12 @@ step_sdist() {
     check_module sdist/*.tar.gz
 }
 
-# The command's Parquet reader compiles C, which would need a cross compiler too.
 step_targets() {
     read -r arm wasm <<< "${CROSS_TARGETS:-aarch64-unknown-linux-gnu wasm32-unknown-unknown}"
     cd source
     cargo check --quiet --locked --target "$arm" -p kde
-    cargo check --quiet --locked --target "$arm" -p kde-cli --no-default-features
+    # A check links nothing, so the C in the command's dependencies needs no cross compiler.
+    TARGET_CC=true TARGET_AR=true cargo check --quiet --locked --target "$arm" -p kde-cli
     cargo check --quiet --locked --target "$wasm" -p kde
 }
 
