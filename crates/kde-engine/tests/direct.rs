@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use kde_core::{Control, Points, Sample, Tolerance};
+use kde_engine::online::{Need, Reading};
 use kde_engine::{
     Accuracy, Answer, At, Direct, Estimate, Moment, Request, Scale, Scales, Sums, Targets, Term,
 };
@@ -115,4 +116,24 @@ fn only_bounds_that_show_the_promise_are_certified() {
     assert_eq!(answer.uncertified(&accuracy), [1, 3, 4]);
     accuracy.log_atol = 2e-7f64.ln();
     assert_eq!(answer.uncertified(&accuracy), [4]);
+}
+
+#[test]
+fn one_wide_bound_is_found_among_many_that_pass() {
+    for place in [0, 255, 256, 999] {
+        let (values, mut bounds) = (vec![1.0; 1000], vec![0.9e-6; 1000]);
+        bounds[place] = 1.1e-6;
+        let answer = Answer { outputs: 1, values, bounds, log_scales: Vec::new() };
+        assert_eq!(answer.uncertified(&Accuracy::relative(1e-6)), [place]);
+    }
+}
+
+#[test]
+fn an_on_line_reading_meets_a_need_only_by_its_least_possible_sum() {
+    let meets = |bound: f64, log_unit: f64, rtol: f64, atol: f64| {
+        Reading { sum: 1.0, weighted: 0.0, bound, log_unit }.meets(Need { rtol, atol })
+    };
+    assert!(meets(0.9e-6, 0.0, 1e-6, 0.0) && !meets(1.1e-6, 0.0, 1e-6, 0.0));
+    assert!(meets(0.33, 0.0, 0.5, 0.0) && !meets(0.34, 0.0, 0.5, 0.0));
+    assert!(meets(0.1, 0.0, 0.0, 0.11) && !meets(0.1, 800.0, 0.0, 0.11));
 }

@@ -165,6 +165,40 @@ fn the_lattices_bound_holds_after_removals_and_meets_the_need_in_the_bulk() {
     }
 }
 
+/// A lattice about 0 for the standard Gaussian on a line.
+fn lattice_on_a_line(rtol: f64) -> OnlineLattice {
+    let bandwidth = BandwidthMatrix::from_deviations(&[1.0]).unwrap();
+    let plan =
+        OnlineLatticePlan::new(&ScaledKernel::radial(Kernel::Gaussian, bandwidth).unwrap(), rtol);
+    OnlineLattice::new(plan.unwrap(), at(&[0.0]), None, Control::new().level())
+}
+
+#[test]
+fn the_lattices_bound_holds_for_one_pair_at_any_distance() {
+    for (rtol, step) in [0.3, 1e-3, 1e-7].into_iter().flat_map(|r| (0..150).map(move |s| (r, s))) {
+        let (mut lattice, source) = (lattice_on_a_line(rtol), 0.053 * f64::from(step));
+        lattice.insert(Row { serial: 0, point: &[source], weight: 1.0, response: 0.0 });
+        for gap in (-350..350).map(|step| 0.047 * f64::from(step)) {
+            let (reading, _) = lattice.read(&[source + gap], 1.0);
+            let error = (reading.sum - (-0.5 * gap * gap).exp()).abs();
+            assert!(error <= reading.bound, "rtol {rtol:e}, {source} + {gap}: {reading:?}");
+        }
+    }
+}
+
+#[test]
+fn the_lattices_bound_covers_the_rounding_that_a_heavy_row_leaves() {
+    for place in Random::new(1).normals(50) {
+        let mut lattice = lattice_on_a_line(1e-7);
+        let heavy = Row { serial: 1, point: &[place], weight: 1e14, response: 0.0 };
+        lattice.insert(Row { serial: 0, point: &[0.0], weight: 1.0, response: 0.0 });
+        lattice.insert(heavy);
+        lattice.remove(heavy);
+        let (reading, is_worn) = lattice.read(&[0.0], 1.0);
+        assert!((reading.sum - 1.0).abs() <= reading.bound && is_worn, "{place}: {reading:?}");
+    }
+}
+
 #[test]
 fn bounds_periods_and_log_axes_agree_with_a_fitted_model() {
     let mut random = Random::new(1);

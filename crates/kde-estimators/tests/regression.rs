@@ -231,6 +231,28 @@ fn slopes_errors_and_ridges_follow_their_definitions() {
 }
 
 #[test]
+fn a_tiny_standard_error_beside_a_spike_keeps_its_digits() {
+    // The spikes' squared terms are too small for a tree to visit, yet they are all the variance.
+    let x: Vec<f64> = (0..3000).map(|row| f64::from(row) / 100.0).collect();
+    let y: Vec<f64> = (0..3000).map(|row| f64::from(u8::from(row % 1000 == 500))).collect();
+    let (builder, grid) = (
+        Regression::builder().degree(0).bandwidth(0.5),
+        Grid::even(&[(0.0, 30.0)], &[1500]).unwrap(),
+    );
+    let errors = |engine: Engine, rtol: f64| {
+        let model = builder.clone().engine(engine).rtol(rtol).fit(values(&x), &y).unwrap();
+        model.standard_errors(&grid).unwrap()
+    };
+    let exact = errors(Engine::Direct, 0.0);
+    for (engine, rtol) in [(Engine::DualTree, 1e-8), (Engine::Multipole, 1e-6)] {
+        for (found, exact) in errors(engine, rtol).into_iter().zip(&exact) {
+            let allowed = 1e-3 * exact + 0.5 * (rtol + 1e-10);
+            assert!((found - exact).abs() <= allowed, "{engine}: {found:e}, not {exact:e}");
+        }
+    }
+}
+
+#[test]
 fn a_band_of_two_errors_covers_a_line_95_times_in_100() {
     let mut random = Random::new(4);
     let x: Vec<f64> = random.uniforms(40_000).iter().map(|x| 400.0 * x).collect();

@@ -62,6 +62,24 @@ fn every_bound_holds_on_hard_data() {
 }
 
 #[test]
+fn the_bound_of_a_translation_holds_where_it_is_nearly_reached() {
+    // All the sources lie at their node's radius, and so do all the targets.
+    let (kernel, mut translations) = (round(Kernel::Gaussian, 1, 1.0), 0);
+    for radius in [0.01, 0.1, 0.3] {
+        let ends = |centre: f64| [centre - radius, centre + radius].repeat(200);
+        let sample = Arc::new(Sample::new(Points::trusted(&ends(0.0), 1), None).unwrap());
+        for (distance, rtol) in (0..12).flat_map(|step| [1e-2, 1e-4, 1e-6].map(|r| (step, r))) {
+            let targets = ends(0.3 * f64::from(distance));
+            let request =
+                Request::new(&kernel, Targets::Points(Points::trusted(&targets, 1)), rtol);
+            let context = format!("radius {radius}, step {distance}, rtol {rtol:e}");
+            translations += pass(&sample, &request, &Control::new(), &context).1.m2l;
+        }
+    }
+    assert!(translations > 50, "{translations}");
+}
+
+#[test]
 fn logs_keep_the_promise_for_each_kernel_and_tolerance() {
     for (seed, hard) in (0..).zip(Hard::ALL) {
         for (kernel, d) in

@@ -104,6 +104,28 @@ fn bounds_hold_on_hard_data_at_every_tolerance() {
 }
 
 #[test]
+fn a_sum_of_terms_at_the_kernels_edge_keeps_its_bound() {
+    // Rows on a circle just inside the edge about the first target. The other targets lie apart
+    // from it, so that squared distances from their common centre would cancel.
+    let kernel = ScaledKernel::radial(Kernel::Epanechnikov, round(1.0, 2)).unwrap();
+    for seed in 0..60 {
+        let (mut random, radius) = (Random::new(seed), (1.0 - 1e-12) * kernel.radius());
+        let angles = random.uniforms(64).into_iter().map(|angle| 3.0 + 0.3 * angle);
+        let rows: Vec<f64> = angles.flat_map(|a| [radius * a.cos(), radius * a.sin()]).collect();
+        let spread = 0.1 * seed as f64 * radius;
+        let others = random.uniforms(2 * 31).into_iter().map(|u| spread * u);
+        let targets: Vec<f64> = [0.0; 2].into_iter().chain(others).collect();
+        let sample = Arc::new(Sample::new(Points::trusted(&rows, 2), None).unwrap());
+        let request = Request::new(&kernel, Targets::Points(Points::trusted(&targets, 2)), 1e-6);
+        let answer = DualTreeEngine::new(sample.clone()).answer(&request, &Control::new()).unwrap();
+        let (want, _, shift) = exact(&sample, &request, 0);
+        let (error, bound) = ((answer.values[0] - want[0] * shift.exp()).abs(), answer.bounds[0]);
+        // One rounding of each squared distance is allowed.
+        assert!(error <= bound + 64.0 * f64::EPSILON, "seed {seed}: {error:e} > {bound:e}");
+    }
+}
+
+#[test]
 fn every_kernel_shape_and_metric_is_served_at_every_level() {
     let scene = Hard::Clusters.scene(300, 2, 5);
     let sample = sample_of(&scene);
