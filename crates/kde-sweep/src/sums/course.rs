@@ -8,7 +8,7 @@ use super::recipe::Family;
 use super::route::{Group, Line, Route, Run};
 
 /// Slots that are added among themselves first, so that a long run rounds little.
-const STRETCH: usize = 256;
+pub(super) const STRETCH: usize = 256;
 
 /// Writes the values of one plane for a run of cells.
 type Fill<'a, T> = &'a dyn Fn(usize, Range<usize>, &mut [T]);

@@ -8,10 +8,11 @@ use std::ops::Range;
 use kde_core::{Control, Points, Result};
 use twofloat::TwoFloat;
 
+use super::bound::Rounding;
 use super::cells::Cells;
 use super::course::{Buffers, Course, Outputs, add, add_scaled, scan_depth};
 use super::deposit::{Deposit, Loads};
-use super::job::{Job, Rounding, Totals, split_by_targets};
+use super::job::{Job, Totals, split_by_targets};
 use super::one_pass::{self, Deposited};
 use super::real::{Real, reset};
 use super::recipe::{Stage, stages};

@@ -4,6 +4,7 @@
 //! into cells ([`cells`], [`deposit`]), and each axis in turn takes sums over cells to sums over
 //! windows ([`route`], [`course`]), by a plan that is pure algebra ([`recipe`]).
 
+mod bound;
 mod cells;
 mod cost;
 mod course;
@@ -15,6 +16,7 @@ mod moves;
 mod one_pass;
 mod per_row;
 mod piece;
+mod polynomial;
 mod real;
 mod recipe;
 mod route;

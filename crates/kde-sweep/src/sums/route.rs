@@ -15,7 +15,7 @@ pub(super) struct Group {
     /// The cells of all the windows.
     pub cells: Range<usize>,
     /// The first cell after the pivot.
-    split: usize,
+    pub split: usize,
 }
 
 impl Group {
@@ -45,6 +45,11 @@ impl Group {
             }
         }
         groups
+    }
+
+    /// The targets from the first of some groups to the last.
+    pub fn targets_of(groups: &[Self]) -> Range<usize> {
+        groups[0].targets.start..groups[groups.len() - 1].targets.end
     }
 }
 
@@ -127,20 +132,26 @@ impl Route {
         way + 4.0 * (coarsest + 4.0 * f64::EPSILON).min(0.5)
     }
 
-    fn add_pivoted(&mut self, line: Line<'_>, group: &Group) {
-        let (pivot, split) = (line.centres[group.split - 1], group.split);
+    /// The origins of a group's runs down and up from its pivot.
+    pub fn anchors(line: Line<'_>, group: &Group) -> [f64; 2] {
+        let pivot = line.centres[group.split - 1];
         // An anchor a quarter of a window into its run makes the longest way shortest.
         let lead = match (line.ruler.shrinks, line.piece.side) {
             (Some(_), _) => 0.0,
             (None, Side::Both) => 0.5 / line.ruler.scale,
             (None, _) => 0.25 / line.ruler.scale,
         };
+        [(pivot - lead).max(f64::MIN), (pivot + lead).min(f64::MAX)]
+    }
+
+    fn add_pivoted(&mut self, line: Line<'_>, group: &Group) {
+        let (split, [low, high]) = (group.split, Self::anchors(line, group));
         let windows = || group.targets.clone().zip(&line.windows[group.targets.clone()]);
         let down = windows().rev().map(|(target, cells)| (target, split - cells.start as usize));
-        self.add(group.cells.start..split, true, (pivot - lead).max(f64::MIN), false, down);
+        self.add(group.cells.start..split, true, low, false, down);
         let up = windows().map(|(target, cells)| (target, cells.end as usize - split));
         let up = up.filter(|&(_, taken)| taken > 0);
-        self.add(split..group.cells.end, false, (pivot + lead).min(f64::MAX), false, up);
+        self.add(split..group.cells.end, false, high, false, up);
     }
 
     /// Windows that are open at one end grow cell by cell. The anchor moves on once in each unit,

@@ -5,13 +5,15 @@ use std::ops::Range;
 use kde_core::{Control, Result};
 use twofloat::TwoFloat;
 
+use super::bound::Rounding;
 use super::course::{Buffers, Course, Outputs, scan_depth};
 use super::deposit::Loads;
-use super::job::{Job, Rounding, Totals, split_by_targets};
+use super::job::{Job, Totals, split_by_targets};
+use super::polynomial;
 use super::real::{Real, reset};
 use super::recipe::stages;
 use super::route::{Group, Line};
-use super::windows::{rank, unrank};
+use super::windows::rank;
 
 /// About the cells of one piece of work, so that its planes stay in the cache.
 const BATCH: usize = 4096;
@@ -25,9 +27,21 @@ pub(crate) struct Sorted {
 
 impl Sorted {
     pub fn new(values: &[f64]) -> Self {
-        let mut pairs: Vec<(i64, u32)> = values.iter().map(|&x| rank(x)).zip(0..).collect();
-        pairs.sort_unstable_by_key(|pair| pair.0);
-        let (values, places) = pairs.into_iter().map(|(key, place)| (unrank(key), place)).unzip();
+        // Single words sort fastest. Each has a value's leading digits, and then its place.
+        let ranks = values.iter().map(|&x| rank(x));
+        let (least, most) =
+            ranks.clone().fold((i64::MAX, i64::MIN), |(a, b), x| (a.min(x), b.max(x)));
+        let mask = values.len().next_power_of_two() as u64 - 1;
+        let shift = (most.abs_diff(least) | 1).leading_zeros();
+        let word = |(rank, place): (i64, u64)| rank.abs_diff(least) << shift & !mask | place;
+        let mut words: Vec<u64> = ranks.zip(0..).map(word).collect();
+        words.sort_unstable();
+        let value = |word: u64| values[(word & mask) as usize];
+        for alike in words.chunk_by_mut(|a, b| a ^ b <= mask).filter(|alike| alike.len() > 1) {
+            alike.sort_by_cached_key(|&word| rank(value(word)));
+        }
+        let places = words.iter().map(|word| (word & mask) as u32).collect();
+        let values = words.into_iter().map(value).collect();
         Self { values, places }
     }
 
@@ -45,32 +59,40 @@ pub(super) fn sum(job: &Job<'_>, rows: &Sorted, control: &Control) -> Result<Tot
         let line = Line { ruler, piece, centres: &rows.values, windows: &windows };
         let groups = Group::all(&windows, piece);
         let depth = scan_depth(groups.iter().map(|group| group.cells.len()).max().unwrap_or(0));
-        let sweep = if job.needs_two_floats(depth) { add::<TwoFloat> } else { add::<f64> };
-        sweep(job, (line, &groups, depth), &loads, &mut totals, control)?;
+        let mut cells = 0;
+        let is_full = |group: &Group| {
+            cells =
+                if cells >= BATCH { 0 } else { cells } + group.cells.len() + group.targets.len();
+            cells >= BATCH
+        };
+        let batches: Vec<&[Group]> = groups.split_inclusive(is_full).collect();
+        if job.needs_two_floats(depth) {
+            totals.rounding.widen(Rounding::of::<TwoFloat>(depth));
+            add::<TwoFloat>(job, line, &batches, &loads, &mut totals, control)?;
+            continue;
+        }
+        totals.rounding.widen(Rounding::of::<f64>(depth));
+        match piece.is_polynomial() && job.request.outputs() == 1 && ruler.shrinks.is_none() {
+            true => polynomial::add(line, &batches, &loads, &mut totals, control)?,
+            false => add::<f64>(job, line, &batches, &loads, &mut totals, control)?,
+        }
     }
     Ok(totals)
 }
 
 fn add<T: Real>(
     job: &Job<'_>,
-    (line, groups, depth): (Line<'_>, &[Group], usize),
+    line: Line<'_>,
+    batches: &[&[Group]],
     loads: &Loads<'_>,
     totals: &mut Totals,
     control: &Control,
 ) -> Result<()> {
-    totals.rounding.widen(Rounding::of::<T>(depth));
     let stage = &stages(&job.products, &[line.piece])[0];
-    let mut cells = 0;
-    let is_full = |group: &Group| {
-        cells = if cells >= BATCH { 0 } else { cells } + group.cells.len() + group.targets.len();
-        cells >= BATCH
-    };
-    let batches: Vec<&[Group]> = groups.split_inclusive(is_full).collect();
-    let targets = |batch: &[Group]| batch[0].targets.start..batch[batch.len() - 1].targets.end;
-    let shares = batches.iter().map(|batch| targets(batch));
+    let shares = batches.iter().map(|batch| Group::targets_of(batch));
     let shares = split_by_targets(&mut totals.values, job.request.outputs() + 1, shares);
     let sweep = |scratch: &mut (Course<T>, Vec<T>, Buffers<T>), (batch, sums): (_, &mut [f64])| {
-        let ((course, planes, buffers), targets) = (scratch, targets(batch));
+        let ((course, planes, buffers), targets) = (scratch, Group::targets_of(batch));
         course.lay(line, batch);
         reset(planes, stage.outputs * targets.len());
         for family in &stage.families {

@@ -66,17 +66,22 @@ impl Ruler<'_> {
 
     /// The windows of some targets, when each of the sorted `rows` is a cell.
     pub fn windows(&self, piece: &Piece, rows: &[f64], targets: Range<usize>) -> Vec<Window> {
-        let (mut start, mut end, is_open) = (0, 0, !piece.is_compact());
+        let edge = if piece.is_compact() { self.edge } else { f64::INFINITY };
+        let (mut start, mut end, scale, side) = (0, 0, self.scale, piece.side);
         let window = |target: usize| {
-            let is_left = |x: f64| x <= self.targets[target];
-            let covers = |x: f64| is_open | self.covers(target, x);
-            start = match piece.side {
-                Side::Right => seek(rows, start, is_left),
-                _ => seek(rows, start, |x| is_left(x) & !covers(x)),
+            let (centre, shrink) = (self.targets[target], self.shrink(target));
+            // The square of `covers`, with the offset's sign, so that one comparison finds an end.
+            let signed = |x: f64| {
+                let z = (x - centre) * scale * shrink;
+                z * z.abs()
             };
-            end = match piece.side {
-                Side::Left => seek(rows, end, is_left),
-                _ => seek(rows, end, |x| is_left(x) | covers(x)),
+            start = match side {
+                Side::Right => seek(rows, start, |x| x <= centre),
+                _ => seek(rows, start, |x| signed(x) < -edge),
+            };
+            end = match side {
+                Side::Left => seek(rows, end, |x| x <= centre),
+                _ => seek(rows, end, |x| signed(x) <= edge),
             };
             start as u32..end as u32
         };
@@ -108,7 +113,7 @@ pub(super) fn rank(value: f64) -> i64 {
     flip_negative(value.to_bits() as i64)
 }
 
-pub(super) fn unrank(rank: i64) -> f64 {
+fn unrank(rank: i64) -> f64 {
     f64::from_bits(flip_negative(rank) as u64)
 }
 
