@@ -2,7 +2,8 @@
 
 use std::sync::{Arc, Mutex};
 
-use kde_estimators::{At, Bandwidth, Control, Event, Kde, Kernel, Points};
+use kde_core::quadrature::integrate_within;
+use kde_estimators::{At, Bandwidth, Control, Domain, Event, Kde, Kernel, Points};
 use kde_testkit::{Hard, Random};
 
 use crate::reference::{Axis, assert_promise, domain};
@@ -92,6 +93,38 @@ fn nearly_every_row_gets_its_cdf_without_a_visit_to_the_others() {
         builder.control(control.clone()).fit(line(&rows)).unwrap().cdf(At::Data).unwrap();
         let visits = visits.lock().unwrap().pop().unwrap();
         assert!(visits < 40, "{kernel} on {axis:?}: {visits}");
+    }
+}
+
+#[test]
+fn a_conditional_whose_rows_lie_beyond_its_bound_is_folded_back() {
+    // The tilt moves the row from 0.5 to −3.1, far more than the deviation that is left.
+    let builder = Kde::builder().bandwidth(Bandwidth::Covariance(vec![1.0, 0.9999, 0.9999, 1.0]));
+    let joint = builder.domain(Domain::new().bounds(1, 0.0, f64::INFINITY)).fit(plane(&[0.0, 0.5]));
+    let (slice, deviation) = (joint.unwrap().given(&[(0, -3.6)]).unwrap(), 1.9999e-4f64.sqrt());
+    let places: Vec<f64> = (0..40).map(|step| 3.0 + 0.005 * f64::from(step)).collect();
+    let exact = places.iter().map(|x| [normal_below((x - 3.09964) / deviation); 2]);
+    assert_promise(&slice.cdf(line(&places)).unwrap(), &exact.collect::<Vec<_>>(), 1e-6, "folded");
+    assert_near(slice.mass(&[(3.0, 3.09964)]).unwrap(), 0.5, 1e-6);
+}
+
+#[test]
+fn a_self_consistent_mass_on_a_line_is_the_integral_of_its_density() {
+    let z = Random::new(7).normals(2 * 1500);
+    let ridge: Vec<f64> = z.chunks(2).flat_map(|z| [z[0], z[0] + 0.2 * z[1]]).collect();
+    let apart: Vec<f64> = z.iter().enumerate().map(|(row, z)| z + 1e4 * (row % 2) as f64).collect();
+    let builder = Kde::builder().self_consistent(Default::default()).rtol(0.0);
+    let slice = builder.fit(plane(&ridge)).unwrap().given(&[(0, 0.5)]).unwrap();
+    for model in [slice, builder.fit(line(&apart)).unwrap()] {
+        let density = |x: f64| model.density(line(&[x])).unwrap()[0];
+        let [start, tail, low, high] = model.quantile(&[1e-14, 1e-6, 0.1, 0.2]).unwrap()[..] else {
+            unreachable!()
+        };
+        let bulk = integrate_within(&density, (low, high), 1, 1e-13);
+        assert_near(bulk, 0.1, 1e-6);
+        // The ratio does not depend on how near the total is to 1.
+        let ratio = model.mass(&[(start, tail)]).unwrap() / model.mass(&[(low, high)]).unwrap();
+        assert_near(ratio, integrate_within(&density, (start, tail), 4, 1e-16) / bulk, 1e-8);
     }
 }
 

@@ -5,6 +5,7 @@ mod combinations;
 mod density;
 mod distribution;
 mod domain;
+mod gradient;
 mod model_file;
 mod reference;
 mod saved_stream;

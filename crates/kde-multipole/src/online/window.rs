@@ -2,6 +2,7 @@
 
 mod contents;
 mod responses;
+mod search;
 
 use kde_core::{Error, ErrorKind, Points, Result};
 use kde_engine::online::{Follower, Row};
@@ -204,31 +205,6 @@ impl Window {
         Ok(())
     }
 
-    /// The coordinates of the `count` rows nearest to `point` in the data's units, nearest first.
-    pub fn nearest(&mut self, point: &[f64], count: usize) -> Vec<f64> {
-        let has_tree = (2..=4).contains(&self.dimensions());
-        let places: Vec<usize> = match has_tree
-            .then(|| self.searched_index().nearest(point, count))
-            .flatten()
-        {
-            Some(serials) => serials.iter().map(|&serial| self.table.place_of(serial)).collect(),
-            None => {
-                let gaps = |place| (0..).zip(point).map(move |(axis, x)| (axis, place, x));
-                let columns = &self.table.columns;
-                let distance = |place| {
-                    gaps(place).fold(0.0, |sum: f64, (axis, place, x)| {
-                        sum.hypot(columns.get(axis, place) - x)
-                    })
-                };
-                let mut all: Vec<(f64, usize)> =
-                    self.table.places().map(|place| (distance(place), place)).collect();
-                all.sort_by(|a, b| a.0.total_cmp(&b.0));
-                all.iter().take(count).map(|&(_, place)| place).collect()
-            }
-        };
-        self.coordinates(places.into_iter())
-    }
-
     /// Shows each row of weight above 0 to `visit`, oldest first, until it returns false.
     pub fn all_rows(&self, mut visit: impl FnMut(Row<'_>) -> bool) -> bool {
         let mut point = self.point.clone();
@@ -255,12 +231,6 @@ impl Window {
         places
             .flat_map(|place| (0..columns.dimensions).map(move |axis| columns.get(axis, place)))
             .collect()
-    }
-
-    fn searched_index(&mut self) -> &mut Index {
-        let index = self.index.get_or_insert_with(|| Index::new(&self.table));
-        index.idle = 0;
-        index
     }
 
     fn log_forgotten(&self) -> f64 {
