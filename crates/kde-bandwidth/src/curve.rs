@@ -151,7 +151,7 @@ fn trace_least_squares(
         return trace_about(&Job::new(problem, findings)?, bandwidth);
     }
     let few = Arc::new(thinned(sample, MOST_PAIRED_ROWS)?.into_owned());
-    let bandwidth = bandwidth.scaled(shrinkage(&few, sample).recip())?;
+    let bandwidth = bandwidth.scaled(shrinkage(&few, sample.effective_len()).recip())?;
     trace_about(&Job::new(Problem { sample: &few, ..problem }, findings)?, &bandwidth)
 }
 

@@ -55,9 +55,14 @@ impl Frame {
         self.scales.iter().map(|scale| scale.ln()).sum::<f64>() + self.shape.determinant().ln()
     }
 
+    /// The `map` of z, as a map of coordinates that are only centred and scaled.
+    pub fn unsheared(&self, map: &Matrix) -> Matrix {
+        map * &self.inverse
+    }
+
     /// `map`·z for each point, as the columns of a matrix.
     pub fn place(&self, points: Points<'_>, map: &Matrix) -> Matrix {
-        let (d, map) = (self.dimensions(), map * &self.inverse);
+        let (d, map) = (self.dimensions(), self.unsheared(map));
         let shrinks: Vec<f64> = self.scales.iter().map(|scale| scale.recip()).collect();
         let placed = match d {
             1 => self.place_few::<1>(points, &shrinks, &map),

@@ -13,6 +13,7 @@
 mod adaptive;
 mod auto;
 mod bulk;
+mod census;
 mod choice;
 mod curve;
 mod frame;
@@ -24,6 +25,7 @@ mod select;
 mod spread;
 mod summary;
 mod ties;
+mod whole;
 
 #[doc(hidden)]
 pub mod regression;
@@ -34,6 +36,8 @@ pub use curve::{Criterion, CriterionCurve, CriterionCurveBuilder};
 #[doc(hidden)]
 pub use {
     adaptive::abramson_factors,
+    census::Census,
     select::{Problem, Selection},
     spread::Spread,
+    whole::{Query, Whole},
 };

@@ -7,12 +7,14 @@ use kde_core::{Control, Error, Points, Result, Sample};
 use kde_kernels::{BandwidthMatrix, Kernel};
 
 use crate::curve::{Criterion, Trace};
-use crate::pairs::MOST_SPECTRAL_AXES;
+use crate::frame::Frame;
+use crate::pairs::{MOST_SPECTRAL_AXES, Pairs};
 use crate::rules::reference::{self, shrinkage};
 use crate::rules::{cross_validation, likelihood, plugin, scv, sheather_jones};
 use crate::summary::{column, probe, thinned};
 use crate::ties::Ties;
-use crate::{Bandwidth, Rule, Spread, auto};
+use crate::whole::OneAxis;
+use crate::{Bandwidth, Rule, Spread, Whole, auto};
 
 /// The most axes of the rules that estimate derivatives or squared errors.
 pub(crate) const MOST_AXES: usize = 6;
@@ -27,6 +29,9 @@ const FEWEST_ROWS: f64 = 2.5;
 pub struct Problem<'a> {
     /// The data.
     pub sample: &'a Arc<Sample>,
+    /// All the rows, if the sample is only a draw of them. Its census needs the whole scatter,
+    /// unless the matrix is diagonal and has more than six axes.
+    pub whole: Option<&'a dyn Whole>,
     /// The kernel that will use the bandwidth.
     pub kernel: &'a Kernel,
     /// Whether a rule must give a diagonal matrix.
@@ -74,6 +79,7 @@ impl<'a> Problem<'a> {
     pub fn new(sample: &'a Arc<Sample>, kernel: &'a Kernel, control: &'a Control) -> Self {
         Self {
             sample,
+            whole: None,
             kernel,
             diagonal: false,
             advises: false,
@@ -81,6 +87,18 @@ impl<'a> Problem<'a> {
             is_adaptive: false,
             names: &[],
             control,
+        }
+    }
+
+    /// The effective number of rows.
+    pub(crate) fn count(&self) -> f64 {
+        self.whole.map_or_else(|| self.sample.effective_len(), |all| all.census().effective_len())
+    }
+
+    pub(crate) fn spread(&self, diagonal: bool) -> Result<Spread> {
+        match self.whole {
+            Some(whole) => Spread::of(whole.census(), diagonal),
+            None => Spread::new(self.sample, diagonal, self.control),
         }
     }
 
@@ -104,7 +122,7 @@ impl<'a> Problem<'a> {
     }
 
     pub(crate) fn apply(&self, rule: Rule, findings: &Findings) -> Result<BandwidthMatrix> {
-        let (d, count) = (self.sample.dimensions(), self.sample.effective_len());
+        let (d, count) = (self.sample.dimensions(), self.count());
         if d > MOST_AXES && matches!(rule, Rule::Plugin | Rule::Lscv | Rule::Scv) {
             return Err(Error::unsupported(format!(
                 "the {rule} rule serves up to {MOST_AXES} dimensions, and the data have {d}; \
@@ -125,6 +143,7 @@ impl<'a> Problem<'a> {
             Rule::Auto => auto::select(&Job::new(*self, findings)?),
             Rule::SheatherJones | Rule::Isj if d > 1 => self.axis_by_axis(rule, findings),
             _ if d > MOST_SPECTRAL_AXES => self.on_few_rows(rule, findings),
+            Rule::LikelihoodCv if self.whole.is_some() => self.on_draw(rule, findings),
             _ => Job::new(*self, findings)?.run(rule),
         }
     }
@@ -134,7 +153,10 @@ impl<'a> Problem<'a> {
         for axis in 0..self.sample.dimensions() {
             let values = column(self.sample, axis);
             let sample = Arc::new(Sample::new(Points::trusted(&values, 1), self.sample.weights())?);
-            let selection = Problem::new(&sample, self.kernel, self.control).select(&rule.into());
+            let along = self.whole.map(|whole| OneAxis::new(whole, axis));
+            let whole = along.as_ref().map(|along| along as &dyn Whole);
+            let problem = Problem { whole, ..Problem::new(&sample, self.kernel, self.control) };
+            let selection = problem.select(&rule.into());
             let Selection { matrix, notes } = selection.map_err(|error| error.on_axis(axis))?;
             let placed = notes.iter().map(|note| format!("for {}: {note}", self.values_of(axis)));
             findings.notes.borrow_mut().extend(placed);
@@ -143,27 +165,56 @@ impl<'a> Problem<'a> {
         BandwidthMatrix::from_deviations(&deviations)
     }
 
+    /// For a rule that no sum over the rows can serve.
+    fn on_draw(&self, rule: Rule, findings: &Findings) -> Result<BandwidthMatrix> {
+        let job = Job::new(Problem { whole: None, ..*self }, findings)?;
+        job.note(format!(
+            "in chunks {rule} is applied to {} of the rows, and its bandwidth is scaled to the \
+             number of all of them",
+            self.sample.len()
+        ));
+        job.run(rule)?.scaled(shrinkage(self.sample, self.count()))
+    }
+
     fn on_few_rows(&self, rule: Rule, findings: &Findings) -> Result<BandwidthMatrix> {
-        if self.sample.len() <= MOST_PAIRED_ROWS {
+        if self.whole.is_none() && self.sample.len() <= MOST_PAIRED_ROWS {
             return Job::new(*self, findings)?.run(rule);
         }
-        Spread::new(self.sample, self.diagonal, self.control)?.matrix()?;
+        self.spread(self.diagonal)?.matrix()?;
         let few = Arc::new(thinned(self.sample, MOST_PAIRED_ROWS)?.into_owned());
-        let job = Job::new(Problem { sample: &few, ..*self }, findings)?;
+        let job = Job::new(Problem { sample: &few, whole: None, ..*self }, findings)?;
         job.note(format!(
             "above {MOST_SPECTRAL_AXES} dimensions {rule} is applied to {} of the rows, and its \
              bandwidth is scaled to the number of all of them",
             few.len()
         ));
-        job.run(rule)?.scaled(shrinkage(&few, self.sample))
+        job.run(rule)?.scaled(shrinkage(&few, self.count()))
     }
 }
 
 impl<'a> Job<'a> {
     pub fn new(problem: Problem<'a>, findings: &'a Findings) -> Result<Self> {
-        let spread = Spread::new(problem.sample, problem.diagonal, problem.control)?;
-        let probe = probe(problem.sample)?;
+        let spread = problem.spread(problem.diagonal)?;
+        let rows = problem.whole.map_or(problem.sample.len(), |all| all.census().rows as usize);
+        let probe = probe(problem.sample, rows)?;
         Ok(Self { problem, spread, ties: Ties::new(&probe), probe, findings })
+    }
+
+    /// The pairs of the rows, or of the rows as [`Ties::loosened`] leaves them.
+    pub fn pairs<'b>(&'b self, frame: &'b Frame, loose: Option<&'b Sample>) -> Result<Pairs<'b>> {
+        let Problem { sample, whole, control, .. } = self.problem;
+        let pairs = Pairs::new(loose.unwrap_or(sample), frame, control);
+        let Some(whole) = whole else { return Ok(pairs) };
+        let Some(loose) = loose else {
+            return Ok(pairs.of_whole(whole, &[], self.problem.count()));
+        };
+        // Merging copies leaves the spectrum as it is. It adds the share of the pairs that are
+        // copies, which is the same in the draw, to the share of the rows' pairs with themselves.
+        let drawn = sample.effective_len();
+        let levelled = self.ties.levelled(sample)?.map_or(drawn, |rows| rows.effective_len());
+        let copies = (loose.effective_len().recip() - levelled.recip()).max(0.0);
+        let own = drawn / levelled / self.problem.count();
+        Ok(pairs.of_whole(whole, &self.ties.atoms, (own + copies).recip()))
     }
 
     pub fn note(&self, note: impl Into<String>) {

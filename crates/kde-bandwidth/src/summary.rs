@@ -100,9 +100,9 @@ pub(crate) fn sorted_rows(points: Points<'_>, first: usize) -> Vec<usize> {
 }
 
 /// A subsample that is large enough to show ties, sorted so that the order of a small table
-/// does not matter.
-pub(crate) fn probe(sample: &Sample) -> Result<Sample> {
-    let most = (7 * sample.len().isqrt()).max(1024).max(8 * sample.dimensions());
+/// does not matter. The sample is of so many `rows`, or is a draw of them.
+pub(crate) fn probe(sample: &Sample, rows: usize) -> Result<Sample> {
+    let most = (7 * rows.isqrt()).max(1024).max(8 * sample.dimensions());
     let thin = thinned(sample, most)?;
     let rows = sorted_rows(thin.points(), 0);
     let weights = thin.weights().map(|all| rows.iter().map(|&row| all[row]).collect::<Vec<_>>());

@@ -4,6 +4,7 @@
 //! are tied with the pairs that are one step apart, which rounding makes about as common.
 
 use kde_core::{Result, Sample};
+use serde::{Deserialize, Serialize};
 
 use crate::Problem;
 use crate::summary::{column, picked, quantiles, sorted_rows};
@@ -26,7 +27,7 @@ pub(crate) struct Ties {
     pub distinct_share: f64,
 }
 
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
 pub(crate) struct Atom {
     value: f64,
     /// Its share of the rows.
@@ -62,15 +63,19 @@ impl Ties {
         ties
     }
 
+    /// The sample with its atoms levelled, or `None` if it has none.
+    pub fn levelled(&self, sample: &Sample) -> Result<Option<Sample>> {
+        if self.atoms.iter().all(Vec::is_empty) {
+            return Ok(None);
+        }
+        let weigh = |(row, values)| sample.weight(row) * relief(&self.atoms, values);
+        let weights: Vec<f64> = sample.points().rows().enumerate().map(weigh).collect();
+        Sample::new(sample.points(), Some(&weights)).map(Some)
+    }
+
     /// The sample with its atoms levelled and its copies merged, or `None` if it has neither.
     pub fn loosened(&self, sample: &Sample) -> Result<Option<Sample>> {
-        let points = sample.points();
-        let mut loose = None;
-        if self.atoms.iter().any(|atoms| !atoms.is_empty()) {
-            let weigh = |(row, values)| sample.weight(row) * self.relief(values);
-            let weights: Vec<f64> = points.rows().enumerate().map(weigh).collect();
-            loose = Some(Sample::new(points, Some(&weights))?);
-        }
+        let loose = self.levelled(sample)?;
         if !self.has_copies {
             return Ok(loose);
         }
@@ -94,14 +99,6 @@ impl Ties {
         (*share >= 0.05).then(|| format!("about {percent}% of {place} are exactly {value}"))
     }
 
-    fn relief(&self, row: &[f64]) -> f64 {
-        let on_axis = |(atoms, value): (&Vec<Atom>, &f64)| {
-            let atom = atoms.get(atoms.partition_point(|atom| atom.value < *value));
-            atom.filter(|atom| atom.value == *value).map_or(1.0, |atom| atom.relief)
-        };
-        self.atoms.iter().zip(row).map(on_axis).fold(1.0, f64::min)
-    }
-
     fn finds_copies(&self, probe: &Sample) -> bool {
         let (points, d) = (probe.points(), probe.dimensions());
         if d == 1 && self.steps[0] > 0.0 {
@@ -109,7 +106,7 @@ impl Ties {
         }
         // Rows one step apart along the first axis are neighbours when it is sorted last.
         let mut order = sorted_rows(points, 1 % d);
-        order.retain(|&row| self.relief(points.row(row)) == 1.0);
+        order.retain(|&row| relief(&self.atoms, points.row(row)) == 1.0);
         let runs: Vec<&[usize]> = order.chunk_by(|&a, &b| points.row(a) == points.row(b)).collect();
         let adjacent = runs.windows(2).filter(|pair| {
             let (low, high) = (points.row(pair[0][0]), points.row(pair[1][0]));
@@ -120,6 +117,15 @@ impl Ties {
         let is_all_discrete = 8 * runs.len() < order.len() && !self.steps.contains(&0.0);
         !is_rounding(tied as f64, stepped as f64) && !is_all_discrete
     }
+}
+
+/// The factor on a row's weight that levels the `atoms` of each axis.
+pub(crate) fn relief(atoms: &[Vec<Atom>], row: &[f64]) -> f64 {
+    let on_axis = |(atoms, value): (&Vec<Atom>, &f64)| {
+        let atom = atoms.get(atoms.partition_point(|atom| atom.value < *value));
+        atom.filter(|atom| atom.value == *value).map_or(1.0, |atom| atom.relief)
+    };
+    atoms.iter().zip(row).map(on_axis).fold(1.0, f64::min)
 }
 
 fn is_rounding(tied_pairs: f64, pairs_a_step_apart: f64) -> bool {

@@ -1,6 +1,7 @@
 //! The estimators of the `kde` crate, which re-exports them and is the crate to depend on.
 
 mod anytime;
+mod chunked;
 mod distribution;
 mod domain;
 mod gradient;
@@ -10,6 +11,7 @@ mod reduce;
 mod regression;
 mod store;
 
+pub use chunked::{ChunkError, ChunkSink, ChunkedKde, Chunks, Digest, Pass, Spool};
 pub use distribution::{Contour, Moments, Polygon};
 pub use domain::Domain;
 pub use kde_bandwidth::{Bandwidth, Rule};

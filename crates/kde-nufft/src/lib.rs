@@ -23,5 +23,5 @@ pub use kde_engine::At;
 pub use kde_kernels::BandwidthMatrix;
 pub use lattice::GaussianLattice;
 #[doc(hidden)]
-pub use lattice::LatticeEngine;
+pub use lattice::{LatticeEngine, LatticePlan, LatticeSums, SharedLattice};
 pub use {fourier::*, online::*};

@@ -4,7 +4,8 @@ use fearless_simd::{dispatch, prelude::*};
 use kde_core::{Control, Result, Sample};
 
 use super::{OVERSMOOTHED, score};
-use crate::frame::{Frame, Matrix, round};
+use crate::frame::{Matrix, round};
+use crate::pairs::Pairs;
 use crate::rules::reference::{normal_factor, shrinkage};
 use crate::summary::thinned;
 
@@ -20,13 +21,13 @@ const STRIDE: f64 = 1.03;
 /// The largest local minimum of the criterion, or the widest kernel that rounding needs.
 pub(super) fn search(
     sample: &Sample,
-    frame: &Frame,
+    pairs: &Pairs<'_>,
     steps: &[f64],
     control: &Control,
 ) -> Result<Option<Matrix>> {
-    let d = sample.dimensions();
+    let (d, frame) = (sample.dimensions(), pairs.frame);
     // The pairs of an eighth of the rows cost little beside the sums that the bandwidth is for.
-    let few = thinned(sample, (sample.len() / 8).clamp(1024, 8192))?;
+    let few = thinned(sample, (pairs.rows / 8).clamp(1024, 8192))?;
     let count = few.effective_len();
     let bins = histogram(&few, &frame.place(few.points(), &round(d, 1.0)), control)?;
     let score = score(count, d);
@@ -53,7 +54,7 @@ pub(super) fn search(
             return Ok(None);
         }
     }
-    Ok(Some(round(d, h * shrinkage(&few, sample))))
+    Ok(Some(round(d, h * shrinkage(&few, pairs.count))))
 }
 
 /// The middles of the bins that are not empty, and their shares of the pairs.

@@ -45,14 +45,15 @@ pub(crate) fn select(job: &Job<'_>) -> Result<BandwidthMatrix> {
     // A column that is nearly constant has a step far above its deviation.
     let spans = ties.steps.iter().zip(&job.spread.deviations);
     let steps: Vec<f64> = spans.map(|(step, deviation)| step.min(2.0 * deviation)).collect();
-    let normal = normal_factor(sample.effective_len(), d);
+    let pairs = job.pairs(&frame, loose.as_ref())?;
+    let normal = normal_factor(pairs.count, d);
     let found = match d <= MOST_SPECTRAL_AXES {
         _ if !is_enough(sample) => None,
         true => {
-            let pairs = Pairs::new(sample, &frame, control).precision(Precision::Statistical);
+            let pairs = pairs.precision(Precision::Statistical);
             search(&pairs.cut(&steps), &steps, job.problem.diagonal)?
         }
-        false => distances::search(sample, &frame, &steps, control)?,
+        false => distances::search(sample, &pairs, &steps, control)?,
     };
     let matrix = match found.and_then(|kernel| frame.bandwidth(&kernel).ok()) {
         Some(matrix) => {

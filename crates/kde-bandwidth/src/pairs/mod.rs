@@ -13,13 +13,16 @@ use std::rc::Rc;
 
 use kde_core::{Control, Result, Sample};
 
+use crate::Whole;
 use crate::frame::{Frame, Matrix, extremes, inverse, peak, round};
 use crate::indices::{Index, index_of, order};
 use crate::search::Slope;
 use crate::summary::thinned;
+use crate::ties::Atom;
 use blocks::{Blocks, Polynomial};
 use differences::Differences;
 use spectrum::Lattice;
+pub(crate) use spectrum::Transform;
 
 /// Above this dimension a spectrum is too large, and every pair is visited.
 pub(crate) const MOST_SPECTRAL_AXES: usize = 3;
@@ -36,9 +39,13 @@ pub(crate) enum Precision {
 /// The pairs of a sample's rows, in a frame.
 pub(crate) struct Pairs<'a> {
     sample: &'a Sample,
+    /// All the rows and the atoms to level in them, if the sample is a draw.
+    whole: Option<(&'a dyn Whole, &'a [Vec<Atom>])>,
     pub frame: &'a Frame,
     control: Control,
     precision: Precision,
+    /// The number of rows.
+    pub rows: usize,
     /// The effective number of rows, N.
     pub count: f64,
     /// The step of each rounded axis. The spectrum is cut at half its frequency.
@@ -61,6 +68,8 @@ impl<'a> Pairs<'a> {
     pub fn new(sample: &'a Sample, frame: &'a Frame, control: &Control) -> Self {
         Self {
             sample,
+            whole: None,
+            rows: sample.len(),
             frame,
             control: control.quiet(),
             precision: Precision::Definition,
@@ -69,6 +78,12 @@ impl<'a> Pairs<'a> {
             probe: OnceCell::new(),
             bands: RefCell::default(),
         }
+    }
+
+    /// Takes the spectrum from a `whole`, of which the sample is a draw. With its `atoms` levelled,
+    /// it has `count` effective rows.
+    pub fn of_whole(self, whole: &'a dyn Whole, atoms: &'a [Vec<Atom>], count: f64) -> Self {
+        Self { whole: Some((whole, atoms)), rows: whole.census().rows as usize, count, ..self }
     }
 
     pub fn precision(self, precision: Precision) -> Self {
@@ -148,7 +163,7 @@ impl<'a> Pairs<'a> {
             true => Some(Lattice::plan(self, narrowest, &(&whitening * self.probe()?), span)),
             false => None,
         };
-        let lattice = lattice.filter(|lattice| lattice.beats_differences(self.sample.len()));
+        let lattice = lattice.filter(|lattice| lattice.beats_differences(self.rows));
         let terms: Box<dyn Blocks> = match &lattice {
             Some(lattice) => Box::new(lattice.spectrum(self, &whitening)?),
             None => Box::new(Differences::new(self.sample, self.frame)),

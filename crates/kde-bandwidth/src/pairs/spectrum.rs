@@ -7,12 +7,14 @@
 
 use std::f64::consts::{PI, TAU};
 
-use kde_core::{Points, Result};
-use kde_nufft::{Modes, Nufft};
+use kde_core::{Control, Points, Result};
+use kde_nufft::{Complex64, Modes, Nufft};
+use serde::{Deserialize, Serialize};
 
 use super::blocks::{BLOCK, Blocks};
 use super::{Pairs, Precision};
-use crate::frame::Matrix;
+use crate::Query;
+use crate::frame::{Frame, Matrix};
 
 /// The rows that a period is planned from.
 pub(super) const PROBE_ROWS: usize = 2048;
@@ -38,10 +40,45 @@ pub(super) struct Spectrum {
     spacing: Option<f64>,
 }
 
+/// The sums over the rows from which a spectrum is made.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub(crate) struct Transform {
+    centre: Vec<f64>,
+    scales: Vec<f64>,
+    /// From centred and scaled coordinates to the lattice's, column after column.
+    map: Vec<f64>,
+    periods: Vec<f64>,
+    highest: Vec<usize>,
+    accuracy: f64,
+}
+
+impl Transform {
+    pub fn of(
+        &self,
+        points: Points<'_>,
+        weights: Option<&[f64]>,
+        control: &Control,
+    ) -> Result<Vec<Complex64>> {
+        let d = self.centre.len();
+        let transform = |centre: &[f64], periods: &[f64], points: Points<'_>| {
+            let modes = Modes::new(centre, periods, &self.highest)?;
+            Nufft::new(&modes, self.accuracy)?.type1(points, weights, control)
+        };
+        // One axis needs no whitened copy, unless a phase overflows.
+        let period = self.periods[0] * self.scales[0] / self.map[0];
+        if let Some(Ok(sums)) = (d == 1).then(|| transform(&self.centre, &[period], points)) {
+            return Ok(sums);
+        }
+        let frame = Frame::scaling(self.centre.clone(), self.scales.clone());
+        let placed = frame.place(points, &Matrix::from_column_slice(d, d, &self.map));
+        transform(&vec![0.0; d], &self.periods, Points::trusted(placed.as_slice(), d))
+    }
+}
+
 impl Lattice {
     /// `probe` holds some rows in the lattice's coordinates, as columns.
     pub fn plan(pairs: &Pairs<'_>, narrowest: &Matrix, probe: &Matrix, span: f64) -> Self {
-        let (d, rows) = (pairs.dimensions(), pairs.sample.len());
+        let (d, rows) = (pairs.dimensions(), pairs.rows);
         // How many deviations a kernel reaches, in space and in frequency alike.
         let (edge, modes_per_row, most_modes) = match (pairs.precision, d) {
             (Precision::Statistical, _) => (4.0, 8, 1 << (14 + d)),
@@ -91,27 +128,30 @@ impl Lattice {
         let accuracy = match pairs.precision {
             Precision::Statistical if is_rounded => (0.5 / pairs.count.sqrt()).min(2e-2),
             Precision::Statistical => 2e-2,
-            Precision::Definition if sample.len() > 100_000 => [1e-4, 1e-3, 1e-3][d - 1],
+            Precision::Definition if pairs.rows > 100_000 => [1e-4, 1e-3, 1e-3][d - 1],
             Precision::Definition => [1e-6, 1e-4, 1e-3][d - 1],
         };
         let modes = Modes::new(&vec![0.0; d], &self.periods, &self.highest)?;
-        let transform = |modes: &Modes, points: Points<'_>| {
-            Nufft::new(modes, accuracy)?.type1(points, sample.weights(), &pairs.control)
+        let transform = Transform {
+            centre: pairs.frame.centre.clone(),
+            scales: pairs.frame.scales.clone(),
+            map: pairs.frame.unsheared(whitening).as_slice().to_vec(),
+            periods: self.periods.clone(),
+            highest: self.highest.clone(),
+            accuracy,
         };
-        // One axis needs no whitened copy, unless a phase overflows.
-        let in_place = (d == 1).then(|| {
-            let period = self.periods[0] * pairs.frame.scales[0] / whitening[0];
-            transform(&Modes::new(&pairs.frame.centre, &[period], &self.highest)?, sample.points())
-        });
-        let sums = match in_place {
-            Some(Ok(sums)) => sums,
-            _ => {
-                let placed = pairs.frame.place(sample.points(), whitening);
-                transform(&modes, Points::trusted(placed.as_slice(), d))?
-            }
+        let (sums, total_weight) = if let Some((whole, atoms)) = pairs.whole {
+            let parts = whole.ask(Query::transform(transform, atoms))?;
+            let sums = parts.chunks_exact(2).map(|parts| Complex64::new(parts[0], parts[1]));
+            (sums.collect(), parts[parts.len() - 1])
+        } else {
+            (
+                transform.of(sample.points(), sample.weights(), &pairs.control)?,
+                sample.total_weight(),
+            )
         };
         let cell = whitening.diagonal().product() / self.periods.iter().product::<f64>();
-        let (unit, own) = (sample.total_weight().powi(-2), pairs.count.recip());
+        let (unit, own) = (total_weight.powi(-2), pairs.count.recip());
         let (frequencies, multiplicities) = (modes.frequencies(), modes.multiplicities());
         let (mut blocks, mut count) = (Vec::new(), 0);
         for ((wave, sum), times) in frequencies.chunks_exact(d).zip(sums).zip(multiplicities) {

@@ -84,7 +84,7 @@ pub(crate) fn is_standing(frame: &Frame, steps: &[f64], kernel: &Matrix) -> bool
 
 /// The local minimum that is reached from an oversmoothed kernel.
 pub(crate) fn least_squares(job: &Job<'_>) -> Result<Option<BandwidthMatrix>> {
-    let (sample, control, ties) = (job.problem.sample, job.problem.control, &job.ties);
+    let (sample, ties) = (job.problem.sample, &job.ties);
     let frame = bulk::frame(&job.problem, &job.spread, &job.probe, &ties.steps)?;
     let d = sample.dimensions();
     let search = |pairs: &Pairs<'_>, steps: &[f64]| {
@@ -99,12 +99,12 @@ pub(crate) fn least_squares(job: &Job<'_>) -> Result<Option<BandwidthMatrix>> {
         trace(job, pairs, &stop.kernel)?;
         frame.bandwidth(&stop.kernel).map(Some)
     };
-    let found = search(&Pairs::new(sample, &frame, control), &ties.steps)?;
+    let found = search(&job.pairs(&frame, None)?, &ties.steps)?;
     if found.is_some() || ties.distinct_share == 1.0 || d > MOST_SPECTRAL_AXES {
         return Ok(found);
     }
     let loose = ties.loosened(sample)?.filter(|loose| loose.effective_len() >= 4.0);
-    let pairs = Pairs::new(loose.as_ref().unwrap_or(sample), &frame, control).cut(&ties.steps);
+    let pairs = job.pairs(&frame, loose.as_ref())?.cut(&ties.steps);
     let found = search(&pairs, &[])?;
     if found.is_some() {
         job.note(
@@ -117,7 +117,7 @@ pub(crate) fn least_squares(job: &Job<'_>) -> Result<Option<BandwidthMatrix>> {
 /// Traces the least-squares criterion about a bandwidth that another rule chose.
 pub(crate) fn trace_about(job: &Job<'_>, bandwidth: &BandwidthMatrix) -> Result<()> {
     let frame = Frame::whitening(job.probe.points().middle(), bandwidth);
-    let pairs = Pairs::new(job.problem.sample, &frame, job.problem.control);
+    let pairs = job.pairs(&frame, None)?;
     trace(job, &pairs, &round(frame.dimensions(), 1.0))
 }
 

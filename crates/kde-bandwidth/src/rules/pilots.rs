@@ -8,7 +8,6 @@ use std::f64::consts::{PI, TAU};
 
 use kde_core::Result;
 
-use crate::Spread;
 use crate::frame::{Frame, Matrix, covariance, round};
 use crate::indices::{
     Index, Normal, arrangements, doubled, hermite_at_zero, index_of, laplacian, of_order,
@@ -24,7 +23,7 @@ pub(super) fn standardised(job: &Job<'_>) -> Result<(Frame, Normal)> {
     let centre = job.probe.points().middle();
     if job.problem.diagonal {
         // A diagonal kernel serves collinear axes too, and their reference is then uncorrelated.
-        let whole = Spread::new(job.problem.sample, false, job.problem.control);
+        let whole = job.problem.spread(false);
         let shape = match whole.and_then(|whole| whole.matrix()) {
             Ok(matrix) => Frame::whitening(centre.clone(), &matrix).shape,
             Err(_) => round(d, 1.0),

@@ -16,12 +16,11 @@ use crate::search::{Descent, Slope};
 use crate::select::Job;
 
 pub(crate) fn select(job: &Job<'_>) -> Result<Option<BandwidthMatrix>> {
-    let (sample, control) = (job.problem.sample, job.problem.control);
-    let (frame, normal) = match sample.dimensions() {
-        1 => (robust_frame(job), None),
+    let (frame, normal) = match job.problem.sample.dimensions() {
+        1 => (robust_frame(job)?, None),
         _ => pilots::standardised(job).map(|(frame, normal)| (frame, Some(normal)))?,
     };
-    let pairs = Pairs::new(sample, &frame, control);
+    let pairs = job.pairs(&frame, None)?;
     let pilot = match &normal {
         None => two_stage_pilot(&pairs, 4)?,
         Some(normal) => pilots::for_plugin(&pairs, normal)?,

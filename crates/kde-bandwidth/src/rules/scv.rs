@@ -19,7 +19,7 @@ use crate::select::Job;
 
 pub(crate) fn select(job: &Job<'_>) -> Result<Option<BandwidthMatrix>> {
     let (frame, normal) = pilots::standardised(job)?;
-    let pairs = Pairs::new(job.problem.sample, &frame, job.problem.control);
+    let pairs = job.pairs(&frame, None)?;
     let d = pairs.dimensions();
     let pilot = match d {
         1 => return along_a_line(job, &pairs).map(Some),
@@ -48,7 +48,7 @@ fn first_kernel(job: &Job<'_>, pairs: &Pairs<'_>, normal: &Normal) -> Result<Opt
     }
     let correlation = -normal.precision[(0, 1)] / normal.precision[(0, 0)];
     let frame = pairs.frame.clone().symmetric(correlation, [1.0; 2]);
-    let sphered = Pairs::new(job.problem.sample, &frame, job.problem.control);
+    let sphered = job.pairs(&frame, None)?;
     Ok(AsymptoticError::new(&sphered, pilot)?.minimum(false)?.map(|kernel| &frame.shape * kernel))
 }
 

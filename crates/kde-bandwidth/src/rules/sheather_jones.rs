@@ -6,13 +6,12 @@ use kde_core::Result;
 use kde_kernels::BandwidthMatrix;
 
 use super::reference::{normal_factor, robust_deviation};
+use crate::bulk;
 use crate::curve::Criterion;
 use crate::frame::{Frame, round};
 use crate::indices::hermite_at_zero;
-use crate::pairs::Pairs;
 use crate::search::{Trial, root};
 use crate::select::Job;
-use crate::{Problem, bulk};
 
 /// The ratio between the bandwidths at which a root is looked for.
 const STRIDE: f64 = 1.25;
@@ -23,16 +22,15 @@ pub(super) fn asymptotic_bandwidth(count: f64, curvature: f64) -> f64 {
 }
 
 /// The frame of the rules that take min(deviation, interquartile range/1.349) as their unit.
-pub(super) fn robust_frame(job: &Job<'_>) -> Frame {
-    let sample = job.problem.sample;
-    let unit = robust_deviation(sample, 0, job.spread.deviations[0], 1.349);
-    Frame::scaling(sample.points().middle(), vec![unit])
+pub(super) fn robust_frame(job: &Job<'_>) -> Result<Frame> {
+    let unit = robust_deviation(&job.problem, 0, job.spread.deviations[0], 1.349)?;
+    Ok(Frame::scaling(job.problem.sample.points().middle(), vec![unit]))
 }
 
 /// Sheather and Jones (1991), with R's constants. Of several roots it takes the largest.
 pub(crate) fn solve_the_equation(job: &Job<'_>) -> Result<Option<BandwidthMatrix>> {
-    let frame = robust_frame(job);
-    let pairs = Pairs::new(job.problem.sample, &frame, job.problem.control);
+    let frame = robust_frame(job)?;
+    let pairs = job.pairs(&frame, None)?;
     let count = pairs.count;
 
     let fourth = pairs.functional(4, 1.24 * count.powf(-1.0 / 7.0))?;
@@ -59,11 +57,10 @@ pub(crate) fn solve_the_equation(job: &Job<'_>) -> Result<Option<BandwidthMatrix
 /// Botev, Grotowski and Kroese (2010), with seven stages. Of several roots it takes the least,
 /// as they do, unless many values are tied.
 pub(crate) fn improved(job: &Job<'_>) -> Result<Option<BandwidthMatrix>> {
-    let Problem { sample, control, .. } = job.problem;
-    let ties = &job.ties;
+    let (sample, ties) = (job.problem.sample, &job.ties);
     let frame = bulk::frame(&job.problem, &job.spread, &job.probe, &ties.steps)?;
     let loose = ties.loosened(sample)?.filter(|loose| loose.effective_len() >= 4.0);
-    let pairs = Pairs::new(loose.as_ref().unwrap_or(sample), &frame, control).cut(&ties.steps);
+    let pairs = job.pairs(&frame, loose.as_ref())?.cut(&ties.steps);
     let count = pairs.count;
     let equation = |h: f64| -> Result<f64> {
         // ∫f⁽ˢ⁾² of the estimate whose kernel has this variance.

@@ -12,22 +12,22 @@ use crate::Domain;
 #[derive(Debug, Clone, Default)]
 #[must_use]
 pub struct KdeBuilder<'a> {
-    pub(super) bandwidth: Option<Bandwidth>,
-    pub(super) adjust: Option<f64>,
-    pub(super) diagonal: bool,
-    pub(super) adaptive: Option<f64>,
-    pub(super) scales: Option<&'a [f64]>,
-    pub(super) kernel: Kernel,
-    pub(super) shape: Shape,
-    pub(super) metric: Metric,
-    pub(super) self_consistent: Option<SelfConsistentOptions>,
-    pub(super) domain: Domain,
-    pub(super) weights: Option<&'a [f64]>,
-    pub(super) names: Vec<String>,
-    pub(super) rtol: Option<f64>,
-    pub(super) atol: Option<f64>,
-    pub(super) engine: Engine,
-    pub(super) control: Control,
+    pub(crate) bandwidth: Option<Bandwidth>,
+    pub(crate) adjust: Option<f64>,
+    pub(crate) diagonal: bool,
+    pub(crate) adaptive: Option<f64>,
+    pub(crate) scales: Option<&'a [f64]>,
+    pub(crate) kernel: Kernel,
+    pub(crate) shape: Shape,
+    pub(crate) metric: Metric,
+    pub(crate) self_consistent: Option<SelfConsistentOptions>,
+    pub(crate) domain: Domain,
+    pub(crate) weights: Option<&'a [f64]>,
+    pub(crate) names: Vec<String>,
+    pub(crate) rtol: Option<f64>,
+    pub(crate) atol: Option<f64>,
+    pub(crate) engine: Engine,
+    pub(crate) control: Control,
 }
 
 impl<'a> KdeBuilder<'a> {

@@ -1,46 +1,21 @@
 //! Densities in the user's coordinates.
 
+use std::borrow::Cow;
+
 use kde_core::{Control, Error, Points, Result, Tolerance, simd};
 use kde_engine::{At, Estimate, Scale};
 use kde_nufft::SelfConsistent;
 
 use super::{Body, Kde, no_rows};
-use crate::domain::{Edge, Folded};
+use crate::domain::{Edge, Folded, Space};
 
 impl Kde {
     pub(super) fn evaluate(&self, at: At<'_>, scale: Scale) -> Result<Vec<f64>> {
-        let (space, d) = (&self.model.space, self.dimensions());
-        if space.is_open() {
-            return self.evaluate_placed(at, scale, self.tolerance);
-        }
-        let coordinates = match at {
-            At::Points(points) => points.expect_dimensions(d)?.coordinates().into(),
-            At::Grid(grid) => {
-                Points::trusted(&[], grid.dimensions()).expect_dimensions(d)?;
-                grid.coordinates().into()
-            }
-            _ => self.data()?,
-        };
-        let points = Points::trusted(&coordinates, d);
-        let (atol, is_grid) = (self.tolerance.atol(), matches!(at, At::Grid(_)));
-        // An atol is about the user's density, and its default about the nodes in the domain.
-        let tolerance = match space.is_rescaled() && (atol.is_some() || !space.is_sphere())
-            || is_grid && atol.is_none() && !space.holds_ranges(&points.ranges())
-        {
-            true => Tolerance::new(self.tolerance.rtol(), Some(0.0))?,
-            false => self.tolerance,
-        };
-        let grid = if let At::Grid(grid) = at { space.place_grid(grid) } else { None };
-        let mut values = match (at, &grid) {
-            (_, Some(grid)) => self.evaluate_placed(grid.into(), scale, tolerance)?,
-            (At::Data | At::LeaveOneOut, _) => self.evaluate_placed(at, scale, tolerance)?,
-            _ => {
-                let placed = space.place_all(points);
-                self.evaluate_placed(Points::trusted(&placed, d).into(), scale, tolerance)?
-            }
-        };
-        space.rescale(points, &mut values, scale);
-        Ok(values)
+        let space = &self.model.space;
+        let needs_rows = matches!(at, At::Data | At::LeaveOneOut) && !space.is_open();
+        let rows = needs_rows.then(|| self.data()).transpose()?.unwrap_or_default();
+        let placed = |at: At<'_>, tolerance| self.evaluate_placed(at, scale, tolerance);
+        evaluate_in(space, (at, &rows), scale, self.tolerance, placed)
     }
 
     /// The density in the kernel's coordinates, at places within the edges.
@@ -61,33 +36,88 @@ impl Kde {
 
     pub(super) fn default_ranges(&self) -> Vec<(f64, f64)> {
         let space = &self.model.space;
-        let mut ranges = match &self.model.body {
-            Body::Rows(rows) => rows.ranges(),
-            Body::SelfConsistent(series) => series.range().to_vec(),
-        };
-        if let (true, Body::Rows(rows)) = (space.is_sphere(), &self.model.body) {
-            // Meridians draw together, so the same reach spans more longitude near a pole.
-            let (low, high) = rows.sample().points().ranges()[1];
-            let farthest = ranges[0].0.abs().max(ranges[0].1.abs());
-            let reach = (low - ranges[1].0) / farthest.min(90f64.to_radians()).cos();
-            let longitudes = ((low - reach).to_degrees(), (high + reach).to_degrees());
-            let latitudes =
-                (ranges[0].0.to_degrees().max(-90.0), ranges[0].1.to_degrees().min(90.0));
-            let is_all = longitudes.1 - longitudes.0 >= 360.0;
-            return vec![latitudes, if is_all { (-180.0, 180.0) } else { longitudes }];
+        match &self.model.body {
+            Body::Rows(rows) => {
+                ranges_in(space, rows.ranges(), || rows.sample().points().ranges()[1])
+            }
+            Body::SelfConsistent(series) => {
+                ranges_in(space, series.range().to_vec(), || series.range()[1])
+            }
         }
-        for (axis, (range, own)) in ranges.iter_mut().zip(space.axes()).enumerate() {
-            let (low, high) = own.edge.ends();
-            *range = match own.edge {
-                Edge::Periodic(..) => (low, high),
-                _ => {
-                    let cut = |u: f64| space.to_user(axis, u).clamp(low, high);
-                    (cut(range.0), cut(range.1))
-                }
-            };
-        }
-        ranges
     }
+}
+
+/// Densities in the user's coordinates, from a function that gives them in the kernel's. The `rows`
+/// are needed only at the data, and not on the open plane.
+pub(crate) fn evaluate_in(
+    space: &Space,
+    (at, rows): (At<'_>, &[f64]),
+    scale: Scale,
+    tolerance: Tolerance,
+    evaluate_placed: impl Fn(At<'_>, Tolerance) -> Result<Vec<f64>>,
+) -> Result<Vec<f64>> {
+    let d = space.dimensions();
+    if space.is_open() {
+        return evaluate_placed(at, tolerance);
+    }
+    let coordinates: Cow<'_, [f64]> = match at {
+        At::Points(points) => points.expect_dimensions(d)?.coordinates().into(),
+        At::Grid(grid) => {
+            Points::trusted(&[], grid.dimensions()).expect_dimensions(d)?;
+            grid.coordinates().into()
+        }
+        _ => rows.into(),
+    };
+    let points = Points::trusted(&coordinates, d);
+    let (atol, is_grid) = (tolerance.atol(), matches!(at, At::Grid(_)));
+    // An atol is about the user's density, and its default about the nodes in the domain.
+    let tolerance = match space.is_rescaled() && (atol.is_some() || !space.is_sphere())
+        || is_grid && atol.is_none() && !space.holds_ranges(&points.ranges())
+    {
+        true => Tolerance::new(tolerance.rtol(), Some(0.0))?,
+        false => tolerance,
+    };
+    let grid = if let At::Grid(grid) = at { space.place_grid(grid) } else { None };
+    let mut values = match (at, &grid) {
+        (_, Some(grid)) => evaluate_placed(grid.into(), tolerance)?,
+        (At::Data | At::LeaveOneOut, _) => evaluate_placed(at, tolerance)?,
+        _ => {
+            let placed = space.place_all(points);
+            evaluate_placed(Points::trusted(&placed, d).into(), tolerance)?
+        }
+    };
+    space.rescale(points, &mut values, scale);
+    Ok(values)
+}
+
+/// The user's default ranges, from those that the estimate covers in the kernel's coordinates.
+/// On the sphere, `longitudes` gives the rows' own range.
+pub(crate) fn ranges_in(
+    space: &Space,
+    mut ranges: Vec<(f64, f64)>,
+    longitudes: impl FnOnce() -> (f64, f64),
+) -> Vec<(f64, f64)> {
+    if space.is_sphere() {
+        // Meridians draw together, so the same reach spans more longitude near a pole.
+        let (low, high) = longitudes();
+        let farthest = ranges[0].0.abs().max(ranges[0].1.abs());
+        let reach = (low - ranges[1].0) / farthest.min(90f64.to_radians()).cos();
+        let longitudes = ((low - reach).to_degrees(), (high + reach).to_degrees());
+        let latitudes = (ranges[0].0.to_degrees().max(-90.0), ranges[0].1.to_degrees().min(90.0));
+        let is_all = longitudes.1 - longitudes.0 >= 360.0;
+        return vec![latitudes, if is_all { (-180.0, 180.0) } else { longitudes }];
+    }
+    for (axis, (range, own)) in ranges.iter_mut().zip(space.axes()).enumerate() {
+        let (low, high) = own.edge.ends();
+        *range = match own.edge {
+            Edge::Periodic(..) => (low, high),
+            _ => {
+                let cut = |u: f64| space.to_user(axis, u).clamp(low, high);
+                (cut(range.0), cut(range.1))
+            }
+        };
+    }
+    ranges
 }
 
 fn of_series(

@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 use std::sync::Arc;
 
-use kde_bandwidth::{Bandwidth, Problem, Rule, Selection, abramson_factors};
+use kde_bandwidth::{Bandwidth, Problem, Rule, Selection, Whole, abramson_factors};
 use kde_core::{Error, ErrorKind, Points, Result, Sample, Tolerance};
 use kde_engine::Engine;
 use kde_kernels::{BandwidthMatrix, Kernel, Metric, ScaledKernel, Shape};
@@ -15,11 +15,9 @@ use crate::domain::{EARTH_RADIUS, Edge, Folded, Space};
 impl KdeBuilder<'_> {
     /// Checks the options, copies the rows and chooses the bandwidth.
     pub fn fit(&self, data: Points<'_>) -> Result<Kde> {
-        let tolerance =
-            Tolerance::new(self.rtol.unwrap_or(Tolerance::default().rtol()), self.atol)?;
+        self.tolerance()?;
         let d = data.dimensions();
-        super::check_names(&self.names, d)?;
-        let space = self.domain.checked(d)?;
+        let space = self.space(d)?;
         space.check_rows(data, self.weights)?;
         let placed = space.place_all(data);
         let (mut model, notes) = match &self.self_consistent {
@@ -29,18 +27,54 @@ impl KdeBuilder<'_> {
         if let (Cow::Owned(_), Body::Rows(_)) = (placed, &model.body) {
             model.given_rows = Some(data.coordinates().to_vec());
         }
+        self.holding(model, notes)
+    }
+
+    pub(crate) fn tolerance(&self) -> Result<Tolerance> {
+        Tolerance::new(self.rtol.unwrap_or(Tolerance::default().rtol()), self.atol)
+    }
+
+    pub(crate) fn checked_adjust(&self) -> Result<f64> {
+        match self.adjust.unwrap_or(1.0) {
+            adjust if adjust > 0.0 && adjust.is_finite() => Ok(adjust),
+            adjust => Err(Error::parameter("adjust", adjust, "finite and above 0")),
+        }
+    }
+
+    pub(crate) fn space(&self, dimensions: usize) -> Result<Space> {
+        super::check_names(&self.names, dimensions)?;
+        self.domain.checked(dimensions)
+    }
+
+    /// Whether a rule must give a matrix with no tilt.
+    pub(crate) fn is_diagonal(&self) -> bool {
+        self.diagonal || self.shape != Shape::Radial || self.metric != Metric::Euclidean
+    }
+
+    /// The kernel that is summed, and on the sphere the one that is shown.
+    pub(crate) fn kernels(
+        &self,
+        matrix: BandwidthMatrix,
+        space: &Space,
+    ) -> Result<(ScaledKernel, Option<ScaledKernel>)> {
+        let kernel = ScaledKernel::new(self.kernel.clone(), self.shape, self.metric, matrix)?;
+        Ok(if space.is_sphere() {
+            (on_unit_sphere(&kernel)?, Some(kernel))
+        } else {
+            (kernel, None)
+        })
+    }
+
+    pub(crate) fn holding(&self, model: Model, notes: Vec<String>) -> Result<Kde> {
+        let tolerance = self.tolerance()?;
         let (control, names, metadata) = (self.control.clone(), self.names.clone(), [].into());
         Ok(Kde { model: Arc::new(model), tolerance, control, notes, names, metadata })
     }
 
     fn fit_rows(&self, points: Points<'_>, space: Space) -> Result<(Model, Vec<String>)> {
         let sample = Arc::new(Sample::new(points, self.weights)?);
-        let Selection { matrix, notes } = self.select(&sample, &space)?;
-        let kernel = ScaledKernel::new(self.kernel.clone(), self.shape, self.metric, matrix)?;
-        let (kernel, shown_kernel) = match space.is_sphere() {
-            true => (on_unit_sphere(&kernel)?, Some(kernel)),
-            false => (kernel, None),
-        };
+        let Selection { matrix, notes } = self.select(&sample, None, &space)?;
+        let (kernel, shown_kernel) = self.kernels(matrix, &space)?;
         let mut rows = Rows::new(sample, kernel, self.engine);
         rows.is_bandwidth_given = !matches!(self.bandwidth, None | Some(Bandwidth::Rule(_)));
         rows.scales = self.row_scales(&rows, &space, points.len())?;
@@ -48,24 +82,26 @@ impl KdeBuilder<'_> {
         Ok((Model { shown_kernel, ..Model::new(Body::Rows(rows), space) }, notes))
     }
 
-    fn select(&self, sample: &Arc<Sample>, space: &Space) -> Result<Selection> {
-        let (control, adjust) = (&self.control, self.adjust.unwrap_or(1.0));
-        if !(adjust > 0.0 && adjust.is_finite()) {
-            return Err(Error::parameter("adjust", adjust, "finite and above 0"));
-        }
+    /// With a `whole`, the sample is a draw of it, and both are charted already.
+    pub(crate) fn select(
+        &self,
+        sample: &Arc<Sample>,
+        whole: Option<&dyn Whole>,
+        space: &Space,
+    ) -> Result<Selection> {
+        let (control, adjust) = (&self.control, self.checked_adjust()?);
         let bandwidth = self.bandwidth.clone().unwrap_or_default();
         let is_rule = matches!(bandwidth, Bandwidth::Rule(_));
-        let chart = if is_rule { space.chart(sample)? } else { sample.clone() };
+        let chart = if is_rule && whole.is_none() { space.chart(sample)? } else { sample.clone() };
         let has_domain = |&axis: &usize| {
             space.is_sphere() || space.axes()[axis].is_log || space.edges()[axis] != Edge::Open
         };
         let axes_with_domain: Vec<usize> = (0..space.dimensions()).filter(has_domain).collect();
         let mut problem = Problem::new(&chart, &self.kernel, control);
         (problem.advises, problem.axes_with_domain) = (true, &axes_with_domain);
-        problem.names = &self.names;
+        (problem.names, problem.whole) = (&self.names, whole);
         problem.is_adaptive = self.adaptive.is_some() || self.scales.is_some();
-        problem.diagonal =
-            self.diagonal || self.shape != Shape::Radial || self.metric != Metric::Euclidean;
+        problem.diagonal = self.is_diagonal();
         let mut selection = control.timed("bandwidth", || problem.select(&bandwidth))?;
         if is_rule && (space.is_sphere() || self.metric == Metric::Haversine) {
             // The round kernel of the same area.
@@ -112,6 +148,19 @@ impl KdeBuilder<'_> {
         space: Space,
         options: &SelfConsistentOptions,
     ) -> Result<(Model, Vec<String>)> {
+        let options = self.series_options(&space, options)?;
+        let fit = || SelfConsistent::fit(points, self.weights, &options, &self.control);
+        let series = self.control.timed("self-consistent fit", fit)?;
+        let notes = series.notes().to_vec();
+        Ok((Model::new(Body::SelfConsistent(series), space), notes))
+    }
+
+    /// The options with the domain's edges, unless another option conflicts with them.
+    pub(crate) fn series_options(
+        &self,
+        space: &Space,
+        options: &SelfConsistentOptions,
+    ) -> Result<SelfConsistentOptions> {
         let conflicts = [
             (self.bandwidth.as_ref().is_some_and(|own| *own != Rule::Auto.into()), "a bandwidth"),
             (self.adjust.is_some_and(|adjust| adjust != 1.0), "a factor to adjust it"),
@@ -134,10 +183,7 @@ impl KdeBuilder<'_> {
         };
         let mut options = options.clone();
         options.edges = space.edges().iter().map(edge).collect();
-        let fit = || SelfConsistent::fit(points, self.weights, &options, &self.control);
-        let series = self.control.timed("self-consistent fit", fit)?;
-        let notes = series.notes().to_vec();
-        Ok((Model::new(Body::SelfConsistent(series), space), notes))
+        Ok(options)
     }
 }
 

@@ -17,7 +17,8 @@ use kde_nufft::SelfConsistent;
 
 use crate::domain::Space;
 pub use builder::KdeBuilder;
-pub(crate) use rows::Rows;
+pub(crate) use evaluate::{evaluate_in, ranges_in};
+pub(crate) use rows::{Rows, widened};
 
 /// A kernel density estimate. Every value that it gives keeps its [`Tolerance`].
 ///

@@ -52,10 +52,7 @@ impl Rows {
 
     /// The data's ranges, widened by the kernel's reach.
     pub fn ranges(&self) -> Vec<(f64, f64)> {
-        let reach = self.scale_range().1 * self.kernel.reach(MASS_OFF_GRID);
-        let ranges = self.sample().points().ranges().into_iter();
-        let widened = ranges.zip(self.kernel.bandwidth().deviations());
-        widened.map(|((low, high), h)| (low - reach * h, high + reach * h)).collect()
+        widened(&self.sample().points().ranges(), &self.kernel, self.scale_range().1)
     }
 
     /// Every row that was given, those of weight 0 too.
@@ -73,4 +70,11 @@ impl Rows {
         let kept = (0..sample.len()).map(|row| sample.weight(row) * sample.weight_unit());
         sample.in_input_order(kept.collect(), &vec![0.0; sample.weightless().0.len()])
     }
+}
+
+/// The ranges of some rows, widened by the reach of a kernel at this `scale`.
+pub(crate) fn widened(ranges: &[(f64, f64)], kernel: &ScaledKernel, scale: f64) -> Vec<(f64, f64)> {
+    let reach = scale * kernel.reach(MASS_OFF_GRID);
+    let widened = ranges.iter().zip(kernel.bandwidth().deviations());
+    widened.map(|((low, high), h)| (low - reach * h, high + reach * h)).collect()
 }

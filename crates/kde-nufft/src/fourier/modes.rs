@@ -161,7 +161,7 @@ impl Band {
 }
 
 /// The map from a point to its phases, in periods: `matrix` · (x − `centre`).
-#[derive(Debug, Clone, PartialEq)]
+#[derive(Debug, Clone, PartialEq, serde::Serialize, serde::Deserialize)]
 pub(super) struct Phases {
     pub centre: [f64; MOST_AXES],
     /// Lower triangular.

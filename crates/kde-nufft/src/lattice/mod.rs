@@ -17,6 +17,7 @@ mod levels;
 mod locate;
 mod order;
 mod runs;
+mod shared;
 mod slabs;
 mod slices;
 mod sphere;
@@ -26,6 +27,7 @@ mod windows;
 
 pub use engine::LatticeEngine;
 pub use estimate::GaussianLattice;
+pub use shared::{LatticePlan, LatticeSums, SharedLattice};
 
 /// The cells, or nodes, along each side of a tile.
 const SIDE: usize = 16;

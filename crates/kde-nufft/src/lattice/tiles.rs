@@ -75,6 +75,42 @@ impl Tiles {
         }
     }
 
+    /// Adds other values on the same lattice.
+    pub fn merge(&mut self, other: Self) {
+        for (corner, values) in other.by_corner {
+            match self.by_corner.get_mut(&corner) {
+                Some(sums) => sums.iter_mut().zip(&*values).for_each(|(sum, value)| *sum += value),
+                None => _ = self.by_corner.insert(corner, values),
+            }
+        }
+    }
+
+    /// Each tile's corner and then its values, in the order of the corners. Within the horizon a
+    /// float holds a corner exactly.
+    pub fn to_floats(&self) -> Vec<f64> {
+        let mut tiles: Vec<_> = self.by_corner.iter().collect();
+        tiles.sort_unstable_by_key(|tile| tile.0);
+        let mut floats = Vec::with_capacity(self.bytes() / size_of::<f64>() + 3 * tiles.len());
+        for (corner, values) in tiles {
+            floats.extend(corner.map(|index| index as f64));
+            floats.extend_from_slice(values);
+        }
+        floats
+    }
+
+    /// `None` unless the floats make whole tiles.
+    pub fn from_floats(dimensions: usize, floats: &[f64]) -> Option<Self> {
+        let mut tiles = Self::new(dimensions);
+        let len: usize = tiles.shape.iter().product();
+        for tile in floats.chunks(3 + len) {
+            let (corner, values) = tile.split_first_chunk().filter(|tile| tile.1.len() == len)?;
+            let mut stored = Aligned::zeros(len);
+            stored.copy_from_slice(values);
+            tiles.by_corner.insert(corner.map(|index| index as i64), stored);
+        }
+        Some(tiles)
+    }
+
     /// Fills `values` with the patch. Returns whether any tile lay in it.
     pub fn read(&self, level: Level, patch: &Patch, values: &mut Aligned) -> bool {
         values.reset(patch.len());

@@ -10,8 +10,9 @@ use super::regions::{Regions, extent_of};
 use super::search::Search;
 use super::series::Series;
 use super::verdict::{Evidence, short};
+use super::whole::{AllRows, Placing, RunsQuery};
 use crate::fourier::CharacteristicFunction;
-use crate::fourier::modes::MOST_AXES;
+use crate::fourier::modes::{MOST_AXES, Phases};
 
 /// The rows from which a column's rounding and scale are judged.
 const SURVEYED: usize = 2048;
@@ -25,7 +26,13 @@ pub struct Fitted {
     pub notes: Vec<String>,
 }
 
-pub fn from_rows(rows: Rows, options: &SelfConsistentOptions, control: &Control) -> Result<Fitted> {
+/// With `all`, the `rows` are a draw of them.
+pub fn from_rows(
+    rows: Rows,
+    all: Option<AllRows>,
+    options: &SelfConsistentOptions,
+    control: &Control,
+) -> Result<Fitted> {
     let dimensions = rows.points.dimensions();
     if dimensions > MOST_AXES {
         return Err(Error::unsupported(format!(
@@ -34,9 +41,9 @@ pub fn from_rows(rows: Rows, options: &SelfConsistentOptions, control: &Control)
         )));
     }
     options.check(dimensions)?;
-    match attempt(rows, options, Spacing::Roomy, control) {
+    match attempt(rows, all, options, Spacing::Roomy, control) {
         Err(error) if error.kind() == ErrorKind::TooLarge => {
-            attempt(rows, options, Spacing::Tight, control)
+            attempt(rows, all, options, Spacing::Tight, control)
         }
         outcome => outcome,
     }
@@ -52,6 +59,7 @@ enum Spacing {
 
 fn attempt(
     rows: Rows,
+    all: Option<AllRows>,
     options: &SelfConsistentOptions,
     spacing: Spacing,
     control: &Control,
@@ -59,22 +67,22 @@ fn attempt(
     let dimensions = rows.points.dimensions();
     let mut notes = check_len(rows.effective_len)?;
     let edges: Vec<Edge> = (0..dimensions).map(|axis| options.edge(axis)).collect();
-    let ranges = rows.points.ranges();
+    let ranges = all.map_or_else(|| rows.points.ranges(), |all| all.ranges.to_vec());
     let (mut caps, mut gaps) = ([f64::INFINITY; MOST_AXES], Vec::new());
     for (axis, (&range, &edge)) in ranges.iter().zip(&edges).enumerate() {
         check_column(rows.points, axis, range, edge)?;
-        let (step, closed) = survey(rows, axis, range, edge, spacing, &mut notes)?;
+        let (step, closed) = survey(rows, all, axis, range, edge, spacing, &mut notes)?;
         caps[axis] = 0.5 / step;
         gaps.push(closed);
     }
 
-    let squeeze = |(x, gaps): (&f64, &Gaps)| gaps.squeeze(*x).0;
-    let squeezed: Option<Vec<f64>> = (gaps.iter().any(|gaps| !gaps.runs.is_empty()))
-        .then(|| rows.points.coordinates().iter().zip(gaps.iter().cycle()).map(squeeze).collect());
-    let points = squeezed.as_deref().map_or(rows.points, |all| Points::trusted(all, dimensions));
-    let spans = if squeezed.is_some() { points.ranges() } else { ranges.clone() };
-    let search = Search { rows: Rows { points, ..rows }, caps, options, control };
-    let shear = Shear::new(search.rows, &spans, &edges)?;
+    let squeezed = Gaps::squeeze_all(&gaps, rows.points);
+    let points = Points::trusted(&squeezed, dimensions);
+    let span =
+        |(range, gaps): (&(f64, f64), &Gaps)| (gaps.squeeze(range.0).0, gaps.squeeze(range.1).0);
+    let spans: Vec<_> = ranges.iter().zip(&gaps).map(span).collect();
+    let search = Search { rows: Rows { points, ..rows }, all, caps, options, control };
+    let shear = Shear::new(search.rows, all, &gaps, &spans, &edges)?;
 
     let usual = if spacing == Spacing::Roomy { [2.0, 2.0, 1.5, 1.25][dimensions - 1] } else { 1.1 };
     let mut paddings = vec![options.padding.unwrap_or(usual); dimensions];
@@ -89,8 +97,15 @@ fn attempt(
         let flat: Vec<usize> = (0..dimensions).filter(is_flat).collect();
         if flat.is_empty() {
             let (regions, starved) = (&regions, &starved[..]);
-            let evidence =
-                Evidence { regions, frame: &frame, caps: &caps, starved, rows: Some(rows) };
+            let stands_for = all.map_or(1.0, |all| all.rows as f64 / rows.points.len() as f64);
+            let evidence = Evidence {
+                regions,
+                frame: &frame,
+                caps: &caps,
+                starved,
+                rows: Some(rows),
+                stands_for,
+            };
             let series = evidence.decide(options.filter, &mut notes)?;
             let effective_len = rows.effective_len;
             return Ok(Fitted { frame, series, effective_len, ranges: Some(ranges), notes });
@@ -112,8 +127,14 @@ pub fn from_sums(sums: &CharacteristicFunction, options: &SelfConsistentOptions)
     let spectrum = Series { band: modes.band().clone(), coefficients: sums.values()? };
     let caps = &[f64::INFINITY; MOST_AXES];
     let regions = &Regions::new(spectrum, effective_len, &frame, caps);
-    let evidence =
-        Evidence { regions, frame: &frame, caps, starved: &[true; MOST_AXES], rows: None };
+    let evidence = Evidence {
+        regions,
+        frame: &frame,
+        caps,
+        starved: &[true; MOST_AXES],
+        rows: None,
+        stands_for: 1.0,
+    };
     let series = evidence.decide(options.filter, &mut notes)?;
     Ok(Fitted { frame, series, effective_len, ranges: None, notes })
 }
@@ -158,6 +179,7 @@ fn check_column(points: Points, axis: usize, (least, most): (f64, f64), edge: Ed
 /// A column's rounding step, or 0, and its gaps.
 fn survey(
     rows: Rows,
+    all: Option<AllRows>,
     axis: usize,
     (least, most): (f64, f64),
     edge: Edge,
@@ -185,7 +207,13 @@ fn survey(
     if matches!(edge, Edge::Periodic(..)) || width == 0.0 || most - least <= affordable {
         return Ok((step, Gaps::default()));
     }
-    let gaps = Gaps::close(&Column::new(rows, axis, usize::MAX), width, gain);
+    let placing = Placing { gaps: Vec::new(), phases: Phases::identity() };
+    let query = RunsQuery { placing, axis, width };
+    let runs = match all {
+        Some(all) => (all.runs)(query)?,
+        None => query.answer(rows.points),
+    };
+    let gaps = Gaps::close(&runs, width, gain);
     if !gaps.runs.is_empty() {
         notes.push(format!(
             "axis {axis} has outliers or wide gaps; within a gap, the estimate is 0 farther than \

@@ -2,11 +2,14 @@
 //!
 //! A point is first squeezed along each axis ([`Gaps`]) and then mapped to phases ([`Phases`]).
 
+use std::array::from_fn;
+
 use kde_core::{Error, ErrorKind, Result};
 
 use super::column::Rows;
 use super::gaps::Gaps;
 use super::options::Edge;
+use super::whole::{AllRows, Placing, RunsQuery};
 use crate::fourier::modes::{MOST_AXES, Phases};
 
 pub type Vector = [f64; MOST_AXES];
@@ -71,14 +74,29 @@ pub struct Shear {
 impl Shear {
     /// Shears the open axes if that at least halves the volume to cover; otherwise none, since a
     /// sum along the data's own axes is quicker on grids. Fails on collinear axes.
-    pub fn new(rows: Rows, ranges: &[(f64, f64)], edges: &[Edge]) -> Result<Self> {
+    ///
+    /// The `rows` and `ranges` are squeezed by the `gaps`. With `all`, the rows are a draw of them.
+    pub fn new(
+        rows: Rows,
+        all: Option<AllRows>,
+        gaps: &[Gaps],
+        ranges: &[(f64, f64)],
+        edges: &[Edge],
+    ) -> Result<Self> {
         let dimensions = ranges.len();
         let phases = Phases::identity();
         let mut shear = Self { phases, ranges: ranges.to_vec() };
         if dimensions == 1 {
             return Ok(shear);
         }
-        let (mean, covariance) = moments(rows, ranges);
+        let (mean, covariance) = match all {
+            Some(all) if gaps.iter().all(|gaps| gaps.runs.is_empty()) => {
+                let padded = |values: &[f64]| from_fn(|axis| *values.get(axis).unwrap_or(&0.0));
+                let line = |axis: usize| all.scatter.chunks(dimensions).nth(axis).unwrap_or(&[]);
+                (padded(all.mean), from_fn(|axis| padded(line(axis))))
+            }
+            _ => moments(rows, ranges),
+        };
         let among = |wanted: fn(Edge) -> bool| -> Vec<usize> {
             (0..dimensions).filter(|&axis| wanted(edges[axis])).collect()
         };
@@ -100,8 +118,15 @@ impl Shear {
             for other in 0..axis {
                 shear.phases.matrix[axis][other] = matrix[axis][other] * width(axis) / width(other);
             }
-            let along = rows.points.rows().map(|point| shear.phases.along(axis, point));
-            shear.ranges[axis] = along.fold((0.0, 0.0), |(a, b), x| (x.min(a), x.max(b)));
+            let extent = |gaps: &[Gaps]| {
+                let placing = Placing { gaps: gaps.to_vec(), phases: shear.phases.clone() };
+                RunsQuery { placing, axis, width: f64::MAX }
+            };
+            shear.ranges[axis] = match all {
+                _ if axis == open[0] => (ranges[axis].0 - mean[axis], ranges[axis].1 - mean[axis]),
+                Some(all) => (all.runs)(extent(gaps))?[0].into(),
+                None => extent(&[]).answer(rows.points)[0].into(),
+            };
         }
         Ok(shear)
     }
@@ -266,6 +291,6 @@ impl Frame {
     pub fn sides(&self, given: &Given) -> Matrix {
         let held = given.map(|offset| offset.map(|_| 0.0));
         let columns = Phases::identity().matrix.map(|unit| self.offsets_at(&unit, &held));
-        std::array::from_fn(|axis| columns.map(|column| column[axis]))
+        from_fn(|axis| columns.map(|column| column[axis]))
     }
 }

@@ -1,17 +1,20 @@
 //! Closes wide empty gaps along an axis, so that outliers and far clusters need no more modes.
 
-use super::column::Column;
+use std::borrow::Cow;
+
+use kde_core::Points;
+use serde::{Deserialize, Serialize};
 
 /// A map from an axis to a shorter one, which moves each run of data without stretching it.
 /// With no runs it changes nothing.
-#[derive(Debug, Clone, PartialEq, Default)]
+#[derive(Debug, Clone, PartialEq, Default, Serialize, Deserialize)]
 pub struct Gaps {
     pub runs: Vec<Run>,
     /// How much of a gap is kept on each side of a run.
     pub margin: f64,
 }
 
-#[derive(Debug, Clone, Copy, PartialEq)]
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 pub struct Run {
     pub first: f64,
     pub last: f64,
@@ -20,12 +23,12 @@ pub struct Run {
 }
 
 impl Gaps {
-    /// Closes each gap to `width`, unless the range would shrink by less than `gain` times.
-    pub fn close(column: &Column, width: f64, gain: f64) -> Self {
+    /// Closes each gap between the `stretches` that hold rows to `width`, unless the range would
+    /// shrink by less than `gain` times.
+    pub fn close(stretches: &[[f64; 2]], width: f64, gain: f64) -> Self {
         let mut runs = Vec::new();
         let mut moved = 0.0;
-        for run in column.values().chunk_by(|a, b| b.at - a.at <= width) {
-            let (first, last) = (run[0].at, run[run.len() - 1].at);
+        for &[first, last] in stretches {
             runs.push(Run { first, last, moved });
             moved += (last - first) + width;
         }
@@ -47,6 +50,15 @@ impl Gaps {
             true => (run.moved + (x - run.first), true),
             false => (self.runs[after].moved - self.margin, false),
         }
+    }
+
+    /// The points, squeezed by the gaps of each axis.
+    pub fn squeeze_all<'a>(gaps: &[Self], points: Points<'a>) -> Cow<'a, [f64]> {
+        if gaps.iter().all(|gaps| gaps.runs.is_empty()) {
+            return points.coordinates().into();
+        }
+        let values = points.coordinates().iter().zip(gaps.iter().cycle());
+        values.map(|(&x, gaps)| gaps.squeeze(x).0).collect()
     }
 
     pub fn restore(&self, squeezed: f64) -> f64 {

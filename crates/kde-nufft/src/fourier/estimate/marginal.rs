@@ -41,7 +41,7 @@ pub fn project(
     let rows = Rows { points, weights: Some(&weights), total_weight, effective_len: 0.0 };
     // The rows are offsets already, which keeps their digits when the data lie far from 0.
     let centre = std::mem::take(&mut frame.phases.centre);
-    let mut series = Series::of_rows(rows, band, &frame, 1e-6, &control.quiet())?;
+    let mut series = Series::of_rows(rows, None, band, &frame, 1e-6, &control.quiet())?;
     frame.phases.centre = centre;
     for (wave, coefficient) in series.band.waves().zip(&mut series.coefficients) {
         let turns =

@@ -17,6 +17,7 @@ mod store;
 mod surface;
 mod table;
 mod verdict;
+mod whole;
 
 use std::sync::{Arc, OnceLock};
 
@@ -30,6 +31,7 @@ use masses::Cumulative;
 pub use options::{Edge, ModeFilter, SelfConsistentOptions};
 use surface::Surface;
 use table::Table;
+pub use whole::{AllRows, RunsQuery, TransformQuery, join_runs};
 
 /// A density whose kernel and bandwidth the data choose, in 1 to 4 dimensions.
 ///
@@ -71,27 +73,30 @@ impl SelfConsistent {
         control: &Control,
     ) -> Result<Self> {
         if weights.is_some() {
-            return Self::from_sample(&Sample::new(points, weights)?, options, control);
+            return Self::from_sample(&Sample::new(points, weights)?, None, options, control);
         }
         let len = points.len() as f64;
         let rows = Rows { points, weights: None, total_weight: len, effective_len: len };
-        Self::finish(fit::from_rows(rows, options, control)?, options, control)
+        Self::finish(fit::from_rows(rows, None, options, control)?, options, control)
     }
 
+    /// With `all`, the sample is a draw of those rows.
     #[doc(hidden)]
     pub fn from_sample(
         sample: &Sample,
+        all: Option<AllRows<'_>>,
         options: &SelfConsistentOptions,
         control: &Control,
     ) -> Result<Self> {
-        let (total_weight, effective_len) = (sample.total_weight(), sample.effective_len());
+        let total_weight = sample.total_weight();
+        let effective_len = all.map_or_else(|| sample.effective_len(), |all| all.effective_len);
         let rows = Rows {
             points: sample.points(),
             weights: sample.weights(),
             total_weight,
             effective_len,
         };
-        let fitted = fit::from_rows(rows, options, control).map_err(|error| {
+        let fitted = fit::from_rows(rows, all, options, control).map_err(|error| {
             match error.row().and_then(|row| sample.input_rows().nth(row)) {
                 Some(row) => error.at_row(row),
                 None => error,

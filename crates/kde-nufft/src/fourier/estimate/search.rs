@@ -8,6 +8,7 @@ use super::options::{ModeFilter, SelfConsistentOptions};
 use super::regions::{Regions, extent_of};
 use super::series::Series;
 use super::verdict::TOUCHING;
+use super::whole::AllRows;
 use crate::fourier::Nufft;
 use crate::fourier::modes::Band;
 
@@ -17,6 +18,8 @@ const HIGHEST: usize = 1 << 18;
 /// The search for a band that holds the accepted modes.
 pub struct Search<'a> {
     pub rows: Rows<'a>,
+    /// All the rows, if those are a draw.
+    pub all: Option<AllRows<'a>>,
     pub caps: Vector,
     pub options: &'a SelfConsistentOptions,
     pub control: &'a Control,
@@ -91,7 +94,7 @@ impl Search<'_> {
     fn regions(&self, frame: &Frame, highest: &[usize]) -> Result<Regions> {
         self.control.explain(|| format!("self-consistent: transforming up to modes {highest:?}"));
         let (band, accuracy) = (Band::new(highest)?, self.options.accuracy);
-        let spectrum = Series::of_rows(self.rows, band, frame, accuracy, self.control)?;
+        let spectrum = Series::of_rows(self.rows, self.all, band, frame, accuracy, self.control)?;
         Ok(Regions::new(spectrum, self.rows.effective_len, frame, &self.caps))
     }
 }

@@ -7,6 +7,7 @@ use num_complex::Complex64;
 
 use super::column::Rows;
 use super::frame::{Frame, Vector};
+use super::whole::{AllRows, Placing, TransformQuery};
 use crate::fourier::Nufft;
 use crate::fourier::modes::{Band, MOST_AXES, Phases};
 use crate::fourier::transform::exact;
@@ -36,16 +37,27 @@ impl Demand<'_> {
 
 impl Series {
     /// The characteristic function of the rows and of their images in the frame's mirrors.
+    /// With `all`, it is theirs.
     pub fn of_rows(
         rows: Rows,
+        all: Option<AllRows>,
         band: Band,
         frame: &Frame,
         accuracy: f64,
         control: &Control,
     ) -> Result<Self> {
-        let plan = Nufft::plan(band.clone(), frame.phases.clone(), accuracy)?;
-        let mut coefficients = plan.type1(rows.points, rows.weights, control)?;
-        coefficients.iter_mut().for_each(|sum| *sum /= rows.total_weight);
+        let (mut coefficients, total_weight) = if let Some(all) = all {
+            let gaps = frame.axes.iter().map(|axis| axis.gaps.clone()).collect();
+            let (placing, highest) =
+                (Placing { gaps, phases: frame.phases.clone() }, band.highest().to_vec());
+            let parts = (all.transform)(TransformQuery { placing, highest, accuracy })?;
+            let sums = parts.chunks_exact(2).map(|parts| Complex64::new(parts[0], parts[1]));
+            (sums.collect(), all.total_weight)
+        } else {
+            let plan = Nufft::plan(band.clone(), frame.phases.clone(), accuracy)?;
+            (plan.type1(rows.points, rows.weights, control)?, rows.total_weight)
+        };
+        coefficients.iter_mut().for_each(|sum| *sum /= total_weight);
         for axis in (0..band.dimensions()).filter(|&axis| frame.axes[axis].ends.is_mirrored()) {
             let with_image = |(index, value): (usize, &Complex64)| {
                 let mut wave = band.wave(index);

@@ -21,6 +21,8 @@ pub struct Evidence<'a> {
     pub starved: &'a [bool],
     /// The rows in the data's units. Without them the caller chose the modes.
     pub rows: Option<Rows<'a>>,
+    /// The number of rows that each of those stands for, if they are a draw.
+    pub stands_for: f64,
 }
 
 impl Evidence<'_> {
@@ -73,7 +75,9 @@ impl Evidence<'_> {
     }
 
     fn commonest(&self, axis: usize) -> Option<(Value, bool)> {
-        Column::new(self.rows?, axis, usize::MAX).commonest(0.5 / self.caps[axis])
+        let column = Column::new(self.rows?, axis, usize::MAX);
+        let (value, towers) = column.commonest(0.5 / self.caps[axis])?;
+        Some((Value { rows: (value.rows as f64 * self.stands_for) as usize, ..value }, towers))
     }
 
     /// Tells of repeats that raise the noise but leave the accepted modes an end.

@@ -1,0 +1,247 @@
+//! The count, weight, range, mean and scatter of some rows, which merge with those of others.
+
+use fearless_simd::{dispatch, prelude::*};
+use kde_core::simd::{Aligned, dot};
+use kde_core::summation::{RunningSum, sum};
+use kde_core::{Control, Result, Sample};
+
+const BLOCK: usize = 256;
+
+/// What one look at each row tells. Rows of weight 0 do not count.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Census {
+    /// The number of rows, which is at least 1.
+    pub rows: u64,
+    /// The weight that counts as 1 here. The largest is under twice as much.
+    pub unit: f64,
+    /// Σw.
+    pub total: f64,
+    /// Σw without the largest weight, which could not be subtracted without cancelling.
+    pub rest: f64,
+    squares: f64,
+    /// Σ wᵢ·wⱼ over the ordered pairs of different rows.
+    pub(crate) pairs: f64,
+    /// The least and the greatest value on each axis.
+    pub ranges: Vec<(f64, f64)>,
+    /// A point amid the rows, which outliers of little weight do not move.
+    pub centre: Vec<f64>,
+    /// The mean less the centre. Apart, they keep the digits of rows that are far from 0.
+    shift: Vec<f64>,
+    /// Σ w·u·uᵀ for u = (x − mean)/range, which cannot overflow: row after row, or its diagonal.
+    pub scatter: Vec<f64>,
+}
+
+/// Sums of w·u and w·u·uᵀ, for u = (x − centre)/range.
+struct Products<'a> {
+    sample: &'a Sample,
+    centre: &'a [f64],
+    shrinks: &'a [f64],
+    diagonal: bool,
+    firsts: Vec<RunningSum>,
+    seconds: Vec<RunningSum>,
+}
+
+impl Census {
+    /// With `diagonal`, the scatter has only its diagonal.
+    pub fn new(sample: &Sample, diagonal: bool, control: &Control) -> Result<Self> {
+        let total = sample.total_weight();
+        let (mut rest, mut pairs) = (total - 1.0, total * (total - 1.0));
+        if let Some(weights) = sample.weights() {
+            let mut others = sample.weights_of_others();
+            rest = others.iter().copied().fold(total, f64::min);
+            others.iter_mut().zip(weights).for_each(|(others, weight)| *others *= weight);
+            pairs = sum(&others);
+        }
+        let mut census = Self {
+            rows: sample.len() as u64,
+            unit: sample.weight_unit(),
+            total,
+            rest,
+            squares: total / sample.effective_len() * total,
+            pairs,
+            ranges: sample.points().ranges(),
+            centre: sample.points().middle(),
+            shift: Vec::new(),
+            scatter: Vec::new(),
+        };
+        census.measure(sample, diagonal, control)?;
+        // Weights can put the mean far from the middle row, and the products then cancel.
+        if sample.weights().is_some() && census.shift.iter().all(|shift| shift.is_finite()) {
+            let mean = census.mean();
+            let middle = std::mem::replace(&mut census.centre, mean);
+            census.measure(sample, diagonal, control)?;
+            census.centre_on(middle);
+        }
+        Ok(census)
+    }
+
+    /// The number of axes.
+    pub fn dimensions(&self) -> usize {
+        self.ranges.len()
+    }
+
+    /// (Σw)² / Σw².
+    pub fn effective_len(&self) -> f64 {
+        self.total / self.squares * self.total
+    }
+
+    /// The weighted mean.
+    pub fn mean(&self) -> Vec<f64> {
+        self.centre.iter().zip(&self.shift).map(|(centre, shift)| centre + shift).collect()
+    }
+
+    /// Takes in other rows, by the update of Chan, Golub and LeVeque. Both must have the same
+    /// axes and the same form of scatter.
+    pub fn merge(&mut self, mut other: Self) {
+        let (unit, d) = (self.unit.max(other.unit), self.dimensions());
+        let both = self.ranges.iter().zip(&other.ranges);
+        let ranges: Vec<_> = both.map(|(a, b)| (a.0.min(b.0), a.1.max(b.1))).collect();
+        self.restate(unit, &ranges);
+        other.restate(unit, &ranges);
+        // The heavier part keeps its centre.
+        if other.total > self.total {
+            std::mem::swap(self, &mut other);
+        }
+        let (total, shrinks) = (self.total + other.total, self.shrinks());
+        let apart = |i| (other.centre[i] - self.centre[i]) + (other.shift[i] - self.shift[i]);
+        let gaps: Vec<f64> = (0..d).map(|i: usize| apart(i)).collect();
+        let (reduced, gap) = (self.total * other.total / total, |i: usize| gaps[i] * shrinks[i]);
+        for k in 0..self.scatter.len() {
+            let (i, j) = self.axes_of(k);
+            self.scatter[k] += other.scatter[k] + reduced * (gap(i) * gap(j));
+        }
+        (0..d).for_each(|i| self.shift[i] += gaps[i] * (other.total / total));
+        self.rest = (self.rest + other.total).min(other.rest + self.total);
+        self.pairs += other.pairs + 2.0 * self.total * other.total;
+        self.squares += other.squares;
+        (self.rows, self.total) = (self.rows + other.rows, total);
+    }
+
+    /// All its numbers, as [`Self::from_floats`] takes them.
+    pub fn to_floats(&self) -> Vec<f64> {
+        let totals = [self.rows as f64, self.unit, self.total, self.rest, self.squares, self.pairs];
+        let ends: Vec<f64> = self.ranges.iter().flat_map(|&(low, high)| [low, high]).collect();
+        [&totals[..], &ends, &self.centre, &self.shift, &self.scatter].concat()
+    }
+
+    /// `None` unless the numbers are as many as this dimension needs.
+    pub fn from_floats(d: usize, floats: &[f64]) -> Option<Self> {
+        let (&[rows, unit, total, rest, squares, pairs], mut left) = floats.split_first_chunk()?;
+        let mut take = || left.split_off(..d).map(<[f64]>::to_vec);
+        let (ends, centre, shift) = ([take()?, take()?].concat(), take()?, take()?);
+        let ranges = ends.chunks_exact(2).map(|ends| (ends[0], ends[1])).collect();
+        let (rows, scatter) = (rows as u64, left.to_vec());
+        let census =
+            Self { rows, unit, total, rest, squares, pairs, ranges, centre, shift, scatter };
+        [d, d * d].contains(&left.len()).then_some(census)
+    }
+
+    pub(crate) fn of_axis(&self, axis: usize) -> Self {
+        Self {
+            ranges: vec![self.ranges[axis]],
+            centre: vec![self.centre[axis]],
+            shift: vec![self.shift[axis]],
+            scatter: vec![self.scatter_along(axis)],
+            ..*self
+        }
+    }
+
+    pub(crate) fn scatter_along(&self, axis: usize) -> f64 {
+        self.scatter[if self.is_diagonal() { axis } else { axis * (self.dimensions() + 1) }]
+    }
+
+    /// One over the range of each axis.
+    pub(crate) fn shrinks(&self) -> Vec<f64> {
+        self.ranges.iter().map(|(low, high)| (high - low).max(f64::MIN_POSITIVE).recip()).collect()
+    }
+
+    fn is_diagonal(&self) -> bool {
+        self.scatter.len() == self.dimensions()
+    }
+
+    fn axes_of(&self, entry: usize) -> (usize, usize) {
+        let d = self.dimensions();
+        if self.is_diagonal() { (entry, entry) } else { (entry / d, entry % d) }
+    }
+
+    fn centre_on(&mut self, centre: Vec<f64>) {
+        (0..centre.len()).for_each(|i| self.shift[i] += self.centre[i] - centre[i]);
+        self.centre = centre;
+    }
+
+    /// The same census in a larger unit of weight, and in wider ranges.
+    fn restate(&mut self, unit: f64, ranges: &[(f64, f64)]) {
+        let (ratio, before) = (self.unit / unit, self.shrinks());
+        (self.unit, self.ranges) = (unit, ranges.to_vec());
+        let after = self.shrinks();
+        for k in 0..self.scatter.len() {
+            let (i, j) = self.axes_of(k);
+            self.scatter[k] *= ratio * (after[i] / before[i] * (after[j] / before[j]));
+        }
+        (self.total, self.rest) = (self.total * ratio, self.rest * ratio);
+        (self.squares, self.pairs) = (self.squares * ratio * ratio, self.pairs * ratio * ratio);
+    }
+
+    fn measure(&mut self, sample: &Sample, diagonal: bool, control: &Control) -> Result<()> {
+        let (d, total, shrinks) = (self.dimensions(), self.total, self.shrinks());
+        let zeros = |count: usize| vec![RunningSum::default(); count];
+        let (firsts, seconds) = (zeros(d), zeros(if diagonal { d } else { d * d }));
+        let centre = &self.centre;
+        let mut sums = Products { sample, centre, shrinks: &shrinks, diagonal, firsts, seconds };
+        dispatch!(control.level(), simd => sums.add_all(simd, control))?;
+        let shift = |i: usize| sums.firsts[i].total() / total;
+        let scatter = |k: usize| {
+            let (i, j) = if diagonal { (k, k) } else { ((k / d).max(k % d), (k / d).min(k % d)) };
+            sums.seconds[if diagonal { i } else { i * d + j }].total() - total * shift(i) * shift(j)
+        };
+        self.scatter = (0..sums.seconds.len()).map(scatter).collect();
+        self.shift = (0..d).map(|i| shift(i) / shrinks[i]).collect();
+        Ok(())
+    }
+}
+
+impl Products<'_> {
+    #[inline(always)]
+    fn add_all<S: Simd>(&mut self, simd: S, control: &Control) -> Result<()> {
+        let d = self.centre.len();
+        let mut buffer = Aligned::zeros((d + 2) * BLOCK);
+        let (weights, rest) = buffer.split_at_mut(BLOCK);
+        let (weighted, columns) = rest.split_at_mut(BLOCK);
+        weights.fill(1.0);
+        for (block, rows) in self.sample.points().coordinates().chunks(d * BLOCK).enumerate() {
+            control.check()?;
+            let count = rows.len() / d;
+            if let Some(all) = self.sample.weights() {
+                weights[..count].copy_from_slice(&all[block * BLOCK..][..count]);
+            }
+            weights[count..].fill(0.0);
+            // A stride that the compiler knows lets it vectorise the transposition.
+            match d {
+                1 => self.transpose(rows, 1, columns),
+                2 => self.transpose(rows, 2, columns),
+                _ => self.transpose(rows, d, columns),
+            }
+            for (i, column) in columns.chunks_exact(BLOCK).enumerate() {
+                for ((product, u), weight) in weighted.iter_mut().zip(column).zip(&*weights) {
+                    *product = u * weight;
+                }
+                self.firsts[i].add(dot(simd, column, weights));
+                for j in if self.diagonal { i..=i } else { 0..=i } {
+                    let product = dot(simd, weighted, &columns[j * BLOCK..][..BLOCK]);
+                    self.seconds[if self.diagonal { i } else { i * d + j }].add(product);
+                }
+            }
+        }
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn transpose(&self, rows: &[f64], d: usize, columns: &mut [f64]) {
+        for axis in 0..d {
+            let (centre, shrink) = (self.centre[axis], self.shrinks[axis]);
+            for (u, row) in columns[axis * BLOCK..][..BLOCK].iter_mut().zip(rows.chunks_exact(d)) {
+                *u = (row[axis] - centre) * shrink;
+            }
+        }
+    }
+}

@@ -1,0 +1,204 @@
+//! From options and chunks to a model: a census, a draw, and what the rule then asks.
+
+use std::sync::Arc;
+
+use kde_bandwidth::{Bandwidth, Census, Query, Rule, Selection, Whole};
+use kde_core::{Control, Error, ErrorKind, Points, Result, Sample};
+use kde_nufft::{AllRows, SelfConsistent, SelfConsistentOptions};
+
+use super::chunks::Chunks;
+use super::digest::{Tally, mismatch};
+use super::model::ChunkedKde;
+use super::pass::{Chunk, Pass, Question, checked};
+use super::total::{Total, outline};
+use crate::domain::{Edge, Space};
+use crate::model::{Body, Model};
+use crate::{Kde, KdeBuilder};
+
+/// The least and the most rows of a draw. Between them it has the 7√n that show ties.
+const DRAWN: (u64, u64) = (1 << 15, 1 << 19);
+/// Above this dimension no rule for a diagonal matrix looks at correlations.
+const MOST_CORRELATED_AXES: usize = 6;
+
+/// The rows, as a rule or the self-consistent fit sees them.
+#[derive(Debug)]
+struct Asker<'a> {
+    chunks: &'a Chunks,
+    space: &'a Space,
+    control: &'a Control,
+    census: Census,
+    /// Where each period is cut open.
+    starts: Vec<Option<f64>>,
+}
+
+impl KdeBuilder<'_> {
+    /// As [`fit`](Self::fit), for rows that are too many to hold. A rule sees all of them.
+    ///
+    /// Weights come with the chunks. A bandwidth for each row cannot be had.
+    pub fn fit_chunks(&self, chunks: &Chunks) -> Result<ChunkedKde> {
+        let (space, d) = (self.space_for_chunks(chunks.dimensions())?, chunks.dimensions());
+        let asker =
+            |diagonal: bool| Asker::new(chunks, &space, diagonal, Vec::new(), &self.control);
+        if let Some(options) = &self.self_consistent {
+            let options = self.series_options(&space, options)?;
+            let series = self.fit_series_to_all(&asker(d > MOST_CORRELATED_AXES)?, &options)?;
+            return Ok(ChunkedKde::of_series(series));
+        }
+        let (selection, census) = match self.bandwidth.clone().unwrap_or_default() {
+            Bandwidth::Rule(rule) => {
+                let asker = asker(self.is_diagonal() && d > MOST_CORRELATED_AXES)?;
+                (self.select_for_all(&asker, rule)?, Some(asker.census))
+            }
+            _ => {
+                let selection = self.select(&outline(&vec![(0.0, 0.0); d])?, None, &space)?;
+                let asker = chunks.is_repeatable().then(|| asker(true)).transpose()?;
+                (selection, asker.map(|asker| asker.census))
+            }
+        };
+        let Selection { matrix, notes } = selection;
+        let (kernel, shown_kernel) = self.kernels(matrix, &space)?;
+        notes.iter().for_each(|note| self.control.note(note));
+        let total = Total::new(chunks.clone(), space, kernel, self.engine, census)?;
+        ChunkedKde::of_total(total, shown_kernel, notes, self)
+    }
+
+    /// Fails as [`fit_chunks`](Self::fit_chunks) would on these options or this chunk, so that a
+    /// caller can tell while it still knows where the chunk came from.
+    #[doc(hidden)]
+    pub fn check_chunk(&self, points: Points<'_>, weights: Option<&[f64]>) -> Result<()> {
+        let space = self.space_for_chunks(points.dimensions())?;
+        match weights {
+            None => space.check_rows(points, None),
+            Some(_) => checked(&space, points, weights).map(drop),
+        }
+    }
+
+    fn space_for_chunks(&self, dimensions: usize) -> Result<Space> {
+        if self.adaptive.is_some() || self.scales.is_some() {
+            let problem = "a bandwidth for each row needs all the rows at once, and not in chunks";
+            return Err(Error::unsupported(problem));
+        }
+        if self.weights.is_some() {
+            return Err(Error::unsupported("give the weights of chunks with each chunk"));
+        }
+        Points::new(&[], dimensions)?;
+        self.tolerance()?;
+        self.bandwidth.as_ref().map(|bandwidth| bandwidth.given(dimensions)).transpose()?;
+        self.checked_adjust()?;
+        let space = self.space(dimensions)?;
+        self.self_consistent.as_ref().map(|own| self.series_options(&space, own)).transpose()?;
+        Ok(space)
+    }
+
+    fn select_for_all(&self, asker: &Asker<'_>, rule: Rule) -> Result<Selection> {
+        let (space, census) = (asker.space, &asker.census);
+        let is_periodic = |edge: &Edge| matches!(edge, Edge::Periodic(..));
+        let has_period = space.edges().iter().any(is_periodic);
+        if matches!(rule, Rule::Scott | Rule::Silverman) && !has_period && !space.is_sphere() {
+            return self.select(&outline(&census.ranges)?, Some(asker), space);
+        }
+        let draw = Arc::new(asker.draw()?);
+        if draw.len() as u64 == census.rows {
+            return self.select(&draw, None, space);
+        }
+        if space.is_sphere() {
+            let Selection { matrix, notes } = self.select(&draw, None, space)?;
+            let shrinkage = (draw.effective_len() / census.effective_len()).powf(1.0 / 6.0);
+            return Ok(Selection { matrix: matrix.scaled(shrinkage)?, notes });
+        }
+        if !has_period {
+            return self.select(&draw, Some(asker), space);
+        }
+        // The chart of the draw leaves a gap in each period, and the middle of that is the cut.
+        let start = |(edge, (least, most)): (&Edge, (f64, f64))| {
+            is_periodic(edge).then(|| 0.5 * (least + most - edge.cycle()))
+        };
+        let ranges = space.chart(&draw)?.points().ranges();
+        let starts: Vec<_> = space.edges().iter().zip(ranges).map(start).collect();
+        let draw = Chunk { number: 0, sample: draw }.unrolled(space, &starts)?.into_owned();
+        let diagonal = census.scatter.len() == census.dimensions();
+        let unrolled = Asker::new(asker.chunks, space, diagonal, starts, asker.control)?;
+        self.select(&Arc::new(draw), Some(&unrolled), space)
+    }
+
+    fn fit_series_to_all(&self, asker: &Asker<'_>, options: &SelfConsistentOptions) -> Result<Kde> {
+        let (census, draw) = (&asker.census, asker.draw()?);
+        let runs = |query| match asker.gather(Question::Runs(query))? {
+            Tally::Runs(runs, _) => Ok(runs),
+            _ => {
+                let problem = "the rows lie in too many clusters for the self-consistent estimate; \
+                               use a log axis, or a fixed kernel such as gaussian";
+                Err(Error::new(ErrorKind::TooLarge, problem))
+            }
+        };
+        let unit = census.unit;
+        let all = AllRows {
+            rows: census.rows,
+            total_weight: census.total,
+            effective_len: census.effective_len(),
+            ranges: &census.ranges,
+            mean: &census.mean(),
+            scatter: &census.scatter,
+            transform: &|query| asker.gather(Question::Transform { unit, query })?.into_sums(),
+            runs: &runs,
+        };
+        let all = (draw.len() as u64 != census.rows).then_some(all);
+        let series = SelfConsistent::from_sample(&draw, all, options, &self.control)?;
+        let notes = series.notes().to_vec();
+        self.holding(Model::new(Body::SelfConsistent(series), asker.space.clone()), notes)
+    }
+}
+
+impl<'a> Asker<'a> {
+    fn new(
+        chunks: &'a Chunks,
+        space: &'a Space,
+        diagonal: bool,
+        starts: Vec<Option<f64>>,
+        control: &'a Control,
+    ) -> Result<Self> {
+        let pass = Pass::new(space, Question::Census { diagonal, starts: starts.clone() });
+        match chunks.gather(&pass, control)? {
+            Tally::Census(census) => Ok(Self { chunks, space, control, census, starts }),
+            Tally::Nothing => Err(no_rows(chunks)),
+            _ => Err(mismatch()),
+        }
+    }
+
+    fn gather(&self, question: Question) -> Result<Tally> {
+        self.chunks.gather(&Pass::new(self.space, question), self.control)
+    }
+
+    /// Rows at random, weighted so that they stand for all. If there are few, it is all of them.
+    fn draw(&self) -> Result<Sample> {
+        let Census { rows, unit, total, .. } = self.census;
+        let wanted = (7 * rows.isqrt()).clamp(DRAWN.0, DRAWN.1) as f64;
+        // Half by weight, for the heavy rows, and half by count, lest they be the only ones.
+        let by_row = if rows <= DRAWN.0 { 1.0 } else { 0.5 * wanted / rows as f64 };
+        let question = Question::Draw { unit, by_row, by_weight: 0.5 * wanted / total };
+        let (drawn, d) = (self.gather(question)?.into_listed()?.values, self.space.dimensions());
+        let rows = || drawn.chunks_exact(d + 1);
+        let coordinates: Vec<f64> = rows().flat_map(|row| &row[..d]).copied().collect();
+        let weights: Vec<f64> = rows().map(|row| row[d]).collect();
+        Sample::new(Points::new(&coordinates, d)?, Some(&weights))
+    }
+}
+
+impl Whole for Asker<'_> {
+    fn census(&self) -> &Census {
+        &self.census
+    }
+
+    fn ask(&self, query: Query) -> Result<Vec<f64>> {
+        let (unit, starts) = (self.census.unit, self.starts.clone());
+        self.gather(Question::Rule { unit, query, starts })?.into_sums()
+    }
+}
+
+/// The error for chunks in which a pass has found no row of any weight.
+pub(super) fn no_rows(chunks: &Chunks) -> Error {
+    match chunks.counts() {
+        Some((1.., _)) => Error::new(ErrorKind::Weight, "every weight of every chunk is 0"),
+        _ => Error::new(ErrorKind::TooFewRows, "the chunks have no rows; an estimate needs one"),
+    }
+}

@@ -1,0 +1,233 @@
+//! The questions that are put to each chunk.
+
+use std::borrow::Cow;
+use std::sync::{Arc, OnceLock};
+
+use kde_bandwidth::{Census, Query};
+use kde_core::{Control, Error, ErrorKind, Points, Result, Sample};
+use kde_kernels::ScaledKernel;
+use kde_nufft::{LatticePlan, RunsQuery, TransformQuery};
+use rand::rngs::Xoshiro256PlusPlus;
+use rand::{RngExt, SeedableRng};
+use serde::{Deserialize, Serialize};
+
+use super::blocks::check_shape;
+use super::digest::{Digest, Tally};
+use super::kernel_sums::SumsJob;
+use super::lattice::{self, Merged};
+use super::scores::Scoring;
+use crate::domain::Space;
+use crate::store::damaged;
+
+/// A row's id has its chunk's number above this many bits.
+const ROW_BITS: u32 = 32;
+
+/// One question for all the chunks of [`Chunks::distributed`](super::Chunks::distributed).
+#[derive(Debug)]
+pub struct Pass {
+    pub(super) space: Space,
+    pub(super) question: Question,
+    /// The parts that only some questions have.
+    pub(super) kernel: Option<ScaledKernel>,
+    pub(super) lattice: Option<Arc<Merged>>,
+    pub(super) listed: Listed,
+    pub(super) fingerprint: OnceLock<u32>,
+}
+
+/// A `unit` is the weight that counts as 1, and `starts` are as for [`Chunk::unrolled`].
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub(super) enum Question {
+    Census {
+        diagonal: bool,
+        starts: Vec<Option<f64>>,
+    },
+    /// Lists a row, and its weight over its chance, with the chance `by_row` + `by_weight`·w.
+    Draw {
+        unit: f64,
+        by_row: f64,
+        by_weight: f64,
+    },
+    Rule {
+        unit: f64,
+        query: Query,
+        starts: Vec<Option<f64>>,
+    },
+    Transform {
+        unit: f64,
+        query: TransformQuery,
+    },
+    Runs(RunsQuery),
+    Spread {
+        unit: f64,
+        plan: LatticePlan,
+    },
+    /// The predicted nanoseconds of [`Self::Sums`].
+    Price(SumsJob),
+    Sums(SumsJob),
+    /// Lists the rows that the lattice does not certify, with their places.
+    Doubts(Scoring),
+    /// Lists a value for every row.
+    Scores(Scoring),
+}
+
+/// Values for some rows or targets, and maybe an id for each.
+#[derive(Debug, Clone, Default)]
+pub(super) struct Listed {
+    pub ids: Vec<u64>,
+    pub values: Vec<f64>,
+}
+
+/// The rows of one chunk that have a weight, in the kernel's coordinates.
+pub(super) struct Chunk {
+    pub number: usize,
+    pub sample: Arc<Sample>,
+}
+
+pub(super) fn row_id(chunk: usize, row: usize) -> u64 {
+    (chunk as u64) << ROW_BITS | row as u64
+}
+
+/// The row of an id, if it is in this chunk.
+pub(super) fn row_in(chunk: usize, id: u64) -> Option<usize> {
+    (id >> ROW_BITS == chunk as u64).then_some(id as u32 as usize)
+}
+
+impl Question {
+    pub fn stage(&self) -> &'static str {
+        match self {
+            Self::Census { .. } => "pass for the moments",
+            Self::Draw { .. } => "pass for a draw",
+            Self::Rule { .. } => "pass for the bandwidth",
+            Self::Transform { .. } => "pass for the characteristic function",
+            Self::Runs(_) => "pass for the extent",
+            Self::Spread { .. } => "pass for the lattice",
+            Self::Price(_) => "pass for the cost",
+            Self::Sums(_) => "pass for the sums",
+            Self::Doubts(_) => "pass for the rows to refine",
+            Self::Scores(_) => "pass for the scores",
+        }
+    }
+}
+
+impl Pass {
+    pub(super) fn new(space: &Space, question: Question) -> Self {
+        let (space, listed, fingerprint) = (space.clone(), Listed::default(), OnceLock::new());
+        Self { space, question, kernel: None, lattice: None, listed, fingerprint }
+    }
+
+    pub(super) fn with_kernel(self, kernel: &ScaledKernel) -> Self {
+        Self { kernel: Some(kernel.clone()), ..self }
+    }
+
+    /// Answers for one chunk, which may be empty. Chunks are numbered from 0, each keeping its
+    /// `number` in every pass. An error's row is counted within the chunk.
+    pub fn digest(
+        &self,
+        number: usize,
+        points: Points<'_>,
+        weights: Option<&[f64]>,
+        control: &Control,
+    ) -> Result<Digest> {
+        check_shape(points, weights, self.space.dimensions())?;
+        if u32::try_from(points.len().max(number)).is_err() {
+            let problem = "a chunk's number and its count of rows must each be below 2³²";
+            return Err(Error::new(ErrorKind::TooLarge, problem));
+        }
+        let tally = match &self.question {
+            _ if points.is_empty() => Tally::Nothing,
+            Question::Doubts(scoring) => scoring.doubts(self, number, points, weights, control)?,
+            Question::Scores(scoring) => scoring.scores(self, number, points, weights, control)?,
+            _ => match checked(&self.space, points, weights)? {
+                Some(sample) => {
+                    self.of_sources(&Chunk { number, sample: sample.into() }, control)?
+                }
+                None => Tally::Nothing,
+            },
+        };
+        let (rows, chunks) = (points.len() as u64, u64::from(!points.is_empty()));
+        Ok(Digest { rows, chunks, tally, ..Digest::empty(self) })
+    }
+
+    pub(super) fn kernel(&self) -> Result<&ScaledKernel> {
+        self.kernel.as_ref().ok_or_else(|| damaged("its pass has no kernel"))
+    }
+
+    fn of_sources(&self, chunk: &Chunk, control: &Control) -> Result<Tally> {
+        let points = chunk.sample.points();
+        Ok(match &self.question {
+            Question::Census { diagonal, starts } => {
+                let sample = chunk.unrolled(&self.space, starts)?;
+                Tally::Census(Census::new(&sample, *diagonal, control)?)
+            }
+            Question::Draw { unit, by_row, by_weight } => {
+                Tally::Listed(chunk.draw(*unit, |weight| by_row + by_weight * weight))
+            }
+            Question::Rule { unit, query, starts } => {
+                let (sample, masses) = (chunk.unrolled(&self.space, starts)?, chunk.masses(*unit));
+                Tally::Sums(query.answer(sample.points(), masses.as_deref(), control)?)
+            }
+            Question::Transform { unit, query } => {
+                Tally::Sums(query.answer(points, chunk.masses(*unit).as_deref(), control)?)
+            }
+            Question::Runs(query) => Tally::Runs(query.answer(points), query.width),
+            Question::Spread { unit, plan } => {
+                lattice::spread(self.kernel()?, plan, chunk, *unit, control)?
+            }
+            Question::Price(job) => Tally::Sums(vec![job.price(self, chunk)?]),
+            Question::Sums(job) => Tally::KernelSums(job.run(self, chunk, control)?),
+            Question::Doubts(_) | Question::Scores(_) => Tally::Nothing,
+        })
+    }
+}
+
+/// A chunk in the kernel's coordinates, or `None` if all its weights are 0.
+pub(super) fn checked(
+    space: &Space,
+    points: Points<'_>,
+    weights: Option<&[f64]>,
+) -> Result<Option<Sample>> {
+    if points.is_empty() || weights.is_some_and(|all| all.iter().all(|&weight| weight == 0.0)) {
+        return Ok(None);
+    }
+    space.check_rows(points, weights)?;
+    Sample::new(Points::trusted(&space.place_all(points), space.dimensions()), weights).map(Some)
+}
+
+impl Chunk {
+    /// The weights in a common `unit`, or `None` if each is 1.
+    pub fn masses(&self, unit: f64) -> Option<Vec<f64>> {
+        let (sample, ratio) = (&self.sample, self.sample.weight_unit() / unit);
+        (sample.weights().is_some() || ratio != 1.0)
+            .then(|| (0..sample.len()).map(|row| sample.weight(row) * ratio).collect())
+    }
+
+    /// The rows, with each axis that has a start moved into the period that begins there.
+    pub fn unrolled(&self, space: &Space, starts: &[Option<f64>]) -> Result<Cow<'_, Sample>> {
+        if starts.iter().all(Option::is_none) {
+            return Ok(Cow::Borrowed(&self.sample));
+        }
+        let (mut rows, d) = (self.sample.points().coordinates().to_vec(), space.dimensions());
+        for (axis, (start, edge)) in starts.iter().zip(space.edges()).enumerate() {
+            let (Some(start), cycle) = (start, edge.cycle()) else { continue };
+            for x in rows[axis..].iter_mut().step_by(d) {
+                *x -= cycle * ((*x - start) / cycle).floor();
+            }
+        }
+        Sample::new(Points::trusted(&rows, d), self.masses(1.0).as_deref()).map(Cow::Owned)
+    }
+
+    fn draw(&self, unit: f64, chance_of: impl Fn(f64) -> f64) -> Listed {
+        let (sample, ratio) = (&self.sample, self.sample.weight_unit() / unit);
+        let mut random = Xoshiro256PlusPlus::seed_from_u64(self.number as u64);
+        let mut drawn = Listed::default();
+        for (row, point) in sample.points().rows().enumerate() {
+            let weight = sample.weight(row) * ratio;
+            let chance = chance_of(weight).min(1.0);
+            if random.random::<f64>() < chance {
+                drawn.values.extend(point);
+                drawn.values.push((weight / chance).max(f64::MIN_POSITIVE));
+            }
+        }
+        drawn
+    }
+}

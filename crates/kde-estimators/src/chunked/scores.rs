@@ -1,0 +1,181 @@
+//! A density for every row, without pairing each chunk with each other.
+//!
+//! Every chunk reads the merged lattice at its own rows, and lists the few that it cannot certify.
+//! One pass sums those exactly. The lattice and those sums then score any chunk on its own.
+
+use std::sync::Arc;
+
+use kde_core::{Control, Error, ErrorKind, Points, Result, Sample, Tolerance};
+use kde_engine::{Answer, Direct, Estimate, Request, Scale, Skipped, Targets};
+use serde::{Deserialize, Serialize};
+
+use super::chunks::{Chunks, changed};
+use super::digest::{MOST_LISTED, Tally};
+use super::lattice::Reader;
+use super::pass::{Listed, Pass, Question, row_id, row_in};
+use super::total::{Total, outline};
+
+/// Rows are listed under this share of the tolerance, so that a machine which rounds otherwise
+/// still finds every row that it doubts in the list.
+const STRICTER: f64 = 0.99;
+
+/// What a chunk needs to score its rows, beside the lattice. For the scores, the pass lists each
+/// refined row's sum and log scale, in the order of their ids.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub(super) struct Scoring {
+    ranges: Vec<(f64, f64)>,
+    rtol: f64,
+    is_log: bool,
+    /// For leave-one-out.
+    weights: Option<Weights>,
+}
+
+/// As in a census.
+#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
+struct Weights {
+    unit: f64,
+    total: f64,
+    rest: f64,
+}
+
+impl Total {
+    /// The pass that scores each row of `targets`. To leave each out, they must be the data.
+    pub fn scoring(
+        &self,
+        targets: &Chunks,
+        leaves_one_out: bool,
+        estimate: &Estimate<'_>,
+        scale: Scale,
+    ) -> Result<Pass> {
+        let (control, rtol) = (estimate.control, estimate.tolerance.rtol());
+        let (census, d) = (self.census.as_ref(), self.space.dimensions());
+        let census = census.ok_or_else(|| Error::unsupported("the rows can be read only once"))?;
+        if leaves_one_out && census.rows < 2 {
+            let problem = "leaving one row out needs at least two rows of weight above 0";
+            return Err(Error::new(ErrorKind::TooFewRows, problem));
+        }
+        Points::new(&[], targets.dimensions())?.expect_dimensions(d)?;
+        // This refuses the log of a kernel with negative lobes.
+        estimate.request(Targets::Sources, Skipped::None, scale)?;
+        let weights = Weights { unit: census.unit, total: census.total, rest: census.rest };
+        let (ranges, weights) = (census.ranges.clone(), leaves_one_out.then_some(weights));
+        let scoring = Scoring { ranges, rtol, is_log: scale == Scale::Log, weights };
+        let lattice = self.lattice(rtol, control)?;
+        let pass = |question: Question, listed: Listed| Pass {
+            lattice: lattice.clone(),
+            listed,
+            ..Pass::new(&self.space, question).with_kernel(&self.kernel)
+        };
+        let stricter = Scoring { rtol: STRICTER * rtol, ..scoring.clone() };
+        let doubts = match targets.counts() {
+            Some((rows, _)) if lattice.is_none() && rows > MOST_LISTED as u64 => Tally::TooLarge,
+            _ => targets.gather(&pass(Question::Doubts(stricter), Listed::default()), control)?,
+        };
+        if let Tally::TooLarge = doubts {
+            let problem = format!(
+                "more than {MOST_LISTED} rows would have to be summed over every chunk; to score \
+                 so many, use the gaussian kernel on up to three axes, with engine auto, an rtol \
+                 above 1e-9 and a bandwidth that spans many rows"
+            );
+            return Err(Error::new(ErrorKind::TooLarge, problem));
+        }
+        let Listed { ids, values: places } = doubts.into_listed()?;
+        control.explain(|| format!("{} rows are refined", ids.len()));
+        let mut refined = Listed::default();
+        if !ids.is_empty() {
+            let targets = Targets::Points(Points::new(&places, d)?);
+            let skipped = if leaves_one_out { &ids[..] } else { &[] };
+            let sums =
+                self.by_chunks(&Request::new(&self.kernel, targets, rtol), skipped, control)?;
+            let mut order: Vec<usize> = (0..ids.len()).collect();
+            order.sort_by_key(|&row| ids[row]);
+            refined.ids = order.iter().map(|&row| ids[row]).collect();
+            refined.values =
+                order.iter().flat_map(|&i| [sums.values[i], sums.log_scale(i)]).collect();
+        }
+        Ok(pass(Question::Scores(scoring), refined))
+    }
+}
+
+impl Scoring {
+    pub fn doubts(
+        &self,
+        pass: &Pass,
+        number: usize,
+        points: Points<'_>,
+        weights: Option<&[f64]>,
+        control: &Control,
+    ) -> Result<Tally> {
+        let (placed, masses) = (pass.space.place_all(points), self.masses(points.len(), weights));
+        let placed = Points::trusted(&placed, points.dimensions());
+        let (_, open) = self.read(pass, &outline(&self.ranges)?, placed, &masses, control)?;
+        let ids = open.iter().map(|&row| row_id(number, row)).collect();
+        Ok(Tally::Listed(Listed { ids, values: placed.pick(open) }))
+    }
+
+    pub fn scores(
+        &self,
+        pass: &Pass,
+        number: usize,
+        points: Points<'_>,
+        weights: Option<&[f64]>,
+        control: &Control,
+    ) -> Result<Tally> {
+        let (placed, masses) = (pass.space.place_all(points), self.masses(points.len(), weights));
+        let (placed, outline) =
+            (Points::trusted(&placed, points.dimensions()), outline(&self.ranges)?);
+        let (mut answer, open) = self.read(pass, &outline, placed, &masses, control)?;
+        let Listed { ids, values } = &pass.listed;
+        let first = ids.partition_point(|&id| id < row_id(number, 0));
+        let rows = ids[first..].iter().map_while(|&id| row_in(number, id));
+        for (row, refined) in rows.zip(values.chunks_exact(2).skip(first)) {
+            if row >= points.len() {
+                return Err(changed("a chunk has lost rows"));
+            }
+            (answer.values[row], answer.bounds[row]) = (refined[0], 0.0);
+            answer.set_log_scale(row, refined[1]);
+        }
+        if let Some(&row) = open.iter().find(|&&row| !answer.bounds[row].is_finite()) {
+            return Err(changed("the row is new").at_row(row));
+        }
+        if let Some(Weights { total, rest, .. }) = self.weights {
+            for (row, &mass) in masses.iter().enumerate() {
+                let others = if mass > 0.5 * total { rest } else { total - mass };
+                let gain = total / others.max(1e-290);
+                answer.values[row] *= gain;
+            }
+        }
+        let scale = if self.is_log { Scale::Log } else { Scale::Plain };
+        let sums = Direct::new(outline);
+        let estimate = Estimate::new(&sums, pass.kernel()?, Tolerance::default(), control);
+        let mut values = estimate.finish(answer, Skipped::None, scale);
+        pass.space.rescale(points, &mut values, scale);
+        Ok(Tally::Listed(Listed { ids: Vec::new(), values }))
+    }
+
+    /// What each row leaves out. It is empty if none does.
+    fn masses(&self, rows: usize, weights: Option<&[f64]>) -> Vec<f64> {
+        let Some(Weights { unit, .. }) = self.weights else { return Vec::new() };
+        (0..rows).map(|row| weights.map_or(1.0, |weights| weights[row]) / unit).collect()
+    }
+
+    /// The lattice's sums at the rows, and the rows that it does not certify.
+    fn read(
+        &self,
+        pass: &Pass,
+        outline: &Arc<Sample>,
+        placed: Points<'_>,
+        masses: &[f64],
+        control: &Control,
+    ) -> Result<(Answer, Vec<usize>)> {
+        let Some(merged) = &pass.lattice else {
+            let mut unknown = Answer::zeros(placed.len(), 1);
+            unknown.bounds.fill(f64::INFINITY);
+            return Ok((unknown, (0..placed.len()).collect()));
+        };
+        let mut request = Request::new(pass.kernel()?, Targets::Points(placed), self.rtol);
+        request.skipped = if self.weights.is_some() { Skipped::Own } else { Skipped::None };
+        let skippable = self.weights.map(|_| (placed, masses));
+        Reader { merged, outline, skippable }.folded(&pass.space, &request, control)
+    }
+}
