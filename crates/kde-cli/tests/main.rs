@@ -6,6 +6,7 @@ mod distribution;
 mod fixtures;
 mod fuzz;
 mod input;
+mod large;
 mod output;
 mod plot;
 mod reduce;

@@ -65,7 +65,10 @@ fn the_picture_has_a_band() {
 #[test]
 fn a_saved_regression_keeps_its_columns_its_domain_and_its_bits() {
     let folder = table();
-    let first = folder.run("regress t.csv -r y,z --periodic x=0:10 --at at.csv --save fit.kde");
+    let first = folder.run("regress t.csv -r y,z --periodic x=0:10 --at at.csv");
+    folder.run("fit t.csv -r y,z --periodic x=0:10 -o fit.kde").ok();
+    folder.run("fit t.csv -r y --adaptive -o other.kde").says(2, &["--adaptive"]);
+    folder.run("fit t.csv --degree 2 -o other.kde").says(2, &["--response"]);
     assert_eq!(first.ok().out, folder.run("regress fit.kde --at at.csv").ok().out);
     folder.run("regress fit.kde --degree 2").says(2, &["already fitted"]);
     folder.run("regress t.csv -r y,z --log-axis x").says(1, &["line 2", "log axis"]);

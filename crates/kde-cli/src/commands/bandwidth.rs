@@ -1,10 +1,12 @@
 //! `kde bandwidth`.
 
+use kde::{BandwidthMatrix, ScaledKernel};
+
 use super::curve::Curve;
-use crate::axis::Kind;
+use crate::axis::{Axis, Kind};
 use crate::failure::Result;
-use crate::fitted::EstimateOptions;
-use crate::input::Roles;
+use crate::fitted::{EstimateOptions, LargeOptions, Opened};
+use crate::input::{Groups, Roles};
 use crate::options::GroupOptions;
 use crate::output::{Cells, OutputOptions, PlotOptions, ResultTable};
 use crate::report::Reporter;
@@ -23,6 +25,8 @@ pub struct Arguments {
     #[command(flatten)]
     groups: GroupOptions,
     #[command(flatten)]
+    large: LargeOptions,
+    #[command(flatten)]
     output: OutputOptions,
     #[command(flatten)]
     plot: PlotOptions,
@@ -32,8 +36,17 @@ pub fn run(arguments: &Arguments, reporter: &Reporter) -> Result<()> {
     let estimate = &arguments.estimate;
     let destination =
         arguments.output.destination(&estimate.inputs(), reporter)?.with_plot(&arguments.plot)?;
-    let fitted = estimate
-        .fit_with(&Roles { by: arguments.groups.by.clone(), ..estimate.data.roles() }, reporter)?;
+    let roles = Roles { by: arguments.groups.by.clone(), ..estimate.data.roles() };
+    let needs_rows = |_| arguments.curve || arguments.plot.plot.is_some();
+    let fitted = match estimate.open(&roles, &arguments.large, needs_rows, reporter)? {
+        Opened::Small(fitted) => fitted,
+        Opened::Large(large) => {
+            let head = large.head.clone();
+            let model = large.fit(false, reporter)?;
+            let kernel = model.kernel().map_err(|error| head.blame(&error))?;
+            return destination.write(&table(&head.axes, None, &[kernel.bandwidth()]));
+        }
+    };
 
     let curve = || Curve::compute(&fitted, &estimate.model, reporter);
     if arguments.curve {
@@ -41,14 +54,24 @@ pub fn run(arguments: &Arguments, reporter: &Reporter) -> Result<()> {
         return destination.write_and_draw(&curve.table(), || Ok(curve.figure()));
     }
 
-    let (mut deviations, mut covariances) = (Vec::new(), Vec::new());
-    for model in &fitted.models {
-        deviations.extend_from_slice(model.bandwidth().map_err(|error| fitted.blame(&error))?);
-        covariances.extend(model.covariance().map_err(|error| fitted.blame(&error))?);
-    }
-    let (axes, covariances) = (&fitted.axes, &covariances);
+    let kernels = fitted.models.iter().map(|model| model.kernel().map(ScaledKernel::bandwidth));
+    let matrices: Vec<_> =
+        kernels.collect::<kde::Result<_>>().map_err(|error| fitted.blame(&error))?;
+    let table = table(&fitted.axes, fitted.groups(), &matrices);
+    destination.write_and_draw(&table, || Ok(curve()?.figure()))
+}
+
+/// A row for each axis of each group.
+fn table<'a>(
+    axes: &'a [Axis],
+    groups: Option<&'a Groups>,
+    matrices: &[&BandwidthMatrix],
+) -> ResultTable<'a> {
+    let deviations: Vec<f64> =
+        matrices.iter().flat_map(|matrix| matrix.deviations()).copied().collect();
+    let covariances: Vec<f64> = matrices.iter().flat_map(|matrix| matrix.covariance()).collect();
     let mut table = ResultTable::new(deviations.len());
-    if let Some(groups) = fitted.groups() {
+    if let Some(groups) = groups {
         table = table
             .input(&groups.name, Cells::Text(Box::new(|row| &groups.labels[row / axes.len()])));
     }
@@ -56,10 +79,9 @@ pub fn run(arguments: &Arguments, reporter: &Reporter) -> Result<()> {
         .result_cells("column", Cells::Text(Box::new(|row| &axes[row % axes.len()].name)))
         .result("bandwidth", deviations);
     for (at, axis) in axes.iter().enumerate() {
-        table = table.input(
-            &axis.name,
-            Cells::Values(Kind::Number, Box::new(move |row| covariances[row * axes.len() + at])),
-        );
+        let column: Vec<f64> = covariances[at..].iter().step_by(axes.len()).copied().collect();
+        table =
+            table.input(&axis.name, Cells::Values(Kind::Number, Box::new(move |row| column[row])));
     }
-    destination.write_and_draw(&table, || Ok(curve()?.figure()))
+    table
 }

@@ -1,12 +1,14 @@
 //! `kde density`.
 
-use kde::{At, Domain};
+use std::cell::Cell;
+
+use kde::{At, Domain, Grid, Kde};
 
 use crate::failure::Result;
-use crate::fitted::EstimateOptions;
+use crate::fitted::{EstimateOptions, LargeOptions, LargeTable, Opened, blame_chunks};
 use crate::input::Roles;
-use crate::options::{GroupOptions, TargetOptions};
-use crate::output::{OutputOptions, PlotOptions};
+use crate::options::{GroupOptions, TargetOptions, Targets};
+use crate::output::{Destination, OutputOptions, PlotOptions};
 use crate::plot;
 use crate::report::Reporter;
 
@@ -30,6 +32,8 @@ pub struct Arguments {
     #[command(flatten)]
     groups: GroupOptions,
     #[command(flatten)]
+    large: LargeOptions,
+    #[command(flatten)]
     targets: TargetOptions,
     #[command(flatten)]
     output: OutputOptions,
@@ -49,22 +53,75 @@ pub fn run(arguments: &Arguments, reporter: &Reporter) -> Result<()> {
         .with_plot(&arguments.plot)?;
 
     let roles = options.roles(Roles { by: arguments.groups.by.clone(), ..estimate.data.roles() });
-    let fitted = estimate.fit_with(&roles, reporter)?;
+    let needs_rows = |dimensions: usize| {
+        options.is_at_data(dimensions)
+            || arguments.neighbours.is_some()
+            || arguments.plot.plot.is_some()
+    };
+    let mut fitted = match estimate.open(&roles, &arguments.large, needs_rows, reporter)? {
+        Opened::Small(fitted) => fitted,
+        Opened::Large(table) => return in_chunks(arguments, table, destination, reporter),
+    };
+    let evaluate = |model: &Kde, at: At<'_>| {
+        let at = if *leave_one_out { At::LeaveOneOut } else { at };
+        match (arguments.neighbours, log) {
+            (None, false) => model.density(at),
+            (None, true) => model.log_density(at),
+            (Some(count), false) => model.neighbour_density(count, at),
+            (Some(count), true) => model.neighbour_log_density(count, at),
+        }
+    };
+    let scores = match options.is_at_data(fitted.axes.len()) {
+        true => fitted.with_rows_held_once(|model| evaluate(model, At::Data))?,
+        false => None,
+    };
     let mut targets = fitted.targets(&options, &estimate.data, reporter)?;
     if destination.is_raster() && fitted.model().domain() == Domain::new() {
         targets = options.with_square_cells(targets);
     }
-    let table =
-        fitted.evaluate(&targets, if *log { "log_density" } else { "density" }, |model, at| {
-            let at = if *leave_one_out { At::LeaveOneOut } else { at };
-            match (arguments.neighbours, log) {
-                (None, false) => model.density(at),
-                (None, true) => model.log_density(at),
-                (Some(count), false) => model.neighbour_density(count, at),
-                (Some(count), true) => model.neighbour_log_density(count, at),
-            }
-        })?;
+    let table = match scores {
+        Some(scores) => targets.table(&fitted.axes).result(result_name(*log), scores),
+        None => fitted.evaluate(&targets, result_name(*log), evaluate)?,
+    };
     let table = table.with_first_axis_north(fitted.is_sphere());
     let view = Some(&targets).filter(|_| !options.range.is_empty());
     destination.write_and_draw(&table, || plot::density(&fitted, view, *log, reporter))
+}
+
+/// Lays a grid, as `Kde::grid` does.
+type Lay<'a> = &'a dyn Fn(&[usize], &[Option<(f64, f64)>]) -> kde::Result<Grid>;
+
+fn in_chunks(
+    arguments: &Arguments,
+    table: LargeTable<'_>,
+    destination: Destination,
+    reporter: &Reporter,
+) -> Result<()> {
+    let (options, head) = (&arguments.targets, table.head.clone());
+    let (blame, needs_range) = (|error: kde::Error| blame_chunks(&head, &error), Cell::new(false));
+    let resolve = |lay: Lay<'_>| {
+        let lay = |sizes: &[usize], ranges: &[_]| lay(sizes, ranges).map_err(blame);
+        options.resolve(&head.axes, Some(&head), &arguments.estimate.data, reporter, lay)
+    };
+    // A dry run finds the faults of --at and --range before the long read.
+    let mut targets = resolve(&|_, ranges| {
+        needs_range.set(needs_range.get() || ranges.contains(&None));
+        Grid::from_axes(vec![vec![0.0, 1.0]; ranges.len()])
+    })?;
+    let model = table.fit(!needs_range.get(), reporter)?;
+    if let Targets::Grid(_) = targets {
+        targets = resolve(&|sizes, ranges| model.grid(sizes, ranges))?;
+    }
+    if destination.is_raster() && model.domain() == Domain::new() {
+        targets = options.with_square_cells(targets);
+    }
+    let at = targets.at()?;
+    let values = if arguments.log { model.log_density(at) } else { model.density(at) };
+    let table =
+        targets.table(&head.axes).result(result_name(arguments.log), values.map_err(blame)?);
+    destination.write(&table.with_first_axis_north(model.domain().is_sphere()))
+}
+
+fn result_name(log: bool) -> &'static str {
+    if log { "log_density" } else { "density" }
 }

@@ -46,7 +46,10 @@ impl EstimateOptions {
     pub fn fit_source(&self, source: Source, roles: &Roles, reporter: &Reporter) -> Result<Fitted> {
         let mut fitted = match source.is_model() {
             true => self.open_model(source, roles, reporter)?,
-            false => self.fit_table(source, roles, reporter)?,
+            false => {
+                let data = self.data.load_from(source, &self.table_roles(roles), reporter)?;
+                self.fit_dataset(data, reporter)?
+            }
         };
         let values = Assignment::values(&self.model.given, "--given", &fitted.axes)?;
         let given: Vec<_> =
@@ -63,13 +66,17 @@ impl EstimateOptions {
         Ok(fitted)
     }
 
-    fn fit_table(&self, source: Source, roles: &Roles, reporter: &Reporter) -> Result<Fitted> {
+    /// `roles`, with the columns that the model's options name.
+    pub(super) fn table_roles(&self, roles: &Roles) -> Roles {
         let mut roles =
             Roles { responses: self.model.scales.iter().cloned().collect(), ..roles.clone() };
         if roles.axes.is_empty() {
             roles.axes.extend(self.model.domain.sphere.clone());
         }
-        let data = self.data.load_from(source, &roles, reporter)?;
+        roles
+    }
+
+    pub(super) fn fit_dataset(&self, data: Dataset, reporter: &Reporter) -> Result<Fitted> {
         let fit = |data: &Dataset, reporter: &Reporter| {
             let scales = data.responses.first().map(|(_, scales)| &scales[..]);
             let builder = self

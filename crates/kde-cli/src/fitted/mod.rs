@@ -1,10 +1,12 @@
 //! The density estimate that a command works on: one, or one for each group.
 
 mod fit;
+mod large;
 
 use kde::{At, Grid, Kde, Points};
 
 pub use fit::EstimateOptions;
+pub use large::{LargeOptions, LargeTable, Opened, blame_chunks};
 
 use crate::axis::Axis;
 use crate::failure::{Failure, Result};
@@ -122,6 +124,25 @@ impl Fitted {
         options.resolve(&self.axes, self.data.as_ref(), data, reporter, |sizes, ranges| {
             self.grid(sizes, ranges)
         })
+    }
+
+    /// Runs `work` on the only estimate, if that keeps the table's rows. Meanwhile the table gives
+    /// up its own copy, since an engine takes the most memory while it works at the data.
+    pub fn with_rows_held_once(
+        &mut self,
+        work: impl FnOnce(&Kde) -> kde::Result<Vec<f64>>,
+    ) -> Result<Option<Vec<f64>>> {
+        let ([model], Some(data), false) = (&self.models[..], &mut self.data, self.is_conditional)
+        else {
+            return Ok(None);
+        };
+        if data.groups.is_some() || model.kernel().is_err() {
+            return Ok(None);
+        }
+        data.coordinates = Vec::new();
+        let values = work(model).map_err(|error| data.blame(&error))?;
+        data.coordinates = model.data().map_err(|error| data.blame(&error))?.into_owned();
+        Ok(Some(values))
     }
 
     /// The whole result of a command that has one value, called `name`, at each point.

@@ -1,8 +1,8 @@
 //! Tells a format by its first bytes, whatever the file is called, and undoes gzip and UTF-16.
 
-use std::cell::Cell;
 use std::io::{self, Cursor, Read};
-use std::rc::Rc;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use encoding_rs::{Decoder, Encoding, UTF_16BE, UTF_16LE};
 use flate2::read::MultiGzDecoder;
@@ -53,23 +53,26 @@ const SIGNATURES: [(&[u8], Format); 11] = [
 
 pub struct Bytes {
     pub format: Format,
+    /// Whether it came in gzip.
+    pub is_packed: bool,
     /// For text, it yields no byte-order mark and no UTF-16.
-    pub reader: Box<dyn Read>,
+    pub reader: Box<dyn Read + Send>,
 }
 
 impl Bytes {
-    pub fn new(reader: Box<dyn Read>) -> io::Result<Self> {
+    pub fn new(reader: Box<dyn Read + Send>) -> io::Result<Self> {
         let mut input = Peeked::new(reader)?;
-        if input.head.starts_with(GZIP) {
+        let is_packed = input.head.starts_with(GZIP);
+        if is_packed {
             input = Peeked::new(Box::new(Gunzip::new(input.whole())))?;
         }
         if kde::is_model_file(&input.head) {
-            return Ok(Self { format: Format::Model, reader: input.whole() });
+            return Ok(Self { format: Format::Model, is_packed, reader: input.whole() });
         }
         if let Some(&(_, format)) =
             SIGNATURES.iter().find(|(start, _)| input.head.starts_with(start))
         {
-            return Ok(Self { format, reader: input.whole() });
+            return Ok(Self { format, is_packed, reader: input.whole() });
         }
         if let Some(encoding) = wide_encoding(&input.head) {
             let decoder = encoding.new_decoder_with_bom_removal();
@@ -94,7 +97,7 @@ impl Bytes {
             }
             _ => Format::Text,
         };
-        Ok(Self { format, reader: input.whole() })
+        Ok(Self { format, is_packed, reader: input.whole() })
     }
 }
 
@@ -121,12 +124,12 @@ fn wide_encoding(head: &[u8]) -> Option<&'static Encoding> {
 /// A reader whose first bytes have been looked at.
 struct Peeked {
     head: Vec<u8>,
-    rest: Box<dyn Read>,
+    rest: Box<dyn Read + Send>,
 }
 
 impl Peeked {
     /// Waits for enough bytes to tell a format, but never past the end of a line.
-    fn new(mut rest: Box<dyn Read>) -> io::Result<Self> {
+    fn new(mut rest: Box<dyn Read + Send>) -> io::Result<Self> {
         let (mut head, mut chunk) = (Vec::new(), [0; 512]);
         while head.len() < 8 && !head.contains(&b'\n') && !head.contains(&b'\r') {
             match rest.read(&mut chunk) {
@@ -139,7 +142,7 @@ impl Peeked {
         Ok(Self { head, rest })
     }
 
-    fn whole(self) -> Box<dyn Read> {
+    fn whole(self) -> Box<dyn Read + Send> {
         Box::new(Cursor::new(self.head).chain(self.rest))
     }
 }
@@ -147,7 +150,7 @@ impl Peeked {
 /// Counts the bytes that are taken from a reader.
 #[derive(Debug, Clone, Default)]
 pub struct Gauge {
-    taken: Rc<Cell<u64>>,
+    taken: Arc<AtomicU64>,
     total: u64,
 }
 
@@ -156,32 +159,32 @@ impl Gauge {
         Self { total, ..Self::default() }
     }
 
-    pub fn watch(&self, reader: impl Read + 'static) -> Box<dyn Read> {
+    pub fn watch(&self, reader: impl Read + Send + 'static) -> Box<dyn Read + Send> {
         Box::new(Watched(reader, self.taken.clone()))
     }
 
     pub fn share(&self) -> f64 {
-        self.taken.get() as f64 / self.total.max(1) as f64
+        self.taken.load(Relaxed) as f64 / self.total.max(1) as f64
     }
 }
 
-struct Watched<R>(R, Rc<Cell<u64>>);
+struct Watched<R>(R, Arc<AtomicU64>);
 
 impl<R: Read> Read for Watched<R> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        self.0.read(buffer).inspect(|&count| self.1.set(self.1.get() + count as u64))
+        self.0.read(buffer).inspect(|&count| _ = self.1.fetch_add(count as u64, Relaxed))
     }
 }
 
 /// Unpacks gzip, up to the limit on expansion.
 struct Gunzip {
-    decoder: MultiGzDecoder<Box<dyn Read>>,
+    decoder: MultiGzDecoder<Box<dyn Read + Send>>,
     packed: Gauge,
     given: u64,
 }
 
 impl Gunzip {
-    fn new(reader: Box<dyn Read>) -> Self {
+    fn new(reader: Box<dyn Read + Send>) -> Self {
         let packed = Gauge::default();
         Self { decoder: MultiGzDecoder::new(packed.watch(reader)), packed, given: 0 }
     }
@@ -197,7 +200,7 @@ impl Read for Gunzip {
         };
         let count = self.decoder.read(buffer).map_err(damaged)?;
         self.given += count as u64;
-        match self.given <= limits::expanded(self.packed.taken.get()) {
+        match self.given <= limits::expanded(self.packed.taken.load(Relaxed)) {
             true => Ok(count),
             false => Err(io::Error::other(limits::expansion_refusal())),
         }
@@ -206,7 +209,7 @@ impl Read for Gunzip {
 
 /// Turns UTF-16 into UTF-8.
 struct Utf16 {
-    reader: Box<dyn Read>,
+    reader: Box<dyn Read + Send>,
     decoder: Decoder,
     is_done: bool,
     ready: Cursor<Vec<u8>>,

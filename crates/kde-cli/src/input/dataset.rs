@@ -106,7 +106,8 @@ impl Groups {
     }
 }
 
-/// The used columns of a table. It has at least one axis and one row, and all numbers are finite.
+/// The used columns of a table. It has an axis, and all numbers are finite. Only one of
+/// several [`Parts`] can be without rows.
 #[derive(Debug, Clone, Default)]
 pub struct Dataset {
     /// Where it came from.
@@ -130,11 +131,23 @@ pub struct Dataset {
     jumps: Vec<(usize, u64)>,
 }
 
+/// A table that is being read as one dataset after another.
+pub struct Parts {
+    rows: Rows,
+    is_named: bool,
+    is_done: bool,
+}
+
 impl Table {
     /// Reads all rows of the columns that `roles` names.
     pub fn load(self, roles: &Roles) -> Result<Dataset> {
+        self.parts(roles)?.read(usize::MAX)
+    }
+
+    /// Starts to read those columns a part at a time.
+    pub fn parts(self, roles: &Roles) -> Result<Parts> {
         let is_named = self.is_named;
-        Dataset::collect(self.rows(roles)?, is_named)
+        Ok(Parts::new(self.rows(roles)?, is_named))
     }
 
     /// Reads points on the given axes: by name, or by position where either side has no names.
@@ -152,15 +165,28 @@ impl Table {
         };
         let mut rows = self.rows_on(columns, roles)?;
         rows.expect_kinds(axes.iter().map(|axis| axis.kind));
-        let mut points = Dataset::collect(rows, true)?;
+        let mut points = Parts::new(rows, true).read(usize::MAX)?;
         points.axes.iter_mut().zip(axes).for_each(|(own, axis)| own.name.clone_from(&axis.name));
         Ok(points)
     }
 }
 
-impl Dataset {
-    fn collect(mut rows: Rows, is_named: bool) -> Result<Self> {
-        let mut data = Self {
+impl Parts {
+    fn new(mut rows: Rows, is_named: bool) -> Self {
+        // Only the dates of the first part can wait for a cell that shows their order.
+        rows.doubts = Some(Vec::new());
+        Self { rows, is_named, is_done: false }
+    }
+
+    /// Whether a part has met the end of the table.
+    pub fn is_done(&self) -> bool {
+        self.is_done
+    }
+
+    /// A part with no rows.
+    pub fn head(&self) -> Dataset {
+        let (rows, is_named) = (&self.rows, self.is_named);
+        Dataset {
             origin: rows.origin().clone(),
             axes: rows.axes(),
             responses: rows.responses().into_iter().map(|axis| (axis, Vec::new())).collect(),
@@ -172,11 +198,17 @@ impl Dataset {
             groups: rows.by.map(|column| Groups { name: rows.name(column), ..Groups::default() }),
             weights_name: rows.weights_name(),
             is_named,
-            ..Self::default()
-        };
-        rows.doubts = Some(Vec::new());
+            ..Dataset::default()
+        }
+    }
+
+    /// The next rows, up to `most`. Only the last part has fewer, and it may have none.
+    pub fn read(&mut self, most: usize) -> Result<Dataset> {
+        let (mut data, rows) = (self.head(), &mut self.rows);
         let (by, mut count, mut next_line) = (rows.by, 0, 0);
-        while let Some(row) = rows.next_row()? {
+        while count < most
+            && let Some(row) = rows.next_row()?
+        {
             if row.line != next_line {
                 data.jumps.push((count, row.line));
             }
@@ -194,6 +226,7 @@ impl Dataset {
             }
             (count, next_line) = (count + 1, row.line + 1);
         }
+        self.is_done = count < most;
         let dimensions = data.axes.len();
         for doubt in rows.corrections()? {
             match doubt.slot.checked_sub(dimensions) {
@@ -208,7 +241,9 @@ impl Dataset {
         }
         Ok(data)
     }
+}
 
+impl Dataset {
     /// The rows that a saved model keeps. They have no lines.
     pub(crate) fn of_model(
         origin: &Origin,

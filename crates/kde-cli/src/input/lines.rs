@@ -8,7 +8,7 @@ use crate::limits::LINE_BYTES;
 const CHUNK: usize = 64 << 10;
 
 pub struct Lines<'a> {
-    reader: Box<dyn Read + 'a>,
+    reader: Box<dyn Read + Send + 'a>,
     /// What messages call the input.
     pub source: String,
     buffer: Vec<u8>,
@@ -24,7 +24,7 @@ pub struct Lines<'a> {
 
 impl<'a> Lines<'a> {
     /// Starts to read, and holds on to all that is read until [`Self::rewind`].
-    pub fn new(reader: Box<dyn Read + 'a>, source: &str) -> Self {
+    pub fn new(reader: Box<dyn Read + Send + 'a>, source: &str) -> Self {
         let (source, buffer) = (source.to_owned(), Vec::new());
         Self {
             reader,

@@ -17,6 +17,7 @@ mod number;
 mod parquet;
 mod record;
 mod rows;
+mod seekable;
 mod sniff;
 mod table;
 pub(crate) mod time;
@@ -27,7 +28,7 @@ use std::fs::File;
 use std::io::Read;
 use std::path::Path;
 
-pub use dataset::{Dataset, Groups, Origin, TextColumn};
+pub use dataset::{Dataset, Groups, Origin, Parts, TextColumn};
 pub use rows::{Roles, Row, Rows};
 pub use table::Table;
 
@@ -36,6 +37,7 @@ use crate::report::Reporter;
 use bytes::{Bytes, Format, Gauge};
 use delimited::{Delimited, Separator};
 use lines::Lines;
+use seekable::Seekable;
 use table::{Header, Raw};
 
 /// How to read a table, where its contents leave that open.
@@ -77,7 +79,10 @@ pub struct Source {
     /// What messages call it.
     pub name: String,
     bytes: Bytes,
-    is_pipe: bool,
+    /// Whether it can be read only once.
+    pub is_pipe: bool,
+    /// A regular file, for the formats that seek.
+    file: Option<File>,
     gauge: Option<Gauge>,
 }
 
@@ -94,8 +99,12 @@ impl Source {
             return Self::new(&name, Box::new(file), true);
         };
         let gauge = Gauge::of(about.len());
-        Self::new(&name, gauge.watch(file), false)
-            .map(|source| Self { gauge: Some(gauge), ..source })
+        let handle = file.try_clone().ok();
+        Self::new(&name, gauge.watch(file), false).map(|source| Self {
+            gauge: Some(gauge),
+            file: handle,
+            ..source
+        })
     }
 
     /// Takes bytes from memory.
@@ -103,9 +112,9 @@ impl Source {
         Self::new(name, Box::new(std::io::Cursor::new(bytes)), false)
     }
 
-    fn new(name: &str, reader: Box<dyn Read>, is_pipe: bool) -> Result<Self> {
+    fn new(name: &str, reader: Box<dyn Read + Send>, is_pipe: bool) -> Result<Self> {
         let bytes = Bytes::new(reader).map_err(|error| unreadable(name, error))?;
-        Ok(Self { name: name.to_owned(), bytes, is_pipe, gauge: None })
+        Ok(Self { name: name.to_owned(), bytes, is_pipe, file: None, gauge: None })
     }
 
     /// Whether it is a saved model, and no table.
@@ -130,14 +139,18 @@ impl Source {
     }
 
     fn read(self, options: &InputOptions, reporter: &Reporter, live: bool) -> Result<Table> {
-        let Self { mut name, bytes: Bytes { format, reader }, gauge, .. } = self;
+        let Self { mut name, bytes: Bytes { format, is_packed, reader }, file, gauge, .. } = self;
+        let seekable = |reader, name: &str| {
+            Seekable::new(reader, file.filter(|_| !is_packed))
+                .map_err(|error| unreadable(name, error))
+        };
         let raw = match format {
             Format::Text => text(Lines::new(reader, &name), options, live)?,
             Format::Json => json::open(Lines::new(reader, &name), live)?,
             Format::Workbook => workbook::open(all(reader, &name)?, &mut name, options, reporter)?,
-            Format::Npy => npy::open(all(reader, &name)?, &name)?,
+            Format::Npy => npy::open(seekable(reader, &name)?, &name)?,
             #[cfg(feature = "parquet")]
-            Format::Parquet => parquet::open(all(reader, &name)?, &name)?,
+            Format::Parquet => parquet::open(seekable(reader, &name)?, &name)?,
             Format::Model => {
                 return Err(unreadable(&name, "it is a saved model, and a table is needed here"));
             }
@@ -165,7 +178,7 @@ fn text(mut lines: Lines<'static>, options: &InputOptions, live: bool) -> Result
     Ok(Raw { separator: Some(separator), arrived, ..raw })
 }
 
-fn all(mut reader: Box<dyn Read>, name: &str) -> Result<Vec<u8>> {
+fn all(mut reader: Box<dyn Read + Send>, name: &str) -> Result<Vec<u8>> {
     let mut bytes = Vec::new();
     reader.read_to_end(&mut bytes).map_err(|error| unreadable(name, error))?;
     Ok(bytes)

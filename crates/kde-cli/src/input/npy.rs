@@ -3,35 +3,55 @@
 use npyz::{DType, Endianness, NpyHeader, Order, TimeUnits, TypeChar, TypeStr};
 
 use super::record::{Cell, Record, Records};
+use super::seekable::Seekable;
 use super::table::{Header, Raw};
 use super::{guarded, unreadable};
 use crate::axis::{Kind, days_of};
 use crate::failure::Result;
 use crate::limits::COLUMNS;
 
-/// Where a column's values lie among the bytes.
+/// The bytes of the rows that are read together, and the most of a header.
+const WINDOW: usize = 4 << 20;
+
+/// A column, whose values follow those of the columns before it.
 struct Field {
     element: TypeStr,
     size: usize,
-    start: usize,
-    stride: usize,
+    /// The sizes of those columns together.
+    before: usize,
 }
 
 struct Array {
-    bytes: Vec<u8>,
+    name: String,
+    input: Seekable,
+    /// Where the values start.
+    start: u64,
     fields: Vec<Field>,
-    rows: usize,
-    row: usize,
+    row_size: usize,
+    /// Whether each column lies together, in the file and in the window, and not each row.
+    by_column: bool,
+    rows: u64,
+    row: u64,
+    /// The values of the rows in `held`.
+    window: Vec<u8>,
+    held: std::ops::Range<u64>,
 }
 
-pub fn open(bytes: Vec<u8>, name: &str) -> Result<Raw> {
-    check_header(&bytes).map_err(|problem| unreadable(name, problem))?;
-    let mut data = &bytes[..];
+pub fn open(mut input: Seekable, name: &str) -> Result<Raw> {
+    let length = input.length().map_err(|error| unreadable(name, error))?;
+    let mut window = vec![0; length.min(WINDOW as u64) as usize];
+    input.read_at(0, &mut window).map_err(|error| unreadable(name, error))?;
+    check_header(&window).map_err(|problem| unreadable(name, problem))?;
+    let mut data = &window[..];
     let header = guarded(name, || NpyHeader::from_reader(&mut data))?;
-    let (start, length) = (bytes.len() - data.len(), data.len());
+    let start = (window.len() - data.len()) as u64;
     let (fields, rows, names) =
-        lay_out(&header, start, length).map_err(|problem| unreadable(name, problem))?;
-    Ok(Raw::new(Array { bytes, fields, rows, row: 0 }, names, "row"))
+        lay_out(&header, length - start).map_err(|problem| unreadable(name, problem))?;
+    let by_column = header.order() == Order::Fortran && matches!(names, Header::Absent);
+    let (name, row_size) = (name.to_owned(), fields.iter().map(|field| field.size).sum());
+    let array =
+        Array { name, input, start, fields, row_size, by_column, rows, row: 0, window, held: 0..0 };
+    Ok(Raw::new(array, names, "row"))
 }
 
 /// The header's parser allocates the length that it is told, and takes time exponential in the
@@ -53,11 +73,7 @@ fn check_header(bytes: &[u8]) -> Result<(), &'static str> {
     Ok(())
 }
 
-fn lay_out(
-    header: &NpyHeader,
-    start: usize,
-    length: usize,
-) -> Result<(Vec<Field>, usize, Header), String> {
+fn lay_out(header: &NpyHeader, length: u64) -> Result<(Vec<Field>, u64, Header), String> {
     let (elements, names, rows) = match (header.dtype(), header.shape()) {
         (DType::Plain(element), &[rows]) => (vec![element], Header::Absent, rows),
         (DType::Plain(_), &[_, columns]) if columns > COLUMNS as u64 => {
@@ -84,15 +100,13 @@ fn lay_out(
     };
     let sizes = elements.iter().map(size_of_element).collect::<Result<Vec<_>, _>>()?;
     let row_size: usize = sizes.iter().sum();
-    if rows > (length / row_size) as u64 {
+    if rows > length / row_size as u64 {
         return Err(format!("it is cut short: {rows} rows do not fit in its {length} bytes"));
     }
-    let (rows, mut start) = (rows as usize, start);
-    let by_column = header.order() == Order::Fortran && matches!(names, Header::Absent);
+    let mut before = 0;
     let place = |(element, size)| {
-        let field = Field { element, size, start, stride: if by_column { size } else { row_size } };
-        start += if by_column { size * rows } else { size };
-        field
+        before += size;
+        Field { element, size, before: before - size }
     };
     Ok((elements.into_iter().zip(sizes).map(place).collect(), rows, names))
 }
@@ -120,25 +134,57 @@ fn days(ticks: i64, element: &TypeStr) -> Option<f64> {
     })
 }
 
+impl Array {
+    /// Moves the window on to the current row.
+    fn slide(&mut self) -> std::io::Result<()> {
+        let count = (self.rows - self.row).min((WINDOW / self.row_size).max(1) as u64) as usize;
+        self.held = self.row..self.row + count as u64;
+        self.window.resize(count * self.row_size, 0);
+        if !self.by_column {
+            return self
+                .input
+                .read_at(self.start + self.row * self.row_size as u64, &mut self.window);
+        }
+        self.fields.iter().try_for_each(|&Field { size, before, .. }| {
+            let offset = self.start + self.rows * before as u64 + self.row * size as u64;
+            self.input.read_at(offset, &mut self.window[count * before..][..count * size])
+        })
+    }
+}
+
 impl Records for Array {
     fn read(&mut self, record: &mut Record) -> Result<bool> {
         if self.row == self.rows {
             return Ok(false);
         }
-        record.start(self.row as u64 + 1);
-        for Field { element, size, start, stride } in &self.fields {
-            push(record, element, &self.bytes[start + self.row * stride..][..*size]);
+        if self.row == self.held.end {
+            self.slide().map_err(|error| unreadable(&self.name, error))?;
+        }
+        let [row, count] = [self.row, self.held.end].map(|row| (row - self.held.start) as usize);
+        record.start(self.row + 1);
+        for Field { element, size, before } in &self.fields {
+            let at = if self.by_column {
+                count * before + row * size
+            } else {
+                row * self.row_size + before
+            };
+            push(record, element, &self.window[at..][..*size]);
         }
         self.row += 1;
         Ok(true)
+    }
+
+    fn share(&self) -> Option<f64> {
+        Some(self.row as f64 / self.rows.max(1) as f64)
     }
 }
 
 fn push(record: &mut Record, element: &TypeStr, bytes: &[u8]) {
     let bits_of = |bytes: &[u8]| {
         let append = |bits: u64, &byte: &u8| bits << 8 | u64::from(byte);
-        match element.endianness() {
-            Endianness::Big => bytes.iter().fold(0, append),
+        match (element.endianness(), bytes.try_into()) {
+            (Endianness::Big, _) => bytes.iter().fold(0, append),
+            (_, Ok(word)) => u64::from_le_bytes(word),
             _ => bytes.iter().rev().fold(0, append),
         }
     };

@@ -8,6 +8,7 @@ use parquet::record::reader::RowIter;
 use parquet::schema::types::Type;
 
 use super::record::{Cell, Record, Records};
+use super::seekable::Seekable;
 use super::table::{Header, Raw};
 use super::{guarded, unreadable};
 use crate::axis::{Kind, days_of};
@@ -20,11 +21,17 @@ struct File {
     /// For each column of times, its kind and its ticks in a second.
     clocks: Vec<Option<(Kind, i64)>>,
     row: u64,
+    total: u64,
 }
 
-pub fn open(bytes: Vec<u8>, name: &str) -> Result<Raw> {
-    let allowed = limits::expanded(bytes.len() as u64);
-    let reader = guarded(name, || SerializedFileReader::new(::bytes::Bytes::from(bytes)))?;
+pub fn open(input: Seekable, name: &str) -> Result<Raw> {
+    let allowed = limits::expanded(input.length().map_err(|error| unreadable(name, error))?);
+    let reader: Box<dyn FileReader> = match input {
+        Seekable::File(file) => Box::new(guarded(name, || SerializedFileReader::new(file))?),
+        Seekable::Memory(bytes) => {
+            Box::new(guarded(name, || SerializedFileReader::new(::bytes::Bytes::from(bytes)))?)
+        }
+    };
     let fields = guarded(name, || {
         Ok::<_, String>(reader.metadata().file_metadata().schema().get_fields().to_vec())
     })?;
@@ -44,8 +51,13 @@ pub fn open(bytes: Vec<u8>, name: &str) -> Result<Raw> {
     }
     let names = fields.iter().map(|field| field.name().to_owned()).collect();
     let clocks = fields.iter().map(|field| clock(field)).collect();
-    let rows = RowIter::from_file_into(Box::new(reader));
-    Ok(Raw::new(File { name: name.to_owned(), rows, clocks, row: 0 }, Header::Names(names), "row"))
+    let total = reader.metadata().file_metadata().num_rows() as u64;
+    let rows = RowIter::from_file_into(reader);
+    Ok(Raw::new(
+        File { name: name.to_owned(), rows, clocks, row: 0, total },
+        Header::Names(names),
+        "row",
+    ))
 }
 
 fn clock(field: &Type) -> Option<(Kind, i64)> {
@@ -74,6 +86,10 @@ impl Records for File {
             .zip(&self.clocks)
             .for_each(|((_, field), &clock)| push(record, field, clock));
         Ok(true)
+    }
+
+    fn share(&self) -> Option<f64> {
+        Some(self.row as f64 / self.total.max(1) as f64)
     }
 }
 

@@ -6,9 +6,14 @@ use crate::axis::Kind;
 use crate::failure::Result;
 
 /// A source of rows.
-pub trait Records {
+pub trait Records: Send {
     /// Fills `record` with the next row. Returns `false` at the end.
     fn read(&mut self, record: &mut Record) -> Result<bool>;
+
+    /// The share of the rows that has been read, if the format tells their number.
+    fn share(&self) -> Option<f64> {
+        None
+    }
 }
 
 /// The cells of one row. It is reused from row to row, so reading allocates nothing.

@@ -332,7 +332,7 @@ impl Rows {
         Ok(())
     }
 
-    /// At the end, the dates that turned out to have the day first.
+    /// The dates so far that turned out to have the day first. A later doubt is refused at once.
     pub(super) fn corrections(&mut self) -> Result<Vec<Doubt>> {
         let mut doubts = self.doubts.take().unwrap_or_default();
         let order = |slot: usize| self.table.columns[self.numeric[slot]].order;
@@ -340,6 +340,7 @@ impl Rows {
         if let Some(refusal) = unsettled.and_then(|doubt| self.first_doubts[doubt.slot].clone()) {
             return Err(refusal);
         }
+        self.first_doubts.fill(None);
         doubts.retain(|doubt| order(doubt.slot) == Some(DateOrder::DayFirst));
         Ok(doubts)
     }

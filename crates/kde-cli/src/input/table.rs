@@ -145,8 +145,10 @@ impl Table {
         if !self.read_content(record)? {
             return Ok(false);
         }
-        if let Some(gauge) = self.gauge.as_ref().filter(|_| record.line.is_multiple_of(8192)) {
-            self.reporter.progress("reading", gauge.share());
+        if record.line.is_multiple_of(8192)
+            && let Some(share) = self.records.share().or(self.gauge.as_ref().map(Gauge::share))
+        {
+            self.reporter.progress("reading", share);
         }
         if !self.is_freeform {
             return Ok(true);

@@ -1,7 +1,7 @@
 //! The options of a density estimate, beyond those that every estimator has.
 
 use clap::{ArgMatches, Command};
-use kde::{Kde, KdeBuilder, Kernel, Metric, SelfConsistentOptions, Tolerance};
+use kde::{Bandwidth, Kde, KdeBuilder, Kernel, Metric, SelfConsistentOptions, Tolerance};
 
 use super::{Assignment, DomainOptions, KernelOptions};
 use crate::axis::Axis;
@@ -79,6 +79,25 @@ impl ModelOptions {
             builder = builder.self_consistent(SelfConsistentOptions::default());
         }
         Ok(builder)
+    }
+
+    /// Whether an option needs all the rows at once.
+    pub(crate) fn needs_rows(&self) -> bool {
+        self.adaptive
+            || self.sensitivity.is_some()
+            || self.scales.is_some()
+            || !self.given.is_empty()
+    }
+
+    /// Whether the bandwidth is given in numbers.
+    pub(crate) fn gives_bandwidth(&self, axes: &[Axis]) -> bool {
+        !matches!(self.kernel.bandwidth(axes), Err(_) | Ok(None | Some(Bandwidth::Rule(_))))
+    }
+
+    /// Whether it has an option that the other estimators lack.
+    pub(crate) fn is_only_for_a_density(&self) -> bool {
+        *self
+            != Self { kernel: self.kernel.clone(), domain: self.domain.clone(), ..Self::default() }
     }
 
     /// Whether any option bears on the fit, and not only on what is done with a model.

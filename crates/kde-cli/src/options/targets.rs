@@ -75,6 +75,13 @@ impl TargetOptions {
         }
     }
 
+    /// Whether the points are the data's own rows, for a model of this dimension.
+    pub fn is_at_data(&self, dimensions: usize) -> bool {
+        let asks_grid = !self.grid.is_empty() || !self.range.is_empty();
+        self.at.is_none()
+            && (self.at_data || !self.keep.is_empty() || !asks_grid && dimensions > GRID_DIMENSIONS)
+    }
+
     /// Reads the points or lays the grid.
     ///
     /// `axes` are the model's, and `data` its table if it has one. `lay` has the arguments of
@@ -103,8 +110,7 @@ impl TargetOptions {
                 .timed("reading the points", read)
                 .map(|points| Targets::Points(Box::new(points)));
         }
-        let asks_grid = !self.grid.is_empty() || !self.range.is_empty();
-        if self.at_data || !self.keep.is_empty() || !asks_grid && axes.len() > GRID_DIMENSIONS {
+        if self.is_at_data(axes.len()) {
             let refusal = || {
                 Failure::call(
                     "this model has no rows of data to be evaluated at; give --at FILE or --grid N",

@@ -5,6 +5,7 @@ use std::path::PathBuf;
 use kde::Kde;
 
 use crate::axis::{Axis, Kind};
+use crate::commands::regress::FitOptions;
 use crate::failure::{Failure, Result};
 use crate::fitted::EstimateOptions;
 use crate::input::is_standard;
@@ -17,28 +18,58 @@ const KINDS: [(&str, Kind); 3] =
     [("date", Kind::Date), ("instant", Kind::Instant), ("clock", Kind::Clock)];
 
 /// Save the estimate as a model file, which every command takes in place of the table
+///
+/// With --response it saves a regression, which `kde regress` takes.
 #[derive(Debug, clap::Args)]
-#[command(after_help = "Example:
+#[command(after_help = "Examples:
   kde fit penguins.csv --columns body_mass_g -o mass.kde
-  kde quantile mass.kde --p 0.5")]
+  kde quantile mass.kde --p 0.5
+  kde fit penguins.csv --columns flipper_length_mm --response body_mass_g -o fit.kde")]
 pub struct Arguments {
     /// The model file to write
     #[arg(long, short, value_name = "MODEL")]
     output: PathBuf,
     #[command(flatten)]
     estimate: EstimateOptions,
+    #[command(flatten)]
+    regression: FitOptions,
 }
 
-pub fn run(Arguments { output, estimate }: &Arguments, reporter: &Reporter) -> Result<()> {
+pub fn run(
+    Arguments { output, estimate, regression }: &Arguments,
+    reporter: &Reporter,
+) -> Result<()> {
     if is_standard(output) && std::io::IsTerminal::is_terminal(&std::io::stdout()) {
         return Err(Failure::call("a terminal cannot show a model file; give -o a path"));
     }
     check_target(output, &estimate.inputs())?;
-    let fitted = estimate.fit(reporter)?;
-    let bytes = model_bytes(fitted.model(), &fitted.axes).map_err(|error| fitted.blame(&error))?;
+    let bytes = if *regression == FitOptions::default() {
+        let fitted = estimate.fit(reporter)?;
+        model_bytes(fitted.model(), &fitted.axes).map_err(|error| fitted.blame(&error))?
+    } else {
+        regression_bytes(estimate, regression, reporter)?
+    };
     let mut file = Staged::create(Some(output))?;
     file.write(|writer| writer.write_all(&bytes))?;
     file.commit()
+}
+
+fn regression_bytes(
+    estimate: &EstimateOptions,
+    regression: &FitOptions,
+    reporter: &Reporter,
+) -> Result<Vec<u8>> {
+    let EstimateOptions { file, data, model } = estimate;
+    let roles = regression.roles(data.roles())?;
+    if model.is_only_for_a_density() {
+        return Err(Failure::call(
+            "a regression takes none of --diagonal, --adaptive, --sensitivity, --scales, --metric, \
+             --given and --kernel self-consistent",
+        ));
+    }
+    let data = data.load(file, &roles, reporter)?;
+    let fitted = regression.fit(&data, &model.kernel, &model.domain, reporter)?;
+    fitted.to_bytes().map_err(|error| data.blame(&error))
 }
 
 /// The model's file, with the names and kinds of its axes.

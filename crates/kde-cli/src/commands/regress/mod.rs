@@ -8,12 +8,13 @@ use kde::{At, Grid, Regression};
 
 use crate::axis::{Axis, Kind};
 use crate::failure::{Failure, Result};
-use crate::input::{Dataset, Origin, Roles, Source, is_standard};
-use crate::options::{DataOptions, TargetOptions};
-use crate::output::{Cells, OutputOptions, PlotOptions, ResultTable, Staged, check_target};
+use crate::input::{Dataset, Origin, Source};
+use crate::options::{DataOptions, DomainOptions, KernelOptions, TargetOptions};
+use crate::output::{Cells, OutputOptions, PlotOptions, ResultTable};
 use crate::plot::{self, Figure, Prediction};
 use crate::report::Reporter;
-use model::{FitOptions, Model};
+pub(super) use model::FitOptions;
+use model::Model;
 
 /// Estimate a response as a smooth function of other columns
 ///
@@ -25,7 +26,7 @@ use model::{FitOptions, Model};
   kde regress penguins.csv --columns flipper_length_mm --response body_mass_g --plot fit.png
   kde regress prices.csv --response price --neighbours 200 --kernel tricube --at new.csv")]
 pub struct Arguments {
-    /// A table, a regression saved by --save, or - for standard input
+    /// A table, a regression saved by `kde fit`, or - for standard input
     #[arg(value_name = "FILE")]
     file: PathBuf,
 
@@ -38,11 +39,12 @@ pub struct Arguments {
     /// Predict each row of the data from all the others
     #[arg(long, conflicts_with_all = ["at", "grid", "range"])]
     leave_one_out: bool,
-    /// Also save the regression, as a file that this command takes in place of the table
-    #[arg(long, value_name = "MODEL")]
-    save: Option<PathBuf>,
     #[command(flatten)]
     fit: FitOptions,
+    #[command(flatten)]
+    kernel: KernelOptions,
+    #[command(flatten)]
+    domain: DomainOptions,
     #[command(flatten)]
     data: DataOptions,
 
@@ -60,15 +62,6 @@ pub fn run(arguments: &Arguments, reporter: &Reporter) -> Result<()> {
     let inputs = options.inputs(&arguments.file)?;
     let destination =
         arguments.output.destination(&inputs, reporter)?.with_plot(&arguments.plot)?;
-
-    if let Some(path) = &arguments.save {
-        if is_standard(path)
-            || [&arguments.output.output, &arguments.plot.plot].contains(&&arguments.save)
-        {
-            return Err(Failure::call("--save needs a file of its own"));
-        }
-        check_target(path, &inputs)?;
-    }
 
     let (model, data) = arguments.open(&options, reporter)?;
     let Model { regression, axes, .. } = &model;
@@ -94,16 +87,7 @@ pub fn run(arguments: &Arguments, reporter: &Reporter) -> Result<()> {
     let slopes = arguments.slopes.then(|| regression.slopes(at)).transpose().map_err(blame)?;
     let table =
         add_results(targets.table(axes), &model, &estimates, errors.as_deref(), slopes.as_deref());
-    let mut saved = None;
-    if let Some(path) = &arguments.save {
-        let bytes = model.to_bytes().map_err(blame)?;
-        saved.insert(Staged::create(Some(path))?).write(|writer| writer.write_all(&bytes))?;
-    }
-    let written = destination.write_and_draw(&table, || draw(regression, data.as_ref(), reporter));
-    if matches!(written, Ok(()) | Err(Failure::ClosedPipe)) {
-        saved.map(Staged::commit).transpose()?;
-    }
-    written
+    destination.write_and_draw(&table, || draw(regression, data.as_ref(), reporter))
 }
 
 impl Arguments {
@@ -116,6 +100,8 @@ impl Arguments {
         let source = Source::open(&self.file)?;
         if source.is_model() {
             if self.fit != FitOptions::default()
+                || self.kernel != KernelOptions::default()
+                || self.domain != DomainOptions::default()
                 || !self.data.columns.is_empty()
                 || self.data.weights.is_some()
             {
@@ -125,12 +111,9 @@ impl Arguments {
             }
             return Ok((Model::open(source, reporter)?, None));
         }
-        if self.fit.response.is_empty() {
-            return Err(Failure::call("name the column to estimate with --response COL"));
-        }
-        let roles = Roles { responses: self.fit.response.clone(), ..self.data.roles() };
+        let roles = self.fit.roles(self.data.roles())?;
         let data = self.data.load_from(source, &targets.roles(roles), reporter)?;
-        Ok((self.fit.fit(&data, reporter)?, Some(data)))
+        Ok((self.fit.fit(&data, &self.kernel, &self.domain, reporter)?, Some(data)))
     }
 }
 

@@ -5,7 +5,7 @@ use serde_json::Value;
 
 use crate::axis::{Axis, Kind};
 use crate::failure::{Failure, Result};
-use crate::input::{Dataset, Source};
+use crate::input::{Dataset, Roles, Source};
 use crate::options::{DomainOptions, KernelOptions};
 use crate::report::Reporter;
 
@@ -14,7 +14,7 @@ use crate::report::Reporter;
 const COLUMNS_KEY: &str = "columns";
 const KINDS: [Kind; 4] = [Kind::Number, Kind::Date, Kind::Instant, Kind::Clock];
 
-/// All that defines a regression, beside its predictors and weights.
+/// The options that only a regression has.
 #[derive(Debug, Default, PartialEq, clap::Args)]
 #[command(next_help_heading = "Regression")]
 pub struct FitOptions {
@@ -30,10 +30,6 @@ pub struct FitOptions {
     /// Penalise each fit's slopes and curvatures; 1 about halves a slope [default: 0]
     #[arg(long, value_name = "R", allow_negative_numbers = true)]
     ridge: Option<f64>,
-    #[command(flatten)]
-    kernel: KernelOptions,
-    #[command(flatten)]
-    domain: DomainOptions,
 }
 
 pub struct Model {
@@ -43,8 +39,21 @@ pub struct Model {
 }
 
 impl FitOptions {
-    pub fn fit(&self, data: &Dataset, reporter: &Reporter) -> Result<Model> {
-        let options = &self.kernel;
+    /// `roles`, with the responses.
+    pub fn roles(&self, roles: Roles) -> Result<Roles> {
+        if self.response.is_empty() {
+            return Err(Failure::call("name the column to estimate with --response COL"));
+        }
+        Ok(Roles { responses: self.response.clone(), ..roles })
+    }
+
+    pub fn fit(
+        &self,
+        data: &Dataset,
+        options: &KernelOptions,
+        domain: &DomainOptions,
+        reporter: &Reporter,
+    ) -> Result<Model> {
         if options.atol.is_some() {
             return Err(Failure::call(
                 "a regression has no --atol; its --rtol is a share of the response's spread",
@@ -58,7 +67,7 @@ impl FitOptions {
             .adjust(options.adjust.unwrap_or(1.0))
             .kernel(options.kernel.clone().unwrap_or_default())
             .shape(options.shape.unwrap_or_default())
-            .domain(self.domain.domain(&data.axes)?)
+            .domain(domain.domain(&data.axes)?)
             .weights(data.weights.as_deref())
             .rtol(options.tolerance(Tolerance::default())?.rtol())
             .engine(options.engine.unwrap_or_default())
