@@ -3,7 +3,8 @@
 use kde::{Error, Kde, ModeFilter, SelfConsistentOptions};
 use pyo3::prelude::*;
 
-use crate::arrays::{self, Column, Table};
+use crate::arrays::{self, Column};
+use crate::chunks::Rows;
 use crate::error::OrRaise;
 use crate::model::Model;
 use crate::options::Domain;
@@ -16,7 +17,7 @@ const FILTERS: [(&str, ModeFilter); 2] =
 #[allow(clippy::too_many_arguments)]
 fn fit(
     py: Python<'_>,
-    data: Table<'_>,
+    data: Rows<'_>,
     names: Vec<String>,
     weights: Option<Column<'_>>,
     domain: Domain,
@@ -24,7 +25,6 @@ fn fit(
     rtol: f64,
     threads: usize,
 ) -> PyResult<Model> {
-    let points = arrays::points(&data, &names)?;
     let mut options = SelfConsistentOptions::default();
     options.filter = Error::look_up("the filter", &settings.0, &FILTERS).or_raise()?;
     (options.padding, options.remove_negatives) = (settings.1, settings.2);
@@ -32,10 +32,10 @@ fn fit(
         .self_consistent(options)
         .domain(domain.into())
         .weights(arrays::optional(&weights)?)
+        .names(&names)
         .rtol(rtol);
     let call = Call { threads, effort: Effort::Long, names: &names };
-    let kde = call.run(py, |control| builder.control(control).fit(points))?;
-    Ok(Model::new(kde, names, threads))
+    Ok(Model::new(data.fit(py, builder, call)?, threads))
 }
 
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {

@@ -10,12 +10,12 @@ use crate::work::Effort;
 fn gradient<'py>(py: Python<'py>, model: &Model, points: Table<'_>) -> PyResult<Matrix<'py>> {
     let effort = model.effort(&arrays::Place::Points(points.clone()));
     let points = arrays::points(&points, &model.names)?;
-    arrays::matrix(py, model.run(py, effort, |kde| kde.gradient(points))?, model.kde.dimensions())
+    arrays::matrix(py, model.run(py, effort, |kde| kde.gradient(points))?, model.dimensions())
 }
 
 #[pyfunction]
 fn modes<'py>(py: Python<'py>, model: &Model) -> PyResult<Matrix<'py>> {
-    arrays::matrix(py, model.run(py, Effort::Long, |kde| kde.modes())?, model.kde.dimensions())
+    arrays::matrix(py, model.run(py, Effort::Long, |kde| kde.modes())?, model.dimensions())
 }
 
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {

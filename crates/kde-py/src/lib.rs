@@ -10,6 +10,7 @@ mod options;
 mod work;
 
 mod anytime;
+mod chunks;
 mod distribution;
 mod fourier;
 mod gradient;
@@ -22,8 +23,9 @@ use pyo3::prelude::*;
 
 type Register = fn(&Bound<'_, PyModule>) -> PyResult<()>;
 
-const FEATURES: [(&str, Register); 8] = [
+const FEATURES: [(&str, Register); 9] = [
     ("anytime", anytime::register),
+    ("chunks", chunks::register),
     ("distribution", distribution::register),
     ("fourier", fourier::register),
     ("gradient", gradient::register),

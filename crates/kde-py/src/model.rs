@@ -2,11 +2,13 @@
 
 use std::path::PathBuf;
 
-use kde::{BandwidthMatrix, Kde, ScaledKernel, SelfConsistentOptions, Shape};
+use kde::{BandwidthMatrix, ChunkedKde, Kde, ScaledKernel, SelfConsistentOptions, Shape};
+use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use pyo3::types::{PyBytes, PyTuple};
 
-use crate::arrays::{self, Column, Matrix, Place, Table, Vector};
+use crate::arrays::{self, Column, Matrix, Place, Vector};
+use crate::chunks::Rows;
 use crate::error::OrRaise;
 use crate::options::{self, Domain};
 use crate::work::{Call, Effort};
@@ -15,9 +17,25 @@ const SELF_CONSISTENT: &str = "self-consistent";
 /// Where a model file, the command's too, keeps a JSON object whose keys name the axes of times.
 const TIME_AXES: &str = "time-axes";
 
+/// An estimate with its rows at hand or with none, or one whose rows are in chunks.
+pub enum Held {
+    Whole(Kde),
+    Chunked(ChunkedKde),
+}
+
+/// The same expression for both kinds of estimate.
+macro_rules! either {
+    ($held:expr, $kde:ident => $expression:expr) => {
+        match $held {
+            Held::Whole($kde) => $expression,
+            Held::Chunked($kde) => $expression,
+        }
+    };
+}
+
 #[pyclass(frozen, module = "kde_rs._native")]
 pub struct Model {
-    pub kde: Kde,
+    pub held: Held,
     /// The names of the axes, or none.
     #[pyo3(get)]
     pub names: Vec<String>,
@@ -28,21 +46,38 @@ pub struct Model {
 }
 
 impl Model {
-    /// Without `names`, the estimate keeps its own.
-    pub fn new(kde: Kde, names: Vec<String>, threads: usize) -> Self {
-        let kde = if names.is_empty() { kde } else { kde.with_names(names).unwrap_or(kde) };
-        let rows = kde.data().map_or(usize::MAX, |data| data.len() / kde.dimensions());
-        Self { names: kde.names().to_vec(), kde, threads, rows }
+    pub fn new(held: Held, threads: usize) -> Self {
+        let rows = match &held {
+            Held::Whole(kde) => kde.data().ok().map(|data| data.len() / kde.dimensions()),
+            Held::Chunked(_) => None,
+        };
+        let names = either!(&held, kde => kde.names().to_vec());
+        Self { held, names, threads, rows: rows.unwrap_or(usize::MAX) }
     }
 
     /// An estimate made from this one, which works on as many threads.
     pub fn derived(&self, kde: Kde) -> Self {
-        Self::new(kde, Vec::new(), self.threads)
+        Self::new(Held::Whole(kde), self.threads)
+    }
+
+    /// The estimate, for all that one in chunks cannot do.
+    pub fn kde(&self) -> PyResult<&Kde> {
+        match &self.held {
+            Held::Whole(kde) => Ok(kde),
+            Held::Chunked(_) => Err(PyValueError::new_err(
+                "this needs all the rows at once, and the model has them in chunks; it gives only \
+                 densities, grids, scores and its bandwidth",
+            )),
+        }
     }
 
     /// The number of coordinates in the data.
     pub fn values(&self) -> usize {
-        self.rows.saturating_mul(self.kde.dimensions())
+        self.rows.saturating_mul(self.dimensions())
+    }
+
+    pub fn call(&self, effort: Effort) -> Call<'_> {
+        Call { threads: self.threads, effort, names: &self.names }
     }
 
     /// Runs `work` on the estimate, as [`Call::run`] does.
@@ -52,14 +87,22 @@ impl Model {
         effort: Effort,
         work: impl FnOnce(Kde) -> kde::Result<T> + Send,
     ) -> PyResult<T> {
-        let call = Call { threads: self.threads, effort, names: &self.names };
-        call.run(py, |control| work(self.kde.with_control(control)))
+        let kde = self.kde()?;
+        self.call(effort).run(py, |control| work(kde.with_control(control)))
+    }
+
+    fn domain(&self) -> kde::Domain {
+        either!(&self.held, kde => kde.domain())
+    }
+
+    fn scaled_kernel(&self) -> kde::Result<&ScaledKernel> {
+        either!(&self.held, kde => kde.kernel())
     }
 
     /// The effort of one kernel sum at each target.
     pub fn effort(&self, place: &Place<'_>) -> Effort {
         // Bounds and periods multiply the terms by a number that only the sum finds out.
-        match self.kde.domain() == kde::Domain::new() {
+        match self.domain() == kde::Domain::new() {
             true => Effort::of_sum(self.values(), place.count(self.rows)),
             false => Effort::Long,
         }
@@ -78,7 +121,7 @@ impl Model {
     #[allow(clippy::too_many_arguments)]
     fn fit(
         py: Python<'_>,
-        data: Table<'_>,
+        data: Rows<'_>,
         bandwidth: &Bound<'_, PyAny>,
         names: Vec<String>,
         adjust: f64,
@@ -97,7 +140,6 @@ impl Model {
         sphere: bool,
         time_axes: Option<&str>,
     ) -> PyResult<Self> {
-        let points = arrays::points(&data, &names)?;
         let is_series = kernel.trim().to_lowercase().replace('_', "-") == SELF_CONSISTENT;
         let builder = match is_series {
             true => Kde::builder().self_consistent(SelfConsistentOptions::default()),
@@ -109,10 +151,7 @@ impl Model {
         // of a domain's images does not follow the number of rows.
         let effort = match is_series || domain != kde::Domain::new() {
             true => Effort::Long,
-            false => Effort::of_sum(
-                points.coordinates().len(),
-                points.coordinates().len().saturating_mul(100),
-            ),
+            false => Effort::of_sum(data.values(), data.values().saturating_mul(100)),
         };
         let builder = builder
             .bandwidth(options::bandwidth(bandwidth)?)
@@ -129,17 +168,22 @@ impl Model {
             .atol(atol)
             .engine(options::parse(engine)?);
         let call = Call { threads, effort, names: &names };
-        let mut kde = call.run(py, |control| builder.control(control).fit(points))?;
-        if let Some(time_axes) = time_axes {
-            kde = kde.with_metadata(TIME_AXES, time_axes);
+        let mut held = data.fit(py, builder, call)?;
+        if let (Held::Whole(kde), Some(time_axes)) = (&mut held, time_axes) {
+            *kde = kde.with_metadata(TIME_AXES, time_axes);
         }
-        Ok(Self::new(kde, names, threads))
+        Ok(Self::new(held, threads))
     }
 
     fn density<'py>(&self, py: Python<'py>, place: Place<'_>, log: bool) -> PyResult<Vector<'py>> {
         let at = place.at(&self.names)?;
-        let evaluate = |kde: Kde| if log { kde.log_density(at) } else { kde.density(at) };
-        Ok(arrays::vector(py, self.run(py, self.effort(&place), evaluate)?))
+        let evaluate = |control| {
+            either!(&self.held, kde => match log {
+                true => kde.with_control(control).log_density(at),
+                false => kde.with_control(control).density(at),
+            })
+        };
+        Ok(arrays::vector(py, self.call(self.effort(&place)).run(py, evaluate)?))
     }
 
     fn neighbour_density<'py>(
@@ -159,7 +203,8 @@ impl Model {
 
     fn score(&self, py: Python<'_>, place: Place<'_>) -> PyResult<f64> {
         let at = place.at(&self.names)?;
-        self.run(py, self.effort(&place), |kde| kde.score(at))
+        let score = |control| either!(&self.held, kde => kde.with_control(control).score(at));
+        self.call(self.effort(&place)).run(py, score)
     }
 
     fn grid_axes<'py>(
@@ -168,25 +213,28 @@ impl Model {
         sizes: Vec<usize>,
         ranges: Vec<Option<(f64, f64)>>,
     ) -> PyResult<Vec<Vector<'py>>> {
-        Ok(arrays::axes(py, &self.kde.grid(&sizes, &ranges).or_raise_naming(&self.names)?))
+        let grid = either!(&self.held, kde => kde.grid(&sizes, &ranges));
+        Ok(arrays::axes(py, &grid.or_raise_naming(&self.names)?))
     }
 
     #[staticmethod]
     fn from_bytes(py: Python<'_>, bytes: &[u8], threads: usize) -> PyResult<Self> {
-        Ok(Self::new(py.detach(|| Kde::from_bytes(bytes)).or_raise()?, Vec::new(), threads))
+        Ok(Self::new(Held::Whole(py.detach(|| Kde::from_bytes(bytes)).or_raise()?), threads))
     }
 
     fn to_bytes<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyBytes>> {
-        Ok(PyBytes::new(py, &py.detach(|| self.kde.to_bytes()).or_raise()?))
+        let kde = self.kde()?;
+        Ok(PyBytes::new(py, &py.detach(|| kde.to_bytes()).or_raise()?))
     }
 
     #[staticmethod]
     fn load(py: Python<'_>, path: PathBuf, threads: usize) -> PyResult<Self> {
-        Ok(Self::new(py.detach(|| Kde::load(path)).or_raise()?, Vec::new(), threads))
+        Ok(Self::new(Held::Whole(py.detach(|| Kde::load(path)).or_raise()?), threads))
     }
 
     fn save(&self, py: Python<'_>, path: PathBuf) -> PyResult<()> {
-        py.detach(|| self.kde.save(path)).or_raise()
+        let kde = self.kde()?;
+        py.detach(|| kde.save(path)).or_raise()
     }
 
     fn __reduce__<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyTuple>> {
@@ -194,64 +242,78 @@ impl Model {
         (open, (self.to_bytes(py)?, self.threads)).into_pyobject(py)
     }
 
+    fn with_threads(&self, threads: usize) -> PyResult<Self> {
+        Ok(Self::new(Held::Whole(self.kde()?.clone()), threads))
+    }
+
     #[getter]
-    fn dimensions(&self) -> usize {
-        self.kde.dimensions()
+    fn is_chunked(&self) -> bool {
+        matches!(self.held, Held::Chunked(_))
+    }
+
+    #[getter]
+    pub fn dimensions(&self) -> usize {
+        either!(&self.held, kde => kde.dimensions())
     }
 
     #[getter]
     fn notes(&self) -> Vec<String> {
-        self.kde.notes().to_vec()
+        either!(&self.held, kde => kde.notes().to_vec())
     }
 
     #[getter]
     fn tolerance(&self) -> (f64, Option<f64>) {
-        (self.kde.tolerance().rtol(), self.kde.tolerance().atol())
+        let tolerance = either!(&self.held, kde => kde.tolerance());
+        (tolerance.rtol(), tolerance.atol())
     }
 
     #[getter]
     fn kernel(&self) -> String {
-        self.kde.kernel().map_or(SELF_CONSISTENT.into(), |scaled| scaled.kernel().to_string())
+        self.scaled_kernel().map_or(SELF_CONSISTENT.into(), |scaled| scaled.kernel().to_string())
     }
 
     #[getter]
     fn log_axes(&self) -> Vec<usize> {
-        let domain = self.kde.domain();
-        (0..self.kde.dimensions()).filter(|&axis| domain.is_log_axis(axis)).collect()
+        let domain = self.domain();
+        (0..self.dimensions()).filter(|&axis| domain.is_log_axis(axis)).collect()
     }
 
     #[getter]
     fn is_sphere(&self) -> bool {
-        self.kde.domain().is_sphere()
+        self.domain().is_sphere()
     }
 
     #[getter]
     fn time_axes(&self) -> Option<&str> {
-        self.kde.metadata(TIME_AXES)
+        self.kde().ok()?.metadata(TIME_AXES)
     }
 
     fn log_peak(&self) -> PyResult<f64> {
-        Ok(self.kde.kernel().or_raise()?.log_peak())
+        Ok(self.scaled_kernel().or_raise()?.log_peak())
     }
 
     fn bandwidth<'py>(&self, py: Python<'py>) -> PyResult<Vector<'py>> {
-        Ok(arrays::vector(py, self.kde.bandwidth().or_raise()?.to_vec()))
+        Ok(arrays::vector(py, self.scaled_kernel().or_raise()?.bandwidth().deviations().to_vec()))
     }
 
     fn covariance<'py>(&self, py: Python<'py>) -> PyResult<Matrix<'py>> {
-        arrays::matrix(py, self.kde.covariance().or_raise()?, self.kde.dimensions())
+        arrays::matrix(
+            py,
+            self.scaled_kernel().or_raise()?.bandwidth().covariance(),
+            self.dimensions(),
+        )
     }
 
     fn data<'py>(&self, py: Python<'py>) -> PyResult<Matrix<'py>> {
-        arrays::matrix(py, self.kde.data().or_raise()?.into_owned(), self.kde.dimensions())
+        arrays::matrix(py, self.kde()?.data().or_raise()?.into_owned(), self.dimensions())
     }
 
     fn scales<'py>(&self, py: Python<'py>) -> PyResult<Vector<'py>> {
-        Ok(arrays::vector(py, self.kde.scales().or_raise()?))
+        Ok(arrays::vector(py, self.kde()?.scales().or_raise()?))
     }
 
     fn weights<'py>(&self, py: Python<'py>) -> PyResult<Vector<'py>> {
-        Ok(arrays::vector(py, self.kde.weights().or_raise()?))
+        Ok(arrays::vector(py, self.kde()?.weights().or_raise()?))
     }
 }
 

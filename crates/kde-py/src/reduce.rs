@@ -32,7 +32,7 @@ fn reduce<'py>(
     let mut reduction = match (error, size, bandwidth, gap) {
         (Some(error), None, None | Some("same"), None) => Reduction::to_error(error),
         (None, Some(size), None | Some("same"), None) => Reduction::to_size(size),
-        (None, None, None, _) => model.kde.default_reduction(),
+        (None, None, None, _) => model.kde()?.default_reduction(),
         (None, None, Some(method), _) => new_estimate(method)?,
         (Some(_), Some(_), ..) => {
             return Err(PyValueError::new_err("give an error or a size, not both"));

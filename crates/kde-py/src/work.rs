@@ -1,12 +1,14 @@
 //! Running the library's work: without the GIL, open to Ctrl-C, and with its notes passed on.
 
+use std::cell::OnceCell;
+use std::collections::HashSet;
 use std::panic::{AssertUnwindSafe, catch_unwind};
-use std::sync::mpsc::{RecvTimeoutError, channel};
+use std::sync::mpsc::{RecvTimeoutError, Sender, channel};
 use std::sync::{Arc, Mutex, PoisonError};
 use std::thread;
 use std::time::Duration;
 
-use kde::{Control, Event};
+use kde::{Control, Error, ErrorKind, Event};
 use pyo3::exceptions::PyRuntimeError;
 use pyo3::prelude::*;
 use pyo3::sync::PyOnceLock;
@@ -48,6 +50,34 @@ pub struct Call<'a> {
 struct Heard {
     notes: Vec<String>,
     explanations: Vec<String>,
+    /// Every note of the call, so that none is told twice.
+    known: HashSet<String>,
+}
+
+/// What the thread of long work sends to the caller's.
+enum Message {
+    Errand(Box<dyn FnOnce(Python<'_>) -> PyResult<()> + Send>),
+    Done(PyResult<()>),
+}
+
+thread_local! {
+    /// On the thread of long work, the way to the caller's.
+    static CALLER: OnceCell<Sender<Message>> = const { OnceCell::new() };
+}
+
+/// From within long work, runs Python code where it was called from: with that thread's context,
+/// and open to Ctrl-C. If the code raises, so does the call.
+pub fn on_callers_thread<T: Send + 'static>(
+    errand: impl FnOnce(Python<'_>) -> PyResult<T> + Send + 'static,
+) -> kde::Result<T> {
+    let Some(caller) = CALLER.with(|caller| caller.get().cloned()) else {
+        return Python::attach(errand)
+            .map_err(|error| Error::new(ErrorKind::Io, error.to_string()));
+    };
+    let (reply, outcome) = channel();
+    _ = caller
+        .send(Message::Errand(Box::new(move |py| errand(py).map(|value| _ = reply.send(value)))));
+    outcome.recv().map_err(|_| Error::new(ErrorKind::Cancelled, "the work was cancelled"))
 }
 
 impl Call<'_> {
@@ -70,23 +100,35 @@ impl Call<'_> {
         let mut guarded = || catch_unwind(AssertUnwindSafe(|| work(control.clone()))).map_err(bug);
         py.detach(|| match self.effort {
             Effort::Brief => guarded(),
-            Effort::Long => watch(&control, &mut guarded).unwrap_or_else(guarded),
+            Effort::Long => watch(&control, &heard, &mut guarded).unwrap_or_else(guarded),
         })?;
-        let Heard { notes, explanations } =
-            std::mem::take(&mut *heard.lock().unwrap_or_else(PoisonError::into_inner));
-        if !(notes.is_empty() && explanations.is_empty()) {
-            static REPORT: PyOnceLock<Py<PyAny>> = PyOnceLock::new();
-            REPORT.import(py, "kde_rs._notes", "report")?.call1((notes, explanations))?;
-        }
-        Ok(())
+        report(py, &heard)
     }
+}
+
+/// Passes on what has been heard since the last time.
+fn report(py: Python<'_>, heard: &Mutex<Heard>) -> PyResult<()> {
+    let mut heard = heard.lock().unwrap_or_else(PoisonError::into_inner);
+    let (notes, explanations) =
+        (std::mem::take(&mut heard.notes), std::mem::take(&mut heard.explanations));
+    drop(heard);
+    if !(notes.is_empty() && explanations.is_empty()) {
+        static REPORT: PyOnceLock<Py<PyAny>> = PyOnceLock::new();
+        REPORT.import(py, "kde_rs._notes", "report")?.call1((notes, explanations))?;
+    }
+    Ok(())
 }
 
 fn listener(heard: Arc<Mutex<Heard>>) -> impl Fn(Event<'_>) + Send + Sync {
     move |event| {
         let heard = || heard.lock().unwrap_or_else(PoisonError::into_inner);
         match event {
-            Event::Note(note) => heard().notes.push(note.to_owned()),
+            Event::Note(note) => {
+                let mut heard = heard();
+                if heard.known.insert(note.to_owned()) {
+                    heard.notes.push(note.to_owned());
+                }
+            }
             Event::Explanation(words) => heard().explanations.push(words.to_owned()),
             _ => {}
         }
@@ -94,21 +136,34 @@ fn listener(heard: Arc<Mutex<Heard>>) -> impl Fn(Event<'_>) + Send + Sync {
 }
 
 /// Runs `work` on a new thread, and cancels it if a signal handler raises. Python runs handlers
-/// only on its main thread, so that one has to stay free. `None` if the system gives no thread.
+/// only on its main thread, so that one has to stay free. Notes are told as they come, since one
+/// may say that the work will take hours. `None` if the system gives no thread.
 fn watch(
     control: &Control,
+    heard: &Mutex<Heard>,
     work: &mut (dyn FnMut() -> PyResult<()> + Send),
 ) -> Option<PyResult<()>> {
-    let (sender, receiver) = channel();
     thread::scope(|scope| {
-        let worker = thread::Builder::new().stack_size(STACK_BYTES);
-        worker.spawn_scoped(scope, move || sender.send(work()).is_ok()).ok()?;
+        // The receiver goes before the thread is joined, which fails any errand that still waits.
+        let (sender, receiver) = channel();
+        let run = move || {
+            CALLER.with(|caller| _ = caller.set(sender.clone()));
+            _ = sender.send(Message::Done(work()));
+        };
+        thread::Builder::new().stack_size(STACK_BYTES).spawn_scoped(scope, run).ok()?;
         loop {
-            match receiver.recv_timeout(SIGNAL_INTERVAL) {
-                Err(RecvTimeoutError::Timeout) => {}
-                finished => return finished.ok(),
-            }
-            if let Some(Err(raised)) = Python::try_attach(|py| py.check_signals()) {
+            let errand = match receiver.recv_timeout(SIGNAL_INTERVAL) {
+                Err(RecvTimeoutError::Timeout) => None,
+                Err(RecvTimeoutError::Disconnected) => return None,
+                Ok(Message::Errand(errand)) => Some(errand),
+                Ok(Message::Done(outcome)) => return Some(outcome),
+            };
+            let attend = |py: Python<'_>| {
+                py.check_signals()?;
+                report(py, heard)?;
+                errand.map_or(Ok(()), |errand| errand(py))
+            };
+            if let Some(Err(raised)) = Python::try_attach(attend) {
                 control.cancel();
                 return Some(Err(raised));
             }

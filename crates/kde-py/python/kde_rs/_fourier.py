@@ -2,12 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Literal
 
-from numpy.typing import ArrayLike
-
-from kde_rs import _arrays, _native, _options
+from kde_rs import _chunks, _native, _options
 from kde_rs._arrays import Array, Data
 from kde_rs._kde import Kde
 from kde_rs._options import Axes, Intervals
@@ -16,11 +14,11 @@ __all__ = ["self_consistent"]
 
 
 def self_consistent(
-    data: Data,
+    data: Data | Iterator[Data],
     *,
     grid: int | Iterable[int] | None = None,
     range: Intervals | None = None,
-    weights: ArrayLike | None = None,
+    weights: _chunks.Weights = None,
     bounds: Intervals | None = None,
     periodic: Intervals | None = None,
     log_axis: Axes | None = None,
@@ -43,7 +41,8 @@ def self_consistent(
     Parameters
     ----------
     data
-        Shape ``(n, d)`` with d up to 4, or ``(n,)``. It needs at least 10 rows.
+        Shape ``(n, d)`` with d up to 4, or ``(n,)``. It needs at least 10 rows. An iterator of
+        chunks will do, as for `Kde`.
     grid, range
         The number of nodes and ``(low, high)``, as for `Kde.grid`. They never change the estimate.
     weights
@@ -63,12 +62,12 @@ def self_consistent(
     threads
         By default one for each core. The results do not depend on it.
     """
-    values, names = _arrays.table(data)
+    rows, (dimensions, names, *_), given_weights = _chunks.source(data, weights)
     model = _native.fourier.fit(
-        values,
+        rows,
         names,
-        _arrays.optional_vector(weights, "the weights"),
-        _options.domain(bounds, periodic, log_axis, values.shape[1], names),
+        given_weights,
+        _options.domain(bounds, periodic, log_axis, dimensions, names),
         (filter, padding, remove_negatives),
         rtol,
         _options.threads(threads),

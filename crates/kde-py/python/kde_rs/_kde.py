@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from kde_rs import _arrays, _native, _notes, _options, _plot, _times
+from kde_rs import _arrays, _chunks, _native, _notes, _options, _plot, _times
 from kde_rs._anytime import AnytimeMethods
 from kde_rs._arrays import Array, Data
 from kde_rs._distribution import DistributionMethods
@@ -33,6 +33,8 @@ class Kde(AnytimeMethods, DistributionMethods, GradientMethods, ReduceMethods):
     data
         Shape ``(n, d)``, or ``(n,)`` in one dimension: a list, an array, a pandas or Polars
         frame, or a dict of columns. Column names are kept. Dates and times count in days.
+        For more rows than memory holds, give an iterator of such chunks. They are kept in a
+        temporary file, and the model then gives only densities, grids, scores and its bandwidth.
     bandwidth
         The kernel's standard deviation in the data's units, whatever the kernel: one number, one
         for each axis, or a rule: "auto", "scott", "silverman", "nrd0", "sheather-jones", "isj",
@@ -58,7 +60,8 @@ class Kde(AnytimeMethods, DistributionMethods, GradientMethods, ReduceMethods):
         The distance of a radial kernel: "euclidean", "manhattan", "chebyshev", "minkowski:P",
         or "haversine" for latitude and longitude in radians.
     weights
-        A weight of at least 0 for each row.
+        A weight of at least 0 for each row. For chunks, an iterator with the weights of each, or
+        the name of a column.
     bounds
         Closed bounds, at which the mass is folded back: ``(low, high)`` in one dimension, or a
         dict such as ``{"age": (0, None)}``, or a list with a pair or None for each axis.
@@ -81,7 +84,7 @@ class Kde(AnytimeMethods, DistributionMethods, GradientMethods, ReduceMethods):
 
     def __init__(
         self,
-        data: Data,
+        data: Data | Iterator[Data],
         *,
         bandwidth: Bandwidth = "auto",
         covariance: ArrayLike | None = None,
@@ -92,7 +95,7 @@ class Kde(AnytimeMethods, DistributionMethods, GradientMethods, ReduceMethods):
         kernel: str = "gaussian",
         shape: str = "radial",
         metric: str = "euclidean",
-        weights: ArrayLike | None = None,
+        weights: _chunks.Weights = None,
         bounds: Intervals | None = None,
         periodic: Intervals | None = None,
         log_axis: Axes | None = None,
@@ -102,8 +105,8 @@ class Kde(AnytimeMethods, DistributionMethods, GradientMethods, ReduceMethods):
         engine: str = "auto",
         threads: int | None = None,
     ) -> None:
-        values, names = _arrays.table(data)
-        rows, columns = values.shape
+        values, (columns, names, dated, _), given_weights = _chunks.source(data, weights)
+        rows = len(values) if isinstance(values, np.ndarray) else 0
         chosen = _options.bandwidth(bandwidth, covariance)
         # A rule would first try to fill a matrix with a side of `columns`.
         if not names and 0 < rows <= 8 and columns >= 10 * rows:
@@ -113,7 +116,6 @@ class Kde(AnytimeMethods, DistributionMethods, GradientMethods, ReduceMethods):
         domain = _options.domain(bounds, periodic, log_axis, columns, names)
         if isinstance(adaptive, bool | np.bool_):
             adaptive = 0.5 if adaptive else None
-        dated = _arrays.dated_columns(data, columns) if rows else []
         try:
             self._model = _native.Model(
                 values,
@@ -126,7 +128,7 @@ class Kde(AnytimeMethods, DistributionMethods, GradientMethods, ReduceMethods):
                 kernel=kernel,
                 shape=shape,
                 metric=metric,
-                weights=_arrays.optional_vector(weights, "the weights"),
+                weights=given_weights,
                 domain=domain,
                 sphere=sphere,
                 time_axes=_times.describe(dated, names),

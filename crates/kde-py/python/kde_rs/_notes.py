@@ -27,5 +27,5 @@ def report(notes: Iterable[str], explanations: Iterable[str]) -> None:
     if _LOG.isEnabledFor(logging.DEBUG):
         for explanation in explanations:
             _LOG.debug("%s", explanation)
-    for note in dict.fromkeys(notes):
+    for note in notes:
         warn(note)

@@ -2,9 +2,11 @@ from collections.abc import Sequence
 from os import PathLike
 
 from kde_rs._arrays import Array, Place
+from kde_rs._chunks import Rows
 from kde_rs._options import Domain
 
 from . import anytime as anytime
+from . import chunks as chunks
 from . import distribution as distribution
 from . import fourier as fourier
 from . import gradient as gradient
@@ -18,7 +20,7 @@ __version__: str
 class Model:
     def __init__(
         self,
-        data: Array,
+        data: Rows,
         *,
         bandwidth: str | Array,
         names: Sequence[str] = ...,
@@ -42,6 +44,9 @@ class Model:
     def names(self) -> list[str]: ...
     @property
     def threads(self) -> int: ...
+    def with_threads(self, threads: int) -> Model: ...
+    @property
+    def is_chunked(self) -> bool: ...
     @property
     def dimensions(self) -> int: ...
     @property

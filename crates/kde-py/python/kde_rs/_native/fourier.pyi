@@ -3,11 +3,12 @@
 from collections.abc import Sequence
 
 from kde_rs._arrays import Array
+from kde_rs._chunks import Rows
 from kde_rs._native import Model
 from kde_rs._options import Domain
 
 def fit(
-    data: Array,
+    data: Rows,
     names: Sequence[str],
     weights: Array | None,
     domain: Domain,

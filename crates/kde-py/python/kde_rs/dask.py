@@ -1,0 +1,236 @@
+"""Estimates of Dask arrays and frames, on one machine or on a cluster.
+
+>>> import dask.array as da
+>>> rows = da.random.default_rng(0).normal(size=(100_000, 2), chunks=(25_000, 2))
+>>> model = Kde(rows, bandwidth="scott")
+>>> (x, y), values = model.grid(64)
+>>> model.log_density().shape
+(100000,)
+
+The work runs on Dask's current scheduler, such as a ``distributed.Client``. The rows stay in
+their partitions, and only summaries move. Each pass computes the collection again, so ``persist()``
+one that fits in the cluster's memory.
+"""
+
+from __future__ import annotations
+
+import math
+import uuid
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+
+try:
+    import dask
+    import dask.array as da
+except ImportError as missing:
+    raise ImportError(
+        'kde_rs.dask needs Dask; install it with pip install "kde-rs[dask]"'
+    ) from missing
+
+from kde_rs import _fourier, _kde, _native, _options
+from kde_rs._arrays import Array
+from kde_rs._chunks import Distributed, Layout, Partition, Source
+
+__all__ = ["Kde", "self_consistent"]
+
+#: The digests that one task merges.
+_FAN_IN = 8
+#: The bytes of a pass that is sent with each task.
+_MOST_INLINE = 1 << 16
+_WEIGHTS = "__kde_rs_weights__"
+
+
+class Kde(_kde.Kde):
+    """`kde_rs.Kde` of rows that lie in partitions, with the same options and the same promise.
+
+    Parameters
+    ----------
+    data
+        A Dask array of shape ``(n, d)`` or ``(n,)``, a Dask frame, or a Dask series.
+    weights
+        An array with a weight for each row of an array; or a frame's column, or its name.
+    threads
+        The threads of each task. By default 1, since Dask already runs a task on each core.
+    **options
+        As for `kde_rs.Kde`, without `adaptive` and `scales`.
+    """
+
+    _partitions: _Partitions | None = None
+
+    def __init__(
+        self, data: Any, *, weights: Any = None, threads: int | None = None, **options: Any
+    ) -> None:
+        self._partitions = _Partitions(data, weights, threads)
+        source: Any = self._partitions.source()
+        super().__init__(source, threads=threads, **options)
+
+    def density(self, points: Any = None, *, leave_one_out: bool = False) -> Any:
+        """The density at each point, or without points at each row of the data.
+
+        At the data, and at the rows of any Dask collection, it is a lazy Dask array with a chunk
+        for each partition. The call itself makes the lattice, and refines the rows that need it.
+        """
+        return self._evaluate(points, leave_one_out, log=False)
+
+    def log_density(self, points: Any = None, *, leave_one_out: bool = False) -> Any:
+        """The log of `density`. It stays finite and right where the density underflows."""
+        return self._evaluate(points, leave_one_out, log=True)
+
+    def score(self, points: Any = None, *, leave_one_out: bool = False) -> float:
+        """The log-likelihood: the sum of `log_density`."""
+        return float(self.log_density(points, leave_one_out=leave_one_out).sum())
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"_model": self._model}
+
+    def _evaluate(self, points: Any, leave_one_out: bool, *, log: bool) -> Any:
+        model, own = self._model, self._partitions
+        is_series = model.kernel == "self-consistent"
+        if dask.is_dask_collection(points) and not leave_one_out:
+            layout = Layout(model.dimensions, model.names, [])
+            targets = _Partitions(points, None, own.threads if own else None, layout)
+        elif points is None and own is not None and not (is_series and leave_one_out):
+            targets = own
+        else:
+            return model.density(self._place(points, leave_one_out), log)
+        if not model.is_chunked:
+            return targets.vector(_densities, (model, log))
+        others = None if targets is own else targets.distributed()
+        scoring = _native.chunks.scoring(model, others, leave_one_out, log)
+        return targets.vector(_scores, scoring)
+
+
+def self_consistent(
+    data: Any,
+    *,
+    grid: int | Iterable[int] | None = None,
+    weights: Any = None,
+    threads: int | None = None,
+    **options: Any,
+) -> tuple[list[Array], Array]:
+    """`kde_rs.self_consistent` of a Dask collection. `weights` and `threads` are as for `Kde`."""
+    source: Any = _Partitions(data, weights, threads).source()
+    return _fourier.self_consistent(source, grid=grid, threads=threads, **options)
+
+
+class _Partitions:
+    """A collection as delayed chunks, each with its weights."""
+
+    def __init__(
+        self, data: Any, weights: Any, threads: int | None, layout: Layout | None = None
+    ) -> None:
+        self.threads = 1 if threads is None else _options.threads(threads)
+        self.weights: list[Any] = []
+        if isinstance(data, da.Array):
+            example = self._split_array(data, weights)
+        elif dask.is_dask_collection(data) and hasattr(data, "map_partitions"):
+            example, weights = self._split_frame(data, weights)
+        else:
+            raise TypeError(
+                f"kde_rs.dask takes a Dask array, frame or series, not {type(data).__name__}; "
+                "for data in memory use kde_rs.Kde"
+            )
+        self.layout = layout or Layout.of(example, weights)
+
+    def _split_array(self, data: Any, weights: Any) -> Any:
+        if data.ndim not in (1, 2):
+            raise ValueError(f"the data must have shape (n, d) or (n,), not {data.shape}")
+        if data.ndim == 2 and data.numblocks[1] > 1:
+            data = data.rechunk({1: -1})
+        self.chunks, self.lengths = list(data.to_delayed().ravel()), data.chunks[0]
+        if not (weights is None or isinstance(weights, str)):
+            weights, rows = da.asarray(weights), data.shape[0]
+            if weights.shape == (rows,):
+                weights = weights.rechunk((self.lengths,))
+            elif not math.isnan(rows + weights.size) or weights.numblocks != data.numblocks[:1]:
+                raise ValueError(
+                    f"the weights have shape {weights.shape} for {rows} rows; "
+                    "give one each, in the same chunks"
+                )
+            self.weights = list(weights.to_delayed())
+        return np.zeros((1, *data.shape[1:]), data.dtype)
+
+    def _split_frame(self, data: Any, weights: Any) -> tuple[Any, str | None]:
+        if not (weights is None or isinstance(weights, str)):
+            # As a column they stay beside their rows, however Dask regroups the partitions.
+            frame = data.to_frame() if data.ndim == 1 else data
+            frame = frame.rename(columns=str)
+            data, weights = frame.assign(**{_WEIGHTS: weights}), _WEIGHTS
+        self.chunks = data.to_delayed()
+        self.lengths = (math.nan,) * len(self.chunks)
+        return data._meta_nonempty, weights
+
+    def source(self) -> Source:
+        return Source(self.distributed(), self.layout)
+
+    def distributed(self) -> Distributed:
+        return Distributed(self.layout.dimensions, self._run)
+
+    def vector(self, work: Callable[[Any, Partition], Array], shared: object) -> Any:
+        """A lazy array of what `work` gives for each partition."""
+        parts = zip(self._each(work, shared), self.lengths, strict=True)
+        return da.concatenate([da.from_delayed(part, (rows,), np.float64) for part, rows in parts])
+
+    def _run(self, question: bytes) -> bytes:
+        digests = self._each(_digest, question)
+        while len(digests) > 1:
+            starts = range(0, len(digests), _FAN_IN)
+            digests = [dask.delayed(_merge)(*digests[at : at + _FAN_IN]) for at in starts]
+        merged: bytes = digests[0].compute()
+        return merged
+
+    def _each(self, work: Callable[[Any, Partition], object], shared: object) -> list[Any]:
+        token = uuid.uuid4().hex
+        task: Any = _Task(work, shared, self.layout, self.threads)
+        # With a key of its own it goes once to each worker, and unlike scattered data it outlives
+        # any of them. A small one rides in each task, which then has no reason to leave its rows.
+        if not (isinstance(shared, bytes) and len(shared) <= _MOST_INLINE):
+            task = dask.delayed(task, name=f"kde-pass-{token}", traverse=False)
+        weights = self.weights or [None] * len(self.chunks)
+        return [
+            dask.delayed(_Task.run)(
+                task,
+                number,
+                chunk,
+                own,
+                dask_key_name=(f"kde{work.__name__.replace('_', '-')}-{token}", number),
+            )
+            for number, (chunk, own) in enumerate(zip(self.chunks, weights, strict=True))
+        ]
+
+
+class _Task:
+    """What all the tasks of one pass share."""
+
+    def __init__(
+        self, work: Callable[[Any, Partition], object], shared: object, layout: Layout, threads: int
+    ) -> None:
+        self.work, self.shared, self.layout, self.threads = work, shared, layout, threads
+
+    def run(self, number: int, chunk: Any, weights: Any) -> object:
+        try:
+            values, weights = self.layout.read(chunk, weights)
+            return self.work(
+                self.shared, Partition(number, values, weights, self.layout.names, self.threads)
+            )
+        except ValueError as error:
+            raise ValueError(f"partition {number}, {error}") from None
+
+
+def _digest(question: bytes, partition: Partition) -> bytes:
+    return _native.chunks.digest(question, partition)
+
+
+def _merge(*digests: bytes) -> bytes:
+    return _native.chunks.merge(digests)
+
+
+def _scores(scoring: bytes, partition: Partition) -> Array:
+    return _native.chunks.scores(scoring, partition)
+
+
+def _densities(shared: tuple[_native.Model, bool], partition: Partition) -> Array:
+    model, log = shared
+    return model.with_threads(partition.threads).density(partition.values, log)
