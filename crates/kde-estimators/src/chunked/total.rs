@@ -18,7 +18,7 @@ use super::pass::{Listed, Pass, Question};
 use crate::domain::Space;
 
 /// The nanoseconds that spreading takes for a row, in one, two and three dimensions.
-const SPREADING: [f64; 3] = [4.0, 15.0, 150.0];
+const SPREADING: [f64; 3] = [8.0, 40.0, 300.0];
 
 /// Sums that include the images across bounds and periods.
 #[derive(Debug)]
@@ -66,8 +66,7 @@ impl Total {
             return Ok(None);
         };
         let (origin, rows, total_mass) = (census.centre.clone(), census.rows, census.total);
-        // Images take a fifth of the tolerance. A target that fails costs a pass, so a margin pays.
-        let plan = LatticePlan { origin, rows, chunks, total_mass, rtol: 0.5 * rtol };
+        let plan = LatticePlan { origin, rows, chunks, total_mass, rtol };
         if SharedLattice::new(&self.kernel, &plan).is_none() {
             return Ok(None);
         }

@@ -89,6 +89,8 @@ impl Tiles {
     /// float holds a corner exactly.
     pub fn to_floats(&self) -> Vec<f64> {
         let mut tiles: Vec<_> = self.by_corner.iter().collect();
+        // A box of cells has a margin, whose tiles may stay empty.
+        tiles.retain(|tile| tile.1.iter().any(|&value| value != 0.0));
         tiles.sort_unstable_by_key(|tile| tile.0);
         let mut floats = Vec::with_capacity(self.bytes() / size_of::<f64>() + 3 * tiles.len());
         for (corner, values) in tiles {
