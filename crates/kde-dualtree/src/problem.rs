@@ -4,7 +4,7 @@ use std::time::Instant;
 
 use fearless_simd::Level;
 use kde_core::{Control, Sample};
-use kde_engine::Request;
+use kde_engine::{Request, Skipped, Targets};
 
 use crate::centred::Family;
 use crate::load::{Column, Moments, Weights};
@@ -53,6 +53,12 @@ impl Problem<'_> {
     #[inline(always)]
     pub fn level(&self) -> Level {
         self.control.level()
+    }
+
+    /// Whether each target lies on the source that it leaves out.
+    #[inline(always)]
+    pub fn leaves_out_itself(&self) -> bool {
+        matches!((self.request.targets, self.request.skipped), (Targets::Sources, Skipped::Own))
     }
 
     /// The weights, or their logs.
@@ -124,6 +130,14 @@ impl<'a> Tile<'a> {
             }
             _ => 0,
         }
+    }
+
+    /// The weight of the source that `lane` leaves out.
+    #[inline(always)]
+    pub fn skipped_weight(&self, problem: &Problem, lane: usize) -> f64 {
+        self.skips.as_ref().map_or(0.0, |(skips, _)| {
+            problem.weights.plain.of_leaf(skips[lane] / LEAF as u32)[self.skipped_lane(lane)]
+        })
     }
 
     /// The lane, in its own leaf, of the source that `lane` leaves out.

@@ -92,9 +92,16 @@ impl Referee {
         self.estimate(simd, case, must_settle, tally);
         let refused = tally.refusals(simd, &self.offer, share) & tile.live;
         if let Some(polynomial) = problem.polynomial.filter(|_| refused != 0 && !tally.in_logs) {
-            let inside = sides(simd, &self.gauge.values[1], 0.0).0 & !skipping;
+            let unknown = if problem.leaves_out_itself() { 0 } else { skipping };
+            let inside = sides(simd, &self.gauge.values[1], 0.0).0 & !unknown;
             if refused & !inside == 0 {
-                let exact = polynomial.offer(problem, tile, id, &mut self.features);
+                let mut exact = polynomial.offer(problem, tile, id, &mut self.features);
+                // A target's own term is its weight. If it dominates, the error refuses the rest.
+                for lane in each_lane(skipping & refused) {
+                    let own = tile.skipped_weight(problem, lane);
+                    exact.error[lane] += f64::EPSILON * exact.value[lane].abs();
+                    exact.value[lane] = (exact.value[lane] - own).max(0.0);
+                }
                 if tally.refusals(simd, &exact, share) & refused == 0 {
                     tally.accept(simd, &exact, refused);
                     self.settle(problem, tile.live & !refused, tally);

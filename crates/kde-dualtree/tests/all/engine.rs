@@ -225,6 +225,21 @@ fn narrow_kernels_meet_few_pairs_and_wide_polynomials_are_included() {
 }
 
 #[test]
+fn a_row_that_is_left_out_is_taken_from_the_node_that_holds_it() {
+    let (data, mut weights) = (Random::new(2).uniforms(2 * 2000), Random::new(3).uniforms(2000));
+    let kernel = ScaledKernel::radial(Kernel::Epanechnikov, round(2.0, 2)).unwrap();
+    let mut request = Request::new(&kernel, Targets::Sources, 1e-9);
+    request.skipped = Skipped::Own;
+    // A row that outweighs the others would cancel their sum, so its own target meets pairs.
+    for (first_weight, meets_pairs) in [(1.0, false), (1e15, true)] {
+        weights[0] = first_weight;
+        let sample = Sample::new(Points::new(&data, 2).unwrap(), Some(&weights)).unwrap();
+        let counts = run(&Arc::new(sample), &request, "left out");
+        assert_eq!(counts.point_pairs > 0, meets_pairs, "{counts:?}");
+    }
+}
+
+#[test]
 fn scattered_outliers_do_not_open_the_whole_tree() {
     let scene = Hard::Normal.scene(50_000, 2, 4);
     let kernel = ScaledKernel::radial(Kernel::Gaussian, round(0.01, 2)).unwrap();
