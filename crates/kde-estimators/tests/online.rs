@@ -451,6 +451,7 @@ fn a_regression_follows_responses_that_drift_far_beyond_their_range() {
             );
         }
         let served = model.usage().0;
+        assert!(engine != Engine::Nufft || served.lattice > 9000, "{served:?}");
         assert!(
             engine == Engine::Direct || served.lattice + served.tree > 9000,
             "{engine}: {served:?}"

@@ -19,10 +19,13 @@ const TREE_BUILD: f64 = 400.0;
 /// A lattice may take this much memory, and this much more for each row.
 const LATTICE_BYTES: usize = 16 << 20;
 const LATTICE_BYTES_PER_ROW: usize = 256;
+/// The share of a regression's tolerance that its lattice is made for. That serves while the
+/// lattice's centre lies among the responses, and a lattice whose centre does not is built again.
+const LATTICE_SHARE: f64 = 0.5;
 
 /// How many readings came from each source.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
-#[allow(missing_docs)]
+#[doc(hidden)]
 pub struct Served {
     pub lattice: u64,
     pub tree: u64,
@@ -81,7 +84,7 @@ impl Summaries {
         control: &Control,
     ) -> Result<Self> {
         let (share, channels) =
-            if window.has_responses() { (Window::TIGHTEST_SHARE, 1.6) } else { (1.0, 1.0) };
+            if window.has_responses() { (LATTICE_SHARE, 1.6) } else { (1.0, 1.0) };
         let plan = OnlineLatticePlan::new(kernel, share * OWN_SHARE * tolerance.rtol());
         let refusal = match engine {
             Engine::Auto | Engine::Direct => None,
@@ -144,7 +147,7 @@ impl Summaries {
                     self.served.lattice += 1;
                     return (reading, centring.centre);
                 }
-                need => is_worn |= need.is_none(),
+                need => is_worn |= need.is_none_or(|it| it.rtol < LATTICE_SHARE * goal.need.rtol),
             }
         }
         self.read_without_lattice(window, target, goal, is_worn)
