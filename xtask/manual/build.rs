@@ -41,7 +41,7 @@ fn main() -> io::Result<()> {
     }
     found.sort();
     let mut tests = String::new();
-    for page in found.iter().filter(|page| !page.ends_with("online.md")) {
+    for page in &found {
         tests.extend(test(page, &fs::read_to_string(page)?.replace('\r', "")));
     }
     assert!(!tests.is_empty(), "the manual's examples were not found");

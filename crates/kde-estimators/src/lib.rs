@@ -1,4 +1,12 @@
 //! The estimators of the `kde` crate, which re-exports them and is the crate to depend on.
+//!
+//! ```
+//! use kde_estimators::{Kde, Points};
+//!
+//! let kde = Kde::builder().bandwidth(1.0).fit(Points::from_values(&[-1.0, 1.0])?)?;
+//! assert!((kde.cdf(Points::from_values(&[0.0])?)?[0] - 0.5).abs() < 1e-6);
+//! # Ok::<(), kde_estimators::Error>(())
+//! ```
 
 mod anytime;
 mod chunked;

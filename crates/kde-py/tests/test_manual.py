@@ -37,8 +37,6 @@ def assert_shown(printed, shown):
 
 @every_page
 def test_examples_run(page, tmp_path, monkeypatch):
-    if page.name == "online.md":
-        pytest.skip("its examples are fragments")
     shutil.copytree(ROOT / "docs/data", tmp_path / "docs/data")
     shutil.copytree(ROOT / "docs/examples", tmp_path / "docs/examples")
     monkeypatch.chdir(tmp_path)

@@ -96,6 +96,7 @@ impl Domain {
     }
 }
 
+#[doc(hidden)]
 impl From<&Space> for Domain {
     fn from(space: &Space) -> Self {
         let axes = || space.axes().iter().enumerate();

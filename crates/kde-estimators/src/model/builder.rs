@@ -92,12 +92,12 @@ impl<'a> KdeBuilder<'a> {
         Self { weights: weights.into(), ..self }
     }
 
-    /// The relative tolerance. 0 asks for the exact sum. See [`Tolerance`].
+    /// The relative tolerance. 0 asks for the exact sum. See [`Tolerance`](crate::Tolerance).
     pub fn rtol(self, rtol: f64) -> Self {
         Self { rtol: Some(rtol), ..self }
     }
 
-    /// The absolute tolerance. See [`Tolerance`].
+    /// The absolute tolerance. See [`Tolerance`](crate::Tolerance).
     pub fn atol(self, atol: impl Into<Option<f64>>) -> Self {
         Self { atol: atol.into(), ..self }
     }
