@@ -10,8 +10,8 @@ use crate::problem::{Aim, Mixture, Problem, Terms};
 use crate::trace::Trace;
 
 /// The default limit on steps × rows × (axes + 8), which is some tens of seconds of work.
-const MOST_WORK: usize = 1 << 35;
-const MOST_STEPS: usize = 2_000_000;
+const MOST_WORK: u64 = 1 << 35;
+const MOST_STEPS: u64 = 2_000_000;
 /// A floor on the curvature along a pair, which is 0 for rows that coincide.
 const LEAST_CURVATURE: f64 = 1e-14;
 
@@ -34,7 +34,7 @@ pub(crate) fn resume(
     gradient.error *= 2.0;
     let (gram, mut gained, mut lost) = (Gram::new(problem, &rows), Vec::new(), Vec::new());
     let work = rows.len() * (problem.points.dimensions() + 8);
-    let most_steps = trace.steps + (MOST_WORK / work).min(MOST_STEPS);
+    let most_steps = trace.steps + (MOST_WORK / work as u64).min(MOST_STEPS) as usize;
     let (mut terms, mut kept) = (problem.terms(start)?, start.len());
     loop {
         problem.engines.control.check()?;
