@@ -8,32 +8,48 @@
 //! # Ok::<(), kde_estimators::Error>(())
 //! ```
 
+// What only the parts that are left out would use.
+#![cfg_attr(
+    not(all(feature = "dualtree", feature = "multipole", feature = "nufft", feature = "rsde")),
+    allow(unused, irrefutable_let_patterns, clippy::infallible_destructuring_match)
+)]
+
+#[cfg(feature = "dualtree")]
 mod anytime;
+#[cfg(feature = "nufft")]
 mod chunked;
 mod distribution;
 mod domain;
 mod gradient;
 mod model;
+#[cfg(all(feature = "multipole", feature = "nufft"))]
 mod online;
+#[cfg(feature = "rsde")]
 mod reduce;
 mod regression;
 mod store;
 
+#[cfg(feature = "nufft")]
 pub use chunked::{ChunkError, ChunkSink, ChunkedKde, Chunks, Digest, Pass, Spool};
 pub use distribution::{Contour, Moments, Polygon};
 pub use domain::Domain;
 pub use kde_bandwidth::{Bandwidth, Rule};
 pub use kde_bandwidth::{Criterion, CriterionCurve, CriterionCurveBuilder};
 pub use kde_core::{Control, Error, ErrorKind, Event, Grid, Points, Result, Tolerance};
+#[cfg(feature = "dualtree")]
 pub use kde_dualtree::DensityBounds;
 pub use kde_engine::{At, Engine};
 pub use kde_kernels::{BandwidthMatrix, Kernel, Metric, Profile, ScaledKernel, Shape};
+#[cfg(feature = "nufft")]
 pub use kde_nufft::{ModeFilter, SelfConsistentOptions};
 pub use model::{Kde, KdeBuilder};
+#[cfg(all(feature = "multipole", feature = "nufft"))]
 pub use online::{OnlineBuilder, OnlineKde, OnlineRegression};
+#[cfg(feature = "rsde")]
 pub use reduce::{ReducedKde, Reduction, Solver, SolverStep};
 pub use regression::{Regression, RegressionBuilder};
 pub use store::is_model_file;
 
 #[doc(hidden)]
+#[cfg(all(feature = "multipole", feature = "nufft"))]
 pub use online::Served;

@@ -3,13 +3,9 @@
 use std::sync::Arc;
 
 use kde_core::{Control, Result, Sample};
-use kde_dualtree::DualTreeEngine;
 use kde_engine::{
     Answer, Declined, Direct, Engine, Request, SumEngine, Sums, Survey, Targets, certified,
 };
-use kde_multipole::MultipoleEngine;
-use kde_nufft::LatticeEngine;
-use kde_sweep::SweepEngine;
 
 use crate::Plan;
 
@@ -29,10 +25,14 @@ impl Planner {
     /// `first` is the engine that must go first, or [`Engine::Auto`].
     pub fn new(sample: Arc<Sample>, first: Engine) -> Self {
         let others: Vec<Box<dyn SumEngine>> = vec![
-            Box::new(LatticeEngine::new(sample.clone())),
-            Box::new(SweepEngine::new(sample.clone())),
-            Box::new(DualTreeEngine::new(sample.clone())),
-            Box::new(MultipoleEngine::new(sample.clone())),
+            #[cfg(feature = "nufft")]
+            Box::new(kde_nufft::LatticeEngine::new(sample.clone())),
+            #[cfg(feature = "sweep")]
+            Box::new(kde_sweep::SweepEngine::new(sample.clone())),
+            #[cfg(feature = "dualtree")]
+            Box::new(kde_dualtree::DualTreeEngine::new(sample.clone())),
+            #[cfg(feature = "multipole")]
+            Box::new(kde_multipole::MultipoleEngine::new(sample.clone())),
         ];
         Self { direct: Direct::new(sample), others, first }
     }
@@ -51,6 +51,10 @@ impl Planner {
     pub fn plan(&self, request: &Request<'_>) -> Result<Plan> {
         if self.first == Engine::Auto {
             return Ok(self.cheapest(request, |_| true));
+        }
+        if self.engine(self.first).name() != self.first {
+            let reason = format!("this build lacks the cargo feature `{}`", self.first);
+            return Err(Declined(reason).by(self.first));
         }
         let offer = self.engine(self.first).cost(request, &Survey::new(self.sample(), request));
         let cost = offer.map_err(|why| why.by(self.first))?;

@@ -39,5 +39,18 @@
 //! | Keep a few rows in place of many | [`Kde::reduce`] |
 //! | Save a model | [`Kde::save`] |
 //! | Threads, progress and cancelling | [`Control`] |
+//!
+//! # Features
+//!
+//! Each engine is a cargo feature, and all are on by default. The direct sum is always there, so
+//! with fewer engines a result keeps its promise and may take longer.
+//!
+//! | Feature | Beside its [`Engine`] |
+//! |---|---|
+//! | `dualtree` | [`Kde::density_bounds`] |
+//! | `multipole` | With `nufft`, the on-line models |
+//! | `nufft` | The self-consistent estimate, rows in [`Chunks`], and fast bandwidth selectors |
+//! | `rsde` | [`Kde::reduce`]; it is no engine of sums |
+//! | `sweep` | |
 
 pub use kde_estimators::*;

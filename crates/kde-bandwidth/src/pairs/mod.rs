@@ -7,6 +7,8 @@
 mod blocks;
 mod differences;
 mod spectrum;
+#[cfg(any(test, not(feature = "nufft")))]
+mod term_by_term;
 
 use std::cell::{OnceCell, RefCell};
 use std::rc::Rc;

@@ -8,10 +8,14 @@
 use std::f64::consts::{PI, TAU};
 
 use kde_core::{Control, Points, Result};
-use kde_nufft::{Complex64, Modes, Nufft};
+#[cfg(feature = "nufft")]
+use kde_nufft::{Modes, Nufft};
+use num_complex::Complex64;
 use serde::{Deserialize, Serialize};
 
 use super::blocks::{BLOCK, Blocks};
+#[cfg(not(feature = "nufft"))]
+use super::term_by_term::{Modes, Nufft};
 use super::{Pairs, Precision};
 use crate::Query;
 use crate::frame::{Frame, Matrix};

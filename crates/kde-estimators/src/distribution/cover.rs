@@ -34,6 +34,7 @@ impl Cover {
         let (stretches, units): (Vec<Stretches>, Vec<f64>) = match &kde.model().body {
             _ if d > MOST_AXES => return Ok(None),
             Body::Rows(rows) => (0..d).map(|axis| of_rows(kde, rows, axis, is_wanted)).unzip(),
+            #[cfg(feature = "nufft")]
             Body::SelfConsistent(series) => series
                 .range()
                 .iter()

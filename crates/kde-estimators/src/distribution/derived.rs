@@ -21,6 +21,7 @@ impl Kde {
         self.expect_flat("a marginal")?;
         self.check_axes(axes, 1..=self.dimensions(), "one or more")?;
         let body = match &self.model().body {
+            #[cfg(feature = "nufft")]
             Body::SelfConsistent(series) => {
                 Body::SelfConsistent(series.marginal(axes, self.control())?)
             }
@@ -67,6 +68,7 @@ impl Kde {
         let kept: Vec<usize> = (0..d).filter(|axis| !axes.contains(axis)).collect();
         let rows = match &self.model().body {
             Body::Rows(rows) => rows,
+            #[cfg(feature = "nufft")]
             Body::SelfConsistent(series) => {
                 let series = series.conditional(&placed, self.control())?;
                 let notes = series.notes().to_vec();

@@ -44,6 +44,7 @@ impl Kde {
         let (mut random, edges) = (Random::seed_from_u64(seed), self.model().space.edges());
         match &self.model().body {
             Body::Rows(rows) => draw(rows, edges, count, &mut random, self.control()),
+            #[cfg(feature = "nufft")]
             Body::SelfConsistent(series) => {
                 series.sample(count, &mut || random.random(), self.control())
             }

@@ -3,6 +3,7 @@
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use kde_core::{Control, Result};
+#[cfg(feature = "nufft")]
 use kde_nufft::SelfConsistent;
 
 use super::box_mass::BoxMass;
@@ -24,6 +25,7 @@ pub(super) struct Measure<'a> {
 enum Method<'a> {
     Rows(BoxMass<'a>),
     Line(LineMass<'a>),
+    #[cfg(feature = "nufft")]
     Series(&'a SelfConsistent),
 }
 
@@ -40,6 +42,7 @@ impl<'a> Measure<'a> {
                     false => Method::Rows(boxes),
                 }
             }
+            #[cfg(feature = "nufft")]
             Body::SelfConsistent(series) => Method::Series(series),
         };
         Ok(Self { edges, method, visits: AtomicUsize::new(0) })
@@ -47,7 +50,8 @@ impl<'a> Measure<'a> {
 
     /// How many boxes have taken a term for each row near them. `None` if there are no rows.
     pub fn visits(&self) -> Option<usize> {
-        (!matches!(self.method, Method::Series(_))).then(|| self.visits.load(Ordering::Relaxed))
+        matches!(self.method, Method::Rows(_) | Method::Line(_))
+            .then(|| self.visits.load(Ordering::Relaxed))
     }
 
     /// The mass of the part of the box that lies within the edges.
@@ -69,6 +73,7 @@ impl<'a> Measure<'a> {
                 rows.of(&sides, control)
             }
             Method::Line(line) => line.of(sides[0], &self.visits, control),
+            #[cfg(feature = "nufft")]
             Method::Series(series) => series.mass(&sides, control),
         }
     }

@@ -40,6 +40,7 @@ impl Kde {
                 (rows.ranges()[0], rows.ranges()[0])
             }
             Body::Rows(rows) => (rows.ranges()[0], edge.ends()),
+            #[cfg(feature = "nufft")]
             Body::SelfConsistent(series) => (series.range()[0], series.support()[0]),
         };
         let (low, high) = edge.ends();

@@ -4,6 +4,7 @@ use kde_bandwidth::Bandwidth;
 use kde_core::Control;
 use kde_engine::Engine;
 use kde_kernels::{Kernel, Metric, Shape};
+#[cfg(feature = "nufft")]
 use kde_nufft::SelfConsistentOptions;
 
 use crate::Domain;
@@ -20,6 +21,7 @@ pub struct KdeBuilder<'a> {
     pub(crate) kernel: Kernel,
     pub(crate) shape: Shape,
     pub(crate) metric: Metric,
+    #[cfg(feature = "nufft")]
     pub(crate) self_consistent: Option<SelfConsistentOptions>,
     pub(crate) domain: Domain,
     pub(crate) weights: Option<&'a [f64]>,
@@ -58,6 +60,7 @@ impl<'a> KdeBuilder<'a> {
     }
 
     /// Lets the data choose both the kernel and the bandwidth, so neither may be given.
+    #[cfg(feature = "nufft")]
     pub fn self_consistent(self, options: SelfConsistentOptions) -> Self {
         Self { self_consistent: Some(options), ..self }
     }

@@ -4,6 +4,7 @@ use std::borrow::Cow;
 
 use kde_core::{Control, Error, Points, Result, Tolerance, simd};
 use kde_engine::{At, Estimate, Scale};
+#[cfg(feature = "nufft")]
 use kde_nufft::SelfConsistent;
 
 use super::{Body, Kde, no_rows};
@@ -30,6 +31,7 @@ impl Kde {
                 let sums = &Folded { sums: &rows.planner, edges: self.model.space.edges() };
                 Estimate { sums, ..rows.estimate(tolerance, &self.control) }.evaluate(at, scale)
             }
+            #[cfg(feature = "nufft")]
             Body::SelfConsistent(series) => of_series(series, at, scale, tolerance, &self.control),
         }
     }
@@ -40,6 +42,7 @@ impl Kde {
             Body::Rows(rows) => {
                 ranges_in(space, rows.ranges(), || rows.sample().points().ranges()[1])
             }
+            #[cfg(feature = "nufft")]
             Body::SelfConsistent(series) => {
                 ranges_in(space, series.range().to_vec(), || series.range()[1])
             }
@@ -120,6 +123,7 @@ pub(crate) fn ranges_in(
     ranges
 }
 
+#[cfg(feature = "nufft")]
 fn of_series(
     series: &SelfConsistent,
     at: At<'_>,

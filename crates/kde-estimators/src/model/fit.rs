@@ -3,13 +3,11 @@
 use std::borrow::Cow;
 use std::sync::Arc;
 
-use kde_bandwidth::{Bandwidth, Problem, Rule, Selection, Whole, abramson_factors};
+use kde_bandwidth::{Bandwidth, Problem, Selection, Whole, abramson_factors};
 use kde_core::{Error, ErrorKind, Points, Result, Sample, Tolerance};
-use kde_engine::Engine;
-use kde_kernels::{BandwidthMatrix, Kernel, Metric, ScaledKernel, Shape};
-use kde_nufft::{SelfConsistent, SelfConsistentOptions};
+use kde_kernels::{BandwidthMatrix, Metric, ScaledKernel, Shape};
 
-use super::{Body, Kde, KdeBuilder, Model, Rows, no_rows};
+use super::{Body, Kde, KdeBuilder, Model, Rows};
 use crate::domain::{EARTH_RADIUS, Edge, Folded, Space};
 
 impl KdeBuilder<'_> {
@@ -20,11 +18,13 @@ impl KdeBuilder<'_> {
         let space = self.space(d)?;
         space.check_rows(data, self.weights)?;
         let placed = space.place_all(data);
-        let (mut model, notes) = match &self.self_consistent {
-            Some(options) => self.fit_series(Points::trusted(&placed, d), space, options)?,
-            None => self.fit_rows(Points::trusted(&placed, d), space)?,
-        };
-        if let (Cow::Owned(_), Body::Rows(_)) = (placed, &model.body) {
+        #[cfg(feature = "nufft")]
+        if let Some(options) = &self.self_consistent {
+            let (model, notes) = self.fit_series(Points::trusted(&placed, d), space, options)?;
+            return self.holding(model, notes);
+        }
+        let (mut model, notes) = self.fit_rows(Points::trusted(&placed, d), space)?;
+        if let Cow::Owned(_) = placed {
             model.given_rows = Some(data.coordinates().to_vec());
         }
         self.holding(model, notes)
@@ -140,50 +140,6 @@ impl KdeBuilder<'_> {
                 Ok(Some(rows.sample().input_rows().map(|row| scales[row]).collect()))
             }
         }
-    }
-
-    fn fit_series(
-        &self,
-        points: Points<'_>,
-        space: Space,
-        options: &SelfConsistentOptions,
-    ) -> Result<(Model, Vec<String>)> {
-        let options = self.series_options(&space, options)?;
-        let fit = || SelfConsistent::fit(points, self.weights, &options, &self.control);
-        let series = self.control.timed("self-consistent fit", fit)?;
-        let notes = series.notes().to_vec();
-        Ok((Model::new(Body::SelfConsistent(series), space), notes))
-    }
-
-    /// The options with the domain's edges, unless another option conflicts with them.
-    pub(crate) fn series_options(
-        &self,
-        space: &Space,
-        options: &SelfConsistentOptions,
-    ) -> Result<SelfConsistentOptions> {
-        let conflicts = [
-            (self.bandwidth.as_ref().is_some_and(|own| *own != Rule::Auto.into()), "a bandwidth"),
-            (self.adjust.is_some_and(|adjust| adjust != 1.0), "a factor to adjust it"),
-            (self.adaptive.is_some() || self.scales.is_some(), "an adaptive bandwidth"),
-            (self.kernel != Kernel::Gaussian, "another kernel"),
-            (self.shape != Shape::Radial || self.diagonal, "a shape"),
-            (self.metric != Metric::Euclidean || space.is_sphere(), "the sphere or a metric"),
-            (!matches!(self.engine, Engine::Auto | Engine::Nufft), "an engine other than nufft"),
-        ];
-        if let Some((_, option)) = conflicts.iter().find(|conflict| conflict.0) {
-            return Err(no_rows(option));
-        }
-        if !options.edges.is_empty() {
-            return Err(Error::unsupported("give the bounds and periods of a Kde as its domain"));
-        }
-        let edge = |edge: &Edge| match *edge {
-            Edge::Open => kde_nufft::Edge::Open,
-            Edge::Bounded(low, high) => kde_nufft::Edge::Bounded(low, high),
-            Edge::Periodic(low, high) => kde_nufft::Edge::Periodic(low, high),
-        };
-        let mut options = options.clone();
-        options.edges = space.edges().iter().map(edge).collect();
-        Ok(options)
     }
 }
 

@@ -5,6 +5,8 @@ mod evaluate;
 mod fit;
 mod rows;
 mod saved;
+#[cfg(feature = "nufft")]
+mod series;
 
 use std::borrow::Cow;
 use std::collections::BTreeMap;
@@ -13,6 +15,7 @@ use std::sync::Arc;
 use kde_core::{Control, Error, ErrorKind, Grid, Result, Tolerance};
 use kde_engine::{At, Scale};
 use kde_kernels::ScaledKernel;
+#[cfg(feature = "nufft")]
 use kde_nufft::SelfConsistent;
 
 use crate::domain::Space;
@@ -49,6 +52,7 @@ pub(crate) struct Model {
 #[allow(clippy::large_enum_variant)]
 pub(crate) enum Body {
     Rows(Rows),
+    #[cfg(feature = "nufft")]
     SelfConsistent(SelfConsistent),
 }
 
@@ -208,6 +212,7 @@ impl Kde {
     pub(crate) fn rows(&self, feature: &str) -> Result<&Rows> {
         match &self.model.body {
             Body::Rows(rows) => Ok(rows),
+            #[cfg(feature = "nufft")]
             Body::SelfConsistent(_) => Err(no_rows(feature)),
         }
     }

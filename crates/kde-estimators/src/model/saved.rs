@@ -5,6 +5,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 use kde_core::{Control, Points, Result, Sample};
+#[cfg(feature = "nufft")]
 use kde_nufft::SelfConsistent;
 use serde::{Deserialize, Serialize};
 
@@ -46,6 +47,7 @@ impl Kde {
         };
         let rows = match &self.model.body {
             Body::Rows(rows) => rows,
+            #[cfg(feature = "nufft")]
             Body::SelfConsistent(series) => {
                 return store::seal(KIND, &header, &[Section::Bytes(&series.to_bytes())]);
             }
@@ -72,6 +74,13 @@ impl Kde {
         let (space, tolerance) = (domain.restore()?, tolerance.restore()?);
         let model = match rows {
             Some(rows) => rows.restore(space, &mut sections)?,
+            #[cfg(not(feature = "nufft"))]
+            None => {
+                return Err(kde_core::Error::unsupported(
+                    "a self-consistent model needs the cargo feature `nufft`",
+                ));
+            }
+            #[cfg(feature = "nufft")]
             None => Model::new(
                 Body::SelfConsistent(SelfConsistent::from_bytes(sections.bytes()?)?),
                 space,
@@ -79,7 +88,9 @@ impl Kde {
         };
         let d = match &model.body {
             Body::Rows(rows) => rows.kernel.dimensions(),
+            #[cfg(feature = "nufft")]
             Body::SelfConsistent(series) if !model.space.is_sphere() => series.dimensions(),
+            #[cfg(feature = "nufft")]
             Body::SelfConsistent(_) => {
                 return Err(damaged("its estimate does not suit the sphere"));
             }

@@ -1,0 +1,56 @@
+//! From options and rows to a self-consistent model.
+
+use kde_bandwidth::Rule;
+use kde_core::{Error, Points, Result};
+use kde_engine::Engine;
+use kde_kernels::{Kernel, Metric, Shape};
+use kde_nufft::{SelfConsistent, SelfConsistentOptions};
+
+use super::{Body, KdeBuilder, Model, no_rows};
+use crate::domain::{Edge, Space};
+
+impl KdeBuilder<'_> {
+    pub(super) fn fit_series(
+        &self,
+        points: Points<'_>,
+        space: Space,
+        options: &SelfConsistentOptions,
+    ) -> Result<(Model, Vec<String>)> {
+        let options = self.series_options(&space, options)?;
+        let fit = || SelfConsistent::fit(points, self.weights, &options, &self.control);
+        let series = self.control.timed("self-consistent fit", fit)?;
+        let notes = series.notes().to_vec();
+        Ok((Model::new(Body::SelfConsistent(series), space), notes))
+    }
+
+    /// The options with the domain's edges, unless another option conflicts with them.
+    pub(crate) fn series_options(
+        &self,
+        space: &Space,
+        options: &SelfConsistentOptions,
+    ) -> Result<SelfConsistentOptions> {
+        let conflicts = [
+            (self.bandwidth.as_ref().is_some_and(|own| *own != Rule::Auto.into()), "a bandwidth"),
+            (self.adjust.is_some_and(|adjust| adjust != 1.0), "a factor to adjust it"),
+            (self.adaptive.is_some() || self.scales.is_some(), "an adaptive bandwidth"),
+            (self.kernel != Kernel::Gaussian, "another kernel"),
+            (self.shape != Shape::Radial || self.diagonal, "a shape"),
+            (self.metric != Metric::Euclidean || space.is_sphere(), "the sphere or a metric"),
+            (!matches!(self.engine, Engine::Auto | Engine::Nufft), "an engine other than nufft"),
+        ];
+        if let Some((_, option)) = conflicts.iter().find(|conflict| conflict.0) {
+            return Err(no_rows(option));
+        }
+        if !options.edges.is_empty() {
+            return Err(Error::unsupported("give the bounds and periods of a Kde as its domain"));
+        }
+        let edge = |edge: &Edge| match *edge {
+            Edge::Open => kde_nufft::Edge::Open,
+            Edge::Bounded(low, high) => kde_nufft::Edge::Bounded(low, high),
+            Edge::Periodic(low, high) => kde_nufft::Edge::Periodic(low, high),
+        };
+        let mut options = options.clone();
+        options.edges = space.edges().iter().map(edge).collect();
+        Ok(options)
+    }
+}
