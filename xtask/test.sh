@@ -8,7 +8,7 @@ step() { printf '\n== %s (at %d s)\n' "$1" "$SECONDS"; }
 step "Python tools"
 tools=$PWD/target/python
 [ -x "$tools/bin/python" ] || python3 -m venv "$tools"
-"$tools/bin/python" -m pip install --quiet --disable-pip-version-check \
+"$tools/bin/python" -m pip install --quiet --no-compile --disable-pip-version-check \
     -r xtask/requirements.txt -r docs/examples/requirements.txt
 export PYO3_PYTHON=$tools/bin/python PYO3_BUILD_EXTENSION_MODULE=1
 package=$PWD/target/python-package

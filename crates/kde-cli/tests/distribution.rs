@@ -19,14 +19,14 @@ fn the_cdf_and_quantiles_of_one_row_are_the_normal_ones() {
 }
 
 #[test]
-fn a_summary_and_ranks_match_the_closed_forms() {
+fn a_summary_and_the_mass_below_match_the_closed_forms() {
     let folder = one_row();
     let run = folder.run("summary a.csv -b 2,3");
     assert_eq!((run.numbers("mean"), run.numbers("deviation")), (vec![10.0, 20.0], vec![2.0, 3.0]));
     assert_close(&run.numbers("entropy"), &[(TAU * E * 6.0).ln(); 2], 1e-3);
     folder.write("at.csv", "x,y\n14,20\n");
     assert_close(
-        &folder.run("rank a.csv -b 2 --at at.csv").numbers("mass_below"),
+        &folder.run("mass-below a.csv -b 2 --at at.csv").numbers("mass_below"),
         &[(-2f64).exp()],
         0.01,
     );

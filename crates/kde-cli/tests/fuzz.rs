@@ -179,7 +179,7 @@ fn options() {
         "-c y -w x -b scott --adjust 0.5 --rtol 1e-3 --atol 1e-9",
         "-c x -k tricube --shape product --engine direct --keep t",
         "-c x,y -b 1 --bounds x=0: --periodic y=0..24 --log-axis x",
-        "-c x,t -b 1 --given t=2024-02-01 --adaptive --sensitivity 0.3",
+        "-c x,t -b 1 --given t=2024-02-01 --adaptive=0.3",
         "--sphere x,y -b 100",
         "--separator comma --header 1 --skip 0 --decimal point -b 1",
     ];

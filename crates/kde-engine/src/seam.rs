@@ -21,7 +21,7 @@ pub enum Engine {
     DualTree,
     /// Series expansions, for smooth kernels in up to five dimensions.
     Multipole,
-    /// Lattices, for the Gaussian in up to three dimensions.
+    /// Lattices, for the Gaussian in up to five dimensions and on the sphere.
     Nufft,
     /// Exact running sums, in one dimension and on grids.
     Sweep,

@@ -22,15 +22,16 @@ pub struct MultipoleKde {
 
 impl MultipoleKde {
     /// Checks the weights and the dimension, and copies the rows.
-    pub fn new(
-        data: Points<'_>,
-        weights: Option<&[f64]>,
-        kernel: ScaledKernel,
-        tolerance: Tolerance,
-    ) -> Result<Self> {
+    pub fn new(data: Points<'_>, weights: Option<&[f64]>, kernel: ScaledKernel) -> Result<Self> {
         let sample = Arc::new(Sample::new(data.expect_dimensions(kernel.dimensions())?, weights)?);
         let sums = Standalone::new(MultipoleEngine::new(sample.clone()), sample);
-        Ok(Self { sums, kernel, tolerance, control: Control::new() })
+        Ok(Self { sums, kernel, tolerance: Tolerance::default(), control: Control::new() })
+    }
+
+    /// The same estimate under another promise.
+    #[must_use]
+    pub fn with_tolerance(self, tolerance: Tolerance) -> Self {
+        Self { tolerance, ..self }
     }
 
     /// The same estimate, working under another control.

@@ -91,8 +91,9 @@ fn logs_keep_the_promise_for_each_kernel_and_tolerance() {
             let exact =
                 Exact { data, weights, kernel: &kernel }.log_densities(scene.query_points());
             for rtol in [0.5, 1e-2, 1e-6, 1e-12, 0.0] {
-                let model =
-                    MultipoleKde::new(data, weights, kernel.clone(), relative(rtol)).unwrap();
+                let model = MultipoleKde::new(data, weights, kernel.clone())
+                    .unwrap()
+                    .with_tolerance(relative(rtol));
                 let found = model.log_density(scene.query_points()).unwrap();
                 assert_logs(&found, &exact, rtol, &format!("{hard:?}, {}, {d}-D", kernel.kernel()));
             }
@@ -147,7 +148,7 @@ fn leaving_one_out_keeps_ties_and_isolated_rows() {
         let (data, weights, kernel) =
             (scene.points(), scene.weights.as_deref(), round(Kernel::Gaussian, 1, 0.3));
         let exact = Exact { data, weights, kernel: &kernel }.leave_one_out();
-        let model = MultipoleKde::new(data, weights, kernel, relative(1e-6)).unwrap();
+        let model = MultipoleKde::new(data, weights, kernel).unwrap();
         assert_logs(
             &model.log_density(At::LeaveOneOut).unwrap(),
             &exact,
@@ -167,7 +168,8 @@ fn a_grid_keeps_the_promise_for_any_seed() {
         let exact = Exact { data: scene.points(), weights: None, kernel: &kernel };
         let exact = exact.log_densities(Points::new(&nodes, 2).unwrap());
         let atol = 1e-8 * exact.iter().copied().fold(f64::MIN, f64::max).exp();
-        let model = MultipoleKde::new(scene.points(), None, kernel, relative(1e-5)).unwrap();
+        let model =
+            MultipoleKde::new(scene.points(), None, kernel).unwrap().with_tolerance(relative(1e-5));
         assert_densities(
             &model.density(&grid).unwrap(),
             &exact,
@@ -183,13 +185,13 @@ fn a_grid_keeps_the_promise_for_any_seed() {
 fn threads_change_no_bit() {
     let scene = Hard::Clusters.scene(6000, 2, 2);
     let [one, many] = [1, 3].map(|threads| {
-        let model = MultipoleKde::new(
-            scene.points(),
-            None,
-            round(Kernel::Gaussian, 2, 0.6),
-            relative(1e-4),
-        );
-        model.unwrap().with_control(Control::new().threads(threads)).density(At::Data).unwrap()
+        let model = MultipoleKde::new(scene.points(), None, round(Kernel::Gaussian, 2, 0.6));
+        model
+            .unwrap()
+            .with_tolerance(relative(1e-4))
+            .with_control(Control::new().threads(threads))
+            .density(At::Data)
+            .unwrap()
     });
     assert_eq!(one, many);
 }
@@ -200,14 +202,14 @@ fn rows_at_the_ends_of_the_floats_do_no_harm() {
     data[..4].copy_from_slice(&[f64::MAX, f64::MIN, f64::MIN, f64::MAX]);
     let (data, kernel) = (Points::new(&data, 2).unwrap(), round(Kernel::Gaussian, 2, 0.5));
     let exact = Exact { data, weights: None, kernel: &kernel }.log_densities(data);
-    let model = MultipoleKde::new(data, None, kernel, relative(1e-6)).unwrap();
+    let model = MultipoleKde::new(data, None, kernel).unwrap();
     assert_logs(&model.log_density(data).unwrap(), &exact, 1e-6, "huge");
 }
 
 #[test]
 fn a_kernel_without_a_series_is_refused_by_name() {
     let data = Points::from_values(&[0.0, 1.0]).unwrap();
-    let model = MultipoleKde::new(data, None, round(Kernel::Triweight, 1, 1.0), relative(1e-6));
+    let model = MultipoleKde::new(data, None, round(Kernel::Triweight, 1, 1.0));
     let error = model.unwrap().density(data).unwrap_err();
     assert!(
         error.kind() == ErrorKind::Unsupported

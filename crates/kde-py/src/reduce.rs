@@ -39,7 +39,7 @@ fn reduce<'py>(
         }
         _ => {
             let problem = "an error or a size compresses the estimate as it is; \
-                           leave out bandwidth and gap";
+                           leave out own_bandwidth and gap";
             return Err(PyValueError::new_err(problem));
         }
     };
@@ -61,7 +61,7 @@ fn new_estimate(method: &str) -> PyResult<Reduction> {
         "cross-entropy" => Ok(Reduction::by_cross_entropy()),
         "same" => Ok(Reduction::at_same_bandwidth()),
         other => Err(PyValueError::new_err(format!(
-            "the bandwidth is {other:?}; it must be one of held-out, cross-entropy, same"
+            "own_bandwidth is {other:?}; it must be one of held-out, cross-entropy, same"
         ))),
     }
 }

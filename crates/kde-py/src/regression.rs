@@ -121,13 +121,28 @@ impl Smoother {
     }
 
     #[getter]
+    fn covariance(&self) -> Vec<f64> {
+        self.model.kernel().bandwidth().covariance()
+    }
+
+    #[getter]
+    fn kernel(&self) -> String {
+        self.model.kernel().kernel().to_string()
+    }
+
+    #[getter]
+    fn notes(&self) -> Vec<String> {
+        self.model.notes().to_vec()
+    }
+
+    #[getter]
     fn names(&self) -> Vec<String> {
         self.model.names().to_vec()
     }
 
     #[getter]
     fn responses(&self) -> usize {
-        self.model.responses()
+        self.model.response_count()
     }
 
     #[getter]

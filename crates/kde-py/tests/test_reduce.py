@@ -28,7 +28,7 @@ def test_each_solver_reaches_the_objective_of_scipy(cloud, solver):
     # As least squares, with a heavy last row that holds the sum at 1.
     root = np.linalg.cholesky(gram + 1e-11 * np.eye(60))
     best, _ = nnls(np.vstack([root.T, np.full(60, 1e4)]), [*np.linalg.solve(root, full), 1e4])
-    small = kde_rs.Kde(data, covariance=covariance).reduce(bandwidth="same", solver=solver)
+    small = kde_rs.Kde(data, covariance=covariance).reduce(own_bandwidth="same", solver=solver)
     assert small.reduction.converged and small.reduction.gap <= 1e-4
     assert small.reduction.objective == pytest.approx(
         best @ gram @ best / 2 - best @ full, rel=2e-4
@@ -48,7 +48,7 @@ def test_a_compression_has_the_error_that_a_grid_shows(cloud, goal):
 
 def test_it_warns_when_it_stops_short(cloud):
     with pytest.warns(kde_rs.KdeWarning, match="limit.*gap"):
-        small = kde_rs.Kde(cloud, bandwidth=0.3).reduce(bandwidth="same", max_steps=1)
+        small = kde_rs.Kde(cloud, bandwidth=0.3).reduce(own_bandwidth="same", max_steps=1)
     assert not small.reduction.converged and small.reduction.gap > 1e-4
 
 
@@ -60,8 +60,7 @@ def test_it_warns_when_it_stops_short(cloud):
         ({"error": float("nan")}, ValueError, "error is NaN"),
         ({"size": 0}, ValueError, "size is 0"),
         ({"size": 2.5}, TypeError, "whole number"),
-        ({"bandwidth": 0.4}, TypeError, "same"),
-        ({"bandwidth": "scott"}, ValueError, "held-out"),
+        ({"own_bandwidth": "scott"}, ValueError, "held-out"),
         ({"solver": "newton"}, ValueError, "active-set"),
     ],
 )

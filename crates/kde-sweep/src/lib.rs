@@ -13,7 +13,7 @@
 //! let sweep = Sweep::new(data, None)?.with_kernel(Kernel::Epanechnikov, Shape::Additive);
 //!
 //! let grid = quantile_grid(data, 100)?;
-//! let density = sweep.density(&grid, Bandwidths::Fixed(&[2.0, 2.0]))?;
+//! let density = sweep.density(&grid, Bandwidths::PerAxis(&[2.0, 2.0]))?;
 //! let plane = sweep.regression(&heights, 1, &grid, Bandwidths::Neighbours(60))?;
 //! assert_eq!(density.len(), 100);
 //! assert!((plane[99] - 19.0).abs() < 1e-9);

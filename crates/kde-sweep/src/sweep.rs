@@ -20,7 +20,7 @@ use crate::balloon::{Balloon, neighbour_widths};
 #[non_exhaustive]
 pub enum Bandwidths<'a> {
     /// One for each axis.
-    Fixed(&'a [f64]),
+    PerAxis(&'a [f64]),
     /// Windows that hold this many rows: exactly, and with their ties, in one dimension. On a grid
     /// of more, each axis takes a share, so the count is near only for independent axes.
     Neighbours(usize),
@@ -153,7 +153,7 @@ impl Sweep {
     ) -> Result<Windows> {
         let (sample, d) = (self.sums.sample(), self.sums.sample().dimensions());
         let mut axes: Vec<Vec<f64>> = match (bandwidths, targets) {
-            (Bandwidths::Fixed(deviations), _) => {
+            (Bandwidths::PerAxis(deviations), _) => {
                 return Ok(Windows {
                     kernel: self.scaled(deviations)?,
                     of_targets: Vec::new(),

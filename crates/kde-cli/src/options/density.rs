@@ -8,9 +8,6 @@ use crate::axis::Axis;
 use crate::failure::{Failure, Result};
 use crate::report::Reporter;
 
-/// Abramson's.
-const USUAL_SENSITIVITY: f64 = 0.5;
-
 /// All the options of a density estimate.
 #[derive(Debug, Clone, Default, PartialEq, clap::Args)]
 #[command(mut_arg("kernel", with_self_consistent))]
@@ -24,14 +21,11 @@ pub struct ModelOptions {
     /// Have a rule choose a bandwidth for each axis, with no tilt
     #[arg(long, help_heading = "Model")]
     pub diagonal: bool,
-    /// Widen the kernel of each row where the data are thin
-    #[arg(long, help_heading = "Model")]
-    pub adaptive: bool,
-    /// How strongly --adaptive does so, from 0 to 1 [default: 0.5]
-    #[arg(long, help_heading = "Model", value_name = "S", allow_negative_numbers = true)]
-    pub sensitivity: Option<f64>,
+    /// Widen the kernel of each row where the data are thin, with a sensitivity S from 0 to 1 [default: 0.5]
+    #[arg(long, help_heading = "Model", value_name = "S", num_args = 0..=1, require_equals = true, default_missing_value = "0.5")]
+    pub adaptive: Option<f64>,
     /// A column of factors on each row's bandwidth
-    #[arg(long, help_heading = "Model", value_name = "COL", conflicts_with_all = ["adaptive", "sensitivity"])]
+    #[arg(long, help_heading = "Model", value_name = "COL", conflicts_with = "adaptive")]
     pub scales: Option<String>,
     /// The distance of a radial kernel: euclidean (the default), manhattan, chebyshev, minkowski:P
     #[arg(long, help_heading = "Model", value_name = "NAME")]
@@ -55,7 +49,7 @@ impl ModelOptions {
             .metric(self.metric.unwrap_or_default())
             .diagonal(self.diagonal)
             .names(axes.iter().map(|axis| &axis.name))
-            .adaptive(self.sensitivity.or(self.adaptive.then_some(USUAL_SENSITIVITY)))
+            .adaptive(self.adaptive)
             .domain(self.domain.domain(axes)?)
             .rtol(tolerance.rtol())
             .atol(tolerance.atol())
@@ -83,10 +77,7 @@ impl ModelOptions {
 
     /// Whether an option needs all the rows at once.
     pub(crate) fn needs_rows(&self) -> bool {
-        self.adaptive
-            || self.sensitivity.is_some()
-            || self.scales.is_some()
-            || !self.given.is_empty()
+        self.adaptive.is_some() || self.scales.is_some() || !self.given.is_empty()
     }
 
     /// Whether the bandwidth is given in numbers.

@@ -1,8 +1,8 @@
 //! Sums turned into local polynomial fits.
 //!
 //! Any engine gives the moments about each target, with bounds. A fit is accepted once those
-//! bounds show that it keeps the promise ([`normal`]). The others are asked for again more
-//! tightly, and what is left is fitted to the rows themselves ([`rows`]): far targets, sparse
+//! bounds show that it keeps the promise (`normal`). The others are asked for again more
+//! tightly, and what is left is fitted to the rows themselves (`rows`): far targets, sparse
 //! windows and singular designs. The promise is derived in `docs/accuracy.md`.
 
 mod certificate;

@@ -70,7 +70,7 @@ impl Kde {
             Body::Rows(rows) => rows,
             #[cfg(feature = "nufft")]
             Body::SelfConsistent(series) => {
-                let series = series.conditional(&placed, self.control())?;
+                let series = series.given(&placed, self.control())?;
                 let notes = series.notes().to_vec();
                 return Ok(self.derive(Body::SelfConsistent(series), &kept, notes));
             }

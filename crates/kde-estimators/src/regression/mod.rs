@@ -85,7 +85,7 @@ impl Regression {
     }
 
     /// The number of responses.
-    pub fn responses(&self) -> usize {
+    pub fn response_count(&self) -> usize {
         self.fitted.unrolled.responses.count()
     }
 

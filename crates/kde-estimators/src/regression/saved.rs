@@ -45,7 +45,7 @@ impl Regression {
             engine: rows.planner.forced().to_string(),
             degree: design.degree(),
             ridge: design.ridge(),
-            responses: self.responses(),
+            responses: self.response_count(),
             neighbours: *neighbours,
         };
         store::seal(

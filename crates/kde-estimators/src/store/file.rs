@@ -10,6 +10,7 @@ use kde_core::{Error, ErrorKind, Result};
 use super::MAGIC;
 
 /// Whether bytes start as a model file does. Eight are enough to tell.
+#[doc(hidden)]
 pub fn is_model_file(start: &[u8]) -> bool {
     start.starts_with(MAGIC)
 }

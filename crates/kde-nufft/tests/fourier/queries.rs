@@ -58,7 +58,7 @@ fn a_conditional_is_a_slice_and_a_marginal_is_its_mass() {
     for estimate in &estimates()[1..] {
         let d = estimate.dimensions();
         for held in [0, d - 1] {
-            let conditional = estimate.conditional(&[(held, 0.7)], &control).unwrap();
+            let conditional = estimate.given(&[(held, 0.7)], &control).unwrap();
             let allowed = [1e-5, 2e-3][d - 2];
             assert_close(integral(&conditional, &conditional.support(), |_, f| f), 1.0, allowed);
             let mut point = vec![0.4; d];
@@ -68,11 +68,11 @@ fn a_conditional_is_a_slice_and_a_marginal_is_its_mass() {
             assert_close(at(&marginal, &[0.7])[0] / slice_mass, 1.0, 2e-3);
         }
         if d == 3 {
-            let line = estimate.conditional(&[(2, 0.2), (0, 0.7)], &control).unwrap();
+            let line = estimate.given(&[(2, 0.2), (0, 0.7)], &control).unwrap();
             let slice_mass = at(estimate, &[0.7, 0.4, 0.2])[0] / at(&line, &[0.4])[0];
             let plane = estimate.marginal(&[0, 2], &control).unwrap();
             assert_close(at(&plane, &[0.7, 0.2])[0] / slice_mass, 1.0, 3e-3);
-            let through = estimate.conditional(&[(2, 0.2)], &control).unwrap();
+            let through = estimate.given(&[(2, 0.2)], &control).unwrap();
             let expected = slice_mass / at(&plane.marginal(&[1], &control).unwrap(), &[0.2])[0];
             assert_close(
                 at(&through.marginal(&[0], &control).unwrap(), &[0.7])[0] / expected,
@@ -88,7 +88,7 @@ fn a_thin_ridge_has_the_right_conditional_and_marginal() {
     let (estimate, control) = (fit(&chain(50_000, 2, 0.9999, 7), 2), Control::new());
     let deviation = (1.0 - 0.9999f64 * 0.9999).sqrt();
     for axis in 0..2 {
-        let conditional = estimate.conditional(&[(axis, 1.0)], &control).unwrap();
+        let conditional = estimate.given(&[(axis, 1.0)], &control).unwrap();
         assert_close(at(&conditional, &[1.0])[0] / normal(0.0, 0.0, deviation), 1.0, 0.05);
         let marginal = estimate.marginal(&[axis], &control).unwrap();
         assert_close(squared_error(&marginal, (-5.0, 5.0), standard), 0.0, 2e-4);
@@ -98,7 +98,7 @@ fn a_thin_ridge_has_the_right_conditional_and_marginal() {
 #[test]
 fn thin_and_empty_slices_are_told() {
     let (estimate, control) = (fit(&chain(50_000, 2, 0.0, 8), 2), Control::new());
-    let given = |x: f64| estimate.conditional(&[(0, x)], &control);
+    let given = |x: f64| estimate.given(&[(0, x)], &control);
     assert!(has_note(&given(3.1).unwrap(), "thin") && !has_note(&given(2.0).unwrap(), "thin"));
     for outside in [50.0, f64::NAN] {
         assert_eq!(given(outside).unwrap_err().kind(), ErrorKind::OutsideDomain);
@@ -129,7 +129,7 @@ fn masses_and_draws_follow_the_density() {
 #[test]
 fn bytes_and_threads_keep_every_bit() {
     let mut all = estimates();
-    all.push(all[4].conditional(&[(1, 0.5)], &Control::new()).unwrap());
+    all.push(all[4].given(&[(1, 0.5)], &Control::new()).unwrap());
     for estimate in all {
         let (bytes, points) = (estimate.to_bytes(), Random::new(10).normals(6000));
         let loaded = SelfConsistent::from_bytes(&bytes).unwrap();

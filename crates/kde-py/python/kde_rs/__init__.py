@@ -16,7 +16,7 @@ from kde_rs._kde import Kde
 from kde_rs._native import __version__
 from kde_rs._notes import KdeWarning
 from kde_rs._online import OnlineKde, OnlineRegression
-from kde_rs._reduce import Reduction
+from kde_rs._reduce import ReductionRecord
 from kde_rs._regression import Regression
 from kde_rs._selection import CriterionCurve, criterion_curve
 
@@ -29,7 +29,7 @@ __all__ = [
     "OnlineKde",
     "OnlineRegression",
     "Polygon",
-    "Reduction",
+    "ReductionRecord",
     "Regression",
     "__version__",
     "criterion_curve",

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False)
-class Reduction:
+class ReductionRecord:
     """How a `Kde` was reduced."""
 
     #: The places of the kept rows in the full estimate's data, rising.
@@ -38,14 +38,14 @@ class Reduction:
 class ReduceMethods(Fitted):
     """Methods of `Kde`."""
 
-    _reduction: Reduction | None = None
+    _reduction: ReductionRecord | None = None
 
     def reduce(
         self,
         *,
         error: float | None = None,
         size: int | None = None,
-        bandwidth: str | None = None,
+        own_bandwidth: str | None = None,
         gap: float | None = None,
         solver: str = "active-set",
         max_steps: int | None = None,
@@ -65,7 +65,7 @@ class ReduceMethods(Fitted):
             The L2 distance from this estimate that is allowed, as a share of its norm.
         size
             The most rows to keep.
-        bandwidth
+        own_bandwidth
             How a new estimate gets its bandwidth, as a multiple of this one's: by the squared
             error on "held-out" rows, by "cross-entropy", or the "same". By default it is the same
             if this one's was given in numbers, and otherwise by held-out rows.
@@ -76,26 +76,21 @@ class ReduceMethods(Fitted):
         max_steps
             The most steps of the solver. By default it stops after a fixed amount of work.
         """
-        if not (bandwidth is None or isinstance(bandwidth, str)):
-            raise TypeError(
-                f"the bandwidth of reduce is a method's name, not {bandwidth!r}; "
-                'give a number to Kde, and reduce with bandwidth="same"'
-            )
         model, record = _native.reduce.reduce(
             self._model,
             error=error,
             size=None if size is None else _options.count(size, "size", least=1),
-            bandwidth=bandwidth,
+            bandwidth=own_bandwidth,
             gap=gap,
             solver=solver,
             max_steps=None if max_steps is None else _options.count(max_steps, "max_steps"),
         )
         small = self._holding(model)
-        small._reduction = Reduction(*record)
+        small._reduction = ReductionRecord(*record)
         return small
 
     @property
-    def reduction(self) -> Reduction | None:
+    def reduction(self) -> ReductionRecord | None:
         """How `reduce` made this estimate, or None if it did not."""
         return self._reduction
 

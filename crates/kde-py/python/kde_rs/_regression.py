@@ -155,6 +155,26 @@ class Regression:
         return np.array(self._model.bandwidth)
 
     @property
+    def covariance(self) -> Array:
+        """The covariance of the kernel over the predictors, of shape ``(d, d)``."""
+        return np.reshape(self._model.covariance, (self.dimensions, -1))
+
+    @property
+    def kernel(self) -> str:
+        """The kernel's name."""
+        return self._model.kernel
+
+    @property
+    def names(self) -> list[str] | None:
+        """The predictors' column names, or None if they had none."""
+        return self._model.names or None
+
+    @property
+    def notes(self) -> list[str]:
+        """What the fit warned of."""
+        return self._model.notes
+
+    @property
     def _response_shape(self) -> tuple[int, ...]:
         return () if self._is_single else (self._model.responses,)
 

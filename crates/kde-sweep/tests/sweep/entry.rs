@@ -27,7 +27,7 @@ fn densities_keep_the_promise_down_to_the_exact_sum() {
                 (At::Points(scene.query_points()), exact.log_densities(scene.query_points())),
                 (At::LeaveOneOut, exact.leave_one_out()),
             ] {
-                let found = sweep.density(at, Bandwidths::Fixed(&[0.3])).unwrap();
+                let found = sweep.density(at, Bandwidths::PerAxis(&[0.3])).unwrap();
                 assert_densities(
                     &found,
                     &logs,
@@ -134,7 +134,7 @@ fn bad_bandwidths_and_cancelling_are_errors() {
     let (sweep, grid) =
         (Sweep::new(scene.points(), None).unwrap(), quantile_grid(scene.points(), 9).unwrap());
     for (bandwidths, kind) in [
-        (Bandwidths::Fixed(&[1.0]), ErrorKind::Dimension),
+        (Bandwidths::PerAxis(&[1.0]), ErrorKind::Dimension),
         (Bandwidths::Neighbours(51), ErrorKind::Parameter),
         (Bandwidths::PerNode(&[vec![1.0; 3], vec![1.0; 2]]), ErrorKind::Dimension),
         (Bandwidths::PerNode(&[vec![1.0; 3], vec![f64::NAN; 3]]), ErrorKind::Bandwidth),
@@ -145,6 +145,6 @@ fn bad_bandwidths_and_cancelling_are_errors() {
     let control = Control::new();
     control.cancel();
     let error =
-        sweep.with_control(control).density(&grid, Bandwidths::Fixed(&[1.0, 1.0])).unwrap_err();
+        sweep.with_control(control).density(&grid, Bandwidths::PerAxis(&[1.0, 1.0])).unwrap_err();
     assert_eq!(error.kind(), ErrorKind::Cancelled);
 }

@@ -130,9 +130,8 @@ fn conditionals(report: &mut Report) -> Outcome {
         let step = median_of(trials, |seed| {
             let joint = fit(Density::Transition, rows, seed, &papers_options())?;
             let mean = |x: f64| -> Outcome<f64> {
-                let slice = joint
-                    .conditional(&[(0, x)], &control)?
-                    .density_on_grid(&ys, tolerance, &control)?;
+                let slice =
+                    joint.given(&[(0, x)], &control)?.density_on_grid(&ys, tolerance, &control)?;
                 let moment: f64 = slice.iter().zip(&ys.axes()[0]).map(|(f, y)| f * y).sum();
                 Ok(moment / slice.iter().sum::<f64>())
             };
@@ -154,9 +153,8 @@ fn conditionals(report: &mut Report) -> Outcome {
             let least = 0.01 * marginal.iter().copied().fold(0.0, f64::max);
             let mut errors = Vec::new();
             for (&x, _) in xs.axes()[0].iter().zip(marginal).filter(|pair| pair.1 > least) {
-                let slice = joint
-                    .conditional(&[(0, x)], &control)?
-                    .density_on_grid(&ys, tolerance, &control)?;
+                let slice =
+                    joint.given(&[(0, x)], &control)?.density_on_grid(&ys, tolerance, &control)?;
                 let truth: Vec<f64> =
                     ys.axes()[0].iter().map(|&y| densities::y_given_x(y, x)).collect();
                 errors.push(squared_error(&ys, &slice, &truth));

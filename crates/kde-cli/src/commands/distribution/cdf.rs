@@ -1,4 +1,4 @@
-//! `kde cdf` and `kde rank`, which give a probability at each point.
+//! `kde cdf` and `kde mass-below`, which give a probability at each point.
 
 use kde::{At, Kde};
 
@@ -20,8 +20,8 @@ pub struct Arguments {
 /// Give the share of the mass that lies at a lower density than a point: near 0 for an outlier
 #[derive(Debug, clap::Args)]
 #[command(after_help = "Example:
-  kde rank penguins.csv --columns bill_length_mm,bill_depth_mm --at-data --keep species")]
-pub struct RankArguments {
+  kde mass-below penguins.csv --columns bill_length_mm,bill_depth_mm --at-data --keep species")]
+pub struct BelowArguments {
     #[command(flatten)]
     common: Common,
 }
@@ -42,7 +42,7 @@ pub fn run(arguments: &Arguments, reporter: &Reporter) -> Result<()> {
     arguments.common.write("cdf", |model, at| model.cdf(at), reporter)
 }
 
-pub fn rank(arguments: &RankArguments, reporter: &Reporter) -> Result<()> {
+pub fn mass_below(arguments: &BelowArguments, reporter: &Reporter) -> Result<()> {
     arguments.common.write("mass_below", |model, at| model.mass_below(at), reporter)
 }
 

@@ -63,7 +63,7 @@ fn regression_bytes(
     let roles = regression.roles(data.roles())?;
     if model.is_only_for_a_density() {
         return Err(Failure::call(
-            "a regression takes none of --diagonal, --adaptive, --sensitivity, --scales, --metric, \
+            "a regression takes none of --diagonal, --adaptive, --scales, --metric, \
              --given and --kernel self-consistent",
         ));
     }

@@ -25,7 +25,7 @@ pub enum Command {
     Contour(contour::Arguments),
     Sample(sample::Arguments),
     Summary(summary::Arguments),
-    Rank(cdf::RankArguments),
+    MassBelow(cdf::BelowArguments),
     Fit(fit::Arguments),
 }
 
@@ -36,7 +36,7 @@ pub fn run(command: &Command, reporter: &Reporter) -> Result<()> {
         Command::Contour(arguments) => contour::run(arguments, reporter),
         Command::Sample(arguments) => sample::run(arguments, reporter),
         Command::Summary(arguments) => summary::run(arguments, reporter),
-        Command::Rank(arguments) => cdf::rank(arguments, reporter),
+        Command::MassBelow(arguments) => cdf::mass_below(arguments, reporter),
         Command::Fit(arguments) => fit::run(arguments, reporter),
     }
 }

@@ -156,7 +156,7 @@ fn draw(model: &Regression, data: Option<&Dataset>, reporter: &Reporter) -> Resu
         Ok(values
             .map_err(|error| data.blame(&error))?
             .into_iter()
-            .step_by(model.responses())
+            .step_by(model.response_count())
             .collect())
     };
     plot::regression(data, 0, |grid: &Grid| {

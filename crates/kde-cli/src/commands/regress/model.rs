@@ -111,8 +111,9 @@ impl Model {
         let axes = (0..d)
             .map(|i| column(i, names.get(i).cloned().unwrap_or(format!("x{}", i + 1))))
             .collect();
-        let responses =
-            (0..regression.responses()).map(|i| column(d + i, format!("y{}", i + 1))).collect();
+        let responses = (0..regression.response_count())
+            .map(|i| column(d + i, format!("y{}", i + 1)))
+            .collect();
         Ok(Self { regression: regression.with_control(reporter.control()), axes, responses })
     }
 }

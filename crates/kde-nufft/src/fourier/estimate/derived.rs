@@ -29,7 +29,7 @@ impl SelfConsistent {
     /// density, scaled to mass 1. It gains a note if the data are thin there.
     ///
     /// Fails if no axis is left, or if the density is 0 all over the slice.
-    pub fn conditional(&self, given: &[(usize, f64)], control: &Control) -> Result<Self> {
+    pub fn given(&self, given: &[(usize, f64)], control: &Control) -> Result<Self> {
         let mut given = given.to_vec();
         given.sort_by_key(|pair| pair.0);
         let (axes, values): (Vec<usize>, Vec<f64>) = given.iter().copied().unzip();

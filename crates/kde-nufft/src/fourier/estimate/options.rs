@@ -10,7 +10,8 @@ use crate::fourier::Nufft;
 pub struct SelfConsistentOptions {
     /// Which modes above the noise threshold are kept.
     pub filter: ModeFilter,
-    /// How each axis ends. If it is empty, all are open.
+    /// How each axis ends. If it is empty, all are open. For a `kde::Kde`, leave it so and give a
+    /// domain.
     pub edges: Vec<Edge>,
     /// The period of an open axis, in ranges of its data: above 1, and at most 64. The default is
     /// 2 in one or two dimensions, 1.5 in three and 1.25 in four, or 1.1 if those would pass `max_cells`.
