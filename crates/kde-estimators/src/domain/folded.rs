@@ -6,6 +6,7 @@ use std::sync::Arc;
 
 use kde_core::{Control, Grid, Points, Result, Sample, simd};
 use kde_engine::{Answer, Request, Scales, Skipped, Sums, Targets};
+use kde_kernels::Shape;
 
 use super::images::Images;
 use super::ladder::Ladder;
@@ -80,8 +81,10 @@ impl Sums for Folded<'_> {
         if self.edges.iter().all(|edge| *edge == Edge::Open) {
             return self.sums.sums(request, control);
         }
-        let ladder = Ladder::new(self.sample(), request, self.edges);
-        if let Some(answer) = self.on_wider_grid(request, &ladder, control)? {
+        let ladder = Ladder::for_request(self.sample(), request, self.edges);
+        if request.kernel.kernel().is_compact()
+            && let Some(answer) = self.on_wider_grid(request, &ladder, 0, control)?
+        {
             return Ok(answer);
         }
         let mut own = *request;
@@ -98,6 +101,13 @@ impl Sums for Folded<'_> {
         own.accuracy.share_of_peak = 0.0;
         let spare =
             Spare { share: (request.accuracy.rtol - own.accuracy.rtol).max(1e-15), log_atol };
+        if request.kernel.shape() == Shape::Product && !request.kernel.kernel().is_compact() {
+            let logs = spare.logs(&answer, 0..answer.targets(), control);
+            let rung = ladder.rung_for(logs.into_iter().fold(f64::INFINITY, f64::min)).into();
+            if let Some(whole) = self.on_wider_grid(&own, &ladder, rung, control)? {
+                return Ok(whole);
+            }
+        }
         self.add_images(&own, &ladder, spare, &mut answer, control)?;
         Ok(answer)
     }
@@ -124,10 +134,7 @@ impl Folded<'_> {
             for ((target, &rung), log) in block.clone().zip(&rungs).zip(&mut logs) {
                 let rung = &ladder.rungs[usize::from(rung)];
                 *log += log_taken - rung.log_images;
-                answer.bounds[target * answer.outputs] += match answer.log_scale(target) {
-                    0.0 => rung.beyond,
-                    log_scale => (rung.log_beyond - log_scale).exp(),
-                };
+                rung.charge(answer, target);
             }
             let coordinates = request.targets.rows(sample, block);
             let targets = Points::trusted(&coordinates, d);
@@ -174,22 +181,20 @@ impl Folded<'_> {
         Ok(())
     }
 
-    /// A compact kernel's images of a grid make a grid again, which the sweep can serve.
+    /// The images of a grid within one rung's reach make a grid again, which the sweep can serve.
     fn on_wider_grid(
         &self,
         request: &Request<'_>,
         ladder: &Ladder,
+        rung: usize,
         control: &Control,
     ) -> Result<Option<Answer>> {
         let (Targets::Grid(grid), Scales::Fixed) = (request.targets, request.scales) else {
             return Ok(None);
         };
-        if !request.kernel.kernel().is_compact() {
-            return Ok(None);
-        }
         let mut axes: Vec<Vec<(f64, usize)>> = Vec::new();
         for (axis, nodes) in grid.axes().iter().enumerate() {
-            let (window, mut images) = (ladder.window(axis, ladder.rungs[0].reach), Vec::new());
+            let (window, mut images) = (ladder.window(axis, ladder.rungs[rung].reach), Vec::new());
             for (owner, &x) in nodes.iter().enumerate() {
                 images.push((x, owner));
                 self.edges[axis].mirrors((x, x), window, |m| images.push((m.of(x), owner)))?;
@@ -214,6 +219,7 @@ impl Folded<'_> {
         };
         let mut answer = Answer::zeros(grid.len(), request.outputs());
         add_to_owners(&mut answer, (0..wider.len()).map(owner), &self.sums.sums(&images, control)?);
+        (0..grid.len()).for_each(|node| ladder.rungs[rung].charge(&mut answer, node));
         Ok(Some(answer))
     }
 }

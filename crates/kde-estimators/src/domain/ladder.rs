@@ -4,14 +4,16 @@ use std::f64::consts::{FRAC_1_SQRT_2, LN_2};
 
 use kde_core::summation::log_add;
 use kde_core::{Points, Sample};
-use kde_engine::{Request, Scales};
+use kde_engine::{Answer, Request, Scales};
+use kde_kernels::ScaledKernel;
 
 use super::Edge;
 
 /// The steps of the table in one nat.
 const STEPS: f64 = 4.0;
 
-pub(super) struct Ladder {
+#[derive(Debug, Clone)]
+pub(crate) struct Ladder {
     ranges: Vec<(f64, f64)>,
     /// The widest kernel's unit of length on each axis.
     units: Vec<f64>,
@@ -21,25 +23,48 @@ pub(super) struct Ladder {
     table: (f64, Vec<u16>),
 }
 
-pub(super) struct Rung {
+#[derive(Debug, Clone)]
+pub(crate) struct Rung {
     /// In the kernel's unit.
     pub reach: f64,
     /// A bound on the sum of all the images beyond it.
-    pub beyond: f64,
-    pub log_beyond: f64,
+    beyond: f64,
+    log_beyond: f64,
     /// ln of a bound on the number of images within it.
     pub log_images: f64,
 }
 
+impl Rung {
+    /// Adds what it leaves out to a target's bound.
+    #[inline]
+    pub fn charge(&self, answer: &mut Answer, target: usize) {
+        answer.bounds[target * answer.outputs] += match answer.log_scale(target) {
+            0.0 => self.beyond,
+            log_scale => (self.log_beyond - log_scale).exp(),
+        };
+    }
+}
+
 impl Ladder {
-    pub fn new(sample: &Sample, request: &Request<'_>, edges: &[Edge]) -> Self {
-        let (kernel, ranges) = (request.kernel, sample.points().ranges());
+    pub fn for_request(sample: &Sample, request: &Request<'_>, edges: &[Edge]) -> Self {
         let (narrowest, widest) = match request.scales {
             Scales::PerSource(scales) | Scales::PerTarget(scales) => {
                 Points::trusted(scales, 1).ranges()[0]
             }
             Scales::Fixed => (1.0, 1.0),
         };
+        let log_mass = sample.total_weight().ln() - edges.len() as f64 * narrowest.ln();
+        Self::new((request.kernel, widest), edges, sample.points().ranges(), log_mass)
+    }
+
+    /// For a kernel that is stretched by at most `widest`, and rows within `ranges`, the peaks of
+    /// whose terms add up to at most exp(`log_mass`).
+    pub fn new(
+        (kernel, widest): (&ScaledKernel, f64),
+        edges: &[Edge],
+        ranges: Vec<(f64, f64)>,
+        log_mass: f64,
+    ) -> Self {
         let deviations = kernel.bandwidth().deviations().iter();
         let units: Vec<f64> = deviations.map(|h| h * kernel.radius() * widest).collect();
         // An image whose gap to the box is r along some axis has every term below this.
@@ -61,7 +86,6 @@ impl Ladder {
             let rungs = vec![Rung { reach, beyond: 0.0, log_beyond, log_images: log_count(reach) }];
             return Self { ranges, units, rungs, table: (0.0, Vec::new()) };
         }
-        let log_mass = sample.total_weight().ln() - edges.len() as f64 * narrowest.ln();
         let reaches = std::iter::successors(Some(0.0), |r: &f64| Some((r + 0.25).max(1.05 * r)));
         let reaches: Vec<f64> = reaches.take_while(|&r| r < 1e12).collect();
         let (mut rungs, mut beyond) = (Vec::new(), f64::NEG_INFINITY);

@@ -14,6 +14,7 @@ use kde_core::{Error, ErrorKind, Result};
 
 pub(crate) use edge::{Edge, Mirror, check_image_count, for_each_choice};
 pub(crate) use folded::Folded;
+pub(crate) use ladder::Ladder;
 pub(crate) use space::{Axis, EARTH_RADIUS, Space};
 
 /// The set on which a density lives. Axes count from 0, and those not named are whole lines.

@@ -182,6 +182,16 @@ impl Space {
         Grid::from_axes(grid.axes().iter().enumerate().map(placed).collect()).ok()
     }
 
+    /// Ranges of the kernel's coordinates in the user's, cut at the bounds. A period is whole.
+    pub fn shown_ranges(&self, ranges: Vec<(f64, f64)>) -> Vec<(f64, f64)> {
+        let of_axis = |(axis, (start, end)): (usize, (f64, f64))| {
+            let (edge, (low, high)) = (self.axes[axis].edge, self.axes[axis].edge.ends());
+            let cut = |u: f64| self.to_user(axis, u).clamp(low, high);
+            if let Edge::Periodic(..) = edge { (low, high) } else { (cut(start), cut(end)) }
+        };
+        ranges.into_iter().enumerate().map(of_axis).collect()
+    }
+
     /// Fails on the first row outside the domain, unless its weight is 0.
     pub fn check_rows(&self, points: Points<'_>, weights: Option<&[f64]>) -> Result<()> {
         let counts = |row: usize| weights.and_then(|weights| weights.get(row)) != Some(&0.0);

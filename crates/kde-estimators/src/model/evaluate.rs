@@ -8,7 +8,7 @@ use kde_engine::{At, Estimate, Scale};
 use kde_nufft::SelfConsistent;
 
 use super::{Body, Kde, no_rows};
-use crate::domain::{Edge, Folded, Space};
+use crate::domain::{Folded, Space};
 
 impl Kde {
     pub(super) fn evaluate(&self, at: At<'_>, scale: Scale) -> Result<Vec<f64>> {
@@ -97,7 +97,7 @@ pub(crate) fn evaluate_in(
 /// On the sphere, `longitudes` gives the rows' own range.
 pub(crate) fn ranges_in(
     space: &Space,
-    mut ranges: Vec<(f64, f64)>,
+    ranges: Vec<(f64, f64)>,
     longitudes: impl FnOnce() -> (f64, f64),
 ) -> Vec<(f64, f64)> {
     if space.is_sphere() {
@@ -110,17 +110,7 @@ pub(crate) fn ranges_in(
         let is_all = longitudes.1 - longitudes.0 >= 360.0;
         return vec![latitudes, if is_all { (-180.0, 180.0) } else { longitudes }];
     }
-    for (axis, (range, own)) in ranges.iter_mut().zip(space.axes()).enumerate() {
-        let (low, high) = own.edge.ends();
-        *range = match own.edge {
-            Edge::Periodic(..) => (low, high),
-            _ => {
-                let cut = |u: f64| space.to_user(axis, u).clamp(low, high);
-                (cut(range.0), cut(range.1))
-            }
-        };
-    }
-    ranges
+    space.shown_ranges(ranges)
 }
 
 #[cfg(feature = "nufft")]

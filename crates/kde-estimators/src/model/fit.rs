@@ -35,10 +35,7 @@ impl KdeBuilder<'_> {
     }
 
     pub(crate) fn checked_adjust(&self) -> Result<f64> {
-        match self.adjust.unwrap_or(1.0) {
-            adjust if adjust > 0.0 && adjust.is_finite() => Ok(adjust),
-            adjust => Err(Error::parameter("adjust", adjust, "finite and above 0")),
-        }
+        checked_adjust(self.adjust.unwrap_or(1.0))
     }
 
     pub(crate) fn space(&self, dimensions: usize) -> Result<Space> {
@@ -153,6 +150,13 @@ pub(super) fn on_unit_sphere(flat: &ScaledKernel) -> Result<ScaledKernel> {
     }
     let angle = flat.bandwidth().scaled(EARTH_RADIUS.recip())?;
     ScaledKernel::new(flat.kernel().clone(), Shape::Radial, Metric::Haversine, angle)
+}
+
+pub(crate) fn checked_adjust(adjust: f64) -> Result<f64> {
+    match adjust > 0.0 && adjust.is_finite() {
+        true => Ok(adjust),
+        false => Err(Error::parameter("adjust", adjust, "finite and above 0")),
+    }
 }
 
 pub(super) fn check_scales(scales: &[f64], rows: usize) -> Result<()> {

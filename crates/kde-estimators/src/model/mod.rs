@@ -21,6 +21,7 @@ use kde_nufft::SelfConsistent;
 use crate::domain::Space;
 pub use builder::KdeBuilder;
 pub(crate) use evaluate::{evaluate_in, ranges_in};
+pub(crate) use fit::checked_adjust;
 pub(crate) use rows::{Rows, widened};
 
 /// A kernel density estimate. Every value that it gives keeps its [`Tolerance`].

@@ -1,15 +1,12 @@
 //! Bounds and periods: a target's reading, added to those of its images.
 
-use std::f64::consts::{FRAC_1_SQRT_2, LN_2};
-
 use kde_core::Result;
-use kde_core::summation::log_add;
 use kde_engine::online::{Need, Reading};
 use kde_kernels::ScaledKernel;
 use kde_multipole::Window;
 
 use super::summaries::{Goal, Summaries};
-use crate::domain::{Edge, Space, check_image_count, for_each_choice};
+use crate::domain::{Edge, Ladder, Space, check_image_count, for_each_choice};
 
 /// The share of rtol that each reading may be off by, relative to itself.
 pub(super) const OWN_SHARE: f64 = 0.8;
@@ -20,11 +17,8 @@ const LEFT_OUT_PART: f64 = 0.25;
 #[derive(Debug, Clone)]
 pub(super) struct Images {
     edges: Vec<Edge>,
-    /// The profile's unit of length along each axis.
-    units: Vec<f64>,
-    /// Falling distances from the domain in that unit, each with ln of a bound on all the images
-    /// beyond it, for rows of weight 1.
-    tails: Vec<(f64, f64)>,
+    /// For rows anywhere in the domain, of weight 1 in all.
+    ladder: Ladder,
     lists: Vec<Vec<f64>>,
     image: Vec<f64>,
 }
@@ -38,24 +32,9 @@ impl Images {
         };
         let edges: Vec<Edge> = space.edges().iter().map(imaged).collect();
         edges.iter().find(|edge| **edge != Edge::Open)?;
-        let units: Vec<f64> =
-            kernel.bandwidth().deviations().iter().map(|h| h * kernel.radius()).collect();
-        let mut tails = vec![(1.0 + 1e-9, f64::NEG_INFINITY)];
-        if !kernel.kernel().is_compact() {
-            tails[0].0 = 1e12;
-            while let Some(&(outer, beyond)) = tails.last().filter(|(outer, _)| *outer > 1.0) {
-                let inner = outer / 1.05;
-                let log_count = edges.iter().zip(&units).map(|(edge, unit)| {
-                    edge.most_images(edge.ends().1 - edge.ends().0 + 2.0 * outer * unit).ln()
-                });
-                let log_envelope = match kernel.kernel() {
-                    profile if profile.is_decreasing() => profile.log_at_squared(inner * inner).0,
-                    _ => 0.5 * LN_2 - FRAC_1_SQRT_2 * inner,
-                };
-                tails.push((inner, log_add(beyond, log_count.sum::<f64>() + log_envelope)));
-            }
-        }
-        Some(Self { units, tails, lists: vec![Vec::new(); edges.len()], image: Vec::new(), edges })
+        let ends = edges.iter().map(|edge| edge.ends()).collect();
+        let ladder = Ladder::new((kernel, 1.0), &edges, ends, 0.0);
+        Some(Self { ladder, lists: vec![Vec::new(); edges.len()], image: Vec::new(), edges })
     }
 
     /// As [`Summaries::read`], for a target within the edges.
@@ -75,14 +54,12 @@ impl Images {
         let log_spare =
             Some(log_spare.max(atol.ln())).filter(|log| log.is_finite()).unwrap_or(-800.0);
         let allowed = log_spare + LEFT_OUT_PART.ln() - window.total_weight().ln();
-        let reach = self.tails[self.tails.partition_point(|tail| tail.1 <= allowed).max(1) - 1].0;
+        let reach = self.ladder.rungs[usize::from(self.ladder.rung_for(allowed))].reach;
         for (axis, (list, &x)) in self.lists.iter_mut().zip(target).enumerate() {
-            let (edge, margin) = (self.edges[axis], reach * self.units[axis]);
             list.clear();
             list.push(x);
-            edge.mirrors((x, x), (edge.ends().0 - margin, edge.ends().1 + margin), |mirror| {
-                list.push(mirror.of(x))
-            })?;
+            let window = self.ladder.window(axis, reach);
+            self.edges[axis].mirrors((x, x), window, |mirror| list.push(mirror.of(x)))?;
         }
         let count: f64 = self.lists.iter().map(|list| list.len() as f64).product();
         check_image_count(count)?;

@@ -48,9 +48,7 @@ impl Recipe {
     }
 
     pub fn with(&self, matrix: &BandwidthMatrix) -> Result<ScaledKernel> {
-        if !(self.adjust > 0.0 && self.adjust.is_finite()) {
-            return Err(Error::parameter("adjust", self.adjust, "finite and above 0"));
-        }
+        crate::model::checked_adjust(self.adjust)?;
         ScaledKernel::new(
             self.kernel.clone(),
             self.shape,

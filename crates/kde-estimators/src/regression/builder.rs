@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use kde_bandwidth::regression::CrossValidation;
 use kde_bandwidth::{Bandwidth, Problem, Rule, Selection, Spread};
-use kde_core::{Control, Error, Points, Result, Sample, Tolerance};
+use kde_core::{Control, Points, Result, Sample, Tolerance};
 use kde_engine::Engine;
 use kde_engine::local_fit::{Design, Responses};
 use kde_kernels::{BandwidthMatrix, Kernel, Metric, ScaledKernel, Shape};
@@ -116,9 +116,7 @@ impl<'a> RegressionBuilder<'a> {
     ) -> Result<Regression> {
         let tolerance = Tolerance::new(self.rtol.unwrap_or(Tolerance::default().rtol()), None)?;
         let (adjust, degree) = (self.adjust.unwrap_or(1.0), self.degree.unwrap_or(1));
-        if !(adjust > 0.0 && adjust.is_finite()) {
-            return Err(Error::parameter("adjust", adjust, "finite and above 0"));
-        }
+        crate::model::checked_adjust(adjust)?;
         let design = Design::new(&self.kernel, predictors.dimensions(), degree, self.ridge)?;
         let space = self.domain.checked(predictors.dimensions())?;
         space.check_rows(predictors, self.weights)?;

@@ -11,7 +11,7 @@ use kde_planner::Planner;
 use serde::{Deserialize, Serialize};
 
 use super::periods::Unrolled;
-use crate::domain::{Edge, Space};
+use crate::domain::Space;
 use crate::model::Rows;
 
 /// The share of the kernel's mass that may fall on periods that are left out.
@@ -90,12 +90,7 @@ impl Fitted {
         let Definition { space, rows, neighbours, .. } = &self.definition;
         let ranges =
             if neighbours.is_some() { self.own().points().ranges() } else { rows.ranges() };
-        let of_axis = |(axis, (start, end)): (usize, (f64, f64))| {
-            let (edge, (low, high)) = (space.edges()[axis], space.edges()[axis].ends());
-            let cut = |u: f64| space.to_user(axis, u.clamp(low, high));
-            if let Edge::Periodic(..) = edge { (low, high) } else { (cut(start), cut(end)) }
-        };
-        ranges.into_iter().enumerate().map(of_axis).collect()
+        space.shown_ranges(ranges)
     }
 
     /// The fits at a user's place. Outside the domain they are NaN.

@@ -100,10 +100,6 @@ fn densities_in_every_domain_by_every_kernel_and_engine() {
             let reloaded = Kde::from_bytes(&model.to_bytes().unwrap()).unwrap();
             assert_eq!(reloaded.density(&grid), model.density(&grid));
             for (engine, on_grid) in ENGINES.into_iter().flat_map(|e| [(e, false), (e, true)]) {
-                // The images of a grid are a grid only where the kernel ends, and the sweep needs one.
-                if engine == Engine::Sweep && axes.len() > 1 && !kernel.kernel().is_compact() {
-                    continue;
-                }
                 let context = context(&kernel, &axes, engine) + &format!(", {scales:?}, {on_grid}");
                 let call = |axes: &[Axis]| match on_grid {
                     true => fit(axes, engine)?.density(&grid),

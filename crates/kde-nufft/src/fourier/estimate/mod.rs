@@ -194,8 +194,9 @@ impl SelfConsistent {
 
     /// The mass of a box, whose ends may be infinite. A periodic axis is cut to its period.
     ///
-    /// The first call tabulates the density, and later ones take under a microsecond. The result
-    /// is good to about 1e-7 in one dimension, 1e-4 in two, and 1e-2 in three or four.
+    /// The first call tabulates the density, and later ones take under a microsecond. In one
+    /// dimension it integrates the series itself. The table is good to about 1e-4 in two
+    /// dimensions, and 1e-2 in three or four.
     pub fn mass(&self, ranges: &[(f64, f64)], control: &Control) -> Result<f64> {
         self.expect_axes("box", ranges.len())?;
         if let Some(axis) = ranges.iter().position(|(low, high)| !(low <= high)) {
