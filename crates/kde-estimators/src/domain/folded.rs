@@ -124,7 +124,7 @@ impl Folded<'_> {
     ) -> Result<()> {
         let (sample, d, mut batch) = (self.sample(), self.edges.len(), Batch::default());
         // Each batch pays for a plan and for whatever its engine does not keep.
-        let size = (sample.len() / 8).clamp(1 << 17, 1 << 20);
+        let size = (sample.len() / 4).clamp(1 << 17, 1 << 20);
         let (log_left_out, log_taken) = (LEFT_OUT_SHARE.ln(), (1.0 - LEFT_OUT_SHARE).ln());
         for first in (0..answer.targets()).step_by(BLOCK) {
             let block = first..answer.targets().min(first + BLOCK);

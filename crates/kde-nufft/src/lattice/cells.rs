@@ -357,7 +357,8 @@ impl<'a> CellBox<'a> {
         patch: &Patch,
         out: &mut [f64],
     ) {
-        let mut gathered = vec![0.0; self.columns + by_node[0].len() - 1];
+        const ABREAST: usize = 6;
+        let mut gathered = vec![0.0; self.columns + by_node[0].len() + ABREAST];
         let rows = out.as_chunks_mut::<TERMS>().0.chunks_mut(self.columns * self.lines);
         for (row, cells) in rows.take(self.rows).enumerate() {
             for line in 0..self.lines {
@@ -368,12 +369,20 @@ impl<'a> CellBox<'a> {
                         *value += factors[line] * node;
                     }
                 }
-                for cell in 0..self.columns {
-                    let mut total = f64x8::splat(simd, 0.0);
-                    for (weight, &value) in by_node[line].iter().zip(&gathered[cell..]) {
-                        total = load(simd, weight).mul_add(value, total);
+                // Several cells at a time, since one chain of multiply-adds would wait on itself.
+                for first in (0..self.columns).step_by(ABREAST) {
+                    let mut totals = [f64x8::splat(simd, 0.0); ABREAST];
+                    for (weight, values) in
+                        by_node[line].iter().zip(gathered[first..].windows(ABREAST))
+                    {
+                        for member in 0..ABREAST {
+                            totals[member] =
+                                load(simd, weight).mul_add(values[member], totals[member]);
+                        }
                     }
-                    total.store_array(&mut cells[cell * self.lines + line]);
+                    for (cell, total) in (first..self.columns).zip(totals) {
+                        total.store_array(&mut cells[cell * self.lines + line]);
+                    }
                 }
             }
         }
