@@ -39,7 +39,9 @@ def against_cvxopt() -> Iterator[Result]:
         return np.ravel(solved["x"])
 
     model = kde_rs.Kde
-    seconds, small = best_time(lambda: model(data, bandwidth=h, threads=1).reduce(own_bandwidth="same"))
+    seconds, small = best_time(
+        lambda: model(data, bandwidth=h, threads=1).reduce(own_bandwidth="same")
+    )
     weights = np.zeros(len(data))
     weights[small.indices] = small.weights
     yield Result(f"kde, {len(small.data)} rows kept", seconds, gap(weights))
