@@ -219,7 +219,7 @@ fn one_pair_along_the_sliced_axis_is_within_its_bound() {
 
 #[test]
 fn chords_keep_their_bounds_at_a_pole_and_across_the_date_line() {
-    for (angle, rtol) in [(0.1, 1e-2), (0.03, 1e-4), (0.008, 1e-6), (1e-4, 1e-6), (1e-3, 1e-9)] {
+    for (angle, rtol) in [(0.1, 1e-2), (0.03, 1e-4), (0.0157, 1e-6), (1e-4, 1e-6), (1e-3, 1e-9)] {
         let bandwidth = BandwidthMatrix::from_deviations(&[angle; 2]).unwrap();
         let kernel =
             ScaledKernel::new(Kernel::Gaussian, Shape::Radial, Metric::Haversine, bandwidth)

@@ -90,6 +90,6 @@ def test_a_fit_wraps_around_a_period():
 
 def test_a_regression_tells_what_it_was_fitted_with():
     x, matrix = {"a": [0, 1, 2, 4], "b": [1, 0, 3, 2]}, [[4.0, 1.0], [1.0, 9.0]]
-    model = kde_rs.Regression(x, [1, 2, 3, 4], covariance=matrix, kernel="biweight")
+    model = Regression(x, [1, 2, 3, 4], covariance=matrix, kernel="biweight")
     assert (model.names, model.kernel, model.notes) == (["a", "b"], "biweight", [])
     np.testing.assert_array_equal(model.covariance, matrix)

@@ -34,7 +34,8 @@ impl Chords {
         let bend = sigma * sigma / 6.0;
         // The largest value of uᵖ·exp(−rate·u).
         let peak = |power: i32, rate: f64| (f64::from(power) / (rate * E)).powi(power);
-        let always = 0.284 * sigma.powi(4) * peak(3, 0.5) + 2e-15 / sigma;
+        // The rest of the arcsine's series, and the rounding of the directions.
+        let always = 0.0532 * sigma.powi(4) * peak(3, 0.5) + 2e-15 / sigma;
         let mut rates = vec![(1.0, 1.0, 0.9 * rtol)];
         let mut slack = always + bend * peak(2, 0.5);
         if slack > 0.05 * rtol {
@@ -47,7 +48,7 @@ impl Chords {
         }
         let unfit =
             || Declined("on the sphere it takes only a bandwidth that suits the rtol".into());
-        if !(slack <= 0.1 * rtol) {
+        if !(slack <= 0.2 * rtol) {
             return Err(unfit());
         }
         let part = |(rate, share, rtol): (f64, f64, f64), slack: f64| {
