@@ -16,12 +16,6 @@ from kde_rs import Kde
 matplotlib.use("agg")
 
 
-@pytest.fixture(autouse=True)
-def close_figures():
-    yield
-    pyplot.close("all")
-
-
 def test_one_axis_gives_the_curve_and_a_rug(cloud):
     ax = Kde({"$\\cost$": cloud[:, 0]}, bandwidth=0.5).plot(label="mine")
     ax.figure.savefig(io.BytesIO())  # A name is plain text, which cannot fail to parse.
