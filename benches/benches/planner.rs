@@ -29,16 +29,19 @@ fn main() {
         let chosen = job.choice();
         // A sample says little of an engine whose time goes to the sources, and they are quick.
         let limit =
-            |engine| if matches!(engine, Nufft | Sweep) { 30f64.max(patience) } else { patience };
+            |engine| if matches!(engine, Nufft | Sweep) { 100f64.max(patience) } else { patience };
         let whole = job.seconds(Auto, limit(chosen));
         let auto = whole.unwrap_or_else(|| job.extrapolated(chosen, patience));
         let (mut best, mut words) = (f64::INFINITY, String::new());
         for engine in [Direct, DualTree, Multipole, Nufft, Sweep] {
             let Some(predicted) = job.predicted(engine) else { continue };
-            // An engine that is slower than `auto` cannot be the best, so it is stopped there.
-            let enough = 1.5 * auto + 2e-3;
+            // An engine is stopped once it is slower than `auto`, and not started if its forecast is
+            // further off than any forecast has been found to be.
+            let enough = 1.1 * auto + 2e-3;
             let seconds = match whole {
                 None if engine == chosen => Some(auto),
+                _ if engine != chosen && 1e-3 * predicted > 30.0 * enough => None,
+                _ if engine == chosen && auto > patience => Some(auto),
                 _ if matches!(engine, Nufft | Sweep) => {
                     job.seconds(engine, enough.min(limit(engine)))
                 }
@@ -49,7 +52,8 @@ fn main() {
             let time = seconds.map_or("slower".into(), |seconds| format!("{:.2}", 1e3 * seconds));
             words += &format!("; {engine} {time} ({predicted:.2})");
         }
-        let (ratio, mark) = ((auto - 1e-3) / best, if whole.is_some() { "" } else { "≈" });
+        let (ratio, mark) =
+            ((auto - 1e-3) / best.min(auto), if whole.is_some() { "" } else { "≈" });
         let verdict = if ratio > 1.5 { "MISS" } else { "ok" };
         println!(
             "{seed} {verdict} {ratio:.2}: {cell}: auto {mark}{:.2} by {chosen}{words}",

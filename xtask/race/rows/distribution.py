@@ -39,15 +39,12 @@ def sphere() -> Iterator[Result]:
 
         return np.array([mean_profile(point) / mass for point in np.radians(at)])
 
-    # Both would take minutes, so both are timed on whole neighbourhoods of the rows.
-    points = data[:: len(data) // 32]
-    truth = exact(points)
-    for tool, job, sample, target in [
-        ("kde", ours, 16_384, None),
-        ("scikit-learn, rtol 1e-6", theirs, 512, 20),
-    ]:
-        seconds = extrapolated_time(job, data, sample)
-        yield Result(tool, seconds, worst_error(job(points), truth), target, extrapolated=True)
+    seconds, values = best_time(lambda: ours(data))
+    rows = np.concatenate([np.argsort(values)[:8], np.arange(0, len(data), len(data) // 32)])
+    truth = exact(data[rows])
+    yield Result("kde", seconds, worst_error(values[rows], truth))
+    seconds, error = extrapolated_time(theirs, data, 512), worst_error(theirs(data[rows]), truth)
+    yield Result("scikit-learn, rtol 1e-6", seconds, error, 20, extrapolated=True)
 
 
 def draws() -> Iterator[Result]:
