@@ -40,7 +40,7 @@ fn pair_cost(request: &Request<'_>) -> f64 {
     match Family::of(request) {
         Some(Family::Gaussian) if request.accuracy.rtol >= 1e-4 => 0.25 + 0.6 * products,
         Some(Family::Gaussian) => 0.38 + products,
-        Some(Family::Gap(_)) => 0.25 + products,
+        Some(Family::Gap(_)) => 0.22 + 0.6 * products,
         None => 0.1 + 1.4 * Direct::pair_cost(request),
     }
 }

@@ -1,4 +1,5 @@
 use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use kde_core::Sample;
 use kde_engine::{Answer, Direct, Moment, Request, Skipped, Sums, Targets, Term};
@@ -215,4 +216,20 @@ fn a_kernel_without_a_series_is_refused_by_name() {
         error.kind() == ErrorKind::Unsupported
             && error.to_string().contains("Gaussian and logistic")
     );
+}
+
+#[test]
+fn a_cancelled_pass_starts_no_other_leaf() {
+    let (scene, leaves) = (Hard::Normal.scene(3000, 2, 5), Arc::new(AtomicUsize::new(0)));
+    let control = Control::new().threads(1);
+    let (flag, heard) = (control.clone(), leaves.clone());
+    let control = control.observer(move |event| {
+        if let kde_core::Event::Progress { stage: "multipole pass", .. } = event {
+            heard.fetch_add(1, Relaxed);
+            flag.cancel();
+        }
+    });
+    let model = MultipoleKde::new(scene.points(), None, round(Kernel::Gaussian, 2, 0.5)).unwrap();
+    let error = model.with_control(control).density(At::Data).unwrap_err();
+    assert_eq!((error.kind(), leaves.load(Relaxed)), (ErrorKind::Cancelled, 1));
 }

@@ -41,6 +41,7 @@ impl Pass<'_> {
         results: Results<'_>,
         room: &mut Room,
     ) -> Result<Work> {
+        self.control.check()?;
         let mut work = self.settle(node, &mut legacy, room);
         let Some(children) = node.children else {
             work += self.finish_leaf(node, &legacy, results, room);
