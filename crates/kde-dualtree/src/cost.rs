@@ -58,9 +58,10 @@ fn share_of_pairs(request: &Request<'_>, survey: &Survey<'_>) -> f64 {
     let needs_nearest =
         !has_own && !kernel.kernel().is_compact() && request.accuracy.log_atol == f64::NEG_INFINITY;
     // In many dimensions the nearest of all the sources is hardly nearer than that of a few.
-    let is_faint = |&squared: &f64| kernel.kernel().at_squared(2.0 * squared).abs() < UNDERFLOW;
-    if needs_nearest && kernel.dimensions() >= 12 && survey.squared_distances().iter().all(is_faint)
-    {
+    let is_near = |&&squared: &&f64| kernel.kernel().at_squared(2.0 * squared).abs() >= UNDERFLOW;
+    let pairs = survey.squared_distances();
+    let few_are_near = || 1000 * pairs.iter().filter(is_near).count() < pairs.len();
+    if needs_nearest && kernel.dimensions() >= 12 && few_are_near() {
         return IN_LOGS;
     }
     let (axes, balls) =
