@@ -46,6 +46,11 @@ fn best_of_three(stream: &Stream, epsilon: f64, first: f64) -> Outcome<f64> {
 fn table(report: &mut Report, d: usize) -> Outcome {
     let rows = if report.quick && !report.timings { ROWS / 4 } else { ROWS };
     let (stride, steps) = if report.quick { (QUICK_STRIDE, 100) } else { (1, 1000) };
+    // The direct stream is quadratic, so a quarter of the rows take a sixteenth of its time.
+    let direct = match report.timings {
+        true => 16.0 * Stream::new(d, ROWS / 4, 0, 0.1).on(Engine::Direct, 0.0)?.seconds,
+        false => f64::INFINITY,
+    };
     let mut cells = Vec::new();
     for index in (0..TABLES.len() * 18).step_by(stride).filter(|index| TABLES[index / 18].0 == d) {
         let ((_, epsilon, times), kind, column) = (TABLES[index / 18], index / 6 % 3, index % 6);
@@ -62,7 +67,7 @@ fn table(report: &mut Report, d: usize) -> Outcome {
         );
         let mut seconds: Vec<f64> = runs.iter().map(|run| run.seconds).collect();
         // The worst of many single runs would be that of a pause, so the slow ones are run again.
-        if report.timings && seconds[0] > 0.03 * times[kind][column] {
+        if report.timings && seconds[0] > (0.03 * times[kind][column]).min(1.3 * direct) {
             seconds[0] = best_of_three(&stream, epsilon, seconds[0])?;
         }
         cells.push(Cell { column, paper: times[kind][column], seconds, errors: errors.collect() });
@@ -83,8 +88,6 @@ fn table(report: &mut Report, d: usize) -> Outcome {
     if !report.timings {
         return Ok(());
     }
-    // The direct stream is quadratic, so a quarter of the rows take a sixteenth of its time.
-    let direct = 16.0 * Stream::new(d, ROWS / 4, 0, 0.1).on(Engine::Direct, 0.0)?.seconds;
     report.check(
         &name("tree: worst time / the paper's"),
         "1",
