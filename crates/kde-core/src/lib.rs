@@ -15,6 +15,7 @@
 
 mod control;
 mod error;
+mod floats;
 mod grid;
 mod points;
 mod pool;
@@ -35,4 +36,4 @@ pub use points::Points;
 pub use tolerance::Tolerance;
 
 #[doc(hidden)]
-pub use {control::Task, sample::Sample};
+pub use {control::Task, floats::Floats, sample::Sample};

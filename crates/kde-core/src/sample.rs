@@ -1,7 +1,7 @@
 //! The checked rows that engines sum over.
 
 use crate::summation::sum;
-use crate::{Error, ErrorKind, Points, Result};
+use crate::{Error, ErrorKind, Floats, Points, Result};
 
 /// At least one finite point, each with a weight above 0.
 ///
@@ -10,7 +10,7 @@ use crate::{Error, ErrorKind, Points, Result};
 /// aside, and engines never see them.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Sample {
-    coordinates: Vec<f64>,
+    coordinates: Floats,
     dimensions: usize,
     weights: Option<Vec<f64>>,
     total_weight: f64,
@@ -27,7 +27,7 @@ impl Sample {
             return Err(Error::new(ErrorKind::TooFewRows, problem));
         }
         let mut sample = Self {
-            coordinates: Vec::new(),
+            coordinates: Floats::default(),
             dimensions: points.dimensions(),
             weights: None,
             total_weight: points.len() as f64,
@@ -39,10 +39,11 @@ impl Sample {
             sample.weigh(weights, largest_weight(weights, points.len())?);
         }
         if let Some(weights) = weights.filter(|_| !sample.weightless_rows.is_empty()) {
-            sample.coordinates = points.pick((0..points.len()).filter(|&row| weights[row] > 0.0));
+            sample.coordinates =
+                points.pick((0..points.len()).filter(|&row| weights[row] > 0.0)).into();
             sample.weightless_coordinates = points.pick(sample.weightless_rows.iter().copied());
         } else {
-            sample.coordinates = points.coordinates().to_vec();
+            sample.coordinates = Floats::copied(points.coordinates());
         }
         Ok(sample)
     }

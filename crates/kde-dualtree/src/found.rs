@@ -69,7 +69,7 @@ impl Found {
             self.targets.push(leaf.targets[lane]);
             for output in 0..self.answer.outputs {
                 self.answer.values.push(tally.total(output, lane));
-                self.answer.bounds.push(bound);
+                self.answer.bounds.growable().push(bound);
             }
             let is_zero = size + bound == 0.0;
             self.answer.log_scales.push(if is_zero {
@@ -84,6 +84,6 @@ impl Found {
     pub fn drain_into(&mut self, answer: &mut Answer) {
         answer.replace(self.targets.drain(..), &self.answer);
         let Answer { values, bounds, log_scales, .. } = &mut self.answer;
-        [values, bounds, log_scales].into_iter().for_each(Vec::clear);
+        [values, bounds.growable(), log_scales].into_iter().for_each(Vec::clear);
     }
 }

@@ -1,5 +1,7 @@
 //! What an engine returns, and the test of whether it keeps the promise.
 
+use kde_core::Floats;
+
 use crate::Accuracy;
 
 /// A plain sum below this may have lost terms to underflow, and must be redone with a log scale.
@@ -18,7 +20,7 @@ pub struct Answer {
     /// Target after target. No value is NaN or infinite.
     pub values: Vec<f64>,
     /// As `values`.
-    pub bounds: Vec<f64>,
+    pub bounds: Floats,
     /// One for each target, or empty if all are 0.
     pub log_scales: Vec<f64>,
 }
@@ -26,8 +28,8 @@ pub struct Answer {
 impl Answer {
     /// Values and bounds of 0.
     pub fn zeros(targets: usize, outputs: usize) -> Self {
-        let zeros = || vec![0.0; targets * outputs];
-        Self { outputs, values: zeros(), bounds: zeros(), log_scales: Vec::new() }
+        let len = targets * outputs;
+        Self { outputs, values: vec![0.0; len], bounds: Floats::zeros(len), log_scales: Vec::new() }
     }
 
     /// The number of targets.

@@ -111,7 +111,7 @@ fn gradients_match_differences_of_the_sum() {
 fn only_bounds_that_show_the_promise_are_certified() {
     let values = vec![1.0, 1.0, 0.0, 0.0, 5.0];
     let bounds = vec![0.9e-6, 1.1e-6, 0.0, 1e-300, f64::INFINITY];
-    let answer = Answer { outputs: 1, values, bounds, log_scales: Vec::new() };
+    let answer = Answer { outputs: 1, values, bounds: bounds.into(), log_scales: Vec::new() };
     let mut accuracy = Accuracy::relative(1e-6);
     assert_eq!(answer.uncertified(&accuracy), [1, 3, 4]);
     accuracy.log_atol = 2e-7f64.ln();
@@ -123,7 +123,7 @@ fn one_wide_bound_is_found_among_many_that_pass() {
     for place in [0, 255, 256, 999] {
         let (values, mut bounds) = (vec![1.0; 1000], vec![0.9e-6; 1000]);
         bounds[place] = 1.1e-6;
-        let answer = Answer { outputs: 1, values, bounds, log_scales: Vec::new() };
+        let answer = Answer { outputs: 1, values, bounds: bounds.into(), log_scales: Vec::new() };
         assert_eq!(answer.uncertified(&Accuracy::relative(1e-6)), [place]);
     }
 }

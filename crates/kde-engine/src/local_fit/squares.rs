@@ -36,7 +36,7 @@ pub(super) fn sum(
         moment.channel.map_or(1.0, |channel| units[channel]) / stretch.powi(degree)
     };
     let factors: Vec<f64> = [1.0].into_iter().chain(moments.iter().map(factor)).collect();
-    for sums in [&mut answer.values, &mut answer.bounds] {
+    for sums in [&mut *answer.values, &mut *answer.bounds] {
         sums.iter_mut().zip(factors.iter().cycle()).for_each(|(sum, factor)| *sum *= factor);
     }
     Ok(Some(answer))

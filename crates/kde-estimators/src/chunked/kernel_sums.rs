@@ -145,7 +145,7 @@ impl KernelSums {
     pub fn into_answer(self, weight: f64) -> Answer {
         let Self { mut values, log_scales, .. } = self;
         values.iter_mut().for_each(|sum| *sum *= weight / self.weight);
-        Answer { outputs: 1, bounds: vec![0.0; values.len()], values, log_scales }
+        Answer { outputs: 1, bounds: vec![0.0; values.len()].into(), values, log_scales }
     }
 }
 

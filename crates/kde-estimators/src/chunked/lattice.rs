@@ -107,7 +107,7 @@ impl SumEngine for Reader<'_> {
             let rows = request.targets.rows(outline, start..count.min(start + BATCH));
             let part = lattice.read(sums, Points::trusted(&rows, outline.dimensions()), control)?;
             answer.values.extend(part.values);
-            answer.bounds.extend(part.bounds);
+            answer.bounds.growable().extend(&part.bounds);
         }
         self.subtract_skipped(request, &mut answer);
         let factor = outline.total_weight() / plan.total_mass;

@@ -107,7 +107,8 @@ impl Slicing {
             task.advance(nodes.len())?;
         }
         let relative = self.relative_error();
-        for ((height, value), bound) in targets.heights.iter().zip(total.values).zip(total.bounds) {
+        for ((height, value), bound) in targets.heights.iter().zip(total.values).zip(&total.bounds)
+        {
             answer.values[height.2] = value;
             answer.bounds[height.2] = bound + relative * (value.abs() + bound);
         }

@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 use std::ops::Range;
 
-use kde_core::Sample;
+use kde_core::{Floats, Sample};
 use kde_engine::{Accuracy, Answer, Request, Skipped, Term};
 use kde_kernels::{EDGE_SQUARED, Kernel, ScaledKernel, Shape};
 
@@ -32,7 +32,7 @@ pub(super) struct Job<'a> {
 
 /// For each target in the order of the rulers, its outputs and then its envelope.
 pub(super) struct Totals {
-    pub values: Vec<f64>,
+    pub values: Floats,
     pub rounding: Rounding,
 }
 
@@ -77,7 +77,7 @@ impl<'a> Job<'a> {
 
     pub fn totals(&self) -> Totals {
         let targets: usize = self.rulers.iter().map(|ruler| ruler.targets.len()).product();
-        let values = vec![0.0; targets * (self.request.outputs() + 1)];
+        let values = Floats::zeros(targets * (self.request.outputs() + 1));
         Totals { values, rounding: Rounding::default() }
     }
 
