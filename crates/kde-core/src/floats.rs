@@ -8,11 +8,14 @@ use std::ops::{Deref, DerefMut};
 
 use memmap2::MmapMut;
 
+use crate::simd::Aligned;
+
 /// A slice of floats, owned.
 pub struct Floats(Storage);
 
 enum Storage {
     Heap(Vec<f64>),
+    Aligned(Aligned),
     Mapped { pages: MmapMut, len: usize },
 }
 
@@ -22,6 +25,11 @@ impl Floats {
         Self::mapped(len).unwrap_or_else(|| vec![0.0; len].into())
     }
 
+    /// `len` zeros that start on a cache line.
+    pub fn aligned(len: usize) -> Self {
+        Self::mapped(len).unwrap_or_else(|| Self(Storage::Aligned(Aligned::zeros(len))))
+    }
+
     /// A copy of `values`.
     pub fn copied(values: &[f64]) -> Self {
         let Some(mut copy) = Self::mapped(values.len()) else { return values.to_vec().into() };
@@ -29,15 +37,15 @@ impl Floats {
         copy
     }
 
-    /// The values as a vector that can grow. Those on huge pages are first moved off them.
+    /// The values as a vector that can grow. Any others are first copied to one.
     #[inline]
     pub fn growable(&mut self) -> &mut Vec<f64> {
-        if let Storage::Mapped { .. } = self.0 {
+        if !matches!(self.0, Storage::Heap(_)) {
             *self = self.to_vec().into();
         }
         match &mut self.0 {
             Storage::Heap(values) => values,
-            Storage::Mapped { .. } => unreachable!("they were just moved"),
+            _ => unreachable!("they were just copied"),
         }
     }
 
@@ -71,6 +79,7 @@ impl Deref for Floats {
     fn deref(&self) -> &[f64] {
         match &self.0 {
             Storage::Heap(values) => values,
+            Storage::Aligned(values) => values,
             Storage::Mapped { pages, len } => &bytemuck::cast_slice(pages)[..*len],
         }
     }
@@ -81,6 +90,7 @@ impl DerefMut for Floats {
     fn deref_mut(&mut self) -> &mut [f64] {
         match &mut self.0 {
             Storage::Heap(values) => values,
+            Storage::Aligned(values) => values,
             Storage::Mapped { pages, len } => &mut bytemuck::cast_slice_mut(pages)[..*len],
         }
     }

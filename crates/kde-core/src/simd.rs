@@ -50,20 +50,38 @@ pub const ROUNDER: f64 = 6_755_399_441_055_744.0;
 const LN_2_HIGH: f64 = f64::from_bits(LN_2.to_bits() & !0x1F_FFFF);
 const LN_2_LOW: f64 = (LN_2 - LN_2_HIGH) + 2.319_046_813_846_299_6e-17;
 
-/// 1/k! for k = 0, 1, ….
-const INVERSE_FACTORIALS: [f64; 14] = {
-    let (mut terms, mut k) = ([1.0; 14], 1);
-    while k < terms.len() {
-        terms[k] = terms[k - 1] / k as f64;
+/// (eʳ − 1 − r)/r² for |r| ≤ ½ ln 2, within 1.5e-16. This is its Taylor series to degree 11, less
+/// the multiples of two Chebyshev polynomials that cancel the last two terms.
+const EXP_TAIL: [f64; 10] = {
+    const CHEBYSHEV: [[f64; 6]; 2] = [
+        [512.0, -1280.0, 1120.0, -400.0, 50.0, -1.0],
+        [1024.0, -2816.0, 2816.0, -1232.0, 220.0, -11.0],
+    ];
+    let (mut taylor, mut k) = ([0.5; 12], 1);
+    while k < taylor.len() {
+        taylor[k] = taylor[k - 1] / (k + 2) as f64;
         k += 1;
+    }
+    let (mut terms, mut power, mut step) = ([0.0; 10], 1.0, 0);
+    while step < terms.len() {
+        let (degree, below) = (9 - step, 1 + step / 2);
+        let chebyshev = &CHEBYSHEV[degree % 2];
+        power *= if step % 2 == 0 { 0.25 * LN_2 * LN_2 } else { 1.0 };
+        terms[degree] =
+            taylor[degree] - taylor[10 + degree % 2] * power * chebyshev[below] / chebyshev[0];
+        step += 1;
     }
     terms
 };
 
 /// The polynomial with these coefficients, the constant first.
 #[inline(always)]
-pub fn polynomial<S: Simd>(simd: S, coefficients: &[f64], x: S::f64s) -> S::f64s {
-    let mut value = S::f64s::splat(simd, coefficients[coefficients.len() - 1]);
+pub fn polynomial<S: Simd, V: SimdFloat<S, Element = f64>>(
+    simd: S,
+    coefficients: &[f64],
+    x: V,
+) -> V {
+    let mut value = V::splat(simd, coefficients[coefficients.len() - 1]);
     for degree in (0..coefficients.len() - 1).rev() {
         value = value.mul_add(x, coefficients[degree]);
     }
@@ -72,20 +90,20 @@ pub fn polynomial<S: Simd>(simd: S, coefficients: &[f64], x: S::f64s) -> S::f64s
 
 /// eˣ for x ≤ 709, within two roundings. It is 0 below −700, so that products with it seldom
 /// meet slow subnormal numbers, and for NaN, which only a distance that overflowed can give.
+///
+/// Its steps wait on one another, so a vector of two registers is faster than two calls.
 #[inline(always)]
-pub fn exp<S: Simd>(simd: S, x: S::f64s) -> S::f64s {
+pub fn exp<S: Simd, V: SimdFloat<S, Element = f64>>(simd: S, x: V) -> V {
     let shifted = x.mul_add(LOG2_E, ROUNDER);
     let exponent = shifted - ROUNDER;
     let rest = exponent.mul_add(-LN_2_LOW, exponent.mul_add(-LN_2_HIGH, x));
-    // Three short chains side by side, since one long one would leave the multipliers waiting.
-    let (square, terms) = (rest * rest, &INVERSE_FACTORIALS);
-    let fourth = square * square;
-    let high =
-        polynomial(simd, &terms[10..], rest).mul_add(fourth, polynomial(simd, &terms[6..10], rest));
-    let tail = high.mul_add(fourth, polynomial(simd, &terms[2..6], rest));
-    let fraction = tail.mul_add(square, rest) + 1.0;
-    let value = S::f64s::from_bits(fraction.to_bits() + (shifted.to_bits() << 52));
-    x.simd_ge(-700.0).select(value, S::f64s::splat(simd, 0.0))
+    // Short chains side by side, since one long one would leave the multipliers waiting.
+    let square = rest * rest;
+    let (low, high) =
+        (polynomial(simd, &EXP_TAIL[..4], rest), polynomial(simd, &EXP_TAIL[4..], rest));
+    let fraction = high.mul_add(square * square, low).mul_add(square, rest) + 1.0;
+    let value = V::from_bits(fraction.to_bits() + (shifted.to_bits() << 52));
+    x.simd_ge(-700.0).select(value, V::splat(simd, 0.0))
 }
 
 /// ln x for a normal x above 0, within three roundings.
@@ -164,6 +182,24 @@ pub fn dot<S: Simd>(simd: S, a: &[f64], b: &[f64]) -> f64 {
         sums[0] = S::f64s::from_slice(simd, a).mul_add(S::f64s::from_slice(simd, b), sums[0]);
     }
     ((sums[0] + sums[1]) + (sums[2] + sums[3])).reduce_sum()
+}
+
+/// Asks the cache for the line where `values` start. Only x86-64 has a safe way to ask.
+#[inline(always)]
+pub fn prefetch<S: Simd>(simd: S, values: &[f64]) {
+    #[cfg(target_arch = "x86_64")]
+    if let Some(sse2) = simd.level().as_sse2() {
+        use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
+        fearless_simd::kernel!(
+            #[inline(always)]
+            fn ask(sse2: Sse2, values: &[f64]) {
+                _mm_prefetch::<_MM_HINT_T0>(values.as_ptr().cast());
+            }
+        );
+        ask(sse2, values);
+    }
+    #[cfg(not(target_arch = "x86_64"))]
+    let _ = (simd, values);
 }
 
 /// Zeroed floats that start on a cache line, so that no vector of them straddles two.

@@ -9,6 +9,9 @@ fn short_and_long_arrays_hold_their_values() {
         let mut floats = Floats::zeros(expected.len());
         assert!(*floats == vec![0.0; expected.len()]);
 
+        let aligned = Floats::aligned(expected.len());
+        assert!(aligned == floats && aligned.as_ptr().addr().is_multiple_of(64));
+
         floats.copy_from_slice(&expected);
         let copy = floats.clone();
         floats.growable().push(-1.0);

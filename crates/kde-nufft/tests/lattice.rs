@@ -71,7 +71,7 @@ fn bounds_hold_and_most_rows_are_certified_on_hard_data() {
 }
 
 #[test]
-fn crowded_cells_and_slabs_keep_their_bounds_at_every_level() {
+fn crowded_cells_slabs_and_strips_keep_their_bounds_at_every_level() {
     for (hard, d) in Hard::ALL.into_iter().flat_map(|hard| [1, 2, 3].map(|d| (hard, d))) {
         let scene = hard.scene(12_000, d, 12);
         let (sample, kernel) = (sample(&scene), gaussian(&scene, 0.45));
@@ -150,6 +150,20 @@ fn moments_without_a_targets_own_row_keep_their_bounds() {
         let answer = checked_answer(&sample, &request, &control, level);
         let share = certified_share(&answer, &request);
         assert!(share >= 0.95, "{level}, {d}-D: {share}");
+    }
+}
+
+#[test]
+fn moments_read_through_strips_keep_their_bounds() {
+    let scene = Hard::Normal.scene(4000, 3, 21);
+    let (sample, kernel) = (sample(&scene), gaussian(&scene, 1.5));
+    let moments = [[0, 0, 1], [1, 0, 0], [0, 1, 1], [0, 0, 2]]
+        .map(|powers| Moment { channel: None, powers: powers.to_vec() });
+    for (level, control) in controls() {
+        let mut request = Request::new(&kernel, Targets::Sources, 1e-2);
+        request.term = Term::Moments { channels: &[], moments: &moments };
+        let share = certified_share(&checked_answer(&sample, &request, &control, level), &request);
+        assert!(share >= 0.99, "{level}: {share}");
     }
 }
 

@@ -2,7 +2,7 @@
 
 use std::f64::consts::{FRAC_1_SQRT_2, FRAC_PI_2};
 
-use fearless_simd::{Level, dispatch, prelude::*};
+use fearless_simd::{Level, dispatch, f64x8, prelude::*};
 use kde_core::simd::{MOST_LANES, exp, ln, ln_in_place, polynomial};
 
 use super::trigonometry::{SINE, sin_cos, taylor};
@@ -27,16 +27,20 @@ macro_rules! each {
 /// Replaces each squared distance by the kernel's value. Values under about 1e-304 may come out
 /// as 0.
 pub fn apply(level: Level, kernel: &Kernel, squared: &mut [f64]) {
-    debug_assert!(squared.len().is_multiple_of(MOST_LANES));
     dispatch!(level, simd => apply_with(simd, kernel, squared));
 }
 
 /// [`apply`], for a caller that is already inside `dispatch!`.
 #[inline(always)]
 pub fn apply_with<S: Simd>(simd: S, kernel: &Kernel, squared: &mut [f64]) {
+    debug_assert!(squared.len().is_multiple_of(MOST_LANES));
     let (zero, one) = (S::f64s::splat(simd, 0.0), S::f64s::splat(simd, 1.0));
     match kernel {
-        Kernel::Gaussian => each!(simd, squared, x => exp(simd, x * -0.5)),
+        Kernel::Gaussian => {
+            for lanes in squared.as_chunks_mut().0 {
+                exp(simd, f64x8::load_array_ref(simd, lanes) * -0.5).store_array(lanes);
+            }
+        }
         Kernel::Uniform => each!(simd, squared, x => x.simd_le(EDGE_SQUARED).select(one, zero)),
         Kernel::Epanechnikov => each!(simd, squared, x => gap(simd, x)),
         Kernel::Biweight => each!(simd, squared, x => gap(simd, x) * gap(simd, x)),

@@ -8,8 +8,8 @@
 use std::ops::Range;
 
 use fearless_simd::{Level, dispatch, f64x8, prelude::*};
-use kde_core::simd::{Aligned, ROUNDER};
-use kde_core::{Control, Points, Result};
+use kde_core::simd::{Aligned, ROUNDER, prefetch};
+use kde_core::{Control, Floats, Points, Result};
 
 use super::certificate::{Bounds, Certificate, bin_of};
 use super::field::{Field, Lattice};
@@ -41,7 +41,7 @@ pub(super) struct CellBox<'a> {
 
 /// One output in every cell: its polynomial, and its bound but for a share of the value.
 struct CellTable {
-    polynomials: Aligned,
+    polynomials: Floats,
     errors: Vec<f64>,
     relative: f64,
 }
@@ -90,8 +90,8 @@ impl<'a> CellBox<'a> {
         let length = points.len().div_ceil(points.len().div_ceil(length));
         let by_node = &self.by_node(0);
         let parts = (0..points.len()).step_by(length).map(|at| at..points.len().min(at + length));
-        let parts = control.map_with("spreading", parts, Aligned::default, |moments, part| {
-            moments.reset((self.len() + 1) * self.lines * TERMS);
+        let parts = control.map("spreading", parts, |part| {
+            let moments = &mut *Floats::aligned((self.len() + 1) * self.lines * TERMS);
             let outside = self.for_blocks(points, part, control, |rows, slots, located| {
                 let masses = masses.map_or(&[1.0; BLOCK][..], |masses| &masses[rows]);
                 dispatch!(level, simd => self.add_moments(simd, slots, located, masses, moments));
@@ -157,7 +157,7 @@ impl<'a> CellBox<'a> {
         let (mut nodes, mut bounds) = (Aligned::default(), Bounds::default());
         reading.nodes.read(level, &patch, &mut nodes);
         nodes.iter_mut().for_each(|node| *node *= self.lattice.factor());
-        let mut polynomials = Aligned::zeros((self.len() + 1) * self.lines * TERMS);
+        let mut polynomials = Floats::aligned((self.len() + 1) * self.lines * TERMS);
         dispatch!(level, simd => self.to_polynomials(simd, &by_node, &nodes, &patch, &mut polynomials));
         let cells = (self.corner, self.last());
         certificate.bound(level, &field.histogram, cells, reading.powers, &mut bounds);
@@ -166,15 +166,8 @@ impl<'a> CellBox<'a> {
     }
 
     fn by_node(&self, power: usize) -> Box<ByNode> {
-        let (design, all) = (&self.lattice.design, &self.lattice.weights[power].coefficients);
-        let of_node = |line: usize, node: usize| {
-            let first = if design.dimensions == 1 { line * TERMS } else { 0 };
-            std::array::from_fn(|term| {
-                all.get((first + term) * design.padded_width() + node).copied().unwrap_or(0.0)
-            })
-        };
-        let of_line = |line| (0..design.width).map(|node| of_node(line, node)).collect();
-        (0..self.lines).map(of_line).collect()
+        let all = &self.lattice.weights[power].by_node;
+        all.iter().cycle().take(self.lines).cloned().collect()
     }
 
     fn len(&self) -> usize {
@@ -268,6 +261,7 @@ impl<'a> CellBox<'a> {
         }
         let cells = vectors.as_chunks_mut::<TERMS>().0;
         for (point, (&slot, &mass)) in slots.iter().zip(masses).enumerate().take(BLOCK) {
+            fetch_ahead(simd, cells, slots, point);
             let mut term = powers(simd, places[1][point]) * mass;
             for line in &mut cells[slot as usize] {
                 (load(simd, line) + term).store_array(line);
@@ -303,6 +297,7 @@ impl<'a> CellBox<'a> {
         }
         let cells = vectors.as_chunks::<TERMS>().0;
         for (point, (&slot, value)) in slots.iter().zip(values).enumerate().take(BLOCK) {
+            fetch_ahead(simd, cells, slots, point);
             let cell = &cells[slot as usize];
             let mut line = load(simd, &cell[TERMS - 1]);
             for power in (0..TERMS - 1).rev() {
@@ -389,6 +384,17 @@ impl<'a> CellBox<'a> {
     }
 }
 
+/// A plane's cells outgrow the second cache, and the points come in no order.
+#[inline(always)]
+fn fetch_ahead<S: Simd>(simd: S, cells: &[[[f64; TERMS]; TERMS]], slots: &[u32], point: usize) {
+    const AHEAD: usize = 6;
+    if let Some(&slot) = slots.get(point + AHEAD) {
+        for line in &cells[slot as usize] {
+            prefetch(simd, line);
+        }
+    }
+}
+
 #[inline(always)]
 fn load<S: Simd>(simd: S, values: &[f64; TERMS]) -> f64x8<S> {
     f64x8::load_array_ref(simd, values)
@@ -396,7 +402,7 @@ fn load<S: Simd>(simd: S, values: &[f64; TERMS]) -> f64x8<S> {
 
 /// 1, t, t², …, t⁷: in each lane, the product of those of t, t² and t⁴ that its number's bits pick.
 #[inline(always)]
-fn powers<S: Simd>(simd: S, t: f64) -> f64x8<S> {
+pub(super) fn powers<S: Simd>(simd: S, t: f64) -> f64x8<S> {
     const PICKS: [[f64; TERMS]; 3] = [
         [0.0, 1.0, 0.0, 1.0, 0.0, 1.0, 0.0, 1.0],
         [0.0, 0.0, 1.0, 1.0, 0.0, 0.0, 1.0, 1.0],

@@ -22,6 +22,7 @@ mod slabs;
 mod slices;
 mod sphere;
 mod stencil;
+mod strips;
 mod tiles;
 mod windows;
 

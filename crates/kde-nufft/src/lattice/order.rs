@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use kde_core::{Control, Points, Result};
+use kde_core::{Control, Floats, Points, Result};
 use rustc_hash::FxHashMap;
 
 use super::locate::{BLOCK, HORIZON, Located, Locator};
@@ -38,17 +38,26 @@ impl Entry {
 }
 
 /// A point's row in its table, and its place in its cell along each of the lattice's axes.
-#[derive(Debug, Clone, Copy, Default)]
+#[derive(Debug, Clone, Copy)]
 pub(super) struct Spot {
     pub row: usize,
     pub places: [f64; 3],
 }
 
+/// A spot as it is stored: the bits of its row, and then its places.
+type Stored = [f64; 4];
+
 /// Points past the horizon are in no tile.
 #[derive(Debug)]
 pub(super) struct Order {
     /// Each part's spots lie tile after tile, so that a run finds its own in the cache.
-    spots: Vec<Vec<Spot>>,
+    spots: Floats,
+    entries: Vec<Entry>,
+    tiles: Vec<(Index, Range<usize>)>,
+}
+
+/// The entries of one part, tile after tile.
+struct Part {
     entries: Vec<Entry>,
     tiles: Vec<(Index, Range<usize>)>,
 }
@@ -58,7 +67,7 @@ pub(super) struct Order {
 pub(super) struct Run<'a> {
     pub corner: Index,
     pub entries: &'a [Entry],
-    spots: &'a [Vec<Spot>],
+    spots: &'a [Stored],
 }
 
 impl Order {
@@ -71,6 +80,8 @@ impl Order {
     ) -> Result<Self> {
         let count = rows.map_or(points.len(), <[u32]>::len);
         let parts = (0..count).step_by(PART).map(|start| start..count.min(start + PART));
+        let mut spots = Floats::zeros(4 * count);
+        let parts = parts.zip(spots.as_chunks_mut().0.chunks_mut(PART));
         let sort_part =
             |found: &mut _, part| Ok(Self::by_tile(locator, (points, rows), part, found, control));
         let parts = control.map_with("sorting", parts, Vec::new, sort_part)?;
@@ -78,14 +89,13 @@ impl Order {
             .flat_map(|part| part.tiles.iter().map(|(at, run)| (*at, &part.entries[run.clone()])))
             .collect();
         pieces.sort_by_key(|piece| piece.0);
-        let mut order =
-            Self { spots: Vec::new(), entries: Vec::with_capacity(count), tiles: Vec::new() };
+        let mut order = Self { spots, entries: Vec::with_capacity(count), tiles: Vec::new() };
         for tile in pieces.chunk_by(|a, b| a.0 == b.0) {
             let start = order.entries.len();
             tile.iter().for_each(|piece| order.entries.extend_from_slice(piece.1));
             order.tiles.push((tile[0].0, start..order.entries.len()));
         }
-        order.spots = parts.into_iter().flat_map(|part| part.spots).collect();
+        drop(parts);
         let mut rest = &mut order.entries[..];
         let tiles = order.tiles.iter().filter_map(|(_, run)| rest.split_off_mut(..run.len()));
         let jobs = batches(tiles, |tile| tile.len(), PART);
@@ -101,7 +111,7 @@ impl Order {
         self.tiles.iter().flat_map(move |(corner, run)| {
             let length = run.len().div_ceil(run.len().div_ceil(longest));
             let runs = self.entries[run.clone()].chunks(length);
-            runs.map(|entries| Run { corner: *corner, entries, spots: &self.spots })
+            runs.map(|entries| Run { corner: *corner, entries, spots: self.spots.as_chunks().0 })
         })
     }
 
@@ -109,10 +119,10 @@ impl Order {
     fn by_tile(
         locator: &Locator,
         (points, rows): (Points<'_>, Option<&[u32]>),
-        part: Range<usize>,
-        found: &mut Vec<(u32, Entry, Spot)>,
+        (part, spots): (Range<usize>, &mut [Stored]),
+        found: &mut Vec<(u32, Entry, Stored)>,
         control: &Control,
-    ) -> Self {
+    ) -> Part {
         let (d, mut located) = (locator.dimensions(), Located::new());
         let mut slots: FxHashMap<Index, u32> = FxHashMap::default();
         let mut tiles: Vec<(Index, Range<usize>)> = Vec::new();
@@ -137,22 +147,23 @@ impl Order {
                     tiles.len() as u32 - 1
                 });
                 tiles[slot as usize].1.end += 1;
-                let places = std::array::from_fn(|axis| located.places[(axis + d) % 3][point]);
-                found.push((slot, Entry::new(cell), Spot { row: row_of(index), places }));
+                let [a, b, c] = std::array::from_fn(|axis| located.places[(axis + d) % 3][point]);
+                let row = f64::from_bits(row_of(index) as u64);
+                found.push((slot, Entry::new(cell), [row, a, b, c]));
             }
         }
         let mut start = 0;
         for (_, run) in &mut tiles {
             (*run, start) = (start..start, start + run.end);
         }
-        let (mut entries, mut spots) = (vec![Entry(0); start], vec![Spot::default(); start]);
+        let mut entries = vec![Entry(0); start];
         for &(slot, entry, spot) in found.iter() {
             let run = &mut tiles[slot as usize].1;
             (entries[run.end], spots[run.end]) =
                 (Entry(entry.0 + (part.start + run.end) as u64), spot);
             run.end += 1;
         }
-        Self { spots: vec![spots], entries, tiles }
+        Part { entries, tiles }
     }
 }
 
@@ -164,8 +175,8 @@ impl<'a> Run<'a> {
 
     #[inline(always)]
     pub fn spot(&self, entry: Entry) -> Spot {
-        let number = entry.0 as u32 as usize;
-        self.spots[number / PART][number % PART]
+        let [row, places @ ..] = self.spots[entry.0 as u32 as usize];
+        Spot { row: row.to_bits() as usize, places }
     }
 
     /// The least and the greatest cell along each axis.

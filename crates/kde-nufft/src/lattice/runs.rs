@@ -10,9 +10,10 @@ use super::locate::{BLOCK, HORIZON};
 use super::order::{Order, Run, Spot, batches};
 use super::slabs::Slab;
 use super::stencil::Weights;
+use super::strips::Strip;
 use super::tiles::{Patch, Tiles};
-use super::windows::{Group, Windows};
-use super::{SIDE, levels, per_axis};
+use super::windows::{Basis, Group, Windows};
+use super::{SIDE, per_axis};
 
 /// Jobs whose patches are made side by side, and then added to the tiles in order.
 const JOBS_AT_ONCE: usize = 16;
@@ -33,6 +34,7 @@ pub(super) struct Results<'a> {
 
 struct Scratch {
     slab: Aligned,
+    strip: Aligned,
     group: Box<Group>,
     nodes: Aligned,
     bounds: Bounds,
@@ -40,8 +42,8 @@ struct Scratch {
 
 impl Scratch {
     fn new() -> Self {
-        let (slab, nodes, bounds) = Default::default();
-        Self { slab, group: Group::new(), nodes, bounds }
+        let (slab, strip, nodes, bounds) = Default::default();
+        Self { slab, strip, group: Group::new(), nodes, bounds }
     }
 }
 
@@ -140,7 +142,7 @@ impl Lattice {
     /// Hands over the windows of each block of a run.
     fn for_blocks(
         &self,
-        (run, patch, is_slab): (Run<'_>, &Patch, bool),
+        (run, patch, basis): (Run<'_>, &Patch, Basis),
         weights: [&Weights; 3],
         mut work: impl FnMut(Windows<'_>),
     ) {
@@ -149,7 +151,7 @@ impl Lattice {
             spots.clear();
             spots.extend(entries.iter().map(|&entry| run.spot(entry)));
             let (design, run) = (&self.design, run.part(entries));
-            work(Windows { design, weights, patch, run, spots: &spots, is_slab });
+            work(Windows { design, weights, patch, run, spots: &spots, basis, stretches: None });
         }
     }
 
@@ -160,7 +162,7 @@ impl Lattice {
         run: &Run<'_>,
         [patch, bins]: &[Patch; 2],
         space: &mut [f64],
-        Scratch { slab: moments, group, .. }: &mut Scratch,
+        Scratch { slab: moments, strip: line, group, .. }: &mut Scratch,
     ) {
         let (nodes, histogram) = space.split_at_mut(patch.len());
         let of_run = |all: Option<&[f64]>| -> Vec<f64> {
@@ -173,29 +175,32 @@ impl Lattice {
         for (entry, mass) in run.entries.iter().zip(&masses) {
             histogram[bins.offset(bin_of(run.on_lattice(entry.cell())))] += mass;
         }
-        if load.stretches.is_some() {
-            return levels::spread(
-                level,
-                &self.design,
-                (run, patch),
-                (&masses, &of_run(load.stretches)),
-                nodes,
-            );
-        }
-        let mut masses = &masses[..];
-        let mut spread = |place: (Run<'_>, &Patch, bool), nodes: &mut [f64]| {
+        let (stretches, mut done) = (load.stretches.map(|all| of_run(Some(all))), 0);
+        let mut spread = |place: (Run<'_>, &Patch, Basis), nodes: &mut [f64]| {
             self.for_blocks(place, [&self.weights[0]; 3], |windows| {
-                windows.spread(level, group, masses, nodes);
-                masses = &masses[windows.spots.len()..];
+                let stretches = stretches.as_ref().map(|all| &all[done..]);
+                Windows { stretches, ..windows }.spread(level, group, &masses[done..], nodes);
+                done += windows.spots.len();
             });
         };
+        if load.stretches.is_some() {
+            return spread((*run, patch, Basis::Nodes), nodes);
+        }
         for (run, slab) in Slab::split(&self.design, *run, patch) {
             let Some(slab) = slab else {
-                spread((run, patch, false), nodes);
+                spread((run, patch, Basis::Nodes), nodes);
                 continue;
             };
             moments.reset(slab.patch.len());
-            spread((run, &slab.patch, true), moments);
+            for (run, strip) in Strip::split(&self.design, run, &slab.patch) {
+                let Some(strip) = strip else {
+                    spread((run, &slab.patch, Basis::Slab), moments);
+                    continue;
+                };
+                line.reset(strip.patch.len());
+                spread((run, &strip.patch, Basis::Strip), line);
+                strip.add_to_slab(level, &self.weights[0], line, moments);
+            }
             slab.add_to_nodes(level, &self.weights[0], moments, nodes);
         }
     }
@@ -207,7 +212,7 @@ impl Lattice {
         run: &Run<'_>,
         (field, moments): (&Field, &[Reading<'_>]),
         found: &mut Vec<(usize, f64, f64)>,
-        Scratch { slab: polynomials, group, nodes, bounds }: &mut Scratch,
+        Scratch { slab: polynomials, strip: line, group, nodes, bounds }: &mut Scratch,
     ) {
         let ([patch, _], factor, cells) = (self.patches(run, 0), self.factor(), run.cell_range());
         let is_served = run.corner.iter().all(|index| index.abs() as f64 <= 0.5 * HORIZON);
@@ -220,7 +225,7 @@ impl Lattice {
             };
             certificate.bound(level, &field.histogram, cells, reading.powers, bounds);
             let weights = reading.powers.map(|power| &self.weights[power]);
-            let mut read = |place: (Run<'_>, &Patch, bool), nodes: Option<&[f64]>| {
+            let mut read = |place: (Run<'_>, &Patch, Basis), nodes: Option<&[f64]>| {
                 self.for_blocks(place, weights, |windows| {
                     let sums = &mut sums[..windows.spots.len()];
                     sums.fill(0.0);
@@ -237,17 +242,25 @@ impl Lattice {
                 });
             };
             if !reading.nodes.read(level, &patch, nodes) {
-                read((*run, &patch, false), None);
+                read((*run, &patch, Basis::Nodes), None);
                 continue;
             }
             for (run, slab) in Slab::split(&self.design, *run, &patch) {
                 let Some(slab) = slab else {
-                    read((run, &patch, false), Some(nodes));
+                    read((run, &patch, Basis::Nodes), Some(nodes));
                     continue;
                 };
                 polynomials.reset(slab.patch.len());
                 slab.take_from_nodes(level, weights[0], nodes, polynomials);
-                read((run, &slab.patch, true), Some(polynomials));
+                for (run, strip) in Strip::split(&self.design, run, &slab.patch) {
+                    let Some(strip) = strip else {
+                        read((run, &slab.patch, Basis::Slab), Some(polynomials));
+                        continue;
+                    };
+                    line.reset(strip.patch.len());
+                    strip.take_from_slab(level, weights[2], polynomials, line);
+                    read((run, &strip.patch, Basis::Strip), Some(line));
+                }
             }
         }
     }

@@ -4,7 +4,7 @@
 //! plane of cells need only a plane of nodes for each power: 8 in place of 16 at the default
 //! tolerance, and few enough to stay in the first cache.
 
-use fearless_simd::{Level, dispatch, prelude::*};
+use fearless_simd::{Level, dispatch, f64x8, prelude::*};
 
 use super::order::Run;
 use super::stencil::{Design, Weights};
@@ -71,17 +71,17 @@ fn mix<S: Simd>(
     from: &[f64],
     to: &mut [f64],
 ) {
-    let (lanes, sources, targets) = (S::f64s::LEN, from.len() / plane, to.len() / plane);
+    let (lanes, sources, targets) = (f64x8::<S>::LEN, from.len() / plane, to.len() / plane);
     for start in (0..plane).step_by(2 * lanes) {
         for target in 0..targets {
             let stored = &mut to[target * plane + start..][..2 * lanes];
             let (left, right) = stored.split_at_mut(lanes);
-            let mut sums = [S::f64s::from_slice(simd, left), S::f64s::from_slice(simd, right)];
+            let mut sums = [f64x8::from_slice(simd, left), f64x8::from_slice(simd, right)];
             for source in 0..sources {
                 let factor = factors[source * strides[0] + target * strides[1]];
                 let values = &from[source * plane + start..][..2 * lanes];
-                sums[0] = S::f64s::from_slice(simd, &values[..lanes]).mul_add(factor, sums[0]);
-                sums[1] = S::f64s::from_slice(simd, &values[lanes..]).mul_add(factor, sums[1]);
+                sums[0] = f64x8::from_slice(simd, &values[..lanes]).mul_add(factor, sums[0]);
+                sums[1] = f64x8::from_slice(simd, &values[lanes..]).mul_add(factor, sums[1]);
             }
             sums[0].store_slice(left);
             sums[1].store_slice(right);

@@ -42,6 +42,8 @@ pub(super) struct Design {
 pub(super) struct Weights {
     /// Term after term, the constant first. Each has [`Design::padded_width`] nodes.
     pub coefficients: Aligned,
+    /// The same for each eight terms, node after node.
+    pub by_node: Vec<Vec<[f64; Design::CELL_TERMS]>>,
     /// One for each node of the window.
     pub fits: Vec<Fit>,
 }
@@ -222,7 +224,13 @@ impl Design {
             let residual = unseen + misplaced + rounded;
             fits.push(Fit { series, residual, error: residual + cut_off });
         }
-        Weights { coefficients, fits }
+        let of_node = |first: usize, node: usize| {
+            let at = |term: usize| (first + term) * self.padded_width() + node;
+            std::array::from_fn(|term| coefficients.get(at(term)).copied().unwrap_or(0.0))
+        };
+        let of_terms = |first| (0..self.width).map(|node| of_node(first, node)).collect();
+        let by_node = (0..self.terms).step_by(Self::CELL_TERMS).map(of_terms).collect();
+        Weights { coefficients, by_node, fits }
     }
 }
 

@@ -3,16 +3,28 @@
 //! Points in the same plane and column go together, so that each vector of nodes is loaded once
 //! for all of them. Their rows may differ, since each point's row weights are padded with zeros.
 
-use fearless_simd::{Level, dispatch, prelude::*};
+use fearless_simd::{Level, dispatch, f64x8, prelude::*};
+use kde_core::simd::{MOST_LANES, exp};
 
+use super::cells::powers;
 use super::order::{Entry, Run, Spot};
 use super::stencil::{Design, WIDEST, Weights};
 use super::tiles::Patch;
 use super::{SIDE, per_axis};
 
 const MOST_MEMBERS: usize = 8;
-/// A window, shifted by up to a tile.
-const ROWS: usize = WIDEST + SIDE;
+/// A stretched window, shifted by up to a tile.
+const ROWS: usize = 2 * WIDEST + SIDE;
+
+/// Along which axes a patch holds the powers of the place, and not nodes.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Basis {
+    Nodes,
+    /// Across the planes.
+    Slab,
+    /// Across the planes and the columns.
+    Strip,
+}
 
 /// A block of points in one patch, with the polynomials for each of the lattice's axes.
 #[derive(Clone, Copy)]
@@ -22,8 +34,9 @@ pub(super) struct Windows<'a> {
     pub patch: &'a Patch,
     pub run: Run<'a>,
     pub spots: &'a [Spot],
-    /// Whether the patch's planes stand for the powers of the place, and not for nodes.
-    pub is_slab: bool,
+    pub basis: Basis,
+    /// Each source's bandwidth in the lattice's. Its weights are then a wider Gaussian's.
+    pub stretches: Option<&'a [f64]>,
 }
 
 /// The weights of one group, for each axis and member.
@@ -34,6 +47,7 @@ pub(super) struct Group([[[f64; ROWS]; MOST_MEMBERS]; 3]);
 #[derive(Clone, Copy)]
 struct Span {
     start: usize,
+    columns: usize,
     planes: usize,
     rows: usize,
     plane_stride: usize,
@@ -96,41 +110,58 @@ impl Windows<'_> {
 
     #[inline(always)]
     fn weigh<S: Simd>(self, simd: S, first: usize, members: &[Entry], group: &mut Group) -> Span {
-        let (lanes, d, padded) = (S::f64s::LEN, self.design.dimensions, self.design.padded_width());
-        let lowest = members[0].cell();
+        let margin = if self.stretches.is_some() { self.design.margin() } else { 0 };
+        let (d, width) = (self.design.dimensions, self.design.width + 2 * margin);
+        let (lowest, padded) = (members[0].cell(), width.next_multiple_of(MOST_LANES));
+        let (is_slab, is_strip) = (self.basis != Basis::Nodes, self.basis == Basis::Strip);
         for (member, entry) in members.iter().enumerate() {
             group.0[0][member][0] = 1.0;
-            group.0[1][member] = [0.0; ROWS];
+            group.0[1][member][..SIDE].fill(0.0);
+            group.0[1][member][padded..][..SIDE].fill(0.0);
             group.0[1][member][0] = if d == 1 { 1.0 } else { 0.0 };
             let places = self.spots[first + member].places;
-            if self.is_slab {
-                let powers = &mut group.0[0][member][..self.design.terms];
-                for term in 1..powers.len() {
-                    powers[term] = powers[term - 1] * places[0];
+            if is_slab {
+                let planes = &mut group.0[0][member];
+                powers(simd, places[0]).store_slice(&mut planes[..MOST_LANES]);
+                for term in MOST_LANES..self.design.terms {
+                    planes[term] = planes[term - 1] * places[0];
                 }
             }
-            for axis in 3 - d + usize::from(self.is_slab)..3 {
+            if is_strip {
+                powers(simd, places[2]).store_slice(&mut group.0[2][member][..MOST_LANES]);
+            }
+            for axis in 3 - d + usize::from(is_slab)..3 - usize::from(is_strip) {
                 let shift = if axis == 1 { entry.cell()[1] - lowest[1] } else { 0 };
-                let place = S::f64s::splat(simd, places[axis]);
-                let coefficients = &*self.weights[axis].coefficients;
-                let out = &mut group.0[axis][member][shift..][..padded];
-                for (node, out) in (0..).step_by(lanes).zip(out.chunks_exact_mut(lanes)) {
-                    let mut weight = S::f64s::splat(simd, 0.0);
-                    for term in (0..self.design.terms).rev() {
-                        let term = &coefficients[term * padded + node..][..lanes];
-                        weight = weight.mul_add(place, S::f64s::from_slice(simd, term));
-                    }
-                    weight.store_slice(out);
+                let (out, place) = (&mut group.0[axis][member][shift..][..padded], places[axis]);
+                match self.stretches {
+                    None => by_polynomials(simd, &self.weights[axis].coefficients, place, out),
+                    Some(all) => self.stretched(simd, margin, all[first + member], place, out),
                 }
             }
         }
-        let [planes, rows, _] = per_axis(d, self.design.width, 1);
+        let ([planes, rows, _], margins) = (per_axis(d, width, 1), per_axis(d, margin as i64, 0));
+        let cell = self.run.on_lattice(lowest);
         Span {
-            start: self.patch.offset(self.run.on_lattice(lowest)),
-            planes: if self.is_slab { self.design.terms } else { planes },
+            start: self.patch.offset([0, 1, 2].map(|axis| cell[axis] - margins[axis])),
+            columns: if is_strip { MOST_LANES } else { width },
+            planes: if is_slab { self.design.terms } else { planes },
             rows: rows + members[members.len() - 1].cell()[1] - lowest[1],
             plane_stride: self.patch.shape[1] * self.patch.shape[2],
             row_stride: self.patch.shape[2],
+        }
+    }
+
+    /// The weights of the Gaussian that, with a target's own, makes up a stretched kernel.
+    #[inline(always)]
+    fn stretched<S: Simd>(self, simd: S, margin: usize, stretch: f64, place: f64, out: &mut [f64]) {
+        let (sharpness, step) = ((2.0 * stretch * stretch - 1.0).recip(), self.design.step);
+        let (half, height) = ((self.design.width / 2 + margin) as f64, sharpness.sqrt());
+        let mut nodes = f64x8::load_array(simd, [0.5, 1.5, 2.5, 3.5, 4.5, 5.5, 6.5, 7.5]) - half;
+        for out in out.as_chunks_mut().0 {
+            let v = nodes * step - 0.5 * step * place;
+            let weights = exp(simd, v * v * -sharpness) * height;
+            nodes.simd_lt(half).select(weights, f64x8::splat(simd, 0.0)).store_array(out);
+            nodes += MOST_LANES as f64;
         }
     }
 
@@ -144,8 +175,8 @@ impl Windows<'_> {
         members: std::ops::Range<usize>,
         pass: &mut Pass<'_>,
     ) {
-        let (lanes, padded) = (S::f64s::LEN, self.design.padded_width());
-        for column in (0..self.design.width).step_by(2 * lanes) {
+        let (lanes, padded) = (S::f64s::LEN, span.columns.next_multiple_of(MOST_LANES));
+        for column in (0..span.columns).step_by(2 * lanes) {
             let is_pair = lanes < 8 || column + 2 * lanes <= padded;
             match pass {
                 Pass::Spread { masses, nodes } => {
@@ -169,6 +200,25 @@ impl Windows<'_> {
                 }
             }
         }
+    }
+}
+
+/// The weights of one window. Sixteen go side by side, since each is a chain that waits on itself.
+#[inline(always)]
+fn by_polynomials<S: Simd>(simd: S, coefficients: &[f64], place: f64, out: &mut [f64]) {
+    let (coefficients, out) = (coefficients.as_chunks::<MOST_LANES>().0, out.as_chunks_mut().0);
+    let (count, zero) = (out.len(), f64x8::splat(simd, 0.0));
+    for first in (0..count).step_by(2) {
+        let (second, mut weights) = ((first + 1).min(count - 1), [zero; 2]);
+        let mut end = coefficients.len();
+        while end >= count {
+            let term = &coefficients[end - count..end];
+            weights[0] = weights[0].mul_add(place, f64x8::load_array_ref(simd, &term[first]));
+            weights[1] = weights[1].mul_add(place, f64x8::load_array_ref(simd, &term[second]));
+            end -= count;
+        }
+        weights[0].store_array(&mut out[first]);
+        weights[1].store_array(&mut out[second]);
     }
 }
 
