@@ -186,9 +186,9 @@ pub fn dot<S: Simd>(simd: S, a: &[f64], b: &[f64]) -> f64 {
 
 /// Asks the cache for the line where `values` start. Only x86-64 has a safe way to ask.
 #[inline(always)]
-pub fn prefetch<S: Simd>(simd: S, values: &[f64]) {
+pub fn prefetch(level: Level, values: &[f64]) {
     #[cfg(target_arch = "x86_64")]
-    if let Some(sse2) = simd.level().as_sse2() {
+    if let Some(sse2) = level.as_sse2() {
         use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
         fearless_simd::kernel!(
             #[inline(always)]
@@ -199,7 +199,7 @@ pub fn prefetch<S: Simd>(simd: S, values: &[f64]) {
         ask(sse2, values);
     }
     #[cfg(not(target_arch = "x86_64"))]
-    let _ = (simd, values);
+    let _ = (level, values);
 }
 
 /// Zeroed floats that start on a cache line, so that no vector of them straddles two.

@@ -390,7 +390,7 @@ fn fetch_ahead<S: Simd>(simd: S, cells: &[[[f64; TERMS]; TERMS]], slots: &[u32],
     const AHEAD: usize = 6;
     if let Some(&slot) = slots.get(point + AHEAD) {
         for line in &cells[slot as usize] {
-            prefetch(simd, line);
+            prefetch(simd.level(), line);
         }
     }
 }

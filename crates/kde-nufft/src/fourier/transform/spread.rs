@@ -1,6 +1,7 @@
 //! Shares the rows among threads and orders them for the cache. The split depends on the sizes
 //! alone, so the bits do not depend on the number of threads.
 
+use kde_core::simd::prefetch;
 use kde_core::{Control, Points, Result};
 
 use super::cells::Cells;
@@ -95,7 +96,12 @@ impl Rows<'_> {
             self.control.map_with("spreading", jobs, Stencils::new, |stencils, (slab, grid)| {
                 let (mut block, mut picked) = ([0.0; BLOCK * MOST_AXES], [1.0; BLOCK]);
                 let dimensions = self.points.dimensions();
-                for rows in tiles.slab(slab).chunks(BLOCK) {
+                let (level, all) = (self.control.level(), tiles.slab(slab));
+                for (index, rows) in all.chunks(BLOCK).enumerate() {
+                    // The rows of a slab are scattered over the table.
+                    for &row in all.iter().skip((index + 1) * BLOCK).take(BLOCK) {
+                        prefetch(level, self.points.row(row as usize));
+                    }
                     for (place, &row) in rows.iter().enumerate() {
                         for (axis, &x) in self.points.row(row as usize).iter().enumerate() {
                             block[place * dimensions + axis] = x;
