@@ -155,8 +155,8 @@ impl<'a> Points<'a> {
 fn widen(values: &[f64], low: &mut [f64], high: &mut [f64]) {
     for values in values.chunks(low.len()) {
         for ((low, high), &value) in low.iter_mut().zip(&mut *high).zip(values) {
-            *low = if value < *low { value } else { *low };
-            *high = if value > *high { value } else { *high };
+            // A comparison would become a masked store, which is slow on AMD's AVX2.
+            (*low, *high) = (low.min(value), high.max(value));
         }
     }
 }

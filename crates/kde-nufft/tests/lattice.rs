@@ -30,7 +30,15 @@ fn checked_answer(
     control: &Control,
     context: &str,
 ) -> Answer {
-    let answer = LatticeEngine::new(sample.clone()).answer(request, control).unwrap();
+    checked(
+        LatticeEngine::new(sample.clone()).answer(request, control).unwrap(),
+        sample,
+        request,
+        context,
+    )
+}
+
+fn checked(answer: Answer, sample: &Arc<Sample>, request: &Request, context: &str) -> Answer {
     let rows: Vec<usize> = (0..answer.targets()).step_by(answer.targets() / 300 + 1).collect();
     let mut exact = *request;
     exact.accuracy.rtol = 0.0;
@@ -98,6 +106,19 @@ fn cells_of_sixteen_terms_keep_their_bounds() {
             assert!(certified_share(&answer, &request) >= 0.9, "{hard:?}, rtol {rtol:e}");
         }
     }
+}
+
+#[test]
+fn wider_windows_certify_most_rows_that_a_heavy_cluster_fails() {
+    let mut scene = Hard::Normal.scene(30_000, 3, 16);
+    scene.data[9000..].iter_mut().for_each(|x| *x *= 0.02);
+    let (sample, kernel) = (sample(&scene), gaussian(&scene, 0.2));
+    let request = Request::new(&kernel, Targets::Points(scene.points().slice(0..3000)), 1e-6);
+    let [plain, wider] = [LatticeEngine::new, LatticeEngine::wider].map(|engine| {
+        let answer = engine(sample.clone()).answer(&request, &Control::new()).unwrap();
+        checked(answer, &sample, &request, "beside a cluster").uncertified(&request.accuracy).len()
+    });
+    assert!(plain > 50 && 4 * wider < plain, "{plain} fail, and then {wider}");
 }
 
 #[test]

@@ -18,6 +18,8 @@ const LEAST_FOR_A_TREE: f64 = 25.0;
 pub struct Planner {
     direct: Direct,
     others: Vec<Box<dyn SumEngine>>,
+    /// The lattice with wider windows, which only refines.
+    wider: Option<Box<dyn SumEngine>>,
     first: Engine,
 }
 
@@ -34,7 +36,11 @@ impl Planner {
             #[cfg(feature = "multipole")]
             Box::new(kde_multipole::MultipoleEngine::new(sample.clone())),
         ];
-        Self { direct: Direct::new(sample), others, first }
+        #[cfg(feature = "nufft")]
+        let wider = Some(Box::new(kde_nufft::LatticeEngine::wider(sample.clone())) as _);
+        #[cfg(not(feature = "nufft"))]
+        let wider = None;
+        Self { direct: Direct::new(sample), others, wider, first }
     }
 
     /// The automatic planner, in the form of a [`Prepare`](kde_engine::Prepare).
@@ -91,37 +97,48 @@ impl Planner {
         if name == Engine::Direct {
             return control.timed("direct", || self.direct.sums(request, control));
         }
-        let (engine, sample) = (self.engine(name), self.sample());
-        certified(engine, sample, request, control, |rest| {
-            // Thin places beside a heavy cluster fail by the lattice's cut, and the tree would sum
-            // that cluster pair by pair. Far tails would fail again, so away from the rows the
-            // saving must be a large one.
-            let share = if matches!(request.targets, Targets::Sources) { 1.0 } else { 0.5 };
-            let (tighter, plan) = (Tighter(engine), self.refiner(name, rest));
-            let is_worth = |cost: f64| cost < share * plan.cost();
-            if name != Engine::Nufft
-                || !tighter.cost(rest, &Survey::new(sample, rest)).is_ok_and(is_worth)
-            {
-                return self.refine(&plan, rest, control);
-            }
-            control.explain(|| "refined by: a tighter lattice".into());
-            certified(&tighter, sample, rest, control, |rest| {
-                self.refine(&self.refiner(name, rest), rest, control)
-            })
+        let (engine, tighter) = (self.engine(name), Tighter(self.engine(name)));
+        let lattices: &[(&str, &dyn SumEngine)] = match &self.wider {
+            Some(wider) if name == Engine::Nufft => &[("wider", &**wider), ("tighter", &tighter)],
+            _ => &[],
+        };
+        // Far tails would fail again, so away from the rows the saving must be a large one.
+        let share = if matches!(request.targets, Targets::Sources) { 1.0 } else { 0.5 };
+        certified(engine, self.sample(), request, control, |rest| {
+            self.refine(name, lattices, share, rest, control)
         })
     }
 
-    /// The tree or the direct sum refines any other engine, and the direct sum refines the tree.
-    fn refiner(&self, after: Engine, request: &Request<'_>) -> Plan {
-        self.cheapest(request, |next| next == Engine::DualTree && next != after)
-    }
-
-    fn refine(&self, plan: &Plan, request: &Request<'_>, control: &Control) -> Result<Answer> {
+    /// Thin places beside a heavy cluster fail by the lattice's cut, and the tree would sum that
+    /// cluster pair by pair. So each of `lattices` is tried that costs under `share` of the tree.
+    fn refine(
+        &self,
+        after: Engine,
+        lattices: &[(&str, &dyn SumEngine)],
+        share: f64,
+        request: &Request<'_>,
+        control: &Control,
+    ) -> Result<Answer> {
+        let (sample, plan) = (self.sample(), self.refiner(after, request));
+        for (index, &(kind, lattice)) in lattices.iter().enumerate() {
+            let offer = lattice.cost(request, &Survey::new(sample, request));
+            if offer.is_ok_and(|cost| cost < share * plan.cost()) {
+                control.explain(|| format!("refined by: a {kind} lattice"));
+                return certified(lattice, sample, request, control, |rest| {
+                    self.refine(after, &lattices[index + 1..], share, rest, control)
+                });
+            }
+        }
         control.explain(|| format!("refined by: {plan}"));
         if let Some(warning) = plan.warning(request, Engine::Auto) {
             control.note(&warning);
         }
         self.run(plan.engine, request, control)
+    }
+
+    /// The tree or the direct sum refines any other engine, and the direct sum refines the tree.
+    fn refiner(&self, after: Engine, request: &Request<'_>) -> Plan {
+        self.cheapest(request, |next| next == Engine::DualTree && next != after)
     }
 }
 

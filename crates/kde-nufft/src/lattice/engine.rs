@@ -23,6 +23,7 @@ const BATCH: usize = 1 << 22;
 pub struct LatticeEngine {
     sample: Arc<Sample>,
     kept: Mutex<Vec<Arc<Spread>>>,
+    is_wider: bool,
 }
 
 #[derive(Debug)]
@@ -41,7 +42,13 @@ enum Method {
 impl LatticeEngine {
     /// It builds nothing yet.
     pub fn new(sample: Arc<Sample>) -> Self {
-        Self { sample, kept: Mutex::default() }
+        Self { sample, kept: Mutex::default(), is_wider: false }
+    }
+
+    /// One with wider windows, for targets that failed by the cut. It serves only where strips
+    /// make that cheaper than a tighter tolerance.
+    pub fn wider(sample: Arc<Sample>) -> Self {
+        Self { is_wider: true, ..Self::new(sample) }
     }
 
     fn method(&self, request: &Request<'_>) -> Result<Method, Declined> {
@@ -63,6 +70,13 @@ impl LatticeEngine {
                 return decline(
                     "on the sphere and above three dimensions it gives only plain sums of one bandwidth",
                 );
+            }
+            _ if self.is_wider => {
+                let design = self.design(d.min(3), rtol, 0, 1.0)?;
+                return match d == 3 && is_plain && design.suits_strips() {
+                    true => Ok(Method::Lattice(design.widened())),
+                    false => decline("it widens only the strips of plain sums"),
+                };
             }
             _ if is_sphere => return Chords::new(kernel, rtol).map(Method::Chords),
             _ if d > 3 => return Slicing::new(rtol).map(Method::Slices),

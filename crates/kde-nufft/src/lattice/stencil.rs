@@ -98,11 +98,11 @@ impl Design {
             1 if aim >= 100.0 * 2048.0 * ROUNDOFF => (aim / (100.0 * ROUNDOFF)).min(4e6) as usize,
             _ => 0,
         };
-        let mut design = Self {
+        let design = Self {
             cell_run,
             dimensions,
             step,
-            width,
+            width: width.min(WIDEST),
             terms,
             power,
             misplacement,
@@ -113,8 +113,12 @@ impl Design {
         // A heavy cluster makes its thin neighbours fail by the cut. Cells pay for a wider window
         // once, and not for each point.
         let is_widened = design.suits_cells() && (power, stretch) == (0, 1.0) && sources >= 50_000;
-        design.width = (width + if is_widened { 4 } else { 0 }).min(WIDEST);
-        Some(design)
+        Some(if is_widened { design.widened() } else { design })
+    }
+
+    /// With two more nodes at each end of a window.
+    pub fn widened(self) -> Self {
+        Self { width: (self.width + 4).min(WIDEST), ..self }
     }
 
     pub fn padded_width(&self) -> usize {
@@ -151,6 +155,11 @@ impl Design {
     /// Whether slabs save work, and the rounding of their moments is far below the tolerance.
     pub fn suits_slabs(&self) -> bool {
         self.dimensions == 3 && self.terms < self.width && self.width <= 22
+    }
+
+    /// Whether a strip's powers fit one vector, and a window's columns do not.
+    pub fn suits_strips(&self) -> bool {
+        self.suits_slabs() && self.terms <= Self::CELL_TERMS && self.width > Self::CELL_TERMS
     }
 
     /// The trapezoid rule's factor along one axis.

@@ -27,7 +27,7 @@ impl<'a> Strip<'a> {
         run: Run<'a>,
         slab: &'a Patch,
     ) -> impl Iterator<Item = (Run<'a>, Option<Self>)> {
-        let is_cut = design.terms <= TERMS && design.width > TERMS;
+        let is_cut = design.suits_strips();
         run.entries.chunk_by(move |a, b| !is_cut || a.lines_up_with(*b)).map(move |entries| {
             let [first, last] = [0, entries.len() - 1].map(|at| run.on_lattice(entries[at].cell()));
             let strip = || {
