@@ -8,6 +8,7 @@ use std::hint::black_box;
 use fearless_simd::{dispatch, prelude::*};
 use kde::{At, Engine, Kde, Points, Rule};
 use kde_benches::{Bench, one_thread};
+use kde_core::Floats;
 use kde_dualtree::{DualTree, Tolerance};
 use kde_testkit::Random;
 
@@ -35,9 +36,9 @@ fn main() {
     });
     let arithmetic = operations / seconds;
     let values = Random::new(1).normals(10_000_000);
-    // As a job does, this reads memory and writes as much to fresh pages.
-    let traffic =
-        2.0 * size_of_val(&values[..]) as f64 / bench.seconds("limit/memory", || values.clone());
+    // As a job does, this reads memory and writes as much to fresh huge pages.
+    let traffic = 2.0 * size_of_val(&values[..]) as f64
+        / bench.seconds("limit/memory", || Floats::copied(&values));
     println!("=> limits: {:.1} G operations/s, {:.1} GB/s\n", arithmetic / 1e9, traffic / 1e9);
 
     let table = |rows: usize, d: usize| Points::new(&values[..rows * d], d).unwrap();
@@ -56,11 +57,11 @@ fn main() {
         );
     };
     let score = |data, engine| fit(data, engine).density(At::Data).unwrap();
-    // A pair: 4 for each axis, 24 for the exponential, and 1 to add it.
+    // A pair: 4 for each axis, 22 for the exponential, and 1 to add it.
     let pairs = 8_000f64.powi(2);
-    share("direct sum, 2-D", 33.0 * pairs, arithmetic, &|| score(table(8_000, 2), Engine::Direct));
-    // A row: 8 × 16 × 16 nodes to spread, and as many to read.
-    share("lattice, 3-D", 4096e6, arithmetic, &|| score(table(1_000_000, 3), Engine::Nufft));
+    share("direct sum, 2-D", 31.0 * pairs, arithmetic, &|| score(table(8_000, 2), Engine::Direct));
+    // A row: 8 × 16 × 8 nodes of a strip to spread, and as many to read.
+    share("lattice, 3-D", 2048e6, arithmetic, &|| score(table(1_000_000, 3), Engine::Nufft));
     // A row: read to fit, spread and evaluate; its copy, sum and bound written; those two read.
     let line = table(10_000_000, 1);
     share("lattice, 1-D", 8.0 * 8e7, traffic, &|| score(line, Engine::Nufft));
