@@ -21,8 +21,15 @@ pub(super) trait Probe {
         shared.pairs.kernel.kernel().at_squared(squared)
     }
 
-    /// Bounds on the Taylor coefficients of every term, if a series may be used.
-    fn coefficients(&self, view: &View, series: &Series, shared: &Shared) -> Option<ByDegree>;
+    /// Bounds on the Taylor coefficients of every term, if a series may be used. Those that are
+    /// not in a table are written to `room`.
+    fn coefficients<'a>(
+        &self,
+        view: &View,
+        series: &'a Series,
+        shared: &Shared,
+        room: &'a mut ByDegree,
+    ) -> Option<&'a ByDegree>;
 
     fn highest_order(&self, series: &Series) -> usize {
         series.operators.highest_order
@@ -65,11 +72,20 @@ impl Probe for Density {
         }
     }
 
-    fn coefficients(&self, view: &View, series: &Series, shared: &Shared) -> Option<ByDegree> {
+    fn coefficients<'a>(
+        &self,
+        view: &View,
+        series: &'a Series,
+        shared: &Shared,
+        room: &'a mut ByDegree,
+    ) -> Option<&'a ByDegree> {
         let distance = norm(&view.offset);
         (self.log_unit == 0.0 && distance <= FARTHEST).then(|| match shared.is_damped {
-            true => series.damped_coefficients(distance, view.gap),
-            false => *series.coefficients(view.gap),
+            true => {
+                *room = series.damped_coefficients(distance, view.gap);
+                &*room
+            }
+            false => series.coefficients(view.gap),
         })
     }
 
@@ -113,11 +129,18 @@ impl Probe for Gradient {
         view.gap.clamp(2.0, 1e3) * shared.pairs.kernel.kernel().at_squared(view.gap * view.gap)
     }
 
-    fn coefficients(&self, view: &View, series: &Series, _: &Shared) -> Option<ByDegree> {
+    fn coefficients<'a>(
+        &self,
+        view: &View,
+        series: &'a Series,
+        _: &Shared,
+        room: &'a mut ByDegree,
+    ) -> Option<&'a ByDegree> {
         let plain = series.coefficients(view.gap);
         let of_slope =
             |n: usize| plain.get(n + 1).map_or(f64::INFINITY, |next| (n + 1) as f64 * next);
-        (norm(&view.offset) <= FARTHEST).then(|| std::array::from_fn(|n| plain[n].max(of_slope(n))))
+        *room = std::array::from_fn(|n| plain[n].max(of_slope(n)));
+        (norm(&view.offset) <= FARTHEST).then_some(room)
     }
 
     fn highest_order(&self, series: &Series) -> usize {
@@ -199,12 +222,17 @@ impl Probe for BoxMass<'_> {
         0.5 * self.ends(&view.centre).map(normal_mass).product::<f64>()
     }
 
-    fn coefficients(&self, view: &View, _: &Series, _: &Shared) -> Option<ByDegree> {
-        let mut coefficients = [(-0.25 * view.gap * view.gap).exp(); _];
-        (1..coefficients.len())
-            .for_each(|n| coefficients[n] = coefficients[n - 1] / (n as f64).sqrt());
+    fn coefficients<'a>(
+        &self,
+        view: &View,
+        _: &'a Series,
+        _: &Shared,
+        room: &'a mut ByDegree,
+    ) -> Option<&'a ByDegree> {
+        room[0] = (-0.25 * view.gap * view.gap).exp();
+        (1..room.len()).for_each(|n| room[n] = room[n - 1] / (n as f64).sqrt());
         let has_mass = self.ends(&view.centre).all(|ends| normal_mass(ends) > 1e-50);
-        has_mass.then_some(coefficients)
+        has_mass.then_some(room)
     }
 
     fn add_series(&mut self, view: &View, order: usize, moments: &[f64], shared: &mut Shared) {

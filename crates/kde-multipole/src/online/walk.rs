@@ -121,7 +121,8 @@ impl Walk<'_> {
     /// Adds the cell by its shortest series that is good enough and cheaper than its rows.
     fn try_series(&mut self, cell: &mut Cell, view: &View, allowance: f64) -> Option<f64> {
         let series = self.shared.series.as_ref().filter(|_| cell.extent.is_compact())?.0;
-        let coefficients = self.probe.coefficients(view, &series, self.shared)?;
+        let room = &mut [0.0; _];
+        let coefficients = self.probe.coefficients(view, &series, self.shared, room)?;
         let (highest, sizes) = (self.probe.highest_order(&series), &cell.extent.sizes);
         let order = (1..=highest).find(|&n| sizes[n] * coefficients[n] <= 0.9 * allowance)?;
         let (weight, truncation) = (sizes[0], sizes[order] * coefficients[order]);

@@ -52,6 +52,7 @@ impl Ageing {
 
 /// Checks the weights of new rows, and returns the unit in which they are to be kept: `unit` if
 /// there is one, and else the first weight above 0.
+#[inline]
 pub(crate) fn checked_unit(weights: &[f64], unit: Option<f64>) -> Result<f64> {
     let refuse =
         |row: usize, problem: String| Err(Error::new(ErrorKind::Weight, problem).at_row(row));

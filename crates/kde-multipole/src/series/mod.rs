@@ -66,6 +66,7 @@ impl Series {
 
     /// A bound on the rounding in a series of unit weight, whose terms each went through at most
     /// `additions`, and whose offsets are at most `reach` long, all translations included.
+    #[inline]
     pub fn rounding(&self, coefficients: &[f64], reach: f64, additions: usize) -> f64 {
         // The terms of degree n add up to at most (√d·reach)ⁿ times that coefficient. The radial
         // recurrence works with partial sums that are larger, by up to 2 for each degree.
