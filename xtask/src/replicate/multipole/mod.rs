@@ -28,6 +28,8 @@ pub fn run(report: &mut Report) -> Outcome {
 
 /// What one cell of a table gave.
 struct Cell {
+    stream: Stream,
+    epsilon: f64,
     column: usize,
     paper: f64,
     /// The seconds of the tree with the paper's absolute ε, of the tree with ε as a relative
@@ -37,10 +39,16 @@ struct Cell {
     errors: Vec<f64>,
 }
 
-/// The least of the seconds of a `first` run on the tree, and of two more.
-fn best_of_three(stream: &Stream, epsilon: f64, first: f64) -> Outcome<f64> {
-    let again = || -> Outcome<f64> { Ok(stream.on_the_tree(stream.absolute(epsilon)?)?.seconds) };
-    Ok(first.min(again()?).min(again()?))
+/// The worst of many single runs would be that of a pause, so the slow cells are run again. A shared
+/// machine is slow for seconds on end, so the calls are spread over the table.
+fn time_again(cells: &mut [Cell], direct: f64) -> Outcome {
+    for cell in
+        cells.iter_mut().filter(|cell| cell.seconds[0] > (0.04 * cell.paper).min(1.3 * direct))
+    {
+        let run = cell.stream.on_the_tree(cell.stream.absolute(cell.epsilon)?)?;
+        cell.seconds[0] = cell.seconds[0].min(run.seconds);
+    }
+    Ok(())
 }
 
 fn table(report: &mut Report, d: usize) -> Outcome {
@@ -65,12 +73,11 @@ fn table(report: &mut Report, d: usize) -> Outcome {
         let errors = errors.map(
             |(run, (absolute, relative))| if run == 0 { absolute } else { relative } / epsilon,
         );
-        let mut seconds: Vec<f64> = runs.iter().map(|run| run.seconds).collect();
-        // The worst of many single runs would be that of a pause, so the slow ones are run again.
-        if report.timings && seconds[0] > (0.03 * times[kind][column]).min(1.3 * direct) {
-            seconds[0] = best_of_three(&stream, epsilon, seconds[0])?;
+        let (seconds, errors) = (runs.iter().map(|run| run.seconds).collect(), errors.collect());
+        cells.push(Cell { stream, epsilon, column, paper: times[kind][column], seconds, errors });
+        if report.timings && (report.quick || cells.len() % 9 == 0) {
+            time_again(&mut cells, direct)?;
         }
-        cells.push(Cell { column, paper: times[kind][column], seconds, errors: errors.collect() });
     }
     let name = |what: &str| format!("Table {d} ({} cells), {what}", cells.len());
     let worst = |of: &dyn Fn(&Cell) -> f64| cells.iter().map(of).fold(0.0, f64::max);
@@ -128,13 +135,19 @@ fn table(report: &mut Report, d: usize) -> Outcome {
 
 fn figure_2(report: &mut Report, d: usize, paper: f64) -> Outcome {
     let sizes = [10_000, 100_000, 1_000_000];
-    let (mut times, mut worst) = (Vec::new(), 0.0f64);
-    for count in &sizes[..if report.quick && !report.timings { 2 } else { 3 }] {
-        let stream = Stream::new(d, *count, 0, 0.5);
-        let run = stream.on_the_tree(stream.absolute(0.01)?)?;
-        worst = worst.max(stream.errors(&[&run], 10_000_000 / count)?[0].0);
-        let seconds = if report.timings { best_of_three(&stream, 0.01, run.seconds)? } else { 0.0 };
-        times.push((*count as f64, seconds));
+    let sizes = &sizes[..if report.quick && !report.timings { 2 } else { 3 }];
+    let mut times: Vec<_> = sizes.iter().map(|&count| (count as f64, f64::INFINITY)).collect();
+    let mut worst = 0.0f64;
+    // The sizes take turns, so that a slow spell of the machine does not fall on one of them.
+    for round in 0..if report.timings { 3 } else { 1 } {
+        for (&count, (_, least)) in sizes.iter().zip(&mut times) {
+            let stream = Stream::new(d, count, 0, 0.5);
+            let run = stream.on_the_tree(stream.absolute(0.01)?)?;
+            *least = least.min(run.seconds);
+            if round == 0 {
+                worst = worst.max(stream.errors(&[&run], 10_000_000 / count)?[0].0);
+            }
+        }
     }
     let name = |what: &str| format!("Fig. 2, {d}-D, {what}");
     report.check(&name("worst error"), if d == 1 { "0.023" } else { "about 0.01" }, worst, ..=0.01);
@@ -151,16 +164,13 @@ fn figure_2(report: &mut Report, d: usize, paper: f64) -> Outcome {
         );
     }
     if d == 2 {
-        let scalar = [1000, 4000].map(|count| {
-            let stream = Stream::new(d, count, 0, 0.5);
-            (
-                count as f64,
-                seconds(|| {
-                    std::hint::black_box((1..count).map(|row| stream.exact(row)).sum::<f64>())
-                })
-                .0,
-            )
-        });
+        let mut scalar = [1000.0, 4000.0].map(|count| (count, f64::INFINITY));
+        for turn in 0..10 {
+            let (count, least) = &mut scalar[turn % 2];
+            let stream = Stream::new(d, *count as usize, 0, 0.5);
+            let sum = || (1..*count as usize).map(|row| stream.exact(row)).sum::<f64>();
+            *least = least.min(seconds(|| std::hint::black_box(sum())).0);
+        }
         report.check(
             &name("exponent of a scalar direct loop"),
             "2",
