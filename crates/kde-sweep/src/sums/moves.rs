@@ -2,6 +2,9 @@
 
 use std::ops::Range;
 
+use fearless_simd::dispatch;
+use kde_core::simd;
+
 use super::piece::Piece;
 use super::real::Real;
 use super::recipe::Family;
@@ -58,11 +61,14 @@ impl<T: Real> Moves<T> {
             let end = begin + which_now.len() * width;
             for from in (begin..end).step_by(TILE) {
                 let values = from..end.min(from + TILE);
-                self.apply_to(family, which_now.clone(), &mut Tile { planes, stride, values });
+                let tile = &mut Tile { planes, stride, values };
+                // Every level gives the same bits here, so the control need not choose one.
+                dispatch!(simd::best(), _ => self.apply_to(family, which_now.clone(), tile));
             }
         }
     }
 
+    #[inline(always)]
     fn apply_to(&self, family: &Family, which: Range<usize>, tile: &mut Tile<'_, T>) {
         let (powers, offsets) = (family.powers, &self.offsets[which.clone()]);
         for base in (0..family.planes()).step_by(powers) {
