@@ -4,7 +4,7 @@ use std::time::Instant;
 
 use fearless_simd::Level;
 use kde_core::{Control, Sample};
-use kde_engine::{Request, Skipped, Targets};
+use kde_engine::Request;
 
 use crate::centred::Family;
 use crate::load::{Column, Moments, Weights};
@@ -53,12 +53,6 @@ impl Problem<'_> {
     #[inline(always)]
     pub fn level(&self) -> Level {
         self.control.level()
-    }
-
-    /// Whether each target lies on the source that it leaves out.
-    #[inline(always)]
-    pub fn leaves_out_itself(&self) -> bool {
-        matches!((self.request.targets, self.request.skipped), (Targets::Sources, Skipped::Own))
     }
 
     /// The weights, or their logs.

@@ -92,7 +92,7 @@ impl Referee {
         self.estimate(simd, case, must_settle, tally);
         let refused = tally.refusals(simd, &self.offer, share) & tile.live;
         if let Some(polynomial) = problem.polynomial.filter(|_| refused != 0 && !tally.in_logs) {
-            let unknown = if problem.leaves_out_itself() { 0 } else { skipping };
+            let unknown = if problem.request.leaves_out_itself() { 0 } else { skipping };
             let inside = sides(simd, &self.gauge.values[1], 0.0).0 & !unknown;
             if refused & !inside == 0 {
                 let mut exact = polynomial.offer(problem, tile, id, &mut self.features);

@@ -132,6 +132,12 @@ impl<'a> Request<'a> {
         Self { kernel, targets, skipped, scales, term, accuracy }
     }
 
+    /// Whether each target lies on the source that it leaves out.
+    #[inline]
+    pub fn leaves_out_itself(&self) -> bool {
+        matches!((self.targets, self.skipped), (Targets::Sources, Skipped::Own))
+    }
+
     /// The number of outputs of each target.
     pub fn outputs(&self) -> usize {
         match self.term {

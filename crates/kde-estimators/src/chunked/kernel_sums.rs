@@ -2,7 +2,7 @@
 //!
 //! Each keeps the relative tolerance and its share of the absolute one, so the total does too.
 
-use kde_core::{Control, Grid, Points, Result};
+use kde_core::{Control, Floats, Grid, Points, Result};
 use kde_engine::{Answer, Request, Skipped, Sums, Targets};
 use kde_planner::Planner;
 use serde::{Deserialize, Serialize};
@@ -145,7 +145,7 @@ impl KernelSums {
     pub fn into_answer(self, weight: f64) -> Answer {
         let Self { mut values, log_scales, .. } = self;
         values.iter_mut().for_each(|sum| *sum *= weight / self.weight);
-        Answer { outputs: 1, bounds: vec![0.0; values.len()].into(), values, log_scales }
+        Answer { outputs: 1, bounds: Floats::zeros(values.len()), values, log_scales }
     }
 }
 

@@ -139,8 +139,10 @@ impl Probe for Gradient {
         let plain = series.coefficients(view.gap);
         let of_slope =
             |n: usize| plain.get(n + 1).map_or(f64::INFINITY, |next| (n + 1) as f64 * next);
-        *room = std::array::from_fn(|n| plain[n].max(of_slope(n)));
-        (norm(&view.offset) <= FARTHEST).then_some(room)
+        (norm(&view.offset) <= FARTHEST).then(|| {
+            *room = std::array::from_fn(|n| plain[n].max(of_slope(n)));
+            &*room
+        })
     }
 
     fn highest_order(&self, series: &Series) -> usize {

@@ -25,7 +25,8 @@ const CROWD: usize = 6;
 /// A larger box would not stay in any cache.
 const MOST_FLOATS: usize = 1 << 22;
 
-/// For each line and each node of a window along the columns, the coefficients of its weight.
+/// For each eight terms and each node of a window along the columns, the coefficients of its
+/// weight. A plane's lines all share the first eight.
 type ByNode = [Vec<[f64; TERMS]>];
 
 /// A box of cells over the bulk of some points. One more cell, the last, takes those outside.
@@ -88,7 +89,7 @@ impl<'a> CellBox<'a> {
         // Each part has a box of its own, so it must hold enough points to repay that.
         let length = (128 * self.len()).max(1 << 16).min(self.lattice.design.cell_run);
         let length = points.len().div_ceil(points.len().div_ceil(length));
-        let by_node = &self.by_node(0);
+        let by_node = &self.lattice.weights[0].by_node;
         let parts = (0..points.len()).step_by(length).map(|at| at..points.len().min(at + length));
         let parts = control.map("spreading", parts, |part| {
             let moments = &mut *Floats::aligned((self.len() + 1) * self.lines * TERMS);
@@ -153,21 +154,16 @@ impl<'a> CellBox<'a> {
         certificate: &Certificate,
         relative: f64,
     ) -> CellTable {
-        let (patch, by_node) = (self.patch(), self.by_node(reading.powers[2]));
+        let (patch, by_node) = (self.patch(), &self.lattice.weights[reading.powers[2]].by_node);
         let (mut nodes, mut bounds) = (Aligned::default(), Bounds::default());
         reading.nodes.read(level, &patch, &mut nodes);
         nodes.iter_mut().for_each(|node| *node *= self.lattice.factor());
         let mut polynomials = Floats::aligned((self.len() + 1) * self.lines * TERMS);
-        dispatch!(level, simd => self.to_polynomials(simd, &by_node, &nodes, &patch, &mut polynomials));
+        dispatch!(level, simd => self.to_polynomials(simd, by_node, &nodes, &patch, &mut polynomials));
         let cells = (self.corner, self.last());
         certificate.bound(level, &field.histogram, cells, reading.powers, &mut bounds);
         let errors = self.cells().map(|cell| reading.size * bounds.at(cell) * (1.0 + relative));
         CellTable { polynomials, errors: errors.chain([f64::INFINITY]).collect(), relative }
-    }
-
-    fn by_node(&self, power: usize) -> Box<ByNode> {
-        let all = &self.lattice.weights[power].by_node;
-        all.iter().cycle().take(self.lines).cloned().collect()
     }
 
     fn len(&self) -> usize {
@@ -325,10 +321,11 @@ impl<'a> CellBox<'a> {
         let (moments, mut spread) = (moments.as_chunks::<TERMS>().0, vec![0.0; reach]);
         for (row, cells) in moments.chunks(self.columns * self.lines).take(self.rows).enumerate() {
             for line in 0..self.lines {
+                let weights = &by_node[line % by_node.len()];
                 for (node, value) in spread.iter_mut().enumerate() {
                     let mut total = f64x8::splat(simd, 0.0);
                     for cell in (node + 1).saturating_sub(width)..self.columns.min(node + 1) {
-                        let weight = load(simd, &by_node[line][node - cell]);
+                        let weight = load(simd, &weights[node - cell]);
                         total = load(simd, &cells[cell * self.lines + line]).mul_add(weight, total);
                     }
                     *value = total.reduce_sum();
@@ -357,6 +354,7 @@ impl<'a> CellBox<'a> {
         let rows = out.as_chunks_mut::<TERMS>().0.chunks_mut(self.columns * self.lines);
         for (row, cells) in rows.take(self.rows).enumerate() {
             for line in 0..self.lines {
+                let weights = &by_node[line % by_node.len()];
                 gathered.fill(0.0);
                 for (shift, factors) in self.along_rows(by_node).iter().enumerate() {
                     let start = patch.offset(self.corner) + (row + shift) * patch.shape[2];
@@ -367,9 +365,7 @@ impl<'a> CellBox<'a> {
                 // Several cells at a time, since one chain of multiply-adds would wait on itself.
                 for first in (0..self.columns).step_by(ABREAST) {
                     let mut totals = [f64x8::splat(simd, 0.0); ABREAST];
-                    for (weight, values) in
-                        by_node[line].iter().zip(gathered[first..].windows(ABREAST))
-                    {
+                    for (weight, values) in weights.iter().zip(gathered[first..].windows(ABREAST)) {
                         for member in 0..ABREAST {
                             totals[member] =
                                 load(simd, weight).mul_add(values[member], totals[member]);

@@ -3,7 +3,7 @@
 use std::sync::{Arc, Mutex, PoisonError};
 
 use kde_core::{Control, Points, Result, Sample};
-use kde_engine::{Answer, Declined, Engine, Moment, Request, Scales, Skipped};
+use kde_engine::{Answer, Declined, Engine, Moment, Request, Scales};
 use kde_engine::{SumEngine, Survey, Targets, Term};
 use kde_kernels::{Kernel, Metric};
 
@@ -184,7 +184,7 @@ impl LatticeEngine {
     fn subtract_skipped(&self, request: &Request<'_>, answer: &mut Answer) {
         let (sample, outputs) = (&*self.sample, answer.outputs);
         let (channels, moments) = channels_and_moments(request);
-        let is_own = matches!((request.targets, request.skipped), (Targets::Sources, Skipped::Own));
+        let is_own = request.leaves_out_itself();
         let mut z = vec![0.0; sample.dimensions()];
         for target in 0..answer.targets() {
             let Some(row) = request.skipped.row(target) else { return };
