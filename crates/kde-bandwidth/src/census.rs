@@ -136,12 +136,19 @@ impl Census {
         [d, d * d].contains(&left.len()).then_some(census)
     }
 
-    pub(crate) fn of_axis(&self, axis: usize) -> Self {
+    pub(crate) fn of_axes(&self, axes: &[usize]) -> Self {
+        let d = self.dimensions();
+        let pick = |values: &[f64]| -> Vec<f64> { axes.iter().map(|&axis| values[axis]).collect() };
+        let scatter = if self.is_diagonal() {
+            pick(&self.scatter)
+        } else {
+            axes.iter().flat_map(|axis| pick(&self.scatter[axis * d..])).collect()
+        };
         Self {
-            ranges: vec![self.ranges[axis]],
-            centre: vec![self.centre[axis]],
-            shift: vec![self.shift[axis]],
-            scatter: vec![self.scatter_along(axis)],
+            ranges: axes.iter().map(|&axis| self.ranges[axis]).collect(),
+            centre: pick(&self.centre),
+            shift: pick(&self.shift),
+            scatter,
             ..*self
         }
     }

@@ -47,10 +47,13 @@ pub enum Rule {
     Scv,
     /// The best leave-one-out likelihood.
     LikelihoodCv,
+    /// The `href` of R's adehabitatHR, for two axes in one unit: the root of the mean of their
+    /// variances, times n^(−1/6), on both.
+    Href,
 }
 
 impl Rule {
-    const NAMED: [(&'static str, Self); 10] = [
+    const NAMED: [(&'static str, Self); 11] = [
         ("auto", Self::Auto),
         ("scott", Self::Scott),
         ("silverman", Self::Silverman),
@@ -61,6 +64,7 @@ impl Rule {
         ("lscv", Self::Lscv),
         ("scv", Self::Scv),
         ("likelihood-cv", Self::LikelihoodCv),
+        ("href", Self::Href),
     ];
 }
 

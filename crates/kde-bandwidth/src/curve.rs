@@ -38,6 +38,7 @@ pub struct CriterionCurveBuilder<'a> {
     rule: Rule,
     weights: Option<&'a [f64]>,
     diagonal: bool,
+    isotropic: bool,
     factors: Option<&'a [f64]>,
     control: Control,
 }
@@ -95,6 +96,12 @@ impl<'a> CriterionCurveBuilder<'a> {
         Self { diagonal, ..self }
     }
 
+    /// Whether the rule must choose one deviation for all axes. On two or more axes the curve is
+    /// then that of least-squares cross-validation.
+    pub fn isotropic(self, isotropic: bool) -> Self {
+        Self { isotropic, ..self }
+    }
+
     /// The multiples of the chosen deviations, each from 0.001 to 1,000. The default is 49 of them
     /// from ⅛ to 8, even in their logs.
     pub fn factors(self, factors: impl Into<Option<&'a [f64]>>) -> Self {
@@ -118,11 +125,14 @@ impl<'a> CriterionCurveBuilder<'a> {
         let sample = Arc::new(Sample::new(data, self.weights)?);
         let mut problem = Problem::new(&sample, &Kernel::Gaussian, &self.control);
         problem.diagonal = self.diagonal;
+        problem.isotropic = self.isotropic;
         let trace = Some(Trace { factors: factors.clone(), recorded: None.into() });
         let findings = Findings { trace, ..Findings::default() };
         let bandwidth = problem.apply(self.rule, &findings)?;
         let recorded = || findings.trace.as_ref().and_then(|trace| trace.recorded.take());
-        let (criterion, values) = match recorded() {
+        // A rule records its criterion about its own matrix, and not about the round one.
+        let is_reshaped = self.isotropic && sample.dimensions() > 1;
+        let (criterion, values) = match recorded().filter(|_| !is_reshaped) {
             Some(curve) => curve,
             None => {
                 trace_least_squares(problem, &bandwidth, &findings)?;
@@ -144,7 +154,7 @@ fn trace_least_squares(
     if d > MOST_AXES || sample.effective_len() < 1.001 {
         return Err(Error::unsupported(format!(
             "a least-squares curve needs two rows that share the weight, in up to {MOST_AXES} \
-             dimensions; use the likelihood-cv rule"
+             dimensions; use the likelihood-cv rule, without `isotropic`"
         )));
     }
     if d <= MOST_SPECTRAL_AXES {

@@ -22,6 +22,7 @@ mod pairs;
 mod rules;
 mod search;
 mod select;
+mod singular;
 mod spread;
 mod summary;
 mod ties;

@@ -11,17 +11,18 @@ use crate::frame::Frame;
 use crate::pairs::{MOST_SPECTRAL_AXES, Pairs};
 use crate::rules::reference::{self, shrinkage};
 use crate::rules::{cross_validation, likelihood, plugin, scv, sheather_jones};
-use crate::summary::{column, probe, thinned};
+use crate::spread::naming_cures;
+use crate::summary::{probe, thinned};
 use crate::ties::Ties;
-use crate::whole::OneAxis;
-use crate::{Bandwidth, Rule, Spread, Whole, auto};
+use crate::whole::{SomeAxes, columns};
+use crate::{Bandwidth, Rule, Spread, Whole, singular};
 
 /// The most axes of the rules that estimate derivatives or squared errors.
 pub(crate) const MOST_AXES: usize = 6;
 /// The most rows that a rule sees where it must visit every pair.
 pub(crate) const MOST_PAIRED_ROWS: usize = 5000;
 /// With fewer effective rows there is not one whole pair.
-const FEWEST_ROWS: f64 = 2.5;
+pub(crate) const FEWEST_ROWS: f64 = 2.5;
 
 /// What a bandwidth is chosen for.
 #[derive(Debug, Clone, Copy)]
@@ -36,6 +37,8 @@ pub struct Problem<'a> {
     pub kernel: &'a Kernel,
     /// Whether a rule must give a diagonal matrix.
     pub diagonal: bool,
+    /// Whether a rule must give one deviation for all axes.
+    pub isotropic: bool,
     /// Whether `auto` warns of tails and edges, naming the options of a density estimate.
     pub advises: bool,
     /// The axes that have bounds, a period or a log scale already, and so get no such warning.
@@ -44,6 +47,8 @@ pub struct Problem<'a> {
     pub is_adaptive: bool,
     /// The names of the axes, for notes. It may be empty.
     pub names: &'a [String],
+    /// The number that the user knows each axis by, if these are only some of the axes.
+    pub(crate) numbers: &'a [usize],
     /// How the work runs.
     pub control: &'a Control,
 }
@@ -65,6 +70,12 @@ pub(crate) struct Findings {
     pub trace: Option<Trace>,
 }
 
+impl Findings {
+    pub fn note(&self, note: impl Into<String>) {
+        self.notes.borrow_mut().push(note.into());
+    }
+}
+
 /// A problem whose data have a spread, with what every selector needs to know of them.
 pub(crate) struct Job<'a> {
     pub problem: Problem<'a>,
@@ -82,10 +93,12 @@ impl<'a> Problem<'a> {
             whole: None,
             kernel,
             diagonal: false,
+            isotropic: false,
             advises: false,
             axes_with_domain: &[],
             is_adaptive: false,
             names: &[],
+            numbers: &[],
             control,
         }
     }
@@ -102,13 +115,52 @@ impl<'a> Problem<'a> {
         }
     }
 
+    /// The least and the greatest value on each axis.
+    pub(crate) fn ranges(&self) -> Vec<(f64, f64)> {
+        self.whole.map_or_else(|| self.sample.points().ranges(), |all| all.census().ranges.clone())
+    }
+
+    fn number_of(&self, axis: usize) -> usize {
+        self.numbers.get(axis).copied().unwrap_or(axis)
+    }
+
+    /// How a note names an axis.
+    pub(crate) fn name_of(&self, axis: usize) -> String {
+        let number = self.number_of(axis);
+        self.names.get(number).map_or_else(|| format!("axis {number}"), |name| format!("{name:?}"))
+    }
+
     /// How a note speaks of the values of an axis.
     pub(crate) fn values_of(&self, axis: usize) -> String {
-        match self.names.get(axis) {
-            Some(name) => format!("the values of {name:?}"),
-            None if self.sample.dimensions() == 1 => "the values".into(),
-            None => format!("the values of axis {axis}"),
+        if self.sample.dimensions() == 1 && self.names.is_empty() && self.numbers.is_empty() {
+            return "the values".into();
         }
+        format!("the values of {}", self.name_of(axis))
+    }
+
+    /// Solves the same problem for some of the axes alone.
+    pub(crate) fn on_axes<T>(
+        &self,
+        axes: &[usize],
+        solve: impl FnOnce(&Problem<'_>) -> Result<T>,
+    ) -> Result<T> {
+        let values = columns(self.sample.points(), axes);
+        let sample = Sample::new(Points::trusted(&values, axes.len()), self.sample.weights())?;
+        let whole = self.whole.map(|whole| SomeAxes::new(whole, axes));
+        let numbers: Vec<usize> = axes.iter().map(|&axis| self.number_of(axis)).collect();
+        let has_domain = |&place: &usize| self.axes_with_domain.contains(&axes[place]);
+        let axes_with_domain: Vec<usize> = (0..axes.len()).filter(has_domain).collect();
+        let inner = Problem {
+            sample: &Arc::new(sample),
+            whole: whole.as_ref().map(|whole| whole as &dyn Whole),
+            axes_with_domain: &axes_with_domain,
+            numbers: &numbers,
+            ..*self
+        };
+        solve(&inner).map_err(|error| match error.axis() {
+            Some(place) => error.on_axis(axes[place]),
+            None => error,
+        })
     }
 
     /// Checks a given bandwidth, or applies a rule.
@@ -122,6 +174,11 @@ impl<'a> Problem<'a> {
     }
 
     pub(crate) fn apply(&self, rule: Rule, findings: &Findings) -> Result<BandwidthMatrix> {
+        let matrix = self.own_matrix(rule, findings).map_err(|error| naming_cures(self, error))?;
+        if self.isotropic { of_equal_volume(matrix) } else { Ok(matrix) }
+    }
+
+    fn own_matrix(&self, rule: Rule, findings: &Findings) -> Result<BandwidthMatrix> {
         let (d, count) = (self.sample.dimensions(), self.count());
         if d > MOST_AXES && matches!(rule, Rule::Plugin | Rule::Lscv | Rule::Scv) {
             return Err(Error::unsupported(format!(
@@ -130,7 +187,7 @@ impl<'a> Problem<'a> {
             )));
         }
         if count < FEWEST_ROWS {
-            findings.notes.borrow_mut().push(format!(
+            findings.note(format!(
                 "the data count as only {count:.2} rows of equal weight, so the bandwidth is a \
                  guess from their spread"
             ));
@@ -139,8 +196,9 @@ impl<'a> Problem<'a> {
             Rule::Scott => reference::scott(self),
             Rule::Silverman => reference::silverman(self),
             Rule::Nrd0 => reference::nrd0(self),
+            Rule::Href => reference::href(self),
+            Rule::Auto => singular::select(self, findings),
             _ if count < FEWEST_ROWS => reference::silverman(self),
-            Rule::Auto => auto::select(&Job::new(*self, findings)?),
             Rule::SheatherJones | Rule::Isj if d > 1 => self.axis_by_axis(rule, findings),
             _ if d > MOST_SPECTRAL_AXES => self.on_few_rows(rule, findings),
             Rule::LikelihoodCv if self.whole.is_some() => self.on_draw(rule, findings),
@@ -151,13 +209,12 @@ impl<'a> Problem<'a> {
     fn axis_by_axis(&self, rule: Rule, findings: &Findings) -> Result<BandwidthMatrix> {
         let mut deviations = Vec::new();
         for axis in 0..self.sample.dimensions() {
-            let values = column(self.sample, axis);
-            let sample = Arc::new(Sample::new(Points::trusted(&values, 1), self.sample.weights())?);
-            let along = self.whole.map(|whole| OneAxis::new(whole, axis));
-            let whole = along.as_ref().map(|along| along as &dyn Whole);
-            let problem = Problem { whole, ..Problem::new(&sample, self.kernel, self.control) };
-            let selection = problem.select(&rule.into());
-            let Selection { matrix, notes } = selection.map_err(|error| error.on_axis(axis))?;
+            let own = Findings::default();
+            let matrix = self.on_axes(&[axis], |&Problem { sample, whole, .. }| {
+                let plain = Problem { whole, ..Problem::new(sample, self.kernel, self.control) };
+                plain.own_matrix(rule, &own)
+            })?;
+            let notes = own.notes.into_inner();
             let placed = notes.iter().map(|note| format!("for {}: {note}", self.values_of(axis)));
             findings.notes.borrow_mut().extend(placed);
             deviations.push(matrix.deviations()[0]);
@@ -192,6 +249,16 @@ impl<'a> Problem<'a> {
     }
 }
 
+/// The round kernel with the volume of `matrix`.
+fn of_equal_volume(matrix: BandwidthMatrix) -> Result<BandwidthMatrix> {
+    let deviations = matrix.deviations();
+    if matrix.is_diagonal() && deviations.iter().all(|&deviation| deviation == deviations[0]) {
+        return Ok(matrix);
+    }
+    let deviation = (matrix.log_volume() / deviations.len() as f64).exp();
+    BandwidthMatrix::from_deviations(&vec![deviation; deviations.len()])
+}
+
 impl<'a> Job<'a> {
     pub fn new(problem: Problem<'a>, findings: &'a Findings) -> Result<Self> {
         let spread = problem.spread(problem.diagonal)?;
@@ -218,7 +285,7 @@ impl<'a> Job<'a> {
     }
 
     pub fn note(&self, note: impl Into<String>) {
-        self.findings.notes.borrow_mut().push(note.into());
+        self.findings.note(note);
     }
 
     /// Records a criterion at multiples of the chosen bandwidth, if its curve is wanted.
@@ -241,7 +308,7 @@ impl<'a> Job<'a> {
                 "{rule} has no solution on these data, as happens with ties or few rows, so the \
                  bandwidth is that of auto"
             ));
-            return auto::select(self);
+            return singular::select(&self.problem, self.findings);
         };
         self.warn_of_ties(rule, &matrix);
         Ok(matrix)

@@ -3,7 +3,7 @@
 use kde_core::{Control, Error, ErrorKind, Result, Sample};
 use kde_kernels::BandwidthMatrix;
 
-use crate::Census;
+use crate::{Census, Problem};
 
 /// An axis is collinear when the others explain all but this share of its variance.
 const COLLINEAR: f64 = 1e-13;
@@ -73,6 +73,27 @@ impl Spread {
              leave it out, or {WAY_OUT}"
         );
         Err(Error::new(ErrorKind::NoSpread, problem).on_axis(axis))
+    }
+}
+
+/// Adds to a rule's refusal of singular data the options that would accept them.
+pub(crate) fn naming_cures(problem: &Problem<'_>, error: Error) -> Error {
+    if !matches!(error.kind(), ErrorKind::NoSpread | ErrorKind::TooFewRows) {
+        return error;
+    }
+    let ranges = problem.ranges();
+    let constant = ranges.iter().filter(|(low, high)| low == high).count();
+    let cures = if (1..ranges.len()).contains(&constant) {
+        "the rule auto accepts a constant column"
+    } else if problem.spread(true).is_ok() {
+        "the rule auto accepts such data, and so does this one with `diagonal`"
+    } else {
+        return error;
+    };
+    let named = Error::new(error.kind(), format!("{}; {cures}", error.problem()));
+    match error.axis() {
+        Some(axis) => named.on_axis(axis),
+        None => named,
     }
 }
 

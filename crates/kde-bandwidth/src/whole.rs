@@ -30,8 +30,8 @@ pub trait Whole: Debug + Sync {
 /// A question to which the answers of chunks add up.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Query {
-    /// The only axis that it is about.
-    axis: Option<usize>,
+    /// The axes that it is about, unless it is about all.
+    axes: Option<Vec<usize>>,
     wanted: Wanted,
 }
 
@@ -43,17 +43,17 @@ enum Wanted {
     Transform(Transform, Vec<Vec<Atom>>),
 }
 
-/// One axis of a whole.
+/// Some axes of a whole.
 #[derive(Debug)]
-pub(crate) struct OneAxis<'a> {
+pub(crate) struct SomeAxes<'a> {
     whole: &'a dyn Whole,
-    axis: usize,
+    axes: &'a [usize],
     census: Census,
 }
 
 impl Query {
     pub(crate) fn transform(transform: Transform, atoms: &[Vec<Atom>]) -> Self {
-        Self { axis: None, wanted: Wanted::Transform(transform, atoms.to_vec()) }
+        Self { axes: None, wanted: Wanted::Transform(transform, atoms.to_vec()) }
     }
 
     /// The answer of one chunk.
@@ -63,9 +63,8 @@ impl Query {
         weights: Option<&[f64]>,
         control: &Control,
     ) -> Result<Vec<f64>> {
-        let along: Option<Vec<f64>> =
-            self.axis.map(|axis| points.rows().map(|row| row[axis]).collect());
-        let points = along.as_deref().map_or(points, |values| Points::trusted(values, 1));
+        let along = self.axes.as_ref().map(|axes| (columns(points, axes), axes.len()));
+        let points = along.as_ref().map_or(points, |(values, d)| Points::trusted(values, *d));
         let weight = |row: usize| weights.map_or(1.0, |weights| weights[row]);
         match &self.wanted {
             Wanted::Histograms(intervals) => {
@@ -85,20 +84,29 @@ impl Query {
     }
 }
 
-impl<'a> OneAxis<'a> {
-    pub fn new(whole: &'a dyn Whole, axis: usize) -> Self {
-        Self { whole, axis, census: whole.census().of_axis(axis) }
+impl<'a> SomeAxes<'a> {
+    pub fn new(whole: &'a dyn Whole, axes: &'a [usize]) -> Self {
+        Self { whole, axes, census: whole.census().of_axes(axes) }
     }
 }
 
-impl Whole for OneAxis<'_> {
+impl Whole for SomeAxes<'_> {
     fn census(&self) -> &Census {
         &self.census
     }
 
     fn ask(&self, query: Query) -> Result<Vec<f64>> {
-        self.whole.ask(Query { axis: Some(self.axis), ..query })
+        let axes = match &query.axes {
+            Some(among) => among.iter().map(|&axis| self.axes[axis]).collect(),
+            None => self.axes.to_vec(),
+        };
+        self.whole.ask(Query { axes: Some(axes), ..query })
     }
+}
+
+/// The coordinates on some axes, row after row.
+pub(crate) fn columns(points: Points<'_>, axes: &[usize]) -> Vec<f64> {
+    points.rows().flat_map(|row| axes.iter().map(|&axis| row[axis])).collect()
 }
 
 fn histogram(values: &[f64], weight: impl Fn(usize) -> f64, (low, high): (f64, f64)) -> Vec<f64> {
@@ -121,7 +129,8 @@ pub(crate) fn interquartile_range(whole: &dyn Whole, draw: &Sample, axis: usize)
     let shares = [0.25 - MARGIN, 0.25, 0.25 + MARGIN, 0.75 - MARGIN, 0.75, 0.75 + MARGIN];
     let [a, first, b, c, third, d] = quantiles(column(draw, axis), draw.weights(), shares);
     let intervals = [(a, b), (c, d)];
-    let sums = whole.ask(Query { axis: Some(axis), wanted: Wanted::Histograms(intervals) })?;
+    let sums =
+        whole.ask(Query { axes: Some(vec![axis]), wanted: Wanted::Histograms(intervals) })?;
     let Census { rows, total, .. } = *whole.census();
     let quartile = |index: usize, share: f64| {
         let ((low, high), sums) = (intervals[index], sums.chunks(2 * BINS + 1).nth(index)?);

@@ -112,8 +112,12 @@ fn data_without_a_spread_are_refused_by_axis() {
     let constant = table.map(|_, axis, x| if axis == 1 { 0.1 } else { x });
     let collinear = table.map(|row, axis, _| 32.0 + table.values[2 * row] * [1.0, 1.8][axis]);
     for rule in SELECTORS {
-        let is_per_axis = matches!(rule, Rule::SheatherJones | Rule::Isj);
-        for table in [&constant, &collinear].into_iter().take(if is_per_axis { 1 } else { 2 }) {
+        let refused = match rule {
+            Rule::Auto => 0,
+            Rule::SheatherJones | Rule::Isj => 1,
+            _ => 2,
+        };
+        for table in [&constant, &collinear].into_iter().take(refused) {
             let error = table.select(rule).unwrap_err();
             assert_eq!((error.kind(), error.axis()), (ErrorKind::NoSpread, Some(1)), "{rule}");
         }

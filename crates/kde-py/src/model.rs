@@ -116,7 +116,7 @@ impl Model {
         data, *, bandwidth, names = Vec::new(), adjust = 1.0, kernel = "gaussian",
         shape = "radial", metric = "euclidean", weights = None, rtol = 1e-6, atol = None,
         engine = "auto", threads = 0, diagonal = false, adaptive = None, scales = None,
-        domain = Domain::default(), sphere = false, time_axes = None,
+        domain = Domain::default(), sphere = false, time_axes = None, isotropic = false,
     ))]
     #[allow(clippy::too_many_arguments)]
     fn fit(
@@ -139,6 +139,7 @@ impl Model {
         domain: Domain,
         sphere: bool,
         time_axes: Option<&str>,
+        isotropic: bool,
     ) -> PyResult<Self> {
         let is_series = kernel.trim().to_lowercase().replace('_', "-") == SELF_CONSISTENT;
         let builder = match is_series {
@@ -157,6 +158,7 @@ impl Model {
             .bandwidth(options::bandwidth(bandwidth)?)
             .adjust(adjust)
             .diagonal(diagonal)
+            .isotropic(isotropic)
             .names(&names)
             .adaptive(adaptive)
             .scales(arrays::optional(&scales)?)

@@ -19,6 +19,7 @@ fn criterion_curve<'py>(
     rule: &str,
     weights: Option<Column<'_>>,
     diagonal: bool,
+    isotropic: bool,
     factors: Option<Column<'_>>,
     threads: usize,
 ) -> PyResult<Curve<'py>> {
@@ -27,6 +28,7 @@ fn criterion_curve<'py>(
         .rule(options::parse(rule)?)
         .weights(arrays::optional(&weights)?)
         .diagonal(diagonal)
+        .isotropic(isotropic)
         .factors(arrays::optional(&factors)?);
     let call = Call { threads, effort: Effort::Long, names: &names };
     let curve = call.run(py, |control| builder.control(control).compute(points))?;

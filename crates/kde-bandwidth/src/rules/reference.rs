@@ -1,6 +1,8 @@
 //! The rules that assume normal data.
 
-use kde_core::{Result, Sample};
+use std::f64::consts::FRAC_1_SQRT_2;
+
+use kde_core::{Error, Result, Sample};
 use kde_kernels::BandwidthMatrix;
 
 use crate::summary::{column, quantiles};
@@ -28,6 +30,18 @@ pub(crate) fn nrd0(problem: &Problem<'_>) -> Result<BandwidthMatrix> {
     BandwidthMatrix::from_deviations(
         &spread.deviations.iter().enumerate().map(along).collect::<Result<Vec<_>>>()?,
     )
+}
+
+pub(crate) fn href(problem: &Problem<'_>) -> Result<BandwidthMatrix> {
+    let d = problem.sample.dimensions();
+    if d != 2 {
+        return Err(Error::unsupported(format!(
+            "the href rule serves two dimensions, and the data have {d}; use scott with `isotropic`"
+        )));
+    }
+    let deviations = problem.spread(true)?.deviations;
+    let pooled = deviations[0].hypot(deviations[1]) * FRAC_1_SQRT_2;
+    BandwidthMatrix::from_deviations(&[pooled * problem.count().powf(-1.0 / 6.0); 2])
 }
 
 /// The lesser of the deviation and the interquartile range over `divisor`, unless that is 0.

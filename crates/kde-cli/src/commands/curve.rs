@@ -43,7 +43,8 @@ impl<'a> Curve<'a> {
         let builder = CriterionCurve::builder()
             .rule(rule)
             .weights(data.weights.as_deref())
-            .diagonal(is_diagonal);
+            .diagonal(is_diagonal)
+            .isotropic(options.isotropic);
         let curve = builder
             .control(reporter.control())
             .compute(data.points()?)

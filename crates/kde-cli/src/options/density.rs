@@ -21,6 +21,9 @@ pub struct ModelOptions {
     /// Have a rule choose a bandwidth for each axis, with no tilt
     #[arg(long, help_heading = "Model")]
     pub diagonal: bool,
+    /// Have a rule choose one bandwidth for all axes, as suits coordinates in one unit
+    #[arg(long, help_heading = "Model")]
+    pub isotropic: bool,
     /// Widen the kernel of each row where the data are thin, with a sensitivity S from 0 to 1 [default: 0.5]
     #[arg(long, help_heading = "Model", value_name = "S", num_args = 0..=1, require_equals = true, default_missing_value = "0.5")]
     pub adaptive: Option<f64>,
@@ -48,6 +51,7 @@ impl ModelOptions {
             .shape(options.shape.unwrap_or_default())
             .metric(self.metric.unwrap_or_default())
             .diagonal(self.diagonal)
+            .isotropic(self.isotropic)
             .names(axes.iter().map(|axis| &axis.name))
             .adaptive(self.adaptive)
             .domain(self.domain.domain(axes)?)

@@ -13,7 +13,8 @@ use crate::words::{counted, listed, quoted};
 pub struct KernelOptions {
     /// A rule, or the kernel's standard deviation: one for all axes, or one for each [default: auto]
     ///
-    /// Rules: auto, scott, silverman, nrd0, sheather-jones, isj, plugin, lscv, scv, likelihood-cv.
+    /// Rules: auto, scott, silverman, nrd0, sheather-jones, isj, plugin, lscv, scv, likelihood-cv,
+    /// href.
     /// On a time axis a number counts days, or has a unit: 90s, 15min, 6h, 7d.
     #[arg(
         verbatim_doc_comment,

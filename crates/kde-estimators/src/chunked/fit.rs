@@ -94,7 +94,10 @@ impl KdeBuilder<'_> {
         let (space, census) = (asker.space, &asker.census);
         let is_periodic = |edge: &Edge| matches!(edge, Edge::Periodic(..));
         let has_period = space.edges().iter().any(is_periodic);
-        if matches!(rule, Rule::Scott | Rule::Silverman) && !has_period && !space.is_sphere() {
+        if matches!(rule, Rule::Scott | Rule::Silverman | Rule::Href)
+            && !has_period
+            && !space.is_sphere()
+        {
             return self.select(&outline(&census.ranges)?, Some(asker), space);
         }
         let draw = Arc::new(asker.draw()?);

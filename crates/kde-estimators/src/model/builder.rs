@@ -16,6 +16,7 @@ pub struct KdeBuilder<'a> {
     pub(crate) bandwidth: Option<Bandwidth>,
     pub(crate) adjust: Option<f64>,
     pub(crate) diagonal: bool,
+    pub(crate) isotropic: bool,
     pub(crate) adaptive: Option<f64>,
     pub(crate) scales: Option<&'a [f64]>,
     pub(crate) kernel: Kernel,
@@ -46,6 +47,12 @@ impl<'a> KdeBuilder<'a> {
     /// Whether a rule must give a bandwidth for each axis, with no tilt.
     pub fn diagonal(self, diagonal: bool) -> Self {
         Self { diagonal, ..self }
+    }
+
+    /// Whether a rule must give one bandwidth for all axes, as suits coordinates in one unit. A
+    /// named rule gives the round kernel of the same volume as its own.
+    pub fn isotropic(self, isotropic: bool) -> Self {
+        Self { isotropic, ..self }
     }
 
     /// Widens each row's kernel where the data are thin, by the density there to the power

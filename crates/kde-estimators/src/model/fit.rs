@@ -99,13 +99,8 @@ impl KdeBuilder<'_> {
         (problem.names, problem.whole) = (&self.names, whole);
         problem.is_adaptive = self.adaptive.is_some() || self.scales.is_some();
         problem.diagonal = self.is_diagonal();
+        problem.isotropic = self.isotropic || space.is_sphere() || self.metric == Metric::Haversine;
         let mut selection = control.timed("bandwidth", || problem.select(&bandwidth))?;
-        if is_rule && (space.is_sphere() || self.metric == Metric::Haversine) {
-            // The round kernel of the same area.
-            let deviation = (selection.matrix.log_volume() / sample.dimensions() as f64).exp();
-            selection.matrix =
-                BandwidthMatrix::from_deviations(&vec![deviation; sample.dimensions()])?;
-        }
         selection.matrix = selection.matrix.scaled(adjust)?;
         control.explain(|| match &bandwidth {
             Bandwidth::Rule(rule) => {

@@ -34,7 +34,7 @@ impl KdeBuilder<'_> {
             (self.adjust.is_some_and(|adjust| adjust != 1.0), "a factor to adjust it"),
             (self.adaptive.is_some() || self.scales.is_some(), "an adaptive bandwidth"),
             (self.kernel != Kernel::Gaussian, "another kernel"),
-            (self.shape != Shape::Radial || self.diagonal, "a shape"),
+            (self.shape != Shape::Radial || self.diagonal || self.isotropic, "a shape"),
             (self.metric != Metric::Euclidean || space.is_sphere(), "the sphere or a metric"),
             (!matches!(self.engine, Engine::Auto | Engine::Nufft), "an engine other than nufft"),
         ];

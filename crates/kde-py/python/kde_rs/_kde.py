@@ -38,13 +38,16 @@ class Kde(AnytimeMethods, DistributionMethods, GradientMethods, ReduceMethods):
     bandwidth
         The kernel's standard deviation in the data's units, whatever the kernel: one number, one
         for each axis, or a rule: "auto", "scott", "silverman", "nrd0", "sheather-jones", "isj",
-        "plugin", "lscv", "scv" or "likelihood-cv". On a time axis it may be a duration, as "6h".
+        "plugin", "lscv", "scv", "likelihood-cv" or "href". On a time axis it may be a duration,
+        as "6h".
     covariance
         The kernel's covariance matrix, in place of `bandwidth`.
     adjust
         Multiplies the bandwidth.
     diagonal
         Makes a rule give one bandwidth for each axis, with no tilt.
+    isotropic
+        Makes a rule give one bandwidth for all axes, as suits coordinates in one unit.
     adaptive
         Widens each row's kernel where the data are thin, by the density there to the power
         −`adaptive`. It is from 0 to 1, and True is Abramson's 0.5.
@@ -90,6 +93,7 @@ class Kde(AnytimeMethods, DistributionMethods, GradientMethods, ReduceMethods):
         covariance: ArrayLike | None = None,
         adjust: float = 1.0,
         diagonal: bool = False,
+        isotropic: bool = False,
         adaptive: float | bool | None = None,
         scales: ArrayLike | None = None,
         kernel: str = "gaussian",
@@ -123,6 +127,7 @@ class Kde(AnytimeMethods, DistributionMethods, GradientMethods, ReduceMethods):
                 bandwidth=chosen,
                 adjust=adjust,
                 diagonal=diagonal,
+                isotropic=isotropic,
                 adaptive=adaptive,
                 scales=_arrays.optional_vector(scales, "the scales"),
                 kernel=kernel,

@@ -43,6 +43,7 @@ def criterion_curve(
     rule: str = "auto",
     weights: ArrayLike | None = None,
     diagonal: bool = False,
+    isotropic: bool = False,
     factors: ArrayLike | None = None,
     threads: int | None = None,
 ) -> CriterionCurve:
@@ -62,6 +63,9 @@ def criterion_curve(
         of least-squares cross-validation.
     diagonal
         Whether the rule must choose a diagonal matrix.
+    isotropic
+        Whether the rule must choose one bandwidth for all axes. On two or more axes the curve is
+        then that of least-squares cross-validation.
     factors
         The multiples of the chosen bandwidth. By default 49 of them, from 1/8 to 8.
     """
@@ -73,6 +77,7 @@ def criterion_curve(
             rule,
             _arrays.optional_vector(weights, "the weights"),
             diagonal,
+            isotropic,
             _arrays.optional_vector(factors, "the factors"),
             _options.threads(threads),
         )

@@ -63,7 +63,7 @@ fn regression_bytes(
     let roles = regression.roles(data.roles())?;
     if model.is_only_for_a_density() {
         return Err(Failure::call(
-            "a regression takes none of --diagonal, --adaptive, --scales, --metric, \
+            "a regression takes none of --diagonal, --isotropic, --adaptive, --scales, --metric, \
              --given and --kernel self-consistent",
         ));
     }

@@ -39,6 +39,7 @@ class Model:
         domain: Domain = ...,
         sphere: bool = ...,
         time_axes: str | None = ...,
+        isotropic: bool = ...,
     ) -> None: ...
     @property
     def names(self) -> list[str]: ...

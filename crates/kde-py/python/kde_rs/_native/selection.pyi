@@ -10,6 +10,7 @@ def criterion_curve(
     rule: str,
     weights: Array | None,
     diagonal: bool,
+    isotropic: bool,
     factors: Array | None,
     threads: int,
 ) -> tuple[str, Array, Array, Array, Array]: ...
