@@ -25,7 +25,7 @@ _SINGULAR = (
 
 
 class _Built(NamedTuple):
-    """A native model, and the attributes that it was built from."""
+    """A native model, and copies of what it was built from, which may be edited in place."""
 
     model: _native.Model
     dataset: NDArray[Any]
@@ -55,11 +55,14 @@ class gaussian_kde:
         As in SciPy.
     """
 
-    # Subclasses in the wild skip __init__, so whatever it alone would set has a default here.
+    # Subclasses in the wild skip __init__, so what it alone would set has a default here. SciPy's
+    # own caches have none, since subclasses ask `hasattr` whether those are filled.
     rtol = 1e-12
     _built: _Built | None = None
-    _weights: Array | None = None
-    _data_cho_cov: Array | None = None
+    _weights: Array
+    _neff: float
+    _data_cho_cov: Array
+    _bw_method: Any
 
     def __init__(
         self,
@@ -80,6 +83,7 @@ class gaussian_kde:
             if len(given) != self.n:
                 raise ValueError(f"`weights` input should be of length n, which is {self.n}.")
             self._weights = given / given.sum()
+            self._neff = _effective_size(self._weights)
         if self.d > self.n:
             raise ValueError(
                 "Number of dimensions is greater than number of samples. "
@@ -150,7 +154,8 @@ class gaussian_kde:
         # As in any integral, each axis that runs backwards turns the sign.
         sign = -1 if np.count_nonzero(low > high) % 2 else 1
         ranges = list(zip(np.minimum(low, high), np.maximum(low, high), strict=True))
-        return np.float64(sign * _native.distribution.mass(self._model(self.covariance), ranges))
+        mass = _native.distribution.mass(self._model(self.dataset, self.covariance), ranges)
+        return np.float64(sign * mass * self._total_weight())
 
     def resample(self, size: int | None = None, seed: Any = None) -> Array:
         """Random points from the density, of shape ``(d, size)``; by default `neff` of them.
@@ -163,7 +168,7 @@ class gaussian_kde:
         source = np.random if seed is None else seed
         if not (source is np.random or isinstance(source, _options.GENERATORS)):
             raise ValueError(f"{seed!r} cannot be used to seed a numpy.random.RandomState instance")
-        model = self._model(self.covariance)
+        model = self._model(self.dataset, self.covariance)
         return _native.distribution.sample(model, count, _options.seed_from(source)).T
 
     def marginal(self, dimensions: ArrayLike) -> gaussian_kde:
@@ -199,7 +204,8 @@ class gaussian_kde:
             is_scott = bw_method == "scott"
             self.covariance_factor = self.scotts_factor if is_scott else self.silverman_factor
         elif callable(bw_method):
-            self.covariance_factor = partial(bw_method, self)
+            self._bw_method = bw_method
+            self.covariance_factor = self._factor_by_function
         elif np.isscalar(bw_method) and not isinstance(bw_method, str):
             self.covariance_factor = partial(_constant, bw_method)
         elif bw_method is not None:
@@ -209,26 +215,41 @@ class gaussian_kde:
     @property
     def weights(self) -> Array:
         """The weights, scaled to sum to 1."""
-        if self._weights is None:
+        if getattr(self, "_weights", None) is None:
             self._weights = np.full(self.n, 1 / self.n)
         return self._weights
 
     @property
     def neff(self) -> float:
-        """The effective number of points, (Σw)²/Σw²."""
-        neff: float = 1 / np.dot(self.weights, self.weights)
-        return neff
+        """The effective number of points, (Σw)²/Σw², as it was when first needed."""
+        if not hasattr(self, "_neff"):
+            self._neff = _effective_size(self.weights)
+        return self._neff
 
     @property
     def inv_cov(self) -> Array:
-        """The inverse of the kernel's covariance."""
-        return np.linalg.inv(np.asarray(self.covariance, float)).astype(float)
+        """The inverse of the kernel's covariance. As in SciPy, reading it measures the data and
+        chooses the factor again."""
+        self.factor = self.covariance_factor()
+        self._measure_data()
+        inverse: Array = np.linalg.inv(np.asarray(self.factor**2 * self._data_covariance, float))
+        return inverse
+
+    def _factor_by_function(self) -> Any:
+        return self._bw_method(self)
+
+    def _measure_data(self) -> None:
+        self._data_covariance = np.atleast_2d(np.cov(self.dataset, aweights=self.weights))
+
+    def _total_weight(self) -> float:
+        """1, unless the weights were edited. SciPy does not scale them again, as our models do."""
+        return float(np.sum(self.weights))
 
     def _compute_covariance(self) -> None:
         """Private in SciPy too, but old code calls or overrides it."""
         self.factor = self.covariance_factor()
-        if self._data_cho_cov is None:
-            self._data_covariance = np.atleast_2d(np.cov(self.dataset, aweights=self.weights))
+        if getattr(self, "_data_cho_cov", None) is None:
+            self._measure_data()
             self._data_cho_cov = _cholesky(self._data_covariance, _SINGULAR)
         self.covariance = self.factor**2 * self._data_covariance
         self.cho_cov = np.asarray(self.factor * self._data_cho_cov, float)
@@ -240,37 +261,50 @@ class gaussian_kde:
         if dimensions != self.d and columns.shape != (1, self.d):
             raise ValueError(f"points have dimension {dimensions}, dataset has dimension {self.d}")
         rows = _arrays.numbers(columns.T, "the points").reshape(-1, self.d)
-        # SciPy evaluates by `cho_cov`, which a subclass may have set apart from `covariance`.
-        # Where the two agree, `covariance` has been rounded less.
-        squared = self.cho_cov @ self.cho_cov.T
+        # SciPy evaluates by the lower triangle of `cho_cov`, which a subclass may have set apart
+        # from `covariance`. Where the two agree, `covariance` has been rounded less.
+        factor = np.tril(self.cho_cov)
+        squared = factor @ factor.T
         sizes = np.sqrt(squared.diagonal())
         do_agree = (abs(squared - self.covariance) <= 2e-15 * sizes * sizes[:, None]).all()
-        values = self._model(self.covariance if do_agree else squared).density(rows, log)
+        scale = self._total_weight()
+        try:
+            model = self._model(self.dataset, self.covariance if do_agree else squared)
+        except LinAlgError:
+            # The kernel is too thin for a model, but round in the coordinates L⁻¹x.
+            model = self._model(np.linalg.solve(factor, self.dataset), np.eye(self.d))
+            rows = _arrays.numbers(np.linalg.solve(factor, rows.T).T, "the points")
+            scale /= abs(factor.diagonal().prod())
+        values = model.density(rows, log)
+        values = values + np.log(scale) if log else values * scale
         return values.astype(np.result_type(self.covariance, columns), copy=False)
 
     def _blurred(self, covariance: NDArray[Any], rows: NDArray[Any]) -> Array:
         """The density convolved with a normal one, which is an estimate with a wider kernel."""
-        wider = self.covariance + covariance
+        # SciPy reads only the upper triangle.
+        upper = np.triu(self.covariance + covariance)
+        wider = upper + np.triu(upper, 1).T
         _cholesky(wider, "The sum of the two covariances is not positive definite.")
-        return self._model(wider).density(_arrays.numbers(rows, "the mean"), False)
+        values = self._model(self.dataset, wider).density(_arrays.numbers(rows, "the mean"), False)
+        return values * self._total_weight()
 
-    def _model(self, covariance: NDArray[Any]) -> _native.Model:
-        """The native model for the attributes as they are now. The last one is kept."""
-        built, covariance = self._built, np.array(covariance, float)
+    def _model(self, dataset: NDArray[Any], covariance: ArrayLike) -> _native.Model:
+        """The native model under the weights as they are now. The last one is kept."""
+        built = self._built
+        matrix = np.array(covariance, float, ndmin=2)
         if (
             built is not None
-            and (built.dataset is self.dataset and built.weights is self.weights)
-            and (built.rtol == self.rtol and np.array_equal(built.covariance, covariance))
+            and built.rtol == self.rtol
+            and np.array_equal(built.covariance, matrix)
+            and np.array_equal(built.weights, self.weights)
+            and np.array_equal(built.dataset, dataset)
         ):
             return built.model
-        rows = _arrays.numbers(self.dataset.T, "the dataset")
-        try:
-            model = _native.Model(rows, bandwidth=covariance, weights=self.weights, rtol=self.rtol)
-        except ValueError as error:
-            if "positive definite" in str(error):
-                raise LinAlgError(_SINGULAR) from error
-            raise
-        self._built = _Built(model, self.dataset, self.weights, covariance, self.rtol)
+        _check_kernel(matrix)
+        rows = _arrays.numbers(dataset.T, "the dataset")
+        weights = np.array(self.weights, float)
+        model = _native.Model(rows, bandwidth=matrix, weights=weights, rtol=self.rtol)
+        self._built = _Built(model, np.array(dataset), weights, matrix, self.rtol)
         return model
 
     def __getstate__(self) -> dict[str, Any]:
@@ -280,6 +314,21 @@ class gaussian_kde:
 def _constant(value: Any) -> Any:
     """Unlike a lambda, a partial of this can be pickled."""
     return value
+
+
+def _effective_size(weights: Array) -> float:
+    size: float = 1 / np.dot(weights, weights)
+    return size
+
+
+def _check_kernel(covariance: Array) -> None:
+    """Raises SciPy's exception if no model can have this covariance."""
+    origin = np.zeros((1, len(covariance)))
+    try:
+        # With one row and no options, only the covariance can be at fault.
+        _native.Model(origin, bandwidth=covariance)
+    except ValueError as error:
+        raise LinAlgError(_SINGULAR) from error
 
 
 def _cholesky(matrix: NDArray[Any], problem: str) -> Array:
