@@ -62,11 +62,8 @@ pub fn workbook(sheets: &[&[u8]]) -> Vec<u8> {
             r#"<Relationship Id="r{n}" Type="{KINDS}/worksheet" Target="worksheets/s{n}.xml"/>"#
         )
     });
-    let mut archive = zip::ZipWriter::new(Cursor::new(Vec::new()));
-    let mut add = |name: &str, contents: &[u8]| {
-        archive.start_file(name, zip::write::SimpleFileOptions::default()).unwrap();
-        archive.write_all(contents).unwrap();
-    };
+    let mut files = Vec::new();
+    let mut add = |name: &str, contents: &[u8]| files.push((name.to_owned(), contents.to_vec()));
     add("[Content_Types].xml", b"<Types/>");
     let root = format!(
         r#"<Relationships><Relationship Id="r" Type="{KINDS}/officeDocument" Target="xl/workbook.xml"/></Relationships>"#
@@ -82,5 +79,33 @@ pub fn workbook(sheets: &[&[u8]]) -> Vec<u8> {
         br#"<styleSheet><cellXfs><xf numFmtId="0"/><xf numFmtId="14"/></cellXfs></styleSheet>"#,
     );
     (1..).zip(sheets).for_each(|(n, sheet)| add(&format!("xl/worksheets/s{n}.xml"), sheet));
+    archive(&files.iter().map(|(name, contents)| (&name[..], &contents[..])).collect::<Vec<_>>())
+}
+
+/// A zip archive of the files, each after its path.
+pub fn archive(files: &[(&str, &[u8])]) -> Vec<u8> {
+    let mut archive = zip::ZipWriter::new(Cursor::new(Vec::new()));
+    for (path, contents) in files {
+        archive.start_file(*path, zip::write::SimpleFileOptions::default()).unwrap();
+        archive.write_all(contents).unwrap();
+    }
     archive.finish().unwrap().into_inner()
+}
+
+/// An `.ods` workbook of one sheet. Each cell is the type of its value, and the value.
+pub fn open_document<const N: usize>(rows: &[[(&str, &str); N]]) -> Vec<u8> {
+    let cell = |(kind, value): &(&str, &str)| {
+        let key = if *kind == "float" { "value".into() } else { format!("{kind}-value") };
+        format!(r#"<table:table-cell office:value-type="{kind}" office:{key}="{value}"/>"#)
+    };
+    let row = |cells: &[_; N]| {
+        format!("<table:table-row>{}</table:table-row>", cells.iter().map(cell).collect::<String>())
+    };
+    let rows: String = rows.iter().map(row).collect();
+    let content = format!(r#"<table:table table:name="S1">{rows}</table:table>"#);
+    archive(&[
+        ("mimetype", b"application/vnd.oasis.opendocument.spreadsheet"),
+        ("META-INF/manifest.xml", b"<manifest:manifest/>"),
+        ("content.xml", content.as_bytes()),
+    ])
 }

@@ -15,7 +15,7 @@ use rand::seq::IndexedRandom;
 use rand::{RngExt, SeedableRng};
 
 use crate::common::Folder;
-use crate::fixtures::{gzip, npy, sheet, utf16, workbook};
+use crate::fixtures::{archive, gzip, npy, sheet, utf16, workbook};
 use crate::input::SPELLINGS;
 
 /// A case that takes this long has hung: the usual one takes under a millisecond.
@@ -124,6 +124,14 @@ fn text_tables() {
     let mut seeds: Vec<Vec<u8>> =
         SPELLINGS.iter().chain([&TIMES; 5]).map(|&text| text.into()).collect();
     seeds.extend([gzip(TIMES.as_bytes()), utf16(TIMES, u16::to_le_bytes)]);
+    let others = [
+        "[[1.5,2],[3,null]]",
+        "[1,2.5,NaN]",
+        r#"{"x":{"0":1,"1":2},"y":{"0":3,"1":4}}"#,
+        r#"{"columns":["x"],"data":[[1],[2]]}"#,
+        "#   a  b c\n 1  2.5   3\n 2  3.5   4\n",
+    ];
+    seeds.extend(others.map(Vec::from));
     fuzz(seeds, reads);
 }
 
@@ -132,7 +140,10 @@ fn binary_tables() {
     let mut seeds = vec![
         npy("'<f8'", true, "(2, 2)", [7; 32]),
         npy("[('a', '>i4'), ('b', '<M8[ns]'), ('c', '<U1')]", false, "(2,)", [1; 32]),
+        npy("[('a', '<f2', (2,)), ('', '|V4'), ('b', [('c', '<m8[5s]')])]", false, "(2,)", [1; 32]),
         workbook(&[sheet(&["x", "1", "2"]).as_bytes()]),
+        include_bytes!("data/gauge.xls").into(),
+        archive(&[("t.csv", TIMES.as_bytes())]),
     ];
     if cfg!(feature = "parquet") {
         let folder = Folder::with("t.csv", TIMES);

@@ -128,7 +128,7 @@ fn a_fault_is_named_with_its_line_column_and_text() {
     assert_refused("{\"x\":1}\n{\"x\" 2}\n", &["line 2", "JSON"]);
     assert_refused("a,b\nc,d\n", &["no column of numbers"]);
     assert_refused("x,y\n", &["no rows"]);
-    assert_refused("{\"x\":{\"0\":1.5}}", &["one object for each row"]);
+    assert_refused("{\"x\":{\"a\":1.5}}", &["one object for each row"]);
     assert_refused("", &["empty"]);
     assert_refused(&gzip(CLEAN.as_bytes())[..30], &["cut short"]);
 }

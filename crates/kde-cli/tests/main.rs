@@ -9,6 +9,7 @@ mod input;
 mod large;
 mod output;
 mod plot;
+mod reading;
 mod reduce;
 mod regress;
 mod stream;

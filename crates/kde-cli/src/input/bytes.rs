@@ -7,6 +7,7 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use encoding_rs::{Decoder, Encoding, UTF_16BE, UTF_16LE};
 use flate2::read::MultiGzDecoder;
 
+use super::json;
 use crate::limits;
 
 const GZIP: &[u8] = b"\x1f\x8b";
@@ -16,7 +17,9 @@ const UTF_8_MARK: &[u8] = b"\xef\xbb\xbf";
 pub enum Format {
     Text,
     Json,
-    Workbook,
+    /// An archive of tables, or a workbook.
+    Zip,
+    Xls,
     Npy,
     Model,
     #[cfg(feature = "parquet")]
@@ -26,7 +29,7 @@ pub enum Format {
 }
 
 const SIGNATURES: [(&[u8], Format); 11] = [
-    (b"PK\x03\x04", Format::Workbook),
+    (b"PK\x03\x04", Format::Zip),
     (b"\x93NUMPY", Format::Npy),
     #[cfg(feature = "parquet")]
     (b"PAR1\x15", Format::Parquet),
@@ -35,10 +38,7 @@ const SIGNATURES: [(&[u8], Format); 11] = [
         b"PAR1\x15",
         Format::Other("it is a Parquet file, and this kde was built without the parquet feature"),
     ),
-    (
-        b"\xd0\xcf\x11\xe0",
-        Format::Other("it is an old or encrypted workbook; save it as .xlsx or .csv"),
-    ),
+    (b"\xd0\xcf\x11\xe0", Format::Xls),
     (
         b"\x28\xb5\x2f\xfd",
         Format::Other("it is compressed with zstd; unpack it first, or use gzip"),
@@ -92,8 +92,9 @@ impl Bytes {
                 Format::Other("it is not text, nor a table in a known format")
             }
             [b'{', ..] => Format::Json,
-            [b'[', rest @ ..] if matches!(rest.trim_ascii_start(), [] | [b'{' | b']', ..]) => {
-                Format::Json
+            [b'[', rest @ ..] if json::is_array(rest) => Format::Json,
+            text if is_markup(text) => {
+                Format::Other("it is HTML or XML; open it in a spreadsheet, and save it as .csv")
             }
             _ => Format::Text,
         };
@@ -110,6 +111,14 @@ fn first_content(mut text: &[u8]) -> &[u8] {
             _ => return text,
         }
     }
+}
+
+/// Some programs export such text under the name of a workbook.
+fn is_markup(text: &[u8]) -> bool {
+    let starts = |tag: &&str| {
+        text.get(..tag.len()).is_some_and(|own| own.eq_ignore_ascii_case(tag.as_bytes()))
+    };
+    ["<?xml", "<!doctype", "<html", "<table"].iter().any(starts)
 }
 
 /// UTF-16 has a mark, or else the zero bytes of its first two letters give it away.

@@ -1,6 +1,7 @@
 //! What a column holds, judged from its first rows, and how its cells become numbers.
 
 use super::InputOptions;
+use super::missing::Code;
 use super::number::{self, Decimal, Written};
 use super::record::{Cell, Record};
 use super::time::{self, DateOrder};
@@ -58,6 +59,13 @@ pub struct Column {
     /// `None` until an option or a cell settles it.
     pub mark: Option<Decimal>,
     pub order: Option<DateOrder>,
+    /// The order of `--date-order`.
+    told_order: Option<DateOrder>,
+    /// The first date, if all those in the sample could as well start with a year of two digits.
+    pub short_date: Option<String>,
+    /// Whether the sample only counts or identifies the rows.
+    pub is_counter: bool,
+    codes: Vec<Code>,
     /// The unit that every number but 0 must carry.
     pub unit: String,
     /// The first number in the sample that has two readings, and the mark in it.
@@ -69,8 +77,11 @@ pub struct Column {
 impl Column {
     /// Judges column `index` by the cells of `sample`.
     pub fn judge(name: String, index: usize, sample: &[Record], options: &InputOptions) -> Self {
-        let mut tally = Tally::default();
-        sample.iter().for_each(|record| tally.add(record.cell(index)));
+        let mut tally = Tally { told_order: options.date_order, ..Tally::default() };
+        let is_coded =
+            |cell| options.missing.iter().any(|code| code.matches(cell, options.decimal));
+        let cells = sample.iter().map(|record| record.cell(index));
+        cells.clone().filter(|&cell| !is_coded(cell)).for_each(|cell| tally.add(cell));
         let (unit, numbers) =
             tally.units.into_iter().max_by_key(|&(_, count)| count).unwrap_or_default();
         let (kind, values) = match tally.time_kind {
@@ -89,10 +100,16 @@ impl Column {
             [points, commas] => Some(if commas > points { Decimal::Comma } else { Decimal::Point }),
         };
         Self {
+            is_counter: is_counter(&name, cells),
             axis: Axis { name, kind },
             holds,
             mark: options.decimal.or(shown),
             order: options.date_order.or(tally.order),
+            told_order: options.date_order,
+            short_date: tally
+                .short_date
+                .filter(|_| kind.is_calendar() && !tally.rules_out_year_first),
+            codes: options.missing.clone(),
             unit: if holds == Holds::Values { unit } else { String::new() },
             unclear: tally.unclear.filter(|_| options.decimal.or(shown).is_none()),
             has_bare_numbers: tally.has_bare_numbers,
@@ -118,7 +135,7 @@ impl Column {
     /// Reads a cell if it is a plain number, as nearly all are.
     #[inline(always)]
     pub fn read_plain(&self, cell: Cell<'_>) -> Option<f64> {
-        match cell {
+        let value = match cell {
             _ if self.axis.kind != Kind::Number || !self.unit.is_empty() => None,
             Cell::Text(text) => match self.mark {
                 Some(mark) => number::plain(text, mark),
@@ -127,12 +144,23 @@ impl Column {
             Cell::Value(value, kind) => {
                 (kind == Kind::Number && value.is_finite()).then_some(value)
             }
-        }
+        };
+        value.filter(|&value| !self.is_code(value))
+    }
+
+    #[inline(always)]
+    fn is_code(&self, value: f64) -> bool {
+        self.codes.iter().any(|code| code.is_value(value, self.axis.kind))
+    }
+
+    /// Whether a cell holds one of the codes of `--missing`.
+    pub fn is_coded(&self, cell: Cell<'_>) -> bool {
+        self.codes.iter().any(|code| code.matches(cell, self.mark))
     }
 
     /// Reads any cell, or says what is wrong with it.
     pub fn read(&mut self, cell: Cell<'_>) -> Result<Reading, String> {
-        if cell.is_missing() {
+        if cell.is_missing() || self.is_coded(cell) {
             return Ok(Reading::Missing);
         }
         let kind = self.axis.kind;
@@ -144,8 +172,8 @@ impl Column {
                 number::parse(&cell.text()).map(|found| self.number(&found))
             }
             Cell::Text(_) => {
-                let moment =
-                    time::parse(&cell.text()).filter(|moment| moment.kind.agrees_with(kind));
+                let moment = time::parse_in(&cell.text(), self.told_order)
+                    .filter(|moment| moment.kind.agrees_with(kind));
                 moment.map(|moment| self.time(moment))
             }
         };
@@ -153,9 +181,13 @@ impl Column {
             Some(Ok(Reading::Value(value))) if value.is_infinite() => {
                 "is infinite; correct it or remove the row".into()
             }
+            Some(Ok(Reading::Value(value))) if self.is_code(value) => return Ok(Reading::Missing),
             Some(Ok(reading)) => return Ok(reading),
             Some(Err(problem)) => problem,
-            None => format!("is not {}; correct it, or choose other --columns", kind.noun()),
+            None => format!(
+                "is not {}; correct it, declare it with --missing, or choose other --columns",
+                kind.noun()
+            ),
         };
         Err(format!("{} {problem}", quoted(&cell.text())))
     }
@@ -197,6 +229,25 @@ impl Column {
     }
 }
 
+/// Whether cells count up from 0 or 1, or are distinct whole numbers under a name such as `id`.
+fn is_counter<'a>(name: &str, cells: impl Iterator<Item = Cell<'a>>) -> bool {
+    /// Fewer rows may be in such an order by chance.
+    const FEWEST_ROWS: usize = 8;
+    let Some(mut numbers) = cells.map(Cell::integer).collect::<Option<Vec<_>>>() else {
+        return false;
+    };
+    let count = numbers.len();
+    let counts_up = (0..2).any(|first| numbers.iter().copied().eq((first..).take(count)));
+    let last_word = name.rsplit([' ', '_', '.']).next().unwrap_or(name).to_lowercase();
+    let is_key = matches!(&*last_word, "id" | "row" | "rowid" | "rownames")
+        || name.eq_ignore_ascii_case("index")
+        || name.ends_with("Id")
+        || name.ends_with("ID");
+    numbers.sort_unstable();
+    numbers.dedup();
+    count >= FEWEST_ROWS && (counts_up || is_key && numbers.len() == count)
+}
+
 /// Counts of the spellings in a column.
 #[derive(Default)]
 struct Tally {
@@ -210,6 +261,10 @@ struct Tally {
     times: usize,
     time_kind: Option<Kind>,
     order: Option<DateOrder>,
+    told_order: Option<DateOrder>,
+    /// The first date that has another value if it starts with a year of two digits.
+    short_date: Option<String>,
+    rules_out_year_first: bool,
 }
 
 impl Tally {
@@ -237,7 +292,14 @@ impl Tally {
     }
 
     fn add_text(&mut self, text: &str) {
-        if let Some(moment) = time::parse(text) {
+        if let Some(moment) = time::parse_in(text, self.told_order) {
+            // Beside a month's name, the day comes first by firm custom.
+            let is_numeric = !text.chars().take(5).any(char::is_alphabetic);
+            let other = time::parse_in(text, self.told_order.or(Some(DateOrder::YearFirst)));
+            self.rules_out_year_first |= other.is_none();
+            if is_numeric && other != Some(moment) {
+                self.short_date.get_or_insert_with(|| text.to_owned());
+            }
             self.order = self.order.or(moment.implied_order());
             self.add_time(moment.kind);
         } else if let Some(written) = number::parse(text) {

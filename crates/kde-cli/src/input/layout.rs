@@ -1,7 +1,10 @@
 //! Finds the header and the first row of data among a table's first rows.
 
+use std::borrow::Cow;
+
 use super::InputOptions;
 use super::column::{Content, content};
+use super::comment::{self, Heading};
 use super::number::{self, Decimal};
 use super::record::{Cell, Record};
 
@@ -20,6 +23,10 @@ pub struct Layout {
     pub units_line: Option<u64>,
     /// The rows above the header, or above the data, that are neither comments nor empty.
     pub titles: usize,
+    /// The line of a comment whose words might be names, but do not line up with the columns.
+    pub misaligned_line: Option<u64>,
+    /// Whether the first row, which is taken for data, might be a header of numbers.
+    pub has_doubtful_first_row: bool,
     /// The columns that hold mostly numbers or times.
     pub valued: Vec<usize>,
 }
@@ -28,6 +35,19 @@ pub struct Layout {
 pub fn is_filler(record: &Record) -> bool {
     let is_rule = |cell| matches!(cell, Cell::Text(text) if text.len() != 1 && text.iter().all(|byte| b"-=:+ ".contains(byte)));
     record.is_blank() || record.width() > 0 && record.cells().all(is_rule)
+}
+
+/// `sample` with `NA` for the words of `--missing`, which would otherwise pass for names.
+pub fn without_codes<'a>(sample: &'a [Record], options: &InputOptions) -> Cow<'a, [Record]> {
+    let mut masked = Cow::Borrowed(sample);
+    for (row, record) in sample.iter().enumerate().filter(|_| !options.missing.is_empty()) {
+        for (column, cell) in record.cells().enumerate() {
+            if options.missing.iter().any(|code| code.is_word_in(cell)) && !cell.is_empty() {
+                masked.to_mut()[row].set(column, Cell::Text(b"NA"));
+            }
+        }
+    }
+    masked
 }
 
 /// The rows of `sample` that may be titles, a header or data.
@@ -79,29 +99,38 @@ impl Layout {
         let is_title = |row: &&&Record| self.is_labels(row) && !self.is_mistyped(row);
         self.titles = above.iter().take_while(is_title).count();
         self.first_line = rows.get(self.titles).map_or(0, |row| row.line);
-        // NumPy and gnuplot put the names in a comment.
         let comment =
             sample.iter().rfind(|record| record.line < self.first_line && record.is_remark());
-        if let Some(comment) = comment {
-            let width = rows.iter().map(|row| row.width()).max().unwrap_or(0);
-            let mut names = texts(comment);
-            if names.len() == width + 1 && names[0] == "#" {
-                names.remove(0);
-            } else if names[0] != "#" {
-                names[0] = names[0].trim_start_matches(['#', ' ']).to_owned();
+        match comment.map(|comment| (comment.line, comment::heading(comment, rows))) {
+            Some((line, Heading::Names(names))) => {
+                (self.names, self.header_line, self.is_guess) = (Some(names), line, true);
+                self.first_line = line + 1;
             }
-            let is_prose = width == 1 && names.iter().any(|name| name.contains(' '));
-            let has_values = comment.cells().any(|cell| content(cell) == Content::Value);
-            if names.len() == width && !is_prose && !has_values && !names[0].starts_with(['`', '/'])
-            {
-                (self.names, self.header_line, self.is_guess) = (Some(names), comment.line, true);
-                self.first_line = comment.line + 1;
-            }
+            Some((line, Heading::Misaligned)) => self.misaligned_line = Some(line),
+            _ => self.has_doubtful_first_row = self.may_be_header(&rows[self.titles..]),
         }
     }
 
+    /// Whether the first of `rows` is `0,1,…`, as pandas names columns, and the rest do not go on
+    /// from it as a grid would. Or else it alone has whole numbers, as wavelengths or years are.
+    fn may_be_header(&self, rows: &[&Record]) -> bool {
+        /// With fewer rows, all but the first may have fractions by chance.
+        const FEWEST_ROWS: usize = 10;
+        let [first, rest @ ..] = rows else { return false };
+        if rest.is_empty() || self.valued.is_empty() {
+            return false;
+        }
+        let is_whole = |row: &Record, column: usize| row.cell(column).integer().is_some();
+        let stands_out = |&column: &usize| {
+            is_whole(first, column) && !rest.iter().any(|row| is_whole(row, column))
+        };
+        let is_suspect = numbers_columns(first)
+            || rest.len() >= FEWEST_ROWS && self.valued.iter().all(stands_out);
+        is_suspect && !self.valued.iter().all(|&column| rises_steadily(rows, column))
+    }
+
     fn set_header(&mut self, header: &Record, data: &[&Record]) {
-        let mut names = texts(header);
+        let mut names = header.texts();
         if has_row_names(header, data) {
             names.insert(0, String::new());
         }
@@ -160,17 +189,22 @@ impl Layout {
         }
         let at = rows.iter().position(|row| self.values_in(row) > 0)?;
         let (row, next) = (rows[at], rows.get(at + 1)?);
+        let is_above_text = |column| content(next.cell(column)) == Content::Text;
+        let is_unvalued = |column: &usize| self.valued.binary_search(column).is_err();
+        if numbers_columns(row) && (0..row.width()).filter(is_unvalued).any(is_above_text) {
+            return Some(at);
+        }
         let is_indexed = row.cell(0).is_empty() && !next.cell(0).is_empty();
         let columns = &self.valued[usize::from(is_indexed && self.valued[0] == 0)..];
         let counts_from = |row: &Record| {
-            let first = integer(row.cell(*columns.first()?))?;
+            let first = row.cell(*columns.first()?).integer()?;
             let counts = columns
                 .iter()
                 .zip(0..)
-                .all(|(&column, step)| integer(row.cell(column)) == first.checked_add(step));
+                .all(|(&column, step)| row.cell(column).integer() == first.checked_add(step));
             counts.then_some(first)
         };
-        let has_fractions = columns.iter().all(|&column| integer(next.cell(column)).is_none());
+        let has_fractions = columns.iter().all(|&column| next.cell(column).integer().is_none());
         let is_header = match counts_from(row)? {
             0 => is_indexed || columns.len() > 1 && has_fractions,
             1800..2200 => columns.len() > 1 && counts_from(next).is_none(),
@@ -193,16 +227,22 @@ fn valued_columns(rows: &[&Record]) -> Vec<usize> {
     Some(among(tail(rows))).filter(|columns| !columns.is_empty()).unwrap_or_else(|| among(rows))
 }
 
-fn texts(record: &Record) -> Vec<String> {
-    record.cells().take(record.width().max(1)).map(|cell| cell.text().into_owned()).collect()
+/// Whether a row is `0,1,2,…`.
+fn numbers_columns(row: &Record) -> bool {
+    row.cells().take(row.width()).zip(0..).all(|(cell, place)| cell.integer() == Some(place))
+}
+
+/// Whether a column never falls, and its first step is not much longer than the others.
+fn rises_steadily(rows: &[&Record], column: usize) -> bool {
+    let value = |row: &&Record| row.cell(column).text().parse::<f64>().ok();
+    let Some(values) = rows.iter().map(value).collect::<Option<Vec<_>>>() else { return false };
+    let steps: Vec<_> = values.windows(2).map(|pair| pair[1] - pair[0]).collect();
+    let longest_later = steps[1..].iter().copied().fold(0.0, f64::max);
+    steps.iter().all(|&step| step >= 0.0) && steps[0] <= 2.0 * longest_later
 }
 
 fn filled(record: &Record) -> usize {
     record.cells().filter(|cell| !cell.is_empty()).count()
-}
-
-fn integer(cell: Cell<'_>) -> Option<i64> {
-    cell.text().parse().ok()
 }
 
 fn resembles_number(text: &str) -> bool {
@@ -216,7 +256,7 @@ fn resembles_number(text: &str) -> bool {
 fn has_row_names(header: &Record, data: &[&Record]) -> bool {
     let data: Vec<_> = data.iter().filter(|row| row.line > header.line).take(50).collect();
     let is_longer = |row: &&&Record| row.slots.len() == header.slots.len() + 1;
-    let differs = |pair: &[&&Record]| match (integer(pair[0].cell(0)), integer(pair[1].cell(0))) {
+    let differs = |pair: &[&&Record]| match (pair[0].cell(0).integer(), pair[1].cell(0).integer()) {
         // Between commas, an extra cell may also come from a decimal comma without quotes.
         (Some(one), Some(next)) => one < next || one > next && !pair[0].bytes.contains(&b','),
         _ => content(pair[0].cell(0)) == Content::Text && pair[0].cell(0) != pair[1].cell(0),

@@ -4,13 +4,17 @@
 //! [`Table`] finds the header and judges the columns, [`Rows`] reads the used ones a row at a
 //! time, and [`Dataset`] holds them all.
 
+mod archive;
 mod bytes;
 mod column;
+mod comment;
 mod dataset;
 mod delimited;
+mod encoded;
 mod json;
 mod layout;
 mod lines;
+mod missing;
 mod npy;
 mod number;
 #[cfg(feature = "parquet")]
@@ -34,16 +38,27 @@ pub use table::Table;
 
 use crate::failure::{Failure, Result};
 use crate::report::Reporter;
+use archive::Archive;
 use bytes::{Bytes, Format, Gauge};
 use delimited::{Delimited, Separator};
 use lines::Lines;
 use seekable::Seekable;
 use table::{Header, Raw};
+use workbook::Dialect;
 
 /// How to read a table, where its contents leave that open.
 #[derive(Debug, Clone, Default, clap::Args)]
 #[command(next_help_heading = "Reading (found from the file, unless given)")]
 pub struct InputOptions {
+    /// More spellings of a missing value; numbers match by value, as in --missing=-999,***
+    #[arg(
+        long,
+        value_name = "CODE,…",
+        value_delimiter = ',',
+        allow_hyphen_values = true,
+        help_heading = "Data"
+    )]
+    missing: Vec<missing::Code>,
     /// Between cells: comma, semicolon, tab, bar, spaces, none, or one character
     #[arg(long, value_name = "NAME", alias = "delimiter")]
     separator: Option<Separator>,
@@ -62,7 +77,7 @@ pub struct InputOptions {
     /// Ignore this many lines at the top
     #[arg(long, value_name = "LINES", default_value_t = 0, hide_default_value = true)]
     skip: u64,
-    /// The sheet of a workbook, by name or number
+    /// The sheet of a workbook, or the file in a zip archive, by name or number
     #[arg(long, value_name = "NAME")]
     sheet: Option<String>,
 }
@@ -70,7 +85,8 @@ pub struct InputOptions {
 impl InputOptions {
     /// The options that carry over to a second table: how values are spelt, but not the layout.
     pub fn spelling(&self) -> Self {
-        Self { decimal: self.decimal, date_order: self.date_order, ..Self::default() }
+        let missing = self.missing.clone();
+        Self { missing, decimal: self.decimal, date_order: self.date_order, ..Self::default() }
     }
 }
 
@@ -78,21 +94,36 @@ impl InputOptions {
 pub struct Source {
     /// What messages call it.
     pub name: String,
-    bytes: Bytes,
     /// Whether it can be read only once.
     pub is_pipe: bool,
+    contents: Contents,
+}
+
+enum Contents {
+    Stream(Stream),
+    /// A folder of Parquet parts.
+    #[cfg(feature = "parquet")]
+    Folder(std::path::PathBuf),
+}
+
+struct Stream {
+    bytes: Bytes,
     /// A regular file, for the formats that seek.
     file: Option<File>,
     gauge: Option<Gauge>,
 }
 
 impl Source {
-    /// Opens a file, or standard input for `-`.
+    /// Opens a file, a folder of parts, or standard input for `-`.
     pub fn open(path: &Path) -> Result<Self> {
         if is_standard(path) {
             return Self::new("standard input", Box::new(std::io::stdin()), true);
         }
         let name = path.display().to_string();
+        #[cfg(feature = "parquet")]
+        if path.is_dir() {
+            return Ok(Self { name, is_pipe: false, contents: Contents::Folder(path.to_owned()) });
+        }
         let file = File::open(path)
             .map_err(|error| unreadable(&name, format!("{error}{}", near_file(path))))?;
         let Some(about) = file.metadata().ok().filter(|about| about.is_file()) else {
@@ -100,11 +131,9 @@ impl Source {
         };
         let gauge = Gauge::of(about.len());
         let handle = file.try_clone().ok();
-        Self::new(&name, gauge.watch(file), false).map(|source| Self {
-            gauge: Some(gauge),
-            file: handle,
-            ..source
-        })
+        let stream = Stream::new(gauge.watch(file), &name)?;
+        let contents = Contents::Stream(Stream { file: handle, gauge: Some(gauge), ..stream });
+        Ok(Self { name, is_pipe: false, contents })
     }
 
     /// Takes bytes from memory.
@@ -113,18 +142,22 @@ impl Source {
     }
 
     fn new(name: &str, reader: Box<dyn Read + Send>, is_pipe: bool) -> Result<Self> {
-        let bytes = Bytes::new(reader).map_err(|error| unreadable(name, error))?;
-        Ok(Self { name: name.to_owned(), bytes, is_pipe, file: None, gauge: None })
+        let contents = Contents::Stream(Stream::new(reader, name)?);
+        Ok(Self { name: name.to_owned(), is_pipe, contents })
     }
 
     /// Whether it is a saved model, and no table.
     pub fn is_model(&self) -> bool {
-        self.bytes.format == Format::Model
+        matches!(&self.contents, Contents::Stream(stream) if stream.bytes.format == Format::Model)
     }
 
     /// Reads all of it.
     pub fn into_bytes(self) -> Result<Vec<u8>> {
-        all(self.bytes.reader, &self.name)
+        match self.contents {
+            Contents::Stream(stream) => all(stream.bytes.reader, &self.name),
+            #[cfg(feature = "parquet")]
+            Contents::Folder(_) => Err(unreadable(&self.name, "it is a folder")),
+        }
     }
 
     /// Reads it as a table, and judges the columns by the first thousand rows.
@@ -139,27 +172,75 @@ impl Source {
     }
 
     fn read(self, options: &InputOptions, reporter: &Reporter, live: bool) -> Result<Table> {
-        let Self { mut name, bytes: Bytes { format, is_packed, reader }, file, gauge, .. } = self;
+        let mut name = self.name;
+        let raw = match self.contents {
+            Contents::Stream(stream) => stream.open(&mut name, options, live, false)?,
+            #[cfg(feature = "parquet")]
+            Contents::Folder(path) => parquet::open_folder(&path, &name)?,
+        };
+        Table::new(raw, &name, options, reporter)
+    }
+}
+
+impl Stream {
+    fn new(reader: Box<dyn Read + Send>, name: &str) -> Result<Self> {
+        let bytes = Bytes::new(reader).map_err(|error| unreadable(name, error))?;
+        Ok(Self { bytes, file: None, gauge: None })
+    }
+
+    /// Starts the format's reader, and adds to `name` which sheet or file that reads.
+    fn open(
+        self,
+        name: &mut String,
+        options: &InputOptions,
+        live: bool,
+        is_in_archive: bool,
+    ) -> Result<Raw> {
+        let Self { bytes: Bytes { format, is_packed, reader }, file, gauge } = self;
+        // Each layer may expand up to the limit, so their number is limited too.
+        let packed_twice = |name: &str| unreadable(name, "it is compressed twice; unpack it once");
         let seekable = |reader, name: &str| {
             Seekable::new(reader, file.filter(|_| !is_packed))
                 .map_err(|error| unreadable(name, error))
         };
         let raw = match format {
-            Format::Text => text(Lines::new(reader, &name), options, live)?,
-            Format::Json => json::open(Lines::new(reader, &name), live)?,
-            Format::Workbook => workbook::open(all(reader, &name)?, &mut name, options, reporter)?,
-            Format::Npy => npy::open(seekable(reader, &name)?, &name)?,
-            #[cfg(feature = "parquet")]
-            Format::Parquet => parquet::open(seekable(reader, &name)?, &name)?,
-            Format::Model => {
-                return Err(unreadable(&name, "it is a saved model, and a table is needed here"));
+            _ if is_packed && is_in_archive => return Err(packed_twice(name)),
+            Format::Text => text(Lines::new(reader, name), options, live)?,
+            Format::Json => json::open(reader, name, live)?,
+            Format::Xls => workbook::open(seekable(reader, name)?, Dialect::Xls, name, options)?,
+            Format::Zip => {
+                let archive = Archive::open(seekable(reader, name)?, name)?;
+                match archive.dialect() {
+                    Some(own) => workbook::open(archive.into_checked(name)?, own, name, options)?,
+                    None if is_in_archive => return Err(packed_twice(name)),
+                    None => return zipped(archive, name, options),
+                }
             }
-            Format::Other(what) => return Err(unreadable(&name, what)),
+            Format::Npy => npy::open(seekable(reader, name)?, name)?,
+            #[cfg(feature = "parquet")]
+            Format::Parquet => parquet::open(seekable(reader, name)?, name)?,
+            Format::Model => {
+                return Err(unreadable(name, "it is a saved model, and a table is needed here"));
+            }
+            Format::Other(what) => return Err(unreadable(name, what)),
         };
-        let mut table = Table::new(raw, &name, options, reporter)?;
-        table.gauge = gauge;
-        Ok(table)
+        Ok(Raw { gauge, ..raw })
     }
+}
+
+/// Opens the table in a zip archive.
+fn zipped(archive: Archive, name: &mut String, options: &InputOptions) -> Result<Raw> {
+    let mut inner = options.clone();
+    let member = archive.into_table(name, &mut inner.sheet)?;
+    let path = crate::words::quoted(&member.path);
+    let is_guess = member.has_company && inner.sheet == options.sheet;
+    let note = is_guess.then(|| format!("{name}: reading {path}, the only table in the archive"));
+    *name = format!("{name}, file {path}");
+    let gauge = Gauge::of(member.contents.length().map_err(|error| unreadable(name, error))?);
+    let stream = Stream::new(gauge.watch(member.contents), name)?;
+    let mut raw = Stream { gauge: Some(gauge), ..stream }.open(name, &inner, false, true)?;
+    raw.notes.extend(note);
+    Ok(raw)
 }
 
 /// Whether a path stands for standard input or output.

@@ -2,6 +2,8 @@
 
 use std::borrow::Cow;
 
+use super::encoded::Tick;
+use super::missing;
 use crate::axis::Kind;
 use crate::failure::Result;
 
@@ -9,6 +11,9 @@ use crate::failure::Result;
 pub trait Records: Send {
     /// Fills `record` with the next row. Returns `false` at the end.
     fn read(&mut self, record: &mut Record) -> Result<bool>;
+
+    /// Tells that only the `used` columns matter from now on, so the others may be left empty.
+    fn narrow(&mut self, _used: &[usize]) {}
 
     /// The share of the rows that has been read, if the format tells their number.
     fn share(&self) -> Option<f64> {
@@ -63,6 +68,14 @@ impl Record {
         self.push(Cell::Text(if flag { b"true" } else { b"false" }));
     }
 
+    /// NumPy's and pandas' NaT is the least integer.
+    pub(super) fn push_time(&mut self, ticks: i64, tick: Tick, kind: Kind) {
+        self.push(match ticks {
+            i64::MIN => Cell::EMPTY,
+            _ => tick.days(ticks).map_or(Cell::OUT_OF_RANGE, |days| Cell::Value(days, kind)),
+        });
+    }
+
     /// Sets a cell, with empty ones before it where there are none yet.
     pub(super) fn set(&mut self, column: usize, cell: Cell<'_>) {
         if column >= self.slots.len() {
@@ -92,6 +105,11 @@ impl Record {
         (0..self.slots.len()).map(|column| self.cell(column))
     }
 
+    /// The text of each cell up to the last that holds anything, and of one at least.
+    pub(super) fn texts(&self) -> Vec<String> {
+        (0..self.width().max(1)).map(|column| self.cell(column).text().into_owned()).collect()
+    }
+
     /// The number of cells up to the last that holds anything.
     #[inline]
     pub(super) fn width(&self) -> usize {
@@ -103,7 +121,8 @@ impl Record {
     /// Whether it has `columns` cells and starts with a number, so that it is surely a row of data.
     #[inline]
     pub(super) fn is_ordinary(&self, columns: usize) -> bool {
-        self.slots.len() == columns && matches!(self.cell(0), Cell::Text([b'0'..=b'9' | b'-', ..]))
+        self.slots.len() == columns
+            && matches!(self.cell(0), Cell::Text([b'0'..=b'9', ..] | [b'-', b'0'..=b'9', ..]))
     }
 
     /// Whether the row is empty. A lone `""` is not: it is how one column shows a missing value.
@@ -116,6 +135,7 @@ impl Record {
     #[inline]
     pub(super) fn is_remark(&self) -> bool {
         match self.cell(0) {
+            _ if self.starts_quoted => false,
             cell @ Cell::Text([b'#', ..]) => !cell.is_missing(),
             Cell::Text([b'/', b'/', ..] | [b'`', b'`', b'`', ..] | [0x1a]) => true,
             _ => false,
@@ -123,13 +143,16 @@ impl Record {
     }
 }
 
-/// What programs and people write for a value that they do not have.
-const MISSING: [&str; 22] = [
-    "", "NA", "NaN", "-NaN", "N/A", "N.A.", "<NA>", "NaT", "null", "None", "\\N", "-", "–", "—",
-    ".", "?", "#N/A", "#DIV/0!", "#VALUE!", "#NUM!", "#REF!", "#NAME?",
-];
-
 impl<'a> Cell<'a> {
+    pub(super) const EMPTY: Self = Self::Text(b"");
+    /// Stands for a value that is no number, time or text, such as a list.
+    pub(super) const OPAQUE: Self = Self::Text(b"(not a plain value)");
+    pub(super) const OUT_OF_RANGE: Self = Self::Text(b"(a date out of range)");
+
+    pub(super) fn integer(self) -> Option<i64> {
+        self.text().parse().ok()
+    }
+
     #[inline]
     pub(super) fn is_empty(self) -> bool {
         matches!(self, Self::Text([]))
@@ -139,10 +162,7 @@ impl<'a> Cell<'a> {
         match self {
             Self::Value(value, _) => value.is_nan(),
             Self::Text([b'0'..=b'9', ..]) => false,
-            Self::Text(_) => {
-                let text = self.text();
-                MISSING.iter().any(|word| text.eq_ignore_ascii_case(word))
-            }
+            Self::Text(_) => missing::is_usual(&self.text()),
         }
     }
 

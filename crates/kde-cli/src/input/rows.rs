@@ -86,7 +86,7 @@ impl Table {
         self.rows_on(axes, roles)
     }
 
-    pub(super) fn rows_on(self, mut axes: Vec<usize>, roles: &Roles) -> Result<Rows> {
+    pub(super) fn rows_on(mut self, mut axes: Vec<usize>, roles: &Roles) -> Result<Rows> {
         let responses = self.find_all(&roles.responses)?;
         let keep = self.find_all(&roles.keep)?;
         let weights = roles.weights.as_deref().map(|name| self.find(name)).transpose()?;
@@ -99,6 +99,7 @@ impl Table {
         }
         let numeric: Vec<_> = axes.iter().chain(&responses).chain(&weights).copied().collect();
         numeric.iter().for_each(|&column| self.tell_spelling(column));
+        self.narrow(&numeric.iter().chain(&keep).chain(&by).copied().collect::<Vec<_>>());
         Ok(Rows {
             values: vec![0.0; numeric.len()],
             first_doubts: vec![None; numeric.len()],
@@ -174,6 +175,14 @@ impl Table {
         }
         let noun = if axes.len() == 1 { "column" } else { "columns" };
         self.reporter.note(&format!("using {noun} {}{left_out}", listed(axes.iter().map(name))));
+        for column in
+            axes.iter().filter(|&&column| axes.len() > 1 && self.columns[column].is_counter)
+        {
+            self.reporter.note(&format!(
+                "column {} seems only to number the rows; to leave it out, name the others with --columns",
+                name(column)
+            ));
+        }
         Ok(axes)
     }
 
@@ -188,6 +197,12 @@ impl Table {
             let other = if mark == Decimal::Point { "comma" } else { "point" };
             tell(format!(
                 "{} is read as having a {role} mark; if it has not, set --decimal {other}",
+                quoted(example)
+            ));
+        }
+        if let Some(example) = &column.short_date {
+            tell(format!(
+                "{} is read as a date that ends in its year; if it starts with it, set --date-order year-first",
                 quoted(example)
             ));
         }
@@ -286,7 +301,7 @@ impl Rows {
 
     /// Reads the numbers of the current record, and returns whether it has them all.
     fn read_values(&mut self) -> Result<bool> {
-        let mut gap = self.by.filter(|&column| is_unlabelled(&self.record, column));
+        let mut gap = self.by.filter(|&column| self.is_unlabelled(column));
         for slot in 0..self.numeric.len() {
             let column = self.numeric[slot];
             let cell = self.record.cell(column);
@@ -349,9 +364,11 @@ impl Rows {
         Failure::input(problem)
             .within(self.table.origin.place(Some(self.record.line), Some(&self.name(column))))
     }
-}
 
-/// Fewer words mean "missing" in a label than in a number: "None" and "-" can name groups.
-fn is_unlabelled(record: &Record, column: usize) -> bool {
-    matches!(&*record.cell(column).text(), "" | "NA" | "NaN" | "nan")
+    /// Fewer words mean "missing" in a label than in a number: "None" and "-" can name groups.
+    fn is_unlabelled(&self, column: usize) -> bool {
+        let cell = self.record.cell(column);
+        matches!(&*cell.text(), "" | "NA" | "NaN" | "nan")
+            || self.table.columns[column].is_coded(cell)
+    }
 }

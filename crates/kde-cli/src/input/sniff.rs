@@ -92,7 +92,8 @@ fn best(
     let candidates = given
         .map_or_else(|| CANDIDATES.into_iter().filter(is_present).collect(), |only| vec![only]);
     // The lines above a given header are already cut off.
-    let options = InputOptions { no_header: options.no_header, ..InputOptions::default() };
+    let missing = options.missing.clone();
+    let options = InputOptions { missing, no_header: options.no_header, ..InputOptions::default() };
     let fits = candidates
         .into_iter()
         .map(|separator| (separator, fit(text, separator, &options, given.is_some(), live)));
@@ -114,6 +115,7 @@ fn fit(
             sample.push(std::mem::take(&mut record));
         }
     }
+    let sample = layout::without_codes(&sample, options);
     let layout = Layout::find(&sample, options);
     let mut rows = layout::body(&sample);
     rows.retain(|row| row.line >= layout.first_line);

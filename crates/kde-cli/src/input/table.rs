@@ -5,6 +5,7 @@ use std::collections::VecDeque;
 use super::InputOptions;
 use super::bytes::Gauge;
 use super::column::{Column, Holds};
+use super::comment;
 use super::dataset::Origin;
 use super::delimited::Separator;
 use super::layout::{self, Layout};
@@ -27,6 +28,10 @@ pub(super) struct Raw {
     pub counts: &'static str,
     /// For a pipe that is being followed, the last line that is known to have arrived.
     pub arrived: Option<u64>,
+    /// How much of the file has been read.
+    pub gauge: Option<Gauge>,
+    /// What the user should know of how the file was opened.
+    pub notes: Vec<String>,
 }
 
 pub(super) enum Header {
@@ -39,7 +44,15 @@ pub(super) enum Header {
 impl Raw {
     /// A table whose format keeps the names apart from the rows.
     pub fn new(records: impl Records + 'static, header: Header, counts: &'static str) -> Self {
-        Self { records: Box::new(records), header, separator: None, counts, arrived: None }
+        Self {
+            records: Box::new(records),
+            header,
+            separator: None,
+            counts,
+            arrived: None,
+            gauge: None,
+            notes: Vec::new(),
+        }
     }
 
     fn sample(&mut self, options: &InputOptions) -> Result<Vec<Record>> {
@@ -52,8 +65,8 @@ impl Raw {
             && self.arrived.is_none_or(|last| record.line < last)
             && self.records.read(&mut record)?
         {
-            if record.line >= start && (is_named || !record.is_blank()) {
-                rows += usize::from(!record.is_remark());
+            if record.line >= start && (is_named || !record.is_blank() || record.slots.len() > 1) {
+                rows += usize::from(is_named || !(record.is_blank() || record.is_remark()));
                 bytes += record.bytes.len() + 16 * record.slots.len() + 64;
                 sample.push(record.clone());
             }
@@ -77,7 +90,11 @@ pub struct Table {
     is_freeform: bool,
     has_totals_inside: bool,
     last_line: Option<u64>,
-    pub(super) gauge: Option<Gauge>,
+    /// The first line of bare separators since the last row of data.
+    empty_line: Option<u64>,
+    has_told_of_comment: bool,
+    has_told_of_empty_row: bool,
+    gauge: Option<Gauge>,
 }
 
 impl Table {
@@ -88,27 +105,29 @@ impl Table {
         reporter: &Reporter,
     ) -> Result<Self> {
         let origin = Origin { name: name.to_owned(), counts: raw.counts };
+        raw.notes.iter().for_each(|note| reporter.note(note));
         let mut sample = raw.sample(options)?;
         let is_freeform = matches!(raw.header, Header::Unknown);
         let layout = match raw.header {
-            Header::Unknown => Layout::find(&sample, options),
+            Header::Unknown => Layout::find(&layout::without_codes(&sample, options), options),
             Header::Names(names) => Layout { names: Some(names), ..Layout::default() },
             Header::Absent => Layout::default(),
         };
-        sample.retain(|record| {
-            !is_freeform || record.line >= layout.first_line && !layout::is_filler(record)
-        });
-        if sample.is_empty() {
+        let above = sample.partition_point(|record| is_freeform && record.line < layout.first_line);
+        let above: Vec<_> = sample.drain(..above).collect();
+        let filled = sample.iter().filter(|record| !(is_freeform && layout::is_filler(record)));
+        if filled.clone().next().is_none() {
             let what = if layout.names.is_some() { "has a header but no rows" } else { "is empty" };
             return Err(Failure::input(format!(
                 "{name} {what}; at least one row of data is needed"
             )));
         }
         tell_layout(&layout, &origin, reporter);
+        let is_remark = |record: &Record| is_freeform && record.is_remark();
+        let has_others = !filled.clone().all(is_remark);
         let judged: Vec<_> =
-            sample.iter().filter(|record| !(is_freeform && record.is_remark())).cloned().collect();
-        let mut columns =
-            judge_columns(&layout, if judged.is_empty() { &sample } else { &judged }, options);
+            filled.filter(|record| !(has_others && is_remark(record))).cloned().collect();
+        let mut columns = judge_columns(&layout, &judged, options);
         let shows = |mark| columns.iter().any(|column| column.mark == Some(mark));
         let elsewhere = match (shows(Decimal::Point), shows(Decimal::Comma)) {
             (true, false) => Some(Decimal::Point),
@@ -117,7 +136,7 @@ impl Table {
         };
         let has_semicolons = raw.separator == Some(Separator::Byte(b';'));
         columns.iter_mut().for_each(|column| column.settle(elsewhere, has_semicolons));
-        Ok(Self {
+        let mut table = Self {
             origin,
             columns,
             is_named: layout.names.is_some() && !layout.is_guess,
@@ -129,8 +148,21 @@ impl Table {
             is_freeform,
             has_totals_inside: false,
             last_line: None,
-            gauge: None,
-        })
+            empty_line: None,
+            has_told_of_comment: false,
+            has_told_of_empty_row: false,
+            gauge: raw.gauge,
+        };
+        // With no header, nothing but its first character parts the last comment from the rows.
+        if let Some(last) = above.last().filter(|last| layout.names.is_none() && last.is_remark()) {
+            table.tell_of_comment(last);
+        }
+        Ok(table)
+    }
+
+    /// Tells the format's reader that no other columns will be looked at.
+    pub(super) fn narrow(&mut self, used: &[usize]) {
+        self.records.narrow(used);
     }
 
     /// The position of the column that `name` stands for.
@@ -153,12 +185,7 @@ impl Table {
         if !self.is_freeform {
             return Ok(true);
         }
-        if self.columns.len() == 1
-            && self.last_line.replace(record.line).is_some_and(|last| last + 1 < record.line)
-        {
-            let name = &self.origin.name;
-            self.reporter.note(&format!("{name}: skipped lines without a value between the rows"));
-        }
+        self.tell_of_gap(record.line);
         if record.is_ordinary(self.columns.len()) && !self.is_spaced() {
             return Ok(true);
         }
@@ -182,10 +209,17 @@ impl Table {
                 None if self.records.read(record)? => {}
                 None => return Ok(false),
             }
-            if !self.is_freeform
-                || record.is_ordinary(self.columns.len())
-                || !(record.is_blank() || record.is_remark() && self.is_comment(record))
-            {
+            if !self.is_freeform || record.is_ordinary(self.columns.len()) {
+                return Ok(true);
+            } else if record.is_blank() {
+                if record.slots.len() == self.columns.len() {
+                    self.empty_line.get_or_insert(record.line);
+                }
+            } else if self.columns[0].is_coded(record.cell(0)) {
+                return Ok(true);
+            } else if record.is_remark() && self.is_comment(record) {
+                self.tell_of_comment(record);
+            } else if !layout::is_filler(record) {
                 return Ok(true);
             }
         }
@@ -193,10 +227,42 @@ impl Table {
 
     /// A label such as `#1` or `#ff0000` may start a row of data.
     fn is_comment(&self, record: &Record) -> bool {
+        let is_workbook = self.separator.is_none();
+        if is_workbook && comment::resembles_row(record, &self.columns) {
+            return false;
+        }
         let is_spaced = matches!(record.cell(0), Cell::Text([b'#'] | [b'#', b' ', ..]));
         is_spaced
             || self.columns[0].holds == Holds::Values
             || record.slots.len() < self.columns.len()
+    }
+
+    /// Tells of the first skipped comment that could be a row.
+    fn tell_of_comment(&mut self, record: &Record) {
+        if !self.has_told_of_comment && comment::resembles_row(record, &self.columns) {
+            self.has_told_of_comment = true;
+            self.reporter.note(&format!(
+                "{}: skipped as a comment, and so is any later line like it; \
+                 if it is a row, put quotes around its first cell, {}",
+                self.origin.place(Some(record.line), None),
+                quoted(&record.cell(0).text())
+            ));
+        }
+    }
+
+    /// Tells of the first line between two rows that could be a row of missing values.
+    fn tell_of_gap(&mut self, line: u64) {
+        let empty_line = self.empty_line.take();
+        let Some(last) = self.last_line.replace(line) else { return };
+        let gap = if self.columns.len() == 1 {
+            (last + 1 < line).then_some(last + 1)
+        } else {
+            empty_line
+        };
+        if gap.is_some() && !std::mem::replace(&mut self.has_told_of_empty_row, true) {
+            let place = self.origin.place(gap, None);
+            self.reporter.note(&format!("{place}: skipped lines without a value between the rows"));
+        }
     }
 
     fn is_spaced(&self) -> bool {
@@ -248,6 +314,19 @@ fn tell_layout(layout: &Layout, origin: &Origin, reporter: &Reporter) {
             "taken for the first row, with no header; if it is not, set --header",
         );
     }
+    if layout.has_doubtful_first_row {
+        let line = layout.first_line;
+        tell(
+            line,
+            &format!("taken for a row; if its numbers are the columns' names, set --header {line}"),
+        );
+    }
+    if let Some(line) = layout.misaligned_line {
+        tell(
+            line,
+            "the comment does not line up with the columns, so it is no header; they are column1, column2, …",
+        );
+    }
     if let Some(line) = layout.units_line {
         tell(line, "left out a row of units");
     }
@@ -264,8 +343,9 @@ fn judge_columns(layout: &Layout, sample: &[Record], options: &InputOptions) -> 
         let name = names.get(index).map_or("", |name| name.trim());
         let shown = if name.is_empty() { format!("column{}", index + 1) } else { name.to_owned() };
         let mut column = Column::judge(shown, index, sample, options);
-        let is_index =
-            name == "#" || name.starts_with("Unnamed: ") || name.starts_with("__index_level_");
+        let is_index = matches!(name, "#" | "__null_dask_index__")
+            || name.starts_with("Unnamed: ")
+            || name.starts_with("__index_level_");
         if name.is_empty() && (column.holds == Holds::Nothing || is_leading) || is_index {
             column.holds =
                 if column.holds == Holds::Nothing { Holds::Padding } else { Holds::RowNames };

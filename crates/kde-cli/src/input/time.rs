@@ -11,6 +11,8 @@ pub enum DateOrder {
     DayFirst,
     /// 01/31/2024
     MonthFirst,
+    /// 24/01/31
+    YearFirst,
 }
 
 /// A date or a time in days, under each order in which it can be read. It has at least one.
@@ -28,6 +30,7 @@ impl Moment {
         match order {
             DateOrder::DayFirst => self.day_first,
             DateOrder::MonthFirst => self.month_first,
+            DateOrder::YearFirst => self.certain(),
         }
     }
 
@@ -51,6 +54,12 @@ impl Moment {
 
 /// Reads a date, a date with a time and perhaps a zone, or a time of day.
 pub fn parse(text: &str) -> Option<Moment> {
+    parse_in(text, None)
+}
+
+/// As [`parse`], where the user may have told the order. Only that can put a short year first, or
+/// the month first between points.
+pub fn parse_in(text: &str, told: Option<DateOrder>) -> Option<Moment> {
     let mut scan = Scan(text.as_bytes());
     let backwards = scan.eat(b"-");
     if let Some(seconds) = scan.clock(u32::MAX).filter(|_| scan.0.is_empty()) {
@@ -58,7 +67,7 @@ pub fn parse(text: &str) -> Option<Moment> {
         return Some(Moment { kind: Kind::Clock, day_first: days, month_first: days });
     }
     let mut scan = Scan(text.as_bytes());
-    let (day_first, month_first) = scan.date()?;
+    let (day_first, month_first) = scan.date(told)?;
     let (mut seconds, mut kind) = (0.0, Kind::Date);
     if !scan.0.is_empty() {
         scan.skip(b"Tt ,_");
@@ -80,6 +89,11 @@ pub fn days_to(year: i32, month: u32, day: u32) -> Option<f64> {
     let date =
         Date::new(year.try_into().ok()?, month.try_into().ok()?, day.try_into().ok()?).ok()?;
     Some(date.duration_since(Date::constant(1970, 1, 1)).as_secs() as f64 / DAY)
+}
+
+/// A year of two digits, by the pivot of POSIX.
+fn with_century(year: u32) -> u32 {
+    year + if year < 69 { 2000 } else { 1900 }
 }
 
 const MONTHS: [&str; 12] = [
@@ -164,7 +178,7 @@ impl<'a> Scan<'a> {
     }
 
     /// The days to a date, read with the day first and with the month first.
-    fn date(&mut self) -> Option<(Option<f64>, Option<f64>)> {
+    fn date(&mut self, told: Option<DateOrder>) -> Option<(Option<f64>, Option<f64>)> {
         use Part::{Month, Short, Year};
         if self.name(&WEEKDAYS).is_some() {
             self.skip(b", ");
@@ -188,21 +202,27 @@ impl<'a> Scan<'a> {
         let is_numeric = mark == next_mark && matches!(mark, b"-" | b"/" | b".");
         let year = match third {
             Year(year) => Some(year),
-            // The pivot of POSIX.
-            Short(year) if before - self.0.len() == 2 => {
-                Some(year + if year < 69 { 2000 } else { 1900 })
-            }
+            Short(year) if before - self.0.len() == 2 => Some(with_century(year)),
             _ => None,
         };
         match (first, second, third) {
             (Year(year), Short(month), Short(day)) if is_numeric => both(year, month, day),
             (Year(year), Month(month), Short(day)) => both(year, month, day),
+            (Short(year), Short(month) | Month(month), Short(day))
+                if is_numeric && told == Some(DateOrder::YearFirst) =>
+            {
+                both(with_century(year), month, day)
+            }
             (Short(day), Month(month), _) | (Month(month), Short(day), _) => {
                 both(year?, month, day)
             }
             // 24-01-02 could start with its year as well, so it is no date that can be trusted.
-            (Short(_), Short(_), Short(_)) if mark == b"-" => None,
-            (Short(day), Short(month), _) if is_numeric && mark == b"." => both(year?, month, day),
+            (Short(_), Short(_), Short(_)) if mark == b"-" && told.is_none() => None,
+            (Short(day), Short(month), _)
+                if is_numeric && mark == b"." && told != Some(DateOrder::MonthFirst) =>
+            {
+                both(year?, month, day)
+            }
             (Short(one), Short(two), _) if is_numeric => {
                 Some((days_to(year? as i32, two, one), days_to(year? as i32, one, two)))
             }

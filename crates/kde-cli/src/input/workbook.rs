@@ -1,43 +1,67 @@
-//! `.xlsx` workbooks.
+//! Workbooks: `.xlsx`, `.xlsb`, `.xls` and `.ods`.
 
+use std::collections::HashMap;
 use std::error::Error;
-use std::io::{self, Cursor, Read};
+use std::io::{BufReader, Seek};
 
-use calamine::{Data, ExcelDateTime, Reader, SheetVisible, Xlsx};
+use calamine::{Data, ExcelDateTime, Reader, SheetType, SheetVisible, Sheets};
+use jiff::{Span, SpanRelativeTo, Unit};
 
 use super::record::{Cell, Record, Records};
+use super::seekable::Seekable;
 use super::table::{Header, Raw};
-use super::{InputOptions, guarded, time};
+use super::{InputOptions, guarded};
 use crate::axis::{DAY, Kind};
 use crate::failure::{Failure, Result};
 use crate::limits;
-use crate::report::Reporter;
 use crate::words::{find_name, listed, quoted};
 
-type Workbook = Xlsx<Cursor<Vec<u8>>>;
+/// The serial number of 1 March 1900. Below it, Excel counts a 29 February that never was.
+const MARCH_1900: f64 = 61.0;
+/// The serial numbers of 1 January 1970, in workbooks that count from 1900 and from 1904.
+const EPOCH_FROM_1900: f64 = 25_569.0;
+const EPOCH_FROM_1904: f64 = 24_107.0;
+/// A little past the end of the year 9999.
+const LAST_SERIAL: f64 = 3e6;
 
-/// The cells that hold anything, in order. As a rectangle, two far corners would fill the memory.
-struct Sheet(std::iter::Peekable<std::vec::IntoIter<Placed>>);
+/// The format of a workbook's file.
+#[derive(Debug, Clone, Copy)]
+pub enum Dialect {
+    Xlsx,
+    Xlsb,
+    Xls,
+    Ods,
+}
+
+type Workbook = Sheets<BufReader<Seekable>>;
+/// A cell, after its row and column.
+type Placed = ((u32, u32), Data);
+
+struct Sheet {
+    /// The cells that hold anything, in order. As a rectangle, two far corners would fill the memory.
+    cells: std::iter::Peekable<std::vec::IntoIter<Placed>>,
+    calendar: Calendar,
+}
 
 /// Opens the sheet that `options` names, or else the first with numbers, and adds it to `name`.
 pub fn open(
-    bytes: Vec<u8>,
+    input: Seekable,
+    dialect: Dialect,
     name: &mut String,
     options: &InputOptions,
-    reporter: &Reporter,
 ) -> Result<Raw> {
-    guarded(name, || check_archive(&bytes))?;
-    let mut workbook: Workbook = guarded(name, || Xlsx::new(Cursor::new(bytes)))?;
+    let mut workbook = guarded(name, || read_workbook(input, dialect))?;
     let sheets = workbook.sheets_metadata().to_vec();
     let names: Vec<_> = sheets.iter().map(|sheet| sheet.name.as_str()).collect();
+    let is_shown = |&sheet: &usize| {
+        sheets[sheet].visible == SheetVisible::Visible && sheets[sheet].typ != SheetType::ChartSheet
+    };
     let candidates = match &options.sheet {
         Some(wanted) => vec![
             find_name(wanted, &names, "sheet")
                 .map_err(|problem| Failure::input(problem).within(&name))?,
         ],
-        None => (0..sheets.len())
-            .filter(|&sheet| sheets[sheet].visible == SheetVisible::Visible)
-            .collect(),
+        None => (0..sheets.len()).filter(is_shown).collect(),
     };
     let mut chosen = None;
     for sheet in candidates {
@@ -53,48 +77,60 @@ pub fn open(
     let (sheet, cells) = chosen.ok_or_else(|| {
         Failure::input(format!("{name} has no visible sheet; name one with --sheet"))
     })?;
+    let calendar = Calendar::new(&workbook, &cells);
+    let records = Sheet { cells: cells.into_iter().peekable(), calendar };
+    let mut raw = Raw::new(records, Header::Unknown, "row");
     if names.len() > 1 {
+        let this = quoted(names[sheet]);
         if options.sheet.is_none() {
-            let (this, all) = (quoted(names[sheet]), listed(names.iter().map(|name| quoted(name))));
-            reporter.note(&format!("{name}: reading sheet {this} of {all}; --sheet picks another"));
+            let all = listed(names.iter().map(|name| quoted(name)));
+            raw.notes.push(format!("{name}: reading sheet {this} of {all}; --sheet picks another"));
         }
-        *name = format!("{name}, sheet {}", quoted(names[sheet]));
+        *name = format!("{name}, sheet {this}");
     }
-    Ok(Raw::new(Sheet(cells.into_iter().peekable()), Header::Unknown, "row"))
+    Ok(raw)
 }
 
-/// Unpacks every part once to count it, since the sizes that an archive states may be false.
-fn check_archive(bytes: &[u8]) -> Result<(), Box<dyn Error>> {
-    let mut archive = zip::ZipArchive::new(Cursor::new(bytes))?;
-    if archive.index_for_name("[Content_Types].xml").is_none() {
-        return Err(
-            "it is a zip archive, but no .xlsx workbook; unpack it, or save it as .xlsx or .csv"
-                .into(),
-        );
-    }
-    let mut allowed = limits::expanded(bytes.len() as u64);
-    for part in 0..archive.len() {
-        let size = io::copy(&mut archive.by_index(part)?.take(allowed + 1), &mut io::sink())?;
-        allowed = allowed.checked_sub(size).ok_or_else(limits::expansion_refusal)?;
-    }
-    Ok(())
+fn read_workbook(mut input: Seekable, dialect: Dialect) -> Result<Workbook, Box<dyn Error>> {
+    input.rewind()?;
+    let input = BufReader::new(input);
+    Ok(match dialect {
+        Dialect::Xlsx => Sheets::Xlsx(Reader::new(input)?),
+        Dialect::Xlsb => Sheets::Xlsb(Reader::new(input)?),
+        Dialect::Ods => Sheets::Ods(Reader::new(input)?),
+        // A workbook with a password has the container of `.xls`, whatever is inside.
+        Dialect::Xls => Sheets::Xls(Reader::new(input).map_err(|error| {
+            format!("it has a password, is damaged or is no workbook ({error}); save it as .xlsx or .csv")
+        })?),
+    })
 }
-
-type Placed = ((u32, u32), Data);
 
 fn cells_of(workbook: &mut Workbook, sheet: &str) -> Result<Vec<Placed>, Box<dyn Error>> {
-    let mut reader = match workbook.worksheet_cells_reader(sheet) {
-        Err(calamine::XlsxError::NotAWorksheet(_)) => return Ok(Vec::new()),
-        other => other?,
-    };
     let mut cells = Vec::new();
-    while let Some(cell) = reader.next_cell()? {
-        match Data::from(cell.get_value().clone()) {
-            Data::Empty => {}
-            _ if cell.get_position().1 as usize >= limits::COLUMNS => {
-                return Err("a cell lies past the last column".into());
+    let mut add = |position: (u32, u32), data: Data| match data {
+        Data::Empty => Ok(()),
+        _ if position.1 as usize >= limits::COLUMNS => Err("a cell lies past the last column"),
+        data => {
+            cells.push((position, data));
+            Ok(())
+        }
+    };
+    match workbook {
+        Sheets::Xlsx(book) => {
+            let mut reader = match book.worksheet_cells_reader(sheet) {
+                Err(calamine::XlsxError::NotAWorksheet(_)) => return Ok(Vec::new()),
+                other => other?,
+            };
+            while let Some(cell) = reader.next_cell()? {
+                add(cell.get_position(), cell.get_value().clone().into())?;
             }
-            data => cells.push((cell.get_position(), data)),
+        }
+        _ => {
+            let range = workbook.worksheet_range(sheet)?;
+            let (top, left) = range.start().unwrap_or_default();
+            for (row, column, data) in range.used_cells() {
+                add((top + row as u32, left + column as u32), data.clone())?;
+            }
         }
     }
     cells.sort_by_key(|&(position, _)| position);
@@ -106,41 +142,99 @@ fn is_value(data: &Data) -> bool {
         Data::String(text) => {
             super::column::content(Cell::Text(text.as_bytes())) == super::column::Content::Value
         }
-        other => matches!(
-            other,
-            Data::Int(_) | Data::Float(_) | Data::DateTime(_) | Data::DateTimeIso(_)
-        ),
+        other => !matches!(other, Data::Bool(_) | Data::Error(_)),
     }
 }
 
 impl Records for Sheet {
     fn read(&mut self, record: &mut Record) -> Result<bool> {
-        let Some(&((row, _), _)) = self.0.peek() else { return Ok(false) };
+        let Some(&((row, _), _)) = self.cells.peek() else { return Ok(false) };
         record.start(u64::from(row) + 1);
-        while let Some(((_, column), data)) = self.0.next_if(|&((next, _), _)| next == row) {
-            match data {
-                Data::Float(value) => record.set(column as usize, Cell::Value(value, Kind::Number)),
-                Data::DateTime(moment) => record.set(column as usize, time_cell(&moment)),
-                other => record.set(column as usize, Cell::Text(other.to_string().as_bytes())),
-            }
+        while let Some(((_, column), data)) = self.cells.next_if(|&((next, _), _)| next == row) {
+            let text;
+            let cell = match data {
+                Data::Float(value) => Cell::Value(value, Kind::Number),
+                Data::DateTime(moment) => self.calendar.cell(&moment, column),
+                Data::DurationIso(duration) => duration_cell(&duration),
+                // Its text is in the language of the program that saved it.
+                Data::Error(calamine::CellErrorType::Other(_)) => Cell::Text(b"#N/A"),
+                other => {
+                    text = other.to_string();
+                    Cell::Text(text.as_bytes())
+                }
+            };
+            record.set(column as usize, cell);
         }
         Ok(true)
     }
 }
 
-fn time_cell(moment: &ExcelDateTime) -> Cell<'static> {
-    const LAST_SERIAL: f64 = 3e6;
-    if moment.is_duration() || moment.as_f64() < 1.0 {
-        return Cell::Value(moment.as_f64(), Kind::Clock);
+/// `.ods` spells times of day and durations as ISO 8601 does, such as `PT18H30M00S`.
+fn duration_cell(text: &str) -> Cell<'static> {
+    let seconds = text
+        .parse::<Span>()
+        .and_then(|span| span.total((Unit::Second, SpanRelativeTo::days_are_24_hours())));
+    seconds.map_or(Cell::OPAQUE, |seconds| Cell::Value(seconds / DAY, Kind::Clock))
+}
+
+/// What the serial numbers of a sheet's dates and times stand for.
+///
+/// The reader does not tell a date's format from a time's, and 24:00 has the serial number of
+/// 1 January 1900. So the rest of its column decides for a small number.
+struct Calendar {
+    counts_from_1904: bool,
+    columns: HashMap<u32, Serials>,
+}
+
+/// Counts of the serial numbers in a column.
+#[derive(Default)]
+struct Serials {
+    /// Those less than a day from 0.
+    within_a_day: usize,
+    /// Those that are nearer to 0 than [`MARCH_1900`], and the others.
+    small: usize,
+    large: usize,
+}
+
+impl Calendar {
+    fn new(workbook: &Workbook, cells: &[Placed]) -> Self {
+        let counts_from_1904 = match workbook {
+            Sheets::Xlsx(book) => book.has_1904_epoch(),
+            Sheets::Xlsb(book) => book.has_1904_epoch(),
+            Sheets::Xls(book) => book.has_1904_epoch(),
+            Sheets::Ods(_) => false,
+        };
+        let mut columns = HashMap::<u32, Serials>::new();
+        for ((_, column), data) in cells {
+            if let Data::DateTime(moment) = data {
+                let size = moment.as_f64().abs();
+                let serials = columns.entry(*column).or_default();
+                serials.within_a_day += usize::from(size < 1.0);
+                serials.small += usize::from(size < MARCH_1900);
+                serials.large += usize::from(size >= MARCH_1900);
+            }
+        }
+        Self { counts_from_1904, columns }
     }
-    let days =
-        (moment.as_f64() < LAST_SERIAL).then(|| moment.to_ymd_hms_milli()).and_then(|parts| {
-            let (year, month, day, hour, minute, second, milli) = parts;
-            let seconds = f64::from(hour) * 3600.0
-                + f64::from(minute) * 60.0
-                + f64::from(second)
-                + f64::from(milli) / 1e3;
-            Some(time::days_to(year.into(), month.into(), day.into())? + seconds / DAY)
-        });
-    days.map_or(Cell::Text(b"(a date out of range)"), |days| Cell::Value(days, Kind::Date))
+
+    fn cell(&self, moment: &ExcelDateTime, column: u32) -> Cell<'static> {
+        let serial = moment.as_f64();
+        let Serials { within_a_day, small, large } = self.columns[&column];
+        let is_among_times = within_a_day > 0 && small >= large && serial.abs() < MARCH_1900;
+        // Among dates, 0 is what a formula makes of an empty cell, and must not pass for 1899.
+        if moment.is_duration() || is_among_times || (0.0..1.0).contains(&serial) {
+            return Cell::Value(serial, Kind::Clock);
+        }
+        if !(serial.abs() < LAST_SERIAL) {
+            return Cell::OUT_OF_RANGE;
+        }
+        let epoch = match self.counts_from_1904 {
+            true => EPOCH_FROM_1904,
+            false if (1.0..MARCH_1900 - 1.0).contains(&serial) => EPOCH_FROM_1900 - 1.0,
+            false => EPOCH_FROM_1900,
+        };
+        // Spreadsheets keep milliseconds, and what is finer is the serial number's rounding.
+        let milliseconds = ((serial - serial.floor()) * DAY * 1e3).round();
+        Cell::Value(serial.floor() - epoch + milliseconds / 1e3 / DAY, Kind::Date)
+    }
 }
