@@ -10,7 +10,7 @@ const BLOCK: usize = 256;
 /// What one look at each row tells. Rows of weight 0 do not count.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Census {
-    /// The number of rows, which is at least 1.
+    /// The number of rows, which is at least 1. Each copy of a row with a count is one.
     pub rows: u64,
     /// The weight that counts as 1 here. The largest is under twice as much.
     pub unit: f64,
@@ -53,7 +53,7 @@ impl Census {
             pairs = sum(&others);
         }
         let mut census = Self {
-            rows: sample.len() as u64,
+            rows: sample.written_len() as u64,
             unit: sample.weight_unit(),
             total,
             rest,
@@ -114,7 +114,7 @@ impl Census {
         self.rest = (self.rest + other.total).min(other.rest + self.total);
         self.pairs += other.pairs + 2.0 * self.total * other.total;
         self.squares += other.squares;
-        (self.rows, self.total) = (self.rows + other.rows, total);
+        (self.rows, self.total) = (self.rows.saturating_add(other.rows), total);
     }
 
     /// All its numbers, as [`Self::from_floats`] takes them.

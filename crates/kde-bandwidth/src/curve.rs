@@ -37,6 +37,7 @@ pub enum Criterion {
 pub struct CriterionCurveBuilder<'a> {
     rule: Rule,
     weights: Option<&'a [f64]>,
+    counts: Option<&'a [f64]>,
     diagonal: bool,
     isotropic: bool,
     factors: Option<&'a [f64]>,
@@ -91,6 +92,12 @@ impl<'a> CriterionCurveBuilder<'a> {
         Self { weights: weights.into(), ..self }
     }
 
+    /// How many equal rows each row stands for: a whole number of at least 0. The curve is that of
+    /// the table written out.
+    pub fn counts(self, counts: impl Into<Option<&'a [f64]>>) -> Self {
+        Self { counts: counts.into(), ..self }
+    }
+
     /// Whether the rule must choose a diagonal matrix.
     pub fn diagonal(self, diagonal: bool) -> Self {
         Self { diagonal, ..self }
@@ -122,7 +129,7 @@ impl<'a> CriterionCurveBuilder<'a> {
         if let Some(factor) = factors.iter().find(|factor| !(1e-3..=1e3).contains(*factor)) {
             return Err(Error::parameter("a factor of the curve", factor, "from 0.001 to 1000"));
         }
-        let sample = Arc::new(Sample::new(data, self.weights)?);
+        let sample = Arc::new(Sample::weighted_or_counted(data, self.weights, self.counts)?);
         let mut problem = Problem::new(&sample, &Kernel::Gaussian, &self.control);
         problem.diagonal = self.diagonal;
         problem.isotropic = self.isotropic;

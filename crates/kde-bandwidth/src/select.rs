@@ -145,7 +145,7 @@ impl<'a> Problem<'a> {
         solve: impl FnOnce(&Problem<'_>) -> Result<T>,
     ) -> Result<T> {
         let values = columns(self.sample.points(), axes);
-        let sample = Sample::new(Points::trusted(&values, axes.len()), self.sample.weights())?;
+        let sample = self.sample.moved_to(Points::trusted(&values, axes.len()))?;
         let whole = self.whole.map(|whole| SomeAxes::new(whole, axes));
         let numbers: Vec<usize> = axes.iter().map(|&axis| self.number_of(axis)).collect();
         let has_domain = |&place: &usize| self.axes_with_domain.contains(&axes[place]);
@@ -234,7 +234,7 @@ impl<'a> Problem<'a> {
     }
 
     fn on_few_rows(&self, rule: Rule, findings: &Findings) -> Result<BandwidthMatrix> {
-        if self.whole.is_none() && self.sample.len() <= MOST_PAIRED_ROWS {
+        if self.whole.is_none() && self.sample.written_len() <= MOST_PAIRED_ROWS {
             return Job::new(*self, findings)?.run(rule);
         }
         self.spread(self.diagonal)?.matrix()?;
@@ -262,7 +262,8 @@ fn of_equal_volume(matrix: BandwidthMatrix) -> Result<BandwidthMatrix> {
 impl<'a> Job<'a> {
     pub fn new(problem: Problem<'a>, findings: &'a Findings) -> Result<Self> {
         let spread = problem.spread(problem.diagonal)?;
-        let rows = problem.whole.map_or(problem.sample.len(), |all| all.census().rows as usize);
+        let rows =
+            problem.whole.map_or(problem.sample.written_len(), |all| all.census().rows as usize);
         let probe = probe(problem.sample, rows)?;
         Ok(Self { problem, spread, ties: Ties::new(&probe), probe, findings })
     }

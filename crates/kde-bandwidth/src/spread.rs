@@ -25,7 +25,7 @@ pub struct Spread {
 impl Spread {
     /// Fails on one row, a constant axis, or, for a full matrix, no more rows than axes.
     pub fn new(sample: &Sample, diagonal: bool, control: &Control) -> Result<Self> {
-        check_count(sample.len() as u64, sample.dimensions(), diagonal)?;
+        check_count(sample.written_len() as u64, sample.dimensions(), diagonal)?;
         Self::of(&Census::new(sample, diagonal, control)?, diagonal)
     }
 

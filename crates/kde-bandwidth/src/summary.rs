@@ -2,7 +2,10 @@
 
 use std::borrow::Cow;
 
-use kde_core::{Points, Result, Sample};
+use kde_core::{Points, Result, Sample, counts};
+
+/// The least and the most rows of a probe. Between them it has the 7√n that show ties.
+const PROBED: (usize, usize) = (1024, 1 << 19);
 
 /// The values of one axis.
 pub(crate) fn column(sample: &Sample, axis: usize) -> Vec<f64> {
@@ -43,17 +46,41 @@ pub(crate) fn quantiles<const K: usize>(
     })
 }
 
+/// The quantiles of one axis. With counts they are those of the table written out.
+pub(crate) fn axis_quantiles<const K: usize>(
+    sample: &Sample,
+    axis: usize,
+    shares: [f64; K],
+) -> [f64; K] {
+    let values = column(sample, axis);
+    let Some(counts) = sample.counts() else { return quantiles(values, sample.weights(), shares) };
+    let mut order: Vec<usize> = (0..values.len()).collect();
+    order.sort_unstable_by(|&a, &b| values[a].total_cmp(&values[b]));
+    let counts: Vec<f64> = order.iter().map(|&row| counts[row]).collect();
+    let last = (counts::total(&counts) - 1) as f64;
+    shares.map(|share| {
+        let rank = share * last;
+        let beside = counts::rows_at(&counts, [rank.floor() as u64, rank.ceil() as u64]);
+        let low = values[order[beside[0]]];
+        low + rank.fract() * (values[order[beside[1]]] - low)
+    })
+}
+
 /// The sample if it has at most `most` rows, and else about that many, drawn by weight.
+///
+/// The result has no counts: it is the draw that the table written out would give.
 pub(crate) fn thinned(sample: &Sample, most: usize) -> Result<Cow<'_, Sample>> {
+    if let Some(counts) = sample.counts() {
+        let rows = counts::rows_at(counts, drawn_places(counts::total(counts), most));
+        let weights: Vec<f64> = rows.iter().map(|&row| sample.copy_weight(row)).collect();
+        return picked(sample.points(), rows, Some(&weights)).map(Cow::Owned);
+    }
     if sample.len() <= most {
         return Ok(Cow::Borrowed(sample));
     }
     let points = sample.points();
     let Some(weights) = sample.weights() else {
-        let mut rows: Vec<_> =
-            (0..most).map(|k| (chance(k) * points.len() as f64) as usize).collect();
-        rows.sort_unstable();
-        rows.dedup();
+        let rows = drawn_places(points.len() as u64, most).into_iter().map(|row| row as usize);
         return picked(points, rows, None).map(Cow::Owned);
     };
     // A row that outweighs a draw is kept with its own weight.
@@ -64,6 +91,17 @@ pub(crate) fn thinned(sample: &Sample, most: usize) -> Result<Cow<'_, Sample>> {
     let rows: Vec<usize> = (0..weights.len()).filter(|&k| weights[k] > chance(k) * draw).collect();
     let kept: Vec<f64> = rows.iter().map(|&row| weights[row].max(draw)).collect();
     picked(points, rows, Some(&kept)).map(Cow::Owned)
+}
+
+/// About `most` of the places from 0 to `len`, rising, or all of them if they are no more.
+fn drawn_places(len: u64, most: usize) -> Vec<u64> {
+    if len <= most as u64 {
+        return (0..len).collect();
+    }
+    let mut places: Vec<u64> = (0..most).map(|k| (chance(k) * len as f64) as u64).collect();
+    places.sort_unstable();
+    places.dedup();
+    places
 }
 
 /// A fixed sequence that passes for independent draws from [0, 1): SplitMix64. An even stride
@@ -102,7 +140,7 @@ pub(crate) fn sorted_rows(points: Points<'_>, first: usize) -> Vec<usize> {
 /// A subsample that is large enough to show ties, sorted so that the order of a small table
 /// does not matter. The sample is of so many `rows`, or is a draw of them.
 pub(crate) fn probe(sample: &Sample, rows: usize) -> Result<Sample> {
-    let most = (7 * rows.isqrt()).max(1024).max(8 * sample.dimensions());
+    let most = (7 * rows.isqrt()).clamp(PROBED.0, PROBED.1).max(8 * sample.dimensions());
     let thin = thinned(sample, most)?;
     let rows = sorted_rows(thin.points(), 0);
     let weights = thin.weights().map(|all| rows.iter().map(|&row| all[row]).collect::<Vec<_>>());

@@ -70,7 +70,7 @@ impl Ties {
         }
         let weigh = |(row, values)| sample.weight(row) * relief(&self.atoms, values);
         let weights: Vec<f64> = sample.points().rows().enumerate().map(weigh).collect();
-        Sample::new(sample.points(), Some(&weights)).map(Some)
+        Sample::new(sample.points(), Some(&weights))?.with_counts(sample.counts()).map(Some)
     }
 
     /// The sample with its atoms levelled and its copies merged, or `None` if it has neither.

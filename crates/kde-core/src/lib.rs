@@ -23,6 +23,8 @@ mod sample;
 mod tolerance;
 
 #[doc(hidden)]
+pub mod counts;
+#[doc(hidden)]
 pub mod quadrature;
 #[doc(hidden)]
 pub mod simd;

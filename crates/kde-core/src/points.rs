@@ -102,12 +102,7 @@ impl<'a> Points<'a> {
     /// table with a cycle in its order is not met at one phase.
     #[doc(hidden)]
     pub fn spread_rows(self, most: usize) -> impl ExactSizeIterator<Item = usize> + use<> {
-        let (len, count) = (self.len() as u64, self.len().min(most));
-        (0..count).map(move |index| {
-            let (index, count) = (index as u64, count as u64);
-            let (start, end) = (index * len / count, (index + 1) * len / count);
-            (start + (index.wrapping_mul(0x9E37_79B9_7F4A_7C15) >> 32) % (end - start)) as usize
-        })
+        spread_places(self.len() as u64, most).map(|place| place as usize)
     }
 
     /// A point amid the bulk of the rows, which outliers do not move. There must be a row.
@@ -167,4 +162,17 @@ fn first_not_finite(values: &[f64]) -> Option<usize> {
     let spoilt = |block: &[f64]| !block.iter().fold(true, |all, x| all & (x.abs() < f64::INFINITY));
     let start = values.chunks(BLOCK).position(spoilt)? * BLOCK;
     values[start..].iter().position(|value| !value.is_finite()).map(|index| start + index)
+}
+
+/// At most `most` of the places from 0 to `len`, rising: one at random from each of equal stretches.
+pub(crate) fn spread_places(len: u64, most: usize) -> impl ExactSizeIterator<Item = u64> {
+    let count = len.min(most as u64);
+    // ⌊index·len/count⌋, whose product could overflow.
+    let start_of = move |index: u64| index * (len / count) + index * (len % count) / count;
+    (0..count as usize).map(move |index| {
+        let index = index as u64;
+        let start = start_of(index);
+        let jitter = index.wrapping_mul(0x9E37_79B9_7F4A_7C15) >> 32;
+        start + jitter % (start_of(index + 1) - start)
+    })
 }

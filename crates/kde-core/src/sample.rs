@@ -1,18 +1,23 @@
 //! The checked rows that engines sum over.
 
 use crate::summation::sum;
-use crate::{Error, ErrorKind, Floats, Points, Result};
+use crate::{Error, ErrorKind, Floats, Points, Result, counts};
 
 /// At least one finite point, each with a weight above 0.
 ///
 /// Weights are scaled by a power of two so that the largest lies in [1, 2): no sum of them
 /// overflows, and a sum is near underflow only when the kernel is. Rows of weight 0 are set
 /// aside, and engines never see them.
+///
+/// A row may stand for several equal rows, its *copies*, which share its weight equally. To an
+/// engine it is one source. Whatever counts rows, or leaves one out, goes by the copies.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Sample {
     coordinates: Floats,
     dimensions: usize,
     weights: Option<Vec<f64>>,
+    /// The copies of each row. Where there are counts there are weights too.
+    counts: Option<Vec<f64>>,
     total_weight: f64,
     weight_unit: f64,
     weightless_rows: Vec<usize>,
@@ -30,6 +35,7 @@ impl Sample {
             coordinates: Floats::default(),
             dimensions: points.dimensions(),
             weights: None,
+            counts: None,
             total_weight: points.len() as f64,
             weight_unit: 1.0,
             weightless_rows: Vec::new(),
@@ -46,6 +52,46 @@ impl Sample {
             sample.coordinates = Floats::copied(points.coordinates());
         }
         Ok(sample)
+    }
+
+    /// The rows with the weights or the counts that a user gave, who may not give both.
+    pub fn weighted_or_counted(
+        points: Points<'_>,
+        weights: Option<&[f64]>,
+        counts: Option<&[f64]>,
+    ) -> Result<Self> {
+        let Some(counts) = counts else { return Self::new(points, weights) };
+        if weights.is_some() {
+            return Err(Error::unsupported("give either `counts` or `weights`, not both"));
+        }
+        counts::check(counts, points.len())?;
+        if !points.is_empty() && counts::total(counts) == 0 {
+            let problem = "every count is 0; at least one row needs a count above 0";
+            return Err(Error::new(ErrorKind::Weight, problem));
+        }
+        Self::new(points, Some(counts))?.with_counts(Some(counts))
+    }
+
+    /// Makes each row stand for so many copies, and leaves its weight as it is. There is a count
+    /// for each row of the input.
+    pub fn with_counts(mut self, counts: Option<&[f64]>) -> Result<Self> {
+        let Some(counts) = counts else { return Ok(self) };
+        counts::check(counts, self.len() + self.weightless_rows.len())?;
+        if counts.iter().all(|&count| count == 1.0) {
+            return Ok(self);
+        }
+        let kept: Vec<f64> = self.input_rows().map(|row| counts[row]).collect();
+        if kept.contains(&0.0) {
+            return Err(Error::new(ErrorKind::Weight, "a row has a weight, but a count of 0"));
+        }
+        self.weights.get_or_insert_with(|| vec![1.0; kept.len()]);
+        self.counts = Some(kept);
+        Ok(self)
+    }
+
+    /// Other coordinates for the rows of positive weight, with the same scaled weights and counts.
+    pub fn moved_to(&self, points: Points<'_>) -> Result<Self> {
+        Self::new(points, self.weights())?.with_counts(self.counts())
     }
 
     fn weigh(&mut self, weights: &[f64], largest: f64) {
@@ -91,6 +137,40 @@ impl Sample {
         self.weights.as_ref().map_or(1.0, |weights| weights[row])
     }
 
+    /// The copies of each row, or `None` if no counts were given.
+    pub fn counts(&self) -> Option<&[f64]> {
+        self.counts.as_deref()
+    }
+
+    /// The copies of one row.
+    #[inline]
+    pub fn count(&self, row: usize) -> f64 {
+        self.counts.as_ref().map_or(1.0, |counts| counts[row])
+    }
+
+    /// The count of each row of the input, or `None` if no counts were given.
+    pub fn input_counts(&self) -> Option<Vec<f64>> {
+        let zeros = vec![0.0; self.weightless_rows.len()];
+        self.counts.clone().map(|counts| self.in_input_order(counts, &zeros))
+    }
+
+    /// The number of rows of positive weight, were every copy written out.
+    pub fn written_len(&self) -> usize {
+        self.counts().map_or(self.len(), |counts| counts.iter().sum::<f64>() as usize)
+    }
+
+    /// The scaled weight of one copy of a row.
+    #[inline]
+    pub fn copy_weight(&self, row: usize) -> f64 {
+        self.weight(row) / self.count(row)
+    }
+
+    /// The scaled weight that a row keeps when one of its copies is left out.
+    #[inline]
+    pub fn weight_of_other_copies(&self, row: usize) -> f64 {
+        self.copy_weight(row) * (self.count(row) - 1.0)
+    }
+
     /// The sum of the scaled weights.
     pub fn total_weight(&self) -> f64 {
         self.total_weight
@@ -101,25 +181,28 @@ impl Sample {
         self.weight_unit
     }
 
-    /// (Σw)² / Σw².
+    /// (Σw)² / Σw², over the copies.
     pub fn effective_len(&self) -> f64 {
         match &self.weights {
             None => self.total_weight,
             Some(weights) => {
-                let squares: Vec<f64> = weights.iter().map(|weight| weight * weight).collect();
+                let square = |(row, weight): (usize, &f64)| weight * self.copy_weight(row);
+                let squares: Vec<f64> = weights.iter().enumerate().map(square).collect();
                 self.total_weight * self.total_weight / sum(&squares)
             }
         }
     }
 
-    /// Σw − wᵢ for each row, without the cancellation that one dominant weight would cause.
+    /// Σw less one copy of each row, without the cancellation that a dominant weight would cause.
     pub fn weights_of_others(&self) -> Vec<f64> {
         let Some(weights) = &self.weights else {
             return vec![self.total_weight - 1.0; self.len()];
         };
         let others = |(row, &weight): (usize, &f64)| match weight > 0.5 * self.total_weight {
-            true => sum(&weights[..row]) + sum(&weights[row + 1..]),
-            false => self.total_weight - weight,
+            true => {
+                sum(&weights[..row]) + sum(&weights[row + 1..]) + self.weight_of_other_copies(row)
+            }
+            false => self.total_weight - self.copy_weight(row),
         };
         weights.iter().enumerate().map(others).collect()
     }

@@ -178,7 +178,11 @@ impl<'a> Anytime<'a> {
         }
         let search = |request: &Request<'_>| match round.shortcut {
             Some(_) => self.estimate.sums.sums(request, control),
-            None => self.engine.answer_within(request, round.limits, control),
+            None => {
+                let mut answer = self.engine.answer_within(request, round.limits, control)?;
+                kde_engine::add_other_copies(sample, request, &mut answer);
+                Ok(answer)
+            }
         };
         // Picking most of the targets would cost a tree, and a call that was cut short must
         // start where it stopped.

@@ -15,7 +15,8 @@ pub enum At<'a> {
     Grid(&'a Grid),
     /// At each row of the data.
     Data,
-    /// At each row of the data, under the estimate of all the other rows.
+    /// At each row of the data, under the estimate of all the other rows. Of a row with a count,
+    /// one copy is left out.
     LeaveOneOut,
 }
 
@@ -53,7 +54,7 @@ impl<'a> At<'a> {
                 Points::trusted(&[], grid.dimensions()).expect_dimensions(sample.dimensions())?;
                 return work(Targets::Grid(grid), Skipped::None);
             }
-            Self::LeaveOneOut if sample.len() < 2 => {
+            Self::LeaveOneOut if sample.written_len() < 2 => {
                 let problem = "leaving one row out needs at least two rows of weight above 0";
                 return Err(Error::new(ErrorKind::TooFewRows, problem));
             }

@@ -15,6 +15,7 @@
 //! ```
 
 mod answer;
+mod copies;
 mod density;
 mod direct;
 mod frame;
@@ -34,6 +35,7 @@ pub use seam::Engine;
 #[doc(hidden)]
 pub use {
     answer::{Answer, UNDERFLOW},
+    copies::add_other_copies,
     density::{Estimate, Scale, normalise},
     direct::Direct,
     frame::{Columns, Frame, Spelling},

@@ -39,6 +39,8 @@ pub enum Targets<'a> {
 }
 
 /// The source that each target leaves out. It goes by index, so the source's ties stay.
+///
+/// An engine skips the whole source. Where that has a count, the planner adds its other copies.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Skipped<'a> {
     /// Every source counts.

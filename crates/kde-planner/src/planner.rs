@@ -4,7 +4,8 @@ use std::sync::Arc;
 
 use kde_core::{Control, Result, Sample};
 use kde_engine::{
-    Answer, Declined, Direct, Engine, Request, SumEngine, Sums, Survey, Targets, certified,
+    Answer, Declined, Direct, Engine, Request, Skipped, SumEngine, Sums, Survey, Targets,
+    add_other_copies, certified,
 };
 
 use crate::Plan;
@@ -93,6 +94,18 @@ impl Planner {
         other.map_or(&self.direct, |engine| &**engine)
     }
 
+    fn plan_and_run(&self, request: &Request<'_>, control: &Control) -> Result<Answer> {
+        let pairs = self.sample().len() as f64 * request.targets.count(self.sample()) as f64;
+        let is_small = pairs * Direct::pair_cost(request) < TOO_SMALL_TO_PLAN;
+        let request = &if is_small { *request } else { request.with_pilot(self.sample()) };
+        let plan = control.timed("planning", || self.plan(request))?;
+        control.explain(|| format!("engine: {plan}"));
+        if let Some(warning) = plan.warning(request, self.first) {
+            control.note(&warning);
+        }
+        self.run(plan.engine, request, control)
+    }
+
     fn run(&self, name: Engine, request: &Request<'_>, control: &Control) -> Result<Answer> {
         if name == Engine::Direct {
             return control.timed("direct", || self.direct.sums(request, control));
@@ -173,15 +186,13 @@ impl Sums for Planner {
     }
 
     fn sums(&self, request: &Request<'_>, control: &Control) -> Result<Answer> {
-        let pairs = self.sample().len() as f64 * request.targets.count(self.sample()) as f64;
-        let is_small = pairs * Direct::pair_cost(request) < TOO_SMALL_TO_PLAN;
-        let request = &if is_small { *request } else { request.with_pilot(self.sample()) };
-        let plan = control.timed("planning", || self.plan(request))?;
-        control.explain(|| format!("engine: {plan}"));
-        if let Some(warning) = plan.warning(request, self.first) {
-            control.note(&warning);
-        }
-        self.run(plan.engine, request, control)
+        let sample = self.sample();
+        let mut answer = match sample.len() == 1 && request.skipped != Skipped::None {
+            true => Answer::zeros(request.targets.count(sample), request.outputs()),
+            false => self.plan_and_run(request, control)?,
+        };
+        add_other_copies(sample, request, &mut answer);
+        Ok(answer)
     }
 }
 

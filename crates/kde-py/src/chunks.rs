@@ -37,19 +37,30 @@ impl Rows<'_> {
         if let Self::Whole(table) = self { table.len() } else { usize::MAX }
     }
 
-    pub fn fit(self, py: Python<'_>, builder: KdeBuilder<'_>, call: Call<'_>) -> PyResult<Held> {
+    /// Whole rows may have `weights`, and chunks bring their own. Either may be counts.
+    pub fn fit<'a>(
+        self,
+        py: Python<'_>,
+        builder: KdeBuilder<'a>,
+        weights: Option<&'a [f64]>,
+        is_counted: bool,
+        call: Call<'_>,
+    ) -> PyResult<Held> {
         let chunks = match self {
             Self::Whole(table) => {
+                let builder =
+                    if is_counted { builder.counts(weights) } else { builder.weights(weights) };
                 let points = arrays::points(&table, call.names)?;
                 return call
                     .run(py, |control| builder.control(control).fit(points))
                     .map(Held::Whole);
             }
             Self::Iterated { dimensions, chunks } => {
-                spooled(dimensions, chunks, &builder, call.names)?
+                spooled(dimensions, chunks, &builder, is_counted, call.names)?
             }
             Self::Distributed(rows) => rows.into(),
         };
+        let chunks = if is_counted { chunks.counted() } else { chunks };
         let model = call.run(py, |control| builder.control(control).fit_chunks(&chunks))?;
         Ok(model.as_kde().cloned().map_or(Held::Chunked(model), Held::Whole))
     }
@@ -59,6 +70,7 @@ fn spooled(
     dimensions: usize,
     chunks: Bound<'_, PyIterator>,
     builder: &KdeBuilder<'_>,
+    is_counted: bool,
     names: &[String],
 ) -> PyResult<Chunks> {
     let (py, mut spool, mut rows) = (chunks.py(), Spool::new(dimensions).or_raise()?, 0);
@@ -67,7 +79,7 @@ fn spooled(
         let (cells, weights) = (arrays::cells(&table)?, arrays::optional(&weights)?);
         let pushed = py.detach(|| {
             let points = Points::new(cells, dimensions)?;
-            builder.check_chunk(points, weights)?;
+            builder.check_chunk(points, weights, is_counted)?;
             spool.push(points, weights)
         });
         let among_all = |error: Error| match error.row() {

@@ -20,6 +20,7 @@ fn fit(
     data: Rows<'_>,
     names: Vec<String>,
     weights: Option<Column<'_>>,
+    is_counted: bool,
     domain: Domain,
     settings: (String, Option<f64>, bool),
     rtol: f64,
@@ -28,14 +29,11 @@ fn fit(
     let mut options = SelfConsistentOptions::default();
     options.filter = Error::look_up("the filter", &settings.0, &FILTERS).or_raise()?;
     (options.padding, options.remove_negatives) = (settings.1, settings.2);
-    let builder = Kde::builder()
-        .self_consistent(options)
-        .domain(domain.into())
-        .weights(arrays::optional(&weights)?)
-        .names(&names)
-        .rtol(rtol);
+    let builder =
+        Kde::builder().self_consistent(options).domain(domain.into()).names(&names).rtol(rtol);
     let call = Call { threads, effort: Effort::Long, names: &names };
-    Ok(Model::new(data.fit(py, builder, call)?, threads))
+    let held = data.fit(py, builder, arrays::optional(&weights)?, is_counted, call)?;
+    Ok(Model::new(held, threads))
 }
 
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {

@@ -114,7 +114,8 @@ impl Model {
     #[new]
     #[pyo3(signature = (
         data, *, bandwidth, names = Vec::new(), adjust = 1.0, kernel = "gaussian",
-        shape = "radial", metric = "euclidean", weights = None, rtol = 1e-6, atol = None,
+        shape = "radial", metric = "euclidean", weights = None, is_counted = false,
+        rtol = 1e-6, atol = None,
         engine = "auto", threads = 0, diagonal = false, adaptive = None, scales = None,
         domain = Domain::default(), sphere = false, time_axes = None, isotropic = false,
     ))]
@@ -129,6 +130,7 @@ impl Model {
         shape: &str,
         metric: &str,
         weights: Option<Column<'_>>,
+        is_counted: bool,
         rtol: f64,
         atol: Option<f64>,
         engine: &str,
@@ -165,12 +167,11 @@ impl Model {
             .domain(domain)
             .shape(options::parse(shape)?)
             .metric(options::parse(metric)?)
-            .weights(arrays::optional(&weights)?)
             .rtol(rtol)
             .atol(atol)
             .engine(options::parse(engine)?);
         let call = Call { threads, effort, names: &names };
-        let mut held = data.fit(py, builder, call)?;
+        let mut held = data.fit(py, builder, arrays::optional(&weights)?, is_counted, call)?;
         if let (Held::Whole(kde), Some(time_axes)) = (&mut held, time_axes) {
             *kde = kde.with_metadata(TIME_AXES, time_axes);
         }

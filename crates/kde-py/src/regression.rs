@@ -49,6 +49,7 @@ impl Smoother {
         shape: &str,
         domain: options::Domain,
         weights: Option<Column<'_>>,
+        counts: Option<Column<'_>>,
         rtol: f64,
         engine: &str,
         threads: usize,
@@ -65,6 +66,7 @@ impl Smoother {
             .kernel(options::parse(kernel)?)
             .shape(options::parse(shape)?)
             .weights(arrays::optional(&weights)?)
+            .counts(arrays::optional(&counts)?)
             .rtol(rtol)
             .engine(options::parse(engine)?);
         let call = Call { threads, effort: Effort::Long, names: &names };

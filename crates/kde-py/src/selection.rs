@@ -18,6 +18,7 @@ fn criterion_curve<'py>(
     names: Vec<String>,
     rule: &str,
     weights: Option<Column<'_>>,
+    counts: Option<Column<'_>>,
     diagonal: bool,
     isotropic: bool,
     factors: Option<Column<'_>>,
@@ -27,6 +28,7 @@ fn criterion_curve<'py>(
     let builder = CriterionCurve::builder()
         .rule(options::parse(rule)?)
         .weights(arrays::optional(&weights)?)
+        .counts(arrays::optional(&counts)?)
         .diagonal(diagonal)
         .isotropic(isotropic)
         .factors(arrays::optional(&factors)?);

@@ -61,7 +61,7 @@ pub fn reduce_with(
         },
         _ => job.run(Aim::Gap(options.gap)),
     })?;
-    set.notes.extend(note.into_iter().chain(shortfall(&set, options, sums.sample().len())));
+    set.notes.extend(note.into_iter().chain(shortfall(&set, options, sums.sample().written_len())));
     set.notes.iter().for_each(|note| control.note(note));
     control.explain(|| format!("solver: {}, {} steps", options.solver, set.steps));
     Ok(set)

@@ -6,7 +6,7 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use kde_core::{Control, Error, Points, Result, Sample, Tolerance};
+use kde_core::{Control, Error, Points, Result, Sample, Tolerance, counts};
 use kde_engine::{At, Estimate, Request, Scale, Sums, Targets};
 use kde_kernels::ScaledKernel;
 use rand::SeedableRng;
@@ -69,11 +69,12 @@ fn by_held_out_rows(
     engines: Engines<'_>,
     audience: &Control,
 ) -> Result<Choice> {
-    let used = (FOLDS * ENOUGH_HELD_OUT).div_ceil(sample.len()).min(FOLDS);
+    let rows = sample.written_len();
+    let used = (FOLDS * ENOUGH_HELD_OUT).div_ceil(rows).min(FOLDS);
     let folds =
         (0..used).map(|fold| Fold::new(sample, fold, engines)).collect::<Result<Vec<_>>>()?;
     // A held-out row with a tie among the others rewards a spike, so ties allow no narrowing.
-    let is_tied = distinct(sample, sample.len() - sample.len() / 20 - 1).is_some();
+    let is_tied = distinct(sample, rows - rows / 20 - 1).is_some();
     descend(if is_tied { 0 } else { LOWEST_RUNG }, audience, |factor| {
         let trial = scaled(kernel, factor)?;
         let losses = engines.control.map("", &folds, |fold| fold.loss(&trial, engines))?;
@@ -186,19 +187,24 @@ struct Fold {
 
 impl Fold {
     fn new(sample: &Sample, fold: usize, engines: Engines<'_>) -> Result<Self> {
-        // Each run of rows is dealt round the folds from a random start, so no fold is empty, and
-        // none follows a cycle in the table.
-        let fold_of = |row: usize| (row + (scramble((row / FOLDS) as u64) >> 40) as usize) % FOLDS;
-        let (inside, outside): (Vec<_>, Vec<_>) =
-            (0..sample.len()).partition(|&i| fold_of(i) == fold);
-        let part = |rows: &[usize]| {
-            let weights: Vec<f64> = rows.iter().map(|&row| sample.weight(row)).collect();
-            let coordinates = sample.points().pick(rows.iter().copied());
-            Sample::new(Points::trusted(&coordinates, sample.dimensions()), Some(&weights))
-        };
-        let held_out = part(&inside)?;
+        let mut dealt = 0;
+        let mut held_weights = Vec::with_capacity(sample.len());
+        let mut training_weights = Vec::with_capacity(sample.len());
+        for row in 0..sample.len() {
+            let copies = sample.count(row) as u64;
+            let held = dealt_to(fold, dealt + copies) - dealt_to(fold, dealt);
+            held_weights.push(sample.copy_weight(row) * held as f64);
+            training_weights.push(sample.copy_weight(row) * (copies - held) as f64);
+            dealt += copies;
+        }
+        let part = |weights: &[f64]| Sample::new(sample.points(), Some(weights));
+        let held_out = part(&held_weights)?;
         let share = held_out.total_weight() * held_out.weight_unit() / sample.total_weight();
-        Ok(Self { training: (engines.prepare)(Arc::new(part(&outside)?)), held_out, share })
+        Ok(Self {
+            training: (engines.prepare)(Arc::new(part(&training_weights)?)),
+            held_out,
+            share,
+        })
     }
 
     /// This fold's part of ∫f² − 2·mean f(held out), over the integral of the squared kernel.
@@ -215,11 +221,24 @@ impl Fold {
     }
 }
 
+/// How many of the first `rows` go to a fold. Each run of rows is dealt round the folds from a
+/// random start, so no fold is empty, and none follows a cycle in the table.
+fn dealt_to(fold: usize, rows: u64) -> u64 {
+    let folds = FOLDS as u64;
+    let whole_runs = rows / folds;
+    let first_fold = (scramble(whole_runs) >> 40) % folds;
+    let turn = (fold as u64 + folds - first_fold) % folds;
+    whole_runs + u64::from(turn < rows % folds)
+}
+
 /// Weighted draws that stand for the full estimate: rows, moved both ways by normal noise with the
 /// kernel's covariance. Fixed offsets would not do, since a narrow kernel can fit those.
 fn draws(sample: &Sample, kernel: &ScaledKernel) -> Result<Sample> {
     let (d, factor) = (sample.dimensions(), kernel.bandwidth().factor());
-    let rows: Vec<usize> = sample.points().spread_rows(MOST_DRAWS / 2).collect();
+    let rows: Vec<usize> = match sample.counts() {
+        Some(counts) => counts::spread_rows(counts, MOST_DRAWS / 2),
+        None => sample.points().spread_rows(MOST_DRAWS / 2).collect(),
+    };
     let mut random = Xoshiro256PlusPlus::seed_from_u64(0);
     let (mut coordinates, mut weights) = (Vec::new(), Vec::new());
     for row in rows.repeat(LEAST_DRAWS.div_ceil(2 * rows.len())) {
@@ -228,7 +247,7 @@ fn draws(sample: &Sample, kernel: &ScaledKernel) -> Result<Sample> {
         for sign in [-1.0, 1.0] {
             let axes = sample.points().row(row).iter().zip(factor.chunks(d));
             coordinates.extend(axes.map(|(x, line)| x + sign * offset(line)));
-            weights.push(sample.weight(row));
+            weights.push(sample.copy_weight(row));
         }
     }
     Sample::new(Points::new(&coordinates, d)?, Some(&weights))

@@ -7,11 +7,13 @@ use super::blocks::{BLOCK, Blocks};
 use crate::frame::{Frame, Matrix, round};
 
 /// Pair p is row p mod n with the row 1 + ⌊p/n⌋ after it, counted round a circle. So a run of
-/// pairs reads two runs of rows.
+/// pairs reads two runs of rows. The pairs of copies of one row follow as one more, of difference 0.
 pub(super) struct Differences {
     rows: usize,
     /// The weights and then each axis, each twice over.
     columns: Vec<f64>,
+    /// The share of the weight in the pairs of copies.
+    copies: f64,
 }
 
 impl Differences {
@@ -24,7 +26,9 @@ impl Differences {
         for axis in frame.place(sample.points(), &round(sample.dimensions(), 1.0)).row_iter() {
             columns.extend(axis.iter().chain(axis.iter()));
         }
-        Self { rows, columns }
+        let own = |row: usize| sample.weight(row) * sample.weight_of_other_copies(row);
+        let copies = (0..rows).map(own).sum::<f64>() / sum(&products);
+        Self { rows, columns, copies }
     }
 
     fn pairs(&self) -> usize {
@@ -34,7 +38,7 @@ impl Differences {
 
 impl Blocks for Differences {
     fn count(&self, _: &Matrix) -> usize {
-        self.pairs().div_ceil(BLOCK)
+        (self.pairs() + usize::from(self.copies > 0.0)).div_ceil(BLOCK)
     }
 
     fn block<'a>(&'a self, index: usize, space: &'a mut [f64]) -> &'a [f64] {
@@ -55,6 +59,10 @@ impl Blocks for Differences {
             filled += run;
         }
         space[count..BLOCK].fill(0.0);
+        if count < BLOCK {
+            space.chunks_exact_mut(BLOCK).for_each(|column| column[count] = 0.0);
+            space[count] = self.copies;
+        }
         space
     }
 }

@@ -46,7 +46,7 @@ pub(crate) struct Pairs<'a> {
     pub frame: &'a Frame,
     control: Control,
     precision: Precision,
-    /// The number of rows.
+    /// The number of rows, each copy of a row with a count being one.
     pub rows: usize,
     /// The effective number of rows, N.
     pub count: f64,
@@ -71,7 +71,7 @@ impl<'a> Pairs<'a> {
         Self {
             sample,
             whole: None,
-            rows: sample.len(),
+            rows: sample.written_len(),
             frame,
             control: control.quiet(),
             precision: Precision::Definition,
@@ -165,7 +165,12 @@ impl<'a> Pairs<'a> {
             true => Some(Lattice::plan(self, narrowest, &(&whitening * self.probe()?), span)),
             false => None,
         };
-        let lattice = lattice.filter(|lattice| lattice.beats_differences(self.rows));
+        // The differences of a few rows with large counts are cheap, and follow a definition exactly.
+        let paired_rows = match (self.precision, self.whole) {
+            (Precision::Definition, None) => self.sample.len(),
+            _ => self.rows,
+        };
+        let lattice = lattice.filter(|lattice| lattice.beats_differences(paired_rows));
         let terms: Box<dyn Blocks> = match &lattice {
             Some(lattice) => Box::new(lattice.spectrum(self, &whitening)?),
             None => Box::new(Differences::new(self.sample, self.frame)),

@@ -90,7 +90,7 @@ impl Lattice {
             (Precision::Definition, 2) => (6.0, 256, 1 << 18),
             (Precision::Definition, _) => (5.2, 256, 1 << 19),
         };
-        let most_modes = (modes_per_row * rows).clamp(2048, most_modes) as f64;
+        let most_modes = rows.saturating_mul(modes_per_row).clamp(2048, most_modes) as f64;
         let combs = pairs.frame.combs(pairs.steps).into_iter();
         let combs = combs.map(|comb| narrowest.transpose() * comb);
         let combs: Vec<Matrix> = combs.filter(|comb| comb.norm() < 2.0 * edge).collect();

@@ -4,7 +4,7 @@ mod search;
 
 use std::sync::Arc;
 
-use kde_core::{Control, Points, Result, Sample};
+use kde_core::{Control, Points, Result, Sample, counts};
 use kde_engine::local_fit::{Design, Responses, RowIndex, Smoother, Widths};
 use kde_engine::{Engine, Request, Skipped, Targets, Term};
 use kde_kernels::{BandwidthMatrix, Kernel, Metric, ScaledKernel, Shape};
@@ -99,8 +99,11 @@ impl CrossValidation<'_> {
 
     fn span(&self, axis: usize, spread: &Spread, radius: f64) -> Span {
         let points = self.sample.points().slice(0..self.scored);
-        let mut values: Vec<f64> =
-            points.spread_rows(LOOKED_AT).map(|row| points.row(row)[axis]).collect();
+        let (rows, written_len) = match self.sample.counts().map(|all| &all[..self.scored]) {
+            Some(counts) => (counts::spread_rows(counts, LOOKED_AT), counts::total(counts)),
+            None => (points.spread_rows(LOOKED_AT).collect(), self.scored as u64),
+        };
+        let mut values: Vec<f64> = rows.iter().map(|&row| points.row(row)[axis]).collect();
         values.sort_by(f64::total_cmp);
         let (count, deviation) = (values.len(), spread.deviations[axis]);
         let from_quartiles = (values[3 * count / 4] - values[count / 4]) / 1.349;
@@ -114,7 +117,7 @@ impl CrossValidation<'_> {
                 1.1 * gap * self.design.degree().max(1) as f64 / radius
             }
             Some(gap) => 0.3 * gap,
-            None => 0.1 * usual / self.scored as f64,
+            None => 0.1 * usual / written_len as f64,
         };
         let (low, high) = spread.ranges[axis];
         let most = (2.0 * (high - low)).min(self.widest[axis]).min(f64::MAX);

@@ -92,7 +92,7 @@ fn by_products(sample: &Sample, rows: &Matrix, control: &Control) -> Result<Mean
         let mut uses = vec![0.0; count];
         for (terms, row) in shares.as_mut_slice().chunks_exact_mut(count).zip(start..) {
             terms.iter_mut().zip(&offsets).for_each(|(term, offset)| *term += offset);
-            terms[row] = f64::NEG_INFINITY;
+            terms[row] += (1.0 - sample.count(row).recip()).ln();
             let top = terms.iter().fold(f64::MIN, |top, &term| if term > top { term } else { top });
             terms.iter_mut().for_each(|term| *term = (*term - top).max(-200.0));
             exp_in_place(control.level(), terms);

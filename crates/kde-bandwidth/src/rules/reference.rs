@@ -5,7 +5,7 @@ use std::f64::consts::FRAC_1_SQRT_2;
 use kde_core::{Error, Result, Sample};
 use kde_kernels::BandwidthMatrix;
 
-use crate::summary::{column, quantiles};
+use crate::summary::axis_quantiles;
 use crate::{Problem, whole};
 
 pub(crate) fn scott(problem: &Problem<'_>) -> Result<BandwidthMatrix> {
@@ -55,7 +55,7 @@ pub(crate) fn robust_deviation(
     let range = if let Some(whole) = problem.whole {
         whole::interquartile_range(whole, sample, axis)?
     } else {
-        let [low, high] = quantiles(column(sample, axis), sample.weights(), [0.25, 0.75]);
+        let [low, high] = axis_quantiles(sample, axis, [0.25, 0.75]);
         high - low
     };
     Ok(if range.is_normal() { deviation.min(range / divisor) } else { deviation })

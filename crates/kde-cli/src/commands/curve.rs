@@ -42,7 +42,8 @@ impl<'a> Curve<'a> {
             options.diagonal || options.kernel.shape.is_some_and(|shape| shape != Shape::Radial);
         let builder = CriterionCurve::builder()
             .rule(rule)
-            .weights(data.weights.as_deref())
+            .weights(data.given_weights())
+            .counts(data.counts())
             .diagonal(is_diagonal)
             .isotropic(options.isotropic);
         let curve = builder

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use kde::{OnlineKde, Points, Tolerance};
 
 use crate::axis::Axis;
-use crate::failure::Result;
+use crate::failure::{Failure, Result};
 use crate::input::{Roles, Source};
 use crate::options::{DataOptions, DomainOptions, KernelOptions};
 use crate::output::OutputOptions;
@@ -47,6 +47,12 @@ pub struct Arguments {
 }
 
 pub fn run(arguments: &Arguments, reporter: &Reporter) -> Result<()> {
+    if arguments.data.counts.is_some() {
+        return Err(Failure::call(
+            "a stream scores, keeps and forgets its rows one at a time, so it has no --counts; \
+             with a given --bandwidth, --weights lets each row weigh as much as its count",
+        ));
+    }
     let destination = arguments.output.destination(&[&arguments.file], reporter)?;
     let roles = Roles { keep: arguments.keep.clone(), ..arguments.data.roles() };
     let table = Source::open(&arguments.file)?.live_table(&arguments.data.input, reporter)?;

@@ -82,7 +82,8 @@ impl EstimateOptions {
             let builder = self
                 .model
                 .builder(&data.axes, reporter)?
-                .weights(data.weights.as_deref())
+                .weights(data.given_weights())
+                .counts(data.counts())
                 .scales(scales);
             builder.fit(data.points()?).map_err(|error| data.blame(&error))
         };

@@ -89,8 +89,9 @@ impl LargeTable<'_> {
     pub fn fit(self, knows_places: bool, reporter: &Reporter) -> Result<ChunkedKde> {
         let Self { head, options, roles, is_pipe, unread } = self;
         let (builder, d) = (options.model.builder(&head.axes, reporter)?, head.axes.len());
-        builder.check_chunk(head.points()?, None).map_err(|error| head.blame(&error))?;
+        builder.check_chunk(head.points()?, None, false).map_err(|error| head.blame(&error))?;
         let checker = builder.clone();
+        let is_counted = roles.is_counted;
         let chunks = if is_pipe && knows_places && options.model.gives_bandwidth(&head.axes) {
             reporter.explain("one pass is enough, so the rows are not kept");
             Chunks::once(d, move |sink| unread.pour(&checker, sink))
@@ -113,6 +114,7 @@ impl LargeTable<'_> {
                 }
             }
         };
+        let chunks = if is_counted { chunks.counted() } else { chunks };
         builder.fit_chunks(&chunks).map_err(|error| blame_chunks(&head, &error))
     }
 }
@@ -140,7 +142,8 @@ impl Unread {
         let Self { first: mut part, mut rest } = self;
         loop {
             let (points, weights) = (part.points()?, part.weights.as_deref());
-            builder.check_chunk(points, weights).map_err(|error| part.blame(&error))?;
+            let is_counted = part.counts().is_some();
+            builder.check_chunk(points, weights, is_counted).map_err(|error| part.blame(&error))?;
             sink(points, weights)?;
             if rest.is_done() {
                 return Ok(());

@@ -116,8 +116,9 @@ pub struct Dataset {
     pub axes: Vec<Axis>,
     /// The values of the axes, row after row.
     pub coordinates: Vec<f64>,
-    /// The weights, if there is a column of them.
+    /// The weights or the counts, if there is a column of either.
     pub weights: Option<Vec<f64>>,
+    is_counted: bool,
     /// Each response, with its values.
     pub responses: Vec<(Axis, Vec<f64>)>,
     /// The columns of `--keep`.
@@ -135,6 +136,7 @@ pub struct Dataset {
 pub struct Parts {
     rows: Rows,
     is_named: bool,
+    is_counted: bool,
     is_done: bool,
 }
 
@@ -147,7 +149,7 @@ impl Table {
     /// Starts to read those columns a part at a time.
     pub fn parts(self, roles: &Roles) -> Result<Parts> {
         let is_named = self.is_named;
-        Ok(Parts::new(self.rows(roles)?, is_named))
+        Ok(Parts { is_counted: roles.is_counted, ..Parts::new(self.rows(roles)?, is_named) })
     }
 
     /// Reads points on the given axes: by name, or by position where either side has no names.
@@ -175,7 +177,7 @@ impl Parts {
     fn new(mut rows: Rows, is_named: bool) -> Self {
         // Only the dates of the first part can wait for a cell that shows their order.
         rows.doubts = Some(Vec::new());
-        Self { rows, is_named, is_done: false }
+        Self { rows, is_named, is_counted: false, is_done: false }
     }
 
     /// Whether a part has met the end of the table.
@@ -197,6 +199,7 @@ impl Parts {
                 .collect(),
             groups: rows.by.map(|column| Groups { name: rows.name(column), ..Groups::default() }),
             weights_name: rows.weights_name(),
+            is_counted: self.is_counted,
             is_named,
             ..Dataset::default()
         }
@@ -278,6 +281,16 @@ impl Dataset {
         Points::new(&self.coordinates, self.axes.len()).map_err(|error| self.blame(&error))
     }
 
+    /// The column of `--weights`.
+    pub fn given_weights(&self) -> Option<&[f64]> {
+        self.weights.as_deref().filter(|_| !self.is_counted)
+    }
+
+    /// The column of `--counts`.
+    pub fn counts(&self) -> Option<&[f64]> {
+        self.weights.as_deref().filter(|_| self.is_counted)
+    }
+
     /// The values of one axis.
     pub fn column(&self, axis: usize) -> impl Iterator<Item = f64> + Clone {
         self.coordinates[axis..].iter().step_by(self.axes.len()).copied()
@@ -312,6 +325,7 @@ impl Dataset {
             axes: axes.iter().map(|&axis| self.axes[axis].clone()).collect(),
             coordinates: rows.iter().flat_map(row_of).collect(),
             weights: self.weights.as_ref().map(pick),
+            is_counted: self.is_counted,
             responses: self
                 .responses
                 .iter()

@@ -15,8 +15,10 @@ use crate::words::{counted, listed, quoted};
 pub struct Roles {
     /// The axes. If there are none, every numeric column that has no other role is one.
     pub axes: Vec<String>,
-    /// The column of weights.
+    /// The column of weights or of counts.
     pub weights: Option<String>,
+    /// Whether that column holds counts.
+    pub is_counted: bool,
     /// Further numeric columns, such as the responses of a regression.
     pub responses: Vec<String>,
     /// Columns that are carried through as text.

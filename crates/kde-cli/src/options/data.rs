@@ -16,6 +16,9 @@ pub struct DataOptions {
     /// A column of weights, each at least 0
     #[arg(long, short, value_name = "COL")]
     pub weights: Option<String>,
+    /// A column of whole numbers: each row stands for that many equal rows
+    #[arg(long, value_name = "COL", conflicts_with = "weights")]
+    pub counts: Option<String>,
     /// Drop each row that has a missing value in a used column, and tell how many
     #[arg(long)]
     pub drop_missing: bool,
@@ -29,7 +32,8 @@ impl DataOptions {
     pub fn roles(&self) -> Roles {
         Roles {
             axes: self.columns.clone(),
-            weights: self.weights.clone(),
+            weights: self.weights.clone().or_else(|| self.counts.clone()),
+            is_counted: self.counts.is_some(),
             drop_missing: self.drop_missing,
             ..Roles::default()
         }

@@ -72,10 +72,11 @@ pub fn neighbour_scales(
     control: &Control,
 ) -> Result<Vec<f64>> {
     // A row that is left out lies on its target, and so is the nearest.
-    let count = (count + usize::from(skipped != Skipped::None)).min(sample.len());
+    let count = (count + usize::from(skipped != Skipped::None)).min(sample.written_len());
     let (coordinates, d) = (targets.coordinates(sample), sample.dimensions());
-    let blocks = coordinates.chunks(if d == 1 { 1 << 16 } else { 16 * d });
-    let radii = if d == 1 {
+    let is_sortable = d == 1 && sample.counts().is_none();
+    let blocks = coordinates.chunks(if is_sortable { 1 << 16 } else { 16 * d });
+    let radii = if is_sortable {
         let (mut rows, scale) = (sample.points().coordinates().to_vec(), kernel.whitening()[0]);
         rows.sort_unstable_by(f64::total_cmp);
         control.map("neighbours", blocks, |block| {
@@ -107,21 +108,40 @@ fn radius_in_tree(
     let mut search = index.tree(sample, kernel).search(kernel, target, nearness);
     let (mut z, mut last, mut next) = (vec![0.0; target.len()], f64::INFINITY, f64::INFINITY);
     let mut measured = 0;
+    // With counts, each square is also kept beside its row's count.
+    let mut counted: Vec<(f64, usize)> = Vec::new();
+    let mut copies = 0;
     squares.clear();
     loop {
         let leaf = search.next_leaf(-next);
         for &row in leaf.unwrap_or(&[]) {
             kernel.offset(sample.points().row(row), target, &mut z);
-            squares.push(metric.squared_norm(&z).min(f64::MAX));
+            let square = metric.squared_norm(&z).min(f64::MAX);
+            squares.push(square);
+            counted.extend(sample.counts().map(|counts| (square, counts[row] as usize)));
+            copies += sample.count(row) as usize;
         }
         if leaf.is_none() && squares.len() == measured {
             return radius(last.sqrt(), next.sqrt(), count);
         }
-        if leaf.is_none() || squares.len() > count.max(2 * measured) {
-            last = *squares.select_nth_unstable_by(count - 1, f64::total_cmp).1;
-            let beyond =
-                squares[count..].iter().filter(|&&other| other > last * (1.0 + 2.0 * TIED));
+        if leaf.is_none() || copies > count && squares.len() > 2 * measured {
+            last = match sample.counts() {
+                None => *squares.select_nth_unstable_by(count - 1, f64::total_cmp).1,
+                Some(_) => nth_least(&mut counted, count),
+            };
+            let beyond = squares.iter().filter(|&&other| other > last * (1.0 + 2.0 * TIED));
             (next, measured) = (beyond.copied().fold(f64::INFINITY, f64::min), squares.len());
         }
     }
+}
+
+/// The `n`-th least, counted from 1, of values that each occur so many times.
+fn nth_least(counted: &mut [(f64, usize)], n: usize) -> f64 {
+    counted.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
+    let mut passed = 0;
+    let reaches_n = |(_, count): &&(f64, usize)| {
+        passed += count;
+        passed >= n
+    };
+    counted.iter().find(reaches_n).map_or(f64::INFINITY, |&(value, _)| value)
 }

@@ -98,6 +98,7 @@ impl<'a> RowFit<'a> {
             log_weight + kernel.log_at_offset(gaps).0
         };
         let mut search = self.smoother.index.tree(sample, kernel).search(kernel, target, score);
+        let copies = |row: usize| sample.count(row) - f64::from(Some(row) == skipped);
         self.rotations.clear();
         self.waiting.clear();
         let (mut origin, mut log_unit, mut farthest) = (None, f64::INFINITY, 1f64);
@@ -106,9 +107,13 @@ impl<'a> RowFit<'a> {
                 search.next_leaf(self.waiting.peek().map_or(f64::MIN, |best| best.0))
             {
                 control.check()?;
-                for &row in leaf.iter().filter(|&&row| Some(row) != skipped) {
+                for &row in leaf.iter().filter(|&&row| copies(row) > 0.0) {
                     self.set_offset(sample.points().row(row), target);
-                    let log_weight = sample.weights().map_or(0.0, |weights| weights[row].ln());
+                    let log_weight = match sample.weights() {
+                        None => 0.0,
+                        Some(_) if Some(row) == skipped => sample.weight_of_other_copies(row).ln(),
+                        Some(weights) => weights[row].ln(),
+                    };
                     let log = log_weight + kernel.log_at_offset(&self.z).0;
                     if log > f64::NEG_INFINITY {
                         self.waiting.push(Scored(log, row));
@@ -131,17 +136,18 @@ impl<'a> RowFit<'a> {
             // A penalty is on the coefficients at the target, and keeps those well determined.
             let origin = *origin.get_or_insert(if design.ridge() > 0.0 { target } else { source });
             self.set_offset(source, origin);
-            self.add_row(row, weight);
+            self.add_row(row, weight, copies(row));
         }
     }
 
-    fn add_row(&mut self, row: usize, weight: f64) {
+    /// The row stands for the mean of its `copies`, whose variance is that much less than theirs.
+    fn add_row(&mut self, row: usize, weight: f64, copies: f64) {
         let (design, channels) = (self.smoother.design, &self.smoother.responses.channels);
         design.evaluate(&self.z, &mut self.rotations.row);
         let responses = self.rotations.row[design.size()..].iter_mut();
         responses.zip(channels).for_each(|(y, channel)| *y = channel[row]);
         let residuals = self.wanted.errors.unwrap_or(&[]);
-        self.rotations.add(weight, |response| residuals[response][row].powi(2));
+        self.rotations.add(weight, |response| residuals[response][row].powi(2) / copies);
         for (term, penalty) in
             self.penalties.iter().enumerate().filter(|(_, penalty)| **penalty > 0.0)
         {

@@ -16,7 +16,7 @@ pub(super) fn sum(
     let Some((kernel, stretch)) = squared(smoother.kernel) else { return Ok(None) };
     let sample = smoother.sums.sample();
     let loads = |residuals: &Vec<f64>| {
-        let load = |(row, residual): (usize, &f64)| sample.weight(row) * residual * residual;
+        let load = |(row, residual): (usize, &f64)| sample.copy_weight(row) * residual * residual;
         let mut loads: Vec<f64> = residuals.iter().enumerate().map(load).collect();
         let largest = loads.iter().copied().fold(f64::MIN_POSITIVE, f64::max);
         loads.iter_mut().for_each(|load| *load /= largest);

@@ -6,7 +6,8 @@ use kde_core::{Control, Error, ErrorKind, Points, Result};
 
 use super::blocks::Blocks;
 use super::digest::{Digest, Tally};
-use super::pass::Pass;
+use super::pass::{Pass, Question};
+use crate::domain::Space;
 
 /// The digests that merge before they join the rest, so that rounding grows slowly with the rows.
 const MERGED_APART: usize = 64;
@@ -28,6 +29,8 @@ type Run = dyn Fn(&Pass) -> Result<Digest, ChunkError> + Send + Sync;
 pub struct Chunks {
     dimensions: usize,
     is_repeatable: bool,
+    /// Whether the numbers that come with the rows are counts, and not weights.
+    is_counted: bool,
     source: Arc<Source>,
     /// The rows, and the chunks that hold any, as the first pass found them.
     counts: Arc<OnceLock<(u64, u64)>>,
@@ -57,6 +60,12 @@ impl Chunks {
         Self::of(dimensions, Source::Elsewhere(Box::new(run)))
     }
 
+    /// The same rows, whose weights are taken as [counts](crate::KdeBuilder::counts).
+    #[must_use]
+    pub fn counted(self) -> Self {
+        Self { is_counted: true, ..self }
+    }
+
     /// Rows that are read once and not kept. That serves one density of a given bandwidth, at given
     /// points or on a given grid.
     #[doc(hidden)]
@@ -73,7 +82,13 @@ impl Chunks {
     }
 
     fn of(dimensions: usize, source: Source) -> Self {
-        Self { dimensions, is_repeatable: true, source: Arc::new(source), counts: Arc::default() }
+        Self {
+            dimensions,
+            is_repeatable: true,
+            is_counted: false,
+            source: Arc::new(source),
+            counts: Arc::default(),
+        }
     }
 
     pub(super) fn dimensions(&self) -> usize {
@@ -82,6 +97,15 @@ impl Chunks {
 
     pub(super) fn is_repeatable(&self) -> bool {
         self.is_repeatable
+    }
+
+    pub(super) fn is_counted(&self) -> bool {
+        self.is_counted
+    }
+
+    /// The pass that puts a question to these chunks.
+    pub(super) fn pass(&self, space: &Space, question: Question) -> Pass {
+        Pass::new(space, question, self.is_counted)
     }
 
     /// The rows, and the chunks that hold any. They are known after a pass.

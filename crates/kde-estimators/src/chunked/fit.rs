@@ -3,13 +3,13 @@
 use std::sync::Arc;
 
 use kde_bandwidth::{Bandwidth, Census, Query, Rule, Selection, Whole};
-use kde_core::{Control, Error, ErrorKind, Points, Result, Sample};
+use kde_core::{Control, Error, ErrorKind, Points, Result, Sample, counts};
 use kde_nufft::{AllRows, SelfConsistent, SelfConsistentOptions};
 
 use super::chunks::Chunks;
 use super::digest::{Tally, mismatch};
 use super::model::ChunkedKde;
-use super::pass::{Chunk, Pass, Question, checked};
+use super::pass::{Chunk, Question, checked};
 use super::total::{Total, outline};
 use crate::domain::{Edge, Space};
 use crate::model::{Body, Model};
@@ -34,7 +34,7 @@ struct Asker<'a> {
 impl KdeBuilder<'_> {
     /// As [`fit`](Self::fit), for rows that are too many to hold. A rule sees all of them.
     ///
-    /// Weights come with the chunks. A bandwidth for each row cannot be had.
+    /// Weights or [counts](Chunks::counted) come with the chunks. A bandwidth for each row cannot be had.
     pub fn fit_chunks(&self, chunks: &Chunks) -> Result<ChunkedKde> {
         let (space, d) = (self.space_for_chunks(chunks.dimensions())?, chunks.dimensions());
         let asker =
@@ -65,11 +65,16 @@ impl KdeBuilder<'_> {
     /// Fails as [`fit_chunks`](Self::fit_chunks) would on these options or this chunk, so that a
     /// caller can tell while it still knows where the chunk came from.
     #[doc(hidden)]
-    pub fn check_chunk(&self, points: Points<'_>, weights: Option<&[f64]>) -> Result<()> {
+    pub fn check_chunk(
+        &self,
+        points: Points<'_>,
+        weights: Option<&[f64]>,
+        is_counted: bool,
+    ) -> Result<()> {
         let space = self.space_for_chunks(points.dimensions())?;
         match weights {
             None => space.check_rows(points, None),
-            Some(_) => checked(&space, points, weights).map(drop),
+            Some(_) => checked(&space, points, weights, is_counted).map(drop),
         }
     }
 
@@ -78,8 +83,8 @@ impl KdeBuilder<'_> {
             let problem = "a bandwidth for each row needs all the rows at once, and not in chunks";
             return Err(Error::unsupported(problem));
         }
-        if self.weights.is_some() {
-            return Err(Error::unsupported("give the weights of chunks with each chunk"));
+        if self.weights.is_some() || self.counts.is_some() {
+            return Err(Error::unsupported("give the weights or counts of chunks with each chunk"));
         }
         Points::new(&[], dimensions)?;
         self.tolerance()?;
@@ -101,8 +106,10 @@ impl KdeBuilder<'_> {
             return self.select(&outline(&census.ranges)?, Some(asker), space);
         }
         let draw = Arc::new(asker.draw()?);
-        if draw.len() as u64 == census.rows {
-            return self.select(&draw, None, space);
+        if draw.written_len() as u64 == census.rows {
+            let mut selection = self.select(&draw, None, space)?;
+            selection.notes.extend(self.tally_note(&draw, census.unit));
+            return Ok(selection);
         }
         if space.is_sphere() {
             let Selection { matrix, notes } = self.select(&draw, None, space)?;
@@ -145,7 +152,7 @@ impl KdeBuilder<'_> {
             transform: &|query| asker.gather(Question::Transform { unit, query })?.into_sums(),
             runs: &runs,
         };
-        let all = (draw.len() as u64 != census.rows).then_some(all);
+        let all = (draw.written_len() as u64 != census.rows).then_some(all);
         let series = SelfConsistent::from_sample(&draw, all, options, &self.control)?;
         let notes = series.notes().to_vec();
         self.holding(Model::new(Body::SelfConsistent(series), asker.space.clone()), notes)
@@ -160,30 +167,43 @@ impl<'a> Asker<'a> {
         starts: Vec<Option<f64>>,
         control: &'a Control,
     ) -> Result<Self> {
-        let pass = Pass::new(space, Question::Census { diagonal, starts: starts.clone() });
+        let pass = chunks.pass(space, Question::Census { diagonal, starts: starts.clone() });
         match chunks.gather(&pass, control)? {
-            Tally::Census(census) => Ok(Self { chunks, space, control, census, starts }),
+            Tally::Census(census) => {
+                counts::check_total(census.rows as f64)?;
+                Ok(Self { chunks, space, control, census, starts })
+            }
             Tally::Nothing => Err(no_rows(chunks)),
             _ => Err(mismatch()),
         }
     }
 
     fn gather(&self, question: Question) -> Result<Tally> {
-        self.chunks.gather(&Pass::new(self.space, question), self.control)
+        self.chunks.gather(&self.chunks.pass(self.space, question), self.control)
     }
 
     /// Rows at random, weighted so that they stand for all. If there are few, it is all of them.
     fn draw(&self) -> Result<Sample> {
         let Census { rows, unit, total, .. } = self.census;
         let wanted = (7 * rows.isqrt()).clamp(DRAWN.0, DRAWN.1) as f64;
+        let is_counted = self.chunks.is_counted();
+        let are_few = self.chunks.counts().map_or(rows, |(given, _)| given.min(rows)) <= DRAWN.0;
         // Half by weight, for the heavy rows, and half by count, lest they be the only ones.
-        let by_row = if rows <= DRAWN.0 { 1.0 } else { 0.5 * wanted / rows as f64 };
-        let question = Question::Draw { unit, by_row, by_weight: 0.5 * wanted / total };
+        let by_row = if are_few { 1.0 } else { 0.5 * wanted / rows as f64 };
+        let question = match is_counted && !are_few {
+            true => Question::DrawCopies { chance: wanted / rows as f64 },
+            false => Question::Draw { unit, by_row, by_weight: 0.5 * wanted / total },
+        };
         let (drawn, d) = (self.gather(question)?.into_listed()?.values, self.space.dimensions());
         let rows = || drawn.chunks_exact(d + 1);
         let coordinates: Vec<f64> = rows().flat_map(|row| &row[..d]).copied().collect();
         let weights: Vec<f64> = rows().map(|row| row[d]).collect();
-        Sample::new(Points::new(&coordinates, d)?, Some(&weights))
+        let points = Points::new(&coordinates, d)?;
+        if is_counted && are_few {
+            let counts: Vec<f64> = weights.iter().map(|weight| (weight * unit).round()).collect();
+            return Sample::weighted_or_counted(points, None, Some(&counts));
+        }
+        Sample::new(points, Some(&weights))
     }
 }
 
@@ -201,6 +221,9 @@ impl Whole for Asker<'_> {
 /// The error for chunks in which a pass has found no row of any weight.
 pub(super) fn no_rows(chunks: &Chunks) -> Error {
     match chunks.counts() {
+        Some((1.., _)) if chunks.is_counted() => {
+            Error::new(ErrorKind::Weight, "every count of every chunk is 0")
+        }
         Some((1.., _)) => Error::new(ErrorKind::Weight, "every weight of every chunk is 0"),
         _ => Error::new(ErrorKind::TooFewRows, "the chunks have no rows; an estimate needs one"),
     }

@@ -100,7 +100,7 @@ fn skipping(
         return sums.sums(request, control);
     }
     let mut answer = Answer::zeros(ids.len(), 1);
-    if sample.len() > 1 {
+    if sample.written_len() > 1 {
         let rows: Vec<usize> = sources.into_iter().flatten().collect();
         let part = request.for_targets(sample, &own, |request| {
             let mut request = *request;

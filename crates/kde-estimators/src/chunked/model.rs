@@ -7,7 +7,7 @@ use kde_engine::{At, Estimate, Scale};
 use kde_kernels::ScaledKernel;
 
 use super::chunks::Chunks;
-use super::pass::Pass;
+use super::pass::{Pass, Question};
 use super::total::Total;
 use crate::model::{evaluate_in, even_grid, ranges_in, widened};
 use crate::{Domain, Kde, KdeBuilder};
@@ -92,9 +92,19 @@ impl ChunkedKde {
         }
     }
 
-    /// The log-likelihood: the sum of the log densities.
+    /// As [`Kde::score`].
     pub fn score<'a>(&self, at: impl Into<At<'a>>) -> Result<f64> {
-        Ok(kde_core::summation::sum(&self.log_density(at)?))
+        let terms = match (&self.0, at.into()) {
+            (Body::Kernels(model), at @ (At::Data | At::LeaveOneOut)) => {
+                let mut pass = self.scoring(None, matches!(at, At::LeaveOneOut), true)?;
+                if let Question::Scores(scoring) = &mut pass.question {
+                    scoring.is_repeated = true;
+                }
+                model.total.chunks.gather(&pass, &model.control)?.into_listed()?.values
+            }
+            (_, at) => self.log_density(at)?,
+        };
+        Ok(kde_core::summation::sum(&terms))
     }
 
     /// As [`Kde::grid`].

@@ -9,6 +9,7 @@ use kde_kernels::ScaledKernel;
 use kde_nufft::{LatticePlan, RunsQuery, TransformQuery};
 use rand::rngs::Xoshiro256PlusPlus;
 use rand::{RngExt, SeedableRng};
+use rand_distr::Binomial;
 use serde::{Deserialize, Serialize};
 
 use super::blocks::check_shape;
@@ -27,6 +28,8 @@ const ROW_BITS: u32 = 32;
 pub struct Pass {
     pub(super) space: Space,
     pub(super) question: Question,
+    /// Whether a chunk's weights are counts.
+    pub(super) is_counted: bool,
     /// The parts that only some questions have.
     pub(super) kernel: Option<ScaledKernel>,
     pub(super) lattice: Option<Arc<Merged>>,
@@ -46,6 +49,10 @@ pub(super) enum Question {
         unit: f64,
         by_row: f64,
         by_weight: f64,
+    },
+    /// Lists each copy of a row with this chance, and a weight of 1.
+    DrawCopies {
+        chance: f64,
     },
     Rule {
         unit: f64,
@@ -96,7 +103,7 @@ impl Question {
     pub fn stage(&self) -> &'static str {
         match self {
             Self::Census { .. } => "pass for the moments",
-            Self::Draw { .. } => "pass for a draw",
+            Self::Draw { .. } | Self::DrawCopies { .. } => "pass for a draw",
             Self::Rule { .. } => "pass for the bandwidth",
             Self::Transform { .. } => "pass for the characteristic function",
             Self::Runs(_) => "pass for the extent",
@@ -110,9 +117,9 @@ impl Question {
 }
 
 impl Pass {
-    pub(super) fn new(space: &Space, question: Question) -> Self {
+    pub(super) fn new(space: &Space, question: Question, is_counted: bool) -> Self {
         let (space, listed, fingerprint) = (space.clone(), Listed::default(), OnceLock::new());
-        Self { space, question, kernel: None, lattice: None, listed, fingerprint }
+        Self { space, question, is_counted, kernel: None, lattice: None, listed, fingerprint }
     }
 
     pub(super) fn with_kernel(self, kernel: &ScaledKernel) -> Self {
@@ -137,7 +144,7 @@ impl Pass {
             _ if points.is_empty() => Tally::Nothing,
             Question::Doubts(scoring) => scoring.doubts(self, number, points, weights, control)?,
             Question::Scores(scoring) => scoring.scores(self, number, points, weights, control)?,
-            _ => match checked(&self.space, points, weights)? {
+            _ => match checked(&self.space, points, weights, self.is_counted)? {
                 Some(sample) => {
                     self.of_sources(&Chunk { number, sample: sample.into() }, control)?
                 }
@@ -162,6 +169,7 @@ impl Pass {
             Question::Draw { unit, by_row, by_weight } => {
                 Tally::Listed(chunk.draw(*unit, |weight| by_row + by_weight * weight))
             }
+            Question::DrawCopies { chance } => Tally::Listed(chunk.draw_copies(*chance)?),
             Question::Rule { unit, query, starts } => {
                 let (sample, masses) = (chunk.unrolled(&self.space, starts)?, chunk.masses(*unit));
                 Tally::Sums(query.answer(sample.points(), masses.as_deref(), control)?)
@@ -185,12 +193,18 @@ pub(super) fn checked(
     space: &Space,
     points: Points<'_>,
     weights: Option<&[f64]>,
+    is_counted: bool,
 ) -> Result<Option<Sample>> {
     if points.is_empty() || weights.is_some_and(|all| all.iter().all(|&weight| weight == 0.0)) {
         return Ok(None);
     }
     space.check_rows(points, weights)?;
-    Sample::new(Points::trusted(&space.place_all(points), space.dimensions()), weights).map(Some)
+    let placed = space.place_all(points);
+    let placed = Points::trusted(&placed, space.dimensions());
+    match is_counted {
+        true => Sample::weighted_or_counted(placed, None, weights).map(Some),
+        false => Sample::new(placed, weights).map(Some),
+    }
 }
 
 impl Chunk {
@@ -213,7 +227,8 @@ impl Chunk {
                 *x -= cycle * ((*x - start) / cycle).floor();
             }
         }
-        Sample::new(Points::trusted(&rows, d), self.masses(1.0).as_deref()).map(Cow::Owned)
+        let moved = Sample::new(Points::trusted(&rows, d), self.masses(1.0).as_deref())?;
+        moved.with_counts(self.sample.counts()).map(Cow::Owned)
     }
 
     fn draw(&self, unit: f64, chance_of: impl Fn(f64) -> f64) -> Listed {
@@ -229,5 +244,18 @@ impl Chunk {
             }
         }
         drawn
+    }
+
+    fn draw_copies(&self, chance: f64) -> Result<Listed> {
+        let mut random = Xoshiro256PlusPlus::seed_from_u64(self.number as u64);
+        let mut drawn = Listed::default();
+        for (row, point) in self.sample.points().rows().enumerate() {
+            let copies = Binomial::new(self.sample.count(row) as u64, chance).map_err(damaged)?;
+            for _ in 0..random.sample(copies) {
+                drawn.values.extend(point);
+                drawn.values.push(1.0);
+            }
+        }
+        Ok(drawn)
     }
 }

@@ -14,6 +14,7 @@ use super::digest::{MOST_LISTED, Tally};
 use super::lattice::Reader;
 use super::pass::{Listed, Pass, Question, row_id, row_in};
 use super::total::{Total, outline};
+use crate::model::repeat_logs;
 
 /// Rows are listed under this share of the tolerance, so that a machine which rounds otherwise
 /// still finds every row that it doubts in the list.
@@ -26,6 +27,8 @@ pub(super) struct Scoring {
     ranges: Vec<(f64, f64)>,
     rtol: f64,
     is_log: bool,
+    /// Whether each log is multiplied by its row's count, as a term of the log-likelihood.
+    pub is_repeated: bool,
     /// For leave-one-out.
     weights: Option<Weights>,
 }
@@ -59,12 +62,13 @@ impl Total {
         estimate.request(Targets::Sources, Skipped::None, scale)?;
         let weights = Weights { unit: census.unit, total: census.total, rest: census.rest };
         let (ranges, weights) = (census.ranges.clone(), leaves_one_out.then_some(weights));
-        let scoring = Scoring { ranges, rtol, is_log: scale == Scale::Log, weights };
+        let scoring =
+            Scoring { ranges, rtol, is_log: scale == Scale::Log, is_repeated: false, weights };
         let lattice = self.lattice(rtol, control)?;
         let pass = |question: Question, listed: Listed| Pass {
             lattice: lattice.clone(),
             listed,
-            ..Pass::new(&self.space, question).with_kernel(&self.kernel)
+            ..targets.pass(&self.space, question).with_kernel(&self.kernel)
         };
         let stricter = Scoring { rtol: STRICTER * rtol, ..scoring.clone() };
         let doubts = match targets.counts() {
@@ -106,7 +110,8 @@ impl Scoring {
         weights: Option<&[f64]>,
         control: &Control,
     ) -> Result<Tally> {
-        let (placed, masses) = (pass.space.place_all(points), self.masses(points.len(), weights));
+        let (placed, masses) =
+            (pass.space.place_all(points), self.masses(pass, points.len(), weights));
         let placed = Points::trusted(&placed, points.dimensions());
         let (_, open) = self.read(pass, &outline(&self.ranges)?, placed, &masses, control)?;
         let ids = open.iter().map(|&row| row_id(number, row)).collect();
@@ -121,7 +126,8 @@ impl Scoring {
         weights: Option<&[f64]>,
         control: &Control,
     ) -> Result<Tally> {
-        let (placed, masses) = (pass.space.place_all(points), self.masses(points.len(), weights));
+        let (placed, masses) =
+            (pass.space.place_all(points), self.masses(pass, points.len(), weights));
         let (placed, outline) =
             (Points::trusted(&placed, points.dimensions()), outline(&self.ranges)?);
         let (mut answer, open) = self.read(pass, &outline, placed, &masses, control)?;
@@ -150,13 +156,17 @@ impl Scoring {
         let estimate = Estimate::new(&sums, pass.kernel()?, Tolerance::default(), control);
         let mut values = estimate.finish(answer, Skipped::None, scale);
         pass.space.rescale(points, &mut values, scale);
+        if let Some(counts) = weights.filter(|_| self.is_repeated && pass.is_counted) {
+            repeat_logs(&mut values, counts);
+        }
         Ok(Tally::Listed(Listed { ids: Vec::new(), values }))
     }
 
-    /// What each row leaves out. It is empty if none does.
-    fn masses(&self, rows: usize, weights: Option<&[f64]>) -> Vec<f64> {
+    /// What each row leaves out, which of a count is one copy. It is empty if none does.
+    fn masses(&self, pass: &Pass, rows: usize, weights: Option<&[f64]>) -> Vec<f64> {
         let Some(Weights { unit, .. }) = self.weights else { return Vec::new() };
-        (0..rows).map(|row| weights.map_or(1.0, |weights| weights[row]) / unit).collect()
+        let most = if pass.is_counted { 1.0 } else { f64::INFINITY };
+        (0..rows).map(|row| weights.map_or(1.0, |weights| weights[row]).min(most) / unit).collect()
     }
 
     /// The lattice's sums at the rows, and the rows that it does not certify.

@@ -32,6 +32,7 @@ struct StoredPass {
     domain: StoredSpace,
     kernel: Option<StoredKernel>,
     question: Question,
+    is_counted: bool,
     lattice: Option<LatticePlan>,
 }
 
@@ -65,6 +66,7 @@ impl Pass {
             domain: StoredSpace::new(&self.space),
             kernel: self.kernel.as_ref().map(StoredKernel::new).transpose()?,
             question: self.question.clone(),
+            is_counted: self.is_counted,
             lattice: self.lattice.as_ref().map(|merged| merged.plan.clone()),
         };
         let [nodes, bins] =
@@ -77,7 +79,7 @@ impl Pass {
     /// Fails on bytes that are cut short, altered, or from another release.
     pub fn from_bytes(bytes: &[u8]) -> Result<Self> {
         let (stored, ids, mut sections) = open::<StoredPass>(bytes, PASS)?;
-        let mut pass = Self::new(&stored.domain.restore()?, stored.question);
+        let mut pass = Self::new(&stored.domain.restore()?, stored.question, stored.is_counted);
         pass.kernel = stored.kernel.as_ref().map(StoredKernel::restore).transpose()?;
         pass.listed = Listed { ids, values: sections.floats()? };
         pass.fingerprint = checksum(bytes).into();

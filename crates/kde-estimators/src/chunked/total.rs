@@ -65,7 +65,8 @@ impl Total {
         else {
             return Ok(None);
         };
-        let (origin, rows, total_mass) = (census.centre.clone(), census.rows, census.total);
+        let (origin, rows, total_mass) =
+            (census.centre.clone(), self.sources(census), census.total);
         let plan = LatticePlan { origin, rows, chunks, total_mass, rtol };
         if SharedLattice::new(&self.kernel, &plan).is_none() {
             return Ok(None);
@@ -74,7 +75,7 @@ impl Total {
         let request = Request::new(&self.kernel, Targets::Sources, rtol);
         self.warning(cost, &request).inspect(|warning| control.note(warning));
         let question = Question::Spread { unit: census.unit, plan: plan.clone() };
-        let pass = Pass::new(&self.space, question).with_kernel(&self.kernel);
+        let pass = self.chunks.pass(&self.space, question).with_kernel(&self.kernel);
         let lattice = match self.chunks.gather(&pass, control)? {
             Tally::Lattice(sums) => {
                 control.explain(|| format!("the merged lattice takes {} bytes", sums.bytes()));
@@ -108,11 +109,11 @@ impl Total {
             log_atol: Some(accuracy.log_atol - weight.ln()).filter(|log| log.is_finite()),
             // With negative lobes, a chunk's peak may be above the total's.
             share_of_peak: accuracy.share_of_peak * f64::from(self.kernel.kernel().is_decreasing()),
-            rows: self.census.as_ref().map(|census| census.rows),
+            rows: self.census.as_ref().map(|census| self.sources(census)),
         };
         let listed = Listed { ids: skipped.to_vec(), values };
         let gather = |question: Question, listed: Listed| {
-            let pass = Pass { listed, ..Pass::new(&self.space, question) };
+            let pass = Pass { listed, ..self.chunks.pass(&self.space, question) };
             self.chunks.gather(&pass.with_kernel(&self.kernel), control)
         };
         let at_worst = job.rows.unwrap_or(0) as f64 * self.direct_cost(request);
@@ -125,6 +126,11 @@ impl Total {
             Tally::Nothing => Err(no_rows(&self.chunks)),
             _ => Err(mismatch()),
         }
+    }
+
+    /// At least the rows that engines sum over. The census has one for each copy.
+    fn sources(&self, census: &Census) -> u64 {
+        self.chunks.counts().map_or(census.rows, |(rows, _)| rows.min(census.rows))
     }
 
     /// What the planner would say of a job of so many nanoseconds. No chunk's planner is heard.

@@ -36,6 +36,7 @@ impl Kde {
                     rows,
                     &kept.collect::<Vec<_>>(),
                     &weights,
+                    rows.sample().input_counts(),
                     rows.scales.clone(),
                     bandwidth,
                 )?)
@@ -140,7 +141,9 @@ impl Kde {
         let factor = rows.kernel.bandwidth().of_axes(&order)?.factor();
         let marginal = rows.kernel.with_bandwidth(rows.kernel.bandwidth().of_axes(&order[..g])?)?;
         let images = self.condition_images(rows, placed)?;
-        let (mut centres, mut logs, mut scales) = (Vec::new(), Vec::new(), Vec::new());
+        let mut centres = Vec::new();
+        let mut logs = Vec::new();
+        let mut origins = Vec::new();
         let (mut own, mut z, mut choice) = (vec![0.0; g], vec![0.0; g], Vec::new());
         let mut log_nearest = f64::NEG_INFINITY;
         for (row, point) in sample.points().rows().enumerate() {
@@ -157,7 +160,7 @@ impl Kde {
                         |i: usize| scale * (0..g).map(|j| factor[i * d + j] * z[j]).sum::<f64>();
                     centres.extend((g..d).map(|i| point[order[i]] + shift(i)));
                     logs.push(log + sample.weight(row).ln() - g as f64 * scale.ln());
-                    scales.push(scale);
+                    origins.push(row);
                 }
             });
         }
@@ -166,8 +169,11 @@ impl Kde {
             (0..logs.len()).filter(|&i| (logs[i] - largest).exp() > 0.0).collect();
         let weights: Vec<f64> = counted.iter().map(|&i| (logs[i] - largest).exp()).collect();
         let centres = Points::trusted(&centres, d - g).pick(counted.iter().copied());
-        let scales = rows.scales.is_some().then(|| counted.iter().map(|&i| scales[i]).collect());
-        Ok(Some((like(rows, &centres, &weights, scales, remaining(&factor, g, d)?)?, log_nearest)))
+        let inherited = |values: &[f64]| counted.iter().map(|&i| values[origins[i]]).collect();
+        let counts = sample.counts().map(inherited);
+        let scales = rows.scales.as_deref().map(inherited);
+        let slice = like(rows, &centres, &weights, counts, scales, remaining(&factor, g, d)?)?;
+        Ok(Some((slice, log_nearest)))
     }
 }
 
@@ -191,10 +197,12 @@ fn like(
     rows: &Rows,
     centres: &[f64],
     weights: &[f64],
+    counts: Option<Vec<f64>>,
     scales: Option<Vec<f64>>,
     bandwidth: BandwidthMatrix,
 ) -> Result<Rows> {
     let sample = Sample::new(Points::new(centres, bandwidth.dimensions())?, Some(weights))?;
+    let sample = sample.with_counts(counts.as_deref())?;
     let kernel: ScaledKernel = rows.kernel.with_bandwidth(bandwidth)?;
     Ok(Rows {
         scales,

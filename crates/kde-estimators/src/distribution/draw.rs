@@ -2,7 +2,7 @@
 
 use std::f64::consts::{FRAC_PI_2, PI, TAU};
 
-use kde_core::{Control, Error, ErrorKind, Grid, Result};
+use kde_core::{Control, Error, ErrorKind, Grid, Result, Sample};
 use kde_kernels::{Metric, ScaledKernel, Shape};
 use rand::rngs::Xoshiro256PlusPlus;
 use rand::{RngExt, SeedableRng};
@@ -60,15 +60,12 @@ fn draw(
     control: &Control,
 ) -> Result<Vec<f64>> {
     let (sample, kernel, d) = (rows.sample(), &rows.kernel, edges.len());
-    let by_weight = sample.weights().map(|weights| chooser(weights.to_vec())).transpose()?;
+    let row_chooser = RowChooser::new(sample)?;
     let (offsets, factor) = (Offsets::new(kernel)?, kernel.bandwidth().factor());
     let (mut points, mut z) = (Vec::with_capacity(count * d), vec![0.0; d]);
     for start in (0..count).step_by(BLOCK) {
         control.check()?;
-        let choose = |_| match &by_weight {
-            Some(by_weight) => random.sample(by_weight),
-            None => random.random_range(0..sample.len()),
-        };
+        let choose = |_| row_chooser.choose(random);
         let chosen: Vec<usize> = (start..count.min(start + BLOCK)).map(choose).collect();
         points.extend(chosen.iter().flat_map(|&row| sample.points().row(row)));
         for (point, &row) in points[start * d..].chunks_exact_mut(d).zip(&chosen) {
@@ -87,6 +84,43 @@ fn draw(
         }
     }
     Ok(points)
+}
+
+/// Chooses rows in proportion to their weights.
+enum RowChooser {
+    /// One of so many rows.
+    Even(usize),
+    /// One place in the table written out, so that a seed gives the draws of that table. It holds
+    /// the place after each row's last copy.
+    ByCopy(Vec<usize>),
+    ByWeight(WeightedAliasIndex<f64>),
+}
+
+impl RowChooser {
+    fn new(sample: &Sample) -> Result<Self> {
+        let Some(weights) = sample.weights() else { return Ok(Self::Even(sample.len())) };
+        let is_even = |row: usize| sample.copy_weight(row) == sample.copy_weight(0);
+        let Some(counts) = sample.counts().filter(|_| (0..sample.len()).all(is_even)) else {
+            return chooser(weights.to_vec()).map(Self::ByWeight);
+        };
+        let mut end = 0usize;
+        let end_of = |&count: &f64| {
+            end = end.saturating_add(count as usize);
+            end
+        };
+        Ok(Self::ByCopy(counts.iter().map(end_of).collect()))
+    }
+
+    fn choose(&self, random: &mut Random) -> usize {
+        match self {
+            Self::Even(rows) => random.random_range(0..*rows),
+            Self::ByCopy(ends) => {
+                let place = random.random_range(0..ends[ends.len() - 1]);
+                ends.partition_point(|&end| end <= place)
+            }
+            Self::ByWeight(by_weight) => random.sample(by_weight),
+        }
+    }
 }
 
 fn chooser(weights: Vec<f64>) -> Result<WeightedAliasIndex<f64>> {

@@ -25,7 +25,7 @@ impl Space {
             let cycle = edge.cycle();
             values.for_each(|x| *x += if *x < cut { cycle } else { 0.0 });
         }
-        Sample::new(Points::trusted(&rows, self.dimensions()), sample.weights()).map(Arc::new)
+        sample.moved_to(Points::trusted(&rows, self.dimensions())).map(Arc::new)
     }
 }
 

@@ -26,6 +26,7 @@ pub struct KdeBuilder<'a> {
     pub(crate) self_consistent: Option<SelfConsistentOptions>,
     pub(crate) domain: Domain,
     pub(crate) weights: Option<&'a [f64]>,
+    pub(crate) counts: Option<&'a [f64]>,
     pub(crate) names: Vec<String>,
     pub(crate) rtol: Option<f64>,
     pub(crate) atol: Option<f64>,
@@ -100,6 +101,13 @@ impl<'a> KdeBuilder<'a> {
     /// A weight of at least 0 for each row.
     pub fn weights(self, weights: impl Into<Option<&'a [f64]>>) -> Self {
         Self { weights: weights.into(), ..self }
+    }
+
+    /// How many equal rows each row stands for: a whole number of at least 0. Every result is that
+    /// of the table written out, the bandwidth too, and leaving one out drops one copy. Results at
+    /// the data have one value for each row that was given. It excludes [`weights`](Self::weights).
+    pub fn counts(self, counts: impl Into<Option<&'a [f64]>>) -> Self {
+        Self { counts: counts.into(), ..self }
     }
 
     /// The relative tolerance. 0 asks for the exact sum. See [`Tolerance`](crate::Tolerance).

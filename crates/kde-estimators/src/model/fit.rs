@@ -16,7 +16,7 @@ impl KdeBuilder<'_> {
         self.tolerance()?;
         let d = data.dimensions();
         let space = self.space(d)?;
-        space.check_rows(data, self.weights)?;
+        space.check_rows(data, self.weights.or(self.counts))?;
         let placed = space.place_all(data);
         #[cfg(feature = "nufft")]
         if let Some(options) = &self.self_consistent {
@@ -69,8 +69,9 @@ impl KdeBuilder<'_> {
     }
 
     fn fit_rows(&self, points: Points<'_>, space: Space) -> Result<(Model, Vec<String>)> {
-        let sample = Arc::new(Sample::new(points, self.weights)?);
-        let Selection { matrix, notes } = self.select(&sample, None, &space)?;
+        let sample = Arc::new(Sample::weighted_or_counted(points, self.weights, self.counts)?);
+        let Selection { matrix, mut notes } = self.select(&sample, None, &space)?;
+        notes.extend(self.tally_note(&sample, 1.0));
         let (kernel, shown_kernel) = self.kernels(matrix, &space)?;
         let mut rows = Rows::new(sample, kernel, self.engine);
         rows.is_bandwidth_given = !matches!(self.bandwidth, None | Some(Bandwidth::Rule(_)));

@@ -7,6 +7,7 @@ mod rows;
 mod saved;
 #[cfg(feature = "nufft")]
 mod series;
+mod tally;
 
 use std::borrow::Cow;
 use std::collections::BTreeMap;
@@ -23,6 +24,7 @@ pub use builder::KdeBuilder;
 pub(crate) use evaluate::{evaluate_in, ranges_in};
 pub(crate) use fit::checked_adjust;
 pub(crate) use rows::{Rows, widened};
+pub(crate) use tally::repeat_logs;
 
 /// A kernel density estimate. Every value that it gives keeps its [`Tolerance`].
 ///
@@ -80,9 +82,17 @@ impl Kde {
         self.evaluate(at.into(), Scale::Log)
     }
 
-    /// The log-likelihood: the sum of the log densities.
+    /// The log-likelihood: the sum of the log densities. At the data, a row with a count is in it
+    /// that many times.
     pub fn score<'a>(&self, at: impl Into<At<'a>>) -> Result<f64> {
-        Ok(kde_core::summation::sum(&self.log_density(at)?))
+        let at = at.into();
+        let mut logs = self.log_density(at)?;
+        if let At::Data | At::LeaveOneOut = at
+            && let Some(counts) = self.rows("its score at the data")?.sample().input_counts()
+        {
+            repeat_logs(&mut logs, &counts);
+        }
+        Ok(kde_core::summation::sum(&logs))
     }
 
     /// An even grid over the estimate.
@@ -128,7 +138,7 @@ impl Kde {
         Ok(data)
     }
 
-    /// The weight of each row as it was given, or 1. Fails for a model that keeps no rows.
+    /// The weight or the count of each row as it was given, or 1. Fails for a model that keeps no rows.
     pub fn weights(&self) -> Result<Vec<f64>> {
         Ok(self.rows("the weights")?.weights())
     }

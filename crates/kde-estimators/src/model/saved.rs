@@ -12,7 +12,9 @@ use serde::{Deserialize, Serialize};
 use super::fit::{check_scales, on_unit_sphere};
 use super::{Body, Kde, Model, Rows};
 use crate::domain::Space;
-use crate::store::{self, Section, Sections, StoredKernel, StoredSpace, StoredTolerance, damaged};
+use crate::store::{
+    self, Extras, Feature, Section, Sections, StoredKernel, StoredSpace, StoredTolerance, damaged,
+};
 
 const KIND: &str = "density";
 
@@ -64,7 +66,10 @@ impl Kde {
         }
         let (scales, given) = (rows.scales.as_deref(), self.model.given_rows.as_deref());
         let sections = [&*rows.data(), &weights, scales.unwrap_or(&[]), given.unwrap_or(&[])];
-        store::seal(KIND, &header, &sections.map(Section::Floats))
+        let counts = rows.sample().input_counts();
+        let extras =
+            Extras::default().with(Feature::Counts, counts.as_deref().map(Section::Floats));
+        store::seal_with(KIND, &header, &sections.map(Section::Floats), extras)
     }
 
     /// Opens what [`to_bytes`](Self::to_bytes) wrote. The model gives the same bits as before.
@@ -125,9 +130,11 @@ impl RowsHeader {
         let mut optional =
             || sections.floats().map(|floats| Some(floats).filter(|f| !f.is_empty()));
         let (weights, scales, given_rows) = (optional()?, optional()?, optional()?);
+        let counts = sections.feature_floats(Feature::Counts)?;
         let checked = || -> Result<Rows> {
             let points = Points::new(&data, shown.dimensions())?;
-            let sample = Arc::new(Sample::new(points, weights.as_deref())?);
+            let sample = Sample::new(points, weights.as_deref())?;
+            let sample = Arc::new(sample.with_counts(counts.as_deref())?);
             scales.as_ref().map_or(Ok(()), |scales| check_scales(scales, sample.len()))?;
             given_rows.as_ref().map(|given| Points::new(given, shown.dimensions())).transpose()?;
             let kernel = if space.is_sphere() { on_unit_sphere(&shown)? } else { shown.clone() };

@@ -1,7 +1,7 @@
 //! From options and rows to a self-consistent model.
 
 use kde_bandwidth::Rule;
-use kde_core::{Error, Points, Result};
+use kde_core::{Error, Points, Result, Sample};
 use kde_engine::Engine;
 use kde_kernels::{Kernel, Metric, Shape};
 use kde_nufft::{SelfConsistent, SelfConsistentOptions};
@@ -17,9 +17,17 @@ impl KdeBuilder<'_> {
         options: &SelfConsistentOptions,
     ) -> Result<(Model, Vec<String>)> {
         let options = self.series_options(&space, options)?;
-        let fit = || SelfConsistent::fit(points, self.weights, &options, &self.control);
-        let series = self.control.timed("self-consistent fit", fit)?;
-        let notes = series.notes().to_vec();
+        // Plain rows need no copy.
+        let sample = (self.weights.is_some() || self.counts.is_some())
+            .then(|| Sample::weighted_or_counted(points, self.weights, self.counts))
+            .transpose()?;
+        let tally_note = sample.as_ref().and_then(|sample| self.tally_note(sample, 1.0));
+        tally_note.iter().for_each(|note| self.control.note(note));
+        let series = self.control.timed("self-consistent fit", || match &sample {
+            Some(sample) => SelfConsistent::from_sample(sample, None, &options, &self.control),
+            None => SelfConsistent::fit(points, None, &options, &self.control),
+        })?;
+        let notes = tally_note.into_iter().chain(series.notes().to_vec()).collect();
         Ok((Model::new(Body::SelfConsistent(series), space), notes))
     }
 

@@ -28,6 +28,7 @@ pub struct RegressionBuilder<'a> {
     shape: Shape,
     domain: Domain,
     weights: Option<&'a [f64]>,
+    counts: Option<&'a [f64]>,
     rtol: Option<f64>,
     engine: Engine,
     control: Control,
@@ -86,6 +87,12 @@ impl<'a> RegressionBuilder<'a> {
         Self { weights: weights.into(), ..self }
     }
 
+    /// How many equal rows each row stands for: a whole number of at least 0. Every result is that
+    /// of the table written out, and leaving one out drops one copy. It excludes weights.
+    pub fn counts(self, counts: impl Into<Option<&'a [f64]>>) -> Self {
+        Self { counts: counts.into(), ..self }
+    }
+
     /// The error that an estimate may have, as a share of half the response's range.
     pub fn rtol(self, rtol: f64) -> Self {
         Self { rtol: Some(rtol), ..self }
@@ -119,10 +126,10 @@ impl<'a> RegressionBuilder<'a> {
         crate::model::checked_adjust(adjust)?;
         let design = Design::new(&self.kernel, predictors.dimensions(), degree, self.ridge)?;
         let space = self.domain.checked(predictors.dimensions())?;
-        space.check_rows(predictors, self.weights)?;
+        space.check_rows(predictors, self.weights.or(self.counts))?;
         let placed = space.place_all(predictors);
-        let sample =
-            Arc::new(Sample::new(Points::trusted(&placed, space.dimensions()), self.weights)?);
+        let placed = Points::trusted(&placed, space.dimensions());
+        let sample = Arc::new(Sample::weighted_or_counted(placed, self.weights, self.counts)?);
         let scaled = Responses::new(&sample, responses, count)?;
         let neighbours = self.neighbours.map(|count| Neighbours { count, adjust });
 

@@ -54,7 +54,7 @@ impl Fitted {
             return Err(Error::unsupported("a regression needs flat axes, so not the sphere"));
         }
         if let Some(Neighbours { count, adjust }) = *neighbours {
-            check_neighbours(count, rows.sample().len())?;
+            check_neighbours(count, rows.sample().written_len())?;
             if !(1e-6..=1e6).contains(&adjust) {
                 return Err(Error::parameter("adjust", adjust, "from 1e-6 to 1e6 with neighbours"));
             }

@@ -35,7 +35,7 @@ impl Kde {
                 "a nearest-neighbour density needs one bandwidth for all rows, and flat axes";
             return Err(Error::unsupported(problem));
         }
-        check_neighbours(count, rows.sample().len())?;
+        check_neighbours(count, rows.sample().written_len())?;
         control.note(NOT_A_DENSITY);
         let (fixed, index) = (rows.estimate(self.tolerance(), control), RowIndex::default());
         at.evaluate(rows.sample(), |targets, skipped| {

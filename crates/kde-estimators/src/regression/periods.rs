@@ -62,7 +62,10 @@ impl Unrolled {
             }
         }
         let weights: Vec<f64> = origins.iter().map(|&row| own.weight(row)).collect();
-        let sample = Arc::new(Sample::new(Points::trusted(&coordinates, d), Some(&weights))?);
+        let counts: Option<Vec<f64>> =
+            own.counts().map(|counts| origins.iter().map(|&row| counts[row]).collect());
+        let sample = Sample::new(Points::trusted(&coordinates, d), Some(&weights))?;
+        let sample = Arc::new(sample.with_counts(counts.as_deref())?);
         Ok(Self { sample, responses: responses.pick(&origins), origins })
     }
 }

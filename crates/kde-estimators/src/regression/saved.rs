@@ -11,7 +11,7 @@ use serde::{Deserialize, Serialize};
 use super::Regression;
 use super::fitted::{Definition, Fitted, Neighbours};
 use crate::model::Rows;
-use crate::store::{self, Section, StoredKernel, StoredSpace, damaged};
+use crate::store::{self, Extras, Feature, Section, StoredKernel, StoredSpace, damaged};
 
 const KIND: &str = "regression";
 
@@ -48,10 +48,12 @@ impl Regression {
             responses: self.response_count(),
             neighbours: *neighbours,
         };
-        store::seal(
+        let counts = rows.sample().input_counts();
+        store::seal_with(
             KIND,
             &header,
             &[&rows.data()[..], &rows.weights(), responses].map(Section::Floats),
+            Extras::default().with(Feature::Counts, counts.as_deref().map(Section::Floats)),
         )
     }
 
@@ -61,10 +63,12 @@ impl Regression {
         let (data, weights, responses) =
             (sections.floats()?, sections.floats()?, sections.floats()?);
         let (kernel, space) = (header.kernel.restore()?, header.domain.restore()?);
+        let counts = sections.feature_floats(Feature::Counts)?;
         let restore = || {
             let points =
                 Points::new(&data, space.dimensions())?.expect_dimensions(kernel.dimensions())?;
-            let sample = Arc::new(Sample::new(points, Some(&weights))?);
+            let sample =
+                Arc::new(Sample::new(points, Some(&weights))?.with_counts(counts.as_deref())?);
             let scaled = Responses::new(&sample, &responses, header.responses)?;
             let definition = Definition {
                 design: Design::new(

@@ -68,7 +68,7 @@ class Layout(NamedTuple):
         if self.weights_name is not None:
             weights = _arrays.points(chunk, 1, [self.weights_name])
         values = _arrays.points(chunk, self.dimensions, self.names)
-        return values, _arrays.optional_vector(weights, "the weights")
+        return values, _arrays.optional_vector(weights, "the weights or counts")
 
 
 class Source(NamedTuple):
@@ -77,6 +77,13 @@ class Source(NamedTuple):
     rows: Rows
     layout: Layout
     weights: Array | None = None
+
+
+def weights_or_counts(weights: Weights, counts: Weights) -> Weights:
+    """Whichever was given. Counts travel with the rows just as weights do."""
+    if weights is not None and counts is not None:
+        raise ValueError("give either counts= or weights=, not both")
+    return weights if counts is None else counts
 
 
 def source(data: Data | Iterator[Data] | Source, weights: Weights) -> Source:
@@ -88,7 +95,7 @@ def source(data: Data | Iterator[Data] | Source, weights: Weights) -> Source:
     values, names = _arrays.table(data)
     dated = _arrays.dated_columns(data, values.shape[1]) if len(values) else []
     layout = Layout(values.shape[1], names, dated)
-    return Source(values, layout, _arrays.optional_vector(weights, "the weights"))
+    return Source(values, layout, _arrays.optional_vector(weights, "the weights or counts"))
 
 
 def _of_chunks(chunks: Iterator[Data], weights: Weights) -> Source:

@@ -19,6 +19,7 @@ def self_consistent(
     grid: int | Iterable[int] | None = None,
     range: Intervals | None = None,
     weights: _chunks.Weights = None,
+    counts: _chunks.Weights = None,
     bounds: Intervals | None = None,
     periodic: Intervals | None = None,
     log_axis: Axes | None = None,
@@ -46,9 +47,8 @@ def self_consistent(
     grid, range
         The number of nodes and ``(low, high)``, as for `Kde.grid`. They never change the estimate.
     weights
-        A weight for each row. The rows count as ``sum(w)**2 / sum(w**2)``, so counts used as
-        weights smooth more than repeated rows would.
-    bounds, periodic, log_axis
+        A weight for each row. The rows count as ``sum(w)**2 / sum(w**2)``.
+    counts, bounds, periodic, log_axis
         As for `Kde`.
     filter
         "islands" keeps each region of frequencies that stands above the noise. "central" keeps
@@ -62,11 +62,13 @@ def self_consistent(
     threads
         By default one for each core. The results do not depend on it.
     """
+    weights = _chunks.weights_or_counts(weights, counts)
     rows, (dimensions, names, *_), given_weights = _chunks.source(data, weights)
     model = _native.fourier.fit(
         rows,
         names,
         given_weights,
+        counts is not None,
         _options.domain(bounds, periodic, log_axis, dimensions, names),
         (filter, padding, remove_negatives),
         rtol,

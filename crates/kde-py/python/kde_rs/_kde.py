@@ -65,6 +65,10 @@ class Kde(AnytimeMethods, DistributionMethods, GradientMethods, ReduceMethods):
     weights
         A weight of at least 0 for each row. For chunks, an iterator with the weights of each, or
         the name of a column.
+    counts
+        How many equal rows each row stands for, in place of `weights` and given as they are. Every
+        result is that of the table written out, the bandwidth too. Results at the data still have
+        one value for each row, and leave-one-out drops one copy.
     bounds
         Closed bounds, at which the mass is folded back: ``(low, high)`` in one dimension, or a
         dict such as ``{"age": (0, None)}``, or a list with a pair or None for each axis.
@@ -100,6 +104,7 @@ class Kde(AnytimeMethods, DistributionMethods, GradientMethods, ReduceMethods):
         shape: str = "radial",
         metric: str = "euclidean",
         weights: _chunks.Weights = None,
+        counts: _chunks.Weights = None,
         bounds: Intervals | None = None,
         periodic: Intervals | None = None,
         log_axis: Axes | None = None,
@@ -109,6 +114,7 @@ class Kde(AnytimeMethods, DistributionMethods, GradientMethods, ReduceMethods):
         engine: str = "auto",
         threads: int | None = None,
     ) -> None:
+        weights = _chunks.weights_or_counts(weights, counts)
         values, (columns, names, dated, _), given_weights = _chunks.source(data, weights)
         rows = len(values) if isinstance(values, np.ndarray) else 0
         chosen = _options.bandwidth(bandwidth, covariance)
@@ -134,6 +140,7 @@ class Kde(AnytimeMethods, DistributionMethods, GradientMethods, ReduceMethods):
                 shape=shape,
                 metric=metric,
                 weights=given_weights,
+                is_counted=counts is not None,
                 domain=domain,
                 sphere=sphere,
                 time_axes=_times.describe(dated, names),
@@ -175,7 +182,7 @@ class Kde(AnytimeMethods, DistributionMethods, GradientMethods, ReduceMethods):
         return self._model.neighbour_density(_options.count(count, "count"), place, log)
 
     def score(self, points: Data | None = None, *, leave_one_out: bool = False) -> float:
-        """The log-likelihood: the sum of `log_density`."""
+        """The log-likelihood: the sum of `log_density`, at the data times each row's count."""
         return self._model.score(self._place(points, leave_one_out))
 
     def grid(
@@ -259,7 +266,7 @@ class Kde(AnytimeMethods, DistributionMethods, GradientMethods, ReduceMethods):
 
     @property
     def weights(self) -> Array:
-        """The weight of each row as it was given, or 1."""
+        """The weight or the count of each row as it was given, or 1."""
         return self._model.weights()
 
     @property

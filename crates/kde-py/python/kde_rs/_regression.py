@@ -50,7 +50,7 @@ class Regression:
     bounds, periodic, log_axis
         Fits wrap around a period and are made on the log of a log axis. Outside bounds there
         is no estimate.
-    covariance, adjust, kernel, shape, weights, engine, threads
+    covariance, adjust, kernel, shape, weights, counts, engine, threads
         As for `Kde`.
     """
 
@@ -70,6 +70,7 @@ class Regression:
         periodic: Intervals | None = None,
         log_axis: Axes | None = None,
         weights: ArrayLike | None = None,
+        counts: ArrayLike | None = None,
         ridge: float = 0.0,
         rtol: float = 1e-6,
         engine: str = "auto",
@@ -91,6 +92,7 @@ class Regression:
             shape=shape,
             domain=_options.domain(bounds, periodic, log_axis, predictors.shape[1], names),
             weights=_arrays.optional_vector(weights, "the weights"),
+            counts=_arrays.optional_vector(counts, "the counts"),
             rtol=rtol,
             engine=engine,
             threads=_options.threads(threads),

@@ -42,6 +42,7 @@ def criterion_curve(
     *,
     rule: str = "auto",
     weights: ArrayLike | None = None,
+    counts: ArrayLike | None = None,
     diagonal: bool = False,
     isotropic: bool = False,
     factors: ArrayLike | None = None,
@@ -56,7 +57,7 @@ def criterion_curve(
 
     Parameters
     ----------
-    data, weights, threads
+    data, weights, counts, threads
         As for `Kde`.
     rule
         Any rule of `Kde`. Those without a criterion of their own, "auto" among them, get the curve
@@ -76,6 +77,7 @@ def criterion_curve(
             names,
             rule,
             _arrays.optional_vector(weights, "the weights"),
+            _arrays.optional_vector(counts, "the counts"),
             diagonal,
             isotropic,
             _arrays.optional_vector(factors, "the factors"),

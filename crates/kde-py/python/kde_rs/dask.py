@@ -31,7 +31,7 @@ except ImportError as missing:
 
 from kde_rs import _fourier, _kde, _native, _options
 from kde_rs._arrays import Array
-from kde_rs._chunks import Distributed, Layout, Partition, Source
+from kde_rs._chunks import Distributed, Layout, Partition, Source, weights_or_counts
 
 __all__ = ["Kde", "self_consistent"]
 
@@ -49,8 +49,8 @@ class Kde(_kde.Kde):
     ----------
     data
         A Dask array of shape ``(n, d)`` or ``(n,)``, a Dask frame, or a Dask series.
-    weights
-        An array with a weight for each row of an array; or a frame's column, or its name.
+    weights, counts
+        An array with a number for each row of an array; or a frame's column, or its name.
     threads
         The threads of each task. By default 1, since Dask already runs a task on each core.
     **options
@@ -58,13 +58,21 @@ class Kde(_kde.Kde):
     """
 
     _partitions: _Partitions | None = None
+    _is_counted = False
 
     def __init__(
-        self, data: Any, *, weights: Any = None, threads: int | None = None, **options: Any
+        self,
+        data: Any,
+        *,
+        weights: Any = None,
+        counts: Any = None,
+        threads: int | None = None,
+        **options: Any,
     ) -> None:
-        self._partitions = _Partitions(data, weights, threads)
+        self._partitions = _Partitions(data, weights_or_counts(weights, counts), threads)
+        self._is_counted = counts is not None
         source: Any = self._partitions.source()
-        super().__init__(source, threads=threads, **options)
+        super().__init__(source, counts=counts, threads=threads, **options)
 
     def density(self, points: Any = None, *, leave_one_out: bool = False) -> Any:
         """The density at each point, or without points at each row of the data.
@@ -79,13 +87,16 @@ class Kde(_kde.Kde):
         return self._evaluate(points, leave_one_out, log=True)
 
     def score(self, points: Any = None, *, leave_one_out: bool = False) -> float:
-        """The log-likelihood: the sum of `log_density`."""
-        return float(self.log_density(points, leave_one_out=leave_one_out).sum())
+        """The log-likelihood: the sum of `log_density`, at the data times each row's count."""
+        repeats = self._is_counted and points is None
+        return float(self._evaluate(points, leave_one_out, log=True, repeats=repeats).sum())
 
     def __getstate__(self) -> dict[str, Any]:
         return {"_model": self._model}
 
-    def _evaluate(self, points: Any, leave_one_out: bool, *, log: bool) -> Any:
+    def _evaluate(
+        self, points: Any, leave_one_out: bool, *, log: bool, repeats: bool = False
+    ) -> Any:
         model, own = self._model, self._partitions
         is_series = model.kernel == "self-consistent"
         if dask.is_dask_collection(points) and not leave_one_out:
@@ -95,11 +106,11 @@ class Kde(_kde.Kde):
             targets = own
         else:
             return model.density(self._place(points, leave_one_out), log)
-        if not model.is_chunked:
-            return targets.vector(_densities, (model, log))
-        others = None if targets is own else targets.distributed()
-        scoring = _native.chunks.scoring(model, others, leave_one_out, log)
-        return targets.vector(_scores, scoring)
+        job: tuple[Callable[[Any, Partition], Array], object] = (_densities, (model, log))
+        if model.is_chunked:
+            others = None if targets is own else targets.distributed()
+            job = (_scores, _native.chunks.scoring(model, others, leave_one_out, log))
+        return targets.vector(_repeated, job) if repeats else targets.vector(*job)
 
 
 def self_consistent(
@@ -107,12 +118,13 @@ def self_consistent(
     *,
     grid: int | Iterable[int] | None = None,
     weights: Any = None,
+    counts: Any = None,
     threads: int | None = None,
     **options: Any,
 ) -> tuple[list[Array], Array]:
-    """`kde_rs.self_consistent` of a Dask collection. `weights` and `threads` are as for `Kde`."""
-    source: Any = _Partitions(data, weights, threads).source()
-    return _fourier.self_consistent(source, grid=grid, threads=threads, **options)
+    """`kde_rs.self_consistent` of a Dask collection. Its other options are as for `Kde`."""
+    source: Any = _Partitions(data, weights_or_counts(weights, counts), threads).source()
+    return _fourier.self_consistent(source, grid=grid, counts=counts, threads=threads, **options)
 
 
 class _Partitions:
@@ -234,3 +246,11 @@ def _scores(scoring: bytes, partition: Partition) -> Array:
 def _densities(shared: tuple[_native.Model, bool], partition: Partition) -> Array:
     model, log = shared
     return model.with_threads(partition.threads).density(partition.values, log)
+
+
+def _repeated(job: tuple[Callable[[Any, Partition], Array], object], partition: Partition) -> Array:
+    """The logs that a job gives, each times its row's count. A count of 0 hides a log of -inf."""
+    work, shared = job
+    counts = np.asarray(partition.weights)
+    terms: Array = counts * np.where(counts > 0, work(shared, partition), 0.0)
+    return terms

@@ -103,7 +103,7 @@ impl Arguments {
                 || self.kernel != KernelOptions::default()
                 || self.domain != DomainOptions::default()
                 || !self.data.columns.is_empty()
-                || self.data.weights.is_some()
+                || self.data.roles().weights.is_some()
             {
                 return Err(Failure::call(
                     "a saved regression is already fitted; give only where to evaluate it",

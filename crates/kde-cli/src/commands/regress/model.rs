@@ -68,7 +68,8 @@ impl FitOptions {
             .kernel(options.kernel.clone().unwrap_or_default())
             .shape(options.shape.unwrap_or_default())
             .domain(domain.domain(&data.axes)?)
-            .weights(data.weights.as_deref())
+            .weights(data.given_weights())
+            .counts(data.counts())
             .rtol(options.tolerance(Tolerance::default())?.rtol())
             .engine(options.engine.unwrap_or_default())
             .control(reporter.control());

@@ -1,12 +1,14 @@
 //! What one column's values say: their rounding, their finest scale, and what repeats.
 
-use kde_core::Points;
+use kde_core::{Points, counts};
 
 /// Rows whose weights are all above 0.
 #[derive(Debug, Clone, Copy)]
 pub struct Rows<'a> {
     pub points: Points<'a>,
     pub weights: Option<&'a [f64]>,
+    /// The equal rows that each stands for, and that share its weight.
+    pub counts: Option<&'a [f64]>,
     pub total_weight: f64,
     /// (Σw)² / Σw², which stands for the number of rows in every formula.
     pub effective_len: f64,
@@ -16,6 +18,11 @@ impl Rows<'_> {
     #[inline]
     pub fn weight(self, row: usize) -> f64 {
         self.weights.map_or(1.0, |weights| weights[row])
+    }
+
+    /// The number of rows, were every copy written out.
+    pub fn written_len(self) -> u64 {
+        self.counts.map_or(self.points.len() as u64, counts::total)
     }
 }
 
@@ -33,17 +40,29 @@ pub struct Value {
 impl Column {
     /// Looks at up to `most` rows, spread through the table.
     pub fn new(rows: Rows, axis: usize, most: usize) -> Self {
-        let pair = |row: usize| (rows.points.row(row)[axis], rows.weight(row));
-        let mut pairs: Vec<(f64, f64)> = rows.points.spread_rows(most).map(pair).collect();
-        pairs.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
-        let weight = |pairs: &[(f64, f64)]| pairs.iter().map(|pair| pair.1).sum::<f64>();
-        let total = weight(&pairs);
-        let value = |ties: &[(f64, f64)]| Value {
-            at: ties[0].0 + 0.0,
-            share: weight(ties) / total,
-            rows: ties.len(),
+        let count = |row: usize| rows.counts.map_or(1.0, |counts| counts[row]);
+        // Until equal values are merged, a share is a weight.
+        let copies_of = |row: usize, copies: f64| Value {
+            at: rows.points.row(row)[axis],
+            share: rows.weight(row) * (copies / count(row)),
+            rows: copies as usize,
         };
-        Self(pairs.chunk_by(|a, b| a.0 == b.0).map(value).collect())
+        let mut seen: Vec<Value> = match rows.counts {
+            Some(counts) if rows.written_len() > most as u64 => {
+                let met = counts::spread_rows(counts, most);
+                met.into_iter().map(|row| copies_of(row, 1.0)).collect()
+            }
+            _ => rows.points.spread_rows(most).map(|row| copies_of(row, count(row))).collect(),
+        };
+        seen.sort_unstable_by(|a, b| a.at.total_cmp(&b.at));
+        let weight = |values: &[Value]| values.iter().map(|value| value.share).sum::<f64>();
+        let total = weight(&seen);
+        let merged = |ties: &[Value]| Value {
+            at: ties[0].at + 0.0,
+            share: weight(ties) / total,
+            rows: ties.iter().map(|value| value.rows).sum(),
+        };
+        Self(seen.chunk_by(|a, b| a.at == b.at).map(merged).collect())
     }
 
     pub fn values(&self) -> &[Value] {

@@ -38,7 +38,8 @@ pub fn project(
     let band = Band::new(&(0..kept.len()).map(resolved).collect::<Vec<_>>())?;
 
     let (points, total_weight) = (Points::trusted(&coordinates, kept.len()), weights.iter().sum());
-    let rows = Rows { points, weights: Some(&weights), total_weight, effective_len: 0.0 };
+    let rows =
+        Rows { points, weights: Some(&weights), counts: None, total_weight, effective_len: 0.0 };
     // The rows are offsets already, which keeps their digits when the data lie far from 0.
     let centre = std::mem::take(&mut frame.phases.centre);
     let mut series = Series::of_rows(rows, None, band, &frame, 1e-6, &control.quiet())?;

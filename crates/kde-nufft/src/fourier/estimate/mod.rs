@@ -76,7 +76,8 @@ impl SelfConsistent {
             return Self::from_sample(&Sample::new(points, weights)?, None, options, control);
         }
         let len = points.len() as f64;
-        let rows = Rows { points, weights: None, total_weight: len, effective_len: len };
+        let rows =
+            Rows { points, weights: None, counts: None, total_weight: len, effective_len: len };
         Self::finish(fit::from_rows(rows, None, options, control)?, options, control)
     }
 
@@ -93,6 +94,7 @@ impl SelfConsistent {
         let rows = Rows {
             points: sample.points(),
             weights: sample.weights(),
+            counts: sample.counts(),
             total_weight,
             effective_len,
         };

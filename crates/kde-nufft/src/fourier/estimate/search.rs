@@ -34,7 +34,7 @@ impl Search<'_> {
         let leap = [8, 3, 2, 2][dimensions - 1];
         // A pass over many rows costs more than a generous band does.
         let starts =
-            if self.rows.points.len() < 10_000 { [512, 40, 20, 8] } else { [1024, 64, 24, 10] };
+            if self.rows.written_len() < 10_000 { [512, 40, 20, 8] } else { [1024, 64, 24, 10] };
         let useful = |axis: usize, highest: usize| match frame.is_aligned() {
             true => {
                 highest.min((self.caps[axis] / frame.phases.matrix[axis][axis]).ceil() as usize)

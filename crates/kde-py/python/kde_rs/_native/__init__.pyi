@@ -29,6 +29,7 @@ class Model:
         shape: str = ...,
         metric: str = ...,
         weights: Array | None = ...,
+        is_counted: bool = ...,
         rtol: float = ...,
         atol: float | None = ...,
         engine: str = ...,

@@ -11,6 +11,7 @@ def fit(
     data: Rows,
     names: Sequence[str],
     weights: Array | None,
+    is_counted: bool,
     domain: Domain,
     settings: tuple[str, float | None, bool],
     rtol: float,

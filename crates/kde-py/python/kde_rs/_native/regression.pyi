@@ -20,6 +20,7 @@ class Smoother:
         shape: str,
         domain: Domain,
         weights: Array | None,
+        counts: Array | None,
         rtol: float,
         engine: str,
         threads: int,

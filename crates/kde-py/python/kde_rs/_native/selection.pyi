@@ -9,6 +9,7 @@ def criterion_curve(
     names: Sequence[str],
     rule: str,
     weights: Array | None,
+    counts: Array | None,
     diagonal: bool,
     isotropic: bool,
     factors: Array | None,

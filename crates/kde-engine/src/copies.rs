@@ -1,0 +1,57 @@
+//! Leaving out one copy of a row that stands for several.
+//!
+//! An engine skips a source whole. The terms of its other copies are then added exactly, which
+//! cancels nothing and leaves the bounds as they were.
+
+use kde_core::Sample;
+
+use crate::{Answer, Moment, Request, Skipped, Term};
+
+/// A sum whose log is within this of 0 needs no log scale.
+const LARGEST_PLAIN_LOG: f64 = 600.0;
+
+/// Turns the answer of sums that skip whole rows into that of sums that skip one copy of each.
+pub fn add_other_copies(sample: &Sample, request: &Request<'_>, answer: &mut Answer) {
+    if sample.counts().is_none() || request.skipped == Skipped::None {
+        return;
+    }
+    let d = sample.dimensions();
+    let coordinates = request.targets.coordinates(sample);
+    let mut z = vec![0.0; d];
+    for (target, point) in coordinates.chunks_exact(d).enumerate() {
+        let Some(row) = request.skipped.row(target) else { continue };
+        let scale = request.scales.of(row, target);
+        request.kernel.offset(sample.points().row(row), point, &mut z);
+        z.iter_mut().for_each(|z| *z /= scale);
+        let (log_kernel, sign) = request.kernel.log_at_offset(&z);
+        let log_term = log_kernel + sample.weight_of_other_copies(row).ln() - d as f64 * scale.ln();
+        let is_known = answer.of(target).1[0].is_finite();
+        if log_term == f64::NEG_INFINITY || !is_known {
+            continue;
+        }
+        let term = sign * (log_term - make_room(answer, target, log_term)).exp();
+        let values = &mut answer.values[target * answer.outputs..][..answer.outputs];
+        values[0] += term;
+        let Term::Moments { channels, moments } = request.term else { continue };
+        for (value, Moment { channel, powers }) in values[1..].iter_mut().zip(moments) {
+            let monomial: f64 = z.iter().zip(powers).map(|(z, &p)| z.powi(p.into())).product();
+            *value += term * monomial * channel.map_or(1.0, |channel| channels[channel][row]);
+        }
+    }
+}
+
+/// Moves a target to a log scale that holds both its sums and a term, and returns that scale.
+fn make_room(answer: &mut Answer, target: usize, log_term: f64) -> f64 {
+    let old_scale = answer.log_scale(target);
+    let (values, bounds) = answer.of(target);
+    let log_size = log_term.max(old_scale + (values[0].abs() + bounds[0]).ln());
+    let new_scale = if log_size.abs() < LARGEST_PLAIN_LOG { 0.0 } else { log_size };
+    // The scale of an exact 0 is arbitrary, and must not make the factor infinite.
+    let factor = (old_scale - new_scale).exp().min(f64::MAX);
+    for slot in target * answer.outputs..(target + 1) * answer.outputs {
+        answer.values[slot] *= factor;
+        answer.bounds[slot] *= factor;
+    }
+    answer.set_log_scale(target, new_scale);
+    new_scale
+}

@@ -1,0 +1,48 @@
+//! Tallies: tables of distinct values, each with the number of times that it was seen.
+
+use std::collections::HashSet;
+use std::hash::{DefaultHasher, Hasher};
+
+use kde_bandwidth::Bandwidth;
+use kde_core::{Points, Sample, counts};
+
+use super::KdeBuilder;
+
+impl KdeBuilder<'_> {
+    /// The note for weights that look like a tally's counts, if the data choose the smoothing.
+    /// The user's weights are those of the sample's input, times `unit`.
+    pub(crate) fn tally_note(&self, sample: &Sample, unit: f64) -> Option<String> {
+        let is_chosen = matches!(self.bandwidth, None | Some(Bandwidth::Rule(_)));
+        let weights = sample.weights().filter(|_| is_chosen && sample.counts().is_none())?;
+        let unit = unit * sample.weight_unit();
+        let total = unit * sample.total_weight();
+        let are_whole = weights.iter().all(|weight| counts::is_count(weight * unit));
+        let could_be_counts = are_whole && counts::check_total(total).is_ok();
+        (could_be_counts && are_distinct(sample.points())).then(|| {
+            format!(
+                "the weights are whole numbers on distinct values, and as weights they are worth \
+                 {:.0} rows; if they count {total} observations, give them with `counts`, which \
+                 smooths less",
+                sample.effective_len()
+            )
+        })
+    }
+}
+
+/// Whether no two rows are equal, as far as their hashes tell.
+fn are_distinct(points: Points<'_>) -> bool {
+    let hash = |row: &[f64]| {
+        let mut hasher = DefaultHasher::new();
+        row.iter().for_each(|value| hasher.write_u64(value.to_bits()));
+        hasher.finish()
+    };
+    let mut seen = HashSet::new();
+    points.rows().all(|row| seen.insert(hash(row)))
+}
+
+/// Multiplies each row's log density by its count. A count of 0 gives 0, even for a log of −∞.
+pub(crate) fn repeat_logs(logs: &mut [f64], counts: &[f64]) {
+    for (log, &count) in logs.iter_mut().zip(counts) {
+        *log = if count > 0.0 { count * *log } else { 0.0 };
+    }
+}
