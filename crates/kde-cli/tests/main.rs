@@ -1,6 +1,7 @@
 //! The command, run as its users run it.
 
 mod common;
+mod counts;
 mod density;
 mod distribution;
 mod fixtures;

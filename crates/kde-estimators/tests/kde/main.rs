@@ -2,6 +2,7 @@
 
 mod cdf;
 mod combinations;
+mod counts;
 mod density;
 mod distribution;
 mod domain;
