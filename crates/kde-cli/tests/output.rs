@@ -102,12 +102,41 @@ fn a_failure_leaves_every_file_as_it_was() {
 
 #[test]
 fn a_closed_pipe_ends_it_quietly() {
-    let (reader, writer) = std::io::pipe().unwrap();
-    drop(reader);
-    let run = Run::of(
-        Folder::with("t.csv", "x\n1\n2\n").command("density t.csv -c x -b 1").stdout(writer),
-    );
-    assert_eq!((run.code, &*run.err), (Some(0), ""));
+    let folder = Folder::with("t.csv", "x,y\n1,1\n2,2\n");
+    let parquet = cfg!(feature = "parquet").then_some("parquet");
+    for format in ["csv", "tsv", "json", "jsonl", "npy", "asc"].into_iter().chain(parquet) {
+        let (reader, writer) = std::io::pipe().unwrap();
+        drop(reader);
+        let call = format!("density t.csv -c x,y -b 1 --grid 100 --format {format}");
+        let run = Run::of(folder.command(&call).stdout(writer));
+        assert_eq!((run.code, &*run.err), (Some(0), ""), "{format}");
+    }
+}
+
+#[cfg(unix)]
+#[test]
+fn an_output_that_is_a_standard_stream_appends_as_the_stream_does() {
+    let folder = Folder::with("t.csv", "x\n1\n2\n");
+    let call = "density t.csv -c x -b 1 --grid 2";
+    folder.write("log", "start\n");
+    std::os::unix::fs::symlink("log", folder.path("link")).unwrap();
+    let log = || std::fs::File::options().append(true).open(folder.path("log")).unwrap();
+    Run::of(folder.command(&format!("{call} -o link")).stdout(log())).ok();
+    Run::of(folder.command(&format!("{call} -o log")).stderr(log())).ok();
+    assert_eq!(folder.text("log"), format!("start\n{0}{0}", folder.run(call).out));
+}
+
+#[test]
+fn a_table_and_a_picture_cannot_share_a_file_under_two_names() {
+    let folder = Folder::with("t.csv", "x\n1\n2\n");
+    folder.run("density t.csv -b 1 --format csv -o p.svg --plot ./p.svg").says(2, &["same file"]);
+}
+
+#[test]
+fn a_raster_names_the_results_that_it_leaves_out() {
+    let folder = Folder::with("t.csv", "x,y,rain,snow\n0,0,1,5\n1,0,2,6\n0,1,3,7\n1,1,4,9\n");
+    let call = "regress t.csv -c x,y --response rain,snow -b 1 --grid 3 --format asc";
+    folder.run(call).says(0, &["leaves out", "snow"]);
 }
 
 #[cfg(unix)]

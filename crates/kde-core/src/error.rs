@@ -14,6 +14,7 @@ pub struct Error {
     problem: String,
     row: Option<usize>,
     axis: Option<usize>,
+    io_kind: Option<std::io::ErrorKind>,
 }
 
 /// The classes of [`Error`].
@@ -55,7 +56,7 @@ impl Error {
     /// It reads after a place, as in "row 3, axis 1: the value is NaN".
     #[doc(hidden)]
     pub fn new(kind: ErrorKind, problem: impl Into<String>) -> Self {
-        Self { kind, problem: problem.into(), row: None, axis: None }
+        Self { kind, problem: problem.into(), row: None, axis: None, io_kind: None }
     }
 
     /// "`name` is `value`; it must be `expected`".
@@ -67,6 +68,19 @@ impl Error {
     #[doc(hidden)]
     pub fn unsupported(problem: impl Into<String>) -> Self {
         Self::new(ErrorKind::Unsupported, problem)
+    }
+
+    /// A failure of the operating system to do `action`, such as "read model.kde".
+    #[doc(hidden)]
+    pub fn io(action: impl std::fmt::Display, cause: &std::io::Error) -> Self {
+        let error = Self::new(ErrorKind::Io, format!("cannot {action}: {cause}"));
+        Self { io_kind: Some(cause.kind()), ..error }
+    }
+
+    /// The class of the operating system's error, if there was one.
+    #[doc(hidden)]
+    pub fn io_kind(&self) -> Option<std::io::ErrorKind> {
+        self.io_kind
     }
 
     /// Finds `name` among `known`, whatever its letter case and with `_` for `-`.

@@ -136,7 +136,7 @@ impl Destination {
         if let Some(path) = &options.plot {
             let format = PictureFormat::of(path)?;
             check_target(path, &self.inputs.iter().map(PathBuf::as_path).collect::<Vec<_>>())?;
-            if self.path.as_ref() == Some(path) {
+            if self.path.as_ref().is_some_and(|table| kde_file::is_same_file(table, path)) {
                 return Err(Failure::call("-o and --plot name the same file; give each its own"));
             }
             self.picture = Some((path.clone(), format));
@@ -186,6 +186,7 @@ impl Destination {
                 "a .npy matrix cannot hold this result's text; write .csv or .parquet",
             )),
             (Format::Asc, Some([x, y])) => {
+                self.note_columns_left_out(table);
                 if !arrays::has_square_cells(x, y) {
                     self.reporter.note("the raster's cells are not square, which GDAL and QGIS read but ArcGIS does not; --range and --grid can make them so");
                 }
@@ -195,6 +196,20 @@ impl Destination {
                 "an .asc raster holds one grid in two dimensions; choose two --columns, without --at, --at-data or --by",
             )),
             _ => Ok(()),
+        }
+    }
+
+    /// A raster has one value in each cell, which is the first result.
+    fn note_columns_left_out(&self, table: &ResultTable<'_>) {
+        let names = table.names();
+        let results = table.grid.as_ref().map_or(&[][..], |on| &names[on.column..]);
+        if let [shown, left_out @ ..] = results
+            && !left_out.is_empty()
+        {
+            self.reporter.note(&format!(
+                "a raster holds one value in each cell, so it has {shown} and leaves out {}; write .csv or .parquet to keep them all",
+                left_out.join(", ")
+            ));
         }
     }
 

@@ -1,11 +1,11 @@
-//! Files that appear whole or not at all, even at Ctrl-C.
+//! The command's side of `kde-file`: outputs that appear whole or not at all, even at Ctrl-C.
 
-use std::fs::{self, File};
+use std::fs;
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 use std::sync::{Mutex, Once};
 
-use tempfile::TempPath;
+use kde_file::{Output, is_same_file};
 
 use crate::failure::{Failure, Result};
 use crate::input::is_standard;
@@ -17,49 +17,31 @@ static UNFINISHED: Mutex<Vec<PathBuf>> = Mutex::new(Vec::new());
 /// What a shell reports for a process that Ctrl-C has ended.
 const INTERRUPTED: i32 = 130;
 
-/// An output. A file is written beside its place, and moved there by [`Self::commit`].
+/// An [`Output`] whose errors name it, and whose draft a signal removes.
 pub struct Staged {
     name: String,
-    writer: Box<dyn Write + Send>,
-    /// The temporary file and its final place. Devices and pipes have neither.
-    paths: Option<(TempPath, PathBuf)>,
+    output: Output,
 }
 
 impl Staged {
     /// Starts a file, or standard output if there is no path or it is `-`.
     pub fn create(path: Option<&Path>) -> Result<Self> {
         let Some(path) = path.filter(|path| !is_standard(path)) else {
-            return Ok(Self {
-                name: "standard output".into(),
-                writer: Box::new(io::stdout()),
-                paths: None,
-            });
+            return Ok(Self { name: "standard output".into(), output: Output::standard() });
         };
         let name = path.display().to_string();
-        Self::stage(path, name.clone()).map_err(|error| Failure::writing(name, &error))
-    }
-
-    fn stage(path: &Path, name: String) -> io::Result<Self> {
-        let old = fs::metadata(path).ok();
-        if old.as_ref().is_some_and(|old| !old.is_file()) {
-            return Ok(Self { name, writer: Box::new(File::create(path)?), paths: None });
+        // No signal may come between making a draft and listing it. A named pipe has no draft, and
+        // its wait for a reader must stay open to Ctrl-C.
+        let may_have_draft = path.metadata().map_or(true, |about| about.is_file());
+        let unfinished = may_have_draft.then(|| {
+            remove_on_signal();
+            lock(&UNFINISHED)
+        });
+        let output = Output::create(path).map_err(|error| Failure::writing(&name, &error))?;
+        if let Some(mut unfinished) = unfinished {
+            unfinished.extend(output.draft_path().map(Path::to_owned));
         }
-        if old.as_ref().is_some_and(|old| old.permissions().readonly()) {
-            return Err(io::Error::new(io::ErrorKind::PermissionDenied, "the file is read-only"));
-        }
-        remove_on_signal();
-        // Through a link, it is the file that is replaced.
-        let place = fs::canonicalize(path).or_else(|_| std::path::absolute(path))?;
-        let mut unfinished = lock(&UNFINISHED);
-        let mut builder = tempfile::Builder::new();
-        let made =
-            builder.prefix(".kde-").make_in(folder_of(&place), |path| File::create_new(path))?;
-        let (file, temporary) = made.into_parts();
-        unfinished.push(temporary.to_path_buf());
-        if let Some(old) = old {
-            file.set_permissions(old.permissions())?;
-        }
-        Ok(Self { name, writer: Box::new(file), paths: Some((temporary, place)) })
+        Ok(Self { name, output })
     }
 
     /// Runs `write` on it, and names it in any error.
@@ -67,17 +49,16 @@ impl Staged {
         &mut self,
         write: impl FnOnce(&mut (dyn Write + Send)) -> io::Result<()>,
     ) -> Result<()> {
-        write(&mut self.writer)
-            .and_then(|()| self.writer.flush())
-            .map_err(|error| Failure::writing(&self.name, &error))
+        match write(&mut self.output).and_then(|()| self.output.flush()) {
+            Err(_) if self.output.has_lost_reader() => Err(Failure::ClosedPipe),
+            outcome => outcome.map_err(|error| Failure::writing(&self.name, &error)),
+        }
     }
 
     /// Puts the file in its place. Dropped without this, it leaves nothing behind.
     pub fn commit(self) -> Result<()> {
-        drop(self.writer);
-        let Some((temporary, place)) = self.paths else { return Ok(()) };
         let _no_signal_meanwhile = lock(&UNFINISHED);
-        temporary.persist(place).map_err(|failed| Failure::writing(&self.name, &failed.error))
+        self.output.commit().map_err(|error| Failure::writing(&self.name, &error))
     }
 }
 
@@ -104,46 +85,19 @@ fn remove_on_signal() {
     });
 }
 
-fn folder_of(path: &Path) -> &Path {
-    path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."))
-}
-
-/// Refuses, before any work is done, an output that is one of the `inputs` or has no folder.
+/// Refuses, before any work is done, an output that is one of the `inputs` or cannot be written.
 pub fn check_target(path: &Path, inputs: &[&Path]) -> Result<()> {
-    let name = path.display();
     if is_standard(path) {
-        Ok(())
-    } else if inputs.iter().any(|input| {
-        is_same_file(path, if is_standard(input) { Path::new("/dev/stdin") } else { input })
-    }) {
-        Err(Failure::call(format!(
-            "{name} is an input, and would be overwritten; give the output another name"
-        )))
-    } else if path.is_dir() {
-        Err(Failure::input(format!("cannot write {name}: it is a folder; give a file's name")))
-    } else if !folder_of(path).is_dir() {
-        Err(Failure::input(format!(
-            "cannot write {name}: there is no folder {}",
-            folder_of(path).display()
-        )))
-    } else {
-        Ok(())
+        return Ok(());
     }
-}
-
-#[cfg(unix)]
-fn is_same_file(one: &Path, other: &Path) -> bool {
-    use std::os::unix::fs::MetadataExt;
-    let identity = |path| {
-        fs::metadata(path)
-            .ok()
-            .filter(fs::Metadata::is_file)
-            .map(|about| (about.dev(), about.ino()))
+    let name = path.display();
+    let is_output = |&input: &&Path| {
+        is_same_file(path, if is_standard(input) { Path::new("/dev/stdin") } else { input })
     };
-    identity(one).is_some_and(|one| Some(one) == identity(other))
-}
-
-#[cfg(not(unix))]
-fn is_same_file(one: &Path, other: &Path) -> bool {
-    fs::canonicalize(one).is_ok_and(|one| fs::canonicalize(other).is_ok_and(|other| one == other))
+    if path.exists() && inputs.iter().any(is_output) {
+        return Err(Failure::call(format!(
+            "{name} is an input, and would be overwritten; give the output another name"
+        )));
+    }
+    kde_file::check(path).map_err(|error| Failure::writing(name, &error))
 }

@@ -1,11 +1,10 @@
 //! Model bytes on disk.
 
-use std::io::{Read, Write};
+use std::fs;
+use std::io::Read;
 use std::path::Path;
-use std::sync::atomic::{AtomicUsize, Ordering};
-use std::{fs, io};
 
-use kde_core::{Error, ErrorKind, Result};
+use kde_core::{Error, Result};
 
 use super::MAGIC;
 
@@ -25,25 +24,10 @@ pub(crate) fn read_file(path: &Path) -> Result<Vec<u8>> {
         }
         Ok(bytes)
     };
-    read().map_err(|error| failure("read", path, &error))
+    read().map_err(|error| Error::io(format_args!("read {}", path.display()), &error))
 }
 
-/// Writes beside the path and then renames, so that the path never holds half a model.
 pub(crate) fn write_file(path: &Path, bytes: &[u8]) -> Result<()> {
-    static WRITTEN: AtomicUsize = AtomicUsize::new(0);
-    let process = if cfg!(target_family = "wasm") { 0 } else { std::process::id() };
-    let name = format!(".kde-{process}-{}.part", WRITTEN.fetch_add(1, Ordering::Relaxed));
-    let partial = path.with_file_name(name);
-    let mut file = fs::File::create_new(&partial).map_err(|e| failure("write", path, &e))?;
-    let written = file.write_all(bytes).and_then(|()| file.sync_all());
-    drop(file);
-    written.and_then(|()| fs::rename(&partial, path)).map_err(|error| {
-        // The first failure is the one to report.
-        let _ = fs::remove_file(&partial);
-        failure("write", path, &error)
-    })
-}
-
-fn failure(action: &str, path: &Path, error: &io::Error) -> Error {
-    Error::new(ErrorKind::Io, format!("cannot {action} {}: {error}", path.display()))
+    kde_file::write(path, bytes)
+        .map_err(|error| Error::io(format_args!("write {}", path.display()), &error))
 }

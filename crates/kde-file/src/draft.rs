@@ -1,0 +1,100 @@
+//! The new contents of a regular file, kept apart until they are complete.
+
+use std::fs::{File, OpenOptions};
+use std::io::{self, ErrorKind, Read, Seek, SeekFrom};
+use std::path::{Path, PathBuf};
+
+use tempfile::NamedTempFile;
+
+use crate::system;
+
+pub(crate) enum Draft {
+    /// It is renamed to `place`, which is atomic.
+    Renamed { draft: NamedTempFile, place: PathBuf, old: Option<File> },
+    /// It has no name, and is copied into the old file.
+    Copied { draft: File, old: File },
+}
+
+impl Draft {
+    pub fn of_new_file(place: PathBuf) -> io::Result<Self> {
+        let draft = create_beside(&place, OpenOptions::new())?;
+        Ok(Self::Renamed { draft, place, old: None })
+    }
+
+    pub fn of_old_file(place: PathBuf, old: File) -> io::Result<Self> {
+        let about = old.metadata()?;
+        // Private at first, so that nobody opens it before it has the old file's mode.
+        let draft = match create_beside(&place, system::private()) {
+            Ok(draft) => draft,
+            Err(error) if is_forbidden(&error) => {
+                return Ok(Self::Copied { draft: tempfile::tempfile()?, old });
+            }
+            Err(error) => return Err(error),
+        };
+        // The owner goes first, since a change of owner clears some bits of the mode.
+        let can_stand_in = !system::has_other_names(&about)
+            && system::give_owner(draft.as_file(), &about).is_ok()
+            && draft.as_file().set_permissions(about.permissions()).is_ok();
+        Ok(match can_stand_in {
+            true => Self::Renamed { draft, place, old: Some(old) },
+            false => Self::Copied { draft: draft.into_file(), old },
+        })
+    }
+
+    pub fn file(&mut self) -> &mut File {
+        match self {
+            Self::Renamed { draft, .. } => draft.as_file_mut(),
+            Self::Copied { draft, .. } => draft,
+        }
+    }
+
+    pub fn path(&self) -> Option<&Path> {
+        match self {
+            Self::Renamed { draft, .. } => Some(draft.path()),
+            Self::Copied { .. } => None,
+        }
+    }
+
+    pub fn commit(self) -> io::Result<()> {
+        match self {
+            Self::Copied { draft, old } => copy_into(&draft, &old),
+            Self::Renamed { draft, place, old } => match (draft.persist(place), old) {
+                (Ok(_), _) => Ok(()),
+                // A file that is mounted by itself, as in a container, cannot be renamed over.
+                (Err(failed), Some(old)) if is_forbidden(&failed.error) => {
+                    copy_into(failed.file.as_file(), &old)
+                }
+                (Err(failed), _) => Err(failed.error),
+            },
+        }
+    }
+}
+
+fn create_beside(place: &Path, mut options: OpenOptions) -> io::Result<NamedTempFile> {
+    options.read(true).write(true).create_new(true);
+    let folder = place.parent().unwrap_or(place);
+    tempfile::Builder::new().prefix(".kde-").make_in(folder, |path| options.open(path))
+}
+
+/// Whether a change to a folder was refused, which leaves the files in it open to writing.
+fn is_forbidden(error: &io::Error) -> bool {
+    use ErrorKind::{CrossesDevices, PermissionDenied, ReadOnlyFilesystem, ResourceBusy};
+    matches!(error.kind(), PermissionDenied | ReadOnlyFilesystem | ResourceBusy | CrossesDevices)
+}
+
+/// The part that lengthens the file goes first, so that a full disk leaves the old bytes whole.
+fn copy_into(draft: &File, old: &File) -> io::Result<()> {
+    let copy = |start: u64, end: u64| {
+        let (mut from, mut to) = (draft, old);
+        from.seek(SeekFrom::Start(start))?;
+        to.seek(SeekFrom::Start(start))?;
+        io::copy(&mut from.take(end - start), &mut to)
+    };
+    let old_length = old.metadata()?.len();
+    let new_length = draft.metadata()?.len();
+    let overlap = old_length.min(new_length);
+    // The first failure is the one to report.
+    copy(overlap, new_length).inspect_err(|_| _ = old.set_len(old_length))?;
+    copy(0, overlap)?;
+    old.set_len(new_length)
+}
