@@ -7,7 +7,7 @@ use kde_multipole::{
     At, Control, ErrorKind, Grid, Kernel, MultipoleEngine, MultipoleKde, Points, Work, sech,
 };
 use kde_testkit::{
-    Exact, Hard, Random, Scene, Seed, assert_densities, assert_logs, check_law, controls,
+    Exact, Hard, Random, Scene, Seed, assert_densities, assert_logs, check_law, with_controls,
 };
 
 use crate::{relative, round, tilted};
@@ -128,10 +128,8 @@ fn moments_about_the_target_keep_their_bounds_at_every_simd_level() {
     let moments =
         [(Some(0), [0, 0]), (None, [1, 0]), (Some(0), [0, 1]), (None, [1, 1]), (None, [0, 4])]
             .map(|(channel, powers)| Moment { channel, powers: powers.into() });
-    for ((level, control), kernel) in
-        controls().zip([Kernel::Gaussian, Kernel::Logistic].iter().cycle())
-    {
-        let kernel = tilted(kernel.clone(), &scene, 2.5);
+    for ((level, control), kernel) in with_controls([Kernel::Gaussian, Kernel::Logistic]) {
+        let kernel = tilted(kernel, &scene, 2.5);
         let (mut request, channels) =
             (Request::new(&kernel, Targets::Sources, 1e-4), [&values[..]]);
         (request.skipped, request.term) =

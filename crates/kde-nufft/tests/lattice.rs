@@ -10,6 +10,7 @@ use kde_nufft::{
 };
 use kde_testkit::{
     Exact, Hard, Random, Scene, Seed, assert_densities, assert_logs, check_law, controls,
+    with_controls,
 };
 
 const TOLERANCES: [f64; 6] = [1e-2, 1e-4, 1e-6, 1e-8, 1e-10, 1e-12];
@@ -83,7 +84,7 @@ fn crowded_cells_slabs_and_strips_keep_their_bounds_at_every_level() {
     for (hard, d) in Hard::ALL.into_iter().flat_map(|hard| [1, 2, 3].map(|d| (hard, d))) {
         let scene = hard.scene(12_000, d, 12);
         let (sample, kernel) = (sample(&scene), gaussian(&scene, 0.45));
-        for ((level, control), rtol) in controls().zip([1e-6, 1e-3, 1e-6, 1e-2]) {
+        for ((level, control), rtol) in with_controls([1e-6, 1e-3, 1e-6, 1e-2]) {
             let request = Request::new(&kernel, Targets::Sources, rtol);
             let context = format!("{hard:?}, {d}-D, {level}");
             let share =
@@ -96,8 +97,7 @@ fn crowded_cells_slabs_and_strips_keep_their_bounds_at_every_level() {
 
 #[test]
 fn cells_of_sixteen_terms_keep_their_bounds() {
-    let controls = controls().chain(controls());
-    for ((level, control), hard) in controls.zip(Hard::ALL) {
+    for ((level, control), hard) in with_controls(Hard::ALL) {
         let scene = hard.scene(12_000, 1, 20);
         let (sample, kernel) = (sample(&scene), gaussian(&scene, 0.45));
         for rtol in [1e-7, 1e-10] {
@@ -132,6 +132,25 @@ fn thin_rows_beside_a_heavy_cluster_are_certified() {
 }
 
 #[test]
+fn past_its_budget_the_lattice_serves_the_crowd_and_leaves_lonely_rows() {
+    // A crowd whose edge fades into rows that have a tile each, which would take 1.5 GB.
+    let mut scene = Hard::Normal.scene(16_000, 3, 22);
+    for (row, point) in scene.data.chunks_mut(3).enumerate().skip(4000) {
+        let stretch = if row % 2 == 0 { 20.0 } else { 500.0 };
+        point.iter_mut().for_each(|x| *x *= stretch);
+    }
+    let (sample, kernel) = (sample(&scene), gaussian(&scene, 0.3));
+    for rtol in [1e-6, 1e-11] {
+        let request = Request::new(&kernel, Targets::Sources, rtol);
+        let answer = checked_answer(&sample, &request, &Control::new(), "heavy tails");
+        let open = answer.uncertified(&request.accuracy);
+        assert!(open.iter().filter(|&&row| row < 4000).count() < 40, "rtol {rtol:e}");
+        let unserved = answer.bounds.iter().filter(|bound| bound.is_infinite()).count();
+        assert!((6000..12_000).contains(&unserved), "rtol {rtol:e}: {unserved}");
+    }
+}
+
+#[test]
 fn one_pair_at_any_distance_is_within_its_bound() {
     // A single source makes the bound as tight as it gets.
     let targets: Vec<f64> = (0..3000).map(|i| f64::from(i) * 0.00937 - 14.0).collect();
@@ -152,7 +171,7 @@ fn one_pair_at_any_distance_is_within_its_bound() {
 #[test]
 fn moments_without_a_targets_own_row_keep_their_bounds() {
     let settings = [(3, 1e-4), (2, 1e-8), (1, 1e-9), (3, 1e-7), (1, 1e-3), (1, 1e-5)];
-    for ((level, control), (d, rtol)) in controls().chain(controls()).zip(settings) {
+    for ((level, control), (d, rtol)) in with_controls(settings) {
         let scene = Hard::Offset.scene(3000, d, 13);
         let (sample, kernel) = (sample(&scene), gaussian(&scene, 0.5));
         let channel: Vec<f64> =
@@ -198,7 +217,7 @@ fn a_bandwidth_for_each_source_keeps_its_bounds() {
         (Hard::Ties, 1, 1e-11),
         (Hard::WideWeights, 2, 1e-8),
     ];
-    for ((level, control), (hard, d, rtol)) in controls().chain(controls()).zip(scenes) {
+    for ((level, control), (hard, d, rtol)) in with_controls(scenes) {
         let scene = hard.scene(1500, d, 15);
         let (sample, kernel) = (sample(&scene), gaussian(&scene, 0.3));
         let mut request = Request::new(&kernel, Targets::Points(scene.query_points()), rtol);
@@ -223,6 +242,12 @@ fn slices_keep_their_bounds_in_four_and_five_dimensions() {
         checked_answer(&sample, &request, &Control::new(), &context);
         (request.targets, request.skipped) = (Targets::Sources, Skipped::Own);
         checked_answer(&sample, &request, &Control::new(), &context);
+        // An infinite bound holds too, so the bounds must also be narrow enough to certify.
+        request.skipped = Skipped::None;
+        let answer = checked_answer(&sample, &request, &Control::new(), &context);
+        let share = certified_share(&answer, &request);
+        let least = if hard == Hard::WideWeights { 0.3 } else { 0.95 };
+        assert!(share >= least, "{context}: {share}");
     }
 }
 
@@ -248,7 +273,10 @@ fn one_pair_along_the_sliced_axis_is_within_its_bound() {
     let unit = ScaledKernel::radial(Kernel::Gaussian, unit).unwrap();
     for rtol in [1e-2, 1e-6, 1e-10] {
         let targets = Targets::Points(Points::from_rows(&targets).unwrap());
-        checked_answer(&sample, &Request::new(&unit, targets, rtol), &Control::new(), "one pair");
+        let request = Request::new(&unit, targets, rtol);
+        let answer = checked_answer(&sample, &request, &Control::new(), "one pair");
+        // The kernel's peak is 1.
+        assert!(answer.bounds.iter().all(|&bound| bound <= rtol), "rtol {rtol:e}");
     }
 }
 

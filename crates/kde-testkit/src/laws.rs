@@ -23,3 +23,14 @@ pub fn check_law(cases: u64, law: impl Testable) {
 pub fn controls() -> impl Iterator<Item = (&'static str, Control)> {
     simd::available().into_iter().map(|(name, level)| (name, Control::new().with_level(level)))
 }
+
+/// Pairs cases with [`controls`]. The shorter list starts again, so that every case runs and every
+/// level is used, however many levels the machine has.
+pub fn with_controls<T: Clone>(
+    cases: impl IntoIterator<Item = T>,
+) -> impl Iterator<Item = ((&'static str, Control), T)> {
+    let controls: Vec<_> = controls().collect();
+    let cases: Vec<T> = cases.into_iter().collect();
+    let count = controls.len().max(cases.len());
+    controls.into_iter().cycle().zip(cases.into_iter().cycle()).take(count)
+}

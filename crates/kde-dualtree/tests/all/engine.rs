@@ -6,7 +6,7 @@ use kde_core::{Control, Grid, Points, Sample};
 use kde_dualtree::{Counts, DualTreeEngine, Traversal, TreeKind};
 use kde_engine::{Answer, Moment, Request, Scales, Skipped, SumEngine, Targets, Term};
 use kde_kernels::{BandwidthMatrix, Kernel, Metric, ScaledKernel, Shape};
-use kde_testkit::{Hard, Random, Scene, Seed, check_law, controls};
+use kde_testkit::{Hard, Random, Scene, Seed, check_law, with_controls};
 
 fn sample_of(scene: &Scene) -> Arc<Sample> {
     Arc::new(Sample::new(scene.points(), scene.weights.as_deref()).unwrap())
@@ -139,7 +139,7 @@ fn every_kernel_shape_and_metric_is_served_at_every_level() {
             let request = Request::new(&kernel, Targets::Points(scene.query_points()), 1e-9);
             let kinds =
                 [TreeKind::Kd, if shape == Shape::Radial { TreeKind::Ball } else { TreeKind::Kd }];
-            for ((level, control), &kind) in controls().zip(kinds.iter().cycle()) {
+            for ((level, control), kind) in with_controls(kinds) {
                 let engine = DualTreeEngine::with(sample.clone(), kind, Traversal::Dual);
                 let answer = engine.answer(&request, &control.threads(1)).unwrap();
                 check(&sample, &request, &answer, &format!("{shape}, {metric}, {level}, {kind:?}"));

@@ -6,7 +6,7 @@ use kde_core::{Points, Sample, Tolerance};
 use kde_dualtree::DualTreeEngine;
 use kde_engine::{At, Direct, Estimate, Request, Scale, SumEngine, Survey, Targets};
 use kde_kernels::{BandwidthMatrix, Kernel, ScaledKernel};
-use kde_testkit::{Exact, Hard, assert_logs, controls};
+use kde_testkit::{Exact, Hard, assert_logs, with_controls};
 
 use crate::engine::round;
 
@@ -25,7 +25,7 @@ fn matrix_products_keep_the_promise_on_hard_data() {
                 (At::LeaveOneOut, exact.leave_one_out()),
                 (At::Points(scene.query_points()), exact.log_densities(scene.query_points())),
             ];
-            for ((level, control), rtol) in controls().zip([1e-6, 1e-9, 1e-3].into_iter().cycle()) {
+            for ((level, control), rtol) in with_controls([1e-6, 1e-9, 1e-3]) {
                 let estimate =
                     Estimate::new(&direct, &kernel, Tolerance::new(rtol, None).unwrap(), &control);
                 for (at, exact) in &places {

@@ -8,7 +8,7 @@ use kde_engine::{SumEngine, Survey, Targets, Term};
 use kde_kernels::{Kernel, Metric};
 
 use super::cost::Forecast;
-use super::field::{Field, Lattice, Table};
+use super::field::{Field, Lattice, MOST_BYTES, Table};
 use super::levels;
 use super::runs::{Reading, Results};
 use super::slices::Slicing;
@@ -149,11 +149,13 @@ impl LatticeEngine {
         let mut sources = Table::new(sample.points());
         let spread = self.spread(request, design, &mut sources, control)?;
         let (lattice, (channels, moments)) = (&spread.lattice, channels_and_moments(request));
-        let channels = self.spread_channels(lattice, channels, &mut sources, control)?;
-        let mut answer = Answer::zeros(request.targets.count(sample), outputs);
-        let (Some(field), Some(channels)) = (&spread.field, channels) else {
+        // Each channel's field has the tiles of the plain one.
+        let fits = |field: &&Field| field.bytes().saturating_mul(channels.len()) <= MOST_BYTES;
+        let Some(field) = spread.field.as_ref().filter(fits) else { return Ok(None) };
+        let Some(channels) = self.spread_channels(lattice, channels, &mut sources, control)? else {
             return Ok(None);
         };
+        let mut answer = Answer::zeros(request.targets.count(sample), outputs);
         let reading = |moment: &Moment| {
             let (field, size) =
                 moment.channel.map_or((field, 1.0), |c| (&channels[c].0, channels[c].1));

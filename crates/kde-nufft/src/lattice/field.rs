@@ -6,6 +6,7 @@ use kde_kernels::ScaledKernel;
 use super::cells::CellBox;
 use super::certificate::{Certificate, relative_error};
 use super::locate::Locator;
+use super::omitted::Omitted;
 use super::order::Order;
 use super::runs::{Reading, Results};
 use super::stencil::{Design, Weights};
@@ -25,6 +26,8 @@ pub(super) struct Lattice {
     pub plain: Certificate,
     pub moments: Certificate,
     pub relative_error: f64,
+    /// Whether a field may leave out sparse tiles. Fields that are added up or stored may not.
+    pub may_omit: bool,
 }
 
 /// One set of masses on the lattice.
@@ -33,6 +36,7 @@ pub(super) struct Field {
     pub nodes: Tiles,
     /// The masses in each bin.
     pub histogram: Tiles,
+    pub omitted: Omitted,
 }
 
 /// For each source, its mass and its bandwidth in the lattice's. `None` stands for ones.
@@ -50,7 +54,16 @@ pub(super) struct Table<'a> {
 
 impl Field {
     pub fn new(dimensions: usize) -> Self {
-        Self { nodes: Tiles::new(dimensions), histogram: Tiles::new(dimensions) }
+        Self::whole(Tiles::new(dimensions), Tiles::new(dimensions))
+    }
+
+    /// A field that omits no source.
+    pub fn whole(nodes: Tiles, histogram: Tiles) -> Self {
+        Self { nodes, histogram, omitted: Omitted::default() }
+    }
+
+    pub fn bytes(&self) -> usize {
+        self.nodes.bytes() + self.histogram.bytes()
     }
 }
 
@@ -68,6 +81,7 @@ impl Lattice {
             plain: Certificate::of_plain_sum(&design, &weights, total_mass),
             moments: Certificate::of_moments(&design, &weights, total_mass),
             relative_error: relative_error(&design),
+            may_omit: true,
             design,
             weights,
         }

@@ -15,6 +15,7 @@ mod estimate;
 mod field;
 mod levels;
 mod locate;
+mod omitted;
 mod order;
 mod runs;
 mod shared;

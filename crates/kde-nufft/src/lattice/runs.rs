@@ -7,13 +7,14 @@ use kde_core::{Control, Result};
 use super::certificate::{Bounds, bin_of};
 use super::field::{Field, Lattice, Load, MOST_BYTES};
 use super::locate::{BLOCK, HORIZON};
+use super::omitted::Omitted;
 use super::order::{Order, Run, Spot, batches};
 use super::slabs::Slab;
 use super::stencil::Weights;
 use super::strips::Strip;
 use super::tiles::{Patch, Tiles};
 use super::windows::{Basis, Group, Windows};
-use super::{SIDE, per_axis};
+use super::{Index, SIDE, per_axis};
 
 /// Jobs whose patches are made side by side, and then added to the tiles in order.
 const JOBS_AT_ONCE: usize = 16;
@@ -56,7 +57,11 @@ impl Lattice {
         field: &mut Field,
         control: &Control,
     ) -> Result<bool> {
-        let (level, jobs) = (control.level(), self.jobs(order));
+        if self.may_omit {
+            field.omitted = Omitted::choose(self, order);
+        }
+        let level = control.level();
+        let jobs = self.jobs(order, |tile| !field.omitted.contains(tile));
         let task = control.task("spreading", jobs.len());
         let mut arenas = vec![Aligned::default(); JOBS_AT_ONCE.min(jobs.len())];
         for jobs in jobs.chunks(JOBS_AT_ONCE) {
@@ -82,7 +87,7 @@ impl Lattice {
                     rest = &rest[nodes.len() + bins.len()..];
                 }
             }
-            if field.nodes.bytes() + field.histogram.bytes() > MOST_BYTES {
+            if field.bytes() > MOST_BYTES {
                 return Ok(false);
             }
             task.advance(jobs.len())?;
@@ -90,7 +95,8 @@ impl Lattice {
         Ok(true)
     }
 
-    /// Writes the results of the points in `order`, and leaves the others as they are.
+    /// Writes the results of the points in `order`, and leaves the others as they are. So it
+    /// does those near a tile that the field omits.
     pub fn read_runs(
         &self,
         order: &Order,
@@ -99,7 +105,8 @@ impl Lattice {
         results: Results<'_>,
         control: &Control,
     ) -> Result<()> {
-        let (level, jobs) = (control.level(), self.jobs(order));
+        let level = control.level();
+        let jobs = self.jobs(order, |tile| !field.omitted.is_near(tile));
         let task = control.task("reading", jobs.len());
         for jobs in jobs.chunks(4 * JOBS_AT_ONCE) {
             let work = |scratch: &mut Scratch, runs: &Vec<Run>| {
@@ -118,19 +125,19 @@ impl Lattice {
         Ok(())
     }
 
-    /// Runs gathered into jobs of about a third of a millisecond.
-    fn jobs<'a>(&self, order: &'a Order) -> Vec<Vec<Run<'a>>> {
+    /// The runs of the wanted tiles, gathered into jobs of about a third of a millisecond.
+    fn jobs<'a>(&self, order: &'a Order, is_wanted: impl Fn(Index) -> bool) -> Vec<Vec<Run<'a>>> {
         let d = self.design.dimensions as u32;
         let (window, patch) = (self.design.width.pow(d) + 256, 4 * (2 * SIDE).pow(d) + 2048);
         batches(
-            order.runs(self.design.run_length),
+            order.runs(self.design.run_length).filter(|run| is_wanted(run.corner)),
             |run| run.entries.len() * window + patch,
             1 << 22,
         )
     }
 
     /// The nodes and the bins that a run touches, if its windows have a margin at each end.
-    fn patches(&self, run: &Run<'_>, margin: usize) -> [Patch; 2] {
+    pub fn patches(&self, run: &Run<'_>, margin: usize) -> [Patch; 2] {
         let ((low, high), d) = (run.cell_range(), self.design.dimensions);
         let mut window = per_axis(d, self.design.width + 2 * margin, 1);
         window[2] = window[2].next_multiple_of(MOST_LANES);

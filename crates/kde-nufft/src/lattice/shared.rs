@@ -43,7 +43,10 @@ impl SharedLattice {
         let mut design = Design::new(d, plan.rows.try_into().ok()?, plan.rtol, 0, 1.0)?;
         design.rounding += plan.chunks as f64 * f64::EPSILON;
         let origin = Points::trusted(&plan.origin, d);
-        Some(Self(Lattice::new(kernel, origin, plan.total_mass, design)))
+        Some(Self(Lattice {
+            may_omit: false,
+            ..Lattice::new(kernel, origin, plan.total_mass, design)
+        }))
     }
 
     /// Spreads fewer than 2³² rows, each with its mass or with 1. `None` past the limit on memory.
@@ -79,7 +82,7 @@ impl LatticeSums {
 
     /// The memory that it takes.
     pub fn bytes(&self) -> usize {
-        self.0.nodes.bytes() + self.0.histogram.bytes()
+        self.0.bytes()
     }
 
     /// The nodes and the histogram, as [`Self::from_floats`] takes them.
@@ -90,6 +93,6 @@ impl LatticeSums {
     /// `None` unless both make whole tiles.
     pub fn from_floats(dimensions: usize, [nodes, histogram]: [&[f64]; 2]) -> Option<Self> {
         let nodes = Tiles::from_floats(dimensions, nodes)?;
-        Some(Self(Field { nodes, histogram: Tiles::from_floats(dimensions, histogram)? }))
+        Some(Self(Field::whole(nodes, Tiles::from_floats(dimensions, histogram)?)))
     }
 }

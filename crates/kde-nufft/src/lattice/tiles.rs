@@ -36,7 +36,7 @@ impl Patch {
     }
 
     /// The corner of each tile that it meets.
-    fn tile_corners(&self) -> impl Iterator<Item = Index> + use<> {
+    pub fn tile_corners(&self) -> impl Iterator<Item = Index> + use<> {
         let (corner, shape) = (self.corner, self.shape);
         let along = move |axis: usize| {
             ((corner[axis] & -(SIDE as i64))..corner[axis] + shape[axis] as i64).step_by(SIDE)
