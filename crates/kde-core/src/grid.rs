@@ -1,6 +1,6 @@
 //! Rectilinear grids.
 
-use crate::{Error, ErrorKind, Result};
+use crate::{Error, ErrorKind, Result, memory};
 
 /// Every combination of one node from each axis. Values on it have the last axis fastest.
 #[derive(Debug, Clone, PartialEq)]
@@ -101,7 +101,9 @@ fn check_size(counts: &[usize]) -> Result<()> {
         );
         return Err(Error::new(ErrorKind::TooLarge, problem));
     }
-    Ok(())
+    // Several engines, and every domain, list the coordinates of all nodes.
+    let subject = || format!("a grid of {nodes} points in {} dimensions", counts.len());
+    memory::check(nodes * counts.len() as f64, subject, "use fewer points on each axis")
 }
 
 fn even_nodes((low, high): (f64, f64), count: usize) -> Result<Vec<f64>> {

@@ -25,6 +25,8 @@ mod tolerance;
 #[doc(hidden)]
 pub mod counts;
 #[doc(hidden)]
+pub mod memory;
+#[doc(hidden)]
 pub mod quadrature;
 #[doc(hidden)]
 pub mod simd;

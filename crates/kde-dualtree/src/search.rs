@@ -56,11 +56,14 @@ impl Search {
         self.effort = problem.limits.effort.unwrap_or(usize::MAX);
         self.tally.set_floor(frontier.floor());
         self.enqueue(problem, frontier.near());
+        // A visit takes longer with each output, and a regression can have thousands.
+        let patience = (PATIENCE / problem.request.outputs() as u64).max(1);
         let mut visits = 0u64;
         loop {
             while let Some((_, id)) = self.stack.pop().or_else(|| self.queue.pop()) {
                 visits += 1;
-                if visits.is_multiple_of(PATIENCE) {
+                if visits == patience {
+                    visits = 0;
                     problem.control.check()?;
                     self.effort = if problem.limits.is_late() { 0 } else { self.effort };
                 }

@@ -1,6 +1,6 @@
 //! What an engine returns, and the test of whether it keeps the promise.
 
-use kde_core::Floats;
+use kde_core::{Floats, Result, memory};
 
 use crate::Accuracy;
 
@@ -26,6 +26,16 @@ pub struct Answer {
 }
 
 impl Answer {
+    /// Fails if an answer of this size would not fit in memory.
+    pub fn check_memory(targets: usize, outputs: usize) -> Result<()> {
+        let floats = 2.0 * targets as f64 * outputs as f64;
+        memory::check(
+            floats,
+            || format!("the sums at {targets} points"),
+            "evaluate fewer at a time",
+        )
+    }
+
     /// Values and bounds of 0.
     pub fn zeros(targets: usize, outputs: usize) -> Self {
         let len = targets * outputs;

@@ -28,6 +28,11 @@ pub trait Follower {
 
     /// Every weight has been multiplied by `factor`.
     fn scale_weights(&mut self, factor: f64);
+
+    /// Fails once the work is cancelled. The window asks only while it has changed nothing.
+    fn check_cancelled(&self) -> kde_core::Result<()> {
+        Ok(())
+    }
 }
 
 /// What a summary subtracts from each response, so that a common offset costs no digits.

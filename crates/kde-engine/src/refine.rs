@@ -18,6 +18,7 @@ pub fn certified(
     if count == 0 {
         return Ok(Answer::zeros(0, request.outputs()));
     }
+    Answer::check_memory(count, request.outputs())?;
     let mut answer = control.timed(&name.to_string(), || engine.answer(request, control))?;
     let mut request = *request;
     if request.accuracy.share_of_peak > 0.0 {

@@ -3,10 +3,11 @@
 mod modes;
 mod slopes;
 
-use kde_core::{Points, Result};
+use kde_core::{Points, Result, memory};
 use kde_engine::{Answer, Scale, normalise};
 
 use crate::Kde;
+use crate::model::Rows;
 use slopes::Slopes;
 
 impl Kde {
@@ -17,6 +18,7 @@ impl Kde {
     pub fn gradient(&self, points: Points<'_>) -> Result<Vec<f64>> {
         let (rows, control) = (self.open_rows("a gradient")?, self.control());
         let points = points.expect_dimensions(self.dimensions())?;
+        check_memory(rows, "a gradient")?;
         let log_normaliser = rows.estimate(self.tolerance(), control).log_normaliser();
         let log_atol = self.tolerance().atol().unwrap_or(0.0).ln() - log_normaliser;
         let slopes =
@@ -30,4 +32,9 @@ impl Kde {
         }
         Ok(normalise(flat, log_normaliser, Scale::Plain, control))
     }
+}
+
+/// Slopes and climbs hold the bandwidth's factor, its inverse and the whitening as full matrices.
+fn check_memory(rows: &Rows, purpose: &str) -> Result<()> {
+    memory::check_matrices(3, rows.kernel.dimensions(), purpose)
 }

@@ -446,7 +446,7 @@ fn a_regression_follows_responses_that_drift_far_beyond_their_range() {
             }
             let (low, high) = Points::trusted(&responses[row - 2000..row], 1).ranges()[0];
             assert!(
-                (found[row] - responses[row] - weighted / sum).abs() <= 1e-4 * (high - low),
+                (found[row] - responses[row] - weighted / sum).abs() <= 0.5e-4 * (high - low),
                 "{engine}, row {row}"
             );
         }

@@ -1,6 +1,6 @@
 //! The checked covariance of a kernel.
 
-use kde_core::{Error, ErrorKind, Result};
+use kde_core::{Error, ErrorKind, Result, memory};
 use nalgebra::DMatrix;
 
 /// The covariance H of a kernel, in the data's units: symmetric and positive definite.
@@ -72,7 +72,7 @@ impl BandwidthMatrix {
         &self.deviations
     }
 
-    /// The matrix, row after row.
+    /// The matrix, row after row. It has d² entries, even if it is diagonal.
     pub fn covariance(&self) -> Vec<f64> {
         let entry = |i: usize, j: usize| self.deviations[i] * self.deviations[j];
         self.given.clone().unwrap_or_else(|| self.dense(self.correlation(), entry))
@@ -81,6 +81,12 @@ impl BandwidthMatrix {
 
 #[doc(hidden)]
 impl BandwidthMatrix {
+    /// [`Self::covariance`], or an error where that would not fit in memory.
+    pub fn checked_covariance(&self) -> Result<Vec<f64>> {
+        memory::check_matrices(1, self.dimensions(), "the covariance")?;
+        Ok(self.covariance())
+    }
+
     /// Fails on the first axis that the ones before it explain fully, or more than fully.
     pub fn from_correlation(deviations: &[f64], correlation: &[f64]) -> Result<Self> {
         let diagonal = Self::from_deviations(deviations)?;
@@ -183,6 +189,8 @@ impl BandwidthMatrix {
 
 impl Tilt {
     fn new(correlation: &[f64], d: usize) -> Result<Self> {
+        // Its three matrices, their transposes, and the whitening of a kernel.
+        memory::check_matrices(7, d, "a full bandwidth matrix")?;
         let entry = |i: usize, j: usize| match i == j {
             true => 1.0,
             false => correlation[i.max(j) * d + i.min(j)],

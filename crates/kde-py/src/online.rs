@@ -206,7 +206,10 @@ impl Online {
     }
 
     fn covariance<'py>(&self, py: Python<'py>) -> PyResult<Matrix<'py>> {
-        self.rows(py, |model| Ok(either!(model, model => model.kernel()?.bandwidth().covariance())))
+        self.rows(
+            py,
+            |model| either!(model, model => model.kernel()?.bandwidth().checked_covariance()),
+        )
     }
 
     fn data<'py>(&self, py: Python<'py>) -> PyResult<Matrix<'py>> {

@@ -20,6 +20,8 @@ impl PrincipalAxes {
     pub fn of_rows(data: Points<'_>) -> Result<Self> {
         expect_rows(data)?;
         let (mean, d) = (mean(data), data.dimensions());
+        // The covariance, its eigenvectors, and the directions.
+        kde_core::memory::check_matrices(3, d, "the principal axes")?;
         let mut covariance = DMatrix::zeros(d, d);
         for row in data.rows() {
             for (i, j) in (0..d).flat_map(|i| (0..d).map(move |j| (i, j))) {

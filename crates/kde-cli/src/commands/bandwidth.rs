@@ -1,5 +1,7 @@
 //! `kde bandwidth`.
 
+use std::rc::Rc;
+
 use kde::{BandwidthMatrix, ScaledKernel};
 
 use super::curve::Curve;
@@ -44,7 +46,8 @@ pub fn run(arguments: &Arguments, reporter: &Reporter) -> Result<()> {
             let head = large.head.clone();
             let model = large.fit(false, reporter)?;
             let kernel = model.kernel().map_err(|error| head.blame(&error))?;
-            return destination.write(&table(&head.axes, None, &[kernel.bandwidth()]));
+            let table = table(&head.axes, None, &[kernel.bandwidth()]);
+            return destination.write(&table.map_err(|error| head.blame(&error))?);
         }
     };
 
@@ -57,7 +60,8 @@ pub fn run(arguments: &Arguments, reporter: &Reporter) -> Result<()> {
     let kernels = fitted.models.iter().map(|model| model.kernel().map(ScaledKernel::bandwidth));
     let matrices: Vec<_> =
         kernels.collect::<kde::Result<_>>().map_err(|error| fitted.blame(&error))?;
-    let table = table(&fitted.axes, fitted.groups(), &matrices);
+    let table =
+        table(&fitted.axes, fitted.groups(), &matrices).map_err(|error| fitted.blame(&error))?;
     destination.write_and_draw(&table, || Ok(curve()?.figure()))
 }
 
@@ -66,10 +70,12 @@ fn table<'a>(
     axes: &'a [Axis],
     groups: Option<&'a Groups>,
     matrices: &[&BandwidthMatrix],
-) -> ResultTable<'a> {
+) -> kde::Result<ResultTable<'a>> {
     let deviations: Vec<f64> =
         matrices.iter().flat_map(|matrix| matrix.deviations()).copied().collect();
-    let covariances: Vec<f64> = matrices.iter().flat_map(|matrix| matrix.covariance()).collect();
+    let covariances = matrices.iter().map(|matrix| matrix.checked_covariance());
+    let covariances: Rc<[Vec<f64>]> = covariances.collect::<kde::Result<_>>()?;
+    let d = axes.len();
     let mut table = ResultTable::new(deviations.len());
     if let Some(groups) = groups {
         table = table
@@ -79,9 +85,9 @@ fn table<'a>(
         .result_cells("column", Cells::Text(Box::new(|row| &axes[row % axes.len()].name)))
         .result("bandwidth", deviations);
     for (at, axis) in axes.iter().enumerate() {
-        let column: Vec<f64> = covariances[at..].iter().step_by(axes.len()).copied().collect();
-        table =
-            table.input(&axis.name, Cells::Values(Kind::Number, Box::new(move |row| column[row])));
+        let covariances = covariances.clone();
+        let entry = move |row: usize| covariances[row / d][row % d * d + at];
+        table = table.input(&axis.name, Cells::Values(Kind::Number, Box::new(entry)));
     }
-    table
+    Ok(table)
 }

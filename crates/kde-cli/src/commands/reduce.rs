@@ -157,12 +157,17 @@ fn outcome(fitted: &Fitted, small: &ReducedKde) -> kde::Result<String> {
 fn usage(kernel: &ScaledKernel) -> String {
     let joined =
         |values: &[f64]| values.iter().map(|x| format!("{x:?}")).collect::<Vec<_>>().join(",");
-    let (d, covariance) = (kernel.dimensions(), kernel.bandwidth().covariance());
-    let is_tilted = covariance.iter().enumerate().any(|(at, &x)| at % (d + 1) != 0 && x != 0.0);
+    let is_tilted = !kernel.bandwidth().is_diagonal();
     let mut options = match is_tilted {
         true => format!(
             "--covariance \"{}\"",
-            covariance.chunks(d).map(joined).collect::<Vec<_>>().join(";")
+            kernel
+                .bandwidth()
+                .covariance()
+                .chunks(kernel.dimensions())
+                .map(joined)
+                .collect::<Vec<_>>()
+                .join(";")
         ),
         false => format!("--bandwidth {}", joined(kernel.bandwidth().deviations())),
     };

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use fearless_simd::{Level, dispatch, prelude::*};
 use kde_core::simd::{Aligned, dot};
-use kde_core::{Points, Sample};
+use kde_core::{Control, Points, Result, Sample};
 use kde_kernels::{Metric, Shape, lanes};
 
 use super::distances::{GROUP, Pairs};
@@ -21,6 +21,7 @@ pub(super) struct Work<'a> {
     pub level: Level,
     /// Whether terms are formed as logs and shifted before they are exponentiated.
     pub in_logs: bool,
+    pub control: &'a Control,
 }
 
 #[derive(Default)]
@@ -51,7 +52,7 @@ impl Work<'_> {
         first_target: usize,
         sources: Range<usize>,
         totals: &mut Totals,
-    ) {
+    ) -> Result<()> {
         let (request, kernel) = (self.request, self.request.kernel);
         if matches!(request.term, Term::Gradient) {
             return gradient::add(self, targets, first_target, sources, totals);
@@ -63,6 +64,7 @@ impl Work<'_> {
         // About 16 kB of sources, to stay in the first cache beside the distances.
         let size = (2048 / targets.dimensions()).clamp(32, 256).next_multiple_of(32);
         for rows in runs(sources, size) {
+            self.control.check()?;
             let points = self.sample.points().slice(rows.clone());
             self.frame.place(self.level, points, &mut scratch.sources);
             scratch.weights.reset(scratch.sources.stride);
@@ -78,9 +80,10 @@ impl Work<'_> {
                 let squared = &mut *scratch.squared;
                 dispatch!(self.level, simd => self.add_plain(simd, &block, squared, totals));
             } else {
-                self.add_terms(&block, &mut scratch.buffers, totals);
+                self.add_terms(&block, &mut scratch.buffers, totals)?;
             }
         }
+        Ok(())
     }
 
     /// The common case, which never stores an offset.

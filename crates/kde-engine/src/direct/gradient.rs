@@ -3,7 +3,7 @@
 use std::f64::consts::{FRAC_1_SQRT_2, SQRT_2};
 use std::ops::Range;
 
-use kde_core::Points;
+use kde_core::{Points, Result};
 use kde_kernels::{Kernel, ScaledKernel, Shape};
 
 use super::block::Work;
@@ -15,13 +15,17 @@ pub(super) fn add(
     first_target: usize,
     sources: Range<usize>,
     totals: &mut Totals,
-) {
+) -> Result<()> {
     let (request, sample, d) = (work.request, work.sample, targets.dimensions());
-    let (kernel, whitening) = (request.kernel, request.kernel.whitening());
+    let kernel = request.kernel;
+    let axis_scales = kernel.axis_scales();
+    // A diagonal W is not spelt out, since that takes d² floats.
+    let whitening = if axis_scales.is_some() { Vec::new() } else { kernel.whitening() };
     let (mut z, mut slopes) = (vec![0.0; d], vec![0.0; d]);
     for (local, target) in targets.rows().enumerate() {
         let skipped = request.skipped.row(first_target + local);
         for row in sources.clone().filter(|&row| Some(row) != skipped) {
+            work.control.check()?;
             let scale = request.scales.of(row, first_target + local);
             kernel.offset(sample.points().row(row), target, &mut z);
             z.iter_mut().for_each(|z| *z /= scale);
@@ -36,11 +40,15 @@ pub(super) fn add(
             sums[0].add(term);
             // z = W·(source − target), so the derivative by the target is −Wᵀ times that by z.
             for axis in 0..d {
-                let slope: f64 = (axis..d).map(|i| whitening[i * d + axis] * slopes[i]).sum();
+                let slope: f64 = match axis_scales {
+                    Some(scales) => scales[axis] * slopes[axis],
+                    None => (axis..d).map(|i| whitening[i * d + axis] * slopes[i]).sum(),
+                };
                 sums[1 + axis].add(-term * slope / scale);
             }
         }
     }
+    Ok(())
 }
 
 /// Writes the derivatives of ln |k| by z. At a kink on the centre they are 0, by symmetry.

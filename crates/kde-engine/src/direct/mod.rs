@@ -21,8 +21,10 @@ use totals::Totals;
 
 /// Targets that share one packing of the sources.
 const TILE: usize = 256;
-/// Sources between two checks for cancelling, and in one job when targets are few.
+/// Sources in one job when targets are few.
 const SLAB: usize = 16_384;
+/// Each job keeps totals of its own, so it takes a further slab for every so many outputs.
+const OUTPUTS_PER_SLAB: usize = 64;
 
 /// The engine that leaves out no pair.
 #[derive(Debug, Clone)]
@@ -63,12 +65,18 @@ impl Direct {
 
     fn add_up(&self, request: &Request<'_>, in_logs: bool, control: &Control) -> Result<Answer> {
         let (sample, count) = (&*self.sample, request.targets.count(&self.sample));
+        Answer::check_memory(count, request.outputs())?;
         let frame = Frame::new(request.kernel, sample.points(), request.accuracy.rtol);
-        let work = Work { sample, request, frame: &frame, level: control.level(), in_logs };
+        let work =
+            Work { sample, request, frame: &frame, level: control.level(), in_logs, control };
         let has_products = in_logs && products::suit(request, count);
         let panels = if has_products { Panels::new(&work, control)? } else { None };
         // Few targets would leave threads idle, so then the sources are cut too.
-        let span = if count < 4 * TILE { SLAB } else { sample.len() };
+        let span = if count < 4 * TILE {
+            SLAB * request.outputs().div_ceil(OUTPUTS_PER_SLAB)
+        } else {
+            sample.len()
+        };
         let is_small = count.saturating_mul(sample.len()) < 1 << 18;
         let tile = if is_small { count.max(1) } else { TILE };
         let tile_sums = |scratch: &mut Scratch,
@@ -77,10 +85,9 @@ impl Direct {
             let points = Points::trusted(&coordinates, sample.dimensions());
             let mut totals = Totals::new(targets.len(), request.outputs(), in_logs);
             for slab in runs(sources, if sample.dimensions() > 256 { SLAB / 4 } else { SLAB }) {
-                control.check()?;
                 match &panels {
-                    Some(panels) => panels.add(&work, points, targets.start, slab, &mut totals),
-                    None => work.add(scratch, points, targets.start, slab, &mut totals),
+                    Some(panels) => panels.add(&work, points, targets.start, slab, &mut totals)?,
+                    None => work.add(scratch, points, targets.start, slab, &mut totals)?,
                 }
             }
             Ok(totals)

@@ -94,7 +94,7 @@ impl Panels {
         first_target: usize,
         sources: Range<usize>,
         totals: &mut Totals,
-    ) {
+    ) -> Result<()> {
         let (d, placed) = (targets.dimensions(), panels_of(work, targets));
         let allowed = 0.99 * SHARE_OF_RTOL * work.request.accuracy.rtol;
         let widest = (allowed / (0.25 * (d + 8) as f64 * f64::EPSILON)).sqrt();
@@ -102,6 +102,7 @@ impl Panels {
         let size = (25_600 / (d * PANEL)).clamp(1, 16) * PANEL;
         let mut exponents = Aligned::zeros(BAND * size);
         for rows in runs(sources, size) {
+            work.control.check()?;
             let panels = &self.panels[rows.start / PANEL..rows.end.div_ceil(PANEL)];
             let log_weights = &self.log_weights[rows.start..][..panels.len() * PANEL];
             for band in runs(0..targets.len(), BAND) {
@@ -123,6 +124,7 @@ impl Panels {
                 });
             }
         }
+        Ok(())
     }
 }
 

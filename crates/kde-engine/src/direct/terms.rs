@@ -3,6 +3,7 @@
 //! The loops here are plain, and are vectorised by being inlined under `dispatch!`.
 
 use fearless_simd::{dispatch, prelude::*};
+use kde_core::Result;
 use kde_core::simd::{Aligned, dot, exp_in_place, ln_in_place};
 use kde_kernels::Metric;
 use kde_kernels::lanes::{Form, great_circles};
@@ -25,18 +26,25 @@ pub(super) struct Buffers {
 }
 
 impl Work<'_> {
-    pub(super) fn add_terms(&self, block: &Block, buffers: &mut Buffers, totals: &mut Totals) {
+    pub(super) fn add_terms(
+        &self,
+        block: &Block,
+        buffers: &mut Buffers,
+        totals: &mut Totals,
+    ) -> Result<()> {
         let (stride, d) = (block.weights.len(), block.targets.dimensions());
         buffers.offsets.reset(d * stride);
         buffers.pair.resize(d, 0.0);
         let Buffers { shrinks, factors, terms, spare, .. } = buffers;
         [shrinks, factors, terms, spare].into_iter().for_each(|buffer| buffer.reset(stride));
         for target in 0..block.targets.len() {
+            self.control.check()?;
             if target == 0 || matches!(self.request.scales, Scales::PerTarget(_)) {
                 self.weigh(block, target, buffers);
             }
             dispatch!(self.level, simd => self.add_target(simd, block, target, buffers, totals));
         }
+        Ok(())
     }
 
     fn weigh(&self, block: &Block, target: usize, buffers: &mut Buffers) {

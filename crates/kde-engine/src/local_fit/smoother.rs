@@ -1,6 +1,6 @@
 //! From sums to fits: ask, certify, ask again, and fit what is left to its rows.
 
-use kde_core::{Control, ErrorKind, Points, Result};
+use kde_core::{Control, ErrorKind, Points, Result, memory};
 use kde_kernels::ScaledKernel;
 
 use super::certificate::{ROUNDING, Round, SECOND_MARGIN};
@@ -76,8 +76,10 @@ struct Sheet {
 }
 
 impl Sheet {
-    fn new(targets: usize, record: usize) -> Self {
-        Self { values: vec![0.0; targets * record], statuses: vec![Status::Doubtful; targets] }
+    fn new(targets: usize, record: usize) -> Result<Self> {
+        let subject = || format!("{record} results at each of {targets} points");
+        memory::check(targets as f64 * record as f64, subject, "evaluate fewer at a time")?;
+        Ok(Self { values: vec![0.0; targets * record], statuses: vec![Status::Doubtful; targets] })
     }
 
     fn with_status(&self, is_wanted: impl Fn(Status) -> bool) -> Vec<usize> {
@@ -145,7 +147,7 @@ impl Smoother<'_> {
             self.round(&self.tightened(request, first), None, wanted)?
         } else {
             let (mut sheet, all) =
-                (Sheet::new(count, self.record(wanted)), Vec::from_iter(0..count));
+                (Sheet::new(count, self.record(wanted))?, Vec::from_iter(0..count));
             self.fill(&self.tightened(request, first), &all, wanted, &mut sheet)?;
             sheet
         };
@@ -216,16 +218,20 @@ impl Smoother<'_> {
     ) -> Result<Sheet> {
         let moments = self.sums.sums(request, self.control)?;
         let squares = wanted.errors.map(|residuals| squares::sum(self, request, residuals));
-        let (squares, whitening) = (squares.transpose()?.flatten(), self.kernel.whitening());
+        let squares = squares.transpose()?.flatten();
+        // Only slopes need these d² floats, and a design with slopes has few axes.
+        let whitening = if wanted.slopes { self.kernel.whitening() } else { Vec::new() };
         let (count, record) = (moments.targets(), self.record(wanted));
         let round = &Round { moments, squares, targets, wanted, whitening };
-        let mut sheet = Sheet::new(count, record);
+        let mut sheet = Sheet::new(count, record)?;
         let blocks = sheet.values.chunks_mut(BLOCK * record).zip(sheet.statuses.chunks_mut(BLOCK));
         self.control.quiet().map("", blocks.enumerate(), |(block, (values, statuses))| {
             let mut normal = Normal::new(self.design, self.kernel.radius());
             let mut shrinks = vec![1.0; self.kernel.dimensions()];
             let targets = (block * BLOCK..).zip(values.chunks_exact_mut(record));
             for ((index, values), status) in targets.zip(statuses) {
+                // The largest designs take milliseconds for each target.
+                self.control.check()?;
                 let scratch = (&mut normal, &mut shrinks[..]);
                 // The commonest sizes are constants, so that their loops unroll.
                 *status = match self.design.size() {
@@ -246,6 +252,9 @@ impl Smoother<'_> {
         wanted: Wanted<'_>,
         sheet: &mut Sheet,
     ) -> Result<()> {
+        if open.is_empty() {
+            return Ok(());
+        }
         let coordinates = targets.pick(self.sums.sample(), open.iter().copied());
         let (points, record) =
             (Points::trusted(&coordinates, self.kernel.dimensions()), self.record(wanted));

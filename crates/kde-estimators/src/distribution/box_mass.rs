@@ -8,8 +8,6 @@ use super::tails::Tails;
 use crate::domain::{Edge, Mirror, check_image_count, for_each_choice};
 use crate::model::Rows;
 
-/// Rows between two checks for cancelling.
-const BLOCK: usize = 256;
 /// A row with less of its mass on a side is not looked at, at first.
 const FAINT: f64 = 1e-28;
 
@@ -134,10 +132,9 @@ impl<'a> BoxMass<'a> {
         mut of_row: impl FnMut(usize) -> f64,
     ) -> Result<f64> {
         let (sample, mut total) = (self.rows.sample(), RunningSum::default());
-        for (done, row) in rows.enumerate() {
-            if done % BLOCK == 0 {
-                control.check()?;
-            }
+        for row in rows {
+            // Under a tilt, one row is a quadrature that can take milliseconds.
+            control.check()?;
             total.add(sample.weight(row) * of_row(row));
         }
         Ok(total.total() / sample.total_weight())

@@ -49,6 +49,7 @@ impl Kde {
             );
             return Err(Error::unsupported(problem));
         }
+        super::check_memory(rows, "finding modes")?;
         let (bandwidth, quiet) = (rows.kernel.bandwidth(), self.control().quiet());
         let narrowest = rows.scales.iter().flatten().copied().reduce(f64::min).unwrap_or(1.0);
         let hill = Hill {
@@ -74,7 +75,7 @@ impl Kde {
             self.control()
                 .note("the density is nearly flat along a ridge, where modes may be missing");
         }
-        Ok(hill.distinct(summits).into_iter().flat_map(|summit| summit.point).collect())
+        Ok(hill.distinct(summits)?.into_iter().flat_map(|summit| summit.point).collect())
     }
 }
 
@@ -93,9 +94,14 @@ impl Hill<'_> {
         let aside: Vec<f64> =
             (1..=self.data.dimensions()).map(|axis| 1e-3 * (axis as f64).sin()).collect();
         let mut taken = HashSet::new();
-        let rows = (0..self.data.len())
-            .filter(|&row| taken.insert(self.cube(self.data.row(row), START_SPACING)));
-        self.survey(rows.map(|row| (row, aside.clone())).collect())
+        let mut ways = Vec::new();
+        for (row, point) in self.data.rows().enumerate() {
+            self.slopes.control.check()?;
+            if taken.insert(self.cube(point, START_SPACING)) {
+                ways.push((row, aside.clone()));
+            }
+        }
+        self.survey(ways)
     }
 
     /// Tries one step of each climber, with the stride of Barzilai and Borwein.
@@ -146,10 +152,11 @@ impl Hill<'_> {
     }
 
     /// The highest of each group of summits that are at the same place, highest first.
-    fn distinct(&self, mut summits: Vec<Climber>) -> Vec<Climber> {
+    fn distinct(&self, mut summits: Vec<Climber>) -> Result<Vec<Climber>> {
         summits.sort_by(|a, b| a.point[0].total_cmp(&b.point[0]));
         let mut kept: Vec<Climber> = Vec::new();
         for summit in summits {
+            self.slopes.control.check()?;
             let is_near = |other: &&mut Climber| {
                 (summit.point[0] - other.point[0]) * self.inverse[0] <= 2.0 * SAME_PLACE
             };
@@ -163,7 +170,7 @@ impl Hill<'_> {
             }
         }
         kept.sort_by(|a, b| b.height.total_cmp(&a.height));
-        kept
+        Ok(kept)
     }
 
     fn offset(&self, from: &[f64], to: &[f64]) -> Vec<f64> {

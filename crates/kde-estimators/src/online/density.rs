@@ -36,6 +36,8 @@ impl OnlineKde {
     }
 
     /// Adds rows, each of weight 1 unless `weights` are given. One bad row changes nothing.
+    ///
+    /// If it is cancelled, the rows before the error's have been added.
     pub fn insert(&mut self, points: Points<'_>, weights: Option<&[f64]>) -> Result<()> {
         self.0.insert(Arrivals { points, weights, responses: None })
     }

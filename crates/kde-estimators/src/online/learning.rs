@@ -91,6 +91,12 @@ impl Warmup {
             .extend((0..points.len()).map(|row| weights.map_or(1.0, |weights| weights[row])));
     }
 
+    /// Forgets the last `count` rows that it took.
+    pub fn give_back(&mut self, count: usize, dimensions: usize) {
+        self.weights.truncate(self.weights.len() - count);
+        self.coordinates.truncate(self.weights.len() * dimensions);
+    }
+
     /// Why there is no answer yet.
     pub fn unfinished(&self) -> Error {
         let (wanted, had) = (self.wanted, self.weights.len());

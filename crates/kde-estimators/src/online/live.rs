@@ -11,7 +11,7 @@ use kde_multipole::Window;
 
 use super::images::Images;
 use super::learning::{Recipe, Warmup};
-use super::summaries::{Goal, Summaries};
+use super::summaries::{Goal, HALF_RANGE, Summaries};
 
 /// The value that is wanted at each point.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -98,6 +98,7 @@ impl Live {
         self.window.admit(rows.points, rows.weights, rows.responses)?;
         self.warm_up(rows, rows.points.len())?;
         for (row, point) in placed.chunks_exact(self.window.dimensions()).enumerate() {
+            self.check_before(rows, row)?;
             self.push(rows, row, point);
         }
         self.summaries.review(&mut self.window);
@@ -133,7 +134,7 @@ impl Live {
         self.warm_up(rows, unanswered)?;
         let mut values = Vec::with_capacity(rows.points.len());
         for (row, point) in placed.chunks_exact(self.window.dimensions()).enumerate() {
-            self.control.check().map_err(|error| error.at_row(row))?;
+            self.check_before(rows, row)?;
             let has_value = row >= unanswered && self.window.total_weight() > 0.0;
             let found = if has_value { self.value_at(point, value) } else { Ok(f64::NAN) };
             values.push(found.map_err(|error| error.at_row(row))?);
@@ -205,7 +206,9 @@ impl Live {
         let (window, summaries) = (&mut self.window, &mut self.summaries);
         let mut need = match value {
             Value::Density(scale) => summaries.reader.need(window, scale),
-            Value::Mean => Need { rtol: summaries.reader.tolerance().rtol(), atol: 0.0 },
+            Value::Mean => {
+                Need { rtol: HALF_RANGE * summaries.reader.tolerance().rtol(), atol: 0.0 }
+            }
         };
         if need.atol > 0.0 && !self.is_open {
             need.atol = (need.atol * self.recipe.space.log_stretch(placed).exp()).min(f64::MAX);
@@ -218,6 +221,18 @@ impl Live {
         Ok(match value {
             Value::Density(scale) => summaries.reader.finish(window, reading, scale),
             Value::Mean => centre + reading.weighted / reading.sum,
+        })
+    }
+
+    /// Fails once the work is cancelled. The model then has only the rows before `row`.
+    #[inline]
+    fn check_before(&mut self, rows: Arrivals<'_>, row: usize) -> Result<()> {
+        self.control.check().map_err(|error| {
+            // A warmup that is still there has taken all the rows of this call.
+            if let Some(warmup) = &mut self.warmup {
+                warmup.give_back(rows.points.len() - row, rows.points.dimensions());
+            }
+            error.at_row(row)
         })
     }
 

@@ -8,8 +8,8 @@ use super::shared::shared_methods;
 
 /// A Nadaraya–Watson regression whose rows come and go: the mean response, weighted by the kernel.
 ///
-/// Each estimate is within rtol times the range of the responses that are there. A bandwidth rule
-/// sees only the predictors. In all else it works as an [`OnlineKde`](super::OnlineKde) does.
+/// Each estimate is within rtol times half the range of the responses that are there. A bandwidth
+/// rule sees only the predictors. In all else it works as an [`OnlineKde`](super::OnlineKde) does.
 #[derive(Debug, Clone)]
 pub struct OnlineRegression(pub(super) Live);
 
@@ -22,6 +22,8 @@ impl OnlineRegression {
     }
 
     /// Adds rows, each of weight 1 unless `weights` are given. One bad row changes nothing.
+    ///
+    /// If it is cancelled, the rows before the error's have been added.
     pub fn insert(
         &mut self,
         points: Points<'_>,

@@ -29,8 +29,10 @@ struct Header {
 }
 
 /// Another release may lay its state out otherwise, and other vector instructions round otherwise.
-fn this_writer() -> String {
-    format!("{} {}", env!("CARGO_PKG_VERSION"), simd::best_name())
+/// A regression's lattice also depends on what its rtol refers to.
+fn this_writer(has_responses: bool) -> String {
+    let yardstick = if has_responses { " half-range" } else { "" };
+    format!("{} {}{yardstick}", env!("CARGO_PKG_VERSION"), simd::best_name())
 }
 
 fn kind(has_responses: bool) -> &'static str {
@@ -52,7 +54,7 @@ impl Live {
             forgetting: ageing.forgetting(),
             weight_unit: rows.unit,
             warmup: warmup.map(|warmup| (warmup.rule.to_string(), warmup.wanted)),
-            state_of: this_writer(),
+            state_of: this_writer(self.window.has_responses()),
         };
         let mut state = Vec::new();
         self.window.write_state(&mut state);
@@ -101,7 +103,9 @@ impl Live {
         let mut live =
             Self::new(window, recipe, &kernel, warmup, tolerance, engine, Control::new())
                 .map_err(damaged)?;
-        if header.state_of != this_writer() || live.resume(&sections.floats()?).is_none() {
+        if header.state_of != this_writer(has_responses)
+            || live.resume(&sections.floats()?).is_none()
+        {
             live.summaries.review(&mut live.window);
         }
         Ok(live)

@@ -22,6 +22,8 @@ const LATTICE_BYTES_PER_ROW: usize = 256;
 /// The share of a regression's tolerance that its lattice is made for. That serves while the
 /// lattice's centre lies among the responses, and a lattice whose centre does not is built again.
 const LATTICE_SHARE: f64 = 0.5;
+/// A regression's rtol is of half the responses' range, and a window measures by all of it.
+pub(super) const HALF_RANGE: f64 = 0.5;
 
 /// How many readings came from each source.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
@@ -85,7 +87,11 @@ impl Summaries {
     ) -> Result<Self> {
         let (share, channels) =
             if window.has_responses() { (LATTICE_SHARE, 1.6) } else { (1.0, 1.0) };
-        let plan = OnlineLatticePlan::new(kernel, share * OWN_SHARE * tolerance.rtol());
+        let rtol = share * OWN_SHARE * tolerance.rtol();
+        // Near the lattice's limit the coarser plan still serves most readings, and each is certified.
+        let finer =
+            window.has_responses().then(|| OnlineLatticePlan::new(kernel, HALF_RANGE * rtol));
+        let plan = finer.flatten().or_else(|| OnlineLatticePlan::new(kernel, rtol));
         let refusal = match engine {
             Engine::Auto | Engine::Direct => None,
             Engine::Nufft => plan.is_none().then_some("on-line it serves the Gaussian in up to three dimensions, to an rtol of about 1e-9"),
@@ -248,15 +254,22 @@ impl Summaries {
         (self.is_lattice_untried, self.wear) = (false, 0.0);
         let fits = window.all_rows(|row| {
             lattice.insert(row);
-            !lattice.is_full()
+            !lattice.is_full() && !self.control.is_cancelled()
         });
-        if fits {
+        if self.control.is_cancelled() {
+            self.drop_lattice();
+        } else if fits {
             self.control.explain(|| format!("on-line: a lattice follows the {} rows", self.rows));
             self.lattice_account.open(4.0 * self.lattice_price());
         } else {
             self.lattice = None;
             self.lattice_account.close();
         }
+    }
+
+    /// Drops a lattice that did no wrong, so that the next review builds it again.
+    fn drop_lattice(&mut self) {
+        self.is_lattice_untried |= self.lattice.take().is_some();
     }
 
     fn wants_tree(&mut self, window: &Window) -> bool {
@@ -309,10 +322,19 @@ impl Follower for Summaries {
 
     fn remove(&mut self, row: Row<'_>) {
         self.rows -= 1;
+        // A removal that has begun must finish, and without the summaries it soon does.
+        if self.control.is_cancelled() {
+            self.drop_lattice();
+            self.tree = None;
+        }
         self.tell(|summary| summary.remove(row));
     }
 
     fn scale_weights(&mut self, factor: f64) {
         self.tell(|summary| summary.scale_weights(factor));
+    }
+
+    fn check_cancelled(&self) -> Result<()> {
+        self.control.check()
     }
 }

@@ -189,6 +189,10 @@ impl Window {
         }
         let mut serials = Vec::with_capacity(points.len());
         for (row, point) in points.rows().enumerate() {
+            if let Err(error) = follower.check_cancelled() {
+                self.index = None;
+                return Err(error);
+            }
             let Some(serial) = self.searched_index().take(point) else {
                 // It has forgotten rows that stay.
                 self.index.take_if(|_| row > 0);

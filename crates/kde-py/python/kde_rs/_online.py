@@ -44,7 +44,7 @@ class _Online:
         engine: str = "auto",
     ) -> None:
         if self._HAS_RESPONSES and atol is not None:
-            raise ValueError("a regression has no atol; its rtol is of the responses' range")
+            raise ValueError("a regression has no atol; its rtol is of half the responses' range")
         dimensions = _options.count(dimensions, "dimensions", 1)
         options = {
             "bandwidth": _options.bandwidth(bandwidth, covariance),
@@ -203,7 +203,7 @@ class OnlineKde(_Online):
 class OnlineRegression(_Online):
     """A Nadaraya-Watson regression whose rows come and go: the kernel's mean of the responses.
 
-    Every estimate is within `rtol` times the range of the responses that are there. The options
+    Every estimate is within `rtol` times half the range of the responses it keeps. The options
     are those of `OnlineKde`, without `atol`. A bandwidth rule sees only the predictors.
 
     >>> live = OnlineRegression(dimensions=1, bandwidth=1.0)

@@ -37,6 +37,7 @@ impl SweepEngine {
         let pieces = self.pieces(request).map_err(decline)?;
         check_scales(&pieces, request, scales.iter().flatten()).map_err(decline)?;
         cost::predict(&self.sample, request, &pieces).map_err(decline)?;
+        Answer::check_memory(grid.len(), request.outputs())?;
         let shrinks: Vec<Vec<f64>> =
             scales.iter().map(|axis| axis.iter().map(|scale| scale.recip()).collect()).collect();
         let axes = grid.axes().iter().zip(&shrinks);
