@@ -51,13 +51,16 @@ fn a_comment_names_the_columns_only_if_it_lines_up() {
     for heading in ["# year    air     tide", "# year air tide", "#  year  air  tide"] {
         assert_eq!(read(format!("{heading}\n{rows}"), "").numbers("air"), [7.25, 8.5]);
     }
+    assert_eq!(read("# Unit: metres\n1 2\n3 4\n", "").numbers("column2"), [2.0, 4.0]);
     assert_eq!(read("# x y\n1 2.5 7\n2 3.5 9\n", "").numbers("x"), [2.5, 3.5]);
 }
 
 #[test]
 fn a_first_row_that_may_be_a_header_of_numbers_is_reported() {
     let spectrum = format!("400,500\n{}", "0.25,0.5\n".repeat(10));
-    for table in ["0\n17.5\n18.5\n21\n", "0\n-0.5\n0.25\n", "0,1\n5,0\n2,7\n", &spectrum] {
+    for table in
+        ["0\n17.5\n18.5\n21\n", "0\n-0.5\n0.25\n", "0,1\n5,0\n2,7\n", "2024\n1.5\n2.5\n", &spectrum]
+    {
         read(table, "").says(0, &["--header 1"]);
     }
     assert_eq!(read("0\n0.5\n1\n1.5\n", "-c 1").ok().err, "");
@@ -93,6 +96,9 @@ fn json_is_read_in_each_usual_layout() {
         assert_eq!(read(table, "").numbers("column3"), [3.0, 6.0], "{table}");
     }
     assert_eq!(read("[1,null,NaN,2.5]", "--drop-missing").numbers("column1"), [1.0, 2.5]);
+    let series = r#"{"0":5,"1":2.5,"2":1,"10":4}"#;
+    assert_eq!(read(series, "").numbers("column1"), [5.0, 2.5, 1.0, 4.0]);
+    assert_eq!(read("# Three axes\n[1,2,3]\n[4,5,6]\n", "").numbers("column3"), [3.0, 6.0]);
     assert_eq!(read("[mm],[g]\n1,2\n", "").numbers("[g]"), [2.0]);
     assert_eq!(read("[0;5),1\n[5;9),2\n", "--separator comma").numbers("column2"), [1.0, 2.0]);
     for (table, cause) in [

@@ -106,8 +106,9 @@ impl Bytes {
 fn first_content(mut text: &[u8]) -> &[u8] {
     loop {
         text = text.trim_ascii_start();
+        let is_remark = ["//", "```", "# "].iter().any(|start| text.starts_with(start.as_bytes()));
         match memchr::memchr2(b'\n', b'\r', text) {
-            Some(end) if text.starts_with(b"//") || text.starts_with(b"```") => text = &text[end..],
+            Some(end) if is_remark => text = &text[end..],
             _ => return text,
         }
     }

@@ -24,7 +24,7 @@ pub fn heading(comment: &Record, rows: &[&Record]) -> Heading {
     } else if !is_bare {
         names[0] = names[0].trim_start_matches(['#', ' ']).to_owned();
     }
-    let is_prose = width == 1 && names.iter().any(|name| name.contains(' '));
+    let is_prose = names.iter().any(|name| name.ends_with(':') || width == 1 && name.contains(' '));
     let has_values = comment.cells().any(|cell| content(cell) == Content::Value);
     if names.len() != width || is_prose || has_values || names[0].starts_with(['`', '/']) {
         return Heading::Prose;

@@ -114,8 +114,8 @@ impl Layout {
     /// Whether the first of `rows` is `0,1,…`, as pandas names columns, and the rest do not go on
     /// from it as a grid would. Or else it alone has whole numbers, as wavelengths or years are.
     fn may_be_header(&self, rows: &[&Record]) -> bool {
-        /// With fewer rows, all but the first may have fractions by chance.
-        const FEWEST_ROWS: usize = 10;
+        /// Fewer cells below the first row may all have fractions by chance.
+        const FEWEST_CELLS: usize = 6;
         let [first, rest @ ..] = rows else { return false };
         if rest.is_empty() || self.valued.is_empty() {
             return false;
@@ -124,8 +124,9 @@ impl Layout {
         let stands_out = |&column: &usize| {
             is_whole(first, column) && !rest.iter().any(|row| is_whole(row, column))
         };
-        let is_suspect = numbers_columns(first)
-            || rest.len() >= FEWEST_ROWS && self.valued.iter().all(stands_out);
+        let is_year = matches!(first.cell(self.valued[0]).integer(), Some(1800..2200));
+        let is_telling = is_year || rest.len() * self.valued.len() >= FEWEST_CELLS;
+        let is_suspect = numbers_columns(first) || is_telling && self.valued.iter().all(stands_out);
         is_suspect && !self.valued.iter().all(|&column| rises_steadily(rows, column))
     }
 

@@ -12,6 +12,9 @@ use super::Row;
 const UNKNOWN_LAYOUT: &str = "the values are not laid out as one object for each row, or one \
                               array for each column; in pandas, save with orient=\"records\"";
 
+/// A lone object with no more numbered keys than this is one point, as `--at` may be given.
+const MOST_NUMBERED_AXES: usize = 3;
+
 /// An object's entries, in the order of the file.
 pub struct Entries<T>(pub Vec<(String, T)>);
 
@@ -34,6 +37,12 @@ pub fn rows(Entries(mut members): Entries<Member>) -> Result<Option<Vec<Row>>, &
     let has_number =
         members.iter().any(|(_, member)| matches!(member, Node::Scalar(Value::Number(_))));
     let is_flat = members.iter().all(|(_, member)| matches!(member, Node::Scalar(_)));
+    // pandas writes a series as an object with a numbered key for each row.
+    let is_series =
+        members.len() > MOST_NUMBERED_AXES && members.iter().all(|(key, _)| is_number(key));
+    let scalar = |(_, member)| {
+        if let Node::Scalar(value) = member { Some(Row::Scalar(value)) } else { None }
+    };
     let is_long = |at: usize| matches!(&members[at].1, Node::Array(items) if items.len() > 1);
     match lists[..] {
         [at] if is_long(at) || !has_number => {
@@ -48,10 +57,15 @@ pub fn rows(Entries(mut members): Entries<Member>) -> Result<Option<Vec<Row>>, &
             });
             Ok(Some(header.into_iter().chain(listed.into_iter().map(row)).collect()))
         }
+        _ if is_flat && is_series => Ok(Some(members.into_iter().filter_map(scalar).collect())),
         _ if is_flat || has_number => Ok(None),
         [] => by_columns(members),
         _ => Err(UNKNOWN_LAYOUT),
     }
+}
+
+fn is_number(key: &str) -> bool {
+    key.parse::<i64>().is_ok()
 }
 
 fn row(node: Node<Value>) -> Row {
@@ -105,7 +119,6 @@ type Labelled = Vec<(String, Node<Value>)>;
 
 /// pandas nests rows in columns, or columns in rows. The level whose keys are numbers has the rows.
 fn from_objects(outer: Vec<(String, Labelled)>) -> Result<Vec<Row>, &'static str> {
-    let is_number = |key: &String| key.parse::<i64>().is_ok();
     let is_outer_numbered = outer.iter().all(|(key, _)| is_number(key));
     let is_inner_numbered =
         outer.iter().flat_map(|(_, inner)| inner).all(|(key, _)| is_number(key));

@@ -58,7 +58,7 @@ impl Scanner {
         self.after_return = byte == b'\r';
     }
 
-    /// Looks at the next byte after blanks, a comma, `//` comments and code fences.
+    /// Looks at the next byte after blanks, a comma, comments and code fences.
     pub fn next_mark(&mut self) -> Result<Option<u8>> {
         let mut has_comma = false;
         let mut is_comment = false;
@@ -67,7 +67,7 @@ impl Scanner {
                 b'\n' | b'\r' => is_comment = false,
                 _ if is_comment => {}
                 b' ' | b'\t' => {}
-                b'/' | b'`' => is_comment = true,
+                b'/' | b'#' | b'`' => is_comment = true,
                 b',' if !has_comma => has_comma = true,
                 _ => return Ok(Some(byte)),
             }
