@@ -62,3 +62,59 @@ pub fn panel(function: &dyn Fn(f64) -> f64, low: f64, high: f64) -> f64 {
     let (middle, half) = (0.5 * (low + high), 0.5 * (high - low));
     half * RULE.iter().map(|(x, weight)| weight * function(middle + half * x)).sum::<f64>()
 }
+
+/// Several integrals at once, from the first of the rising `cuts` to the last.
+///
+/// Each panel is halved until its 7-point Gauss rule and 15-point Kronrod rule agree to `allowed`,
+/// or to that share of a value above 1. It allocates nothing, so it suits an integral for each row.
+pub fn integrate_between<const N: usize>(
+    function: &impl Fn(f64) -> [f64; N],
+    cuts: &[f64],
+    allowed: f64,
+) -> [f64; N] {
+    let mut totals = [0.0; N];
+    for ends in cuts.windows(2).filter(|ends| ends[0] < ends[1]) {
+        add_kronrod(function, (ends[0], ends[1]), allowed, &mut totals);
+    }
+    totals
+}
+
+/// The nodes from 0 to 1, each with its Kronrod weight and its Gauss weight. The middle node is
+/// taken from both sides, so its weights are halved.
+const KRONROD: [(f64, f64, f64); 8] = [
+    (0.0, 0.104_741_070_542_363_91, 0.208_979_591_836_734_7),
+    (0.207_784_955_007_898_47, 0.204_432_940_075_298_89, 0.0),
+    (0.405_845_151_377_397_2, 0.190_350_578_064_785_4, 0.381_830_050_505_118_9),
+    (0.586_087_235_467_691_1, 0.169_004_726_639_267_9, 0.0),
+    (0.741_531_185_599_394_4, 0.140_653_259_715_525_92, 0.279_705_391_489_276_7),
+    (0.864_864_423_359_769_1, 0.104_790_010_322_250_18, 0.0),
+    (0.949_107_912_342_758_5, 0.063_092_092_629_978_55, 0.129_484_966_168_869_7),
+    (0.991_455_371_120_812_6, 0.022_935_322_010_529_22, 0.0),
+];
+
+fn add_kronrod<const N: usize>(
+    function: &impl Fn(f64) -> [f64; N],
+    (low, high): (f64, f64),
+    allowed: f64,
+    totals: &mut [f64; N],
+) {
+    let middle = 0.5 * (low + high);
+    let half = 0.5 * (high - low);
+    let mut fine = [0.0; N];
+    let mut coarse = [0.0; N];
+    for (node, kronrod, gauss) in KRONROD {
+        let left = function(middle - half * node);
+        let right = if node == 0.0 { left } else { function(middle + half * node) };
+        for k in 0..N {
+            fine[k] += half * kronrod * (left[k] + right[k]);
+            coarse[k] += half * gauss * (left[k] + right[k]);
+        }
+    }
+    let disagrees = |k: usize| (fine[k] - coarse[k]).abs() > allowed * fine[k].abs().max(1.0);
+    if (0..N).any(disagrees) && low < middle && middle < high {
+        add_kronrod(function, (low, middle), allowed, totals);
+        add_kronrod(function, (middle, high), allowed, totals);
+    } else {
+        totals.iter_mut().zip(fine).for_each(|(total, part)| *total += part);
+    }
+}

@@ -16,6 +16,8 @@ pub struct Sample {
     coordinates: Floats,
     dimensions: usize,
     weights: Option<Vec<f64>>,
+    /// The weights as they were given, if scaling them underflows.
+    given_weights: Option<Vec<f64>>,
     /// The copies of each row. Where there are counts there are weights too.
     counts: Option<Vec<f64>>,
     total_weight: f64,
@@ -35,6 +37,7 @@ impl Sample {
             coordinates: Floats::default(),
             dimensions: points.dimensions(),
             weights: None,
+            given_weights: None,
             counts: None,
             total_weight: points.len() as f64,
             weight_unit: 1.0,
@@ -91,7 +94,8 @@ impl Sample {
 
     /// Other coordinates for the rows of positive weight, with the same scaled weights and counts.
     pub fn moved_to(&self, points: Points<'_>) -> Result<Self> {
-        Self::new(points, self.weights())?.with_counts(self.counts())
+        Self::new(points, self.given_weights.as_deref().or(self.weights()))?
+            .with_counts(self.counts())
     }
 
     fn weigh(&mut self, weights: &[f64], largest: f64) {
@@ -105,7 +109,11 @@ impl Sample {
         let power_of_two = f64::from_bits(largest.to_bits() & f64::INFINITY.to_bits());
         self.weight_unit = if power_of_two > 0.0 { power_of_two } else { largest };
         let least = f64::from_bits(1);
-        let scaled: Vec<f64> = positive.map(|w| (w / self.weight_unit).max(least)).collect();
+        let scaled: Vec<f64> =
+            positive.clone().map(|w| (w / self.weight_unit).max(least)).collect();
+        if self.weight_unit > 1.0 && scaled.iter().any(|weight| weight.is_subnormal()) {
+            self.given_weights = Some(positive.copied().collect());
+        }
         self.total_weight = sum(&scaled);
         self.weights = Some(scaled);
     }
@@ -169,6 +177,33 @@ impl Sample {
     #[inline]
     pub fn weight_of_other_copies(&self, row: usize) -> f64 {
         self.copy_weight(row) * (self.count(row) - 1.0)
+    }
+
+    /// Whether some weights are under 2e-308 of the largest, so that only their logs are right.
+    pub fn has_faint_weights(&self) -> bool {
+        self.given_weights.is_some()
+    }
+
+    /// ln of the scaled weight of one row, even where that weight underflows.
+    #[inline]
+    pub fn log_weight(&self, row: usize) -> f64 {
+        match &self.given_weights {
+            Some(given) => given[row].ln() - self.weight_unit.ln(),
+            None => self.weight(row).ln(),
+        }
+    }
+
+    /// Turns the logs of some rows' [`weights`](Self::weights) into their
+    /// [`log_weight`](Self::log_weight)s.
+    pub fn mend_log_weights(&self, rows: std::ops::Range<usize>, logs: &mut [f64]) {
+        if self.has_faint_weights() {
+            logs.iter_mut().zip(rows).for_each(|(log, row)| *log = self.log_weight(row));
+        }
+    }
+
+    /// The weight of one row as it was given.
+    pub fn given_weight(&self, row: usize) -> f64 {
+        self.given_weights.as_ref().map_or(self.weight(row) * self.weight_unit, |given| given[row])
     }
 
     /// The sum of the scaled weights.

@@ -79,9 +79,14 @@ impl DualTreeEngine {
         control: &Control,
     ) -> Result<Answer> {
         let mut answer = unknown(request.targets.count(&self.sample), request.outputs());
+        let mut far = None;
         self.each_batch(request, limits, control, |problem, batch| {
+            far.get_or_insert_with(|| problem.space.far_targets(request.targets, &self.sample));
             traverse(problem, batch, self.traversal, &mut answer)
         })?;
+        let far = far.unwrap_or_default();
+        let unanswered = unknown(far.len(), request.outputs());
+        answer.replace(far, &unanswered);
         Ok(answer)
     }
 

@@ -1,8 +1,8 @@
 //! The coordinates in which trees are built and pairs are measured.
 
 use kde_core::simd::Aligned;
-use kde_core::{Control, Points, Result};
-use kde_engine::{Columns, Frame, Spelling};
+use kde_core::{Control, Points, Result, Sample};
+use kde_engine::{Columns, Frame, Spelling, Targets};
 use kde_kernels::{Metric, ScaledKernel};
 
 use crate::row::{LEAF, Row, rows_mut};
@@ -53,6 +53,11 @@ impl Space {
     #[inline(always)]
     pub fn is_split(&self) -> bool {
         self.spelling() == Some(Spelling::Split)
+    }
+
+    /// The targets whose pairs would lose digits in these coordinates.
+    pub fn far_targets(&self, targets: Targets<'_>, sample: &Sample) -> Vec<usize> {
+        self.frame.as_ref().map_or(Vec::new(), |frame| frame.far_targets(targets, sample))
     }
 
     /// The axes' scales relative to the first, to a power of √2. A kd-tree depends on nothing

@@ -58,6 +58,11 @@ impl<'a> At<'a> {
                 let problem = "leaving one row out needs at least two rows of weight above 0";
                 return Err(Error::new(ErrorKind::TooFewRows, problem));
             }
+            Self::LeaveOneOut if rests_on_faint_weights(sample) => {
+                let problem = "one row outweighs all the others by more than 1e290, so it cannot \
+                               be left out; give `weights` that differ less";
+                return Err(Error::new(ErrorKind::Weight, problem));
+            }
             Self::LeaveOneOut => Skipped::Own,
             Self::Data => Skipped::None,
         };
@@ -68,6 +73,11 @@ impl<'a> At<'a> {
         };
         Ok(sample.in_input_order(weighted, &weightless))
     }
+}
+
+/// Whether, without its heaviest row, the total weight would be one that has underflowed.
+fn rests_on_faint_weights(sample: &Sample) -> bool {
+    sample.has_faint_weights() && sample.weights_of_others().iter().any(|&rest| rest < 1e-290)
 }
 
 /// Whether densities or their logs are wanted.

@@ -1,9 +1,15 @@
 //! Coordinates in which the offset of a pair is cheap and keeps its digits.
 
 use fearless_simd::{Level, dispatch, prelude::*};
-use kde_core::Points;
 use kde_core::simd::{Aligned, MOST_LANES};
+use kde_core::{Points, Sample};
 use kde_kernels::ScaledKernel;
+
+use crate::Targets;
+
+/// Beyond this many of the kernel's units from the origin, even two floats leave an error above the
+/// rounding of an offset of 1.
+const SPLIT_RANGE: f64 = 1e15;
 
 /// How the offset z of a pair is spelt in a frame's coordinates a and b.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -60,6 +66,36 @@ impl Frame {
             return frame;
         }
         kernel.axis_scales().map_or(Self { spelling: Spelling::Split, ..frame }, raw)
+    }
+
+    /// The same frame about another origin.
+    #[must_use]
+    pub fn about(&self, origin: &[f64]) -> Self {
+        Self { origin: origin.to_vec(), ..self.clone() }
+    }
+
+    /// Whether a point's offsets from the sources near it keep their digits. Only in a
+    /// [`Spelling::Split`] frame can they not, as at a fill value of 1e37.
+    pub fn holds(&self, point: &[f64]) -> bool {
+        let is_near = |i: usize| {
+            let (axes, factors) = self.row(i);
+            let part = |(j, factor): (usize, &f64)| (factor * (point[j] - self.origin[j])).abs();
+            axes.zip(factors).map(part).sum::<f64>() <= SPLIT_RANGE
+        };
+        self.spelling != Spelling::Split || (0..point.len()).all(is_near)
+    }
+
+    /// The targets that it does not [hold](Self::holds).
+    pub fn far_targets(&self, targets: Targets<'_>, sample: &Sample) -> Vec<usize> {
+        const BLOCK: usize = 4096;
+        let count = if self.spelling == Spelling::Split { targets.count(sample) } else { 0 };
+        let mut far = Vec::new();
+        for first in (0..count).step_by(BLOCK) {
+            let coordinates = targets.rows(sample, first..count.min(first + BLOCK));
+            let points = (first..).zip(coordinates.chunks_exact(self.origin.len()));
+            far.extend(points.filter(|(_, point)| !self.holds(point)).map(|(target, _)| target));
+        }
+        far
     }
 
     /// How offsets are spelt.

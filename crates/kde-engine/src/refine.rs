@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use kde_core::{Control, Result, Sample};
 
-use crate::{Answer, Direct, Request, SumEngine, Sums, Survey};
+use crate::{Answer, Direct, Request, SumEngine, Sums, Survey, UNDERFLOW};
 
 /// `engine`'s answer, with each target that it cannot certify answered by `refine` instead.
 pub fn certified(
@@ -25,6 +25,7 @@ pub fn certified(
         let log_atol = answer.log_least_peak() + request.accuracy.share_of_peak.ln();
         request.accuracy.log_atol = request.accuracy.log_atol.max(log_atol);
     }
+    doubt_beyond_range(sample, &request, &mut answer);
     let open = answer.uncertified(&request.accuracy);
     control.explain(|| {
         let (left, done) = (open.len(), count - open.len());
@@ -37,6 +38,25 @@ pub fn certified(
         answer.replace(open, &refined);
     }
     Ok(answer)
+}
+
+/// Only the direct sum knows the weights that underflow when they are scaled, and the distances whose
+/// squares overflow. So another engine's bound is dropped where a sum is small enough to hang on them.
+fn doubt_beyond_range(sample: &Sample, request: &Request<'_>, answer: &mut Answer) {
+    let log_least = match (sample.has_faint_weights(), request.kernel.has_linear_log()) {
+        (true, _) => UNDERFLOW.ln(),
+        (_, true) => -f64::MAX.sqrt(),
+        _ => return,
+    };
+    for target in 0..answer.targets() {
+        let slot = target * answer.outputs;
+        let size = answer.values[slot].abs() + answer.bounds[slot];
+        let is_small = (size < UNDERFLOW || answer.log_scale(target) != 0.0)
+            && size.ln() + answer.log_scale(target) < log_least;
+        if is_small && request.accuracy.log_atol_at(target) < log_least {
+            answer.bounds[slot] = f64::INFINITY;
+        }
+    }
 }
 
 /// One engine, refined by the direct sum: what an engine crate offers when it is used alone.

@@ -250,6 +250,16 @@ impl Skipped<'_> {
 }
 
 impl Scales<'_> {
+    /// The least and the greatest factor.
+    pub fn range(self) -> (f64, f64) {
+        match self {
+            Self::Fixed => (1.0, 1.0),
+            Self::PerSource(scales) | Self::PerTarget(scales) => {
+                Points::trusted(scales, 1).ranges()[0]
+            }
+        }
+    }
+
     /// The factor of one pair.
     #[inline]
     pub fn of(self, source: usize, target: usize) -> f64 {

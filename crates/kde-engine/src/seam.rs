@@ -88,6 +88,11 @@ pub trait Sums: Send + Sync {
 
     /// Answers the request, or fails with the reason.
     fn sums(&self, request: &Request<'_>, control: &Control) -> Result<Answer>;
+
+    /// The same kind of sums over other sources. `None` if they are not made from the sample alone.
+    fn over(&self, _sample: Arc<Sample>) -> Option<Box<dyn Sums>> {
+        None
+    }
 }
 
 /// Makes [`Sums`] for a new sample. Through it an engine can use the planner above it.

@@ -11,6 +11,9 @@ use crate::moments::{
 };
 use crate::{BandwidthMatrix, EDGE_SQUARED, Kernel, Metric, Shape};
 
+/// The squares of larger offsets may overflow when they are added.
+const UNSQUARABLE: f64 = 1e150;
+
 /// A kernel that integrates to 1 and whose covariance is the bandwidth matrix.
 #[derive(Debug, Clone, PartialEq)]
 pub struct ScaledKernel {
@@ -117,6 +120,11 @@ impl ScaledKernel {
         self.kernel == Kernel::Gaussian && self.metric == Metric::Euclidean
     }
 
+    /// Whether ln k falls like −|z|, and so is finite where |z|² overflows.
+    pub fn has_linear_log(&self) -> bool {
+        matches!(self.kernel, Kernel::Exponential | Kernel::Logistic)
+    }
+
     /// Whether a term that is not 0 can be too small for a plain sum, given the least weight.
     pub fn can_underflow(&self, least_weight: f64) -> bool {
         let is_tame = self.kernel.is_compact()
@@ -174,6 +182,13 @@ impl ScaledKernel {
 
     /// ln |k(z)| and the sign of k(z).
     pub fn log_at_offset(&self, z: &[f64]) -> (f64, f64) {
+        if self.has_linear_log() && z.iter().any(|z| z.abs() > UNSQUARABLE) {
+            let metric = if self.shape == Shape::Product { Metric::Manhattan } else { self.metric };
+            let largest = z.iter().fold(0.0, |largest: f64, z| largest.max(z.abs()));
+            let ratios: Vec<f64> = z.iter().map(|z| z / largest).collect();
+            // An offset that has itself overflowed leaves a NaN.
+            return (-(largest * metric.squared_norm(&ratios).sqrt()).min(f64::INFINITY), 1.0);
+        }
         let along_axes = z.iter().map(|z| self.kernel.log_at_squared(z * z));
         match self.shape {
             Shape::Radial => self.kernel.log_at_squared(self.metric.squared_norm(z)),

@@ -194,6 +194,10 @@ impl Sums for Planner {
         add_other_copies(sample, request, &mut answer);
         Ok(answer)
     }
+
+    fn over(&self, sample: Arc<Sample>) -> Option<Box<dyn Sums>> {
+        Some(Box::new(Self::new(sample, self.first)))
+    }
 }
 
 impl std::fmt::Debug for Planner {

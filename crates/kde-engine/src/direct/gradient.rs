@@ -33,7 +33,7 @@ pub(super) fn add(
             if log_kernel == f64::NEG_INFINITY {
                 continue;
             }
-            let log = log_kernel + sample.weight(row).ln() - d as f64 * scale.ln();
+            let log = log_kernel + sample.log_weight(row) - d as f64 * scale.ln();
             let term = sign * (log - totals.shift_to(local, log)).exp();
             log_slopes(kernel, &z, &mut slopes);
             let sums = totals.of(local);

@@ -63,12 +63,16 @@ impl Direct {
         }
     }
 
-    fn add_up(&self, request: &Request<'_>, in_logs: bool, control: &Control) -> Result<Answer> {
+    fn add_up(
+        &self,
+        frame: &Frame,
+        request: &Request<'_>,
+        in_logs: bool,
+        control: &Control,
+    ) -> Result<Answer> {
         let (sample, count) = (&*self.sample, request.targets.count(&self.sample));
         Answer::check_memory(count, request.outputs())?;
-        let frame = Frame::new(request.kernel, sample.points(), request.accuracy.rtol);
-        let work =
-            Work { sample, request, frame: &frame, level: control.level(), in_logs, control };
+        let work = Work { sample, request, frame, level: control.level(), in_logs, control };
         let has_products = in_logs && products::suit(request, count);
         let panels = if has_products { Panels::new(&work, control)? } else { None };
         // Few targets would leave threads idle, so then the sources are cut too.
@@ -153,33 +157,58 @@ impl SumEngine for Direct {
             let problem = "a gradient needs a built-in kernel and the Euclidean metric";
             return Err(Error::unsupported(problem));
         }
-        // λ⁻ᵈ can leave the range of a float.
-        let (Scales::PerSource(scales) | Scales::PerTarget(scales)) = request.scales else {
-            return self.plain_then_logs(request, control);
-        };
-        let widest = 100.0 / self.sample.dimensions() as f64;
-        let tame = (-widest).exp()..widest.exp();
-        match scales.iter().all(|scale| tame.contains(scale)) {
-            true => self.plain_then_logs(request, control),
-            false => self.add_up(request, true, control),
+        let sample = &*self.sample;
+        let frame = Frame::new(request.kernel, sample.points(), request.accuracy.rtol);
+        let mut answer = self.answer_in(&frame, request, control)?;
+        // Each group of targets that the frame cannot hold gets a frame about one of them.
+        let far = frame.far_targets(request.targets, sample);
+        let coordinates = request.targets.pick(sample, far.iter().copied());
+        let mut far: Vec<_> =
+            far.into_iter().zip(coordinates.chunks(sample.dimensions())).collect();
+        while let Some(&(_, origin)) = far.first() {
+            let frame = frame.about(origin);
+            let group = far.extract_if(.., |(_, point)| frame.holds(point));
+            let group: Vec<usize> = group.map(|(target, _)| target).collect();
+            let redo = |group: &Request<'_>| self.answer_in(&frame, group, &control.quiet());
+            let redone = request.for_targets(sample, &group, redo)?;
+            answer.replace(group, &redone);
         }
+        Ok(answer)
     }
 }
 
 impl Direct {
-    fn plain_then_logs(&self, request: &Request<'_>, control: &Control) -> Result<Answer> {
+    fn answer_in(&self, frame: &Frame, request: &Request<'_>, control: &Control) -> Result<Answer> {
+        // λ⁻ᵈ can leave the range of a float.
+        let (Scales::PerSource(scales) | Scales::PerTarget(scales)) = request.scales else {
+            return self.plain_then_logs(frame, request, control);
+        };
+        let widest = 100.0 / self.sample.dimensions() as f64;
+        let tame = (-widest).exp()..widest.exp();
+        match scales.iter().all(|scale| tame.contains(scale)) {
+            true => self.plain_then_logs(frame, request, control),
+            false => self.add_up(frame, request, true, control),
+        }
+    }
+
+    fn plain_then_logs(
+        &self,
+        frame: &Frame,
+        request: &Request<'_>,
+        control: &Control,
+    ) -> Result<Answer> {
         let has_products = products::suit(request, request.targets.count(&self.sample));
         if has_products || matches!(request.term, Term::Gradient) {
-            return self.add_up(request, true, control);
+            return self.add_up(frame, request, true, control);
         }
-        let mut answer = self.add_up(request, false, control)?;
+        let mut answer = self.add_up(frame, request, false, control)?;
         let is_faint = |&target: &usize| {
             answer.values[target * answer.outputs].abs() < UNDERFLOW
                 && request.accuracy.log_atol_at(target) < UNDERFLOW.ln()
         };
         let faint: Vec<usize> = (0..answer.targets()).filter(is_faint).collect();
         if !faint.is_empty() && self.can_underflow(request) {
-            let redo = |faint: &Request<'_>| self.add_up(faint, true, control);
+            let redo = |faint: &Request<'_>| self.add_up(frame, faint, true, control);
             let redone = request.for_targets(&self.sample, &faint, redo)?;
             answer.replace(faint, &redone);
         }

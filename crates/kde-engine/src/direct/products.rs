@@ -82,6 +82,7 @@ impl Panels {
         let panels = control.quiet().map("", runs(0..sample.len(), 16 * PANEL), place)?;
         let mut log_weights: Vec<f64> = (0..sample.len()).map(|row| sample.weight(row)).collect();
         ln_in_place(work.level, &mut log_weights);
+        sample.mend_log_weights(0..sample.len(), &mut log_weights);
         log_weights.resize(sample.len().next_multiple_of(PANEL), f64::NEG_INFINITY);
         Ok(Some(Self { panels: panels.into_iter().flatten().collect(), log_weights }))
     }

@@ -51,6 +51,7 @@ impl Work<'_> {
         buffers.factors.copy_from_slice(block.weights);
         if self.in_logs {
             ln_in_place(self.level, &mut buffers.factors);
+            self.sample.mend_log_weights(block.rows.clone(), &mut buffers.factors);
         }
         if self.request.scales == Scales::Fixed {
             return;
@@ -158,7 +159,10 @@ impl Work<'_> {
                 &mut buffers.spare,
                 &mut buffers.terms,
             );
-        } else {
+        }
+        // Squares that overflow matter only if all of them do, so the first one tells.
+        let overflows = kernel.has_linear_log() && buffers.terms[0] == f64::NEG_INFINITY;
+        if overflows || !kernel.kernel().is_decreasing() {
             for place in 0..buffers.terms.len() {
                 gather_pair(buffers, place);
                 (buffers.terms[place], buffers.spare[place]) = kernel.log_at_offset(&buffers.pair);
