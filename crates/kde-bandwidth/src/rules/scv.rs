@@ -1,6 +1,6 @@
 //! Smoothed cross-validation: the exact squared bias of a pilot estimate, plus the variance.
 
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 use std::f64::consts::{PI, SQRT_2};
 use std::rc::Rc;
 
@@ -16,6 +16,10 @@ use crate::indices::Normal;
 use crate::pairs::{Band, Pairs};
 use crate::search::{Descent, Slope, least};
 use crate::select::Job;
+
+/// For one, two and more axes, the greatest ratio between the kernels that share one spectrum. Its
+/// modes number about a million there, and grow as this ratio to the power d.
+const WIDEST_SPAN: [f64; 3] = [300.0, 24.0, 6.0];
 
 pub(crate) fn select(job: &Job<'_>) -> Result<Option<BandwidthMatrix>> {
     let (frame, normal) = pilots::standardised(job)?;
@@ -78,26 +82,54 @@ struct SmoothedError<'a> {
     base: Matrix,
     /// The last band that was used, and the mean of the base in it.
     known: RefCell<Option<(Rc<Band>, f64)>>,
+    /// The mean of the base in a band of its own.
+    apart: Cell<Option<f64>>,
 }
 
 impl<'a> SmoothedError<'a> {
     fn new(pairs: &'a Pairs<'a>, pilot: f64) -> Self {
-        Self { pairs, base: round(pairs.dimensions(), SQRT_2 * pilot), known: None.into() }
+        let base = round(pairs.dimensions(), SQRT_2 * pilot);
+        Self { pairs, base, known: None.into(), apart: None.into() }
+    }
+
+    /// The band for φ(H + 2G) and φ(2H + 2G), and the mean of φ(2G).
+    ///
+    /// Within one band, the constant that wrapped data add to the three cancels. Heavy tails can
+    /// make H so much wider than G that one band would take gigabytes. The bias is then far above
+    /// that constant, and two bands serve.
+    fn band_and_base_mean(&self, kernel: &Matrix) -> Result<(Rc<Band>, f64)> {
+        let (pairs, base) = (self.pairs, &self.base);
+        let span = 1f64.hypot(SQRT_2 * extremes(kernel).1 / base[0]);
+        if span > WIDEST_SPAN[pairs.dimensions().min(3) - 1] {
+            let mean = match self.apart.get() {
+                Some(mean) => mean,
+                None => pairs.band(base, 1.0)?.mean(base)?,
+            };
+            self.apart.set(Some(mean));
+            return Ok((pairs.band(&self.widened(kernel, 1.0), SQRT_2)?, mean));
+        }
+        let band = pairs.band(base, span)?;
+        let mean = match self.known.take() {
+            Some((known, mean)) if Rc::ptr_eq(&known, &band) => mean,
+            _ => band.mean(base)?,
+        };
+        self.known.replace(Some((band.clone(), mean)));
+        Ok((band, mean))
+    }
+
+    /// The kernel with covariance `times`·H + 2G.
+    fn widened(&self, kernel: &Matrix, times: f64) -> Matrix {
+        let sum = covariance(kernel) * times + covariance(&self.base);
+        nalgebra::Cholesky::new_unchecked(sum).unpack()
     }
 
     fn at(&self, kernel: &Matrix) -> Result<Slope> {
         let (pairs, base) = (self.pairs, &self.base);
-        let band = pairs.band(base, 1f64.hypot(SQRT_2 * extremes(kernel).1 / base[0]))?;
-        let base_mean = match self.known.take() {
-            Some((known, mean)) if Rc::ptr_eq(&known, &band) => mean,
-            _ => band.mean(base)?,
-        };
-        self.known.replace(Some((band.clone(), base_mean)));
+        let (band, base_mean) = self.band_and_base_mean(kernel)?;
         let mut error = pairs.variance(kernel);
         error.value += pairs.distinct() * base_mean + peak(base) / pairs.count;
         for (times, coefficient) in [(2.0, 1.0), (1.0, -2.0)] {
-            let sum = covariance(kernel) * times + covariance(base);
-            let wide = nalgebra::Cholesky::new_unchecked(sum).unpack();
+            let wide = self.widened(kernel, times);
             let own = pairs.variance(&(&wide / SQRT_2));
             let Slope { value, gradient } = band.slope(&wide)?.times(pairs.distinct()).plus(own);
             let change = inverse(&wide) * kernel;
