@@ -1,25 +1,37 @@
 //! The bandwidth of a regression, by leave-one-out cross-validation.
 
+mod scorer;
 mod search;
+mod serial;
 
 use std::sync::Arc;
 
 use kde_core::{Control, Points, Result, Sample, counts};
-use kde_engine::local_fit::{Design, Responses, RowIndex, Smoother, Widths};
-use kde_engine::{Engine, Request, Skipped, Targets, Term};
+use kde_engine::local_fit::{Design, Responses};
 use kde_kernels::{BandwidthMatrix, Kernel, Metric, ScaledKernel, Shape};
-use kde_planner::Planner;
 
-use crate::Spread;
+use crate::summary::column;
+use crate::{Selection, Spread};
+use scorer::Scorer;
 use search::{Search, Span};
+use serial::{Memory, Series};
 
-/// The accuracy of each trial's fits. Misses under it all count the same.
-const RTOL: f64 = 1e-5;
-/// The predicted nanoseconds that a trial may take before it scores only some rows: so many, or
-/// so many for each row; and the fewest rows that it then scores.
-const TRIAL_COST: f64 = 2e8;
-const ROW_COST: f64 = 1e3;
-const FEWEST_SCORED: usize = 4000;
+/// The most responses that are tested for correlated noise.
+const MOST_TESTED: usize = 4;
+/// Among several predictors, one is tested only if its bandwidth is under this share of its spread.
+const SUSPECT_WIDTH: f64 = 0.1;
+/// The most subseries that are scored. Further ones would repeat their noise.
+const MOST_SUBSERIES: usize = 8;
+/// The fewest rows of a subseries of one predictor. With d of them it has d² times as many.
+const FEWEST_THINNED: usize = 24;
+/// The least bandwidth, in gaps of a subseries. All narrower ones merely join its rows.
+const LEAST_GAPS: f64 = 0.6;
+/// A fit to n rows of pure noise seldom explains more than this over n of their variance. The
+/// share that counts as nothing is kept between the two that follow.
+const CHANCE_GAIN: f64 = 4.0;
+const SLIGHT_GAIN: (f64, f64) = (0.005, 0.1);
+/// With fewer rows, leaving one out spoils even a good fit.
+const FEWEST_JUDGED: f64 = 10.0;
 /// The rows from which an axis's quartiles and ties are judged.
 const LOOKED_AT: usize = 4096;
 
@@ -30,6 +42,10 @@ pub struct CrossValidation<'a> {
     pub sample: &'a Arc<Sample>,
     /// The first so many rows are scored. Any others are their copies in other periods.
     pub scored: usize,
+    /// The scored row that each row is a copy of. It is empty if there are no such copies.
+    pub origins: &'a [usize],
+    /// Whether to test for serially correlated noise, and to choose a bandwidth that ignores it.
+    pub allows_for_correlation: bool,
     /// The largest bandwidth that each axis may have.
     pub widest: &'a [f64],
     /// The responses, which count equally once each is scaled by its deviation.
@@ -44,51 +60,170 @@ pub struct CrossValidation<'a> {
     pub control: &'a Control,
 }
 
+/// The bandwidth that a search ended at.
+struct Choice {
+    logs: Vec<f64>,
+    /// The share of the responses' variance that is left in the misses.
+    share_left: f64,
+    /// The effective number of rows from which each miss was predicted.
+    count: f64,
+}
+
+/// Noise that is correlated along one predictor.
+struct Correlation {
+    axis: usize,
+    memory: Memory,
+    /// The rank of each scored row along that predictor, and the usual gap between two ranks.
+    ranks: Vec<usize>,
+    spacing: f64,
+}
+
 impl CrossValidation<'_> {
-    /// The bandwidth under which each row is best predicted from all the others.
-    pub fn select(&self) -> Result<BandwidthMatrix> {
-        let (sample, d) = (&**self.sample, self.sample.dimensions());
-        let spread = Spread::new(sample, true, self.control)?;
+    /// The bandwidth under which each row is best predicted from the others.
+    pub fn select(&self) -> Result<Selection> {
+        let d = self.sample.dimensions();
+        let spread = Spread::new(self.sample, true, self.control)?;
         let radius = self.scaled(&vec![0.0; d])?.radius();
         let spans: Vec<Span> = (0..d).map(|axis| self.span(axis, &spread, radius)).collect();
-        // A bandwidth of this many deviations has some dozens of rows for each coefficient.
-        let rows_per_term = sample.effective_len() / self.design.size() as f64;
-        let narrow = (30.0 / rows_per_term).powf(1.0 / d as f64).min(0.25).ln();
-
-        let (planner, index) =
-            (Planner::new(self.sample.clone(), Engine::Auto), RowIndex::default());
-        let usual: Vec<f64> = spans.iter().map(|span| span.usual + 0.5 * narrow).collect();
-        let rows = self.scored_rows(&planner, &self.scaled(&usual)?)?;
-        let coordinates = sample.points().pick(rows.iter().copied());
-        let targets = match rows.len() == sample.len() {
-            true => Targets::Sources,
-            false => Targets::Points(Points::trusted(&coordinates, d)),
+        // With several predictors, the others' effects must be fitted before the noise shows.
+        let plain = (d > 1).then(|| self.minimise(&[*self], &spans)).transpose()?;
+        let correlation = match &plain {
+            _ if !self.allows_for_correlation => None,
+            Some(plain) => self.correlation_of_misses(plain, &spans)?,
+            None => self.correlation(0, &self.responses.channels()),
         };
-        let total_weight: f64 = rows.iter().map(|&row| sample.weight(row)).sum();
-        let variances = self.responses.means_and_variances(sample);
-        let (quiet, &Self { responses, design, .. }) = (self.control.quiet(), self);
+        let mut notes = Vec::new();
+        let choice = match (correlation, plain) {
+            (Some(correlation), _) => {
+                notes.push(format!(
+                    "the noise is serially correlated over about {} rows, so the bandwidth is \
+                     chosen not to follow it, and standard errors are too small; the rule lscv \
+                     follows it",
+                    correlation.memory.lag
+                ));
+                self.minimise_on_subseries(&correlation, spans)?
+            }
+            (None, Some(plain)) => plain,
+            (None, None) => self.minimise(&[*self], &spans)?,
+        };
+        if self.explains_nothing(&choice) {
+            notes.push(
+                "the regression explains nothing: it predicts rows that are left out no better \
+                 than their mean does, so any shape in it may be noise; try other predictors, or \
+                 `log_axis` for a skewed one"
+                    .into(),
+            );
+        }
+        Ok(Selection { matrix: self.scaled(&choice.logs)?.bandwidth().clone(), notes })
+    }
+
+    /// Minimises the mean of the criteria of some `parts` of the rows, which are of about one size.
+    fn minimise(&self, parts: &[CrossValidation<'_>], spans: &[Span]) -> Result<Choice> {
+        let d = spans.len();
+        let count = parts[0].sample.effective_len();
+        // A bandwidth of this many deviations has some dozens of rows for each coefficient.
+        let rows_per_term = count / self.design.size() as f64;
+        let narrow = (30.0 / rows_per_term).powf(1.0 / d as f64).min(0.25).ln();
+        let narrowest = -rows_per_term.ln() / d as f64;
+        let usual: Vec<f64> = spans.iter().map(|span| span.usual + 0.5 * narrow).collect();
+        let scorers: Vec<Scorer<'_>> =
+            parts.iter().map(|part| Scorer::new(*part, &usual)).collect::<Result<_>>()?;
         let task = self.control.task("cross-validation", 20 * d);
         let criterion = |logs: &[f64]| {
-            let kernel = &self.scaled(logs)?;
-            let (sums, index, widths, control) = (&planner, &index, Widths::Fixed, &quiet);
-            let smoother =
-                Smoother { sums, index, responses, design, kernel, widths, rtol: RTOL, control };
-            let share = |(misses, (_, variance)): (&Vec<f64>, &(f64, f64))| {
-                let squares =
-                    rows.iter().zip(misses).map(|(&row, miss)| sample.weight(row) * miss * miss);
-                (squares.sum::<f64>() / total_weight).max(RTOL * RTOL) / variance.max(RTOL * RTOL)
-            };
-            let misses = smoother.residuals(targets, Skipped::Rows(&rows))?;
+            let total: f64 = scorers.iter().map(|part| part.share_left(logs)).sum::<Result<_>>()?;
             task.advance(1)?;
-            Ok(misses.iter().zip(&variances).map(share).sum::<f64>() / misses.len() as f64)
+            Ok(total / scorers.len() as f64)
         };
-        let best = Search::new(&criterion, &spans).run(narrow)?;
+        let best = Search::new(&criterion, spans).run(narrow, narrowest)?;
         task.advance(20 * d)?;
         self.control.explain(|| {
-            let (count, trials, left) = (rows.len(), best.trials, 100.0 * best.value);
-            format!("cross-validation: {trials} trials on {count} rows; {left:.2}% of the variance is left")
+            let rows: usize = scorers.iter().map(|part| part.rows.len()).sum();
+            let left = 100.0 * best.value;
+            format!(
+                "cross-validation: {} trials on {rows} rows; {left:.2}% of the variance is left",
+                best.trials
+            )
         });
-        Ok(self.scaled(&best.logs)?.bandwidth().clone())
+        Ok(Choice { logs: best.logs, share_left: best.value, count })
+    }
+
+    /// Partitioned cross-validation (Chu and Marron, 1991). Rows that are a lag g apart have
+    /// independent noise, so each row is predicted from those alone. A fit to them has g times the
+    /// variance of one to n independent rows, where the fit to all the rows has τ times it.
+    fn minimise_on_subseries(&self, noise: &Correlation, mut spans: Vec<Span>) -> Result<Choice> {
+        let Memory { lag, correlation_time } = noise.memory;
+        let span = &mut spans[noise.axis];
+        span.least = (LEAST_GAPS * lag as f64 * noise.spacing).ln().clamp(span.least, span.most);
+
+        let subseries = |offset: usize| {
+            let rank = |row: usize| noise.ranks[self.origins.get(row).copied().unwrap_or(row)];
+            let rows: Vec<usize> =
+                (0..self.sample.len()).filter(|&row| rank(row) % lag == offset).collect();
+            let coordinates = self.sample.points().pick(rows.iter().copied());
+            let weights: Vec<f64> = rows.iter().map(|&row| self.sample.weight(row)).collect();
+            let sample = Sample::new(Points::trusted(&coordinates, spans.len()), Some(&weights))?;
+            let counts: Option<Vec<f64>> =
+                self.sample.counts().map(|all| rows.iter().map(|&row| all[row]).collect());
+            let sample = sample.with_counts(counts.as_deref())?;
+            let scored = rows.partition_point(|&row| row < self.scored);
+            Ok((Arc::new(sample), self.responses.pick(&rows), scored))
+        };
+        let offsets = (0..lag).step_by(lag.div_ceil(MOST_SUBSERIES));
+        let all: Vec<_> = offsets.map(subseries).collect::<Result<_>>()?;
+        let parts: Vec<CrossValidation<'_>> = (all.iter())
+            .map(|(sample, responses, scored)| CrossValidation {
+                sample,
+                responses,
+                scored: *scored,
+                ..*self
+            })
+            .collect();
+        let mut choice = self.minimise(&parts, &spans)?;
+        let shift = (correlation_time / lag as f64).min(1.0).ln() / (spans.len() as f64 + 4.0);
+        for (log, span) in choice.logs.iter_mut().zip(&spans) {
+            *log = (*log + shift).max(span.least);
+        }
+        Ok(choice)
+    }
+
+    /// Correlated noise makes its predictor's bandwidth the narrowest. A fit that is wide along
+    /// that one takes out the other predictors' effects, and leaves the noise in its misses.
+    fn correlation_of_misses(&self, plain: &Choice, spans: &[Span]) -> Result<Option<Correlation>> {
+        let width = |axis: usize| plain.logs[axis] - spans[axis].usual;
+        let axis = (0..spans.len()).min_by(|&a, &b| width(a).total_cmp(&width(b))).unwrap_or(0);
+        if width(axis) > SUSPECT_WIDTH.ln() {
+            return Ok(None);
+        }
+        // The other bandwidths were stretched to keep rows in so narrow a window.
+        let mut logs: Vec<f64> =
+            plain.logs.iter().zip(spans).map(|(log, span)| log.min(span.usual - 1.0)).collect();
+        logs[axis] = spans[axis].usual - 1.0;
+        let scorer = Scorer::new(*self, &logs)?;
+        if scorer.rows.len() < self.scored {
+            return Ok(None);
+        }
+        let misses = scorer.misses(&logs)?;
+        Ok(self.correlation(axis, &misses.iter().map(Vec::as_slice).collect::<Vec<_>>()))
+    }
+
+    /// The longest memory along an axis among the `values`, which stand for the responses.
+    fn correlation(&self, axis: usize, values: &[&[f64]]) -> Option<Correlation> {
+        let places = &column(self.sample, axis)[..self.scored];
+        let of_one = |(response, values): (&[f64], &&[f64])| {
+            let series = Series::new(places, response, values);
+            let memory = series.memory(FEWEST_THINNED * self.sample.dimensions().pow(2))?;
+            Some(Correlation { axis, memory, spacing: series.spacing(), ranks: series.ranks })
+        };
+        let responses = self.responses.channels().into_iter().zip(values).take(MOST_TESTED);
+        responses.filter_map(of_one).max_by_key(|correlation| correlation.memory.lag)
+    }
+
+    fn explains_nothing(&self, choice: &Choice) -> bool {
+        let varies = |&(_, variance): &(f64, f64)| variance > 0.0;
+        let by_chance = (CHANCE_GAIN / choice.count).clamp(SLIGHT_GAIN.0, SLIGHT_GAIN.1);
+        choice.count >= FEWEST_JUDGED
+            && choice.share_left > 1.0 - by_chance
+            && self.responses.means_and_variances(self.sample).iter().all(varies)
     }
 
     fn scaled(&self, logs: &[f64]) -> Result<ScaledKernel> {
@@ -122,17 +257,5 @@ impl CrossValidation<'_> {
         let (low, high) = spread.ranges[axis];
         let most = (2.0 * (high - low)).min(self.widest[axis]).min(f64::MAX);
         Span { least: least.min(most).ln(), usual: usual.ln(), most: most.ln() }
-    }
-
-    /// All rows, unless no engine is fast enough; then an even share of them.
-    fn scored_rows(&self, planner: &Planner, kernel: &ScaledKernel) -> Result<Vec<usize>> {
-        let (channels, points) =
-            (self.responses.channels(), self.sample.points().slice(0..self.scored));
-        let moments = self.design.moments(channels.len());
-        let mut request = Request::new(kernel, Targets::Points(points), RTOL / 16.0);
-        request.term = Term::Moments { channels: &channels, moments: &moments };
-        let allowed = TRIAL_COST.max(ROW_COST * self.scored as f64);
-        let affordable = self.scored as f64 * allowed / planner.plan(&request)?.cost();
-        Ok(points.spread_rows((affordable as usize).max(FEWEST_SCORED)).collect())
     }
 }

@@ -9,6 +9,8 @@ use kde_core::Result;
 const STRIDE: f64 = 0.8;
 /// A search along one line ends once its parabola would move it by less than this.
 const CLOSE: f64 = 0.01;
+/// The criterion, a share of the variance, above which a fit explains next to nothing.
+const UNEXPLAINED: f64 = 0.95;
 const MOST_PARABOLAS: usize = 8;
 const MOST_ROUNDS: usize = 4;
 
@@ -38,9 +40,10 @@ impl<'a> Search<'a> {
     }
 
     /// Scans from twice the data's spread down to `narrow` times it, in logs, and then descends.
-    pub fn run(mut self, narrow: f64) -> Result<Best> {
+    /// While nothing is explained the scan goes on to `narrowest`, lest it miss a short cycle.
+    pub fn run(mut self, narrow: f64, narrowest: f64) -> Result<Best> {
         let (d, mut shift) = (self.spans.len(), STRIDE);
-        while shift > narrow - 0.5 * STRIDE {
+        while shift > narrow - 0.5 * STRIDE || shift > narrowest && self.best().1 > UNEXPLAINED {
             self.value(self.spans.iter().map(|span| span.usual + shift).collect())?;
             shift -= STRIDE;
         }

@@ -48,8 +48,9 @@ impl<'a> RegressionBuilder<'a> {
 
     /// The kernel's standard deviation: one, one for each predictor, or a covariance.
     ///
-    /// The default, and [`Rule::Lscv`], is leave-one-out cross-validation of this regression. A rule
-    /// for densities is applied to the predictors, and ignores the response.
+    /// [`Rule::Lscv`] is leave-one-out cross-validation of this regression, and the default is the
+    /// same unless the noise is serially correlated, which it does not follow. A rule for
+    /// densities is applied to the predictors, and ignores the response.
     pub fn bandwidth(self, bandwidth: impl Into<Bandwidth>) -> Self {
         Self { bandwidth: bandwidth.into(), ..self }
     }
@@ -168,11 +169,13 @@ impl<'a> RegressionBuilder<'a> {
                 };
                 let (scored, widest) =
                     (own.len(), &space.edges().iter().map(limit).collect::<Vec<_>>());
-                let Unrolled { sample, responses, .. } =
+                let Unrolled { sample, responses, origins } =
                     &Unrolled::new(own, responses, space, |_, period| period)?;
-                CrossValidation {
+                return CrossValidation {
                     sample,
                     scored,
+                    origins,
+                    allows_for_correlation: self.bandwidth == Rule::Auto.into(),
                     widest,
                     responses,
                     design,
@@ -180,7 +183,7 @@ impl<'a> RegressionBuilder<'a> {
                     shape: *shape,
                     control,
                 }
-                .select()?
+                .select();
             }
             (given, _) => return problem.select(given),
         };
