@@ -7,7 +7,7 @@ use kde_kernels::BandwidthMatrix;
 pub(crate) type Matrix = nalgebra::DMatrix<f64>;
 
 /// No coordinate is larger, so that squares and their sums are finite.
-const FAR: f64 = 1e100;
+pub(crate) const FAR: f64 = 1e100;
 
 /// The map x = centre + scales ∘ (shape · z). The scales stand apart so that nothing overflows.
 #[derive(Debug, Clone)]

@@ -27,6 +27,7 @@ mod spread;
 mod summary;
 mod ties;
 mod whole;
+mod wide;
 
 #[doc(hidden)]
 pub mod regression;

@@ -9,10 +9,11 @@ use kde_kernels::BandwidthMatrix;
 use nalgebra::DVector;
 
 use crate::frame::{Matrix, round};
+use crate::pairs::MOST_SPECTRAL_AXES;
 use crate::rules::reference;
 use crate::select::{FEWEST_ROWS, Findings, Job};
 use crate::summary::quantiles;
-use crate::{Problem, auto};
+use crate::{Problem, auto, wide};
 
 /// The kernel's deviation across the subspace, as a share of its deviation along the collinear
 /// column. A kernel much thinner than this would pass between the nodes of a default grid.
@@ -57,6 +58,9 @@ fn of_full_rank(problem: &Problem<'_>, findings: &Findings) -> Result<BandwidthM
     if problem.count() < FEWEST_ROWS {
         return reference::silverman(problem);
     }
+    if problem.sample.dimensions() > MOST_SPECTRAL_AXES {
+        return wide::select(problem, findings);
+    }
     auto::select(&Job::new(*problem, findings)?)
 }
 
@@ -90,12 +94,7 @@ fn with_collinear_axis(
     let d = problem.sample.dimensions();
     let others: Vec<usize> = (0..d).filter(|&other| other != axis).collect();
     let inner = problem.on_axes(&others, |inner| select(inner, findings))?;
-    findings.note(format!(
-        "{} are collinear with other columns, so the covariance is singular; the kernel is \
-         thickened across the rows, and that sets the density's height; leave out a column that \
-         the others determine",
-        problem.values_of(axis)
-    ));
+    findings.note(collinear_note(problem, axis));
 
     // All is in units of each column's deviation, so that nothing overflows.
     let spread = problem.spread(false)?;
@@ -122,6 +121,15 @@ fn with_collinear_axis(
     BandwidthMatrix::from_correlation(&deviations, correlation.as_slice())
 }
 
+pub(crate) fn collinear_note(problem: &Problem<'_>, axis: usize) -> String {
+    format!(
+        "{} are collinear with other columns, so the covariance is singular; the kernel is \
+         regularised, and that sets the density's height; leave out a column that the others \
+         determine",
+        problem.values_of(axis)
+    )
+}
+
 /// The deviations and correlations of a kernel that is `inner` on some `axes`, and has the given
 /// `deviations` and no tilt on the rest.
 fn embedded(
@@ -140,7 +148,7 @@ fn embedded(
 }
 
 /// How a note speaks of the values of several axes.
-pub(crate) fn listed(problem: &Problem<'_>, axes: &[usize]) -> String {
+fn listed(problem: &Problem<'_>, axes: &[usize]) -> String {
     let mut parts: Vec<String> =
         axes.iter().take(MOST_LISTED).map(|&axis| problem.name_of(axis)).collect();
     if axes.len() > MOST_LISTED {

@@ -5,3 +5,6 @@ mod definitions;
 mod hard_data;
 mod laws;
 mod peers;
+mod round;
+mod singular;
+mod wide;

@@ -13,4 +13,5 @@ mod plot;
 mod reading;
 mod reduce;
 mod regress;
+mod shapes;
 mod stream;

@@ -36,7 +36,7 @@ fn quantile<'py>(py: Python<'py>, model: &Model, p: Column<'_>) -> PyResult<Vect
 #[pyfunction]
 fn sample<'py>(py: Python<'py>, model: &Model, count: usize, seed: u64) -> PyResult<Matrix<'py>> {
     let drawn = count.saturating_mul(model.dimensions());
-let effort = Effort::of_sum(model.values().saturating_add(drawn), 10);
+    let effort = Effort::of_sum(model.values().saturating_add(drawn), 10);
     let points = model.run(py, effort, |kde| kde.sample(count, seed))?;
     arrays::matrix(py, points, model.dimensions())
 }

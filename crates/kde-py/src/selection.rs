@@ -4,6 +4,7 @@ use kde::CriterionCurve;
 use pyo3::prelude::*;
 
 use crate::arrays::{self, Column, Matrix, Table, Vector};
+use crate::error::OrRaise;
 use crate::options;
 use crate::work::{Call, Effort};
 
@@ -40,7 +41,11 @@ fn criterion_curve<'py>(
         vector(curve.factors()),
         vector(curve.values()),
         vector(curve.bandwidth().deviations()),
-        arrays::matrix(py, curve.bandwidth().covariance(), points.dimensions())?,
+        arrays::matrix(
+            py,
+            curve.bandwidth().checked_covariance().or_raise()?,
+            points.dimensions(),
+        )?,
     ))
 }
 

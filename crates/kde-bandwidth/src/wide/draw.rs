@@ -1,0 +1,213 @@
+//! The distinct rows in an order of chance, and each column's scale and least bandwidth.
+//!
+//! The chances go by each row's rank among the sorted rows. So neither the order of the table nor
+//! the units of its columns change the draw.
+
+use kde_core::{Points, Result, Sample};
+use kde_kernels::BandwidthMatrix;
+
+use crate::Problem;
+use crate::frame::{FAR, Matrix};
+use crate::summary::{chance, quantiles, sorted_rows};
+
+/// The most rows that are drawn.
+const MOST_ROWS: usize = 1 << 15;
+/// The pairs of rows from which a column's scale and ties are judged.
+const PAIRS: usize = 2048;
+/// This share of the differences of a standard normal are under this distance. So low a quantile
+/// lies among the pairs within clusters, if there are up to six.
+const SHORT_SHARE: f64 = 0.15;
+const SHORT_DISTANCE: f64 = 0.2675;
+/// A column's floor is this times its scale and its share of tied pairs. Normal values that are
+/// rounded to a step s have the share s/(2√π·σ), and so the floor 0.42·s, which hides the ripples.
+const FLOOR_PER_TIE: f64 = 1.5;
+/// The highest floor, as a share of the scale. Columns of mostly one value have it.
+const HIGHEST_FLOOR: f64 = 0.5;
+
+/// Some distinct rows. Any first so many of them are a draw by weight too.
+pub(super) struct Draw {
+    /// A column for each row, centred and divided by the scales.
+    rows: Matrix,
+    weights: Vec<f64>,
+    /// Each row's weight over a uniform number, falling. It goes on to the first row not drawn.
+    priorities: Vec<f64>,
+    /// The effective number of all the distinct rows, drawn or not.
+    pub count: f64,
+    /// The deviation of each column's bulk, in the data's units.
+    pub scales: Vec<f64>,
+    /// The least deviation of the kernel along each axis, given the other axes.
+    floors: Vec<f64>,
+    /// Whether the columns have so few values that rows repeat by chance. Neighbours then tell
+    /// only the spacing of those values.
+    pub is_discrete: bool,
+}
+
+/// The first rows of a draw, weighted so that they stand for all.
+pub(super) struct Part<'a> {
+    pub points: Points<'a>,
+    pub weights: Vec<f64>,
+}
+
+impl Draw {
+    /// `deviations` are those of all the rows.
+    pub fn new(problem: &Problem<'_>, deviations: &[f64]) -> Result<Self> {
+        let sample = problem.sample;
+        let mut distinct = distinct_rows(sample);
+        let all_weights: Vec<f64> = distinct.iter().map(|row| row.weight).collect();
+        let count = effective_len(&all_weights) * (problem.count() / sample.effective_len());
+        problem.control.check()?;
+
+        // Priority sampling (Duffield, Lund and Thorup, 2007).
+        let by_priority = |a: &Row, b: &Row| b.priority.total_cmp(&a.priority);
+        if distinct.len() > MOST_ROWS {
+            distinct.select_nth_unstable_by(MOST_ROWS, by_priority);
+            distinct.truncate(MOST_ROWS + 1);
+        }
+        distinct.sort_by(by_priority);
+        let priorities: Vec<f64> = distinct.iter().map(|row| row.priority).collect();
+        distinct.truncate(MOST_ROWS);
+        let weights: Vec<f64> = distinct.iter().map(|row| row.weight).collect();
+        let values = sample.points().pick(distinct.iter().map(|row| row.place));
+        let rows = Matrix::from_vec(sample.dimensions(), distinct.len(), values);
+        let mut draw = Self {
+            rows,
+            weights,
+            priorities,
+            count,
+            scales: Vec::new(),
+            floors: Vec::new(),
+            is_discrete: false,
+        };
+        draw.standardise(deviations, problem.count());
+        Ok(draw)
+    }
+
+    fn standardise(&mut self, deviations: &[f64], all_rows: f64) {
+        let probe = self.first(self.len().min(PAIRS));
+        let centre = probe.points.middle();
+        let columns: Vec<(f64, f64)> = (0..deviations.len())
+            .map(|axis| scale_and_ties(&probe, axis, deviations[axis]))
+            .collect();
+        self.scales = columns.iter().map(|(scale, _)| *scale).collect();
+        self.floors =
+            columns.iter().map(|(_, tied)| (FLOOR_PER_TIE * tied).min(HIGHEST_FLOOR)).collect();
+        let chance_of_a_copy: f64 = columns.iter().map(|(_, tied)| tied).product();
+        self.is_discrete = self.len() < 2 || all_rows * chance_of_a_copy >= 1.0;
+        for mut row in self.rows.column_iter_mut() {
+            for ((value, centre), scale) in row.iter_mut().zip(&centre).zip(&self.scales) {
+                *value = ((*value - centre) / scale).clamp(-FAR, FAR);
+            }
+        }
+    }
+
+    pub fn len(&self) -> usize {
+        self.weights.len()
+    }
+
+    pub fn first(&self, len: usize) -> Part<'_> {
+        let threshold = self.priorities.get(len).copied().unwrap_or(0.0);
+        Part {
+            points: Points::trusted(self.rows.as_slice(), self.rows.nrows()).slice(0..len),
+            weights: self.weights[..len].iter().map(|weight| weight.max(threshold)).collect(),
+        }
+    }
+
+    /// The kernel with these deviations, raised to the floors. If `is_round`, they all become their
+    /// root mean square in the data's units.
+    pub fn untilted(&self, deviations: &[f64], is_round: bool) -> Result<BandwidthMatrix> {
+        let mut deviations: Vec<f64> =
+            deviations.iter().zip(&self.floors).map(|(own, floor)| own.max(*floor)).collect();
+        if is_round {
+            let in_units = deviations.iter().zip(&self.scales).map(|(own, scale)| own * scale);
+            let common = in_units.fold(0.0, f64::hypot) / (deviations.len() as f64).sqrt();
+            deviations = self.scales.iter().map(|scale| (common / scale).min(FAR)).collect();
+        }
+        BandwidthMatrix::from_deviations(&deviations)
+    }
+
+    /// Adds variance along each axis k until its conditional variance, 1/(H⁻¹)ₖₖ, meets the floor.
+    /// A floor on Hₖₖ would not do: one-hot columns have a wide spread each, and none in their sum.
+    pub fn floored(&self, kernel: BandwidthMatrix) -> Result<BandwidthMatrix> {
+        let d = kernel.dimensions();
+        let inverse = kernel.inverse_factor();
+        let lack = |axis: usize| {
+            let precision: f64 = inverse[axis..].iter().step_by(d).map(|entry| entry * entry).sum();
+            (self.floors[axis].powi(2) - precision.recip()).max(0.0)
+        };
+        let lacks: Vec<f64> = (0..d).map(lack).collect();
+        if lacks.iter().all(|&lack| lack == 0.0) {
+            return Ok(kernel);
+        }
+        let mut covariance = kernel.covariance();
+        for (axis, lack) in lacks.iter().enumerate() {
+            covariance[axis * (d + 1)] += lack;
+        }
+        BandwidthMatrix::from_covariance(&covariance)
+    }
+
+    pub fn in_units_of_data(&self, kernel: &BandwidthMatrix) -> Result<BandwidthMatrix> {
+        let deviations: Vec<f64> =
+            kernel.deviations().iter().zip(&self.scales).map(|(own, scale)| own * scale).collect();
+        match kernel.correlation() {
+            Some(correlation) => BandwidthMatrix::from_correlation(&deviations, correlation),
+            None => BandwidthMatrix::from_deviations(&deviations),
+        }
+    }
+}
+
+impl Part<'_> {
+    /// The effective number of rows.
+    pub fn count(&self) -> f64 {
+        effective_len(&self.weights)
+    }
+}
+
+struct Row {
+    /// Its index in the sample.
+    place: usize,
+    weight: f64,
+    priority: f64,
+}
+
+/// Copies of a row would be one another's nearest neighbours, so they count as the heaviest one.
+fn distinct_rows(sample: &Sample) -> Vec<Row> {
+    let points = sample.points();
+    let order = sorted_rows(points, 0);
+    let row = |(rank, copies): (usize, &[usize])| {
+        let weight = copies.iter().map(|&copy| sample.copy_weight(copy)).fold(0.0, f64::max);
+        Row { place: copies[0], weight, priority: weight / (1.0 - chance(rank)) }
+    };
+    order.chunk_by(|&a, &b| points.row(a) == points.row(b)).enumerate().map(row).collect()
+}
+
+fn effective_len(weights: &[f64]) -> f64 {
+    let total: f64 = weights.iter().sum();
+    weights.iter().map(|weight| (weight / total).powi(2)).sum::<f64>().recip()
+}
+
+/// A column's scale, which outliers and far clusters do not stretch, and its share of tied pairs.
+fn scale_and_ties(probe: &Part<'_>, axis: usize, deviation: f64) -> (f64, f64) {
+    let len = probe.points.len();
+    let (mut distances, mut weights) = (Vec::new(), Vec::new());
+    let mut tied_weight = 0.0;
+    for pair in 0..PAIRS.min(len * (len - 1) / 2) {
+        let one = pair % len;
+        let other = (one + 1 + pair / len) % len;
+        let distance = (probe.points.row(one)[axis] - probe.points.row(other)[axis]).abs();
+        let weight = probe.weights[one] * probe.weights[other];
+        if distance == 0.0 {
+            tied_weight += weight;
+        } else if weight > 0.0 {
+            distances.push(distance);
+            weights.push(weight);
+        }
+    }
+    if distances.is_empty() {
+        return (deviation, 1.0);
+    }
+    let tied_share = tied_weight / (tied_weight + weights.iter().sum::<f64>());
+    let is_weighted = weights.iter().any(|&weight| weight != weights[0]);
+    let [short] = quantiles(distances, is_weighted.then_some(&weights), [SHORT_SHARE]);
+    let scale = (short / SHORT_DISTANCE).min(deviation);
+    (if scale.is_normal() { scale } else { deviation }, tied_share)
+}

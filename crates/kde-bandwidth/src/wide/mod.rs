@@ -1,0 +1,135 @@
+//! `auto` above three dimensions: steps of EM on the leave-one-out likelihood.
+//!
+//! With rᵢⱼ the share of row j in the density at row i when that is left out, a step is
+//!
+//! ```text
+//! H ← mean over i of Σⱼ rᵢⱼ·(xᵢ − xⱼ)(xᵢ − xⱼ)ᵀ.
+//! ```
+//!
+//! So the kernel takes the size and the shape of the differences between neighbours: that of the
+//! clusters and not of their layout, and narrow only in the columns in which neighbours agree.
+//!
+//! The likelihood's own maximum would be a poor default. It is unbounded on tied values, one lone
+//! row can set it, and it has d²/2 parameters. Hence the floors of [`draw`], and the clipping and
+//! the shrinkage of [`scatter`].
+
+mod draw;
+mod neighbours;
+mod scatter;
+
+use kde_core::Result;
+use kde_kernels::BandwidthMatrix;
+
+use crate::Problem;
+use crate::rules::reference::normal_factor;
+use crate::select::Findings;
+use draw::Draw;
+use scatter::Differences;
+
+/// Each step sees the drawn rows divided by this. The early steps only find the shape roughly, and
+/// stopping after a few keeps the noise of the later ones from adding up.
+const DIVISORS: [usize; 5] = [8, 8, 4, 2, 1];
+/// The least and the most rows that are left out in a step. Between them it is an eighth of the
+/// rows, which costs little beside scoring them all.
+const LEFT_OUT: (usize, usize) = (512, 1024);
+/// The number of steps that give the kernel a tilt is this over the dimension, and at least 1.
+/// Each factors some d × d matrices.
+const TILTED_WORK: usize = 512;
+/// Above this dimension, or with fewer distinct rows than this, the kernel has no tilt.
+const MOST_TILTED_AXES: usize = 1024;
+const FEWEST_TILTED_ROWS: usize = 16;
+/// A column whose deviation is this many times that of its bulk has far outliers or clusters.
+const STRETCHED: f64 = 1e3;
+
+/// Fails on a constant column, and on nothing else that is singular.
+pub(crate) fn select(problem: &Problem<'_>, findings: &Findings) -> Result<BandwidthMatrix> {
+    let d = problem.sample.dimensions();
+    let deviations = problem.spread(true)?.deviations;
+    let draw = Draw::new(problem, &deviations)?;
+    let may_tilt = !problem.diagonal && !problem.isotropic && d <= MOST_TILTED_AXES;
+    if !problem.diagonal && !problem.isotropic {
+        tell_if_singular(problem, &draw, &deviations, findings)?;
+    }
+    let kernel = if draw.is_discrete {
+        problem.control.explain(|| "auto: all columns are discrete, so the normal rule".into());
+        draw.untilted(&vec![normal_factor(problem.count(), d); d], problem.isotropic)?
+    } else {
+        let is_tilted = may_tilt && draw.len() >= FEWEST_TILTED_ROWS;
+        let tilted_steps = if is_tilted { (TILTED_WORK / d).max(1) } else { 0 };
+        climb(problem, &draw, tilted_steps)?
+    };
+    draw.in_units_of_data(&kernel)
+}
+
+/// The kernel in the draw's coordinates. Only the last so many steps give it a tilt.
+fn climb(problem: &Problem<'_>, draw: &Draw, tilted_steps: usize) -> Result<BandwidthMatrix> {
+    let d = problem.sample.dimensions();
+    let control = problem.control.quiet();
+    let task = problem.control.task("bandwidth", DIVISORS.len());
+    // The best bandwidth falls with the number of rows as n^(−1/(d+4)).
+    let narrowing = |from: f64, to: f64| normal_factor(to, d) / normal_factor(from, d);
+    let mut count = draw.count;
+    let mut kernel = draw.untilted(&vec![normal_factor(count, d); d], problem.isotropic)?;
+    let mut shrinkage = 1.0;
+    for (step, divisor) in DIVISORS.into_iter().enumerate() {
+        let is_tilted = step + tilted_steps >= DIVISORS.len();
+        // A tilt has about d parameters for each column, so it needs more rows as d grows.
+        let left_out = (draw.len() / 8).clamp(LEFT_OUT.0, LEFT_OUT.1);
+        let left_out = left_out.max(if is_tilted { 4 * d } else { 0 }).min(draw.len());
+        let sources = draw.first((draw.len() / divisor).max(left_out));
+        kernel = kernel.scaled(narrowing(count, sources.count()))?;
+        count = sources.count();
+
+        let pairs = neighbours::pick(&sources, left_out, &kernel, &control)?;
+        let differences = Differences::new(&sources, &draw.first(left_out), pairs);
+        let widths = differences.widths(&kernel);
+        kernel = draw.untilted(&widths, problem.isotropic)?;
+        if is_tilted {
+            let is_final = step + 1 == DIVISORS.len();
+            (kernel, shrinkage) = differences.tilted(kernel.deviations(), is_final, &control)?;
+            kernel = draw.floored(kernel)?;
+        }
+        task.advance(1)?;
+    }
+    problem.control.explain(|| {
+        format!(
+            "auto: leave-one-out likelihood among {} rows, with the correlations shrunk by {shrinkage}",
+            draw.len()
+        )
+    });
+    if count >= draw.count {
+        return Ok(kernel);
+    }
+    let kernel = kernel.scaled(narrowing(count, draw.count))?;
+    if kernel.is_diagonal() {
+        return draw.untilted(kernel.deviations(), problem.isotropic);
+    }
+    draw.floored(kernel)
+}
+
+fn tell_if_singular(
+    problem: &Problem<'_>,
+    draw: &Draw,
+    deviations: &[f64],
+    findings: &Findings,
+) -> Result<()> {
+    let d = deviations.len();
+    if draw.len() <= d {
+        findings.note(format!(
+            "there are {d} columns and only {} distinct rows, so the covariance is singular, and \
+             the kernel's is regularised; densities rank the rows, but their height means little",
+            draw.len()
+        ));
+        return Ok(());
+    }
+    // One row that is far out on two axes makes them look collinear.
+    let is_stretched =
+        deviations.iter().zip(&draw.scales).any(|(all, bulk)| *all > STRETCHED * bulk);
+    if is_stretched || d > MOST_TILTED_AXES {
+        return Ok(());
+    }
+    if let Some(axis) = problem.spread(false)?.matrix().err().and_then(|error| error.axis()) {
+        findings.note(crate::singular::collinear_note(problem, axis));
+    }
+    Ok(())
+}

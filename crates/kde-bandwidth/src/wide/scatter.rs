@@ -1,0 +1,125 @@
+//! The covariance of the differences between neighbours, clipped and shrunk towards its diagonal.
+
+use kde_core::{Control, Result};
+use kde_kernels::BandwidthMatrix;
+
+use super::draw::Part;
+use super::neighbours::Pair;
+use crate::frame::Matrix;
+use crate::summary::quantiles;
+
+/// A difference counts as no longer than √(this·(d + 4)) deviations of the kernel, or so many
+/// typical differences if those are longer. A lone row then widens the kernel by a few percent.
+const CLIP: f64 = 8.0;
+/// One step narrows no axis by more than this factor, so that none collapses.
+const MOST_NARROWING: f64 = 1e-2;
+/// The shares by which the correlations may shrink. The last keeps collinear columns regular.
+const SHRINKAGES: [f64; 9] = [1.0, 0.7, 0.4, 0.2, 0.1, 0.03, 1e-2, 1e-3, 1e-5];
+/// The shrinkage is judged on a quarter of the rows, up to this many, which the scatter omits.
+const MOST_HELD_OUT: usize = 128;
+/// The differences in one product of matrices, between two checks for cancelling.
+const BLOCK: usize = 256;
+
+/// Differences whose outer products add up to their weighted covariance.
+pub(super) struct Differences {
+    /// A column for each pair.
+    columns: Matrix,
+    /// The first so many columns are held out, and have this share of the weight.
+    held_out: usize,
+    held_out_share: f64,
+}
+
+impl Differences {
+    /// `pairs` join the rows that were `left_out` to rows of the `sources`.
+    pub fn new(sources: &Part<'_>, left_out: &Part<'_>, pairs: Vec<Pair>) -> Self {
+        let (points, d) = (sources.points, sources.points.dimensions());
+        let squares: Vec<f64> = pairs.iter().map(|pair| pair.square).collect();
+        let median = if pairs.is_empty() { 0.0 } else { quantiles(squares, None, [0.5])[0] };
+        let longest = CLIP * (d as f64 + 4.0) * (median / d as f64).max(1.0);
+        let total: f64 = left_out.weights.iter().sum();
+        let share = |pair: &Pair| pair.share * left_out.weights[pair.row] / total;
+
+        let mut values = Vec::with_capacity(d * pairs.len());
+        for pair in &pairs {
+            let factor = (share(pair) * (longest / pair.square).min(1.0)).sqrt();
+            let ends = points.row(pair.row).iter().zip(points.row(pair.neighbour));
+            values.extend(ends.map(|(own, other)| factor * (own - other)));
+        }
+        let held_out_rows = (left_out.weights.len() / 4).min(MOST_HELD_OUT);
+        let held_out = pairs.partition_point(|pair| pair.row < held_out_rows);
+        let held_out_share = pairs[..held_out].iter().map(share).sum();
+        Self { columns: Matrix::from_vec(d, pairs.len(), values), held_out, held_out_share }
+    }
+
+    /// The root mean square along each axis. `kernel` is the one that found the neighbours.
+    pub fn widths(&self, kernel: &BandwidthMatrix) -> Vec<f64> {
+        let mut variances = vec![0.0; self.columns.nrows()];
+        for column in self.columns.column_iter() {
+            for (variance, value) in variances.iter_mut().zip(&column) {
+                *variance += value * value;
+            }
+        }
+        let width = |(variance, old): (&f64, &f64)| variance.sqrt().max(MOST_NARROWING * old);
+        variances.iter().zip(kernel.deviations()).map(width).collect()
+    }
+
+    /// The kernel with about these `widths` and the differences' correlations, and the share by
+    /// which those were shrunk: the one under which the held-out differences are likeliest.
+    ///
+    /// Those join the kernel only if it `is_final`. Otherwise they would choose the neighbours
+    /// that it was fitted to in the next step, and call for too little shrinkage.
+    pub fn tilted(
+        mut self,
+        widths: &[f64],
+        is_final: bool,
+        control: &Control,
+    ) -> Result<(BandwidthMatrix, f64)> {
+        for mut column in self.columns.column_iter_mut() {
+            column.iter_mut().zip(widths).for_each(|(value, width)| *value /= width);
+        }
+        let rest_share = (1.0 - self.held_out_share).max(f64::EPSILON);
+        let mut scatter = self.scatter(self.held_out..self.columns.ncols(), control)? / rest_share;
+        let mut least_loss = f64::INFINITY;
+        let mut shrinkage = 1.0;
+        for trial in SHRINKAGES {
+            control.check()?;
+            let loss = self.held_out_loss(shrunk(&scatter, trial));
+            let Some(loss) = loss.filter(|&loss| loss < least_loss) else { break };
+            least_loss = loss;
+            shrinkage = trial;
+        }
+        if is_final {
+            scatter = scatter * rest_share + self.scatter(0..self.held_out, control)?;
+        }
+        let covariance = shrunk(&scatter, shrinkage)
+            .map_with_location(|row, column, entry| entry * (widths[row] * widths[column]));
+        Ok((BandwidthMatrix::from_covariance(covariance.as_slice())?, shrinkage))
+    }
+
+    fn scatter(&self, columns: std::ops::Range<usize>, control: &Control) -> Result<Matrix> {
+        let d = self.columns.nrows();
+        let mut scatter = Matrix::zeros(d, d);
+        for start in columns.clone().step_by(BLOCK) {
+            control.check()?;
+            let block = self.columns.columns_range(start..columns.end.min(start + BLOCK));
+            scatter.gemm(1.0, &block, &block.transpose(), 1.0);
+        }
+        Ok(scatter)
+    }
+
+    /// ln det C + the mean of δᵀC⁻¹δ over the held-out differences δ.
+    fn held_out_loss(&self, covariance: Matrix) -> Option<f64> {
+        let factor = covariance.cholesky()?.unpack();
+        let whitened = factor.solve_lower_triangular(&self.columns.columns(0, self.held_out))?;
+        let log_determinant: f64 = factor.diagonal().iter().map(|pivot| 2.0 * pivot.ln()).sum();
+        Some(log_determinant + whitened.norm_squared() / self.held_out_share)
+    }
+}
+
+/// Shrinks the entries off the diagonal of a scatter in units of the widths, which bound the
+/// variances from below.
+fn shrunk(scatter: &Matrix, shrinkage: f64) -> Matrix {
+    let mut covariance = scatter * (1.0 - shrinkage);
+    covariance.set_diagonal(&scatter.diagonal().map(|variance| variance.max(1.0)));
+    covariance
+}
