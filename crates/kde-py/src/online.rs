@@ -80,12 +80,16 @@ impl Online {
         work: impl FnOnce(&mut Either) -> kde::Result<T> + Send,
     ) -> PyResult<T> {
         let is_ready = |model: &Either| either!(model, model => model.kernel().is_ok());
-        if let Some(mut model) =
-            self.0.try_lock().ok().filter(|model| points <= FEW_POINTS && is_ready(model))
+        let mut effort = if points <= FEW_POINTS { Effort::Brief } else { Effort::Long };
+        if effort == Effort::Brief
+            && let Ok(mut model) = self.0.try_lock()
         {
-            return work(&mut model).or_raise();
+            if either!(&*model, model => model.may_build_at_length()) {
+                effort = Effort::Long;
+            } else if is_ready(&model) {
+                return work(&mut model).or_raise();
+            }
         }
-        let effort = if points <= FEW_POINTS { Effort::Brief } else { Effort::Long };
         Call { threads: 0, effort, names: &[] }.run(py, |control| {
             let mut model = self.locked();
             either!(&mut *model, model => model.set_control(control));

@@ -234,6 +234,11 @@ fn dealt_to(fold: usize, rows: u64) -> u64 {
 /// Weighted draws that stand for the full estimate: rows, moved both ways by normal noise with the
 /// kernel's covariance. Fixed offsets would not do, since a narrow kernel can fit those.
 fn draws(sample: &Sample, kernel: &ScaledKernel) -> Result<Sample> {
+    kde_core::memory::check_matrices(
+        1,
+        sample.dimensions(),
+        "the choice of a bandwidth by cross-entropy",
+    )?;
     let (d, factor) = (sample.dimensions(), kernel.bandwidth().factor());
     let rows: Vec<usize> = match sample.counts() {
         Some(counts) => counts::spread_rows(counts, MOST_DRAWS / 2),

@@ -68,6 +68,10 @@ fn remove_on_signal() {
     let tidy_and_exit = || {
         let unfinished = lock(&UNFINISHED);
         unfinished.iter().for_each(|path| _ = fs::remove_file(path));
+        // An ordinary exit flushes standard output, and so waits for ever on a pipe that is full.
+        #[cfg(unix)]
+        signal_hook::low_level::exit(INTERRUPTED);
+        #[cfg(not(unix))]
         std::process::exit(INTERRUPTED);
     };
     HANDLER.call_once(|| {

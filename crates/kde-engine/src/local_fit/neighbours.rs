@@ -7,6 +7,7 @@ use kde_core::{Control, Error, Points, Result, Sample};
 use kde_kernels::{Metric, ScaledKernel, Shape};
 
 use super::RowIndex;
+use super::tree::Tree;
 use crate::{Skipped, Targets};
 
 /// Distances that differ by less than this share are tied, since rounded data rounds again in
@@ -83,10 +84,13 @@ pub fn neighbour_scales(
             Ok(neighbour_radii(&rows, block, count).into_iter().map(|r| r * scale).collect())
         })?
     } else {
+        let tree = index.tree(sample, kernel, control)?;
         control.map_with("neighbours", blocks, Vec::new, |squares, block| {
-            let of_target =
-                |target| radius_in_tree((sample, index), kernel, target, count, squares);
-            Ok(Points::trusted(block, d).rows().map(of_target).collect::<Vec<f64>>())
+            let of_target = |target| {
+                control.check()?;
+                Ok(radius_in_tree((sample, tree), kernel, target, count, squares))
+            };
+            Points::trusted(block, d).rows().map(of_target).collect::<Result<Vec<f64>>>()
         })?
     };
     Ok(radii
@@ -97,7 +101,7 @@ pub fn neighbour_scales(
 }
 
 fn radius_in_tree(
-    (sample, index): (&Sample, &RowIndex),
+    (sample, tree): (&Sample, &Tree),
     kernel: &ScaledKernel,
     target: &[f64],
     count: usize,
@@ -105,7 +109,7 @@ fn radius_in_tree(
 ) -> f64 {
     let metric = if kernel.shape() == Shape::Radial { kernel.metric() } else { Metric::Chebyshev };
     let nearness = |gaps: &mut [f64], _: f64| -metric.squared_norm(gaps).min(f64::MAX);
-    let mut search = index.tree(sample, kernel).search(kernel, target, nearness);
+    let mut search = tree.search(kernel, target, nearness);
     let (mut z, mut last, mut next) = (vec![0.0; target.len()], f64::INFINITY, f64::INFINITY);
     let mut measured = 0;
     // With counts, each square is also kept beside its row's count.

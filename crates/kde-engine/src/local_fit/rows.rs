@@ -97,12 +97,14 @@ impl<'a> RowFit<'a> {
             gaps.iter_mut().zip(&shrinks).for_each(|(gap, shrink)| *gap *= shrink);
             log_weight + kernel.log_at_offset(gaps).0
         };
-        let mut search = self.smoother.index.tree(sample, kernel).search(kernel, target, score);
+        let mut search =
+            self.smoother.index.tree(sample, kernel, control)?.search(kernel, target, score);
         let copies = |row: usize| sample.count(row) - f64::from(Some(row) == skipped);
         self.rotations.clear();
         self.waiting.clear();
         let (mut origin, mut log_unit, mut farthest) = (None, f64::INFINITY, 1f64);
         loop {
+            control.check()?;
             while let Some(leaf) =
                 search.next_leaf(self.waiting.peek().map_or(f64::MIN, |best| best.0))
             {

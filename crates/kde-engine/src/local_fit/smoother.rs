@@ -255,6 +255,8 @@ impl Smoother<'_> {
         if open.is_empty() {
             return Ok(());
         }
+        // Built here, so that the threads below do not each build one.
+        self.index.tree(self.sums.sample(), self.kernel, self.control)?;
         let coordinates = targets.pick(self.sums.sample(), open.iter().copied());
         let (points, record) =
             (Points::trusted(&coordinates, self.kernel.dimensions()), self.record(wanted));

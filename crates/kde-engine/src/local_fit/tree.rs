@@ -5,7 +5,7 @@ use std::collections::BinaryHeap;
 use std::ops::Range;
 use std::sync::OnceLock;
 
-use kde_core::Sample;
+use kde_core::{Control, Result, Sample};
 use kde_kernels::ScaledKernel;
 
 const LEAF: usize = 32;
@@ -16,8 +16,17 @@ const LEAF: usize = 32;
 pub struct RowIndex(OnceLock<Tree>);
 
 impl RowIndex {
-    pub(super) fn tree(&self, sample: &Sample, kernel: &ScaledKernel) -> &Tree {
-        self.0.get_or_init(|| Tree::new(sample, kernel.bandwidth().deviations()))
+    pub(super) fn tree(
+        &self,
+        sample: &Sample,
+        kernel: &ScaledKernel,
+        control: &Control,
+    ) -> Result<&Tree> {
+        if let Some(tree) = self.0.get() {
+            return Ok(tree);
+        }
+        let tree = Tree::new(sample, kernel.bandwidth().deviations(), control)?;
+        Ok(self.0.get_or_init(|| tree))
     }
 }
 
@@ -56,7 +65,7 @@ impl PartialOrd for Scored {
 }
 
 impl Tree {
-    fn new(sample: &Sample, units: &[f64]) -> Self {
+    fn new(sample: &Sample, units: &[f64], control: &Control) -> Result<Self> {
         let (points, d) = (sample.points(), sample.dimensions());
         let leaf = |rows| Node { rows, children: 0, log_heaviest: 0.0 };
         let mut keyed: Vec<(f64, usize)> =
@@ -64,6 +73,7 @@ impl Tree {
         let (mut nodes, mut next) = (vec![leaf(0..sample.len())], 0);
         while let Some(Range { start, end }) = nodes.get(next).map(|node| node.rows.clone()) {
             if end - start > LEAF {
+                control.check()?;
                 let (own, half) = (&mut keyed[start..end], (end - start) / 2);
                 if d > 1 {
                     let few = points.pick(own.iter().step_by(own.len() / 16).map(|pair| pair.1));
@@ -81,8 +91,11 @@ impl Tree {
         }
         let boxes = vec![(f64::INFINITY, f64::NEG_INFINITY); nodes.len() * d];
         let mut tree = Self { rows: keyed.into_iter().map(|pair| pair.1).collect(), nodes, boxes };
-        (0..tree.nodes.len()).rev().for_each(|node| tree.measure(node, sample));
-        tree
+        for node in (0..tree.nodes.len()).rev() {
+            control.check()?;
+            tree.measure(node, sample);
+        }
+        Ok(tree)
     }
 
     /// Finds a node's box and heaviest row, once its children have theirs.

@@ -16,7 +16,7 @@ use crate::model::{Body, Rows};
 /// A named generator, so that a seed keeps its meaning.
 type Random = Xoshiro256PlusPlus;
 
-/// Draws between two checks for cancelling. Their rows are fetched first, so that misses overlap.
+/// Draws whose rows are fetched together, so that misses overlap.
 const BLOCK: usize = 1024;
 const SHELLS: usize = 1024;
 
@@ -61,25 +61,29 @@ fn draw(
 ) -> Result<Vec<f64>> {
     let (sample, kernel, d) = (rows.sample(), &rows.kernel, edges.len());
     let row_chooser = RowChooser::new(sample)?;
-    let (offsets, factor) = (Offsets::new(kernel)?, kernel.bandwidth().factor());
+    let offsets = Offsets::new(kernel)?;
+    let deviations = kernel.bandwidth().deviations();
+    // A diagonal factor is not spelt out, since that takes d² floats.
+    let factor = (!kernel.bandwidth().is_diagonal()).then(|| kernel.bandwidth().factor());
     let (mut points, mut z) = (Vec::with_capacity(count * d), vec![0.0; d]);
     for start in (0..count).step_by(BLOCK) {
-        control.check()?;
         let choose = |_| row_chooser.choose(random);
         let chosen: Vec<usize> = (start..count.min(start + BLOCK)).map(choose).collect();
         points.extend(chosen.iter().flat_map(|&row| sample.points().row(row)));
         for (point, &row) in points[start * d..].chunks_exact_mut(d).zip(&chosen) {
+            control.check()?;
             if kernel.metric() == Metric::Haversine {
                 offsets.move_on_sphere(random, point);
                 continue;
             }
             offsets.draw(random, &mut z);
-            let (scale, is_diagonal) =
-                (kernel.radius() * rows.scale(row), kernel.bandwidth().is_diagonal());
+            let scale = kernel.radius() * rows.scale(row);
             for (i, x) in point.iter_mut().enumerate() {
-                let axes = if is_diagonal { i } else { 0 }..=i;
-                *x =
-                    edges[i].fold(*x + scale * axes.map(|j| factor[i * d + j] * z[j]).sum::<f64>());
+                let offset = match &factor {
+                    Some(factor) => (0..=i).map(|j| factor[i * d + j] * z[j]).sum(),
+                    None => deviations[i] * z[i],
+                };
+                *x = edges[i].fold(*x + scale * offset);
             }
         }
     }

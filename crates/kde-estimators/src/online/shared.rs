@@ -92,6 +92,12 @@ macro_rules! shared_methods {
             Self::from_bytes(&crate::store::read_file(path.as_ref())?)
         }
 
+        /// Whether even a call on a few points may take long, since it would build a lattice.
+        #[doc(hidden)]
+        pub fn may_build_at_length(&self) -> bool {
+            self.0.summaries.may_build_at_length()
+        }
+
         /// Where its readings have come from, and the memory of its rows and summaries.
         #[doc(hidden)]
         pub fn usage(&self) -> (super::Served, usize) {

@@ -16,6 +16,10 @@ use super::images::OWN_SHARE;
 const TREE_QUERY: f64 = 1000.0;
 const TREE_CHANGE: f64 = 120.0;
 const TREE_BUILD: f64 = 400.0;
+/// A build of more nanoseconds is long enough for someone to want to stop it.
+const LONG_BUILD: f64 = 1e8;
+/// Past this share of a lattice's price, a few more queries may pay the rest.
+const NEARLY: f64 = 0.9;
 /// A lattice may take this much memory, and this much more for each row.
 const LATTICE_BYTES: usize = 16 << 20;
 const LATTICE_BYTES_PER_ROW: usize = 256;
@@ -136,6 +140,16 @@ impl Summaries {
     pub fn bytes(&self) -> usize {
         self.lattice.as_ref().map_or(0, OnlineLattice::bytes)
             + self.tree.as_ref().map_or(0, Tree::bytes)
+    }
+
+    /// Whether the next few calls may build a lattice that takes long.
+    pub fn may_build_at_length(&self) -> bool {
+        let price = self.lattice_price();
+        let is_near = match self.lattice {
+            Some(_) => self.wear > NEARLY * price,
+            None => self.is_lattice_untried || self.lattice_account.can_afford(NEARLY * price),
+        };
+        self.plan.is_some() && price > LONG_BUILD && is_near
     }
 
     /// A reading that serves the goal, and the centre of its responses.
