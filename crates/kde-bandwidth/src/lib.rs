@@ -17,11 +17,14 @@ mod census;
 mod choice;
 mod curve;
 mod frame;
+mod grain;
 mod indices;
 mod pairs;
+mod probe;
 mod rules;
 mod search;
 mod select;
+mod serial;
 mod singular;
 mod spread;
 mod summary;
@@ -34,12 +37,15 @@ pub mod regression;
 
 pub use choice::{Bandwidth, Rule};
 pub use curve::{Criterion, CriterionCurve, CriterionCurveBuilder};
+pub use serial::Serial;
 
 #[doc(hidden)]
 pub use {
     adaptive::abramson_factors,
     census::Census,
+    pairs::Folding,
     select::{Problem, Selection},
+    serial::Dependence,
     spread::Spread,
     whole::{Query, Whole},
 };

@@ -8,11 +8,13 @@ use kde_kernels::{BandwidthMatrix, Kernel};
 
 use crate::curve::{Criterion, Trace};
 use crate::frame::Frame;
-use crate::pairs::{MOST_SPECTRAL_AXES, Pairs};
+use crate::pairs::{Folding, MOST_SPECTRAL_AXES, Pairs};
+use crate::probe::probe;
 use crate::rules::reference::{self, shrinkage};
 use crate::rules::{cross_validation, likelihood, plugin, scv, sheather_jones};
+use crate::serial::{Dependence, Serial};
 use crate::spread::naming_cures;
-use crate::summary::{probe, thinned};
+use crate::summary::thinned;
 use crate::ties::Ties;
 use crate::whole::{SomeAxes, columns};
 use crate::{Bandwidth, Rule, Spread, Whole, singular};
@@ -43,6 +45,13 @@ pub struct Problem<'a> {
     pub advises: bool,
     /// The axes that have bounds, a period or a log scale already, and so get no such warning.
     pub axes_with_domain: &'a [usize],
+    /// How the estimate is folded on each axis, which `auto` allows for. It may be empty.
+    pub foldings: &'a [Folding],
+    /// Whether the rows depend on their neighbours, which `auto` allows for.
+    pub serial: Serial,
+    /// The effective number of rows that `auto` chooses for, if the sample is a draw of them and
+    /// there is no `whole` to ask.
+    pub drawn_from: Option<f64>,
     /// Whether the bandwidth will adapt to each row, so that heavy tails need no warning.
     pub is_adaptive: bool,
     /// The names of the axes, for notes. It may be empty.
@@ -96,6 +105,9 @@ impl<'a> Problem<'a> {
             isotropic: false,
             advises: false,
             axes_with_domain: &[],
+            foldings: &[],
+            serial: Serial::Auto,
+            drawn_from: None,
             is_adaptive: false,
             names: &[],
             numbers: &[],
@@ -138,6 +150,21 @@ impl<'a> Problem<'a> {
         format!("the values of {}", self.name_of(axis))
     }
 
+    /// The serial dependence of the rows, if they have any, of which it tells in a note.
+    pub(crate) fn dependence(&self, findings: &Findings) -> Option<Dependence<'a>> {
+        let dependence = Dependence::of(self.sample, self.serial)?;
+        let count = self.drawn_from.unwrap_or_else(|| self.count());
+        if self.serial == Serial::Auto {
+            findings.note(format!(
+                "each row is like the one before, as in a track or a chain, so the {count:.0} rows \
+                 count as about {:.0} independent ones, and the bandwidth is for those; if their \
+                 order means nothing, set `serial` to no",
+                dependence.effective_size(count)
+            ));
+        }
+        Some(dependence)
+    }
+
     /// Solves the same problem for some of the axes alone.
     pub(crate) fn on_axes<T>(
         &self,
@@ -150,7 +177,10 @@ impl<'a> Problem<'a> {
         let numbers: Vec<usize> = axes.iter().map(|&axis| self.number_of(axis)).collect();
         let has_domain = |&place: &usize| self.axes_with_domain.contains(&axes[place]);
         let axes_with_domain: Vec<usize> = (0..axes.len()).filter(has_domain).collect();
+        let foldings: Vec<Folding> =
+            axes.iter().filter_map(|&axis| self.foldings.get(axis).copied()).collect();
         let inner = Problem {
+            foldings: &foldings,
             sample: &Arc::new(sample),
             whole: whole.as_ref().map(|whole| whole as &dyn Whole),
             axes_with_domain: &axes_with_domain,
@@ -250,7 +280,7 @@ impl<'a> Problem<'a> {
 }
 
 /// The round kernel with the volume of `matrix`.
-fn of_equal_volume(matrix: BandwidthMatrix) -> Result<BandwidthMatrix> {
+pub(crate) fn of_equal_volume(matrix: BandwidthMatrix) -> Result<BandwidthMatrix> {
     let deviations = matrix.deviations();
     if matrix.is_diagonal() && deviations.iter().all(|&deviation| deviation == deviations[0]) {
         return Ok(matrix);
@@ -271,7 +301,7 @@ impl<'a> Job<'a> {
     /// The pairs of the rows, or of the rows as [`Ties::loosened`] leaves them.
     pub fn pairs<'b>(&'b self, frame: &'b Frame, loose: Option<&'b Sample>) -> Result<Pairs<'b>> {
         let Problem { sample, whole, control, .. } = self.problem;
-        let pairs = Pairs::new(loose.unwrap_or(sample), frame, control);
+        let pairs = Pairs::new(loose.unwrap_or(sample), frame, control).probed(&self.probe);
         let Some(whole) = whole else { return Ok(pairs) };
         let Some(loose) = loose else {
             return Ok(pairs.of_whole(whole, &[], self.problem.count()));
@@ -287,6 +317,11 @@ impl<'a> Job<'a> {
 
     pub fn note(&self, note: impl Into<String>) {
         self.findings.note(note);
+    }
+
+    /// See [`Problem::dependence`].
+    pub fn dependence(&self) -> Option<Dependence<'a>> {
+        self.problem.dependence(self.findings)
     }
 
     /// Records a criterion at multiples of the chosen bandwidth, if its curve is wanted.

@@ -4,9 +4,6 @@ use std::borrow::Cow;
 
 use kde_core::{Points, Result, Sample, counts};
 
-/// The least and the most rows of a probe. Between them it has the 7√n that show ties.
-const PROBED: (usize, usize) = (1024, 1 << 19);
-
 /// The values of one axis.
 pub(crate) fn column(sample: &Sample, axis: usize) -> Vec<f64> {
     sample.points().rows().map(|row| row[axis]).collect()
@@ -107,10 +104,19 @@ fn drawn_places(len: u64, most: usize) -> Vec<u64> {
 /// A fixed sequence that passes for independent draws from [0, 1): SplitMix64. An even stride
 /// through a table would never meet two copies of a row that stand side by side.
 pub(crate) fn chance(index: usize) -> f64 {
-    let mut bits = (index as u64 + 1).wrapping_mul(0x9E37_79B9_7F4A_7C15);
+    (scrambled((index as u64).wrapping_mul(GOLDEN)) >> 11) as f64 / (1u64 << 53) as f64
+}
+
+/// The increment of SplitMix64: 2⁶⁴ over the golden ratio.
+const GOLDEN: u64 = 0x9E37_79B9_7F4A_7C15;
+
+/// The output of SplitMix64 that follows this state.
+#[inline]
+pub(crate) fn scrambled(state: u64) -> u64 {
+    let mut bits = state.wrapping_add(GOLDEN);
     bits = (bits ^ bits >> 30).wrapping_mul(0xBF58_476D_1CE4_E5B9);
     bits = (bits ^ bits >> 27).wrapping_mul(0x94D0_49BB_1331_11EB);
-    ((bits ^ bits >> 31) >> 11) as f64 / (1u64 << 53) as f64
+    bits ^ bits >> 31
 }
 
 /// The sample of the given rows, with one weight for each of them.
@@ -135,14 +141,4 @@ pub(crate) fn sorted_rows(points: Points<'_>, first: usize) -> Vec<usize> {
         })
     });
     keyed.into_iter().map(|(_, row)| row).collect()
-}
-
-/// A subsample that is large enough to show ties, sorted so that the order of a small table
-/// does not matter. The sample is of so many `rows`, or is a draw of them.
-pub(crate) fn probe(sample: &Sample, rows: usize) -> Result<Sample> {
-    let most = (7 * rows.isqrt()).clamp(PROBED.0, PROBED.1).max(8 * sample.dimensions());
-    let thin = thinned(sample, most)?;
-    let rows = sorted_rows(thin.points(), 0);
-    let weights = thin.weights().map(|all| rows.iter().map(|&row| all[row]).collect::<Vec<_>>());
-    picked(thin.points(), rows, weights.as_deref())
 }

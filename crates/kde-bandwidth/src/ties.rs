@@ -7,17 +7,16 @@ use kde_core::{Result, Sample};
 use serde::{Deserialize, Serialize};
 
 use crate::Problem;
-use crate::summary::{column, picked, quantiles, sorted_rows};
+use crate::grain::{self, EVEN, FEW_VALUES, Run, is_rounding, level_beside};
+use crate::summary::{column, picked, sorted_rows};
 
-/// Gaps count as equal up to this ratio, which allows for logs and for printed fractions.
-const EVEN: f64 = 1.2;
-/// An axis with so few values is discrete, however they are spaced.
-const FEW_VALUES: usize = 8;
+/// A spike with this share of the rows is an atom, however many others there are.
+const HEAVY_SHARE: f64 = 0.05;
 
 /// The ties of a sample, as a probe of it shows them.
 #[derive(Debug, Clone)]
 pub(crate) struct Ties {
-    /// The step that each axis is rounded to, or 0.
+    /// The grain of each axis, or 0.
     pub steps: Vec<f64>,
     /// For each axis, in rising order, the values far more common than those beside them.
     pub atoms: Vec<Vec<Atom>>,
@@ -36,30 +35,22 @@ pub(crate) struct Atom {
     relief: f64,
 }
 
-/// A distinct value and the number of rows that have it.
-type Run = (f64, f64);
-
 impl Ties {
     pub fn new(probe: &Sample) -> Self {
         let mut ties =
             Self { steps: Vec::new(), atoms: Vec::new(), has_copies: false, distinct_share: 1.0 };
-        let mut spacings = Vec::new();
         for axis in 0..probe.dimensions() {
             let mut runs = runs(column(probe, axis));
             ties.distinct_share = ties.distinct_share.min(runs.len() as f64 / probe.len() as f64);
-            let is_tied = runs.len() < probe.len();
-            ties.atoms.push(level_atoms(&mut runs, probe.len()));
-            let is_discrete = runs.len() <= FEW_VALUES && 2 * runs.len() <= probe.len();
-            ties.steps.push(if is_tied { step(&runs, is_discrete) } else { 0.0 });
-            spacings.push((2 * runs.len() <= probe.len()).then(|| spacing(&runs)));
-        }
-        ties.has_copies = ties.distinct_share < 1.0 && ties.finds_copies(probe);
-        // An axis of unevenly spaced levels is not cured by merging, since the other axes differ.
-        for (step, spacing) in ties.steps.iter_mut().zip(spacings) {
-            if *step == 0.0 && probe.dimensions() > 1 {
-                *step = spacing.unwrap_or(0.0);
+            if let Some((mut heaps, step)) = grain::even_spikes(&runs) {
+                ties.atoms.push(level_atoms(&mut heaps, probe.len()));
+                ties.steps.push(step);
+            } else {
+                ties.atoms.push(level_atoms(&mut runs, probe.len()));
+                ties.steps.push(grain::step(&runs));
             }
         }
+        ties.has_copies = ties.distinct_share < 1.0 && ties.finds_copies(probe);
         ties
     }
 
@@ -96,7 +87,7 @@ impl Ties {
         let (axis, Atom { value, share, .. }) =
             atoms.max_by(|a, b| a.1.share.total_cmp(&b.1.share))?;
         let (percent, place) = ((100.0 * share).round().min(99.0), problem.values_of(axis));
-        (*share >= 0.05).then(|| format!("about {percent}% of {place} are exactly {value}"))
+        (*share >= HEAVY_SHARE).then(|| format!("about {percent}% of {place} are exactly {value}"))
     }
 
     fn finds_copies(&self, probe: &Sample) -> bool {
@@ -128,10 +119,6 @@ pub(crate) fn relief(atoms: &[Vec<Atom>], row: &[f64]) -> f64 {
     atoms.iter().zip(row).map(on_axis).fold(1.0, f64::min)
 }
 
-fn is_rounding(tied_pairs: f64, pairs_a_step_apart: f64) -> bool {
-    tied_pairs <= 3.0 * pairs_a_step_apart + 2.0
-}
-
 /// Values that differ only by a few roundings count as one.
 fn runs(mut values: Vec<f64>) -> Vec<Run> {
     values.sort_unstable_by(f64::total_cmp);
@@ -140,42 +127,18 @@ fn runs(mut values: Vec<f64>) -> Vec<Run> {
     values.chunk_by(is_same).map(|run| (run[run.len() / 2], run.len() as f64)).collect()
 }
 
-/// Finds the atoms, and lowers their counts to those of their neighbours.
+/// Finds the atoms, and lowers their counts to those of their neighbours. Many light spikes are no
+/// atoms: they carry the density's shape, as repeated places do.
 fn level_atoms(runs: &mut [Run], rows: usize) -> Vec<Atom> {
-    let mut atoms = Vec::new();
-    for index in 0..runs.len() {
-        let beside = [index.wrapping_sub(1), index + 1].map(|k| runs.get(k).map_or(1.0, |r| r.1));
-        let ((value, count), level) = (runs[index], beside[0].max(beside[1]));
-        if count > 4.0 * level + 4.0 {
-            atoms.push(Atom { value, share: count / rows as f64, relief: level / count });
-            runs[index].1 = level;
-        }
+    let is_spike = |&index: &usize| runs[index].1 > 4.0 * level_beside(runs, index) + 4.0;
+    let mut spikes: Vec<usize> = (0..runs.len()).filter(is_spike).collect();
+    if spikes.len() > FEW_VALUES {
+        spikes.retain(|&index| runs[index].1 >= HEAVY_SHARE * rows as f64);
     }
-    atoms
-}
-
-/// The median gap between neighbours.
-fn spacing(runs: &[Run]) -> f64 {
-    let gaps: Vec<f64> = runs.windows(2).map(|pair| pair[1].0 - pair[0].0).collect();
-    if gaps.is_empty() { 0.0 } else { quantiles(gaps, None, [0.5])[0] }
-}
-
-/// The typical gap between neighbours where rounding explains the ties, and else 0.
-fn step(runs: &[Run], is_discrete: bool) -> f64 {
-    let gaps: Vec<f64> = runs.windows(2).map(|pair| pair[1].0 - pair[0].0).collect();
-    let least = gaps.iter().copied().fold(f64::INFINITY, f64::min);
-    let are_even = |a: f64, b: f64| a.max(b) <= EVEN * a.min(b);
-    let is_step = |&k: &usize| {
-        // Among many untied values, some gaps are even by chance.
-        let is_inner = k > 0 && k + 1 < gaps.len() && runs[k].1 + runs[k + 1].1 > 2.0;
-        are_even(gaps[k], least)
-            || is_inner && are_even(gaps[k - 1], gaps[k]) && are_even(gaps[k], gaps[k + 1])
+    let level = |index: usize| {
+        let (value, count) = runs[index];
+        runs[index].1 = level_beside(runs, index);
+        Atom { value, share: count / rows as f64, relief: runs[index].1 / count }
     };
-    let (steps, pairs): (Vec<f64>, Vec<f64>) =
-        (0..gaps.len()).filter(is_step).map(|k| (gaps[k], runs[k].1 * runs[k + 1].1)).unzip();
-    let tied: f64 = runs.iter().map(|(_, count)| 0.5 * count * (count - 1.0)).sum();
-    if steps.is_empty() || !(is_discrete || is_rounding(tied, pairs.iter().sum())) {
-        return 0.0;
-    }
-    quantiles(steps, Some(&pairs), [0.5])[0]
+    spikes.into_iter().map(level).collect()
 }

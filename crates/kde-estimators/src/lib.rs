@@ -33,7 +33,7 @@ mod store;
 pub use chunked::{ChunkError, ChunkSink, ChunkedKde, Chunks, Digest, Pass, Spool};
 pub use distribution::{Contour, Moments, Polygon};
 pub use domain::Domain;
-pub use kde_bandwidth::{Bandwidth, Rule};
+pub use kde_bandwidth::{Bandwidth, Rule, Serial};
 pub use kde_bandwidth::{Criterion, CriterionCurve, CriterionCurveBuilder};
 pub use kde_core::{Control, Error, ErrorKind, Event, Grid, Points, Result, Tolerance};
 #[cfg(feature = "dualtree")]

@@ -6,16 +6,17 @@ use crate::summary::{column, quantiles};
 /// Fewer rows say too little about tails and edges.
 const FEWEST_ROWS: f64 = 100.0;
 
-pub(super) fn explain_ties(job: &Job<'_>, is_loosened: bool) {
+/// Explains the `steps` and the share of the pairs that are `copies`, and tells of an atom.
+pub(super) fn explain(job: &Job<'_>, steps: &[f64], copies: f64) {
     let (ties, control) = (&job.ties, job.problem.control);
 
-    if ties.steps.iter().any(|&step| step > 0.0) {
+    if steps.iter().any(|&step| step > 0.0) {
         let step = |&step: &f64| if step > 0.0 { format!("{step:.2e}") } else { "none".into() };
-        let steps = || ties.steps.iter().map(step).collect::<Vec<_>>().join(", ");
+        let steps = || steps.iter().map(step).collect::<Vec<_>>().join(", ");
         control.explain(|| format!("auto: allows for rounding, with steps of {}", steps()));
     }
-    if is_loosened && ties.has_copies {
-        control.explain(|| "auto: rows that repeat count as one, with their summed weight".into());
+    if copies > 0.0 {
+        control.explain(|| format!("auto: one pair of rows in {:.0} is of copies", copies.recip()));
     }
     if let Some(spike) = ties.heaviest_atom(&job.problem) {
         job.note(format!(

@@ -1,164 +1,185 @@
-//! The default rule: smoothed cross-validation whose pilot is tied to the bandwidth.
+//! The default rule in up to three dimensions: cross-validation of the pairs that are independent.
 //!
-//! With k the kernel's transform and Q the power of the pairs of different rows, the mean squared
-//! error has the bias gradient ∫ttᵀ·k·(1 − k)·Q. One more factor k damps the noise in Q at the
-//! frequencies that the kernel itself suppresses, and gives the gradient of ∫(⅔k³ − k²)·Q. No
-//! normal density enters, so the rule follows structure at any scale, as cross-validation does,
-//! with the steadiness of a plug-in rule.
+//! Cross-validation reads the density's fine structure from the pairs of rows that are close. Real
+//! rows are also close for other reasons, and each is allowed for in its own way:
+//!
+//! - Copies, and neighbours in a serial record, are *dependent pairs*. Like a row's pair with
+//!   itself, they add to the estimate's variance and say nothing of its bias.
+//! - Values that were rounded, heaped or snapped have a *grain*, which the kernel must span.
+//! - At a bound or a period, rows pair with the *images* of the others, as in the estimate.
+//!
+//! The squared error cares little for the thin parts of a density, so a last check widens the
+//! kernel until few rows stand alone.
 
 mod advice;
-mod distances;
+mod criterion;
+mod neighbours;
 
-use std::f64::consts::{SQRT_2, TAU};
+use std::f64::consts::TAU;
+use std::sync::Arc;
 
-use kde_core::{Result, Sample};
+use kde_core::{Points, Result, Sample};
 use kde_kernels::BandwidthMatrix;
 
-use crate::bulk;
-use crate::frame::{Frame, Matrix, covariance, extremes, round};
-use crate::pairs::{MOST_SPECTRAL_AXES, Pairs, Precision};
-use crate::rules::cross_validation::Score;
+use crate::frame::{Frame, inverse, round};
+use crate::pairs::{Folding, Precision};
 use crate::rules::reference::normal_factor;
-use crate::search::{Descent, Slope};
-use crate::select::Job;
+use crate::select::{Job, of_equal_volume};
+use crate::serial::Dependence;
+use crate::summary::column;
+use crate::{Problem, Rule, Serial, bulk};
+use criterion::OVERSMOOTHED;
+use neighbours::{Closeness, Neighbours};
 
-/// The damping also hides some bias, and the rows' pairs with themselves make up for it. This
-/// share of them is left out. It and [`SHAPE_PRIOR`] were tuned as docs/bandwidth.md tells.
-const OWN_PAIRS_LEFT_OUT: f64 = 0.55;
-/// How firmly the kernel of 100 rows is held to the shape of the bulk.
-const SHAPE_PRIOR: f64 = 0.4;
-/// No density has a best bandwidth much above this multiple of the normal one's (Terrell, 1990).
-const OVERSMOOTHED: f64 = 1.08;
 /// A kernel of this many rounding steps leaves ripples of half a percent.
 const STEPS_TO_SPAN: f64 = 0.55;
 /// With fewer effective rows than this and the dimension, the pairs tell nothing.
 const FEWEST_ROWS: f64 = 4.0;
+/// The widest box in which copies are counted, as a share of the oversmoothed bandwidth. Rows
+/// that are so near are as good as equal to any kernel that is likely to be chosen.
+const NEAR: f64 = 0.12;
+/// A mirror doubles the rows' extent, which can raise the best bandwidth by this factor.
+const MIRRORED: f64 = 1.5;
+/// The share of new rows that the estimate's 95% region should hold.
+const HELD_SHARE: f64 = 0.93;
+/// In one, two and three dimensions, about how many deviations from a lone row that region reaches
+/// when it holds that share.
+const REGION_RADIUS: [f64; 3] = [1.3, 1.55, 1.9];
 
 pub(crate) fn select(job: &Job<'_>) -> Result<BandwidthMatrix> {
-    let (sample, control, ties) = (&**job.problem.sample, job.problem.control, &job.ties);
-    let d = sample.dimensions();
-    let is_enough = |sample: &Sample| sample.effective_len() >= FEWEST_ROWS + d as f64;
-    let frame = bulk::frame(&job.problem, &job.spread, &job.probe, &ties.steps)?;
-    let loose = ties.loosened(sample)?.filter(is_enough);
-    advice::explain_ties(job, loose.is_some());
-    let sample = loose.as_ref().unwrap_or(sample);
-    // A column that is nearly constant has a step far above its deviation.
-    let spans = ties.steps.iter().zip(&job.spread.deviations);
-    let steps: Vec<f64> = spans.map(|(step, deviation)| step.min(2.0 * deviation)).collect();
-    let pairs = job.pairs(&frame, loose.as_ref())?;
-    let normal = normal_factor(pairs.count, d);
-    let found = match d <= MOST_SPECTRAL_AXES {
-        _ if !is_enough(sample) => None,
-        true => {
-            let pairs = pairs.precision(Precision::Statistical);
-            search(&pairs.cut(&steps), &steps, job.problem.diagonal)?
-        }
-        false => distances::search(sample, &pairs, &steps, control)?,
-    };
+    let problem = &job.problem;
+    let d = problem.sample.dimensions();
+    let frame = bulk::frame(problem, &job.spread, &job.probe, &job.ties.steps)?;
+    let is_enough = |count: f64| count >= FEWEST_ROWS + d as f64;
+    let levelled = job.ties.levelled(problem.sample)?;
+    let levelled = levelled.filter(|sample| is_enough(sample.effective_len()));
+    let mut dependence = job.dependence();
+    let all_neighbours = neighbours(job, problem.sample, dependence.as_ref(), &job.probe);
+    let mut levelled_neighbours = None;
+    if let Some(sample) = &levelled {
+        dependence = dependence.and_then(|_| Dependence::of(sample, Serial::Yes));
+        let probe = job.ties.levelled(&job.probe)?;
+        let probe = probe.as_ref().unwrap_or(&job.probe);
+        levelled_neighbours = Some(neighbours(job, sample, dependence.as_ref(), probe));
+    }
+    let pairs = job.pairs(&frame, levelled.as_ref())?.precision(Precision::Statistical);
+    let own_share = pairs.count.recip();
+    let near = levelled_neighbours.as_ref().unwrap_or(&all_neighbours);
+    let (steps, copies) = grain_and_copies(job, &frame, near, pairs.count)?;
+    let pairs = pairs.cut(&steps).folded(problem.foldings).with_copies(copies);
+    let count =
+        dependence.as_ref().map_or(pairs.count, |serial| serial.effective_size(pairs.count));
+    let dependent_share = (count.recip() - own_share).max(0.0);
+    let pairs = pairs.serial(dependence.as_ref());
+    advice::explain(job, &steps, copies);
+
+    let found = if is_enough(count) { criterion::search(&pairs, count, problem)? } else { None };
     let matrix = match found.and_then(|kernel| frame.bandwidth(&kernel).ok()) {
         Some(matrix) => {
-            control.explain(|| "auto: smoothed cross-validation with a tied pilot".into());
-            capped(job, matrix, OVERSMOOTHED * normal, &steps)?
+            problem.control.explain(|| "auto: smoothed cross-validation with a tied pilot".into());
+            capped(job, matrix, count, &steps)?
         }
         None => {
             job.note(
                 "the rows are too few or too tied to cross-validate, so the bandwidth is the one \
                  for normal data",
             );
-            widened(&frame.bandwidth(&round(d, normal))?, &steps)?
+            widened(&frame.bandwidth(&round(d, normal_factor(count, d)))?, &steps)?
         }
     };
-    let matrix = if d > MOST_SPECTRAL_AXES { widened(&matrix, &steps)? } else { matrix };
+    let independent_among = |rows: f64| (rows.recip() + dependent_share).recip();
+    let matrix = match problem.drawn_from {
+        Some(rows) => {
+            let shrinkage = (count / independent_among(rows)).powf(1.0 / (d as f64 + 4.0));
+            widened(&matrix.scaled(shrinkage)?, &steps)?
+        }
+        None => matrix,
+    };
+    let matrix = if problem.isotropic { of_equal_volume(matrix)? } else { matrix };
+    let probed = independent_among(all_neighbours.effective_len());
+    let all = independent_among(problem.drawn_from.unwrap_or_else(|| problem.count()));
     advice::warn_of_poor_fit(job);
-    Ok(matrix)
+    covering(job, &frame, matrix, &all_neighbours, probed, all)
 }
 
-fn score(count: f64, dimensions: usize) -> Score {
-    let damped = (2.0f64 / 3.0).powf(0.5 * dimensions as f64 + 1.0);
-    let distinct = 1.0 - count.recip();
-
-    Score {
-        variance: OWN_PAIRS_LEFT_OUT + (1.0 - OWN_PAIRS_LEFT_OUT) * damped,
-        terms: [(2.0, -distinct), (3.0, distinct * 2.0 / 3.0)],
+/// The rows of the `probe`, or, if the sample is serial, as many with their places in time.
+fn neighbours(
+    job: &Job<'_>,
+    sample: &Sample,
+    dependence: Option<&Dependence<'_>>,
+    probe: &Sample,
+) -> Neighbours {
+    match dependence {
+        Some(dependence) => Neighbours::of_record(sample, dependence, job.probe.len()),
+        None => Neighbours::of_probe(probe),
     }
 }
 
-/// Scans the multiples of the bulk's shape for the deepest minimum, and frees the shape there.
-fn search(pairs: &Pairs<'_>, steps: &[f64], diagonal: bool) -> Result<Option<Matrix>> {
-    let (d, count) = (pairs.dimensions(), pairs.count);
-    let score = score(count, d);
-    let top = OVERSMOOTHED * normal_factor(count, d);
-    // Finer detail than this has too few rows to show, unless the criterion falls all the way.
-    let depth = [1.5 * count.powf(0.3), 0.8 * count.powf(0.15), 1.25][d - 1];
-    // The band has room for the descent on both sides.
-    let band = pairs.prepare(&round(d, 1.15 * top / depth), 2.0 * depth)?;
-    let widest = round(d, top * SQRT_2);
-    let roughness = band.mean(&widest)?.max(0.0) + pairs.variance(&round(d, top)).value;
-    let combs = pairs.frame.combs(steps);
-    let prior = SHAPE_PRIOR * (100.0 / count).powf(0.25);
-    let penalty = |kernel: &Matrix, variance: Slope| {
-        held_to_shape(kernel, variance, prior).plus(ripples(kernel, &combs).times(roughness))
+/// The step that the kernel must span on each axis, and the share of the pairs that are copies.
+fn grain_and_copies(
+    job: &Job<'_>,
+    frame: &Frame,
+    neighbours: &Neighbours,
+    count: f64,
+) -> Result<(Vec<f64>, f64)> {
+    let d = frame.dimensions();
+    // A column that is nearly constant has a step far above its deviation.
+    let spans = job.ties.steps.iter().zip(&job.spread.deviations);
+    let mut steps: Vec<f64> = spans.map(|(step, deviation)| step.min(2.0 * deviation)).collect();
+    // With these half-widths, a box lies within the oversmoothed kernel however that is tilted.
+    let whitening = frame.unsheared(&round(d, (OVERSMOOTHED * normal_factor(count, d)).recip()));
+    let closeness = |axis: usize, step: f64| {
+        let bandwidth = frame.scales[axis] / whitening.column(axis).norm();
+        match step > 0.5 * bandwidth {
+            true => Closeness::Fixed(0.5 * step),
+            false => Closeness::Nested((NEAR * bandwidth).max(0.5 * step)),
+        }
     };
-    let mut best = (f64::INFINITY, top);
-    let trials = (depth.ln() / 0.25).ceil().max(1.0);
-    for trial in 0..=trials as usize {
-        let h = top * depth.powf(-(trial as f64) / trials);
-        let kernel = round(d, h);
-        let value =
-            score.value(pairs, &band, &kernel)? + roughness * ripples(&kernel, &combs).value;
-        best = if value < best.0 { (value, h) } else { best };
+    let copies = |steps: &[f64]| {
+        let axes: Vec<Closeness> = (0..d).map(|axis| closeness(axis, steps[axis])).collect();
+        neighbours.share_of_copies(&axes)
+    };
+    let of_rows = copies(&steps);
+    if d == 1 || job.ties.distinct_share == 1.0 {
+        return Ok((steps, of_rows));
     }
-    // Ripples level off for kernels far under a step, so the descent starts above them.
-    let start = widened(&pairs.frame.bandwidth(&round(d, best.1))?, steps)?;
-    let start = pairs.frame.kernel(&start);
-    let allowed = |kernel: &Matrix| {
-        let (least, most) = extremes(kernel);
-        least > 1e-7 && least > 1e-6 * most && most < 1e4
-    };
-    let descent = Descent { diagonal, tolerance: 3e-3 };
-    let stop = score.descend(pairs, descent, start, &penalty, &allowed)?;
-    Ok(stop.is_minimum.then_some(stop.kernel))
+    // An axis whose values repeat while the rows do not, such as the length of a flight's route,
+    // has unevenly spaced levels. The bandwidth that it would get alone tells how coarse they are.
+    let mut is_changed = false;
+    let probe = job.ties.levelled(&job.probe)?.unwrap_or_else(|| job.probe.clone());
+    for (axis, step) in steps.iter_mut().enumerate() {
+        let values = column(&probe, axis);
+        let alone = Arc::new(probe.moved_to(Points::trusted(&values, 1))?);
+        let of_values = Neighbours::of_probe(&alone).share_of_copies(&[closeness(axis, *step)]);
+        if of_values > (3.0 * of_rows).max(alone.effective_len().recip()) {
+            let quiet = job.problem.control.quiet();
+            let plain = Problem::new(&alone, job.problem.kernel, &quiet);
+            let selection = Problem { serial: Serial::No, ..plain }.select(&Rule::Auto.into())?;
+            *step = step.max(1.5 * selection.matrix.deviations()[0]);
+            is_changed = true;
+        }
+    }
+    let of_rows = if is_changed { copies(&steps) } else { of_rows };
+    Ok((steps, of_rows))
 }
 
-/// The squared error of the ripples that the kernel leaves of the combs, as a share of ∫f².
-fn ripples(kernel: &Matrix, combs: &[Matrix]) -> Slope {
-    let none = Slope { value: 0.0, gradient: round(kernel.nrows(), 0.0) };
-    combs.iter().fold(none, |sum, comb| {
-        let wave = kernel.transpose() * comb;
-        let value = 2.0 * (-wave.norm_squared()).exp();
-        sum.plus(Slope { value, gradient: covariance(&wave) * -value })
-    })
-}
-
-/// Raises the variance term, by at most the share `prior`, so that a shape other than the bulk's
-/// needs evidence. The distortion is the log of the variances' arithmetic over geometric mean.
-fn held_to_shape(kernel: &Matrix, variance: Slope, prior: f64) -> Slope {
-    let (d, trace) = (kernel.nrows(), kernel.norm_squared());
-    let log_mean = 2.0 * kernel.diagonal().iter().map(|pivot| pivot.ln()).sum::<f64>() / d as f64;
-    let distortion = (trace / d as f64).ln() - log_mean;
-    let gradient = covariance(&kernel.transpose()) / trace - round(d, 1.0 / d as f64);
-    let turn = gradient * (prior * variance.value / (1.0 + distortion).powi(2));
-    let turn = Slope { value: 0.0, gradient: turn };
-    variance.times(1.0 + prior * distortion / (1.0 + distortion)).plus(turn)
-}
-
-/// Shrinks a kernel whose volume is above that of `factor` times the data's covariance, as far as
-/// the rounding allows.
+/// Shrinks a kernel with more volume than any density of the data's covariance calls for, as far
+/// as the grain allows. Between two bounds or in a period no kernel is too wide.
 fn capped(
     job: &Job<'_>,
     matrix: BandwidthMatrix,
-    factor: f64,
+    count: f64,
     steps: &[f64],
 ) -> Result<BandwidthMatrix> {
-    let Ok(whole) = job.spread.matrix() else { return Ok(matrix) };
-    let room = factor * ((whole.log_volume() - matrix.log_volume()) / steps.len() as f64).exp();
-    let needed = steps.iter().zip(matrix.deviations()).map(|(step, h)| STEPS_TO_SPAN * step / h);
-    let mut factor = needed.fold(room, f64::max);
-    if factor < 1.0 && steps.len() <= MOST_SPECTRAL_AXES {
-        // A tilted kernel can span each axis's step and yet not the lattice's diagonals.
-        let combs = Frame::whitening(job.spread.mean.clone(), &matrix).combs(steps);
-        factor = combs.iter().map(|comb| STEPS_TO_SPAN * TAU / comb.norm()).fold(factor, f64::max);
-    }
+    let (foldings, d) = (job.problem.foldings, steps.len());
+    let has_cycle = foldings.iter().any(|folding| folding.cycle.is_finite());
+    let (Ok(whole), false) = (job.spread.matrix(), has_cycle) else { return Ok(matrix) };
+    let is_open = foldings.iter().all(|folding| *folding == Folding::OPEN);
+    let widest = OVERSMOOTHED * normal_factor(count, d) * if is_open { 1.0 } else { MIRRORED };
+    let room = widest * ((whole.log_volume() - matrix.log_volume()) / d as f64).exp();
+    // A tilted kernel can span each axis's step and yet not the lattice's diagonals.
+    let combs = Frame::whitening(job.spread.mean.clone(), &matrix).combs(steps);
+    let factor = combs.iter().map(|comb| STEPS_TO_SPAN * TAU / comb.norm()).fold(room, f64::max);
     matrix.scaled(factor.min(1.0))
 }
 
@@ -176,4 +197,31 @@ fn widened(matrix: &BandwidthMatrix, steps: &[f64]) -> Result<BandwidthMatrix> {
     };
     let kept = |k: usize| correlation[k] * (old[k / d] / new[k / d]) * (old[k % d] / new[k % d]);
     BandwidthMatrix::from_correlation(&new, &(0..d * d).map(kept).collect::<Vec<_>>())
+}
+
+/// Widens the kernel until the estimate's 95% region would hold most new rows.
+///
+/// A new row is as likely to miss the region as an old one is to have no independent neighbour
+/// within the region's radius, which is Good and Turing's estimate of the unseen mass. The probe
+/// counts as `probed` independent rows, and among `all` the neighbours are nearer in proportion.
+fn covering(
+    job: &Job<'_>,
+    frame: &Frame,
+    matrix: BandwidthMatrix,
+    neighbours: &Neighbours,
+    probed: f64,
+    all: f64,
+) -> Result<BandwidthMatrix> {
+    let d = frame.dimensions();
+    let standard_error = (HELD_SHARE * (1.0 - HELD_SHARE) / probed).sqrt();
+    let radius = REGION_RADIUS[d - 1] * (all / probed).max(1.0).powf(1.0 / d as f64);
+    let whitening = inverse(&frame.kernel(&matrix));
+    let share = HELD_SHARE - 2.0 * standard_error;
+    let factor = neighbours.reach(frame, &whitening, share, radius) / radius;
+    if factor > 1.0 {
+        let control = job.problem.control;
+        control.explain(|| format!("auto: {factor:.2} times wider, lest many rows stand alone"));
+    }
+    // Only rows near the ends of a float's range make the wider kernel overflow.
+    Ok(matrix.scaled(factor).unwrap_or(matrix))
 }

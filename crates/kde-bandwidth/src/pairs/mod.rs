@@ -6,11 +6,14 @@
 
 mod blocks;
 mod differences;
+mod folding;
+mod listed;
 mod spectrum;
 #[cfg(any(test, not(feature = "nufft")))]
 mod term_by_term;
 
 use std::cell::{OnceCell, RefCell};
+use std::f64::consts::SQRT_2;
 use std::rc::Rc;
 
 use kde_core::{Control, Result, Sample};
@@ -19,15 +22,20 @@ use crate::Whole;
 use crate::frame::{Frame, Matrix, extremes, inverse, peak, round};
 use crate::indices::{Index, index_of, order};
 use crate::search::Slope;
+use crate::serial::Dependence;
 use crate::summary::thinned;
 use crate::ties::Atom;
 use blocks::{Blocks, Polynomial};
 use differences::Differences;
+pub use folding::Folding;
+use listed::Listed;
 use spectrum::Lattice;
 pub(crate) use spectrum::Transform;
 
 /// Above this dimension a spectrum is too large, and every pair is visited.
 pub(crate) const MOST_SPECTRAL_AXES: usize = 3;
+/// The pairs of neighbours in a serial record that are drawn for each stretch of lags.
+const PAIRS_PER_LAG: usize = 1024;
 
 /// How near the means are.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -51,7 +59,12 @@ pub(crate) struct Pairs<'a> {
     /// The effective number of rows, N.
     pub count: f64,
     /// The step of each rounded axis. The spectrum is cut at half its frequency.
-    steps: &'a [f64],
+    pub steps: &'a [f64],
+    /// Those of each axis, or none if no axis is folded.
+    foldings: &'a [Folding],
+    has_copies: bool,
+    /// The pairs of neighbours in a serial record.
+    neighbours: Option<Rc<Listed>>,
     probe: OnceCell<Matrix>,
     bands: RefCell<Vec<Rc<Band>>>,
 }
@@ -63,6 +76,7 @@ pub(crate) struct Band {
     span: f64,
     terms: Box<dyn Blocks>,
     is_spectrum: bool,
+    neighbours: Option<Rc<Listed>>,
     control: Control,
 }
 
@@ -77,6 +91,9 @@ impl<'a> Pairs<'a> {
             precision: Precision::Definition,
             count: sample.effective_len(),
             steps: &[],
+            foldings: &[],
+            has_copies: false,
+            neighbours: None,
             probe: OnceCell::new(),
             bands: RefCell::default(),
         }
@@ -95,6 +112,35 @@ impl<'a> Pairs<'a> {
     /// Takes the spectrum to be only noise where rounding to these `steps` fills it with copies.
     pub fn cut(self, steps: &'a [f64]) -> Self {
         Self { steps, ..self }
+    }
+
+    /// Plans its lattices from these rows.
+    pub fn probed(self, probe: &Sample) -> Self {
+        let placed = self.frame.place(probe.points(), &round(self.dimensions(), 1.0));
+        Self { probe: placed.into(), ..self }
+    }
+
+    /// Pairs each row with the images of the others too.
+    pub fn folded(self, foldings: &'a [Folding]) -> Self {
+        let is_open = foldings.iter().all(|folding| *folding == Folding::OPEN);
+        Self { foldings: if is_open { &[] } else { foldings }, ..self }
+    }
+
+    /// Counts this share of the pairs, which are copies, among the rows' pairs with themselves.
+    pub fn with_copies(self, share: f64) -> Self {
+        Self { count: self.count / (1.0 + share * self.count), has_copies: share > 0.0, ..self }
+    }
+
+    /// Takes the neighbours in a serial record out of the means, and into the variance.
+    pub fn serial(self, dependence: Option<&Dependence<'_>>) -> Self {
+        let pairs = dependence.map(|dependence| dependence.pairs(PAIRS_PER_LAG));
+        let listed = pairs.map(|pairs| Listed::new(self.sample, self.frame, &pairs));
+        let is_usable = |listed: &Listed| listed.share > 0.0 && listed.share < 1.0;
+        Self { neighbours: listed.filter(is_usable).map(Rc::new), ..self }
+    }
+
+    pub fn has_dependent_pairs(&self) -> bool {
+        self.has_copies || self.neighbours.is_some()
     }
 
     pub fn dimensions(&self) -> usize {
@@ -160,9 +206,15 @@ impl<'a> Pairs<'a> {
     }
 
     fn build(&self, narrowest: &Matrix, span: f64) -> Result<Band> {
+        let is_folded = !self.foldings.is_empty();
+        let upright = is_folded.then(|| folding::upright(self.frame, narrowest, span)).flatten();
+        let foldings = if upright.is_some() { self.foldings } else { &[] };
+        let (narrowest, span) = upright.as_ref().map_or((narrowest, span), |(k, span)| (k, *span));
         let whitening = inverse(narrowest);
         let lattice = match self.dimensions() <= MOST_SPECTRAL_AXES {
-            true => Some(Lattice::plan(self, narrowest, &(&whitening * self.probe()?), span)),
+            true => {
+                Some(Lattice::plan(self, narrowest, &(&whitening * self.probe()?), span, foldings))
+            }
             false => None,
         };
         // The differences of a few rows with large counts are cheap, and follow a definition exactly.
@@ -170,13 +222,17 @@ impl<'a> Pairs<'a> {
             (Precision::Definition, None) => self.sample.len(),
             _ => self.rows,
         };
-        let lattice = lattice.filter(|lattice| lattice.beats_differences(paired_rows));
+        let lattice = lattice.filter(|lattice| {
+            // Only a spectrum takes in images, and leaves out copies.
+            upright.is_some() || self.has_copies || lattice.beats_differences(paired_rows)
+        });
         let terms: Box<dyn Blocks> = match &lattice {
             Some(lattice) => Box::new(lattice.spectrum(self, &whitening)?),
             None => Box::new(Differences::new(self.sample, self.frame)),
         };
         let control = self.control.clone();
-        Ok(Band { whitening, span, terms, is_spectrum: lattice.is_some(), control })
+        let neighbours = self.neighbours.clone();
+        Ok(Band { whitening, span, terms, is_spectrum: lattice.is_some(), neighbours, control })
     }
 
     fn probe(&self) -> Result<&Matrix> {
@@ -197,7 +253,7 @@ impl Band {
         least >= 1.0 && most * span <= self.span
     }
 
-    /// The kernel's mean over the pairs of two different rows.
+    /// The kernel's mean over the pairs of two independent rows.
     ///
     /// Data longer than a spectrum's period add a constant, so compare values only within a band.
     pub fn mean(&self, kernel: &Matrix) -> Result<f64> {
@@ -206,30 +262,61 @@ impl Band {
 
     /// The same, with its gradient.
     pub fn slope(&self, kernel: &Matrix) -> Result<Slope> {
-        let d = kernel.nrows();
-        let mut indices = vec![vec![0; d]];
-        indices.extend((0..d).flat_map(|i| (0..=i).map(move |j| index_of(&[i, j], d))));
-        let means = self.derivatives(kernel, &indices)?;
-        // The heat equation: a Gaussian's derivative by its covariance is half its Hessian.
-        let entry = |i: usize, j: usize| 0.5 * means[1 + i.max(j) * (i.max(j) + 1) / 2 + i.min(j)];
-        Ok(Slope { value: means[0], gradient: Matrix::from_fn(d, d, entry) })
+        slope(kernel, |indices| self.derivatives(kernel, indices))
+    }
+
+    /// The integrated variance of the estimate: that of independent rows, and the excess of the
+    /// kernel's convolution with itself over the neighbours in a serial record.
+    pub fn variance(&self, pairs: &Pairs<'_>, kernel: &Matrix) -> Result<Slope> {
+        let own = pairs.variance(kernel);
+        let Some(neighbours) = &self.neighbours else { return Ok(own) };
+        let twice = kernel * SQRT_2;
+        let near = slope(&twice, |indices| self.means_over(&**neighbours, false, &twice, indices))?;
+        let excess = near.plus(self.slope(&twice)?.times(-1.0)).times(neighbours.share);
+        Ok(if excess.value > 0.0 { own.plus(excess) } else { own })
     }
 
     /// Derivatives of even order, along the axes in which the kernel is standard.
     fn derivatives(&self, kernel: &Matrix, indices: &[Index]) -> Result<Vec<f64>> {
-        let (map, polynomial) = match self.is_spectrum {
+        let all = self.means_over(&*self.terms, self.is_spectrum, kernel, indices)?;
+        let Some(neighbours) = &self.neighbours else { return Ok(all) };
+        let near = self.means_over(&**neighbours, false, kernel, indices)?;
+        let far =
+            |(all, near): (f64, f64)| (all - neighbours.share * near) / (1.0 - neighbours.share);
+        Ok(all.into_iter().zip(near).map(far).collect())
+    }
+
+    fn means_over(
+        &self,
+        terms: &dyn Blocks,
+        is_spectrum: bool,
+        kernel: &Matrix,
+        indices: &[Index],
+    ) -> Result<Vec<f64>> {
+        let (map, polynomial) = match is_spectrum {
             true => (kernel.transpose(), Polynomial::Power),
             false => (inverse(kernel), Polynomial::Hermite),
         };
-        let mut sums = blocks::sums(&*self.terms, &map, polynomial, indices, &self.control)?;
+        let mut sums = blocks::sums(terms, &map, polynomial, indices, &self.control)?;
         for (sum, index) in sums.iter_mut().zip(indices) {
-            *sum *= match self.is_spectrum {
+            *sum *= match is_spectrum {
                 true => (-1f64).powi(order(index) as i32 / 2),
                 false => peak(kernel),
             };
         }
         Ok(sums)
     }
+}
+
+/// A mean of the kernel and its gradient, from the `derivatives` of that mean.
+fn slope(kernel: &Matrix, derivatives: impl Fn(&[Index]) -> Result<Vec<f64>>) -> Result<Slope> {
+    let d = kernel.nrows();
+    let mut indices = vec![vec![0; d]];
+    indices.extend((0..d).flat_map(|i| (0..=i).map(move |j| index_of(&[i, j], d))));
+    let means = derivatives(&indices)?;
+    // The heat equation: a Gaussian's derivative by its covariance is half its Hessian.
+    let entry = |i: usize, j: usize| 0.5 * means[1 + i.max(j) * (i.max(j) + 1) / 2 + i.min(j)];
+    Ok(Slope { value: means[0], gradient: Matrix::from_fn(d, d, entry) })
 }
 
 #[cfg(test)]

@@ -16,9 +16,9 @@ use serde::{Deserialize, Serialize};
 use super::blocks::{BLOCK, Blocks};
 #[cfg(not(feature = "nufft"))]
 use super::term_by_term::{Modes, Nufft};
-use super::{Pairs, Precision};
+use super::{Folding, Pairs, Precision, folding};
 use crate::Query;
-use crate::frame::{Frame, Matrix};
+use crate::frame::{Frame, Matrix, inverse};
 
 /// The rows that a period is planned from.
 pub(super) const PROBE_ROWS: usize = 2048;
@@ -34,6 +34,8 @@ pub(super) struct Lattice {
     /// The frequencies of the rounded axes' combs that are near enough to matter.
     combs: Vec<Matrix>,
     is_exactness_lost: bool,
+    /// On each axis, the bound at which the rows are mirrored, in the data's units.
+    mirrors: Vec<Option<f64>>,
 }
 
 /// The modes of half of a lattice, each weighted by the power of the pairs of different rows.
@@ -80,8 +82,15 @@ impl Transform {
 }
 
 impl Lattice {
-    /// `probe` holds some rows in the lattice's coordinates, as columns.
-    pub fn plan(pairs: &Pairs<'_>, narrowest: &Matrix, probe: &Matrix, span: f64) -> Self {
+    /// `probe` holds some rows in the lattice's coordinates, as columns. With `foldings`, the
+    /// lattice's axes must be those of the data.
+    pub fn plan(
+        pairs: &Pairs<'_>,
+        narrowest: &Matrix,
+        probe: &Matrix,
+        span: f64,
+        foldings: &[Folding],
+    ) -> Self {
         let (d, rows) = (pairs.dimensions(), pairs.rows);
         // How many deviations a kernel reaches, in space and in frequency alike.
         let (edge, modes_per_row, most_modes) = match (pairs.precision, d) {
@@ -105,16 +114,35 @@ impl Lattice {
         let unseen = if rows > PROBE_ROWS && d == 1 { 1.5 } else { 1.0 };
         let reach = edge * span;
         let period = |low: f64, high: f64| (unseen * (high - low)).min(1e9) + reach;
-        let wanted: Vec<f64> = probe.row_iter().map(|row| period(row.min(), row.max())).collect();
+        let mut wanted: Vec<f64> =
+            probe.row_iter().map(|row| period(row.min(), row.max())).collect();
+        let mut mirrors = vec![None; d];
+        let mut cycles = vec![f64::INFINITY; d];
+        let map = pairs.frame.unsheared(&inverse(narrowest));
+        for (axis, folding) in foldings.iter().enumerate() {
+            let unit = pairs.frame.scales[axis] / map[(axis, axis)];
+            let ends = [probe.row(axis).min(), probe.row(axis).max()];
+            let [low, high] = ends.map(|end| pairs.frame.centre[axis] + end * unit);
+            mirrors[axis] = folding.mirror_near(low, high, reach * unit);
+            if let Some(mirror) = mirrors[axis] {
+                wanted[axis] = period(0.0, 2.0 * (high - mirror).max(mirror - low) / unit);
+            }
+            cycles[axis] = folding.cycle / unit;
+            wanted[axis] = wanted[axis].min(cycles[axis]);
+        }
         let mut longest = wanted.iter().copied().fold(0.0, f64::max);
         let capped = |longest: f64| wanted.iter().map(|p| p.min(longest)).collect::<Vec<_>>();
         while modes(&capped(longest)) > most_modes && longest > 1.5 * reach {
             longest *= 0.9;
         }
-        let periods = capped(longest);
+        let dividing = |(period, cycle): (f64, f64)| match cycle.is_finite() {
+            true => cycle / (cycle / period).floor(),
+            false => period,
+        };
+        let periods: Vec<f64> = capped(longest).into_iter().zip(cycles).map(dividing).collect();
         let highest = (0..d).map(|a| (edge_along(a) * periods[a] / TAU) as usize + 1).collect();
         let is_exactness_lost = periods != wanted && pairs.precision == Precision::Definition;
-        Self { periods, highest, edge, combs, is_exactness_lost }
+        Self { periods, highest, edge, combs, is_exactness_lost, mirrors }
     }
 
     pub fn beats_differences(&self, rows: usize) -> bool {
@@ -136,8 +164,9 @@ impl Lattice {
             Precision::Definition => [1e-6, 1e-4, 1e-3][d - 1],
         };
         let modes = Modes::new(&vec![0.0; d], &self.periods, &self.highest)?;
+        let origins = self.mirrors.iter().zip(&pairs.frame.centre);
         let transform = Transform {
-            centre: pairs.frame.centre.clone(),
+            centre: origins.map(|(mirror, centre)| mirror.unwrap_or(*centre)).collect(),
             scales: pairs.frame.scales.clone(),
             map: pairs.frame.unsheared(whitening).as_slice().to_vec(),
             periods: self.periods.clone(),
@@ -147,18 +176,20 @@ impl Lattice {
         let (sums, total_weight) = if let Some((whole, atoms)) = pairs.whole {
             let parts = whole.ask(Query::transform(transform, atoms))?;
             let sums = parts.chunks_exact(2).map(|parts| Complex64::new(parts[0], parts[1]));
-            (sums.collect(), parts[parts.len() - 1])
+            (sums.collect::<Vec<_>>(), parts[parts.len() - 1])
         } else {
             (
                 transform.of(sample.points(), sample.weights(), &pairs.control)?,
                 sample.total_weight(),
             )
         };
+        let is_mirrored: Vec<bool> = self.mirrors.iter().map(Option::is_some).collect();
+        let powers = folding::powers(&sums, &self.highest, &is_mirrored);
         let cell = whitening.diagonal().product() / self.periods.iter().product::<f64>();
         let (unit, own) = (total_weight.powi(-2), pairs.count.recip());
         let (frequencies, multiplicities) = (modes.frequencies(), modes.multiplicities());
         let (mut blocks, mut count) = (Vec::new(), 0);
-        for ((wave, sum), times) in frequencies.chunks_exact(d).zip(sums).zip(multiplicities) {
+        for ((wave, power), times) in frequencies.chunks_exact(d).zip(powers).zip(multiplicities) {
             let along = |other: &[f64]| wave.iter().zip(other).map(|(a, b)| a * b).sum::<f64>();
             let is_copy = |comb: &Matrix| along(comb.as_slice()).abs() >= 0.5 * comb.norm_squared();
             if along(wave) > self.edge * self.edge || self.combs.iter().any(is_copy) {
@@ -168,7 +199,7 @@ impl Lattice {
                 blocks.resize(blocks.len() + (d + 1) * BLOCK, 0.0);
             }
             let slot = blocks.len() - (d + 1) * BLOCK + count % BLOCK;
-            blocks[slot] = times * cell * (unit * sum.norm_sqr() - own) / pairs.distinct();
+            blocks[slot] = times * cell * (unit * power - own) / pairs.distinct();
             for (axis, column) in whitening.as_slice().chunks_exact(d).enumerate() {
                 blocks[slot + (axis + 1) * BLOCK] = along(column);
             }

@@ -37,7 +37,7 @@ impl Score {
         let add = |sum: f64, &(times, coefficient): &(f64, f64)| {
             Ok(sum + coefficient * band.mean(&(kernel * times.sqrt()))?)
         };
-        self.terms.iter().try_fold(self.variance * pairs.variance(kernel).value, add)
+        self.terms.iter().try_fold(self.variance * band.variance(pairs, kernel)?.value, add)
     }
 
     /// Descends from `start` on the score plus a `penalty`, band after band, while the kernel
@@ -53,9 +53,9 @@ impl Score {
         let mut stop = Stop { kernel: start, is_minimum: false };
         for _ in 0..MOST_BANDS {
             let band = self.band(pairs, &stop.kernel, 1.0)?;
-            let unit = (self.variance * pairs.variance(&stop.kernel).value).recip();
+            let unit = (self.variance * band.variance(pairs, &stop.kernel)?.value).recip();
             let criterion = |kernel: &Matrix| {
-                let mut slope = penalty(kernel, pairs.variance(kernel).times(self.variance));
+                let mut slope = penalty(kernel, band.variance(pairs, kernel)?.times(self.variance));
                 for (times, coefficient) in self.terms {
                     slope = slope.plus(band.slope(&(kernel * times.sqrt()))?.times(coefficient));
                 }

@@ -17,6 +17,8 @@ mod draw;
 mod neighbours;
 mod scatter;
 
+use std::sync::Arc;
+
 use kde_core::Result;
 use kde_kernels::BandwidthMatrix;
 
@@ -42,7 +44,25 @@ const FEWEST_TILTED_ROWS: usize = 16;
 const STRETCHED: f64 = 1e3;
 
 /// Fails on a constant column, and on nothing else that is singular.
+///
+/// Each row of a serial record has its nearest neighbours beside it in time, so the record is
+/// thinned to its effective size first.
 pub(crate) fn select(problem: &Problem<'_>, findings: &Findings) -> Result<BandwidthMatrix> {
+    problem.spread(true)?;
+    if let Some(dependence) = problem.dependence(findings) {
+        let kept = (dependence.effective_size(problem.count()) as usize).max(FEWEST_TILTED_ROWS);
+        let thinned = Arc::new(dependence.thinned(kept)?);
+        if thinned.points().ranges().iter().all(|(low, high)| low < high) {
+            return for_independent_rows(
+                &Problem { sample: &thinned, whole: None, ..*problem },
+                findings,
+            );
+        }
+    }
+    for_independent_rows(problem, findings)
+}
+
+fn for_independent_rows(problem: &Problem<'_>, findings: &Findings) -> Result<BandwidthMatrix> {
     let d = problem.sample.dimensions();
     let deviations = problem.spread(true)?.deviations;
     let draw = Draw::new(problem, &deviations)?;

@@ -111,6 +111,9 @@ impl KdeBuilder<'_> {
             selection.notes.extend(self.tally_note(&draw, census.unit));
             return Ok(selection);
         }
+        if space.is_sphere() && rule == Rule::Auto {
+            return self.select_for(&draw, None, Some(census.effective_len()), space);
+        }
         if space.is_sphere() {
             let Selection { matrix, notes } = self.select(&draw, None, space)?;
             let shrinkage = (draw.effective_len() / census.effective_len()).powf(1.0 / 6.0);

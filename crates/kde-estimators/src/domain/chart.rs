@@ -1,13 +1,57 @@
-//! A flat picture of the rows for the bandwidth rules, which know nothing of domains.
+//! A flat picture of the rows for the bandwidth rules.
 
-use std::f64::consts::PI;
+use std::f64::consts::{PI, TAU};
 use std::sync::Arc;
 
+use kde_bandwidth::Folding;
 use kde_core::{Points, Result, Sample};
 
 use super::{EARTH_RADIUS, Edge, Space};
 
+/// Rows are regional if all but this share of them lie within [`REGIONAL_STRETCH`].
+const STRAY_SHARE: f64 = 0.1;
+/// The most by which a plate carrée may stretch or shrink their parallels.
+const REGIONAL_STRETCH: f64 = 1.2;
+
 impl Space {
+    /// How the estimate is folded on each axis of a chart.
+    pub fn foldings(&self) -> Vec<Folding> {
+        let folding = |edge: &Edge| match *edge {
+            _ if self.is_sphere() => Folding::OPEN,
+            Edge::Bounded(low, high) => Folding { mirrors: [low, high], cycle: edge.cycle() },
+            _ => Folding { cycle: edge.cycle(), ..Folding::OPEN },
+        };
+        self.edges().iter().map(folding).collect()
+    }
+
+    /// As [`Self::chart`], but a region of the sphere is mapped by a plate carrée. That keeps equal
+    /// latitudes equal, and longitudes too, so that rounding and streets still show.
+    pub fn local_chart(&self, sample: &Arc<Sample>) -> Result<Arc<Sample>> {
+        if !self.is_sphere() {
+            return self.chart(sample);
+        }
+        let rows = || sample.points().rows().enumerate();
+        let cosines: Vec<f64> = rows().map(|(_, place)| place[0].cos()).collect();
+        let mean = |of: &dyn Fn(f64) -> f64| {
+            let terms =
+                cosines.iter().enumerate().map(|(row, &cosine)| sample.weight(row) * of(cosine));
+            terms.sum::<f64>() / sample.total_weight()
+        };
+        let parallel = mean(&|cosine| cosine);
+        let faithful = parallel / REGIONAL_STRETCH..parallel * REGIONAL_STRETCH;
+        if mean(&|cosine| f64::from(!faithful.contains(&cosine))) > STRAY_SHARE {
+            return self.chart(sample);
+        }
+        let around = |longitude: f64| longitude.rem_euclid(TAU);
+        let longitudes = rows().map(|(row, place)| (around(place[1]), sample.weight(row)));
+        let cut = emptiest(longitudes, (0.0, TAU));
+        let flat = |(_, place): (usize, &[f64])| {
+            [place[0], parallel * around(place[1] - cut)].map(|angle| EARTH_RADIUS * angle)
+        };
+        let flat: Vec<f64> = rows().flat_map(flat).collect();
+        sample.moved_to(Points::trusted(&flat, 2)).map(Arc::new)
+    }
+
     /// The sample, in the kernel's coordinates, laid out so that near rows are near: a period is
     /// cut where it is emptiest, and the sphere is mapped in kilometres about the rows' centre.
     pub fn chart(&self, sample: &Arc<Sample>) -> Result<Arc<Sample>> {
@@ -20,7 +64,8 @@ impl Space {
             project(sample, &mut rows);
         }
         for (axis, edge) in self.edges().iter().enumerate().filter(|(_, edge)| is_periodic(edge)) {
-            let cut = emptiest(sample, axis, edge.ends());
+            let places = sample.points().rows().enumerate();
+            let cut = emptiest(places.map(|(row, x)| (x[axis], sample.weight(row))), edge.ends());
             let values = rows[axis..].iter_mut().step_by(self.dimensions());
             let cycle = edge.cycle();
             values.for_each(|x| *x += if *x < cut { cycle } else { 0.0 });
@@ -29,13 +74,13 @@ impl Space {
     }
 }
 
-/// The edge between two bins at which a smoothed histogram of many of the rows is lowest.
-fn emptiest(sample: &Sample, axis: usize, (low, high): (f64, f64)) -> f64 {
+/// The edge between two bins at which a smoothed histogram of the weighted values is lowest.
+fn emptiest(values: impl Iterator<Item = (f64, f64)>, (low, high): (f64, f64)) -> f64 {
     const BINS: usize = 128;
     let mut masses = [0.0; BINS];
-    for row in sample.points().spread_rows(1 << 16) {
-        let bin = ((sample.points().row(row)[axis] - low) / (high - low) * BINS as f64) as usize;
-        masses[bin.min(BINS - 1)] += sample.weight(row);
+    for (value, weight) in values {
+        let bin = ((value - low) / (high - low) * BINS as f64) as usize;
+        masses[bin.min(BINS - 1)] += weight;
     }
     // A window without an end finds the middle of a wide gap, where a box would tie.
     let crowding = |edge: usize| {

@@ -1,6 +1,6 @@
 //! The options of a density estimate.
 
-use kde_bandwidth::Bandwidth;
+use kde_bandwidth::{Bandwidth, Serial};
 use kde_core::Control;
 use kde_engine::Engine;
 use kde_kernels::{Kernel, Metric, Shape};
@@ -17,6 +17,7 @@ pub struct KdeBuilder<'a> {
     pub(crate) adjust: Option<f64>,
     pub(crate) diagonal: bool,
     pub(crate) isotropic: bool,
+    pub(crate) serial: Serial,
     pub(crate) adaptive: Option<f64>,
     pub(crate) scales: Option<&'a [f64]>,
     pub(crate) kernel: Kernel,
@@ -54,6 +55,12 @@ impl<'a> KdeBuilder<'a> {
     /// named rule gives the round kernel of the same volume as its own.
     pub fn isotropic(self, isotropic: bool) -> Self {
         Self { isotropic, ..self }
+    }
+
+    /// Whether the rows are in order of time and depend on their neighbours. It changes the `auto`
+    /// bandwidth and [`Kde::effective_size`](super::Kde::effective_size), and no named rule.
+    pub fn serial(self, serial: Serial) -> Self {
+        Self { serial, ..self }
     }
 
     /// Widens each row's kernel where the data are thin, by the density there to the power

@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 use std::sync::Arc;
 
-use kde_bandwidth::{Bandwidth, Problem, Selection, Whole, abramson_factors};
+use kde_bandwidth::{Bandwidth, Problem, Rule, Selection, Whole, abramson_factors};
 use kde_core::{Error, ErrorKind, Points, Result, Sample, Tolerance};
 use kde_kernels::{BandwidthMatrix, Metric, ScaledKernel, Shape};
 
@@ -75,6 +75,7 @@ impl KdeBuilder<'_> {
         let (kernel, shown_kernel) = self.kernels(matrix, &space)?;
         let mut rows = Rows::new(sample, kernel, self.engine);
         rows.is_bandwidth_given = !matches!(self.bandwidth, None | Some(Bandwidth::Rule(_)));
+        rows.serial = self.serial;
         rows.scales = self.row_scales(&rows, &space, points.len())?;
         notes.iter().for_each(|note| self.control.note(note));
         Ok((Model { shown_kernel, ..Model::new(Body::Rows(rows), space) }, notes))
@@ -87,10 +88,25 @@ impl KdeBuilder<'_> {
         whole: Option<&dyn Whole>,
         space: &Space,
     ) -> Result<Selection> {
+        self.select_for(sample, whole, None, space)
+    }
+
+    /// With `drawn_from`, `auto` chooses for so many rows, of which the sample is a draw.
+    pub(crate) fn select_for(
+        &self,
+        sample: &Arc<Sample>,
+        whole: Option<&dyn Whole>,
+        drawn_from: Option<f64>,
+        space: &Space,
+    ) -> Result<Selection> {
         let (control, adjust) = (&self.control, self.checked_adjust()?);
         let bandwidth = self.bandwidth.clone().unwrap_or_default();
-        let is_rule = matches!(bandwidth, Bandwidth::Rule(_));
-        let chart = if is_rule && whole.is_none() { space.chart(sample)? } else { sample.clone() };
+        let chart = match (&bandwidth, whole) {
+            (Bandwidth::Rule(Rule::Auto), None) => space.local_chart(sample)?,
+            (Bandwidth::Rule(_), None) => space.chart(sample)?,
+            _ => sample.clone(),
+        };
+        let foldings = space.foldings();
         let has_domain = |&axis: &usize| {
             space.is_sphere() || space.axes()[axis].is_log || space.edges()[axis] != Edge::Open
         };
@@ -99,6 +115,9 @@ impl KdeBuilder<'_> {
         (problem.advises, problem.axes_with_domain) = (true, &axes_with_domain);
         (problem.names, problem.whole) = (&self.names, whole);
         problem.is_adaptive = self.adaptive.is_some() || self.scales.is_some();
+        problem.foldings = &foldings;
+        problem.serial = self.serial;
+        problem.drawn_from = drawn_from;
         problem.diagonal = self.is_diagonal();
         problem.isotropic = self.isotropic || space.is_sphere() || self.metric == Metric::Haversine;
         let mut selection = control.timed("bandwidth", || problem.select(&bandwidth))?;

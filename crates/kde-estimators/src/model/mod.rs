@@ -13,6 +13,7 @@ use std::borrow::Cow;
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
+use kde_bandwidth::Dependence;
 use kde_core::{Control, Error, ErrorKind, Grid, Result, Tolerance};
 use kde_engine::{At, Scale};
 use kde_kernels::ScaledKernel;
@@ -141,6 +142,18 @@ impl Kde {
     /// The weight or the count of each row as it was given, or 1. Fails for a model that keeps no rows.
     pub fn weights(&self) -> Result<Vec<f64>> {
         Ok(self.rows("the weights")?.weights())
+    }
+
+    /// The number of independent rows of equal weight that would tell as much as these.
+    ///
+    /// It is (Σw)²/Σw², or the sum of the counts, and less if the rows are
+    /// [serial](KdeBuilder::serial). It is measured at each call, in about the time of one look at
+    /// the rows. Fails for a model that keeps none.
+    pub fn effective_size(&self) -> Result<f64> {
+        let rows = self.rows("the effective size")?;
+        let chart = self.model.space.local_chart(rows.sample())?;
+        let count = chart.effective_len();
+        Ok(Dependence::of(&chart, rows.serial).map_or(count, |serial| serial.effective_size(count)))
     }
 
     /// The factor on each row's bandwidth, or 1. Fails for a model that keeps no rows.

@@ -3,6 +3,7 @@
 use std::borrow::Cow;
 use std::sync::Arc;
 
+use kde_bandwidth::Serial;
 use kde_core::{Control, Points, Sample, Tolerance};
 use kde_engine::{Engine, Estimate, Scales, Sums};
 use kde_kernels::ScaledKernel;
@@ -19,6 +20,7 @@ pub(crate) struct Rows {
     pub scales: Option<Vec<f64>>,
     /// Whether the user gave the bandwidth in numbers.
     pub is_bandwidth_given: bool,
+    pub serial: Serial,
 }
 
 impl Rows {
@@ -28,6 +30,7 @@ impl Rows {
             kernel,
             scales: None,
             is_bandwidth_given: false,
+            serial: Serial::Auto,
         }
     }
 

@@ -3,6 +3,7 @@
 mod cdf;
 mod combinations;
 mod counts;
+mod default_bandwidth;
 mod density;
 mod distribution;
 mod domain;

@@ -26,7 +26,7 @@ pub struct Errors {
     narrowest: f64,
 }
 
-/// The ratio of each rule. The first must be one that does not collapse.
+/// The ratio of each rule on a new sample.
 pub fn ratios(
     mixture: &Mixture,
     rows: usize,
@@ -43,7 +43,14 @@ pub fn ratios(
             *value = (*value / step).round() * step;
         }
     }
-    let sample = Arc::new(Sample::new(Points::new(&data, d)?, None)?);
+    ratios_of(mixture, &data, rules)
+}
+
+/// The ratio of each rule on these rows. The first must be one that does not collapse.
+pub fn ratios_of(mixture: &Mixture, data: &[f64], rules: &[Rule]) -> Result<Vec<f64>> {
+    let control = Control::new().threads(1);
+    let d = mixture.dimensions();
+    let sample = Arc::new(Sample::new(Points::new(data, d)?, None)?);
     let problem = Problem::new(&sample, &Kernel::Gaussian, &control);
     let choose = |&rule: &Rule| Ok(shape(&problem.select(&rule.into())?.matrix.covariance()));
     let chosen: Vec<Shape> = rules.iter().map(choose).collect::<Result<_>>()?;

@@ -1,0 +1,43 @@
+//! Some chosen pairs of rows, as differences with weights.
+
+use kde_core::Sample;
+
+use super::blocks::{BLOCK, Blocks};
+use crate::frame::{Frame, Matrix, round};
+use crate::serial::DependentPair;
+
+pub(super) struct Listed {
+    blocks: Vec<f64>,
+    dimensions: usize,
+    /// The share of all pairs that these stand for. Their own weights add up to 1.
+    pub share: f64,
+}
+
+impl Listed {
+    pub fn new(sample: &Sample, frame: &Frame, pairs: &[DependentPair]) -> Self {
+        let d = sample.dimensions();
+        let ends = sample.points().pick(pairs.iter().flat_map(|pair| pair.rows));
+        let ends = frame.place(kde_core::Points::trusted(&ends, d), &round(d, 1.0));
+        let share: f64 = pairs.iter().map(|pair| pair.share).sum();
+        let mut blocks = vec![0.0; pairs.len().div_ceil(BLOCK) * (d + 1) * BLOCK];
+        for (index, pair) in pairs.iter().enumerate() {
+            let slot = index / BLOCK * (d + 1) * BLOCK + index % BLOCK;
+            blocks[slot] = pair.share / share;
+            for axis in 0..d {
+                let difference = ends[(axis, 2 * index)] - ends[(axis, 2 * index + 1)];
+                blocks[slot + (axis + 1) * BLOCK] = difference;
+            }
+        }
+        Self { blocks, dimensions: d, share }
+    }
+}
+
+impl Blocks for Listed {
+    fn count(&self, _: &Matrix) -> usize {
+        self.blocks.len() / ((self.dimensions + 1) * BLOCK)
+    }
+
+    fn block<'a>(&'a self, index: usize, space: &'a mut [f64]) -> &'a [f64] {
+        &self.blocks[index * space.len()..][..space.len()]
+    }
+}
