@@ -3,7 +3,7 @@
 use std::cell::RefCell;
 use std::sync::Arc;
 
-use kde_core::{Control, Error, Points, Result, Sample};
+use kde_core::{AxisKind, Control, Error, Points, Result, Sample};
 use kde_kernels::{BandwidthMatrix, Kernel};
 
 use crate::curve::{Criterion, Trace};
@@ -58,6 +58,8 @@ pub struct Problem<'a> {
     pub names: &'a [String],
     /// The number that the user knows each axis by, if these are only some of the axes.
     pub(crate) numbers: &'a [usize],
+    /// What the numbers of each axis stand for, for notes. It may be empty.
+    pub kinds: &'a [AxisKind],
     /// How the work runs.
     pub control: &'a Control,
 }
@@ -111,6 +113,7 @@ impl<'a> Problem<'a> {
             is_adaptive: false,
             names: &[],
             numbers: &[],
+            kinds: &[],
             control,
         }
     }
@@ -140,6 +143,11 @@ impl<'a> Problem<'a> {
     pub(crate) fn name_of(&self, axis: usize) -> String {
         let number = self.number_of(axis);
         self.names.get(number).map_or_else(|| format!("axis {number}"), |name| format!("{name:?}"))
+    }
+
+    /// The kind of an axis, which spells its values and lengths in a note.
+    pub(crate) fn kind(&self, axis: usize) -> AxisKind {
+        self.kinds.get(self.number_of(axis)).copied().unwrap_or_default()
     }
 
     /// How a note speaks of the values of an axis.
@@ -241,7 +249,9 @@ impl<'a> Problem<'a> {
         for axis in 0..self.sample.dimensions() {
             let own = Findings::default();
             let matrix = self.on_axes(&[axis], |&Problem { sample, whole, .. }| {
-                let plain = Problem { whole, ..Problem::new(sample, self.kernel, self.control) };
+                let kinds = &[self.kind(axis)];
+                let plain =
+                    Problem { whole, kinds, ..Problem::new(sample, self.kernel, self.control) };
                 plain.own_matrix(rule, &own)
             })?;
             let notes = own.notes.into_inner();
@@ -356,10 +366,10 @@ impl<'a> Job<'a> {
             self.note(format!("{spike}, which may mislead {rule}; auto allows for ties"));
         } else if let Some(axis) = (0..d).find(|&a| matrix.deviations()[a] < 0.5 * steps[a]) {
             self.note(format!(
-                "{} are rounded to {:.2e}, and the bandwidth of {rule} is under half of \
+                "{} are rounded to {}, and the bandwidth of {rule} is under half of \
                  that, so the estimate ripples; auto allows for rounding",
                 self.problem.values_of(axis),
-                steps[axis]
+                self.problem.kind(axis).describe_length(steps[axis])
             ));
         }
     }

@@ -34,11 +34,8 @@ impl Spread {
         let (d, ranges) = (census.dimensions(), census.ranges.clone());
         check_count(census.rows, d, diagonal)?;
         if let Some(axis) = ranges.iter().position(|(low, high)| low == high) {
-            let problem = format!(
-                "every value is {}, so the column is constant and has no spread; \
-                 leave it out, or {WAY_OUT}",
-                ranges[axis].0
-            );
+            let problem =
+                format!("the column is constant, so it has no spread; leave it out, or {WAY_OUT}");
             return Err(Error::new(ErrorKind::NoSpread, problem).on_axis(axis));
         }
         let (divisor, shrinks) = (census.pairs / census.total, census.shrinks());

@@ -87,6 +87,7 @@ impl Ties {
         let (axis, Atom { value, share, .. }) =
             atoms.max_by(|a, b| a.1.share.total_cmp(&b.1.share))?;
         let (percent, place) = ((100.0 * share).round().min(99.0), problem.values_of(axis));
+        let value = problem.kind(axis).describe(*value);
         (*share >= HEAVY_SHARE).then(|| format!("about {percent}% of {place} are exactly {value}"))
     }
 

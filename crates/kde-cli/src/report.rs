@@ -6,7 +6,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
 use indicatif::{ProgressBar, ProgressStyle};
-use kde::{Control, Event};
+use kde::{Control, Event, Language};
 
 use crate::words::printable;
 
@@ -137,7 +137,8 @@ impl Reporter {
 
     pub(crate) fn print(&self, label: &str, message: &str) {
         self.clear();
-        let line = format!("{label}: {}{}\n", printable(&self.subject), printable(message));
+        let message = printable(&Language::Command.render(message));
+        let line = format!("{label}: {}{message}\n", printable(&self.subject));
         // With standard error closed there is nobody to tell.
         _ = std::io::stderr().write_all(line.as_bytes());
     }

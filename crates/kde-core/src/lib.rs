@@ -13,10 +13,12 @@
 //!
 //! Input is checked once, when it becomes one of these types. No engine checks it again.
 
+mod axis_kind;
 mod control;
 mod error;
 mod floats;
 mod grid;
+mod language;
 mod points;
 mod pool;
 mod sample;
@@ -39,5 +41,7 @@ pub use grid::Grid;
 pub use points::Points;
 pub use tolerance::Tolerance;
 
+#[doc(hidden)]
+pub use {axis_kind::AxisKind, language::Language};
 #[doc(hidden)]
 pub use {control::Task, floats::Floats, sample::Sample};

@@ -51,5 +51,7 @@ pub use regression::{Regression, RegressionBuilder};
 pub use store::is_model_file;
 
 #[doc(hidden)]
+pub use kde_core::{AxisKind, Language};
+#[doc(hidden)]
 #[cfg(all(feature = "multipole", feature = "nufft"))]
 pub use online::Served;

@@ -1,6 +1,6 @@
 //! The library's errors as Python's exceptions.
 
-use kde::{Error, ErrorKind};
+use kde::{Error, ErrorKind, Language};
 use pyo3::exceptions::{PyKeyboardInterrupt, PyOSError, PyValueError};
 use pyo3::prelude::*;
 
@@ -17,7 +17,7 @@ pub trait OrRaise<T>: Sized {
 impl<T> OrRaise<T> for kde::Result<T> {
     fn or_raise_naming(self, names: &[String]) -> PyResult<T> {
         self.map_err(|error| {
-            let message = message(&error, names);
+            let message = Language::Python.render(&message(&error, names));
             match error.kind() {
                 ErrorKind::Io => PyOSError::new_err(message),
                 ErrorKind::Cancelled => PyKeyboardInterrupt::new_err(message),

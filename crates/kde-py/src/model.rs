@@ -14,8 +14,6 @@ use crate::options::{self, Domain};
 use crate::work::{Call, Effort};
 
 const SELF_CONSISTENT: &str = "self-consistent";
-/// Where a model file, the command's too, keeps a JSON object whose keys name the axes of times.
-const TIME_AXES: &str = "time-axes";
 
 /// An estimate with its rows at hand or with none, or one whose rows are in chunks.
 pub enum Held {
@@ -117,7 +115,7 @@ impl Model {
         shape = "radial", metric = "euclidean", weights = None, is_counted = false,
         rtol = 1e-6, atol = None,
         engine = "auto", threads = 0, diagonal = false, adaptive = None, scales = None,
-        domain = Domain::default(), sphere = false, time_axes = None, isotropic = false,
+        domain = Domain::default(), sphere = false, isotropic = false,
     ))]
     #[allow(clippy::too_many_arguments)]
     fn fit(
@@ -140,7 +138,6 @@ impl Model {
         scales: Option<Column<'_>>,
         domain: Domain,
         sphere: bool,
-        time_axes: Option<&str>,
         isotropic: bool,
     ) -> PyResult<Self> {
         let is_series = kernel.trim().to_lowercase().replace('_', "-") == SELF_CONSISTENT;
@@ -171,10 +168,7 @@ impl Model {
             .atol(atol)
             .engine(options::parse(engine)?);
         let call = Call { threads, effort, names: &names };
-        let mut held = data.fit(py, builder, arrays::optional(&weights)?, is_counted, call)?;
-        if let (Held::Whole(kde), Some(time_axes)) = (&mut held, time_axes) {
-            *kde = kde.with_metadata(TIME_AXES, time_axes);
-        }
+        let held = data.fit(py, builder, arrays::optional(&weights)?, is_counted, call)?;
         Ok(Self::new(held, threads))
     }
 
@@ -261,7 +255,7 @@ impl Model {
 
     #[getter]
     fn notes(&self) -> Vec<String> {
-        either!(&self.held, kde => kde.notes().to_vec())
+        kde::Language::Python.render_all(either!(&self.held, kde => kde.notes()))
     }
 
     #[getter]
@@ -287,8 +281,9 @@ impl Model {
     }
 
     #[getter]
-    fn time_axes(&self) -> Option<&str> {
-        self.kde().ok()?.metadata(TIME_AXES)
+    fn dated_axes(&self) -> Vec<usize> {
+        let kinds = self.kde().map(Kde::kinds).unwrap_or_default();
+        (0..kinds.len()).filter(|&axis| kinds[axis].is_calendar()).collect()
     }
 
     fn log_peak(&self) -> PyResult<f64> {

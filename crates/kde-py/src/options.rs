@@ -2,7 +2,7 @@
 
 use std::str::FromStr;
 
-use kde::Bandwidth;
+use kde::{AxisKind, Bandwidth};
 use numpy::PyReadonlyArrayDyn;
 use numpy::prelude::*;
 use pyo3::prelude::*;
@@ -38,6 +38,8 @@ pub struct Domain {
     /// The axis, and the two ends of its period.
     pub periodic: Vec<(usize, f64, f64)>,
     pub log_axes: Vec<usize>,
+    /// The name of each axis's kind, or none.
+    pub kinds: Vec<String>,
 }
 
 impl From<Domain> for kde::Domain {
@@ -56,6 +58,6 @@ impl Domain {
         for (axis, low, high) in self.periodic {
             domain = domain.periodic(axis, low, high);
         }
-        domain
+        domain.kinds(self.kinds.iter().map(|name| AxisKind::named(name)))
     }
 }

@@ -134,7 +134,7 @@ impl Smoother {
 
     #[getter]
     fn notes(&self) -> Vec<String> {
-        self.model.notes().to_vec()
+        kde::Language::Python.render_all(self.model.notes())
     }
 
     #[getter]

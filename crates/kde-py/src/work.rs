@@ -8,7 +8,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 use std::thread;
 use std::time::Duration;
 
-use kde::{Control, Error, ErrorKind, Event};
+use kde::{Control, Error, ErrorKind, Event, Language};
 use pyo3::exceptions::PyRuntimeError;
 use pyo3::prelude::*;
 use pyo3::sync::PyOnceLock;
@@ -126,7 +126,7 @@ fn listener(heard: Arc<Mutex<Heard>>) -> impl Fn(Event<'_>) + Send + Sync {
             Event::Note(note) => {
                 let mut heard = heard();
                 if heard.known.insert(note.to_owned()) {
-                    heard.notes.push(note.to_owned());
+                    heard.notes.push(Language::Python.render(note));
                 }
             }
             Event::Explanation(words) => heard().explanations.push(words.to_owned()),

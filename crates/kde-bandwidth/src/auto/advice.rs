@@ -54,13 +54,13 @@ fn poor_fit(job: &Job<'_>, axis: usize) -> Option<String> {
     if least > 0.0 && length > 6.0 && high - median > 8.0 * (median - low) {
         return Some(
             "are positive with a long right tail, which no one bandwidth suits; \
-             try a log axis (--log-axis)"
+             try a log axis (`log_axis`)"
                 .into(),
         );
     }
     if length > 10.0 && !job.problem.is_adaptive {
         return Some(
-            "have heavy tails, which one bandwidth leaves bumpy; try an adaptive one (--adaptive)"
+            "have heavy tails, which one bandwidth leaves bumpy; try an adaptive one (`adaptive`)"
                 .into(),
         );
     }
@@ -73,9 +73,10 @@ fn poor_fit(job: &Job<'_>, axis: usize) -> Option<String> {
         outer < 1.3 * inner && outer < 3.0 * strip * (third - first)
     };
     [least, most].into_iter().zip(places.chunks(3)).find(is_sharp).map(|(edge, _)| {
+        let edge = job.problem.kind(axis).describe(edge);
         format!(
             "stop sharply at {edge}, and the estimate spills over that edge; \
-             if it is a limit, give it as a bound (--bounds)"
+             if it is a limit, give it as a bound (`bounds`)"
         )
     })
 }

@@ -37,7 +37,7 @@ impl DomainOptions {
                 )),
             };
         }
-        let mut domain = Domain::new();
+        let mut domain = Domain::new().kinds(axes.iter().map(|axis| axis.kind));
         for (axis, ends) in
             Assignment::intervals(&self.bounds, "--bounds", axes)?.into_iter().enumerate()
         {

@@ -12,7 +12,7 @@ use parquet::file::writer::{SerializedColumnWriter, SerializedFileWriter};
 use parquet::schema::types::Type;
 
 use super::table::{Cells, ResultTable};
-use crate::axis::{Kind, microseconds};
+use crate::axis::Kind;
 
 const GROUP_ROWS: usize = 1 << 18;
 
@@ -67,9 +67,9 @@ fn write_cells(
     };
     let values = rows.map(|row| Some(value(row)).filter(|value| !value.is_nan()));
     match kind {
-        Kind::Number => write_column::<DoubleType>(values, column),
+        Kind::Number | Kind::Duration => write_column::<DoubleType>(values, column),
         Kind::Date | Kind::Instant => {
-            write_column::<Int64Type>(values.map(|days| microseconds(days?)), column)
+            write_column::<Int64Type>(values.map(|days| Kind::microseconds(days?)), column)
         }
         Kind::Clock => write_column::<ByteArrayType>(
             values.map(|days| Some(ByteArray::from(&*kind.spell(days?)))),

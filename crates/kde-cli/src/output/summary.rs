@@ -75,7 +75,7 @@ pub fn write(table: &ResultTable<'_>, on: &OnGrid<'_>, writer: &mut dyn Write) -
 
 fn brief(axis: &Axis, value: f64) -> String {
     match axis.kind {
-        Kind::Number => rounded(value),
+        Kind::Number | Kind::Duration => rounded(value),
         kind => kind.spell((value * 1440.0).round() / 1440.0),
     }
 }

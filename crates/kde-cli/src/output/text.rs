@@ -61,7 +61,7 @@ impl Encoder {
     #[inline]
     pub fn value(&mut self, value: f64, kind: Kind, whole_days: bool) {
         self.start_cell();
-        if !self.is_json() || kind == Kind::Number && value.is_finite() {
+        if !self.is_json() || kind.is_numeric() && value.is_finite() {
             kind.write(value, whole_days, &mut self.pending);
         } else if value.is_nan() {
             self.pending.extend_from_slice(b"null");

@@ -196,7 +196,7 @@ fn round_step(least: f64) -> f64 {
 }
 
 fn date_of(days: f64) -> Option<Date> {
-    let moment = jiff::Timestamp::from_microsecond(crate::axis::microseconds(days)?).ok()?;
+    let moment = jiff::Timestamp::from_microsecond(Kind::microseconds(days)?).ok()?;
     Some(jiff::tz::Offset::UTC.to_datetime(moment).date())
 }
 

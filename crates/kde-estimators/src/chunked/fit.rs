@@ -140,7 +140,7 @@ impl KdeBuilder<'_> {
             Tally::Runs(runs, _) => Ok(runs),
             _ => {
                 let problem = "the rows lie in too many clusters for the self-consistent estimate; \
-                               use a log axis, or a fixed kernel such as gaussian";
+                               try `log_axis`, or a fixed kernel such as gaussian";
                 Err(Error::new(ErrorKind::TooLarge, problem))
             }
         };

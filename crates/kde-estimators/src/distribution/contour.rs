@@ -81,7 +81,7 @@ impl Kde {
             |row: usize| logs[row] - self.model().space.log_stretch(points.row(row)) >= least;
         let Some(cover) = Cover::new(self, &is_wanted)? else {
             let problem = "the data span too many bandwidths for a grid that resolves the contour; \
-                           widen the bandwidth, ask for a smaller mass, or use a log axis";
+                           widen the bandwidth, ask for a smaller mass, or use a log axis (`log_axis`)";
             return Err(Error::new(ErrorKind::TooLarge, problem));
         };
         Atoms::of_cells(self, &cover).map(|atoms| (cover, atoms))

@@ -67,18 +67,19 @@ impl Kde {
         let placed: Vec<_> =
             conditions.iter().map(|&(axis, x)| (axis, space.place(axis, x))).collect();
         let kept: Vec<usize> = (0..d).filter(|axis| !axes.contains(axis)).collect();
+        let describe = |&(axis, value): &(usize, f64)| space.axes()[axis].kind.describe(value);
+        let values = conditions.iter().map(describe).collect::<Vec<_>>().join(", ");
         let rows = match &self.model().body {
             Body::Rows(rows) => rows,
             #[cfg(feature = "nufft")]
             Body::SelfConsistent(series) => {
-                let series = series.given(&placed, self.control())?;
+                let series = series.given_described(&placed, &values, self.control())?;
                 let notes = series.notes().to_vec();
                 return Ok(self.derive(Body::SelfConsistent(series), &kept, notes));
             }
         };
         super::expect_separable(&rows.kernel, "a conditional")?;
-        let values: Vec<String> = conditions.iter().map(|(_, value)| value.to_string()).collect();
-        let (values, mut notes) = (values.join(", "), self.notes().to_vec());
+        let mut notes = self.notes().to_vec();
         let Some((slice, log_nearest)) = self.slice(rows, &placed, &kept)? else {
             let problem = format!(
                 "no row is within the kernel's reach of the given {values}, so there is no \

@@ -10,7 +10,7 @@ mod images;
 mod ladder;
 mod space;
 
-use kde_core::{Error, ErrorKind, Result};
+use kde_core::{AxisKind, Error, ErrorKind, Result};
 
 pub(crate) use edge::{Edge, Mirror, check_image_count, for_each_choice};
 pub(crate) use folded::Folded;
@@ -26,6 +26,8 @@ pub struct Domain {
     edges: Vec<(usize, Edge)>,
     log_axes: Vec<usize>,
     is_sphere: bool,
+    /// The axes that hold times.
+    kinds: Vec<(usize, AxisKind)>,
 }
 
 impl Domain {
@@ -56,6 +58,13 @@ impl Domain {
     pub fn log_axis(mut self, axis: usize) -> Self {
         self.log_axes.push(axis);
         self
+    }
+
+    /// What the numbers of each axis stand for, so that messages give times as times.
+    #[doc(hidden)]
+    pub fn kinds(self, kinds: impl IntoIterator<Item = AxisKind>) -> Self {
+        let times = kinds.into_iter().enumerate().filter(|(_, kind)| *kind != AxisKind::Number);
+        Self { kinds: times.collect(), ..self }
     }
 
     /// The ends of an axis's bounds or period, which are infinite where it has none.
@@ -91,7 +100,8 @@ impl Domain {
                 let problem = "it has more than one pair of bounds or period; give it one";
                 return Err(Error::new(ErrorKind::Parameter, problem).on_axis(axis));
             }
-            Ok(Axis { edge, is_log: self.log_axes.contains(&axis) })
+            let kind = self.kinds.iter().find(|named| named.0 == axis).map(|named| named.1);
+            Ok(Axis { edge, is_log: self.log_axes.contains(&axis), kind: kind.unwrap_or_default() })
         };
         Space::new((0..dimensions).map(axis).collect::<Result<_>>()?, self.is_sphere)
     }
@@ -106,6 +116,8 @@ impl From<&Space> for Domain {
             edges: edges.filter(|named| named.1 != Edge::Open).collect(),
             log_axes: axes().filter(|(_, axis)| axis.is_log).map(|(index, _)| index).collect(),
             is_sphere: space.is_sphere(),
+            // Kinds do not change the set on which the density lives.
+            kinds: Vec::new(),
         }
     }
 }

@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 
-use kde_core::{Error, ErrorKind, Grid, Points, Result};
+use kde_core::{AxisKind, Error, ErrorKind, Grid, Points, Result};
 use kde_engine::Scale;
 
 use super::Edge;
@@ -15,6 +15,7 @@ pub(crate) const EARTH_RADIUS: f64 = 6371.0088;
 pub(crate) struct Axis {
     pub edge: Edge,
     pub is_log: bool,
+    pub kind: AxisKind,
 }
 
 #[derive(Debug, Clone, PartialEq)]
@@ -26,12 +27,17 @@ pub(crate) struct Space {
 }
 
 impl Axis {
-    const OPEN: Self = Self { edge: Edge::Open, is_log: false };
+    pub const OPEN: Self = Self { edge: Edge::Open, is_log: false, kind: AxisKind::Number };
+
+    /// The ends of its bounds or period, for a message.
+    pub fn described_ends(self) -> String {
+        let (low, high) = self.edge.ends();
+        format!("{} to {}", self.kind.describe(low), self.kind.describe(high))
+    }
 
     fn checked(self) -> Result<Self> {
         let (low, high) = self.edge.ends();
-        let refuse =
-            |name, expected| Err(Error::parameter(name, format_args!("{low} to {high}"), expected));
+        let refuse = |name, expected| Err(Error::parameter(name, self.described_ends(), expected));
         match self.edge {
             Edge::Periodic(..) if self.is_log => {
                 Err(Error::unsupported("a periodic axis cannot be a log axis too"))
@@ -66,7 +72,7 @@ impl Space {
                 format!("the sphere takes a latitude and a longitude, not {}", axes.len());
             return Err(Error::new(ErrorKind::Dimension, problem + " axes"));
         }
-        if is_sphere && axes != [Axis::OPEN; 2] {
+        if is_sphere && axes.iter().any(|axis| axis.is_log || axis.edge != Edge::Open) {
             return Err(Error::unsupported("the sphere takes no bounds, periods or log axes"));
         }
         let edge = |(index, axis): (usize, &Axis)| {
@@ -93,6 +99,21 @@ impl Space {
 
     pub fn axes(&self) -> &[Axis] {
         &self.axes
+    }
+
+    pub fn kinds(&self) -> Vec<AxisKind> {
+        self.axes.iter().map(|axis| axis.kind).collect()
+    }
+
+    pub fn with_kinds(mut self, kinds: &[AxisKind]) -> Self {
+        self.axes.iter_mut().zip(kinds).for_each(|(axis, &kind)| axis.kind = kind);
+        self
+    }
+
+    /// The kinds of the values in the kernel's coordinates. The log of a duration is a number.
+    pub fn kernel_kinds(&self) -> Vec<AxisKind> {
+        let kind = |axis: &Axis| if axis.is_log { AxisKind::Number } else { axis.kind };
+        self.axes.iter().map(kind).collect()
     }
 
     /// The edges in the kernel's coordinates.
@@ -138,7 +159,7 @@ impl Space {
         match (self.is_sphere, self.axes[axis]) {
             (true, _) => u.to_degrees(),
             // The exponential of a bound's log can fall just outside the bound.
-            (_, Axis { is_log: true, edge }) => u.exp().clamp(edge.ends().0, edge.ends().1),
+            (_, Axis { is_log: true, edge, .. }) => u.exp().clamp(edge.ends().0, edge.ends().1),
             _ => u,
         }
     }
@@ -207,18 +228,21 @@ impl Space {
     }
 
     pub fn check_value(&self, axis: usize, x: f64) -> Result<()> {
-        let (low, high) = self.axes[axis].edge.ends();
+        if self.contains(axis, x) {
+            return Ok(());
+        }
+        let value = self.axes[axis].kind.describe(x);
         let problem = match self.axes[axis] {
-            _ if self.contains(axis, x) => return Ok(()),
             _ if self.is_sphere => {
                 format!("the latitude is {x}; it must be from -90 to 90, and come first")
             }
             Axis { is_log: true, .. } if x <= 0.0 => format!(
-                "the value is {x}, but a log axis needs values above 0; drop the row, or use \
-                 a lower bound instead"
+                "the value is {value}, but a log axis needs values above 0; drop the row, or give \
+                 a lower bound with `bounds` instead"
             ),
-            _ => format!(
-                "the value {x} is outside the bounds {low} to {high}; widen them or drop the row"
+            own => format!(
+                "the value {value} is outside the bounds {}; widen them or drop the row",
+                own.described_ends()
             ),
         };
         Err(Error::new(ErrorKind::OutsideDomain, problem).on_axis(axis))

@@ -111,7 +111,9 @@ impl KdeBuilder<'_> {
             space.is_sphere() || space.axes()[axis].is_log || space.edges()[axis] != Edge::Open
         };
         let axes_with_domain: Vec<usize> = (0..space.dimensions()).filter(has_domain).collect();
+        let kinds = space.kernel_kinds();
         let mut problem = Problem::new(&chart, &self.kernel, control);
+        problem.kinds = &kinds;
         (problem.advises, problem.axes_with_domain) = (true, &axes_with_domain);
         (problem.names, problem.whole) = (&self.names, whole);
         problem.is_adaptive = self.adaptive.is_some() || self.scales.is_some();

@@ -14,7 +14,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use kde_bandwidth::Dependence;
-use kde_core::{Control, Error, ErrorKind, Grid, Result, Tolerance};
+use kde_core::{AxisKind, Control, Error, ErrorKind, Grid, Result, Tolerance};
 use kde_engine::{At, Scale};
 use kde_kernels::ScaledKernel;
 #[cfg(feature = "nufft")]
@@ -173,6 +173,12 @@ impl Kde {
         &self.names
     }
 
+    /// What the numbers of each axis stand for.
+    #[doc(hidden)]
+    pub fn kinds(&self) -> Vec<AxisKind> {
+        self.model.space.kinds()
+    }
+
     /// The same model with a name for each axis, or with none.
     pub fn with_names(&self, names: impl IntoIterator<Item = impl Into<String>>) -> Result<Self> {
         let names: Vec<String> = names.into_iter().map(Into::into).collect();
@@ -217,7 +223,8 @@ impl Kde {
 
     /// A model of these rows on the open plane, which works as this one does.
     pub(crate) fn with_rows(&self, rows: Rows) -> Self {
-        let model = Arc::new(Model::new(Body::Rows(rows), Space::open(self.dimensions())));
+        let space = Space::open(self.dimensions()).with_kinds(&self.kinds());
+        let model = Arc::new(Model::new(Body::Rows(rows), space));
         Self { model, notes: Vec::new(), ..self.clone() }
     }
 

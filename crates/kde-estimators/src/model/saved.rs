@@ -47,6 +47,7 @@ impl Kde {
             metadata: self.metadata.clone(),
             rows: None,
         };
+        store::record_kinds(&self.kinds(), &self.names, &mut header.metadata);
         let rows = match &self.model.body {
             Body::Rows(rows) => rows,
             #[cfg(feature = "nufft")]
@@ -77,6 +78,8 @@ impl Kde {
         let (header, mut sections): (Header, _) = store::open(bytes, KIND)?;
         let Header { names, domain, tolerance, notes, metadata, rows } = header;
         let (space, tolerance) = (domain.restore()?, tolerance.restore()?);
+        let kinds = store::recorded_kinds(space.dimensions(), &names, &metadata);
+        let space = space.with_kinds(&kinds);
         let model = match rows {
             Some(rows) => rows.restore(space, &mut sections)?,
             #[cfg(not(feature = "nufft"))]

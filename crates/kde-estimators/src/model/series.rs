@@ -59,6 +59,7 @@ impl KdeBuilder<'_> {
         };
         let mut options = options.clone();
         options.edges = space.edges().iter().map(edge).collect();
+        options.kinds = space.kernel_kinds();
         Ok(options)
     }
 }

@@ -156,7 +156,9 @@ impl<'a> RegressionBuilder<'a> {
         space: &Space,
     ) -> Result<Selection> {
         let (Self { kernel, shape, control, .. }, chart) = (self, space.chart(own)?);
+        let kinds = space.kernel_kinds();
         let mut problem = Problem::new(&chart, kernel, control);
+        problem.kinds = &kinds;
         problem.diagonal = *shape != Shape::Radial;
         let matrix = match (&self.bandwidth, self.neighbours) {
             (Bandwidth::Rule(Rule::Auto), Some(_)) => {

@@ -3,6 +3,7 @@
 mod features;
 mod file;
 mod kernel;
+mod kinds;
 mod space;
 
 use kde_core::{Error, ErrorKind, Result};
@@ -14,6 +15,7 @@ pub(crate) use features::{Extras, Feature};
 pub use file::is_model_file;
 pub(crate) use file::{read_file, write_file};
 pub(crate) use kernel::{StoredKernel, StoredTolerance};
+pub(crate) use kinds::{record_kinds, recorded_kinds};
 pub(crate) use space::StoredSpace;
 
 /// The first byte is no text, and the line ends show a transfer that has rewritten them.

@@ -40,7 +40,7 @@ impl StoredSpace {
                 (_, Some(_)) => Edge::Bounded(low, high),
                 _ => Edge::Open,
             };
-            Axis { edge, is_log: axis.log }
+            Axis { edge, is_log: axis.log, ..Axis::OPEN }
         };
         Space::new(self.axes.iter().map(restored).collect(), self.sphere).map_err(super::damaged)
     }

@@ -111,16 +111,22 @@ def table(data: object, what: str = "the data") -> Table:
     return Table(values[:, None] if values.ndim == 1 else values, names)
 
 
-def dated_columns(data: Any, dimensions: int) -> list[int]:
-    """The columns of a valid `table` that hold dates."""
-    if isinstance(data, np.ndarray) and data.dtype.kind not in "MOV":
-        return []
+def column_kinds(data: Any, dimensions: int) -> list[str]:
+    """What each column of a valid `table` with rows holds: "instant", "duration" or "number"."""
+    if isinstance(data, np.ndarray) and data.dtype.kind not in "MmOV":
+        return ["number"] * dimensions
     labels = _labels(data)
     if labels is None:
         firsts = list(np.asarray(data[:1] if isinstance(data, list) else data).flat[:dimensions])
     else:
         firsts = [np.asarray(data[label]).flat[0] for label in labels]
-    return [at for at, cell in enumerate(firsts) if isinstance(cell, datetime.date | np.datetime64)]
+    return [_kind(cell) for cell in firsts]
+
+
+def _kind(cell: object) -> str:
+    if isinstance(cell, datetime.date | np.datetime64):
+        return "instant"
+    return "duration" if isinstance(cell, datetime.timedelta | np.timedelta64) else "number"
 
 
 def points(given: object, dimensions: int, names: Sequence[str] = ()) -> Array:

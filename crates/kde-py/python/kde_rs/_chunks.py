@@ -49,8 +49,8 @@ class Layout(NamedTuple):
 
     dimensions: int
     names: list[str]
-    #: The axes that hold dates.
-    dated: list[int]
+    #: What the numbers of each axis stand for, or nothing if that is not known.
+    kinds: list[str]
     weights_name: str | None = None
 
     @classmethod
@@ -58,10 +58,10 @@ class Layout(NamedTuple):
         """The layout of a first chunk, in which `weights` may name a column."""
         values, names = _arrays.table(chunk, "each chunk")
         axes, name = list(range(values.shape[1])), None
-        dated = _arrays.dated_columns(chunk, len(axes)) if len(values) else []
+        kinds = _arrays.column_kinds(chunk, len(axes)) if len(values) else []
         if isinstance(weights, str):
             name = names.pop(axes.pop(_arrays.find(weights, names, "the data have")))
-        return cls(len(axes), names, [axes.index(at) for at in dated if at in axes], name)
+        return cls(len(axes), names, [kinds[at] for at in axes if kinds], name)
 
     def read(self, chunk: Any, weights: object) -> tuple[Array, Array | None]:
         """The rows and the weights of a chunk."""
@@ -93,8 +93,8 @@ def source(data: Data | Iterator[Data] | Source, weights: Weights) -> Source:
     if isinstance(data, Iterator):
         return _of_chunks(data, weights)
     values, names = _arrays.table(data)
-    dated = _arrays.dated_columns(data, values.shape[1]) if len(values) else []
-    layout = Layout(values.shape[1], names, dated)
+    kinds = _arrays.column_kinds(data, values.shape[1]) if len(values) else []
+    layout = Layout(values.shape[1], names, kinds)
     return Source(values, layout, _arrays.optional_vector(weights, "the weights or counts"))
 
 

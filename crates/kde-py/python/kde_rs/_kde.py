@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from kde_rs import _arrays, _chunks, _native, _notes, _options, _plot, _times
+from kde_rs import _arrays, _chunks, _native, _notes, _options, _plot
 from kde_rs._anytime import AnytimeMethods
 from kde_rs._arrays import Array, Data
 from kde_rs._distribution import DistributionMethods
@@ -115,7 +115,7 @@ class Kde(AnytimeMethods, DistributionMethods, GradientMethods, ReduceMethods):
         threads: int | None = None,
     ) -> None:
         weights = _chunks.weights_or_counts(weights, counts)
-        values, (columns, names, dated, _), given_weights = _chunks.source(data, weights)
+        values, (columns, names, kinds, _), given_weights = _chunks.source(data, weights)
         rows = len(values) if isinstance(values, np.ndarray) else 0
         chosen = _options.bandwidth(bandwidth, covariance)
         # A rule would first try to fill a matrix with a side of `columns`.
@@ -123,7 +123,7 @@ class Kde(AnytimeMethods, DistributionMethods, GradientMethods, ReduceMethods):
             if isinstance(chosen, str):
                 raise ValueError(_transposed(rows, columns))
             _notes.warn(_transposed(rows, columns))
-        domain = _options.domain(bounds, periodic, log_axis, columns, names)
+        domain = _options.domain(bounds, periodic, log_axis, columns, names, kinds)
         if isinstance(adaptive, bool | np.bool_):
             adaptive = 0.5 if adaptive else None
         try:
@@ -143,7 +143,6 @@ class Kde(AnytimeMethods, DistributionMethods, GradientMethods, ReduceMethods):
                 is_counted=counts is not None,
                 domain=domain,
                 sphere=sphere,
-                time_axes=_times.describe(dated, names),
                 rtol=rtol,
                 atol=atol,
                 engine=engine,

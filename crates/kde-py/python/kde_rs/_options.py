@@ -35,6 +35,8 @@ class Domain(NamedTuple):
     bounds: list[tuple[int, float, float]]
     periodic: list[tuple[int, float, float]]
     log_axes: list[int]
+    #: What the numbers of each axis stand for, as `_arrays.column_kinds` tells, or nothing.
+    kinds: list[str]
 
 
 def bandwidth(given: Bandwidth | None, covariance: ArrayLike | None = None) -> str | Array:
@@ -140,12 +142,14 @@ def domain(
     log_axis: Axes | None,
     dimensions: int,
     names: Sequence[str],
+    kinds: Sequence[str] = (),
 ) -> Domain:
     """The ``bounds``, ``periodic`` and ``log_axis`` options, by axis number."""
     return Domain(
         intervals(bounds, "bounds", dimensions, names),
         intervals(periodic, "periodic", dimensions, names),
         axes(log_axis, dimensions, names),
+        list(kinds),
     )
 
 

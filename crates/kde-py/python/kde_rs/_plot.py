@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from kde_rs import _times
 from kde_rs._arrays import Array
 
 if TYPE_CHECKING:
@@ -49,7 +48,7 @@ def draw(model: Kde, ax: Any, style: dict[str, Any]) -> Any:
         raise ImportError('plots need matplotlib: pip install "kde-rs[plot]"') from error
     d = model.dimensions
     labels = model.names or (["x"] if d == 1 else [f"axis {axis}" for axis in range(d)])
-    logs, times = model._model.log_axes, _times.axes(model._model)
+    logs, times = model._model.log_axes, model._model.dated_axes
     scales = [_Scale(labels[axis], axis in logs, axis in times) for axis in range(d)]
     if d > _MOST_AXES:
         raise ValueError(f"{d} axes are too many to plot; plot model.marginal([...]) of a few")

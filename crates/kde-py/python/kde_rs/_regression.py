@@ -78,6 +78,8 @@ class Regression:
     ) -> None:
         predictors, names = _arrays.table(x, "the predictors")
         responses = _arrays.table(y, "the responses").values
+        columns = predictors.shape[1]
+        kinds = _arrays.column_kinds(x, columns) if len(predictors) else []
         self._is_single = responses.shape[1] == 1 and np.ndim(y) < 2  # type: ignore[arg-type]
         self._model = _native.regression.Smoother(
             predictors,
@@ -90,7 +92,7 @@ class Regression:
             adjust=adjust,
             kernel=kernel,
             shape=shape,
-            domain=_options.domain(bounds, periodic, log_axis, predictors.shape[1], names),
+            domain=_options.domain(bounds, periodic, log_axis, columns, names, kinds),
             weights=_arrays.optional_vector(weights, "the weights"),
             counts=_arrays.optional_vector(counts, "the counts"),
             rtol=rtol,

@@ -4,18 +4,13 @@ use std::path::PathBuf;
 
 use kde::Kde;
 
-use crate::axis::{Axis, Kind};
+use crate::axis::Axis;
 use crate::commands::regress::FitOptions;
 use crate::failure::{Failure, Result};
 use crate::fitted::EstimateOptions;
 use crate::input::is_standard;
 use crate::output::{Staged, check_target};
 use crate::report::Reporter;
-
-/// Which axes are dates or times, as a JSON object from the axis's name to one of [`KINDS`].
-const KINDS_KEY: &str = "time-axes";
-const KINDS: [(&str, Kind); 3] =
-    [("date", Kind::Date), ("instant", Kind::Instant), ("clock", Kind::Clock)];
 
 /// Save the estimate as a model file, which every command takes in place of the table
 ///
@@ -72,25 +67,16 @@ fn regression_bytes(
     fitted.to_bytes().map_err(|error| data.blame(&error))
 }
 
-/// The model's file, with the names and kinds of its axes.
+/// The model's file, with the names of its axes.
 pub fn model_bytes(model: &Kde, axes: &[Axis]) -> kde::Result<Vec<u8>> {
-    let kind = |axis: &Axis| {
-        let (word, _) = KINDS.iter().find(|(_, kind)| *kind == axis.kind)?;
-        Some((axis.name.clone(), serde_json::Value::from(*word)))
-    };
-    let kinds = serde_json::Value::Object(axes.iter().filter_map(kind).collect());
-    let named = model.with_names(axes.iter().map(|axis| &axis.name))?;
-    named.with_metadata(KINDS_KEY, &kinds.to_string()).to_bytes()
+    model.with_names(axes.iter().map(|axis| &axis.name))?.to_bytes()
 }
 
 /// The axes of a saved model. Without names they are x1, x2, ….
 pub fn saved_axes(model: &Kde) -> Vec<Axis> {
-    let kinds: serde_json::Value =
-        model.metadata(KINDS_KEY).and_then(|text| text.parse().ok()).unwrap_or_default();
-    let axis = |index: usize| {
+    let axis = |(index, kind)| {
         let name = model.names().get(index).cloned().unwrap_or_else(|| format!("x{}", index + 1));
-        let kind = KINDS.iter().find(|(word, _)| kinds[&name] == *word);
-        Axis { kind: kind.map_or(Kind::Number, |(_, kind)| *kind), name }
+        Axis { name, kind }
     };
-    (0..model.dimensions()).map(axis).collect()
+    model.kinds().into_iter().enumerate().map(axis).collect()
 }

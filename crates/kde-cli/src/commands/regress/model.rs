@@ -12,7 +12,7 @@ use crate::report::Reporter;
 /// In a file's metadata, the predictors and then the responses, as JSON pairs of a name and a
 /// place in [`KINDS`].
 const COLUMNS_KEY: &str = "columns";
-const KINDS: [Kind; 4] = [Kind::Number, Kind::Date, Kind::Instant, Kind::Clock];
+const KINDS: [Kind; 5] = [Kind::Number, Kind::Date, Kind::Instant, Kind::Clock, Kind::Duration];
 
 /// The options that only a regression has.
 #[derive(Debug, Default, PartialEq, clap::Args)]

@@ -30,9 +30,21 @@ impl SelfConsistent {
     ///
     /// Fails if no axis is left, or if the density is 0 all over the slice.
     pub fn given(&self, given: &[(usize, f64)], control: &Control) -> Result<Self> {
+        let values: Vec<String> = given.iter().map(|(_, value)| value.to_string()).collect();
+        self.given_described(given, &values.join(", "), control)
+    }
+
+    /// As [`given`](Self::given), with the `values` as messages should spell them.
+    #[doc(hidden)]
+    pub fn given_described(
+        &self,
+        given: &[(usize, f64)],
+        values: &str,
+        control: &Control,
+    ) -> Result<Self> {
         let mut given = given.to_vec();
         given.sort_by_key(|pair| pair.0);
-        let (axes, values): (Vec<usize>, Vec<f64>) = given.iter().copied().unzip();
+        let axes: Vec<usize> = given.iter().map(|pair| pair.0).collect();
         let (free, mut surface) = (self.surface.free(), self.surface.clone());
         let Some(&last) = axes.last() else { return Ok(self.clone()) };
         if !axes.is_sorted_by(|a, b| a < b) || last >= free.len() || axes.len() == free.len() {
@@ -45,7 +57,7 @@ impl SelfConsistent {
         }
         let empty = |axis: usize| {
             let problem = format!(
-                "the estimate is 0 at the given {values:?}, so there is no conditional density; \
+                "the estimate is 0 at the given {values}, so there is no conditional density; \
                  give values nearer the data, or use a fixed kernel such as gaussian"
             );
             Error::new(ErrorKind::OutsideDomain, problem).on_axis(axis)
@@ -67,7 +79,7 @@ impl SelfConsistent {
         let share = mass / marginal.density(table.sums.iter().copied().fold(0.0, f64::max));
         if share < 0.01 {
             let note = format!(
-                "the data are thin at the given {values:?} ({}% of the peak density), so the \
+                "the data are thin at the given {values} ({}% of the peak density), so the \
                  conditional is mostly noise",
                 short(100.0 * share)
             );

@@ -69,9 +69,9 @@ fn attempt(
     let edges: Vec<Edge> = (0..dimensions).map(|axis| options.edge(axis)).collect();
     let ranges = all.map_or_else(|| rows.points.ranges(), |all| all.ranges.to_vec());
     let (mut caps, mut gaps) = ([f64::INFINITY; MOST_AXES], Vec::new());
-    for (axis, (&range, &edge)) in ranges.iter().zip(&edges).enumerate() {
-        check_column(rows.points, axis, range, edge)?;
-        let (step, closed) = survey(rows, all, axis, range, edge, spacing, &mut notes)?;
+    for (axis, &range) in ranges.iter().enumerate() {
+        check_column(rows.points, axis, range, options)?;
+        let (step, closed) = survey(rows, all, axis, range, options, spacing, &mut notes)?;
         caps[axis] = 0.5 / step;
         gaps.push(closed);
     }
@@ -99,6 +99,7 @@ fn attempt(
             let (regions, starved) = (&regions, &starved[..]);
             let stands_for = all.map_or(1.0, |all| all.rows as f64 / rows.points.len() as f64);
             let evidence = Evidence {
+                options,
                 regions,
                 frame: &frame,
                 caps: &caps,
@@ -106,7 +107,7 @@ fn attempt(
                 rows: Some(rows),
                 stands_for,
             };
-            let series = evidence.decide(options.filter, &mut notes)?;
+            let series = evidence.decide(&mut notes)?;
             let effective_len = rows.effective_len;
             return Ok(Fitted { frame, series, effective_len, ranges: Some(ranges), notes });
         }
@@ -128,6 +129,7 @@ pub fn from_sums(sums: &CharacteristicFunction, options: &SelfConsistentOptions)
     let caps = &[f64::INFINITY; MOST_AXES];
     let regions = &Regions::new(spectrum, effective_len, &frame, caps);
     let evidence = Evidence {
+        options,
         regions,
         frame: &frame,
         caps,
@@ -135,7 +137,7 @@ pub fn from_sums(sums: &CharacteristicFunction, options: &SelfConsistentOptions)
         rows: None,
         stands_for: 1.0,
     };
-    let series = evidence.decide(options.filter, &mut notes)?;
+    let series = evidence.decide(&mut notes)?;
     Ok(Fitted { frame, series, effective_len, ranges: None, notes })
 }
 
@@ -153,7 +155,13 @@ fn check_len(effective_len: f64) -> Result<Vec<String>> {
     Ok((effective_len < 100.0).then(note).into_iter().collect())
 }
 
-fn check_column(points: Points, axis: usize, (least, most): (f64, f64), edge: Edge) -> Result<()> {
+fn check_column(
+    points: Points,
+    axis: usize,
+    (least, most): (f64, f64),
+    options: &SelfConsistentOptions,
+) -> Result<()> {
+    let edge = options.edge(axis);
     if let Edge::Bounded(low, high) = edge
         && (least < low || most > high)
         && let Some(row) = points.rows().position(|point| !(low..=high).contains(&point[axis]))
@@ -165,8 +173,9 @@ fn check_column(points: Points, axis: usize, (least, most): (f64, f64), edge: Ed
     }
     if least == most {
         let problem = format!(
-            "the column is constant at {least}, so it has no density; drop it, or use a fixed \
-             kernel with a given bandwidth"
+            "the column is constant at {}, so it has no density; drop it, or use a fixed kernel \
+             with a given bandwidth",
+            options.kind(axis).describe(least)
         );
         return Err(Error::new(ErrorKind::NoSpread, problem).on_axis(axis));
     }
@@ -182,18 +191,21 @@ fn survey(
     all: Option<AllRows>,
     axis: usize,
     (least, most): (f64, f64),
-    edge: Edge,
+    options: &SelfConsistentOptions,
     spacing: Spacing,
     notes: &mut Vec<String>,
 ) -> Result<(f64, Gaps)> {
+    let kind = options.kind(axis);
     let mut column = Column::new(rows, axis, SURVEYED);
     if column.values().len() < 3 {
         column = Column::new(rows, axis, usize::MAX);
     }
     if column.values().len() < 3 {
         let problem = format!(
-            "the column only repeats the two values {least} and {most}, so it has no density; \
-             drop it, or use a fixed kernel such as gaussian"
+            "the column only repeats the two values {} and {}, so it has no density; \
+             drop it, or use a fixed kernel such as gaussian",
+            kind.describe(least),
+            kind.describe(most)
         );
         return Err(Error::new(ErrorKind::NoSpread, problem).on_axis(axis));
     }
@@ -204,7 +216,10 @@ fn survey(
     let width = scales * column.finest_scale(share, step);
     // In one dimension modes are cheap, and a long range is left as it is.
     let affordable = if rows.points.dimensions() == 1 { 64.0 } else { 3.0 } * width;
-    if matches!(edge, Edge::Periodic(..)) || width == 0.0 || most - least <= affordable {
+    if matches!(options.edge(axis), Edge::Periodic(..))
+        || width == 0.0
+        || most - least <= affordable
+    {
         return Ok((step, Gaps::default()));
     }
     let placing = Placing { gaps: Vec::new(), phases: Phases::identity() };
@@ -218,7 +233,7 @@ fn survey(
         notes.push(format!(
             "axis {axis} has outliers or wide gaps; within a gap, the estimate is 0 farther than \
              {} from the data",
-            short(gaps.margin)
+            kind.describe_length(gaps.margin)
         ));
     }
     Ok((step, gaps))

@@ -1,6 +1,6 @@
 //! What the caller may choose.
 
-use kde_core::{Error, ErrorKind, Result};
+use kde_core::{AxisKind, Error, ErrorKind, Result};
 
 use crate::fourier::Nufft;
 
@@ -24,6 +24,9 @@ pub struct SelfConsistentOptions {
     /// The most cells of the transform's grid, from 2¹² to 2²⁵. The default is 2²⁴. Fitting takes
     /// up to about 24 bytes for each.
     pub max_cells: usize,
+    /// What the numbers of each axis stand for, for messages. It may be empty.
+    #[doc(hidden)]
+    pub kinds: Vec<AxisKind>,
 }
 
 /// Which of the connected regions of modes above the noise threshold make the estimate.
@@ -63,11 +66,16 @@ impl Default for SelfConsistentOptions {
             remove_negatives: true,
             accuracy: 1e-5,
             max_cells: 1 << 24,
+            kinds: Vec::new(),
         }
     }
 }
 
 impl SelfConsistentOptions {
+    pub(super) fn kind(&self, axis: usize) -> AxisKind {
+        self.kinds.get(axis).copied().unwrap_or_default()
+    }
+
     pub(super) fn edge(&self, axis: usize) -> Edge {
         match self.edges.get(axis) {
             Some(&Edge::Bounded(f64::NEG_INFINITY, f64::INFINITY)) | None => Edge::Open,

@@ -4,7 +4,7 @@ use kde_core::{Error, ErrorKind, Result};
 
 use super::column::{Column, Rows, Value};
 use super::frame::{Frame, Vector};
-use super::options::ModeFilter;
+use super::options::{ModeFilter, SelfConsistentOptions};
 use super::regions::{Region, Regions, cycles, extent_of};
 use super::series::Series;
 
@@ -13,6 +13,7 @@ pub const TOUCHING: f64 = 0.8;
 
 /// The last spectrum of a fit.
 pub struct Evidence<'a> {
+    pub options: &'a SelfConsistentOptions,
     pub regions: &'a Regions,
     pub frame: &'a Frame,
     /// Half a cycle per rounding step, or infinite.
@@ -27,7 +28,8 @@ pub struct Evidence<'a> {
 
 impl Evidence<'_> {
     /// The estimate's Fourier sum, with a note for each compromise.
-    pub fn decide(&self, filter: ModeFilter, notes: &mut Vec<String>) -> Result<Series> {
+    pub fn decide(&self, notes: &mut Vec<String>) -> Result<Series> {
+        let filter = self.options.filter;
         let axes = 0..self.frame.axes.len();
         let mut accepted = self.regions.accepted(filter);
         for axis in axes.clone() {
@@ -44,12 +46,12 @@ impl Evidence<'_> {
             if self.share_of_cap(&accepted, axis) >= TOUCHING {
                 notes.push(format!(
                     "axis {axis} is rounded to steps of {}, so the estimate shows nothing finer",
-                    short(0.5 / self.caps[axis])
+                    self.options.kind(axis).describe_length(0.5 / self.caps[axis])
                 ));
             } else if self.starved[axis] && self.share_of_band(&accepted, axis) >= TOUCHING {
                 notes.push(format!(
                     "axis {axis} has detail beyond the last mode computed, so sharp edges are \
-                     blurred; give bounds if the data end abruptly, or allow more modes"
+                     blurred; give `bounds` if the data end abruptly, or allow more modes"
                 ));
             }
         }
@@ -88,7 +90,7 @@ impl Evidence<'_> {
             notes.push(format!(
                 "values repeat more than rounding explains (on axis {axis} {}), so the estimate \
                  may show bumps that are not real",
-                repeats(value)
+                self.repeats(axis, value)
             ));
         }
     }
@@ -108,7 +110,7 @@ impl Evidence<'_> {
                 let problem = format!(
                     "{}, which no smooth density can give, so the self-consistent estimate would \
                      be a spike; drop those rows, or use a fixed kernel such as gaussian",
-                    repeats(value)
+                    self.repeats(axis, value)
                 );
                 Err(Error::new(ErrorKind::NoSpread, problem).on_axis(axis))
             }
@@ -162,23 +164,24 @@ impl Evidence<'_> {
             kept.truncate(1);
             outcome = "the estimate keeps only the central modes, and may merge separate clusters";
         }
-        let example = commonest.map(|(value, _)| format!(" ({})", repeats(value)));
+        let example = commonest.map(|(value, _)| format!(" ({})", self.repeats(axis, value)));
         notes.push(format!(
             "axis {axis} has detail at every scale, as heaped or repeated values give{}; {outcome}",
             example.unwrap_or_default()
         ));
         Ok(kept)
     }
-}
 
-fn repeats(value: Value) -> String {
-    let (at, rows, share) = (value.at, value.rows, short(100.0 * value.share));
-    format!("the value {at} is repeated in {rows} rows, {share}% of the data")
+    fn repeats(&self, axis: usize, value: Value) -> String {
+        let at = self.options.kind(axis).describe(value.at);
+        let share = short(100.0 * value.share);
+        format!("the value {at} is repeated in {} rows, {share}% of the data", value.rows)
+    }
 }
 
 fn too_wide(axis: usize) -> Error {
     let problem = "the spread is too wide for its finest detail: the self-consistent estimate \
-                   would pass its limit on memory; use a log axis, drop outliers, or use a fixed \
+                   would pass its limit on memory; try `log_axis`, drop outliers, or use a fixed \
                    kernel such as gaussian";
     Error::new(ErrorKind::TooLarge, problem).on_axis(axis)
 }

@@ -1,0 +1,101 @@
+//! Notes and errors in the words of a front end.
+//!
+//! A message of the library names an option by its Python keyword in backticks, as in "try
+//! `log_axis`", and may add a value, as in "`bandwidth=auto`". Rust users read that as it is.
+
+/// A front end, which has its own spelling of each option.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Language {
+    /// `--log-axis`
+    Command,
+    /// `log_axis=`
+    Python,
+}
+
+/// The options that have one name in both front ends.
+const KEYWORDS: &str = "adaptive adjust atol bandwidth bounds by counts covariance degree diagonal \
+    drop_missing engine forgetting isotropic kernel leave_one_out log log_axis metric neighbours \
+    periodic range ridge rtol same_bandwidth scales serial shape sphere threads warmup weights window";
+
+/// The others: each as a message names it, in the command, and in Python.
+const DIFFERING: [(&str, &str, &str); 3] = [
+    ("size", "--grid", "size="),
+    ("columns", "--columns", "a selection of the columns"),
+    ("missing", "--missing", "NaN in its place and drop_missing=True"),
+];
+
+impl Language {
+    /// `message`, with each option that it names spelt for this front end.
+    ///
+    /// Text in double quotes is the user's own, such as a column's name, and stays as it is.
+    pub fn render(self, message: &str) -> String {
+        let mut rendered = String::with_capacity(message.len());
+        let mut rest = message;
+        while let Some(start) = rest.find(['`', '"']) {
+            let mark = &rest[start..=start];
+            let Some((inside, after)) = rest[start + 1..].split_once(mark) else { break };
+            let option = if mark == "`" { self.option(inside) } else { None };
+            rendered += &rest[..start];
+            rendered += option.as_deref().unwrap_or(&rest[start..rest.len() - after.len()]);
+            rest = after;
+        }
+        rendered + rest
+    }
+
+    /// Each of the `messages`, as [`render`](Self::render) gives it.
+    pub fn render_all(self, messages: &[String]) -> Vec<String> {
+        messages.iter().map(|message| self.render(message)).collect()
+    }
+
+    /// The spelling of `keyword` or `keyword=value`, if that is an option.
+    fn option(self, text: &str) -> Option<String> {
+        let (keyword, value) = text.split_once('=').unwrap_or((text, ""));
+        let value = value.trim_matches('"');
+        let differing = DIFFERING.iter().find(|(own, ..)| *own == keyword);
+        if differing.is_none() && !KEYWORDS.split(' ').any(|own| own == keyword) {
+            return None;
+        }
+        Some(match self {
+            Self::Command => {
+                let usual = || format!("--{}", keyword.replace('_', "-"));
+                let flag = differing.map_or_else(usual, |(_, flag, _)| (*flag).to_owned());
+                if matches!(value, "" | "True") { flag } else { format!("{flag}={value}") }
+            }
+            Self::Python => {
+                let usual = || format!("{keyword}=");
+                let words = differing.map_or_else(usual, |(.., words)| (*words).to_owned());
+                match value {
+                    _ if !words.ends_with('=') => words,
+                    _ if value.starts_with(char::is_lowercase) => format!("{words}{value:?}"),
+                    _ => words + value,
+                }
+            }
+        })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn each_front_end_gets_its_own_spelling() {
+        let message = "try `log_axis`, `bandwidth=auto`, `diagonal=True`, `size` or `missing=-9`";
+        assert_eq!(
+            Language::Command.render(message),
+            "try --log-axis, --bandwidth=auto, --diagonal, --grid or --missing=-9"
+        );
+        assert_eq!(
+            Language::Python.render(message),
+            "try log_axis=, bandwidth=\"auto\", diagonal=True, size= or NaN in its place and \
+             drop_missing=True"
+        );
+    }
+
+    #[test]
+    fn text_that_names_no_option_stays() {
+        for message in ["the values of \"`bounds`\"", "the feature `nufft`", "é ` é", "5\" é"] {
+            assert_eq!(Language::Command.render(message), message);
+        }
+    }
+}
