@@ -78,18 +78,22 @@ impl Fitted {
         !(self.is_log(axis) || self.is_sphere() || self.model().domain().is_periodic(axis))
     }
 
-    /// The values of a group's rows along one axis. A conditional density has none of its own.
+    /// The values along one axis of a group's rows of weight above 0. A conditional density has
+    /// none of its own.
     pub(crate) fn rows(&self, group: usize, axis: usize) -> Vec<f64> {
         let Some(data) = self.data.as_ref().filter(|_| !self.is_conditional) else {
             return Vec::new();
         };
-        match &data.groups {
+        let mut values: Vec<f64> = match &data.groups {
             Some(groups) => groups.members[group]
                 .iter()
                 .map(|row| data.coordinates[row * data.axes.len() + axis])
                 .collect(),
             None => data.column(axis).collect(),
-        }
+        };
+        let mut weights = self.models[group].weights().unwrap_or_default().into_iter();
+        values.retain(|_| weights.next() != Some(0.0));
+        values
     }
 
     /// The range along each axis that covers every group, where `given` has none.

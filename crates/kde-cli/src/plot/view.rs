@@ -37,16 +37,17 @@ pub fn usual_scale(
         );
     };
     let (floor, ceiling) = whole.unwrap_or((f64::NEG_INFINITY, f64::INFINITY));
-    let mut ends = |lost: usize| {
+    let tails = tail_lengths(fitted, &rows);
+    let mut ends = |[lost_below, lost_above]: [usize; 2]| {
         let last = rows.len() - 1;
         let mut ranked = |rank| *rows.select_nth_unstable_by(rank, f64::total_cmp).1;
         (
-            (ranked(lost) - MARGIN * width).max(floor),
-            (ranked(last - lost) + MARGIN * width).min(ceiling),
+            (ranked(lost_below) - MARGIN * width).max(floor),
+            (ranked(last - lost_above) + MARGIN * width).min(ceiling),
         )
     };
-    let all = ends(0);
-    let most = ends((fitted.data.as_ref().map_or(0, |data| data.len()) as f64 * TAIL) as usize);
+    let all = ends([0, 0]);
+    let most = ends(tails);
     if 3.0 * (most.1 - most.0) >= all.1 - all.0 {
         return Scale::new(own, all);
     }
@@ -56,4 +57,26 @@ pub fn usual_scale(
     ));
     let room = 0.1 * (most.1 - most.0);
     Scale::new(own, ((most.0 - room).max(all.0), (most.1 + room).min(all.1)))
+}
+
+/// How many of the least and of the greatest `rows` of all groups hold the share [`TAIL`] of the
+/// weight. One line of a tally may hold most of it.
+fn tail_lengths(fitted: &Fitted, rows: &[f64]) -> [usize; 2] {
+    let all_weights = fitted.models.iter().flat_map(|model| model.weights().unwrap_or_default());
+    let weights: Vec<f64> = all_weights.filter(|&weight| weight > 0.0).collect();
+    if weights.iter().all(|&weight| weight == weights[0]) {
+        return [(rows.len() as f64 * TAIL) as usize; 2];
+    }
+    let allowance: f64 = weights.iter().map(|weight| TAIL * weight).sum();
+    let mut sorted: Vec<(f64, f64)> = rows.iter().copied().zip(weights).collect();
+    sorted.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
+    let length = |from_end: &mut dyn Iterator<Item = &(f64, f64)>| {
+        let mut lost = 0.0;
+        let is_within = |(_, weight): &&(f64, f64)| {
+            lost += weight;
+            lost <= allowance
+        };
+        from_end.take_while(is_within).count()
+    };
+    [length(&mut sorted.iter()), length(&mut sorted.iter().rev())]
 }
