@@ -17,12 +17,6 @@ pub struct Axis {
     pub kind: Kind,
 }
 
-/// The days in `ticks`, of which there are `per_second` in a second.
-pub fn days_of(ticks: i64, per_second: i64) -> f64 {
-    let per_day = per_second * 86_400;
-    ticks.div_euclid(per_day) as f64 + ticks.rem_euclid(per_day) as f64 / per_day as f64
-}
-
 impl Axis {
     /// An axis of plain numbers.
     pub fn number(name: impl Into<String>) -> Self {

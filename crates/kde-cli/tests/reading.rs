@@ -203,6 +203,14 @@ fn codes_for_missing_values_match_by_value_or_by_text() {
 }
 
 #[test]
+fn the_note_on_a_far_repeated_value_gives_the_option_that_cures_it() {
+    let rows: String = (1..40).map(|row| format!("{}.5\n", row * row % 23)).collect();
+    let table = format!("x\n-200\n{rows}-200\n");
+    read(&table, "").says(0, &["of \"x\"", "--missing=-200"]);
+    assert!(!read(&table, "--missing=-200 --drop-missing").ok().err.contains("-200"));
+}
+
+#[test]
 fn codes_for_missing_values_reach_points_and_streams() {
     let folder = Folder::with("t", "x\n1\n2\n");
     let coded = "x\n1\n-9\n2\n4\n";

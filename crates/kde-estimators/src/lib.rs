@@ -27,6 +27,7 @@ mod online;
 #[cfg(feature = "rsde")]
 mod reduce;
 mod regression;
+mod sentinel;
 mod store;
 
 #[cfg(feature = "nufft")]

@@ -13,6 +13,7 @@ use super::pass::{Chunk, Question, checked};
 use super::total::{Total, outline};
 use crate::domain::{Edge, Space};
 use crate::model::{Body, Model};
+use crate::sentinel;
 use crate::{Kde, KdeBuilder};
 
 /// The least and the most rows of a draw. Between them it has the 7√n that show ties.
@@ -55,7 +56,10 @@ impl KdeBuilder<'_> {
                 (selection, asker.map(|asker| asker.census))
             }
         };
-        let Selection { matrix, notes } = selection;
+        let Selection { matrix, mut notes } = selection;
+        if let Some(census) = &census {
+            notes.extend(self.sentinel_notes(chunks, &space, census)?);
+        }
         let (kernel, shown_kernel) = self.kernels(matrix, &space)?;
         notes.iter().for_each(|note| self.control.note(note));
         let total = Total::new(chunks.clone(), space, kernel, self.engine, census)?;
@@ -76,6 +80,25 @@ impl KdeBuilder<'_> {
             None => space.check_rows(points, None),
             Some(_) => checked(&space, points, weights, is_counted).map(drop),
         }
+    }
+
+    /// It takes a pass to look, which is made only if an end of some axis looks like a code.
+    fn sentinel_notes(
+        &self,
+        chunks: &Chunks,
+        space: &Space,
+        census: &Census,
+    ) -> Result<Vec<String>> {
+        if !census.ranges.iter().flat_map(|&(low, high)| [low, high]).any(sentinel::looks_like_code)
+        {
+            return Ok(Vec::new());
+        }
+        let census = census.clone();
+        let draw =
+            Asker { chunks, space, control: &self.control, census, starts: Vec::new() }.draw()?;
+        let table = sentinel::Table::new(draw.points());
+        Ok(sentinel::Table { names: &self.names, kinds: &space.kernel_kinds(), ..table }
+            .notes("axis"))
     }
 
     fn space_for_chunks(&self, dimensions: usize) -> Result<Space> {

@@ -9,6 +9,7 @@ use kde_kernels::{BandwidthMatrix, Metric, ScaledKernel, Shape};
 
 use super::{Body, Kde, KdeBuilder, Model, Rows};
 use crate::domain::{EARTH_RADIUS, Edge, Folded, Space};
+use crate::sentinel;
 
 impl KdeBuilder<'_> {
     /// Checks the options, copies the rows and chooses the bandwidth.
@@ -21,11 +22,27 @@ impl KdeBuilder<'_> {
         #[cfg(feature = "nufft")]
         if let Some(options) = &self.self_consistent {
             let (model, notes) = self.fit_series(Points::trusted(&placed, d), space, options)?;
-            return self.holding(model, notes);
+            return self.holding_rows(model, notes, data);
         }
         let (mut model, notes) = self.fit_rows(Points::trusted(&placed, d), space)?;
         if let Cow::Owned(_) = placed {
             model.given_rows = Some(data.coordinates().to_vec());
+        }
+        self.holding_rows(model, notes, data)
+    }
+
+    /// As [`Self::holding`], with further notes on the rows as they were given.
+    fn holding_rows(
+        &self,
+        model: Model,
+        mut notes: Vec<String>,
+        points: Points<'_>,
+    ) -> Result<Kde> {
+        let Self { weights, counts, ref names, .. } = *self;
+        let table = sentinel::Table { points, weights, counts, names, kinds: &model.space.kinds() };
+        for note in table.notes("axis") {
+            self.control.note(&note);
+            notes.push(note);
         }
         self.holding(model, notes)
     }

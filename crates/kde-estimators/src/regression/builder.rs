@@ -14,6 +14,7 @@ use super::fitted::{Definition, Fitted, Neighbours};
 use super::periods::Unrolled;
 use crate::domain::{Domain, Edge, Space};
 use crate::model::Rows;
+use crate::sentinel;
 
 /// The options of a [`Regression`]. They are checked by [`fit`](Self::fit).
 #[derive(Debug, Clone, Default)]
@@ -139,6 +140,8 @@ impl<'a> RegressionBuilder<'a> {
             control.timed("bandwidth", || self.select(&sample, &scaled, &design, &space))?;
         let matrix = matrix.scaled(if neighbours.is_some() { 1.0 } else { adjust })?;
         control.explain(|| format!("bandwidth: {:?}", matrix.deviations()));
+        let sentinels = self.sentinel_notes(predictors, Points::trusted(responses, count), &space);
+        let notes = [notes, sentinels].concat();
         notes.iter().for_each(|note| control.note(note));
         let kernel = ScaledKernel::new(self.kernel.clone(), self.shape, Metric::Euclidean, matrix)?;
         let (rows, responses) = (Rows::new(sample, kernel, self.engine), responses.to_vec());
@@ -146,6 +149,18 @@ impl<'a> RegressionBuilder<'a> {
             Definition { space, rows, responses, design, neighbours, tolerance, notes };
         let fitted = Arc::new(Fitted::new(definition, &scaled)?);
         Ok(Regression { fitted, control, names: Vec::new(), metadata: Default::default() })
+    }
+
+    fn sentinel_notes(
+        &self,
+        points: Points<'_>,
+        responses: Points<'_>,
+        space: &Space,
+    ) -> Vec<String> {
+        let Self { weights, counts, .. } = *self;
+        let responses = sentinel::Table { weights, counts, ..sentinel::Table::new(responses) };
+        let predictors = sentinel::Table { points, kinds: &space.kinds(), ..responses };
+        [predictors.notes("predictor"), responses.notes("response")].concat()
     }
 
     fn select(

@@ -11,6 +11,7 @@ mod gradient;
 mod model_file;
 mod reference;
 mod saved_stream;
+mod sentinels;
 mod shapes;
 
 use kde_estimators::{Domain, Kde, KdeBuilder, Kernel, Points};

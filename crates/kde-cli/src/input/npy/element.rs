@@ -40,7 +40,7 @@ impl Element {
             ("b", 1, _) => Meaning::Flag,
             ("M", 8, Some(tick)) => Meaning::Time(Kind::Date, tick),
             // A duration in months has no length in days.
-            ("m", 8, Some(tick @ Tick::Seconds { .. })) => Meaning::Time(Kind::Clock, tick),
+            ("m", 8, Some(tick @ Tick::Seconds { .. })) => Meaning::Time(Kind::Duration, tick),
             ("S" | "a", ..) => Meaning::Bytes,
             ("U", ..) => Meaning::Unicode,
             ("f" | "c" | "V" | "M" | "m", ..) => Meaning::Opaque,

@@ -97,7 +97,7 @@ fn hints(file: &FileMetaData) -> Result<HashMap<String, Meaning>, &'static str> 
         match entry.key.as_str() {
             "ARROW:schema" => {
                 let durations = arrow::durations(text).ok_or("its Arrow schema is damaged")?;
-                let hint = |(name, tick)| (name, Meaning::Time(Kind::Clock, tick));
+                let hint = |(name, tick)| (name, Meaning::Time(Kind::Duration, tick));
                 hints.extend(durations.into_iter().map(hint));
             }
             "pandas" => {
@@ -143,5 +143,5 @@ fn period(numpy_type: &str) -> Option<Meaning> {
 fn spark_interval(name: &str) -> Option<Meaning> {
     let unit = name.strip_prefix("interval ")?;
     let is_in_months = unit.starts_with("year") || unit.starts_with("month");
-    Some(if is_in_months { Meaning::Opaque } else { time(Kind::Clock, "us") })
+    Some(if is_in_months { Meaning::Opaque } else { time(Kind::Duration, "us") })
 }

@@ -147,7 +147,7 @@ impl Stored for ByteArray {
             (Meaning::Interval, &[0, 0, 0, 0, a, b, c, d, e, f, g, h]) => {
                 let days = f64::from(u32::from_le_bytes([a, b, c, d]));
                 let seconds = f64::from(u32::from_le_bytes([e, f, g, h])) / 1e3;
-                record.push(Cell::Value(days + seconds / DAY, Kind::Clock));
+                record.push(Cell::Value(days + seconds / DAY, Kind::Duration));
             }
             _ => record.push(Cell::OPAQUE),
         }
