@@ -12,7 +12,7 @@ use crate::rules::cross_validation::trace_about;
 use crate::rules::reference::shrinkage;
 use crate::select::{Findings, Job, MOST_AXES, MOST_PAIRED_ROWS};
 use crate::summary::thinned;
-use crate::{Problem, Rule};
+use crate::{Problem, Rule, Serial};
 
 /// What a [`CriterionCurve`] shows. All but the fixed point are better when lower.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -40,6 +40,7 @@ pub struct CriterionCurveBuilder<'a> {
     counts: Option<&'a [f64]>,
     diagonal: bool,
     isotropic: bool,
+    serial: Serial,
     factors: Option<&'a [f64]>,
     control: Control,
 }
@@ -109,6 +110,11 @@ impl<'a> CriterionCurveBuilder<'a> {
         Self { isotropic, ..self }
     }
 
+    /// Whether the rows depend on their neighbours, which changes the choice of [`Rule::Auto`].
+    pub fn serial(self, serial: Serial) -> Self {
+        Self { serial, ..self }
+    }
+
     /// The multiples of the chosen deviations, each from 0.001 to 1,000. The default is 49 of them
     /// from ⅛ to 8, even in their logs.
     pub fn factors(self, factors: impl Into<Option<&'a [f64]>>) -> Self {
@@ -133,6 +139,7 @@ impl<'a> CriterionCurveBuilder<'a> {
         let mut problem = Problem::new(&sample, &Kernel::Gaussian, &self.control);
         problem.diagonal = self.diagonal;
         problem.isotropic = self.isotropic;
+        problem.serial = self.serial;
         let trace = Some(Trace { factors: factors.clone(), recorded: None.into() });
         let findings = Findings { trace, ..Findings::default() };
         let bandwidth = problem.apply(self.rule, &findings)?;

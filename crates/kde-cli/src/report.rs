@@ -101,6 +101,15 @@ impl Reporter {
         }
     }
 
+    /// Tells a model's effective size, which is measured only with `--explain`.
+    pub fn explain_effective_size(&self, measure: impl FnOnce() -> kde::Result<f64>) {
+        if self.options.explain
+            && let Ok(size) = measure()
+        {
+            self.explain(&format!("effective size: {size:.1} independent rows"));
+        }
+    }
+
     /// Runs `work`, and explains how long it took.
     pub fn timed<T>(&self, stage: &str, work: impl FnOnce() -> T) -> T {
         let start = Instant::now();

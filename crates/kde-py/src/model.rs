@@ -115,7 +115,7 @@ impl Model {
         shape = "radial", metric = "euclidean", weights = None, is_counted = false,
         rtol = 1e-6, atol = None,
         engine = "auto", threads = 0, diagonal = false, adaptive = None, scales = None,
-        domain = Domain::default(), sphere = false, isotropic = false,
+        domain = Domain::default(), sphere = false, isotropic = false, serial = "auto",
     ))]
     #[allow(clippy::too_many_arguments)]
     fn fit(
@@ -139,6 +139,7 @@ impl Model {
         domain: Domain,
         sphere: bool,
         isotropic: bool,
+        serial: &str,
     ) -> PyResult<Self> {
         let is_series = kernel.trim().to_lowercase().replace('_', "-") == SELF_CONSISTENT;
         let builder = match is_series {
@@ -158,6 +159,7 @@ impl Model {
             .adjust(adjust)
             .diagonal(diagonal)
             .isotropic(isotropic)
+            .serial(options::parse(serial)?)
             .names(&names)
             .adaptive(adaptive)
             .scales(arrays::optional(&scales)?)
@@ -308,6 +310,12 @@ impl Model {
 
     fn scales<'py>(&self, py: Python<'py>) -> PyResult<Vector<'py>> {
         Ok(arrays::vector(py, self.kde()?.scales().or_raise()?))
+    }
+
+    fn effective_size(&self, py: Python<'_>) -> PyResult<f64> {
+        let measure =
+            |control| either!(&self.held, kde => kde.with_control(control).effective_size());
+        self.call(Effort::Long).run(py, measure)
     }
 
     fn weights<'py>(&self, py: Python<'py>) -> PyResult<Vector<'py>> {

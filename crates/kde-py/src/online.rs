@@ -40,6 +40,7 @@ struct Options<'py> {
     shape: String,
     domain: options::Domain,
     warmup: usize,
+    serial: String,
     window: Option<usize>,
     forgetting: Option<f64>,
     rtol: f64,
@@ -56,6 +57,7 @@ impl Options<'_> {
             .shape(options::parse(&self.shape)?)
             .domain(self.domain.into())
             .warmup(self.warmup)
+            .serial(options::parse(&self.serial)?)
             .window(self.window)
             .forgetting(self.forgetting)
             .rtol(self.rtol)

@@ -45,6 +45,7 @@ impl Smoother {
         bandwidth: &Bound<'_, PyAny>,
         neighbours: Option<usize>,
         adjust: f64,
+        serial: &str,
         kernel: &str,
         shape: &str,
         domain: options::Domain,
@@ -63,6 +64,7 @@ impl Smoother {
             .bandwidth(options::bandwidth(bandwidth)?)
             .neighbours(neighbours)
             .adjust(adjust)
+            .serial(options::parse(serial)?)
             .kernel(options::parse(kernel)?)
             .shape(options::parse(shape)?)
             .weights(arrays::optional(&weights)?)

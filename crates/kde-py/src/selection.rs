@@ -22,6 +22,7 @@ fn criterion_curve<'py>(
     counts: Option<Column<'_>>,
     diagonal: bool,
     isotropic: bool,
+    serial: &str,
     factors: Option<Column<'_>>,
     threads: usize,
 ) -> PyResult<Curve<'py>> {
@@ -32,6 +33,7 @@ fn criterion_curve<'py>(
         .counts(arrays::optional(&counts)?)
         .diagonal(diagonal)
         .isotropic(isotropic)
+        .serial(options::parse(serial)?)
         .factors(arrays::optional(&factors)?);
     let call = Call { threads, effort: Effort::Long, names: &names };
     let curve = call.run(py, |control| builder.control(control).compute(points))?;

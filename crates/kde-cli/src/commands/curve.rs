@@ -44,6 +44,7 @@ impl<'a> Curve<'a> {
             .rule(rule)
             .weights(data.given_weights())
             .counts(data.counts())
+            .serial(options.kernel.serial.unwrap_or_default())
             .diagonal(is_diagonal)
             .isotropic(options.isotropic);
         let curve = builder

@@ -111,6 +111,7 @@ impl Arguments {
             .shape(options.shape.unwrap_or_default())
             .domain(self.domain.domain(axes)?)
             .warmup(self.warmup)
+            .serial(options.serial.unwrap_or_default())
             .window(self.window)
             .forgetting(self.forgetting)
             .rtol(tolerance.rtol())

@@ -85,7 +85,9 @@ impl EstimateOptions {
                 .weights(data.given_weights())
                 .counts(data.counts())
                 .scales(scales);
-            builder.fit(data.points()?).map_err(|error| data.blame(&error))
+            let model = builder.fit(data.points()?).map_err(|error| data.blame(&error))?;
+            reporter.explain_effective_size(|| model.effective_size());
+            Ok::<_, Failure>(model)
         };
         let models = match &data.groups {
             None => vec![fit(&data, reporter)?],
@@ -128,6 +130,7 @@ impl EstimateOptions {
         let model = model
             .with_control(reporter.control())
             .with_tolerance(self.model.kernel.tolerance(model.tolerance())?);
+        reporter.explain_effective_size(|| model.effective_size());
         let axes = saved_axes(&model);
         let data = model.data().ok().map(|rows| {
             Dataset::of_model(&origin, &axes, rows.into_owned(), !model.names().is_empty())

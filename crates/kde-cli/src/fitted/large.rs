@@ -115,7 +115,9 @@ impl LargeTable<'_> {
             }
         };
         let chunks = if is_counted { chunks.counted() } else { chunks };
-        builder.fit_chunks(&chunks).map_err(|error| blame_chunks(&head, &error))
+        let model = builder.fit_chunks(&chunks).map_err(|error| blame_chunks(&head, &error))?;
+        reporter.explain_effective_size(|| model.effective_size());
+        Ok(model)
     }
 }
 

@@ -52,6 +52,7 @@ impl ModelOptions {
             .metric(self.metric.unwrap_or_default())
             .diagonal(self.diagonal)
             .isotropic(self.isotropic)
+            .serial(options.serial.unwrap_or_default())
             .names(axes.iter().map(|axis| &axis.name))
             .adaptive(self.adaptive)
             .domain(self.domain.domain(axes)?)

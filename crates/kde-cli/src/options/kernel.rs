@@ -1,6 +1,6 @@
 //! The options that every estimator has.
 
-use kde::{Bandwidth, Engine, Kernel, Rule, Shape, Tolerance};
+use kde::{Bandwidth, Engine, Kernel, Rule, Serial, Shape, Tolerance};
 
 use super::values::parse_length;
 use crate::axis::Axis;
@@ -30,6 +30,9 @@ pub struct KernelOptions {
     /// Multiply the bandwidth by this
     #[arg(long, value_name = "FACTOR", allow_negative_numbers = true)]
     pub adjust: Option<f64>,
+    /// Whether the rows depend on their neighbours, as in a track: auto, yes or no [default: auto]
+    #[arg(long, value_name = "auto|yes|no")]
+    pub serial: Option<Serial>,
     /// The kernel [default: gaussian]
     ///
     /// One of gaussian, epanechnikov, biweight, triweight, tricube, triangular, uniform, cosine,

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use kde_bandwidth::{Bandwidth, Census, Query, Rule, Selection, Whole};
+use kde_bandwidth::{Bandwidth, Census, Dependence, Query, Rule, Selection, Serial, Whole};
 use kde_core::{Control, Error, ErrorKind, Points, Result, Sample, counts};
 use kde_nufft::{AllRows, SelfConsistent, SelfConsistentOptions};
 
@@ -35,7 +35,8 @@ struct Asker<'a> {
 impl KdeBuilder<'_> {
     /// As [`fit`](Self::fit), for rows that are too many to hold. A rule sees all of them.
     ///
-    /// Weights or [counts](Chunks::counted) come with the chunks. A bandwidth for each row cannot be had.
+    /// Weights or [counts](Chunks::counted) come with the chunks. A bandwidth for each row cannot
+    /// be had.
     pub fn fit_chunks(&self, chunks: &Chunks) -> Result<ChunkedKde> {
         let (space, d) = (self.space_for_chunks(chunks.dimensions())?, chunks.dimensions());
         let asker =
@@ -241,6 +242,22 @@ impl Whole for Asker<'_> {
     fn ask(&self, query: Query) -> Result<Vec<f64>> {
         let (unit, starts) = (self.census.unit, self.starts.clone());
         self.gather(Question::Rule { unit, query, starts })?.into_sums()
+    }
+}
+
+impl Total {
+    /// The effective size of all the rows. Their dependence is measured on a draw, taken in order.
+    pub fn effective_size(&self, serial: Serial, control: &Control) -> Result<f64> {
+        let Self { chunks, space, census, .. } = self;
+        let census =
+            census.clone().ok_or_else(|| Error::unsupported("the rows can be read only once"))?;
+        let count = census.effective_len();
+        if serial == Serial::No {
+            return Ok(count);
+        }
+        let draw = Asker { chunks, space, control, census, starts: Vec::new() }.draw()?;
+        let chart = space.local_chart(&Arc::new(draw))?;
+        Ok(Dependence::of(&chart, serial).map_or(count, |serial| serial.effective_size(count)))
     }
 }
 

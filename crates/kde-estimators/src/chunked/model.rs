@@ -10,7 +10,7 @@ use super::chunks::Chunks;
 use super::pass::{Pass, Question};
 use super::total::Total;
 use crate::model::{evaluate_in, even_grid, ranges_in, widened};
-use crate::{Domain, Kde, KdeBuilder};
+use crate::{Domain, Kde, KdeBuilder, Serial};
 
 /// A density estimate whose rows stay in their [`Chunks`]. It keeps the promise of a [`Kde`], in
 /// memory that does not grow with the rows.
@@ -48,6 +48,7 @@ struct Kernels {
     total: Arc<Total>,
     /// On the sphere, the kernel with its bandwidth in kilometres.
     shown_kernel: Option<Arc<ScaledKernel>>,
+    serial: Serial,
     tolerance: Tolerance,
     control: Control,
     names: Vec<String>,
@@ -68,6 +69,7 @@ impl ChunkedKde {
         Ok(Self(Body::Kernels(Kernels {
             total: Arc::new(total),
             shown_kernel: shown_kernel.map(Arc::new),
+            serial: options.serial,
             tolerance: options.tolerance()?,
             control: options.control.clone(),
             names: options.names.clone(),
@@ -132,6 +134,14 @@ impl ChunkedKde {
                 Ok(model.shown_kernel.as_deref().unwrap_or(&model.total.kernel))
             }
             Body::SelfConsistent(series) => series.kernel(),
+        }
+    }
+
+    /// As [`Kde::effective_size`]. Unless the rows are stated to be independent, it takes a pass.
+    pub fn effective_size(&self) -> Result<f64> {
+        match &self.0 {
+            Body::Kernels(model) => model.total.effective_size(model.serial, &model.control),
+            Body::SelfConsistent(series) => series.effective_size(),
         }
     }
 

@@ -208,6 +208,7 @@ fn like(
     Ok(Rows {
         scales,
         is_bandwidth_given: rows.is_bandwidth_given,
+        serial: rows.serial,
         ..Rows::new(Arc::new(sample), kernel, rows.planner.forced())
     })
 }

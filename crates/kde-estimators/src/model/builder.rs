@@ -28,6 +28,8 @@ pub struct KdeBuilder<'a> {
     pub(crate) domain: Domain,
     pub(crate) weights: Option<&'a [f64]>,
     pub(crate) counts: Option<&'a [f64]>,
+    /// Set for a caller that has no such option, so that no note suggests it.
+    pub(crate) cannot_have_counts: bool,
     pub(crate) names: Vec<String>,
     pub(crate) rtol: Option<f64>,
     pub(crate) atol: Option<f64>,

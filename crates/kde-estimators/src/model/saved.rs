@@ -70,7 +70,12 @@ impl Kde {
         let counts = rows.sample().input_counts();
         let extras =
             Extras::default().with(Feature::Counts, counts.as_deref().map(Section::Floats));
-        store::seal_with(KIND, &header, &sections.map(Section::Floats), extras)
+        store::seal_with(
+            KIND,
+            &header,
+            &sections.map(Section::Floats),
+            extras.with_serial(rows.serial),
+        )
     }
 
     /// Opens what [`to_bytes`](Self::to_bytes) wrote. The model gives the same bits as before.
@@ -144,6 +149,7 @@ impl RowsHeader {
             self.engine.parse().map(|engine| Rows::new(sample, kernel, engine))
         };
         let rows = Rows {
+            serial: sections.serial()?,
             scales: scales.clone(),
             is_bandwidth_given: self.bandwidth_given,
             ..checked().map_err(damaged)?

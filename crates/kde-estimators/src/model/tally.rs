@@ -13,7 +13,10 @@ impl KdeBuilder<'_> {
     /// The user's weights are those of the sample's input, times `unit`.
     pub(crate) fn tally_note(&self, sample: &Sample, unit: f64) -> Option<String> {
         let is_chosen = matches!(self.bandwidth, None | Some(Bandwidth::Rule(_)));
-        let weights = sample.weights().filter(|_| is_chosen && sample.counts().is_none())?;
+        if !is_chosen || self.cannot_have_counts || sample.counts().is_some() {
+            return None;
+        }
+        let weights = sample.weights()?;
         let unit = unit * sample.weight_unit();
         let total = unit * sample.total_weight();
         let are_whole = weights.iter().all(|weight| counts::is_count(weight * unit));

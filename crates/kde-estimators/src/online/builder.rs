@@ -2,7 +2,7 @@
 
 use std::marker::PhantomData;
 
-use kde_bandwidth::Bandwidth;
+use kde_bandwidth::{Bandwidth, Serial};
 use kde_core::{Control, Error, ErrorKind, Result, Tolerance};
 use kde_engine::Engine;
 use kde_kernels::{Kernel, Shape};
@@ -26,6 +26,7 @@ pub struct OnlineBuilder<Model> {
     shape: Shape,
     domain: Domain,
     warmup: usize,
+    serial: Serial,
     window: Option<usize>,
     forgetting: Option<f64>,
     rtol: f64,
@@ -44,6 +45,7 @@ impl<Model> Default for OnlineBuilder<Model> {
             shape: Shape::default(),
             domain: Domain::new(),
             warmup: 100,
+            serial: Serial::Auto,
             window: None,
             forgetting: None,
             rtol: Tolerance::default().rtol(),
@@ -88,6 +90,11 @@ impl<Model> OnlineBuilder<Model> {
         Self { warmup: rows, ..self }
     }
 
+    /// Whether the rows of the warmup depend on their neighbours, which `auto` allows for.
+    pub fn serial(self, serial: Serial) -> Self {
+        Self { serial, ..self }
+    }
+
     /// The most rows that are kept. A further one pushes the oldest out.
     pub fn window(self, rows: impl Into<Option<usize>>) -> Self {
         Self { window: rows.into(), ..self }
@@ -124,8 +131,13 @@ impl<Model> OnlineBuilder<Model> {
         let window =
             Window::new(dimensions, has_responses, Ageing::new(self.window, self.forgetting)?);
         let space = self.domain.checked(dimensions)?;
-        let recipe =
-            Recipe { kernel: self.kernel.clone(), shape: self.shape, adjust: self.adjust, space };
+        let recipe = Recipe {
+            kernel: self.kernel.clone(),
+            shape: self.shape,
+            adjust: self.adjust,
+            serial: self.serial,
+            space,
+        };
         let (kernel, warmup) = recipe.start(&self.bandwidth, self.warmup, dimensions)?;
         let tolerance = Tolerance::new(self.rtol, self.atol)?;
         Live::new(window, recipe, &kernel, warmup, tolerance, self.engine, self.control.clone())

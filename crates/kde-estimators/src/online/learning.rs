@@ -1,11 +1,11 @@
 //! From the options to a kernel: at once, or by a rule once the first rows are there.
 
-use kde_bandwidth::{Bandwidth, Rule};
+use kde_bandwidth::{Bandwidth, Rule, Serial};
 use kde_core::{Control, Error, ErrorKind, Points, Result};
 use kde_kernels::{BandwidthMatrix, Kernel, Metric, ScaledKernel, Shape};
 
-use crate::Kde;
 use crate::domain::Space;
+use crate::{Kde, KdeBuilder};
 
 /// All that makes a kernel, but for the bandwidth, and where it acts.
 #[derive(Debug, Clone)]
@@ -13,6 +13,7 @@ pub(super) struct Recipe {
     pub kernel: Kernel,
     pub shape: Shape,
     pub adjust: f64,
+    pub serial: Serial,
     pub space: Space,
 }
 
@@ -65,8 +66,9 @@ impl Recipe {
         weights: &[f64],
         control: &Control,
     ) -> Result<ScaledKernel> {
-        let builder = Kde::builder()
+        let builder = KdeBuilder { cannot_have_counts: true, ..Kde::builder() }
             .bandwidth(rule)
+            .serial(self.serial)
             .kernel(self.kernel.clone())
             .shape(self.shape)
             .domain((&self.space).into());

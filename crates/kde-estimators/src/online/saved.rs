@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::learning::{Recipe, Warmup};
 use super::live::Live;
-use crate::store::{self, Section, StoredKernel, StoredSpace, StoredTolerance, damaged};
+use crate::store::{self, Extras, Section, StoredKernel, StoredSpace, StoredTolerance, damaged};
 
 #[derive(Serialize, Deserialize)]
 struct Header {
@@ -65,7 +65,14 @@ impl Live {
             .chain(first)
             .chain([&state]);
         let sections: Vec<_> = sections.map(|floats| Section::Floats(floats)).collect();
-        store::seal(kind(self.window.has_responses()), &header, &sections)
+        // Once the bandwidth is learnt, the order of the rows no longer matters.
+        let extras = warmup.map(|_| Extras::default().with_serial(self.recipe.serial));
+        store::seal_with(
+            kind(self.window.has_responses()),
+            &header,
+            &sections,
+            extras.unwrap_or_default(),
+        )
     }
 
     pub(super) fn from_bytes(bytes: &[u8], has_responses: bool) -> Result<Self> {
@@ -96,8 +103,13 @@ impl Live {
             return Err(damaged("its parts differ in dimension"));
         }
         let shape = header.shape.parse().map_err(damaged)?;
-        let recipe =
-            Recipe { kernel: kernel.kernel().clone(), shape, adjust: header.adjust, space };
+        let recipe = Recipe {
+            kernel: kernel.kernel().clone(),
+            shape,
+            adjust: header.adjust,
+            serial: sections.serial()?,
+            space,
+        };
         let (tolerance, engine) =
             (header.tolerance.restore()?, header.engine.parse().map_err(damaged)?);
         let mut live =

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use kde_bandwidth::regression::CrossValidation;
-use kde_bandwidth::{Bandwidth, Problem, Rule, Selection, Spread};
+use kde_bandwidth::{Bandwidth, Problem, Rule, Selection, Serial, Spread};
 use kde_core::{Control, Points, Result, Sample, Tolerance};
 use kde_engine::Engine;
 use kde_engine::local_fit::{Design, Responses};
@@ -23,6 +23,7 @@ pub struct RegressionBuilder<'a> {
     degree: Option<usize>,
     ridge: f64,
     bandwidth: Bandwidth,
+    serial: Serial,
     neighbours: Option<usize>,
     adjust: Option<f64>,
     kernel: Kernel,
@@ -54,6 +55,12 @@ impl<'a> RegressionBuilder<'a> {
     /// densities is applied to the predictors, and ignores the response.
     pub fn bandwidth(self, bandwidth: impl Into<Bandwidth>) -> Self {
         Self { bandwidth: bandwidth.into(), ..self }
+    }
+
+    /// With [`Serial::No`], the default bandwidth takes the noise as independent. Otherwise it
+    /// measures the noise's correlation along the predictors.
+    pub fn serial(self, serial: Serial) -> Self {
+        Self { serial, ..self }
     }
 
     /// Scales each point's window to hold this many rows. A bandwidth then gives only the
@@ -174,6 +181,7 @@ impl<'a> RegressionBuilder<'a> {
         let kinds = space.kernel_kinds();
         let mut problem = Problem::new(&chart, kernel, control);
         problem.kinds = &kinds;
+        problem.serial = self.serial;
         problem.diagonal = *shape != Shape::Radial;
         let matrix = match (&self.bandwidth, self.neighbours) {
             (Bandwidth::Rule(Rule::Auto), Some(_)) => {
@@ -192,7 +200,8 @@ impl<'a> RegressionBuilder<'a> {
                     sample,
                     scored,
                     origins,
-                    allows_for_correlation: self.bandwidth == Rule::Auto.into(),
+                    allows_for_correlation: self.bandwidth == Rule::Auto.into()
+                        && self.serial != Serial::No,
                     widest,
                     responses,
                     design,

@@ -48,6 +48,10 @@ class Kde(AnytimeMethods, DistributionMethods, GradientMethods, ReduceMethods):
         Makes a rule give one bandwidth for each axis, with no tilt.
     isotropic
         Makes a rule give one bandwidth for all axes, as suits coordinates in one unit.
+    serial
+        Whether the rows are in order of time and depend on their neighbours, as in a track or a
+        chain: "yes" or True, "no" or False, or "auto" to judge from the rows. It changes the
+        "auto" bandwidth and `effective_size`.
     adaptive
         Widens each row's kernel where the data are thin, by the density there to the power
         −`adaptive`. It is from 0 to 1, and True is Abramson's 0.5.
@@ -98,6 +102,7 @@ class Kde(AnytimeMethods, DistributionMethods, GradientMethods, ReduceMethods):
         adjust: float = 1.0,
         diagonal: bool = False,
         isotropic: bool = False,
+        serial: str | bool = "auto",
         adaptive: float | bool | None = None,
         scales: ArrayLike | None = None,
         kernel: str = "gaussian",
@@ -134,6 +139,7 @@ class Kde(AnytimeMethods, DistributionMethods, GradientMethods, ReduceMethods):
                 adjust=adjust,
                 diagonal=diagonal,
                 isotropic=isotropic,
+                serial=_options.serial(serial),
                 adaptive=adaptive,
                 scales=_arrays.optional_vector(scales, "the scales"),
                 kernel=kernel,
@@ -267,6 +273,14 @@ class Kde(AnytimeMethods, DistributionMethods, GradientMethods, ReduceMethods):
     def weights(self) -> Array:
         """The weight or the count of each row as it was given, or 1."""
         return self._model.weights()
+
+    @property
+    def effective_size(self) -> float:
+        """The number of independent rows of equal weight that would tell as much as the data.
+
+        It is ``sum(w)**2 / sum(w**2)``, or the sum of the counts, and less for `serial` rows.
+        """
+        return self._model.effective_size()
 
     @property
     def scales(self) -> Array:

@@ -39,6 +39,7 @@ class _Online:
         window: int | None = None,
         forgetting: float | None = None,
         warmup: int = 100,
+        serial: str | bool = "auto",
         rtol: float = 1e-6,
         atol: float | None = None,
         engine: str = "auto",
@@ -55,6 +56,7 @@ class _Online:
             "window": None if window is None else _options.count(window, "the window", 1),
             "forgetting": forgetting,
             "warmup": _options.count(warmup, "the warmup"),
+            "serial": _options.serial(serial),
             "rtol": rtol,
             "atol": atol,
             "engine": engine,
@@ -168,6 +170,8 @@ class OnlineKde(_Online):
         factors come to less than 1e-12.
     warmup
         The number of rows that a rule waits for. If `insert` brings more, it takes them all.
+    serial
+        As for `Kde`, for the rows of the warmup.
     engine
         "auto", or the algorithm to force: "direct", "multipole" or "nufft".
     """

@@ -78,6 +78,15 @@ def count(value: Any, what: str, least: int = 0, bits: int = 63) -> int:
     return whole
 
 
+def serial(given: str | bool) -> str:
+    """The ``serial`` option as a word."""
+    if isinstance(given, bool | np.bool_):
+        return "yes" if given else "no"
+    if not isinstance(given, str):
+        raise TypeError(f'serial is "auto", "yes", "no", True or False, not {given!r}')
+    return given
+
+
 def threads(given: int | None) -> int:
     """The number of threads, with 0 for one on each core."""
     return 0 if given is None else count(given, "threads")

@@ -47,6 +47,9 @@ class Regression:
         A penalty on each fit's slopes and curvatures. Amid the rows, 1 halves a slope.
     rtol
         The error that an estimate may have, as a share of half the response's range.
+    serial
+        With "no" or False, the default bandwidth takes the noise as independent. Otherwise it
+        measures the noise's correlation along the predictors.
     bounds, periodic, log_axis
         Fits wrap around a period and are made on the log of a log axis. Outside bounds there
         is no estimate.
@@ -64,6 +67,7 @@ class Regression:
         covariance: ArrayLike | None = None,
         neighbours: int | None = None,
         adjust: float = 1.0,
+        serial: str | bool = "auto",
         kernel: str = "gaussian",
         shape: str = "radial",
         bounds: Intervals | None = None,
@@ -90,6 +94,7 @@ class Regression:
             bandwidth=_options.bandwidth(bandwidth, covariance),
             neighbours=None if neighbours is None else _options.count(neighbours, "neighbours"),
             adjust=adjust,
+            serial=_options.serial(serial),
             kernel=kernel,
             shape=shape,
             domain=_options.domain(bounds, periodic, log_axis, columns, names, kinds),

@@ -45,6 +45,7 @@ def criterion_curve(
     counts: ArrayLike | None = None,
     diagonal: bool = False,
     isotropic: bool = False,
+    serial: str | bool = "auto",
     factors: ArrayLike | None = None,
     threads: int | None = None,
 ) -> CriterionCurve:
@@ -57,7 +58,7 @@ def criterion_curve(
 
     Parameters
     ----------
-    data, weights, counts, threads
+    data, weights, counts, serial, threads
         As for `Kde`.
     rule
         Any rule of `Kde`. Those without a criterion of their own, "auto" among them, get the curve
@@ -80,6 +81,7 @@ def criterion_curve(
             _arrays.optional_vector(counts, "the counts"),
             diagonal,
             isotropic,
+            _options.serial(serial),
             _arrays.optional_vector(factors, "the factors"),
             _options.threads(threads),
         )

@@ -63,6 +63,7 @@ impl FitOptions {
             .degree(self.degree.unwrap_or(1))
             .ridge(self.ridge.unwrap_or(0.0))
             .neighbours(self.neighbours)
+            .serial(options.serial.unwrap_or_default())
             .bandwidth(options.bandwidth(&data.axes)?.unwrap_or_default())
             .adjust(options.adjust.unwrap_or(1.0))
             .kernel(options.kernel.clone().unwrap_or_default())

@@ -16,6 +16,7 @@ class Smoother:
         bandwidth: str | Array,
         neighbours: int | None,
         adjust: float,
+        serial: str,
         kernel: str,
         shape: str,
         domain: Domain,

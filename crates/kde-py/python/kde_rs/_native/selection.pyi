@@ -12,6 +12,7 @@ def criterion_curve(
     counts: Array | None,
     diagonal: bool,
     isotropic: bool,
+    serial: str,
     factors: Array | None,
     threads: int,
 ) -> tuple[str, Array, Array, Array, Array]: ...
