@@ -81,7 +81,10 @@ fn regressions_and_chunks_name_codes_too() {
     let model = Regression::builder().bandwidth(2.0).fit(points, &response).unwrap();
     assert_eq!(proposed(model.notes()), ["-999", "9999"]);
     let chunks = Chunks::new(1, move |sink| {
-        predictor.chunks(300).try_for_each(|chunk| sink(Points::from_values(chunk)?, None))
+        for chunk in predictor.chunks(300) {
+            sink(Points::from_values(chunk)?, None)?;
+        }
+        Ok(())
     });
     let model = Kde::builder().bandwidth(2.0).fit_chunks(&chunks).unwrap();
     assert_eq!(proposed(model.notes()), ["-999"]);
