@@ -419,6 +419,44 @@ fn bad_chunks_are_refused_with_their_place() {
 }
 
 #[test]
+fn scores_follow_rows_that_come_in_another_order_each_time() {
+    for d in [2, 4] {
+        // Rounding gives rows that share a place, but not a weight.
+        let table = Table::clusters(300, d).weighted().map(|_, x| (x * x * x).round());
+        let last = Arc::new(Mutex::new(table));
+        let read = last.clone();
+        let chunks = Chunks::new(d, move |sink| {
+            let mut table = read.lock().unwrap();
+            table.rows.rotate_left(7 * d);
+            table.weights.as_mut().unwrap().rotate_left(7);
+            Ok(sink(table.points(), table.weights.as_deref())?)
+        });
+        let model = fixed(1.0).fit_chunks(&chunks).unwrap();
+        for at in [At::Data, At::LeaveOneOut] {
+            let found = model.log_density(at).unwrap();
+            let whole = last.lock().unwrap().fit(&fixed(1.0).rtol(0.0));
+            for (found, expected) in found.iter().zip(whole.log_density(at).unwrap()) {
+                assert!((found - expected).abs() <= 1e-6, "{found}, not {expected}, in {d}-D");
+            }
+        }
+    }
+}
+
+#[test]
+fn a_row_that_changes_its_chunk_is_never_left_in_its_own_sum() {
+    let table = Table::clusters(40, 4);
+    let passes = AtomicUsize::new(0);
+    let chunks = Chunks::distributed(4, move |pass| {
+        let cut = 10 + passes.fetch_add(1, Relaxed);
+        let mut all = pass.digest(0, table.part(0..cut).0, None, &Control::new())?;
+        all.merge(pass.digest(1, table.part(cut..40).0, None, &Control::new())?)?;
+        Ok(all)
+    });
+    let error = fixed(1.0).fit_chunks(&chunks).unwrap().density(At::LeaveOneOut).unwrap_err();
+    assert!(error.problem().contains("a row has left its chunk"), "{error}");
+}
+
+#[test]
 fn a_job_of_hours_says_so_before_it_starts() {
     let (stop, heard) = (Control::new(), Arc::new(Mutex::new(Vec::new())));
     let (cancel, notes) = (stop.clone(), heard.clone());

@@ -43,7 +43,8 @@ enum Source {
 
 impl Chunks {
     /// Rows that can be read again and again. Each call of `read` must give the same ones to the
-    /// sink, in chunks of any length. For rows that come only once, use a [`Spool`](super::Spool).
+    /// sink, in chunks of any length. Scores at the data follow the order of the last call. For rows
+    /// that come only once, use a [`Spool`](super::Spool).
     pub fn new(
         dimensions: usize,
         read: impl Fn(&mut ChunkSink<'_>) -> Result<(), ChunkError> + Send + Sync + 'static,

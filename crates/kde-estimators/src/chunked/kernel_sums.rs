@@ -7,14 +7,14 @@ use kde_engine::{Answer, Request, Skipped, Sums, Targets};
 use kde_planner::Planner;
 use serde::{Deserialize, Serialize};
 
-use super::pass::{Chunk, Pass, row_in};
+use super::pass::{Chunk, Pass};
 use crate::domain::Folded;
 
 /// A factor on sums that is smaller than this goes into their log scale, lest they underflow.
 const LEAST_FACTOR: f64 = 1e-20;
 
-/// Where and how well to sum. Without a grid the pass lists the targets, and maybe for each the id
-/// of a row to leave out.
+/// Where and how well to sum. Without a grid the pass lists the targets, and maybe for each the
+/// [record](super::keys::Keyed::locate) of a row to leave out.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub(super) struct SumsJob {
     pub grid: Option<Vec<Vec<f64>>>,
@@ -46,11 +46,18 @@ impl SumsJob {
         })
     }
 
-    pub fn run(&self, pass: &Pass, chunk: &Chunk, control: &Control) -> Result<KernelSums> {
+    /// `left_out` has for each target the row of this chunk that it leaves out, or is empty.
+    pub fn run(
+        &self,
+        pass: &Pass,
+        chunk: &Chunk,
+        left_out: &[Option<usize>],
+        control: &Control,
+    ) -> Result<KernelSums> {
         let Answer { values, log_scales, .. } =
             self.with_request(pass, chunk, |sums, request| {
                 let folded = Folded { sums, edges: pass.space.edges() };
-                skipping(&folded, request, &pass.listed.ids, chunk, control)
+                skipping(&folded, request, left_out, chunk, control)
             })?;
         let (unit, weight) = (chunk.sample.weight_unit(), chunk.sample.total_weight());
         Ok(KernelSums { unit, weight, values, log_scales })
@@ -80,26 +87,26 @@ impl SumsJob {
     }
 }
 
-/// The sums, without the row of each target's id where that row is in this chunk.
+/// The sums, without the row that each target leaves out, where that row is in this chunk.
 fn skipping(
     sums: &dyn Sums,
     request: &Request<'_>,
-    ids: &[u64],
+    left_out: &[Option<usize>],
     chunk: &Chunk,
     control: &Control,
 ) -> Result<Answer> {
     let sample = &*chunk.sample;
-    let source_of = |&id: &u64| {
-        let row = row_in(chunk.number, id)?;
+    let source_of = |&row: &Option<usize>| {
+        let row = row?;
         let weightless_before = sample.weightless().0.binary_search(&row).err()?;
         Some(row - weightless_before).filter(|&source| source < sample.len())
     };
-    let sources: Vec<Option<usize>> = ids.iter().map(source_of).collect();
-    let (own, others): (Vec<_>, Vec<_>) = (0..ids.len()).partition(|&i| sources[i].is_some());
+    let sources: Vec<Option<usize>> = left_out.iter().map(source_of).collect();
+    let (own, others): (Vec<_>, Vec<_>) = (0..sources.len()).partition(|&i| sources[i].is_some());
     if own.is_empty() {
         return sums.sums(request, control);
     }
-    let mut answer = Answer::zeros(ids.len(), 1);
+    let mut answer = Answer::zeros(sources.len(), 1);
     if sample.written_len() > 1 {
         let rows: Vec<usize> = sources.into_iter().flatten().collect();
         let part = request.for_targets(sample, &own, |request| {

@@ -9,6 +9,7 @@ mod chunks;
 mod digest;
 mod fit;
 mod kernel_sums;
+mod keys;
 mod lattice;
 mod model;
 mod pass;

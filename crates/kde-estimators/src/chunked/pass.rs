@@ -15,13 +15,11 @@ use serde::{Deserialize, Serialize};
 use super::blocks::check_shape;
 use super::digest::{Digest, Tally};
 use super::kernel_sums::SumsJob;
+use super::keys::Keyed;
 use super::lattice::{self, Merged};
 use super::scores::Scoring;
 use crate::domain::Space;
 use crate::store::damaged;
-
-/// A row's id has its chunk's number above this many bits.
-const ROW_BITS: u32 = 32;
 
 /// One question for all the chunks of [`Chunks::distributed`](super::Chunks::distributed).
 #[derive(Debug)]
@@ -71,13 +69,13 @@ pub(super) enum Question {
     /// The predicted nanoseconds of [`Self::Sums`].
     Price(SumsJob),
     Sums(SumsJob),
-    /// Lists the rows that the lattice does not certify, with their places.
+    /// Lists the rows that the lattice does not certify, each with its weight and its chunk.
     Doubts(Scoring),
     /// Lists a value for every row.
     Scores(Scoring),
 }
 
-/// Values for some rows or targets, and maybe an id for each.
+/// Values for some rows or targets, and maybe the ids that tell which.
 #[derive(Debug, Clone, Default)]
 pub(super) struct Listed {
     pub ids: Vec<u64>,
@@ -88,15 +86,6 @@ pub(super) struct Listed {
 pub(super) struct Chunk {
     pub number: usize,
     pub sample: Arc<Sample>,
-}
-
-pub(super) fn row_id(chunk: usize, row: usize) -> u64 {
-    (chunk as u64) << ROW_BITS | row as u64
-}
-
-/// The row of an id, if it is in this chunk.
-pub(super) fn row_in(chunk: usize, id: u64) -> Option<usize> {
-    (id >> ROW_BITS == chunk as u64).then_some(id as u32 as usize)
 }
 
 impl Question {
@@ -140,13 +129,17 @@ impl Pass {
             let problem = "a chunk's number and its count of rows must each be below 2³²";
             return Err(Error::new(ErrorKind::TooLarge, problem));
         }
+        let left_out = match &self.question {
+            Question::Sums(_) => Keyed { points, weights }.locate(number, &self.listed.ids)?,
+            _ => Vec::new(),
+        };
         let tally = match &self.question {
             _ if points.is_empty() => Tally::Nothing,
             Question::Doubts(scoring) => scoring.doubts(self, number, points, weights, control)?,
-            Question::Scores(scoring) => scoring.scores(self, number, points, weights, control)?,
+            Question::Scores(scoring) => scoring.scores(self, points, weights, control)?,
             _ => match checked(&self.space, points, weights, self.is_counted)? {
                 Some(sample) => {
-                    self.of_sources(&Chunk { number, sample: sample.into() }, control)?
+                    self.of_sources(&Chunk { number, sample: sample.into() }, &left_out, control)?
                 }
                 None => Tally::Nothing,
             },
@@ -159,7 +152,13 @@ impl Pass {
         self.kernel.as_ref().ok_or_else(|| damaged("its pass has no kernel"))
     }
 
-    fn of_sources(&self, chunk: &Chunk, control: &Control) -> Result<Tally> {
+    /// `left_out` is as for [`SumsJob::run`].
+    fn of_sources(
+        &self,
+        chunk: &Chunk,
+        left_out: &[Option<usize>],
+        control: &Control,
+    ) -> Result<Tally> {
         let points = chunk.sample.points();
         Ok(match &self.question {
             Question::Census { diagonal, starts } => {
@@ -182,7 +181,7 @@ impl Pass {
                 lattice::spread(self.kernel()?, plan, chunk, *unit, control)?
             }
             Question::Price(job) => Tally::Sums(vec![job.price(self, chunk)?]),
-            Question::Sums(job) => Tally::KernelSums(job.run(self, chunk, control)?),
+            Question::Sums(job) => Tally::KernelSums(job.run(self, chunk, left_out, control)?),
             Question::Doubts(_) | Question::Scores(_) => Tally::Nothing,
         })
     }

@@ -2,6 +2,7 @@
 //!
 //! Every chunk reads the merged lattice at its own rows, and lists the few that it cannot certify.
 //! One pass sums those exactly. The lattice and those sums then score any chunk on its own.
+//! Listed rows are known by their [keys](super::keys), so each pass may see them in another order.
 
 use std::sync::Arc;
 
@@ -11,8 +12,9 @@ use serde::{Deserialize, Serialize};
 
 use super::chunks::{Chunks, changed};
 use super::digest::{MOST_LISTED, Tally};
+use super::keys::Keyed;
 use super::lattice::Reader;
-use super::pass::{Listed, Pass, Question, row_id, row_in};
+use super::pass::{Listed, Pass, Question};
 use super::total::{Total, outline};
 use crate::model::repeat_logs;
 
@@ -20,8 +22,8 @@ use crate::model::repeat_logs;
 /// still finds every row that it doubts in the list.
 const STRICTER: f64 = 0.99;
 
-/// What a chunk needs to score its rows, beside the lattice. For the scores, the pass lists each
-/// refined row's sum and log scale, in the order of their ids.
+/// What a chunk needs to score its rows, beside the lattice. For the scores, the pass lists the
+/// rising keys of the refined rows, and the sum and log scale of each.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub(super) struct Scoring {
     ranges: Vec<(f64, f64)>,
@@ -83,21 +85,49 @@ impl Total {
             );
             return Err(Error::new(ErrorKind::TooLarge, problem));
         }
-        let Listed { ids, values: places } = doubts.into_listed()?;
-        control.explain(|| format!("{} rows are refined", ids.len()));
-        let mut refined = Listed::default();
-        if !ids.is_empty() {
-            let targets = Targets::Points(Points::new(&places, d)?);
-            let skipped = if leaves_one_out { &ids[..] } else { &[] };
-            let sums =
-                self.by_chunks(&Request::new(&self.kernel, targets, rtol), skipped, control)?;
-            let mut order: Vec<usize> = (0..ids.len()).collect();
-            order.sort_by_key(|&row| ids[row]);
-            refined.ids = order.iter().map(|&row| ids[row]).collect();
-            refined.values =
-                order.iter().flat_map(|&i| [sums.values[i], sums.log_scale(i)]).collect();
-        }
+        let doubts = doubts.into_listed()?;
+        control.explain(|| format!("{} rows are refined", doubts.ids.len()));
+        let refined = self.refine(&doubts, leaves_one_out, rtol, control)?;
         Ok(pass(Question::Scores(scoring), refined))
+    }
+
+    /// The sums at the doubted rows, by key.
+    fn refine(
+        &self,
+        doubts: &Listed,
+        leaves_one_out: bool,
+        rtol: f64,
+        control: &Control,
+    ) -> Result<Listed> {
+        let d = self.space.dimensions();
+        let bits: Vec<u64> = doubts.values.iter().map(|value| value.to_bits()).collect();
+        // Each key once, in the order of the chunks and then of the keys.
+        let mut rows: Vec<(u64, &[u64])> =
+            doubts.ids.iter().copied().zip(bits.chunks_exact(d + 1)).collect();
+        rows.sort_unstable_by_key(|&(chunk, key)| (key, chunk));
+        rows.dedup_by_key(|&mut (_, key)| key);
+        rows.sort_unstable();
+        if rows.is_empty() {
+            return Ok(Listed::default());
+        }
+        let given: Vec<f64> =
+            rows.iter().flat_map(|(_, key)| &key[..d]).copied().map(f64::from_bits).collect();
+        let placed = self.space.place_all(Points::new(&given, d)?);
+        let request = Request::new(&self.kernel, Targets::Points(Points::new(&placed, d)?), rtol);
+        let mut skipped = Vec::new();
+        if leaves_one_out {
+            for &(chunk, key) in &rows {
+                skipped.push(chunk);
+                skipped.extend(key);
+            }
+        }
+        let sums = self.by_chunks(&request, &skipped, control)?;
+        let mut order: Vec<usize> = (0..rows.len()).collect();
+        order.sort_unstable_by_key(|&row| rows[row].1);
+        Ok(Listed {
+            ids: order.iter().flat_map(|&row| rows[row].1).copied().collect(),
+            values: order.iter().flat_map(|&row| [sums.values[row], sums.log_scale(row)]).collect(),
+        })
     }
 }
 
@@ -114,14 +144,14 @@ impl Scoring {
             (pass.space.place_all(points), self.masses(pass, points.len(), weights));
         let placed = Points::trusted(&placed, points.dimensions());
         let (_, open) = self.read(pass, &outline(&self.ranges)?, placed, &masses, control)?;
-        let ids = open.iter().map(|&row| row_id(number, row)).collect();
-        Ok(Tally::Listed(Listed { ids, values: placed.pick(open) }))
+        let keyed = self.keyed(points, weights);
+        let values = open.iter().flat_map(|&row| keyed.values(row)).collect();
+        Ok(Tally::Listed(Listed { ids: vec![number as u64; open.len()], values }))
     }
 
     pub fn scores(
         &self,
         pass: &Pass,
-        number: usize,
         points: Points<'_>,
         weights: Option<&[f64]>,
         control: &Control,
@@ -131,18 +161,15 @@ impl Scoring {
         let (placed, outline) =
             (Points::trusted(&placed, points.dimensions()), outline(&self.ranges)?);
         let (mut answer, open) = self.read(pass, &outline, placed, &masses, control)?;
-        let Listed { ids, values } = &pass.listed;
-        let first = ids.partition_point(|&id| id < row_id(number, 0));
-        let rows = ids[first..].iter().map_while(|&id| row_in(number, id));
-        for (row, refined) in rows.zip(values.chunks_exact(2).skip(first)) {
-            if row >= points.len() {
-                return Err(changed("a chunk has lost rows"));
-            }
-            (answer.values[row], answer.bounds[row]) = (refined[0], 0.0);
-            answer.set_log_scale(row, refined[1]);
-        }
-        if let Some(&row) = open.iter().find(|&&row| !answer.bounds[row].is_finite()) {
-            return Err(changed("the row is new").at_row(row));
+        let keyed = self.keyed(points, weights);
+        let keys: Vec<&[u64]> = pass.listed.ids.chunks_exact(points.dimensions() + 1).collect();
+        let (sums, _) = pass.listed.values.as_chunks();
+        for row in open {
+            let refined = keyed.find(row, &keys).and_then(|place| sums.get(place));
+            let &[sum, log_scale] = refined.ok_or_else(|| changed("the row is new").at_row(row))?;
+            answer.values[row] = sum;
+            answer.bounds[row] = 0.0;
+            answer.set_log_scale(row, log_scale);
         }
         if let Some(Weights { total, rest, .. }) = self.weights {
             for (row, &mass) in masses.iter().enumerate() {
@@ -160,6 +187,11 @@ impl Scoring {
             repeat_logs(&mut values, counts);
         }
         Ok(Tally::Listed(Listed { ids: Vec::new(), values }))
+    }
+
+    /// A row's weight bears on its sum only if it is left out.
+    fn keyed<'a>(&self, points: Points<'a>, weights: Option<&'a [f64]>) -> Keyed<'a> {
+        Keyed { points, weights: weights.filter(|_| self.weights.is_some()) }
     }
 
     /// What each row leaves out, which of a count is one copy. It is empty if none does.

@@ -90,7 +90,7 @@ impl Total {
         Ok(lattice)
     }
 
-    /// The sums of each chunk, added up. `skipped` has the id of a row for each target, or none.
+    /// The sums of each chunk, added up. `skipped` has the record of a row for each target, or none.
     pub fn by_chunks(
         &self,
         request: &Request<'_>,
