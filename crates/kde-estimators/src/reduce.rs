@@ -63,7 +63,7 @@ impl Kde {
         let set =
             kde_rsde::reduce_with(&rows.planner, &rows.kernel, options, &prepare, self.control())?;
         let kde = self.with_rows(Rows::new(set.sample().clone(), set.kernel().clone(), engine));
-        Ok(ReducedKde { kde, set })
+        Ok(ReducedKde { kde: kde.with_notes(set.notes().to_vec()), set })
     }
 }
 

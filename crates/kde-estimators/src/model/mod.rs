@@ -122,7 +122,7 @@ impl Kde {
 
     /// The kernel's covariance, row after row. Fails for a model that has none.
     pub fn covariance(&self) -> Result<Vec<f64>> {
-        Ok(self.kernel()?.bandwidth().covariance())
+        self.kernel()?.bandwidth().checked_covariance()
     }
 
     /// The rows as they were given, row after row. Fails for a model that keeps none.
@@ -184,6 +184,10 @@ impl Kde {
         let names: Vec<String> = names.into_iter().map(Into::into).collect();
         check_names(&names, self.dimensions())?;
         Ok(Self { names, ..self.clone() })
+    }
+
+    pub(crate) fn with_notes(self, notes: Vec<String>) -> Self {
+        Self { notes, ..self }
     }
 
     /// The text that [`with_metadata`](Self::with_metadata) stored under `key`.
