@@ -1,5 +1,7 @@
 //! The library's errors as Python's exceptions.
 
+use std::io;
+
 use kde::{Error, ErrorKind, Language};
 use pyo3::exceptions::{PyKeyboardInterrupt, PyOSError, PyValueError};
 use pyo3::prelude::*;
@@ -19,11 +21,20 @@ impl<T> OrRaise<T> for kde::Result<T> {
         self.map_err(|error| {
             let message = Language::Python.render(&message(&error, names));
             match error.kind() {
-                ErrorKind::Io => PyOSError::new_err(message),
+                ErrorKind::Io => os_error(error.io_kind(), message),
                 ErrorKind::Cancelled => PyKeyboardInterrupt::new_err(message),
                 _ => PyValueError::new_err(message),
             }
         })
+    }
+}
+
+/// The subclass of `OSError` that Python itself would raise, such as `FileNotFoundError`.
+fn os_error(kind: Option<io::ErrorKind>, message: String) -> PyErr {
+    match kind {
+        // PyO3 would raise `MemoryError`, which `except OSError` does not catch.
+        None | Some(io::ErrorKind::OutOfMemory) => PyOSError::new_err(message),
+        Some(kind) => io::Error::new(kind, message).into(),
     }
 }
 

@@ -1,17 +1,13 @@
 //! The self-consistent estimate, with the settings that only it has.
 
-use kde::{Error, Kde, ModeFilter, SelfConsistentOptions};
+use kde::Kde;
 use pyo3::prelude::*;
 
 use crate::arrays::{self, Column};
 use crate::chunks::Rows;
-use crate::error::OrRaise;
 use crate::model::Model;
-use crate::options::Domain;
+use crate::options::{self, Domain};
 use crate::work::{Call, Effort};
-
-const FILTERS: [(&str, ModeFilter); 2] =
-    [("islands", ModeFilter::Islands), ("central", ModeFilter::Central)];
 
 #[pyfunction]
 #[allow(clippy::too_many_arguments)]
@@ -26,9 +22,9 @@ fn fit(
     rtol: f64,
     threads: usize,
 ) -> PyResult<Model> {
-    let mut options = SelfConsistentOptions::default();
-    options.filter = Error::look_up("the filter", &settings.0, &FILTERS).or_raise()?;
-    (options.padding, options.remove_negatives) = (settings.1, settings.2);
+    let (filter, padding, remove_negatives) = settings;
+    let mut options = options::series(&filter, padding)?;
+    options.remove_negatives = remove_negatives;
     let builder =
         Kde::builder().self_consistent(options).domain(domain.into()).names(&names).rtol(rtol);
     let call = Call { threads, effort: Effort::Long, names: &names };

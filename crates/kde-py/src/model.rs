@@ -115,7 +115,8 @@ impl Model {
         shape = "radial", metric = "euclidean", weights = None, is_counted = false,
         rtol = 1e-6, atol = None,
         engine = "auto", threads = 0, diagonal = false, adaptive = None, scales = None,
-        domain = Domain::default(), sphere = false, isotropic = false, serial = "auto",
+        domain = Domain::default(), sphere = false, series = ("islands".into(), None),
+        isotropic = false, serial = "auto",
     ))]
     #[allow(clippy::too_many_arguments)]
     fn fit(
@@ -138,12 +139,18 @@ impl Model {
         scales: Option<Column<'_>>,
         domain: Domain,
         sphere: bool,
+        series: (String, Option<f64>),
         isotropic: bool,
         serial: &str,
     ) -> PyResult<Self> {
         let is_series = kernel.trim().to_lowercase().replace('_', "-") == SELF_CONSISTENT;
+        let series = options::series(&series.0, series.1)?;
         let builder = match is_series {
-            true => Kde::builder().self_consistent(SelfConsistentOptions::default()),
+            true => Kde::builder().self_consistent(series),
+            false if series != SelfConsistentOptions::default() => {
+                let problem = "filter= and padding= need kernel=\"self-consistent\"";
+                return Err(PyValueError::new_err(problem));
+            }
             false => Kde::builder().kernel(options::parse(kernel)?),
         };
         let whole = if sphere { kde::Domain::sphere() } else { kde::Domain::new() };
@@ -288,6 +295,14 @@ impl Model {
         (0..kinds.len()).filter(|&axis| kinds[axis].is_calendar()).collect()
     }
 
+    fn metadata(&self, key: &str) -> Option<&str> {
+        self.kde().ok()?.metadata(key)
+    }
+
+    fn with_metadata(&self, key: &str, text: &str) -> PyResult<Self> {
+        Ok(self.derived(self.kde()?.with_metadata(key, text)))
+    }
+
     fn log_peak(&self) -> PyResult<f64> {
         Ok(self.scaled_kernel().or_raise()?.log_peak())
     }
@@ -299,7 +314,7 @@ impl Model {
     fn covariance<'py>(&self, py: Python<'py>) -> PyResult<Matrix<'py>> {
         arrays::matrix(
             py,
-            self.scaled_kernel().or_raise()?.bandwidth().covariance(),
+            self.scaled_kernel().or_raise()?.bandwidth().checked_covariance().or_raise()?,
             self.dimensions(),
         )
     }

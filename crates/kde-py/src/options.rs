@@ -2,7 +2,7 @@
 
 use std::str::FromStr;
 
-use kde::{AxisKind, Bandwidth};
+use kde::{AxisKind, Bandwidth, Error, ModeFilter, SelfConsistentOptions};
 use numpy::PyReadonlyArrayDyn;
 use numpy::prelude::*;
 use pyo3::prelude::*;
@@ -28,6 +28,15 @@ pub fn bandwidth(given: &Bound<'_, PyAny>) -> PyResult<Bandwidth> {
         1 => Bandwidth::PerAxis(values),
         _ => Bandwidth::Covariance(values),
     })
+}
+
+/// The settings of the self-consistent estimate.
+pub fn series(filter: &str, padding: Option<f64>) -> PyResult<SelfConsistentOptions> {
+    let filters = [("islands", ModeFilter::Islands), ("central", ModeFilter::Central)];
+    let mut options = SelfConsistentOptions::default();
+    options.filter = Error::look_up("the filter", filter, &filters).or_raise()?;
+    options.padding = padding;
+    Ok(options)
 }
 
 /// The axes that are not open lines. An open end of a bound is infinite.

@@ -98,6 +98,14 @@ impl Smoother {
         Ok(arrays::axes(py, &self.model.grid(&sizes, &ranges).or_raise_naming(self.model.names())?))
     }
 
+    fn metadata(&self, key: &str) -> Option<&str> {
+        self.model.metadata(key)
+    }
+
+    fn with_metadata(&self, key: &str, text: &str) -> Self {
+        Self { model: self.model.with_metadata(key, text), threads: self.threads }
+    }
+
     #[staticmethod]
     fn from_bytes(bytes: &[u8], threads: usize) -> PyResult<Self> {
         Ok(Self { model: Regression::from_bytes(bytes).or_raise()?, threads })
@@ -125,8 +133,8 @@ impl Smoother {
     }
 
     #[getter]
-    fn covariance(&self) -> Vec<f64> {
-        self.model.kernel().bandwidth().covariance()
+    fn covariance<'py>(&self, py: Python<'py>) -> PyResult<Vector<'py>> {
+        Ok(arrays::vector(py, self.model.kernel().bandwidth().checked_covariance().or_raise()?))
     }
 
     #[getter]

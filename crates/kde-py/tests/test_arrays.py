@@ -6,6 +6,7 @@ import tracemalloc
 import numpy as np
 import pandas as pd
 import polars as pl
+import pyarrow as pa
 import pytest
 from numpy.testing import assert_array_equal
 
@@ -70,6 +71,46 @@ def test_times_count_in_days(times):
     model = Kde(times, bandwidth=datetime.timedelta(hours=6))
     assert model.data.tolist() == [[1.5], [3.0]]
     assert model.bandwidth.tolist() == [0.25]
+
+
+HALF_A_DAY = np.timedelta64(12, "h")
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        [[HALF_A_DAY, 3]],
+        [(HALF_A_DAY, np.int64(3))],
+        [[np.array(HALF_A_DAY), 3]],
+        [[pd.Timedelta(hours=12), 3]],
+        [[np.datetime64(43_200 * 10**9, "ns"), 3]],
+        [[pa.scalar(43_200, pa.duration("s")), pa.scalar(3)]],
+        pl.DataFrame({"wait": [datetime.timedelta(hours=12)], "staff": [3]}).to_struct(),
+    ],
+)
+def test_a_number_beside_a_time_stays_a_number(rows):
+    assert Kde(rows, bandwidth=1).data.tolist() == [[0.5, 3.0]]
+
+
+def test_rows_of_times_and_of_numbers_keep_their_own_units():
+    rows = [np.array([86_400 * 10**9], "M8[ns]"), np.array([3])]
+    assert Kde(rows, bandwidth=1).data.tolist() == [[1.0], [3.0]]
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        pa.chunked_array([pa.array([5, None, 7]).dictionary_encode()]),
+        pa.table({"x": pa.array([5, None, 7]).dictionary_encode()}),
+        list(pa.array([5, None, 7])),
+        list(np.ma.array([[5], [6], [7]], mask=[0, 1, 0])),
+        [[5], [np.ma.masked], [7]],
+    ],
+)
+def test_nulls_and_masks_are_missing_values(data):
+    with pytest.raises(ValueError, match=r"row 1, .*missing"):
+        Kde(data, bandwidth=1)
+    assert Kde(data, bandwidth=1, drop_missing=True).data.tolist() == [[5], [7]]
 
 
 def test_one_point_and_no_points():

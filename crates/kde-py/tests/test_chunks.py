@@ -89,3 +89,28 @@ def test_a_job_of_hours_warns_before_it_starts(rng):
         warnings.simplefilter("error", KdeWarning)
         with pytest.raises(KdeWarning, match="hours"):
             model.grid(8000)
+
+
+@pytest.mark.filterwarnings("error")
+def test_an_iterator_of_labelled_rows_keeps_its_columns(cloud):
+    frame = pd.DataFrame(cloud[:20], columns=["a", "b"])
+    for rows in (
+        (row[:: 1 if at % 2 else -1] for at, (_, row) in enumerate(frame.iterrows(), 1)),
+        iter(frame.to_dict("records")),
+        iter(frame.to_records(index=False)),
+    ):
+        model = Kde(rows, bandwidth=1)
+        assert model.names == ["a", "b"]
+        assert_allclose(model.density(), gaussian_density(cloud[:20], cloud[:20], np.eye(2)), 1e-6)
+
+
+@pytest.mark.filterwarnings("error")
+def test_flat_chunks_that_may_be_rows_get_a_warning(cloud):
+    for rows in (cloud, cloud[:3].tolist()):
+        with pytest.warns(KdeWarning, match="if each is a row"):
+            assert Kde(iter(rows), bandwidth=1).dimensions == 1
+    by_city = [pd.Series({"Oslo": 1.0, "Rome": 2.0}, name="rain")] * 2
+    with pytest.warns(KdeWarning, match="if each is a row"):
+        assert Kde(iter(by_city), bandwidth=1).names == ["rain"]
+    for column in (iter(cloud.T), iter(cloud[:, :, None])):
+        assert Kde(column, bandwidth=1).dimensions == 1

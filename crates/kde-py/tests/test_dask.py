@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from reference import gaussian_density
+from reference import gaussian_density, gaussian_terms
 
 import kde_rs
 import kde_rs.dask
@@ -170,3 +170,27 @@ def test_bad_input_is_named_with_its_partition(rows):
         kde_rs.dask.Kde(partitioned(rows), adaptive=True)
     with pytest.raises(TypeError, match=r"use kde_rs\.Kde"):
         kde_rs.dask.Kde(rows)
+
+
+@pytest.mark.usefixtures("in_process")
+@pytest.mark.parametrize("d", [2, 5])
+def test_scores_follow_rows_that_change_their_order(rng, d):
+    rows = rng.standard_t(2, size=(240, d)).round()
+    weights = rng.integers(0, 4, 240)
+    terms = gaussian_terms(rows, rows, np.eye(d) * 9) * weights
+    np.fill_diagonal(terms, 0)
+    expected = terms.sum(axis=1) / (weights.sum() - weights)
+
+    def shuffled(part):
+        return part.sample(frac=1, random_state=rng.integers(2**31))
+
+    frame = pd.DataFrame(rows).rename(columns=str).assign(w=weights)
+    parts = [dask.delayed(shuffled)(frame[start : start + 80]) for start in (0, 80, 160)]
+    lazy = dd.from_delayed(parts, meta=frame)
+    model = kde_rs.dask.Kde(lazy, weights="w", bandwidth=3)
+    with pytest.warns(kde_rs.KdeWarning, match="persist"):
+        scores = model.density(leave_one_out=True)
+    assert_allclose(np.sort(scores.compute()), np.sort(expected), 1e-6)
+    lazy = lazy.persist()
+    scores = kde_rs.dask.Kde(lazy, weights="w", bandwidth=3).density(leave_one_out=True)
+    assert_allclose(lazy.assign(score=scores).compute().score.sort_index(), expected, 1e-6)

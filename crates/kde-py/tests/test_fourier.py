@@ -59,3 +59,17 @@ def test_notes_warn_and_bad_input_is_named(rng):
         kde_rs.self_consistent({"rain": rain})
     with pytest.raises(ValueError, match="islands, central"):
         kde_rs.self_consistent(rain, filter="paper")
+
+
+@pytest.mark.parametrize("settings", [{"filter": "central"}, {"padding": 3.5}])
+def test_a_model_takes_the_settings_of_the_function(rng, settings):
+    data = rng.normal(size=2000) + 9 * rng.integers(2, size=2000)
+    axes, expected = kde_rs.self_consistent(data, grid=33, **settings)
+    found, usual = (
+        kde_rs.Kde(data, kernel="self-consistent", **options).grid(axes=axes)[1]
+        for options in (settings, {})
+    )
+    np.testing.assert_array_equal(found, expected)
+    assert not np.allclose(found, usual, rtol=1e-5)
+    with pytest.raises(ValueError, match="self-consistent"):
+        kde_rs.Kde(data, **settings)

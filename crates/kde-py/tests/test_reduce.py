@@ -46,10 +46,12 @@ def test_a_compression_has_the_error_that_a_grid_shows(cloud, goal):
     np.testing.assert_array_equal(small.covariance, model.covariance)
 
 
-def test_it_warns_when_it_stops_short(cloud):
+def test_it_warns_when_it_stops_short(cloud, tmp_path):
     with pytest.warns(kde_rs.KdeWarning, match="limit.*gap"):
         small = kde_rs.Kde(cloud, bandwidth=0.3).reduce(own_bandwidth="same", max_steps=1)
     assert not small.reduction.converged and small.reduction.gap > 1e-4
+    small.save(tmp_path / "small.kde")
+    assert any("limit" in note for note in kde_rs.Kde.load(tmp_path / "small.kde").notes)
 
 
 @pytest.mark.parametrize(

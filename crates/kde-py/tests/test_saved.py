@@ -30,9 +30,11 @@ def test_a_file_gives_the_same_bits(model, tmp_path):
 
 def test_a_damaged_or_missing_file_is_refused(model, tmp_path):
     path = tmp_path / "model.kde"
-    with pytest.raises(OSError, match=r"model\.kde"):
+    with pytest.raises(FileNotFoundError, match=r"model\.kde"):
         Kde.load(path)
-    with pytest.raises(OSError, match="nowhere"):
+    with pytest.raises(IsADirectoryError):
+        Kde.load(tmp_path)
+    with pytest.raises(FileNotFoundError, match="nowhere"):
         model.save(tmp_path / "nowhere" / "model.kde")
     model.save(path)
     path.write_bytes(path.read_bytes()[:-9])

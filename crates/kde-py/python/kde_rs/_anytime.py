@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import numpy as np
+
 from kde_rs import _native
-from kde_rs._arrays import Array, Data
+from kde_rs._arrays import Array, Data, Place
 from kde_rs._model import Fitted
 
 
@@ -24,5 +26,9 @@ class AnytimeMethods(Fitted):
         tolerance, and overruns by at most the time to sort the points into trees. With `log` they
         bound `log_density`, so their sums bound `score`.
         """
-        place = self._place(points, leave_one_out)
-        return _native.anytime.density_bounds(self._model, place, seconds, log)
+
+        def both(place: Place) -> Array:
+            return np.column_stack(_native.anytime.density_bounds(self._model, place, seconds, log))
+
+        lower, upper = self._at(both, points, leave_one_out).T.copy()
+        return lower, upper

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from kde_rs import _arrays, _options
+from kde_rs import _arrays, _labels, _options
 from kde_rs._arrays import Array, Data
 from kde_rs._model import Fitted
 from kde_rs._native import distribution as native
@@ -53,7 +53,7 @@ class DistributionMethods(Fitted):
 
     def cdf(self, points: Data | None = None) -> Array:
         """The probability that every axis is at most the point's value; by default at the data."""
-        return native.cdf(self._model, self._place(points))
+        return self._at(lambda place: native.cdf(self._model, place), points)
 
     def mass(self, box: Intervals) -> float:
         """The probability of a box: ``(low, high)`` for each axis, or a dict of them by axis.
@@ -72,7 +72,7 @@ class DistributionMethods(Fitted):
         Shares under about 1e-6, or 1e-4 above three dimensions, are not told apart. Rank those
         points by `log_density`.
         """
-        return native.mass_below(self._model, self._place(points, leave_one_out))
+        return self._at(lambda place: native.mass_below(self._model, place), points, leave_one_out)
 
     def quantile(self, p: ArrayLike) -> Array:
         """The values at which the `cdf` reaches each probability, in one dimension."""
@@ -95,12 +95,13 @@ class DistributionMethods(Fitted):
 
     def given(self, conditions: Mapping[Any, Any]) -> Self:
         """The estimate of the other axes where these have their values, as ``{"age": 40}``."""
-        if not isinstance(conditions, Mapping):
+        named = _labels.as_mapping(conditions)
+        if named is None:
             raise TypeError(f"the conditions are a dict of values by axis, not {conditions!r}")
         d, names = self._model.dimensions, self._model.names
         pairs = [
             (_options.axis(axis, d, names), _arrays.number(value, f"the value given for {axis!r}"))
-            for axis, value in conditions.items()
+            for axis, value in named.items()
         ]
         return self._holding(native.given(self._model, pairs))
 

@@ -20,6 +20,7 @@ def self_consistent(
     range: Intervals | None = None,
     weights: _chunks.Weights = None,
     counts: _chunks.Weights = None,
+    drop_missing: bool = False,
     bounds: Intervals | None = None,
     periodic: Intervals | None = None,
     log_axis: Axes | None = None,
@@ -48,7 +49,7 @@ def self_consistent(
         The number of nodes and ``(low, high)``, as for `Kde.grid`. They never change the estimate.
     weights
         A weight for each row. The rows count as ``sum(w)**2 / sum(w**2)``.
-    counts, bounds, periodic, log_axis
+    counts, drop_missing, bounds, periodic, log_axis
         As for `Kde`.
     filter
         "islands" keeps each region of frequencies that stands above the noise. "central" keeps
@@ -63,15 +64,17 @@ def self_consistent(
         By default one for each core. The results do not depend on it.
     """
     weights = _chunks.weights_or_counts(weights, counts)
-    rows, (dimensions, names, *_), given_weights = _chunks.source(data, weights)
-    model = _native.fourier.fit(
-        rows,
-        names,
-        given_weights,
-        counts is not None,
-        _options.domain(bounds, periodic, log_axis, dimensions, names),
-        (filter, padding, remove_negatives),
-        rtol,
-        _options.threads(threads),
-    )
+    source = _chunks.source(data, weights, drop_missing)
+    dimensions, names, *_ = source.layout
+    with source.gaps.fitting():
+        model = _native.fourier.fit(
+            source.rows,
+            names,
+            source.weights,
+            counts is not None,
+            _options.domain(bounds, periodic, log_axis, dimensions, names),
+            (filter, padding, remove_negatives),
+            rtol,
+            _options.threads(threads),
+        )
     return Kde._holding(model).grid(grid, range=range)

@@ -1,5 +1,9 @@
 """The gradient of the density, and its modes."""
 
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
 from kde_rs import _native
 from kde_rs._arrays import Array, Data
 from kde_rs._model import Fitted
@@ -13,7 +17,8 @@ class GradientMethods(Fitted):
 
         Each is within `rtol` of the sum of its terms' absolute values.
         """
-        return _native.gradient.gradient(self._model, self._points(points))
+        work: Callable[[Any], Array] = partial(_native.gradient.gradient, self._model)
+        return self._gaps.evaluate(work, self._points(points))
 
     def modes(self) -> Array:
         """The local maxima of the density, highest first, of shape ``(k, d)``.

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
 from os import PathLike
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from kde_rs import _arrays, _chunks, _native, _notes, _options, _plot
+from kde_rs import _arrays, _chunks, _labels, _native, _notes, _options, _plot
 from kde_rs._anytime import AnytimeMethods
 from kde_rs._arrays import Array, Data
 from kde_rs._distribution import DistributionMethods
@@ -61,6 +61,8 @@ class Kde(AnytimeMethods, DistributionMethods, GradientMethods, ReduceMethods):
         "gaussian", "epanechnikov", "biweight", "triweight", "tricube", "triangular", "uniform",
         "cosine", "exponential", "logistic", "hyperbolic-cosine" or "silverman". With
         "self-consistent" the data choose both kernel and bandwidth, and the model keeps no rows.
+    filter, padding
+        The settings of the "self-consistent" kernel, as for `self_consistent`.
     shape
         How the axes combine: "radial", "product" or "additive".
     metric
@@ -73,6 +75,9 @@ class Kde(AnytimeMethods, DistributionMethods, GradientMethods, ReduceMethods):
         How many equal rows each row stands for, in place of `weights` and given as they are. Every
         result is that of the table written out, the bandwidth too. Results at the data still have
         one value for each row, and leave-one-out drops one copy.
+    drop_missing
+        Leaves out each row with a missing value, weight, count or scale, which is otherwise an
+        error. Results then have a NaN for each such row or point, so that they fit the frame.
     bounds
         Closed bounds, at which the mass is folded back: ``(low, high)`` in one dimension, or a
         dict such as ``{"age": (0, None)}``, or a list with a pair or None for each axis.
@@ -106,10 +111,13 @@ class Kde(AnytimeMethods, DistributionMethods, GradientMethods, ReduceMethods):
         adaptive: float | bool | None = None,
         scales: ArrayLike | None = None,
         kernel: str = "gaussian",
+        filter: Literal["islands", "central"] = "islands",
+        padding: float | None = None,
         shape: str = "radial",
         metric: str = "euclidean",
         weights: _chunks.Weights = None,
         counts: _chunks.Weights = None,
+        drop_missing: bool = False,
         bounds: Intervals | None = None,
         periodic: Intervals | None = None,
         log_axis: Axes | None = None,
@@ -120,9 +128,10 @@ class Kde(AnytimeMethods, DistributionMethods, GradientMethods, ReduceMethods):
         threads: int | None = None,
     ) -> None:
         weights = _chunks.weights_or_counts(weights, counts)
-        values, (columns, names, kinds, _), given_weights = _chunks.source(data, weights)
-        rows = len(values) if isinstance(values, np.ndarray) else 0
-        chosen = _options.bandwidth(bandwidth, covariance)
+        source = _chunks.source(data, weights, drop_missing, scales)
+        columns, names, kinds, _ = source.layout
+        rows = source.gaps.rows if isinstance(source.rows, np.ndarray) else 0
+        chosen = _options.bandwidth(bandwidth, covariance, names)
         # A rule would first try to fill a matrix with a side of `columns`.
         if not names and 0 < rows <= 8 and columns >= 10 * rows:
             if isinstance(chosen, str):
@@ -132,32 +141,38 @@ class Kde(AnytimeMethods, DistributionMethods, GradientMethods, ReduceMethods):
         if isinstance(adaptive, bool | np.bool_):
             adaptive = 0.5 if adaptive else None
         try:
-            self._model = _native.Model(
-                values,
-                names=names,
-                bandwidth=chosen,
-                adjust=adjust,
-                diagonal=diagonal,
-                isotropic=isotropic,
-                serial=_options.serial(serial),
-                adaptive=adaptive,
-                scales=_arrays.optional_vector(scales, "the scales"),
-                kernel=kernel,
-                shape=shape,
-                metric=metric,
-                weights=given_weights,
-                is_counted=counts is not None,
-                domain=domain,
-                sphere=sphere,
-                rtol=rtol,
-                atol=atol,
-                engine=engine,
-                threads=_options.threads(threads),
-            )
+            with source.gaps.fitting():
+                model = _native.Model(
+                    source.rows,
+                    names=names,
+                    bandwidth=chosen,
+                    adjust=adjust,
+                    diagonal=diagonal,
+                    isotropic=isotropic,
+                    serial=_options.serial(serial),
+                    adaptive=adaptive,
+                    scales=source.scales,
+                    kernel=kernel,
+                    series=(filter, padding),
+                    shape=shape,
+                    metric=metric,
+                    weights=source.weights,
+                    is_counted=counts is not None,
+                    domain=domain,
+                    sphere=sphere,
+                    rtol=rtol,
+                    atol=atol,
+                    engine=engine,
+                    threads=_options.threads(threads),
+                )
         except ValueError as error:
             if names or not 0 < rows < columns:
                 raise
             raise ValueError(f"{error} ({_transposed(rows, columns)})") from None
+        # A model in chunks has no metadata, but neither can it be saved.
+        self._model = model if model.is_chunked else source.gaps.kept_in(model)
+        if model.is_chunked:
+            self._gaps = source.gaps
 
     def density(self, points: Data | None = None, *, leave_one_out: bool = False) -> Array:
         """The density at each point, or without points at each row of the data.
@@ -165,11 +180,11 @@ class Kde(AnytimeMethods, DistributionMethods, GradientMethods, ReduceMethods):
         A frame's columns are found by name. With `leave_one_out`, each row of the data gets its
         density under all the other rows.
         """
-        return self._model.density(self._place(points, leave_one_out), False)
+        return self._at(lambda place: self._model.density(place, False), points, leave_one_out)
 
     def log_density(self, points: Data | None = None, *, leave_one_out: bool = False) -> Array:
         """The log of `density`. It stays finite and right where the density underflows."""
-        return self._model.density(self._place(points, leave_one_out), True)
+        return self._at(lambda place: self._model.density(place, True), points, leave_one_out)
 
     def neighbour_density(
         self,
@@ -183,12 +198,14 @@ class Kde(AnytimeMethods, DistributionMethods, GradientMethods, ReduceMethods):
 
         It does not integrate to 1. The model's bandwidth gives only the window's proportions.
         """
-        place = self._place(points, leave_one_out)
-        return self._model.neighbour_density(_options.count(count, "count"), place, log)
+        nearest = _options.count(count, "count")
+        return self._at(
+            lambda place: self._model.neighbour_density(nearest, place, log), points, leave_one_out
+        )
 
     def score(self, points: Data | None = None, *, leave_one_out: bool = False) -> float:
         """The log-likelihood: the sum of `log_density`, at the data times each row's count."""
-        return self._model.score(self._place(points, leave_one_out))
+        return self._model.score(self._gaps.complete(self._place(points, leave_one_out)))
 
     def grid(
         self,
@@ -216,6 +233,7 @@ class Kde(AnytimeMethods, DistributionMethods, GradientMethods, ReduceMethods):
             wanted = _options.grid(size, range, self.dimensions, self._model.names)
             nodes = self._model.grid_axes(*wanted)
         elif size is None and range is None:
+            axes = _labels.by_axis(axes, self._model.names, "the axes")
             nodes = [_arrays.vector(axis, "each of the axes") for axis in axes]
         else:
             raise ValueError("give the grid's axes, or its size and range, not both")
@@ -266,7 +284,7 @@ class Kde(AnytimeMethods, DistributionMethods, GradientMethods, ReduceMethods):
 
     @property
     def data(self) -> Array:
-        """A copy of the rows, of shape ``(n, d)``."""
+        """A copy of the rows, of shape ``(n, d)``, without any that were dropped."""
         return self._model.data()
 
     @property

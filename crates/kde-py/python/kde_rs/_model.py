@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 from kde_rs import _arrays, _native
 from kde_rs._arrays import Array, Data, Place
+from kde_rs._missing import Gaps
 
 if TYPE_CHECKING:
     from typing_extensions import Self
@@ -22,6 +25,17 @@ class Fitted:
         holder = cls.__new__(cls)
         holder._model = model
         return holder
+
+    @cached_property
+    def _gaps(self) -> Gaps:
+        """The rows that the fit dropped."""
+        return Gaps.of(self._model)
+
+    def _at(
+        self, work: Callable[[Place], Array], points: Data | None, leave_one_out: bool = False
+    ) -> Array:
+        """What `work` gives for each of the user's points or rows."""
+        return self._gaps.evaluate(work, self._place(points, leave_one_out))
 
     def _points(self, points: Data) -> Array:
         """The user's points, with shape ``(m, d)``."""

@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from os import PathLike
-from typing import TYPE_CHECKING, ClassVar
+from typing import TYPE_CHECKING, ClassVar, TypeVar, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from kde_rs import _arrays, _native, _options
+from kde_rs import _arrays, _labels, _native, _options
 from kde_rs._arrays import Array, Data
+from kde_rs._missing import Gaps
 from kde_rs._options import Axes, Bandwidth, Intervals
 
 if TYPE_CHECKING:
@@ -18,11 +19,15 @@ if TYPE_CHECKING:
 
 __all__ = ["OnlineKde", "OnlineRegression"]
 
+_Results = TypeVar("_Results", bound="Array | None")
+
 
 class _Online:
     """What both models share."""
 
     _HAS_RESPONSES: ClassVar[bool]
+    #: A bandwidth and covariance with labels, which wait for the axes to get their names.
+    _labelled: tuple[Bandwidth, ArrayLike | None] | None = None
 
     def __init__(
         self,
@@ -48,7 +53,7 @@ class _Online:
             raise ValueError("a regression has no atol; its rtol is of half the responses' range")
         dimensions = _options.count(dimensions, "dimensions", 1)
         options = {
-            "bandwidth": _options.bandwidth(bandwidth, covariance),
+            "bandwidth": self._bandwidth(bandwidth, covariance, []),
             "adjust": adjust,
             "kernel": kernel,
             "shape": shape,
@@ -66,18 +71,60 @@ class _Online:
     def _hold(self, model: _native.online.Online, names: list[str] | None = None) -> None:
         self._model, self._dimensions, self._names = model, model.dimensions(), names or []
 
+    def _bandwidth(
+        self, given: Bandwidth, covariance: ArrayLike | None, names: list[str]
+    ) -> str | Array:
+        labels = _labels.entries(given) or _labels.columns(covariance)
+        self._labelled = (given, covariance) if labels and not names else None
+        return _options.bandwidth(given, covariance, names or list(map(str, labels or ())))
+
     def _points(self, points: Data) -> Array:
         return _arrays.points(points, self._dimensions, self._names)
 
     def _arrivals(self, points: Data) -> Array:
-        """As `_points`. A frame that is the first to come gives the axes their names."""
+        """As `_points`. If the first rows to come have labels, those name the axes."""
         values = self._points(points)
         if type(points) is np.ndarray:
             return values
-        is_frame = isinstance(points, Mapping) or hasattr(type(points), "columns")
-        if is_frame and not (self._names or len(self)):
+        if self._names or len(self):
+            return values
+        if isinstance(points, Mapping) or hasattr(type(points), "columns"):
             self._names = _arrays.table(points).names
+        elif self._dimensions > 1:
+            self._names = _labels.entries(points) or []
+        if self._names and self._labelled:
+            self.set_bandwidth(self._labelled[0], covariance=self._labelled[1])
         return values
+
+    def _feed(
+        self,
+        work: Callable[[Array, Array | None, Array | None], _Results],
+        points: Data,
+        y: ArrayLike | None,
+        weights: ArrayLike | None,
+        drop_missing: bool,
+    ) -> _Results:
+        """Gives new rows, their responses and their weights to `work`."""
+        rows = self._arrivals(points)
+        responses = None
+        if self._HAS_RESPONSES:
+            responses = _arrays.vector(_labels.by_row(y, points, "y"), "y")
+        own = _arrays.row_values(weights, points, "the weights")
+        beside = {"response": responses, "weight": own}
+        if not drop_missing:
+            try:
+                return work(rows, responses, own)
+            except ValueError:
+                # A search for gaps takes as long as inserting one row, so only a failure gets it.
+                Gaps.find(False, rows, self._names, beside)
+                raise
+        gaps = Gaps.find(True, rows, self._names, beside)
+        with gaps.renumbering():
+            results = work(gaps.remove(rows), gaps.remove(responses), gaps.remove(own))
+        return results if results is None else cast("_Results", gaps.fill(results))
+
+    def _scorer(self, *, log: bool) -> Callable[[Array, Array | None, Array | None], Array]:
+        return lambda rows, y, weights: self._model.evaluate_then_insert(rows, y, weights, log)
 
     def remove(self, points: Data) -> None:
         """Remove, for each point, the oldest row with those coordinates.
@@ -90,7 +137,7 @@ class _Online:
         self, bandwidth: Bandwidth = "auto", *, covariance: ArrayLike | None = None
     ) -> None:
         """Change the bandwidth, and keep the rows. A rule is applied to the rows that are there."""
-        self._model.set_bandwidth(_options.bandwidth(bandwidth, covariance))
+        self._model.set_bandwidth(self._bandwidth(bandwidth, covariance, self._names))
 
     def nearest(self, point: Data, count: int = 1) -> Array:
         """The `count` rows nearest to one point in the data's units, nearest first."""
@@ -178,9 +225,11 @@ class OnlineKde(_Online):
 
     _HAS_RESPONSES = False
 
-    def insert(self, points: Data, *, weights: ArrayLike | None = None) -> None:
-        """Add rows. One bad row changes nothing."""
-        self._model.insert(self._arrivals(points), None, _weights(weights))
+    def insert(
+        self, points: Data, *, weights: ArrayLike | None = None, drop_missing: bool = False
+    ) -> None:
+        """Add rows. One bad row changes nothing. `drop_missing` passes over rows with a gap."""
+        self._feed(self._model.insert, points, None, weights, drop_missing)
 
     def density(self, points: Data) -> Array:
         """The density at each point. Without rows it raises `ValueError`."""
@@ -190,18 +239,20 @@ class OnlineKde(_Online):
         """The log of `density`. It stays finite and right where the density underflows."""
         return self._model.evaluate(self._points(points), True)
 
-    def density_then_insert(self, points: Data, *, weights: ArrayLike | None = None) -> Array:
+    def density_then_insert(
+        self, points: Data, *, weights: ArrayLike | None = None, drop_missing: bool = False
+    ) -> Array:
         """Add rows one by one, and give each one's density under the rows before it.
 
-        That is NaN for the first row and for those of the warmup.
+        That is NaN for the first row, those of the warmup, and any that `drop_missing` drops.
         """
-        rows = self._arrivals(points)
-        return self._model.evaluate_then_insert(rows, None, _weights(weights), False)
+        return self._feed(self._scorer(log=False), points, None, weights, drop_missing)
 
-    def log_density_then_insert(self, points: Data, *, weights: ArrayLike | None = None) -> Array:
+    def log_density_then_insert(
+        self, points: Data, *, weights: ArrayLike | None = None, drop_missing: bool = False
+    ) -> Array:
         """As `density_then_insert`, in logs."""
-        rows = self._arrivals(points)
-        return self._model.evaluate_then_insert(rows, None, _weights(weights), True)
+        return self._feed(self._scorer(log=True), points, None, weights, drop_missing)
 
 
 class OnlineRegression(_Online):
@@ -218,29 +269,26 @@ class OnlineRegression(_Online):
 
     _HAS_RESPONSES = True
 
-    def insert(self, x: Data, y: ArrayLike, *, weights: ArrayLike | None = None) -> None:
-        """Add rows, with a response for each. One bad row changes nothing."""
-        self._model.insert(self._arrivals(x), _arrays.vector(y, "y"), _weights(weights))
+    def insert(
+        self, x: Data, y: ArrayLike, *, weights: ArrayLike | None = None, drop_missing: bool = False
+    ) -> None:
+        """Add rows, with a response for each, as `OnlineKde.insert` does."""
+        self._feed(self._model.insert, x, y, weights, drop_missing)
 
     def predict(self, points: Data) -> Array:
         """The estimate at each point, or NaN where a compact kernel reaches no row."""
         return self._model.evaluate(self._points(points), False)
 
     def predict_then_insert(
-        self, x: Data, y: ArrayLike, *, weights: ArrayLike | None = None
+        self, x: Data, y: ArrayLike, *, weights: ArrayLike | None = None, drop_missing: bool = False
     ) -> Array:
         """Add rows one by one, and give each one's estimate from the rows before it.
 
-        That is NaN for the first row and for those of the warmup.
+        That is NaN for the first row, those of the warmup, and any that `drop_missing` drops.
         """
-        rows, responses = self._arrivals(x), _arrays.vector(y, "y")
-        return self._model.evaluate_then_insert(rows, responses, _weights(weights), False)
+        return self._feed(self._scorer(log=False), x, y, weights, drop_missing)
 
     @property
     def responses(self) -> Array:
         """The response of each row that is kept, oldest first."""
         return self._model.responses()
-
-
-def _weights(weights: ArrayLike | None) -> Array | None:
-    return _arrays.optional_vector(weights, "the weights")

@@ -12,13 +12,13 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from kde_rs import _arrays
+from kde_rs import _arrays, _labels
 from kde_rs._arrays import Array
 
 #: An axis, by its number or its column's name.
 Axis: TypeAlias = int | str
 #: A rule's name, one standard deviation, or one for each axis.
-Bandwidth: TypeAlias = str | datetime.timedelta | ArrayLike
+Bandwidth: TypeAlias = str | datetime.timedelta | ArrayLike | Mapping[str, Any]
 #: ``(low, high)`` in one dimension; such a pair or None for each axis; or a mapping from axes.
 Intervals: TypeAlias = Sequence[Any] | Mapping[Any, Any] | Array
 #: One axis, several, or True for all.
@@ -39,15 +39,22 @@ class Domain(NamedTuple):
     kinds: list[str]
 
 
-def bandwidth(given: Bandwidth | None, covariance: ArrayLike | None = None) -> str | Array:
+def bandwidth(
+    given: Bandwidth | None, covariance: ArrayLike | None, names: Sequence[str]
+) -> str | Array:
     """A rule's name, or an array: one deviation, one for each axis, or the covariance."""
     if covariance is not None:
         if not (given is None or (isinstance(given, str) and given == "auto")):
             raise ValueError("give a bandwidth or a covariance, not both")
+        if names:
+            covariance = _labels.matrix_by_axis(covariance, names, "the covariance")
         matrix = np.atleast_2d(_arrays.numbers(covariance, "the covariance"))
         if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
             raise ValueError(f"the covariance must have shape (d, d), not {matrix.shape}")
         return matrix
+    given = _labels.by_axis(given, names, "the bandwidth")
+    if isinstance(given, Mapping):
+        raise TypeError("a dict of bandwidths needs columns with names; give a list")
     if isinstance(given, list | tuple):
         given = np.array([_in_days(entry) for entry in given], dtype=object)
     value = "auto" if given is None else _in_days(given)
@@ -95,7 +102,7 @@ def threads(given: int | None) -> int:
 def axis(given: Axis, dimensions: int, names: Sequence[str]) -> int:
     """The number of an axis. A negative one counts from the end."""
     if isinstance(given, str):
-        return _arrays.find(given, names, "the data have")
+        return _labels.find(given, names, "the data have")
     if not isinstance(given, int | np.integer):
         raise TypeError(f"an axis is a number or a column's name, not {given!r}")
     if not -dimensions <= given < dimensions:
@@ -104,10 +111,19 @@ def axis(given: Axis, dimensions: int, names: Sequence[str]) -> int:
 
 
 def axes(given: Axes | None, dimensions: int, names: Sequence[str]) -> list[int]:
-    """The numbers of some axes, in the order given."""
+    """The numbers of some axes, in the order given; or of those whose flag is set."""
     if given is None or isinstance(given, bool):
         return list(range(dimensions)) if given else []
-    several = [given] if isinstance(given, str) or not isinstance(given, Iterable) else given
+    if isinstance(given, str) or not isinstance(given, Iterable):
+        return [axis(given, dimensions, names)]
+    named = _labels.as_mapping(given)
+    values = list(given if named is None else named.values())
+    if values and all(isinstance(value, bool | np.bool_) for value in values):
+        if named is not None:
+            return [axis(key, dimensions, names) for key, is_set in named.items() if is_set]
+        if len(values) == dimensions:
+            return [at for at, is_set in enumerate(values) if is_set]
+    several = values if named is None else given
     return [axis(one, dimensions, names) for one in several]
 
 
@@ -118,8 +134,9 @@ def intervals(
     if given is None:
         return []
     forms = f"{what} takes (low, high) or None for each axis, or a dict of them by axis"
-    if isinstance(given, Mapping):
-        pairs = [(axis(key, dimensions, names), pair) for key, pair in given.items()]
+    named = _labels.as_mapping(given)
+    if named is not None:
+        pairs = [(axis(key, dimensions, names), pair) for key, pair in named.items()]
     elif not _is_list(given):
         raise TypeError(f"{forms}, not {given!r}")
     elif dimensions == 1 and len(given) == 2 and not any(map(_is_list, given)):
@@ -169,6 +186,7 @@ def grid(
     names: Sequence[str],
 ) -> tuple[list[int], list[tuple[float, float] | None]]:
     """The sizes and ranges of an even grid. Whatever is not given is left to the model."""
+    size = _labels.by_axis(size, names, "the grid's size")
     several = [] if size is None else size if isinstance(size, Iterable) else [size]
     sizes = [count(one, "the grid's size") for one in several]
     ends = {at: (low, high) for at, low, high in intervals(ranges, "range", dimensions, names)}

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kde_rs import _native, _options
+from kde_rs._missing import Gaps
 from kde_rs._model import Fitted
 
 if TYPE_CHECKING:
@@ -19,7 +20,7 @@ if TYPE_CHECKING:
 class ReductionRecord:
     """How a `Kde` was reduced."""
 
-    #: The places of the kept rows in the full estimate's data, rising.
+    #: The places of the kept rows among those that the full estimate was given, rising.
     indices: NDArray[np.intp]
     #: A bound on how far `objective` is above its least, as a share of the squared norm.
     gap: float
@@ -85,8 +86,12 @@ class ReduceMethods(Fitted):
             solver=solver,
             max_steps=None if max_steps is None else _options.count(max_steps, "max_steps"),
         )
-        small = self._holding(model)
-        small._reduction = ReductionRecord(*record)
+        indices = record[0]
+        if self._gaps.dropped:
+            is_dropped = np.isnan(self._gaps.fill(self._model.weights()))
+            indices = np.flatnonzero(~is_dropped)[indices]
+        small = self._holding(Gaps(self._gaps.is_dropping).kept_in(model))
+        small._reduction = ReductionRecord(indices, *record[1:])
         return small
 
     @property

@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from functools import cached_property
 from os import PathLike
 from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from kde_rs import _arrays, _native, _options
+from kde_rs import _arrays, _labels, _native, _options
 from kde_rs._arrays import Array, Data, Place
+from kde_rs._missing import Gaps
 from kde_rs._options import Axes, Bandwidth, Intervals
 
 if TYPE_CHECKING:
@@ -53,6 +55,9 @@ class Regression:
     bounds, periodic, log_axis
         Fits wrap around a period and are made on the log of a log axis. Outside bounds there
         is no estimate.
+    drop_missing
+        Leaves out each row with a missing predictor, response, weight or count, which is otherwise
+        an error. Results then have a NaN for each such row or point, so that they fit the frame.
     covariance, adjust, kernel, shape, weights, counts, engine, threads
         As for `Kde`.
     """
@@ -75,35 +80,42 @@ class Regression:
         log_axis: Axes | None = None,
         weights: ArrayLike | None = None,
         counts: ArrayLike | None = None,
+        drop_missing: bool = False,
         ridge: float = 0.0,
         rtol: float = 1e-6,
         engine: str = "auto",
         threads: int | None = None,
     ) -> None:
         predictors, names = _arrays.table(x, "the predictors")
-        responses = _arrays.table(y, "the responses").values
+        responses = _arrays.table(_labels.by_row(y, x, "the responses"), "the responses").values
         columns = predictors.shape[1]
-        kinds = _arrays.column_kinds(x, columns) if len(predictors) else []
+        kinds = _arrays.column_kinds(x, predictors)
         self._is_single = responses.shape[1] == 1 and np.ndim(y) < 2  # type: ignore[arg-type]
-        self._model = _native.regression.Smoother(
-            predictors,
-            responses,
-            names=names,
-            degree=_options.count(degree, "the degree"),
-            ridge=ridge,
-            bandwidth=_options.bandwidth(bandwidth, covariance),
-            neighbours=None if neighbours is None else _options.count(neighbours, "neighbours"),
-            adjust=adjust,
-            serial=_options.serial(serial),
-            kernel=kernel,
-            shape=shape,
-            domain=_options.domain(bounds, periodic, log_axis, columns, names, kinds),
-            weights=_arrays.optional_vector(weights, "the weights"),
-            counts=_arrays.optional_vector(counts, "the counts"),
-            rtol=rtol,
-            engine=engine,
-            threads=_options.threads(threads),
-        )
+        own_weights = _arrays.row_values(weights, x, "the weights")
+        own_counts = _arrays.row_values(counts, x, "the counts")
+        beside = {"response": responses, "weight": own_weights, "count": own_counts}
+        gaps = Gaps.find(drop_missing, predictors, names, beside)
+        with gaps.fitting():
+            model = _native.regression.Smoother(
+                gaps.remove(predictors),
+                gaps.remove(responses),
+                names=names,
+                degree=_options.count(degree, "the degree"),
+                ridge=ridge,
+                bandwidth=_options.bandwidth(bandwidth, covariance, names),
+                neighbours=None if neighbours is None else _options.count(neighbours, "neighbours"),
+                adjust=adjust,
+                serial=_options.serial(serial),
+                kernel=kernel,
+                shape=shape,
+                domain=_options.domain(bounds, periodic, log_axis, columns, names, kinds),
+                weights=gaps.remove(own_weights),
+                counts=gaps.remove(own_counts),
+                rtol=rtol,
+                engine=engine,
+                threads=_options.threads(threads),
+            )
+        self._model = gaps.kept_in(model)
 
     def predict(self, points: Data | None = None, *, leave_one_out: bool = False) -> Array:
         """The estimate at each point, or without points at each row.
@@ -112,20 +124,19 @@ class Regression:
         """
         if leave_one_out and points is not None:
             raise ValueError("leave_one_out predicts the data's own rows, so it takes no points")
-        values = self._model.predict("leave-one-out" if leave_one_out else self._place(points))
-        return values.reshape(-1, *self._response_shape)
+        place: Place = "leave-one-out" if leave_one_out else self._place(points)
+        return self._at(self._model.predict, place)
 
     def slopes(self, points: Data | None = None) -> Array:
         """Each local polynomial's slope along each predictor: shape ``(m, d)`` or ``(m, r, d)``."""
-        values = self._model.slopes(self._place(points))
-        return values.reshape(-1, *self._response_shape, self.dimensions)
+        return self._at(self._model.slopes, self._place(points), self.dimensions)
 
     def standard_errors(self, points: Data | None = None) -> Array:
         """The standard error of each estimate, for independent rows of any variances.
 
         It does not include the bias of smoothing.
         """
-        return self._model.standard_errors(self._place(points)).reshape(-1, *self._response_shape)
+        return self._at(self._model.standard_errors, self._place(points))
 
     def grid(
         self, size: int | Iterable[int] | None = None, *, range: Intervals | None = None
@@ -186,6 +197,15 @@ class Regression:
     @property
     def _response_shape(self) -> tuple[int, ...]:
         return () if self._is_single else (self._model.responses,)
+
+    @cached_property
+    def _gaps(self) -> Gaps:
+        return Gaps.of(self._model)
+
+    def _at(self, work: Callable[[Place], Array], place: Place, *each: int) -> Array:
+        """What `work` gives, as an array of shape `each` for every point and response."""
+        shape = (-1, *self._response_shape, *each)
+        return self._gaps.evaluate(lambda kept: work(kept).reshape(shape), place)
 
     def _place(self, points: Data | None) -> Place:
         if points is None:

@@ -6,6 +6,7 @@ from numpy.typing import ArrayLike
 
 from kde_rs import _arrays, _native, _options
 from kde_rs._arrays import Array, Data
+from kde_rs._missing import Gaps
 
 __all__ = ["CriterionCurve", "criterion_curve"]
 
@@ -43,6 +44,7 @@ def criterion_curve(
     rule: str = "auto",
     weights: ArrayLike | None = None,
     counts: ArrayLike | None = None,
+    drop_missing: bool = False,
     diagonal: bool = False,
     isotropic: bool = False,
     serial: str | bool = "auto",
@@ -58,7 +60,7 @@ def criterion_curve(
 
     Parameters
     ----------
-    data, weights, counts, serial, threads
+    data, weights, counts, drop_missing, serial, threads
         As for `Kde`.
     rule
         Any rule of `Kde`. Those without a criterion of their own, "auto" among them, get the curve
@@ -72,17 +74,21 @@ def criterion_curve(
         The multiples of the chosen bandwidth. By default 49 of them, from 1/8 to 8.
     """
     values, names = _arrays.table(data)
-    return CriterionCurve(
-        *_native.selection.criterion_curve(
-            values,
-            names,
-            rule,
-            _arrays.optional_vector(weights, "the weights"),
-            _arrays.optional_vector(counts, "the counts"),
-            diagonal,
-            isotropic,
-            _options.serial(serial),
-            _arrays.optional_vector(factors, "the factors"),
-            _options.threads(threads),
+    own_weights = _arrays.row_values(weights, data, "the weights")
+    own_counts = _arrays.row_values(counts, data, "the counts")
+    gaps = Gaps.find(drop_missing, values, names, {"weight": own_weights, "count": own_counts})
+    with gaps.fitting():
+        return CriterionCurve(
+            *_native.selection.criterion_curve(
+                gaps.remove(values),
+                names,
+                rule,
+                gaps.remove(own_weights),
+                gaps.remove(own_counts),
+                diagonal,
+                isotropic,
+                _options.serial(serial),
+                _arrays.optional_vector(factors, "the factors"),
+                _options.threads(threads),
+            )
         )
-    )

@@ -16,8 +16,9 @@ from __future__ import annotations
 
 import math
 import uuid
+import zlib
 from collections.abc import Callable, Iterable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -29,9 +30,10 @@ except ImportError as missing:
         'kde_rs.dask needs Dask; install it with pip install "kde-rs[dask]"'
     ) from missing
 
-from kde_rs import _fourier, _kde, _native, _options
+from kde_rs import _fourier, _kde, _native, _notes, _options
 from kde_rs._arrays import Array
 from kde_rs._chunks import Distributed, Layout, Partition, Source, weights_or_counts
+from kde_rs._missing import Gaps
 
 __all__ = ["Kde", "self_consistent"]
 
@@ -39,6 +41,8 @@ __all__ = ["Kde", "self_consistent"]
 _FAN_IN = 8
 #: The bytes of a pass that is sent with each task.
 _MOST_INLINE = 1 << 16
+#: The rows of a partition that show whether it came in the same order as before.
+_WATCHED_ROWS = 1024
 _WEIGHTS = "__kde_rs_weights__"
 
 
@@ -69,7 +73,8 @@ class Kde(_kde.Kde):
         threads: int | None = None,
         **options: Any,
     ) -> None:
-        self._partitions = _Partitions(data, weights_or_counts(weights, counts), threads)
+        own = weights_or_counts(weights, counts)
+        self._partitions = _Partitions(data, own, threads, options.get("drop_missing", False))
         self._is_counted = counts is not None
         source: Any = self._partitions.source()
         super().__init__(source, counts=counts, threads=threads, **options)
@@ -89,27 +94,40 @@ class Kde(_kde.Kde):
     def score(self, points: Any = None, *, leave_one_out: bool = False) -> float:
         """The log-likelihood: the sum of `log_density`, at the data times each row's count."""
         repeats = self._is_counted and points is None
-        return float(self._evaluate(points, leave_one_out, log=True, repeats=repeats).sum())
+        logs = self._evaluate(points, leave_one_out, log=True, repeats=repeats, is_summed=True)
+        return float(np.nansum(logs) if self._gaps.is_dropping else logs.sum())
 
     def __getstate__(self) -> dict[str, Any]:
         return {"_model": self._model}
 
     def _evaluate(
-        self, points: Any, leave_one_out: bool, *, log: bool, repeats: bool = False
+        self,
+        points: Any,
+        leave_one_out: bool,
+        *,
+        log: bool,
+        repeats: bool = False,
+        is_summed: bool = False,
     ) -> Any:
         model, own = self._model, self._partitions
         is_series = model.kernel == "self-consistent"
         if dask.is_dask_collection(points) and not leave_one_out:
             layout = Layout(model.dimensions, model.names, [])
-            targets = _Partitions(points, None, own.threads if own else None, layout)
+            threads = own.threads if own else None
+            targets = _Partitions(points, None, threads, self._gaps.is_dropping, layout)
         elif points is None and own is not None and not (is_series and leave_one_out):
             targets = own
         else:
-            return model.density(self._place(points, leave_one_out), log)
+            return self._at(lambda place: model.density(place, log), points, leave_one_out)
         job: tuple[Callable[[Any, Partition], Array], object] = (_densities, (model, log))
         if model.is_chunked:
             others = None if targets is own else targets.distributed()
             job = (_scores, _native.chunks.scoring(model, others, leave_one_out, log))
+        if targets.is_reordered and not is_summed:
+            _notes.warn(
+                "the rows of a partition change their order each time it is computed, as after a "
+                "shuffle, so these values may not line up with the collection; persist() it first"
+            )
         return targets.vector(_repeated, job) if repeats else targets.vector(*job)
 
 
@@ -123,7 +141,8 @@ def self_consistent(
     **options: Any,
 ) -> tuple[list[Array], Array]:
     """`kde_rs.self_consistent` of a Dask collection. Its other options are as for `Kde`."""
-    source: Any = _Partitions(data, weights_or_counts(weights, counts), threads).source()
+    own = weights_or_counts(weights, counts)
+    source: Any = _Partitions(data, own, threads, options.get("drop_missing", False)).source()
     return _fourier.self_consistent(source, grid=grid, counts=counts, threads=threads, **options)
 
 
@@ -131,8 +150,16 @@ class _Partitions:
     """A collection as delayed chunks, each with its weights."""
 
     def __init__(
-        self, data: Any, weights: Any, threads: int | None, layout: Layout | None = None
+        self,
+        data: Any,
+        weights: Any,
+        threads: int | None,
+        drop_missing: bool,
+        layout: Layout | None = None,
     ) -> None:
+        self.drop_missing = drop_missing
+        #: A checksum of the rows' order in each pass so far.
+        self.orders: set[int] = set()
         self.threads = 1 if threads is None else _options.threads(threads)
         self.weights: list[Any] = []
         if isinstance(data, da.Array):
@@ -174,8 +201,13 @@ class _Partitions:
         self.lengths = (math.nan,) * len(self.chunks)
         return data._meta_nonempty, weights
 
+    @property
+    def is_reordered(self) -> bool:
+        return len(self.orders) > 1
+
     def source(self) -> Source:
-        return Source(self.distributed(), self.layout)
+        # Each task finds the gaps of its own partition.
+        return Source(self.distributed(), self.layout, Gaps(self.drop_missing))
 
     def distributed(self) -> Distributed:
         return Distributed(self.layout.dimensions, self._run)
@@ -190,12 +222,13 @@ class _Partitions:
         while len(digests) > 1:
             starts = range(0, len(digests), _FAN_IN)
             digests = [dask.delayed(_merge)(*digests[at : at + _FAN_IN]) for at in starts]
-        merged: bytes = digests[0].compute()
-        return merged
+        merged: _Digest = digests[0].compute()
+        self.orders.add(merged.order)
+        return merged.contents
 
     def _each(self, work: Callable[[Any, Partition], object], shared: object) -> list[Any]:
         token = uuid.uuid4().hex
-        task: Any = _Task(work, shared, self.layout, self.threads)
+        task: Any = _Task(work, shared, self.layout, self.threads, self.drop_missing)
         # With a key of its own it goes once to each worker, and unlike scattered data it outlives
         # any of them. A small one rides in each task, which then has no reason to leave its rows.
         if not (isinstance(shared, bytes) and len(shared) <= _MOST_INLINE):
@@ -214,29 +247,49 @@ class _Partitions:
 
 
 class _Task:
-    """What all the tasks of one pass share."""
+    """What all the tasks of one pass share. Dask would take a tuple or a dataclass apart."""
 
     def __init__(
-        self, work: Callable[[Any, Partition], object], shared: object, layout: Layout, threads: int
+        self,
+        work: Callable[[Any, Partition], object],
+        shared: object,
+        layout: Layout,
+        threads: int,
+        drop_missing: bool,
     ) -> None:
-        self.work, self.shared, self.layout, self.threads = work, shared, layout, threads
+        self.work = work
+        self.shared = shared
+        self.layout = layout
+        self.threads = threads
+        self.drop_missing = drop_missing
 
     def run(self, number: int, chunk: Any, weights: Any) -> object:
         try:
-            values, weights = self.layout.read(chunk, weights)
-            return self.work(
-                self.shared, Partition(number, values, weights, self.layout.names, self.threads)
-            )
+            values, weights, gaps = self.layout.read(chunk, weights, self.drop_missing)
+            partition = Partition(number, values, weights, self.layout.names, self.threads)
+            with gaps.renumbering():
+                result = self.work(self.shared, partition)
         except ValueError as error:
             raise ValueError(f"partition {number}, {error}") from None
+        return gaps.fill(result) if isinstance(result, np.ndarray) else result
 
 
-def _digest(question: bytes, partition: Partition) -> bytes:
-    return _native.chunks.digest(question, partition)
+class _Digest(NamedTuple):
+    """The library's digest of some partitions, and a checksum that follows their rows' order."""
+
+    contents: bytes
+    order: int
 
 
-def _merge(*digests: bytes) -> bytes:
-    return _native.chunks.merge(digests)
+def _digest(question: bytes, partition: Partition) -> _Digest:
+    watched = partition.values[:: max(1, len(partition.values) // _WATCHED_ROWS)]
+    order = zlib.crc32(watched.tobytes(), partition.number)
+    return _Digest(_native.chunks.digest(question, partition), order)
+
+
+def _merge(*digests: _Digest) -> _Digest:
+    contents = _native.chunks.merge([digest.contents for digest in digests])
+    return _Digest(contents, sum(digest.order for digest in digests))
 
 
 def _scores(scoring: bytes, partition: Partition) -> Array:

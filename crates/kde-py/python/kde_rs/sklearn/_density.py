@@ -163,8 +163,8 @@ class KernelDensity(Original):  # type: ignore[misc]
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(state)
         # Older pickles hold a bare model, or else a fitted original.
-        model = vars(self).pop("_model", None)
-        original = vars(self).pop("_original", None)
+        model = self.__dict__.pop("_model", None)
+        original = self.__dict__.pop("_original", None)
         if model is not None:
             self._hold(*self._rows(model))
         elif original is not None:

@@ -59,5 +59,5 @@ def _covariance(inverse: Any) -> Array | None:
     eigenvalues = np.linalg.eigvalsh(form * scales * scales[:, None])
     if eigenvalues[0] * _WORST_CONDITION < eigenvalues[-1]:
         return None
-    covariance: Array = np.linalg.inv(form)
+    covariance = np.asarray(np.linalg.inv(form), np.float64)
     return (covariance + covariance.T) / 2
