@@ -16,6 +16,8 @@ pub(crate) const EVEN: f64 = 1.2;
 const TWICE_ROUNDED: f64 = 2.1;
 /// The share of the rows that must lie between even gaps. At random values, a third would.
 const EVEN_SHARE: f64 = 0.75;
+/// With so many rows for each value, the bulk of a lattice has no empty places.
+const WELL_FILLED: usize = 8;
 /// Fewer values than this may be evenly spaced by chance.
 const FEWEST_EVEN: usize = 5;
 /// An axis with so few values is discrete, however they are spaced.
@@ -42,7 +44,11 @@ pub(crate) fn step(runs: &[Run]) -> f64 {
     let rows = runs.iter().map(|run| run.1).sum::<f64>() as usize;
     let is_mostly_tied = 4 * runs.len() <= 3 * rows;
     let is_discrete = runs.len() <= FEW_VALUES && 2 * runs.len() <= rows;
+    // The two steps beat against each other, which makes ripples some steps long. Uneven gaps
+    // between values that hold few rows are only those that no row happened to take.
+    let is_rounded_twice = || WELL_FILLED * runs.len() <= rows && even_step(runs, EVEN).is_none();
     match is_mostly_tied.then(|| even_step(runs, TWICE_ROUNDED)).flatten() {
+        Some(step) if is_rounded_twice() => heaped(runs, step, widest_heaps(runs)).max(2.0 * step),
         Some(step) => heaped(runs, step, widest_heaps(runs)),
         None if runs.len() < rows => least_step(runs, is_discrete),
         None => 0.0,

@@ -44,7 +44,7 @@ const MIRRORED: f64 = 1.5;
 const HELD_SHARE: f64 = 0.93;
 /// In one, two and three dimensions, about how many deviations from a lone row that region reaches
 /// when it holds that share.
-const REGION_RADIUS: [f64; 3] = [1.3, 1.55, 1.9];
+const REGION_RADIUS: [f64; 3] = [1.2, 1.35, 1.75];
 
 pub(crate) fn select(job: &Job<'_>) -> Result<BandwidthMatrix> {
     let problem = &job.problem;
