@@ -41,7 +41,7 @@ impl Smoother<'_> {
         self.widths.shrinks(target, shrinks);
         let (d, peak) = (shrinks.len(), shrinks.iter().product::<f64>());
         let skipped = wanted.skipped.row(target);
-        let mut own = skipped.map_or(0.0, |row| self.sums.sample().weight(row) * peak);
+        let mut own = skipped.map_or(0.0, |row| self.sums.sample().copy_weight(row) * peak);
         if log_scale != 0.0 && own != 0.0 {
             own *= (-log_scale).exp();
         }
