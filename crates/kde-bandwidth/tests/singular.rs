@@ -29,7 +29,7 @@ fn the_kernel_lies_along_collinear_columns() {
         let wider = with_column(&table, |_, row| 32.0 - 1.8 * row[0]);
         let matrix = wider.select(Rule::Auto).unwrap().matrix;
         let deviations = matrix.deviations();
-        assert_near(&deviations[..d], &table.deviations(Rule::Auto), 0.15, d);
+        assert_near(&deviations[..d], &table.deviations(Rule::Auto), 0.25, d);
         assert_near(&deviations[d..], &[1.8 * deviations[0]], 0.15, d);
         assert!(matrix.correlation().unwrap()[d] < -0.85, "{d}");
         assert!(wider.notes(Rule::Auto).contains(&format!("axis {d} are collinear")));

@@ -54,10 +54,13 @@ fn the_kernel_takes_the_shape_of_the_clusters() {
 
 #[test]
 fn the_freedom_costs_little_on_one_normal_cloud() {
-    let normal = Table::normal(800, 10);
-    let tilted = normal.map(|row, axis, _| normal.points().row(row)[..=axis].iter().sum());
-    let lead = lead_over_multiples(&tilted, covariance);
-    assert!(lead > -0.2, "{lead}");
+    for d in [5, 10, 20] {
+        let normal = Table::normal(800, d);
+        let tilted = normal.map(|row, axis, _| normal.points().row(row)[..=axis].iter().sum());
+        let lead_per_axis = lead_over_multiples(&tilted, covariance) / d as f64;
+        assert!(lead_per_axis > -0.05, "{d}: {lead_per_axis}");
+        assert_eq!(tilted.notes(Rule::Auto), "");
+    }
 }
 
 #[test]

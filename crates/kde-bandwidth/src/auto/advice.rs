@@ -26,7 +26,7 @@ pub(super) fn explain(job: &Job<'_>, steps: &[f64], copies: f64) {
 }
 
 /// Tells of the first axis that one bandwidth serves badly, and of the option that helps.
-pub(super) fn warn_of_poor_fit(job: &Job<'_>) {
+pub(crate) fn warn_of_poor_fit(job: &Job<'_>) {
     let d = job.probe.dimensions();
     if !job.problem.advises || job.probe.effective_len() < FEWEST_ROWS {
         return;

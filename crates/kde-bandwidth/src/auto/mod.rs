@@ -11,7 +11,7 @@
 //! The squared error cares little for the thin parts of a density, so a last check widens the
 //! kernel until few rows stand alone.
 
-mod advice;
+pub(crate) mod advice;
 mod criterion;
 mod neighbours;
 

@@ -21,8 +21,13 @@ const SHORT_DISTANCE: f64 = 0.2675;
 /// A column's floor is this times its scale and its share of tied pairs. Normal values that are
 /// rounded to a step s have the share s/(2√π·σ), and so the floor 0.42·s, which hides the ripples.
 const FLOOR_PER_TIE: f64 = 1.5;
-/// The highest floor, as a share of the scale. Columns of mostly one value have it.
+/// The most that this floor may be, as a share of the scale.
 const HIGHEST_FLOOR: f64 = 0.5;
+/// A column that is nearly always one value has this floor instead, which fades by this power of
+/// the share of ties. Its few other values have no neighbours, and are clipped as outliers, so a
+/// narrower kernel would give new rows like them next to no density.
+const SPARSE_FLOOR: f64 = 1.3;
+const SPARSE_POWER: i32 = 8;
 
 /// Some distinct rows. Any first so many of them are a draw by weight too.
 pub(super) struct Draw {
@@ -89,8 +94,7 @@ impl Draw {
             .map(|axis| scale_and_ties(&probe, axis, deviations[axis]))
             .collect();
         self.scales = columns.iter().map(|(scale, _)| *scale).collect();
-        self.floors =
-            columns.iter().map(|(_, tied)| (FLOOR_PER_TIE * tied).min(HIGHEST_FLOOR)).collect();
+        self.floors = columns.iter().map(|(_, tied)| floor(*tied)).collect();
         let chance_of_a_copy: f64 = columns.iter().map(|(_, tied)| tied).product();
         self.is_discrete = self.len() < 2 || all_rows * chance_of_a_copy >= 1.0;
         for mut row in self.rows.column_iter_mut() {
@@ -185,6 +189,12 @@ fn effective_len(weights: &[f64]) -> f64 {
     weights.iter().map(|weight| (weight / total).powi(2)).sum::<f64>().recip()
 }
 
+/// The least bandwidth of a column with this share of tied pairs, as a share of its scale.
+fn floor(tied_share: f64) -> f64 {
+    let of_rounding = (FLOOR_PER_TIE * tied_share).min(HIGHEST_FLOOR);
+    of_rounding.max(SPARSE_FLOOR * tied_share.powi(SPARSE_POWER))
+}
+
 /// A column's scale, which outliers and far clusters do not stretch, and its share of tied pairs.
 fn scale_and_ties(probe: &Part<'_>, axis: usize, deviation: f64) -> (f64, f64) {
     let len = probe.points.len();
@@ -205,9 +215,13 @@ fn scale_and_ties(probe: &Part<'_>, axis: usize, deviation: f64) -> (f64, f64) {
     if distances.is_empty() {
         return (deviation, 1.0);
     }
-    let tied_share = tied_weight / (tied_weight + weights.iter().sum::<f64>());
+    let total_weight = tied_weight + weights.iter().sum::<f64>();
+    // The distinct rows of a discrete table spread wider than all its rows do.
+    let squares =
+        distances.iter().zip(&weights).map(|(far, weight)| weight * (far / deviation).powi(2));
+    let widest = deviation * (0.5 * squares.sum::<f64>() / total_weight).sqrt().max(1.0);
     let is_weighted = weights.iter().any(|&weight| weight != weights[0]);
     let [short] = quantiles(distances, is_weighted.then_some(&weights), [SHORT_SHARE]);
-    let scale = (short / SHORT_DISTANCE).min(deviation);
-    (if scale.is_normal() { scale } else { deviation }, tied_share)
+    let scale = (short / SHORT_DISTANCE).min(widest);
+    (if scale.is_normal() { scale } else { deviation }, tied_weight / total_weight)
 }

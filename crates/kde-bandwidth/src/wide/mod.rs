@@ -23,8 +23,9 @@ use kde_core::Result;
 use kde_kernels::BandwidthMatrix;
 
 use crate::Problem;
+use crate::auto::advice::warn_of_poor_fit;
 use crate::rules::reference::normal_factor;
-use crate::select::Findings;
+use crate::select::{Findings, Job};
 use draw::Draw;
 use scatter::Differences;
 
@@ -40,6 +41,8 @@ const TILTED_WORK: usize = 512;
 /// Above this dimension, or with fewer distinct rows than this, the kernel has no tilt.
 const MOST_TILTED_AXES: usize = 1024;
 const FEWEST_TILTED_ROWS: usize = 16;
+/// Among more columns than this, some seem to have long tails or sharp edges by chance.
+const MOST_ADVISED_AXES: usize = 16;
 /// A column whose deviation is this many times that of its bulk has far outliers or clusters.
 const STRETCHED: f64 = 1e3;
 
@@ -66,18 +69,21 @@ fn for_independent_rows(problem: &Problem<'_>, findings: &Findings) -> Result<Ba
     let d = problem.sample.dimensions();
     let deviations = problem.spread(true)?.deviations;
     let draw = Draw::new(problem, &deviations)?;
-    let may_tilt = !problem.diagonal && !problem.isotropic && d <= MOST_TILTED_AXES;
-    if !problem.diagonal && !problem.isotropic {
+    let may_tilt = !problem.diagonal && !problem.isotropic;
+    if may_tilt {
         tell_if_singular(problem, &draw, &deviations, findings)?;
     }
     let kernel = if draw.is_discrete {
         problem.control.explain(|| "auto: all columns are discrete, so the normal rule".into());
         draw.untilted(&vec![normal_factor(problem.count(), d); d], problem.isotropic)?
     } else {
-        let is_tilted = may_tilt && draw.len() >= FEWEST_TILTED_ROWS;
+        let is_tilted = may_tilt && d <= MOST_TILTED_AXES && draw.len() >= FEWEST_TILTED_ROWS;
         let tilted_steps = if is_tilted { (TILTED_WORK / d).max(1) } else { 0 };
         climb(problem, &draw, tilted_steps)?
     };
+    if problem.advises && d <= MOST_ADVISED_AXES {
+        warn_of_poor_fit(&Job::new(Problem { diagonal: true, ..*problem }, findings)?);
+    }
     draw.in_units_of_data(&kernel)
 }
 
