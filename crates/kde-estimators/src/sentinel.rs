@@ -15,6 +15,10 @@ const FEWEST_OTHERS: f64 = 10.0;
 const CODE_GAP: f64 = 1.5;
 /// The gap before any other value, in units of the range of the rest.
 const PLAIN_GAP: f64 = 2.0;
+/// The same where the rest are a few levels. Doses and sizes often go up in steps of ten.
+const LEVELS_GAP: f64 = 10.0;
+/// The rest are taken for levels if their nearest value has this share of their rows.
+const LEVEL_SHARE: f64 = 0.1;
 /// A wide table may have the same code in every column.
 const MOST_NOTES: usize = 4;
 /// The rows from which a quartile is taken.
@@ -128,13 +132,15 @@ impl<'a> Table<'a> {
                 gap > CODE_GAP * (second - nearest)
                     && gap > CODE_GAP * (self.quartile(axis, end.sign, nearest) - nearest)
             } else {
-                // The rest must outnumber it, and be more than a few levels.
+                // The rest must outnumber it, and have more than three values.
                 let range = -other_end.values[0].0 - nearest;
                 let is_varied = end.values[MOST_CODES + 1].0.is_finite();
+                let are_levels = end.values[length].1 >= LEVEL_SHARE * (total - rows);
+                let least_gap = if are_levels { LEVELS_GAP } else { PLAIN_GAP };
                 length == 1
                     && is_varied
                     && (3.0..total / 2.0).contains(&rows)
-                    && gap > PLAIN_GAP * range
+                    && gap > least_gap * range
             }
         };
         let length = (1..=MOST_CODES).rfind(is_apart).unwrap_or(0);
