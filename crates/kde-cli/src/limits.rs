@@ -20,6 +20,16 @@ pub fn expanded(compressed: u64) -> u64 {
     compressed.saturating_mul(EXPANSION).max(FREE_EXPANSION)
 }
 
+/// The most memory for the sheets of an `.xls` or `.ods` file of `length` bytes. It always
+/// suffices for one whole sheet of `.xls`, which has 2²⁴ cells of 32 bytes.
+pub fn sheet_bytes(length: u64) -> u64 {
+    expanded(length).max(512 << 20)
+}
+
+/// The words that refuse a workbook which needs more than [`sheet_bytes`].
+pub const SHEET_REFUSAL: &str = "its sheets span far more cells than its size accounts for; \
+                                 clear any stray cells, or save it as .xlsx or .csv";
+
 /// The words that refuse input which grows past [`expanded`].
 pub fn expansion_refusal() -> String {
     format!(

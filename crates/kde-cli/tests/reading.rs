@@ -85,6 +85,9 @@ fn json_is_read_in_each_usual_layout() {
         r#"{"x":{"9":1.5,"10":3},"y":{"10":4,"9":2}}"#,
         r#"{"9":{"x":1.5,"y":2},"10":{"x":3,"y":4}}"#,
         r#"{"columns":["x","y"],"index":[0,1],"data":[[1.5,2],[3,4]]}"#,
+        r#"{"unit":"m","x":[1.5,3],"y":[2,4],"source":{"page":7}}"#,
+        r#"{"x":[1.5,3],"y":[2,4],"corners":[[7,8],[9,10]]}"#,
+        r#"{"pages":[7,8],"rows":[{"x":1.5,"y":2},{"x":3,"y":4}]}"#,
         r#"{"count":2,"results":[{"x":1.5,"y":2},{"x":3,"y":4}]}"#,
     ] {
         let run = read(table, "");
@@ -98,6 +101,9 @@ fn json_is_read_in_each_usual_layout() {
     assert_eq!(read("[1,null,NaN,2.5]", "--drop-missing").numbers("column1"), [1.0, 2.5]);
     let series = r#"{"0":5,"1":2.5,"2":1,"10":4}"#;
     assert_eq!(read(series, "").numbers("column1"), [5.0, 2.5, 1.0, 4.0]);
+    let split = r#"{"name":"x","index":[0,1],"data":[5,2.5]}"#;
+    assert_eq!(read(split, "").cells("data"), ["5", "2.5"]);
+    assert_eq!(read(r#"{"x":1.5,"sizes":[7,8]}"#, "").numbers("x"), [1.5]);
     assert_eq!(read("# Three axes\n[1,2,3]\n[4,5,6]\n", "").numbers("column3"), [3.0, 6.0]);
     assert_eq!(read("[mm],[g]\n1,2\n", "").numbers("[g]"), [2.0]);
     assert_eq!(read("[0;5),1\n[5;9),2\n", "--separator comma").numbers("column2"), [1.0, 2.0]);
@@ -162,6 +168,54 @@ fn older_and_open_workbooks_are_read() {
     assert_eq!(run.cells("at"), ["18:30:00", "24:00:00"]);
     assert_eq!(run.numbers("x"), [1.5, -2.0]);
     read("<html><table><tr><td>1</td></tr></table>", "").says(1, &["HTML"]);
+}
+
+#[test]
+fn a_small_workbook_cannot_ask_for_gigabytes() {
+    let row = |rows: u32, cells: &str| {
+        format!(r#"<table:table-row table:number-rows-repeated="{rows}">{cells}</table:table-row>"#)
+    };
+    let book = |rows: &[&str]| {
+        let content = format!(r#"<table:table table:name="S1">{}</table:table>"#, rows.concat());
+        archive(&[
+            ("mimetype", b"application/vnd.oasis.opendocument.spreadsheet"),
+            ("META-INF/manifest.xml", b"<manifest:manifest/>"),
+            ("content.xml", content.as_bytes()),
+        ])
+    };
+    let number = r#"<table:table-cell office:value-type="float" office:value="1.5"/>"#;
+    let blanks = r#"<table:table-cell table:number-columns-repeated="90"/>"#;
+    let long_text = format!(r#"<table:table-cell office:string-value="{}"/>"#, "a".repeat(4000));
+    let top = row(2, number);
+    let empty_rows = row(1_000_000, blanks);
+    assert_eq!(read(book(&[&top, &empty_rows]), "").numbers("column1"), [1.5, 1.5]);
+    let far_corner = row(1, &format!("{blanks}{number}"));
+    read(book(&[&top, &empty_rows, &far_corner]), "").says(1, &["stray cells"]);
+    read(book(&[&row(1_000_000, &long_text)]), "").says(1, &["far more cells"]);
+}
+
+#[cfg(feature = "parquet")]
+#[test]
+fn an_output_is_never_a_part_of_the_input_folder() {
+    let folder = Folder::with("t", "x\n1\n2\n");
+    std::fs::create_dir(folder.path("parts")).unwrap();
+    folder.run("density t -b 1 --at-data -o parts/0.parquet").ok();
+    let part = folder.read("parts/0.parquet");
+    for output in ["parts/0.parquet", "parts/../parts/new.parquet"] {
+        folder.run(&format!("density parts -c x -b 1 -o {output}")).says(2, &["another folder"]);
+    }
+    assert_eq!(folder.read("parts/0.parquet"), part);
+    for output in ["parts/grid.csv", "parts.parquet"] {
+        folder.run(&format!("density parts -c x -b 1 -o {output}")).ok();
+    }
+}
+
+#[test]
+fn levels_in_wide_steps_are_not_taken_for_codes() {
+    let notes = |levels: &str| read(format!("x\n{}", levels.replace(' ', "\n").repeat(20)), "-c x");
+    assert_eq!(notes("1 2 5 10 20 100 ").ok().err, "");
+    assert_eq!(notes("1 10 100 1000 10000 ").ok().err, "");
+    notes("1 2 3 4 5 77 ").says(0, &["--missing=77"]);
 }
 
 #[test]

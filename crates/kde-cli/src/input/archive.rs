@@ -1,20 +1,21 @@
 //! Zip archives: a workbook, or a wrapping for tables.
 
 use std::error::Error;
-use std::io::{self, Read};
+use std::io::{self, BufReader, Read};
 
 use zip::ZipArchive;
 
 use super::seekable::Seekable;
 use super::workbook::Dialect;
-use super::{guarded, unreadable};
+use super::{guarded, ods, unreadable};
 use crate::failure::{Failure, Result};
 use crate::limits;
 use crate::words::{find_name, listed, quoted};
 
 pub struct Archive {
     zip: ZipArchive<Seekable>,
-    /// The bytes to which it may expand.
+    /// Its own bytes, and those to which it may expand.
+    length: u64,
     allowed: u64,
     /// The path of each entry.
     paths: Vec<String>,
@@ -31,10 +32,11 @@ pub struct Member {
 impl Archive {
     pub fn open(input: Seekable, name: &str) -> Result<Self> {
         guarded(name, || -> Result<_, Box<dyn Error>> {
-            let allowed = limits::expanded(input.length()?);
+            let length = input.length()?;
+            let allowed = limits::expanded(length);
             let zip = ZipArchive::new(input)?;
             let paths = zip.file_names().map(|path| path.map(String::from));
-            Ok(Self { paths: paths.collect::<Result<_, _>>()?, zip, allowed })
+            Ok(Self { paths: paths.collect::<Result<_, _>>()?, zip, length, allowed })
         })
     }
 
@@ -59,6 +61,12 @@ impl Archive {
                 let size = io::copy(&mut contents, &mut io::sink())?;
                 self.allowed =
                     self.allowed.checked_sub(size).ok_or_else(limits::expansion_refusal)?;
+            }
+            if matches!(self.dialect(), Some(Dialect::Ods)) {
+                let content = BufReader::new(self.zip.by_name("content.xml")?);
+                if ods::bytes_when_read(content)? > limits::sheet_bytes(self.length) as f64 {
+                    return Err(limits::SHEET_REFUSAL.into());
+                }
             }
             Ok(self.zip.into_inner())
         })

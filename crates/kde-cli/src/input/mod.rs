@@ -17,6 +17,7 @@ mod lines;
 mod missing;
 mod npy;
 mod number;
+mod ods;
 #[cfg(feature = "parquet")]
 mod parquet;
 mod record;
@@ -33,6 +34,8 @@ use std::io::Read;
 use std::path::Path;
 
 pub use dataset::{Dataset, Groups, Origin, Parts, TextColumn};
+#[cfg(feature = "parquet")]
+pub(crate) use parquet::is_part_of;
 pub use rows::{Roles, Row, Rows};
 pub use table::Table;
 

@@ -4,7 +4,9 @@ use std::collections::HashMap;
 use std::error::Error;
 use std::io::{BufReader, Seek};
 
-use calamine::{Data, ExcelDateTime, Reader, SheetType, SheetVisible, Sheets};
+use calamine::{
+    Data, ExcelDateTime, Reader, SheetType, SheetVisible, Sheets, Xls, XlsError, XlsOptions,
+};
 use jiff::{Span, SpanRelativeTo, Unit};
 
 use super::record::{Cell, Record, Records};
@@ -23,6 +25,9 @@ const EPOCH_FROM_1900: f64 = 25_569.0;
 const EPOCH_FROM_1904: f64 = 24_107.0;
 /// A little past the end of the year 9999.
 const LAST_SERIAL: f64 = 3e6;
+
+/// The memory that calamine takes for each cell of a sheet's rectangle, filled or not.
+pub const CELL_BYTES: u64 = size_of::<Data>() as u64;
 
 /// The format of a workbook's file.
 #[derive(Debug, Clone, Copy)]
@@ -93,15 +98,25 @@ pub fn open(
 
 fn read_workbook(mut input: Seekable, dialect: Dialect) -> Result<Workbook, Box<dyn Error>> {
     input.rewind()?;
+    let length = input.length()?;
     let input = BufReader::new(input);
     Ok(match dialect {
         Dialect::Xlsx => Sheets::Xlsx(Reader::new(input)?),
         Dialect::Xlsb => Sheets::Xlsb(Reader::new(input)?),
         Dialect::Ods => Sheets::Ods(Reader::new(input)?),
+        Dialect::Xls => Sheets::Xls(read_xls(input, length)?),
+    })
+}
+
+fn read_xls(input: BufReader<Seekable>, length: u64) -> Result<Xls<BufReader<Seekable>>, String> {
+    let mut options = XlsOptions::default();
+    options.max_cells = options.max_cells.min((limits::sheet_bytes(length) / CELL_BYTES) as usize);
+    Xls::new_with_options(input, options).map_err(|error| match error {
+        XlsError::CellLimitExceeded { .. } => limits::SHEET_REFUSAL.to_owned(),
         // A workbook with a password has the container of `.xls`, whatever is inside.
-        Dialect::Xls => Sheets::Xls(Reader::new(input).map_err(|error| {
-            format!("it has a password, is damaged or is no workbook ({error}); save it as .xlsx or .csv")
-        })?),
+        _ => format!(
+            "it has a password, is damaged or is no workbook ({error}); save it as .xlsx or .csv"
+        ),
     })
 }
 
@@ -121,6 +136,12 @@ fn cells_of(workbook: &mut Workbook, sheet: &str) -> Result<Vec<Placed>, Box<dyn
                 Err(calamine::XlsxError::NotAWorksheet(_)) => return Ok(Vec::new()),
                 other => other?,
             };
+            while let Some(cell) = reader.next_cell()? {
+                add(cell.get_position(), cell.get_value().clone().into())?;
+            }
+        }
+        Sheets::Xlsb(book) => {
+            let mut reader = book.worksheet_cells_reader(sheet)?;
             while let Some(cell) = reader.next_cell()? {
                 add(cell.get_position(), cell.get_value().clone().into())?;
             }

@@ -103,5 +103,12 @@ pub fn check_target(path: &Path, inputs: &[&Path]) -> Result<()> {
             "{name} is an input, and would be overwritten; give the output another name"
         )));
     }
+    #[cfg(feature = "parquet")]
+    if let Some(folder) = inputs.iter().find(|input| crate::input::is_part_of(input, path)) {
+        return Err(Failure::call(format!(
+            "{name} would be a part of the input {}; put the output in another folder",
+            folder.display()
+        )));
+    }
     kde_file::check(path).map_err(|error| Failure::writing(name, &error))
 }

@@ -28,14 +28,40 @@ pub enum Node<T> {
 
 type Member = Node<Node<Value>>;
 
+impl Member {
+    /// The entries of an array. Anything else has none.
+    fn items(&self) -> &[Node<Value>] {
+        if let Self::Array(items) = self { items } else { &[] }
+    }
+
+    fn lists_rows(&self) -> bool {
+        matches!(self.items(), [Node::Object(_) | Node::Array(_), ..])
+    }
+
+    fn lists_numbers(&self) -> bool {
+        self.items().iter().any(|item| matches!(item, Node::Scalar(Value::Number(_))))
+    }
+}
+
 /// The object's rows. It has none if it is itself one row, and an error if it is neither.
 pub fn rows(Entries(mut members): Entries<Member>) -> Result<Option<Vec<Row>>, &'static str> {
-    let lists_rows = |(_, member): &(String, Member)| matches!(member, Node::Array(items) if matches!(items[..], [Node::Object(_) | Node::Array(_), ..]));
-    let lists: Vec<_> = (0..members.len()).filter(|&at| lists_rows(&members[at])).collect();
-    // The `split` of pandas has the names beside the rows.
-    let names = members.iter().position(|(key, _)| key == "columns");
     let has_number =
         members.iter().any(|(_, member)| matches!(member, Node::Scalar(Value::Number(_))));
+    // The `split` of pandas has the names and the index beside the values.
+    let place = |wanted: &str| members.iter().position(|(key, _)| key == wanted);
+    let names = place("columns");
+    if let (3, Some(_), Some(_), Some(data)) =
+        (members.len(), place("name"), place("index"), place("data"))
+        && members[data].1.lists_numbers()
+    {
+        return by_columns(vec![members.swap_remove(data)]);
+    }
+    if names.is_none() && !has_number && is_by_columns(&members) {
+        // The other members, such as a title or a unit, describe the table.
+        members.retain(|(_, member)| matches!(member, Node::Array(_)));
+        return by_columns(members);
+    }
+    let lists: Vec<_> = (0..members.len()).filter(|&at| members[at].1.lists_rows()).collect();
     let is_flat = members.iter().all(|(_, member)| matches!(member, Node::Scalar(_)));
     // pandas writes a series as an object with a numbered key for each row.
     let is_series =
@@ -43,9 +69,8 @@ pub fn rows(Entries(mut members): Entries<Member>) -> Result<Option<Vec<Row>>, &
     let scalar = |(_, member)| {
         if let Node::Scalar(value) = member { Some(Row::Scalar(value)) } else { None }
     };
-    let is_long = |at: usize| matches!(&members[at].1, Node::Array(items) if items.len() > 1);
     match lists[..] {
-        [at] if is_long(at) || !has_number => {
+        [at] if members[at].1.items().len() > 1 || !has_number => {
             let mut items = |at: usize| match &mut members[at].1 {
                 Node::Array(items) => std::mem::take(items),
                 _ => Vec::new(),
@@ -62,6 +87,14 @@ pub fn rows(Entries(mut members): Entries<Member>) -> Result<Option<Vec<Row>>, &
         [] => by_columns(members),
         _ => Err(UNKNOWN_LAYOUT),
     }
+}
+
+/// Whether the arrays have one length, and more of them list numbers than list rows.
+fn is_by_columns(members: &[(String, Member)]) -> bool {
+    let count = |test: fn(&Member) -> bool| members.iter().filter(|(_, own)| test(own)).count();
+    let lengths = members.iter().map(|(_, own)| own.items().len()).filter(|&length| length > 0);
+    lengths.clone().min() == lengths.max()
+        && count(Member::lists_numbers) > count(Member::lists_rows)
 }
 
 fn is_number(key: &str) -> bool {

@@ -68,6 +68,14 @@ impl Folder {
     }
 }
 
+/// Whether `path` is one of the parts in `folder`, or would be once it is written.
+pub fn is_part_of(folder: &Path, path: &Path) -> bool {
+    let parent = path.parent().filter(|parent| !parent.as_os_str().is_empty());
+    let place = path.canonicalize().or_else(|_| parent.unwrap_or(Path::new(".")).canonicalize());
+    let is_inside = matches!((place, folder.canonicalize()), (Ok(place), Ok(folder)) if place.starts_with(&folder));
+    folder.is_dir() && is_inside && is_part(path)
+}
+
 /// A file that is named as a part counts as one, so that a damaged part is an error.
 fn is_part(path: &Path) -> bool {
     let mut start = [0; 4];

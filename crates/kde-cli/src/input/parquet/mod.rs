@@ -16,6 +16,7 @@ use super::unreadable;
 use crate::failure::Result;
 use crate::limits::COLUMNS;
 use crate::words::{listed, quoted};
+pub use folder::is_part_of;
 use folder::{Folder, PartFile};
 use part::{ColumnKey, Part};
 
