@@ -272,3 +272,11 @@ fn codes_for_missing_values_reach_points_and_streams() {
     assert_eq!(run.numbers("x"), [1.0, 2.0, 4.0]);
     folder.pipe("stream - -b 1 --missing=-9", coded).says(1, &["line 3", "missing"]);
 }
+
+#[test]
+fn a_header_in_brackets_is_not_taken_for_json() {
+    for header in ["[0],x", "[[a]],x", "{id},x", "# sampled\n{id},x"] {
+        assert_eq!(read(format!("{header}\n1,2\n4,5\n"), "-c x").numbers("x"), [2.0, 5.0]);
+    }
+    assert_eq!(read("[1,2],[3,4]\n[5,6]\n", "").numbers("column2"), [2.0, 4.0, 6.0]);
+}

@@ -91,6 +91,7 @@ impl Bytes {
             _ if odd_bytes * 16 > input.head.len().max(32) => {
                 Format::Other("it is not text, nor a table in a known format")
             }
+            text if is_header_in_brackets(text) => Format::Text,
             [b'{', ..] => Format::Json,
             [b'[', rest @ ..] if json::is_array(rest) => Format::Json,
             text if is_markup(text) => {
@@ -112,6 +113,23 @@ fn first_content(mut text: &[u8]) -> &[u8] {
             _ => return text,
         }
     }
+}
+
+/// Whether the text starts as JSON does, but with a table's header such as `[0],[1]` or `{id},x`:
+/// its first bracket closes before a separator, and the next line opens none.
+fn is_header_in_brackets(text: &[u8]) -> bool {
+    let mut lines =
+        text.split(|&byte| byte == b'\n').map(<[u8]>::trim_ascii).filter(|line| !line.is_empty());
+    let (Some(header), Some(row)) = (lines.next(), lines.next()) else { return false };
+    let opens = |line: &[u8]| matches!(line[0], b'[' | b'{');
+    let mut depth = 0;
+    let first_close = header.iter().position(|byte| {
+        depth += i32::from(b"[{".contains(byte)) - i32::from(b"]}".contains(byte));
+        depth == 0
+    });
+    let has_more_cells = first_close
+        .is_some_and(|end| matches!(header[end + 1..], [b',' | b';' | b'\t' | b'|', _, ..]));
+    opens(header) && has_more_cells && !opens(row)
 }
 
 /// Some programs export such text under the name of a workbook.
