@@ -23,7 +23,8 @@ impl Axis {
         Self { name: name.into(), kind: Kind::Number }
     }
 
-    /// Reads a place on this axis from an option: a number, or on a time axis a date or a time.
+    /// Reads a place on this axis from an option: a number, or on a time axis a date, a time or a
+    /// span such as `6h`.
     pub fn parse(&self, text: &str) -> Result<f64, String> {
         let text = text.trim();
         if self.kind != Kind::Number {
@@ -41,7 +42,8 @@ impl Axis {
             }
         }
         let number = text.replace('−', "-").parse().ok().filter(|value: &f64| !value.is_nan());
-        number.ok_or_else(|| format!("{} is not {}", quoted(text), self.kind.noun()))
+        let span = || crate::options::parse_length(text, self).ok().filter(|days| !days.is_nan());
+        number.or_else(span).ok_or_else(|| format!("{} is not {}", quoted(text), self.kind.noun()))
     }
 }
 

@@ -19,6 +19,7 @@ pub mod words;
 use std::process::ExitCode;
 
 use clap::Parser;
+use clap::error::{ContextKind, ContextValue, ErrorKind};
 
 use failure::Failure;
 use report::{Reporter, RunOptions};
@@ -42,7 +43,7 @@ pub struct Cli {
 
 /// Runs the command with the arguments of the process.
 pub fn main() -> ExitCode {
-    let Cli { command, options } = Cli::parse();
+    let Cli { command, options } = Cli::try_parse().unwrap_or_else(|error| with_hint(error).exit());
     let reporter = Reporter::new(&options);
     let outcome = command.run(&reporter);
     reporter.clear();
@@ -53,4 +54,20 @@ pub fn main() -> ExitCode {
             failure.exit_code().into()
         }
     }
+}
+
+/// Where a file stands in place of the command, suggests the command that most people want.
+fn with_hint(mut error: clap::Error) -> clap::Error {
+    if error.kind() == ErrorKind::InvalidSubcommand
+        && let Some(ContextValue::String(word)) = error.get(ContextKind::InvalidSubcommand)
+        && (word == "-" || word.contains(['.', '/']) || std::path::Path::new(word).exists())
+    {
+        let tip = format!(
+            "the command comes before the file, as in: kde density {}",
+            words::printable(word)
+        );
+        error.remove(ContextKind::SuggestedSubcommand);
+        error.insert(ContextKind::Suggested, ContextValue::StyledStrs(vec![tip.into()]));
+    }
+    error
 }

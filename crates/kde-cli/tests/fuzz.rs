@@ -9,6 +9,7 @@ use clap::Parser;
 use kde_cli::fitted::EstimateOptions;
 use kde_cli::input::{InputOptions, Roles, Source};
 use kde_cli::options::TargetOptions;
+use kde_cli::output::OutputOptions;
 use kde_cli::report::Reporter;
 use rand::rngs::Xoshiro256PlusPlus;
 use rand::seq::IndexedRandom;
@@ -176,10 +177,14 @@ fn fits(options: &str, bytes: Vec<u8>) -> bool {
         return false;
     };
     let reporter = Reporter::silent();
-    let fitted = Source::from_bytes("t", bytes).and_then(|source| {
-        estimate.fit_source(source, &targets.roles(estimate.data.roles()), &reporter)
+    let resolved = Source::from_bytes("t", bytes).and_then(|source| {
+        let destination = OutputOptions::default().destination(&[], &reporter)?;
+        let loaded =
+            estimate.load_source(source, &targets.roles(estimate.data.roles()), &reporter)?;
+        let places = loaded.places(&targets, &destination, &reporter)?;
+        loaded.fit(&Default::default(), &reporter)?.targets(places).map(drop)
     });
-    fitted.is_ok_and(|fitted| fitted.targets(&targets, &estimate.data, &reporter).is_ok())
+    resolved.is_ok()
 }
 
 #[test]

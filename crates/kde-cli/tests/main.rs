@@ -1,11 +1,13 @@
 //! The command, run as its users run it.
 
 mod common;
+mod conventions;
 mod counts;
 mod density;
 mod distribution;
 mod fixtures;
 mod fuzz;
+mod groups;
 mod input;
 mod large;
 mod output;

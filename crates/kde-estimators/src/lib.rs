@@ -21,6 +21,7 @@ mod chunked;
 mod distribution;
 mod domain;
 mod gradient;
+mod groups;
 mod model;
 #[cfg(all(feature = "multipole", feature = "nufft"))]
 mod online;
@@ -51,6 +52,8 @@ pub use reduce::{ReducedKde, Reduction, Solver, SolverStep};
 pub use regression::{Regression, RegressionBuilder};
 pub use store::is_model_file;
 
+#[doc(hidden)]
+pub use groups::{GroupModel, Grouping};
 #[doc(hidden)]
 pub use kde_core::{AxisKind, Language};
 #[doc(hidden)]

@@ -223,6 +223,13 @@ impl Model {
         Ok(arrays::axes(py, &grid.or_raise_naming(&self.names)?))
     }
 
+    /// For a picture on these nodes, the estimate with a wider kernel if it needs one.
+    fn widened_for(&self, axes: Vec<Vec<f64>>) -> PyResult<Option<Self>> {
+        let Held::Whole(kde) = &self.held else { return Ok(None) };
+        let wider = kde::Grid::from_axes(axes).and_then(|grid| kde.widened_for(&grid));
+        Ok(wider.or_raise()?.map(|wider| self.derived(wider)))
+    }
+
     #[staticmethod]
     fn from_bytes(py: Python<'_>, bytes: &[u8], threads: usize) -> PyResult<Self> {
         Ok(Self::new(Held::Whole(py.detach(|| Kde::from_bytes(bytes)).or_raise()?), threads))

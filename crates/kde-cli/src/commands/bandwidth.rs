@@ -8,7 +8,7 @@ use super::curve::Curve;
 use crate::axis::{Axis, Kind};
 use crate::failure::Result;
 use crate::fitted::{EstimateOptions, LargeOptions, Opened};
-use crate::input::{Groups, Roles};
+use crate::input::Groups;
 use crate::options::GroupOptions;
 use crate::output::{Cells, OutputOptions, PlotOptions, ResultTable};
 use crate::report::Reporter;
@@ -38,10 +38,11 @@ pub fn run(arguments: &Arguments, reporter: &Reporter) -> Result<()> {
     let estimate = &arguments.estimate;
     let destination =
         arguments.output.destination(&estimate.inputs(), reporter)?.with_plot(&arguments.plot)?;
-    let roles = Roles { by: arguments.groups.by.clone(), ..estimate.data.roles() };
+    destination.check_layout(false, !arguments.curve)?;
+    let roles = arguments.groups.roles(estimate.data.roles());
     let needs_rows = |_| arguments.curve || arguments.plot.plot.is_some();
     let fitted = match estimate.open(&roles, &arguments.large, needs_rows, reporter)? {
-        Opened::Small(fitted) => fitted,
+        Opened::Small(loaded) => loaded.fit(&arguments.groups, reporter)?,
         Opened::Large(large) => {
             let head = large.head.clone();
             let model = large.fit(false, reporter)?;

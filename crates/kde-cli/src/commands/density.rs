@@ -1,13 +1,10 @@
 //! `kde density`.
 
-use std::cell::Cell;
-
-use kde::{At, Domain, Grid, Kde};
+use kde::{At, Domain, Kde};
 
 use crate::failure::Result;
 use crate::fitted::{EstimateOptions, LargeOptions, LargeTable, Opened, blame_chunks};
-use crate::input::Roles;
-use crate::options::{GroupOptions, TargetOptions, Targets};
+use crate::options::{GroupOptions, TargetOptions};
 use crate::output::{Destination, OutputOptions, PlotOptions};
 use crate::plot;
 use crate::report::Reporter;
@@ -52,16 +49,18 @@ pub fn run(arguments: &Arguments, reporter: &Reporter) -> Result<()> {
         .destination(&options.inputs(&estimate.file)?, reporter)?
         .with_plot(&arguments.plot)?;
 
-    let roles = options.roles(Roles { by: arguments.groups.by.clone(), ..estimate.data.roles() });
+    let roles = options.roles(arguments.groups.roles(estimate.data.roles()));
     let needs_rows = |dimensions: usize| {
         options.is_at_data(dimensions)
             || arguments.neighbours.is_some()
             || arguments.plot.plot.is_some()
     };
-    let mut fitted = match estimate.open(&roles, &arguments.large, needs_rows, reporter)? {
-        Opened::Small(fitted) => fitted,
+    let loaded = match estimate.open(&roles, &arguments.large, needs_rows, reporter)? {
+        Opened::Small(loaded) => loaded,
         Opened::Large(table) => return in_chunks(arguments, table, destination, reporter),
     };
+    let places = loaded.places(&options, &destination, reporter)?;
+    let mut fitted = loaded.fit(&arguments.groups, reporter)?;
     let evaluate = |model: &Kde, at: At<'_>| {
         let at = if *leave_one_out { At::LeaveOneOut } else { at };
         match (arguments.neighbours, log) {
@@ -75,21 +74,17 @@ pub fn run(arguments: &Arguments, reporter: &Reporter) -> Result<()> {
         true => fitted.with_rows_held_once(|model| evaluate(model, At::Data))?,
         false => None,
     };
-    let mut targets = fitted.targets(&options, &estimate.data, reporter)?;
+    let mut targets = fitted.targets(places)?;
     if destination.is_raster() && fitted.model().domain() == Domain::new() {
         targets = options.with_square_cells(targets);
     }
     let table = match scores {
-        Some(scores) => targets.table(&fitted.axes).result(result_name(*log), scores),
-        None => fitted.evaluate(&targets, result_name(*log), evaluate)?,
+        Some(scores) => targets.table(&fitted.axes, None).result(result_name(*log), scores),
+        None => fitted.evaluate(&targets, result_name(*log), reporter, evaluate)?,
     };
-    let table = table.with_first_axis_north(fitted.is_sphere());
-    let view = Some(&targets).filter(|_| !options.range.is_empty());
-    destination.write_and_draw(&table, || plot::density(&fitted, view, *log, reporter))
+    let window = targets.grid().filter(|_| !options.range.is_empty());
+    destination.write_and_draw(&table, || plot::density(&fitted, window, *log, reporter))
 }
-
-/// Lays a grid, as `Kde::grid` does.
-type Lay<'a> = &'a dyn Fn(&[usize], &[Option<(f64, f64)>]) -> kde::Result<Grid>;
 
 fn in_chunks(
     arguments: &Arguments,
@@ -98,27 +93,19 @@ fn in_chunks(
     reporter: &Reporter,
 ) -> Result<()> {
     let (options, head) = (&arguments.targets, table.head.clone());
-    let (blame, needs_range) = (|error: kde::Error| blame_chunks(&head, &error), Cell::new(false));
-    let resolve = |lay: Lay<'_>| {
-        let lay = |sizes: &[usize], ranges: &[_]| lay(sizes, ranges).map_err(blame);
-        options.resolve(&head.axes, Some(&head), &arguments.estimate.data, reporter, lay)
-    };
-    // A dry run finds the faults of --at and --range before the long read.
-    let mut targets = resolve(&|_, ranges| {
-        needs_range.set(needs_range.get() || ranges.contains(&None));
-        Grid::from_axes(vec![vec![0.0, 1.0]; ranges.len()])
-    })?;
-    let model = table.fit(!needs_range.get(), reporter)?;
-    if let Targets::Grid(_) = targets {
-        targets = resolve(&|sizes, ranges| model.grid(sizes, ranges))?;
-    }
+    let blame = |error: kde::Error| blame_chunks(&head, &error);
+    let places = options.places(&head.axes, Some(&head), &arguments.estimate.data, reporter)?;
+    let places = places.suiting(&destination, Some(&head))?;
+    let model = table.fit(places.are_settled(), reporter)?;
+    let mut targets =
+        places.resolve(Some(&head), |sizes, ranges| model.grid(sizes, ranges).map_err(blame))?;
     if destination.is_raster() && model.domain() == Domain::new() {
         targets = options.with_square_cells(targets);
     }
     let at = targets.at()?;
     let values = if arguments.log { model.log_density(at) } else { model.density(at) };
     let table =
-        targets.table(&head.axes).result(result_name(arguments.log), values.map_err(blame)?);
+        targets.table(&head.axes, None).result(result_name(arguments.log), values.map_err(blame)?);
     destination.write(&table.with_first_axis_north(model.domain().is_sphere()))
 }
 

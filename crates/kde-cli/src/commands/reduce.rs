@@ -106,7 +106,7 @@ pub fn run(arguments: &Arguments, reporter: &Reporter) -> Result<()> {
 fn reduce(arguments: &Arguments, reporter: &Reporter) -> Result<(Fitted, ReducedKde)> {
     let estimate = &arguments.estimate;
     let roles = Roles { keep: arguments.keep.clone(), ..estimate.data.roles() };
-    let fitted = estimate.fit_with(&roles, reporter)?;
+    let fitted = estimate.fit(&roles, reporter)?;
     let blame = |error: kde::Error| fitted.blame(&error);
     let small =
         fitted.model().reduce_with(&arguments.goal.reduction(fitted.model())).map_err(blame)?;
@@ -141,7 +141,8 @@ fn write_table(arguments: &Arguments, reporter: &Reporter) -> Result<()> {
     }
     let table =
         table.coordinates(&fitted.axes, &rows).result("weight", small.weights().map_err(blame)?);
-    let draw = || plot::reduced(&fitted.axes, fitted.data.as_ref(), &small).map_err(blame);
+    let quiet = small.with_control(reporter.control().quiet());
+    let draw = || plot::reduced(&fitted.axes, fitted.data.as_ref(), &quiet).map_err(blame);
     destination.write_and_draw(&table, draw)
 }
 

@@ -2,14 +2,15 @@
 
 use std::path::{Path, PathBuf};
 
-use kde::Kde;
+use kde::{Kde, Points};
 
-use super::{Fitted, group_subject};
-use crate::axis::find_axis;
+use super::{Fitted, fit_each};
+use crate::axis::{Axis, find_axis};
 use crate::commands::saved_axes;
 use crate::failure::{Failure, Result};
 use crate::input::{Dataset, Origin, Roles, Source};
-use crate::options::{Assignment, DataOptions, ModelOptions};
+use crate::options::{Assignment, DataOptions, GroupOptions, ModelOptions, Places, TargetOptions};
+use crate::output::Destination;
 use crate::report::Reporter;
 
 /// FILE, and all the options that make a density estimate of it.
@@ -26,44 +27,69 @@ pub struct EstimateOptions {
     pub model: ModelOptions,
 }
 
+/// FILE once it is read, and before the work of fitting it. This is when a command checks what it
+/// is asked for.
+#[derive(Debug)]
+pub struct Loaded<'a> {
+    /// The axes that the estimates will have, which are those that `--given` leaves.
+    pub axes: Vec<Axis>,
+    options: &'a EstimateOptions,
+    /// The value of `--given` for each axis of the contents.
+    given: Vec<Option<f64>>,
+    contents: Contents,
+}
+
+#[derive(Debug)]
+pub(super) enum Contents {
+    Table(Dataset),
+    Model(Fitted),
+}
+
 impl EstimateOptions {
     /// FILE alone, for `OutputOptions::destination`.
     pub fn inputs(&self) -> [&Path; 1] {
         [&self.file]
     }
 
-    /// Reads FILE and fits the estimate.
-    pub fn fit(&self, reporter: &Reporter) -> Result<Fitted> {
-        self.fit_with(&self.data.roles(), reporter)
+    /// Reads FILE and fits the estimate, for a command without `--by`.
+    pub fn fit(&self, roles: &Roles, reporter: &Reporter) -> Result<Fitted> {
+        self.load(roles, reporter)?.fit(&GroupOptions::default(), reporter)
     }
 
-    /// As [`Self::fit`], with further roles such as `by` and `keep`.
-    pub fn fit_with(&self, roles: &Roles, reporter: &Reporter) -> Result<Fitted> {
-        self.fit_source(Source::open(&self.file)?, roles, reporter)
+    /// Reads the columns of `roles` from FILE.
+    pub fn load(&self, roles: &Roles, reporter: &Reporter) -> Result<Loaded<'_>> {
+        self.load_source(Source::open(&self.file)?, roles, reporter)
     }
 
-    /// As [`Self::fit_with`], on an input that stands in for FILE.
-    pub fn fit_source(&self, source: Source, roles: &Roles, reporter: &Reporter) -> Result<Fitted> {
-        let mut fitted = match source.is_model() {
-            true => self.open_model(source, roles, reporter)?,
+    /// As [`Self::load`], from an input that stands in for FILE.
+    pub fn load_source(
+        &self,
+        source: Source,
+        roles: &Roles,
+        reporter: &Reporter,
+    ) -> Result<Loaded<'_>> {
+        self.loaded(match source.is_model() {
+            true => Contents::Model(self.open_model(source, roles, reporter)?),
             false => {
-                let data = self.data.load_from(source, &self.table_roles(roles), reporter)?;
-                self.fit_dataset(data, reporter)?
+                Contents::Table(self.data.load_from(source, &self.table_roles(roles), reporter)?)
             }
+        })
+    }
+
+    pub(super) fn loaded(&self, contents: Contents) -> Result<Loaded<'_>> {
+        let all = match &contents {
+            Contents::Table(data) => &data.axes,
+            Contents::Model(fitted) => &fitted.axes,
         };
-        let values = Assignment::values(&self.model.given, "--given", &fitted.axes)?;
-        let given: Vec<_> =
-            values.iter().enumerate().filter_map(|(axis, value)| Some((axis, (*value)?))).collect();
-        if given.len() == values.len() {
+        let given = Assignment::values(&self.model.given, "--given", all)?;
+        let free = all.iter().zip(&given).filter(|(_, value)| value.is_none());
+        let axes: Vec<_> = free.map(|(axis, _)| axis.clone()).collect();
+        if axes.is_empty() {
             return Err(Failure::call(
                 "--given leaves no axis; --columns must have the given ones and at least one more",
             ));
-        } else if !given.is_empty() {
-            let free: Vec<_> = (0..values.len()).filter(|&axis| values[axis].is_none()).collect();
-            fitted.narrow(&free, |model| model.given(&given))?;
-            fitted.is_conditional = true;
         }
-        Ok(fitted)
+        Ok(Loaded { axes, options: self, given, contents })
     }
 
     /// `roles`, with the columns that the model's options name.
@@ -76,31 +102,30 @@ impl EstimateOptions {
         roles
     }
 
-    pub(super) fn fit_dataset(&self, data: Dataset, reporter: &Reporter) -> Result<Fitted> {
-        let fit = |data: &Dataset, reporter: &Reporter| {
-            let scales = data.responses.first().map(|(_, scales)| &scales[..]);
-            let builder = self
-                .model
-                .builder(&data.axes, reporter)?
-                .weights(data.given_weights())
-                .counts(data.counts())
-                .scales(scales);
-            let model = builder.fit(data.points()?).map_err(|error| data.blame(&error))?;
-            reporter.explain_effective_size(|| model.effective_size());
-            Ok::<_, Failure>(model)
-        };
-        let models = match &data.groups {
-            None => vec![fit(&data, reporter)?],
-            Some(groups) => {
-                let all_axes: Vec<_> = (0..data.axes.len()).collect();
-                let fit_group = |(label, rows): (&String, &Vec<usize>)| {
-                    let subject = group_subject(label);
-                    fit(&data.select(rows, &all_axes), &reporter.about(&subject))
-                        .map_err(|failure| failure.within(subject))
-                };
-                groups.labels.iter().zip(&groups.members).map(fit_group).collect::<Result<_>>()?
-            }
-        };
+    fn fit_dataset(
+        &self,
+        data: Dataset,
+        same_bandwidth: bool,
+        reporter: &Reporter,
+    ) -> Result<Fitted> {
+        if same_bandwidth && self.model.is_self_consistent() {
+            return Err(Failure::call(
+                "--kernel self-consistent has no bandwidth; leave out --same-bandwidth",
+            ));
+        }
+        let builder = self.model.builder(&data.axes, reporter)?;
+        let bandwidth = self.model.kernel.bandwidth(&data.axes)?.unwrap_or_default();
+        let models =
+            fit_each(&data, &bandwidth, same_bandwidth, reporter, |data, borrowed, reporter| {
+                let scales = data.responses.first().map(|(_, scales)| &scales[..]);
+                let builder = builder.clone().borrowing(borrowed).control(reporter.control());
+                builder
+                    .weights(data.given_weights())
+                    .counts(data.counts())
+                    .scales(scales)
+                    .fit(Points::new(&data.coordinates, data.axes.len())?)
+                    .inspect(|model| reporter.explain_effective_size(|| model.effective_size()))
+            })?;
         Ok(Fitted {
             axes: data.axes.clone(),
             origin: data.origin.clone(),
@@ -142,6 +167,52 @@ impl EstimateOptions {
         let mut fitted = Fitted { axes, data, models: vec![model], origin, is_conditional: false };
         if !is_whole {
             fitted.narrow(&chosen, |model| model.marginal(&chosen))?;
+        }
+        Ok(fitted)
+    }
+}
+
+impl Loaded<'_> {
+    /// The table, unless FILE is a model that keeps no rows.
+    fn data(&self) -> Option<&Dataset> {
+        match &self.contents {
+            Contents::Table(data) => Some(data),
+            Contents::Model(fitted) => fitted.data.as_ref(),
+        }
+    }
+
+    /// The number of estimates.
+    pub fn group_count(&self) -> usize {
+        self.data().and_then(|data| data.groups.as_ref()).map_or(1, |groups| groups.labels.len())
+    }
+
+    /// Where `options` ask for the estimate, if the `destination` can hold that.
+    pub fn places(
+        &self,
+        options: &TargetOptions,
+        destination: &Destination,
+        reporter: &Reporter,
+    ) -> Result<Places> {
+        options
+            .places(&self.axes, self.data(), &self.options.data, reporter)?
+            .suiting(destination, self.data())
+    }
+
+    /// Fits the estimate of each group.
+    pub fn fit(self, groups: &GroupOptions, reporter: &Reporter) -> Result<Fitted> {
+        let mut fitted = match self.contents {
+            Contents::Table(data) => {
+                self.options.fit_dataset(data, groups.same_bandwidth, reporter)?
+            }
+            Contents::Model(fitted) => fitted,
+        };
+        let values = self.given.iter().enumerate();
+        let given: Vec<_> = values.filter_map(|(axis, value)| Some((axis, (*value)?))).collect();
+        if !given.is_empty() {
+            let free: Vec<_> =
+                (0..self.given.len()).filter(|&axis| self.given[axis].is_none()).collect();
+            fitted.narrow(&free, |model| model.given(&given))?;
+            fitted.is_conditional = true;
         }
         Ok(fitted)
     }

@@ -2,7 +2,8 @@
 
 use kde::{ChunkError, ChunkSink, ChunkedKde, Chunks, ErrorKind, KdeBuilder, Spool};
 
-use super::{EstimateOptions, Fitted};
+use super::fit::Contents;
+use super::{EstimateOptions, Loaded};
 use crate::failure::{Failure, Result};
 use crate::input::{Dataset, Parts, Roles, Source};
 use crate::report::Reporter;
@@ -24,8 +25,8 @@ pub struct LargeOptions {
 /// FILE, once it is known whether it fits.
 #[allow(clippy::large_enum_variant)]
 pub enum Opened<'a> {
-    /// It does, and has been fitted.
-    Small(Fitted),
+    /// It does, and has been read.
+    Small(Loaded<'a>),
     /// It does not.
     Large(LargeTable<'a>),
 }
@@ -46,7 +47,7 @@ struct Unread {
 }
 
 impl EstimateOptions {
-    /// As [`Self::fit_with`], unless the table is too long. Given the dimension, `needs_rows` tells
+    /// As [`Self::load`], unless the table is too long. Given the dimension, `needs_rows` tells
     /// whether the command must hold all the rows whatever their number.
     pub fn open(
         &self,
@@ -57,7 +58,7 @@ impl EstimateOptions {
     ) -> Result<Opened<'_>> {
         let source = Source::open(&self.file)?;
         if source.is_model() || roles.by.is_some() || self.model.needs_rows() {
-            return self.fit_source(source, roles, reporter).map(Opened::Small);
+            return self.load_source(source, roles, reporter).map(Opened::Small);
         }
         let (roles, is_pipe) = (self.table_roles(roles), source.is_pipe);
         let limit = |dimensions: usize| match needs_rows(dimensions) {
@@ -69,7 +70,7 @@ impl EstimateOptions {
         let read = || Unread::start(source, self, &roles, limit, reporter);
         let unread = reporter.timed("reading", read)?;
         if unread.rest.is_done() {
-            return self.fit_dataset(unread.first, reporter).map(Opened::Small);
+            return self.loaded(Contents::Table(unread.first)).map(Opened::Small);
         }
         let held = unread.first.len() - 1;
         reporter.explain(&format!("the table has more than {held} rows, so it is taken in chunks"));

@@ -1,20 +1,21 @@
 //! The density estimate that a command works on: one, or one for each group.
 
 mod fit;
+mod groups;
 mod large;
 
-use kde::{At, Grid, Kde, Points};
+use kde::{At, Grouping, Kde, Points};
 
-pub use fit::EstimateOptions;
+pub use fit::{EstimateOptions, Loaded};
+pub use groups::{Gathering, blame_group, fit_each};
 pub use large::{LargeOptions, LargeTable, Opened, blame_chunks};
 
 use crate::axis::Axis;
 use crate::failure::{Failure, Result};
 use crate::input::{Dataset, Origin};
-use crate::options::{DataOptions, TargetOptions, Targets};
-use crate::output::{Cells, ResultTable};
+use crate::options::{Places, Targets};
+use crate::output::ResultTable;
 use crate::report::Reporter;
-use crate::words::quoted;
 
 /// The estimates of a file. There is at least one.
 #[derive(Debug)]
@@ -27,10 +28,6 @@ pub struct Fitted {
     pub models: Vec<Kde>,
     origin: Origin,
     is_conditional: bool,
-}
-
-fn group_subject(label: &str) -> String {
-    format!("group {}", quoted(label))
 }
 
 impl Fitted {
@@ -56,11 +53,10 @@ impl Fitted {
 
     /// As [`Self::blame`], for the estimate of one group.
     pub fn blame_group(&self, group: usize, error: &kde::Error) -> Failure {
-        let Some((data, groups)) = self.data.as_ref().zip(self.groups()) else {
-            return self.blame(error);
-        };
-        let line = error.row().and_then(|row| data.line(*groups.members[group].get(row)?));
-        self.origin.blame(error, line, &self.axes).within(group_subject(&groups.labels[group]))
+        match &self.data {
+            Some(data) if data.groups.is_some() => blame_group(data, group, error),
+            _ => self.blame(error),
+        }
     }
 
     /// Whether the estimate was made on the log of an axis.
@@ -73,9 +69,12 @@ impl Fitted {
         self.model().domain().is_sphere()
     }
 
-    /// Whether the kernel acts on an axis as it is: with no log, period or sphere.
-    pub(crate) fn is_plain(&self, axis: usize) -> bool {
-        !(self.is_log(axis) || self.is_sphere() || self.model().domain().is_periodic(axis))
+    /// The length after which an axis repeats, if it does.
+    pub(crate) fn period(&self, axis: usize) -> Option<f64> {
+        let domain = self.model().domain();
+        let (low, high) = domain.ends(axis);
+        let longitude = (domain.is_sphere() && axis == 1).then_some(360.0);
+        longitude.or(domain.is_periodic(axis).then_some(high - low))
     }
 
     /// The values along one axis of a group's rows of weight above 0. A conditional density has
@@ -96,37 +95,11 @@ impl Fitted {
         values
     }
 
-    /// The range along each axis that covers every group, where `given` has none.
-    pub(crate) fn ranges(&self, given: &[Option<(f64, f64)>]) -> Result<Vec<(f64, f64)>> {
-        let mut covered = vec![(f64::INFINITY, f64::NEG_INFINITY); self.axes.len()];
-        for model in &self.models {
-            let corners = model.grid(&[2], given).map_err(|error| self.blame(&error))?;
-            covered
-                .iter_mut()
-                .zip(corners.axes())
-                .for_each(|(range, ends)| *range = (range.0.min(ends[0]), range.1.max(ends[1])));
-        }
-        Ok(covered)
-    }
-
-    /// A grid that covers every group. The arguments are those of `Kde::grid`.
-    pub fn grid(&self, sizes: &[usize], ranges: &[Option<(f64, f64)>]) -> Result<Grid> {
-        let ranges = match self.models.len() {
-            1 => ranges.to_vec(),
-            _ => self.ranges(ranges)?.into_iter().map(Some).collect(),
-        };
-        self.model().grid(sizes, &ranges).map_err(|error| self.blame(&error))
-    }
-
-    /// Where `options` ask for the estimate.
-    pub fn targets(
-        &self,
-        options: &TargetOptions,
-        data: &DataOptions,
-        reporter: &Reporter,
-    ) -> Result<Targets<'_>> {
-        options.resolve(&self.axes, self.data.as_ref(), data, reporter, |sizes, ranges| {
-            self.grid(sizes, ranges)
+    /// The `places`, with a grid laid over every group.
+    pub fn targets(&self, places: Places) -> Result<Targets<'_>> {
+        places.resolve(self.data.as_ref(), |sizes, ranges| {
+            Grouping::grid(&self.models, self.axes.len(), sizes, ranges)
+                .map_err(|error| self.blame(&error))
         })
     }
 
@@ -157,6 +130,7 @@ impl Fitted {
         &'a self,
         targets: &'a Targets<'_>,
         name: &str,
+        reporter: &Reporter,
         evaluate: impl Fn(&Kde, At<'_>) -> kde::Result<Vec<f64>>,
     ) -> Result<ResultTable<'a>> {
         let at = targets.at()?;
@@ -173,40 +147,12 @@ impl Fitted {
                 None => data.coordinates.clone(),
             });
             let own = rows.as_ref().map(|rows| Points::new(rows, self.axes.len()).map(At::Points));
-            own.unwrap_or(Ok(at)).and_then(|at| evaluate(model, at)).map_err(
-                |error| match targets {
-                    Targets::Points(points) if error.row().is_some() => points.blame(&error),
-                    _ => self.blame_group(group, &error),
-                },
-            )
+            evaluate(model, own.unwrap_or(Ok(at))?)
         };
-        let Some(groups) = self.groups() else {
-            return Ok(targets.table(&self.axes).result(name, of_group(0)?));
-        };
-        let (count, labels) = (targets.len(), &groups.labels);
-        if let Targets::Data(_) = targets {
-            let (mut values, mut owners) = (vec![0.0; count], vec![0u32; count]);
-            for (group, rows) in groups.members.iter().enumerate() {
-                rows.iter()
-                    .zip(of_group(group)?)
-                    .for_each(|(&row, value)| (values[row], owners[row]) = (value, group as u32));
-            }
-            let label = Cells::Text(Box::new(move |row| &labels[owners[row] as usize]));
-            return Ok(targets
-                .add_to(ResultTable::new(count).input(&groups.name, label), &self.axes, &[])
-                .result(name, values));
-        }
-        if count.saturating_mul(labels.len()) > Grid::MAX_NODES {
-            let (groups, most) = (labels.len(), Grid::MAX_NODES);
-            return Err(Failure::input(format!(
-                "{groups} groups at {count} points are more than the limit of {most} rows; use fewer points"
-            )));
-        }
-        let mut values = Vec::with_capacity(count * labels.len());
-        (0..labels.len())
-            .try_for_each(|group| of_group(group).map(|found| values.extend(found)))?;
-        let table = ResultTable::new(values.len())
-            .input(&groups.name, Cells::Text(Box::new(move |row| &labels[row / count])));
-        Ok(targets.add_to(table, &self.axes, labels).result(name, values))
+        let blame = |group, error: &kde::Error| self.blame_group(group, error);
+        let values = Gathering { targets, groups: self.groups(), blame: &blame, reporter }
+            .values(1, of_group)?;
+        let table = targets.table(&self.axes, self.groups()).result(name, values);
+        Ok(table.with_first_axis_north(self.is_sphere()))
     }
 }

@@ -61,4 +61,14 @@ pub struct GroupOptions {
     /// Make one estimate for each value of this column
     #[arg(long, value_name = "COL")]
     pub by: Option<String>,
+    /// Give all groups one bandwidth: a mean of those that the rule chooses for them
+    #[arg(long, requires = "by")]
+    pub same_bandwidth: bool,
+}
+
+impl GroupOptions {
+    /// `roles`, with the column of the groups.
+    pub fn roles(&self, roles: Roles) -> Roles {
+        Roles { by: self.by.clone(), ..roles }
+    }
 }

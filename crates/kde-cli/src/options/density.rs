@@ -80,6 +80,11 @@ impl ModelOptions {
         Ok(builder)
     }
 
+    /// Whether the data choose the kernel.
+    pub(crate) fn is_self_consistent(&self) -> bool {
+        self.self_consistent.0
+    }
+
     /// Whether an option needs all the rows at once.
     pub(crate) fn needs_rows(&self) -> bool {
         self.adaptive.is_some() || self.scales.is_some() || !self.given.is_empty()

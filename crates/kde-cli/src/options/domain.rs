@@ -7,6 +7,8 @@ use crate::axis::{Axis, Kind, find_axis};
 use crate::failure::{Failure, Result};
 use crate::words::quoted;
 
+const HOURS_IN_A_DAY: f64 = 24.0;
+
 /// Bounds, periods, log axes and the sphere.
 #[derive(Debug, Clone, Default, PartialEq, clap::Args)]
 #[command(next_help_heading = "Domain")]
@@ -53,6 +55,12 @@ impl DomainOptions {
             Assignment::intervals(&self.periodic, "--periodic", axes)?.into_iter().enumerate()
         {
             match ends {
+                // Bare numbers count days, but nobody wraps times of day around 24 of those.
+                Some((Some(low), Some(high)))
+                    if axes[axis].kind == Kind::Clock && high - low == HOURS_IN_A_DAY =>
+                {
+                    domain = domain.periodic(axis, low / HOURS_IN_A_DAY, high / HOURS_IN_A_DAY);
+                }
                 Some((Some(low), Some(high))) => domain = domain.periodic(axis, low, high),
                 Some(_) => {
                     return Err(Failure::call(

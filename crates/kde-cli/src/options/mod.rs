@@ -11,5 +11,5 @@ pub use data::{DataOptions, GroupOptions};
 pub use density::ModelOptions;
 pub use domain::DomainOptions;
 pub use kernel::KernelOptions;
-pub use targets::{TargetOptions, Targets};
+pub use targets::{Places, TargetOptions, Targets};
 pub use values::{Assignment, Interval, parse_length};

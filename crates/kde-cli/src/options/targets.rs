@@ -2,14 +2,14 @@
 
 use std::path::{Path, PathBuf};
 
-use kde::{At, Grid};
+use kde::{At, Grid, Grouping};
 
 use super::data::DataOptions;
-use super::values::Assignment;
-use crate::axis::Axis;
+use super::values::{Assignment, Interval};
+use crate::axis::{Axis, Kind};
 use crate::failure::{Failure, Result};
-use crate::input::{Dataset, Roles, Source, is_standard};
-use crate::output::{Cells, ResultTable, step};
+use crate::input::{Dataset, Groups, Origin, Roles, Source, is_standard};
+use crate::output::{Cells, Destination, ResultTable, step};
 use crate::report::Reporter;
 use crate::words::{counted, listed, quoted};
 
@@ -35,6 +35,22 @@ pub struct TargetOptions {
     /// Carry these columns, such as an id, from each point's row into the result
     #[arg(long, value_name = "COLS", conflicts_with_all = ["grid", "range"])]
     pub keep: Vec<String>,
+}
+
+/// Where an estimate is to be evaluated, as far as that is known before it is fitted.
+#[derive(Debug)]
+pub enum Places {
+    /// The rows of `--at`.
+    Points(Box<Dataset>),
+    /// The rows of the data.
+    Data,
+    /// A grid, some of whose ends may depend on the estimate.
+    Grid {
+        /// Those of `--grid`.
+        sizes: Vec<usize>,
+        /// That of `--range`, for each axis.
+        intervals: Vec<Option<Interval>>,
+    },
 }
 
 /// Where an estimate is evaluated.
@@ -82,18 +98,17 @@ impl TargetOptions {
             && (self.at_data || !self.keep.is_empty() || !asks_grid && dimensions > GRID_DIMENSIONS)
     }
 
-    /// Reads the points or lays the grid.
+    /// Reads the points or checks the grid, so that a fault or a limit shows before the fit.
     ///
-    /// `axes` are the model's, and `data` its table if it has one. `lay` has the arguments of
-    /// `Kde::grid`: the sizes, which may be none, and a range or `None` for each axis.
-    pub fn resolve<'a>(
+    /// `axes` are the model's, and `data` its table if it has one.
+    pub fn places(
         &self,
         axes: &[Axis],
-        data: Option<&'a Dataset>,
+        data: Option<&Dataset>,
         options: &DataOptions,
         reporter: &Reporter,
-        lay: impl Fn(&[usize], &[Option<(f64, f64)>]) -> Result<Grid>,
-    ) -> Result<Targets<'a>> {
+    ) -> Result<Places> {
+        let groups = data.and_then(|data| data.groups.as_ref());
         if let Some(path) = &self.at {
             let roles = Roles {
                 keep: self.keep.clone(),
@@ -106,45 +121,37 @@ impl TargetOptions {
                     .table(&options.input.spelling(), reporter)?
                     .load_points(axes, are_named, &roles)
             };
-            return reporter
-                .timed("reading the points", read)
-                .map(|points| Targets::Points(Box::new(points)));
+            let points = reporter.timed("reading the points", read)?;
+            check_result_length(groups, points.len())?;
+            return Ok(Places::Points(Box::new(points)));
         }
         if self.is_at_data(axes.len()) {
-            let refusal = || {
-                Failure::call(
-                    "this model has no rows of data to be evaluated at; give --at FILE or --grid N",
-                )
-            };
-            return data.map(Targets::Data).ok_or_else(refusal);
+            return data.map(|_| Places::Data).ok_or_else(no_rows);
         }
         if self.grid.len() > 1 && self.grid.len() != axes.len() {
-            let (sizes, names) = (
-                counted(self.grid.len(), "size"),
-                listed(axes.iter().map(|axis| quoted(&axis.name))),
-            );
+            let sizes = counted(self.grid.len(), "size");
+            let names = listed(axes.iter().map(|axis| quoted(&axis.name)));
             return Err(Failure::call(format!(
                 "--grid has {sizes} for the axes {names}; give one for all, or one for each"
             )));
         }
-        lay(&self.grid, &self.ranges(axes, &lay)?).map(Targets::Grid)
-    }
-
-    /// The ranges of `--range`. An end that is left out is the default grid's.
-    fn ranges(
-        &self,
-        axes: &[Axis],
-        lay: impl Fn(&[usize], &[Option<(f64, f64)>]) -> Result<Grid>,
-    ) -> Result<Vec<Option<(f64, f64)>>> {
+        let origin =
+            data.map(|data| data.origin.clone()).unwrap_or_else(|| Origin::of_model("--grid"));
+        let nodes = Grouping::grid_nodes(&self.grid, axes.len());
+        check_result_length(groups, nodes.map_err(|error| origin.blame(&error, None, axes))?)?;
         let intervals = Assignment::intervals(&self.range, "--range", axes)?;
-        let is_open = intervals.iter().flatten().any(|(low, high)| low.is_none() || high.is_none());
-        let usual = is_open.then(|| lay(&[2], &vec![None; axes.len()])).transpose()?;
-        let usual_end = |axis: usize, end: usize| usual.as_ref().map(|grid| grid.axes()[axis][end]);
-        let close = |(axis, interval): (usize, Option<_>)| {
-            let (low, high): super::Interval = interval?;
-            low.or(usual_end(axis, 0)).zip(high.or(usual_end(axis, 1)))
-        };
-        Ok(intervals.into_iter().enumerate().map(close).collect())
+        for (axis, interval) in axes.iter().zip(&intervals) {
+            if axis.kind == Kind::Clock
+                && let Some((_, Some(days @ 2.0..=24.0))) = interval
+                && self.range.iter().any(|range| range.value.ends_with(&days.to_string()))
+            {
+                reporter.note(&format!(
+                    "--range: a bare number on {} counts days; for hours write times, as in 06:00..{days}:00",
+                    quoted(&axis.name)
+                ));
+            }
+        }
+        Ok(Places::Grid { sizes: self.grid.clone(), intervals })
     }
 
     /// For a raster, widens a default range so that the cells are square, where the two axes
@@ -165,7 +172,72 @@ impl TargetOptions {
     }
 }
 
+fn no_rows() -> Failure {
+    Failure::call("this model has no rows of data to be evaluated at; give --at FILE or --grid N")
+}
+
+fn check_result_length(groups: Option<&Groups>, points: usize) -> Result<()> {
+    let most = Grid::MAX_NODES;
+    match groups.map(|groups| groups.labels.len()) {
+        Some(groups) if groups.saturating_mul(points) > most => Err(Failure::input(format!(
+            "{groups} groups at {points} points are more than the limit of {most} rows; use fewer points"
+        ))),
+        _ => Ok(()),
+    }
+}
+
+impl Places {
+    /// These places, if the `destination` can hold a result at them for the table `data`.
+    pub fn suiting(self, destination: &Destination, data: Option<&Dataset>) -> Result<Self> {
+        let has_groups = data.is_some_and(|data| data.groups.is_some());
+        let (is_plane, keeps_text) = match &self {
+            Self::Points(points) => (false, !points.kept.is_empty()),
+            Self::Data => (false, data.is_some_and(|data| !data.kept.is_empty())),
+            Self::Grid { intervals, .. } => (intervals.len() == 2, false),
+        };
+        destination.check_layout(is_plane && !has_groups, keeps_text || has_groups).map(|()| self)
+    }
+
+    /// Whether they are the same whatever the estimate.
+    pub fn are_settled(&self) -> bool {
+        let is_closed = |interval: &Option<Interval>| matches!(interval, Some((Some(_), Some(_))));
+        !matches!(self, Self::Grid { intervals, .. } if !intervals.iter().all(is_closed))
+    }
+
+    /// The targets of a fitted model, whose table is `data` if it has one. `lay` has the arguments
+    /// of `Kde::grid`: the sizes, which may be none, and a range or `None` for each axis.
+    pub fn resolve(
+        self,
+        data: Option<&Dataset>,
+        lay: impl Fn(&[usize], &[Option<(f64, f64)>]) -> Result<Grid>,
+    ) -> Result<Targets<'_>> {
+        let (sizes, intervals) = match self {
+            Self::Points(points) => return Ok(Targets::Points(points)),
+            Self::Data => return data.map(Targets::Data).ok_or_else(no_rows),
+            Self::Grid { sizes, intervals } => (sizes, intervals),
+        };
+        // An end that is left out is the default grid's.
+        let is_open = intervals.iter().flatten().any(|(low, high)| low.is_none() || high.is_none());
+        let usual = is_open.then(|| lay(&[2], &vec![None; intervals.len()])).transpose()?;
+        let usual_end = |axis: usize, end: usize| usual.as_ref().map(|grid| grid.axes()[axis][end]);
+        let close = |(axis, interval): (usize, Option<Interval>)| {
+            let (low, high) = interval?;
+            low.or(usual_end(axis, 0)).zip(high.or(usual_end(axis, 1)))
+        };
+        lay(&sizes, &intervals.into_iter().enumerate().map(close).collect::<Vec<_>>())
+            .map(Targets::Grid)
+    }
+}
+
 impl Targets<'_> {
+    /// The grid, if the points are one's.
+    pub fn grid(&self) -> Option<&Grid> {
+        match self {
+            Self::Grid(grid) => Some(grid),
+            _ => None,
+        }
+    }
+
     /// The place, as the library takes it.
     pub fn at(&self) -> Result<At<'_>> {
         Ok(match self {
@@ -194,13 +266,27 @@ impl Targets<'_> {
         }
     }
 
-    /// The start of a result: the kept columns and the coordinates, with a row for each point.
-    pub fn table<'a>(&'a self, axes: &'a [Axis]) -> ResultTable<'a> {
-        self.add_to(ResultTable::new(self.len()), axes, &[])
+    /// The start of a result: the group, the kept columns and the coordinates. It has each point
+    /// once for each of the `groups`, except that a row of the data belongs to its own group alone.
+    pub fn table<'a>(&'a self, axes: &'a [Axis], groups: Option<&'a Groups>) -> ResultTable<'a> {
+        let count = self.len();
+        let Some(Groups { name, labels, members, .. }) = groups else {
+            return self.add_to(ResultTable::new(count), axes, &[]);
+        };
+        if let Self::Data(_) = self {
+            let mut owners = vec![0; count];
+            for (rows, group) in members.iter().zip(0u32..) {
+                rows.iter().for_each(|&row| owners[row] = group);
+            }
+            let label = Cells::Text(Box::new(move |row| &labels[owners[row] as usize]));
+            return self.add_to(ResultTable::new(count).input(name, label), axes, &[]);
+        }
+        let label = Cells::Text(Box::new(move |row| &labels[row / count]));
+        self.add_to(ResultTable::new(count * labels.len()).input(name, label), axes, labels)
     }
 
-    /// Adds those columns to a table that has the points once for each of the `labels`, or once.
-    pub(crate) fn add_to<'a>(
+    /// Adds the points' columns to a table that has them once for each of the `labels`, or once.
+    fn add_to<'a>(
         &'a self,
         table: ResultTable<'a>,
         axes: &'a [Axis],

@@ -38,6 +38,7 @@ pub enum Format {
     #[cfg(feature = "parquet")]
     Parquet,
     Asc,
+    Geojson,
 }
 
 impl Format {
@@ -47,7 +48,9 @@ impl Format {
             "tab" => Ok(Self::Tsv),
             "ndjson" => Ok(Self::Jsonl),
             other => Self::from_str(other, true).map_err(|_| {
-                let known = Self::value_variants().iter().filter_map(Self::to_possible_value);
+                let tables =
+                    Self::value_variants().iter().filter(|&&format| format != Self::Geojson);
+                let known = tables.filter_map(Self::to_possible_value);
                 let known =
                     crate::words::listed(known.map(|format| format!(".{}", format.get_name())));
                 let advice = if matches!(other, "png" | "svg") {
@@ -79,7 +82,7 @@ pub struct OutputOptions {
     /// Write to this file, in the format of its extension [default: CSV on standard output]
     #[arg(long, short, value_name = "PATH")]
     pub output: Option<PathBuf>,
-    /// The format, whatever the extension; asc is an ESRI raster of a 2-D grid
+    /// The format, whatever the extension; asc is an ESRI raster of a 2-D grid, and geojson is for `kde contour`
     #[arg(long, value_name = "NAME")]
     pub format: Option<Format>,
     /// In CSV and TSV, put no apostrophe before text that a spreadsheet would run as a formula
@@ -99,12 +102,27 @@ pub struct PlotOptions {
 impl OutputOptions {
     /// Checks the output before any work is done. It must be none of the `inputs`.
     pub fn destination(&self, inputs: &[&Path], reporter: &Reporter) -> Result<Destination> {
+        let destination = self.destination_of_regions(inputs, reporter)?;
+        match destination.is_geojson() {
+            true => Err(Failure::call(
+                "GeoJSON holds the regions of `kde contour`; write this table as .csv or .json",
+            )),
+            false => Ok(destination),
+        }
+    }
+
+    /// As [`Self::destination`], for a result that may be polygons too.
+    pub fn destination_of_regions(
+        &self,
+        inputs: &[&Path],
+        reporter: &Reporter,
+    ) -> Result<Destination> {
         let path = self.output.clone().filter(|path| !is_standard(path));
         let format =
             self.format.map_or_else(|| path.as_deref().map_or(Ok(Format::Csv), Format::of), Ok)?;
         path.as_deref().map(|path| check_target(path, inputs)).transpose()?;
         let is_terminal = path.is_none() && std::io::stdout().is_terminal();
-        if is_terminal && !format.is_text() && format != Format::Asc {
+        if is_terminal && !format.is_text() && !matches!(format, Format::Asc | Format::Geojson) {
             return Err(Failure::call("a terminal cannot show a binary format; add -o PATH"));
         }
         Ok(Destination {
@@ -149,6 +167,25 @@ impl Destination {
         self.format == Format::Asc
     }
 
+    /// Whether the result is polygons.
+    pub fn is_geojson(&self) -> bool {
+        self.format == Format::Geojson
+    }
+
+    /// Fails unless the format holds a result that has text or not, and is one grid in two
+    /// dimensions or not.
+    pub fn check_layout(&self, is_one_plane: bool, has_text: bool) -> Result<()> {
+        match self.format {
+            Format::Npy if has_text => Err(Failure::call(
+                "a .npy matrix cannot hold this result's text; write .csv or .parquet",
+            )),
+            Format::Asc if !is_one_plane => Err(Failure::call(
+                "an .asc raster holds one grid in two dimensions; choose two --columns, without --at, --at-data or --by",
+            )),
+            _ => Ok(()),
+        }
+    }
+
     /// Writes a result that has no picture.
     pub fn write(&self, table: &ResultTable<'_>) -> Result<()> {
         self.write_and_draw(table, || {
@@ -163,6 +200,15 @@ impl Destination {
         draw: impl FnOnce() -> Result<Figure>,
     ) -> Result<()> {
         self.check(table)?;
+        self.emit_and_draw(|writer| self.encode(table, writer), draw)
+    }
+
+    /// As [`Self::write_and_draw`], for a result that `emit` encodes.
+    pub fn emit_and_draw(
+        &self,
+        emit: impl FnOnce(&mut (dyn Write + Send)) -> std::io::Result<()>,
+        draw: impl FnOnce() -> Result<Figure>,
+    ) -> Result<()> {
         let mut picture = None;
         if let Some((path, format)) = &self.picture {
             let bytes = self.reporter.timed("drawing", || draw()?.encode(*format))?;
@@ -170,8 +216,7 @@ impl Destination {
         }
         self.reporter.clear();
         let mut output = Staged::create(self.path.as_deref())?;
-        let written =
-            self.reporter.timed("writing", || output.write(|writer| self.encode(table, writer)));
+        let written = self.reporter.timed("writing", || output.write(emit));
         if matches!(written, Ok(()) | Err(Failure::ClosedPipe)) {
             picture.map(Staged::commit).transpose()?;
         }
@@ -181,22 +226,14 @@ impl Destination {
     fn check(&self, table: &ResultTable<'_>) -> Result<()> {
         let has_text = table.columns.iter().any(|cells| matches!(cells, Cells::Text(_)));
         let axes = table.grid.as_ref().filter(|on| on.labels.is_empty()).map(|on| on.grid.axes());
-        match (self.format, axes) {
-            (Format::Npy, _) if has_text => Err(Failure::call(
-                "a .npy matrix cannot hold this result's text; write .csv or .parquet",
-            )),
-            (Format::Asc, Some([x, y])) => {
-                self.note_columns_left_out(table);
-                if !arrays::has_square_cells(x, y) {
-                    self.reporter.note("the raster's cells are not square, which GDAL and QGIS read but ArcGIS does not; --range and --grid can make them so");
-                }
-                Ok(())
+        self.check_layout(matches!(axes, Some([_, _])), has_text)?;
+        if let (Format::Asc, Some([x, y])) = (self.format, axes) {
+            self.note_columns_left_out(table);
+            if !arrays::has_square_cells(x, y) {
+                self.reporter.note("the raster's cells are not square, which GDAL and QGIS read but ArcGIS does not; --range and --grid can make them so");
             }
-            (Format::Asc, _) => Err(Failure::call(
-                "an .asc raster holds one grid in two dimensions; choose two --columns, without --at, --at-data or --by",
-            )),
-            _ => Ok(()),
         }
+        Ok(())
     }
 
     /// A raster has one value in each cell, which is the first result.

@@ -4,6 +4,7 @@ use super::figure::{Anchor, Figure, text_width};
 use super::palette::{self, INK, Pen};
 use super::panel::{Frame, LABEL_SIZE, Panel, SHADES, TICK_SIZE, upright_ticks, widest};
 use super::scale::Scale;
+use crate::input::Groups;
 use crate::words::shortened;
 
 pub const MARGIN: f64 = 18.0;
@@ -32,6 +33,16 @@ impl Legend {
 
     pub fn entry(&mut self, label: &str, pen: Pen) {
         self.0.push((shortened(label, 28), Some(pen)));
+    }
+
+    /// An entry for each of the first `series` groups, if there are groups.
+    pub fn of_groups(groups: Option<&Groups>, series: usize) -> Self {
+        let mut legend = Self::default();
+        if let Some(Groups { name, labels, .. }) = groups {
+            legend.title(name);
+            (0..series).for_each(|group| legend.entry(&labels[group], Pen::of_series(group)));
+        }
+        legend
     }
 
     pub fn width(&self) -> f64 {

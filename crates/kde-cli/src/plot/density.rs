@@ -4,22 +4,25 @@ use kde::{Bandwidth, Domain, Grid, Kde, Points};
 
 use super::chart::{self, FOOT, Legend, MARGIN, SQUARE, WIDE};
 use super::figure::Figure;
-use super::palette::{INK, MOST_SERIES, Pen};
+use super::palette::{INK, Pen, series_shown};
 use super::panel::{Frame, Panel, RUG_ROW};
 use super::scale::Scale;
-use super::surface::{MASSES, Surface};
-use super::view::usual_scale;
+use super::surface::Surface;
+use super::view;
 use crate::axis::Axis;
 use crate::failure::Result;
 use crate::fitted::Fitted;
-use crate::options::Targets;
 use crate::output::LOG_DEPTH;
 use crate::report::Reporter;
+use crate::words::rounded;
 
 /// The nodes of a curve, of each side of a map, and of each side of one of the pairs.
 pub(super) const CURVE_NODES: usize = 641;
 pub(super) const MAP_NODES: usize = 161;
 const PAIR_NODES: usize = 81;
+
+/// The shares of the mass that contours enclose unless the user chooses, from the outside in.
+pub(super) const MASSES: [f64; 3] = [0.95, 0.8, 0.5];
 
 const MOST_PAIR_AXES: usize = 6;
 const MOST_RUGS: usize = 7;
@@ -30,62 +33,59 @@ struct Subject<'a> {
     series: usize,
     scales: Vec<Scale>,
     log: bool,
+    /// The shares that contours enclose.
+    masses: &'a [f64],
     reporter: &'a Reporter,
 }
+
+/// One group's density along some axes, at nodes that are even in the picture.
+///
+/// On a log axis it is the density of the log, so that area in the picture is still mass.
+struct Layer {
+    values: Vec<f64>,
+    /// The level that encloses each of the masses, if those were asked for and can be had.
+    levels: Vec<f64>,
+}
+
+/// A group's surface, with the levels of its contours.
+type Relief = (Surface, Vec<f64>);
 
 /// The values of a heat map, and the scale of its colours.
 type Colours = (Surface, Scale);
 
-/// Draws the estimates, or their logs, over the ranges of `targets` if those are a grid.
+/// Draws the estimates, or their logs, over the `window` of `--range` if there is one.
 pub fn density(
     fitted: &Fitted,
-    targets: Option<&Targets<'_>>,
+    window: Option<&Grid>,
     log: bool,
     reporter: &Reporter,
 ) -> Result<Figure> {
-    let shown = fitted.axes.len().min(MOST_PAIR_AXES);
-    if shown < fitted.axes.len() {
-        reporter
-            .note(&format!("the picture shows the first {shown} axes; --columns sets their order"));
+    let masses: &[f64] = if fitted.axes.len() == 1 { &[] } else { &MASSES };
+    Subject { log, ..Subject::new(fitted, window, masses, reporter) }.draw()
+}
+
+/// Draws the estimates with the regions that hold the `masses`.
+pub fn regions(fitted: &Fitted, masses: &[f64], reporter: &Reporter) -> Result<Figure> {
+    if (0..fitted.axes.len()).any(|axis| fitted.is_log(axis)) {
+        reporter.note("on a log axis the picture shows the regions that are smallest in ln x, and the table those in x");
+    } else if fitted.axes.len() > 2 {
+        reporter.note("the picture shows the regions of each axis and of each pair alone");
     }
-    if fitted.models.len() > MOST_SERIES {
-        reporter.note(&format!("the picture shows the first {MOST_SERIES} groups"));
-    }
-    // The corners of a grid in many dimensions are too many to lay.
-    let whole = if shown < fitted.axes.len() { Vec::new() } else { fitted.ranges(&[])? };
-    let scale = |axis: usize| {
-        let scale = match targets {
-            Some(Targets::Grid(grid)) => {
-                Scale::around(fitted.axes[axis].clone(), grid.axes()[axis].iter().copied())
-            }
-            _ => usual_scale(fitted, axis, whole.get(axis).copied(), reporter),
-        };
-        Scale {
-            is_latitude: fitted.is_sphere() && axis == 0,
-            ..scale.logarithmic(fitted.is_log(axis))
-        }
-    };
-    let scales = (0..shown).map(scale).collect();
-    let subject =
-        Subject { fitted, series: fitted.models.len().min(MOST_SERIES), scales, log, reporter };
-    match shown {
-        1 => subject.curves(),
-        2 => subject.map(),
-        _ => subject.pairs(),
-    }
+    Subject::new(fitted, None, masses, reporter).draw()
 }
 
 /// The pen of the contour that encloses `mass`: the more it holds, the thinner.
 pub(super) fn contour_pen(pen: Pen, mass: f64) -> Pen {
-    Pen { width: [0.7, 1.3, 2.2][MASSES.iter().position(|&own| own == mass).unwrap_or(0)], ..pen }
+    Pen { width: (5.5 + 33.0 * (1.0 - mass)).round() / 10.0, ..pen }
 }
 
-pub(super) fn add_masses(legend: &mut Legend, pen: Pen) {
+pub(super) fn add_masses(legend: &mut Legend, masses: &[f64], pen: Pen) {
+    let mut rising = masses.to_vec();
+    rising.sort_by(f64::total_cmp);
     legend.title("mass inside");
-    MASSES
-        .into_iter()
-        .rev()
-        .for_each(|mass| legend.entry(&format!("{:.0}%", 100.0 * mass), contour_pen(pen, mass)));
+    for mass in rising {
+        legend.entry(&format!("{}%", rounded(100.0 * mass)), contour_pen(pen, mass));
+    }
 }
 
 fn domain_of_axes(whole: &Domain, axes: &[usize]) -> Domain {
@@ -99,20 +99,53 @@ fn domain_of_axes(whole: &Domain, axes: &[usize]) -> Domain {
     })
 }
 
-impl Subject<'_> {
-    /// One group's density along some of the axes, at nodes that are even in the picture.
-    ///
-    /// On a log axis it is the density of the log, so that area in the picture is still mass.
-    fn values(&self, group: usize, axes: &[usize], nodes: usize) -> Result<Vec<f64>> {
+impl<'a> Subject<'a> {
+    fn new(
+        fitted: &'a Fitted,
+        window: Option<&Grid>,
+        masses: &'a [f64],
+        reporter: &'a Reporter,
+    ) -> Self {
+        let shown = fitted.axes.len().min(MOST_PAIR_AXES);
+        if shown < fitted.axes.len() {
+            reporter.note(&format!(
+                "the picture shows the first {shown} axes; --columns sets their order"
+            ));
+        }
+        let series = series_shown(fitted.models.len(), reporter);
+        let scales = view::scales(fitted, shown, window, reporter);
+        Self { fitted, series, scales, log: false, masses, reporter }
+    }
+
+    fn draw(&self) -> Result<Figure> {
+        match self.scales.len() {
+            1 => self.curves(),
+            2 => self.map(),
+            _ => self.pairs(),
+        }
+    }
+
+    /// With `nodes` along each of the `axes`, which must be in rising order.
+    fn layer(&self, group: usize, axes: &[usize], nodes: usize, masses: &[f64]) -> Result<Layer> {
         let evaluate = || {
             let grid =
                 Grid::from_axes(axes.iter().map(|&axis| self.scales[axis].nodes(nodes)).collect())?;
-            let mut values = self.marginal(group, axes)?.density(&grid)?;
+            let mut model =
+                self.marginal(group, axes)?.with_control(self.reporter.control().quiet());
+            if let Some(wider) = model.widened_for(&grid)? {
+                self.reporter.note("the kernel is too narrow for the picture to show, so it is drawn wider; `kde density --range` draws a part in detail");
+                model = wider;
+            }
+            let mut values = model.density(&grid)?;
             for (value, node) in values.iter_mut().zip(grid.coordinates().chunks(axes.len())) {
                 let logs = axes.iter().zip(node).filter(|&(&axis, _)| self.scales[axis].is_log);
                 *value *= logs.map(|(_, x)| x).product::<f64>();
             }
-            Ok(values)
+            let levels = model.picture_levels(masses).unwrap_or_else(|error| {
+                self.reporter.note(&format!("the picture has no contours: {}", error.problem()));
+                Vec::new()
+            });
+            Ok(Layer { values, levels })
         };
         evaluate().map_err(|error| self.fitted.blame_group(group, &error))
     }
@@ -142,7 +175,7 @@ impl Subject<'_> {
     }
 
     /// The scale of the `values`, which become logs if those are asked for.
-    fn value_scale(&self, values: &mut [Vec<f64>], axes: &[usize]) -> Scale {
+    fn value_scale(&self, mut values: Vec<&mut Vec<f64>>, axes: &[usize]) -> Scale {
         let logs = axes.iter().map(|&axis| &self.scales[axis]).filter(|scale| scale.is_log);
         let mut per: String =
             logs.map(|scale| format!(" per unit of ln {}", scale.axis.name)).collect();
@@ -152,13 +185,16 @@ impl Subject<'_> {
         if !self.log {
             return Scale::around(
                 Axis::number(format!("density{per}")),
-                values.iter().flatten().copied().chain([0.0]),
+                values.iter().flat_map(|values| values.iter()).copied().chain([0.0]),
             );
         }
-        values.iter_mut().flatten().for_each(|value| *value = value.max(0.0).ln());
+        values
+            .iter_mut()
+            .flat_map(|values| values.iter_mut())
+            .for_each(|value| *value = value.max(0.0).ln());
         let scale = Scale::around(
             Axis::number(format!("log density{per}")),
-            values.iter().flatten().copied(),
+            values.iter().flat_map(|values| values.iter()).copied(),
         );
         Scale { low: scale.low.max(scale.high - LOG_DEPTH), ..scale }
     }
@@ -167,37 +203,44 @@ impl Subject<'_> {
         self.fitted.groups().is_some()
     }
 
-    fn legend(&self, has_contours: bool) -> Legend {
-        let mut legend = Legend::default();
-        if let Some(groups) = self.fitted.groups() {
-            legend.title(&groups.name);
-            (0..self.series)
-                .for_each(|group| legend.entry(&groups.labels[group], Pen::of_series(group)));
-        }
-        if has_contours {
-            add_masses(&mut legend, Pen::solid(if self.is_grouped() { INK } else { "white" }, 1.0));
+    /// Contours are drawn in white where they lie `on_heat`.
+    fn legend(&self, on_heat: bool) -> Legend {
+        let mut legend = Legend::of_groups(self.fitted.groups(), self.series);
+        if !self.masses.is_empty() {
+            add_masses(
+                &mut legend,
+                self.masses,
+                Pen::solid(if on_heat { "white" } else { INK }, 1.0),
+            );
         }
         legend
     }
 
     /// Each group's curve along an axis, and their scale, with room below for `rugs`.
-    fn along(&self, axis: usize, rugs: usize, height: f64) -> Result<(Vec<Vec<f64>>, Scale)> {
+    fn along(&self, axis: usize, rugs: usize, height: f64) -> Result<(Vec<Layer>, Scale)> {
+        let masses = if self.scales.len() == 1 { self.masses } else { &[] };
         let mut curves = (0..self.series)
-            .map(|group| self.values(group, &[axis], CURVE_NODES))
+            .map(|group| self.layer(group, &[axis], CURVE_NODES, masses))
             .collect::<Result<Vec<_>>>()?;
-        let y = self.value_scale(&mut curves, &[axis]);
+        let y =
+            self.value_scale(curves.iter_mut().map(|curve| &mut curve.values).collect(), &[axis]);
         let room = (rugs as f64 * RUG_ROW + 4.0) / height;
         Ok((curves, Scale { low: y.at(-1.05 * room / (1.0 - room)), high: y.at(1.05), ..y }))
     }
 
-    fn draw_curves(&self, panel: &mut Panel<'_>, axis: usize, curves: &[Vec<f64>], rugs: usize) {
+    fn draw_curves(&self, panel: &mut Panel<'_>, axis: usize, curves: &[Layer], rugs: usize) {
         let nodes = self.scales[axis].nodes(CURVE_NODES);
-        for (group, curve) in curves.iter().enumerate() {
+        for (group, Layer { values: curve, levels }) in curves.iter().enumerate() {
             let pen = Pen::of_series(group);
             if !self.log && self.series <= MOST_RUGS {
                 panel.band(&nodes, &[0.0; CURVE_NODES], curve, pen.colour, 0.14);
             }
             panel.line(&nodes, curve, pen);
+            for (&mass, &level) in self.masses.iter().zip(levels) {
+                let chord: Vec<_> =
+                    curve.iter().map(|&y| if y >= level { level } else { f64::NAN }).collect();
+                panel.line(&nodes, &chord, contour_pen(pen, mass));
+            }
             if group < rugs {
                 panel.rug(self.fitted.rows(group, axis).into_iter(), rugs - 1 - group, pen.colour);
             }
@@ -214,31 +257,30 @@ impl Subject<'_> {
     }
 
     /// What a panel shows of two axes: each group's surface, and without groups, the colours.
-    fn over(&self, axes: [usize; 2], nodes: usize) -> Result<(Vec<Surface>, Option<Colours>)> {
+    fn over(&self, axes: [usize; 2], nodes: usize) -> Result<(Vec<Relief>, Option<Colours>)> {
         let surface = |values| Surface { across: nodes, upwards: nodes, values };
         let rising = [axes[0].min(axes[1]), axes[0].max(axes[1])];
-        let turn = |values: Vec<f64>| match axes == rising {
-            true => values,
-            false => {
-                (0..values.len()).map(|node| values[node % nodes * nodes + node / nodes]).collect()
-            }
+        let relief = |group| {
+            let Layer { values, levels } = self.layer(group, &rising, nodes, self.masses)?;
+            Ok((
+                if axes == rising { surface(values) } else { surface(values).transposed() },
+                levels,
+            ))
         };
-        let surfaces = (0..self.series)
-            .map(|group| self.values(group, &rising, nodes).map(turn).map(surface))
-            .collect::<Result<Vec<_>>>()?;
+        let reliefs = (0..self.series).map(relief).collect::<Result<Vec<_>>>()?;
         let heat = (!self.is_grouped()).then(|| {
-            let mut values = [surfaces[0].values.clone()];
-            let z = self.value_scale(&mut values, &axes);
-            (surface(std::mem::take(&mut values[0])), z)
+            let mut values = reliefs[0].0.values.clone();
+            let z = self.value_scale(vec![&mut values], &axes);
+            (surface(values), z)
         });
-        Ok((surfaces, heat))
+        Ok((reliefs, heat))
     }
 
     fn draw_map(
         &self,
         panel: &mut Panel<'_>,
         [x, y]: [usize; 2],
-        surfaces: &[Surface],
+        reliefs: &[Relief],
         heat: Option<&(Surface, Scale)>,
     ) {
         match heat {
@@ -251,9 +293,9 @@ impl Subject<'_> {
                 );
             }),
         }
-        for (group, surface) in surfaces.iter().enumerate() {
+        for (group, (surface, levels)) in reliefs.iter().enumerate() {
             let pen = if heat.is_some() { Pen::solid("white", 1.0) } else { Pen::of_series(group) };
-            for (mass, level) in surface.mass_levels(panel.x, panel.y) {
+            for (&mass, &level) in self.masses.iter().zip(levels) {
                 panel.contour(surface, level, contour_pen(pen, mass));
             }
         }
@@ -262,7 +304,7 @@ impl Subject<'_> {
     fn map(&self) -> Result<Figure> {
         let axes @ [x, y] = if self.fitted.is_sphere() { [1, 0] } else { [0, 1] };
         let (surfaces, heat) = self.over(axes, MAP_NODES)?;
-        let (z, legend) = (heat.as_ref().map(|(_, z)| z), self.legend(true));
+        let (z, legend) = (heat.as_ref().map(|(_, z)| z), self.legend(!self.is_grouped()));
         Ok(chart::single(SQUARE, &self.scales[x], &self.scales[y], z, &legend, |panel| {
             self.draw_map(panel, axes, &surfaces, heat.as_ref())
         }))
@@ -271,7 +313,7 @@ impl Subject<'_> {
     /// Each axis's own density on the diagonal, and each pair's below it.
     fn pairs(&self) -> Result<Figure> {
         const GAP: f64 = 14.0;
-        let (count, legend) = (self.scales.len(), self.legend(true));
+        let (count, legend) = (self.scales.len(), self.legend(!self.is_grouped()));
         let side = if count <= 4 { 210.0 } else { 170.0 };
         let diagonal =
             (0..count).map(|axis| self.along(axis, 0, side)).collect::<Result<Vec<_>>>()?;

@@ -6,10 +6,14 @@ mod figure;
 mod fits;
 mod palette;
 mod panel;
+mod probability;
+mod regression;
 mod scale;
 mod surface;
 mod view;
 
-pub use density::density;
+pub use density::{density, regions};
 pub use figure::{Figure, PictureFormat};
-pub use fits::{Prediction, criterion, reduced, regression};
+pub use fits::{criterion, reduced};
+pub use probability::{check_probability, probability};
+pub use regression::{Prediction, check_regression, regression, regression_rows};

@@ -1,5 +1,7 @@
 //! Colours that people with any common colour blindness can tell apart.
 
+use crate::report::Reporter;
+
 pub const INK: &str = "#222222";
 pub const FAINT: &str = "#e8e8e8";
 pub const GREY: &str = "#8c8c8c";
@@ -12,7 +14,15 @@ const SERIES: [&str; 7] =
 const DASHES: [&str; 4] = ["none", "7 3", "2 3", "8 3 2 3"];
 
 /// The series that can be told apart.
-pub const MOST_SERIES: usize = SERIES.len() * DASHES.len();
+const MOST_SERIES: usize = SERIES.len() * DASHES.len();
+
+/// How many of so many groups a picture shows, with a note if that is not all.
+pub fn series_shown(groups: usize, reporter: &Reporter) -> usize {
+    if groups > MOST_SERIES {
+        reporter.note(&format!("the picture shows the first {MOST_SERIES} groups"));
+    }
+    groups.min(MOST_SERIES)
+}
 
 /// How a line is drawn.
 #[derive(Debug, Clone, Copy)]

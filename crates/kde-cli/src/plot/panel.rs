@@ -115,8 +115,9 @@ impl<'a> Panel<'a> {
     /// A short stroke for each value, in row `row` from the bottom. Those that coincide count once.
     pub fn rug(&mut self, values: impl Iterator<Item = f64>, row: usize, colour: &'static str) {
         let mut is_taken = vec![false; 2 * self.frame.width as usize + 1];
-        for share in
-            values.map(|value| self.x.share(value)).filter(|share| (0.0..=1.0).contains(share))
+        for share in values
+            .map(|value| self.x.share(self.x.wrap(value)))
+            .filter(|share| (0.0..=1.0).contains(share))
         {
             is_taken[(share * 2.0 * self.frame.width.floor()).round() as usize] = true;
         }
@@ -133,7 +134,7 @@ impl<'a> Panel<'a> {
     pub fn dots(&mut self, points: impl Iterator<Item = (f64, f64)>, colour: &str, opacity: f64) {
         let mut taken = HashSet::new();
         let pixels = points
-            .map(|point| self.pixel(point))
+            .map(|(x, y)| self.pixel((self.x.wrap(x), self.y.wrap(y))))
             .filter(|&(x, y)| taken.insert(((x / 2.0) as i32, (y / 2.0) as i32)));
         let dots: String = pixels.map(|pixel| path([pixel]) + "h.1").collect();
         self.figure.add(format_args!(r#"<path d="{dots}" stroke="{colour}" stroke-opacity="{opacity}" stroke-width="3.5" stroke-linecap="round"/>"#));

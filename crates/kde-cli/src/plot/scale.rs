@@ -9,8 +9,8 @@ use crate::input::time::days_to;
 pub struct Scale {
     pub axis: Axis,
     pub is_log: bool,
-    /// Whether it is the upright axis of a map in degrees.
-    pub is_latitude: bool,
+    /// The length after which the axis repeats, if it does.
+    pub period: Option<f64>,
     pub low: f64,
     pub high: f64,
 }
@@ -27,7 +27,7 @@ impl Scale {
             _ if low == 0.0 => (0.0, 1.0),
             _ => (low - 0.01 * low.abs(), high + 0.01 * high.abs()),
         };
-        Self { axis, is_log: false, is_latitude: false, low, high }
+        Self { axis, is_log: false, period: None, low, high }
     }
 
     /// A scale over the finite ones of `values`.
@@ -52,6 +52,16 @@ impl Scale {
     pub fn padded(self) -> Self {
         let end = |own: f64, share| if own == 0.0 { own } else { self.at(share) };
         Self { low: end(self.low, -0.04), high: end(self.high, 1.04), ..self }
+    }
+
+    /// `value`, moved by whole periods to lie nearest the middle.
+    pub fn wrap(&self, value: f64) -> f64 {
+        match self.period {
+            Some(period) if !(self.low..=self.high).contains(&value) => {
+                value - period * ((value - self.at(0.5)) / period).round()
+            }
+            _ => value,
+        }
     }
 
     /// Where `value` lies, from 0 at the low end to 1 at the high.

@@ -2,13 +2,6 @@
 
 use contour::ContourBuilder;
 
-use super::scale::Scale;
-
-/// The shares of the mass that contours enclose, from the outside in.
-pub const MASSES: [f64; 3] = [0.95, 0.8, 0.5];
-
-const KM_PER_DEGREE: f64 = 111.195;
-
 /// Values at nodes that are evenly spread over a whole panel, with the upward axis fastest.
 pub struct Surface {
     pub across: usize,
@@ -38,39 +31,10 @@ impl Surface {
             .collect()
     }
 
-    /// For a density, the level that encloses each of [`MASSES`] that lies within the picture.
-    pub fn mass_levels(&self, x: &Scale, y: &Scale) -> Vec<(f64, f64)> {
-        let side = |scale: &Scale| {
-            if scale.is_log { (scale.high / scale.low).ln() } else { scale.high - scale.low }
-        };
-        let cell = side(x) / (self.across - 1) as f64 * side(y) / (self.upwards - 1) as f64;
-        let edge =
-            |node: usize, nodes: usize| if node == 0 || node == nodes - 1 { 0.5 } else { 1.0 };
-        let stretch = |node: usize| match y.is_latitude {
-            true => {
-                KM_PER_DEGREE.powi(2)
-                    * y.at((node % self.upwards) as f64 / (self.upwards - 1) as f64)
-                        .to_radians()
-                        .cos()
-            }
-            false => 1.0,
-        };
-        let area = |node: usize| {
-            stretch(node)
-                * cell
-                * edge(node / self.upwards, self.across)
-                * edge(node % self.upwards, self.upwards)
-        };
-        let mut order: Vec<_> = (0..self.values.len()).collect();
-        order.sort_unstable_by(|&a, &b| self.values[b].total_cmp(&self.values[a]));
-        let level = |mass: f64| {
-            let mut held = 0.0;
-            let last = order.iter().find(|&&node| {
-                held += self.values[node] * area(node);
-                held >= mass
-            });
-            Some((mass, self.values[*last?]))
-        };
-        MASSES.into_iter().filter_map(level).collect()
+    /// The same values with the two axes swapped.
+    pub fn transposed(&self) -> Self {
+        let Self { across, upwards, values } = self;
+        let turned = (0..values.len()).map(|node| values[node % across * upwards + node / across]);
+        Self { across: *upwards, upwards: *across, values: turned.collect() }
     }
 }

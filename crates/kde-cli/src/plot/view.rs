@@ -1,5 +1,8 @@
 //! The part of each axis that a picture of a density shows.
 
+use kde::{Grid, Grouping};
+
+use super::density::{CURVE_NODES, MAP_NODES};
 use super::scale::Scale;
 use crate::fitted::Fitted;
 use crate::report::Reporter;
@@ -8,75 +11,119 @@ use crate::words::quoted;
 /// The bandwidths that are shown beyond the last row.
 const MARGIN: f64 = 2.5;
 
-/// The share of the rows at each end that a long tail may lose.
+/// The share of a group's weight at each end that a long tail may lose, if that makes the view
+/// [`TAIL_GAIN`] times shorter.
 const TAIL: f64 = 0.005;
+const TAIL_GAIN: f64 = 3.0;
 
-/// The scale of an axis where the user has given no range.
-///
-/// A default grid reaches much further than the eye sees anything, and a few far rows would
-/// squeeze all the others into a line.
-pub fn usual_scale(
+/// The same where the view would be too long to show the kernel at all, as when some places in a
+/// city were recorded as 0,0.
+const STRAYS: f64 = 0.1;
+const STRAYS_GAIN: f64 = 10.0;
+
+const KM_PER_DEGREE: f64 = 111.195;
+
+/// The scales of the first `count` axes: over the `window` of `--range`, or else over the rows.
+pub fn scales(
     fitted: &Fitted,
-    axis: usize,
-    whole: Option<(f64, f64)>,
+    count: usize,
+    window: Option<&Grid>,
     reporter: &Reporter,
-) -> Scale {
-    let own = fitted.axes[axis].clone();
-    let mut rows: Vec<_> =
-        (0..fitted.models.len()).flat_map(|group| fitted.rows(group, axis)).collect();
-    let widths = fitted
-        .models
-        .iter()
-        .map(|model| model.bandwidth().ok().and_then(|widths| widths.get(axis).copied()));
-    let width =
-        widths.flatten().reduce(f64::max).filter(|_| fitted.is_plain(axis) && !rows.is_empty());
-    let Some(width) = width else {
-        return whole.map_or_else(
-            || Scale::around(own.clone(), rows).padded(),
-            |whole| Scale::new(own.clone(), whole),
-        );
+) -> Vec<Scale> {
+    let covered = Grouping::covered(&fitted.models);
+    let scale = |axis: usize| {
+        let own = |range| Scale {
+            period: fitted.period(axis),
+            ..Scale::new(fitted.axes[axis].clone(), range)
+        };
+        let range = match window.map(|grid| &grid.axes()[axis]) {
+            Some(nodes) => (nodes[0], nodes[nodes.len() - 1]),
+            None => usual_range(fitted, axis, &own(covered[axis]), reporter),
+        };
+        own(range).logarithmic(fitted.is_log(axis))
     };
-    let (floor, ceiling) = whole.unwrap_or((f64::NEG_INFINITY, f64::INFINITY));
-    let tails = tail_lengths(fitted, &rows);
-    let mut ends = |[lost_below, lost_above]: [usize; 2]| {
-        let last = rows.len() - 1;
-        let mut ranked = |rank| *rows.select_nth_unstable_by(rank, f64::total_cmp).1;
-        (
-            (ranked(lost_below) - MARGIN * width).max(floor),
-            (ranked(last - lost_above) + MARGIN * width).min(ceiling),
-        )
-    };
-    let all = ends([0, 0]);
-    let most = ends(tails);
-    if 3.0 * (most.1 - most.0) >= all.1 - all.0 {
-        return Scale::new(own, all);
-    }
-    reporter.note(&format!(
-        "the picture leaves out the far tails of {}, under 1% of the rows; --range sets its ends",
-        quoted(&own.name)
-    ));
-    let room = 0.1 * (most.1 - most.0);
-    Scale::new(own, ((most.0 - room).max(all.0), (most.1 + room).min(all.1)))
+    (0..count).map(scale).collect()
 }
 
-/// How many of the least and of the greatest `rows` of all groups hold the share [`TAIL`] of the
-/// weight. One line of a tally may hold most of it.
-fn tail_lengths(fitted: &Fitted, rows: &[f64]) -> [usize; 2] {
-    let all_weights = fitted.models.iter().flat_map(|model| model.weights().unwrap_or_default());
-    let weights: Vec<f64> = all_weights.filter(|&weight| weight > 0.0).collect();
-    if weights.iter().all(|&weight| weight == weights[0]) {
-        return [(rows.len() as f64 * TAIL) as usize; 2];
-    }
-    let allowance: f64 = weights.iter().map(|weight| TAIL * weight).sum();
-    let mut sorted: Vec<(f64, f64)> = rows.iter().copied().zip(weights).collect();
-    sorted.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
-    let length = |from_end: &mut dyn Iterator<Item = &(f64, f64)>| {
-        let mut lost = 0.0;
-        let is_within = |(_, weight): &&(f64, f64)| {
-            lost += weight;
-            lost <= allowance
-        };
-        from_end.take_while(is_within).count()
+/// A default grid, which is `whole`, reaches much further than the eye sees anything, and a few far
+/// rows would squeeze all the others into a line.
+fn usual_range(fitted: &Fitted, axis: usize, whole: &Scale, reporter: &Reporter) -> (f64, f64) {
+    let groups: Vec<_> =
+        (0..fitted.models.len()).map(|group| sorted_rows(fitted, group, axis, whole)).collect();
+    let Some(width) =
+        kernel_width(fitted, axis).filter(|_| groups.iter().all(|rows| !rows.is_empty()))
+    else {
+        return (whole.low, whole.high);
     };
-    [length(&mut sorted.iter()), length(&mut sorted.iter().rev())]
+    // The range without this share of each group's weight at each end.
+    let without = |share: f64| {
+        let low =
+            groups.iter().map(|rows| past_share(rows.iter(), share)).fold(f64::INFINITY, f64::min);
+        let high = groups
+            .iter()
+            .map(|rows| past_share(rows.iter().rev(), share))
+            .fold(f64::NEG_INFINITY, f64::max);
+        ((low - MARGIN * width).max(whole.low), (high + MARGIN * width).min(whole.high))
+    };
+    let length = |range: (f64, f64)| range.1 - range.0;
+    let all = without(0.0);
+    let with_room = |range: (f64, f64), share: f64| {
+        let room = share * length(range);
+        ((range.0 - room).max(all.0), (range.1 + room).min(all.1))
+    };
+
+    let most = without(TAIL);
+    let mut shown = if TAIL_GAIN * length(most) < length(all) { with_room(most, 0.1) } else { all };
+    let nodes = if fitted.axes.len() == 1 { CURVE_NODES } else { MAP_NODES };
+    if length(shown) > nodes as f64 * width {
+        let bulk = without(STRAYS);
+        if STRAYS_GAIN * length(bulk) < length(shown) {
+            shown = with_room(bulk, 0.5);
+        }
+    }
+    let rows = || groups.iter().flatten();
+    let left_out = rows().filter(|row| !(shown.0..=shown.1).contains(&row.0)).count();
+    if shown != all && left_out > 0 {
+        reporter.note(&format!(
+            "the picture leaves out the far tails of {}, with {left_out} of the {} rows; --range sets its ends",
+            quoted(&whole.axis.name),
+            rows().count()
+        ));
+    }
+    shown
+}
+
+/// The value and the weight of each of a group's rows, by rising value.
+fn sorted_rows(fitted: &Fitted, group: usize, axis: usize, whole: &Scale) -> Vec<(f64, f64)> {
+    let values = fitted.rows(group, axis).into_iter().map(|value| whole.wrap(value));
+    let weights = fitted.models[group].weights().unwrap_or_default();
+    let mut rows: Vec<_> = values.zip(weights.into_iter().filter(|&weight| weight > 0.0)).collect();
+    rows.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
+    rows
+}
+
+/// The value of the first row at which more than this share of the weight has been passed.
+fn past_share<'a>(mut rows: impl Iterator<Item = &'a (f64, f64)> + Clone, share: f64) -> f64 {
+    let mut allowance: f64 = rows.clone().map(|(_, weight)| share * weight).sum();
+    let exhausts = |(_, weight): &&(f64, f64)| {
+        allowance -= weight;
+        allowance < 0.0
+    };
+    rows.find(exhausts).map_or(f64::NAN, |(value, _)| *value)
+}
+
+/// The widest bandwidth of any group, in the axis's own units. A log axis and a period, which are
+/// shown whole, have none.
+fn kernel_width(fitted: &Fitted, axis: usize) -> Option<f64> {
+    if fitted.is_log(axis) || fitted.model().domain().is_periodic(axis) {
+        return None;
+    }
+    let widths = fitted.models.iter().filter_map(|model| Some(model.bandwidth().ok()?[axis]));
+    let width = widths.reduce(f64::max)?;
+    if !fitted.is_sphere() {
+        return Some(width);
+    }
+    let latitudes = (0..fitted.models.len()).flat_map(|group| fitted.rows(group, 0));
+    let latitude = if axis == 0 { 0.0 } else { latitudes.map(f64::abs).fold(0.0, f64::max) };
+    Some(width / (KM_PER_DEGREE * latitude.to_radians().cos()))
 }

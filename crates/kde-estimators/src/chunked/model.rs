@@ -1,5 +1,6 @@
 //! The fitted estimate of rows in chunks.
 
+use std::f64::consts::TAU;
 use std::sync::Arc;
 
 use kde_core::{Control, Error, Grid, Result, Tolerance};
@@ -7,9 +8,11 @@ use kde_engine::{At, Estimate, Scale};
 use kde_kernels::ScaledKernel;
 
 use super::chunks::Chunks;
+use super::digest::Tally;
 use super::pass::{Pass, Question};
 use super::total::Total;
-use crate::model::{evaluate_in, even_grid, ranges_in, widened};
+use crate::domain::shortest_framing;
+use crate::model::{Resolution, evaluate_in, even_grid, ranges_in, widened};
 use crate::{Domain, Kde, KdeBuilder, Serial};
 
 /// A density estimate whose rows stay in their [`Chunks`]. It keeps the promise of a [`Kde`], in
@@ -63,9 +66,13 @@ impl ChunkedKde {
     pub(super) fn of_total(
         total: Total,
         shown_kernel: Option<ScaledKernel>,
-        notes: Vec<String>,
+        mut notes: Vec<String>,
         options: &KdeBuilder<'_>,
     ) -> Result<Self> {
+        let ranges = || total.census.as_ref().map(|census| census.ranges.clone());
+        let slips = total.space.likely_slips(&options.names, Some(&total.kernel), ranges);
+        slips.iter().for_each(|note| options.control.note(note));
+        notes.extend(slips);
         Ok(Self(Body::Kernels(Kernels {
             total: Arc::new(total),
             shown_kernel: shown_kernel.map(Arc::new),
@@ -227,13 +234,38 @@ impl Kernels {
             return Ok(chunks.gather(&pass, &self.control)?.into_listed()?.values);
         }
         let placed = |at: At<'_>, tolerance| self.estimate(tolerance).evaluate(at, scale);
-        evaluate_in(space, (at, &[]), scale, self.tolerance, placed)
+        let values = evaluate_in(space, (at, &[]), scale, self.tolerance, placed)?;
+        if let At::Grid(grid) = at
+            && let Some(resolution) = Resolution::new(space, grid, Some((&self.total.kernel, 1.0)))
+            && let Some(note) =
+                resolution.note(&values, scale, &self.names, || self.default_ranges(), || None)
+        {
+            self.control.note(&note);
+        }
+        Ok(values)
     }
 
     fn default_ranges(&self) -> Vec<(f64, f64)> {
         let Total { space, kernel, census, .. } = &*self.total;
         let unknown = vec![(f64::NEG_INFINITY, f64::INFINITY); space.dimensions()];
         let rows = census.as_ref().map_or(&unknown, |census| &census.ranges);
-        ranges_in(space, widened(rows, kernel, 1.0), || rows[1])
+        let longitudes = || match census {
+            Some(_) => *self.total.longitudes.get_or_init(|| {
+                shortest_framing(rows[1], TAU, |start| self.longitudes_from(start))
+            }),
+            None => rows[1],
+        };
+        ranges_in(space, widened(rows, kernel, 1.0), || (longitudes(), rows[0].0))
+    }
+
+    /// The range of the longitudes, counted from `start`. If the pass fails, so will the next one,
+    /// which can tell why.
+    fn longitudes_from(&self, start: f64) -> Option<(f64, f64)> {
+        let Total { chunks, space, .. } = &*self.total;
+        let question = Question::Census { diagonal: true, starts: vec![None, Some(start)] };
+        match chunks.gather(&Pass::new(space, question, chunks.is_counted()), &self.control) {
+            Ok(Tally::Census(census)) => Some(census.ranges[1]),
+            _ => None,
+        }
     }
 }

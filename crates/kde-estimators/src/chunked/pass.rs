@@ -221,7 +221,8 @@ impl Chunk {
         }
         let (mut rows, d) = (self.sample.points().coordinates().to_vec(), space.dimensions());
         for (axis, (start, edge)) in starts.iter().zip(space.edges()).enumerate() {
-            let (Some(start), cycle) = (start, edge.cycle()) else { continue };
+            let Some(start) = start else { continue };
+            let cycle = if space.is_sphere() { std::f64::consts::TAU } else { edge.cycle() };
             for x in rows[axis..].iter_mut().step_by(d) {
                 *x -= cycle * ((*x - start) / cycle).floor();
             }

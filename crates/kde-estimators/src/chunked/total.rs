@@ -1,6 +1,6 @@
 //! The sum of kernels over all chunks, by whichever route is cheaper.
 
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
 use kde_bandwidth::Census;
 use kde_core::{Control, Points, Result, Sample};
@@ -30,6 +30,8 @@ pub(super) struct Total {
     /// Rows that are read only once have none.
     pub census: Option<Census>,
     pub outline: Arc<Sample>,
+    /// On the sphere, the range of longitudes for a default grid, which may take a pass to find.
+    pub longitudes: OnceLock<(f64, f64)>,
     /// The last rtol that a lattice was made for, and that lattice unless it was too large.
     kept: Mutex<Option<(f64, Option<Arc<Merged>>)>>,
 }
@@ -51,7 +53,16 @@ impl Total {
     ) -> Result<Self> {
         let unknown = vec![(0.0, 0.0); space.dimensions()];
         let outline = outline(census.as_ref().map_or(&unknown, |census| &census.ranges))?;
-        Ok(Self { chunks, space, kernel, engine, census, outline, kept: Mutex::default() })
+        Ok(Self {
+            chunks,
+            space,
+            kernel,
+            engine,
+            census,
+            outline,
+            longitudes: OnceLock::new(),
+            kept: Mutex::default(),
+        })
     }
 
     /// The lattice of all the rows, unless none can serve.

@@ -1,6 +1,7 @@
 //! A grid of cells over the places where a density is not negligible, in up to three dimensions.
 
 use std::f64::consts::{FRAC_PI_2, PI};
+use std::ops::RangeInclusive;
 
 use kde_core::{Grid, Result};
 
@@ -30,6 +31,17 @@ type Stretches = Vec<(f64, f64)>;
 impl Cover {
     /// Covers the rows for which `is_wanted` holds. `None` if that takes too many cells.
     pub fn new(kde: &Kde, is_wanted: &dyn Fn(usize) -> bool) -> Result<Option<Self>> {
+        let Some(&aim) = CELLS.get(kde.dimensions() - 1) else { return Ok(None) };
+        Self::within(kde, is_wanted, aim..=MOST_CELLS)
+    }
+
+    /// As [`Self::new`], with about as many `cells` as that range starts with, unless the kernel
+    /// needs more.
+    pub fn within(
+        kde: &Kde,
+        is_wanted: &dyn Fn(usize) -> bool,
+        cells: RangeInclusive<f64>,
+    ) -> Result<Option<Self>> {
         let (space, d) = (&kde.model().space, kde.dimensions());
         let (stretches, units): (Vec<Stretches>, Vec<f64>) = match &kde.model().body {
             _ if d > MOST_AXES => return Ok(None),
@@ -47,7 +59,7 @@ impl Cover {
         let units: Vec<f64> = (0..d).map(|axis| units[axis].min(length(axis) / 8.0)).collect();
         let volume: f64 = (0..d).map(|axis| length(axis) / units[axis]).product();
         let fineness = |cells: f64| (cells / volume).powf((d as f64).recip());
-        let fineness = fineness(CELLS[d - 1]).max(WANTED).min(fineness(MOST_CELLS));
+        let fineness = fineness(*cells.start()).max(WANTED).min(fineness(*cells.end()));
         if !(fineness >= FEWEST) {
             return Ok(None);
         }

@@ -35,7 +35,7 @@ impl Kde {
     }
 
     /// The same draws in the kernel's coordinates.
-    pub(super) fn sample_placed(&self, count: usize, seed: u64) -> Result<Vec<f64>> {
+    pub(crate) fn sample_placed(&self, count: usize, seed: u64) -> Result<Vec<f64>> {
         self.expect_non_negative("samples")?;
         if count > Grid::MAX_NODES / self.dimensions() {
             let problem = format!("{count} draws are too many for memory; draw them in batches");

@@ -8,6 +8,7 @@ mod cover;
 mod derived;
 mod draw;
 mod gaussian_box;
+mod levels;
 mod line;
 mod measure;
 mod quantile;

@@ -8,6 +8,8 @@ mod edge;
 mod folded;
 mod images;
 mod ladder;
+mod longitudes;
+mod slips;
 mod space;
 
 use kde_core::{AxisKind, Error, ErrorKind, Result};
@@ -15,6 +17,8 @@ use kde_core::{AxisKind, Error, ErrorKind, Result};
 pub(crate) use edge::{Edge, Mirror, check_image_count, for_each_choice};
 pub(crate) use folded::Folded;
 pub(crate) use ladder::Ladder;
+pub(crate) use longitudes::{longitude_range, shortest_framing, union};
+pub(crate) use slips::axis_name;
 pub(crate) use space::{Axis, EARTH_RADIUS, Space};
 
 /// The set on which a density lives. Axes count from 0, and those not named are whole lines.

@@ -38,6 +38,20 @@ pub struct KdeBuilder<'a> {
 }
 
 impl<'a> KdeBuilder<'a> {
+    /// The options of a group that takes the bandwidth of [`Grouping::fit`](crate::Grouping::fit).
+    /// One in numbers is adjusted already.
+    #[doc(hidden)]
+    pub fn borrowing(self, bandwidth: Option<&Bandwidth>) -> Self {
+        let Some(bandwidth) = bandwidth else { return self };
+        Self {
+            adjust: self.adjust.filter(|_| matches!(bandwidth, Bandwidth::Rule(_))),
+            bandwidth: Some(bandwidth.clone()),
+            #[cfg(feature = "nufft")]
+            self_consistent: None,
+            ..self
+        }
+    }
+
     /// A rule, one standard deviation, one for each axis, or a covariance.
     pub fn bandwidth(self, bandwidth: impl Into<Bandwidth>) -> Self {
         Self { bandwidth: Some(bandwidth.into()), ..self }

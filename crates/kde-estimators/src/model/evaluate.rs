@@ -1,6 +1,7 @@
 //! Densities in the user's coordinates.
 
 use std::borrow::Cow;
+use std::f64::consts::TAU;
 
 use kde_core::{Control, Error, Points, Result, Tolerance, simd};
 use kde_engine::{At, Estimate, Scale};
@@ -8,7 +9,7 @@ use kde_engine::{At, Estimate, Scale};
 use kde_nufft::SelfConsistent;
 
 use super::{Body, Kde, no_rows};
-use crate::domain::{Folded, Space};
+use crate::domain::{Folded, Space, longitude_range};
 
 impl Kde {
     pub(super) fn evaluate(&self, at: At<'_>, scale: Scale) -> Result<Vec<f64>> {
@@ -16,7 +17,11 @@ impl Kde {
         let needs_rows = matches!(at, At::Data | At::LeaveOneOut) && !space.is_open();
         let rows = needs_rows.then(|| self.data()).transpose()?.unwrap_or_default();
         let placed = |at: At<'_>, tolerance| self.evaluate_placed(at, scale, tolerance);
-        evaluate_in(space, (at, &rows), scale, self.tolerance, placed)
+        let values = evaluate_in(space, (at, &rows), scale, self.tolerance, placed)?;
+        if let At::Grid(grid) = at {
+            self.check_resolution(grid, &values, scale);
+        }
+        Ok(values)
     }
 
     /// The density in the kernel's coordinates, at places within the edges.
@@ -36,16 +41,17 @@ impl Kde {
         }
     }
 
-    pub(super) fn default_ranges(&self) -> Vec<(f64, f64)> {
+    pub(crate) fn default_ranges(&self) -> Vec<(f64, f64)> {
         let space = &self.model.space;
         match &self.model.body {
             Body::Rows(rows) => {
-                ranges_in(space, rows.ranges(), || rows.sample().points().ranges()[1])
+                let longitudes = rows.sample().points().rows().map(|row| (row[1], row[1]));
+                ranges_in(space, rows.ranges(), || {
+                    (longitude_range(longitudes, TAU), rows.sample().points().ranges()[0].0)
+                })
             }
             #[cfg(feature = "nufft")]
-            Body::SelfConsistent(series) => {
-                ranges_in(space, series.range().to_vec(), || series.range()[1])
-            }
+            Body::SelfConsistent(series) => space.shown_ranges(series.range().to_vec()),
         }
     }
 }
@@ -94,17 +100,17 @@ pub(crate) fn evaluate_in(
 }
 
 /// The user's default ranges, from those that the estimate covers in the kernel's coordinates.
-/// On the sphere, `longitudes` gives the rows' own range.
+/// On the sphere, `own` gives the rows' range of longitudes, and their least latitude.
 pub(crate) fn ranges_in(
     space: &Space,
     ranges: Vec<(f64, f64)>,
-    longitudes: impl FnOnce() -> (f64, f64),
+    own: impl FnOnce() -> ((f64, f64), f64),
 ) -> Vec<(f64, f64)> {
     if space.is_sphere() {
         // Meridians draw together, so the same reach spans more longitude near a pole.
-        let (low, high) = longitudes();
+        let ((low, high), southmost) = own();
         let farthest = ranges[0].0.abs().max(ranges[0].1.abs());
-        let reach = (low - ranges[1].0) / farthest.min(90f64.to_radians()).cos();
+        let reach = (southmost - ranges[0].0) / farthest.min(90f64.to_radians()).cos();
         let longitudes = ((low - reach).to_degrees(), (high + reach).to_degrees());
         let latitudes = (ranges[0].0.to_degrees().max(-90.0), ranges[0].1.to_degrees().min(90.0));
         let is_all = longitudes.1 - longitudes.0 >= 360.0;

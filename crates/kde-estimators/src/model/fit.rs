@@ -79,7 +79,16 @@ impl KdeBuilder<'_> {
         })
     }
 
-    pub(crate) fn holding(&self, model: Model, notes: Vec<String>) -> Result<Kde> {
+    pub(crate) fn holding(&self, model: Model, mut notes: Vec<String>) -> Result<Kde> {
+        let rows = match &model.body {
+            Body::Rows(rows) => Some(rows),
+            #[cfg(feature = "nufft")]
+            Body::SelfConsistent(_) => None,
+        };
+        let ranges = || rows.map(|rows| rows.sample().points().ranges());
+        let slips = model.space.likely_slips(&self.names, rows.map(|rows| &rows.kernel), ranges);
+        slips.iter().for_each(|note| self.control.note(note));
+        notes.extend(slips);
         let tolerance = self.tolerance()?;
         let (control, names, metadata) = (self.control.clone(), self.names.clone(), [].into());
         Ok(Kde { model: Arc::new(model), tolerance, control, notes, names, metadata })

@@ -3,6 +3,7 @@
 mod builder;
 mod evaluate;
 mod fit;
+mod resolution;
 mod rows;
 mod saved;
 #[cfg(feature = "nufft")]
@@ -24,6 +25,7 @@ use crate::domain::Space;
 pub use builder::KdeBuilder;
 pub(crate) use evaluate::{evaluate_in, ranges_in};
 pub(crate) use fit::checked_adjust;
+pub(crate) use resolution::Resolution;
 pub(crate) use rows::{Rows, widened};
 pub(crate) use tally::repeat_logs;
 
@@ -100,7 +102,9 @@ impl Kde {
     ///
     /// `sizes` has a count for each axis, or one for all, or is empty for 512, 256² or 64³.
     /// `ranges` has an entry for each axis, or is empty. Where there is none, the range is the
-    /// data's, widened by the kernel's reach and cut at the bounds.
+    /// data's, widened by the kernel's reach and cut at the bounds. On the sphere the longitudes
+    /// may run past 180°. If a grid is so coarse that the densities on it miss the mass by over
+    /// 0.02, the [`Control`]'s observer gets a note when they are computed.
     pub fn grid(&self, sizes: &[usize], ranges: &[Option<(f64, f64)>]) -> Result<Grid> {
         even_grid(sizes, ranges, self.dimensions(), || self.default_ranges())
     }
@@ -290,15 +294,7 @@ pub(crate) fn even_grid(
     dimensions: usize,
     covered: impl FnOnce() -> Vec<(f64, f64)>,
 ) -> Result<Grid> {
-    let sizes = match (sizes, [512, 256, 64].get(dimensions - 1)) {
-        ([], Some(&size)) | (&[size], _) => vec![size; dimensions],
-        ([], None) => {
-            let problem =
-                format!("there is no default grid in dimension {dimensions}; give a size");
-            return Err(Error::new(ErrorKind::Parameter, problem));
-        }
-        _ => sizes.to_vec(),
-    };
+    let sizes = grid_sizes(sizes, dimensions)?;
     if !ranges.is_empty() && ranges.len() != dimensions {
         let problem = format!("there are {} ranges for {dimensions} axes", ranges.len());
         return Err(Error::new(ErrorKind::Dimension, problem));
@@ -309,4 +305,17 @@ pub(crate) fn even_grid(
         covered().into_iter().enumerate().map(|(axis, own)| given(axis).unwrap_or(own)).collect()
     });
     Grid::even(&ranges, &sizes)
+}
+
+/// The nodes along each axis, from the `sizes` of [`Kde::grid`].
+pub(crate) fn grid_sizes(sizes: &[usize], dimensions: usize) -> Result<Vec<usize>> {
+    Ok(match (sizes, [512, 256, 64].get(dimensions - 1)) {
+        ([], Some(&size)) | (&[size], _) => vec![size; dimensions],
+        ([], None) => {
+            let problem =
+                format!("there is no default grid in dimension {dimensions}; give a size");
+            return Err(Error::new(ErrorKind::Parameter, problem));
+        }
+        _ => sizes.to_vec(),
+    })
 }

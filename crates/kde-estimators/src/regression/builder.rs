@@ -117,6 +117,14 @@ impl<'a> RegressionBuilder<'a> {
         Self { control, ..self }
     }
 
+    /// As [`KdeBuilder::borrowing`](crate::KdeBuilder::borrowing).
+    #[doc(hidden)]
+    pub fn borrowing(self, bandwidth: Option<&Bandwidth>) -> Self {
+        let Some(bandwidth) = bandwidth else { return self };
+        let is_adjusted = self.neighbours.is_none() && !matches!(bandwidth, Bandwidth::Rule(_));
+        Self { adjust: self.adjust.filter(|_| !is_adjusted), bandwidth: bandwidth.clone(), ..self }
+    }
+
     /// Checks the options, copies the rows and chooses the bandwidth.
     pub fn fit(&self, predictors: Points<'_>, response: &[f64]) -> Result<Regression> {
         self.fit_several(predictors, response, 1)
@@ -147,8 +155,9 @@ impl<'a> RegressionBuilder<'a> {
             control.timed("bandwidth", || self.select(&sample, &scaled, &design, &space))?;
         let matrix = matrix.scaled(if neighbours.is_some() { 1.0 } else { adjust })?;
         control.explain(|| format!("bandwidth: {:?}", matrix.deviations()));
+        let slips = space.likely_slips(&[], None, || Some(sample.points().ranges()));
         let sentinels = self.sentinel_notes(predictors, Points::trusted(responses, count), &space);
-        let notes = [notes, sentinels].concat();
+        let notes = [notes, sentinels, slips].concat();
         notes.iter().for_each(|note| control.note(note));
         let kernel = ScaledKernel::new(self.kernel.clone(), self.shape, Metric::Euclidean, matrix)?;
         let (rows, responses) = (Rows::new(sample, kernel, self.engine), responses.to_vec());

@@ -14,6 +14,7 @@ use kde_engine::At;
 use kde_engine::local_fit::Wanted;
 use kde_kernels::ScaledKernel;
 
+use crate::GroupModel;
 use crate::model::even_grid;
 pub use builder::RegressionBuilder;
 use fitted::Fitted;
@@ -147,6 +148,24 @@ impl Regression {
 
     fn evaluate(&self, at: At<'_>, wanted: Wanted<'_>) -> Result<Vec<f64>> {
         self.fitted.evaluate(at, wanted, &self.control)
+    }
+}
+
+impl GroupModel for Regression {
+    fn smoothing(&self) -> Option<(&ScaledKernel, f64)> {
+        Some((self.kernel(), self.fitted.definition.rows.sample().effective_len()))
+    }
+
+    fn listener(&self) -> &Control {
+        &self.control
+    }
+
+    fn covered(&self) -> Vec<(f64, f64)> {
+        self.fitted.ranges()
+    }
+
+    fn is_on_sphere(&self) -> bool {
+        false
     }
 }
 

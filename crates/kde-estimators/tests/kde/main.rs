@@ -10,6 +10,7 @@ mod domain;
 mod gradient;
 mod model_file;
 mod reference;
+mod resolution;
 mod saved_stream;
 mod sentinels;
 mod shapes;

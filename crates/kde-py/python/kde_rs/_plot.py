@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from kde_rs import _notes
 from kde_rs._arrays import Array
 
 if TYPE_CHECKING:
@@ -67,17 +68,24 @@ def draw(model: Kde, ax: Any, style: dict[str, Any]) -> Any:
     return ax
 
 
-def _grid(model: Kde, scales: Sequence[_Scale]) -> tuple[list[Array], Array]:
-    """The default grid, with nodes that are evenly spaced as they will be seen."""
+def _grid(model: Kde, scales: Sequence[_Scale]) -> tuple[Kde, list[Array], Array]:
+    """The estimate to draw, the default grid spaced evenly as it will be seen, and its values."""
     nodes = model._model.grid_axes([], [])
     for axis, scale in enumerate(scales):
         if scale.is_log:
             nodes[axis] = np.geomspace(nodes[axis][0], nodes[axis][-1], len(nodes[axis]))
-    return model.grid(axes=nodes)
+    wider = model._model.widened_for([axis.tolist() for axis in nodes])
+    if wider is not None:
+        _notes.warn(
+            "the kernel is too narrow for the picture to show, so it is drawn wider; "
+            "grid(range=...) gives a part in detail"
+        )
+        model = model._holding(wider)
+    return model, *model.grid(axes=nodes)
 
 
 def _curve(model: Kde, ax: Any, scale: _Scale, style: dict[str, Any]) -> None:
-    (nodes,), values = _grid(model, [scale])
+    _, (nodes,), values = _grid(model, [scale])
     (line,) = ax.plot(nodes, values, **style)
     line.sticky_edges.y.append(0)
     if model.kernel != "self-consistent":
@@ -90,7 +98,7 @@ def _curve(model: Kde, ax: Any, scale: _Scale, style: dict[str, Any]) -> None:
 
 
 def _heat_map(model: Kde, ax: Any, scales: Sequence[_Scale], style: dict[str, Any]) -> Any:
-    nodes, values = _grid(model, scales)
+    model, nodes, values = _grid(model, scales)
     # A map has the longitude, which is the second axis, across.
     across, up = (1, 0) if model._model.is_sphere else (0, 1)
     field = nodes[across], nodes[up], values.transpose(up, across)

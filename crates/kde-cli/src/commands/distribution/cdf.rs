@@ -4,9 +4,9 @@ use kde::{At, Kde};
 
 use crate::failure::Result;
 use crate::fitted::EstimateOptions;
-use crate::input::Roles;
 use crate::options::{GroupOptions, TargetOptions};
-use crate::output::OutputOptions;
+use crate::output::{OutputOptions, PlotOptions};
+use crate::plot;
 use crate::report::Reporter;
 
 /// Give the probability that every axis is at most a point's value
@@ -22,6 +22,9 @@ pub struct Arguments {
 #[command(after_help = "Example:
   kde mass-below penguins.csv --columns bill_length_mm,bill_depth_mm --at-data --keep species")]
 pub struct BelowArguments {
+    /// Judge each row of the data by its density under all the others
+    #[arg(long, conflicts_with_all = ["at", "grid", "range", "given"])]
+    leave_one_out: bool,
     #[command(flatten)]
     common: Common,
 }
@@ -36,28 +39,48 @@ struct Common {
     targets: TargetOptions,
     #[command(flatten)]
     output: OutputOptions,
+    #[command(flatten)]
+    plot: PlotOptions,
 }
 
 pub fn run(arguments: &Arguments, reporter: &Reporter) -> Result<()> {
-    arguments.common.write("cdf", |model, at| model.cdf(at), reporter)
+    arguments.common.write("cdf", false, |model, at| model.cdf(at), reporter)
 }
 
 pub fn mass_below(arguments: &BelowArguments, reporter: &Reporter) -> Result<()> {
-    arguments.common.write("mass_below", |model, at| model.mass_below(at), reporter)
+    arguments.common.write(
+        "mass_below",
+        arguments.leave_one_out,
+        |model, at| model.mass_below(at),
+        reporter,
+    )
 }
 
 impl Common {
     fn write(
         &self,
         name: &str,
+        leave_one_out: bool,
         evaluate: impl Fn(&Kde, At<'_>) -> kde::Result<Vec<f64>>,
         reporter: &Reporter,
     ) -> Result<()> {
-        let Self { estimate, groups, targets, output } = self;
-        let destination = output.destination(&targets.inputs(&estimate.file)?, reporter)?;
-        let roles = targets.roles(Roles { by: groups.by.clone(), ..estimate.data.roles() });
-        let fitted = estimate.fit_with(&roles, reporter)?;
-        let targets = fitted.targets(targets, &estimate.data, reporter)?;
-        destination.write(&fitted.evaluate(&targets, name, evaluate)?)
+        let Self { estimate, groups, targets, output, plot } = self;
+        let options =
+            TargetOptions { at_data: targets.at_data || leave_one_out, ..targets.clone() };
+        let destination =
+            output.destination(&options.inputs(&estimate.file)?, reporter)?.with_plot(plot)?;
+        let loaded =
+            estimate.load(&options.roles(groups.roles(estimate.data.roles())), reporter)?;
+        plot::check_probability(plot, &loaded.axes, loaded.group_count())?;
+        let places = loaded.places(&options, &destination, reporter)?;
+        let fitted = loaded.fit(groups, reporter)?;
+        let targets = fitted.targets(places)?;
+        let table = fitted.evaluate(&targets, name, reporter, |model, at| {
+            evaluate(model, if leave_one_out { At::LeaveOneOut } else { at })
+        })?;
+        let window = targets.grid().filter(|_| !options.range.is_empty());
+        destination.write_and_draw(&table, || {
+            plot::probability(&fitted, window, name, &evaluate, reporter)
+        })
     }
 }

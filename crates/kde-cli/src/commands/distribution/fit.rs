@@ -39,7 +39,7 @@ pub fn run(
     }
     check_target(output, &estimate.inputs())?;
     let bytes = if *regression == FitOptions::default() {
-        let fitted = estimate.fit(reporter)?;
+        let fitted = estimate.fit(&estimate.data.roles(), reporter)?;
         model_bytes(fitted.model(), &fitted.axes).map_err(|error| fitted.blame(&error))?
     } else {
         regression_bytes(estimate, regression, reporter)?
@@ -63,7 +63,7 @@ fn regression_bytes(
         ));
     }
     let data = data.load(file, &roles, reporter)?;
-    let fitted = regression.fit(&data, &model.kernel, &model.domain, reporter)?;
+    let fitted = regression.fit(&data, &model.kernel, &model.domain, false, reporter)?;
     fitted.to_bytes().map_err(|error| data.blame(&error))
 }
 

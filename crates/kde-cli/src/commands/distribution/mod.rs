@@ -11,9 +11,7 @@ mod summary;
 use kde::Kde;
 
 use crate::failure::Result;
-use crate::fitted::{EstimateOptions, Fitted};
-use crate::input::Roles;
-use crate::options::GroupOptions;
+use crate::fitted::Fitted;
 use crate::output::{Cells, ResultTable};
 use crate::report::Reporter;
 pub use fit::{model_bytes, saved_axes};
@@ -39,15 +37,6 @@ pub fn run(command: &Command, reporter: &Reporter) -> Result<()> {
         Command::MassBelow(arguments) => cdf::mass_below(arguments, reporter),
         Command::Fit(arguments) => fit::run(arguments, reporter),
     }
-}
-
-/// The estimate of each group, or the only one.
-fn fit_groups(
-    estimate: &EstimateOptions,
-    groups: &GroupOptions,
-    reporter: &Reporter,
-) -> Result<Fitted> {
-    estimate.fit_with(&Roles { by: groups.by.clone(), ..estimate.data.roles() }, reporter)
 }
 
 /// What `work` gives for each group, one after another.

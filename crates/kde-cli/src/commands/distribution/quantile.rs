@@ -1,6 +1,6 @@
 //! `kde quantile`.
 
-use super::{fit_groups, for_groups, group_table};
+use super::{for_groups, group_table};
 use crate::failure::{Failure, Result};
 use crate::fitted::EstimateOptions;
 use crate::options::GroupOptions;
@@ -37,13 +37,15 @@ pub fn run(
         return Err(Failure::call(format!("--p: the probability is {p}; it must be from 0 to 1")));
     }
     let destination = output.destination(&estimate.inputs(), reporter)?;
-    let fitted = fit_groups(estimate, groups, reporter)?;
-    if fitted.axes.len() != 1 {
+    destination.check_layout(false, groups.by.is_some())?;
+    let loaded = estimate.load(&groups.roles(estimate.data.roles()), reporter)?;
+    if loaded.axes.len() != 1 {
         return Err(Failure::call(format!(
             "a quantile needs one column, and there are {}; choose it with --columns, or fix the others with --given",
-            fitted.axes.len()
+            loaded.axes.len()
         )));
     }
+    let fitted = loaded.fit(groups, reporter)?;
     let quantiles = for_groups(&fitted, |model| model.quantile(p))?;
     let table = group_table(&fitted, p.len()).result("p", p.repeat(fitted.models.len()));
     destination.write(&table.result_of_kind("quantile", fitted.axes[0].kind, quantiles))

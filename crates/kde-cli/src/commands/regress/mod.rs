@@ -4,15 +4,19 @@ mod model;
 
 use std::path::PathBuf;
 
-use kde::{At, Grid, Regression};
+use kde::{At, Grid, Grouping, Regression};
 
 use crate::axis::{Axis, Kind};
 use crate::failure::{Failure, Result};
+use crate::fitted::{Gathering, blame_group};
 use crate::input::{Dataset, Origin, Source};
-use crate::options::{DataOptions, DomainOptions, KernelOptions, TargetOptions};
-use crate::output::{Cells, OutputOptions, PlotOptions, ResultTable};
+use crate::options::{
+    DataOptions, DomainOptions, GroupOptions, KernelOptions, Places, TargetOptions,
+};
+use crate::output::{Cells, Destination, OutputOptions, PlotOptions, ResultTable};
 use crate::plot::{self, Figure, Prediction};
 use crate::report::Reporter;
+use crate::words::quoted;
 pub(super) use model::FitOptions;
 use model::Model;
 
@@ -47,6 +51,8 @@ pub struct Arguments {
     domain: DomainOptions,
     #[command(flatten)]
     data: DataOptions,
+    #[command(flatten)]
+    groups: GroupOptions,
 
     #[command(flatten)]
     targets: TargetOptions,
@@ -63,45 +69,52 @@ pub fn run(arguments: &Arguments, reporter: &Reporter) -> Result<()> {
     let destination =
         arguments.output.destination(&inputs, reporter)?.with_plot(&arguments.plot)?;
 
-    let (model, data) = arguments.open(&options, reporter)?;
-    let Model { regression, axes, .. } = &model;
-    let lay = |sizes: &[usize], ranges: &[_]| {
-        regression.grid(sizes, ranges).map_err(|error| Origin::default().blame(&error, None, axes))
+    let (model, data, places) = arguments.open(&options, &destination, reporter)?;
+    let Model { regressions, axes, responses } = &model;
+    let blame = |group: usize, error: &kde::Error| match &data {
+        Some(data) => blame_group(data, group, error),
+        None => Origin::of_model(&arguments.file.to_string_lossy()).blame(error, None, axes),
     };
-    let mut targets = options.resolve(axes, data.as_ref(), &arguments.data, reporter, lay)?;
+    let mut targets = places.resolve(data.as_ref(), |sizes, ranges| {
+        Grouping::grid(regressions, axes.len(), sizes, ranges)
+            .map_err(|error| Origin::default().blame(&error, None, axes))
+    })?;
     if destination.is_raster() {
         targets = options.with_square_cells(targets);
     }
 
     let at = if arguments.leave_one_out { At::LeaveOneOut } else { targets.at()? };
-    let blame = |error| match targets.rows() {
-        Some(rows) => rows.blame(&error),
-        None => Origin::default().blame(&error, None, axes),
-    };
-    let estimates = regression.predict(at).map_err(blame)?;
-    let errors = arguments
-        .standard_errors
-        .then(|| regression.standard_errors(at))
-        .transpose()
-        .map_err(blame)?;
-    let slopes = arguments.slopes.then(|| regression.slopes(at)).transpose().map_err(blame)?;
-    let table =
-        add_results(targets.table(axes), &model, &estimates, errors.as_deref(), slopes.as_deref());
-    destination.write_and_draw(&table, || draw(regression, data.as_ref(), reporter))
+    let groups = data.as_ref().and_then(|data| data.groups.as_ref());
+    let gathering = Gathering { targets: &targets, groups, blame: &blame, reporter };
+    let count = responses.len();
+    let estimates = gathering.values(count, |group| regressions[group].predict(at))?;
+    let errors = || gathering.values(count, |group| regressions[group].standard_errors(at));
+    let errors = arguments.standard_errors.then(errors).transpose()?;
+    let slopes = || gathering.values(count * axes.len(), |group| regressions[group].slopes(at));
+    let slopes = arguments.slopes.then(slopes).transpose()?;
+    let table = targets.table(axes, groups);
+    let table = add_results(table, &model, &estimates, errors.as_deref(), slopes.as_deref());
+    destination.write_and_draw(&table, || draw(regressions, data.as_ref(), reporter))
 }
 
 impl Arguments {
-    /// The regression, and its table unless FILE is a saved one.
+    /// The regression, its table unless FILE is a saved one, and where it is to be evaluated.
     fn open(
         &self,
         targets: &TargetOptions,
+        destination: &Destination,
         reporter: &Reporter,
-    ) -> Result<(Model, Option<Dataset>)> {
+    ) -> Result<(Model, Option<Dataset>, Places)> {
+        let places = |axes: &[Axis], data: Option<&Dataset>| {
+            plot::check_regression(&self.plot, data)?;
+            targets.places(axes, data, &self.data, reporter)?.suiting(destination, data)
+        };
         let source = Source::open(&self.file)?;
         if source.is_model() {
             if self.fit != FitOptions::default()
                 || self.kernel != KernelOptions::default()
                 || self.domain != DomainOptions::default()
+                || self.groups.by.is_some()
                 || !self.data.columns.is_empty()
                 || self.data.roles().weights.is_some()
             {
@@ -109,11 +122,20 @@ impl Arguments {
                     "a saved regression is already fitted; give only where to evaluate it",
                 ));
             }
-            return Ok((Model::open(source, reporter)?, None));
+            let model = Model::open(source, reporter)?;
+            return places(&model.axes, None).map(|places| (model, None, places));
         }
-        let roles = self.fit.roles(self.data.roles())?;
+        let roles = self.fit.roles(self.groups.roles(self.data.roles()))?;
         let data = self.data.load_from(source, &targets.roles(roles), reporter)?;
-        Ok((self.fit.fit(&data, &self.kernel, &self.domain, reporter)?, Some(data)))
+        let places = places(&data.axes, Some(&data))?;
+        let model = self.fit.fit(
+            &data,
+            &self.kernel,
+            &self.domain,
+            self.groups.same_bandwidth,
+            reporter,
+        )?;
+        Ok((model, Some(data), places))
     }
 }
 
@@ -148,22 +170,17 @@ fn add_results<'a>(
 }
 
 /// The first response. Notes about the picture's own grid would only confuse.
-fn draw(model: &Regression, data: Option<&Dataset>, reporter: &Reporter) -> Result<Figure> {
-    let data =
-        data.ok_or_else(|| Failure::call("--plot draws the rows too, so it needs their table"))?;
-    let model = model.with_control(reporter.control().observer(|_| {}));
-    let first = |values: kde::Result<Vec<f64>>| -> Result<Vec<f64>> {
-        Ok(values
-            .map_err(|error| data.blame(&error))?
-            .into_iter()
-            .step_by(model.response_count())
-            .collect())
-    };
-    plot::regression(data, 0, |grid: &Grid| {
-        let errors = (grid.dimensions() == 1).then(|| first(model.standard_errors(grid)));
-        Ok(Prediction {
-            estimates: first(model.predict(grid))?,
-            standard_errors: errors.transpose()?,
-        })
+fn draw(models: &[Regression], data: Option<&Dataset>, reporter: &Reporter) -> Result<Figure> {
+    let data = plot::regression_rows(data)?;
+    if let [(shown, _), _, ..] = &data.responses[..] {
+        reporter.note(&format!("the picture shows the first response, {}", quoted(&shown.name)));
+    }
+    plot::regression(data, reporter, |group: usize, grid: &Grid| {
+        let model = models[group].with_control(reporter.control().quiet());
+        let first = |values: Vec<f64>| values.into_iter().step_by(model.response_count()).collect();
+        let estimates = model.predict(grid).map_err(|error| blame_group(data, group, &error))?;
+        // A group of one row has no residuals, and so no band.
+        let errors = (grid.dimensions() == 1).then(|| model.standard_errors(grid).ok()).flatten();
+        Ok(Prediction { estimates: first(estimates), standard_errors: errors.map(first) })
     })
 }

@@ -1,10 +1,11 @@
 //! A regression with its columns: fitted to a table, or opened from a file.
 
-use kde::{Regression, Tolerance};
+use kde::{Points, Regression, Tolerance};
 use serde_json::Value;
 
 use crate::axis::{Axis, Kind};
 use crate::failure::{Failure, Result};
+use crate::fitted::fit_each;
 use crate::input::{Dataset, Roles, Source};
 use crate::options::{DomainOptions, KernelOptions};
 use crate::report::Reporter;
@@ -33,7 +34,8 @@ pub struct FitOptions {
 }
 
 pub struct Model {
-    pub regression: Regression,
+    /// The regression of each group, or the only one.
+    pub regressions: Vec<Regression>,
     pub axes: Vec<Axis>,
     pub responses: Vec<Axis>,
 }
@@ -52,6 +54,7 @@ impl FitOptions {
         data: &Dataset,
         options: &KernelOptions,
         domain: &DomainOptions,
+        same_bandwidth: bool,
         reporter: &Reporter,
     ) -> Result<Model> {
         if options.atol.is_some() {
@@ -59,26 +62,33 @@ impl FitOptions {
                 "a regression has no --atol; its --rtol is a share of the response's spread",
             ));
         }
+        let bandwidth = options.bandwidth(&data.axes)?.unwrap_or_default();
         let builder = Regression::builder()
             .degree(self.degree.unwrap_or(1))
             .ridge(self.ridge.unwrap_or(0.0))
             .neighbours(self.neighbours)
             .serial(options.serial.unwrap_or_default())
-            .bandwidth(options.bandwidth(&data.axes)?.unwrap_or_default())
+            .bandwidth(bandwidth.clone())
             .adjust(options.adjust.unwrap_or(1.0))
             .kernel(options.kernel.clone().unwrap_or_default())
             .shape(options.shape.unwrap_or_default())
             .domain(domain.domain(&data.axes)?)
-            .weights(data.given_weights())
-            .counts(data.counts())
             .rtol(options.tolerance(Tolerance::default())?.rtol())
-            .engine(options.engine.unwrap_or_default())
-            .control(reporter.control());
-        let of_row = |row: usize| data.responses.iter().map(move |(_, values)| values[row]);
-        let values: Vec<f64> = (0..data.len()).flat_map(of_row).collect();
-        let fitted = builder.fit_several(data.points()?, &values, data.responses.len());
+            .engine(options.engine.unwrap_or_default());
+        let regressions =
+            fit_each(data, &bandwidth, same_bandwidth, reporter, |data, borrowed, reporter| {
+                let of_row = |row: usize| data.responses.iter().map(move |(_, values)| values[row]);
+                let values: Vec<f64> = (0..data.len()).flat_map(of_row).collect();
+                let points = Points::new(&data.coordinates, data.axes.len())?;
+                let builder = builder.clone().borrowing(borrowed).control(reporter.control());
+                builder.weights(data.given_weights()).counts(data.counts()).fit_several(
+                    points,
+                    &values,
+                    data.responses.len(),
+                )
+            })?;
         Ok(Model {
-            regression: fitted.map_err(|error| data.blame(&error))?,
+            regressions,
             axes: data.axes.clone(),
             responses: data.responses.iter().map(|(axis, _)| axis.clone()).collect(),
         })
@@ -91,7 +101,7 @@ impl Model {
             serde_json::json!([axis.name, KINDS.iter().position(|&kind| kind == axis.kind)])
         };
         let columns: Value = self.axes.iter().chain(&self.responses).map(pair).collect();
-        let named = self.regression.with_names(self.axes.iter().map(|axis| &axis.name))?;
+        let named = self.regressions[0].with_names(self.axes.iter().map(|axis| &axis.name))?;
         named.with_metadata(COLUMNS_KEY, &columns.to_string()).to_bytes()
     }
 
@@ -116,6 +126,6 @@ impl Model {
         let responses = (0..regression.response_count())
             .map(|i| column(d + i, format!("y{}", i + 1)))
             .collect();
-        Ok(Self { regression: regression.with_control(reporter.control()), axes, responses })
+        Ok(Self { regressions: vec![regression.with_control(reporter.control())], axes, responses })
     }
 }

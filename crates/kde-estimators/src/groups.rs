@@ -1,0 +1,187 @@
+//! A model for each group of rows, and the bandwidth that groups share.
+//!
+//! The shared bandwidth is a mean of those that the rule gives the groups one by one, weighted by
+//! their effective rows: the geometric mean of each deviation, and the plain mean of each
+//! correlation. A rule applied to all the rows together would take the distances between the
+//! groups for spread, and would choose for more rows than any group has.
+
+use kde_bandwidth::{Bandwidth, Rule};
+use kde_core::{Control, Error, ErrorKind, Grid, Points, Result};
+use kde_kernels::{BandwidthMatrix, ScaledKernel};
+
+use crate::Kde;
+use crate::domain::{longitude_range, union};
+use crate::model::{even_grid, grid_sizes};
+
+/// A model that can be fitted to each group.
+pub trait GroupModel: Sized {
+    /// Its kernel, if it has one, with the effective number of its rows.
+    fn smoothing(&self) -> Option<(&ScaledKernel, f64)>;
+    /// Who hears its notes.
+    fn listener(&self) -> &Control;
+    /// The ranges of its default grid.
+    fn covered(&self) -> Vec<(f64, f64)>;
+    /// Whether its axes are latitude and longitude.
+    fn is_on_sphere(&self) -> bool;
+}
+
+/// The rows of each group, and how they get their bandwidths.
+#[derive(Debug, Clone, Copy)]
+pub struct Grouping<'a> {
+    /// The coordinates of each group.
+    pub groups: &'a [Points<'a>],
+    /// What the user asked for.
+    pub bandwidth: &'a Bandwidth,
+    /// Whether all groups get the shared bandwidth, and not only those that have none of their own.
+    pub same_bandwidth: bool,
+}
+
+/// An error, with the group at fault unless that is all the rows together.
+pub type GroupError = (Option<usize>, Error);
+
+impl Grouping<'_> {
+    /// The model of each group. One that is too small or too flat for the rule borrows the shared
+    /// bandwidth, with a note.
+    ///
+    /// `fit` fits one group, or with `None` all the rows. If it gets a bandwidth, it passes that to
+    /// its builder's `borrowing`.
+    pub fn fit<M: GroupModel>(
+        &self,
+        fit: impl Fn(Option<usize>, Option<&Bandwidth>) -> Result<M>,
+    ) -> Result<Vec<M>, GroupError> {
+        let fit = |group, bandwidth: Option<&Bandwidth>| {
+            fit(group, bandwidth).map_err(|error| (group, error))
+        };
+        let Bandwidth::Rule(rule) = *self.bandwidth else {
+            return (0..self.groups.len()).map(|group| fit(Some(group), None)).collect();
+        };
+        // Other rules refuse such a group, but `auto` would make up a spread for it.
+        let most_varying = self.groups.iter().map(|&rows| varying_axes(rows)).max().unwrap_or(0);
+        let is_degenerate =
+            |rows| varying_axes(rows) < most_varying || !has_more_rows_than_axes(rows);
+        let mut models = Vec::new();
+        for (group, &rows) in self.groups.iter().enumerate() {
+            let own = (rule != Rule::Auto || !is_degenerate(rows)).then(|| fit(Some(group), None));
+            models.push(match own {
+                Some(Err((_, error))) if lacks_spread(&error) => None,
+                own => own.transpose()?,
+            });
+        }
+        if !self.same_bandwidth && models.iter().all(Option::is_some) {
+            return Ok(models.into_iter().flatten().collect());
+        }
+
+        let chosen: Vec<_> = models.iter().flatten().filter_map(M::smoothing).collect();
+        let (shared, source) = match chosen.is_empty() {
+            false => (mean_bandwidth(&chosen), "the bandwidth that the other groups share"),
+            true => {
+                let pooled = fit(None, Some(self.bandwidth))?;
+                (mean_bandwidth(pooled.smoothing().as_slice()), "that of all the rows together")
+            }
+        };
+        let shared = shared.map_err(|error| (None, error))?;
+        let settle = |(group, own): (usize, Option<M>)| {
+            match own {
+            Some(own) if !self.same_bandwidth => Ok(own),
+            Some(_) => fit(Some(group), Some(&shared)),
+            None => fit(Some(group), Some(&shared)).inspect(|model| {
+                let note = format!("its rows are too few or too flat to choose a bandwidth from, so it borrows {source}");
+                model.listener().note(&note);
+            }),
+        }
+        };
+        models.into_iter().enumerate().map(settle).collect()
+    }
+
+    /// An even grid over all the `models`, of which there is at least one. The other arguments are
+    /// those of [`Kde::grid`].
+    pub fn grid<M: GroupModel>(
+        models: &[M],
+        dimensions: usize,
+        sizes: &[usize],
+        ranges: &[Option<(f64, f64)>],
+    ) -> Result<Grid> {
+        even_grid(sizes, ranges, dimensions, || Self::covered(models))
+    }
+
+    /// The ranges of that grid by default.
+    pub fn covered<M: GroupModel>(models: &[M]) -> Vec<(f64, f64)> {
+        let each: Vec<_> = models.iter().map(M::covered).collect();
+        let of_axis = |axis: usize| {
+            let intervals = each.iter().map(move |ranges| ranges[axis]);
+            if !(axis == 1 && models.len() > 1 && models[0].is_on_sphere()) {
+                return union(intervals);
+            }
+            let (west, east) = longitude_range(intervals, 360.0);
+            if east - west < 360.0 { (west, east) } else { (-180.0, 180.0) }
+        };
+        (0..each[0].len()).map(of_axis).collect()
+    }
+
+    /// The nodes of a grid of these `sizes`, which fails as [`Kde::grid`] would on them.
+    pub fn grid_nodes(sizes: &[usize], dimensions: usize) -> Result<usize> {
+        let sizes = grid_sizes(sizes, dimensions)?;
+        let nodes = sizes.iter().fold(1, |nodes: usize, &size| nodes.saturating_mul(size));
+        match nodes > Grid::MAX_NODES {
+            true => Grid::even(&vec![(0.0, 1.0); sizes.len()], &sizes).map(|grid| grid.len()),
+            false => Ok(nodes),
+        }
+    }
+}
+
+fn lacks_spread(error: &Error) -> bool {
+    matches!(error.kind(), ErrorKind::NoSpread | ErrorKind::TooFewRows)
+}
+
+fn varying_axes(rows: Points<'_>) -> usize {
+    rows.ranges().iter().filter(|(least, most)| least < most).count()
+}
+
+/// Whether there are more different rows than axes, as a covariance needs.
+fn has_more_rows_than_axes(rows: Points<'_>) -> bool {
+    let mut different: Vec<&[f64]> = Vec::new();
+    rows.rows().any(|row| {
+        if !different.contains(&row) {
+            different.push(row);
+        }
+        different.len() > rows.dimensions()
+    })
+}
+
+/// The mean of the kernels' bandwidths, each with its weight.
+fn mean_bandwidth(kernels: &[(&ScaledKernel, f64)]) -> Result<Bandwidth> {
+    let d = kernels.first().map_or(0, |(kernel, _)| kernel.dimensions());
+    let total: f64 = kernels.iter().map(|(_, weight)| weight).sum();
+    let mean = |of: &dyn Fn(&BandwidthMatrix) -> f64| -> f64 {
+        kernels.iter().map(|(kernel, weight)| weight / total * of(kernel.bandwidth())).sum()
+    };
+    let deviations: Vec<f64> =
+        (0..d).map(|axis| mean(&|own| own.deviations()[axis].ln()).exp()).collect();
+    if kernels.iter().all(|(kernel, _)| kernel.bandwidth().is_diagonal()) {
+        return Ok(Bandwidth::PerAxis(deviations));
+    }
+    let entry =
+        |k: usize| mean(&|own| own.correlation().map_or(f64::from(k / d == k % d), |all| all[k]));
+    let correlation: Vec<f64> = (0..d * d).map(entry).collect();
+    Ok(Bandwidth::Covariance(
+        BandwidthMatrix::from_correlation(&deviations, &correlation)?.covariance(),
+    ))
+}
+
+impl GroupModel for Kde {
+    fn smoothing(&self) -> Option<(&ScaledKernel, f64)> {
+        Some((self.kernel().ok()?, self.rows("a bandwidth").ok()?.sample().effective_len()))
+    }
+
+    fn listener(&self) -> &Control {
+        self.control()
+    }
+
+    fn covered(&self) -> Vec<(f64, f64)> {
+        self.default_ranges()
+    }
+
+    fn is_on_sphere(&self) -> bool {
+        self.domain().is_sphere()
+    }
+}
