@@ -25,6 +25,8 @@ pub(super) const OVERSMOOTHED: f64 = 1.08;
 const OWN_PAIRS_LEFT_OUT: f64 = 0.55;
 /// How firmly the kernel of 100 rows is held to the shape of the bulk.
 const SHAPE_PRIOR: f64 = 0.4;
+/// The same for a serial record, where one trail that is walked often would tilt the kernel.
+const SERIAL_SHAPE_PRIOR: f64 = 2.0;
 /// The log of the ratio between the bandwidths of the scan.
 const SCAN_STRIDE: f64 = 0.25;
 /// A minimum at a bandwidth of fewer steps than this may come from what is left of the grain.
@@ -73,7 +75,8 @@ pub(super) fn search(
     // Ripples level off for kernels far under a step, so the descent starts above them.
     let start = frame.kernel(&widened(&frame.bandwidth(chosen_minimum(&scan, pairs))?, steps)?);
 
-    let prior = SHAPE_PRIOR * (100.0 / count).powf(0.25);
+    let firmness = if pairs.is_serial() { SERIAL_SHAPE_PRIOR } else { SHAPE_PRIOR };
+    let prior = firmness * (100.0 / count).powf(0.25);
     let penalty = |kernel: &Matrix, variance: Slope| {
         held_to_shape(kernel, variance, prior).plus(ripples(kernel, &combs).times(roughness))
     };

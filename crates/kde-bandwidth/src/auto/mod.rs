@@ -126,9 +126,10 @@ fn grain_and_copies(
     // A column that is nearly constant has a step far above its deviation.
     let spans = job.ties.steps.iter().zip(&job.spread.deviations);
     let mut steps: Vec<f64> = spans.map(|(step, deviation)| step.min(2.0 * deviation)).collect();
-    // With these half-widths, a box lies within the oversmoothed kernel however that is tilted.
-    let whitening = frame.unsheared(&round(d, (OVERSMOOTHED * normal_factor(count, d)).recip()));
-    let closeness = |axis: usize, step: f64| {
+    let closeness = |axis: usize, step: f64, count: f64| {
+        // With these half-widths, a box lies within the oversmoothed kernel however it is tilted.
+        let whitening =
+            frame.unsheared(&round(d, (OVERSMOOTHED * normal_factor(count, d)).recip()));
         let bandwidth = frame.scales[axis] / whitening.column(axis).norm();
         match step > 0.5 * bandwidth {
             true => Closeness::Fixed(0.5 * step),
@@ -136,8 +137,13 @@ fn grain_and_copies(
         }
     };
     let copies = |steps: &[f64]| {
-        let axes: Vec<Closeness> = (0..d).map(|axis| closeness(axis, steps[axis])).collect();
-        neighbours.share_of_copies(&axes)
+        let among = |count: f64| {
+            let axes: Vec<_> = (0..d).map(|axis| closeness(axis, steps[axis], count)).collect();
+            neighbours.share_of_copies(&axes)
+        };
+        // Copies lower the count and so widen the kernel, to which more rows are then as copies.
+        let share = among(count);
+        if share * count > 1.0 { share.max(among((count.recip() + share).recip())) } else { share }
     };
     let of_rows = copies(&steps);
     if d == 1 || job.ties.distinct_share == 1.0 {
@@ -150,7 +156,8 @@ fn grain_and_copies(
     for (axis, step) in steps.iter_mut().enumerate() {
         let values = column(&probe, axis);
         let alone = Arc::new(probe.moved_to(Points::trusted(&values, 1))?);
-        let of_values = Neighbours::of_probe(&alone).share_of_copies(&[closeness(axis, *step)]);
+        let of_values =
+            Neighbours::of_probe(&alone).share_of_copies(&[closeness(axis, *step, count)]);
         if of_values > (3.0 * of_rows).max(alone.effective_len().recip()) {
             let quiet = job.problem.control.quiet();
             let plain = Problem::new(&alone, job.problem.kernel, &quiet);
@@ -213,7 +220,7 @@ fn covering(
     all: f64,
 ) -> Result<BandwidthMatrix> {
     let d = frame.dimensions();
-    let standard_error = (HELD_SHARE * (1.0 - HELD_SHARE) / probed).sqrt();
+    let standard_error = (HELD_SHARE * (1.0 - HELD_SHARE) / neighbours.effective_len()).sqrt();
     let radius = REGION_RADIUS[d - 1] * (all / probed).max(1.0).powf(1.0 / d as f64);
     let whitening = inverse(&frame.kernel(&matrix));
     let share = HELD_SHARE - 2.0 * standard_error;

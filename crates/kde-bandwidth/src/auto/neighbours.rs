@@ -109,9 +109,10 @@ impl Neighbours {
         if excess(wider) < (LEAST_EXCESS * predicted(wider)).max(0.5 * CLEAR * noise(wider)) {
             return 0.0;
         }
-        // The narrower box has less noise, but may hold only a part of the near copies.
-        let margin = noise(wider);
-        excess(crowded).clamp(excess(wider) - margin, excess(wider) + margin) / all_pairs
+        // Narrower boxes have less noise and curvature, but may be finer than a lattice.
+        let is_lattice = excess(wider) < 0.5 * excess(crowded);
+        let narrower = (crowded..BOXES).map(excess).fold(excess(wider) - noise(wider), f64::max);
+        (if is_lattice { excess(wider) } else { narrower }) / all_pairs
     }
 
     /// The share of the pairs in each box. The first is three times as wide as `closeness` says.

@@ -139,8 +139,12 @@ impl<'a> Pairs<'a> {
         Self { neighbours: listed.filter(is_usable).map(Rc::new), ..self }
     }
 
+    pub fn is_serial(&self) -> bool {
+        self.neighbours.is_some()
+    }
+
     pub fn has_dependent_pairs(&self) -> bool {
-        self.has_copies || self.neighbours.is_some()
+        self.has_copies || self.is_serial()
     }
 
     pub fn dimensions(&self) -> usize {
@@ -164,8 +168,8 @@ impl<'a> Pairs<'a> {
         let slack = match (self.dimensions(), self.precision) {
             (1, Precision::Definition) => 6.0,
             (1, Precision::Statistical) => 1.5,
-            (2, Precision::Definition) => 1.5,
-            (2 | 3, _) => 1.25,
+            (3, Precision::Definition) => 1.25,
+            (2 | 3, _) => 1.5,
             _ => 8.0,
         };
         self.prepare(&(narrowest / slack), span * slack * slack)
