@@ -15,5 +15,6 @@ mod plot;
 mod reading;
 mod reduce;
 mod regress;
+mod serial;
 mod shapes;
 mod stream;

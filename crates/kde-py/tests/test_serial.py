@@ -66,7 +66,7 @@ def test_serial_changes_the_default_bandwidth(rng):
 
 
 def test_a_bad_value_of_serial_is_refused():
-    with pytest.raises(ValueError, match="serial.*auto"):
+    with pytest.raises(ValueError, match=r"serial.*auto"):
         Kde([1.0, 2.0, 4.0], serial="maybe")
     with pytest.raises(TypeError, match="serial"):
         Kde([1.0, 2.0, 4.0], serial=3)

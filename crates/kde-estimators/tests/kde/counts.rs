@@ -95,7 +95,7 @@ fn every_rule_gives_the_bandwidth_of_the_table_written_out() {
             let pairs = counted.bandwidth().unwrap().iter().zip(written.bandwidth().unwrap());
             for (found, expected) in pairs {
                 let d = tally.dimensions;
-                assert!((found / expected - 1.0).abs() < 0.01, "{name}, {d}: {found} {expected}");
+                assert!((found / expected - 1.0).abs() < 1e-3, "{name}, {d}: {found} {expected}");
             }
         }
     }

@@ -1,6 +1,6 @@
 use kde_estimators::{
-    Bandwidth, Domain, ErrorKind, Kde, KdeBuilder, Kernel, OnlineKde, OnlineRegression, Regression,
-    Rule, Shape,
+    At, Bandwidth, Domain, ErrorKind, Kde, KdeBuilder, Kernel, OnlineKde, OnlineRegression,
+    Regression, Rule, Serial, Shape,
 };
 use kde_testkit::Random;
 
@@ -120,4 +120,40 @@ fn on_line_and_reduced_files_of_version_1_still_open() {
     assert_eq!(*reduced.data().unwrap(), [0.0, 10.0]);
     let heavier = 0.5 + 2f64.sqrt() / 4.0;
     assert_near(reduced.density(line(&[0.25])).unwrap()[0], heavier * normal(0.5) / 0.5, 1e-6);
+}
+
+#[test]
+fn only_a_model_with_a_newer_feature_is_written_as_version_2() {
+    let version =
+        |builder: KdeBuilder<'_>| builder.fit(line(&[1.0, 2.0])).unwrap().to_bytes().unwrap()[8];
+    let numbers: &[f64] = &[3.0, 1.0];
+    assert_eq!(version(fixed(1.0).weights(numbers).serial(Serial::Auto)), 1);
+    assert_eq!(version(fixed(1.0).counts(numbers)), 2);
+    assert_eq!(version(fixed(1.0).serial(Serial::No)), 2);
+}
+
+#[test]
+fn an_unknown_feature_is_refused_by_name() {
+    let mut bytes = include_bytes!("version-2/density.kde").to_vec();
+    let start = bytes.windows(6).position(|window| window == b"counts").unwrap();
+    bytes[start..start + 6].copy_from_slice(b"future");
+    let (contents, checksum) = bytes.split_last_chunk_mut().unwrap();
+    *checksum = crc32fast::hash(contents).to_le_bytes();
+    let problem = Kde::from_bytes(&bytes).unwrap_err().to_string();
+    assert!(problem.contains("\"future\"") && problem.contains("newer"), "{problem}");
+}
+
+/// As for version 1: never write them again.
+#[test]
+fn files_of_version_2_still_open() {
+    // Rows 0, 1 and 5 with counts of 3, 1 and 0, stated not to be serial, at a bandwidth of 0.5.
+    let density = Kde::from_bytes(include_bytes!("version-2/density.kde")).unwrap();
+    let exact = (2.0 * normal(0.0) + normal(2.0)) / (3.0 * 0.5);
+    assert_near(density.density(At::LeaveOneOut).unwrap()[0], exact, 1e-6);
+    assert_near(density.effective_size().unwrap(), 4.0, 1e-12);
+
+    // Local means of (0, 1) three times and (1, 5) once, at a bandwidth of 1.
+    let regression = Regression::from_bytes(include_bytes!("version-2/regression.kde")).unwrap();
+    let exact = (2.0 * normal(0.0) + 5.0 * normal(1.0)) / (2.0 * normal(0.0) + normal(1.0));
+    assert_near(regression.predict(At::LeaveOneOut).unwrap()[0], exact, 1e-6);
 }
