@@ -35,6 +35,7 @@ def frame(cloud):
         pd.Series({"note": "a", " Y": -2, "x": 11}),
         Point(y=-2, x=11),
         [Point(y=-2, x=11)] * 2,
+        (Point(y=-2, x=11),) * 2,
         [pd.Series({"y": -2, "x": 11}), pd.Series({"x": 11, "y": -2})],
         [{"y": -2, "x": 11}],
         np.array([(-2, 11)], [("y", float), ("x", float)])[0],
@@ -143,3 +144,25 @@ def test_repeated_labels_in_another_order_are_told():
     data = pd.Series([1.0, 2.0, 3.0], index=[0, 0, 1])
     with pytest.warns(KdeWarning, match="paired by position"):
         Kde(data, bandwidth=1, weights=data[::-1])
+
+
+def test_a_longer_series_is_refused_for_rows_that_were_numbered_anew(frame):
+    some = frame[frame.y > frame.y.median()].reset_index(drop=True)
+    with pytest.raises(ValueError, match="give one each"):
+        Kde(some, bandwidth=1, weights=frame.x**2)
+
+
+def test_a_frame_of_intervals_needs_named_columns(frame):
+    with pytest.raises(TypeError, match="for each axis"):
+        Kde(frame, bandwidth=1).mass(pd.DataFrame([[0, 1], [2, 3]]))
+
+
+def test_the_first_records_name_the_axes_of_a_stream():
+    stream = OnlineKde(2, bandwidth=1)
+    stream.insert([{"x": 1, "y": 2}])
+    stream.insert([{"y": 4, "x": 3}])
+    assert stream.data.tolist() == [[1, 2], [3, 4]]
+
+
+def test_long_flat_chunks_of_one_length_are_a_column_without_a_warning(rng):
+    assert Kde(iter(rng.normal(size=(100, 100))), bandwidth=1).dimensions == 1

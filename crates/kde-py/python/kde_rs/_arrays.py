@@ -208,7 +208,7 @@ def _in_order(given: Any, names: Sequence[str]) -> Any:
     """Points that are series or named tuples, with their values in the order of `names`."""
     if isinstance(given, Mapping) or not names:
         return given
-    if isinstance(given, list) and given and _labels.is_record(given[0]):
+    if _labels.are_records(given):
         return [_in_order(point, names) for point in given]
     if len(names) == 1 and _labels.index(given) is not None:
         # In one dimension a series is a column of points, unless it is a row that has the axis.
@@ -222,7 +222,7 @@ def _as_columns(data: Any, what: str) -> Any:
     """Rows that are records, as a frame of their fields. Anything else comes back as it is."""
     if type(getattr(data, "dtype", None)).__name__ == "Struct":  # A series of Polars.
         return data.struct.unnest()
-    if not (isinstance(data, list | tuple) and data and _labels.entries(data[0])):
+    if not (_labels.are_records(data) and _labels.entries(data[0])):
         return data
     names = _labels.entries(data[0]) or []
     if any(set(_labels.entries(row) or ()) != set(names) for row in data):

@@ -153,7 +153,8 @@ def _as_tables(chunks: Iterator[Any]) -> Iterator[Any]:
         count += 1
         lengths.add(_flat_length(chunk))
     length = max(lengths, default=0)
-    if len(lengths) == 1 and count > 1 and 1 < length <= max(count, _LONGEST_LIKELY_ROW):
+    could_be_rows = length <= _LONGEST_LIKELY_ROW or length < count
+    if len(lengths) == 1 and count > 1 and length > 1 and could_be_rows:
         _notes.warn(
             f"the iterator gave {count} flat chunks of {length} values, which are taken as one "
             "column; if each is a row, give them as one list, or else give each the shape (n, 1)"

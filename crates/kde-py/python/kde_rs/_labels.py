@@ -61,19 +61,24 @@ def entries(given: Any) -> list[str] | None:
     return [str(label) for label in labels] if is_named else None
 
 
-def is_record(given: Any) -> bool:
-    """Whether it is a named tuple, or a dict or series whose entries have names."""
-    return hasattr(type(given), "_fields") or entries(given) is not None
+def are_records(rows: Any) -> bool:
+    """Whether it is a list or tuple of named tuples, or of dicts or series with named entries."""
+    if not (isinstance(rows, list | tuple) and rows) or isinstance(rows[0], float | int):
+        return False
+    return hasattr(type(rows[0]), "_fields") or entries(rows[0]) is not None
 
 
 def as_mapping(given: Any) -> Mapping[Any, Any] | None:
-    """A dict; a series whose entries have names; or a frame's columns. None for anything else."""
+    """A dict; a series whose entries have names; or a frame's named columns; or else None."""
     if isinstance(given, Mapping):
         return given
     if entries(given) is not None:
         return dict(given.items())
-    labels = columns(given)
-    return None if labels is None else {label: np.asarray(given[label]) for label in labels}
+    labels = columns(given) or []
+    # Numbered columns could as well be the two ends of an interval in each row, as in a list.
+    if not any(isinstance(label, str) for label in labels):
+        return None
+    return {label: np.asarray(given[label]) for label in labels}
 
 
 def order(labels: Sequence[Any], names: Sequence[str], what: str) -> list[int]:
@@ -143,6 +148,9 @@ def by_row(given: Any, data: Any, what: str) -> Any:
                 f"the index of {what} is in another order than the data's, and its labels repeat, "
                 "so rows are paired by position; to do that in silence, use to_numpy()"
             )
+        return given
+    if len(own) > len(wanted) and np.array_equal(wanted, np.arange(len(wanted))):
+        # Rows that were filtered and numbered anew no longer have the labels that they had.
         return given
     places = own.get_indexer_for(wanted)
     if len(places) != len(wanted) or (places < 0).any():

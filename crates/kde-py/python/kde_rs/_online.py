@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from os import PathLike
 from typing import TYPE_CHECKING, ClassVar, TypeVar, cast
 
@@ -91,7 +91,8 @@ class _Online:
         if isinstance(points, Mapping) or hasattr(type(points), "columns"):
             self._names = _arrays.table(points).names
         elif self._dimensions > 1:
-            self._names = _labels.entries(points) or []
+            first = cast("Sequence[Data]", points)[0] if _labels.are_records(points) else points
+            self._names = _labels.entries(first) or []
         if self._names and self._labelled:
             self.set_bandwidth(self._labelled[0], covariance=self._labelled[1])
         return values
