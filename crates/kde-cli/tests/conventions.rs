@@ -11,7 +11,8 @@ const ISLANDS: &str = "lat,lon,side\n-16,178.5,w\n-17,179.2,w\n-18,178.9,w\n\
 #[test]
 fn a_period_of_24_on_times_of_day_is_one_day() {
     let folder = Folder::with("t.csv", SHIFTS);
-    let run = |period| folder.run(&format!("density t.csv --at-data -b 1h --periodic {period}"));
+    let run =
+        |period| folder.run(&format!("density t.csv -c start --at-data -b 1h --periodic {period}"));
     let day = run("00:00..24:00");
     assert_eq!(day.err, "");
     for period in ["0:24", "-12:12", "0:1", "0:24h"] {
@@ -44,9 +45,12 @@ fn a_summary_tells_what_its_times_and_circular_means_stand_for() {
 fn a_longitude_that_comes_first_gets_a_note() {
     let folder = Folder::with("t.csv", "start_lng,start_lat\n11.0,60.1\n11.2,60.0\n");
     folder
-        .run("density t.csv --at-data -b 9 --sphere 1,2")
+        .run("density t.csv --at-data -b 9 --sphere start_lng,start_lat")
         .says(0, &["--sphere", "latitude first"]);
-    assert_eq!(folder.run("density t.csv --at-data -b 9 --sphere 2,1").ok().err, "");
+    assert_eq!(
+        folder.run("density t.csv --at-data -b 9 --sphere start_lat,start_lng").ok().err,
+        ""
+    );
 }
 
 #[test]

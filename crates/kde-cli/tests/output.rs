@@ -117,7 +117,7 @@ fn a_closed_pipe_ends_it_quietly() {
 #[test]
 fn an_output_that_is_a_standard_stream_appends_as_the_stream_does() {
     let folder = Folder::with("t.csv", "x\n1\n2\n");
-    let call = "density t.csv -c x -b 1 --grid 2";
+    let call = "density t.csv -c x -b 1 --grid 2 --quiet";
     folder.write("log", "start\n");
     std::os::unix::fs::symlink("log", folder.path("link")).unwrap();
     let log = || std::fs::File::options().append(true).open(folder.path("log")).unwrap();
