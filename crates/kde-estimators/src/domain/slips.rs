@@ -32,8 +32,9 @@ impl Space {
             let bandwidth = kernel.map(|kernel| kernel.bandwidth().deviations()[index]);
             let (what, days) = hours_as_days(axis, range, bandwidth)?;
             let name = axis_name(names, index);
+            let unit = if days == 1.0 { "day" } else { "days" };
             Some(format!(
-                "{what} of {name} is {days} days, since a bare number on a time axis counts days; \
+                "{what} of {name} is {days} {unit}, since a bare number on a time axis counts days; \
                  if another unit was meant, give it as a time"
             ))
         };
@@ -52,8 +53,8 @@ fn hours_as_days(
     range: Option<(f64, f64)>,
     bandwidth: Option<f64>,
 ) -> Option<(&'static str, f64)> {
-    let is_within_a_day =
-        !axis.kind.is_calendar() && range.is_some_and(|(least, most)| least >= 0.0 && most <= 1.0);
+    let is_within_a_day = !axis.kind.is_calendar()
+        && range.is_some_and(|(least, most)| 0.0 <= least && least < most && most <= 1.0);
     // Times of day leave a longer period empty for whole days.
     let is_too_long = |days: f64| is_within_a_day && days >= 2.0 && days.is_finite();
     let is_a_day =
