@@ -16,8 +16,11 @@ impl Kde {
     /// Each keeps the promise, with A the sum of the absolute values of that derivative's terms.
     /// It needs a built-in kernel and the Euclidean metric.
     pub fn gradient(&self, points: Points<'_>) -> Result<Vec<f64>> {
-        let (rows, control) = (self.open_rows("a gradient")?, self.control());
-        let points = points.expect_dimensions(self.dimensions())?;
+        let rows = self.rows("a gradient")?;
+        let control = self.control();
+        self.expect_no_domain("a gradient")?;
+        let placed = self.model().space.place_all(points.expect_dimensions(self.dimensions())?);
+        let points = Points::trusted(&placed, self.dimensions());
         check_memory(rows, "a gradient")?;
         let log_normaliser = rows.estimate(self.tolerance(), control).log_normaliser();
         let log_atol = self.tolerance().atol().unwrap_or(0.0).ln() - log_normaliser;

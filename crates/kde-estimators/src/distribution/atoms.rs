@@ -4,7 +4,7 @@ use kde_core::{Points, Result, Tolerance};
 use kde_engine::Scale;
 
 use super::cover::Cover;
-use crate::Kde;
+use super::standardised::Standardised;
 
 /// The draws that stand for a density that no grid can cover.
 const DRAWS: usize = 100_000;
@@ -16,7 +16,8 @@ pub(super) fn tolerance() -> Result<Tolerance> {
 
 /// Cells or draws.
 pub(super) struct Atoms {
-    /// In the kernel's coordinates, row after row.
+    /// In the standardised coordinates, row after row.
+    #[cfg_attr(not(feature = "nufft"), allow(dead_code))]
     pub places: Vec<f64>,
     pub masses: Vec<f64>,
     /// In the user's coordinates.
@@ -25,14 +26,15 @@ pub(super) struct Atoms {
 
 impl Atoms {
     /// The cells of a cover, or else seeded draws. The masses add up to 1.
-    pub fn new(kde: &Kde) -> Result<Self> {
-        match Cover::new(kde, &|_| true)? {
-            Some(cover) => Ok(Self::of_cells(kde, &cover)?.normalised()),
-            None => Self::of_draws(kde),
+    pub fn new(standard: &Standardised<'_>) -> Result<Self> {
+        match Cover::new(&standard.kde, &|_| true)? {
+            Some(cover) => Ok(Self::of_cells(standard, &cover)?.normalised()),
+            None => Self::of_draws(standard),
         }
     }
 
-    pub fn of_cells(kde: &Kde, cover: &Cover) -> Result<Self> {
+    pub fn of_cells(standard: &Standardised<'_>, cover: &Cover) -> Result<Self> {
+        let kde = &standard.kde;
         let densities = kde.evaluate_placed((&cover.centres).into(), Scale::Plain, tolerance()?)?;
         let mut masses = cover.volumes();
         masses.iter_mut().zip(&densities).for_each(|(mass, density)| *mass *= density.max(0.0));
@@ -40,24 +42,27 @@ impl Atoms {
             if *mass > 0.0 { density.ln() } else { f64::NEG_INFINITY }
         };
         let logs = densities.iter().zip(&masses).map(log).collect();
-        Ok(Self::from_placed(kde, cover.centres.coordinates(), masses, logs))
+        Ok(Self::from_placed(standard, cover.centres.coordinates(), masses, logs))
     }
 
-    pub fn of_draws(kde: &Kde) -> Result<Self> {
+    pub fn of_draws(standard: &Standardised<'_>) -> Result<Self> {
+        let kde = &standard.kde;
         let places = kde.sample_placed(DRAWS, 0)?;
         let points = Points::trusted(&places, kde.dimensions());
         let logs = kde.evaluate_placed(points.into(), Scale::Log, tolerance()?)?;
-        Ok(Self::from_placed(kde, places, vec![(DRAWS as f64).recip(); DRAWS], logs))
+        Ok(Self::from_placed(standard, places, vec![(DRAWS as f64).recip(); DRAWS], logs))
     }
 
     fn from_placed(
-        kde: &Kde,
+        standard: &Standardised<'_>,
         places: Vec<f64>,
         masses: Vec<f64>,
         mut log_densities: Vec<f64>,
     ) -> Self {
-        for (log, place) in log_densities.iter_mut().zip(places.chunks_exact(kde.dimensions())) {
-            *log -= kde.model().space.log_stretch(place);
+        for (log, place) in
+            log_densities.iter_mut().zip(places.chunks_exact(standard.kde.dimensions()))
+        {
+            *log -= standard.log_stretch(place);
         }
         Self { places, masses, log_densities }
     }

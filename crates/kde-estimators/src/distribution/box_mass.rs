@@ -30,16 +30,40 @@ pub(super) struct BoxMass<'a> {
 /// One image of a box's side. Its width is the side's own, which mirroring would round.
 #[derive(Clone, Copy)]
 pub(super) struct Side {
-    pub low: f64,
-    pub high: f64,
+    pub low: End,
+    pub high: End,
     pub width: f64,
+}
+
+/// The image of a value, as a float and what that rounds away.
+#[derive(Clone, Copy)]
+pub(super) struct End {
+    pub rounded: f64,
+    pub lost: f64,
+}
+
+impl End {
+    pub fn exact(x: f64) -> Self {
+        Self { rounded: x, lost: 0.0 }
+    }
+
+    pub fn image(mirror: Mirror, x: f64) -> Self {
+        let rounded = mirror.of(x);
+        Self { rounded, lost: if rounded.is_finite() { mirror.lost(x) } else { 0.0 } }
+    }
+
+    /// How far it lies above `x`.
+    #[inline]
+    pub fn above(self, x: f64) -> f64 {
+        (self.rounded - x) + self.lost
+    }
 }
 
 impl Side {
     /// Its share of the kernel at `x`, with `shrink` the factor to the profile's unit.
     #[inline]
     pub fn mass(&self, tails: &Tails<'_>, x: f64, shrink: f64) -> f64 {
-        tails.between((self.low - x) * shrink, (self.high - x) * shrink, self.width * shrink)
+        tails.between(self.low.above(x) * shrink, self.high.above(x) * shrink, self.width * shrink)
     }
 }
 
@@ -85,13 +109,16 @@ impl<'a> BoxMass<'a> {
     /// A side, and then its images.
     pub fn images(&self, axis: usize, (low, high): (f64, f64)) -> Result<Vec<Side>> {
         let (edge, width) = (self.edges[axis], high - low);
-        let side = |a: f64, b: f64| Side { low: a.min(b), high: a.max(b), width };
         if (low, high) == edge.ends() {
-            let (low, high) = Edge::Open.ends();
+            let [low, high] = [f64::NEG_INFINITY, f64::INFINITY].map(End::exact);
             return Ok(vec![Side { low, high, width: f64::INFINITY }]);
         }
-        let mut images = vec![side(low, high)];
-        let add = |mirror: Mirror| images.push(side(mirror.of(low), mirror.of(high)));
+        let mut images = vec![Side { low: End::exact(low), high: End::exact(high), width }];
+        let add = |mirror: Mirror| {
+            let ends = if mirror.reflects() { [high, low] } else { [low, high] };
+            let [low, high] = ends.map(|end| End::image(mirror, end));
+            images.push(Side { low, high, width });
+        };
         edge.mirrors((low, high), self.windows[axis], add)?;
         Ok(images)
     }
@@ -175,7 +202,7 @@ impl<'a> BoxMass<'a> {
                 let (point, mut mass) = (self.rows.sample().points().row(row), 0.0);
                 for_each_choice(images, &mut choice, |sides| {
                     for (axis, side) in sides.iter().enumerate() {
-                        let along = |end: f64| (end - point[axis]) * self.shrink(row, axis);
+                        let along = |end: End| end.above(point[axis]) * self.shrink(row, axis);
                         scaled[axis] = (along(side.low), along(side.high));
                     }
                     mass += of_box(&scaled);

@@ -6,6 +6,7 @@ use kde_engine::Scale;
 
 use super::atoms::{self, Atoms};
 use super::cover::{Cover, MOST_AXES};
+use super::standardised::Standardised;
 use crate::Kde;
 
 /// The region where the density is at least a level. The level and the area are good to 1%.
@@ -43,43 +44,51 @@ impl Kde {
             let problem = format!("contours cannot be had above {MOST_AXES} dimensions");
             return Err(Error::unsupported(problem + "; take a marginal"));
         }
-        let (cover, atoms) = self.cells_holding(masses.iter().copied().fold(0.0, f64::max))?;
+        let standard = Standardised::new(self)?;
+        let (cover, atoms) = standard.cells_holding(masses.iter().copied().fold(0.0, f64::max))?;
         let ranked = atoms.ranked();
-        let densities: Vec<f64> = atoms.log_densities.iter().map(|log| log.exp()).collect();
+        // Relative to the peak, since the densities themselves may underflow.
+        let log_peak = ranked.last().map_or(0.0, |atom| atom.0);
+        let heights: Vec<f64> =
+            atoms.log_densities.iter().map(|log| (log - log_peak).exp()).collect();
         self.control().map("contours", masses, |&mass| {
-            let (mut missing, mut level, mut area) = (mass, 0.0, 0.0);
+            let mut missing = mass;
+            let mut log_level = f64::NEG_INFINITY;
+            let mut area = 0.0;
             for &(log, own) in ranked.iter().rev() {
-                level = log.exp();
-                area += own.min(missing) / level;
+                log_level = log;
+                area += own.min(missing) / log.exp();
                 missing -= own;
                 if missing <= 0.0 {
                     break;
                 }
             }
             let polygons = if self.dimensions() == 2 {
-                self.trace(&cover, &densities, level)?
+                standard.trace(&cover, &heights, (log_level - log_peak).exp())?
             } else {
                 Vec::new()
             };
-            Ok(Contour { mass, level, area, polygons })
+            Ok(Contour { mass, level: log_level.exp(), area, polygons })
         })
     }
+}
 
+impl Standardised<'_> {
     /// Cells over all the rows, or if that takes too many, over those near the region of `mass`.
     fn cells_holding(&self, mass: f64) -> Result<(Cover, Atoms)> {
-        if let Some(cover) = Cover::new(self, &|_| true)? {
+        let kde = &self.kde;
+        if let Some(cover) = Cover::new(kde, &|_| true)? {
             let atoms = Atoms::of_cells(self, &cover)?.normalised();
             return Ok((cover, atoms));
         }
-        let (ranked, rows) = (Atoms::of_draws(self)?.ranked(), self.rows("contours")?);
+        let (ranked, rows) = (Atoms::of_draws(self)?.ranked(), kde.rows("contours")?);
         // Rows under a quarter of a generous guess of the level lift no place above it.
         let guess = ranked.get((0.5 * (1.0 - mass) * ranked.len() as f64) as usize);
         let least = guess.map_or(f64::NEG_INFINITY, |atom| atom.0 - 4f64.ln());
         let points = rows.sample().points();
-        let logs = self.evaluate_placed(points.into(), Scale::Log, atoms::tolerance()?)?;
-        let is_wanted =
-            |row: usize| logs[row] - self.model().space.log_stretch(points.row(row)) >= least;
-        let Some(cover) = Cover::new(self, &is_wanted)? else {
+        let logs = kde.evaluate_placed(points.into(), Scale::Log, atoms::tolerance()?)?;
+        let is_wanted = |row: usize| logs[row] - self.log_stretch(points.row(row)) >= least;
+        let Some(cover) = Cover::new(kde, &is_wanted)? else {
             let problem = "the data span too many bandwidths for a grid that resolves the contour; \
                            widen the bandwidth, ask for a smaller mass, or use a log axis (`log_axis`)";
             return Err(Error::new(ErrorKind::TooLarge, problem));
@@ -98,9 +107,7 @@ impl Kde {
             let borders = &cover.borders[axis];
             let cell = (along as usize).min(borders.len() - 2);
             let (low, high) = (borders[cell], borders[cell + 1]);
-            self.model()
-                .space
-                .to_user(axis, (low + (along - cell as f64) * (high - low)).clamp(low, high))
+            self.to_user(axis, (low + (along - cell as f64) * (high - low)).clamp(low, high))
         };
         let mut polygons = Vec::new();
         for part in traced.iter().flat_map(|contour| contour.geometry().iter()) {

@@ -5,13 +5,27 @@ use std::sync::Arc;
 use kde_core::{Error, ErrorKind, Points, Result, Sample};
 use kde_kernels::{BandwidthMatrix, ScaledKernel};
 
+use super::box_mass::End;
+use super::centres::{Centres, Placed};
 use crate::Kde;
-use crate::domain::{check_image_count, for_each_choice};
+use crate::domain::{Space, check_image_count, for_each_choice};
 use crate::model::{Body, Rows};
 
 /// A condition whose every term is below exp(−this) of the kernel's peak is far from the data.
 /// For the Gaussian it is six bandwidths.
 const FAR: f64 = 18.0;
+/// A smaller misplacement, in bandwidths, is worth no note even at an rtol of 0.
+const NOTED_MISPLACEMENT: f64 = 1e-9;
+
+/// The rows of a conditional.
+struct Slice {
+    rows: Rows,
+    space: Space,
+    /// The log of the largest value that a row's kernel has at the condition, relative to its peak.
+    log_nearest: f64,
+    /// The most that rounding has moved a row, in bandwidths.
+    misplaced: f64,
+}
 
 impl Kde {
     /// The density of the given axes, in that order, with the others integrated out.
@@ -80,7 +94,9 @@ impl Kde {
         };
         super::expect_separable(&rows.kernel, "a conditional")?;
         let mut notes = self.notes().to_vec();
-        let Some((slice, log_nearest)) = self.slice(rows, &placed, &kept)? else {
+        let Some(Slice { rows, space, log_nearest, misplaced }) =
+            self.slice(rows, &placed, &kept)?
+        else {
             let problem = format!(
                 "no row is within the kernel's reach of the given {values}, so there is no \
                  conditional density; give a value nearer the data, or widen the bandwidth"
@@ -94,7 +110,17 @@ impl Kde {
             self.control().note(&note);
             notes.push(note);
         }
-        Ok(self.derive(Body::Rows(slice), &kept, notes))
+        if misplaced > self.tolerance().rtol().max(NOTED_MISPLACEMENT) {
+            let note = format!(
+                "some rows lie so far from the others that the conditional can place them only to \
+                 {:.0e} of a bandwidth, and its density near them is no better; drop them if they \
+                 stand for missing values",
+                misplaced.min(1.0)
+            );
+            self.control().note(&note);
+            notes.push(note);
+        }
+        Ok(self.derive_in(Body::Rows(rows), space, &kept, notes))
     }
 
     fn check_axes(
@@ -113,14 +139,14 @@ impl Kde {
     }
 
     /// The images of each given value that can matter.
-    fn condition_images(&self, rows: &Rows, placed: &[(usize, f64)]) -> Result<Vec<Vec<f64>>> {
+    fn condition_images(&self, rows: &Rows, placed: &[(usize, f64)]) -> Result<Vec<Vec<End>>> {
         let (edges, ranges) = (self.model().space.edges(), rows.sample().points().ranges());
         let reach = rows.scale_range().1 * rows.kernel.reach(1e-17);
         let of_axis = |&(axis, x): &(usize, f64)| {
             let margin = reach * rows.kernel.bandwidth().deviations()[axis] + edges[axis].cycle();
-            let (window, mut images) =
-                ((ranges[axis].0 - margin, ranges[axis].1 + margin), vec![x]);
-            edges[axis].mirrors((x, x), window, |mirror| images.push(mirror.of(x)))?;
+            let window = (ranges[axis].0 - margin, ranges[axis].1 + margin);
+            let mut images = vec![End::exact(x)];
+            edges[axis].mirrors((x, x), window, |mirror| images.push(End::image(mirror, x)))?;
             Ok(images)
         };
         let images = placed.iter().map(of_axis).collect::<Result<Vec<_>>>()?;
@@ -129,39 +155,37 @@ impl Kde {
     }
 
     /// Each row's kernel, cut at the condition, is a kernel again: its weight is the marginal's
-    /// value, and a tilt moves its centre. Also returns the log of the largest of those values.
-    fn slice(
-        &self,
-        rows: &Rows,
-        placed: &[(usize, f64)],
-        kept: &[usize],
-    ) -> Result<Option<(Rows, f64)>> {
+    /// value, and a tilt moves its centre.
+    fn slice(&self, rows: &Rows, placed: &[(usize, f64)], kept: &[usize]) -> Result<Option<Slice>> {
         let (sample, g, d) = (rows.sample(), placed.len(), self.dimensions());
         let order: Vec<usize> =
             placed.iter().map(|pair| pair.0).chain(kept.iter().copied()).collect();
         let factor = rows.kernel.bandwidth().of_axes(&order)?.factor();
         let marginal = rows.kernel.with_bandwidth(rows.kernel.bandwidth().of_axes(&order[..g])?)?;
         let images = self.condition_images(rows, placed)?;
-        let mut centres = Vec::new();
+        let mut shifts = Vec::new();
         let mut logs = Vec::new();
-        let mut origins = Vec::new();
-        let (mut own, mut z, mut choice) = (vec![0.0; g], vec![0.0; g], Vec::new());
+        let mut parents = Vec::new();
+        let zeros = vec![0.0; g];
+        let mut gaps = vec![0.0; g];
+        let mut z = vec![0.0; g];
+        let mut choice = Vec::new();
         let mut log_nearest = f64::NEG_INFINITY;
         for (row, point) in sample.points().rows().enumerate() {
             self.control().check()?;
-            own.iter_mut().zip(&order).for_each(|(x, &axis)| *x = point[axis]);
             let scale = rows.scale(row);
             for_each_choice(&images, &mut choice, |condition| {
-                marginal.offset(condition, &own, &mut z);
+                (0..g).for_each(|j| gaps[j] = condition[j].above(point[order[j]]));
+                marginal.offset(&gaps, &zeros, &mut z);
                 z.iter_mut().for_each(|z| *z /= scale);
                 let log = marginal.log_at_offset(&z).0;
                 log_nearest = log_nearest.max(log);
                 if log > f64::NEG_INFINITY {
                     let shift =
                         |i: usize| scale * (0..g).map(|j| factor[i * d + j] * z[j]).sum::<f64>();
-                    centres.extend((g..d).map(|i| point[order[i]] + shift(i)));
-                    logs.push(log + sample.weight(row).ln() - g as f64 * scale.ln());
-                    origins.push(row);
+                    shifts.extend((g..d).map(shift));
+                    logs.push(log + sample.log_weight(row) - g as f64 * scale.ln());
+                    parents.push(row);
                 }
             });
         }
@@ -169,12 +193,24 @@ impl Kde {
         let counted: Vec<usize> =
             (0..logs.len()).filter(|&i| (logs[i] - largest).exp() > 0.0).collect();
         let weights: Vec<f64> = counted.iter().map(|&i| (logs[i] - largest).exp()).collect();
-        let centres = Points::trusted(&centres, d - g).pick(counted.iter().copied());
-        let inherited = |values: &[f64]| counted.iter().map(|&i| values[origins[i]]).collect();
+        let bandwidth = remaining(&factor, g, d)?;
+        let place_of = |&i: &usize| {
+            let point = sample.points().row(parents[i]);
+            kept.iter().map(move |&axis| point[axis])
+        };
+        let centres = Centres {
+            places: counted.iter().flat_map(place_of).collect(),
+            shifts: Points::trusted(&shifts, d - g).pick(counted.iter().copied()),
+            weights: &weights,
+            deviations: bandwidth.deviations(),
+        };
+        let Placed { coordinates, space, misplaced } =
+            centres.place(self.model().space.of_axes(kept), self.tolerance().rtol())?;
+        let inherited = |values: &[f64]| counted.iter().map(|&i| values[parents[i]]).collect();
         let counts = sample.counts().map(inherited);
         let scales = rows.scales.as_deref().map(inherited);
-        let slice = like(rows, &centres, &weights, counts, scales, remaining(&factor, g, d)?)?;
-        Ok(Some((slice, log_nearest)))
+        let rows = like(rows, &coordinates, &weights, counts, scales, bandwidth)?;
+        Ok(Some(Slice { rows, space, log_nearest, misplaced }))
     }
 }
 

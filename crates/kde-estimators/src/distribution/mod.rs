@@ -3,6 +3,7 @@
 mod atoms;
 mod box_mass;
 mod cdf;
+mod centres;
 mod contour;
 mod cover;
 mod derived;
@@ -11,8 +12,10 @@ mod gaussian_box;
 mod levels;
 mod line;
 mod measure;
+mod moments;
 mod quantile;
 mod running;
+mod standardised;
 mod summary;
 mod tails;
 
@@ -21,7 +24,7 @@ use kde_core::{Error, Result};
 use crate::Kde;
 use crate::model::Body;
 pub use contour::{Contour, Polygon};
-pub use summary::Moments;
+pub use moments::Moments;
 
 impl Kde {
     /// Fails for a kernel that dips below 0, which gives no probabilities.
@@ -60,6 +63,11 @@ fn expect_separable(kernel: &kde_kernels::ScaledKernel, feature: &str) -> Result
         kernel.kernel(),
         kernel.metric()
     )))
+}
+
+/// The index of the largest weight.
+fn heaviest(weights: &[f64]) -> usize {
+    (0..weights.len()).max_by(|&a, &b| weights[a].total_cmp(&weights[b])).unwrap_or(0)
 }
 
 fn check_probabilities(name: &str, probabilities: &[f64]) -> Result<()> {

@@ -96,7 +96,7 @@ impl Running {
 
         let to_mass = kernel.log_peak().exp() * width / sample.total_weight();
         // Each image of a row adds its own remainder, which falls like exp(−r²/4).
-        let images = edges[0].most_images(2.0 * PI.sqrt() * widest * unit);
+        let images = edges[0].most_images(2.0 * PI.sqrt() * widest * unit / edges[0].cycle());
         let (remainder, share) = match kernel.is_gaussian() {
             true => (GAUSSIAN_REMAINDER * images * sample.total_weight() / narrowest, 0.0),
             false => (0.0, LOGISTIC_REMAINDER),

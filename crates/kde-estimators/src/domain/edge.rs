@@ -1,6 +1,7 @@
 //! How one axis ends, and the images of a value under its mirrors or its period.
 
 use kde_core::{Error, ErrorKind, Result};
+use kde_engine::Accuracy;
 
 /// Past this many images of one point, the sum would run for hours.
 const MOST_IMAGES: f64 = 1e6;
@@ -13,21 +14,47 @@ pub(crate) enum Edge {
     Periodic(f64, f64),
 }
 
-/// The map x ↦ sign·(x − pivot) + pivot + shift, which keeps the digits of x near a bound.
+/// The map x ↦ anchor + (sign·(x − pivot) + shift). The anchor is the end of the domain beyond which
+/// the image lies, so the part in brackets keeps its digits however large that end is.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) struct Mirror {
+    pub anchor: f64,
     sign: f64,
     pivot: f64,
     shift: f64,
 }
 
 impl Mirror {
-    pub const IDENTITY: Self = Self { sign: 1.0, pivot: 0.0, shift: 0.0 };
+    pub const IDENTITY: Self = Self { anchor: 0.0, sign: 1.0, pivot: 0.0, shift: 0.0 };
 
+    pub fn reflects(self) -> bool {
+        self.sign < 0.0
+    }
+
+    /// The image, rounded to a float.
     #[inline]
     pub fn of(self, x: f64) -> f64 {
-        if self.sign > 0.0 { x + self.shift } else { self.pivot - (x - self.pivot) + self.shift }
+        self.anchor + self.past_anchor(x)
     }
+
+    #[inline]
+    pub fn past_anchor(self, x: f64) -> f64 {
+        self.sign * (x - self.pivot) + self.shift
+    }
+
+    /// What [`of`](Self::of) rounds away.
+    #[inline]
+    pub fn lost(self, x: f64) -> f64 {
+        self.past_anchor(x) - (self.of(x) - self.anchor)
+    }
+}
+
+/// How far rounding may misplace a point, in the kernel's unit, within a hundredth of `rtol`.
+///
+/// At a distance z, a shift δ moves the log of a Gaussian by z·δ ≤ a + z²δ²/4a, for any a. The
+/// promise allows 4ε·z² for roundings of the kernel's argument, so δ² ≤ 16ε·a will do.
+pub(crate) fn harmless_shift(rtol: f64) -> f64 {
+    (16.0 * f64::EPSILON * (0.01 * rtol + Accuracy::ROUNDING)).sqrt()
 }
 
 impl Edge {
@@ -44,27 +71,43 @@ impl Edge {
         (high - low) * if let Self::Periodic(..) = self { 1.0 } else { 2.0 }
     }
 
-    /// A bound on the images of one value in an interval of this length.
-    pub fn most_images(self, length: f64) -> f64 {
+    /// The same edge, with `origin` taken from each end.
+    pub fn measured_from(self, origin: f64) -> Self {
+        self.with_ends(|end| end - origin)
+    }
+
+    /// The same kind of edge, with each end mapped.
+    pub fn with_ends(self, mut map: impl FnMut(f64) -> f64) -> Self {
+        match self {
+            Self::Open => Self::Open,
+            Self::Bounded(low, high) => Self::Bounded(map(low), map(high)),
+            Self::Periodic(low, high) => Self::Periodic(map(low), map(high)),
+        }
+    }
+
+    /// A bound on the images of one value in an interval that spans so many cycles.
+    pub fn most_images(self, cycles: f64) -> f64 {
         let per_cycle = if let Self::Bounded(..) = self { 2.0 } else { 1.0 };
-        per_cycle * if self.cycle().is_finite() { length / self.cycle() + 1.0 } else { 1.0 }
+        per_cycle * if self.cycle().is_finite() { cycles + 1.0 } else { 1.0 }
     }
 
     /// The value inside the edge of which `x` is an image.
     #[inline]
     pub fn fold(self, x: f64) -> f64 {
         let (low, high) = self.ends();
-        match self {
-            _ if (low..=high).contains(&x) => x,
-            Self::Periodic(..) => low + (x - low).rem_euclid(self.cycle()),
-            _ if self.cycle().is_finite() => {
-                let along = (x - low).rem_euclid(self.cycle());
-                low + along.min(self.cycle() - along)
-            }
-            _ if x < low => low + (low - x),
-            _ => high - (x - high),
+        if (low..=high).contains(&x) {
+            return x;
         }
-        .clamp(low, high)
+        let cycle = self.cycle();
+        if let Self::Periodic(..) = self {
+            // A remainder is exact, so only the last step rounds, at the size of the period's ends.
+            let rest = x % cycle;
+            return ((low - rest) / cycle).ceil().mul_add(cycle, rest).clamp(low, high);
+        }
+        // From the nearer bound, so that the size of the other costs no digits.
+        let beyond = (low - x).max(x - high) % cycle;
+        let inside = beyond.min(cycle - beyond);
+        (if x < low { low + inside } else { high - inside }).clamp(low, high)
     }
 
     /// Calls `found` with each map but the identity that takes some of `span` into `window`.
@@ -79,8 +122,7 @@ impl Edge {
         if cycle.is_finite() {
             check_image_count((window.1.max(high) - window.0.min(low)) / cycle)?;
         }
-        let mut offer = |sign: f64, pivot: f64, shift: f64| {
-            let mirror = Mirror { sign, pivot, shift };
+        let mut offer = |mirror: Mirror| {
             let (a, b) = (mirror.of(span.0), mirror.of(span.1));
             if a.max(b) >= window.0 && a.min(b) <= window.1 {
                 found(mirror);
@@ -88,16 +130,19 @@ impl Edge {
         };
         let is_bounded = matches!(self, Self::Bounded(..));
         // Outwards from the domain, a cycle at a time, until the window is passed.
-        for (end, step, room) in [(low, -cycle, low - window.0), (high, cycle, window.1 - high)] {
+        let sides = [(low, high, -cycle, low - window.0), (high, low, cycle, window.1 - high)];
+        for (end, other_end, step, room) in sides {
             let mut turns = 0.0;
             while end.is_finite() && (turns == 0.0 || cycle.is_finite() && turns * cycle <= room) {
                 if is_bounded {
-                    offer(-1.0, end, if turns == 0.0 { 0.0 } else { turns * step });
+                    let shift = if turns == 0.0 { 0.0 } else { turns * step };
+                    offer(Mirror { anchor: end, sign: -1.0, pivot: end, shift });
+                }
+                if cycle.is_finite() {
+                    let shift = (turns + if is_bounded { 0.5 } else { 0.0 }) * step;
+                    offer(Mirror { anchor: end, sign: 1.0, pivot: other_end, shift });
                 }
                 turns += 1.0;
-                if cycle.is_finite() {
-                    offer(1.0, 0.0, turns * step);
-                }
             }
         }
         Ok(())
@@ -110,7 +155,8 @@ pub(crate) fn check_image_count(count: f64) -> Result<()> {
         return Ok(());
     }
     let problem = "the kernel reaches across the bounds or the period more than a million times; \
-                   use a bandwidth nearer the size of the domain, or points nearer the data";
+                   use a `bandwidth` nearer the size of the domain, points nearer the data, or \
+                   with bounds on many axes a Gaussian or product kernel that is `diagonal`";
     Err(Error::new(ErrorKind::TooLarge, problem))
 }
 

@@ -8,9 +8,10 @@ use kde_core::{Control, Grid, Points, Result, Sample, simd};
 use kde_engine::{Answer, Request, Scales, Skipped, Sums, Targets};
 use kde_kernels::Shape;
 
+use super::by_axes::ByAxes;
 use super::images::Images;
 use super::ladder::Ladder;
-use super::{Edge, Mirror};
+use super::{Edge, Mirror, harmless_shift};
 
 /// The share of rtol that each image may be off by, relative to its own sum.
 const RELATIVE_SHARE: f64 = 0.8;
@@ -28,6 +29,8 @@ pub(crate) struct Folded<'a> {
 /// Images waiting to be summed.
 #[derive(Default)]
 struct Batch {
+    /// What the coordinates are measured from. It is 0 on an axis where the images lose no digits.
+    origin: Vec<f64>,
     coordinates: Vec<f64>,
     owners: Vec<usize>,
     log_atols: Vec<f64>,
@@ -59,16 +62,11 @@ impl Batch {
         let (start, d, all) = (self.coordinates.len(), mirrors.len(), targets.coordinates());
         self.coordinates.resize(start + owners.len() * d, 0.0);
         for (axis, &mirror) in mirrors.iter().enumerate() {
+            let anchor = mirror.anchor - self.origin[axis];
             for (image, &owner) in self.coordinates[start..].chunks_exact_mut(d).zip(owners) {
-                image[axis] = mirror.of(all[owner * d + axis]);
+                image[axis] = anchor + mirror.past_anchor(all[owner * d + axis]);
             }
         }
-    }
-
-    fn clear(&mut self) {
-        self.coordinates.clear();
-        self.owners.clear();
-        self.log_atols.clear();
     }
 }
 
@@ -122,7 +120,11 @@ impl Folded<'_> {
         answer: &mut Answer,
         control: &Control,
     ) -> Result<()> {
-        let (sample, d, mut batch) = (self.sample(), self.edges.len(), Batch::default());
+        let sample = self.sample();
+        let d = self.edges.len();
+        let shifts = harmless_shifts(request);
+        let by_axes = ByAxes::new(sample, request, self.edges, ladder);
+        let mut batches: Vec<Batch> = Vec::new();
         // Each batch pays for a plan and for whatever its engine does not keep.
         let size = (sample.len() / 4).clamp(1 << 17, 1 << 20);
         let (log_left_out, log_taken) = (LEFT_OUT_SHARE.ln(), (1.0 - LEFT_OUT_SHARE).ln());
@@ -138,36 +140,47 @@ impl Folded<'_> {
             }
             let coordinates = request.targets.rows(sample, block);
             let targets = Points::trusted(&coordinates, d);
-            let images = Images { edges: self.edges, ladder, targets, rungs: &rungs };
+            let wanted = match &by_axes {
+                Some(by_axes) => by_axes.sum_crowded(targets, first, &rungs, answer, control)?,
+                None => (0..targets.len()).collect(),
+            };
+            let images =
+                Images { edges: self.edges, ladder, targets, rungs: &rungs, wanted: &wanted };
             images.for_each(control, &mut |mirrors, owners| {
+                let origin_of = |(axis, &mirror): (usize, &Mirror)| {
+                    let values = owners.iter().map(|&owner| targets.row(owner)[axis]);
+                    if loses_digits(mirror, values, shifts[axis]) { mirror.anchor } else { 0.0 }
+                };
+                let origin: Vec<f64> = mirrors.iter().enumerate().map(origin_of).collect();
+                let index = batches.iter().position(|batch| batch.origin == origin);
+                let index = index.unwrap_or_else(|| {
+                    batches.push(Batch { origin, ..Batch::default() });
+                    batches.len() - 1
+                });
+                let batch = &mut batches[index];
                 batch.extend(mirrors, targets, owners);
                 batch.owners.extend(owners.iter().map(|owner| first + owner));
                 batch.log_atols.extend(owners.iter().map(|&owner| logs[owner]));
                 if batch.owners.len() >= size {
-                    self.add_batch(request, &batch, answer, control)?;
-                    batch.clear();
+                    self.add_batch(request, &batches.remove(index), answer, control)?;
                 }
                 Ok(())
             })?;
         }
-        self.add_batch(request, &batch, answer, control)
+        batches.iter().try_for_each(|batch| self.add_batch(request, batch, answer, control))
     }
 
     fn add_batch(
         &self,
         request: &Request<'_>,
-        Batch { coordinates, owners, log_atols }: &Batch,
+        Batch { origin, coordinates, owners, log_atols }: &Batch,
         answer: &mut Answer,
         control: &Control,
     ) -> Result<()> {
-        if owners.is_empty() {
-            return Ok(());
-        }
         control.explain(|| format!("{} images across the bounds and periods", owners.len()));
         let rows: Vec<usize> = owners.iter().filter_map(|&i| request.skipped.row(i)).collect();
         let scales: Vec<f64>;
         let mut images = *request;
-        images.targets = Targets::Points(Points::trusted(coordinates, self.edges.len()));
         images.skipped = if rows.is_empty() { Skipped::None } else { Skipped::Rows(&rows) };
         if request.accuracy.rtol > 0.0 {
             images.accuracy.log_atols = Some(log_atols);
@@ -177,8 +190,36 @@ impl Folded<'_> {
             scales = owners.iter().map(|&owner| all[owner]).collect();
             images.scales = Scales::PerTarget(&scales);
         }
-        add_to_owners(answer, owners.iter().copied(), &self.sums.sums(&images, control)?);
+        let found = self.sums_from(origin, coordinates, &images, control)?;
+        add_to_owners(answer, owners.iter().copied(), &found);
         Ok(())
+    }
+
+    /// The sums at places that are measured from `origin`, over the rows measured from there too.
+    fn sums_from(
+        &self,
+        origin: &[f64],
+        places: &[f64],
+        request: &Request<'_>,
+        control: &Control,
+    ) -> Result<Answer> {
+        let sums_at = |sums: &dyn Sums, places: &[f64]| {
+            let mut request = *request;
+            request.targets = Targets::Points(Points::trusted(places, origin.len()));
+            sums.sums(&request, control)
+        };
+        if origin.iter().all(|&x| x == 0.0) {
+            return sums_at(self.sums, places);
+        }
+        let moved = |all: &[f64], sign: f64| -> Vec<f64> {
+            all.iter().zip(origin.iter().cycle()).map(|(x, origin)| x + sign * origin).collect()
+        };
+        let rows = moved(self.sample().points().coordinates(), -1.0);
+        let sample = self.sample().moved_to(Points::new(&rows, origin.len())?)?;
+        match self.sums.over(Arc::new(sample)) {
+            Some(sums) => sums_at(&*sums, places),
+            None => sums_at(self.sums, &moved(places, 1.0)),
+        }
     }
 
     /// The images of a grid within one rung's reach make a grid again, which the sweep can serve.
@@ -192,13 +233,18 @@ impl Folded<'_> {
         let (Targets::Grid(grid), Scales::Fixed) = (request.targets, request.scales) else {
             return Ok(None);
         };
+        let shifts = harmless_shifts(request);
         let mut axes: Vec<Vec<(f64, usize)>> = Vec::new();
         for (axis, nodes) in grid.axes().iter().enumerate() {
             let (window, mut images) = (ladder.window(axis, ladder.rungs[rung].reach), Vec::new());
             for (owner, &x) in nodes.iter().enumerate() {
                 images.push((x, owner));
-                self.edges[axis].mirrors((x, x), window, |m| images.push((m.of(x), owner)))?;
-                if images.len() > Grid::MAX_NODES / 8 {
+                let mut is_rounded = false;
+                self.edges[axis].mirrors((x, x), window, |mirror| {
+                    is_rounded |= loses_digits(mirror, [x], shifts[axis]);
+                    images.push((mirror.of(x), owner));
+                })?;
+                if is_rounded || images.len() > Grid::MAX_NODES / 8 {
                     return Ok(None);
                 }
             }
@@ -222,6 +268,20 @@ impl Folded<'_> {
         (0..grid.len()).for_each(|node| ladder.rungs[rung].charge(&mut answer, node));
         Ok(Some(answer))
     }
+}
+
+/// How far an image may be misplaced along each axis.
+fn harmless_shifts(request: &Request<'_>) -> Vec<f64> {
+    let bandwidth = request.kernel.bandwidth();
+    let narrowest = request.scales.range().0 * bandwidth.least_free_share().0.sqrt();
+    let share = harmless_shift(request.accuracy.rtol) * request.kernel.radius() * narrowest;
+    bandwidth.deviations().iter().map(|deviation| share * deviation).collect()
+}
+
+/// Whether rounding moves the image of one of the `values` by more than is `allowed`.
+fn loses_digits(mirror: Mirror, values: impl IntoIterator<Item = f64>, allowed: f64) -> bool {
+    f64::EPSILON * mirror.anchor.abs() > allowed
+        && values.into_iter().any(|x| mirror.lost(x).abs() > allowed)
 }
 
 fn add_to_owners(answer: &mut Answer, owners: impl Iterator<Item = usize>, images: &Answer) {

@@ -17,6 +17,8 @@ pub(super) struct Images<'a> {
     pub targets: Points<'a>,
     /// The rung of each target.
     pub rungs: &'a [u16],
+    /// The targets whose images are wanted.
+    pub wanted: &'a [usize],
 }
 
 /// Hears of a mirror for each axis, and of the targets whose images under them count.
@@ -35,7 +37,7 @@ impl Images<'_> {
     pub fn for_each(&self, control: &Control, found: &mut Found<'_>) -> Result<()> {
         let mut highest = vec![None; self.ladder.rungs.len().div_ceil(BAND.into())];
         let mut is_used = vec![false; self.ladder.rungs.len()];
-        self.rungs.iter().for_each(|&rung| is_used[usize::from(rung)] = true);
+        self.wanted.iter().for_each(|&target| is_used[usize::from(self.rungs[target])] = true);
         for rung in (0..is_used.len() as u16).filter(|&rung| is_used[usize::from(rung)]) {
             highest[usize::from(rung / BAND)] = Some(rung);
         }
@@ -44,7 +46,7 @@ impl Images<'_> {
             let along = |axis: usize| self.along(axis, spans[axis], rung.into());
             let axes: Vec<Along> = (0..self.edges.len()).map(along).collect::<Result<_>>()?;
             let mut members = Vec::with_capacity(self.rungs.len());
-            members.extend((0..self.rungs.len()).filter(|&i| self.rungs[i] / BAND == rung / BAND));
+            members.extend(self.wanted.iter().filter(|&&i| self.rungs[i] / BAND == rung / BAND));
             // With many axes, no one target may come near the count of them all.
             if check_image_count(axes.iter().map(|axis| axis.mirrors.len() as f64).product())
                 .is_err()

@@ -2,9 +2,9 @@
 
 use std::f64::consts::{FRAC_1_SQRT_2, LN_2};
 
+use kde_core::Sample;
 use kde_core::summation::log_add;
-use kde_core::{Points, Sample};
-use kde_engine::{Answer, Request, Scales};
+use kde_engine::{Answer, Request};
 use kde_kernels::ScaledKernel;
 
 use super::Edge;
@@ -40,19 +40,15 @@ impl Rung {
     pub fn charge(&self, answer: &mut Answer, target: usize) {
         answer.bounds[target * answer.outputs] += match answer.log_scale(target) {
             0.0 => self.beyond,
-            log_scale => (self.log_beyond - log_scale).exp(),
+            // Finite, so that it vanishes beside an image that is larger by more than any float.
+            log_scale => (self.log_beyond - log_scale).exp().min(f64::MAX),
         };
     }
 }
 
 impl Ladder {
     pub fn for_request(sample: &Sample, request: &Request<'_>, edges: &[Edge]) -> Self {
-        let (narrowest, widest) = match request.scales {
-            Scales::PerSource(scales) | Scales::PerTarget(scales) => {
-                Points::trusted(scales, 1).ranges()[0]
-            }
-            Scales::Fixed => (1.0, 1.0),
-        };
+        let (narrowest, widest) = request.scales.range();
         let log_mass = sample.total_weight().ln() - edges.len() as f64 * narrowest.ln();
         Self::new((request.kernel, widest), edges, sample.points().ranges(), log_mass)
     }
@@ -73,13 +69,12 @@ impl Ladder {
             false => 0.5 * LN_2 - FRAC_1_SQRT_2 * r,
         };
         let log_count = |r: f64| {
-            let lengths =
-                ranges.iter().zip(&units).map(|((lo, hi), unit)| hi - lo + 2.0 * r * unit);
-            edges
-                .iter()
-                .zip(lengths)
-                .map(|(edge, length)| edge.most_images(length).ln())
-                .sum::<f64>()
+            let of_axis = |((edge, (low, high)), unit): ((&Edge, &(f64, f64)), &f64)| {
+                // In cycles, since a long reach of a large unit would overflow.
+                let cycles = (high - low) / edge.cycle() + 2.0 * r * (unit / edge.cycle());
+                edge.most_images(cycles).ln()
+            };
+            edges.iter().zip(&ranges).zip(&units).map(of_axis).sum::<f64>()
         };
         if kernel.kernel().is_compact() {
             let (reach, log_beyond) = (1.0 + 1e-9, f64::NEG_INFINITY);

@@ -3,18 +3,20 @@
 //! The kernel acts in coordinates of its own, in which a log axis is ln x and the sphere is in
 //! radians. There, bounds and periods mirror the targets and never the rows.
 
+mod by_axes;
 mod chart;
 mod edge;
 mod folded;
 mod images;
 mod ladder;
 mod longitudes;
+mod origins;
 mod slips;
 mod space;
 
 use kde_core::{AxisKind, Error, ErrorKind, Result};
 
-pub(crate) use edge::{Edge, Mirror, check_image_count, for_each_choice};
+pub(crate) use edge::{Edge, Mirror, check_image_count, for_each_choice, harmless_shift};
 pub(crate) use folded::Folded;
 pub(crate) use ladder::Ladder;
 pub(crate) use longitudes::{longitude_range, shortest_framing, union};

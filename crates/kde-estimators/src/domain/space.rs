@@ -6,6 +6,7 @@ use kde_core::{AxisKind, Error, ErrorKind, Grid, Points, Result};
 use kde_engine::Scale;
 
 use super::Edge;
+use super::origins::{exp_from, log_from};
 
 /// The mean radius, in kilometres.
 pub(crate) const EARTH_RADIUS: f64 = 6371.0088;
@@ -24,6 +25,8 @@ pub(crate) struct Space {
     /// The edges in the kernel's coordinates.
     edges: Vec<Edge>,
     is_sphere: bool,
+    /// What the kernel's coordinates are measured from, or 0. See [`super::origins`].
+    origins: Vec<f64>,
 }
 
 impl Axis {
@@ -79,18 +82,44 @@ impl Space {
             axis.checked().map(Axis::kernel_edge).map_err(|error| error.on_axis(index))
         };
         let edges = axes.iter().enumerate().map(edge).collect::<Result<_>>()?;
-        Ok(Self { axes, edges, is_sphere })
+        Ok(Self { origins: vec![0.0; axes.len()], axes, edges, is_sphere })
     }
 
     pub fn open(dimensions: usize) -> Self {
         let (axes, edges) = (vec![Axis::OPEN; dimensions], vec![Edge::Open; dimensions]);
-        Self { axes, edges, is_sphere: false }
+        Self { axes, edges, is_sphere: false, origins: vec![0.0; dimensions] }
     }
 
     /// The given axes alone. Not for the sphere.
     pub fn of_axes(&self, kept: &[usize]) -> Self {
         let axes = kept.iter().map(|&axis| self.axes[axis]).collect();
-        Self { axes, edges: kept.iter().map(|&axis| self.edges[axis]).collect(), is_sphere: false }
+        let edges = kept.iter().map(|&axis| self.edges[axis]).collect();
+        let origins = kept.iter().map(|&axis| self.origins[axis]).collect();
+        Self { axes, edges, is_sphere: false, origins }
+    }
+
+    /// The same domain, with the kernel's coordinates measured from these values.
+    pub fn with_origins(mut self, origins: Vec<f64>) -> Result<Self> {
+        let suits =
+            |(origin, axis): (&f64, &Axis)| origin.is_finite() && !(axis.is_log && *origin < 0.0);
+        if self.is_sphere
+            || origins.len() != self.axes.len()
+            || !origins.iter().zip(&self.axes).all(suits)
+        {
+            return Err(Error::new(ErrorKind::Parameter, "the origins do not suit the axes"));
+        }
+        self.origins = origins;
+        for axis in 0..self.axes.len() {
+            if self.edges[axis] != Edge::Open {
+                self.edges[axis] = self.axes[axis].edge.with_ends(|end| self.to_kernel(axis, end));
+            }
+        }
+        Ok(self)
+    }
+
+    /// `None` if every axis is measured from 0.
+    pub fn origins(&self) -> Option<&[f64]> {
+        self.origins.iter().any(|&origin| origin != 0.0).then_some(&self.origins)
     }
 
     pub fn dimensions(&self) -> usize {
@@ -127,12 +156,18 @@ impl Space {
 
     /// Whether it is the whole of flat space, in the user's own coordinates.
     pub fn is_open(&self) -> bool {
-        !self.is_rescaled() && self.edges.iter().all(|edge| *edge == Edge::Open)
+        !self.has_domain() && self.origins().is_none()
     }
 
-    /// Whether a density in the kernel's coordinates needs a factor to become the user's.
+    /// Whether it is the sphere, or has bounds, periods or log axes.
+    pub fn has_domain(&self) -> bool {
+        let has_edge = self.edges.iter().any(|edge| *edge != Edge::Open);
+        has_edge || self.is_sphere || self.axes.iter().any(|axis| axis.is_log)
+    }
+
+    /// Whether the kernel's coordinates differ from the user's.
     pub fn is_rescaled(&self) -> bool {
-        self.is_sphere || self.axes.iter().any(|axis| axis.is_log)
+        self.is_sphere || self.axes.iter().any(|axis| axis.is_log) || self.origins().is_some()
     }
 
     #[inline]
@@ -149,8 +184,8 @@ impl Space {
     pub fn to_kernel(&self, axis: usize, x: f64) -> f64 {
         match (self.is_sphere, self.axes[axis].is_log) {
             (true, _) => x.to_radians(),
-            (_, true) => x.max(0.0).ln(),
-            _ => x,
+            (_, true) => log_from(self.origins[axis], x.max(0.0)),
+            _ => x - self.origins[axis],
         }
     }
 
@@ -159,8 +194,11 @@ impl Space {
         match (self.is_sphere, self.axes[axis]) {
             (true, _) => u.to_degrees(),
             // The exponential of a bound's log can fall just outside the bound.
-            (_, Axis { is_log: true, edge, .. }) => u.exp().clamp(edge.ends().0, edge.ends().1),
-            _ => u,
+            (_, Axis { is_log: true, edge, .. }) => {
+                exp_from(self.origins[axis], u).clamp(edge.ends().0, edge.ends().1)
+            }
+            _ if self.origins[axis] == 0.0 => u,
+            (_, Axis { edge, .. }) => (u + self.origins[axis]).clamp(edge.ends().0, edge.ends().1),
         }
     }
 
@@ -170,7 +208,7 @@ impl Space {
     pub fn place(&self, axis: usize, x: f64) -> f64 {
         let (edge, u) = (self.edges[axis], self.to_kernel(axis, x));
         match edge {
-            Edge::Periodic(..) => edge.fold(u),
+            Edge::Periodic(..) => self.to_kernel(axis, self.axes[axis].edge.fold(x)),
             _ if u == f64::NEG_INFINITY => {
                 f64::from_bits(1).ln().clamp(edge.ends().0, edge.ends().1)
             }
@@ -259,7 +297,8 @@ impl Space {
     /// coordinates. On the sphere the kernel's unit is the steradian.
     #[inline]
     pub fn log_stretch(&self, placed: &[f64]) -> f64 {
-        let logs = self.axes.iter().zip(placed).filter(|(axis, _)| axis.is_log).map(|(_, u)| u);
+        let log_of = |axis: usize| placed[axis] - log_from(self.origins[axis], 1.0);
+        let logs = (0..placed.len()).filter(|&axis| self.axes[axis].is_log).map(log_of);
         if self.is_sphere { 2.0 * EARTH_RADIUS.ln() } else { logs.sum() }
     }
 

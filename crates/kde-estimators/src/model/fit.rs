@@ -11,6 +11,10 @@ use super::{Body, Kde, KdeBuilder, Model, Rows};
 use crate::domain::{EARTH_RADIUS, Edge, Folded, Space};
 use crate::sentinel;
 
+/// With bounds or periods on more axes, `auto` gives no tilt. A tilted kernel is summed at each of up
+/// to 2ᵈ images, and a diagonal one axis by axis.
+const MOST_TILTED_EDGES: usize = 10;
+
 impl KdeBuilder<'_> {
     /// Checks the options, copies the rows and chooses the bandwidth.
     pub fn fit(&self, data: Points<'_>) -> Result<Kde> {
@@ -24,7 +28,7 @@ impl KdeBuilder<'_> {
             let (model, notes) = self.fit_series(Points::trusted(&placed, d), space, options)?;
             return self.holding_rows(model, notes, data);
         }
-        let (mut model, notes) = self.fit_rows(Points::trusted(&placed, d), space)?;
+        let (mut model, notes) = self.fit_rows(data, Points::trusted(&placed, d), space)?;
         if let Cow::Owned(_) = placed {
             model.given_rows = Some(data.coordinates().to_vec());
         }
@@ -94,11 +98,25 @@ impl KdeBuilder<'_> {
         Ok(Kde { model: Arc::new(model), tolerance, control, notes, names, metadata })
     }
 
-    fn fit_rows(&self, points: Points<'_>, space: Space) -> Result<(Model, Vec<String>)> {
-        let sample = Arc::new(Sample::weighted_or_counted(points, self.weights, self.counts)?);
+    /// `points` are the `data` in the kernel's coordinates.
+    fn fit_rows(
+        &self,
+        data: Points<'_>,
+        points: Points<'_>,
+        mut space: Space,
+    ) -> Result<(Model, Vec<String>)> {
+        let sample_of =
+            |points: Points<'_>| Sample::weighted_or_counted(points, self.weights, self.counts);
+        let mut sample = Arc::new(sample_of(points)?);
         let Selection { matrix, mut notes } = self.select(&sample, None, &space)?;
         notes.extend(self.tally_note(&sample, 1.0));
         let (kernel, shown_kernel) = self.kernels(matrix, &space)?;
+        let rtol = self.tolerance()?.rtol();
+        if let Some(origins) = space.log_origins(sample.points(), kernel.bandwidth(), rtol)? {
+            space = space.with_origins(origins)?;
+            sample =
+                Arc::new(sample_of(Points::trusted(&space.place_all(data), data.dimensions()))?);
+        }
         let mut rows = Rows::new(sample, kernel, self.engine);
         rows.is_bandwidth_given = !matches!(self.bandwidth, None | Some(Bandwidth::Rule(_)));
         rows.serial = self.serial;
@@ -146,7 +164,9 @@ impl KdeBuilder<'_> {
         problem.foldings = &foldings;
         problem.serial = self.serial;
         problem.drawn_from = drawn_from;
-        problem.diagonal = self.is_diagonal();
+        let edges = space.edges().iter().filter(|edge| **edge != Edge::Open).count();
+        let is_auto = matches!(bandwidth, Bandwidth::Rule(Rule::Auto));
+        problem.diagonal = self.is_diagonal() || is_auto && edges > MOST_TILTED_EDGES;
         problem.isotropic = self.isotropic || space.is_sphere() || self.metric == Metric::Haversine;
         let mut selection = control.timed("bandwidth", || problem.select(&bandwidth))?;
         selection.matrix = selection.matrix.scaled(adjust)?;

@@ -12,7 +12,7 @@ mod tally;
 
 use std::borrow::Cow;
 use std::collections::BTreeMap;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use kde_bandwidth::Dependence;
 use kde_core::{AxisKind, Control, Error, ErrorKind, Grid, Result, Tolerance};
@@ -51,6 +51,8 @@ pub(crate) struct Model {
     given_rows: Option<Vec<f64>>,
     /// On the sphere, the kernel with its bandwidth in kilometres.
     shown_kernel: Option<ScaledKernel>,
+    /// Where the rows are measured from origins, the same rows rounded to the user's coordinates.
+    rounded_rows: OnceLock<Rows>,
 }
 
 /// The density in the kernel's coordinates.
@@ -64,7 +66,7 @@ pub(crate) enum Body {
 
 impl Model {
     pub fn new(body: Body, space: Space) -> Self {
-        Self { body, space, given_rows: None, shown_kernel: None }
+        Self { body, space, given_rows: None, shown_kernel: None, rounded_rows: OnceLock::new() }
     }
 }
 
@@ -231,14 +233,29 @@ impl Kde {
 
     /// A model of these rows on the open plane, which works as this one does.
     pub(crate) fn with_rows(&self, rows: Rows) -> Self {
-        let space = Space::open(self.dimensions()).with_kinds(&self.kinds());
+        self.with_rows_in(rows, Space::open(self.dimensions()).with_kinds(&self.kinds()))
+    }
+
+    /// A model of these rows in this space, which works as this one does.
+    pub(crate) fn with_rows_in(&self, rows: Rows, space: Space) -> Self {
         let model = Arc::new(Model::new(Body::Rows(rows), space));
         Self { model, notes: Vec::new(), ..self.clone() }
     }
 
     /// A model of the given axes of this one, which works as this one does.
     pub(crate) fn derive(&self, body: Body, axes: &[usize], notes: Vec<String>) -> Self {
-        let model = Arc::new(Model::new(body, self.model.space.of_axes(axes)));
+        self.derive_in(body, self.model.space.of_axes(axes), axes, notes)
+    }
+
+    /// The same, in a `space` that has other origins.
+    pub(crate) fn derive_in(
+        &self,
+        body: Body,
+        space: Space,
+        axes: &[usize],
+        notes: Vec<String>,
+    ) -> Self {
+        let model = Arc::new(Model::new(body, space));
         let names = axes.iter().filter_map(|&axis| self.names.get(axis).cloned()).collect();
         Self { model, notes, names, ..self.clone() }
     }
@@ -256,11 +273,28 @@ impl Kde {
         }
     }
 
-    /// The rows, for a `feature` that needs a plain sum of kernels on the open plane.
+    /// The rows in the user's coordinates, for a `feature` that needs a plain sum of kernels on the
+    /// open plane.
     pub(crate) fn open_rows(&self, feature: &str) -> Result<&Rows> {
         let rows = self.rows(feature)?;
-        if self.model.space.is_open() {
+        let space = &self.model.space;
+        self.expect_no_domain(feature)?;
+        if space.is_open() {
             return Ok(rows);
+        }
+        if let Some(rounded) = self.model.rounded_rows.get() {
+            return Ok(rounded);
+        }
+        let placed =
+            rows.sample().points().coordinates().iter().zip((0..self.dimensions()).cycle());
+        let coordinates: Vec<f64> = placed.map(|(&x, axis)| space.to_user(axis, x)).collect();
+        let rounded = rows.moved_to(&coordinates, rows.kernel.clone())?;
+        Ok(self.model.rounded_rows.get_or_init(|| rounded))
+    }
+
+    pub(crate) fn expect_no_domain(&self, feature: &str) -> Result<()> {
+        if !self.model.space.has_domain() {
+            return Ok(());
         }
         let problem =
             format!("{feature} cannot be had with bounds, periods, log axes or the sphere");

@@ -4,7 +4,7 @@ use std::borrow::Cow;
 use std::sync::Arc;
 
 use kde_bandwidth::Serial;
-use kde_core::{Control, Points, Sample, Tolerance};
+use kde_core::{Control, Points, Result, Sample, Tolerance};
 use kde_engine::{Engine, Estimate, Scales, Sums};
 use kde_kernels::ScaledKernel;
 use kde_planner::Planner;
@@ -32,6 +32,17 @@ impl Rows {
             is_bandwidth_given: false,
             serial: Serial::Auto,
         }
+    }
+
+    /// Other places for the rows of weight above 0, under another kernel.
+    pub fn moved_to(&self, coordinates: &[f64], kernel: ScaledKernel) -> Result<Self> {
+        let sample = self.sample().moved_to(Points::new(coordinates, kernel.dimensions())?)?;
+        Ok(Self {
+            scales: self.scales.clone(),
+            serial: self.serial,
+            is_bandwidth_given: self.is_bandwidth_given,
+            ..Self::new(Arc::new(sample), kernel, self.planner.forced())
+        })
     }
 
     pub fn sample(&self) -> &Arc<Sample> {
@@ -70,7 +81,7 @@ impl Rows {
 
     pub fn weights(&self) -> Vec<f64> {
         let sample = self.sample();
-        let kept = (0..sample.len()).map(|row| sample.weight(row) * sample.weight_unit());
+        let kept = (0..sample.len()).map(|row| sample.given_weight(row));
         sample.in_input_order(kept.collect(), &vec![0.0; sample.weightless().0.len()])
     }
 }

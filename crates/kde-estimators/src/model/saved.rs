@@ -70,12 +70,9 @@ impl Kde {
         let counts = rows.sample().input_counts();
         let extras =
             Extras::default().with(Feature::Counts, counts.as_deref().map(Section::Floats));
-        store::seal_with(
-            KIND,
-            &header,
-            &sections.map(Section::Floats),
-            extras.with_serial(rows.serial),
-        )
+        let extras = extras.with(Feature::Origins, self.model.space.origins().map(Section::Floats));
+        let extras = extras.with_serial(rows.serial);
+        store::seal_with(KIND, &header, &sections.map(Section::Floats), extras)
     }
 
     /// Opens what [`to_bytes`](Self::to_bytes) wrote. The model gives the same bits as before.
@@ -139,6 +136,10 @@ impl RowsHeader {
             || sections.floats().map(|floats| Some(floats).filter(|f| !f.is_empty()));
         let (weights, scales, given_rows) = (optional()?, optional()?, optional()?);
         let counts = sections.feature_floats(Feature::Counts)?;
+        let space = match sections.feature_floats(Feature::Origins)? {
+            Some(origins) => space.with_origins(origins).map_err(damaged)?,
+            None => space,
+        };
         let checked = || -> Result<Rows> {
             let points = Points::new(&data, shown.dimensions())?;
             let sample = Sample::new(points, weights.as_deref())?;
@@ -158,6 +159,6 @@ impl RowsHeader {
             return Err(damaged("its two tables of rows differ in length"));
         }
         let shown_kernel = space.is_sphere().then_some(shown);
-        Ok(Model { body: Body::Rows(rows), space, given_rows, shown_kernel })
+        Ok(Model { given_rows, shown_kernel, ..Model::new(Body::Rows(rows), space) })
     }
 }

@@ -17,6 +17,8 @@ pub(crate) enum Feature {
     Serial,
     /// Its section has the count of each row.
     Counts,
+    /// Its section has the origin of each axis, from which the stored rows are measured.
+    Origins,
 }
 
 /// The features of a model, each with one section, which may be empty.

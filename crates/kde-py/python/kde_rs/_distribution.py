@@ -114,7 +114,11 @@ class DistributionMethods(Fitted):
         ]
 
     def moments(self) -> Moments:
-        """The mean and the covariance of the distribution. `covariance` is only the kernel's."""
+        """The mean and the covariance of the distribution. `covariance` is only the kernel's.
+
+        A periodic axis has its circular mean, and is measured from it along the shorter arc. The
+        sphere has its mean direction in degrees, and a covariance in km², north and then east.
+        """
         return Moments(*native.moments(self._model))
 
     def entropy(self) -> float:

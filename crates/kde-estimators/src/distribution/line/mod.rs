@@ -17,6 +17,9 @@ use decays::Decays;
 use powers::Powers;
 use sorted::Sorted;
 
+/// No kernel with running sums has a higher density in its own unit. The triweight's is 35/32.
+const HIGHEST_DENSITY: f64 = 1.1;
+
 pub(super) struct LineMass<'a> {
     boxes: BoxMass<'a>,
     sorted: Sorted<'a>,
@@ -67,13 +70,15 @@ impl<'a> LineMass<'a> {
         let sums = self.sums.as_ref().filter(|_| sides[0].width * self.sorted.shrink >= NARROW)?;
         let (mut mass, mut bound) = (0.0, 0.0);
         for side in sides {
-            let [low, high] = [side.low, side.high].map(|x| match sums {
-                Sums::Powers(powers) => powers.below(&self.sorted, x),
-                Sums::Decays(decays) => decays.below(&self.sorted, x),
+            let [low, high] = [side.low, side.high].map(|end| match sums {
+                Sums::Powers(powers) => powers.below(&self.sorted, end.rounded),
+                Sums::Decays(decays) => decays.below(&self.sorted, end.rounded),
             });
             let whole = self.sorted.weight_of(low.rows..high.rows);
             mass += whole + (high.rest - low.rest);
             bound += 64.0 * f64::EPSILON * whole + high.bound + low.bound;
+            let misplaced = (side.low.lost.abs() + side.high.lost.abs()) * self.sorted.shrink;
+            bound += HIGHEST_DENSITY * misplaced * self.sorted.total_weight();
         }
         (bound <= 0.5 * self.rtol * (mass - bound)).then_some(mass)
     }

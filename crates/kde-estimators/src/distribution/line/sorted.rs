@@ -86,15 +86,19 @@ impl<'a> Sorted<'a> {
     pub fn mass_in(&self, sides: &[Side], control: &Control) -> Result<f64> {
         let mut total = RunningSum::default();
         for side in sides {
-            let is_early = |row: &Row| row.place - side.low <= self.reach && row.place <= side.high;
+            let is_early = |row: &Row| {
+                -side.low.above(row.place) <= self.reach && side.high.above(row.place) >= 0.0
+            };
             let start = self.rows.partition_point(is_early);
-            let deep = self.rows[start..].partition_point(|row| side.high - row.place > self.reach);
+            let deep =
+                self.rows[start..].partition_point(|row| side.high.above(row.place) > self.reach);
             total.add(self.weight_of(start..start + deep));
             let downwards = self.rows[..start].rchunks(STRIDE);
-            let downwards = downwards.map(|rows| (side.low - rows[rows.len() - 1].place, rows));
+            let downwards =
+                downwards.map(|rows| (side.low.above(rows[rows.len() - 1].place), rows));
             self.add_outwards(side, downwards, &mut total, control)?;
             let upwards = self.rows[start + deep..].chunks(STRIDE);
-            let upwards = upwards.map(|rows| (rows[0].place - side.high, rows));
+            let upwards = upwards.map(|rows| (-side.high.above(rows[0].place), rows));
             self.add_outwards(side, upwards, &mut total, control)?;
         }
         Ok(total.total())
