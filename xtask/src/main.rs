@@ -1,6 +1,7 @@
 //! Development tasks, run as `cargo xtask TASK`.
 
 mod codegen;
+mod combinations;
 mod fuzz;
 mod race;
 mod replicate;
@@ -24,6 +25,8 @@ enum Task {
     Codegen(codegen::Arguments),
     /// Feed seeded, mutated input to the readers and parsers.
     Fuzz(fuzz::Arguments),
+    /// Hold seeded, random combinations of options and calls to a brute-force sum.
+    Combinations(combinations::Arguments),
 }
 
 /// The top of the checkout.
@@ -37,6 +40,7 @@ fn main() -> ExitCode {
         Task::Replicate(arguments) => replicate::run(&arguments),
         Task::Codegen(arguments) => codegen::run(&arguments),
         Task::Fuzz(arguments) => fuzz::run(&arguments),
+        Task::Combinations(arguments) => combinations::run(&arguments),
     };
     outcome.map_or_else(
         |error| {

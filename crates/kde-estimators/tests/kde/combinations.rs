@@ -1,4 +1,6 @@
 //! The table in `docs/distributions.md`, cell by cell.
+//!
+//! These few rows show what is served and what is refused. [`crate::random`] runs the fast paths.
 
 use kde_core::quadrature::integrate_within;
 use kde_estimators::{

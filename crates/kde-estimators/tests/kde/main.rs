@@ -11,6 +11,7 @@ mod domain;
 mod gradient;
 mod model_file;
 mod moments;
+mod random;
 mod reference;
 mod resolution;
 mod saved_stream;
