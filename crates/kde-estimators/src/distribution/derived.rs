@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use kde_core::{Error, ErrorKind, Points, Result, Sample};
+use kde_core::{Error, ErrorKind, Points, Result, Sample, memory};
 use kde_kernels::{BandwidthMatrix, ScaledKernel};
 
 use super::box_mass::End;
@@ -160,7 +160,9 @@ impl Kde {
         let (sample, g, d) = (rows.sample(), placed.len(), self.dimensions());
         let order: Vec<usize> =
             placed.iter().map(|pair| pair.0).chain(kept.iter().copied()).collect();
-        let factor = rows.kernel.bandwidth().of_axes(&order)?.factor();
+        let ordered = rows.kernel.bandwidth().of_axes(&order)?;
+        // A diagonal bandwidth may have too many axes for a d × d matrix, and needs none.
+        let factor = (!ordered.is_diagonal()).then(|| ordered.factor());
         let marginal = rows.kernel.with_bandwidth(rows.kernel.bandwidth().of_axes(&order[..g])?)?;
         let images = self.condition_images(rows, placed)?;
         let mut shifts = Vec::new();
@@ -171,8 +173,14 @@ impl Kde {
         let mut z = vec![0.0; g];
         let mut choice = Vec::new();
         let mut log_nearest = f64::NEG_INFINITY;
+        let mut checked_len = sample.len();
         for (row, point) in sample.points().rows().enumerate() {
             self.control().check()?;
+            // A row returns once for each image that reaches it, which is not known beforehand.
+            if logs.len() > checked_len {
+                check_slice_memory(logs.len(), kept.len())?;
+                checked_len = 2 * logs.len();
+            }
             let scale = rows.scale(row);
             for_each_choice(&images, &mut choice, |condition| {
                 (0..g).for_each(|j| gaps[j] = condition[j].above(point[order[j]]));
@@ -181,8 +189,12 @@ impl Kde {
                 let log = marginal.log_at_offset(&z).0;
                 log_nearest = log_nearest.max(log);
                 if log > f64::NEG_INFINITY {
-                    let shift =
-                        |i: usize| scale * (0..g).map(|j| factor[i * d + j] * z[j]).sum::<f64>();
+                    let shift = |i: usize| match &factor {
+                        Some(factor) => {
+                            scale * (0..g).map(|j| factor[i * d + j] * z[j]).sum::<f64>()
+                        }
+                        None => 0.0,
+                    };
                     shifts.extend((g..d).map(shift));
                     logs.push(log + sample.log_weight(row) - g as f64 * scale.ln());
                     parents.push(row);
@@ -193,7 +205,10 @@ impl Kde {
         let counted: Vec<usize> =
             (0..logs.len()).filter(|&i| (logs[i] - largest).exp() > 0.0).collect();
         let weights: Vec<f64> = counted.iter().map(|&i| (logs[i] - largest).exp()).collect();
-        let bandwidth = remaining(&factor, g, d)?;
+        let bandwidth = match &factor {
+            Some(factor) => remaining(factor, g, d)?,
+            None => rows.kernel.bandwidth().of_axes(kept)?,
+        };
         let place_of = |&i: &usize| {
             let point = sample.points().row(parents[i]);
             kept.iter().map(move |&axis| point[axis])
@@ -212,6 +227,15 @@ impl Kde {
         let rows = like(rows, &coordinates, &weights, counts, scales, bandwidth)?;
         Ok(Some(Slice { rows, space, log_nearest, misplaced }))
     }
+}
+
+/// Fails unless there is room to make a conditional of so many rows and axes.
+fn check_slice_memory(rows: usize, axes: usize) -> Result<()> {
+    /// About how many lists of coordinates, and of one number a row, are held at once.
+    const COPIES: f64 = 5.0;
+    let floats = COPIES * rows as f64 * (axes + 1) as f64;
+    let subject = || "the conditional, with its rows' images across bounds and periods,".to_owned();
+    memory::check(floats, subject, "give fewer such axes, or use a narrower `bandwidth`")
 }
 
 /// The covariance of the last axes given the first `g`, from the Cholesky factor of them all.

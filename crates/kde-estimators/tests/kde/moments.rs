@@ -163,3 +163,12 @@ fn moments_stop_when_cancelled_and_refuse_what_memory_cannot_hold() {
     let wide = fixed(1.0).fit(Points::new(&row, row.len()).unwrap()).unwrap();
     assert_eq!(wide.moments().unwrap_err().kind(), ErrorKind::TooLarge);
 }
+
+#[test]
+fn a_diagonal_conditional_needs_no_square_matrix() {
+    // One such matrix would take 80 GB.
+    let row = vec![0.0; 100_000];
+    let wide = fixed(2.0).fit(Points::new(&row, row.len()).unwrap()).unwrap();
+    let conditional = wide.given(&[(0, 1.0)]).unwrap();
+    assert_eq!(conditional.bandwidth().unwrap(), vec![2.0; row.len() - 1]);
+}

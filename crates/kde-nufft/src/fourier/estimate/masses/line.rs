@@ -61,6 +61,7 @@ impl Line {
         let mut line = Self { axis, low, per_unit, is_cut, cells, before: Vec::new() };
         let mut total = RunningSum::default();
         for cell in 0..count {
+            control.check()?;
             line.before.push(total);
             total.add(line.in_cell(cell, 0.0, count as f64));
         }
