@@ -41,6 +41,16 @@ fn each_kind_of_picture_has_its_labels_as_text() {
 }
 
 #[test]
+fn a_log_axis_is_drawn_over_a_range_that_reaches_zero() {
+    let folder = Folder::with("t.csv", "x\n1\n2\n4\n");
+    for range in ["0:5", "-1:5"] {
+        let options = format!("-b 0.3 --log-axis x --range x={range} --plot p.svg");
+        folder.run(&format!("density t.csv {options}")).ok();
+        assert!(!folder.text("p.svg").contains("NaN"), "{range}");
+    }
+}
+
+#[test]
 fn a_png_shows_the_peak_where_the_data_are_and_has_its_labels() {
     let folder = Folder::with("t.csv", "x,y\n2,8\n");
     folder.run("density t.csv -b 1 --grid 2 --range x=0:10 --range y=0:10 --plot p.png").ok();

@@ -80,15 +80,13 @@ impl Grouping<'_> {
             }
         };
         let shared = shared.map_err(|error| (None, error))?;
-        let settle = |(group, own): (usize, Option<M>)| {
-            match own {
+        let note = format!(
+            "its rows are too few or too flat to choose a bandwidth from, so it borrows {source}"
+        );
+        let settle = |(group, own): (usize, Option<M>)| match own {
             Some(own) if !self.same_bandwidth => Ok(own),
             Some(_) => fit(Some(group), Some(&shared)),
-            None => fit(Some(group), Some(&shared)).inspect(|model| {
-                let note = format!("its rows are too few or too flat to choose a bandwidth from, so it borrows {source}");
-                model.listener().note(&note);
-            }),
-        }
+            None => fit(Some(group), Some(&shared)).inspect(|model| model.listener().note(&note)),
         };
         models.into_iter().enumerate().map(settle).collect()
     }

@@ -211,6 +211,10 @@ impl Kde {
         else {
             return Ok(None);
         };
+        // On a log axis, a grid that reaches 0 has a step that no kernel could span.
+        if !steps.iter().all(|step| step.is_finite()) {
+            return Ok(None);
+        }
         let resolution = Resolution::new(space, grid, Some((&rows.kernel, 1.0)));
         if resolution.is_none_or(|resolution| resolution.coarsest.1 <= WIDEST_STEP) {
             return Ok(None);
