@@ -125,7 +125,15 @@ fn runs(mut values: Vec<f64>) -> Vec<Run> {
     values.sort_unstable_by(f64::total_cmp);
     let bulk = values[values.len() * 3 / 4] - values[values.len() / 4];
     let is_same = |a: &f64, b: &f64| b - a <= 4.0 * f64::EPSILON * a.abs().max(bulk.min(1e300));
-    values.chunk_by(is_same).map(|run| (run[run.len() / 2], run.len() as f64)).collect()
+    let mut runs = Vec::new();
+    let mut rest = &values[..];
+    // Each value is compared with its run's first, or dense values far from 0 would chain into one.
+    while let [first, others @ ..] = rest {
+        let len = 1 + others.iter().take_while(|other| is_same(first, other)).count();
+        runs.push((rest[len / 2], len as f64));
+        rest = &rest[len..];
+    }
+    runs
 }
 
 /// Finds the atoms, and lowers their counts to those of their neighbours. Many light spikes are no

@@ -78,7 +78,7 @@ fn rounding_is_cured_or_told() {
         assert!(rounded.notes(rule).contains("ties"), "{rule}");
     }
     for rule in [Rule::SheatherJones, Rule::Plugin, Rule::Scv] {
-        assert!(rounded.notes(rule).contains("rounded to 3.00e-1"), "{rule}");
+        assert!(rounded.notes(rule).contains("rounded to 0.3,"), "{rule}");
     }
     assert!(rounded.notes(Rule::LikelihoodCv).contains("no solution"));
 }
@@ -89,11 +89,43 @@ fn auto_names_the_option_that_helps() {
     let cauchy =
         Table::new(random.uniforms(5000), 1).map(|_, _, u| (u * std::f64::consts::PI).tan());
     let exponential = Table::new(random.uniforms(5000), 1).map(|_, _, u| -u.ln());
-    assert!(normal.map(|_, _, x| (1.5 * x).exp()).notes(Rule::Auto).contains("--log-axis"));
-    assert!(exponential.notes(Rule::Auto).contains("--bounds"));
-    assert!(cauchy.notes(Rule::Auto).contains("--adaptive"));
+    assert!(normal.map(|_, _, x| (1.5 * x).exp()).notes(Rule::Auto).contains("`log_axis`"));
+    assert!(exponential.notes(Rule::Auto).contains("`bounds`"));
+    assert!(cauchy.notes(Rule::Auto).contains("`adaptive`"));
     // The best bandwidth in the limit, from ∫f″² = 3/(4π).
     assert_near(&cauchy.deviations(Rule::Auto), &[0.188], 0.2, "Cauchy");
+}
+
+#[test]
+fn copies_of_normal_rows_show_no_edge() {
+    for seed in 0..8 {
+        for (rows, copies) in [(30, 100), (150, 20)] {
+            let table = Table::new(Random::new(seed).normals(rows).repeat(copies), 1);
+            let notes = table.notes(Rule::Auto);
+            assert!(!notes.contains("sharply"), "{rows} rows, seed {seed}: {notes}");
+        }
+    }
+}
+
+#[test]
+fn an_edge_is_told_as_a_round_bound() {
+    let exponential = Table::new(Random::new(1).uniforms(2000), 1).map(|_, _, u| -u.ln());
+    for (limit, inwards) in [(0.0, 1.0), (0.3, 1.0), (-2.5, 1.0), (100.0, -1.0)] {
+        let table = exponential.map(|_, _, x| limit + inwards * x);
+        for table in [Table::new(table.values.repeat(3), 1), table] {
+            let notes = table.notes(Rule::Auto);
+            assert!(notes.contains(&format!("stop sharply at {limit},")), "{notes}");
+        }
+    }
+}
+
+#[test]
+fn dense_values_far_from_zero_are_no_spike() {
+    // Microseconds since 1970, where neighbouring whole numbers are four floats apart.
+    let plain = Table::normal(5000, 1).map(|_, _, x| (50.0 * x).round());
+    let far = plain.map(|_, _, x| 1.7e15 + x);
+    assert_eq!(far.notes(Rule::Auto), "");
+    assert_auto_near(&far, &plain, 0.1, "an offset");
 }
 
 #[test]

@@ -98,7 +98,7 @@ pub(crate) fn select(job: &Job<'_>) -> Result<BandwidthMatrix> {
     let matrix = if problem.isotropic { of_equal_volume(matrix)? } else { matrix };
     let probed = independent_among(all_neighbours.effective_len());
     let all = independent_among(problem.drawn_from.unwrap_or_else(|| problem.count()));
-    advice::warn_of_poor_fit(job);
+    advice::warn_of_poor_fit(job, (probed.recip() + copies).recip());
     covering(job, &frame, matrix, &all_neighbours, probed, all)
 }
 

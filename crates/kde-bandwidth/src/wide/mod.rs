@@ -82,7 +82,9 @@ fn for_independent_rows(problem: &Problem<'_>, findings: &Findings) -> Result<Ba
         climb(problem, &draw, tilted_steps)?
     };
     if problem.advises && d <= MOST_ADVISED_AXES {
-        warn_of_poor_fit(&Job::new(Problem { diagonal: true, ..*problem }, findings)?);
+        let job = Job::new(Problem { diagonal: true, ..*problem }, findings)?;
+        let merged = job.ties.loosened(&job.probe)?;
+        warn_of_poor_fit(&job, merged.as_ref().unwrap_or(&job.probe).effective_len());
     }
     draw.in_units_of_data(&kernel)
 }
