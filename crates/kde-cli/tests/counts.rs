@@ -66,3 +66,14 @@ fn misuse_names_the_line_or_the_options() {
     folder.run("stream tally.csv -c x --counts n").says(2, &["--counts"]);
     folder.run("bandwidth tally.csv -c x --weights n").says(0, &["whole numbers", "counts"]);
 }
+
+#[test]
+fn a_group_that_was_never_seen_is_left_out() {
+    let folder = Folder::with("tally.csv", "kind,x,n\na,1,0\nb,2,3\na,3,0\nb,5,1\n");
+    let options = "tally.csv -c x --counts n --by kind --bandwidth 1";
+    assert_eq!(folder.run(&format!("density {options} --grid 2")).ok().cells("kind"), ["b", "b"]);
+    let at_rows = folder.run(&format!("density {options} --leave-one-out"));
+    assert_eq!(at_rows.ok().cells("kind"), ["a", "b", "a", "b"]);
+    let is_empty: Vec<bool> = at_rows.cells("density").iter().map(String::is_empty).collect();
+    assert_eq!(is_empty, [true, false, true, false]);
+}

@@ -84,6 +84,8 @@ pub struct Groups {
     pub labels: Vec<String>,
     /// The rows of each group.
     pub members: Vec<Vec<usize>>,
+    /// The text and the rows of each group whose counts are all 0. These get no estimate.
+    uncounted: Vec<(String, Vec<usize>)>,
     positions: HashMap<String, usize>,
 }
 
@@ -103,6 +105,33 @@ impl Groups {
         }
         self.members[group].push(row);
         Ok(())
+    }
+
+    /// Sets aside the groups that the table written out would not have, unless that is all of them.
+    fn set_aside_uncounted(&mut self, counts: &[f64]) {
+        if counts.iter().all(|&count| count == 0.0) {
+            return;
+        }
+        let all =
+            std::mem::take(&mut self.labels).into_iter().zip(std::mem::take(&mut self.members));
+        for (label, rows) in all {
+            if rows.iter().all(|&row| counts[row] == 0.0) {
+                self.uncounted.push((label, rows));
+            } else {
+                self.labels.push(label);
+                self.members.push(rows);
+            }
+        }
+    }
+
+    /// The text of the group of each of the table's `count` rows.
+    pub(crate) fn row_labels(&self, count: usize) -> Vec<&String> {
+        let uncounted = self.uncounted.iter().map(|(label, rows)| (label, rows));
+        let mut labels = vec![&self.name; count];
+        for (label, rows) in self.labels.iter().zip(&self.members).chain(uncounted) {
+            rows.iter().for_each(|&row| labels[row] = label);
+        }
+        labels
     }
 }
 
@@ -143,7 +172,13 @@ pub struct Parts {
 impl Table {
     /// Reads all rows of the columns that `roles` names.
     pub fn load(self, roles: &Roles) -> Result<Dataset> {
-        self.parts(roles)?.read(usize::MAX)
+        let mut data = self.parts(roles)?.read(usize::MAX)?;
+        if let (Some(groups), Some(counts), true) =
+            (&mut data.groups, &data.weights, data.is_counted)
+        {
+            groups.set_aside_uncounted(counts);
+        }
+        Ok(data)
     }
 
     /// Starts to read those columns a part at a time.

@@ -270,15 +270,12 @@ impl Targets<'_> {
     /// once for each of the `groups`, except that a row of the data belongs to its own group alone.
     pub fn table<'a>(&'a self, axes: &'a [Axis], groups: Option<&'a Groups>) -> ResultTable<'a> {
         let count = self.len();
-        let Some(Groups { name, labels, members, .. }) = groups else {
+        let Some(groups @ Groups { name, labels, .. }) = groups else {
             return self.add_to(ResultTable::new(count), axes, &[]);
         };
         if let Self::Data(_) = self {
-            let mut owners = vec![0; count];
-            for (rows, group) in members.iter().zip(0u32..) {
-                rows.iter().for_each(|&row| owners[row] = group);
-            }
-            let label = Cells::Text(Box::new(move |row| &labels[owners[row] as usize]));
+            let row_labels = groups.row_labels(count);
+            let label = Cells::Text(Box::new(move |row| row_labels[row]));
             return self.add_to(ResultTable::new(count).input(name, label), axes, &[]);
         }
         let label = Cells::Text(Box::new(move |row| &labels[row / count]));
