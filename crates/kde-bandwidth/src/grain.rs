@@ -16,6 +16,9 @@ pub(crate) const EVEN: f64 = 1.2;
 const TWICE_ROUNDED: f64 = 2.1;
 /// The share of the rows that must lie between even gaps. At random values, a third would.
 const EVEN_SHARE: f64 = 0.75;
+/// The grain of such a lattice, in steps. It leaves out ripples of up to five steps, which is the
+/// longest beat that the common changes of units make with any strength.
+const BEAT: f64 = 2.6;
 /// With so many rows for each value, the bulk of a lattice has no empty places.
 const WELL_FILLED: usize = 8;
 /// Fewer values than this may be evenly spaced by chance.
@@ -48,7 +51,7 @@ pub(crate) fn step(runs: &[Run]) -> f64 {
     // between values that hold few rows are only those that no row happened to take.
     let is_rounded_twice = || WELL_FILLED * runs.len() <= rows && even_step(runs, EVEN).is_none();
     match is_mostly_tied.then(|| even_step(runs, TWICE_ROUNDED)).flatten() {
-        Some(step) if is_rounded_twice() => heaped(runs, step, widest_heaps(runs)).max(2.0 * step),
+        Some(step) if is_rounded_twice() => heaped(runs, step, widest_heaps(runs)).max(BEAT * step),
         Some(step) => heaped(runs, step, widest_heaps(runs)),
         None if runs.len() < rows => least_step(runs, is_discrete),
         None => 0.0,

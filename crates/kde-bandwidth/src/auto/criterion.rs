@@ -33,6 +33,9 @@ const SCAN_STRIDE: f64 = 0.25;
 const STEPS_OF_DOUBT: f64 = 4.0;
 /// A kernel of this share of an axis's cycle leaves the estimate all but flat along it.
 const WIDEST_IN_CYCLE: f64 = 0.25;
+/// That kernel is 1.7 deviations of rows that fill their bounds evenly. If it is over this many,
+/// the rows are far from flat.
+const WIDEST_FLAT: f64 = 2.2;
 
 fn score(count: f64, dimensions: usize) -> Score {
     let damped = (2.0f64 / 3.0).powf(0.5 * dimensions as f64 + 1.0);
@@ -57,8 +60,10 @@ pub(super) fn search(
     // Finer detail than this has too few rows to show, unless the criterion falls all the way.
     let finest = oversmoothed / [1.5 * count.powf(0.3), 0.8 * count.powf(0.15), 1.25][d - 1];
     // A density that is nearly flat between its ends is best served by a far wider kernel.
-    let may_be_flat = d == 1 && problem.foldings.iter().any(|folding| folding.cycle.is_finite());
-    let top = if may_be_flat { oversmoothed.max(1.0) } else { oversmoothed };
+    let flat = problem.foldings.first().filter(|_| d == 1);
+    let flat = flat.map(|folding| WIDEST_IN_CYCLE * folding.cycle / frame.scales[0]);
+    let flat = flat.filter(|&flat| flat <= WIDEST_FLAT);
+    let top = flat.map_or(oversmoothed, |flat| flat.max(oversmoothed));
     let depth = top / finest;
     // The band has room for the descent on both sides.
     let band = pairs.prepare(&round(d, 1.15 * finest), 2.0 * depth)?;
@@ -71,6 +76,11 @@ pub(super) fn search(
         let kernel = round(d, top * depth.powf(-(trial as f64) / trials));
         let ripples = roughness * ripples(&kernel, &combs).value;
         scan.push((score.value(pairs, &band, &kernel)? + ripples, kernel));
+    }
+    // Noise alone often makes a dip on a flat density, so a dip must be as deep as it is variable.
+    let with_margin = |(value, kernel): &(f64, Matrix)| value + pairs.variance(kernel).value;
+    if flat.is_some() && scan.iter().all(|trial| with_margin(trial) >= with_margin(&scan[0])) {
+        return Ok(Some(round(d, top)));
     }
     // Ripples level off for kernels far under a step, so the descent starts above them.
     let start = frame.kernel(&widened(&frame.bandwidth(chosen_minimum(&scan, pairs))?, steps)?);

@@ -110,7 +110,8 @@ fn heaps_and_a_second_rounding_leave_no_ripples() {
         let twice: Vec<f64> = values.iter().map(|&x| rounded(rounded(x, 0.3), 0.118)).collect();
         let expected = normal_bandwidth(rows as f64, 1).max(0.55 * 0.3);
         assert_within(&bandwidth(&heaped, 1), expected, 1.3);
-        assert_within(&bandwidth(&twice, 1), 0.3, 1.3);
+        // The two roundings beat at wavelengths of some steps, so the kernel spans more than one.
+        assert_within(&bandwidth(&twice, 1), 1.2 * 0.3, 1.2);
     }
 }
 
