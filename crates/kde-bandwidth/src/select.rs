@@ -311,7 +311,7 @@ impl<'a> Job<'a> {
     /// The pairs of the rows, or of the rows as [`Ties::loosened`] leaves them.
     pub fn pairs<'b>(&'b self, frame: &'b Frame, loose: Option<&'b Sample>) -> Result<Pairs<'b>> {
         let Problem { sample, whole, control, .. } = self.problem;
-        let pairs = Pairs::new(loose.unwrap_or(sample), frame, control).probed(&self.probe);
+        let pairs = Pairs::new(loose.unwrap_or(sample), &self.probe, frame, control);
         let Some(whole) = whole else { return Ok(pairs) };
         let Some(loose) = loose else {
             return Ok(pairs.of_whole(whole, &[], self.problem.count()));

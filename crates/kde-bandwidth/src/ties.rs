@@ -1,14 +1,14 @@
 //! Why values repeat: rounding, values that hold a mass of their own, and rows that are copies.
 //!
-//! Each looks like fine structure to a selector. They are told apart by comparing the pairs that
-//! are tied with the pairs that are one step apart, which rounding makes about as common.
+//! Each looks like fine structure to a selector. `auto` takes the steps and the atoms from here.
+//! The named rules that would collapse onto ties also merge exact copies.
 
 use kde_core::{Result, Sample};
 use serde::{Deserialize, Serialize};
 
-use crate::Problem;
 use crate::grain::{self, EVEN, FEW_VALUES, Run, is_rounding, level_beside};
 use crate::summary::{column, picked, sorted_rows};
+use crate::{Folding, Problem};
 
 /// A spike with this share of the rows is an atom, however many others there are.
 const HEAVY_SHARE: f64 = 0.05;
@@ -87,7 +87,14 @@ impl Ties {
         let (axis, Atom { value, share, .. }) =
             atoms.max_by(|a, b| a.1.share.total_cmp(&b.1.share))?;
         let (percent, place) = ((100.0 * share).round().min(99.0), problem.values_of(axis));
-        let value = problem.kind(axis).describe(*value);
+        // On a log axis, a period or the sphere, the value is not the one that the user gave.
+        let is_mirrored = |folding: &Folding| folding.mirrors != Folding::OPEN.mirrors;
+        let is_charted = problem.axes_with_domain.contains(&axis)
+            && !problem.foldings.get(axis).is_some_and(is_mirrored);
+        let value = match is_charted {
+            true => "equal".into(),
+            false => problem.kind(axis).describe(*value),
+        };
         (*share >= HEAVY_SHARE).then(|| format!("about {percent}% of {place} are exactly {value}"))
     }
 

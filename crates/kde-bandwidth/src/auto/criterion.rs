@@ -11,12 +11,12 @@ use std::f64::consts::SQRT_2;
 use kde_core::Result;
 
 use super::widened;
-use crate::Problem;
 use crate::frame::{Matrix, covariance, extremes, round};
-use crate::pairs::Pairs;
+use crate::pairs::{Folding, Pairs};
 use crate::rules::cross_validation::Score;
 use crate::rules::reference::normal_factor;
 use crate::search::{Descent, Slope};
+use crate::select::Job;
 
 /// No density has a best bandwidth much above this multiple of the normal one's (Terrell, 1990).
 pub(super) const OVERSMOOTHED: f64 = 1.08;
@@ -49,11 +49,8 @@ fn score(count: f64, dimensions: usize) -> Score {
 
 /// Scans the multiples of the bulk's shape for a minimum, and frees the shape there. The rows tell
 /// as much as `count` independent ones.
-pub(super) fn search(
-    pairs: &Pairs<'_>,
-    count: f64,
-    problem: &Problem<'_>,
-) -> Result<Option<Matrix>> {
+pub(super) fn search(pairs: &Pairs<'_>, count: f64, job: &Job<'_>) -> Result<Option<Matrix>> {
+    let problem = &job.problem;
     let (d, frame, steps) = (pairs.dimensions(), pairs.frame, pairs.steps);
     let score = score(pairs.count, d);
     let oversmoothed = OVERSMOOTHED * normal_factor(count, d);
@@ -98,7 +95,14 @@ pub(super) fn search(
         let (least, most) = extremes(kernel);
         least > 1e-7 && least > 1e-6 * most && most < 1e4 && !is_flat(kernel)
     };
-    let descent = Descent { diagonal: problem.diagonal, tolerance: 3e-3 };
+    // A mirror bends the estimate of a tilted kernel, most of all in a corner, and the criterion
+    // does not see that. So rows that reach a bound keep the tilt of their bulk.
+    let meets_mirror = |(axis, folding): (usize, &Folding)| {
+        let (low, high) = job.spread.ranges[axis];
+        folding.mirror_near(low, high, oversmoothed * frame.scales[axis]).is_some()
+    };
+    let diagonal = problem.diagonal || problem.foldings.iter().enumerate().any(meets_mirror);
+    let descent = Descent { diagonal, tolerance: 3e-3 };
     let stop = score.descend(pairs, descent, start, &penalty, &allowed)?;
     Ok((stop.is_minimum || is_flat(&stop.kernel)).then_some(stop.kernel))
 }

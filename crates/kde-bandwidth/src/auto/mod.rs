@@ -73,7 +73,7 @@ pub(crate) fn select(job: &Job<'_>) -> Result<BandwidthMatrix> {
     let pairs = pairs.serial(dependence.as_ref());
     advice::explain(job, &steps, copies);
 
-    let found = if is_enough(count) { criterion::search(&pairs, count, problem)? } else { None };
+    let found = if is_enough(count) { criterion::search(&pairs, count, job)? } else { None };
     let matrix = match found.and_then(|kernel| frame.bandwidth(&kernel).ok()) {
         Some(matrix) => {
             problem.control.explain(|| "auto: smoothed cross-validation with a tied pilot".into());

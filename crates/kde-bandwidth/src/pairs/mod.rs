@@ -12,7 +12,7 @@ mod spectrum;
 #[cfg(any(test, not(feature = "nufft")))]
 mod term_by_term;
 
-use std::cell::{OnceCell, RefCell};
+use std::cell::RefCell;
 use std::f64::consts::SQRT_2;
 use std::rc::Rc;
 
@@ -23,7 +23,6 @@ use crate::frame::{Frame, Matrix, extremes, inverse, peak, round};
 use crate::indices::{Index, index_of, order};
 use crate::search::Slope;
 use crate::serial::Dependence;
-use crate::summary::thinned;
 use crate::ties::Atom;
 use blocks::{Blocks, Polynomial};
 use differences::Differences;
@@ -65,7 +64,8 @@ pub(crate) struct Pairs<'a> {
     has_copies: bool,
     /// The pairs of neighbours in a serial record.
     neighbours: Option<Rc<Listed>>,
-    probe: OnceCell<Matrix>,
+    /// The rows that a lattice is planned from, in the frame.
+    probe: Matrix,
     bands: RefCell<Vec<Rc<Band>>>,
 }
 
@@ -81,7 +81,7 @@ pub(crate) struct Band {
 }
 
 impl<'a> Pairs<'a> {
-    pub fn new(sample: &'a Sample, frame: &'a Frame, control: &Control) -> Self {
+    pub fn new(sample: &'a Sample, probe: &Sample, frame: &'a Frame, control: &Control) -> Self {
         Self {
             sample,
             whole: None,
@@ -94,7 +94,7 @@ impl<'a> Pairs<'a> {
             foldings: &[],
             has_copies: false,
             neighbours: None,
-            probe: OnceCell::new(),
+            probe: frame.place(probe.points(), &round(frame.dimensions(), 1.0)),
             bands: RefCell::default(),
         }
     }
@@ -112,12 +112,6 @@ impl<'a> Pairs<'a> {
     /// Takes the spectrum to be only noise where rounding to these `steps` fills it with copies.
     pub fn cut(self, steps: &'a [f64]) -> Self {
         Self { steps, ..self }
-    }
-
-    /// Plans its lattices from these rows.
-    pub fn probed(self, probe: &Sample) -> Self {
-        let placed = self.frame.place(probe.points(), &round(self.dimensions(), 1.0));
-        Self { probe: placed.into(), ..self }
     }
 
     /// Pairs each row with the images of the others too.
@@ -217,7 +211,7 @@ impl<'a> Pairs<'a> {
         let whitening = inverse(narrowest);
         let lattice = match self.dimensions() <= MOST_SPECTRAL_AXES {
             true => {
-                Some(Lattice::plan(self, narrowest, &(&whitening * self.probe()?), span, foldings))
+                Some(Lattice::plan(self, narrowest, &(&whitening * &self.probe), span, foldings))
             }
             false => None,
         };
@@ -237,16 +231,6 @@ impl<'a> Pairs<'a> {
         let control = self.control.clone();
         let neighbours = self.neighbours.clone();
         Ok(Band { whitening, span, terms, is_spectrum: lattice.is_some(), neighbours, control })
-    }
-
-    fn probe(&self) -> Result<&Matrix> {
-        if let Some(probe) = self.probe.get() {
-            return Ok(probe);
-        }
-        let rows = thinned(self.sample, spectrum::PROBE_ROWS)?;
-        Ok(self
-            .probe
-            .get_or_init(|| self.frame.place(rows.points(), &round(self.dimensions(), 1.0))))
     }
 }
 
@@ -354,7 +338,7 @@ mod tests {
             let sample = Sample::new(Points::new(&values, d).unwrap(), Some(&weights)).unwrap();
             let frame = Frame::scaling(vec![0.1; d], vec![1.0; d]);
             for (level, control) in kde_testkit::controls() {
-                let pairs = Pairs::new(&sample, &frame, &control);
+                let pairs = Pairs::new(&sample, &sample, &frame, &control);
                 let found = pairs.functionals(0.5, &[index_of(&[0; 4], d)]).unwrap()[0];
                 let error = (found / exact(&sample, 0.5) - 1.0).abs();
                 assert!(error < tolerance, "{d} axes, {rows} rows, {level}: {error:e}");

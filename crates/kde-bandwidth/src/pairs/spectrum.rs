@@ -20,8 +20,6 @@ use super::{Folding, Pairs, Precision, folding};
 use crate::Query;
 use crate::frame::{Frame, Matrix, inverse};
 
-/// The rows that a period is planned from.
-pub(super) const PROBE_ROWS: usize = 2048;
 /// Up to so many rows, a definition is followed pair by pair rather than wrapped.
 const MOST_EXACT_ROWS: usize = 2048;
 
@@ -111,7 +109,7 @@ impl Lattice {
         let modes = |periods: &[f64]| {
             0.5 * periods.iter().enumerate().map(|(a, &p)| modes_along(a, p)).product::<f64>()
         };
-        let unseen = if rows > PROBE_ROWS && d == 1 { 1.5 } else { 1.0 };
+        let unseen = if rows > probe.ncols() && d == 1 { 1.5 } else { 1.0 };
         let reach = edge * span;
         let period = |low: f64, high: f64| (unseen * (high - low)).min(1e9) + reach;
         let mut wanted: Vec<f64> =

@@ -18,8 +18,10 @@ fn normal_bandwidth(rows: f64, d: usize) -> f64 {
 
 #[track_caller]
 fn assert_within(found: &[f64], expected: f64, factor: f64) {
-    let is_near = |value: &f64| (expected / factor..=expected * factor).contains(value);
-    assert!(found.iter().all(is_near), "{found:?} is not within {factor} times {expected}");
+    for value in found {
+        let is_near = (expected / factor..=expected * factor).contains(value);
+        assert!(is_near, "{value} is not within {factor} times {expected}");
+    }
 }
 
 fn rounded(value: f64, step: f64) -> f64 {
