@@ -12,8 +12,10 @@ use crate::summary::{chance, picked, scrambled, sorted_rows};
 /// The least and the most rows of a probe. Between them it has 7√n, so that it holds some dozens
 /// of tied pairs if each row has one copy.
 const PROBED: (usize, usize) = (4096, 1 << 19);
-/// The buckets whose weights bound those of the distinct rows. They fit in a core's cache.
-const BUCKETS: usize = 1 << 16;
+/// With so many buckets for each row of the probe, about one row in so many is grouped in vain.
+const BUCKETS_PER_DRAW: usize = 32;
+/// Raises the sums of chances, lest rounding in single precision dismiss a row that is drawn.
+const ROUNDING_MARGIN: f64 = 1.01;
 
 /// The copies of one distinct row.
 struct Group {
@@ -28,7 +30,7 @@ pub(crate) fn probe(sample: &Sample, rows: usize) -> Result<Sample> {
     let threshold = weight_per_draw(sample, most);
     let mut drawn = Vec::new();
     let mut weights = Vec::new();
-    for (hash, group) in candidates(sample, threshold) {
+    for (hash, group) in candidates(sample, threshold, most) {
         let weight = group.weight / group.copies;
         for _ in 0..copies_drawn(hash, group.copies, weight / threshold) {
             drawn.push(group.row);
@@ -58,15 +60,19 @@ fn weight_per_draw(sample: &Sample, most: usize) -> f64 {
 ///
 /// That happens with a chance of at most the row's whole weight over the `threshold`. Its bucket
 /// weighs at least as much, so most rows of a large table are dismissed without being grouped.
-fn candidates(sample: &Sample, threshold: f64) -> FxHashMap<u64, Group> {
-    let buckets = BUCKETS.min(sample.len().next_power_of_two());
+fn candidates(sample: &Sample, threshold: f64, most: usize) -> FxHashMap<u64, Group> {
+    let buckets = (BUCKETS_PER_DRAW * most).min(sample.len()).next_power_of_two();
     let bucket = |hash: u64| hash as usize & (buckets - 1);
     let hashes = || sample.points().rows().map(hash).enumerate();
-    let mut bounds = vec![0.0; buckets];
-    hashes().for_each(|(row, hash)| bounds[bucket(hash)] += sample.weight(row));
-    let mut groups = FxHashMap::default();
+    let chance_per_weight = ROUNDING_MARGIN / threshold;
+    let mut bounds = vec![0.0f32; buckets];
     for (row, hash) in hashes() {
-        if first_chance(hash) * threshold <= bounds[bucket(hash)] {
+        bounds[bucket(hash)] += (sample.weight(row) * chance_per_weight) as f32;
+    }
+    let mut groups = FxHashMap::default();
+    groups.reserve(sample.len().min(sample.len() / BUCKETS_PER_DRAW + most));
+    for (row, hash) in hashes() {
+        if first_chance(hash) <= f64::from(bounds[bucket(hash)]) {
             let group = groups.entry(hash).or_insert(Group { row, copies: 0.0, weight: 0.0 });
             group.copies += sample.count(row);
             group.weight += sample.weight(row);

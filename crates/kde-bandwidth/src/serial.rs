@@ -173,7 +173,8 @@ impl<'a> States<'a> {
     fn new(sample: &'a Sample) -> Self {
         let points = sample.points();
         let repeats = |row: usize| row > 0 && points.row(row) == points.row(row - 1);
-        let has_repeats = (1..points.len()).any(repeats);
+        let has_repeats =
+            points.rows().zip(points.rows().skip(1)).any(|(a, b)| a[0] == b[0] && a == b);
         let starts = has_repeats.then(|| (0..points.len()).filter(|&row| !repeats(row)).collect());
         let mut states = Self { sample, starts, medians: Vec::new(), scales: Vec::new() };
         let rows: Vec<usize> = spread(states.len(), 512).map(|state| states.row(state)).collect();
