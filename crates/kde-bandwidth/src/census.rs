@@ -6,6 +6,8 @@ use kde_core::summation::{RunningSum, sum};
 use kde_core::{Control, Result, Sample};
 
 const BLOCK: usize = 256;
+/// A bound on the rounding of a mean, as a share of the sizes of the numbers that it came from.
+const MEAN_ROUNDING: f64 = 64.0 * f64::EPSILON;
 
 /// What one look at each row tells. Rows of weight 0 do not count.
 #[derive(Debug, Clone, PartialEq)]
@@ -66,8 +68,19 @@ impl Census {
         };
         census.measure(sample, diagonal, control)?;
         // Weights can put the mean far from the middle row, and the products then cancel.
-        if sample.weights().is_some() && census.shift.iter().all(|shift| shift.is_finite()) {
-            let mean = census.mean();
+        if let Some(weights) = sample.weights()
+            && census.shift.iter().all(|shift| shift.is_finite())
+        {
+            let mut mean = census.mean();
+            // If one value has nearly all the weight, a mean that misses it by a rounding would
+            // drown the scatter of the others.
+            let heaviest = (0..weights.len()).max_by(|&a, &b| weights[a].total_cmp(&weights[b]));
+            for (axis, &value) in sample.points().row(heaviest.unwrap_or(0)).iter().enumerate() {
+                let size = value.abs().max(census.centre[axis].abs());
+                if (mean[axis] - value).abs() <= MEAN_ROUNDING * size {
+                    mean[axis] = value;
+                }
+            }
             let middle = std::mem::replace(&mut census.centre, mean);
             census.measure(sample, diagonal, control)?;
             census.centre_on(middle);

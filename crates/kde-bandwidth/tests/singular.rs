@@ -95,3 +95,23 @@ fn a_refusal_names_only_the_cures_that_work() {
         assert_eq!(Table { diagonal: true, ..table }.select(Rule::Scott).is_ok(), names_diagonal);
     }
 }
+
+#[test]
+fn one_row_may_have_nearly_all_the_weight() {
+    for d in [1, 3, 5] {
+        for heavy in 0..20 {
+            let table = Table::normal(50, d);
+            let with = |weight: f64| table.weighted(|row| if row == heavy { weight } else { 1.0 });
+            let expected = with(1e12).deviations(Rule::Auto);
+            assert_near(&with(1e200).deviations(Rule::Auto), &expected, 1e-6, (d, heavy));
+        }
+    }
+}
+
+#[test]
+fn a_spike_with_few_other_rows_is_not_said_to_be_allowed_for() {
+    for others in [vec![5.0], vec![5.0, 1.0, 2.0, 3.3]] {
+        let table = Table::new([vec![0.0; 9000], others].concat(), 1);
+        assert!(table.notes(Rule::Auto).contains("far too narrow"));
+    }
+}

@@ -87,3 +87,22 @@ fn what_cannot_be_served_is_refused_before_the_fit() {
         assert!(!run.says(code, &[words]).err.contains("bandwidth:"), "{call}: {}", run.err);
     }
 }
+
+#[test]
+fn a_tiny_group_is_told_that_its_kernel_is_gaussian() {
+    let run =
+        Folder::with("t.csv", TABLE).run("density t.csv -c x --kernel self-consistent --by site");
+    run.says(0, &["\"lone\"", "Gaussian kernel"]);
+}
+
+#[test]
+fn in_a_wide_table_a_constant_column_is_no_reason_to_borrow() {
+    let row = |site: &str, k: u32, last: u32| {
+        format!("{site},{},{},{},{last}\n", k * k % 31, k * 7 % 23, k * k * k % 37)
+    };
+    let rows: String = (0..30).map(|k| row("full", k, k * 5 % 13) + &row("sparse", k, 0)).collect();
+    let folder = Folder::with("t.csv", format!("site,a,b,c,d\n{rows}lone,1,2,3,4\n"));
+    let run = folder.run("density t.csv -c a,b,c,d --by site --at-data");
+    run.says(0, &["\"lone\""]);
+    assert_eq!(run.err.matches("too few or too flat").count(), 1, "{}", run.err);
+}

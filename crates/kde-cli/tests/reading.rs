@@ -99,6 +99,8 @@ fn json_is_read_in_each_usual_layout() {
         assert_eq!(read(table, "").numbers("column3"), [3.0, 6.0], "{table}");
     }
     assert_eq!(read("[1,null,NaN,2.5]", "--drop-missing").numbers("column1"), [1.0, 2.5]);
+    let labelled = read(r#"{"data":[[1.5,2],[3,4]],"target":[0.5,7]}"#, "");
+    assert_eq!([labelled.numbers("column2"), labelled.numbers("target")], [[2.0, 4.0], [0.5, 7.0]]);
     let series = r#"{"0":5,"1":2.5,"2":1,"10":4}"#;
     assert_eq!(read(series, "").numbers("column1"), [5.0, 2.5, 1.0, 4.0]);
     let split = r#"{"name":"x","index":[0,1],"data":[5,2.5]}"#;

@@ -13,6 +13,12 @@ use crate::Kde;
 use crate::domain::{longitude_range, union};
 use crate::model::{even_grid, grid_sizes};
 
+/// A table with more axes is wide. Its groups often have constant columns, or fewer rows than
+/// columns, and `auto` has a rule for such rows.
+const MOST_NARROW_AXES: usize = 3;
+/// A group with more different rows is never too small for `auto`.
+const MOST_TINY_ROWS: usize = 10;
+
 /// A model that can be fitted to each group.
 pub trait GroupModel: Sized {
     /// Its kernel, if it has one, with the effective number of its rows.
@@ -57,8 +63,10 @@ impl Grouping<'_> {
         };
         // Other rules refuse such a group, but `auto` would make up a spread for it.
         let most_varying = self.groups.iter().map(|&rows| varying_axes(rows)).max().unwrap_or(0);
-        let is_degenerate =
-            |rows| varying_axes(rows) < most_varying || !has_more_rows_than_axes(rows);
+        let is_degenerate = |rows: Points<'_>| {
+            is_tiny(rows)
+                || rows.dimensions() <= MOST_NARROW_AXES && varying_axes(rows) < most_varying
+        };
         let mut models = Vec::new();
         for (group, &rows) in self.groups.iter().enumerate() {
             let own = (rule != Rule::Auto || !is_degenerate(rows)).then(|| fit(Some(group), None));
@@ -135,14 +143,14 @@ fn varying_axes(rows: Points<'_>) -> usize {
     rows.ranges().iter().filter(|(least, most)| least < most).count()
 }
 
-/// Whether there are more different rows than axes, as a covariance needs.
-fn has_more_rows_than_axes(rows: Points<'_>) -> bool {
+/// Whether the different rows are few, and no more than the axes, so that they have no covariance.
+fn is_tiny(rows: Points<'_>) -> bool {
     let mut different: Vec<&[f64]> = Vec::new();
-    rows.rows().any(|row| {
+    !rows.rows().any(|row| {
         if !different.contains(&row) {
             different.push(row);
         }
-        different.len() > rows.dimensions()
+        different.len() > rows.dimensions().min(MOST_TINY_ROWS)
     })
 }
 

@@ -73,15 +73,16 @@ impl Online {
         self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    /// Runs work on `points` points. Only a rule has notes, so a small call on a model that has its
-    /// bandwidth needs no observer.
+    /// Runs work on `points` points. A small call needs no observer if the model has its bandwidth
+    /// and can have nothing to note.
     fn run<T: Send>(
         &self,
         py: Python<'_>,
         points: usize,
         work: impl FnOnce(&mut Either) -> kde::Result<T> + Send,
     ) -> PyResult<T> {
-        let is_ready = |model: &Either| either!(model, model => model.kernel().is_ok());
+        let is_ready =
+            |model: &Either| either!(model, model => model.kernel().is_ok() && !model.may_note());
         let mut effort = if points <= FEW_POINTS { Effort::Brief } else { Effort::Long };
         if effort == Effort::Brief
             && let Ok(mut model) = self.0.try_lock()

@@ -10,8 +10,9 @@ const FEWEST_ROWS: f64 = 100.0;
 /// A limit lies within so many mean gaps of the outermost row, except with a chance of e⁻⁵.
 const GAPS_TO_LIMIT: f64 = 5.0;
 
-/// Explains the `steps` and the share of the pairs that are `copies`, and tells of an atom.
-pub(super) fn explain(job: &Job<'_>, steps: &[f64], copies: f64) {
+/// Explains the `steps` and the share of the pairs that are `copies`, and tells of an atom. It
+/// `has_others` if enough rows lie beside the atom for the bandwidth to suit them.
+pub(super) fn explain(job: &Job<'_>, steps: &[f64], copies: f64, has_others: bool) {
     let (ties, control) = (&job.ties, job.problem.control);
 
     if steps.iter().any(|&step| step > 0.0) {
@@ -23,9 +24,14 @@ pub(super) fn explain(job: &Job<'_>, steps: &[f64], copies: f64) {
         control.explain(|| format!("auto: one pair of rows in {:.0} is of copies", copies.recip()));
     }
     if let Some(spike) = ties.heaviest_atom(&job.problem) {
-        job.note(format!(
-            "{spike}; a density has no such spike, so the bandwidth suits the others"
-        ));
+        let outcome = match has_others {
+            true => "so the bandwidth suits the others",
+            false => {
+                "and the others are so few that the bandwidth may be far \
+                      too narrow for them; give one with `bandwidth`"
+            }
+        };
+        job.note(format!("{spike}; a density has no such spike, {outcome}"));
     }
 }
 

@@ -35,6 +35,9 @@ use neighbours::{Closeness, Neighbours};
 const STEPS_TO_SPAN: f64 = 0.55;
 /// With fewer effective rows than this and the dimension, the pairs tell nothing.
 const FEWEST_ROWS: f64 = 4.0;
+/// If a smaller share of the rows is left beside the atoms, these shrink the covariance so far that
+/// it caps the kernel well under what the rest would get.
+const LEAST_LEVELLED_SHARE: f64 = 0.05;
 /// The widest box in which copies are counted, as a share of the oversmoothed bandwidth. Rows
 /// that are so near are as good as equal to any kernel that is likely to be chosen.
 const NEAR: f64 = 0.12;
@@ -71,7 +74,9 @@ pub(crate) fn select(job: &Job<'_>) -> Result<BandwidthMatrix> {
         dependence.as_ref().map_or(pairs.count, |serial| serial.effective_size(pairs.count));
     let dependent_share = (count.recip() - own_share).max(0.0);
     let pairs = pairs.serial(dependence.as_ref());
-    advice::explain(job, &steps, copies);
+    let fewest_others = LEAST_LEVELLED_SHARE * problem.sample.effective_len();
+    let has_others = levelled.as_ref().is_some_and(|rest| rest.effective_len() >= fewest_others);
+    advice::explain(job, &steps, copies, has_others);
 
     let found = if is_enough(count) { criterion::search(&pairs, count, job)? } else { None };
     let matrix = match found.and_then(|kernel| frame.bandwidth(&kernel).ok()) {

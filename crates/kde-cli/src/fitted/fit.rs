@@ -118,6 +118,14 @@ impl EstimateOptions {
         let models =
             fit_each(&data, &bandwidth, same_bandwidth, reporter, |data, borrowed, reporter| {
                 let scales = data.responses.first().map(|(_, scales)| &scales[..]);
+                // The fit to all the rows together is given a rule, and a group a bandwidth.
+                if self.model.is_self_consistent()
+                    && !matches!(borrowed, None | Some(kde::Bandwidth::Rule(_)))
+                {
+                    reporter
+                        .control()
+                        .note("it gets a Gaussian kernel, and not the self-consistent one");
+                }
                 let builder = builder.clone().borrowing(borrowed).control(reporter.control());
                 builder
                     .weights(data.given_weights())

@@ -11,7 +11,7 @@ use super::chunks::Chunks;
 use super::digest::Tally;
 use super::pass::{Pass, Question};
 use super::total::Total;
-use crate::domain::shortest_framing;
+use crate::domain::{Rounded, Rounding, shortest_framing};
 use crate::model::{Resolution, evaluate_in, even_grid, ranges_in, widened};
 use crate::{Domain, Kde, KdeBuilder, Serial};
 
@@ -70,7 +70,11 @@ impl ChunkedKde {
         options: &KdeBuilder<'_>,
     ) -> Result<Self> {
         let ranges = || total.census.as_ref().map(|census| census.ranges.clone());
-        let slips = total.space.likely_slips(&options.names, Some(&total.kernel), ranges);
+        let mut slips = total.space.likely_slips(&options.names, Some(&total.kernel), ranges);
+        if let Some(census) = &total.census {
+            let size = |axis: usize| census.ranges[axis].0.abs().max(census.ranges[axis].1.abs());
+            slips.extend(total.log_notes(options.tolerance()?, size)?);
+        }
         slips.iter().for_each(|note| options.control.note(note));
         notes.extend(slips);
         Ok(Self(Body::Kernels(Kernels {
@@ -220,6 +224,23 @@ impl ChunkedKde {
     }
 }
 
+impl Total {
+    /// The notes on logs whose rounding shows. `size` gives the largest |ln x| on a log axis.
+    fn log_notes(&self, tolerance: Tolerance, size: impl Fn(usize) -> f64) -> Result<Vec<String>> {
+        let rounding = Rounding::new(self.kernel.bandwidth(), tolerance.rtol());
+        let logs = (0..self.space.dimensions()).filter(|&axis| self.space.axes()[axis].is_log);
+        logs.filter_map(|axis| {
+            rounding.judge(Rounded::Log, axis, f64::EPSILON * size(axis)).transpose()
+        })
+        .collect()
+    }
+}
+
+/// The largest |ln x| of the values above 0.
+fn largest_log<'a>(values: impl Iterator<Item = &'a f64>) -> f64 {
+    values.filter(|&&x| x > 0.0).map(|x| x.ln().abs()).fold(0.0, f64::max)
+}
+
 impl Kernels {
     fn estimate(&self, tolerance: Tolerance) -> Estimate<'_> {
         Estimate::new(&*self.total, &self.total.kernel, tolerance, &self.control)
@@ -232,6 +253,18 @@ impl Kernels {
                 (matches!(at, At::LeaveOneOut), self.estimate(self.tolerance));
             let pass = self.total.scoring(chunks, leaves_one_out, &estimate, scale)?;
             return Ok(chunks.gather(&pass, &self.control)?.into_listed()?.values);
+        }
+        // Rows that are read only once have no known range, but those that count are near the targets.
+        if self.total.census.is_none() {
+            let size = |axis: usize| match at {
+                At::Points(points) => largest_log(points.rows().filter_map(|row| row.get(axis))),
+                At::Grid(grid) => largest_log(grid.axes().get(axis).into_iter().flatten()),
+                _ => 0.0,
+            };
+            self.total
+                .log_notes(self.tolerance, size)?
+                .iter()
+                .for_each(|note| self.control.note(note));
         }
         let placed = |at: At<'_>, tolerance| self.estimate(tolerance).evaluate(at, scale);
         let values = evaluate_in(space, (at, &[]), scale, self.tolerance, placed)?;

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use kde_core::{Error, ErrorKind, Points, Result, Sample, memory};
+use kde_core::{Control, Error, ErrorKind, Points, Result, Sample, memory};
 use kde_kernels::{BandwidthMatrix, ScaledKernel};
 
 use super::box_mass::End;
@@ -206,7 +206,7 @@ impl Kde {
             (0..logs.len()).filter(|&i| (logs[i] - largest).exp() > 0.0).collect();
         let weights: Vec<f64> = counted.iter().map(|&i| (logs[i] - largest).exp()).collect();
         let bandwidth = match &factor {
-            Some(factor) => remaining(factor, g, d)?,
+            Some(factor) => remaining(factor, g, d, self.control())?,
             None => rows.kernel.bandwidth().of_axes(kept)?,
         };
         let place_of = |&i: &usize| {
@@ -239,17 +239,22 @@ fn check_slice_memory(rows: usize, axes: usize) -> Result<()> {
 }
 
 /// The covariance of the last axes given the first `g`, from the Cholesky factor of them all.
-fn remaining(factor: &[f64], g: usize, d: usize) -> Result<BandwidthMatrix> {
+fn remaining(factor: &[f64], g: usize, d: usize, control: &Control) -> Result<BandwidthMatrix> {
     let rows: Vec<&[f64]> = (g..d).map(|i| &factor[i * d + g..(i + 1) * d]).collect();
     let deviations: Vec<f64> =
         rows.iter().map(|row| row.iter().fold(0.0, |n: f64, x| n.hypot(*x))).collect();
     let correlation = |k: usize| {
         let (i, j) = (k / rows.len(), k % rows.len());
-        rows[i].iter().zip(rows[j]).map(|(a, b)| a / deviations[i] * (b / deviations[j])).sum()
+        control.check()?;
+        Ok(rows[i]
+            .iter()
+            .zip(rows[j])
+            .map(|(a, b)| a / deviations[i] * (b / deviations[j]))
+            .sum::<f64>())
     };
     BandwidthMatrix::from_correlation(
         &deviations,
-        &(0..rows.len().pow(2)).map(correlation).collect::<Vec<f64>>(),
+        &(0..rows.len().pow(2)).map(correlation).collect::<Result<Vec<f64>>>()?,
     )
 }
 

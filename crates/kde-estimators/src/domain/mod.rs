@@ -11,6 +11,7 @@ mod images;
 mod ladder;
 mod longitudes;
 mod origins;
+mod rounding;
 mod slips;
 mod space;
 
@@ -20,6 +21,7 @@ pub(crate) use edge::{Edge, Mirror, check_image_count, for_each_choice, harmless
 pub(crate) use folded::Folded;
 pub(crate) use ladder::Ladder;
 pub(crate) use longitudes::{longitude_range, shortest_framing, union};
+pub(crate) use rounding::{FARTHEST, Rounded, Rounding};
 pub(crate) use slips::axis_name;
 pub(crate) use space::{Axis, EARTH_RADIUS, Space};
 

@@ -21,6 +21,10 @@ pub(super) struct Images {
     ladder: Ladder,
     lists: Vec<Vec<f64>>,
     image: Vec<f64>,
+    /// For each axis, the most by which rounding moved an image in the last reading.
+    lost: Vec<f64>,
+    /// The last reading without its images, and with them.
+    last: Option<(Reading, Reading)>,
 }
 
 impl Images {
@@ -34,7 +38,27 @@ impl Images {
         edges.iter().find(|edge| **edge != Edge::Open)?;
         let ends = edges.iter().map(|edge| edge.ends()).collect();
         let ladder = Ladder::new((kernel, 1.0), &edges, ends, 0.0);
-        Some(Self { ladder, lists: vec![Vec::new(); edges.len()], image: Vec::new(), edges })
+        Some(Self {
+            ladder,
+            lists: vec![Vec::new(); edges.len()],
+            image: Vec::new(),
+            lost: vec![0.0; edges.len()],
+            last: None,
+            edges,
+        })
+    }
+
+    /// How far rounding moved the images of the last reading along an axis, times their share of it.
+    pub fn shift(&self, axis: usize) -> f64 {
+        let Some((own, total)) = &self.last else { return 0.0 };
+        if total.sum == 0.0 {
+            return 0.0;
+        }
+        let own_share = match own.sum == 0.0 {
+            true => 0.0,
+            false => own.sum / total.sum * (own.log_unit - total.log_unit).exp(),
+        };
+        self.lost[axis] * (1.0 - own_share).abs().min(1.0)
     }
 
     /// As [`Summaries::read`], for a target within the edges.
@@ -48,6 +72,7 @@ impl Images {
         let (rtol, atol) = (OWN_SHARE * goal.need.rtol, 0.5 * goal.need.atol);
         let (mut total, centre) =
             summaries.read(window, target, Goal { need: Need { rtol, atol }, ..goal });
+        let own = total;
         let least = (total.sum.abs() - total.bound).max(0.0);
         let log_spare = ((SPARE_SHARE * goal.need.rtol).max(1e-15) * least).ln() + total.log_unit;
         // A sum of exactly 0 gives no yardstick, and then all that a float can hold is taken.
@@ -59,7 +84,14 @@ impl Images {
             list.clear();
             list.push(x);
             let window = self.ladder.window(axis, reach);
-            self.edges[axis].mirrors((x, x), window, |mirror| list.push(mirror.of(x)))?;
+            let mut lost = 0.0;
+            self.edges[axis].mirrors((x, x), window, |mirror| {
+                list.push(mirror.of(x));
+                // The promise allows for a rounding of the distance itself.
+                let allowed = f64::EPSILON * mirror.past_anchor(x).abs();
+                lost = f64::max(lost, mirror.lost(x).abs() - allowed);
+            })?;
+            self.lost[axis] = lost;
         }
         let count: f64 = self.lists.iter().map(|list| list.len() as f64).product();
         check_image_count(count)?;
@@ -74,6 +106,7 @@ impl Images {
                 );
             }
         });
+        self.last = Some((own, total));
         Ok((total, centre))
     }
 }

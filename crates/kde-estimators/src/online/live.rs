@@ -12,6 +12,10 @@ use kde_multipole::Window;
 use super::images::Images;
 use super::learning::{Recipe, Warmup};
 use super::summaries::{Goal, HALF_RANGE, Summaries};
+use crate::domain::{Rounded, Rounding, Space};
+
+/// No float above 0 has a log of a larger size.
+const LARGEST_LOG: f64 = 745.0;
 
 /// The value that is wanted at each point.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -34,6 +38,9 @@ pub(super) struct Live {
     pub window: Window,
     is_open: bool,
     images: Option<Images>,
+    /// `None` if no rounding of a log or an image can show at this bandwidth.
+    rounding: Option<Rounding>,
+    has_told_of_rounding: bool,
     /// During the warmup they have a stand-in for the kernel, and only the direct sum.
     pub summaries: Summaries,
     pub recipe: Recipe,
@@ -66,7 +73,19 @@ impl Live {
         }
         let (is_open, images) =
             (recipe.space.is_open(), Images::new(&recipe.space, kernel, &window));
-        Ok(Self { window, is_open, images, summaries, recipe, warmup, engine, control })
+        let rounding = rounding_to_watch(&recipe.space, kernel, tolerance);
+        Ok(Self {
+            window,
+            is_open,
+            images,
+            rounding,
+            has_told_of_rounding: false,
+            summaries,
+            recipe,
+            warmup,
+            engine,
+            control,
+        })
     }
 
     pub fn kernel(&self) -> Result<&ScaledKernel> {
@@ -78,6 +97,11 @@ impl Live {
 
     pub fn tolerance(&self) -> Tolerance {
         self.summaries.reader.tolerance()
+    }
+
+    /// Whether a query may yet give a note on rounding.
+    pub fn may_tell_of_rounding(&self) -> bool {
+        self.rounding.is_some() && !self.has_told_of_rounding
     }
 
     pub fn set_bandwidth(&mut self, bandwidth: &Bandwidth) -> Result<()> {
@@ -218,6 +242,21 @@ impl Live {
             Some(images) => images.read(summaries, window, placed, goal)?,
             None => summaries.read(window, placed, goal),
         };
+        if let Some(rounding) = &self.rounding {
+            for (axis, &u) in placed.iter().enumerate() {
+                let image = self.images.as_ref().map_or(0.0, |images| images.shift(axis));
+                // A value of 0 or less is placed at the log of the least float, and has no density.
+                let has_log = self.recipe.space.axes()[axis].is_log && u > f64::from_bits(1).ln();
+                let note = match has_log {
+                    true => rounding.judge(Rounded::Log, axis, f64::EPSILON * u.abs())?,
+                    false => rounding.judge(Rounded::Image, axis, image)?,
+                };
+                if let Some(note) = note.filter(|_| !self.has_told_of_rounding) {
+                    self.control.note(&note);
+                    self.has_told_of_rounding = true;
+                }
+            }
+        }
         Ok(match value {
             Value::Density(scale) => summaries.reader.finish(window, reading, scale),
             Value::Mean => centre + reading.weighted / reading.sum,
@@ -264,9 +303,27 @@ impl Live {
         summaries.inherit(&mut self.summaries);
         (self.summaries, self.warmup) = (summaries, None);
         self.images = Images::new(&self.recipe.space, kernel, &self.window);
+        self.rounding = rounding_to_watch(&self.recipe.space, kernel, self.tolerance());
+        self.has_told_of_rounding = false;
         self.summaries.review(&mut self.window);
         Ok(())
     }
+}
+
+/// `None` if even the largest log, and an image at the farthest end, keep enough digits.
+fn rounding_to_watch(
+    space: &Space,
+    kernel: &ScaledKernel,
+    tolerance: Tolerance,
+) -> Option<Rounding> {
+    let rounding = Rounding::new(kernel.bandwidth(), tolerance.rtol());
+    let may_show = |axis: usize| {
+        let (low, high) = space.edges()[axis].ends();
+        let log = if space.axes()[axis].is_log { LARGEST_LOG } else { 0.0 };
+        let mut sizes = [low.abs(), high.abs(), log].into_iter().filter(|size| size.is_finite());
+        sizes.any(|size| rounding.shows(axis, f64::EPSILON * size))
+    };
+    (0..space.dimensions()).any(may_show).then_some(rounding)
 }
 
 /// `subject` reads before "the silverman kernel".

@@ -98,6 +98,12 @@ macro_rules! shared_methods {
             self.0.summaries.may_build_at_length()
         }
 
+        /// Whether a query may give a note, which only an observer would hear.
+        #[doc(hidden)]
+        pub fn may_note(&self) -> bool {
+            self.0.may_tell_of_rounding()
+        }
+
         /// Where its readings have come from, and the memory of its rows and summaries.
         #[doc(hidden)]
         pub fn usage(&self) -> (super::Served, usize) {

@@ -11,8 +11,8 @@ use kde_kernels::{BandwidthMatrix, Kernel, Metric, ScaledKernel, Shape};
 
 use super::Regression;
 use super::fitted::{Definition, Fitted, Neighbours};
-use super::periods::Unrolled;
-use crate::domain::{Domain, Edge, Space};
+use super::periods::{Unrolled, copy_rounding, needed_origins};
+use crate::domain::{Domain, Edge, Rounded, Rounding, Space};
 use crate::model::Rows;
 use crate::sentinel;
 
@@ -142,11 +142,14 @@ impl<'a> RegressionBuilder<'a> {
         let (adjust, degree) = (self.adjust.unwrap_or(1.0), self.degree.unwrap_or(1));
         crate::model::checked_adjust(adjust)?;
         let design = Design::new(&self.kernel, predictors.dimensions(), degree, self.ridge)?;
-        let space = self.domain.checked(predictors.dimensions())?;
+        let mut space = self.domain.checked(predictors.dimensions())?;
         space.check_rows(predictors, self.weights.or(self.counts))?;
-        let placed = space.place_all(predictors);
-        let placed = Points::trusted(&placed, space.dimensions());
-        let sample = Arc::new(Sample::weighted_or_counted(placed, self.weights, self.counts)?);
+        let sample_in = |space: &Space| {
+            let placed = space.place_all(predictors);
+            let placed = Points::trusted(&placed, space.dimensions());
+            Sample::weighted_or_counted(placed, self.weights, self.counts).map(Arc::new)
+        };
+        let mut sample = sample_in(&space)?;
         let scaled = Responses::new(&sample, responses, count)?;
         let neighbours = self.neighbours.map(|count| Neighbours { count, adjust });
 
@@ -157,7 +160,16 @@ impl<'a> RegressionBuilder<'a> {
         control.explain(|| format!("bandwidth: {:?}", matrix.deviations()));
         let slips = space.likely_slips(&[], None, || Some(sample.points().ranges()));
         let sentinels = self.sentinel_notes(predictors, Points::trusted(responses, count), &space);
-        let notes = [notes, sentinels, slips].concat();
+        let mut notes = [notes, sentinels, slips].concat();
+        if let Some(origins) = needed_origins(sample.points(), &space, &matrix, tolerance.rtol())? {
+            space = space.with_origins(origins)?;
+            sample = sample_in(&space)?;
+        }
+        let rounding = Rounding::new(&matrix, tolerance.rtol());
+        for axis in 0..space.dimensions() {
+            let shift = copy_rounding(sample.points(), &space, &matrix, axis);
+            notes.extend(rounding.judge(Rounded::Image, axis, shift)?);
+        }
         notes.iter().for_each(|note| control.note(note));
         let kernel = ScaledKernel::new(self.kernel.clone(), self.shape, Metric::Euclidean, matrix)?;
         let (rows, responses) = (Rows::new(sample, kernel, self.engine), responses.to_vec());

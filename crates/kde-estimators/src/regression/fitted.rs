@@ -139,8 +139,8 @@ impl Fitted {
         for axis in (0..d).filter(|&axis| wanted.slopes && space.axes()[axis].is_log) {
             let (placed, width) = (targets.coordinates(self.own()), wanted.width(d));
             for (index, values) in fits.values.chunks_exact_mut(width).enumerate() {
-                values[1 + axis] /=
-                    placed[index / self.unrolled.responses.count() * d + axis].exp();
+                let log = placed[index / self.unrolled.responses.count() * d + axis];
+                values[1 + axis] /= space.to_user(axis, log);
             }
         }
         Ok(fits)

@@ -6,8 +6,9 @@ use std::sync::Arc;
 
 use kde_core::{Error, ErrorKind, Points, Result, Sample};
 use kde_engine::local_fit::Responses;
+use kde_kernels::BandwidthMatrix;
 
-use crate::domain::{Edge, Space};
+use crate::domain::{Edge, FARTHEST, Space, harmless_shift};
 
 /// The most copies for each row, and the number that any sample may have.
 const MOST_COPIES: (f64, f64) = (64.0, 4e6);
@@ -68,4 +69,41 @@ impl Unrolled {
         let sample = Arc::new(sample.with_counts(counts.as_deref())?);
         Ok(Self { sample, responses: responses.pick(&origins), origins })
     }
+}
+
+/// The most by which rounding moves a copy on this axis, among those that reach into the period.
+pub(super) fn copy_rounding(
+    rows: Points<'_>,
+    space: &Space,
+    bandwidth: &BandwidthMatrix,
+    axis: usize,
+) -> f64 {
+    let edge @ Edge::Periodic(low, high) = space.edges()[axis] else { return 0.0 };
+    let reach = FARTHEST * bandwidth.deviations()[axis];
+    let lost = |x: f64, near: f64, far: f64| {
+        let copy = x + edge.cycle().copysign(far - near);
+        if (x - near).abs() <= reach { ((copy - far) - (x - near)).abs() } else { 0.0 }
+    };
+    let of_row = |row: &[f64]| lost(row[axis], low, high).max(lost(row[axis], high, low));
+    rows.rows().map(of_row).fold(0.0, f64::max)
+}
+
+/// The origins that the log axes and the copies of these rows need. `None` if they need none.
+pub(super) fn needed_origins(
+    rows: Points<'_>,
+    space: &Space,
+    bandwidth: &BandwidthMatrix,
+    rtol: f64,
+) -> Result<Option<Vec<f64>>> {
+    let mut origins = space.log_origins(rows, bandwidth, rtol)?;
+    for (axis, edge) in space.edges().iter().enumerate() {
+        let low = edge.ends().0;
+        // Floats within a factor of 2 of one another have an exact difference.
+        let is_exact = edge.cycle() <= 0.5 * low.abs();
+        let harmless = harmless_shift(rtol) * bandwidth.deviations()[axis];
+        if is_exact && copy_rounding(rows, space, bandwidth, axis) > harmless {
+            origins.get_or_insert_with(|| vec![0.0; space.dimensions()])[axis] = low;
+        }
+    }
+    Ok(origins)
 }

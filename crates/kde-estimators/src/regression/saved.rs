@@ -53,7 +53,9 @@ impl Regression {
             KIND,
             &header,
             &[&rows.data()[..], &rows.weights(), responses].map(Section::Floats),
-            Extras::default().with(Feature::Counts, counts.as_deref().map(Section::Floats)),
+            Extras::default()
+                .with(Feature::Counts, counts.as_deref().map(Section::Floats))
+                .with(Feature::Origins, space.origins().map(Section::Floats)),
         )
     }
 
@@ -64,6 +66,10 @@ impl Regression {
             (sections.floats()?, sections.floats()?, sections.floats()?);
         let (kernel, space) = (header.kernel.restore()?, header.domain.restore()?);
         let counts = sections.feature_floats(Feature::Counts)?;
+        let space = match sections.feature_floats(Feature::Origins)? {
+            Some(origins) => space.with_origins(origins).map_err(damaged)?,
+            None => space,
+        };
         let restore = || {
             let points =
                 Points::new(&data, space.dimensions())?.expect_dimensions(kernel.dimensions())?;

@@ -14,6 +14,7 @@ mod moments;
 mod random;
 mod reference;
 mod resolution;
+mod rounding;
 mod saved_stream;
 mod sentinels;
 mod shapes;

@@ -78,15 +78,52 @@ pub fn rows(Entries(mut members): Entries<Member>) -> Result<Option<Vec<Row>>, &
             let listed = items(at);
             let names = names.filter(|_| matches!(listed[0], Node::Array(_))).map(items);
             let header = names.filter(|names| !names.is_empty()).map(|names| {
-                Row::Names(names.into_iter().map(|name| super::text_of(cell(name))).collect())
+                names.into_iter().map(|name| super::text_of(cell(name))).collect::<Vec<_>>()
             });
-            Ok(Some(header.into_iter().chain(listed.into_iter().map(row)).collect()))
+            // The index of pandas only labels the rows.
+            members.retain(|(key, _)| header.is_none() || key != "index");
+            Ok(Some(with_columns(header, listed.into_iter().map(row).collect(), members)))
         }
         _ if is_flat && is_series => Ok(Some(members.into_iter().filter_map(scalar).collect())),
         _ if is_flat || has_number => Ok(None),
         [] => by_columns(members),
         _ => Err(UNKNOWN_LAYOUT),
     }
+}
+
+/// The rows under their header. Each of the `others` that has a value for each row is one more column.
+fn with_columns(
+    mut header: Option<Vec<String>>,
+    mut rows: Vec<Row>,
+    others: Vec<(String, Member)>,
+) -> Vec<Row> {
+    if header.is_none()
+        && let Some(Row::Array(first)) = rows.first()
+        && first.iter().all(super::is_label)
+    {
+        header = Some(first.iter().cloned().map(super::text_of).collect());
+        rows.remove(0);
+    }
+    for (name, member) in others {
+        let Node::Array(items) = member else { continue };
+        if items.len() != rows.len() {
+            continue;
+        }
+        if let Some(Row::Array(first)) = rows.first() {
+            let numbered = || (1..=first.len()).map(|place| format!("column{place}")).collect();
+            header.get_or_insert_with(numbered).push(name.clone());
+        }
+        for (row, item) in rows.iter_mut().zip(items) {
+            match row {
+                Row::Array(cells) => cells.push(cell(item)),
+                Row::Object(entries) if entries.iter().all(|(key, _)| *key != name) => {
+                    entries.push((name.clone(), cell(item)));
+                }
+                _ => {}
+            }
+        }
+    }
+    header.map(Row::Names).into_iter().chain(rows).collect()
 }
 
 /// Whether the arrays have one length, and more of them list numbers than list rows.
