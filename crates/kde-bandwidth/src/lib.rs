@@ -18,6 +18,7 @@ mod choice;
 mod curve;
 mod frame;
 mod grain;
+mod hashed_draw;
 mod indices;
 mod pairs;
 mod probe;
@@ -43,6 +44,7 @@ pub use serial::Serial;
 pub use {
     adaptive::abramson_factors,
     census::Census,
+    hashed_draw::{Candidates, HashedDraw},
     pairs::Folding,
     select::{Problem, Selection},
     serial::Dependence,

@@ -4,7 +4,7 @@
 //! copies are drawn. The result is distributed as an independent draw from the table, and is the
 //! same for a row with a count as for that row written out.
 
-use kde_core::{Result, Sample};
+use kde_core::{Points, Result, Sample};
 use rustc_hash::FxHashMap;
 
 use crate::summary::{chance, picked, scrambled, sorted_rows};
@@ -18,26 +18,36 @@ const BUCKETS_PER_DRAW: usize = 32;
 const ROUNDING_MARGIN: f64 = 1.01;
 
 /// The copies of one distinct row.
-struct Group {
-    row: usize,
-    copies: f64,
-    weight: f64,
+pub(crate) struct Group {
+    pub row: usize,
+    pub copies: f64,
+    pub weight: f64,
 }
 
 /// The probe of a sample that has so many `rows`, or is a draw of them. It is sorted.
 pub(crate) fn probe(sample: &Sample, rows: usize) -> Result<Sample> {
     let most = (7 * rows.isqrt()).clamp(PROBED.0, PROBED.1).max(8 * sample.dimensions());
     let threshold = weight_per_draw(sample, most);
+    draw(sample.points(), candidates(sample, threshold), threshold)
+}
+
+/// Draws from the groups, each with its hash, so that a drawn row stands for a weight of
+/// `threshold`. The result is sorted.
+pub(crate) fn draw(
+    points: Points<'_>,
+    groups: impl IntoIterator<Item = (u64, Group)>,
+    threshold: f64,
+) -> Result<Sample> {
     let mut drawn = Vec::new();
     let mut weights = Vec::new();
-    for (hash, group) in candidates(sample, threshold, most) {
+    for (hash, group) in groups {
         let weight = group.weight / group.copies;
         for _ in 0..copies_drawn(hash, group.copies, weight / threshold) {
             drawn.push(group.row);
             weights.push(weight.max(threshold));
         }
     }
-    let unsorted = picked(sample.points(), drawn, None)?;
+    let unsorted = picked(points, drawn, None)?;
     let order = sorted_rows(unsorted.points(), 0);
     let weights: Vec<f64> = order.iter().map(|&row| weights[row]).collect();
     picked(unsorted.points(), order, Some(&weights))
@@ -82,13 +92,13 @@ fn candidates(sample: &Sample, threshold: f64, most: usize) -> FxHashMap<u64, Gr
 }
 
 #[inline]
-fn hash(row: &[f64]) -> u64 {
+pub(crate) fn hash(row: &[f64]) -> u64 {
     // Adding 0 turns −0 into 0.
     row.iter().fold(0, |hash, value| scrambled(hash ^ (value + 0.0).to_bits()))
 }
 
 #[inline]
-fn first_chance(hash: u64) -> f64 {
+pub(crate) fn first_chance(hash: u64) -> f64 {
     f64::from((hash >> 32) as u32) / (1u64 << 32) as f64
 }
 

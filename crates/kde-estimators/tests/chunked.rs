@@ -277,6 +277,21 @@ fn the_rules_see_all_the_rows() {
 }
 
 #[test]
+fn auto_depends_neither_on_the_order_of_tied_rows_nor_on_their_chunks() {
+    // Two hundred unevenly spaced levels, like the lengths of an airline's routes.
+    let (count, mut random) = (MANY / 2, Random::new(4));
+    let levels = random.normals(200);
+    let level = |u: f64| levels[(200.0 * u * u) as usize].exp();
+    let rows: Vec<f64> = random.uniforms(count).into_iter().map(level).collect();
+    let table = Table { rows, d: 1, weights: None };
+    let reversed = table.clone().map(|row, _| table.rows[count - 1 - row]);
+    let [first, second] = [table.scattered().0, reversed.in_steps(7000)].map(|chunks| {
+        Kde::builder().fit_chunks(&chunks).unwrap().kernel().unwrap().bandwidth().deviations()[0]
+    });
+    assert!((first / second - 1.0).abs() < 1e-6, "{first} and {second}");
+}
+
+#[test]
 fn auto_agrees_with_itself_in_memory() {
     let (line, plane) = (Table::clusters(MANY, 1), Table::clusters(MANY, 2));
     let rounded = line.clone().map(|_, x| (10.0 * x).round() / 10.0);

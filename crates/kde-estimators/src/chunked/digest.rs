@@ -1,6 +1,6 @@
 //! What a pass learns of some chunks, and how two of those merge.
 
-use kde_bandwidth::Census;
+use kde_bandwidth::{Candidates, Census};
 use kde_core::{Error, ErrorKind, Result};
 use kde_nufft::{LatticeSums, join_runs};
 
@@ -36,6 +36,7 @@ pub(super) enum Tally {
     Runs(Vec<[f64; 2]>, f64),
     Lattice(LatticeSums),
     KernelSums(KernelSums),
+    Candidates(Candidates),
     /// They follow one another.
     Listed(Listed),
     /// It has passed a limit on memory.
@@ -74,6 +75,9 @@ impl Digest {
             {
                 ours.merge(theirs);
             }
+            (Tally::Candidates(ours), Tally::Candidates(theirs)) => {
+                ours.merge(theirs, self.dimensions);
+            }
             (Tally::Listed(ours), Tally::Listed(theirs)) => {
                 ours.ids.extend(theirs.ids);
                 ours.values.extend(theirs.values);
@@ -100,6 +104,7 @@ impl Tally {
         match self {
             Self::Lattice(sums) => sums.bytes() > MOST_LATTICE_BYTES,
             Self::Runs(runs, _) => runs.len() > MOST_LISTED,
+            Self::Candidates(candidates) => candidates.hashes.len() > MOST_LISTED,
             Self::Listed(listed) => listed.ids.len() > MOST_LISTED,
             _ => false,
         }

@@ -2,14 +2,16 @@
 
 use std::sync::Arc;
 
-use kde_bandwidth::{Bandwidth, Census, Dependence, Query, Rule, Selection, Serial, Whole};
+use kde_bandwidth::{
+    Bandwidth, Census, Dependence, HashedDraw, Query, Rule, Selection, Serial, Whole,
+};
 use kde_core::{Control, Error, ErrorKind, Points, Result, Sample, counts};
 use kde_nufft::{AllRows, SelfConsistent, SelfConsistentOptions};
 
 use super::chunks::Chunks;
 use super::digest::{Tally, mismatch};
 use super::model::ChunkedKde;
-use super::pass::{Chunk, Question, checked};
+use super::pass::{Chunk, Listed, Pass, Question, checked};
 use super::total::{Total, outline};
 use crate::domain::{Edge, Space};
 use crate::model::{Body, Model};
@@ -121,10 +123,8 @@ impl KdeBuilder<'_> {
 
     fn select_for_all(&self, asker: &Asker<'_>, rule: Rule) -> Result<Selection> {
         let (space, census) = (asker.space, &asker.census);
-        let is_periodic = |edge: &Edge| matches!(edge, Edge::Periodic(..));
-        let has_period = space.edges().iter().any(is_periodic);
         if matches!(rule, Rule::Scott | Rule::Silverman | Rule::Href)
-            && !has_period
+            && !space.edges().iter().any(is_periodic)
             && !space.is_sphere()
         {
             return self.select(&outline(&census.ranges)?, Some(asker), space);
@@ -135,6 +135,27 @@ impl KdeBuilder<'_> {
             selection.notes.extend(self.tally_note(&draw, census.unit));
             return Ok(selection);
         }
+        // A serial record needs the draw that is in its order. Any other must not show its order.
+        if rule == Rule::Auto
+            && Dependence::of(&*space.local_chart(&draw)?, self.serial).is_none()
+            && let Some(hashed) = asker.hashed_draw()?
+            // It goes by weight alone, so a few very heavy rows can leave it too short.
+            && 4 * hashed.len() >= draw.len()
+        {
+            let independent = Self { serial: Serial::No, ..self.clone() };
+            return independent.select_from_draw(asker, rule, Arc::new(hashed));
+        }
+        self.select_from_draw(asker, rule, draw)
+    }
+
+    /// Applies a rule to all the rows, of which `draw` holds only some.
+    fn select_from_draw(
+        &self,
+        asker: &Asker<'_>,
+        rule: Rule,
+        draw: Arc<Sample>,
+    ) -> Result<Selection> {
+        let Asker { space, census, .. } = asker;
         if space.is_sphere() && rule == Rule::Auto {
             return self.select_for(&draw, None, Some(census.effective_len()), space);
         }
@@ -143,7 +164,7 @@ impl KdeBuilder<'_> {
             let shrinkage = (draw.effective_len() / census.effective_len()).powf(1.0 / 6.0);
             return Ok(Selection { matrix: matrix.scaled(shrinkage)?, notes });
         }
-        if !has_period {
+        if !space.edges().iter().any(is_periodic) {
             return self.select(&draw, Some(asker), space);
         }
         // The chart of the draw leaves a gap in each period, and the middle of that is the cut.
@@ -209,10 +230,28 @@ impl<'a> Asker<'a> {
         self.chunks.gather(&self.chunks.pass(self.space, question), self.control)
     }
 
+    fn draw_size(&self) -> f64 {
+        (7 * self.census.rows.isqrt()).clamp(DRAWN.0, DRAWN.1) as f64
+    }
+
+    /// A draw that does not depend on the rows' order, or `None` if it would take too much memory.
+    fn hashed_draw(&self) -> Result<Option<Sample>> {
+        let Some(plan) = HashedDraw::new(&self.census, self.draw_size()) else { return Ok(None) };
+        let values = self.gather(Question::BucketWeights(plan.clone()))?.into_sums()?;
+        let listed = Listed { ids: Vec::new(), values };
+        let pass =
+            Pass { listed, ..self.chunks.pass(self.space, Question::Candidates(plan.clone())) };
+        match self.chunks.gather(&pass, self.control)? {
+            Tally::Candidates(all) => plan.finish(&all, self.space.dimensions()).map(Some),
+            Tally::TooLarge => Ok(None),
+            _ => Err(mismatch()),
+        }
+    }
+
     /// Rows at random, weighted so that they stand for all. If there are few, it is all of them.
     fn draw(&self) -> Result<Sample> {
         let Census { rows, unit, total, .. } = self.census;
-        let wanted = (7 * rows.isqrt()).clamp(DRAWN.0, DRAWN.1) as f64;
+        let wanted = self.draw_size();
         let is_counted = self.chunks.is_counted();
         let are_few = self.chunks.counts().map_or(rows, |(given, _)| given.min(rows)) <= DRAWN.0;
         // Half by weight, for the heavy rows, and half by count, lest they be the only ones.
@@ -259,6 +298,10 @@ impl Total {
         let chart = space.local_chart(&Arc::new(draw))?;
         Ok(Dependence::of(&chart, serial).map_or(count, |serial| serial.effective_size(count)))
     }
+}
+
+fn is_periodic(edge: &Edge) -> bool {
+    matches!(edge, Edge::Periodic(..))
 }
 
 /// The error for chunks in which a pass has found no row of any weight.

@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 use std::sync::{Arc, OnceLock};
 
-use kde_bandwidth::{Census, Query};
+use kde_bandwidth::{Census, HashedDraw, Query};
 use kde_core::{Control, Error, ErrorKind, Points, Result, Sample};
 use kde_kernels::ScaledKernel;
 use kde_nufft::{LatticePlan, RunsQuery, TransformQuery};
@@ -52,6 +52,10 @@ pub(super) enum Question {
     DrawCopies {
         chance: f64,
     },
+    /// The first pass of a draw by hashes.
+    BucketWeights(HashedDraw),
+    /// Its second pass, which lists the weights that the first has found.
+    Candidates(HashedDraw),
     Rule {
         unit: f64,
         query: Query,
@@ -93,6 +97,7 @@ impl Question {
         match self {
             Self::Census { .. } => "pass for the moments",
             Self::Draw { .. } | Self::DrawCopies { .. } => "pass for a draw",
+            Self::BucketWeights(_) | Self::Candidates(_) => "pass for a draw in any order",
             Self::Rule { .. } => "pass for the bandwidth",
             Self::Transform { .. } => "pass for the characteristic function",
             Self::Runs(_) => "pass for the extent",
@@ -169,6 +174,10 @@ impl Pass {
                 Tally::Listed(chunk.draw(*unit, |weight| by_row + by_weight * weight))
             }
             Question::DrawCopies { chance } => Tally::Listed(chunk.draw_copies(*chance)?),
+            Question::BucketWeights(draw) => Tally::Sums(draw.bucket_weights(&chunk.sample)),
+            Question::Candidates(draw) => {
+                Tally::Candidates(draw.candidates(&chunk.sample, &self.listed.values))
+            }
             Question::Rule { unit, query, starts } => {
                 let (sample, masses) = (chunk.unrolled(&self.space, starts)?, chunk.masses(*unit));
                 Tally::Sums(query.answer(sample.points(), masses.as_deref(), control)?)

@@ -5,7 +5,7 @@
 
 use std::sync::Arc;
 
-use kde_bandwidth::Census;
+use kde_bandwidth::{Candidates, Census};
 use kde_core::{Error, ErrorKind, Result};
 use kde_nufft::{LatticePlan, LatticeSums};
 use serde::de::DeserializeOwned;
@@ -54,6 +54,7 @@ enum StoredTally {
     Runs { width: f64 },
     Lattice,
     KernelSums { unit: f64, weight: f64 },
+    Candidates,
     Listed,
     TooLarge,
 }
@@ -118,6 +119,9 @@ impl Digest {
             &Tally::KernelSums(KernelSums { unit, weight, ref values, ref log_scales }) => {
                 sealed(StoredTally::KernelSums { unit, weight }, &[], &[values, log_scales])
             }
+            Tally::Candidates(Candidates { hashes, values }) => {
+                sealed(StoredTally::Candidates, hashes, &[values])
+            }
             Tally::Listed(Listed { ids, values }) => sealed(StoredTally::Listed, ids, &[values]),
             Tally::TooLarge => sealed(StoredTally::TooLarge, &[], &[]),
         }
@@ -141,6 +145,9 @@ impl Digest {
             StoredTally::KernelSums { unit, weight } => {
                 let (values, log_scales) = (sections.floats()?, sections.floats()?);
                 Tally::KernelSums(KernelSums { unit, weight, values, log_scales })
+            }
+            StoredTally::Candidates => {
+                Tally::Candidates(Candidates { hashes: ids, values: sections.floats()? })
             }
             StoredTally::Listed => Tally::Listed(Listed { ids, values: sections.floats()? }),
             StoredTally::TooLarge => Tally::TooLarge,

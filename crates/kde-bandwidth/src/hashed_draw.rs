@@ -1,0 +1,134 @@
+//! A draw from rows in chunks that depends neither on their order nor on how they are cut.
+//!
+//! It follows the law of the probe: a distinct row of total weight W, whose hash
+//! gives the uniform number u, can be drawn only if u·t ≤ W, where t is the weight that a drawn row
+//! stands for. No chunk knows W, so it takes two passes:
+//!
+//! 1. The rows' weights are added into buckets, and a row's bucket weighs at least W.
+//! 2. The rows whose buckets weigh at least u·t are listed, and their copies are added up.
+//!
+//! The buckets are evenly spaced in ln u, so that the mean weight of a bucket is the same share of
+//! u·t at every u. Few rows are then listed in vain, however long the table is.
+
+use kde_core::{Points, Result, Sample};
+use serde::{Deserialize, Serialize};
+
+use crate::Census;
+use crate::probe::{self, Group, first_chance};
+use crate::summary::scrambled;
+
+/// The buckets in each unit of ln u, for each row that is wanted. A mean bucket weighs u·t over this.
+const BUCKETS_PER_DRAW: f64 = 2.0;
+/// Each chunk hands on all the buckets, so a draw that needs more is not made.
+const MOST_BUCKETS: usize = 1 << 21;
+
+/// The plan of the draw, which is the same for every chunk.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct HashedDraw {
+    /// The weight that counts as 1.
+    unit: f64,
+    /// The weight t that a drawn row stands for.
+    threshold: f64,
+    /// The buckets in each unit of ln u.
+    resolution: f64,
+    /// The last bucket has all the rows whose u is so small that one copy would be drawn.
+    last_bucket: usize,
+}
+
+/// The distinct rows that may be drawn, in rising order of their hashes.
+#[derive(Debug, Default)]
+pub struct Candidates {
+    /// One for each distinct row.
+    pub hashes: Vec<u64>,
+    /// For each, its coordinates, its number of copies and their total weight.
+    pub values: Vec<f64>,
+}
+
+impl HashedDraw {
+    /// The plan for about `wanted` rows, or `None` if the table is too long for it.
+    pub fn new(census: &Census, wanted: f64) -> Option<Self> {
+        let resolution = BUCKETS_PER_DRAW * wanted;
+        let last_bucket = (resolution * (census.rows as f64 / wanted).ln()) as usize;
+        let threshold = census.total / wanted;
+        let plan = Self { unit: census.unit, threshold, resolution, last_bucket };
+        (last_bucket < MOST_BUCKETS).then_some(plan)
+    }
+
+    /// The weight that one chunk has in each bucket.
+    pub fn bucket_weights(&self, chunk: &Sample) -> Vec<f64> {
+        let mut weights = vec![0.0; self.last_bucket.min(MOST_BUCKETS) + 1];
+        for (row, point) in chunk.points().rows().enumerate() {
+            let bucket = self.bucket(first_chance(hash(point)), weights.len());
+            weights[bucket] += self.weight(chunk, row);
+        }
+        weights
+    }
+
+    /// The candidates in one chunk, given the `bucket_weights` of all chunks together.
+    pub fn candidates(&self, chunk: &Sample, bucket_weights: &[f64]) -> Candidates {
+        let mut found = Candidates::default();
+        for (row, point) in chunk.points().rows().enumerate() {
+            let hash = hash(point);
+            let uniform = first_chance(hash);
+            let bound = bucket_weights.get(self.bucket(uniform, bucket_weights.len()));
+            if bound.is_some_and(|&bound| uniform * self.threshold <= bound) {
+                found.hashes.push(hash);
+                found.values.extend(point);
+                found.values.extend([chunk.count(row), self.weight(chunk, row)]);
+            }
+        }
+        found.combined(chunk.dimensions())
+    }
+
+    /// The draw, from the candidates of all chunks. It is sorted.
+    pub fn finish(&self, all: &Candidates, dimensions: usize) -> Result<Sample> {
+        let entries = || all.values.chunks_exact(dimensions + 2);
+        let coordinates: Vec<f64> =
+            entries().flat_map(|entry| &entry[..dimensions]).copied().collect();
+        let groups = entries().enumerate().map(|(row, entry)| Group {
+            row,
+            copies: entry[dimensions],
+            weight: entry[dimensions + 1],
+        });
+        let points = Points::new(&coordinates, dimensions)?;
+        probe::draw(points, all.hashes.iter().copied().zip(groups), self.threshold)
+    }
+
+    fn bucket(&self, uniform: f64, buckets: usize) -> usize {
+        ((-uniform.ln() * self.resolution) as usize).min(buckets.saturating_sub(1))
+    }
+
+    fn weight(&self, chunk: &Sample, row: usize) -> f64 {
+        chunk.weight(row) * (chunk.weight_unit() / self.unit)
+    }
+}
+
+impl Candidates {
+    /// Takes in the candidates of other chunks.
+    pub fn merge(&mut self, other: Self, dimensions: usize) {
+        self.hashes.extend(other.hashes);
+        self.values.extend(other.values);
+        *self = self.combined(dimensions);
+    }
+
+    /// Sorts the entries by their hashes, and adds up those of one row.
+    fn combined(&self, dimensions: usize) -> Self {
+        let mut entries: Vec<(u64, &[f64])> =
+            self.hashes.iter().copied().zip(self.values.chunks_exact(dimensions + 2)).collect();
+        entries.sort_by_key(|(hash, _)| *hash);
+        let mut combined = Self::default();
+        for copies in entries.chunk_by(|a, b| a.0 == b.0) {
+            let (hash, first) = copies[0];
+            let total = |field: usize| copies.iter().map(|(_, entry)| entry[field]).sum::<f64>();
+            combined.hashes.push(hash);
+            combined.values.extend(&first[..dimensions]);
+            combined.values.extend([total(dimensions), total(dimensions + 1)]);
+        }
+        combined
+    }
+}
+
+/// The probe is drawn from this draw in its turn, so the two need independent hashes.
+fn hash(point: &[f64]) -> u64 {
+    scrambled(probe::hash(point))
+}
