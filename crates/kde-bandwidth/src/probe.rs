@@ -28,7 +28,7 @@ pub(crate) struct Group {
 pub(crate) fn probe(sample: &Sample, rows: usize) -> Result<Sample> {
     let most = (7 * rows.isqrt()).clamp(PROBED.0, PROBED.1).max(8 * sample.dimensions());
     let threshold = weight_per_draw(sample, most);
-    draw(sample.points(), candidates(sample, threshold), threshold)
+    draw(sample.points(), candidates(sample, threshold, most), threshold)
 }
 
 /// Draws from the groups, each with its hash, so that a drawn row stands for a weight of
