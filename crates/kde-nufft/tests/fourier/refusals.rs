@@ -62,7 +62,7 @@ fn a_few_scattered_whole_numbers_give_no_comb() {
 #[test]
 fn a_spread_past_the_limit_is_refused_and_not_cut() {
     let data: Vec<f64> = Random::new(2).normals(40_000).iter().map(|z| (4.0 * z).exp()).collect();
-    assert_names(&refusal(&data, 2), ErrorKind::TooLarge, Some(0), &["log axis"]);
+    assert_names(&refusal(&data, 2), ErrorKind::TooLarge, Some(0), &["`log_axis`"]);
 }
 
 #[test]
