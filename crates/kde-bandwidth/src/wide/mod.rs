@@ -35,9 +35,6 @@ const DIVISORS: [usize; 5] = [8, 8, 4, 2, 1];
 /// The least and the most rows that are left out in a step. Between them it is an eighth of the
 /// rows, which costs little beside scoring them all.
 const LEFT_OUT: (usize, usize) = (512, 1024);
-/// A long table affords to leave out this share of its rows, up to this many. The noise in each
-/// deviation falls as the root of their number, from about 4% at 1,024.
-const LONG_LEFT_OUT: (f64, usize) = (1.0 / 32.0, 4096);
 /// The number of steps that give the kernel a tilt is this over the dimension, and at least 1.
 /// Each factors some d × d matrices.
 const TILTED_WORK: usize = 512;
@@ -102,12 +99,11 @@ fn climb(problem: &Problem<'_>, draw: &Draw, tilted_steps: usize) -> Result<Band
     let mut count = draw.count;
     let mut kernel = draw.untilted(&vec![normal_factor(count, d); d], problem.isotropic)?;
     let mut shrinkage = 1.0;
-    let affordable = ((draw.count * LONG_LEFT_OUT.0) as usize).min(LONG_LEFT_OUT.1);
-    let usual_left_out = (draw.len() / 8).clamp(LEFT_OUT.0, LEFT_OUT.1).max(affordable);
     for (step, divisor) in DIVISORS.into_iter().enumerate() {
         let is_tilted = step + tilted_steps >= DIVISORS.len();
         // A tilt has about d parameters for each column, so it needs more rows as d grows.
-        let left_out = usual_left_out.max(if is_tilted { 4 * d } else { 0 }).min(draw.len());
+        let left_out = (draw.len() / 8).clamp(LEFT_OUT.0, LEFT_OUT.1);
+        let left_out = left_out.max(if is_tilted { 4 * d } else { 0 }).min(draw.len());
         let sources = draw.first((draw.len() / divisor).max(left_out));
         kernel = kernel.scaled(narrowing(count, sources.count()))?;
         count = sources.count();
