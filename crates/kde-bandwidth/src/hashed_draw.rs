@@ -10,7 +10,7 @@
 //! The buckets are evenly spaced in ln u, so that the mean weight of a bucket is the same share of
 //! u·t at every u. Few rows are then listed in vain, however long the table is.
 
-use kde_core::{Points, Result, Sample};
+use kde_core::{Control, Points, Result, Sample};
 use serde::{Deserialize, Serialize};
 
 use crate::Census;
@@ -45,8 +45,24 @@ pub struct Candidates {
 }
 
 impl HashedDraw {
-    /// The plan for about `wanted` rows, or `None` if the table is too long for it.
-    pub fn new(census: &Census, wanted: f64) -> Option<Self> {
+    /// The least and the most rows of a draw. Between them it has the 7√n that show ties.
+    pub const SIZES: (u64, u64) = (1 << 15, 1 << 19);
+
+    /// The number of rows to draw from so many.
+    pub fn size(rows: u64) -> f64 {
+        (7 * rows.isqrt()).clamp(Self::SIZES.0, Self::SIZES.1) as f64
+    }
+
+    /// The draw that these rows would give in chunks, if they would give one.
+    pub(crate) fn of_sample(sample: &Sample, control: &Control) -> Result<Option<Sample>> {
+        let Some(plan) = Self::new(&Census::new(sample, true, control)?) else { return Ok(None) };
+        let candidates = plan.candidates(sample, &plan.bucket_weights(sample));
+        plan.finish(&candidates, sample.dimensions())
+    }
+
+    /// The plan, or `None` if the table is too long for it.
+    pub fn new(census: &Census) -> Option<Self> {
+        let wanted = Self::size(census.rows);
         let resolution = BUCKETS_PER_DRAW * wanted;
         let last_bucket = (resolution * (census.rows as f64 / wanted).ln()) as usize;
         let threshold = census.total / wanted;
@@ -80,8 +96,9 @@ impl HashedDraw {
         found.combined(chunk.dimensions())
     }
 
-    /// The draw, from the candidates of all chunks. It is sorted.
-    pub fn finish(&self, all: &Candidates, dimensions: usize) -> Result<Sample> {
+    /// The draw, from the candidates of all chunks. It is sorted. It goes by weight alone, so a few
+    /// very heavy rows can leave it far too short, and there is then none.
+    pub fn finish(&self, all: &Candidates, dimensions: usize) -> Result<Option<Sample>> {
         let entries = || all.values.chunks_exact(dimensions + 2);
         let coordinates: Vec<f64> =
             entries().flat_map(|entry| &entry[..dimensions]).copied().collect();
@@ -91,7 +108,8 @@ impl HashedDraw {
             weight: entry[dimensions + 1],
         });
         let points = Points::new(&coordinates, dimensions)?;
-        probe::draw(points, all.hashes.iter().copied().zip(groups), self.threshold)
+        let draw = probe::draw(points, all.hashes.iter().copied().zip(groups), self.threshold)?;
+        Ok((4 * draw.len() as u64 >= Self::SIZES.0).then_some(draw))
     }
 
     fn bucket(&self, uniform: f64, buckets: usize) -> usize {

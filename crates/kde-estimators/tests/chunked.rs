@@ -305,7 +305,7 @@ fn auto_agrees_with_itself_in_memory() {
         (spiked, 0.04),
         (copied, 0.04),
         (Table::clusters(MANY, 3), 0.04),
-        (Table::clusters(MANY, 5), 0.15),
+        (Table::clusters(MANY, 5), 1e-3),
         (Table::clusters(3000, 2).weighted(), 1e-9),
     ];
     for (table, allowed) in cases {

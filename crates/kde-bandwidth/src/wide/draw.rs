@@ -1,14 +1,15 @@
 //! The distinct rows in an order of chance, and each column's scale and least bandwidth.
 //!
 //! The chances go by each row's rank among the sorted rows. So neither the order of the table nor
-//! the units of its columns change the draw.
+//! the units of its columns change the draw. A long table is first cut down by hashes of its values,
+//! as it is in chunks, so that it gets the same kernel there.
 
 use kde_core::{Points, Result, Sample};
 use kde_kernels::BandwidthMatrix;
 
-use crate::Problem;
 use crate::frame::{FAR, Matrix};
 use crate::summary::{chance, quantiles, sorted_rows};
+use crate::{HashedDraw, Problem};
 
 /// The most rows that are drawn.
 const MOST_ROWS: usize = 1 << 15;
@@ -56,8 +57,14 @@ pub(super) struct Part<'a> {
 impl Draw {
     /// `deviations` are those of all the rows.
     pub fn new(problem: &Problem<'_>, deviations: &[f64]) -> Result<Self> {
-        let sample = problem.sample;
-        let mut distinct = distinct_rows(sample);
+        let mut distinct = distinct_rows(problem.sample);
+        let is_long = problem.whole.is_none() && distinct.len() > MOST_ROWS;
+        let shortened =
+            if is_long { HashedDraw::of_sample(problem.sample, problem.control)? } else { None };
+        let sample: &Sample = shortened.as_ref().unwrap_or(problem.sample);
+        if shortened.is_some() {
+            distinct = distinct_rows(sample);
+        }
         let all_weights: Vec<f64> = distinct.iter().map(|row| row.weight).collect();
         let count = effective_len(&all_weights) * (problem.count() / sample.effective_len());
         problem.control.check()?;

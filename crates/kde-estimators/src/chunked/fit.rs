@@ -18,8 +18,6 @@ use crate::model::{Body, Model};
 use crate::sentinel;
 use crate::{Kde, KdeBuilder};
 
-/// The least and the most rows of a draw. Between them it has the 7√n that show ties.
-const DRAWN: (u64, u64) = (1 << 15, 1 << 19);
 /// Above this dimension no rule for a diagonal matrix looks at correlations.
 const MOST_CORRELATED_AXES: usize = 6;
 
@@ -139,8 +137,6 @@ impl KdeBuilder<'_> {
         if rule == Rule::Auto
             && Dependence::of(&*space.local_chart(&draw)?, self.serial).is_none()
             && let Some(hashed) = asker.hashed_draw()?
-            // It goes by weight alone, so a few very heavy rows can leave it too short.
-            && 4 * hashed.len() >= draw.len()
         {
             let independent = Self { serial: Serial::No, ..self.clone() };
             return independent.select_from_draw(asker, rule, Arc::new(hashed));
@@ -230,19 +226,15 @@ impl<'a> Asker<'a> {
         self.chunks.gather(&self.chunks.pass(self.space, question), self.control)
     }
 
-    fn draw_size(&self) -> f64 {
-        (7 * self.census.rows.isqrt()).clamp(DRAWN.0, DRAWN.1) as f64
-    }
-
-    /// A draw that does not depend on the rows' order, or `None` if it would take too much memory.
+    /// A draw that does not depend on the rows' order, if there can be one.
     fn hashed_draw(&self) -> Result<Option<Sample>> {
-        let Some(plan) = HashedDraw::new(&self.census, self.draw_size()) else { return Ok(None) };
+        let Some(plan) = HashedDraw::new(&self.census) else { return Ok(None) };
         let values = self.gather(Question::BucketWeights(plan.clone()))?.into_sums()?;
         let listed = Listed { ids: Vec::new(), values };
         let pass =
             Pass { listed, ..self.chunks.pass(self.space, Question::Candidates(plan.clone())) };
         match self.chunks.gather(&pass, self.control)? {
-            Tally::Candidates(all) => plan.finish(&all, self.space.dimensions()).map(Some),
+            Tally::Candidates(all) => plan.finish(&all, self.space.dimensions()),
             Tally::TooLarge => Ok(None),
             _ => Err(mismatch()),
         }
@@ -251,9 +243,10 @@ impl<'a> Asker<'a> {
     /// Rows at random, weighted so that they stand for all. If there are few, it is all of them.
     fn draw(&self) -> Result<Sample> {
         let Census { rows, unit, total, .. } = self.census;
-        let wanted = self.draw_size();
+        let wanted = HashedDraw::size(rows);
         let is_counted = self.chunks.is_counted();
-        let are_few = self.chunks.counts().map_or(rows, |(given, _)| given.min(rows)) <= DRAWN.0;
+        let are_few =
+            self.chunks.counts().map_or(rows, |(given, _)| given.min(rows)) <= HashedDraw::SIZES.0;
         // Half by weight, for the heavy rows, and half by count, lest they be the only ones.
         let by_row = if are_few { 1.0 } else { 0.5 * wanted / rows as f64 };
         let question = match is_counted && !are_few {
