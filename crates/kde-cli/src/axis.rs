@@ -1,6 +1,6 @@
 //! What a column of numbers stands for, and how its values are spelt.
 
-pub use kde::AxisKind as Kind;
+pub use kde::front_end::AxisKind as Kind;
 
 use crate::input::time;
 use crate::words::quoted;

@@ -6,7 +6,8 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
 use indicatif::{ProgressBar, ProgressStyle};
-use kde::{Control, Event, Language};
+use kde::front_end::Language;
+use kde::{Control, Event};
 
 use crate::words::printable;
 

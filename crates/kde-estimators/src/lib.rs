@@ -53,9 +53,13 @@ pub use regression::{Regression, RegressionBuilder};
 pub use store::is_model_file;
 
 #[doc(hidden)]
-pub use groups::{GroupModel, Grouping};
-#[doc(hidden)]
-pub use kde_core::{AxisKind, Language};
-#[doc(hidden)]
 #[cfg(all(feature = "multipole", feature = "nufft"))]
 pub use online::Served;
+
+/// What the command and the Python module share. It may change in any release.
+#[doc(hidden)]
+pub mod front_end {
+    pub use kde_core::{AxisKind, Language};
+
+    pub use crate::groups::{GroupModel, Grouping};
+}

@@ -2,7 +2,8 @@
 
 use std::io;
 
-use kde::{Error, ErrorKind, Language};
+use kde::front_end::Language;
+use kde::{Error, ErrorKind};
 use pyo3::exceptions::{PyKeyboardInterrupt, PyOSError, PyValueError};
 use pyo3::prelude::*;
 

@@ -271,7 +271,7 @@ impl Model {
 
     #[getter]
     fn notes(&self) -> Vec<String> {
-        kde::Language::Python.render_all(either!(&self.held, kde => kde.notes()))
+        kde::front_end::Language::Python.render_all(either!(&self.held, kde => kde.notes()))
     }
 
     #[getter]

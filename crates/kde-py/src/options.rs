@@ -2,7 +2,8 @@
 
 use std::str::FromStr;
 
-use kde::{AxisKind, Bandwidth, Error, ModeFilter, SelfConsistentOptions};
+use kde::front_end::AxisKind;
+use kde::{Bandwidth, Error, ModeFilter, SelfConsistentOptions};
 use numpy::PyReadonlyArrayDyn;
 use numpy::prelude::*;
 use pyo3::prelude::*;

@@ -69,6 +69,6 @@ fn new_estimate(method: &str) -> PyResult<Reduction> {
 fn record<'py>(py: Python<'py>, small: &ReducedKde) -> Record<'py> {
     let indices = PyArray1::from_iter(py, small.indices().iter().map(|&row| row as isize));
     let (gap, error) = (small.gap(), small.error());
-    let notes = kde::Language::Python.render_all(small.notes());
+    let notes = kde::front_end::Language::Python.render_all(small.notes());
     Record(indices, gap, error, small.objective(), small.steps(), small.is_converged(), notes)
 }

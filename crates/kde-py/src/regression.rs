@@ -144,7 +144,7 @@ impl Smoother {
 
     #[getter]
     fn notes(&self) -> Vec<String> {
-        kde::Language::Python.render_all(self.model.notes())
+        kde::front_end::Language::Python.render_all(self.model.notes())
     }
 
     #[getter]

@@ -8,7 +8,8 @@ use std::sync::{Arc, Mutex, PoisonError};
 use std::thread;
 use std::time::Duration;
 
-use kde::{Control, Error, ErrorKind, Event, Language};
+use kde::front_end::Language;
+use kde::{Control, Error, ErrorKind, Event};
 use pyo3::exceptions::PyRuntimeError;
 use pyo3::prelude::*;
 use pyo3::sync::PyOnceLock;

@@ -54,7 +54,3 @@
 //! | `sweep` | |
 
 pub use kde_estimators::*;
-
-// For the command and the Python module. The glob alone would bring them into the documentation.
-#[doc(hidden)]
-pub use kde_estimators::{AxisKind, GroupModel, Grouping, Language};

@@ -1,6 +1,7 @@
 //! What densities and regressions share under `--by`: fitting each group, and joining the results.
 
-use kde::{Bandwidth, ErrorKind, GroupModel, Grouping};
+use kde::front_end::{GroupModel, Grouping};
+use kde::{Bandwidth, ErrorKind};
 
 use crate::failure::{Failure, Result};
 use crate::input::{Dataset, Groups};

@@ -4,7 +4,8 @@ mod fit;
 mod groups;
 mod large;
 
-use kde::{At, Grouping, Kde, Points};
+use kde::front_end::Grouping;
+use kde::{At, Kde, Points};
 
 pub use fit::{EstimateOptions, Loaded};
 pub use groups::{Gathering, blame_group, fit_each};

@@ -2,7 +2,8 @@
 
 use std::path::{Path, PathBuf};
 
-use kde::{At, Grid, Grouping};
+use kde::front_end::Grouping;
+use kde::{At, Grid};
 
 use super::data::DataOptions;
 use super::values::{Assignment, Interval};

@@ -1,6 +1,7 @@
 //! The part of each axis that a picture of a density shows.
 
-use kde::{Grid, Grouping};
+use kde::Grid;
+use kde::front_end::Grouping;
 
 use super::density::{CURVE_NODES, MAP_NODES};
 use super::scale::Scale;

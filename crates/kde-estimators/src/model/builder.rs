@@ -38,7 +38,7 @@ pub struct KdeBuilder<'a> {
 }
 
 impl<'a> KdeBuilder<'a> {
-    /// The options of a group that takes the bandwidth of [`Grouping::fit`](crate::Grouping::fit).
+    /// The options of a group that takes the bandwidth of [`Grouping::fit`](crate::front_end::Grouping::fit).
     /// One in numbers is adjusted already.
     #[doc(hidden)]
     pub fn borrowing(self, bandwidth: Option<&Bandwidth>) -> Self {

@@ -14,7 +14,7 @@ use kde_engine::At;
 use kde_engine::local_fit::Wanted;
 use kde_kernels::ScaledKernel;
 
-use crate::GroupModel;
+use crate::front_end::GroupModel;
 use crate::model::even_grid;
 pub use builder::RegressionBuilder;
 use fitted::Fitted;

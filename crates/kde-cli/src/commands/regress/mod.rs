@@ -4,7 +4,8 @@ mod model;
 
 use std::path::PathBuf;
 
-use kde::{At, Grid, Grouping, Regression};
+use kde::front_end::Grouping;
+use kde::{At, Grid, Regression};
 
 use crate::axis::{Axis, Kind};
 use crate::failure::{Failure, Result};
