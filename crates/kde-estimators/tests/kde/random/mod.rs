@@ -26,7 +26,7 @@ const OWN_ERROR: f64 = 2e-12;
 const EDGE_ERROR: f64 = 1e-13;
 /// For the moments in 1, 2 and 3 dimensions: the nodes a side of the brute force's lattice, and the
 /// error that they leave as a share of the deviations.
-const LATTICES: [(usize, f64); 3] = [(2000, 2e-6), (160, 3e-4), (48, 3e-3)];
+const LATTICES: [(usize, f64); 3] = [(2000, 2e-6), (256, 3e-4), (48, 3e-3)];
 
 type Outcome = Result<(), Box<dyn std::error::Error>>;
 
