@@ -15,8 +15,10 @@ fn job(bench: &mut Bench, name: &str, builder: KdeBuilder, data: Points, call: C
     if seconds.is_nan() {
         return (seconds, seconds);
     }
-    let (found, model) = (run(), builder.fit(data).unwrap());
-    let (scales, picked) = (model.scales().unwrap(), data.pick(data.spread_rows(30)));
+    let found = run();
+    let model = builder.fit(data).unwrap();
+    let scales = model.scales().unwrap();
+    let picked = data.pick(data.spread_rows(30));
     let exact = builder.adaptive(None).scales(&scales[..]).rtol(0.0).engine(Engine::Direct);
     let picked = Points::new(&picked, data.dimensions()).unwrap();
     let exact = call(&exact.fit(data).unwrap(), picked.into()).unwrap();
@@ -25,8 +27,10 @@ fn job(bench: &mut Bench, name: &str, builder: KdeBuilder, data: Points, call: C
 }
 
 fn main() {
-    let (mut bench, density): (_, Call) = (Bench::from_arguments(), |kde, at| kde.density(at));
-    let (normal, even) = (Random::new(1).normals(2_000_000), Random::new(2).uniforms(2_000_000));
+    let mut bench = Bench::from_arguments();
+    let density: Call = |kde, at| kde.density(at);
+    let normal = Random::new(1).normals(2_000_000);
+    let even = Random::new(2).uniforms(2_000_000);
     let halved: Vec<f64> = normal.iter().map(|x| x.abs()).collect();
     let quadrant = Domain::new().bounds(0, 0.0, f64::INFINITY).bounds(1, 0.0, f64::INFINITY);
     let square = Domain::new().bounds(0, 0.0, 1.0).bounds(1, 0.0, 1.0);

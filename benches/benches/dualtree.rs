@@ -12,7 +12,8 @@ const SAMPLED: usize = 1024;
 fn speed_up(bench: &mut Bench, (rows, d): (usize, usize), rtol: f64, engine: Engine) -> (f64, f64) {
     let values = Random::new(1).normals(rows * d);
     let data = Points::new(&values, d).unwrap();
-    let (some, mut found) = (At::Points(data.slice(0..SAMPLED)), Vec::new());
+    let some = At::Points(data.slice(0..SAMPLED));
+    let mut found = Vec::new();
     let score = |engine: Engine, rtol: f64, at: At| {
         let builder = Kde::builder().bandwidth(Rule::Scott).control(one_thread());
         builder.engine(engine).rtol(rtol).fit(data).unwrap().log_density(at).unwrap()

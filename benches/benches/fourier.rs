@@ -12,7 +12,8 @@ use kde_testkit::Random;
 
 /// The Gaussian estimate at the rows, by a transform each way. Its error is absolute.
 fn gaussian_by_transforms(data: Points, bandwidth: f64, accuracy: f64) -> Vec<f64> {
-    let (d, reach) = (data.dimensions(), (-2.0 * accuracy.ln()).sqrt());
+    let d = data.dimensions();
+    let reach = (-2.0 * accuracy.ln()).sqrt();
     let periods: Vec<f64> = data.ranges().iter().map(|(a, b)| b - a + reach * bandwidth).collect();
     let highest: Vec<usize> =
         periods.iter().map(|p| (reach / bandwidth * p / TAU) as usize).collect();
@@ -52,7 +53,8 @@ fn against_the_lattice(bench: &mut Bench, data: Points) {
 
 /// With the planning. The race reads the line that this prints, and scores FINUFFT the same way.
 fn type_1(bench: &mut Bench, modes: &Modes, data: Points) {
-    let (d, highest) = (data.dimensions(), modes.highest()[0]);
+    let d = data.dimensions();
+    let highest = modes.highest()[0];
     let transform = || Nufft::new(modes, 1e-5).unwrap().type1(data, None, &one_thread()).unwrap();
     let seconds = bench.seconds(&format!("type 1/{d}-D"), transform);
     if seconds.is_nan() {
@@ -70,7 +72,8 @@ fn type_1(bench: &mut Bench, modes: &Modes, data: Points) {
 }
 
 fn main() {
-    let (mut bench, control) = (Bench::from_arguments(), one_thread());
+    let mut bench = Bench::from_arguments();
+    let control = one_thread();
     for (d, highest, nodes) in [(1, 512, 1025), (2, 128, 257), (3, 32, 65)] {
         let rows = Random::new(1).normals(1_000_000 * d);
         let data = Points::new(&rows, d).unwrap();

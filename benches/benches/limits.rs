@@ -30,7 +30,9 @@ fn multiply_add<S: Simd>(simd: S) -> f64 {
 }
 
 fn main() {
-    let (mut bench, level, mut operations) = (Bench::from_arguments(), kde_core::simd::best(), 0.0);
+    let mut bench = Bench::from_arguments();
+    let level = kde_core::simd::best();
+    let mut operations = 0.0;
     let seconds = bench.seconds("limit/arithmetic", || {
         operations = dispatch!(level, simd => multiply_add(simd));
     });
@@ -65,7 +67,8 @@ fn main() {
     // A row: read to fit, spread and evaluate; its copy, sum and bound written; those two read.
     let line = table(10_000_000, 1);
     share("lattice, 1-D", 8.0 * 8e7, traffic, &|| score(line, Engine::Nufft));
-    let (data, loose) = (table(30_000, 6), Tolerance::new(1e-3, None).unwrap());
+    let data = table(30_000, 6);
+    let loose = Tolerance::new(1e-3, None).unwrap();
     let kernel = fit(data, Engine::Auto).kernel().unwrap().clone();
     let tree = || {
         let tree = DualTree::new(data, None, kernel.clone()).unwrap();

@@ -23,7 +23,8 @@ impl Stream {
     }
 
     fn tick(&mut self) -> f64 {
-        let (d, window) = (self.model.dimensions(), self.model.len());
+        let d = self.model.dimensions();
+        let window = self.model.len();
         let newest = if self.oldest < window { self.oldest + window } else { self.oldest - window };
         let [old, new] =
             [self.oldest, newest].map(|row| Points::new(&self.ring[row * d..][..d], d).unwrap());
@@ -36,7 +37,8 @@ impl Stream {
 
     /// The batch estimate of the rows in the window, by the direct sum.
     fn exact(&self) -> Kde {
-        let (data, bandwidth) = (self.model.data(), self.model.bandwidth().unwrap());
+        let data = self.model.data();
+        let bandwidth = self.model.bandwidth().unwrap();
         let builder = Kde::builder()
             .bandwidth(bandwidth)
             .rtol(0.0)
@@ -64,8 +66,10 @@ fn scott(d: usize) -> f64 {
 /// The seconds of one direct query: the on-line model's, whose rows lie packed by column, and the
 /// fitted model's, which packs them for each call.
 fn direct_queries(bench: &mut Bench, d: usize) -> [f64; 2] {
-    let (mut stream, point) = (Stream::new(d, WINDOW, scott(d), 0.0, Engine::Direct), vec![0.3; d]);
-    let (fitted, point) = (stream.exact(), Points::new(&point, d).unwrap());
+    let mut stream = Stream::new(d, WINDOW, scott(d), 0.0, Engine::Direct);
+    let point = vec![0.3; d];
+    let fitted = stream.exact();
+    let point = Points::new(&point, d).unwrap();
     [
         bench.seconds(&format!("{d}-D/direct query"), || stream.model.density(point)),
         bench.seconds(&format!("{d}-D/direct query of a Kde"), || fitted.density(point)),

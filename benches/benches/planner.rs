@@ -18,7 +18,8 @@ const CELLS: u64 = 200;
 fn main() {
     let named: Vec<u64> = std::env::args().filter_map(|word| word.parse().ok()).collect();
     let patience = std::env::var("KDE_PATIENCE").map_or(10.0, |text| text.parse().unwrap());
-    let (flights, mut ratios) = (kde_benches::flights(), Vec::new());
+    let flights = kde_benches::flights();
+    let mut ratios = Vec::new();
     println!(
         "SIMD level: {}. Times are in ms, with the predicted ones in brackets.",
         kde_core::simd::best_name()
@@ -32,7 +33,8 @@ fn main() {
             |engine| if matches!(engine, Nufft | Sweep) { 100f64.max(patience) } else { patience };
         let whole = job.seconds(Auto, limit(chosen));
         let auto = whole.unwrap_or_else(|| job.extrapolated(chosen, patience));
-        let (mut best, mut words) = (f64::INFINITY, String::new());
+        let mut best = f64::INFINITY;
+        let mut words = String::new();
         for engine in [Direct, DualTree, Multipole, Nufft, Sweep] {
             let Some(predicted) = job.predicted(engine) else { continue };
             // An engine is stopped once it is slower than `auto`, and not started if its forecast is
@@ -52,8 +54,8 @@ fn main() {
             let time = seconds.map_or("slower".into(), |seconds| format!("{:.2}", 1e3 * seconds));
             words += &format!("; {engine} {time} ({predicted:.2})");
         }
-        let (ratio, mark) =
-            ((auto - 1e-3) / best.min(auto), if whole.is_some() { "" } else { "≈" });
+        let ratio = (auto - 1e-3) / best.min(auto);
+        let mark = if whole.is_some() { "" } else { "≈" };
         let verdict = if ratio > 1.5 { "MISS" } else { "ok" };
         println!(
             "{seed} {verdict} {ratio:.2}: {cell}: auto {mark}{:.2} by {chosen}{words}",

@@ -15,7 +15,8 @@ fn two_modes(rows: usize) -> Vec<[f64; 2]> {
 }
 
 fn main() -> kde::Result<()> {
-    let (mut bench, rows) = (Bench::from_arguments(), two_modes(1_000_000));
+    let mut bench = Bench::from_arguments();
+    let rows = two_modes(1_000_000);
     let data = Points::from_rows(&rows)?;
     let given = Kde::builder().control(one_thread()).bandwidth(0.4);
     let by_rule = given.clone().bandwidth(Rule::Scott);

@@ -19,13 +19,15 @@ fn density(
     data: Points,
     grid: Option<&Grid>,
 ) -> (f64, f64) {
-    let (builder, at) = (epanechnikov(half_width), grid.map_or(At::Data, At::Grid));
+    let builder = epanechnikov(half_width);
+    let at = grid.map_or(At::Data, At::Grid);
     let work = || builder.fit(data).unwrap().density(at).unwrap();
     let seconds = bench.seconds(name, work);
     if seconds.is_nan() {
         return (seconds, seconds);
     }
-    let (found, nodes) = (work(), grid.map(Grid::coordinates));
+    let found = work();
+    let nodes = grid.map(Grid::coordinates);
     let targets = nodes.as_deref().map_or(data, |nodes| Points::trusted(nodes, data.dimensions()));
     let picked = targets.pick(targets.spread_rows(60));
     let direct = builder.engine(Engine::Direct).fit(data).unwrap();
@@ -36,15 +38,16 @@ fn density(
 }
 
 fn densities(bench: &mut Bench, rows: &[f64]) {
-    let (sort, line) = (bench.sort_seconds(), Points::from_values(&rows[..ROWS]).unwrap());
+    let sort = bench.sort_seconds();
+    let line = Points::from_values(&rows[..ROWS]).unwrap();
     let grid = Grid::even(&[(-4.0, 4.0)], &[1024]).unwrap();
     let (seconds, error) = density(bench, "1-D/grid", 0.17, line, Some(&grid));
     report("1-D, 1,024 nodes, time over a sort", seconds / sort, "≤ 0.5", error);
     let (seconds, error) = density(bench, "1-D/rows", 0.17, line, None);
     report("1-D, at the rows, time over a sort", seconds / sort, "≤ 6", error);
 
-    let (plane, grid) =
-        (Points::new(rows, 2).unwrap(), Grid::even(&[(-4.0, 4.0); 2], &[256; 2]).unwrap());
+    let plane = Points::new(rows, 2).unwrap();
+    let grid = Grid::even(&[(-4.0, 4.0); 2], &[256; 2]).unwrap();
     let few = Grid::even(&[(-4.0, 4.0); 2], &[16; 2]).unwrap();
     let direct = epanechnikov(0.17).engine(Engine::Direct).fit(plane).unwrap();
     let direct = 256.0 * bench.seconds("2-D/direct, 1 node in 256", || direct.density(&few));
@@ -58,8 +61,8 @@ fn cross_validation(bench: &mut Bench, rows: &[f64]) {
     let (x, noise) = rows.split_at(ROWS);
     let y: Vec<f64> =
         x.iter().zip(noise).map(|(x, noise)| x + (-16.0 * x * x).exp() + noise).collect();
-    let (data, builder) =
-        (Points::from_values(x).unwrap(), Regression::builder().control(one_thread()));
+    let data = Points::from_values(x).unwrap();
+    let builder = Regression::builder().control(one_thread());
     let fixed = builder.clone().bandwidth(0.03);
     let one_fit =
         bench.seconds("regression/one fit", || fixed.fit(data, &y).unwrap().predict(At::Data));
@@ -70,7 +73,8 @@ fn cross_validation(bench: &mut Bench, rows: &[f64]) {
     let start = std::time::Instant::now();
     let chosen = builder.fit(data, &y).unwrap();
     let ratio = start.elapsed().as_secs_f64() / one_fit;
-    let (found, few) = (fixed.fit(data, &y).unwrap().predict(At::Data).unwrap(), data.slice(0..60));
+    let found = fixed.fit(data, &y).unwrap().predict(At::Data).unwrap();
+    let few = data.slice(0..60);
     let exact = fixed.engine(Engine::Direct).rtol(0.0).fit(data, &y).unwrap().predict(few).unwrap();
     let error =
         found.iter().zip(exact).map(|(found, exact)| (found - exact).abs()).fold(0.0, f64::max);

@@ -36,8 +36,8 @@ impl Cell {
         let kernels =
             [Kernel::Gaussian, Kernel::Gaussian, Kernel::Epanechnikov, Kernel::Exponential];
         let kernel = kernels[random.below(4)].clone();
-        let (adjust, rtol) =
-            (0.01 * 1e3f64.powf(random.uniform()), 0.01f64.powi(1 + random.below(6) as i32));
+        let adjust = 0.01 * 1e3f64.powf(random.uniform());
+        let rtol = 0.01f64.powi(1 + random.below(6) as i32);
         let place = [Place::Rows, Place::Points, Place::Grid]
             [random.below(2 + usize::from(dimensions <= 3))];
         let count = (rows + if place == Place::Points { rows / 10 } else { 0 }) * dimensions;
@@ -62,7 +62,8 @@ impl Cell {
 
 /// Twenty clusters, whose widths span a factor of 30.
 fn clustered(random: &mut Random, count: usize, d: usize) -> Vec<f64> {
-    let (centres, mut values) = (random.normals(20 * d), random.normals(count));
+    let centres = random.normals(20 * d);
+    let mut values = random.normals(count);
     for row in values.chunks_mut(d) {
         let cluster = random.below(20);
         let width = 0.01 * 30f64.powf(cluster as f64 / 19.0);

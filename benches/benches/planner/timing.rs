@@ -70,7 +70,8 @@ impl<'a> Job<'a> {
             let some = Points::trusted(&some, targets.dimensions());
             self.run(engine, some.into(), atol, 1e9).unwrap()
         };
-        let (mut each, building) = (8, time(1, 1));
+        let mut each = 8;
+        let building = time(1, 1);
         loop {
             each = (each * 4).min(near[0].len());
             let more = (time(ANCHORS, each) - building).max(0.0);
@@ -118,8 +119,10 @@ impl<'a> Job<'a> {
 
     /// The words of the plan. The work is cancelled as soon as they are heard.
     fn plan(&self, engine: Engine) -> Option<String> {
-        let (heard, control) = (Arc::new(Mutex::new(None)), one_thread());
-        let (slot, flag) = (heard.clone(), control.clone());
+        let heard = Arc::new(Mutex::new(None));
+        let control = one_thread();
+        let slot = heard.clone();
+        let flag = control.clone();
         let control = control.observer(move |event| {
             if let Event::Explanation(words) = event
                 && let Some(plan) = words.strip_prefix("engine: ")
@@ -133,7 +136,8 @@ impl<'a> Job<'a> {
     }
 
     fn run(&self, engine: Engine, at: At<'_>, atol: Option<f64>, limit: f64) -> Option<f64> {
-        let (control, (done, waiting)) = (one_thread(), channel::<()>());
+        let control = one_thread();
+        let (done, waiting) = channel::<()>();
         let model = self.model(engine, atol, control.clone());
         std::thread::spawn(move || {
             if waiting.recv_timeout(Duration::from_secs_f64(limit))

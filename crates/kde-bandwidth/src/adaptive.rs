@@ -39,7 +39,8 @@ pub fn abramson_factors(
     // A row's own term is in its sum, so only underflow can take the sum to 0.
     (0..logs.len()).for_each(|row| logs[row] = (logs[row] + answer.log_scale(row)).max(-750.0));
     let weighted: Vec<f64> = (0..logs.len()).map(|row| sample.weight(row) * logs[row]).collect();
-    let (mean, limit) = (sum(&weighted) / sample.total_weight(), LARGEST_FACTOR.ln());
+    let mean = sum(&weighted) / sample.total_weight();
+    let limit = LARGEST_FACTOR.ln();
     logs.iter_mut().for_each(|log| *log = (sensitivity * (mean - *log)).clamp(-limit, limit));
     kde_core::simd::exp_in_place(control.level(), &mut logs);
     Ok(logs)

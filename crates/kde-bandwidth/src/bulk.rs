@@ -49,7 +49,8 @@ fn trimmed(
     steps: &[f64],
     diagonal: bool,
 ) -> Option<BandwidthMatrix> {
-    let (points, d) = (probe.points(), probe.dimensions());
+    let points = probe.points();
+    let d = probe.dimensions();
     if probe.len() < 2 * d + 4 {
         return None;
     }
@@ -100,7 +101,8 @@ fn trimmed(
 
 /// Half the weighted mean of the columns' outer products.
 fn scatter(differences: &Matrix, weight: impl Fn(usize) -> f64, diagonal: bool) -> Matrix {
-    let (mut weighted, mut total) = (differences.clone(), 0.0);
+    let mut weighted = differences.clone();
+    let mut total = 0.0;
     for (k, column) in weighted.as_mut_slice().chunks_exact_mut(differences.nrows()).enumerate() {
         let weight = weight(k);
         column.iter_mut().for_each(|entry| *entry *= weight);
@@ -129,7 +131,8 @@ fn short(sizes: &[f64], power: i32, weights: Option<&[f64]>, rows: usize) -> Opt
     let positive = |values: &[f64]| -> Vec<f64> {
         values.iter().zip(sizes).filter(|(_, size)| **size > 0.0).map(|(value, _)| *value).collect()
     };
-    let (sizes, weights) = (positive(sizes), weights.map(positive));
+    let sizes = positive(sizes);
+    let weights = weights.map(positive);
     if sizes.is_empty() {
         return None;
     }

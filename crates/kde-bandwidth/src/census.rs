@@ -47,7 +47,8 @@ impl Census {
     /// With `diagonal`, the scatter has only its diagonal.
     pub fn new(sample: &Sample, diagonal: bool, control: &Control) -> Result<Self> {
         let total = sample.total_weight();
-        let (mut rest, mut pairs) = (total - 1.0, total * (total - 1.0));
+        let mut rest = total - 1.0;
+        let mut pairs = total * (total - 1.0);
         if let Some(weights) = sample.weights() {
             let mut others = sample.weights_of_others();
             rest = others.iter().copied().fold(total, f64::min);
@@ -106,7 +107,8 @@ impl Census {
     /// Takes in other rows, by the update of Chan, Golub and LeVeque. Both must have the same
     /// axes and the same form of scatter.
     pub fn merge(&mut self, mut other: Self) {
-        let (unit, d) = (self.unit.max(other.unit), self.dimensions());
+        let unit = self.unit.max(other.unit);
+        let d = self.dimensions();
         let both = self.ranges.iter().zip(&other.ranges);
         let ranges: Vec<_> = both.map(|(a, b)| (a.0.min(b.0), a.1.max(b.1))).collect();
         self.restate(unit, &ranges);
@@ -115,10 +117,12 @@ impl Census {
         if other.total > self.total {
             std::mem::swap(self, &mut other);
         }
-        let (total, shrinks) = (self.total + other.total, self.shrinks());
+        let total = self.total + other.total;
+        let shrinks = self.shrinks();
         let apart = |i| (other.centre[i] - self.centre[i]) + (other.shift[i] - self.shift[i]);
         let gaps: Vec<f64> = (0..d).map(|i: usize| apart(i)).collect();
-        let (reduced, gap) = (self.total * other.total / total, |i: usize| gaps[i] * shrinks[i]);
+        let reduced = self.total * other.total / total;
+        let gap = |i: usize| gaps[i] * shrinks[i];
         for k in 0..self.scatter.len() {
             let (i, j) = self.axes_of(k);
             self.scatter[k] += other.scatter[k] + reduced * (gap(i) * gap(j));
@@ -127,7 +131,8 @@ impl Census {
         self.rest = (self.rest + other.total).min(other.rest + self.total);
         self.pairs += other.pairs + 2.0 * self.total * other.total;
         self.squares += other.squares;
-        (self.rows, self.total) = (self.rows.saturating_add(other.rows), total);
+        self.rows = self.rows.saturating_add(other.rows);
+        self.total = total;
     }
 
     /// All its numbers, as [`Self::from_floats`] takes them.
@@ -141,9 +146,12 @@ impl Census {
     pub fn from_floats(d: usize, floats: &[f64]) -> Option<Self> {
         let (&[rows, unit, total, rest, squares, pairs], mut left) = floats.split_first_chunk()?;
         let mut take = || left.split_off(..d).map(<[f64]>::to_vec);
-        let (ends, centre, shift) = ([take()?, take()?].concat(), take()?, take()?);
+        let ends = [take()?, take()?].concat();
+        let centre = take()?;
+        let shift = take()?;
         let ranges = ends.chunks_exact(2).map(|ends| (ends[0], ends[1])).collect();
-        let (rows, scatter) = (rows as u64, left.to_vec());
+        let rows = rows as u64;
+        let scatter = left.to_vec();
         let census =
             Self { rows, unit, total, rest, squares, pairs, ranges, centre, shift, scatter };
         [d, d * d].contains(&left.len()).then_some(census)
@@ -191,21 +199,28 @@ impl Census {
 
     /// The same census in a larger unit of weight, and in wider ranges.
     fn restate(&mut self, unit: f64, ranges: &[(f64, f64)]) {
-        let (ratio, before) = (self.unit / unit, self.shrinks());
-        (self.unit, self.ranges) = (unit, ranges.to_vec());
+        let ratio = self.unit / unit;
+        let before = self.shrinks();
+        self.unit = unit;
+        self.ranges = ranges.to_vec();
         let after = self.shrinks();
         for k in 0..self.scatter.len() {
             let (i, j) = self.axes_of(k);
             self.scatter[k] *= ratio * (after[i] / before[i] * (after[j] / before[j]));
         }
-        (self.total, self.rest) = (self.total * ratio, self.rest * ratio);
-        (self.squares, self.pairs) = (self.squares * ratio * ratio, self.pairs * ratio * ratio);
+        self.total = self.total * ratio;
+        self.rest = self.rest * ratio;
+        self.squares = self.squares * ratio * ratio;
+        self.pairs = self.pairs * ratio * ratio;
     }
 
     fn measure(&mut self, sample: &Sample, diagonal: bool, control: &Control) -> Result<()> {
-        let (d, total, shrinks) = (self.dimensions(), self.total, self.shrinks());
+        let d = self.dimensions();
+        let total = self.total;
+        let shrinks = self.shrinks();
         let zeros = |count: usize| vec![RunningSum::default(); count];
-        let (firsts, seconds) = (zeros(d), zeros(if diagonal { d } else { d * d }));
+        let firsts = zeros(d);
+        let seconds = zeros(if diagonal { d } else { d * d });
         let centre = &self.centre;
         let mut sums = Products { sample, centre, shrinks: &shrinks, diagonal, firsts, seconds };
         dispatch!(control.level(), simd => sums.add_all(simd, control))?;
@@ -258,7 +273,8 @@ impl Products<'_> {
     #[inline(always)]
     fn transpose(&self, rows: &[f64], d: usize, columns: &mut [f64]) {
         for axis in 0..d {
-            let (centre, shrink) = (self.centre[axis], self.shrinks[axis]);
+            let centre = self.centre[axis];
+            let shrink = self.shrinks[axis];
             for (u, row) in columns[axis * BLOCK..][..BLOCK].iter_mut().zip(rows.chunks_exact(d)) {
                 *u = (row[axis] - centre) * shrink;
             }

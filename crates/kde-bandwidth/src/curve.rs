@@ -164,7 +164,8 @@ fn trace_least_squares(
     bandwidth: &BandwidthMatrix,
     findings: &Findings,
 ) -> Result<()> {
-    let (sample, d) = (problem.sample, problem.sample.dimensions());
+    let sample = problem.sample;
+    let d = problem.sample.dimensions();
     if d > MOST_AXES || sample.effective_len() < 1.001 {
         return Err(Error::unsupported(format!(
             "a least-squares curve needs two rows that share the weight, in up to {MOST_AXES} \

@@ -27,8 +27,10 @@ impl Frame {
 
     /// The frame that takes `covariance` to the identity, by its Cholesky factor.
     pub fn whitening(centre: Vec<f64>, covariance: &BandwidthMatrix) -> Self {
-        let (d, scales) = (centre.len(), covariance.deviations().to_vec());
-        let (factor, inverse) = (covariance.factor(), covariance.inverse_factor());
+        let d = centre.len();
+        let scales = covariance.deviations().to_vec();
+        let factor = covariance.factor();
+        let inverse = covariance.inverse_factor();
         let shape = Matrix::from_fn(d, d, |i, j| factor[i * d + j] / scales[i]);
         let inverse = Matrix::from_fn(d, d, |i, j| inverse[i * d + j] * scales[j]);
         Self { centre, scales, shape, inverse }
@@ -62,7 +64,8 @@ impl Frame {
 
     /// `map`·z for each point, as the columns of a matrix.
     pub fn place(&self, points: Points<'_>, map: &Matrix) -> Matrix {
-        let (d, map) = (self.dimensions(), self.unsheared(map));
+        let d = self.dimensions();
+        let map = self.unsheared(map);
         let shrinks: Vec<f64> = self.scales.iter().map(|scale| scale.recip()).collect();
         let placed = match d {
             1 => self.place_few::<1>(points, &shrinks, &map),
@@ -79,7 +82,8 @@ impl Frame {
     fn place_few<const D: usize>(&self, points: Points<'_>, by: &[f64], map: &Matrix) -> Vec<f64> {
         use std::array::from_fn;
         let map: [[f64; D]; D] = from_fn(|i| from_fn(|j| map[(i, j)]));
-        let (centre, by): ([f64; D], [f64; D]) = (from_fn(|a| self.centre[a]), from_fn(|a| by[a]));
+        let centre: [f64; D] = from_fn(|a| self.centre[a]);
+        let by: [f64; D] = from_fn(|a| by[a]);
         let place = |row: &[f64; D]| {
             let u: [f64; D] = from_fn(|a| offset(row[a], centre[a], by[a]));
             map.map(|line| (0..D).map(|a| line[a] * u[a]).sum::<f64>())
@@ -108,7 +112,8 @@ impl Frame {
 
     /// A bandwidth in this frame, whose shape must be lower triangular.
     pub fn kernel(&self, bandwidth: &BandwidthMatrix) -> Matrix {
-        let (d, factor) = (self.dimensions(), bandwidth.factor());
+        let d = self.dimensions();
+        let factor = bandwidth.factor();
         &self.inverse * Matrix::from_fn(d, d, |i, j| factor[i * d + j] / self.scales[i])
     }
 

@@ -75,7 +75,8 @@ impl Normal {
     /// ψᵣ, the derivative at 0 of the normal with twice the covariance, by Isserlis's recursion.
     pub fn functional(&self, index: &[u8]) -> f64 {
         let Some(first) = index.iter().position(|&power| power > 0) else { return self.roughness };
-        let (mut rest, mut sum) = (index.to_vec(), 0.0);
+        let mut rest = index.to_vec();
+        let mut sum = 0.0;
         rest[first] -= 1;
         for axis in 0..rest.len() {
             let ways = f64::from(rest[axis]) * self.precision[(first, axis)];

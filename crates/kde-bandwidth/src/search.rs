@@ -76,7 +76,8 @@ impl Descent {
         };
         let mut place = Vector::zeros(entries.len());
         let (mut kernel, mut value, mut gradient) = visit(&place)?;
-        let (mut memory, mut stride) = (Vec::new(), FIRST_CURVATURE.recip());
+        let mut memory = Vec::new();
+        let mut stride = FIRST_CURVATURE.recip();
         for _ in 0..MOST_STEPS {
             let mut step = newton_step(&gradient, &memory, stride);
             if !(value.is_finite() && step.iter().all(|entry| entry.is_finite())) {
@@ -89,7 +90,8 @@ impl Descent {
             step *= step.amax().clamp(4.0 * self.tolerance, LONGEST_STEP) / step.amax();
             let next = loop {
                 let next = visit(&(&place + &step))?;
-                let (slope, rise) = (gradient.dot(&step), next.1 - value);
+                let slope = gradient.dot(&step);
+                let rise = next.1 - value;
                 if rise <= 1e-4 * slope {
                     break next;
                 }
@@ -110,7 +112,8 @@ impl Descent {
                 memory.push((step, turn));
                 memory.drain(..memory.len().saturating_sub(REMEMBERED_STEPS));
             } else {
-                (memory, stride) = (Vec::new(), 4.0 * step.amax() / gradient.amax());
+                memory = Vec::new();
+                stride = 4.0 * step.amax() / gradient.amax();
             }
         }
         Ok(Stop { kernel, is_minimum: false })
@@ -119,7 +122,8 @@ impl Descent {
 
 /// The two-loop recursion over the remembered steps and the turns of the gradient along them.
 fn newton_step(gradient: &Vector, memory: &[(Vector, Vector)], stride: f64) -> Vector {
-    let (mut direction, mut shares) = (-gradient, Vec::new());
+    let mut direction = -gradient;
+    let mut shares = Vec::new();
     for (step, turn) in memory.iter().rev() {
         shares.push(step.dot(&direction) / step.dot(turn));
         direction.axpy(-shares[shares.len() - 1], turn, 1.0);

@@ -217,7 +217,8 @@ impl<'a> Problem<'a> {
     }
 
     fn own_matrix(&self, rule: Rule, findings: &Findings) -> Result<BandwidthMatrix> {
-        let (d, count) = (self.sample.dimensions(), self.count());
+        let d = self.sample.dimensions();
+        let count = self.count();
         if d > MOST_AXES && matches!(rule, Rule::Plugin | Rule::Lscv | Rule::Scv) {
             return Err(Error::unsupported(format!(
                 "the {rule} rule serves up to {MOST_AXES} dimensions, and the data have {d}; \
@@ -361,7 +362,8 @@ impl<'a> Job<'a> {
     }
 
     fn warn_of_ties(&self, rule: Rule, matrix: &BandwidthMatrix) {
-        let (d, steps) = (matrix.dimensions(), &self.ties.steps);
+        let d = matrix.dimensions();
+        let steps = &self.ties.steps;
         if let Some(spike) = self.ties.heaviest_atom(&self.problem).filter(|_| rule != Rule::Isj) {
             self.note(format!("{spike}, which may mislead {rule}; auto allows for ties"));
         } else if let Some(axis) = (0..d).find(|&a| matrix.deviations()[a] < 0.5 * steps[a]) {

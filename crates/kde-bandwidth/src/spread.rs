@@ -31,14 +31,16 @@ impl Spread {
 
     /// As [`Self::new`]. Without `diagonal`, the census must have its whole scatter.
     pub(crate) fn of(census: &Census, diagonal: bool) -> Result<Self> {
-        let (d, ranges) = (census.dimensions(), census.ranges.clone());
+        let d = census.dimensions();
+        let ranges = census.ranges.clone();
         check_count(census.rows, d, diagonal)?;
         if let Some(axis) = ranges.iter().position(|(low, high)| low == high) {
             let problem =
                 format!("the column is constant, so it has no spread; leave it out, or {WAY_OUT}");
             return Err(Error::new(ErrorKind::NoSpread, problem).on_axis(axis));
         }
-        let (divisor, shrinks) = (census.pairs / census.total, census.shrinks());
+        let divisor = census.pairs / census.total;
+        let shrinks = census.shrinks();
         let sizes: Vec<f64> = (0..d).map(|i| census.scatter_along(i).sqrt()).collect();
         let correlate = |k: usize| census.scatter[k] / (sizes[k / d] * sizes[k % d]);
         let spread = Self {

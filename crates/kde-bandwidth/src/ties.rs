@@ -86,7 +86,8 @@ impl Ties {
         let atoms = axes.flat_map(|(axis, atoms)| atoms.iter().map(move |atom| (axis, atom)));
         let (axis, Atom { value, share, .. }) =
             atoms.max_by(|a, b| a.1.share.total_cmp(&b.1.share))?;
-        let (percent, place) = ((100.0 * share).round().min(99.0), problem.values_of(axis));
+        let percent = (100.0 * share).round().min(99.0);
+        let place = problem.values_of(axis);
         // On a log axis, a period or the sphere, the value is not the one that the user gave.
         let is_mirrored = |folding: &Folding| folding.mirrors != Folding::OPEN.mirrors;
         let is_charted = problem.axes_with_domain.contains(&axis)
@@ -99,7 +100,8 @@ impl Ties {
     }
 
     fn finds_copies(&self, probe: &Sample) -> bool {
-        let (points, d) = (probe.points(), probe.dimensions());
+        let points = probe.points();
+        let d = probe.dimensions();
         if d == 1 && self.steps[0] > 0.0 {
             return false;
         }
@@ -108,7 +110,8 @@ impl Ties {
         order.retain(|&row| relief(&self.atoms, points.row(row)) == 1.0);
         let runs: Vec<&[usize]> = order.chunk_by(|&a, &b| points.row(a) == points.row(b)).collect();
         let adjacent = runs.windows(2).filter(|pair| {
-            let (low, high) = (points.row(pair[0][0]), points.row(pair[1][0]));
+            let low = points.row(pair[0][0]);
+            let high = points.row(pair[1][0]);
             low[1..] == high[1..] && high[0] - low[0] <= EVEN * self.steps[0]
         });
         let stepped: usize = adjacent.map(|pair| pair[0].len() * pair[1].len()).sum();

@@ -110,7 +110,8 @@ pub(crate) fn columns(points: Points<'_>, axes: &[usize]) -> Vec<f64> {
 }
 
 fn histogram(values: &[f64], weight: impl Fn(usize) -> f64, (low, high): (f64, f64)) -> Vec<f64> {
-    let (mut below, mut bins) = (0.0, vec![[0.0; 2]; BINS]);
+    let mut below = 0.0;
+    let mut bins = vec![[0.0; 2]; BINS];
     let shrink = (high - low).max(f64::MIN_POSITIVE).recip();
     for (row, &value) in values.iter().enumerate() {
         below += if value < low { weight(row) } else { 0.0 };
@@ -133,7 +134,8 @@ pub(crate) fn interquartile_range(whole: &dyn Whole, draw: &Sample, axis: usize)
         whole.ask(Query { axes: Some(vec![axis]), wanted: Wanted::Histograms(intervals) })?;
     let Census { rows, total, .. } = *whole.census();
     let quartile = |index: usize, share: f64| {
-        let ((low, high), sums) = (intervals[index], sums.chunks(2 * BINS + 1).nth(index)?);
+        let (low, high) = intervals[index];
+        let sums = sums.chunks(2 * BINS + 1).nth(index)?;
         let value_of = |rank: f64| {
             let mut left = (rank + 0.5) * (total / rows as f64) - sums[0];
             let mut bins = sums[1..].chunks_exact(2).filter(|bin| bin[0] > 0.0);
@@ -145,7 +147,8 @@ pub(crate) fn interquartile_range(whole: &dyn Whole, draw: &Sample, axis: usize)
             bins.find(holds_rank).map(|bin| low + (high - low) * (bin[1] / bin[0]))
         };
         let rank = share * (rows - 1) as f64;
-        let (under, over) = (value_of(rank.floor())?, value_of(rank.ceil())?);
+        let under = value_of(rank.floor())?;
+        let over = value_of(rank.ceil())?;
         Some(under + rank.fract() * (over - under))
     };
     // Only weights of very different sizes take a quartile out of its interval.

@@ -39,7 +39,8 @@ impl Table {
 
     /// A wide cluster and a narrow one, tilted, on axes of different sizes.
     pub fn clusters(rows: usize, dimensions: usize) -> Self {
-        let (mut random, mut values) = (Random::new(9), Vec::new());
+        let mut random = Random::new(9);
+        let mut values = Vec::new();
         for row in 0..rows {
             let (centre, size) = if row % 3 == 0 { (2.5, 0.5) } else { (0.0, 1.0) };
             let mut before = 0.0;
@@ -53,7 +54,8 @@ impl Table {
 
     /// Changes each value, given its row and axis.
     pub fn map(&self, change: impl Fn(usize, usize, f64) -> f64) -> Self {
-        let (d, values) = (self.dimensions, self.values.iter().enumerate());
+        let d = self.dimensions;
+        let values = self.values.iter().enumerate();
         Self { values: values.map(|(k, &x)| change(k / d, k % d, x)).collect(), ..self.clone() }
     }
 
@@ -68,7 +70,8 @@ impl Table {
     pub fn select(&self, rule: Rule) -> Result<Selection> {
         let sample = Arc::new(Sample::new(self.points(), self.weights.as_deref())?);
         let mut problem = Problem::new(&sample, &Kernel::Gaussian, &self.control);
-        (problem.diagonal, problem.advises) = (self.diagonal, true);
+        problem.diagonal = self.diagonal;
+        problem.advises = true;
         problem.select(&rule.into())
     }
 

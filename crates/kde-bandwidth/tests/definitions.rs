@@ -17,8 +17,10 @@ fn weighted_clusters(rows: usize, dimensions: usize) -> Table {
 /// Each row's share of the weight, and the sum of the other rows' shares times the kernel.
 fn sums_of_others(table: &Table, matrix: &BandwidthMatrix) -> Vec<(f64, f64)> {
     let kernel = ScaledKernel::radial(Kernel::Gaussian, matrix.clone()).unwrap();
-    let (points, weights) = (table.points(), table.weights.as_ref().unwrap());
-    let (total, mut z) = (weights.iter().sum::<f64>(), vec![0.0; table.dimensions]);
+    let points = table.points();
+    let weights = table.weights.as_ref().unwrap();
+    let total = weights.iter().sum::<f64>();
+    let mut z = vec![0.0; table.dimensions];
     let mut term = |i: usize, j: usize| {
         kernel.offset(points.row(i), points.row(j), &mut z);
         weights[j] / total * kernel.at_offset(&z) * kernel.log_peak().exp()
@@ -62,7 +64,9 @@ fn cross_validation_ends_at_a_minimum_of_its_exact_criterion() {
             let expected: Vec<f64> = curve.factors().iter().map(at).collect();
             assert_near(curve.values(), &expected, 1e-4, (rule, d));
             for (entry, change) in (0..d * d).flat_map(|k| [(k, 0.01), (k, -0.01)]).take(20) {
-                let (i, j, mut moved) = (entry / d, entry % d, chosen.covariance());
+                let i = entry / d;
+                let j = entry % d;
+                let mut moved = chosen.covariance();
                 moved[i * d + j] += change * chosen.deviations()[i] * chosen.deviations()[j];
                 moved[j * d + i] = moved[i * d + j];
                 let moved = BandwidthMatrix::from_covariance(&moved).unwrap();
@@ -75,7 +79,8 @@ fn cross_validation_ends_at_a_minimum_of_its_exact_criterion() {
 #[test]
 fn isj_is_a_fixed_point_of_the_sums_over_all_pairs() {
     let table = weighted_clusters(200, 1);
-    let (x, w) = (&table.values, table.weights.as_ref().unwrap());
+    let x = &table.values;
+    let w = table.weights.as_ref().unwrap();
     let total: f64 = w.iter().sum();
     let count = total * total / w.iter().map(|w| w * w).sum::<f64>();
     let roughness = |s: i32, time: f64| {

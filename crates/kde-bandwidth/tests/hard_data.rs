@@ -85,7 +85,8 @@ fn rounding_is_cured_or_told() {
 
 #[test]
 fn auto_names_the_option_that_helps() {
-    let (normal, mut random) = (Table::normal(5000, 1), Random::new(1));
+    let normal = Table::normal(5000, 1);
+    let mut random = Random::new(1);
     let cauchy =
         Table::new(random.uniforms(5000), 1).map(|_, _, u| (u * std::f64::consts::PI).tan());
     let exponential = Table::new(random.uniforms(5000), 1).map(|_, _, u| -u.ln());
@@ -176,7 +177,8 @@ fn many_rows_in_many_dimensions_are_thinned_with_a_note() {
 fn every_rule_answers_wherever_scott_does() {
     fn law(Seed(seed): Seed) {
         let mut random = Random::new(seed);
-        let (d, rows) = (1 + random.below(4), 2 + random.below(8) * random.below(12));
+        let d = 1 + random.below(4);
+        let rows = 2 + random.below(8) * random.below(12);
         let kinds: Vec<usize> = (0..d).map(|_| random.below(7)).collect();
         let mut table = Table::new(random.normals(d * rows), d).map(|row, axis, x| {
             let outlier = if row == 0 { 1e9 } else { x };

@@ -8,7 +8,8 @@ use crate::common::{SELECTORS, Table, assert_near};
 
 /// Skewed rows in 1 to 5 dimensions, which half of the time are rounded.
 fn any_table(random: &mut Random) -> Table {
-    let (d, rows) = (1 + random.below(5), 20 + random.below(400));
+    let d = 1 + random.below(5);
+    let rows = 20 + random.below(400);
     let table = Table::new(random.normals(d * rows), d).map(|_, _, x| x + 0.3 * x * x.max(0.0));
     if random.below(2) == 0 { table } else { table.map(|_, _, x| (4.0 * x).round()) }
 }
@@ -40,7 +41,8 @@ fn auto_ignores_the_order_of_a_small_table() {
 
 #[test]
 fn equal_weights_and_rows_of_no_weight_change_nothing() {
-    let (kept, all) = (Table::clusters(150, 2), Table::clusters(200, 2));
+    let kept = Table::clusters(150, 2);
+    let all = Table::clusters(200, 2);
     let weighted = all.weighted(|row| if row < 150 { 0.3 } else { 0.0 });
     let nearly = kept.weighted(|row| 1.0 + 1e-12 * row as f64);
     for rule in SELECTORS.into_iter().chain([Rule::Nrd0]) {

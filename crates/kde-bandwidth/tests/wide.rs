@@ -65,7 +65,8 @@ fn the_freedom_costs_little_on_one_normal_cloud() {
 
 #[test]
 fn more_columns_than_rows_still_get_a_tilt() {
-    let (d, rank) = (60, 3);
+    let d = 60;
+    let rank = 3;
     let mut random = Random::new(4);
     let factors = random.normals(150 * rank);
     let loadings = random.normals(d * rank);

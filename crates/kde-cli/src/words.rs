@@ -67,7 +67,8 @@ pub fn find_name(wanted: &str, names: &[&str], what: &str) -> Result<usize, Stri
             [] => {}
             [index] => return Ok(index),
             ref several => {
-                let (name, places) = (quoted(wanted), listed(several.iter().map(|at| at + 1)));
+                let name = quoted(wanted);
+                let places = listed(several.iter().map(|at| at + 1));
                 return Err(format!(
                     "more than one {what} is named {name}; give its number: {places}"
                 ));

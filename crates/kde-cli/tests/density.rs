@@ -46,7 +46,8 @@ fn weights_logs_and_leaving_one_out_reach_the_library() {
 
 #[test]
 fn groups_share_a_grid_and_keep_their_own_rows() {
-    let (p, q) = ([0.0, 4.0, 7.0], [1.0, 2.0]);
+    let p = [0.0, 4.0, 7.0];
+    let q = [1.0, 2.0];
     let run = folder().run("density t.csv --columns x --by kind --bandwidth 1 --grid 3 --atol 0");
     let nodes = run.numbers("x");
     assert_eq!(run.cells("kind"), ["p", "p", "p", "q", "q", "q"]);

@@ -88,10 +88,13 @@ fn mutate(seeds: &[Vec<u8>], random: &mut Xoshiro256PlusPlus) -> Vec<u8> {
 fn fuzz(seeds: Vec<Vec<u8>>, accepts: fn(Vec<u8>) -> bool) {
     let setting =
         |name, usual: u64| std::env::var(name).map_or(usual, |text| text.parse().unwrap());
-    let (cases, seed) = (setting("KDE_FUZZ_CASES", 1000), setting("KDE_FUZZ_SEED", 1));
-    let ((inputs, inbox), (outbox, verdicts)) = (mpsc::channel(), mpsc::channel());
+    let cases = setting("KDE_FUZZ_CASES", 1000);
+    let seed = setting("KDE_FUZZ_SEED", 1);
+    let (inputs, inbox) = mpsc::channel();
+    let (outbox, verdicts) = mpsc::channel();
     std::thread::spawn(move || inbox.iter().try_for_each(|bytes| outbox.send(accepts(bytes))));
-    let (mut random, mut accepted) = (Xoshiro256PlusPlus::seed_from_u64(seed), 0);
+    let mut random = Xoshiro256PlusPlus::seed_from_u64(seed);
+    let mut accepted = 0;
     for case in 0..cases {
         let bytes = mutate(&seeds, &mut random);
         inputs.send(bytes.clone()).unwrap();

@@ -171,8 +171,8 @@ fn arrays_keep_their_order_type_and_names() {
 
 #[test]
 fn a_workbook_is_read_from_its_sheet_of_numbers() {
-    let (notes, table) =
-        (sheet(&["Read me"]), sheet(&["Title", "when,x", "d45322,1.5", "d45322.5,", "d45323,2"]));
+    let notes = sheet(&["Read me"]);
+    let table = sheet(&["Title", "when,x", "d45322,1.5", "d45322.5,", "d45323,2"]);
     let folder = Folder::with("t.xlsx", workbook(&[notes.as_bytes(), table.as_bytes()]));
     folder
         .run("density t.xlsx -b 1")

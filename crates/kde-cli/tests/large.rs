@@ -24,10 +24,8 @@ fn a_long_table_gives_the_sum_by_its_definition() {
     folder.write("at.csv", "id,x\na,0.3\nb,1.4\n");
     let expected = [0.3, 1.4].map(|x| gaussian_sum(&values(1000), 0.05, x));
     let options = format!("-c x -b 0.05 --at at.csv --keep id --explain {FEW}");
-    let (file, pipe) = (
-        folder.run(&format!("density t.csv {options}")),
-        folder.pipe(&format!("density - {options}"), table(1000)),
-    );
+    let file = folder.run(&format!("density t.csv {options}"));
+    let pipe = folder.pipe(&format!("density - {options}"), table(1000));
     for run in [file.says(0, &["taken in chunks"]), pipe.says(0, &["the rows are not kept"])] {
         assert_close(&run.numbers("density"), &expected, 1e-6);
         assert_eq!(run.cells("id"), ["a", "b"]);
@@ -97,7 +95,8 @@ fn without_a_temporary_file_a_file_is_read_again() {
 #[test]
 fn an_array_longer_than_its_window_is_read_in_either_order() {
     const ROWS: usize = 300_000;
-    let (x, y) = (values(ROWS), (0..ROWS).map(|row| row as f64).collect::<Vec<_>>());
+    let x = values(ROWS);
+    let y = (0..ROWS).map(|row| row as f64).collect::<Vec<_>>();
     let by_row: Vec<f64> = x.iter().zip(&y).flat_map(|(&x, &y)| [x, y]).collect();
     let bandwidths = [("False", by_row), ("True", [x, y].concat())].map(|(order, numbers)| {
         let header =

@@ -36,7 +36,8 @@ fn weights_and_forgetting_set_each_earlier_rows_share() {
 
 #[test]
 fn a_bandwidth_is_learnt_from_the_first_rows_even_under_a_shorter_window() {
-    let (rows, folder) = (values(40), Folder::new());
+    let rows = values(40);
+    let folder = Folder::new();
     let run = folder.pipe("stream --bandwidth scott --warmup 30 --window 10", table(&rows));
     run.says(0, &["learnt the bandwidth from the first 30 rows"]);
     let learnt =
@@ -51,7 +52,8 @@ fn a_bandwidth_is_learnt_from_the_first_rows_even_under_a_shorter_window() {
 
 #[test]
 fn an_hour_wraps_and_a_row_out_of_bounds_is_named() {
-    let (folder, rows) = (Folder::new(), "x\n23.5\n0.5\n");
+    let folder = Folder::new();
+    let rows = "x\n23.5\n0.5\n";
     let run = folder.pipe("stream --bandwidth 1 --periodic x=0:24", rows);
     assert_close(&run.numbers("density")[1..], &[gaussian_sum(&[0.0], 1.0, 1.0)], 1e-6);
     folder.pipe("stream --bandwidth 1 --bounds x=1:", rows).says(1, &["line 3", "bounds"]);

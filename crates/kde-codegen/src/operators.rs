@@ -43,8 +43,8 @@ fn m2p(text: &mut Text, layout: &Layout) {
     evaluation(text, layout, |text, degree| {
         for term in layout.degree(degree).filter(|&term| term > 0) {
             let (axis, power) = layout.leading(term);
-            let (rest, factor) =
-                (layout.lowered(term, axis, power), axis * FACTORS_PER_AXIS + power);
+            let rest = layout.lowered(term, axis, power);
+            let factor = axis * FACTORS_PER_AXIS + power;
             text.line(format!("let f{term} = f{rest} * factors[{factor}];"));
         }
     });

@@ -36,7 +36,8 @@ impl KernelRecipe {
 
 /// The Gaussian, the logistic kernel and sech. `docs/methods/multipole.md` derives the bounds.
 pub fn standard_kernels() -> [KernelRecipe; 3] {
-    let (r, n) = (Expression::distance, Expression::order);
+    let r = Expression::distance;
+    let n = Expression::order;
     let gaussian = || (r() * r() / -2.0).exp();
     let anywhere =
         PI.sqrt().recip() * Expression::from(2.0).powf(n() / 2.0) * ((n() - 1.0) / 2.0).factorial();
@@ -46,7 +47,8 @@ pub fn standard_kernels() -> [KernelRecipe; 3] {
         let least_distance = (r() - SQRT_2 * Expression::shift()).max(0.0);
         1.0 / ((scale * Expression::shift()).cos() * (scale * least_distance).cosh())
     };
-    let (logistic, sech) = (2.0 / (1.0 + r().cosh()), 1.0 / r().cosh());
+    let logistic = 2.0 / (1.0 + r().cosh());
+    let sech = 1.0 / r().cosh();
     [
         KernelRecipe::new("gaussian", gaussian(), anywhere.min(near).min(far) / n().factorial()),
         KernelRecipe::bounded_on_discs("logistic", logistic, sech_on_disc(0.5).powf(2.0), PI),

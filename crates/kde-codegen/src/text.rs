@@ -43,7 +43,8 @@ impl Text {
     }
 
     fn wrap(&mut self, line: &str, hanging: usize) {
-        let (mut rest, mut indent) = (line, 4 * self.depth);
+        let mut rest = line;
+        let mut indent = 4 * self.depth;
         while !rest.is_empty() {
             let room = WIDTH - indent;
             let may_break = rest.len() > room && !line.starts_with("//");
@@ -51,7 +52,8 @@ impl Text {
             let cut = may_break.then(|| last(" + ").or_else(|| last(" "))).flatten();
             let (now, later) = rest.split_at(cut.unwrap_or(rest.len()));
             self.text.extend([&" ".repeat(indent), now, "\n"]);
-            (rest, indent) = (later.trim_start(), 4 * (self.depth + hanging));
+            rest = later.trim_start();
+            indent = 4 * (self.depth + hanging);
         }
         if line.is_empty() {
             self.text.push('\n');

@@ -122,9 +122,13 @@ impl AxisKind {
     fn write_time(self, days: f64, whole_days: bool, text: &mut Vec<u8>) -> Option<()> {
         let micros = Self::microseconds(days)?;
         if self == Self::Clock {
-            let (sign, micros) = (if micros < 0 { "-" } else { "" }, micros.unsigned_abs());
-            let (seconds, part) = (micros / 1_000_000, micros % 1_000_000);
-            let (hour, minute, second) = (seconds / 3600, seconds / 60 % 60, seconds % 60);
+            let sign = if micros < 0 { "-" } else { "" };
+            let micros = micros.unsigned_abs();
+            let seconds = micros / 1_000_000;
+            let part = micros % 1_000_000;
+            let hour = seconds / 3600;
+            let minute = seconds / 60 % 60;
+            let second = seconds % 60;
             write!(text, "{sign}{hour:02}:{minute:02}:{second:02}").ok()?;
             return if part == 0 { Some(()) } else { write!(text, ".{part:06}").ok() };
         }

@@ -17,7 +17,8 @@ impl Grid {
     /// Fails on a range that does not rise, on fewer than two nodes, and past [`Self::MAX_NODES`].
     pub fn even(ranges: &[(f64, f64)], counts: &[usize]) -> Result<Self> {
         if ranges.len() != counts.len() {
-            let (ranges, counts) = (ranges.len(), counts.len());
+            let ranges = ranges.len();
+            let counts = counts.len();
             let problem = format!("the grid has {counts} sizes for {ranges} axes; give one each");
             return Err(Error::new(ErrorKind::Dimension, problem));
         }

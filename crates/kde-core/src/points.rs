@@ -121,7 +121,8 @@ impl<'a> Points<'a> {
     pub fn ranges(self) -> Vec<(f64, f64)> {
         // Several rows at a time, so that few axes still fill a vector.
         let width = self.dimensions * 128usize.div_ceil(self.dimensions).min(self.len() / 8 + 1);
-        let (mut low, mut high) = (vec![f64::INFINITY; width], vec![f64::NEG_INFINITY; width]);
+        let mut low = vec![f64::INFINITY; width];
+        let mut high = vec![f64::NEG_INFINITY; width];
         dispatch!(simd::best(), _ => widen(self.coordinates, &mut low, &mut high));
         let range = |axis: usize| {
             let lanes = (axis..width).step_by(self.dimensions);

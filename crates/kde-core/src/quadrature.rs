@@ -6,10 +6,12 @@ use std::sync::LazyLock;
 /// The nodes and weights of the Gauss–Legendre rule on [−1, 1].
 pub fn gauss_legendre(count: usize) -> Vec<(f64, f64)> {
     let legendre = |x: f64| {
-        let (mut before, mut value) = (1.0, x);
+        let mut before = 1.0;
+        let mut value = x;
         for degree in (2..=count).map(|degree| degree as f64) {
             let next = ((2.0 * degree - 1.0) * x * value - (degree - 1.0) * before) / degree;
-            (before, value) = (value, next);
+            before = value;
+            value = next;
         }
         (value, count as f64 * (x * value - before) / (x * x - 1.0))
     };
@@ -59,7 +61,8 @@ pub fn integrate_within(
 /// The integral by one rule of ten points, which is exact for polynomials up to degree 19.
 pub fn panel(function: &dyn Fn(f64) -> f64, low: f64, high: f64) -> f64 {
     static RULE: LazyLock<Vec<(f64, f64)>> = LazyLock::new(|| gauss_legendre(10));
-    let (middle, half) = (0.5 * (low + high), 0.5 * (high - low));
+    let middle = 0.5 * (low + high);
+    let half = 0.5 * (high - low);
     half * RULE.iter().map(|(x, weight)| weight * function(middle + half * x)).sum::<f64>()
 }
 

@@ -29,7 +29,8 @@ pub fn available() -> Vec<(&'static str, Level)> {
 }
 
 static CHOSEN: LazyLock<(&str, Level)> = LazyLock::new(|| {
-    let (levels, wanted) = (available(), std::env::var("KDE_SIMD").unwrap_or_default());
+    let levels = available();
+    let wanted = std::env::var("KDE_SIMD").unwrap_or_default();
     *levels.iter().find(|(name, _)| *name == wanted).unwrap_or(&levels[0])
 });
 
@@ -57,14 +58,18 @@ const EXP_TAIL: [f64; 10] = {
         [512.0, -1280.0, 1120.0, -400.0, 50.0, -1.0],
         [1024.0, -2816.0, 2816.0, -1232.0, 220.0, -11.0],
     ];
-    let (mut taylor, mut k) = ([0.5; 12], 1);
+    let mut taylor = [0.5; 12];
+    let mut k = 1;
     while k < taylor.len() {
         taylor[k] = taylor[k - 1] / (k + 2) as f64;
         k += 1;
     }
-    let (mut terms, mut power, mut step) = ([0.0; 10], 1.0, 0);
+    let mut terms = [0.0; 10];
+    let mut power = 1.0;
+    let mut step = 0;
     while step < terms.len() {
-        let (degree, below) = (9 - step, 1 + step / 2);
+        let degree = 9 - step;
+        let below = 1 + step / 2;
         let chebyshev = &CHEBYSHEV[degree % 2];
         power *= if step % 2 == 0 { 0.25 * LN_2 * LN_2 } else { 1.0 };
         terms[degree] =
@@ -99,8 +104,8 @@ pub fn exp<S: Simd, V: SimdFloat<S, Element = f64>>(simd: S, x: V) -> V {
     let rest = exponent.mul_add(-LN_2_LOW, exponent.mul_add(-LN_2_HIGH, x));
     // Short chains side by side, since one long one would leave the multipliers waiting.
     let square = rest * rest;
-    let (low, high) =
-        (polynomial(simd, &EXP_TAIL[..4], rest), polynomial(simd, &EXP_TAIL[4..], rest));
+    let low = polynomial(simd, &EXP_TAIL[..4], rest);
+    let high = polynomial(simd, &EXP_TAIL[4..], rest);
     let fraction = high.mul_add(square * square, low).mul_add(square, rest) + 1.0;
     let value = V::from_bits(fraction.to_bits() + (shifted.to_bits() << 52));
     x.simd_ge(-700.0).select(value, V::splat(simd, 0.0))
@@ -110,7 +115,8 @@ pub fn exp<S: Simd, V: SimdFloat<S, Element = f64>>(simd: S, x: V) -> V {
 #[inline(always)]
 pub fn ln<S: Simd>(simd: S, x: S::f64s) -> S::f64s {
     const ODD_RECIPROCALS: [f64; 11] = {
-        let (mut terms, mut k) = ([0.0; 11], 0);
+        let mut terms = [0.0; 11];
+        let mut k = 0;
         while k < terms.len() {
             terms[k] = 2.0 / (2 * k + 1) as f64;
             k += 1;
@@ -142,7 +148,8 @@ fn map_in_place<S: Simd, const LOG: bool>(simd: S, values: &mut [f64]) {
     for lanes in &mut whole {
         map_lanes::<S, LOG>(simd, lanes);
     }
-    let (rest, mut padded) = (whole.into_remainder(), [1.0; MOST_LANES]);
+    let rest = whole.into_remainder();
+    let mut padded = [1.0; MOST_LANES];
     padded[..rest.len()].copy_from_slice(rest);
     map_lanes::<S, LOG>(simd, &mut padded[..S::f64s::LEN]);
     rest.copy_from_slice(&padded[..rest.len()]);
@@ -169,7 +176,8 @@ fn map_lanes<S: Simd, const LOG: bool>(simd: S, lanes: &mut [f64]) {
 pub fn dot<S: Simd>(simd: S, a: &[f64], b: &[f64]) -> f64 {
     let lanes = S::f64s::LEN;
     let mut sums = [S::f64s::splat(simd, 0.0); 4];
-    let (mut a_blocks, mut b_blocks) = (a.chunks_exact(4 * lanes), b.chunks_exact(4 * lanes));
+    let mut a_blocks = a.chunks_exact(4 * lanes);
+    let mut b_blocks = b.chunks_exact(4 * lanes);
     for (a, b) in (&mut a_blocks).zip(&mut b_blocks) {
         for part in 0..4 {
             let a = S::f64s::from_slice(simd, &a[part * lanes..][..lanes]);

@@ -20,7 +20,8 @@ fn vector_exp_and_ln_agree_with_the_scalar_ones_at_every_level() {
             let allowed = 3.0 * f64::EPSILON * x.ln().abs();
             assert!((got - x.ln()).abs() <= allowed, "{name}: ln({x}) = {got}");
         }
-        let (mut far, mut zero) = ([-701.0, f64::NEG_INFINITY, -1e300], [0.0]);
+        let mut far = [-701.0, f64::NEG_INFINITY, -1e300];
+        let mut zero = [0.0];
         simd::exp_in_place(level, &mut far);
         simd::ln_in_place(level, &mut zero);
         assert_eq!((far, zero), ([0.0; 3], [f64::NEG_INFINITY]), "{name}");

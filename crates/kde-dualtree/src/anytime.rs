@@ -108,7 +108,8 @@ impl<'a> Anytime<'a> {
     /// Refines until the middle of the log-likelihood's interval is within `tolerance`, or the
     /// sums are exact. The estimate's own tolerance must be far tighter.
     pub(crate) fn refine_score(&mut self, tolerance: ScoreTolerance) -> Result<()> {
-        let (count, last) = (self.bounds.log_lower.len() as f64, self.estimate.tolerance.rtol());
+        let count = self.bounds.log_lower.len() as f64;
+        let last = self.estimate.tolerance.rtol();
         let mut rtol = f64::INFINITY;
         loop {
             let (lower, upper) = self.bounds.score();
@@ -132,7 +133,8 @@ impl<'a> Anytime<'a> {
     }
 
     fn run(&mut self, round: Option<Round>) -> Result<()> {
-        let (mut parts, mut calls) = (self.parts.clone(), 0);
+        let mut parts = self.parts.clone();
+        let mut calls = 0;
         let both = self.at.evaluate(self.engine.sample(), |targets, skipped| {
             if parts.len() == calls {
                 parts.push(vec![
@@ -146,7 +148,8 @@ impl<'a> Anytime<'a> {
             calls += 1;
             Ok(parts[calls - 1].as_flattened().to_vec())
         })?;
-        let (intervals, rtol) = (both.as_chunks::<2>().0, self.estimate.tolerance.rtol());
+        let intervals = both.as_chunks::<2>().0;
+        let rtol = self.estimate.tolerance.rtol();
         self.bounds = DensityBounds {
             log_lower: intervals.iter().map(|interval| interval[0]).collect(),
             log_upper: intervals.iter().map(|interval| interval[1]).collect(),
@@ -163,7 +166,8 @@ impl<'a> Anytime<'a> {
         skipped: Skipped<'_>,
         round: Round,
     ) -> Result<()> {
-        let (sample, control) = (self.engine.sample(), self.estimate.control);
+        let sample = self.engine.sample();
+        let control = self.estimate.control;
         let mut open: Vec<usize> =
             (0..intervals.len()).filter(|&i| !self.is_narrow(intervals[i], round.rtol)).collect();
         let has_atol = self.estimate.tolerance.atol().is_some();
@@ -210,7 +214,8 @@ impl<'a> Anytime<'a> {
 
     /// The logs of one answer's ends, rounded outward.
     fn interval(&self, answer: &Answer, index: usize, log_factor: f64) -> [f64; 2] {
-        let (value, bound) = (answer.values[index], answer.bounds[index]);
+        let value = answer.values[index];
+        let bound = answer.bounds[index];
         // A frame's rounding is a part of the tolerance that no bound counts.
         let of_frame = 0.004 * self.estimate.tolerance.rtol();
         let end = |sum: f64, side: f64| {

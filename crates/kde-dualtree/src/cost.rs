@@ -20,7 +20,8 @@ const OVERHANGS: [f64; 2] = [0.9, 0.6];
 const IN_LOGS: f64 = 3.0;
 
 pub(crate) fn predict(sample: &Sample, request: &Request<'_>, survey: &Survey<'_>) -> f64 {
-    let (sources, targets) = (survey.sources() as f64, survey.targets() as f64);
+    let sources = survey.sources() as f64;
+    let targets = survey.targets() as f64;
     let d = request.kernel.dimensions() as f64;
     let build =
         |count: f64| count * (8.0 + (count / LEAF as f64).max(1.0).log2() * (3.0 + 0.7 * d));
@@ -46,7 +47,8 @@ fn pair_cost(request: &Request<'_>) -> f64 {
 }
 
 fn share_of_pairs(request: &Request<'_>, survey: &Survey<'_>) -> f64 {
-    let (sources, kernel) = (survey.sources() as f64, request.kernel);
+    let sources = survey.sources() as f64;
+    let kernel = request.kernel;
     let Some(crowd) = Crowd::of(survey, kernel.dimensions()) else { return 1.0 };
     let mut reach = reach(request);
     if kernel.shape() != Shape::Radial && kernel.kernel().is_compact() {
@@ -64,8 +66,8 @@ fn share_of_pairs(request: &Request<'_>, survey: &Survey<'_>) -> f64 {
     if needs_nearest && kernel.dimensions() >= 12 && few_are_near() {
         return IN_LOGS;
     }
-    let (axes, balls) =
-        (crowd.dimension.round() as usize, ball_volumes(crowd.dimension.round() as usize));
+    let axes = crowd.dimension.round() as usize;
+    let balls = ball_volumes(crowd.dimension.round() as usize);
     let side_of = |count: f64| count.powf((axes as f64).recip());
     let within = match reach < crowd.radius {
         true => crowd.count * (reach / crowd.radius).powi(axes as i32),
@@ -75,7 +77,8 @@ fn share_of_pairs(request: &Request<'_>, survey: &Survey<'_>) -> f64 {
     let radius = if needs_nearest { radius.hypot(side_of(balls[axes].recip())) } else { radius };
     // Steiner's formula.
     let swept = |side: f64| {
-        let (mut volume, mut choices) = (0.0, 1.0);
+        let mut volume = 0.0;
+        let mut choices = 1.0;
         for (k, ball) in balls.iter().enumerate() {
             volume += choices * ball * radius.powi(k as i32) * side.powi((axes - k) as i32);
             choices *= (axes - k) as f64 / (k + 1) as f64;
@@ -131,7 +134,8 @@ struct Crowd {
 impl Crowd {
     fn of(survey: &Survey<'_>, axes: usize) -> Option<Self> {
         let mut squared = survey.squared_distances().to_vec();
-        let (pairs, near) = (squared.len(), (squared.len() / 64).max(8));
+        let pairs = squared.len();
+        let near = (squared.len() / 64).max(8);
         if pairs <= 4 * near {
             return None;
         }

@@ -161,7 +161,8 @@ impl DualTreeEngine {
         if matches!(request.targets, Targets::Sources) {
             return run(tree, 0);
         }
-        let (count, size) = (request.targets.count(sample), BATCH.div_ceil(sample.dimensions()));
+        let count = request.targets.count(sample);
+        let size = BATCH.div_ceil(sample.dimensions());
         for first in (0..count).step_by(size) {
             let coordinates = request.targets.rows(sample, first..count.min(first + size));
             let points = Points::trusted(&coordinates, sample.dimensions());

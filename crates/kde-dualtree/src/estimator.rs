@@ -110,7 +110,9 @@ impl DualTree {
         let kernels = factors.iter().map(rescale).collect::<Result<Vec<_>>>()?;
         let mut order: Vec<usize> = (0..factors.len()).collect();
         order.sort_by(|&a, &b| factors[b].total_cmp(&factors[a]));
-        let (at, mut results, mut rest) = (at.into(), vec![Vec::new(); factors.len()], &order[..]);
+        let at = at.into();
+        let mut results = vec![Vec::new(); factors.len()];
+        let mut rest = &order[..];
         while let Some(&widest) = rest.first() {
             let shrinks = rest.iter().take(MOST_RUNGS).map(|&rung| factors[widest] / factors[rung]);
             let shrinks: Vec<f64> = shrinks.take_while(|&shrink| shrink < WIDEST_LADDER).collect();
@@ -140,10 +142,11 @@ impl DualTree {
         targets: Targets<'_>,
         skipped: Skipped<'_>,
     ) -> Result<Vec<f64>> {
-        let (sample, control, widest) =
-            (self.sums.sample(), &self.control, self.estimate(kernels[0]));
-        let (count, request) =
-            (targets.count(sample), widest.request(targets, skipped, Scale::Log)?);
+        let sample = self.sums.sample();
+        let control = &self.control;
+        let widest = self.estimate(kernels[0]);
+        let count = targets.count(sample);
+        let request = widest.request(targets, skipped, Scale::Log)?;
         let mut answers = vec![unknown(count, 1); kernels.len()];
         // The frame must keep its digits at the narrowest bandwidth.
         let last_rtol = Some(request.accuracy.rtol / shrinks[shrinks.len() - 1]);

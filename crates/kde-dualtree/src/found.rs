@@ -58,7 +58,8 @@ impl Found {
     pub fn take(&mut self, tally: &Tally, lanes: Lanes, leaf: &Leaf) -> Lanes {
         let mut faint = 0;
         for lane in each_lane(lanes) {
-            let (size, mut bound) = (tally.total(0, lane).abs(), tally.error[lane]);
+            let size = tally.total(0, lane).abs();
+            let mut bound = tally.error[lane];
             if self.can_underflow && !tally.in_logs && size < UNDERFLOW {
                 if size + bound < UNDERFLOW && leaf.log_atols[lane] < UNDERFLOW.ln() {
                     faint |= 1 << lane;

@@ -101,11 +101,13 @@ impl Frontier {
 
     /// Narrows the frontier to a node below the last. Returns the pairs of nodes that it bounded.
     pub fn descend(&mut self, problem: &Problem, region: Region<'_>) -> u64 {
-        let (parent, mut bounded) = (self.last(), 0);
+        let parent = self.last();
+        let mut bounded = 0;
         let mut level = Level { near_start: self.near.len(), floor: 0.0, ..parent };
         self.unsifted.extend(self.near[parent.near_start..].iter().map(|node| node.id));
         while !self.unsifted.is_empty() {
-            let (mut ids, start) = ([0; LEAF], self.unsifted.len().saturating_sub(LEAF));
+            let mut ids = [0; LEAF];
+            let start = self.unsifted.len().saturating_sub(LEAF);
             let ids = &mut ids[..self.unsifted.len() - start];
             ids.copy_from_slice(&self.unsifted[start..]);
             self.unsifted.truncate(start);
@@ -136,7 +138,8 @@ impl Frontier {
         region: Region<'_>,
         ids: &[NodeId],
     ) -> Option<Row> {
-        let (axes, gauge) = (problem.space.axes, &mut self.gauge);
+        let axes = problem.space.axes;
+        let gauge = &mut self.gauge;
         self.ends.resize(2 * axes, [0.0; LEAF]);
         let (lows, highs) = self.ends.split_at_mut(axes);
         let mut radii = [region.tree.radius(region.id); LEAF];
@@ -168,9 +171,11 @@ impl Frontier {
         leverage: Option<&Row>,
         level: &mut Level,
     ) {
-        let (tree, size) = (problem.tree, region.tree.node(region.id).size);
+        let tree = problem.tree;
+        let size = region.tree.node(region.id).size;
         for (lane, &id) in (0..LEAF).zip(ids) {
-            let (most, least) = (self.gauge.values[0][lane], self.gauge.values[1][lane]);
+            let most = self.gauge.values[0][lane];
+            let least = self.gauge.values[1][lane];
             if most == 0.0 {
                 continue;
             }

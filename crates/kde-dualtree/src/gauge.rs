@@ -35,7 +35,8 @@ impl Gauge {
     /// Measures from each target of a tile to a node of the sources.
     #[inline(always)]
     pub fn measure_tile<S: Simd>(&mut self, simd: S, problem: &Problem, tile: &Tile, id: NodeId) {
-        let (ends, radius) = (tile.ends(problem.space.axes), problem.tree.radius(id));
+        let ends = tile.ends(problem.space.axes);
+        let radius = problem.tree.radius(id);
         self.measure(simd, problem, ends, problem.tree.sides(id));
         if radius > 0.0 || problem.space.metric == Metric::Haversine {
             self.widen(problem, &[radius; LEAF]);
@@ -45,7 +46,8 @@ impl Gauge {
     /// Bounds a radial Euclidean kernel from above only, at half the cost.
     #[inline(always)]
     pub fn bound_above<S: Simd>(&mut self, simd: S, problem: &Problem, tile: &Tile, id: NodeId) {
-        let ([lows, highs], zero) = (tile.ends(problem.space.axes), f64x8::splat(simd, 0.0));
+        let [lows, highs] = tile.ends(problem.space.axes);
+        let zero = f64x8::splat(simd, 0.0);
         let mut squared = [zero; GROUPS];
         let axes = lows.iter().zip(highs).zip(problem.tree.sides(id)).zip(&problem.space.scales);
         for (((lows, highs), &side), &scale) in axes {
@@ -93,7 +95,8 @@ impl Gauge {
         let axes = lows.iter().zip(highs).zip(sides).zip(&problem.space.scales);
         for (axis, (((lows, highs), &[low, high]), &scale)) in axes.enumerate() {
             for group in 0..GROUPS {
-                let (lows, highs) = (get(simd, lows, group), get(simd, highs, group));
+                let lows = get(simd, lows, group);
+                let highs = get(simd, highs, group);
                 // Rounding is monotonic, so these bound the offsets as the pairs compute them.
                 let nearest = gap(simd, lows, highs, [low, high]) * scale;
                 let farthest = (highs - low).max(f64x8::splat(simd, high) - lows) * scale;
@@ -142,7 +145,8 @@ impl Gauge {
     #[inline(always)]
     pub fn bound<S: Simd>(&mut self, simd: S, problem: &Problem, has_shrinks: bool, in_logs: bool) {
         let kernel = problem.request.kernel;
-        let (mut form, is_signed) = (Form::new(kernel, in_logs), !kernel.kernel().is_decreasing());
+        let mut form = Form::new(kernel, in_logs);
+        let is_signed = !kernel.kernel().is_decreasing();
         if !has_shrinks && !is_signed {
             for group in 0..2 * GROUPS {
                 set(
@@ -175,7 +179,8 @@ impl Gauge {
 
     #[inline(always)]
     fn apply(&mut self, problem: &Problem, form: Form<'_>, is_shrunk: bool) {
-        let (level, values) = (problem.level(), self.values.as_flattened_mut());
+        let level = problem.level();
+        let values = self.values.as_flattened_mut();
         if form.shape == Shape::Radial {
             return form.of_squared(level, values);
         }

@@ -66,7 +66,8 @@ struct Climber {
 
 impl Climber {
     fn answer_leaf(&mut self, problem: &Problem, batch: &Batch, own: NodeId) -> Result<()> {
-        let (mut tile, accuracy) = (batch.tile(problem, own), problem.request.accuracy);
+        let mut tile = batch.tile(problem, own);
+        let accuracy = problem.request.accuracy;
         let leaf = Leaf::new(problem, batch.targets(own), None);
         for rung in &mut self.rungs {
             rung.tally.reset(problem.level(), 1, accuracy.rtol, &leaf.log_atols, false);
@@ -98,7 +99,8 @@ impl Climber {
     /// Settles or sums the node for each open rung that can, and returns the others.
     fn visit(&mut self, problem: &Problem, tile: &mut Tile, id: NodeId, open: Lanes) -> Lanes {
         let sources = Sources::of(problem, id, tile.skipping(problem.tree.span(id)), false);
-        let (mut still_open, mut paired) = (0, 0);
+        let mut still_open = 0;
+        let mut paired = 0;
         self.rungs.iter_mut().for_each(|rung| rung.paired = 0);
         for index in each_lane(open) {
             let rung = &mut self.rungs[index];

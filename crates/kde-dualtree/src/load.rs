@@ -112,7 +112,8 @@ impl Weights {
             let least = least(sample.weights().unwrap_or(&[1.0]));
             return Self { plain, logs: OnceLock::new(), shrinks: None, log_unit: 0.0, least };
         };
-        let (d, narrowest) = (sample.dimensions() as i32, least(scales));
+        let d = sample.dimensions() as i32;
+        let narrowest = least(scales);
         let plain =
             Column::plain(tree, |row| sample.weight(row) * (narrowest / scales[row]).powi(d));
         let log =

@@ -43,15 +43,18 @@ impl<'a> Sources<'a> {
     /// `None` for a node that must be split first.
     #[inline(always)]
     pub fn of(problem: &'a Problem, id: NodeId, skipping: Lanes, in_logs: bool) -> Option<Self> {
-        let (node, column) = (problem.tree.node(id), problem.column(in_logs));
+        let node = problem.tree.node(id);
+        let column = problem.column(in_logs);
         let is_merged = node.is_point && skipping == 0 && problem.weights.shrinks.is_none();
         if !is_merged && node.leaves > 1 {
             return None;
         }
-        let (leaf, count) = (node.first_leaf, if is_merged { UNROLL } else { LEAF });
+        let leaf = node.first_leaf;
+        let count = if is_merged { UNROLL } else { LEAF };
         let mut merged = [if in_logs { f64::NEG_INFINITY } else { 0.0 }; UNROLL];
         merged[0] = column.total(id);
-        let (rows, weights) = (problem.tree.leaf(leaf), column.of_leaf(leaf));
+        let rows = problem.tree.leaf(leaf);
+        let weights = column.of_leaf(leaf);
         Some(Self { id, leaf, rows, count, weights, merged, is_merged, skipping })
     }
 
@@ -151,7 +154,8 @@ impl Pairs {
     #[inline(always)]
     fn add_group<S: Simd>(&mut self, simd: S, meeting: Meeting<'_>, tally: &mut Tally) {
         let Meeting { problem, tile, sources, .. } = meeting;
-        let (form, len) = (Form::new(problem.request.kernel, tally.in_logs), sources.count * GROUP);
+        let form = Form::new(problem.request.kernel, tally.in_logs);
+        let len = sources.count * GROUP;
         let is_plain = (form.shape, form.metric) == (Shape::Radial, Metric::Euclidean)
             && problem.moments.is_none()
             && tile.shrinks.is_none()
@@ -162,7 +166,8 @@ impl Pairs {
         } else {
             self.find_offsets(simd, meeting);
             let offsets = &self.offsets[..len * problem.sample.dimensions()];
-            let (spare, terms) = (&mut self.spare[..len], &mut self.terms[..len]);
+            let spare = &mut self.spare[..len];
+            let terms = &mut self.terms[..len];
             form.of_offsets(problem.level(), offsets, spare, terms);
         }
         meeting.add_terms(simd, &mut self.terms, tally);
@@ -174,7 +179,9 @@ impl Pairs {
     #[inline(always)]
     fn find_offsets<S: Simd>(&mut self, simd: S, meeting: Meeting<'_>) {
         let Meeting { problem, tile, sources, group } = meeting;
-        let (space, d, len) = (problem.space, problem.sample.dimensions(), sources.count * GROUP);
+        let space = problem.space;
+        let d = problem.sample.dimensions();
+        let len = sources.count * GROUP;
         if self.offsets.is_empty() {
             self.offsets.reset(d * BLOCK);
         }
@@ -184,7 +191,8 @@ impl Pairs {
             let places = [&sources.rows[3][..], &sources.rows[4][..]];
             offsets.fill(0.0);
             for (member, lane) in (group * GROUP..).take(GROUP).enumerate() {
-                let (target, mut angles) = ([tile.rows[3][lane], tile.rows[4][lane]], [0.0; LEAF]);
+                let target = [tile.rows[3][lane], tile.rows[4][lane]];
+                let mut angles = [0.0; LEAF];
                 great_circles(problem.level(), target, places, scale, &mut angles);
                 let slots = offsets[member..len].iter_mut().step_by(GROUP);
                 slots.zip(angles).for_each(|(z, angle)| *z = angle);
@@ -223,7 +231,8 @@ impl Pairs {
         moments: &Moments,
         tally: &mut Tally,
     ) {
-        let (zero, len) = (f64x8::splat(simd, 0.0), sources.count * GROUP);
+        let zero = f64x8::splat(simd, 0.0);
+        let len = sources.count * GROUP;
         if !tally.in_logs {
             for source in 0..sources.count {
                 let term = get(simd, &self.terms, source) * sources.weights()[source];
@@ -246,7 +255,8 @@ impl Pairs {
             };
             let mut sums = [zero; UNROLL];
             for first in (0..sources.count).step_by(UNROLL) {
-                let (mut terms, run) = ([zero; UNROLL], first * GROUP..(first + UNROLL) * GROUP);
+                let mut terms = [zero; UNROLL];
+                let run = first * GROUP..(first + UNROLL) * GROUP;
                 for member in 0..UNROLL {
                     terms[member] = get(simd, &self.terms[run.clone()], member);
                 }
@@ -277,9 +287,10 @@ impl Meeting<'_> {
 
     #[inline(always)]
     fn squared_distances_as<S: Simd, const HOW: u8>(self, simd: S, squared: &mut [f64; BLOCK]) {
-        let (scales, group) = (&self.problem.space.scales[..], self.group % GROUPS);
-        let ((targets, lost_targets), (sources, lost_sources)) =
-            (self.tile.rows.split_at(scales.len()), self.sources.rows.split_at(scales.len()));
+        let scales = &self.problem.space.scales[..];
+        let group = self.group % GROUPS;
+        let (targets, lost_targets) = self.tile.rows.split_at(scales.len());
+        let (sources, lost_sources) = self.sources.rows.split_at(scales.len());
         for run in 0..self.sources.count.div_ceil(RUN).min(LEAF / RUN) {
             let mut totals = [f64x8::splat(simd, 0.0); RUN];
             for (axis, ((target, source), &scale)) in

@@ -47,7 +47,8 @@ pub(crate) struct Polynomial {
 impl Polynomial {
     /// `None` if the kernel is no polynomial, or has too many terms.
     pub fn new(kernel: &ScaledKernel, nodes: usize) -> Option<Self> {
-        let (exponent, d) = (exponent_of(kernel)?, kernel.dimensions());
+        let exponent = exponent_of(kernel)?;
+        let d = kernel.dimensions();
         if d > MOST_FACTORS {
             return None;
         }
@@ -121,13 +122,15 @@ impl Polynomial {
         shrinks: Option<&Row>,
         features: &mut Vec<Row>,
     ) {
-        let (space, sides) = (problem.space, problem.tree.sides(id));
+        let space = problem.space;
+        let sides = problem.tree.sides(id);
         features.resize(space.axes / self.block * (self.block + 2), [0.0; LEAF]);
         let one = f64x8::splat(simd, 1.0);
         for (part, features) in features.chunks_exact_mut(self.block + 2).enumerate() {
             for group in 0..GROUPS {
                 let shrink = get(simd, shrinks.unwrap_or(&[1.0; LEAF]), group);
-                let (steepness, mut squared) = (shrink * shrink, f64x8::splat(simd, 0.0));
+                let steepness = shrink * shrink;
+                let mut squared = f64x8::splat(simd, 0.0);
                 for (axis, feature) in (part * self.block..).zip(&mut features[..self.block]) {
                     let centre = 0.5 * sides[axis][0] + 0.5 * sides[axis][1];
                     let lost =

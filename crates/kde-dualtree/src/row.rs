@@ -101,7 +101,8 @@ pub(crate) fn each_lane(mut lanes: Lanes) -> impl Iterator<Item = usize> {
 /// The lanes whose value is above `level`, and those whose value is below it.
 #[inline(always)]
 pub(crate) fn sides<S: Simd>(simd: S, row: &Row, level: f64) -> (Lanes, Lanes) {
-    let (mut above, mut below) = (0, 0);
+    let mut above = 0;
+    let mut below = 0;
     for group in 0..GROUPS {
         let values = get(simd, row, group);
         above |= (values.simd_gt(level).to_bitmask() as Lanes) << (GROUP * group);

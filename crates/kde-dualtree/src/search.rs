@@ -52,7 +52,10 @@ impl Search {
         self.stack.clear();
         self.referee.reset();
         self.centred.reset();
-        (self.waiting, self.closed, self.streak, self.credit) = (0, frontier.far_levels(), 0, 0);
+        self.waiting = 0;
+        self.closed = frontier.far_levels();
+        self.streak = 0;
+        self.credit = 0;
         self.effort = problem.limits.effort.unwrap_or(usize::MAX);
         self.tally.set_floor(frontier.floor());
         self.enqueue(problem, frontier.near());
@@ -88,7 +91,9 @@ impl Search {
             Verdict::Refused { by, most } => (by, most),
             settled => {
                 self.counts.inclusions += u64::from(matches!(settled, Verdict::Included));
-                (self.waiting, self.streak, self.credit) = (self.waiting - node.leaves, 0, 0);
+                self.waiting = self.waiting - node.leaves;
+                self.streak = 0;
+                self.credit = 0;
                 return;
             }
         };
@@ -151,7 +156,8 @@ impl Search {
 
     /// Leaves out the far nodes, if every target can afford to.
     fn settle_far(&mut self, problem: &Problem, tile: &Tile, bound: f64) -> bool {
-        let (far, tally) = (Offer { value: [0.0; LEAF], error: [bound; LEAF] }, &mut self.tally);
+        let far = Offer { value: [0.0; LEAF], error: [bound; LEAF] };
+        let tally = &mut self.tally;
         vectorise!(problem.level(), simd => {
             let settles = self.effort == 0 || tally.refusals(simd, &far, 1.0) & tile.live == 0;
             tally.accept(simd, &far, if settles { tile.live } else { 0 });

@@ -24,7 +24,8 @@ pub(crate) struct Space {
 
 impl Space {
     pub fn new(kernel: &ScaledKernel, sources: Points<'_>, rtol: f64) -> Self {
-        let (axes, metric) = (kernel.dimensions(), kernel.metric());
+        let axes = kernel.dimensions();
+        let metric = kernel.metric();
         if metric == Metric::Haversine {
             return Self {
                 frame: None,
@@ -100,7 +101,8 @@ impl Space {
     ) {
         let Some(frame) = &self.frame else {
             for (lane, point) in from.rows().enumerate() {
-                let ((z, ring), (y, x)) = (point[0].sin_cos(), point[1].sin_cos());
+                let (z, ring) = point[0].sin_cos();
+                let (y, x) = point[1].sin_cos();
                 for (row, value) in leaf.iter_mut().zip([ring * x, ring * y, z, point[0], point[1]])
                 {
                     row[lane] = value;

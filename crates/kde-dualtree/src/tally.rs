@@ -40,7 +40,8 @@ impl Offer {
     ) {
         let zero = f64x8::splat(simd, 0.0);
         for group in 0..GROUPS {
-            let (most, least) = (get(simd, most, group) * weight, get(simd, least, group) * weight);
+            let most = get(simd, most, group) * weight;
+            let least = get(simd, least, group) * weight;
             let is_sure = least.simd_gt(0.0) & !mask(simd, unsure, group);
             let value = is_sure.select((most + least) * 0.5, zero);
             let error = match leverage {
@@ -84,9 +85,13 @@ impl Tally {
         let margin = 0.99 / (1.0 + 2.0 * rtol);
         self.sums.clear();
         self.sums.resize(outputs, [[0.0; LEAF]; 2]);
-        (self.rtol, self.floor, self.in_logs) = (margin * rtol + ROUNDING_SPENT, 0.0, in_logs);
-        (self.error, self.shift) = ([0.0; LEAF], [if in_logs { f64::MIN } else { 0.0 }; LEAF]);
-        (self.log_atol, self.atol) = (*log_atol, [0.0; LEAF]);
+        self.rtol = margin * rtol + ROUNDING_SPENT;
+        self.floor = 0.0;
+        self.in_logs = in_logs;
+        self.error = [0.0; LEAF];
+        self.shift = [if in_logs { f64::MIN } else { 0.0 }; LEAF];
+        self.log_atol = *log_atol;
+        self.atol = [0.0; LEAF];
         if log_atol.iter().all(|&log| log == f64::NEG_INFINITY) {
             return;
         }
@@ -117,7 +122,8 @@ impl Tally {
     pub fn refusals<S: Simd>(&self, simd: S, offer: &Offer, share: f64) -> Lanes {
         let mut accepted = 0;
         for group in 0..GROUPS {
-            let (spent, error) = (get(simd, &self.error, group), get(simd, &offer.error, group));
+            let spent = get(simd, &self.error, group);
+            let error = get(simd, &offer.error, group);
             let gained = (get(simd, &offer.value, group) - error).max(0.0);
             let lower = (get(simd, self.rough(), group).abs() - spent + gained).max(self.floor);
             let left = lower.mul_add(self.rtol, get(simd, &self.atol, group) - spent).max(0.0);

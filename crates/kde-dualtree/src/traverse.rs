@@ -43,7 +43,8 @@ impl Batch<'_> {
     }
 
     pub fn tile(&self, problem: &Problem, id: NodeId) -> Tile<'_> {
-        let (leaf, span) = (self.tree.node(id).first_leaf, self.tree.span(id));
+        let leaf = self.tree.node(id).first_leaf;
+        let span = self.tree.span(id);
         let skipped = problem.request.skipped;
         let skips = (!matches!(skipped, Skipped::None)).then(|| {
             std::array::from_fn(|lane| {
@@ -59,7 +60,8 @@ impl Batch<'_> {
     /// Subtrees that are each one job, whatever the number of threads.
     pub fn jobs(&self) -> Vec<NodeId> {
         let most = (self.tree.node(0).leaves / 64).clamp(1, 128);
-        let (mut jobs, mut stack) = (Vec::new(), vec![0]);
+        let mut jobs = Vec::new();
+        let mut stack = vec![0];
         while let Some(id) = stack.pop() {
             match self.tree.children(id).filter(|_| self.tree.node(id).leaves > most) {
                 Some([left, right]) => stack.extend([right, left]),
@@ -107,7 +109,8 @@ struct Walker<'a> {
 
 impl Walker<'_> {
     fn walk(&mut self, id: NodeId) -> Result<()> {
-        let (problem, tree) = (self.problem, self.batch.tree);
+        let problem = self.problem;
+        let tree = self.batch.tree;
         if problem.limits.is_late() {
             return Ok(());
         }
@@ -141,9 +144,11 @@ impl Walker<'_> {
 
     /// Searches in plain numbers, and again in logs for the sums that underflow.
     fn answer_tile(&mut self, tile: &mut Tile, leaf: &Leaf) -> Result<()> {
-        let (problem, request) = (self.problem, self.problem.request);
+        let problem = self.problem;
+        let request = self.problem.request;
         for (in_logs, frontier) in [(false, &self.frontier), (true, &self.root)] {
-            let (outputs, rtol) = (request.outputs(), request.accuracy.rtol);
+            let outputs = request.outputs();
+            let rtol = request.accuracy.rtol;
             self.search.tally.reset(problem.level(), outputs, rtol, &leaf.log_atols, in_logs);
             self.search.run(problem, tile, frontier)?;
             tile.live = self.found.take(&self.search.tally, tile.live, leaf);

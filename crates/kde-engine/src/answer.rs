@@ -95,7 +95,8 @@ impl Answer {
     /// The targets whose bounds do not show that they keep the promise.
     pub fn uncertified(&self, accuracy: &Accuracy<'_>) -> Vec<usize> {
         const BLOCK: usize = 256;
-        let (rtol, atol) = (accuracy.rtol + Accuracy::ROUNDING, accuracy.atol());
+        let rtol = accuracy.rtol + Accuracy::ROUNDING;
+        let atol = accuracy.atol();
         // |S| − bound is at most Σ w·|k|, whatever the kernel's sign.
         let relative = |value: f64, bound: f64| rtol * (value.abs() - bound).max(0.0);
         let passes = |target: usize| {

@@ -142,7 +142,8 @@ impl<'a> Estimate<'a> {
             return Err(Error::unsupported(problem + "; ask for the density itself"));
         }
         let mut request = Request::new(self.kernel, targets, self.tolerance.rtol());
-        (request.skipped, request.scales) = (skipped, self.scales);
+        request.skipped = skipped;
+        request.scales = self.scales;
         match (scale, self.tolerance.atol(), targets) {
             (Scale::Log, ..) => {}
             (_, Some(atol), _) => {

@@ -110,7 +110,8 @@ impl Frame {
 
     /// Puts `points`, of which there is at least one, into `columns`.
     pub fn place(&self, level: Level, points: Points<'_>, columns: &mut Columns) {
-        let (d, stride) = (points.dimensions(), points.len().next_multiple_of(2 * MOST_LANES));
+        let d = points.dimensions();
+        let stride = points.len().next_multiple_of(2 * MOST_LANES);
         columns.stride = stride;
         columns.high.reset(d * stride);
         columns.low.reset(if self.spelling == Spelling::Split { d * stride } else { 0 });
@@ -149,7 +150,9 @@ impl Frame {
 
     #[inline(always)]
     fn whiten<S: Simd>(&self, simd: S, columns: &mut Columns) {
-        let (lanes, stride, high) = (S::f64s::LEN, columns.stride, &mut *columns.high);
+        let lanes = S::f64s::LEN;
+        let stride = columns.stride;
+        let high = &mut *columns.high;
         for start in (0..stride).step_by(lanes) {
             // Last axis first: an axis needs only those before it, so this can work in place.
             for i in (0..self.origin.len()).rev() {
@@ -166,12 +169,14 @@ impl Frame {
 
     #[inline(always)]
     fn whiten_in_two_parts<S: Simd>(&self, simd: S, columns: &mut Columns) {
-        let (lanes, stride) = (S::f64s::LEN, columns.stride);
+        let lanes = S::f64s::LEN;
+        let stride = columns.stride;
         let (high, low) = (&mut *columns.high, &mut *columns.low);
         for start in (0..stride).step_by(lanes) {
             for i in (0..self.origin.len()).rev() {
                 let (axes, factors) = self.row(i);
-                let (mut total, mut lost) = (S::f64s::splat(simd, 0.0), S::f64s::splat(simd, 0.0));
+                let mut total = S::f64s::splat(simd, 0.0);
+                let mut lost = S::f64s::splat(simd, 0.0);
                 for (j, &factor) in axes.zip(factors) {
                     let x = S::f64s::from_slice(simd, &high[j * stride + start..][..lanes]);
                     let (gap, gap_lost) = two_sum::<S>(x, S::f64s::splat(simd, -self.origin[j]));

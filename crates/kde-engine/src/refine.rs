@@ -14,7 +14,8 @@ pub fn certified(
     control: &Control,
     refine: impl FnOnce(&Request<'_>) -> Result<Answer>,
 ) -> Result<Answer> {
-    let (name, count) = (engine.name(), request.targets.count(sample));
+    let name = engine.name();
+    let count = request.targets.count(sample);
     if count == 0 {
         return Ok(Answer::zeros(0, request.outputs()));
     }
@@ -28,7 +29,8 @@ pub fn certified(
     doubt_beyond_range(sample, &request, &mut answer);
     let open = answer.uncertified(&request.accuracy);
     control.explain(|| {
-        let (left, done) = (open.len(), count - open.len());
+        let left = open.len();
+        let done = count - open.len();
         // Rounded down, so that 100% means all.
         let percent = (1e4 * done as f64 / count as f64).floor() / 100.0;
         format!("{name} certified {done} of {count} points ({percent}%); {left} refined")
@@ -84,7 +86,8 @@ impl<E: SumEngine> Sums for Standalone<E> {
     }
 
     fn sums(&self, request: &Request<'_>, control: &Control) -> Result<Answer> {
-        let (sample, engine) = (self.sample(), &self.engine);
+        let sample = self.sample();
+        let engine = &self.engine;
         let request = &request.with_pilot(sample);
         engine.cost(request, &Survey::new(sample, request)).map_err(|why| why.by(engine.name()))?;
         certified(engine, sample, request, control, |rest| self.direct.sums(rest, control))

@@ -130,7 +130,9 @@ impl<'a> Request<'a> {
     /// The plain sums at `targets`, to a relative tolerance.
     pub fn new(kernel: &'a ScaledKernel, targets: Targets<'a>, rtol: f64) -> Self {
         let accuracy = Accuracy::relative(rtol);
-        let (skipped, scales, term) = (Skipped::None, Scales::Fixed, Term::Kernel);
+        let skipped = Skipped::None;
+        let scales = Scales::Fixed;
+        let term = Term::Kernel;
         Self { kernel, targets, skipped, scales, term, accuracy }
     }
 

@@ -53,7 +53,8 @@ impl<'a> Survey<'a> {
             (0..probes).map(|i| (place(i) * self.targets() as f64) as usize).collect();
         let coordinates = self.request.targets.pick(self.sample, rows.iter().copied());
         let targets = Points::trusted(&coordinates, self.sample.dimensions());
-        let (sources, kernel) = (self.sample.points(), self.request.kernel);
+        let sources = self.sample.points();
+        let kernel = self.request.kernel;
         let mut z = vec![0.0; self.sample.dimensions()];
         let mut squared = Vec::with_capacity(16 * probes * probes);
         for source in sources.spread_rows(16 * probes) {

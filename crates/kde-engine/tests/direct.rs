@@ -23,11 +23,12 @@ fn tilted(scene: &Scene, kernel: Kernel) -> ScaledKernel {
 fn gaussian_sums_are_exact_on_hard_data_at_every_level() {
     for (hard, d) in Hard::ALL.into_iter().flat_map(|hard| [1, 2, 5].map(|d| (hard, d))) {
         let scene = hard.scene(300, d, 3);
-        let (sums, kernel) = (direct(&scene), tilted(&scene, Kernel::Gaussian));
+        let sums = direct(&scene);
+        let kernel = tilted(&scene, Kernel::Gaussian);
         let exact =
             Exact { data: scene.points(), weights: scene.weights.as_deref(), kernel: &kernel };
-        let (at_queries, left_out) =
-            (exact.log_densities(scene.query_points()), exact.leave_one_out());
+        let at_queries = exact.log_densities(scene.query_points());
+        let left_out = exact.leave_one_out();
         for (level, control) in controls() {
             let context = format!("{hard:?}, {d}-D, {level}");
             let estimate = Estimate::new(&sums, &kernel, Tolerance::EXACT, &control);
@@ -42,7 +43,8 @@ fn gaussian_sums_are_exact_on_hard_data_at_every_level() {
 
 #[test]
 fn every_kernel_shape_and_metric_matches_the_scalar_sum() {
-    let (scene, control) = (Hard::WideWeights.scene(300, 2, 4), Control::new());
+    let scene = Hard::WideWeights.scene(300, 2, 4);
+    let control = Control::new();
     let sums = direct(&scene);
     let shapes = [Shape::Radial, Shape::Product, Shape::Additive].map(|s| (s, Metric::Euclidean));
     let metrics = [Metric::Manhattan, Metric::Chebyshev, Metric::Minkowski(3.0), Metric::Haversine];
@@ -68,22 +70,27 @@ fn every_kernel_shape_and_metric_matches_the_scalar_sum() {
 #[test]
 fn moments_with_a_scale_for_each_source_match_their_definition() {
     let scene = Hard::Offset.scene(300, 2, 5);
-    let (sums, kernel) = (direct(&scene), tilted(&scene, Kernel::Gaussian));
+    let sums = direct(&scene);
+    let kernel = tilted(&scene, Kernel::Gaussian);
     let scales: Vec<f64> = Random::new(1).uniforms(300).iter().map(|u| 0.5 + u).collect();
     let channel = Random::new(2).normals(300);
     let targets = scene.query_points().slice(0..5);
     let mut request = Request::new(&kernel, Targets::Points(targets), 0.0);
-    let (channels, moments) = ([&channel[..]], [Moment { channel: Some(0), powers: vec![2, 1] }]);
+    let channels = [&channel[..]];
+    let moments = [Moment { channel: Some(0), powers: vec![2, 1] }];
     request.scales = Scales::PerSource(&scales);
     request.term = Term::Moments { channels: &channels, moments: &moments };
     let answer = sums.sums(&request, &Control::new()).unwrap();
     for (index, target) in targets.rows().enumerate() {
-        let (mut z, mut plain, mut moment) = ([0.0; 2], 0.0, 0.0);
+        let mut z = [0.0; 2];
+        let mut plain = 0.0;
+        let mut moment = 0.0;
         for (row, source) in scene.points().rows().enumerate() {
             kernel.offset(source, target, &mut z);
             let [a, b] = z.map(|z| z / scales[row]);
             let term = (-0.5 * (a * a + b * b)).exp() / scales[row].powi(2);
-            (plain, moment) = (plain + term, moment + term * channel[row] * a * a * b);
+            plain = plain + term;
+            moment = moment + term * channel[row] * a * a * b;
         }
         let found = answer.of(index).0;
         assert!((found[0] - plain).abs() + (found[1] - moment).abs() < 1e-13 * plain, "{found:?}");
@@ -92,7 +99,8 @@ fn moments_with_a_scale_for_each_source_match_their_definition() {
 
 #[test]
 fn gradients_match_differences_of_the_sum() {
-    let (scene, control) = (Hard::Normal.scene(200, 2, 6), Control::new());
+    let scene = Hard::Normal.scene(200, 2, 6);
+    let control = Control::new();
     let sums = direct(&scene);
     for kernel in [Kernel::Gaussian, Kernel::Triweight, Kernel::Logistic] {
         let kernel = tilted(&scene, kernel);
@@ -121,7 +129,8 @@ fn only_bounds_that_show_the_promise_are_certified() {
 #[test]
 fn one_wide_bound_is_found_among_many_that_pass() {
     for place in [0, 255, 256, 999] {
-        let (values, mut bounds) = (vec![1.0; 1000], vec![0.9e-6; 1000]);
+        let values = vec![1.0; 1000];
+        let mut bounds = vec![0.9e-6; 1000];
         bounds[place] = 1.1e-6;
         let answer = Answer { outputs: 1, values, bounds: bounds.into(), log_scales: Vec::new() };
         assert_eq!(answer.uncertified(&Accuracy::relative(1e-6)), [place]);

@@ -27,7 +27,8 @@ impl Kde {
         at: impl Into<At<'a>>,
         budget: Duration,
     ) -> Result<DensityBounds> {
-        let (start, rows) = (Instant::now(), self.open_rows("bounds within a time budget")?);
+        let start = Instant::now();
+        let rows = self.open_rows("bounds within a time budget")?;
         let left = || budget.saturating_sub(start.elapsed());
         let engine = DualTreeEngine::new(rows.sample().clone());
         let estimate = rows.estimate(self.tolerance(), self.control());

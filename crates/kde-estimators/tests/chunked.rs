@@ -70,10 +70,14 @@ impl Table {
 
     /// Uneven chunks, two of them empty and one of a single row, that hear and answer in bytes.
     fn scattered(&self) -> (Chunks, Arc<Traffic>) {
-        let (table, traffic, n) = (self.clone(), Arc::new(Traffic::default()), self.points().len());
-        let (cuts, counted) = ([0, 0, 1, n / 7, n / 7, n * 3 / 4, n], traffic.clone());
+        let table = self.clone();
+        let traffic = Arc::new(Traffic::default());
+        let n = self.points().len();
+        let cuts = [0, 0, 1, n / 7, n / 7, n * 3 / 4, n];
+        let counted = traffic.clone();
         let chunks = Chunks::distributed(self.d, move |pass| {
-            let (pass, mut digests) = (Pass::from_bytes(&pass.to_bytes()?)?, Vec::new());
+            let pass = Pass::from_bytes(&pass.to_bytes()?)?;
+            let mut digests = Vec::new();
             counted.passes.fetch_add(1, Relaxed);
             for (number, cut) in cuts.windows(2).enumerate() {
                 let (points, weights) = table.part(cut[0]..cut[1]);
@@ -157,7 +161,8 @@ fn a_grid_keeps_the_default_atol_and_a_given_one() {
             let exact = table.exact(kde.kernel().unwrap());
             let exact = exact.log_densities(Points::new(&nodes, 2).unwrap());
             let peak = exact.iter().copied().fold(f64::MIN, f64::max).exp();
-            let (found, atol) = (kde.density(&grid).unwrap(), atol.unwrap_or(1e-8 * peak));
+            let found = kde.density(&grid).unwrap();
+            let atol = atol.unwrap_or(1e-8 * peak);
             assert_densities(&found, &exact, 1e-6, atol, &engine.to_string());
         }
     }
@@ -178,12 +183,13 @@ fn every_domain_gives_the_exact_sum_of_the_rows_in_memory() {
         {
             let shape = if domain.is_sphere() { Shape::Radial } else { shape };
             let builder = fixed(bandwidth).domain(domain.clone()).kernel(kernel).shape(shape);
-            let (kde, exact) =
-                (builder.fit_chunks(&table.scattered().0).unwrap(), table.fit(&builder.rtol(0.0)));
+            let kde = builder.fit_chunks(&table.scattered().0).unwrap();
+            let exact = table.fit(&builder.rtol(0.0));
             assert_eq!(kde.grid(&[9], &[]).unwrap(), exact.grid(&[9], &[]).unwrap());
             let grid = Grid::even(&[(low - 1.0, high); 2], &[15, 12]).unwrap();
             for at in [At::Grid(&grid), At::Data, At::LeaveOneOut] {
-                let (found, logs) = (kde.log_density(at).unwrap(), exact.log_density(at).unwrap());
+                let found = kde.log_density(at).unwrap();
+                let logs = exact.log_density(at).unwrap();
                 assert_logs(&found, &logs, 1e-6, &format!("{domain:?}"));
             }
         }
@@ -233,7 +239,8 @@ fn the_bytes_of_the_digests_do_not_follow_the_rows() {
         assert_eq!(traffic.passes.load(Relaxed), 2, "the moments, and one lattice for both grids");
         traffic.bytes.load(Relaxed)
     };
-    let (few, many) = (bytes(60_000), bytes(600_000));
+    let few = bytes(60_000);
+    let many = bytes(600_000);
     assert!(many < few + few / 4 && many < 600_000, "{few} bytes, then {many}");
 }
 
@@ -259,7 +266,8 @@ fn the_normal_rules_are_exact_at_any_offset_and_size() {
 /// A rule on the draw alone, scaled to all the rows, would be off by several percent.
 #[test]
 fn the_rules_see_all_the_rows() {
-    let (line, plane) = (Table::clusters(MANY, 1), Table::clusters(MANY, 2));
+    let line = Table::clusters(MANY, 1);
+    let plane = Table::clusters(MANY, 2);
     let rule = |rule: Rule| Kde::builder().bandwidth(rule);
     for own in [Rule::SheatherJones, Rule::Isj, Rule::Plugin, Rule::Scv] {
         assert_same_bandwidth(&line, &rule(own), 1e-3);
@@ -279,7 +287,8 @@ fn the_rules_see_all_the_rows() {
 #[test]
 fn auto_depends_neither_on_the_order_of_tied_rows_nor_on_their_chunks() {
     // Two hundred unevenly spaced levels, like the lengths of an airline's routes.
-    let (count, mut random) = (MANY / 2, Random::new(4));
+    let count = MANY / 2;
+    let mut random = Random::new(4);
     let levels = random.normals(200);
     let level = |u: f64| levels[(200.0 * u * u) as usize].exp();
     let rows: Vec<f64> = random.uniforms(count).into_iter().map(level).collect();
@@ -293,7 +302,8 @@ fn auto_depends_neither_on_the_order_of_tied_rows_nor_on_their_chunks() {
 
 #[test]
 fn auto_agrees_with_itself_in_memory() {
-    let (line, plane) = (Table::clusters(MANY, 1), Table::clusters(MANY, 2));
+    let line = Table::clusters(MANY, 1);
+    let plane = Table::clusters(MANY, 2);
     let rounded = line.clone().map(|_, x| (10.0 * x).round() / 10.0);
     let spiked = line.clone().map(|index, x| if index.is_multiple_of(3) { 0.5 } else { x });
     let copied = plane.clone().map(|index, _| plane.rows[index / 20 * 20 + index % 2]);
@@ -315,7 +325,8 @@ fn auto_agrees_with_itself_in_memory() {
 
 #[test]
 fn the_self_consistent_estimate_is_the_one_in_memory() {
-    let (line, plane) = (Table::clusters(MANY, 1), Table::clusters(MANY, 2));
+    let line = Table::clusters(MANY, 1);
+    let plane = Table::clusters(MANY, 2);
     let sheared =
         plane.clone().map(|i, x| x + if i % 2 == 1 { 3.0 * plane.rows[i - 1] } else { 0.0 });
     let low = line.points().ranges()[0].0;
@@ -332,10 +343,8 @@ fn the_self_consistent_estimate_is_the_one_in_memory() {
         let kde = builder.fit_chunks(&table.scattered().0).unwrap();
         let targets = table.points().pick(table.points().spread_rows(200));
         let targets = Points::new(&targets, table.d).unwrap();
-        let (found, expected) = (
-            kde.as_kde().unwrap().density(targets).unwrap(),
-            table.fit(&builder).density(targets).unwrap(),
-        );
+        let found = kde.as_kde().unwrap().density(targets).unwrap();
+        let expected = table.fit(&builder).density(targets).unwrap();
         let off = found.iter().zip(&expected).map(|(a, b)| (a - b).abs()).fold(0.0, f64::max);
         assert!(
             off < allowed * expected.iter().copied().fold(0.0, f64::max),
@@ -375,7 +384,8 @@ fn bits_depend_on_neither_threads_nor_chunks_nor_the_spool() {
 fn digests_of_different_passes_or_of_altered_bytes_are_refused() {
     let table = Table::clusters(300, 1);
     let digests = |bandwidth: f64| {
-        let (table, seen) = (table.clone(), Arc::new(Mutex::new(Vec::new())));
+        let table = table.clone();
+        let seen = Arc::new(Mutex::new(Vec::new()));
         let kept = seen.clone();
         let chunks = Chunks::distributed(1, move |pass| {
             let digest = pass.digest(0, table.points(), None, &Control::new())?;
@@ -386,7 +396,8 @@ fn digests_of_different_passes_or_of_altered_bytes_are_refused() {
         kde.density(&kde.grid(&[], &[]).unwrap()).unwrap();
         seen.lock().unwrap()[1].clone()
     };
-    let (narrow, mut wide) = (digests(0.3), digests(0.31));
+    let narrow = digests(0.3);
+    let mut wide = digests(0.31);
     let mut digest = Digest::from_bytes(&narrow).unwrap();
     let error = digest.merge(Digest::from_bytes(&wide).unwrap()).unwrap_err();
     assert!(error.problem().contains("different settings"), "{error}");
@@ -473,8 +484,10 @@ fn a_row_that_changes_its_chunk_is_never_left_in_its_own_sum() {
 
 #[test]
 fn a_job_of_hours_says_so_before_it_starts() {
-    let (stop, heard) = (Control::new(), Arc::new(Mutex::new(Vec::new())));
-    let (cancel, notes) = (stop.clone(), heard.clone());
+    let stop = Control::new();
+    let heard = Arc::new(Mutex::new(Vec::new()));
+    let cancel = stop.clone();
+    let notes = heard.clone();
     let control = stop.observer(move |event| {
         if let Event::Note(note) = event {
             notes.lock().unwrap().push(note.to_owned());

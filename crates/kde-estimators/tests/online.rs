@@ -16,7 +16,8 @@ fn at(point: &[f64]) -> Points<'_> {
 
 /// The exact log densities under the rows that the model says it has.
 fn exact_logs(model: &OnlineKde, points: Points<'_>) -> Vec<f64> {
-    let (data, weights) = (model.data(), model.weights());
+    let data = model.data();
+    let weights = model.weights();
     let data = Points::trusted(&data, model.dimensions());
     Exact { data, weights: Some(&weights), kernel: model.kernel().unwrap() }.log_densities(points)
 }
@@ -71,14 +72,15 @@ fn every_engine_keeps_the_promise_on_hard_data() {
 
 #[test]
 fn every_kernel_and_shape_keeps_the_promise_before_and_after_a_tree_takes_over() {
-    let (scene, mut trees) = (Hard::Normal.scene(6000, 2, 1), 0);
+    let scene = Hard::Normal.scene(6000, 2, 1);
+    let mut trees = 0;
     for (_, kernel) in Kernel::NAMED.into_iter().filter(|(_, kernel)| kernel.is_decreasing()) {
         for shape in [Shape::Radial, Shape::Product, Shape::Additive] {
             let builder = OnlineKde::builder().bandwidth(0.03).kernel(kernel.clone()).shape(shape);
             let Ok(mut model) = builder.build(2) else { continue };
             model.insert(scene.points(), None).unwrap();
-            let (queries, context) =
-                (scene.query_points().slice(0..20), format!("{kernel}, {shape}"));
+            let queries = scene.query_points().slice(0..20);
+            let context = format!("{kernel}, {shape}");
             let exact = exact_logs(&model, queries);
             assert_logs(&model.log_density(queries).unwrap(), &exact, 1e-6, &context);
             model.density(scene.points().slice(0..300)).unwrap();
@@ -92,9 +94,10 @@ fn every_kernel_and_shape_keeps_the_promise_before_and_after_a_tree_takes_over()
 
 #[test]
 fn a_kernel_that_dips_has_densities_but_no_logs() {
-    let (data, builder) =
-        (Random::new(1).normals(50), OnlineKde::builder().kernel(Kernel::Silverman));
-    let (data, points) = (Points::trusted(&data, 1), Points::trusted(&[0.0, 4.5, 7.0], 1));
+    let data = Random::new(1).normals(50);
+    let builder = OnlineKde::builder().kernel(Kernel::Silverman);
+    let data = Points::trusted(&data, 1);
+    let points = Points::trusted(&[0.0, 4.5, 7.0], 1);
     let mut model = builder.bandwidth(0.5).build(1).unwrap();
     model.insert(data, None).unwrap();
     let batch =
@@ -148,7 +151,8 @@ fn the_lattices_bound_holds_after_removals_and_meets_the_need_in_the_bulk() {
         };
         (0..150).for_each(|i| lattice.insert(row(i)));
         (0..50).for_each(|i| lattice.remove(row(i)));
-        let (data, total) = (scene.points().slice(50..150), weights[50..].iter().sum::<f64>());
+        let data = scene.points().slice(50..150);
+        let total = weights[50..].iter().sum::<f64>();
         let exact = Exact { data, weights: Some(&weights[50..]), kernel: &kernel };
         for (index, target) in data.rows().chain(scene.query_points().rows()).enumerate() {
             let wanted = (exact.log_density(target, None) - kernel.log_peak()).exp() * total;
@@ -176,7 +180,8 @@ fn lattice_on_a_line(rtol: f64) -> OnlineLattice {
 #[test]
 fn the_lattices_bound_holds_for_one_pair_at_any_distance() {
     for (rtol, step) in [0.3, 1e-3, 1e-7].into_iter().flat_map(|r| (0..150).map(move |s| (r, s))) {
-        let (mut lattice, source) = (lattice_on_a_line(rtol), 0.053 * f64::from(step));
+        let mut lattice = lattice_on_a_line(rtol);
+        let source = 0.053 * f64::from(step);
         lattice.insert(Row { serial: 0, point: &[source], weight: 1.0, response: 0.0 });
         for gap in (-350..350).map(|step| 0.047 * f64::from(step)) {
             let (reading, _) = lattice.read(&[source + gap], 1.0);
@@ -205,9 +210,11 @@ fn bounds_periods_and_log_axes_agree_with_a_fitted_model() {
     let mut draw = |count: usize| -> Vec<f64> {
         (0..count).flat_map(|_| [random.uniform().powi(2), random.normal().exp()]).collect()
     };
-    let (rows, mut queries) = (draw(2500), draw(20));
+    let rows = draw(2500);
+    let mut queries = draw(20);
     queries.extend([0.0, 1.0, 1.0, 1e6, 1.5, 1.0, 0.5, -1.0]);
-    let (rows, queries) = (Points::trusted(&rows, 2), Points::trusted(&queries, 2));
+    let rows = Points::trusted(&rows, 2);
+    let queries = Points::trusted(&queries, 2);
     let domains = [
         Domain::new().bounds(0, 0.0, 1.0).log_axis(1),
         Domain::new().periodic(0, -0.5, 0.5).bounds(1, 0.0, f64::INFINITY),
@@ -270,7 +277,9 @@ fn drifting(random: &mut Random, step: usize) -> ([f64; 2], f64) {
 
 fn follow_a_long_stream(engine: Engine, rtol: f64, ticks: usize) {
     let mut model = OnlineKde::builder().bandwidth(0.4).rtol(rtol).engine(engine).build(2).unwrap();
-    let (mut random, mut kept, mut most_bytes) = (Random::new(3), VecDeque::new(), 0);
+    let mut random = Random::new(3);
+    let mut kept = VecDeque::new();
+    let mut most_bytes = 0;
     for step in 0..ticks {
         let (point, weight) = drifting(&mut random, step);
         if step % 4999 == 4998 {
@@ -315,11 +324,13 @@ fn nor_do_they_in_the_tree_or_at_a_tight_tolerance() {
 #[test]
 fn forgetting_weighs_rows_by_age_and_drops_the_faint_ones() {
     fn law(Seed(seed): Seed) {
-        let (mut random, factor) = (Random::new(seed), [0.99, 0.1, 1e-20, 0.97][seed as usize % 4]);
+        let mut random = Random::new(seed);
+        let factor = [0.99, 0.1, 1e-20, 0.97][seed as usize % 4];
         let engine = [Engine::Auto, Engine::Nufft, Engine::Multipole][random.below(3)];
         let mut model =
             OnlineKde::builder().bandwidth(0.5).forgetting(factor).engine(engine).build(1).unwrap();
-        let (rows, weights) = (random.normals(6000), random.uniforms(6000));
+        let rows = random.normals(6000);
+        let weights = random.uniforms(6000);
         let scores =
             model.log_density_then_insert(Points::trusted(&rows, 1), Some(&weights)).unwrap();
         let kept = (0..).take_while(|&age| f64::powi(factor, age) >= 1e-12).count();
@@ -347,8 +358,8 @@ fn forgetting_weighs_rows_by_age_and_drops_the_faint_ones() {
 fn removal_takes_the_oldest_of_equal_rows_and_a_bad_batch_changes_nothing() {
     for d in 1..=6 {
         let rows: Vec<f64> = [5.0, 0.0, 1e300, 0.0, 1.0].iter().flat_map(|&x| vec![x; d]).collect();
-        let (rows, mut model) =
-            (Points::trusted(&rows, d), OnlineKde::builder().bandwidth(1.0).build(d).unwrap());
+        let rows = Points::trusted(&rows, d);
+        let mut model = OnlineKde::builder().bandwidth(1.0).build(d).unwrap();
         model.insert(rows, Some(&[1.0, 2.0, 3.0, 4.0, 0.0])).unwrap();
         let missing = model.remove(Points::trusted(&rows.pick([1, 3, 1]), d)).unwrap_err();
         assert_eq!((missing.kind(), missing.row()), (ErrorKind::NotFound, Some(2)));
@@ -436,9 +447,11 @@ fn a_regression_follows_responses_that_drift_far_beyond_their_range() {
             .build(d)
             .unwrap();
         let found = model.predict_then_insert(scene.points(), &responses, None).unwrap();
-        let (kernel, mut z) = (model.kernel().unwrap(), vec![0.0; d]);
+        let kernel = model.kernel().unwrap();
+        let mut z = vec![0.0; d];
         for row in (2000..12_000).step_by(83) {
-            let (mut sum, mut weighted) = (0.0, 0.0);
+            let mut sum = 0.0;
+            let mut weighted = 0.0;
             for other in row - 2000..row {
                 kernel.offset(scene.points().row(other), scene.points().row(row), &mut z);
                 sum += kernel.at_offset(&z);

@@ -9,11 +9,13 @@ fn the_result_is_an_ordinary_estimate_of_rows_of_the_input() {
     let weights: Vec<f64> = (0..600).map(|row| f64::from(row % 3)).collect();
     let full = Kde::builder().bandwidth(Rule::Scott).weights(&weights[..]).fit(scene.points());
     let small = full.unwrap().reduce().unwrap();
-    let (data, weights) = (small.data().unwrap(), small.weights().unwrap());
+    let data = small.data().unwrap();
+    let weights = small.weights().unwrap();
     assert!(small.indices().len() < 100 && small.indices().iter().all(|row| row % 3 != 0));
     assert_eq!(*data, scene.points().pick(small.indices().iter().copied()));
     assert!((weights.iter().sum::<f64>() - 1.0).abs() < 1e-12);
-    let (data, kernel) = (Points::new(&data, 2).unwrap(), small.kernel().unwrap());
+    let data = Points::new(&data, 2).unwrap();
+    let kernel = small.kernel().unwrap();
     let exact = Exact { data, weights: Some(&weights), kernel }.log_densities(scene.query_points());
     assert_logs(&small.log_density(scene.query_points()).unwrap(), &exact, 1e-6, "reduced");
 }

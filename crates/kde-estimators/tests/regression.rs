@@ -20,7 +20,8 @@ struct Reference<'a> {
 impl Reference<'_> {
     /// The matrix from the responses to the coefficients, unless it is too ill-conditioned to trust.
     fn solver(&self, target: &[f64], scale: f64, skipped: Option<usize>) -> Option<DMatrix<f64>> {
-        let (mut z, mut rows) = (vec![0.0; target.len()], Vec::new());
+        let mut z = vec![0.0; target.len()];
+        let mut rows = Vec::new();
         for (row, source) in self.scene.points().rows().enumerate() {
             self.kernel.offset(source, target, &mut z);
             z.iter_mut().for_each(|z| *z /= scale);
@@ -36,7 +37,8 @@ impl Reference<'_> {
         let top = rows.iter().map(|row| row.0).fold(f64::MIN, f64::max);
         let roots: Vec<f64> = rows.iter().map(|row| (0.5 * (row.0 - top)).exp()).collect();
         let penalty = (self.ridge * roots.iter().map(|root| root * root).sum::<f64>()).sqrt();
-        let (n, p) = (rows.len(), rows[0].1.len());
+        let n = rows.len();
+        let p = rows[0].1.len();
         let design = DMatrix::from_fn(n + p, p, |i, j| match i.checked_sub(n) {
             None => roots[i] * rows[i].1[j],
             Some(term) => penalty * f64::from(u8::from(term == j && j > 0)),
@@ -200,10 +202,8 @@ fn slopes_errors_and_ridges_follow_their_definitions() {
             ) > 140
         );
 
-        let (slopes, errors) = (
-            model.slopes(scene.query_points()).unwrap(),
-            model.standard_errors(scene.query_points()).unwrap(),
-        );
+        let slopes = model.slopes(scene.query_points()).unwrap();
+        let errors = model.standard_errors(scene.query_points()).unwrap();
         let whitening =
             DMatrix::from_row_slice(2, 2, &model.kernel().whitening()) * model.kernel().radius();
         let range =
@@ -235,10 +235,8 @@ fn a_tiny_standard_error_beside_a_spike_keeps_its_digits() {
     // The spikes' squared terms are too small for a tree to visit, yet they are all the variance.
     let x: Vec<f64> = (0..3000).map(|row| f64::from(row) / 100.0).collect();
     let y: Vec<f64> = (0..3000).map(|row| f64::from(u8::from(row % 1000 == 500))).collect();
-    let (builder, grid) = (
-        Regression::builder().degree(0).bandwidth(0.5),
-        Grid::even(&[(0.0, 30.0)], &[1500]).unwrap(),
-    );
+    let builder = Regression::builder().degree(0).bandwidth(0.5);
+    let grid = Grid::even(&[(0.0, 30.0)], &[1500]).unwrap();
     let errors = |engine: Engine, rtol: f64| {
         let model = builder.clone().engine(engine).rtol(rtol).fit(values(&x), &y).unwrap();
         model.standard_errors(&grid).unwrap()
@@ -259,7 +257,8 @@ fn a_band_of_two_errors_covers_a_line_95_times_in_100() {
     let y: Vec<f64> = x.iter().map(|x| 0.01 * x + (1.0 + x / 100.0) * random.normal()).collect();
     let model = Regression::builder().bandwidth(0.2).fit(values(&x), &y).unwrap();
     let grid = Grid::even(&[(0.0, 400.0)], &[801]).unwrap();
-    let (found, errors) = (model.predict(&grid).unwrap(), model.standard_errors(&grid).unwrap());
+    let found = model.predict(&grid).unwrap();
+    let errors = model.standard_errors(&grid).unwrap();
     let covered =
         (0..801).filter(|&i| (found[i] - 0.01 * grid.axes()[0][i]).abs() < 1.96 * errors[i]);
     assert!((740..780).contains(&covered.count()));
@@ -269,7 +268,9 @@ fn a_band_of_two_errors_covers_a_line_95_times_in_100() {
 fn a_polynomial_of_the_degree_is_reproduced_where_the_kernel_underflows() {
     fn law(Seed(seed): Seed) -> bool {
         let mut random = Random::new(seed);
-        let (d, degree, c) = (1 + random.below(2), 1 + random.below(2), random.normals(4));
+        let d = 1 + random.below(2);
+        let degree = 1 + random.below(2);
+        let c = random.normals(4);
         let scene = Hard::Normal.scene(20 + random.below(200), d, seed);
         let curve = |x: &[f64]| {
             c[0] + c[1] * x[0] + c[2] * x[d - 1] + (degree - 1) as f64 * c[3] * x[0] * x[d - 1]
@@ -290,7 +291,8 @@ fn a_polynomial_of_the_degree_is_reproduced_where_the_kernel_underflows() {
 
 #[test]
 fn tied_rows_far_away_give_the_line_through_their_means() {
-    let (x, y) = ([0.0, 0.1, 0.1, 0.3, 0.3, 0.3], [9.0, 1.0, 2.0, 2.0, 3.0, 7.0]);
+    let x = [0.0, 0.1, 0.1, 0.3, 0.3, 0.3];
+    let y = [9.0, 1.0, 2.0, 2.0, 3.0, 7.0];
     let model = Regression::builder().bandwidth(0.01).fit(values(&x), &y).unwrap();
     check(
         &model.predict(values(&[0.3, 1.0, 1e4])).unwrap(),
@@ -302,12 +304,14 @@ fn tied_rows_far_away_give_the_line_through_their_means() {
 
 #[test]
 fn empty_and_singular_fits_are_counted_in_notes() {
-    let (x, y) = ([1.0, 1.0, 1.0, 5.0, 5.5], [1.0, 2.0, 6.0, 10.0, 11.0]);
+    let x = [1.0, 1.0, 1.0, 5.0, 5.5];
+    let y = [1.0, 2.0, 6.0, 10.0, 11.0];
     let (control, heard) = listener();
     let builder = Regression::builder().kernel(Kernel::Epanechnikov).degree(2).bandwidth(0.4);
     let model = builder.control(control).fit(values(&x), &y).unwrap();
     let at = values(&[1.0, 1.3, 3.0, 5.1, 9.0]);
-    let (found, slopes) = (model.predict(at).unwrap(), model.slopes(at).unwrap());
+    let found = model.predict(at).unwrap();
+    let slopes = model.slopes(at).unwrap();
     check(&found, [Some(3.0), Some(3.0), None, Some(10.2), None].into_iter(), 0.0, "");
     assert!([found[2], found[4], slopes[0], slopes[1]].iter().all(|value| value.is_nan()));
     assert!((slopes[3] - 2.0).abs() < 1e-12);
@@ -335,7 +339,8 @@ fn rows_on_a_line_determine_the_estimates_on_it() {
 #[test]
 fn several_responses_and_weightless_rows_change_nothing() {
     let mut scene = Hard::Clusters.scene(200, 2, 9);
-    let (first, second) = (responses(&scene, 1), responses(&scene, 2));
+    let first = responses(&scene, 1);
+    let second = responses(&scene, 2);
     scene.weights = Some((0..200).map(|row| f64::from(row % 3)).collect());
     let both: Vec<f64> =
         first.iter().zip(&second).flat_map(|(a, b)| [*a, 1e9 + 100.0 * b]).collect();
@@ -411,7 +416,8 @@ fn nearest_neighbour_windows_hold_their_rows() {
         .flat_map(|h| [(h, 1, Shape::Radial), (h, 2, Shape::Radial), (h, 3, Shape::Product)])
     {
         let scene = hard.scene(400, d, 7);
-        let (y, queries) = (responses(&scene, 1), scene.query_points());
+        let y = responses(&scene, 1);
+        let queries = scene.query_points();
         for count in [40, 400] {
             let builder =
                 Regression::builder().kernel(Kernel::Tricube).shape(shape).neighbours(count);
@@ -470,7 +476,8 @@ fn a_saved_model_and_any_number_of_threads_give_the_same_bits() {
 
 #[test]
 fn bad_input_is_refused_by_name() {
-    let (x, y) = (values(&[1.0, 2.0, 4.0]), [1.0, 0.0, 2.0]);
+    let x = values(&[1.0, 2.0, 4.0]);
+    let y = [1.0, 0.0, 2.0];
     let builder = Regression::builder;
     for (result, kind, word) in [
         (builder().fit(x, &y[..2]), ErrorKind::Dimension, "2 response values for 3 rows"),
@@ -511,7 +518,8 @@ fn a_periodic_fit_is_that_of_the_rows_repeated() {
             .unwrap();
         let wrapped = Regression::from_bytes(&wrapped.to_bytes().unwrap()).unwrap();
         let flat = builder.fit(values(&repeated), &y.repeat(3)).unwrap();
-        let (asked, meant) = (values(&[0.1, 23.9, 49.0, -12.0]), values(&[0.1, 23.9, 1.0, 12.0]));
+        let asked = values(&[0.1, 23.9, 49.0, -12.0]);
+        let meant = values(&[0.1, 23.9, 1.0, 12.0]);
         for (found, exact) in [
             (wrapped.predict(asked), flat.predict(meant)),
             (wrapped.standard_errors(asked), flat.standard_errors(meant)),
@@ -540,7 +548,8 @@ fn a_log_axis_is_fitted_in_logs_and_bounds_end_the_estimate() {
         .domain(Domain::new().log_axis(0).bounds(0, 0.0, 200.0));
     let model = builder.fit(values(&x), &x.map(f64::ln)).unwrap();
     let at = values(&[5.0, 150.0, -1.0, 300.0]);
-    let (found, slopes) = (model.predict(at).unwrap(), model.slopes(at).unwrap());
+    let found = model.predict(at).unwrap();
+    let slopes = model.slopes(at).unwrap();
     check(&found, [5f64.ln(), 150f64.ln()].map(Some).into_iter(), 3e-6, "estimates");
     check(&slopes, [0.2, 1.0 / 150.0].map(Some).into_iter(), 1e-6, "slopes");
     assert!(found[2].is_nan() && found[3].is_nan());

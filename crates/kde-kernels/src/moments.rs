@@ -62,7 +62,9 @@ pub(crate) fn radius_per_axis(p: f64, d: f64) -> f64 {
 pub(crate) fn log_mass_on_sphere(kernel: &Kernel, unit: f64) -> f64 {
     let ring = |r: f64| kernel.at_squared(r * r) * (r * unit).sin() / unit;
     let end = (PI / unit).min(if kernel.is_compact() { 1.0 } else { f64::MAX });
-    let (mut mass, mut low, mut high) = (0.0, 0.0, 8.0);
+    let mut mass = 0.0;
+    let mut low = 0.0;
+    let mut high = 8.0;
     while low < end && (low == 0.0 || ring(low) * low > 1e-18 * mass) {
         mass += integrate(&ring, low, end.min(high));
         (low, high) = (high, 4.0 * high);
@@ -85,7 +87,8 @@ fn as_beta(kernel: &Kernel) -> Option<(f64, u32)> {
 
 /// The log moment of Σ sign(j)·(rate·s)ʲ/j! over j ≥ 1, with s = 1 − r, term by term.
 fn from_the_edge(d: f64, rate: f64, sign: impl Fn(usize) -> f64) -> f64 {
-    let (mut term, mut total) = (1.0 / d, 0.0);
+    let mut term = 1.0 / d;
+    let mut total = 0.0;
     for j in 1..30 {
         term *= rate / (d + j as f64);
         total += sign(j) * term;

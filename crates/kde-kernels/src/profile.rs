@@ -72,7 +72,8 @@ impl Kernel {
 
     /// dk/dr, from r². `None` for a profile of the user's, which gives no derivative.
     pub fn slope_at_squared(&self, squared: f64) -> Option<f64> {
-        let (r, gap) = (squared.sqrt(), (1.0 - squared).max(0.0));
+        let r = squared.sqrt();
+        let gap = (1.0 - squared).max(0.0);
         Some(match self {
             Self::Custom(_) => return None,
             _ if self.is_beyond(squared) => 0.0,

@@ -225,7 +225,8 @@ fn simplest(
     metric: Metric,
     bandwidth: &BandwidthMatrix,
 ) -> Result<(Shape, Metric)> {
-    let (d, deviations) = (bandwidth.dimensions(), bandwidth.deviations());
+    let d = bandwidth.dimensions();
+    let deviations = bandwidth.deviations();
     let refuse = |problem: String| Err(Error::unsupported(problem));
     if metric == Metric::Haversine && d != 2 {
         let problem =

@@ -87,7 +87,8 @@ fn end_of_ray(kernel: &ScaledKernel, direction: &[f64]) -> f64 {
 /// The mass, and the variance of the first axis, along rays through the faces of the bandwidth's
 /// box. No ray crosses an edge, so the rule converges fast.
 fn mass_and_variance(kernel: &ScaledKernel, across: u32, along: u32) -> (f64, f64) {
-    let (deviations, d) = (kernel.bandwidth().deviations(), kernel.dimensions());
+    let deviations = kernel.bandwidth().deviations();
+    let d = kernel.dimensions();
     let mut face = vec![(Vec::new(), 1.0)];
     for _ in 1..d {
         let extend = |(point, weight): (Vec<f64>, f64)| {
@@ -95,8 +96,9 @@ fn mass_and_variance(kernel: &ScaledKernel, across: u32, along: u32) -> (f64, f6
         };
         face = face.into_iter().flat_map(extend).collect();
     }
-    let (mut mass, mut variance, volume) =
-        (0.0, 0.0, deviations.iter().map(|h| 2.0 * h).product::<f64>());
+    let mut mass = 0.0;
+    let mut variance = 0.0;
+    let volume = deviations.iter().map(|h| 2.0 * h).product::<f64>();
     for (axis, (point, weight)) in (0..d).flat_map(|axis| face.iter().map(move |node| (axis, node)))
     {
         let mut direction = point.clone();
@@ -107,7 +109,8 @@ fn mass_and_variance(kernel: &ScaledKernel, across: u32, along: u32) -> (f64, f6
             let at: Vec<f64> = direction.iter().map(|x| x * t).collect();
             let (log, sign) = log_density(kernel, &at);
             let part = sign * log.exp() * t.powi(d as i32 - 1) * step * weight * volume;
-            (mass, variance) = (mass + part, variance + part * at[0] * at[0]);
+            mass = mass + part;
+            variance = variance + part * at[0] * at[0];
         }
     }
     (mass, variance)
@@ -188,12 +191,15 @@ fn vectors_agree_with_scalars_at_every_level() {
     for ((level, simd), kernel) in
         simd::available().into_iter().flat_map(|l| all(&[1.0; 2]).into_iter().map(move |k| (l, k)))
     {
-        let (mut values, mut logs, mut spare) = ([0.0; 64], [0.0; 64], [0.0; 64]);
+        let mut values = [0.0; 64];
+        let mut logs = [0.0; 64];
+        let mut spare = [0.0; 64];
         Form::new(&kernel, false).of_offsets(simd, &offsets, &mut spare, &mut values);
         Form::new(&kernel, true).of_offsets(simd, &offsets, &mut spare, &mut logs);
         for i in 0..64 {
             let z = [offsets[i], offsets[64 + i]];
-            let (want, log) = (kernel.at_offset(&z), kernel.log_at_offset(&z).0);
+            let want = kernel.at_offset(&z);
+            let log = kernel.log_at_offset(&z).0;
             let name = format!(
                 "{level}, {}, {}, {}, {z:?}",
                 kernel.kernel(),

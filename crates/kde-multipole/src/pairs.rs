@@ -79,8 +79,8 @@ impl Columns {
 
 /// `rows`, widened to whole vectors and cut into blocks.
 pub(crate) fn blocks(rows: Range<usize>) -> impl Iterator<Item = Range<usize>> {
-    let (start, end) =
-        (rows.start / MOST_LANES * MOST_LANES, rows.end.next_multiple_of(MOST_LANES));
+    let start = rows.start / MOST_LANES * MOST_LANES;
+    let end = rows.end.next_multiple_of(MOST_LANES);
     (start..end).step_by(BLOCK).map(move |start| start..end.min(start + BLOCK))
 }
 
@@ -101,7 +101,8 @@ pub(crate) struct Pairs {
 
 impl Pairs {
     pub fn new(kernel: &ScaledKernel, level: Level) -> Self {
-        let (d, scales) = (kernel.dimensions(), kernel.axis_scales());
+        let d = kernel.dimensions();
+        let scales = kernel.axis_scales();
         Self {
             kernel: kernel.clone(),
             level,
@@ -213,7 +214,8 @@ impl Pairs {
         values: Option<usize>,
         powers: &[u8],
     ) -> f64 {
-        let (lanes, mut sum) = (S::f64s::LEN, S::f64s::splat(simd, 0.0));
+        let lanes = S::f64s::LEN;
+        let mut sum = S::f64s::splat(simd, 0.0);
         for place in (0..block.len()).step_by(lanes) {
             let term = S::f64s::from_slice(simd, &self.terms[place..][..lanes]);
             let mut product = term;
@@ -256,14 +258,15 @@ impl Pairs {
         row: usize,
         target: &[f64],
     ) -> [S::f64s; N] {
-        let (lanes, mut z) = (S::f64s::LEN, [S::f64s::splat(simd, 0.0); N]);
+        let lanes = S::f64s::LEN;
+        let mut z = [S::f64s::splat(simd, 0.0); N];
         let (first, factors) = match self.whitening.is_empty() {
             true => (axis, &self.scales[axis..=axis]),
             false => (0, &self.whitening[axis * target.len()..][..=axis]),
         };
         for (other, &factor) in (first..).zip(factors) {
-            let (cells, x) =
-                (&columns.cells[other * columns.stride + row..][..N * lanes], target[other]);
+            let cells = &columns.cells[other * columns.stride + row..][..N * lanes];
+            let x = target[other];
             for k in 0..N {
                 z[k] = (S::f64s::from_slice(simd, &cells[k * lanes..][..lanes]) - x)
                     .mul_add(factor, z[k]);
@@ -304,7 +307,8 @@ impl Pairs {
         target: &[f64],
         log_unit: f64,
     ) -> [f64; 2] {
-        let (mut sums, mut row) = ([S::f64s::splat(simd, 0.0); 2], block.start);
+        let mut sums = [S::f64s::splat(simd, 0.0); 2];
+        let mut row = block.start;
         // Four vectors at a time share the loops over the axes, and overlap their exponentials.
         while row + 4 * S::f64s::LEN <= block.end {
             self.add_gaussians::<S, 4>(simd, columns, row, target, log_unit, &mut sums);
@@ -337,7 +341,8 @@ impl Pairs {
         }
         for k in 0..N {
             // An empty place may be nearer than the row that set the unit.
-            let (log, row) = (squared[k].mul_add(-0.5, -log_unit), row + k * S::f64s::LEN);
+            let log = squared[k].mul_add(-0.5, -log_unit);
+            let row = row + k * S::f64s::LEN;
             let term = exp(simd, log.simd_gt(0.0).select(zero, log))
                 * columns.lanes(simd, target.len(), row);
             sums[0] += term;

@@ -37,7 +37,8 @@ pub(crate) struct Space {
 
 impl Space {
     pub fn new(kernel: &ScaledKernel) -> Self {
-        let (d, matrix) = (kernel.dimensions(), kernel.whitening());
+        let d = kernel.dimensions();
+        let matrix = kernel.whitening();
         let mut columns = [[0.0; MOST_AXES]; MOST_AXES];
         (0..d * d).for_each(|k| columns[k % d][k / d] = matrix[k]);
         // A tilted offset of length 1 can be a sum of parts as large as this.
@@ -111,7 +112,8 @@ impl Extent {
         rows: impl Iterator<Item = (Vector, f64)> + Clone,
     ) -> Self {
         let first = rows.clone().next().map_or([0.0; MOST_AXES], |(point, _)| point);
-        let (mut pull, mut total) = ([0.0; MOST_AXES], 0.0);
+        let mut pull = [0.0; MOST_AXES];
+        let mut total = 0.0;
         for (point, weight) in rows.clone() {
             (0..MOST_AXES).for_each(|axis| pull[axis] += weight * (point[axis] - first[axis]));
             total += weight;
@@ -132,7 +134,10 @@ impl Extent {
 
     pub fn from_state(state: &mut &[f64]) -> Option<Self> {
         let [radius, has_been_wide] = next(state)?;
-        let (centre, low, high, sizes) = (next(state)?, next(state)?, next(state)?, next(state)?);
+        let centre = next(state)?;
+        let low = next(state)?;
+        let high = next(state)?;
+        let sizes = next(state)?;
         Some(Self { centre, low, high, radius, sizes, has_been_wide: has_been_wide != 0.0 })
     }
 

@@ -32,7 +32,8 @@ fn pass(
     let exact =
         exact_request.for_targets(sample, &picked, |few| direct.sums(few, control)).unwrap();
     for (index, &target) in picked.iter().enumerate() {
-        let ((values, bounds), unit) = (answer.of(target), exact.log_scale(index).exp());
+        let (values, bounds) = answer.of(target);
+        let unit = exact.log_scale(index).exp();
         let wanted = exact.of(index).0;
         // Both sums round the kernel's argument, which shows in far tails.
         let rounding = 1e-11 * unit * wanted.iter().fold(0.0, |most, x| x.abs().max(most));
@@ -65,7 +66,8 @@ fn every_bound_holds_on_hard_data() {
 #[test]
 fn the_bound_of_a_translation_holds_where_it_is_nearly_reached() {
     // All the sources lie at their node's radius, and so do all the targets.
-    let (kernel, mut translations) = (round(Kernel::Gaussian, 1, 1.0), 0);
+    let kernel = round(Kernel::Gaussian, 1, 1.0);
+    let mut translations = 0;
     for radius in [0.01, 0.1, 0.3] {
         let ends = |centre: f64| [centre - radius, centre + radius].repeat(200);
         let sample = Arc::new(Sample::new(Points::trusted(&ends(0.0), 1), None).unwrap());
@@ -87,8 +89,9 @@ fn logs_keep_the_promise_for_each_kernel_and_tolerance() {
             [(Kernel::Gaussian, 4), (Kernel::Gaussian, 2), (Kernel::Logistic, 2), (sech(), 1)]
         {
             let scene = hard.scene(2000, d, seed);
-            let (data, weights, kernel) =
-                (scene.points(), scene.weights.as_deref(), tilted(kernel, &scene, 1.0));
+            let data = scene.points();
+            let weights = scene.weights.as_deref();
+            let kernel = tilted(kernel, &scene, 1.0);
             let exact =
                 Exact { data, weights, kernel: &kernel }.log_densities(scene.query_points());
             for rtol in [0.5, 1e-2, 1e-6, 1e-12, 0.0] {
@@ -108,8 +111,8 @@ fn the_pass_does_its_own_work_and_certifies_it() {
     let gaussian = gaussian.map(|case| (Kernel::Gaussian, case));
     let others = [(Kernel::Logistic, (2, 1e-4, 1.0)), (sech(), (1, 1e-6, 0.3))];
     for (kernel, (d, rtol, bandwidth)) in gaussian.into_iter().chain(others) {
-        let (sample, kernel) =
-            (sample_of(&Hard::Normal.scene(10_000, d, 1)), round(kernel, d, bandwidth));
+        let sample = sample_of(&Hard::Normal.scene(10_000, d, 1));
+        let kernel = round(kernel, d, bandwidth);
         let mut request = Request::new(&kernel, Targets::Sources, rtol);
         request.skipped = Skipped::Own;
         let context = format!("{}, {d}-D", kernel.kernel());
@@ -124,16 +127,17 @@ fn the_pass_does_its_own_work_and_certifies_it() {
 #[test]
 fn moments_about_the_target_keep_their_bounds_at_every_simd_level() {
     let scene = Hard::Offset.scene(4000, 2, 3);
-    let (sample, values) = (sample_of(&scene), Random::new(4).normals(4000));
+    let sample = sample_of(&scene);
+    let values = Random::new(4).normals(4000);
     let moments =
         [(Some(0), [0, 0]), (None, [1, 0]), (Some(0), [0, 1]), (None, [1, 1]), (None, [0, 4])]
             .map(|(channel, powers)| Moment { channel, powers: powers.into() });
     for ((level, control), kernel) in with_controls([Kernel::Gaussian, Kernel::Logistic]) {
         let kernel = tilted(kernel, &scene, 2.5);
-        let (mut request, channels) =
-            (Request::new(&kernel, Targets::Sources, 1e-4), [&values[..]]);
-        (request.skipped, request.term) =
-            (Skipped::Own, Term::Moments { channels: &channels, moments: &moments });
+        let mut request = Request::new(&kernel, Targets::Sources, 1e-4);
+        let channels = [&values[..]];
+        request.skipped = Skipped::Own;
+        request.term = Term::Moments { channels: &channels, moments: &moments };
         let (answer, work) = pass(&sample, &request, &control, level);
         assert!(answer.uncertified(&request.accuracy).len() < 40, "{level}");
         assert!(work.m2l > 0 && work.m2p > 0, "{level}: {work:?}");
@@ -144,8 +148,9 @@ fn moments_about_the_target_keep_their_bounds_at_every_simd_level() {
 fn leaving_one_out_keeps_ties_and_isolated_rows() {
     for hard in [Hard::Ties, Hard::HeavyTails, Hard::WideWeights] {
         let scene = hard.scene(700, 1, 8);
-        let (data, weights, kernel) =
-            (scene.points(), scene.weights.as_deref(), round(Kernel::Gaussian, 1, 0.3));
+        let data = scene.points();
+        let weights = scene.weights.as_deref();
+        let kernel = round(Kernel::Gaussian, 1, 0.3);
         let exact = Exact { data, weights, kernel: &kernel }.leave_one_out();
         let model = MultipoleKde::new(data, weights, kernel).unwrap();
         assert_logs(
@@ -199,7 +204,8 @@ fn threads_change_no_bit() {
 fn rows_at_the_ends_of_the_floats_do_no_harm() {
     let mut data = Random::new(1).normals(400);
     data[..4].copy_from_slice(&[f64::MAX, f64::MIN, f64::MIN, f64::MAX]);
-    let (data, kernel) = (Points::new(&data, 2).unwrap(), round(Kernel::Gaussian, 2, 0.5));
+    let data = Points::new(&data, 2).unwrap();
+    let kernel = round(Kernel::Gaussian, 2, 0.5);
     let exact = Exact { data, weights: None, kernel: &kernel }.log_densities(data);
     let model = MultipoleKde::new(data, None, kernel).unwrap();
     assert_logs(&model.log_density(data).unwrap(), &exact, 1e-6, "huge");
@@ -218,9 +224,11 @@ fn a_kernel_without_a_series_is_refused_by_name() {
 
 #[test]
 fn a_cancelled_pass_starts_no_other_leaf() {
-    let (scene, leaves) = (Hard::Normal.scene(3000, 2, 5), Arc::new(AtomicUsize::new(0)));
+    let scene = Hard::Normal.scene(3000, 2, 5);
+    let leaves = Arc::new(AtomicUsize::new(0));
     let control = Control::new().threads(1);
-    let (flag, heard) = (control.clone(), leaves.clone());
+    let flag = control.clone();
+    let heard = leaves.clone();
     let control = control.observer(move |event| {
         if let kde_core::Event::Progress { stage: "multipole pass", .. } = event {
             heard.fetch_add(1, Relaxed);

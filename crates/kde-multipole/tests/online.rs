@@ -29,7 +29,8 @@ fn a_rolling_window_keeps_the_promise_on_hard_data() {
         (0..).zip(Hard::ALL).flat_map(|hard| kernels.iter().map(move |k| (hard, k)))
     {
         let scene = hard.scene(4000, *d, seed);
-        let (kernel, queries) = (tilted(kernel.clone(), &scene, *bandwidth), scene.query_points());
+        let kernel = tilted(kernel.clone(), &scene, *bandwidth);
+        let queries = scene.query_points();
         let rows = |range: std::ops::Range<usize>| {
             (scene.points().slice(range.clone()), scene.weights.as_ref().map(|w| &w[range]))
         };
@@ -70,7 +71,8 @@ fn a_query_reads_few_rows_however_many_there_are() {
 #[test]
 fn any_order_of_inserts_and_removals_gives_the_rows_that_are_left() {
     fn law(Seed(seed): Seed) {
-        let (mut random, d) = (Random::new(seed), 1 + seed as usize % 5);
+        let mut random = Random::new(seed);
+        let d = 1 + seed as usize % 5;
         let kernel = round(Kernel::Gaussian, d, 0.5 * d as f64);
         let mut tree = MomentTree::new(&kernel, relative(1e-4), BOTH[random.below(2)]).unwrap();
         let mut kept: Vec<(Vec<f64>, f64)> = Vec::new();
@@ -109,9 +111,10 @@ fn any_order_of_inserts_and_removals_gives_the_rows_that_are_left() {
 
 #[test]
 fn a_huge_weight_leaves_no_trace_and_an_emptied_tree_holds_nothing() {
-    let (scene, kernel) = (Hard::Normal.scene(3000, 2, 2), round(Kernel::Gaussian, 2, 1.0));
-    let (mut tree, heavy) =
-        (filled(&scene, &kernel, 1e-6, Updates::Eager), Points::trusted(&[0.1, 0.2], 2));
+    let scene = Hard::Normal.scene(3000, 2, 2);
+    let kernel = round(Kernel::Gaussian, 2, 1.0);
+    let mut tree = filled(&scene, &kernel, 1e-6, Updates::Eager);
+    let heavy = Points::trusted(&[0.1, 0.2], 2);
     tree.density(scene.query_points()).unwrap();
     tree.insert(heavy, Some(&[1e40])).unwrap();
     tree.density(scene.query_points()).unwrap();
@@ -129,7 +132,8 @@ fn a_huge_weight_leaves_no_trace_and_an_emptied_tree_holds_nothing() {
 
 #[test]
 fn the_absolute_tolerance_is_kept() {
-    let (scene, kernel) = (Hard::Clusters.scene(5000, 2, 3), round(Kernel::Gaussian, 2, 0.4));
+    let scene = Hard::Clusters.scene(5000, 2, 3);
+    let kernel = round(Kernel::Gaussian, 2, 0.4);
     let mut tree =
         MomentTree::new(&kernel, Tolerance::new(0.0, Some(1e-4)).unwrap(), Updates::Eager).unwrap();
     tree.insert(scene.points(), None).unwrap();
@@ -180,11 +184,10 @@ fn the_gradient_matches_differences_of_the_exact_sum() {
         [(Kernel::Gaussian, 1), (Kernel::Gaussian, 3), (Kernel::Logistic, 2), (sech(), 1)]
     {
         let scene = Hard::Normal.scene(8000, d, 5);
-        let (kernel, at) = (tilted(kernel, &scene, d as f64), scene.query_points().slice(0..8));
-        let (mut tree, exact) = (
-            filled(&scene, &kernel, 1e-5, Updates::Eager),
-            Exact { data: scene.points(), weights: None, kernel: &kernel },
-        );
+        let kernel = tilted(kernel, &scene, d as f64);
+        let at = scene.query_points().slice(0..8);
+        let mut tree = filled(&scene, &kernel, 1e-5, Updates::Eager);
+        let exact = Exact { data: scene.points(), weights: None, kernel: &kernel };
         let gradients = tree.gradient(at).unwrap();
         for (index, found) in gradients.iter().enumerate() {
             let moved = |step: f64| {
@@ -235,7 +238,8 @@ fn a_regression_is_within_its_share_of_the_range_even_after_an_outlier() {
         let scene = Hard::Normal.scene(6000, d, 7);
         let responses: Vec<f64> =
             scene.points().rows().map(|row| 1e6 + 0.5 * row[0].sin()).collect();
-        let (kernel, outlier) = (round(Kernel::Gaussian, d, d as f64), vec![0.25; d]);
+        let kernel = round(Kernel::Gaussian, d, d as f64);
+        let outlier = vec![0.25; d];
         let mut tree = RegressionTree::new(&kernel, 1e-5, updates).unwrap();
         tree.insert(Points::trusted(&outlier, d), &[1e30], None).unwrap();
         tree.insert(scene.points(), &responses, None).unwrap();

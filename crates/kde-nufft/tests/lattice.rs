@@ -47,9 +47,11 @@ fn checked(answer: Answer, sample: &Arc<Sample>, request: &Request, context: &st
     let exact =
         exact.for_targets(sample, &rows, |few| direct.answer(few, &Control::new())).unwrap();
     for (index, &row) in rows.iter().enumerate() {
-        let ((values, bounds), scale) = (answer.of(row), exact.log_scale(index).exp());
+        let (values, bounds) = answer.of(row);
+        let scale = exact.log_scale(index).exp();
         for (output, want) in exact.of(index).0.iter().enumerate() {
-            let (error, bound) = ((values[output] - want * scale).abs(), bounds[output]);
+            let error = (values[output] - want * scale).abs();
+            let bound = bounds[output];
             assert!(error <= bound, "{context}, row {row}, output {output}: {error:e} > {bound:e}");
         }
     }
@@ -64,7 +66,8 @@ fn certified_share(answer: &Answer, request: &Request) -> f64 {
 fn bounds_hold_and_most_rows_are_certified_on_hard_data() {
     for (hard, d) in Hard::ALL.into_iter().flat_map(|hard| [1, 2, 3].map(|d| (hard, d))) {
         let scene = hard.scene(400, d, 11);
-        let (sample, kernel) = (sample(&scene), gaussian(&scene, 0.4));
+        let sample = sample(&scene);
+        let kernel = gaussian(&scene, 0.4);
         for rtol in TOLERANCES {
             let context = format!("{hard:?}, {d}-D, rtol {rtol:e}");
             let queries = Request::new(&kernel, Targets::Points(scene.query_points()), rtol);
@@ -83,7 +86,8 @@ fn bounds_hold_and_most_rows_are_certified_on_hard_data() {
 fn crowded_cells_slabs_and_strips_keep_their_bounds_at_every_level() {
     for (hard, d) in Hard::ALL.into_iter().flat_map(|hard| [1, 2, 3].map(|d| (hard, d))) {
         let scene = hard.scene(12_000, d, 12);
-        let (sample, kernel) = (sample(&scene), gaussian(&scene, 0.45));
+        let sample = sample(&scene);
+        let kernel = gaussian(&scene, 0.45);
         for ((level, control), rtol) in with_controls([1e-6, 1e-3, 1e-6, 1e-2]) {
             let request = Request::new(&kernel, Targets::Sources, rtol);
             let context = format!("{hard:?}, {d}-D, {level}");
@@ -99,7 +103,8 @@ fn crowded_cells_slabs_and_strips_keep_their_bounds_at_every_level() {
 fn cells_of_sixteen_terms_keep_their_bounds() {
     for ((level, control), hard) in with_controls(Hard::ALL) {
         let scene = hard.scene(12_000, 1, 20);
-        let (sample, kernel) = (sample(&scene), gaussian(&scene, 0.45));
+        let sample = sample(&scene);
+        let kernel = gaussian(&scene, 0.45);
         for rtol in [1e-7, 1e-10] {
             let request = Request::new(&kernel, Targets::Sources, rtol);
             let answer = checked_answer(&sample, &request, &control, level);
@@ -112,7 +117,8 @@ fn cells_of_sixteen_terms_keep_their_bounds() {
 fn wider_windows_certify_most_rows_that_a_heavy_cluster_fails() {
     let mut scene = Hard::Normal.scene(30_000, 3, 16);
     scene.data[9000..].iter_mut().for_each(|x| *x *= 0.02);
-    let (sample, kernel) = (sample(&scene), gaussian(&scene, 0.2));
+    let sample = sample(&scene);
+    let kernel = gaussian(&scene, 0.2);
     let request = Request::new(&kernel, Targets::Points(scene.points().slice(0..3000)), 1e-6);
     let [plain, wider] = [LatticeEngine::new, LatticeEngine::wider].map(|engine| {
         let answer = engine(sample.clone()).answer(&request, &Control::new()).unwrap();
@@ -125,7 +131,8 @@ fn wider_windows_certify_most_rows_that_a_heavy_cluster_fails() {
 fn thin_rows_beside_a_heavy_cluster_are_certified() {
     let mut scene = Hard::Normal.scene(60_000, 2, 16);
     scene.data[20_000..].iter_mut().for_each(|x| *x *= 0.02);
-    let (sample, kernel) = (sample(&scene), gaussian(&scene, 0.2));
+    let sample = sample(&scene);
+    let kernel = gaussian(&scene, 0.2);
     let request = Request::new(&kernel, Targets::Points(scene.points().slice(0..10_000)), 1e-6);
     let answer = checked_answer(&sample, &request, &Control::new(), "beside a cluster");
     assert!(certified_share(&answer, &request) >= 0.9999);
@@ -139,7 +146,8 @@ fn past_its_budget_the_lattice_serves_the_crowd_and_leaves_lonely_rows() {
         let stretch = if row % 2 == 0 { 20.0 } else { 500.0 };
         point.iter_mut().for_each(|x| *x *= stretch);
     }
-    let (sample, kernel) = (sample(&scene), gaussian(&scene, 0.3));
+    let sample = sample(&scene);
+    let kernel = gaussian(&scene, 0.3);
     for rtol in [1e-6, 1e-11] {
         let request = Request::new(&kernel, Targets::Sources, rtol);
         let answer = checked_answer(&sample, &request, &Control::new(), "heavy tails");
@@ -173,7 +181,8 @@ fn moments_without_a_targets_own_row_keep_their_bounds() {
     let settings = [(3, 1e-4), (2, 1e-8), (1, 1e-9), (3, 1e-7), (1, 1e-3), (1, 1e-5)];
     for ((level, control), (d, rtol)) in with_controls(settings) {
         let scene = Hard::Offset.scene(3000, d, 13);
-        let (sample, kernel) = (sample(&scene), gaussian(&scene, 0.5));
+        let sample = sample(&scene);
+        let kernel = gaussian(&scene, 0.5);
         let channel: Vec<f64> =
             Random::new(1).uniforms(3000).iter().map(|u| 2.0 * u - 1.0).collect();
         let moment = |channel, powers: [u8; 3]| Moment { channel, powers: powers[..d].to_vec() };
@@ -196,7 +205,8 @@ fn moments_without_a_targets_own_row_keep_their_bounds() {
 #[test]
 fn moments_read_through_strips_keep_their_bounds() {
     let scene = Hard::Normal.scene(4000, 3, 21);
-    let (sample, kernel) = (sample(&scene), gaussian(&scene, 1.5));
+    let sample = sample(&scene);
+    let kernel = gaussian(&scene, 1.5);
     let moments = [[0, 0, 1], [1, 0, 0], [0, 1, 1], [0, 0, 2]]
         .map(|powers| Moment { channel: None, powers: powers.to_vec() });
     for (level, control) in controls() {
@@ -219,11 +229,13 @@ fn a_bandwidth_for_each_source_keeps_its_bounds() {
     ];
     for ((level, control), (hard, d, rtol)) in with_controls(scenes) {
         let scene = hard.scene(1500, d, 15);
-        let (sample, kernel) = (sample(&scene), gaussian(&scene, 0.3));
+        let sample = sample(&scene);
+        let kernel = gaussian(&scene, 0.3);
         let mut request = Request::new(&kernel, Targets::Points(scene.query_points()), rtol);
         request.scales = Scales::PerSource(&scales);
         checked_answer(&sample, &request, &control, level);
-        (request.targets, request.skipped) = (Targets::Sources, Skipped::Own);
+        request.targets = Targets::Sources;
+        request.skipped = Skipped::Own;
         checked_answer(&sample, &request, &control, level);
         request.skipped = Skipped::None;
         let share = certified_share(&checked_answer(&sample, &request, &control, level), &request);
@@ -235,12 +247,15 @@ fn a_bandwidth_for_each_source_keeps_its_bounds() {
 fn slices_keep_their_bounds_in_four_and_five_dimensions() {
     let mut tolerances = [1e-2, 1e-10, 1e-3, 1e-6].into_iter().cycle();
     for (hard, d) in Hard::ALL.into_iter().flat_map(|hard| [4, 5].map(|d| (hard, d))) {
-        let (scene, rtol) = (hard.scene(60, d, 17), tolerances.nth(d - 4).unwrap());
-        let (sample, kernel) = (sample(&scene), gaussian(&scene, 0.6));
+        let scene = hard.scene(60, d, 17);
+        let rtol = tolerances.nth(d - 4).unwrap();
+        let sample = sample(&scene);
+        let kernel = gaussian(&scene, 0.6);
         let context = format!("{hard:?}, {d}-D, rtol {rtol:e}");
         let mut request = Request::new(&kernel, Targets::Points(scene.query_points()), rtol);
         checked_answer(&sample, &request, &Control::new(), &context);
-        (request.targets, request.skipped) = (Targets::Sources, Skipped::Own);
+        request.targets = Targets::Sources;
+        request.skipped = Skipped::Own;
         checked_answer(&sample, &request, &Control::new(), &context);
         // An infinite bound holds too, so the bounds must also be narrow enough to certify.
         request.skipped = Skipped::None;
@@ -255,7 +270,8 @@ fn slices_keep_their_bounds_in_four_and_five_dimensions() {
 fn crowded_slices_certify_their_rows_with_the_same_bits_on_any_threads() {
     for (hard, rtol) in [(Hard::Normal, 1e-3), (Hard::FarApart, 1e-6)] {
         let scene = hard.scene(10_000, 4, 18);
-        let (sample, kernel) = (sample(&scene), gaussian(&scene, 1.0));
+        let sample = sample(&scene);
+        let kernel = gaussian(&scene, 1.0);
         let request = Request::new(&kernel, Targets::Sources, rtol);
         let answer = checked_answer(&sample, &request, &Control::new().threads(3), "slices");
         assert!(certified_share(&answer, &request) >= 0.99, "{hard:?}");
@@ -287,15 +303,18 @@ fn chords_keep_their_bounds_at_a_pole_and_across_the_date_line() {
         let kernel =
             ScaledKernel::new(Kernel::Gaussian, Shape::Radial, Metric::Haversine, bandwidth)
                 .unwrap();
-        let (mut random, mut rows) = (Random::new(19), Vec::new());
+        let mut random = Random::new(19);
+        let mut rows = Vec::new();
         for _ in 0..200 {
-            let (pole, line) = (std::f64::consts::FRAC_PI_2, std::f64::consts::PI);
+            let pole = std::f64::consts::FRAC_PI_2;
+            let line = std::f64::consts::PI;
             rows.push([pole - 4.0 * angle * random.uniform(), 6.0 * random.uniform()]);
             let longitude = line + 2.0 * angle * random.normal();
             let longitude = if longitude > line { longitude - 2.0 * line } else { longitude };
             rows.push([2.0 * angle * random.normal(), longitude]);
         }
-        let (points, context) = (Points::from_rows(&rows).unwrap(), format!("angle {angle}"));
+        let points = Points::from_rows(&rows).unwrap();
+        let context = format!("angle {angle}");
         let sample = Arc::new(Sample::new(points, Some(&random.uniforms(400))).unwrap());
         let request = Request::new(&kernel, Targets::Sources, rtol);
         let answer = checked_answer(&sample, &request, &Control::new(), &context);
@@ -310,13 +329,16 @@ fn chords_keep_their_bounds_at_a_pole_and_across_the_date_line() {
 fn the_estimator_keeps_the_promise() {
     fn law(Seed(seed): Seed) {
         let mut random = Random::new(seed);
-        let (hard, rtol) = (Hard::ALL[random.below(7)], TOLERANCES[random.below(5)]);
+        let hard = Hard::ALL[random.below(7)];
+        let rtol = TOLERANCES[random.below(5)];
         let scene = hard.scene(2 + random.below(200), 1 + random.below(3), seed);
         let kernel = gaussian(&scene, 0.05 + random.uniform());
-        let (data, weights) = (scene.points(), scene.weights.as_deref());
+        let data = scene.points();
+        let weights = scene.weights.as_deref();
         let lattice = GaussianLattice::new(data, weights, kernel.bandwidth().clone()).unwrap();
         let lattice = lattice.with_tolerance(Tolerance::new(rtol, None).unwrap());
-        let (exact, context) = (Exact { data, weights, kernel: &kernel }, format!("seed {seed}"));
+        let exact = Exact { data, weights, kernel: &kernel };
+        let context = format!("seed {seed}");
         let at_queries = exact.log_densities(scene.query_points());
         assert_logs(
             &lattice.log_density(scene.query_points()).unwrap(),
@@ -337,8 +359,8 @@ fn the_estimator_keeps_the_promise() {
 #[test]
 fn a_grid_is_within_its_share_of_the_peak() {
     let scene = Hard::Clusters.scene(300, 2, 14);
-    let (kernel, grid) =
-        (gaussian(&scene, 0.3), Grid::even(&[(-15.0, 15.0); 2], &[70, 50]).unwrap());
+    let kernel = gaussian(&scene, 0.3);
+    let grid = Grid::even(&[(-15.0, 15.0); 2], &[70, 50]).unwrap();
     let exact = Exact { data: scene.points(), weights: None, kernel: &kernel };
     let logs = exact.log_densities(Points::new(&grid.coordinates(), 2).unwrap());
     let peak = logs.iter().copied().fold(f64::MIN, f64::max).exp();
@@ -349,8 +371,8 @@ fn a_grid_is_within_its_share_of_the_peak() {
 #[test]
 fn rows_past_the_horizon_are_refined() {
     let rows = [0.0, 0.5, 1.0, 1e18, 1e18 + 128.0, -1e300, 1.7e308, -1.7e308];
-    let (data, bandwidth) =
-        (Points::from_values(&rows).unwrap(), BandwidthMatrix::from_deviations(&[50.0]).unwrap());
+    let data = Points::from_values(&rows).unwrap();
+    let bandwidth = BandwidthMatrix::from_deviations(&[50.0]).unwrap();
     let kernel = ScaledKernel::radial(Kernel::Gaussian, bandwidth.clone()).unwrap();
     let found = GaussianLattice::new(data, None, bandwidth).unwrap().log_density(data).unwrap();
     assert_logs(

@@ -110,7 +110,8 @@ impl Planner {
         if name == Engine::Direct {
             return control.timed("direct", || self.direct.sums(request, control));
         }
-        let (engine, tighter) = (self.engine(name), Tighter(self.engine(name)));
+        let engine = self.engine(name);
+        let tighter = Tighter(self.engine(name));
         let lattices: &[(&str, &dyn SumEngine)] = match &self.wider {
             Some(wider) if name == Engine::Nufft => &[("wider", &**wider), ("tighter", &tighter)],
             _ => &[],
@@ -132,7 +133,8 @@ impl Planner {
         request: &Request<'_>,
         control: &Control,
     ) -> Result<Answer> {
-        let (sample, plan) = (self.sample(), self.refiner(after, request));
+        let sample = self.sample();
+        let plan = self.refiner(after, request);
         for (index, &(kind, lattice)) in lattices.iter().enumerate() {
             let offer = lattice.cost(request, &Survey::new(sample, request));
             if offer.is_ok_and(|cost| cost < share * plan.cost()) {

@@ -73,10 +73,13 @@ fn spooled(
     is_counted: bool,
     names: &[String],
 ) -> PyResult<Chunks> {
-    let (py, mut spool, mut rows) = (chunks.py(), Spool::new(dimensions).or_raise()?, 0);
+    let py = chunks.py();
+    let mut spool = Spool::new(dimensions).or_raise()?;
+    let mut rows = 0;
     for chunk in chunks {
         let (table, weights): (Table<'_>, Option<Column<'_>>) = chunk?.extract()?;
-        let (cells, weights) = (arrays::cells(&table)?, arrays::optional(&weights)?);
+        let cells = arrays::cells(&table)?;
+        let weights = arrays::optional(&weights)?;
         let pushed = py.detach(|| {
             let points = Points::new(cells, dimensions)?;
             builder.check_chunk(points, weights, is_counted)?;
@@ -97,7 +100,8 @@ impl From<Distributed> for Chunks {
     fn from(Distributed { dimensions, run }: Distributed) -> Self {
         let run = std::sync::Arc::new(run);
         Self::distributed(dimensions, move |pass| {
-            let (run, pass) = (run.clone(), pass.to_bytes()?);
+            let run = run.clone();
+            let pass = pass.to_bytes()?;
             let digest: PyBackedBytes = on_callers_thread(move |py| {
                 Ok(run.bind(py).call1((PyBytes::new(py, &pass),))?.extract()?)
             })?;
@@ -118,7 +122,8 @@ struct Partition<'py> {
 
 impl Partition<'_> {
     fn answer<T: Send>(&self, pass: &[u8], finish: fn(Digest) -> kde::Result<T>) -> PyResult<T> {
-        let (points, number) = (arrays::points(&self.values, &self.names)?, self.number);
+        let points = arrays::points(&self.values, &self.names)?;
+        let number = self.number;
         let weights = arrays::optional(&self.weights)?;
         let call = Call { threads: self.threads, effort: Effort::Long, names: &self.names };
         call.run(self.values.py(), |control| {

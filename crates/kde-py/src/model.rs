@@ -348,7 +348,8 @@ impl Model {
 /// For a radial kernel of bandwidth 1: its profile's unit of length, and the log of its peak.
 #[pyfunction]
 pub fn unit_kernel(kernel: &str, metric: &str, dimensions: usize) -> PyResult<(f64, f64)> {
-    let (kernel, metric) = (options::parse(kernel)?, options::parse(metric)?);
+    let kernel = options::parse(kernel)?;
+    let metric = options::parse(metric)?;
     let unit = BandwidthMatrix::from_deviations(&vec![1.0; dimensions]).or_raise()?;
     let scaled = ScaledKernel::new(kernel, Shape::Radial, metric, unit).or_raise()?;
     Ok((scaled.radius(), scaled.log_peak()))

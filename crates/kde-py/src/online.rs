@@ -134,7 +134,8 @@ impl Online {
         responses: Option<Column<'_>>,
         weights: Option<Column<'_>>,
     ) -> PyResult<()> {
-        let (points, weights) = (arrays::points(&points, &[])?, arrays::optional(&weights)?);
+        let points = arrays::points(&points, &[])?;
+        let weights = arrays::optional(&weights)?;
         let responses = arrays::optional(&responses)?.unwrap_or_default();
         self.run(py, points.len() / 256, |model| match model {
             Either::Density(model) => model.insert(points, weights),
@@ -170,7 +171,8 @@ impl Online {
         weights: Option<Column<'_>>,
         log: bool,
     ) -> PyResult<Vector<'py>> {
-        let (points, weights) = (arrays::points(&points, &[])?, arrays::optional(&weights)?);
+        let points = arrays::points(&points, &[])?;
+        let weights = arrays::optional(&weights)?;
         let responses = arrays::optional(&responses)?.unwrap_or_default();
         let values = self.run(py, points.len(), |model| match model {
             Either::Density(model) if log => model.log_density_then_insert(points, weights),

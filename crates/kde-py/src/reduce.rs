@@ -28,7 +28,8 @@ fn reduce<'py>(
     solver: &str,
     max_steps: Option<usize>,
 ) -> PyResult<(Model, Record<'py>)> {
-    let (py, model) = (model.py(), model.get());
+    let py = model.py();
+    let model = model.get();
     let mut reduction = match (error, size, bandwidth, gap) {
         (Some(error), None, None | Some("same"), None) => Reduction::to_error(error),
         (None, Some(size), None | Some("same"), None) => Reduction::to_size(size),
@@ -68,7 +69,8 @@ fn new_estimate(method: &str) -> PyResult<Reduction> {
 
 fn record<'py>(py: Python<'py>, small: &ReducedKde) -> Record<'py> {
     let indices = PyArray1::from_iter(py, small.indices().iter().map(|&row| row as isize));
-    let (gap, error) = (small.gap(), small.error());
+    let gap = small.gap();
+    let error = small.error();
     let notes = kde::front_end::Language::Python.render_all(small.notes());
     Record(indices, gap, error, small.objective(), small.steps(), small.is_converged(), notes)
 }

@@ -55,8 +55,9 @@ impl Smoother {
         engine: &str,
         threads: usize,
     ) -> PyResult<Self> {
-        let (points, responses, count) =
-            (arrays::points(&x, &names)?, arrays::cells(&y)?, y.shape()[1]);
+        let points = arrays::points(&x, &names)?;
+        let responses = arrays::cells(&y)?;
+        let count = y.shape()[1];
         let builder = Regression::builder()
             .domain(domain.into())
             .degree(degree)

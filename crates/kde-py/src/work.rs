@@ -110,8 +110,8 @@ impl Call<'_> {
 /// Passes on what has been heard since the last time.
 fn report(py: Python<'_>, heard: &Mutex<Heard>) -> PyResult<()> {
     let mut heard = heard.lock().unwrap_or_else(PoisonError::into_inner);
-    let (notes, explanations) =
-        (std::mem::take(&mut heard.notes), std::mem::take(&mut heard.explanations));
+    let notes = std::mem::take(&mut heard.notes);
+    let explanations = std::mem::take(&mut heard.explanations);
     drop(heard);
     if !(notes.is_empty() && explanations.is_empty()) {
         static REPORT: PyOnceLock<Py<PyAny>> = PyOnceLock::new();

@@ -18,17 +18,20 @@ pub(crate) struct Gram<'a> {
 impl<'a> Gram<'a> {
     /// The block of C among `rows`, of which there is at least one.
     pub fn new(problem: &'a Problem, rows: &[usize]) -> Self {
-        let (overlap, level) = (&problem.overlap, problem.engines.control.level());
+        let overlap = &problem.overlap;
+        let level = problem.engines.control.level();
         let coordinates = problem.points.pick(rows.iter().copied());
         let points = Points::trusted(&coordinates, overlap.dimensions());
-        let (frame, mut places) = (Frame::new(overlap, points, 0.0), Columns::default());
+        let frame = Frame::new(overlap, points, 0.0);
+        let mut places = Columns::default();
         frame.place(level, points, &mut places);
         Self { overlap, frame, places, len: rows.len(), level }
     }
 
     /// Writes the column of the row that has this `place` in the block.
     pub fn column(&self, place: usize, column: &mut Vec<f64>) {
-        let (d, stride) = (self.overlap.dimensions(), self.places.stride);
+        let d = self.overlap.dimensions();
+        let stride = self.places.stride;
         let profile_over = |axes: std::ops::Range<usize>, values: &mut Vec<f64>| {
             values.clear();
             values.resize(stride, 0.0);

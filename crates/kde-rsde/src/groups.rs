@@ -60,8 +60,10 @@ impl Cells {
 
     /// `side` is in bandwidths of `kernel`.
     pub fn new(kernel: &ScaledKernel, points: Points<'_>, side: f64) -> Self {
-        let (origin, scale) = (points.middle(), kernel.radius() / side);
-        let (mut numbers, mut z) = (FxHashMap::default(), vec![0.0; points.dimensions()]);
+        let origin = points.middle();
+        let scale = kernel.radius() / side;
+        let mut numbers = FxHashMap::default();
+        let mut z = vec![0.0; points.dimensions()];
         let cell_of = |point: &[f64]| {
             kernel.offset(point, &origin, &mut z);
             let key = z.iter().fold(0, |key, z| scramble(key ^ (z * scale + ROUNDER).to_bits()));

@@ -124,7 +124,8 @@ impl<'a> Problem<'a> {
         aim: Aim,
         engines: Engines<'a>,
     ) -> Result<Self> {
-        let (sample, overlap) = (sums.sample(), self_convolution(kernel)?);
+        let sample = sums.sample();
+        let overlap = self_convolution(kernel)?;
         let (smoother, precision) = match aim {
             Aim::Gap(gap) => (kernel, gap / 32.0),
             Aim::Compression { error, .. } => (&overlap, (1e-3 * error * error).max(1e-12)),
@@ -147,12 +148,14 @@ impl<'a> Problem<'a> {
             Some(_) => sum(values) / values.len() as f64,
         };
         let mut linear = linear_to(precision / 3.0)?;
-        let (norm, largest) = (mean(&linear.values), largest(&linear.values));
+        let norm = mean(&linear.values);
+        let largest = largest(&linear.values);
         // Where a peak stands far above the mean, a relative tolerance lets it stray too far.
         if candidates.is_none() && linear.error - ROUNDING * largest > 2.0 * precision * norm {
             linear = linear_to(precision * norm / largest)?;
         }
-        let (points, norm) = (candidates.unwrap_or(sample.points()), mean(&linear.values));
+        let points = candidates.unwrap_or(sample.points());
+        let norm = mean(&linear.values);
         Ok(Self { points, overlap, linear, largest_linear: largest, norm, precision, engines })
     }
 

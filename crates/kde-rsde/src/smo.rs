@@ -32,10 +32,13 @@ pub(crate) fn resume(
     let mut gradient = problem.gradient(start, Some(&rows))?;
     // The last check takes fresh sums, with errors of their own.
     gradient.error *= 2.0;
-    let (gram, mut gained, mut lost) = (Gram::new(problem, &rows), Vec::new(), Vec::new());
+    let gram = Gram::new(problem, &rows);
+    let mut gained = Vec::new();
+    let mut lost = Vec::new();
     let work = rows.len() * (problem.points.dimensions() + 8);
     let most_steps = trace.steps + (MOST_WORK / work as u64).min(MOST_STEPS) as usize;
-    let (mut terms, mut kept) = (problem.terms(start)?, start.len());
+    let mut terms = problem.terms(start)?;
+    let mut kept = start.len();
     loop {
         problem.engines.control.check()?;
         let standing = problem.standing(terms, &gradient);
@@ -48,7 +51,8 @@ pub(crate) fn resume(
         gram.column(to, &mut gained);
         let Some(from) = giver(g, &weights, &gained, to) else { break };
         gram.column(from, &mut lost);
-        let (slope, curvature) = (g[from] - g[to], curvature(gained[from]));
+        let slope = g[from] - g[to];
+        let curvature = curvature(gained[from]);
         if slope < 1e-9 * terms.energy && kept == aim.most_rows() {
             break;
         }

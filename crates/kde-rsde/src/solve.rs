@@ -143,7 +143,9 @@ impl Job<'_> {
 
 /// Tells if the solver stopped short, or else if it removed little.
 fn shortfall(set: &ReducedSet, options: &Reduction, rows: usize) -> Option<String> {
-    let (kept, gap, steps) = (set.indices.len(), set.gap, set.steps);
+    let kept = set.indices.len();
+    let gap = set.gap;
+    let steps = set.steps;
     if !set.is_converged {
         let reached = match (options.goal, set.error) {
             (Goal::Error(wanted), Some(error)) => {

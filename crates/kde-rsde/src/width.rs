@@ -119,7 +119,9 @@ fn descend(
     loss: impl Fn(f64) -> Result<Option<f64>>,
 ) -> Result<Choice> {
     let factor = |rung: i32| (f64::from(rung) / RUNGS_PER_DOUBLING).exp2();
-    let (mut losses, mut floor, mut best) = (BTreeMap::new(), lowest, FIRST_RUNG);
+    let mut losses = BTreeMap::new();
+    let mut floor = lowest;
+    let mut best = FIRST_RUNG;
     let task = audience.task("bandwidth of the reduced set", 12);
     loop {
         let steps: &[i32] = if best % 2 == 0 { &[0, 2, -2, 4, -4, 1, -1] } else { &[0] };
@@ -164,7 +166,8 @@ fn fit(
     engines: Engines<'_>,
     measure: impl FnOnce(&Problem, &Mixture) -> Result<f64>,
 ) -> Result<Option<f64>> {
-    let (points, d) = (sums.sample().points(), kernel.dimensions());
+    let points = sums.sample().points();
+    let d = kernel.dimensions();
     let mut rows = Cells::fine(kernel, points).lowest(|_| 0.0);
     if rows.len() > MOST_TRIAL_CANDIDATES {
         // Rows drawn evenly, unlike cells, are dense where the weight is.
@@ -239,13 +242,15 @@ fn draws(sample: &Sample, kernel: &ScaledKernel) -> Result<Sample> {
         sample.dimensions(),
         "the choice of a bandwidth by cross-entropy",
     )?;
-    let (d, factor) = (sample.dimensions(), kernel.bandwidth().factor());
+    let d = sample.dimensions();
+    let factor = kernel.bandwidth().factor();
     let rows: Vec<usize> = match sample.counts() {
         Some(counts) => counts::spread_rows(counts, MOST_DRAWS / 2),
         None => sample.points().spread_rows(MOST_DRAWS / 2).collect(),
     };
     let mut random = Xoshiro256PlusPlus::seed_from_u64(0);
-    let (mut coordinates, mut weights) = (Vec::new(), Vec::new());
+    let mut coordinates = Vec::new();
+    let mut weights = Vec::new();
     for row in rows.repeat(LEAST_DRAWS.div_ceil(2 * rows.len())) {
         let noise: Vec<f64> = (0..d).map(|_| StandardNormal.sample(&mut random)).collect();
         let offset = |line: &[f64]| line.iter().zip(&noise).map(|(l, z)| l * z).sum::<f64>();

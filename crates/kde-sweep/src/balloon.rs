@@ -46,7 +46,8 @@ impl Balloon<'_> {
         let usual = request.kernel.bandwidth().deviations().iter();
         let own: Vec<f64> = usual.zip(&shrinks).map(|(usual, shrink)| usual / shrink).collect();
         let kernel = request.kernel.with_bandwidth(BandwidthMatrix::from_deviations(&own)?)?;
-        let (mut request, direct) = (*request, Direct::new(self.sample.clone()));
+        let mut request = *request;
+        let direct = Direct::new(self.sample.clone());
         request.kernel = &kernel;
         let mut answer =
             request.for_targets(self.sample, &[node], |one| direct.sums(one, control))?;
@@ -64,7 +65,8 @@ pub(crate) fn neighbour_widths(
     count: usize,
     radius: f64,
 ) -> Vec<Vec<f64>> {
-    let (points, rows) = (sample.points(), sample.len() as f64);
+    let points = sample.points();
+    let rows = sample.len() as f64;
     let shares = shares(&deviations(points), count as f64 / rows);
     let of_axis = |(axis, share): (usize, f64)| {
         let held = ((share * rows).round() as usize).clamp(1, sample.len());

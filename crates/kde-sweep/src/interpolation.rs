@@ -38,20 +38,23 @@ pub fn interpolate(
             let share = above.map(|above| ((x - nodes[below]) / (above - nodes[below])).max(0.0));
             for corner in 0..corners.len() {
                 let (node, weight, squared) = corners[corner];
-                let (node, own) = (node * nodes.len() + below, share.unwrap_or(0.0));
+                let node = node * nodes.len() + below;
+                let own = share.unwrap_or(0.0);
                 corners[corner] = (node, weight * (1.0 - own), squared + own * own);
                 corners
                     .extend(share.map(|_| (node + 1, weight * own, squared + (1.0 - own).powi(2))));
             }
         }
-        let (mut sum, mut total) = (0.0, 0.0);
+        let mut sum = 0.0;
+        let mut total = 0.0;
         for &(node, product, squared) in corners.iter().filter(|corner| !values[corner.0].is_nan())
         {
             let weight = match how {
                 Interpolation::Multilinear => product,
                 Interpolation::InverseDistance => (squared + 1e-100).recip(),
             };
-            (sum, total) = (sum + weight * values[node], total + weight);
+            sum = sum + weight * values[node];
+            total = total + weight;
         }
         sum / total
     };

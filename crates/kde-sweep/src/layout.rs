@@ -19,7 +19,8 @@ impl PrincipalAxes {
     /// The principal axes of some rows, about their mean.
     pub fn of_rows(data: Points<'_>) -> Result<Self> {
         expect_rows(data)?;
-        let (mean, d) = (mean(data), data.dimensions());
+        let mean = mean(data);
+        let d = data.dimensions();
         // The covariance, its eigenvectors, and the directions.
         kde_core::memory::check_matrices(3, d, "the principal axes")?;
         let mut covariance = DMatrix::zeros(d, d);
@@ -70,7 +71,8 @@ impl PrincipalAxes {
                 .map(|((x, origin), part)| (x - origin) * part)
                 .sum()
         };
-        let (d, along) = (self.origin.len(), &along);
+        let d = self.origin.len();
+        let along = &along;
         let rows = points.expect_dimensions(d)?.rows();
         Ok(rows
             .flat_map(|row| self.directions.chunks(d).map(move |axis| along(row, axis)))
@@ -91,11 +93,13 @@ pub fn quantile_grid(data: Points<'_>, nodes: usize) -> Result<Grid> {
             &format!("from 1 to {}", Grid::MAX_NODES),
         ));
     }
-    let (deviations, last) = (deviations(data), (data.len() - 1) as f64);
+    let deviations = deviations(data);
+    let last = (data.len() - 1) as f64;
     let mut order: Vec<usize> =
         (0..data.dimensions()).filter(|&axis| deviations[axis] > 0.0).collect();
     order.sort_by(|&a, &b| deviations[a].total_cmp(&deviations[b]));
-    let (mut counts, mut left) = (vec![1; data.dimensions()], nodes as f64);
+    let mut counts = vec![1; data.dimensions()];
+    let mut left = nodes as f64;
     // Narrowest first, so that the wide axes make up for what the narrow ones round.
     for (done, &axis) in order.iter().enumerate() {
         let wider: f64 =

@@ -115,7 +115,9 @@ impl Sweep {
         at: impl Into<At<'a>>,
         bandwidths: Bandwidths<'_>,
     ) -> Result<Vec<f64>> {
-        let (sample, control, index) = (self.sums.sample(), &self.control, &RowIndex::default());
+        let sample = self.sums.sample();
+        let control = &self.control;
+        let index = &RowIndex::default();
         let design = &Design::new(&self.kernel, sample.dimensions(), degree, 0.0)?;
         let responses = &Responses::new(sample, response, 1)?;
         if let Bandwidths::PerRow(_) = bandwidths {
@@ -123,7 +125,8 @@ impl Sweep {
         }
         Fits::gather(at.into(), sample, control, |targets, skipped| {
             let Windows { kernel, of_targets, .. } = &self.windows(bandwidths, targets, skipped)?;
-            let (balloon, rtol) = (self.balloon(of_targets), self.tolerance.rtol());
+            let balloon = self.balloon(of_targets);
+            let rtol = self.tolerance.rtol();
             let (sums, widths): (&dyn Sums, _) = match &of_targets[..] {
                 [] => (&self.sums, Widths::Fixed),
                 [scales] => (&self.sums, Widths::PerTarget(scales)),
@@ -151,7 +154,8 @@ impl Sweep {
         targets: Targets<'_>,
         skipped: Skipped<'_>,
     ) -> Result<Windows> {
-        let (sample, d) = (self.sums.sample(), self.sums.sample().dimensions());
+        let sample = self.sums.sample();
+        let d = self.sums.sample().dimensions();
         let mut axes: Vec<Vec<f64>> = match (bandwidths, targets) {
             (Bandwidths::PerAxis(deviations), _) => {
                 return Ok(Windows {
@@ -168,7 +172,8 @@ impl Sweep {
             }
             (Bandwidths::Neighbours(count), _) if d == 1 => {
                 check_neighbours(count, sample.len())?;
-                let (rows, unit) = ((&**sample, &RowIndex::default()), self.scaled(&[1.0])?);
+                let rows = (&**sample, &RowIndex::default());
+                let unit = self.scaled(&[1.0])?;
                 vec![neighbour_scales(rows, &unit, (targets, skipped), count, &self.control)?]
             }
             (Bandwidths::Neighbours(count), Targets::Grid(grid)) => {

@@ -91,7 +91,9 @@ impl Hard {
         let mut random = Random::new(seed);
         let centres = random.normals(4 * dimensions);
         let mut value = |index: usize| {
-            let (row, axis, z) = (index / dimensions, index % dimensions, random.normal());
+            let row = index / dimensions;
+            let axis = index % dimensions;
+            let z = random.normal();
             match self {
                 Self::Normal | Self::WideWeights => z,
                 Self::Clusters => {

@@ -216,7 +216,8 @@ mod tests {
         for mixture in [Mixture::marron_wand(), Mixture::bivariate()].concat() {
             let d = mixture.dimensions();
             assert!((mixture.characteristic(&[0.0; 2][..d]).0 - 1.0).abs() < 1e-12);
-            let (draws, frequency) = (mixture.sample(20_000, &mut Random::new(1)), [1.1, -0.7]);
+            let draws = mixture.sample(20_000, &mut Random::new(1));
+            let frequency = [1.1, -0.7];
             let phase = |row: &[f64]| row.iter().zip(frequency).map(|(x, t)| x * t).sum::<f64>();
             let mean =
                 |wave: fn(f64) -> f64| draws.chunks(d).map(phase).map(wave).sum::<f64>() / 2e4;

@@ -21,7 +21,8 @@ pub struct Arguments {
 }
 
 pub fn run(arguments: &Arguments) -> Outcome {
-    let (scripts, place) = (root().join("xtask/race"), root().join("target/race"));
+    let scripts = root().join("xtask/race");
+    let place = root().join("target/race");
     let python = match &arguments.python {
         Some(python) => python.clone(),
         None => environment(&place.join("environment"), &scripts.join("requirements.txt"))?,

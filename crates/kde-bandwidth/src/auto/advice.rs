@@ -13,7 +13,8 @@ const GAPS_TO_LIMIT: f64 = 5.0;
 /// Explains the `steps` and the share of the pairs that are `copies`, and tells of an atom. It
 /// `has_others` if enough rows lie beside the atom for the bandwidth to suit them.
 pub(super) fn explain(job: &Job<'_>, steps: &[f64], copies: f64, has_others: bool) {
-    let (ties, control) = (&job.ties, job.problem.control);
+    let ties = &job.ties;
+    let control = job.problem.control;
 
     if steps.iter().any(|&step| step > 0.0) {
         let step = |&step: &f64| if step > 0.0 { format!("{step:.2e}") } else { "none".into() };

@@ -51,7 +51,9 @@ fn score(count: f64, dimensions: usize) -> Score {
 /// as much as `count` independent ones.
 pub(super) fn search(pairs: &Pairs<'_>, count: f64, job: &Job<'_>) -> Result<Option<Matrix>> {
     let problem = &job.problem;
-    let (d, frame, steps) = (pairs.dimensions(), pairs.frame, pairs.steps);
+    let d = pairs.dimensions();
+    let frame = pairs.frame;
+    let steps = pairs.steps;
     let score = score(pairs.count, d);
     let oversmoothed = OVERSMOOTHED * normal_factor(count, d);
     // Finer detail than this has too few rows to show, unless the criterion falls all the way.
@@ -136,7 +138,8 @@ fn ripples(kernel: &Matrix, combs: &[Matrix]) -> Slope {
 /// Raises the variance term, by at most the share `prior`, so that a shape other than the bulk's
 /// needs evidence. The distortion is the log of the variances' arithmetic over geometric mean.
 fn held_to_shape(kernel: &Matrix, variance: Slope, prior: f64) -> Slope {
-    let (d, trace) = (kernel.nrows(), kernel.norm_squared());
+    let d = kernel.nrows();
+    let trace = kernel.norm_squared();
     let log_mean = 2.0 * kernel.diagonal().iter().map(|pivot| pivot.ln()).sum::<f64>() / d as f64;
     let distortion = (trace / d as f64).ln() - log_mean;
     let gradient = covariance(&kernel.transpose()) / trace - round(d, 1.0 / d as f64);

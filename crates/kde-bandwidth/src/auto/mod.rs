@@ -183,7 +183,8 @@ fn capped(
     count: f64,
     steps: &[f64],
 ) -> Result<BandwidthMatrix> {
-    let (foldings, d) = (job.problem.foldings, steps.len());
+    let foldings = job.problem.foldings;
+    let d = steps.len();
     let has_cycle = foldings.iter().any(|folding| folding.cycle.is_finite());
     let (Ok(whole), false) = (job.spread.matrix(), has_cycle) else { return Ok(matrix) };
     let is_open = foldings.iter().all(|folding| *folding == Folding::OPEN);
@@ -197,7 +198,8 @@ fn capped(
 
 /// Adds variance along each rounded axis until the kernel spans its step.
 fn widened(matrix: &BandwidthMatrix, steps: &[f64]) -> Result<BandwidthMatrix> {
-    let (old, d) = (matrix.deviations(), steps.len());
+    let old = matrix.deviations();
+    let d = steps.len();
     let new: Vec<f64> =
         old.iter().zip(steps).map(|(h, step)| h.max(STEPS_TO_SPAN * step)).collect();
     let Some(correlation) = matrix.correlation().filter(|_| new != old) else {

@@ -107,7 +107,8 @@ impl Pass<'_> {
         terms: &mut [f64; BLOCK],
         table: &mut [[f64; BLOCK]],
     ) {
-        let (lanes, zero) = (S::f64s::LEN, S::f64s::splat(simd, 0.0));
+        let lanes = S::f64s::LEN;
+        let zero = S::f64s::splat(simd, 0.0);
         let feedback = if self.polynomial == Polynomial::Hermite { -1.0 } else { 0.0 };
         terms.fill(0.0);
         for (axis, rows) in table.chunks_exact_mut(self.degree).enumerate() {
@@ -125,7 +126,8 @@ impl Pass<'_> {
                 let y = y.max(zero - REACH).min(zero + REACH);
                 let squares = &mut terms[at..at + lanes];
                 y.mul_add(y, S::f64s::from_slice(simd, squares)).store_slice(squares);
-                let (mut before, mut value) = (zero + 1.0, y);
+                let mut before = zero + 1.0;
+                let mut value = y;
                 for (k, row) in rows.iter_mut().enumerate() {
                     value.store_slice(&mut row[at..at + lanes]);
                     (before, value) =

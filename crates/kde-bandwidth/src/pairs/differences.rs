@@ -42,10 +42,12 @@ impl Blocks for Differences {
     }
 
     fn block<'a>(&'a self, index: usize, space: &'a mut [f64]) -> &'a [f64] {
-        let (start, mut filled) = (index * BLOCK, 0);
+        let start = index * BLOCK;
+        let mut filled = 0;
         let count = BLOCK.min(self.pairs() - start);
         while filled < count {
-            let (row, lag) = ((start + filled) % self.rows, (start + filled) / self.rows + 1);
+            let row = (start + filled) % self.rows;
+            let lag = (start + filled) / self.rows + 1;
             let run = (count - filled).min(self.rows - row);
             let columns = self.columns.chunks_exact(2 * self.rows);
             for (k, (out, column)) in space.chunks_exact_mut(BLOCK).zip(columns).enumerate() {

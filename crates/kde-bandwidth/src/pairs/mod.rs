@@ -316,7 +316,8 @@ mod tests {
 
     /// ψ of order 4 along the first axis, pair by pair.
     fn exact(sample: &Sample, pilot: f64) -> f64 {
-        let (points, d) = (sample.points(), sample.dimensions());
+        let points = sample.points();
+        let d = sample.dimensions();
         let term = |k: usize| {
             let (i, j) = (k / points.len(), k % points.len());
             let square = |a: usize| ((points.row(i)[a] - points.row(j)[a]) / pilot).powi(2);
@@ -334,7 +335,8 @@ mod tests {
         let cases =
             [(1, 9, 1e-12), (1, 900, 1e-5), (2, 900, 1e-3), (3, 1500, 1e-2), (5, 60, 1e-12)];
         for (d, rows, tolerance) in cases {
-            let (values, weights) = (random.normals(d * rows), random.uniforms(rows));
+            let values = random.normals(d * rows);
+            let weights = random.uniforms(rows);
             let sample = Sample::new(Points::new(&values, d).unwrap(), Some(&weights)).unwrap();
             let frame = Frame::scaling(vec![0.1; d], vec![1.0; d]);
             for (level, control) in kde_testkit::controls() {

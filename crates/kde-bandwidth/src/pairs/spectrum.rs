@@ -89,7 +89,8 @@ impl Lattice {
         span: f64,
         foldings: &[Folding],
     ) -> Self {
-        let (d, rows) = (pairs.dimensions(), pairs.rows);
+        let d = pairs.dimensions();
+        let rows = pairs.rows;
         // How many deviations a kernel reaches, in space and in frequency alike.
         let (edge, modes_per_row, most_modes) = match (pairs.precision, d) {
             (Precision::Statistical, _) => (4.0, 8, 1 << (14 + d)),
@@ -152,7 +153,8 @@ impl Lattice {
 
     /// `whitening` takes the frame's coordinates to the lattice's.
     pub fn spectrum(&self, pairs: &Pairs<'_>, whitening: &Matrix) -> Result<Spectrum> {
-        let (sample, d) = (pairs.sample, pairs.dimensions());
+        let sample = pairs.sample;
+        let d = pairs.dimensions();
         let is_rounded = pairs.steps.iter().any(|&step| step > 0.0);
         // The transform's error is a share of the power that it aliases: noise, or else a comb.
         let accuracy = match pairs.precision {
@@ -184,9 +186,12 @@ impl Lattice {
         let is_mirrored: Vec<bool> = self.mirrors.iter().map(Option::is_some).collect();
         let powers = folding::powers(&sums, &self.highest, &is_mirrored);
         let cell = whitening.diagonal().product() / self.periods.iter().product::<f64>();
-        let (unit, own) = (total_weight.powi(-2), pairs.count.recip());
-        let (frequencies, multiplicities) = (modes.frequencies(), modes.multiplicities());
-        let (mut blocks, mut count) = (Vec::new(), 0);
+        let unit = total_weight.powi(-2);
+        let own = pairs.count.recip();
+        let frequencies = modes.frequencies();
+        let multiplicities = modes.multiplicities();
+        let mut blocks = Vec::new();
+        let mut count = 0;
         for ((wave, power), times) in frequencies.chunks_exact(d).zip(powers).zip(multiplicities) {
             let along = |other: &[f64]| wave.iter().zip(other).map(|(a, b)| a * b).sum::<f64>();
             let is_copy = |comb: &Matrix| along(comb.as_slice()).abs() >= 0.5 * comb.norm_squared();

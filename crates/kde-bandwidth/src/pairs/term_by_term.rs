@@ -36,7 +36,8 @@ impl Modes {
 
     /// 2 for a mode whose opposite is left out, and else 1.
     pub fn multiplicities(&self) -> Vec<f64> {
-        let (waves, d) = (self.frequencies(), self.centre.len());
+        let waves = self.frequencies();
+        let d = self.centre.len();
         waves.chunks(d).map(|wave| if wave[d - 1] == 0.0 { 1.0 } else { 2.0 }).collect()
     }
 }
@@ -81,9 +82,13 @@ mod tests {
 
     #[test]
     fn it_agrees_with_the_fast_transform() {
-        let (values, weights) = (Random::new(1).normals(3 * 50), Random::new(2).uniforms(50));
-        let (points, control) = (Points::new(&values, 3).unwrap(), Control::new());
-        let (centre, periods, highest) = ([0.1, 0.0, -2.0], [3.0, 5.0, 4.0], [2, 4, 3]);
+        let values = Random::new(1).normals(3 * 50);
+        let weights = Random::new(2).uniforms(50);
+        let points = Points::new(&values, 3).unwrap();
+        let control = Control::new();
+        let centre = [0.1, 0.0, -2.0];
+        let periods = [3.0, 5.0, 4.0];
+        let highest = [2, 4, 3];
         let ours = Modes::new(&centre, &periods, &highest).unwrap();
         let theirs = kde_nufft::Modes::new(&centre, &periods, &highest).unwrap();
         assert_eq!(ours.frequencies(), theirs.frequencies());

@@ -240,7 +240,8 @@ impl CrossValidation<'_> {
         };
         let mut values: Vec<f64> = rows.iter().map(|&row| points.row(row)[axis]).collect();
         values.sort_by(f64::total_cmp);
-        let (count, deviation) = (values.len(), spread.deviations[axis]);
+        let count = values.len();
+        let deviation = spread.deviations[axis];
         let from_quartiles = (values[3 * count / 4] - values[count / 4]) / 1.349;
         let usual = if from_quartiles > 0.0 { from_quartiles.min(deviation) } else { deviation };
         let mut gaps: Vec<f64> =

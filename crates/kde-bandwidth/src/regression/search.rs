@@ -42,7 +42,8 @@ impl<'a> Search<'a> {
     /// Scans from twice the data's spread down to `narrow` times it, in logs, and then descends.
     /// While nothing is explained the scan goes on to `narrowest`, lest it miss a short cycle.
     pub fn run(mut self, narrow: f64, narrowest: f64) -> Result<Best> {
-        let (d, mut shift) = (self.spans.len(), STRIDE);
+        let d = self.spans.len();
+        let mut shift = STRIDE;
         while shift > narrow - 0.5 * STRIDE || shift > narrowest && self.best().1 > UNEXPLAINED {
             self.value(self.spans.iter().map(|span| span.usual + shift).collect())?;
             shift -= STRIDE;
@@ -91,7 +92,9 @@ impl<'a> Search<'a> {
                 .map(|(axis, log)| if moves(axis) { log + shift } else { *log });
             Ok((shift, self.value(moved.collect())?))
         };
-        let (mut low, mut best, mut high) = (trial(-step)?, trial(0.0)?, trial(step)?);
+        let mut low = trial(-step)?;
+        let mut best = trial(0.0)?;
+        let mut high = trial(step)?;
         // Past its limits the criterion is flat, so these end.
         while high.1 < best.1 {
             (low, best, high) = (best, high, trial(high.0 + 1.5 * (high.0 - best.0))?);
@@ -101,7 +104,8 @@ impl<'a> Search<'a> {
         }
         for _ in 0..MOST_PARABOLAS {
             let (left, right) = (best.0 - low.0, high.0 - best.0);
-            let (rise_left, rise_right) = (low.1 - best.1, high.1 - best.1);
+            let rise_left = low.1 - best.1;
+            let rise_right = high.1 - best.1;
             let mut shift = 0.5 * (rise_left * right * right - rise_right * left * left)
                 / (rise_left * right + rise_right * left);
             // A far end bends the parabola, and is brought in before a short step is believed.

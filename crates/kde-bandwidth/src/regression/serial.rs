@@ -97,7 +97,8 @@ impl<'a> Series<'a> {
         let mut levels = vec![1.0, first.ratio];
         let mut lag = 2;
         while let Some(Growth { ratio, has_sharp_features, .. }) = self.growth(lag) {
-            let (before, level) = (levels[levels.len() - 2], levels[levels.len() - 1]);
+            let before = levels[levels.len() - 2];
+            let level = levels[levels.len() - 1];
             let is_smooth = level * (ratio - 1.0) > SMOOTH_GROWTH * (level - before);
             let is_signal = is_smooth || has_sharp_features;
             if lag == 2 && is_signal || lag <= 4 && ratio < CYCLE_GROWTH {

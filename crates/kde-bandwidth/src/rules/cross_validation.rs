@@ -84,7 +84,8 @@ pub(crate) fn is_standing(frame: &Frame, steps: &[f64], kernel: &Matrix) -> bool
 
 /// The local minimum that is reached from an oversmoothed kernel.
 pub(crate) fn least_squares(job: &Job<'_>) -> Result<Option<BandwidthMatrix>> {
-    let (sample, ties) = (job.problem.sample, &job.ties);
+    let sample = job.problem.sample;
+    let ties = &job.ties;
     let frame = bulk::frame(&job.problem, &job.spread, &job.probe, &ties.steps)?;
     let d = sample.dimensions();
     let search = |pairs: &Pairs<'_>, steps: &[f64]| {
@@ -122,7 +123,8 @@ pub(crate) fn trace_about(job: &Job<'_>, bandwidth: &BandwidthMatrix) -> Result<
 }
 
 fn trace(job: &Job<'_>, pairs: &Pairs<'_>, kernel: &Matrix) -> Result<()> {
-    let (score, unit) = (Score::least_squares(pairs), (-pairs.frame.log_volume()).exp());
+    let score = Score::least_squares(pairs);
+    let unit = (-pairs.frame.log_volume()).exp();
     job.trace(Criterion::LeastSquares, &|by| {
         let kernel = kernel * by;
         Ok(unit * score.value(pairs, &*score.band(pairs, &kernel, 1.0)?, &kernel)?)

@@ -26,9 +26,11 @@ const TILE: usize = 64;
 type Means = (f64, Matrix);
 
 pub(crate) fn select(job: &Job<'_>) -> Result<Option<BandwidthMatrix>> {
-    let (sample, control) = (job.problem.sample, job.problem.control.quiet());
+    let sample = job.problem.sample;
+    let control = job.problem.control.quiet();
     let frame = Frame::whitening(job.spread.mean.clone(), &job.spread.matrix()?);
-    let (d, planner) = (sample.dimensions(), Planner::new(sample.clone(), Engine::Auto));
+    let d = sample.dimensions();
+    let planner = Planner::new(sample.clone(), Engine::Auto);
     let mut logs = sample.weights_of_others();
     (0..logs.len()).for_each(|row| logs[row] = sample.weight(row) * logs[row].ln());
     let log_divisor = sum(&logs) / sample.total_weight();
@@ -59,17 +61,20 @@ pub(crate) fn select(job: &Job<'_>) -> Result<Option<BandwidthMatrix>> {
 
 /// Through the engines, which take linear time in few dimensions.
 fn by_moments(planner: &Planner, kernel: &ScaledKernel, control: &Control) -> Result<Means> {
-    let (sample, d) = (planner.sample(), kernel.dimensions());
+    let sample = planner.sample();
+    let d = kernel.dimensions();
     let entries: Vec<[usize; 2]> = (0..d).flat_map(|i| (0..=i).map(move |j| [i, j])).collect();
     let moment = |axes: &[usize; 2]| Moment { channel: None, powers: index_of(axes, d) };
     let moments: Vec<Moment> = entries.iter().map(moment).collect();
     let mut request = Request::new(kernel, Targets::Sources, 1e-5);
-    (request.skipped, request.term) =
-        (Skipped::Own, Term::Moments { channels: &[], moments: &moments });
+    request.skipped = Skipped::Own;
+    request.term = Term::Moments { channels: &[], moments: &moments };
     let answer = planner.sums(&request, control)?;
-    let (mut log_sum, mut totals) = (0.0, vec![0.0; entries.len()]);
+    let mut log_sum = 0.0;
+    let mut totals = vec![0.0; entries.len()];
     for row in 0..sample.len() {
-        let (values, share) = (answer.of(row).0, sample.weight(row) / sample.total_weight());
+        let values = answer.of(row).0;
+        let share = sample.weight(row) / sample.total_weight();
         log_sum += share * (values[0].ln() + answer.log_scale(row));
         let share = share / values[0];
         totals.iter_mut().zip(&values[1..]).for_each(|(total, moment)| *total += share * moment);
@@ -83,12 +88,15 @@ fn by_moments(planner: &Planner, kernel: &ScaledKernel, control: &Control) -> Re
 
 /// By matrix products over the whitened rows, in which a pair costs d steps and not d².
 fn by_products(sample: &Sample, rows: &Matrix, control: &Control) -> Result<Means> {
-    let (d, count, across) = (rows.nrows(), rows.ncols(), rows.transpose());
+    let d = rows.nrows();
+    let count = rows.ncols();
+    let across = rows.transpose();
     let halves: Vec<f64> = rows.column_iter().map(|row| 0.5 * row.norm_squared()).collect();
     let offsets: Vec<f64> = (0..count).map(|row| sample.weight(row).ln() - halves[row]).collect();
     let tiles = control.map("bandwidth", (0..count).step_by(TILE), |start| {
         let targets = rows.columns(start, TILE.min(count - start));
-        let (mut shares, mut log_sum) = (&across * targets, 0.0);
+        let mut shares = &across * targets;
+        let mut log_sum = 0.0;
         let mut uses = vec![0.0; count];
         for (terms, row) in shares.as_mut_slice().chunks_exact_mut(count).zip(start..) {
             terms.iter_mut().zip(&offsets).for_each(|(term, offset)| *term += offset);
@@ -96,7 +104,8 @@ fn by_products(sample: &Sample, rows: &Matrix, control: &Control) -> Result<Mean
             let top = terms.iter().fold(f64::MIN, |top, &term| if term > top { term } else { top });
             terms.iter_mut().for_each(|term| *term = (*term - top).max(-200.0));
             exp_in_place(control.level(), terms);
-            let (total, share) = (sum(terms), sample.weight(row) / sample.total_weight());
+            let total = sum(terms);
+            let share = sample.weight(row) / sample.total_weight();
             log_sum += share * (total.ln() + top - halves[row]);
             for (term, used) in terms.iter_mut().zip(&mut uses) {
                 *term *= share / total;

@@ -19,7 +19,8 @@ use crate::select::Job;
 ///
 /// A full matrix is chosen for sphered data, and a diagonal one for data that are only scaled.
 pub(super) fn standardised(job: &Job<'_>) -> Result<(Frame, Normal)> {
-    let (spread, d) = (&job.spread, job.spread.deviations.len());
+    let spread = &job.spread;
+    let d = job.spread.deviations.len();
     let centre = job.probe.points().middle();
     if job.problem.diagonal {
         // A diagonal kernel serves collinear axes too, and their reference is then uncorrelated.
@@ -60,9 +61,12 @@ impl Functionals {
 /// The pilot for ψ of this order that minimises their summed squared errors, given the ψ of the
 /// next order.
 pub(super) fn summed_error(pairs: &Pairs<'_>, order: u8, higher: &dyn Fn(&[u8]) -> f64) -> f64 {
-    let (mut own, mut mixed, mut bias) = (0.0, 0.0, 0.0);
+    let mut own = 0.0;
+    let mut mixed = 0.0;
+    let mut bias = 0.0;
     for index in of_order(2, order / 2).iter().map(doubled) {
-        let (at_zero, curvature) = (hermite_at_zero(&index) / TAU, laplacian(&index, higher));
+        let at_zero = hermite_at_zero(&index) / TAU;
+        let curvature = laplacian(&index, higher);
         own += at_zero * at_zero;
         mixed += at_zero * curvature;
         bias += curvature * curvature;
@@ -85,8 +89,10 @@ pub(super) fn for_plugin(pairs: &Pairs<'_>, normal: &Normal) -> Result<f64> {
 
 /// The pilot of smoothed cross-validation in two dimensions, given a first `kernel`.
 pub(super) fn for_planar_scv(pairs: &Pairs<'_>, normal: &Normal, kernel: &Matrix) -> Result<f64> {
-    let (sixth, h) = (sixth(pairs, normal)?, covariance(kernel));
-    let (mut bias, mut mixed) = (0.0, 0.0);
+    let sixth = sixth(pairs, normal)?;
+    let h = covariance(kernel);
+    let mut bias = 0.0;
+    let mut mixed = 0.0;
     for bits in 0..256 {
         let [a, b, c, e, i, j, k, l] = std::array::from_fn(|bit| bits >> bit & 1);
         let weight = h[(a, b)] * h[(c, e)];

@@ -51,13 +51,15 @@ pub(super) struct AsymptoticError<'a> {
 
 impl<'a> AsymptoticError<'a> {
     pub fn new(pairs: &'a Pairs<'a>, pilot: f64) -> Result<Self> {
-        let (d, fourth) = (pairs.dimensions(), Functionals::estimate(pairs, 4, pilot)?);
+        let d = pairs.dimensions();
+        let fourth = Functionals::estimate(pairs, 4, pilot)?;
         let entry = |a: usize, b: usize| fourth.along(&[a / d, a % d, b / d, b % d]);
         Ok(Self { pairs, curvatures: Matrix::from_fn(d * d, d * d, entry) })
     }
 
     pub fn minimum(&self, diagonal: bool) -> Result<Option<Matrix>> {
-        let (d, count) = (self.pairs.dimensions(), self.pairs.count);
+        let d = self.pairs.dimensions();
+        let count = self.pairs.count;
         if d == 1 {
             return Ok(Some(round(1, asymptotic_bandwidth(count, self.curvatures[0]))));
         }
@@ -68,7 +70,8 @@ impl<'a> AsymptoticError<'a> {
     }
 
     fn at(&self, kernel: &Matrix) -> Slope {
-        let (d, h) = (kernel.nrows(), covariance(kernel));
+        let d = kernel.nrows();
+        let h = covariance(kernel);
         let product = &self.curvatures * Matrix::from_column_slice(d * d, 1, h.as_slice());
         let gradient = Matrix::from_column_slice(d, d, product.as_slice()) * 0.5;
         let value = 0.5 * gradient.dot(&h);

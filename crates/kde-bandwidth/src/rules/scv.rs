@@ -98,7 +98,8 @@ impl<'a> SmoothedError<'a> {
     /// make H so much wider than G that one band would take gigabytes. The bias is then far above
     /// that constant, and two bands serve.
     fn band_and_base_mean(&self, kernel: &Matrix) -> Result<(Rc<Band>, f64)> {
-        let (pairs, base) = (self.pairs, &self.base);
+        let pairs = self.pairs;
+        let base = &self.base;
         let span = 1f64.hypot(SQRT_2 * extremes(kernel).1 / base[0]);
         if span > WIDEST_SPAN[pairs.dimensions().min(3) - 1] {
             let mean = match self.apart.get() {
@@ -124,7 +125,8 @@ impl<'a> SmoothedError<'a> {
     }
 
     fn at(&self, kernel: &Matrix) -> Result<Slope> {
-        let (pairs, base) = (self.pairs, &self.base);
+        let pairs = self.pairs;
+        let base = &self.base;
         let (band, base_mean) = self.band_and_base_mean(kernel)?;
         let mut error = pairs.variance(kernel);
         error.value += pairs.distinct() * base_mean + peak(base) / pairs.count;

@@ -57,7 +57,8 @@ pub(crate) fn solve_the_equation(job: &Job<'_>) -> Result<Option<BandwidthMatrix
 /// Botev, Grotowski and Kroese (2010), with seven stages. Of several roots it takes the least,
 /// as they do, unless many values are tied.
 pub(crate) fn improved(job: &Job<'_>) -> Result<Option<BandwidthMatrix>> {
-    let (sample, ties) = (job.problem.sample, &job.ties);
+    let sample = job.problem.sample;
+    let ties = &job.ties;
     let frame = bulk::frame(&job.problem, &job.spread, &job.probe, &ties.steps)?;
     let loose = ties.loosened(sample)?.filter(|loose| loose.effective_len() >= 4.0);
     let pairs = job.pairs(&frame, loose.as_ref())?.cut(&ties.steps);
@@ -81,7 +82,8 @@ pub(crate) fn improved(job: &Job<'_>) -> Result<Option<BandwidthMatrix>> {
     let bottom = (top / (3.0 * count.powf(0.3))).max(floor);
     // No stage's kernel is narrower than the first, of √2 times the bandwidth.
     pairs.prepare(&round(1, 1.4 * bottom), 2.5 * top / bottom)?;
-    let (mut last, mut bracket) = ((top, equation(top)?), None);
+    let mut last = (top, equation(top)?);
+    let mut bracket = None;
     while last.0 > floor && (last.0 > STRIDE * bottom || last.1 <= 0.0) {
         let next = (last.0 / STRIDE, equation(last.0 / STRIDE)?);
         if last.1 <= 0.0 && next.1 > 0.0 && (bracket.is_none() || ties.distinct_share > 0.9) {

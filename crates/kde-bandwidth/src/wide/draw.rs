@@ -205,7 +205,8 @@ fn floor(tied_share: f64) -> f64 {
 /// A column's scale, which outliers and far clusters do not stretch, and its share of tied pairs.
 fn scale_and_ties(probe: &Part<'_>, axis: usize, deviation: f64) -> (f64, f64) {
     let len = probe.points.len();
-    let (mut distances, mut weights) = (Vec::new(), Vec::new());
+    let mut distances = Vec::new();
+    let mut weights = Vec::new();
     let mut tied_weight = 0.0;
     for pair in 0..PAIRS.min(len * (len - 1) / 2) {
         let one = pair % len;

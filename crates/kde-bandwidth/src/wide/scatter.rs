@@ -32,7 +32,8 @@ pub(super) struct Differences {
 impl Differences {
     /// `pairs` join the rows that were `left_out` to rows of the `sources`.
     pub fn new(sources: &Part<'_>, left_out: &Part<'_>, pairs: Vec<Pair>) -> Self {
-        let (points, d) = (sources.points, sources.points.dimensions());
+        let points = sources.points;
+        let d = sources.points.dimensions();
         let squares: Vec<f64> = pairs.iter().map(|pair| pair.square).collect();
         let median = if pairs.is_empty() { 0.0 } else { quantiles(squares, None, [0.5])[0] };
         let longest = CLIP * (d as f64 + 4.0) * (median / d as f64).max(1.0);

@@ -92,7 +92,8 @@ fn in_chunks(
     destination: Destination,
     reporter: &Reporter,
 ) -> Result<()> {
-    let (options, head) = (&arguments.targets, table.head.clone());
+    let options = &arguments.targets;
+    let head = table.head.clone();
     let blame = |error: kde::Error| blame_chunks(&head, &error);
     let places = options.places(&head.axes, Some(&head), &arguments.estimate.data, reporter)?;
     let places = places.suiting(&destination, Some(&head))?;

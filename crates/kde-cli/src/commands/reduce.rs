@@ -134,7 +134,8 @@ fn write_table(arguments: &Arguments, reporter: &Reporter) -> Result<()> {
     let destination = destination.with_plot(&arguments.plot)?;
     let (fitted, small) = reduce(arguments, reporter)?;
     let blame = |error: kde::Error| fitted.blame(&error);
-    let (indices, rows) = (small.indices(), small.data().map_err(blame)?);
+    let indices = small.indices();
+    let rows = small.data().map_err(blame)?;
     let mut table = ResultTable::new(indices.len());
     for column in fitted.data.iter().flat_map(|data| &data.kept) {
         table = table.input(&column.name, Cells::Text(Box::new(|row| column.get(indices[row]))));
@@ -150,7 +151,9 @@ fn outcome(fitted: &Fitted, small: &ReducedKde) -> kde::Result<String> {
     let all = counted(fitted.model().data()?.len() / fitted.axes.len(), "row");
     let error =
         small.error().map(|error| format!("a relative L2 error of {} and ", rounded(error)));
-    let (kept, error, gap) = (small.indices().len(), error.unwrap_or_default(), small.gap());
+    let kept = small.indices().len();
+    let error = error.unwrap_or_default();
+    let gap = small.gap();
     Ok(format!("kept {kept} of {all}, with {error}a gap of {gap:.1e}"))
 }
 

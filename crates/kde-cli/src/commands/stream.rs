@@ -57,7 +57,8 @@ pub fn run(arguments: &Arguments, reporter: &Reporter) -> Result<()> {
     let roles = Roles { keep: arguments.keep.clone(), ..arguments.data.roles() };
     let table = Source::open(&arguments.file)?.live_table(&arguments.data.input, reporter)?;
     let mut rows = table.rows(&roles)?;
-    let (axes, origin) = (rows.axes(), rows.origin().clone());
+    let axes = rows.axes();
+    let origin = rows.origin().clone();
     let mut model = arguments
         .model(&axes, reporter)?
         .build(axes.len())
@@ -72,7 +73,8 @@ pub fn run(arguments: &Arguments, reporter: &Reporter) -> Result<()> {
         .map_err(|error| origin.blame(&error, None, &axes))?;
 
     let mut writer = destination.live(&rows.kept_names(), &axes, &[name])?;
-    let (mut is_learning, mut count) = (model.bandwidth().is_err(), 0);
+    let mut is_learning = model.bandwidth().is_err();
+    let mut count = 0;
     while let Some(row) = rows.next_row()? {
         let weight = row.weight.as_ref().map(std::slice::from_ref);
         let value = Points::new(row.coordinates, axes.len())
@@ -93,7 +95,8 @@ pub fn run(arguments: &Arguments, reporter: &Reporter) -> Result<()> {
         }
     }
     if is_learning {
-        let (rows, warmup) = (counted(count, "row"), arguments.warmup);
+        let rows = counted(count, "row");
+        let warmup = arguments.warmup;
         reporter.note(&format!("no row has a density: the bandwidth is learnt from the first {warmup} rows, and the input ended after {rows}; give --bandwidth, or a smaller --warmup"));
     }
     writer.finish()
@@ -103,7 +106,8 @@ type Score = fn(&mut OnlineKde, Points<'_>, Option<&[f64]>) -> kde::Result<Vec<f
 
 impl Arguments {
     fn model(&self, axes: &[Axis], reporter: &Reporter) -> Result<kde::OnlineBuilder<OnlineKde>> {
-        let (options, tolerance) = (&self.kernel, self.kernel.tolerance(Tolerance::default())?);
+        let options = &self.kernel;
+        let tolerance = self.kernel.tolerance(Tolerance::default())?;
         Ok(OnlineKde::builder()
             .bandwidth(options.bandwidth(axes)?.unwrap_or_default())
             .adjust(options.adjust.unwrap_or(1.0))

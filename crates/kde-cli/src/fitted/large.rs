@@ -60,7 +60,8 @@ impl EstimateOptions {
         if source.is_model() || roles.by.is_some() || self.model.needs_rows() {
             return self.load_source(source, roles, reporter).map(Opened::Small);
         }
-        let (roles, is_pipe) = (self.table_roles(roles), source.is_pipe);
+        let roles = self.table_roles(roles);
+        let is_pipe = source.is_pipe;
         let limit = |dimensions: usize| match needs_rows(dimensions) {
             true => usize::MAX,
             false => {
@@ -89,7 +90,8 @@ impl LargeTable<'_> {
     /// one density, and for no default range.
     pub fn fit(self, knows_places: bool, reporter: &Reporter) -> Result<ChunkedKde> {
         let Self { head, options, roles, is_pipe, unread } = self;
-        let (builder, d) = (options.model.builder(&head.axes, reporter)?, head.axes.len());
+        let builder = options.model.builder(&head.axes, reporter)?;
+        let d = head.axes.len();
         builder.check_chunk(head.points()?, None, false).map_err(|error| head.blame(&error))?;
         let checker = builder.clone();
         let is_counted = roles.is_counted;
@@ -108,7 +110,8 @@ impl LargeTable<'_> {
                     reporter.note(&format!("{full}. Without it, each pass reads the table again"));
                     let options = options.clone();
                     Chunks::new(d, move |sink| {
-                        let (source, silent) = (Source::open(&options.file)?, Reporter::silent());
+                        let source = Source::open(&options.file)?;
+                        let silent = Reporter::silent();
                         Unread::start(source, &options, &roles, |_| first_rows, &silent)?
                             .pour(&checker, sink)
                     })
@@ -144,7 +147,8 @@ impl Unread {
     fn pour(self, builder: &KdeBuilder<'_>, sink: &mut ChunkSink<'_>) -> Result<(), ChunkError> {
         let Self { first: mut part, mut rest } = self;
         loop {
-            let (points, weights) = (part.points()?, part.weights.as_deref());
+            let points = part.points()?;
+            let weights = part.weights.as_deref();
             let is_counted = part.counts().is_some();
             builder.check_chunk(points, weights, is_counted).map_err(|error| part.blame(&error))?;
             sink(points, weights)?;

@@ -158,7 +158,8 @@ struct Peeked {
 impl Peeked {
     /// Waits for enough bytes to tell a format, but never past the end of a line.
     fn new(mut rest: Box<dyn Read + Send>) -> io::Result<Self> {
-        let (mut head, mut chunk) = (Vec::new(), [0; 512]);
+        let mut head = Vec::new();
+        let mut chunk = [0; 512];
         while head.len() < 8 && !head.contains(&b'\n') && !head.contains(&b'\r') {
             match rest.read(&mut chunk) {
                 Ok(0) => return Ok(Self { head, rest: Box::new(io::empty()) }),

@@ -222,7 +222,8 @@ impl Parts {
 
     /// A part with no rows.
     pub fn head(&self) -> Dataset {
-        let (rows, is_named) = (&self.rows, self.is_named);
+        let rows = &self.rows;
+        let is_named = self.is_named;
         Dataset {
             origin: rows.origin().clone(),
             axes: rows.axes(),
@@ -242,8 +243,11 @@ impl Parts {
 
     /// The next rows, up to `most`. Only the last part has fewer, and it may have none.
     pub fn read(&mut self, most: usize) -> Result<Dataset> {
-        let (mut data, rows) = (self.head(), &mut self.rows);
-        let (by, mut count, mut next_line) = (rows.by, 0, 0);
+        let mut data = self.head();
+        let rows = &mut self.rows;
+        let by = rows.by;
+        let mut count = 0;
+        let mut next_line = 0;
         while count < most
             && let Some(row) = rows.next_row()?
         {
@@ -262,7 +266,8 @@ impl Parts {
             if let (Some(groups), Some(column)) = (&mut data.groups, by) {
                 groups.add(&row.record.cell(column).text(), count)?;
             }
-            (count, next_line) = (count + 1, row.line + 1);
+            count = count + 1;
+            next_line = row.line + 1;
         }
         self.is_done = count < most;
         let dimensions = data.axes.len();

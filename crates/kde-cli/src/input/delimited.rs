@@ -77,7 +77,8 @@ impl Records for Delimited<'_> {
 
 /// The quick way, which gives up at a quote.
 fn split_unquoted(record: &mut Record, separator: u8) -> bool {
-    let (Record { bytes, slots, .. }, mut start) = (record, 0);
+    let Record { bytes, slots, .. } = record;
+    let mut start = 0;
     for (end, &byte) in bytes.iter().enumerate() {
         if byte == separator && slots.len() <= COLUMNS {
             slots.push(Slot::Text { start, end });
@@ -108,7 +109,8 @@ impl Delimited<'_> {
             }
             while at < record.bytes.len() && self.separator.length_at(&record.bytes[at..]) == 0 {
                 record.bytes[end] = record.bytes[at];
-                (end, at) = (end + 1, at + 1);
+                end = end + 1;
+                at = at + 1;
             }
             record.slots.push(Slot::Text { start, end });
             if at == record.bytes.len() {
@@ -123,7 +125,8 @@ impl Delimited<'_> {
     fn unquote(&mut self, record: &mut Record, start: usize) -> Result<(usize, usize)> {
         const STRAY: &str = "a quote opens a cell and is not closed at its end; \
                              close it, or write a quote inside a cell as two";
-        let (mut end, mut at) = (start, start + 1);
+        let mut end = start;
+        let mut at = start + 1;
         let opened_on = self.lines.number;
         loop {
             match record.bytes[at..] {
@@ -150,7 +153,8 @@ impl Delimited<'_> {
                 _ => {}
             }
             record.bytes[end] = record.bytes[at];
-            (end, at) = (end + 1, at + 1);
+            end = end + 1;
+            at = at + 1;
         }
     }
 }

@@ -69,7 +69,8 @@ impl Layout {
         if let Some(line) = options.header {
             let header = sample.iter().find(|record| record.line == line);
             layout.set_header(header.unwrap_or(&Record::default()), &rows);
-            (layout.header_line, layout.first_line) = (line, line.saturating_add(1));
+            layout.header_line = line;
+            layout.first_line = line.saturating_add(1);
         } else if !options.no_header {
             layout.search(sample, &rows);
         }
@@ -103,7 +104,9 @@ impl Layout {
             sample.iter().rfind(|record| record.line < self.first_line && record.is_remark());
         match comment.map(|comment| (comment.line, comment::heading(comment, rows))) {
             Some((line, Heading::Names(names))) => {
-                (self.names, self.header_line, self.is_guess) = (Some(names), line, true);
+                self.names = Some(names);
+                self.header_line = line;
+                self.is_guess = true;
                 self.first_line = line + 1;
             }
             Some((line, Heading::Misaligned)) => self.misaligned_line = Some(line),
@@ -135,7 +138,8 @@ impl Layout {
         if has_row_names(header, data) {
             names.insert(0, String::new());
         }
-        (self.names, self.header_line) = (Some(names), header.line);
+        self.names = Some(names);
+        self.header_line = header.line;
     }
 
     fn values_in(&self, row: &Record) -> usize {
@@ -189,7 +193,8 @@ impl Layout {
             return Some(at);
         }
         let at = rows.iter().position(|row| self.values_in(row) > 0)?;
-        let (row, next) = (rows[at], rows.get(at + 1)?);
+        let row = rows[at];
+        let next = rows.get(at + 1)?;
         let is_above_text = |column| content(next.cell(column)) == Content::Text;
         let is_unvalued = |column: &usize| self.valued.binary_search(column).is_err();
         if numbers_columns(row) && (0..row.width()).filter(is_unvalued).any(is_above_text) {

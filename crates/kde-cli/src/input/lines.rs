@@ -25,7 +25,8 @@ pub struct Lines<'a> {
 impl<'a> Lines<'a> {
     /// Starts to read, and holds on to all that is read until [`Self::rewind`].
     pub fn new(reader: Box<dyn Read + Send + 'a>, source: &str) -> Self {
-        let (source, buffer) = (source.to_owned(), Vec::new());
+        let source = source.to_owned();
+        let buffer = Vec::new();
         Self {
             reader,
             source,
@@ -45,7 +46,10 @@ impl<'a> Lines<'a> {
 
     /// Goes back to the first line, once.
     pub fn rewind(&mut self) {
-        (self.start, self.number, self.after_return, self.holding) = (0, 0, false, false);
+        self.start = 0;
+        self.number = 0;
+        self.after_return = false;
+        self.holding = false;
     }
 
     /// The next line, without its ending.

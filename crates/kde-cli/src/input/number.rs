@@ -39,7 +39,8 @@ impl Written {
 
     /// For a number such as 1,234 that has two readings, the mark that it holds.
     pub fn unclear_mark(&self) -> Option<Decimal> {
-        let (point, comma) = (self.with_point?.abs(), self.with_comma?.abs());
+        let point = self.with_point?.abs();
+        let comma = self.with_comma?.abs();
         (point != comma).then_some(if point < comma { Decimal::Point } else { Decimal::Comma })
     }
 }
@@ -98,7 +99,8 @@ pub fn parse(text: &str) -> Option<Written> {
     let (digits, suffix) = text.split_at(end + usize::from(&text[end..] == "."));
     let read =
         |point, thousands| unsigned(digits, point, thousands).map(|value| signed(negative, value));
-    let (with_point, with_comma) = (read('.', ','), read(',', '.'));
+    let with_point = read('.', ',');
+    let with_comma = read(',', '.');
     (with_point.or(with_comma).is_some() && is_unit(suffix)).then(|| Written {
         with_point,
         with_comma,

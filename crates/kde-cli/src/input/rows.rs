@@ -263,7 +263,8 @@ impl Rows {
                 self.count += 1;
                 let (coordinates, rest) = self.values.split_at(self.axes);
                 let (responses, weight) = rest.split_at(self.responses);
-                let (line, weight) = (self.record.line, weight.first().copied());
+                let line = self.record.line;
+                let weight = weight.first().copied();
                 return Ok(Some(Row {
                     line,
                     coordinates,
@@ -293,7 +294,8 @@ impl Rows {
             )));
         }
         if self.drop_missing {
-            let (dropped, kept) = (counted(self.dropped, "row"), self.count);
+            let dropped = counted(self.dropped, "row");
+            let kept = self.count;
             self.table
                 .reporter
                 .note(&format!("{name}: dropped {dropped} with a missing value, and kept {kept}"));

@@ -50,15 +50,18 @@ pub struct Sniffed {
 /// Reads a few lines. With `live`, it stops at the first row of data, since the next may be long
 /// in coming.
 pub fn sniff(lines: &mut Lines<'_>, options: &InputOptions, live: bool) -> Result<Sniffed> {
-    let (mut given, mut skipped) = (options.separator, options.skip);
+    let mut given = options.separator;
+    let mut skipped = options.skip;
     let before_header = options.header.map_or(0, |line| line - 1);
-    let (mut start, mut count) = (0, 0);
+    let mut start = 0;
+    let mut count = 0;
     while count < ENOUGH_LINES && lines.held().len() - start < ENOUGH_BYTES {
         let is_first = lines.number == 0;
         let Some(line) = lines.next()? else { break };
         let is_content = !matches!(line.trim_ascii(), [] | [b'#', ..]);
         if let Some(hint) = separator_hint(line).filter(|_| is_first) {
-            (given, skipped) = (given.or(Some(hint)), skipped.max(1));
+            given = given.or(Some(hint));
+            skipped = skipped.max(1);
         }
         if lines.number <= skipped.max(before_header) && lines.held().len() < 16 * ENOUGH_BYTES {
             start = lines.held().len();
@@ -108,7 +111,8 @@ fn fit(
     live: bool,
 ) -> Fit {
     let mut records = Delimited { lines: Lines::new(Box::new(text), ""), separator };
-    let (mut sample, mut record) = (Vec::new(), Record::default());
+    let mut sample = Vec::new();
+    let mut record = Record::default();
     // An error here comes from a wrong separator, or from a quoted cell that the sample cuts.
     while records.read(&mut record).unwrap_or(false) {
         if record.width() > 0 {

@@ -56,8 +56,11 @@ impl Raw {
     }
 
     fn sample(&mut self, options: &InputOptions) -> Result<Vec<Record>> {
-        let (mut sample, mut record, mut bytes) = (Vec::new(), Record::default(), 0);
-        let (mut rows, is_named) = (0, !matches!(self.header, Header::Unknown));
+        let mut sample = Vec::new();
+        let mut record = Record::default();
+        let mut bytes = 0;
+        let mut rows = 0;
+        let is_named = !matches!(self.header, Header::Unknown);
         let start =
             if is_named { 0 } else { options.header.unwrap_or(options.skip.saturating_add(1)) };
         while rows < SAMPLE_ROWS
@@ -270,7 +273,8 @@ impl Table {
     }
 
     fn check_width(&self, record: &Record) -> Result<()> {
-        let (width, expected) = (record.width(), self.columns.len());
+        let width = record.width();
+        let expected = self.columns.len();
 
         let advice = match width.cmp(&expected) {
             std::cmp::Ordering::Greater if self.separator.is_some() => {

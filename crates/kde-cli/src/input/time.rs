@@ -69,7 +69,8 @@ pub fn parse_in(text: &str, told: Option<DateOrder>) -> Option<Moment> {
     }
     let mut scan = Scan(text.as_bytes());
     let (day_first, month_first) = scan.date(told)?;
-    let (mut seconds, mut kind) = (0.0, Kind::Date);
+    let mut seconds = 0.0;
+    let mut kind = Kind::Date;
     if !scan.0.is_empty() {
         scan.skip(b"Tt ,_");
         seconds = scan.clock(24)?;

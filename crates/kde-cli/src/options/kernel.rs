@@ -90,7 +90,8 @@ fn parse_bandwidth(text: &str, axes: &[Axis]) -> Result<Bandwidth, String> {
     }
     let parts: Vec<_> = text.split(',').collect();
     if parts.len() != 1 && parts.len() != axes.len() {
-        let (values, names) = (counted(parts.len(), "value"), axis_names(axes));
+        let values = counted(parts.len(), "value");
+        let names = axis_names(axes);
         return Err(format!(
             "there are {values} for the axes {names}; give one for all, or one for each, with a decimal point"
         ));
@@ -104,7 +105,8 @@ fn parse_covariance(text: &str, axes: &[Axis]) -> Result<Bandwidth, String> {
     let rows: Vec<Vec<_>> =
         text.trim().trim_end_matches(';').split(';').map(|row| row.split(',').collect()).collect();
     if rows.len() != axes.len() || rows.iter().any(|row| row.len() != axes.len()) {
-        let (size, names) = (axes.len(), axis_names(axes));
+        let size = axes.len();
+        let names = axis_names(axes);
         return Err(format!(
             "the axes {names} need a {size} by {size} matrix, with commas in a row and semicolons between rows"
         ));

@@ -16,7 +16,8 @@ pub const LOG_DEPTH: f64 = 15.0;
 
 pub fn write(table: &ResultTable<'_>, on: &OnGrid<'_>, writer: &mut dyn Write) -> io::Result<()> {
     let name = table.names().get(on.column).cloned().unwrap_or_default();
-    let (axes, nodes) = (on.grid.axes(), on.grid.len());
+    let axes = on.grid.axes();
+    let nodes = on.grid.len();
     for group in 0..on.labels.len().clamp(1, MOST_GROUPS) {
         if let Some(label) = on.labels.get(group) {
             writeln!(writer, "{}", printable(label))?;
@@ -58,7 +59,8 @@ pub fn write(table: &ResultTable<'_>, on: &OnGrid<'_>, writer: &mut dyn Write) -
     }
     for (at, (axis, nodes)) in on.axes.iter().zip(axes).enumerate() {
         let way = ["across", "upwards"].get(at).unwrap_or(&"shown at its highest");
-        let (low, high) = (brief(axis, nodes[0]), brief(axis, nodes[nodes.len() - 1]));
+        let low = brief(axis, nodes[0]);
+        let high = brief(axis, nodes[nodes.len() - 1]);
         writeln!(
             writer,
             "{} ({way}): {} points from {low} to {high}",

@@ -72,7 +72,8 @@ impl<'a> ResultTable<'a> {
     /// Adds a column for each axis. If the table has more rows than there are points, they repeat.
     #[must_use]
     pub fn coordinates(self, axes: &[Axis], coordinates: &'a [f64]) -> Self {
-        let (dimensions, points) = (axes.len(), coordinates.len() / axes.len());
+        let dimensions = axes.len();
+        let points = coordinates.len() / axes.len();
         axes.iter().enumerate().fold(self, |table, (at, axis)| {
             let value = move |row| {
                 coordinates[if row < points { row } else { row % points } * dimensions + at]

@@ -94,7 +94,8 @@ impl Encoder {
             Format::Jsonl => self.pending.extend_from_slice(b"}\n"),
             _ => self.pending.push(b'\n'),
         }
-        (self.column, self.has_rows) = (0, true);
+        self.column = 0;
+        self.has_rows = true;
     }
 
     pub fn end(&mut self) {

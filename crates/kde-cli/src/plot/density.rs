@@ -152,13 +152,17 @@ impl<'a> Subject<'a> {
 
     /// The estimate of some of the axes, which must be in rising order.
     fn marginal(&self, group: usize, axes: &[usize]) -> kde::Result<Kde> {
-        let (model, all) = (&self.fitted.models[group], self.fitted.axes.len());
+        let model = &self.fitted.models[group];
+        let all = self.fitted.axes.len();
         if axes.len() == all {
             return Ok(model.clone());
         }
         model.marginal(axes).or_else(|_| {
             self.reporter.note("this kernel has no exact marginals, so each panel is an estimate of its own axes, with their bandwidths");
-            let (kernel, data, weights, scales) = (model.kernel()?, model.data()?, model.weights()?, model.scales()?);
+            let kernel = model.kernel()?;
+            let data = model.data()?;
+            let weights = model.weights()?;
+            let scales = model.scales()?;
             let rows: Vec<_> = data.chunks(all).flat_map(|row| axes.iter().map(|&axis| row[axis])).collect();
             let covariance = model.covariance()?;
             let part = axes.iter().flat_map(|row| axes.iter().map(|column| covariance[row * all + column]).collect::<Vec<_>>());
@@ -304,7 +308,8 @@ impl<'a> Subject<'a> {
     fn map(&self) -> Result<Figure> {
         let axes @ [x, y] = if self.fitted.is_sphere() { [1, 0] } else { [0, 1] };
         let (surfaces, heat) = self.over(axes, MAP_NODES)?;
-        let (z, legend) = (heat.as_ref().map(|(_, z)| z), self.legend(!self.is_grouped()));
+        let z = heat.as_ref().map(|(_, z)| z);
+        let legend = self.legend(!self.is_grouped());
         Ok(chart::single(SQUARE, &self.scales[x], &self.scales[y], z, &legend, |panel| {
             self.draw_map(panel, axes, &surfaces, heat.as_ref())
         }))
@@ -313,7 +318,8 @@ impl<'a> Subject<'a> {
     /// Each axis's own density on the diagonal, and each pair's below it.
     fn pairs(&self) -> Result<Figure> {
         const GAP: f64 = 14.0;
-        let (count, legend) = (self.scales.len(), self.legend(!self.is_grouped()));
+        let count = self.scales.len();
+        let legend = self.legend(!self.is_grouped());
         let side = if count <= 4 { 210.0 } else { 170.0 };
         let diagonal =
             (0..count).map(|axis| self.along(axis, 0, side)).collect::<Result<Vec<_>>>()?;

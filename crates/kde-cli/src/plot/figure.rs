@@ -130,7 +130,8 @@ impl Figure {
 
 /// The path through `points`, with a gap at each NaN.
 pub(super) fn path(points: impl IntoIterator<Item = (f64, f64)>) -> String {
-    let (mut path, mut command) = (String::new(), 'M');
+    let mut path = String::new();
+    let mut command = 'M';
     for (x, y) in points {
         if x.is_nan() || y.is_nan() {
             command = 'M';

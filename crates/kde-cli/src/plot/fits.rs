@@ -14,7 +14,8 @@ use crate::input::Dataset;
 /// Draws the kept rows of the reduced estimate `small` over the `data`, with areas that follow
 /// their weights. In one and two dimensions its density is drawn too; above, the first two axes.
 pub fn reduced(axes: &[Axis], data: Option<&Dataset>, small: &Kde) -> kde::Result<Figure> {
-    let (rows, weights) = (small.data()?, small.weights()?);
+    let rows = small.data()?;
+    let weights = small.weights()?;
     let heaviest = weights.iter().copied().fold(0.0, f64::max);
     let kept = || {
         rows.chunks(axes.len())
@@ -26,7 +27,9 @@ pub fn reduced(axes: &[Axis], data: Option<&Dataset>, small: &Kde) -> kde::Resul
         let ends = kept().flat_map(|(row, _)| [row[axis] - reach, row[axis] + reach]);
         Ok(Scale::around(axes[axis].clone(), all(axis).chain(ends)))
     };
-    let (x, pen, accent) = (scale(0)?, Pen::of_series(0), Pen::of_series(1).colour);
+    let x = scale(0)?;
+    let pen = Pen::of_series(0);
+    let accent = Pen::of_series(1).colour;
     let mut legend = Legend::default();
     data.iter().for_each(|_| legend.entry("rows", Pen::solid(GREY, 3.0)));
     legend.entry(&format!("{} kept, by weight", weights.len()), Pen::solid(accent, 8.0));
@@ -74,7 +77,8 @@ pub fn criterion(
     let x = Scale::around(Axis::number(along), bandwidths.iter().copied().chain([chosen]))
         .logarithmic(true);
     let y = Scale::around(Axis::number(name), scores.iter().copied()).padded();
-    let (mut legend, mark) = (Legend::default(), Pen { dashes: "5 4", ..Pen::solid(INK, 1.2) });
+    let mut legend = Legend::default();
+    let mark = Pen { dashes: "5 4", ..Pen::solid(INK, 1.2) };
     legend.entry(&format!("chosen: {}", crate::words::rounded(chosen)), mark);
     chart::single(WIDE, &x, &y, None, &legend, |panel| {
         panel.line(&[chosen; 2], &[y.low, y.high], mark);

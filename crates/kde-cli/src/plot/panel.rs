@@ -170,7 +170,8 @@ impl<'a> Panel<'a> {
     /// Draws the frame. `bottom` asks for that axis's labels, and `left` for the other's, with
     /// its name that many pixels from the frame.
     pub fn close(self, bottom: bool, left: Option<f64>) {
-        let (level_ticks, Self { figure, frame, x, y }) = (self.level_ticks(), self);
+        let level_ticks = self.level_ticks();
+        let Self { figure, frame, x, y } = self;
         let pen = Pen::solid(INK, 1.0);
         let name = |scale: &Scale, room: f64| {
             shortened(&scale.axis.name, (room / (0.6 * LABEL_SIZE)) as usize)

@@ -48,7 +48,9 @@ macro_rules! leaf_sum {
     ($simd:ident, $vector:ident, $targets:ident[$part:ident], $sources:ident, $x:ident => $finish:expr) => {{
         let lanes = $vector::<S>::LEN;
         let (axes, rest) = $sources.split_at($targets.len());
-        let (constants, weights, start) = (&rest[0], &rest[1], $part % (LEAF / lanes) * lanes);
+        let constants = &rest[0];
+        let weights = &rest[1];
+        let start = $part % (LEAF / lanes) * lanes;
         let mut sums = [$vector::splat($simd, 0.0); 4];
         for run in 0..LEAF / UNROLL {
             let mut products = [sums[0]; UNROLL];
@@ -81,7 +83,8 @@ macro_rules! powers_of_two {
         // Adding this rounds to a whole number, held in the low bits of the sum.
         const ROUNDER: $float = (3u64 << (FRACTION_BITS - 1)) as $float;
         for $x in $x.as_chunks_mut::<4>().0 {
-            let (mut shifted, mut rest) = (*$x, *$x);
+            let mut shifted = *$x;
+            let mut rest = *$x;
             for member in 0..4 {
                 let exponent = $x[member].max(-$range as $float);
                 shifted[member] = exponent + ROUNDER;
@@ -137,7 +140,8 @@ pub(super) fn power_of_gap<S: Simd>(
     group: usize,
     sources: &[Row],
 ) -> f64x8<S> {
-    let (lift, one) = (get(simd, lifts, group), f64x8::splat(simd, 1.0));
+    let lift = get(simd, lifts, group);
+    let one = f64x8::splat(simd, 1.0);
     if exponent == 1 {
         return leaf_sum!(simd, f64x8, targets[group], sources, x => {
         for x in &mut x {

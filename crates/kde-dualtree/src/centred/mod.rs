@@ -138,7 +138,8 @@ impl Centred {
     ) -> Lanes {
         let (targets, lifts) = rows(&self.targets.double).split_at(self.middle.len());
         let relative = DOUBLE.rounding * (f64::from(exponent) * (placed.roundings + 2.0) + 24.0);
-        let (error, zero) = (f64x8::splat(simd, relative * placed.weight), f64x8::splat(simd, 0.0));
+        let error = f64x8::splat(simd, relative * placed.weight);
+        let zero = f64x8::splat(simd, 0.0);
         for group in groups_of(lanes) {
             let sum =
                 power_of_gap(simd, exponent, targets, &lifts[1], group, rows(&self.sources.double));
@@ -209,7 +210,8 @@ impl Centred {
 
     #[inline(always)]
     fn add_up<S: Simd>(&mut self, simd: S, is_single: bool, lanes: Lanes) {
-        let (axes, sums) = (self.middle.len(), &mut self.offer.value);
+        let axes = self.middle.len();
+        let sums = &mut self.offer.value;
         if !is_single {
             for group in groups_of(lanes) {
                 let targets = &rows(&self.targets.double)[..axes];
@@ -256,13 +258,16 @@ impl Side {
         points: &[Row],
         middle: &[f64],
     ) {
-        let (space, axes) = (problem.space, middle.len());
+        let space = problem.space;
+        let axes = middle.len();
         if self.double.is_empty() {
             self.double.reset((axes + 2) * LEAF);
             self.single.resize(axes + 2, [0.0; LEAF]);
         }
-        let (placed, (high, low)) = (rows_mut(&mut self.double), points.split_at(axes));
-        let (mut squared, stretch) = ([f64x8::splat(simd, 0.0); GROUPS], family.stretch());
+        let placed = rows_mut(&mut self.double);
+        let (high, low) = points.split_at(axes);
+        let mut squared = [f64x8::splat(simd, 0.0); GROUPS];
+        let stretch = family.stretch();
         let each = placed.iter_mut().zip(high).zip(middle).zip(&space.scales);
         for (axis, (((placed, high), &middle), &scale)) in each.enumerate() {
             let low = low.get(axis).unwrap_or(&[0.0; LEAF]);

@@ -52,7 +52,8 @@ impl Tree {
         };
         let builder = Builder { space, kind, aspect: space.aspect(), control };
         builder.build(whole, &mut Halver::default())?;
-        let (axes, width) = (space.axes, space.width);
+        let axes = space.axes;
+        let width = space.width;
         Ok(Some(Self { axes, width, coordinates, order, nodes, boxes, radii }))
     }
 }
@@ -60,8 +61,10 @@ impl Tree {
 impl Builder<'_> {
     fn build(&self, part: Part<'_>, halver: &mut Halver) -> Result<()> {
         let Part { first_leaf, rows, order, nodes, boxes, radii } = part;
-        let (space, level) = (self.space, self.control.level());
-        let (width, leaves) = (space.width, order.len().div_ceil(LEAF));
+        let space = self.space;
+        let level = self.control.level();
+        let width = space.width;
+        let leaves = order.len().div_ceil(LEAF);
         let (sides, boxes) = boxes.split_at_mut(space.axes);
         let (radius, radii) = radii.split_at_mut(radii.len().min(1));
         if let filled @ 1.. = order.len() % LEAF {
@@ -80,7 +83,9 @@ impl Builder<'_> {
         let mut keys = None;
         if self.kind == TreeKind::Ball {
             let (reach, along) = ball::enclose(space, level, rows, sides);
-            (size, radius[0], keys) = (reach, reach, Some(along));
+            size = reach;
+            radius[0] = reach;
+            keys = Some(along);
         }
         // A log, since a length may not fit an `f32`.
         let size = size.log2() as f32;
@@ -96,10 +101,12 @@ impl Builder<'_> {
             }
             halver.exchange(rows, width, order);
         }
-        let (is_large, count) = (rows.len() >= PARALLEL_ROWS, 2 * half - 1);
-        let (rows, order) = (rows.split_at_mut(half * width), order.split_at_mut(half * LEAF));
-        let (nodes, boxes) =
-            (nodes[1..].split_at_mut(count), boxes.split_at_mut(count * space.axes));
+        let is_large = rows.len() >= PARALLEL_ROWS;
+        let count = 2 * half - 1;
+        let rows = rows.split_at_mut(half * width);
+        let order = order.split_at_mut(half * LEAF);
+        let nodes = nodes[1..].split_at_mut(count);
+        let boxes = boxes.split_at_mut(count * space.axes);
         let radii = radii.split_at_mut(radii.len().min(count));
         let part = |first_leaf, rows, order, nodes, boxes, radii| Part {
             first_leaf,
@@ -124,9 +131,11 @@ impl Builder<'_> {
     /// Finds the tight box.
     #[inline(always)]
     fn measure<S: Simd>(&self, simd: S, rows: &[Row], sides: &mut [[f64; 2]]) {
-        let (axes, width) = (self.space.axes, self.space.width);
+        let axes = self.space.axes;
+        let width = self.space.width;
         for (axis, side) in sides.iter_mut().enumerate() {
-            let (mut least, mut most) = (get(simd, &rows[axis], 0), get(simd, &rows[axis], 0));
+            let mut least = get(simd, &rows[axis], 0);
+            let mut most = get(simd, &rows[axis], 0);
             let mut lost = least * 0.0;
             for leaf in rows.chunks_exact(width) {
                 for group in 0..GROUPS {

@@ -88,13 +88,15 @@ impl Halver {
         // About three standard deviations of the median's place in the sample.
         let margin = 3 * leaves.isqrt() / 2;
         let (lower, high, _) = self.ranks.select_nth_unstable(half + margin);
-        let (low, high) =
-            (from_rank(*lower.select_nth_unstable(half - margin).1), from_rank(*high));
+        let low = from_rank(*lower.select_nth_unstable(half - margin).1);
+        let high = from_rank(*high);
         self.ranks.clear();
         let mut under = 0;
         for leaf in 0..leaves {
-            let (row, filled) = (&keys[leaf * step], first_lanes(LEAF.min(len - leaf * LEAF)));
-            let (above, below) = (sides(simd, row, high).0, sides(simd, row, low).1);
+            let row = &keys[leaf * step];
+            let filled = first_lanes(LEAF.min(len - leaf * LEAF));
+            let above = sides(simd, row, high).0;
+            let below = sides(simd, row, low).1;
             under += (below & filled).count_ones() as usize;
             self.ranks.extend(each_lane(filled & !(above | below)).map(|lane| rank(row[lane])));
         }

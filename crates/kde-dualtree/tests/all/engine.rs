@@ -18,10 +18,12 @@ pub fn round(bandwidth: f64, dimensions: usize) -> BandwidthMatrix {
 
 /// One target's outputs and Σ w·|k|, in units of exp(the returned shift).
 fn exact(sample: &Sample, request: &Request<'_>, target: usize) -> (Vec<f64>, f64, f64) {
-    let (at, d) = (request.targets.pick(sample, [target].into_iter()), sample.dimensions());
+    let at = request.targets.pick(sample, [target].into_iter());
+    let d = sample.dimensions();
     let rows = (0..sample.len()).filter(|&row| request.skipped.row(target) != Some(row));
     let term = |row: usize| {
-        let (mut z, scale) = (vec![0.0; d], request.scales.of(row, target));
+        let mut z = vec![0.0; d];
+        let scale = request.scales.of(row, target);
         request.kernel.offset(sample.points().row(row), &at, &mut z);
         z.iter_mut().for_each(|z| *z /= scale);
         let (log, sign) = request.kernel.log_at_offset(&z);
@@ -29,10 +31,12 @@ fn exact(sample: &Sample, request: &Request<'_>, target: usize) -> (Vec<f64>, f6
     };
     let terms: Vec<_> = rows.map(term).collect();
     let shift = terms.iter().map(|term| term.2).fold(f64::MIN, f64::max);
-    let (mut outputs, mut size) = (vec![0.0; request.outputs()], 0.0);
+    let mut outputs = vec![0.0; request.outputs()];
+    let mut size = 0.0;
     for (row, z, log, sign) in terms.into_iter().filter(|term| term.2 >= shift - 80.0) {
         let term = sign * (log - shift).exp();
-        (outputs[0], size) = (outputs[0] + term, size + term.abs());
+        outputs[0] = outputs[0] + term;
+        size = size + term.abs();
         let Term::Moments { channels, moments } = request.term else { continue };
         for (output, moment) in outputs[1..].iter_mut().zip(moments) {
             let power = z.iter().zip(&moment.powers).map(|(z, &n)| z.powi(n.into()));
@@ -51,8 +55,8 @@ fn check(sample: &Sample, request: &Request<'_>, answer: &Answer, context: &str)
     let open = answer.uncertified(&request.accuracy);
     assert!(open.is_empty() || !request.kernel.kernel().is_decreasing(), "{context}: {open:?}");
     for target in (0..answer.targets()).step_by(answer.targets().div_ceil(40) | 1) {
-        let ((want, size, shift), (values, bounds)) =
-            (exact(sample, request, target), answer.of(target));
+        let (want, size, shift) = exact(sample, request, target);
+        let (values, bounds) = answer.of(target);
         if size == 0.0 {
             assert_eq!(values[0], 0.0, "{context}, target {target}");
         }
@@ -96,7 +100,8 @@ fn bounds_hold_on_hard_data_at_every_tolerance() {
                 let mut request =
                     Request::new(&kernel, Targets::Points(scene.query_points()), rtol);
                 run(&sample, &request, &format!("{hard:?} in {d}"));
-                (request.targets, request.skipped) = (Targets::Sources, Skipped::Own);
+                request.targets = Targets::Sources;
+                request.skipped = Skipped::Own;
                 run(&sample, &request, &format!("{hard:?} in {d}, left out"));
             }
         }
@@ -109,7 +114,8 @@ fn a_sum_of_terms_at_the_kernels_edge_keeps_its_bound() {
     // from it, so that squared distances from their common centre would cancel.
     let kernel = ScaledKernel::radial(Kernel::Epanechnikov, round(1.0, 2)).unwrap();
     for seed in 0..60 {
-        let (mut random, radius) = (Random::new(seed), (1.0 - 1e-12) * kernel.radius());
+        let mut random = Random::new(seed);
+        let radius = (1.0 - 1e-12) * kernel.radius();
         let angles = random.uniforms(64).into_iter().map(|angle| 3.0 + 0.3 * angle);
         let rows: Vec<f64> = angles.flat_map(|a| [radius * a.cos(), radius * a.sin()]).collect();
         let spread = 0.1 * seed as f64 * radius;
@@ -119,7 +125,8 @@ fn a_sum_of_terms_at_the_kernels_edge_keeps_its_bound() {
         let request = Request::new(&kernel, Targets::Points(Points::trusted(&targets, 2)), 1e-6);
         let answer = DualTreeEngine::new(sample.clone()).answer(&request, &Control::new()).unwrap();
         let (want, _, shift) = exact(&sample, &request, 0);
-        let (error, bound) = ((answer.values[0] - want[0] * shift.exp()).abs(), answer.bounds[0]);
+        let error = (answer.values[0] - want[0] * shift.exp()).abs();
+        let bound = answer.bounds[0];
         // One rounding of each squared distance is allowed.
         assert!(error <= bound + 64.0 * f64::EPSILON, "seed {seed}: {error:e} > {bound:e}");
     }
@@ -152,7 +159,8 @@ fn every_kernel_shape_and_metric_is_served_at_every_level() {
 fn any_mix_of_options_keeps_its_bounds() {
     fn law(Seed(seed): Seed) {
         let mut random = Random::new(seed);
-        let (d, rows) = (1 + random.below(4), 1 + random.below(900));
+        let d = 1 + random.below(4);
+        let rows = 1 + random.below(900);
         let scene = Hard::ALL[random.below(7)].scene(rows, d, seed);
         let sample = sample_of(&scene);
         let kernel = Kernel::NAMED[[0, random.below(11)][random.below(2)]].1.clone();
@@ -173,7 +181,8 @@ fn any_mix_of_options_keeps_its_bounds() {
         request.scales =
             [Scales::Fixed, Scales::PerSource(&scales[..rows]), Scales::PerTarget(&scales[rows..])]
                 [random.below(4) % 3];
-        let (response, power) = (random.normals(rows), |n| vec![n; d]);
+        let response = random.normals(rows);
+        let power = |n| vec![n; d];
         let moments = [(Some(0), 0), (None, 1), (Some(0), 1)]
             .map(|(channel, n)| Moment { channel, powers: power(n) });
         let channels = [&response[..]];
@@ -203,7 +212,8 @@ fn bits_and_counts_do_not_depend_on_threads_or_earlier_calls() {
         (engine.answer(&request, &Control::new().threads(threads)).unwrap(), engine.counts())
     });
     assert!(answers[0] == answers[1] && answers[0] == answers[2]);
-    let (used, control) = (DualTreeEngine::new(sample), Control::new());
+    let used = DualTreeEngine::new(sample);
+    let control = Control::new();
     used.answer(&Request::new(&kernels[1], Targets::Sources, 0.1), &control).unwrap();
     assert!(used.answer(&request, &control).unwrap() == answers[0].0);
 }
@@ -226,7 +236,8 @@ fn narrow_kernels_meet_few_pairs_and_wide_polynomials_are_included() {
 
 #[test]
 fn a_row_that_is_left_out_is_taken_from_the_node_that_holds_it() {
-    let (data, mut weights) = (Random::new(2).uniforms(2 * 2000), Random::new(3).uniforms(2000));
+    let data = Random::new(2).uniforms(2 * 2000);
+    let mut weights = Random::new(3).uniforms(2000);
     let kernel = ScaledKernel::radial(Kernel::Epanechnikov, round(2.0, 2)).unwrap();
     let mut request = Request::new(&kernel, Targets::Sources, 1e-9);
     request.skipped = Skipped::Own;
@@ -252,7 +263,8 @@ fn scattered_outliers_do_not_open_the_whole_tree() {
 fn equal_rows_and_rows_on_a_line_take_little_work() {
     const ROWS: usize = 100_000;
     let line: Vec<f64> = (0..2 * ROWS).map(|index| (index / 2) as f64).collect();
-    let (response, moments) = (vec![0.5; ROWS], [Moment { channel: Some(0), powers: vec![0, 0] }]);
+    let response = vec![0.5; ROWS];
+    let moments = [Moment { channel: Some(0), powers: vec![0, 0] }];
     for data in [vec![7.0; 2 * ROWS], line] {
         let sample = Arc::new(Sample::new(Points::new(&data, 2).unwrap(), None).unwrap());
         let kernel = ScaledKernel::radial(Kernel::Gaussian, round(1.0, 2)).unwrap();

@@ -11,7 +11,8 @@ use kde_testkit::{Exact, Hard, Random, Scene, assert_densities, assert_logs, con
 use crate::engine::round;
 
 fn fit<'a>(scene: &'a Scene, kernel: &'a ScaledKernel) -> (DualTree, Exact<'a>) {
-    let (data, weights) = (scene.points(), scene.weights.as_deref());
+    let data = scene.points();
+    let weights = scene.weights.as_deref();
     let tree = DualTree::new(data, weights, kernel.clone()).unwrap();
     (tree.with_control(Control::new().threads(1)), Exact { data, weights, kernel })
 }
@@ -20,7 +21,8 @@ fn fit<'a>(scene: &'a Scene, kernel: &'a ScaledKernel) -> (DualTree, Exact<'a>) 
 fn assert_contains(bounds: &DensityBounds, exact: &[f64], context: &str) {
     assert_eq!(bounds.log_lower().len(), exact.len());
     for (row, &log) in exact.iter().enumerate() {
-        let (lower, upper) = (bounds.log_lower()[row], bounds.log_upper()[row]);
+        let lower = bounds.log_lower()[row];
+        let upper = bounds.log_upper()[row];
         assert!(
             lower <= log && log <= upper,
             "{context}, row {row}: {lower:e}, {log:e}, {upper:e}"
@@ -49,8 +51,10 @@ fn each_method_keeps_the_promise_at_each_level() {
 
 #[test]
 fn balls_prune_a_surface_in_784_dimensions_and_nothing_overflows() {
-    let (mut random, d) = (Random::new(8), 784);
-    let (along, across) = (random.normals(d), random.normals(d));
+    let mut random = Random::new(8);
+    let d = 784;
+    let along = random.normals(d);
+    let across = random.normals(d);
     let point = |_| {
         let (a, b) = (random.uniform(), random.uniform());
         along.iter().zip(&across).map(|(u, v)| a * u + b * v).collect::<Vec<_>>()
@@ -88,8 +92,8 @@ fn anytime_bounds_contain_the_exact_sum_and_only_tighten() {
             vec![(At::Points(scene.query_points()), exact.log_densities(scene.query_points()))];
         places.extend(scene.weights.as_ref().map(|_| (At::LeaveOneOut, exact.leave_one_out())));
         for (at, exact) in places {
-            let (mut search, context) =
-                (tree.anytime(at).unwrap(), format!("{hard:?}, {}", kernel.kernel()));
+            let mut search = tree.anytime(at).unwrap();
+            let context = format!("{hard:?}, {}", kernel.kernel());
             let mut before = search.bounds().clone();
             while search.refine().unwrap() {
                 let now = search.bounds().clone();
@@ -169,7 +173,8 @@ fn a_ladder_agrees_with_each_bandwidth_alone_and_shares_its_pairs() {
     }
     let scene = Hard::Normal.scene(3000, 2, 1);
     let tree = || fit(&scene, &ScaledKernel::radial(Kernel::Tricube, round(0.1, 2)).unwrap()).0;
-    let (one, many) = (tree(), tree());
+    let one = tree();
+    let many = tree();
     one.log_density(At::Data).unwrap();
     let factors: Vec<f64> = (1..=20).map(|step| f64::from(step) / 20.0).collect();
     many.log_densities_by_bandwidth(At::Data, &factors).unwrap();
@@ -178,8 +183,8 @@ fn a_ladder_agrees_with_each_bandwidth_alone_and_shares_its_pairs() {
 
 #[test]
 fn bad_input_is_refused_by_name() {
-    let (one, line) =
-        (Points::from_rows(&[[1.0, 2.0]]).unwrap(), Points::from_values(&[1.0, 2.0]).unwrap());
+    let one = Points::from_rows(&[[1.0, 2.0]]).unwrap();
+    let line = Points::from_values(&[1.0, 2.0]).unwrap();
     let product = |kernel| {
         ScaledKernel::new(kernel, Shape::Product, Metric::Euclidean, round(1.0, 2)).unwrap()
     };

@@ -14,7 +14,8 @@ use crate::engine::round;
 fn matrix_products_keep_the_promise_on_hard_data() {
     for (hard, d) in Hard::ALL.into_iter().flat_map(|hard| [(hard, 13), (hard, 40)]) {
         let scene = hard.scene(150, d, 1);
-        let (data, weights) = (scene.points(), scene.weights.as_deref());
+        let data = scene.points();
+        let weights = scene.weights.as_deref();
         let direct = Direct::new(Arc::new(Sample::new(data, weights).unwrap()));
         for bandwidth in
             [round(0.05, d), BandwidthMatrix::from_covariance(&scene.tilted(1.0)).unwrap()]

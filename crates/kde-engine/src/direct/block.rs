@@ -53,7 +53,8 @@ impl Work<'_> {
         sources: Range<usize>,
         totals: &mut Totals,
     ) -> Result<()> {
-        let (request, kernel) = (self.request, self.request.kernel);
+        let request = self.request;
+        let kernel = self.request.kernel;
         if matches!(request.term, Term::Gradient) {
             return gradient::add(self, targets, first_target, sources, totals);
         }

@@ -32,21 +32,27 @@ impl Pairs<'_> {
 
     #[inline(always)]
     fn squared_distances_as<S: Simd, const HOW: u8>(self, simd: S, first: usize, out: &mut [f64]) {
-        let (lanes, stride) = (S::f64s::LEN, self.sources.stride);
-        let (source_high, source_low) = (&*self.sources.high, &*self.sources.low);
-        let (target_high, target_low) = (&*self.targets.high, &*self.targets.low);
-        let (zero, scales) = (S::f64s::splat(simd, 0.0), self.frame.scales());
+        let lanes = S::f64s::LEN;
+        let stride = self.sources.stride;
+        let source_high = &*self.sources.high;
+        let source_low = &*self.sources.low;
+        let target_high = &*self.targets.high;
+        let target_low = &*self.targets.low;
+        let zero = S::f64s::splat(simd, 0.0);
+        let scales = self.frame.scales();
         let dimensions = source_high.len() / stride;
         for start in (0..stride).step_by(2 * lanes) {
             let mut totals = [[zero; 2]; GROUP];
             for axis in 0..dimensions {
-                let (at, from) = (axis * stride + start, axis * self.targets.stride + first);
+                let at = axis * stride + start;
+                let from = axis * self.targets.stride + first;
                 let high = two_vectors(simd, &source_high[at..]);
                 let low = if HOW == SPLIT { two_vectors(simd, &source_low[at..]) } else { high };
                 let targets = &target_high[from..][..GROUP];
                 for member in 0..GROUP {
                     for half in 0..2 {
-                        let (gap, total) = (high[half] - targets[member], totals[member][half]);
+                        let gap = high[half] - targets[member];
+                        let total = totals[member][half];
                         let z = match HOW {
                             RAW => gap * scales[axis],
                             SPLIT => gap + (low[half] - target_low[from + member]),
@@ -69,7 +75,8 @@ impl Pairs<'_> {
     /// Writes the offsets from one target, axis after axis.
     #[inline(always)]
     pub fn offsets(self, target: usize, offsets: &mut [f64]) {
-        let (sources, stride) = (self.sources, self.sources.stride);
+        let sources = self.sources;
+        let stride = self.sources.stride;
         for (axis, column) in offsets.chunks_exact_mut(stride).enumerate() {
             let at = axis * self.targets.stride + target;
             let centre = self.targets.high[at];

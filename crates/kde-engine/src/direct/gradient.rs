@@ -16,12 +16,15 @@ pub(super) fn add(
     sources: Range<usize>,
     totals: &mut Totals,
 ) -> Result<()> {
-    let (request, sample, d) = (work.request, work.sample, targets.dimensions());
+    let request = work.request;
+    let sample = work.sample;
+    let d = targets.dimensions();
     let kernel = request.kernel;
     let axis_scales = kernel.axis_scales();
     // A diagonal W is not spelt out, since that takes d² floats.
     let whitening = if axis_scales.is_some() { Vec::new() } else { kernel.whitening() };
-    let (mut z, mut slopes) = (vec![0.0; d], vec![0.0; d]);
+    let mut z = vec![0.0; d];
+    let mut slopes = vec![0.0; d];
     for (local, target) in targets.rows().enumerate() {
         let skipped = request.skipped.row(first_target + local);
         for row in sources.clone().filter(|&row| Some(row) != skipped) {

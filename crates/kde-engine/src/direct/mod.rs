@@ -40,7 +40,8 @@ impl Direct {
 
     /// The time of one pair in nanoseconds, which is the unit of the other engines' base cases.
     pub fn pair_cost(request: &Request<'_>) -> f64 {
-        let (kernel, d) = (request.kernel, request.kernel.dimensions() as f64);
+        let kernel = request.kernel;
+        let d = request.kernel.dimensions() as f64;
         let profile = match kernel.kernel() {
             Kernel::Uniform | Kernel::Epanechnikov | Kernel::Biweight | Kernel::Triweight => 0.08,
             Kernel::Gaussian => 0.3,
@@ -70,7 +71,8 @@ impl Direct {
         in_logs: bool,
         control: &Control,
     ) -> Result<Answer> {
-        let (sample, count) = (&*self.sample, request.targets.count(&self.sample));
+        let sample = &*self.sample;
+        let count = request.targets.count(&self.sample);
         Answer::check_memory(count, request.outputs())?;
         let work = Work { sample, request, frame, level: control.level(), in_logs, control };
         let has_products = in_logs && products::suit(request, count);

@@ -45,7 +45,8 @@ struct Panel {
 
 impl Panel {
     fn new(work: &Work<'_>, points: Points<'_>) -> Self {
-        let (mut columns, mut heights) = (Columns::default(), [0.0; PANEL]);
+        let mut columns = Columns::default();
+        let mut heights = [0.0; PANEL];
         work.frame.place(work.level, points, &mut columns);
         // Products read only the high parts, so these must be the rounded whole.
         for (high, low) in columns.high.iter_mut().zip(&mut *columns.low) {
@@ -96,7 +97,8 @@ impl Panels {
         sources: Range<usize>,
         totals: &mut Totals,
     ) -> Result<()> {
-        let (d, placed) = (targets.dimensions(), panels_of(work, targets));
+        let d = targets.dimensions();
+        let placed = panels_of(work, targets);
         let allowed = 0.99 * SHARE_OF_RTOL * work.request.accuracy.rtol;
         let widest = (allowed / (0.25 * (d + 8) as f64 * f64::EPSILON)).sqrt();
         // About 200 kB of sources, to stay in the second cache while the targets pass.
@@ -107,7 +109,8 @@ impl Panels {
             let panels = &self.panels[rows.start / PANEL..rows.end.div_ceil(PANEL)];
             let log_weights = &self.log_weights[rows.start..][..panels.len() * PANEL];
             for band in runs(0..targets.len(), BAND) {
-                let (own, first) = (&placed[band.start / PANEL], band.start % PANEL);
+                let own = &placed[band.start / PANEL];
+                let first = band.start % PANEL;
                 dispatch!(work.level, simd => {
                     for (start, panel) in (0..).step_by(PANEL).zip(panels) {
                         match own.radius + panel.radius <= widest {
@@ -168,9 +171,10 @@ fn multiply<S: Simd, const TARGETS: usize>(
     out: &mut [f64],
     stride: usize,
 ) {
-    let (lanes, first) = (S::f64s::LEN, first.min(PANEL - TARGETS));
-    let (target_axes, source_axes) =
-        (targets.columns.high.as_chunks::<PANEL>().0, sources.columns.high.as_chunks::<PANEL>().0);
+    let lanes = S::f64s::LEN;
+    let first = first.min(PANEL - TARGETS);
+    let target_axes = targets.columns.high.as_chunks::<PANEL>().0;
+    let source_axes = sources.columns.high.as_chunks::<PANEL>().0;
     for pair in 0..PANEL / (2 * lanes) {
         let starts = [2 * pair * lanes, (2 * pair + 1) * lanes];
         let mut sums = [[S::f64s::splat(simd, 0.0); 2]; TARGETS];
@@ -198,8 +202,8 @@ fn by_differences(targets: &Panel, first: usize, sources: &Panel, out: &mut [f64
     for member in 0..BAND {
         let mut squared = [0.0; PANEL];
         for (axis, high) in sources.columns.high.as_chunks::<PANEL>().0.iter().enumerate() {
-            let (at, low) =
-                (axis * PANEL + first + member, lost.get(axis).unwrap_or(&[0.0; PANEL]));
+            let at = axis * PANEL + first + member;
+            let low = lost.get(axis).unwrap_or(&[0.0; PANEL]);
             let target =
                 [targets.columns.high[at], targets.columns.low.get(at).copied().unwrap_or(0.0)];
             for lane in 0..PANEL {
@@ -221,7 +225,8 @@ fn add_logs<S: Simd>(
     target: usize,
     totals: &mut Totals,
 ) {
-    let (lanes, logs) = (S::f64s::LEN, &mut logs[..log_weights.len()]);
+    let lanes = S::f64s::LEN;
+    let logs = &mut logs[..log_weights.len()];
     let mut largest = S::f64s::splat(simd, f64::NEG_INFINITY);
     for (slot, weights) in logs.chunks_exact_mut(lanes).zip(log_weights.chunks_exact(lanes)) {
         let log = S::f64s::from_slice(simd, slot) + S::f64s::from_slice(simd, weights);

@@ -32,7 +32,8 @@ impl Work<'_> {
         buffers: &mut Buffers,
         totals: &mut Totals,
     ) -> Result<()> {
-        let (stride, d) = (block.weights.len(), block.targets.dimensions());
+        let stride = block.weights.len();
+        let d = block.targets.dimensions();
         buffers.offsets.reset(d * stride);
         buffers.pair.resize(d, 0.0);
         let Buffers { shrinks, factors, terms, spare, .. } = buffers;
@@ -86,7 +87,8 @@ impl Work<'_> {
                 buffers.terms[place] = 0.0;
             }
         }
-        let (terms, product) = (&*buffers.terms, &mut *buffers.spare);
+        let terms = &*buffers.terms;
+        let product = &mut *buffers.spare;
         let sums = totals.of(target);
         product.fill(1.0);
         sums[0].add(dot(simd, terms, product));
@@ -116,8 +118,8 @@ impl Work<'_> {
     fn find_offsets(&self, block: &Block, target: usize, buffers: &mut Buffers) {
         let kernel = self.request.kernel;
         if kernel.metric() == Metric::Haversine {
-            let (places, at) =
-                (block.pairs.sources.high.split_at(block.weights.len()), block.targets.row(target));
+            let places = block.pairs.sources.high.split_at(block.weights.len());
+            let at = block.targets.row(target);
             let scale = kernel.axis_scales().map_or(1.0, |scales| scales[0]);
             great_circles(
                 self.level,

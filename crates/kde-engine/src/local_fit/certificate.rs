@@ -32,14 +32,17 @@ impl Smoother<'_> {
         (normal, shrinks): (&mut Normal<'_>, &mut [f64]),
         values: &mut [f64],
     ) -> Status {
-        let (target, wanted) = (round.targets.map_or(index, |all| all[index]), round.wanted);
-        let ((sums, bounds), log_scale) = (round.moments.of(index), round.moments.log_scale(index));
+        let target = round.targets.map_or(index, |all| all[index]);
+        let wanted = round.wanted;
+        let (sums, bounds) = round.moments.of(index);
+        let log_scale = round.moments.log_scale(index);
         if sums[0] == 0.0 && bounds[0] == 0.0 && self.kernel.kernel().is_compact() {
             values.fill(f64::NAN);
             return Status::Empty;
         }
         self.widths.shrinks(target, shrinks);
-        let (d, peak) = (shrinks.len(), shrinks.iter().product::<f64>());
+        let d = shrinks.len();
+        let peak = shrinks.iter().product::<f64>();
         let skipped = wanted.skipped.row(target);
         let mut own = skipped.map_or(0.0, |row| self.sums.sample().copy_weight(row) * peak);
         if log_scale != 0.0 && own != 0.0 {
@@ -48,11 +51,14 @@ impl Smoother<'_> {
         // How many times too wide the bounds are.
         let verdict =
             |excess: f64| if excess < SECOND_MARGIN { Status::Loose } else { Status::Doubtful };
-        let (norm, tolerance) = (normal.invert(p, (sums, bounds), own), self.rtol + ROUNDING);
+        let norm = normal.invert(p, (sums, bounds), own);
+        let tolerance = self.rtol + ROUNDING;
         if !(norm < 0.5) {
             return verdict(norm / tolerance);
         }
-        let (width, products, mut excess) = (wanted.width(d), self.design.product_count(), 0f64);
+        let width = wanted.width(d);
+        let products = self.design.product_count();
+        let mut excess = 0f64;
         for (response, values) in values.chunks_exact_mut(width).enumerate() {
             let first = products + response * p;
             let own = skipped.map_or(0.0, |row| own * self.responses.channels[response][row]);

@@ -50,7 +50,9 @@ impl Design {
         let quadratic = (0..dimensions).flat_map(|i| (0..=i).map(move |j| vec![i, j]));
         let terms: Vec<_> =
             [vec![]].into_iter().chain(linear).chain(quadratic).take(count).collect();
-        let (mut products, mut places, mut pairs) = (Vec::new(), BTreeMap::new(), Vec::new());
+        let mut products = Vec::new();
+        let mut places = BTreeMap::new();
+        let mut pairs = Vec::new();
         for (left, right) in terms.iter().flat_map(|a| terms.iter().map(move |b| (a, b))) {
             let mut powers = vec![0; dimensions];
             left.iter().chain(right).for_each(|&axis| powers[axis] += 1);

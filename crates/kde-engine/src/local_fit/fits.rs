@@ -59,7 +59,8 @@ impl Fits {
         control: &Control,
         mut fit: impl FnMut(Targets<'_>, Skipped<'_>) -> Result<Self>,
     ) -> Result<Vec<f64>> {
-        let (mut all, mut count) = (Self::default(), 0);
+        let mut all = Self::default();
+        let mut count = 0;
         let values = at.evaluate(sample, |targets, skipped| {
             let Self { values, empty, singular } = fit(targets, skipped)?;
             (all.empty, all.singular) = (all.empty + empty, all.singular + singular);

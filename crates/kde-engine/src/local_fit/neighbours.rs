@@ -49,12 +49,16 @@ pub fn neighbour_radii(rows: &[f64], targets: &[f64], count: usize) -> Vec<f64> 
 
 /// The number of leading indices under `len` that are `before`, searched outwards from `guess`.
 fn gallop(guess: usize, len: usize, before: impl Fn(usize) -> bool) -> usize {
-    let (mut low, mut high, mut step) = (guess, guess, 1);
+    let mut low = guess;
+    let mut high = guess;
+    let mut step = 1;
     while low > 0 && !before(low - 1) {
         (low, high, step) = (low.saturating_sub(step), low - 1, 2 * step);
     }
     while high < len && before(high) {
-        (low, high, step) = (high + 1, len.min(high + step), 2 * step);
+        low = high + 1;
+        high = len.min(high + step);
+        step = 2 * step;
     }
     while low < high {
         let middle = low.midpoint(high);
@@ -74,11 +78,13 @@ pub fn neighbour_scales(
 ) -> Result<Vec<f64>> {
     // A row that is left out lies on its target, and so is the nearest.
     let count = (count + usize::from(skipped != Skipped::None)).min(sample.written_len());
-    let (coordinates, d) = (targets.coordinates(sample), sample.dimensions());
+    let coordinates = targets.coordinates(sample);
+    let d = sample.dimensions();
     let is_sortable = d == 1 && sample.counts().is_none();
     let blocks = coordinates.chunks(if is_sortable { 1 << 16 } else { 16 * d });
     let radii = if is_sortable {
-        let (mut rows, scale) = (sample.points().coordinates().to_vec(), kernel.whitening()[0]);
+        let mut rows = sample.points().coordinates().to_vec();
+        let scale = kernel.whitening()[0];
         rows.sort_unstable_by(f64::total_cmp);
         control.map("neighbours", blocks, |block| {
             Ok(neighbour_radii(&rows, block, count).into_iter().map(|r| r * scale).collect())
@@ -110,7 +116,9 @@ fn radius_in_tree(
     let metric = if kernel.shape() == Shape::Radial { kernel.metric() } else { Metric::Chebyshev };
     let nearness = |gaps: &mut [f64], _: f64| -metric.squared_norm(gaps).min(f64::MAX);
     let mut search = tree.search(kernel, target, nearness);
-    let (mut z, mut last, mut next) = (vec![0.0; target.len()], f64::INFINITY, f64::INFINITY);
+    let mut z = vec![0.0; target.len()];
+    let mut last = f64::INFINITY;
+    let mut next = f64::INFINITY;
     let mut measured = 0;
     // With counts, each square is also kept beside its row's count.
     let mut counted: Vec<(f64, usize)> = Vec::new();
@@ -134,7 +142,8 @@ fn radius_in_tree(
                 Some(_) => nth_least(&mut counted, count),
             };
             let beyond = squares.iter().filter(|&&other| other > last * (1.0 + 2.0 * TIED));
-            (next, measured) = (beyond.copied().fold(f64::INFINITY, f64::min), squares.len());
+            next = beyond.copied().fold(f64::INFINITY, f64::min);
+            measured = squares.len();
         }
     }
 }

@@ -32,7 +32,8 @@ pub(super) struct Normal<'a> {
 
 impl<'a> Normal<'a> {
     pub fn new(design: &'a Design, radius: f64) -> Self {
-        let (vector, matrix) = (|| vec![0.0; design.size()], || vec![0.0; design.size().pow(2)]);
+        let vector = || vec![0.0; design.size()];
+        let matrix = || vec![0.0; design.size().pow(2)];
         Self {
             design,
             penalties: design.penalties(radius),
@@ -52,8 +53,10 @@ impl<'a> Normal<'a> {
     /// for [`Self::solve`]. `p` is the design's size, given so that it can be a constant.
     #[inline(always)]
     pub fn invert(&mut self, p: usize, (values, bounds): (&[f64], &[f64]), own: f64) -> f64 {
-        let (gram, doubts) = (&mut self.gram[..p * p], &mut self.doubts[..p * p]);
-        let (inverse, sizes) = (&mut self.inverse[..p * p], &mut self.sizes[..p]);
+        let gram = &mut self.gram[..p * p];
+        let doubts = &mut self.doubts[..p * p];
+        let inverse = &mut self.inverse[..p * p];
+        let sizes = &mut self.sizes[..p];
         for (entry, &place) in self.design.pairs[..p * p].iter().enumerate() {
             (gram[entry], doubts[entry]) = (values[place], bounds[place]);
         }
@@ -70,7 +73,8 @@ impl<'a> Normal<'a> {
         inverse.copy_from_slice(gram);
         invert_in_place(p, inverse);
 
-        let (feedback, reach) = (&mut self.feedback[..p], &mut self.errors[..p]);
+        let feedback = &mut self.feedback[..p];
+        let reach = &mut self.errors[..p];
         let units = &mut self.coefficients[..p];
         (0..p).for_each(|i| units[i] = sizes[i].recip());
         (0..p).for_each(|i| reach[i] = (0..p).map(|j| doubts[i * p + j] * units[j]).sum());
@@ -104,10 +108,13 @@ impl<'a> Normal<'a> {
     /// Finds the coefficients for the right side, and a bound on the error of each.
     #[inline(always)]
     pub fn solve(&mut self, p: usize) {
-        let (gram, doubts, inverse) =
-            (&self.gram[..p * p], &self.doubts[..p * p], &self.inverse[..p * p]);
-        let (right, misses) = (&self.right[..p], &mut self.right_doubts[..p]);
-        let (coefficients, errors) = (&mut self.coefficients[..p], &mut self.errors[..p]);
+        let gram = &self.gram[..p * p];
+        let doubts = &self.doubts[..p * p];
+        let inverse = &self.inverse[..p * p];
+        let right = &self.right[..p];
+        let misses = &mut self.right_doubts[..p];
+        let coefficients = &mut self.coefficients[..p];
+        let errors = &mut self.errors[..p];
         (0..p).for_each(|i| coefficients[i] = (0..p).map(|j| inverse[i * p + j] * right[j]).sum());
         for i in 0..p {
             let fitted: f64 = (0..p).map(|j| gram[i * p + j] * coefficients[j]).sum();
@@ -129,9 +136,12 @@ impl<'a> Normal<'a> {
 
     /// gᵀQg and a bound on its error, once g is solved for. Q is given like G.
     pub fn quadratic_form(&self, (values, bounds): (&[f64], &[f64])) -> (f64, f64) {
-        let (p, pairs, g) = (self.design.size(), &self.design.pairs, &self.coefficients);
+        let p = self.design.size();
+        let pairs = &self.design.pairs;
+        let g = &self.coefficients;
         let size = |i: usize| values[pairs[i * p + i]].abs().sqrt();
-        let (mut form, mut error) = (0.0, 0.0);
+        let mut form = 0.0;
+        let mut error = 0.0;
         for (entry, &place) in pairs.iter().enumerate() {
             let (i, j) = (entry / p, entry % p);
             let most = (g[i].abs() + self.errors[i]) * (g[j].abs() + self.errors[j]);

@@ -17,7 +17,8 @@ impl Responses {
     pub fn new(sample: &Sample, values: &[f64], count: usize) -> Result<Self> {
         let rows = sample.len() + sample.weightless().0.len();
         if count == 0 || Some(values.len()) != rows.checked_mul(count) {
-            let (found, each) = (values.len(), count.max(1));
+            let found = values.len();
+            let each = count.max(1);
             let problem = format!(
                 "there are {found} response values for {rows} rows; give {each} for each row"
             );

@@ -59,7 +59,8 @@ impl Rotations {
 
     /// Adds [`Self::row`], whose responses have these variances.
     pub fn add(&mut self, mut weight: f64, variance: impl Fn(usize) -> f64) {
-        let (p, width) = (self.size, self.row.len());
+        let p = self.size;
+        let width = self.row.len();
         self.measure_row();
         for (response, covariance) in self.covariances.iter_mut().enumerate() {
             (0..p).for_each(|i| {
@@ -68,15 +69,19 @@ impl Rotations {
             covariance[p * (p + 1) + p] = variance(response);
         }
         for i in 0..p {
-            let (lead, lead_size) = (self.row[i], self.row_sizes[i]);
+            let lead = self.row[i];
+            let lead_size = self.row_sizes[i];
             let pivot = self.pivots[i] + weight * lead * lead;
             if pivot == 0.0 || self.pivots[i] == 0.0 && lead.abs() <= DEPENDENT * lead_size {
                 continue;
             }
-            let (kept, taken) = (self.pivots[i] / pivot, weight * lead / pivot);
-            (self.pivots[i], weight) = (pivot, weight * kept);
+            let kept = self.pivots[i] / pivot;
+            let taken = weight * lead / pivot;
+            self.pivots[i] = pivot;
+            weight = weight * kept;
             for k in i + 1..p {
-                let (size, upper_size) = (self.row_sizes[k], &mut self.upper_sizes[i * p + k]);
+                let size = self.row_sizes[k];
+                let upper_size = &mut self.upper_sizes[i * p + k];
                 self.row_sizes[k] +=
                     lead_size * self.upper[i * width + k].abs() + lead.abs() * *upper_size;
                 *upper_size = kept * *upper_size + taken.abs() * size;
@@ -104,7 +109,8 @@ impl Rotations {
         self.measure_row();
         self.row[size..].fill(0.0);
         for i in 0..size {
-            let (lead, lead_size) = (self.row[i], self.row_sizes[i]);
+            let lead = self.row[i];
+            let lead_size = self.row_sizes[i];
             if self.pivots[i] == 0.0 && lead.abs() > DEPENDENT * lead_size {
                 return false;
             }
@@ -126,7 +132,8 @@ impl Rotations {
 
     /// The variance of the reduced combination.
     pub fn variance(&self, response: usize) -> f64 {
-        let (p, covariance) = (self.size, &self.covariances[response]);
+        let p = self.size;
+        let covariance = &self.covariances[response];
         let term = |i: usize, j: usize| self.row[i] * self.row[j] * covariance[i * (p + 1) + j];
         (0..p * p).map(|entry| term(entry / p, entry % p)).sum::<f64>().abs()
     }

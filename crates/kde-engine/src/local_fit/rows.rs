@@ -28,7 +28,8 @@ pub(super) struct RowFit<'a> {
 
 impl<'a> RowFit<'a> {
     pub fn new(smoother: &'a Smoother<'a>, wanted: Wanted<'a>) -> Self {
-        let (design, d) = (smoother.design, smoother.kernel.dimensions());
+        let design = smoother.design;
+        let d = smoother.kernel.dimensions();
         Self {
             smoother,
             wanted,
@@ -53,7 +54,8 @@ impl<'a> RowFit<'a> {
     ) -> Result<Status> {
         values.fill(f64::NAN);
         let Some(origin) = self.add_rows(target, skipped)? else { return Ok(Status::Empty) };
-        let (design, d) = (self.smoother.design, target.len());
+        let design = self.smoother.design;
+        let d = target.len();
         self.set_offset(target, origin);
         let is_determined = |&degree: &usize| {
             design.evaluate(&self.z, &mut self.rotations.row);
@@ -92,7 +94,8 @@ impl<'a> RowFit<'a> {
         'a: 't,
     {
         let Smoother { kernel, design, control, .. } = *self.smoother;
-        let (sample, shrinks) = (&**self.smoother.sums.sample(), self.shrinks.clone());
+        let sample = &**self.smoother.sums.sample();
+        let shrinks = self.shrinks.clone();
         let score = |gaps: &mut [f64], log_weight: f64| {
             gaps.iter_mut().zip(&shrinks).for_each(|(gap, shrink)| *gap *= shrink);
             log_weight + kernel.log_at_offset(gaps).0
@@ -102,7 +105,9 @@ impl<'a> RowFit<'a> {
         let copies = |row: usize| sample.count(row) - f64::from(Some(row) == skipped);
         self.rotations.clear();
         self.waiting.clear();
-        let (mut origin, mut log_unit, mut farthest) = (None, f64::INFINITY, 1f64);
+        let mut origin = None;
+        let mut log_unit = f64::INFINITY;
+        let mut farthest = 1f64;
         loop {
             control.check()?;
             while let Some(leaf) =
@@ -127,7 +132,8 @@ impl<'a> RowFit<'a> {
                 self.rotations.scale((log_unit - log).exp());
                 log_unit = log;
             }
-            let (source, weight) = (sample.points().row(row), (log - log_unit).exp());
+            let source = sample.points().row(row);
+            let weight = (log - log_unit).exp();
             self.set_offset(source, target);
             farthest = self.z.iter().fold(farthest, |most, z| most.max(2.0 * z.abs()));
             let rest = weight * sample.len() as f64 * farthest.powi(2 * design.degree() as i32);
@@ -144,7 +150,8 @@ impl<'a> RowFit<'a> {
 
     /// The row stands for the mean of its `copies`, whose variance is that much less than theirs.
     fn add_row(&mut self, row: usize, weight: f64, copies: f64) {
-        let (design, channels) = (self.smoother.design, &self.smoother.responses.channels);
+        let design = self.smoother.design;
+        let channels = &self.smoother.responses.channels;
         design.evaluate(&self.z, &mut self.rotations.row);
         let responses = self.rotations.row[design.size()..].iter_mut();
         responses.zip(channels).for_each(|(y, channel)| *y = channel[row]);

@@ -132,7 +132,8 @@ impl Smoother<'_> {
     }
 
     fn fit_channels(&self, targets: Targets<'_>, wanted: Wanted<'_>) -> Result<Fits> {
-        let (sample, tolerance) = (self.sums.sample(), self.rtol + ROUNDING);
+        let sample = self.sums.sample();
+        let tolerance = self.rtol + ROUNDING;
         let channels = self.responses.channels();
         let moments = self.design.moments(channels.len());
         let mut request = Request::new(self.kernel, targets, 0.0);
@@ -142,12 +143,13 @@ impl Smoother<'_> {
         }
         let margin = MARGINS[self.design.degree()] * if wanted.slopes { 4.0 } else { 1.0 };
         let first = (tolerance / margin).min(1e-4);
-        let (count, batch) = (targets.count(sample), MOST_SUMS / request.outputs());
+        let count = targets.count(sample);
+        let batch = MOST_SUMS / request.outputs();
         let mut sheet = if count <= batch || matches!(self.widths, Widths::PerNode(_)) {
             self.round(&self.tightened(request, first), None, wanted)?
         } else {
-            let (mut sheet, all) =
-                (Sheet::new(count, self.record(wanted))?, Vec::from_iter(0..count));
+            let mut sheet = Sheet::new(count, self.record(wanted))?;
+            let all = Vec::from_iter(0..count);
             self.fill(&self.tightened(request, first), &all, wanted, &mut sheet)?;
             sheet
         };
@@ -164,7 +166,9 @@ impl Smoother<'_> {
 
         let open = sheet.with_status(|status| matches!(status, Status::Loose | Status::Doubtful));
         self.control.explain(|| {
-            let (all, again, left) = (sheet.statuses.len(), loose.len(), open.len());
+            let all = sheet.statuses.len();
+            let again = loose.len();
+            let left = open.len();
             format!(
                 "local fits: {all}; {again} took tighter sums, and {left} were fitted to their rows"
             )
@@ -172,7 +176,8 @@ impl Smoother<'_> {
         self.control
             .timed("fits to rows", || self.fit_to_rows(targets, &open, wanted, &mut sheet))?;
         let count = |status| sheet.statuses.iter().filter(|&&own| own == status).count();
-        let (empty, singular) = (count(Status::Empty), count(Status::Singular));
+        let empty = count(Status::Empty);
+        let singular = count(Status::Singular);
         Ok(Fits { values: sheet.values, empty, singular })
     }
 
@@ -221,7 +226,8 @@ impl Smoother<'_> {
         let squares = squares.transpose()?.flatten();
         // Only slopes need these d² floats, and a design with slopes has few axes.
         let whitening = if wanted.slopes { self.kernel.whitening() } else { Vec::new() };
-        let (count, record) = (moments.targets(), self.record(wanted));
+        let count = moments.targets();
+        let record = self.record(wanted);
         let round = &Round { moments, squares, targets, wanted, whitening };
         let mut sheet = Sheet::new(count, record)?;
         let blocks = sheet.values.chunks_mut(BLOCK * record).zip(sheet.statuses.chunks_mut(BLOCK));
@@ -258,8 +264,8 @@ impl Smoother<'_> {
         // Built here, so that the threads below do not each build one.
         self.index.tree(self.sums.sample(), self.kernel, self.control)?;
         let coordinates = targets.pick(self.sums.sample(), open.iter().copied());
-        let (points, record) =
-            (Points::trusted(&coordinates, self.kernel.dimensions()), self.record(wanted));
+        let points = Points::trusted(&coordinates, self.kernel.dimensions());
+        let record = self.record(wanted);
         // Tied rows make both singular fits and equal targets, which then need only one fit.
         let mut order: Vec<usize> = (0..open.len()).collect();
         order
@@ -275,7 +281,8 @@ impl Smoother<'_> {
         };
         let groups: Vec<&[usize]> = order.chunk_by(is_same).collect();
         let fit = |rows: &mut RowFit<'_>, group: &&[usize]| {
-            let (target, mut values) = (open[group[0]], vec![0.0; record]);
+            let target = open[group[0]];
+            let mut values = vec![0.0; record];
             self.widths.shrinks(target, &mut rows.shrinks);
             let skipped = wanted.skipped.row(target);
             Ok((rows.fit(points.row(group[0]), skipped, &mut values)?, values))

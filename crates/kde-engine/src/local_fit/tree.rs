@@ -66,15 +66,18 @@ impl PartialOrd for Scored {
 
 impl Tree {
     fn new(sample: &Sample, units: &[f64], control: &Control) -> Result<Self> {
-        let (points, d) = (sample.points(), sample.dimensions());
+        let points = sample.points();
+        let d = sample.dimensions();
         let leaf = |rows| Node { rows, children: 0, log_heaviest: 0.0 };
         let mut keyed: Vec<(f64, usize)> =
             (0..sample.len()).map(|row| (points.row(row)[0], row)).collect();
-        let (mut nodes, mut next) = (vec![leaf(0..sample.len())], 0);
+        let mut nodes = vec![leaf(0..sample.len())];
+        let mut next = 0;
         while let Some(Range { start, end }) = nodes.get(next).map(|node| node.rows.clone()) {
             if end - start > LEAF {
                 control.check()?;
-                let (own, half) = (&mut keyed[start..end], (end - start) / 2);
+                let own = &mut keyed[start..end];
+                let half = (end - start) / 2;
                 if d > 1 {
                     let few = points.pick(own.iter().step_by(own.len() / 16).map(|pair| pair.1));
                     let ranges = kde_core::Points::trusted(&few, d).ranges();
@@ -100,7 +103,8 @@ impl Tree {
 
     /// Finds a node's box and heaviest row, once its children have theirs.
     fn measure(&mut self, node: usize, sample: &Sample) {
-        let (d, children) = (sample.dimensions(), self.nodes[node].children);
+        let d = sample.dimensions();
+        let children = self.nodes[node].children;
         let join = |a: (f64, f64), b: (f64, f64)| (a.0.min(b.0), a.1.max(b.1));
         let rows = self.rows[self.nodes[node].rows.clone()].iter();
         for axis in 0..d {
@@ -124,7 +128,8 @@ impl Tree {
         target: &'a [f64],
         score: F,
     ) -> Search<'a, F> {
-        let (open, gaps) = (BinaryHeap::from([Scored(f64::INFINITY, 0)]), vec![0.0; target.len()]);
+        let open = BinaryHeap::from([Scored(f64::INFINITY, 0)]);
+        let gaps = vec![0.0; target.len()];
         Search { tree: self, kernel, target, score, open, gaps }
     }
 }

@@ -28,12 +28,14 @@ impl Blocks {
         take: &mut impl FnMut(Points<'_>, Option<&[f64]>) -> Result<()>,
     ) -> Result<()> {
         check_shape(points, weights, self.dimensions)?;
-        let (length, mut start) = (BLOCK_VALUES.div_ceil(self.dimensions), 0);
+        let length = BLOCK_VALUES.div_ceil(self.dimensions);
+        let mut start = 0;
         while start < points.len() {
             let held = self.coordinates.len() / self.dimensions;
             let rows = start..points.len().min(start + length - held);
             start = rows.end;
-            let (points, weights) = (points.slice(rows.clone()), weights.map(|all| &all[rows]));
+            let points = points.slice(rows.clone());
+            let weights = weights.map(|all| &all[rows]);
             if points.len() == length {
                 take(points, weights)?;
                 continue;
@@ -70,7 +72,8 @@ impl Blocks {
 }
 
 pub(super) fn check_shape(points: Points<'_>, weights: Option<&[f64]>, d: usize) -> Result<()> {
-    let (rows, found) = (points.len(), points.dimensions());
+    let rows = points.len();
+    let found = points.dimensions();
     let problem = match weights.map(<[f64]>::len) {
         _ if found != d => {
             format!("a chunk has dimension {found}, but the data have dimension {d}")

@@ -135,10 +135,12 @@ impl Chunks {
     }
 
     fn gather_here(&self, read: &Read, pass: &Pass, control: &Control) -> Result<Digest> {
-        let (mut earlier, mut recent) = (Digest::empty(pass), Digest::empty(pass));
+        let mut earlier = Digest::empty(pass);
+        let mut recent = Digest::empty(pass);
         let task =
             self.counts().map(|(rows, _)| control.task(pass.question.stage(), rows as usize));
-        let (mut number, quiet) = (0, control.quiet());
+        let mut number = 0;
+        let quiet = control.quiet();
         let mut take = |points: Points<'_>, weights: Option<&[f64]>| {
             let first_row = (earlier.rows + recent.rows) as usize;
             let place = |error: Error| match error.row() {

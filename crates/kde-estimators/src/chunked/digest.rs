@@ -45,7 +45,8 @@ pub(super) enum Tally {
 
 impl Digest {
     pub(super) fn empty(pass: &Pass) -> Self {
-        let (fingerprint, dimensions) = (pass.fingerprint(), pass.space.dimensions());
+        let fingerprint = pass.fingerprint();
+        let dimensions = pass.space.dimensions();
         Self { fingerprint, dimensions, rows: 0, chunks: 0, tally: Tally::Nothing }
     }
 

@@ -38,7 +38,8 @@ impl KdeBuilder<'_> {
     /// Weights or [counts](Chunks::counted) come with the chunks. A bandwidth for each row cannot
     /// be had.
     pub fn fit_chunks(&self, chunks: &Chunks) -> Result<ChunkedKde> {
-        let (space, d) = (self.space_for_chunks(chunks.dimensions())?, chunks.dimensions());
+        let space = self.space_for_chunks(chunks.dimensions())?;
+        let d = chunks.dimensions();
         let asker =
             |diagonal: bool| Asker::new(chunks, &space, diagonal, Vec::new(), &self.control);
         if let Some(options) = &self.self_consistent {
@@ -120,7 +121,8 @@ impl KdeBuilder<'_> {
     }
 
     fn select_for_all(&self, asker: &Asker<'_>, rule: Rule) -> Result<Selection> {
-        let (space, census) = (asker.space, &asker.census);
+        let space = asker.space;
+        let census = &asker.census;
         if matches!(rule, Rule::Scott | Rule::Silverman | Rule::Href)
             && !space.edges().iter().any(is_periodic)
             && !space.is_sphere()
@@ -176,7 +178,8 @@ impl KdeBuilder<'_> {
     }
 
     fn fit_series_to_all(&self, asker: &Asker<'_>, options: &SelfConsistentOptions) -> Result<Kde> {
-        let (census, draw) = (&asker.census, asker.draw()?);
+        let census = &asker.census;
+        let draw = asker.draw()?;
         let runs = |query| match asker.gather(Question::Runs(query))? {
             Tally::Runs(runs, _) => Ok(runs),
             _ => {
@@ -253,7 +256,8 @@ impl<'a> Asker<'a> {
             true => Question::DrawCopies { chance: wanted / rows as f64 },
             false => Question::Draw { unit, by_row, by_weight: 0.5 * wanted / total },
         };
-        let (drawn, d) = (self.gather(question)?.into_listed()?.values, self.space.dimensions());
+        let drawn = self.gather(question)?.into_listed()?.values;
+        let d = self.space.dimensions();
         let rows = || drawn.chunks_exact(d + 1);
         let coordinates: Vec<f64> = rows().flat_map(|row| &row[..d]).copied().collect();
         let weights: Vec<f64> = rows().map(|row| row[d]).collect();
@@ -272,7 +276,8 @@ impl Whole for Asker<'_> {
     }
 
     fn ask(&self, query: Query) -> Result<Vec<f64>> {
-        let (unit, starts) = (self.census.unit, self.starts.clone());
+        let unit = self.census.unit;
+        let starts = self.starts.clone();
         self.gather(Question::Rule { unit, query, starts })?.into_sums()
     }
 }

@@ -59,7 +59,8 @@ impl SumsJob {
                 let folded = Folded { sums, edges: pass.space.edges() };
                 skipping(&folded, request, left_out, chunk, control)
             })?;
-        let (unit, weight) = (chunk.sample.weight_unit(), chunk.sample.total_weight());
+        let unit = chunk.sample.weight_unit();
+        let weight = chunk.sample.total_weight();
         Ok(KernelSums { unit, weight, values, log_scales })
     }
 
@@ -69,7 +70,8 @@ impl SumsJob {
         chunk: &Chunk,
         work: impl FnOnce(&Planner, &Request<'_>) -> Result<T>,
     ) -> Result<T> {
-        let (sample, grid) = (&chunk.sample, self.grid.clone().map(Grid::from_axes).transpose()?);
+        let sample = &chunk.sample;
+        let grid = self.grid.clone().map(Grid::from_axes).transpose()?;
         let targets = match &grid {
             Some(grid) => Targets::Grid(grid),
             None => Targets::Points(Points::new(&pass.listed.values, sample.dimensions())?),

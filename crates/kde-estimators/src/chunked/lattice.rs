@@ -40,7 +40,8 @@ pub(super) fn spread(
     unit: f64,
     control: &Control,
 ) -> Result<Tally> {
-    let (sample, request) = (&chunk.sample, Request::new(kernel, Targets::Sources, plan.rtol));
+    let sample = &chunk.sample;
+    let request = Request::new(kernel, Targets::Sources, plan.rtol);
     // The engine foresees a lattice that is too large, before any memory is taken.
     if LatticeEngine::new(sample.clone()).cost(&request, &Survey::new(sample, &request)).is_err() {
         return Ok(Tally::TooLarge);
@@ -76,7 +77,8 @@ impl Reader<'_> {
     /// The bounds are those of the whole sums, so they cover the cancellation.
     fn subtract_skipped(&self, request: &Request<'_>, answer: &mut Answer) {
         let Some((rows, masses)) = self.skippable else { return };
-        let (targets, d) = (request.targets.coordinates(self.outline), rows.dimensions());
+        let targets = request.targets.coordinates(self.outline);
+        let d = rows.dimensions();
         let mut offset = vec![0.0; d];
         for (target, place) in targets.chunks_exact(d).enumerate() {
             let Some(row) = request.skipped.row(target) else { return };
@@ -101,8 +103,10 @@ impl SumEngine for Reader<'_> {
     }
 
     fn answer(&self, request: &Request<'_>, control: &Control) -> Result<Answer> {
-        let (Merged { plan, sums, lattice }, outline) = (self.merged, &**self.outline);
-        let (count, mut answer) = (request.targets.count(outline), Answer::zeros(0, 1));
+        let Merged { plan, sums, lattice } = self.merged;
+        let outline = &**self.outline;
+        let count = request.targets.count(outline);
+        let mut answer = Answer::zeros(0, 1);
         for start in (0..count).step_by(BATCH) {
             let rows = request.targets.rows(outline, start..count.min(start + BATCH));
             let part = lattice.read(sums, Points::trusted(&rows, outline.dimensions()), control)?;

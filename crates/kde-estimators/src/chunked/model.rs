@@ -218,7 +218,8 @@ impl ChunkedKde {
             return Err(Error::unsupported("the self-consistent estimate needs no pass to score"));
         };
         let scale = if log { Scale::Log } else { Scale::Plain };
-        let (total, estimate) = (&model.total, model.estimate(model.tolerance));
+        let total = &model.total;
+        let estimate = model.estimate(model.tolerance);
         let leaves_one_out = leave_one_out && targets.is_none();
         total.scoring(targets.unwrap_or(&total.chunks), leaves_one_out, &estimate, scale)
     }
@@ -249,8 +250,8 @@ impl Kernels {
     fn evaluate(&self, at: At<'_>, scale: Scale) -> Result<Vec<f64>> {
         let Total { chunks, space, .. } = &*self.total;
         if let At::Data | At::LeaveOneOut = at {
-            let (leaves_one_out, estimate) =
-                (matches!(at, At::LeaveOneOut), self.estimate(self.tolerance));
+            let leaves_one_out = matches!(at, At::LeaveOneOut);
+            let estimate = self.estimate(self.tolerance);
             let pass = self.total.scoring(chunks, leaves_one_out, &estimate, scale)?;
             return Ok(chunks.gather(&pass, &self.control)?.into_listed()?.values);
         }

@@ -112,7 +112,9 @@ impl Question {
 
 impl Pass {
     pub(super) fn new(space: &Space, question: Question, is_counted: bool) -> Self {
-        let (space, listed, fingerprint) = (space.clone(), Listed::default(), OnceLock::new());
+        let space = space.clone();
+        let listed = Listed::default();
+        let fingerprint = OnceLock::new();
         Self { space, question, is_counted, kernel: None, lattice: None, listed, fingerprint }
     }
 
@@ -149,7 +151,8 @@ impl Pass {
                 None => Tally::Nothing,
             },
         };
-        let (rows, chunks) = (points.len() as u64, u64::from(!points.is_empty()));
+        let rows = points.len() as u64;
+        let chunks = u64::from(!points.is_empty());
         Ok(Digest { rows, chunks, tally, ..Digest::empty(self) })
     }
 
@@ -179,7 +182,8 @@ impl Pass {
                 Tally::Candidates(draw.candidates(&chunk.sample, &self.listed.values))
             }
             Question::Rule { unit, query, starts } => {
-                let (sample, masses) = (chunk.unrolled(&self.space, starts)?, chunk.masses(*unit));
+                let sample = chunk.unrolled(&self.space, starts)?;
+                let masses = chunk.masses(*unit);
                 Tally::Sums(query.answer(sample.points(), masses.as_deref(), control)?)
             }
             Question::Transform { unit, query } => {
@@ -218,7 +222,8 @@ pub(super) fn checked(
 impl Chunk {
     /// The weights in a common `unit`, or `None` if each is 1.
     pub fn masses(&self, unit: f64) -> Option<Vec<f64>> {
-        let (sample, ratio) = (&self.sample, self.sample.weight_unit() / unit);
+        let sample = &self.sample;
+        let ratio = self.sample.weight_unit() / unit;
         (sample.weights().is_some() || ratio != 1.0)
             .then(|| (0..sample.len()).map(|row| sample.weight(row) * ratio).collect())
     }
@@ -228,7 +233,8 @@ impl Chunk {
         if starts.iter().all(Option::is_none) {
             return Ok(Cow::Borrowed(&self.sample));
         }
-        let (mut rows, d) = (self.sample.points().coordinates().to_vec(), space.dimensions());
+        let mut rows = self.sample.points().coordinates().to_vec();
+        let d = space.dimensions();
         for (axis, (start, edge)) in starts.iter().zip(space.edges()).enumerate() {
             let Some(start) = start else { continue };
             let cycle = if space.is_sphere() { std::f64::consts::TAU } else { edge.cycle() };
@@ -241,7 +247,8 @@ impl Chunk {
     }
 
     fn draw(&self, unit: f64, chance_of: impl Fn(f64) -> f64) -> Listed {
-        let (sample, ratio) = (&self.sample, self.sample.weight_unit() / unit);
+        let sample = &self.sample;
+        let ratio = self.sample.weight_unit() / unit;
         let mut random = Xoshiro256PlusPlus::seed_from_u64(self.number as u64);
         let mut drawn = Listed::default();
         for (row, point) in sample.points().rows().enumerate() {

@@ -52,8 +52,10 @@ impl Total {
         estimate: &Estimate<'_>,
         scale: Scale,
     ) -> Result<Pass> {
-        let (control, rtol) = (estimate.control, estimate.tolerance.rtol());
-        let (census, d) = (self.census.as_ref(), self.space.dimensions());
+        let control = estimate.control;
+        let rtol = estimate.tolerance.rtol();
+        let census = self.census.as_ref();
+        let d = self.space.dimensions();
         let census = census.ok_or_else(|| Error::unsupported("the rows can be read only once"))?;
         if leaves_one_out && census.rows < 2 {
             let problem = "leaving one row out needs at least two rows of weight above 0";
@@ -63,7 +65,8 @@ impl Total {
         // This refuses the log of a kernel with negative lobes.
         estimate.request(Targets::Sources, Skipped::None, scale)?;
         let weights = Weights { unit: census.unit, total: census.total, rest: census.rest };
-        let (ranges, weights) = (census.ranges.clone(), leaves_one_out.then_some(weights));
+        let ranges = census.ranges.clone();
+        let weights = leaves_one_out.then_some(weights);
         let scoring =
             Scoring { ranges, rtol, is_log: scale == Scale::Log, is_repeated: false, weights };
         let lattice = self.lattice(rtol, control)?;
@@ -140,8 +143,8 @@ impl Scoring {
         weights: Option<&[f64]>,
         control: &Control,
     ) -> Result<Tally> {
-        let (placed, masses) =
-            (pass.space.place_all(points), self.masses(pass, points.len(), weights));
+        let placed = pass.space.place_all(points);
+        let masses = self.masses(pass, points.len(), weights);
         let placed = Points::trusted(&placed, points.dimensions());
         let (_, open) = self.read(pass, &outline(&self.ranges)?, placed, &masses, control)?;
         let keyed = self.keyed(points, weights);
@@ -156,10 +159,10 @@ impl Scoring {
         weights: Option<&[f64]>,
         control: &Control,
     ) -> Result<Tally> {
-        let (placed, masses) =
-            (pass.space.place_all(points), self.masses(pass, points.len(), weights));
-        let (placed, outline) =
-            (Points::trusted(&placed, points.dimensions()), outline(&self.ranges)?);
+        let placed = pass.space.place_all(points);
+        let masses = self.masses(pass, points.len(), weights);
+        let placed = Points::trusted(&placed, points.dimensions());
+        let outline = outline(&self.ranges)?;
         let (mut answer, open) = self.read(pass, &outline, placed, &masses, control)?;
         let keyed = self.keyed(points, weights);
         let keys: Vec<&[u64]> = pass.listed.ids.chunks_exact(points.dimensions() + 1).collect();

@@ -53,7 +53,9 @@ impl Spool {
             return Err(failure(io::Error::other("an earlier write failed")));
         }
         Ok(Chunks::new(stored.dimensions, move |sink| {
-            let (d, mut offset, mut floats) = (stored.dimensions, 0, Vec::new());
+            let d = stored.dimensions;
+            let mut offset = 0;
+            let mut floats = Vec::new();
             for &(rows, is_weighted) in &stored.blocks {
                 let count = rows * (d + usize::from(is_weighted));
                 stored.read(&mut offset, count, &mut floats).map_err(failure)?;

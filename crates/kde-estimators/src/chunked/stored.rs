@@ -143,7 +143,8 @@ impl Digest {
             }
             StoredTally::Lattice => Tally::Lattice(lattice(dimensions, &mut sections)?),
             StoredTally::KernelSums { unit, weight } => {
-                let (values, log_scales) = (sections.floats()?, sections.floats()?);
+                let values = sections.floats()?;
+                let log_scales = sections.floats()?;
                 Tally::KernelSums(KernelSums { unit, weight, values, log_scales })
             }
             StoredTally::Candidates => {
@@ -180,7 +181,8 @@ fn open<'a, Contents: DeserializeOwned>(
 }
 
 fn lattice(dimensions: usize, sections: &mut Sections<'_>) -> Result<LatticeSums> {
-    let (nodes, bins) = (sections.floats()?, sections.floats()?);
+    let nodes = sections.floats()?;
+    let bins = sections.floats()?;
     LatticeSums::from_floats(dimensions, [&nodes, &bins])
         .ok_or_else(|| damaged("a tile is not whole"))
 }

@@ -76,8 +76,9 @@ impl Total {
         else {
             return Ok(None);
         };
-        let (origin, rows, total_mass) =
-            (census.centre.clone(), self.sources(census), census.total);
+        let origin = census.centre.clone();
+        let rows = self.sources(census);
+        let total_mass = census.total;
         let plan = LatticePlan { origin, rows, chunks, total_mass, rtol };
         if SharedLattice::new(&self.kernel, &plan).is_none() {
             return Ok(None);
@@ -108,7 +109,8 @@ impl Total {
         skipped: &[u64],
         control: &Control,
     ) -> Result<Answer> {
-        let (accuracy, weight) = (request.accuracy, self.outline.total_weight());
+        let accuracy = request.accuracy;
+        let weight = self.outline.total_weight();
         let (grid, values) = match request.targets {
             Targets::Grid(grid) => (Some(grid.axes().to_vec()), Vec::new()),
             targets => (None, targets.coordinates(&self.outline).into_owned()),

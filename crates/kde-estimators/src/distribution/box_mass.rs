@@ -69,7 +69,8 @@ impl Side {
 
 impl<'a> BoxMass<'a> {
     pub fn new(rows: &'a Rows, edges: &'a [Edge], rtol: f64) -> Result<Self> {
-        let (kernel, bandwidth) = (&rows.kernel, rows.kernel.bandwidth());
+        let kernel = &rows.kernel;
+        let bandwidth = rows.kernel.bandwidth();
         super::expect_separable(kernel, "the mass of a box")?;
         if !bandwidth.is_diagonal() && edges.len() > MOST_AXES {
             return Err(Error::unsupported(format!(
@@ -89,8 +90,8 @@ impl<'a> BoxMass<'a> {
         }
         let tilted =
             (!bandwidth.is_diagonal()).then(|| GaussianBox::new(bandwidth, rtol.max(1e-14) / 8.0));
-        let (tails, unit) =
-            (Tails::new(kernel.kernel()), bandwidth.deviations()[0] * kernel.radius());
+        let tails = Tails::new(kernel.kernel());
+        let unit = bandwidth.deviations()[0] * kernel.radius();
         let reach = tails.reach(FAINT) * unit * rows.scale_range().1 * (1.0 + 1e-9);
         Ok(Self { rows, edges, tails, tilted, windows, reach, rtol })
     }
@@ -108,7 +109,8 @@ impl<'a> BoxMass<'a> {
 
     /// A side, and then its images.
     pub fn images(&self, axis: usize, (low, high): (f64, f64)) -> Result<Vec<Side>> {
-        let (edge, width) = (self.edges[axis], high - low);
+        let edge = self.edges[axis];
+        let width = high - low;
         if (low, high) == edge.ends() {
             let [low, high] = [f64::NEG_INFINITY, f64::INFINITY].map(End::exact);
             return Ok(vec![Side { low, high, width: f64::INFINITY }]);
@@ -131,7 +133,9 @@ impl<'a> BoxMass<'a> {
         images: &[Vec<Side>],
         control: &Control,
     ) -> Result<f64> {
-        let (kernel, points, reach) = (&self.rows.kernel, self.rows.sample().points(), self.reach);
+        let kernel = &self.rows.kernel;
+        let points = self.rows.sample().points();
+        let reach = self.reach;
         let rest_of_period = match self.edges[0] {
             edge @ Edge::Periodic(..) => edge.cycle() - (high - low),
             _ => f64::INFINITY,
@@ -158,7 +162,8 @@ impl<'a> BoxMass<'a> {
         control: &Control,
         mut of_row: impl FnMut(usize) -> f64,
     ) -> Result<f64> {
-        let (sample, mut total) = (self.rows.sample(), RunningSum::default());
+        let sample = self.rows.sample();
+        let mut total = RunningSum::default();
         for row in rows {
             // Under a tilt, one row is a quadrature that can take milliseconds.
             control.check()?;
@@ -196,10 +201,12 @@ impl<'a> BoxMass<'a> {
     ) -> Result<f64> {
         let count: f64 = images.iter().map(|sides| sides.len() as f64).product();
         check_image_count(count)?;
-        let (mut choice, mut scaled) = (Vec::new(), vec![(0.0, 0.0); images.len()]);
+        let mut choice = Vec::new();
+        let mut scaled = vec![(0.0, 0.0); images.len()];
         let mut total = |of_box: &dyn Fn(&Ends) -> f64| {
             self.mean(0..self.rows.sample().len(), control, |row| {
-                let (point, mut mass) = (self.rows.sample().points().row(row), 0.0);
+                let point = self.rows.sample().points().row(row);
+                let mut mass = 0.0;
                 for_each_choice(images, &mut choice, |sides| {
                     for (axis, side) in sides.iter().enumerate() {
                         let along = |end: End| end.above(point[axis]) * self.shrink(row, axis);

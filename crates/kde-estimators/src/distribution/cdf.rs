@@ -17,7 +17,8 @@ impl Kde {
     ///
     /// Above one dimension it needs the Gaussian, a product shape or the self-consistent estimate.
     pub fn mass(&self, ranges: &[(f64, f64)]) -> Result<f64> {
-        let (space, d) = (&self.model().space, self.dimensions());
+        let space = &self.model().space;
+        let d = self.dimensions();
         if ranges.len() != d {
             let problem = format!("the box has {} axes, but the model has {d}", ranges.len());
             return Err(Error::new(ErrorKind::Dimension, problem));
@@ -35,7 +36,9 @@ impl Kde {
     /// The probability that every axis is at most the point's value. A periodic axis counts from
     /// the start of its period. It needs what [`mass`](Self::mass) does.
     pub fn cdf<'a>(&self, at: impl Into<At<'a>>) -> Result<Vec<f64>> {
-        let (space, d, measure) = (&self.model().space, self.dimensions(), Measure::new(self, 1)?);
+        let space = &self.model().space;
+        let d = self.dimensions();
+        let measure = Measure::new(self, 1)?;
         let (mut corners, given) = self.coordinates_of(at.into(), "the cdf")?;
         Points::trusted(&[], given).expect_dimensions(d)?;
         if space.is_rescaled() || space.edges().iter().any(|e| matches!(e, Edge::Periodic(..))) {
@@ -51,7 +54,8 @@ impl Kde {
     }
 
     fn masses_below(&self, measure: &Measure<'_>, corners: &[f64]) -> Result<Vec<f64>> {
-        let (d, control) = (self.dimensions(), self.control());
+        let d = self.dimensions();
+        let control = self.control();
         let length = if d == 1 { (corners.len() / 64).clamp(16, 4096) } else { 16 };
         let mut values = vec![0.0; corners.len() / d];
         let jobs = values.chunks_mut(length).zip(corners.chunks(length * d));

@@ -81,7 +81,8 @@ impl Standardised<'_> {
             let atoms = Atoms::of_cells(self, &cover)?.normalised();
             return Ok((cover, atoms));
         }
-        let (ranked, rows) = (Atoms::of_draws(self)?.ranked(), kde.rows("contours")?);
+        let ranked = Atoms::of_draws(self)?.ranked();
+        let rows = kde.rows("contours")?;
         // Rows under a quarter of a generous guess of the level lift no place above it.
         let guess = ranked.get((0.5 * (1.0 - mass) * ranked.len() as f64) as usize);
         let least = guess.map_or(f64::NEG_INFINITY, |atom| atom.0 - 4f64.ln());

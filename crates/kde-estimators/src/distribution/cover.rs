@@ -42,7 +42,8 @@ impl Cover {
         is_wanted: &dyn Fn(usize) -> bool,
         cells: RangeInclusive<f64>,
     ) -> Result<Option<Self>> {
-        let (space, d) = (&kde.model().space, kde.dimensions());
+        let space = &kde.model().space;
+        let d = kde.dimensions();
         let (stretches, units): (Vec<Stretches>, Vec<f64>) = match &kde.model().body {
             _ if d > MOST_AXES => return Ok(None),
             Body::Rows(rows) => (0..d).map(|axis| of_rows(kde, rows, axis, is_wanted)).unzip(),
@@ -63,7 +64,8 @@ impl Cover {
         if !(fineness >= FEWEST) {
             return Ok(None);
         }
-        let (mut borders, mut sizes) = (vec![Vec::new(); d], vec![Vec::new(); d]);
+        let mut borders = vec![Vec::new(); d];
+        let mut sizes = vec![Vec::new(); d];
         for axis in 0..d {
             for &(low, high) in &stretches[axis] {
                 let count = ((high - low) / units[axis] * fineness).ceil();
@@ -100,7 +102,8 @@ fn of_rows(
     axis: usize,
     is_wanted: &dyn Fn(usize) -> bool,
 ) -> (Stretches, f64) {
-    let (space, bandwidth) = (&kde.model().space, rows.kernel.bandwidth());
+    let space = &kde.model().space;
+    let bandwidth = rows.kernel.bandwidth();
     let deviation = bandwidth.deviations()[axis];
     let reach = deviation * rows.kernel.reach(1e-7);
     let edge = match (space.is_sphere(), axis) {
@@ -108,10 +111,12 @@ fn of_rows(
         (true, _) => Edge::Periodic(-PI, PI),
         _ => space.edges()[axis],
     };
-    let (mut stretches, (low, high)) = (Stretches::new(), edge.ends());
+    let mut stretches = Stretches::new();
+    let (low, high) = edge.ends();
     for (row, point) in rows.sample().points().rows().enumerate().filter(|(row, _)| is_wanted(*row))
     {
-        let (x, mut reach) = (edge.fold(point[axis]), reach * rows.scale(row));
+        let x = edge.fold(point[axis]);
+        let mut reach = reach * rows.scale(row);
         if space.is_sphere() && axis == 1 {
             reach /= (point[0].abs() + reach).min(FRAC_PI_2).cos();
         }

@@ -41,7 +41,8 @@ impl Kde {
             }
             Body::Rows(rows) => {
                 super::expect_separable(&rows.kernel, "a marginal")?;
-                let (data, weights) = (rows.data(), rows.weights());
+                let data = rows.data();
+                let weights = rows.weights();
                 let kept = data
                     .chunks_exact(self.dimensions())
                     .flat_map(|row| axes.iter().map(|&i| row[i]));
@@ -64,7 +65,8 @@ impl Kde {
     /// It needs what [`marginal`](Self::marginal) does. It still answers where the kernel's values
     /// underflow, with a note, and fails where the density of the condition is exactly 0.
     pub fn given(&self, conditions: &[(usize, f64)]) -> Result<Self> {
-        let (space, d) = (&self.model().space, self.dimensions());
+        let space = &self.model().space;
+        let d = self.dimensions();
         let axes: Vec<usize> = conditions.iter().map(|condition| condition.0).collect();
         self.expect_flat("a conditional")?;
         self.expect_non_negative("conditionals")?;
@@ -140,7 +142,8 @@ impl Kde {
 
     /// The images of each given value that can matter.
     fn condition_images(&self, rows: &Rows, placed: &[(usize, f64)]) -> Result<Vec<Vec<End>>> {
-        let (edges, ranges) = (self.model().space.edges(), rows.sample().points().ranges());
+        let edges = self.model().space.edges();
+        let ranges = rows.sample().points().ranges();
         let reach = rows.scale_range().1 * rows.kernel.reach(1e-17);
         let of_axis = |&(axis, x): &(usize, f64)| {
             let margin = reach * rows.kernel.bandwidth().deviations()[axis] + edges[axis].cycle();
@@ -157,7 +160,9 @@ impl Kde {
     /// Each row's kernel, cut at the condition, is a kernel again: its weight is the marginal's
     /// value, and a tilt moves its centre.
     fn slice(&self, rows: &Rows, placed: &[(usize, f64)], kept: &[usize]) -> Result<Option<Slice>> {
-        let (sample, g, d) = (rows.sample(), placed.len(), self.dimensions());
+        let sample = rows.sample();
+        let g = placed.len();
+        let d = self.dimensions();
         let order: Vec<usize> =
             placed.iter().map(|pair| pair.0).chain(kept.iter().copied()).collect();
         let ordered = rows.kernel.bandwidth().of_axes(&order)?;

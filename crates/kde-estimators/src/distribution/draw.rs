@@ -23,7 +23,8 @@ const SHELLS: usize = 1024;
 impl Kde {
     /// `count` random points, row after row. The same seed gives the same points.
     pub fn sample(&self, count: usize, seed: u64) -> Result<Vec<f64>> {
-        let (space, d) = (&self.model().space, self.dimensions());
+        let space = &self.model().space;
+        let d = self.dimensions();
         let mut points = self.sample_placed(count, seed)?;
         if space.is_rescaled() {
             points
@@ -41,7 +42,8 @@ impl Kde {
             let problem = format!("{count} draws are too many for memory; draw them in batches");
             return Err(Error::new(ErrorKind::TooLarge, problem));
         }
-        let (mut random, edges) = (Random::seed_from_u64(seed), self.model().space.edges());
+        let mut random = Random::seed_from_u64(seed);
+        let edges = self.model().space.edges();
         match &self.model().body {
             Body::Rows(rows) => draw(rows, edges, count, &mut random, self.control()),
             #[cfg(feature = "nufft")]
@@ -59,13 +61,16 @@ fn draw(
     random: &mut Random,
     control: &Control,
 ) -> Result<Vec<f64>> {
-    let (sample, kernel, d) = (rows.sample(), &rows.kernel, edges.len());
+    let sample = rows.sample();
+    let kernel = &rows.kernel;
+    let d = edges.len();
     let row_chooser = RowChooser::new(sample)?;
     let offsets = Offsets::new(kernel)?;
     let deviations = kernel.bandwidth().deviations();
     // A diagonal factor is not spelt out, since that takes d² floats.
     let factor = (!kernel.bandwidth().is_diagonal()).then(|| kernel.bandwidth().factor());
-    let (mut points, mut z) = (Vec::with_capacity(count * d), vec![0.0; d]);
+    let mut points = Vec::with_capacity(count * d);
+    let mut z = vec![0.0; d];
     for start in (0..count).step_by(BLOCK) {
         let choose = |_| row_chooser.choose(random);
         let chosen: Vec<usize> = (start..count.min(start + BLOCK)).map(choose).collect();
@@ -158,7 +163,8 @@ impl<'a> Offsets<'a> {
             if kernel.metric() == Metric::Haversine { PI / offsets.angle() } else { f64::MAX };
         offsets.thickness = (kernel.reach(1e-17) / kernel.radius()).min(antipode) / SHELLS as f64;
         let log_mass = |shell: usize| {
-            let (inner, outer) = (shell as f64, shell as f64 + 1.0);
+            let inner = shell as f64;
+            let outer = shell as f64 + 1.0;
             let log_volume = power * outer.ln() + (-(inner / outer).powf(power)).ln_1p();
             log_volume + offsets.log_profile(inner * offsets.thickness)
         };
@@ -232,8 +238,10 @@ impl<'a> Offsets<'a> {
             }
         };
         let (east, north) = (TAU * random.random::<f64>()).sin_cos();
-        let ((sin, cos), (across, up)) = (point[0].sin_cos(), angle.sin_cos());
-        let (x, y) = (up * cos - across * north * sin, across * east);
+        let (sin, cos) = point[0].sin_cos();
+        let (across, up) = angle.sin_cos();
+        let x = up * cos - across * north * sin;
+        let y = across * east;
         point[0] = (up * sin + across * north * cos).atan2(x.hypot(y)).clamp(-FRAC_PI_2, FRAC_PI_2);
         point[1] = Edge::Periodic(-PI, PI).fold(point[1] + y.atan2(x));
     }

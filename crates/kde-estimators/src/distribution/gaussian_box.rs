@@ -27,11 +27,13 @@ pub(super) struct GaussianBox {
 impl GaussianBox {
     /// Each integral may be off by the share `rtol` of itself.
     pub fn new(bandwidth: &BandwidthMatrix, rtol: f64) -> Self {
-        let (deviations, mut factor) = (bandwidth.deviations(), bandwidth.factor());
+        let deviations = bandwidth.deviations();
+        let mut factor = bandwidth.factor();
         for (row, deviation) in factor.chunks_exact_mut(deviations.len()).zip(deviations) {
             row.iter_mut().for_each(|entry| *entry /= deviation);
         }
-        let (d, mut spreads) = (deviations.len(), [1.0; MOST_AXES]);
+        let d = deviations.len();
+        let mut spreads = [1.0; MOST_AXES];
         for axis in 0..d {
             // How far each later noise must move to undo a unit of this one.
             let mut moves = [0.0; MOST_AXES];

@@ -33,7 +33,8 @@ impl<'a> Measure<'a> {
     /// For about this many boxes.
     pub fn new(kde: &'a Kde, count: usize) -> Result<Self> {
         kde.expect_flat("the cdf or the mass of a box")?;
-        let (edges, rtol) = (kde.model().space.edges(), kde.tolerance().rtol());
+        let edges = kde.model().space.edges();
+        let rtol = kde.tolerance().rtol();
         let method = match &kde.model().body {
             Body::Rows(rows) => {
                 let boxes = BoxMass::new(rows, edges, rtol)?;

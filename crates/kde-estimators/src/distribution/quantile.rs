@@ -56,7 +56,8 @@ impl Kde {
             true => Ok(measure.of([(f64::NEG_INFINITY, x)], self.control())? - p),
             false => Ok::<_, Error>((1.0 - p) - measure.of([(x, f64::INFINITY)], self.control())?),
         };
-        let (mut below, mut above) = (excess(low)?, excess(high)?);
+        let mut below = excess(low)?;
+        let mut above = excess(high)?;
         while below > 0.0 || above < 0.0 {
             let width = (high - low).max(f64::EPSILON * high.abs()).max(f64::MIN_POSITIVE);
             (low, high) = if below > 0.0 { (low - width, high) } else { (low, high + width) };
@@ -66,7 +67,8 @@ impl Kde {
             (below, above) = (excess(low)?, excess(high)?);
         }
         let allowed = (1e-4 * self.tolerance().rtol()).max(1e-15) * p.min(1.0 - p);
-        let (mut last_side, mut width) = (0.0, high - low);
+        let mut last_side = 0.0;
+        let mut width = high - low;
         for step in 1.. {
             let middle = 0.5 * low + 0.5 * high;
             let secant = low + (high - low) * (below / (below - above));

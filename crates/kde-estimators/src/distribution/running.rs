@@ -60,9 +60,11 @@ impl Running {
 
     /// `None` for another model, or if there are too few targets to repay it.
     fn new(kde: &Kde, measure: &Measure<'_>, targets: &[f64]) -> Result<Option<Self>> {
-        let (rtol, edges) = (kde.tolerance().rtol(), kde.model().space.edges());
+        let rtol = kde.tolerance().rtol();
+        let edges = kde.model().space.edges();
         let Body::Rows(rows) = &kde.model().body else { return Ok(None) };
-        let (sample, kernel) = (rows.sample(), &rows.kernel);
+        let sample = rows.sample();
+        let kernel = &rows.kernel;
         if !matches!(kernel.kernel(), Kernel::Gaussian | Kernel::Logistic)
             || rtol < 1e-10
             || targets.len() < 16
@@ -104,7 +106,8 @@ impl Running {
         let share = share + 6.0 * misplaced + 1e-13;
         let cosines: Vec<f64> =
             (0..NODES * NODES).map(|k| ((k / NODES) as f64 * angle(k % NODES)).cos()).collect();
-        let (mut total, mut bound) = (RunningSum::default(), 0.0);
+        let mut total = RunningSum::default();
+        let mut bound = 0.0;
         total.add(measure.of([(f64::NEG_INFINITY, start)], kde.control())?);
         let cell = |cell: usize| {
             let plain = |all: &[f64], k: usize| {
@@ -113,7 +116,8 @@ impl Running {
             let values: [f64; NODES] = std::array::from_fn(|k| plain(&answer.values, k));
             let error = |k: usize| plain(&answer.bounds, k) + share * values[k];
             let mut series = antiderivative(&values, &cosines).map(|term| 0.5 * to_mass * term);
-            let (mass, before) = (series.iter().sum::<f64>(), total.total());
+            let mass = series.iter().sum::<f64>();
+            let before = total.total();
             series[0] += before;
             total.add(mass);
             let own = bound + 64.0 * f64::EPSILON * mass;
@@ -132,10 +136,12 @@ impl Running {
     fn at(&self, x: f64) -> f64 {
         let along = (x - self.start) * self.per_unit;
         let index = (along as u32).min(self.cells.len() as u32 - 1);
-        let (cell, within) = (&self.cells[index as usize], along - f64::from(index));
+        let cell = &self.cells[index as usize];
+        let within = along - f64::from(index);
         let t = 2.0 * within - 1.0;
         // Three short chains side by side, since one long one would leave the multipliers waiting.
-        let (c, square) = (&cell.powers, t * t);
+        let c = &cell.powers;
+        let square = t * t;
         let cubic = |k: usize| (c[k] + c[k + 1] * t) + (c[k + 2] + c[k + 3] * t) * square;
         let fourth = square * square;
         let value = cubic(0) + fourth * (cubic(4) + fourth * (cubic(8) + fourth * c[NODES]));
@@ -148,7 +154,8 @@ impl Running {
 /// The range of the targets within `ends`, cut down about their middle to at most `longest`.
 fn span(targets: &[f64], ends: (f64, f64), longest: f64) -> Option<(f64, f64)> {
     let targets = Points::trusted(targets, 1);
-    let ((low, high), middle) = (targets.ranges()[0], targets.middle()[0]);
+    let (low, high) = targets.ranges()[0];
+    let middle = targets.middle()[0];
     let start = low.max(ends.0).max((middle - 0.5 * longest).min(high - longest));
     let end = high.min(ends.1).min(start + longest);
     (start < end).then_some((start, end))
@@ -170,7 +177,8 @@ fn antiderivative(values: &[f64; NODES], cosines: &[f64]) -> [f64; NODES + 1] {
 
 /// A Chebyshev series as coefficients of 1, t, t², …, by Clenshaw's recurrence on polynomials.
 fn in_powers(series: &[f64; NODES + 1]) -> [f64; NODES + 1] {
-    let (mut next, mut after) = ([0.0; NODES + 1], [0.0; NODES + 1]);
+    let mut next = [0.0; NODES + 1];
+    let mut after = [0.0; NODES + 1];
     for (degree, &term) in series.iter().enumerate().rev() {
         let factor = if degree == 0 { 1.0 } else { 2.0 };
         let own = |k: usize| (if k == 0 { term } else { factor * next[k - 1] }) - after[k];

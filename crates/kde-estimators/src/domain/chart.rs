@@ -99,14 +99,16 @@ fn project(sample: &Sample, rows: &mut [f64]) {
     for (row, values) in sample.points().rows().enumerate() {
         mean.iter_mut().zip(direction(values)).for_each(|(m, x)| *m += sample.weight(row) * x);
     }
-    let (latitude, longitude) = (mean[2].atan2(mean[0].hypot(mean[1])), mean[1].atan2(mean[0]));
+    let latitude = mean[2].atan2(mean[0].hypot(mean[1]));
+    let longitude = mean[1].atan2(mean[0]);
     let frame =
         [[latitude, longitude], [latitude + 0.5 * PI, longitude], [0.0, longitude + 0.5 * PI]];
     let frame = frame.map(|place| direction(&place));
     for row in rows.chunks_exact_mut(2) {
         let own = direction(row);
         let [up, north, east] = frame.map(|axis| (0..3).map(|i| axis[i] * own[i]).sum::<f64>());
-        let (distance, bearing) = (north.hypot(east).atan2(up), east.atan2(north));
+        let distance = north.hypot(east).atan2(up);
+        let bearing = east.atan2(north);
         row.copy_from_slice(&[bearing.cos(), bearing.sin()].map(|x| EARTH_RADIUS * distance * x));
     }
 }

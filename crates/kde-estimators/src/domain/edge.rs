@@ -118,7 +118,8 @@ impl Edge {
         window: (f64, f64),
         mut found: impl FnMut(Mirror),
     ) -> Result<()> {
-        let ((low, high), cycle) = (self.ends(), self.cycle());
+        let (low, high) = self.ends();
+        let cycle = self.cycle();
         if cycle.is_finite() {
             check_image_count((window.1.max(high) - window.0.min(low)) / cycle)?;
         }

@@ -59,7 +59,9 @@ impl Spare {
 impl Batch {
     /// Takes the coordinates of the images of some targets.
     fn extend(&mut self, mirrors: &[Mirror], targets: Points<'_>, owners: &[usize]) {
-        let (start, d, all) = (self.coordinates.len(), mirrors.len(), targets.coordinates());
+        let start = self.coordinates.len();
+        let d = mirrors.len();
+        let all = targets.coordinates();
         self.coordinates.resize(start + owners.len() * d, 0.0);
         for (axis, &mirror) in mirrors.iter().enumerate() {
             let anchor = mirror.anchor - self.origin[axis];
@@ -127,7 +129,8 @@ impl Folded<'_> {
         let mut batches: Vec<Batch> = Vec::new();
         // Each batch pays for a plan and for whatever its engine does not keep.
         let size = (sample.len() / 4).clamp(1 << 17, 1 << 20);
-        let (log_left_out, log_taken) = (LEFT_OUT_SHARE.ln(), (1.0 - LEFT_OUT_SHARE).ln());
+        let log_left_out = LEFT_OUT_SHARE.ln();
+        let log_taken = (1.0 - LEFT_OUT_SHARE).ln();
         for first in (0..answer.targets()).step_by(BLOCK) {
             let block = first..answer.targets().min(first + BLOCK);
             let mut logs = spare.logs(answer, block.clone(), control);
@@ -236,7 +239,8 @@ impl Folded<'_> {
         let shifts = harmless_shifts(request);
         let mut axes: Vec<Vec<(f64, usize)>> = Vec::new();
         for (axis, nodes) in grid.axes().iter().enumerate() {
-            let (window, mut images) = (ladder.window(axis, ladder.rungs[rung].reach), Vec::new());
+            let window = ladder.window(axis, ladder.rungs[rung].reach);
+            let mut images = Vec::new();
             for (owner, &x) in nodes.iter().enumerate() {
                 images.push((x, owner));
                 let mut is_rounded = false;
@@ -256,10 +260,12 @@ impl Folded<'_> {
         let mut images = Request::new(request.kernel, Targets::Grid(&wider), request.accuracy.rtol);
         images.term = request.term;
         let owner = |mut node: usize| {
-            let (mut owner, mut stride) = (0, 1);
+            let mut owner = 0;
+            let mut stride = 1;
             for (images, nodes) in axes.iter().zip(grid.axes()).rev() {
                 owner += stride * images[node % images.len()].1;
-                (node, stride) = (node / images.len(), stride * nodes.len());
+                node = node / images.len();
+                stride = stride * nodes.len();
             }
             owner
         };
@@ -293,8 +299,10 @@ fn add_to_owners(answer: &mut Answer, owners: impl Iterator<Item = usize>, image
         return;
     }
     for (image, owner) in owners.enumerate() {
-        let (ours, theirs) = (answer.log_scale(owner), images.log_scale(image));
-        let (mut keep, mut take) = (1.0, 1.0);
+        let ours = answer.log_scale(owner);
+        let theirs = images.log_scale(image);
+        let mut keep = 1.0;
+        let mut take = 1.0;
         if ours != theirs {
             // The scale of the larger part, so that neither overflows.
             let size = |(values, bounds): (&[f64], &[f64])| (values[0].abs() + bounds[0]).ln();

@@ -89,9 +89,11 @@ impl Images<'_> {
             let is_identity = chosen.iter().all(|mirror| *mirror == Mirror::IDENTITY);
             return if is_identity { Ok(()) } else { found(chosen, members) };
         };
-        let (Along { mirrors, windows }, before) = (&axes[axis], &axes[..axis]);
+        let Along { mirrors, windows } = &axes[axis];
+        let before = &axes[..axis];
         self.descend(before, chosen, members, control, found)?;
-        let (coordinates, d) = (self.targets.coordinates(), self.targets.dimensions());
+        let coordinates = self.targets.coordinates();
+        let d = self.targets.dimensions();
         let mut kept = vec![0; members.len()];
         for &mirror in &mirrors[1..] {
             control.check()?;

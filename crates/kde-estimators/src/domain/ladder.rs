@@ -77,13 +77,15 @@ impl Ladder {
             edges.iter().zip(&ranges).zip(&units).map(of_axis).sum::<f64>()
         };
         if kernel.kernel().is_compact() {
-            let (reach, log_beyond) = (1.0 + 1e-9, f64::NEG_INFINITY);
+            let reach = 1.0 + 1e-9;
+            let log_beyond = f64::NEG_INFINITY;
             let rungs = vec![Rung { reach, beyond: 0.0, log_beyond, log_images: log_count(reach) }];
             return Self { ranges, units, rungs, table: (0.0, Vec::new()) };
         }
         let reaches = std::iter::successors(Some(0.0), |r: &f64| Some((r + 0.25).max(1.05 * r)));
         let reaches: Vec<f64> = reaches.take_while(|&r| r < 1e12).collect();
-        let (mut rungs, mut beyond) = (Vec::new(), f64::NEG_INFINITY);
+        let mut rungs = Vec::new();
+        let mut beyond = f64::NEG_INFINITY;
         for shell in reaches.windows(2).rev() {
             let log_images = log_count(shell[1]);
             beyond = log_add(beyond, log_mass + log_images + log_term(shell[0]));

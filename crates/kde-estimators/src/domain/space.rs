@@ -86,7 +86,8 @@ impl Space {
     }
 
     pub fn open(dimensions: usize) -> Self {
-        let (axes, edges) = (vec![Axis::OPEN; dimensions], vec![Edge::Open; dimensions]);
+        let axes = vec![Axis::OPEN; dimensions];
+        let edges = vec![Edge::Open; dimensions];
         Self { axes, edges, is_sphere: false, origins: vec![0.0; dimensions] }
     }
 
@@ -206,7 +207,8 @@ impl Space {
     /// domain goes to some finite place inside.
     #[inline]
     pub fn place(&self, axis: usize, x: f64) -> f64 {
-        let (edge, u) = (self.edges[axis], self.to_kernel(axis, x));
+        let edge = self.edges[axis];
+        let u = self.to_kernel(axis, x);
         match edge {
             Edge::Periodic(..) => self.to_kernel(axis, self.axes[axis].edge.fold(x)),
             _ if u == f64::NEG_INFINITY => {
@@ -244,7 +246,8 @@ impl Space {
     /// Ranges of the kernel's coordinates in the user's, cut at the bounds. A period is whole.
     pub fn shown_ranges(&self, ranges: Vec<(f64, f64)>) -> Vec<(f64, f64)> {
         let of_axis = |(axis, (start, end)): (usize, (f64, f64))| {
-            let (edge, (low, high)) = (self.axes[axis].edge, self.axes[axis].edge.ends());
+            let edge = self.axes[axis].edge;
+            let (low, high) = self.axes[axis].edge.ends();
             let cut = |u: f64| self.to_user(axis, u).clamp(low, high);
             if let Edge::Periodic(..) = edge { (low, high) } else { (cut(start), cut(end)) }
         };

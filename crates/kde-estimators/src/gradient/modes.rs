@@ -50,7 +50,8 @@ impl Kde {
             return Err(Error::unsupported(problem));
         }
         super::check_memory(rows, "finding modes")?;
-        let (bandwidth, quiet) = (rows.kernel.bandwidth(), self.control().quiet());
+        let bandwidth = rows.kernel.bandwidth();
+        let quiet = self.control().quiet();
         let narrowest = rows.scales.iter().flatten().copied().reduce(f64::min).unwrap_or(1.0);
         let hill = Hill {
             slopes: Slopes { rows, control: &quiet },
@@ -59,7 +60,8 @@ impl Kde {
             factor: bandwidth.factor().iter().map(|entry| entry * narrowest).collect(),
             inverse: bandwidth.inverse_factor().iter().map(|entry| entry / narrowest).collect(),
         };
-        let (mut climbers, mut summits) = (hill.starts()?, Vec::new());
+        let mut climbers = hill.starts()?;
+        let mut summits = Vec::new();
         for _ in 0..MOST_STEPS {
             summits
                 .extend(climbers.extract_if(.., |climber| climber.step_length() < SHORTEST_STEP));
@@ -139,13 +141,14 @@ impl Hill<'_> {
             ways.iter().flat_map(|way| (0..d).map(move |axis| end(way, axis))).collect();
         let answer = self.slopes.roughly(Points::trusted(&points, d), RTOL)?;
         let climber = |(target, (row, way)): (usize, (usize, Vec<f64>))| {
-            let (sum, gradient) = (answer.of(target).0[0], &answer.of(target).0[1..]);
+            let sum = answer.of(target).0[0];
+            let gradient = &answer.of(target).0[1..];
             let along = |i: usize| {
                 (i..d).map(|axis| self.factor[axis * d + i] * gradient[axis]).sum::<f64>()
             };
             let slope = (0..d).map(|i| if sum > 0.0 { along(i) / sum } else { 0.0 }).collect();
-            let (point, height) =
-                (points[target * d..][..d].to_vec(), sum.ln() + answer.log_scale(target));
+            let point = points[target * d..][..d].to_vec();
+            let height = sum.ln() + answer.log_scale(target);
             Climber { row, way, point, height, slope, stride: 1.0 }
         };
         Ok(ways.into_iter().enumerate().map(climber).collect())

@@ -33,12 +33,14 @@ impl Slopes<'_> {
 
     /// Each derivative is within `rtol` of the sum of its terms' sizes.
     pub fn certified(self, points: Points<'_>, rtol: f64, log_atol: f64) -> Result<Answer> {
-        let (d, planner) = (points.dimensions(), &self.rows.planner);
+        let d = points.dimensions();
+        let planner = &self.rows.planner;
         if !self.has_moments() || d > 5 || points.is_empty() {
             return self.roughly(points, 0.0);
         }
         // The terms' sizes come to about a seventh of the sum, as far as second moments can show.
-        let (moments, tighter) = (self.moments(true), rtol / (8.0 * (d as f64).sqrt()));
+        let moments = self.moments(true);
+        let tighter = rtol / (8.0 * (d as f64).sqrt());
         let mut request = Request::new(&self.rows.kernel, Targets::Points(points), tighter);
         request.term = Term::Moments { channels: &[], moments: &moments };
         let direct = Direct::new(self.rows.sample().clone());
@@ -49,8 +51,8 @@ impl Slopes<'_> {
         if planner.plan(&request)?.engine == Engine::Direct {
             return exactly(points);
         }
-        let (answer, whitening) =
-            (planner.sums(&request, self.control)?, self.rows.kernel.whitening());
+        let answer = planner.sums(&request, self.control)?;
+        let whitening = self.rows.kernel.whitening();
         let misses = |&target: &usize| {
             let atol = (log_atol - answer.log_scale(target)).exp();
             (0..d).any(|axis| {
@@ -75,7 +77,8 @@ impl Slopes<'_> {
     ///
     /// Within a radius T, |v·z| ≥ (v·z)²/(|v|·T). Beyond it, k·(v·z)² ≤ |v|²·T²·exp(−T²/2).
     fn error_and_size(self, answer: &Answer, target: usize, v: &[f64]) -> (f64, f64) {
-        let ((values, bounds), d) = (answer.of(target), v.len());
+        let (values, bounds) = answer.of(target);
+        let d = v.len();
         let first: f64 = v.iter().zip(&values[1..]).map(|(v, moment)| v * moment).sum();
         let error: f64 = v.iter().zip(&bounds[1..]).map(|(v, bound)| v.abs() * bound).sum();
         // In units of |v|, since its square may overflow.
@@ -127,7 +130,8 @@ impl Slopes<'_> {
 
     /// From first moments of z = W·(source − target) to derivatives by the target.
     fn unwhitened(self, moments: &Answer) -> Answer {
-        let (d, whitening) = (self.rows.kernel.dimensions(), self.rows.kernel.whitening());
+        let d = self.rows.kernel.dimensions();
+        let whitening = self.rows.kernel.whitening();
         let mut slopes = Answer::zeros(moments.targets(), 1 + d);
         for (to, from) in
             slopes.values.chunks_exact_mut(1 + d).zip(moments.values.chunks_exact(moments.outputs))

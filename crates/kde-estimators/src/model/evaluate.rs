@@ -78,7 +78,8 @@ pub(crate) fn evaluate_in(
         _ => rows.into(),
     };
     let points = Points::trusted(&coordinates, d);
-    let (atol, is_grid) = (tolerance.atol(), matches!(at, At::Grid(_)));
+    let atol = tolerance.atol();
+    let is_grid = matches!(at, At::Grid(_));
     // An atol is about the user's density, and its default about the nodes in the domain.
     let tolerance = match space.is_rescaled() && (atol.is_some() || !space.is_sphere())
         || is_grid && atol.is_none() && !space.holds_ranges(&points.ranges())

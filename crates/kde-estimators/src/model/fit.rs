@@ -94,7 +94,9 @@ impl KdeBuilder<'_> {
         slips.iter().for_each(|note| self.control.note(note));
         notes.extend(slips);
         let tolerance = self.tolerance()?;
-        let (control, names, metadata) = (self.control.clone(), self.names.clone(), [].into());
+        let control = self.control.clone();
+        let names = self.names.clone();
+        let metadata = [].into();
         Ok(Kde { model: Arc::new(model), tolerance, control, notes, names, metadata })
     }
 
@@ -143,7 +145,8 @@ impl KdeBuilder<'_> {
         drawn_from: Option<f64>,
         space: &Space,
     ) -> Result<Selection> {
-        let (control, adjust) = (&self.control, self.checked_adjust()?);
+        let control = &self.control;
+        let adjust = self.checked_adjust()?;
         let bandwidth = self.bandwidth.clone().unwrap_or_default();
         let chart = match (&bandwidth, whole) {
             (Bandwidth::Rule(Rule::Auto), None) => space.local_chart(sample)?,
@@ -158,8 +161,10 @@ impl KdeBuilder<'_> {
         let kinds = space.kernel_kinds();
         let mut problem = Problem::new(&chart, &self.kernel, control);
         problem.kinds = &kinds;
-        (problem.advises, problem.axes_with_domain) = (true, &axes_with_domain);
-        (problem.names, problem.whole) = (&self.names, whole);
+        problem.advises = true;
+        problem.axes_with_domain = &axes_with_domain;
+        problem.names = &self.names;
+        problem.whole = whole;
         problem.is_adaptive = self.adaptive.is_some() || self.scales.is_some();
         problem.foldings = &foldings;
         problem.serial = self.serial;

@@ -133,7 +133,8 @@ impl Kde {
 
     /// The rows as they were given, row after row. Fails for a model that keeps none.
     pub fn data(&self) -> Result<Cow<'_, [f64]>> {
-        let (rows, space) = (self.rows("the rows")?, &self.model.space);
+        let rows = self.rows("the rows")?;
+        let space = &self.model.space;
         if let Some(given) = &self.model.given_rows {
             return Ok(given.into());
         }
@@ -165,7 +166,8 @@ impl Kde {
     /// The factor on each row's bandwidth, or 1. Fails for a model that keeps no rows.
     pub fn scales(&self) -> Result<Vec<f64>> {
         let rows = self.rows("the scales")?;
-        let (sample, scales) = (rows.sample(), (0..rows.sample().len()).map(|row| rows.scale(row)));
+        let sample = rows.sample();
+        let scales = (0..rows.sample().len()).map(|row| rows.scale(row));
         Ok(sample.in_input_order(scales.collect(), &vec![1.0; sample.weightless().0.len()]))
     }
 

@@ -71,7 +71,8 @@ impl Rows {
 
     /// Every row that was given, those of weight 0 too.
     pub fn data(&self) -> Cow<'_, [f64]> {
-        let (sample, weightless) = (self.sample(), self.sample().weightless().1);
+        let sample = self.sample();
+        let weightless = self.sample().weightless().1;
         let kept = sample.points().coordinates();
         match weightless.is_empty() {
             true => kept.into(),

@@ -55,7 +55,8 @@ impl Kde {
                 return store::seal(KIND, &header, &[Section::Bytes(&series.to_bytes())]);
             }
         };
-        let (kernel, engine) = (StoredKernel::new(self.kernel()?)?, rows.planner.forced());
+        let kernel = StoredKernel::new(self.kernel()?)?;
+        let engine = rows.planner.forced();
         header.rows = Some(RowsHeader {
             kernel,
             engine: engine.to_string(),
@@ -65,7 +66,8 @@ impl Kde {
         if weights.iter().all(|&weight| weight == 1.0) {
             weights.clear();
         }
-        let (scales, given) = (rows.scales.as_deref(), self.model.given_rows.as_deref());
+        let scales = rows.scales.as_deref();
+        let given = self.model.given_rows.as_deref();
         let sections = [&*rows.data(), &weights, scales.unwrap_or(&[]), given.unwrap_or(&[])];
         let counts = rows.sample().input_counts();
         let extras =
@@ -79,7 +81,8 @@ impl Kde {
     pub fn from_bytes(bytes: &[u8]) -> Result<Self> {
         let (header, mut sections): (Header, _) = store::open(bytes, KIND)?;
         let Header { names, domain, tolerance, notes, metadata, rows } = header;
-        let (space, tolerance) = (domain.restore()?, tolerance.restore()?);
+        let space = domain.restore()?;
+        let tolerance = tolerance.restore()?;
         let kinds = store::recorded_kinds(space.dimensions(), &names, &metadata);
         let space = space.with_kinds(&kinds);
         let model = match rows {
@@ -131,10 +134,13 @@ impl Kde {
 
 impl RowsHeader {
     fn restore(&self, space: Space, sections: &mut Sections<'_>) -> Result<Model> {
-        let (shown, data) = (self.kernel.restore()?, sections.floats()?);
+        let shown = self.kernel.restore()?;
+        let data = sections.floats()?;
         let mut optional =
             || sections.floats().map(|floats| Some(floats).filter(|f| !f.is_empty()));
-        let (weights, scales, given_rows) = (optional()?, optional()?, optional()?);
+        let weights = optional()?;
+        let scales = optional()?;
+        let given_rows = optional()?;
         let counts = sections.feature_floats(Feature::Counts)?;
         let space = match sections.feature_floats(Feature::Origins)? {
             Some(origins) => space.with_origins(origins).map_err(damaged)?,

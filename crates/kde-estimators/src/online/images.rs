@@ -69,7 +69,8 @@ impl Images {
         target: &[f64],
         goal: Goal,
     ) -> Result<(Reading, f64)> {
-        let (rtol, atol) = (OWN_SHARE * goal.need.rtol, 0.5 * goal.need.atol);
+        let rtol = OWN_SHARE * goal.need.rtol;
+        let atol = 0.5 * goal.need.atol;
         let (mut total, centre) =
             summaries.read(window, target, Goal { need: Need { rtol, atol }, ..goal });
         let own = total;

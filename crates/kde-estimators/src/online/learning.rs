@@ -101,7 +101,8 @@ impl Warmup {
 
     /// Why there is no answer yet.
     pub fn unfinished(&self) -> Error {
-        let (wanted, had) = (self.wanted, self.weights.len());
+        let wanted = self.wanted;
+        let had = self.weights.len();
         let problem = format!(
             "the bandwidth is learnt from the first {wanted} rows, and {had} have come; insert more, or give a bandwidth"
         );

@@ -71,8 +71,8 @@ impl Live {
         if warmup.is_some() {
             summaries = Summaries::new(&window, kernel, tolerance, Engine::Direct, &control)?;
         }
-        let (is_open, images) =
-            (recipe.space.is_open(), Images::new(&recipe.space, kernel, &window));
+        let is_open = recipe.space.is_open();
+        let images = Images::new(&recipe.space, kernel, &window);
         let rounding = rounding_to_watch(&recipe.space, kernel, tolerance);
         Ok(Self {
             window,
@@ -227,7 +227,8 @@ impl Live {
 
     #[inline]
     fn value_at(&mut self, placed: &[f64], value: Value) -> Result<f64> {
-        let (window, summaries) = (&mut self.window, &mut self.summaries);
+        let window = &mut self.window;
+        let summaries = &mut self.summaries;
         let mut need = match value {
             Value::Density(scale) => summaries.reader.need(window, scale),
             Value::Mean => {
@@ -301,7 +302,8 @@ impl Live {
         let mut summaries =
             Summaries::new(&self.window, kernel, self.tolerance(), self.engine, &self.control)?;
         summaries.inherit(&mut self.summaries);
-        (self.summaries, self.warmup) = (summaries, None);
+        self.summaries = summaries;
+        self.warmup = None;
         self.images = Images::new(&self.recipe.space, kernel, &self.window);
         self.rounding = rounding_to_watch(&self.recipe.space, kernel, self.tolerance());
         self.has_told_of_rounding = false;

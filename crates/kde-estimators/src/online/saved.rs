@@ -41,8 +41,9 @@ fn kind(has_responses: bool) -> &'static str {
 
 impl Live {
     pub(super) fn to_bytes(&self) -> Result<Vec<u8>> {
-        let (rows, ageing, warmup) =
-            (self.window.contents(), self.window.ageing(), self.warmup.as_ref());
+        let rows = self.window.contents();
+        let ageing = self.window.ageing();
+        let warmup = self.warmup.as_ref();
         let header = Header {
             domain: StoredSpace::new(&self.recipe.space),
             tolerance: StoredTolerance::new(self.tolerance()),
@@ -90,7 +91,8 @@ impl Live {
         let window = window.ok_or_else(|| damaged("its rows do not agree with one another"))?;
         let mut warmup = None;
         if let Some((rule, wanted)) = header.warmup {
-            let (coordinates, weights) = (sections.floats()?, sections.floats()?);
+            let coordinates = sections.floats()?;
+            let weights = sections.floats()?;
             let count = Points::new(&coordinates, kernel.dimensions()).map_err(damaged)?.len();
             if count != weights.len() || count >= wanted {
                 return Err(damaged("the rows of its warmup do not agree with one another"));
@@ -110,8 +112,8 @@ impl Live {
             serial: sections.serial()?,
             space,
         };
-        let (tolerance, engine) =
-            (header.tolerance.restore()?, header.engine.parse().map_err(damaged)?);
+        let tolerance = header.tolerance.restore()?;
+        let engine = header.engine.parse().map_err(damaged)?;
         let mut live =
             Self::new(window, recipe, &kernel, warmup, tolerance, engine, Control::new())
                 .map_err(damaged)?;

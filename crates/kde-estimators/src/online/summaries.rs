@@ -105,7 +105,8 @@ impl Summaries {
         if let Some(reason) = refusal {
             return Err(Declined(reason.into()).by(engine));
         }
-        let (reader, mut rows) = (Reader::new(kernel, tolerance, control)?, 0);
+        let reader = Reader::new(kernel, tolerance, control)?;
+        let mut rows = 0;
         window.all_rows(|_| {
             rows += 1;
             true
@@ -132,7 +133,8 @@ impl Summaries {
 
     /// Takes over the tree of the summaries that it replaces.
     pub fn inherit(&mut self, old: &mut Self) {
-        (self.served, self.tree_account) = (old.served, old.tree_account);
+        self.served = old.served;
+        self.tree_account = old.tree_account;
         self.tree = old.tree.take();
         self.tree.iter_mut().for_each(|tree| tree.set_kernel(self.reader.kernel()));
     }
@@ -155,12 +157,13 @@ impl Summaries {
     /// A reading that serves the goal, and the centre of its responses.
     #[inline]
     pub fn read(&mut self, window: &mut Window, target: &[f64], goal: Goal) -> (Reading, f64) {
-        let (direct, most) = (self.direct_cost(), 8.0 * self.lattice_price());
+        let direct = self.direct_cost();
+        let most = 8.0 * self.lattice_price();
         let mut is_worn = false;
         if let Some(lattice) = &mut self.lattice {
             let (centring, reading);
-            ((reading, is_worn), centring) =
-                (lattice.read(target, window.total_weight()), lattice.centring());
+            (reading, is_worn) = lattice.read(target, window.total_weight());
+            centring = lattice.centring();
             match goal.need(window, centring) {
                 Some(need) if reading.meets(need) => {
                     self.lattice_account.book(direct - self.step_cost, most);
@@ -179,7 +182,8 @@ impl Summaries {
         if let Some(tree) = &mut self.tree {
             self.tree_account.book(-tree.take_spent(), 0.0);
             if self.tree_account.is_overdrawn() && self.engine != Engine::Multipole {
-                (self.tree, self.is_tree_promising) = (None, None);
+                self.tree = None;
+                self.is_tree_promising = None;
                 self.tree_account.close();
             }
         }
@@ -197,10 +201,12 @@ impl Summaries {
             }
         }
         if self.rows == 0 {
-            (self.lattice, self.lattice_account, self.is_lattice_untried) =
-                (None, Account::default(), true);
-            (self.tree, self.tree_account, self.is_tree_promising) =
-                (None, Account::default(), None);
+            self.lattice = None;
+            self.lattice_account = Account::default();
+            self.is_lattice_untried = true;
+            self.tree = None;
+            self.tree_account = Account::default();
+            self.is_tree_promising = None;
         }
     }
 
@@ -211,7 +217,8 @@ impl Summaries {
         goal: Goal,
         is_worn: bool,
     ) -> (Reading, f64) {
-        let (direct, price) = (self.direct_cost(), self.tree_price());
+        let direct = self.direct_cost();
+        let price = self.tree_price();
         let need = |tree: &Tree, window: &mut Window| goal.need(window, tree.centring());
         if self.tree.as_ref().is_some_and(|tree| need(tree, window).is_none()) {
             self.tree = None;
@@ -226,7 +233,8 @@ impl Summaries {
         let (found, paid) =
             match self.tree.as_mut().and_then(|tree| Some((need(tree, window)?, tree))) {
                 Some((need, tree)) => {
-                    let (reading, paid) = (tree.read(target, need), tree.take_spent());
+                    let reading = tree.read(target, need);
+                    let paid = tree.take_spent();
                     self.tree_account.book(direct - paid, 2.0 * price);
                     self.served.tree += 1;
                     ((reading, tree.centring().centre), paid)
@@ -265,7 +273,8 @@ impl Summaries {
         let lattice =
             self.lattice.insert(OnlineLattice::new(plan, typical, centring, self.control.level()));
         lattice.set_most_bytes(LATTICE_BYTES + LATTICE_BYTES_PER_ROW * self.rows);
-        (self.is_lattice_untried, self.wear) = (false, 0.0);
+        self.is_lattice_untried = false;
+        self.wear = 0.0;
         let fits = window.all_rows(|row| {
             lattice.insert(row);
             !lattice.is_full() && !self.control.is_cancelled()

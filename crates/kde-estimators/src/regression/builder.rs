@@ -139,7 +139,8 @@ impl<'a> RegressionBuilder<'a> {
         count: usize,
     ) -> Result<Regression> {
         let tolerance = Tolerance::new(self.rtol.unwrap_or(Tolerance::default().rtol()), None)?;
-        let (adjust, degree) = (self.adjust.unwrap_or(1.0), self.degree.unwrap_or(1));
+        let adjust = self.adjust.unwrap_or(1.0);
+        let degree = self.degree.unwrap_or(1);
         crate::model::checked_adjust(adjust)?;
         let design = Design::new(&self.kernel, predictors.dimensions(), degree, self.ridge)?;
         let mut space = self.domain.checked(predictors.dimensions())?;
@@ -172,7 +173,8 @@ impl<'a> RegressionBuilder<'a> {
         }
         notes.iter().for_each(|note| control.note(note));
         let kernel = ScaledKernel::new(self.kernel.clone(), self.shape, Metric::Euclidean, matrix)?;
-        let (rows, responses) = (Rows::new(sample, kernel, self.engine), responses.to_vec());
+        let rows = Rows::new(sample, kernel, self.engine);
+        let responses = responses.to_vec();
         let definition =
             Definition { space, rows, responses, design, neighbours, tolerance, notes };
         let fitted = Arc::new(Fitted::new(definition, &scaled)?);
@@ -198,7 +200,8 @@ impl<'a> RegressionBuilder<'a> {
         design: &Design,
         space: &Space,
     ) -> Result<Selection> {
-        let (Self { kernel, shape, control, .. }, chart) = (self, space.chart(own)?);
+        let Self { kernel, shape, control, .. } = self;
+        let chart = space.chart(own)?;
         let kinds = space.kernel_kinds();
         let mut problem = Problem::new(&chart, kernel, control);
         problem.kinds = &kinds;
@@ -213,8 +216,8 @@ impl<'a> RegressionBuilder<'a> {
                 let limit = |edge: &Edge| {
                     if let Edge::Periodic(..) = edge { edge.cycle() / 5.0 } else { f64::INFINITY }
                 };
-                let (scored, widest) =
-                    (own.len(), &space.edges().iter().map(limit).collect::<Vec<_>>());
+                let scored = own.len();
+                let widest = &space.edges().iter().map(limit).collect::<Vec<_>>();
                 let Unrolled { sample, responses, origins } =
                     &Unrolled::new(own, responses, space, |_, period| period)?;
                 return CrossValidation {

@@ -60,7 +60,8 @@ impl Fitted {
             }
         }
         // Half a period has the nearest copy of every row, however far that is in bandwidths.
-        let (kernel, half) = (&rows.kernel, |period: f64| 0.5 * period);
+        let kernel = &rows.kernel;
+        let half = |period: f64| 0.5 * period;
         let margin = |axis: usize, period: f64| match neighbours {
             Some(windows) => {
                 half(period)
@@ -95,7 +96,8 @@ impl Fitted {
 
     /// The fits at a user's place. Outside the domain they are NaN.
     pub fn evaluate(&self, at: At<'_>, wanted: Wanted<'_>, control: &Control) -> Result<Vec<f64>> {
-        let (space, d) = (&self.definition.space, self.own().dimensions());
+        let space = &self.definition.space;
+        let d = self.own().dimensions();
         let fit = |at: At<'_>| {
             Fits::gather(at, self.own(), control, |targets, skipped| {
                 self.fit(targets, Wanted { skipped, ..wanted }, control)
@@ -114,7 +116,8 @@ impl Fitted {
             Some(grid) => fit(At::Grid(grid))?,
             None => fit(At::Points(Points::trusted(&space.place_all(points), d)))?,
         };
-        let (record, mut outside) = (self.unrolled.responses.count() * wanted.width(d), 0);
+        let record = self.unrolled.responses.count() * wanted.width(d);
+        let mut outside = 0;
         for (point, values) in points.rows().zip(values.chunks_exact_mut(record)) {
             if !point.iter().enumerate().all(|(axis, &x)| space.contains(axis, x)) {
                 outside += 1;
@@ -134,10 +137,12 @@ impl Fitted {
         let mut fits = self.smooth(targets, wanted.skipped, control, |smoother, targets| {
             smoother.fit(targets, wanted)
         })?;
-        let (space, d) = (&self.definition.space, self.own().dimensions());
+        let space = &self.definition.space;
+        let d = self.own().dimensions();
         // A slope by ln x becomes one by x.
         for axis in (0..d).filter(|&axis| wanted.slopes && space.axes()[axis].is_log) {
-            let (placed, width) = (targets.coordinates(self.own()), wanted.width(d));
+            let placed = targets.coordinates(self.own());
+            let width = wanted.width(d);
             for (index, values) in fits.values.chunks_exact_mut(width).enumerate() {
                 let log = placed[index / self.unrolled.responses.count() * d + axis];
                 values[1 + axis] /= space.to_user(axis, log);
@@ -173,7 +178,8 @@ impl Fitted {
     ) -> Result<T> {
         let Definition { rows: Rows { kernel, .. }, design, neighbours, tolerance, .. } =
             &self.definition;
-        let (Unrolled { sample, responses, origins }, index) = (&self.unrolled, &self.index);
+        let Unrolled { sample, responses, origins } = &self.unrolled;
+        let index = &self.index;
         let targets = match targets {
             Targets::Sources if !origins.is_empty() => Targets::Points(self.own().points()),
             others => others,
@@ -185,7 +191,8 @@ impl Fitted {
         };
         let scales: Option<Vec<f64>> = neighbours.map(widen).transpose()?;
         let widths = scales.as_deref().map_or(Widths::Fixed, Widths::PerTarget);
-        let (sums, rtol) = (&self.planner, tolerance.rtol());
+        let sums = &self.planner;
+        let rtol = tolerance.rtol();
         work(Smoother { sums, index, responses, design, kernel, widths, rtol, control }, targets)
     }
 }

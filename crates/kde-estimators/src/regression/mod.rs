@@ -124,8 +124,8 @@ impl Regression {
 
     /// The same model with these names for its predictors, which its file keeps.
     pub fn with_names(&self, names: impl IntoIterator<Item = impl Into<String>>) -> Result<Self> {
-        let (names, d): (Vec<String>, _) =
-            (names.into_iter().map(Into::into).collect(), self.dimensions());
+        let names: Vec<String> = names.into_iter().map(Into::into).collect();
+        let d = self.dimensions();
         if ![0, d].contains(&names.len()) {
             let problem = format!("there are {} names for {d} predictors", names.len());
             return Err(Error::new(ErrorKind::Dimension, problem));

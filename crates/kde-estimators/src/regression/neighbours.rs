@@ -29,7 +29,8 @@ impl Kde {
     }
 
     fn among_neighbours(&self, count: usize, at: At<'_>, scale: Scale) -> Result<Vec<f64>> {
-        let (rows, control) = (self.open_rows("a nearest-neighbour density")?, self.control());
+        let rows = self.open_rows("a nearest-neighbour density")?;
+        let control = self.control();
         if rows.scales.is_some() || rows.kernel.metric() == Metric::Haversine {
             let problem =
                 "a nearest-neighbour density needs one bandwidth for all rows, and flat axes";
@@ -37,7 +38,8 @@ impl Kde {
         }
         check_neighbours(count, rows.sample().written_len())?;
         control.note(NOT_A_DENSITY);
-        let (fixed, index) = (rows.estimate(self.tolerance(), control), RowIndex::default());
+        let fixed = rows.estimate(self.tolerance(), control);
+        let index = RowIndex::default();
         at.evaluate(rows.sample(), |targets, skipped| {
             let scales = neighbour_scales(
                 (rows.sample(), &index),

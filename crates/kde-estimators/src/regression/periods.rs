@@ -39,10 +39,13 @@ impl Unrolled {
                 origins: Vec::new(),
             });
         }
-        let (d, mut coordinates) = (own.dimensions(), own.points().coordinates().to_vec());
+        let d = own.dimensions();
+        let mut coordinates = own.points().coordinates().to_vec();
         let mut origins: Vec<usize> = (0..own.len()).collect();
         for (axis, edge) in periods {
-            let ((low, high), period, rows) = (edge.ends(), edge.cycle(), origins.len());
+            let (low, high) = edge.ends();
+            let period = edge.cycle();
+            let rows = origins.len();
             let margin = margin(axis, period);
             let most = (MOST_COPIES.0 * own.len() as f64).max(MOST_COPIES.1);
             if !(rows as f64 * (1.0 + 2.0 * margin / period) <= most) {

@@ -62,9 +62,11 @@ impl Regression {
     /// Opens what [`to_bytes`](Self::to_bytes) wrote. The model predicts the same bits as before.
     pub fn from_bytes(bytes: &[u8]) -> Result<Self> {
         let (header, mut sections): (Header, _) = store::open(bytes, KIND)?;
-        let (data, weights, responses) =
-            (sections.floats()?, sections.floats()?, sections.floats()?);
-        let (kernel, space) = (header.kernel.restore()?, header.domain.restore()?);
+        let data = sections.floats()?;
+        let weights = sections.floats()?;
+        let responses = sections.floats()?;
+        let kernel = header.kernel.restore()?;
+        let space = header.domain.restore()?;
         let counts = sections.feature_floats(Feature::Counts)?;
         let space = match sections.feature_floats(Feature::Origins)? {
             Some(origins) => space.with_origins(origins).map_err(damaged)?,
@@ -90,7 +92,8 @@ impl Regression {
                 responses,
                 space,
             };
-            let (fitted, control) = (Arc::new(Fitted::new(definition, &scaled)?), Control::new());
+            let fitted = Arc::new(Fitted::new(definition, &scaled)?);
+            let control = Control::new();
             Self { fitted, control, names: Vec::new(), metadata: header.metadata }
                 .with_names(header.names)
         };

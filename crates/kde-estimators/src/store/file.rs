@@ -17,7 +17,8 @@ pub fn is_model_file(start: &[u8]) -> bool {
 /// Reads on only if the file starts as a model, so that a wrong path costs no memory.
 pub(crate) fn read_file(path: &Path) -> Result<Vec<u8>> {
     let read = || {
-        let (mut file, mut bytes) = (fs::File::open(path)?, Vec::new());
+        let mut file = fs::File::open(path)?;
+        let mut bytes = Vec::new();
         (&mut file).take(MAGIC.len() as u64).read_to_end(&mut bytes)?;
         if is_model_file(&bytes) {
             file.read_to_end(&mut bytes)?;

@@ -36,7 +36,8 @@ impl StoredKernel {
                 correlation: matrix.correlation().map(<[f64]>::to_vec),
             },
         };
-        let (shape, metric) = (kernel.shape().to_string(), kernel.metric().to_string());
+        let shape = kernel.shape().to_string();
+        let metric = kernel.metric().to_string();
         Ok(Self { name: kernel.kernel().to_string(), shape, metric, bandwidth })
     }
 

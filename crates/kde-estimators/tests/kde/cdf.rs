@@ -28,8 +28,8 @@ fn every_kernel_keeps_the_promise_on_hard_data() {
         let builder = fixed(0.2).kernel(kernel.clone()).weights(scene.weights.as_deref());
         for rtol in [1e-2, 1e-9, 0.0] {
             let model = builder.clone().rtol(rtol).fit(scene.points()).unwrap();
-            let (least, reach) =
-                (scene.points().ranges()[0].0, 0.2 * model.kernel().unwrap().radius());
+            let least = scene.points().ranges()[0].0;
+            let reach = 0.2 * model.kernel().unwrap().radius();
             let tail = [0.5, 0.99, 0.9999, 1.0001, 5.0, 8.0].map(|share| least - share * reach);
             let places = [&tail, &scene.queries[..30], &scene.data[..220]].concat();
             assert_as_row_by_row(&model, &places, 40, &format!("{hard:?}, {kernel}, {rtol}"));
@@ -101,7 +101,8 @@ fn a_conditional_whose_rows_lie_beyond_its_bound_is_folded_back() {
     // The tilt moves the row from 0.5 to −3.1, far more than the deviation that is left.
     let builder = Kde::builder().bandwidth(Bandwidth::Covariance(vec![1.0, 0.9999, 0.9999, 1.0]));
     let joint = builder.domain(Domain::new().bounds(1, 0.0, f64::INFINITY)).fit(plane(&[0.0, 0.5]));
-    let (slice, deviation) = (joint.unwrap().given(&[(0, -3.6)]).unwrap(), 1.9999e-4f64.sqrt());
+    let slice = joint.unwrap().given(&[(0, -3.6)]).unwrap();
+    let deviation = 1.9999e-4f64.sqrt();
     let places: Vec<f64> = (0..40).map(|step| 3.0 + 0.005 * f64::from(step)).collect();
     let exact = places.iter().map(|x| [normal_below((x - 3.09964) / deviation); 2]);
     assert_promise(&slice.cdf(line(&places)).unwrap(), &exact.collect::<Vec<_>>(), 1e-6, "folded");

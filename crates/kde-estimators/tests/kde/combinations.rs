@@ -88,7 +88,8 @@ fn served(
 fn densities_in_every_domain_by_every_kernel_and_engine() {
     let mut engines = Vec::new();
     for axes in spaces() {
-        let (grid, scales) = (nodes(&axes), [0.7, 1.0, 0.5, 0.9, 1.1, 0.6]);
+        let grid = nodes(&axes);
+        let scales = [0.7, 1.0, 0.5, 0.9, 1.1, 0.6];
         let points = grid.coordinates();
         for (kernel, scales) in
             kernels(axes.len()).flat_map(|k| [(k.clone(), None), (k, Some(&scales[..]))])
@@ -127,7 +128,8 @@ fn an_adaptive_bandwidth_follows_the_pilot_within_the_domain() {
                 let bandwidth = model.kernel().unwrap().bandwidth().clone();
                 kernel = ScaledKernel::radial(Kernel::Gaussian, bandwidth).unwrap();
             }
-            let (pilot, scales) = (reference(&axes, &kernel, &ONES), model.scales().unwrap());
+            let pilot = reference(&axes, &kernel, &ONES);
+            let scales = model.scales().unwrap();
             let pilot: Vec<f64> =
                 rows(&axes).rows().map(|row| pilot.placed_density(row)[0]).collect();
             for row in 1..pilot.len() {
@@ -177,7 +179,8 @@ fn regressions_wrap_around_periods_and_fold_nothing_at_bounds() {
             };
             let exact: Vec<_> = points.rows().map(mean).collect();
             for engine in ENGINES {
-                let (profile, context) = (kernel.kernel(), context(&kernel, &axes, engine));
+                let profile = kernel.kernel();
+                let context = context(&kernel, &axes, engine);
                 let fitted = |axes: &[Axis]| {
                     let builder = Regression::builder().degree(0).kernel(profile.clone());
                     let builder = builder.shape(kernel.shape()).bandwidth(H).weights(&WEIGHTS[..]);
@@ -209,11 +212,13 @@ fn masses_and_quantiles_on_a_line_are_integrals_of_the_reference() {
         for (kernel, scales) in kernels(1)
             .flat_map(|k| [(k.clone(), ONES), (k, [0.7, 1.1].repeat(3).try_into().unwrap())])
         {
-            let (axes, given) = ([axis], Some(&scales[..]).filter(|scales| *scales != ONES));
+            let axes = [axis];
+            let given = Some(&scales[..]).filter(|scales| *scales != ONES);
             let model = builder(&kernel, &axes).scales(given).fit(rows(&axes)).unwrap();
             let exact = reference(&axes, model.kernel().unwrap(), &scales);
             let start = axis.ends().0.max(if axis == Axis::Log { 0.03 } else { -2.5 });
-            let (cdf, context) = (exact.mass((start, 1.4)), context(&kernel, &axes, Engine::Auto));
+            let cdf = exact.mass((start, 1.4));
+            let context = context(&kernel, &axes, Engine::Auto);
             assert_promise(&model.cdf(line(&[1.4])).unwrap(), &[[cdf; 2]], 1e-6, &context);
             if kernel.kernel().is_decreasing() {
                 assert_near(model.quantile(&[cdf]).unwrap()[0], 1.4, 1e-4);
@@ -232,7 +237,8 @@ fn marginals_conditionals_and_boxes_of_every_product() {
         let bandwidth = BandwidthMatrix::from_deviations(&[0.12]).unwrap();
         let factor = ScaledKernel::radial(kernel.clone(), bandwidth).unwrap();
         let alone = |row: usize, axis: usize| {
-            let (axes, rows) = (&axes[axis..=axis], &PLANE[2 * row + axis..][..1]);
+            let axes = &axes[axis..=axis];
+            let rows = &PLANE[2 * row + axis..][..1];
             Reference { axes, rows, weights: &[1.0], scales: &scales[row..], kernel: &factor }
         };
         let of_row = |row: usize, axis: usize, x: f64| alone(row, axis).density(&[x]);
@@ -250,11 +256,13 @@ fn marginals_conditionals_and_boxes_of_every_product() {
         assert_promise(&[joint.mass(&sides).unwrap()], &[exact], 1e-6, &context);
 
         if kernel.is_decreasing() {
-            let (slice, across) = (joint.given(&[(0, 1.05)]).unwrap(), |row| of_row(row, 0, 1.05));
+            let slice = joint.given(&[(0, 1.05)]).unwrap();
+            let across = |row| of_row(row, 0, 1.05);
             let given = |along: &dyn Fn(usize) -> f64| {
                 mean(&|row| across(row) * along(row))[0] / mean(&across)[0]
             };
-            let (exact, mass) = (given(&|row| of_row(row, 1, 1.12)), given(&|row| within(row, 1)));
+            let exact = given(&|row| of_row(row, 1, 1.12));
+            let mass = given(&|row| within(row, 1));
             assert_near(slice.density(line(&[1.12])).unwrap()[0], exact, 1e-6);
             assert_near(slice.mass(&sides[1..]).unwrap(), mass, 1e-6);
         }
@@ -268,15 +276,16 @@ fn assert_contour_holds_draws(
     density: impl Fn(&[f64]) -> f64,
     context: &str,
 ) {
-    let (contour, draws) =
-        (model.contours(&[0.7]).unwrap().remove(0), model.sample(600, 5).unwrap());
+    let contour = model.contours(&[0.7]).unwrap().remove(0);
+    let draws = model.sample(600, 5).unwrap();
     let is_inside = |(x, axis): (&f64, &Axis)| (axis.ends().0..=axis.ends().1).contains(x);
     assert!(draws.iter().zip(axes.iter().cycle()).all(is_inside), "{context}");
     let share_over = |level: f64| {
         draws.chunks(axes.len()).filter(|draw| density(draw) >= level).count() as f64 / 600.0
     };
     // A flat top can hold much of the mass at the level itself. The margin is four standard errors.
-    let (least, most) = (share_over(1.01 * contour.level), share_over(0.99 * contour.level));
+    let least = share_over(1.01 * contour.level);
+    let most = share_over(0.99 * contour.level);
     assert!(least < 0.775 && most > 0.625, "{context}: {least} to {most}");
     assert_eq!(contour.polygons.is_empty(), axes.len() == 1, "{context}");
 }
@@ -289,8 +298,8 @@ fn contours_hold_their_share_of_the_draws() {
     for (kernel, axes) in planes.zip(Axis::PAIRS.map(Vec::from)).chain(lines) {
         if kernel.kernel().is_decreasing() {
             let model = builder(&kernel, &axes).fit(rows(&axes)).unwrap();
-            let (exact, context) =
-                (reference(&axes, &kernel, &ONES), context(&kernel, &axes, Engine::Auto));
+            let exact = reference(&axes, &kernel, &ONES);
+            let context = context(&kernel, &axes, Engine::Auto);
             assert_contour_holds_draws(&model, &axes, |point| exact.density(point), &context);
         }
     }
@@ -318,7 +327,8 @@ fn the_self_consistent_model_is_a_whole_distribution_in_every_domain() {
     let values: Vec<f64> = Random::new(8).uniforms(3 * 2 * 4000).chunks(3).map(median).collect();
     let weights = [1.0, 2.0].repeat(2000);
     for axes in spaces() {
-        let (d, context) = (axes.len(), format!("{axes:?}"));
+        let d = axes.len();
+        let context = format!("{axes:?}");
         let builder = Kde::builder().self_consistent(Default::default()).domain(domain(&axes));
         let model = builder.weights(&weights[..]).fit(Points::new(&values[..4000 * d], d).unwrap());
         let model = Kde::from_bytes(&model.unwrap().to_bytes().unwrap()).unwrap();
@@ -354,7 +364,8 @@ fn the_empty_cells_are_refused_by_name() {
         );
     };
     let dips = fixed(H).kernel(Kernel::Silverman).shape(Shape::Product);
-    let (model, joint) = (dips.fit(line(&LINE)).unwrap(), dips.fit(plane(&PLANE)).unwrap());
+    let model = dips.fit(line(&LINE)).unwrap();
+    let joint = dips.fit(plane(&PLANE)).unwrap();
     refusal(model.sample(1, 0).map(drop), "silverman");
     refusal(model.quantile(&[0.5]).map(drop), "silverman");
     refusal(model.contours(&[0.5]).map(drop), "silverman");

@@ -151,7 +151,8 @@ fn what_derives_from_a_model_is_that_of_the_table_written_out() {
 
     let (counted, written) =
         Tally::rounded(2000, 1, 0.1).fit(Kde::builder().bandwidth(Rule::Scott));
-    let (counted, written) = (counted.reduce().unwrap(), written.reduce().unwrap());
+    let counted = counted.reduce().unwrap();
+    let written = written.reduce().unwrap();
     assert_all_near(counted.bandwidth().unwrap(), written.bandwidth().unwrap(), 1e-9);
     assert_near(counted.objective(), written.objective(), 1e-4);
 }

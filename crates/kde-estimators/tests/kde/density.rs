@@ -14,15 +14,17 @@ const ENGINES: [Engine; 4] = [Engine::Auto, Engine::Direct, Engine::DualTree, En
 fn every_engine_keeps_the_promise_on_hard_data() {
     fn law(Seed(seed): Seed) {
         let mut random = Random::new(seed);
-        let (hard, rtol) = (Hard::ALL[random.below(7)], 10f64.powi(-2 - random.below(9) as i32));
+        let hard = Hard::ALL[random.below(7)];
+        let rtol = 10f64.powi(-2 - random.below(9) as i32);
         let scene = hard.scene(50 + random.below(700), 1 + random.below(3), seed);
-        let (data, weights) = (scene.points(), scene.weights.as_deref());
+        let data = scene.points();
+        let weights = scene.weights.as_deref();
         let bandwidth = Bandwidth::Covariance(scene.tilted(0.05 + 0.6 * random.uniform()));
         let builder = Kde::builder().bandwidth(bandwidth).weights(weights).rtol(rtol);
         let model = builder.fit(data).unwrap();
         let exact = Exact { data, weights, kernel: model.kernel().unwrap() };
-        let (queries, rows) =
-            (exact.log_densities(scene.query_points()), exact.log_densities(data));
+        let queries = exact.log_densities(scene.query_points());
+        let rows = exact.log_densities(data);
         for engine in ENGINES {
             let model = builder.clone().engine(engine).fit(data).unwrap();
             let context = format!("seed {seed}, {hard:?}, {engine}");
@@ -165,15 +167,18 @@ fn bad_input_is_refused_with_its_cause() {
 fn a_job_of_hours_says_so_before_it_starts() {
     let rows = Random::new(7).normals(2_000_000);
     let notes_of = |engine: Engine, count: usize| {
-        let (control, notes) = (Control::new(), Arc::new(Mutex::new(Vec::new())));
-        let (flag, heard) = (control.clone(), notes.clone());
+        let control = Control::new();
+        let notes = Arc::new(Mutex::new(Vec::new()));
+        let flag = control.clone();
+        let heard = notes.clone();
         let control = control.observer(move |event| match event {
             Event::Note(note) => heard.lock().unwrap().push(note.to_owned()),
             Event::Explanation(words) if words.starts_with("engine") => flag.cancel(),
             _ => {}
         });
         let model = fixed(1.0).kernel(Kernel::Silverman).engine(engine).control(control);
-        let (model, grid) = (model.fit(line(&rows)).unwrap(), Grid::even(&[(0.0, 1.0)], &[count]));
+        let model = model.fit(line(&rows)).unwrap();
+        let grid = Grid::even(&[(0.0, 1.0)], &[count]);
         assert_eq!(model.density(&grid.unwrap()).unwrap_err().kind(), ErrorKind::Cancelled);
         notes.lock().unwrap().concat()
     };

@@ -28,7 +28,8 @@ fn a_tilted_conditional_far_from_zero_is_the_one_near_zero_moved() {
     };
     let far_model = Kde::from_bytes(&given(&far, MILLISECONDS + 2.0).to_bytes().unwrap()).unwrap();
     let near_model = given(&near, 2.0);
-    let (far, near) = (line(&far[..40]), line(&near[..40]));
+    let far = line(&far[..40]);
+    let near = line(&near[..40]);
     for (found, exact) in [
         (far_model.density(far), near_model.density(near)),
         (far_model.cdf(far), near_model.cdf(near)),

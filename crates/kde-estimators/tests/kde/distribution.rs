@@ -111,7 +111,8 @@ fn a_tilted_gaussians_orthants_match_their_closed_forms() {
 
 #[test]
 fn a_conditional_times_its_marginal_is_the_joint_density() {
-    let (rows, scales) = (Random::new(3).uniforms(2 * 30), [0.7, 1.6].repeat(15));
+    let rows = Random::new(3).uniforms(2 * 30);
+    let scales = [0.7, 1.6].repeat(15);
     let gaussian = tilted(&[0.04, 0.03, 0.03, 0.09]);
     let product = fixed(0.3).kernel(Kernel::Epanechnikov).shape(Shape::Product);
     let strip = Domain::new().bounds(0, 0.0, 1.0).periodic(1, 0.0, 1.0);
@@ -124,8 +125,8 @@ fn a_conditional_times_its_marginal_is_the_joint_density() {
                 .names(["x", "y"])
                 .fit(plane(&rows))
                 .unwrap();
-            let (across, along) =
-                (joint.marginal(&[0]).unwrap(), joint.given(&[(0, 0.9)]).unwrap());
+            let across = joint.marginal(&[0]).unwrap();
+            let along = joint.given(&[(0, 0.9)]).unwrap();
             let product =
                 across.density(line(&[0.9])).unwrap()[0] * along.density(line(&[0.6])).unwrap()[0];
             assert_near(product, joint.density(plane(&[0.9, 0.6])).unwrap()[0], 1e-11);

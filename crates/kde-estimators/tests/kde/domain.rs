@@ -29,7 +29,8 @@ fn strip() -> Domain {
 #[test]
 fn every_engine_adds_up_the_images_of_a_tilted_kernel() {
     let rows: Vec<f64> = Random::new(2).uniforms(2 * 60).iter().map(|u| 0.6 * u * u).collect();
-    let (weights, queries) = (Random::new(3).uniforms(60), Random::new(4).uniforms(2 * 40));
+    let weights = Random::new(3).uniforms(60);
+    let queries = Random::new(4).uniforms(2 * 40);
     for (h, turns) in [(0.01, 1), (0.1, 2), (0.7, 8)] {
         let tilted = Bandwidth::Covariance([1.0, 0.6, 0.6, 1.0].map(|entry| entry * h * h).into());
         let builder = Kde::builder().bandwidth(tilted).weights(&weights[..]).domain(strip());
@@ -54,7 +55,8 @@ fn every_engine_adds_up_the_images_of_a_tilted_kernel() {
 
 #[test]
 fn a_narrow_kernel_in_a_cube_of_many_axes_has_few_images() {
-    let (d, h) = (20, 0.004);
+    let d = 20;
+    let h = 0.004;
     let rows = Random::new(9).uniforms(30 * d);
     let cube = (0..d).fold(Domain::new(), |cube, axis| cube.bounds(axis, 0.0, 1.0));
     let model = fixed(h).domain(cube).fit(Points::new(&rows, d).unwrap()).unwrap();
@@ -78,7 +80,8 @@ fn the_sweep_serves_a_grid_within_bounds() {
 
 #[test]
 fn the_mass_is_one_for_every_kernel_and_domain() {
-    let (rows, scales) = (from_one_to_two(20), from_one_to_two(21));
+    let rows = from_one_to_two(20);
+    let scales = from_one_to_two(21);
     for (domain, range) in domains() {
         let plain = non_negative_kernels().map(|kernel| fixed(0.2).kernel(kernel));
         for builder in plain.chain([fixed(0.1).scales(&scales[1..]), fixed(0.1).adaptive(0.5)]) {
@@ -114,11 +117,12 @@ fn a_log_axis_gives_a_density_in_x_and_nothing_outside() {
 
 #[test]
 fn a_rule_sees_a_cluster_around_midnight_as_one() {
-    let (noon, hours) = (Random::new(6).normals(200), Domain::new().periodic(0, 0.0, 24.0));
+    let noon = Random::new(6).normals(200);
+    let hours = Domain::new().periodic(0, 0.0, 24.0);
     let midnight: Vec<f64> = noon.iter().map(|x| x.rem_euclid(24.0)).collect();
     let scott = Kde::builder().bandwidth(Rule::Scott);
-    let (flat, wrapped) =
-        (scott.fit(line(&noon)).unwrap(), scott.domain(hours).fit(line(&midnight)).unwrap());
+    let flat = scott.fit(line(&noon)).unwrap();
+    let wrapped = scott.domain(hours).fit(line(&midnight)).unwrap();
     assert_near(wrapped.bandwidth().unwrap()[0], flat.bandwidth().unwrap()[0], 1e-12);
     let found = wrapped.density(line(&[-0.5, 47.5])).unwrap();
     assert_eq!(found[0], found[1]);
@@ -136,8 +140,8 @@ fn rotating_the_sphere_changes_nothing() {
     };
     let to_date_line = |row: &[f64]| [row[0], row[1].rem_euclid(360.0) - 180.0];
     let fit = |rows: &[f64]| fixed(80.0).domain(Domain::sphere()).fit(plane(rows)).unwrap();
-    let (scores, area) =
-        (fit(&rows).log_density(At::Data).unwrap(), fit(&rows).contours(&[0.9]).unwrap()[0].area);
+    let scores = fit(&rows).log_density(At::Data).unwrap();
+    let area = fit(&rows).contours(&[0.9]).unwrap()[0].area;
     for moved in [
         rows.chunks(2).flat_map(to_pole).collect::<Vec<_>>(),
         rows.chunks(2).flat_map(to_date_line).collect(),

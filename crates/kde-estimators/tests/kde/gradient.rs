@@ -5,7 +5,8 @@ use kde_testkit::Hard;
 
 /// Each derivative of the density, and the sum of its terms' sizes, by central differences.
 fn exact_gradient(data: Points<'_>, kernel: &ScaledKernel, target: &[f64]) -> Vec<(f64, f64)> {
-    let (d, whitening) = (target.len(), kernel.whitening());
+    let d = target.len();
+    let whitening = kernel.whitening();
     let along = |axis: usize| {
         let terms = data.rows().map(|row| {
             let mut z = vec![0.0; d];
@@ -54,7 +55,8 @@ fn the_gradient_keeps_the_promise() {
 
 #[test]
 fn a_fast_engine_certifies_nearly_every_gradient() {
-    let (scene, heard) = (Hard::Normal.scene(20_000, 2, 8), std::sync::mpsc::channel());
+    let scene = Hard::Normal.scene(20_000, 2, 8);
+    let heard = std::sync::mpsc::channel();
     let control = Control::new().observer(move |event| {
         if let kde_estimators::Event::Explanation(words) = event {
             heard.0.send(words.to_owned()).unwrap();
@@ -100,8 +102,10 @@ fn the_modes_are_the_peaks_of_a_fine_grid() {
             .kernel(kernel.clone());
         let model = builder.rtol(0.0).fit(scene.points()).unwrap();
         let modes = model.modes().unwrap();
-        let (modes, grid) = (Points::trusted(&modes, 2), model.grid(&[200], &[]).unwrap());
-        let (heights, surface) = (model.density(modes).unwrap(), model.density(&grid).unwrap());
+        let modes = Points::trusted(&modes, 2);
+        let grid = model.grid(&[200], &[]).unwrap();
+        let heights = model.density(modes).unwrap();
+        let surface = model.density(&grid).unwrap();
         assert!(
             heights.is_sorted_by(|a, b| a >= b) && surface.iter().all(|&value| value <= heights[0])
         );

@@ -21,7 +21,8 @@ fn kinds(weights: &[f64]) -> [KdeBuilder<'_>; 6] {
 
 #[test]
 fn a_reloaded_model_gives_the_same_bits() {
-    let (rows, weights) = (Random::new(1).uniforms(2 * 800), Random::new(2).uniforms(800));
+    let rows = Random::new(1).uniforms(2 * 800);
+    let weights = Random::new(2).uniforms(800);
     for builder in kinds(&weights) {
         let model = builder.fit(plane(&rows)).unwrap().with_metadata("unit", "km");
         let reloaded = Kde::from_bytes(&model.to_bytes().unwrap()).unwrap();

@@ -30,7 +30,8 @@ fn heavy_tails_at_a_bound_have_the_moments_of_folded_normals() {
     let varied: Vec<f64> = random.uniforms(5000).iter().map(|u| 0.2 + 3.0 * u).collect();
     for scales in [None, Some(&varied[..])] {
         let spreads = (0..5000).map(|row| 0.7 * scales.map_or(1.0, |scales| scales[row]));
-        let (mut mean, mut square) = (0.0, 0.0);
+        let mut mean = 0.0;
+        let mut square = 0.0;
         for (x, s) in rows.iter().zip(spreads) {
             mean += (x * (2.0 * normal_below(x / s) - 1.0) + 2.0 * s * normal(x / s)) / 5000.0;
             square += (x * x + s * s) / 5000.0;

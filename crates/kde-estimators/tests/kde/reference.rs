@@ -46,7 +46,8 @@ impl Axis {
 
     /// The place and its images, out to 6 beyond the domain or more.
     fn images(self, x: f64, mirrors: bool) -> Vec<f64> {
-        let (low, high) = (self.place(self.ends().0), self.place(self.ends().1));
+        let low = self.place(self.ends().0);
+        let high = self.place(self.ends().1);
         let copies = |x: f64, cycle: f64, turns: i32| {
             (-turns..=turns).map(move |turn| x + f64::from(turn) * cycle)
         };
@@ -90,11 +91,13 @@ impl Reference<'_> {
         let d = self.axes.len();
         let along =
             |axis: usize| self.axes[axis].images(self.axes[axis].place(point[axis]), mirrors);
-        let (across, down, z) =
-            (along(0), if d == 2 { along(1) } else { vec![0.0] }, &mut [0.0; 2]);
+        let across = along(0);
+        let down = if d == 2 { along(1) } else { vec![0.0] };
+        let z = &mut [0.0; 2];
         for (row, own) in self.rows.chunks(d).enumerate() {
             let own = [0, d - 1].map(|axis| self.axes[axis].place(own[axis]));
-            let (scale, z) = (self.scales[row], &mut z[..d]);
+            let scale = self.scales[row];
+            let z = &mut z[..d];
             for image in across.iter().flat_map(|&x| down.iter().map(move |&y| [x, y])) {
                 self.kernel.offset(&own[..d], &image[..d], z);
                 z.iter_mut().for_each(|z| *z /= scale);
@@ -120,8 +123,8 @@ impl Reference<'_> {
 
     /// In one dimension, the integral of the density, taken apart at each kernel's centre and edges.
     pub fn mass(&self, (low, high): (f64, f64)) -> f64 {
-        let (axis, radius) =
-            (self.axes[0], self.kernel.bandwidth().deviations()[0] * self.kernel.radius());
+        let axis = self.axes[0];
+        let radius = self.kernel.bandwidth().deviations()[0] * self.kernel.radius();
         let (low, high) = (axis.place(low), axis.place(high));
         let mut cuts: Vec<f64> =
             (0..=24).map(|step| low + (high - low) * f64::from(step) / 24.0).collect();

@@ -75,7 +75,8 @@ fn online(domain: Domain, bandwidth: f64, row: f64, at: f64) -> (Option<f64>, Ve
 #[test]
 fn an_online_model_is_exact_or_tells_once_or_refuses() {
     let bounded = Domain::new().bounds(0, MILLISECONDS, f64::INFINITY);
-    let (row, at) = (MILLISECONDS + 0.3, MILLISECONDS + 0.9);
+    let row = MILLISECONDS + 0.3;
+    let at = MILLISECONDS + 0.9;
     let (density, notes) = online(bounded, 1.0, row, at);
     let exact = normal(at - row) + normal((at - MILLISECONDS) + (row - MILLISECONDS));
     assert_near(density.unwrap(), exact, 1e-6);

@@ -22,8 +22,8 @@ fn builders<Model: Clone>() -> [OnlineBuilder<Model>; 7] {
 macro_rules! assert_same_bits {
     ($model:ident, $insert:expr, $evaluate:ident) => {
         for (index, builder) in builders::<$model>().iter().enumerate() {
-            let (mut models, mut random) =
-                ([(); 2].map(|()| builder.build(2).unwrap()), Random::new(1));
+            let mut models = [(); 2].map(|()| builder.build(2).unwrap());
+            let mut random = Random::new(1);
             for round in 0..12 {
                 let bytes = models[1].to_bytes().unwrap();
                 models[1] = $model::from_bytes(&bytes).unwrap();
@@ -32,7 +32,8 @@ macro_rules! assert_same_bits {
                     random.normals(2 * 400).iter().map(|x| x + 0.2 * f64::from(round)).collect();
                 let weights: Vec<f64> =
                     random.normals(400).iter().map(|x| (x + 1.0).max(0.0)).collect();
-                let (responses, mut places) = (random.normals(400), random.normals(2 * 60));
+                let responses = random.normals(400);
+                let mut places = random.normals(2 * 60);
                 places[0] = 30.0;
                 let gone = plane(&rows).pick((0..400).step_by(7));
                 let values = models.each_mut().map(|model| {
@@ -75,14 +76,17 @@ fn with_checksum(mut bytes: Vec<u8>) -> Vec<u8> {
 
 #[test]
 fn the_state_of_another_release_is_set_aside_and_a_wrong_one_does_no_harm() {
-    let (rows, places) = (Random::new(2).normals(2 * 300), Random::new(3).normals(2 * 10));
+    let rows = Random::new(2).normals(2 * 300);
+    let places = Random::new(3).normals(2 * 10);
     for engine in [Engine::Nufft, Engine::Multipole] {
         let builder = OnlineKde::builder().bandwidth(3.0).rtol(1e-2).engine(engine);
         let mut model = builder.forgetting(0.999).build(2).unwrap();
         model.insert(plane(&rows), None).unwrap();
         model.remove(plane(&rows[20..40])).unwrap();
         model.density(plane(&rows)).unwrap();
-        let (bytes, data, weights) = (model.to_bytes().unwrap(), model.data(), model.weights());
+        let bytes = model.to_bytes().unwrap();
+        let data = model.data();
+        let weights = model.weights();
         let exact =
             Exact { data: plane(&data), weights: Some(&weights), kernel: model.kernel().unwrap() };
 
@@ -95,8 +99,8 @@ fn the_state_of_another_release_is_set_aside_and_a_wrong_one_does_no_harm() {
         let found = rebuilt.log_density(plane(&places)).unwrap();
         assert_logs(&found, &exact.log_densities(plane(&places)), 1e-2, "rebuilt");
 
-        let (header, end) =
-            (u64::from_le_bytes(bytes[12..20].try_into().unwrap()), bytes.len() - 4);
+        let header = u64::from_le_bytes(bytes[12..20].try_into().unwrap());
+        let end = bytes.len() - 4;
         let state = 28 + header as usize + 8 * 4 * model.len();
         let numbers = (state..end).step_by(8).filter(|at| (at - state) / 8 < 30 || at % 56 < 8);
         for (at, wrong) in numbers.zip([0.0, 1.0, 3.0, 1e15, -1.0, f64::NAN].into_iter().cycle()) {

@@ -15,7 +15,8 @@ fn signed_area(ring: &[[f64; 2]]) -> f64 {
 fn one_gaussian_has_its_closed_forms() {
     let covariance = vec![4.0, 1.2, 1.2, 1.0];
     let model = Kde::builder().bandwidth(Bandwidth::Covariance(covariance.clone()));
-    let (model, volume) = (model.fit(plane(&[3.0, -1.0])).unwrap(), TAU * 1.6);
+    let model = model.fit(plane(&[3.0, -1.0])).unwrap();
+    let volume = TAU * 1.6;
     for contour in model.contours(&[0.05, 0.5, 0.999]).unwrap() {
         assert_near(contour.level, (1.0 - contour.mass) / volume, 0.01);
         assert_near(contour.area, -volume * (1.0 - contour.mass).ln(), 0.01);
@@ -44,8 +45,8 @@ fn a_ring_of_rows_gives_a_polygon_with_a_hole() {
 
 #[test]
 fn a_contour_holds_its_mass_of_samples() {
-    let (tails, square) =
-        (Hard::HeavyTails.scene(3000, 2, 1).data, Random::new(2).uniforms(2 * 300));
+    let tails = Hard::HeavyTails.scene(3000, 2, 1).data;
+    let square = Random::new(2).uniforms(2 * 300);
     let strip = Domain::new().log_axis(0).periodic(1, 0.0, 1.0);
     for (builder, rows) in [
         (fixed(0.2), &tails),

@@ -12,7 +12,8 @@ pub fn squared_norms(level: Level, metric: Metric, offsets: &[f64], squared: &mu
 
 #[inline(always)]
 fn squared_norms_with<S: Simd>(simd: S, metric: Metric, offsets: &[f64], squared: &mut [f64]) {
-    let (lanes, len) = (S::f64s::LEN, squared.len());
+    let lanes = S::f64s::LEN;
+    let len = squared.len();
     macro_rules! fold {
         ($norm:ident, $z:ident => $next:expr) => {
             for column in offsets.chunks_exact(len) {
@@ -34,7 +35,8 @@ fn squared_norms_with<S: Simd>(simd: S, metric: Metric, offsets: &[f64], squared
         return squared.iter_mut().for_each(|norm| *norm *= *norm);
     };
     // Relative to the largest, so that a high power neither overflows nor vanishes.
-    let (zero, tiny) = (S::f64s::splat(simd, 0.0), S::f64s::splat(simd, f64::MIN_POSITIVE));
+    let zero = S::f64s::splat(simd, 0.0);
+    let tiny = S::f64s::splat(simd, f64::MIN_POSITIVE);
     for (start, slot) in (0..).step_by(lanes).zip(squared.chunks_exact_mut(lanes)) {
         let largest = S::f64s::from_slice(simd, slot).max(tiny);
         let mut total = zero;

@@ -34,7 +34,8 @@ pub fn apply(level: Level, kernel: &Kernel, squared: &mut [f64]) {
 #[inline(always)]
 pub fn apply_with<S: Simd>(simd: S, kernel: &Kernel, squared: &mut [f64]) {
     debug_assert!(squared.len().is_multiple_of(MOST_LANES));
-    let (zero, one) = (S::f64s::splat(simd, 0.0), S::f64s::splat(simd, 1.0));
+    let zero = S::f64s::splat(simd, 0.0);
+    let one = S::f64s::splat(simd, 1.0);
     match kernel {
         Kernel::Gaussian => {
             for lanes in squared.as_chunks_mut().0 {

@@ -9,7 +9,8 @@ use crate::geometry::great_circle;
 
 /// The coefficients `scale`·signᵏ/(`first` + 2k)!.
 pub(super) const fn taylor<const N: usize>(scale: f64, first: usize, sign: f64) -> [f64; N] {
-    let (mut terms, mut k) = ([if first == 2 { 0.5 * scale } else { scale }; N], 1);
+    let mut terms = [if first == 2 { 0.5 * scale } else { scale }; N];
+    let mut k = 1;
     while k < N {
         let degree = (first + 2 * k) as f64;
         terms[k] = sign * terms[k - 1] / (degree * (degree - 1.0));
@@ -33,7 +34,8 @@ const LARGEST_ANGLE: f64 = 1e4;
 #[inline(always)]
 pub(super) fn sin_cos<S: Simd>(simd: S, angle: S::f64s) -> (S::f64s, S::f64s) {
     let shifted = angle.mul_add(FRAC_2_PI, ROUNDER);
-    let (quarters, mut rest) = (shifted - ROUNDER, angle);
+    let quarters = shifted - ROUNDER;
+    let mut rest = angle;
     for part in QUARTER_TURN {
         rest = quarters.mul_add(-part, rest);
     }
@@ -50,7 +52,8 @@ pub(super) fn sin_cos<S: Simd>(simd: S, angle: S::f64s) -> (S::f64s, S::f64s) {
 #[inline(always)]
 fn double_angle<S: Simd>(simd: S, sine_squared: S::f64s, cosine_squared: S::f64s) -> S::f64s {
     const ARCTANGENT: [f64; 21] = {
-        let (mut terms, mut k) = ([0.0; 21], 0);
+        let mut terms = [0.0; 21];
+        let mut k = 0;
         while k < terms.len() {
             terms[k] = if k % 2 == 0 { 4.0 } else { -4.0 } / (2 * k + 1) as f64;
             k += 1;
@@ -58,7 +61,8 @@ fn double_angle<S: Simd>(simd: S, sine_squared: S::f64s, cosine_squared: S::f64s
         terms
     };
     // The tangent of half the smaller of the angle and its complement is at most tan(π/8).
-    let (small, large) = (sine_squared.min(cosine_squared), sine_squared.max(cosine_squared));
+    let small = sine_squared.min(cosine_squared);
+    let large = sine_squared.max(cosine_squared);
     let tangent = small.sqrt() / (large.sqrt() + 1.0);
     let twice = tangent * polynomial(simd, &ARCTANGENT, tangent * tangent);
     sine_squared.simd_le(cosine_squared).select(twice, -twice + 2.0 * FRAC_PI_2)

@@ -26,9 +26,11 @@ pub fn m2l(series: &Series, order: usize, outputs: usize) -> f64 {
 }
 
 pub fn pass(series: &Series, request: &Request<'_>, survey: &Survey<'_>, pair: f64) -> f64 {
-    let (d, outputs) = (series.operators.dimensions, request.outputs());
+    let d = series.operators.dimensions;
+    let outputs = request.outputs();
     let rtol = request.accuracy.rtol.max(1e-16);
-    let (sources, targets) = (survey.sources() as f64, survey.targets() as f64);
+    let sources = survey.sources() as f64;
+    let targets = survey.targets() as f64;
     let order = usual_order(series, rtol);
     // How far sources matter, and the radius of a node whose series of that order is good enough.
     let reach = (1..200).map(|step| 0.25 * f64::from(step));

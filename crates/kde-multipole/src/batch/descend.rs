@@ -80,7 +80,8 @@ impl Pass<'_> {
         let mut open: Vec<Meeting> =
             legacy.pending.drain(..).map(|source| self.meet(source, node)).collect();
         let (level, counted) = self.level(legacy, &open);
-        let (nodes, mut work) = (&self.sources.tree.nodes, Work::default());
+        let nodes = &self.sources.tree.nodes;
+        let mut work = Work::default();
         while let Some(meeting) = open.pop() {
             let from = &nodes[meeting.source];
             let share = from.extent.weight() / nodes[0].extent.weight();

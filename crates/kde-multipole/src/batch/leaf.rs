@@ -43,7 +43,8 @@ impl Pass<'_> {
         results: Results<'_>,
         room: &mut Room,
     ) -> Work {
-        let (entries, outputs) = (&self.targets.entries[node.places.clone()], self.outputs.len());
+        let entries = &self.targets.entries[node.places.clone()];
+        let outputs = self.outputs.len();
         let unmet = entries.iter().map(|target| self.skipped_terms(target)).collect();
         let mut leaf =
             Leaf { entries, sums: vec![RunningSum::default(); entries.len() * outputs], unmet };
@@ -86,17 +87,21 @@ impl Pass<'_> {
             |meetings: &[Meeting], index: usize| Reverse((meetings[index].gap.to_bits(), index));
         let mut nearest: BinaryHeap<_> =
             (0..meetings.len()).map(|index| key(&meetings, index)).collect();
-        let (mut least, mut done, mut spent, mut work) =
-            (leaf.least_sum(), 0.0, 0.0, Work::default());
+        let mut least = leaf.least_sum();
+        let mut done = 0.0;
+        let mut spent = 0.0;
+        let mut work = Work::default();
         while let Some(Reverse((_, index))) = nearest.pop() {
             let meeting = meetings[index];
-            let (from, count) = (&nodes[meeting.source], nodes[meeting.source].places.len());
+            let from = &nodes[meeting.source];
+            let count = nodes[meeting.source].places.len();
             let share = ((done + from.extent.weight()) / weight).min(1.0);
             let relative =
                 0.5 * self.rtol * (share * level.max(least) + least + counted * meeting.guess);
             let allowance = (0.9 - SPENT_ABOVE) * (relative + share * self.atol) - spent;
             if meeting.most <= allowance {
-                (done, spent) = (done + from.extent.weight(), spent + meeting.most);
+                done = done + from.extent.weight();
+                spent = spent + meeting.most;
                 work.dropped += 1;
                 continue;
             }
@@ -119,13 +124,15 @@ impl Pass<'_> {
                 self.add_directly(from, leaf, room);
                 work.pairs += (count * leaf.entries.len()) as u64;
             }
-            (done, least) = (done + from.extent.weight(), leaf.least_sum());
+            done = done + from.extent.weight();
+            least = leaf.least_sum();
         }
         (spent, work)
     }
 
     fn add_series(&self, source: usize, order: usize, leaf: &mut Leaf<'_>, room: &mut Room) {
-        let (centre, room) = (&self.sources.tree.nodes[source].extent.centre, &mut room.series);
+        let centre = &self.sources.tree.nodes[source].extent.centre;
+        let room = &mut room.series;
         let with_moments = |&output| (self.sources.moments(source, output, room), output.powers);
         let outputs: Vec<_> = self.outputs.iter().map(with_moments).collect();
         let mut found = vec![[0.0; MOST_LANES]; outputs.len()];
@@ -151,7 +158,8 @@ impl Pass<'_> {
     }
 
     fn add_directly(&self, from: &Node, leaf: &mut Leaf<'_>, room: &mut Room) {
-        let (columns, pairs) = (&self.sources.columns, &mut room.pairs);
+        let columns = &self.sources.columns;
+        let pairs = &mut room.pairs;
         let targets = leaf.entries.iter().zip(leaf.sums.chunks_exact_mut(self.outputs.len()));
         for ((target, sums), unmet) in targets.zip(&mut leaf.unmet) {
             let target = &target.point[..self.space.dimensions];

@@ -96,8 +96,10 @@ impl Pass<'_> {
     }
 
     fn run(&self) -> Result<(Answer, Work)> {
-        let (count, outputs) = (self.targets.entries.len(), self.outputs.len());
-        let (mut values, mut bounds) = (vec![0.0; count * outputs], vec![0.0; count]);
+        let count = self.targets.entries.len();
+        let outputs = self.outputs.len();
+        let mut values = vec![0.0; count * outputs];
+        let mut bounds = vec![0.0; count];
         let results = Results { values: &mut values, bounds: &mut bounds };
         let legacy = Legacy { pending: vec![0], ..Legacy::default() };
         let work = self.descend(&self.targets.nodes[0], legacy, results, &mut self.room())?;
@@ -122,7 +124,8 @@ impl MultipoleEngine {
     /// The answer, and the work that it took.
     pub fn pass(&self, request: &Request<'_>, control: &Control) -> Result<(Answer, Work)> {
         let series = series_for(request).map_err(|why| why.by(self.name()))?;
-        let (sample, space) = (&*self.sample, &Space::new(request.kernel));
+        let sample = &*self.sample;
+        let space = &Space::new(request.kernel);
         let usual_order = cost::usual_order(&series, request.accuracy.rtol);
         let order = (usual_order + 2).min(series.operators.highest_order);
         let (sources, targets) = control.join(
@@ -134,9 +137,11 @@ impl MultipoleEngine {
                 is_own.then(|| Tree::new(space, points, None, 0, control)).transpose()
             },
         );
-        let (sources, targets) = (&sources?, targets?);
+        let sources = &sources?;
+        let targets = targets?;
         let targets = targets.as_ref().unwrap_or(sources);
-        let (mut source_places, mut largest_skipped) = (Vec::new(), 0.0);
+        let mut source_places = Vec::new();
+        let mut largest_skipped = 0.0;
         if request.skipped != Skipped::None {
             source_places = vec![0; sample.len()];
             for (place, entry) in sources.entries.iter().enumerate() {

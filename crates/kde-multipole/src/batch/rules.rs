@@ -28,7 +28,8 @@ pub struct Fit {
 
 impl Pass<'_> {
     pub(super) fn meet(&self, source: usize, targets: &Node) -> Meeting {
-        let (from, to) = (&self.sources.tree.nodes[source].extent, &targets.extent);
+        let from = &self.sources.tree.nodes[source].extent;
+        let to = &targets.extent;
         let offset = self.space.offset(&from.centre, &to.centre);
         let corner = |side: &Vector| std::array::from_fn(|axis| offset[axis] + side[axis]);
         let gap = norm(&self.space.gap(from, &corner(&to.low), &corner(&to.high)));

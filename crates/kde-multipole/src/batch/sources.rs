@@ -64,7 +64,8 @@ impl<'a> Sources<'a> {
         let largest_value =
             channels.iter().copied().flatten().fold(1.0, |most, y| y.abs().max(most));
         let nodes = tree.nodes.len();
-        let (moments, mean_radii) = (vec![OnceLock::new(); nodes], vec![OnceLock::new(); nodes]);
+        let moments = vec![OnceLock::new(); nodes];
+        let mean_radii = vec![OnceLock::new(); nodes];
         Self { tree, columns, order, largest_value, space, series, moments, mean_radii }
     }
 
@@ -94,8 +95,10 @@ impl<'a> Sources<'a> {
     }
 
     fn expand(&self, node: usize, room: &mut Scratch) -> Vec<f64> {
-        let (operators, node) = (self.series.operators, &self.tree.nodes[node]);
-        let (count, centre) = (operators.count(self.order), &node.extent.centre);
+        let operators = self.series.operators;
+        let node = &self.tree.nodes[node];
+        let count = operators.count(self.order);
+        let centre = &node.extent.centre;
         let mut weights = vec![0.0; 1 + self.columns.channels];
         let mut moments = vec![0.0; weights.len() * count];
         let Some(children) = node.children.filter(|_| node.places.len() > self.most_rows_for_p2m())

@@ -64,17 +64,20 @@ impl Tree {
         control: &Control,
     ) -> Result<usize> {
         control.check()?;
-        let (index, entries) = (self.nodes.len(), &mut self.entries[places.clone()]);
+        let index = self.nodes.len();
+        let entries = &mut self.entries[places.clone()];
         let extent =
             Extent::of(space, order, entries.iter().map(|entry| (entry.point, entry.weight)));
-        let (centre, reach) = (extent.centre, extent.radius);
+        let centre = extent.centre;
+        let reach = extent.radius;
         let widest =
             (0..space.dimensions).max_by(|&a, &b| extent.side(a).total_cmp(&extent.side(b)));
         self.nodes.push(Node { places: places.clone(), extent, reach, children: None });
         if entries.len() <= if reach > WIDE { 2 * MOST_LANES } else { LEAF } {
             return Ok(index);
         }
-        let (axis, half) = (widest.unwrap_or(0), (entries.len() / 2).next_multiple_of(MOST_LANES));
+        let axis = widest.unwrap_or(0);
+        let half = (entries.len() / 2).next_multiple_of(MOST_LANES);
         halve(entries, half, |entry| space.offset(&centre, &entry.point)[axis]);
         let middle = places.start + half;
         let first = self.grow(space, places.start..middle, order, control)?;
@@ -84,7 +87,8 @@ impl Tree {
             child.reach + norm(&space.offset(&centre, &child.extent.centre))
         });
         let node = &mut self.nodes[index];
-        (node.children, node.reach) = (Some(children), through[0].max(through[1]));
+        node.children = Some(children);
+        node.reach = through[0].max(through[1]);
         Ok(index)
     }
 }

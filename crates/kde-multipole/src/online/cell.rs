@@ -63,9 +63,10 @@ impl Cell {
     pub fn new(table: Table, shared: &Shared) -> Self {
         let rows =
             table.places().map(|place| (table.columns.point(place), table.columns.weight(place)));
-        let (extent, count) =
-            (Extent::of(&shared.space, shared.highest_order(), rows), table.len());
-        let (body, expansion) = (Body::Leaf { table, can_split: true }, Expansion::default());
+        let extent = Extent::of(&shared.space, shared.highest_order(), rows);
+        let count = table.len();
+        let body = Body::Leaf { table, can_split: true };
+        let expansion = Expansion::default();
         Self {
             extent,
             expansion,
@@ -140,7 +141,8 @@ impl Cell {
     }
 
     pub fn renew(&mut self, shared: &mut Shared) {
-        let (mut leaves, mut table) = (Vec::new(), shared.table(self.count + self.count / 4));
+        let mut leaves = Vec::new();
+        let mut table = shared.table(self.count + self.count / 4);
         self.gather_leaves(&mut leaves);
         let mut rows = Vec::with_capacity(self.count);
         for leaf in leaves {
@@ -200,7 +202,8 @@ impl Cell {
         if self.expansion.order >= order && !self.expansion.is_stale {
             return;
         }
-        let (order, centre) = (order.max(self.expansion.order), self.extent.centre);
+        let order = order.max(self.expansion.order);
+        let centre = self.extent.centre;
         let count = operators.count(order);
         let mut expansion = Expansion {
             order,
@@ -210,8 +213,8 @@ impl Cell {
         if let (Updates::Lazy, Body::Split { children, .. }) = (shared.updates, &mut self.body) {
             for child in children.iter_mut().flatten() {
                 child.expand(order, shared);
-                let (z, below) =
-                    (shared.space.offset(&child.extent.centre, &centre), &child.expansion);
+                let z = shared.space.offset(&child.extent.centre, &centre);
+                let below = &child.expansion;
                 let channels = below.moments.chunks_exact(operators.count(below.order));
                 for (from, to) in channels.zip(expansion.moments.chunks_exact_mut(count)) {
                     shared

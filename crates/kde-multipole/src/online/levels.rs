@@ -53,7 +53,8 @@ impl LevelledTree {
 
     /// The log of the density, which is finite even where the density underflows.
     pub fn log_density(&mut self, points: Points<'_>) -> Result<Vec<f64>> {
-        let (mut logs, mut log_total) = (vec![f64::NEG_INFINITY; points.len()], f64::NEG_INFINITY);
+        let mut logs = vec![f64::NEG_INFINITY; points.len()];
+        let mut log_total = f64::NEG_INFINITY;
         for tree in self.levels.values_mut().filter(|tree| tree.window.expect_rows().is_ok()) {
             let log_weight = tree.window.total_weight().ln() + tree.window.log_weight_unit();
             let parts = logs.iter_mut().zip(tree.log_density(points)?);

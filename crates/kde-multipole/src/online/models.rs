@@ -34,8 +34,8 @@ impl MomentTree {
         updates: Updates,
     ) -> Result<Self> {
         series_of(kernel)?;
-        let (mut window, control) =
-            (Window::new(kernel.dimensions(), has_responses, Ageing::default()), Control::new());
+        let mut window = Window::new(kernel.dimensions(), has_responses, Ageing::default());
+        let control = Control::new();
         let tree = Tree::new(&mut window, kernel, updates, &control);
         Ok(Self { window, tree, reader: Reader::new(kernel, tolerance, &control)? })
     }
@@ -84,8 +84,11 @@ impl MomentTree {
     /// The density's gradient at each point, row after row. Along each whitened axis, in the
     /// profile's unit of length, the derivative errs by at most what the density may.
     pub fn gradient(&mut self, points: Points<'_>) -> Result<Vec<f64>> {
-        let (need, kernel) = (self.need_at(points, Scale::Plain)?, self.reader.kernel());
-        let (series, whitening, d) = (series_of(kernel)?, kernel.whitening(), kernel.dimensions());
+        let need = self.need_at(points, Scale::Plain)?;
+        let kernel = self.reader.kernel();
+        let series = series_of(kernel)?;
+        let whitening = kernel.whitening();
+        let d = kernel.dimensions();
         let mut gradients = Vec::with_capacity(points.coordinates().len());
         for point in points.rows() {
             let mut probe = Gradient { target: padded(point), series, sum: 0.0, slopes: [0.0; _] };
@@ -191,8 +194,8 @@ impl RegressionTree {
             *tree = Tree::new(window, reader.kernel(), tree.shared.updates, &Control::new());
             Need { rtol: Window::TIGHTEST_SHARE * rtol, atol: 0.0 }
         });
-        let (centre, readings) =
-            (tree.centring().centre, points.rows().map(|point| tree.read(point, need)));
+        let centre = tree.centring().centre;
+        let readings = points.rows().map(|point| tree.read(point, need));
         Ok(readings.map(|reading| centre + reading.weighted / reading.sum).collect())
     }
 }

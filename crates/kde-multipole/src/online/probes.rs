@@ -64,7 +64,8 @@ impl Probe for Density {
     }
 
     fn most(&self, view: &View, shared: &Shared) -> f64 {
-        let (kernel, gaps) = (&shared.pairs.kernel, &view.gaps[..shared.space.dimensions]);
+        let kernel = &shared.pairs.kernel;
+        let gaps = &view.gaps[..shared.space.dimensions];
         match self.log_unit {
             0.0 if view.gap == 0.0 => 1.0,
             0.0 => kernel.at_offset(gaps),
@@ -166,9 +167,10 @@ impl Probe for Gradient {
 
     fn add_rows(&mut self, table: &Table, shared: &mut Shared) {
         for place in table.places() {
-            let (t, mut by_v) =
-                (shared.space.offset(&table.columns.point(place), &self.target), [0.0; 2]);
-            let (squared, weight) = (squared_norm(&t), table.columns.weight(place));
+            let t = shared.space.offset(&table.columns.point(place), &self.target);
+            let mut by_v = [0.0; 2];
+            let squared = squared_norm(&t);
+            let weight = table.columns.weight(place);
             // Farther on, every kernel with a series is under 1e-280.
             if squared < 650.0 * 650.0 {
                 (self.series.profile.derivatives)(0.5 * squared, &mut by_v);
@@ -183,7 +185,8 @@ impl Probe for Gradient {
     }
 
     fn clear(&mut self) {
-        (self.sum, self.slopes) = (0.0, [0.0; _]);
+        self.sum = 0.0;
+        self.slopes = [0.0; _];
     }
 }
 
@@ -245,8 +248,8 @@ impl Probe for BoxMass<'_> {
         {
             let mass = normal_mass(ends);
             // The integral of a derivative is the derivative before it, between the ends.
-            let (mut before, mut now) =
-                ([0.0; 2], ends.map(|end| (-0.5 * end * end).exp() / TAU.sqrt()));
+            let mut before = [0.0; 2];
+            let mut now = ends.map(|end| (-0.5 * end * end).exp() / TAU.sqrt());
             for power in 1..order {
                 factors[power] = (now[1] - now[0]) / mass;
                 (before, now) =

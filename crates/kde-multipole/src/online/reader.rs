@@ -54,7 +54,8 @@ impl Reader {
 
     /// The exact sums, with the responses as they are.
     pub fn read(&mut self, window: &Window, target: &[f64]) -> Reading {
-        let (columns, rows) = (&window.table.columns, window.table.span());
+        let columns = &window.table.columns;
+        let rows = window.table.span();
         let [sum, weighted] = self.pairs.sums(columns, rows.clone(), target, 0.0);
         if !is_faint(self.kernel(), sum.abs(), window.total_weight()) {
             return Reading { sum, weighted, ..Reading::default() };

@@ -48,7 +48,8 @@ impl Tree {
     ) -> Option<Self> {
         let [centre, reach, spent, is_damped, has_router, has_root] = next(state)?;
         let mut shared = Shared::new(window, kernel, Updates::Eager, control);
-        (shared.is_damped, shared.is_cautious) = (is_damped != 0.0 && kernel.is_gaussian(), true);
+        shared.is_damped = is_damped != 0.0 && kernel.is_gaussian();
+        shared.is_cautious = true;
         shared.spent = spent;
         if has_router != 0.0 {
             shared.router = Some(shared.space.with_state(state)?);
@@ -103,12 +104,14 @@ impl Cell {
             }
             [axes @ 1..=MOST_AXES] => {
                 let cut = |_| {
-                    let ([axis], [cut]) = (next_counts(state)?, next(state)?);
+                    let [axis] = next_counts(state)?;
+                    let [cut] = next(state)?;
                     (axis < MOST_AXES).then_some((axis, cut))
                 };
                 let cuts: Vec<_> = (0..axes).map(cut).collect::<Option<_>>()?;
                 let router = shared.router.as_ref().unwrap_or(&shared.space);
-                let (mut parts, mut point) = (vec![shared.table(0); 1 << axes], [0.0; MOST_AXES]);
+                let mut parts = vec![shared.table(0); 1 << axes];
+                let mut point = [0.0; MOST_AXES];
                 for place in rows.places() {
                     let row = rows.row(place, &mut point);
                     parts[side(&cuts, &router.offset(&extent.centre, &padded(row.point)))]

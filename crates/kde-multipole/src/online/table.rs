@@ -22,7 +22,8 @@ pub(crate) struct Table {
 impl Table {
     pub fn new(dimensions: usize, channels: usize, capacity: usize) -> Self {
         let columns = Columns::new(dimensions, channels, capacity);
-        let (serials, is_present) = (Vec::with_capacity(capacity), Vec::with_capacity(capacity));
+        let serials = Vec::with_capacity(capacity);
+        let is_present = Vec::with_capacity(capacity);
         Self { columns, serials, is_present, head: 0, len: 0 }
     }
 
@@ -63,7 +64,8 @@ impl Table {
         if self.serials.len() == self.columns.capacity() {
             self.close_gaps();
         }
-        let (place, d) = (self.serials.len(), row.point.len());
+        let place = self.serials.len();
+        let d = row.point.len();
         row.point.iter().enumerate().for_each(|(axis, &x)| self.columns.set(axis, place, x));
         self.columns.set(d, place, row.weight);
         if self.columns.channels > 0 {
@@ -120,7 +122,8 @@ impl Table {
             return None;
         }
         let mut table = Self::new(self.columns.dimensions, self.columns.channels, capacity);
-        let (mut places, mut point) = (self.places(), vec![0.0; self.columns.dimensions]);
+        let mut places = self.places();
+        let mut point = vec![0.0; self.columns.dimensions];
         for place in 0..end {
             if place < head || place > head && gaps.first() == Some(&(place as f64)) {
                 gaps = &gaps[usize::from(place > head)..];
@@ -137,7 +140,8 @@ impl Table {
     /// Moves the rows to the front, with room for about half as many again.
     #[cold]
     fn close_gaps(&mut self) {
-        let (span, len) = (self.span(), self.len);
+        let span = self.span();
+        let len = self.len;
         let is_present = &self.is_present[span.clone()];
         for column in self.columns.all_mut() {
             keep_marked(column, span.start, is_present, len);

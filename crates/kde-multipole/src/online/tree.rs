@@ -110,7 +110,8 @@ impl Shared {
     }
 
     fn set_kernel(&mut self, kernel: &ScaledKernel) {
-        (self.space, self.pairs) = (Space::new(kernel), Pairs::new(kernel, self.pairs.level));
+        self.space = Space::new(kernel);
+        self.pairs = Pairs::new(kernel, self.pairs.level);
         self.series = Series::of(kernel).map(|series| (series, Scratch::new(&series)));
         self.is_damped &= kernel.is_gaussian();
         self.pair_cost = self.pairs.cost();
@@ -143,8 +144,11 @@ impl Tree {
     /// Whether a look at some pairs of rows says that a tree would save most of the direct sum:
     /// few pairs matter, or series can stand for them.
     pub fn is_promising(window: &Window, kernel: &ScaledKernel, rtol: f64) -> bool {
-        let (rows, d) = (window.spread_rows(32), kernel.dimensions());
-        let (rows, mut z, mut terms) = (rows.chunks_exact(d), vec![0.0; d], Vec::new());
+        let rows = window.spread_rows(32);
+        let d = kernel.dimensions();
+        let rows = rows.chunks_exact(d);
+        let mut z = vec![0.0; d];
+        let mut terms = Vec::new();
         for (index, source) in rows.clone().enumerate() {
             for target in rows.clone().take(index) {
                 kernel.offset(source, target, &mut z);
@@ -165,8 +169,8 @@ impl Tree {
         updates: Updates,
         control: &Control,
     ) -> Self {
-        let (shared, mut centring) =
-            (Shared::new(window, kernel, updates, control), window.centring());
+        let shared = Shared::new(window, kernel, updates, control);
+        let mut centring = window.centring();
         let table = shared.table_of(window, &mut centring);
         Self { root: (table.len() > 0).then(|| Cell::new(table, &shared)), centring, shared }
     }
@@ -175,7 +179,8 @@ impl Tree {
     /// Gaussian its series are shorter, at the price of moments that depend on the bandwidth.
     pub fn for_sums(window: &mut Window, kernel: &ScaledKernel, control: &Control) -> Self {
         let mut tree = Self::new(window, kernel, Updates::Eager, control);
-        (tree.shared.is_damped, tree.shared.is_cautious) = (kernel.is_gaussian(), true);
+        tree.shared.is_damped = kernel.is_gaussian();
+        tree.shared.is_cautious = true;
         tree
     }
 
@@ -216,8 +221,10 @@ impl Tree {
     /// Changes to a kernel of the same dimension that it serves. If each whitened axis is only
     /// stretched, the cells and their moments are kept, and no row is read.
     pub fn set_kernel(&mut self, kernel: &ScaledKernel) {
-        let (shared, d) = (&mut self.shared, kernel.dimensions());
-        let (old, new) = (shared.pairs.kernel.whitening(), kernel.whitening());
+        let shared = &mut self.shared;
+        let d = kernel.dimensions();
+        let old = shared.pairs.kernel.whitening();
+        let new = kernel.whitening();
         let stretch: Vector = std::array::from_fn(|axis| {
             if axis < d { new[axis * (d + 1)] / old[axis * (d + 1)] } else { 0.0 }
         });

@@ -48,8 +48,8 @@ struct Walk<'a> {
 /// Returns the bound on the error, which meets the need.
 pub(super) fn sum(root: &mut Cell, probe: &mut dyn Probe, need: Need, shared: &mut Shared) -> f64 {
     root.renew_if_worn(ROOT_PATIENCE, shared);
-    let (view, total_weight) =
-        (View::new(0, root, probe.locate(&root.extent, shared)), root.extent.weight());
+    let view = View::new(0, root, probe.locate(&root.extent, shared));
+    let total_weight = root.extent.weight();
     let mut walk = Walk {
         probe,
         shared,
@@ -62,7 +62,9 @@ pub(super) fn sum(root: &mut Cell, probe: &mut dyn Probe, need: Need, shared: &m
     walk.visit(root, &view);
     if !(Reading { sum: walk.probe.total(), bound: walk.error, ..Reading::default() }).meets(need) {
         walk.probe.clear();
-        (walk.trusts_guesses, walk.done_weight, walk.error) = (false, 0.0, 0.0);
+        walk.trusts_guesses = false;
+        walk.done_weight = 0.0;
+        walk.error = 0.0;
         walk.visit(root, &view);
     }
     walk.error
@@ -70,7 +72,8 @@ pub(super) fn sum(root: &mut Cell, probe: &mut dyn Probe, need: Need, shared: &m
 
 impl Walk<'_> {
     fn visit(&mut self, cell: &mut Cell, view: &View) {
-        let (weight, known) = (cell.extent.weight(), (self.probe.total() - self.error).max(0.0));
+        let weight = cell.extent.weight();
+        let known = (self.probe.total() - self.error).max(0.0);
         // Half of the relative budget goes by weight, so that far cells find some of it left.
         let share = ((self.done_weight + weight) / self.total_weight).min(1.0);
         let rtol = 0.49 * (1.0 + share) * self.need.rtol / (1.0 + self.need.rtol);
@@ -123,9 +126,11 @@ impl Walk<'_> {
         let series = self.shared.series.as_ref().filter(|_| cell.extent.is_compact())?.0;
         let room = &mut [0.0; _];
         let coefficients = self.probe.coefficients(view, &series, self.shared, room)?;
-        let (highest, sizes) = (self.probe.highest_order(&series), &cell.extent.sizes);
+        let highest = self.probe.highest_order(&series);
+        let sizes = &cell.extent.sizes;
         let order = (1..=highest).find(|&n| sizes[n] * coefficients[n] <= 0.9 * allowance)?;
-        let (weight, truncation) = (sizes[0], sizes[order] * coefficients[order]);
+        let weight = sizes[0];
+        let truncation = sizes[order] * coefficients[order];
         let cost = series.evaluation_cost(order);
         let error = |reach, additions| {
             let error =

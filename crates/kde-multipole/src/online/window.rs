@@ -221,7 +221,8 @@ impl Window {
     }
 
     fn spread_places(&self, most: usize) -> impl Iterator<Item = usize> {
-        let (span, columns) = (self.table.span(), &self.table.columns);
+        let span = self.table.span();
+        let columns = &self.table.columns;
         let step = span.len().div_ceil(most).max(1);
         span.rev().step_by(step).filter(|&place| columns.weight(place) > 0.0)
     }

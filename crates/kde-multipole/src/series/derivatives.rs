@@ -38,7 +38,8 @@ impl Series {
         room: &'a mut Scratch,
     ) -> &'a mut [f64] {
         let terms = &mut room.terms[..self.operators.count(order)];
-        let (t, factors) = (t.map(|t| [t]), room.factors.as_chunks_mut().0);
+        let t = t.map(|t| [t]);
+        let factors = room.factors.as_chunks_mut().0;
         let Some(rate) = self.profile.rate else {
             self.radial(ONE_LANE, &t, order, terms.as_chunks_mut::<1>().0);
             return terms;
@@ -119,8 +120,8 @@ impl Series {
         terms: &mut [Lanes<L>],
     ) {
         for (axis, &power) in powers.iter().enumerate() {
-            let ((own, lowered), minus_t) =
-                (self.operators.along(axis), times(simd, t[axis], [-1.0; L]));
+            let (own, lowered) = self.operators.along(axis);
+            let minus_t = times(simd, t[axis], [-1.0; L]);
             for _ in 0..power {
                 for term in (0..terms.len()).rev() {
                     let lower =
@@ -149,11 +150,14 @@ impl Series {
     ) {
         for axis in 0..self.operators.dimensions {
             let slope = times(simd, t[axis], [rate; L]);
-            let (mut before, mut now, mut pull) = ([0.0; L], [1.0; L], 0.0);
+            let mut before = [0.0; L];
+            let mut now = [1.0; L];
+            let mut pull = 0.0;
             for slot in &mut factors[axis * FACTORS_PER_AXIS..][1..order] {
                 (before, now) =
                     (now, plus(simd, times(simd, slope, now), times(simd, before, [pull; L])));
-                (*slot, pull) = (now, pull + rate);
+                *slot = now;
+                pull = pull + rate;
             }
         }
     }
@@ -174,7 +178,8 @@ impl Series {
         for m in (0..order).rev() {
             for term in (1..self.operators.count(order - m)).rev() {
                 let leading = usize::from(self.operators.leading[term]);
-                let (axis, power) = (leading / FACTORS_PER_AXIS, leading % FACTORS_PER_AXIS);
+                let axis = leading / FACTORS_PER_AXIS;
+                let power = leading % FACTORS_PER_AXIS;
                 let lowered = self.operators.along(axis).1;
                 let once = usize::from(lowered[term]);
                 let twice = times(simd, terms[usize::from(lowered[once])], [power as f64 - 1.0; L]);
@@ -190,7 +195,8 @@ impl Series {
 /// Σ terms·moments in each lane.
 #[inline(always)]
 fn weigh<S: Simd>(simd: S, terms: &[Lanes], moments: &[f64]) -> Lanes {
-    let (mut even, mut odd) = ([0.0; MOST_LANES], [0.0; MOST_LANES]);
+    let mut even = [0.0; MOST_LANES];
+    let mut odd = [0.0; MOST_LANES];
     let (pairs, last) = terms.as_chunks::<2>();
     for (terms, moments) in pairs.iter().zip(moments.as_chunks::<2>().0) {
         even = plus(simd, even, times(simd, terms[0], [moments[0]; MOST_LANES]));
@@ -227,7 +233,8 @@ macro_rules! lanewise {
             }
             let lanes = S::f64s::LEN;
             for part in 0..L / lanes {
-                let (a, b) = (&mut a[part * lanes..][..lanes], &b[part * lanes..][..lanes]);
+                let a = &mut a[part * lanes..][..lanes];
+                let b = &b[part * lanes..][..lanes];
                 (S::f64s::from_slice(simd, a) $operator S::f64s::from_slice(simd, b)).store_slice(a);
             }
             a

@@ -101,7 +101,8 @@ impl Operators {
         for axis in 0..self.dimensions {
             let (powers, lowered) = self.along(axis);
             for term in (1..count).rev() {
-                let (mut source, mut sum) = (term, moved[term]);
+                let mut source = term;
+                let mut sum = moved[term];
                 for factor in &room.factors[axis * FACTORS_PER_AXIS + 1..][..powers[term].into()] {
                     source = lowered[source].into();
                     sum += factor * moved[source];
@@ -192,7 +193,8 @@ impl Operators {
         for (term, (&leading, &rest)) in
             (1..terms.len()).zip(self.leading[1..].iter().zip(&self.rest[1..]))
         {
-            let (factor, rest) = (factors[usize::from(leading)], terms[usize::from(rest)]);
+            let factor = factors[usize::from(leading)];
+            let rest = terms[usize::from(rest)];
             terms[term] = times(simd, factor, rest);
         }
     }

@@ -84,7 +84,8 @@ pub(super) fn cosh_of_root(a: f64, v: f64, length: usize) -> [f64; HIGHEST_ORDER
     let mut y = [0.0; HIGHEST_ORDER + 2];
     for m in length..length + 2 {
         let factorial: f64 = (1..=m).map(|j| (2 * j * (2 * j - 1)) as f64).product();
-        let (mut term, mut j) = (a.powi(m as i32) / factorial, m);
+        let mut term = a.powi(m as i32) / factorial;
+        let mut j = m;
         while term > 1e-17 * y[m] {
             y[m] += term;
             term *= a * v / (2 * (j + 1 - m) * (2 * j + 1)) as f64;

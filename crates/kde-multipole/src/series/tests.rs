@@ -19,7 +19,8 @@ struct Case {
 }
 
 fn cases() -> Vec<Case> {
-    let (mut random, mut cases) = (Random::new(5), Vec::new());
+    let mut random = Random::new(5);
+    let mut cases = Vec::new();
     for (kernel, radius) in [(Kernel::Gaussian, 0.5), (Kernel::Logistic, 0.5), (sech(), 0.25)] {
         for (d, distance) in (1..=5).flat_map(|d| [0.0, 1e-3, 1.3, 6.0].map(|r| (d, r))) {
             let mut of_length = |length: f64| {
@@ -55,7 +56,8 @@ impl Case {
     }
 
     fn moments(&self, centre: &Vector, order: usize) -> Vec<f64> {
-        let (operators, room) = (self.series.operators, &mut Scratch::new(&self.series));
+        let operators = self.series.operators;
+        let room = &mut Scratch::new(&self.series);
         let mut moments = vec![0.0; operators.count(order)];
         for (source, weight) in &self.sources {
             operators.p2m(&minus(centre, source), &[*weight], order, &mut moments, room);
@@ -64,7 +66,8 @@ impl Case {
     }
 
     fn m2p(&self, centre: &Vector, order: usize, moments: &[f64]) -> f64 {
-        let (mut sum, room) = ([0.0], &mut Scratch::new(&self.series));
+        let mut sum = [0.0];
+        let room = &mut Scratch::new(&self.series);
         self.series.m2p(&minus(&self.target, centre), order, moments, &mut sum, room);
         sum[0]
     }
@@ -76,7 +79,8 @@ impl Case {
         let reach = lengths().map(|(length, _)| length).fold(0.0, f64::max);
         let bounds =
             self.series.coefficients((norm(&minus(&self.target, centre)) - reach - more).max(0.0));
-        let (mut tightest, mut bound) = (0.0f64, f64::INFINITY);
+        let mut tightest = 0.0f64;
+        let mut bound = f64::INFINITY;
         for order in 1..=highest {
             let size: f64 = lengths().map(|(length, w)| w * length.powi(order as i32)).sum();
             bound = size * bounds[order] + 3.0 * self.series.rounding(&bounds[..order], reach, 4);
@@ -109,12 +113,14 @@ fn p2m_and_m2p_converge_within_their_bound_and_the_bound_is_tight() {
 #[test]
 fn m2m_gives_the_moments_about_the_new_centre() {
     for case in cases().iter().filter(|case| case.kernel == Kernel::Gaussian) {
-        let (operators, centre) = (case.series.operators, &case.steps[0]);
+        let operators = case.series.operators;
+        let centre = &case.steps[0];
         for order in 1..=operators.highest_order {
             let mut moved = vec![0.0; operators.count(order)];
             let old = case.moments(&[0.0; 5], order);
             operators.m2m(centre, order, &old, &mut moved, &mut Scratch::new(&case.series));
-            let (wanted, magnified) = (case.moments(centre, order), operators.highest_order as f64);
+            let wanted = case.moments(centre, order);
+            let magnified = operators.highest_order as f64;
             let largest = |degree: usize| (1..=degree).map(|k| 2.0 / k as f64).product::<f64>();
             for degree in 0..order {
                 for term in operators.count(degree)..operators.count(degree + 1) {
@@ -133,20 +139,19 @@ fn m2m_gives_the_moments_about_the_new_centre() {
 #[test]
 fn m2l_l2l_and_l2p_converge_within_their_bound() {
     for case in cases() {
-        let (operators, origin) = (case.series.operators, [0.0; 5]);
-        let (parent, child) =
-            (minus(&case.target, &case.steps[0]), minus(&case.target, &case.steps[1]));
+        let operators = case.series.operators;
+        let origin = [0.0; 5];
+        let parent = minus(&case.target, &case.steps[0]);
+        let child = minus(&case.target, &case.steps[1]);
         case.check(&origin, norm(&case.steps[0]), operators.highest_local_order, |order| {
             let room = &mut Scratch::new(&case.series);
-            let (mut local, mut moved) =
-                (vec![0.0; operators.count(order)], vec![0.0; operators.count(order)]);
+            let mut local = vec![0.0; operators.count(order)];
+            let mut moved = vec![0.0; operators.count(order)];
             let derivatives = case.series.derivatives(&parent, order, room);
             operators.m2l(derivatives, order, &case.moments(&origin, order), &mut local);
             operators.l2l(&minus(&child, &parent), order, &local, &mut moved, room);
-            let (there, here) = (
-                operators.l2p(&case.steps[0], order, &local, room),
-                operators.l2p(&case.steps[1], order, &moved, room),
-            );
+            let there = operators.l2p(&case.steps[0], order, &local, room);
+            let here = operators.l2p(&case.steps[1], order, &moved, room);
             assert!(
                 (there - here).abs() <= 1e-14 * there.abs().max(case.exact(0)),
                 "{}: L2L lost digits",
@@ -163,7 +168,8 @@ fn m2p_side_by_side_gives_the_sum_and_its_moments() {
         let order = case.series.operators.highest_order;
         let moments = case.moments(&[0.0; 5], order);
         let outputs: [(&[f64], &[u8]); 3] = [(&moments, &[]), (&moments, &[1]), (&moments, &[2])];
-        let (mut sums, room) = ([[0.0; MOST_LANES]; 3], &mut Scratch::new(&case.series));
+        let mut sums = [[0.0; MOST_LANES]; 3];
+        let room = &mut Scratch::new(&case.series);
         let targets = case.target.map(|t| [t; MOST_LANES]);
         case.series.m2p_side_by_side(best(), &targets, order, &outputs, &mut sums, room);
         for (power, sums) in (0..).zip(sums) {

@@ -127,9 +127,11 @@ impl CharacteristicFunction {
     pub fn from_bytes(bytes: &[u8]) -> Result<Self> {
         let mut reader = Reader::new(TAG, bytes)?;
         let highest = reader.counts()?;
-        let (centre, periods) = (reader.floats(highest.len())?, reader.floats(highest.len())?);
+        let centre = reader.floats(highest.len())?;
+        let periods = reader.floats(highest.len())?;
         let modes = Modes::new(&centre, &periods, &highest).map_err(|_| damaged())?;
-        let (rows, [accuracy, weight, squared_weight]) = (reader.count()?, reader.array()?);
+        let rows = reader.count()?;
+        let [accuracy, weight, squared_weight] = reader.array()?;
         let sums = reader.complexes(modes.len())?;
         reader.finish()?;
         require(Nufft::check_accuracy(accuracy).is_ok())?;
@@ -138,7 +140,8 @@ impl CharacteristicFunction {
     }
 
     fn of(&self, points: Points, weights: Option<&[f64]>, control: &Control) -> Result<Self> {
-        let (mut rows, mut totals) = (points.len(), [points.len() as f64; 2]);
+        let mut rows = points.len();
+        let mut totals = [points.len() as f64; 2];
         if let Some(weights) = weights {
             let mut sums = [RunningSum::default(); 2];
             for (row, &weight) in weights.iter().enumerate() {
@@ -154,7 +157,8 @@ impl CharacteristicFunction {
             totals = sums.map(RunningSum::total);
         }
         let sums = Nufft::new(&self.modes, self.accuracy)?.type1(points, weights, control)?;
-        let (modes, [weight, squared_weight]) = (self.modes.clone(), totals);
+        let modes = self.modes.clone();
+        let [weight, squared_weight] = totals;
         Ok(Self { modes, accuracy: self.accuracy, sums, rows, weight, squared_weight })
     }
 

@@ -50,7 +50,8 @@ struct CellTable {
 impl<'a> CellBox<'a> {
     /// The widest box, among a few, whose cells are crowded.
     pub fn over_bulk(lattice: &'a Lattice, points: Points<'_>, level: Level) -> Option<Self> {
-        let (design, d) = (&lattice.design, lattice.design.dimensions);
+        let design = &lattice.design;
+        let d = lattice.design.dimensions;
         if !design.suits_cells() || points.len() < 4 * BLOCK {
             return None;
         }
@@ -59,9 +60,11 @@ impl<'a> CellBox<'a> {
         located.cells.iter_mut().for_each(|cells| cells.sort_unstable_by(f64::total_cmp));
         let lines = if d == 1 { design.terms.div_ceil(TERMS) } else { TERMS };
         let trimmed = |(trim, margin): (usize, f64)| {
-            let (mut corner, mut shape) = ([0.0; 3], [1.0; 3]);
+            let mut corner = [0.0; 3];
+            let mut shape = [1.0; 3];
             for (cells, axis) in located.cells.iter().zip(3 - d..3) {
-                let (low, high) = (cells[trim], cells[BLOCK - 1 - trim]);
+                let low = cells[trim];
+                let high = cells[BLOCK - 1 - trim];
                 let margin = (margin * (high - low)).ceil() + 1.0;
                 (corner[axis], shape[axis]) = (low - margin, high - low + 2.0 * margin + 1.0);
             }
@@ -72,7 +75,8 @@ impl<'a> CellBox<'a> {
         };
         let (corner, shape) =
             [(1, 0.2), (2, 0.05), (8, 0.0), (24, 0.0)].into_iter().find_map(trimmed)?;
-        let (rows, columns) = (shape[1] as usize, shape[2] as usize);
+        let rows = shape[1] as usize;
+        let columns = shape[2] as usize;
         Some(Self { lattice, corner: corner.map(|cell| cell as i64), rows, columns, lines })
     }
 
@@ -84,7 +88,8 @@ impl<'a> CellBox<'a> {
         field: &mut Field,
         control: &Control,
     ) -> Result<Vec<u32>> {
-        let (level, patch) = (control.level(), self.patch());
+        let level = control.level();
+        let patch = self.patch();
         let bins = Patch::covering(bin_of(self.corner), bin_of(self.last()), [1; 3]);
         // Each part has a box of its own, so it must hold enough points to repay that.
         let length = (128 * self.len()).max(1 << 16).min(self.lattice.design.cell_run);
@@ -97,7 +102,8 @@ impl<'a> CellBox<'a> {
                 let masses = masses.map_or(&[1.0; BLOCK][..], |masses| &masses[rows]);
                 dispatch!(level, simd => self.add_moments(simd, slots, located, masses, moments));
             })?;
-            let (mut nodes, mut histogram) = (Aligned::zeros(patch.len()), vec![0.0; bins.len()]);
+            let mut nodes = Aligned::zeros(patch.len());
+            let mut histogram = vec![0.0; bins.len()];
             dispatch!(level, simd => self.to_nodes(simd, by_node, moments, &patch, &mut nodes));
             for (cell, moments) in self.cells().zip(moments.chunks_exact(self.lines * TERMS)) {
                 histogram[bins.offset(bin_of(cell))] += moments[0];
@@ -121,7 +127,9 @@ impl<'a> CellBox<'a> {
         control: &Control,
     ) -> Result<Vec<u32>> {
         const PART: usize = 256 * BLOCK;
-        let (level, lattice, outputs) = (control.level(), self.lattice, 1 + moments.len());
+        let level = control.level();
+        let lattice = self.lattice;
+        let outputs = 1 + moments.len();
         let plain = Reading { nodes: &field.nodes, powers: [0; 3], size: 1.0 };
         let mut tables =
             vec![self.table(level, field, &plain, &lattice.plain, lattice.relative_error)];
@@ -130,7 +138,8 @@ impl<'a> CellBox<'a> {
         let size = PART * outputs;
         let parts = results.values.chunks_mut(size).zip(results.bounds.chunks_mut(size));
         let outside = control.map("reading", parts.enumerate(), |(part, (values, bounds))| {
-            let (start, mut sums) = (part * PART, [0.0; BLOCK]);
+            let start = part * PART;
+            let mut sums = [0.0; BLOCK];
             let part = start..start + values.len() / outputs;
             self.for_blocks(points, part, control, |rows, slots, located| {
                 for (output, CellTable { polynomials, errors, relative }) in tables.iter().enumerate() {
@@ -154,8 +163,10 @@ impl<'a> CellBox<'a> {
         certificate: &Certificate,
         relative: f64,
     ) -> CellTable {
-        let (patch, by_node) = (self.patch(), &self.lattice.weights[reading.powers[2]].by_node);
-        let (mut nodes, mut bounds) = (Aligned::default(), Bounds::default());
+        let patch = self.patch();
+        let by_node = &self.lattice.weights[reading.powers[2]].by_node;
+        let mut nodes = Aligned::default();
+        let mut bounds = Bounds::default();
         reading.nodes.read(level, &patch, &mut nodes);
         nodes.iter_mut().for_each(|node| *node *= self.lattice.factor());
         let mut polynomials = Floats::aligned((self.len() + 1) * self.lines * TERMS);
@@ -192,11 +203,14 @@ impl<'a> CellBox<'a> {
         control: &Control,
         mut work: impl FnMut(Range<usize>, &[u32], &Located),
     ) -> Result<Vec<u32>> {
-        let (mut located, mut slots, mut outside) = (Located::new(), [0; BLOCK], Vec::new());
+        let mut located = Located::new();
+        let mut slots = [0; BLOCK];
+        let mut outside = Vec::new();
         for start in part.clone().step_by(BLOCK) {
             control.check()?;
             let rows = start..part.end.min(start + BLOCK);
-            let (level, slots) = (control.level(), &mut slots[..rows.len()]);
+            let level = control.level();
+            let slots = &mut slots[..rows.len()];
             self.lattice.locator.locate(level, points.slice(rows.clone()), &mut located);
             if !dispatch!(level, _ => self.find_slots(&located, slots)) {
                 for point in (0..slots.len()).filter(|&point| slots[point] as usize == self.len()) {
@@ -215,12 +229,17 @@ impl<'a> CellBox<'a> {
     fn find_slots(&self, located: &Located, slots: &mut [u32]) -> bool {
         let d = self.lattice.design.dimensions;
         // In one dimension the unused axis holds zeros, which make the single row.
-        let (along_rows, along_columns) = (&located.cells[2 - d], &located.cells[d - 1]);
-        let (rows, columns, spare) = (self.rows as f64, self.columns as f64, self.len() as f64);
-        let (first_row, first_column) = (self.corner[1] as f64, self.corner[2] as f64);
+        let along_rows = &located.cells[2 - d];
+        let along_columns = &located.cells[d - 1];
+        let rows = self.rows as f64;
+        let columns = self.columns as f64;
+        let spare = self.len() as f64;
+        let first_row = self.corner[1] as f64;
+        let first_column = self.corner[2] as f64;
         let mut all_inside = true;
         for ((slot, row), column) in slots.iter_mut().zip(along_rows).zip(along_columns) {
-            let (row, column) = (row - first_row, column - first_column);
+            let row = row - first_row;
+            let column = column - first_column;
             let is_inside = (row >= 0.0) & (row < rows) & (column >= 0.0) & (column < columns);
             let cell = if is_inside { row * columns + column } else { spare };
             *slot = (cell + ROUNDER).to_bits() as u32;
@@ -249,7 +268,8 @@ impl<'a> CellBox<'a> {
         if self.lines == 2 {
             let cells = vectors.as_chunks_mut::<2>().0;
             for ((&slot, &place), &mass) in slots.iter().zip(&places[0]).zip(masses) {
-                let ([low, high], term) = (&mut cells[slot as usize], powers(simd, place) * mass);
+                let [low, high] = &mut cells[slot as usize];
+                let term = powers(simd, place) * mass;
                 (load(simd, low) + term).store_array(low);
                 term.mul_add(place.powi(TERMS as i32), load(simd, high)).store_array(high);
             }
@@ -317,8 +337,10 @@ impl<'a> CellBox<'a> {
         patch: &Patch,
         nodes: &mut [f64],
     ) {
-        let (width, reach) = (by_node[0].len(), self.columns + by_node[0].len() - 1);
-        let (moments, mut spread) = (moments.as_chunks::<TERMS>().0, vec![0.0; reach]);
+        let width = by_node[0].len();
+        let reach = self.columns + by_node[0].len() - 1;
+        let moments = moments.as_chunks::<TERMS>().0;
+        let mut spread = vec![0.0; reach];
         for (row, cells) in moments.chunks(self.columns * self.lines).take(self.rows).enumerate() {
             for line in 0..self.lines {
                 let weights = &by_node[line % by_node.len()];
@@ -405,7 +427,8 @@ pub(super) fn powers<S: Simd>(simd: S, t: f64) -> f64x8<S> {
         [0.0, 0.0, 0.0, 0.0, 1.0, 1.0, 1.0, 1.0],
     ];
     let one = f64x8::splat(simd, 1.0);
-    let (mut power, mut product) = (f64x8::splat(simd, t), one);
+    let mut power = f64x8::splat(simd, t);
+    let mut product = one;
     for pick in &PICKS {
         product *= power.mul_add(load(simd, pick), one - load(simd, pick));
         power *= power;

@@ -98,13 +98,16 @@ impl Certificate {
         let first: Index = std::array::from_fn(|i| low[i] - taps[i] as i64 / 2);
         let last = std::array::from_fn(|i| first[i] + shape[i] as i64 - 1);
         let patch = Patch::covering(first, last, taps);
-        (out.corner, out.shape, out.far) = (low, shape, self.far);
+        out.corner = low;
+        out.shape = shape;
+        out.far = self.far;
         if !histogram.read(level, &patch, &mut out.sizes) {
             return out.errors.reset(shape.iter().product());
         }
         // A product's error is at most the sum of each factor's error times the other factors.
         let [planes, rows, columns] = patch.shape;
-        let (width, skip) = (shape[2], patch.offset(first));
+        let width = shape[2];
+        let skip = patch.offset(first);
         let passes = [
             Pass { lines: planes * rows, length: width, from_line: columns, tap: 1, skip },
             Pass {
@@ -134,16 +137,22 @@ impl Certificate {
 
     #[inline(always)]
     fn convolve<S: Simd>(simd: S, table: &[Tap], pass: &Pass, is_first: bool, bounds: &mut Bounds) {
-        let (lanes, zero) = (S::f64s::LEN, S::f64s::splat(simd, 0.0));
-        let (sizes, errors) = (&*bounds.sizes, &*bounds.errors);
-        let (next_sizes, next_errors) = (&mut *bounds.next_sizes, &mut *bounds.next_errors);
+        let lanes = S::f64s::LEN;
+        let zero = S::f64s::splat(simd, 0.0);
+        let sizes = &*bounds.sizes;
+        let errors = &*bounds.errors;
+        let next_sizes = &mut *bounds.next_sizes;
+        let next_errors = &mut *bounds.next_errors;
         for line in 0..pass.lines {
             for start in (0..pass.length).step_by(lanes) {
                 let mut from = pass.skip + line * pass.from_line + start;
-                let (mut size, mut own, mut carried) = (zero, zero, zero);
+                let mut size = zero;
+                let mut own = zero;
+                let mut carried = zero;
                 for &Tap { factor, error } in table {
                     let before = S::f64s::from_slice(simd, &sizes[from..from + lanes]);
-                    (size, own) = (before.mul_add(factor, size), before.mul_add(error, own));
+                    size = before.mul_add(factor, size);
+                    own = before.mul_add(error, own);
                     if !is_first {
                         let before = S::f64s::from_slice(simd, &errors[from..from + lanes]);
                         carried = before.mul_add(factor, carried);
@@ -224,7 +233,9 @@ impl<'a> PairBounds<'a> {
 
     /// The largest factor and the largest error, for a pair whose cells are `cells` apart.
     fn at(&self, cells: i64, is_whole: bool) -> Tap {
-        let (mut sizes, mut error, kept) = (0.0, 0.0, self.design.terms);
+        let mut sizes = 0.0;
+        let mut error = 0.0;
+        let kept = self.design.terms;
         // The products of the two series that the polynomials lack. Added over the nodes first,
         // they nearly cancel, since their sum is a far smoother function than any one weight.
         let mut lacking = [[0.0; MOST_TERMS]; MOST_TERMS];
@@ -250,7 +261,8 @@ impl<'a> PairBounds<'a> {
         // The margin covers the nodes not listed, and the rounding of the bound itself.
         let scale = self.design.axis_factor() * 1.001;
         let step = self.design.step;
-        let (near, far) = ((cells - 1).max(0) as f64 * step, (cells + 1) as f64 * step);
+        let near = (cells - 1).max(0) as f64 * step;
+        let far = (cells + 1) as f64 * step;
         let kernel = (-0.5 * (near / self.design.stretch).powi(2)).exp();
         let aliased = self.design.quadrature_error(self.power, far) * kernel;
         let relative = if is_whole { aliased + self.design.rounding * scale * sizes } else { 0.0 };

@@ -58,7 +58,8 @@ impl<'a> Forecast<'a> {
 
     pub fn of_one_lattice(&self, design: &Design) -> Result<f64, Declined> {
         let [sources, targets] = self.crowds(self.request.kernel, &[side(design); 3]);
-        let (bytes, outputs) = (bytes(design, sources)?, self.request.outputs());
+        let bytes = bytes(design, sources)?;
+        let outputs = self.request.outputs();
         let fields = match self.request.term {
             Term::Moments { channels, .. } => 1 + channels.len(),
             _ => 1,
@@ -80,7 +81,8 @@ impl<'a> Forecast<'a> {
 
     /// `design` is that of a slice in three dimensions.
     pub fn of_slices(&self, slicing: Slicing, design: &Design) -> Result<f64, Declined> {
-        let (kernel, depth) = (self.request.kernel, slicing.depth());
+        let kernel = self.request.kernel;
+        let depth = slicing.depth();
         // No slice has more tiles than all the rows have along its axes.
         bytes(design, self.crowds(kernel, &[side(design); 3])[0])?;
         let mut sides = vec![side(design); 3];
@@ -124,8 +126,8 @@ impl<'a> Forecast<'a> {
         let request = self.request;
         let has_own_term =
             matches!((request.targets, request.skipped), (Targets::Sources, Skipped::None));
-        let (is_relative, loneliness) =
-            (request.accuracy.log_atol == f64::NEG_INFINITY, sources.tiles / sources.points);
+        let is_relative = request.accuracy.log_atol == f64::NEG_INFINITY;
+        let loneliness = sources.tiles / sources.points;
         match is_relative && !has_own_term && loneliness > 0.1 {
             true => 300.0 * loneliness * (sources.points + targets.points),
             false => 0.0,
@@ -136,7 +138,8 @@ impl<'a> Forecast<'a> {
 impl Scatter {
     /// The more of the few lie alone in their box, the faster the boxes grow with the rest.
     fn crowd(&self, kernel: &ScaledKernel, origin: &[f64], sides: &[f64]) -> Crowd {
-        let (d, whitening) = (kernel.dimensions(), kernel.whitening());
+        let d = kernel.dimensions();
+        let whitening = kernel.whitening();
         // One number for a box sorts faster than several, and a rare clash hardly moves the count.
         let key = |point: &[f64]| {
             whitening.chunks(d).zip(sides).fold(0i64, |key, (factors, side)| {
@@ -146,8 +149,10 @@ impl Scatter {
         };
         let mut keys: Vec<i64> = self.coordinates.chunks_exact(d).map(key).collect();
         keys.sort_unstable();
-        let (boxes, few) = (keys.chunk_by(|a, b| a == b), keys.len().max(1) as f64);
-        let (distinct, lonely) = (boxes.clone().count(), boxes.filter(|b| b.len() == 1).count());
+        let boxes = keys.chunk_by(|a, b| a == b);
+        let few = keys.len().max(1) as f64;
+        let distinct = boxes.clone().count();
+        let lonely = boxes.filter(|b| b.len() == 1).count();
         let growth = (self.count as f64 / few).powf(0.4 + 0.6 * (lonely as f64 / few).powi(4));
         let tiles = (distinct - lonely) as f64 + lonely as f64 * growth;
         Crowd { points: self.count as f64, tiles: tiles.max(1.0) }
@@ -192,7 +197,8 @@ fn spreading(design: &Design, sources: Crowd) -> Result<f64, Declined> {
 }
 
 fn pass(design: &Design, Crowd { points, tiles }: Crowd, has_cells: bool) -> f64 {
-    let (d, (tile, reached)) = (design.dimensions, tile_and_reach(design));
+    let d = design.dimensions;
+    let (tile, reached) = tile_and_reach(design);
     let vectors = (design.width.pow(d as u32 - 1) * design.padded_width()) as f64 / 8.0;
     let is_crowded = points.min(2.0 * design.cell_run as f64) > 12.0 * tile * tiles;
     let per_point = match has_cells && is_crowded {

@@ -53,7 +53,9 @@ impl LatticeEngine {
 
     fn method(&self, request: &Request<'_>) -> Result<Method, Declined> {
         let decline = |reason: &str| Err(Declined(reason.to_owned()));
-        let (kernel, d, rtol) = (request.kernel, self.sample.dimensions(), request.accuracy.rtol);
+        let kernel = request.kernel;
+        let d = self.sample.dimensions();
+        let rtol = request.accuracy.rtol;
         let is_sphere =
             kernel.metric() == Metric::Haversine && *kernel.kernel() == Kernel::Gaussian;
         let is_plain = matches!((request.scales, request.term), (Scales::Fixed, Term::Kernel));
@@ -145,10 +147,13 @@ impl LatticeEngine {
         design: Design,
         control: &Control,
     ) -> Result<Option<Answer>> {
-        let (sample, outputs, d) = (&*self.sample, request.outputs(), self.sample.dimensions());
+        let sample = &*self.sample;
+        let outputs = request.outputs();
+        let d = self.sample.dimensions();
         let mut sources = Table::new(sample.points());
         let spread = self.spread(request, design, &mut sources, control)?;
-        let (lattice, (channels, moments)) = (&spread.lattice, channels_and_moments(request));
+        let lattice = &spread.lattice;
+        let (channels, moments) = channels_and_moments(request);
         // Each channel's field has the tiles of the plain one.
         let fits = |field: &&Field| field.bytes().saturating_mul(channels.len()) <= MOST_BYTES;
         let Some(field) = spread.field.as_ref().filter(fits) else { return Ok(None) };
@@ -184,7 +189,8 @@ impl LatticeEngine {
     /// Takes each target's skipped source out again. The bounds are those of the whole sums, so
     /// they cover the cancellation, and a lonely target fails and is refined.
     fn subtract_skipped(&self, request: &Request<'_>, answer: &mut Answer) {
-        let (sample, outputs) = (&*self.sample, answer.outputs);
+        let sample = &*self.sample;
+        let outputs = answer.outputs;
         let (channels, moments) = channels_and_moments(request);
         let is_own = request.leaves_out_itself();
         let mut z = vec![0.0; sample.dimensions()];

@@ -99,7 +99,8 @@ impl Lattice {
         masses: Option<&[f64]>,
         control: &Control,
     ) -> Result<Option<Field>> {
-        let (d, points) = (self.design.dimensions, sources.points);
+        let d = self.design.dimensions;
+        let points = sources.points;
         let mut field = Field::new(d);
         let load = Load { masses, stretches: None };
         let fits = match CellBox::over_bulk(self, points, control.level()) {

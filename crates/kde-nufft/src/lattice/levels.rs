@@ -30,11 +30,13 @@ pub(super) fn answer(
     (design, scales): (Design, &[f64]),
     control: &Control,
 ) -> Result<Option<Answer>> {
-    let ((narrowest, count), d) = (span(scales), sample.dimensions());
+    let (narrowest, count) = span(scales);
+    let d = sample.dimensions();
     let bases: Vec<f64> = (0..count as i32).map(|level| narrowest * STRETCH.powi(level)).collect();
     let shrinks: Vec<f64> = bases.iter().map(|base| base.powi(-(d as i32))).collect();
-    let (mut members, mut masses, mut stretches) =
-        (vec![Vec::new(); count], Floats::zeros(scales.len()), Floats::zeros(scales.len()));
+    let mut members = vec![Vec::new(); count];
+    let mut masses = Floats::zeros(scales.len());
+    let mut stretches = Floats::zeros(scales.len());
     for (row, &scale) in scales.iter().enumerate() {
         let level = bases.partition_point(|&base| base <= scale) - 1;
         members[level].push(row as u32);
@@ -44,7 +46,8 @@ pub(super) fn answer(
     let load = Load { masses: Some(&masses), stretches: Some(&stretches) };
     let coordinates = request.targets.coordinates(sample);
     let targets = Points::trusted(&coordinates, d);
-    let (mut total, mut own) = (Answer::zeros(targets.len(), 1), Answer::zeros(targets.len(), 1));
+    let mut total = Answer::zeros(targets.len(), 1);
+    let mut own = Answer::zeros(targets.len(), 1);
     for (rows, base) in members.iter().zip(bases).filter(|(rows, _)| !rows.is_empty()) {
         let kernel = request.kernel.with_bandwidth(request.kernel.bandwidth().scaled(base)?)?;
         let mass: f64 = rows.iter().map(|&row| masses[row as usize]).sum();

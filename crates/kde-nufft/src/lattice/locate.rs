@@ -37,8 +37,10 @@ pub(super) struct Located {
 
 impl Locator {
     pub fn new(kernel: &ScaledKernel, sources: Points<'_>, design: &Design) -> Self {
-        let (dimensions, whitening) = (kernel.dimensions(), kernel.whitening());
-        let (mut origin, mut matrix) = ([0.0; 3], [[0.0; 3]; 3]);
+        let dimensions = kernel.dimensions();
+        let whitening = kernel.whitening();
+        let mut origin = [0.0; 3];
+        let mut matrix = [[0.0; 3]; 3];
         origin[..dimensions].copy_from_slice(&sources.middle());
         for (index, entry) in whitening.iter().enumerate() {
             matrix[index / dimensions][index % dimensions] = entry / design.step;
@@ -76,14 +78,18 @@ impl Locator {
     fn locate_in<const D: usize>(&self, rows: &[f64], located: &mut Located) {
         let rows = rows.as_chunks::<D>().0;
         let rows = &rows[..rows.len().min(BLOCK)];
-        let (origin, matrix, reach) = (self.origin, self.matrix, self.plain_reach);
+        let origin = self.origin;
+        let matrix = self.matrix;
+        let reach = self.plain_reach;
         let mut all_near = true;
         for (point, row) in rows.iter().enumerate() {
             for i in 0..D {
-                let (mut position, mut size) = (0.0, 0.0);
+                let mut position = 0.0;
+                let mut size = 0.0;
                 for j in 0..=i {
                     let product = matrix[i][j] * (row[j] - origin[j]);
-                    (position, size) = (position + product, size + product.abs());
+                    position = position + product;
+                    size = size + product.abs();
                 }
                 let cell = position.floor();
                 located.cells[i][point] = cell;
@@ -102,7 +108,8 @@ impl Locator {
     #[inline(always)]
     fn relocate_if_far(&self, row: &[f64], point: usize, located: &mut Located) {
         for i in 0..row.len() {
-            let (mut position, mut size) = (TwoFloat::from(0.0), 0.0);
+            let mut position = TwoFloat::from(0.0);
+            let mut size = 0.0;
             for j in 0..=i {
                 size += (self.matrix[i][j] * (row[j] - self.origin[j])).abs();
             }
@@ -128,7 +135,8 @@ impl Located {
     /// The cell of a point on the lattice's three axes, unless it is past `horizon`.
     #[inline(always)]
     pub fn cell(&self, dimensions: usize, point: usize, horizon: f64) -> Option<Index> {
-        let (mut cell, mut is_inside) = ([0; 3], true);
+        let mut cell = [0; 3];
+        let mut is_inside = true;
         for axis in 0..3 {
             if axis + dimensions >= 3 {
                 let value = self.cells[axis + dimensions - 3][point];

@@ -123,7 +123,8 @@ impl Order {
         found: &mut Vec<(u32, Entry, Stored)>,
         control: &Control,
     ) -> Part {
-        let (d, mut located) = (locator.dimensions(), Located::new());
+        let d = locator.dimensions();
+        let mut located = Located::new();
         let mut slots: FxHashMap<Index, u32> = FxHashMap::default();
         let mut tiles: Vec<(Index, Range<usize>)> = Vec::new();
         let row_of = |index: usize| rows.map_or(index, |rows| rows[index] as usize);
@@ -221,7 +222,9 @@ pub(super) fn batches<T>(
     size: impl Fn(&T) -> usize,
     enough: usize,
 ) -> Vec<Vec<T>> {
-    let (mut jobs, mut job, mut total) = (Vec::new(), Vec::new(), 0);
+    let mut jobs = Vec::new();
+    let mut job = Vec::new();
+    let mut total = 0;
     for item in items {
         total += size(&item);
         job.push(item);

@@ -128,7 +128,8 @@ impl Lattice {
     /// The runs of the wanted tiles, gathered into jobs of about a third of a millisecond.
     fn jobs<'a>(&self, order: &'a Order, is_wanted: impl Fn(Index) -> bool) -> Vec<Vec<Run<'a>>> {
         let d = self.design.dimensions as u32;
-        let (window, patch) = (self.design.width.pow(d) + 256, 4 * (2 * SIDE).pow(d) + 2048);
+        let window = self.design.width.pow(d) + 256;
+        let patch = 4 * (2 * SIDE).pow(d) + 2048;
         batches(
             order.runs(self.design.run_length).filter(|run| is_wanted(run.corner)),
             |run| run.entries.len() * window + patch,
@@ -138,7 +139,8 @@ impl Lattice {
 
     /// The nodes and the bins that a run touches, if its windows have a margin at each end.
     pub fn patches(&self, run: &Run<'_>, margin: usize) -> [Patch; 2] {
-        let ((low, high), d) = (run.cell_range(), self.design.dimensions);
+        let (low, high) = run.cell_range();
+        let d = self.design.dimensions;
         let mut window = per_axis(d, self.design.width + 2 * margin, 1);
         window[2] = window[2].next_multiple_of(MOST_LANES);
         let margins = per_axis(d, margin as i64, 0);
@@ -157,7 +159,8 @@ impl Lattice {
         for entries in run.entries.chunks(BLOCK) {
             spots.clear();
             spots.extend(entries.iter().map(|&entry| run.spot(entry)));
-            let (design, run) = (&self.design, run.part(entries));
+            let design = &self.design;
+            let run = run.part(entries);
             work(Windows { design, weights, patch, run, spots: &spots, basis, stretches: None });
         }
     }
@@ -182,7 +185,8 @@ impl Lattice {
         for (entry, mass) in run.entries.iter().zip(&masses) {
             histogram[bins.offset(bin_of(run.on_lattice(entry.cell())))] += mass;
         }
-        let (stretches, mut done) = (load.stretches.map(|all| of_run(Some(all))), 0);
+        let stretches = load.stretches.map(|all| of_run(Some(all)));
+        let mut done = 0;
         let mut spread = |place: (Run<'_>, &Patch, Basis), nodes: &mut [f64]| {
             self.for_blocks(place, [&self.weights[0]; 3], |windows| {
                 let stretches = stretches.as_ref().map(|all| &all[done..]);
@@ -221,7 +225,9 @@ impl Lattice {
         found: &mut Vec<(usize, f64, f64)>,
         Scratch { slab: polynomials, strip: line, group, nodes, bounds }: &mut Scratch,
     ) {
-        let ([patch, _], factor, cells) = (self.patches(run, 0), self.factor(), run.cell_range());
+        let [patch, _] = self.patches(run, 0);
+        let factor = self.factor();
+        let cells = run.cell_range();
         let is_served = run.corner.iter().all(|index| index.abs() as f64 <= 0.5 * HORIZON);
         let plain = Reading { nodes: &field.nodes, powers: [0; 3], size: 1.0 };
         let mut sums = [0.0; BLOCK];

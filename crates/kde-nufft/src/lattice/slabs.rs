@@ -71,7 +71,9 @@ fn mix<S: Simd>(
     from: &[f64],
     to: &mut [f64],
 ) {
-    let (lanes, sources, targets) = (f64x8::<S>::LEN, from.len() / plane, to.len() / plane);
+    let lanes = f64x8::<S>::LEN;
+    let sources = from.len() / plane;
+    let targets = to.len() / plane;
     for start in (0..plane).step_by(2 * lanes) {
         for target in 0..targets {
             let stored = &mut to[target * plane + start..][..2 * lanes];

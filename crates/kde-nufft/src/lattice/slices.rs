@@ -60,12 +60,13 @@ impl Slicing {
 
     /// The plain sums with every source.
     pub fn answer(self, sample: &Sample, request: &Request, control: &Control) -> Result<Answer> {
-        let (d, origin) = (sample.dimensions(), sample.points().middle());
+        let d = sample.dimensions();
+        let origin = sample.points().middle();
         let others = request.kernel.bandwidth().of_axes(&(0..d - 1).collect::<Vec<_>>())?;
         let kernel = &ScaledKernel::radial(Kernel::Gaussian, others)?;
         let stack = |points, horizon| self.stack(request.kernel, &origin, points, horizon);
-        let (sources, coordinates) =
-            (stack(sample.points(), HORIZON), request.targets.coordinates(sample));
+        let sources = stack(sample.points(), HORIZON);
+        let coordinates = request.targets.coordinates(sample);
         let is_shared = matches!(request.targets, Targets::Sources)
             && sources.heights.iter().all(|height| height.0.abs() as f64 <= 0.25 * HORIZON);
         let own = (!is_shared).then(|| stack(Points::trusted(&coordinates, d), 0.5 * HORIZON));
@@ -84,7 +85,8 @@ impl Slicing {
             let at = own.as_ref().map(|own| Targets::Points(own.points(d).slice(to)));
             sum_over(slice, &Request::new(kernel, at.unwrap_or(Targets::Sources), rtol), quiet)
         };
-        let (all, count) = (sources.heights.len(), targets.heights.len());
+        let all = sources.heights.len();
+        let count = targets.heights.len();
         let mut total = sum(0..all, vec![1.0; all], 0..count, ROUGH)?;
         let loss = self.loss();
         for (value, bound) in total.values.iter_mut().zip(&mut total.bounds) {
@@ -133,13 +135,16 @@ impl Slicing {
 
     /// Works in twice the precision, so that clusters 10⁹ bandwidths apart keep their digits.
     fn stack(self, kernel: &ScaledKernel, origin: &[f64], points: Points, horizon: f64) -> Stack {
-        let (d, whitening) = (points.dimensions(), kernel.whitening());
+        let d = points.dimensions();
+        let whitening = kernel.whitening();
         let factors = &whitening[d * (d - 1)..];
         let height = |(row, point): (usize, &[f64])| {
-            let (mut height, mut size) = (TwoFloat::from(0.0), 0.0);
+            let mut height = TwoFloat::from(0.0);
+            let mut size = 0.0;
             for axis in 0..d {
                 let part = TwoFloat::new_sub(point[axis], origin[axis]) * factors[axis];
-                (height, size) = (height + part, size + part.hi().abs());
+                height = height + part;
+                size = size + part.hi().abs();
             }
             let height = height / self.step;
             let fraction = (height.hi() - height.hi().floor()) + height.lo();
@@ -176,7 +181,8 @@ impl Slicing {
 
     /// The nodes whose slices hold both a source and a target.
     fn shared_nodes(self, sources: &Stack, targets: &Stack) -> Vec<i64> {
-        let (half, mut nodes) = ((0.5 * self.depth()).ceil() as i64, Vec::new());
+        let half = (0.5 * self.depth()).ceil() as i64;
+        let mut nodes = Vec::new();
         for run in targets.heights.chunk_by(|a, b| a.0 == b.0) {
             let first = nodes.last().map_or(i64::MIN, |last| last + 1).max(run[0].0 - half);
             nodes.extend(first..=run[0].0 + half + 1);
@@ -195,7 +201,8 @@ impl Stack {
 /// One slice's sums, in the unit of its masses. A thin slice, as an outlier makes, goes by pairs.
 fn sum_over(slice: Sample, request: &Request<'_>, control: &Control) -> Result<Answer> {
     let slice = Arc::new(slice);
-    let (lattice, direct) = (LatticeEngine::new(slice.clone()), Direct::new(slice.clone()));
+    let lattice = LatticeEngine::new(slice.clone());
+    let direct = Direct::new(slice.clone());
     let mut request = *request;
     request.accuracy.log_atol = 0.5 * UNDERFLOW.ln();
     let survey = Survey::new(&slice, &request);

@@ -30,7 +30,8 @@ pub(super) struct Part {
 
 impl Chords {
     pub fn new(kernel: &ScaledKernel, rtol: f64) -> Result<Self, Declined> {
-        let (sigma, rtol) = (kernel.bandwidth().deviations()[0], rtol.min(1e-2));
+        let sigma = kernel.bandwidth().deviations()[0];
+        let rtol = rtol.min(1e-2);
         let bend = sigma * sigma / 6.0;
         // The largest value of uᵖ·exp(−rate·u).
         let peak = |power: i32, rate: f64| (f64::from(power) / (rate * E)).powi(power);
@@ -41,7 +42,8 @@ impl Chords {
         if slack > 0.05 * rtol {
             let gap = (0.002 * rtol / bend).sqrt().max(sigma).min(0.1);
             let side = bend / (gap * gap);
-            let (main, sides) = (0.7 * rtol / (1.0 + 2.0 * side), 0.1 * rtol / side);
+            let main = 0.7 * rtol / (1.0 + 2.0 * side);
+            let sides = 0.1 * rtol / side;
             rates = vec![(1.0, 1.0 + 2.0 * side, main), (1.0 - gap, -side, sides)];
             rates.push((1.0 + gap, -side, sides));
             slack = always + (0.5 * bend + gap * gap / 12.0) * bend * peak(4, 0.5 - gap);
@@ -69,7 +71,8 @@ impl Chords {
     pub fn answer(&self, sample: &Sample, request: &Request, control: &Control) -> Result<Answer> {
         let sources =
             Sample::new(Points::trusted(&directions(sample.points()), 3), sample.weights())?;
-        let (unit, lattice) = (sources.weight_unit(), LatticeEngine::new(sources.into()));
+        let unit = sources.weight_unit();
+        let lattice = LatticeEngine::new(sources.into());
         let own = (!matches!(request.targets, Targets::Sources))
             .then(|| directions(Points::trusted(&request.targets.coordinates(sample), 2)));
         let targets =
@@ -77,7 +80,8 @@ impl Chords {
         let mut total = Answer::zeros(request.targets.count(sample), 1);
         for Part { kernel, rtol, share, slack } in &self.parts {
             let part = lattice.answer(&Request::new(kernel, targets, *rtol), control)?;
-            let (share, slack) = (share * unit, (slack + 1e-15) * unit);
+            let share = share * unit;
+            let slack = (slack + 1e-15) * unit;
             for (index, (value, bound)) in part.values.iter().zip(&part.bounds).enumerate() {
                 total.values[index] += share * value;
                 total.bounds[index] += (share.abs() + slack) * bound + slack * value.abs();
@@ -90,7 +94,8 @@ impl Chords {
 /// The unit vector of each latitude and longitude.
 pub(super) fn directions(places: Points<'_>) -> Vec<f64> {
     let direction = |place: &[f64]| {
-        let ((z, ring), (y, x)) = (place[0].sin_cos(), place[1].sin_cos());
+        let (z, ring) = place[0].sin_cos();
+        let (y, x) = place[1].sin_cos();
         [ring * x, ring * y, z]
     };
     places.rows().flat_map(direction).collect()

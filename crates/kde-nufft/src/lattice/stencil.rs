@@ -91,7 +91,8 @@ impl Design {
         // Between two polynomials the errors mostly cancel. A stretched source has none.
         let allowed = aim / if stretch > 1.0 && dimensions == 3 { 200.0 } else { 40.0 };
         let terms = (4..16).find(|&terms| interpolation_error(step, terms, 0) <= allowed);
-        let (terms, misplacement) = (terms.unwrap_or(16), (aim / 4000.0).max(4.0 * ROUNDOFF));
+        let terms = terms.unwrap_or(16);
+        let misplacement = (aim / 4000.0).max(4.0 * ROUNDOFF);
         // The longer polynomials of a tight tolerance leave less room for rounding.
         let cell_run = match dimensions {
             1 | 2 if terms <= Self::CELL_TERMS => 1 << 22,
@@ -139,7 +140,8 @@ impl Design {
     /// For a source of any stretch, a bound on a node's weight and, in its window, on the error.
     pub fn stretched_weight(&self, node: i64) -> (f64, Option<f64>) {
         let middle = self.node_offset(node).abs();
-        let (near, far) = (middle - 0.5 * self.step, middle + 0.5 * self.step);
+        let near = middle - 0.5 * self.step;
+        let far = middle + 0.5 * self.step;
         // The weight exp(−v²/σ)/√σ is largest at σ = 2v², if a stretch gives that.
         let spread = (2.0 * near * near).clamp(1.0, 2.0 * self.stretch * self.stretch - 1.0);
         let size = (-near * near / spread).exp() / spread.sqrt();
@@ -186,7 +188,8 @@ impl Design {
     /// A bound on the size of a node's weight, wherever the point lies in its cell.
     pub fn largest_weight(&self, power: usize, node: i64) -> f64 {
         let middle = self.node_offset(node).abs();
-        let (near, far) = (middle - 0.5 * self.step, middle + 0.5 * self.step);
+        let near = middle - 0.5 * self.step;
+        let far = middle + 0.5 * self.step;
         (4.0 * far * far + power as f64).sqrt().powi(power as i32) * (-near * near).exp()
     }
 
@@ -218,7 +221,8 @@ impl Design {
                     coefficients[degree * self.padded_width() + node] += factor * coefficient;
                 }
             }
-            let (near, far) = (middle.abs() - 0.5 * self.step, middle.abs() + 0.5 * self.step);
+            let near = middle.abs() - 0.5 * self.step;
+            let far = middle.abs() + 0.5 * self.step;
             let cut_off: f64 = series[self.terms..].iter().map(|term| term.abs()).sum();
             let unseen = interpolation_error(self.step, count, power) * (-0.5 * near * near).exp();
             let size = self.largest_weight(power, node as i64);
@@ -264,7 +268,8 @@ fn chebyshev_in_powers(count: usize) -> Vec<Vec<f64>> {
 fn interpolation_error(step: f64, count: usize, power: usize) -> f64 {
     let factorial = |n: usize| (1..=n).map(|k| k as f64).product::<f64>();
     let part = |i: usize| {
-        let (degree, order) = (power - 2 * i, power - 2 * i + count);
+        let degree = power - 2 * i;
+        let order = power - 2 * i + count;
         let share = factorial(power) / (factorial(i) * 2f64.powi(i as i32) * factorial(degree));
         share * (2f64.powi(order as i32) * factorial(order)).sqrt()
     };

@@ -83,7 +83,8 @@ impl<'a> Strip<'a> {
     fn to_powers<S: Simd>(&self, simd: S, weights: &Weights, slab: &[f64], strip: &mut [f64]) {
         // Several rows at a time, since one chain of multiply-adds would wait on itself.
         const ABREAST: usize = 4;
-        let (by_node, rows) = (&weights.by_node[0], self.patch.shape[1]);
+        let by_node = &weights.by_node[0];
+        let rows = self.patch.shape[1];
         for (plane, out) in strip.as_chunks_mut::<TERMS>().0.chunks_exact_mut(rows).enumerate() {
             // The last rows overlap those before them.
             for first in (0..rows).step_by(ABREAST).map(|first| first.min(rows - ABREAST)) {

@@ -37,7 +37,8 @@ impl Patch {
 
     /// The corner of each tile that it meets.
     pub fn tile_corners(&self) -> impl Iterator<Item = Index> + use<> {
-        let (corner, shape) = (self.corner, self.shape);
+        let corner = self.corner;
+        let shape = self.shape;
         let along = move |axis: usize| {
             ((corner[axis] & -(SIDE as i64))..corner[axis] + shape[axis] as i64).step_by(SIDE)
         };
@@ -133,15 +134,18 @@ fn add_shared(patch: &Patch, tile: &Patch, from: (&Patch, &[f64]), to: (&Patch, 
     let rows = patch.shared(tile.corner, 1);
     for plane in patch.shared(tile.corner, 0) {
         let first = [plane, rows.start, tile.corner[2]];
-        let (mut source, mut target) = (from.0.offset(first), to.0.offset(first));
+        let mut source = from.0.offset(first);
+        let mut target = to.0.offset(first);
         for _ in rows.clone() {
-            let (values, sums) = (&from.1[source..][..SIDE], &mut to.1[target..][..SIDE]);
+            let values = &from.1[source..][..SIDE];
+            let sums = &mut to.1[target..][..SIDE];
             let mut row = [0.0; SIDE];
             for column in 0..SIDE {
                 row[column] = sums[column] + values[column];
             }
             sums.copy_from_slice(&row);
-            (source, target) = (source + from.0.shape[2], target + to.0.shape[2]);
+            source = source + from.0.shape[2];
+            target = target + to.0.shape[2];
         }
     }
 }

@@ -85,7 +85,8 @@ impl Windows<'_> {
     fn by_groups<S: Simd>(self, simd: S, group: &mut Group, mut pass: Pass<'_>) {
         // Two vectors for each member must fit the registers, of which only AVX-512 has 32.
         let most = if S::f64s::LEN == 8 { 8 } else { 4 };
-        let (entries, mut first) = (self.run.entries, 0);
+        let entries = self.run.entries;
+        let mut first = 0;
         while first < entries.len() {
             let mut count = 1;
             while count < most
@@ -111,9 +112,12 @@ impl Windows<'_> {
     #[inline(always)]
     fn weigh<S: Simd>(self, simd: S, first: usize, members: &[Entry], group: &mut Group) -> Span {
         let margin = if self.stretches.is_some() { self.design.margin() } else { 0 };
-        let (d, width) = (self.design.dimensions, self.design.width + 2 * margin);
-        let (lowest, padded) = (members[0].cell(), width.next_multiple_of(MOST_LANES));
-        let (is_slab, is_strip) = (self.basis != Basis::Nodes, self.basis == Basis::Strip);
+        let d = self.design.dimensions;
+        let width = self.design.width + 2 * margin;
+        let lowest = members[0].cell();
+        let padded = width.next_multiple_of(MOST_LANES);
+        let is_slab = self.basis != Basis::Nodes;
+        let is_strip = self.basis == Basis::Strip;
         for (member, entry) in members.iter().enumerate() {
             group.0[0][member][0] = 1.0;
             group.0[1][member][..SIDE].fill(0.0);
@@ -132,14 +136,16 @@ impl Windows<'_> {
             }
             for axis in 3 - d + usize::from(is_slab)..3 - usize::from(is_strip) {
                 let shift = if axis == 1 { entry.cell()[1] - lowest[1] } else { 0 };
-                let (out, place) = (&mut group.0[axis][member][shift..][..padded], places[axis]);
+                let out = &mut group.0[axis][member][shift..][..padded];
+                let place = places[axis];
                 match self.stretches {
                     None => by_polynomials(simd, &self.weights[axis].coefficients, place, out),
                     Some(all) => self.stretched(simd, margin, all[first + member], place, out),
                 }
             }
         }
-        let ([planes, rows, _], margins) = (per_axis(d, width, 1), per_axis(d, margin as i64, 0));
+        let [planes, rows, _] = per_axis(d, width, 1);
+        let margins = per_axis(d, margin as i64, 0);
         let cell = self.run.on_lattice(lowest);
         Span {
             start: self.patch.offset([0, 1, 2].map(|axis| cell[axis] - margins[axis])),
@@ -154,8 +160,10 @@ impl Windows<'_> {
     /// The weights of the Gaussian that, with a target's own, makes up a stretched kernel.
     #[inline(always)]
     fn stretched<S: Simd>(self, simd: S, margin: usize, stretch: f64, place: f64, out: &mut [f64]) {
-        let (sharpness, step) = ((2.0 * stretch * stretch - 1.0).recip(), self.design.step);
-        let (half, height) = ((self.design.width / 2 + margin) as f64, sharpness.sqrt());
+        let sharpness = (2.0 * stretch * stretch - 1.0).recip();
+        let step = self.design.step;
+        let half = (self.design.width / 2 + margin) as f64;
+        let height = sharpness.sqrt();
         let mut nodes = f64x8::load_array(simd, [0.5, 1.5, 2.5, 3.5, 4.5, 5.5, 6.5, 7.5]) - half;
         for out in out.as_chunks_mut().0 {
             let v = nodes * step - 0.5 * step * place;
@@ -175,7 +183,8 @@ impl Windows<'_> {
         members: std::ops::Range<usize>,
         pass: &mut Pass<'_>,
     ) {
-        let (lanes, padded) = (S::f64s::LEN, span.columns.next_multiple_of(MOST_LANES));
+        let lanes = S::f64s::LEN;
+        let padded = span.columns.next_multiple_of(MOST_LANES);
         for column in (0..span.columns).step_by(2 * lanes) {
             let is_pair = lanes < 8 || column + 2 * lanes <= padded;
             match pass {
@@ -206,10 +215,13 @@ impl Windows<'_> {
 /// The weights of one window. Sixteen go side by side, since each is a chain that waits on itself.
 #[inline(always)]
 fn by_polynomials<S: Simd>(simd: S, coefficients: &[f64], place: f64, out: &mut [f64]) {
-    let (coefficients, out) = (coefficients.as_chunks::<MOST_LANES>().0, out.as_chunks_mut().0);
-    let (count, zero) = (out.len(), f64x8::splat(simd, 0.0));
+    let coefficients = coefficients.as_chunks::<MOST_LANES>().0;
+    let out = out.as_chunks_mut().0;
+    let count = out.len();
+    let zero = f64x8::splat(simd, 0.0);
     for first in (0..count).step_by(2) {
-        let (second, mut weights) = ((first + 1).min(count - 1), [zero; 2]);
+        let second = (first + 1).min(count - 1);
+        let mut weights = [zero; 2];
         let mut end = coefficients.len();
         while end >= count {
             let term = &coefficients[end - count..end];
@@ -224,7 +236,8 @@ fn by_polynomials<S: Simd>(simd: S, coefficients: &[f64], place: f64, out: &mut 
 
 #[inline(always)]
 fn vectors<S: Simd, const V: usize>(simd: S, values: &[f64]) -> [S::f64s; V] {
-    let (lanes, mut loaded) = (S::f64s::LEN, [S::f64s::splat(simd, 0.0); V]);
+    let lanes = S::f64s::LEN;
+    let mut loaded = [S::f64s::splat(simd, 0.0); V];
     let values = &values[..V * lanes];
     for v in 0..V {
         loaded[v] = S::f64s::from_slice(simd, &values[v * lanes..][..lanes]);

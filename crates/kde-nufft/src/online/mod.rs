@@ -94,7 +94,9 @@ impl OnlineLattice {
         let Some(position) = position else {
             return (Reading { bound: f64::INFINITY, ..Reading::default() }, true);
         };
-        let (mut sums, mut mass, mut churn) = ([0.0; 2], 0.0, 0.0f64);
+        let mut sums = [0.0; 2];
+        let mut mass = 0.0;
+        let mut churn = 0.0f64;
         dispatch!(self.level, simd => {
             self.stencil.place(simd, &self.plan, position);
             for (key, part) in self.stencil.tiles() {
@@ -108,8 +110,8 @@ impl OnlineLattice {
             }
         });
         let [sum, weighted] = sums.map(|sum| sum * self.plan.normaliser);
-        let (cut, rounding) =
-            (self.plan.cut(mass.min(total_weight), total_weight), self.plan.rounding(churn));
+        let cut = self.plan.cut(mass.min(total_weight), total_weight);
+        let rounding = self.plan.rounding(churn);
         let bound = self.plan.bound(sum, cut + rounding);
         (Reading { sum, weighted, bound, log_unit: 0.0 }, rounding > cut)
     }
@@ -124,7 +126,8 @@ impl OnlineLattice {
         let position = self.plan.position(&self.origin, row.point, 0.0).filter(|_| !self.is_full);
         let Some(position) = position else { return };
         let weight = if comes { row.weight } else { -row.weight };
-        let (weights, count) = ([weight, weight * response], self.plan.lines());
+        let weights = [weight, weight * response];
+        let count = self.plan.lines();
         dispatch!(self.level, simd => {
             self.stencil.place(simd, &self.plan, position);
             for (key, part) in self.stencil.tiles() {

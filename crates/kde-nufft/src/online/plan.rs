@@ -39,7 +39,8 @@ impl OnlineLatticePlan {
     /// `None` unless the kernel is a Gaussian in up to three dimensions, and rounding leaves room
     /// for the tolerance.
     pub fn new(kernel: &ScaledKernel, rtol: f64) -> Option<Self> {
-        let (dimensions, rtol) = (kernel.dimensions(), (rtol / (1.0 + rtol)).min(0.05));
+        let dimensions = kernel.dimensions();
+        let rtol = (rtol / (1.0 + rtol)).min(0.05);
         if !(kernel.is_gaussian() && dimensions <= 3 && rtol >= 1e-11) {
             return None;
         }
@@ -53,8 +54,9 @@ impl OnlineLatticePlan {
             4.2 * d * factor * (-half * half).exp() / -(-2.0 * half * step).exp_m1()
         };
         let nodes = (4..=MOST_NODES).find(|&nodes| loss(nodes) <= 0.35 * rtol * FAINTEST)?;
-        let (whitening, mut to_steps, mut deviations) =
-            (kernel.whitening(), [[0.0; 3]; 3], [0.0; 3]);
+        let whitening = kernel.whitening();
+        let mut to_steps = [[0.0; 3]; 3];
+        let mut deviations = [0.0; 3];
         deviations[..dimensions].copy_from_slice(kernel.bandwidth().deviations());
         let mut magnification = 0.0;
         for (k, entry) in whitening.iter().enumerate() {

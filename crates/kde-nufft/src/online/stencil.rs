@@ -44,21 +44,23 @@ impl Stencil {
     #[inline(always)]
     pub fn place<S: Simd>(&mut self, simd: S, plan: &OnlineLatticePlan, position: [f64; 3]) {
         const NODES: [f64; SIDE] = [0.0, 1.0, 2.0, 3.0, 4.0, 5.0, 6.0, 7.0];
-        let (lanes, side, nodes) = (S::f64s::LEN, SIDE as i64, plan.nodes as i64);
+        let lanes = S::f64s::LEN;
+        let side = SIDE as i64;
+        let nodes = plan.nodes as i64;
         for axis in 0..3 - plan.dimensions {
             (self.pieces[axis][0].weights.0[0], self.pieces[axis][0].end, self.tiles[axis]) =
                 (1.0, 1, 1);
         }
         for axis in 3 - plan.dimensions..3 {
             let first = ((position[axis] - 0.5 * (nodes - 1) as f64 + ROUNDER) - ROUNDER) as i64;
-            let (first_tile, last_tile) =
-                (first.div_euclid(side), (first + nodes - 1).div_euclid(side));
+            let first_tile = first.div_euclid(side);
+            let last_tile = (first + nodes - 1).div_euclid(side);
             (self.first_tile[axis], self.tiles[axis]) =
                 (first_tile as i32, (last_tile - first_tile + 1) as usize);
             for (tile, piece) in (first_tile..last_tile + 1).zip(&mut self.pieces[axis]) {
                 let corner = tile * side;
-                (piece.start, piece.end) =
-                    ((first - corner).max(0) as usize, (first + nodes - corner).min(side) as usize);
+                piece.start = (first - corner).max(0) as usize;
+                piece.end = (first + nodes - corner).min(side) as usize;
                 for lane in (0..SIDE).step_by(lanes) {
                     let nodes = S::f64s::from_slice(simd, &NODES[lane..][..lanes]);
                     let gap = (nodes + (corner as f64 - position[axis])) * plan.step;
@@ -77,7 +79,8 @@ impl Stencil {
     /// Adds `weight` times the stencil to a tile.
     #[inline(always)]
     pub fn spread<S: Simd>(&self, simd: S, part: [usize; 3], weight: f64, lines: &mut [Line]) {
-        let (outer, middle) = (&self.pieces[0][part[0]], &self.pieces[1][part[1]]);
+        let outer = &self.pieces[0][part[0]];
+        let middle = &self.pieces[1][part[1]];
         let lanes = S::f64s::LEN;
         for lane in (0..SIDE).step_by(lanes) {
             let inner =
@@ -98,9 +101,12 @@ impl Stencil {
     /// A tile's nodes, weighed by the stencil.
     #[inline(always)]
     pub fn gather<S: Simd>(&self, simd: S, part: [usize; 3], lines: &[Line]) -> f64 {
-        let (outer, middle) = (&self.pieces[0][part[0]], &self.pieces[1][part[1]]);
-        let (lanes, zero) = (S::f64s::LEN, S::f64s::splat(simd, 0.0));
-        let (factors, mut total) = (&middle.weights.0[middle.start..middle.end], zero);
+        let outer = &self.pieces[0][part[0]];
+        let middle = &self.pieces[1][part[1]];
+        let lanes = S::f64s::LEN;
+        let zero = S::f64s::splat(simd, 0.0);
+        let factors = &middle.weights.0[middle.start..middle.end];
+        let mut total = zero;
         for lane in (0..SIDE).step_by(lanes) {
             let mut planes = zero;
             for plane in outer.start..outer.end {

@@ -6,8 +6,10 @@ use super::transform::{assert_near, exact_sums, modes};
 
 #[test]
 fn parts_add_merge_and_subtract() {
-    let (modes, control) = (modes(0.0, &[6, 8]), Control::new());
-    let (scene, weights) = (Hard::Clusters.scene(300, 2, 1), Random::new(2).uniforms(300));
+    let modes = modes(0.0, &[6, 8]);
+    let control = Control::new();
+    let scene = Hard::Clusters.scene(300, 2, 1);
+    let weights = Random::new(2).uniforms(300);
     let rows =
         |range: std::ops::Range<usize>| (scene.points().slice(range.clone()), &weights[range]);
     let [mut whole, mut other] =

@@ -10,14 +10,18 @@ use super::known::*;
 
 #[test]
 fn the_papers_filter_gives_the_papers_formula() {
-    let (n, data, control) = (500.0, Random::new(1).normals(500), Control::new());
+    let n = 500.0;
+    let data = Random::new(1).normals(500);
+    let control = Control::new();
     let plain = options(|options| {
-        (options.filter, options.remove_negatives, options.accuracy) =
-            (ModeFilter::Central, false, 0.0);
+        options.filter = ModeFilter::Central;
+        options.remove_negatives = false;
+        options.accuracy = 0.0;
     });
     let estimate = fit_with(&data, 1, &plain).unwrap();
     let (low, high) = Points::from_values(&data).unwrap().ranges()[0];
-    let (period, threshold) = (2.0 * (high - low), 4.0 * (n - 1.0) / (n * n));
+    let period = 2.0 * (high - low);
+    let threshold = 4.0 * (n - 1.0) / (n * n);
     let mut terms = Vec::new();
     for t in (1..).map(|k| TAU * f64::from(k) / period) {
         let c = data.iter().map(|x| Complex64::cis(t * x)).sum::<Complex64>() / n;
@@ -190,7 +194,8 @@ fn tiny_samples_are_not_flat() {
 
 #[test]
 fn a_thin_ridge_keeps_its_height() {
-    let (slope, data) = (0.9999f64, chain(20_000, 2, 0.9999, 10));
+    let slope = 0.9999f64;
+    let data = chain(20_000, 2, 0.9999, 10);
     let peak = 1.0 / (TAU * (1.0 - slope * slope).sqrt());
     let found = at(&fit(&data, 2), &[0.0, 0.0, 1.0, slope, 1.0, -1.0]);
     assert_close(found[0] / peak, 1.0, 0.05);
@@ -215,7 +220,8 @@ fn weights_tilt_the_density_and_a_weight_of_0_changes_nothing() {
 
 #[test]
 fn bounds_keep_the_height_at_an_edge() {
-    let (mut random, far) = (Random::new(12), f64::INFINITY);
+    let mut random = Random::new(12);
+    let far = f64::INFINITY;
     let within = |data: &[f64], edges: &[Edge]| {
         fit_with(data, edges.len(), &options(|options| options.edges = edges.to_vec())).unwrap()
     };
@@ -257,8 +263,10 @@ fn a_periodic_axis_wraps() {
 fn moving_and_scaling_the_data_moves_and_scales_the_estimate() {
     fn law(Seed(seed): Seed) {
         let mut random = Random::new(seed);
-        let (d, slope) = (1 + random.below(2), random.uniform());
-        let (data, scale) = (chain(300, d, slope, seed), 10f64.powf(40.0 * random.normal().tanh()));
+        let d = 1 + random.below(2);
+        let slope = random.uniform();
+        let data = chain(300, d, slope, seed);
+        let scale = 10f64.powf(40.0 * random.normal().tanh());
         let moved: Vec<f64> = data.iter().map(|x| (x + 1e6) * scale).collect();
         for (plain, moved) in at(&fit(&data, d), &data).iter().zip(at(&fit(&moved, d), &moved)) {
             assert_close(moved * scale.powi(d as i32), *plain, 1e-5);

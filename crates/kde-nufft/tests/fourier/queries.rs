@@ -26,7 +26,8 @@ fn estimates() -> Vec<SelfConsistent> {
 #[test]
 fn grids_and_points_keep_the_tolerance_at_every_value() {
     for estimate in estimates() {
-        let (d, control) = (estimate.dimensions(), Control::new());
+        let d = estimate.dimensions();
+        let control = Control::new();
         let wide: Vec<_> =
             estimate.support().iter().map(|(low, high)| (low - 1.0, high + 1.0)).collect();
         let grid = Grid::even(&wide, &vec![[3000, 50, 14][d - 1]; d]).unwrap();
@@ -85,7 +86,8 @@ fn a_conditional_is_a_slice_and_a_marginal_is_its_mass() {
 
 #[test]
 fn a_thin_ridge_has_the_right_conditional_and_marginal() {
-    let (estimate, control) = (fit(&chain(50_000, 2, 0.9999, 7), 2), Control::new());
+    let estimate = fit(&chain(50_000, 2, 0.9999, 7), 2);
+    let control = Control::new();
     let deviation = (1.0 - 0.9999f64 * 0.9999).sqrt();
     for axis in 0..2 {
         let conditional = estimate.given(&[(axis, 1.0)], &control).unwrap();
@@ -97,7 +99,8 @@ fn a_thin_ridge_has_the_right_conditional_and_marginal() {
 
 #[test]
 fn thin_and_empty_slices_are_told() {
-    let (estimate, control) = (fit(&chain(50_000, 2, 0.0, 8), 2), Control::new());
+    let estimate = fit(&chain(50_000, 2, 0.0, 8), 2);
+    let control = Control::new();
     let given = |x: f64| estimate.given(&[(0, x)], &control);
     assert!(has_note(&given(3.1).unwrap(), "thin") && !has_note(&given(2.0).unwrap(), "thin"));
     for outside in [50.0, f64::NAN] {
@@ -111,7 +114,9 @@ fn thin_and_empty_slices_are_told() {
 #[test]
 fn masses_and_draws_follow_the_density() {
     for estimate in estimates() {
-        let (d, control, mut random) = (estimate.dimensions(), Control::new(), Random::new(9));
+        let d = estimate.dimensions();
+        let control = Control::new();
+        let mut random = Random::new(9);
         let ranges = &[(0.1, 1.3), (-0.4, 2.0), (-1.0, 0.9)][..d];
         let mass = estimate.mass(ranges, &control).unwrap();
         assert_close(mass, integral(&estimate, ranges, |_, f| f), [1e-7, 1e-4, 2e-3][d - 1]);
@@ -131,7 +136,8 @@ fn bytes_and_threads_keep_every_bit() {
     let mut all = estimates();
     all.push(all[4].given(&[(1, 0.5)], &Control::new()).unwrap());
     for estimate in all {
-        let (bytes, points) = (estimate.to_bytes(), Random::new(10).normals(6000));
+        let bytes = estimate.to_bytes();
+        let points = Random::new(10).normals(6000);
         let loaded = SelfConsistent::from_bytes(&bytes).unwrap();
         assert!(loaded.to_bytes() == bytes && at(&loaded, &points) == at(&estimate, &points));
         assert_eq!((loaded.notes(), loaded.range()), (estimate.notes(), estimate.range()));

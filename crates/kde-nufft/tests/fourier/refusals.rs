@@ -79,7 +79,8 @@ fn bad_options_and_rows_outside_bounds_are_refused() {
     for options in bad {
         assert_eq!(fit_with(&data, 1, &options).unwrap_err().kind(), ErrorKind::Parameter);
     }
-    let (estimate, control) = (fit(&data, 2), Control::new());
+    let estimate = fit(&data, 2);
+    let control = Control::new();
     for axes in [&[][..], &[2], &[1, 0]] {
         assert_eq!(estimate.marginal(axes, &control).unwrap_err().kind(), ErrorKind::Parameter);
     }

@@ -54,7 +54,8 @@ fn one_point_anywhere_is_within_the_accuracy() {
     fn law(Seed(seed): Seed) {
         let mut random = Random::new(seed);
         let modes = modes(0.0, &[64]);
-        let (point, accuracy) = (random.normals(1), 10f64.powf(-1.0 - 11.0 * random.uniform()));
+        let point = random.normals(1);
+        let accuracy = 10f64.powf(-1.0 - 11.0 * random.uniform());
         let point = Points::from_values(&point).unwrap();
         let found = Nufft::new(&modes, accuracy).unwrap().type1(point, None, &Control::new());
         assert_near(&found.unwrap(), &exact_sums(&modes, point, &[1.0], 1), accuracy, "one point");
@@ -65,14 +66,15 @@ fn one_point_anywhere_is_within_the_accuracy() {
 #[test]
 fn type_2_keeps_its_accuracy() {
     for highest in HIGHEST {
-        let (modes, mut random) = (modes(-0.7, highest), Random::new(3));
+        let modes = modes(-0.7, highest);
+        let mut random = Random::new(3);
         let scene = Hard::Ties.scene(70, highest.len(), 4);
         let coefficients: Vec<_> =
             (0..modes.len()).map(|_| Complex64::new(random.normal(), random.normal())).collect();
         let terms: Vec<_> =
             coefficients.iter().zip(modes.multiplicities()).map(|(c, m)| c * m).collect();
-        let (frequencies, total) =
-            (modes.frequencies(), terms.iter().map(|c| c.norm()).sum::<f64>());
+        let frequencies = modes.frequencies();
+        let total = terms.iter().map(|c| c.norm()).sum::<f64>();
         let value = |x: &[f64]| {
             let each = frequencies.chunks(highest.len()).zip(&terms);
             each.map(|(t, c)| (c * wave(&modes, t, x).conj()).re).sum::<f64>().into()
@@ -98,9 +100,10 @@ fn type_2_keeps_its_accuracy() {
 fn large_grids_and_many_rows_give_the_same_bits_on_any_number_of_threads() {
     let shapes: [&[usize]; 5] = [&[30], &[140_000], &[190, 200], &[21, 19, 20], &[6, 5, 6, 5]];
     for highest in shapes {
-        let (modes, scene) = (modes(0.0, highest), Hard::Normal.scene(20_000, highest.len(), 5));
-        let (plan, strengths) =
-            (Nufft::new(&modes, 1e-5).unwrap(), Random::new(6).uniforms(20_000));
+        let modes = modes(0.0, highest);
+        let scene = Hard::Normal.scene(20_000, highest.len(), 5);
+        let plan = Nufft::new(&modes, 1e-5).unwrap();
+        let strengths = Random::new(6).uniforms(20_000);
         let [one, three] = [1, 3].map(|threads| {
             plan.type1(scene.points(), Some(&strengths), &Control::new().threads(threads)).unwrap()
         });
@@ -124,7 +127,8 @@ fn bad_input_is_refused() {
     assert_eq!(Nufft::new(&modes(0.0, &[30; 4]), 1e-6).unwrap_err().kind(), ErrorKind::TooLarge);
     assert_eq!(Nufft::new(&modes(0.0, &[3]), 1e-15).unwrap_err().kind(), ErrorKind::Parameter);
 
-    let (plan, control) = (Nufft::new(&modes(-1e308, &[3]), 1e-6).unwrap(), Control::new());
+    let plan = Nufft::new(&modes(-1e308, &[3]), 1e-6).unwrap();
+    let control = Control::new();
     let far = Points::from_values(&[1e308]).unwrap();
     assert_eq!(plan.type1(far, None, &control).unwrap_err().kind(), ErrorKind::NotFinite);
     assert_eq!(plan.type1(far, Some(&[]), &control).unwrap_err().kind(), ErrorKind::Dimension);

@@ -32,7 +32,8 @@ impl Factor {
         if !(pivot_squared > 0.5 * RIDGE) {
             return false;
         }
-        let (pivot, mut side) = (pivot_squared.sqrt(), [linear, 1.0]);
+        let pivot = pivot_squared.sqrt();
+        let mut side = [linear, 1.0];
         for ((row, before), &entry) in self.rows.iter_mut().zip(&self.sides).zip(&column) {
             row.push(entry);
             side = [side[0] - entry * before[0], side[1] - entry * before[1]];
@@ -55,11 +56,13 @@ impl Factor {
             diagonal.remove(place);
             self.inverse_diagonal = Some(diagonal);
         }
-        let (mut spare, spare_side) = (self.rows.remove(place), self.sides.remove(place));
+        let mut spare = self.rows.remove(place);
+        let spare_side = self.sides.remove(place);
         for (index, row) in self.rows[..place].iter_mut().enumerate() {
             row.remove(place - index);
         }
-        let (rows, sides) = (&mut self.rows[place..], &mut self.sides[place..]);
+        let rows = &mut self.rows[place..];
+        let sides = &mut self.sides[place..];
         dispatch!(self.level, _simd => absorb(rows, sides, &mut spare[1..], spare_side));
     }
 
@@ -127,7 +130,8 @@ fn backward(rows: &[Vec<f64>], x: &mut [f64]) {
 #[inline(always)]
 fn absorb(rows: &mut [Vec<f64>], sides: &mut [[f64; 2]], spare: &mut [f64], mut extra: [f64; 2]) {
     for (index, (row, side)) in rows.iter_mut().zip(sides).enumerate() {
-        let (pivot, lead) = (row[0], spare[index]);
+        let pivot = row[0];
+        let lead = spare[index];
         if lead.abs() >= NEGLIGIBLE {
             let length = (pivot * pivot + lead * lead).sqrt();
             rotate(row, &mut spare[index..], pivot / length, lead / length);
@@ -146,7 +150,8 @@ fn rotate(first: &mut [f64], second: &mut [f64], cosine: f64, sine: f64) {
 /// Σ aᵢ·bᵢ over slices of one length, which need not be padded.
 #[inline(always)]
 fn dot(a: &[f64], b: &[f64]) -> f64 {
-    let ((a_blocks, a_rest), (b_blocks, b_rest)) = (a.as_chunks::<16>(), b.as_chunks::<16>());
+    let (a_blocks, a_rest) = a.as_chunks::<16>();
+    let (b_blocks, b_rest) = b.as_chunks::<16>();
     let mut lanes = [0.0; 16];
     for (a, b) in a_blocks.iter().zip(b_blocks) {
         for lane in 0..16 {

@@ -66,7 +66,8 @@ impl<'a, 'b> Search<'a, 'b> {
     /// Grows past the aim and prunes back to it, for as long as that pays. Rows that were added
     /// early, when little was known, give way to better ones. `None` if the set is too large.
     fn compress(&mut self, error: f64, most_rows: usize) -> Result<Option<Mixture>> {
-        let (problem, mut best) = (self.problem, self.set.mixture());
+        let problem = self.problem;
+        let mut best = self.set.mixture();
         let is_within = |set: &WorkingSet| problem.is_within(set.terms(), error);
         // Until the error is met, a lower one is better. After that, fewer rows are.
         let merit = |set: &WorkingSet| match is_within(set) {
@@ -75,7 +76,8 @@ impl<'a, 'b> Search<'a, 'b> {
         };
         let mut best_merit = merit(&self.set);
         for _ in 0..MOST_EXCHANGES {
-            let (before, mut can_grow) = (best_merit, true);
+            let before = best_merit;
+            let mut can_grow = true;
             while can_grow && !is_within(&self.set) && self.set.len() <= most_rows {
                 if self.set.len() > MOST_DENSE_ROWS {
                     return Ok((!best_merit.0).then_some(best));
@@ -84,7 +86,8 @@ impl<'a, 'b> Search<'a, 'b> {
             }
             loop {
                 if self.set.len() <= most_rows && merit(&self.set) < best_merit {
-                    (best, best_merit) = (self.set.mixture(), merit(&self.set));
+                    best = self.set.mixture();
+                    best_merit = merit(&self.set);
                 }
                 if self.set.len() == 1 || (self.set.len() <= most_rows && !is_within(&self.set)) {
                     break;
@@ -117,7 +120,8 @@ impl<'a, 'b> Search<'a, 'b> {
 
     /// Admits the best rows of the shortlist, unless its gap is at most `gap`.
     fn admit(&mut self, gradient: &Bounded, gap: f64) -> Result<bool> {
-        let (terms, mixture) = (self.set.terms(), self.set.mixture());
+        let terms = self.set.terms();
+        let mixture = self.set.mixture();
         let standing = self.problem.standing(terms, gradient);
         // No kept row, and no tie of one, lies further below the level than this.
         let noise = 2.0 * (gradient.error + RIDGE * largest(&mixture.weights));

@@ -60,8 +60,10 @@ impl<'a> Shortlist<'a> {
         if offers.is_empty() {
             return Ok(offers);
         }
-        let (gram, mut column) = (Gram::new(self.problem, &offers), Vec::new());
-        let (mut chosen, mut is_crowded) = (Vec::new(), vec![false; offers.len()]);
+        let gram = Gram::new(self.problem, &offers);
+        let mut column = Vec::new();
+        let mut chosen = Vec::new();
+        let mut is_crowded = vec![false; offers.len()];
         for (place, &row) in offers.iter().enumerate() {
             if !is_crowded[place] && chosen.len() < most {
                 self.problem.engines.control.check()?;

@@ -44,7 +44,8 @@ impl<'a> WorkingSet<'a> {
     /// Solves again with these rows too, and tells whether any of them was kept.
     pub fn admit(&mut self, newcomers: &[usize]) -> Result<bool> {
         let block = [&self.rows, newcomers].concat();
-        let (gram, mut column) = (Gram::new(self.problem, &block), Vec::new());
+        let gram = Gram::new(self.problem, &block);
+        let mut column = Vec::new();
         let mut places: Vec<usize> = (0..self.len()).collect();
         for place in self.len()..block.len() {
             self.problem.engines.control.check()?;
@@ -100,7 +101,8 @@ impl<'a> WorkingSet<'a> {
             let falling = (0..self.len()).filter(|&place| !(target[place] > 0.0));
             let stops: Vec<(usize, f64)> = falling.map(|i| (i, share_at_zero(i))).collect();
             let Some(&(first, share)) = stops.iter().min_by(|a, b| a.1.total_cmp(&b.1)) else {
-                (self.weights, self.energy) = (target, energy);
+                self.weights = target;
+                self.energy = energy;
                 return Ok(());
             };
             for (weight, target) in self.weights.iter_mut().zip(&target) {
@@ -113,7 +115,8 @@ impl<'a> WorkingSet<'a> {
                 }
             }
         }
-        (self.weights, self.energy) = (vec![1.0], 1.0);
+        self.weights = vec![1.0];
+        self.energy = 1.0;
         Ok(())
     }
 }

@@ -84,7 +84,8 @@ impl Profile for Compact {
     fn log_value(&self, distance: f64) -> f64 {
         let share = (0.5 * distance).min(1.0);
         let piece = ((share * PIECES as f64) as usize).min(PIECES - 1);
-        let (x, series) = (2.0 * (share * PIECES as f64 - piece as f64) - 1.0, &self.series[piece]);
+        let x = 2.0 * (share * PIECES as f64 - piece as f64) - 1.0;
+        let series = &self.series[piece];
         let clenshaw =
             |(last, before): (f64, f64), term: &f64| (2.0 * x * last + (term - before), last);
         let (last, before) = series[1..].iter().rev().fold((0.0, 0.0), clenshaw);
@@ -93,6 +94,7 @@ impl Profile for Compact {
 }
 
 fn integral(rule: &[(f64, f64)], low: f64, high: f64, function: impl Fn(f64) -> f64) -> f64 {
-    let (middle, half) = (0.5 * (low + high), 0.5 * (high - low));
+    let middle = 0.5 * (low + high);
+    let half = 0.5 * (high - low);
     half * rule.iter().map(|(x, weight)| weight * function(middle + half * x)).sum::<f64>()
 }

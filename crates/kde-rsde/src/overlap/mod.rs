@@ -11,7 +11,9 @@ use compact::Compact;
 
 /// K∗K, as a kernel that any engine can sum. Covariances add, so its bandwidth is √2 times K's.
 pub(crate) fn self_convolution(kernel: &ScaledKernel) -> Result<ScaledKernel> {
-    let (name, shape, metric) = (kernel.kernel(), kernel.shape(), kernel.metric());
+    let name = kernel.kernel();
+    let shape = kernel.shape();
+    let metric = kernel.metric();
     let refuse = |what: String, way_out: &str| {
         Error::unsupported(format!(
             "a reduced set needs the kernel convolved with itself, which is not known for \
@@ -102,7 +104,8 @@ mod tests {
     fn every_kernel_on_the_line_matches_quadrature() {
         for (name, kernel) in Kernel::NAMED.iter().filter(|(_, kernel)| kernel.is_decreasing()) {
             let kernel = scaled(kernel, 1);
-            let (overlap, reach) = (self_convolution(&kernel).unwrap(), 0.7 * kernel.reach(1e-14));
+            let overlap = self_convolution(&kernel).unwrap();
+            let reach = 0.7 * kernel.reach(1e-14);
             for gap in [0.0, 0.01, 0.3, 0.9, 1.6, 2.3] {
                 let both = |x: f64| density(&kernel, x) * density(&kernel, x - gap);
                 let kink = gap.min(reach);

@@ -10,7 +10,8 @@ fn two_modes(rows: usize, seed: u64) -> Vec<f64> {
 }
 
 fn squared_error(data: Points<'_>, weights: Option<&[f64]>, kernel: &ScaledKernel) -> f64 {
-    let (centres, component) = (Points::from_values(&[-2.0, 2.0]).unwrap(), gaussian(0.5, 1));
+    let centres = Points::from_values(&[-2.0, 2.0]).unwrap();
+    let component = gaussian(0.5, 1);
     let truth = Exact { data: centres, weights: None, kernel: &component };
     let estimate = Exact { data, weights, kernel };
     let apart = |x: &[f64]| truth.log_density(x, None).exp() - estimate.log_density(x, None).exp();
@@ -20,7 +21,8 @@ fn squared_error(data: Points<'_>, weights: Option<&[f64]>, kernel: &ScaledKerne
 
 #[test]
 fn a_chosen_bandwidth_beats_the_full_estimate_at_its_best() {
-    let (mut ours, mut full) = (0.0, 0.0);
+    let mut ours = 0.0;
+    let mut full = 0.0;
     for seed in 0..6 {
         let scene = scene_of(two_modes(2000, seed), 1);
         let set = reduced(&scene, &gaussian(0.14, 1), &Reduction::by_held_out_rows());
@@ -34,7 +36,8 @@ fn a_chosen_bandwidth_beats_the_full_estimate_at_its_best() {
 
 #[test]
 fn the_papers_choice_has_nearly_the_least_cross_entropy_by_quadrature() {
-    let (scene, kernel) = (scene_of(two_modes(300, 1), 1), gaussian(0.2, 1));
+    let scene = scene_of(two_modes(300, 1), 1);
+    let kernel = gaussian(0.2, 1);
     let grid = Grid::even(&[(-6.0, 6.0)], &[241]).unwrap();
     let full = Exact { data: scene.points(), weights: None, kernel: &kernel };
     let full = full.log_densities(Points::from_values(&grid.pick(0..241)).unwrap());

@@ -25,12 +25,15 @@ fn the_reported_error_agrees_with_numerical_integration() {
         let grid = Grid::even(&vec![(-6.5, 6.5); d], &vec![[20_000, 260][d - 1]; d]).unwrap();
         let small = set.density(&grid).unwrap();
         let full = Exact { data: scene.points(), weights: scene.weights.as_deref(), kernel };
-        let (mut apart, mut norm) = (0.0, 0.0);
+        let mut apart = 0.0;
+        let mut norm = 0.0;
         for (node, small) in grid.pick(0..grid.len()).chunks(d).zip(small) {
             let full = full.log_density(node, None).exp();
-            (apart, norm) = (apart + (full - small).powi(2), norm + full * full);
+            apart = apart + (full - small).powi(2);
+            norm = norm + full * full;
         }
-        let (told, found) = (set.error().unwrap(), (apart / norm).sqrt());
+        let told = set.error().unwrap();
+        let found = (apart / norm).sqrt();
         // The grid is first-order at the uniform kernel's jumps.
         let allowed = if name == Kernel::Uniform { 3e-3 } else { 5e-4 };
         assert!((told / found - 1.0).abs() < allowed, "{name}, d = {d}: {told}, not {found}");
@@ -41,10 +44,12 @@ fn the_reported_error_agrees_with_numerical_integration() {
 fn each_error_is_met_on_hard_data_and_a_smaller_one_takes_more_rows() {
     for (index, hard) in Hard::ALL.into_iter().enumerate() {
         let scene = hard.scene(500, 1 + index % 2, 9);
-        let (kernel, mut before) = (tilted(&scene, 0.5), 0);
+        let kernel = tilted(&scene, 0.5);
+        let mut before = 0;
         for error in [0.3, 1e-2, 1e-3, 1e-5] {
             let set = reduced(&scene, &kernel, &Reduction::to_error(error));
-            let (exact, told) = (compression_error(&scene, &set), set.error().unwrap());
+            let exact = compression_error(&scene, &set);
+            let told = set.error().unwrap();
             let context = format!("{hard:?} to {error}: {exact:e}, told {told:e}");
             assert!(set.is_converged() && exact <= error, "{context}");
             // Both squares are differences of sums, rounded at a few times 1e-16.
@@ -63,7 +68,9 @@ fn each_error_is_met_on_hard_data_and_a_smaller_one_takes_more_rows() {
 
 #[test]
 fn a_size_is_filled_and_never_passed() {
-    let (scene, kernel, mut before) = (Hard::Normal.scene(1000, 2, 1), gaussian(0.3, 2), f64::MAX);
+    let scene = Hard::Normal.scene(1000, 2, 1);
+    let kernel = gaussian(0.3, 2);
+    let mut before = f64::MAX;
     for size in [1, 2, 5, 17, 60, 200] {
         let set = reduced(&scene, &kernel, &Reduction::to_size(size));
         let exact = compression_error(&scene, &set);

@@ -115,7 +115,8 @@ fn bad_options_and_kernels_are_refused_by_name() {
 
 #[test]
 fn every_solver_stops_when_it_is_cancelled() {
-    let (scene, kernel) = (Hard::Normal.scene(100, 2, 5), gaussian(0.3, 2));
+    let scene = Hard::Normal.scene(100, 2, 5);
+    let kernel = gaussian(0.3, 2);
     for solver in [Solver::ActiveSet, Solver::Smo, Solver::Multiplicative] {
         let control = Control::new();
         let switch = control.clone();

@@ -35,8 +35,10 @@ pub struct Measured {
 
 /// A new estimate's figures, from exact sums.
 pub fn measure(scene: &Scene, set: &ReducedSet) -> Measured {
-    let (product, full) = (product(scene, set), full_estimate(scene, set.kernel()));
-    let (energy, linear) = (mean_over(set, &product), mean_over(set, &full));
+    let product = product(scene, set);
+    let full = full_estimate(scene, set.kernel());
+    let energy = mean_over(set, &product);
+    let linear = mean_over(set, &full);
     let least = product.iter().zip(&full).map(|(c, p)| c - p).fold(f64::INFINITY, f64::min);
     Measured { objective: 0.5 * energy - linear, energy, gap: (energy - linear - least) / energy }
 }
@@ -61,10 +63,12 @@ pub fn least_objective(overlap: impl Fn(usize, usize) -> f64, full: &[f64]) -> f
     let limits: Vec<f64> = (0..=n).map(|row| f64::from(row == 0)).collect();
     let cones = [SupportedConeT::ZeroConeT(1), SupportedConeT::NonnegativeConeT(n)];
     let linear: Vec<f64> = full.iter().map(|p| -p).collect();
-    let (tol_gap_abs, tol_gap_rel) = (1e-11, 1e-11);
+    let tol_gap_abs = 1e-11;
+    let tol_gap_rel = 1e-11;
     let settings =
         DefaultSettings { verbose: false, tol_gap_abs, tol_gap_rel, ..Default::default() };
-    let (quadratic, constraints) = (CscMatrix::from(&quadratic), CscMatrix::from(&constraints));
+    let quadratic = CscMatrix::from(&quadratic);
+    let constraints = CscMatrix::from(&constraints);
     let mut solver =
         DefaultSolver::new(&quadratic, &linear, &constraints, &limits, &cones, settings).unwrap();
     solver.solve();
@@ -72,7 +76,8 @@ pub fn least_objective(overlap: impl Fn(usize, usize) -> f64, full: &[f64]) -> f
 }
 
 pub fn least_gaussian_objective(scene: &Scene, kernel: &ScaledKernel) -> f64 {
-    let (points, wide) = (scene.points(), doubled(kernel));
+    let points = scene.points();
+    let wide = doubled(kernel);
     let overlap = |i: usize, j: usize| {
         let one = Exact { data: points.slice(i..i + 1), weights: None, kernel: &wide };
         one.log_density(points.row(j), None).exp()

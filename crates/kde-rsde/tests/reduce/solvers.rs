@@ -30,11 +30,13 @@ fn every_solver_reaches_the_objective_of_an_interior_point_method() {
 
 #[test]
 fn a_product_of_epanechnikov_kernels_uses_their_true_convolution() {
-    let (scene, deviations) = (Hard::Normal.scene(60, 2, 5), [0.5, 0.8]);
+    let scene = Hard::Normal.scene(60, 2, 5);
+    let deviations = [0.5, 0.8];
     let bandwidth = BandwidthMatrix::from_deviations(&deviations).unwrap();
     let kernel =
         ScaledKernel::new(Kernel::Epanechnikov, Shape::Product, Metric::Euclidean, bandwidth);
-    let (kernel, data) = (&kernel.unwrap(), scene.points());
+    let kernel = &kernel.unwrap();
+    let data = scene.points();
     let along = |i: usize, j: usize, axis: usize| {
         let radius = 5f64.sqrt() * deviations[axis];
         let u = ((data.row(i)[axis] - data.row(j)[axis]).abs() / radius).min(2.0);
@@ -57,7 +59,8 @@ fn the_reported_gap_bounds_the_true_one_on_hard_data() {
             let kernel = if (index + d) % 2 == 0 { tilted(&scene, 0.5) } else { gaussian(0.5, d) };
             let gap = [1e-2, 1e-4, 1e-6, 1e-8, 1e-10][(index + d) % 5];
             let set = reduced(&scene, &kernel, &Reduction::at_same_bandwidth().gap(gap));
-            let (exact, steps) = (measure(&scene, &set).gap, set.steps());
+            let exact = measure(&scene, &set).gap;
+            let steps = set.steps();
             let context =
                 format!("{hard:?}, d = {d}: {exact:e}, told {:e}, {steps} steps", set.gap());
             assert!(exact <= set.gap() && set.gap() <= gap && set.is_converged(), "{context}");
@@ -97,7 +100,8 @@ fn repeating_a_row_is_the_same_as_weighting_it() {
         let rows = (0..40).rev().flat_map(|row| vec![row; copies(row)]);
         let repeated = scene_of(scene.points().pick(rows), 2);
         scene.weights = Some((0..40).map(|row| 1e-200 * copies(row) as f64).collect());
-        let (kernel, options) = (gaussian(0.4, 2), Reduction::at_same_bandwidth().gap(1e-9));
+        let kernel = gaussian(0.4, 2);
+        let options = Reduction::at_same_bandwidth().gap(1e-9);
         let [a, b] = [&scene, &repeated].map(|scene| reduced(scene, &kernel, &options).objective());
         assert!((a / b - 1.0).abs() < 1e-8, "{a}, not {b}");
     }

@@ -73,7 +73,9 @@ impl Job<'_> {
     /// `log_ratio`, which is at least ln(total weight / envelope).
     #[inline]
     pub fn unit_bound(&self, growth: &Growth, rounding: Rounding, log_ratio: f64) -> f64 {
-        let (piece, d, power) = (&self.pieces[0], self.rulers.len() as f64, growth.power as f64);
+        let piece = &self.pieces[0];
+        let d = self.rulers.len() as f64;
+        let power = growth.power as f64;
         let orthants = if self.pieces.len() == 2 { f64::from(1 << self.rulers.len()) } else { 1.0 };
         let steps = d * (14.0 * piece.degree() as f64 + 20.0) + 14.0 * power;
         let of_sums =

@@ -53,7 +53,8 @@ impl Cells {
         limits: &[[f64; 2]],
         piece: &Piece,
     ) -> (Self, Vec<u32>) {
-        let (mut centres, mut held_before) = (Vec::new(), vec![0]);
+        let mut centres = Vec::new();
+        let mut held_before = vec![0];
         for (cell, &count) in counts.iter().enumerate() {
             centres.extend((count > 0).then(|| edges.centre(cell, piece)));
             held_before.push(centres.len() as u32);
@@ -88,8 +89,8 @@ impl Edges {
         let mut starts: Vec<f64> = limits.iter().copied().filter(|x| x.is_finite()).collect();
         starts.sort_by(f64::total_cmp);
         starts.dedup();
-        let (count, buckets) =
-            (starts.len(), starts.len() * if starts.len() < FEW_EDGES { 8 } else { 2 } + 1);
+        let count = starts.len();
+        let buckets = starts.len() * if starts.len() < FEW_EDGES { 8 } else { 2 } + 1;
         starts.extend([f64::NAN; 3]);
         let per_unit = (buckets as f64 / (starts[count.max(1) - 1] - starts[0])).min(f64::MAX);
         let mut edges =
@@ -105,15 +106,16 @@ impl Edges {
     /// It never falls as x rises, whatever it rounds away, so the table cannot overshoot.
     #[inline(always)]
     fn bucket(&self, x: f64) -> usize {
-        let (place, last) = ((x - self.first) * self.per_unit, (self.table.len() - 2) as f64);
+        let place = (x - self.first) * self.per_unit;
+        let last = (self.table.len() - 2) as f64;
         let place = if place > 0.0 { place } else { 0.0 };
         ((if place < last { place } else { last }) + ROUNDER).to_bits() as u32 as usize
     }
 
     /// The number of edges at or below x.
     fn cell(&self, x: f64) -> usize {
-        let (start, end) =
-            (self.table[self.bucket(x)] as usize, self.table[self.bucket(x) + 1] as usize);
+        let start = self.table[self.bucket(x)] as usize;
+        let end = self.table[self.bucket(x) + 1] as usize;
         start + self.starts[start..end].partition_point(|&edge| edge <= x)
     }
 
@@ -121,7 +123,8 @@ impl Edges {
     #[inline]
     pub fn locate(&self, values: impl Iterator<Item = f64> + Clone, cells: &mut [u32]) {
         cells.iter_mut().zip(values.clone()).for_each(|(cell, x)| *cell = self.bucket(x) as u32);
-        let (table, starts) = (&self.table[..], &self.starts[..]);
+        let table = &self.table[..];
+        let starts = &self.starts[..];
         for (cell, x) in cells.iter_mut().zip(values) {
             let before = table[*cell as usize];
             let next = &starts[before as usize..][..3];

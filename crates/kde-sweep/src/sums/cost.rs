@@ -34,8 +34,10 @@ pub(super) fn predict(
     request: &Request<'_>,
     pieces: &[Piece],
 ) -> Result<f64, Declined> {
-    let (d, piece) = (sample.dimensions(), &pieces[0]);
-    let (rows, targets) = (sample.len() as f64, request.targets.count(sample) as f64);
+    let d = sample.dimensions();
+    let piece = &pieces[0];
+    let rows = sample.len() as f64;
+    let targets = request.targets.count(sample) as f64;
     let sort = |count: f64| SORT * count * count.max(2.0).log2();
     let per_axis = (piece.degree() + piece.modes.len()) as f64;
     if let Scales::PerSource(_) = request.scales {

@@ -42,8 +42,10 @@ pub(super) struct Buffers<T> {
 impl<T: Real> Course<T> {
     pub fn lay(&mut self, line: Line<'_>, groups: &[Group]) {
         self.route.lay(line, groups);
-        let (ruler, route) = (line.ruler, &self.route);
-        let (to_anchors, to_targets) = (&mut self.to_anchors.offsets, &mut self.to_targets.offsets);
+        let ruler = line.ruler;
+        let route = &self.route;
+        let to_anchors = &mut self.to_anchors.offsets;
+        let to_targets = &mut self.to_targets.offsets;
         to_anchors.clear();
         to_targets.clear();
         let mut before = 0.0;
@@ -78,7 +80,8 @@ impl<T: Real> Course<T> {
         outputs: &mut Outputs<'_, T>,
         buffers: &mut Buffers<T>,
     ) {
-        let (route, stride) = (&self.route, self.route.slots * width);
+        let route = &self.route;
+        let stride = self.route.slots * width;
         if route.stops.is_empty() {
             return;
         }
@@ -104,7 +107,8 @@ impl<T: Real> Course<T> {
     }
 
     fn accumulate(&self, family: &Family, run: &Run, running: &mut [T], width: usize) {
-        let (stride, start) = (self.route.slots * width, run.first_slot * width);
+        let stride = self.route.slots * width;
+        let start = run.first_slot * width;
         if run.carries {
             for plane in running.chunks_exact_mut(stride) {
                 plane.copy_within(start - width..start, start);

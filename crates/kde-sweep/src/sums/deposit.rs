@@ -63,7 +63,8 @@ impl<T: Real> Table<T> {
         let offsets = &self.moves.offsets;
         self.values.resize(2 * piece.modes.len() * self.powers, Vec::new());
         for (index, powers) in self.values.chunks_exact_mut(self.powers).enumerate() {
-            let (mode, part) = (index / 2, index % 2);
+            let mode = index / 2;
+            let part = index % 2;
             if part == piece.modes[mode].parts() {
                 continue;
             }
@@ -156,7 +157,8 @@ impl Deposit<'_> {
             if let Some(anchor) = anchor.filter(|_| axis == 0) {
                 offsets.extend(coordinates.map(|x| T::offset(anchor, x, scale)));
             } else {
-                let (own, count) = (&cells.of_rows[rows.clone()], cells.centres.len() as u32);
+                let own = &cells.of_rows[rows.clone()];
+                let count = cells.centres.len() as u32;
                 let offset = |(x, &cell)| T::offset(cells.centres[cell as usize], x, scale);
                 offsets.extend(coordinates.zip(own).map(offset));
                 places.iter_mut().zip(own).for_each(|(place, cell)| *place = *place * count + cell);
@@ -174,7 +176,8 @@ fn scatter<T: Real, const PLANES: usize>(
     products: &[T],
     values: [&[T]; PLANES],
 ) {
-    let (stride, values) = (planes.len() / PLANES, values.map(|values| &values[..products.len()]));
+    let stride = planes.len() / PLANES;
+    let values = values.map(|values| &values[..products.len()]);
     let mut parts = planes.chunks_exact_mut(stride);
     let mut planes: [&mut [T]; PLANES] =
         std::array::from_fn(|_| &mut parts.next().expect("whole planes")[..stride]);

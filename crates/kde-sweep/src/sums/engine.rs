@@ -48,7 +48,8 @@ impl SweepEngine {
 
     /// The kernel's pieces, if the request is of a kind that can be swept.
     fn pieces(&self, request: &Request<'_>) -> Result<Vec<Piece>, Declined> {
-        let (kernel, d) = (request.kernel.kernel(), self.sample.dimensions());
+        let kernel = request.kernel.kernel();
+        let d = self.sample.dimensions();
         let decline = |reason: &str| Err(Declined(reason.into()));
         let Some(pieces) = Piece::split(kernel) else {
             return decline(&format!("no running sums give the {kernel} kernel"));
@@ -86,7 +87,8 @@ impl SweepEngine {
         pieces: &[Piece],
         control: &Control,
     ) -> Result<Answer> {
-        let (sample, own) = (&*self.sample, OnceLock::new());
+        let sample = &*self.sample;
+        let own = OnceLock::new();
         let targets = match request.targets {
             Targets::Sources => self.sorted_rows(),
             others => own.get_or_init(|| Sorted::new(&others.coordinates(sample))),

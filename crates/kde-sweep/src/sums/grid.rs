@@ -22,12 +22,13 @@ use super::route::{Group, Line, Run};
 const BLOCK: usize = 1 << 15;
 
 pub(super) fn sum(job: &Job<'_>, control: &Control) -> Result<Totals> {
-    let (d, points) = (job.rulers.len(), job.sample.points());
+    let d = job.rulers.len();
+    let points = job.sample.points();
     let mut totals = job.totals();
     for (choice, piece) in job.pieces.iter().enumerate() {
         if let Some(Deposited { cells, planes, depth }) = one_pass::deposit(job, piece, control)? {
-            let (axes, stages) =
-                (vec![(&cells, piece, job.rulers[0].scale)], &stages(&job.products, &[piece]));
+            let axes = vec![(&cells, piece, job.rulers[0].scale)];
+            let stages = &stages(&job.products, &[piece]);
             let deposit = Deposit { points, loads: &job.loads, axes, stage: &stages[0] };
             totals.rounding.widen(Rounding::of::<f64>(depth));
             Orthant { job, deposit, stages, control }.sweep_line(planes, &mut totals);
@@ -66,7 +67,8 @@ pub(super) fn sum(job: &Job<'_>, control: &Control) -> Result<Totals> {
 /// The rows and their loads, cell after cell.
 fn bucket(cells: &Cells, points: Points<'_>, loads: &Loads<'_>) -> (Vec<f64>, Loads<'static>) {
     let rearrange = |values: &[f64]| {
-        let (mut next, mut moved) = (starts(&cells.counts), vec![0.0; values.len()]);
+        let mut next = starts(&cells.counts);
+        let mut moved = vec![0.0; values.len()];
         let width = values.len() / points.len();
         for (&cell, row) in cells.of_rows.iter().zip(values.chunks_exact(width)) {
             let place = &mut moved[next[cell as usize] * width..];
@@ -129,7 +131,8 @@ impl Orthant<'_> {
     }
 
     fn course<T: Real>(&self, axis: usize) -> Course<T> {
-        let (line, mut course) = (self.line(axis), Course::default());
+        let line = self.line(axis);
+        let mut course = Course::default();
         course.lay(line, &Group::all(line.windows, line.piece));
         course
     }
@@ -163,7 +166,8 @@ impl Orthant<'_> {
 
     /// The planes of a grid that has one axis.
     fn all_cells<T: Real>(&self) -> Result<Vec<T>> {
-        let (rows, len) = (self.deposit.points.len(), self.stages[0].inputs * self.cells(0));
+        let rows = self.deposit.points.len();
+        let len = self.stages[0].inputs * self.cells(0);
         let block = BLOCK.max(16 * self.cells(0));
         let deposit = |tables: &mut Vec<_>, first: usize| {
             let mut planes = vec![T::default(); len];
@@ -185,10 +189,12 @@ impl Orthant<'_> {
         scratch: &mut Scratch<T>,
         finish: &mut dyn FnMut(usize, &mut Scratch<T>),
     ) -> Result<()> {
-        let (stage, mut course) = (&self.stages[0], Course::<T>::default());
+        let stage = &self.stages[0];
+        let mut course = Course::<T>::default();
         course.lay(self.line(0), std::slice::from_ref(group));
         let width: usize = (1..self.stages.len()).map(|axis| self.cells(axis)).product();
-        let (mut slab, mut tables) = (Vec::new(), self.deposit.tables());
+        let mut slab = Vec::new();
+        let mut tables = self.deposit.tables();
         for run in course.route.runs.iter().filter(|run| !run.stops.is_empty()) {
             self.start_run(&course, run, &mut slab, width);
             let mut stops: Vec<usize> = run.stops.clone().collect();
@@ -243,7 +249,8 @@ impl Orthant<'_> {
     ) {
         let mut lines = 1;
         for ((axis, stage), course) in (first..).zip(&self.stages[first..]).zip(courses) {
-            let (cells, targets) = (self.cells(axis), self.job.rulers[axis].targets.len());
+            let cells = self.cells(axis);
+            let targets = self.job.rulers[axis].targets.len();
             let width = planes.len() / (stage.inputs * lines * cells);
             let stride = lines * targets * width;
             reset(spare, stage.outputs * stride);

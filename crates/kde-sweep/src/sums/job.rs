@@ -41,7 +41,8 @@ impl Totals {
     /// own, the reads wait for memory side by side.
     fn fetch(&self, targets: impl Iterator<Item = usize>, width: usize, room: &mut [f64]) {
         if width == 2 {
-            let (all, room) = (self.values.as_chunks::<2>().0, room.as_chunks_mut().0);
+            let all = self.values.as_chunks::<2>().0;
+            let room = room.as_chunks_mut().0;
             return room.iter_mut().zip(targets).for_each(|(sums, target)| *sums = all[target]);
         }
         for (sums, target) in room.chunks_exact_mut(width).zip(targets) {
@@ -108,7 +109,8 @@ impl<'a> Job<'a> {
         let mut answer = Answer::zeros(count, outputs);
         let unit_bound = |growth| self.unit_bound(growth, totals.rounding, 0.0);
         let unit_bounds: Vec<f64> = self.growths.iter().map(unit_bound).collect();
-        let (is_compact, total_weight) = (self.pieces[0].is_compact(), self.sample.total_weight());
+        let is_compact = self.pieces[0].is_compact();
+        let total_weight = self.sample.total_weight();
         let varies = self.rulers.iter().any(|ruler| ruler.shrinks.is_some());
         // Reading at random and writing in order misses the cache less than the other way round.
         let mut indices = vec![0; places.map_or(0, <[u32]>::len)];
@@ -125,8 +127,10 @@ impl<'a> Job<'a> {
             if target.is_multiple_of(FETCHED) {
                 totals.fetch((target..count).map(index_of), outputs + 1, &mut fetched);
             }
-            let (index, sums) = (index_of(target), &fetched[target % FETCHED * (outputs + 1)..]);
-            let (envelope, factor) = (sums[outputs], if varies { self.shrink(index) } else { 1.0 });
+            let index = index_of(target);
+            let sums = &fetched[target % FETCHED * (outputs + 1)..];
+            let envelope = sums[outputs];
+            let factor = if varies { self.shrink(index) } else { 1.0 };
             if is_compact && envelope == 0.0 {
                 continue;
             }
@@ -174,7 +178,8 @@ impl<'a> Job<'a> {
         bounds: &mut [f64],
     ) {
         let Some(row) = row else { return };
-        let (mut z, source) = ([0.0; super::MOST_AXES], self.sample.points().row(row));
+        let mut z = [0.0; super::MOST_AXES];
+        let source = self.sample.points().row(row);
         let mut term = self.sample.weight(row);
         for (axis, ruler, node) in self.nodes(index) {
             z[axis] = (source[axis] - ruler.targets[node]) * ruler.scale * ruler.shrink(node);

@@ -70,7 +70,8 @@ impl<T: Real> Moves<T> {
 
     #[inline(always)]
     fn apply_to(&self, family: &Family, which: Range<usize>, tile: &mut Tile<'_, T>) {
-        let (powers, offsets) = (family.powers, &self.offsets[which.clone()]);
+        let powers = family.powers;
+        let offsets = &self.offsets[which.clone()];
         for base in (0..family.planes()).step_by(powers) {
             // Pascal's triangle, a row at a time.
             for row in 1..powers {

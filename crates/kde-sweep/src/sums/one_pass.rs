@@ -45,21 +45,25 @@ fn add_powers<const POWERS: usize>(
     piece: &Piece,
     control: &Control,
 ) -> Result<(Cells, Vec<f64>)> {
-    let (rows, scale) = (job.sample.points().coordinates(), job.rulers[0].scale);
+    let rows = job.sample.points().coordinates();
+    let scale = job.rulers[0].scale;
     let limits = job.rulers[0].limits(piece);
     let edges = Edges::new(limits.as_flattened());
     let centres: Vec<f64> = (0..=edges.count).map(|cell| edges.centre(cell, piece)).collect();
     let add_block = |first: usize| {
-        let (mut sums, mut cells, ones) =
-            (vec![[0.0; POWERS]; centres.len()], [0; TILE], [1.0; TILE]);
+        let mut sums = vec![[0.0; POWERS]; centres.len()];
+        let mut cells = [0; TILE];
+        let ones = [1.0; TILE];
         for start in (first..rows.len().min(first + BLOCK)).step_by(TILE) {
             let tile = &rows[start..rows.len().min(start + TILE)];
             let weights = job.sample.weights().map_or(&ones[..], |all| &all[start..]);
             edges.locate(tile.iter().copied(), &mut cells);
             for ((&cell, x), &weight) in cells.iter().zip(tile).zip(weights) {
-                let (offset, mut term) = ((x - centres[cell as usize]) * scale, weight);
+                let offset = (x - centres[cell as usize]) * scale;
+                let mut term = weight;
                 for sum in &mut sums[cell as usize] {
-                    (*sum, term) = (*sum + term, term * offset);
+                    *sum = *sum + term;
+                    term = term * offset;
                 }
             }
         }

@@ -72,7 +72,8 @@ impl PerRow<'_> {
 
     /// Writes each target's sum and envelope, and returns the roundoff of one operation.
     fn add_all<T: Real>(&self, results: &mut [[f64; 2]], control: &Control) -> Result<f64> {
-        let (mut sums, mut ends) = (vec![[T::default(); 2]; results.len()], Vec::new());
+        let mut sums = vec![[T::default(); 2]; results.len()];
+        let mut ends = Vec::new();
         for piece in self.pieces {
             for (level, covers) in self.covers(piece, control)?.iter().enumerate() {
                 control.check()?;
@@ -87,11 +88,13 @@ impl PerRow<'_> {
 
     /// The rows by level: the number of low bits in which their first and last targets differ.
     fn covers(&self, piece: &Piece, control: &Control) -> Result<Vec<Vec<Cover>>> {
-        let (targets, edge) = (&self.targets.values, edge(self.request.kernel));
+        let targets = &self.targets.values;
+        let edge = edge(self.request.kernel);
         let mut levels = vec![Vec::new(); 33];
         for (row, &x) in self.sample.points().coordinates().iter().enumerate() {
             control.check()?;
-            let (scale, shrink) = (self.scale(), self.scales[row].recip());
+            let scale = self.scale();
+            let shrink = self.scales[row].recip();
             let covers = |target: f64| ((x - target) * scale * shrink).powi(2) <= edge;
             let start =
                 targets.partition_point(|&t| (t < x) & (piece.side == Side::Left || !covers(t)));
@@ -115,15 +118,19 @@ impl PerRow<'_> {
         ends: &mut Vec<T>,
         sums: &mut [[T; 2]],
     ) {
-        let (targets, degree, scale) = (&self.targets.values, piece.degree(), self.scale());
+        let targets = &self.targets.values;
+        let degree = piece.degree();
+        let scale = self.scale();
         // A polynomial in the pivot's offset from the target, and then the envelope.
         let width = degree + 2;
         reset(ends, targets.len() * width);
         let mut own = vec![T::default(); width];
         for cover in covers {
-            let (row, first, last) =
-                (cover.row as usize, cover.first as usize, cover.last as usize);
-            let (pivot, shrink) = (last - last % half.max(1), self.scales[row].recip());
+            let row = cover.row as usize;
+            let first = cover.first as usize;
+            let last = cover.last as usize;
+            let pivot = last - last % half.max(1);
+            let shrink = self.scales[row].recip();
             let x = self.sample.points().coordinates()[row];
             let offset = T::offset(targets[pivot], x, scale) * shrink;
             own.fill(T::default());
@@ -134,15 +141,16 @@ impl PerRow<'_> {
             own[degree + 1] = self.load(row).into();
             let mut factor = own[degree + 1];
             for coefficient in &mut own[..=degree] {
-                (*coefficient, factor) = (*coefficient * factor, factor * shrink);
+                *coefficient = *coefficient * factor;
+                factor = factor * shrink;
             }
             for &end in &[first, last][..1 + usize::from(half > 0)] {
                 super::course::add(&mut ends[end * width..], &own);
             }
         }
         for (block, start) in (0..targets.len()).step_by(half.max(1)).enumerate() {
-            let (end, is_before_pivot) =
-                (targets.len().min(start + half.max(1)), half > 0 && block % 2 == 0);
+            let end = targets.len().min(start + half.max(1));
+            let is_before_pivot = half > 0 && block % 2 == 0;
             let Some(&pivot) = targets.get(if is_before_pivot { end } else { start }) else {
                 break;
             };

@@ -42,10 +42,11 @@ fn add_group<const POWERS: usize>(
     weights: Option<&[f64]>,
     sums: &mut [[f64; 2]],
 ) {
-    let (split, [low, high]) = (group.split, Route::anchors(line, group));
+    let split = group.split;
+    let [low, high] = Route::anchors(line, group);
     let row = |row: usize| (line.centres[row], weights.map_or(1.0, |weights| weights[row]));
-    let (targets, windows) =
-        (&line.ruler.targets[group.targets.clone()], &line.windows[group.targets.clone()]);
+    let targets = &line.ruler.targets[group.targets.clone()];
+    let windows = &line.windows[group.targets.clone()];
     let stops = targets.iter().zip(windows).zip(&mut *sums).rev();
     let stops = stops.map(|((&x, cells), sums)| (x, split - cells.start as usize, sums));
     run::<POWERS>(line, low, (group.cells.start..split).rev().map(row), stops);
@@ -62,22 +63,28 @@ fn run<'a, const POWERS: usize>(
     mut rows: impl Iterator<Item = (f64, f64)>,
     stops: impl Iterator<Item = (f64, usize, &'a mut [f64; 2])>,
 ) {
-    let (scale, mut profile) = (line.ruler.scale, [0.0; POWERS]);
+    let scale = line.ruler.scale;
+    let mut profile = [0.0; POWERS];
     line.piece.profile.iter().for_each(|(basis, term)| profile[basis.power] = *term);
-    let (mut running, mut added) = ([[0.0; POWERS]; STRETCH], 0);
+    let mut running = [[0.0; POWERS]; STRETCH];
+    let mut added = 0;
     for (target, taken, sums) in stops.filter(|stop| stop.1 > 0) {
         while taken > added {
-            let (before, mut within) = (running[STRETCH - 1], [0.0; POWERS]);
+            let before = running[STRETCH - 1];
+            let mut within = [0.0; POWERS];
             for (slot, (x, weight)) in running.iter_mut().zip(&mut rows) {
-                let (offset, mut term) = ((x - anchor) * scale, weight);
+                let offset = (x - anchor) * scale;
+                let mut term = weight;
                 for power in 0..POWERS {
                     within[power] += term;
-                    (slot[power], term) = (before[power] + within[power], term * offset);
+                    slot[power] = before[power] + within[power];
+                    term = term * offset;
                 }
             }
             added += STRETCH;
         }
-        let (mut moved, offset) = (running[(taken - 1) % STRETCH], (anchor - target) * scale);
+        let mut moved = running[(taken - 1) % STRETCH];
+        let offset = (anchor - target) * scale;
         for row in 1..POWERS {
             (row..POWERS).rev().for_each(|power| moved[power] += moved[power - 1] * offset);
         }

@@ -120,7 +120,8 @@ fn undo(piece: &Piece, planes: &mut Vec<Plane>) -> Stage {
     let mut families = Vec::new();
     for ((plane, mode), yields) in wanted {
         let powers = 1 + yields.iter().map(|part| part.from.power).max().unwrap_or(0);
-        let (parts, first) = (piece.modes[mode].parts(), planes.len());
+        let parts = piece.modes[mode].parts();
+        let first = planes.len();
         for place in 0..parts * powers {
             let own = Basis { mode, part: place / powers, power: place % powers };
             planes.push(Plane { open: [&[own], &plane.open[..]].concat(), ..plane.clone() });

@@ -32,7 +32,8 @@ impl Group {
                 {
                     group.targets.end = target + 1;
                     group.cells = group.cells.start.min(start)..group.cells.end.max(end);
-                    (group.split, latest_start) = (group.split.min(end), latest_start.max(start));
+                    group.split = group.split.min(end);
+                    latest_start = latest_start.max(start);
                 }
                 _ => {
                     groups.push(Self {
@@ -73,7 +74,8 @@ impl Run {
 
     /// The cells between two of its slots.
     pub fn cells_between(&self, earlier: usize, later: usize) -> Range<usize> {
-        let (earlier, later) = (earlier - self.first_slot, later - self.first_slot);
+        let earlier = earlier - self.first_slot;
+        let later = later - self.first_slot;
         match self.is_downward {
             true => self.cells.end - later..self.cells.end - earlier,
             false => self.cells.start + earlier..self.cells.start + later,
@@ -145,7 +147,8 @@ impl Route {
     }
 
     fn add_pivoted(&mut self, line: Line<'_>, group: &Group) {
-        let (split, [low, high]) = (group.split, Self::anchors(line, group));
+        let split = group.split;
+        let [low, high] = Self::anchors(line, group);
         let windows = || group.targets.clone().zip(&line.windows[group.targets.clone()]);
         let down = windows().rev().map(|(target, cells)| (target, split - cells.start as usize));
         self.add(group.cells.start..split, true, low, false, down);
@@ -162,14 +165,17 @@ impl Route {
         if is_downward {
             order.reverse();
         }
-        let (targets, mut rest, mut taken) = (line.ruler.targets, &order[..], 0);
+        let targets = line.ruler.targets;
+        let mut rest = &order[..];
+        let mut taken = 0;
         while let Some(&first) = rest.first() {
             let is_near =
                 |&&next: &&usize| (targets[next] - targets[first]).abs() * line.ruler.scale <= 1.0;
             let near;
             (near, rest) = rest.split_at(rest.iter().take_while(is_near).count().max(1));
             let last = near[near.len() - 1];
-            let (start, end) = (line.windows[last].start as usize, line.windows[last].end as usize);
+            let start = line.windows[last].start as usize;
+            let end = line.windows[last].end as usize;
             let cells = if is_downward { start..end - taken } else { start + taken..end };
             let stops = near.iter().map(|&target| (target, line.windows[target].len() - taken));
             self.add(cells, is_downward, targets[last], taken > 0, stops);
@@ -185,7 +191,8 @@ impl Route {
         carries: bool,
         stops: impl Iterator<Item = (usize, usize)>,
     ) {
-        let (first_slot, first_stop) = (self.slots, self.stops.len());
+        let first_slot = self.slots;
+        let first_stop = self.stops.len();
         let stop =
             |(target, taken)| Stop { target: target as u32, slot: (first_slot + taken) as u32 };
         stops.map(stop).for_each(|stop| self.stops.push(stop));

@@ -53,7 +53,8 @@ impl Sorted {
 
 pub(super) fn sum(job: &Job<'_>, rows: &Sorted, control: &Control) -> Result<Totals> {
     let loads = job.loads.rearranged(|column| rows.arrange(column));
-    let (ruler, mut totals) = (&job.rulers[0], job.totals());
+    let ruler = &job.rulers[0];
+    let mut totals = job.totals();
     for piece in job.pieces {
         let windows = ruler.windows(piece, &rows.values, 0..ruler.targets.len());
         let line = Line { ruler, piece, centres: &rows.values, windows: &windows };
@@ -92,7 +93,8 @@ fn add<T: Real>(
     let shares = batches.iter().map(|batch| Group::targets_of(batch));
     let shares = split_by_targets(&mut totals.values, job.request.outputs() + 1, shares);
     let sweep = |scratch: &mut (Course<T>, Vec<T>, Buffers<T>), (batch, sums): (_, &mut [f64])| {
-        let ((course, planes, buffers), targets) = (scratch, Group::targets_of(batch));
+        let (course, planes, buffers) = scratch;
+        let targets = Group::targets_of(batch);
         course.lay(line, batch);
         reset(planes, stage.outputs * targets.len());
         for family in &stage.families {
@@ -102,7 +104,8 @@ fn add<T: Real>(
                 0 => loads.write(family.channel, rows, values),
                 _ => values.fill(T::default()),
             };
-            let (stride, first_target) = (targets.len(), targets.start);
+            let stride = targets.len();
+            let first_target = targets.start;
             let outputs = &mut Outputs { planes, stride, start: 0, first_target };
             course.sweep(family, 1, &fill, outputs, buffers);
         }

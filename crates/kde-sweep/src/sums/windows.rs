@@ -34,9 +34,11 @@ impl Ruler<'_> {
 
     /// The farthest float that a target covers in the direction of `sign`.
     fn last_covered(&self, target: usize, sign: f64) -> f64 {
-        let (centre, radius) = (self.targets[target], (self.scale * self.shrink(target)).recip());
+        let centre = self.targets[target];
+        let radius = (self.scale * self.shrink(target)).recip();
         let doubt = 16.0 * f64::EPSILON * (centre.abs() + radius);
-        let (near, far) = (centre + sign * (radius - doubt), centre + sign * (radius + doubt));
+        let near = centre + sign * (radius - doubt);
+        let far = centre + sign * (radius + doubt);
         let mut inside = rank(if self.covers(target, near) { near } else { centre });
         let mut outside = rank(if self.covers(target, far) { sign * f64::INFINITY } else { far });
         while inside.abs_diff(outside) > 1 {
@@ -67,9 +69,13 @@ impl Ruler<'_> {
     /// The windows of some targets, when each of the sorted `rows` is a cell.
     pub fn windows(&self, piece: &Piece, rows: &[f64], targets: Range<usize>) -> Vec<Window> {
         let edge = if piece.is_compact() { self.edge } else { f64::INFINITY };
-        let (mut start, mut end, scale, side) = (0, 0, self.scale, piece.side);
+        let mut start = 0;
+        let mut end = 0;
+        let scale = self.scale;
+        let side = piece.side;
         let window = |target: usize| {
-            let (centre, shrink) = (self.targets[target], self.shrink(target));
+            let centre = self.targets[target];
+            let shrink = self.shrink(target);
             // The square of `covers`, with the offset's sign, so that one comparison finds an end.
             let signed = |x: f64| {
                 let z = (x - centre) * scale * shrink;

@@ -17,7 +17,8 @@ fn densities_keep_the_promise_down_to_the_exact_sum() {
     for (hard, rtol) in Hard::ALL.into_iter().flat_map(|hard| [1e-4, 1e-12, 0.0].map(|r| (hard, r)))
     {
         let scene = hard.scene(300, 1, 2);
-        let (data, weights) = (scene.points(), scene.weights.as_deref());
+        let data = scene.points();
+        let weights = scene.weights.as_deref();
         for kernel in [Kernel::Epanechnikov, Kernel::Tricube, Kernel::Cosine, Kernel::Exponential] {
             let sweep =
                 Sweep::new(data, weights).unwrap().with_kernel(kernel.clone(), Shape::Product);
@@ -43,7 +44,8 @@ fn densities_keep_the_promise_down_to_the_exact_sum() {
 #[test]
 fn each_node_may_have_its_own_bandwidths() {
     let scene = Hard::Offset.scene(500, 2, 3);
-    let (data, mut random) = (scene.points(), Random::new(1));
+    let data = scene.points();
+    let mut random = Random::new(1);
     let grid = quantile_grid(data, 150).unwrap();
     let widths = |nodes: &Vec<f64>| random.uniforms(nodes.len()).iter().map(|u| 0.05 + u).collect();
     let widths: Vec<Vec<f64>> = grid.axes().iter().map(widths).collect();
@@ -63,7 +65,8 @@ fn each_node_may_have_its_own_bandwidths() {
 
 #[test]
 fn a_bandwidth_for_each_row_is_a_mixture() {
-    let (rows, widths) = ([0.0, 1.0, 7.0], [3f64.sqrt().recip(), 3f64.sqrt(), 1.0]);
+    let rows = [0.0, 1.0, 7.0];
+    let widths = [3f64.sqrt().recip(), 3f64.sqrt(), 1.0];
     let sweep = Sweep::new(Points::from_values(&rows).unwrap(), Some(&[1.0, 3.0, 0.0])).unwrap();
     let sweep = sweep.with_kernel(Kernel::Uniform, Shape::Product);
     let found =
@@ -131,8 +134,8 @@ fn interpolation_is_exact_on_nodes_and_for_a_bilinear_surface() {
 #[test]
 fn bad_bandwidths_and_cancelling_are_errors() {
     let scene = Hard::Normal.scene(50, 2, 1);
-    let (sweep, grid) =
-        (Sweep::new(scene.points(), None).unwrap(), quantile_grid(scene.points(), 9).unwrap());
+    let sweep = Sweep::new(scene.points(), None).unwrap();
+    let grid = quantile_grid(scene.points(), 9).unwrap();
     for (bandwidths, kind) in [
         (Bandwidths::PerAxis(&[1.0]), ErrorKind::Dimension),
         (Bandwidths::Neighbours(51), ErrorKind::Parameter),

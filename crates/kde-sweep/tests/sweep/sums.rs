@@ -52,10 +52,13 @@ fn check(sample: &Arc<Sample>, request: &Request<'_>, context: &str) -> f64 {
     let exact = Direct::new(sample.clone()).sums(request, &control).unwrap();
     let kernel = request.kernel.kernel();
     for target in 0..exact.targets() {
-        let ((values, bounds), wanted) = (found.of(target), exact.of(target).0);
+        let (values, bounds) = found.of(target);
+        let wanted = exact.of(target).0;
         let unit = exact.log_scale(target).exp();
         for output in 0..values.len() {
-            let (got, want, bound) = (values[output], wanted[output] * unit, bounds[output]);
+            let got = values[output];
+            let want = wanted[output] * unit;
+            let bound = bounds[output];
             let own_rounding = 2e-15 * want.abs().max(wanted[0].abs() * unit);
             assert!(
                 (got - want).abs() <= bound + own_rounding,
@@ -72,7 +75,8 @@ fn check(sample: &Arc<Sample>, request: &Request<'_>, context: &str) -> f64 {
 fn bounds_hold_along_a_line_for_every_kernel_and_tolerance() {
     for hard in Hard::ALL {
         let scene = hard.scene(700, 1, 3);
-        let (sample, grid) = (sample(&scene), uneven_grid(&scene, 60));
+        let sample = sample(&scene);
+        let grid = uneven_grid(&scene, 60);
         for (kernel, rtol) in KERNELS.iter().flat_map(|k| [1e-3, 1e-6, 1e-12, 0.0].map(|r| (k, r)))
         {
             let kernel = scaled(kernel, Shape::Radial, &[0.2]);
@@ -95,7 +99,8 @@ fn bounds_hold_on_grids_for_both_shapes() {
     for (hard, (d, nodes)) in Hard::ALL.into_iter().flat_map(|h| [(2, 21), (3, 6)].map(|s| (h, s)))
     {
         let scene = hard.scene(300, d, 5);
-        let (sample, grid) = (sample(&scene), uneven_grid(&scene, nodes));
+        let sample = sample(&scene);
+        let grid = uneven_grid(&scene, nodes);
         let additive = KERNELS[..8].iter().map(|kernel| (kernel, Shape::Additive));
         for (kernel, shape) in KERNELS.iter().map(|kernel| (kernel, Shape::Product)).chain(additive)
         {
@@ -128,14 +133,16 @@ fn six_dimensions_are_swept() {
 fn moments_are_about_the_target() {
     for d in [1, 2] {
         let scene = Hard::FarApart.scene(500, d, 8);
-        let (sample, grid, y) =
-            (sample(&scene), uneven_grid(&scene, 16), Random::new(1).normals(500));
+        let sample = sample(&scene);
+        let grid = uneven_grid(&scene, 16);
+        let y = Random::new(1).normals(500);
         let moment = |channel, powers: [u8; 2]| Moment { channel, powers: powers[..d].to_vec() };
         let moments = [moment(None, [1, 0]), moment(None, [2, 2]), moment(Some(0), [1, 1])];
         for (kernel, rtol) in KERNELS.iter().flat_map(|kernel| [(kernel, 1e-3), (kernel, 1e-11)]) {
             let shapes = [Shape::Product, Shape::Additive];
             for &shape in &shapes[..1 + usize::from(kernel.is_compact())] {
-                let (kernel, channels) = (scaled(kernel, shape, &[0.4, 0.7][..d]), [&y[..]]);
+                let kernel = scaled(kernel, shape, &[0.4, 0.7][..d]);
+                let channels = [&y[..]];
                 for &targets in &[Targets::Grid(&grid), Targets::Sources][..3 - d] {
                     let mut request = Request::new(&kernel, targets, rtol);
                     request.term = Term::Moments { channels: &channels, moments: &moments };
@@ -160,7 +167,8 @@ fn bandwidths_may_vary_with_the_target_or_the_row() {
                 let mut request = Request::new(&kernel, targets, rtol);
                 let of_targets = &factors[..targets.count(&sample)];
                 for scales in [Scales::PerTarget(of_targets), Scales::PerSource(&factors)] {
-                    (request.scales, request.skipped) = (scales, Skipped::None);
+                    request.scales = scales;
+                    request.skipped = Skipped::None;
                     let certified = check(&sample, &request, &format!("{hard:?}"));
                     assert!(hard != Hard::Normal || certified > 0.9, "{kernel:?}: {certified}");
                     request.skipped = Skipped::Own;
@@ -211,7 +219,8 @@ fn any_bandwidth_and_any_number_of_threads_keep_the_bounds_and_the_bits() {
         let mut random = Random::new(seed);
         let d = 1 + random.below(2);
         let scene = Hard::ALL[random.below(7)].scene(1 + random.below(400), d, seed);
-        let (sample, grid) = (sample(&scene), uneven_grid(&scene, 1 + random.below(30)));
+        let sample = sample(&scene);
+        let grid = uneven_grid(&scene, 1 + random.below(30));
         let deviations: Vec<f64> = random.normals(d).iter().map(|z| (3.0 * z).exp()).collect();
         let kernel = scaled(&KERNELS[random.below(10)], Shape::Product, &deviations);
         let request = Request::new(&kernel, Targets::Grid(&grid), 1e-6);
@@ -227,7 +236,8 @@ fn any_bandwidth_and_any_number_of_threads_keep_the_bounds_and_the_bits() {
 #[test]
 fn what_cannot_be_swept_is_declined_by_name() {
     let scene = Hard::Normal.scene(50, 2, 1);
-    let (sample, grid) = (sample(&scene), uneven_grid(&scene, 4));
+    let sample = sample(&scene);
+    let grid = uneven_grid(&scene, 4);
     let sums = Standalone::new(SweepEngine::new(sample.clone()), sample);
     for (kernel, shape, targets, word) in [
         (Kernel::Gaussian, Shape::Product, Targets::Grid(&grid), "gaussian"),

@@ -34,7 +34,8 @@ pub fn ratios(
     seed: u64,
     rules: &[Rule],
 ) -> Result<Vec<f64>> {
-    let (d, control) = (mixture.dimensions(), Control::new().threads(1));
+    let d = mixture.dimensions();
+    let control = Control::new().threads(1);
     let mut data = mixture.sample(rows, &mut Random::new(seed));
     if is_rounded {
         let spread = Spread::new(&Sample::new(Points::new(&data, d)?, None)?, true, &control)?;
@@ -72,12 +73,14 @@ impl Errors {
             periods.iter().map(|p| (EDGE / narrowest * p / TAU) as usize).collect();
         let modes = Modes::new(&vec![0.0; d], &periods, &highest)?;
         let sums = Nufft::new(&modes, 1e-7)?.type1(data, None, &Control::new().threads(1))?;
-        let (volume, waves) = (periods.iter().product::<f64>(), modes.frequencies());
+        let volume = periods.iter().product::<f64>();
+        let waves = modes.frequencies();
         let terms =
             waves.chunks(d).zip(sums).zip(modes.multiplicities()).map(|((t, sum), times)| {
-                let (found, (real, imaginary)) =
-                    (sum / data.len() as f64, mixture.characteristic(t));
-                let (x, y) = (t[0], t.get(1).copied().unwrap_or(0.0));
+                let found = sum / data.len() as f64;
+                let (real, imaginary) = mixture.characteristic(t);
+                let x = t[0];
+                let y = t.get(1).copied().unwrap_or(0.0);
                 let cross = -2.0 * (found.re * real + found.im * imaginary);
                 [
                     x * x,
@@ -94,7 +97,9 @@ impl Errors {
 
     pub fn at(&self, shape: Shape) -> f64 {
         let (x, y) = (shape[0].exp(), shape[1].exp());
-        let (xx, xy, yy) = (x * x, shape[2].tanh() * x * y, y * y);
+        let xx = x * x;
+        let xy = shape[2].tanh() * x * y;
+        let yy = y * y;
         let reach = (1.5 * EDGE / least_deviation(shape)).powi(2);
         let modes = &self.modes[..self.modes.partition_point(|mode| mode[0] + mode[2] < reach)];
         let mut kernel: Vec<f64> =
@@ -139,6 +144,7 @@ pub fn shape(covariance: &[f64]) -> Shape {
 }
 
 fn least_deviation([x, y, tilt]: Shape) -> f64 {
-    let (xx, yy) = ((2.0 * x).exp(), (2.0 * y).exp());
+    let xx = (2.0 * x).exp();
+    let yy = (2.0 * y).exp();
     (0.5 * (xx + yy) - (0.5 * (xx - yy)).hypot(tilt.tanh() * (x + y).exp())).sqrt()
 }

@@ -22,10 +22,14 @@ pub fn per_point(report: &mut Report) -> Outcome {
 }
 
 pub fn work_and_best_bandwidth(report: &mut Report) -> Outcome {
-    let (mut pairs, mut at_scott, mut best) = (Vec::new(), Vec::new(), Vec::new());
+    let mut pairs = Vec::new();
+    let mut at_scott = Vec::new();
+    let mut best = Vec::new();
     let sizes = if report.quick { [3_125, 6_250, 12_500] } else { [3_125, 12_500, 50_000] };
     for rows in sizes {
-        let (sky, count, radii) = (Table::sky(rows), rows as f64, candidates());
+        let sky = Table::sky(rows);
+        let count = rows as f64;
+        let radii = candidates();
         // The unit square has a standard deviation of 1/√12.
         let scott = (6.0f64 / 12.0).sqrt() * count.powf(-1.0 / 6.0);
         for (radius, counts) in [(sky.sky_radius(), &mut pairs), (scott, &mut at_scott)] {

@@ -16,8 +16,10 @@ pub struct Table {
 impl Table {
     /// For the sky survey: half even on the unit square, and half in small round clusters.
     pub fn sky(rows: usize) -> Self {
-        let (mut random, clusters) = (Random::new(1), rows / 50);
-        let (centres, spread) = (random.uniforms(2 * clusters), 0.1 / (clusters as f64).sqrt());
+        let mut random = Random::new(1);
+        let clusters = rows / 50;
+        let centres = random.uniforms(2 * clusters);
+        let spread = 0.1 / (clusters as f64).sqrt();
         let mut values = random.uniforms(2 * (rows - rows / 2));
         for _ in 0..rows / 2 {
             let centre = &centres[2 * random.below(clusters)..][..2];
@@ -104,7 +106,8 @@ impl Table {
 
     /// The time of the paper's naive loop with the Epanechnikov kernel, from `targets` rows.
     pub fn naive_seconds(&self, radius: f64, targets: usize) -> f64 {
-        let (points, scale) = (self.points(), radius.powi(-2));
+        let points = self.points();
+        let scale = radius.powi(-2);
         let at = |row: usize| {
             let term = |other| (1.0 - scale * squared(points.row(row), other)).max(0.0);
             points.rows().map(term).sum::<f64>()

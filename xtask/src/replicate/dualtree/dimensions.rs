@@ -25,7 +25,8 @@ fn least_radius(table: &Table) -> Result<f64> {
 }
 
 pub fn growth(report: &mut Report) -> Outcome {
-    let (rows, mut times) = (if report.quick { 20_000 } else { 100_000 }, Vec::new());
+    let rows = if report.quick { 20_000 } else { 100_000 };
+    let mut times = Vec::new();
     for (d, paper) in [(2, 494.0), (3, 90.0), (4, 32.0), (8, 23.0), (16, 33.0), (32, 58.0)] {
         let table = Table::surface(rows, d);
         let radius = least_radius(&table)?;

@@ -7,7 +7,8 @@ use crate::Outcome;
 use crate::replicate::report::{Report, log_log_slope, seconds};
 
 pub fn scaling(report: &mut Report) -> Outcome {
-    let (mut searches, mut builds) = (Vec::new(), Vec::new());
+    let mut searches = Vec::new();
+    let mut builds = Vec::new();
     for rows in (0..if report.quick { 5 } else { 8 }).map(|doublings| 12_500 << doublings) {
         let sky = Table::sky(rows);
         let tree = || sky.tree(Kernel::Epanechnikov, sky.sky_radius());
@@ -42,7 +43,8 @@ pub fn scaling(report: &mut Report) -> Outcome {
 }
 
 pub fn kernels(report: &mut Report) -> Outcome {
-    let (sky, tolerance) = (Table::sky(100_000), Tolerance::new(1e-3, None)?);
+    let sky = Table::sky(100_000);
+    let tolerance = Tolerance::new(1e-3, None)?;
     let time =
         |kernel| sky.search_seconds(sky.tree(kernel, sky.sky_radius())?.with_tolerance(tolerance));
     let base = time(Kernel::Epanechnikov)?;
@@ -69,7 +71,8 @@ pub fn bandwidths(report: &mut Report) -> Outcome {
     let base = time(1.0)?;
     for (factor, paper) in [(1e-3, 9), (1e-2, 9), (0.1, 10), (10.0, 18), (100.0, 2), (1e3, 1)] {
         let item = format!("Table 3: time at {factor} h* over time at h*");
-        let (paper, ratio) = (format!("{:.2}", f64::from(paper) / 23.0), time(factor)? / base);
+        let paper = format!("{:.2}", f64::from(paper) / 23.0);
+        let ratio = time(factor)? / base;
         // In between, the paper's tolerance hides the leaves that the kernel's edge cuts.
         match factor < 1.0 || factor * sky.sky_radius() > 1.5 {
             true => report.check(&item, &paper, ratio, ..=1.2),

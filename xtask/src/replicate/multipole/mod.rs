@@ -61,7 +61,9 @@ fn table(report: &mut Report, d: usize) -> Outcome {
     };
     let mut cells = Vec::new();
     for index in (0..TABLES.len() * 18).step_by(stride).filter(|index| TABLES[index / 18].0 == d) {
-        let ((_, epsilon, times), kind, column) = (TABLES[index / 18], index / 6 % 3, index % 6);
+        let (_, epsilon, times) = TABLES[index / 18];
+        let kind = index / 6 % 3;
+        let column = index % 6;
         let stream = Stream::new(d, rows, kind, BANDWIDTHS[column]);
         let mut runs = vec![
             stream.on_the_tree(stream.absolute(epsilon)?)?,
@@ -73,7 +75,8 @@ fn table(report: &mut Report, d: usize) -> Outcome {
         let errors = errors.map(
             |(run, (absolute, relative))| if run == 0 { absolute } else { relative } / epsilon,
         );
-        let (seconds, errors) = (runs.iter().map(|run| run.seconds).collect(), errors.collect());
+        let seconds = runs.iter().map(|run| run.seconds).collect();
+        let errors = errors.collect();
         cells.push(Cell { stream, epsilon, column, paper: times[kind][column], seconds, errors });
         if report.timings && (report.quick || cells.len() % 9 == 0) {
             time_again(&mut cells, direct)?;
@@ -201,13 +204,16 @@ fn regression(report: &mut Report, d: usize) -> Outcome {
         })
     };
     let (time, run) = seconds(on_the_tree);
-    let (run, kernel, mut z) = (run?, stream.kernel()?, vec![0.0; d]);
+    let run = run?;
+    let kernel = stream.kernel()?;
+    let mut z = vec![0.0; d];
     let error = |row: usize| {
-        let (mut sum, mut weighted) = (0.0, 0.0);
+        let mut sum = 0.0;
+        let mut weighted = 0.0;
         for (source, response) in stream.points().rows().zip(&responses[..row]) {
             kernel.offset(source, stream.points().row(row), &mut z);
-            (sum, weighted) =
-                (sum + kernel.at_offset(&z), weighted + kernel.at_offset(&z) * response);
+            sum = sum + kernel.at_offset(&z);
+            weighted = weighted + kernel.at_offset(&z) * response;
         }
         (run.values[row - 1] - weighted / sum).abs()
     };

@@ -69,7 +69,8 @@ impl Stream {
         &self,
         mut step: impl FnMut(usize, Points<'_>) -> kde::Result<Option<f64>>,
     ) -> Outcome<Run> {
-        let (start, mut values) = (Instant::now(), Vec::with_capacity(self.points().len()));
+        let start = Instant::now();
+        let mut values = Vec::with_capacity(self.points().len());
         for row in 0..self.points().len() {
             values.extend(step(row, self.points().slice(row..row + 1))?);
         }
@@ -97,7 +98,8 @@ impl Stream {
 
     /// The mean kernel of peak 1 between a row and those before it, by a scalar loop.
     pub fn exact(&self, row: usize) -> f64 {
-        let (target, factor) = (self.points().row(row), -0.5 / self.bandwidth.powi(2));
+        let target = self.points().row(row);
+        let factor = -0.5 / self.bandwidth.powi(2);
         let term = |source: &[f64]| {
             let log =
                 factor * source.iter().zip(target).map(|(a, b)| (a - b) * (a - b)).sum::<f64>();
@@ -108,7 +110,8 @@ impl Stream {
 
     /// The worst absolute and the worst relative error of each run, on some of the steps.
     pub fn errors(&self, runs: &[&Run], steps: usize) -> Outcome<Vec<(f64, f64)>> {
-        let (peak, count) = (self.kernel()?.log_peak().exp(), self.points().len());
+        let peak = self.kernel()?.log_peak().exp();
+        let count = self.points().len();
         let mut worst = vec![(0.0f64, 0.0f64); runs.len()];
         for row in (1..count).rev().step_by(count.div_ceil(steps)) {
             let exact = self.exact(row);

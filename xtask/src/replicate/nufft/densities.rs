@@ -99,7 +99,9 @@ impl Density {
                 gap.powi(4) * (-gap).exp() / 48.0 * y_given_x(point[1], point[0])
             }
             Self::Pattern => {
-                let (x, y, mut narrow) = (point[0], point[1], 0.0);
+                let x = point[0];
+                let y = point[1];
+                let mut narrow = 0.0;
                 for &[a, b] in PIXELS.iter() {
                     if (x - a).abs() < 4.0 && (y - b).abs() < 4.0 {
                         narrow += normal(x - a, NARROW_VARIANCE) * normal(y - b, NARROW_VARIANCE);
@@ -113,7 +115,8 @@ impl Density {
 
     /// The integrated squared error.
     pub fn error_of(self, estimate: &SelfConsistent) -> Outcome<f64> {
-        let (grid, control) = (self.grid()?, Control::new().threads(1));
+        let grid = self.grid()?;
+        let control = Control::new().threads(1);
         let values = estimate.density_on_grid(&grid, Tolerance::default(), &control)?;
         Ok(squared_error(&grid, &values, self.on_grid()))
     }

@@ -29,7 +29,8 @@ pub fn run(report: &mut Report) -> Outcome {
 /// The paper's filter, on a box of twice the range, with negative values kept.
 fn papers_options() -> SelfConsistentOptions {
     let mut options = SelfConsistentOptions::default();
-    (options.filter, options.padding) = (ModeFilter::Central, Some(2.0));
+    options.filter = ModeFilter::Central;
+    options.padding = Some(2.0);
     options.remove_negatives = false;
     options
 }
@@ -123,7 +124,8 @@ fn convergence(report: &mut Report) -> Outcome {
 
 /// Figure 3: y given x steps by 4, under noise of deviation 12.
 fn conditionals(report: &mut Report) -> Outcome {
-    let (control, tolerance) = (Control::new().threads(1), Tolerance::default());
+    let control = Control::new().threads(1);
+    let tolerance = Tolerance::default();
     let ys = Grid::even(&[(140.0, 260.0)], &[121])?;
     let trials = 9;
     for (rows, band) in [(10_000, 2.5..=6.0), (100_000, 3.4..=4.5)] {
@@ -173,7 +175,8 @@ fn mixture(report: &mut Report) -> Outcome {
     let error = |rows: usize, options: &SelfConsistentOptions| {
         density.error_of(&fit(density, rows, 0, options)?)
     };
-    let (few, many) = (error(1000, &papers_options())?, error(1_000_000, &papers_options())?);
+    let few = error(1000, &papers_options())?;
+    let many = error(1_000_000, &papers_options())?;
     report.check("Fig. 5a, mixture: ISE at 10³ over that at 10⁶", "converges", few / many, 30.0..);
 
     let mut islands = papers_options();
@@ -186,7 +189,8 @@ fn mixture(report: &mut Report) -> Outcome {
         1.0..,
     );
 
-    let (data, control) = (density.sample(1_000_000, &mut Random::new(1)), Control::new());
+    let data = density.sample(1_000_000, &mut Random::new(1));
+    let control = Control::new();
     let points = Points::new(&data, 2)?;
     let periods: Vec<f64> = points.ranges().iter().map(|(low, high)| 2.0 * (high - low)).collect();
     let mut sums = CharacteristicFunction::new(Modes::new(&[0.0; 2], &periods, &[128; 2])?, 1e-5)?;
@@ -199,11 +203,13 @@ fn mixture(report: &mut Report) -> Outcome {
 
 /// Figure 5, with our own selectors standing in for those of the R package ks.
 fn selectors(report: &mut Report) -> Outcome {
-    let (density, rows) = (Density::Transition, 4096);
+    let density = Density::Transition;
+    let rows = 4096;
     for (rule, name) in [(Rule::Plugin, "plug-in"), (Rule::Scv, "smoothed cross-validation")] {
         let ratio = median_of(if report.quick { 1 } else { 5 }, |seed| {
             let data = density.sample(rows, &mut Random::new(seed));
-            let (points, grid) = (Points::new(&data, 2)?, density.grid()?);
+            let points = Points::new(&data, 2)?;
+            let grid = density.grid()?;
             let ours = SelfConsistent::fit(points, None, &papers_options(), &Control::new())?;
             let values = Kde::builder().bandwidth(rule).fit(points)?.density(&grid)?;
             Ok(density.error_of(&ours)? / squared_error(&grid, &values, density.on_grid()))
@@ -230,7 +236,8 @@ fn times(report: &mut Report) -> Outcome {
             });
             Ok(outcome.map(|_| time)?)
         };
-        let (part, whole) = (time(250_000)?, time(1_000_000)?);
+        let part = time(250_000)?;
+        let whole = time(1_000_000)?;
         report.tell(&format!("Fig. 2b, {dimensions}-D: seconds for 10⁶ rows"), paper, whole);
         report.check(
             &format!("Fig. 2b, {dimensions}-D: time for 4 times the rows"),

@@ -41,7 +41,9 @@ pub fn run(report: &mut Report) -> Result<()> {
 /// ∫(estimate − truth)² for an isotropic estimate. The integral of a product of two normal
 /// densities is a third, with the sum of their covariances, at the difference of their means.
 fn squared_error(estimate: &Kde) -> Result<f64> {
-    let (rows, weights, h) = (estimate.data()?, estimate.weights()?, estimate.bandwidth()?[0]);
+    let rows = estimate.data()?;
+    let weights = estimate.weights()?;
+    let h = estimate.bandwidth()?[0];
     let data = Points::new(&rows, 2)?;
     let mean = |values: Vec<f64>| {
         values.iter().zip(&weights).map(|(x, w)| x * w).sum::<f64>() / weights.iter().sum::<f64>()

@@ -50,7 +50,8 @@ fn percent_kept(trials: &[Trial], rows: usize) -> f64 {
 
 fn skewed(report: &mut Report) -> Result<()> {
     let trials = experiment(report, &Truth::skewed(), 200, 200).run()?;
-    let (full, reduced) = (each(&trials, |t| t.full.l2), each(&trials, |t| t.reduced.l2));
+    let full = each(&trials, |t| t.full.l2);
+    let reduced = each(&trials, |t| t.reduced.l2);
     report.check("§4.1 L2, full", "0.0033", median(&full), 0.002..=0.0045);
     report.check("§4.1 L2, reduced", "0.0035", median(&reduced), 0.002..=0.0045);
     report.check("§4.1 L2, reduced / full", "1.06", ratio(&trials, |e| e.l2), ..=1.35);
@@ -180,7 +181,8 @@ fn in_five_dimensions(report: &mut Report, section: &str, centres: &[f64]) -> Re
     for &rows in sizes {
         let trials = experiment(report, &truth, rows, 200).run()?;
         let item = |what: &str| format!("{section} 5-D, n = {rows}: {what}");
-        let (kept, l2) = (percent_kept(&trials, rows), ratio(&trials, |e| e.l2));
+        let kept = percent_kept(&trials, rows);
+        let l2 = ratio(&trials, |e| e.l2);
         if rows == 30 {
             report.check(
                 &item("% kept"),

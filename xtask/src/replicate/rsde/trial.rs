@@ -35,10 +35,12 @@ impl Experiment<'_> {
     }
 
     fn trial(&self, seed: u64) -> Result<Trial> {
-        let (mut random, d) = (Random::new(seed), self.truth.dimensions());
+        let mut random = Random::new(seed);
+        let d = self.truth.dimensions();
         let [rows, draws] =
             [self.rows, self.draws].map(|count| self.truth.draw(count, &mut random));
-        let (data, draws) = (Points::new(&rows, d)?, Points::new(&draws, d)?);
+        let data = Points::new(&rows, d)?;
+        let draws = Points::new(&draws, d)?;
         let exact: Vec<f64> = draws.rows().map(|x| self.truth.density(x)).collect();
         let errors = |estimate: &Kde| -> Result<Errors> {
             let found = estimate.density(draws)?;
@@ -51,7 +53,8 @@ impl Experiment<'_> {
         };
         let (full, small) = both_estimates(data)?;
         let kept = small.indices().len();
-        let (mut held_out, mut condensed) = (None, None);
+        let mut held_out = None;
+        let mut condensed = None;
         if self.compares {
             held_out = Some(errors(&*full.reduce_with(&Reduction::by_held_out_rows())?)?);
             condensed = Some(errors(&parzen(Points::new(&condense(data, kept.max(2)), d)?)?)?);
@@ -111,6 +114,7 @@ fn condense(data: Points<'_>, wanted: usize) -> Vec<f64> {
 /// The two-sided p-value of Wilcoxon's rank-sum test, by its normal approximation.
 pub fn rank_sum(a: &[f64], b: &[f64]) -> f64 {
     let wins: usize = a.iter().map(|a| b.iter().filter(|&b| a > b).count()).sum();
-    let (pairs, count) = ((a.len() * b.len()) as f64, (a.len() + b.len()) as f64);
+    let pairs = (a.len() * b.len()) as f64;
+    let count = (a.len() + b.len()) as f64;
     libm::erfc((wins as f64 - 0.5 * pairs).abs() / (pairs * (count + 1.0) / 6.0).sqrt())
 }

@@ -27,7 +27,8 @@ impl Normal {
     }
 
     pub fn density(&self, x: &[f64]) -> f64 {
-        let ((along, across), d) = (self.spectrum(), x.len() as f64);
+        let (along, across) = self.spectrum();
+        let d = x.len() as f64;
         let offsets = x.iter().zip(&self.mean).map(|(x, mean)| x - mean);
         let diagonal = offsets.clone().sum::<f64>().powi(2) / d;
         let squared = diagonal / along + (offsets.map(|z| z * z).sum::<f64>() - diagonal) / across;
@@ -35,7 +36,8 @@ impl Normal {
     }
 
     fn draw(&self, random: &mut Random, rows: &mut Vec<f64>) {
-        let ((along, across), z) = (self.spectrum(), random.normals(self.mean.len()));
+        let (along, across) = self.spectrum();
+        let z = random.normals(self.mean.len());
         let shared = z.iter().sum::<f64>() / z.len() as f64;
         let place =
             |(z, mean): (&f64, &f64)| mean + along.sqrt() * shared + across.sqrt() * (z - shared);

@@ -14,8 +14,8 @@ const PRINTED: [[f64; 3]; 4] =
 pub fn run(report: &mut Report) -> Outcome {
     for (d, printed) in (2..).zip(PRINTED) {
         let radial = roughness(Shape::Radial, d)?;
-        let (product, additive) =
-            (radial / roughness(Shape::Product, d)?, radial / roughness(Shape::Additive, d)?);
+        let product = radial / roughness(Shape::Product, d)?;
+        let additive = radial / roughness(Shape::Additive, d)?;
         let speed_up = additive / product * 3f64.powi(d as i32) / (2 * d + 1) as f64;
         let names = ["product efficiency, %", "additive efficiency, %", "speed-up"];
         for ((name, ours), paper) in
@@ -45,7 +45,8 @@ fn roughness(shape: Shape, d: usize) -> Result<f64> {
         };
         return Ok(peak * shells(2) / shells(1));
     }
-    let (rule, mut total) = (gauss_legendre(3), 0.0);
+    let rule = gauss_legendre(3);
+    let mut total = 0.0;
     for node in Grid::from_axes(vec![vec![0.0, 1.0, 2.0]; d])?.coordinates().chunks(d) {
         let (z, weights): (Vec<f64>, Vec<f64>) =
             node.iter().map(|&index| rule[index as usize]).unzip();

@@ -92,7 +92,8 @@ impl Experiment {
     }
 
     pub fn regression(&self, rtol: f64) -> Result<Figures> {
-        let (p, spread) = (self.grid.dimensions() + 1, deviation(&self.y));
+        let p = self.grid.dimensions() + 1;
+        let spread = deviation(&self.y);
         let exact = |window: &Window| {
             // The normal equations about the node, with the intercept last and then the right side.
             let mut sums = vec![RunningSum::default(); p * (p + 1)];
@@ -135,7 +136,8 @@ impl Experiment {
         ours: &dyn Fn(&Sweep, Bandwidths<'_>) -> Result<Vec<f64>>,
         exact: &dyn Fn(&Window) -> (f64, f64),
     ) -> Result<Figures> {
-        let (rows, control) = (self.y.len(), Control::new().threads(1));
+        let rows = self.y.len();
+        let control = Control::new().threads(1);
         let work = || {
             let sweep = Sweep::new(Points::new(&self.x, self.grid.dimensions())?, None)?;
             let sweep =

@@ -32,7 +32,9 @@ fn exponent(runs: &[Figures]) -> f64 {
 }
 
 fn two_dimensions(report: &mut Report) -> Outcome {
-    let (mut densities, mut compensated, mut fits) = (Vec::new(), Vec::new(), Vec::new());
+    let mut densities = Vec::new();
+    let mut compensated = Vec::new();
+    let mut fits = Vec::new();
     for rows in (0..if report.quick { 3 } else { 7 }).map(|doublings| 20_000 << doublings) {
         let experiment = Experiment::new(rows, 2, report.timings)?;
         densities.push(experiment.density(Shape::Additive, PLAIN)?);
@@ -87,7 +89,8 @@ fn more_dimensions(report: &mut Report, dimensions: usize) -> Outcome {
         (_, 6) => &[1000, 4000, 16_000],
         _ => &[2500, 10_000, 40_000],
     };
-    let (mut densities, mut fits) = (Vec::new(), Vec::new());
+    let mut densities = Vec::new();
+    let mut fits = Vec::new();
     for &rows in sizes {
         let experiment = Experiment::new(rows, dimensions, report.timings)?;
         densities.push(experiment.density(Shape::Additive, PLAIN)?);

@@ -24,7 +24,9 @@ pub fn run(report: &mut Report) -> Outcome {
         let rows: Vec<f64> = normals.iter().enumerate().map(place).collect();
         let sample = Arc::new(Sample::new(Points::from_values(&rows)?, None)?);
         let grid = Grid::even(&[(offset - 5.0, offset + 17.0)], &[221])?;
-        let (mut worst, mut false_zeros, mut certified) = (0f64, 0, 0);
+        let mut worst = 0f64;
+        let mut false_zeros = 0;
+        let mut certified = 0;
         for kernel in &kernels {
             let radius =
                 ScaledKernel::radial(kernel.clone(), BandwidthMatrix::from_deviations(&[1.0])?)?
@@ -33,13 +35,14 @@ pub fn run(report: &mut Report) -> Outcome {
                 kernel.clone(),
                 BandwidthMatrix::from_deviations(&[0.3 / radius])?,
             )?;
-            let (request, control) =
-                (Request::new(&kernel, Targets::Grid(&grid), 1e-12), Control::new());
+            let request = Request::new(&kernel, Targets::Grid(&grid), 1e-12);
+            let control = Control::new();
             let found = SweepEngine::new(sample.clone()).answer(&request, &control)?;
             let exact = Direct::new(sample.clone()).answer(&request, &control)?;
             let open = found.uncertified(&request.accuracy);
             for node in (0..grid.len()).filter(|node| !open.contains(node)) {
-                let (got, want) = (found.values[node], exact.values[node]);
+                let got = found.values[node];
+                let want = exact.values[node];
                 false_zeros += usize::from((got == 0.0) != (want == 0.0));
                 worst = worst.max(if want == 0.0 { 0.0 } else { (got / want - 1.0).abs() });
                 certified += 1;

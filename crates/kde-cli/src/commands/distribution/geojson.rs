@@ -7,8 +7,8 @@ use crate::fitted::Fitted;
 
 /// A feature for each contour. They come group after group.
 pub fn collection(fitted: &Fitted, contours: &[Contour]) -> Value {
-    let (each, is_sphere) =
-        (contours.len() / fitted.models.len(), fitted.model().domain().is_sphere());
+    let each = contours.len() / fitted.models.len();
+    let is_sphere = fitted.model().domain().is_sphere();
     let feature = |(index, contour): (usize, &Contour)| {
         let mut properties =
             json!({"mass": contour.mass, "level": contour.level, "area": contour.area});

@@ -30,7 +30,8 @@ pub fn run(Arguments { estimate, groups, output }: &Arguments, reporter: &Report
     destination.check_layout(false, true)?;
     let fitted =
         estimate.load(&groups.roles(estimate.data.roles()), reporter)?.fit(groups, reporter)?;
-    let (axes, d) = (&fitted.axes, fitted.axes.len());
+    let axes = &fitted.axes;
+    let d = fitted.axes.len();
     let found = &for_groups(&fitted, |model| Ok(vec![(model.moments()?, model.entropy()?)]))?;
     explain_units(&fitted, &found[0].0.mean, reporter);
     let entry = move |row: usize, column: usize| found[row / d].0.covariance[row % d * d + column];

@@ -147,7 +147,8 @@ fn add_results<'a>(
     errors: Option<&'a [f64]>,
     slopes: Option<&'a [f64]>,
 ) -> ResultTable<'a> {
-    let (count, dimensions) = (model.responses.len(), model.axes.len());
+    let count = model.responses.len();
+    let dimensions = model.axes.len();
     let cells = |kind, values: &'a [f64], width: usize, place: usize| {
         Cells::Values(kind, Box::new(move |row| values[row * width + place]))
     };

@@ -119,7 +119,8 @@ impl Model {
                 .and_then(|kind| KINDS.get(kind as usize))
                 .unwrap_or(&Kind::Number),
         };
-        let (d, names) = (regression.dimensions(), regression.names());
+        let d = regression.dimensions();
+        let names = regression.names();
         let axes = (0..d)
             .map(|i| column(i, names.get(i).cloned().unwrap_or(format!("x{}", i + 1))))
             .collect();

@@ -230,7 +230,8 @@ impl Records for JsonTable {
                 }
             }
             Row::Array(cells) if cells.len() != self.width => {
-                let (found, width) = (cells.len(), self.width);
+                let found = cells.len();
+                let width = self.width;
                 return refuse(&format!(
                     "a JSON array has a length of {found}, and the first has {width}; \
                      write a missing value as null"

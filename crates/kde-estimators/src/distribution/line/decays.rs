@@ -27,7 +27,8 @@ impl Decays {
             let decay = || (-(x - sorted.rows[row].place).abs() * sorted.shrink).exp();
             sums.get(row).map_or(0.0, |sum| 0.5 * sum * decay())
         };
-        let (lost, gained) = (tail(&self.before, rows.wrapping_sub(1)), tail(&self.after, rows));
+        let lost = tail(&self.before, rows.wrapping_sub(1));
+        let gained = tail(&self.after, rows);
         Below { rows, rest: gained - lost, bound: ROUNDING * (gained + lost) }
     }
 }
@@ -35,12 +36,14 @@ impl Decays {
 /// The sum is kept about an anchor that moves a unit at a time. A factor for every row would round
 /// it as many times as there are rows.
 fn decayed<'a>(rows: impl Iterator<Item = &'a Row>, shrink: f64) -> Vec<f64> {
-    let (mut anchor, mut sum) = (f64::INFINITY, RunningSum::default());
+    let mut anchor = f64::INFINITY;
+    let mut sum = RunningSum::default();
     let up_to = |row: &Row| {
         let mut distance = (row.place - anchor).abs() * shrink;
         if distance > 1.0 {
             sum.scale((-distance).exp());
-            (anchor, distance) = (row.place, 0.0);
+            anchor = row.place;
+            distance = 0.0;
         }
         let growth = distance.exp();
         sum.add(row.weight * growth);

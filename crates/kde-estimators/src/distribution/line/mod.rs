@@ -68,7 +68,8 @@ impl<'a> LineMass<'a> {
     /// `None` if cancellation leaves too few digits.
     fn by_sums(&self, sides: &[Side]) -> Option<f64> {
         let sums = self.sums.as_ref().filter(|_| sides[0].width * self.sorted.shrink >= NARROW)?;
-        let (mut mass, mut bound) = (0.0, 0.0);
+        let mut mass = 0.0;
+        let mut bound = 0.0;
         for side in sides {
             let [low, high] = [side.low, side.high].map(|end| match sums {
                 Sums::Powers(powers) => powers.below(&self.sorted, end.rounded),

@@ -38,8 +38,12 @@ struct Block {
 impl Powers {
     /// `None` for another kernel.
     pub fn new(kernel: &Kernel, sorted: &Sorted<'_>) -> Option<Self> {
-        let (mass, rows) = (mass_series(kernel)?, &sorted.rows);
-        let (mut blocks, mut totals, mut marks, mut start) = (vec![], vec![], vec![], 0);
+        let mass = mass_series(kernel)?;
+        let rows = &sorted.rows;
+        let mut blocks = vec![];
+        let mut totals = vec![];
+        let mut marks = vec![];
+        let mut start = 0;
         while start < rows.len() {
             let first = rows[start].place;
             let is_near = |place: f64| (place - first) * sorted.shrink <= 1.0;
@@ -50,7 +54,8 @@ impl Powers {
                 if index % STRIDE == 0 {
                     marks.extend(sums.iter().map(|sum| sum.total()));
                 }
-                let (offset, mut term) = ((row.place - centre) * sorted.shrink, row.weight);
+                let offset = (row.place - centre) * sorted.shrink;
+                let mut term = row.weight;
                 for sum in sums.iter_mut() {
                     sum.add(term);
                     term *= offset;
@@ -93,8 +98,11 @@ impl Powers {
 
     /// The sums over the rows of a block that come before `end`.
     fn sums_before(&self, sorted: &Sorted<'_>, index: usize, end: usize) -> Terms {
-        let (block, terms, mut all) = (&self.blocks[index], self.mass.len(), [0.0; MOST_TERMS]);
-        let (sums, mut start) = (&mut all[..terms], block.rows.start);
+        let block = &self.blocks[index];
+        let terms = self.mass.len();
+        let mut all = [0.0; MOST_TERMS];
+        let sums = &mut all[..terms];
+        let mut start = block.rows.start;
         if end == block.rows.end {
             sums.copy_from_slice(&self.totals[index * terms..][..terms]);
             start = end;
@@ -103,7 +111,8 @@ impl Powers {
             start = end / STRIDE * STRIDE;
         }
         for row in &sorted.rows[start..end] {
-            let (offset, mut term) = ((row.place - block.centre) * sorted.shrink, row.weight);
+            let offset = (row.place - block.centre) * sorted.shrink;
+            let mut term = row.weight;
             for sum in sums.iter_mut() {
                 *sum += term;
                 term *= offset;
@@ -114,7 +123,8 @@ impl Powers {
 
     /// Σ w·mass(r + sign·t), from the sums of w·tʲ·(r + sign·t)ᵏ for one k after another.
     fn masses(&self, sums: &Terms, r: f64, sign: f64) -> f64 {
-        let (mut sums, mut total) = (*sums, 0.0);
+        let mut sums = *sums;
+        let mut total = 0.0;
         for (degree, term) in self.mass.iter().enumerate().skip(1) {
             for j in 0..self.mass.len() - degree {
                 sums[j] = r * sums[j] + sign * sums[j + 1];

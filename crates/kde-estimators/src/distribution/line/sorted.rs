@@ -36,7 +36,8 @@ pub(super) struct Sorted<'a> {
 
 impl<'a> Sorted<'a> {
     pub fn new(model: &'a Rows) -> Self {
-        let (sample, kernel) = (model.sample(), &model.kernel);
+        let sample = model.sample();
+        let kernel = &model.kernel;
         let row = |(row, &place): (usize, &f64)| Row {
             place,
             weight: sample.weight(row),
@@ -50,7 +51,8 @@ impl<'a> Sorted<'a> {
         for node in (1..rows.len()).rev() {
             weights[node] = weights[2 * node] + weights[2 * node + 1];
         }
-        let (tails, widest) = (Tails::new(kernel.kernel()), model.scale_range().1);
+        let tails = Tails::new(kernel.kernel());
+        let widest = model.scale_range().1;
         let shrink = (kernel.bandwidth().deviations()[0] * kernel.radius()).recip();
         Self { reach: tails.reach(UNSEEN) * widest / shrink, rows, shrink, weights, tails, widest }
     }
@@ -60,7 +62,8 @@ impl<'a> Sorted<'a> {
     }
 
     pub fn weight_of(&self, rows: Range<usize>) -> f64 {
-        let (mut start, mut end) = (rows.start + self.rows.len(), rows.end + self.rows.len());
+        let mut start = rows.start + self.rows.len();
+        let mut end = rows.end + self.rows.len();
         let mut total = 0.0;
         while start < end {
             let part =

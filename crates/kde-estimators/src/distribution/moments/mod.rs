@@ -108,7 +108,8 @@ impl Mixture<'_> {
         self.control.map_with("moments", jobs, Vec::new, |products, (i, entries)| {
             for (j, entry) in entries[..=i].iter_mut().enumerate() {
                 self.control.check()?;
-                let (first, second) = (&columns[i], &columns[j]);
+                let first = &columns[i];
+                let second = &columns[j];
                 if first.is_bent() || second.is_bent() {
                     *entry = pair::within_rows(self, first, second)?;
                 }

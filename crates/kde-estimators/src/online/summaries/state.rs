@@ -25,7 +25,8 @@ impl Summaries {
         }
         let [wear, is_promising, is_untried, has_lattice, has_tree] =
             state.split_off(..5)?.try_into().ok()?;
-        (self.wear, self.is_lattice_untried) = (wear, is_untried != 0.0);
+        self.wear = wear;
+        self.is_lattice_untried = is_untried != 0.0;
         self.is_tree_promising = (is_promising >= 0.0).then_some(is_promising > 0.0);
         if has_lattice != 0.0 {
             let fill = |lattice: &mut OnlineLattice| {
@@ -34,7 +35,8 @@ impl Summaries {
                     !lattice.is_full()
                 });
             };
-            let (plan, level) = (self.plan.clone()?, self.control.level());
+            let plan = self.plan.clone()?;
+            let level = self.control.level();
             self.lattice =
                 Some(OnlineLattice::from_state(plan, window.has_responses(), level, fill, state)?);
         }

@@ -97,7 +97,8 @@ impl Truth {
     fn images(&self, point: &[f64]) -> Vec<(f64, Vec<f64>)> {
         let mut images = vec![(0.0, Vec::new())];
         for (axis, &x) in point.iter().enumerate() {
-            let (mirrors, unit) = (self.mirrors(axis), self.widest(axis));
+            let mirrors = self.mirrors(axis);
+            let unit = self.widest(axis);
             let is_open = self.edges[axis] == Edge::Open;
             let extend = |(gap, image): &(f64, Vec<f64>), (sign, shift): (f64, f64)| {
                 let place: f64 = sign * x + shift;

@@ -24,7 +24,8 @@ pub struct Contents {
 impl Window {
     /// A copy of the rows.
     pub fn contents(&self) -> Contents {
-        let (table, forgotten) = (&self.table, self.log_forgotten().exp());
+        let table = &self.table;
+        let forgotten = self.log_forgotten().exp();
         let with_responses = table.places().filter(|_| self.has_responses());
         Contents {
             coordinates: self.coordinates(table.places()),
@@ -46,8 +47,8 @@ impl Window {
         contents: &Contents,
     ) -> Option<Self> {
         let Contents { coordinates, weights, responses, ages, unit } = contents;
-        let (points, oldest) =
-            (Points::new(coordinates, dimensions).ok()?, ages.first().copied().unwrap_or(0.0));
+        let points = Points::new(coordinates, dimensions).ok()?;
+        let oldest = ages.first().copied().unwrap_or(0.0);
         let is_sound = [weights.len(), ages.len()] == [points.len(); 2]
             && responses.len() == points.len() * usize::from(has_responses)
             && points.len() <= ageing.window().unwrap_or(usize::MAX)
@@ -61,7 +62,9 @@ impl Window {
             return None;
         }
         let mut window = Self::new(dimensions, has_responses, ageing);
-        (window.epoch, window.next_serial, window.unit) = (oldest as u64, oldest as u64 + 1, *unit);
+        window.epoch = oldest as u64;
+        window.next_serial = oldest as u64 + 1;
+        window.unit = *unit;
         for (row, point) in points.rows().enumerate() {
             let response = responses.get(row).copied().unwrap_or(0.0);
             window.keep(Row {
@@ -91,8 +94,10 @@ impl Window {
     pub fn with_state(&self, state: &mut &[f64]) -> Option<Self> {
         let [next_serial, epoch] = next_counts(state)?.map(|count| count as u64);
         let mut window = Self::new(self.dimensions(), self.has_responses(), self.ageing);
-        (window.next_serial, window.epoch) = (next_serial, epoch);
-        (window.unit, window.weighty) = (self.unit, self.weighty);
+        window.next_serial = next_serial;
+        window.epoch = epoch;
+        window.unit = self.unit;
+        window.weighty = self.weighty;
         window.total = Total::from_state(state)?;
         for extreme in &mut window.extremes.0 {
             let [serial, response] = next(state)?;

@@ -74,7 +74,8 @@ impl Window {
     }
 
     fn extremes_among(&self, places: impl Iterator<Item = usize>) -> Extremes {
-        let (mut extremes, mut point) = (self.extremes, self.point.clone());
+        let mut extremes = self.extremes;
+        let mut point = self.point.clone();
         places.for_each(|place| extremes.take(self.table.row(place, &mut point)));
         extremes
     }

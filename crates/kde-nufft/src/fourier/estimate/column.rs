@@ -77,7 +77,8 @@ impl Column {
         let step_of = |values: &[f64]| {
             let mut gaps: Vec<f64> = values.windows(2).map(|pair| pair[1] - pair[0]).collect();
             gaps.sort_unstable_by(f64::total_cmp);
-            let (least, median) = (*gaps.first()?, gaps[gaps.len() / 2]);
+            let least = *gaps.first()?;
+            let median = gaps[gaps.len() / 2];
             let guesses = [median, least, least / 2.0, least / 3.0];
             let mut steps = guesses.into_iter().map(|guess| refine(guess, &gaps));
             steps.find(|&step| self.lies_on(values[values.len() / 2], step))
@@ -87,7 +88,9 @@ impl Column {
 
     /// Whether nearly all rows lie on this lattice, and do not merely cluster about its nodes.
     fn lies_on(&self, node: f64, step: f64) -> bool {
-        let (mut rows, mut on_lattice, mut previous) = (0, 0, (f64::NAN, f64::NAN));
+        let mut rows = 0;
+        let mut on_lattice = 0;
+        let mut previous = (f64::NAN, f64::NAN);
         for value in &self.0 {
             let steps = (value.at - node) / step;
             let nearest = steps.round();
@@ -103,7 +106,9 @@ impl Column {
 
     /// One over the highest mean density of any interval that holds `share` of the weight.
     pub fn finest_scale(&self, share: f64, step: f64) -> f64 {
-        let (mut first, mut held, mut shortest) = (0, 0.0, f64::INFINITY);
+        let mut first = 0;
+        let mut held = 0.0;
+        let mut shortest = f64::INFINITY;
         for (last, value) in self.0.iter().enumerate() {
             held += value.share;
             while held >= share && first <= last {
@@ -128,11 +133,13 @@ impl Column {
 /// Improves a step by the rising `gaps` that are near its multiples. Printed decimals and single
 /// precision leave each gap a little off.
 fn refine(mut step: f64, gaps: &[f64]) -> f64 {
-    let (mut length, mut steps) = (0.0, 0.0);
+    let mut length = 0.0;
+    let mut steps = 0.0;
     for gap in gaps {
         let count = (gap / step).round();
         if count >= 1.0 && (gap / step - count).abs() < 0.2 {
-            (length, steps) = (length + gap, steps + count);
+            length = length + gap;
+            steps = steps + count;
             // A mean of the shortest few gaps is biased, so it is not used until gaps are long.
             if count > 1.0 {
                 step = length / steps;

@@ -45,7 +45,8 @@ impl SelfConsistent {
         let mut given = given.to_vec();
         given.sort_by_key(|pair| pair.0);
         let axes: Vec<usize> = given.iter().map(|pair| pair.0).collect();
-        let (free, mut surface) = (self.surface.free(), self.surface.clone());
+        let free = self.surface.free();
+        let mut surface = self.surface.clone();
         let Some(&last) = axes.last() else { return Ok(self.clone()) };
         if !axes.is_sorted_by(|a, b| a < b) || last >= free.len() || axes.len() == free.len() {
             let expected = format!("some but not all of the {} axes, each once", free.len());
@@ -110,7 +111,8 @@ impl SelfConsistent {
     }
 
     fn project(&self, axes: &[usize], size: Size, control: &Control) -> Result<(Surface, Table)> {
-        let (free, table) = (self.surface.free(), Table::new(&self.surface, size, control)?);
+        let free = self.surface.free();
+        let table = Table::new(&self.surface, size, control)?;
         let kept: Vec<usize> = axes.iter().map(|&axis| free[axis]).collect();
         let (frame, series) = marginal::project(&self.surface, &table, &kept, control)?;
         Surface::normalised(frame, series, self.surface.shift.is_some(), control)

@@ -68,7 +68,8 @@ fn attempt(
     let mut notes = check_len(rows.effective_len)?;
     let edges: Vec<Edge> = (0..dimensions).map(|axis| options.edge(axis)).collect();
     let ranges = all.map_or_else(|| rows.points.ranges(), |all| all.ranges.to_vec());
-    let (mut caps, mut gaps) = ([f64::INFINITY; MOST_AXES], Vec::new());
+    let mut caps = [f64::INFINITY; MOST_AXES];
+    let mut gaps = Vec::new();
     for (axis, &range) in ranges.iter().enumerate() {
         check_column(rows.points, axis, range, options)?;
         let (step, closed) = survey(rows, all, axis, range, options, spacing, &mut notes)?;
@@ -96,7 +97,8 @@ fn attempt(
         };
         let flat: Vec<usize> = (0..dimensions).filter(is_flat).collect();
         if flat.is_empty() {
-            let (regions, starved) = (&regions, &starved[..]);
+            let regions = &regions;
+            let starved = &starved[..];
             let stands_for = all.map_or(1.0, |all| all.rows as f64 / rows.points.len() as f64);
             let evidence = Evidence {
                 options,
@@ -116,7 +118,8 @@ fn attempt(
 }
 
 pub fn from_sums(sums: &CharacteristicFunction, options: &SelfConsistentOptions) -> Result<Fitted> {
-    let (modes, effective_len) = (sums.modes(), sums.effective_len());
+    let modes = sums.modes();
+    let effective_len = sums.effective_len();
     let dimensions = modes.highest().len();
     options.check(dimensions)?;
     if let Some(axis) = (0..dimensions).find(|&axis| options.edge(axis) != Edge::Open) {

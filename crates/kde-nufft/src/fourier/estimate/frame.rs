@@ -134,7 +134,8 @@ impl Shear {
 
 /// The mean, and the covariance in units of the ranges, which cannot overflow.
 fn moments(rows: Rows, ranges: &[(f64, f64)]) -> (Vector, Matrix) {
-    let (mut mean, mut covariance) = ([0.0; MOST_AXES], [[0.0; MOST_AXES]; MOST_AXES]);
+    let mut mean = [0.0; MOST_AXES];
+    let mut covariance = [[0.0; MOST_AXES]; MOST_AXES];
     let unit: Vec<f64> = ranges.iter().map(|(low, high)| 1.0 / (high - low)).collect();
     let points = || rows.points.rows().enumerate();
     for (a, &(low, high)) in ranges.iter().enumerate() {
@@ -152,7 +153,8 @@ fn moments(rows: Rows, ranges: &[(f64, f64)]) -> (Vector, Matrix) {
 
 /// The unit lower triangle that makes `axes` uncorrelated, and the share of each variance left.
 pub fn decorrelate(covariance: &Matrix, axes: &[usize]) -> (Matrix, Vector) {
-    let (mut matrix, mut left) = (Phases::identity().matrix, [1.0; MOST_AXES]);
+    let mut matrix = Phases::identity().matrix;
+    let mut left = [1.0; MOST_AXES];
     let mut rest = *covariance;
     for (done, &pivot) in axes.iter().enumerate() {
         left[pivot] = rest[pivot][pivot] / covariance[pivot][pivot];
@@ -179,7 +181,8 @@ impl Frame {
                 Edge::Open => (f64::NEG_INFINITY, f64::INFINITY),
                 Edge::Bounded(low, high) | Edge::Periodic(low, high) => (low, high),
             };
-            let (low, high) = (gaps[axis].squeeze(limits.0).0, gaps[axis].squeeze(limits.1).0);
+            let low = gaps[axis].squeeze(limits.0).0;
+            let high = gaps[axis].squeeze(limits.1).0;
             let (ends, middle, period) = match (edges[axis], low > from, high < to) {
                 (Edge::Periodic(..), ..) => (Ends::Periodic, low, high - low),
                 (_, true, true) => (Ends::Between, low, 2.0 * (high - low)),

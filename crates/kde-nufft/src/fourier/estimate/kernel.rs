@@ -56,7 +56,8 @@ impl SelfConsistent {
         offsets.expect_dimensions(self.dimensions())?;
         let phases = Phases { centre: [0.0; MOST_AXES], ..self.surface.frame.phases };
         let frame = Frame::open(phases, self.dimensions());
-        let (scale, given) = (frame.jacobian(), [None; MOST_AXES]);
+        let scale = frame.jacobian();
+        let given = [None; MOST_AXES];
         Surface { frame, series, shift: None, scale, given }.at(offsets, tolerance, control)
     }
 

@@ -19,7 +19,8 @@ pub fn project(
     control: &Control,
 ) -> Result<(Frame, Series)> {
     let mut frame = frame_around(surface, table, kept);
-    let (mut coordinates, mut weights) = (Vec::new(), Vec::new());
+    let mut coordinates = Vec::new();
+    let mut weights = Vec::new();
     let centres: Vec<f64> = (kept.iter().zip(frame.phases.centre))
         .map(|(&axis, centre)| centre - surface.frame.phases.centre[axis])
         .collect();
@@ -37,7 +38,8 @@ pub fn project(
     };
     let band = Band::new(&(0..kept.len()).map(resolved).collect::<Vec<_>>())?;
 
-    let (points, total_weight) = (Points::trusted(&coordinates, kept.len()), weights.iter().sum());
+    let points = Points::trusted(&coordinates, kept.len());
+    let total_weight = weights.iter().sum();
     let rows =
         Rows { points, weights: Some(&weights), counts: None, total_weight, effective_len: 0.0 };
     // The rows are offsets already, which keeps their digits when the data lie far from 0.

@@ -52,10 +52,13 @@ struct Cells {
 
 impl Corners {
     fn new(surface: &Surface, control: &Control) -> Result<Self> {
-        let (table, free) = (Table::new(surface, FINE, control)?, surface.free());
-        let (mut axes, mut len) = (Vec::new(), 1);
+        let table = Table::new(surface, FINE, control)?;
+        let free = surface.free();
+        let mut axes = Vec::new();
+        let mut len = 1;
         for &axis in free.iter().rev() {
-            let ((low, length), count) = (table.extent(axis), table.counts[axis]);
+            let (low, length) = table.extent(axis);
+            let count = table.counts[axis];
             axes.push(Cells { axis, low, per_unit: count as f64 / length, count, stride: len });
             len *= count + 1;
         }
@@ -114,7 +117,8 @@ fn for_corners(
         return visit(index, amount);
     };
     let position = place(cells);
-    let (below, beyond) = (position as usize, position - (position as usize) as f64);
+    let below = position as usize;
+    let beyond = position - (position as usize) as f64;
     for_corners(rest, place, index + below * cells.stride, amount * (1.0 - beyond), visit);
     if beyond > 0.0 {
         for_corners(rest, place, index + (below + 1) * cells.stride, amount * beyond, visit);
@@ -131,7 +135,8 @@ pub fn draw(
 ) -> Result<Vec<f64>> {
     const BATCH: usize = 1 << 20;
     const TRIES: usize = 4;
-    let (table, free) = (Table::new(surface, FINE, control)?, surface.free());
+    let table = Table::new(surface, FINE, control)?;
+    let free = surface.free();
     let mut total = 0.0;
     let running = |&sum: &f64| {
         total += surface.density(sum) / surface.scale;

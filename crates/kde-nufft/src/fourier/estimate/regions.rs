@@ -46,7 +46,8 @@ pub fn extent_of(regions: &[&Region]) -> Extent {
 impl Regions {
     /// Modes with `caps` cycles per unit or more are left out: rounding makes them copies.
     pub fn new(spectrum: Series, effective_len: f64, frame: &Frame, caps: &Vector) -> Self {
-        let (band, least) = (&spectrum.band, threshold(effective_len));
+        let band = &spectrum.band;
+        let least = threshold(effective_len);
         let is_original = |wave: Wave| {
             (0..frame.axes.len())
                 .all(|axis| cycles(frame, wave, axis).abs() < caps[axis] * 0.999_999)
@@ -124,11 +125,13 @@ impl Regions {
     /// κ·C on the regions and 0 elsewhere, in the least band that holds them: equation 3 of
     /// O'Brien and others, with the filter applied to all of κ.
     pub fn filtered(&self, regions: &[&Region]) -> kde_core::Result<Series> {
-        let (from, n) = (&self.spectrum.band, self.effective_len);
+        let from = &self.spectrum.band;
+        let n = self.effective_len;
         let band = Band::new(&extent_of(regions)[..from.dimensions()])?;
         let mut coefficients = vec![Complex64::ZERO; band.len()];
         for &index in regions.iter().flat_map(|region| &region.modes) {
-            let (wave, value) = (from.wave(index), self.spectrum.coefficients[index]);
+            let wave = from.wave(index);
+            let value = self.spectrum.coefficients[index];
             let root = (1.0 - threshold(n) / value.norm_sqr()).max(0.0).sqrt();
             let kept = value * (0.5 * n / (n - 1.0) * (1.0 + root));
             if let Some((place, _)) = band.find(wave) {
@@ -160,7 +163,8 @@ fn noise_level(spectrum: &Series, effective_len: f64) -> f64 {
 
 /// Takes from `open` the modes that connect to `start` through their faces.
 fn fill(spectrum: &Series, frame: &Frame, start: usize, open: &mut [bool]) -> Region {
-    let (extent, nearest) = ([0; MOST_AXES], [usize::MAX; MOST_AXES]);
+    let extent = [0; MOST_AXES];
+    let nearest = [usize::MAX; MOST_AXES];
     let mut region = Region { modes: vec![start], extent, nearest, highest_power: 0.0 };
     open[start] = false;
     let mut done = 0;

@@ -93,7 +93,8 @@ impl Search<'_> {
 
     fn regions(&self, frame: &Frame, highest: &[usize]) -> Result<Regions> {
         self.control.explain(|| format!("self-consistent: transforming up to modes {highest:?}"));
-        let (band, accuracy) = (Band::new(highest)?, self.options.accuracy);
+        let band = Band::new(highest)?;
+        let accuracy = self.options.accuracy;
         let spectrum = Series::of_rows(self.rows, self.all, band, frame, accuracy, self.control)?;
         Ok(Regions::new(spectrum, self.rows.effective_len, frame, &self.caps))
     }

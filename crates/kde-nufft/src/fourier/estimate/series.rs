@@ -48,8 +48,8 @@ impl Series {
     ) -> Result<Self> {
         let (mut coefficients, total_weight) = if let Some(all) = all {
             let gaps = frame.axes.iter().map(|axis| axis.gaps.clone()).collect();
-            let (placing, highest) =
-                (Placing { gaps, phases: frame.phases.clone() }, band.highest().to_vec());
+            let placing = Placing { gaps, phases: frame.phases.clone() };
+            let highest = band.highest().to_vec();
             let parts = (all.transform)(TransformQuery { placing, highest, accuracy })?;
             let sums = parts.chunks_exact(2).map(|parts| Complex64::new(parts[0], parts[1]));
             (sums.collect(), all.total_weight)
@@ -88,7 +88,8 @@ impl Series {
         );
         // A band that the fit could afford may pass the limit with a wider window.
         let plan = fast.or_else(|_| Nufft::plan(self.band.clone(), Phases::identity(), 0.0))?;
-        let (quiet, dimensions) = (control.quiet(), self.band.dimensions());
+        let quiet = control.quiet();
+        let dimensions = self.band.dimensions();
         let interpolant = plan.interpolant(&self.coefficients, &quiet)?;
         let terms = self.coefficients.iter().enumerate();
         let size: f64 = terms.map(|(i, c)| self.band.multiplicity(i) * c.norm_sqr().sqrt()).sum();
@@ -96,7 +97,8 @@ impl Series {
 
         let mut values = vec![f64::NEG_INFINITY; count];
         control.map("summing modes", values.chunks_mut(BATCH).enumerate(), |(batch, values)| {
-            let (mut inside, mut phases) = (Vec::with_capacity(BATCH), Vec::new());
+            let mut inside = Vec::with_capacity(BATCH);
+            let mut phases = Vec::new();
             for index in 0..values.len() {
                 if let Some(place) = places(batch * BATCH + index) {
                     inside.push(index);
@@ -108,7 +110,8 @@ impl Series {
             let is_doubtful = |&row: &usize| error > 0.0 && !(demand.suffices)(found[row], error);
             let doubtful: Vec<usize> = (0..found.len()).filter(is_doubtful).collect();
             let again = phases.pick(doubtful.iter().copied());
-            let (again, identity) = (Points::trusted(&again, dimensions), Phases::identity());
+            let again = Points::trusted(&again, dimensions);
+            let identity = Phases::identity();
             let better = exact::type2(&self.band, &identity, &self.coefficients, again, &quiet)?;
             doubtful.into_iter().zip(better).for_each(|(row, value)| found[row] = value);
             inside.into_iter().zip(found).for_each(|(index, value)| values[index] = value);
@@ -135,7 +138,8 @@ impl Series {
         let place = |mut node: usize| {
             let mut phases = [0.0; MOST_AXES];
             for (phase, axis) in phases.iter_mut().zip(axes).rev() {
-                (*phase, node) = (axis[node % axis.len()], node / axis.len());
+                *phase = axis[node % axis.len()];
+                node = node / axis.len();
             }
             Some(phases)
         };
@@ -157,9 +161,11 @@ impl Series {
     /// Infinite if a table or a partial result would be large.
     fn product_cost(&self, axes: &[Vec<f64>]) -> f64 {
         const MOST_VALUES: f64 = (1 << 23) as f64;
-        let (mut held, mut cost) = (self.band.len() as f64, 0.0);
+        let mut held = self.band.len() as f64;
+        let mut cost = 0.0;
         for (axis, phases) in axes.iter().enumerate() {
-            let (nodes, modes) = (phases.len() as f64, self.band.count(axis) as f64);
+            let nodes = phases.len() as f64;
+            let modes = self.band.count(axis) as f64;
             if (nodes * modes).max(held) > MOST_VALUES {
                 return f64::INFINITY;
             }
@@ -171,13 +177,16 @@ impl Series {
     }
 
     fn by_products(&self, axes: &[Vec<f64>], control: &Control) -> Result<Vec<f64>> {
-        let (last, control) = (axes.len() - 1, control.quiet());
+        let last = axes.len() - 1;
+        let control = control.quiet();
         let table = |axis: usize| -> Vec<Vec<Complex64>> {
             axes[axis].iter().map(|phase| exact::phasors(&self.band, axis, -phase)).collect()
         };
-        let (mut values, mut inner) = (self.coefficients.clone(), self.band.len());
+        let mut values = self.coefficients.clone();
+        let mut inner = self.band.len();
         for axis in 0..last {
-            let (table, block) = (table(axis), inner);
+            let table = table(axis);
+            let block = inner;
             inner /= self.band.count(axis);
             let mut next = vec![Complex64::ZERO; values.len() / block * table.len() * inner];
             let per_job = (1usize << 16).div_ceil(block);
@@ -204,12 +213,13 @@ fn last_product(
 ) -> Result<Vec<f64>> {
     /// The nodes whose sums stay in registers.
     const WIDTH: usize = 32;
-    let (nodes, modes) = (table.len(), table[0].len());
+    let nodes = table.len();
+    let modes = table[0].len();
     let mut panels = vec![[[0.0; WIDTH]; 2]; nodes.div_ceil(WIDTH) * modes];
     for (node, phasors) in table.iter().enumerate() {
         for (k, phasor) in phasors.iter().enumerate() {
-            let (panel, times) =
-                (&mut panels[node / WIDTH * modes + k], if k == 0 { 1.0 } else { 2.0 });
+            let panel = &mut panels[node / WIDTH * modes + k];
+            let times = if k == 0 { 1.0 } else { 2.0 };
             (panel[0][node % WIDTH], panel[1][node % WIDTH]) =
                 (times * phasor.re, -times * phasor.im);
         }

@@ -55,8 +55,9 @@ impl SelfConsistent {
             frame.axes.push(Axis { ends, gaps: Gaps { runs, margin }, limits: (low, high) });
         }
         let series = Series { coefficients: reader.complexes(band.len())?, band };
-        let (shift, kernel_rows, [scale]) =
-            (reader.optional()?, reader.optional()?, reader.array()?);
+        let shift = reader.optional()?;
+        let kernel_rows = reader.optional()?;
+        let [scale] = reader.array()?;
         let surface = Surface { frame, series, shift, scale, given };
         let range = surface.free().into_iter().map(|_| reader.array().map(<(f64, f64)>::from));
         let range: Vec<(f64, f64)> = range.collect::<Result<_>>()?;

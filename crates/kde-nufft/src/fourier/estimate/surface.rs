@@ -83,7 +83,8 @@ impl Surface {
                 let place = |mut node: usize| {
                     let mut point = self.given_offsets();
                     for (offset, axis) in point.iter_mut().zip(&offsets).rev() {
-                        (*offset, node) = (axis[node % axis.len()]?, node / axis.len());
+                        *offset = axis[node % axis.len()]?;
+                        node = node / axis.len();
                     }
                     self.frame.phases_inside(&point)
                 };
@@ -126,7 +127,8 @@ impl Surface {
         tolerance: Tolerance,
         sums: &dyn Fn(Demand) -> Result<Vec<f64>>,
     ) -> Result<Vec<f64>> {
-        let (rtol, atol) = (tolerance.rtol(), tolerance.atol().unwrap_or(0.0) / self.scale);
+        let rtol = tolerance.rtol();
+        let atol = tolerance.atol().unwrap_or(0.0) / self.scale;
         let suffices = |sum: f64, error: f64| {
             let above = sum - self.shift.unwrap_or(0.0);
             (self.shift.is_some() && above + error <= 0.0)

@@ -29,14 +29,16 @@ pub struct Table {
 impl Table {
     pub fn new(surface: &Surface, size: Size, control: &Control) -> Result<Self> {
         let Surface { frame, series, given, .. } = surface;
-        let (free, periods) = (surface.free(), frame.sides(given));
+        let free = surface.free();
+        let periods = frame.sides(given);
         let spans = spans(surface);
         let needed: Vec<f64> = free.iter().map(|&j| quarter_waves(surface, j, spans[j])).collect();
         let least: f64 = needed.iter().product();
         // The cut leaves kinks, which cost accuracy. On a line, many more cells are affordable.
         let ample = if free.len() == 1 { (64.0 * least).min(MOST_CELLS / 4.0) } else { 0.0 };
         let cells = least.max(ample).clamp(size[free.len() - 1] as f64, MOST_CELLS);
-        let (mut counts, mut steps) = ([1; MOST_AXES], [0.0; MOST_AXES]);
+        let mut counts = [1; MOST_AXES];
+        let mut steps = [0.0; MOST_AXES];
         for (&j, needed) in free.iter().zip(needed) {
             let count = needed * (cells / least).powf(1.0 / free.len() as f64);
             counts[j] = count.min(cells).ceil().max(1.0) as usize;
@@ -46,7 +48,8 @@ impl Table {
         let sides = periods.map(|row| std::array::from_fn(|j| row[j] * steps[j]));
         let mut table = Self { counts, corner, sides, sums: Vec::new() };
 
-        let (quiet, is_whole) = (control.quiet(), free.len() == frame.axes.len());
+        let quiet = control.quiet();
+        let is_whole = free.len() == frame.axes.len();
         table.sums = if is_whole || frame.is_aligned() {
             let first = frame.phases_at(&corner);
             let middles =
@@ -101,7 +104,8 @@ impl Table {
     /// The c ≥ 0 for which max(sum − c, 0) has mean 1. That mean is convex and piecewise linear
     /// in c, so Newton's method rises to the exact root in a few steps.
     pub fn shift(&self) -> f64 {
-        let (mut shift, mut above) = (0.0, self.sums.clone());
+        let mut shift = 0.0;
+        let mut above = self.sums.clone();
         loop {
             above.retain(|&sum| sum > shift);
             let excess = kde_core::summation::sum(&above) - self.sums.len() as f64;
@@ -153,7 +157,8 @@ pub struct Stretch {
 
 impl Stretch {
     pub fn along(surface: &Surface, axis: usize) -> Self {
-        let (Surface { frame, given, .. }, spans) = (surface, spans(surface));
+        let Surface { frame, given, .. } = surface;
+        let spans = spans(surface);
         let count = quarter_waves(surface, axis, spans[axis]).ceil();
         let step = (spans[axis].1 - spans[axis].0) / count;
         Self {
@@ -179,8 +184,10 @@ fn quarter_waves(surface: &Surface, j: usize, span: (f64, f64)) -> f64 {
 /// The range of each free phase. A given axis that is sheared must stay in its period too, which
 /// can leave only a thin part of the others' periods.
 fn spans(surface: &Surface) -> [(f64, f64); MOST_AXES] {
-    let (Surface { frame, given, .. }, slopes) = (surface, slopes(surface));
-    let (free, mut spans) = (surface.free(), [(0.0, 0.0); MOST_AXES]);
+    let Surface { frame, given, .. } = surface;
+    let slopes = slopes(surface);
+    let free = surface.free();
+    let mut spans = [(0.0, 0.0); MOST_AXES];
     free.iter().for_each(|&axis| spans[axis] = frame.axes[axis].ends.phases());
     let middle = frame.phases_at(&frame.offsets_at(&[0.0; MOST_AXES], given));
     for held in (0..frame.axes.len()).filter(|&axis| given[axis].is_some()) {

@@ -15,7 +15,8 @@ pub fn phasors(band: &Band, axis: usize, phase: f64) -> Vec<Complex64> {
         let turns = k as f64 * (phase - phase.round());
         Complex64::cis(TAU * (turns - turns.round()))
     };
-    let (step, mut phasor) = (at(1), Complex64::ONE);
+    let step = at(1);
+    let mut phasor = Complex64::ONE;
     let next = |index: usize| {
         let k = band.lowest(axis) + index as isize;
         phasor = if index.is_multiple_of(RUN) { at(k) } else { phasor * step };

@@ -30,7 +30,8 @@ impl Ffts {
     /// The only place where planners are made: each use of one compiles all their algorithms.
     #[inline(never)]
     pub fn new(band: &Band, cells: &Cells) -> Self {
-        let (mut real, mut complex) = (RealFftPlanner::new(), FftPlanner::new());
+        let mut real = RealFftPlanner::new();
+        let mut complex = FftPlanner::new();
         let (others, last) = cells.counts.split_at(cells.dimensions() - 1);
         let corrections = |(&highest, &count): (&usize, &usize)| {
             (0..=highest).map(|k| cells.window.correction(TAU * k as f64 / count as f64)).collect()
@@ -50,16 +51,18 @@ impl Ffts {
         grid: Vec<f64>,
         control: &Control,
     ) -> Result<Vec<Complex64>> {
-        let (last, fft) = (self.across.len(), &self.to_modes);
-        let (kept, lines) =
-            (self.corrections[last].len(), cells.counts[..last].iter().product::<usize>());
+        let last = self.across.len();
+        let fft = &self.to_modes;
+        let kept = self.corrections[last].len();
+        let lines = cells.counts[..last].iter().product::<usize>();
         let mut values = vec![Complex64::ZERO; lines * kept];
         let per_job = JOB.div_ceil(fft.len());
         control.map(
             "transforming",
             values.chunks_mut(per_job * kept).enumerate(),
             |(job, out)| {
-                let (mut line, mut bins) = (fft.make_input_vec(), fft.make_output_vec());
+                let mut line = fft.make_input_vec();
+                let mut bins = fft.make_output_vec();
                 let mut scratch = fft.make_scratch_vec();
                 for (index, out) in out.chunks_exact_mut(kept).enumerate() {
                     let source = &grid[cells.line_start(job * per_job + index)..][..fft.len()];
@@ -90,7 +93,8 @@ impl Ffts {
 
     /// The grid whose interpolant is Σ coefficient·exp(−iθ·cell), with its ghosts still empty.
     pub fn grid(&self, cells: &Cells, modes: &[Complex64], control: &Control) -> Result<Vec<f64>> {
-        let (last, fft) = (self.across.len(), &self.to_cells);
+        let last = self.across.len();
+        let fft = &self.to_cells;
         let mut values: Vec<Complex64> = modes.iter().map(Complex64::conj).collect();
         let mut inner = values.len();
         for axis in 0..last {
@@ -122,7 +126,8 @@ impl Ffts {
 
     /// The FFT's bin and a factor, for every cell of an axis and for each of its modes.
     fn bins(&self, axis: usize) -> (Vec<Bin>, Vec<Bin>) {
-        let (count, corrections) = (self.across[axis].len(), &self.corrections[axis]);
+        let count = self.across[axis].len();
+        let corrections = &self.corrections[axis];
         let below = (1..corrections.len()).rev().map(|k| (count - k, corrections[k]));
         let wanted = below.chain(corrections.iter().copied().enumerate()).collect();
         ((0..count).map(|bin| (bin, 1.0)).collect(), wanted)
@@ -138,7 +143,8 @@ impl Ffts {
         to: &[Bin],
         control: &Control,
     ) -> Result<Vec<Complex64>> {
-        let (fft, count) = (&self.across[axis], self.across[axis].len());
+        let fft = &self.across[axis];
+        let count = self.across[axis].len();
         let mut result = vec![Complex64::ZERO; values.len() / from.len() * to.len()];
         let jobs = values.chunks(from.len() * inner).zip(result.chunks_mut(to.len() * inner));
         let zeros = |len: usize| vec![Complex64::ZERO; len];

@@ -54,7 +54,8 @@ impl Nufft {
         };
         let cells = Cells::new(&band, window);
         if cells.len() > Self::MAX_CELLS {
-            let (needed, most) = (cells.len(), Self::MAX_CELLS);
+            let needed = cells.len();
+            let most = Self::MAX_CELLS;
             let problem = format!(
                 "the transform needs {needed} cells, and the limit is {most}; \
                  ask for fewer modes or less accuracy"

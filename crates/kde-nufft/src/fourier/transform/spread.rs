@@ -63,12 +63,14 @@ impl Rows<'_> {
     }
 
     fn spread_on_copies(self, strengths: Option<&[f64]>) -> Result<Vec<f64>> {
-        let (rows, cells) = (self.points.len(), self.cells.len());
+        let rows = self.points.len();
+        let cells = self.cells.len();
         let share = rows.div_ceil(MOST_COPIES).max(ROWS_PER_JOB).max(cells);
         let firsts = (0..rows.max(1)).step_by(share);
         let mut copies = self.control.map("spreading", firsts, |first| {
             let (job, strengths) = self.part(first, share, strengths);
-            let (mut grid, mut stencils) = (vec![0.0; cells], Stencils::new());
+            let mut grid = vec![0.0; cells];
+            let mut stencils = Stencils::new();
             for first in (0..job.points.len()).step_by(BLOCK) {
                 let (block, strengths) = job.part(first, BLOCK, strengths);
                 let strengths = strengths.unwrap_or(&[1.0; BLOCK]);
@@ -94,9 +96,11 @@ impl Rows<'_> {
             let jobs =
                 (parity..tiles.counts[0]).step_by(2).zip(grid[from..].chunks_mut(2 * slab_len));
             self.control.map_with("spreading", jobs, Stencils::new, |stencils, (slab, grid)| {
-                let (mut block, mut picked) = ([0.0; BLOCK * MOST_AXES], [1.0; BLOCK]);
+                let mut block = [0.0; BLOCK * MOST_AXES];
+                let mut picked = [1.0; BLOCK];
                 let dimensions = self.points.dimensions();
-                let (level, all) = (self.control.level(), tiles.slab(slab));
+                let level = self.control.level();
+                let all = tiles.slab(slab);
                 for (index, rows) in all.chunks(BLOCK).enumerate() {
                     // The rows of a slab are scattered over the table.
                     for &row in all.iter().skip((index + 1) * BLOCK).take(BLOCK) {
@@ -138,7 +142,8 @@ impl Tiles {
         let mut tiles = vec![0; rows.points.len()];
         fearless_simd::dispatch!(rows.control.level(), _ => {
             for axis in 0..cut {
-                let (count, lead) = (cells.counts[axis] as f64, cells.window.lead());
+                let count = cells.counts[axis] as f64;
+                let lead = cells.window.lead();
                 for (tile, point) in tiles.iter_mut().zip(rows.points.rows()) {
                     let (cell, _) = Cells::locate(rows.phases.along(axis, point), count, lead);
                     *tile = *tile * counts[axis] as u32 + (cell >> shifts[axis]);

@@ -53,8 +53,10 @@ impl Stencils {
 
     #[inline(always)]
     fn place<S: Simd>(&mut self, simd: S, cells: &Cells, phases: &Phases, points: Points) {
-        let (dimensions, window) = (cells.dimensions(), cells.window);
-        (self.rows, self.starts) = (points.len(), [0; BLOCK]);
+        let dimensions = cells.dimensions();
+        let window = cells.window;
+        self.rows = points.len();
+        self.starts = [0; BLOCK];
         let mut offsets = [[0.0; BLOCK]; MOST_AXES];
         for axis in 0..dimensions {
             for row in 0..self.rows {
@@ -67,7 +69,9 @@ impl Stencils {
                     places[row] += phases.matrix[axis][other] * offsets[other][row];
                 }
             }
-            let (count, lead, stride) = (cells.counts[axis], window.lead(), cells.strides[axis]);
+            let count = cells.counts[axis];
+            let lead = window.lead();
+            let stride = cells.strides[axis];
             for row in 0..BLOCK {
                 let (cell, place) = Cells::locate(places[row], count as f64, lead);
                 self.starts[row] += cell as usize * stride;
@@ -94,7 +98,8 @@ impl Stencils {
 
     #[inline(always)]
     fn apply<S: Simd, const PARTS: usize>(&self, simd: S, cells: &Cells, mut pass: Pass) {
-        let (last, width) = (cells.dimensions() - 1, cells.window.width);
+        let last = cells.dimensions() - 1;
+        let width = cells.window.width;
         // The three axes before the last. One that is missing has a window of a single 1.
         let stride = |back: usize| if back <= last { cells.strides[last - back] } else { 0 };
         let strides = [stride(3), stride(2), stride(1)];
@@ -122,7 +127,8 @@ impl Stencils {
 
 #[inline(always)]
 fn load<S: Simd, const PARTS: usize>(simd: S, values: &[f64]) -> [f64x8<S>; PARTS] {
-    let (values, mut parts) = (&values[..PARTS * LANES], [f64x8::splat(simd, 0.0); PARTS]);
+    let values = &values[..PARTS * LANES];
+    let mut parts = [f64x8::splat(simd, 0.0); PARTS];
     for part in 0..PARTS {
         parts[part] = f64x8::from_slice(simd, &values[part * LANES..][..LANES]);
     }
@@ -148,7 +154,8 @@ fn spread<S: Simd, const PARTS: usize>(
 ) {
     for (i, outer) in windows[0].iter().enumerate() {
         for (j, middle) in windows[1].iter().enumerate() {
-            let (mut start, factor) = (i * strides[0] + j * strides[1], strength * outer * middle);
+            let mut start = i * strides[0] + j * strides[1];
+            let factor = strength * outer * middle;
             for inner in windows[2] {
                 add(simd, &mut grid[start..start + PARTS * LANES], line, factor * inner);
                 start += strides[2];
@@ -169,7 +176,8 @@ fn gather<S: Simd, const PARTS: usize>(
     let mut total = zero;
     for (i, outer) in windows[0].iter().enumerate() {
         for (j, middle) in windows[1].iter().enumerate() {
-            let (mut start, mut plane) = (i * strides[0] + j * strides[1], [zero; PARTS]);
+            let mut start = i * strides[0] + j * strides[1];
+            let mut plane = [zero; PARTS];
             for &inner in windows[2] {
                 let values = load::<S, PARTS>(simd, &grid[start..start + PARTS * LANES]);
                 for part in 0..PARTS {

@@ -35,7 +35,8 @@ impl Window {
     }
 
     fn new(width: usize) -> Self {
-        let (half, beta) = (0.5 * width as f64, 2.3 * width as f64);
+        let half = 0.5 * width as f64;
+        let beta = 2.3 * width as f64;
         let shape = |z: f64| (-beta * z * z / (1.0 + (1.0 - z * z).max(0.0).sqrt())).exp();
         let terms = width + 2;
         let mut powers = vec![[0.0; WIDEST]; terms];

@@ -48,7 +48,8 @@ impl Line {
             let offsets = std::array::from_fn(|a| corner[a] + (cell as f64 + 0.5) * side[a]);
             Some(frame.phases_at(&offsets))
         };
-        let (mut cells, mut derived) = (vec![[0.0; TERMS]; count], Series::clone(series));
+        let mut cells = vec![[0.0; TERMS]; count];
+        let mut derived = Series::clone(series);
         let demand = Demand { accuracy: 1e-13, suffices: &|_, _| true };
         for power in 0..TERMS {
             let terms = derived.at(count, &middle, demand, &control.quiet())?;
@@ -57,7 +58,9 @@ impl Line {
             coefficients.for_each(|(term, rate)| *term *= rate / (power + 1) as f64);
         }
         cells.iter_mut().for_each(|cell| cell[0] -= surface.shift.unwrap_or(0.0));
-        let (low, per_unit, is_cut) = (corner[axis], side[axis].recip(), surface.shift.is_some());
+        let low = corner[axis];
+        let per_unit = side[axis].recip();
+        let is_cut = surface.shift.is_some();
         let mut line = Self { axis, low, per_unit, is_cut, cells, before: Vec::new() };
         let mut total = RunningSum::default();
         for cell in 0..count {
@@ -79,7 +82,8 @@ impl Line {
         let mut mass = self.in_cell(first, low, high);
         if last > first {
             // Each half of the earlier total is taken away apart, which keeps an upper tail's digits.
-            let (mut between, mut earlier) = (self.before[last], self.before[first + 1]);
+            let mut between = self.before[last];
+            let mut earlier = self.before[first + 1];
             for _ in 0..2 {
                 let part = earlier.total();
                 between.add(-part);
@@ -114,7 +118,9 @@ fn between_roots(terms: &[f64], low: f64, high: f64) -> Vec<f64> {
         let slope: Vec<f64> = (1..terms.len()).map(|k| k as f64 * terms[k]).collect();
         // It is monotonic between the roots of its slope, so each stretch has at most one root.
         for ends in between_roots(&slope, low, high).windows(2) {
-            let (mut from, mut to, starts_above) = (ends[0], ends[1], value(terms, ends[0]) > 0.0);
+            let mut from = ends[0];
+            let mut to = ends[1];
+            let starts_above = value(terms, ends[0]) > 0.0;
             if starts_above == (value(terms, to) > 0.0) {
                 continue;
             }
