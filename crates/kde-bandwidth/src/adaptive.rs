@@ -24,7 +24,7 @@ pub fn abramson_factors(
     if !(0.0..=1.0).contains(&sensitivity) {
         return Err(Error::parameter("the sensitivity", sensitivity, "from 0 to 1"));
     }
-    let sample = sums.sample();
+    let sample = sums.sources().rows_for("an adaptive bandwidth")?;
     if sensitivity == 0.0 {
         return Ok(vec![1.0; sample.len()]);
     }
@@ -32,7 +32,7 @@ pub fn abramson_factors(
         Kernel::Silverman => &ScaledKernel::radial(Kernel::Gaussian, kernel.bandwidth().clone())?,
         _ => kernel,
     };
-    let request = Request::new(pilot, Targets::Sources, PILOT_RTOL);
+    let request = Request::new(pilot, Targets::Sources(sample.points()), PILOT_RTOL);
     let mut answer = sums.sums(&request, &control.quiet())?;
     let mut logs = std::mem::take(&mut answer.values);
     kde_core::simd::ln_in_place(control.level(), &mut logs);

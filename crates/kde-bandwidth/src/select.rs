@@ -3,8 +3,9 @@
 use std::cell::RefCell;
 use std::sync::Arc;
 
-use kde_core::{AxisKind, Control, Error, Points, Result, Sample};
+use kde_core::{Control, Error, Points, Result, Sample};
 use kde_kernels::{BandwidthMatrix, Kernel};
+use kde_space::AxisKind;
 
 use crate::curve::{Criterion, Trace};
 use crate::frame::Frame;

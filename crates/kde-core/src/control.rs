@@ -1,13 +1,13 @@
 //! Threads, cancelling, progress and notes.
 
-use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
+use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Instant;
 
 use fearless_simd::Level;
 use rayon::prelude::*;
 
-use crate::{Error, ErrorKind, Result, pool, simd};
+use crate::{Certification, Error, ErrorKind, Plan, Result, pool, simd};
 
 /// How work runs: on how many threads, who hears of it, and when it stops.
 ///
@@ -38,6 +38,12 @@ pub enum Event<'a> {
         /// The share of it that is done, from 0 to 1.
         share: f64,
     },
+    /// An engine has been chosen. An explanation follows that says the same in words.
+    #[doc(hidden)]
+    Plan(&'a Plan),
+    /// An engine's values have been checked. An explanation follows that says the same in words.
+    #[doc(hidden)]
+    Certification(Certification),
 }
 
 impl Control {
@@ -113,6 +119,18 @@ impl Control {
         }
     }
 
+    /// Tells the observer of a plan, as data and in words.
+    pub fn report_plan(&self, plan: &Plan) {
+        self.tell(Event::Plan(plan));
+        self.explain(|| plan.to_string());
+    }
+
+    /// Tells the observer how much an engine certified, as data and in words.
+    pub fn report_certification(&self, certification: Certification) {
+        self.tell(Event::Certification(certification));
+        self.explain(|| certification.to_string());
+    }
+
     /// Runs `work`, and explains how long it took.
     pub fn timed<T>(&self, stage: &str, work: impl FnOnce() -> T) -> T {
         let has_clock = !cfg!(target_family = "wasm");
@@ -154,17 +172,22 @@ impl Control {
     ) -> Result<Vec<T>> {
         let jobs: Vec<J> = jobs.into_iter().collect();
         let task = self.task(stage, jobs.len());
-        let step = |scratch: &mut Scratch, job: J| {
-            self.check()?;
-            let result = work(scratch, job)?;
-            task.advance(1)?;
-            Ok(result)
-        };
-        if jobs.len() > 1 && self.is_parallel() {
-            return self.install(|| jobs.into_par_iter().map_init(&scratch, step).collect());
-        }
-        let mut scratch = scratch();
-        jobs.into_iter().map(|job| step(&mut scratch, job)).collect()
+        let mut results: Vec<Option<T>> = jobs.iter().map(|_| None).collect();
+        let queue = Mutex::new(jobs.into_iter().zip(&mut results));
+        let next_job = || queue.lock().unwrap_or_else(PoisonError::into_inner).next();
+        self.run_workers(task.total, &|has_failed| {
+            let mut own_scratch = None;
+            while !has_failed.load(Relaxed)
+                && let Some((job, result)) = next_job()
+            {
+                self.check()?;
+                *result = Some(work(own_scratch.get_or_insert_with(&scratch), job)?);
+                task.advance(1)?;
+            }
+            Ok(())
+        })?;
+        drop(queue);
+        Ok(results.into_iter().flatten().collect())
     }
 
     /// Runs two pieces of work, side by side if there are threads for it.
@@ -173,9 +196,41 @@ impl Control {
         first: impl FnOnce() -> A + Send,
         second: impl FnOnce() -> B + Send,
     ) -> (A, B) {
-        match self.is_parallel() {
-            true => self.install(|| rayon::join(first, second)),
-            false => (first(), second()),
+        let mut works = (Some(first), Some(second));
+        let mut results = (None, None);
+        self.run_both(&mut || results.0 = works.0.take().map(|work| work()), &mut || {
+            results.1 = works.1.take().map(|work| work())
+        });
+        results.0.zip(results.1).expect("both pieces of work have run")
+    }
+
+    /// Runs `worker` once on each thread, but no more often than there are `jobs`. Its argument
+    /// tells it when another worker has failed.
+    ///
+    /// This and [`Self::run_both`] take trait objects so that rayon is compiled once. A copy of it
+    /// for each caller's closure would be a large part of the engines' build time.
+    fn run_workers(
+        &self,
+        jobs: usize,
+        worker: &(dyn Fn(&AtomicBool) -> Result<()> + Sync),
+    ) -> Result<()> {
+        let has_failed = AtomicBool::new(false);
+        let run = || worker(&has_failed).inspect_err(|_| has_failed.store(true, Relaxed));
+        if jobs < 2 || !self.is_parallel() {
+            return run();
+        }
+        self.install(|| {
+            let workers = jobs.min(rayon::current_num_threads());
+            (0..workers).into_par_iter().with_max_len(1).try_for_each(|_| run())
+        })
+    }
+
+    fn run_both(&self, first: &mut (dyn FnMut() + Send), second: &mut (dyn FnMut() + Send)) {
+        if self.is_parallel() {
+            self.install(|| rayon::join(first, second));
+        } else {
+            first();
+            second();
         }
     }
 

@@ -13,12 +13,11 @@
 //!
 //! Input is checked once, when it becomes one of these types. No engine checks it again.
 
-mod axis_kind;
 mod control;
 mod error;
 mod floats;
 mod grid;
-mod language;
+mod plan;
 mod points;
 mod pool;
 mod sample;
@@ -38,10 +37,15 @@ pub mod summation;
 pub use control::{Control, Event};
 pub use error::{Error, ErrorKind, Result};
 pub use grid::Grid;
+pub use plan::Engine;
 pub use points::Points;
 pub use tolerance::Tolerance;
 
 #[doc(hidden)]
-pub use {axis_kind::AxisKind, language::Language};
-#[doc(hidden)]
-pub use {control::Task, floats::Floats, sample::Sample};
+pub use {
+    control::Task,
+    floats::Floats,
+    plan::{Certification, Declined, Plan, Role},
+    sample::Sample,
+    tolerance::Scale,
+};

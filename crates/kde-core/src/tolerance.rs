@@ -16,6 +16,11 @@ impl Tolerance {
     /// Asks for the exact sum.
     pub const EXACT: Self = Self { rtol: 0.0, atol: None };
 
+    /// The relative error that engines may spend on rounding: half of the promise's 1e-13. The rest
+    /// is for normalising.
+    #[doc(hidden)]
+    pub const ROUNDING: f64 = 5e-14;
+
     /// Fails unless `rtol` is in [0, 1) and `atol` is finite and at least 0.
     ///
     /// Without an `atol`, it is 1e-8 of the largest value on a grid, and 0 at points, in logs,
@@ -47,4 +52,13 @@ impl Default for Tolerance {
     fn default() -> Self {
         Self { rtol: 1e-6, atol: None }
     }
+}
+
+/// Whether densities or their logs are wanted.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Scale {
+    /// The density.
+    Plain,
+    /// Its natural log.
+    Log,
 }

@@ -6,7 +6,7 @@
 use std::time::{Duration, Instant};
 
 use kde_core::Result;
-use kde_engine::{Answer, At, Estimate, Request, Scale, Scales, Skipped, Targets};
+use kde_engine::{Answer, At, Estimate, Request, Scale, Scales, Skipped, Sources, Targets};
 
 use crate::problem::Limits;
 use crate::{DensityBounds, DualTreeEngine, ScoreTolerance};
@@ -135,12 +135,9 @@ impl<'a> Anytime<'a> {
     fn run(&mut self, round: Option<Round>) -> Result<()> {
         let mut parts = self.parts.clone();
         let mut calls = 0;
-        let both = self.at.evaluate(self.engine.sample(), |targets, skipped| {
+        let both = self.at.evaluate(Sources::Rows(self.engine.sample()), |targets, skipped| {
             if parts.len() == calls {
-                parts.push(vec![
-                    [f64::NEG_INFINITY, self.log_ceiling()];
-                    targets.count(self.engine.sample())
-                ]);
+                parts.push(vec![[f64::NEG_INFINITY, self.log_ceiling()]; targets.count()]);
             }
             if let Some(round) = round {
                 self.tighten(&mut parts[calls], targets, skipped, round)?;
@@ -199,7 +196,7 @@ impl<'a> Anytime<'a> {
                 open = (0..intervals.len()).collect();
                 search(&request)?
             }
-            _ => request.for_targets(sample, &open, search)?,
+            _ => request.for_targets(&open, search)?,
         };
         let others = (skipped != Skipped::None).then(|| sample.weights_of_others());
         let log_total = sample.total_weight().ln();

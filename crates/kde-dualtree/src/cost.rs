@@ -25,7 +25,8 @@ pub(crate) fn predict(sample: &Sample, request: &Request<'_>, survey: &Survey<'_
     let d = request.kernel.dimensions() as f64;
     let build =
         |count: f64| count * (8.0 + (count / LEAF as f64).max(1.0).log2() * (3.0 + 0.7 * d));
-    let own_tree = if matches!(request.targets, Targets::Sources) { 0.0 } else { build(targets) };
+    let own_tree =
+        if matches!(request.targets, Targets::Sources(_)) { 0.0 } else { build(targets) };
     let fixed = 5_000.0 + build(sources) + own_tree + 30.0 * targets;
     let every_pair = sources * targets * pair_cost(request);
     // Then the pairs cannot change the prediction by much, and are not worth a survey.
@@ -56,7 +57,8 @@ fn share_of_pairs(request: &Request<'_>, survey: &Survey<'_>) -> f64 {
         reach *= (0.25 * kernel.dimensions() as f64 + 0.75).sqrt();
     }
     // Without a term of its own, a target must look beyond its nearest source.
-    let has_own = matches!((request.targets, request.skipped), (Targets::Sources, Skipped::None));
+    let has_own =
+        matches!((request.targets, request.skipped), (Targets::Sources(_), Skipped::None));
     let needs_nearest =
         !has_own && !kernel.kernel().is_compact() && request.accuracy.log_atol == f64::NEG_INFINITY;
     // In many dimensions the nearest of all the sources is hardly nearer than that of a few.

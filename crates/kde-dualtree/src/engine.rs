@@ -78,10 +78,10 @@ impl DualTreeEngine {
         limits: Limits,
         control: &Control,
     ) -> Result<Answer> {
-        let mut answer = unknown(request.targets.count(&self.sample), request.outputs());
+        let mut answer = unknown(request.targets.count(), request.outputs());
         let mut far = None;
         self.each_batch(request, limits, control, |problem, batch| {
-            far.get_or_insert_with(|| problem.space.far_targets(request.targets, &self.sample));
+            far.get_or_insert_with(|| problem.space.far_targets(request.targets));
             traverse(problem, batch, self.traversal, &mut answer)
         })?;
         let far = far.unwrap_or_default();
@@ -146,7 +146,7 @@ impl DualTreeEngine {
             control,
         };
         let positions = match (request.targets, request.skipped) {
-            (_, Skipped::None) | (Targets::Sources, Skipped::Own) => &[][..],
+            (_, Skipped::None) | (Targets::Sources(_), Skipped::Own) => &[][..],
             _ => sources.positions.get_or_init(|| inverse(&tree.order)),
         };
         let mut run = |tree: &Tree, first: usize| -> Result<()> {
@@ -158,13 +158,13 @@ impl DualTreeEngine {
             *lock(&self.counts) += counts;
             Ok(())
         };
-        if matches!(request.targets, Targets::Sources) {
+        if matches!(request.targets, Targets::Sources(_)) {
             return run(tree, 0);
         }
-        let count = request.targets.count(sample);
+        let count = request.targets.count();
         let size = BATCH.div_ceil(sample.dimensions());
         for first in (0..count).step_by(size) {
-            let coordinates = request.targets.rows(sample, first..count.min(first + size));
+            let coordinates = request.targets.rows(first..count.min(first + size));
             let points = Points::trusted(&coordinates, sample.dimensions());
             if let Some(targets) = Tree::new(space, self.kind, points, control)? {
                 run(&targets, first)?;
@@ -195,9 +195,20 @@ impl DualTreeEngine {
     }
 }
 
+/// No tree is built in less.
+const LEAST_BUILD_NANOSECONDS_PER_ROW: f64 = 25.0;
+
 impl SumEngine for DualTreeEngine {
     fn name(&self) -> Engine {
         Engine::DualTree
+    }
+
+    fn least_cost(&self) -> f64 {
+        LEAST_BUILD_NANOSECONDS_PER_ROW * self.sample.len() as f64
+    }
+
+    fn can_refine(&self) -> bool {
+        true
     }
 
     fn cost(&self, request: &Request<'_>, survey: &Survey<'_>) -> Result<f64, Declined> {

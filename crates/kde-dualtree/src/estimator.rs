@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use kde_core::{Control, Error, Points, Result, Sample, Tolerance};
-use kde_engine::{At, Estimate, Scale, Skipped, Standalone, Sums, Targets};
+use kde_engine::{At, Estimate, RowSums, Scale, Skipped, Standalone, Sums, Targets};
 use kde_kernels::ScaledKernel;
 
 use crate::engine::unknown;
@@ -118,7 +118,7 @@ impl DualTree {
             let shrinks: Vec<f64> = shrinks.take_while(|&shrink| shrink < WIDEST_LADDER).collect();
             let (rungs, later) = rest.split_at(shrinks.len());
             let kernels: Vec<&ScaledKernel> = rungs.iter().map(|&rung| &kernels[rung]).collect();
-            let table = at.evaluate(self.sums.sample(), |targets, skipped| {
+            let table = at.evaluate(self.sums.sources(), |targets, skipped| {
                 self.ladder(&kernels, &shrinks, targets, skipped)
             })?;
             for (column, &rung) in rungs.iter().enumerate() {
@@ -142,10 +142,9 @@ impl DualTree {
         targets: Targets<'_>,
         skipped: Skipped<'_>,
     ) -> Result<Vec<f64>> {
-        let sample = self.sums.sample();
         let control = &self.control;
         let widest = self.estimate(kernels[0]);
-        let count = targets.count(sample);
+        let count = targets.count();
         let request = widest.request(targets, skipped, Scale::Log)?;
         let mut answers = vec![unknown(count, 1); kernels.len()];
         // The frame must keep its digits at the narrowest bandwidth.
@@ -162,8 +161,7 @@ impl DualTree {
             if !open.is_empty() {
                 let mut request = request;
                 request.kernel = kernel;
-                let redone =
-                    request.for_targets(sample, &open, |rest| self.sums.sums(rest, control))?;
+                let redone = request.for_targets(&open, |rest| self.sums.sums(rest, control))?;
                 answer.replace(open, &redone);
             }
             let logs = self.estimate(kernel).finish(answer, skipped, Scale::Log);

@@ -1,7 +1,7 @@
 //! The coordinates in which trees are built and pairs are measured.
 
 use kde_core::simd::Aligned;
-use kde_core::{Control, Points, Result, Sample};
+use kde_core::{Control, Points, Result};
 use kde_engine::{Columns, Frame, Spelling, Targets};
 use kde_kernels::{Metric, ScaledKernel};
 
@@ -57,8 +57,8 @@ impl Space {
     }
 
     /// The targets whose pairs would lose digits in these coordinates.
-    pub fn far_targets(&self, targets: Targets<'_>, sample: &Sample) -> Vec<usize> {
-        self.frame.as_ref().map_or(Vec::new(), |frame| frame.far_targets(targets, sample))
+    pub fn far_targets(&self, targets: Targets<'_>) -> Vec<usize> {
+        self.frame.as_ref().map_or(Vec::new(), |frame| frame.far_targets(targets))
     }
 
     /// The axes' scales relative to the first, to a power of √2. A kd-tree depends on nothing

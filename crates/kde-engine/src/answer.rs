@@ -1,6 +1,7 @@
 //! What an engine returns, and the test of whether it keeps the promise.
 
-use kde_core::{Floats, Result, memory};
+use kde_core::summation::CommonScale;
+use kde_core::{Floats, Result, Tolerance, memory};
 
 use crate::Accuracy;
 
@@ -81,6 +82,30 @@ impl Answer {
         }
     }
 
+    /// Adds each of `part`'s answers, values and bounds alike, to that of the given target.
+    pub fn add_at(&mut self, targets: impl Iterator<Item = usize>, part: &Self) {
+        if self.outputs == 1 && self.log_scales.is_empty() && part.log_scales.is_empty() {
+            for ((target, value), bound) in targets.zip(&part.values).zip(&part.bounds) {
+                self.values[target] += value;
+                self.bounds[target] += bound;
+            }
+            return;
+        }
+        let magnitude = |(values, bounds): (&[f64], &[f64])| values[0].abs() + bounds[0];
+        for (index, target) in targets.enumerate() {
+            let common = CommonScale::of(
+                [magnitude(self.of(target)), magnitude(part.of(index))],
+                [self.log_scale(target), part.log_scale(index)],
+            );
+            self.set_log_scale(target, common.log_scale);
+            let (values, bounds) = part.of(index);
+            for (output, slot) in (target * self.outputs..).enumerate().take(self.outputs) {
+                self.values[slot] = common.add(self.values[slot], values[output]);
+                self.bounds[slot] = common.add(self.bounds[slot], bounds[output]);
+            }
+        }
+    }
+
     /// A lower bound on the log of the largest plain sum.
     pub fn log_least_peak(&self) -> f64 {
         let least = |i: usize| (self.of(i).0[0] - self.of(i).1[0]).max(0.0);
@@ -95,7 +120,7 @@ impl Answer {
     /// The targets whose bounds do not show that they keep the promise.
     pub fn uncertified(&self, accuracy: &Accuracy<'_>) -> Vec<usize> {
         const BLOCK: usize = 256;
-        let rtol = accuracy.rtol + Accuracy::ROUNDING;
+        let rtol = accuracy.rtol + Tolerance::ROUNDING;
         let atol = accuracy.atol();
         // |S| − bound is at most Σ w·|k|, whatever the kernel's sign.
         let relative = |value: f64, bound: f64| rtol * (value.abs() - bound).max(0.0);

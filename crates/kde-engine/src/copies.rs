@@ -16,7 +16,7 @@ pub fn add_other_copies(sample: &Sample, request: &Request<'_>, answer: &mut Ans
         return;
     }
     let d = sample.dimensions();
-    let coordinates = request.targets.coordinates(sample);
+    let coordinates = request.targets.coordinates();
     let mut z = vec![0.0; d];
     for (target, point) in coordinates.chunks_exact(d).enumerate() {
         let Some(row) = request.skipped.row(target) else { continue };

@@ -1,9 +1,9 @@
 //! Sums turned into densities.
 
-use kde_core::{Control, Error, ErrorKind, Grid, Points, Result, Sample, Tolerance, simd};
+use kde_core::{Control, Error, ErrorKind, Grid, Points, Result, Sample, Scale, Tolerance, simd};
 use kde_kernels::ScaledKernel;
 
-use crate::{Answer, Request, Scales, Skipped, Sums, Targets};
+use crate::{Answer, Request, Scales, Skipped, Sources, Sums, Targets};
 
 /// Where an estimate is evaluated. [`Points`] and `&`[`Grid`] convert into it.
 #[derive(Debug, Clone, Copy)]
@@ -38,22 +38,25 @@ impl<'a> At<'a> {
     /// order. Rows of weight 0 are no sources, so at the data they take a second call.
     pub fn evaluate(
         self,
-        sample: &Sample,
+        sources: Sources<'_>,
         mut work: impl FnMut(Targets<'_>, Skipped<'_>) -> Result<Vec<f64>>,
     ) -> Result<Vec<f64>> {
-        let skipped = match self {
+        let d = sources.dimensions();
+        let sample = match (self, sources.rows()) {
             // Comparing stops at the first difference, and a match saves the engine a sort.
-            Self::Points(points) if points == sample.points() => {
-                return work(Targets::Sources, Skipped::None);
+            (Self::Points(points), Some(sample)) if points == sample.points() => {
+                return work(Targets::Sources(sample.points()), Skipped::None);
             }
-            Self::Points(points) => {
-                let points = points.expect_dimensions(sample.dimensions())?;
-                return work(Targets::Points(points), Skipped::None);
+            (Self::Points(points), _) => {
+                return work(Targets::Points(points.expect_dimensions(d)?), Skipped::None);
             }
-            Self::Grid(grid) => {
-                Points::trusted(&[], grid.dimensions()).expect_dimensions(sample.dimensions())?;
+            (Self::Grid(grid), _) => {
+                Points::trusted(&[], grid.dimensions()).expect_dimensions(d)?;
                 return work(Targets::Grid(grid), Skipped::None);
             }
+            (Self::Data | Self::LeaveOneOut, _) => sources.rows_for("a value at each row")?,
+        };
+        let skipped = match self {
             Self::LeaveOneOut if sample.written_len() < 2 => {
                 let problem = "leaving one row out needs at least two rows of weight above 0";
                 return Err(Error::new(ErrorKind::TooFewRows, problem));
@@ -64,9 +67,9 @@ impl<'a> At<'a> {
                 return Err(Error::new(ErrorKind::Weight, problem));
             }
             Self::LeaveOneOut => Skipped::Own,
-            Self::Data => Skipped::None,
+            _ => Skipped::None,
         };
-        let weighted = work(Targets::Sources, skipped)?;
+        let weighted = work(Targets::Sources(sample.points()), skipped)?;
         let weightless = match sample.weightless().1 {
             points if points.is_empty() => Vec::new(),
             points => work(Targets::Points(points), Skipped::None)?,
@@ -78,15 +81,6 @@ impl<'a> At<'a> {
 /// Whether, without its heaviest row, the total weight would be one that has underflowed.
 fn rests_on_faint_weights(sample: &Sample) -> bool {
     sample.has_faint_weights() && sample.weights_of_others().iter().any(|&rest| rest < 1e-290)
-}
-
-/// Whether densities or their logs are wanted.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Scale {
-    /// The density.
-    Plain,
-    /// Its natural log.
-    Log,
 }
 
 /// A density estimate: sums, and what turns them into densities under the promise.
@@ -117,7 +111,7 @@ impl<'a> Estimate<'a> {
 
     /// The density, or its log, at each place.
     pub fn evaluate(&self, at: At<'_>, scale: Scale) -> Result<Vec<f64>> {
-        at.evaluate(self.sums.sample(), |targets, skipped| {
+        at.evaluate(self.sums.sources(), |targets, skipped| {
             let request = self.request(targets, skipped, scale)?;
             Ok(self.finish(self.sums.sums(&request, self.control)?, skipped, scale))
         })
@@ -125,7 +119,7 @@ impl<'a> Estimate<'a> {
 
     /// ln of the factor from a plain sum over all rows to a density.
     pub fn log_normaliser(&self) -> f64 {
-        self.kernel.log_peak() - self.sums.sample().total_weight().ln()
+        self.kernel.log_peak() - self.sums.sources().total_weight().ln()
     }
 
     /// The request whose certified answer keeps the promise.
@@ -148,10 +142,14 @@ impl<'a> Estimate<'a> {
             (Scale::Log, ..) => {}
             (_, Some(atol), _) => {
                 let divisor = match skipped {
-                    Skipped::None => self.sums.sample().total_weight(),
-                    _ => {
-                        self.sums.sample().weights_of_others().into_iter().fold(f64::MAX, f64::min)
-                    }
+                    Skipped::None => self.sums.sources().total_weight(),
+                    _ => self
+                        .sums
+                        .sources()
+                        .rows_for("leaving a row out")?
+                        .weights_of_others()
+                        .into_iter()
+                        .fold(f64::MAX, f64::min),
                 };
                 request.accuracy.log_atol = atol.ln() + divisor.ln() - self.kernel.log_peak();
             }
@@ -165,15 +163,16 @@ impl<'a> Estimate<'a> {
 
     /// Normalises an answer of plain sums.
     pub fn finish(&self, mut answer: Answer, skipped: Skipped<'_>, scale: Scale) -> Vec<f64> {
-        let sample = self.sums.sample();
         if self.kernel.kernel().is_decreasing() {
             // With an atol, an engine may stray below 0.
             answer.values.iter_mut().for_each(|sum| *sum = if *sum > 0.0 { *sum } else { 0.0 });
         }
-        let log_normaliser = match (skipped, sample.weights()) {
-            (Skipped::None, _) => self.log_normaliser(),
-            (_, None) => self.kernel.log_peak() - (sample.total_weight() - 1.0).ln(),
-            (_, Some(_)) => {
+        let log_normaliser = match (skipped, self.sums.sources().rows()) {
+            (Skipped::None, _) | (_, None) => self.log_normaliser(),
+            (_, Some(sample)) if sample.weights().is_none() => {
+                self.kernel.log_peak() - (sample.total_weight() - 1.0).ln()
+            }
+            (_, Some(sample)) => {
                 let divisors = sample.weights_of_others();
                 for target in 0..answer.targets() {
                     let divisor = skipped.row(target).map_or(1.0, |row| divisors[row]);

@@ -1,8 +1,8 @@
 //! Coordinates in which the offset of a pair is cheap and keeps its digits.
 
 use fearless_simd::{Level, dispatch, prelude::*};
+use kde_core::Points;
 use kde_core::simd::{Aligned, MOST_LANES};
-use kde_core::{Points, Sample};
 use kde_kernels::ScaledKernel;
 
 use crate::Targets;
@@ -86,12 +86,12 @@ impl Frame {
     }
 
     /// The targets that it does not [hold](Self::holds).
-    pub fn far_targets(&self, targets: Targets<'_>, sample: &Sample) -> Vec<usize> {
+    pub fn far_targets(&self, targets: Targets<'_>) -> Vec<usize> {
         const BLOCK: usize = 4096;
-        let count = if self.spelling == Spelling::Split { targets.count(sample) } else { 0 };
+        let count = if self.spelling == Spelling::Split { targets.count() } else { 0 };
         let mut far = Vec::new();
         for first in (0..count).step_by(BLOCK) {
-            let coordinates = targets.rows(sample, first..count.min(first + BLOCK));
+            let coordinates = targets.rows(first..count.min(first + BLOCK));
             let points = (first..).zip(coordinates.chunks_exact(self.origin.len()));
             far.extend(points.filter(|(_, point)| !self.holds(point)).map(|(target, _)| target));
         }

@@ -16,31 +16,34 @@
 
 mod answer;
 mod copies;
+mod cost;
 mod density;
 mod direct;
 mod frame;
+mod integral;
 mod refine;
 mod request;
 mod seam;
 mod survey;
 
 #[doc(hidden)]
-pub mod local_fit;
-#[doc(hidden)]
 pub mod online;
 
 pub use density::At;
-pub use seam::Engine;
+pub use kde_core::Engine;
 
 #[doc(hidden)]
 pub use {
     answer::{Answer, UNDERFLOW},
     copies::add_other_copies,
-    density::{Estimate, Scale, normalise},
+    cost::{Cost, Price},
+    density::{Estimate, normalise},
     direct::Direct,
     frame::{Columns, Frame, Spelling},
-    refine::{Standalone, certified},
+    integral::Boxes,
+    kde_core::{Declined, Scale},
+    refine::{Standalone, certified, refine},
     request::{Accuracy, Moment, Request, Scales, Skipped, Targets, Term},
-    seam::{Declined, Prepare, SumEngine, Sums},
+    seam::{Prepare, Retry, RowSums, Sources, SumEngine, Sums},
     survey::Survey,
 };

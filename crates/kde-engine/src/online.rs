@@ -3,7 +3,7 @@
 //! A window holds the rows, and tells each change to the summaries that follow it. A summary gives
 //! a reading with a bound, and a reading that misses the need is taken again from the next one.
 
-use crate::Accuracy;
+use kde_core::Tolerance;
 
 /// A row of weight above 0, as it comes or goes.
 #[derive(Debug, Clone, Copy)]
@@ -82,6 +82,6 @@ impl Reading {
     pub fn meets(&self, need: Need) -> bool {
         let least = (self.sum - self.bound).max(0.0);
         let atol = if self.log_unit == 0.0 { need.atol } else { 0.0 };
-        self.bound <= (need.rtol + Accuracy::ROUNDING) * least + atol
+        self.bound <= (need.rtol + Tolerance::ROUNDING) * least + atol
     }
 }

@@ -2,50 +2,62 @@
 
 use std::sync::Arc;
 
-use kde_core::{Control, Result, Sample};
+use kde_core::{Certification, Control, Engine, Result, Sample};
 
-use crate::{Answer, Direct, Request, SumEngine, Sums, Survey, UNDERFLOW};
+use crate::{Answer, Direct, Request, RowSums, Sources, SumEngine, Sums, Survey, UNDERFLOW};
 
-/// `engine`'s answer, with each target that it cannot certify answered by `refine` instead.
+/// `engine`'s answer, with each target that it cannot certify answered by `fallback` instead.
 pub fn certified(
     engine: &dyn SumEngine,
-    sample: &Sample,
+    sources: Sources<'_>,
     request: &Request<'_>,
     control: &Control,
-    refine: impl FnOnce(&Request<'_>) -> Result<Answer>,
+    fallback: impl FnOnce(&Request<'_>) -> Result<Answer>,
 ) -> Result<Answer> {
     let name = engine.name();
-    let count = request.targets.count(sample);
+    let count = request.targets.count();
     if count == 0 {
         return Ok(Answer::zeros(0, request.outputs()));
     }
     Answer::check_memory(count, request.outputs())?;
     let mut answer = control.timed(&name.to_string(), || engine.answer(request, control))?;
-    let mut request = *request;
-    if request.accuracy.share_of_peak > 0.0 {
-        let log_atol = answer.log_least_peak() + request.accuracy.share_of_peak.ln();
-        request.accuracy.log_atol = request.accuracy.log_atol.max(log_atol);
-    }
-    doubt_beyond_range(sample, &request, &mut answer);
+    let request = request.with_peak_of(&answer);
+    doubt_beyond_range(sources, &request, &mut answer);
     let open = answer.uncertified(&request.accuracy);
-    control.explain(|| {
-        let left = open.len();
-        let done = count - open.len();
-        // Rounded down, so that 100% means all.
-        let percent = (1e4 * done as f64 / count as f64).floor() / 100.0;
-        format!("{name} certified {done} of {count} points ({percent}%); {left} refined")
+    refine(name, &mut answer, &open, &request, control, |rest, _| fallback(rest))?;
+    Ok(answer)
+}
+
+/// Replaces `engine`'s answers at the `open` targets by those of `fallback`, and tells the observer
+/// how many were kept. `fallback` gets the request for those targets alone, and their numbers.
+///
+/// Callers whose test of a value is not [`Answer::uncertified`] come here with their own list.
+pub fn refine(
+    engine: Engine,
+    answer: &mut Answer,
+    open: &[usize],
+    request: &Request<'_>,
+    control: &Control,
+    fallback: impl FnOnce(&Request<'_>, &[usize]) -> Result<Answer>,
+) -> Result<()> {
+    let targets = answer.targets();
+    control.report_certification(Certification {
+        engine,
+        targets,
+        certified: targets - open.len(),
     });
     if !open.is_empty() {
-        let refined = request.for_targets(sample, &open, refine)?;
-        answer.replace(open, &refined);
+        let refined = request.for_targets(open, |rest| fallback(rest, open))?;
+        answer.replace(open.iter().copied(), &refined);
     }
-    Ok(answer)
+    Ok(())
 }
 
 /// Only the direct sum knows the weights that underflow when they are scaled, and the distances whose
 /// squares overflow. So another engine's bound is dropped where a sum is small enough to hang on them.
-fn doubt_beyond_range(sample: &Sample, request: &Request<'_>, answer: &mut Answer) {
-    let log_least = match (sample.has_faint_weights(), request.kernel.has_linear_log()) {
+fn doubt_beyond_range(sources: Sources<'_>, request: &Request<'_>, answer: &mut Answer) {
+    let has_faint_weights = sources.rows().is_some_and(|sample| sample.has_faint_weights());
+    let log_least = match (has_faint_weights, request.kernel.has_linear_log()) {
         (true, _) => UNDERFLOW.ln(),
         (_, true) => -f64::MAX.sqrt(),
         _ => return,
@@ -80,9 +92,15 @@ impl<E: SumEngine> Standalone<E> {
     }
 }
 
-impl<E: SumEngine> Sums for Standalone<E> {
+impl<E: SumEngine> RowSums for Standalone<E> {
     fn sample(&self) -> &Arc<Sample> {
         self.direct.sample()
+    }
+}
+
+impl<E: SumEngine> Sums for Standalone<E> {
+    fn sources(&self) -> Sources<'_> {
+        Sources::Rows(self.direct.sample())
     }
 
     fn sums(&self, request: &Request<'_>, control: &Control) -> Result<Answer> {
@@ -90,6 +108,6 @@ impl<E: SumEngine> Sums for Standalone<E> {
         let engine = &self.engine;
         let request = &request.with_pilot(sample);
         engine.cost(request, &Survey::new(sample, request)).map_err(|why| why.by(engine.name()))?;
-        certified(engine, sample, request, control, |rest| self.direct.sums(rest, control))
+        certified(engine, self.sources(), request, control, |rest| self.direct.sums(rest, control))
     }
 }

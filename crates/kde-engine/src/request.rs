@@ -9,6 +9,8 @@ use std::borrow::Cow;
 use kde_core::{Grid, Points, Sample};
 use kde_kernels::ScaledKernel;
 
+use crate::{Answer, Boxes};
+
 /// Sums over the sample, one set for each target.
 #[derive(Debug, Clone, Copy)]
 #[non_exhaustive]
@@ -35,7 +37,7 @@ pub enum Targets<'a> {
     /// The nodes of a grid, last axis fastest.
     Grid(&'a Grid),
     /// The sample's own rows, so an engine can use one sort or tree for both sides.
-    Sources,
+    Sources(Points<'a>),
 }
 
 /// The source that each target leaves out. It goes by index, so the source's ties stay.
@@ -78,6 +80,8 @@ pub enum Term<'a> {
     /// Then the plain sum's derivative along each axis of the target, in the data's units.
     /// These have no yardstick for a bound, so only an exact engine serves them.
     Gradient,
+    /// In place of the plain sum, Σ wᵢ·Pᵢ, where Pᵢ is the mass of source i's kernel in a box.
+    Integral(Boxes<'a>),
 }
 
 /// Σ wᵢ·yᵢ·k(zᵢ)·Π zᵢ^powers: a moment about the target, since raw powers would cancel.
@@ -106,9 +110,6 @@ pub struct Accuracy<'a> {
 }
 
 impl Accuracy<'_> {
-    /// Engines may spend half of the promise's 1e-13 for rounding. The rest is for normalising.
-    pub const ROUNDING: f64 = 5e-14;
-
     /// A relative tolerance alone.
     pub fn relative(rtol: f64) -> Self {
         Self { rtol, log_atol: f64::NEG_INFINITY, log_atols: None, share_of_peak: 0.0 }
@@ -139,13 +140,13 @@ impl<'a> Request<'a> {
     /// Whether each target lies on the source that it leaves out.
     #[inline]
     pub fn leaves_out_itself(&self) -> bool {
-        matches!((self.targets, self.skipped), (Targets::Sources, Skipped::Own))
+        matches!((self.targets, self.skipped), (Targets::Sources(_), Skipped::Own))
     }
 
     /// The number of outputs of each target.
     pub fn outputs(&self) -> usize {
         match self.term {
-            Term::Kernel => 1,
+            Term::Kernel | Term::Integral(_) => 1,
             Term::Moments { moments, .. } => 1 + moments.len(),
             Term::Gradient => 1 + self.kernel.dimensions(),
         }
@@ -176,23 +177,39 @@ impl<'a> Request<'a> {
         self
     }
 
+    /// Raises `log_atol` to what `share_of_peak` allows, now that `answer` bounds the peak.
+    #[must_use]
+    pub fn with_peak_of(mut self, answer: &Answer) -> Self {
+        if self.accuracy.share_of_peak > 0.0 {
+            let log_atol = answer.log_least_peak() + self.accuracy.share_of_peak.ln();
+            self.accuracy.log_atol = self.accuracy.log_atol.max(log_atol);
+        }
+        self
+    }
+
     /// Calls `work` with the same request for only the given targets, in the given order.
-    pub fn for_targets<T>(
-        &self,
-        sample: &Sample,
-        targets: &[usize],
-        work: impl FnOnce(&Request<'_>) -> T,
-    ) -> T {
+    pub fn for_targets<T>(&self, targets: &[usize], work: impl FnOnce(&Request<'_>) -> T) -> T {
         let pick = |values: &[f64]| targets.iter().map(|&i| values[i]).collect::<Vec<_>>();
-        let coordinates = self.targets.pick(sample, targets.iter().copied());
+        let coordinates = self.targets.pick(targets.iter().copied());
         let rows: Vec<usize> = targets.iter().filter_map(|&i| self.skipped.row(i)).collect();
         let log_atols = self.accuracy.log_atols.map(pick);
         let scales = match self.scales {
             Scales::PerTarget(scales) => Some(pick(scales)),
             _ => None,
         };
+        let d = self.kernel.dimensions();
+        let lower_corners = match self.term {
+            Term::Integral(Boxes { lower_corners: Some(all) }) => {
+                Some(Points::trusted(all, d).pick(targets.iter().copied()))
+            }
+            _ => None,
+        };
         work(&Request {
-            targets: Targets::Points(Points::trusted(&coordinates, sample.dimensions())),
+            term: match &lower_corners {
+                Some(corners) => Term::Integral(Boxes { lower_corners: Some(corners) }),
+                None => self.term,
+            },
+            targets: Targets::Points(Points::trusted(&coordinates, d)),
             skipped: if rows.is_empty() { Skipped::None } else { Skipped::Rows(&rows) },
             scales: scales.as_deref().map_or(self.scales, Scales::PerTarget),
             accuracy: Accuracy {
@@ -207,34 +224,31 @@ impl<'a> Request<'a> {
 
 impl<'a> Targets<'a> {
     /// The number of targets.
-    pub fn count(self, sample: &Sample) -> usize {
+    pub fn count(self) -> usize {
         match self {
-            Self::Points(points) => points.len(),
+            Self::Points(points) | Self::Sources(points) => points.len(),
             Self::Grid(grid) => grid.len(),
-            Self::Sources => sample.len(),
         }
     }
 
     /// The coordinates of a run of targets, row after row.
-    pub fn rows(self, sample: &'a Sample, rows: std::ops::Range<usize>) -> Cow<'a, [f64]> {
+    pub fn rows(self, rows: std::ops::Range<usize>) -> Cow<'a, [f64]> {
         match self {
-            Self::Points(points) => points.slice(rows).coordinates().into(),
+            Self::Points(points) | Self::Sources(points) => points.slice(rows).coordinates().into(),
             Self::Grid(grid) => grid.pick(rows).into(),
-            Self::Sources => sample.points().slice(rows).coordinates().into(),
         }
     }
 
     /// The coordinates of all targets, row after row.
-    pub fn coordinates(self, sample: &'a Sample) -> Cow<'a, [f64]> {
-        self.rows(sample, 0..self.count(sample))
+    pub fn coordinates(self) -> Cow<'a, [f64]> {
+        self.rows(0..self.count())
     }
 
     /// The coordinates of the given targets, row after row.
-    pub fn pick(self, sample: &Sample, rows: impl ExactSizeIterator<Item = usize>) -> Vec<f64> {
+    pub fn pick(self, rows: impl ExactSizeIterator<Item = usize>) -> Vec<f64> {
         match self {
-            Self::Points(points) => points.pick(rows),
+            Self::Points(points) | Self::Sources(points) => points.pick(rows),
             Self::Grid(grid) => grid.pick(rows),
-            Self::Sources => sample.points().pick(rows),
         }
     }
 }

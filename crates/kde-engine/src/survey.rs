@@ -27,7 +27,7 @@ impl<'a> Survey<'a> {
 
     /// The number of targets.
     pub fn targets(&self) -> usize {
-        self.request.targets.count(self.sample)
+        self.request.targets.count()
     }
 
     /// The mean number of sources within `radius` of a target, in the profile's unit of length.
@@ -51,7 +51,7 @@ impl<'a> Survey<'a> {
         let place = |i: usize| ((i as f64 + 0.5) * 0.618_033_988_749_895).fract();
         let rows: Vec<usize> =
             (0..probes).map(|i| (place(i) * self.targets() as f64) as usize).collect();
-        let coordinates = self.request.targets.pick(self.sample, rows.iter().copied());
+        let coordinates = self.request.targets.pick(rows.iter().copied());
         let targets = Points::trusted(&coordinates, self.sample.dimensions());
         let sources = self.sample.points();
         let kernel = self.request.kernel;

@@ -10,8 +10,8 @@ use kde_core::{Control, Error, ErrorKind, Grid, Points, Result};
 use kde_kernels::{BandwidthMatrix, ScaledKernel};
 
 use crate::Kde;
-use crate::domain::{longitude_range, union};
 use crate::model::{even_grid, grid_sizes};
+use kde_space::{longitude_range, union};
 
 /// A table with more axes is wide. Its groups often have constant columns, or fewer rows than
 /// columns, and `auto` has a rule for such rows.

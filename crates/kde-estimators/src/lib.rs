@@ -19,9 +19,9 @@ mod anytime;
 #[cfg(feature = "nufft")]
 mod chunked;
 mod distribution;
-mod domain;
 mod gradient;
 mod groups;
+mod language;
 mod model;
 #[cfg(all(feature = "multipole", feature = "nufft"))]
 mod online;
@@ -29,12 +29,10 @@ mod online;
 mod reduce;
 mod regression;
 mod sentinel;
-mod store;
 
 #[cfg(feature = "nufft")]
 pub use chunked::{ChunkError, ChunkSink, ChunkedKde, Chunks, Digest, Pass, Spool};
 pub use distribution::{Contour, Moments, Polygon};
-pub use domain::Domain;
 pub use kde_bandwidth::{Bandwidth, Rule, Serial};
 pub use kde_bandwidth::{Criterion, CriterionCurve, CriterionCurveBuilder};
 pub use kde_core::{Control, Error, ErrorKind, Event, Grid, Points, Result, Tolerance};
@@ -43,14 +41,15 @@ pub use kde_dualtree::DensityBounds;
 pub use kde_engine::{At, Engine};
 pub use kde_kernels::{BandwidthMatrix, Kernel, Metric, Profile, ScaledKernel, Shape};
 #[cfg(feature = "nufft")]
-pub use kde_nufft::{ModeFilter, SelfConsistentOptions};
+pub use kde_self_consistent::{ModeFilter, SelfConsistentOptions};
+pub use kde_space::Domain;
+pub use kde_store::is_model_file;
 pub use model::{Kde, KdeBuilder};
 #[cfg(all(feature = "multipole", feature = "nufft"))]
 pub use online::{OnlineBuilder, OnlineKde, OnlineRegression};
 #[cfg(feature = "rsde")]
 pub use reduce::{ReducedKde, Reduction, Solver, SolverStep};
 pub use regression::{Regression, RegressionBuilder};
-pub use store::is_model_file;
 
 #[doc(hidden)]
 #[cfg(all(feature = "multipole", feature = "nufft"))]
@@ -59,7 +58,8 @@ pub use online::Served;
 /// What the command and the Python module share. It may change in any release.
 #[doc(hidden)]
 pub mod front_end {
-    pub use kde_core::{AxisKind, Language};
+    pub use kde_space::AxisKind;
 
     pub use crate::groups::{GroupModel, Grouping};
+    pub use crate::language::Language;
 }

@@ -4,7 +4,7 @@ use std::ops::Deref;
 use std::sync::Arc;
 
 use kde_core::{Error, Result, Sample};
-use kde_engine::Sums;
+use kde_engine::RowSums;
 use kde_planner::Planner;
 use kde_rsde::ReducedSet;
 pub use kde_rsde::{Reduction, Solver, SolverStep};
@@ -59,7 +59,7 @@ impl Kde {
         }
         let engine = rows.planner.forced();
         let prepare =
-            |sample: Arc<Sample>| -> Box<dyn Sums> { Box::new(Planner::new(sample, engine)) };
+            |sample: Arc<Sample>| -> Box<dyn RowSums> { Box::new(Planner::new(sample, engine)) };
         let set =
             kde_rsde::reduce_with(&rows.planner, &rows.kernel, options, &prepare, self.control())?;
         let kde = self.with_rows(Rows::new(set.sample().clone(), set.kernel().clone(), engine));

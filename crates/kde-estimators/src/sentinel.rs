@@ -4,7 +4,8 @@
 //! How wide a gap it takes depends on whether the value looks like a code. Zero never counts on an
 //! axis of numbers, since many true quantities are exactly 0 or else far from it.
 
-use kde_core::{AxisKind, Points};
+use kde_core::Points;
+use kde_space::AxisKind;
 
 /// A survey may have several codes side by side, such as 97, 98 and 99.
 const MOST_CODES: usize = 3;

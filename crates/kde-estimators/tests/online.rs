@@ -7,7 +7,7 @@ use kde_estimators::{
     Bandwidth, BandwidthMatrix, Control, Domain, Engine, ErrorKind, Kde, Kernel, OnlineKde,
     OnlineRegression, Points, Rule, ScaledKernel, Shape,
 };
-use kde_nufft::{OnlineLattice, OnlineLatticePlan};
+use kde_lattice::{OnlineLattice, OnlineLatticePlan};
 use kde_testkit::{Exact, Hard, Random, Seed, assert_densities, assert_logs, check_law, controls};
 
 fn at(point: &[f64]) -> Points<'_> {

@@ -118,7 +118,9 @@ impl Pairs {
     pub fn cost(&self) -> f64 {
         let d = self.offset.len() as f64;
         let measuring = if self.whitening.is_empty() { 0.08 * d } else { 0.05 * d * (d + 1.0) };
-        let request = kde_engine::Request::new(&self.kernel, kde_engine::Targets::Sources, 0.0);
+        let nowhere =
+            kde_engine::Targets::Points(kde_core::Points::trusted(&[], self.offset.len()));
+        let request = kde_engine::Request::new(&self.kernel, nowhere, 0.0);
         match self.kernel.shape() {
             Shape::Radial => measuring + kde_engine::Direct::pair_cost(&request) - 0.04 * d,
             _ => 4.0 * d,

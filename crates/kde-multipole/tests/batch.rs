@@ -29,8 +29,7 @@ fn pass(
     let direct = Direct::new(sample.clone());
     let mut exact_request = *request;
     exact_request.accuracy.rtol = 0.0;
-    let exact =
-        exact_request.for_targets(sample, &picked, |few| direct.sums(few, control)).unwrap();
+    let exact = exact_request.for_targets(&picked, |few| direct.sums(few, control)).unwrap();
     for (index, &target) in picked.iter().enumerate() {
         let (values, bounds) = answer.of(target);
         let unit = exact.log_scale(index).exp();
@@ -57,8 +56,9 @@ fn every_bound_holds_on_hard_data() {
         {
             let scene = hard.scene(3000, d, seed);
             let kernel = tilted(Kernel::Gaussian, &scene, bandwidth);
-            let request = Request::new(&kernel, Targets::Sources, rtol);
-            pass(&sample_of(&scene), &request, &Control::new(), &format!("{hard:?}, {d}-D"));
+            let sample = sample_of(&scene);
+            let request = Request::new(&kernel, Targets::Sources(sample.points()), rtol);
+            pass(&sample, &request, &Control::new(), &format!("{hard:?}, {d}-D"));
         }
     }
 }
@@ -113,7 +113,7 @@ fn the_pass_does_its_own_work_and_certifies_it() {
     for (kernel, (d, rtol, bandwidth)) in gaussian.into_iter().chain(others) {
         let sample = sample_of(&Hard::Normal.scene(10_000, d, 1));
         let kernel = round(kernel, d, bandwidth);
-        let mut request = Request::new(&kernel, Targets::Sources, rtol);
+        let mut request = Request::new(&kernel, Targets::Sources(sample.points()), rtol);
         request.skipped = Skipped::Own;
         let context = format!("{}, {d}-D", kernel.kernel());
         let (answer, work) = pass(&sample, &request, &Control::new(), &context);
@@ -134,7 +134,7 @@ fn moments_about_the_target_keep_their_bounds_at_every_simd_level() {
             .map(|(channel, powers)| Moment { channel, powers: powers.into() });
     for ((level, control), kernel) in with_controls([Kernel::Gaussian, Kernel::Logistic]) {
         let kernel = tilted(kernel, &scene, 2.5);
-        let mut request = Request::new(&kernel, Targets::Sources, 1e-4);
+        let mut request = Request::new(&kernel, Targets::Sources(sample.points()), 1e-4);
         let channels = [&values[..]];
         request.skipped = Skipped::Own;
         request.term = Term::Moments { channels: &channels, moments: &moments };

@@ -14,14 +14,11 @@
 //! The self-consistent estimate is that of O'Brien, Kashinath, Cavanaugh, Collins and O'Brien,
 //! *A fast and objective multidimensional kernel density estimation method: fastKDE*.
 
-mod fourier;
-mod lattice;
-mod online;
-
 pub use kde_core::{Control, Error, ErrorKind, Event, Grid, Points, Result, Tolerance};
 pub use kde_engine::At;
+pub use kde_fourier::{Complex64, Modes, Nufft};
 pub use kde_kernels::BandwidthMatrix;
-pub use lattice::GaussianLattice;
-#[doc(hidden)]
-pub use lattice::{LatticeEngine, LatticePlan, LatticeSums, SharedLattice};
-pub use {fourier::*, online::*};
+pub use kde_lattice::GaussianLattice;
+pub use kde_self_consistent::{
+    AcceptedMode, CharacteristicFunction, Edge, ModeFilter, SelfConsistent, SelfConsistentOptions,
+};

@@ -12,14 +12,19 @@
 //!
 //! let sample = Sample::new(Points::from_values(&[1.0, 2.0, 4.0])?, None)?;
 //! let kernel = ScaledKernel::radial(Kernel::Gaussian, BandwidthMatrix::from_deviations(&[1.0])?)?;
-//! let planner = kde_planner::Planner::new(sample.into(), Engine::Auto);
-//! let plan = planner.plan(&Request::new(&kernel, Targets::Sources, 1e-6))?;
+//! let planner = kde_planner::Planner::new(sample.clone().into(), Engine::Auto);
+//! let plan = planner.plan(&Request::new(&kernel, Targets::Sources(sample.points()), 1e-6))?;
 //! assert_eq!(plan.engine, Engine::Direct);
 //! # Ok::<(), kde_core::Error>(())
 //! ```
 
-mod plan;
+mod gradient;
+mod integral;
+mod long_run;
+#[cfg(feature = "nufft")]
+#[doc(hidden)]
+pub mod mergeable;
 mod planner;
 
 #[doc(hidden)]
-pub use {plan::Plan, planner::Planner};
+pub use {long_run::long_run_note, planner::Planner};

@@ -1,35 +1,41 @@
-//! All the engines behind one source of sums.
+//! All the engines behind one source of sums, for rows in memory.
 
 use std::sync::Arc;
 
-use kde_core::{Control, Result, Sample};
+use kde_core::{Control, Plan, Result, Role, Sample};
 use kde_engine::{
-    Answer, Declined, Direct, Engine, Request, Skipped, SumEngine, Sums, Survey, Targets,
-    add_other_copies, certified,
+    Answer, Declined, Direct, Engine, Request, Retry, RowSums, Skipped, Sources, SumEngine, Sums,
+    Survey, Targets, Term, add_other_copies, certified,
 };
 
-use crate::Plan;
+use crate::long_run_note;
 
 /// A direct sum of fewer nanoseconds is over before the other engines could be asked.
 const TOO_SMALL_TO_PLAN: f64 = 100_000.0;
-/// No tree is built in fewer nanoseconds a row, so a cheaper plan saves the survey that prices one.
-const LEAST_FOR_A_TREE: f64 = 25.0;
+/// Away from the rows, a retry must cost under this share of the refiner, since the far tails among
+/// its targets will fail again.
+const RETRY_SHARE_OFF_ROWS: f64 = 0.5;
 
 /// Every engine, prepared on one sample.
 pub struct Planner {
-    direct: Direct,
-    others: Vec<Box<dyn SumEngine>>,
-    /// The lattice with wider windows, which only refines.
-    wider: Option<Box<dyn SumEngine>>,
-    first: Engine,
+    pub(crate) direct: Direct,
+    others: Vec<Candidate>,
+    forced: Engine,
+}
+
+/// An engine, and its settings for a second try. They live as long as it, to keep what they build.
+struct Candidate {
+    engine: Box<dyn SumEngine>,
+    retries: Vec<Retry>,
 }
 
 impl Planner {
-    /// `first` is the engine that must go first, or [`Engine::Auto`].
-    pub fn new(sample: Arc<Sample>, first: Engine) -> Self {
-        let others: Vec<Box<dyn SumEngine>> = vec![
+    /// `forced` is the engine that must go first, or [`Engine::Auto`].
+    pub fn new(sample: Arc<Sample>, forced: Engine) -> Self {
+        // Those that are quick to price come first, so that a cheap plan spares the others' surveys.
+        let engines: Vec<Box<dyn SumEngine>> = vec![
             #[cfg(feature = "nufft")]
-            Box::new(kde_nufft::LatticeEngine::new(sample.clone())),
+            Box::new(kde_lattice::LatticeEngine::new(sample.clone())),
             #[cfg(feature = "sweep")]
             Box::new(kde_sweep::SweepEngine::new(sample.clone())),
             #[cfg(feature = "dualtree")]
@@ -37,173 +43,175 @@ impl Planner {
             #[cfg(feature = "multipole")]
             Box::new(kde_multipole::MultipoleEngine::new(sample.clone())),
         ];
-        #[cfg(feature = "nufft")]
-        let wider = Some(Box::new(kde_nufft::LatticeEngine::wider(sample.clone())) as _);
-        #[cfg(not(feature = "nufft"))]
-        let wider = None;
-        Self { direct: Direct::new(sample), others, wider, first }
+        let others =
+            engines.into_iter().map(|engine| Candidate { retries: engine.retries(), engine });
+        Self { direct: Direct::new(sample), others: others.collect(), forced }
     }
 
     /// The automatic planner, in the form of a [`Prepare`](kde_engine::Prepare).
-    pub fn prepare(sample: Arc<Sample>) -> Box<dyn Sums> {
+    pub fn prepare(sample: Arc<Sample>) -> Box<dyn RowSums> {
         Box::new(Self::new(sample, Engine::Auto))
     }
 
     /// The engine that must go first, or [`Engine::Auto`].
     pub fn forced(&self) -> Engine {
-        self.first
+        self.forced
     }
 
     /// The plan for a request. Fails if a forced engine declines.
     pub fn plan(&self, request: &Request<'_>) -> Result<Plan> {
-        if self.first == Engine::Auto {
-            return Ok(self.cheapest(request, |_| true));
-        }
-        if self.engine(self.first).name() != self.first {
-            let reason = format!("this build lacks the cargo feature `{}`", self.first);
-            return Err(Declined(reason).by(self.first));
-        }
-        let offer = self.engine(self.first).cost(request, &Survey::new(self.sample(), request));
-        let cost = offer.map_err(|why| why.by(self.first))?;
-        Ok(Plan { engine: self.first, offers: vec![(self.first, Ok(cost))] })
+        let engine: &dyn SumEngine = match (self.forced, self.candidate(self.forced)) {
+            (Engine::Auto, _) => return Ok(self.cheapest(request, Role::First, |_| true)),
+            (Engine::Direct, _) => &self.direct,
+            (_, Some(candidate)) => &*candidate.engine,
+            (missing, None) => {
+                let reason = format!("this build lacks the cargo feature `{missing}`");
+                return Err(Declined(reason).by(missing));
+            }
+        };
+        let offer = engine.cost(request, &Survey::new(self.sample(), request));
+        Ok(Plan::only(self.forced, Role::First, offer.map_err(|why| why.by(self.forced))?))
     }
 
-    fn cheapest(&self, request: &Request<'_>, is_wanted: impl Fn(Engine) -> bool) -> Plan {
+    /// The cheapest of the direct sum and the engines that are wanted.
+    fn cheapest(
+        &self,
+        request: &Request<'_>,
+        role: Role,
+        is_wanted: impl Fn(&dyn SumEngine) -> bool,
+    ) -> Plan {
         let survey = Survey::new(self.sample(), request);
         let offers = vec![(Engine::Direct, self.direct.cost(request, &survey))];
-        let mut plan = Plan { engine: Engine::Direct, offers };
+        let mut plan = Plan { engine: Engine::Direct, role, offers };
         if plan.cost() < TOO_SMALL_TO_PLAN {
             return plan;
         }
-        for engine in self.others.iter().filter(|engine| is_wanted(engine.name())) {
-            let builds_a_tree = matches!(engine.name(), Engine::DualTree | Engine::Multipole);
-            if builds_a_tree && plan.cost() < LEAST_FOR_A_TREE * survey.sources() as f64 {
-                continue;
+        for Candidate { engine, .. } in &self.others {
+            if is_wanted(&**engine) && engine.least_cost() <= plan.cost() {
+                plan.consider(engine.name(), engine.cost(request, &survey));
             }
-            let offer = engine.cost(request, &survey);
-            if offer.as_ref().is_ok_and(|&cost| cost < plan.cost()) {
-                plan.engine = engine.name();
-            }
-            plan.offers.push((engine.name(), offer));
         }
         plan
     }
 
-    fn engine(&self, name: Engine) -> &dyn SumEngine {
-        let other = self.others.iter().find(|engine| engine.name() == name);
-        other.map_or(&self.direct, |engine| &**engine)
+    /// `None` for the direct sum, and for an engine that is not in the build.
+    fn candidate(&self, name: Engine) -> Option<&Candidate> {
+        self.others.iter().find(|candidate| candidate.engine.name() == name)
     }
 
-    fn plan_and_run(&self, request: &Request<'_>, control: &Control) -> Result<Answer> {
-        let pairs = self.sample().len() as f64 * request.targets.count(self.sample()) as f64;
+    /// Sums of a term that the engines serve as it is.
+    pub(crate) fn plan_and_run(&self, request: &Request<'_>, control: &Control) -> Result<Answer> {
+        let pairs = self.sample().len() as f64 * request.targets.count() as f64;
         let is_small = pairs * Direct::pair_cost(request) < TOO_SMALL_TO_PLAN;
         let request = &if is_small { *request } else { request.with_pilot(self.sample()) };
         let plan = control.timed("planning", || self.plan(request))?;
-        control.explain(|| format!("engine: {plan}"));
-        if let Some(warning) = plan.warning(request, self.first) {
-            control.note(&warning);
-        }
-        self.run(plan.engine, request, control)
+        self.run(&plan, request, control)
     }
 
-    fn run(&self, name: Engine, request: &Request<'_>, control: &Control) -> Result<Answer> {
-        if name == Engine::Direct {
-            return control.timed("direct", || self.direct.sums(request, control));
+    fn run(&self, plan: &Plan, request: &Request<'_>, control: &Control) -> Result<Answer> {
+        control.report_plan(plan);
+        let forced = if plan.role == Role::First { self.forced } else { Engine::Auto };
+        if let Some(note) = long_run_note(plan.cost(), request, forced) {
+            control.note(&note);
         }
-        let engine = self.engine(name);
-        let tighter = Tighter(self.engine(name));
-        let lattices: &[(&str, &dyn SumEngine)] = match &self.wider {
-            Some(wider) if name == Engine::Nufft => &[("wider", &**wider), ("tighter", &tighter)],
-            _ => &[],
+        let Some(Candidate { engine, retries }) = self.candidate(plan.engine) else {
+            return control.timed("direct", || self.direct.sums(request, control));
         };
-        // Far tails would fail again, so away from the rows the saving must be a large one.
-        let share = if matches!(request.targets, Targets::Sources) { 1.0 } else { 0.5 };
-        certified(engine, self.sample(), request, control, |rest| {
-            self.refine(name, lattices, share, rest, control)
+        let is_at_rows = matches!(request.targets, Targets::Sources(_));
+        let share = if is_at_rows { 1.0 } else { RETRY_SHARE_OFF_ROWS };
+        certified(&**engine, self.sources(), request, control, |rest| {
+            self.refine_after(&**engine, retries, share, rest, control)
         })
     }
 
-    /// Thin places beside a heavy cluster fail by the lattice's cut, and the tree would sum that
-    /// cluster pair by pair. So each of `lattices` is tried that costs under `share` of the tree.
-    fn refine(
+    /// Answers what `first` left uncertified: by each of its `retries` that costs under `share` of
+    /// the cheapest refiner, and then by that refiner.
+    fn refine_after(
         &self,
-        after: Engine,
-        lattices: &[(&str, &dyn SumEngine)],
+        first: &dyn SumEngine,
+        retries: &[Retry],
         share: f64,
         request: &Request<'_>,
         control: &Control,
     ) -> Result<Answer> {
-        let sample = self.sample();
-        let plan = self.refiner(after, request);
-        for (index, &(kind, lattice)) in lattices.iter().enumerate() {
-            let offer = lattice.cost(request, &Survey::new(sample, request));
-            if offer.is_ok_and(|cost| cost < share * plan.cost()) {
-                control.explain(|| format!("refined by: a {kind} lattice"));
-                return certified(lattice, sample, request, control, |rest| {
-                    self.refine(after, &lattices[index + 1..], share, rest, control)
+        let may_follow = |next: &dyn SumEngine| next.can_refine() && next.name() != first.name();
+        let refiner = self.cheapest(request, Role::Refiner, may_follow);
+        for (index, retry) in retries.iter().enumerate() {
+            let engine = retry.engine.as_deref().unwrap_or(first);
+            let engine = Tightened { engine, factor: retry.tightening };
+            if let Ok(cost) = engine.cost(request, &Survey::new(self.sample(), request))
+                && cost < share * refiner.cost()
+            {
+                control.report_plan(&Plan::only(first.name(), Role::Retry(retry.setting), cost));
+                return certified(&engine, self.sources(), request, control, |rest| {
+                    self.refine_after(first, &retries[index + 1..], share, rest, control)
                 });
             }
         }
-        control.explain(|| format!("refined by: {plan}"));
-        if let Some(warning) = plan.warning(request, Engine::Auto) {
-            control.note(&warning);
-        }
-        self.run(plan.engine, request, control)
-    }
-
-    /// The tree or the direct sum refines any other engine, and the direct sum refines the tree.
-    fn refiner(&self, after: Engine, request: &Request<'_>) -> Plan {
-        self.cheapest(request, |next| next == Engine::DualTree && next != after)
+        self.run(&refiner, request, control)
     }
 }
 
-/// An engine that aims at a hundredth of the tolerance that its answers are held to.
-struct Tighter<'a>(&'a dyn SumEngine);
+/// An engine that aims below the tolerance that its answers are held to, by a factor.
+struct Tightened<'a> {
+    engine: &'a dyn SumEngine,
+    factor: f64,
+}
 
-impl Tighter<'_> {
-    fn aim<'r>(request: &Request<'r>) -> Request<'r> {
+impl Tightened<'_> {
+    fn aim<'r>(&self, request: &Request<'r>) -> Request<'r> {
         let mut tighter = *request;
-        tighter.accuracy.rtol /= 100.0;
+        tighter.accuracy.rtol /= self.factor;
         tighter
     }
 }
 
-impl SumEngine for Tighter<'_> {
+impl SumEngine for Tightened<'_> {
     fn name(&self) -> Engine {
-        self.0.name()
+        self.engine.name()
     }
 
     fn cost(&self, request: &Request<'_>, survey: &Survey<'_>) -> Result<f64, Declined> {
-        self.0.cost(&Self::aim(request), survey)
+        self.engine.cost(&self.aim(request), survey)
     }
 
     fn answer(&self, request: &Request<'_>, control: &Control) -> Result<Answer> {
-        self.0.answer(&Self::aim(request), control)
+        self.engine.answer(&self.aim(request), control)
+    }
+}
+
+impl RowSums for Planner {
+    fn sample(&self) -> &Arc<Sample> {
+        self.direct.sample()
     }
 }
 
 impl Sums for Planner {
-    fn sample(&self) -> &Arc<Sample> {
-        self.direct.sample()
+    fn sources(&self) -> Sources<'_> {
+        self.direct.sources()
     }
 
     fn sums(&self, request: &Request<'_>, control: &Control) -> Result<Answer> {
         let sample = self.sample();
-        let mut answer = match sample.len() == 1 && request.skipped != Skipped::None {
-            true => Answer::zeros(request.targets.count(sample), request.outputs()),
-            false => self.plan_and_run(request, control)?,
+        let mut answer = match request.term {
+            _ if sample.len() == 1 && request.skipped != Skipped::None => {
+                Answer::zeros(request.targets.count(), request.outputs())
+            }
+            Term::Gradient => self.gradients(request, control)?,
+            Term::Integral(boxes) => self.integrals(request, boxes, control)?,
+            _ => self.plan_and_run(request, control)?,
         };
         add_other_copies(sample, request, &mut answer);
         Ok(answer)
     }
 
-    fn over(&self, sample: Arc<Sample>) -> Option<Box<dyn Sums>> {
-        Some(Box::new(Self::new(sample, self.first)))
+    fn over(&self, sample: Arc<Sample>) -> Option<Box<dyn RowSums>> {
+        Some(Box::new(Self::new(sample, self.forced)))
     }
 }
 
 impl std::fmt::Debug for Planner {
     fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        formatter.debug_struct("Planner").field("first", &self.first).finish_non_exhaustive()
+        formatter.debug_struct("Planner").field("forced", &self.forced).finish_non_exhaustive()
     }
 }

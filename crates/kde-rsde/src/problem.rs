@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use kde_core::summation::sum;
 use kde_core::{Control, Error, Points, Result, Sample};
-use kde_engine::{Direct, Prepare, Request, Sums, Targets};
+use kde_engine::{Direct, Prepare, Request, RowSums, Targets};
 use kde_kernels::ScaledKernel;
 
 use crate::overlap::self_convolution;
@@ -118,7 +118,7 @@ impl Aim {
 impl<'a> Problem<'a> {
     /// The problem of keeping some of `candidates`, or by default some of the sources of `sums`.
     pub fn new(
-        sums: &'a dyn Sums,
+        sums: &'a dyn RowSums,
         candidates: Option<Points<'a>>,
         kernel: &ScaledKernel,
         aim: Aim,
@@ -136,7 +136,7 @@ impl<'a> Problem<'a> {
             let problem = format!("{d} axes are too many for a reduced estimate");
             return Err(Error::unsupported(problem + "; compress to an error or a size instead"));
         }
-        let targets = candidates.map_or(Targets::Sources, Targets::Points);
+        let targets = candidates.map_or(Targets::Sources(sample.points()), Targets::Points);
         let linear_to = |rtol: f64| {
             let mut request = Request::new(smoother, targets, rtol);
             // Only the largest error counts, so rows in the tails need no refining.
@@ -184,7 +184,7 @@ impl<'a> Problem<'a> {
     /// The terms of J, with γᵀCγ summed pair by pair.
     pub fn terms(&self, mixture: &Mixture) -> Result<Terms> {
         let direct = Direct::new(mixture.sample(self.points)?);
-        let request = Request::new(&self.overlap, Targets::Sources, 0.0);
+        let request = Request::new(&self.overlap, Targets::Sources(direct.sample().points()), 0.0);
         let product = mean_kernel(&direct, &request, 1.0, self.engines.control)?;
         let linear: Vec<f64> = mixture.rows.iter().map(|&row| self.linear.values[row]).collect();
         let mean = |values: &[f64]| weighted_mean(direct.sample(), values);
@@ -229,7 +229,7 @@ impl<'a> Problem<'a> {
 
 /// `height` times the weighted mean over the sources of the kernel, scaled to a peak of 1.
 pub(crate) fn mean_kernel(
-    sums: &dyn Sums,
+    sums: &dyn RowSums,
     request: &Request<'_>,
     height: f64,
     control: &Control,

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use kde_core::{Control, Error, Points, Result, Sample};
-use kde_engine::{Direct, Prepare, Sums};
+use kde_engine::{Direct, Prepare, RowSums};
 use kde_kernels::ScaledKernel;
 
 use crate::groups::distinct;
@@ -30,13 +30,13 @@ pub fn reduce(
     control: &Control,
 ) -> Result<ReducedSet> {
     let sample = Arc::new(Sample::new(data.expect_dimensions(kernel.dimensions())?, weights)?);
-    let prepare = |sample: Arc<Sample>| -> Box<dyn Sums> { Box::new(Direct::new(sample)) };
+    let prepare = |sample: Arc<Sample>| -> Box<dyn RowSums> { Box::new(Direct::new(sample)) };
     reduce_with(&Direct::new(sample), kernel, options, &prepare, control)
 }
 
 /// [`reduce`] for the sample of `sums`, with sums over other rows from `prepare`.
 pub fn reduce_with(
-    sums: &dyn Sums,
+    sums: &dyn RowSums,
     kernel: &ScaledKernel,
     options: &Reduction,
     prepare: Prepare<'_>,
@@ -83,7 +83,7 @@ fn check_span(sample: &Sample, kernel: &ScaledKernel) -> Result<()> {
 
 /// A reduction whose bandwidth is settled.
 struct Job<'a> {
-    sums: &'a dyn Sums,
+    sums: &'a dyn RowSums,
     kernel: &'a ScaledKernel,
     options: &'a Reduction,
     engines: Engines<'a>,

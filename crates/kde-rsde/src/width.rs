@@ -7,7 +7,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use kde_core::{Control, Error, Points, Result, Sample, Tolerance, counts};
-use kde_engine::{At, Estimate, Request, Scale, Sums, Targets};
+use kde_engine::{At, Estimate, Request, RowSums, Scale, Targets};
 use kde_kernels::ScaledKernel;
 use rand::SeedableRng;
 use rand::rngs::Xoshiro256PlusPlus;
@@ -43,7 +43,7 @@ pub(crate) struct Choice {
 /// The factor that `goal` asks for.
 pub(crate) fn choose(
     goal: Goal,
-    sums: &dyn Sums,
+    sums: &dyn RowSums,
     kernel: &ScaledKernel,
     engines: Engines<'_>,
     audience: &Control,
@@ -85,7 +85,7 @@ fn by_held_out_rows(
 
 /// The factor with the least cross-entropy of the reduced estimate against the full one.
 fn by_cross_entropy(
-    sums: &dyn Sums,
+    sums: &dyn RowSums,
     kernel: &ScaledKernel,
     engines: Engines<'_>,
     audience: &Control,
@@ -161,7 +161,7 @@ fn descend(
 
 /// Solves on one row of each small cell, and measures the result. `None` if it keeps too many.
 fn fit(
-    sums: &dyn Sums,
+    sums: &dyn RowSums,
     kernel: &ScaledKernel,
     engines: Engines<'_>,
     measure: impl FnOnce(&Problem, &Mixture) -> Result<f64>,
@@ -182,7 +182,7 @@ fn fit(
 
 /// One split of the rows.
 struct Fold {
-    training: Box<dyn Sums>,
+    training: Box<dyn RowSums>,
     held_out: Sample,
     /// The held-out share of the weight.
     share: f64,

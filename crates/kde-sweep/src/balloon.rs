@@ -3,9 +3,9 @@
 use std::sync::Arc;
 
 use kde_core::{Control, Error, Grid, Result, Sample};
-use kde_engine::local_fit::{Widths, neighbour_radii};
-use kde_engine::{Answer, Direct, Request, Sums, Targets};
+use kde_engine::{Answer, Direct, Request, RowSums, Sources, Sums, Targets};
 use kde_kernels::BandwidthMatrix;
+use kde_local_fit::{Widths, neighbour_radii};
 
 use crate::SweepEngine;
 use crate::layout::{deviations, sorted_column};
@@ -17,9 +17,15 @@ pub(crate) struct Balloon<'a> {
     pub scales: &'a [Vec<f64>],
 }
 
-impl Sums for Balloon<'_> {
+impl RowSums for Balloon<'_> {
     fn sample(&self) -> &Arc<Sample> {
         self.sample
+    }
+}
+
+impl Sums for Balloon<'_> {
+    fn sources(&self) -> Sources<'_> {
+        Sources::Rows(self.sample)
     }
 
     fn sums(&self, request: &Request<'_>, control: &Control) -> Result<Answer> {
@@ -49,8 +55,7 @@ impl Balloon<'_> {
         let mut request = *request;
         let direct = Direct::new(self.sample.clone());
         request.kernel = &kernel;
-        let mut answer =
-            request.for_targets(self.sample, &[node], |one| direct.sums(one, control))?;
+        let mut answer = request.for_targets(&[node], |one| direct.sums(one, control))?;
         let peak: f64 = shrinks.iter().product();
         answer.values.iter_mut().for_each(|sum| *sum *= peak);
         Ok(answer)

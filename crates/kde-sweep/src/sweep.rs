@@ -3,12 +3,12 @@
 use std::sync::Arc;
 
 use kde_core::{Control, Error, ErrorKind, Points, Result, Sample, Tolerance};
-use kde_engine::local_fit::{
+use kde_engine::{At, Estimate, RowSums, Scale, Scales, Skipped, Standalone, Sums, Targets};
+use kde_kernels::{BandwidthMatrix, Kernel, Metric, ScaledKernel, Shape};
+use kde_local_fit::{
     Design, Fits, NOT_A_DENSITY, Responses, RowIndex, Smoother, Wanted, Widths, check_neighbours,
     neighbour_scales,
 };
-use kde_engine::{At, Estimate, Scale, Scales, Skipped, Standalone, Sums, Targets};
-use kde_kernels::{BandwidthMatrix, Kernel, Metric, ScaledKernel, Shape};
 
 use crate::SweepEngine;
 use crate::balloon::{Balloon, neighbour_widths};
@@ -88,7 +88,7 @@ impl Sweep {
         if let Bandwidths::Neighbours(_) = bandwidths {
             self.control.note(NOT_A_DENSITY);
         }
-        at.into().evaluate(self.sums.sample(), |targets, skipped| {
+        at.into().evaluate(self.sums.sources(), |targets, skipped| {
             let Windows { kernel, of_targets, of_rows } =
                 &self.windows(bandwidths, targets, skipped)?;
             let balloon = self.balloon(of_targets);
@@ -127,7 +127,7 @@ impl Sweep {
             let Windows { kernel, of_targets, .. } = &self.windows(bandwidths, targets, skipped)?;
             let balloon = self.balloon(of_targets);
             let rtol = self.tolerance.rtol();
-            let (sums, widths): (&dyn Sums, _) = match &of_targets[..] {
+            let (sums, widths): (&dyn RowSums, _) = match &of_targets[..] {
                 [] => (&self.sums, Widths::Fixed),
                 [scales] => (&self.sums, Widths::PerTarget(scales)),
                 axes => (&balloon, Widths::PerNode(axes)),
@@ -188,7 +188,7 @@ impl Sweep {
             }
             (Bandwidths::PerNode(axes), _) if d == 1 => {
                 expect(axes.len(), d, "axes")?;
-                expect(axes[0].len(), targets.count(sample), "points")?;
+                expect(axes[0].len(), targets.count(), "points")?;
                 axes.to_vec()
             }
             _ => {

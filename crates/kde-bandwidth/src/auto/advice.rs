@@ -1,6 +1,6 @@
 //! What `auto` tells of the data.
 
-use kde_core::AxisKind;
+use kde_space::AxisKind;
 
 use crate::select::Job;
 use crate::summary::{column, quantiles};

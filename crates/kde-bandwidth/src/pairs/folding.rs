@@ -4,6 +4,7 @@
 //! brings the periodic images for nothing. With its origin on a bound, the transform of the mirror
 //! images is that of the rows at the mirrored frequency.
 
+use kde_space::{Edge, Space};
 use num_complex::Complex64;
 
 use crate::frame::{Frame, Matrix, extremes, inverse};
@@ -26,6 +27,16 @@ impl Folding {
     /// An axis without bounds or a period.
     pub const OPEN: Self =
         Self { mirrors: [f64::NEG_INFINITY, f64::INFINITY], cycle: f64::INFINITY };
+
+    /// How the estimate is folded on each axis of the space's chart.
+    pub fn of(space: &Space) -> Vec<Self> {
+        let folding = |edge: &Edge| match *edge {
+            _ if space.is_sphere() => Self::OPEN,
+            Edge::Bounded(low, high) => Self { mirrors: [low, high], cycle: edge.cycle() },
+            _ => Self { cycle: edge.cycle(), ..Self::OPEN },
+        };
+        space.edges().iter().map(folding).collect()
+    }
 
     /// The mirror that is nearest to the rows from `low` to `high`, if it is within `reach`.
     pub(crate) fn mirror_near(&self, low: f64, high: f64, reach: f64) -> Option<f64> {

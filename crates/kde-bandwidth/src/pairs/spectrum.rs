@@ -9,7 +9,7 @@ use std::f64::consts::{PI, TAU};
 
 use kde_core::{Control, Points, Result};
 #[cfg(feature = "nufft")]
-use kde_nufft::{Modes, Nufft};
+use kde_fourier::{Modes, Nufft};
 use num_complex::Complex64;
 use serde::{Deserialize, Serialize};
 

@@ -90,11 +90,11 @@ mod tests {
         let periods = [3.0, 5.0, 4.0];
         let highest = [2, 4, 3];
         let ours = Modes::new(&centre, &periods, &highest).unwrap();
-        let theirs = kde_nufft::Modes::new(&centre, &periods, &highest).unwrap();
+        let theirs = kde_fourier::Modes::new(&centre, &periods, &highest).unwrap();
         assert_eq!(ours.frequencies(), theirs.frequencies());
         assert_eq!(ours.multiplicities(), theirs.multiplicities());
         let slow = Nufft::new(&ours, 1e-12).unwrap().type1(points, Some(&weights), &control);
-        let fast = kde_nufft::Nufft::new(&theirs, 1e-12).unwrap();
+        let fast = kde_fourier::Nufft::new(&theirs, 1e-12).unwrap();
         let fast = fast.type1(points, Some(&weights), &control).unwrap();
         assert!(slow.unwrap().iter().zip(fast).all(|(slow, fast)| (slow - fast).norm() < 1e-10));
     }

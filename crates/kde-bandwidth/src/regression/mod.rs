@@ -7,8 +7,8 @@ mod serial;
 use std::sync::Arc;
 
 use kde_core::{Control, Points, Result, Sample, counts};
-use kde_engine::local_fit::{Design, Responses};
 use kde_kernels::{BandwidthMatrix, Kernel, Metric, ScaledKernel, Shape};
+use kde_local_fit::{Design, Responses};
 
 use crate::summary::column;
 use crate::{Selection, Spread};

@@ -1,8 +1,8 @@
 //! The leave-one-out misses of a regression, at any bandwidth.
 
 use kde_core::{Points, Result};
-use kde_engine::local_fit::{RowIndex, Smoother, Widths};
 use kde_engine::{Engine, Request, Skipped, Targets, Term};
+use kde_local_fit::{RowIndex, Smoother, Widths};
 use kde_planner::Planner;
 
 use super::CrossValidation;
@@ -51,7 +51,7 @@ impl<'a> Scorer<'a> {
     pub fn misses(&self, logs: &[f64]) -> Result<Vec<Vec<f64>>> {
         let CrossValidation { sample, responses, design, control, .. } = self.problem;
         let targets = match self.rows.len() == sample.len() {
-            true => Targets::Sources,
+            true => Targets::Sources(sample.points()),
             false => Targets::Points(Points::trusted(&self.coordinates, logs.len())),
         };
         let smoother = Smoother {

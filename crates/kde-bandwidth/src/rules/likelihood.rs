@@ -6,7 +6,7 @@
 use kde_core::simd::exp_in_place;
 use kde_core::summation::sum;
 use kde_core::{Control, Result, Sample};
-use kde_engine::{Engine, Moment, Request, Skipped, Sums, Targets, Term};
+use kde_engine::{Engine, Moment, Request, RowSums, Skipped, Sums, Targets, Term};
 use kde_kernels::{BandwidthMatrix, Kernel, ScaledKernel};
 use kde_planner::Planner;
 
@@ -66,7 +66,7 @@ fn by_moments(planner: &Planner, kernel: &ScaledKernel, control: &Control) -> Re
     let entries: Vec<[usize; 2]> = (0..d).flat_map(|i| (0..=i).map(move |j| [i, j])).collect();
     let moment = |axes: &[usize; 2]| Moment { channel: None, powers: index_of(axes, d) };
     let moments: Vec<Moment> = entries.iter().map(moment).collect();
-    let mut request = Request::new(kernel, Targets::Sources, 1e-5);
+    let mut request = Request::new(kernel, Targets::Sources(sample.points()), 1e-5);
     request.skipped = Skipped::Own;
     request.term = Term::Moments { channels: &[], moments: &moments };
     let answer = planner.sums(&request, control)?;

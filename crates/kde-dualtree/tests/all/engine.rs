@@ -18,7 +18,7 @@ pub fn round(bandwidth: f64, dimensions: usize) -> BandwidthMatrix {
 
 /// One target's outputs and Σ w·|k|, in units of exp(the returned shift).
 fn exact(sample: &Sample, request: &Request<'_>, target: usize) -> (Vec<f64>, f64, f64) {
-    let at = request.targets.pick(sample, [target].into_iter());
+    let at = request.targets.pick([target].into_iter());
     let d = sample.dimensions();
     let rows = (0..sample.len()).filter(|&row| request.skipped.row(target) != Some(row));
     let term = |row: usize| {
@@ -100,7 +100,7 @@ fn bounds_hold_on_hard_data_at_every_tolerance() {
                 let mut request =
                     Request::new(&kernel, Targets::Points(scene.query_points()), rtol);
                 run(&sample, &request, &format!("{hard:?} in {d}"));
-                request.targets = Targets::Sources;
+                request.targets = Targets::Sources(sample.points());
                 request.skipped = Skipped::Own;
                 run(&sample, &request, &format!("{hard:?} in {d}, left out"));
             }
@@ -168,11 +168,14 @@ fn any_mix_of_options_keeps_its_bounds() {
         let bandwidth = round(10f64.powf(2.5 * random.uniform() - 1.7), d);
         let kernel = ScaledKernel::new(kernel, shape, Metric::Euclidean, bandwidth).unwrap();
         let grid = Grid::even(&vec![(-3.0, 3.0); d], &vec![4; d]).unwrap();
-        let places =
-            [Targets::Sources, Targets::Points(scene.query_points()), Targets::Grid(&grid)];
+        let places = [
+            Targets::Sources(sample.points()),
+            Targets::Points(scene.query_points()),
+            Targets::Grid(&grid),
+        ];
         let rtol = 10f64.powf(-1.0 - 8.0 * random.uniform().powi(2));
         let mut request = Request::new(&kernel, places[random.below(3)], rtol);
-        let count = request.targets.count(&sample);
+        let count = request.targets.count();
         let skips: Vec<usize> = (0..count).map(|_| random.below(rows)).collect();
         let own = if count <= rows { Skipped::Own } else { Skipped::None };
         request.skipped = [Skipped::None, own, Skipped::Rows(&skips)][random.below(3)];
@@ -205,16 +208,17 @@ fn bits_and_counts_do_not_depend_on_threads_or_earlier_calls() {
     let sample = sample_of(&Hard::HeavyTails.scene(40_000, 2, 1));
     let kernels =
         [0.01, 0.002].map(|h| ScaledKernel::radial(Kernel::Gaussian, round(h, 2)).unwrap());
-    let mut request = Request::new(&kernels[0], Targets::Sources, 1e-4);
+    let mut request = Request::new(&kernels[0], Targets::Sources(sample.points()), 1e-4);
     request.skipped = Skipped::Own;
     let answers = [1, 2, 7].map(|threads| {
         let engine = DualTreeEngine::new(sample.clone());
         (engine.answer(&request, &Control::new().threads(threads)).unwrap(), engine.counts())
     });
     assert!(answers[0] == answers[1] && answers[0] == answers[2]);
-    let used = DualTreeEngine::new(sample);
+    let used = DualTreeEngine::new(sample.clone());
     let control = Control::new();
-    used.answer(&Request::new(&kernels[1], Targets::Sources, 0.1), &control).unwrap();
+    used.answer(&Request::new(&kernels[1], Targets::Sources(sample.points()), 0.1), &control)
+        .unwrap();
     assert!(used.answer(&request, &control).unwrap() == answers[0].0);
 }
 
@@ -228,7 +232,8 @@ fn narrow_kernels_meet_few_pairs_and_wide_polynomials_are_included() {
         (Kernel::Triweight, 2.0, 1),
     ] {
         let kernel = ScaledKernel::radial(kernel, round(h, 2)).unwrap();
-        let counts = run(&sample, &Request::new(&kernel, Targets::Sources, 1e-9), "square");
+        let counts =
+            run(&sample, &Request::new(&kernel, Targets::Sources(sample.points()), 1e-9), "square");
         assert!(counts.point_pairs < most * 20_000, "{counts:?}");
         assert_eq!(counts.inclusions > 0, kernel.kernel().is_compact());
     }
@@ -239,7 +244,7 @@ fn a_row_that_is_left_out_is_taken_from_the_node_that_holds_it() {
     let data = Random::new(2).uniforms(2 * 2000);
     let mut weights = Random::new(3).uniforms(2000);
     let kernel = ScaledKernel::radial(Kernel::Epanechnikov, round(2.0, 2)).unwrap();
-    let mut request = Request::new(&kernel, Targets::Sources, 1e-9);
+    let mut request = Request::new(&kernel, Targets::Sources(Points::trusted(&data, 2)), 1e-9);
     request.skipped = Skipped::Own;
     // A row that outweighs the others would cancel their sum, so its own target meets pairs.
     for (first_weight, meets_pairs) in [(1.0, false), (1e15, true)] {
@@ -268,7 +273,7 @@ fn equal_rows_and_rows_on_a_line_take_little_work() {
     for data in [vec![7.0; 2 * ROWS], line] {
         let sample = Arc::new(Sample::new(Points::new(&data, 2).unwrap(), None).unwrap());
         let kernel = ScaledKernel::radial(Kernel::Gaussian, round(1.0, 2)).unwrap();
-        let mut request = Request::new(&kernel, Targets::Sources, 0.0);
+        let mut request = Request::new(&kernel, Targets::Sources(sample.points()), 0.0);
         request.skipped = Skipped::Own;
         let channels = [&response[..]];
         request.term = Term::Moments { channels: &channels, moments: &moments };

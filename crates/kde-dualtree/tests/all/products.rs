@@ -43,7 +43,7 @@ fn the_tree_is_predicted_to_win_on_equal_rows() {
     let values: Vec<f64> = (0..200_000).map(|index| f64::from(index / 4 % 5)).collect();
     let sample = Arc::new(Sample::new(Points::new(&values, 4).unwrap(), None).unwrap());
     let kernel = ScaledKernel::radial(Kernel::Logistic, round(2.0, 4)).unwrap();
-    let request = Request::new(&kernel, Targets::Sources, 1e-6);
+    let request = Request::new(&kernel, Targets::Sources(sample.points()), 1e-6);
     let survey = Survey::new(&sample, &request);
     let tree = DualTreeEngine::new(sample.clone()).cost(&request, &survey).unwrap();
     assert!(20.0 * tree < Direct::new(sample.clone()).cost(&request, &survey).unwrap());

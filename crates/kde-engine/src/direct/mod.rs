@@ -14,7 +14,10 @@ use kde_core::{Control, Error, Points, Result, Sample};
 use kde_kernels::{Kernel, Metric, Shape};
 
 use crate::UNDERFLOW;
-use crate::{Answer, Declined, Engine, Frame, Request, Scales, SumEngine, Sums, Survey, Term};
+use crate::{
+    Answer, Declined, Engine, Frame, Request, RowSums, Scales, Sources, SumEngine, Sums, Survey,
+    Term,
+};
 use block::{Scratch, Work};
 use products::Panels;
 use totals::Totals;
@@ -58,7 +61,7 @@ impl Direct {
         };
         let scaling = if request.scales == Scales::Fixed { 0.0 } else { 0.15 * d };
         match request.term {
-            Term::Kernel => plain + scaling,
+            Term::Kernel | Term::Integral(_) => plain + scaling,
             Term::Moments { moments, .. } => plain + 0.15 * (d + moments.len() as f64) + scaling,
             Term::Gradient => 20.0 + 3.0 * d * d,
         }
@@ -72,7 +75,7 @@ impl Direct {
         control: &Control,
     ) -> Result<Answer> {
         let sample = &*self.sample;
-        let count = request.targets.count(&self.sample);
+        let count = request.targets.count();
         Answer::check_memory(count, request.outputs())?;
         let work = Work { sample, request, frame, level: control.level(), in_logs, control };
         let has_products = in_logs && products::suit(request, count);
@@ -87,7 +90,7 @@ impl Direct {
         let tile = if is_small { count.max(1) } else { TILE };
         let tile_sums = |scratch: &mut Scratch,
                          (targets, sources): (Range<usize>, Range<usize>)| {
-            let coordinates = request.targets.rows(sample, targets.clone());
+            let coordinates = request.targets.rows(targets.clone());
             let points = Points::trusted(&coordinates, sample.dimensions());
             let mut totals = Totals::new(targets.len(), request.outputs(), in_logs);
             for slab in runs(sources, if sample.dimensions() > 256 { SLAB / 4 } else { SLAB }) {
@@ -152,6 +155,9 @@ impl SumEngine for Direct {
     }
 
     fn answer(&self, request: &Request<'_>, control: &Control) -> Result<Answer> {
+        if let Term::Integral(_) = request.term {
+            return Err(Declined("the sum over pairs gives no integrals".into()).by(Engine::Direct));
+        }
         let is_custom = matches!(request.kernel.kernel(), Kernel::Custom { .. });
         if matches!(request.term, Term::Gradient)
             && (is_custom || request.kernel.metric() != Metric::Euclidean)
@@ -163,8 +169,8 @@ impl SumEngine for Direct {
         let frame = Frame::new(request.kernel, sample.points(), request.accuracy.rtol);
         let mut answer = self.answer_in(&frame, request, control)?;
         // Each group of targets that the frame cannot hold gets a frame about one of them.
-        let far = frame.far_targets(request.targets, sample);
-        let coordinates = request.targets.pick(sample, far.iter().copied());
+        let far = frame.far_targets(request.targets);
+        let coordinates = request.targets.pick(far.iter().copied());
         let mut far: Vec<_> =
             far.into_iter().zip(coordinates.chunks(sample.dimensions())).collect();
         while let Some(&(_, origin)) = far.first() {
@@ -172,7 +178,7 @@ impl SumEngine for Direct {
             let group = far.extract_if(.., |(_, point)| frame.holds(point));
             let group: Vec<usize> = group.map(|(target, _)| target).collect();
             let redo = |group: &Request<'_>| self.answer_in(&frame, group, &control.quiet());
-            let redone = request.for_targets(sample, &group, redo)?;
+            let redone = request.for_targets(&group, redo)?;
             answer.replace(group, &redone);
         }
         Ok(answer)
@@ -199,7 +205,7 @@ impl Direct {
         request: &Request<'_>,
         control: &Control,
     ) -> Result<Answer> {
-        let has_products = products::suit(request, request.targets.count(&self.sample));
+        let has_products = products::suit(request, request.targets.count());
         if has_products || matches!(request.term, Term::Gradient) {
             return self.add_up(frame, request, true, control);
         }
@@ -211,16 +217,22 @@ impl Direct {
         let faint: Vec<usize> = (0..answer.targets()).filter(is_faint).collect();
         if !faint.is_empty() && self.can_underflow(request) {
             let redo = |faint: &Request<'_>| self.add_up(frame, faint, true, control);
-            let redone = request.for_targets(&self.sample, &faint, redo)?;
+            let redone = request.for_targets(&faint, redo)?;
             answer.replace(faint, &redone);
         }
         Ok(answer)
     }
 }
 
-impl Sums for Direct {
+impl RowSums for Direct {
     fn sample(&self) -> &Arc<Sample> {
         &self.sample
+    }
+}
+
+impl Sums for Direct {
+    fn sources(&self) -> Sources<'_> {
+        Sources::Rows(&self.sample)
     }
 
     fn sums(&self, request: &Request<'_>, control: &Control) -> Result<Answer> {

@@ -7,7 +7,7 @@ use kde_core::{Control, Error, ErrorKind, Points, Result};
 use super::blocks::Blocks;
 use super::digest::{Digest, Tally};
 use super::pass::{Pass, Question};
-use crate::domain::Space;
+use kde_space::Space;
 
 /// The digests that merge before they join the rest, so that rounding grows slowly with the rows.
 const MERGED_APART: usize = 64;

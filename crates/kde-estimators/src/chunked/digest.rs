@@ -2,7 +2,8 @@
 
 use kde_bandwidth::{Candidates, Census};
 use kde_core::{Error, ErrorKind, Result};
-use kde_nufft::{LatticeSums, join_runs};
+use kde_lattice::LatticeSums;
+use kde_self_consistent::join_runs;
 
 use super::kernel_sums::KernelSums;
 use super::pass::{Listed, Pass};

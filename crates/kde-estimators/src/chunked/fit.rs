@@ -6,17 +6,17 @@ use kde_bandwidth::{
     Bandwidth, Census, Dependence, HashedDraw, Query, Rule, Selection, Serial, Whole,
 };
 use kde_core::{Control, Error, ErrorKind, Points, Result, Sample, counts};
-use kde_nufft::{AllRows, SelfConsistent, SelfConsistentOptions};
+use kde_self_consistent::{AllRows, SelfConsistent, SelfConsistentOptions};
 
 use super::chunks::Chunks;
 use super::digest::{Tally, mismatch};
 use super::model::ChunkedKde;
 use super::pass::{Chunk, Listed, Pass, Question, checked};
 use super::total::{Total, outline};
-use crate::domain::{Edge, Space};
 use crate::model::{Body, Model};
 use crate::sentinel;
 use crate::{Kde, KdeBuilder};
+use kde_space::{Edge, Space};
 
 /// Above this dimension no rule for a diagonal matrix looks at correlations.
 const MOST_CORRELATED_AXES: usize = 6;

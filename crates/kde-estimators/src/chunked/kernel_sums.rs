@@ -8,7 +8,7 @@ use kde_planner::Planner;
 use serde::{Deserialize, Serialize};
 
 use super::pass::{Chunk, Pass};
-use crate::domain::Folded;
+use kde_folding::Folded;
 
 /// A factor on sums that is smaller than this goes into their log scale, lest they underflow.
 const LEAST_FACTOR: f64 = 1e-20;
@@ -111,7 +111,7 @@ fn skipping(
     let mut answer = Answer::zeros(sources.len(), 1);
     if sample.written_len() > 1 {
         let rows: Vec<usize> = sources.into_iter().flatten().collect();
-        let part = request.for_targets(sample, &own, |request| {
+        let part = request.for_targets(&own, |request| {
             let mut request = *request;
             request.skipped = Skipped::Rows(&rows);
             sums.sums(&request, control)
@@ -119,7 +119,7 @@ fn skipping(
         answer.replace(own, &part);
     }
     if !others.is_empty() {
-        let part = request.for_targets(sample, &others, |request| sums.sums(request, control))?;
+        let part = request.for_targets(&others, |request| sums.sums(request, control))?;
         answer.replace(others, &part);
     }
     Ok(answer)

@@ -3,14 +3,17 @@
 use std::sync::Arc;
 
 use kde_core::{Control, Points, Result, Sample};
-use kde_engine::{Answer, Declined, Engine, Request, SumEngine, Sums, Survey, Targets, certified};
+use kde_engine::{
+    Answer, Declined, Engine, Request, Sources, SumEngine, Sums, Survey, Targets, certified,
+};
 use kde_kernels::ScaledKernel;
-use kde_nufft::{LatticeEngine, LatticePlan, LatticeSums, SharedLattice};
+use kde_lattice::{LatticeEngine, LatticePlan, LatticeSums, SharedLattice};
 
 use super::digest::Tally;
 use super::pass::Chunk;
-use crate::domain::{Folded, Space};
-use crate::store::damaged;
+use kde_folding::Folded;
+use kde_space::Space;
+use kde_store::damaged;
 
 /// The targets that are read together, so that a large grid is never held as points.
 const BATCH: usize = 1 << 22;
@@ -41,7 +44,7 @@ pub(super) fn spread(
     control: &Control,
 ) -> Result<Tally> {
     let sample = &chunk.sample;
-    let request = Request::new(kernel, Targets::Sources, plan.rtol);
+    let request = Request::new(kernel, Targets::Sources(sample.points()), plan.rtol);
     // The engine foresees a lattice that is too large, before any memory is taken.
     if LatticeEngine::new(sample.clone()).cost(&request, &Survey::new(sample, &request)).is_err() {
         return Ok(Tally::TooLarge);
@@ -77,7 +80,7 @@ impl Reader<'_> {
     /// The bounds are those of the whole sums, so they cover the cancellation.
     fn subtract_skipped(&self, request: &Request<'_>, answer: &mut Answer) {
         let Some((rows, masses)) = self.skippable else { return };
-        let targets = request.targets.coordinates(self.outline);
+        let targets = request.targets.coordinates();
         let d = rows.dimensions();
         let mut offset = vec![0.0; d];
         for (target, place) in targets.chunks_exact(d).enumerate() {
@@ -105,10 +108,10 @@ impl SumEngine for Reader<'_> {
     fn answer(&self, request: &Request<'_>, control: &Control) -> Result<Answer> {
         let Merged { plan, sums, lattice } = self.merged;
         let outline = &**self.outline;
-        let count = request.targets.count(outline);
+        let count = request.targets.count();
         let mut answer = Answer::zeros(0, 1);
         for start in (0..count).step_by(BATCH) {
-            let rows = request.targets.rows(outline, start..count.min(start + BATCH));
+            let rows = request.targets.rows(start..count.min(start + BATCH));
             let part = lattice.read(sums, Points::trusted(&rows, outline.dimensions()), control)?;
             answer.values.extend(part.values);
             answer.bounds.growable().extend(&part.bounds);
@@ -121,13 +124,13 @@ impl SumEngine for Reader<'_> {
 }
 
 impl Sums for Reader<'_> {
-    fn sample(&self) -> &Arc<Sample> {
-        self.outline
+    fn sources(&self) -> Sources<'_> {
+        Sources::Rows(self.outline)
     }
 
     fn sums(&self, request: &Request<'_>, control: &Control) -> Result<Answer> {
-        certified(self, self.outline, request, control, |rest| {
-            let mut unknown = Answer::zeros(rest.targets.count(self.outline), 1);
+        certified(self, self.sources(), request, control, |rest| {
+            let mut unknown = Answer::zeros(rest.targets.count(), 1);
             unknown.bounds.fill(f64::INFINITY);
             Ok(unknown)
         })

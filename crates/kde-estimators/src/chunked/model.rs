@@ -11,9 +11,9 @@ use super::chunks::Chunks;
 use super::digest::Tally;
 use super::pass::{Pass, Question};
 use super::total::Total;
-use crate::domain::{Rounded, Rounding, shortest_framing};
 use crate::model::{Resolution, evaluate_in, even_grid, ranges_in, widened};
 use crate::{Domain, Kde, KdeBuilder, Serial};
+use kde_space::{Rounded, Rounding, shortest_framing};
 
 /// A density estimate whose rows stay in their [`Chunks`]. It keeps the promise of a [`Kde`], in
 /// memory that does not grow with the rows.

@@ -6,7 +6,8 @@ use std::sync::{Arc, OnceLock};
 use kde_bandwidth::{Census, HashedDraw, Query};
 use kde_core::{Control, Error, ErrorKind, Points, Result, Sample};
 use kde_kernels::ScaledKernel;
-use kde_nufft::{LatticePlan, RunsQuery, TransformQuery};
+use kde_lattice::LatticePlan;
+use kde_self_consistent::{RunsQuery, TransformQuery};
 use rand::rngs::Xoshiro256PlusPlus;
 use rand::{RngExt, SeedableRng};
 use rand_distr::Binomial;
@@ -18,8 +19,8 @@ use super::kernel_sums::SumsJob;
 use super::keys::Keyed;
 use super::lattice::{self, Merged};
 use super::scores::Scoring;
-use crate::domain::Space;
-use crate::store::damaged;
+use kde_space::Space;
+use kde_store::damaged;
 
 /// One question for all the chunks of [`Chunks::distributed`](super::Chunks::distributed).
 #[derive(Debug)]

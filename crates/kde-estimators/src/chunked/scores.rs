@@ -63,7 +63,7 @@ impl Total {
         }
         Points::new(&[], targets.dimensions())?.expect_dimensions(d)?;
         // This refuses the log of a kernel with negative lobes.
-        estimate.request(Targets::Sources, Skipped::None, scale)?;
+        estimate.request(Targets::Sources(self.outline.points()), Skipped::None, scale)?;
         let weights = Weights { unit: census.unit, total: census.total, rest: census.rest };
         let ranges = census.ranges.clone();
         let weights = leaves_one_out.then_some(weights);

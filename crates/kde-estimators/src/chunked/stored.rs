@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use kde_bandwidth::{Candidates, Census};
 use kde_core::{Error, ErrorKind, Result};
-use kde_nufft::{LatticePlan, LatticeSums};
+use kde_lattice::{LatticePlan, LatticeSums};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
@@ -15,7 +15,7 @@ use super::digest::{Digest, Tally};
 use super::kernel_sums::KernelSums;
 use super::lattice::Merged;
 use super::pass::{Listed, Pass, Question};
-use crate::store::{self, Section, Sections, StoredKernel, StoredSpace, damaged};
+use kde_store::{self as store, Section, Sections, StoredKernel, StoredSpace, damaged};
 
 const RELEASE: &str = env!("CARGO_PKG_VERSION");
 const PASS: &str = "pass";

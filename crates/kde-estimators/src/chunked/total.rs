@@ -4,10 +4,10 @@ use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
 use kde_bandwidth::Census;
 use kde_core::{Control, Points, Result, Sample};
-use kde_engine::{Answer, Direct, Engine, Request, Sums, Targets};
+use kde_engine::{Answer, Direct, Engine, Request, Sources, Sums, Targets};
 use kde_kernels::ScaledKernel;
-use kde_nufft::{LatticePlan, SharedLattice};
-use kde_planner::Plan;
+use kde_lattice::{LatticePlan, SharedLattice};
+use kde_planner::long_run_note;
 
 use super::chunks::Chunks;
 use super::digest::{Tally, mismatch};
@@ -15,7 +15,7 @@ use super::fit::no_rows;
 use super::kernel_sums::SumsJob;
 use super::lattice::{Merged, Reader};
 use super::pass::{Listed, Pass, Question};
-use crate::domain::Space;
+use kde_space::Space;
 
 /// The nanoseconds that spreading takes for a row, in one, two and three dimensions.
 const SPREADING: [f64; 3] = [8.0, 40.0, 300.0];
@@ -77,14 +77,14 @@ impl Total {
             return Ok(None);
         };
         let origin = census.centre.clone();
-        let rows = self.sources(census);
+        let rows = self.source_count(census);
         let total_mass = census.total;
         let plan = LatticePlan { origin, rows, chunks, total_mass, rtol };
         if SharedLattice::new(&self.kernel, &plan).is_none() {
             return Ok(None);
         }
         let cost = rows as f64 * SPREADING[self.kernel.dimensions() - 1];
-        let request = Request::new(&self.kernel, Targets::Sources, rtol);
+        let request = Request::new(&self.kernel, Targets::Sources(self.outline.points()), rtol);
         self.warning(cost, &request).inspect(|warning| control.note(warning));
         let question = Question::Spread { unit: census.unit, plan: plan.clone() };
         let pass = self.chunks.pass(&self.space, question).with_kernel(&self.kernel);
@@ -113,7 +113,7 @@ impl Total {
         let weight = self.outline.total_weight();
         let (grid, values) = match request.targets {
             Targets::Grid(grid) => (Some(grid.axes().to_vec()), Vec::new()),
-            targets => (None, targets.coordinates(&self.outline).into_owned()),
+            targets => (None, targets.coordinates().into_owned()),
         };
         let job = SumsJob {
             grid,
@@ -122,7 +122,7 @@ impl Total {
             log_atol: Some(accuracy.log_atol - weight.ln()).filter(|log| log.is_finite()),
             // With negative lobes, a chunk's peak may be above the total's.
             share_of_peak: accuracy.share_of_peak * f64::from(self.kernel.kernel().is_decreasing()),
-            rows: self.census.as_ref().map(|census| self.sources(census)),
+            rows: self.census.as_ref().map(|census| self.source_count(census)),
         };
         let listed = Listed { ids: skipped.to_vec(), values };
         let gather = |question: Question, listed: Listed| {
@@ -142,29 +142,28 @@ impl Total {
     }
 
     /// At least the rows that engines sum over. The census has one for each copy.
-    fn sources(&self, census: &Census) -> u64 {
+    fn source_count(&self, census: &Census) -> u64 {
         self.chunks.counts().map_or(census.rows, |(rows, _)| rows.min(census.rows))
     }
 
     /// What the planner would say of a job of so many nanoseconds. No chunk's planner is heard.
     fn warning(&self, cost: f64, request: &Request<'_>) -> Option<String> {
-        Plan { engine: self.engine, offers: vec![(self.engine, Ok(cost))] }
-            .warning(request, self.engine)
+        long_run_note(cost, request, self.engine)
     }
 
     /// The nanoseconds of the direct sum, for each row.
     fn direct_cost(&self, request: &Request<'_>) -> f64 {
-        request.targets.count(&self.outline) as f64 * Direct::pair_cost(request)
+        request.targets.count() as f64 * Direct::pair_cost(request)
     }
 }
 
 impl Sums for Total {
-    fn sample(&self) -> &Arc<Sample> {
-        &self.outline
+    fn sources(&self) -> Sources<'_> {
+        Sources::Rows(&self.outline)
     }
 
     fn sums(&self, request: &Request<'_>, control: &Control) -> Result<Answer> {
-        if request.targets.count(&self.outline) == 0 {
+        if request.targets.count() == 0 {
             return Ok(Answer::zeros(0, 1));
         }
         let spreading = SPREADING.get(self.kernel.dimensions() - 1);
@@ -179,7 +178,7 @@ impl Sums for Total {
             let of_peak = answer.log_least_peak() + request.accuracy.share_of_peak.ln();
             request.accuracy.log_atol = request.accuracy.log_atol.max(of_peak);
             let refine = |rest: &Request<'_>| self.by_chunks(rest, &[], control);
-            let refined = request.for_targets(&self.outline, &open, refine)?;
+            let refined = request.for_targets(&open, refine)?;
             answer.replace(open, &refined);
         }
         Ok(answer)

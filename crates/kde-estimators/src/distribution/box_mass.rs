@@ -5,8 +5,8 @@ use kde_core::{Control, Error, Result};
 
 use super::gaussian_box::{GaussianBox, MOST_AXES};
 use super::tails::Tails;
-use crate::domain::{Edge, Mirror, check_image_count, for_each_choice};
 use crate::model::Rows;
+use kde_space::{Edge, Mirror, check_image_count, for_each_choice};
 
 /// A row with less of its mass on a side is not looked at, at first.
 const FAINT: f64 = 1e-28;

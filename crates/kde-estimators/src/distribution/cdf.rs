@@ -6,7 +6,7 @@ use kde_engine::At;
 use super::measure::Measure;
 use super::running::Running;
 use crate::Kde;
-use crate::domain::Edge;
+use kde_space::Edge;
 
 /// Fewer places are not worth another sum over all the rows.
 const FEW: usize = 1000;

@@ -3,7 +3,7 @@
 use kde_core::Result;
 use kde_core::summation::RunningSum;
 
-use crate::domain::{Space, harmless_shift};
+use kde_space::{Space, harmless_shift};
 
 /// An origin that helps most rows may not move any other by more than this share of a bandwidth.
 const MOST_HARM: f64 = 1e-3;

@@ -6,8 +6,8 @@ use std::ops::RangeInclusive;
 use kde_core::{Grid, Result};
 
 use crate::Kde;
-use crate::domain::Edge;
 use crate::model::{Body, Rows};
+use kde_space::Edge;
 
 pub(super) const MOST_AXES: usize = 3;
 /// The cells that are aimed at, by dimension.

@@ -8,8 +8,8 @@ use kde_kernels::{BandwidthMatrix, ScaledKernel};
 use super::box_mass::End;
 use super::centres::{Centres, Placed};
 use crate::Kde;
-use crate::domain::{Space, check_image_count, for_each_choice};
 use crate::model::{Body, Rows};
+use kde_space::{Space, check_image_count, for_each_choice};
 
 /// A condition whose every term is below exp(−this) of the kernel's peak is far from the data.
 /// For the Gaussian it is six bandwidths.

@@ -10,8 +10,8 @@ use rand_distr::weighted::WeightedAliasIndex;
 use rand_distr::{Gamma, StandardNormal};
 
 use crate::Kde;
-use crate::domain::Edge;
 use crate::model::{Body, Rows};
+use kde_space::Edge;
 
 /// A named generator, so that a seed keeps its meaning.
 type Random = Xoshiro256PlusPlus;

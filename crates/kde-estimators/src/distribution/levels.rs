@@ -8,7 +8,7 @@ use kde_engine::Scale;
 use super::atoms;
 use super::cover::Cover;
 use crate::Kde;
-use crate::domain::EARTH_RADIUS;
+use kde_space::EARTH_RADIUS;
 
 /// About as many cells as a picture has nodes.
 const CELLS: RangeInclusive<f64> = 16_384.0..=65_536.0;

@@ -4,13 +4,13 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 
 use kde_core::{Control, Result};
 #[cfg(feature = "nufft")]
-use kde_nufft::SelfConsistent;
+use kde_self_consistent::SelfConsistent;
 
 use super::box_mass::BoxMass;
 use super::line::LineMass;
 use crate::Kde;
-use crate::domain::Edge;
 use crate::model::Body;
+use kde_space::Edge;
 
 /// This many intervals repay sorting the rows.
 const MANY: usize = 24;

@@ -44,8 +44,8 @@ impl Kde {
             Body::SelfConsistent(series) => (series.range()[0], series.support()[0]),
         };
         let (low, high) = edge.ends();
-        let wraps = matches!(edge, crate::domain::Edge::Periodic(..))
-            && (support.0 < low || support.1 > high);
+        let wraps =
+            matches!(edge, kde_space::Edge::Periodic(..)) && (support.0 < low || support.1 > high);
         (bulk, if wraps { (low, high) } else { (support.0.max(low), support.1.min(high)) })
     }
 

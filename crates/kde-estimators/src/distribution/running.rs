@@ -10,8 +10,8 @@ use kde_kernels::Kernel;
 
 use super::measure::Measure;
 use crate::Kde;
-use crate::domain::Folded;
 use crate::model::Body;
+use kde_folding::Folded;
 
 const NODES: usize = 12;
 /// The widest cell, in the unit of the narrowest row's profile.

@@ -9,8 +9,8 @@ use kde_core::Result;
 use kde_kernels::{BandwidthMatrix, Metric};
 
 use crate::Kde;
-use crate::domain::{Axis, Space};
 use crate::model::{Body, Rows};
+use kde_space::{Axis, Space};
 
 /// Within this many bandwidths of 0, rounding moves a cell by under 1e-6 of a bandwidth.
 const FARTHEST: f64 = 1e9;

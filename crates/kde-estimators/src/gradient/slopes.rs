@@ -3,8 +3,8 @@
 //! The Gaussian's gradient is its first moment about the target, which every fast engine can give.
 //! Other kernels take the exact sum.
 
-use kde_core::{Control, Points, Result};
-use kde_engine::{Accuracy, Answer, Direct, Engine, Moment, Request, Scales, Sums, Targets, Term};
+use kde_core::{Control, Points, Result, Tolerance};
+use kde_engine::{Answer, Direct, Engine, Moment, Request, Scales, Sums, Targets, Term};
 
 use crate::model::Rows;
 
@@ -58,7 +58,7 @@ impl Slopes<'_> {
             (0..d).any(|axis| {
                 let column: Vec<f64> = whitening.iter().skip(axis).step_by(d).copied().collect();
                 let (error, size) = self.error_and_size(&answer, target, &column);
-                !(error <= (rtol + Accuracy::ROUNDING) * size + atol)
+                !(error <= (rtol + Tolerance::ROUNDING) * size + atol)
             })
         };
         let open: Vec<usize> = (0..points.len()).filter(misses).collect();

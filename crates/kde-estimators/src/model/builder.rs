@@ -5,7 +5,7 @@ use kde_core::Control;
 use kde_engine::Engine;
 use kde_kernels::{Kernel, Metric, Shape};
 #[cfg(feature = "nufft")]
-use kde_nufft::SelfConsistentOptions;
+use kde_self_consistent::SelfConsistentOptions;
 
 use crate::Domain;
 

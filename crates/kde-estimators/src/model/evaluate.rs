@@ -6,10 +6,11 @@ use std::f64::consts::TAU;
 use kde_core::{Control, Error, Points, Result, Tolerance, simd};
 use kde_engine::{At, Estimate, Scale};
 #[cfg(feature = "nufft")]
-use kde_nufft::SelfConsistent;
+use kde_self_consistent::SelfConsistent;
 
 use super::{Body, Kde, no_rows};
-use crate::domain::{Folded, Space, longitude_range};
+use kde_folding::Folded;
+use kde_space::{Space, longitude_range};
 
 impl Kde {
     pub(super) fn evaluate(&self, at: At<'_>, scale: Scale) -> Result<Vec<f64>> {

@@ -8,8 +8,9 @@ use kde_core::{Error, ErrorKind, Points, Result, Sample, Tolerance};
 use kde_kernels::{BandwidthMatrix, Metric, ScaledKernel, Shape};
 
 use super::{Body, Kde, KdeBuilder, Model, Rows};
-use crate::domain::{EARTH_RADIUS, Edge, Folded, Space};
 use crate::sentinel;
+use kde_folding::Folded;
+use kde_space::{EARTH_RADIUS, Edge, Space};
 
 /// With bounds or periods on more axes, `auto` gives no tilt. A tilted kernel is summed at each of up
 /// to 2ᵈ images, and a diagonal one axis by axis.
@@ -153,7 +154,7 @@ impl KdeBuilder<'_> {
             (Bandwidth::Rule(_), None) => space.chart(sample)?,
             _ => sample.clone(),
         };
-        let foldings = space.foldings();
+        let foldings = kde_bandwidth::Folding::of(&space);
         let has_domain = |&axis: &usize| {
             space.is_sphere() || space.axes()[axis].is_log || space.edges()[axis] != Edge::Open
         };

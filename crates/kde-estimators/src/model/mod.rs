@@ -15,16 +15,17 @@ use std::collections::BTreeMap;
 use std::sync::{Arc, OnceLock};
 
 use kde_bandwidth::Dependence;
-use kde_core::{AxisKind, Control, Error, ErrorKind, Grid, Result, Tolerance};
+use kde_core::{Control, Error, ErrorKind, Grid, Result, Tolerance};
 use kde_engine::{At, Scale};
 use kde_kernels::ScaledKernel;
 #[cfg(feature = "nufft")]
-use kde_nufft::SelfConsistent;
+use kde_self_consistent::SelfConsistent;
+use kde_space::AxisKind;
 
-use crate::domain::Space;
 pub use builder::KdeBuilder;
 pub(crate) use evaluate::{evaluate_in, ranges_in};
 pub(crate) use fit::checked_adjust;
+use kde_space::Space;
 pub(crate) use resolution::Resolution;
 pub(crate) use rows::{Rows, widened};
 pub(crate) use tally::repeat_logs;

@@ -12,7 +12,7 @@ use kde_engine::Scale;
 use kde_kernels::{BandwidthMatrix, ScaledKernel};
 
 use super::{Body, Kde, Model, Rows};
-use crate::domain::{EARTH_RADIUS, Edge, Space, axis_name};
+use kde_space::{EARTH_RADIUS, Edge, Space, axis_name};
 
 /// The share of the whole mass by which a grid's may be off without a note.
 const MASS_ERROR: f64 = 0.02;

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use kde_bandwidth::Serial;
 use kde_core::{Control, Points, Result, Sample, Tolerance};
-use kde_engine::{Engine, Estimate, Scales, Sums};
+use kde_engine::{Engine, Estimate, RowSums, Scales};
 use kde_kernels::ScaledKernel;
 use kde_planner::Planner;
 

@@ -6,14 +6,15 @@ use std::sync::Arc;
 
 use kde_core::{Control, Points, Result, Sample};
 #[cfg(feature = "nufft")]
-use kde_nufft::SelfConsistent;
+use kde_self_consistent::SelfConsistent;
 use serde::{Deserialize, Serialize};
 
 use super::fit::{check_scales, on_unit_sphere};
 use super::{Body, Kde, Model, Rows};
-use crate::domain::Space;
-use crate::store::{
-    self, Extras, Feature, Section, Sections, StoredKernel, StoredSpace, StoredTolerance, damaged,
+use kde_space::Space;
+use kde_store::{
+    self as store, Extras, Feature, Section, Sections, StoredKernel, StoredSpace, StoredTolerance,
+    damaged,
 };
 
 const KIND: &str = "density";

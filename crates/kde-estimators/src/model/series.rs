@@ -4,10 +4,10 @@ use kde_bandwidth::Rule;
 use kde_core::{Error, Points, Result, Sample};
 use kde_engine::Engine;
 use kde_kernels::{Kernel, Metric, Shape};
-use kde_nufft::{SelfConsistent, SelfConsistentOptions};
+use kde_self_consistent::{SelfConsistent, SelfConsistentOptions};
 
 use super::{Body, KdeBuilder, Model, no_rows};
-use crate::domain::{Edge, Space};
+use kde_space::Space;
 
 impl KdeBuilder<'_> {
     pub(super) fn fit_series(
@@ -52,13 +52,8 @@ impl KdeBuilder<'_> {
         if !options.edges.is_empty() {
             return Err(Error::unsupported("give the bounds and periods of a Kde as its domain"));
         }
-        let edge = |edge: &Edge| match *edge {
-            Edge::Open => kde_nufft::Edge::Open,
-            Edge::Bounded(low, high) => kde_nufft::Edge::Bounded(low, high),
-            Edge::Periodic(low, high) => kde_nufft::Edge::Periodic(low, high),
-        };
         let mut options = options.clone();
-        options.edges = space.edges().iter().map(edge).collect();
+        options.edges = space.edges().to_vec();
         options.kinds = space.kernel_kinds();
         Ok(options)
     }

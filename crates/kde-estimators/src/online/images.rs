@@ -6,7 +6,8 @@ use kde_kernels::ScaledKernel;
 use kde_multipole::Window;
 
 use super::summaries::{Goal, Summaries};
-use crate::domain::{Edge, Ladder, Space, check_image_count, for_each_choice};
+use kde_folding::Ladder;
+use kde_space::{Edge, Space, check_image_count, for_each_choice};
 
 /// The share of rtol that each reading may be off by, relative to itself.
 pub(super) const OWN_SHARE: f64 = 0.8;

@@ -4,8 +4,8 @@ use kde_bandwidth::{Bandwidth, Rule, Serial};
 use kde_core::{Control, Error, ErrorKind, Points, Result};
 use kde_kernels::{BandwidthMatrix, Kernel, Metric, ScaledKernel, Shape};
 
-use crate::domain::Space;
 use crate::{Kde, KdeBuilder};
+use kde_space::Space;
 
 /// All that makes a kernel, but for the bandwidth, and where it acts.
 #[derive(Debug, Clone)]

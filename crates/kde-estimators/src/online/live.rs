@@ -12,7 +12,7 @@ use kde_multipole::Window;
 use super::images::Images;
 use super::learning::{Recipe, Warmup};
 use super::summaries::{Goal, HALF_RANGE, Summaries};
-use crate::domain::{Rounded, Rounding, Space};
+use kde_space::{Rounded, Rounding, Space};
 
 /// No float above 0 has a log of a larger size.
 const LARGEST_LOG: f64 = 745.0;

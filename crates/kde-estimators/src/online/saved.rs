@@ -7,7 +7,9 @@ use serde::{Deserialize, Serialize};
 
 use super::learning::{Recipe, Warmup};
 use super::live::Live;
-use crate::store::{self, Extras, Section, StoredKernel, StoredSpace, StoredTolerance, damaged};
+use kde_store::{
+    self as store, Extras, Section, StoredKernel, StoredSpace, StoredTolerance, damaged,
+};
 
 #[derive(Serialize, Deserialize)]
 struct Header {

@@ -84,12 +84,12 @@ macro_rules! shared_methods {
 
         /// Writes a model file. The path holds either the whole model or what it held before.
         pub fn save(&self, path: impl AsRef<std::path::Path>) -> Result<()> {
-            crate::store::write_file(path.as_ref(), &self.to_bytes()?)
+            kde_store::write_file(path.as_ref(), &self.to_bytes()?)
         }
 
         /// Opens a model file.
         pub fn load(path: impl AsRef<std::path::Path>) -> Result<Self> {
-            Self::from_bytes(&crate::store::read_file(path.as_ref())?)
+            Self::from_bytes(&kde_store::read_file(path.as_ref())?)
         }
 
         /// Whether even a call on a few points may take long, since it would build a lattice.

@@ -6,8 +6,8 @@ use kde_core::{Control, Points, Result, Tolerance};
 use kde_engine::online::{Centring, Follower, Need, Reading, Row};
 use kde_engine::{Declined, Engine};
 use kde_kernels::ScaledKernel;
+use kde_lattice::{OnlineLattice, OnlineLatticePlan};
 use kde_multipole::{Reader, Tree, Window};
-use kde_nufft::{OnlineLattice, OnlineLatticePlan};
 
 use super::account::Account;
 use super::images::OWN_SHARE;

@@ -6,15 +6,15 @@ use kde_bandwidth::regression::CrossValidation;
 use kde_bandwidth::{Bandwidth, Problem, Rule, Selection, Serial, Spread};
 use kde_core::{Control, Points, Result, Sample, Tolerance};
 use kde_engine::Engine;
-use kde_engine::local_fit::{Design, Responses};
 use kde_kernels::{BandwidthMatrix, Kernel, Metric, ScaledKernel, Shape};
+use kde_local_fit::{Design, Responses};
 
 use super::Regression;
 use super::fitted::{Definition, Fitted, Neighbours};
 use super::periods::{Unrolled, copy_rounding, needed_origins};
-use crate::domain::{Domain, Edge, Rounded, Rounding, Space};
 use crate::model::Rows;
 use crate::sentinel;
+use kde_space::{Domain, Edge, Rounded, Rounding, Space};
 
 /// The options of a [`Regression`]. They are checked by [`fit`](Self::fit).
 #[derive(Debug, Clone, Default)]

@@ -3,16 +3,16 @@
 use std::sync::OnceLock;
 
 use kde_core::{Control, Error, Points, Result, Sample, Tolerance};
-use kde_engine::local_fit::{
+use kde_engine::{At, Engine, Skipped, Targets};
+use kde_local_fit::{
     Design, Fits, Responses, RowIndex, Smoother, Wanted, Widths, check_neighbours, neighbour_scales,
 };
-use kde_engine::{At, Engine, Skipped, Targets};
 use kde_planner::Planner;
 use serde::{Deserialize, Serialize};
 
 use super::periods::Unrolled;
-use crate::domain::Space;
 use crate::model::Rows;
+use kde_space::Space;
 
 /// The share of the kernel's mass that may fall on periods that are left out.
 const MASS_LEFT_OUT: f64 = 1e-15;
@@ -82,7 +82,7 @@ impl Fitted {
         })
     }
 
-    fn own(&self) -> &Sample {
+    fn own(&self) -> &std::sync::Arc<Sample> {
         self.definition.rows.sample()
     }
 
@@ -141,7 +141,7 @@ impl Fitted {
         let d = self.own().dimensions();
         // A slope by ln x becomes one by x.
         for axis in (0..d).filter(|&axis| wanted.slopes && space.axes()[axis].is_log) {
-            let placed = targets.coordinates(self.own());
+            let placed = targets.coordinates();
             let width = wanted.width(d);
             for (index, values) in fits.values.chunks_exact_mut(width).enumerate() {
                 let log = placed[index / self.unrolled.responses.count() * d + axis];
@@ -158,10 +158,12 @@ impl Fitted {
         }
         // A forced engine is for the user's points, and may not serve the rows.
         let sums = &Planner::new(self.unrolled.sample.clone(), Engine::Auto);
-        let mut found =
-            self.smooth(Targets::Sources, Skipped::Own, control, |smoother, targets| {
-                Smoother { sums, ..smoother }.residuals(targets, Skipped::Own)
-            })?;
+        let mut found = self.smooth(
+            Targets::Sources(self.unrolled.sample.points()),
+            Skipped::Own,
+            control,
+            |smoother, targets| Smoother { sums, ..smoother }.residuals(targets, Skipped::Own),
+        )?;
         for residuals in found.iter_mut().filter(|_| !self.unrolled.origins.is_empty()) {
             *residuals = self.unrolled.origins.iter().map(|&row| residuals[row]).collect();
         }
@@ -181,7 +183,7 @@ impl Fitted {
         let Unrolled { sample, responses, origins } = &self.unrolled;
         let index = &self.index;
         let targets = match targets {
-            Targets::Sources if !origins.is_empty() => Targets::Points(self.own().points()),
+            Targets::Sources(_) if !origins.is_empty() => Targets::Points(self.own().points()),
             others => others,
         };
         let widen = |Neighbours { count, adjust }| {

@@ -11,8 +11,8 @@ use std::sync::Arc;
 
 use kde_core::{Control, Error, ErrorKind, Grid, Result};
 use kde_engine::At;
-use kde_engine::local_fit::Wanted;
 use kde_kernels::ScaledKernel;
+use kde_local_fit::Wanted;
 
 use crate::front_end::GroupModel;
 use crate::model::even_grid;

@@ -1,9 +1,9 @@
 //! Densities whose window holds the same number of rows at every point.
 
 use kde_core::{Error, Result};
-use kde_engine::local_fit::{NOT_A_DENSITY, RowIndex, check_neighbours, neighbour_scales};
 use kde_engine::{At, Estimate, Scale, Scales};
 use kde_kernels::Metric;
+use kde_local_fit::{NOT_A_DENSITY, RowIndex, check_neighbours, neighbour_scales};
 
 use crate::Kde;
 
@@ -40,7 +40,7 @@ impl Kde {
         control.note(NOT_A_DENSITY);
         let fixed = rows.estimate(self.tolerance(), control);
         let index = RowIndex::default();
-        at.evaluate(rows.sample(), |targets, skipped| {
+        at.evaluate(kde_engine::Sources::Rows(rows.sample()), |targets, skipped| {
             let scales = neighbour_scales(
                 (rows.sample(), &index),
                 &rows.kernel,

@@ -5,10 +5,10 @@
 use std::sync::Arc;
 
 use kde_core::{Error, ErrorKind, Points, Result, Sample};
-use kde_engine::local_fit::Responses;
 use kde_kernels::BandwidthMatrix;
+use kde_local_fit::Responses;
 
-use crate::domain::{Edge, FARTHEST, Space, harmless_shift};
+use kde_space::{Edge, FARTHEST, Space, harmless_shift};
 
 /// The most copies for each row, and the number that any sample may have.
 const MOST_COPIES: (f64, f64) = (64.0, 4e6);

@@ -5,13 +5,13 @@ use std::path::Path;
 use std::sync::Arc;
 
 use kde_core::{Control, Points, Result, Sample, Tolerance};
-use kde_engine::local_fit::{Design, Responses};
+use kde_local_fit::{Design, Responses};
 use serde::{Deserialize, Serialize};
 
 use super::Regression;
 use super::fitted::{Definition, Fitted, Neighbours};
 use crate::model::Rows;
-use crate::store::{self, Extras, Feature, Section, StoredKernel, StoredSpace, damaged};
+use kde_store::{self as store, Extras, Feature, Section, StoredKernel, StoredSpace, damaged};
 
 const KIND: &str = "regression";
 

@@ -52,8 +52,11 @@ pub fn pass(series: &Series, request: &Request<'_>, survey: &Survey<'_>, pair: f
     let each = (1.6 * near * pair).min(nodes * per_node);
     let moments = (0.7 * series.operators.count(order) as f64).min(each * targets / sources);
     let tree = |count: f64| 22.0 * count * (count / 32.0).log2().max(1.0);
-    let own_tree =
-        if matches!(request.targets, kde_engine::Targets::Sources) { 0.0 } else { tree(targets) };
+    let own_tree = if matches!(request.targets, kde_engine::Targets::Sources(_)) {
+        0.0
+    } else {
+        tree(targets)
+    };
     20_000.0
         + tree(sources)
         + own_tree

@@ -131,9 +131,9 @@ impl MultipoleEngine {
         let (sources, targets) = control.join(
             || Tree::new(space, sample.points(), sample.weights(), order, control),
             || {
-                let coordinates = request.targets.coordinates(sample);
+                let coordinates = request.targets.coordinates();
                 let points = Points::trusted(&coordinates, sample.dimensions());
-                let is_own = !matches!(request.targets, Targets::Sources);
+                let is_own = !matches!(request.targets, Targets::Sources(_));
                 is_own.then(|| Tree::new(space, points, None, 0, control)).transpose()
             },
         );
@@ -191,9 +191,16 @@ fn series_for(request: &Request<'_>) -> Result<Series, Declined> {
     Err(Declined(reason.into()))
 }
 
+/// No tree is built in less.
+const LEAST_BUILD_NANOSECONDS_PER_ROW: f64 = 25.0;
+
 impl SumEngine for MultipoleEngine {
     fn name(&self) -> Engine {
         Engine::Multipole
+    }
+
+    fn least_cost(&self) -> f64 {
+        LEAST_BUILD_NANOSECONDS_PER_ROW * self.sample.len() as f64
     }
 
     fn cost(&self, request: &Request<'_>, survey: &Survey<'_>) -> Result<f64, Declined> {

@@ -26,7 +26,7 @@ const TWO_FLOATS: f64 = 10.0;
 
 /// Whether a sweep along a line sorts its rows. With few targets, finding their cells is faster.
 pub(super) fn sorts_rows(sample: &Sample, request: &Request<'_>) -> bool {
-    8 * request.targets.count(sample) > sample.len()
+    8 * request.targets.count() > sample.len()
 }
 
 pub(super) fn predict(
@@ -37,7 +37,7 @@ pub(super) fn predict(
     let d = sample.dimensions();
     let piece = &pieces[0];
     let rows = sample.len() as f64;
-    let targets = request.targets.count(sample) as f64;
+    let targets = request.targets.count() as f64;
     let sort = |count: f64| SORT * count * count.max(2.0).log2();
     let per_axis = (piece.degree() + piece.modes.len()) as f64;
     if let Scales::PerSource(_) = request.scales {
@@ -75,7 +75,7 @@ pub(super) fn predict(
     let finding = d as f64 * LOCATE * rows + EDGES * nodes.iter().sum::<f64>();
     let (fixed, arithmetic) = if is_sorted {
         let sorts = sort(rows)
-            + if matches!(request.targets, Targets::Sources) { 0.0 } else { sort(targets) };
+            + if matches!(request.targets, Targets::Sources(_)) { 0.0 } else { sort(targets) };
         let passes = edges * (rows + targets);
         (sorts / pieces.len() as f64 + 12.0 * targets + modes * passes, passes * pass(&stages[0]))
     } else if d == 1 {

@@ -56,14 +56,14 @@ impl SweepEngine {
         };
         match (request.targets, request.scales, request.term) {
             (_, _, Term::Gradient) => decline("it gives no gradients"),
-            _ if self.sample.len().max(request.targets.count(&self.sample)) >= 1 << 30 => {
+            _ if self.sample.len().max(request.targets.count()) >= 1 << 30 => {
                 decline("it takes fewer than 2³⁰ rows and points")
             }
             _ if d > MOST_AXES => decline("it serves at most six dimensions"),
             _ if d > 1 && request.kernel.shape() == Shape::Radial => {
                 decline("above one dimension it needs the product or additive shape")
             }
-            (Targets::Points(_) | Targets::Sources, ..) if d > 1 => {
+            (Targets::Points(_) | Targets::Sources(_), ..) if d > 1 => {
                 decline("above one dimension it needs a grid")
             }
             (_, Scales::Fixed, _) => Ok(pieces),
@@ -90,8 +90,8 @@ impl SweepEngine {
         let sample = &*self.sample;
         let own = OnceLock::new();
         let targets = match request.targets {
-            Targets::Sources => self.sorted_rows(),
-            others => own.get_or_init(|| Sorted::new(&others.coordinates(sample))),
+            Targets::Sources(_) => self.sorted_rows(),
+            others => own.get_or_init(|| Sorted::new(&others.coordinates())),
         };
         let shrinks: Option<Vec<f64>> = match request.scales {
             Scales::Fixed => None,

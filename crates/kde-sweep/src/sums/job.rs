@@ -3,8 +3,8 @@
 use std::borrow::Cow;
 use std::ops::Range;
 
-use kde_core::{Floats, Sample};
-use kde_engine::{Accuracy, Answer, Request, Skipped, Term};
+use kde_core::{Floats, Sample, Tolerance};
+use kde_engine::{Answer, Request, Skipped, Term};
 use kde_kernels::{EDGE_SQUARED, Kernel, ScaledKernel, Shape};
 
 use super::bound::{Growth, Rounding, log_ceiling};
@@ -98,7 +98,7 @@ impl<'a> Job<'a> {
         // A plain sum is seldom a smaller share of its envelope.
         let share = 0.1 * 0.5f64.powi(self.rulers.len() as i32);
         let bound = |growth| self.unit_bound(growth, Rounding::of::<f64>(depth), 8.0);
-        let allowed = share * (self.request.accuracy.rtol + Accuracy::ROUNDING);
+        let allowed = share * (self.request.accuracy.rtol + Tolerance::ROUNDING);
         self.growths.iter().map(bound).any(|bound| bound > allowed)
     }
 

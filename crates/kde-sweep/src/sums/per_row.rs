@@ -4,8 +4,8 @@
 //! the target whose index has the most trailing zeros, and the polynomials are added up from
 //! their ends towards that pivot. Each level of pivots takes one pass over the targets.
 
-use kde_core::{Control, Result, Sample};
-use kde_engine::{Accuracy, Answer, Request};
+use kde_core::{Control, Result, Sample, Tolerance};
+use kde_engine::{Answer, Request};
 use twofloat::TwoFloat;
 
 use super::job::edge;
@@ -38,7 +38,7 @@ impl PerRow<'_> {
         let steps = self.sample.len() + 8 * piece.degree() + 80;
         let roundings = sizes.sum::<f64>() * steps as f64;
         let mut sums = vec![[0.0; 2]; self.targets.values.len()];
-        let allowed = 0.05 * (self.request.accuracy.rtol + Accuracy::ROUNDING);
+        let allowed = 0.05 * (self.request.accuracy.rtol + Tolerance::ROUNDING);
         let roundoff = match roundings * ROUNDOFF <= allowed {
             true => self.add_all::<f64>(&mut sums, control)?,
             false => self.add_all::<TwoFloat>(&mut sums, control)?,

@@ -83,7 +83,7 @@ fn bounds_hold_along_a_line_for_every_kernel_and_tolerance() {
             for targets in [Targets::Points(scene.query_points()), Targets::Grid(&grid)] {
                 check(&sample, &Request::new(&kernel, targets, rtol), &format!("{hard:?}"));
             }
-            let mut request = Request::new(&kernel, Targets::Sources, rtol);
+            let mut request = Request::new(&kernel, Targets::Sources(sample.points()), rtol);
             for skipped in [Skipped::None, Skipped::Own] {
                 request.skipped = skipped;
                 let certified = check(&sample, &request, &format!("{hard:?}, {skipped:?}"));
@@ -143,7 +143,8 @@ fn moments_are_about_the_target() {
             for &shape in &shapes[..1 + usize::from(kernel.is_compact())] {
                 let kernel = scaled(kernel, shape, &[0.4, 0.7][..d]);
                 let channels = [&y[..]];
-                for &targets in &[Targets::Grid(&grid), Targets::Sources][..3 - d] {
+                for &targets in &[Targets::Grid(&grid), Targets::Sources(sample.points())][..3 - d]
+                {
                     let mut request = Request::new(&kernel, targets, rtol);
                     request.term = Term::Moments { channels: &channels, moments: &moments };
                     check(&sample, &request, "moments");
@@ -163,9 +164,11 @@ fn bandwidths_may_vary_with_the_target_or_the_row() {
         let factors: Vec<f64> = Random::new(2).normals(600).into_iter().map(f64::exp).collect();
         for (kernel, rtol) in KERNELS[..6].iter().flat_map(|k| [(k, 1e-5), (k, 0.0)]) {
             let kernel = scaled(kernel, Shape::Radial, &[0.15]);
-            for targets in [Targets::Sources, Targets::Points(scene.query_points())] {
+            for targets in
+                [Targets::Sources(sample.points()), Targets::Points(scene.query_points())]
+            {
                 let mut request = Request::new(&kernel, targets, rtol);
-                let of_targets = &factors[..targets.count(&sample)];
+                let of_targets = &factors[..targets.count()];
                 for scales in [Scales::PerTarget(of_targets), Scales::PerSource(&factors)] {
                     request.scales = scales;
                     request.skipped = Skipped::None;
@@ -238,11 +241,11 @@ fn what_cannot_be_swept_is_declined_by_name() {
     let scene = Hard::Normal.scene(50, 2, 1);
     let sample = sample(&scene);
     let grid = uneven_grid(&scene, 4);
-    let sums = Standalone::new(SweepEngine::new(sample.clone()), sample);
+    let sums = Standalone::new(SweepEngine::new(sample.clone()), sample.clone());
     for (kernel, shape, targets, word) in [
         (Kernel::Gaussian, Shape::Product, Targets::Grid(&grid), "gaussian"),
         (Kernel::Biweight, Shape::Radial, Targets::Grid(&grid), "product or additive"),
-        (Kernel::Biweight, Shape::Product, Targets::Sources, "grid"),
+        (Kernel::Biweight, Shape::Product, Targets::Sources(sample.points()), "grid"),
     ] {
         let kernel = scaled(&kernel, shape, &[1.0, 1.0]);
         let error = sums.sums(&Request::new(&kernel, targets, 1e-6), &Control::new()).unwrap_err();

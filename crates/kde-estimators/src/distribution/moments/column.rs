@@ -9,8 +9,8 @@ use super::interpolate::Interpolation;
 use super::law::{LINE_TOLERANCE, Law, cuts};
 use super::path::{Path, PathMoments};
 use super::{LEAST_RESULTANT, Mixture, too_wide};
-use crate::domain::{Edge, check_image_count};
 use crate::model::Rows;
+use kde_space::{Edge, check_image_count};
 
 /// What interpolating between rows may add to a moment of a path.
 const INTERPOLATION_TOLERANCE: f64 = 1e-7;

@@ -26,9 +26,9 @@ use kde_core::{Control, Error, ErrorKind, Points, Result, memory};
 #[cfg(feature = "nufft")]
 use super::{atoms::Atoms, standardised::Standardised};
 use crate::Kde;
-use crate::domain::Space;
 use crate::model::{Body, Rows};
 use column::Column;
+use kde_space::Space;
 use law::Law;
 
 /// A mean resultant length below this is within the error of its quadrature.

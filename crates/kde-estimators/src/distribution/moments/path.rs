@@ -7,7 +7,7 @@ use kde_kernels::Kernel;
 
 use super::law::{LINE_TOLERANCE, Law, cuts};
 use crate::distribution::tails::Tails;
-use crate::domain::Edge;
+use kde_space::Edge;
 
 /// Lengths are in the kernel's coordinates, from the row's place within the edge. So an offset of
 /// the data costs no digits.

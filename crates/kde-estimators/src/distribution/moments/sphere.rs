@@ -15,8 +15,8 @@ use super::interpolate::Interpolation;
 use super::law::cuts;
 use super::{LEAST_RESULTANT, Moments};
 use crate::distribution::heaviest;
-use crate::domain::EARTH_RADIUS;
 use crate::model::Rows;
+use kde_space::EARTH_RADIUS;
 
 /// What a panel, or interpolating between rows, may be off by, as a share of the whole spread.
 const TOLERANCE: f64 = 1e-7;

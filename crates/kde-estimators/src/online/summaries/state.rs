@@ -1,8 +1,8 @@
 //! The summaries and their accounts as a run of floats.
 
 use kde_engine::online::Follower;
+use kde_lattice::OnlineLattice;
 use kde_multipole::{Tree, Window};
-use kde_nufft::OnlineLattice;
 
 use super::{Account, Summaries};
 

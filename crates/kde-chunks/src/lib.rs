@@ -1,0 +1,1 @@
+//! Kernel sums over rows that are too many to hold.

@@ -1,0 +1,1 @@
+//! What every density estimate can answer, and the sum of kernels over rows.

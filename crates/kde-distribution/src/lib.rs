@@ -1,0 +1,1 @@
+//! Probabilities, moments, contours and draws of a density estimate.

@@ -1,0 +1,1 @@
+//! Density estimates and regressions whose rows come and go.

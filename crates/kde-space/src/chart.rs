@@ -1,0 +1,103 @@
+//! A flat picture of the rows for the bandwidth rules.
+
+use std::f64::consts::{PI, TAU};
+use std::sync::Arc;
+
+use kde_core::{Points, Result, Sample};
+
+use super::{EARTH_RADIUS, Edge, Space};
+
+/// Rows are regional if all but this share of them lie within [`REGIONAL_STRETCH`].
+const STRAY_SHARE: f64 = 0.1;
+/// The most by which a plate carrée may stretch or shrink their parallels.
+const REGIONAL_STRETCH: f64 = 1.2;
+
+impl Space {
+    /// As [`Self::chart`], but a region of the sphere is mapped by a plate carrée. That keeps equal
+    /// latitudes equal, and longitudes too, so that rounding and streets still show.
+    pub fn local_chart(&self, sample: &Arc<Sample>) -> Result<Arc<Sample>> {
+        if !self.is_sphere() {
+            return self.chart(sample);
+        }
+        let rows = || sample.points().rows().enumerate();
+        let cosines: Vec<f64> = rows().map(|(_, place)| place[0].cos()).collect();
+        let mean = |of: &dyn Fn(f64) -> f64| {
+            let terms =
+                cosines.iter().enumerate().map(|(row, &cosine)| sample.weight(row) * of(cosine));
+            terms.sum::<f64>() / sample.total_weight()
+        };
+        let parallel = mean(&|cosine| cosine);
+        let faithful = parallel / REGIONAL_STRETCH..parallel * REGIONAL_STRETCH;
+        if mean(&|cosine| f64::from(!faithful.contains(&cosine))) > STRAY_SHARE {
+            return self.chart(sample);
+        }
+        let around = |longitude: f64| longitude.rem_euclid(TAU);
+        let longitudes = rows().map(|(row, place)| (around(place[1]), sample.weight(row)));
+        let cut = emptiest(longitudes, (0.0, TAU));
+        let flat = |(_, place): (usize, &[f64])| {
+            [place[0], parallel * around(place[1] - cut)].map(|angle| EARTH_RADIUS * angle)
+        };
+        let flat: Vec<f64> = rows().flat_map(flat).collect();
+        sample.moved_to(Points::trusted(&flat, 2)).map(Arc::new)
+    }
+
+    /// The sample, in the kernel's coordinates, laid out so that near rows are near: a period is
+    /// cut where it is emptiest, and the sphere is mapped in kilometres about the rows' centre.
+    pub fn chart(&self, sample: &Arc<Sample>) -> Result<Arc<Sample>> {
+        let is_periodic = |edge: &Edge| matches!(edge, Edge::Periodic(..));
+        if !self.is_sphere() && !self.edges().iter().any(is_periodic) {
+            return Ok(sample.clone());
+        }
+        let mut rows = sample.points().coordinates().to_vec();
+        if self.is_sphere() {
+            project(sample, &mut rows);
+        }
+        for (axis, edge) in self.edges().iter().enumerate().filter(|(_, edge)| is_periodic(edge)) {
+            let places = sample.points().rows().enumerate();
+            let cut = emptiest(places.map(|(row, x)| (x[axis], sample.weight(row))), edge.ends());
+            let values = rows[axis..].iter_mut().step_by(self.dimensions());
+            let cycle = edge.cycle();
+            values.for_each(|x| *x += if *x < cut { cycle } else { 0.0 });
+        }
+        sample.moved_to(Points::trusted(&rows, self.dimensions())).map(Arc::new)
+    }
+}
+
+/// The edge between two bins at which a smoothed histogram of the weighted values is lowest.
+fn emptiest(values: impl Iterator<Item = (f64, f64)>, (low, high): (f64, f64)) -> f64 {
+    const BINS: usize = 128;
+    let mut masses = [0.0; BINS];
+    for (value, weight) in values {
+        let bin = ((value - low) / (high - low) * BINS as f64) as usize;
+        masses[bin.min(BINS - 1)] += weight;
+    }
+    // A window without an end finds the middle of a wide gap, where a box would tie.
+    let crowding = |edge: usize| {
+        let pair = |k: usize| masses[(edge + k) % BINS] + masses[(edge + BINS - 1 - k) % BINS];
+        (0..BINS / 2).rev().fold(0.0, |total, k| 0.7 * total + pair(k))
+    };
+    let edge = (0..BINS).min_by(|&a, &b| crowding(a).total_cmp(&crowding(b))).unwrap_or(0);
+    low + (high - low) * edge as f64 / BINS as f64
+}
+
+/// The azimuthal equidistant projection about the rows' mean direction.
+fn project(sample: &Sample, rows: &mut [f64]) {
+    let direction =
+        |row: &[f64]| [row[0].cos() * row[1].cos(), row[0].cos() * row[1].sin(), row[0].sin()];
+    let mut mean = [0.0; 3];
+    for (row, values) in sample.points().rows().enumerate() {
+        mean.iter_mut().zip(direction(values)).for_each(|(m, x)| *m += sample.weight(row) * x);
+    }
+    let latitude = mean[2].atan2(mean[0].hypot(mean[1]));
+    let longitude = mean[1].atan2(mean[0]);
+    let frame =
+        [[latitude, longitude], [latitude + 0.5 * PI, longitude], [0.0, longitude + 0.5 * PI]];
+    let frame = frame.map(|place| direction(&place));
+    for row in rows.chunks_exact_mut(2) {
+        let own = direction(row);
+        let [up, north, east] = frame.map(|axis| (0..3).map(|i| axis[i] * own[i]).sum::<f64>());
+        let distance = north.hypot(east).atan2(up);
+        let bearing = east.atan2(north);
+        row.copy_from_slice(&[bearing.cos(), bearing.sin()].map(|x| EARTH_RADIUS * distance * x));
+    }
+}

@@ -1,0 +1,47 @@
+//! A domain in a model file's header.
+
+use kde_core::Result;
+use serde::{Deserialize, Serialize};
+
+use kde_space::{Axis, Edge, Space};
+
+/// An infinite end is `null`.
+#[derive(Debug, Serialize, Deserialize)]
+pub struct StoredSpace {
+    sphere: bool,
+    axes: Vec<StoredAxis>,
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+struct StoredAxis {
+    log: bool,
+    periodic: bool,
+    low: Option<f64>,
+    high: Option<f64>,
+}
+
+impl StoredSpace {
+    pub fn new(space: &Space) -> Self {
+        let stored = |axis: &Axis| {
+            let (low, high) = axis.edge.ends();
+            let [low, high] = [low, high].map(|end| end.is_finite().then_some(end));
+            let periodic = matches!(axis.edge, Edge::Periodic(..));
+            StoredAxis { log: axis.is_log, periodic, low, high }
+        };
+        Self { sphere: space.is_sphere(), axes: space.axes().iter().map(stored).collect() }
+    }
+
+    pub fn restore(&self) -> Result<Space> {
+        let restored = |axis: &StoredAxis| {
+            let low = axis.low.unwrap_or(f64::NEG_INFINITY);
+            let high = axis.high.unwrap_or(f64::INFINITY);
+            let edge = match (axis.periodic, axis.low.or(axis.high)) {
+                (true, _) => Edge::Periodic(low, high),
+                (_, Some(_)) => Edge::Bounded(low, high),
+                _ => Edge::Open,
+            };
+            Axis { edge, is_log: axis.log, ..Axis::OPEN }
+        };
+        Space::new(self.axes.iter().map(restored).collect(), self.sphere).map_err(super::damaged)
+    }
+}

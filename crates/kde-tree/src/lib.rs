@@ -1,0 +1,1 @@
+//! The k-d tree of the kde crates.
