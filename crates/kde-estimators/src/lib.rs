@@ -19,9 +19,9 @@ mod anytime;
 #[cfg(feature = "nufft")]
 mod chunked;
 mod distribution;
+#[doc(hidden)]
+pub mod front_end;
 mod gradient;
-mod groups;
-mod language;
 mod model;
 #[cfg(all(feature = "multipole", feature = "nufft"))]
 mod online;
@@ -54,12 +54,3 @@ pub use regression::{Regression, RegressionBuilder};
 #[doc(hidden)]
 #[cfg(all(feature = "multipole", feature = "nufft"))]
 pub use online::Served;
-
-/// What the command and the Python module share. It may change in any release.
-#[doc(hidden)]
-pub mod front_end {
-    pub use kde_space::AxisKind;
-
-    pub use crate::groups::{GroupModel, Grouping};
-    pub use crate::language::Language;
-}
