@@ -24,6 +24,8 @@ mod sample;
 mod tolerance;
 
 #[doc(hidden)]
+pub mod bytes;
+#[doc(hidden)]
 pub mod counts;
 #[doc(hidden)]
 pub mod memory;
