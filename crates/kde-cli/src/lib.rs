@@ -4,24 +4,19 @@
 //! and holds no numerics.
 #![doc(hidden)]
 
-pub mod axis;
 mod commands;
-pub mod failure;
 pub mod fitted;
-pub mod input;
-pub mod limits;
 pub mod options;
 pub mod output;
-pub mod plot;
 pub mod report;
-pub mod words;
 
 use std::process::ExitCode;
 
 use clap::Parser;
 use clap::error::{ContextKind, ContextValue, ErrorKind};
 
-use failure::Failure;
+use kde_table::failure::Failure;
+use kde_table::words;
 use report::{Reporter, RunOptions};
 
 /// Kernel density estimates from tables, each value within a stated error of the exact sum

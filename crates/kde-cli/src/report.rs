@@ -8,8 +8,7 @@ use std::time::{Duration, Instant};
 use indicatif::{ProgressBar, ProgressStyle};
 use kde::front_end::Language;
 use kde::{Control, Event};
-
-use crate::words::printable;
+use kde_table::words::printable;
 
 /// Work that is done sooner than this shows no bar.
 const PATIENCE: Duration = Duration::from_millis(500);
@@ -151,5 +150,21 @@ impl Reporter {
         let line = format!("{label}: {}{message}\n", printable(&self.subject));
         // With standard error closed there is nobody to tell.
         _ = std::io::stderr().write_all(line.as_bytes());
+    }
+}
+
+impl kde_table::Listener for Reporter {
+    fn note(&self, note: &str) {
+        Reporter::note(self, note);
+    }
+
+    fn progress(&self, stage: &str, share: f64) {
+        Reporter::progress(self, stage, share);
+    }
+}
+
+impl kde_plot::Host for Reporter {
+    fn control(&self) -> Control {
+        Reporter::control(self)
     }
 }

@@ -7,10 +7,10 @@ use std::time::Duration;
 
 use clap::Parser;
 use kde_cli::fitted::EstimateOptions;
-use kde_cli::input::{InputOptions, Roles, Source};
 use kde_cli::options::TargetOptions;
 use kde_cli::output::OutputOptions;
 use kde_cli::report::Reporter;
+use kde_table::input::{ReadOptions, Roles, Source};
 use rand::rngs::Xoshiro256PlusPlus;
 use rand::seq::IndexedRandom;
 use rand::{RngExt, SeedableRng};
@@ -110,7 +110,7 @@ fn fuzz(seeds: Vec<Vec<u8>>, accepts: fn(Vec<u8>) -> bool) {
 
 fn reads(bytes: Vec<u8>) -> bool {
     let table = Source::from_bytes("t", bytes)
-        .and_then(|source| source.table(&InputOptions::default(), &Reporter::silent()));
+        .and_then(|source| source.table(&ReadOptions::default(), &Reporter::silent()));
     let Ok(data) =
         table.and_then(|table| table.load(&Roles { drop_missing: true, ..Roles::default() }))
     else {

@@ -2,9 +2,9 @@
 
 use std::io::{self, Read};
 
-use kde_cli::failure::Result;
-use kde_cli::input::{Dataset, InputOptions, Roles, Source};
 use kde_cli::report::Reporter;
+use kde_table::failure::Result;
+use kde_table::input::{Dataset, ReadOptions, Roles, Source};
 
 use crate::common::Folder;
 use crate::fixtures::{gzip, npy, sheet, utf16, workbook};
@@ -42,7 +42,7 @@ pub const SPELLINGS: [&str; 24] = [
 
 fn load(bytes: impl Into<Vec<u8>>) -> Result<Dataset> {
     Source::from_bytes("t", bytes.into())?
-        .table(&InputOptions::default(), &Reporter::silent())?
+        .table(&ReadOptions::default(), &Reporter::silent())?
         .load(&Roles::default())
 }
 

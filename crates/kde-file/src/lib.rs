@@ -121,3 +121,6 @@ pub fn is_same_file(one: &Path, other: &Path) -> bool {
         _ => false,
     }
 }
+
+/// The first bytes of a model file, by which readers of other formats recognise one.
+pub const MODEL_SIGNATURE: &[u8; 8] = b"\x89KDE\r\n\x1a\n";

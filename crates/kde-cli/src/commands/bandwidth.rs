@@ -3,14 +3,15 @@
 use std::rc::Rc;
 
 use kde::{BandwidthMatrix, ScaledKernel};
+use kde_table::axis::{Axis, Kind};
+use kde_table::failure::Result;
+use kde_table::input::Groups;
+use kde_table::output::{Cells, ResultTable};
 
 use super::curve::Curve;
-use crate::axis::{Axis, Kind};
-use crate::failure::Result;
 use crate::fitted::{EstimateOptions, LargeOptions, Opened};
-use crate::input::Groups;
 use crate::options::GroupOptions;
-use crate::output::{Cells, OutputOptions, PlotOptions, ResultTable};
+use crate::output::{OutputOptions, PlotOptions};
 use crate::report::Reporter;
 
 /// Tell the bandwidth that a rule chooses, and the kernel's covariance
@@ -38,7 +39,7 @@ pub fn run(arguments: &Arguments, reporter: &Reporter) -> Result<()> {
     let estimate = &arguments.estimate;
     let destination =
         arguments.output.destination(&estimate.inputs(), reporter)?.with_plot(&arguments.plot)?;
-    destination.check_layout(false, !arguments.curve)?;
+    destination.table.check_layout(false, !arguments.curve)?;
     let roles = arguments.groups.roles(estimate.data.roles());
     let needs_rows = |_| arguments.curve || arguments.plot.plot.is_some();
     let fitted = match estimate.open(&roles, &arguments.large, needs_rows, reporter)? {

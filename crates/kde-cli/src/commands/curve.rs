@@ -1,12 +1,12 @@
 //! The criterion behind a rule's choice, for `kde bandwidth`.
 
 use kde::{Bandwidth, Criterion, CriterionCurve, Domain, Rule, Shape};
+use kde_plot::Figure;
+use kde_table::failure::{Failure, Result};
+use kde_table::output::ResultTable;
 
-use crate::failure::{Failure, Result};
 use crate::fitted::Fitted;
 use crate::options::ModelOptions;
-use crate::output::ResultTable;
-use crate::plot::{self, Figure};
 use crate::report::Reporter;
 
 pub struct Curve<'a> {
@@ -81,14 +81,14 @@ impl<'a> Curve<'a> {
         };
         let values = self.curve.values();
         match (&self.fitted.axes[..], self.curve.bandwidth().deviations()) {
-            ([axis], &[chosen]) => plot::criterion(
+            ([axis], &[chosen]) => kde_plot::criterion(
                 &format!("bandwidth of {}", axis.name),
                 name,
                 &self.bandwidths(0),
                 values,
                 chosen,
             ),
-            _ => plot::criterion(
+            _ => kde_plot::criterion(
                 "multiple of the chosen bandwidth",
                 name,
                 self.curve.factors(),

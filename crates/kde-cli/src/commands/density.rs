@@ -1,12 +1,11 @@
 //! `kde density`.
 
 use kde::{At, Domain, Kde};
+use kde_table::failure::Result;
 
-use crate::failure::Result;
 use crate::fitted::{EstimateOptions, LargeOptions, LargeTable, Opened, blame_chunks};
 use crate::options::{GroupOptions, TargetOptions};
 use crate::output::{Destination, OutputOptions, PlotOptions};
-use crate::plot;
 use crate::report::Reporter;
 
 /// Estimate the density, on a grid or at points
@@ -75,7 +74,7 @@ pub fn run(arguments: &Arguments, reporter: &Reporter) -> Result<()> {
         false => None,
     };
     let mut targets = fitted.targets(places)?;
-    if destination.is_raster() && fitted.model().domain() == Domain::new() {
+    if destination.table.is_raster() && fitted.model().domain() == Domain::new() {
         targets = options.with_square_cells(targets);
     }
     let table = match scores {
@@ -83,7 +82,9 @@ pub fn run(arguments: &Arguments, reporter: &Reporter) -> Result<()> {
         None => fitted.evaluate(&targets, result_name(*log), reporter, evaluate)?,
     };
     let window = targets.grid().filter(|_| !options.range.is_empty());
-    destination.write_and_draw(&table, || plot::density(&fitted, window, *log, reporter))
+    destination.write_and_draw(&table, || {
+        fitted.draw(|estimates| kde_plot::density(estimates, window, *log, reporter))
+    })
 }
 
 fn in_chunks(
@@ -100,7 +101,7 @@ fn in_chunks(
     let model = table.fit(places.are_settled(), reporter)?;
     let mut targets =
         places.resolve(Some(&head), |sizes, ranges| model.grid(sizes, ranges).map_err(blame))?;
-    if destination.is_raster() && model.domain() == Domain::new() {
+    if destination.table.is_raster() && model.domain() == Domain::new() {
         targets = options.with_square_cells(targets);
     }
     let at = targets.at()?;

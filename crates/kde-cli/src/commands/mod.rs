@@ -9,11 +9,11 @@ mod regress;
 mod stream;
 
 use clap::CommandFactory;
+use kde_table::failure::Result;
+use kde_table::output::Staged;
 
 pub(crate) use distribution::saved_axes;
 
-use crate::failure::Result;
-use crate::output::Staged;
 use crate::report::Reporter;
 
 #[derive(Debug, clap::Subcommand)]

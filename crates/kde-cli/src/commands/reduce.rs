@@ -3,17 +3,15 @@
 use std::path::Path;
 
 use kde::{Kde, Kernel, ReducedKde, Reduction, ScaledKernel, Shape, Solver};
+use kde_table::failure::{Failure, Result};
+use kde_table::input::Roles;
+use kde_table::output::{Cells, ResultTable, Staged, check_target, extension};
+use kde_table::words::{counted, rounded};
 
 use super::distribution::model_bytes;
-use crate::failure::{Failure, Result};
 use crate::fitted::{EstimateOptions, Fitted};
-use crate::input::Roles;
-use crate::output::{
-    Cells, OutputOptions, PlotOptions, ResultTable, Staged, check_target, extension,
-};
-use crate::plot;
+use crate::output::{OutputOptions, PlotOptions};
 use crate::report::Reporter;
-use crate::words::{counted, rounded};
 
 /// Replace the rows by a few weighted ones with nearly the same density
 ///
@@ -143,7 +141,7 @@ fn write_table(arguments: &Arguments, reporter: &Reporter) -> Result<()> {
     let table =
         table.coordinates(&fitted.axes, &rows).result("weight", small.weights().map_err(blame)?);
     let quiet = small.with_control(reporter.control().quiet());
-    let draw = || plot::reduced(&fitted.axes, fitted.data.as_ref(), &quiet).map_err(blame);
+    let draw = || kde_plot::reduced(&fitted.axes, fitted.data.as_ref(), &quiet).map_err(blame);
     destination.write_and_draw(&table, draw)
 }
 

@@ -3,14 +3,14 @@
 use std::path::PathBuf;
 
 use kde::{OnlineKde, Points, Tolerance};
+use kde_table::axis::Axis;
+use kde_table::failure::{Failure, Result};
+use kde_table::input::{Roles, Source};
+use kde_table::words::{counted, listed, quoted, rounded};
 
-use crate::axis::Axis;
-use crate::failure::{Failure, Result};
-use crate::input::{Roles, Source};
 use crate::options::{DataOptions, DomainOptions, KernelOptions};
 use crate::output::OutputOptions;
 use crate::report::Reporter;
-use crate::words::{counted, listed, quoted, rounded};
 
 /// Score each row as it arrives, under the rows before it
 #[derive(Debug, clap::Args)]
@@ -55,7 +55,8 @@ pub fn run(arguments: &Arguments, reporter: &Reporter) -> Result<()> {
     }
     let destination = arguments.output.destination(&[&arguments.file], reporter)?;
     let roles = Roles { keep: arguments.keep.clone(), ..arguments.data.roles() };
-    let table = Source::open(&arguments.file)?.live_table(&arguments.data.input, reporter)?;
+    let table =
+        Source::open(&arguments.file)?.live_table(&arguments.data.input.reading(), reporter)?;
     let mut rows = table.rows(&roles)?;
     let axes = rows.axes();
     let origin = rows.origin().clone();
@@ -72,7 +73,7 @@ pub fn run(arguments: &Arguments, reporter: &Reporter) -> Result<()> {
         .and_then(|none| score(&mut model, none, None))
         .map_err(|error| origin.blame(&error, None, &axes))?;
 
-    let mut writer = destination.live(&rows.kept_names(), &axes, &[name])?;
+    let mut writer = destination.table.live(&rows.kept_names(), &axes, &[name])?;
     let mut is_learning = model.bandwidth().is_err();
     let mut count = 0;
     while let Some(row) = rows.next_row()? {

@@ -3,12 +3,12 @@
 use std::path::{Path, PathBuf};
 
 use kde::{Kde, Points};
+use kde_table::axis::{Axis, find_axis};
+use kde_table::failure::{Failure, Result};
+use kde_table::input::{Dataset, Origin, Roles, Source};
 
 use super::{Fitted, fit_each};
-use crate::axis::{Axis, find_axis};
 use crate::commands::saved_axes;
-use crate::failure::{Failure, Result};
-use crate::input::{Dataset, Origin, Roles, Source};
 use crate::options::{Assignment, DataOptions, GroupOptions, ModelOptions, Places, TargetOptions};
 use crate::output::Destination;
 use crate::report::Reporter;

@@ -2,12 +2,12 @@
 
 use kde::front_end::{GroupModel, Grouping};
 use kde::{Bandwidth, ErrorKind};
+use kde_table::failure::{Failure, Result};
+use kde_table::input::{Dataset, Groups};
+use kde_table::words::quoted;
 
-use crate::failure::{Failure, Result};
-use crate::input::{Dataset, Groups};
 use crate::options::Targets;
 use crate::report::Reporter;
-use crate::words::quoted;
 
 /// What a message about a group starts with.
 pub fn group_subject(label: &str) -> String {

@@ -1,11 +1,11 @@
 //! Tables that are too long to hold, which the library takes in chunks.
 
 use kde::{ChunkError, ChunkSink, ChunkedKde, Chunks, ErrorKind, KdeBuilder, Spool};
+use kde_table::failure::{Failure, Result};
+use kde_table::input::{Dataset, Parts, Roles, Source};
 
 use super::fit::Contents;
 use super::{EstimateOptions, Loaded};
-use crate::failure::{Failure, Result};
-use crate::input::{Dataset, Parts, Roles, Source};
 use crate::report::Reporter;
 
 /// The coordinates that are held before a table counts as too long: 128 MiB.
@@ -139,7 +139,7 @@ impl Unread {
         limit: impl FnOnce(usize) -> usize,
         reporter: &Reporter,
     ) -> Result<Self> {
-        let mut rest = source.table(&options.data.input, reporter)?.parts(roles)?;
+        let mut rest = source.table(&options.data.input.reading(), reporter)?.parts(roles)?;
         Ok(Self { first: rest.read(limit(rest.head().axes.len()))?, rest })
     }
 

@@ -6,16 +6,17 @@ mod large;
 
 use kde::front_end::Grouping;
 use kde::{At, Kde, Points};
+use kde_plot::Estimates;
+use kde_table::axis::Axis;
+use kde_table::failure::{Failure, Result};
+use kde_table::input::{Dataset, Origin};
+use kde_table::output::ResultTable;
 
 pub use fit::{EstimateOptions, Loaded};
 pub use groups::{Gathering, blame_group, fit_each};
 pub use large::{LargeOptions, LargeTable, Opened, blame_chunks};
 
-use crate::axis::Axis;
-use crate::failure::{Failure, Result};
-use crate::input::{Dataset, Origin};
 use crate::options::{Places, Targets};
-use crate::output::ResultTable;
 use crate::report::Reporter;
 
 /// The estimates of a file. There is at least one.
@@ -42,7 +43,7 @@ impl Fitted {
         self.groups().map_or(&[], |groups| &groups.labels)
     }
 
-    pub(crate) fn groups(&self) -> Option<&crate::input::Groups> {
+    pub(crate) fn groups(&self) -> Option<&kde_table::input::Groups> {
         self.data.as_ref()?.groups.as_ref()
     }
 
@@ -60,40 +61,20 @@ impl Fitted {
         }
     }
 
-    /// Whether the estimate was made on the log of an axis.
-    pub fn is_log(&self, axis: usize) -> bool {
-        self.model().domain().is_log_axis(axis)
-    }
-
     /// Whether the axes are latitude and longitude.
     pub fn is_sphere(&self) -> bool {
         self.model().domain().is_sphere()
     }
 
-    /// The length after which an axis repeats, if it does.
-    pub(crate) fn period(&self, axis: usize) -> Option<f64> {
-        let domain = self.model().domain();
-        let (low, high) = domain.ends(axis);
-        let longitude = (domain.is_sphere() && axis == 1).then_some(360.0);
-        longitude.or(domain.is_periodic(axis).then_some(high - low))
-    }
-
-    /// The values along one axis of a group's rows of weight above 0. A conditional density has
-    /// none of its own.
-    pub(crate) fn rows(&self, group: usize, axis: usize) -> Vec<f64> {
-        let Some(data) = self.data.as_ref().filter(|_| !self.is_conditional) else {
-            return Vec::new();
-        };
-        let mut values: Vec<f64> = match &data.groups {
-            Some(groups) => groups.members[group]
-                .iter()
-                .map(|row| data.coordinates[row * data.axes.len() + axis])
-                .collect(),
-            None => data.column(axis).collect(),
-        };
-        let mut weights = self.models[group].weights().unwrap_or_default().into_iter();
-        values.retain(|_| weights.next() != Some(0.0));
-        values
+    /// Lends the estimates to `draw`, in the form that pictures take.
+    pub fn draw<T>(&self, draw: impl FnOnce(&Estimates<'_>) -> T) -> T {
+        draw(&Estimates {
+            axes: &self.axes,
+            data: self.data.as_ref(),
+            models: &self.models,
+            is_conditional: self.is_conditional,
+            blame: &|group, error| self.blame_group(group, error),
+        })
     }
 
     /// The `places`, with a grid laid over every group.

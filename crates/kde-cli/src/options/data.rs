@@ -2,8 +2,10 @@
 
 use std::path::Path;
 
-use crate::failure::Result;
-use crate::input::{Dataset, InputOptions, Roles, Source};
+use kde_table::failure::Result;
+use kde_table::input::{Dataset, Roles, Source};
+
+use super::input::InputOptions;
 use crate::report::Reporter;
 
 /// The columns, and how to read them.
@@ -50,7 +52,7 @@ impl DataOptions {
         roles: &Roles,
         reporter: &Reporter,
     ) -> Result<Dataset> {
-        reporter.timed("reading", || source.table(&self.input, reporter)?.load(roles))
+        reporter.timed("reading", || source.table(&self.input.reading(), reporter)?.load(roles))
     }
 }
 

@@ -2,10 +2,10 @@
 
 use clap::{ArgMatches, Command};
 use kde::{Bandwidth, Kde, KdeBuilder, Kernel, Metric, SelfConsistentOptions, Tolerance};
+use kde_table::axis::Axis;
+use kde_table::failure::{Failure, Result};
 
 use super::{Assignment, DomainOptions, KernelOptions};
-use crate::axis::Axis;
-use crate::failure::{Failure, Result};
 use crate::report::Reporter;
 
 /// All the options of a density estimate.

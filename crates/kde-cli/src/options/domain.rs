@@ -1,11 +1,11 @@
 //! The set on which an estimate lives.
 
 use kde::Domain;
+use kde_table::axis::{Axis, Kind, find_axis};
+use kde_table::failure::{Failure, Result};
+use kde_table::words::quoted;
 
 use super::values::Assignment;
-use crate::axis::{Axis, Kind, find_axis};
-use crate::failure::{Failure, Result};
-use crate::words::quoted;
 
 const HOURS_IN_A_DAY: f64 = 24.0;
 

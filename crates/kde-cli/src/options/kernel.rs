@@ -1,11 +1,9 @@
 //! The options that every estimator has.
 
 use kde::{Bandwidth, Engine, Kernel, Rule, Serial, Shape, Tolerance};
-
-use super::values::parse_length;
-use crate::axis::Axis;
-use crate::failure::{Failure, Result};
-use crate::words::{counted, listed, quoted};
+use kde_table::axis::{Axis, parse_length};
+use kde_table::failure::{Failure, Result};
+use kde_table::words::{counted, listed, quoted};
 
 /// The kernel, the bandwidth and the accuracy, which every estimator has.
 #[derive(Debug, Clone, Default, PartialEq, clap::Args)]

@@ -3,6 +3,7 @@
 mod data;
 mod density;
 mod domain;
+mod input;
 mod kernel;
 mod targets;
 mod values;
@@ -10,6 +11,7 @@ mod values;
 pub use data::{DataOptions, GroupOptions};
 pub use density::ModelOptions;
 pub use domain::DomainOptions;
+pub use input::InputOptions;
 pub use kernel::KernelOptions;
 pub use targets::{Places, TargetOptions, Targets};
-pub use values::{Assignment, Interval, parse_length};
+pub use values::{Assignment, Interval};

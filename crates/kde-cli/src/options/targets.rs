@@ -4,15 +4,16 @@ use std::path::{Path, PathBuf};
 
 use kde::front_end::Grouping;
 use kde::{At, Grid};
+use kde_table::axis::{Axis, Kind};
+use kde_table::failure::{Failure, Result};
+use kde_table::input::{Dataset, Groups, Origin, Roles, Source, is_standard};
+use kde_table::output::{Cells, ResultTable, step};
+use kde_table::words::{counted, listed, quoted};
 
 use super::data::DataOptions;
 use super::values::{Assignment, Interval};
-use crate::axis::{Axis, Kind};
-use crate::failure::{Failure, Result};
-use crate::input::{Dataset, Groups, Origin, Roles, Source, is_standard};
-use crate::output::{Cells, Destination, ResultTable, step};
+use crate::output::Destination;
 use crate::report::Reporter;
-use crate::words::{counted, listed, quoted};
 
 /// The dimensions up to which a grid is the default.
 const GRID_DIMENSIONS: usize = 3;
@@ -119,7 +120,7 @@ impl TargetOptions {
             let are_named = data.is_none_or(|data| data.is_named);
             let read = || {
                 Source::open(path)?
-                    .table(&options.input.spelling(), reporter)?
+                    .table(&options.input.reading().spelling(), reporter)?
                     .load_points(axes, are_named, &roles)
             };
             let points = reporter.timed("reading the points", read)?;
@@ -196,7 +197,10 @@ impl Places {
             Self::Data => (false, data.is_some_and(|data| !data.kept.is_empty())),
             Self::Grid { intervals, .. } => (intervals.len() == 2, false),
         };
-        destination.check_layout(is_plane && !has_groups, keeps_text || has_groups).map(|()| self)
+        destination
+            .table
+            .check_layout(is_plane && !has_groups, keeps_text || has_groups)
+            .map(|()| self)
     }
 
     /// Whether they are the same whatever the estimate.
@@ -296,7 +300,7 @@ impl Targets<'_> {
             Self::Data(data) => data,
         };
         let count = rows.len();
-        let keep = |table: ResultTable<'a>, column: &'a crate::input::TextColumn| {
+        let keep = |table: ResultTable<'a>, column: &'a kde_table::input::TextColumn| {
             table.input(&column.name, Cells::Text(Box::new(move |row| column.get(row % count))))
         };
         rows.kept.iter().fold(table, keep).coordinates(&rows.axes, &rows.coordinates)

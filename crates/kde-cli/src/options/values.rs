@@ -2,9 +2,9 @@
 
 use std::str::FromStr;
 
-use crate::axis::{Axis, DAY, Kind, find_axis};
-use crate::failure::{Failure, Result};
-use crate::words::quoted;
+use kde_table::axis::{Axis, find_axis};
+use kde_table::failure::{Failure, Result};
+use kde_table::words::quoted;
 
 /// `COL=VALUE`. With a single axis, `COL=` may be left out.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -89,31 +89,5 @@ fn parse_interval(text: &str, axis: &Axis) -> Result<Interval, String> {
             Err(format!("{} does not rise; put the low end first", quoted(text)))
         }
         ends => Ok(ends),
-    }
-}
-
-/// Reads a length along `axis`: a number, or on a time axis a span such as `15min`.
-pub fn parse_length(text: &str, axis: &Axis) -> Result<f64, String> {
-    const UNITS: [(&str, f64); 6] =
-        [("ms", 1e-3), ("s", 1.0), ("min", 60.0), ("h", 3600.0), ("d", DAY), ("w", 7.0 * DAY)];
-    let text = text.trim();
-    if let Ok(length) = text.parse() {
-        return Ok(length);
-    }
-    let in_days = |&(unit, seconds): &(&str, f64)| {
-        Some(text.strip_suffix(unit)?.trim().parse::<f64>().ok()? * seconds / DAY)
-    };
-    match (UNITS.iter().find_map(in_days), axis.kind) {
-        (Some(_), Kind::Number) => Err(format!(
-            "{} is a span of time, but {} holds plain numbers",
-            quoted(text),
-            quoted(&axis.name)
-        )),
-        (Some(days), _) => Ok(days),
-        (None, Kind::Number) => Err(format!("{} is not a number", quoted(text))),
-        (None, _) => Err(format!(
-            "{} is neither a number of days nor a span such as 90s, 15min, 6h or 7d",
-            quoted(text)
-        )),
     }
 }

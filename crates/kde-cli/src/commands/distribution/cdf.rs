@@ -1,12 +1,11 @@
 //! `kde cdf` and `kde mass-below`, which give a probability at each point.
 
 use kde::{At, Kde};
+use kde_table::failure::Result;
 
-use crate::failure::Result;
 use crate::fitted::EstimateOptions;
 use crate::options::{GroupOptions, TargetOptions};
 use crate::output::{OutputOptions, PlotOptions};
-use crate::plot;
 use crate::report::Reporter;
 
 /// Give the probability that every axis is at most a point's value
@@ -71,7 +70,7 @@ impl Common {
             output.destination(&options.inputs(&estimate.file)?, reporter)?.with_plot(plot)?;
         let loaded =
             estimate.load(&options.roles(groups.roles(estimate.data.roles())), reporter)?;
-        plot::check_probability(plot, &loaded.axes, loaded.group_count())?;
+        kde_plot::check_probability(plot.plot.is_some(), &loaded.axes, loaded.group_count())?;
         let places = loaded.places(&options, &destination, reporter)?;
         let fitted = loaded.fit(groups, reporter)?;
         let targets = fitted.targets(places)?;
@@ -80,7 +79,9 @@ impl Common {
         })?;
         let window = targets.grid().filter(|_| !options.range.is_empty());
         destination.write_and_draw(&table, || {
-            plot::probability(&fitted, window, name, &evaluate, reporter)
+            fitted.draw(|estimates| {
+                kde_plot::probability(estimates, window, name, &evaluate, reporter)
+            })
         })
     }
 }

@@ -1,13 +1,12 @@
 //! `kde contour`.
 
 use kde::Contour;
+use kde_table::failure::{Failure, Result};
 
 use super::{for_groups, geojson, group_table};
-use crate::failure::{Failure, Result};
 use crate::fitted::EstimateOptions;
 use crate::options::GroupOptions;
 use crate::output::{OutputOptions, PlotOptions};
-use crate::plot;
 use crate::report::Reporter;
 
 /// Find the smallest regions that hold given shares of the estimate
@@ -48,11 +47,11 @@ pub fn run(
     }
     let destination =
         output.destination_of_regions(&estimate.inputs(), reporter)?.with_plot(plot)?;
-    destination.check_layout(false, groups.by.is_some())?;
+    destination.table.check_layout(false, groups.by.is_some())?;
     let loaded = estimate.load(&groups.roles(estimate.data.roles()), reporter)?;
     match loaded.axes.len() {
         2 => {}
-        _ if destination.is_geojson() => {
+        _ if destination.table.is_geojson() => {
             return Err(Failure::call("polygons need two axes; choose them with --columns"));
         }
         1 | 3 => {}
@@ -64,8 +63,8 @@ pub fn run(
     }
     let fitted = loaded.fit(groups, reporter)?;
     let contours = for_groups(&fitted, |model| model.contours(mass))?;
-    let draw = || plot::regions(&fitted, mass, reporter);
-    if destination.is_geojson() {
+    let draw = || fitted.draw(|estimates| kde_plot::regions(estimates, mass, reporter));
+    if destination.table.is_geojson() {
         let collection = geojson::collection(&fitted, &contours);
         return destination.emit_and_draw(|writer| writeln!(writer, "{collection}"), draw);
     }

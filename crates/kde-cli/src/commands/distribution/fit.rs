@@ -3,13 +3,13 @@
 use std::path::PathBuf;
 
 use kde::Kde;
+use kde_table::axis::Axis;
+use kde_table::failure::{Failure, Result};
+use kde_table::input::is_standard;
+use kde_table::output::{Staged, check_target};
 
-use crate::axis::Axis;
 use crate::commands::regress::FitOptions;
-use crate::failure::{Failure, Result};
 use crate::fitted::EstimateOptions;
-use crate::input::is_standard;
-use crate::output::{Staged, check_target};
 use crate::report::Reporter;
 
 /// Save the estimate as a model file, which every command takes in place of the table

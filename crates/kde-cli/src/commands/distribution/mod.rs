@@ -9,10 +9,10 @@ mod sample;
 mod summary;
 
 use kde::Kde;
+use kde_table::failure::Result;
+use kde_table::output::{Cells, ResultTable};
 
-use crate::failure::Result;
 use crate::fitted::Fitted;
-use crate::output::{Cells, ResultTable};
 use crate::report::Reporter;
 pub use fit::{model_bytes, saved_axes};
 

@@ -1,7 +1,8 @@
 //! `kde quantile`.
 
+use kde_table::failure::{Failure, Result};
+
 use super::{for_groups, group_table};
-use crate::failure::{Failure, Result};
 use crate::fitted::EstimateOptions;
 use crate::options::GroupOptions;
 use crate::output::OutputOptions;
@@ -37,7 +38,7 @@ pub fn run(
         return Err(Failure::call(format!("--p: the probability is {p}; it must be from 0 to 1")));
     }
     let destination = output.destination(&estimate.inputs(), reporter)?;
-    destination.check_layout(false, groups.by.is_some())?;
+    destination.table.check_layout(false, groups.by.is_some())?;
     let loaded = estimate.load(&groups.roles(estimate.data.roles()), reporter)?;
     if loaded.axes.len() != 1 {
         return Err(Failure::call(format!(

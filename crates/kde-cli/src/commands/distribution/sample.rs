@@ -3,9 +3,9 @@
 use std::hash::{BuildHasher, RandomState};
 
 use kde::Grid;
+use kde_table::failure::{Failure, Result};
 
 use super::group_table;
-use crate::failure::{Failure, Result};
 use crate::fitted::EstimateOptions;
 use crate::options::GroupOptions;
 use crate::output::OutputOptions;
@@ -40,7 +40,7 @@ pub fn run(
     reporter: &Reporter,
 ) -> Result<()> {
     let destination = output.destination(&estimate.inputs(), reporter)?;
-    destination.check_layout(false, groups.by.is_some())?;
+    destination.table.check_layout(false, groups.by.is_some())?;
     let loaded = estimate.load(&groups.roles(estimate.data.roles()), reporter)?;
     let draws = count.saturating_mul(loaded.group_count());
     if draws > Grid::MAX_NODES / loaded.axes.len() {

@@ -1,13 +1,15 @@
 //! `kde summary`.
 
+use kde_table::axis::{DAY, Kind};
+use kde_table::failure::Result;
+use kde_table::output::Cells;
+use kde_table::words::quoted;
+
 use super::{for_groups, group_table};
-use crate::axis::{DAY, Kind};
-use crate::failure::Result;
 use crate::fitted::{EstimateOptions, Fitted};
 use crate::options::GroupOptions;
-use crate::output::{Cells, OutputOptions};
+use crate::output::OutputOptions;
 use crate::report::Reporter;
-use crate::words::quoted;
 
 /// Tell the estimate's mean, covariance and entropy
 ///
@@ -27,7 +29,7 @@ pub struct Arguments {
 
 pub fn run(Arguments { estimate, groups, output }: &Arguments, reporter: &Reporter) -> Result<()> {
     let destination = output.destination(&estimate.inputs(), reporter)?;
-    destination.check_layout(false, true)?;
+    destination.table.check_layout(false, true)?;
     let fitted =
         estimate.load(&groups.roles(estimate.data.roles()), reporter)?.fit(groups, reporter)?;
     let axes = &fitted.axes;

@@ -6,18 +6,19 @@ use std::path::PathBuf;
 
 use kde::front_end::Grouping;
 use kde::{At, Grid, Regression};
+use kde_plot::{Figure, Prediction};
+use kde_table::axis::{Axis, Kind};
+use kde_table::failure::{Failure, Result};
+use kde_table::input::{Dataset, Origin, Source};
+use kde_table::output::{Cells, ResultTable};
+use kde_table::words::quoted;
 
-use crate::axis::{Axis, Kind};
-use crate::failure::{Failure, Result};
 use crate::fitted::{Gathering, blame_group};
-use crate::input::{Dataset, Origin, Source};
 use crate::options::{
     DataOptions, DomainOptions, GroupOptions, KernelOptions, Places, TargetOptions,
 };
-use crate::output::{Cells, Destination, OutputOptions, PlotOptions, ResultTable};
-use crate::plot::{self, Figure, Prediction};
+use crate::output::{Destination, OutputOptions, PlotOptions};
 use crate::report::Reporter;
-use crate::words::quoted;
 pub(super) use model::FitOptions;
 use model::Model;
 
@@ -80,7 +81,7 @@ pub fn run(arguments: &Arguments, reporter: &Reporter) -> Result<()> {
         Grouping::grid(regressions, axes.len(), sizes, ranges)
             .map_err(|error| Origin::default().blame(&error, None, axes))
     })?;
-    if destination.is_raster() {
+    if destination.table.is_raster() {
         targets = options.with_square_cells(targets);
     }
 
@@ -107,7 +108,7 @@ impl Arguments {
         reporter: &Reporter,
     ) -> Result<(Model, Option<Dataset>, Places)> {
         let places = |axes: &[Axis], data: Option<&Dataset>| {
-            plot::check_regression(&self.plot, data)?;
+            kde_plot::check_regression(self.plot.plot.is_some(), data)?;
             targets.places(axes, data, &self.data, reporter)?.suiting(destination, data)
         };
         let source = Source::open(&self.file)?;
@@ -173,11 +174,11 @@ fn add_results<'a>(
 
 /// The first response. Notes about the picture's own grid would only confuse.
 fn draw(models: &[Regression], data: Option<&Dataset>, reporter: &Reporter) -> Result<Figure> {
-    let data = plot::regression_rows(data)?;
+    let data = kde_plot::regression_rows(data)?;
     if let [(shown, _), _, ..] = &data.responses[..] {
         reporter.note(&format!("the picture shows the first response, {}", quoted(&shown.name)));
     }
-    plot::regression(data, reporter, |group: usize, grid: &Grid| {
+    kde_plot::regression(data, reporter, |group: usize, grid: &Grid| {
         let model = models[group].with_control(reporter.control().quiet());
         let first = |values: Vec<f64>| values.into_iter().step_by(model.response_count()).collect();
         let estimates = model.predict(grid).map_err(|error| blame_group(data, group, &error))?;

@@ -1,12 +1,12 @@
 //! A regression with its columns: fitted to a table, or opened from a file.
 
 use kde::{Points, Regression, Tolerance};
+use kde_table::axis::{Axis, Kind};
+use kde_table::failure::{Failure, Result};
+use kde_table::input::{Dataset, Roles, Source};
 use serde_json::Value;
 
-use crate::axis::{Axis, Kind};
-use crate::failure::{Failure, Result};
 use crate::fitted::fit_each;
-use crate::input::{Dataset, Roles, Source};
 use crate::options::{DomainOptions, KernelOptions};
 use crate::report::Reporter;
 

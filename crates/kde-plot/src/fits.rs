@@ -1,15 +1,15 @@
 //! Pictures of a reduced set and of a selector's criterion.
 
 use kde::{Grid, Kde};
+use kde_table::axis::Axis;
+use kde_table::input::Dataset;
 
-use super::chart::{self, Legend, SQUARE, WIDE};
-use super::density::{CURVE_NODES, MAP_NODES, MASSES, add_masses, contour_pen};
-use super::figure::Figure;
-use super::palette::{GREY, INK, Pen};
-use super::scale::Scale;
-use super::surface::Surface;
-use crate::axis::Axis;
-use crate::input::Dataset;
+use crate::chart::{self, Legend, SQUARE, WIDE};
+use crate::density::{CURVE_NODES, MAP_NODES, MASSES, add_masses, contour_pen};
+use crate::figure::Figure;
+use crate::palette::{GREY, INK, Pen};
+use crate::scale::Scale;
+use crate::surface::Surface;
 
 /// Draws the kept rows of the reduced estimate `small` over the `data`, with areas that follow
 /// their weights. In one and two dimensions its density is drawn too; above, the first two axes.
@@ -79,7 +79,7 @@ pub fn criterion(
     let y = Scale::around(Axis::number(name), scores.iter().copied()).padded();
     let mut legend = Legend::default();
     let mark = Pen { dashes: "5 4", ..Pen::solid(INK, 1.2) };
-    legend.entry(&format!("chosen: {}", crate::words::rounded(chosen)), mark);
+    legend.entry(&format!("chosen: {}", kde_table::words::rounded(chosen)), mark);
     chart::single(WIDE, &x, &y, None, &legend, |panel| {
         panel.line(&[chosen; 2], &[y.low, y.high], mark);
         panel.line(bandwidths, scores, Pen::of_series(0));

@@ -1,27 +1,26 @@
 //! Pictures of a probability at each point, such as the cdf: curves, or a heat map.
 
 use kde::{At, Grid, Kde};
+use kde_table::axis::Axis;
+use kde_table::failure::{Failure, Result};
 
-use super::chart::{self, Legend, SQUARE, WIDE};
-use super::density::CURVE_NODES;
-use super::figure::Figure;
-use super::palette::{Pen, series_shown};
-use super::scale::Scale;
-use super::surface::Surface;
-use super::view;
-use crate::axis::Axis;
-use crate::failure::{Failure, Result};
-use crate::fitted::Fitted;
-use crate::output::PlotOptions;
-use crate::report::Reporter;
+use crate::chart::{self, Legend, SQUARE, WIDE};
+use crate::density::CURVE_NODES;
+use crate::estimates::Estimates;
+use crate::estimates::Host;
+use crate::figure::Figure;
+use crate::palette::{Pen, series_shown};
+use crate::scale::Scale;
+use crate::surface::Surface;
+use crate::view;
 
 /// The nodes of each side of a map. A cdf costs far more at each than a density, and is smoother.
 const MAP_NODES: usize = 81;
 
-/// Fails if `options` ask for a picture that so many `groups` on these axes do not have.
-pub fn check_probability(options: &PlotOptions, axes: &[Axis], groups: usize) -> Result<()> {
-    match (&options.plot, axes.len(), groups) {
-        (None, ..) | (_, 1, _) | (_, 2, 1) => Ok(()),
+/// Fails if a picture is asked for that so many `groups` on these axes do not have.
+pub fn check_probability(is_drawn: bool, axes: &[Axis], groups: usize) -> Result<()> {
+    match (is_drawn, axes.len(), groups) {
+        (false, ..) | (_, 1, _) | (_, 2, 1) => Ok(()),
         _ => Err(Failure::call(
             "--plot draws a probability on one or two axes, and groups on one; choose fewer --columns",
         )),
@@ -30,11 +29,11 @@ pub fn check_probability(options: &PlotOptions, axes: &[Axis], groups: usize) ->
 
 /// Draws what `evaluate` gives, called `name`, over the `window` of `--range` if there is one.
 pub fn probability(
-    fitted: &Fitted,
+    fitted: &Estimates<'_>,
     window: Option<&Grid>,
     name: &str,
     evaluate: impl Fn(&Kde, At<'_>) -> kde::Result<Vec<f64>>,
-    reporter: &Reporter,
+    reporter: &dyn Host,
 ) -> Result<Figure> {
     let scales = view::scales(fitted, fitted.axes.len(), window, reporter);
     let values = |group: usize, nodes: usize| {

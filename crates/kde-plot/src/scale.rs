@@ -1,9 +1,8 @@
 //! An axis of a picture, and its round ticks.
 
 use jiff::civil::Date;
-
-use crate::axis::{Axis, DAY, Kind};
-use crate::input::time::days_to;
+use kde_table::axis::{Axis, DAY, Kind};
+use kde_table::input::days_to;
 
 #[derive(Debug, Clone)]
 pub struct Scale {
@@ -144,7 +143,11 @@ impl Scale {
         let values = powers.flat_map(|power| {
             leads.iter().filter_map(move |lead| format!("{lead}e{power}").parse().ok())
         });
-        Some(values.map(|value| (value, crate::words::rounded(value).replace('-', "−"))).collect())
+        Some(
+            values
+                .map(|value| (value, kde_table::words::rounded(value).replace('-', "−")))
+                .collect(),
+        )
     }
 
     /// The starts of months or years, where ticks are more than a fortnight apart.

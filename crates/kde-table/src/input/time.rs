@@ -5,7 +5,7 @@ use jiff::civil::Date;
 use crate::axis::{DAY, Kind};
 
 /// The order of day and month in a date such as 01/02/2024.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[allow(clippy::enum_variant_names, reason = "the names are the option's values")]
 pub enum DateOrder {
     /// 31/01/2024

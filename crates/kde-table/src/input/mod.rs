@@ -32,60 +32,50 @@ use std::fmt::Display;
 use std::fs::File;
 use std::io::Read;
 use std::path::Path;
+use std::sync::Arc;
 
 pub use dataset::{Dataset, Groups, Origin, Parts, TextColumn};
+pub use delimited::Separator;
+pub use missing::MissingCode;
+pub use number::Decimal;
 #[cfg(feature = "parquet")]
 pub(crate) use parquet::is_part_of;
 pub use rows::{Roles, Row, Rows};
 pub use table::Table;
+pub use time::{DateOrder, days_to};
 
+use crate::Listener;
 use crate::failure::{Failure, Result};
-use crate::report::Reporter;
 use archive::Archive;
 use bytes::{Bytes, Format, Gauge};
-use delimited::{Delimited, Separator};
+use delimited::Delimited;
 use lines::Lines;
 use seekable::Seekable;
 use table::{Header, Raw};
 use workbook::Dialect;
 
 /// How to read a table, where its contents leave that open.
-#[derive(Debug, Clone, Default, clap::Args)]
-#[command(next_help_heading = "Reading (found from the file, unless given)")]
-pub struct InputOptions {
-    /// More spellings of a missing value; numbers match by value, as in --missing=-999,***
-    #[arg(
-        long,
-        value_name = "CODE,…",
-        value_delimiter = ',',
-        allow_hyphen_values = true,
-        help_heading = "Data"
-    )]
-    missing: Vec<missing::Code>,
-    /// Between cells: comma, semicolon, tab, bar, spaces, none, or one character
-    #[arg(long, value_name = "NAME", alias = "delimiter")]
-    separator: Option<Separator>,
-    /// The decimal mark
-    #[arg(long, value_name = "MARK")]
-    decimal: Option<number::Decimal>,
-    /// How to read a date such as 01/02/2024
-    #[arg(long, value_name = "ORDER")]
-    date_order: Option<time::DateOrder>,
-    /// The line that holds the column names
-    #[arg(long, value_name = "LINE", value_parser = clap::value_parser!(u64).range(1..))]
-    header: Option<u64>,
-    /// No line holds names: the columns are column1, column2, …
-    #[arg(long, conflicts_with = "header")]
-    no_header: bool,
-    /// Ignore this many lines at the top
-    #[arg(long, value_name = "LINES", default_value_t = 0, hide_default_value = true)]
-    skip: u64,
-    /// The sheet of a workbook, or the file in a zip archive, by name or number
-    #[arg(long, value_name = "NAME")]
-    sheet: Option<String>,
+#[derive(Debug, Clone, Default)]
+pub struct ReadOptions {
+    /// More spellings of a missing value.
+    pub missing: Vec<MissingCode>,
+    /// What stands between the cells of a text table.
+    pub separator: Option<Separator>,
+    /// The decimal mark.
+    pub decimal: Option<Decimal>,
+    /// How to read a date such as 01/02/2024.
+    pub date_order: Option<DateOrder>,
+    /// The line that holds the column names, counted from 1.
+    pub header: Option<u64>,
+    /// Whether no line holds names.
+    pub no_header: bool,
+    /// The lines to ignore at the top.
+    pub skip: u64,
+    /// The sheet of a workbook, or the file in a zip archive, by name or number.
+    pub sheet: Option<String>,
 }
 
-impl InputOptions {
+impl ReadOptions {
     /// The options that carry over to a second table: how values are spelt, but not the layout.
     pub fn spelling(&self) -> Self {
         let missing = self.missing.clone();
@@ -164,24 +154,32 @@ impl Source {
     }
 
     /// Reads it as a table, and judges the columns by the first thousand rows.
-    pub fn table(self, options: &InputOptions, reporter: &Reporter) -> Result<Table> {
-        self.read(options, reporter, false)
+    pub fn table(
+        self,
+        options: &ReadOptions,
+        listener: &(impl Listener + Clone + 'static),
+    ) -> Result<Table> {
+        self.read(options, Arc::new(listener.clone()), false)
     }
 
     /// As [`Self::table`], but of a pipe it reads no further than the first row of data.
-    pub fn live_table(self, options: &InputOptions, reporter: &Reporter) -> Result<Table> {
+    pub fn live_table(
+        self,
+        options: &ReadOptions,
+        listener: &(impl Listener + Clone + 'static),
+    ) -> Result<Table> {
         let live = self.is_pipe;
-        self.read(options, reporter, live)
+        self.read(options, Arc::new(listener.clone()), live)
     }
 
-    fn read(self, options: &InputOptions, reporter: &Reporter, live: bool) -> Result<Table> {
+    fn read(self, options: &ReadOptions, listener: Arc<dyn Listener>, live: bool) -> Result<Table> {
         let mut name = self.name;
         let raw = match self.contents {
             Contents::Stream(stream) => stream.open(&mut name, options, live, false)?,
             #[cfg(feature = "parquet")]
             Contents::Folder(path) => parquet::open_folder(&path, &name)?,
         };
-        Table::new(raw, &name, options, reporter)
+        Table::new(raw, &name, options, listener)
     }
 }
 
@@ -195,7 +193,7 @@ impl Stream {
     fn open(
         self,
         name: &mut String,
-        options: &InputOptions,
+        options: &ReadOptions,
         live: bool,
         is_in_archive: bool,
     ) -> Result<Raw> {
@@ -232,7 +230,7 @@ impl Stream {
 }
 
 /// Opens the table in a zip archive.
-fn zipped(archive: Archive, name: &mut String, options: &InputOptions) -> Result<Raw> {
+fn zipped(archive: Archive, name: &mut String, options: &ReadOptions) -> Result<Raw> {
     let mut inner = options.clone();
     let member = archive.into_table(name, &mut inner.sheet)?;
     let path = crate::words::quoted(&member.path);
@@ -251,7 +249,7 @@ pub fn is_standard(path: &Path) -> bool {
     path.as_os_str() == "-"
 }
 
-fn text(mut lines: Lines<'static>, options: &InputOptions, live: bool) -> Result<Raw> {
+fn text(mut lines: Lines<'static>, options: &ReadOptions, live: bool) -> Result<Raw> {
     let sniff::Sniffed { separator, skipped } = sniff::sniff(&mut lines, options, live)?;
     let arrived = live.then_some(lines.number);
     lines.rewind();

@@ -1,8 +1,9 @@
 //! A table of any format: named columns, and its rows of data one after another.
 
 use std::collections::VecDeque;
+use std::sync::Arc;
 
-use super::InputOptions;
+use super::ReadOptions;
 use super::bytes::Gauge;
 use super::column::{Column, Holds};
 use super::comment;
@@ -11,8 +12,8 @@ use super::delimited::Separator;
 use super::layout::{self, Layout};
 use super::number::Decimal;
 use super::record::{Cell, Record, Records};
+use crate::Listener;
 use crate::failure::{Failure, Result};
-use crate::report::Reporter;
 use crate::words::{counted, find_name, quoted};
 
 /// The rows, and the bytes, by which columns are judged.
@@ -55,7 +56,7 @@ impl Raw {
         }
     }
 
-    fn sample(&mut self, options: &InputOptions) -> Result<Vec<Record>> {
+    fn sample(&mut self, options: &ReadOptions) -> Result<Vec<Record>> {
         let mut sample = Vec::new();
         let mut record = Record::default();
         let mut bytes = 0;
@@ -85,7 +86,7 @@ pub struct Table {
     /// Whether the columns have names that another file can be expected to share.
     pub(super) is_named: bool,
     pub(super) is_live: bool,
-    pub(super) reporter: Reporter,
+    pub(super) listener: Arc<dyn Listener>,
     records: Box<dyn Records>,
     ahead: VecDeque<Record>,
     separator: Option<Separator>,
@@ -104,11 +105,11 @@ impl Table {
     pub(super) fn new(
         mut raw: Raw,
         name: &str,
-        options: &InputOptions,
-        reporter: &Reporter,
+        options: &ReadOptions,
+        listener: Arc<dyn Listener>,
     ) -> Result<Self> {
         let origin = Origin { name: name.to_owned(), counts: raw.counts };
-        raw.notes.iter().for_each(|note| reporter.note(note));
+        raw.notes.iter().for_each(|note| listener.note(note));
         let mut sample = raw.sample(options)?;
         let is_freeform = matches!(raw.header, Header::Unknown);
         let layout = match raw.header {
@@ -125,7 +126,7 @@ impl Table {
                 "{name} {what}; at least one row of data is needed"
             )));
         }
-        tell_layout(&layout, &origin, reporter);
+        tell_layout(&layout, &origin, &*listener);
         let is_remark = |record: &Record| is_freeform && record.is_remark();
         let has_others = !filled.clone().all(is_remark);
         let judged: Vec<_> =
@@ -144,7 +145,7 @@ impl Table {
             columns,
             is_named: layout.names.is_some() && !layout.is_guess,
             is_live: raw.arrived.is_some(),
-            reporter: reporter.clone(),
+            listener,
             records: raw.records,
             ahead: sample.into(),
             separator: raw.separator,
@@ -183,7 +184,7 @@ impl Table {
         if record.line.is_multiple_of(8192)
             && let Some(share) = self.records.share().or(self.gauge.as_ref().map(Gauge::share))
         {
-            self.reporter.progress("reading", share);
+            self.listener.progress("reading", share);
         }
         if !self.is_freeform {
             return Ok(true);
@@ -196,7 +197,7 @@ impl Table {
             let mut next = Record::default();
             if !self.read_content(&mut next)? {
                 let place = self.origin.place(Some(record.line), None);
-                self.reporter.note(&format!("{place}: left out the last row, which holds totals"));
+                self.listener.note(&format!("{place}: left out the last row, which holds totals"));
                 return Ok(false);
             }
             self.ahead.push_front(next);
@@ -244,7 +245,7 @@ impl Table {
     fn tell_of_comment(&mut self, record: &Record) {
         if !self.has_told_of_comment && comment::resembles_row(record, &self.columns) {
             self.has_told_of_comment = true;
-            self.reporter.note(&format!(
+            self.listener.note(&format!(
                 "{}: skipped as a comment, and so is any later line like it; \
                  if it is a row, put quotes around its first cell, {}",
                 self.origin.place(Some(record.line), None),
@@ -264,7 +265,7 @@ impl Table {
         };
         if gap.is_some() && !std::mem::replace(&mut self.has_told_of_empty_row, true) {
             let place = self.origin.place(gap, None);
-            self.reporter.note(&format!("{place}: skipped lines without a value between the rows"));
+            self.listener.note(&format!("{place}: skipped lines without a value between the rows"));
         }
     }
 
@@ -307,9 +308,9 @@ fn is_total(record: &Record) -> bool {
     WORDS.iter().any(|word| text.eq_ignore_ascii_case(word.as_bytes()))
 }
 
-fn tell_layout(layout: &Layout, origin: &Origin, reporter: &Reporter) {
+fn tell_layout(layout: &Layout, origin: &Origin, listener: &dyn Listener) {
     let tell =
-        |line, words: &str| reporter.note(&format!("{}: {words}", origin.place(Some(line), None)));
+        |line, words: &str| listener.note(&format!("{}: {words}", origin.place(Some(line), None)));
     if layout.names.is_some() && (layout.is_guess || layout.titles > 0) {
         tell(layout.header_line, "taken for the header; if it is not, set --header or --no-header");
     } else if layout.titles > 0 {
@@ -336,7 +337,7 @@ fn tell_layout(layout: &Layout, origin: &Origin, reporter: &Reporter) {
     }
 }
 
-fn judge_columns(layout: &Layout, sample: &[Record], options: &InputOptions) -> Vec<Column> {
+fn judge_columns(layout: &Layout, sample: &[Record], options: &ReadOptions) -> Vec<Column> {
     let mut widths: Vec<_> = sample.iter().map(Record::width).collect();
     widths.sort_unstable();
     let names = layout.names.as_deref().unwrap_or_default();

@@ -12,7 +12,7 @@ use jiff::{Span, SpanRelativeTo, Unit};
 use super::record::{Cell, Record, Records};
 use super::seekable::Seekable;
 use super::table::{Header, Raw};
-use super::{InputOptions, guarded};
+use super::{ReadOptions, guarded};
 use crate::axis::{DAY, Kind};
 use crate::failure::{Failure, Result};
 use crate::limits;
@@ -53,7 +53,7 @@ pub fn open(
     input: Seekable,
     dialect: Dialect,
     name: &mut String,
-    options: &InputOptions,
+    options: &ReadOptions,
 ) -> Result<Raw> {
     let mut workbook = guarded(name, || read_workbook(input, dialect))?;
     let sheets = workbook.sheets_metadata().to_vec();

@@ -1,11 +1,12 @@
 //! The layout of a figure: its panels, a colour bar and a legend.
 
-use super::figure::{Anchor, Figure, text_width};
-use super::palette::{self, INK, Pen};
-use super::panel::{Frame, LABEL_SIZE, Panel, SHADES, TICK_SIZE, upright_ticks, widest};
-use super::scale::Scale;
-use crate::input::Groups;
-use crate::words::shortened;
+use kde_table::input::Groups;
+use kde_table::words::shortened;
+
+use crate::figure::{Anchor, Figure, text_width};
+use crate::palette::{self, INK, Pen};
+use crate::panel::{Frame, LABEL_SIZE, Panel, SHADES, TICK_SIZE, upright_ticks, widest};
+use crate::scale::Scale;
 
 pub const MARGIN: f64 = 18.0;
 

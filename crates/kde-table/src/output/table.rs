@@ -2,7 +2,7 @@
 
 use std::collections::HashSet;
 
-use kde::Grid;
+use kde_core::Grid;
 
 use crate::axis::{Axis, Kind};
 

@@ -1,13 +1,11 @@
 //! Numbers as people write them: with either decimal mark, thousands marks, and a unit.
 
 /// The character between the whole part of a number and its fraction.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Decimal {
     /// 1,234.5
-    #[value(alias = ".")]
     Point,
     /// 1.234,5
-    #[value(alias = ",")]
     Comma,
 }
 

@@ -2,11 +2,12 @@
 
 use std::collections::HashSet;
 
-use super::figure::{Anchor, Figure, path, text_width};
-use super::palette::{self, FAINT, INK, Pen};
-use super::scale::{Scale, Tick};
-use super::surface::Surface;
-use crate::words::shortened;
+use kde_table::words::shortened;
+
+use crate::figure::{Anchor, Figure, path, text_width};
+use crate::palette::{self, FAINT, INK, Pen};
+use crate::scale::{Scale, Tick};
+use crate::surface::Surface;
 
 pub const TICK_SIZE: f64 = 12.0;
 pub const LABEL_SIZE: f64 = 14.0;

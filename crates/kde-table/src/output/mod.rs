@@ -11,23 +11,21 @@ mod text;
 use std::io::{IsTerminal, Write};
 use std::path::{Path, PathBuf};
 
-use clap::ValueEnum;
-
-pub(crate) use arrays::step;
+pub use arrays::step;
 pub use staged::{Staged, check_target};
-pub(crate) use summary::LOG_DEPTH;
+pub use summary::LOG_DEPTH;
 pub use table::{Cells, ResultTable};
 pub use text::json_string;
 
+use crate::Listener;
 use crate::axis::Axis;
 use crate::failure::{Failure, Result};
 use crate::input::is_standard;
-use crate::plot::{Figure, PictureFormat};
-use crate::report::Reporter;
+use crate::words::listed;
 use text::Encoder;
 
 /// The formats of a result table.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, ValueEnum)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[allow(missing_docs)]
 pub enum Format {
     Csv,
@@ -42,17 +40,48 @@ pub enum Format {
 }
 
 impl Format {
+    /// Every format of this build.
+    pub const ALL: &[Self] = &[
+        Self::Csv,
+        Self::Tsv,
+        Self::Json,
+        Self::Jsonl,
+        Self::Npy,
+        #[cfg(feature = "parquet")]
+        Self::Parquet,
+        Self::Asc,
+        Self::Geojson,
+    ];
+
+    /// Its name in `--format`, which is also its extension.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Csv => "csv",
+            Self::Tsv => "tsv",
+            Self::Json => "json",
+            Self::Jsonl => "jsonl",
+            Self::Npy => "npy",
+            #[cfg(feature = "parquet")]
+            Self::Parquet => "parquet",
+            Self::Asc => "asc",
+            Self::Geojson => "geojson",
+        }
+    }
+
+    /// The format with this [`Self::name`].
+    pub fn named(name: &str) -> Option<Self> {
+        Self::ALL.iter().copied().find(|format| format.name() == name)
+    }
+
+    /// The format that a file's extension asks for.
     fn of(path: &Path) -> Result<Self> {
         match &*extension(path) {
             "" | "txt" | "dat" | "out" | "tmp" => Ok(Self::Csv),
             "tab" => Ok(Self::Tsv),
             "ndjson" => Ok(Self::Jsonl),
-            other => Self::from_str(other, true).map_err(|_| {
-                let tables =
-                    Self::value_variants().iter().filter(|&&format| format != Self::Geojson);
-                let known = tables.filter_map(Self::to_possible_value);
-                let known =
-                    crate::words::listed(known.map(|format| format!(".{}", format.get_name())));
+            other => Self::named(other).ok_or_else(|| {
+                let tables = Self::ALL.iter().filter(|&&format| format != Self::Geojson);
+                let known = listed(tables.map(|format| format!(".{}", format.name())));
                 let advice = if matches!(other, "png" | "svg") {
                     "for a picture use --plot"
                 } else {
@@ -75,91 +104,53 @@ pub fn extension(path: &Path) -> String {
     path.extension().unwrap_or_default().to_string_lossy().to_lowercase()
 }
 
-/// Where the result table goes.
-#[derive(Debug, Clone, Default, clap::Args)]
-#[command(next_help_heading = "Output")]
-pub struct OutputOptions {
-    /// Write to this file, in the format of its extension [default: CSV on standard output]
-    #[arg(long, short, value_name = "PATH")]
-    pub output: Option<PathBuf>,
-    /// The format, whatever the extension; asc is an ESRI raster of a 2-D grid, and geojson is for `kde contour`
-    #[arg(long, value_name = "NAME")]
-    pub format: Option<Format>,
-    /// In CSV and TSV, put no apostrophe before text that a spreadsheet would run as a formula
-    #[arg(long)]
-    pub verbatim: bool,
+/// A checked place for a result table, and the format to write there.
+pub struct TableOutput {
+    /// `None` is standard output.
+    path: Option<PathBuf>,
+    format: Format,
+    verbatim: bool,
+    /// Whether a large grid is shown as a small plot, as it is on a terminal by default.
+    summarises: bool,
 }
 
-/// Where the picture goes, for the commands that draw one.
-#[derive(Debug, Clone, Default, clap::Args)]
-#[command(next_help_heading = "Output")]
-pub struct PlotOptions {
-    /// Also draw a picture, as .svg or .png
-    #[arg(long, value_name = "PATH")]
-    pub plot: Option<PathBuf>,
-}
-
-impl OutputOptions {
+impl TableOutput {
     /// Checks the output before any work is done. It must be none of the `inputs`.
-    pub fn destination(&self, inputs: &[&Path], reporter: &Reporter) -> Result<Destination> {
-        let destination = self.destination_of_regions(inputs, reporter)?;
-        match destination.is_geojson() {
-            true => Err(Failure::call(
-                "GeoJSON holds the regions of `kde contour`; write this table as .csv or .json",
-            )),
-            false => Ok(destination),
-        }
-    }
-
-    /// As [`Self::destination`], for a result that may be polygons too.
-    pub fn destination_of_regions(
-        &self,
+    ///
+    /// Without a `path`, or with `-`, it is standard output. Without a `format` the extension
+    /// decides. With `verbatim`, text that a spreadsheet would run as a formula is not escaped.
+    pub fn new(
+        path: Option<&Path>,
+        format: Option<Format>,
+        verbatim: bool,
         inputs: &[&Path],
-        reporter: &Reporter,
-    ) -> Result<Destination> {
-        let path = self.output.clone().filter(|path| !is_standard(path));
-        let format =
-            self.format.map_or_else(|| path.as_deref().map_or(Ok(Format::Csv), Format::of), Ok)?;
-        path.as_deref().map(|path| check_target(path, inputs)).transpose()?;
+    ) -> Result<Self> {
+        let is_default = path.is_none() && format.is_none();
+        let path = path.filter(|path| !is_standard(path));
+        let format = match (format, path) {
+            (Some(format), _) => format,
+            (None, Some(path)) => Format::of(path)?,
+            (None, None) => Format::Csv,
+        };
+        if let Some(path) = path {
+            check_target(path, inputs)?;
+        }
         let is_terminal = path.is_none() && std::io::stdout().is_terminal();
         if is_terminal && !format.is_text() && !matches!(format, Format::Asc | Format::Geojson) {
             return Err(Failure::call("a terminal cannot show a binary format; add -o PATH"));
         }
-        Ok(Destination {
-            summarises: is_terminal && self.format.is_none() && self.output.is_none(),
-            path,
-            format,
-            verbatim: self.verbatim,
-            picture: None,
-            inputs: inputs.iter().map(|&path| path.to_owned()).collect(),
-            reporter: reporter.clone(),
-        })
+        let summarises = is_terminal && is_default;
+        Ok(Self { path: path.map(Path::to_owned), format, verbatim, summarises })
     }
-}
 
-/// A checked place for a result, and perhaps for its picture.
-pub struct Destination {
-    path: Option<PathBuf>,
-    format: Format,
-    verbatim: bool,
-    summarises: bool,
-    picture: Option<(PathBuf, PictureFormat)>,
-    inputs: Vec<PathBuf>,
-    reporter: Reporter,
-}
+    /// The file, or `None` for standard output.
+    pub fn path(&self) -> Option<&Path> {
+        self.path.as_deref()
+    }
 
-impl Destination {
-    /// Adds the picture of `--plot`, if one is asked for.
-    pub fn with_plot(mut self, options: &PlotOptions) -> Result<Self> {
-        if let Some(path) = &options.plot {
-            let format = PictureFormat::of(path)?;
-            check_target(path, &self.inputs.iter().map(PathBuf::as_path).collect::<Vec<_>>())?;
-            if self.path.as_ref().is_some_and(|table| kde_file::is_same_file(table, path)) {
-                return Err(Failure::call("-o and --plot name the same file; give each its own"));
-            }
-            self.picture = Some((path.clone(), format));
-        }
-        Ok(self)
+    /// Whether `path` names the same file.
+    pub fn is_same_file(&self, path: &Path) -> bool {
+        self.path().is_some_and(|own| kde_file::is_same_file(own, path))
     }
 
     /// Whether the result is a raster, whose cells are best square.
@@ -186,71 +177,36 @@ impl Destination {
         }
     }
 
-    /// Writes a result that has no picture.
-    pub fn write(&self, table: &ResultTable<'_>) -> Result<()> {
-        self.write_and_draw(table, || {
-            Err(Failure::call("this result has no picture; leave out --plot"))
-        })
-    }
-
-    /// Writes a result and, with `--plot`, the picture that `draw` makes: both, or neither.
-    pub fn write_and_draw(
-        &self,
-        table: &ResultTable<'_>,
-        draw: impl FnOnce() -> Result<Figure>,
-    ) -> Result<()> {
-        self.check(table)?;
-        self.emit_and_draw(|writer| self.encode(table, writer), draw)
-    }
-
-    /// As [`Self::write_and_draw`], for a result that `emit` encodes.
-    pub fn emit_and_draw(
-        &self,
-        emit: impl FnOnce(&mut (dyn Write + Send)) -> std::io::Result<()>,
-        draw: impl FnOnce() -> Result<Figure>,
-    ) -> Result<()> {
-        let mut picture = None;
-        if let Some((path, format)) = &self.picture {
-            let bytes = self.reporter.timed("drawing", || draw()?.encode(*format))?;
-            picture.insert(Staged::create(Some(path))?).write(|writer| writer.write_all(&bytes))?;
-        }
-        self.reporter.clear();
-        let mut output = Staged::create(self.path.as_deref())?;
-        let written = self.reporter.timed("writing", || output.write(emit));
-        if matches!(written, Ok(()) | Err(Failure::ClosedPipe)) {
-            picture.map(Staged::commit).transpose()?;
-        }
-        written.and_then(|()| output.commit())
-    }
-
-    fn check(&self, table: &ResultTable<'_>) -> Result<()> {
+    /// Fails unless the format holds `table`, and notes what it would lose.
+    pub fn check(&self, table: &ResultTable<'_>, listener: &dyn Listener) -> Result<()> {
         let has_text = table.columns.iter().any(|cells| matches!(cells, Cells::Text(_)));
         let axes = table.grid.as_ref().filter(|on| on.labels.is_empty()).map(|on| on.grid.axes());
         self.check_layout(matches!(axes, Some([_, _])), has_text)?;
         if let (Format::Asc, Some([x, y])) = (self.format, axes) {
-            self.note_columns_left_out(table);
+            Self::note_columns_left_out(table, listener);
             if !arrays::has_square_cells(x, y) {
-                self.reporter.note("the raster's cells are not square, which GDAL and QGIS read but ArcGIS does not; --range and --grid can make them so");
+                listener.note("the raster's cells are not square, which GDAL and QGIS read but ArcGIS does not; --range and --grid can make them so");
             }
         }
         Ok(())
     }
 
     /// A raster has one value in each cell, which is the first result.
-    fn note_columns_left_out(&self, table: &ResultTable<'_>) {
+    fn note_columns_left_out(table: &ResultTable<'_>, listener: &dyn Listener) {
         let names = table.names();
         let results = table.grid.as_ref().map_or(&[][..], |on| &names[on.column..]);
         if let [shown, left_out @ ..] = results
             && !left_out.is_empty()
         {
-            self.reporter.note(&format!(
+            listener.note(&format!(
                 "a raster holds one value in each cell, so it has {shown} and leaves out {}; write .csv or .parquet to keep them all",
                 left_out.join(", ")
             ));
         }
     }
 
-    fn encode(
+    /// Writes a table that has passed [`Self::check`].
+    pub fn encode(
         &self,
         table: &ResultTable<'_>,
         writer: &mut (dyn Write + Send),

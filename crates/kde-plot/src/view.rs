@@ -2,12 +2,12 @@
 
 use kde::Grid;
 use kde::front_end::Grouping;
+use kde_table::words::quoted;
 
-use super::density::{CURVE_NODES, MAP_NODES};
-use super::scale::Scale;
-use crate::fitted::Fitted;
-use crate::report::Reporter;
-use crate::words::quoted;
+use crate::density::{CURVE_NODES, MAP_NODES};
+use crate::estimates::Estimates;
+use crate::estimates::Host;
+use crate::scale::Scale;
 
 /// The bandwidths that are shown beyond the last row.
 const MARGIN: f64 = 2.5;
@@ -26,12 +26,12 @@ const KM_PER_DEGREE: f64 = 111.195;
 
 /// The scales of the first `count` axes: over the `window` of `--range`, or else over the rows.
 pub fn scales(
-    fitted: &Fitted,
+    fitted: &Estimates<'_>,
     count: usize,
     window: Option<&Grid>,
-    reporter: &Reporter,
+    reporter: &dyn Host,
 ) -> Vec<Scale> {
-    let covered = Grouping::covered(&fitted.models);
+    let covered = Grouping::covered(fitted.models);
     let scale = |axis: usize| {
         let own = |range| Scale {
             period: fitted.period(axis),
@@ -48,7 +48,12 @@ pub fn scales(
 
 /// A default grid, which is `whole`, reaches much further than the eye sees anything, and a few far
 /// rows would squeeze all the others into a line.
-fn usual_range(fitted: &Fitted, axis: usize, whole: &Scale, reporter: &Reporter) -> (f64, f64) {
+fn usual_range(
+    fitted: &Estimates<'_>,
+    axis: usize,
+    whole: &Scale,
+    reporter: &dyn Host,
+) -> (f64, f64) {
     let groups: Vec<_> =
         (0..fitted.models.len()).map(|group| sorted_rows(fitted, group, axis, whole)).collect();
     let Some(width) =
@@ -95,7 +100,12 @@ fn usual_range(fitted: &Fitted, axis: usize, whole: &Scale, reporter: &Reporter)
 }
 
 /// The value and the weight of each of a group's rows, by rising value.
-fn sorted_rows(fitted: &Fitted, group: usize, axis: usize, whole: &Scale) -> Vec<(f64, f64)> {
+fn sorted_rows(
+    fitted: &Estimates<'_>,
+    group: usize,
+    axis: usize,
+    whole: &Scale,
+) -> Vec<(f64, f64)> {
     let values = fitted.rows(group, axis).into_iter().map(|value| whole.wrap(value));
     let weights = fitted.models[group].weights().unwrap_or_default();
     let mut rows: Vec<_> = values.zip(weights.into_iter().filter(|&weight| weight > 0.0)).collect();
@@ -115,7 +125,7 @@ fn past_share<'a>(mut rows: impl Iterator<Item = &'a (f64, f64)> + Clone, share:
 
 /// The widest bandwidth of any group, in the axis's own units. A log axis and a period, which are
 /// shown whole, have none.
-fn kernel_width(fitted: &Fitted, axis: usize) -> Option<f64> {
+fn kernel_width(fitted: &Estimates<'_>, axis: usize) -> Option<f64> {
     if fitted.is_log(axis) || fitted.model().domain().is_periodic(axis) {
         return None;
     }

@@ -1,41 +1,41 @@
 //! Pictures of densities: curves, a map, or a grid of pairs.
 
 use kde::{Bandwidth, Domain, Grid, Kde, Points};
+use kde_table::axis::Axis;
+use kde_table::failure::Result;
+use kde_table::output::LOG_DEPTH;
+use kde_table::words::rounded;
 
-use super::chart::{self, FOOT, Legend, MARGIN, SQUARE, WIDE};
-use super::figure::Figure;
-use super::palette::{INK, Pen, series_shown};
-use super::panel::{Frame, Panel, RUG_ROW};
-use super::scale::Scale;
-use super::surface::Surface;
-use super::view;
-use crate::axis::Axis;
-use crate::failure::Result;
-use crate::fitted::Fitted;
-use crate::output::LOG_DEPTH;
-use crate::report::Reporter;
-use crate::words::rounded;
+use crate::chart::{self, FOOT, Legend, MARGIN, SQUARE, WIDE};
+use crate::estimates::Estimates;
+use crate::estimates::Host;
+use crate::figure::Figure;
+use crate::palette::{INK, Pen, series_shown};
+use crate::panel::{Frame, Panel, RUG_ROW};
+use crate::scale::Scale;
+use crate::surface::Surface;
+use crate::view;
 
 /// The nodes of a curve, of each side of a map, and of each side of one of the pairs.
-pub(super) const CURVE_NODES: usize = 641;
-pub(super) const MAP_NODES: usize = 161;
+pub(crate) const CURVE_NODES: usize = 641;
+pub(crate) const MAP_NODES: usize = 161;
 const PAIR_NODES: usize = 81;
 
 /// The shares of the mass that contours enclose unless the user chooses, from the outside in.
-pub(super) const MASSES: [f64; 3] = [0.95, 0.8, 0.5];
+pub(crate) const MASSES: [f64; 3] = [0.95, 0.8, 0.5];
 
 const MOST_PAIR_AXES: usize = 6;
 const MOST_RUGS: usize = 7;
 
 /// The estimates that are drawn.
 struct Subject<'a> {
-    fitted: &'a Fitted,
+    fitted: &'a Estimates<'a>,
     series: usize,
     scales: Vec<Scale>,
     log: bool,
     /// The shares that contours enclose.
     masses: &'a [f64],
-    reporter: &'a Reporter,
+    reporter: &'a dyn Host,
 }
 
 /// One group's density along some axes, at nodes that are even in the picture.
@@ -55,17 +55,17 @@ type Colours = (Surface, Scale);
 
 /// Draws the estimates, or their logs, over the `window` of `--range` if there is one.
 pub fn density(
-    fitted: &Fitted,
+    fitted: &Estimates<'_>,
     window: Option<&Grid>,
     log: bool,
-    reporter: &Reporter,
+    reporter: &dyn Host,
 ) -> Result<Figure> {
     let masses: &[f64] = if fitted.axes.len() == 1 { &[] } else { &MASSES };
     Subject { log, ..Subject::new(fitted, window, masses, reporter) }.draw()
 }
 
 /// Draws the estimates with the regions that hold the `masses`.
-pub fn regions(fitted: &Fitted, masses: &[f64], reporter: &Reporter) -> Result<Figure> {
+pub fn regions(fitted: &Estimates<'_>, masses: &[f64], reporter: &dyn Host) -> Result<Figure> {
     if (0..fitted.axes.len()).any(|axis| fitted.is_log(axis)) {
         reporter.note("on a log axis the picture shows the regions that are smallest in ln x, and the table those in x");
     } else if fitted.axes.len() > 2 {
@@ -75,11 +75,11 @@ pub fn regions(fitted: &Fitted, masses: &[f64], reporter: &Reporter) -> Result<F
 }
 
 /// The pen of the contour that encloses `mass`: the more it holds, the thinner.
-pub(super) fn contour_pen(pen: Pen, mass: f64) -> Pen {
+pub(crate) fn contour_pen(pen: Pen, mass: f64) -> Pen {
     Pen { width: (5.5 + 33.0 * (1.0 - mass)).round() / 10.0, ..pen }
 }
 
-pub(super) fn add_masses(legend: &mut Legend, masses: &[f64], pen: Pen) {
+pub(crate) fn add_masses(legend: &mut Legend, masses: &[f64], pen: Pen) {
     let mut rising = masses.to_vec();
     rising.sort_by(f64::total_cmp);
     legend.title("mass inside");
@@ -101,10 +101,10 @@ fn domain_of_axes(whole: &Domain, axes: &[usize]) -> Domain {
 
 impl<'a> Subject<'a> {
     fn new(
-        fitted: &'a Fitted,
+        fitted: &'a Estimates<'a>,
         window: Option<&Grid>,
         masses: &'a [f64],
-        reporter: &'a Reporter,
+        reporter: &'a dyn Host,
     ) -> Self {
         let shown = fitted.axes.len().min(MOST_PAIR_AXES);
         if shown < fitted.axes.len() {

@@ -1,6 +1,6 @@
 //! Colours that people with any common colour blindness can tell apart.
 
-use crate::report::Reporter;
+use crate::estimates::Host;
 
 pub const INK: &str = "#222222";
 pub const FAINT: &str = "#e8e8e8";
@@ -17,7 +17,7 @@ const DASHES: [&str; 4] = ["none", "7 3", "2 3", "8 3 2 3"];
 const MOST_SERIES: usize = SERIES.len() * DASHES.len();
 
 /// How many of so many groups a picture shows, with a note if that is not all.
-pub fn series_shown(groups: usize, reporter: &Reporter) -> usize {
+pub fn series_shown(groups: usize, reporter: &dyn Host) -> usize {
     if groups > MOST_SERIES {
         reporter.note(&format!("the picture shows the first {MOST_SERIES} groups"));
     }

@@ -66,7 +66,7 @@ impl Bytes {
         if is_packed {
             input = Peeked::new(Box::new(Gunzip::new(input.whole())))?;
         }
-        if kde::is_model_file(&input.head) {
+        if input.head.starts_with(kde_file::MODEL_SIGNATURE) {
             return Ok(Self { format: Format::Model, is_packed, reader: input.whole() });
         }
         if let Some(&(_, format)) =

@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 
-use super::InputOptions;
+use super::ReadOptions;
 use super::column::{Content, content};
 use super::comment::{self, Heading};
 use super::number::{self, Decimal};
@@ -38,7 +38,7 @@ pub fn is_filler(record: &Record) -> bool {
 }
 
 /// `sample` with `NA` for the words of `--missing`, which would otherwise pass for names.
-pub fn without_codes<'a>(sample: &'a [Record], options: &InputOptions) -> Cow<'a, [Record]> {
+pub fn without_codes<'a>(sample: &'a [Record], options: &ReadOptions) -> Cow<'a, [Record]> {
     let mut masked = Cow::Borrowed(sample);
     for (row, record) in sample.iter().enumerate().filter(|_| !options.missing.is_empty()) {
         for (column, cell) in record.cells().enumerate() {
@@ -61,7 +61,7 @@ pub fn tail<'a>(rows: &'a [&'a Record]) -> &'a [&'a Record] {
 }
 
 impl Layout {
-    pub fn find(sample: &[Record], options: &InputOptions) -> Self {
+    pub fn find(sample: &[Record], options: &ReadOptions) -> Self {
         let mut rows = body(sample);
         rows.retain(|row| row.line >= options.header.unwrap_or(0));
         let valued = valued_columns(&rows);

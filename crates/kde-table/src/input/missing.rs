@@ -20,13 +20,13 @@ pub fn is_usual(text: &str) -> bool {
 
 /// One of the user's codes for a missing value.
 #[derive(Debug, Clone)]
-pub struct Code {
+pub struct MissingCode {
     text: String,
     /// The number or the time that it spells, if any.
     value: Option<(f64, Kind)>,
 }
 
-impl std::str::FromStr for Code {
+impl std::str::FromStr for MissingCode {
     type Err = std::convert::Infallible;
 
     fn from_str(text: &str) -> Result<Self, Self::Err> {
@@ -37,7 +37,7 @@ impl std::str::FromStr for Code {
     }
 }
 
-impl Code {
+impl MissingCode {
     /// Whether it is `value`, or would be if it were stored in single precision.
     #[inline]
     pub fn is_value(&self, value: f64, kind: Kind) -> bool {

@@ -1,17 +1,16 @@
 //! Pictures of a regression: curves with their bands, or a heat map.
 
 use kde::Grid;
+use kde_table::failure::{Failure, Result};
+use kde_table::input::Dataset;
 
-use super::chart::{self, Legend, SQUARE, WIDE};
-use super::density::{CURVE_NODES, MAP_NODES};
-use super::figure::Figure;
-use super::palette::{GREY, Pen, series_shown};
-use super::scale::Scale;
-use super::surface::Surface;
-use crate::failure::{Failure, Result};
-use crate::input::Dataset;
-use crate::output::PlotOptions;
-use crate::report::Reporter;
+use crate::chart::{self, Legend, SQUARE, WIDE};
+use crate::density::{CURVE_NODES, MAP_NODES};
+use crate::estimates::Host;
+use crate::figure::Figure;
+use crate::palette::{GREY, Pen, series_shown};
+use crate::scale::Scale;
+use crate::surface::Surface;
 
 /// The standard errors on each side of a 95% band.
 const BAND_ERRORS: f64 = 1.96;
@@ -34,9 +33,9 @@ struct Curve {
     band: Option<[Vec<f64>; 2]>,
 }
 
-/// Fails if `options` ask for a picture that a regression of `data` does not have.
-pub fn check_regression(options: &PlotOptions, data: Option<&Dataset>) -> Result<()> {
-    options.plot.as_ref().map_or(Ok(()), |_| regression_rows(data).map(drop))
+/// Fails if a picture is asked for that a regression of `data` does not have.
+pub fn check_regression(is_drawn: bool, data: Option<&Dataset>) -> Result<()> {
+    if is_drawn { regression_rows(data).map(drop) } else { Ok(()) }
 }
 
 /// The table of a regression, if that can be drawn.
@@ -55,7 +54,7 @@ pub fn regression_rows(data: Option<&Dataset>) -> Result<&Dataset> {
 /// band, and over two a heat map. `predict` gets a group, and a grid over its rows.
 pub fn regression(
     data: &Dataset,
-    reporter: &Reporter,
+    reporter: &dyn Host,
     predict: impl Fn(usize, &Grid) -> Result<Prediction>,
 ) -> Result<Figure> {
     let predict =

@@ -176,11 +176,11 @@ impl Table {
             )));
         }
         let noun = if axes.len() == 1 { "column" } else { "columns" };
-        self.reporter.note(&format!("using {noun} {}{left_out}", listed(axes.iter().map(name))));
+        self.listener.note(&format!("using {noun} {}{left_out}", listed(axes.iter().map(name))));
         for column in
             axes.iter().filter(|&&column| axes.len() > 1 && self.columns[column].is_counter)
         {
-            self.reporter.note(&format!(
+            self.listener.note(&format!(
                 "column {} seems only to number the rows; to leave it out, name the others with --columns",
                 name(column)
             ));
@@ -191,7 +191,7 @@ impl Table {
     fn tell_spelling(&self, column: usize) {
         let column = &self.columns[column];
         let tell = |words: String| {
-            self.reporter
+            self.listener
                 .note(&format!("{}: {words}", self.origin.place(None, Some(&column.axis.name))));
         };
         if let (Some((example, held)), Some(mark)) = (&column.unclear, column.mark) {
@@ -297,7 +297,7 @@ impl Rows {
             let dropped = counted(self.dropped, "row");
             let kept = self.count;
             self.table
-                .reporter
+                .listener
                 .note(&format!("{name}: dropped {dropped} with a missing value, and kept {kept}"));
         }
         Ok(None)

@@ -3,16 +3,20 @@
 use std::fs;
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
-use std::sync::{Mutex, Once};
+use std::sync::{Mutex, MutexGuard, Once, PoisonError};
 
 use kde_file::{Output, is_same_file};
 
 use crate::failure::{Failure, Result};
 use crate::input::is_standard;
-use crate::report::lock;
 
 /// The temporary files that a signal must remove.
 static UNFINISHED: Mutex<Vec<PathBuf>> = Mutex::new(Vec::new());
+
+/// Locks the list, which stays sound even if a thread panics.
+fn unfinished() -> MutexGuard<'static, Vec<PathBuf>> {
+    UNFINISHED.lock().unwrap_or_else(PoisonError::into_inner)
+}
 
 /// What a shell reports for a process that Ctrl-C has ended.
 const INTERRUPTED: i32 = 130;
@@ -35,7 +39,7 @@ impl Staged {
         let may_have_draft = path.metadata().map_or(true, |about| about.is_file());
         let unfinished = may_have_draft.then(|| {
             remove_on_signal();
-            lock(&UNFINISHED)
+            unfinished()
         });
         let output = Output::create(path).map_err(|error| Failure::writing(&name, &error))?;
         if let Some(mut unfinished) = unfinished {
@@ -57,7 +61,7 @@ impl Staged {
 
     /// Puts the file in its place. Dropped without this, it leaves nothing behind.
     pub fn commit(self) -> Result<()> {
-        let _no_signal_meanwhile = lock(&UNFINISHED);
+        let _no_signal_meanwhile = unfinished();
         self.output.commit().map_err(|error| Failure::writing(&self.name, &error))
     }
 }
@@ -66,7 +70,7 @@ impl Staged {
 fn remove_on_signal() {
     static HANDLER: Once = Once::new();
     let tidy_and_exit = || {
-        let unfinished = lock(&UNFINISHED);
+        let unfinished = unfinished();
         unfinished.iter().for_each(|path| _ = fs::remove_file(path));
         // An ordinary exit flushes standard output, and so waits for ever on a pipe that is full.
         #[cfg(unix)]

@@ -1,6 +1,6 @@
 //! Finds a text table's separator, by trying each on its first lines.
 
-use super::InputOptions;
+use super::ReadOptions;
 use super::column::{Content, content};
 use super::delimited::{Delimited, Separator};
 use super::layout::{self, Layout};
@@ -49,7 +49,7 @@ pub struct Sniffed {
 
 /// Reads a few lines. With `live`, it stops at the first row of data, since the next may be long
 /// in coming.
-pub fn sniff(lines: &mut Lines<'_>, options: &InputOptions, live: bool) -> Result<Sniffed> {
+pub fn sniff(lines: &mut Lines<'_>, options: &ReadOptions, live: bool) -> Result<Sniffed> {
     let mut given = options.separator;
     let mut skipped = options.skip;
     let before_header = options.header.map_or(0, |line| line - 1);
@@ -84,7 +84,7 @@ fn separator_hint(line: &[u8]) -> Option<Separator> {
 fn best(
     text: &[u8],
     given: Option<Separator>,
-    options: &InputOptions,
+    options: &ReadOptions,
     live: bool,
 ) -> (Separator, Fit) {
     let is_present = |separator: &Separator| match *separator {
@@ -96,7 +96,7 @@ fn best(
         .map_or_else(|| CANDIDATES.into_iter().filter(is_present).collect(), |only| vec![only]);
     // The lines above a given header are already cut off.
     let missing = options.missing.clone();
-    let options = InputOptions { missing, no_header: options.no_header, ..InputOptions::default() };
+    let options = ReadOptions { missing, no_header: options.no_header, ..ReadOptions::default() };
     let fits = candidates
         .into_iter()
         .map(|separator| (separator, fit(text, separator, &options, given.is_some(), live)));
@@ -106,7 +106,7 @@ fn best(
 fn fit(
     text: &[u8],
     separator: Separator,
-    options: &InputOptions,
+    options: &ReadOptions,
     is_given: bool,
     live: bool,
 ) -> Fit {

@@ -1,7 +1,7 @@
 //! What a column holds, judged from its first rows, and how its cells become numbers.
 
-use super::InputOptions;
-use super::missing::Code;
+use super::ReadOptions;
+use super::missing::MissingCode;
 use super::number::{self, Decimal, Written};
 use super::record::{Cell, Record};
 use super::time::{self, DateOrder};
@@ -65,7 +65,7 @@ pub struct Column {
     pub short_date: Option<String>,
     /// Whether the sample only counts or identifies the rows.
     pub is_counter: bool,
-    codes: Vec<Code>,
+    codes: Vec<MissingCode>,
     /// The unit that every number but 0 must carry.
     pub unit: String,
     /// The first number in the sample that has two readings, and the mark in it.
@@ -76,7 +76,7 @@ pub struct Column {
 
 impl Column {
     /// Judges column `index` by the cells of `sample`.
-    pub fn judge(name: String, index: usize, sample: &[Record], options: &InputOptions) -> Self {
+    pub fn judge(name: String, index: usize, sample: &[Record], options: &ReadOptions) -> Self {
         let mut tally = Tally { told_order: options.date_order, ..Tally::default() };
         let is_coded =
             |cell| options.missing.iter().any(|code| code.matches(cell, options.decimal));

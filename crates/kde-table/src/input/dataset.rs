@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use kde::{ErrorKind, Points};
+use kde_core::{ErrorKind, Points};
 
 use super::rows::{Roles, Rows};
 use super::table::Table;
@@ -20,7 +20,7 @@ pub struct Origin {
 }
 
 impl Origin {
-    pub(crate) fn of_model(name: &str) -> Self {
+    pub fn of_model(name: &str) -> Self {
         Self { name: name.to_owned(), counts: "row" }
     }
 
@@ -32,12 +32,17 @@ impl Origin {
     }
 
     /// Turns an error of the library into a failure. `line` is that of the row at fault.
-    pub fn blame(&self, error: &kde::Error, line: Option<u64>, axes: &[Axis]) -> Failure {
+    pub fn blame(&self, error: &kde_core::Error, line: Option<u64>, axes: &[Axis]) -> Failure {
         let column = error.axis().and_then(|axis| axes.get(axis)).map(|axis| axis.name.as_str());
         self.blame_column(error, line, column)
     }
 
-    fn blame_column(&self, error: &kde::Error, line: Option<u64>, column: Option<&str>) -> Failure {
+    fn blame_column(
+        &self,
+        error: &kde_core::Error,
+        line: Option<u64>,
+        column: Option<&str>,
+    ) -> Failure {
         use ErrorKind::{Bandwidth, Dimension, Parameter, Unsupported};
         let problem = error.problem();
         match error.kind() {
@@ -125,7 +130,7 @@ impl Groups {
     }
 
     /// The text of the group of each of the table's `count` rows.
-    pub(crate) fn row_labels(&self, count: usize) -> Vec<&String> {
+    pub fn row_labels(&self, count: usize) -> Vec<&String> {
         let uncounted = self.uncounted.iter().map(|(label, rows)| (label, rows));
         let mut labels = vec![&self.name; count];
         for (label, rows) in self.labels.iter().zip(&self.members).chain(uncounted) {
@@ -288,12 +293,7 @@ impl Parts {
 
 impl Dataset {
     /// The rows that a saved model keeps. They have no lines.
-    pub(crate) fn of_model(
-        origin: &Origin,
-        axes: &[Axis],
-        coordinates: Vec<f64>,
-        is_named: bool,
-    ) -> Self {
+    pub fn of_model(origin: &Origin, axes: &[Axis], coordinates: Vec<f64>, is_named: bool) -> Self {
         Self {
             origin: origin.clone(),
             axes: axes.to_vec(),
@@ -304,7 +304,7 @@ impl Dataset {
     }
 
     /// Drops all but the given axes.
-    pub(crate) fn keep_axes(&mut self, axes: &[usize]) {
+    pub fn keep_axes(&mut self, axes: &[usize]) {
         let rows = self.coordinates.chunks(self.axes.len());
         self.coordinates = rows.flat_map(|row| axes.iter().map(|&axis| row[axis])).collect();
         self.axes = axes.iter().map(|&axis| self.axes[axis].clone()).collect();
@@ -344,7 +344,7 @@ impl Dataset {
     }
 
     /// Turns an error of the library about these rows into one about lines and columns.
-    pub fn blame(&self, error: &kde::Error) -> Failure {
+    pub fn blame(&self, error: &kde_core::Error) -> Failure {
         let line = error.row().and_then(|row| self.line(row));
         match error.kind() {
             ErrorKind::Weight => {

@@ -1,6 +1,6 @@
 //! What a column of numbers stands for, and how its values are spelt.
 
-pub use kde::front_end::AxisKind as Kind;
+pub use kde_space::AxisKind as Kind;
 
 use crate::input::time;
 use crate::words::quoted;
@@ -42,8 +42,34 @@ impl Axis {
             }
         }
         let number = text.replace('−', "-").parse().ok().filter(|value: &f64| !value.is_nan());
-        let span = || crate::options::parse_length(text, self).ok().filter(|days| !days.is_nan());
+        let span = || parse_length(text, self).ok().filter(|days| !days.is_nan());
         number.or_else(span).ok_or_else(|| format!("{} is not {}", quoted(text), self.kind.noun()))
+    }
+}
+
+/// Reads a length along `axis`: a number, or on a time axis a span such as `15min`.
+pub fn parse_length(text: &str, axis: &Axis) -> Result<f64, String> {
+    const UNITS: [(&str, f64); 6] =
+        [("ms", 1e-3), ("s", 1.0), ("min", 60.0), ("h", 3600.0), ("d", DAY), ("w", 7.0 * DAY)];
+    let text = text.trim();
+    if let Ok(length) = text.parse() {
+        return Ok(length);
+    }
+    let in_days = |&(unit, seconds): &(&str, f64)| {
+        Some(text.strip_suffix(unit)?.trim().parse::<f64>().ok()? * seconds / DAY)
+    };
+    match (UNITS.iter().find_map(in_days), axis.kind) {
+        (Some(_), Kind::Number) => Err(format!(
+            "{} is a span of time, but {} holds plain numbers",
+            quoted(text),
+            quoted(&axis.name)
+        )),
+        (Some(days), _) => Ok(days),
+        (None, Kind::Number) => Err(format!("{} is not a number", quoted(text))),
+        (None, _) => Err(format!(
+            "{} is neither a number of days nor a span such as 90s, 15min, 6h or 7d",
+            quoted(text)
+        )),
     }
 }
 

@@ -3,13 +3,13 @@
 use std::fmt::{Arguments, Write};
 use std::path::Path;
 
+use kde_table::failure::{Failure, Result};
+use kde_table::words::printable;
 use resvg::{tiny_skia, usvg};
 
-use super::palette::{INK, Pen};
-use crate::failure::{Failure, Result};
-use crate::words::printable;
+use crate::palette::{INK, Pen};
 
-const FONT: &[u8] = include_bytes!("../../font/DejaVuSans-subset.ttf");
+const FONT: &[u8] = include_bytes!("../font/DejaVuSans-subset.ttf");
 
 /// The pixels of a PNG for each of the drawing, so that it is sharp on a dense screen.
 const SHARPNESS: f32 = 2.0;
@@ -25,7 +25,7 @@ pub enum PictureFormat {
 impl PictureFormat {
     /// The format that a file's name asks for.
     pub fn of(path: &Path) -> Result<Self> {
-        match &*crate::output::extension(path) {
+        match &*kde_table::output::extension(path) {
             "svg" => Ok(Self::Svg),
             "png" => Ok(Self::Png),
             _ => Err(Failure::call(format!(
@@ -38,7 +38,7 @@ impl PictureFormat {
 
 /// Which part of a text lies at its place.
 #[derive(Debug, Clone, Copy)]
-pub(super) enum Anchor {
+pub(crate) enum Anchor {
     Start,
     Middle,
     End,
@@ -55,16 +55,16 @@ pub struct Figure {
 }
 
 impl Figure {
-    pub(super) fn new(width: f64, height: f64) -> Self {
+    pub(crate) fn new(width: f64, height: f64) -> Self {
         Self { width: width.ceil(), height: height.ceil(), body: String::new() }
     }
 
     /// Adds an element. Users' text goes through [`Self::text`] alone.
-    pub(super) fn add(&mut self, element: Arguments<'_>) {
+    pub(crate) fn add(&mut self, element: Arguments<'_>) {
         _ = writeln!(self.body, "{element}");
     }
 
-    pub(super) fn text(&mut self, (x, y): (f64, f64), anchor: Anchor, size: f64, text: &str) {
+    pub(crate) fn text(&mut self, (x, y): (f64, f64), anchor: Anchor, size: f64, text: &str) {
         let text = printable(text).replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;");
         let (anchor, turn) = match anchor {
             Anchor::Start => ("start", String::new()),
@@ -76,15 +76,15 @@ impl Figure {
         self.add(format_args!(r#"<text x="{x:.1}" y="{baseline:.1}" font-size="{size}" text-anchor="{anchor}"{turn}>{text}</text>"#));
     }
 
-    pub(super) fn stroke(&mut self, path: &str, Pen { colour, dashes, width }: Pen) {
+    pub(crate) fn stroke(&mut self, path: &str, Pen { colour, dashes, width }: Pen) {
         self.add(format_args!(r#"<path d="{path}" fill="none" stroke="{colour}" stroke-width="{width}" stroke-dasharray="{dashes}"/>"#));
     }
 
-    pub(super) fn fill(&mut self, path: &str, colour: &str, opacity: f64) {
+    pub(crate) fn fill(&mut self, path: &str, colour: &str, opacity: f64) {
         self.add(format_args!(r#"<path d="{path}" fill="{colour}" fill-opacity="{opacity}"/>"#));
     }
 
-    pub(super) fn segment(&mut self, from: (f64, f64), to: (f64, f64), pen: Pen) {
+    pub(crate) fn segment(&mut self, from: (f64, f64), to: (f64, f64), pen: Pen) {
         self.stroke(&path([from, to]), pen);
     }
 
@@ -129,7 +129,7 @@ impl Figure {
 }
 
 /// The path through `points`, with a gap at each NaN.
-pub(super) fn path(points: impl IntoIterator<Item = (f64, f64)>) -> String {
+pub(crate) fn path(points: impl IntoIterator<Item = (f64, f64)>) -> String {
     let mut path = String::new();
     let mut command = 'M';
     for (x, y) in points {
@@ -145,6 +145,6 @@ pub(super) fn path(points: impl IntoIterator<Item = (f64, f64)>) -> String {
 }
 
 /// About how wide `text` is, erring on the wide side.
-pub(super) fn text_width(text: &str, size: f64) -> f64 {
+pub(crate) fn text_width(text: &str, size: f64) -> f64 {
     printable(text).chars().map(|c| if c > '\u{2e80}' { 1.0 } else { 0.64 }).sum::<f64>() * size
 }
