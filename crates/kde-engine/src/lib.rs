@@ -40,7 +40,7 @@ pub use {
     density::{Estimate, normalise},
     direct::Direct,
     frame::{Columns, Frame, Spelling},
-    integral::Boxes,
+    integral::{Boundary, BoxSequence, BoxSide, Boxes, Endpoint},
     kde_core::{Declined, Scale},
     refine::{Standalone, certified, refine},
     request::{Accuracy, Moment, Request, Scales, Skipped, Targets, Term},

@@ -80,7 +80,7 @@ pub enum Term<'a> {
     /// Then the plain sum's derivative along each axis of the target, in the data's units.
     /// These have no yardstick for a bound, so only an exact engine serves them.
     Gradient,
-    /// In place of the plain sum, Σ wᵢ·Pᵢ, where Pᵢ is the mass of source i's kernel in a box.
+    /// In place of the plain sum, Σ wᵢ·Pᵢ/Σ wᵢ, where Pᵢ is the mass of source i's kernel in a box.
     Integral(Boxes<'a>),
 }
 
@@ -199,15 +199,17 @@ impl<'a> Request<'a> {
         };
         let d = self.kernel.dimensions();
         let lower_corners = match self.term {
-            Term::Integral(Boxes { lower_corners: Some(all) }) => {
+            Term::Integral(Boxes { lower_corners: Some(all), .. }) => {
                 Some(Points::trusted(all, d).pick(targets.iter().copied()))
             }
             _ => None,
         };
         work(&Request {
-            term: match &lower_corners {
-                Some(corners) => Term::Integral(Boxes { lower_corners: Some(corners) }),
-                None => self.term,
+            term: match self.term {
+                Term::Integral(boxes) => {
+                    Term::Integral(Boxes { lower_corners: lower_corners.as_deref(), ..boxes })
+                }
+                term => term,
             },
             targets: Targets::Points(Points::trusted(&coordinates, d)),
             skipped: if rows.is_empty() { Skipped::None } else { Skipped::Rows(&rows) },
