@@ -8,7 +8,7 @@ use std::ops::{Deref, DerefMut};
 
 use memmap2::MmapMut;
 
-use crate::simd::Aligned;
+use crate::aligned::Aligned;
 
 /// A slice of floats, owned.
 pub struct Floats(Storage);

@@ -12,7 +12,12 @@
 //! ```
 //!
 //! Input is checked once, when it becomes one of these types. No engine checks it again.
+//!
+//! The hidden items are shared by the other `kde` crates, and may change in any release: `Sample`
+//! (checked rows with their weights), `Plan` (a choice of engine), vector maths, compensated sums,
+//! quadrature, the check on large allocations, and raw fields in bytes. Nothing here knows a kernel.
 
+mod aligned;
 mod control;
 mod error;
 mod floats;
@@ -21,6 +26,7 @@ mod plan;
 mod points;
 mod pool;
 mod sample;
+mod scale;
 mod tolerance;
 
 #[doc(hidden)]
@@ -49,5 +55,5 @@ pub use {
     floats::Floats,
     plan::{Certification, Declined, Plan, Role},
     sample::Sample,
-    tolerance::Scale,
+    scale::Scale,
 };

@@ -5,6 +5,8 @@ use std::sync::LazyLock;
 
 /// The nodes and weights of the Gauss–Legendre rule on [−1, 1].
 pub fn gauss_legendre(count: usize) -> Vec<(f64, f64)> {
+    const NEWTON_STEPS: usize = 6;
+    // Pₙ(x) by the three-term recurrence, and its derivative.
     let legendre = |x: f64| {
         let mut before = 1.0;
         let mut value = x;
@@ -15,9 +17,10 @@ pub fn gauss_legendre(count: usize) -> Vec<(f64, f64)> {
         }
         (value, count as f64 * (x * value - before) / (x * x - 1.0))
     };
+    // Newton's method on Pₙ, from the asymptotic place of its root.
     let node = |index: usize| {
         let mut x = -(PI * (index as f64 + 0.75) / (count as f64 + 0.5)).cos();
-        for _ in 0..6 {
+        for _ in 0..NEWTON_STEPS {
             let (value, slope) = legendre(x);
             x -= value / slope;
         }
@@ -42,13 +45,16 @@ pub fn integrate_within(
 ) -> f64 {
     const MOST_SPLITS: usize = 20_000;
     let edge = |index: usize| low + (high - low) * index as f64 / panels as f64;
-    let measured = |a: f64, b: f64| (a, b, panel(function, a, b));
+    let measured =
+        |low: f64, high: f64| Subinterval { low, high, integral: panel(function, low, high) };
     let mut open: Vec<_> = (0..panels).map(|i| measured(edge(i), edge(i + 1))).collect();
-    let allowed = allowed.max(1e-15 * open.iter().map(|part| part.2.abs()).sum::<f64>());
+    // A smaller change is only the rounding of the total.
+    let allowed = allowed.max(1e-15 * open.iter().map(|part| part.integral.abs()).sum::<f64>());
     let mut settled = Vec::new();
-    while let Some((a, b, coarse)) = open.pop() {
-        let halves = [measured(a, 0.5 * (a + b)), measured(0.5 * (a + b), b)];
-        let fine = halves[0].2 + halves[1].2;
+    while let Some(Subinterval { low, high, integral: coarse }) = open.pop() {
+        let middle = 0.5 * (low + high);
+        let halves = [measured(low, middle), measured(middle, high)];
+        let fine = halves[0].integral + halves[1].integral;
         if (fine - coarse).abs() > allowed && settled.len() + open.len() < MOST_SPLITS {
             open.extend(halves);
         } else {
@@ -58,7 +64,14 @@ pub fn integrate_within(
     crate::summation::sum(&settled)
 }
 
-/// The integral by one rule of ten points, which is exact for polynomials up to degree 19.
+/// A piece of the interval, with its integral by one rule.
+struct Subinterval {
+    low: f64,
+    high: f64,
+    integral: f64,
+}
+
+/// The integral by one Gauss–Legendre rule of ten points, which is exact for polynomials up to degree 19.
 pub fn panel(function: &dyn Fn(f64) -> f64, low: f64, high: f64) -> f64 {
     static RULE: LazyLock<Vec<(f64, f64)>> = LazyLock::new(|| gauss_legendre(10));
     let middle = 0.5 * (low + high);

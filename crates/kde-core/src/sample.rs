@@ -45,7 +45,7 @@ impl Sample {
             weightless_coordinates: Vec::new(),
         };
         if let Some(weights) = weights {
-            sample.weigh(weights, largest_weight(weights, points.len())?);
+            sample.scale_weights(weights, largest_weight(weights, points.len())?);
         }
         if let Some(weights) = weights.filter(|_| !sample.weightless_rows.is_empty()) {
             sample.coordinates =
@@ -98,7 +98,7 @@ impl Sample {
             .with_counts(self.counts())
     }
 
-    fn weigh(&mut self, weights: &[f64], largest: f64) {
+    fn scale_weights(&mut self, weights: &[f64], largest: f64) {
         self.weightless_rows = (0..weights.len()).filter(|&row| weights[row] == 0.0).collect();
         let positive = weights.iter().filter(|&&weight| weight > 0.0);
         if positive.clone().all(|&weight| weight == largest) {
@@ -106,6 +106,7 @@ impl Sample {
             self.total_weight = (weights.len() - self.weightless_rows.len()) as f64;
             return;
         }
+        // Clearing the mantissa rounds down to a power of two, by which weights divide exactly.
         let power_of_two = f64::from_bits(largest.to_bits() & f64::INFINITY.to_bits());
         self.weight_unit = if power_of_two > 0.0 { power_of_two } else { largest };
         let least = f64::from_bits(1);
@@ -193,8 +194,8 @@ impl Sample {
         }
     }
 
-    /// Turns the logs of some rows' [`weights`](Self::weights) into their
-    /// [`log_weight`](Self::log_weight)s.
+    /// Corrects `logs`, the logs of some rows' [`weights`](Self::weights), where a scaled weight has
+    /// underflowed. They then equal [`log_weight`](Self::log_weight).
     pub fn mend_log_weights(&self, rows: std::ops::Range<usize>, logs: &mut [f64]) {
         if self.has_faint_weights() {
             logs.iter_mut().zip(rows).for_each(|(log, row)| *log = self.log_weight(row));
@@ -216,7 +217,7 @@ impl Sample {
         self.weight_unit
     }
 
-    /// (Σw)² / Σw², over the copies.
+    /// Kish's effective sample size (Σw)² / Σw², over the copies.
     pub fn effective_len(&self) -> f64 {
         match &self.weights {
             None => self.total_weight,

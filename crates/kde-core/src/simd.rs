@@ -3,11 +3,19 @@
 //! Enter `dispatch!` once for each block of work, inside any rayon closure. Every function between
 //! it and the vector operations must be `#[inline(always)]`, and no closure may stand between:
 //! code that is not inlined gives the same answers thirty times more slowly.
+//!
+//! Both elementary functions use the usual range reduction:
+//!
+//! - eˣ = 2ⁿ·eʳ, with n = round(x / ln 2) and |r| ≤ ½ ln 2. A polynomial gives eʳ, and n is added
+//!   to its exponent bits.
+//! - ln x = n·ln 2 + 2·atanh((m − 1)/(m + 1)), with x = 2ⁿ·m and m in [1/√2, √2).
 
 use std::f64::consts::{LN_2, LOG2_E, SQRT_2};
 use std::sync::LazyLock;
 
 use fearless_simd::{Level, dispatch, prelude::*};
+
+pub use crate::aligned::Aligned;
 
 /// The lanes of the widest vector. Buffers that are padded to a multiple of it suit every level.
 pub const MOST_LANES: usize = 8;
@@ -44,7 +52,7 @@ pub fn best_name() -> &'static str {
     CHOSEN.0
 }
 
-/// Adding this to a float below 2⁵¹ rounds it to a whole number, held in the low bits of the sum.
+/// 1.5·2⁵². Adding this to a float below 2⁵¹ rounds it to a whole number, held in the low bits of the sum.
 pub const ROUNDER: f64 = 6_755_399_441_055_744.0;
 
 /// ln 2 in two parts. The first has 32 bits, so its product with an exponent is exact.
@@ -54,6 +62,7 @@ const LN_2_LOW: f64 = (LN_2 - LN_2_HIGH) + 2.319_046_813_846_299_6e-17;
 /// (eʳ − 1 − r)/r² for |r| ≤ ½ ln 2, within 1.5e-16. This is its Taylor series to degree 11, less
 /// the multiples of two Chebyshev polynomials that cancel the last two terms.
 const EXP_TAIL: [f64; 10] = {
+    // The coefficients of T₁₀ and T₁₁ that are not 0, the highest degree first.
     const CHEBYSHEV: [[f64; 6]; 2] = [
         [512.0, -1280.0, 1120.0, -400.0, 50.0, -1.0],
         [1024.0, -2816.0, 2816.0, -1232.0, 220.0, -11.0],
@@ -96,13 +105,13 @@ pub fn polynomial<S: Simd, V: SimdFloat<S, Element = f64>>(
 /// eˣ for x ≤ 709, within two roundings. It is 0 below −700, so that products with it seldom
 /// meet slow subnormal numbers, and for NaN, which only a distance that overflowed can give.
 ///
-/// Its steps wait on one another, so a vector of two registers is faster than two calls.
+/// It is bound by latency, so one call on a vector of two registers is faster than two calls.
 #[inline(always)]
 pub fn exp<S: Simd, V: SimdFloat<S, Element = f64>>(simd: S, x: V) -> V {
     let shifted = x.mul_add(LOG2_E, ROUNDER);
     let exponent = shifted - ROUNDER;
     let rest = exponent.mul_add(-LN_2_LOW, exponent.mul_add(-LN_2_HIGH, x));
-    // Short chains side by side, since one long one would leave the multipliers waiting.
+    // Two Horner chains side by side, since one long chain is bound by the latency of its steps.
     let square = rest * rest;
     let low = polynomial(simd, &EXP_TAIL[..4], rest);
     let high = polynomial(simd, &EXP_TAIL[4..], rest);
@@ -114,6 +123,7 @@ pub fn exp<S: Simd, V: SimdFloat<S, Element = f64>>(simd: S, x: V) -> V {
 /// ln x for a normal x above 0, within three roundings.
 #[inline(always)]
 pub fn ln<S: Simd>(simd: S, x: S::f64s) -> S::f64s {
+    // 2·atanh(t)/t = Σ 2·t²ᵏ/(2k + 1).
     const ODD_RECIPROCALS: [f64; 11] = {
         let mut terms = [0.0; 11];
         let mut k = 0;
@@ -192,7 +202,7 @@ pub fn dot<S: Simd>(simd: S, a: &[f64], b: &[f64]) -> f64 {
     ((sums[0] + sums[1]) + (sums[2] + sums[3])).reduce_sum()
 }
 
-/// Asks the cache for the line where `values` start. Only x86-64 has a safe way to ask.
+/// Prefetches the cache line where `values` start. Only x86-64 can do so without `unsafe`.
 #[inline(always)]
 pub fn prefetch(level: Level, values: &[f64]) {
     #[cfg(target_arch = "x86_64")]
@@ -208,55 +218,4 @@ pub fn prefetch(level: Level, values: &[f64]) {
     }
     #[cfg(not(target_arch = "x86_64"))]
     let _ = (level, values);
-}
-
-/// Zeroed floats that start on a cache line, so that no vector of them straddles two.
-#[derive(Debug, Default)]
-pub struct Aligned {
-    storage: Vec<f64>,
-    start: usize,
-    len: usize,
-}
-
-impl Aligned {
-    /// `len` zeros.
-    pub fn zeros(len: usize) -> Self {
-        let storage = vec![0.0; len + MOST_LANES];
-        let start = storage.as_ptr().align_offset(size_of::<[f64; MOST_LANES]>()).min(MOST_LANES);
-        Self { storage, start, len }
-    }
-
-    /// Becomes `len` zeros, in the memory that it has if that is enough.
-    pub fn reset(&mut self, len: usize) {
-        if self.start + len > self.storage.len() {
-            *self = Self::zeros(len);
-        } else {
-            self.len = len;
-            self.fill(0.0);
-        }
-    }
-}
-
-impl Clone for Aligned {
-    fn clone(&self) -> Self {
-        let mut copy = Self::zeros(self.len);
-        copy.copy_from_slice(self);
-        copy
-    }
-}
-
-impl std::ops::Deref for Aligned {
-    type Target = [f64];
-
-    #[inline(always)]
-    fn deref(&self) -> &[f64] {
-        &self.storage[self.start..][..self.len]
-    }
-}
-
-impl std::ops::DerefMut for Aligned {
-    #[inline(always)]
-    fn deref_mut(&mut self) -> &mut [f64] {
-        &mut self.storage[self.start..][..self.len]
-    }
 }

@@ -1,6 +1,6 @@
 //! Sums whose rounding does not grow with the number of terms.
 
-/// Adds by halves, so the error grows only with the logarithm of the length.
+/// Pairwise summation, so the error grows only with the logarithm of the length.
 pub fn sum(values: &[f64]) -> f64 {
     if values.len() > 256 {
         let (left, right) = values.split_at(values.len() / 2);
@@ -14,7 +14,7 @@ pub fn sum(values: &[f64]) -> f64 {
     lanes.iter().chain(rest).sum()
 }
 
-/// A running sum that carries what each addition rounds away.
+/// A compensated sum: Knuth's two-sum finds what each addition rounds away, and that is carried.
 #[derive(Debug, Clone, Copy, Default)]
 pub struct RunningSum {
     rounded: f64,

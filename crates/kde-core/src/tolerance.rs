@@ -53,12 +53,3 @@ impl Default for Tolerance {
         Self { rtol: 1e-6, atol: None }
     }
 }
-
-/// Whether densities or their logs are wanted.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Scale {
-    /// The density.
-    Plain,
-    /// Its natural log.
-    Log,
-}

@@ -7,6 +7,8 @@ use crate::Accuracy;
 
 /// A plain sum below this may have lost terms to underflow, and must be redone with a log scale.
 pub const UNDERFLOW: f64 = 1e-270;
+/// A number whose log is within this of 0 is far from overflow and underflow, and needs no log scale.
+pub(crate) const LARGEST_PLAIN_LOG: f64 = 600.0;
 
 /// For each target, `outputs` values and a bound on the error of each.
 ///

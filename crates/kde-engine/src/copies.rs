@@ -5,10 +5,8 @@
 
 use kde_core::Sample;
 
+use crate::answer::LARGEST_PLAIN_LOG;
 use crate::{Answer, Moment, Request, Skipped, Term};
-
-/// A sum whose log is within this of 0 needs no log scale.
-const LARGEST_PLAIN_LOG: f64 = 600.0;
 
 /// Turns the answer of sums that skip whole rows into that of sums that skip one copy of each.
 pub fn add_other_copies(sample: &Sample, request: &Request<'_>, answer: &mut Answer) {
@@ -29,7 +27,7 @@ pub fn add_other_copies(sample: &Sample, request: &Request<'_>, answer: &mut Ans
         if log_term == f64::NEG_INFINITY || !is_known {
             continue;
         }
-        let term = sign * (log_term - make_room(answer, target, log_term)).exp();
+        let term = sign * (log_term - rescale_for_term(answer, target, log_term)).exp();
         let values = &mut answer.values[target * answer.outputs..][..answer.outputs];
         values[0] += term;
         let Term::Moments { channels, moments } = request.term else { continue };
@@ -41,7 +39,7 @@ pub fn add_other_copies(sample: &Sample, request: &Request<'_>, answer: &mut Ans
 }
 
 /// Moves a target to a log scale that holds both its sums and a term, and returns that scale.
-fn make_room(answer: &mut Answer, target: usize, log_term: f64) -> f64 {
+fn rescale_for_term(answer: &mut Answer, target: usize, log_term: f64) -> f64 {
     let old_scale = answer.log_scale(target);
     let (values, bounds) = answer.of(target);
     let log_size = log_term.max(old_scale + (values[0].abs() + bounds[0]).ln());

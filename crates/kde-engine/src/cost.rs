@@ -47,6 +47,12 @@ impl Cost {
     }
 }
 
+impl From<Price> for Cost {
+    fn from(once: Price) -> Self {
+        once * 1.0
+    }
+}
+
 impl Mul<f64> for Price {
     type Output = Cost;
 
@@ -64,16 +70,16 @@ impl Mul<f64> for Cost {
     }
 }
 
-impl AddAssign for Cost {
-    fn add_assign(&mut self, other: Self) {
-        self.items.extend(other.items);
+impl<Other: Into<Self>> AddAssign<Other> for Cost {
+    fn add_assign(&mut self, other: Other) {
+        self.items.extend(other.into().items);
     }
 }
 
-impl Add for Cost {
+impl<Other: Into<Self>> Add<Other> for Cost {
     type Output = Self;
 
-    fn add(mut self, other: Self) -> Self {
+    fn add(mut self, other: Other) -> Self {
         self += other;
         self
     }

@@ -1,9 +1,16 @@
-//! Sums turned into densities.
+//! Sums turned into densities: f(x) = c·S(x)/Σw, with S the plain sum and c the kernel's peak.
+//!
+//! Leaving row i out divides by Σw − wᵢ instead. The same factor turns the user's atol, which is on
+//! f, into the request's, which is on S.
 
 use kde_core::{Control, Error, ErrorKind, Grid, Points, Result, Sample, Scale, Tolerance, simd};
 use kde_kernels::ScaledKernel;
 
+use crate::answer::LARGEST_PLAIN_LOG;
 use crate::{Answer, Request, Scales, Skipped, Sources, Sums, Targets};
+
+/// On a grid, the default atol is this share of the largest value.
+const GRID_ATOL_SHARE: f64 = 1e-8;
 
 /// Where an estimate is evaluated. [`Points`] and `&`[`Grid`] convert into it.
 #[derive(Debug, Clone, Copy)]
@@ -154,7 +161,7 @@ impl<'a> Estimate<'a> {
                 request.accuracy.log_atol = atol.ln() + divisor.ln() - self.kernel.log_peak();
             }
             (_, None, Targets::Grid(_)) if self.tolerance.rtol() > 0.0 => {
-                request.accuracy.share_of_peak = 1e-8;
+                request.accuracy.share_of_peak = GRID_ATOL_SHARE;
             }
             _ => {}
         }
@@ -195,14 +202,14 @@ pub fn normalise(answer: Answer, log_factor: f64, scale: Scale, control: &Contro
             block.iter_mut().for_each(|log| *log += log_factor);
         }
         values.iter_mut().zip(&log_scales).for_each(|(log, shift)| *log += shift);
-    } else if log_scales.is_empty() && log_factor.abs() < 600.0 {
+    } else if log_scales.is_empty() && log_factor.abs() < LARGEST_PLAIN_LOG {
         let factor = log_factor.exp();
         values.iter_mut().for_each(|sum| *sum *= factor);
     } else {
         for (target, sum) in values.iter_mut().enumerate() {
             let log = log_factor + log_scales.get(target).unwrap_or(&0.0);
             // The factor alone may be out of range where the product is not.
-            *sum = match log.abs() < 600.0 {
+            *sum = match log.abs() < LARGEST_PLAIN_LOG {
                 true => *sum * log.exp(),
                 false => (sum.abs().ln() + log).exp().copysign(*sum),
             };

@@ -1,4 +1,11 @@
 //! Coordinates in which the offset of a pair is cheap and keeps its digits.
+//!
+//! A pair's offset is z = W·(source − target), with W the kernel's whitening. Whitening each point
+//! once, as a = W·(x − origin), leaves one subtraction for each pair. But a carries a rounding of
+//! about ε·|a|, which matters where the rows span very many bandwidths. A [`Frame`] picks the
+//! cheapest of three forms whose rounding is harmless at the tolerance.
+//!
+//! Points are packed by axis for the vector loops: [`Columns`] holds `[axis][point]`.
 
 use fearless_simd::{Level, dispatch, prelude::*};
 use kde_core::Points;
@@ -10,8 +17,14 @@ use crate::Targets;
 /// Beyond this many of the kernel's units from the origin, even two floats leave an error above the
 /// rounding of an offset of 1.
 const SPLIT_RANGE: f64 = 1e15;
+/// Log densities keep the promise out to this |z|.
+const FARTHEST_OFFSET: f64 = 1e3;
+/// The share of rtol that the rounding of whitened coordinates may take.
+const WHITENING_SHARE: f64 = 0.004;
+/// With fewer axes and a diagonal bandwidth, scaling each difference costs next to nothing.
+const FEWEST_WHITENED_AXES: usize = 4;
 
-/// How the offset z of a pair is spelt in a frame's coordinates a and b.
+/// A frame's form: how the offset z of a pair follows from its coordinates a and b.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Spelling {
     /// (a − b)·scale, in the data's own coordinates. It matches [`ScaledKernel::offset`] bit for
@@ -55,14 +68,16 @@ impl Frame {
             factors: scales.to_vec(),
         };
         let is_compact = kernel.kernel().is_compact();
-        if let Some(scales) = kernel.axis_scales().filter(|_| is_compact || d < 4 || rtol == 0.0) {
+        if let Some(scales) =
+            kernel.axis_scales().filter(|_| is_compact || d < FEWEST_WHITENED_AXES || rtol == 0.0)
+        {
             return raw(scales);
         }
         let origin = sources.middle();
         let factors = kernel.axis_scales().map_or_else(|| kernel.whitening(), <[f64]>::to_vec);
         let frame = Self { spelling: Spelling::Whitened, origin, factors };
-        // A kernel's log moves by |z| times an error in z, and logs are promised at |z| = 1,000.
-        if !is_compact && 1e3 * frame.rounding(sources) <= 0.004 * rtol {
+        // A kernel's log moves by |z| times an error in z.
+        if !is_compact && FARTHEST_OFFSET * frame.rounding(sources) <= WHITENING_SHARE * rtol {
             return frame;
         }
         kernel.axis_scales().map_or(Self { spelling: Spelling::Split, ..frame }, raw)
@@ -98,7 +113,7 @@ impl Frame {
         far
     }
 
-    /// How offsets are spelt.
+    /// The form of its coordinates.
     pub fn spelling(&self) -> Spelling {
         self.spelling
     }

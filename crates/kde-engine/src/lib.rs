@@ -13,6 +13,15 @@
 //! assert_eq!("dualtree".parse::<Engine>()?, Engine::DualTree);
 //! # Ok::<(), kde_core::Error>(())
 //! ```
+//!
+//! | Module | Holds |
+//! |---|---|
+//! | `request`, `integral`, `answer` | What is asked of an engine, and what it returns |
+//! | `seam`, `online` | The traits that engines and sums implement, for fixed and for changing rows |
+//! | `survey`, `cost` | The counts and prices from which an engine predicts its time |
+//! | `refine` | Certify, then refine |
+//! | `direct`, `frame` | The sum over every pair, and the coordinates in which pairs are measured |
+//! | `density`, `copies` | From sums to densities; leave-one-out for rows with counts |
 
 mod answer;
 mod copies;

@@ -1,7 +1,9 @@
 //! The seam for rows that come and go.
 //!
-//! A window holds the rows, and tells each change to the summaries that follow it. A summary gives
-//! a reading with a bound, and a reading that misses the need is taken again from the next one.
+//! A *window* holds the current rows. A *summary*, such as a lattice or a tree of moments, is a
+//! structure that is updated with each change of the window and gives sums faster than the rows do.
+//! Each of its sums comes with a bound. One that is not certified is asked of the next summary, and
+//! in the end of the rows themselves.
 
 use kde_core::Tolerance;
 

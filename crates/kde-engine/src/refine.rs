@@ -1,4 +1,8 @@
-//! Certify, then refine.
+//! Certify, then refine: the one way in which an approximate engine comes to keep the promise.
+//!
+//! An engine gives each target a value S̃ and a bound b with |S̃ − S| ≤ b. The value is *certified* if
+//! b ≤ rtol·(|S̃| − b) + atol, which implies the promise |S̃ − S| ≤ rtol·|S| + atol. The other
+//! targets are *refined*: asked of a slower method, and in the end of the direct sum.
 
 use std::sync::Arc;
 
@@ -22,7 +26,7 @@ pub fn certified(
     Answer::check_memory(count, request.outputs())?;
     let mut answer = control.timed(&name.to_string(), || engine.answer(request, control))?;
     let request = request.with_peak_of(&answer);
-    doubt_beyond_range(sources, &request, &mut answer);
+    distrust_tiny_sums(sources, &request, &mut answer);
     let open = answer.uncertified(&request.accuracy);
     refine(name, &mut answer, &open, &request, control, |rest, _| fallback(rest))?;
     Ok(answer)
@@ -55,7 +59,7 @@ pub fn refine(
 
 /// Only the direct sum knows the weights that underflow when they are scaled, and the distances whose
 /// squares overflow. So another engine's bound is dropped where a sum is small enough to hang on them.
-fn doubt_beyond_range(sources: Sources<'_>, request: &Request<'_>, answer: &mut Answer) {
+fn distrust_tiny_sums(sources: Sources<'_>, request: &Request<'_>, answer: &mut Answer) {
     let has_faint_weights = sources.rows().is_some_and(|sample| sample.has_faint_weights());
     let log_least = match (has_faint_weights, request.kernel.has_linear_log()) {
         (true, _) => UNDERFLOW.ln(),

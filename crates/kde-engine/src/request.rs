@@ -78,7 +78,7 @@ pub enum Term<'a> {
         moments: &'a [Moment],
     },
     /// Then the plain sum's derivative along each axis of the target, in the data's units.
-    /// These have no yardstick for a bound, so only an exact engine serves them.
+    /// Each is promised relative to the sum of its terms' sizes, and not to the plain sum.
     Gradient,
     /// In place of the plain sum, Σ wᵢ·Pᵢ/Σ wᵢ, where Pᵢ is the mass of source i's kernel in a box.
     Integral(Boxes<'a>),
@@ -157,20 +157,23 @@ impl<'a> Request<'a> {
     #[must_use]
     pub fn with_pilot(mut self, sample: &Sample) -> Self {
         let Targets::Grid(grid) = self.targets else { return self };
-        let adds_up = self.kernel.kernel().is_decreasing()
+        // Some of the terms bound their sum from below only if none is negative or left out.
+        let is_partial_sum_lower = self.kernel.kernel().is_decreasing()
             && (self.scales, self.skipped) == (Scales::Fixed, Skipped::None);
-        if self.accuracy.share_of_peak == 0.0 || !adds_up {
+        if self.accuracy.share_of_peak == 0.0 || !is_partial_sum_lower {
             return self;
         }
+        const PILOT_NODES: usize = 8;
+        const PILOT_SOURCES: usize = 128;
         let sources = sample.points();
         let mut z = vec![0.0; sample.dimensions()];
-        for probe in sources.spread_rows(8) {
+        for probe in sources.spread_rows(PILOT_NODES) {
             let node = grid.pick([grid.nearest(sources.row(probe))].into_iter());
             let mut term = |row: usize| {
                 self.kernel.offset(sources.row(row), &node, &mut z);
                 sample.weight(row) * self.kernel.at_offset(&z)
             };
-            let least = term(probe).max(sources.spread_rows(128).map(term).sum());
+            let least = term(probe).max(sources.spread_rows(PILOT_SOURCES).map(term).sum());
             let log_atol = least.ln() + self.accuracy.share_of_peak.ln();
             self.accuracy.log_atol = self.accuracy.log_atol.max(log_atol);
         }

@@ -6,7 +6,18 @@ use kde_core::{Points, Sample};
 
 use crate::Request;
 
-/// A look at a few pairs of one request. It is taken on first use, and is the same every time.
+/// The fewest and the most targets in the subsample.
+const PROBES: (usize, usize) = (8, 32);
+/// The subsample has so many sources for each of its targets.
+const SOURCES_PER_PROBE: usize = 16;
+/// Within those limits it holds one pair in so many, to take a few hundredths of the direct sum's
+/// time at most.
+const PAIRS_PER_MEASURED_PAIR: f64 = 1000.0;
+/// 1/φ. Its multiples, modulo 1, meet every axis of a grid evenly.
+const GOLDEN_FRACTION: f64 = 0.618_033_988_749_895;
+
+/// The distances of a fixed subsample of one request's pairs: up to 32 targets against 16 times as
+/// many sources. They are measured on first use, and are the same every time.
 #[derive(Debug)]
 pub struct Survey<'a> {
     sample: &'a Sample,
@@ -15,7 +26,7 @@ pub struct Survey<'a> {
 }
 
 impl<'a> Survey<'a> {
-    /// Looks at nothing yet.
+    /// Measures nothing yet.
     pub fn new(sample: &'a Sample, request: &'a Request<'a>) -> Self {
         Self { sample, request, squared_distances: OnceCell::new() }
     }
@@ -38,17 +49,18 @@ impl<'a> Survey<'a> {
         near as f64 / squared.len().max(1) as f64 * self.sources() as f64
     }
 
-    /// The squared distances of the pairs that were looked at, in no order.
+    /// The squared distances of the pairs in the subsample, in no order.
     pub fn squared_distances(&self) -> &[f64] {
         self.squared_distances.get_or_init(|| self.measure())
     }
 
     fn measure(&self) -> Vec<f64> {
-        // At most a few hundredths of the direct sum's time.
         let pairs = self.sources() as f64 * self.targets() as f64;
-        let probes = ((pairs / 16_000.0).sqrt() as usize).clamp(8, 32).min(self.targets());
-        // Multiples of the golden ratio meet every axis of a grid evenly.
-        let place = |i: usize| ((i as f64 + 0.5) * 0.618_033_988_749_895).fract();
+        let probes = ((pairs / (PAIRS_PER_MEASURED_PAIR * SOURCES_PER_PROBE as f64)).sqrt()
+            as usize)
+            .clamp(PROBES.0, PROBES.1)
+            .min(self.targets());
+        let place = |i: usize| ((i as f64 + 0.5) * GOLDEN_FRACTION).fract();
         let rows: Vec<usize> =
             (0..probes).map(|i| (place(i) * self.targets() as f64) as usize).collect();
         let coordinates = self.request.targets.pick(rows.iter().copied());
@@ -56,8 +68,8 @@ impl<'a> Survey<'a> {
         let sources = self.sample.points();
         let kernel = self.request.kernel;
         let mut z = vec![0.0; self.sample.dimensions()];
-        let mut squared = Vec::with_capacity(16 * probes * probes);
-        for source in sources.spread_rows(16 * probes) {
+        let mut squared = Vec::with_capacity(SOURCES_PER_PROBE * probes * probes);
+        for source in sources.spread_rows(SOURCES_PER_PROBE * probes) {
             for (&row, target) in rows.iter().zip(targets.rows()).filter(|(row, _)| **row != source)
             {
                 kernel.offset(sources.row(source), target, &mut z);

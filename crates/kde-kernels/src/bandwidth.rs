@@ -10,14 +10,15 @@ use nalgebra::DMatrix;
 #[derive(Debug, Clone, PartialEq)]
 pub struct BandwidthMatrix {
     deviations: Vec<f64>,
-    tilt: Option<Tilt>,
+    /// `None` for a diagonal matrix. A kernel with correlations is *tilted* against the axes.
+    tilt: Option<Correlation>,
     /// The matrix as the user wrote it, to hand back digit for digit.
     given: Option<Vec<f64>>,
 }
 
 /// The correlations, their lower Cholesky factor and its inverse, each row after row.
 #[derive(Debug, Clone, PartialEq)]
-struct Tilt {
+struct Correlation {
     correlation: Vec<f64>,
     factor: Vec<f64>,
     inverse: Vec<f64>,
@@ -97,8 +98,8 @@ impl BandwidthMatrix {
         }
         let pairs = (0..d).flat_map(|i| (0..i).map(move |j| (i, j)));
         let entries = |(i, j): (usize, usize)| (correlation[i * d + j], correlation[j * d + i]);
-        let is_lopsided = |(below, above): (f64, f64)| !((below - above).abs() <= 1e-9);
-        if let Some((i, j)) = pairs.clone().find(|&pair| is_lopsided(entries(pair))) {
+        let is_asymmetric = |(below, above): (f64, f64)| !((below - above).abs() <= 1e-9);
+        if let Some((i, j)) = pairs.clone().find(|&pair| is_asymmetric(entries(pair))) {
             let problem = format!(
                 "the covariance is not symmetric: entries ({i}, {j}) and ({j}, {i}) must be equal"
             );
@@ -107,7 +108,7 @@ impl BandwidthMatrix {
         if pairs.map(entries).all(|(below, _)| below == 0.0) {
             return Ok(diagonal);
         }
-        Ok(Self { tilt: Some(Tilt::new(correlation, d)?), ..diagonal })
+        Ok(Self { tilt: Some(Correlation::new(correlation, d)?), ..diagonal })
     }
 
     /// The correlations row after row, or `None` for a diagonal matrix.
@@ -187,7 +188,7 @@ impl BandwidthMatrix {
     }
 }
 
-impl Tilt {
+impl Correlation {
     fn new(correlation: &[f64], d: usize) -> Result<Self> {
         // Its three matrices, their transposes, and the whitening of a kernel.
         memory::check_matrices(7, d, "a full bandwidth matrix")?;

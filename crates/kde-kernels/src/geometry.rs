@@ -79,7 +79,7 @@ impl Metric {
         }
     }
 
-    /// The one spelling of each metric.
+    /// The canonical form: a Minkowski metric that has a name of its own goes by that name.
     pub(crate) fn checked(self) -> Result<Self> {
         match self {
             Self::Minkowski(1.0) => Ok(Self::Manhattan),
@@ -93,14 +93,21 @@ impl Metric {
     }
 }
 
-/// The angle between two points given as latitude and longitude. Its squared sine and cosine of
-/// the half are each a sum of positive terms, so it keeps its digits from 0 to the antipode.
+/// The angle θ between two points given as latitude φ and longitude λ. With Δ a difference and φ̄
+/// the mean latitude,
+///
+/// ```text
+/// sin²(θ/2) = sin²(Δφ/2)·cos²(Δλ/2) + cos²φ̄·sin²(Δλ/2)
+/// cos²(θ/2) = cos²(Δφ/2)·cos²(Δλ/2) + sin²φ̄·sin²(Δλ/2)
+/// ```
+///
+/// Neither sum cancels, so θ keeps its relative accuracy from 0 to the antipode.
 pub(crate) fn great_circle(a: &[f64], b: &[f64]) -> f64 {
-    let (across, along) = (0.5 * (a[1] - b[1])).sin_cos();
+    let (sin_longitude, cos_longitude) = (0.5 * (a[1] - b[1])).sin_cos();
     let (sin_gap, cos_gap) = (0.5 * (a[0] - b[0])).sin_cos();
     let (sin_mean, cos_mean) = (0.5 * (a[0] + b[0])).sin_cos();
-    let sine = (sin_gap * along).hypot(cos_mean * across);
-    2.0 * sine.atan2((cos_gap * along).hypot(sin_mean * across))
+    let sine = (sin_gap * cos_longitude).hypot(cos_mean * sin_longitude);
+    2.0 * sine.atan2((cos_gap * cos_longitude).hypot(sin_mean * sin_longitude))
 }
 
 impl FromStr for Shape {

@@ -105,7 +105,14 @@ impl Kernel {
         match self {
             Self::Gaussian | Self::Exponential | Self::Logistic | Self::Silverman => false,
             Self::Custom(profile) => profile.support().is_finite(),
-            _ => true,
+            Self::Epanechnikov
+            | Self::Biweight
+            | Self::Triweight
+            | Self::Tricube
+            | Self::Triangular
+            | Self::Uniform
+            | Self::Cosine
+            | Self::HyperbolicCosine => true,
         }
     }
 

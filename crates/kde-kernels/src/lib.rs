@@ -12,8 +12,25 @@
 //! # Ok::<(), kde_core::Error>(())
 //! ```
 //!
-//! A profile k(r) has its own unit of length, in which a compact one ends at r = 1.
-//! [`ScaledKernel`] turns a difference of coordinates into that unit, and knows the normaliser.
+//! A *profile* k(r) has a peak of k(0) = 1 and its own unit of length, in which a compact one ends
+//! at r = 1. With the bandwidth matrix H = LLᵀ, a radial kernel is
+//!
+//! ```text
+//! K(x) = c·k(|z|),    z = L⁻¹x / ρ
+//! ```
+//!
+//! where the radius ρ makes the covariance of K equal to H, and the peak c makes its mass 1.
+//! [`ScaledKernel`] holds all three. Engines sum k alone, and c is applied at the end, in logs.
+//!
+//! | Module | Holds |
+//! |---|---|
+//! | `kernel` | The kernels by name, and their properties |
+//! | `profile` | k, ln k and k′ of one value |
+//! | `lanes` | k and ln k of many values, in SIMD |
+//! | `moments` | The integrals of k that give ρ and c |
+//! | `geometry`, `bandwidth`, `scaled` | Shapes and metrics; H; and all of it together |
+//!
+//! "Adding a kernel" in `docs/contributing.md` lists the steps for a new one.
 
 mod bandwidth;
 mod geometry;

@@ -1,4 +1,8 @@
 //! The integrals that normalise and scale a profile, in logs so that no dimension overflows.
+//!
+//! All come from the radial moments M(d) = ∫₀^∞ k(r)·r^(d−1) dr. In d dimensions, a kernel that is
+//! radial in a norm whose unit ball has the volume V has the mass d·V·M(d), and under it the mean of
+//! r² is M(d + 2)/M(d). A profile without a closed form here is integrated numerically.
 
 use std::f64::consts::{FRAC_PI_2, LN_2, PI};
 
@@ -10,7 +14,7 @@ use crate::{COSH_RATE, Kernel};
 
 /// ln ∫ k(r)·r^(d−1) dr over r ≥ 0. Infinite if the tail is too heavy.
 pub(crate) fn log_radial_moment(kernel: &Kernel, d: f64) -> f64 {
-    if let Some((power, exponent)) = as_beta(kernel) {
+    if let Some((power, exponent)) = as_beta_family(kernel) {
         let factors = (1..=exponent).map(|i| f64::from(i) * power / (d + f64::from(i) * power));
         return (factors.product::<f64>() / d).ln();
     }
@@ -18,8 +22,10 @@ pub(crate) fn log_radial_moment(kernel: &Kernel, d: f64) -> f64 {
         Kernel::Gaussian => (0.5 * d - 1.0) * LN_2 + lgamma(0.5 * d),
         Kernel::Exponential => lgamma(d),
         Kernel::Logistic => (4.0 * dirichlet_eta(d - 1.0)).ln() + lgamma(d),
-        Kernel::Cosine => from_the_edge(d, FRAC_PI_2, |j| [0.0, 1.0, 0.0, -1.0][j % 4]),
-        Kernel::HyperbolicCosine => from_the_edge(d, COSH_RATE, |j| [-2.0, 3f64.sqrt()][j % 2]),
+        Kernel::Cosine => by_series_about_edge(d, FRAC_PI_2, |j| [0.0, 1.0, 0.0, -1.0][j % 4]),
+        Kernel::HyperbolicCosine => {
+            by_series_about_edge(d, COSH_RATE, |j| [-2.0, 3f64.sqrt()][j % 2])
+        }
         // Only its mass in one dimension is ever asked for.
         Kernel::Silverman => 0.5 * LN_2,
         _ => by_quadrature(kernel, d),
@@ -29,7 +35,7 @@ pub(crate) fn log_radial_moment(kernel: &Kernel, d: f64) -> f64 {
 /// The mean of r² under the radial kernel in `d` dimensions.
 pub(crate) fn mean_squared_radius(kernel: &Kernel, d: f64) -> f64 {
     // Closed forms where they exist, since a difference of large logs would lose digits.
-    if let Some((power, exponent)) = as_beta(kernel) {
+    if let Some((power, exponent)) = as_beta_family(kernel) {
         let terms = (0..=exponent).map(|i| d + f64::from(i) * power);
         return terms.clone().product::<f64>() / terms.map(|term| term + 2.0).product::<f64>();
     }
@@ -58,7 +64,8 @@ pub(crate) fn radius_per_axis(p: f64, d: f64) -> f64 {
     }
 }
 
-/// ln of the kernel's mass on the unit sphere, where its unit of length is the angle `unit`.
+/// ln of the kernel's mass on the unit sphere, where its unit of length is the angle `unit`:
+/// 2π·∫ k(θ/unit)·sin θ dθ from 0 to π, over panels that grow until they add nothing.
 pub(crate) fn log_mass_on_sphere(kernel: &Kernel, unit: f64) -> f64 {
     let ring = |r: f64| kernel.at_squared(r * r) * (r * unit).sin() / unit;
     let end = (PI / unit).min(if kernel.is_compact() { 1.0 } else { f64::MAX });
@@ -73,7 +80,7 @@ pub(crate) fn log_mass_on_sphere(kernel: &Kernel, unit: f64) -> f64 {
 }
 
 /// The profile as (1 − r^power)^exponent.
-fn as_beta(kernel: &Kernel) -> Option<(f64, u32)> {
+fn as_beta_family(kernel: &Kernel) -> Option<(f64, u32)> {
     match kernel {
         Kernel::Uniform => Some((2.0, 0)),
         Kernel::Epanechnikov => Some((2.0, 1)),
@@ -85,11 +92,13 @@ fn as_beta(kernel: &Kernel) -> Option<(f64, u32)> {
     }
 }
 
-/// The log moment of Σ sign(j)·(rate·s)ʲ/j! over j ≥ 1, with s = 1 − r, term by term.
-fn from_the_edge(d: f64, rate: f64, sign: impl Fn(usize) -> f64) -> f64 {
+/// ln M(d) of a compact profile with the Taylor series Σ sign(j)·(rate·s)ʲ/j! over j ≥ 1, in
+/// s = 1 − r. Term by term, ∫₀¹ sʲ·r^(d−1) dr / j! = 1/(d·(d + 1)⋯(d + j)).
+fn by_series_about_edge(d: f64, rate: f64, sign: impl Fn(usize) -> f64) -> f64 {
+    const TERMS: usize = 30;
     let mut term = 1.0 / d;
     let mut total = 0.0;
-    for j in 1..30 {
+    for j in 1..TERMS {
         term *= rate / (d + j as f64);
         total += sign(j) * term;
     }
@@ -112,12 +121,18 @@ fn dirichlet_eta(s: f64) -> f64 {
 
 /// Integrates over t = ln r, where the integrand has one hump whatever the profile's unit.
 fn by_quadrature(kernel: &Kernel, d: f64) -> f64 {
+    /// The integral runs over |t| up to this, in panels of length 1.
+    const LARGEST_LOG_RADIUS: i32 = 150;
+    /// A panel this far below the peak, in logs, adds less than a rounding.
+    const NEGLIGIBLE_NATS: f64 = 45.0;
+    /// An integrand that has not fallen this far by the end is taken to diverge.
+    const CONVERGED_NATS: f64 = 30.0;
     let log_integrand = |t: f64| kernel.log_at_squared((2.0 * t).exp()).0 + d * t;
-    let top = if kernel.is_compact() { 0 } else { 150 };
-    let edges: Vec<f64> = (-150..=top).map(f64::from).collect();
+    let top = if kernel.is_compact() { 0 } else { LARGEST_LOG_RADIUS };
+    let edges: Vec<f64> = (-LARGEST_LOG_RADIUS..=top).map(f64::from).collect();
     let peak = edges.iter().map(|&t| log_integrand(t)).fold(f64::NEG_INFINITY, f64::max);
-    let matters = |t: f64| log_integrand(t) > peak - 45.0 - d;
-    if top > 0 && log_integrand(f64::from(top)) > peak - 30.0 {
+    let matters = |t: f64| log_integrand(t) > peak - NEGLIGIBLE_NATS - d;
+    if top > 0 && log_integrand(f64::from(top)) > peak - CONVERGED_NATS {
         return f64::INFINITY;
     }
     // The integrand grows by at most e^d across a panel, since the profile never rises.

@@ -20,7 +20,8 @@ impl Kernel {
         if self.is_beyond(squared) {
             return 0.0;
         }
-        // Compact profiles are written in these gaps to the edge, which keeps their digits there.
+        // Compact profiles are written in 1 − r² and 1 − r = (1 − r²)/(1 + r), so that they keep
+        // their relative accuracy near the edge.
         let gap = (1.0 - squared).max(0.0);
         let radial_gap = || gap / (1.0 + squared.sqrt());
         match self {
@@ -65,7 +66,15 @@ impl Kernel {
                 return (wave.abs().ln() - angle, wave.signum());
             }
             Self::Custom(profile) => profile.log_value(own_distance(&**profile, squared)),
-            _ => self.at_squared(squared).ln(),
+            // A compact profile does not underflow, so its log needs no formula of its own.
+            Self::Epanechnikov
+            | Self::Biweight
+            | Self::Triweight
+            | Self::Tricube
+            | Self::Triangular
+            | Self::Uniform
+            | Self::Cosine
+            | Self::HyperbolicCosine => self.at_squared(squared).ln(),
         };
         (log, 1.0)
     }

@@ -21,8 +21,11 @@ pub struct ScaledKernel {
     shape: Shape,
     metric: Metric,
     bandwidth: BandwidthMatrix,
+    /// The profile's unit of length, in bandwidths.
     radius: f64,
+    /// 1/(radius·h) for each axis's standard deviation h.
     axis_scales: Vec<f64>,
+    /// L⁻¹/radius, row after row, if the bandwidth matrix is not diagonal.
     whitening: Option<Vec<f64>>,
     log_peak: f64,
 }
@@ -40,8 +43,9 @@ impl ScaledKernel {
         metric: Metric,
         bandwidth: BandwidthMatrix,
     ) -> Result<Self> {
-        let (shape, metric) = simplest(&kernel, shape, metric.checked()?, &bandwidth)?;
+        let (shape, metric) = canonical_form(&kernel, shape, metric.checked()?, &bandwidth)?;
         let d = bandwidth.dimensions() as f64;
+        // Along one axis, in the profile's unit.
         let variance = match shape {
             _ if kernel == Kernel::Silverman => 1.0,
             Shape::Radial => mean_squared_radius(&kernel, d) / radius_per_axis(metric.power(), d),
@@ -127,10 +131,12 @@ impl ScaledKernel {
 
     /// Whether a term that is not 0 can be too small for a plain sum, given the least weight.
     pub fn can_underflow(&self, least_weight: f64) -> bool {
-        let is_tame = self.kernel.is_compact()
+        // Within its support a built-in compact profile is at least about 1e-48, the cube of a
+        // rounding, so a product of three such factors and a weight of 1e-100 is still a float.
+        let is_bounded_below = self.kernel.is_compact()
             && !matches!(self.kernel, Kernel::Custom(_))
             && (self.shape != Shape::Product || self.dimensions() <= 3);
-        !(is_tame && least_weight > 1e-100)
+        !(is_bounded_below && least_weight > 1e-100)
     }
 
     /// For a diagonal bandwidth, the factors s with z = (source − target)·s on each axis.
@@ -218,8 +224,9 @@ impl ScaledKernel {
     }
 }
 
-/// Checks the combination, and spells it in the one way that engines need to know.
-fn simplest(
+/// Checks the combination, and reduces equivalent ones to one form, so that engines meet fewer cases.
+/// For example, a product of Gaussians is a radial Gaussian.
+fn canonical_form(
     kernel: &Kernel,
     shape: Shape,
     metric: Metric,

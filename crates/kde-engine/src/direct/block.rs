@@ -7,11 +7,15 @@ use kde_core::simd::{Aligned, dot};
 use kde_core::{Control, Points, Result, Sample};
 use kde_kernels::{Metric, Shape, lanes};
 
-use super::distances::{GROUP, Pairs};
-use super::terms::Buffers;
+use super::distances::{GROUP, PackedPairs};
+use super::gradient;
+use super::runs::runs;
+use super::terms::TermBuffers;
 use super::totals::Totals;
-use super::{gradient, runs};
 use crate::{Columns, Frame, Request, Scales, Term};
+
+/// The coordinates in a block of sources: 16 kB, to stay in the first-level cache beside the distances.
+const BLOCK_COORDINATES: usize = 2048;
 
 /// What every job of one request shares.
 pub(super) struct Work<'a> {
@@ -24,18 +28,19 @@ pub(super) struct Work<'a> {
     pub control: &'a Control,
 }
 
+/// The buffers of one thread.
 #[derive(Default)]
-pub(super) struct Scratch {
+pub(super) struct TileScratch {
     targets: Columns,
     sources: Columns,
     weights: Aligned,
     squared: Aligned,
-    buffers: Buffers,
+    buffers: TermBuffers,
 }
 
 /// One packed block of sources, and the targets that it meets.
-pub(super) struct Block<'a> {
-    pub pairs: Pairs<'a>,
+pub(super) struct SourceBlock<'a> {
+    pub pairs: PackedPairs<'a>,
     pub rows: Range<usize>,
     /// Padded with zeros.
     pub weights: &'a [f64],
@@ -45,9 +50,11 @@ pub(super) struct Block<'a> {
 }
 
 impl Work<'_> {
+    /// Adds the terms of a run of sources to the totals of a tile of targets, the first of which is
+    /// `first_target` in the request.
     pub fn add(
         &self,
-        scratch: &mut Scratch,
+        scratch: &mut TileScratch,
         targets: Points<'_>,
         first_target: usize,
         sources: Range<usize>,
@@ -62,8 +69,7 @@ impl Work<'_> {
             && matches!((request.term, request.scales), (Term::Kernel, Scales::Fixed))
             && !self.in_logs;
         self.frame.place(self.level, targets, &mut scratch.targets);
-        // About 16 kB of sources, to stay in the first cache beside the distances.
-        let size = (2048 / targets.dimensions()).clamp(32, 256).next_multiple_of(32);
+        let size = (BLOCK_COORDINATES / targets.dimensions()).clamp(32, 256).next_multiple_of(32);
         for rows in runs(sources, size) {
             self.control.check()?;
             let points = self.sample.points().slice(rows.clone());
@@ -73,9 +79,13 @@ impl Work<'_> {
                 Some(all) => scratch.weights[..rows.len()].copy_from_slice(&all[rows.clone()]),
                 None => scratch.weights[..rows.len()].fill(1.0),
             }
-            let pairs =
-                Pairs { frame: self.frame, targets: &scratch.targets, sources: &scratch.sources };
-            let block = Block { pairs, rows, weights: &scratch.weights, targets, first_target };
+            let pairs = PackedPairs {
+                frame: self.frame,
+                targets: &scratch.targets,
+                sources: &scratch.sources,
+            };
+            let block =
+                SourceBlock { pairs, rows, weights: &scratch.weights, targets, first_target };
             if is_plain {
                 scratch.squared.reset(GROUP * scratch.sources.stride);
                 let squared = &mut *scratch.squared;
@@ -89,7 +99,13 @@ impl Work<'_> {
 
     /// The common case, which never stores an offset.
     #[inline(always)]
-    fn add_plain<S: Simd>(&self, simd: S, block: &Block, values: &mut [f64], totals: &mut Totals) {
+    fn add_plain<S: Simd>(
+        &self,
+        simd: S,
+        block: &SourceBlock,
+        values: &mut [f64],
+        totals: &mut Totals,
+    ) {
         let count = block.targets.len();
         for first in (0..count).step_by(GROUP) {
             block.pairs.squared_distances(simd, first, values);
@@ -106,7 +122,7 @@ impl Work<'_> {
 
     /// Where in the block the source lies that a target of the tile leaves out.
     #[inline(always)]
-    pub fn skipped_place(&self, block: &Block, target: usize) -> Option<usize> {
+    pub fn skipped_place(&self, block: &SourceBlock, target: usize) -> Option<usize> {
         let row = self.request.skipped.row(block.first_target + target)?;
         block.rows.contains(&row).then(|| row - block.rows.start)
     }

@@ -7,19 +7,20 @@ use crate::{Columns, Frame, Spelling};
 /// Targets whose distances are found together, so that each load of a source serves them all.
 pub(super) const GROUP: usize = 4;
 
+// The forms of a frame as numbers, since a const generic cannot be an enum.
 const RAW: u8 = Spelling::Raw as u8;
 const WHITENED: u8 = Spelling::Whitened as u8;
 const SPLIT: u8 = Spelling::Split as u8;
 
 /// Targets and sources in one frame.
 #[derive(Clone, Copy)]
-pub(super) struct Pairs<'a> {
+pub(super) struct PackedPairs<'a> {
     pub frame: &'a Frame,
     pub targets: &'a Columns,
     pub sources: &'a Columns,
 }
 
-impl Pairs<'_> {
+impl PackedPairs<'_> {
     /// Writes the squared Euclidean distances from [`GROUP`] targets, target after target.
     #[inline(always)]
     pub fn squared_distances<S: Simd>(self, simd: S, first: usize, squared: &mut [f64]) {
@@ -31,7 +32,7 @@ impl Pairs<'_> {
     }
 
     #[inline(always)]
-    fn squared_distances_as<S: Simd, const HOW: u8>(self, simd: S, first: usize, out: &mut [f64]) {
+    fn squared_distances_as<S: Simd, const FORM: u8>(self, simd: S, first: usize, out: &mut [f64]) {
         let lanes = S::f64s::LEN;
         let stride = self.sources.stride;
         let source_high = &*self.sources.high;
@@ -47,20 +48,20 @@ impl Pairs<'_> {
                 let at = axis * stride + start;
                 let from = axis * self.targets.stride + first;
                 let high = two_vectors(simd, &source_high[at..]);
-                let low = if HOW == SPLIT { two_vectors(simd, &source_low[at..]) } else { high };
+                let low = if FORM == SPLIT { two_vectors(simd, &source_low[at..]) } else { high };
                 let targets = &target_high[from..][..GROUP];
                 for member in 0..GROUP {
                     for half in 0..2 {
                         let gap = high[half] - targets[member];
                         let total = totals[member][half];
-                        let z = match HOW {
+                        let z = match FORM {
                             RAW => gap * scales[axis],
                             SPLIT => gap + (low[half] - target_low[from + member]),
                             _ => gap,
                         };
                         // Unfused, so that a compact kernel's edge is where the scalar test has it.
                         totals[member][half] =
-                            if HOW == RAW { total + z * z } else { z.mul_add(z, total) };
+                            if FORM == RAW { total + z * z } else { z.mul_add(z, total) };
                     }
                 }
             }

@@ -1,9 +1,20 @@
-//! The direct sum: every pair, in blocks that stay in the cache. It serves every request.
+//! The direct sum: every pair, in blocks that stay in the cache. It serves every sum of kernels.
+//!
+//! ```text
+//! job    = a tile of 256 targets × a run of sources     one thread; `Totals` of its own
+//! block  = that tile × up to 256 packed sources         stays in the first-level cache
+//! ```
+//!
+//! A block is summed by one of four loops: `block` for plain Euclidean sums, `terms` for any shape,
+//! metric, scale or moment, `products` for the Gaussian in many dimensions, and `gradient`. Sums
+//! that may have underflowed are done again in logs, each shifted by its largest term.
 
 mod block;
 mod distances;
 mod gradient;
+mod prices;
 mod products;
+mod runs;
 mod terms;
 mod totals;
 
@@ -11,15 +22,16 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use kde_core::{Control, Error, Points, Result, Sample};
-use kde_kernels::{Kernel, Metric, Shape};
+use kde_kernels::{Kernel, Metric};
 
 use crate::UNDERFLOW;
 use crate::{
-    Answer, Declined, Engine, Frame, Request, RowSums, Scales, Sources, SumEngine, Sums, Survey,
-    Term,
+    Answer, Cost, Declined, Engine, Frame, Request, RowSums, Scales, Sources, SumEngine, Sums,
+    Survey, Term,
 };
-use block::{Scratch, Work};
+use block::{TileScratch, Work};
 use products::Panels;
+use runs::runs;
 use totals::Totals;
 
 /// Targets that share one packing of the sources.
@@ -28,6 +40,16 @@ const TILE: usize = 256;
 const SLAB: usize = 16_384;
 /// Each job keeps totals of its own, so it takes a further slab for every so many outputs.
 const OUTPUTS_PER_SLAB: usize = 64;
+/// With fewer tiles of targets threads would be idle, so the sources are cut into jobs too.
+const FEW_TILES: usize = 4;
+/// Fewer pairs are not worth waking another thread for.
+const FEW_PAIRS: usize = 1 << 18;
+/// The tiles whose totals are held at once, and between which progress is reported.
+const TILES_PER_BATCH: usize = 64;
+/// With more axes a slab is summed in quarters, which keeps its packed sources in the cache.
+const MANY_AXES: usize = 256;
+/// Terms are formed as plain numbers while |ln λ⁻ᵈ| is below this for every factor λ on the bandwidth.
+const LARGEST_PLAIN_LOG_FACTOR: f64 = 100.0;
 
 /// The engine that leaves out no pair.
 #[derive(Debug, Clone)]
@@ -41,33 +63,18 @@ impl Direct {
         Self { sample }
     }
 
-    /// The time of one pair in nanoseconds, which is the unit of the other engines' base cases.
-    pub fn pair_cost(request: &Request<'_>) -> f64 {
-        let kernel = request.kernel;
-        let d = request.kernel.dimensions() as f64;
-        let profile = match kernel.kernel() {
-            Kernel::Uniform | Kernel::Epanechnikov | Kernel::Biweight | Kernel::Triweight => 0.08,
-            Kernel::Gaussian => 0.3,
-            Kernel::Custom { .. } => 5.0,
-            Kernel::Logistic | Kernel::Silverman => 0.9,
-            _ => 0.5,
-        };
-        let plain = match (kernel.shape(), kernel.metric()) {
-            (Shape::Radial, Metric::Euclidean) => 0.04 * d + profile,
-            (Shape::Radial, Metric::Haversine) => 3.0 + profile,
-            (Shape::Radial, Metric::Minkowski(_)) => 1.2 * (d + 1.0) + profile,
-            (Shape::Radial, _) => 0.15 * d + profile,
-            _ => (0.2 + profile) * d,
-        };
-        let scaling = if request.scales == Scales::Fixed { 0.0 } else { 0.15 * d };
-        match request.term {
-            Term::Kernel | Term::Integral(_) => plain + scaling,
-            Term::Moments { moments, .. } => plain + 0.15 * (d + moments.len() as f64) + scaling,
-            Term::Gradient => 20.0 + 3.0 * d * d,
-        }
+    /// The predicted work of one pair, which is the unit of the other engines' base cases too.
+    pub fn pair_price(request: &Request<'_>) -> Cost {
+        prices::of_pair(request)
     }
 
-    fn add_up(
+    /// The same in nanoseconds.
+    pub fn pair_cost(request: &Request<'_>) -> f64 {
+        Self::pair_price(request).nanoseconds()
+    }
+
+    /// Every pair once, with the terms formed as plain numbers or `in_logs`.
+    fn sum_pairs(
         &self,
         frame: &Frame,
         request: &Request<'_>,
@@ -80,20 +87,20 @@ impl Direct {
         let work = Work { sample, request, frame, level: control.level(), in_logs, control };
         let has_products = in_logs && products::suit(request, count);
         let panels = if has_products { Panels::new(&work, control)? } else { None };
-        // Few targets would leave threads idle, so then the sources are cut too.
-        let span = if count < 4 * TILE {
+        let sources_per_job = if count < FEW_TILES * TILE {
             SLAB * request.outputs().div_ceil(OUTPUTS_PER_SLAB)
         } else {
             sample.len()
         };
-        let is_small = count.saturating_mul(sample.len()) < 1 << 18;
+        let is_small = count.saturating_mul(sample.len()) < FEW_PAIRS;
         let tile = if is_small { count.max(1) } else { TILE };
-        let tile_sums = |scratch: &mut Scratch,
+        let tile_sums = |scratch: &mut TileScratch,
                          (targets, sources): (Range<usize>, Range<usize>)| {
             let coordinates = request.targets.rows(targets.clone());
             let points = Points::trusted(&coordinates, sample.dimensions());
             let mut totals = Totals::new(targets.len(), request.outputs(), in_logs);
-            for slab in runs(sources, if sample.dimensions() > 256 { SLAB / 4 } else { SLAB }) {
+            for slab in runs(sources, if sample.dimensions() > MANY_AXES { SLAB / 4 } else { SLAB })
+            {
                 match &panels {
                     Some(panels) => panels.add(&work, points, targets.start, slab, &mut totals)?,
                     None => work.add(scratch, points, targets.start, slab, &mut totals)?,
@@ -103,11 +110,12 @@ impl Direct {
         };
         let mut answer = Answer::zeros(count, request.outputs());
         let task = control.task("direct sum", count);
-        for batch in runs(0..count, 64 * tile) {
-            let jobs = runs(batch.clone(), tile)
-                .flat_map(|targets| runs(0..sample.len(), span).map(move |s| (targets.clone(), s)));
-            let parts = control.quiet().map_with("", jobs, Scratch::default, tile_sums)?;
-            let tiles = parts.chunks(sample.len().div_ceil(span));
+        for batch in runs(0..count, TILES_PER_BATCH * tile) {
+            let jobs = runs(batch.clone(), tile).flat_map(|targets| {
+                runs(0..sample.len(), sources_per_job).map(move |s| (targets.clone(), s))
+            });
+            let parts = control.quiet().map_with("", jobs, TileScratch::default, tile_sums)?;
+            let tiles = parts.chunks(sample.len().div_ceil(sources_per_job));
             for (targets, parts) in runs(batch.clone(), tile).zip(tiles) {
                 Totals::write(parts, targets, &mut answer);
             }
@@ -132,26 +140,17 @@ impl Direct {
     }
 }
 
-/// Cuts a range into runs of at most `size`.
-fn runs(range: Range<usize>, size: usize) -> impl Iterator<Item = Range<usize>> {
-    range.clone().step_by(size).map(move |start| start..range.end.min(start + size))
-}
-
 impl SumEngine for Direct {
     fn name(&self) -> Engine {
         Engine::Direct
     }
 
-    fn cost(&self, request: &Request<'_>, survey: &Survey<'_>) -> Result<f64, Declined> {
-        let packing = survey.targets().div_ceil(TILE) * self.sample.dimensions();
+    fn price(&self, request: &Request<'_>, survey: &Survey<'_>) -> Result<Cost, Declined> {
         let per_source = match products::suit(request, survey.targets()) {
-            true => {
-                let d = self.sample.dimensions() as f64;
-                survey.targets() as f64 * (0.4 + 0.02 * d) + 2.0 * d
-            }
-            false => survey.targets() as f64 * Self::pair_cost(request) + packing as f64,
+            true => prices::by_products(request),
+            false => prices::by_differences(request, survey.targets().div_ceil(TILE)),
         };
-        Ok(self.sample.len() as f64 * per_source)
+        Ok(per_source * self.sample.len() as f64)
     }
 
     fn answer(&self, request: &Request<'_>, control: &Control) -> Result<Answer> {
@@ -186,19 +185,21 @@ impl SumEngine for Direct {
 }
 
 impl Direct {
+    /// The sums at targets that `frame` holds.
     fn answer_in(&self, frame: &Frame, request: &Request<'_>, control: &Control) -> Result<Answer> {
         // λ⁻ᵈ can leave the range of a float.
         let (Scales::PerSource(scales) | Scales::PerTarget(scales)) = request.scales else {
             return self.plain_then_logs(frame, request, control);
         };
-        let widest = 100.0 / self.sample.dimensions() as f64;
-        let tame = (-widest).exp()..widest.exp();
-        match scales.iter().all(|scale| tame.contains(scale)) {
+        let widest = LARGEST_PLAIN_LOG_FACTOR / self.sample.dimensions() as f64;
+        let moderate = (-widest).exp()..widest.exp();
+        match scales.iter().all(|scale| moderate.contains(scale)) {
             true => self.plain_then_logs(frame, request, control),
-            false => self.add_up(frame, request, true, control),
+            false => self.sum_pairs(frame, request, true, control),
         }
     }
 
+    /// Plain sums, and then in logs those that may have underflowed.
     fn plain_then_logs(
         &self,
         frame: &Frame,
@@ -207,18 +208,18 @@ impl Direct {
     ) -> Result<Answer> {
         let has_products = products::suit(request, request.targets.count());
         if has_products || matches!(request.term, Term::Gradient) {
-            return self.add_up(frame, request, true, control);
+            return self.sum_pairs(frame, request, true, control);
         }
-        let mut answer = self.add_up(frame, request, false, control)?;
-        let is_faint = |&target: &usize| {
+        let mut answer = self.sum_pairs(frame, request, false, control)?;
+        let has_underflowed = |&target: &usize| {
             answer.values[target * answer.outputs].abs() < UNDERFLOW
                 && request.accuracy.log_atol_at(target) < UNDERFLOW.ln()
         };
-        let faint: Vec<usize> = (0..answer.targets()).filter(is_faint).collect();
-        if !faint.is_empty() && self.can_underflow(request) {
-            let redo = |faint: &Request<'_>| self.add_up(frame, faint, true, control);
-            let redone = request.for_targets(&faint, redo)?;
-            answer.replace(faint, &redone);
+        let tiny: Vec<usize> = (0..answer.targets()).filter(has_underflowed).collect();
+        if !tiny.is_empty() && self.can_underflow(request) {
+            let redo = |tiny: &Request<'_>| self.sum_pairs(frame, tiny, true, control);
+            let redone = request.for_targets(&tiny, redo)?;
+            answer.replace(tiny, &redone);
         }
         Ok(answer)
     }

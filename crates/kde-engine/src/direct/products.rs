@@ -3,7 +3,10 @@
 //! −|s − t|²/2 = s·t − |s|²/2 − |t|²/2 takes one multiply-add for each axis. It cancels: about
 //! the frame's origin, it is off by at most (d + 8)·u·(|s| + |t|)²/2. A block for which that is
 //! more than a small share of rtol takes differences instead. Terms are formed as logs, since in
-//! many dimensions they often underflow.
+//! many dimensions they often underflow. Here u = ε/2 is the unit roundoff.
+//!
+//! Points are packed in *panels* of 16, as `[axis][point]`. The micro-kernel takes a *band* of 8
+//! targets against one panel of sources, and keeps all their dot products in registers.
 
 use std::ops::Range;
 
@@ -12,7 +15,7 @@ use kde_core::simd::{Aligned, MOST_LANES, exp, ln_in_place};
 use kde_core::{Control, Points, Result};
 
 use super::block::Work;
-use super::runs;
+use super::runs::runs;
 use super::totals::Totals;
 use crate::{Columns, Request, Scales, Spelling, Term};
 
@@ -22,31 +25,36 @@ pub(super) const SHARE_OF_RTOL: f64 = 0.1;
 const PANEL: usize = 2 * MOST_LANES;
 /// The targets whose exponents are found together.
 const BAND: usize = 8;
+/// With fewer axes, differences are as fast.
+const FEWEST_AXES: usize = 12;
+/// The coordinates in a block of sources: 200 kB, to stay in the second-level cache for all bands.
+const BLOCK_COORDINATES: usize = 25_600;
 
-type Lanes = [f64; PANEL];
+type PanelRow = [f64; PANEL];
 
 /// Whether products pay for `targets` targets, and rtol leaves them room.
 pub(super) fn suit(request: &Request<'_>, targets: usize) -> bool {
     let d = request.kernel.dimensions();
     request.kernel.is_gaussian()
         && matches!((request.term, request.scales), (Term::Kernel, Scales::Fixed))
-        && d >= 12
+        && d >= FEWEST_AXES
         && targets >= PANEL
         && request.accuracy.rtol >= 1e-10_f64.max((d * d) as f64 * 1e-13)
 }
 
-struct Panel {
+/// Up to [`PANEL`] points in the frame.
+struct PointPanel {
     columns: Columns,
     /// −|x|²/2.
-    heights: Lanes,
+    half_norms: PanelRow,
     /// The greatest |x|.
     radius: f64,
 }
 
-impl Panel {
+impl PointPanel {
     fn new(work: &Work<'_>, points: Points<'_>) -> Self {
         let mut columns = Columns::default();
-        let mut heights = [0.0; PANEL];
+        let mut half_norms = [0.0; PANEL];
         work.frame.place(work.level, points, &mut columns);
         // Products read only the high parts, so these must be the rounded whole.
         for (high, low) in columns.high.iter_mut().zip(&mut *columns.low) {
@@ -54,12 +62,12 @@ impl Panel {
             (*high, *low) = (whole, *low - (whole - *high));
         }
         for axis in columns.high.as_chunks::<PANEL>().0 {
-            heights.iter_mut().zip(axis).for_each(|(height, x)| *height -= 0.5 * x * x);
+            half_norms.iter_mut().zip(axis).for_each(|(half_norm, x)| *half_norm -= 0.5 * x * x);
         }
-        let sizes = heights.iter().map(|height| (-2.0 * height).sqrt());
+        let sizes = half_norms.iter().map(|half_norm| (-2.0 * half_norm).sqrt());
         Self {
             columns,
-            heights,
+            half_norms,
             radius: sizes.max_by(|a, b| a.abs().total_cmp(&b.abs())).unwrap_or(0.0),
         }
     }
@@ -67,7 +75,7 @@ impl Panel {
 
 /// All the sources, placed once.
 pub(super) struct Panels {
-    panels: Vec<Panel>,
+    panels: Vec<PointPanel>,
     /// Padded with −∞.
     log_weights: Vec<f64>,
 }
@@ -100,9 +108,9 @@ impl Panels {
         let d = targets.dimensions();
         let placed = panels_of(work, targets);
         let allowed = 0.99 * SHARE_OF_RTOL * work.request.accuracy.rtol;
+        // The largest |s| + |t| at which the bound above is within what is allowed.
         let widest = (allowed / (0.25 * (d + 8) as f64 * f64::EPSILON)).sqrt();
-        // About 200 kB of sources, to stay in the second cache while the targets pass.
-        let size = (25_600 / (d * PANEL)).clamp(1, 16) * PANEL;
+        let size = (BLOCK_COORDINATES / (d * PANEL)).clamp(1, 16) * PANEL;
         let mut exponents = Aligned::zeros(BAND * size);
         for rows in runs(sources, size) {
             work.control.check()?;
@@ -132,17 +140,17 @@ impl Panels {
     }
 }
 
-fn panels_of(work: &Work<'_>, points: Points<'_>) -> Vec<Panel> {
-    runs(0..points.len(), PANEL).map(|rows| Panel::new(work, points.slice(rows))).collect()
+fn panels_of(work: &Work<'_>, points: Points<'_>) -> Vec<PointPanel> {
+    runs(0..points.len(), PANEL).map(|rows| PointPanel::new(work, points.slice(rows))).collect()
 }
 
 /// Writes the exponents of a band of targets, each `stride` after the last.
 #[inline(always)]
 fn by_products<S: Simd>(
     simd: S,
-    targets: &Panel,
+    targets: &PointPanel,
     first: usize,
-    sources: &Panel,
+    sources: &PointPanel,
     out: &mut [f64],
     stride: usize,
 ) {
@@ -165,9 +173,9 @@ fn by_products<S: Simd>(
 #[inline(always)]
 fn multiply<S: Simd, const TARGETS: usize>(
     simd: S,
-    targets: &Panel,
+    targets: &PointPanel,
     first: usize,
-    sources: &Panel,
+    sources: &PointPanel,
     out: &mut [f64],
     stride: usize,
 ) {
@@ -188,8 +196,8 @@ fn multiply<S: Simd, const TARGETS: usize>(
         }
         for member in 0..TARGETS {
             for (sum, start) in sums[member].into_iter().zip(starts) {
-                let heights = S::f64s::from_slice(simd, &sources.heights[start..][..lanes]);
-                let exponent = sum + (heights + targets.heights[first + member]);
+                let half_norms = S::f64s::from_slice(simd, &sources.half_norms[start..][..lanes]);
+                let exponent = sum + (half_norms + targets.half_norms[first + member]);
                 exponent.store_slice(&mut out[member * stride + start..][..lanes]);
             }
         }
@@ -197,7 +205,13 @@ fn multiply<S: Simd, const TARGETS: usize>(
 }
 
 #[inline(always)]
-fn by_differences(targets: &Panel, first: usize, sources: &Panel, out: &mut [f64], stride: usize) {
+fn by_differences(
+    targets: &PointPanel,
+    first: usize,
+    sources: &PointPanel,
+    out: &mut [f64],
+    stride: usize,
+) {
     let lost = sources.columns.low.as_chunks::<PANEL>().0;
     for member in 0..BAND {
         let mut squared = [0.0; PANEL];
@@ -217,6 +231,7 @@ fn by_differences(targets: &Panel, first: usize, sources: &Panel, out: &mut [f64
     }
 }
 
+/// Adds Σ exp(logs + log_weights) to a target's total, as a log-sum-exp.
 #[inline(always)]
 fn add_logs<S: Simd>(
     simd: S,

@@ -8,47 +8,51 @@ use kde_core::simd::{Aligned, dot, exp_in_place, ln_in_place};
 use kde_kernels::Metric;
 use kde_kernels::lanes::{Form, great_circles};
 
-use super::block::{Block, Work};
+use super::block::{SourceBlock, Work};
 use super::totals::Totals;
 use crate::{Moment, Scales, Term};
 
 #[derive(Default)]
-pub(super) struct Buffers {
+pub(super) struct TermBuffers {
     /// Axis after axis.
     offsets: Aligned,
     /// 1/λ of each source.
-    shrinks: Aligned,
+    inverse_scales: Aligned,
     /// w·λ⁻ᵈ of each source, or its log.
     factors: Aligned,
+    /// The term of each source.
     terms: Aligned,
+    /// Room for one more value for each source: a sign, or a monomial.
     spare: Aligned,
+    /// The offset of one source, for the scalar code.
     pair: Vec<f64>,
 }
 
 impl Work<'_> {
     pub(super) fn add_terms(
         &self,
-        block: &Block,
-        buffers: &mut Buffers,
+        block: &SourceBlock,
+        buffers: &mut TermBuffers,
         totals: &mut Totals,
     ) -> Result<()> {
         let stride = block.weights.len();
         let d = block.targets.dimensions();
         buffers.offsets.reset(d * stride);
         buffers.pair.resize(d, 0.0);
-        let Buffers { shrinks, factors, terms, spare, .. } = buffers;
-        [shrinks, factors, terms, spare].into_iter().for_each(|buffer| buffer.reset(stride));
+        let TermBuffers { inverse_scales, factors, terms, spare, .. } = buffers;
+        [inverse_scales, factors, terms, spare].into_iter().for_each(|buffer| buffer.reset(stride));
         for target in 0..block.targets.len() {
             self.control.check()?;
             if target == 0 || matches!(self.request.scales, Scales::PerTarget(_)) {
-                self.weigh(block, target, buffers);
+                self.find_factors(block, target, buffers);
             }
             dispatch!(self.level, simd => self.add_target(simd, block, target, buffers, totals));
         }
         Ok(())
     }
 
-    fn weigh(&self, block: &Block, target: usize, buffers: &mut Buffers) {
+    /// Fills the buffers' `factors` and `inverse_scales`.
+    fn find_factors(&self, block: &SourceBlock, target: usize, buffers: &mut TermBuffers) {
         buffers.factors.copy_from_slice(block.weights);
         if self.in_logs {
             ln_in_place(self.level, &mut buffers.factors);
@@ -59,11 +63,11 @@ impl Work<'_> {
         }
         let d = block.targets.dimensions() as i32;
         for (place, row) in block.rows.clone().enumerate() {
-            let shrink = self.request.scales.of(row, block.first_target + target).recip();
-            buffers.shrinks[place] = shrink;
+            let inverse_scale = self.request.scales.of(row, block.first_target + target).recip();
+            buffers.inverse_scales[place] = inverse_scale;
             match self.in_logs {
-                true => buffers.factors[place] += f64::from(d) * shrink.ln(),
-                false => buffers.factors[place] *= shrink.powi(d),
+                true => buffers.factors[place] += f64::from(d) * inverse_scale.ln(),
+                false => buffers.factors[place] *= inverse_scale.powi(d),
             }
         }
     }
@@ -72,9 +76,9 @@ impl Work<'_> {
     fn add_target<S: Simd>(
         &self,
         simd: S,
-        block: &Block,
+        block: &SourceBlock,
         target: usize,
-        buffers: &mut Buffers,
+        buffers: &mut TermBuffers,
         totals: &mut Totals,
     ) {
         self.find_offsets(block, target, buffers);
@@ -115,7 +119,7 @@ impl Work<'_> {
     }
 
     #[inline(always)]
-    fn find_offsets(&self, block: &Block, target: usize, buffers: &mut Buffers) {
+    fn find_offsets(&self, block: &SourceBlock, target: usize, buffers: &mut TermBuffers) {
         let kernel = self.request.kernel;
         if kernel.metric() == Metric::Haversine {
             let places = block.pairs.sources.high.split_at(block.weights.len());
@@ -133,24 +137,25 @@ impl Work<'_> {
         }
         if self.request.scales != Scales::Fixed {
             for column in buffers.offsets.chunks_exact_mut(block.weights.len()) {
-                multiply(column, &buffers.shrinks);
+                multiply(column, &buffers.inverse_scales);
             }
         }
     }
 
     #[inline(always)]
-    fn plain_terms(&self, buffers: &mut Buffers) {
+    fn plain_terms(&self, buffers: &mut TermBuffers) {
         let form = Form::new(self.request.kernel, false);
         form.of_offsets(self.level, &buffers.offsets, &mut buffers.spare, &mut buffers.terms);
         multiply(&mut buffers.terms, &buffers.factors);
     }
 
+    /// The terms in units of exp(the target's shift), as in a log-sum-exp.
     #[inline(always)]
     fn shifted_terms(
         &self,
         target: usize,
         skipped: Option<usize>,
-        buffers: &mut Buffers,
+        buffers: &mut TermBuffers,
         totals: &mut Totals,
     ) {
         let kernel = self.request.kernel;
@@ -185,7 +190,7 @@ impl Work<'_> {
     }
 }
 
-fn gather_pair(buffers: &mut Buffers, place: usize) {
+fn gather_pair(buffers: &mut TermBuffers, place: usize) {
     let columns = buffers.offsets.chunks_exact(buffers.terms.len());
     buffers.pair.iter_mut().zip(columns).for_each(|(z, column)| *z = column[place]);
 }

@@ -26,7 +26,7 @@ impl Totals {
         &mut self.sums[target * self.outputs..][..self.outputs]
     }
 
-    /// Makes room for terms whose logs reach `largest`, and returns the target's shift.
+    /// Raises the shift to `largest`, the greatest log of some new terms, if that is higher. Returns the target's shift.
     pub fn shift_to(&mut self, target: usize, largest: f64) -> f64 {
         if largest > self.shifts[target] {
             let factor = (self.shifts[target] - largest).exp();

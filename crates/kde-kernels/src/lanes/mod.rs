@@ -61,7 +61,8 @@ impl<'a> Form<'a> {
             match (is_product, self.in_logs) {
                 (true, true) => pairs.for_each(|(value, log)| *value += log),
                 (true, false) => pairs.for_each(|(value, factor)| *value *= factor),
-                // No other axis can make up for a 2 taken off.
+                // Beyond the box on any axis the kernel is 0. The other axes add at most 1, so
+                // −2 makes the total negative, and it is clamped below.
                 (false, _) => pairs.zip(column).for_each(|((value, part), z)| {
                     *value += if z * z <= EDGE_SQUARED { share * part } else { -2.0 };
                 }),

@@ -83,6 +83,7 @@ fn of_root<S: Simd>(simd: S, kernel: &Kernel, squared: &mut [f64]) {
             let (sin, cos) = sin_cos(simd, angle);
             exp(simd, -angle) * (sin + cos)
         }),
+        // A profile without a vector form is right too, one value at a time.
         _ => squared.iter_mut().for_each(|value| *value = kernel.at_squared(*value)),
     }
 }
@@ -93,13 +94,11 @@ pub fn apply_log(level: Level, kernel: &Kernel, squared: &mut [f64]) {
         Kernel::Gaussian | Kernel::Exponential | Kernel::Logistic => {
             dispatch!(level, simd => log_of_tail(simd, kernel, squared));
         }
-        Kernel::Silverman | Kernel::Custom(_) => {
-            squared.iter_mut().for_each(|value| *value = kernel.log_at_squared(*value).0);
-        }
-        _ => {
+        built_in if built_in.is_compact() && !matches!(built_in, Kernel::Custom(_)) => {
             apply(level, kernel, squared);
             ln_in_place(level, squared);
         }
+        _ => squared.iter_mut().for_each(|value| *value = kernel.log_at_squared(*value).0),
     }
 }
 
