@@ -1,1 +1,44 @@
 //! What every density estimate can answer, and the sum of kernels over rows.
+//!
+//! This crate is internal to `kde`, and may change in any release.
+//!
+//! A [`Density`] is a function in the *kernel's coordinates*: those in which a log axis is ln x and
+//! the sphere is in radians. Three kinds exist: [`RowDensity`] for rows in memory, the
+//! self-consistent estimate, and rows in chunks (in `kde-chunks`). A [`Model`] joins any of them to
+//! its space, tolerance and names, and answers in the user's coordinates.
+//!
+//! The crate does not know how a bandwidth is chosen, which engine computes a sum, or how a model
+//! is stored.
+//!
+//! | Module | Job |
+//! |---|---|
+//! | `density` | the trait, and its implementation for rows in memory |
+//! | `rows` | the rows, their kernel and their bandwidth factors |
+//! | `self_consistent` | the trait's implementation for the self-consistent estimate |
+//! | `context` | the change between the user's coordinates and the kernel's |
+//! | `model` | a density with its space, tolerance, names and notes |
+//! | `grid` | default grids |
+//! | `resolution` | grids that are too coarse for the kernel |
+//! | `checks` | checks of options that several estimators share |
+//! | `sentinel` | values such as −999 that stand for a missing one |
+
+mod checks;
+mod context;
+mod density;
+mod grid;
+mod model;
+mod resolution;
+mod rows;
+#[cfg(feature = "nufft")]
+mod self_consistent;
+mod sentinel;
+
+pub use checks::{check_names, check_scales, checked_adjust};
+pub use context::Context;
+pub use density::{Density, multiply_by_counts};
+pub use grid::{even_grid, grid_sizes, user_ranges, widened};
+pub use model::Model;
+pub use rows::RowDensity;
+#[cfg(feature = "nufft")]
+pub use self_consistent::self_consistent_lacks;
+pub use sentinel::{SentinelScan, looks_like_code};

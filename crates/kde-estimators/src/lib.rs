@@ -28,7 +28,9 @@ mod online;
 #[cfg(feature = "rsde")]
 mod reduce;
 mod regression;
-mod sentinel;
+mod sentinel {
+    pub(crate) use kde_density::SentinelScan as Table;
+}
 
 #[cfg(feature = "nufft")]
 pub use chunked::{ChunkError, ChunkSink, ChunkedKde, Chunks, Digest, Pass, Spool};

@@ -10,7 +10,8 @@ use kde_rsde::ReducedSet;
 pub use kde_rsde::{Reduction, Solver, SolverStep};
 
 use crate::Kde;
-use crate::model::Rows;
+use kde_density::RowDensity;
+use kde_space::Space;
 
 /// An ordinary [`Kde`], to which it dereferences, with the record of how it was reduced.
 #[derive(Debug, Clone)]
@@ -62,8 +63,11 @@ impl Kde {
             |sample: Arc<Sample>| -> Box<dyn RowSums> { Box::new(Planner::new(sample, engine)) };
         let set =
             kde_rsde::reduce_with(&rows.planner, &rows.kernel, options, &prepare, self.control())?;
-        let kde = self.with_rows(Rows::new(set.sample().clone(), set.kernel().clone(), engine));
-        Ok(ReducedKde { kde: kde.with_notes(set.notes().to_vec()), set })
+        let reduced = RowDensity::new(set.sample().clone(), set.kernel().clone(), engine);
+        let space = Space::open(self.dimensions()).with_kinds(&self.kinds());
+        let mut model = self.as_model().with_density(Arc::new(reduced), space);
+        model.notes = set.notes().to_vec();
+        Ok(ReducedKde { kde: Self::from_model(model), set })
     }
 }
 

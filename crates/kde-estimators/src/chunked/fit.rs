@@ -13,9 +13,8 @@ use super::digest::{Tally, mismatch};
 use super::model::ChunkedKde;
 use super::pass::{Chunk, Listed, Pass, Question, checked};
 use super::total::{Total, outline};
-use crate::model::{Body, Model};
-use crate::sentinel;
 use crate::{Kde, KdeBuilder};
+use kde_density::{Model, SentinelScan, looks_like_code};
 use kde_space::{Edge, Space};
 
 /// Above this dimension no rule for a diagonal matrix looks at correlations.
@@ -45,7 +44,7 @@ impl KdeBuilder<'_> {
         if let Some(options) = &self.self_consistent {
             let options = self.series_options(&space, options)?;
             let series = self.fit_series_to_all(&asker(d > MOST_CORRELATED_AXES)?, &options)?;
-            return Ok(ChunkedKde::of_series(series));
+            return Ok(ChunkedKde(series));
         }
         let (selection, census) = match self.bandwidth.clone().unwrap_or_default() {
             Bandwidth::Rule(rule) => {
@@ -91,16 +90,14 @@ impl KdeBuilder<'_> {
         space: &Space,
         census: &Census,
     ) -> Result<Vec<String>> {
-        if !census.ranges.iter().flat_map(|&(low, high)| [low, high]).any(sentinel::looks_like_code)
-        {
+        if !census.ranges.iter().flat_map(|&(low, high)| [low, high]).any(looks_like_code) {
             return Ok(Vec::new());
         }
         let census = census.clone();
         let draw =
             Asker { chunks, space, control: &self.control, census, starts: Vec::new() }.draw()?;
-        let table = sentinel::Table::new(draw.points());
-        Ok(sentinel::Table { names: &self.names, kinds: &space.kernel_kinds(), ..table }
-            .notes("axis"))
+        let table = SentinelScan::new(draw.points());
+        Ok(SentinelScan { names: &self.names, kinds: &space.kernel_kinds(), ..table }.notes("axis"))
     }
 
     fn space_for_chunks(&self, dimensions: usize) -> Result<Space> {
@@ -202,7 +199,9 @@ impl KdeBuilder<'_> {
         let all = (draw.written_len() as u64 != census.rows).then_some(all);
         let series = SelfConsistent::from_sample(&draw, all, options, &self.control)?;
         let notes = series.notes().to_vec();
-        self.holding(Model::new(Body::SelfConsistent(series), asker.space.clone()), notes)
+        let mut model = Model::new(Arc::new(series), asker.space.clone());
+        model.notes = notes;
+        self.holding(model)
     }
 }
 

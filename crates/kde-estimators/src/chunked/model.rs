@@ -11,8 +11,8 @@ use super::chunks::Chunks;
 use super::digest::Tally;
 use super::pass::{Pass, Question};
 use super::total::Total;
-use crate::model::{Resolution, evaluate_in, even_grid, ranges_in, widened};
 use crate::{Domain, Kde, KdeBuilder, Serial};
+use kde_density::{Context, Density, Model, user_ranges, widened};
 use kde_space::{Rounded, Rounding, shortest_framing};
 
 /// A density estimate whose rows stay in their [`Chunks`]. It keeps the promise of a [`Kde`], in
@@ -38,31 +38,15 @@ use kde_space::{Rounded, Rounding, shortest_framing};
 /// A call reads the chunks again, unless the lattice of an earlier one can answer it. Clones share
 /// that lattice.
 #[derive(Debug, Clone)]
-pub struct ChunkedKde(Body);
+pub struct ChunkedKde(pub(super) Kde);
 
-#[derive(Debug, Clone)]
-enum Body {
-    Kernels(Kernels),
-    SelfConsistent(Kde),
-}
-
-#[derive(Debug, Clone)]
+#[derive(Debug)]
 struct Kernels {
-    total: Arc<Total>,
-    /// On the sphere, the kernel with its bandwidth in kilometres.
-    shown_kernel: Option<Arc<ScaledKernel>>,
+    total: Total,
     serial: Serial,
-    tolerance: Tolerance,
-    control: Control,
-    names: Vec<String>,
-    notes: Vec<String>,
 }
 
 impl ChunkedKde {
-    pub(super) fn of_series(series: Kde) -> Self {
-        Self(Body::SelfConsistent(series))
-    }
-
     pub(super) fn of_total(
         total: Total,
         shown_kernel: Option<ScaledKernel>,
@@ -77,136 +61,92 @@ impl ChunkedKde {
         }
         slips.iter().for_each(|note| options.control.note(note));
         notes.extend(slips);
-        Ok(Self(Body::Kernels(Kernels {
-            total: Arc::new(total),
-            shown_kernel: shown_kernel.map(Arc::new),
-            serial: options.serial,
-            tolerance: options.tolerance()?,
-            control: options.control.clone(),
-            names: options.names.clone(),
-            notes,
-        })))
+        let space = total.space.clone();
+        let density = Kernels { total, serial: options.serial };
+        let mut model = Model::new(Arc::new(density), space).with_user_kernel(shown_kernel);
+        model.tolerance = options.tolerance()?;
+        model.control = options.control.clone();
+        model.names = options.names.clone();
+        model.notes = notes;
+        Ok(Self(Kde::from_model(model)))
     }
 
     /// As [`Kde::density`]. At the data, the result alone takes 8 bytes for each row, and past
     /// 2²² rows the kernel must be a Gaussian of up to three axes.
     pub fn density<'a>(&self, at: impl Into<At<'a>>) -> Result<Vec<f64>> {
-        match &self.0 {
-            Body::Kernels(model) => model.evaluate(at.into(), Scale::Plain),
-            Body::SelfConsistent(series) => series.density(at),
-        }
+        self.0.density(at)
     }
 
     /// As [`Kde::log_density`].
     pub fn log_density<'a>(&self, at: impl Into<At<'a>>) -> Result<Vec<f64>> {
-        match &self.0 {
-            Body::Kernels(model) => model.evaluate(at.into(), Scale::Log),
-            Body::SelfConsistent(series) => series.log_density(at),
-        }
+        self.0.log_density(at)
     }
 
     /// As [`Kde::score`].
     pub fn score<'a>(&self, at: impl Into<At<'a>>) -> Result<f64> {
-        let terms = match (&self.0, at.into()) {
-            (Body::Kernels(model), at @ (At::Data | At::LeaveOneOut)) => {
-                let mut pass = self.scoring(None, matches!(at, At::LeaveOneOut), true)?;
-                if let Question::Scores(scoring) = &mut pass.question {
-                    scoring.is_repeated = true;
-                }
-                model.total.chunks.gather(&pass, &model.control)?.into_listed()?.values
-            }
-            (_, at) => self.log_density(at)?,
-        };
-        Ok(kde_core::summation::sum(&terms))
+        self.0.score(at)
     }
 
     /// As [`Kde::grid`].
     pub fn grid(&self, sizes: &[usize], ranges: &[Option<(f64, f64)>]) -> Result<Grid> {
-        match &self.0 {
-            Body::Kernels(model) => {
-                even_grid(sizes, ranges, self.dimensions(), || model.default_ranges())
-            }
-            Body::SelfConsistent(series) => series.grid(sizes, ranges),
-        }
+        self.0.grid(sizes, ranges)
     }
 
     /// The number of axes.
     pub fn dimensions(&self) -> usize {
-        match &self.0 {
-            Body::Kernels(model) => model.total.space.dimensions(),
-            Body::SelfConsistent(series) => series.dimensions(),
-        }
+        self.0.dimensions()
     }
 
     /// The kernel, with its shape and bandwidth. Fails for the self-consistent estimate.
     pub fn kernel(&self) -> Result<&ScaledKernel> {
-        match &self.0 {
-            Body::Kernels(model) => {
-                Ok(model.shown_kernel.as_deref().unwrap_or(&model.total.kernel))
-            }
-            Body::SelfConsistent(series) => series.kernel(),
-        }
+        self.0.kernel()
     }
 
     /// As [`Kde::effective_size`]. Unless the rows are stated to be independent, it takes a pass.
     pub fn effective_size(&self) -> Result<f64> {
-        match &self.0 {
-            Body::Kernels(model) => model.total.effective_size(model.serial, &model.control),
-            Body::SelfConsistent(series) => series.effective_size(),
-        }
+        self.0.effective_size()
     }
 
     /// The set on which the density lives.
     pub fn domain(&self) -> Domain {
-        match &self.0 {
-            Body::Kernels(model) => (&model.total.space).into(),
-            Body::SelfConsistent(series) => series.domain(),
-        }
+        self.0.domain()
     }
 
     /// The name of each axis, or none if they were not given.
     pub fn names(&self) -> &[String] {
-        match &self.0 {
-            Body::Kernels(model) => &model.names,
-            Body::SelfConsistent(series) => series.names(),
-        }
+        self.0.names()
     }
 
     /// The accuracy that it promises.
     pub fn tolerance(&self) -> Tolerance {
-        match &self.0 {
-            Body::Kernels(model) => model.tolerance,
-            Body::SelfConsistent(series) => series.tolerance(),
-        }
+        self.0.tolerance()
     }
 
     /// What the user should know about the fit.
     pub fn notes(&self) -> &[String] {
-        match &self.0 {
-            Body::Kernels(model) => &model.notes,
-            Body::SelfConsistent(series) => series.notes(),
-        }
+        self.0.notes()
     }
 
     /// The same model, working under another control.
     #[must_use]
     pub fn with_control(&self, control: Control) -> Self {
-        match &self.0 {
-            Body::Kernels(model) => Self(Body::Kernels(Kernels { control, ..model.clone() })),
-            Body::SelfConsistent(series) => Self::of_series(series.with_control(control)),
-        }
+        Self(self.0.with_control(control))
     }
 
     /// The self-consistent estimate needs its rows no more, so it is an ordinary model, which can
     /// be saved, sampled and integrated. Any other gives `None`.
     pub fn as_kde(&self) -> Option<&Kde> {
-        match &self.0 {
-            Body::Kernels(_) => None,
-            Body::SelfConsistent(series) => Some(series),
-        }
+        (!self.0.is_chunked()).then_some(&self.0)
     }
 
-    /// A pass whose digest of any one chunk of `targets`, or else of the data, holds its densities.
+    /// The same model as a [`Kde`], which declines whatever needs the rows in memory. Through it a
+    /// front end holds either kind.
+    #[doc(hidden)]
+    pub fn into_kde(self) -> Kde {
+        self.0
+    }
+
+    /// As [`Kde::scoring`].
     #[doc(hidden)]
     pub fn scoring(
         &self,
@@ -214,12 +154,31 @@ impl ChunkedKde {
         leave_one_out: bool,
         log: bool,
     ) -> Result<Pass> {
-        let Body::Kernels(model) = &self.0 else {
-            return Err(Error::unsupported("the self-consistent estimate needs no pass to score"));
+        self.0.scoring(targets, leave_one_out, log)
+    }
+}
+
+/// For the command and the Python module.
+#[doc(hidden)]
+impl Kde {
+    /// Whether the rows are in chunks.
+    pub fn is_chunked(&self) -> bool {
+        self.as_model().density_as::<Kernels>().is_some()
+    }
+
+    /// A pass whose digest of any one chunk of `targets`, or else of the data, holds its densities.
+    pub fn scoring(
+        &self,
+        targets: Option<&Chunks>,
+        leave_one_out: bool,
+        log: bool,
+    ) -> Result<Pass> {
+        let Some(density) = self.as_model().density_as::<Kernels>() else {
+            return Err(Error::unsupported("the model is not one of chunks, so it needs no pass"));
         };
         let scale = if log { Scale::Log } else { Scale::Plain };
-        let total = &model.total;
-        let estimate = model.estimate(model.tolerance);
+        let total = &density.total;
+        let estimate = density.estimate(self.as_model().context());
         let leaves_one_out = leave_one_out && targets.is_none();
         total.scoring(targets.unwrap_or(&total.chunks), leaves_one_out, &estimate, scale)
     }
@@ -243,18 +202,57 @@ fn largest_log<'a>(values: impl Iterator<Item = &'a f64>) -> f64 {
 }
 
 impl Kernels {
-    fn estimate(&self, tolerance: Tolerance) -> Estimate<'_> {
-        Estimate::new(&*self.total, &self.total.kernel, tolerance, &self.control)
+    fn estimate<'a>(&'a self, context: Context<'a>) -> Estimate<'a> {
+        Estimate::new(&self.total, &self.total.kernel, context.tolerance, context.control)
     }
 
-    fn evaluate(&self, at: At<'_>, scale: Scale) -> Result<Vec<f64>> {
-        let Total { chunks, space, .. } = &*self.total;
-        if let At::Data | At::LeaveOneOut = at {
-            let leaves_one_out = matches!(at, At::LeaveOneOut);
-            let estimate = self.estimate(self.tolerance);
-            let pass = self.total.scoring(chunks, leaves_one_out, &estimate, scale)?;
-            return Ok(chunks.gather(&pass, &self.control)?.into_listed()?.values);
+    fn scoring(&self, at: At<'_>, scale: Scale, context: Context<'_>) -> Result<Pass> {
+        let leaves_one_out = matches!(at, At::LeaveOneOut);
+        self.total.scoring(&self.total.chunks, leaves_one_out, &self.estimate(context), scale)
+    }
+
+    /// The range of the longitudes, counted from `start`. If the pass fails, so will the next one,
+    /// which can tell why.
+    fn longitudes_from(&self, start: f64, control: &Control) -> Option<(f64, f64)> {
+        let Total { chunks, space, .. } = &self.total;
+        let question = Question::Census { diagonal: true, starts: vec![None, Some(start)] };
+        match chunks.gather(&Pass::new(space, question, chunks.is_counted()), control) {
+            Ok(Tally::Census(census)) => Some(census.ranges[1]),
+            _ => None,
         }
+    }
+}
+
+impl Density for Kernels {
+    fn evaluate(&self, at: At<'_>, scale: Scale, context: Context<'_>) -> Result<Vec<f64>> {
+        self.estimate(context).evaluate(at, scale)
+    }
+
+    fn default_ranges(&self, context: Context<'_>) -> Vec<(f64, f64)> {
+        let Total { space, kernel, census, .. } = &self.total;
+        let unknown = vec![(f64::NEG_INFINITY, f64::INFINITY); space.dimensions()];
+        let rows = census.as_ref().map_or(&unknown, |census| &census.ranges);
+        let longitudes = || match census {
+            Some(_) => *self.total.longitudes.get_or_init(|| {
+                shortest_framing(rows[1], TAU, |start| self.longitudes_from(start, context.control))
+            }),
+            None => rows[1],
+        };
+        user_ranges(space, widened(rows, kernel, 1.0), || (longitudes(), rows[0].0))
+    }
+
+    fn decline(&self, feature: &str) -> Error {
+        Error::unsupported(format!(
+            "{feature} cannot be had: this needs all the rows at once, and the model has them in \
+             chunks; it gives only densities, grids, scores and its bandwidth"
+        ))
+    }
+
+    fn kernel(&self) -> Option<&ScaledKernel> {
+        Some(&self.total.kernel)
+    }
+
+    fn check_targets(&self, at: At<'_>, context: Context<'_>) -> Result<()> {
         // Rows that are read only once have no known range, but those that count are near the targets.
         if self.total.census.is_none() {
             let size = |axis: usize| match at {
@@ -262,44 +260,26 @@ impl Kernels {
                 At::Grid(grid) => largest_log(grid.axes().get(axis).into_iter().flatten()),
                 _ => 0.0,
             };
-            self.total
-                .log_notes(self.tolerance, size)?
-                .iter()
-                .for_each(|note| self.control.note(note));
+            let notes = self.total.log_notes(context.tolerance, size)?;
+            notes.iter().for_each(|note| context.control.note(note));
         }
-        let placed = |at: At<'_>, tolerance| self.estimate(tolerance).evaluate(at, scale);
-        let values = evaluate_in(space, (at, &[]), scale, self.tolerance, placed)?;
-        if let At::Grid(grid) = at
-            && let Some(resolution) = Resolution::new(space, grid, Some((&self.total.kernel, 1.0)))
-            && let Some(note) =
-                resolution.note(&values, scale, &self.names, || self.default_ranges(), || None)
-        {
-            self.control.note(&note);
-        }
-        Ok(values)
+        Ok(())
     }
 
-    fn default_ranges(&self) -> Vec<(f64, f64)> {
-        let Total { space, kernel, census, .. } = &*self.total;
-        let unknown = vec![(f64::NEG_INFINITY, f64::INFINITY); space.dimensions()];
-        let rows = census.as_ref().map_or(&unknown, |census| &census.ranges);
-        let longitudes = || match census {
-            Some(_) => *self.total.longitudes.get_or_init(|| {
-                shortest_framing(rows[1], TAU, |start| self.longitudes_from(start))
-            }),
-            None => rows[1],
-        };
-        ranges_in(space, widened(rows, kernel, 1.0), || (longitudes(), rows[0].0))
+    fn at_rows(&self, at: At<'_>, scale: Scale, context: Context<'_>) -> Result<Vec<f64>> {
+        let pass = self.scoring(at, scale, context)?;
+        Ok(self.total.chunks.gather(&pass, context.control)?.into_listed()?.values)
     }
 
-    /// The range of the longitudes, counted from `start`. If the pass fails, so will the next one,
-    /// which can tell why.
-    fn longitudes_from(&self, start: f64) -> Option<(f64, f64)> {
-        let Total { chunks, space, .. } = &*self.total;
-        let question = Question::Census { diagonal: true, starts: vec![None, Some(start)] };
-        match chunks.gather(&Pass::new(space, question, chunks.is_counted()), &self.control) {
-            Ok(Tally::Census(census)) => Some(census.ranges[1]),
-            _ => None,
+    fn log_likelihood_terms(&self, at: At<'_>, context: Context<'_>) -> Result<Vec<f64>> {
+        let mut pass = self.scoring(at, Scale::Log, context)?;
+        if let Question::Scores(scoring) = &mut pass.question {
+            scoring.is_repeated = true;
         }
+        Ok(self.total.chunks.gather(&pass, context.control)?.into_listed()?.values)
+    }
+
+    fn effective_size(&self, context: Context<'_>) -> Result<f64> {
+        self.total.effective_size(self.serial, context.control)
     }
 }

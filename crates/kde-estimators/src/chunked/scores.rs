@@ -16,7 +16,7 @@ use super::keys::Keyed;
 use super::lattice::Reader;
 use super::pass::{Listed, Pass, Question};
 use super::total::{Total, outline};
-use crate::model::repeat_logs;
+use kde_density::multiply_by_counts;
 
 /// Rows are listed under this share of the tolerance, so that a machine which rounds otherwise
 /// still finds every row that it doubts in the list.
@@ -187,7 +187,7 @@ impl Scoring {
         let mut values = estimate.finish(answer, Skipped::None, scale);
         pass.space.rescale(points, &mut values, scale);
         if let Some(counts) = weights.filter(|_| self.is_repeated && pass.is_counted) {
-            repeat_logs(&mut values, counts);
+            multiply_by_counts(&mut values, counts);
         }
         Ok(Tally::Listed(Listed { ids: Vec::new(), values }))
     }

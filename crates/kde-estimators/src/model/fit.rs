@@ -4,11 +4,11 @@ use std::borrow::Cow;
 use std::sync::Arc;
 
 use kde_bandwidth::{Bandwidth, Problem, Rule, Selection, Whole, abramson_factors};
-use kde_core::{Error, ErrorKind, Points, Result, Sample, Tolerance};
+use kde_core::{Error, Points, Result, Sample, Tolerance};
 use kde_kernels::{BandwidthMatrix, Metric, ScaledKernel, Shape};
 
-use super::{Body, Kde, KdeBuilder, Model, Rows};
-use crate::sentinel;
+use super::{Kde, KdeBuilder};
+use kde_density::{Model, RowDensity, SentinelScan, check_names, check_scales, checked_adjust};
 use kde_folding::Folded;
 use kde_space::{EARTH_RADIUS, Edge, Space};
 
@@ -24,32 +24,22 @@ impl KdeBuilder<'_> {
         let space = self.space(d)?;
         space.check_rows(data, self.weights.or(self.counts))?;
         let placed = space.place_all(data);
-        #[cfg(feature = "nufft")]
-        if let Some(options) = &self.self_consistent {
-            let (model, notes) = self.fit_series(Points::trusted(&placed, d), space, options)?;
-            return self.holding_rows(model, notes, data);
-        }
-        let (mut model, notes) = self.fit_rows(data, Points::trusted(&placed, d), space)?;
-        if let Cow::Owned(_) = placed {
-            model.given_rows = Some(data.coordinates().to_vec());
-        }
-        self.holding_rows(model, notes, data)
-    }
-
-    /// As [`Self::holding`], with further notes on the rows as they were given.
-    fn holding_rows(
-        &self,
-        model: Model,
-        mut notes: Vec<String>,
-        points: Points<'_>,
-    ) -> Result<Kde> {
+        let mut model = match () {
+            #[cfg(feature = "nufft")]
+            () if self.self_consistent.is_some() => self.fit_series(
+                Points::trusted(&placed, d),
+                space,
+                self.self_consistent.as_ref().unwrap(),
+            )?,
+            () => self.fit_rows(data, placed, space)?,
+        };
         let Self { weights, counts, ref names, .. } = *self;
-        let table = sentinel::Table { points, weights, counts, names, kinds: &model.space.kinds() };
-        for note in table.notes("axis") {
+        let kinds = &model.space().kinds();
+        for note in (SentinelScan { points: data, weights, counts, names, kinds }).notes("axis") {
             self.control.note(&note);
-            notes.push(note);
+            model.notes.push(note);
         }
-        self.holding(model, notes)
+        self.holding(model)
     }
 
     pub(crate) fn tolerance(&self) -> Result<Tolerance> {
@@ -61,7 +51,7 @@ impl KdeBuilder<'_> {
     }
 
     pub(crate) fn space(&self, dimensions: usize) -> Result<Space> {
-        super::check_names(&self.names, dimensions)?;
+        check_names(&self.names, dimensions)?;
         self.domain.checked(dimensions)
     }
 
@@ -84,30 +74,25 @@ impl KdeBuilder<'_> {
         })
     }
 
-    pub(crate) fn holding(&self, model: Model, mut notes: Vec<String>) -> Result<Kde> {
-        let rows = match &model.body {
-            Body::Rows(rows) => Some(rows),
-            #[cfg(feature = "nufft")]
-            Body::SelfConsistent(_) => None,
-        };
+    pub(crate) fn holding(&self, mut model: Model) -> Result<Kde> {
+        let rows = model.density().rows();
         let ranges = || rows.map(|rows| rows.sample().points().ranges());
-        let slips = model.space.likely_slips(&self.names, rows.map(|rows| &rows.kernel), ranges);
+        let slips = model.space().likely_slips(&self.names, rows.map(|rows| &rows.kernel), ranges);
         slips.iter().for_each(|note| self.control.note(note));
-        notes.extend(slips);
-        let tolerance = self.tolerance()?;
-        let control = self.control.clone();
-        let names = self.names.clone();
-        let metadata = [].into();
-        Ok(Kde { model: Arc::new(model), tolerance, control, notes, names, metadata })
+        model.notes.extend(slips);
+        model.tolerance = self.tolerance()?;
+        model.control = self.control.clone();
+        model.names = self.names.clone();
+        Ok(Kde::from_model(model))
     }
 
-    /// `points` are the `data` in the kernel's coordinates.
     fn fit_rows(
         &self,
         data: Points<'_>,
-        points: Points<'_>,
+        placed: Cow<'_, [f64]>,
         mut space: Space,
-    ) -> Result<(Model, Vec<String>)> {
+    ) -> Result<Model> {
+        let points = Points::trusted(&placed, data.dimensions());
         let sample_of =
             |points: Points<'_>| Sample::weighted_or_counted(points, self.weights, self.counts);
         let mut sample = Arc::new(sample_of(points)?);
@@ -120,12 +105,15 @@ impl KdeBuilder<'_> {
             sample =
                 Arc::new(sample_of(Points::trusted(&space.place_all(data), data.dimensions()))?);
         }
-        let mut rows = Rows::new(sample, kernel, self.engine);
+        let mut rows = RowDensity::new(sample, kernel, self.engine);
         rows.is_bandwidth_given = !matches!(self.bandwidth, None | Some(Bandwidth::Rule(_)));
         rows.serial = self.serial;
         rows.scales = self.row_scales(&rows, &space, points.len())?;
         notes.iter().for_each(|note| self.control.note(note));
-        Ok((Model { shown_kernel, ..Model::new(Body::Rows(rows), space) }, notes))
+        rows.given_rows = matches!(placed, Cow::Owned(_)).then(|| data.coordinates().to_vec());
+        let mut model = Model::new(Arc::new(rows), space).with_user_kernel(shown_kernel);
+        model.notes = notes;
+        Ok(model)
     }
 
     /// With a `whole`, the sample is a draw of it, and both are charted already.
@@ -185,7 +173,12 @@ impl KdeBuilder<'_> {
         Ok(selection)
     }
 
-    fn row_scales(&self, rows: &Rows, space: &Space, count: usize) -> Result<Option<Vec<f64>>> {
+    fn row_scales(
+        &self,
+        rows: &RowDensity,
+        space: &Space,
+        count: usize,
+    ) -> Result<Option<Vec<f64>>> {
         let refuse = |problem: &str| Err(Error::unsupported(problem));
         match (self.adaptive, self.scales) {
             (None, None) => Ok(None),
@@ -219,25 +212,4 @@ pub(super) fn on_unit_sphere(flat: &ScaledKernel) -> Result<ScaledKernel> {
     }
     let angle = flat.bandwidth().scaled(EARTH_RADIUS.recip())?;
     ScaledKernel::new(flat.kernel().clone(), Shape::Radial, Metric::Haversine, angle)
-}
-
-pub(crate) fn checked_adjust(adjust: f64) -> Result<f64> {
-    match adjust > 0.0 && adjust.is_finite() {
-        true => Ok(adjust),
-        false => Err(Error::parameter("adjust", adjust, "finite and above 0")),
-    }
-}
-
-pub(super) fn check_scales(scales: &[f64], rows: usize) -> Result<()> {
-    if scales.len() != rows {
-        let problem = format!("there are {} scales for {rows} rows; give one each", scales.len());
-        return Err(Error::new(ErrorKind::Dimension, problem));
-    }
-    match scales.iter().position(|scale| !(1e-100..=1e100).contains(scale)) {
-        None => Ok(()),
-        Some(row) => {
-            let expected = "above 0 and finite (from 1e-100 to 1e100)";
-            Err(Error::parameter("the scale", scales[row], expected).at_row(row))
-        }
-    }
 }

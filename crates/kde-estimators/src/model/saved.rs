@@ -4,13 +4,14 @@ use std::collections::BTreeMap;
 use std::path::Path;
 use std::sync::Arc;
 
-use kde_core::{Control, Points, Result, Sample};
+use kde_core::{Points, Result, Sample};
 #[cfg(feature = "nufft")]
 use kde_self_consistent::SelfConsistent;
 use serde::{Deserialize, Serialize};
 
-use super::fit::{check_scales, on_unit_sphere};
-use super::{Body, Kde, Model, Rows};
+use super::Kde;
+use super::fit::on_unit_sphere;
+use kde_density::{Model, RowDensity, check_scales};
 use kde_space::Space;
 use kde_store::{
     self as store, Extras, Feature, Section, Sections, StoredKernel, StoredSpace, StoredTolerance,
@@ -40,22 +41,21 @@ struct RowsHeader {
 impl Kde {
     /// The bytes of a model file, which every later release opens.
     pub fn to_bytes(&self) -> Result<Vec<u8>> {
+        let model = self.as_model();
         let mut header = Header {
-            names: self.names.clone(),
-            domain: StoredSpace::new(&self.model.space),
-            tolerance: StoredTolerance::new(self.tolerance),
-            notes: self.notes.clone(),
-            metadata: self.metadata.clone(),
+            names: model.names.clone(),
+            domain: StoredSpace::new(model.space()),
+            tolerance: StoredTolerance::new(model.tolerance),
+            notes: model.notes.clone(),
+            metadata: model.metadata.clone(),
             rows: None,
         };
-        store::record_kinds(&self.kinds(), &self.names, &mut header.metadata);
-        let rows = match &self.model.body {
-            Body::Rows(rows) => rows,
-            #[cfg(feature = "nufft")]
-            Body::SelfConsistent(series) => {
-                return store::seal(KIND, &header, &[Section::Bytes(&series.to_bytes())]);
-            }
-        };
+        store::record_kinds(&self.kinds(), &model.names, &mut header.metadata);
+        #[cfg(feature = "nufft")]
+        if let Some(estimate) = model.density_as::<SelfConsistent>() {
+            return store::seal(KIND, &header, &[Section::Bytes(&estimate.to_bytes())]);
+        }
+        let rows = model.rows("a model file")?;
         let kernel = StoredKernel::new(self.kernel()?)?;
         let engine = rows.planner.forced();
         header.rows = Some(RowsHeader {
@@ -68,12 +68,12 @@ impl Kde {
             weights.clear();
         }
         let scales = rows.scales.as_deref();
-        let given = self.model.given_rows.as_deref();
+        let given = rows.given_rows.as_deref();
         let sections = [&*rows.data(), &weights, scales.unwrap_or(&[]), given.unwrap_or(&[])];
         let counts = rows.sample().input_counts();
         let extras =
             Extras::default().with(Feature::Counts, counts.as_deref().map(Section::Floats));
-        let extras = extras.with(Feature::Origins, self.model.space.origins().map(Section::Floats));
+        let extras = extras.with(Feature::Origins, model.space().origins().map(Section::Floats));
         let extras = extras.with_serial(rows.serial);
         store::seal_with(KIND, &header, &sections.map(Section::Floats), extras)
     }
@@ -86,40 +86,16 @@ impl Kde {
         let tolerance = tolerance.restore()?;
         let kinds = store::recorded_kinds(space.dimensions(), &names, &metadata);
         let space = space.with_kinds(&kinds);
-        let model = match rows {
+        let mut model = match rows {
             Some(rows) => rows.restore(space, &mut sections)?,
-            #[cfg(not(feature = "nufft"))]
-            None => {
-                return Err(kde_core::Error::unsupported(
-                    "a self-consistent model needs the cargo feature `nufft`",
-                ));
-            }
-            #[cfg(feature = "nufft")]
-            None => Model::new(
-                Body::SelfConsistent(SelfConsistent::from_bytes(sections.bytes()?)?),
-                space,
-            ),
+            None => restore_self_consistent(space, &mut sections)?,
         };
-        let d = match &model.body {
-            Body::Rows(rows) => rows.kernel.dimensions(),
-            #[cfg(feature = "nufft")]
-            Body::SelfConsistent(series) if !model.space.is_sphere() => series.dimensions(),
-            #[cfg(feature = "nufft")]
-            Body::SelfConsistent(_) => {
-                return Err(damaged("its estimate does not suit the sphere"));
-            }
-        };
-        if model.space.dimensions() != d || ![0, d].contains(&names.len()) {
-            return Err(damaged("its parts differ in dimension"));
-        }
-        Ok(Self {
-            model: Arc::new(model),
-            tolerance,
-            control: Control::new(),
-            notes,
-            names,
-            metadata,
-        })
+        check_dimensions(names.is_empty() || names.len() == model.dimensions())?;
+        model.tolerance = tolerance;
+        model.notes = notes;
+        model.names = names;
+        model.metadata = metadata;
+        Ok(Self::from_model(model))
     }
 
     /// Writes a model file. The path holds either the whole model or what it held before.
@@ -147,16 +123,16 @@ impl RowsHeader {
             Some(origins) => space.with_origins(origins).map_err(damaged)?,
             None => space,
         };
-        let checked = || -> Result<Rows> {
+        let checked = || -> Result<RowDensity> {
             let points = Points::new(&data, shown.dimensions())?;
             let sample = Sample::new(points, weights.as_deref())?;
             let sample = Arc::new(sample.with_counts(counts.as_deref())?);
             scales.as_ref().map_or(Ok(()), |scales| check_scales(scales, sample.len()))?;
             given_rows.as_ref().map(|given| Points::new(given, shown.dimensions())).transpose()?;
             let kernel = if space.is_sphere() { on_unit_sphere(&shown)? } else { shown.clone() };
-            self.engine.parse().map(|engine| Rows::new(sample, kernel, engine))
+            self.engine.parse().map(|engine| RowDensity::new(sample, kernel, engine))
         };
-        let rows = Rows {
+        let mut rows = RowDensity {
             serial: sections.serial()?,
             scales: scales.clone(),
             is_bandwidth_given: self.bandwidth_given,
@@ -165,7 +141,28 @@ impl RowsHeader {
         if given_rows.as_ref().is_some_and(|given| given.len() != data.len()) {
             return Err(damaged("its two tables of rows differ in length"));
         }
-        let shown_kernel = space.is_sphere().then_some(shown);
-        Ok(Model { given_rows, shown_kernel, ..Model::new(Body::Rows(rows), space) })
+        check_dimensions(shown.dimensions() == space.dimensions())?;
+        rows.given_rows = given_rows;
+        let user_kernel = space.is_sphere().then_some(shown);
+        Ok(Model::new(Arc::new(rows), space).with_user_kernel(user_kernel))
     }
+}
+
+#[cfg(feature = "nufft")]
+fn restore_self_consistent(space: Space, sections: &mut Sections<'_>) -> Result<Model> {
+    let estimate = SelfConsistent::from_bytes(sections.bytes()?)?;
+    if space.is_sphere() {
+        return Err(damaged("its estimate does not suit the sphere"));
+    }
+    check_dimensions(estimate.dimensions() == space.dimensions())?;
+    Ok(Model::new(Arc::new(estimate), space))
+}
+
+#[cfg(not(feature = "nufft"))]
+fn restore_self_consistent(_: Space, _: &mut Sections<'_>) -> Result<Model> {
+    Err(kde_core::Error::unsupported("a self-consistent model needs the cargo feature `nufft`"))
+}
+
+fn check_dimensions(agree: bool) -> Result<()> {
+    if agree { Ok(()) } else { Err(damaged("its parts differ in dimension")) }
 }

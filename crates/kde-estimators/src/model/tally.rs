@@ -42,10 +42,3 @@ fn are_distinct(points: Points<'_>) -> bool {
     let mut seen = HashSet::new();
     points.rows().all(|row| seen.insert(hash(row)))
 }
-
-/// Multiplies each row's log density by its count. A count of 0 gives 0, even for a log of −∞.
-pub(crate) fn repeat_logs(logs: &mut [f64], counts: &[f64]) {
-    for (log, &count) in logs.iter_mut().zip(counts) {
-        *log = if count > 0.0 { count * *log } else { 0.0 };
-    }
-}

@@ -6,7 +6,8 @@ use kde_engine::Engine;
 use kde_kernels::{Kernel, Metric, Shape};
 use kde_self_consistent::{SelfConsistent, SelfConsistentOptions};
 
-use super::{Body, KdeBuilder, Model, no_rows};
+use super::KdeBuilder;
+use kde_density::{Model, self_consistent_lacks};
 use kde_space::Space;
 
 impl KdeBuilder<'_> {
@@ -15,7 +16,7 @@ impl KdeBuilder<'_> {
         points: Points<'_>,
         space: Space,
         options: &SelfConsistentOptions,
-    ) -> Result<(Model, Vec<String>)> {
+    ) -> Result<Model> {
         let options = self.series_options(&space, options)?;
         // Plain rows need no copy.
         let sample = (self.weights.is_some() || self.counts.is_some())
@@ -28,7 +29,9 @@ impl KdeBuilder<'_> {
             None => SelfConsistent::fit(points, None, &options, &self.control),
         })?;
         let notes = tally_note.into_iter().chain(series.notes().to_vec()).collect();
-        Ok((Model::new(Body::SelfConsistent(series), space), notes))
+        let mut model = Model::new(std::sync::Arc::new(series), space);
+        model.notes = notes;
+        Ok(model)
     }
 
     /// The options with the domain's edges, unless another option conflicts with them.
@@ -47,7 +50,7 @@ impl KdeBuilder<'_> {
             (!matches!(self.engine, Engine::Auto | Engine::Nufft), "an engine other than nufft"),
         ];
         if let Some((_, option)) = conflicts.iter().find(|conflict| conflict.0) {
-            return Err(no_rows(option));
+            return Err(self_consistent_lacks(option));
         }
         if !options.edges.is_empty() {
             return Err(Error::unsupported("give the bounds and periods of a Kde as its domain"));

@@ -1,0 +1,165 @@
+//! The trait behind which every kind of density estimate stands.
+
+use std::any::Any;
+use std::borrow::Cow;
+use std::f64::consts::TAU;
+use std::fmt::Debug;
+use std::sync::Arc;
+
+use kde_bandwidth::Dependence;
+use kde_core::{Control, Error, Result, Scale};
+use kde_engine::{At, Estimate};
+use kde_folding::Folded;
+use kde_kernels::ScaledKernel;
+use kde_space::longitude_range;
+
+use crate::context::Context;
+use crate::grid::user_ranges;
+use crate::rows::RowDensity;
+
+/// A density estimate. Arguments and results are in the kernel's coordinates, unless a method says
+/// otherwise.
+///
+/// Three methods are required. Each of the others has a default that returns `None` or declines, so
+/// a caller asks for what it needs and never for the kind of density.
+pub trait Density: Any + Debug + Send + Sync {
+    /// The density or its log, at places that lie within the edges of the space.
+    fn evaluate(&self, at: At<'_>, scale: Scale, context: Context<'_>) -> Result<Vec<f64>>;
+
+    /// The range along each axis that holds nearly all the mass, in the user's coordinates.
+    fn default_ranges(&self, context: Context<'_>) -> Vec<(f64, f64)>;
+
+    /// The error for a `feature` that it cannot serve. That is a noun phrase, such as "the weights".
+    fn decline(&self, feature: &str) -> Error;
+
+    /// The rows, if they are in memory.
+    fn rows(&self) -> Option<&RowDensity> {
+        None
+    }
+
+    /// The kernel, if the density is a sum of kernels.
+    fn kernel(&self) -> Option<&ScaledKernel> {
+        None
+    }
+
+    /// Sees the targets in the user's coordinates before they are evaluated, to warn or to refuse.
+    fn check_targets(&self, _at: At<'_>, _context: Context<'_>) -> Result<()> {
+        Ok(())
+    }
+
+    /// The density or its log at each row, in the user's coordinates. `at` is [`At::Data`] or
+    /// [`At::LeaveOneOut`].
+    fn at_rows(&self, at: At<'_>, _scale: Scale, _context: Context<'_>) -> Result<Vec<f64>> {
+        Err(self.decline(match at {
+            At::LeaveOneOut => "leave-one-out",
+            _ => "its density at the data, unless they are given as points,",
+        }))
+    }
+
+    /// The log density of [`at_rows`](Self::at_rows) at each row, times that row's count.
+    fn log_likelihood_terms(&self, at: At<'_>, context: Context<'_>) -> Result<Vec<f64>> {
+        let mut logs = self.at_rows(at, Scale::Log, context)?;
+        if let Some(counts) = self.rows().and_then(|rows| rows.sample().input_counts()) {
+            multiply_by_counts(&mut logs, &counts);
+        }
+        Ok(logs)
+    }
+
+    /// The number of independent rows of equal weight that would tell as much as the data.
+    fn effective_size(&self, _context: Context<'_>) -> Result<f64> {
+        Err(self.decline("the effective size"))
+    }
+
+    // The methods below are for a density that integrates itself. Integrals of a sum of kernels are
+    // sums over its `rows`, which `kde-distribution` computes.
+
+    /// A finite range along each axis that holds nearly all the mass.
+    fn bulk(&self) -> Result<Vec<(f64, f64)>> {
+        Err(self.decline("the range of its mass"))
+    }
+
+    /// The range along each axis outside which the density is 0. It may be infinite.
+    fn support(&self) -> Result<Vec<(f64, f64)>> {
+        Err(self.decline("its support"))
+    }
+
+    /// The probability of the box with these `sides`.
+    fn mass(&self, _sides: &[(f64, f64)], _control: &Control) -> Result<f64> {
+        Err(self.decline("the cdf or the mass of a box"))
+    }
+
+    /// `count` random points, row after row. `uniform` gives independent numbers in [0, 1).
+    fn draw(
+        &self,
+        _count: usize,
+        _uniform: &mut dyn FnMut() -> f64,
+        _control: &Control,
+    ) -> Result<Vec<f64>> {
+        Err(self.decline("samples"))
+    }
+
+    /// The density of the given `axes`, with the others integrated out.
+    fn marginal(&self, _axes: &[usize], _control: &Control) -> Result<Arc<dyn Density>> {
+        Err(self.decline("a marginal"))
+    }
+
+    /// The density of the other axes where each axis in `conditions` has its value, and the notes on
+    /// it. `described` spells those values as the user gave them, for messages.
+    fn conditional(
+        &self,
+        _conditions: &[(usize, f64)],
+        _described: &str,
+        _control: &Control,
+    ) -> Result<(Arc<dyn Density>, Vec<String>)> {
+        Err(self.decline("a conditional"))
+    }
+}
+
+/// Multiplies each row's log density by its count. A count of 0 gives 0, even for a log of −∞.
+pub fn multiply_by_counts(logs: &mut [f64], counts: &[f64]) {
+    for (log, &count) in logs.iter_mut().zip(counts) {
+        *log = if count > 0.0 { count * *log } else { 0.0 };
+    }
+}
+
+impl Density for RowDensity {
+    fn evaluate(&self, at: At<'_>, scale: Scale, context: Context<'_>) -> Result<Vec<f64>> {
+        let Context { space, tolerance, control } = context;
+        let sums = &Folded { sums: self.sums(), edges: space.edges() };
+        Estimate { sums, ..self.estimate(tolerance, control) }.evaluate(at, scale)
+    }
+
+    fn default_ranges(&self, context: Context<'_>) -> Vec<(f64, f64)> {
+        let points = self.sample().points();
+        let longitudes = points.rows().map(|row| (row[1], row[1]));
+        user_ranges(context.space, self.ranges(), || {
+            (longitude_range(longitudes, TAU), points.ranges()[0].0)
+        })
+    }
+
+    fn decline(&self, feature: &str) -> Error {
+        Error::unsupported(format!("{feature} cannot be had from this sum of kernels"))
+    }
+
+    fn rows(&self) -> Option<&RowDensity> {
+        Some(self)
+    }
+
+    fn kernel(&self) -> Option<&ScaledKernel> {
+        Some(&self.kernel)
+    }
+
+    fn at_rows(&self, at: At<'_>, scale: Scale, context: Context<'_>) -> Result<Vec<f64>> {
+        let space = context.space;
+        let rows = if space.is_open() { Cow::default() } else { self.user_data(space) };
+        context
+            .in_user_coordinates(at, &rows, scale, &|at, placed| self.evaluate(at, scale, placed))
+    }
+
+    fn effective_size(&self, context: Context<'_>) -> Result<f64> {
+        let chart = context.space.local_chart(self.sample())?;
+        let if_independent = chart.effective_len();
+        let dependence = Dependence::of(&chart, self.serial);
+        Ok(dependence.map_or(if_independent, |serial| serial.effective_size(if_independent)))
+    }
+}

@@ -1,0 +1,145 @@
+//! A sum of kernels over rows in memory:
+//!
+//! ```text
+//! f(u) = Σ wᵢ·λᵢ⁻ᵈ·K((u − uᵢ)/λᵢ) / Σ wᵢ
+//! ```
+//!
+//! Here uᵢ is row i in the kernel's coordinates, wᵢ its weight, λᵢ its factor on the bandwidth, and K
+//! the normalised kernel with that bandwidth. Rows of weight 0 are not in the sum, but results at the
+//! data still have a value for them.
+
+use std::borrow::Cow;
+use std::sync::Arc;
+
+use kde_bandwidth::Serial;
+use kde_core::{Control, Points, Result, Sample, Tolerance};
+use kde_engine::{Engine, Estimate, RowSums, Scales, Sums};
+use kde_kernels::ScaledKernel;
+use kde_planner::Planner;
+use kde_space::Space;
+
+use crate::grid::widened;
+
+/// A sum of kernels over rows in memory, in the kernel's coordinates.
+#[derive(Debug)]
+pub struct RowDensity {
+    /// Holds the rows, and whatever the engines have built on them.
+    pub planner: Planner,
+    /// The kernel that is summed.
+    pub kernel: ScaledKernel,
+    /// A factor on the bandwidth for each row of the sample.
+    pub scales: Option<Vec<f64>>,
+    /// Whether the user gave the bandwidth in numbers, and no rule chose it.
+    pub is_bandwidth_given: bool,
+    /// What the user stated about the dependence of successive rows.
+    pub serial: Serial,
+    /// The rows as the user gave them, if the kernel's coordinates differ. Mapping back would round.
+    pub given_rows: Option<Vec<f64>>,
+}
+
+impl RowDensity {
+    /// One bandwidth for all rows. `engine` is the one that is forced, or [`Engine::Auto`].
+    pub fn new(sample: Arc<Sample>, kernel: ScaledKernel, engine: Engine) -> Self {
+        Self {
+            planner: Planner::new(sample, engine),
+            kernel,
+            scales: None,
+            is_bandwidth_given: false,
+            serial: Serial::Auto,
+            given_rows: None,
+        }
+    }
+
+    /// The same weights and options, with other `coordinates` for the rows of weight above 0 and
+    /// another kernel.
+    pub fn moved_to(&self, coordinates: &[f64], kernel: ScaledKernel) -> Result<Self> {
+        let sample = self.sample().moved_to(Points::new(coordinates, kernel.dimensions())?)?;
+        Ok(Self {
+            scales: self.scales.clone(),
+            serial: self.serial,
+            is_bandwidth_given: self.is_bandwidth_given,
+            ..Self::new(Arc::new(sample), kernel, self.planner.forced())
+        })
+    }
+
+    /// The rows and their weights.
+    pub fn sample(&self) -> &Arc<Sample> {
+        self.planner.sample()
+    }
+
+    /// The sums over the rows, without the images across bounds and periods.
+    pub fn sums(&self) -> &dyn Sums {
+        &self.planner
+    }
+
+    /// The estimate without the images across bounds and periods.
+    pub fn estimate<'a>(&'a self, tolerance: Tolerance, control: &'a Control) -> Estimate<'a> {
+        let scales = self.scales.as_deref().map_or(Scales::Fixed, Scales::PerSource);
+        Estimate { scales, ..Estimate::new(self.sums(), &self.kernel, tolerance, control) }
+    }
+
+    /// The least and the greatest factor on the bandwidth.
+    pub fn scale_range(&self) -> (f64, f64) {
+        self.scales.as_ref().map_or((1.0, 1.0), |scales| Points::trusted(scales, 1).ranges()[0])
+    }
+
+    /// The factor on the bandwidth of one row of the sample.
+    #[inline]
+    pub fn scale(&self, row: usize) -> f64 {
+        self.scales.as_ref().map_or(1.0, |scales| scales[row])
+    }
+
+    /// The data's ranges, widened by the reach of the widest kernel.
+    pub fn ranges(&self) -> Vec<(f64, f64)> {
+        let (_, widest) = self.scale_range();
+        widened(&self.sample().points().ranges(), &self.kernel, widest)
+    }
+
+    /// The number of rows that were given, those of weight 0 too.
+    pub fn row_count(&self) -> usize {
+        let (weightless, _) = self.sample().weightless();
+        self.sample().len() + weightless.len()
+    }
+
+    /// Every row that was given, in the kernel's coordinates.
+    pub fn data(&self) -> Cow<'_, [f64]> {
+        let sample = self.sample();
+        let (_, weightless) = sample.weightless();
+        let weighted = sample.points().coordinates();
+        match weightless.is_empty() {
+            true => weighted.into(),
+            false => sample.in_input_order(weighted.to_vec(), weightless.coordinates()).into(),
+        }
+    }
+
+    /// Every row that was given, in the user's coordinates.
+    pub fn user_data(&self, space: &Space) -> Cow<'_, [f64]> {
+        if let Some(given) = &self.given_rows {
+            return given.into();
+        }
+        let mut data = self.data();
+        if space.is_rescaled() {
+            let axes = (0..space.dimensions()).cycle();
+            data.to_mut().iter_mut().zip(axes).for_each(|(x, axis)| *x = space.to_user(axis, *x));
+        }
+        data
+    }
+
+    /// The weight or the count of every row that was given, in the user's units.
+    pub fn weights(&self) -> Vec<f64> {
+        self.for_each_given_row(|row| self.sample().given_weight(row), 0.0)
+    }
+
+    /// The factor on the bandwidth of every row that was given.
+    pub fn given_scales(&self) -> Vec<f64> {
+        self.for_each_given_row(|row| self.scale(row), 1.0)
+    }
+
+    /// `value` of each row of the sample, in the user's order, with `fill` for rows of weight 0.
+    fn for_each_given_row(&self, value: impl Fn(usize) -> f64, fill: f64) -> Vec<f64> {
+        let sample = self.sample();
+        let (weightless, _) = sample.weightless();
+        let values = (0..sample.len()).map(value).collect();
+        sample.in_input_order(values, &vec![fill; weightless.len()])
+    }
+}
