@@ -22,6 +22,9 @@ pub enum Engine {
     Nufft,
     /// Exact running sums, in one dimension and on grids.
     Sweep,
+    /// The cdf as a running integral of the density. Plans name it, but it cannot be asked for.
+    #[doc(hidden)]
+    Quadrature,
 }
 
 impl Engine {
@@ -45,7 +48,10 @@ impl FromStr for Engine {
 
 impl fmt::Display for Engine {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        formatter.pad(Self::NAMED[*self as usize].0)
+        match self {
+            Self::Quadrature => formatter.pad("quadrature"),
+            _ => formatter.pad(Self::NAMED[*self as usize].0),
+        }
     }
 }
 
