@@ -1,7 +1,7 @@
 //! Pictures.
 
-use resvg::tiny_skia::Pixmap;
-use resvg::usvg::roxmltree::Document;
+use roxmltree::Document;
+use tiny_skia::Pixmap;
 
 use crate::common::{Folder, assert_close};
 

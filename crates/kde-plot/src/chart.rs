@@ -3,7 +3,8 @@
 use kde_table::input::Groups;
 use kde_table::words::shortened;
 
-use crate::figure::{Anchor, Figure, text_width};
+use crate::canvas::{Anchor, Colour};
+use crate::figure::{Figure, text_width};
 use crate::palette::{self, INK, Pen};
 use crate::panel::{Frame, LABEL_SIZE, Panel, SHADES, TICK_SIZE, upright_ticks, widest};
 use crate::scale::Scale;
@@ -61,11 +62,11 @@ impl Legend {
         for (row, (label, pen)) in self.0.iter().enumerate() {
             let height = MARGIN + (row as f64 + 0.4) * LEGEND_ROW;
             if let Some(pen) = *pen {
-                if pen.colour == "white" {
+                if pen.colour == Colour::WHITE {
                     figure.segment(
                         (left, height),
                         (left + 26.0, height),
-                        Pen { width: 14.0, ..Pen::solid("#3b528b", 0.0) },
+                        Pen { width: 14.0, ..Pen::solid(Colour::hex(0x3b528b), 0.0) },
                     );
                 }
                 figure.segment((left, height), (left + 26.0, height), pen);
@@ -114,13 +115,13 @@ pub fn single(
 fn colour_bar(figure: &mut Figure, frame: Frame, z: &Scale) {
     for shade in 0..SHADES {
         figure.fill(
-            &frame.outline(shade as f64 / SHADES as f64, 1.0),
-            &palette::heat(shade as f64 / (SHADES - 1) as f64),
+            frame.outline(shade as f64 / SHADES as f64, 1.0),
+            palette::heat(shade as f64 / (SHADES - 1) as f64),
             1.0,
         );
     }
     let pen = Pen::solid(INK, 1.0);
-    figure.stroke(&frame.outline(0.0, 1.0), pen);
+    figure.stroke(frame.outline(0.0, 1.0), pen);
     for (value, label) in upright_ticks(z, frame.height) {
         let (side, height) = frame.at((1.0, z.share(value)));
         figure.segment((side, height), (side + 4.0, height), pen);

@@ -6,6 +6,7 @@ use kde_table::failure::Result;
 use kde_table::output::LOG_DEPTH;
 use kde_table::words::rounded;
 
+use crate::canvas::Colour;
 use crate::chart::{self, FOOT, Legend, MARGIN, SQUARE, WIDE};
 use crate::estimates::Estimates;
 use crate::estimates::Host;
@@ -214,7 +215,7 @@ impl<'a> Subject<'a> {
             add_masses(
                 &mut legend,
                 self.masses,
-                Pen::solid(if on_heat { "white" } else { INK }, 1.0),
+                Pen::solid(if on_heat { Colour::WHITE } else { INK }, 1.0),
             );
         }
         legend
@@ -298,7 +299,8 @@ impl<'a> Subject<'a> {
             }),
         }
         for (group, (surface, levels)) in reliefs.iter().enumerate() {
-            let pen = if heat.is_some() { Pen::solid("white", 1.0) } else { Pen::of_series(group) };
+            let pen =
+                if heat.is_some() { Pen::solid(Colour::WHITE, 1.0) } else { Pen::of_series(group) };
             for (&mass, &level) in self.masses.iter().zip(levels) {
                 panel.contour(surface, level, contour_pen(pen, mass));
             }

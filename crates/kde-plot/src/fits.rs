@@ -78,7 +78,7 @@ pub fn criterion(
         .logarithmic(true);
     let y = Scale::around(Axis::number(name), scores.iter().copied()).padded();
     let mut legend = Legend::default();
-    let mark = Pen { dashes: "5 4", ..Pen::solid(INK, 1.2) };
+    let mark = Pen { dashes: &[5.0, 4.0], ..Pen::solid(INK, 1.2) };
     legend.entry(&format!("chosen: {}", kde_table::words::rounded(chosen)), mark);
     chart::single(WIDE, &x, &y, None, &legend, |panel| {
         panel.line(&[chosen; 2], &[y.low, y.high], mark);

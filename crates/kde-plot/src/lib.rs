@@ -1,5 +1,6 @@
-//! Pictures. Each is drawn once, as SVG; a PNG is that SVG rendered with a font of our own.
+//! Pictures. Each is drawn once, as a display list, which becomes SVG or PNG.
 
+mod canvas;
 mod chart;
 mod density;
 mod estimates;

@@ -1,17 +1,25 @@
 //! Colours that people with any common colour blindness can tell apart.
 
+use crate::canvas::Colour;
 use crate::estimates::Host;
 
-pub const INK: &str = "#222222";
-pub const FAINT: &str = "#e8e8e8";
-pub const GREY: &str = "#8c8c8c";
+pub const INK: Colour = Colour::hex(0x222222);
+pub const FAINT: Colour = Colour::hex(0xe8e8e8);
+pub const GREY: Colour = Colour::hex(0x8c8c8c);
 
 /// From the palette of Okabe and Ito, without the yellow, which fades on white.
-const SERIES: [&str; 7] =
-    ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000"];
+const SERIES: [Colour; 7] = [
+    Colour::hex(0x0072b2),
+    Colour::hex(0xd55e00),
+    Colour::hex(0x009e73),
+    Colour::hex(0xcc79a7),
+    Colour::hex(0xe69f00),
+    Colour::hex(0x56b4e9),
+    Colour::hex(0x000000),
+];
 
 /// Once the colours are used up, dashes tell the series apart.
-const DASHES: [&str; 4] = ["none", "7 3", "2 3", "8 3 2 3"];
+const DASHES: [&[f64]; 4] = [&[], &[7.0, 3.0], &[2.0, 3.0], &[8.0, 3.0, 2.0, 3.0]];
 
 /// The series that can be told apart.
 const MOST_SERIES: usize = SERIES.len() * DASHES.len();
@@ -27,13 +35,14 @@ pub fn series_shown(groups: usize, reporter: &dyn Host) -> usize {
 /// How a line is drawn.
 #[derive(Debug, Clone, Copy)]
 pub struct Pen {
-    pub colour: &'static str,
-    pub dashes: &'static str,
+    pub colour: Colour,
+    /// The lengths of dashes and gaps in turn. A solid line has none.
+    pub dashes: &'static [f64],
     pub width: f64,
 }
 
 impl Pen {
-    pub fn solid(colour: &'static str, width: f64) -> Self {
+    pub fn solid(colour: Colour, width: f64) -> Self {
         Self { colour, dashes: DASHES[0], width }
     }
 
@@ -47,7 +56,7 @@ impl Pen {
 }
 
 /// The colour of a `share` from 0 to 1, along van der Walt and Smith's viridis.
-pub fn heat(share: f64) -> String {
+pub fn heat(share: f64) -> Colour {
     const STOPS: [[f64; 3]; 9] = [
         [68., 1., 84.],
         [71., 45., 123.],
@@ -66,5 +75,5 @@ pub fn heat(share: f64) -> String {
             + (STOPS[below + 1][part] - STOPS[below][part]) * (place - below as f64))
             .round() as u8
     };
-    format!("#{:02x}{:02x}{:02x}", mix(0), mix(1), mix(2))
+    Colour([0, 1, 2].map(mix))
 }

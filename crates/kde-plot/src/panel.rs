@@ -4,7 +4,9 @@ use std::collections::HashSet;
 
 use kde_table::words::shortened;
 
-use crate::figure::{Anchor, Figure, path, text_width};
+pub use crate::canvas::Rectangle as Frame;
+use crate::canvas::{Anchor, Colour, Mark, Path};
+use crate::figure::{Figure, text_width};
 use crate::palette::{self, FAINT, INK, Pen};
 use crate::scale::{Scale, Tick};
 use crate::surface::Surface;
@@ -14,27 +16,6 @@ pub const LABEL_SIZE: f64 = 14.0;
 
 /// The colours of a heat map.
 pub const SHADES: usize = 32;
-
-/// A rectangle in pixels.
-#[derive(Debug, Clone, Copy)]
-pub struct Frame {
-    pub left: f64,
-    pub top: f64,
-    pub width: f64,
-    pub height: f64,
-}
-
-impl Frame {
-    /// The pixel at shares of the width and of the height, from the bottom left.
-    pub fn at(self, (across, upwards): (f64, f64)) -> (f64, f64) {
-        (self.left + across * self.width, self.top + (1.0 - upwards) * self.height)
-    }
-
-    /// The outline of the part between two shares of the height.
-    pub fn outline(self, low: f64, high: f64) -> String {
-        path([(0.0, low), (1.0, low), (1.0, high), (0.0, high)].map(|corner| self.at(corner))) + "Z"
-    }
-}
 
 /// The ticks of an upright axis that is `height` pixels high.
 pub fn upright_ticks(scale: &Scale, height: f64) -> Vec<Tick> {
@@ -50,26 +31,26 @@ pub fn widest(ticks: &[Tick]) -> f64 {
 pub struct Panel<'a> {
     figure: &'a mut Figure,
     frame: Frame,
+    /// The number in the figure of the first mark that the frame cuts off.
+    first_mark: usize,
     pub x: &'a Scale,
     pub y: &'a Scale,
 }
 
 impl<'a> Panel<'a> {
     pub fn open(figure: &'a mut Figure, frame: Frame, x: &'a Scale, y: &'a Scale) -> Self {
-        let id = format!("frame-{:.0}-{:.0}", frame.left, frame.top);
-        figure.add(format_args!(
-            r#"<clipPath id="{id}"><path d="{}"/></clipPath><g clip-path="url(#{id})">"#,
-            frame.outline(0.0, 1.0)
-        ));
-        let panel = Self { figure, frame, x, y };
+        let first_mark = figure.mark_count();
+        let panel = Self { figure, frame, first_mark, x, y };
         let uprights =
             panel.level_ticks().into_iter().map(|(at, _)| [(x.share(at), 0.0), (x.share(at), 1.0)]);
         let levels = upright_ticks(y, frame.height)
             .into_iter()
             .map(|(at, _)| [(0.0, y.share(at)), (1.0, y.share(at))]);
-        let lines: String =
-            uprights.chain(levels).map(|ends| path(ends.map(|end| frame.at(end)))).collect();
-        panel.figure.stroke(&lines, Pen::solid(FAINT, 1.0));
+        let lines: Path = uprights
+            .chain(levels)
+            .map(|ends| Path::through(ends.map(|end| frame.at(end))))
+            .collect();
+        panel.figure.stroke(lines, Pen::solid(FAINT, 1.0));
         panel
     }
 
@@ -96,25 +77,25 @@ impl<'a> Panel<'a> {
     }
 
     pub fn line(&mut self, x: &[f64], y: &[f64], pen: Pen) {
-        let line = path(x.iter().zip(y).map(|(&x, &y)| self.pixel((x, y))));
-        self.figure.stroke(&line, pen);
+        let line = Path::through(x.iter().zip(y).map(|(&x, &y)| self.pixel((x, y))));
+        self.figure.stroke(line, pen);
     }
 
     /// Shades between two curves, wherever both have values.
-    pub fn band(&mut self, x: &[f64], low: &[f64], high: &[f64], colour: &str, opacity: f64) {
+    pub fn band(&mut self, x: &[f64], low: &[f64], high: &[f64], colour: Colour, opacity: f64) {
         let nodes: Vec<_> = (0..x.len()).collect();
         let outline = |run: &[usize]| {
             let there = run.iter().map(|&node| (x[node], low[node]));
             let back = run.iter().rev().map(|&node| (x[node], high[node]));
-            path(there.chain(back).map(|point| self.pixel(point)))
+            Path::through(there.chain(back).map(|point| self.pixel(point)))
         };
-        let band: String =
+        let band: Path =
             nodes.split(|&node| low[node].is_nan() || high[node].is_nan()).map(outline).collect();
-        self.figure.fill(&band, colour, opacity);
+        self.figure.fill(band, colour, opacity);
     }
 
     /// A short stroke for each value, in row `row` from the bottom. Those that coincide count once.
-    pub fn rug(&mut self, values: impl Iterator<Item = f64>, row: usize, colour: &'static str) {
+    pub fn rug(&mut self, values: impl Iterator<Item = f64>, row: usize, colour: Colour) {
         let mut is_taken = vec![false; 2 * self.frame.width as usize + 1];
         for share in values
             .map(|value| self.x.share(self.x.wrap(value)))
@@ -126,28 +107,27 @@ impl<'a> Panel<'a> {
         let places = (0..is_taken.len())
             .filter(|&at| is_taken[at])
             .map(|at| self.frame.left + at as f64 / 2.0);
-        let strokes: String =
-            places.map(|x| path([(x, foot), (x, foot - RUG_ROW + 2.0)])).collect();
-        self.figure.stroke(&strokes, Pen::solid(colour, 0.7));
+        let strokes: Path =
+            places.map(|x| Path::through([(x, foot), (x, foot - RUG_ROW + 2.0)])).collect();
+        self.figure.stroke(strokes, Pen::solid(colour, 0.7));
     }
 
     /// A dot for each point. Those in one square of two pixels count once, which bounds the file.
-    pub fn dots(&mut self, points: impl Iterator<Item = (f64, f64)>, colour: &str, opacity: f64) {
+    pub fn dots(&mut self, points: impl Iterator<Item = (f64, f64)>, colour: Colour, opacity: f64) {
         let mut taken = HashSet::new();
         let pixels = points
             .map(|(x, y)| self.pixel((self.x.wrap(x), self.y.wrap(y))))
             .filter(|&(x, y)| taken.insert(((x / 2.0) as i32, (y / 2.0) as i32)));
-        let dots: String = pixels.map(|pixel| path([pixel]) + "h.1").collect();
-        self.figure.add(format_args!(r#"<path d="{dots}" stroke="{colour}" stroke-opacity="{opacity}" stroke-width="3.5" stroke-linecap="round"/>"#));
+        self.figure.add(Mark::Dots { centres: pixels.collect(), diameter: 3.5, colour, opacity });
     }
 
-    pub fn disc(&mut self, centre: (f64, f64), radius: f64, colour: &str) {
-        let (x, y) = self.pixel(centre);
-        self.figure.add(format_args!(r#"<circle cx="{x:.1}" cy="{y:.1}" r="{radius:.1}" fill="{colour}" fill-opacity="0.85" stroke="white"/>"#));
+    pub fn disc(&mut self, centre: (f64, f64), radius: f64, colour: Colour) {
+        let centre = self.pixel(centre);
+        self.figure.add(Mark::Disc { centre, radius, colour, opacity: 0.85 });
     }
 
-    fn outlines(&self, surface: &Surface, level: f64) -> String {
-        let ring = |ring: Vec<_>| path(ring.into_iter().map(|point| self.frame.at(point)));
+    fn outlines(&self, surface: &Surface, level: f64) -> Path {
+        let ring = |ring: Vec<_>| Path::through(ring.into_iter().map(|point| self.frame.at(point)));
         surface.outlines(level).into_iter().map(ring).collect()
     }
 
@@ -156,29 +136,29 @@ impl<'a> Panel<'a> {
         let is_known =
             surface.values.iter().map(|value| if value.is_nan() { 0.0 } else { 1.0 }).collect();
         let known = self.outlines(&Surface { values: is_known, ..*surface }, 0.5);
-        self.figure.fill(&known, &palette::heat(0.0), 1.0);
+        self.figure.fill(known, palette::heat(0.0), 1.0);
         for shade in 1..SHADES {
             let above = self.outlines(surface, z.at(shade as f64 / SHADES as f64));
-            self.figure.fill(&above, &palette::heat(shade as f64 / (SHADES - 1) as f64), 1.0);
+            self.figure.fill(above, palette::heat(shade as f64 / (SHADES - 1) as f64), 1.0);
         }
     }
 
     pub fn contour(&mut self, surface: &Surface, level: f64, pen: Pen) {
         let outlines = self.outlines(surface, level);
-        self.figure.stroke(&outlines, pen);
+        self.figure.stroke(outlines, pen);
     }
 
     /// Draws the frame. `bottom` asks for that axis's labels, and `left` for the other's, with
     /// its name that many pixels from the frame.
     pub fn close(self, bottom: bool, left: Option<f64>) {
         let level_ticks = self.level_ticks();
-        let Self { figure, frame, x, y } = self;
+        let Self { figure, frame, first_mark, x, y } = self;
         let pen = Pen::solid(INK, 1.0);
         let name = |scale: &Scale, room: f64| {
             shortened(&scale.axis.name, (room / (0.6 * LABEL_SIZE)) as usize)
         };
-        figure.add(format_args!("</g>"));
-        figure.stroke(&frame.outline(0.0, 1.0), pen);
+        figure.clip(first_mark, frame);
+        figure.stroke(frame.outline(0.0, 1.0), pen);
         if bottom {
             for (value, label) in level_ticks {
                 let (across, foot) = frame.at((x.share(value), 0.0));

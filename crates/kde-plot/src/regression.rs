@@ -4,6 +4,7 @@ use kde::Grid;
 use kde_table::failure::{Failure, Result};
 use kde_table::input::Dataset;
 
+use crate::canvas::Colour;
 use crate::chart::{self, Legend, SQUARE, WIDE};
 use crate::density::{CURVE_NODES, MAP_NODES};
 use crate::estimates::Host;
@@ -72,7 +73,7 @@ pub fn regression(
         let surface = Surface { across: MAP_NODES, upwards: MAP_NODES, values };
         return Ok(chart::single(SQUARE, &x, &y, Some(&z), &Legend::default(), |panel| {
             panel.heat(&surface, &z);
-            panel.dots(data.column(0).zip(data.column(1)), "white", 0.6);
+            panel.dots(data.column(0).zip(data.column(1)), Colour::WHITE, 0.6);
         }));
     }
 
@@ -108,7 +109,10 @@ pub fn regression(
     if curves.iter().any(|curve| curve.band.is_some()) {
         legend.entry(
             "95% band",
-            Pen::solid(if groups.is_some() { "#d9d9d9" } else { "#bfdcec" }, 12.0),
+            Pen::solid(
+                if groups.is_some() { Colour::hex(0xd9d9d9) } else { Colour::hex(0xbfdcec) },
+                12.0,
+            ),
         );
     }
     Ok(chart::single(WIDE, &scale(0).padded(), &y, None, &legend, |panel| {

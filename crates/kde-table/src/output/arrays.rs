@@ -2,8 +2,6 @@
 
 use std::io::{self, BufWriter, Write};
 
-use npyz::WriterBuilder;
-
 use super::table::{OnGrid, ResultTable};
 use crate::axis::Kind;
 
@@ -11,18 +9,27 @@ const NO_DATA: f64 = -9999.0;
 
 /// A matrix with the table's rows and columns. Dates are days since 1970.
 pub fn write_npy(table: &ResultTable<'_>, writer: &mut dyn Write) -> io::Result<()> {
-    let shape = [table.rows as u64, table.columns.len() as u64];
     let mut buffered = BufWriter::new(writer);
-    let mut matrix = npyz::WriteOptions::<f64>::new()
-        .default_dtype()
-        .shape(&shape)
-        .writer(&mut buffered)
-        .begin_nd()?;
+    buffered.write_all(&npy_header(table.rows, table.columns.len()))?;
     for row in 0..table.rows {
-        matrix.extend((0..table.columns.len()).map(|column| table.value(column, row)))?;
+        for column in 0..table.columns.len() {
+            buffered.write_all(&table.value(column, row).to_le_bytes())?;
+        }
     }
-    matrix.finish()?;
     buffered.flush()
+}
+
+/// The signature and version 1.0, the length of the rest (u16), and a Python dictionary, which is
+/// padded so that the values are aligned.
+fn npy_header(rows: usize, columns: usize) -> Vec<u8> {
+    const START: &[u8] = b"\x93NUMPY\x01\x00";
+    const ALIGNMENT: usize = 64;
+    let dictionary =
+        format!("{{'descr': '<f8', 'fortran_order': False, 'shape': ({rows}, {columns}, ), }}");
+    let before = START.len() + size_of::<u16>();
+    let length = (before + dictionary.len() + 1).next_multiple_of(ALIGNMENT) - before;
+    let padded = format!("{dictionary:width$}\n", width = length - 1);
+    [START, &(length as u16).to_le_bytes(), padded.as_bytes()].concat()
 }
 
 /// The distance between the nodes of an even axis.

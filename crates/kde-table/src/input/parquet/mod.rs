@@ -2,6 +2,7 @@
 
 mod arrow;
 mod folder;
+mod pages;
 mod part;
 mod schema;
 mod values;

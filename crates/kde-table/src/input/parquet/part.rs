@@ -2,11 +2,12 @@
 
 use std::error::Error;
 use std::fs::File;
+use std::sync::Arc;
 
-use parquet::file::metadata::RowGroupMetaData;
-use parquet::file::reader::{FileReader, SerializedFileReader};
+use parquet::file::metadata::{ParquetMetaData, ParquetMetaDataReader, RowGroupMetaData};
 
 use super::folder::PartFile;
+use super::pages::{Storage, open_column};
 use super::schema::{self, Field};
 use super::values::{self, Values};
 use crate::failure::Result;
@@ -20,7 +21,8 @@ const BATCH_ROWS: u64 = 1024;
 
 pub struct Part {
     name: String,
-    reader: Box<dyn FileReader>,
+    storage: Arc<Storage>,
+    metadata: ParquetMetaData,
     fields: Vec<Field>,
     /// The names and values of the columns that its folders give.
     keys: Vec<(String, String)>,
@@ -63,25 +65,22 @@ impl Part {
     pub fn open(input: Seekable, name: &str) -> Result<Self> {
         guarded(name, || -> Result<_, Box<dyn Error>> {
             let allowed = limits::expanded(input.length()?);
-            let reader: Box<dyn FileReader> = match input {
-                Seekable::File(file) => Box::new(SerializedFileReader::new(file)?),
-                Seekable::Memory(bytes) => {
-                    Box::new(SerializedFileReader::new(::bytes::Bytes::from(bytes.into_inner()))?)
-                }
-            };
-            let fields = schema::fields(reader.metadata().file_metadata())?;
+            let storage = Storage::from(input);
+            let metadata = ParquetMetaDataReader::new().parse_and_finish(&storage)?;
+            let fields = schema::fields(metadata.file_metadata())?;
             // A run of equal values takes no room even when unpacked, so cells count as bytes too.
             let size = |group: &RowGroupMetaData| {
                 let cells = (group.num_rows() as u64).saturating_mul(fields.len().max(1) as u64);
                 cells.max(group.total_byte_size() as u64)
             };
-            let groups = reader.metadata().row_groups();
+            let groups = metadata.row_groups();
             if groups.iter().map(size).fold(0, u64::saturating_add) > allowed {
                 return Err(limits::expansion_refusal().into());
             }
             Ok(Self {
                 name: name.to_owned(),
-                reader,
+                storage: Arc::new(storage),
+                metadata,
                 fields,
                 keys: Vec::new(),
                 feeds: Vec::new(),
@@ -93,7 +92,7 @@ impl Part {
     }
 
     pub fn rows(&self) -> u64 {
-        self.reader.metadata().row_groups().iter().map(|group| group.num_rows() as u64).sum()
+        self.metadata.row_groups().iter().map(|group| group.num_rows() as u64).sum()
     }
 
     /// Its own columns, and then those of its folders.
@@ -136,7 +135,7 @@ impl Part {
     }
 
     fn decode(&mut self, wanted: &[Option<ColumnKey>]) -> parquet::errors::Result<()> {
-        while self.undecoded == 0 && self.next_group < self.reader.num_row_groups() {
+        while self.undecoded == 0 && self.next_group < self.metadata.num_row_groups() {
             self.open_group(wanted)?;
         }
         self.decoded = self.undecoded.min(BATCH_ROWS);
@@ -150,7 +149,7 @@ impl Part {
     }
 
     fn open_group(&mut self, wanted: &[Option<ColumnKey>]) -> parquet::errors::Result<()> {
-        let group = self.reader.get_row_group(self.next_group)?;
+        let group = self.metadata.row_group(self.next_group);
         let places: std::collections::HashMap<_, usize> =
             self.columns().into_iter().zip(0..).collect();
         let feed = |key: &Option<ColumnKey>| {
@@ -161,14 +160,17 @@ impl Part {
                 None => Feed::Constant(self.keys[place - self.fields.len()].1.clone()),
                 Some(None) => Feed::Opaque,
                 Some(Some((leaf, meaning))) => {
-                    let is_optional =
-                        group.metadata().column(leaf).column_descr().max_def_level() > 0;
-                    Feed::Stored(values::open(group.get_column_reader(leaf)?, meaning, is_optional))
+                    let is_optional = group.column(leaf).column_descr().max_def_level() > 0;
+                    Feed::Stored(values::open(
+                        open_column(&self.storage, group, leaf)?,
+                        meaning,
+                        is_optional,
+                    ))
                 }
             })
         };
         self.feeds = wanted.iter().map(feed).collect::<parquet::errors::Result<_>>()?;
-        self.undecoded = group.metadata().num_rows() as u64;
+        self.undecoded = group.num_rows() as u64;
         self.next_group += 1;
         Ok(())
     }

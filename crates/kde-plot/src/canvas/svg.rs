@@ -1,0 +1,122 @@
+//! A drawing as SVG, with places to a tenth of a pixel. Text stays text, in the viewer's fonts.
+
+use std::fmt::{Display, Formatter, Result};
+
+use super::mark::{Anchor, Colour, Drawing, Mark, Path, Step, Text, drawable};
+
+/// The SVG document of a drawing.
+pub fn to_svg(drawing: &Drawing) -> String {
+    Svg(drawing).to_string()
+}
+
+/// Displays a part of a drawing in SVG's syntax.
+struct Svg<T>(T);
+
+impl Display for Svg<&Drawing> {
+    fn fmt(&self, out: &mut Formatter<'_>) -> Result {
+        let Drawing { width, height, ink, marks } = self.0;
+        let ink = Svg(ink);
+        writeln!(
+            out,
+            r#"<svg xmlns="http://www.w3.org/2000/svg" width="{width}" height="{height}" viewBox="0 0 {width} {height}" font-family="DejaVu Sans, Verdana, sans-serif" fill="{ink}" fill-rule="evenodd" stroke-linejoin="round">"#
+        )?;
+        writeln!(out, r#"<rect width="{width}" height="{height}" fill="white"/>"#)?;
+        marks.iter().try_for_each(|mark| Svg(mark).fmt(out))?;
+        writeln!(out, "</svg>")
+    }
+}
+
+impl Display for Svg<&Mark> {
+    fn fmt(&self, out: &mut Formatter<'_>) -> Result {
+        match self.0 {
+            Mark::Stroke { path, colour, width, dashes } => {
+                let dashes: Vec<_> = dashes.iter().map(f64::to_string).collect();
+                let dashes = if dashes.is_empty() { "none".to_owned() } else { dashes.join(" ") };
+                writeln!(
+                    out,
+                    r#"<path d="{}" fill="none" stroke="{}" stroke-width="{width}" stroke-dasharray="{dashes}"/>"#,
+                    Svg(path),
+                    Svg(colour)
+                )
+            }
+            Mark::Fill { path, colour, opacity } => {
+                writeln!(
+                    out,
+                    r#"<path d="{}" fill="{}" fill-opacity="{opacity}"/>"#,
+                    Svg(path),
+                    Svg(colour)
+                )
+            }
+            Mark::Dots { centres, diameter, colour, opacity } => {
+                // A tiny stroke with round caps takes fewer bytes than a circle.
+                write!(out, r#"<path d=""#)?;
+                for (x, y) in centres.iter().copied().filter_map(drawable) {
+                    write!(out, "M{x:.1} {y:.1}h.1")?;
+                }
+                writeln!(
+                    out,
+                    r#"" stroke="{}" stroke-opacity="{opacity}" stroke-width="{diameter}" stroke-linecap="round"/>"#,
+                    Svg(colour)
+                )
+            }
+            Mark::Disc { centre: (x, y), radius, colour, opacity } => {
+                writeln!(
+                    out,
+                    r#"<circle cx="{x:.1}" cy="{y:.1}" r="{radius:.1}" fill="{}" fill-opacity="{opacity}" stroke="white"/>"#,
+                    Svg(colour)
+                )
+            }
+            Mark::Text(text) => Svg(text).fmt(out),
+            Mark::Clipped { frame, marks } => {
+                let id = format!("frame-{:.0}-{:.0}", frame.left, frame.top);
+                let outline = Svg(&frame.outline(0.0, 1.0));
+                writeln!(
+                    out,
+                    r#"<clipPath id="{id}"><path d="{outline}"/></clipPath><g clip-path="url(#{id})">"#
+                )?;
+                marks.iter().try_for_each(|mark| Svg(mark).fmt(out))?;
+                writeln!(out, "</g>")
+            }
+        }
+    }
+}
+
+impl Display for Svg<&Text> {
+    fn fmt(&self, out: &mut Formatter<'_>) -> Result {
+        let Text { place: (x, y), anchor, size, content } = self.0;
+        let baseline = self.0.baseline();
+        let side = match anchor {
+            Anchor::Start => "start",
+            Anchor::Middle | Anchor::Upright => "middle",
+            Anchor::End => "end",
+        };
+        write!(
+            out,
+            r#"<text x="{x:.1}" y="{baseline:.1}" font-size="{size}" text-anchor="{side}""#
+        )?;
+        if *anchor == Anchor::Upright {
+            write!(out, r#" transform="rotate(-90 {x:.1} {y:.1})""#)?;
+        }
+        let escaped = content.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;");
+        writeln!(out, ">{escaped}</text>")
+    }
+}
+
+impl Display for Svg<&Path> {
+    fn fmt(&self, out: &mut Formatter<'_>) -> Result {
+        self.0.steps.iter().try_for_each(|step| match step {
+            Step::MoveTo((x, y)) => write!(out, "M{x:.1} {y:.1}"),
+            Step::LineTo((x, y)) => write!(out, "L{x:.1} {y:.1}"),
+            Step::Close => write!(out, "Z"),
+        })
+    }
+}
+
+impl Display for Svg<&Colour> {
+    fn fmt(&self, out: &mut Formatter<'_>) -> Result {
+        match *self.0 {
+            Colour::WHITE => write!(out, "white"),
+            Colour([red, green, blue]) => write!(out, "#{red:02x}{green:02x}{blue:02x}"),
+        }
+    }
+}
