@@ -5,10 +5,14 @@ use std::io::Write;
 use jiff::Timestamp;
 use jiff::tz::Offset;
 
+const MICROSECONDS_IN_A_DAY: i64 = 86_400_000_000;
+/// The microseconds of so many days still fit in an `i64`.
+const MOST_DAYS: f64 = 1e8;
+
 /// What the numbers of an axis stand for. Every kind of time counts in days.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
 pub enum AxisKind {
-    /// Themselves.
+    /// Plain numbers.
     #[default]
     Number,
     /// Days since the start of 1970, on a clock without a zone.
@@ -110,7 +114,7 @@ impl AxisKind {
         }
         let whole = value as i32;
         if f64::from(whole) == value {
-            // For a few digits this beats a call to copy them.
+            // For a few digits, pushing each is faster than a call of `memcpy`.
             itoa::Buffer::new().format(whole).bytes().for_each(|digit| text.push(digit));
         } else if !value.is_nan() {
             let mut buffer = zmij::Buffer::new();
@@ -140,11 +144,23 @@ impl AxisKind {
         }
     }
 
-    /// Days as whole microseconds. A day count of this century holds a third of one.
+    /// The days in a span of time such as `250ms`, `90s`, `15min`, `6h`, `7d` or `2w`.
+    pub fn parse_span(text: &str) -> Option<f64> {
+        const DAY: f64 = AxisKind::DAY;
+        const SECONDS: [(&str, f64); 6] =
+            [("ms", 1e-3), ("s", 1.0), ("min", 60.0), ("h", 3600.0), ("d", DAY), ("w", 7.0 * DAY)];
+        SECONDS.iter().find_map(|&(unit, seconds)| {
+            let count: f64 = text.trim().strip_suffix(unit)?.trim().parse().ok()?;
+            Some(count * seconds / DAY)
+        })
+    }
+
+    /// Days as whole microseconds, or `None` if they would overflow. For dates of this century, a
+    /// float that counts days resolves a third of a microsecond.
     pub fn microseconds(days: f64) -> Option<i64> {
         let whole = days.floor();
         let part = ((days - whole) * Self::DAY * 1e6).round() as i64;
-        (days.abs() < 1e8).then(|| whole as i64 * 86_400_000_000 + part)
+        (days.abs() < MOST_DAYS).then(|| whole as i64 * MICROSECONDS_IN_A_DAY + part)
     }
 }
 

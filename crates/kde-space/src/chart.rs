@@ -1,20 +1,27 @@
-//! A flat picture of the rows for the bandwidth rules.
+//! A flat copy of the rows for the bandwidth rules, which know only Euclidean distances.
 
 use std::f64::consts::{PI, TAU};
 use std::sync::Arc;
 
 use kde_core::{Points, Result, Sample};
 
-use super::{EARTH_RADIUS, Edge, Space};
+use crate::axis::EARTH_RADIUS;
+use crate::edge::Edge;
+use crate::space::Space;
 
 /// Rows are regional if all but this share of them lie within [`REGIONAL_STRETCH`].
 const STRAY_SHARE: f64 = 0.1;
 /// The most by which a plate carrée may stretch or shrink their parallels.
 const REGIONAL_STRETCH: f64 = 1.2;
+/// The bins of the histogram by which a period is cut.
+const BINS: usize = 128;
+/// In that histogram, a bin counts this much less for each bin between it and the cut.
+const DECAY_PER_BIN: f64 = 0.7;
 
 impl Space {
-    /// As [`Self::chart`], but a region of the sphere is mapped by a plate carrée. That keeps equal
-    /// latitudes equal, and longitudes too, so that rounding and streets still show.
+    /// As [`Self::chart`], but a small region of the sphere is mapped by the equirectangular
+    /// projection (plate carrée). Equal latitudes stay equal, and longitudes too, so that the rules
+    /// can still detect rounded coordinates and rows along a grid of streets.
     pub fn local_chart(&self, sample: &Arc<Sample>) -> Result<Arc<Sample>> {
         if !self.is_sphere() {
             return self.chart(sample);
@@ -26,6 +33,7 @@ impl Space {
                 cosines.iter().enumerate().map(|(row, &cosine)| sample.weight(row) * of(cosine));
             terms.sum::<f64>() / sample.total_weight()
         };
+        // The cosine of the standard parallel, along which the projection is true to scale.
         let parallel = mean(&|cosine| cosine);
         let faithful = parallel / REGIONAL_STRETCH..parallel * REGIONAL_STRETCH;
         if mean(&|cosine| f64::from(!faithful.contains(&cosine))) > STRAY_SHARE {
@@ -33,7 +41,7 @@ impl Space {
         }
         let around = |longitude: f64| longitude.rem_euclid(TAU);
         let longitudes = rows().map(|(row, place)| (around(place[1]), sample.weight(row)));
-        let cut = emptiest(longitudes, (0.0, TAU));
+        let cut = emptiest_cut(longitudes, (0.0, TAU));
         let flat = |(_, place): (usize, &[f64])| {
             [place[0], parallel * around(place[1] - cut)].map(|angle| EARTH_RADIUS * angle)
         };
@@ -50,11 +58,12 @@ impl Space {
         }
         let mut rows = sample.points().coordinates().to_vec();
         if self.is_sphere() {
-            project(sample, &mut rows);
+            project_about_mean(sample, &mut rows);
         }
         for (axis, edge) in self.edges().iter().enumerate().filter(|(_, edge)| is_periodic(edge)) {
             let places = sample.points().rows().enumerate();
-            let cut = emptiest(places.map(|(row, x)| (x[axis], sample.weight(row))), edge.ends());
+            let cut =
+                emptiest_cut(places.map(|(row, x)| (x[axis], sample.weight(row))), edge.ends());
             let values = rows[axis..].iter_mut().step_by(self.dimensions());
             let cycle = edge.cycle();
             values.for_each(|x| *x += if *x < cut { cycle } else { 0.0 });
@@ -63,25 +72,26 @@ impl Space {
     }
 }
 
-/// The edge between two bins at which a smoothed histogram of the weighted values is lowest.
-fn emptiest(values: impl Iterator<Item = (f64, f64)>, (low, high): (f64, f64)) -> f64 {
-    const BINS: usize = 128;
+/// The edge between two bins at which a smoothed circular histogram is lowest. The `values` come
+/// with their weights.
+fn emptiest_cut(values: impl Iterator<Item = (f64, f64)>, (low, high): (f64, f64)) -> f64 {
     let mut masses = [0.0; BINS];
     for (value, weight) in values {
         let bin = ((value - low) / (high - low) * BINS as f64) as usize;
         masses[bin.min(BINS - 1)] += weight;
     }
-    // A window without an end finds the middle of a wide gap, where a box would tie.
+    // Exponential weights find the middle of a wide gap, where a moving average would tie.
     let crowding = |edge: usize| {
         let pair = |k: usize| masses[(edge + k) % BINS] + masses[(edge + BINS - 1 - k) % BINS];
-        (0..BINS / 2).rev().fold(0.0, |total, k| 0.7 * total + pair(k))
+        (0..BINS / 2).rev().fold(0.0, |total, k| DECAY_PER_BIN * total + pair(k))
     };
     let edge = (0..BINS).min_by(|&a, &b| crowding(a).total_cmp(&crowding(b))).unwrap_or(0);
     low + (high - low) * edge as f64 / BINS as f64
 }
 
-/// The azimuthal equidistant projection about the rows' mean direction.
-fn project(sample: &Sample, rows: &mut [f64]) {
+/// Overwrites `rows` with their azimuthal equidistant projection about the sample's mean direction,
+/// in kilometres north and east.
+fn project_about_mean(sample: &Sample, rows: &mut [f64]) {
     let direction =
         |row: &[f64]| [row[0].cos() * row[1].cos(), row[0].cos() * row[1].sin(), row[0].sin()];
     let mut mean = [0.0; 3];

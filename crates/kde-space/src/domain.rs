@@ -2,7 +2,10 @@
 
 use kde_core::{Error, ErrorKind, Result};
 
-use crate::{Axis, AxisKind, Edge, Space};
+use crate::axis::{Axis, Coordinate};
+use crate::axis_kind::AxisKind;
+use crate::edge::Edge;
+use crate::space::Space;
 
 /// The set on which a density lives. Axes count from 0, and those not named are whole lines.
 ///
@@ -10,9 +13,10 @@ use crate::{Axis, AxisKind, Edge, Space};
 #[derive(Debug, Clone, Default, PartialEq)]
 #[must_use]
 pub struct Domain {
+    /// The axes that have bounds or a period.
     edges: Vec<(usize, Edge)>,
-    log_axes: Vec<usize>,
-    is_sphere: bool,
+    /// The axes that are not lines.
+    coordinates: Vec<(usize, Coordinate)>,
     /// The axes that hold times.
     kinds: Vec<(usize, AxisKind)>,
 }
@@ -26,7 +30,8 @@ impl Domain {
     /// The surface of the Earth. Rows are latitude and longitude in degrees, the bandwidth is in
     /// kilometres along a great circle, and the density is per km².
     pub fn sphere() -> Self {
-        Self { is_sphere: true, ..Self::default() }
+        let coordinates = vec![(0, Coordinate::Latitude), (1, Coordinate::Longitude)];
+        Self { coordinates, ..Self::default() }
     }
 
     /// Closed bounds, either of which may be infinite. Mass beyond one is folded back.
@@ -43,7 +48,7 @@ impl Domain {
 
     /// Smooths ln x, where the bandwidth is then measured. The result is still a density in x.
     pub fn log_axis(mut self, axis: usize) -> Self {
-        self.log_axes.push(axis);
+        self.coordinates.push((axis, Coordinate::Log));
         self
     }
 
@@ -56,54 +61,67 @@ impl Domain {
 
     /// The ends of an axis's bounds or period, which are infinite where it has none.
     pub fn ends(&self, axis: usize) -> (f64, f64) {
-        self.edges.iter().find(|named| named.0 == axis).map_or(Edge::Open, |named| named.1).ends()
+        given_for(axis, &self.edges).next().unwrap_or_default().ends()
     }
 
     /// Whether an axis wraps around.
     pub fn is_periodic(&self, axis: usize) -> bool {
-        self.edges.iter().any(|named| named.0 == axis && matches!(named.1, Edge::Periodic(..)))
+        given_for(axis, &self.edges).any(|edge| matches!(edge, Edge::Periodic(..)))
     }
 
     /// Whether an axis is smoothed in logs.
     pub fn is_log_axis(&self, axis: usize) -> bool {
-        self.log_axes.contains(&axis)
+        self.coordinates.contains(&(axis, Coordinate::Log))
     }
 
     /// Whether it is the sphere.
     pub fn is_sphere(&self) -> bool {
-        self.is_sphere
+        self.coordinates.contains(&(0, Coordinate::Latitude))
     }
 
+    /// The space of data with so many axes, or what is wrong with the statement.
     #[doc(hidden)]
     pub fn checked(&self, dimensions: usize) -> Result<Space> {
-        let mut named = self.edges.iter().map(|(axis, _)| axis).chain(&self.log_axes);
-        if let Some(axis) = named.find(|&&axis| axis >= dimensions) {
+        // The axes of the sphere are implied, and `Space::sphere_of` has its own message for them.
+        let is_stated = |(_, own): &(usize, Coordinate)| {
+            !matches!(own, Coordinate::Latitude | Coordinate::Longitude)
+        };
+        let stated: Vec<_> = self.coordinates.iter().copied().filter(is_stated).collect();
+        let with_edges = self.edges.iter().map(|&(axis, _)| axis);
+        let mut named = with_edges.chain(stated.iter().map(|&(axis, _)| axis));
+        if let Some(axis) = named.find(|&axis| axis >= dimensions) {
             let problem = format!("the domain names axis {axis}, but the data have {dimensions}");
             return Err(Error::new(ErrorKind::Dimension, problem + ", counted from 0"));
         }
         let axis = |axis: usize| {
-            let mut edges = self.edges.iter().filter(|named| named.0 == axis).map(|named| named.1);
-            let edge = edges.next().unwrap_or(Edge::Open);
+            let mut edges = given_for(axis, &self.edges);
+            let edge = edges.next().unwrap_or_default();
             if edges.any(|other| other != edge) {
                 let problem = "it has more than one pair of bounds or period; give it one";
                 return Err(Error::new(ErrorKind::Parameter, problem).on_axis(axis));
             }
-            let kind = self.kinds.iter().find(|named| named.0 == axis).map(|named| named.1);
-            Ok(Axis { edge, is_log: self.log_axes.contains(&axis), kind: kind.unwrap_or_default() })
+            let coordinate = given_for(axis, &stated).next().unwrap_or_default();
+            let kind = given_for(axis, &self.kinds).next().unwrap_or_default();
+            Ok(Axis { kind, ..Axis::new(coordinate, edge) })
         };
-        Space::new((0..dimensions).map(axis).collect::<Result<_>>()?, self.is_sphere)
+        let axes = (0..dimensions).map(axis).collect::<Result<_>>()?;
+        if self.is_sphere() { Space::sphere_of(axes) } else { Space::from_axes(axes) }
     }
+}
+
+/// The settings that name `axis`, in the order in which they were given.
+fn given_for<T: Copy>(axis: usize, settings: &[(usize, T)]) -> impl Iterator<Item = T> {
+    settings.iter().filter(move |(named, _)| *named == axis).map(|&(_, setting)| setting)
 }
 
 #[doc(hidden)]
 impl From<&Space> for Domain {
     fn from(space: &Space) -> Self {
-        let axes = || space.axes().iter().enumerate();
-        let edges = axes().map(|(index, axis)| (index, axis.edge));
+        let edges = space.axes().iter().map(|axis| axis.edge).enumerate();
+        let coordinates = space.axes().iter().map(|axis| axis.coordinate).enumerate();
         Self {
-            edges: edges.filter(|named| named.1 != Edge::Open).collect(),
-            log_axes: axes().filter(|(_, axis)| axis.is_log).map(|(index, _)| index).collect(),
-            is_sphere: space.is_sphere(),
+            edges: edges.filter(|(_, edge)| *edge != Edge::Open).collect(),
+            coordinates: coordinates.filter(|(_, own)| *own != Coordinate::Line).collect(),
             // Kinds do not change the set on which the density lives.
             kinds: Vec::new(),
         }

@@ -1,6 +1,14 @@
-//! How one axis ends, and the images of a value under its mirrors or its period.
+//! How one axis ends, and the images of a value under its bounds or its period.
+//!
+//! With ends a and b, L = b − a and any integer j, the images of x are:
+//!
+//! | Edge | Images | Cycle |
+//! |---|---|---|
+//! | one bound a | x, 2a − x | ∞ |
+//! | two bounds | x + 2jL, 2a − x + 2jL | 2L |
+//! | a period | x + jL | L |
 
-use kde_core::{Error, ErrorKind, Result, Tolerance};
+use kde_core::{Error, ErrorKind, Result};
 
 /// Past this many images of one point, the sum would run for hours.
 const MOST_IMAGES: f64 = 1e6;
@@ -18,10 +26,13 @@ pub enum Edge {
     Periodic(f64, f64),
 }
 
-/// The map x ↦ anchor + (sign·(x − pivot) + shift). The anchor is the end of the domain beyond which
-/// the image lies, so the part in brackets keeps its digits however large that end is.
+/// The map from a value to one of its images, which is a reflection or a translation:
+/// x ↦ anchor + (sign·(x − pivot) + shift).
+///
+/// The part in brackets is small, and keeps its digits however large the anchor is.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Mirror {
+    /// The end of the domain beyond which the image lies.
     pub anchor: f64,
     sign: f64,
     pivot: f64,
@@ -29,8 +40,10 @@ pub struct Mirror {
 }
 
 impl Mirror {
+    /// The map that leaves a value where it is.
     pub const IDENTITY: Self = Self { anchor: 0.0, sign: 1.0, pivot: 0.0, shift: 0.0 };
 
+    /// Whether it reverses the direction of the axis.
     pub fn reflects(self) -> bool {
         self.sign < 0.0
     }
@@ -41,6 +54,7 @@ impl Mirror {
         self.anchor + self.past_anchor(x)
     }
 
+    /// The image, measured from the anchor.
     #[inline]
     pub fn past_anchor(self, x: f64) -> f64 {
         self.sign * (x - self.pivot) + self.shift
@@ -53,16 +67,9 @@ impl Mirror {
     }
 }
 
-/// How far rounding may misplace a point, in the kernel's unit, within a hundredth of `rtol`.
-///
-/// At a distance z, a shift δ moves the log of a Gaussian by z·δ ≤ a + z²δ²/4a, for any a. The
-/// promise allows 4ε·z² for roundings of the kernel's argument, so δ² ≤ 16ε·a will do.
-pub fn harmless_shift(rtol: f64) -> f64 {
-    (16.0 * f64::EPSILON * (0.01 * rtol + Tolerance::ROUNDING)).sqrt()
-}
-
 #[doc(hidden)]
 impl Edge {
+    /// The low end and the high end, which are infinite where there is none.
     pub fn ends(self) -> (f64, f64) {
         match self {
             Self::Open => (f64::NEG_INFINITY, f64::INFINITY),
@@ -115,28 +122,31 @@ impl Edge {
         (if x < low { low + inside } else { high - inside }).clamp(low, high)
     }
 
-    /// Calls `found` with each map but the identity that takes some of `span` into `window`.
+    /// Calls `found` with each map but the identity that takes some of the interval `values` into
+    /// the interval `region`. Fails if there are too many.
     #[inline]
     pub fn mirrors(
         self,
-        span: (f64, f64),
-        window: (f64, f64),
+        values: (f64, f64),
+        region: (f64, f64),
         mut found: impl FnMut(Mirror),
     ) -> Result<()> {
         let (low, high) = self.ends();
         let cycle = self.cycle();
+        let (first, last) = values;
+        let (start, stop) = region;
         if cycle.is_finite() {
-            check_image_count((window.1.max(high) - window.0.min(low)) / cycle)?;
+            check_image_count((stop.max(high) - start.min(low)) / cycle)?;
         }
         let mut offer = |mirror: Mirror| {
-            let (a, b) = (mirror.of(span.0), mirror.of(span.1));
-            if a.max(b) >= window.0 && a.min(b) <= window.1 {
+            let (a, b) = (mirror.of(first), mirror.of(last));
+            if a.max(b) >= start && a.min(b) <= stop {
                 found(mirror);
             }
         };
         let is_bounded = matches!(self, Self::Bounded(..));
-        // Outwards from the domain, a cycle at a time, until the window is passed.
-        let sides = [(low, high, -cycle, low - window.0), (high, low, cycle, window.1 - high)];
+        // Outwards from each end, a cycle at a time, for as far as the region extends beyond it.
+        let sides = [(low, high, -cycle, low - start), (high, low, cycle, stop - high)];
         for (end, other_end, step, room) in sides {
             let mut turns = 0.0;
             while end.is_finite() && (turns == 0.0 || cycle.is_finite() && turns * cycle <= room) {
@@ -155,6 +165,7 @@ impl Edge {
     }
 }
 
+/// Fails if one point has too many images to sum.
 #[inline]
 pub fn check_image_count(count: f64) -> Result<()> {
     if count <= MOST_IMAGES {
@@ -166,7 +177,8 @@ pub fn check_image_count(count: f64) -> Result<()> {
     Err(Error::new(ErrorKind::TooLarge, problem))
 }
 
-/// Calls `found` with every choice of one item from each list, the first of each coming first.
+/// Calls `found` with each element of the Cartesian product of the `lists`, first list fastest.
+/// `choice` is scratch space.
 #[inline]
 pub fn for_each_choice<T: Copy>(
     lists: &[Vec<T>],

@@ -1,16 +1,79 @@
-//! Where a density lives: bounds, periods, log axes and the sphere.
+//! The space in which a density lives: its axes, their kinds and their edges.
 //!
-//! The kernel acts in coordinates of its own, in which a log axis is ln x and the sphere is in
-//! radians. There, bounds and periods mirror the targets and never the rows.
+//! Most programs get [`Domain`] from the `kde` crate. All else here is internal, and may change in
+//! any release. The crate knows no engine, no estimator and no file format.
+//!
+//! A user states a [`Domain`]. Checked against the number of axes it becomes a `Space`, the one
+//! description that every estimator consults. A space is a list of axes, and an `Axis` has:
+//!
+//! - a `Coordinate`, which is its kind: a line, a log axis, a latitude or a longitude;
+//! - an [`Edge`]: open, bounded or periodic;
+//! - an `AxisKind`, which tells what its numbers stand for, such as dates. It changes how they are
+//!   written, and never a result.
+//!
+//! # Two systems of coordinates
+//!
+//! Rows, points and results are in the *user's coordinates* x. The kernel acts in the *kernel's
+//! coordinates* u. A density g(u) there is the user's density f(x) = g(u(x)) / J(x), where the
+//! Jacobian J is the user's volume for each unit of the kernel's.
+//!
+//! | `Coordinate` | x | u | Bandwidth | J |
+//! |---|---|---|---|---|
+//! | `Line` | any number | x | in x | 1 |
+//! | `Log` | above 0 | ln x | in ln x | x |
+//! | `Latitude`, `Longitude` | degrees | radians | km, or radians for the kernel | R² km² to the steradian |
+//!
+//! Edges act in the kernel's coordinates, by the method of images. This crate lists the maps that
+//! take a value to its images, and `kde-folding` sums over them.
+//!
+//! # Modules
+//!
+//! | Module | Holds |
+//! |---|---|
+//! | `domain` | The user's statement, and its checks |
+//! | `axis` | `Coordinate` and `Axis`: all that one axis knows by itself |
+//! | `edge` | Bounds and periods, and their images |
+//! | `axis_kind` | Numbers, dates and durations as text |
+//! | `space` | The list of axes, and points moved between the two systems |
+//! | `geometry` | What the axes decide together: the metric, the kernel's units, what is supported |
+//! | `evaluation` | A user's call moved into the kernel's coordinates, and its densities moved back |
+//! | `ranges`, `longitudes` | The ranges of a default grid |
+//! | `chart` | A flat copy of the rows for the bandwidth rules |
+//! | `origins`, `rounding` | Keeping the digits of computed coordinates, and telling when they are lost |
+//! | `mistakes` | Notes on options that are valid but probably not meant |
+//!
+//! # Adding a kind of axis
+//!
+//! 1. Add a variant to `Coordinate` in `axis.rs`. The matches on it have no catch-all arm, so the
+//!    compiler lists what to decide: the valid values and edges, the map to u and back, the
+//!    Jacobian, the unit of length and the metric.
+//! 2. Add a method to [`Domain`] that names such an axis, as [`Domain::log_axis`] does.
+//! 3. Give it a stored form in `kde-store/src/space.rs`, with a `Feature`, so that older releases
+//!    refuse the file and do not misread it.
+//! 4. Give the command and the Python module an option that calls the new method of [`Domain`].
+//!
+//! If the kernel is an ordinary one in u, as on a logit axis, then densities, grids, gradients,
+//! anytime bounds, cdfs, samples and regression follow from step 1. Two calculations need more
+//! than the map: the moments of x in `kde-distribution`, and the search for modes in
+//! `kde-estimators/src/gradient/`, which must know where the axis ends.
+//!
+//! If distances are not Euclidean in u, as on the sphere, the axis also needs a `Metric` in
+//! `kde-kernels`, which `Space::metric` returns, and a flat picture in `chart.rs`. The direct sum
+//! must serve that metric, and other engines may decline it. Features that have not been worked
+//! out for it are refused by `Space::require_flat`.
 
+mod axis;
 mod axis_kind;
 mod chart;
 mod domain;
 mod edge;
+mod evaluation;
+mod geometry;
 mod longitudes;
+mod mistakes;
 mod origins;
+mod ranges;
 mod rounding;
-mod slips;
 mod space;
 
 pub use domain::Domain;
@@ -18,10 +81,13 @@ pub use edge::Edge;
 
 #[doc(hidden)]
 pub use {
+    axis::{Axis, Coordinate, EARTH_RADIUS},
     axis_kind::AxisKind,
-    edge::{Mirror, check_image_count, for_each_choice, harmless_shift},
+    edge::{Mirror, check_image_count, for_each_choice},
+    evaluation::Placement,
     longitudes::{longitude_range, shortest_framing, union},
-    rounding::{FARTHEST, Rounded, Rounding},
-    slips::axis_name,
-    space::{Axis, EARTH_RADIUS, Space},
+    mistakes::axis_name,
+    ranges::SphereExtent,
+    rounding::{GAUSSIAN_UNDERFLOW_RADIUS, Rounded, Rounding, harmless_shift},
+    space::Space,
 };

@@ -4,7 +4,8 @@
 /// Rows all over the globe so keep the usual map.
 const WORTH_A_SHIFT: f64 = 0.75;
 
-/// A short range that holds the intervals, each moved by whole turns. It may end past half a `turn`.
+/// A short range that holds the intervals, each moved by whole turns. A `turn` is 360 or 2π, and
+/// the range may end past half of one.
 pub fn longitude_range(
     intervals: impl Iterator<Item = (f64, f64)> + Clone,
     turn: f64,
@@ -28,12 +29,13 @@ pub fn shortest_framing(
     turn: f64,
     from: impl FnMut(f64) -> Option<(f64, f64)>,
 ) -> (f64, f64) {
-    let length = |range: &(f64, f64)| range.1 - range.0;
+    let length = |&(west, east): &(f64, f64)| east - west;
     if length(&plain) <= 0.5 * turn {
         return plain;
     }
-    let changes_some = |start: &f64| plain.0 < *start || plain.1 >= start + turn;
-    let framings = [-0.5 * turn, 0.0].into_iter().filter(changes_some).filter_map(from);
+    let (west, east) = plain;
+    let moves_some_row = |start: &f64| west < *start || east >= start + turn;
+    let framings = [-0.5 * turn, 0.0].into_iter().filter(moves_some_row).filter_map(from);
     let shortest = framings.min_by(|a, b| length(a).total_cmp(&length(b)));
     shortest.filter(|range| length(range) < WORTH_A_SHIFT * length(&plain)).unwrap_or(plain)
 }
@@ -41,5 +43,5 @@ pub fn shortest_framing(
 /// The least interval that holds all the `intervals`.
 pub fn union(intervals: impl Iterator<Item = (f64, f64)>) -> (f64, f64) {
     let nothing = (f64::INFINITY, f64::NEG_INFINITY);
-    intervals.fold(nothing, |all, own| (all.0.min(own.0), all.1.max(own.1)))
+    intervals.fold(nothing, |(low, high), (start, end)| (low.min(start), high.max(end)))
 }

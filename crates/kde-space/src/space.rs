@@ -1,159 +1,131 @@
-//! A checked domain, and the map between the user's coordinates and the kernel's.
+//! A checked domain, and points moved between the user's coordinates and the kernel's.
 
 use std::borrow::Cow;
 
-use crate::AxisKind;
-use kde_core::Scale;
 use kde_core::{Error, ErrorKind, Grid, Points, Result};
 
-use super::Edge;
-use super::origins::{exp_from, log_from};
+use crate::axis::{Axis, Coordinate, sphere_takes_no_edges};
+use crate::axis_kind::AxisKind;
+use crate::edge::Edge;
 
-/// The mean radius, in kilometres.
-pub const EARTH_RADIUS: f64 = 6371.0088;
-
-/// One axis. Its edge is in the user's coordinates.
-#[derive(Debug, Clone, Copy, PartialEq)]
-pub struct Axis {
-    pub edge: Edge,
-    pub is_log: bool,
-    pub kind: AxisKind,
-}
-
+/// The axes of a model. To *place* a point is to move it into the kernel's coordinates, within
+/// the edges.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Space {
     axes: Vec<Axis>,
-    /// The edges in the kernel's coordinates.
+    /// The edge of each axis in the kernel's coordinates.
     edges: Vec<Edge>,
-    is_sphere: bool,
-    /// What the kernel's coordinates are measured from, or 0. See [`super::origins`].
+    /// What the kernel's coordinate of each axis is measured from, or 0. See the module `origins`.
     origins: Vec<f64>,
 }
 
-impl Axis {
-    pub const OPEN: Self = Self { edge: Edge::Open, is_log: false, kind: AxisKind::Number };
-
-    /// The ends of its bounds or period, for a message.
-    pub fn described_ends(self) -> String {
-        let (low, high) = self.edge.ends();
-        format!("{} to {}", self.kind.describe(low), self.kind.describe(high))
-    }
-
-    fn checked(self) -> Result<Self> {
-        let (low, high) = self.edge.ends();
-        let refuse = |name, expected| Err(Error::parameter(name, self.described_ends(), expected));
-        match self.edge {
-            Edge::Periodic(..) if self.is_log => {
-                Err(Error::unsupported("a periodic axis cannot be a log axis too"))
-            }
-            Edge::Periodic(..) if !(low < high && (high - low).is_finite()) => {
-                refuse("the period", "finite, with the low end first")
-            }
-            _ if !(low < high) => refuse("the range of the bounds", "rising, the low end first"),
-            _ if self.is_log && !(high > 0.0 && low.max(0.0).ln() < high.ln()) => {
-                refuse("the range of the bounds", "partly above 0 on a log axis")
-            }
-            _ => Ok(self),
-        }
-    }
-
-    fn kernel_edge(self) -> Edge {
-        match self.edge {
-            Edge::Bounded(low, high) => {
-                let ends = if self.is_log { (low.max(0.0).ln(), high.ln()) } else { (low, high) };
-                let is_open = ends == Edge::Open.ends();
-                if is_open { Edge::Open } else { Edge::Bounded(ends.0, ends.1) }
-            }
-            edge => edge,
-        }
-    }
-}
-
 impl Space {
-    pub fn new(axes: Vec<Axis>, is_sphere: bool) -> Result<Self> {
-        if is_sphere && axes.len() != 2 {
-            let problem =
-                format!("the sphere takes a latitude and a longitude, not {}", axes.len());
-            return Err(Error::new(ErrorKind::Dimension, problem + " axes"));
-        }
-        if is_sphere && axes.iter().any(|axis| axis.is_log || axis.edge != Edge::Open) {
-            return Err(Error::unsupported("the sphere takes no bounds, periods or log axes"));
-        }
+    /// Fails unless each axis is valid, and the axes go together.
+    pub fn from_axes(axes: Vec<Axis>) -> Result<Self> {
+        check_sphere(&axes)?;
         let edge = |(index, axis): (usize, &Axis)| {
-            axis.checked().map(Axis::kernel_edge).map_err(|error| error.on_axis(index))
+            axis.checked().map(|axis| axis.kernel_edge(0.0)).map_err(|error| error.on_axis(index))
         };
         let edges = axes.iter().enumerate().map(edge).collect::<Result<_>>()?;
-        Ok(Self { origins: vec![0.0; axes.len()], axes, edges, is_sphere })
+        Ok(Self { origins: vec![0.0; axes.len()], axes, edges })
     }
 
+    /// Superseded by [`from_axes`](Self::from_axes).
+    pub fn new(mut axes: Vec<Axis>, is_sphere: bool) -> Result<Self> {
+        axes.iter_mut().filter(|axis| axis.is_log).for_each(|a| a.coordinate = Coordinate::Log);
+        if is_sphere { Self::sphere_of(axes) } else { Self::from_axes(axes) }
+    }
+
+    /// The sphere, whose latitude and longitude are the given `axes`. Fails unless they are two
+    /// whole lines.
+    pub fn sphere_of(mut axes: Vec<Axis>) -> Result<Self> {
+        let [latitude, longitude] = &mut axes[..] else { return Err(not_two_axes(axes.len())) };
+        if [latitude.coordinate, longitude.coordinate] != [Coordinate::Line; 2] {
+            return Err(sphere_takes_no_edges());
+        }
+        latitude.coordinate = Coordinate::Latitude;
+        longitude.coordinate = Coordinate::Longitude;
+        Self::from_axes(axes)
+    }
+
+    /// The whole of flat space.
     pub fn open(dimensions: usize) -> Self {
         let axes = vec![Axis::OPEN; dimensions];
-        let edges = vec![Edge::Open; dimensions];
-        Self { axes, edges, is_sphere: false, origins: vec![0.0; dimensions] }
+        Self { axes, edges: vec![Edge::Open; dimensions], origins: vec![0.0; dimensions] }
     }
 
-    /// The given axes alone. Not for the sphere.
+    /// The given axes alone. The space must be flat.
     pub fn of_axes(&self, kept: &[usize]) -> Self {
         let axes = kept.iter().map(|&axis| self.axes[axis]).collect();
         let edges = kept.iter().map(|&axis| self.edges[axis]).collect();
         let origins = kept.iter().map(|&axis| self.origins[axis]).collect();
-        Self { axes, edges, is_sphere: false, origins }
+        Self { axes, edges, origins }
     }
 
     /// The same domain, with the kernel's coordinates measured from these values.
-    pub fn with_origins(mut self, origins: Vec<f64>) -> Result<Self> {
-        let suits =
-            |(origin, axis): (&f64, &Axis)| origin.is_finite() && !(axis.is_log && *origin < 0.0);
-        if self.is_sphere
-            || origins.len() != self.axes.len()
-            || !origins.iter().zip(&self.axes).all(suits)
-        {
+    pub fn with_origins(self, origins: Vec<f64>) -> Result<Self> {
+        let pairs = || self.axes.iter().zip(&origins);
+        if origins.len() != self.axes.len() || !pairs().all(|(axis, &x)| axis.allows_origin(x)) {
             return Err(Error::new(ErrorKind::Parameter, "the origins do not suit the axes"));
         }
-        self.origins = origins;
-        for axis in 0..self.axes.len() {
-            if self.edges[axis] != Edge::Open {
-                self.edges[axis] = self.axes[axis].edge.with_ends(|end| self.to_kernel(axis, end));
-            }
-        }
-        Ok(self)
+        let edges = pairs().map(|(axis, &origin)| axis.kernel_edge(origin)).collect();
+        Ok(Self { edges, origins, ..self })
     }
 
-    /// `None` if every axis is measured from 0.
-    pub fn origins(&self) -> Option<&[f64]> {
-        self.origins.iter().any(|&origin| origin != 0.0).then_some(&self.origins)
-    }
-
-    pub fn dimensions(&self) -> usize {
-        self.axes.len()
-    }
-
-    pub fn axes(&self) -> &[Axis] {
-        &self.axes
-    }
-
-    pub fn kinds(&self) -> Vec<AxisKind> {
-        self.axes.iter().map(|axis| axis.kind).collect()
-    }
-
+    /// The same space, whose numbers stand for these things.
     pub fn with_kinds(mut self, kinds: &[AxisKind]) -> Self {
         self.axes.iter_mut().zip(kinds).for_each(|(axis, &kind)| axis.kind = kind);
         self
     }
 
-    /// The kinds of the values in the kernel's coordinates. The log of a duration is a number.
-    pub fn kernel_kinds(&self) -> Vec<AxisKind> {
-        let kind = |axis: &Axis| if axis.is_log { AxisKind::Number } else { axis.kind };
-        self.axes.iter().map(kind).collect()
+    /// The origin of each axis, or `None` if every axis is measured from 0.
+    pub fn origins(&self) -> Option<&[f64]> {
+        self.origins.iter().any(|&origin| origin != 0.0).then_some(&self.origins)
     }
 
-    /// The edges in the kernel's coordinates.
+    /// The number of axes.
+    pub fn dimensions(&self) -> usize {
+        self.axes.len()
+    }
+
+    /// The axes, with their edges in the user's coordinates.
+    pub fn axes(&self) -> &[Axis] {
+        &self.axes
+    }
+
+    /// The edges in the kernel's coordinates, across which targets have images.
     pub fn edges(&self) -> &[Edge] {
         &self.edges
     }
 
-    pub fn is_sphere(&self) -> bool {
-        self.is_sphere
+    /// What the user's numbers stand for on each axis.
+    pub fn kinds(&self) -> Vec<AxisKind> {
+        self.axes.iter().map(|axis| axis.kind).collect()
+    }
+
+    /// What the kernel's coordinates stand for on each axis.
+    pub fn kernel_kinds(&self) -> Vec<AxisKind> {
+        self.axes.iter().map(|axis| axis.kernel_kind()).collect()
+    }
+
+    /// Whether an axis is a whole line.
+    pub fn is_plain(&self, axis: usize) -> bool {
+        self.axes[axis].coordinate == Coordinate::Line && self.edges[axis] == Edge::Open
+    }
+
+    /// Whether some axis is other than a whole line.
+    pub fn has_domain(&self) -> bool {
+        !(0..self.dimensions()).all(|axis| self.is_plain(axis))
+    }
+
+    /// Whether some axis has bounds or a period in the kernel's coordinates.
+    pub fn has_images(&self) -> bool {
+        self.edges.iter().any(|edge| *edge != Edge::Open)
+    }
+
+    /// Whether the kernel's coordinates differ from the user's.
+    pub fn is_rescaled(&self) -> bool {
+        self.axes.iter().any(|axis| axis.coordinate != Coordinate::Line) || self.origins().is_some()
     }
 
     /// Whether it is the whole of flat space, in the user's own coordinates.
@@ -161,68 +133,78 @@ impl Space {
         !self.has_domain() && self.origins().is_none()
     }
 
-    /// Whether it is the sphere, or has bounds, periods or log axes.
-    pub fn has_domain(&self) -> bool {
-        let has_edge = self.edges.iter().any(|edge| *edge != Edge::Open);
-        has_edge || self.is_sphere || self.axes.iter().any(|axis| axis.is_log)
-    }
-
-    /// Whether the kernel's coordinates differ from the user's.
-    pub fn is_rescaled(&self) -> bool {
-        self.is_sphere || self.axes.iter().any(|axis| axis.is_log) || self.origins().is_some()
-    }
-
+    /// Whether a user's value is in the domain of an axis.
     #[inline]
     pub fn contains(&self, axis: usize, x: f64) -> bool {
-        let is_bounded = match self.axes[axis].edge {
-            Edge::Bounded(low, high) => low <= x && x <= high,
-            _ => !(self.is_sphere && axis == 0 && x.abs() > 90.0),
-        };
-        is_bounded && (x > 0.0 || !self.axes[axis].is_log)
+        self.axes[axis].contains(x)
     }
 
-    /// A value in the kernel's coordinates, without wrapping. It may be infinite.
+    /// Whether a user's point is in the domain.
+    #[inline]
+    pub fn contains_point(&self, point: &[f64]) -> bool {
+        self.axes.iter().zip(point).all(|(axis, &x)| axis.contains(x))
+    }
+
+    /// Whether the domain holds the whole box with these ranges.
+    pub fn holds_ranges(&self, ranges: &[(f64, f64)]) -> bool {
+        let mut pairs = self.axes.iter().zip(ranges);
+        pairs.all(|(axis, &(low, high))| axis.contains(low) && axis.contains(high))
+    }
+
+    /// Fails on a value outside the domain of an axis.
+    pub fn check_value(&self, axis: usize, x: f64) -> Result<()> {
+        if self.contains(axis, x) {
+            return Ok(());
+        }
+        Err(Error::new(ErrorKind::OutsideDomain, self.axes[axis].why_outside(x)).on_axis(axis))
+    }
+
+    /// Fails on the first row outside the domain, unless its weight is 0.
+    pub fn check_rows(&self, points: Points<'_>, weights: Option<&[f64]>) -> Result<()> {
+        if self.is_open() || self.holds_ranges(&points.ranges()) {
+            return Ok(());
+        }
+        let has_weight = |row: usize| weights.and_then(|weights| weights.get(row)) != Some(&0.0);
+        for (row, values) in points.rows().enumerate().filter(|(row, _)| has_weight(*row)) {
+            for (axis, &x) in values.iter().enumerate() {
+                self.check_value(axis, x).map_err(|error| error.at_row(row))?;
+            }
+        }
+        Ok(())
+    }
+
+    /// A user's value in the kernel's coordinates, without wrapping. It may be infinite.
     #[inline]
     pub fn to_kernel(&self, axis: usize, x: f64) -> f64 {
-        match (self.is_sphere, self.axes[axis].is_log) {
-            (true, _) => x.to_radians(),
-            (_, true) => log_from(self.origins[axis], x.max(0.0)),
-            _ => x - self.origins[axis],
-        }
+        self.axes[axis].to_kernel(x, self.origins[axis])
     }
 
+    /// A value of the kernel's coordinates in the user's.
     #[inline]
     pub fn to_user(&self, axis: usize, u: f64) -> f64 {
-        match (self.is_sphere, self.axes[axis]) {
-            (true, _) => u.to_degrees(),
-            // The exponential of a bound's log can fall just outside the bound.
-            (_, Axis { is_log: true, edge, .. }) => {
-                exp_from(self.origins[axis], u).clamp(edge.ends().0, edge.ends().1)
-            }
-            _ if self.origins[axis] == 0.0 => u,
-            (_, Axis { edge, .. }) => (u + self.origins[axis]).clamp(edge.ends().0, edge.ends().1),
-        }
+        self.axes[axis].to_user(u, self.origins[axis])
     }
 
-    /// A value in the kernel's coordinates, wrapped into its period. One that lies outside the
-    /// domain goes to some finite place inside.
+    /// A user's value in the kernel's coordinates, wrapped into its period. One that lies outside
+    /// the domain goes to some finite place inside, so that it can be summed with the others.
     #[inline]
     pub fn place(&self, axis: usize, x: f64) -> f64 {
-        let edge = self.edges[axis];
-        let u = self.to_kernel(axis, x);
-        match edge {
-            Edge::Periodic(..) => self.to_kernel(axis, self.axes[axis].edge.fold(x)),
-            _ if u == f64::NEG_INFINITY => {
-                f64::from_bits(1).ln().clamp(edge.ends().0, edge.ends().1)
-            }
-            _ => u.clamp(edge.ends().0, edge.ends().1),
+        if let edge @ Edge::Periodic(..) = self.axes[axis].edge {
+            return self.to_kernel(axis, edge.fold(x));
+        }
+        let (low, high) = self.edges[axis].ends();
+        match self.to_kernel(axis, x) {
+            // On a log axis, 0 stands at the log of the least float.
+            f64::NEG_INFINITY => f64::from_bits(1).ln().clamp(low, high),
+            u => u.clamp(low, high),
         }
     }
 
     /// [`place`](Self::place) for every coordinate. It copies only if one changes.
     pub fn place_all<'a>(&self, points: Points<'a>) -> Cow<'a, [f64]> {
-        let holds = |(edge, (low, high)): (&Edge, (f64, f64))| {
-            edge.ends().0 <= low && high <= edge.ends().1
+        let holds = |(edge, (least, greatest)): (&Edge, (f64, f64))| {
+            let (low, high) = edge.ends();
+            low <= least && greatest <= high
         };
         if self.is_open()
             || !self.is_rescaled() && self.edges.iter().zip(points.ranges()).all(holds)
@@ -236,7 +218,7 @@ impl Space {
         placed.into()
     }
 
-    /// The grid in the kernel's coordinates, unless wrapping breaks its order.
+    /// The grid in the kernel's coordinates, unless wrapping breaks the order of its nodes.
     pub fn place_grid(&self, grid: &Grid) -> Option<Grid> {
         let placed = |(axis, nodes): (usize, &Vec<f64>)| {
             nodes.iter().map(|&x| self.place(axis, x)).collect()
@@ -244,84 +226,43 @@ impl Space {
         Grid::from_axes(grid.axes().iter().enumerate().map(placed).collect()).ok()
     }
 
-    /// Ranges of the kernel's coordinates in the user's, cut at the bounds. A period is whole.
-    pub fn shown_ranges(&self, ranges: Vec<(f64, f64)>) -> Vec<(f64, f64)> {
-        let of_axis = |(axis, (start, end)): (usize, (f64, f64))| {
-            let edge = self.axes[axis].edge;
-            let (low, high) = self.axes[axis].edge.ends();
-            let cut = |u: f64| self.to_user(axis, u).clamp(low, high);
-            if let Edge::Periodic(..) = edge { (low, high) } else { (cut(start), cut(end)) }
-        };
-        ranges.into_iter().enumerate().map(of_axis).collect()
+    /// ln of the Jacobian, the user's volume for each unit of the kernel's, at a placed point.
+    #[inline]
+    pub fn log_jacobian(&self, placed: &[f64]) -> f64 {
+        let axes = self.axes.iter().zip(placed).zip(&self.origins);
+        axes.filter_map(|((axis, &u), &origin)| axis.coordinate.log_jacobian(u, origin)).sum()
     }
 
-    /// Fails on the first row outside the domain, unless its weight is 0.
-    pub fn check_rows(&self, points: Points<'_>, weights: Option<&[f64]>) -> Result<()> {
-        let counts = |row: usize| weights.and_then(|weights| weights.get(row)) != Some(&0.0);
-        if self.is_open() || self.holds_ranges(&points.ranges()) {
-            return Ok(());
-        }
-        for (row, values) in points.rows().enumerate().filter(|(row, _)| counts(*row)) {
-            for (axis, &x) in values.iter().enumerate() {
-                self.check_value(axis, x).map_err(|error| error.at_row(row))?;
-            }
-        }
-        Ok(())
-    }
-
-    pub fn check_value(&self, axis: usize, x: f64) -> Result<()> {
-        if self.contains(axis, x) {
-            return Ok(());
-        }
-        let value = self.axes[axis].kind.describe(x);
-        let problem = match self.axes[axis] {
-            _ if self.is_sphere => {
-                format!("the latitude is {x}; it must be from -90 to 90, and come first")
-            }
-            Axis { is_log: true, .. } if x <= 0.0 => format!(
-                "the value is {value}, but a log axis needs values above 0; drop the row, or give \
-                 a lower bound with `bounds` instead"
-            ),
-            own => format!(
-                "the value {value} is outside the bounds {}; widen them or drop the row",
-                own.described_ends()
-            ),
-        };
-        Err(Error::new(ErrorKind::OutsideDomain, problem).on_axis(axis))
-    }
-
-    pub fn holds_ranges(&self, ranges: &[(f64, f64)]) -> bool {
-        let holds = |(axis, range): (usize, &(f64, f64))| {
-            self.contains(axis, range.0) && self.contains(axis, range.1)
-        };
-        ranges.iter().enumerate().all(holds)
-    }
-
-    /// ln of the user's volume for each unit of the kernel's, at a point in the kernel's
-    /// coordinates. On the sphere the kernel's unit is the steradian.
+    /// Superseded by [`log_jacobian`](Self::log_jacobian).
     #[inline]
     pub fn log_stretch(&self, placed: &[f64]) -> f64 {
-        let log_of = |axis: usize| placed[axis] - log_from(self.origins[axis], 1.0);
-        let logs = (0..placed.len()).filter(|&axis| self.axes[axis].is_log).map(log_of);
-        if self.is_sphere { 2.0 * EARTH_RADIUS.ln() } else { logs.sum() }
+        self.log_jacobian(placed)
     }
 
-    /// Turns densities in the kernel's coordinates into the user's, which are 0 outside.
-    pub fn rescale(&self, points: Points<'_>, values: &mut [f64], scale: Scale) {
-        if !self.is_rescaled() && self.holds_ranges(&points.ranges()) {
-            return;
-        }
-        let area = self.is_sphere.then_some(EARTH_RADIUS * EARTH_RADIUS);
-        for (point, value) in points.rows().zip(values) {
-            let is_inside = point.iter().enumerate().all(|(axis, &x)| self.contains(axis, x));
-            let logs = self.axes.iter().zip(point).filter(|(axis, _)| axis.is_log);
-            let stretches = logs.map(|(_, &x)| x).chain(area);
-            *value = match (scale, is_inside) {
-                (Scale::Plain, true) => stretches.fold(*value, |value, x| value / x),
-                (Scale::Log, true) => stretches.fold(*value, |value, x| value - x.ln()),
-                (Scale::Plain, false) => 0.0,
-                (Scale::Log, false) => f64::NEG_INFINITY,
-            };
-        }
+    /// The factors of the Jacobian at a user's point. Their product may overflow.
+    #[inline]
+    pub fn jacobian_factors(&self, point: &[f64]) -> impl Iterator<Item = f64> {
+        self.axes.iter().zip(point).filter_map(|(axis, &x)| axis.coordinate.jacobian(x))
     }
+}
+
+/// Fails if there is a latitude or a longitude, unless the axes are just those two, in that order.
+fn check_sphere(axes: &[Axis]) -> Result<()> {
+    const SPHERE: [Coordinate; 2] = [Coordinate::Latitude, Coordinate::Longitude];
+    let coordinates = || axes.iter().map(|axis| axis.coordinate);
+    if !coordinates().any(|coordinate| SPHERE.contains(&coordinate)) {
+        return Ok(());
+    }
+    if axes.len() != SPHERE.len() {
+        return Err(not_two_axes(axes.len()));
+    }
+    match coordinates().eq(SPHERE) && axes.iter().all(|axis| axis.edge == Edge::Open) {
+        true => Ok(()),
+        false => Err(sphere_takes_no_edges()),
+    }
+}
+
+fn not_two_axes(count: usize) -> Error {
+    let problem = format!("the sphere takes a latitude and a longitude, not {count} axes");
+    Error::new(ErrorKind::Dimension, problem)
 }

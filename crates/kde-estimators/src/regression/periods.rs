@@ -8,7 +8,7 @@ use kde_core::{Error, ErrorKind, Points, Result, Sample};
 use kde_kernels::BandwidthMatrix;
 use kde_local_fit::Responses;
 
-use kde_space::{Edge, FARTHEST, Space, harmless_shift};
+use kde_space::{Edge, GAUSSIAN_UNDERFLOW_RADIUS, Space, harmless_shift};
 
 /// The most copies for each row, and the number that any sample may have.
 const MOST_COPIES: (f64, f64) = (64.0, 4e6);
@@ -82,7 +82,7 @@ pub(super) fn copy_rounding(
     axis: usize,
 ) -> f64 {
     let edge @ Edge::Periodic(low, high) = space.edges()[axis] else { return 0.0 };
-    let reach = FARTHEST * bandwidth.deviations()[axis];
+    let reach = GAUSSIAN_UNDERFLOW_RADIUS * bandwidth.deviations()[axis];
     let lost = |x: f64, near: f64, far: f64| {
         let copy = x + edge.cycle().copysign(far - near);
         if (x - near).abs() <= reach { ((copy - far) - (x - near)).abs() } else { 0.0 }

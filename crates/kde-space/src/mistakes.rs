@@ -1,10 +1,12 @@
 //! Notes on options that are valid but probably not meant: axes in the wrong order, and hours
 //! given where days are counted.
 
-use crate::AxisKind;
 use kde_kernels::ScaledKernel;
 
-use super::{Axis, Edge, Space};
+use crate::axis::Axis;
+use crate::axis_kind::AxisKind;
+use crate::edge::Edge;
+use crate::space::Space;
 
 /// A day in hours, in minutes and in seconds.
 const DAY_IN_OTHER_UNITS: [f64; 3] = [24.0, 1440.0, 86_400.0];
@@ -13,9 +15,19 @@ const DAY_IN_OTHER_UNITS: [f64; 3] = [24.0, 1440.0, 86_400.0];
 const FLATTENING_BANDWIDTH: f64 = 0.5;
 
 impl Space {
+    /// Superseded by [`likely_mistakes`](Self::likely_mistakes).
+    pub fn likely_slips(
+        &self,
+        names: &[String],
+        kernel: Option<&ScaledKernel>,
+        ranges: impl FnOnce() -> Option<Vec<(f64, f64)>>,
+    ) -> Vec<String> {
+        self.likely_mistakes(names, kernel, ranges)
+    }
+
     /// The notes for a model with these `names`, which may be none. `ranges` gives those of its
     /// rows, in the kernel's coordinates, if they are known.
-    pub fn likely_slips(
+    pub fn likely_mistakes(
         &self,
         names: &[String],
         kernel: Option<&ScaledKernel>,
@@ -24,17 +36,17 @@ impl Space {
         if self.is_sphere() {
             return longitude_first(names).into_iter().collect();
         }
-        let is_time = |(_, axis): &(usize, &Axis)| axis.kind != AxisKind::Number && !axis.is_log;
+        let is_time = |(_, axis): &(usize, &Axis)| axis.kernel_kind() != AxisKind::Number;
         let times: Vec<_> = self.axes().iter().enumerate().filter(is_time).collect();
         let ranges = if times.is_empty() { None } else { ranges() };
         let note = |(index, axis): (usize, &Axis)| {
             let range = ranges.as_ref().map(|ranges| ranges[index]);
             let bandwidth = kernel.map(|kernel| kernel.bandwidth().deviations()[index]);
-            let (what, days) = hours_as_days(axis, range, bandwidth)?;
+            let (option, days) = hours_as_days(axis, range, bandwidth)?;
             let name = axis_name(names, index);
             let unit = if days == 1.0 { "day" } else { "days" };
             Some(format!(
-                "{what} of {name} is {days} {unit}, since a bare number on a time axis counts days; \
+                "{option} of {name} is {days} {unit}, since a bare number on a time axis counts days; \
                  if another unit was meant, give it as a time"
             ))
         };
