@@ -7,8 +7,8 @@ use std::fmt::Debug;
 use std::sync::Arc;
 
 use kde_bandwidth::Dependence;
-use kde_core::{Control, Error, Result, Scale};
-use kde_engine::{At, Estimate};
+use kde_core::{Control, Error, Points, Result, Scale};
+use kde_engine::{At, Boxes, Estimate, Request, Sums, Targets, Term};
 use kde_folding::Folded;
 use kde_kernels::ScaledKernel;
 use kde_space::longitude_range;
@@ -70,22 +70,27 @@ pub trait Density: Any + Debug + Send + Sync {
         Err(self.decline("the effective size"))
     }
 
-    // The methods below are for a density that integrates itself. Integrals of a sum of kernels are
-    // sums over its `rows`, which `kde-distribution` computes.
+    /// The probability of each of the `boxes`, which have these `upper_corners`.
+    fn masses(
+        &self,
+        _upper_corners: Points<'_>,
+        _boxes: Boxes<'_>,
+        _context: Context<'_>,
+    ) -> Result<Vec<f64>> {
+        Err(self.decline("the cdf or the mass of a box"))
+    }
 
     /// A finite range along each axis that holds nearly all the mass.
     fn bulk(&self) -> Result<Vec<(f64, f64)>> {
         Err(self.decline("the range of its mass"))
     }
 
+    // The methods below are for a density without rows. For a sum of kernels, `kde-distribution`
+    // works on the `rows`.
+
     /// The range along each axis outside which the density is 0. It may be infinite.
     fn support(&self) -> Result<Vec<(f64, f64)>> {
         Err(self.decline("its support"))
-    }
-
-    /// The probability of the box with these `sides`.
-    fn mass(&self, _sides: &[(f64, f64)], _control: &Control) -> Result<f64> {
-        Err(self.decline("the cdf or the mass of a box"))
     }
 
     /// `count` random points, row after row. `uniform` gives independent numbers in [0, 1).
@@ -161,5 +166,23 @@ impl Density for RowDensity {
         let if_independent = chart.effective_len();
         let dependence = Dependence::of(&chart, self.serial);
         Ok(dependence.map_or(if_independent, |serial| serial.effective_size(if_independent)))
+    }
+
+    fn masses(
+        &self,
+        upper_corners: Points<'_>,
+        boxes: Boxes<'_>,
+        context: Context<'_>,
+    ) -> Result<Vec<f64>> {
+        let Context { space, tolerance, control } = context;
+        let mut request =
+            Request::new(&self.kernel, Targets::Points(upper_corners), tolerance.rtol());
+        request.scales = self.estimate(tolerance, control).scales;
+        request.term = Term::Integral(boxes);
+        Ok(Folded { sums: self.sums(), edges: space.edges() }.sums(&request, control)?.values)
+    }
+
+    fn bulk(&self) -> Result<Vec<(f64, f64)>> {
+        Ok(self.ranges())
     }
 }

@@ -7,7 +7,7 @@
 //! self-consistent estimate, and rows in chunks (in `kde-chunks`). A [`Model`] joins any of them to
 //! its space, tolerance and names, and answers in the user's coordinates.
 //!
-//! The crate does not know how a bandwidth is chosen, which engine computes a sum, or how a model
+//! The crate does not know how a rule chooses a bandwidth, which engine computes a sum, or how a model
 //! is stored.
 //!
 //! | Module | Job |
@@ -17,6 +17,10 @@
 //! | `self_consistent` | the trait's implementation for the self-consistent estimate |
 //! | `context` | the change between the user's coordinates and the kernel's |
 //! | `model` | a density with its space, tolerance, names and notes |
+//! | `options` | the options of a fit, and the steps that fits of rows and of chunks share |
+//! | `fit` | the fit of rows in memory |
+//! | `select` | the options and the space, put to `kde-bandwidth` |
+//! | `counts` | weights that look like counts |
 //! | `grid` | default grids |
 //! | `resolution` | grids that are too coarse for the kernel |
 //! | `checks` | checks of options that several estimators share |
@@ -24,11 +28,15 @@
 
 mod checks;
 mod context;
+mod counts;
 mod density;
+mod fit;
 mod grid;
 mod model;
+mod options;
 mod resolution;
 mod rows;
+mod select;
 #[cfg(feature = "nufft")]
 mod self_consistent;
 mod sentinel;
@@ -38,7 +46,7 @@ pub use context::Context;
 pub use density::{Density, multiply_by_counts};
 pub use grid::{even_grid, grid_sizes, user_ranges, widened};
 pub use model::Model;
+pub use options::{FitOptions, to_kernel_units};
 pub use rows::RowDensity;
-#[cfg(feature = "nufft")]
-pub use self_consistent::self_consistent_lacks;
+pub use select::Population;
 pub use sentinel::{SentinelScan, looks_like_code};

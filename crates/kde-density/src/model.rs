@@ -19,8 +19,8 @@ use crate::rows::RowDensity;
 pub struct Model {
     density: Arc<dyn Density>,
     space: Arc<Space>,
-    /// The kernel with its bandwidth in the user's units, if those are not the kernel's own.
-    /// Converting back would round.
+    /// The kernel with its bandwidth in the user's units, since converting back would round. `None`
+    /// stands for the density's own.
     user_kernel: Option<Arc<ScaledKernel>>,
     /// The accuracy that it promises.
     pub tolerance: Tolerance,
@@ -51,8 +51,8 @@ impl Model {
 
     /// The same model, which shows this kernel to the user in place of the density's own.
     #[must_use]
-    pub fn with_user_kernel(self, kernel: Option<ScaledKernel>) -> Self {
-        Self { user_kernel: kernel.map(Arc::new), ..self }
+    pub fn with_user_kernel(self, kernel: ScaledKernel) -> Self {
+        Self { user_kernel: Some(Arc::new(kernel)), ..self }
     }
 
     /// The same model, working under another control.

@@ -87,8 +87,8 @@ impl Model {
         }
         let matrix = blurred(rows.kernel.bandwidth(), &steps)?;
         let user_kernel = match space.is_sphere() {
-            true => Some(self.kernel()?.with_bandwidth(matrix.scaled(EARTH_RADIUS)?)?),
-            false => None,
+            true => self.kernel()?.with_bandwidth(matrix.scaled(EARTH_RADIUS)?)?,
+            false => rows.kernel.with_bandwidth(matrix.clone())?,
         };
         let kernel = rows.kernel.with_bandwidth(matrix)?;
         let wider = RowDensity {

@@ -3,15 +3,20 @@
 
 use std::sync::Arc;
 
-use kde_core::{Control, Error, Result, Scale, Tolerance, simd};
-use kde_engine::At;
+use kde_core::{Control, Error, Points, Result, Scale, Tolerance, simd};
+use kde_engine::{At, Boxes};
 use kde_self_consistent::SelfConsistent;
 
 use crate::context::Context;
 use crate::density::Density;
 
+/// Boxes are shared out in about this many jobs, which is enough to balance the threads.
+const JOBS: usize = 64;
+/// The most boxes in one job, so that cancelling is noticed soon.
+const MOST_BOXES_IN_JOB: usize = 4096;
+
 /// The error for a `feature` or an option that the self-consistent estimate cannot have.
-pub fn self_consistent_lacks(feature: &str) -> Error {
+pub(crate) fn self_consistent_lacks(feature: &str) -> Error {
     Error::unsupported(format!(
         "the self-consistent estimate has no bandwidth and keeps no rows, so {feature} cannot be \
          had; use a fixed kernel such as gaussian"
@@ -53,8 +58,36 @@ impl Density for SelfConsistent {
         Ok(Self::support(self))
     }
 
-    fn mass(&self, sides: &[(f64, f64)], control: &Control) -> Result<f64> {
-        Self::mass(self, sides, control)
+    fn masses(
+        &self,
+        upper_corners: Points<'_>,
+        boxes: Boxes<'_>,
+        context: Context<'_>,
+    ) -> Result<Vec<f64>> {
+        let Context { space, control, .. } = context;
+        let d = space.dimensions();
+        let mass_of = |index: usize| {
+            let cut_side = |axis: usize| {
+                let low =
+                    boxes.lower_corners.map_or(f64::NEG_INFINITY, |all| all[index * d + axis]);
+                let high = upper_corners.row(index)[axis];
+                let (least, most) = space.edges()[axis].ends();
+                (low.max(least), high.min(most))
+            };
+            let sides: Vec<_> = (0..d).map(cut_side).collect();
+            let is_empty = sides.iter().any(|(low, high)| low >= high);
+            if is_empty { Ok(0.0) } else { self.mass(&sides, control) }
+        };
+        let count = upper_corners.len();
+        if count == 1 {
+            return Ok(vec![mass_of(0)?]);
+        }
+        let job_size = (count / JOBS).clamp(1, MOST_BOXES_IN_JOB);
+        let starts: Vec<usize> = (0..count).step_by(job_size).collect();
+        let parts = control.map("cdf", &starts, |&start| {
+            (start..count.min(start + job_size)).map(mass_of).collect::<Result<Vec<f64>>>()
+        })?;
+        Ok(parts.concat())
     }
 
     fn draw(

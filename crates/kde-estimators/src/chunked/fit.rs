@@ -14,7 +14,7 @@ use super::model::ChunkedKde;
 use super::pass::{Chunk, Listed, Pass, Question, checked};
 use super::total::{Total, outline};
 use crate::{Kde, KdeBuilder};
-use kde_density::{Model, SentinelScan, looks_like_code};
+use kde_density::{Model, Population, SentinelScan, looks_like_code};
 use kde_space::{Edge, Space};
 
 /// Above this dimension no rule for a diagonal matrix looks at correlations.
@@ -31,18 +31,51 @@ struct Asker<'a> {
     starts: Vec<Option<f64>>,
 }
 
+struct Fit<'a>(kde_density::FitOptions<'a>);
+
+impl<'a> std::ops::Deref for Fit<'a> {
+    type Target = kde_density::FitOptions<'a>;
+    fn deref(&self) -> &Self::Target {
+        &self.0
+    }
+}
+
 impl KdeBuilder<'_> {
     /// As [`fit`](Self::fit), for rows that are too many to hold. A rule sees all of them.
     ///
     /// Weights or [counts](Chunks::counted) come with the chunks. A bandwidth for each row cannot
     /// be had.
     pub fn fit_chunks(&self, chunks: &Chunks) -> Result<ChunkedKde> {
+        Fit(self.options.clone()).fit_chunks(chunks)
+    }
+
+    #[doc(hidden)]
+    pub fn check_chunk(
+        &self,
+        points: Points<'_>,
+        weights: Option<&[f64]>,
+        is_counted: bool,
+    ) -> Result<()> {
+        Fit(self.options.clone()).check_chunk(points, weights, is_counted)
+    }
+}
+
+impl Fit<'_> {
+    fn select(
+        &self,
+        sample: &Arc<Sample>,
+        whole: Option<&dyn Whole>,
+        space: &Space,
+    ) -> Result<Selection> {
+        self.select_bandwidth(sample, whole.map_or(Population::Sample, Population::Queried), space)
+    }
+
+    fn fit_chunks(&self, chunks: &Chunks) -> Result<ChunkedKde> {
         let space = self.space_for_chunks(chunks.dimensions())?;
         let d = chunks.dimensions();
         let asker =
             |diagonal: bool| Asker::new(chunks, &space, diagonal, Vec::new(), &self.control);
-        if let Some(options) = &self.self_consistent {
-            let options = self.series_options(&space, options)?;
+        if let Some(options) = self.self_consistent_in(&space)? {
             let series = self.fit_series_to_all(&asker(d > MOST_CORRELATED_AXES)?, &options)?;
             return Ok(ChunkedKde(series));
         }
@@ -61,7 +94,8 @@ impl KdeBuilder<'_> {
         if let Some(census) = &census {
             notes.extend(self.sentinel_notes(chunks, &space, census)?);
         }
-        let (kernel, shown_kernel) = self.kernels(matrix, &space)?;
+        let shown_kernel = self.user_kernel(matrix)?;
+        let kernel = kde_density::to_kernel_units(&space, &shown_kernel)?;
         notes.iter().for_each(|note| self.control.note(note));
         let total = Total::new(chunks.clone(), space, kernel, self.engine, census)?;
         ChunkedKde::of_total(total, shown_kernel, notes, self)
@@ -113,7 +147,7 @@ impl KdeBuilder<'_> {
         self.bandwidth.as_ref().map(|bandwidth| bandwidth.given(dimensions)).transpose()?;
         self.checked_adjust()?;
         let space = self.space(dimensions)?;
-        self.self_consistent.as_ref().map(|own| self.series_options(&space, own)).transpose()?;
+        self.self_consistent_in(&space)?;
         Ok(space)
     }
 
@@ -129,7 +163,7 @@ impl KdeBuilder<'_> {
         let draw = Arc::new(asker.draw()?);
         if draw.written_len() as u64 == census.rows {
             let mut selection = self.select(&draw, None, space)?;
-            selection.notes.extend(self.tally_note(&draw, census.unit));
+            selection.notes.extend(self.note_on_counts(&draw, census.unit));
             return Ok(selection);
         }
         // A serial record needs the draw that is in its order. Any other must not show its order.
@@ -137,7 +171,8 @@ impl KdeBuilder<'_> {
             && Dependence::of(&*space.local_chart(&draw)?, self.serial).is_none()
             && let Some(hashed) = asker.hashed_draw()?
         {
-            let independent = Self { serial: Serial::No, ..self.clone() };
+            let independent =
+                Self(kde_density::FitOptions { serial: Serial::No, ..self.0.clone() });
             return independent.select_from_draw(asker, rule, Arc::new(hashed));
         }
         self.select_from_draw(asker, rule, draw)
@@ -152,7 +187,7 @@ impl KdeBuilder<'_> {
     ) -> Result<Selection> {
         let Asker { space, census, .. } = asker;
         if space.is_sphere() && rule == Rule::Auto {
-            return self.select_for(&draw, None, Some(census.effective_len()), space);
+            return self.select_bandwidth(&draw, Population::OfSize(census.effective_len()), space);
         }
         if space.is_sphere() {
             let Selection { matrix, notes } = self.select(&draw, None, space)?;
@@ -201,7 +236,7 @@ impl KdeBuilder<'_> {
         let notes = series.notes().to_vec();
         let mut model = Model::new(Arc::new(series), asker.space.clone());
         model.notes = notes;
-        self.holding(model)
+        self.finish(model, |_| None).map(Kde::from_model)
     }
 }
 

@@ -11,7 +11,7 @@ use super::chunks::Chunks;
 use super::digest::Tally;
 use super::pass::{Pass, Question};
 use super::total::Total;
-use crate::{Domain, Kde, KdeBuilder, Serial};
+use crate::{Domain, Kde, Serial};
 use kde_density::{Context, Density, Model, user_ranges, widened};
 use kde_space::{Rounded, Rounding, shortest_framing};
 
@@ -49,9 +49,9 @@ struct Kernels {
 impl ChunkedKde {
     pub(super) fn of_total(
         total: Total,
-        shown_kernel: Option<ScaledKernel>,
+        shown_kernel: ScaledKernel,
         mut notes: Vec<String>,
-        options: &KdeBuilder<'_>,
+        options: &kde_density::FitOptions<'_>,
     ) -> Result<Self> {
         let ranges = || total.census.as_ref().map(|census| census.ranges.clone());
         let mut slips = total.space.likely_slips(&options.names, Some(&total.kernel), ranges);

@@ -8,8 +8,6 @@ use kde_engine::At;
 use kde_kernels::ScaledKernel;
 use kde_space::{AxisKind, Domain, Space};
 
-use super::builder::KdeBuilder;
-
 /// A kernel density estimate. Every value that it gives keeps its [`Tolerance`].
 ///
 /// It keeps what its engines build, so a second call is faster and has the same bits. Clones
@@ -21,11 +19,6 @@ pub struct Kde {
 }
 
 impl Kde {
-    /// Starts from the defaults: a Gaussian kernel, the `auto` bandwidth and an rtol of 1e-6.
-    pub fn builder<'a>() -> KdeBuilder<'a> {
-        KdeBuilder::default()
-    }
-
     /// The density at [`Points`](kde_core::Points), on a [`Grid`], or at another [`At`].
     pub fn density<'a>(&self, at: impl Into<At<'a>>) -> Result<Vec<f64>> {
         self.evaluate(at.into(), Scale::Plain)
@@ -90,7 +83,7 @@ impl Kde {
     /// The number of independent rows of equal weight that would tell as much as these.
     ///
     /// It is (Σw)²/Σw², or the sum of the counts, and less if the rows are
-    /// [serial](KdeBuilder::serial). It is measured at each call, in about the time of one look at
+    /// [serial](crate::KdeBuilder::serial). It is measured at each call, in about the time of one look at
     /// the rows. Fails for a model that keeps none.
     pub fn effective_size(&self) -> Result<f64> {
         self.model.density().effective_size(self.model.context())

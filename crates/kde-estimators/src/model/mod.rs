@@ -1,13 +1,9 @@
 //! The density estimate: its options, its fit, its public methods and its file.
 
 mod builder;
-mod fit;
 mod kde;
 mod legacy;
 mod saved;
-#[cfg(feature = "nufft")]
-mod self_consistent;
-mod tally;
 
 pub use builder::KdeBuilder;
 pub use kde::Kde;

@@ -10,8 +10,7 @@ use kde_self_consistent::SelfConsistent;
 use serde::{Deserialize, Serialize};
 
 use super::Kde;
-use super::fit::on_unit_sphere;
-use kde_density::{Model, RowDensity, check_scales};
+use kde_density::{Model, RowDensity, check_scales, to_kernel_units};
 use kde_space::Space;
 use kde_store::{
     self as store, Extras, Feature, Section, Sections, StoredKernel, StoredSpace, StoredTolerance,
@@ -129,7 +128,7 @@ impl RowsHeader {
             let sample = Arc::new(sample.with_counts(counts.as_deref())?);
             scales.as_ref().map_or(Ok(()), |scales| check_scales(scales, sample.len()))?;
             given_rows.as_ref().map(|given| Points::new(given, shown.dimensions())).transpose()?;
-            let kernel = if space.is_sphere() { on_unit_sphere(&shown)? } else { shown.clone() };
+            let kernel = to_kernel_units(&space, &shown)?;
             self.engine.parse().map(|engine| RowDensity::new(sample, kernel, engine))
         };
         let mut rows = RowDensity {
@@ -143,8 +142,7 @@ impl RowsHeader {
         }
         check_dimensions(shown.dimensions() == space.dimensions())?;
         rows.given_rows = given_rows;
-        let user_kernel = space.is_sphere().then_some(shown);
-        Ok(Model::new(Arc::new(rows), space).with_user_kernel(user_kernel))
+        Ok(Model::new(Arc::new(rows), space).with_user_kernel(shown))
     }
 }
 

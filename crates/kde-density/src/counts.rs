@@ -1,19 +1,20 @@
-//! Tallies: tables of distinct values, each with the number of times that it was seen.
+//! The note for weights that look like the counts of a frequency table.
+//!
+//! Weights give an effective size of (Σw)²/Σw², and counts one of Σw. So counts that are given as
+//! weights smooth far more than the table written out would.
 
 use std::collections::HashSet;
 use std::hash::{DefaultHasher, Hasher};
 
-use kde_bandwidth::Bandwidth;
 use kde_core::{Points, Sample, counts};
 
-use super::KdeBuilder;
+use crate::options::FitOptions;
 
-impl KdeBuilder<'_> {
-    /// The note for weights that look like a tally's counts, if the data choose the smoothing.
+impl FitOptions<'_> {
+    /// The note, if the weights are whole numbers on distinct rows and the data choose the smoothing.
     /// The user's weights are those of the sample's input, times `unit`.
-    pub(crate) fn tally_note(&self, sample: &Sample, unit: f64) -> Option<String> {
-        let is_chosen = matches!(self.bandwidth, None | Some(Bandwidth::Rule(_)));
-        if !is_chosen || self.cannot_have_counts || sample.counts().is_some() {
+    pub fn note_on_counts(&self, sample: &Sample, unit: f64) -> Option<String> {
+        if self.rule().is_none() || self.cannot_have_counts || sample.counts().is_some() {
             return None;
         }
         let weights = sample.weights()?;

@@ -1,0 +1,76 @@
+//! Puts the options and the space to `kde-bandwidth`, as the problem of choosing a bandwidth.
+
+use std::sync::Arc;
+
+use kde_bandwidth::{Problem, Rule, Selection, Whole};
+use kde_core::{Result, Sample};
+use kde_kernels::Metric;
+use kde_space::{Edge, Space};
+
+use crate::options::FitOptions;
+
+/// With bounds or periods on more axes, `auto` gives a diagonal matrix. A tilted kernel is summed at
+/// each of up to 2ᵈ images, and a diagonal one axis by axis.
+const MOST_TILTED_EDGES: usize = 10;
+
+/// The rows that a bandwidth is chosen for, given a sample in memory.
+#[derive(Clone, Copy)]
+pub enum Population<'a> {
+    /// The sample is all of them.
+    Sample,
+    /// The sample is a draw of these rows, which can be queried. Both are in a flat chart already.
+    Queried(&'a dyn Whole),
+    /// The sample is a draw of so many effective rows. Only `auto` heeds this.
+    OfSize(f64),
+}
+
+impl FitOptions<'_> {
+    /// The adjusted bandwidth, in the user's units. The `sample` is in the kernel's coordinates.
+    pub fn select_bandwidth(
+        &self,
+        sample: &Arc<Sample>,
+        population: Population<'_>,
+        space: &Space,
+    ) -> Result<Selection> {
+        let control = &self.control;
+        let adjust = self.checked_adjust()?;
+        let chart = match (self.rule(), population) {
+            (None, _) | (_, Population::Queried(_)) => sample.clone(),
+            (Some(Rule::Auto), _) => space.local_chart(sample)?,
+            (Some(_), _) => space.chart(sample)?,
+        };
+        let foldings = kde_bandwidth::Folding::of(space);
+        let has_domain = |&axis: &usize| {
+            space.is_sphere() || space.axes()[axis].is_log || space.edges()[axis] != Edge::Open
+        };
+        let axes_with_domain: Vec<usize> = (0..space.dimensions()).filter(has_domain).collect();
+        let kinds = space.kernel_kinds();
+        let edges = space.edges().iter().filter(|edge| **edge != Edge::Open).count();
+        let has_too_many_images = self.rule() == Some(Rule::Auto) && edges > MOST_TILTED_EDGES;
+
+        let mut problem = Problem::new(&chart, &self.kernel, control);
+        problem.kinds = &kinds;
+        problem.advises = true;
+        problem.axes_with_domain = &axes_with_domain;
+        problem.names = &self.names;
+        problem.is_adaptive = self.has_row_scales();
+        problem.foldings = &foldings;
+        problem.serial = self.serial;
+        problem.diagonal = self.is_diagonal() || has_too_many_images;
+        problem.isotropic = self.isotropic || space.is_sphere() || self.metric == Metric::Haversine;
+        match population {
+            Population::Sample => {}
+            Population::Queried(all) => problem.whole = Some(all),
+            Population::OfSize(rows) => problem.drawn_from = Some(rows),
+        }
+
+        let bandwidth = self.bandwidth.clone().unwrap_or_default();
+        let mut selection = control.timed("bandwidth", || problem.select(&bandwidth))?;
+        selection.matrix = selection.matrix.scaled(adjust)?;
+        control.explain(|| match self.rule() {
+            Some(rule) => format!("bandwidth: {:?}, by {rule}", selection.matrix.deviations()),
+            None => format!("bandwidth: {:?}, as given", selection.matrix.deviations()),
+        });
+        Ok(selection)
+    }
+}
