@@ -1,56 +1,94 @@
-//! Predicts the time of a request, in nanoseconds on one thread.
+//! Predicts the time of a request.
 //!
-//! Lengths are counted in spacings of the sources: a volume of N holds N of them, in the dimension
-//! that the data fill near a target. A tile meets the leaves that touch its reach, and their
-//! sources fill the ball of that reach, swept over a cube made of a leaf's side and its own.
+//! The main term is the number of pairs that reach the base case. Lengths are counted in mean
+//! spacings of the sources, so a volume of N holds N of them, in the intrinsic dimension m of the
+//! data near a target. A tile meets the leaves that touch its reach r. Their sources fill a ball of
+//! radius r swept over a cube of side a, made of a leaf's side and the tile's. Steiner's formula
+//! gives that volume, with κₖ the volume of the unit ball:
+//!
+//! ```text
+//! V = Σₖ C(m, k)·κₖ·rᵏ·a^(m − k)
+//! ```
+//!
+//! The constants that are not prices are empirical tunings.
 
 use std::f64::consts::TAU;
 
 use kde_core::Sample;
-use kde_engine::{Direct, Request, Scales, Skipped, Survey, Targets, Term, UNDERFLOW};
+use kde_engine::{Cost, Direct, Price, Request, Scales, Skipped, Survey, Targets, Term, UNDERFLOW};
 use kde_kernels::{Kernel, Shape};
+use kde_tree::lanes::{GROUP, LEAF};
 
-use crate::centred::Family;
-use crate::polynomial::exponent_of;
-use crate::row::{GROUP, LEAF};
+use crate::dot_product::DotProductKernel;
+use crate::inclusion::exponent_of;
 
-/// The parts of their sides by which a leaf and a group of targets widen the reach.
-const OVERHANGS: [f64; 2] = [0.9, 0.6];
-/// A search in logs follows one in plain numbers, and has no short cut for a pair.
+const REQUEST: Price = Price::new("a request", 5_000.0);
+const EMBED: Price = Price::new("a point put into a tree", 8.0);
+const PARTITION: Price = Price::new("a point partitioned at one level", 3.0);
+const PARTITION_AXIS: Price = Price::new("a coordinate partitioned at one level", 0.7);
+const TARGET: Price = Price::new("a target answered", 30.0);
+const SINGLE_GAUSSIAN_PAIR: Price = Price::new("a Gaussian pair in single precision", 0.25);
+const DOUBLE_GAUSSIAN_PAIR: Price = Price::new("a Gaussian pair in double precision", 0.38);
+const POLYNOMIAL_PAIR: Price = Price::new("a pair under a polynomial kernel", 0.22);
+const SHORT_DOT_AXIS: Price = Price::new("an axis of a single or polynomial pair", 0.6 * 0.025);
+const DOUBLE_DOT_AXIS: Price = Price::new("an axis of a double Gaussian pair", 0.025);
+const EXACT_PAIR: Price = Price::new("the bounds beside an exact pair", 0.1);
+const DIRECT_NANOSECOND: Price = Price::new("a nanosecond of the direct sum's pairs", 1.4);
+
+/// From this rtol on, most Gaussian pairs are summed in single precision.
+const SINGLE_PRECISION_RTOL: f64 = 1e-4;
+/// The share of the pairs that is assumed where they are not worth a survey.
+const UNSURVEYED_SHARE: f64 = 0.5;
+/// The share of its side by which a leaf of sources widens the reach.
+const LEAF_OVERHANG: f64 = 0.9;
+/// The same for a group of targets.
+const GROUP_OVERHANG: f64 = 0.6;
+/// The time of a pair in logs over that of a plain one. A search in logs follows a plain search,
+/// and cannot use dot products.
 const IN_LOGS: f64 = 3.0;
+/// From this many axes on, the nearest of all sources is hardly nearer than that of a survey's few.
+const CONCENTRATED_AXES: usize = 12;
+/// There, sums are taken to underflow if under one surveyed pair in this many is clear of that.
+const RARE_PAIR: usize = 1000;
 
-pub(crate) fn predict(sample: &Sample, request: &Request<'_>, survey: &Survey<'_>) -> f64 {
+pub(crate) fn predict(sample: &Sample, request: &Request<'_>, survey: &Survey<'_>) -> Cost {
     let sources = survey.sources() as f64;
     let targets = survey.targets() as f64;
     let d = request.kernel.dimensions() as f64;
-    let build =
-        |count: f64| count * (8.0 + (count / LEAF as f64).max(1.0).log2() * (3.0 + 0.7 * d));
-    let own_tree =
-        if matches!(request.targets, Targets::Sources(_)) { 0.0 } else { build(targets) };
-    let fixed = 5_000.0 + build(sources) + own_tree + 30.0 * targets;
-    let every_pair = sources * targets * pair_cost(request);
+    let build = |count: f64| {
+        let levels = (count / LEAF as f64).max(1.0).log2();
+        (EMBED * 1.0 + PARTITION * levels + PARTITION_AXIS * (levels * d)) * count
+    };
+    let mut fixed = REQUEST * 1.0 + build(sources) + TARGET * targets;
+    if !matches!(request.targets, Targets::Sources(_)) {
+        fixed += build(targets);
+    }
+    let every_pair = pair_cost(request) * (sources * targets);
     // Then the pairs cannot change the prediction by much, and are not worth a survey.
-    if every_pair < fixed {
-        return fixed + 0.5 * every_pair;
+    if every_pair.nanoseconds() < fixed.nanoseconds() {
+        return fixed + every_pair * UNSURVEYED_SHARE;
     }
-    fixed + every_pair * share_of_pairs(request, survey) * share_unmerged(sample)
+    fixed + every_pair * (share_of_pairs(request, survey) * share_unmerged(sample))
 }
 
-/// With the bounds that go with it.
-fn pair_cost(request: &Request<'_>) -> f64 {
-    let products = 0.025 * request.kernel.dimensions() as f64;
-    match Family::of(request) {
-        Some(Family::Gaussian) if request.accuracy.rtol >= 1e-4 => 0.25 + 0.6 * products,
-        Some(Family::Gaussian) => 0.38 + products,
-        Some(Family::Gap(_)) => 0.22 + 0.6 * products,
-        None => 0.1 + 1.4 * Direct::pair_cost(request),
+/// One pair of the base case, with its share of the node bounds.
+fn pair_cost(request: &Request<'_>) -> Cost {
+    let d = request.kernel.dimensions() as f64;
+    match DotProductKernel::of(request) {
+        Some(DotProductKernel::Gaussian) if request.accuracy.rtol >= SINGLE_PRECISION_RTOL => {
+            SINGLE_GAUSSIAN_PAIR * 1.0 + SHORT_DOT_AXIS * d
+        }
+        Some(DotProductKernel::Gaussian) => DOUBLE_GAUSSIAN_PAIR * 1.0 + DOUBLE_DOT_AXIS * d,
+        Some(DotProductKernel::Polynomial(_)) => POLYNOMIAL_PAIR * 1.0 + SHORT_DOT_AXIS * d,
+        None => EXACT_PAIR * 1.0 + DIRECT_NANOSECOND * Direct::pair_cost(request),
     }
 }
 
+/// The share of all pairs that reach the base case. It exceeds 1 where they are met twice.
 fn share_of_pairs(request: &Request<'_>, survey: &Survey<'_>) -> f64 {
     let sources = survey.sources() as f64;
     let kernel = request.kernel;
-    let Some(crowd) = Crowd::of(survey, kernel.dimensions()) else { return 1.0 };
+    let Some(nearby) = Neighbourhood::of(survey, kernel.dimensions()) else { return 1.0 };
     let mut reach = reach(request);
     if kernel.shape() != Shape::Radial && kernel.kernel().is_compact() {
         // The ball with about the volume of the box.
@@ -61,18 +99,17 @@ fn share_of_pairs(request: &Request<'_>, survey: &Survey<'_>) -> f64 {
         matches!((request.targets, request.skipped), (Targets::Sources(_), Skipped::None));
     let needs_nearest =
         !has_own && !kernel.kernel().is_compact() && request.accuracy.log_atol == f64::NEG_INFINITY;
-    // In many dimensions the nearest of all the sources is hardly nearer than that of a few.
     let is_near = |&&squared: &&f64| kernel.kernel().at_squared(2.0 * squared).abs() >= UNDERFLOW;
     let pairs = survey.squared_distances();
-    let few_are_near = || 1000 * pairs.iter().filter(is_near).count() < pairs.len();
-    if needs_nearest && kernel.dimensions() >= 12 && few_are_near() {
+    let few_are_near = || RARE_PAIR * pairs.iter().filter(is_near).count() < pairs.len();
+    if needs_nearest && kernel.dimensions() >= CONCENTRATED_AXES && few_are_near() {
         return IN_LOGS;
     }
-    let axes = crowd.dimension.round() as usize;
-    let balls = ball_volumes(crowd.dimension.round() as usize);
+    let axes = nearby.dimension.round() as usize;
+    let balls = ball_volumes(axes);
     let side_of = |count: f64| count.powf((axes as f64).recip());
-    let within = match reach < crowd.radius {
-        true => crowd.count * (reach / crowd.radius).powi(axes as i32),
+    let within = match reach < nearby.radius {
+        true => nearby.count * (reach / nearby.radius).powi(axes as i32),
         false => survey.neighbours(reach),
     };
     let radius = side_of(within / balls[axes]);
@@ -80,16 +117,17 @@ fn share_of_pairs(request: &Request<'_>, survey: &Survey<'_>) -> f64 {
     // Steiner's formula.
     let swept = |side: f64| {
         let mut volume = 0.0;
-        let mut choices = 1.0;
+        let mut binomial = 1.0;
         for (k, ball) in balls.iter().enumerate() {
-            volume += choices * ball * radius.powi(k as i32) * side.powi((axes - k) as i32);
-            choices *= (axes - k) as f64 / (k + 1) as f64;
+            volume += binomial * ball * radius.powi(k as i32) * side.powi((axes - k) as i32);
+            binomial *= (axes - k) as f64 / (k + 1) as f64;
         }
         volume
     };
-    let leaf = OVERHANGS[0] * side_of(LEAF as f64);
-    let tile = OVERHANGS[1] * side_of(GROUP as f64 * sources / survey.targets() as f64);
+    let leaf = LEAF_OVERHANG * side_of(LEAF as f64);
+    let tile = GROUP_OVERHANG * side_of(GROUP as f64 * sources / survey.targets() as f64);
     let met = swept(leaf + tile).min(GROUP as f64 * swept(leaf)).min(sources);
+    // Inclusion settles the inner ball without any pairs.
     let inner = if includes(request) { (radius - 0.5 * (leaf + tile)).max(0.0) } else { 0.0 };
     (met - balls[axes] * inner.powi(axes as i32)).max(LEAF as f64) / sources
 }
@@ -101,7 +139,7 @@ fn ball_volumes(axes: usize) -> Vec<f64> {
     volumes
 }
 
-/// Whether a node that is wholly within reach is settled at once.
+/// Whether a node that is wholly within the support is settled by inclusion.
 fn includes(request: &Request<'_>) -> bool {
     let kernel = request.kernel;
     let is_plain =
@@ -119,33 +157,48 @@ fn reach(request: &Request<'_>) -> f64 {
     if kernel.is_compact() {
         return 1.0;
     }
-    let level = 0.3 * request.accuracy.rtol + 1e-14;
-    // Two distances, since a kernel that changes sign has zeros.
+const NEGLIGIBLE_SHARE_OF_RTOL: f64 = 0.3;
+const ALWAYS_NEGLIGIBLE: f64 = 1e-14;
+// The geometric scan of distances.
+const FIRST: f64 = 1e-3;
+const RATIO: f64 = 1.1;
+const STEPS: usize = 300;
+let level = NEGLIGIBLE_SHARE_OF_RTOL * request.accuracy.rtol + ALWAYS_NEGLIGIBLE;
     let is_small = |distance: f64| kernel.at_squared(distance * distance).abs() <= level;
-    let mut steps = std::iter::successors(Some(1e-3), |reach| Some(1.1 * reach)).take(300);
+    let mut steps = std::iter::successors(Some(FIRST), |reach| Some(RATIO * reach)).take(STEPS);
+    // It must be small half a step further too, since a kernel that changes sign has zeros.
     steps.find(|&reach| is_small(reach) && is_small(1.05 * reach)).unwrap_or(f64::INFINITY)
 }
 
-/// The nearest sources that a survey can count.
-struct Crowd {
+/// The smallest ball about a typical target in which a survey can count the sources.
+struct Neighbourhood {
     count: f64,
     radius: f64,
+    /// The correlation dimension: the count grows as the radius to this power.
     dimension: f64,
 }
 
-impl Crowd {
+impl Neighbourhood {
+const PAIRS_PER_NEAR_PAIR: usize = 64;
+const FEWEST_NEAR_PAIRS: usize = 8;
+/// At the distances that a survey sees, the count has begun to level off, which this makes up for.
+const DIMENSION_MARGIN: f64 = 1.3;
+const MOST_DIMENSIONS: usize = 64;
+
+
     fn of(survey: &Survey<'_>, axes: usize) -> Option<Self> {
         let mut squared = survey.squared_distances().to_vec();
         let pairs = squared.len();
-        let near = (squared.len() / 64).max(8);
+        let near = (pairs / Self::PAIRS_PER_NEAR_PAIR).max(Self::FEWEST_NEAR_PAIRS);
         if pairs <= 4 * near {
             return None;
         }
         let (nearer, outer, _) = squared.select_nth_unstable_by(4 * near, f64::total_cmp);
         let inner = *nearer.select_nth_unstable_by(near, f64::total_cmp).1;
-        // With a margin, since at these distances the count has begun to level off.
+        // Four times the pairs lie within `outer` as within `inner`, and both are squared
+        // distances.
         let dimension =
-            (1.3 * 2.0 * 4f64.ln() / (*outer / inner).ln()).max(1.0).min(axes.min(64) as f64);
+            (Self::DIMENSION_MARGIN * 2.0 * 4f64.ln() / (*outer / inner).ln()).max(1.0).min(axes.min(Self::MOST_DIMENSIONS) as f64);
         let count = survey.sources() as f64 * near as f64 / pairs as f64;
         Some(Self { count, radius: inner.sqrt(), dimension })
     }
@@ -153,17 +206,19 @@ impl Crowd {
 
 /// The share of the pairs that is left once nodes of equal rows count as one source.
 fn share_unmerged(sample: &Sample) -> f64 {
-    const LOOKED_AT: usize = 256;
-    let points = sample.points();
-    if points.len() < 64 * LOOKED_AT {
+    const SAMPLED_ROWS: usize = 256;
+    const FEWEST_ROWS: usize = 64 * SAMPLED_ROWS;
+const LEAVES_PER_RUN: usize = 4;
+let points = sample.points();
+if points.len() < FEWEST_ROWS {
         return 1.0;
     }
-    let mut rows: Vec<&[f64]> = points.spread_rows(LOOKED_AT).map(|row| points.row(row)).collect();
+    let mut rows: Vec<&[f64]> = points.spread_rows(SAMPLED_ROWS).map(|row| points.row(row)).collect();
     rows.sort_unstable_by(|a, b| a.partial_cmp(b).unwrap_or(std::cmp::Ordering::Equal));
     // A run of equal rows still costs the few leaves at its ends.
     let of_run = |run: &[&[f64]]| match run.len() {
-        1 => 1.0 / LOOKED_AT as f64,
-        _ => (4 * LEAF) as f64 / points.len() as f64,
+        1 => 1.0 / SAMPLED_ROWS as f64,
+        _ => (LEAVES_PER_RUN * LEAF) as f64 / points.len() as f64,
     };
     rows.chunk_by(|a, b| a == b).map(of_run).sum()
 }

@@ -1,24 +1,32 @@
-//! This crate's side of the seam.
+//! The dual-tree algorithm as a [`SumEngine`]: it builds and caches the trees, and prepares each
+//! request for a traversal.
 
 use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 
 use kde_core::{Control, Points, Result, Sample};
 use kde_engine::{
-    Answer, Declined, Engine, Request, Scales, Skipped, SumEngine, Survey, Targets, Term,
+    Answer, Cost, Declined, Engine, Request, Scales, Skipped, SumEngine, Survey, Targets, Term,
 };
 use kde_kernels::Shape;
+use kde_tree::{KdTree, TreeKind};
 
-use crate::centred::Family;
+use crate::cost;
 use crate::counts::Counts;
-use crate::load::{Moments, Shrinks, Weights};
-use crate::polynomial::Polynomial;
-use crate::problem::{Limits, Problem};
-use crate::space::Space;
-use crate::traverse::{Batch, Traversal, traverse};
-use crate::tree::{Tree, TreeKind};
+use crate::dot_product::DotProductKernel;
+use crate::embedding::Embedding;
+use crate::inclusion::{PolynomialKernel, WeightedTree};
+use crate::problem::{Limits, TreeProblem};
+use crate::statistics::{RequestedMoments, InverseScales, SourceWeights};
+use crate::traversal::batch::TargetBatch;
+use crate::traversal::dual::{Traversal, traverse};
 
 /// The most coordinates of targets that are put in one tree.
-const BATCH: usize = 1 << 22;
+const BATCH_COORDINATES: usize = 1 << 22;
+/// Within this factor of 1, the powers of a factor on the bandwidth stay in the range of a float.
+pub(crate) const WIDEST_SCALE: f64 = 1e9;
+/// Under this rtol, a lower bound on the Gaussian over a node wider than the bandwidth is too
+/// loose to help pruning. An empirical tuning.
+const UPPER_BOUNDS_ONLY_RTOL: f64 = 0.02;
 
 /// The engine, prepared on one sample.
 #[derive(Debug)]
@@ -27,15 +35,17 @@ pub struct DualTreeEngine {
     kind: TreeKind,
     traversal: Traversal,
     /// The tree of the last request, which the next may share.
-    kept: Mutex<Option<Arc<Sources>>>,
+    cached: Mutex<Option<Arc<SourceTree>>>,
     counts: Mutex<Counts>,
 }
 
+/// The tree of the sources, with what does not depend on the request.
 #[derive(Debug)]
-struct Sources {
-    space: Space,
-    tree: Tree,
-    weights: Weights,
+struct SourceTree {
+    embedding: Embedding,
+    tree: KdTree,
+    weights: SourceWeights,
+    /// The position of each row in the tree, made when a request first skips rows by number.
     positions: OnceLock<Vec<u32>>,
 }
 
@@ -47,7 +57,7 @@ impl DualTreeEngine {
 
     /// As [`Self::new`], with a choice of method.
     pub fn with(sample: Arc<Sample>, kind: TreeKind, traversal: Traversal) -> Self {
-        Self { sample, kind, traversal, kept: Mutex::default(), counts: Mutex::default() }
+        Self { sample, kind, traversal, cached: Mutex::default(), counts: Mutex::default() }
     }
 
     pub(crate) fn sample(&self) -> &Arc<Sample> {
@@ -65,7 +75,7 @@ impl DualTreeEngine {
             _ if self.kind == TreeKind::Ball && request.kernel.shape() != Shape::Radial => {
                 "a ball tree bounds only the radial shape"
             }
-            Term::Kernel | Term::Moments { .. } => return Ok(()),
+            Term::Kernel | Term::RequestedMoments { .. } => return Ok(()),
             _ => "it has no bound for a gradient",
         };
         Err(Declined(reason.into()))
@@ -81,7 +91,7 @@ impl DualTreeEngine {
         let mut answer = unknown(request.targets.count(), request.outputs());
         let mut far = None;
         self.each_batch(request, limits, control, |problem, batch| {
-            far.get_or_insert_with(|| problem.space.far_targets(request.targets));
+            far.get_or_insert_with(|| problem.embedding.far_targets(request.targets));
             traverse(problem, batch, self.traversal, &mut answer)
         })?;
         let far = far.unwrap_or_default();
@@ -97,105 +107,105 @@ impl DualTreeEngine {
         request: &Request<'_>,
         limits: Limits,
         control: &Control,
-        mut work: impl FnMut(&Problem, &Batch) -> Result<Counts>,
+        mut work: impl FnMut(&TreeProblem, &TargetBatch) -> Result<Counts>,
     ) -> Result<()> {
         self.check(request).map_err(|why| why.by(Engine::DualTree))?;
         let sample = &*self.sample;
-        let space = &Space::new(
+        let embedding = &Embedding::new(
             request.kernel,
             sample.points(),
             limits.last_rtol.unwrap_or(request.accuracy.rtol),
         );
-        let Some(sources) = self.sources(space, control)? else { return Ok(()) };
+        let Some(sources) = self.source_tree(embedding, control)? else { return Ok(()) };
         let tree = &sources.tree;
         let rescaled = match request.scales {
-            Scales::PerSource(scales) => Some(Weights::new(tree, sample, Some(scales))),
+            Scales::PerSource(scales) => Some(SourceWeights::new(tree, sample, Some(scales))),
             _ => None,
         };
         let moments = match request.term {
-            Term::Moments { channels, moments } => {
-                Some(Moments::new(tree, sample, channels, moments))
+            Term::RequestedMoments { channels, moments } => {
+                Some(RequestedMoments::new(tree, sample, channels, moments))
             }
             _ => None,
         };
         let is_plain = moments.is_none()
             && match request.scales {
                 Scales::Fixed => true,
-                // Beyond this, a power of the factor could leave the range of a float.
-                Scales::PerTarget(scales) => scales.iter().all(|scale| (1e-9..1e9).contains(scale)),
+                Scales::PerTarget(scales) => scales.iter().all(|scale| (1.0 / WIDEST_SCALE..WIDEST_SCALE).contains(scale)),
                 Scales::PerSource(_) => false,
             };
-        let polynomial =
-            is_plain.then(|| Polynomial::new(request.kernel, tree.nodes.len())).flatten();
-        let family = Family::of(request);
-        let is_steep = family == Some(Family::Gaussian)
+        let weighted = WeightedTree { embedding, tree, weights: &sources.weights };
+let polynomial = is_plain.then(|| PolynomialKernel::new(request.kernel, weighted, control.level())).flatten();
+        let dot_kernel = DotProductKernel::of(request);
+        let upper_bounds_only = dot_kernel == Some(DotProductKernel::Gaussian)
             && self.kind == TreeKind::Kd
-            && request.accuracy.rtol < 0.02;
-        let problem = Problem {
+            && request.accuracy.rtol < UPPER_BOUNDS_ONLY_RTOL;
+        let problem = TreeProblem {
             request,
             sample,
-            space,
+            embedding,
             tree,
             weights: rescaled.as_ref().unwrap_or(&sources.weights),
             moments: moments.as_ref(),
             polynomial: polynomial.as_ref(),
-            family,
-            steep_size: if is_steep { -space.scales[0].log2() as f32 } else { f32::INFINITY },
-            sums_on_credit: polynomial.is_none() && limits.effort.is_none(),
+            dot_kernel,
+            upper_bound_only_size: if upper_bounds_only { -embedding.scales[0].log2() as f32 } else { f32::INFINITY },
+            may_skip_scoring: polynomial.is_none() && limits.effort.is_none(),
             limits,
             control,
         };
         let positions = match (request.targets, request.skipped) {
-            (_, Skipped::None) | (Targets::Sources(_), Skipped::Own) => &[][..],
-            _ => sources.positions.get_or_init(|| inverse(&tree.order)),
+            (_, Skipped::None) | (Targets::SourceTree(_), Skipped::Own) => &[][..],
+            _ => sources.positions.get_or_init(|| inverse(&tree.order())),
         };
-        let mut run = |tree: &Tree, first: usize| -> Result<()> {
-            let shrinks = match request.scales {
-                Scales::PerTarget(scales) => Some(Shrinks::new(tree, &scales[first..])),
+        let mut run = |tree: &KdTree, first: usize| -> Result<()> {
+            let inverse_scales = match request.scales {
+                Scales::PerTarget(scales) => Some(InverseScales::new(tree, &scales[first..])),
                 _ => None,
             };
-            let counts = work(&problem, &Batch { tree, first, shrinks, positions })?;
+            let counts = work(&problem, &TargetBatch { tree, first, inverse_scales, positions })?;
             *lock(&self.counts) += counts;
             Ok(())
         };
-        if matches!(request.targets, Targets::Sources(_)) {
+        if matches!(request.targets, Targets::SourceTree(_)) {
             return run(tree, 0);
         }
         let count = request.targets.count();
-        let size = BATCH.div_ceil(sample.dimensions());
+        let size = BATCH_COORDINATES.div_ceil(sample.dimensions());
         for first in (0..count).step_by(size) {
             let coordinates = request.targets.rows(first..count.min(first + size));
             let points = Points::trusted(&coordinates, sample.dimensions());
-            if let Some(targets) = Tree::new(space, self.kind, points, control)? {
+            if let Some(targets) = embedding.build_tree(self.kind, points, control)? {
                 run(&targets, first)?;
             }
         }
         Ok(())
     }
 
-    fn sources(&self, space: &Space, control: &Control) -> Result<Option<Arc<Sources>>> {
-        let fits = |kept: &Arc<Sources>| match self.kind {
-            TreeKind::Kd => kept.space.shares_boxes_with(space),
-            TreeKind::Ball => kept.space == *space,
+    /// The cached tree if it suits these coordinates, and else a new one.
+    fn source_tree(&self, embedding: &Embedding, control: &Control) -> Result<Option<Arc<SourceTree>>> {
+        let fits = |cached: &Arc<SourceTree>| match self.kind {
+            TreeKind::Kd => cached.embedding.shares_boxes_with(embedding),
+            TreeKind::Ball => cached.embedding == *embedding,
         };
         // The lock is not held while building, since a thread that waits may run another request.
-        let kept = {
-            let mut kept = lock(&self.kept);
-            kept.take_if(|kept| !fits(kept));
-            kept.clone()
+        let cached = {
+            let mut cached = lock(&self.cached);
+            cached.take_if(|cached| !fits(cached));
+            cached.clone()
         };
-        if kept.is_some() {
-            return Ok(kept);
+        if cached.is_some() {
+            return Ok(cached);
         }
-        let build = || Tree::new(space, self.kind, self.sample.points(), control);
+        let build = || embedding.build_tree(self.kind, self.sample.points(), control);
         let Some(tree) = control.timed("tree building", build)? else { return Ok(None) };
-        let weights = Weights::new(&tree, &self.sample, None);
-        let sources = Sources { space: space.clone(), tree, weights, positions: OnceLock::new() };
-        Ok(Some(lock(&self.kept).insert(Arc::new(sources)).clone()))
+        let weights = SourceWeights::new(&tree, &self.sample, None);
+        let sources = SourceTree { embedding: embedding.clone(), tree, weights, positions: OnceLock::new() };
+        Ok(Some(lock(&self.cached).insert(Arc::new(sources)).clone()))
     }
 }
 
-/// No tree is built in less.
+/// No tree is built in less time than this.
 const LEAST_BUILD_NANOSECONDS_PER_ROW: f64 = 25.0;
 
 impl SumEngine for DualTreeEngine {
@@ -211,9 +221,9 @@ impl SumEngine for DualTreeEngine {
         true
     }
 
-    fn cost(&self, request: &Request<'_>, survey: &Survey<'_>) -> Result<f64, Declined> {
+    fn price(&self, request: &Request<'_>, survey: &Survey<'_>) -> Result<Cost, Declined> {
         self.check(request)?;
-        Ok(crate::cost::predict(&self.sample, request, survey))
+        Ok(cost::predict(&self.sample, request, survey))
     }
 
     fn answer(&self, request: &Request<'_>, control: &Control) -> Result<Answer> {
@@ -228,6 +238,7 @@ pub(crate) fn unknown(targets: usize, outputs: usize) -> Answer {
     answer
 }
 
+/// The inverse of a permutation.
 fn inverse(order: &[u32]) -> Vec<u32> {
     let mut positions = vec![0; order.len()];
     (0..).zip(order).for_each(|(position, &row)| positions[row as usize] = position);

@@ -1,18 +1,22 @@
-//! The paper's whole job, with this crate alone.
+//! [`DualTree`]: densities, log-likelihoods and anytime bounds by this engine alone.
 
 use std::sync::Arc;
 
 use kde_core::{Control, Error, Points, Result, Sample, Tolerance};
-use kde_engine::{At, Estimate, RowSums, Scale, Skipped, Standalone, Sums, Targets};
+use kde_engine::{At, Engine, Estimate, RowSums, Scale, Skipped, Standalone, Sums, Targets, refine};
 use kde_kernels::ScaledKernel;
+use kde_tree::TreeKind;
 
-use crate::engine::unknown;
-use crate::ladder::{MOST_RUNGS, climb};
+use crate::anytime::Anytime;
+use crate::bounds::ScoreTolerance;
+use crate::counts::Counts;
+use crate::engine::{DualTreeEngine, WIDEST_SCALE, unknown};
 use crate::problem::Limits;
-use crate::{Anytime, Counts, DualTreeEngine, ScoreTolerance, Traversal, TreeKind};
+use crate::traversal::dual::Traversal;
+use crate::traversal::multi_bandwidth::{MOST_BANDWIDTHS, traverse_bandwidths};
 
-/// The widest ratio of two bandwidths in one traversal, whose powers must stay in range.
-const WIDEST_LADDER: f64 = 1e9;
+/// The loosest rtol at which a log-likelihood is ever sought.
+const LOOSEST_RTOL: f64 = 0.25;
 
 /// A kernel density estimate that is evaluated by trees. Every value keeps its [`Tolerance`].
 ///
@@ -79,13 +83,13 @@ impl DualTree {
                 "finite and at least 0",
             ));
         }
-        let last = if matches!(tolerance, ScoreTolerance::PerPoint(_)) {
-            0.5 * size.min(0.25)
+        let tightest_rtol = if matches!(tolerance, ScoreTolerance::PerPoint(_)) {
+            0.5 * size.min(LOOSEST_RTOL)
         } else {
             0.0
         };
         let estimate =
-            Estimate { tolerance: Tolerance::new(last, None)?, ..self.estimate(&self.kernel) };
+            Estimate { tolerance: Tolerance::new(tightest_rtol, None)?, ..self.estimate(&self.kernel) };
         let mut anytime = Anytime::new(self.sums.engine(), estimate, at.into())?;
         anytime.refine_score(tolerance)?;
         Ok(anytime.bounds().score())
@@ -114,15 +118,15 @@ impl DualTree {
         let mut results = vec![Vec::new(); factors.len()];
         let mut rest = &order[..];
         while let Some(&widest) = rest.first() {
-            let shrinks = rest.iter().take(MOST_RUNGS).map(|&rung| factors[widest] / factors[rung]);
-            let shrinks: Vec<f64> = shrinks.take_while(|&shrink| shrink < WIDEST_LADDER).collect();
-            let (rungs, later) = rest.split_at(shrinks.len());
-            let kernels: Vec<&ScaledKernel> = rungs.iter().map(|&rung| &kernels[rung]).collect();
+            let inverse_scales = rest.iter().take(MOST_BANDWIDTHS).map(|&index| factors[widest] / factors[index]);
+            let inverse_scales: Vec<f64> = inverse_scales.take_while(|&inverse_scale| inverse_scale < WIDEST_SCALE).collect();
+            let (together, later) = rest.split_at(inverse_scales.len());
+            let kernels: Vec<&ScaledKernel> = together.iter().map(|&index| &kernels[index]).collect();
             let table = at.evaluate(self.sums.sources(), |targets, skipped| {
-                self.ladder(&kernels, &shrinks, targets, skipped)
+                self.log_density_table(&kernels, &inverse_scales, targets, skipped)
             })?;
-            for (column, &rung) in rungs.iter().enumerate() {
-                results[rung] = table.iter().skip(column).step_by(rungs.len()).copied().collect();
+            for (column, &index) in together.iter().enumerate() {
+                results[index] = table.iter().skip(column).step_by(together.len()).copied().collect();
             }
             rest = later;
         }
@@ -135,10 +139,10 @@ impl DualTree {
     }
 
     /// For each target, its log density under each kernel. The first kernel is the widest.
-    fn ladder(
+    fn log_density_table(
         &self,
         kernels: &[&ScaledKernel],
-        shrinks: &[f64],
+        inverse_scales: &[f64],
         targets: Targets<'_>,
         skipped: Skipped<'_>,
     ) -> Result<Vec<f64>> {
@@ -148,22 +152,21 @@ impl DualTree {
         let request = widest.request(targets, skipped, Scale::Log)?;
         let mut answers = vec![unknown(count, 1); kernels.len()];
         // The frame must keep its digits at the narrowest bandwidth.
-        let last_rtol = Some(request.accuracy.rtol / shrinks[shrinks.len() - 1]);
+        let last_rtol = Some(request.accuracy.rtol / inverse_scales[inverse_scales.len() - 1]);
         self.sums.engine().each_batch(
             &request,
             Limits { last_rtol, ..Limits::default() },
             control,
-            |problem, batch| climb(problem, batch, shrinks, &mut answers),
+            |problem, batch| traverse_bandwidths(problem, batch, inverse_scales, &mut answers),
         )?;
         let mut table = vec![0.0; count * kernels.len()];
         for (column, (mut answer, &kernel)) in answers.into_iter().zip(kernels).enumerate() {
             let open = answer.uncertified(&request.accuracy);
-            if !open.is_empty() {
-                let mut request = request;
-                request.kernel = kernel;
-                let redone = request.for_targets(&open, |rest| self.sums.sums(rest, control))?;
-                answer.replace(open, &redone);
-            }
+if !open.is_empty() {
+let mut request = request;
+request.kernel = kernel;
+refine(Engine::DualTree, &mut answer, &open, &request, control, |rest, _| self.sums.sums(rest, control))?;
+}
             let logs = self.estimate(kernel).finish(answer, skipped, Scale::Log);
             table
                 .iter_mut()

@@ -31,43 +31,55 @@
 //! # Ok::<(), kde_dualtree::Error>(())
 //! ```
 //!
-//! Trees know no kernel, the rule that spends the tolerance knows no visiting order, and the
-//! traversal knows no error formula. Nothing flows up the tree of the targets, so results are the
-//! same on any number of threads.
+//! # The modules
+//!
+//! The crate is one engine: it knows no estimator, planner or other engine. Its parts are those of
+//! Curtin et al., *Tree-Independent Dual-Tree Algorithms*, and each uses only the rows above it.
+//!
+//! | Layer | Modules | Does not know |
+//! |---|---|---|
+//! | The tree | the crate `kde-tree`; `embedding` gives it coordinates | the kernel's profile |
+//! | The data of a request | `statistics`, `tile`, `problem` | any traversal |
+//! | Arithmetic | `accumulator` (sums and error budgets), `inclusion`, `dot_product` | the order of visits |
+//! | Node bounds | `node_bounds` | the tolerance |
+//! | The prune rule | `prune_rule` | the order of visits |
+//! | The base case | `base_case::{exact, centred}` | the order of visits |
+//! | The traversal | `traversal::{frontier, search, dual, multi_bandwidth}` | the kernel's bounds |
+//! | The engine | `engine`, `cost` | what a density is |
+//! | The public API | `estimator`, `anytime`, `bounds`, `counts` | |
+//!
+//! Targets lie across SIMD lanes, and sources are taken one at a time. So no sum is ever reduced
+//! across lanes, and each target has its own bounds, error budget and log scale. Nothing flows up
+//! the tree of the targets, so results are the same on any number of threads.
 
+mod accumulator;
 mod anytime;
+mod base_case;
 mod bounds;
-mod centred;
 mod cost;
 mod counts;
+mod dot_product;
+mod embedding;
 mod engine;
 mod estimator;
-mod found;
-mod frontier;
-mod gauge;
-mod ladder;
-mod load;
-mod pairs;
-mod polynomial;
+mod inclusion;
+mod node_bounds;
 mod problem;
-mod referee;
-mod row;
-mod search;
-mod space;
-mod tally;
-mod traverse;
-mod tree;
+mod prune_rule;
+mod statistics;
+mod tile;
+mod traversal;
 
 pub use kde_core::{Control, Error, ErrorKind, Event, Grid, Points, Result, Tolerance};
 pub use kde_engine::At;
 pub use kde_kernels::{BandwidthMatrix, Kernel, Metric, Profile, ScaledKernel, Shape};
+pub use kde_tree::TreeKind;
 
 pub use anytime::Anytime;
 pub use bounds::{DensityBounds, ScoreTolerance};
 pub use counts::Counts;
 pub use estimator::DualTree;
-pub use traverse::Traversal;
-pub use tree::TreeKind;
+pub use traversal::dual::Traversal;
 
 #[doc(hidden)]
 pub use engine::DualTreeEngine;

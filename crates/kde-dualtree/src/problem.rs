@@ -1,17 +1,16 @@
-//! What all the searches of one request share, and the targets of one search.
+//! What all the searches of one request share.
 
 use std::time::Instant;
 
 use fearless_simd::Level;
 use kde_core::{Control, Sample};
 use kde_engine::Request;
+use kde_tree::{KdTree, NodeId};
 
-use crate::centred::Family;
-use crate::load::{Column, Moments, Weights};
-use crate::polynomial::Polynomial;
-use crate::row::{LEAF, Lanes, Row};
-use crate::space::{Space, enclose};
-use crate::tree::{NodeId, Tree};
+use crate::dot_product::DotProductKernel;
+use crate::embedding::Embedding;
+use crate::inclusion::PolynomialKernel;
+use crate::statistics::{SourceValues, RequestedMoments, SourceWeights};
 
 /// When a search stops short of its tolerance. Its bounds hold all the same.
 #[derive(Debug, Clone, Copy, Default)]
@@ -30,26 +29,29 @@ impl Limits {
     }
 }
 
-pub(crate) struct Problem<'a> {
+/// A request, with the sources prepared for it.
+pub(crate) struct TreeProblem<'a> {
     pub request: &'a Request<'a>,
     pub sample: &'a Sample,
-    pub space: &'a Space,
+    pub embedding: &'a Embedding,
     /// The tree of the sources.
-    pub tree: &'a Tree,
-    pub weights: &'a Weights,
-    pub moments: Option<&'a Moments>,
-    pub polynomial: Option<&'a Polynomial>,
+    pub tree: &'a KdTree,
+    pub weights: &'a SourceWeights,
+    pub moments: Option<&'a RequestedMoments>,
+    /// The kernel as a polynomial, if exact inclusion may be tried.
+    pub polynomial: Option<&'a PolynomialKernel<'a>>,
     /// The kernel, if the centred base case may be tried.
-    pub family: Option<Family>,
-    /// Over a node above this size the kernel varies so much that a lower bound is of no use.
-    pub steep_size: f32,
-    /// Whether a search may sum leaves without bounding them first.
-    pub sums_on_credit: bool,
+    pub dot_kernel: Option<DotProductKernel>,
+    /// Over a node whose `log_size` is above this, the kernel varies so much that a lower bound is
+    /// not worth computing.
+    pub upper_bound_only_size: f32,
+    /// Whether a search may run the base case on leaves without scoring them first.
+    pub may_skip_scoring: bool,
     pub limits: Limits,
     pub control: &'a Control,
 }
 
-impl Problem<'_> {
+impl TreeProblem<'_> {
     #[inline(always)]
     pub fn level(&self) -> Level {
         self.control.level()
@@ -57,86 +59,14 @@ impl Problem<'_> {
 
     /// The weights, or their logs.
     #[inline(always)]
-    pub fn column(&self, in_logs: bool) -> &Column {
+    pub fn column(&self, in_logs: bool) -> &SourceValues {
         self.weights.column(self.tree, self.sample, in_logs)
     }
 
     /// The least and the greatest 1/λ of a node's sources.
     #[inline(always)]
-    pub fn shrinks(&self, id: NodeId) -> Option<[f64; 2]> {
-        self.weights.shrinks.as_ref().map(|shrinks| shrinks.range(id))
+    pub fn inverse_scales(&self, id: NodeId) -> Option<[f64; 2]> {
+        self.weights.inverse_scales.as_ref().map(|inverse_scales| inverse_scales.range(id))
     }
 }
 
-/// The targets of one leaf, which search the sources together.
-pub(crate) struct Tile<'a> {
-    /// Their coordinates.
-    pub rows: &'a [Row],
-    /// The lanes that are searched for. What the others come to is never read.
-    pub live: Lanes,
-    /// 1/λ of each.
-    pub shrinks: Option<Row>,
-    /// The position of the source that each leaves out, and the least and the greatest of those.
-    skips: Option<([u32; LEAF], [usize; 2])>,
-    /// In a split frame, the floats below each coordinate and then those above.
-    enclosure: Vec<Row>,
-}
-
-impl<'a> Tile<'a> {
-    pub fn new(
-        space: &Space,
-        rows: &'a [Row],
-        live: Lanes,
-        shrinks: Option<Row>,
-        skips: Option<[u32; LEAF]>,
-    ) -> Self {
-        let mut enclosure = Vec::new();
-        if space.is_split() {
-            enclosure.extend_from_slice(rows);
-            let (below, above) = enclosure.as_flattened_mut().split_at_mut(space.axes * LEAF);
-            for (high, low) in below.iter_mut().zip(above) {
-                (*high, *low) = enclose(*high, *low);
-            }
-        }
-        let ends = |skips: [u32; LEAF]| {
-            let widen = |[low, high]: [u32; 2], &skip: &u32| [low.min(skip), high.max(skip)];
-            (skips, skips.iter().fold([u32::MAX, 0], widen).map(|end| end as usize))
-        };
-        Self { rows, live, shrinks, skips: skips.map(ends), enclosure }
-    }
-
-    /// For each axis, a bound below and a bound above each target.
-    #[inline(always)]
-    pub fn ends(&self, axes: usize) -> [&[Row]; 2] {
-        match self.enclosure.is_empty() {
-            true => [&self.rows[..axes]; 2],
-            false => [&self.enclosure[..axes], &self.enclosure[axes..]],
-        }
-    }
-
-    /// The lanes that leave out a source at one of these positions.
-    #[inline(always)]
-    pub fn skipping(&self, span: std::ops::Range<usize>) -> Lanes {
-        match &self.skips {
-            Some((skips, [least, most])) if *least < span.end && *most >= span.start => {
-                let bit = |lane: usize| Lanes::from(span.contains(&(skips[lane] as usize))) << lane;
-                (0..LEAF).map(bit).sum()
-            }
-            _ => 0,
-        }
-    }
-
-    /// The weight of the source that `lane` leaves out.
-    #[inline(always)]
-    pub fn skipped_weight(&self, problem: &Problem, lane: usize) -> f64 {
-        self.skips.as_ref().map_or(0.0, |(skips, _)| {
-            problem.weights.plain.of_leaf(skips[lane] / LEAF as u32)[self.skipped_lane(lane)]
-        })
-    }
-
-    /// The lane, in its own leaf, of the source that `lane` leaves out.
-    #[inline(always)]
-    pub fn skipped_lane(&self, lane: usize) -> usize {
-        self.skips.as_ref().map_or(0, |(skips, _)| skips[lane] as usize % LEAF)
-    }
-}

@@ -1,14 +1,15 @@
-//! A k-d tree that hands out the rows around one target, best leaf first.
+//! The rows around one target, best leaf first, from a k-d tree over the sample.
 
-use std::cmp::Ordering;
-use std::collections::BinaryHeap;
-use std::ops::Range;
 use std::sync::OnceLock;
 
-use kde_core::{Control, Result, Sample};
-use kde_kernels::ScaledKernel;
+use kde_core::{Control, Points, Result, Sample};
+use kde_kernels::{Metric, ScaledKernel};
+pub(super) use kde_tree::Scored;
+use kde_tree::{BestFirst, CHORD_ROUNDING, KdTree, NodeShape, unit_vector};
 
-const LEAF: usize = 32;
+/// Gaps to boxes are shortened by this factor, so that rounding cannot score a node below one of
+/// its rows.
+const SHORTENING: f64 = 1.0 - 1e-9;
 
 /// A tree over one sample, built at its first use. It serves every bandwidth, and its shape never
 /// changes a result.
@@ -25,156 +26,106 @@ impl RowIndex {
         if let Some(tree) = self.0.get() {
             return Ok(tree);
         }
-        let tree = Tree::new(sample, kernel.bandwidth().deviations(), control)?;
+        let tree = Tree::new(sample, kernel, control)?;
         Ok(self.0.get_or_init(|| tree))
     }
 }
 
+/// A k-d tree whose nodes know their largest weight. On the sphere it holds unit vectors.
 #[derive(Debug)]
 pub(super) struct Tree {
+    tree: KdTree,
+    /// The row at each position of the tree.
     rows: Vec<usize>,
-    nodes: Vec<Node>,
-    /// Node after node, the range of each axis.
-    boxes: Vec<(f64, f64)>,
-}
-
-#[derive(Debug)]
-struct Node {
-    rows: Range<usize>,
-    /// The first of its two children, or 0 for a leaf.
-    children: usize,
-    log_heaviest: f64,
-}
-
-/// An index in a heap that gives the highest score first, and of equal scores the lowest index.
-#[derive(Debug, Clone, Copy, PartialEq)]
-pub(super) struct Scored(pub f64, pub usize);
-
-impl Eq for Scored {}
-
-impl Ord for Scored {
-    fn cmp(&self, other: &Self) -> Ordering {
-        self.0.total_cmp(&other.0).then(other.1.cmp(&self.1))
-    }
-}
-
-impl PartialOrd for Scored {
-    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
-        Some(self.cmp(other))
-    }
+    /// ln max w, for each node.
+    log_heaviest: Vec<f64>,
 }
 
 impl Tree {
-    fn new(sample: &Sample, units: &[f64], control: &Control) -> Result<Self> {
-        let points = sample.points();
-        let d = sample.dimensions();
-        let leaf = |rows| Node { rows, children: 0, log_heaviest: 0.0 };
-        let mut keyed: Vec<(f64, usize)> =
-            (0..sample.len()).map(|row| (points.row(row)[0], row)).collect();
-        let mut nodes = vec![leaf(0..sample.len())];
-        let mut next = 0;
-        while let Some(Range { start, end }) = nodes.get(next).map(|node| node.rows.clone()) {
-            if end - start > LEAF {
-                control.check()?;
-                let own = &mut keyed[start..end];
-                let half = (end - start) / 2;
-                if d > 1 {
-                    let few = points.pick(own.iter().step_by(own.len() / 16).map(|pair| pair.1));
-                    let ranges = kde_core::Points::trusted(&few, d).ranges();
-                    let width =
-                        |axis: usize| Scored((ranges[axis].1 - ranges[axis].0) / units[axis], axis);
-                    let axis = (0..d).map(width).max().map_or(0, |widest| widest.1);
-                    own.iter_mut().for_each(|(key, row)| *key = points.row(*row)[axis]);
-                }
-                own.select_nth_unstable_by(half, |a, b| a.0.total_cmp(&b.0));
-                nodes[next].children = nodes.len();
-                nodes.extend([leaf(start..start + half), leaf(start + half..end)]);
-            }
-            next += 1;
-        }
-        let boxes = vec![(f64::INFINITY, f64::NEG_INFINITY); nodes.len() * d];
-        let mut tree = Self { rows: keyed.into_iter().map(|pair| pair.1).collect(), nodes, boxes };
-        for node in (0..tree.nodes.len()).rev() {
-            control.check()?;
-            tree.measure(node, sample);
-        }
-        Ok(tree)
+fn new(sample: &Sample, kernel: &ScaledKernel, control: &Control) -> Result<Self> {
+let tree = if kernel.metric() == Metric::Haversine {
+let vectors: Vec<f64> = sample.points().rows().flat_map(unit_vector).collect();
+KdTree::over_rows(Points::trusted(&vectors, 3), &[1.0; 3], control)?
+} else {
+let deviations = kernel.bandwidth().deviations();
+let scales: Vec<f64> = deviations.iter().map(|deviation| deviation.recip()).collect();
+KdTree::over_rows(sample.points(), &scales, control)?
+};
+        let rows: Vec<usize> = tree.order().iter().map(|&row| row as usize).collect();
+        let heaviest =
+            |rows: &[usize]| rows.iter().map(|&row| sample.weight(row)).fold(0.0, f64::max);
+        let log_heaviest = tree.nodes().fold(|span| heaviest(&rows[span]).ln(), f64::max);
+        Ok(Self { tree, rows, log_heaviest })
     }
 
-    /// Finds a node's box and heaviest row, once its children have theirs.
-    fn measure(&mut self, node: usize, sample: &Sample) {
-        let d = sample.dimensions();
-        let children = self.nodes[node].children;
-        let join = |a: (f64, f64), b: (f64, f64)| (a.0.min(b.0), a.1.max(b.1));
-        let rows = self.rows[self.nodes[node].rows.clone()].iter();
-        for axis in 0..d {
-            let values = rows.clone().map(|&row| sample.points().row(row)[axis]);
-            self.boxes[node * d + axis] = match children {
-                0 => values.fold(self.boxes[node * d + axis], |range, x| join(range, (x, x))),
-                _ => join(self.boxes[children * d + axis], self.boxes[(children + 1) * d + axis]),
-            };
-        }
-        self.nodes[node].log_heaviest = match children {
-            0 => rows.map(|&row| sample.weight(row)).fold(0.0, f64::max).ln(),
-            _ => self.nodes[children].log_heaviest.max(self.nodes[children + 1].log_heaviest),
-        };
-    }
-
-    /// Starts a search. `score` takes an offset that is nowhere longer than that of any row of a
-    /// node, with the log of its largest weight. Nodes that score −∞ are left out.
+    /// Starts a search. `score` rates a node from an offset that is on no axis longer than that of
+    /// any of its rows, and from the log of its largest weight. Nodes that score −∞ are left out.
     pub fn search<'a, F: FnMut(&mut [f64], f64) -> f64>(
         &'a self,
         kernel: &'a ScaledKernel,
         target: &'a [f64],
         score: F,
-    ) -> Search<'a, F> {
-        let open = BinaryHeap::from([Scored(f64::INFINITY, 0)]);
-        let gaps = vec![0.0; target.len()];
-        Search { tree: self, kernel, target, score, open, gaps }
+    ) -> RowSearch<'a, F> {
+        let leaves = BestFirst::new(self.tree.nodes());
+        let on_sphere = (kernel.metric() == Metric::Haversine).then(|| unit_vector(target));
+let gaps = vec![0.0; target.len()];
+RowSearch { index: self, kernel, target, on_sphere, score, leaves, gaps }
     }
 }
 
-pub(super) struct Search<'a, F> {
-    tree: &'a Tree,
+pub(super) struct RowSearch<'a, F> {
+    index: &'a Tree,
     kernel: &'a ScaledKernel,
     target: &'a [f64],
-    score: F,
-    open: BinaryHeap<Scored>,
+    /// The target's unit vector.
+on_sphere: Option<[f64; 3]>,
+score: F,
+leaves: BestFirst<'a, NodeShape>,
     gaps: Vec<f64>,
 }
 
-impl<'a, F: FnMut(&mut [f64], f64) -> f64> Search<'a, F> {
-    /// The rows of the best leaf that is left, unless it scores under `least`.
-    pub fn next_leaf(&mut self, least: f64) -> Option<&'a [usize]> {
-        while self.open.peek()?.0 >= least {
-            let node = &self.tree.nodes[self.open.pop()?.1];
-            if node.children == 0 {
-                return Some(&self.tree.rows[node.rows.clone()]);
-            }
-            for child in [node.children, node.children + 1] {
-                self.measure_gaps(child);
-                let score = (self.score)(&mut self.gaps, self.tree.nodes[child].log_heaviest);
-                self.open.extend((score > f64::NEG_INFINITY).then_some(Scored(score, child)));
-            }
-        }
-        None
+impl<'a, F: FnMut(&mut [f64], f64) -> f64> RowSearch<'a, F> {
+    /// The rows of the best leaf that is left, unless it scores under `threshold`.
+    pub fn next_leaf(&mut self, threshold: f64) -> Option<&'a [usize]> {
+        let Tree { tree, rows, log_heaviest } = self.index;
+        let leaf = self.leaves.next_leaf(threshold, |id| {
+            let sides = tree.bounding_box(id);
+match &self.on_sphere {
+Some(vector) => self.gaps.copy_from_slice(&[shortest_arc(self.kernel, vector, sides), 0.0]),
+None => shortest_offset(self.kernel, self.target, sides, &mut self.gaps),
+}
+            (self.score)(&mut self.gaps, log_heaviest[id as usize])
+        })?;
+        Some(&rows[tree.span(leaf)])
     }
+}
 
-    fn measure_gaps(&mut self, node: usize) {
-        let ranges = self.tree.boxes[node * self.target.len()..].iter().zip(self.target);
-        for (gap, (&(low, high), &x)) in self.gaps.iter_mut().zip(ranges) {
-            *gap = (low - x).max(x - high).max(0.0);
-        }
-        // A little short, so that rounding cannot score a node below one of its rows.
-        let short = 1.0 - 1e-9;
-        if let Some(scales) = self.kernel.axis_scales() {
-            return self.gaps.iter_mut().zip(scales).for_each(|(gap, scale)| *gap *= scale * short);
-        }
-        // Under a tilt, a distance is at least its part along any one axis.
-        let parts =
-            self.gaps.iter().zip(self.kernel.bandwidth().deviations()).map(|(gap, h)| gap / h);
-        let longest = parts.fold(0.0, f64::max) / self.kernel.radius();
-        self.gaps.fill(0.0);
-        self.gaps[0] = longest * short;
+/// Fills `gaps` with an offset, in the kernel's unit, that is no longer than any from `target` to
+/// the box.
+#[inline]
+fn shortest_offset(kernel: &ScaledKernel, target: &[f64], sides: &[[f64; 2]], gaps: &mut [f64]) {
+    for (gap, (&side, &x)) in gaps.iter_mut().zip(sides.iter().zip(target)) {
+        *gap = gap_to(side, x);
     }
+    if let Some(scales) = kernel.axis_scales() {
+        return gaps.iter_mut().zip(scales).for_each(|(gap, scale)| *gap *= scale * SHORTENING);
+    }
+    // Under a full covariance H, the Mahalanobis distance is at least |xᵢ|/√Hᵢᵢ for every axis i.
+    let parts = gaps.iter().zip(kernel.bandwidth().deviations()).map(|(gap, h)| gap / h);
+    let longest = parts.fold(0.0, f64::max) / kernel.radius();
+    gaps.fill(0.0);
+    gaps[0] = longest * SHORTENING;
+}
+
+/// A lower bound on the arc from a unit vector to any in the box, in the kernel's unit. A chord is
+/// never longer than its arc.
+fn shortest_arc(kernel: &ScaledKernel, vector: &[f64; 3], sides: &[[f64; 2]]) -> f64 {
+    let squared: f64 = sides.iter().zip(vector).map(|(&side, &x)| gap_to(side, x).powi(2)).sum();
+    let scale = kernel.axis_scales().map_or(1.0, |scales| scales[0]);
+    (squared.sqrt() - CHORD_ROUNDING).max(0.0) * scale * SHORTENING
+}
+
+#[inline]
+fn gap_to([low, high]: [f64; 2], x: f64) -> f64 {
+    (low - x).max(x - high).max(0.0)
 }

@@ -1,16 +1,50 @@
-//! The innermost loops: one vector of targets against a leaf, by dot products.
+//! Kernels as functions of a dot product a·b + c: the innermost loops of the centred base case.
 //!
-//! `sources` holds a row for each axis of a, then a row of constants c, then the weights w.
+//! Each loop sums one vector of targets b against a leaf. `sources` holds an array for each axis of
+//! a, then one of the constants c, then one of the weights w.
+
+use std::f64::consts::{LOG2_E, SQRT_2};
 
 use fearless_simd::{f32x16, f64x8, prelude::*};
+use kde_engine::{Request, Scales, Term};
+use kde_kernels::Shape;
+use kde_tree::lanes::{LEAF, LeafArray, load};
 
-use crate::row::{LEAF, Row, get};
+use crate::inclusion::exponent_of;
 
-/// What one precision can do.
-pub(super) struct Precision {
+/// The kernels that have such a loop.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) enum DotProductKernel {
+    /// 2^(−|s − t|²/2).
+    Gaussian,
+    /// max(0, 1 − |s − t|²/2) to this power.
+    Polynomial(u32),
+}
+
+impl DotProductKernel {
+    /// `None` also if the tolerance is too tight for the polynomial for 2ˣ to be of use.
+    pub fn of(request: &Request<'_>) -> Option<Self> {
+        let kernel = request.kernel;
+        let dot_kernel = match exponent_of(kernel) {
+            Some(exponent) if kernel.shape() == Shape::Radial => Self::Polynomial(exponent),
+            _ => kernel.is_gaussian().then_some(Self::Gaussian)?,
+        };
+        let is_plain = matches!((request.term, request.scales), (Term::Kernel, Scales::Fixed));
+        (is_plain && request.accuracy.rtol > 10.0 * DOUBLE.polynomial).then_some(dot_kernel)
+    }
+
+    /// The factor from the profile's unit of length to the one in the formulas above.
+    #[inline(always)]
+    pub fn stretch(self) -> f64 {
+        if self == Self::Gaussian { LOG2_E.sqrt() } else { SQRT_2 }
+    }
+}
+
+/// The error and the range of one floating-point type.
+pub(crate) struct FloatPrecision {
     /// The relative error of one operation.
     pub rounding: f64,
-    /// That of its polynomial for 2ˣ.
+    /// The relative error of its polynomial for 2ˣ.
     pub polynomial: f64,
     /// Exponents of 2 stay within this of 0. Lower ones are raised to it.
     pub range: f64,
@@ -18,10 +52,10 @@ pub(super) struct Precision {
     pub floor: f64,
 }
 
-pub(super) const SINGLE: Precision =
-    Precision { rounding: 6e-8, polynomial: 2.7e-6, range: 100.0, floor: 1.6e-30 };
-pub(super) const DOUBLE: Precision =
-    Precision { rounding: 1.2e-16, polynomial: 7.8e-13, range: 1e3, floor: 1.9e-301 };
+pub(crate) const SINGLE: FloatPrecision =
+    FloatPrecision { rounding: 6e-8, polynomial: 2.7e-6, range: 100.0, floor: 1.6e-30 };
+pub(crate) const DOUBLE: FloatPrecision =
+    FloatPrecision { rounding: 1.2e-16, polynomial: 7.8e-13, range: 1e3, floor: 1.9e-301 };
 
 /// Minimax polynomials for 2ˣ on [−½, ½], the constant first.
 const SINGLE_POWER: [f32; 5] =
@@ -75,8 +109,8 @@ macro_rules! leaf_sum {
     }};
 }
 
-/// Replaces each x by 2ˣ, with x raised to −`$range`. Each step is taken for all of them before the
-/// next, which hides its latency.
+/// Replaces each x by 2^max(x, −`$range`): a polynomial in the fraction of x, whose whole part is
+/// added to the exponent's bits. Four vectors take each step together, which hides its latency.
 macro_rules! powers_of_two {
     ($simd:ident, $float:ty, $vector:ident, $x:ident, $range:expr, $power:ident) => {{
         const FRACTION_BITS: u32 = <$float>::MANTISSA_DIGITS - 1;
@@ -106,7 +140,7 @@ macro_rules! powers_of_two {
 
 /// Σ w·2^(a·b + c), for half a tile.
 #[inline(always)]
-pub(super) fn single_gaussian<S: Simd>(
+pub(crate) fn single_gaussian<S: Simd>(
     simd: S,
     targets: &[[f32; LEAF]],
     half: usize,
@@ -119,41 +153,42 @@ pub(super) fn single_gaussian<S: Simd>(
 
 /// Σ w·2^(a·b + c), for one group.
 #[inline(always)]
-pub(super) fn double_gaussian<S: Simd>(
+pub(crate) fn double_gaussian<S: Simd>(
     simd: S,
-    targets: &[Row],
+    targets: &[LeafArray],
     group: usize,
-    sources: &[Row],
+    sources: &[LeafArray],
 ) -> f64x8<S> {
     leaf_sum!(simd, f64x8, targets[group], sources, x => {
         powers_of_two!(simd, f64, f64x8, x, DOUBLE.range, DOUBLE_POWER)
     })
 }
 
-/// Σ w·max(0, a·b + c + lift)^exponent, for one group.
+/// Σ w·max(0, a·b + c + c′)^exponent, for one group and an exponent of 1, 2 or 3. Each target has
+/// its own constant c′.
 #[inline(always)]
-pub(super) fn power_of_gap<S: Simd>(
+pub(crate) fn polynomial_sum<S: Simd>(
     simd: S,
     exponent: u32,
-    targets: &[Row],
-    lifts: &Row,
+    targets: &[LeafArray],
+    target_constants: &LeafArray,
     group: usize,
-    sources: &[Row],
+    sources: &[LeafArray],
 ) -> f64x8<S> {
-    let lift = get(simd, lifts, group);
+    let constant = load(simd, target_constants, group);
     let one = f64x8::splat(simd, 1.0);
     if exponent == 1 {
         return leaf_sum!(simd, f64x8, targets[group], sources, x => {
-        for x in &mut x {
-        *x = (*x + lift).max(0.0);
-        }
+            for x in &mut x {
+                *x = (*x + constant).max(0.0);
+            }
         });
     }
     let is_cubed = f64x8::splat(simd, f64::from(exponent)).simd_gt(2.0);
     leaf_sum!(simd, f64x8, targets[group], sources, x => {
         for x in &mut x {
-            let gap = (*x + lift).max(0.0);
-            *x = gap * gap * is_cubed.select(gap, one);
+            let base = (*x + constant).max(0.0);
+            *x = base * base * is_cubed.select(base, one);
         }
     })
 }
