@@ -1,15 +1,16 @@
-//! Polynomials in named values, kept in one normal form so that like terms meet and cancel.
+//! Polynomials in the variables of the generated code, kept in a normal form so that like terms are
+//! collected.
 
 use std::collections::BTreeMap;
 use std::fmt;
 
 use crate::text::literal;
 
-/// Each sorted product of names, with a coefficient that is not 0.
+/// Maps each monomial, as a sorted list of variables, to its coefficient, which is not 0.
 #[derive(Debug, Clone, Default, PartialEq)]
-pub struct Polynomial(BTreeMap<Vec<String>, f64>);
+pub struct SymbolicPolynomial(BTreeMap<Vec<String>, f64>);
 
-impl Polynomial {
+impl SymbolicPolynomial {
     pub fn number(value: f64) -> Self {
         Self::from_terms([(Vec::new(), value)])
     }
@@ -63,13 +64,13 @@ impl Polynomial {
 }
 
 /// Prints Rust.
-impl fmt::Display for Polynomial {
+impl fmt::Display for SymbolicPolynomial {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         if self.0.is_empty() {
             return formatter.write_str("0.0");
         }
-        for (place, (names, coefficient)) in self.0.iter().enumerate() {
-            let signs = if place == 0 { ["", "-"] } else { [" + ", " - "] };
+        for (index, (names, coefficient)) in self.0.iter().enumerate() {
+            let signs = if index == 0 { ["", "-"] } else { [" + ", " - "] };
             let size = coefficient.abs();
             let number = (size != 1.0 || names.is_empty()).then(|| literal(size));
             let factors: Vec<String> = number.into_iter().chain(names.iter().cloned()).collect();

@@ -7,10 +7,10 @@ use crate::text::literal;
 
 /// A formula in the distance. A bound may also use the order and the size of a complex shift.
 #[derive(Debug, Clone, PartialEq)]
-pub struct Expression(pub(crate) Box<Node>);
+pub struct Expression(pub(crate) Box<Syntax>);
 
 #[derive(Debug, Clone, PartialEq)]
-pub(crate) enum Node {
+pub(crate) enum Syntax {
     Number(f64),
     Variable(&'static str),
     /// One of `+`, `-`, `*` and `/`.
@@ -22,17 +22,17 @@ pub(crate) enum Node {
 impl Expression {
     /// The distance from the kernel's centre.
     pub fn distance() -> Self {
-        Self(Node::Variable("distance").into())
+        Self(Syntax::Variable("distance").into())
     }
 
     /// The order of a derivative.
     pub fn order() -> Self {
-        Self(Node::Variable("order").into())
+        Self(Syntax::Variable("order").into())
     }
 
     /// The radius of a disc of complex shifts.
     pub fn shift() -> Self {
-        Self(Node::Variable("shift").into())
+        Self(Syntax::Variable("shift").into())
     }
 
     /// eˣ.
@@ -71,14 +71,14 @@ impl Expression {
     }
 
     fn call(path: &'static str, arguments: impl Into<Vec<Self>>) -> Self {
-        Self(Node::Call(path, arguments.into()).into())
+        Self(Syntax::Call(path, arguments.into()).into())
     }
 
     /// How tightly it binds in Rust.
     fn precedence(&self) -> u8 {
         match *self.0 {
-            Node::Arithmetic('+' | '-', ..) => 0,
-            Node::Arithmetic(..) => 1,
+            Syntax::Arithmetic('+' | '-', ..) => 0,
+            Syntax::Arithmetic(..) => 1,
             _ => 2,
         }
     }
@@ -86,21 +86,21 @@ impl Expression {
 
 impl From<f64> for Expression {
     fn from(number: f64) -> Self {
-        Self(Node::Number(number).into())
+        Self(Syntax::Number(number).into())
     }
 }
 
 macro_rules! arithmetic {
-    ($($operator:ident $method:ident $sign:literal),*) => {$(
-        impl<T: Into<Expression>> $operator<T> for Expression {
+    ($($Trait:ident $method:ident $operator:literal),*) => {$(
+        impl<T: Into<Expression>> $Trait<T> for Expression {
             type Output = Self;
 
             fn $method(self, other: T) -> Self {
-                Self(Node::Arithmetic($sign, self, other.into()).into())
+                Self(Syntax::Arithmetic($operator, self, other.into()).into())
             }
         }
 
-        impl $operator<Expression> for f64 {
+        impl $Trait<Expression> for f64 {
             type Output = Expression;
 
             fn $method(self, other: Expression) -> Expression {
@@ -116,17 +116,17 @@ arithmetic!(Add add '+', Sub sub '-', Mul mul '*', Div div '/');
 impl fmt::Display for Expression {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         match &*self.0 {
-            Node::Number(number) => formatter.write_str(&literal(*number)),
-            Node::Variable(name) => formatter.write_str(name),
-            Node::Arithmetic(sign, left, right) => {
+            Syntax::Number(number) => formatter.write_str(&literal(*number)),
+            Syntax::Variable(name) => formatter.write_str(name),
+            Syntax::Arithmetic(operator, left, right) => {
                 let operand = |side: &Self, least: u8| match side.precedence() < least {
                     true => format!("({side})"),
                     false => side.to_string(),
                 };
                 let own = self.precedence();
-                write!(formatter, "{} {sign} {}", operand(left, own), operand(right, own + 1))
+                write!(formatter, "{} {operator} {}", operand(left, own), operand(right, own + 1))
             }
-            Node::Call(path, arguments) => {
+            Syntax::Call(path, arguments) => {
                 let arguments: Vec<String> = arguments.iter().map(Self::to_string).collect();
                 write!(formatter, "{path}({})", arguments.join(", "))
             }

@@ -15,25 +15,34 @@ const LARGEST_TRANSLATION: usize = 8_100;
 const UNROLLED_MULTIPLY_ADDS: usize = 500;
 const UNROLLED_TERMS: usize = 130;
 
-/// The terms of a series in one dimension.
+/// Two terms α and β, and the term α + β.
+#[derive(Debug, Clone, Copy)]
+pub struct IndexSum {
+    pub alpha: usize,
+    pub beta: usize,
+    pub sum: usize,
+}
+
+/// The terms of a series in a given number of dimensions.
 #[derive(Debug)]
-pub struct Layout {
+pub struct MultiIndices {
     pub dimensions: usize,
     pub order: usize,
     /// The power of each axis, for each term.
     pub terms: Vec<Vec<usize>>,
-    places: BTreeMap<Vec<usize>, usize>,
+    /// The inverse of `terms`.
+    term_of: BTreeMap<Vec<usize>, usize>,
 }
 
-impl Layout {
+impl MultiIndices {
     pub fn all() -> Vec<Self> {
         (1..).zip(ORDERS).map(|(dimensions, order)| Self::new(dimensions, order)).collect()
     }
 
     fn new(dimensions: usize, order: usize) -> Self {
         let terms: Vec<_> = (0..order).flat_map(|degree| of_degree(dimensions, degree)).collect();
-        let places = terms.iter().cloned().zip(0..).collect();
-        Self { dimensions, order, terms, places }
+        let term_of = terms.iter().cloned().zip(0..).collect();
+        Self { dimensions, order, terms, term_of }
     }
 
     /// The number of terms in a series of this order.
@@ -55,16 +64,16 @@ impl Layout {
     pub fn lowered(&self, term: usize, axis: usize, by: usize) -> usize {
         let mut powers = self.terms[term].clone();
         powers[axis] = powers[axis].saturating_sub(by);
-        self.places[&powers]
+        self.term_of[&powers]
     }
 
     /// Every (α, β, α + β) whose sum has this degree, by α and then by β.
-    pub fn splits(&self, degree: usize) -> impl Iterator<Item = (usize, usize, usize)> {
+    pub fn splits(&self, degree: usize) -> impl Iterator<Item = IndexSum> {
         (0..self.count(degree + 1)).flat_map(move |alpha| {
             let own = &self.terms[alpha];
             self.degree(degree - own.iter().sum::<usize>()).map(move |beta| {
                 let sum: Vec<_> = own.iter().zip(&self.terms[beta]).map(|(a, b)| a + b).collect();
-                (alpha, beta, self.places[&sum])
+                IndexSum { alpha, beta, sum: self.term_of[&sum] }
             })
         })
     }
@@ -95,6 +104,7 @@ fn terms_below(variables: usize, order: usize) -> usize {
     (0..variables).fold(1, |count, k| count * (order + k) / (k + 1))
 }
 
+/// The multi-indices of one total degree, in falling lexicographic order.
 fn of_degree(variables: usize, degree: usize) -> Vec<Vec<usize>> {
     if variables == 1 {
         return vec![vec![degree]];
@@ -112,9 +122,10 @@ mod tests {
 
     #[test]
     fn terms_and_multiply_adds_are_the_binomial_numbers() {
-        let multiply_adds = |layout: &Layout| (0..6).flat_map(|n| layout.splits(n)).count();
-        let counts: Vec<_> = Layout::all().iter().map(|l| (l.count(6), multiply_adds(l))).collect();
+        let multiply_adds = |indices: &MultiIndices| (0..6).flat_map(|n| indices.splits(n)).count();
+        let counts: Vec<_> =
+            MultiIndices::all().iter().map(|l| (l.count(6), multiply_adds(l))).collect();
         assert_eq!(counts, [(6, 21), (21, 126), (56, 462), (126, 1287), (252, 3003)]);
-        assert!(Layout::all().iter().all(|l| l.places.len() == l.count(l.order)));
+        assert!(MultiIndices::all().iter().all(|l| l.term_of.len() == l.count(l.order)));
     }
 }

@@ -15,6 +15,16 @@
 //! assert!(kde_codegen::generate(&[cauchy])?[0].text.contains("fn cauchy_derivatives"));
 //! # Ok::<(), kde_codegen::NoSeries>(())
 //! ```
+//!
+//! It knows no other crate. The code that it writes names a few items of `kde-multipole`'s `series`.
+//!
+//! | Module | Job |
+//! |---|---|
+//! | `expression`, `recipes` | the language of formulas, and each kernel's profile and bound in it |
+//! | `algebra`, `taylor` | symbolic polynomials, and the Taylor coefficients of a profile |
+//! | `indices` | the multi-indices of a series, and the orders that each dimension has |
+//! | `text` | indented source text |
+//! | `profiles`, `operators`, `tables` | one generated file each |
 
 mod algebra;
 mod expression;
@@ -46,10 +56,10 @@ pub struct File {
 /// The kernels' series, the straight-line operators, and the tables that continue them.
 #[doc(hidden)]
 pub fn generate(kernels: &[KernelRecipe]) -> Result<[File; 3], NoSeries> {
-    let layouts = indices::Layout::all();
+    let all_indices = indices::MultiIndices::all();
     Ok([
         File { name: "profiles.rs", text: profiles::emit(kernels)? },
-        File { name: "operators.rs", text: operators::emit(&layouts) },
-        File { name: "tables.rs", text: tables::emit(&layouts) },
+        File { name: "operators.rs", text: operators::emit(&all_indices) },
+        File { name: "tables.rs", text: tables::emit(&all_indices) },
     ])
 }

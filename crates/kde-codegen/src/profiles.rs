@@ -1,7 +1,7 @@
 //! Each kernel's derivatives and bound, as code.
 
-use crate::KernelRecipe;
 use crate::indices::HIGHEST_ORDER;
+use crate::recipes::KernelRecipe;
 use crate::taylor::{Derivation, NoSeries};
 use crate::text::{Text, literal};
 
@@ -12,9 +12,9 @@ pub fn emit(kernels: &[KernelRecipe]) -> Result<String, NoSeries> {
     text.line("");
     text.line(format!("pub const HIGHEST_ORDER: usize = {HIGHEST_ORDER};"));
     text.line("");
-    text.line(format!("pub static PROFILES: [Profile; {}] = [", kernels.len()));
+    text.line(format!("pub static PROFILES: [SeriesProfile; {}] = [", kernels.len()));
     for (KernelRecipe { name, widest_shift, .. }, derivation) in kernels.iter().zip(&derivations) {
-        text.line("Profile {");
+        text.line("SeriesProfile {");
         text.line(format!("name: {name:?},"));
         text.line(format!("derivatives: {name}_derivatives,"));
         text.line(format!("rate: {:?},", derivation.rate()));

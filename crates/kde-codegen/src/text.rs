@@ -7,7 +7,7 @@ pub fn literal(number: f64) -> String {
     format!("{number:?}")
 }
 
-/// A file in the making.
+/// The source of one generated file.
 #[derive(Debug)]
 pub struct Text {
     text: String,
@@ -42,6 +42,7 @@ impl Text {
         self.text
     }
 
+    /// Adds `line` within [`WIDTH`]. Its continuations are indented by `hanging` more levels.
     fn wrap(&mut self, line: &str, hanging: usize) {
         let mut rest = line;
         let mut indent = 4 * self.depth;

@@ -14,8 +14,7 @@
 
 use fearless_simd::{Level, f64x8, prelude::*};
 use kde_core::simd::exp_in_place;
-use kde_tree::lanes::{GROUP, GROUPS, LEAF, LaneMask, LeafArray, load, group_mask, store};
-
+use kde_tree::lanes::{GROUP, GROUPS, LEAF, LaneMask, LeafArray, group_mask, load, store};
 
 /// The relative error that may be spent even on an exact sum: a tenth of what the promise allows
 /// for rounding.
@@ -71,7 +70,7 @@ impl Contribution {
 #[repr(C, align(64))]
 #[derive(Default)]
 pub(crate) struct TileSums {
-/// The error E that has been spent.
+    /// The error E that has been spent.
     pub error: LeafArray,
     pub shift: LeafArray,
     atol: LeafArray,
@@ -133,13 +132,19 @@ impl TileSums {
 
     /// The lanes that cannot afford the contribution from their `share` of the budget that is left.
     #[inline(always)]
-    pub fn over_budget<S: Simd>(&self, simd: S, contribution: &Contribution, share: f64) -> LaneMask {
+    pub fn over_budget<S: Simd>(
+        &self,
+        simd: S,
+        contribution: &Contribution,
+        share: f64,
+    ) -> LaneMask {
         let mut affordable = 0;
         for group in 0..GROUPS {
             let spent = load(simd, &self.error, group);
             let error = load(simd, &contribution.error, group);
             let least_added = (load(simd, &contribution.value, group) - error).max(0.0);
-            let lower = (load(simd, self.uncompensated(), group).abs() - spent + least_added).max(self.floor);
+            let lower = (load(simd, self.uncompensated(), group).abs() - spent + least_added)
+                .max(self.floor);
             let left = lower.mul_add(self.rtol, load(simd, &self.atol, group) - spent).max(0.0);
             // A contribution may also spend half of the budget that its own lower bound brings.
             let allowed = left.mul_add(share, least_added * (0.5 * self.rtol)).min(left);
@@ -150,7 +155,12 @@ impl TileSums {
 
     /// Adds the contribution and its error in the given lanes.
     #[inline(always)]
-    pub fn add_contribution<S: Simd>(&mut self, simd: S, contribution: &Contribution, lanes: LaneMask) {
+    pub fn add_contribution<S: Simd>(
+        &mut self,
+        simd: S,
+        contribution: &Contribution,
+        lanes: LaneMask,
+    ) {
         let zero = f64x8::splat(simd, 0.0);
         for group in 0..GROUPS {
             let chosen = group_mask(simd, lanes, group);
@@ -186,7 +196,12 @@ impl TileSums {
 
     /// Turns the logs of bounds on the kernel into bounds on a node's part, in the lanes' units.
     #[inline(always)]
-    pub fn exponentiate(&self, level: Level, logs: &[LeafArray; 2], log_weight: f64) -> [LeafArray; 2] {
+    pub fn exponentiate(
+        &self,
+        level: Level,
+        logs: &[LeafArray; 2],
+        log_weight: f64,
+    ) -> [LeafArray; 2] {
         let mut parts = *logs;
         for row in &mut parts {
             for lane in 0..LEAF {

@@ -157,13 +157,13 @@ fn reach(request: &Request<'_>) -> f64 {
     if kernel.is_compact() {
         return 1.0;
     }
-const NEGLIGIBLE_SHARE_OF_RTOL: f64 = 0.3;
-const ALWAYS_NEGLIGIBLE: f64 = 1e-14;
-// The geometric scan of distances.
-const FIRST: f64 = 1e-3;
-const RATIO: f64 = 1.1;
-const STEPS: usize = 300;
-let level = NEGLIGIBLE_SHARE_OF_RTOL * request.accuracy.rtol + ALWAYS_NEGLIGIBLE;
+    const NEGLIGIBLE_SHARE_OF_RTOL: f64 = 0.3;
+    const ALWAYS_NEGLIGIBLE: f64 = 1e-14;
+    // The geometric scan of distances.
+    const FIRST: f64 = 1e-3;
+    const RATIO: f64 = 1.1;
+    const STEPS: usize = 300;
+    let level = NEGLIGIBLE_SHARE_OF_RTOL * request.accuracy.rtol + ALWAYS_NEGLIGIBLE;
     let is_small = |distance: f64| kernel.at_squared(distance * distance).abs() <= level;
     let mut steps = std::iter::successors(Some(FIRST), |reach| Some(RATIO * reach)).take(STEPS);
     // It must be small half a step further too, since a kernel that changes sign has zeros.
@@ -179,12 +179,11 @@ struct Neighbourhood {
 }
 
 impl Neighbourhood {
-const PAIRS_PER_NEAR_PAIR: usize = 64;
-const FEWEST_NEAR_PAIRS: usize = 8;
-/// At the distances that a survey sees, the count has begun to level off, which this makes up for.
-const DIMENSION_MARGIN: f64 = 1.3;
-const MOST_DIMENSIONS: usize = 64;
-
+    const PAIRS_PER_NEAR_PAIR: usize = 64;
+    const FEWEST_NEAR_PAIRS: usize = 8;
+    /// At the distances that a survey sees, the count has begun to level off, which this makes up for.
+    const DIMENSION_MARGIN: f64 = 1.3;
+    const MOST_DIMENSIONS: usize = 64;
 
     fn of(survey: &Survey<'_>, axes: usize) -> Option<Self> {
         let mut squared = survey.squared_distances().to_vec();
@@ -197,8 +196,9 @@ const MOST_DIMENSIONS: usize = 64;
         let inner = *nearer.select_nth_unstable_by(near, f64::total_cmp).1;
         // Four times the pairs lie within `outer` as within `inner`, and both are squared
         // distances.
-        let dimension =
-            (Self::DIMENSION_MARGIN * 2.0 * 4f64.ln() / (*outer / inner).ln()).max(1.0).min(axes.min(Self::MOST_DIMENSIONS) as f64);
+        let dimension = (Self::DIMENSION_MARGIN * 2.0 * 4f64.ln() / (*outer / inner).ln())
+            .max(1.0)
+            .min(axes.min(Self::MOST_DIMENSIONS) as f64);
         let count = survey.sources() as f64 * near as f64 / pairs as f64;
         Some(Self { count, radius: inner.sqrt(), dimension })
     }
@@ -208,12 +208,13 @@ const MOST_DIMENSIONS: usize = 64;
 fn share_unmerged(sample: &Sample) -> f64 {
     const SAMPLED_ROWS: usize = 256;
     const FEWEST_ROWS: usize = 64 * SAMPLED_ROWS;
-const LEAVES_PER_RUN: usize = 4;
-let points = sample.points();
-if points.len() < FEWEST_ROWS {
+    const LEAVES_PER_RUN: usize = 4;
+    let points = sample.points();
+    if points.len() < FEWEST_ROWS {
         return 1.0;
     }
-    let mut rows: Vec<&[f64]> = points.spread_rows(SAMPLED_ROWS).map(|row| points.row(row)).collect();
+    let mut rows: Vec<&[f64]> =
+        points.spread_rows(SAMPLED_ROWS).map(|row| points.row(row)).collect();
     rows.sort_unstable_by(|a, b| a.partial_cmp(b).unwrap_or(std::cmp::Ordering::Equal));
     // A run of equal rows still costs the few leaves at its ends.
     let of_run = |run: &[&[f64]]| match run.len() {

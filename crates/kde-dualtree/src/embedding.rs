@@ -17,7 +17,6 @@ use kde_tree::{KdTree, TreeGeometry, TreeKind, unit_vector};
 pub(crate) const LATITUDE: usize = 3;
 pub(crate) const LONGITUDE: usize = 4;
 
-
 /// A map from the data's coordinates to those of the trees.
 #[derive(Debug, Clone, PartialEq)]
 pub(crate) struct Embedding {
@@ -73,31 +72,42 @@ impl Embedding {
         self.frame.as_ref().map_or(Vec::new(), |frame| frame.far_targets(targets))
     }
 
-fn geometry(&self) -> TreeGeometry<'_> {
-let &Self { axes, width, metric, .. } = self;
-TreeGeometry { axes, width, has_low_parts: self.is_split(), scales: &self.scales, metric }
-}
+    fn geometry(&self) -> TreeGeometry<'_> {
+        let &Self { axes, width, metric, .. } = self;
+        TreeGeometry { axes, width, has_low_parts: self.is_split(), scales: &self.scales, metric }
+    }
 
     /// Whether both give the same kd-tree.
     pub fn shares_boxes_with(&self, other: &Self) -> bool {
         let is_raw = |embedding: &Self| embedding.spelling() == Some(Spelling::Raw);
-        self == other || is_raw(self) && is_raw(other) && self.geometry().aspect() == other.geometry().aspect()
+        self == other
+            || is_raw(self)
+                && is_raw(other)
+                && self.geometry().aspect() == other.geometry().aspect()
     }
 
     /// The tree of at least one point. `None` if whitening overflows.
-    pub fn build_tree(&self, kind: TreeKind, points: Points<'_>, control: &Control) -> Result<Option<KdTree>> {
-let Some(coordinates) = self.embed(points, control)? else { return Ok(None) };
-KdTree::new(self.geometry(), kind, coordinates, points.len(), control).map(Some)
-}
+    pub fn build_tree(
+        &self,
+        kind: TreeKind,
+        points: Points<'_>,
+        control: &Control,
+    ) -> Result<Option<KdTree>> {
+        let Some(coordinates) = self.embed(points, control)? else { return Ok(None) };
+        KdTree::new(self.geometry(), kind, coordinates, points.len(), control).map(Some)
+    }
 
-/// The coordinates as `[leaf][coordinate][lane]`, if all are finite.
-fn embed(&self, points: Points<'_>, control: &Control) -> Result<Option<Aligned>> {
+    /// The coordinates as `[leaf][coordinate][lane]`, if all are finite.
+    fn embed(&self, points: Points<'_>, control: &Control) -> Result<Option<Aligned>> {
         const POINTS_PER_JOB: usize = 512 * LEAF;
         let mut embedded = Aligned::zeros(points.len().next_multiple_of(LEAF) * self.width);
-        let runs = embedded.chunks_mut(POINTS_PER_JOB * self.width).zip((0..).step_by(POINTS_PER_JOB));
+        let runs =
+            embedded.chunks_mut(POINTS_PER_JOB * self.width).zip((0..).step_by(POINTS_PER_JOB));
         let finite = control.quiet().map("", runs, |(run, start)| {
             let mut columns = Columns::default();
-            for (leaf, first) in leaf_arrays_mut(run).chunks_mut(self.width).zip((start..).step_by(LEAF)) {
+            for (leaf, first) in
+                leaf_arrays_mut(run).chunks_mut(self.width).zip((start..).step_by(LEAF))
+            {
                 let points = points.slice(first..points.len().min(first + LEAF));
                 self.embed_leaf(points, leaf, &mut columns, control);
             }
@@ -115,8 +125,8 @@ fn embed(&self, points: Points<'_>, control: &Control) -> Result<Option<Aligned>
     ) {
         let Some(frame) = &self.frame else {
             for (lane, point) in points.rows().enumerate() {
-let [x, y, z] = unit_vector(point);
-for (array, value) in leaf.iter_mut().zip([x, y, z, point[0], point[1]]) {
+                let [x, y, z] = unit_vector(point);
+                for (array, value) in leaf.iter_mut().zip([x, y, z, point[0], point[1]]) {
                     array[lane] = value;
                 }
             }

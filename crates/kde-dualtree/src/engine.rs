@@ -16,7 +16,7 @@ use crate::dot_product::DotProductKernel;
 use crate::embedding::Embedding;
 use crate::inclusion::{PolynomialKernel, WeightedTree};
 use crate::problem::{Limits, TreeProblem};
-use crate::statistics::{RequestedMoments, InverseScales, SourceWeights};
+use crate::statistics::{InverseScales, RequestedMoments, SourceWeights};
 use crate::traversal::batch::TargetBatch;
 use crate::traversal::dual::{Traversal, traverse};
 
@@ -75,7 +75,7 @@ impl DualTreeEngine {
             _ if self.kind == TreeKind::Ball && request.kernel.shape() != Shape::Radial => {
                 "a ball tree bounds only the radial shape"
             }
-            Term::Kernel | Term::RequestedMoments { .. } => return Ok(()),
+            Term::Kernel | Term::Moments { .. } => return Ok(()),
             _ => "it has no bound for a gradient",
         };
         Err(Declined(reason.into()))
@@ -123,7 +123,7 @@ impl DualTreeEngine {
             _ => None,
         };
         let moments = match request.term {
-            Term::RequestedMoments { channels, moments } => {
+            Term::Moments { channels, moments } => {
                 Some(RequestedMoments::new(tree, sample, channels, moments))
             }
             _ => None,
@@ -131,11 +131,15 @@ impl DualTreeEngine {
         let is_plain = moments.is_none()
             && match request.scales {
                 Scales::Fixed => true,
-                Scales::PerTarget(scales) => scales.iter().all(|scale| (1.0 / WIDEST_SCALE..WIDEST_SCALE).contains(scale)),
+                Scales::PerTarget(scales) => {
+                    scales.iter().all(|scale| (1.0 / WIDEST_SCALE..WIDEST_SCALE).contains(scale))
+                }
                 Scales::PerSource(_) => false,
             };
         let weighted = WeightedTree { embedding, tree, weights: &sources.weights };
-let polynomial = is_plain.then(|| PolynomialKernel::new(request.kernel, weighted, control.level())).flatten();
+        let polynomial = is_plain
+            .then(|| PolynomialKernel::new(request.kernel, weighted, control.level()))
+            .flatten();
         let dot_kernel = DotProductKernel::of(request);
         let upper_bounds_only = dot_kernel == Some(DotProductKernel::Gaussian)
             && self.kind == TreeKind::Kd
@@ -149,13 +153,17 @@ let polynomial = is_plain.then(|| PolynomialKernel::new(request.kernel, weighted
             moments: moments.as_ref(),
             polynomial: polynomial.as_ref(),
             dot_kernel,
-            upper_bound_only_size: if upper_bounds_only { -embedding.scales[0].log2() as f32 } else { f32::INFINITY },
+            upper_bound_only_size: if upper_bounds_only {
+                -embedding.scales[0].log2() as f32
+            } else {
+                f32::INFINITY
+            },
             may_skip_scoring: polynomial.is_none() && limits.effort.is_none(),
             limits,
             control,
         };
         let positions = match (request.targets, request.skipped) {
-            (_, Skipped::None) | (Targets::SourceTree(_), Skipped::Own) => &[][..],
+            (_, Skipped::None) | (Targets::Sources(_), Skipped::Own) => &[][..],
             _ => sources.positions.get_or_init(|| inverse(&tree.order())),
         };
         let mut run = |tree: &KdTree, first: usize| -> Result<()> {
@@ -167,7 +175,7 @@ let polynomial = is_plain.then(|| PolynomialKernel::new(request.kernel, weighted
             *lock(&self.counts) += counts;
             Ok(())
         };
-        if matches!(request.targets, Targets::SourceTree(_)) {
+        if matches!(request.targets, Targets::Sources(_)) {
             return run(tree, 0);
         }
         let count = request.targets.count();
@@ -183,10 +191,15 @@ let polynomial = is_plain.then(|| PolynomialKernel::new(request.kernel, weighted
     }
 
     /// The cached tree if it suits these coordinates, and else a new one.
-    fn source_tree(&self, embedding: &Embedding, control: &Control) -> Result<Option<Arc<SourceTree>>> {
+    fn source_tree(
+        &self,
+        embedding: &Embedding,
+        control: &Control,
+    ) -> Result<Option<Arc<SourceTree>>> {
+        // A ball's radius depends on the scales, and a box does not.
         let fits = |cached: &Arc<SourceTree>| match self.kind {
             TreeKind::Kd => cached.embedding.shares_boxes_with(embedding),
-            TreeKind::Ball => cached.embedding == *embedding,
+            _ => cached.embedding == *embedding,
         };
         // The lock is not held while building, since a thread that waits may run another request.
         let cached = {
@@ -200,7 +213,8 @@ let polynomial = is_plain.then(|| PolynomialKernel::new(request.kernel, weighted
         let build = || embedding.build_tree(self.kind, self.sample.points(), control);
         let Some(tree) = control.timed("tree building", build)? else { return Ok(None) };
         let weights = SourceWeights::new(&tree, &self.sample, None);
-        let sources = SourceTree { embedding: embedding.clone(), tree, weights, positions: OnceLock::new() };
+        let sources =
+            SourceTree { embedding: embedding.clone(), tree, weights, positions: OnceLock::new() };
         Ok(Some(lock(&self.cached).insert(Arc::new(sources)).clone()))
     }
 }

@@ -3,7 +3,9 @@
 use std::sync::Arc;
 
 use kde_core::{Control, Error, Points, Result, Sample, Tolerance};
-use kde_engine::{At, Engine, Estimate, RowSums, Scale, Skipped, Standalone, Sums, Targets, refine};
+use kde_engine::{
+    At, Engine, Estimate, RowSums, Scale, Skipped, Standalone, Sums, Targets, refine,
+};
 use kde_kernels::ScaledKernel;
 use kde_tree::TreeKind;
 
@@ -88,8 +90,10 @@ impl DualTree {
         } else {
             0.0
         };
-        let estimate =
-            Estimate { tolerance: Tolerance::new(tightest_rtol, None)?, ..self.estimate(&self.kernel) };
+        let estimate = Estimate {
+            tolerance: Tolerance::new(tightest_rtol, None)?,
+            ..self.estimate(&self.kernel)
+        };
         let mut anytime = Anytime::new(self.sums.engine(), estimate, at.into())?;
         anytime.refine_score(tolerance)?;
         Ok(anytime.bounds().score())
@@ -118,15 +122,19 @@ impl DualTree {
         let mut results = vec![Vec::new(); factors.len()];
         let mut rest = &order[..];
         while let Some(&widest) = rest.first() {
-            let inverse_scales = rest.iter().take(MOST_BANDWIDTHS).map(|&index| factors[widest] / factors[index]);
-            let inverse_scales: Vec<f64> = inverse_scales.take_while(|&inverse_scale| inverse_scale < WIDEST_SCALE).collect();
+            let inverse_scales =
+                rest.iter().take(MOST_BANDWIDTHS).map(|&index| factors[widest] / factors[index]);
+            let inverse_scales: Vec<f64> =
+                inverse_scales.take_while(|&inverse_scale| inverse_scale < WIDEST_SCALE).collect();
             let (together, later) = rest.split_at(inverse_scales.len());
-            let kernels: Vec<&ScaledKernel> = together.iter().map(|&index| &kernels[index]).collect();
+            let kernels: Vec<&ScaledKernel> =
+                together.iter().map(|&index| &kernels[index]).collect();
             let table = at.evaluate(self.sums.sources(), |targets, skipped| {
                 self.log_density_table(&kernels, &inverse_scales, targets, skipped)
             })?;
             for (column, &index) in together.iter().enumerate() {
-                results[index] = table.iter().skip(column).step_by(together.len()).copied().collect();
+                results[index] =
+                    table.iter().skip(column).step_by(together.len()).copied().collect();
             }
             rest = later;
         }
@@ -162,11 +170,13 @@ impl DualTree {
         let mut table = vec![0.0; count * kernels.len()];
         for (column, (mut answer, &kernel)) in answers.into_iter().zip(kernels).enumerate() {
             let open = answer.uncertified(&request.accuracy);
-if !open.is_empty() {
-let mut request = request;
-request.kernel = kernel;
-refine(Engine::DualTree, &mut answer, &open, &request, control, |rest, _| self.sums.sums(rest, control))?;
-}
+            if !open.is_empty() {
+                let mut request = request;
+                request.kernel = kernel;
+                refine(Engine::DualTree, &mut answer, &open, &request, control, |rest, _| {
+                    self.sums.sums(rest, control)
+                })?;
+            }
             let logs = self.estimate(kernel).finish(answer, skipped, Scale::Log);
             table
                 .iter_mut()

@@ -45,15 +45,15 @@ pub(crate) fn exponent_of(kernel: &ScaledKernel) -> Option<u32> {
 /// The sources whose moments are taken.
 #[derive(Clone, Copy)]
 pub(crate) struct WeightedTree<'a> {
-pub embedding: &'a Embedding,
-pub tree: &'a KdTree,
-pub weights: &'a SourceWeights,
+    pub embedding: &'a Embedding,
+    pub tree: &'a KdTree,
+    pub weights: &'a SourceWeights,
 }
 
 /// A polynomial kernel, expanded into monomials, and the moments of the nodes under it.
 pub(crate) struct PolynomialKernel<'a> {
-sources: WeightedTree<'a>,
-level: Level,
+    sources: WeightedTree<'a>,
+    level: Level,
     /// The number of axes in a block of features: all of them, or one.
     block: usize,
     terms: Vec<(Vec<usize>, f64)>,
@@ -88,10 +88,13 @@ impl<'a> PolynomialKernel<'a> {
         // roundings are those of the sum over monomials, of each factor's features, and of a node's
         // moments.
         let (first_monomial, _) = &terms[0];
-let factors = first_monomial.len();
+        let factors = first_monomial.len();
         let roundings = terms.len() + (block + 12) * factors + 16;
         let rounding = roundings as f64 * 0.5 * f64::EPSILON * (factors as f64).exp2();
-        Some(Self { sources, level, block,
+        Some(Self {
+            sources,
+            level,
+            block,
             terms,
             rounding,
             moments: sources.tree.nodes().ids().map(|_| OnceLock::new()).collect(),
@@ -99,7 +102,12 @@ let factors = first_monomial.len();
     }
 
     /// The node's contribution. It is right for the targets whose support holds the whole node.
-    pub fn contribution(&self, tile: &TargetTile, id: NodeId, scratch: &mut Vec<LeafArray>) -> Contribution {
+    pub fn contribution(
+        &self,
+        tile: &TargetTile,
+        id: NodeId,
+        scratch: &mut Vec<LeafArray>,
+    ) -> Contribution {
         let moments = self.moments[id as usize].get_or_init(|| self.moments_of(id, scratch));
         let error = [self.rounding * self.sources.weights.plain.summary(id); LEAF];
         let mut contribution = Contribution { value: [0.0; LEAF], error };
@@ -116,10 +124,10 @@ let factors = first_monomial.len();
         contribution
     }
 
-    fn moments_of(&self,  id: NodeId, scratch: &mut Vec<LeafArray>) -> Box<[f64]> {
+    fn moments_of(&self, id: NodeId, scratch: &mut Vec<LeafArray>) -> Box<[f64]> {
         let node = self.sources.tree.node(id);
         let first_leaf = self.sources.tree.first_leaf(id);
-let mut sums = vec![RunningSum::default(); self.terms.len()];
+        let mut sums = vec![RunningSum::default(); self.terms.len()];
         vectorise!(self.level, simd => {
             for leaf in first_leaf..first_leaf + node.leaves {
                 self.features::<_, false>(simd, id, self.sources.tree.leaf(leaf), None, scratch);
@@ -138,7 +146,7 @@ let mut sums = vec![RunningSum::default(); self.terms.len()];
     fn features<S: Simd, const TARGET: bool>(
         &self,
         simd: S,
-        
+
         id: NodeId,
         points: &[LeafArray],
         inverse_scales: Option<&LeafArray>,
@@ -155,15 +163,25 @@ let mut sums = vec![RunningSum::default(); self.terms.len()];
                 let mut squared = f64x8::splat(simd, 0.0);
                 for (axis, feature) in (part * self.block..).zip(&mut features[..self.block]) {
                     let centre = 0.5 * sides[axis][0] + 0.5 * sides[axis][1];
-                    let low_part =
-                        load(simd, points.get(embedding.axes + axis).unwrap_or(&[0.0; LEAF]), group);
-                    let offset =
-                        (load(simd, &points[axis], group) - centre + low_part) * embedding.scales[axis];
+                    let low_part = load(
+                        simd,
+                        points.get(embedding.axes + axis).unwrap_or(&[0.0; LEAF]),
+                        group,
+                    );
+                    let offset = (load(simd, &points[axis], group) - centre + low_part)
+                        * embedding.scales[axis];
                     squared = offset.mul_add(offset, squared);
-                    store(feature, group, if TARGET { offset * inverse_squared_scale * 2.0 } else { offset });
+                    store(
+                        feature,
+                        group,
+                        if TARGET { offset * inverse_squared_scale * 2.0 } else { offset },
+                    );
                 }
-                let last_two =
-                    if TARGET { [-inverse_squared_scale, one - inverse_squared_scale * squared] } else { [squared, one] };
+                let last_two = if TARGET {
+                    [-inverse_squared_scale, one - inverse_squared_scale * squared]
+                } else {
+                    [squared, one]
+                };
                 store(&mut features[self.block], group, last_two[0]);
                 store(&mut features[self.block + 1], group, last_two[1]);
             }

@@ -17,7 +17,7 @@ use fearless_simd::{f64x8, prelude::*};
 use kde_core::simd::Aligned;
 use kde_kernels::lanes::{Form, angles_of_chords, squared_norms};
 use kde_kernels::{Kernel, Metric, Shape};
-use kde_tree::lanes::{GROUPS, LEAF, LeafArray, load, leaf_arrays_mut, store, vectorise};
+use kde_tree::lanes::{GROUPS, LEAF, LeafArray, leaf_arrays_mut, load, store, vectorise};
 use kde_tree::{CHORD_ROUNDING, NodeId};
 
 use crate::problem::TreeProblem;
@@ -52,7 +52,13 @@ pub(crate) struct NodeBounds {
 impl NodeBounds {
     /// Measures from each target of a tile to a node of the sources.
     #[inline(always)]
-    pub fn measure_tile<S: Simd>(&mut self, simd: S, problem: &TreeProblem, tile: &TargetTile, id: NodeId) {
+    pub fn measure_tile<S: Simd>(
+        &mut self,
+        simd: S,
+        problem: &TreeProblem,
+        tile: &TargetTile,
+        id: NodeId,
+    ) {
         let ends = tile.ends(problem.embedding.axes);
         let radius = problem.tree.radius(id);
         self.measure(simd, problem, ends, problem.tree.bounding_box(id));
@@ -63,11 +69,21 @@ impl NodeBounds {
 
     /// Bounds a radial Euclidean kernel from above only, at half the cost.
     #[inline(always)]
-    pub fn bound_above<S: Simd>(&mut self, simd: S, problem: &TreeProblem, tile: &TargetTile, id: NodeId) {
+    pub fn bound_above<S: Simd>(
+        &mut self,
+        simd: S,
+        problem: &TreeProblem,
+        tile: &TargetTile,
+        id: NodeId,
+    ) {
         let [lows, highs] = tile.ends(problem.embedding.axes);
         let zero = f64x8::splat(simd, 0.0);
         let mut squared = [zero; GROUPS];
-        let axes = lows.iter().zip(highs).zip(problem.tree.bounding_box(id)).zip(&problem.embedding.scales);
+        let axes = lows
+            .iter()
+            .zip(highs)
+            .zip(problem.tree.bounding_box(id))
+            .zip(&problem.embedding.scales);
         for (((lows, highs), &side), &scale) in axes {
             for group in 0..GROUPS {
                 let nearest =
@@ -79,12 +95,18 @@ impl NodeBounds {
             store(&mut self.values[NEAREST], group, squared[group]);
             store(&mut self.values[FARTHEST], group, zero);
         }
-        Form::new(problem.request.kernel, false).of_squared(problem.level(), &mut self.values[NEAREST]);
+        Form::new(problem.request.kernel, false)
+            .of_squared(problem.level(), &mut self.values[NEAREST]);
     }
 
     /// Sets the range of 1/λ between a tile and a node. Returns false if the bandwidth is fixed.
     #[inline(always)]
-    pub fn find_inverse_scales(&mut self, problem: &TreeProblem, tile: &TargetTile, id: NodeId) -> bool {
+    pub fn find_inverse_scales(
+        &mut self,
+        problem: &TreeProblem,
+        tile: &TargetTile,
+        id: NodeId,
+    ) -> bool {
         match (&tile.inverse_scales, problem.inverse_scales(id)) {
             (Some(inverse_scales), _) => self.inverse_scales = [*inverse_scales; 2],
             (_, Some([least, most])) => self.inverse_scales = [[least; LEAF], [most; LEAF]],
@@ -139,12 +161,12 @@ impl NodeBounds {
     /// scaled angles. Both round outward. Only balls and the sphere need it, so its callers share
     /// one copy.
     #[inline(never)]
-pub fn widen(&mut self, problem: &TreeProblem, radii: &LeafArray) {
-vectorise!(problem.level(), _simd => self.widen_inlined(problem, radii));
-}
+    pub fn widen(&mut self, problem: &TreeProblem, radii: &LeafArray) {
+        vectorise!(problem.level(), _simd => self.widen_inlined(problem, radii));
+    }
 
-#[inline(always)]
-fn widen_inlined(&mut self, problem: &TreeProblem, radii: &LeafArray) {
+    #[inline(always)]
+    fn widen_inlined(&mut self, problem: &TreeProblem, radii: &LeafArray) {
         let is_sphere = problem.embedding.metric == Metric::Haversine;
         let rounding = (problem.embedding.axes + DISTANCE_ROUNDINGS) as f64 * f64::EPSILON;
         let slack = if is_sphere { CHORD_ROUNDING } else { 0.0 };
@@ -168,7 +190,13 @@ fn widen_inlined(&mut self, problem: &TreeProblem, radii: &LeafArray) {
     /// Bounds the kernel over the distances that were measured. A kernel that changes sign gets a
     /// bound on |k|.
     #[inline(always)]
-    pub fn bound<S: Simd>(&mut self, simd: S, problem: &TreeProblem, has_scales: bool, in_logs: bool) {
+    pub fn bound<S: Simd>(
+        &mut self,
+        simd: S,
+        problem: &TreeProblem,
+        has_scales: bool,
+        in_logs: bool,
+    ) {
         let kernel = problem.request.kernel;
         let mut form = Form::new(kernel, in_logs);
         let is_signed = !kernel.kernel().is_decreasing();
@@ -213,11 +241,18 @@ fn widen_inlined(&mut self, problem: &TreeProblem, radii: &LeafArray) {
         let scratch = self.scratch.as_flattened_mut();
         if is_scaled {
             self.scaled_offsets.reset(self.offsets.len());
-            for (to, from) in self.scaled_offsets.chunks_mut(2 * LEAF).zip(self.offsets.chunks(2 * LEAF)) {
+            for (to, from) in
+                self.scaled_offsets.chunks_mut(2 * LEAF).zip(self.offsets.chunks(2 * LEAF))
+            {
                 to.iter_mut().zip(from).zip(&*scratch).for_each(|((to, z), by)| *to = z * by);
             }
         }
-        form.of_offsets(level, if is_scaled { &self.scaled_offsets } else { &self.offsets }, scratch, values);
+        form.of_offsets(
+            level,
+            if is_scaled { &self.scaled_offsets } else { &self.offsets },
+            scratch,
+            values,
+        );
     }
 
     /// A bound on |y·zᵖ|, the factor by which a moment's term can exceed the kernel's: max

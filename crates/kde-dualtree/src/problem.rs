@@ -10,7 +10,7 @@ use kde_tree::{KdTree, NodeId};
 use crate::dot_product::DotProductKernel;
 use crate::embedding::Embedding;
 use crate::inclusion::PolynomialKernel;
-use crate::statistics::{SourceValues, RequestedMoments, SourceWeights};
+use crate::statistics::{RequestedMoments, SourceValues, SourceWeights};
 
 /// When a search stops short of its tolerance. Its bounds hold all the same.
 #[derive(Debug, Clone, Copy, Default)]
@@ -69,4 +69,3 @@ impl TreeProblem<'_> {
         self.weights.inverse_scales.as_ref().map(|inverse_scales| inverse_scales.range(id))
     }
 }
-

@@ -7,10 +7,10 @@
 
 use fearless_simd::prelude::*;
 use kde_tree::NodeId;
-use kde_tree::lanes::{LaneMask, LeafArray, each_lane, masked_max, compare, vectorise};
+use kde_tree::lanes::{LaneMask, LeafArray, compare, each_lane, masked_max, vectorise};
 
 use crate::accumulator::{Contribution, TileSums};
-use crate::node_bounds::{FARTHEST, NodeBounds, NEAREST};
+use crate::node_bounds::{FARTHEST, NEAREST, NodeBounds};
 use crate::problem::TreeProblem;
 use crate::tile::TargetTile;
 
@@ -30,13 +30,19 @@ impl<'a> NodePair<'a> {
     /// A node may take this many times its even share of the budget, since the nodes after it are
     /// farther and need less. An empirical tuning.
     const GREED: f64 = 4.0;
-/// No node takes more of the budget that is left.
-const LARGEST_SHARE: f64 = 0.5;
+    /// No node takes more of the budget that is left.
+    const LARGEST_SHARE: f64 = 0.5;
 
     /// `unsettled_leaves` leaves are not yet settled, the node's among them.
     #[inline(always)]
-    pub fn new(problem: &'a TreeProblem<'a>, tile: &'a TargetTile<'a>, id: NodeId, unsettled_leaves: u32) -> Self {
-        let share = Self::GREED * f64::from(problem.tree.node(id).leaves) / f64::from(unsettled_leaves);
+    pub fn new(
+        problem: &'a TreeProblem<'a>,
+        tile: &'a TargetTile<'a>,
+        id: NodeId,
+        unsettled_leaves: u32,
+    ) -> Self {
+        let share =
+            Self::GREED * f64::from(problem.tree.node(id).leaves) / f64::from(unsettled_leaves);
         let skipping = tile.skipping(problem.tree.span(id));
         Self { problem, tile, id, skipping, share: share.min(Self::LARGEST_SHARE) }
     }
@@ -51,7 +57,7 @@ pub(crate) enum Score {
     /// Nothing was added, for any target.
     Recurse {
         /// The targets that cannot afford the error.
-lanes: LaneMask,
+        lanes: LaneMask,
         /// The most that the kernel can be for those targets, or its log.
         kernel_max: f64,
     },
@@ -106,9 +112,9 @@ impl PruneRule {
         let over_budget = sums.over_budget(simd, &self.contribution, share) & tile.live;
         if let Some(polynomial) = problem.polynomial.filter(|_| over_budget != 0 && !sums.in_logs) {
             // A skipped term is known, and can be subtracted, only if it is the target's own.
-let unknown = if problem.request.leaves_out_itself() { 0 } else { skipping };
+            let unknown = if problem.request.leaves_out_itself() { 0 } else { skipping };
             let (in_support, _) = compare(simd, &self.bounds.values[FARTHEST], 0.0);
-let inside = in_support & !unknown;
+            let inside = in_support & !unknown;
             if over_budget & !inside == 0 {
                 let mut exact = polynomial.contribution(tile, id, &mut self.features);
                 // A target's own term is its weight. If that dominates, the cancellation shows in
@@ -129,12 +135,21 @@ let inside = in_support & !unknown;
             sums.add_contribution(simd, &self.contribution, tile.live);
             return Score::Pruned;
         }
-        Score::Recurse { lanes: over_budget, kernel_max: masked_max(simd, self.kernel_max(), over_budget) }
+        Score::Recurse {
+            lanes: over_budget,
+            kernel_max: masked_max(simd, self.kernel_max(), over_budget),
+        }
     }
 
     /// Sets `contribution` from bounds on the kernel.
     #[inline(always)]
-    fn estimate<S: Simd>(&mut self, simd: S, pair: &NodePair, must_prune: bool, sums: &mut TileSums) {
+    fn estimate<S: Simd>(
+        &mut self,
+        simd: S,
+        pair: &NodePair,
+        must_prune: bool,
+        sums: &mut TileSums,
+    ) {
         let &NodePair { problem, tile, id, skipping, .. } = pair;
         let bounds = &mut self.bounds;
         if problem.tree.node(id).log_size > problem.upper_bound_only_size
@@ -158,7 +173,13 @@ let inside = in_support & !unknown;
         let weight = problem.column(sums.in_logs).summary(id);
         let leverage = problem.moments.map(|moments| bounds.leverage(moments, has_scales));
         if !sums.in_logs {
-            return self.contribution.set_from_bounds(simd, &bounds.values, weight, skipping, leverage.as_ref());
+            return self.contribution.set_from_bounds(
+                simd,
+                &bounds.values,
+                weight,
+                skipping,
+                leverage.as_ref(),
+            );
         }
         if must_prune {
             for lane in each_lane(tile.live) {

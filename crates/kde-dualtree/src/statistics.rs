@@ -9,7 +9,6 @@ use kde_engine::Moment;
 use kde_tree::lanes::{LEAF, LeafArray, leaf_arrays};
 use kde_tree::{KdTree, NodeId};
 
-
 /// A number for each source, and a summary of it for each node: its total, the log of its total, or
 /// its mean.
 #[derive(Debug)]
@@ -19,8 +18,8 @@ pub(crate) struct SourceValues {
     summaries: Vec<f64>,
     /// If one leaf stands for all: the number of the leaf that is not full, or else `u32::MAX`.
     partial_leaf: u32,
-/// The values of that leaf.
-partial_values: LeafArray,
+    /// The values of that leaf.
+    partial_values: LeafArray,
 }
 
 impl SourceValues {
@@ -47,10 +46,16 @@ impl SourceValues {
     /// Each source has `value`. A node's summary is `summary` of its count.
     fn constant(tree: &KdTree, value: f64, padding: f64, summary: impl Fn(f64) -> f64) -> Self {
         let len = tree.order().len();
-        let partial_values = std::array::from_fn(|lane| if lane < len % LEAF { value } else { padding });
+        let partial_values =
+            std::array::from_fn(|lane| if lane < len % LEAF { value } else { padding });
         let count = |id| summary(tree.span(id).len() as f64);
         let summaries = tree.nodes().ids().map(count).collect();
-        Self { values: vec![value; LEAF], summaries, partial_leaf: (len / LEAF) as u32, partial_values }
+        Self {
+            values: vec![value; LEAF],
+            summaries,
+            partial_leaf: (len / LEAF) as u32,
+            partial_values,
+        }
     }
 
     #[inline(always)]
@@ -93,7 +98,8 @@ pub(crate) struct InverseScales {
 impl InverseScales {
     pub fn new(tree: &KdTree, scales: &[f64]) -> Self {
         let values = tree.arrange(1.0, |row| scales[row].recip());
-        let most = tree.nodes().fold(|span| values[span].iter().copied().fold(0.0, f64::max), f64::max);
+        let most =
+            tree.nodes().fold(|span| values[span].iter().copied().fold(0.0, f64::max), f64::max);
         Self { least: tree.nodes().fold(|span| least(&values[span]), f64::min), most, values }
     }
 
@@ -116,7 +122,13 @@ impl SourceWeights {
                 None => SourceValues::constant(tree, 1.0, 0.0, |count| count),
             };
             let least = least(sample.weights().unwrap_or(&[1.0]));
-            return Self { plain, logs: OnceLock::new(), inverse_scales: None, log_unit: 0.0, least };
+            return Self {
+                plain,
+                logs: OnceLock::new(),
+                inverse_scales: None,
+                log_unit: 0.0,
+                least,
+            };
         };
         let d = sample.dimensions() as i32;
         let narrowest = least(scales);
@@ -155,7 +167,7 @@ fn least(values: &[f64]) -> f64 {
 pub(crate) struct RequestedMoments {
     /// Each source's value, and each node's weighted mean.
     pub channels: Vec<SourceValues>,
-pub monomials: Vec<MomentFactors>,
+    pub monomials: Vec<MomentFactors>,
     /// The highest degree.
     pub degree: usize,
     /// max(1, max |y|), over all channels.
@@ -165,17 +177,18 @@ pub monomials: Vec<MomentFactors>,
 /// What multiplies the kernel in one moment.
 #[derive(Debug)]
 pub(crate) struct MomentFactors {
-/// The channel of y, or `None` for y = 1.
-pub channel: Option<usize>,
-/// Each axis of z, as often as its power.
-pub axes: Vec<usize>,
+    /// The channel of y, or `None` for y = 1.
+    pub channel: Option<usize>,
+    /// Each axis of z, as often as its power.
+    pub axes: Vec<usize>,
 }
 
 impl RequestedMoments {
     pub fn new(tree: &KdTree, sample: &Sample, channels: &[&[f64]], moments: &[Moment]) -> Self {
         let weights = SourceValues::plain(tree, |row| sample.weight(row)).summaries;
         let arrange = |channel: &&[f64]| {
-            let totals = SourceValues::plain(tree, |row| sample.weight(row) * channel[row]).summaries;
+            let totals =
+                SourceValues::plain(tree, |row| sample.weight(row) * channel[row]).summaries;
             let means = totals.iter().zip(&weights).map(|(total, weight)| total / weight);
             SourceValues::new(tree.arrange(0.0, |row| channel[row]), means.collect())
         };

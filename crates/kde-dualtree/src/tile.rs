@@ -16,24 +16,24 @@ pub(crate) struct TargetTile<'a> {
     pub live: LaneMask,
     /// 1/λ, if each target has its own factor λ on the bandwidth.
     pub inverse_scales: Option<LeafArray>,
-skips: Option<SkippedSources>,
+    skips: Option<SkippedSources>,
     /// In a split frame, the floats below each coordinate and then those above.
     enclosure: Vec<LeafArray>,
 }
 
 /// The source that each target leaves out, by its position in the tree of the sources.
 struct SkippedSources {
-positions: [u32; LEAF],
-least: usize,
-most: usize,
+    positions: [u32; LEAF],
+    least: usize,
+    most: usize,
 }
 
 impl SkippedSources {
-fn new(positions: [u32; LEAF]) -> Self {
-let least = positions.into_iter().fold(u32::MAX, u32::min) as usize;
-let most = positions.into_iter().fold(0, u32::max) as usize;
-Self { positions, least, most }
-}
+    fn new(positions: [u32; LEAF]) -> Self {
+        let least = positions.into_iter().fold(u32::MAX, u32::min) as usize;
+        let most = positions.into_iter().fold(0, u32::max) as usize;
+        Self { positions, least, most }
+    }
 }
 
 impl<'a> TargetTile<'a> {
@@ -69,7 +69,9 @@ impl<'a> TargetTile<'a> {
     pub fn skipping(&self, span: Range<usize>) -> LaneMask {
         match &self.skips {
             Some(skips) if skips.least < span.end && skips.most >= span.start => {
-                let bit = |lane: usize| LaneMask::from(span.contains(&(skips.positions[lane] as usize))) << lane;
+                let bit = |lane: usize| {
+                    LaneMask::from(span.contains(&(skips.positions[lane] as usize))) << lane
+                };
                 (0..LEAF).map(bit).sum()
             }
             _ => 0,

@@ -42,15 +42,15 @@ pub(super) struct Tree {
 }
 
 impl Tree {
-fn new(sample: &Sample, kernel: &ScaledKernel, control: &Control) -> Result<Self> {
-let tree = if kernel.metric() == Metric::Haversine {
-let vectors: Vec<f64> = sample.points().rows().flat_map(unit_vector).collect();
-KdTree::over_rows(Points::trusted(&vectors, 3), &[1.0; 3], control)?
-} else {
-let deviations = kernel.bandwidth().deviations();
-let scales: Vec<f64> = deviations.iter().map(|deviation| deviation.recip()).collect();
-KdTree::over_rows(sample.points(), &scales, control)?
-};
+    fn new(sample: &Sample, kernel: &ScaledKernel, control: &Control) -> Result<Self> {
+        let tree = if kernel.metric() == Metric::Haversine {
+            let vectors: Vec<f64> = sample.points().rows().flat_map(unit_vector).collect();
+            KdTree::over_rows(Points::trusted(&vectors, 3), &[1.0; 3], control)?
+        } else {
+            let deviations = kernel.bandwidth().deviations();
+            let scales: Vec<f64> = deviations.iter().map(|deviation| deviation.recip()).collect();
+            KdTree::over_rows(sample.points(), &scales, control)?
+        };
         let rows: Vec<usize> = tree.order().iter().map(|&row| row as usize).collect();
         let heaviest =
             |rows: &[usize]| rows.iter().map(|&row| sample.weight(row)).fold(0.0, f64::max);
@@ -68,8 +68,8 @@ KdTree::over_rows(sample.points(), &scales, control)?
     ) -> RowSearch<'a, F> {
         let leaves = BestFirst::new(self.tree.nodes());
         let on_sphere = (kernel.metric() == Metric::Haversine).then(|| unit_vector(target));
-let gaps = vec![0.0; target.len()];
-RowSearch { index: self, kernel, target, on_sphere, score, leaves, gaps }
+        let gaps = vec![0.0; target.len()];
+        RowSearch { index: self, kernel, target, on_sphere, score, leaves, gaps }
     }
 }
 
@@ -78,9 +78,9 @@ pub(super) struct RowSearch<'a, F> {
     kernel: &'a ScaledKernel,
     target: &'a [f64],
     /// The target's unit vector.
-on_sphere: Option<[f64; 3]>,
-score: F,
-leaves: BestFirst<'a, NodeShape>,
+    on_sphere: Option<[f64; 3]>,
+    score: F,
+    leaves: BestFirst<'a, NodeShape>,
     gaps: Vec<f64>,
 }
 
@@ -90,10 +90,12 @@ impl<'a, F: FnMut(&mut [f64], f64) -> f64> RowSearch<'a, F> {
         let Tree { tree, rows, log_heaviest } = self.index;
         let leaf = self.leaves.next_leaf(threshold, |id| {
             let sides = tree.bounding_box(id);
-match &self.on_sphere {
-Some(vector) => self.gaps.copy_from_slice(&[shortest_arc(self.kernel, vector, sides), 0.0]),
-None => shortest_offset(self.kernel, self.target, sides, &mut self.gaps),
-}
+            match &self.on_sphere {
+                Some(vector) => {
+                    self.gaps.copy_from_slice(&[shortest_arc(self.kernel, vector, sides), 0.0])
+                }
+                None => shortest_offset(self.kernel, self.target, sides, &mut self.gaps),
+            }
             (self.score)(&mut self.gaps, log_heaviest[id as usize])
         })?;
         Some(&rows[tree.span(leaf)])

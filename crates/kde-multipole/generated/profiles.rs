@@ -3,22 +3,22 @@
 
 pub const HIGHEST_ORDER: usize = 24;
 
-pub static PROFILES: [Profile; 3] = [
-    Profile {
+pub static PROFILES: [SeriesProfile; 3] = [
+    SeriesProfile {
         name: "gaussian",
         derivatives: gaussian_derivatives,
         rate: Some(-1.0),
         bound: gaussian_bound,
         widest_shift: 0.0,
     },
-    Profile {
+    SeriesProfile {
         name: "logistic",
         derivatives: logistic_derivatives,
         rate: None,
         bound: logistic_bound,
         widest_shift: 3.141592653589793,
     },
-    Profile {
+    SeriesProfile {
         name: "sech",
         derivatives: sech_derivatives,
         rate: None,

@@ -1,4 +1,4 @@
-//! The batch pass on its own.
+//! [`MultipoleKde`]: the fast multipole method on its own.
 
 use std::sync::Arc;
 
@@ -6,11 +6,11 @@ use kde_core::{Control, Points, Result, Sample, Tolerance};
 use kde_engine::{At, Estimate, Scale, Standalone};
 use kde_kernels::ScaledKernel;
 
-use crate::MultipoleEngine;
+use crate::batch::MultipoleEngine;
 
-/// A density estimate of fixed rows, evaluated by the fast multipole pass.
+/// A density estimate of fixed rows, evaluated by the fast multipole method.
 ///
-/// The few values that the pass cannot certify come from the direct sum. It serves the radial
+/// The few values that it cannot certify come from the direct sum. It serves the radial
 /// Gaussian, logistic and [`sech`](crate::sech) kernels in up to five dimensions.
 #[derive(Debug)]
 pub struct MultipoleKde {

@@ -16,16 +16,33 @@
 //!
 //! [`MomentTree`], [`RegressionTree`] and [`LevelledTree`] take rows that come and go, after Lambert,
 //! Harrington, Harvey and Glodjo, *Efficient On-Line Nonparametric Kernel Density Estimation*.
-//! [`MultipoleKde`] evaluates fixed rows by a fast multipole pass. Their series are generated at
+//! [`MultipoleKde`] evaluates fixed rows by the fast multipole method. Their series are generated at
 //! build time from each kernel's expression. Every value keeps its [`Tolerance`], which is
 //! relative, and the rows need no range that is known in advance.
+//!
+//! # The modules
+//!
+//! The crate knows no estimator, planner or other engine. Each row uses only those above it.
+//!
+//! | Module | Job |
+//! |---|---|
+//! | `state` | reading the fields of a saved on-line model |
+//! | `vector`, `whitener` | points of up to five axes, and their offsets in the profile's unit |
+//! | `series` | Taylor series of the kernel: the six operators, and the bounds on their error |
+//! | `extent` | where a group of rows lies, and the absolute moments behind those bounds |
+//! | `near_field` | exact sums over rows that are stored by column |
+//! | `batch`, `estimate` | the fast multipole method on fixed rows |
+//! | `online` | a window of rows that come and go, and the tree of moments that follows it |
 
 mod batch;
 mod estimate;
+mod extent;
+mod near_field;
 mod online;
-mod pairs;
 mod series;
-mod space;
+mod state;
+mod vector;
+mod whitener;
 
 pub use estimate::MultipoleKde;
 pub use kde_core::{Control, Error, ErrorKind, Event, Grid, Points, Result, Tolerance};
@@ -36,6 +53,7 @@ pub use series::sech;
 
 #[doc(hidden)]
 pub use {
-    batch::{MultipoleEngine, Work},
-    online::{Ageing, Contents, Reader, Tree, TreeWork, Window},
+    batch::{FmmCounts, MultipoleEngine},
+    online::{Ageing, OnlineTree, TreeWork, Window, WindowContents, WindowReader},
+    online::{OnlineTree as Tree, WindowContents as Contents, WindowReader as Reader},
 };

@@ -4,7 +4,7 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use kde_core::Sample;
 use kde_engine::{Answer, Direct, Moment, Request, Skipped, Sums, Targets, Term};
 use kde_multipole::{
-    At, Control, ErrorKind, Grid, Kernel, MultipoleEngine, MultipoleKde, Points, Work, sech,
+    At, Control, ErrorKind, FmmCounts, Grid, Kernel, MultipoleEngine, MultipoleKde, Points, sech,
 };
 use kde_testkit::{
     Exact, Hard, Random, Scene, Seed, assert_densities, assert_logs, check_law, with_controls,
@@ -17,13 +17,14 @@ fn sample_of(scene: &Scene) -> Arc<Sample> {
 }
 
 /// Runs the pass alone, and checks each bound against the direct sum at some of the targets.
-fn pass(
+fn checked_answer(
     sample: &Arc<Sample>,
     request: &Request<'_>,
     control: &Control,
     context: &str,
-) -> (Answer, Work) {
-    let (answer, work) = MultipoleEngine::new(sample.clone()).pass(request, control).unwrap();
+) -> (Answer, FmmCounts) {
+    let (answer, work) =
+        MultipoleEngine::new(sample.clone()).answer_with_counts(request, control).unwrap();
     let picked: Vec<usize> =
         (0..answer.targets()).step_by(answer.targets().div_ceil(150)).collect();
     let direct = Direct::new(sample.clone());
@@ -58,7 +59,7 @@ fn every_bound_holds_on_hard_data() {
             let kernel = tilted(Kernel::Gaussian, &scene, bandwidth);
             let sample = sample_of(&scene);
             let request = Request::new(&kernel, Targets::Sources(sample.points()), rtol);
-            pass(&sample, &request, &Control::new(), &format!("{hard:?}, {d}-D"));
+            checked_answer(&sample, &request, &Control::new(), &format!("{hard:?}, {d}-D"));
         }
     }
 }
@@ -76,7 +77,7 @@ fn the_bound_of_a_translation_holds_where_it_is_nearly_reached() {
             let request =
                 Request::new(&kernel, Targets::Points(Points::trusted(&targets, 1)), rtol);
             let context = format!("radius {radius}, step {distance}, rtol {rtol:e}");
-            translations += pass(&sample, &request, &Control::new(), &context).1.m2l;
+            translations += checked_answer(&sample, &request, &Control::new(), &context).1.m2l;
         }
     }
     assert!(translations > 50, "{translations}");
@@ -116,7 +117,7 @@ fn the_pass_does_its_own_work_and_certifies_it() {
         let mut request = Request::new(&kernel, Targets::Sources(sample.points()), rtol);
         request.skipped = Skipped::Own;
         let context = format!("{}, {d}-D", kernel.kernel());
-        let (answer, work) = pass(&sample, &request, &Control::new(), &context);
+        let (answer, work) = checked_answer(&sample, &request, &Control::new(), &context);
         assert!(answer.uncertified(&request.accuracy).len() < 20, "{context}");
         assert!(work.pairs < 10_000 * 10_000 / 4, "{context}: {work:?}");
         // In more dimensions, M2P at each target is cheaper than M2L.
@@ -138,7 +139,7 @@ fn moments_about_the_target_keep_their_bounds_at_every_simd_level() {
         let channels = [&values[..]];
         request.skipped = Skipped::Own;
         request.term = Term::Moments { channels: &channels, moments: &moments };
-        let (answer, work) = pass(&sample, &request, &control, level);
+        let (answer, work) = checked_answer(&sample, &request, &control, level);
         assert!(answer.uncertified(&request.accuracy).len() < 40, "{level}");
         assert!(work.m2l > 0 && work.m2p > 0, "{level}: {work:?}");
     }

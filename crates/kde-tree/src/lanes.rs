@@ -98,7 +98,7 @@ pub fn whole_groups(lanes: LaneMask) -> LaneMask {
 #[inline(always)]
 pub fn groups_of(lanes: LaneMask) -> impl Iterator<Item = usize> {
     const FIRST_OF_EACH_GROUP: LaneMask = 0x0101_0101;
-each_lane(whole_groups(lanes) & FIRST_OF_EACH_GROUP).map(|lane| lane / GROUP)
+    each_lane(whole_groups(lanes) & FIRST_OF_EACH_GROUP).map(|lane| lane / GROUP)
 }
 
 /// The set bits, lowest first.

@@ -6,7 +6,8 @@
 use fearless_simd::{Level, i64x8, prelude::*};
 
 use crate::lanes::{
-    GROUP, GROUPS, LEAF, LaneMask, LeafArray, each_lane, first_lanes, from_sort_key, load, sort_key, compare, vectorise,
+    GROUP, GROUPS, LEAF, LaneMask, LeafArray, compare, each_lane, first_lanes, from_sort_key, load,
+    sort_key, vectorise,
 };
 
 /// From this many leaves on, a sample brackets the median before it is selected, as in Floyd and
@@ -39,7 +40,7 @@ impl SplitKeys<'_> {
 /// The buffers of a partition.
 #[derive(Default)]
 pub(crate) struct MedianPartition {
-/// The keys among which the median is selected, as integers.
+    /// The keys among which the median is selected, as integers.
     candidates: Vec<i64>,
     /// For each side, the positions that must cross over.
     misplaced: [Vec<u32>; 2],
@@ -52,12 +53,7 @@ impl MedianPartition {
     }
 
     #[inline(always)]
-    fn plan_with<S: Simd>(
-        &mut self,
-        simd: S,
-        keys: SplitKeys<'_>,
-        left_leaves: usize,
-    ) {
+    fn plan_with<S: Simd>(&mut self, simd: S, keys: SplitKeys<'_>, left_leaves: usize) {
         let leaves = keys.count.div_ceil(LEAF);
         let bracketed = if leaves >= BRACKET_FROM_LEAVES {
             self.median_by_bracket(simd, keys, left_leaves)
@@ -68,27 +64,34 @@ impl MedianPartition {
             Some(median) => median,
             None => {
                 self.candidates.resize(leaves * LEAF, 0);
-                for (leaf, candidates) in self.candidates.as_chunks_mut::<LEAF>().0.iter_mut().enumerate() {
+                for (leaf, candidates) in
+                    self.candidates.as_chunks_mut::<LEAF>().0.iter_mut().enumerate()
+                {
                     for group in 0..GROUPS {
                         let bits = load(simd, keys.of_leaf(leaf), group).bitcast::<i64x8<S>>();
-// `sort_key`, in each lane.
+                        // `sort_key`, in each lane.
                         let flipped = bits ^ ((bits >> 63) & i64::MAX);
                         flipped.store_slice(&mut candidates[group * GROUP..][..GROUP]);
                     }
                 }
-                from_sort_key(*self.candidates[..keys.count].select_nth_unstable(left_leaves * LEAF).1)
+                from_sort_key(
+                    *self.candidates[..keys.count].select_nth_unstable(left_leaves * LEAF).1,
+                )
             }
         };
-        
+
         self.misplaced.iter_mut().for_each(Vec::clear);
         for leaf in 0..leaves {
             let (above, below) = compare(simd, keys.of_leaf(leaf), median);
-            let (side, lanes) = if leaf < left_leaves { (0, above) } else { (1, below & keys.filled(leaf)) };
+            let (side, lanes) =
+                if leaf < left_leaves { (0, above) } else { (1, below & keys.filled(leaf)) };
             push_positions(&mut self.misplaced[side], leaf, lanes);
         }
         // Keys that tie with the median make up the shorter list.
         let count = self.misplaced[0].len().max(self.misplaced[1].len());
-        for (misplaced, range) in self.misplaced.iter_mut().zip([0..left_leaves, left_leaves..leaves]) {
+        for (misplaced, range) in
+            self.misplaced.iter_mut().zip([0..left_leaves, left_leaves..leaves])
+        {
             for leaf in range {
                 if misplaced.len() >= count {
                     break;
@@ -123,9 +126,12 @@ impl MedianPartition {
             let (above, _) = compare(simd, array, high);
             let (_, below) = compare(simd, array, low);
             below_bracket += (below & filled).count_ones() as usize;
-            self.candidates.extend(each_lane(filled & !(above | below)).map(|lane| sort_key(array[lane])));
+            self.candidates
+                .extend(each_lane(filled & !(above | below)).map(|lane| sort_key(array[lane])));
         }
-        let index = (left_leaves * LEAF).checked_sub(below_bracket).filter(|&index| index < self.candidates.len())?;
+        let index = (left_leaves * LEAF)
+            .checked_sub(below_bracket)
+            .filter(|&index| index < self.candidates.len())?;
         Some(from_sort_key(*self.candidates.select_nth_unstable(index).1))
     }
 

@@ -23,10 +23,15 @@ use std::f64::consts::LN_2;
 
 use fearless_simd::{f64x8, prelude::*};
 use kde_core::simd::{Aligned, exp_in_place};
-use kde_tree::lanes::{GROUPS, LEAF, LaneMask, LeafArray, load, groups_of, leaf_arrays, leaf_arrays_mut, store, vectorise, whole_groups};
+use kde_tree::lanes::{
+    GROUPS, LEAF, LaneMask, LeafArray, groups_of, leaf_arrays, leaf_arrays_mut, load, store,
+    vectorise, whole_groups,
+};
 
 use crate::accumulator::{Contribution, TileSums};
-use crate::dot_product::{DOUBLE, DotProductKernel, SINGLE, double_gaussian, polynomial_sum, single_gaussian};
+use crate::dot_product::{
+    DOUBLE, DotProductKernel, SINGLE, double_gaussian, polynomial_sum, single_gaussian,
+};
 use crate::problem::TreeProblem;
 use crate::prune_rule::NodePair;
 use crate::tile::TargetTile;
@@ -100,7 +105,13 @@ impl CentredBaseCase {
             self.centre_tile(dot_kernel, problem, tile);
         }
         // Beyond these, an exponent could leave its range or the edge would blur.
-        if !(self.targets.radius < if dot_kernel == DotProductKernel::Gaussian { WIDEST_GAUSSIAN_TILE } else { WIDEST_SPAN }) {
+        if !(self.targets.radius
+            < if dot_kernel == DotProductKernel::Gaussian {
+                WIDEST_GAUSSIAN_TILE
+            } else {
+                WIDEST_SPAN
+            })
+        {
             return lanes;
         }
         let leaf = problem.tree.first_leaf(id);
@@ -133,13 +144,21 @@ impl CentredBaseCase {
         sums: &mut TileSums,
     ) -> LaneMask {
         let (targets, constants) = leaf_arrays(&self.targets.double).split_at(self.middle.len());
-        let relative = DOUBLE.rounding * (f64::from(exponent) * (centred.roundings + 2.0) + SUM_ROUNDINGS);
+        let relative =
+            DOUBLE.rounding * (f64::from(exponent) * (centred.roundings + 2.0) + SUM_ROUNDINGS);
         let error = f64x8::splat(simd, relative * centred.weight);
         let zero = f64x8::splat(simd, 0.0);
         for group in groups_of(lanes) {
-            let sum =
-                polynomial_sum(simd, exponent, targets, &constants[1], group, leaf_arrays(&self.sources.double));
-            let is_near = load(simd, centred.kernel_max.unwrap_or(&[1.0; LEAF]), group).simd_gt(0.0);
+            let sum = polynomial_sum(
+                simd,
+                exponent,
+                targets,
+                &constants[1],
+                group,
+                leaf_arrays(&self.sources.double),
+            );
+            let is_near =
+                load(simd, centred.kernel_max.unwrap_or(&[1.0; LEAF]), group).simd_gt(0.0);
             store(&mut self.contribution.value, group, is_near.select(sum * centred.weight, zero));
             store(&mut self.contribution.error, group, is_near.select(error, zero));
         }
@@ -157,7 +176,9 @@ impl CentredBaseCase {
         let CentredLeaf { pair, weight, .. } = centred;
         let height = 0.5 * self.targets.radius * self.targets.radius;
         for precision in [&SINGLE, &DOUBLE] {
-            let relative = HIGHER_ORDER_MARGIN * (precision.rounding * (SLOPE_OF_EXP2 * centred.roundings + SUM_ROUNDINGS) + precision.polynomial);
+            let relative = HIGHER_ORDER_MARGIN
+                * (precision.rounding * (SLOPE_OF_EXP2 * centred.roundings + SUM_ROUNDINGS)
+                    + precision.polynomial);
             if lanes == 0 || !(relative < LARGEST_RELATIVE_ERROR && height < precision.range) {
                 continue;
             }
@@ -171,8 +192,9 @@ impl CentredBaseCase {
                     store(&mut self.contribution.value, group, guess);
                     store(&mut self.contribution.error, group, guess * relative);
                 }
-                tried &=
-                    !whole_groups(sums.over_budget(simd, &self.contribution, pair.share) & pair.tile.live);
+                tried &= !whole_groups(
+                    sums.over_budget(simd, &self.contribution, pair.share) & pair.tile.live,
+                );
                 if tried == 0 {
                     continue;
                 }
@@ -180,8 +202,9 @@ impl CentredBaseCase {
             self.sum_gaussians(simd, precision.range == SINGLE.range, tried);
             let factors = &leaf_arrays(&self.targets.double)[self.middle.len() + 1];
             for group in 0..GROUPS {
-                let value =
-                    load(simd, &self.contribution.value, group) * load(simd, factors, group) * weight;
+                let value = load(simd, &self.contribution.value, group)
+                    * load(simd, factors, group)
+                    * weight;
                 store(&mut self.contribution.value, group, value);
                 store(
                     &mut self.contribution.error,
@@ -196,9 +219,17 @@ impl CentredBaseCase {
 
     /// Adds the contribution for the groups among `lanes` that can afford it, and returns those.
     #[inline(always)]
-    fn add_if_affordable<S: Simd>(&self, simd: S, pair: &NodePair, lanes: LaneMask, sums: &mut TileSums) -> LaneMask {
-        let taken =
-            lanes & !whole_groups(sums.over_budget(simd, &self.contribution, pair.share) & pair.tile.live);
+    fn add_if_affordable<S: Simd>(
+        &self,
+        simd: S,
+        pair: &NodePair,
+        lanes: LaneMask,
+        sums: &mut TileSums,
+    ) -> LaneMask {
+        let taken = lanes
+            & !whole_groups(
+                sums.over_budget(simd, &self.contribution, pair.share) & pair.tile.live,
+            );
         sums.add_contribution(simd, &self.contribution, taken);
         taken
     }
@@ -211,14 +242,18 @@ impl CentredBaseCase {
         if !is_single {
             for group in groups_of(lanes) {
                 let targets = &leaf_arrays(&self.targets.double)[..axes];
-                store(values, group, double_gaussian(simd, targets, group, leaf_arrays(&self.sources.double)));
+                store(
+                    values,
+                    group,
+                    double_gaussian(simd, targets, group, leaf_arrays(&self.sources.double)),
+                );
             }
             return;
         }
         self.sources.narrow(simd);
         // A vector of singles holds two groups, so each pair of groups is merged into its first.
-const EVEN_GROUPS: LaneMask = 0x00FF_00FF;
-for half in groups_of((lanes | lanes >> 8) & EVEN_GROUPS).map(|group| group / 2) {
+        const EVEN_GROUPS: LaneMask = 0x00FF_00FF;
+        for half in groups_of((lanes | lanes >> 8) & EVEN_GROUPS).map(|group| group / 2) {
             let part =
                 single_gaussian(simd, &self.targets.single[..axes], half, &self.sources.single);
             let (first, second) = part.widen();
@@ -227,10 +262,17 @@ for half in groups_of((lanes | lanes >> 8) & EVEN_GROUPS).map(|group| group / 2)
         }
     }
 
-    fn centre_tile(&mut self, dot_kernel: DotProductKernel, problem: &TreeProblem, tile: &TargetTile) {
+    fn centre_tile(
+        &mut self,
+        dot_kernel: DotProductKernel,
+        problem: &TreeProblem,
+        tile: &TargetTile,
+    ) {
         let axes = problem.embedding.axes;
         // A few points find the middle well enough.
-        let mean = |array: &LeafArray| array.iter().step_by(4).map(|x| x * (4.0 / LEAF as f64)).sum::<f64>();
+        let mean = |array: &LeafArray| {
+            array.iter().step_by(4).map(|x| x * (4.0 / LEAF as f64)).sum::<f64>()
+        };
         self.middle.extend(tile.coordinates[..axes].iter().map(mean));
         vectorise!(problem.level(), simd => {
             self.targets.centre(simd, dot_kernel, problem, tile.coordinates, &self.middle);

@@ -15,7 +15,9 @@ use kde_engine::Spelling;
 use kde_kernels::lanes::{Form, great_circles};
 use kde_kernels::{Metric, Shape};
 use kde_tree::NodeId;
-use kde_tree::lanes::{GROUP, GROUPS, LEAF, LaneMask, LeafArray, each_lane, load, groups_of, store, vectorise};
+use kde_tree::lanes::{
+    GROUP, GROUPS, LEAF, LaneMask, LeafArray, each_lane, groups_of, load, store, vectorise,
+};
 
 use crate::accumulator::TileSums;
 use crate::embedding::{LATITUDE, LONGITUDE};
@@ -54,7 +56,12 @@ pub(crate) struct SourceLeaf<'a> {
 impl<'a> SourceLeaf<'a> {
     /// `None` for a node that must be split first.
     #[inline(always)]
-    pub fn of(problem: &'a TreeProblem, id: NodeId, skipping: LaneMask, in_logs: bool) -> Option<Self> {
+    pub fn of(
+        problem: &'a TreeProblem,
+        id: NodeId,
+        skipping: LaneMask,
+        in_logs: bool,
+    ) -> Option<Self> {
         let node = problem.tree.node(id);
         let column = problem.column(in_logs);
         let is_merged = node.is_point && skipping == 0 && problem.weights.inverse_scales.is_none();
@@ -224,12 +231,17 @@ impl ExactBaseCase {
                 }
             }
         }
-        let of_sources = problem.weights.inverse_scales.as_ref().map(|all| all.of_leaf(sources.leaf));
+        let of_sources =
+            problem.weights.inverse_scales.as_ref().map(|all| all.of_leaf(sources.leaf));
         for column in offsets.chunks_exact_mut(len) {
             for source in 0..sources.count {
                 let z = match (&tile.inverse_scales, of_sources) {
-                    (Some(inverse_scales), _) => load(simd, column, source) * load(simd, inverse_scales, group),
-                    (_, Some(inverse_scales)) => load(simd, column, source) * inverse_scales[source],
+                    (Some(inverse_scales), _) => {
+                        load(simd, column, source) * load(simd, inverse_scales, group)
+                    }
+                    (_, Some(inverse_scales)) => {
+                        load(simd, column, source) * inverse_scales[source]
+                    }
                     _ => return,
                 };
                 store(column, source, z);
@@ -282,10 +294,16 @@ impl ExactBaseCase {
                     }
                 }
                 for member in 0..UNROLL {
-                    partial[member] = terms[member].mul_add(values[first + member], partial[member]);
+                    partial[member] =
+                        terms[member].mul_add(values[first + member], partial[member]);
                 }
             }
-            sums.add(simd, 1 + output, group, (partial[0] + partial[1]) + (partial[2] + partial[3]));
+            sums.add(
+                simd,
+                1 + output,
+                group,
+                (partial[0] + partial[1]) + (partial[2] + partial[3]),
+            );
         }
     }
 }
@@ -301,7 +319,11 @@ impl GroupPair<'_> {
     }
 
     #[inline(always)]
-    fn squared_distances_as<S: Simd, const SPELLING: u8>(self, simd: S, squared: &mut [f64; BLOCK]) {
+    fn squared_distances_as<S: Simd, const SPELLING: u8>(
+        self,
+        simd: S,
+        squared: &mut [f64; BLOCK],
+    ) {
         let scales = &self.problem.embedding.scales[..];
         let group = self.group % GROUPS;
         let (targets, low_targets) = self.tile.coordinates.split_at(scales.len());
@@ -348,7 +370,8 @@ impl GroupPair<'_> {
         let runs = terms.as_chunks::<{ UNROLL * GROUP }>().0.iter().take(sources.count / UNROLL);
         for (terms, weights) in runs.zip(weights.as_chunks::<UNROLL>().0) {
             for member in 0..UNROLL {
-                partial[member] = load(simd, terms, member).mul_add(weights[member], partial[member]);
+                partial[member] =
+                    load(simd, terms, member).mul_add(weights[member], partial[member]);
             }
         }
         sums.add(simd, 0, group, (partial[0] + partial[1]) + (partial[2] + partial[3]));

@@ -43,8 +43,15 @@ impl TargetBatch<'_> {
                 row.and_then(|row| self.positions.get(row)).map_or(position as u32, |&at| at)
             })
         });
-        let inverse_scales = self.inverse_scales.as_ref().map(|inverse_scales| *inverse_scales.of_leaf(leaf));
-        TargetTile::new(problem.embedding, self.tree.leaf(leaf), first_lanes(span.len()), inverse_scales, skips)
+        let inverse_scales =
+            self.inverse_scales.as_ref().map(|inverse_scales| *inverse_scales.of_leaf(leaf));
+        TargetTile::new(
+            problem.embedding,
+            self.tree.leaf(leaf),
+            first_lanes(span.len()),
+            inverse_scales,
+            skips,
+        )
     }
 
     /// Subtrees that are each one job, whatever the number of threads.
@@ -61,4 +68,3 @@ impl TargetBatch<'_> {
         jobs
     }
 }
-

@@ -72,7 +72,8 @@ impl TargetWalk<'_> {
         }
         let is_dual = self.traversal == Traversal::Dual;
         if is_dual {
-            let inverse_scales = self.batch.inverse_scales.as_ref().map(|inverse_scales| inverse_scales.range(id));
+            let inverse_scales =
+                self.batch.inverse_scales.as_ref().map(|inverse_scales| inverse_scales.range(id));
             self.search.counts.node_pairs +=
                 self.frontier.descend(problem, TargetNode { tree, id, inverse_scales });
         }
@@ -88,7 +89,8 @@ impl TargetWalk<'_> {
 
     fn answer_leaf(&mut self, id: NodeId) -> Result<()> {
         let mut tile = self.batch.tile(self.problem, id);
-        let leaf = TileTargets::new(self.problem, self.batch.targets(id), tile.inverse_scales.as_ref());
+        let leaf =
+            TileTargets::new(self.problem, self.batch.targets(id), tile.inverse_scales.as_ref());
         if self.traversal == Traversal::Dual {
             return self.answer_tile(&mut tile, &leaf);
         }

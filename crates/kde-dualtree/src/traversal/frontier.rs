@@ -19,7 +19,7 @@ use kde_kernels::Metric;
 use kde_tree::lanes::{LEAF, LeafArray, vectorise};
 use kde_tree::{KdTree, NodeId, ROOT};
 
-use crate::node_bounds::{FARTHEST, NodeBounds, NEAREST};
+use crate::node_bounds::{FARTHEST, NEAREST, NodeBounds};
 use crate::problem::TreeProblem;
 
 /// A node is far if the kernel over it is under this share of rtol. An empirical tuning.
@@ -44,7 +44,7 @@ struct FrontierSegment {
     far_end: usize,
     /// A bound on the contribution of all far nodes up to `far_end`.
     far_bound: f64,
-/// A lower bound on every target's sum.
+    /// A lower bound on every target's sum.
     floor: f64,
 }
 
@@ -75,12 +75,21 @@ impl Frontier {
     /// Only the root.
     pub fn new(problem: &TreeProblem) -> Self {
         let is_compact = problem.request.kernel.kernel().is_compact();
-        let far_threshold = if is_compact { 0.0 } else { FAR_SHARE_OF_RTOL * problem.request.accuracy.rtol + LEAST_FAR_THRESHOLD };
+        let far_threshold = if is_compact {
+            0.0
+        } else {
+            FAR_SHARE_OF_RTOL * problem.request.accuracy.rtol + LEAST_FAR_THRESHOLD
+        };
         Self {
             bounds: NodeBounds::default(),
             near: vec![PendingNode { id: ROOT, kernel_max: 1.0 }],
             far: Vec::new(),
-            segments: vec![FrontierSegment { near_start: 0, far_end: 0, far_bound: 0.0, floor: 0.0 }],
+            segments: vec![FrontierSegment {
+                near_start: 0,
+                far_end: 0,
+                far_bound: 0.0,
+                floor: 0.0,
+            }],
             far_threshold,
             unclassified: Vec::new(),
             ends: Vec::new(),
@@ -165,7 +174,8 @@ impl Frontier {
         self.ends.resize(2 * axes, [0.0; LEAF]);
         let (lows, highs) = self.ends.split_at_mut(axes);
         let mut radii = [targets.tree.radius(targets.id); LEAF];
-        let has_scales = targets.inverse_scales.is_some() || problem.weights.inverse_scales.is_some();
+        let has_scales =
+            targets.inverse_scales.is_some() || problem.weights.inverse_scales.is_some();
         for (lane, &id) in (0..LEAF).zip(ids) {
             for ((lows, highs), side) in
                 lows.iter_mut().zip(&mut *highs).zip(problem.tree.bounding_box(id))
@@ -175,7 +185,7 @@ impl Frontier {
             radii[lane] += problem.tree.radius(id);
             if let Some([least, most]) = targets.inverse_scales.or(problem.inverse_scales(id)) {
                 bounds.inverse_scales[NEAREST][lane] = least;
-bounds.inverse_scales[FARTHEST][lane] = most;
+                bounds.inverse_scales[FARTHEST][lane] = most;
             }
         }
         bounds.measure(simd, problem, [lows, highs], targets.tree.bounding_box(targets.id));
@@ -205,13 +215,16 @@ bounds.inverse_scales[FARTHEST][lane] = most;
             }
             let weight = problem.weights.plain.summary(id);
             if most <= self.far_threshold {
-                segment.far_bound += weight * most * leverage.map_or(1.0, |leverage| leverage[lane]);
+                segment.far_bound +=
+                    weight * most * leverage.map_or(1.0, |leverage| leverage[lane]);
                 self.far.push(PendingNode { id, kernel_max: most });
                 continue;
             }
             // Splitting pays only if a child could prove far.
             let node = tree.node(id);
-            let straddles_threshold = least <= self.far_threshold && node.log_size + SPLIT_MARGIN > size && !node.is_point;
+            let straddles_threshold = least <= self.far_threshold
+                && node.log_size + SPLIT_MARGIN > size
+                && !node.is_point;
             if let Some(children) = tree.children(id).filter(|_| straddles_threshold) {
                 self.unclassified.extend(children);
             } else {

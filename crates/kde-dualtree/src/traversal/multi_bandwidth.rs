@@ -15,7 +15,7 @@ use kde_tree::{NodeId, ROOT};
 use super::batch::TargetBatch;
 use super::results::{JobResults, TileTargets};
 use super::search::NODES_PER_CHECK;
-use crate::base_case::exact::{ExactBaseCase, BandwidthSums, SourceLeaf};
+use crate::base_case::exact::{BandwidthSums, ExactBaseCase, SourceLeaf};
 use crate::counts::Counts;
 use crate::problem::TreeProblem;
 use crate::prune_rule::{NodePair, PruneRule, Score};
@@ -34,23 +34,25 @@ pub(crate) fn traverse_bandwidths(
 ) -> Result<Counts> {
     let answers = Mutex::new(answers);
     let search = || MultiBandwidthSearch {
-        bandwidths: inverse_scales.iter().map(|&inverse_scale| BandwidthSums::new(inverse_scale)).collect(),
+        bandwidths: inverse_scales
+            .iter()
+            .map(|&inverse_scale| BandwidthSums::new(inverse_scale))
+            .collect(),
         results: inverse_scales.iter().map(|_| JobResults::new(problem)).collect(),
         ..MultiBandwidthSearch::default()
     };
-    let parts =
-        problem.control.map_with("tree search", batch.jobs(), search, |search, job| {
-            // Nodes are in pre-order, so a subtree is a range of them.
-            let subtree = job..job + 2 * batch.tree.node(job).leaves - 1;
-            for id in subtree.filter(|&id| batch.tree.node(id).leaves == 1) {
-                search.answer_leaf(problem, batch, id)?;
-            }
-            let mut answers = answers.lock().unwrap_or_else(PoisonError::into_inner);
-            for (results, answer) in search.results.iter_mut().zip(answers.iter_mut()) {
-                results.drain_into(answer);
-            }
-            Ok(std::mem::take(&mut search.counts))
-        })?;
+    let parts = problem.control.map_with("tree search", batch.jobs(), search, |search, job| {
+        // Nodes are in pre-order, so a subtree is a range of them.
+        let subtree = job..job + 2 * batch.tree.node(job).leaves - 1;
+        for id in subtree.filter(|&id| batch.tree.node(id).leaves == 1) {
+            search.answer_leaf(problem, batch, id)?;
+        }
+        let mut answers = answers.lock().unwrap_or_else(PoisonError::into_inner);
+        for (results, answer) in search.results.iter_mut().zip(answers.iter_mut()) {
+            results.drain_into(answer);
+        }
+        Ok(std::mem::take(&mut search.counts))
+    })?;
     Ok(parts.into_iter().sum())
 }
 
@@ -68,7 +70,12 @@ struct MultiBandwidthSearch {
 }
 
 impl MultiBandwidthSearch {
-    fn answer_leaf(&mut self, problem: &TreeProblem, batch: &TargetBatch, target_leaf: NodeId) -> Result<()> {
+    fn answer_leaf(
+        &mut self,
+        problem: &TreeProblem,
+        batch: &TargetBatch,
+        target_leaf: NodeId,
+    ) -> Result<()> {
         let mut tile = batch.tile(problem, target_leaf);
         let accuracy = problem.request.accuracy;
         let leaf = TileTargets::new(problem, batch.targets(target_leaf), None);
@@ -85,8 +92,9 @@ impl MultiBandwidthSearch {
             self.counts.node_pairs += 1;
             let open = self.visit(problem, &mut tile, id, open);
             for child in problem.tree.children(id).filter(|_| open != 0).into_iter().flatten() {
-let boxes = [batch.tree.bounding_box(target_leaf), problem.tree.bounding_box(child)];
-let distance = distance_between(boxes, &problem.embedding.scales);
+                let boxes =
+                    [batch.tree.bounding_box(target_leaf), problem.tree.bounding_box(child)];
+                let distance = distance_between(boxes, &problem.embedding.scales);
                 self.queue.push((sort_key(problem.tree.radius(child) - distance), child, open));
             }
         }
@@ -98,7 +106,13 @@ let distance = distance_between(boxes, &problem.embedding.scales);
 
     /// Prunes the node, or runs its base case, for each open bandwidth that can. Returns the
     /// others.
-    fn visit(&mut self, problem: &TreeProblem, tile: &mut TargetTile, id: NodeId, open: LaneMask) -> LaneMask {
+    fn visit(
+        &mut self,
+        problem: &TreeProblem,
+        tile: &mut TargetTile,
+        id: NodeId,
+        open: LaneMask,
+    ) -> LaneMask {
         let sources = SourceLeaf::of(problem, id, tile.skipping(problem.tree.span(id)), false);
         let mut still_open = 0;
         let mut in_base_case = 0;
@@ -113,7 +127,11 @@ let distance = distance_between(boxes, &problem.embedding.scales);
                 Score::Recurse { lanes, .. } if sources.is_some() => {
                     bandwidth.in_base_case = whole_groups(lanes);
                     in_base_case |= bandwidth.in_base_case;
-                    self.rule.prune_for(problem, tile.live & !bandwidth.in_base_case, &mut bandwidth.sums);
+                    self.rule.prune_for(
+                        problem,
+                        tile.live & !bandwidth.in_base_case,
+                        &mut bandwidth.sums,
+                    );
                 }
                 Score::Recurse { .. } => {
                     still_open |= 1 << index;
@@ -125,7 +143,13 @@ let distance = distance_between(boxes, &problem.embedding.scales);
         if let Some(sources) = sources.filter(|_| in_base_case != 0) {
             self.counts.point_pairs +=
                 u64::from((in_base_case & tile.live).count_ones()) * sources.count as u64;
-            self.exact.add_to_bandwidths(problem, tile, &sources, in_base_case, &mut self.bandwidths);
+            self.exact.add_to_bandwidths(
+                problem,
+                tile,
+                &sources,
+                in_base_case,
+                &mut self.bandwidths,
+            );
         }
         still_open
     }

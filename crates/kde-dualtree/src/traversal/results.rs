@@ -32,7 +32,8 @@ impl TileTargets {
         };
         for (lane, target) in targets.enumerate() {
             if let Some(inverse_scales) = inverse_scales {
-                leaf.log_units[lane] = problem.sample.dimensions() as f64 * inverse_scales[lane].ln();
+                leaf.log_units[lane] =
+                    problem.sample.dimensions() as f64 * inverse_scales[lane].ln();
             }
             leaf.targets[lane] = target;
             leaf.log_atols[lane] =

@@ -7,7 +7,9 @@
 use std::collections::BinaryHeap;
 
 use kde_core::Result;
-use kde_tree::lanes::{LEAF, LaneMask, each_lane, from_sort_key, sort_key, vectorise, whole_groups};
+use kde_tree::lanes::{
+    LEAF, LaneMask, each_lane, from_sort_key, sort_key, vectorise, whole_groups,
+};
 use kde_tree::{NodeId, ROOT};
 
 use super::frontier::{Frontier, PendingNode};
@@ -61,7 +63,12 @@ pub(crate) struct TileSearch {
 
 impl TileSearch {
     /// Adds all the sources to `sums`, which must have been reset.
-    pub fn run(&mut self, problem: &TreeProblem, tile: &TargetTile, frontier: &Frontier) -> Result<()> {
+    pub fn run(
+        &mut self,
+        problem: &TreeProblem,
+        tile: &TargetTile,
+        frontier: &Frontier,
+    ) -> Result<()> {
         self.queue.clear();
         self.stack.clear();
         self.rule.reset();
@@ -82,11 +89,14 @@ impl TileSearch {
                 if visits == check_interval {
                     visits = 0;
                     problem.control.check()?;
-                    self.openings_left = if problem.limits.is_late() { 0 } else { self.openings_left };
+                    self.openings_left =
+                        if problem.limits.is_late() { 0 } else { self.openings_left };
                 }
                 self.visit(&NodePair::new(problem, tile, id, self.unsettled_leaves), frontier);
             }
-            if self.far_segments_left == 0 || self.prune_far(problem, tile, frontier.far_bound(self.far_segments_left)) {
+            if self.far_segments_left == 0
+                || self.prune_far(problem, tile, frontier.far_bound(self.far_segments_left))
+            {
                 return Ok(());
             }
             self.reopen_far_segment(problem, frontier);
@@ -101,16 +111,17 @@ impl TileSearch {
             return self.base_case_unscored(pair);
         }
         self.counts.node_pairs += 1;
-        let (over_budget, kernel_max) = match self.rule.score(pair, self.openings_left == 0, &mut self.sums) {
-            Score::Recurse { lanes, kernel_max } => (lanes, kernel_max),
-            pruned => {
-                self.counts.inclusions += u64::from(matches!(pruned, Score::Included));
-                self.unsettled_leaves -= node.leaves;
-                self.unpruned_run = 0;
-                self.unscored_allowance = 0;
-                return;
-            }
-        };
+        let (over_budget, kernel_max) =
+            match self.rule.score(pair, self.openings_left == 0, &mut self.sums) {
+                Score::Recurse { lanes, kernel_max } => (lanes, kernel_max),
+                pruned => {
+                    self.counts.inclusions += u64::from(matches!(pruned, Score::Included));
+                    self.unsettled_leaves -= node.leaves;
+                    self.unpruned_run = 0;
+                    self.unscored_allowance = 0;
+                    return;
+                }
+            };
         if self.should_defer(problem, frontier, kernel_max, over_budget) {
             while self.far_segments_left > 0 && kernel_max <= frontier.far_threshold() {
                 self.reopen_far_segment(problem, frontier);
@@ -128,13 +139,14 @@ impl TileSearch {
             self.unpruned_run = if is_unpruned { self.unpruned_run + 1 } else { 0 };
             self.unscored_allowance = (self.unpruned_run / 2).min(MOST_UNSCORED_LEAVES);
         } else if let Some(children) = problem.tree.children(id) {
-            let skips_a_level = problem.embedding.axes >= DOUBLE_STEP_AXES && problem.polynomial.is_none();
+            let skips_a_level =
+                problem.embedding.axes >= DOUBLE_STEP_AXES && problem.polynomial.is_none();
             // The last is pushed first, so that leaves are read in the order of their memory.
             for child in children.into_iter().rev() {
                 match problem.tree.children(child).filter(|_| skips_a_level) {
-                    Some(nodes) => {
-                        self.stack.extend(nodes.iter().rev().map(|&node| (sort_key(kernel_max), node)))
-                    }
+                    Some(nodes) => self
+                        .stack
+                        .extend(nodes.iter().rev().map(|&node| (sort_key(kernel_max), node))),
                     None => self.stack.push((sort_key(kernel_max), child)),
                 }
             }
@@ -154,7 +166,13 @@ impl TileSearch {
 
     /// Runs the base case for whole groups: by dot products where that is affordable, and else
     /// exactly.
-    fn base_case(&mut self, pair: &NodePair, sources: &SourceLeaf, mut lanes: LaneMask, is_scored: bool) {
+    fn base_case(
+        &mut self,
+        pair: &NodePair,
+        sources: &SourceLeaf,
+        mut lanes: LaneMask,
+        is_scored: bool,
+    ) {
         let &NodePair { problem, tile, id, skipping, .. } = pair;
         self.unsettled_leaves -= problem.tree.node(id).leaves;
         self.counts.point_pairs +=
@@ -195,8 +213,10 @@ impl TileSearch {
         if self.sums.in_logs {
             return kernel_max + DEFER_LOG_GAP < next;
         }
-        let next = if self.far_segments_left > 0 { next.max(frontier.far_threshold()) } else { next };
-        let leaf_weight = problem.weights.plain.summary(ROOT) / f64::from(problem.tree.node(ROOT).leaves);
+        let next =
+            if self.far_segments_left > 0 { next.max(frontier.far_threshold()) } else { next };
+        let leaf_weight =
+            problem.weights.plain.summary(ROOT) / f64::from(problem.tree.node(ROOT).leaves);
         let lacks_budget = |lane: usize| self.sums.uncompensated()[lane] < next * leaf_weight;
         kernel_max < DEFER_RATIO * next && each_lane(over_budget).all(lacks_budget)
     }
@@ -207,7 +227,8 @@ impl TileSearch {
     }
 
     fn enqueue(&mut self, problem: &TreeProblem, nodes: &[PendingNode]) {
-        self.unsettled_leaves += nodes.iter().map(|node| problem.tree.node(node.id).leaves).sum::<u32>();
+        self.unsettled_leaves +=
+            nodes.iter().map(|node| problem.tree.node(node.id).leaves).sum::<u32>();
         self.stack.extend(nodes.iter().map(|node| (sort_key(node.kernel_max), node.id)));
         self.stack.sort_unstable_by_key(|&(kernel_max, _)| kernel_max);
     }

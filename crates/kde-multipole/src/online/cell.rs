@@ -1,38 +1,67 @@
 //! One cell of the on-line tree.
 //!
-//! A cell is split, and is given moments, only when a query wants that. Its extent only widens, so
-//! removals cannot make it wrong; once it has seen enough of them it is made anew from its rows.
-//! That also merges what has emptied, follows a drift, and clears all rounding.
+//! A cell is split, and is given moments, only when a query wants that. A removal subtracts the
+//! row's moments but never narrows the extent, so the error bounds stay true and only grow loose.
+//! After a number of changes of the order of its size, a cell is rebuilt as a leaf, at amortised
+//! constant cost. That also merges what has emptied, follows a drift, and clears all rounding.
 
 use kde_engine::online::Row;
 
-use super::table::Table;
-use super::tree::{Shared, Updates};
-use crate::space::{Extent, MOST_AXES, Vector, norm, padded, squared_norm};
+use super::context::{TreeContext, Updates};
+use super::table::RowTable;
+use crate::extent::RowExtent;
+use crate::vector::{AxisArray, MOST_AXES, norm, padded, squared_norm};
+
+/// The nanoseconds of passing a change through one cell, beside its moments. An empirical tuning.
+const CHANGE_NS: f64 = 25.0;
+/// The changes that even the smallest cell takes before it is rebuilt.
+const FEWEST_CHANGES: usize = 16;
+/// The capacity of a leaf that starts with one row.
+const FIRST_CAPACITY: usize = 8;
+/// A bound on the roundings that one M2M adds to a moment.
+const M2M_ROUNDINGS: usize = 64;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) enum RowChange {
+    Insert,
+    Remove,
+}
+
+/// A plane that divides a cell.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct AxisCut {
+    pub axis: usize,
+    /// The whitened offset of the plane from the cell's centre.
+    pub offset: f64,
+}
 
 #[derive(Debug, Clone)]
-pub(super) struct Cell {
-    pub extent: Extent,
+pub(super) struct MomentCell {
+    pub extent: RowExtent,
     pub expansion: Expansion,
-    pub body: Body,
+    pub body: CellBody,
+    /// The number of its rows.
     pub count: usize,
-    /// The weight that has left its extent.
-    pub lost: f64,
-    /// The nanoseconds that longer moments would have saved.
-    pub missed: f64,
-    pub first_count: usize,
+    /// The weight of the rows that have left, which its extent still counts.
+    pub removed_weight: f64,
+    /// The nanoseconds that moments of a higher order would have saved so far.
+    pub missed_saving: f64,
+    /// The number of its rows when it was built.
+    pub built_count: usize,
+    /// The inserts and removals since then.
     pub changes: usize,
 }
 
 #[derive(Debug, Clone)]
-pub(super) enum Body {
+pub(super) enum CellBody {
     /// `can_split` is false once its rows are found to lie at one point.
-    Leaf { table: Table, can_split: bool },
-    /// A child for each side of the cut on each of up to d axes. The outer ones have no end.
-    Split { cuts: Vec<(usize, f64)>, children: Vec<Option<Cell>> },
+    Leaf { table: RowTable, can_split: bool },
+    /// A child for each orthant of the cuts, which are on up to d axes. Children are unbounded
+    /// outward, so every point has one.
+    Split { cuts: Vec<AxisCut>, children: Vec<Option<MomentCell>> },
 }
 
-/// A cell's moments, one series after another.
+/// A cell's moments: those of the weights, and then those of the weights times the responses.
 #[derive(Debug, Clone, Default)]
 pub(super) struct Expansion {
     pub order: usize,
@@ -40,132 +69,142 @@ pub(super) struct Expansion {
     /// The longest offset, and the most additions, behind a term. They bound its rounding.
     pub reach: f64,
     pub additions: usize,
+    /// Whether lazy updates have left the moments out of date.
     pub is_stale: bool,
 }
 
 impl Expansion {
     /// P2M of a row at `offset` from the centre. A row leaves with a negative weight.
-    fn add(&mut self, offset: &Vector, weight: f64, response: f64, shared: &mut Shared) {
-        let Some((series, room)) = shared.series.as_mut().filter(|_| self.order > 0) else {
+    fn add(&mut self, offset: &AxisArray, weight: f64, response: f64, context: &mut TreeContext) {
+        let Some((series, scratch)) = context.series.as_mut().filter(|_| self.order > 0) else {
             return;
         };
         let squared = squared_norm(offset);
-        let weight = if shared.is_damped { weight * (-0.5 * squared).exp() } else { weight };
-        let weights = &[weight, weight * response][..=shared.channels];
-        series.operators.p2m(&offset.map(|z| -z), weights, self.order, &mut self.moments, room);
+        let weight = if context.is_damped { weight * (-0.5 * squared).exp() } else { weight };
+        let weights = &[weight, weight * response][..=context.channels];
+        series.operators.p2m(&offset.map(|z| -z), weights, self.order, &mut self.moments, scratch);
         self.reach = self.reach.max(squared.sqrt());
         self.additions += 1;
     }
 }
 
-impl Cell {
+impl MomentCell {
     /// A leaf of at least one row.
-    pub fn new(table: Table, shared: &Shared) -> Self {
-        let rows =
-            table.places().map(|place| (table.columns.point(place), table.columns.weight(place)));
-        let extent = Extent::of(&shared.space, shared.highest_order(), rows);
+    pub fn new(table: RowTable, context: &TreeContext) -> Self {
+        let rows = table
+            .positions()
+            .map(|position| (table.columns.point(position), table.columns.weight(position)));
+        let extent = RowExtent::of(&context.whitener, context.highest_order(), rows);
         let count = table.len();
-        let body = Body::Leaf { table, can_split: true };
+        let body = CellBody::Leaf { table, can_split: true };
         let expansion = Expansion::default();
         Self {
             extent,
             expansion,
             body,
             count,
-            lost: 0.0,
-            missed: 0.0,
-            first_count: count,
+            removed_weight: 0.0,
+            missed_saving: 0.0,
+            built_count: count,
             changes: 0,
         }
     }
 
     /// Adds a row to the cell in `slot`, which is made if there is none, or takes one from it.
-    pub fn change(slot: &mut Option<Self>, row: Row<'_>, comes: bool, shared: &mut Shared) {
+    pub fn change(
+        slot: &mut Option<Self>,
+        row: Row<'_>,
+        change: RowChange,
+        context: &mut TreeContext,
+    ) {
+        let is_insert = change == RowChange::Insert;
         let Some(cell) = slot else {
-            let mut table = shared.table(8);
+            let mut table = context.table(FIRST_CAPACITY);
             table.push(row);
-            return *slot = Some(Self::new(table, shared));
+            return *slot = Some(Self::new(table, context));
         };
-        if !comes && cell.count == 1 {
+        if !is_insert && cell.count == 1 {
             return *slot = None;
         }
         let point = padded(row.point);
-        let offset = shared.space.offset(&cell.extent.centre, &point);
-        if comes {
-            cell.extent.take(&offset, row.weight, shared.highest_order());
+        let offset = context.whitener.offset(&cell.extent.centre, &point);
+        if is_insert {
+            cell.extent.include(&offset, row.weight, context.highest_order());
             cell.count += 1;
         } else {
-            cell.lost += row.weight;
+            cell.removed_weight += row.weight;
             cell.count -= 1;
         }
         cell.changes += 1;
-        shared.spent += 25.0;
-        if shared.updates == Updates::Lazy && matches!(cell.body, Body::Split { .. }) {
+        context.spent += CHANGE_NS;
+        if context.updates == Updates::Lazy && matches!(cell.body, CellBody::Split { .. }) {
             cell.expansion.is_stale = true;
         } else {
             cell.expansion.add(
                 &offset,
-                if comes { row.weight } else { -row.weight },
+                if is_insert { row.weight } else { -row.weight },
                 row.response,
-                shared,
+                context,
             );
-            shared.spent += cell.expansion.moments.len() as f64;
+            context.spent += cell.expansion.moments.len() as f64;
         }
         match &mut cell.body {
-            Body::Leaf { table, .. } if comes => table.push(row),
-            Body::Leaf { table, .. } => {
-                table.vacate(table.place_of(row.serial));
-                table.tidy();
+            CellBody::Leaf { table, .. } if is_insert => table.push(row),
+            CellBody::Leaf { table, .. } => {
+                table.vacate(table.position_of(row.serial));
+                table.compact_if_sparse();
             }
-            Body::Split { cuts, children } => {
-                let route = shared
+            CellBody::Split { cuts, children } => {
+                let route = context
                     .router
                     .as_ref()
-                    .map_or(offset, |space| space.offset(&cell.extent.centre, &point));
-                Self::change(&mut children[side(cuts, &route)], row, comes, shared);
+                    .map_or(offset, |whitener| whitener.offset(&cell.extent.centre, &point));
+                Self::change(&mut children[child_index(cuts, &route)], row, change, context);
             }
         }
     }
 
-    /// Makes it anew if it has changed by `patience` times its first rows, or lost most of its
-    /// weight. The time is of the order of those changes.
+    /// Rebuilds it after `patience` times as many changes as it first had rows, or once it has lost
+    /// most of its weight.
     #[inline]
-    pub fn renew_if_worn(&mut self, patience: usize, shared: &mut Shared) {
-        let kept = self.extent.weight() - self.lost;
-        if self.changes > patience * self.first_count + 16
+    pub fn rebuild_if_loose(&mut self, patience: usize, context: &mut TreeContext) {
+        let kept = self.extent.weight() - self.removed_weight;
+        if self.changes > patience * self.built_count + FEWEST_CHANGES
             || kept * (patience as f64 + 0.5) < self.extent.weight()
             || self.extent.has_shrunk()
         {
-            self.renew(shared);
+            self.rebuild(context);
         }
     }
 
-    pub fn renew(&mut self, shared: &mut Shared) {
+    /// Makes it one leaf of its present rows.
+    pub fn rebuild(&mut self, context: &mut TreeContext) {
         let mut leaves = Vec::new();
-        let mut table = shared.table(self.count + self.count / 4);
+        let mut table = context.table(self.count + self.count / 4);
         self.gather_leaves(&mut leaves);
         let mut rows = Vec::with_capacity(self.count);
         for leaf in leaves {
-            rows.extend(leaf.places().map(|place| (leaf.serials[place], leaf, place)));
+            rows.extend(leaf.positions().map(|position| (leaf.serials[position], leaf, position)));
         }
         rows.sort_by_key(|(serial, ..)| *serial);
         rows.iter()
-            .for_each(|(_, leaf, place)| table.push(leaf.row(*place, &mut [0.0; MOST_AXES])));
-        shared.work.rows_revisited += self.count as u64;
-        *self = Self::new(table, shared);
+            .for_each(|(_, leaf, position)| table.push(leaf.row(*position, &mut [0.0; MOST_AXES])));
+        context.work.rows_revisited += self.count as u64;
+        *self = Self::new(table, context);
     }
 
     /// Splits a large leaf at its rows' mean, along the axes on which it is widest.
-    pub fn split_if_large(&mut self, shared: &mut Shared) {
-        let Body::Leaf { table, can_split: can_split @ true } = &mut self.body else { return };
+    pub fn split_if_large(&mut self, context: &mut TreeContext) {
+        let CellBody::Leaf { table, can_split: can_split @ true } = &mut self.body else { return };
         let Some(most_axes) =
-            (self.count / shared.smallest_child).checked_ilog2().filter(|&axes| axes > 0)
+            (self.count / context.smallest_child).checked_ilog2().filter(|&axes| axes > 0)
         else {
             return;
         };
-        let router = shared.router.as_ref().unwrap_or(&shared.space);
-        let route = |place: usize| router.offset(&self.extent.centre, &table.columns.point(place));
-        let routes: Vec<Vector> = table.places().map(route).collect();
+        let router = context.router.as_ref().unwrap_or(&context.whitener);
+        let route =
+            |position: usize| router.offset(&self.extent.centre, &table.columns.point(position));
+        let routes: Vec<AxisArray> = table.positions().map(route).collect();
         let mut axes: Vec<usize> = (0..router.dimensions).collect();
         axes.sort_by(|&a, &b| self.extent.side(b).total_cmp(&self.extent.side(a)));
         let widest = self.extent.side(axes[0]);
@@ -176,27 +215,30 @@ impl Cell {
         let mean =
             |axis: usize| routes.iter().map(|route| route[axis]).sum::<f64>() / routes.len() as f64;
         let cuts: Vec<_> = axes
-            .map(|axis| (axis, if mean(axis).is_finite() { mean(axis) } else { 0.0 }))
+            .map(|axis| AxisCut {
+                axis,
+                offset: if mean(axis).is_finite() { mean(axis) } else { 0.0 },
+            })
             .collect();
         let mut counts = vec![0; 1 << cuts.len()];
-        routes.iter().for_each(|route| counts[side(&cuts, route)] += 1);
+        routes.iter().for_each(|route| counts[child_index(&cuts, route)] += 1);
         if counts.contains(&self.count) {
             return *can_split = false;
         }
-        let mut tables: Vec<Table> =
-            counts.iter().map(|count| shared.table(count + count / 4)).collect();
-        for (place, route) in table.places().zip(&routes) {
-            tables[side(&cuts, route)].push(table.row(place, &mut [0.0; MOST_AXES]));
+        let mut tables: Vec<RowTable> =
+            counts.iter().map(|count| context.table(count + count / 4)).collect();
+        for (position, route) in table.positions().zip(&routes) {
+            tables[child_index(&cuts, route)].push(table.row(position, &mut [0.0; MOST_AXES]));
         }
         let children =
-            tables.into_iter().map(|table| (table.len() > 0).then(|| Self::new(table, shared)));
-        self.body = Body::Split { cuts, children: children.collect() };
-        shared.work.splits += 1;
+            tables.into_iter().map(|table| (table.len() > 0).then(|| Self::new(table, context)));
+        self.body = CellBody::Split { cuts, children: children.collect() };
+        context.work.splits += 1;
     }
 
     /// Makes sure of current moments of at least this order.
-    pub fn expand(&mut self, order: usize, shared: &mut Shared) {
-        let Some(operators) = shared.series.as_ref().map(|(series, _)| series.operators) else {
+    pub fn expand(&mut self, order: usize, context: &mut TreeContext) {
+        let Some(operators) = context.series.as_ref().map(|(series, _)| series.operators) else {
             return;
         };
         if self.expansion.order >= order && !self.expansion.is_stale {
@@ -207,36 +249,38 @@ impl Cell {
         let count = operators.count(order);
         let mut expansion = Expansion {
             order,
-            moments: vec![0.0; count * (1 + shared.channels)],
+            moments: vec![0.0; count * (1 + context.channels)],
             ..Expansion::default()
         };
-        if let (Updates::Lazy, Body::Split { children, .. }) = (shared.updates, &mut self.body) {
+        if let (Updates::Lazy, CellBody::Split { children, .. }) = (context.updates, &mut self.body)
+        {
             for child in children.iter_mut().flatten() {
-                child.expand(order, shared);
-                let z = shared.space.offset(&child.extent.centre, &centre);
+                child.expand(order, context);
+                let z = context.whitener.offset(&child.extent.centre, &centre);
                 let below = &child.expansion;
                 let channels = below.moments.chunks_exact(operators.count(below.order));
                 for (from, to) in channels.zip(expansion.moments.chunks_exact_mut(count)) {
-                    shared
+                    context
                         .series
                         .iter_mut()
-                        .for_each(|(_, room)| operators.m2m(&z, order, from, to, room));
+                        .for_each(|(_, scratch)| operators.m2m(&z, order, from, to, scratch));
                 }
                 expansion.reach = expansion.reach.max(below.reach + norm(&z));
-                expansion.additions = expansion.additions.max(below.additions + 64);
-                shared.work.m2m += 1;
+                expansion.additions = expansion.additions.max(below.additions + M2M_ROUNDINGS);
+                context.work.m2m += 1;
             }
         } else {
             let mut leaves = Vec::new();
             self.gather_leaves(&mut leaves);
-            for (leaf, place) in
-                leaves.iter().flat_map(|leaf| leaf.places().map(move |place| (leaf, place)))
+            for (leaf, position) in leaves
+                .iter()
+                .flat_map(|leaf| leaf.positions().map(move |position| (leaf, position)))
             {
                 let mut point = [0.0; MOST_AXES];
-                let Row { weight, response, .. } = leaf.row(place, &mut point);
-                expansion.add(&shared.space.offset(&centre, &point), weight, response, shared);
+                let Row { weight, response, .. } = leaf.row(position, &mut point);
+                expansion.add(&context.whitener.offset(&centre, &point), weight, response, context);
             }
-            shared.work.rows_revisited += self.count as u64;
+            context.work.rows_revisited += self.count as u64;
         }
         self.expansion = expansion;
     }
@@ -244,15 +288,15 @@ impl Cell {
     /// Calls `visit` on this cell and all below it.
     pub fn each(&mut self, visit: &mut dyn FnMut(&mut Self)) {
         visit(self);
-        if let Body::Split { children, .. } = &mut self.body {
+        if let CellBody::Split { children, .. } = &mut self.body {
             children.iter_mut().flatten().for_each(|child| child.each(visit));
         }
     }
 
     pub fn bytes(&self) -> usize {
         let body = match &self.body {
-            Body::Leaf { table, .. } => table.bytes(),
-            Body::Split { children, .. } => {
+            CellBody::Leaf { table, .. } => table.bytes(),
+            CellBody::Split { children, .. } => {
                 size_of_val(&children[..])
                     + children.iter().flatten().map(Self::bytes).sum::<usize>()
             }
@@ -260,18 +304,18 @@ impl Cell {
         body + size_of_val(&self.expansion.moments[..])
     }
 
-    pub fn gather_leaves<'a>(&'a self, leaves: &mut Vec<&'a Table>) {
+    pub fn gather_leaves<'a>(&'a self, leaves: &mut Vec<&'a RowTable>) {
         match &self.body {
-            Body::Leaf { table, .. } => leaves.push(table),
-            Body::Split { children, .. } => {
+            CellBody::Leaf { table, .. } => leaves.push(table),
+            CellBody::Split { children, .. } => {
                 children.iter().flatten().for_each(|child| child.gather_leaves(leaves))
             }
         }
     }
 }
 
-/// The child that holds a row.
+/// The child that holds a row at this offset from the centre: one bit for each cut.
 #[inline]
-pub(super) fn side(cuts: &[(usize, f64)], route: &Vector) -> usize {
-    cuts.iter().fold(0, |side, &(axis, cut)| 2 * side + usize::from(route[axis] > cut))
+pub(super) fn child_index(cuts: &[AxisCut], route: &AxisArray) -> usize {
+    cuts.iter().fold(0, |child, cut| 2 * child + usize::from(route[cut.axis] > cut.offset))
 }

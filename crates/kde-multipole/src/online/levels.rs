@@ -1,4 +1,4 @@
-//! A bandwidth for each row, from a ladder.
+//! A bandwidth for each row, from a geometric sequence, with one tree for each that is in use.
 
 use std::collections::BTreeMap;
 use std::collections::btree_map::Entry;
@@ -7,7 +7,8 @@ use kde_core::summation::log_add;
 use kde_core::{Error, ErrorKind, Points, Result, Tolerance};
 use kde_kernels::ScaledKernel;
 
-use super::{MomentTree, Updates};
+use super::context::Updates;
+use super::models::MomentTree;
 
 /// An on-line density estimate in which each row has a bandwidth of its own.
 ///

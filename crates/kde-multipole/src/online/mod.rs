@@ -1,21 +1,30 @@
 //! Rows that come and go: the window that holds them, and the tree of moments that follows it.
+//!
+//! | Module | Job |
+//! |---|---|
+//! | `table` | rows in the order of their arrival, by column |
+//! | `window` | all the rows of a model: ageing, total weight, removal by coordinates |
+//! | `reader` | the exact sum over a window, and sums turned into densities |
+//! | `context`, `cell` | the cells of the tree, and their upkeep as rows come and go |
+//! | `integrand`, `query` | what a query adds up, and its way through the cells |
+//! | `tree`, `tree_state` | the tree as a summary that follows a window, and how it is saved |
+//! | `models`, `levels` | the public estimators |
 
 mod cell;
-mod index;
+mod context;
+mod integrand;
 mod levels;
 mod models;
-mod probes;
+mod query;
 mod reader;
-pub(crate) mod state;
 mod table;
 mod tree;
-mod walk;
-mod weights;
+mod tree_state;
 mod window;
 
+pub use context::{TreeWork, Updates};
 pub use levels::LevelledTree;
 pub use models::{MomentTree, RegressionTree};
-pub use reader::Reader;
-pub use tree::{Tree, TreeWork, Updates};
-pub use weights::Ageing;
-pub use window::{Contents, Window};
+pub use reader::WindowReader;
+pub use tree::OnlineTree;
+pub use window::{Ageing, Window, WindowContents};

@@ -5,10 +5,13 @@ use kde_engine::Scale;
 use kde_engine::online::{Need, Reading};
 use kde_kernels::ScaledKernel;
 
-use super::probes::{BoxMass, Gradient};
-use super::{Ageing, Reader, Tree, TreeWork, Updates, Window};
+use super::context::{TreeWork, Updates};
+use super::integrand::{BoxMassSum, GradientSum};
+use super::reader::WindowReader;
+use super::tree::OnlineTree;
+use super::window::{Ageing, Window};
 use crate::series::Series;
-use crate::space::padded;
+use crate::vector::padded;
 
 /// A density estimate whose rows come and go, each in about constant time.
 ///
@@ -17,8 +20,8 @@ use crate::space::padded;
 #[derive(Debug, Clone)]
 pub struct MomentTree {
     pub(super) window: Window,
-    tree: Tree,
-    reader: Reader,
+    tree: OnlineTree,
+    reader: WindowReader,
 }
 
 impl MomentTree {
@@ -36,8 +39,8 @@ impl MomentTree {
         series_of(kernel)?;
         let mut window = Window::new(kernel.dimensions(), has_responses, Ageing::default());
         let control = Control::new();
-        let tree = Tree::new(&mut window, kernel, updates, &control);
-        Ok(Self { window, tree, reader: Reader::new(kernel, tolerance, &control)? })
+        let tree = OnlineTree::new(&mut window, kernel, updates, &control);
+        Ok(Self { window, tree, reader: WindowReader::new(kernel, tolerance, &control)? })
     }
 
     /// Adds rows, each of weight 1 unless `weights` are given. One bad row changes nothing.
@@ -66,7 +69,7 @@ impl MomentTree {
     pub fn set_kernel(&mut self, kernel: &ScaledKernel) -> Result<()> {
         series_of(kernel)?;
         Points::trusted(&[], kernel.dimensions()).expect_dimensions(self.window.dimensions())?;
-        self.reader = Reader::new(kernel, self.reader.tolerance(), &Control::new())?;
+        self.reader = WindowReader::new(kernel, self.reader.tolerance(), &Control::new())?;
         self.tree.set_kernel(kernel);
         Ok(())
     }
@@ -91,10 +94,13 @@ impl MomentTree {
         let d = kernel.dimensions();
         let mut gradients = Vec::with_capacity(points.coordinates().len());
         for point in points.rows() {
-            let mut probe = Gradient { target: padded(point), series, sum: 0.0, slopes: [0.0; _] };
-            self.tree.sum(&mut probe, need);
+            let mut integrand =
+                GradientSum { target: padded(point), series, sum: 0.0, slopes: [0.0; _] };
+            self.tree.sum(&mut integrand, need);
             gradients.extend((0..d).map(|axis| {
-                let sum = (axis..d).map(|i| whitening[i * d + axis] * probe.slopes[i]).sum();
+                // The chain rule, back to the data's axes: the transpose of the lower triangular
+                // whitening.
+                let sum = (axis..d).map(|i| whitening[i * d + axis] * integrand.slopes[i]).sum();
                 self.reader.finish(
                     &self.window,
                     Reading { sum, ..Reading::default() },
@@ -124,16 +130,18 @@ impl MomentTree {
             )
             .on_axis(axis));
         }
-        let mut probe = BoxMass { sides, scales: scales.to_vec(), sum: 0.0 };
-        self.tree.sum(&mut probe, need);
-        Ok((probe.sum / self.window.total_weight()).clamp(0.0, 1.0))
+        let mut integrand = BoxMassSum { sides, scales: scales.to_vec(), sum: 0.0 };
+        self.tree.sum(&mut integrand, need);
+        Ok((integrand.sum / self.window.total_weight()).clamp(0.0, 1.0))
     }
 
+    /// What its tree has done so far.
     #[doc(hidden)]
     pub fn work(&self) -> TreeWork {
         self.tree.work()
     }
 
+    /// The memory of its rows and cells.
     #[doc(hidden)]
     pub fn bytes(&self) -> usize {
         self.window.bytes() + self.tree.bytes()
@@ -191,7 +199,7 @@ impl RegressionTree {
         let rtol = self.0.need_at(points, Scale::Log)?.rtol;
         let MomentTree { window, tree, reader } = &mut self.0;
         let need = window.need_of_mean(rtol, tree.centring()).unwrap_or_else(|| {
-            *tree = Tree::new(window, reader.kernel(), tree.shared.updates, &Control::new());
+            *tree = OnlineTree::new(window, reader.kernel(), tree.context.updates, &Control::new());
             Need { rtol: Window::TIGHTEST_SHARE * rtol, atol: 0.0 }
         });
         let centre = tree.centring().centre;

@@ -5,31 +5,38 @@ use kde_engine::online::{Need, Reading};
 use kde_engine::{Scale, UNDERFLOW};
 use kde_kernels::{Kernel, Metric, ScaledKernel, Shape};
 
-use super::Window;
-use crate::pairs::Pairs;
+use super::window::Window;
+use crate::near_field::NearField;
 
-/// A kernel and a promise.
+/// A peak whose log is within this of 0 can be multiplied by a mean without leaving the floats.
+const LARGEST_LOG_PEAK: f64 = 300.0;
+
+/// A kernel and a tolerance, with which a [`Window`] is read.
 #[derive(Debug, Clone)]
-pub struct Reader {
-    pairs: Pairs,
+pub struct WindowReader {
+    near_field: NearField,
     tolerance: Tolerance,
     /// The kernel at its centre, or NaN if that is out of range.
     peak: f64,
 }
 
-impl Reader {
+impl WindowReader {
     /// Fails on the sphere.
     pub fn new(kernel: &ScaledKernel, tolerance: Tolerance, control: &Control) -> Result<Self> {
         if kernel.metric() == Metric::Haversine {
             return Err(Error::unsupported("an on-line model cannot use the haversine metric"));
         }
-        let peak = if kernel.log_peak().abs() < 300.0 { kernel.log_peak().exp() } else { f64::NAN };
-        Ok(Self { pairs: Pairs::new(kernel, control.level()), tolerance, peak })
+        let peak = if kernel.log_peak().abs() < LARGEST_LOG_PEAK {
+            kernel.log_peak().exp()
+        } else {
+            f64::NAN
+        };
+        Ok(Self { near_field: NearField::new(kernel, control.level()), tolerance, peak })
     }
 
     /// The kernel.
     pub fn kernel(&self) -> &ScaledKernel {
-        &self.pairs.kernel
+        &self.near_field.kernel
     }
 
     /// The promise.
@@ -39,7 +46,7 @@ impl Reader {
 
     /// The nanoseconds of one pair of the exact sum.
     pub fn pair_cost(&self) -> f64 {
-        self.pairs.cost()
+        self.near_field.cost()
     }
 
     /// What a reading must meet for its density to keep the promise.
@@ -56,15 +63,15 @@ impl Reader {
     pub fn read(&mut self, window: &Window, target: &[f64]) -> Reading {
         let columns = &window.table.columns;
         let rows = window.table.span();
-        let [sum, weighted] = self.pairs.sums(columns, rows.clone(), target, 0.0);
-        if !is_faint(self.kernel(), sum.abs(), window.total_weight()) {
+        let [sum, weighted] = self.near_field.sums(columns, rows.clone(), target, 0.0);
+        if !may_have_underflowed(self.kernel(), sum.abs(), window.total_weight()) {
             return Reading { sum, weighted, ..Reading::default() };
         }
-        let log_unit = self.pairs.largest_log(columns, rows.clone(), target);
+        let log_unit = self.near_field.largest_log(columns, rows.clone(), target);
         if log_unit == f64::NEG_INFINITY {
             return Reading::default();
         }
-        let [sum, weighted] = self.pairs.sums(columns, rows, target, log_unit);
+        let [sum, weighted] = self.near_field.sums(columns, rows, target, log_unit);
         Reading { sum, weighted, bound: 0.0, log_unit }
     }
 
@@ -84,12 +91,13 @@ impl Reader {
 }
 
 /// Whether a plain sum may have lost terms to underflow, and must be taken again in another unit.
-pub(super) fn is_faint(kernel: &ScaledKernel, sum: f64, total_weight: f64) -> bool {
-    let is_tame = || {
+pub(super) fn may_have_underflowed(kernel: &ScaledKernel, sum: f64, total_weight: f64) -> bool {
+    // Such a kernel's values are either 0 or far above the underflow.
+    let cannot_underflow = || {
         let profile = kernel.kernel();
         profile.is_compact()
             && !matches!(profile, Kernel::Custom { .. })
             && kernel.shape() != Shape::Product
     };
-    sum < UNDERFLOW * total_weight.max(1.0) && !is_tame()
+    sum < UNDERFLOW * total_weight.max(1.0) && !cannot_underflow()
 }

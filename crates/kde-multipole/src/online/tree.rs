@@ -1,134 +1,37 @@
 //! The adaptive 2ᵈ-tree of moments, as a summary that follows a window.
+//!
+//! It is not a `kde_tree::BinaryTree`. That tree is built once, over a permutation of fixed rows.
+//! Here each leaf owns rows that come and go, a cell has up to 2ᵈ children, and queries split and
+//! rebuild cells as they pass.
 
 use kde_core::Control;
 use kde_engine::online::{Centring, Follower, Need, Reading, Row};
 use kde_kernels::{Metric, ScaledKernel};
 
-use super::Window;
-use super::cell::{Body, Cell, Expansion};
-use super::probes::{Density, Probe};
-use super::reader::is_faint;
-use super::table::Table;
-use super::walk::{self, View};
-use crate::pairs::Pairs;
-use crate::series::{Scratch, Series};
-use crate::space::{MOST_AXES, Space, Vector, padded};
+use super::cell::{CellBody, Expansion, MomentCell, RowChange};
+use super::context::{TreeContext, TreeWork, Updates};
+use super::integrand::{DensitySum, Integrand};
+use super::query;
+use super::reader::may_have_underflowed;
+use super::window::Window;
+use crate::series::Series;
+use crate::vector::{AxisArray, MOST_AXES, padded};
 
-/// When the moments of the cells above a leaf are brought up to date.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
-#[non_exhaustive]
-pub enum Updates {
-    /// At each insert and removal. It suits a query for each row.
-    #[default]
-    Eager,
-    /// At the next query that wants them, from their children's. It suits many rows for each query.
-    Lazy,
-}
+/// The whitened axes may be stretched by less than this factor without rebuilding the cells.
+const WIDEST_STRETCH: f64 = 1e3;
+/// The roundings that stretching adds to a moment.
+const STRETCH_ROUNDINGS: usize = 64;
 
-/// Counts of what a tree has done.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
-pub struct TreeWork {
-    /// Pairs of a row and a target that were summed exactly.
-    pub pairs: u64,
-    /// Series that were evaluated.
-    pub m2p: u64,
-    /// Series that were moved to a parent.
-    pub m2m: u64,
-    /// Leaves that were split.
-    pub splits: u64,
-    /// Rows that were read again, to renew a cell or to make its moments.
-    pub rows_revisited: u64,
-}
-
-/// What all the cells share.
+/// A tree of moments over the rows of a [`Window`]. For a kernel without a series it only prunes
+/// the cells that are too far to matter.
 #[derive(Debug, Clone)]
-pub(super) struct Shared {
-    pub space: Space,
-    /// The space in which the cuts were made, if the bandwidth has changed since.
-    pub router: Option<Space>,
-    pub pairs: Pairs,
-    pub pair_cost: f64,
-    pub series: Option<(Series, Scratch)>,
-    pub updates: Updates,
-    /// Whether the moments have the Gaussian of each row's offset folded in.
-    pub is_damped: bool,
-    /// Whether a cell waits for moments until they would have paid for themselves.
-    pub is_cautious: bool,
-    /// 1 with responses, and else 0.
-    pub channels: usize,
-    /// A split aims at children of at least this many rows, so that a visit is a small part of
-    /// the time of a leaf.
-    pub smallest_child: usize,
-    pub views: Vec<View>,
-    pub work: TreeWork,
-    /// The predicted nanoseconds of what has been done since it was last taken.
-    pub spent: f64,
-}
-
-impl Shared {
-    pub fn new(
-        window: &Window,
-        kernel: &ScaledKernel,
-        updates: Updates,
-        control: &Control,
-    ) -> Self {
-        let mut shared = Self {
-            space: Space::new(kernel),
-            router: None,
-            pairs: Pairs::new(kernel, control.level()),
-            pair_cost: 0.0,
-            series: None,
-            updates,
-            is_damped: false,
-            is_cautious: false,
-            channels: window.has_responses().into(),
-            smallest_child: 0,
-            views: Vec::new(),
-            work: TreeWork::default(),
-            spent: 0.0,
-        };
-        shared.set_kernel(kernel);
-        shared
-    }
-
-    /// The window's rows of weight above 0, with their responses centred.
-    pub fn table_of(&self, window: &Window, centring: &mut Centring) -> Table {
-        let mut table = self.table(window.len());
-        window.all_rows(|row| {
-            table.push(Row { response: centring.take(row.response), ..row });
-            true
-        });
-        table
-    }
-
-    pub fn highest_order(&self) -> usize {
-        self.series.as_ref().map_or(0, |(series, _)| series.operators.highest_order)
-    }
-
-    pub fn table(&self, capacity: usize) -> Table {
-        Table::new(self.space.dimensions, self.channels, capacity)
-    }
-
-    fn set_kernel(&mut self, kernel: &ScaledKernel) {
-        self.space = Space::new(kernel);
-        self.pairs = Pairs::new(kernel, self.pairs.level);
-        self.series = Series::of(kernel).map(|series| (series, Scratch::new(&series)));
-        self.is_damped &= kernel.is_gaussian();
-        self.pair_cost = self.pairs.cost();
-        let nanoseconds = if kernel.dimensions() <= 2 { 50.0 } else { 160.0 };
-        self.smallest_child = ((nanoseconds / self.pair_cost) as usize).max(32);
-    }
-}
-
-/// The tree. For a kernel without a series it only leaves out the cells that are too far to matter.
-#[derive(Debug, Clone)]
-pub struct Tree {
-    pub(super) root: Option<Cell>,
+pub struct OnlineTree {
+    pub(super) root: Option<MomentCell>,
     pub(super) centring: Centring,
-    pub(super) shared: Shared,
+    pub(super) context: TreeContext,
 }
 
-impl Tree {
+impl OnlineTree {
     /// Whether a tree can follow rows under this kernel.
     pub fn serves(kernel: &ScaledKernel) -> bool {
         kernel.dimensions() <= MOST_AXES
@@ -144,7 +47,13 @@ impl Tree {
     /// Whether a look at some pairs of rows says that a tree would save most of the direct sum:
     /// few pairs matter, or series can stand for them.
     pub fn is_promising(window: &Window, kernel: &ScaledKernel, rtol: f64) -> bool {
-        let rows = window.spread_rows(32);
+        // All of these are empirical tunings.
+        const SAMPLED_ROWS: usize = 32;
+        const NEGLIGIBLE_SHARE_OF_RTOL: f64 = 1e-3;
+        const FEW_PAIRS: f64 = 0.15;
+        // Above two dimensions, series pay only if most pairs are this near to the kernel's peak.
+        const LARGE_TERM: f64 = 0.2;
+        let rows = window.spread_rows(SAMPLED_ROWS);
         let d = kernel.dimensions();
         let rows = rows.chunks_exact(d);
         let mut z = vec![0.0; d];
@@ -158,8 +67,8 @@ impl Tree {
         let share_over = |least: f64| {
             terms.iter().filter(|&&term| term > least).count() as f64 / terms.len() as f64
         };
-        share_over(1e-3 * rtol) < 0.15
-            || Self::has_series(kernel) && (d <= 2 || share_over(0.2) > 0.5)
+        share_over(NEGLIGIBLE_SHARE_OF_RTOL * rtol) < FEW_PAIRS
+            || Self::has_series(kernel) && (d <= 2 || share_over(LARGE_TERM) > 0.5)
     }
 
     /// A tree of the window's rows, for a kernel that it serves.
@@ -169,18 +78,22 @@ impl Tree {
         updates: Updates,
         control: &Control,
     ) -> Self {
-        let shared = Shared::new(window, kernel, updates, control);
+        let context = TreeContext::new(window, kernel, updates, control);
         let mut centring = window.centring();
-        let table = shared.table_of(window, &mut centring);
-        Self { root: (table.len() > 0).then(|| Cell::new(table, &shared)), centring, shared }
+        let table = context.table_of(window, &mut centring);
+        Self {
+            root: (table.len() > 0).then(|| MomentCell::new(table, &context)),
+            centring,
+            context,
+        }
     }
 
     /// An eager tree that gives only sums, and is never much slower than the direct sum. For the
     /// Gaussian its series are shorter, at the price of moments that depend on the bandwidth.
     pub fn for_sums(window: &mut Window, kernel: &ScaledKernel, control: &Control) -> Self {
         let mut tree = Self::new(window, kernel, Updates::Eager, control);
-        tree.shared.is_damped = kernel.is_gaussian();
-        tree.shared.is_cautious = true;
+        tree.context.is_damped = kernel.is_gaussian();
+        tree.context.is_cautious = true;
         tree
     }
 
@@ -191,28 +104,28 @@ impl Tree {
 
     /// What it has done so far.
     pub fn work(&self) -> TreeWork {
-        self.shared.work
+        self.context.work
     }
 
     /// The predicted nanoseconds of what it has done since the last call.
     pub fn take_spent(&mut self) -> f64 {
-        std::mem::take(&mut self.shared.spent)
+        std::mem::take(&mut self.context.spent)
     }
 
     /// The memory of its cells.
     pub fn bytes(&self) -> usize {
-        self.root.as_ref().map_or(0, Cell::bytes)
+        self.root.as_ref().map_or(0, MomentCell::bytes)
     }
 
-    /// Sums that meet the need.
+    /// Sums that meet the need. One that underflows is taken again, relative to its largest term.
     pub fn read(&mut self, target: &[f64], need: Need) -> Reading {
         let reading = self.read_in(padded(target), need, 0.0);
         let Some(root) = &mut self.root else { return reading };
         let most = (reading.sum + reading.bound).max(need.atol);
-        if !is_faint(&self.shared.pairs.kernel, most, root.extent.weight()) {
+        if !may_have_underflowed(&self.context.near_field.kernel, most, root.extent.weight()) {
             return reading;
         }
-        match walk::largest_log(root, &padded(target), f64::NEG_INFINITY, &mut self.shared) {
+        match query::largest_log(root, &padded(target), f64::NEG_INFINITY, &mut self.context) {
             f64::NEG_INFINITY => Reading::default(),
             log_unit => self.read_in(padded(target), Need { atol: 0.0, ..need }, log_unit),
         }
@@ -221,27 +134,27 @@ impl Tree {
     /// Changes to a kernel of the same dimension that it serves. If each whitened axis is only
     /// stretched, the cells and their moments are kept, and no row is read.
     pub fn set_kernel(&mut self, kernel: &ScaledKernel) {
-        let shared = &mut self.shared;
+        let context = &mut self.context;
         let d = kernel.dimensions();
-        let old = shared.pairs.kernel.whitening();
+        let old = context.near_field.kernel.whitening();
         let new = kernel.whitening();
-        let stretch: Vector = std::array::from_fn(|axis| {
+        let stretch: AxisArray = std::array::from_fn(|axis| {
             if axis < d { new[axis * (d + 1)] / old[axis * (d + 1)] } else { 0.0 }
         });
         let agrees = |k: usize| {
             (old[k] * stretch[k / d] - new[k]).abs() <= 4.0 * f64::EPSILON * new[k].abs()
         };
-        let is_kept = shared.series.is_some()
+        let is_kept = context.series.is_some()
             && (0..d * d).all(agrees)
-            && stretch[..d].iter().all(|s| (1e-3..1e3).contains(s));
-        shared.router =
-            is_kept.then(|| shared.router.take().unwrap_or_else(|| shared.space.clone()));
-        let was_damped = shared.is_damped;
-        shared.set_kernel(kernel);
+            && stretch[..d].iter().all(|s| (1.0 / WIDEST_STRETCH..WIDEST_STRETCH).contains(s));
+        context.router =
+            is_kept.then(|| context.router.take().unwrap_or_else(|| context.whitener.clone()));
+        let was_damped = context.is_damped;
+        context.set_kernel(kernel);
         let Some(root) = &mut self.root else { return };
-        let Some((series, _)) = shared.series.as_ref().filter(|_| is_kept) else {
-            shared.router = None;
-            return root.renew(shared);
+        let Some((series, _)) = context.series.as_ref().filter(|_| is_kept) else {
+            context.router = None;
+            return root.rebuild(context);
         };
         let factors = series.operators.stretched_terms(&stretch);
         root.each(&mut |cell| {
@@ -256,43 +169,44 @@ impl Tree {
                 moments.iter_mut().zip(&factors).for_each(|(moment, factor)| *moment *= factor);
             }
             expansion.reach *= stretch.into_iter().fold(0.0, f64::max);
-            expansion.additions += 64;
+            expansion.additions += STRETCH_ROUNDINGS;
         });
     }
 
-    /// Adds up `probe` so that it meets the need, and returns the bound on its error.
-    pub(super) fn sum(&mut self, probe: &mut dyn Probe, need: Need) -> f64 {
-        self.root.as_mut().map_or(0.0, |root| walk::sum(root, probe, need, &mut self.shared))
+    /// Adds up `integrand` so that it meets the need, and returns the bound on its error.
+    pub(super) fn sum(&mut self, integrand: &mut dyn Integrand, need: Need) -> f64 {
+        self.root.as_mut().map_or(0.0, |root| query::sum(root, integrand, need, &mut self.context))
     }
 
-    fn read_in(&mut self, target: Vector, need: Need, log_unit: f64) -> Reading {
-        let mut probe = Density { target, log_unit, sums: [0.0; 2] };
-        let bound = self.sum(&mut probe, need);
-        Reading { sum: probe.sums[0], weighted: probe.sums[1], bound, log_unit }
+    fn read_in(&mut self, target: AxisArray, need: Need, log_unit: f64) -> Reading {
+        let mut integrand = DensitySum { target, log_unit, sums: [0.0; 2] };
+        let bound = self.sum(&mut integrand, need);
+        let [sum, weighted] = integrand.sums;
+        Reading { sum, weighted, bound, log_unit }
     }
 }
 
-impl Follower for Tree {
+impl Follower for OnlineTree {
     fn insert(&mut self, row: Row<'_>) {
         if self.root.is_none() {
             self.centring = Centring { centre: row.response, reach: 0.0 };
         }
         let row = Row { response: self.centring.take(row.response), ..row };
-        Cell::change(&mut self.root, row, true, &mut self.shared);
+        MomentCell::change(&mut self.root, row, RowChange::Insert, &mut self.context);
     }
 
     fn remove(&mut self, row: Row<'_>) {
         let row = Row { response: self.centring.take(row.response), ..row };
-        Cell::change(&mut self.root, row, false, &mut self.shared);
+        MomentCell::change(&mut self.root, row, RowChange::Remove, &mut self.context);
     }
 
     fn scale_weights(&mut self, factor: f64) {
         let Some(root) = &mut self.root else { return };
         root.each(&mut |cell| {
-            let sums = cell.extent.sizes.iter_mut().chain(&mut cell.expansion.moments);
-            sums.chain([&mut cell.lost]).for_each(|sum| *sum *= factor);
+            let sums = cell.extent.absolute_moments.iter_mut().chain(&mut cell.expansion.moments);
+            sums.chain([&mut cell.removed_weight]).for_each(|sum| *sum *= factor);
             cell.expansion.additions += 2;
-            if let Body::Leaf { table, .. } = &mut cell.body {
+            if let CellBody::Leaf { table, .. } = &mut cell.body {
                 table.scale_weights(factor);
             }
         });

@@ -3,8 +3,10 @@
 //! Only the last factor is expanded, and the middle one goes into each row's weight. The terms fall
 //! like 1/n! and not 1/√n!, but the moments serve one bandwidth and cannot be moved.
 
-use super::{ByDegree, FACTORS_PER_AXIS, Scratch, Series};
-use crate::space::{Vector, squared_norm};
+use super::kernel_series::Series;
+use super::operators::{FACTORS_PER_AXIS, SeriesScratch};
+use super::profile::ByDegree;
+use crate::vector::{AxisArray, squared_norm};
 
 impl Series {
     /// As [`Self::coefficients`], at `distance` from the centre and `gap` from the rows' box.
@@ -19,13 +21,13 @@ impl Series {
     /// As [`Self::m2p`].
     pub fn damped_m2p(
         &self,
-        t: &Vector,
+        t: &AxisArray,
         order: usize,
         moments: &[f64],
         sums: &mut [f64],
-        room: &mut Scratch,
+        scratch: &mut SeriesScratch,
     ) {
-        let axes = room.factors.chunks_exact_mut(FACTORS_PER_AXIS);
+        let axes = scratch.factors.chunks_exact_mut(FACTORS_PER_AXIS);
         for (factors, t) in axes.zip(&t[..self.operators.dimensions]) {
             let mut power = 1.0;
             for factor in &mut factors[1..order] {
@@ -33,7 +35,7 @@ impl Series {
                 *factor = power;
             }
         }
-        self.operators.m2p(moments, order, sums, room);
+        self.operators.m2p(moments, order, sums, scratch);
         let value = (-0.5 * squared_norm(t)).exp();
         sums.iter_mut().for_each(|sum| *sum *= value);
     }

@@ -1,14 +1,25 @@
-//! The operators at any order: generated straight-line code while it lasts, and then its tables.
+//! The six operators at any order: generated straight-line code for the low degrees, and generated
+//! index tables for the rest.
 //!
-//! The length of a slice says its order.
+//! Straight-line code takes its order from the length of its slices.
 
 use fearless_simd::Simd;
+use kde_core::simd::Aligned;
 
-use super::derivatives::times;
-use super::{FACTORS_PER_AXIS, Lanes, ONE_LANE, Scratch};
-use crate::space::{MOST_AXES, Vector};
+use super::lanes::{ONE_LANE, PerTarget, times};
+use crate::vector::{AxisArray, MOST_AXES};
 
-/// For each axis, a number for each of its powers.
+pub(crate) use generated::{FACTORS_PER_AXIS, OPERATORS};
+
+#[allow(clippy::approx_constant)]
+mod generated {
+    use super::{Factors, Operators};
+
+    include!(concat!(env!("OUT_DIR"), "/operators.rs"));
+    include!(concat!(env!("OUT_DIR"), "/tables.rs"));
+}
+
+/// `[axis][power]`: the one-dimensional factors whose products make the terms of a series.
 pub(crate) type Factors = [f64; MOST_AXES * FACTORS_PER_AXIS];
 
 type Translation = fn(&[f64], &[f64], &mut [f64]);
@@ -22,15 +33,15 @@ pub(crate) struct Operators {
     pub highest_local_order: usize,
     pub(super) unrolled_point_order: usize,
     pub(super) unrolled_translation_order: usize,
-    pub(super) unrolled_p2m: fn(&Vector, f64, &mut [f64]),
+    pub(super) unrolled_p2m: fn(&AxisArray, f64, &mut [f64]),
     pub(super) unrolled_m2p: fn(&Factors, &[f64]) -> f64,
     pub(super) unrolled_m2m: Translation,
     pub(super) unrolled_m2l: Translation,
     pub(super) unrolled_l2l: Translation,
-    pub(super) unrolled_l2p: fn(&Vector, &[f64]) -> f64,
+    pub(super) unrolled_l2p: fn(&AxisArray, &[f64]) -> f64,
     /// The number of terms of each order.
     pub(super) counts: &'static [usize],
-    /// For each term, the place among the factors of its first axis with a power, and that power.
+    /// For each term, the index in [`Factors`] of its first axis with a power above 0.
     pub(super) leading: &'static [u8],
     /// For each term, the term without that axis.
     pub(super) rest: &'static [u16],
@@ -40,6 +51,22 @@ pub(crate) struct Operators {
     pub(super) lowered: &'static [u16],
     /// α + β for each degree beyond the straight-line code, by α and then by β.
     pub(super) sums: &'static [u16],
+}
+
+/// Working space for the operators.
+#[derive(Debug, Clone)]
+pub(crate) struct SeriesScratch {
+    pub factors: Factors,
+    pub(super) terms: Vec<f64>,
+    /// For targets side by side: the factors, the derivatives, and a copy of those to change.
+    pub(super) wide: Aligned,
+}
+
+impl SeriesScratch {
+    pub fn new(operators: &Operators) -> Self {
+        let terms = vec![0.0; operators.count(operators.highest_order)];
+        Self { factors: [1.0; _], terms, wide: Aligned::default() }
+    }
 }
 
 impl Operators {
@@ -59,51 +86,65 @@ impl Operators {
     /// Adds one source, at `z` = centre − source, to a series for each of `weights`.
     pub fn p2m(
         &self,
-        z: &Vector,
+        z: &AxisArray,
         weights: &[f64],
         order: usize,
         to: &mut [f64],
-        room: &mut Scratch,
+        scratch: &mut SeriesScratch,
     ) {
         let channels = to.chunks_exact_mut(self.count(order)).zip(weights);
         if order <= self.unrolled_point_order {
             return channels.for_each(|(moments, &weight)| (self.unrolled_p2m)(z, weight, moments));
         }
-        let terms = self.monomials(z, order, room);
+        let terms = self.monomials(z, order, scratch);
         for (moments, weight) in channels {
             moments.iter_mut().zip(terms).for_each(|(moment, term)| *moment += weight * term);
         }
     }
 
-    /// Σ M_α·Π factors for each series in `moments`, cut at `order`. The factors are in `room`.
-    pub fn m2p(&self, moments: &[f64], order: usize, sums: &mut [f64], room: &mut Scratch) {
+    /// Σ M_α·Π factors for each series in `moments`, cut at `order`. The factors are in `scratch`.
+    pub fn m2p(
+        &self,
+        moments: &[f64],
+        order: usize,
+        sums: &mut [f64],
+        scratch: &mut SeriesScratch,
+    ) {
         let count = self.count(order);
         let channels = moments.chunks_exact(moments.len() / sums.len()).zip(sums);
         if order <= self.unrolled_point_order {
-            let unrolled = |series: &[f64]| (self.unrolled_m2p)(&room.factors, &series[..count]);
+            let unrolled = |series: &[f64]| (self.unrolled_m2p)(&scratch.factors, &series[..count]);
             return channels.for_each(|(series, sum)| *sum = unrolled(series));
         }
-        let terms = &mut room.terms[..count];
-        self.products(ONE_LANE, room.factors.as_chunks::<1>().0, terms.as_chunks_mut().0);
+        let terms = &mut scratch.terms[..count];
+        self.products(ONE_LANE, scratch.factors.as_chunks::<1>().0, terms.as_chunks_mut().0);
         channels.for_each(|(series, sum)| *sum = dot(terms, series));
     }
 
     /// Adds moments about an old centre to those about a new one, with `z` = new − old.
-    pub fn m2m(&self, z: &Vector, order: usize, from: &[f64], to: &mut [f64], room: &mut Scratch) {
+    pub fn m2m(
+        &self,
+        z: &AxisArray,
+        order: usize,
+        from: &[f64],
+        to: &mut [f64],
+        scratch: &mut SeriesScratch,
+    ) {
         let count = self.count(order);
         if order <= self.unrolled_translation_order {
-            return (self.unrolled_m2m)(from, self.monomials(z, order, room), &mut to[..count]);
+            return (self.unrolled_m2m)(from, self.monomials(z, order, scratch), &mut to[..count]);
         }
         // One axis at a time, which takes far fewer steps. High terms go first, so it is in place.
-        self.set_monomial_factors(z, order, &mut room.factors);
-        let moved = &mut room.terms[..count];
+        self.set_monomial_factors(z, order, &mut scratch.factors);
+        let moved = &mut scratch.terms[..count];
         moved.copy_from_slice(&from[..count]);
         for axis in 0..self.dimensions {
             let (powers, lowered) = self.along(axis);
             for term in (1..count).rev() {
                 let mut source = term;
                 let mut sum = moved[term];
-                for factor in &room.factors[axis * FACTORS_PER_AXIS + 1..][..powers[term].into()] {
+                for factor in &scratch.factors[axis * FACTORS_PER_AXIS + 1..][..powers[term].into()]
+                {
                     source = lowered[source].into();
                     sum += factor * moved[source];
                 }
@@ -120,22 +161,35 @@ impl Operators {
     }
 
     /// Adds a local series about an old centre to one about a new centre, with `z` = new − old.
-    pub fn l2l(&self, z: &Vector, order: usize, from: &[f64], to: &mut [f64], room: &mut Scratch) {
-        let shift = self.monomials(z, order, room);
+    pub fn l2l(
+        &self,
+        z: &AxisArray,
+        order: usize,
+        from: &[f64],
+        to: &mut [f64],
+        scratch: &mut SeriesScratch,
+    ) {
+        let shift = self.monomials(z, order, scratch);
         (self.unrolled_l2l)(from, shift, &mut to[..self.count(order)]);
         self.contract_by_table(from, order, shift, to);
     }
 
     /// A local series at `z` = target − centre.
-    pub fn l2p(&self, z: &Vector, order: usize, local: &[f64], room: &mut Scratch) -> f64 {
+    pub fn l2p(
+        &self,
+        z: &AxisArray,
+        order: usize,
+        local: &[f64],
+        scratch: &mut SeriesScratch,
+    ) -> f64 {
         match order <= self.unrolled_point_order {
             true => (self.unrolled_l2p)(z, &local[..self.count(order)]),
-            false => dot(self.monomials(z, order, room), local),
+            false => dot(self.monomials(z, order, scratch), local),
         }
     }
 
     /// The factor on each term when each axis is stretched.
-    pub fn stretched_terms(&self, stretch: &Vector) -> Vec<f64> {
+    pub fn stretched_terms(&self, stretch: &AxisArray) -> Vec<f64> {
         let power = |axis: usize, term: usize| stretch[axis].powi(self.along(axis).0[term].into());
         (0..self.rest.len())
             .map(|term| (0..self.dimensions).map(|axis| power(axis, term)).product())
@@ -154,8 +208,8 @@ impl Operators {
             for own in 0..=degree {
                 let partners = &low[self.count(degree - own)..self.count(degree - own + 1)];
                 for slot in &mut out[self.count(own)..self.count(own + 1)] {
-                    let (places, later) = sums.split_at(partners.len());
-                    let pairs = places.iter().zip(partners);
+                    let (positions, later) = sums.split_at(partners.len());
+                    let pairs = positions.iter().zip(partners);
                     *slot += pairs.map(|(&sum, low)| high[usize::from(sum)] * low).sum::<f64>();
                     sums = later;
                 }
@@ -163,15 +217,20 @@ impl Operators {
         }
     }
 
-    /// F(z).
-    fn monomials<'a>(&self, z: &Vector, order: usize, room: &'a mut Scratch) -> &'a [f64] {
-        self.set_monomial_factors(z, order, &mut room.factors);
-        let terms = &mut room.terms[..self.count(order)];
-        self.products(ONE_LANE, room.factors.as_chunks::<1>().0, terms.as_chunks_mut().0);
+    /// F_α(z) = z^α/α!, for each term of the order.
+    fn monomials<'a>(
+        &self,
+        z: &AxisArray,
+        order: usize,
+        scratch: &'a mut SeriesScratch,
+    ) -> &'a [f64] {
+        self.set_monomial_factors(z, order, &mut scratch.factors);
+        let terms = &mut scratch.terms[..self.count(order)];
+        self.products(ONE_LANE, scratch.factors.as_chunks::<1>().0, terms.as_chunks_mut().0);
         terms
     }
 
-    fn set_monomial_factors(&self, z: &Vector, order: usize, factors: &mut Factors) {
+    fn set_monomial_factors(&self, z: &AxisArray, order: usize, factors: &mut Factors) {
         for (own, z) in factors.chunks_exact_mut(FACTORS_PER_AXIS).zip(&z[..self.dimensions]) {
             let mut factor = 1.0;
             for (power, slot) in own[..order].iter_mut().enumerate().skip(1) {
@@ -186,8 +245,8 @@ impl Operators {
     pub(super) fn products<S: Simd, const L: usize>(
         &self,
         simd: S,
-        factors: &[Lanes<L>],
-        terms: &mut [Lanes<L>],
+        factors: &[PerTarget<L>],
+        terms: &mut [PerTarget<L>],
     ) {
         terms[0] = [1.0; L];
         for (term, (&leading, &rest)) in
@@ -202,7 +261,8 @@ impl Operators {
 
 /// Σ aᵢ·bᵢ over all of `a`.
 pub(super) fn dot(a: &[f64], b: &[f64]) -> f64 {
-    let ((a, a_rest), (b, b_rest)) = (a.as_chunks::<8>(), b[..a.len()].as_chunks::<8>());
+    let (b, b_rest) = b[..a.len()].as_chunks::<8>();
+    let (a, a_rest) = a.as_chunks::<8>();
     let mut lanes = [0.0; 8];
     for (a, b) in a.iter().zip(b) {
         (0..8).for_each(|lane| lanes[lane] += a[lane] * b[lane]);

@@ -1,14 +1,23 @@
 //! A window's rows as plain data, to be shown or saved.
 
-use kde_core::Points;
+use kde_core::bytes::{Reader, Writer, damaged, require};
+use kde_core::{Points, Result};
 use kde_engine::online::Row;
 
-use super::{Ageing, Total, Window, checked_unit, responses};
-use crate::online::state::{next, next_counts};
+use super::responses::{self, ExtremeRow};
+use super::rows::Window;
+use super::weights::{Ageing, TotalWeight, checked_unit};
+use crate::state::read_floats;
+
+/// An age under this fits a serial, with room for the rows to come.
+const OLDEST_AGE: f64 = 1e18;
+/// What a weight can be: within 10¹⁰⁰ of the unit, times a factor of forgetting down to 10⁻¹², with
+/// a factor of 10 to spare.
+const WEIGHTS: std::ops::RangeInclusive<f64> = 1e-113..=1e101;
 
 /// All that a window holds, oldest row first.
 #[derive(Debug, Clone, PartialEq)]
-pub struct Contents {
+pub struct WindowContents {
     /// Row after row.
     pub coordinates: Vec<f64>,
     /// After forgetting, and in units of `unit`.
@@ -23,17 +32,20 @@ pub struct Contents {
 
 impl Window {
     /// A copy of the rows.
-    pub fn contents(&self) -> Contents {
+    pub fn contents(&self) -> WindowContents {
         let table = &self.table;
         let forgotten = self.log_forgotten().exp();
-        let with_responses = table.places().filter(|_| self.has_responses());
-        Contents {
-            coordinates: self.coordinates(table.places()),
-            weights: table.places().map(|place| table.columns.weight(place) * forgotten).collect(),
-            responses: with_responses.map(|place| table.columns.value(0, place)).collect(),
+        let with_responses = table.positions().filter(|_| self.has_responses());
+        WindowContents {
+            coordinates: self.coordinates(table.positions()),
+            weights: table
+                .positions()
+                .map(|position| table.columns.weight(position) * forgotten)
+                .collect(),
+            responses: with_responses.map(|position| table.columns.value(0, position)).collect(),
             ages: table
-                .places()
-                .map(|place| (self.next_serial - 1 - table.serials[place]) as f64)
+                .positions()
+                .map(|position| (self.next_serial - 1 - table.serials[position]) as f64)
                 .collect(),
             unit: self.unit,
         }
@@ -44,18 +56,18 @@ impl Window {
         dimensions: usize,
         has_responses: bool,
         ageing: Ageing,
-        contents: &Contents,
+        contents: &WindowContents,
     ) -> Option<Self> {
-        let Contents { coordinates, weights, responses, ages, unit } = contents;
+        let WindowContents { coordinates, weights, responses, ages, unit } = contents;
         let points = Points::new(coordinates, dimensions).ok()?;
         let oldest = ages.first().copied().unwrap_or(0.0);
         let is_sound = [weights.len(), ages.len()] == [points.len(); 2]
             && responses.len() == points.len() * usize::from(has_responses)
             && points.len() <= ageing.window().unwrap_or(usize::MAX)
             && ages.is_sorted_by(|older, newer| older > newer)
-            && ages.iter().all(|age| (0.0..1e18).contains(age) && age.fract() == 0.0)
+            && ages.iter().all(|age| (0.0..OLDEST_AGE).contains(age) && age.fract() == 0.0)
             && oldest as u64 <= ageing.oldest_age()
-            && weights.iter().all(|&weight| weight == 0.0 || (1e-113..=1e101).contains(&weight))
+            && weights.iter().all(|&weight| weight == 0.0 || WEIGHTS.contains(&weight))
             && checked_unit(&[*unit], None) == Ok(*unit)
             && responses::check(responses).is_ok();
         if !is_sound {
@@ -77,47 +89,66 @@ impl Window {
         Some(window)
     }
 
-    /// Adds what its history has left beside the contents: roundings, and the places of the rows.
-    pub fn write_state(&self, state: &mut Vec<f64>) {
-        state.extend([self.next_serial as f64, self.epoch as f64]);
-        self.total.write_state(state);
-        for extreme in self.extremes.0 {
-            state.extend(extreme.map_or([-1.0, 0.0], |(serial, y)| [serial as f64, y]));
+    /// Writes what its history has left beside the contents: roundings, and the positions of the rows.
+    pub fn save_state(&self, writer: &mut Writer) {
+        writer.word(self.next_serial);
+        writer.word(self.epoch);
+        self.total.save_state(writer);
+        for extreme in [self.extremes.low, self.extremes.high] {
+            writer.flag(extreme.is_some());
+            if let Some(ExtremeRow { serial, response }) = extreme {
+                writer.word(serial);
+                writer.floats(&[response]);
+            }
         }
-        self.table.write_layout(state);
+        self.table.save_layout(writer);
+        // The contents have the weights after forgetting, which is one rounding further on.
         if self.log_growth > 0.0 {
-            state.extend(self.table.places().map(|place| self.table.columns.weight(place)));
+            self.table
+                .positions()
+                .for_each(|position| writer.floats(&[self.table.columns.weight(position)]));
         }
     }
 
-    /// The window with these contents that wrote the state, if one can have.
-    pub fn with_state(&self, state: &mut &[f64]) -> Option<Self> {
-        let [next_serial, epoch] = next_counts(state)?.map(|count| count as u64);
+    /// The window with these contents that saved the state. Fails if none can have.
+    pub fn restore_state(&self, reader: &mut Reader<'_>) -> Result<Self> {
         let mut window = Self::new(self.dimensions(), self.has_responses(), self.ageing);
-        window.next_serial = next_serial;
-        window.epoch = epoch;
+        window.next_serial = reader.word()?;
+        window.epoch = reader.word()?;
+        require(window.epoch <= window.next_serial && window.next_serial < u64::MAX / 8)?;
         window.unit = self.unit;
-        window.weighty = self.weighty;
-        window.total = Total::from_state(state)?;
-        for extreme in &mut window.extremes.0 {
-            let [serial, response] = next(state)?;
-            *extreme = (serial >= 0.0).then_some((serial as u64, response));
+        window.positive_rows = self.positive_rows;
+        window.total = TotalWeight::restore_state(reader)?;
+        for extreme in [&mut window.extremes.low, &mut window.extremes.high] {
+            if reader.flag()? {
+                let serial = reader.word()?;
+                let [response] = read_floats(reader)?;
+                *extreme = Some(ExtremeRow { serial, response });
+            }
         }
-        let mut table = self.table.laid_out(state)?;
+        let mut table = self.table.restore_layout(reader)?;
         if table.len() > 0 {
-            let shift = next_serial.checked_sub(self.next_serial)?;
+            let shift = window.next_serial.checked_sub(self.next_serial).ok_or_else(damaged)?;
             table.serials.iter_mut().for_each(|serial| *serial += shift);
         }
         if self.log_growth > 0.0 {
-            let places: Vec<usize> = table.places().collect();
-            for (place, &weight) in places.into_iter().zip(state.split_off(..table.len())?) {
-                if (weight > 0.0) != (table.columns.weight(place) > 0.0) {
-                    return None;
-                }
-                table.columns.set(self.dimensions(), place, weight);
+            let positions: Vec<usize> = table.positions().collect();
+            for (position, weight) in positions.into_iter().zip(reader.any_floats(table.len())?) {
+                require((weight > 0.0) == (table.columns.weight(position) > 0.0))?;
+                table.columns.set(self.dimensions(), position, weight);
             }
         }
         window.table = table;
-        (epoch <= next_serial).then_some(window)
+        Ok(window)
+    }
+
+    /// As [`Self::save_state`], with a float for each byte.
+    pub fn write_state(&self, state: &mut Vec<f64>) {
+        crate::state::as_floats(state, |writer| self.save_state(writer));
+    }
+
+    /// As [`Self::restore_state`], with a float for each byte.
+    pub fn with_state(&self, state: &mut &[f64]) -> Option<Self> {
+        crate::state::from_floats(state, |reader| self.restore_state(reader))
     }
 }

@@ -1,38 +1,49 @@
 //! The rows of an on-line model. Every change is checked whole before any of it is made.
-
-mod contents;
-mod responses;
-mod search;
+//!
+//! Each row has a *serial*, its number in the order of arrival. Forgetting by a factor φ would
+//! multiply every older weight at each arrival. Instead, each new row gets a larger weight:
+//!
+//! ```text
+//! stored weight = (the user's weight / unit) · φ^−(serial − epoch)
+//! ```
+//!
+//! When that factor grows large, all weights are scaled back and the epoch moves up. A
+//! [`Follower`], such as a tree or a lattice, is told of every change to a row of weight above 0.
 
 use kde_core::{Error, ErrorKind, Points, Result};
-use kde_engine::online::{Follower, Row};
+use kde_engine::online::{Centring, Follower, Need, Row};
 
-use super::index::Index;
-use super::table::Table;
-use super::weights::{Ageing, Total, checked_unit};
-pub use contents::Contents;
-use responses::Extremes;
+use super::index::CoordinateIndex;
+use super::responses::{self, ResponseRange};
+use super::weights::{Ageing, TotalWeight, checked_unit};
+use crate::online::table::RowTable;
 
-/// With forgetting, new rows get ever larger weights. At this log, all are scaled back.
+/// Weights are scaled back once the log of the factor on a new one reaches this, at about 10²⁰.
 const LARGEST_LOG_GROWTH: f64 = 46.0;
+/// The number of rows among which a wider range of responses is sought.
+const RANGE_PROBES: usize = 64;
 
 /// Rows in the order of their arrival, with their weights and perhaps a response for each.
 #[derive(Debug, Clone)]
 pub struct Window {
-    pub(crate) table: Table,
-    ageing: Ageing,
-    log_growth: f64,
+    pub(crate) table: RowTable,
+    pub(super) ageing: Ageing,
+    /// −ln φ.
+    pub(super) log_growth: f64,
+    /// A row is dropped once more rows than this have come after it.
     oldest_age: u64,
-    next_serial: u64,
-    /// The serial of a row whose kept weight is its own over `unit`.
-    epoch: u64,
-    unit: f64,
+    pub(super) next_serial: u64,
+    /// The serial at which the factor of forgetting is 1.
+    pub(super) epoch: u64,
+    /// The first weight above 0, to which the others are relative.
+    pub(super) unit: f64,
     /// The number of rows of weight above 0.
-    weighty: usize,
-    total: Total,
-    extremes: Extremes,
+    pub(super) positive_rows: usize,
+    pub(super) total: TotalWeight,
+    pub(super) extremes: ResponseRange,
     /// Built when a row other than the oldest is sought, and dropped when long unused.
-    index: Option<Index>,
+    index: Option<CoordinateIndex>,
+    /// Scratch space for one row.
     point: Vec<f64>,
 }
 
@@ -40,16 +51,16 @@ impl Window {
     /// An empty window.
     pub fn new(dimensions: usize, has_responses: bool, ageing: Ageing) -> Self {
         Self {
-            table: Table::new(dimensions, has_responses.into(), 0),
+            table: RowTable::new(dimensions, has_responses.into(), 0),
             ageing,
             log_growth: ageing.log_growth(),
             oldest_age: ageing.oldest_age(),
             next_serial: 0,
             epoch: 0,
             unit: 1.0,
-            weighty: 0,
-            total: Total::default(),
-            extremes: Extremes::default(),
+            positive_rows: 0,
+            total: TotalWeight::default(),
+            extremes: ResponseRange::default(),
             index: None,
             point: vec![0.0; dimensions],
         }
@@ -80,13 +91,13 @@ impl Window {
         self.ageing
     }
 
-    /// The sum of the kept weights.
+    /// The sum of the stored weights.
     #[inline]
     pub fn total_weight(&self) -> f64 {
         self.total.get()
     }
 
-    /// The log of the factor from a kept weight to the user's, after forgetting.
+    /// The log of the factor from a stored weight to the user's, after forgetting.
     pub fn log_weight_unit(&self) -> f64 {
         self.unit.ln() + self.log_forgotten()
     }
@@ -95,7 +106,11 @@ impl Window {
     #[inline]
     pub fn expect_rows(&self) -> Result<()> {
         let problem = "the model has no row of weight above 0; insert one first";
-        if self.weighty > 0 { Ok(()) } else { Err(Error::new(ErrorKind::TooFewRows, problem)) }
+        if self.positive_rows > 0 {
+            Ok(())
+        } else {
+            Err(Error::new(ErrorKind::TooFewRows, problem))
+        }
     }
 
     /// The memory of the rows.
@@ -119,7 +134,8 @@ impl Window {
         }
         responses::check(responses.unwrap_or_default())?;
         let ones = &[1.0][..count.min(1)];
-        self.unit = checked_unit(weights.unwrap_or(ones), (self.weighty > 0).then_some(self.unit))?;
+        self.unit =
+            checked_unit(weights.unwrap_or(ones), (self.positive_rows > 0).then_some(self.unit))?;
         Ok(())
     }
 
@@ -157,7 +173,7 @@ impl Window {
                 index.take(self.table.row(oldest, &mut self.point).point);
             }
             self.vacate(oldest, follower);
-            self.tidy();
+            self.compact_if_sparse();
         }
         let row = Row {
             serial,
@@ -175,15 +191,17 @@ impl Window {
     pub fn remove(&mut self, points: Points<'_>, follower: &mut dyn Follower) -> Result<()> {
         let points = points.expect_dimensions(self.dimensions())?;
         let columns = &self.table.columns;
-        let is_at = |(point, place): (&[f64], usize)| {
-            (0..).zip(point).all(|(axis, &x)| columns.get(axis, place) == x)
+        let is_at = |(point, position): (&[f64], usize)| {
+            (0..).zip(point).all(|(axis, &x)| columns.get(axis, position) == x)
         };
         // A rolling window gives up its oldest rows, and needs no search for that.
-        if points.len() <= self.len() && points.rows().zip(self.table.places()).all(is_at) {
+        if points.len() <= self.len() && points.rows().zip(self.table.positions()).all(is_at) {
             for point in points.rows() {
-                self.index.as_mut().map(|index| index.take(point));
+                if let Some(index) = &mut self.index {
+                    index.take(point);
+                }
                 self.vacate(self.table.span().start, follower);
-                self.tidy();
+                self.compact_if_sparse();
             }
             return Ok(());
         }
@@ -194,7 +212,7 @@ impl Window {
                 return Err(error);
             }
             let Some(serial) = self.searched_index().take(point) else {
-                // It has forgotten rows that stay.
+                // The index has already given up the earlier points' rows, which now stay.
                 self.index.take_if(|_| row > 0);
                 let problem =
                     "no row with these coordinates is left to remove; nothing was removed";
@@ -203,8 +221,8 @@ impl Window {
             serials.push(serial);
         }
         for serial in serials {
-            self.vacate(self.table.place_of(serial), follower);
-            self.tidy();
+            self.vacate(self.table.position_of(serial), follower);
+            self.compact_if_sparse();
         }
         Ok(())
     }
@@ -212,33 +230,35 @@ impl Window {
     /// Shows each row of weight above 0 to `visit`, oldest first, until it returns false.
     pub fn all_rows(&self, mut visit: impl FnMut(Row<'_>) -> bool) -> bool {
         let mut point = self.point.clone();
-        self.weighty_places().all(|place| visit(self.table.row(place, &mut point)))
+        self.positive_positions().all(|position| visit(self.table.row(position, &mut point)))
     }
 
     /// The coordinates of up to `most` rows, spread evenly from the oldest to the newest.
     pub fn spread_rows(&self, most: usize) -> Vec<f64> {
-        self.coordinates(self.spread_places(most))
+        self.coordinates(self.spread_positions(most))
     }
 
-    fn spread_places(&self, most: usize) -> impl Iterator<Item = usize> {
+    fn spread_positions(&self, most: usize) -> impl Iterator<Item = usize> {
         let span = self.table.span();
         let columns = &self.table.columns;
         let step = span.len().div_ceil(most).max(1);
-        span.rev().step_by(step).filter(|&place| columns.weight(place) > 0.0)
+        span.rev().step_by(step).filter(|&position| columns.weight(position) > 0.0)
     }
 
-    fn weighty_places(&self) -> impl Iterator<Item = usize> {
-        self.table.span().filter(|&place| self.table.columns.weight(place) > 0.0)
+    fn positive_positions(&self) -> impl Iterator<Item = usize> {
+        self.table.span().filter(|&position| self.table.columns.weight(position) > 0.0)
     }
 
-    fn coordinates(&self, places: impl Iterator<Item = usize>) -> Vec<f64> {
+    pub(super) fn coordinates(&self, positions: impl Iterator<Item = usize>) -> Vec<f64> {
         let columns = &self.table.columns;
-        places
-            .flat_map(|place| (0..columns.dimensions).map(move |axis| columns.get(axis, place)))
+        positions
+            .flat_map(|position| {
+                (0..columns.dimensions).map(move |axis| columns.get(axis, position))
+            })
             .collect()
     }
 
-    fn log_forgotten(&self) -> f64 {
+    pub(super) fn log_forgotten(&self) -> f64 {
         -self.log_growth * (self.next_serial - self.epoch).saturating_sub(1) as f64
     }
 
@@ -255,12 +275,12 @@ impl Window {
         self.table.scale_weights((-log).exp());
         follower.scale_weights((-log).exp());
         self.epoch = serial;
-        self.add_up();
+        self.recompute_total();
         1.0
     }
 
     #[inline]
-    fn keep(&mut self, row: Row<'_>) {
+    pub(super) fn keep(&mut self, row: Row<'_>) {
         self.table.push(row);
         if let Some(index) = &mut self.index {
             index.insert(row.point, row.serial);
@@ -268,35 +288,107 @@ impl Window {
             self.index.take_if(|index| index.idle > self.table.len());
         }
         if row.weight > 0.0 {
-            self.weighty += 1;
+            self.positive_rows += 1;
             self.total.add(row.weight);
-            self.extremes.take(row);
+            self.extremes.include(row);
         }
     }
 
     #[inline]
-    fn vacate(&mut self, place: usize, follower: &mut dyn Follower) {
-        let row = self.table.row(place, &mut self.point);
-        self.table.vacate(place);
+    fn vacate(&mut self, position: usize, follower: &mut dyn Follower) {
+        let row = self.table.row(position, &mut self.point);
+        self.table.vacate(position);
         if row.weight > 0.0 {
             follower.remove(row);
-            self.weighty -= 1;
+            self.positive_rows -= 1;
             self.total.add(-row.weight);
-            self.extremes.lose(row.serial);
+            self.extremes.exclude(row.serial);
         }
     }
 
     #[inline]
-    fn tidy(&mut self) {
-        self.table.tidy();
-        if self.total.is_worn() {
-            self.add_up();
+    fn compact_if_sparse(&mut self) {
+        self.table.compact_if_sparse();
+        if self.total.has_lost_digits() {
+            self.recompute_total();
         }
         self.index.take_if(|_| self.table.len() == 0);
     }
 
     #[cold]
-    fn add_up(&mut self) {
-        self.total = Total::of(self.table.span().map(|place| self.table.columns.weight(place)));
+    fn recompute_total(&mut self) {
+        self.total =
+            TotalWeight::of(self.table.span().map(|position| self.table.columns.weight(position)));
+    }
+}
+
+impl Window {
+    /// The least share of a regression's rtol that a summary is asked to meet. If it would need
+    /// less, it is rebuilt about a new centre.
+    pub const TIGHTEST_SHARE: f64 = 0.125;
+
+    /// The middle of the responses, for a new summary.
+    pub fn centring(&mut self) -> Centring {
+        self.extremes = self.extremes_among(self.positive_positions());
+        let (low, high) = self.extremes.ends();
+        Centring { centre: 0.5 * (low + high), reach: 0.0 }
+    }
+
+    /// What a summary's reading must meet for its mean to be within `rtol` of the responses' range.
+    /// `None` if the responses have moved so far from its centre that it should be made anew.
+    pub fn need_of_mean(&mut self, rtol: f64, centring: Centring) -> Option<Need> {
+        // The mean errs by at most 2·reach·bound/sum.
+        let share = |extremes: ResponseRange| {
+            let (low, high) = extremes.ends();
+            if centring.reach == 0.0 { 1.0 } else { (0.5 * (high - low) / centring.reach).min(1.0) }
+        };
+        if share(self.extremes) < Self::TIGHTEST_SHARE {
+            self.extremes = self.extremes_among(self.spread_positions(RANGE_PROBES));
+        }
+        let share = share(self.extremes);
+        (share >= Self::TIGHTEST_SHARE).then_some(Need { rtol: share * rtol, atol: 0.0 })
+    }
+
+    fn extremes_among(&self, positions: impl Iterator<Item = usize>) -> ResponseRange {
+        let mut extremes = self.extremes;
+        let mut point = self.point.clone();
+        positions.for_each(|position| extremes.include(self.table.row(position, &mut point)));
+        extremes
+    }
+}
+
+impl Window {
+    /// The coordinates of the `count` rows nearest to `point` in the data's units, nearest first.
+    pub fn nearest(&mut self, point: &[f64], count: usize) -> Vec<f64> {
+        let has_tree = CoordinateIndex::TREE_DIMENSIONS.contains(&self.dimensions());
+        let positions = match has_tree
+            .then(|| self.searched_index().nearest(point, count))
+            .flatten()
+        {
+            Some(serials) => serials.iter().map(|&serial| self.table.position_of(serial)).collect(),
+            None => self.nearest_by_scan(point, count),
+        };
+        self.coordinates(positions.into_iter())
+    }
+
+    fn nearest_by_scan(&self, point: &[f64], count: usize) -> Vec<usize> {
+        let distance = |position: usize| {
+            let gaps = point
+                .iter()
+                .enumerate()
+                .map(|(axis, x)| self.table.columns.get(axis, position) - x);
+            gaps.fold(0.0, f64::hypot)
+        };
+        let mut all: Vec<(f64, usize)> =
+            self.table.positions().map(|position| (distance(position), position)).collect();
+        all.sort_by(|(a, _), (b, _)| a.total_cmp(b));
+        all.iter().take(count).map(|&(_, position)| position).collect()
+    }
+
+    /// The index, built if need be and marked as just used.
+    fn searched_index(&mut self) -> &mut CoordinateIndex {
+        let index = self.index.get_or_insert_with(|| CoordinateIndex::new(&self.table));
+        index.idle = 0;
+        index
     }
 }

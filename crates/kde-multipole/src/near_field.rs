@@ -1,33 +1,54 @@
-//! Exact sums at one target, over rows that are stored by column.
+//! The near field: exact sums at one target, over rows that are stored by column.
+//!
+//! Sources lie across the lanes of a vector. Each column is padded to whole vectors with rows of
+//! weight 0, so no loop has a tail:
+//!
+//! ```text
+//! [axis 0][axis 1] … [weights][channel 0] …      each `stride` floats long
+//! ```
+//!
+//! Sums are in units of exp(`log_unit`). That is 0 unless a sum has underflowed and is taken again.
 
 use std::ops::Range;
 
 use fearless_simd::{Level, dispatch, prelude::*};
+use kde_core::Points;
 use kde_core::simd::{Aligned, MOST_LANES, exp};
 use kde_core::summation::RunningSum;
+use kde_engine::{Direct, Request, Targets};
 use kde_kernels::{Metric, ScaledKernel, Shape, lanes};
 
-use crate::space::{MOST_AXES, Vector};
+use crate::vector::{AxisArray, MOST_AXES};
 
 /// The most rows whose terms are held at once.
 pub(crate) const BLOCK: usize = 256;
 
+// Nanoseconds, from empirical tuning. They steer the on-line tree, so changing one moves last bits.
+/// One axis of an offset under a diagonal bandwidth.
+const DIAGONAL_AXIS_NS: f64 = 0.08;
+/// Half of one entry of a triangular whitening matrix.
+const HALF_MATRIX_ENTRY_NS: f64 = 0.05;
+/// What the direct sum's price of a pair already counts for each axis.
+const DIRECT_AXIS_NS: f64 = 0.04;
+/// One axis of a shape that is not radial, which is evaluated without vectors.
+const SCALAR_AXIS_NS: f64 = 4.0;
+
 /// A column for each axis, one for the weights, and one for each channel of values.
-/// A place without a row has a weight of 0.
+/// A position without a row has a weight of 0.
 #[derive(Debug, Clone)]
-pub(crate) struct Columns {
+pub(crate) struct SourceColumns {
     pub dimensions: usize,
     pub channels: usize,
     stride: usize,
-    cells: Aligned,
+    data: Aligned,
 }
 
-impl Columns {
+impl SourceColumns {
     pub fn new(dimensions: usize, channels: usize, rows: usize) -> Self {
         // An odd number of cache lines, so that the columns do not compete for the same ones.
         let stride = (rows.div_ceil(MOST_LANES) | 1) * MOST_LANES;
-        let cells = Aligned::zeros(stride * (dimensions + 1 + channels));
-        Self { dimensions, channels, stride, cells }
+        let data = Aligned::zeros(stride * (dimensions + 1 + channels));
+        Self { dimensions, channels, stride, data }
     }
 
     pub fn capacity(&self) -> usize {
@@ -35,21 +56,21 @@ impl Columns {
     }
 
     pub fn all(&self) -> std::slice::ChunksExact<'_, f64> {
-        self.cells.chunks_exact(self.stride)
+        self.data.chunks_exact(self.stride)
     }
 
     pub fn all_mut(&mut self) -> std::slice::ChunksExactMut<'_, f64> {
-        self.cells.chunks_exact_mut(self.stride)
+        self.data.chunks_exact_mut(self.stride)
     }
 
     #[inline]
     pub fn get(&self, column: usize, row: usize) -> f64 {
-        self.cells[column * self.stride + row]
+        self.data[column * self.stride + row]
     }
 
     #[inline]
     pub fn set(&mut self, column: usize, row: usize, value: f64) {
-        self.cells[column * self.stride + row] = value;
+        self.data[column * self.stride + row] = value;
     }
 
     #[inline]
@@ -63,7 +84,7 @@ impl Columns {
     }
 
     #[inline]
-    pub fn point(&self, row: usize) -> Vector {
+    pub fn point(&self, row: usize) -> AxisArray {
         let mut point = [0.0; MOST_AXES];
         for (axis, x) in point.iter_mut().enumerate() {
             *x = if axis < self.dimensions { self.get(axis, row) } else { 0.0 };
@@ -73,7 +94,7 @@ impl Columns {
 
     #[inline(always)]
     fn lanes<S: Simd>(&self, simd: S, column: usize, row: usize) -> S::f64s {
-        S::f64s::from_slice(simd, &self.cells[column * self.stride + row..][..S::f64s::LEN])
+        S::f64s::from_slice(simd, &self.data[column * self.stride + row..][..S::f64s::LEN])
     }
 }
 
@@ -84,9 +105,9 @@ pub(crate) fn blocks(rows: Range<usize>) -> impl Iterator<Item = Range<usize>> {
     (start..end).step_by(BLOCK).map(move |start| start..end.min(start + BLOCK))
 }
 
-/// A kernel, and room for the terms of one block.
+/// A kernel, and buffers for the terms of one block.
 #[derive(Debug, Clone)]
-pub(crate) struct Pairs {
+pub(crate) struct NearField {
     pub kernel: ScaledKernel,
     pub level: Level,
     /// w·k for each row of the last block.
@@ -96,10 +117,11 @@ pub(crate) struct Pairs {
     /// Empty for a diagonal bandwidth.
     whitening: Vec<f64>,
     scales: Vec<f64>,
+    /// One row of `offsets`, for the kernel's scalar functions.
     offset: Vec<f64>,
 }
 
-impl Pairs {
+impl NearField {
     pub fn new(kernel: &ScaledKernel, level: Level) -> Self {
         let d = kernel.dimensions();
         let scales = kernel.axis_scales();
@@ -117,20 +139,23 @@ impl Pairs {
     /// The nanoseconds of one pair.
     pub fn cost(&self) -> f64 {
         let d = self.offset.len() as f64;
-        let measuring = if self.whitening.is_empty() { 0.08 * d } else { 0.05 * d * (d + 1.0) };
-        let nowhere =
-            kde_engine::Targets::Points(kde_core::Points::trusted(&[], self.offset.len()));
-        let request = kde_engine::Request::new(&self.kernel, nowhere, 0.0);
+        let measuring = if self.whitening.is_empty() {
+            DIAGONAL_AXIS_NS * d
+        } else {
+            HALF_MATRIX_ENTRY_NS * d * (d + 1.0)
+        };
+        let no_targets = Targets::Points(Points::trusted(&[], self.offset.len()));
+        let request = Request::new(&self.kernel, no_targets, 0.0);
         match self.kernel.shape() {
-            Shape::Radial => measuring + kde_engine::Direct::pair_cost(&request) - 0.04 * d,
-            _ => 4.0 * d,
+            Shape::Radial => measuring + Direct::pair_cost(&request) - DIRECT_AXIS_NS * d,
+            _ => SCALAR_AXIS_NS * d,
         }
     }
 
     /// Σ w·k and Σ w·k·y, with y the first channel if there is one, in units of exp(`log_unit`).
     pub fn sums(
         &mut self,
-        columns: &Columns,
+        columns: &SourceColumns,
         rows: Range<usize>,
         target: &[f64],
         log_unit: f64,
@@ -150,18 +175,25 @@ impl Pairs {
     }
 
     /// The largest ln |k| among the rows of weight above 0.
-    pub fn largest_log(&mut self, columns: &Columns, rows: Range<usize>, target: &[f64]) -> f64 {
+    pub fn largest_log(
+        &mut self,
+        columns: &SourceColumns,
+        rows: Range<usize>,
+        target: &[f64],
+    ) -> f64 {
         let mut largest = f64::NEG_INFINITY;
         for block in blocks(rows) {
-            dispatch!(self.level, simd => self.measure(simd, columns, block.clone(), target));
-            let places = (0..block.len()).filter(|place| columns.weight(block.start + place) > 0.0);
-            if self.is_round() && self.kernel.kernel().is_decreasing() {
+            self.measure(columns, block.clone(), target);
+            let positions =
+                (0..block.len()).filter(|position| columns.weight(block.start + position) > 0.0);
+            if self.is_radial_euclidean() && self.kernel.kernel().is_decreasing() {
                 let nearer =
                     |least: f64, squared: f64| if squared < least { squared } else { least };
-                let least = places.map(|place| self.terms[place]).fold(f64::INFINITY, nearer);
+                let least =
+                    positions.map(|position| self.terms[position]).fold(f64::INFINITY, nearer);
                 largest = largest.max(self.kernel.kernel().log_at_squared(least).0);
             } else {
-                largest = places.map(|place| self.log_at(place).0).fold(largest, f64::max);
+                largest = positions.map(|position| self.log_at(position).0).fold(largest, f64::max);
             }
         }
         largest
@@ -170,33 +202,33 @@ impl Pairs {
     /// Fills `terms` for one block, in units of exp(`log_unit`).
     pub fn find_terms(
         &mut self,
-        columns: &Columns,
+        columns: &SourceColumns,
         block: Range<usize>,
         target: &[f64],
         log_unit: f64,
     ) {
-        dispatch!(self.level, simd => self.measure(simd, columns, block.clone(), target));
-        if self.is_round() && log_unit == 0.0 {
+        self.measure(columns, block.clone(), target);
+        if self.is_radial_euclidean() && log_unit == 0.0 {
             lanes::apply(self.level, self.kernel.kernel(), &mut self.terms[..block.len()]);
         } else {
-            for place in 0..block.len() {
-                self.terms[place] = if log_unit == 0.0 {
-                    self.gather(place);
+            for position in 0..block.len() {
+                self.terms[position] = if log_unit == 0.0 {
+                    self.gather(position);
                     self.kernel.at_offset(&self.offset)
                 } else {
-                    let (log, sign) = self.log_at(place);
+                    let (log, sign) = self.log_at(position);
                     sign * (log - log_unit).min(0.0).exp()
                 };
             }
         }
-        let weights = &columns.cells[columns.dimensions * columns.stride..][block];
+        let weights = &columns.data[columns.dimensions * columns.stride..][block];
         self.terms.iter_mut().zip(weights).for_each(|(term, weight)| *term *= weight);
     }
 
     /// Σ terms·y·Π offset^powers over the last block.
     pub fn moment(
         &self,
-        columns: &Columns,
+        columns: &SourceColumns,
         block: Range<usize>,
         channel: Option<usize>,
         powers: &[u8],
@@ -211,23 +243,25 @@ impl Pairs {
     fn moment_with<S: Simd>(
         &self,
         simd: S,
-        columns: &Columns,
+        columns: &SourceColumns,
         block: Range<usize>,
         values: Option<usize>,
         powers: &[u8],
     ) -> f64 {
         let lanes = S::f64s::LEN;
         let mut sum = S::f64s::splat(simd, 0.0);
-        for place in (0..block.len()).step_by(lanes) {
-            let term = S::f64s::from_slice(simd, &self.terms[place..][..lanes]);
+        for position in (0..block.len()).step_by(lanes) {
+            let term = S::f64s::from_slice(simd, &self.terms[position..][..lanes]);
             let mut product = term;
             if let Some(column) = values {
-                product *= columns.lanes(simd, column, block.start + place);
+                product *= columns.lanes(simd, column, block.start + position);
             }
             for (axis, &power) in powers.iter().enumerate() {
                 for _ in 0..power {
-                    product *=
-                        S::f64s::from_slice(simd, &self.offsets[axis * BLOCK + place..][..lanes]);
+                    product *= S::f64s::from_slice(
+                        simd,
+                        &self.offsets[axis * BLOCK + position..][..lanes],
+                    );
                 }
             }
             // An offset that overflowed has a term of 0, and their product is NaN.
@@ -236,26 +270,27 @@ impl Pairs {
         sum.reduce_sum()
     }
 
-    fn is_round(&self) -> bool {
+    fn is_radial_euclidean(&self) -> bool {
         (self.kernel.shape(), self.kernel.metric()) == (Shape::Radial, Metric::Euclidean)
     }
 
-    fn gather(&mut self, place: usize) {
+    fn gather(&mut self, position: usize) {
         let columns = self.offsets.chunks_exact(BLOCK);
-        self.offset.iter_mut().zip(columns).for_each(|(z, column)| *z = column[place]);
+        self.offset.iter_mut().zip(columns).for_each(|(z, column)| *z = column[position]);
     }
 
-    fn log_at(&mut self, place: usize) -> (f64, f64) {
-        self.gather(place);
+    /// ln |k| and the sign of k, for one row of the last block.
+    fn log_at(&mut self, position: usize) -> (f64, f64) {
+        self.gather(position);
         self.kernel.log_at_offset(&self.offset)
     }
 
     /// source − target along one whitened axis, for N vectors of rows.
     #[inline(always)]
-    fn along<S: Simd, const N: usize>(
+    fn whitened_axis<S: Simd, const N: usize>(
         &self,
         simd: S,
-        columns: &Columns,
+        columns: &SourceColumns,
         axis: usize,
         row: usize,
         target: &[f64],
@@ -267,10 +302,10 @@ impl Pairs {
             false => (0, &self.whitening[axis * target.len()..][..=axis]),
         };
         for (other, &factor) in (first..).zip(factors) {
-            let cells = &columns.cells[other * columns.stride + row..][..N * lanes];
+            let data = &columns.data[other * columns.stride + row..][..N * lanes];
             let x = target[other];
             for k in 0..N {
-                z[k] = (S::f64s::from_slice(simd, &cells[k * lanes..][..lanes]) - x)
+                z[k] = (S::f64s::from_slice(simd, &data[k * lanes..][..lanes]) - x)
                     .mul_add(factor, z[k]);
             }
         }
@@ -278,33 +313,37 @@ impl Pairs {
     }
 
     /// Fills `offsets`, and `terms` with their squared lengths. No multiply-add is fused in those,
-    /// so that the rows at a compact kernel's edge are the other engines'.
+    /// so that all engines agree on the rows at a compact kernel's edge.
+    fn measure(&mut self, columns: &SourceColumns, block: Range<usize>, target: &[f64]) {
+        dispatch!(self.level, simd => self.measure_with(simd, columns, block, target));
+    }
+
     #[inline(always)]
-    fn measure<S: Simd>(
+    fn measure_with<S: Simd>(
         &mut self,
         simd: S,
-        columns: &Columns,
+        columns: &SourceColumns,
         block: Range<usize>,
         target: &[f64],
     ) {
         let lanes = S::f64s::LEN;
-        for place in (0..block.len()).step_by(lanes) {
+        for position in (0..block.len()).step_by(lanes) {
             let mut squared = S::f64s::splat(simd, 0.0);
             for axis in 0..target.len() {
-                let [z] = self.along(simd, columns, axis, block.start + place, target);
-                z.store_slice(&mut self.offsets[axis * BLOCK + place..][..lanes]);
+                let [z] = self.whitened_axis(simd, columns, axis, block.start + position, target);
+                z.store_slice(&mut self.offsets[axis * BLOCK + position..][..lanes]);
                 squared += z * z;
             }
-            squared.store_slice(&mut self.terms[place..][..lanes]);
+            squared.store_slice(&mut self.terms[position..][..lanes]);
         }
     }
 
-    /// The common case, which stores nothing.
+    /// [`Self::sums`] of one block for the Gaussian, in one fused loop.
     #[inline(always)]
     fn gaussian<S: Simd>(
         &self,
         simd: S,
-        columns: &Columns,
+        columns: &SourceColumns,
         block: Range<usize>,
         target: &[f64],
         log_unit: f64,
@@ -327,7 +366,7 @@ impl Pairs {
     fn add_gaussians<S: Simd, const N: usize>(
         &self,
         simd: S,
-        columns: &Columns,
+        columns: &SourceColumns,
         row: usize,
         target: &[f64],
         log_unit: f64,
@@ -336,13 +375,14 @@ impl Pairs {
         let zero = S::f64s::splat(simd, 0.0);
         let mut squared = [zero; N];
         for axis in 0..target.len() {
-            let z = self.along::<S, N>(simd, columns, axis, row, target);
+            let z = self.whitened_axis::<S, N>(simd, columns, axis, row, target);
             for k in 0..N {
                 squared[k] += z[k] * z[k];
             }
         }
         for k in 0..N {
-            // An empty place may be nearer than the row that set the unit.
+            // A position without a row may be nearer than the row that set the unit, and must not
+            // overflow.
             let log = squared[k].mul_add(-0.5, -log_unit);
             let row = row + k * S::f64s::LEN;
             let term = exp(simd, log.simd_gt(0.0).select(zero, log))

@@ -1,9 +1,10 @@
 //! How rows age, and a total of weights that removals do not spoil.
 
+use kde_core::bytes::{Reader, Writer};
 use kde_core::{Error, ErrorKind, Result};
 use twofloat::TwoFloat;
 
-use super::state::next;
+use crate::state::read_floats;
 
 /// A row is dropped once forgetting has brought its factor under this.
 const FORGOTTEN: f64 = 1e-12;
@@ -46,7 +47,9 @@ impl Ageing {
 
     /// The most rows that may come after one that stays.
     pub(crate) fn oldest_age(self) -> u64 {
-        (FORGOTTEN.ln().abs() / self.log_growth().abs() + 1e-9) as u64
+        // So that a quotient that is a whole number is not rounded down to the one below.
+        const NUDGE: f64 = 1e-9;
+        (FORGOTTEN.ln().abs() / self.log_growth().abs() + NUDGE) as u64
     }
 }
 
@@ -75,15 +78,15 @@ pub(crate) fn checked_unit(weights: &[f64], unit: Option<f64>) -> Result<f64> {
     Ok(unit.unwrap_or(1.0))
 }
 
-/// The sum of the weights that are there.
+/// The sum of the weights in the window, as a double-double.
 #[derive(Debug, Clone, Copy, Default)]
-pub(crate) struct Total {
+pub(crate) struct TotalWeight {
     sum: TwoFloat,
-    /// The sum of its values after each change.
+    /// Σ |sum| after each change. The rounding so far is at most ε² times this.
     churn: f64,
 }
 
-impl Total {
+impl TotalWeight {
     #[inline]
     pub fn add(&mut self, weight: f64) {
         self.sum += weight;
@@ -95,10 +98,10 @@ impl Total {
         self.sum.hi()
     }
 
-    /// Whether it must be added up anew, as after a huge weight has left. Each change
-    /// rounds it by at most ε² of itself.
+    /// Whether its rounding may exceed 4ε of it, as after a huge weight has left. Then it must be
+    /// added up anew.
     #[inline]
-    pub fn is_worn(self) -> bool {
+    pub fn has_lost_digits(self) -> bool {
         self.churn * f64::EPSILON > 4.0 * self.get()
     }
 
@@ -107,12 +110,12 @@ impl Total {
         Self { sum, churn: sum.hi() }
     }
 
-    pub fn write_state(self, state: &mut Vec<f64>) {
-        state.extend([self.sum.hi(), self.sum.lo(), self.churn]);
+    pub fn save_state(self, writer: &mut Writer) {
+        writer.floats(&[self.sum.hi(), self.sum.lo(), self.churn]);
     }
 
-    pub fn from_state(state: &mut &[f64]) -> Option<Self> {
-        let [high, low, churn] = next(state)?;
-        Some(Self { sum: TwoFloat::new_add(high, low), churn })
+    pub fn restore_state(reader: &mut Reader<'_>) -> Result<Self> {
+        let [high, low, churn] = read_floats(reader)?;
+        Ok(Self { sum: TwoFloat::new_add(high, low), churn })
     }
 }

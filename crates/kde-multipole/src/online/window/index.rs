@@ -6,62 +6,67 @@ use rstar::RTree;
 use rstar::primitives::GeomWithData;
 use rustc_hash::FxHashMap;
 
-use super::table::Table;
+use crate::online::table::RowTable;
 
 /// The serials of the rows at one point, oldest first.
-type Ties = VecDeque<u64>;
+type Serials = VecDeque<u64>;
 
 /// The R*-tree multiplies the sides of boxes, so points beyond this go to the hash.
-const LARGEST: f64 = 1e60;
+const LARGEST_COORDINATE: f64 = 1e60;
 
 #[derive(Debug, Clone)]
-enum Spatial {
+enum SpatialIndex {
     None,
-    Two(RTree<GeomWithData<[f64; 2], Ties>>),
-    Three(RTree<GeomWithData<[f64; 3], Ties>>),
-    Four(RTree<GeomWithData<[f64; 4], Ties>>),
+    Two(RTree<GeomWithData<[f64; 2], Serials>>),
+    Three(RTree<GeomWithData<[f64; 3], Serials>>),
+    Four(RTree<GeomWithData<[f64; 4], Serials>>),
 }
 
 /// Gives `$with` if there is a tree, whatever its dimension, and else `$without`.
 macro_rules! on_tree {
     ($spatial:expr, $tree:ident => $with:expr, $without:expr) => {
         match $spatial {
-            Spatial::None => $without,
-            Spatial::Two($tree) => $with,
-            Spatial::Three($tree) => $with,
-            Spatial::Four($tree) => $with,
+            SpatialIndex::None => $without,
+            SpatialIndex::Two($tree) => $with,
+            SpatialIndex::Three($tree) => $with,
+            SpatialIndex::Four($tree) => $with,
         }
     };
 }
 
 #[derive(Debug, Clone)]
-pub(crate) struct Index {
-    spatial: Spatial,
-    others: FxHashMap<Box<[u64]>, Ties>,
+pub(crate) struct CoordinateIndex {
+    spatial: SpatialIndex,
+    /// The rows that the R*-tree does not hold, by the bits of their coordinates.
+    hashed_rows: FxHashMap<Box<[u64]>, Serials>,
     /// The rows that have come since it was last searched.
     pub idle: usize,
 }
 
-impl Index {
-    pub fn new(table: &Table) -> Self {
-        let mut index = Self { spatial: Spatial::None, others: FxHashMap::default(), idle: 0 };
+impl CoordinateIndex {
+    /// The dimensions in which it has an R*-tree.
+    pub const TREE_DIMENSIONS: std::ops::RangeInclusive<usize> = 2..=4;
+
+    pub fn new(table: &RowTable) -> Self {
+        let mut index =
+            Self { spatial: SpatialIndex::None, hashed_rows: FxHashMap::default(), idle: 0 };
         let mut point = vec![0.0; table.columns.dimensions];
-        for place in table.places() {
-            let row = table.row(place, &mut point);
+        for position in table.positions() {
+            let row = table.row(position, &mut point);
             index.insert(row.point, row.serial);
         }
         index.spatial = match point.len() {
-            2 => Spatial::Two(index.load()),
-            3 => Spatial::Three(index.load()),
-            4 => Spatial::Four(index.load()),
-            _ => Spatial::None,
+            2 => SpatialIndex::Two(index.load()),
+            3 => SpatialIndex::Three(index.load()),
+            4 => SpatialIndex::Four(index.load()),
+            _ => SpatialIndex::None,
         };
         index
     }
 
     pub fn insert(&mut self, point: &[f64], serial: u64) {
-        let mut hashed = || self.others.entry(key(point)).or_default().push_back(serial);
-        if !is_moderate(point) {
+        let mut hashed = || self.hashed_rows.entry(key(point)).or_default().push_back(serial);
+        if !fits_tree(point) {
             return hashed();
         }
         on_tree!(&mut self.spatial, tree => match tree.locate_at_point_mut(array(point)) {
@@ -74,12 +79,12 @@ impl Index {
     pub fn take(&mut self, point: &[f64]) -> Option<u64> {
         let mut hashed = || {
             let key = key(point);
-            match self.others.get_mut(&key).filter(|ties| ties.len() > 1) {
+            match self.hashed_rows.get_mut(&key).filter(|ties| ties.len() > 1) {
                 Some(ties) => ties.pop_front(),
-                None => self.others.remove(&key)?.pop_front(),
+                None => self.hashed_rows.remove(&key)?.pop_front(),
             }
         };
-        if !is_moderate(point) {
+        if !fits_tree(point) {
             return hashed();
         }
         on_tree!(&mut self.spatial, tree => {
@@ -92,7 +97,7 @@ impl Index {
 
     /// The serials of the `count` rows nearest to `point`, if the R*-tree holds every row.
     pub fn nearest(&self, point: &[f64], count: usize) -> Option<Vec<u64>> {
-        if !(self.others.is_empty() && is_moderate(point)) {
+        if !(self.hashed_rows.is_empty() && fits_tree(point)) {
             return None;
         }
         on_tree!(&self.spatial, tree => {
@@ -102,24 +107,24 @@ impl Index {
     }
 
     /// Moves the hashed points that suit a tree into one.
-    fn load<const D: usize>(&mut self) -> RTree<GeomWithData<[f64; D], Ties>> {
+    fn load<const D: usize>(&mut self) -> RTree<GeomWithData<[f64; D], Serials>> {
         let point = |key: &[u64]| std::array::from_fn::<_, D, _>(|axis| f64::from_bits(key[axis]));
-        let moderate = self.others.extract_if(|key, _| is_moderate(&point(key)));
-        let entries = moderate.map(|(key, ties)| GeomWithData::new(point(&key), ties)).collect();
-        self.others.shrink_to_fit();
+        let fitting = self.hashed_rows.extract_if(|key, _| fits_tree(&point(key)));
+        let entries = fitting.map(|(key, ties)| GeomWithData::new(point(&key), ties)).collect();
+        self.hashed_rows.shrink_to_fit();
         RTree::bulk_load(entries)
     }
 }
 
-fn is_moderate(point: &[f64]) -> bool {
-    point.iter().all(|x| x.abs() <= LARGEST)
+fn fits_tree(point: &[f64]) -> bool {
+    point.iter().all(|x| x.abs() <= LARGEST_COORDINATE)
 }
 
 fn array<const D: usize>(point: &[f64]) -> [f64; D] {
     std::array::from_fn(|axis| point[axis])
 }
 
-/// Adding 0 makes one of the two zeros.
+/// The bits of a point. Adding 0 turns −0 into +0.
 fn key(point: &[f64]) -> Box<[u64]> {
     point.iter().map(|x| (x + 0.0).to_bits()).collect()
 }
