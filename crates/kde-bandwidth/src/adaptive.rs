@@ -5,11 +5,15 @@ use kde_core::{Control, Error, Result};
 use kde_engine::{Request, Sums, Targets};
 use kde_kernels::{Kernel, ScaledKernel};
 
-/// A factor's error shows in a far tail times the squared distance, so the pilot is finer than
-/// the default tolerance of the estimate.
+/// In a far tail, a factor's relative error is multiplied by the squared distance. So the pilot is
+/// more accurate than the estimate's default tolerance.
 const PILOT_RTOL: f64 = 1e-8;
-/// Only a row of next to no weight, alone, could pass this factor or its reciprocal.
+/// Factors are clamped between this and its reciprocal. Only an isolated row of negligible weight
+/// comes near the limit.
 const LARGEST_FACTOR: f64 = 1e8;
+/// Just under the log of the least positive float. A row's own term is in its sum, so only
+/// underflow takes a sum to 0.
+const LEAST_LOG_SUM: f64 = -750.0;
 
 /// Abramson's factors (f̃(xᵢ)/g)^(−sensitivity), one for each row of the sample of `sums`.
 ///
@@ -36,8 +40,8 @@ pub fn abramson_factors(
     let mut answer = sums.sums(&request, &control.quiet())?;
     let mut logs = std::mem::take(&mut answer.values);
     kde_core::simd::ln_in_place(control.level(), &mut logs);
-    // A row's own term is in its sum, so only underflow can take the sum to 0.
-    (0..logs.len()).for_each(|row| logs[row] = (logs[row] + answer.log_scale(row)).max(-750.0));
+    (0..logs.len())
+        .for_each(|row| logs[row] = (logs[row] + answer.log_scale(row)).max(LEAST_LOG_SUM));
     let weighted: Vec<f64> = (0..logs.len()).map(|row| sample.weight(row) * logs[row]).collect();
     let mean = sum(&weighted) / sample.total_weight();
     let limit = LARGEST_FACTOR.ln();

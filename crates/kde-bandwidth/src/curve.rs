@@ -1,35 +1,23 @@
 //! A rule's criterion over bandwidths, to read or to plot.
 
-use std::cell::RefCell;
-use std::fmt;
 use std::sync::Arc;
 
 use kde_core::{Control, Error, Points, Result, Sample};
 use kde_kernels::{BandwidthMatrix, Kernel};
+use kde_pair_sums::MOST_SPECTRAL_AXES;
+use kde_statistics::Serial;
+use kde_statistics::draw::thinned;
 
-use crate::pairs::MOST_SPECTRAL_AXES;
-use crate::rules::cross_validation::trace_about;
-use crate::rules::reference::shrinkage;
-use crate::select::{Findings, Job, MOST_AXES, MOST_PAIRED_ROWS};
-use crate::summary::thinned;
-use crate::{Problem, Rule, Serial};
+use crate::choice::Rule;
+use crate::findings::{Criterion, Findings};
+use crate::input::SelectorInput;
+use crate::problem::BandwidthProblem;
+use crate::reference::shrinkage;
+use crate::rules::lscv::trace_about;
+use crate::select::{MOST_AXES, MOST_PAIRED_ROWS};
 
-/// What a [`CriterionCurve`] shows. All but the fixed point are better when lower.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Criterion {
-    /// Least-squares cross-validation: the integrated squared error, less a constant. It is also
-    /// the curve of `auto`, of the rules of thumb, and of rules that treat each axis alone.
-    LeastSquares,
-    /// The plug-in estimate of the asymptotic mean integrated squared error.
-    AsymptoticError,
-    /// The smoothed cross-validation estimate of the mean integrated squared error.
-    SmoothedError,
-    /// Minus the mean leave-one-out log density.
-    NegativeLogLikelihood,
-    /// The log of the bandwidth that an equation gives back, over the one put in: 0 at a root.
-    FixedPoint,
-}
+/// An effective number of rows under this is one row, and there are no pairs.
+const FEWEST_FOR_A_PAIR: f64 = 1.001;
 
 /// The options of a [`CriterionCurve`].
 #[derive(Debug, Clone, Default)]
@@ -65,21 +53,6 @@ pub struct CriterionCurve {
     factors: Vec<f64>,
     values: Vec<f64>,
     notes: Vec<String>,
-}
-
-/// The multiples at which a curve is wanted, and the curve once a rule has recorded it.
-#[derive(Debug)]
-pub(crate) struct Trace {
-    factors: Vec<f64>,
-    recorded: RefCell<Option<(Criterion, Vec<f64>)>>,
-}
-
-impl Trace {
-    pub fn record(&self, criterion: Criterion, at: &dyn Fn(f64) -> Result<f64>) -> Result<()> {
-        let values = self.factors.iter().map(|&factor| at(factor)).collect::<Result<_>>()?;
-        self.recorded.replace(Some((criterion, values)));
-        Ok(())
-    }
 }
 
 impl<'a> CriterionCurveBuilder<'a> {
@@ -130,54 +103,58 @@ impl<'a> CriterionCurveBuilder<'a> {
     ///
     /// Fails where the rule does, and above six dimensions for all but the likelihood.
     pub fn compute(&self, data: Points<'_>) -> Result<CriterionCurve> {
-        let even = || (-24..=24).map(|step| (f64::from(step) / 8.0).exp2()).collect();
-        let factors: Vec<f64> = self.factors.map_or_else(even, <[f64]>::to_vec);
+        let default_factors = || (-24..=24).map(|step| (f64::from(step) / 8.0).exp2()).collect();
+        let factors: Vec<f64> = self.factors.map_or_else(default_factors, <[f64]>::to_vec);
         if let Some(factor) = factors.iter().find(|factor| !(1e-3..=1e3).contains(*factor)) {
             return Err(Error::parameter("a factor of the curve", factor, "from 0.001 to 1000"));
         }
         let sample = Arc::new(Sample::weighted_or_counted(data, self.weights, self.counts)?);
-        let mut problem = Problem::new(&sample, &Kernel::Gaussian, &self.control);
+        let mut problem = BandwidthProblem::new(&sample, &Kernel::Gaussian, &self.control);
         problem.diagonal = self.diagonal;
         problem.isotropic = self.isotropic;
         problem.serial = self.serial;
-        let trace = Some(Trace { factors: factors.clone(), recorded: None.into() });
-        let findings = Findings { trace, ..Findings::default() };
+        let findings = Findings::with_curve_at(factors.clone());
         let bandwidth = problem.apply(self.rule, &findings)?;
-        let recorded = || findings.trace.as_ref().and_then(|trace| trace.recorded.take());
-        // A rule records its criterion about its own matrix, and not about the round one.
+        // A rule records its criterion about its own matrix, and not about the isotropic
+        // one.
         let is_reshaped = self.isotropic && sample.dimensions() > 1;
-        let (criterion, values) = match recorded().filter(|_| !is_reshaped) {
+        let (criterion, values) = match findings.take_curve().filter(|_| !is_reshaped) {
             Some(curve) => curve,
             None => {
                 trace_least_squares(problem, &bandwidth, &findings)?;
-                recorded().unwrap_or((Criterion::LeastSquares, Vec::new()))
+                findings.take_curve().unwrap_or((Criterion::LeastSquares, Vec::new()))
             }
         };
-        let notes = findings.notes.into_inner();
+        let notes = findings.into_notes();
         notes.iter().for_each(|note| self.control.note(note));
         Ok(CriterionCurve { bandwidth, criterion, factors, values, notes })
     }
 }
 
+/// Records the least-squares criterion about a `bandwidth`, for a rule that has no criterion of its
+/// own.
 fn trace_least_squares(
-    problem: Problem<'_>,
+    problem: BandwidthProblem<'_>,
     bandwidth: &BandwidthMatrix,
     findings: &Findings,
 ) -> Result<()> {
     let sample = problem.sample;
     let d = problem.sample.dimensions();
-    if d > MOST_AXES || sample.effective_len() < 1.001 {
+    if d > MOST_AXES || sample.effective_len() < FEWEST_FOR_A_PAIR {
         return Err(Error::unsupported(format!(
             "a least-squares curve needs two rows that share the weight, in up to {MOST_AXES} \
              dimensions; use the likelihood-cv rule, without `isotropic`"
         )));
     }
     if d <= MOST_SPECTRAL_AXES {
-        return trace_about(&Job::new(problem, findings)?, bandwidth);
+        return trace_about(&SelectorInput::new(problem, findings)?, bandwidth);
     }
     let few = Arc::new(thinned(sample, MOST_PAIRED_ROWS)?.into_owned());
     let bandwidth = bandwidth.scaled(shrinkage(&few, sample.effective_len()).recip())?;
-    trace_about(&Job::new(Problem { sample: &few, ..problem }, findings)?, &bandwidth)
+    trace_about(
+        &SelectorInput::new(BandwidthProblem { sample: &few, ..problem }, findings)?,
+        &bandwidth,
+    )
 }
 
 impl CriterionCurve {
@@ -209,17 +186,5 @@ impl CriterionCurve {
     /// The rule's warnings.
     pub fn notes(&self) -> &[String] {
         &self.notes
-    }
-}
-
-impl fmt::Display for Criterion {
-    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        formatter.pad(match self {
-            Self::LeastSquares => "least-squares",
-            Self::AsymptoticError => "asymptotic-error",
-            Self::SmoothedError => "smoothed-error",
-            Self::NegativeLogLikelihood => "negative-log-likelihood",
-            Self::FixedPoint => "fixed-point",
-        })
     }
 }

@@ -9,45 +9,78 @@
 //! assert_eq!("0.3,5".parse::<Bandwidth>()?, Bandwidth::PerAxis(vec![0.3, 5.0]));
 //! # Ok::<(), kde_core::Error>(())
 //! ```
+//!
+//! The crate gets the rows in flat coordinates, with the edge of each axis. It must not know how a
+//! log axis or the sphere was flattened, nor how rows in chunks are read.
+//!
+//! # Where the sums come from
+//!
+//! | Selector | Its sums |
+//! |---|---|
+//! | `scott`, `silverman`, `nrd0`, `href` | Moments and quartiles, from `kde-statistics` |
+//! | `auto` up to three axes, `sheather-jones`, `isj`, `plugin`, `scv`, `lscv` | `kde-pair-sums`: all the differences, or a spectrum by the NUFFT. No engine takes part. |
+//! | `likelihood-cv` | The planner's `Sums` up to three axes, and its own matrix products above |
+//! | `auto` above three axes | Its own loop over the distances within a draw of the rows |
+//! | Adaptive factors | The caller's `Sums` |
+//!
+//! # Modules
+//!
+//! Each uses only those listed before it.
+//!
+//! | Layer | Module | Its job |
+//! |---|---|---|
+//! | The question | `choice`, `findings` | What the user asks for; the notes and the curve that come back |
+//! | | `full_table`, `problem` | Queries to rows in chunks; the rows with their options |
+//! | | `input` | A problem with its covariance, probe and ties |
+//! | Parts | `search` | L-BFGS over matrices; a root and a minimum in one bandwidth |
+//! | | `reference`, `bulk` | The normal reference rules; a robust covariance |
+//! | | `pair_criterion` | Criteria that are made of means over pairs |
+//! | Selectors | `rules`, `auto`, `adaptive` | The named selectors; the default; Abramson's factors |
+//! | Entry | `select`, `curve` | Dispatches on the rule; traces its criterion |
 
 mod adaptive;
 mod auto;
 mod bulk;
-mod census;
 mod choice;
 mod curve;
-mod frame;
-mod grain;
-mod hashed_draw;
-mod indices;
-mod pairs;
-mod probe;
+mod findings;
+mod full_table;
+mod input;
+mod pair_criterion;
+mod problem;
+mod reference;
 mod rules;
 mod search;
 mod select;
-mod serial;
-mod singular;
-mod spread;
-mod summary;
-mod ties;
-mod whole;
-mod wide;
-
-#[doc(hidden)]
-pub mod regression;
 
 pub use choice::{Bandwidth, Rule};
-pub use curve::{Criterion, CriterionCurve, CriterionCurveBuilder};
-pub use serial::Serial;
+pub use curve::{CriterionCurve, CriterionCurveBuilder};
+pub use findings::Criterion;
+pub use kde_statistics::Serial;
 
 #[doc(hidden)]
 pub use {
     adaptive::abramson_factors,
-    census::Census,
-    hashed_draw::{Candidates, HashedDraw},
-    pairs::Folding,
-    select::{Problem, Selection},
-    serial::Dependence,
-    spread::Spread,
-    whole::{Query, Whole},
+    full_table::{FullTable, TableQuery},
+    kde_statistics::draw::{Candidates, HashedDraw},
+    kde_statistics::serial::Dependence,
+    kde_statistics::{Census, SampleCovariance},
+    problem::BandwidthProblem,
+    select::Selection,
 };
+
+// The former names, until their callers have moved.
+#[doc(hidden)]
+pub mod regression;
+#[doc(hidden)]
+pub use {
+    BandwidthProblem as Problem, FullTable as Whole, SampleCovariance as Spread,
+    TableQuery as Query,
+};
+#[doc(hidden)]
+pub struct Folding;
+impl Folding {
+    pub fn of(space: &kde_space::Space) -> Vec<kde_space::Edge> {
+        if space.is_sphere() { Vec::new() } else { space.edges().to_vec() }
+    }
+}

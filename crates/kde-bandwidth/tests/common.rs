@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use kde_bandwidth::{Problem, Rule, Selection};
+use kde_bandwidth::{BandwidthProblem, Rule, Selection};
 use kde_core::{Control, Points, Result, Sample};
 use kde_kernels::Kernel;
 use kde_testkit::Random;
@@ -69,7 +69,7 @@ impl Table {
 
     pub fn select(&self, rule: Rule) -> Result<Selection> {
         let sample = Arc::new(Sample::new(self.points(), self.weights.as_deref())?);
-        let mut problem = Problem::new(&sample, &Kernel::Gaussian, &self.control);
+        let mut problem = BandwidthProblem::new(&sample, &Kernel::Gaussian, &self.control);
         problem.diagonal = self.diagonal;
         problem.advises = true;
         problem.select(&rule.into())

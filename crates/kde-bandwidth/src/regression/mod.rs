@@ -10,8 +10,8 @@ use kde_core::{Control, Points, Result, Sample, counts};
 use kde_kernels::{BandwidthMatrix, Kernel, Metric, ScaledKernel, Shape};
 use kde_local_fit::{Design, Responses};
 
-use crate::summary::column;
 use crate::{Selection, Spread};
+use kde_statistics::rows::column;
 use scorer::Scorer;
 use search::{Search, Span};
 use serial::{Memory, Series};

@@ -5,7 +5,7 @@
 //! adds a term in ℓ⁴. Correlated noise is rough: its term grows no faster than ℓ, and levels off
 //! where the correlation dies out. Noise that is itself smooth cannot be told from a signal.
 
-use crate::summary::{chance, quantiles};
+use kde_statistics::{quantiles::quantiles, splitmix::uniform_at as chance};
 
 /// The least v(2)/v(1) of correlated noise, which is that of an autocorrelation of 0.2.
 const LEAST_GROWTH: f64 = 1.25;

@@ -1,9 +1,12 @@
-//! The named rules, each as its authors or R define it.
+//! The named selectors, each as its authors or R define it.
+//!
+//! ψᵣ = ∫Dʳf·f is a functional of the density f, and N the effective number of rows. Each entry
+//! point gives `None` if its rule has no solution.
 
-pub(crate) mod cross_validation;
+mod collapse;
 pub(crate) mod likelihood;
+pub(crate) mod lscv;
 mod pilots;
 pub(crate) mod plugin;
-pub(crate) mod reference;
 pub(crate) mod scv;
 pub(crate) mod sheather_jones;

@@ -1,0 +1,197 @@
+//! Smoothed cross-validation whose pilot is tied to the bandwidth, and the search for its minimum.
+//!
+//! With V the estimate's integrated variance, and U the mean of a Gaussian over the pairs of
+//! independent rows, the criterion is
+//!
+//! ```text
+//! c·V(H) + (1 − 1/N)·(⅔·U(3H) − U(2H)),     c = s + (1 − s)·(⅔)^(d/2+1),
+//! ```
+//!
+//! for s = [`OWN_PAIRS_LEFT_OUT`]. To derive it, let k = exp(−tᵀHt/2) be the kernel's transform and
+//! Q the power of those pairs. The squared bias has the gradient ∫ttᵀ·k·(1 − k)·Q. One more factor
+//! k damps the noise in Q at the frequencies that the kernel itself suppresses, and gives the
+//! gradient of ∫(⅔k³ − k²)·Q. No normal density enters, so the rule follows structure at any scale,
+//! as cross-validation does, with the steadiness of a plug-in rule.
+//!
+//! Two penalties are added: [`ripples`] for rounded axes, and [`with_shape_prior`]. The constants
+//! are empirical.
+
+use std::f64::consts::SQRT_2;
+
+use kde_core::Result;
+use kde_pair_sums::images::mirror_near;
+use kde_pair_sums::matrix::{DenseMatrix, covariance, extreme_deviations, scaled_identity};
+use kde_pair_sums::{PairSums, ValueAndGradient};
+use kde_space::Edge;
+
+use super::limits::{OVERSMOOTHED, spanning_steps};
+use crate::input::SelectorInput;
+use crate::pair_criterion::{MeanTerm, PairCriterion};
+use crate::reference::normal_reference_factor;
+use crate::search::bfgs::Bfgs;
+
+/// The damping also hides some bias, and the rows' pairs with themselves make up for it. This
+/// share of them is left out. It and [`SHAPE_PRIOR`] were tuned as docs/bandwidth.md tells.
+const OWN_PAIRS_LEFT_OUT: f64 = 0.55;
+/// The strength of the prior towards the shape of the bulk, for 100 rows. It falls as N^(−1/4).
+const SHAPE_PRIOR: f64 = 0.4;
+/// The same for a serial record, where one trail that is walked often would tilt the kernel.
+const SERIAL_SHAPE_PRIOR: f64 = 2.0;
+/// The log of the ratio between the bandwidths of the scan.
+const SCAN_STRIDE: f64 = 0.25;
+/// A minimum at a bandwidth of fewer rounding steps than this may be an artefact of the grain.
+const STEPS_OF_DOUBT: f64 = 4.0;
+/// A kernel of this share of an axis's cycle leaves the estimate all but flat along it.
+const WIDEST_IN_CYCLE: f64 = 0.25;
+/// For rows that fill their bounds evenly, that kernel is 1.7 of their deviations. If it is over
+/// this many, the rows are far from flat.
+const WIDEST_FLAT: f64 = 2.2;
+/// The scan ends at the oversmoothed bandwidth over factor·N^power, given here for one, two and
+/// three axes. Finer detail has too few rows to show, unless the criterion falls all the way.
+const SCAN_DEPTH: [(f64, f64); 3] = [(1.5, 0.3), (0.8, 0.15), (1.25, 0.0)];
+/// The search gives up on a kernel whose deviations, in the frame's units, leave these limits.
+const LEAST_DEVIATION: f64 = 1e-7;
+const MOST_DEVIATION: f64 = 1e4;
+const LEAST_ASPECT: f64 = 1e-6;
+/// The search's tolerance, in the log of a deviation.
+const TOLERANCE: f64 = 3e-3;
+
+/// The criterion at one kernel of the scan.
+struct ScanPoint {
+    kernel: DenseMatrix,
+    value: f64,
+}
+
+fn score(count: f64, dimensions: usize) -> PairCriterion {
+    let damped = (2.0f64 / 3.0).powf(0.5 * dimensions as f64 + 1.0);
+    let distinct = 1.0 - count.recip();
+
+    PairCriterion {
+        variance: OWN_PAIRS_LEFT_OUT + (1.0 - OWN_PAIRS_LEFT_OUT) * damped,
+        terms: [
+            MeanTerm { multiple: 2.0, coefficient: -distinct },
+            MeanTerm { multiple: 3.0, coefficient: distinct * 2.0 / 3.0 },
+        ],
+    }
+}
+
+/// Scans the multiples of the bulk's shape for a minimum, and searches over all shapes from there.
+/// The rows are worth `count` independent ones.
+pub(super) fn minimum(
+    pairs: &PairSums<'_>,
+    count: f64,
+    input: &SelectorInput<'_>,
+) -> Result<Option<DenseMatrix>> {
+    let problem = &input.problem;
+    let d = pairs.dimensions();
+    let frame = pairs.frame();
+    let steps = pairs.steps();
+    let score = score(pairs.count(), d);
+    let oversmoothed = OVERSMOOTHED * normal_reference_factor(count, d);
+    let (factor, power) = SCAN_DEPTH[d - 1];
+    let finest = oversmoothed / (factor * count.powf(power));
+    // A density that is nearly flat between its ends is best served by a far wider kernel.
+    let flat = problem.foldings.first().filter(|_| d == 1);
+    let flat = flat.map(|edge| WIDEST_IN_CYCLE * edge.cycle() / frame.scales[0]);
+    let flat = flat.filter(|&flat| flat <= WIDEST_FLAT);
+    let top = flat.map_or(oversmoothed, |flat| flat.max(oversmoothed));
+    let depth = top / finest;
+    // The criterion's kernels are √2 and √3 times H, so this band leaves room for the search on
+    // both sides of the scan.
+    let band = pairs.prepare(&scaled_identity(d, 1.15 * finest), 2.0 * depth)?;
+    let widest = scaled_identity(d, top * SQRT_2);
+    // An estimate of ∫f².
+    let roughness = band.mean(&widest)?.max(0.0) + pairs.variance(&scaled_identity(d, top)).value;
+    let combs = frame.comb_frequencies(steps);
+    let trials = (depth.ln() / SCAN_STRIDE).ceil().max(1.0);
+    let mut scan = Vec::new();
+    for trial in 0..=trials as usize {
+        let kernel = scaled_identity(d, top * depth.powf(-(trial as f64) / trials));
+        let ripples = roughness * ripples(&kernel, &combs).value;
+        scan.push(ScanPoint { value: score.value(&band, &kernel)? + ripples, kernel });
+    }
+    // Noise alone often makes a dip on a flat density, so a dip must be deeper than the rise in the
+    // variance term.
+    let with_margin = |point: &ScanPoint| point.value + pairs.variance(&point.kernel).value;
+    if flat.is_some() && scan.iter().all(|trial| with_margin(trial) >= with_margin(&scan[0])) {
+        return Ok(Some(scaled_identity(d, top)));
+    }
+    // Ripples level off for kernels far under a step, so the descent starts above them.
+    let start =
+        frame.kernel(&spanning_steps(&frame.bandwidth(chosen_minimum(&scan, pairs))?, steps)?);
+
+    let firmness = if pairs.is_serial() { SERIAL_SHAPE_PRIOR } else { SHAPE_PRIOR };
+    let prior = firmness * (100.0 / count).powf(0.25);
+    let penalty = |kernel: &DenseMatrix, variance: ValueAndGradient| {
+        with_shape_prior(kernel, variance, prior).plus(ripples(kernel, &combs).times(roughness))
+    };
+    let is_flat = |kernel: &DenseMatrix| {
+        let mut axes = problem.foldings.iter().enumerate();
+        axes.any(|(axis, edge)| frame.deviation(kernel, axis) > WIDEST_IN_CYCLE * edge.cycle())
+    };
+    let allowed = |kernel: &DenseMatrix| {
+        let (least, most) = extreme_deviations(kernel);
+        least > LEAST_DEVIATION
+            && least > LEAST_ASPECT * most
+            && most < MOST_DEVIATION
+            && !is_flat(kernel)
+    };
+    // A mirror bends the estimate of a tilted kernel, most of all in a corner, and the criterion
+    // does not see that. So rows that reach a bound keep the tilt of their bulk.
+    let meets_mirror = |(axis, edge): (usize, &Edge)| {
+        let (low, high) = input.covariance.ranges[axis];
+        mirror_near(*edge, low, high, oversmoothed * frame.scales[axis]).is_some()
+    };
+    let diagonal = problem.diagonal || problem.foldings.iter().enumerate().any(meets_mirror);
+    let search = Bfgs { diagonal, tolerance: TOLERANCE };
+    let end = score.minimise(pairs, search, start, &penalty, &allowed)?;
+    Ok((end.is_minimum || is_flat(&end.kernel)).then_some(end.kernel))
+}
+
+/// The deepest minimum of a scan from wide kernels to narrow ones, which finds real fine structure.
+/// Where dependent pairs or the grain could have made that one, it is the widest instead.
+fn chosen_minimum<'a>(scan: &'a [ScanPoint], pairs: &PairSums<'_>) -> &'a DenseMatrix {
+    let lower = |best: &'a ScanPoint, next: &'a ScanPoint| match next.value < best.value {
+        true => next,
+        false => best,
+    };
+    let deepest = &scan.iter().fold(&scan[0], lower).kernel;
+    let is_near_grain = |(axis, step): (usize, &f64)| {
+        pairs.frame().deviation(deepest, axis) < STEPS_OF_DOUBT * step
+    };
+    if !pairs.has_dependent_pairs() && !pairs.steps().iter().enumerate().any(is_near_grain) {
+        return deepest;
+    }
+    scan.windows(2)
+        .find(|pair| pair[1].value > pair[0].value)
+        .map_or(deepest, |pair| &pair[0].kernel)
+}
+
+/// The squared error of the ripples that rounding leaves, as a share of ∫f²: 2·Σ exp(−tᵀHt) over
+/// the frequencies t of the `combs`.
+fn ripples(kernel: &DenseMatrix, combs: &[DenseMatrix]) -> ValueAndGradient {
+    let none = ValueAndGradient { value: 0.0, gradient: scaled_identity(kernel.nrows(), 0.0) };
+    combs.iter().fold(none, |sum, comb| {
+        let frequency = kernel.transpose() * comb;
+        let value = 2.0 * (-frequency.norm_squared()).exp();
+        sum.plus(ValueAndGradient { value, gradient: covariance(&frequency) * -value })
+    })
+}
+
+/// The variance term times 1 + prior·D/(1 + D), so that a shape other than the bulk's needs
+/// evidence. The distortion D is the log of the arithmetic over the geometric mean of H's
+/// eigenvalues.
+fn with_shape_prior(
+    kernel: &DenseMatrix,
+    variance: ValueAndGradient,
+    prior: f64,
+) -> ValueAndGradient {
+    let d = kernel.nrows();
+    let trace = kernel.norm_squared();
+    let log_mean = 2.0 * kernel.diagonal().iter().map(|pivot| pivot.ln()).sum::<f64>() / d as f64;
+    let distortion = (trace / d as f64).ln() - log_mean;
+    let gradient = covariance(&kernel.transpose()) / trace - scaled_identity(d, 1.0 / d as f64);
+    let prior_gradient = gradient * (prior * variance.value / (1.0 + distortion).powi(2));
+    let prior_gradient = ValueAndGradient { value: 0.0, gradient: prior_gradient };
+    variance.times(1.0 + prior * distortion / (1.0 + distortion)).plus(prior_gradient)
+}
