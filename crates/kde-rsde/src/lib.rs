@@ -26,19 +26,37 @@
 //!
 //! Alone, this crate takes its sums pair by pair. `Kde::reduce` in the `kde` crate runs the same
 //! solvers on fast sums, and serves millions of rows.
+//!
+//! # Modules
+//!
+//! The crate must not know which engine gives it sums. Each module uses only those before it.
+//!
+//! | Layer | Module | Its job |
+//! |---|---|---|
+//! | Interface | `step`, `options`, `reduced_set` | What an observer sees; the options; the result |
+//! | The problem | `convolution`, `sums`, `sparse_weights` | K∗K; kernel means with error bounds; γ |
+//! | | `program`, `gram`, `progress` | J and its gap; columns of C; the count of steps |
+//! | | `hash`, `distinct`, `cells` | Groups of equal rows, and of near ones |
+//! | Solvers | `smo`, `multiplicative`, `active` | The paper's two, and the default active-set method |
+//! | Entry | `bandwidth`, `solve` | The reduced set's own bandwidth; from options to a result |
 
 mod active;
+mod bandwidth;
+mod cells;
+mod convolution;
+mod distinct;
 mod gram;
-mod groups;
+mod hash;
 mod multiplicative;
 mod options;
-mod overlap;
-mod problem;
+mod program;
+mod progress;
 mod reduced_set;
 mod smo;
 mod solve;
-mod trace;
-mod width;
+mod sparse_weights;
+mod step;
+mod sums;
 
 pub use kde_core::{Control, Error, ErrorKind, Event, Grid, Points, Result};
 pub use kde_engine::At;
@@ -46,7 +64,7 @@ pub use kde_kernels::{BandwidthMatrix, Kernel, Metric, Profile, ScaledKernel, Sh
 pub use options::{Reduction, Solver};
 pub use reduced_set::ReducedSet;
 pub use solve::reduce;
-pub use trace::SolverStep;
+pub use step::SolverStep;
 
 #[doc(hidden)]
 pub use solve::reduce_with;

@@ -6,11 +6,13 @@ use std::sync::Arc;
 
 use kde_core::{Error, Result};
 
-use crate::trace::{Observer, SolverStep};
+use crate::step::{SolverStep, StepObserver};
 
-/// A squared error is a difference of sums that are good to 1e-13, so a smaller one is not seen.
+/// The squared error is a difference of sums that are good to 1e-13, so a smaller error than this
+/// could not be measured.
 pub(crate) const LEAST_ERROR: f64 = 1e-5;
 const LEAST_GAP: f64 = 1e-10;
+const DEFAULT_GAP: f64 = 1e-4;
 
 /// The options of a reduction. They are checked when it runs.
 ///
@@ -19,15 +21,16 @@ const LEAST_GAP: f64 = 1e-10;
 #[derive(Clone)]
 #[must_use]
 pub struct Reduction {
-    pub(crate) goal: Goal,
+    pub(crate) goal: ReductionGoal,
     pub(crate) solver: Solver,
     pub(crate) gap: f64,
     pub(crate) max_steps: Option<usize>,
-    pub(crate) observer: Option<Arc<Observer>>,
+    pub(crate) observer: Option<Arc<StepObserver>>,
 }
 
+/// Which constructor of [`Reduction`] was called.
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub(crate) enum Goal {
+pub(crate) enum ReductionGoal {
     HeldOut,
     CrossEntropy,
     SameBandwidth,
@@ -52,29 +55,29 @@ impl Reduction {
     /// A new estimate with its own bandwidth: the multiple of the given one that has the least
     /// squared error on held-out rows. This is the default.
     pub fn by_held_out_rows() -> Self {
-        Self::aiming_at(Goal::HeldOut)
+        Self::aiming_at(ReductionGoal::HeldOut)
     }
 
     /// A new estimate with its own bandwidth, chosen as in the paper: by the least cross-entropy
     /// against the given estimate. The kernel must not be compact.
     pub fn by_cross_entropy() -> Self {
-        Self::aiming_at(Goal::CrossEntropy)
+        Self::aiming_at(ReductionGoal::CrossEntropy)
     }
 
     /// A new estimate with the given bandwidth. Two to four times that of a full estimate suits it.
     pub fn at_same_bandwidth() -> Self {
-        Self::aiming_at(Goal::SameBandwidth)
+        Self::aiming_at(ReductionGoal::SameBandwidth)
     }
 
     /// Few rows whose estimate g is near the given estimate f: ‖g − f‖ ≤ `error`·‖f‖ in L2.
     /// `error` must be at least 1e-5 and below 1.
     pub fn to_error(error: f64) -> Self {
-        Self::aiming_at(Goal::Error(error))
+        Self::aiming_at(ReductionGoal::Error(error))
     }
 
     /// At most `rows` rows whose estimate is near the given one in L2.
     pub fn to_size(rows: usize) -> Self {
-        Self::aiming_at(Goal::Size(rows))
+        Self::aiming_at(ReductionGoal::Size(rows))
     }
 
     /// The solver of a new estimate. Only the default can compress.
@@ -99,8 +102,8 @@ impl Reduction {
         Self { observer: Some(Arc::new(observer)), ..self }
     }
 
-    fn aiming_at(goal: Goal) -> Self {
-        Self { goal, solver: Solver::default(), gap: 1e-4, max_steps: None, observer: None }
+    fn aiming_at(goal: ReductionGoal) -> Self {
+        Self { goal, solver: Solver::default(), gap: DEFAULT_GAP, max_steps: None, observer: None }
     }
 
     pub(crate) fn check(&self) -> Result<()> {
@@ -108,13 +111,13 @@ impl Reduction {
             return Err(Error::parameter("gap", self.gap, "at least 1e-10 and below 1"));
         }
         match self.goal {
-            Goal::Error(error) if !(LEAST_ERROR..1.0).contains(&error) => Err(Error::parameter(
-                "error",
-                error,
-                "at least 1e-5 and below 1, as 0.01 is for 1%",
-            )),
-            Goal::Size(0) => Err(Error::parameter("size", 0, "at least 1")),
-            Goal::Error(_) | Goal::Size(_) if self.solver != Solver::ActiveSet => {
+            ReductionGoal::Error(error) if !(LEAST_ERROR..1.0).contains(&error) => Err(
+                Error::parameter("error", error, "at least 1e-5 and below 1, as 0.01 is for 1%"),
+            ),
+            ReductionGoal::Size(0) => Err(Error::parameter("size", 0, "at least 1")),
+            ReductionGoal::Error(_) | ReductionGoal::Size(_)
+                if self.solver != Solver::ActiveSet =>
+            {
                 Err(Error::unsupported(format!(
                     "the {} solver starts from every row, so it cannot compress to an error or \
                      a size; use the active-set solver",

@@ -84,6 +84,7 @@ impl ReducedSet {
         self.evaluate(at.into(), Scale::Log)
     }
 
+    /// The kept rows with their weights.
     #[doc(hidden)]
     pub fn sample(&self) -> &Arc<Sample> {
         &self.sample

@@ -6,17 +6,26 @@ use kde_core::{Control, Error, Points, Result, Sample};
 use kde_engine::{Direct, Prepare, RowSums};
 use kde_kernels::ScaledKernel;
 
-use crate::groups::distinct;
-use crate::options::{Goal, LEAST_ERROR};
-use crate::problem::{Aim, Engines, Mixture, Problem};
-use crate::trace::Trace;
-use crate::width::{self, Choice};
-use crate::{ReducedSet, Reduction, Solver, active, multiplicative, overlap, smo};
+use crate::bandwidth::{self, ChosenFactor};
+use crate::convolution::self_convolution;
+use crate::distinct::distinct;
+use crate::options::{LEAST_ERROR, Reduction, ReductionGoal, Solver};
+use crate::program::{QuadraticProgram, StoppingRule};
+use crate::progress::Progress;
+use crate::reduced_set::ReducedSet;
+use crate::sparse_weights::SparseWeights;
+use crate::sums::SumFactory;
+use crate::{active, multiplicative, smo};
 
-/// A compression to a size first takes sums that can measure an error this small.
+/// A compression to a size first takes sums that can measure an error this small. Only if it does
+/// better is it repeated with finer sums.
 const LIKELY_LEAST_ERROR: f64 = 3e-3;
-/// With fewer rows than this, nobody expects many to go.
+/// With fewer rows than this, keeping most of them gets no note.
 const LEAST_ROWS_WORTH_A_NOTE: usize = 20;
+/// The most bandwidths that the rows may span under a kernel that is not diagonal.
+const WIDEST_SPAN: f64 = 1e280;
+/// No row starts with less than this share of the largest weight.
+const LEAST_START: f64 = 1e-12;
 
 /// Reduces the estimate that `kernel` makes from `data`, with a weight of at least 0 for each row.
 ///
@@ -43,25 +52,31 @@ pub fn reduce_with(
     control: &Control,
 ) -> Result<ReducedSet> {
     options.check()?;
-    overlap::self_convolution(kernel)?;
+    self_convolution(kernel)?;
     check_span(sums.sample(), kernel)?;
-    let engines = Engines { prepare, control: &control.quiet() };
-    let Choice { factor, note } = width::choose(options.goal, sums, kernel, engines, control)?;
-    let job = Job { sums, kernel: &width::scaled(kernel, factor)?, options, engines, control };
-    let compression = |error: f64, most_rows: usize| Aim::Compression { error, most_rows };
+    let factory = SumFactory { prepare, control: &control.quiet() };
+    let ChosenFactor { factor, note } =
+        bandwidth::choose(options.goal, sums, kernel, factory, control)?;
+    let reducer =
+        Reducer { sums, kernel: &bandwidth::scaled(kernel, factor)?, options, factory, control };
+    let compression = |error: f64, most_rows: usize| StoppingRule::Compression { error, most_rows };
     let mut set = control.timed("reduced set", || match options.goal {
-        Goal::Error(error) => job.run(compression(error, usize::MAX)),
-        Goal::Size(size) => match job.run(compression(LIKELY_LEAST_ERROR, size))? {
+        ReductionGoal::Error(error) => reducer.run(compression(error, usize::MAX)),
+        ReductionGoal::Size(size) => match reducer.run(compression(LIKELY_LEAST_ERROR, size))? {
             set if set.error > Some(LIKELY_LEAST_ERROR)
                 || set.steps == 0 && set.error == Some(0.0) =>
             {
                 Ok(set)
             }
-            _ => job.run(compression(LEAST_ERROR, size)),
+            _ => reducer.run(compression(LEAST_ERROR, size)),
         },
-        _ => job.run(Aim::Gap(options.gap)),
+        _ => reducer.run(StoppingRule::Gap(options.gap)),
     })?;
-    set.notes.extend(note.into_iter().chain(shortfall(&set, options, sums.sample().written_len())));
+    set.notes.extend(note.into_iter().chain(outcome_note(
+        &set,
+        options,
+        sums.sample().written_len(),
+    )));
     set.notes.iter().for_each(|note| control.note(note));
     control.explain(|| format!("solver: {}, {} steps", options.solver, set.steps));
     Ok(set)
@@ -73,7 +88,7 @@ fn check_span(sample: &Sample, kernel: &ScaledKernel) -> Result<()> {
         return Ok(());
     }
     let mut axes = sample.points().ranges().into_iter().zip(kernel.bandwidth().deviations());
-    let Some(axis) = axes.position(|((low, high), h)| (high - low) / h > 1e280) else {
+    let Some(axis) = axes.position(|((low, high), h)| (high - low) / h > WIDEST_SPAN) else {
         return Ok(());
     };
     let problem =
@@ -82,73 +97,78 @@ fn check_span(sample: &Sample, kernel: &ScaledKernel) -> Result<()> {
 }
 
 /// A reduction whose bandwidth is settled.
-struct Job<'a> {
+struct Reducer<'a> {
     sums: &'a dyn RowSums,
     kernel: &'a ScaledKernel,
     options: &'a Reduction,
-    engines: Engines<'a>,
+    factory: SumFactory<'a>,
     control: &'a Control,
 }
 
-impl Job<'_> {
-    fn run(&self, aim: Aim) -> Result<ReducedSet> {
+impl Reducer<'_> {
+    fn run(&self, stopping: StoppingRule) -> Result<ReducedSet> {
         let sample = self.sums.sample();
-        let problem = Problem::new(self.sums, None, self.kernel, aim, self.engines)?;
-        let mut trace = Trace::new(self.options, sample);
-        // Rows that all fit are their own best compression.
-        let whole = match self.options.goal {
-            Goal::Size(size) => distinct(sample, size),
+        let problem = QuadraticProgram::new(self.sums, None, self.kernel, stopping, self.factory)?;
+        let mut progress = Progress::new(self.options, sample);
+        // If the distinct rows are no more than the size asked for, they are an exact compression.
+        let all_rows = match self.options.goal {
+            ReductionGoal::Size(size) => distinct(sample, size),
             _ => None,
         };
-        let is_whole = whole.is_some();
-        let mixture = whole.map_or_else(|| self.solve(&problem, aim, &mut trace), Ok)?;
-        let standing = problem.assess(&mixture)?;
-        let error = if is_whole { 0.0 } else { problem.error(standing.terms) };
+        let is_exact = all_rows.is_some();
+        let gamma = all_rows.map_or_else(|| self.solve(&problem, stopping, &mut progress), Ok)?;
+        let optimality = problem.assess(&gamma)?;
+        let error = if is_exact { 0.0 } else { problem.error(optimality.terms) };
         let mut input_rows = sample.input_rows().enumerate();
         let in_input =
             |&row: &usize| input_rows.find(|&(own, _)| own == row).map(|(_, place)| place);
         Ok(ReducedSet {
-            sample: mixture.sample(sample.points())?,
-            indices: mixture.rows.iter().filter_map(in_input).collect(),
-            weights: mixture.weights,
+            sample: gamma.sample(sample.points())?,
+            indices: gamma.rows.iter().filter_map(in_input).collect(),
+            weights: gamma.weights,
             kernel: self.kernel.clone(),
-            objective: problem.objective(standing.terms),
-            gap: standing.gap,
-            error: matches!(aim, Aim::Compression { .. }).then_some(error),
-            steps: trace.steps,
-            is_converged: matches!(self.options.goal, Goal::Size(_))
-                || problem.meets(aim, standing),
+            objective: problem.objective(optimality.terms),
+            gap: optimality.gap,
+            error: matches!(stopping, StoppingRule::Compression { .. }).then_some(error),
+            steps: progress.steps,
+            is_converged: matches!(self.options.goal, ReductionGoal::Size(_))
+                || problem.meets(stopping, optimality),
             notes: Vec::new(),
             control: self.control.clone(),
         })
     }
 
-    fn solve(&self, problem: &Problem, aim: Aim, trace: &mut Trace) -> Result<Mixture> {
+    fn solve(
+        &self,
+        problem: &QuadraticProgram,
+        stopping: StoppingRule,
+        progress: &mut Progress,
+    ) -> Result<SparseWeights> {
         // The paper starts from γ ∝ p. Equal rows are merged, since no step could part them.
         let every_row = || {
             let merged = distinct(self.sums.sample(), usize::MAX).unwrap_or_default();
             let linear =
-                |row: usize| problem.linear.values[row].max(1e-12 * problem.largest_linear);
-            Mixture::new(merged.rows.into_iter().map(|row| (row, linear(row))))
+                |row: usize| problem.linear.values[row].max(LEAST_START * problem.largest_linear);
+            SparseWeights::new(merged.rows.into_iter().map(|row| (row, linear(row))))
         };
         match self.options.solver {
-            Solver::ActiveSet => active::solve(problem, aim, trace),
-            Solver::Smo => smo::resume(problem, &every_row(), &[], aim, trace),
+            Solver::ActiveSet => active::solve(problem, stopping, progress),
+            Solver::Smo => smo::resume(problem, &every_row(), &[], stopping, progress),
             Solver::Multiplicative => {
-                multiplicative::solve(problem, every_row(), self.options.gap, trace)
+                multiplicative::solve(problem, every_row(), self.options.gap, progress)
             }
         }
     }
 }
 
-/// Tells if the solver stopped short, or else if it removed little.
-fn shortfall(set: &ReducedSet, options: &Reduction, rows: usize) -> Option<String> {
+/// A note if the solver stopped short, or else if it removed few rows.
+fn outcome_note(set: &ReducedSet, options: &Reduction, rows: usize) -> Option<String> {
     let kept = set.indices.len();
     let gap = set.gap;
     let steps = set.steps;
     if !set.is_converged {
         let reached = match (options.goal, set.error) {
-            (Goal::Error(wanted), Some(error)) => {
+            (ReductionGoal::Error(wanted), Some(error)) => {
                 format!("an error of {error:.2e}, not {wanted:e}, and a gap of {gap:.1e}")
             }
             _ => format!("a gap of {gap:.1e}, not {:e}", options.gap),
@@ -164,7 +184,7 @@ fn shortfall(set: &ReducedSet, options: &Reduction, rows: usize) -> Option<Strin
         Solver::Multiplicative => "multiplicative updates leave many small weights",
         _ => "few rows lie within a bandwidth of another; a wider one keeps fewer",
     };
-    (is_little && !matches!(options.goal, Goal::Size(_))).then(|| {
+    (is_little && !matches!(options.goal, ReductionGoal::Size(_))).then(|| {
         format!(
             "little was removed: {kept} of {rows} rows are kept, at a gap of {gap:.1e}; {cause}"
         )

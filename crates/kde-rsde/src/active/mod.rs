@@ -1,78 +1,114 @@
-//! The active-set method: add rows where the gradient is lowest, and solve exactly on those kept.
+//! The active-set method. It starts from one row, and repeats:
+//!
+//! 1. Take the gradient g = Cγ − p on the [`shortlist`], or now and then at every row.
+//! 2. Let a batch of rows *enter*: those whose g is furthest below the level γᵀg, kept well apart.
+//! 3. Solve exactly on the [`working_set`], and drop the rows whose weights reach 0.
+//!
+//! A compression grows until it passes its aim, and then prunes the rows that are missed least.
 
-mod factor;
+mod cholesky;
 mod shortlist;
 mod working_set;
 
 use kde_core::Result;
 
-use crate::problem::{Aim, Bounded, Mixture, Problem, largest};
+use crate::program::{QuadraticProgram, StoppingRule};
+use crate::progress::Progress;
 use crate::smo;
-use crate::trace::Trace;
-use factor::RIDGE;
+use crate::sparse_weights::SparseWeights;
+use crate::sums::{Bounded, largest};
+use cholesky::RIDGE;
 use shortlist::Shortlist;
 use working_set::WorkingSet;
 
 /// Past so many kept rows the dense factor costs more than it saves, and SMO takes over.
 const MOST_DENSE_ROWS: usize = 2500;
+/// The default limit on the rounds.
 const MOST_ROUNDS: usize = 300;
+/// A round admits up to half as many rows as are kept, or up to this many if that is more.
 const LEAST_BATCH: usize = 16;
 /// Rounds between two looks at every row.
 const ROUNDS_PER_SHORTLIST: usize = 8;
 /// The most times that a compression adds rows and prunes them again.
 const MOST_EXCHANGES: usize = 8;
+/// The exchanges end once one leaves over this share of the error, or of the rows.
+const STALLED: f64 = 0.99;
 
-pub(crate) fn solve(problem: &Problem, aim: Aim, trace: &mut Trace) -> Result<Mixture> {
-    let mut search = Search::new(problem, trace);
-    let found = match aim {
-        Aim::Gap(gap) => search.close_gap(gap, MOST_DENSE_ROWS)?,
-        Aim::Compression { error, most_rows } => search.compress(error, most_rows)?,
+/// How good a compression is, lower being better: any within the error beats any that is over it.
+#[derive(Debug, Clone, Copy, PartialEq, PartialOrd)]
+struct Merit {
+    is_over_error: bool,
+    /// The error if it is over, and else the number of rows.
+    size: f64,
+}
+
+pub(crate) fn solve(
+    problem: &QuadraticProgram,
+    stopping: StoppingRule,
+    progress: &mut Progress,
+) -> Result<SparseWeights> {
+    let mut solver = ActiveSetSolver::new(problem, progress);
+    let found = match stopping {
+        StoppingRule::Gap(gap) => solver.close_gap(gap, MOST_DENSE_ROWS)?,
+        StoppingRule::Compression { error, most_rows } => solver.compress(error, most_rows)?,
     };
     match found {
-        Some(mixture) => Ok(mixture),
-        None => {
-            smo::resume(problem, &search.set.mixture(), search.shortlist.rows(), aim, search.trace)
-        }
+        Some(gamma) => Ok(gamma),
+        None => smo::resume(
+            problem,
+            &solver.set.sparse_weights(),
+            solver.shortlist.rows(),
+            stopping,
+            solver.progress,
+        ),
     }
 }
 
 /// The weights at this `gap`, or `None` if that takes more than `most_rows`.
-pub(crate) fn try_within(problem: &Problem, gap: f64, most_rows: usize) -> Result<Option<Mixture>> {
-    Search::new(problem, &mut Trace::default()).close_gap(gap, most_rows)
+pub(crate) fn try_within(
+    problem: &QuadraticProgram,
+    gap: f64,
+    most_rows: usize,
+) -> Result<Option<SparseWeights>> {
+    ActiveSetSolver::new(problem, &mut Progress::default()).close_gap(gap, most_rows)
 }
 
-struct Search<'a, 'b> {
-    problem: &'a Problem<'a>,
+struct ActiveSetSolver<'a, 'b> {
+    problem: &'a QuadraticProgram<'a>,
     set: WorkingSet<'a>,
     shortlist: Shortlist<'a>,
-    trace: &'a mut Trace<'b>,
+    progress: &'a mut Progress<'b>,
 }
 
-impl<'a, 'b> Search<'a, 'b> {
-    fn new(problem: &'a Problem<'a>, trace: &'a mut Trace<'b>) -> Self {
-        Self { problem, set: WorkingSet::new(problem), shortlist: Shortlist::new(problem), trace }
+impl<'a, 'b> ActiveSetSolver<'a, 'b> {
+    fn new(problem: &'a QuadraticProgram<'a>, progress: &'a mut Progress<'b>) -> Self {
+        Self {
+            problem,
+            set: WorkingSet::new(problem),
+            shortlist: Shortlist::new(problem),
+            progress,
+        }
     }
 
     /// `None` if the set has grown past `most_rows`.
-    fn close_gap(&mut self, gap: f64, most_rows: usize) -> Result<Option<Mixture>> {
+    fn close_gap(&mut self, gap: f64, most_rows: usize) -> Result<Option<SparseWeights>> {
         while self.grow(gap)? {
             if self.set.len() > most_rows {
                 return Ok(None);
             }
         }
-        Ok(Some(self.set.mixture()))
+        Ok(Some(self.set.sparse_weights()))
     }
 
     /// Grows past the aim and prunes back to it, for as long as that pays. Rows that were added
     /// early, when little was known, give way to better ones. `None` if the set is too large.
-    fn compress(&mut self, error: f64, most_rows: usize) -> Result<Option<Mixture>> {
+    fn compress(&mut self, error: f64, most_rows: usize) -> Result<Option<SparseWeights>> {
         let problem = self.problem;
-        let mut best = self.set.mixture();
+        let mut best = self.set.sparse_weights();
         let is_within = |set: &WorkingSet| problem.is_within(set.terms(), error);
-        // Until the error is met, a lower one is better. After that, fewer rows are.
         let merit = |set: &WorkingSet| match is_within(set) {
-            true => (false, set.len() as f64),
-            false => (true, problem.error(set.terms())),
+            true => Merit { is_over_error: false, size: set.len() as f64 },
+            false => Merit { is_over_error: true, size: problem.error(set.terms()) },
         };
         let mut best_merit = merit(&self.set);
         for _ in 0..MOST_EXCHANGES {
@@ -80,13 +116,13 @@ impl<'a, 'b> Search<'a, 'b> {
             let mut can_grow = true;
             while can_grow && !is_within(&self.set) && self.set.len() <= most_rows {
                 if self.set.len() > MOST_DENSE_ROWS {
-                    return Ok((!best_merit.0).then_some(best));
+                    return Ok((!best_merit.is_over_error).then_some(best));
                 }
                 can_grow = self.grow(0.0)?;
             }
             loop {
                 if self.set.len() <= most_rows && merit(&self.set) < best_merit {
-                    best = self.set.mixture();
+                    best = self.set.sparse_weights();
                     best_merit = merit(&self.set);
                 }
                 if self.set.len() == 1 || (self.set.len() <= most_rows && !is_within(&self.set)) {
@@ -94,26 +130,29 @@ impl<'a, 'b> Search<'a, 'b> {
                 }
                 self.set.drop_cheapest()?;
             }
-            if !can_grow || (before.0 == best_merit.0 && best_merit.1 > 0.99 * before.1) {
+            if !can_grow
+                || (before.is_over_error == best_merit.is_over_error
+                    && best_merit.size > STALLED * before.size)
+            {
                 break;
             }
         }
         Ok(Some(best))
     }
 
-    /// One round. It tells whether rows were added: none are once the gap over every row is at
-    /// most `gap`, once rounding hides all gain, or once the steps are spent.
+    /// One round, which returns whether any row entered. None does once the gap over every row is
+    /// at most `gap`, once rounding hides all gain, or once the limit on the steps is reached.
     fn grow(&mut self, gap: f64) -> Result<bool> {
-        let is_due = (self.trace.steps + 1).is_multiple_of(ROUNDS_PER_SHORTLIST);
+        let is_due = (self.progress.steps + 1).is_multiple_of(ROUNDS_PER_SHORTLIST);
         if !is_due && !self.shortlist.is_every_row() {
             let gradient =
-                self.problem.gradient(&self.set.mixture(), Some(self.shortlist.rows()))?;
-            // A margin here saves looks at every row.
+                self.problem.gradient(&self.set.sparse_weights(), Some(self.shortlist.rows()))?;
+            // The shortlist is held to half of the gap, so that the look at every row seldom fails.
             if self.admit(&gradient, 0.5 * gap)? {
                 return Ok(true);
             }
         }
-        let Bounded { values, error } = self.problem.gradient(&self.set.mixture(), None)?;
+        let Bounded { values, error } = self.problem.gradient(&self.set.sparse_weights(), None)?;
         let gradient = Bounded { values: self.shortlist.refresh(values), error };
         self.admit(&gradient, gap)
     }
@@ -121,18 +160,18 @@ impl<'a, 'b> Search<'a, 'b> {
     /// Admits the best rows of the shortlist, unless its gap is at most `gap`.
     fn admit(&mut self, gradient: &Bounded, gap: f64) -> Result<bool> {
         let terms = self.set.terms();
-        let mixture = self.set.mixture();
-        let standing = self.problem.standing(terms, gradient);
-        // No kept row, and no tie of one, lies further below the level than this.
-        let noise = 2.0 * (gradient.error + RIDGE * largest(&mixture.weights));
-        self.trace.show(self.problem, standing, || mixture);
-        if standing.gap <= gap || self.trace.is_spent(MOST_ROUNDS) {
+        let gamma = self.set.sparse_weights();
+        let optimality = self.problem.optimality(terms, gradient);
+        // Errors alone can put a kept row, or a copy of one, this far below the level.
+        let noise = 2.0 * (gradient.error + RIDGE * largest(&gamma.weights));
+        self.progress.report(self.problem, optimality, || gamma);
+        if optimality.gap <= gap || self.progress.is_exhausted(MOST_ROUNDS) {
             return Ok(false);
         }
-        let ceiling = terms.level() - noise.max(0.25 * gap * terms.energy);
+        let ceiling = terms.level() - noise.max(0.25 * gap * terms.quadratic);
         let batch = LEAST_BATCH.max(self.set.len() / 2);
-        let newcomers = self.shortlist.newcomers(&gradient.values, ceiling, batch)?;
-        self.trace.steps += 1;
-        Ok(!newcomers.is_empty() && self.set.admit(&newcomers)?)
+        let entering = self.shortlist.entering(&gradient.values, ceiling, batch)?;
+        self.progress.steps += 1;
+        Ok(!entering.is_empty() && self.set.admit(&entering)?)
     }
 }

@@ -1,37 +1,37 @@
-//! The rows that are looked at in a round, and the choice of newcomers among them.
+//! The rows whose gradient is taken in a round, and the choice among them of those that enter.
 
 use kde_core::{Points, Result};
 
+use crate::cells::CellPartition;
 use crate::gram::Gram;
-use crate::groups::Cells;
-use crate::problem::Problem;
+use crate::program::QuadraticProgram;
 
-/// Two newcomers are at least a bandwidth of the overlap apart, where a Gaussian has this value.
-/// The rows of lowest gradient alone would all be neighbours.
-const MOST_OVERLAP: f64 = 0.6;
-/// The side, in the same unit, of the cells that each offer one newcomer.
-const DISTRICT: f64 = 0.7;
-/// The most rows that are weighed for each place in a batch.
-const OFFERS_PER_PLACE: usize = 16;
+/// The largest entry of C between two rows that enter together. It is the value of a Gaussian K∗K
+/// at one of its bandwidths. The rows of lowest gradient alone would all be neighbours.
+const MOST_SIMILARITY: f64 = 0.6;
+/// The side, in bandwidths of K∗K, of the cells that each give one candidate.
+const COARSE_SIDE: f64 = 0.7;
+/// The most candidates that are considered for each place in a batch.
+const CANDIDATES_PER_PLACE: usize = 16;
 
-/// The most promising row of each small cell, or every row where that would save little.
+/// The most promising row of each fine cell, or every row where that would save little.
 pub(super) struct Shortlist<'a> {
-    problem: &'a Problem<'a>,
-    cells: Option<Cells>,
+    problem: &'a QuadraticProgram<'a>,
+    cells: Option<CellPartition>,
     rows: Vec<usize>,
-    districts: Cells,
+    coarse_cells: CellPartition,
 }
 
 impl<'a> Shortlist<'a> {
-    pub fn new(problem: &'a Problem<'a>) -> Self {
+    pub fn new(problem: &'a QuadraticProgram<'a>) -> Self {
         let count = problem.points.len();
-        let cells = Some(Cells::fine(&problem.overlap, problem.points));
+        let cells = Some(CellPartition::fine(&problem.convolved, problem.points));
         let cells = cells.filter(|cells| 2 * cells.len() < count);
         let rows = match &cells {
             Some(cells) => cells.lowest(|row| -problem.linear.values[row]),
             None => (0..count).collect(),
         };
-        Self { problem, cells, districts: districts(problem, &rows), rows }
+        Self { problem, cells, coarse_cells: coarse_cells(problem, &rows), rows }
     }
 
     pub fn rows(&self) -> &[usize] {
@@ -46,38 +46,38 @@ impl<'a> Shortlist<'a> {
     pub fn refresh(&mut self, gradient: Vec<f64>) -> Vec<f64> {
         let Some(cells) = &self.cells else { return gradient };
         self.rows = cells.lowest(|row| gradient[row]);
-        self.districts = districts(self.problem, &self.rows);
+        self.coarse_cells = coarse_cells(self.problem, &self.rows);
         self.rows.iter().map(|&row| gradient[row]).collect()
     }
 
     /// Up to `most` rows, well apart, whose gradient is under `ceiling`. The lowest come first.
-    pub fn newcomers(&self, gradient: &[f64], ceiling: f64, most: usize) -> Result<Vec<usize>> {
-        let mut offers = self.districts.lowest(|place| gradient[place]);
-        offers.retain(|&place| gradient[place] < ceiling);
-        offers.sort_by(|&a, &b| gradient[a].total_cmp(&gradient[b]));
-        offers.truncate(OFFERS_PER_PLACE * most);
-        let offers: Vec<usize> = offers.into_iter().map(|place| self.rows[place]).collect();
-        if offers.is_empty() {
-            return Ok(offers);
+    pub fn entering(&self, gradient: &[f64], ceiling: f64, most: usize) -> Result<Vec<usize>> {
+        let mut candidates = self.coarse_cells.lowest(|place| gradient[place]);
+        candidates.retain(|&place| gradient[place] < ceiling);
+        candidates.sort_by(|&a, &b| gradient[a].total_cmp(&gradient[b]));
+        candidates.truncate(CANDIDATES_PER_PLACE * most);
+        let candidates: Vec<usize> = candidates.into_iter().map(|place| self.rows[place]).collect();
+        if candidates.is_empty() {
+            return Ok(candidates);
         }
-        let gram = Gram::new(self.problem, &offers);
+        let gram = Gram::new(self.problem, &candidates);
         let mut column = Vec::new();
         let mut chosen = Vec::new();
-        let mut is_crowded = vec![false; offers.len()];
-        for (place, &row) in offers.iter().enumerate() {
+        let mut is_crowded = vec![false; candidates.len()];
+        for (place, &row) in candidates.iter().enumerate() {
             if !is_crowded[place] && chosen.len() < most {
-                self.problem.engines.control.check()?;
+                self.problem.factory.control.check()?;
                 chosen.push(row);
                 gram.column(place, &mut column);
-                is_crowded.iter_mut().zip(&column).for_each(|(is, c)| *is |= *c > MOST_OVERLAP);
+                is_crowded.iter_mut().zip(&column).for_each(|(is, c)| *is |= *c > MOST_SIMILARITY);
             }
         }
         Ok(chosen)
     }
 }
 
-fn districts(problem: &Problem, rows: &[usize]) -> Cells {
+fn coarse_cells(problem: &QuadraticProgram, rows: &[usize]) -> CellPartition {
     let coordinates = problem.points.pick(rows.iter().copied());
     let points = Points::trusted(&coordinates, problem.points.dimensions());
-    Cells::new(&problem.overlap, points, DISTRICT)
+    CellPartition::new(&problem.convolved, points, COARSE_SIDE)
 }

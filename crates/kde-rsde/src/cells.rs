@@ -1,61 +1,31 @@
-//! Rows that are equal, and rows that share a cell.
+//! A partition of points into cubic cells, from which the solvers take one representative each.
 
-use std::hash::{Hash, Hasher};
-
+use kde_core::Points;
 use kde_core::simd::ROUNDER;
-use kde_core::{Points, Sample};
 use kde_kernels::ScaledKernel;
 use rustc_hash::FxHashMap;
 
-use crate::problem::Mixture;
+use crate::hash::scramble;
 
-/// The first of each set of equal rows, with the weight of them all. `None` if there are more
-/// than `most` sets.
-pub(crate) fn distinct(sample: &Sample, most: usize) -> Option<Mixture> {
-    let mut places = FxHashMap::default();
-    let mut merged: Vec<(usize, f64)> = Vec::new();
-    for (row, point) in sample.points().rows().enumerate() {
-        let place = *places.entry(Point(point)).or_insert(merged.len());
-        if place == most {
-            return None;
-        } else if place == merged.len() {
-            merged.push((row, 0.0));
-        }
-        merged[place].1 += sample.weight(row);
-    }
-    Some(Mixture::new(merged.into_iter()))
-}
-
-#[derive(PartialEq)]
-struct Point<'a>(&'a [f64]);
-
-/// Coordinates are never NaN.
-impl Eq for Point<'_> {}
-
-impl Hash for Point<'_> {
-    fn hash<H: Hasher>(&self, state: &mut H) {
-        // Adding 0 turns −0 into 0.
-        state.write_u64(self.0.iter().fold(0, |hash, x| scramble(hash ^ (x + 0.0).to_bits())));
-    }
-}
-
-/// Mixes the bits, so that numbers in a pattern look random.
-pub(crate) fn scramble(bits: u64) -> u64 {
-    let fold = |bits: u64| (bits ^ bits >> 32).wrapping_mul(0x9E37_79B9_7F4A_7C15);
-    fold(fold(bits)).rotate_left(32)
-}
+/// The side of a fine cell in bandwidths, up to two dimensions and above. Both are empirical.
+const FINE_SIDE: f64 = 0.2;
+const FINE_SIDE_ABOVE_2D: f64 = 0.4;
 
 /// The cubic cell of each of some points. Cells only guide the search, so no result depends on
 /// their rounding, nor on two of them sharing a hash.
-pub(crate) struct Cells {
+pub(crate) struct CellPartition {
     of_point: Vec<usize>,
     count: usize,
 }
 
-impl Cells {
-    /// Cells so small that one row of each, nearly, serves as well as all.
+impl CellPartition {
+    /// Cells so small that one row of each serves nearly as well as all the rows.
     pub fn fine(kernel: &ScaledKernel, points: Points<'_>) -> Self {
-        Self::new(kernel, points, if points.dimensions() <= 2 { 0.2 } else { 0.4 })
+        Self::new(
+            kernel,
+            points,
+            if points.dimensions() <= 2 { FINE_SIDE } else { FINE_SIDE_ABOVE_2D },
+        )
     }
 
     /// `side` is in bandwidths of `kernel`.

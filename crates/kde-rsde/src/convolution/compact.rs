@@ -1,4 +1,8 @@
-//! The self-convolution of a kernel that ends at distance 1.
+//! The self-convolution of a kernel whose support ends at distance 1.
+//!
+//! At the distance u in [0, 2] it has the form (1 − u/2)ᵐ·q(u). With that zero at the edge divided
+//! out, ln q is smooth on each of some equal pieces of the interval. There it is interpolated by
+//! Chebyshev polynomials, from values found by Gauss–Legendre quadrature, and is exact to rounding.
 
 use std::f64::consts::PI;
 
@@ -7,18 +11,21 @@ use kde_kernels::{Kernel, Profile};
 
 /// An even number, so that the kink at distance 1 falls between two pieces.
 const PIECES: usize = 16;
+/// The Chebyshev polynomials on each piece.
 const TERMS: usize = 13;
 
-/// (1 − u/2)^`edge_power`·q(u) on [0, 2]. With the zero at the edge taken out, ln q is smooth on
-/// each piece, and its Chebyshev series is exact to rounding.
+/// The fitted profile.
 #[derive(Debug)]
-pub(super) struct Compact {
+pub(super) struct CompactConvolution {
+    /// m.
     edge_power: f64,
-    series: Vec<[f64; TERMS]>,
+    /// For each piece, the Chebyshev coefficients of ln q.
+    coefficients: Vec<[f64; TERMS]>,
+    /// Subtracted, so that the peak is exactly 1.
     log_at_zero: f64,
 }
 
-impl Compact {
+impl CompactConvolution {
     /// For the radial kernel (1 − r²)^`power`.
     ///
     /// Across the line between the two centres the integral is a sum of beta functions. Along it,
@@ -54,6 +61,7 @@ impl Compact {
         })
     }
 
+    /// `quotient` is q, up to a constant factor.
     fn fit(edge_power: f64, quotient: impl Fn(f64) -> f64) -> Self {
         let angle = |node: usize| PI * (node as f64 + 0.5) / TERMS as f64;
         let at_zero = quotient(0.0);
@@ -66,13 +74,16 @@ impl Compact {
                 terms.sum::<f64>() * if degree == 0 { 1.0 } else { 2.0 } / TERMS as f64
             })
         };
-        let raw =
-            Self { edge_power, series: (0..PIECES).map(of_piece).collect(), log_at_zero: 0.0 };
+        let raw = Self {
+            edge_power,
+            coefficients: (0..PIECES).map(of_piece).collect(),
+            log_at_zero: 0.0,
+        };
         Self { log_at_zero: raw.log_value(0.0), ..raw }
     }
 }
 
-impl Profile for Compact {
+impl Profile for CompactConvolution {
     fn value(&self, distance: f64) -> f64 {
         self.log_value(distance).exp()
     }
@@ -85,11 +96,12 @@ impl Profile for Compact {
         let share = (0.5 * distance).min(1.0);
         let piece = ((share * PIECES as f64) as usize).min(PIECES - 1);
         let x = 2.0 * (share * PIECES as f64 - piece as f64) - 1.0;
-        let series = &self.series[piece];
+        let coefficients = &self.coefficients[piece];
         let clenshaw =
             |(last, before): (f64, f64), term: &f64| (2.0 * x * last + (term - before), last);
-        let (last, before) = series[1..].iter().rev().fold((0.0, 0.0), clenshaw);
-        (series[0] + x * last - before) - self.log_at_zero + self.edge_power * (1.0 - share).ln()
+        let (last, before) = coefficients[1..].iter().rev().fold((0.0, 0.0), clenshaw);
+        (coefficients[0] + x * last - before) - self.log_at_zero
+            + self.edge_power * (1.0 - share).ln()
     }
 }
 

@@ -1,4 +1,4 @@
-//! Kernels convolved with themselves.
+//! K∗K, the convolution of a kernel with itself, whose values make up C.
 
 mod compact;
 
@@ -7,7 +7,10 @@ use std::f64::consts::SQRT_2;
 use kde_core::{Error, Result};
 use kde_kernels::{Kernel, Metric, Profile, ScaledKernel, Shape};
 
-use compact::Compact;
+use compact::CompactConvolution;
+
+/// The most axes in which a compact radial kernel is convolved.
+const MOST_BALL_AXES: usize = 64;
 
 /// K∗K, as a kernel that any engine can sum. Covariances add, so its bandwidth is √2 times K's.
 pub(crate) fn self_convolution(kernel: &ScaledKernel) -> Result<ScaledKernel> {
@@ -30,16 +33,20 @@ pub(crate) fn self_convolution(kernel: &ScaledKernel) -> Result<ScaledKernel> {
     };
     let profile = match (name, d) {
         (Kernel::Gaussian, _) => Kernel::Gaussian,
-        (Kernel::Uniform, ..=64) => Kernel::custom(Compact::in_ball(0, d))?,
-        (Kernel::Epanechnikov, ..=64) => Kernel::custom(Compact::in_ball(1, d))?,
-        (Kernel::Biweight, ..=64) => Kernel::custom(Compact::in_ball(2, d))?,
-        (Kernel::Triweight, ..=64) => Kernel::custom(Compact::in_ball(3, d))?,
-        (Kernel::Triangular | Kernel::Cosine | Kernel::HyperbolicCosine, 1) => {
-            Kernel::custom(Compact::on_line(name, 1))?
+        (Kernel::Uniform, ..=MOST_BALL_AXES) => Kernel::custom(CompactConvolution::in_ball(0, d))?,
+        (Kernel::Epanechnikov, ..=MOST_BALL_AXES) => {
+            Kernel::custom(CompactConvolution::in_ball(1, d))?
         }
-        (Kernel::Tricube, 1) => Kernel::custom(Compact::on_line(name, 3))?,
-        (Kernel::Exponential, 1) => Kernel::custom(Exponential)?,
-        (Kernel::Logistic, 1) => Kernel::custom(Logistic)?,
+        (Kernel::Biweight, ..=MOST_BALL_AXES) => Kernel::custom(CompactConvolution::in_ball(2, d))?,
+        (Kernel::Triweight, ..=MOST_BALL_AXES) => {
+            Kernel::custom(CompactConvolution::in_ball(3, d))?
+        }
+        (Kernel::Triangular | Kernel::Cosine | Kernel::HyperbolicCosine, 1) => {
+            Kernel::custom(CompactConvolution::on_line(name, 1))?
+        }
+        (Kernel::Tricube, 1) => Kernel::custom(CompactConvolution::on_line(name, 3))?,
+        (Kernel::Exponential, 1) => Kernel::custom(ExponentialConvolution)?,
+        (Kernel::Logistic, 1) => Kernel::custom(LogisticConvolution)?,
         (Kernel::Silverman, _) => {
             let problem = "a reduced set needs a kernel that is never negative, unlike silverman";
             return Err(Error::unsupported(format!("{problem}; use the gaussian kernel")));
@@ -57,9 +64,9 @@ pub(crate) fn self_convolution(kernel: &ScaledKernel) -> Result<ScaledKernel> {
 
 /// exp(−|x|) convolved with itself.
 #[derive(Debug)]
-struct Exponential;
+struct ExponentialConvolution;
 
-impl Profile for Exponential {
+impl Profile for ExponentialConvolution {
     fn value(&self, distance: f64) -> f64 {
         (1.0 + distance) * (-distance).exp()
     }
@@ -67,9 +74,9 @@ impl Profile for Exponential {
 
 /// sech²(x/2) convolved with itself: 3·(y·cosh y − sinh y)/sinh³y at y = x/2.
 #[derive(Debug)]
-struct Logistic;
+struct LogisticConvolution;
 
-impl Profile for Logistic {
+impl Profile for LogisticConvolution {
     fn value(&self, distance: f64) -> f64 {
         let y = 0.5 * distance;
         if y >= 1.0 {
@@ -104,14 +111,14 @@ mod tests {
     fn every_kernel_on_the_line_matches_quadrature() {
         for (name, kernel) in Kernel::NAMED.iter().filter(|(_, kernel)| kernel.is_decreasing()) {
             let kernel = scaled(kernel, 1);
-            let overlap = self_convolution(&kernel).unwrap();
+            let convolved = self_convolution(&kernel).unwrap();
             let reach = 0.7 * kernel.reach(1e-14);
             for gap in [0.0, 0.01, 0.3, 0.9, 1.6, 2.3] {
                 let both = |x: f64| density(&kernel, x) * density(&kernel, x - gap);
                 let kink = gap.min(reach);
                 let exact =
                     2.0 * (integrate(&both, 0.5 * gap, kink) + integrate(&both, kink, reach));
-                let found = density(&overlap, gap);
+                let found = density(&convolved, gap);
                 assert!((found - exact).abs() < 1e-12, "{name} at {gap}: {found}, not {exact}");
             }
         }
@@ -123,9 +130,9 @@ mod tests {
         let ball = |u: f64| (1.0 - u).powi(2) * (1.0 + 0.5 * u);
         for (d, lens) in [(2, &disc as &dyn Fn(f64) -> f64), (3, &ball)] {
             let kernel = scaled(&Kernel::Uniform, d);
-            let overlap = self_convolution(&kernel).unwrap();
+            let convolved = self_convolution(&kernel).unwrap();
             for share in [0.0, 0.1, 0.5, 0.77, 0.99] {
-                let found = density(&overlap, share * 1.4 * kernel.radius());
+                let found = density(&convolved, share * 1.4 * kernel.radius());
                 assert!((found / kernel.log_peak().exp() - lens(share)).abs() < 1e-12);
             }
         }
@@ -133,18 +140,21 @@ mod tests {
 
     /// The peak and the edge come from the mass and the variance of the whole profile.
     #[test]
-    fn radial_overlaps_peak_at_the_squared_norm_and_reach_twice_as_far() {
+    fn radial_convolutions_peak_at_the_squared_norm_and_reach_twice_as_far() {
         for kernel in [Kernel::Epanechnikov, Kernel::Biweight, Kernel::Triweight] {
             for d in [2, 3, 6, 20, 64] {
                 let kernel = scaled(&kernel, d);
-                let overlap = self_convolution(&kernel).unwrap();
+                let convolved = self_convolution(&kernel).unwrap();
                 let moment = |power: i32| {
                     let k = |r: f64| kernel.kernel().at_squared(r * r).powi(power);
                     integrate(&|r| k(r) * r.powi(d as i32 - 1), 0.0, 1.0)
                 };
                 let peak = kernel.log_peak() + (moment(2) / moment(1)).ln();
-                assert!((overlap.log_peak() - peak).abs() < 1e-9, "{kernel:?}");
-                assert!((overlap.radius() / kernel.radius() - SQRT_2).abs() < 1e-11, "{kernel:?}");
+                assert!((convolved.log_peak() - peak).abs() < 1e-9, "{kernel:?}");
+                assert!(
+                    (convolved.radius() / kernel.radius() - SQRT_2).abs() < 1e-11,
+                    "{kernel:?}"
+                );
             }
         }
     }
