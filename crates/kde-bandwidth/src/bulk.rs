@@ -14,6 +14,8 @@ use kde_statistics::SampleCovariance;
 use kde_statistics::quantiles::{SHORT_PAIR_DISTANCE, SHORT_PAIR_SHARE, quantiles};
 use kde_statistics::splitmix::uniform_at;
 
+use crate::input::SelectorInput;
+
 /// The standard normal quantile at [`SHORT_PAIR_SHARE`].
 const SHORT_Z_SCORE: f64 = -1.036;
 /// The standard normal quantile at the share of the pairs of normal data that is kept, 0.9999.

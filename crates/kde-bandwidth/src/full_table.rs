@@ -8,6 +8,7 @@ use std::fmt::Debug;
 
 use kde_core::{Control, Points, Result, Sample};
 use kde_pair_sums::FourierSums;
+use kde_statistics::Census;
 use kde_statistics::quantiles::quantiles;
 use kde_statistics::rows::{column, columns};
 use kde_statistics::ties::{Atom, levelling_factor};

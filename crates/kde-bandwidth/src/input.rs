@@ -9,6 +9,7 @@ use kde_statistics::ties::TieSummary;
 
 use crate::findings::{Criterion, Findings};
 use crate::full_table::fourier_sums;
+use crate::problem::BandwidthProblem;
 
 /// A problem whose rows have a spread, with the descriptions of them that selectors share.
 pub(crate) struct SelectorInput<'a> {

@@ -66,7 +66,7 @@ pub use {
     kde_statistics::serial::Dependence,
     kde_statistics::{Census, SampleCovariance},
     problem::BandwidthProblem,
-    select::Selection,
+    select::{Selection, select_from_census},
 };
 
 // The former names, until their callers have moved.

@@ -74,7 +74,9 @@ impl PairCriterion {
             let criterion = |kernel: &DenseMatrix| {
                 let mut total = penalty(kernel, band.variance(kernel)?.times(self.variance));
                 for MeanTerm { multiple, coefficient } in self.terms {
-                    total = total.plus(band.total(&(kernel * multiple.sqrt()))?.times(coefficient));
+                    total = total.plus(
+                        band.mean_with_gradient(&(kernel * multiple.sqrt()))?.times(coefficient),
+                    );
                 }
                 Ok(total.times(unit))
             };

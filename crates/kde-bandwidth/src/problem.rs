@@ -5,7 +5,6 @@ use std::sync::Arc;
 use kde_core::{Control, Points, Result, Sample};
 use kde_kernels::{BandwidthMatrix, Kernel};
 use kde_pair_sums::images::has_mirror;
-use kde_pair_sums::matrix::covariance;
 use kde_space::{AxisKind, Edge};
 use kde_statistics::rows::columns;
 use kde_statistics::serial::Dependence;

@@ -6,6 +6,7 @@ use std::f64::consts::FRAC_1_SQRT_2;
 use kde_core::{Error, Result, Sample};
 use kde_kernels::BandwidthMatrix;
 use kde_statistics::quantiles::axis_quartiles;
+use kde_statistics::{Census, SampleCovariance};
 
 use crate::full_table::interquartile_range;
 use crate::problem::BandwidthProblem;
@@ -17,20 +18,68 @@ pub(crate) const FEWEST_ROWS: f64 = 2.5;
 const NRD0_FACTOR: f64 = 0.9;
 const NRD0_INTERQUARTILE_RANGE: f64 = 1.34;
 
-pub(crate) fn scott(problem: &BandwidthProblem<'_>) -> Result<BandwidthMatrix> {
-    shrunk_covariance(problem, 1.0)
+/// All that `scott`, `silverman` and `href` need to know of the rows.
+pub(crate) trait SecondMoments {
+    fn dimensions(&self) -> usize;
+    /// The effective number of rows.
+    fn count(&self) -> f64;
+    fn covariance(&self, diagonal: bool) -> Result<SampleCovariance>;
+    /// The least and the greatest value on each axis.
+    fn ranges(&self) -> Vec<(f64, f64)>;
 }
 
-pub(crate) fn silverman(problem: &BandwidthProblem<'_>) -> Result<BandwidthMatrix> {
-    shrunk_covariance(problem, (problem.sample.dimensions() as f64 + 2.0) / 4.0)
+impl SecondMoments for Census {
+    fn dimensions(&self) -> usize {
+        self.ranges.len()
+    }
+
+    fn count(&self) -> f64 {
+        self.effective_len()
+    }
+
+    fn covariance(&self, diagonal: bool) -> Result<SampleCovariance> {
+        SampleCovariance::of(self, diagonal)
+    }
+
+    fn ranges(&self) -> Vec<(f64, f64)> {
+        self.ranges.clone()
+    }
+}
+
+impl SecondMoments for BandwidthProblem<'_> {
+    fn dimensions(&self) -> usize {
+        self.sample.dimensions()
+    }
+
+    fn count(&self) -> f64 {
+        BandwidthProblem::count(self)
+    }
+
+    fn covariance(&self, diagonal: bool) -> Result<SampleCovariance> {
+        BandwidthProblem::covariance(self, diagonal)
+    }
+
+    fn ranges(&self) -> Vec<(f64, f64)> {
+        BandwidthProblem::ranges(self)
+    }
+}
+
+pub(crate) fn scott(rows: &dyn SecondMoments, diagonal: bool) -> Result<BandwidthMatrix> {
+    shrunk_covariance(rows, diagonal, 1.0)
+}
+
+pub(crate) fn silverman(rows: &dyn SecondMoments, diagonal: bool) -> Result<BandwidthMatrix> {
+    shrunk_covariance(rows, diagonal, (rows.dimensions() as f64 + 2.0) / 4.0)
 }
 
 /// The covariance, with each deviation times (n·`count_factor`)^(−1/(d+4)).
-fn shrunk_covariance(problem: &BandwidthProblem<'_>, count_factor: f64) -> Result<BandwidthMatrix> {
-    let sample = problem.sample;
-    let power = -1.0 / (sample.dimensions() as f64 + 4.0);
-    let covariance = problem.covariance(problem.diagonal)?.matrix()?;
-    covariance.scaled((problem.count() * count_factor).powf(power))
+fn shrunk_covariance(
+    rows: &dyn SecondMoments,
+    diagonal: bool,
+    count_factor: f64,
+) -> Result<BandwidthMatrix> {
+    let power = -1.0 / (rows.dimensions() as f64 + 4.0);
+    rows.covariance(diagonal)?.matrix()?.scaled((rows.count() * count_factor).powf(power))
 }
 
 pub(crate) fn nrd0(problem: &BandwidthProblem<'_>) -> Result<BandwidthMatrix> {
@@ -44,16 +93,16 @@ pub(crate) fn nrd0(problem: &BandwidthProblem<'_>) -> Result<BandwidthMatrix> {
     )
 }
 
-pub(crate) fn href(problem: &BandwidthProblem<'_>) -> Result<BandwidthMatrix> {
-    let d = problem.sample.dimensions();
+pub(crate) fn href(rows: &dyn SecondMoments) -> Result<BandwidthMatrix> {
+    let d = rows.dimensions();
     if d != 2 {
         return Err(Error::unsupported(format!(
             "the href rule serves two dimensions, and the data have {d}; use scott with `isotropic`"
         )));
     }
-    let deviations = problem.covariance(true)?.deviations;
+    let deviations = rows.covariance(true)?.deviations;
     let pooled = deviations[0].hypot(deviations[1]) * FRAC_1_SQRT_2;
-    BandwidthMatrix::from_deviations(&[pooled * problem.count().powf(-1.0 / 6.0); 2])
+    BandwidthMatrix::from_deviations(&[pooled * rows.count().powf(-1.0 / 6.0); 2])
 }
 
 /// The lesser of the deviation and the interquartile range over `divisor`, unless that is 0.

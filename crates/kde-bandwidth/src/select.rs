@@ -5,13 +5,14 @@ use std::sync::Arc;
 use kde_core::{Error, ErrorKind, Result};
 use kde_kernels::BandwidthMatrix;
 use kde_pair_sums::MOST_SPECTRAL_AXES;
+use kde_statistics::Census;
 use kde_statistics::draw::thinned;
 
 use crate::choice::{Bandwidth, Rule};
 use crate::findings::Findings;
 use crate::input::SelectorInput;
 use crate::problem::BandwidthProblem;
-use crate::reference::{FEWEST_ROWS, of_equal_volume, shrinkage};
+use crate::reference::{FEWEST_ROWS, SecondMoments, of_equal_volume, shrinkage};
 use crate::rules::{likelihood, lscv, plugin, scv, sheather_jones};
 use crate::{auto, reference};
 
@@ -57,19 +58,16 @@ impl BandwidthProblem<'_> {
                  use auto or likelihood-cv"
             )));
         }
-        if count < FEWEST_ROWS {
-            findings.note(format!(
-                "the data count as only {count:.2} rows of equal weight, so the bandwidth is a \
-                 guess from their spread"
-            ));
+        if let Some(note) = few_rows_note(count) {
+            findings.note(note);
         }
         match rule {
-            Rule::Scott => reference::scott(self),
-            Rule::Silverman => reference::silverman(self),
+            Rule::Scott => reference::scott(self, self.diagonal),
+            Rule::Silverman => reference::silverman(self, self.diagonal),
             Rule::Nrd0 => reference::nrd0(self),
             Rule::Href => reference::href(self),
             Rule::Auto => auto::select(self, findings),
-            _ if count < FEWEST_ROWS => reference::silverman(self),
+            _ if count < FEWEST_ROWS => reference::silverman(self, self.diagonal),
             Rule::SheatherJones | Rule::Isj if d > 1 => self.axis_by_axis(rule, findings),
             _ if d > MOST_SPECTRAL_AXES => self.on_thinned_rows(rule, findings),
             Rule::LikelihoodCv if self.whole.is_some() => self.on_draw(rule, findings),
@@ -174,15 +172,15 @@ impl SelectorInput<'_> {
 }
 
 /// Adds to a rule's refusal of singular data the options that would accept them.
-fn with_remedies(problem: &BandwidthProblem<'_>, error: Error) -> Error {
+fn with_remedies(rows: &dyn SecondMoments, error: Error) -> Error {
     if !matches!(error.kind(), ErrorKind::NoSpread | ErrorKind::TooFewRows) {
         return error;
     }
-    let ranges = problem.ranges();
+    let ranges = rows.ranges();
     let constant = ranges.iter().filter(|(low, high)| low == high).count();
     let remedies = if (1..ranges.len()).contains(&constant) {
         "the rule auto accepts a constant column"
-    } else if problem.covariance(true).is_ok() {
+    } else if rows.covariance(true).is_ok() {
         "the rule auto accepts such data, and so does this one with `diagonal`"
     } else {
         return error;
@@ -192,4 +190,32 @@ fn with_remedies(problem: &BandwidthProblem<'_>, error: Error) -> Error {
         Some(axis) => named.on_axis(axis),
         None => named,
     }
+}
+
+/// Applies `scott`, `silverman` or `href` to rows of which only the `census` is known, as
+/// [`BandwidthProblem::select`] would to the rows. It refuses any other rule.
+pub fn select_from_census(
+    census: &Census,
+    rule: Rule,
+    diagonal: bool,
+    isotropic: bool,
+) -> Result<Selection> {
+    let matrix = match rule {
+        Rule::Scott => reference::scott(census, diagonal),
+        Rule::Silverman => reference::silverman(census, diagonal),
+        Rule::Href => reference::href(census),
+        _ => Err(Error::unsupported(format!("the {rule} rule needs a draw of the rows"))),
+    };
+    let matrix = matrix.map_err(|error| with_remedies(census, error))?;
+    let matrix = if isotropic { of_equal_volume(matrix)? } else { matrix };
+    Ok(Selection { matrix, notes: few_rows_note(census.effective_len()).into_iter().collect() })
+}
+
+fn few_rows_note(count: f64) -> Option<String> {
+    (count < FEWEST_ROWS).then(|| {
+        format!(
+            "the data count as only {count:.2} rows of equal weight, so the bandwidth is a guess \
+             from their spread"
+        )
+    })
 }

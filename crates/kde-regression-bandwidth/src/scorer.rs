@@ -5,6 +5,8 @@ use kde_engine::{Engine, Request, Skipped, Targets, Term};
 use kde_local_fit::{RowIndex, Smoother, Widths};
 use kde_planner::Planner;
 
+use crate::problem::CrossValidation;
+
 /// The accuracy of each trial's fits. Residuals under it all count the same.
 const RTOL: f64 = 1e-5;
 /// A trial scores only some of the rows if it is predicted to take more nanoseconds than this, and

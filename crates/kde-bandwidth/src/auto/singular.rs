@@ -63,7 +63,7 @@ pub(crate) fn select(
 
 fn of_full_rank(problem: &BandwidthProblem<'_>, findings: &Findings) -> Result<BandwidthMatrix> {
     if problem.count() < FEWEST_ROWS {
-        return reference::silverman(problem);
+        return reference::silverman(problem, problem.diagonal);
     }
     match problem.sample.dimensions() <= MOST_SPECTRAL_AXES {
         true => cross_validation::select(&SelectorInput::new(*problem, findings)?),

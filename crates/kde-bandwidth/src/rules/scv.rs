@@ -16,7 +16,7 @@ use kde_pair_sums::matrix::{
     DenseMatrix, covariance, extreme_deviations, gaussian_peak, lower_inverse, scaled_identity,
 };
 use kde_pair_sums::multi_index::NormalReference;
-use kde_pair_sums::{KernelBand, PairSums};
+use kde_pair_sums::{KernelBand, PairSums, ValueAndGradient};
 
 use super::pilots;
 use super::plugin::{AsymptoticError, two_stage_pilot};

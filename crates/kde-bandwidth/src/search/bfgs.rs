@@ -5,6 +5,7 @@
 //! criterion gives G = Lᵀ·(∂f/∂H)·L, from which ∂f/∂M = 2·M⁻ᵀ·G.
 
 use kde_core::Result;
+use kde_pair_sums::ValueAndGradient;
 use kde_pair_sums::matrix::{DenseMatrix, lower_inverse};
 use nalgebra::DVector;
 

@@ -44,7 +44,7 @@ fn weight_per_draw(sample: &Sample, most: usize) -> f64 {
 fn candidates(sample: &Sample, threshold: f64, most: usize) -> FxHashMap<u64, DistinctRow> {
     let buckets = (BUCKETS_PER_DRAW * most).min(sample.len()).next_power_of_two();
     let bucket = |hash: u64| hash as usize & (buckets - 1);
-    let hashes = || sample.points().rows().map(hash).enumerate();
+    let hashes = || sample.points().rows().map(row_hash).enumerate();
     let probability_per_weight = ROUNDING_MARGIN / threshold;
     let mut bounds = vec![0.0f32; buckets];
     for (row, hash) in hashes() {

@@ -193,7 +193,7 @@ fn bandwidth_alone(column: &Arc<Sample>, problem: &BandwidthProblem<'_>) -> Resu
         ..BandwidthProblem::new(column, problem.kernel, &quiet)
     };
     let matrix = match alone.count() < FEWEST_ROWS {
-        true => silverman(&alone)?,
+        true => silverman(&alone, false)?,
         false => select(&SelectorInput::new(alone, &Findings::default())?)?,
     };
     Ok(matrix.deviations()[0])

@@ -138,7 +138,7 @@ impl NearPairs {
         });
         let frame = StandardFrame::scaling(self.points().middle(), widest.collect());
         let identity = DenseMatrix::identity(self.dimensions, self.dimensions);
-        let sorted = SortedPoints::new(&frame.site(self.points(), &identity));
+        let sorted = SortedPoints::new(&frame.standardise(self.points(), &identity));
         let mut is_nested = [0.0; 3];
         for (factor, axis) in is_nested.iter_mut().zip(closeness) {
             *factor = f64::from(matches!(axis, Closeness::Nested(_)));
@@ -178,7 +178,7 @@ impl NearPairs {
         share: f64,
         enough: f64,
     ) -> f64 {
-        let sorted = SortedPoints::new(&frame.site(self.points(), whitening));
+        let sorted = SortedPoints::new(&frame.standardise(self.points(), whitening));
         let mut distances = Vec::new();
         for (rank, &(site, point)) in sorted.points.iter().enumerate() {
             let Site { weight, squares, .. } = self.sites[site];
