@@ -1,53 +1,141 @@
 //! Bounds on densities that tighten for as long as there is time.
 //!
-//! Rounds of falling tolerance each redo the targets whose interval is still too wide, and each
-//! new interval is intersected with the old.
+//! Each target has an interval for the log of its density. Rounds of falling tolerance each redo the
+//! targets whose interval is still too wide, and each new interval is intersected with the old.
 
+use std::borrow::Borrow;
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use kde_core::Result;
-use kde_engine::{Answer, At, Estimate, Request, Scale, Scales, Skipped, Sources, Targets};
+use kde_core::{Control, Result, Sample};
+use kde_engine::{Answer, At, Estimate, Request, RowSums, Scale, Skipped, Sources, Sums, Targets};
 
+use crate::bounds::{DensityBounds, ScoreTolerance};
+use crate::engine::{DualTreeEngine, unknown};
 use crate::problem::Limits;
-use crate::{DensityBounds, DualTreeEngine, ScoreTolerance};
 
+/// The tolerance of the first rounds.
+const LOOSEST_RTOL: f64 = 0.25;
 /// Each round's tolerance, and the nodes that a search may open. The first rounds are capped, so
 /// that every target has bounds early even where nothing prunes.
 const ROUNDS: [(f64, Option<usize>); 8] = [
-    (0.25, Some(24)),
-    (0.25, Some(256)),
-    (0.25, None),
+    (LOOSEST_RTOL, Some(24)),
+    (LOOSEST_RTOL, Some(256)),
+    (LOOSEST_RTOL, None),
     (1e-2, None),
     (1e-4, None),
     (1e-7, None),
     (1e-11, None),
     (0.0, None),
 ];
+/// Sums that may use up their whole tolerance are asked for this share of it, which leaves room for
+/// the outward rounding of the intervals.
+const AIMED_SHARE: f64 = 0.95;
+/// The share of rtol for the rounding of whitened coordinates, which no bound of an answer counts.
+const FRAME_SHARE: f64 = 0.004;
+/// The share by which a bound grows where answers were added up, to cover the rounding of
+/// value − bound when the two nearly cancel.
+const ADDED_BOUND_MARGIN: f64 = 1e-9;
+/// While nothing is known of the tolerance that a score needs, each try is this much tighter.
+const BLIND_TIGHTENING: f64 = 30.0;
+/// Few points use up their tolerance, so a score's first try is this much looser than is sure.
+const FIRST_TRY_SLACK: f64 = 1.5;
+/// Under this tolerance a score goes straight to the estimate's own.
+const TIGHTEST_TRY: f64 = 1e-13;
 
 /// A search that can be stopped and taken up again. Its bounds never widen.
 pub struct Anytime<'a> {
     engine: &'a DualTreeEngine,
     estimate: Estimate<'a>,
+    correction: Option<Correction<'a>>,
     at: At<'a>,
-    /// The logs of the lower and the upper bounds: for the targets of each call that `at` makes.
-    parts: Vec<Vec<[f64; 2]>>,
+    /// The logs of the lower and the upper bound of each target. Rows of weight 0 are a second set
+    /// of targets: see [`At::evaluate`].
+    intervals: Vec<Vec<[f64; 2]>>,
     bounds: DensityBounds,
+    /// The index in [`ROUNDS`] of the next round.
     round: usize,
+}
+
+/// Answers a request by way of the tree's sums, with true bounds if theirs are true.
+type CorrectedSums<'a> = dyn Fn(&dyn Sums, &Request<'_>) -> Result<Answer> + Sync + 'a;
+
+/// How an estimate's sums follow from the tree's, as by adding images across bounds.
+#[derive(Clone, Copy)]
+struct Correction<'a> {
+    sums: &'a CorrectedSums<'a>,
+    /// ln of the most by which it can raise the density above the kernel's peak.
+    log_gain: f64,
 }
 
 /// What one round aims at.
 #[derive(Clone, Copy)]
-struct Round<'a> {
+struct RoundGoal<'a> {
     rtol: f64,
     limits: Limits,
     /// In place of the tree, the estimate's own sums answer the requests that this allows.
     shortcut: Option<&'a dyn Fn(&Request<'_>) -> bool>,
 }
 
+/// The tree's answers within some limits. Unlike other [`Sums`] they may miss the tolerance, but
+/// their bounds are true.
+struct LimitedSums<E> {
+    engine: E,
+    limits: Limits,
+}
+
+impl<E: Borrow<DualTreeEngine> + Send + Sync> Sums for LimitedSums<E> {
+    fn sources(&self) -> Sources<'_> {
+        Sources::Rows(self.engine.borrow().sample())
+    }
+
+    fn sums(&self, request: &Request<'_>, control: &Control) -> Result<Answer> {
+        if self.limits.is_late() {
+            return Ok(unknown(request.targets.count(), request.outputs()));
+        }
+        let engine = self.engine.borrow();
+        let mut answer = engine.answer_within(request, self.limits, control)?;
+        kde_engine::add_other_copies(engine.sample(), request, &mut answer);
+        Ok(answer)
+    }
+
+    fn over(&self, sample: Arc<Sample>) -> Option<Box<dyn RowSums>> {
+        Some(Box::new(LimitedSums { engine: DualTreeEngine::new(sample), limits: self.limits }))
+    }
+}
+
+impl RowSums for LimitedSums<DualTreeEngine> {
+    fn sample(&self) -> &Arc<Sample> {
+        self.engine.sample()
+    }
+}
+
 impl<'a> Anytime<'a> {
     /// Starts from 0 and the kernel's peak. `engine` and `estimate` have the same sample.
     #[doc(hidden)]
     pub fn new(engine: &'a DualTreeEngine, estimate: Estimate<'a>, at: At<'a>) -> Result<Self> {
+        Self::start(engine, estimate, at, None)
+    }
+
+    /// For an estimate whose sums are not the tree's, but follow from them by `sums`. No density of
+    /// it is over exp(`log_gain`) times the peak of the narrowest kernel.
+    #[doc(hidden)]
+    pub fn corrected(
+        engine: &'a DualTreeEngine,
+        estimate: Estimate<'a>,
+        at: At<'a>,
+        sums: &'a CorrectedSums<'a>,
+        log_gain: f64,
+    ) -> Result<Self> {
+        Self::start(engine, estimate, at, Some(Correction { sums, log_gain }))
+    }
+
+    fn start(
+        engine: &'a DualTreeEngine,
+        estimate: Estimate<'a>,
+        at: At<'a>,
+        correction: Option<Correction<'a>>,
+    ) -> Result<Self> {
         let kernel = estimate.kernel.kernel();
         if !kernel.is_decreasing() {
             let problem =
@@ -56,7 +144,8 @@ impl<'a> Anytime<'a> {
         }
         let bounds =
             DensityBounds { log_lower: vec![], log_upper: vec![], is_within_tolerance: false };
-        let mut anytime = Self { engine, estimate, at, parts: Vec::new(), bounds, round: 0 };
+        let mut anytime =
+            Self { engine, estimate, correction, at, intervals: Vec::new(), bounds, round: 0 };
         anytime.run(None)?;
         Ok(anytime)
     }
@@ -86,10 +175,10 @@ impl<'a> Anytime<'a> {
     /// Goes straight to the tolerance by the estimate's own sums, for each request that `is_quick`.
     #[doc(hidden)]
     pub fn refine_at_once(&mut self, is_quick: &dyn Fn(&Request<'_>) -> bool) -> Result<()> {
-        // With room for the outward rounding of the intervals.
-        let rtol =
-            0.95 * self.estimate.tolerance.rtol() / (1.0 + 4.0 * self.estimate.tolerance.rtol());
-        self.run(Some(Round { rtol, limits: Limits::default(), shortcut: Some(is_quick) }))
+        let promised = self.estimate.tolerance.rtol();
+        // The divisor matters at a loose tolerance, where value ± bound is lopsided in logs.
+        let rtol = AIMED_SHARE * promised / (1.0 + 4.0 * promised);
+        self.run(Some(RoundGoal { rtol, limits: Limits::default(), shortcut: Some(is_quick) }))
     }
 
     fn advance(&mut self, deadline: Option<Instant>) -> Result<bool> {
@@ -100,7 +189,7 @@ impl<'a> Anytime<'a> {
             return Ok(false);
         };
         let limits = Limits { effort, deadline, last_rtol: Some(last) };
-        self.run(Some(Round { rtol: rtol.max(last), limits, shortcut: None }))?;
+        self.run(Some(RoundGoal { rtol: rtol.max(last), limits, shortcut: None }))?;
         self.round += usize::from(!limits.is_late());
         Ok(true)
     }
@@ -121,49 +210,51 @@ impl<'a> Anytime<'a> {
             {
                 return Ok(());
             }
-            // Few points spend all of their tolerance, so the first try is looser than is sure.
             let is_known = lower.is_finite() || matches!(tolerance, ScoreTolerance::PerPoint(_));
-            let needed = if is_known && allowed > 0.0 { allowed / count } else { rtol / 30.0 };
-            rtol = if rtol.is_finite() { needed.min(0.5 * rtol) } else { 1.5 * needed }
-                .clamp(last, 0.25);
-            rtol = if rtol < 1e-13 { last } else { rtol };
+            let needed =
+                if is_known && allowed > 0.0 { allowed / count } else { rtol / BLIND_TIGHTENING };
+            rtol = if rtol.is_finite() { needed.min(0.5 * rtol) } else { FIRST_TRY_SLACK * needed }
+                .clamp(last, LOOSEST_RTOL);
+            rtol = if rtol < TIGHTEST_TRY { last } else { rtol };
             let limits = Limits { last_rtol: Some(last), ..Limits::default() };
-            self.run(Some(Round { rtol, limits, shortcut: None }))?;
+            self.run(Some(RoundGoal { rtol, limits, shortcut: None }))?;
         }
     }
 
-    fn run(&mut self, round: Option<Round>) -> Result<()> {
-        let mut parts = self.parts.clone();
+    /// Does a round, if one is given, and gathers the bounds in the user's order.
+    fn run(&mut self, round: Option<RoundGoal>) -> Result<()> {
+        let mut intervals = self.intervals.clone();
         let mut calls = 0;
-        let both = self.at.evaluate(Sources::Rows(self.engine.sample()), |targets, skipped| {
-            if parts.len() == calls {
-                parts.push(vec![[f64::NEG_INFINITY, self.log_ceiling()]; targets.count()]);
+        let both = self.at.evaluate(self.estimate.sums.sources(), |targets, skipped| {
+            if intervals.len() == calls {
+                intervals.push(vec![[f64::NEG_INFINITY, self.log_ceiling()]; targets.count()]);
             }
             if let Some(round) = round {
-                self.tighten(&mut parts[calls], targets, skipped, round)?;
+                self.tighten(&mut intervals[calls], targets, skipped, round)?;
             }
             calls += 1;
-            Ok(parts[calls - 1].as_flattened().to_vec())
+            Ok(intervals[calls - 1].as_flattened().to_vec())
         })?;
-        let intervals = both.as_chunks::<2>().0;
+        self.intervals = intervals;
+        let (intervals, _) = both.as_chunks::<2>();
         let rtol = self.estimate.tolerance.rtol();
         self.bounds = DensityBounds {
             log_lower: intervals.iter().map(|interval| interval[0]).collect(),
             log_upper: intervals.iter().map(|interval| interval[1]).collect(),
             is_within_tolerance: intervals.iter().all(|&interval| self.is_narrow(interval, rtol)),
         };
-        self.parts = parts;
         Ok(())
     }
 
+    /// Redoes the targets whose intervals are too wide for the round.
     fn tighten(
         &self,
         intervals: &mut [[f64; 2]],
         targets: Targets<'_>,
         skipped: Skipped<'_>,
-        round: Round,
+        round: RoundGoal,
     ) -> Result<()> {
-        let sample = self.engine.sample();
+        let sample = self.estimate.sums.sources().rows_for("bounds within a time budget")?;
         let control = self.estimate.control;
         let mut open: Vec<usize> =
             (0..intervals.len()).filter(|&i| !self.is_narrow(intervals[i], round.rtol)).collect();
@@ -179,14 +270,10 @@ impl<'a> Anytime<'a> {
         }
         let search = |request: &Request<'_>| match round.shortcut {
             Some(_) => self.estimate.sums.sums(request, control),
-            None => {
-                let mut answer = self.engine.answer_within(request, round.limits, control)?;
-                kde_engine::add_other_copies(sample, request, &mut answer);
-                Ok(answer)
-            }
+            None => self.search(request, round.limits),
         };
-        // Picking most of the targets would cost a tree, and a call that was cut short must
-        // start where it stopped.
+        // A subset of the targets needs a tree of its own, so if most are open all are redone. But
+        // under a deadline that would redo the same first targets at every call.
         let answer = match open.len() {
             0 => return Ok(()),
             count
@@ -209,12 +296,27 @@ impl<'a> Anytime<'a> {
         Ok(())
     }
 
+    /// The tree's answer within the limits, with the correction if there is one.
+    fn search(&self, request: &Request<'_>, limits: Limits) -> Result<Answer> {
+        let tree = LimitedSums { engine: self.engine, limits };
+        let Some(correction) = self.correction else {
+            return tree.sums(request, self.estimate.control);
+        };
+        let mut request = *request;
+        request.accuracy.rtol *= AIMED_SHARE;
+        let mut answer = (correction.sums)(&tree, &request)?;
+        answer.bounds.iter_mut().for_each(|bound| *bound *= 1.0 + ADDED_BOUND_MARGIN);
+        Ok(answer)
+    }
+
     /// The logs of one answer's ends, rounded outward.
     fn interval(&self, answer: &Answer, index: usize, log_factor: f64) -> [f64; 2] {
         let value = answer.values[index];
         let bound = answer.bounds[index];
-        // A frame's rounding is a part of the tolerance that no bound counts.
-        let of_frame = 0.004 * self.estimate.tolerance.rtol();
+        if !bound.is_finite() {
+            return [f64::NEG_INFINITY, f64::INFINITY];
+        }
+        let of_frame = FRAME_SHARE * self.estimate.tolerance.rtol();
         let end = |sum: f64, side: f64| {
             let log = sum.max(0.0).ln() + answer.log_scale(index);
             let slack = of_frame + rounding(log.abs() + log_factor.abs());
@@ -225,17 +327,14 @@ impl<'a> Anytime<'a> {
 
     /// The log of the highest that a density can be.
     fn log_ceiling(&self) -> f64 {
-        let narrowest = match self.estimate.scales {
-            Scales::Fixed => 1.0,
-            Scales::PerSource(scales) | Scales::PerTarget(scales) => {
-                scales.iter().copied().fold(f64::MAX, f64::min)
-            }
-        };
+        let (narrowest, _) = self.estimate.scales.range();
+        let log_gain = self.correction.map_or(0.0, |correction| correction.log_gain);
         let kernel = self.estimate.kernel;
-        let log = kernel.log_peak() - kernel.dimensions() as f64 * narrowest.ln();
+        let log = kernel.log_peak() - kernel.dimensions() as f64 * narrowest.ln() + log_gain;
         log + rounding(log.abs())
     }
 
+    /// Whether the middle of an interval of logs is within `rtol`, or the atol, of all of it.
     fn is_narrow(&self, [lower, upper]: [f64; 2], rtol: f64) -> bool {
         let rtol = rtol + 2.0 * rounding(lower.abs() + 2.0 * self.estimate.kernel.log_peak().abs());
         let fits_atol = |atol: f64| {
@@ -247,9 +346,30 @@ impl<'a> Anytime<'a> {
     }
 }
 
+impl DensityBounds {
+    /// The bounds on each density times exp(`log_factor(index)`), rounded outward. A log factor of −∞
+    /// makes both bounds 0.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn rescaled(mut self, log_factor: impl Fn(usize) -> f64) -> Self {
+        for (index, (lower, upper)) in
+            self.log_lower.iter_mut().zip(&mut self.log_upper).enumerate()
+        {
+            let log_factor = log_factor(index);
+            for (log, side) in [(lower, -1.0), (upper, 1.0)] {
+                *log += log_factor;
+                if log.is_finite() && log_factor != 0.0 {
+                    *log += side * 4.0 * f64::EPSILON * (log.abs() + log_factor.abs());
+                }
+            }
+        }
+        self
+    }
+}
+
 /// What rounding can do to a log of this size.
 fn rounding(size: f64) -> f64 {
-    5e-14 + 16.0 * f64::EPSILON * size
+    kde_core::Tolerance::ROUNDING + 16.0 * f64::EPSILON * size
 }
 
 impl std::fmt::Debug for Anytime<'_> {

@@ -2,11 +2,11 @@
 
 use std::time::{Duration, Instant};
 
-use kde_core::Result;
-use kde_dualtree::{Anytime, DualTreeEngine};
-use kde_engine::{At, Request};
-
-use kde_dualtree::DensityBounds;
+use kde_core::{Result, Tolerance};
+use kde_density::RowDensity;
+use kde_dualtree::{Anytime, DensityBounds, DualTreeEngine};
+use kde_engine::{At, Estimate, Request, Sums, Targets};
+use kde_folding::Folded;
 
 use crate::Kde;
 
@@ -17,25 +17,72 @@ const MARGIN: f64 = 5.0;
 impl Kde {
     /// A lower and an upper bound on the density at each place, as tight as `budget` allows.
     ///
-    /// The bounds always contain the exact sum. The call returns early once they meet the model's
-    /// tolerance, and overruns by at most the time to sort the points into trees. Unlike those of
-    /// other calls, its results depend on the machine's speed.
+    /// The bounds always contain the exact sum, and both are 0 outside the domain. The call returns
+    /// early once they meet the model's tolerance. It overruns by at most the time to sort the points
+    /// into trees, and to list their images across bounds and periods. Unlike those of other calls,
+    /// its results depend on the machine's speed.
     ///
-    /// Fails for a kernel that can be negative, and for a model that is no plain sum of kernels.
+    /// Fails for a kernel that can be negative, and for a model that is no sum of kernels over rows
+    /// in memory.
     pub fn density_bounds<'a>(
         &self,
         at: impl Into<At<'a>>,
         budget: Duration,
     ) -> Result<DensityBounds> {
+        self.bounds_within(at.into(), budget)
+    }
+
+    fn bounds_within(&self, at: At<'_>, budget: Duration) -> Result<DensityBounds> {
         let start = Instant::now();
-        let rows = self.open_rows("bounds within a time budget")?;
         let left = || budget.saturating_sub(start.elapsed());
+        let rows = self.rows("bounds within a time budget")?;
+        let space = self.space();
+        if space.is_open() {
+            return self.placed_bounds(rows, at, self.tolerance(), &left);
+        }
+        let is_at_rows = matches!(at, At::Data | At::LeaveOneOut);
+        let data = is_at_rows.then(|| rows.user_data(space)).unwrap_or_default();
+        let placement = space.locate(at, &data)?;
+        let tolerance = placement.tolerance(self.tolerance())?;
+        let bounds = self.placed_bounds(rows, placement.at(), tolerance, &left)?;
+        Ok(bounds.rescaled(|index| {
+            let point = placement.points().row(index);
+            match space.contains_point(point) {
+                true => -space.jacobian_factors(point).map(f64::ln).sum::<f64>(),
+                false => f64::NEG_INFINITY,
+            }
+        }))
+    }
+
+    /// The bounds in the kernel's coordinates. `left` tells what remains of the budget.
+    fn placed_bounds(
+        &self,
+        rows: &RowDensity,
+        at: At<'_>,
+        tolerance: Tolerance,
+        left: &dyn Fn() -> Duration,
+    ) -> Result<DensityBounds> {
+        let control = self.control();
+        let edges = self.space().edges();
+        let folded = Folded { sums: rows.sums(), edges };
+        let estimate = Estimate { sums: &folded, ..rows.estimate(tolerance, control) };
         let engine = DualTreeEngine::new(rows.sample().clone());
-        let estimate = rows.estimate(self.tolerance(), self.control());
-        let mut search = Anytime::new(&engine, estimate, at.into())?;
+        let corrected = |tree: &dyn Sums, request: &Request<'_>| {
+            Folded { sums: tree, edges }.sums(request, control)
+        };
+        let mut search = if self.space().has_images() {
+            let mut plain =
+                Request::new(&rows.kernel, Targets::Sources(rows.sample().points()), 0.0);
+            plain.scales = estimate.scales;
+            Anytime::corrected(&engine, estimate, at, &corrected, folded.log_gain(&plain))?
+        } else {
+            Anytime::new(&engine, estimate, at)?
+        };
         search.refine_at_once(&|request: &Request<'_>| {
+            let images =
+                if self.space().has_images() { folded.images_per_target(request) } else { 1.0 };
             let plan = rows.planner.plan(request);
-            plan.is_ok_and(|plan| MARGIN * plan.cost() < left().as_nanos() as f64)
+            plan.is_ok_and(|plan| MARGIN * images * plan.cost() < left().as_nanos() as f64)
         })?;
         search.refine_for(left())?;
         Ok(search.into_bounds())

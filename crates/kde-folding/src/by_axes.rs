@@ -1,29 +1,38 @@
 //! Sums over all the images of a target, for a kernel that is a product of its axes.
 //!
-//! With bounds on d axes a target has up to 2ᵈ images. The sum over them of one row's term is the
-//! product of the sums along each axis, which has only 2d terms.
+//! With bounds on d axes a target has up to 2ᵈ images. For a product kernel, the sum over them of
+//! one row's term factorises, and then takes only 2d evaluations of the profile:
+//!
+//! ```text
+//! Σ_m Π_a k(z_a(m_a)) = Π_a Σ_{m_a} k(z_a(m_a))
+//! ```
+//!
+//! It is a direct sum in logs, over blocks of rows. The squared offsets of one axis are laid out as
+//! `[image][row of the block]`. It serves plain sums only: other terms are summed image by image.
 
 use kde_core::summation::{log_add, sum};
 use kde_core::{Control, Points, Result, Sample, simd};
 use kde_engine::{Answer, Request, Scales, Term};
 use kde_kernels::{Shape, lanes};
-
-use super::ladder::Ladder;
 use kde_space::{Edge, Mirror};
+
+use crate::cutoffs::Cutoffs;
+use crate::point_images::PointImages;
 
 /// In fewer dimensions a lattice or a tree serves each image without visiting every row.
 const FEWEST_AXES: usize = 6;
 /// A factor here, with its exponential and its log, costs about as much as this many whole terms of
-/// an image, most of which a tree prunes.
+/// an image, most of which a tree prunes. It is an empirical tuning.
 const FACTOR_COST: f64 = 16.0;
 /// The rows whose terms are formed together. It is a multiple of every vector's length.
 const BLOCK: usize = 256;
 
-pub(super) struct ByAxes<'a> {
+/// The factorised sums of one request.
+pub(crate) struct ByAxes<'a> {
     sample: &'a Sample,
     request: &'a Request<'a>,
     edges: &'a [Edge],
-    ladder: &'a Ladder,
+    cutoffs: &'a Cutoffs,
     axis_scales: &'a [f64],
 }
 
@@ -33,7 +42,7 @@ impl<'a> ByAxes<'a> {
         sample: &'a Sample,
         request: &'a Request<'a>,
         edges: &'a [Edge],
-        ladder: &'a Ladder,
+        cutoffs: &'a Cutoffs,
     ) -> Option<Self> {
         let kernel = request.kernel;
         let axis_scales = kernel.axis_scales()?;
@@ -41,44 +50,39 @@ impl<'a> ByAxes<'a> {
             && matches!(request.term, Term::Kernel)
             && kernel.kernel().is_decreasing()
             && (kernel.is_gaussian() || kernel.shape() == Shape::Product);
-        suits.then_some(Self { sample, request, edges, ladder, axis_scales })
+        suits.then_some(Self { sample, request, edges, cutoffs, axis_scales })
     }
 
-    /// Writes the whole sum of each target that has many images, and returns the other targets.
-    /// `first` is the index in the request of the first of them.
-    pub fn sum_crowded(
+    /// Overwrites the answer of each target that has so many images that this way is cheaper, and
+    /// returns the other targets. `first` is the index in the request of the first of them all, and
+    /// `chosen` has the index of each one's cutoff.
+    pub fn sum_where_cheaper(
         &self,
         targets: Points<'_>,
         first: usize,
-        rungs: &[u16],
+        chosen: &[u16],
         answer: &mut Answer,
         control: &Control,
     ) -> Result<Vec<usize>> {
-        let rung = |target: usize| &self.ladder.rungs[usize::from(rungs[target])];
+        let cutoff = |target: usize| self.cutoffs.get(chosen[target]);
         let logs = control.quiet().map("", targets.rows().enumerate(), |(target, point)| {
-            let mirrors = self.mirrors(point, rung(target).reach)?;
-            let counts = || mirrors.iter().map(|along| along.len() as f64);
-            let is_crowded = counts().product::<f64>() > FACTOR_COST * counts().sum::<f64>();
-            is_crowded.then(|| self.log_sum(first + target, point, &mirrors, control)).transpose()
+            let mut images = PointImages::default();
+            images
+                .find(self.edges, point, |axis| self.cutoffs.region(axis, cutoff(target).radius))?;
+            let mirrors = images.mirrors();
+            let factors: f64 = mirrors.iter().map(|along| along.len() as f64).sum();
+            let is_cheaper = images.count() > FACTOR_COST * factors;
+            is_cheaper.then(|| self.log_sum(first + target, point, mirrors, control)).transpose()
         })?;
         for (target, log) in logs.iter().enumerate() {
             let Some(log) = *log else { continue };
-            answer.values[first + target] = f64::from(log.is_finite());
-            answer.bounds[first + target] = 0.0;
-            answer.set_log_scale(first + target, if log.is_finite() { log } else { 0.0 });
-            rung(target).charge(answer, first + target);
+            // The sum is 1·exp(log), or an exact 0.
+            let (value, log_scale) = if log.is_finite() { (1.0, log) } else { (0.0, 0.0) };
+            answer.values[first + target] = value;
+            answer.bounds[first + target] = cutoff(target).tail_at(log_scale);
+            answer.set_log_scale(first + target, log_scale);
         }
         Ok((0..logs.len()).filter(|&target| logs[target].is_none()).collect())
-    }
-
-    fn mirrors(&self, point: &[f64], reach: f64) -> Result<Vec<Vec<Mirror>>> {
-        let of_axis = |(axis, &x): (usize, &f64)| {
-            let mut mirrors = vec![Mirror::IDENTITY];
-            let window = self.ladder.window(axis, reach);
-            self.edges[axis].mirrors((x, x), window, |mirror| mirrors.push(mirror))?;
-            Ok(mirrors)
-        };
-        point.iter().enumerate().map(of_axis).collect()
     }
 
     /// ln of the plain sum over the rows and the images.
@@ -95,12 +99,13 @@ impl<'a> ByAxes<'a> {
             control.check()?;
             let rows = start..self.sample.len().min(start + BLOCK);
             let mut logs = [f64::NEG_INFINITY; BLOCK];
-            let mut shrinks = [1.0; BLOCK];
+            // 1/λ of each row.
+            let mut inverse_scales = [1.0; BLOCK];
             for row in rows.clone().filter(|&row| Some(row) != self.request.skipped.row(target)) {
                 logs[row - start] = self.sample.log_weight(row);
                 if self.request.scales != Scales::Fixed {
-                    shrinks[row - start] = self.request.scales.of(row, target).recip();
-                    logs[row - start] += point.len() as f64 * shrinks[row - start].ln();
+                    inverse_scales[row - start] = self.request.scales.of(row, target).recip();
+                    logs[row - start] += point.len() as f64 * inverse_scales[row - start].ln();
                 }
             }
             let sources = self.sample.points().slice(rows);
@@ -108,10 +113,12 @@ impl<'a> ByAxes<'a> {
                 scratch.clear();
                 for mirror in mirrors {
                     let image = mirror.past_anchor(point[axis]);
-                    scratch.extend(sources.rows().zip(&shrinks).map(|(source, shrink)| {
-                        let gap = (source[axis] - mirror.anchor) - image;
-                        (gap * self.axis_scales[axis] * shrink).powi(2)
-                    }));
+                    scratch.extend(sources.rows().zip(&inverse_scales).map(
+                        |(source, inverse_scale)| {
+                            let gap = (source[axis] - mirror.anchor) - image;
+                            (gap * self.axis_scales[axis] * inverse_scale).powi(2)
+                        },
+                    ));
                     scratch.resize(scratch.len().next_multiple_of(BLOCK), 0.0);
                 }
                 self.add_log_factors(&mut scratch, &mut logs, control);

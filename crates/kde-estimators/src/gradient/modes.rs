@@ -1,204 +1,137 @@
-//! The density's local maxima, by climbing its log from every part of the data.
+//! The density's local maxima, by ascents from every part of the data.
 //!
-//! All climbers step together, so that each step is one request. Lengths are in bandwidths.
+//! All ascents step together, so that each step is one request. Lengths are in bandwidths.
 
 use std::collections::HashSet;
 
-use kde_core::{Error, Points, Result};
-use kde_kernels::Kernel;
+use kde_core::{Control, Result};
+use kde_space::Edge;
 
-use super::Slopes;
-use crate::Kde;
+use super::ascent::{Iterate, LogDensity, Position, dot, length};
 
-/// One climber starts in each occupied cube of this side.
+/// One ascent starts in each occupied cube of this side.
 const START_SPACING: f64 = 0.5;
-/// A longer step could cross a valley.
-const LONGEST_STEP: f64 = 0.5;
-/// A climber has arrived when its steps are this short.
+/// It starts this far from its row, since a row may lie exactly at a minimum or on a saddle.
+const START_OFFSET: f64 = 1e-3;
+/// An ascent has converged when its steps are this short.
 const SHORTEST_STEP: f64 = 1e-7;
-/// Climbers that come this close go on as one.
+/// A mode this near to a bound, or to the seam of a period, is on it.
+const ON_EDGE: f64 = 100.0 * SHORTEST_STEP;
+/// Ascents that come this close go on as one.
 const SAME_PLACE: f64 = 0.02;
-/// The tolerance of the sums. A summit that is flat needs a far finer slope than a density does.
-const RTOL: f64 = 1e-9;
 const MOST_STEPS: usize = 5000;
 
-#[derive(Debug, Clone)]
-struct Climber {
-    /// Steps are added up apart from the row that it started at, so a large offset costs no digits.
-    row: usize,
-    way: Vec<f64>,
-    point: Vec<f64>,
-    /// The log of the plain sum, and its gradient.
-    height: f64,
-    slope: Vec<f64>,
-    /// The next step over the slope. For the Gaussian, 1 is the mean shift.
-    stride: f64,
-}
-
-impl Kde {
-    /// The local maxima of the density, highest first, row after row.
-    ///
-    /// They are those that a climb from the data reaches, with a start in every half bandwidth that
-    /// holds a row. So a row far from all others is a mode; their densities tell such modes apart.
-    pub fn modes(&self) -> Result<Vec<f64>> {
-        let rows = self.open_rows("finding modes")?;
-        if matches!(rows.kernel.kernel(), Kernel::Uniform | Kernel::Silverman) {
-            let problem = format!(
-                "the {} kernel gives no slopes to climb; choose another",
-                rows.kernel.kernel()
-            );
-            return Err(Error::unsupported(problem));
+/// The modes in the user's coordinates, highest first. `control` hears the notes.
+pub(super) fn find(density: &LogDensity<'_>, control: &Control) -> Result<Vec<f64>> {
+    let search = ModeSearch { density, origin: density.rows.sample().points().middle() };
+    let mut iterates = search.starts()?;
+    let mut maxima = Vec::new();
+    for _ in 0..MOST_STEPS {
+        maxima.extend(iterates.extract_if(.., |iterate| iterate.step_length() < SHORTEST_STEP));
+        if iterates.is_empty() {
+            break;
         }
-        super::check_memory(rows, "finding modes")?;
-        let bandwidth = rows.kernel.bandwidth();
-        let quiet = self.control().quiet();
-        let narrowest = rows.scales.iter().flatten().copied().reduce(f64::min).unwrap_or(1.0);
-        let hill = Hill {
-            slopes: Slopes { rows, control: &quiet },
-            data: rows.sample().points(),
-            origin: rows.sample().points().middle(),
-            factor: bandwidth.factor().iter().map(|entry| entry * narrowest).collect(),
-            inverse: bandwidth.inverse_factor().iter().map(|entry| entry / narrowest).collect(),
-        };
-        let mut climbers = hill.starts()?;
-        let mut summits = Vec::new();
-        for _ in 0..MOST_STEPS {
-            summits
-                .extend(climbers.extract_if(.., |climber| climber.step_length() < SHORTEST_STEP));
-            if climbers.is_empty() {
-                break;
-            }
-            hill.step(&mut climbers)?;
-            climbers.sort_by(|a, b| b.height.total_cmp(&a.height));
-            let mut taken = HashSet::new();
-            climbers.retain(|climber| taken.insert(hill.cube(&climber.point, SAME_PLACE)));
-        }
-        if !climbers.is_empty() {
-            self.control()
-                .note("the density is nearly flat along a ridge, where modes may be missing");
-        }
-        Ok(hill.distinct(summits)?.into_iter().flat_map(|summit| summit.point).collect())
-    }
-}
-
-struct Hill<'a> {
-    slopes: Slopes<'a>,
-    data: Points<'a>,
-    origin: Vec<f64>,
-    /// The bandwidth's lower triangular factor, and its inverse.
-    factor: Vec<f64>,
-    inverse: Vec<f64>,
-}
-
-impl Hill<'_> {
-    fn starts(&self) -> Result<Vec<Climber>> {
-        // A little aside, since a row may lie exactly in a dip or on a saddle.
-        let aside: Vec<f64> =
-            (1..=self.data.dimensions()).map(|axis| 1e-3 * (axis as f64).sin()).collect();
+        density.step(&mut iterates)?;
+        iterates.sort_by(|a, b| b.log_density.total_cmp(&a.log_density));
         let mut taken = HashSet::new();
-        let mut ways = Vec::new();
-        for (row, point) in self.data.rows().enumerate() {
-            self.slopes.control.check()?;
+        iterates.retain(|iterate| taken.insert(search.cube(&iterate.point, SAME_PLACE)));
+    }
+    if !iterates.is_empty() {
+        control.note("the density is nearly flat along a ridge, where modes may be missing");
+    }
+    if maxima.extract_if(.., |maximum| density.has_underflowed(&maximum.point)).count() > 0 {
+        control.note(
+            "on a log axis the density rises all the way to 0, which is not listed as a mode; \
+             give a lower bound with `bounds`, or use a narrower `bandwidth`",
+        );
+    }
+    let mut modes = Vec::new();
+    for maximum in search.distinct(maxima)? {
+        modes.extend(maximum.point.iter().enumerate().map(|(axis, &u)| search.user_value(axis, u)));
+    }
+    Ok(modes)
+}
+
+struct ModeSearch<'a> {
+    density: &'a LogDensity<'a>,
+    /// A corner of the cubes, amid the rows.
+    origin: Vec<f64>,
+}
+
+impl ModeSearch<'_> {
+    fn starts(&self) -> Result<Vec<Iterate>> {
+        let rows = self.density.rows.sample().points();
+        // The sines give a direction that no symmetry of the data is likely to share.
+        let aside: Vec<f64> =
+            (1..=rows.dimensions()).map(|axis| START_OFFSET * (axis as f64).sin()).collect();
+        let mut taken = HashSet::new();
+        let mut positions = Vec::new();
+        for (row, point) in rows.rows().enumerate() {
+            self.density.control.check()?;
             if taken.insert(self.cube(point, START_SPACING)) {
-                ways.push((row, aside.clone()));
+                positions.push(Position { row, displacement: aside.clone() });
             }
         }
-        self.survey(ways)
+        self.density.evaluate(positions)
     }
 
-    /// Tries one step of each climber, with the stride of Barzilai and Borwein.
-    fn step(&self, climbers: &mut [Climber]) -> Result<()> {
-        climbers.iter_mut().for_each(|climber| {
-            climber.stride = climber.stride.min(LONGEST_STEP / length(&climber.slope))
-        });
-        let ahead = |climber: &Climber| {
-            let steps = climber.way.iter().zip(&climber.slope);
-            (climber.row, steps.map(|(way, slope)| way + climber.stride * slope).collect())
-        };
-        let trials = self.survey(climbers.iter().map(ahead).collect())?;
-        for (climber, trial) in climbers.iter_mut().zip(trials) {
-            let onward = dot(&trial.slope, &climber.slope) / dot(&climber.slope, &climber.slope);
-            // Near a summit the heights differ by less than their errors, and the slopes decide.
-            let gain = trial.height - climber.height;
-            let is_higher = gain > 4.0 * RTOL || gain > -4.0 * RTOL && onward > -0.9;
-            if is_higher && trial.point != climber.point {
-                *climber = Climber { stride: climber.stride / (1.0 - onward).max(0.1), ..trial };
-            } else {
-                climber.stride *= 0.25;
-            }
-        }
-        Ok(())
-    }
-
-    /// A climber at the end of each way from a row.
-    fn survey(&self, ways: Vec<(usize, Vec<f64>)>) -> Result<Vec<Climber>> {
-        let d = self.data.dimensions();
-        let end = |(row, way): &(usize, Vec<f64>), axis: usize| {
-            (self.data.row(*row)[axis] + dot(&self.factor[axis * d..][..d], way))
-                .clamp(f64::MIN, f64::MAX)
-        };
-        let points: Vec<f64> =
-            ways.iter().flat_map(|way| (0..d).map(move |axis| end(way, axis))).collect();
-        let answer = self.slopes.roughly(Points::trusted(&points, d), RTOL)?;
-        let climber = |(target, (row, way)): (usize, (usize, Vec<f64>))| {
-            let sum = answer.of(target).0[0];
-            let gradient = &answer.of(target).0[1..];
-            let along = |i: usize| {
-                (i..d).map(|axis| self.factor[axis * d + i] * gradient[axis]).sum::<f64>()
-            };
-            let slope = (0..d).map(|i| if sum > 0.0 { along(i) / sum } else { 0.0 }).collect();
-            let point = points[target * d..][..d].to_vec();
-            let height = sum.ln() + answer.log_scale(target);
-            Climber { row, way, point, height, slope, stride: 1.0 }
-        };
-        Ok(ways.into_iter().enumerate().map(climber).collect())
-    }
-
-    /// The highest of each group of summits that are at the same place, highest first.
-    fn distinct(&self, mut summits: Vec<Climber>) -> Result<Vec<Climber>> {
-        summits.sort_by(|a, b| a.point[0].total_cmp(&b.point[0]));
-        let mut kept: Vec<Climber> = Vec::new();
-        for summit in summits {
-            self.slopes.control.check()?;
-            let is_near = |other: &&mut Climber| {
-                (summit.point[0] - other.point[0]) * self.inverse[0] <= 2.0 * SAME_PLACE
-            };
-            let is_same = |other: &&mut Climber| {
-                length(&self.offset(&other.point, &summit.point)) <= SAME_PLACE
-            };
-            match kept.iter_mut().rev().take_while(is_near).find(is_same) {
-                Some(other) if other.height < summit.height => *other = summit,
+    /// The highest of each group of maxima that are at the same place, highest first.
+    fn distinct(&self, mut maxima: Vec<Iterate>) -> Result<Vec<Iterate>> {
+        // Sorted along the first axis, a maximum need only be compared with the last few that were
+        // kept, and across the seam of a period with the first few.
+        maxima.sort_by(|a, b| a.point[0].total_cmp(&b.point[0]));
+        let period = self.density.space.period(0).unwrap_or(f64::INFINITY);
+        let is_short = |gap: f64| gap * self.density.inverse[0] <= 2.0 * SAME_PLACE;
+        let mut kept: Vec<Iterate> = Vec::new();
+        for maximum in maxima {
+            self.density.control.check()?;
+            let gap = |i: usize| maximum.point[0] - kept[i].point[0];
+            let behind = (0..kept.len()).rev().take_while(|&i| is_short(gap(i)));
+            let across = (0..kept.len()).take_while(|&i| is_short(period - gap(i)));
+            let is_same =
+                |&i: &usize| length(&self.offset(&kept[i].point, &maximum.point)) <= SAME_PLACE;
+            match behind.chain(across).find(is_same) {
+                Some(i) if kept[i].log_density < maximum.log_density => kept[i] = maximum,
                 Some(_) => {}
-                None => kept.push(summit),
+                None => kept.push(maximum),
             }
         }
-        kept.sort_by(|a, b| b.height.total_cmp(&a.height));
+        kept.sort_by(|a, b| b.log_density.total_cmp(&a.log_density));
         Ok(kept)
     }
 
+    /// A coordinate of a mode as the user's, and exactly on the edge if it has converged to that.
+    fn user_value(&self, axis: usize, u: f64) -> f64 {
+        let space = self.density.space;
+        let near = ON_EDGE * self.density.width(axis);
+        let edge = space.edges()[axis];
+        let (low, high) = edge.ends();
+        let (user_low, user_high) = space.axes()[axis].edge.ends();
+        match edge {
+            _ if u - low <= near => user_low,
+            Edge::Periodic(..) if high - u <= near => user_low,
+            _ if high - u <= near => user_high,
+            _ => space.to_user(axis, u),
+        }
+    }
+
+    /// The whitened offset between two points, the short way round a period.
     fn offset(&self, from: &[f64], to: &[f64]) -> Vec<f64> {
-        let difference: Vec<f64> = to.iter().zip(from).map(|(to, from)| to - from).collect();
-        self.inverse.chunks_exact(from.len()).map(|row| dot(row, &difference)).collect()
+        let along = |axis: usize| {
+            let gap = to[axis] - from[axis];
+            self.density
+                .space
+                .period(axis)
+                .map_or(gap, |period| gap - period * (gap / period).round())
+        };
+        let gaps: Vec<f64> = (0..from.len()).map(along).collect();
+        self.density.inverse.chunks_exact(from.len()).map(|row| dot(row, &gaps)).collect()
     }
 
+    /// A key for the cube of this side that holds a point.
     fn cube(&self, point: &[f64], side: f64) -> Vec<u64> {
-        self.offset(&self.origin, point)
-            .iter()
-            .map(|z| ((z / side).floor() + 0.0).to_bits())
-            .collect()
+        // Adding 0 turns −0 into 0, whose bits differ.
+        let index = |z: &f64| ((z / side).floor() + 0.0).to_bits();
+        self.offset(&self.origin, point).iter().map(index).collect()
     }
-}
-
-impl Climber {
-    fn step_length(&self) -> f64 {
-        self.stride * length(&self.slope)
-    }
-}
-
-fn dot(a: &[f64], b: &[f64]) -> f64 {
-    a.iter().zip(b).map(|(a, b)| a * b).sum()
-}
-
-fn length(vector: &[f64]) -> f64 {
-    dot(vector, vector).sqrt()
 }
