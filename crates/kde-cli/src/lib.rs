@@ -1,7 +1,17 @@
-//! The insides of the `kde` command, as a library so that tests and the fuzzer reach them.
+//! The arguments and the commands of `kde`, as a library so that tests and the fuzzer reach them.
 //!
-//! Nothing here is a stable interface. It translates between files, options and the `kde` crate,
-//! and holds no numerics.
+//! Nothing here is a stable interface. It only translates: `kde-table` reads and writes tables,
+//! `kde-plot` draws, and the `kde` crate computes. What the Python module needs too is in
+//! `kde::front_end`.
+//!
+//! | Module | Its job |
+//! |---|---|
+//! | `commands` | One file for each command: its arguments, and its steps from input to result |
+//! | [`options`] | The groups of options that commands share |
+//! | [`fitted`] | From FILE and the options to fitted models |
+//! | [`targets`] | Where a model is evaluated |
+//! | [`output`] | Where a result and its picture go |
+//! | [`report`] | Notes, explanations and progress on standard error |
 #![doc(hidden)]
 
 mod commands;
@@ -9,38 +19,23 @@ pub mod fitted;
 pub mod options;
 pub mod output;
 pub mod report;
+pub mod targets;
 
 use std::process::ExitCode;
 
 use clap::Parser;
 use clap::error::{ContextKind, ContextValue, ErrorKind};
-
 use kde_table::failure::Failure;
 use kde_table::words;
-use report::{Reporter, RunOptions};
 
-/// Kernel density estimates from tables, each value within a stated error of the exact sum
-#[derive(Debug, Parser)]
-#[command(
-    name = "kde",
-    version,
-    after_help = "Example:
-  kde density penguins.csv --columns bill_length_mm,flipper_length_mm --plot penguins.png
-
-`kde COMMAND --help` has the options and an example of each command."
-)]
-pub struct Cli {
-    #[command(subcommand)]
-    command: commands::Command,
-    #[command(flatten)]
-    options: RunOptions,
-}
+pub use commands::Cli;
+use report::Reporter;
 
 /// Runs the command with the arguments of the process.
 pub fn main() -> ExitCode {
-    let Cli { command, options } = Cli::try_parse().unwrap_or_else(|error| with_hint(error).exit());
-    let reporter = Reporter::new(&options);
-    let outcome = command.run(&reporter);
+    let cli = Cli::try_parse().unwrap_or_else(|error| with_hint(error).exit());
+    let reporter = Reporter::new(&cli.options);
+    let outcome = cli.run(&reporter);
     reporter.clear();
     match outcome {
         Ok(()) | Err(Failure::ClosedPipe) => ExitCode::SUCCESS,

@@ -10,6 +10,13 @@ use kde_table::output::{Format, ResultTable, Staged, TableOutput, check_target};
 
 use crate::report::Reporter;
 
+/// Writes the `bytes` of a model to `path`, or with `-` to standard output.
+pub fn write_model(path: &Path, bytes: &[u8]) -> Result<()> {
+    let mut file = Staged::create(Some(path))?;
+    file.write(|writer| writer.write_all(bytes))?;
+    file.commit()
+}
+
 fn format_parser() -> impl TypedValueParser<Value = Format> {
     PossibleValuesParser::new(Format::ALL.iter().map(|format| format.name()))
         .try_map(|name| Format::named(&name).ok_or("there is no such format"))
@@ -36,7 +43,14 @@ pub struct OutputOptions {
 pub struct PlotOptions {
     /// Also draw a picture, as .svg or .png
     #[arg(long, value_name = "PATH")]
-    pub plot: Option<PathBuf>,
+    plot: Option<PathBuf>,
+}
+
+impl PlotOptions {
+    /// Whether a picture is asked for.
+    pub fn is_wanted(&self) -> bool {
+        self.plot.is_some()
+    }
 }
 
 impl OutputOptions {
@@ -112,6 +126,7 @@ impl Destination {
         emit: impl FnOnce(&mut (dyn Write + Send)) -> std::io::Result<()>,
         draw: impl FnOnce() -> Result<Figure>,
     ) -> Result<()> {
+        // The picture is staged first, and committed only once the table is written.
         let mut picture = None;
         if let Some((path, format)) = &self.picture {
             let bytes = self.reporter.timed("drawing", || draw()?.encode(*format))?;

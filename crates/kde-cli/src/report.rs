@@ -7,11 +7,12 @@ use std::time::{Duration, Instant};
 
 use indicatif::{ProgressBar, ProgressStyle};
 use kde::front_end::Language;
-use kde::{Control, Event};
+use kde::{Control, Event, Kde};
 use kde_table::words::printable;
 
 /// Work that is done sooner than this shows no bar.
-const PATIENCE: Duration = Duration::from_millis(500);
+const PROGRESS_DELAY: Duration = Duration::from_millis(500);
+/// The resolution of a progress bar.
 const BAR_STEPS: u64 = 1000;
 
 /// The options that every command has.
@@ -35,18 +36,21 @@ pub struct Reporter {
     options: RunOptions,
     /// What the messages are about, such as one group.
     subject: String,
-    shared: Arc<Shared>,
+    screen: Arc<Screen>,
 }
 
-struct Shared {
+/// The state of standard error, which all clones of a reporter share.
+struct Screen {
     start: Instant,
     shows_progress: bool,
+    /// The stage that is shown, with its bar.
     bar: Mutex<Option<(String, ProgressBar)>>,
+    /// The notes so far, so that none is told twice.
     told: Mutex<HashSet<String>>,
 }
 
-/// Locks `mutex`. What ours guard stays sound even if a thread panics.
-pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+/// Locks `mutex`. A thread that panics leaves nothing here half-changed, so poison is ignored.
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
@@ -54,13 +58,13 @@ impl Reporter {
     /// A reporter on standard error.
     pub fn new(options: &RunOptions) -> Self {
         let shows_progress = !options.quiet && std::io::stderr().is_terminal();
-        let shared = Shared {
+        let screen = Screen {
             start: Instant::now(),
             shows_progress,
             bar: Mutex::default(),
             told: Mutex::default(),
         };
-        Self { options: options.clone(), subject: String::new(), shared: Arc::new(shared) }
+        Self { options: options.clone(), subject: String::new(), screen: Arc::new(screen) }
     }
 
     /// A reporter that tells nothing but a failure.
@@ -77,8 +81,8 @@ impl Reporter {
     /// The control for the library: the user's threads, and this reporter as its observer.
     pub fn control(&self) -> Control {
         let reporter = self.clone();
-        Control::new().threads(self.options.threads.unwrap_or(0)).observer(move |event| match event
-        {
+        let control = Control::new().threads(self.options.threads.unwrap_or(0));
+        control.observer(move |event| match event {
             Event::Note(note) => reporter.note(note),
             Event::Explanation(words) => reporter.explain(words),
             Event::Progress { stage, share, .. } => reporter.progress(stage, share),
@@ -88,7 +92,7 @@ impl Reporter {
 
     /// Tells, once, something that the user should know about the result.
     pub fn note(&self, note: &str) {
-        if !self.options.quiet && lock(&self.shared.told).insert(format!("{}{note}", self.subject))
+        if !self.options.quiet && lock(&self.screen.told).insert(format!("{}{note}", self.subject))
         {
             self.print("note", note);
         }
@@ -102,9 +106,9 @@ impl Reporter {
     }
 
     /// Tells a model's effective size, which is measured only with `--explain`.
-    pub fn explain_effective_size(&self, measure: impl FnOnce() -> kde::Result<f64>) {
+    pub fn explain_effective_size(&self, model: &Kde) {
         if self.options.explain
-            && let Ok(size) = measure()
+            && let Ok(size) = model.effective_size()
         {
             self.explain(&format!("effective size: {size:.1} independent rows"));
         }
@@ -120,10 +124,10 @@ impl Reporter {
 
     /// Shows on a terminal that `share` of a stage is done, once the run has taken a while.
     pub fn progress(&self, stage: &str, share: f64) {
-        if !self.shared.shows_progress || self.shared.start.elapsed() < PATIENCE {
+        if !self.screen.shows_progress || self.screen.start.elapsed() < PROGRESS_DELAY {
             return;
         }
-        let mut shown = lock(&self.shared.bar);
+        let mut shown = lock(&self.screen.bar);
         if share >= 1.0 || shown.as_ref().is_some_and(|(old, _)| old != stage) {
             shown.take().inspect(|(_, bar)| bar.finish_and_clear());
         }
@@ -141,7 +145,7 @@ impl Reporter {
 
     /// Takes the progress bar off the screen.
     pub fn clear(&self) {
-        lock(&self.shared.bar).take().inspect(|(_, bar)| bar.finish_and_clear());
+        lock(&self.screen.bar).take().inspect(|(_, bar)| bar.finish_and_clear());
     }
 
     pub(crate) fn print(&self, label: &str, message: &str) {

@@ -6,8 +6,8 @@ use std::sync::mpsc;
 use std::time::Duration;
 
 use clap::Parser;
-use kde_cli::fitted::EstimateOptions;
-use kde_cli::options::TargetOptions;
+use kde_cli::fitted::Loaded;
+use kde_cli::options::{EstimateOptions, TargetOptions};
 use kde_cli::output::OutputOptions;
 use kde_cli::report::Reporter;
 use kde_table::input::{ReadOptions, Roles, Source};
@@ -183,9 +183,9 @@ fn fits(options: &str, bytes: Vec<u8>) -> bool {
     let resolved = Source::from_bytes("t", bytes).and_then(|source| {
         let destination = OutputOptions::default().destination(&[], &reporter)?;
         let loaded =
-            estimate.load_source(source, &targets.roles(estimate.data.roles()), &reporter)?;
-        let places = loaded.places(&targets, &destination, &reporter)?;
-        loaded.fit(&Default::default(), &reporter)?.targets(places).map(drop)
+            Loaded::read_from(source, &estimate, &targets.roles(estimate.data.roles()), &reporter)?;
+        let request = loaded.request(&targets, &destination, &reporter)?;
+        loaded.fit(&Default::default(), &reporter)?.targets(request).map(drop)
     });
     resolved.is_ok()
 }

@@ -1,121 +1,122 @@
 //! Pictures of densities: curves, a map, or a grid of pairs.
 
-use kde::{Bandwidth, Domain, Grid, Kde, Points};
+use kde::Grid;
+use kde::front_end::picture::{
+    AxisExtent, CONTOUR_MASSES, CURVE_NODES, Layer, MAP_NODES, PAIR_NODES, Picture,
+};
 use kde_table::axis::Axis;
 use kde_table::failure::Result;
 use kde_table::output::LOG_DEPTH;
-use kde_table::words::rounded;
 
 use crate::canvas::Colour;
-use crate::chart::{self, FOOT, Legend, MARGIN, SQUARE, WIDE};
+use crate::chart::{self, CURVE_SIZE, MAP_SIZE};
 use crate::estimates::Estimates;
-use crate::estimates::Host;
 use crate::figure::Figure;
-use crate::palette::{INK, Pen, series_shown};
-use crate::panel::{Frame, Panel, RUG_ROW};
-use crate::scale::Scale;
-use crate::surface::Surface;
-use crate::view;
+use crate::host::Host;
+use crate::legend::Legend;
+use crate::palette::{INK, Pen, groups_shown};
+use crate::panel::{Panel, RUG_ROW};
+use crate::scale::{AxisScale, HEADROOM};
+use crate::surface::SampledSurface;
 
-/// The nodes of a curve, of each side of a map, and of each side of one of the pairs.
-pub(crate) const CURVE_NODES: usize = 641;
-pub(crate) const MAP_NODES: usize = 161;
-const PAIR_NODES: usize = 81;
-
-/// The shares of the mass that contours enclose unless the user chooses, from the outside in.
-pub(crate) const MASSES: [f64; 3] = [0.95, 0.8, 0.5];
-
+/// More panels than these across would be too small to read.
 const MOST_PAIR_AXES: usize = 6;
+/// With more groups, rugs and the shading under curves would only clutter.
 const MOST_RUGS: usize = 7;
+/// The pixels between the rugs and the curves.
+const RUG_GAP: f64 = 4.0;
+const SHADING_OPACITY: f64 = 0.14;
+const DOT_OPACITY: f64 = 0.35;
 
-/// The estimates that are drawn.
-struct Subject<'a> {
-    fitted: &'a Estimates<'a>,
-    series: usize,
-    scales: Vec<Scale>,
-    log: bool,
-    /// The shares that contours enclose.
-    masses: &'a [f64],
-    reporter: &'a dyn Host,
-}
-
-/// One group's density along some axes, at nodes that are even in the picture.
-///
-/// On a log axis it is the density of the log, so that area in the picture is still mass.
-struct Layer {
-    values: Vec<f64>,
-    /// The level that encloses each of the masses, if those were asked for and can be had.
-    levels: Vec<f64>,
-}
-
-/// A group's surface, with the levels of its contours.
-type Relief = (Surface, Vec<f64>);
-
-/// The values of a heat map, and the scale of its colours.
-type Colours = (Surface, Scale);
-
-/// Draws the estimates, or their logs, over the `window` of `--range` if there is one.
+/// Draws the estimates, or their logs, over the grid that the user `asked` for, if any.
 pub fn density(
-    fitted: &Estimates<'_>,
-    window: Option<&Grid>,
+    estimates: &Estimates<'_>,
+    asked: Option<&Grid>,
     log: bool,
-    reporter: &dyn Host,
+    host: &dyn Host,
 ) -> Result<Figure> {
-    let masses: &[f64] = if fitted.axes.len() == 1 { &[] } else { &MASSES };
-    Subject { log, ..Subject::new(fitted, window, masses, reporter) }.draw()
+    let masses: &[f64] = if estimates.axes.len() == 1 { &[] } else { &CONTOUR_MASSES };
+    DensityPainter { log, ..DensityPainter::new(estimates, asked, masses, host) }.draw()
 }
 
 /// Draws the estimates with the regions that hold the `masses`.
-pub fn regions(fitted: &Estimates<'_>, masses: &[f64], reporter: &dyn Host) -> Result<Figure> {
-    if (0..fitted.axes.len()).any(|axis| fitted.is_log(axis)) {
-        reporter.note("on a log axis the picture shows the regions that are smallest in ln x, and the table those in x");
-    } else if fitted.axes.len() > 2 {
-        reporter.note("the picture shows the regions of each axis and of each pair alone");
+pub fn regions(estimates: &Estimates<'_>, masses: &[f64], host: &dyn Host) -> Result<Figure> {
+    let domain = estimates.models[0].domain();
+    if (0..estimates.axes.len()).any(|axis| domain.is_log_axis(axis)) {
+        host.note(
+            "on a log axis the picture shows the regions that are smallest in ln x, and the table \
+             those in x",
+        );
+    } else if estimates.axes.len() > 2 {
+        host.note("the picture shows the regions of each axis and of each pair alone");
     }
-    Subject::new(fitted, None, masses, reporter).draw()
+    DensityPainter::new(estimates, None, masses, host).draw()
 }
 
-/// The pen of the contour that encloses `mass`: the more it holds, the thinner.
-pub(crate) fn contour_pen(pen: Pen, mass: f64) -> Pen {
-    Pen { width: (5.5 + 33.0 * (1.0 - mass)).round() / 10.0, ..pen }
+/// What a panel shows of one axis.
+struct CurvePanel {
+    axis: usize,
+    /// The curve of each group.
+    layers: Vec<Layer>,
+    /// The vertical scale.
+    scale: AxisScale,
+    /// The number of rugs below the curves.
+    rugs: usize,
 }
 
-pub(crate) fn add_masses(legend: &mut Legend, masses: &[f64], pen: Pen) {
-    let mut rising = masses.to_vec();
-    rising.sort_by(f64::total_cmp);
-    legend.title("mass inside");
-    for mass in rising {
-        legend.entry(&format!("{}%", rounded(100.0 * mass)), contour_pen(pen, mass));
-    }
+/// One group's density over a map, with the levels of its contours.
+struct ContouredSurface {
+    surface: SampledSurface,
+    levels: Vec<f64>,
 }
 
-fn domain_of_axes(whole: &Domain, axes: &[usize]) -> Domain {
-    axes.iter().enumerate().fold(Domain::new(), |part, (at, &axis)| {
-        let part = if whole.is_log_axis(axis) { part.log_axis(at) } else { part };
-        match whole.ends(axis) {
-            (low, high) if whole.is_periodic(axis) => part.periodic(at, low, high),
-            (low, high) if low.is_finite() || high.is_finite() => part.bounds(at, low, high),
-            _ => part,
-        }
-    })
+/// The values that a map is coloured by, and the scale of the colours.
+struct HeatMap {
+    surface: SampledSurface,
+    scale: AxisScale,
 }
 
-impl<'a> Subject<'a> {
+/// What a panel shows of two axes.
+struct MapPanel {
+    /// The axis across, and the one upwards.
+    axes: [usize; 2],
+    groups: Vec<ContouredSurface>,
+    /// With groups there is none, and their rows are drawn as dots instead.
+    heat: Option<HeatMap>,
+}
+
+struct DensityPainter<'a> {
+    estimates: &'a Estimates<'a>,
+    picture: Picture<'a>,
+    /// The number of groups that are drawn.
+    shown: usize,
+    /// The extent of each axis that is drawn, and the same with its name.
+    extents: Vec<AxisExtent>,
+    scales: Vec<AxisScale>,
+    /// Whether the logs of the densities are drawn.
+    log: bool,
+    /// The shares that contours enclose.
+    masses: &'a [f64],
+}
+
+impl<'a> DensityPainter<'a> {
     fn new(
-        fitted: &'a Estimates<'a>,
-        window: Option<&Grid>,
+        estimates: &'a Estimates<'a>,
+        asked: Option<&Grid>,
         masses: &'a [f64],
-        reporter: &'a dyn Host,
+        host: &dyn Host,
     ) -> Self {
-        let shown = fitted.axes.len().min(MOST_PAIR_AXES);
-        if shown < fitted.axes.len() {
-            reporter.note(&format!(
-                "the picture shows the first {shown} axes; --columns sets their order"
+        let axes = estimates.axes.len().min(MOST_PAIR_AXES);
+        if axes < estimates.axes.len() {
+            host.note(&format!(
+                "the picture shows the first {axes} axes; --columns sets their order"
             ));
         }
-        let series = series_shown(fitted.models.len(), reporter);
-        let scales = view::scales(fitted, shown, window, reporter);
-        Self { fitted, series, scales, log: false, masses, reporter }
+        let shown = groups_shown(estimates.models.len(), host);
+        let picture = estimates.picture(host);
+        let extents = picture.extents(axes, asked);
+        let scales = estimates.scales(&extents);
+        Self { estimates, picture, shown, extents, scales, log: false, masses }
     }
 
     fn draw(&self) -> Result<Figure> {
@@ -126,230 +127,152 @@ impl<'a> Subject<'a> {
         }
     }
 
-    /// With `nodes` along each of the `axes`, which must be in rising order.
-    fn layer(&self, group: usize, axes: &[usize], nodes: usize, masses: &[f64]) -> Result<Layer> {
-        let evaluate = || {
-            let grid =
-                Grid::from_axes(axes.iter().map(|&axis| self.scales[axis].nodes(nodes)).collect())?;
-            let mut model =
-                self.marginal(group, axes)?.with_control(self.reporter.control().quiet());
-            if let Some(wider) = model.widened_for(&grid)? {
-                self.reporter.note("the kernel is too narrow for the picture to show, so it is drawn wider; `kde density --range` draws a part in detail");
-                model = wider;
-            }
-            let mut values = model.density(&grid)?;
-            for (value, node) in values.iter_mut().zip(grid.coordinates().chunks(axes.len())) {
-                let logs = axes.iter().zip(node).filter(|&(&axis, _)| self.scales[axis].is_log);
-                *value *= logs.map(|(_, x)| x).product::<f64>();
-            }
-            let levels = model.picture_levels(masses).unwrap_or_else(|error| {
-                self.reporter.note(&format!("the picture has no contours: {}", error.problem()));
-                Vec::new()
-            });
-            Ok(Layer { values, levels })
-        };
-        evaluate().map_err(|error| self.fitted.blame_group(group, &error))
-    }
-
-    /// The estimate of some of the axes, which must be in rising order.
-    fn marginal(&self, group: usize, axes: &[usize]) -> kde::Result<Kde> {
-        let model = &self.fitted.models[group];
-        let all = self.fitted.axes.len();
-        if axes.len() == all {
-            return Ok(model.clone());
-        }
-        model.marginal(axes).or_else(|_| {
-            self.reporter.note("this kernel has no exact marginals, so each panel is an estimate of its own axes, with their bandwidths");
-            let kernel = model.kernel()?;
-            let data = model.data()?;
-            let weights = model.weights()?;
-            let scales = model.scales()?;
-            let rows: Vec<_> = data.chunks(all).flat_map(|row| axes.iter().map(|&axis| row[axis])).collect();
-            let covariance = model.covariance()?;
-            let part = axes.iter().flat_map(|row| axes.iter().map(|column| covariance[row * all + column]).collect::<Vec<_>>());
-            Kde::builder()
-                .kernel(kernel.kernel().clone())
-                .shape(kernel.shape())
-                .bandwidth(Bandwidth::Covariance(part.collect()))
-                .weights(&weights[..])
-                .scales(scales.iter().any(|&scale| scale != 1.0).then_some(&scales[..]))
-                .domain(domain_of_axes(&model.domain(), axes))
-                .control(self.reporter.control())
-                .fit(Points::new(&rows, axes.len())?)
-        })
-    }
-
-    /// The scale of the `values`, which become logs if those are asked for.
-    fn value_scale(&self, mut values: Vec<&mut Vec<f64>>, axes: &[usize]) -> Scale {
-        let logs = axes.iter().map(|&axis| &self.scales[axis]).filter(|scale| scale.is_log);
-        let mut per: String =
-            logs.map(|scale| format!(" per unit of ln {}", scale.axis.name)).collect();
-        if self.fitted.is_sphere() {
-            per += " per km²";
-        }
-        if !self.log {
-            return Scale::around(
-                Axis::number(format!("density{per}")),
-                values.iter().flat_map(|values| values.iter()).copied().chain([0.0]),
-            );
-        }
-        values
-            .iter_mut()
-            .flat_map(|values| values.iter_mut())
-            .for_each(|value| *value = value.max(0.0).ln());
-        let scale = Scale::around(
-            Axis::number(format!("log density{per}")),
-            values.iter().flat_map(|values| values.iter()).copied(),
-        );
-        Scale { low: scale.low.max(scale.high - LOG_DEPTH), ..scale }
-    }
-
-    fn is_grouped(&self) -> bool {
-        self.fitted.groups().is_some()
-    }
-
-    /// Contours are drawn in white where they lie `on_heat`.
-    fn legend(&self, on_heat: bool) -> Legend {
-        let mut legend = Legend::of_groups(self.fitted.groups(), self.series);
-        if !self.masses.is_empty() {
-            add_masses(
-                &mut legend,
-                self.masses,
-                Pen::solid(if on_heat { Colour::WHITE } else { INK }, 1.0),
-            );
-        }
-        legend
-    }
-
-    /// Each group's curve along an axis, and their scale, with room below for `rugs`.
-    fn along(&self, axis: usize, rugs: usize, height: f64) -> Result<(Vec<Layer>, Scale)> {
-        let masses = if self.scales.len() == 1 { self.masses } else { &[] };
-        let mut curves = (0..self.series)
-            .map(|group| self.layer(group, &[axis], CURVE_NODES, masses))
-            .collect::<Result<Vec<_>>>()?;
-        let y =
-            self.value_scale(curves.iter_mut().map(|curve| &mut curve.values).collect(), &[axis]);
-        let room = (rugs as f64 * RUG_ROW + 4.0) / height;
-        Ok((curves, Scale { low: y.at(-1.05 * room / (1.0 - room)), high: y.at(1.05), ..y }))
-    }
-
-    fn draw_curves(&self, panel: &mut Panel<'_>, axis: usize, curves: &[Layer], rugs: usize) {
-        let nodes = self.scales[axis].nodes(CURVE_NODES);
-        for (group, Layer { values: curve, levels }) in curves.iter().enumerate() {
-            let pen = Pen::of_series(group);
-            if !self.log && self.series <= MOST_RUGS {
-                panel.band(&nodes, &[0.0; CURVE_NODES], curve, pen.colour, 0.14);
-            }
-            panel.line(&nodes, curve, pen);
-            for (&mass, &level) in self.masses.iter().zip(levels) {
-                let chord: Vec<_> =
-                    curve.iter().map(|&y| if y >= level { level } else { f64::NAN }).collect();
-                panel.line(&nodes, &chord, contour_pen(pen, mass));
-            }
-            if group < rugs {
-                panel.rug(self.fitted.rows(group, axis).into_iter(), rugs - 1 - group, pen.colour);
-            }
-        }
-    }
-
     fn curves(&self) -> Result<Figure> {
-        let rugs =
-            if self.series <= MOST_RUGS && self.fitted.data.is_some() { self.series } else { 0 };
-        let (curves, y) = self.along(0, rugs, WIDE.1)?;
-        Ok(chart::single(WIDE, &self.scales[0], &y, None, &self.legend(false), |panel| {
-            self.draw_curves(panel, 0, &curves, rugs)
+        let has_rugs = self.shown <= MOST_RUGS && self.estimates.data.is_some();
+        let rugs = if has_rugs { self.shown } else { 0 };
+        let curves = self.curve_panel(0, rugs, CURVE_SIZE.height)?;
+        let legend = self.legend(INK);
+        Ok(chart::single(CURVE_SIZE, &self.scales[0], &curves.scale, None, &legend, |panel| {
+            self.draw_curves(panel, &curves);
         }))
-    }
-
-    /// What a panel shows of two axes: each group's surface, and without groups, the colours.
-    fn over(&self, axes: [usize; 2], nodes: usize) -> Result<(Vec<Relief>, Option<Colours>)> {
-        let surface = |values| Surface { across: nodes, upwards: nodes, values };
-        let rising = [axes[0].min(axes[1]), axes[0].max(axes[1])];
-        let relief = |group| {
-            let Layer { values, levels } = self.layer(group, &rising, nodes, self.masses)?;
-            Ok((
-                if axes == rising { surface(values) } else { surface(values).transposed() },
-                levels,
-            ))
-        };
-        let reliefs = (0..self.series).map(relief).collect::<Result<Vec<_>>>()?;
-        let heat = (!self.is_grouped()).then(|| {
-            let mut values = reliefs[0].0.values.clone();
-            let z = self.value_scale(vec![&mut values], &axes);
-            (surface(values), z)
-        });
-        Ok((reliefs, heat))
-    }
-
-    fn draw_map(
-        &self,
-        panel: &mut Panel<'_>,
-        [x, y]: [usize; 2],
-        reliefs: &[Relief],
-        heat: Option<&(Surface, Scale)>,
-    ) {
-        match heat {
-            Some((surface, z)) => panel.heat(surface, z),
-            None => (0..self.series).for_each(|group| {
-                panel.dots(
-                    self.fitted.rows(group, x).into_iter().zip(self.fitted.rows(group, y)),
-                    Pen::of_series(group).colour,
-                    0.35,
-                );
-            }),
-        }
-        for (group, (surface, levels)) in reliefs.iter().enumerate() {
-            let pen =
-                if heat.is_some() { Pen::solid(Colour::WHITE, 1.0) } else { Pen::of_series(group) };
-            for (&mass, &level) in self.masses.iter().zip(levels) {
-                panel.contour(surface, level, contour_pen(pen, mass));
-            }
-        }
     }
 
     fn map(&self) -> Result<Figure> {
-        let axes @ [x, y] = if self.fitted.is_sphere() { [1, 0] } else { [0, 1] };
-        let (surfaces, heat) = self.over(axes, MAP_NODES)?;
-        let z = heat.as_ref().map(|(_, z)| z);
-        let legend = self.legend(!self.is_grouped());
-        Ok(chart::single(SQUARE, &self.scales[x], &self.scales[y], z, &legend, |panel| {
-            self.draw_map(panel, axes, &surfaces, heat.as_ref())
-        }))
+        let map = self.map_panel(chart::map_axes(self.estimates.is_sphere()), MAP_NODES)?;
+        let [x, y] = map.axes.map(|axis| &self.scales[axis]);
+        let z = map.heat.as_ref().map(|heat| &heat.scale);
+        Ok(chart::single(MAP_SIZE, x, y, z, &self.map_legend(), |panel| self.draw_map(panel, &map)))
     }
 
     /// Each axis's own density on the diagonal, and each pair's below it.
     fn pairs(&self) -> Result<Figure> {
-        const GAP: f64 = 14.0;
         let count = self.scales.len();
-        let legend = self.legend(!self.is_grouped());
-        let side = if count <= 4 { 210.0 } else { 170.0 };
-        let diagonal =
-            (0..count).map(|axis| self.along(axis, 0, side)).collect::<Result<Vec<_>>>()?;
-        let uprights = self.scales[1..].iter().chain([&diagonal[0].1]);
-        let distance = uprights.map(|scale| chart::name_distance(scale, side)).fold(0.0, f64::max);
-        let left = |column: usize| (distance + MARGIN).round() + column as f64 * (side + GAP);
-        let top = |row: usize| MARGIN + row as f64 * (side + GAP);
-        let legend_left =
-            if legend.height() < top(count - 1) - MARGIN { left(count - 1) } else { left(count) };
-        let mut figure = Figure::new(
-            (left(count) + MARGIN).max(legend_left + legend.width()),
-            (top(count) - GAP + FOOT).max(legend.height() + MARGIN),
-        );
-        for (row, (curves, own_scale)) in diagonal.iter().enumerate() {
-            for column in 0..=row {
-                let frame = Frame { left: left(column), top: top(row), width: side, height: side };
-                let y = if column == row { own_scale } else { &self.scales[row] };
-                let mut panel = Panel::open(&mut figure, frame, &self.scales[column], y);
-                if column == row {
-                    self.draw_curves(&mut panel, row, curves, 0);
-                } else {
-                    let (surfaces, heat) = self.over([column, row], PAIR_NODES)?;
-                    self.draw_map(&mut panel, [column, row], &surfaces, heat.as_ref());
-                }
-                panel.close(row == count - 1, (column == 0).then_some(distance));
+        let curves = (0..count).map(|axis| self.curve_panel(axis, 0, chart::pair_side(count)));
+        let curves = curves.collect::<Result<Vec<_>>>()?;
+        let diagonal: Vec<_> = curves.iter().map(|curves| &curves.scale).collect();
+        chart::pairs(&self.scales, &diagonal, &self.map_legend(), |panel, row, column| {
+            match column == row {
+                true => self.draw_curves(panel, &curves[row]),
+                false => self.draw_map(panel, &self.map_panel([column, row], PAIR_NODES)?),
+            }
+            Ok(())
+        })
+    }
+
+    fn is_grouped(&self) -> bool {
+        self.estimates.groups().is_some()
+    }
+
+    fn legend(&self, contour_colour: Colour) -> Legend {
+        let mut legend = Legend::of_groups(self.estimates.groups(), self.shown);
+        if !self.masses.is_empty() {
+            legend.contours(self.masses, Pen::solid(contour_colour, 1.0));
+        }
+        legend
+    }
+
+    /// Contours are white on a heat map.
+    fn map_legend(&self) -> Legend {
+        self.legend(if self.is_grouped() { INK } else { Colour::WHITE })
+    }
+
+    /// The layer of each group that is shown, on `axes` in rising order.
+    fn layers(&self, axes: &[usize], nodes: usize, masses: &[f64]) -> Result<Vec<Layer>> {
+        let layer = |group| {
+            let layer = self.picture.layer(group, axes, &self.extents, nodes, masses);
+            layer.map_err(|error| (self.estimates.blame)(group, &error))
+        };
+        (0..self.shown).map(layer).collect()
+    }
+
+    /// A density as it is drawn.
+    fn drawn(&self, density: f64) -> f64 {
+        if self.log { density.max(0.0).ln() } else { density }
+    }
+
+    /// The scale of `values`, which are [`drawn`](Self::drawn) densities on these `axes`.
+    fn value_scale<'v>(&self, values: impl Iterator<Item = &'v f64>, axes: &[usize]) -> AxisScale {
+        let logs = axes.iter().map(|&axis| &self.scales[axis]).filter(|scale| scale.is_log);
+        let mut unit: String =
+            logs.map(|scale| format!(" per unit of ln {}", scale.axis.name)).collect();
+        if self.estimates.is_sphere() {
+            unit += " per km²";
+        }
+        if !self.log {
+            let axis = Axis::number(format!("density{unit}"));
+            return AxisScale::around(axis, values.copied().chain([0.0]));
+        }
+        let mut scale =
+            AxisScale::around(Axis::number(format!("log density{unit}")), values.copied());
+        scale.extent.low = scale.low.max(scale.high - LOG_DEPTH);
+        scale
+    }
+
+    /// The curves along an axis, in a panel of this `height` with room below them for `rugs`.
+    fn curve_panel(&self, axis: usize, rugs: usize, height: f64) -> Result<CurvePanel> {
+        let masses = if self.scales.len() == 1 { self.masses } else { &[] };
+        let mut layers = self.layers(&[axis], CURVE_NODES, masses)?;
+        for value in layers.iter_mut().flat_map(|layer| &mut layer.values) {
+            *value = self.drawn(*value);
+        }
+        let scale = self.value_scale(layers.iter().flat_map(|layer| &layer.values), &[axis]);
+        let rug_share = (rugs as f64 * RUG_ROW + RUG_GAP) / height;
+        let scale = scale.stretched(-HEADROOM * rug_share / (1.0 - rug_share), HEADROOM);
+        Ok(CurvePanel { axis, layers, scale, rugs })
+    }
+
+    fn draw_curves(&self, panel: &mut Panel<'_>, curves: &CurvePanel) {
+        let nodes = self.scales[curves.axis].nodes(CURVE_NODES);
+        for (group, Layer { values, levels }) in curves.layers.iter().enumerate() {
+            let pen = Pen::of_group(group);
+            if !self.log && self.shown <= MOST_RUGS {
+                panel.band(&nodes, &[0.0; CURVE_NODES], values, pen.colour, SHADING_OPACITY);
+            }
+            panel.line(&nodes, values, pen);
+            // A region of one axis is drawn as the chords under the curve at its level.
+            for (&mass, &level) in self.masses.iter().zip(levels) {
+                let chords: Vec<_> =
+                    values.iter().map(|&y| if y >= level { level } else { f64::NAN }).collect();
+                panel.line(&nodes, &chords, pen.for_contour(mass));
+            }
+            if group < curves.rugs {
+                let rows = self.estimates.rows(group, curves.axis);
+                panel.rug(rows.into_iter(), curves.rugs - 1 - group, pen.colour);
             }
         }
-        legend.draw(&mut figure, legend_left);
-        Ok(figure)
+    }
+
+    fn map_panel(&self, axes: [usize; 2], nodes: usize) -> Result<MapPanel> {
+        let [x, y] = axes;
+        let contoured = |Layer { values, levels }| ContouredSurface {
+            surface: SampledSurface::new(nodes, values).transposed_if(x > y),
+            levels,
+        };
+        let layers = self.layers(&[x.min(y), x.max(y)], nodes, self.masses)?;
+        let groups: Vec<_> = layers.into_iter().map(contoured).collect();
+        let heat = (!self.is_grouped()).then(|| {
+            let surface = groups[0].surface.map(|density| self.drawn(density));
+            let scale = self.value_scale(surface.values().iter(), &axes);
+            HeatMap { surface, scale }
+        });
+        Ok(MapPanel { axes, groups, heat })
+    }
+
+    fn draw_map(&self, panel: &mut Panel<'_>, map: &MapPanel) {
+        if let Some(heat) = &map.heat {
+            panel.heat(&heat.surface, &heat.scale);
+        } else {
+            for group in 0..self.shown {
+                let [x, y] = map.axes.map(|axis| self.estimates.rows(group, axis));
+                panel.dots(x.into_iter().zip(y), Pen::of_group(group).colour, DOT_OPACITY);
+            }
+        }
+        for (group, ContouredSurface { surface, levels }) in map.groups.iter().enumerate() {
+            let pen = match map.heat {
+                Some(_) => Pen::solid(Colour::WHITE, 1.0),
+                None => Pen::of_group(group),
+            };
+            panel.contours(surface, self.masses, levels, pen);
+        }
     }
 }

@@ -1,16 +1,14 @@
-//! What a picture of densities is drawn from, and whom it tells.
+//! What a picture of densities is drawn from.
 
-use kde::{Control, Kde};
-use kde_table::Listener;
+use kde::Kde;
+use kde::front_end::Language;
+use kde::front_end::picture::{AxisExtent, Picture};
 use kde_table::axis::Axis;
 use kde_table::failure::Failure;
 use kde_table::input::{Dataset, Groups};
 
-/// Hears a picture's notes, and controls the evaluations that it needs.
-pub trait Host: Listener {
-    /// The threads and the observer for the library.
-    fn control(&self) -> Control;
-}
+use crate::host::Host;
+use crate::scale::AxisScale;
 
 /// The density estimate of each group, or the only one.
 pub struct Estimates<'a> {
@@ -27,32 +25,30 @@ pub struct Estimates<'a> {
 }
 
 impl Estimates<'_> {
-    pub(crate) fn model(&self) -> &Kde {
-        &self.models[0]
-    }
-
     pub(crate) fn groups(&self) -> Option<&Groups> {
         self.data?.groups.as_ref()
     }
 
-    pub(crate) fn blame_group(&self, group: usize, error: &kde::Error) -> Failure {
-        (self.blame)(group, error)
-    }
-
-    pub(crate) fn is_log(&self, axis: usize) -> bool {
-        self.model().domain().is_log_axis(axis)
-    }
-
     pub(crate) fn is_sphere(&self) -> bool {
-        self.model().domain().is_sphere()
+        self.models[0].domain().is_sphere()
     }
 
-    /// The length after which an axis repeats, if it does.
-    pub(crate) fn period(&self, axis: usize) -> Option<f64> {
-        let domain = self.model().domain();
-        let (low, high) = domain.ends(axis);
-        let longitude = (domain.is_sphere() && axis == 1).then_some(360.0);
-        longitude.or(domain.is_periodic(axis).then_some(high - low))
+    /// The estimates, as the library takes them to compute a picture.
+    pub(crate) fn picture(&self, host: &dyn Host) -> Picture<'_> {
+        Picture {
+            models: self.models,
+            names: self.axes.iter().map(|axis| axis.name.as_str()).collect(),
+            is_conditional: self.is_conditional,
+            language: Language::Command,
+            control: host.control(),
+        }
+    }
+
+    /// The scales of the first axes, which have these `extents`.
+    pub(crate) fn scales(&self, extents: &[AxisExtent]) -> Vec<AxisScale> {
+        let scale =
+            |(axis, &extent): (&Axis, &AxisExtent)| AxisScale { axis: axis.clone(), extent };
+        self.axes.iter().zip(extents).map(scale).collect()
     }
 
     /// The values along one axis of a group's rows of weight above 0. A conditional density has

@@ -8,11 +8,19 @@ use kde_table::words::printable;
 use crate::canvas::{self, Anchor, Colour, Drawing, Mark, Point, Rectangle, Text};
 use crate::palette::{INK, Pen};
 
+/// The pixels around a figure, and between its parts.
+pub(crate) const MARGIN: f64 = 18.0;
+/// The font size of ticks' labels and of the legend.
+pub(crate) const TICK_SIZE: f64 = 12.0;
+/// The font size of an axis's name.
+pub(crate) const LABEL_SIZE: f64 = 14.0;
+
 /// The formats of a picture.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-#[allow(missing_docs)]
 pub enum PictureFormat {
+    /// Vector graphics, with text as text.
     Svg,
+    /// Pixels, with text in a font of our own.
     Png,
 }
 
@@ -86,5 +94,9 @@ impl Figure {
 
 /// About how wide `text` is, erring on the wide side.
 pub(crate) fn text_width(text: &str, size: f64) -> f64 {
-    printable(text).chars().map(|c| if c > '\u{2e80}' { 1.0 } else { 0.64 }).sum::<f64>() * size
+    /// The CJK scripts start here. Their characters are a full em wide.
+    const FIRST_WIDE: char = '\u{2e80}';
+    /// The width in ems that is allowed for any other character, which is about that of a digit.
+    const NARROW: f64 = 0.64;
+    printable(text).chars().map(|c| if c > FIRST_WIDE { 1.0 } else { NARROW }).sum::<f64>() * size
 }

@@ -1,53 +1,76 @@
-//! A framed rectangle of a figure, drawn on in the data's units.
+//! A framed rectangle of a figure, drawn on in the data's units. Lengths are in pixels.
 
 use std::collections::HashSet;
 
 use kde_table::words::shortened;
 
-pub use crate::canvas::Rectangle as Frame;
-use crate::canvas::{Anchor, Colour, Mark, Path};
-use crate::figure::{Figure, text_width};
-use crate::palette::{self, FAINT, INK, Pen};
-use crate::scale::{Scale, Tick};
-use crate::surface::Surface;
+use crate::canvas::{Anchor, Colour, Mark, Path, Rectangle};
+use crate::figure::{Figure, LABEL_SIZE, TICK_SIZE, text_width};
+use crate::palette::{self, FAINT, INK, Pen, SHADES};
+use crate::scale::AxisScale;
+use crate::surface::SampledSurface;
+use crate::ticks::{TickMark, ticks};
 
-pub const TICK_SIZE: f64 = 12.0;
-pub const LABEL_SIZE: f64 = 14.0;
+/// The length of a tick, and the distance from a vertical axis to the tick's label.
+pub const TICK_LENGTH: f64 = 4.0;
+pub const TICK_LABEL_GAP: f64 = 7.0;
+/// The distances below the frame of the middle of a tick's label, and of the axis's name.
+const TICK_LABEL_DROP: f64 = 14.0;
+const NAME_DROP: f64 = 37.0;
+/// The usual least distance between ticks. An axis of any length may have [`FEW_TICKS`].
+const VERTICAL_TICK_SPACING: f64 = 50.0;
+const HORIZONTAL_TICK_SPACING: f64 = 64.0;
+const FEW_TICKS: usize = 4;
+/// The least room between the labels of two ticks.
+const LABEL_CLEARANCE: f64 = 8.0;
+/// The mean width of a character in a name, in ems.
+const CHARACTER_WIDTH: f64 = 0.6;
 
-/// The colours of a heat map.
-pub const SHADES: usize = 32;
+/// The height of one row of a rug, and the part of it that is left blank.
+pub const RUG_ROW: f64 = 9.0;
+const RUG_BLANK: f64 = 2.0;
+/// The positions of a rug's strokes in each pixel.
+const RUG_RESOLUTION: usize = 2;
+/// Of the dots in one square of this side only the first is drawn, which bounds the file's size.
+const DOT_CELL: f64 = 2.0;
 
-/// The ticks of an upright axis that is `height` pixels high.
-pub fn upright_ticks(scale: &Scale, height: f64) -> Vec<Tick> {
-    scale.ticks(((height / 50.0) as usize).max(4))
+/// The ticks of a vertical axis of this `height`.
+pub fn vertical_ticks(scale: &AxisScale, height: f64) -> Vec<TickMark> {
+    ticks(scale, ((height / VERTICAL_TICK_SPACING) as usize).max(FEW_TICKS))
 }
 
-/// The pixels that the widest label takes.
-pub fn widest(ticks: &[Tick]) -> f64 {
-    ticks.iter().map(|(_, label)| text_width(label, TICK_SIZE)).fold(0.0, f64::max)
+/// Which axes of a panel get their ticks and names.
+pub struct AxisLabels {
+    pub bottom: bool,
+    /// For the vertical axis, the distance of its name from the frame.
+    pub left: Option<f64>,
 }
 
 /// What is drawn on it is cut off at its frame, until [`Self::close`].
 pub struct Panel<'a> {
     figure: &'a mut Figure,
-    frame: Frame,
+    frame: Rectangle,
     /// The number in the figure of the first mark that the frame cuts off.
     first_mark: usize,
-    pub x: &'a Scale,
-    pub y: &'a Scale,
+    x: &'a AxisScale,
+    y: &'a AxisScale,
 }
 
 impl<'a> Panel<'a> {
-    pub fn open(figure: &'a mut Figure, frame: Frame, x: &'a Scale, y: &'a Scale) -> Self {
+    /// Starts a panel with a faint line at each tick.
+    pub fn open(
+        figure: &'a mut Figure,
+        frame: Rectangle,
+        x: &'a AxisScale,
+        y: &'a AxisScale,
+    ) -> Self {
         let first_mark = figure.mark_count();
         let panel = Self { figure, frame, first_mark, x, y };
-        let uprights =
-            panel.level_ticks().into_iter().map(|(at, _)| [(x.share(at), 0.0), (x.share(at), 1.0)]);
-        let levels = upright_ticks(y, frame.height)
-            .into_iter()
-            .map(|(at, _)| [(0.0, y.share(at)), (1.0, y.share(at))]);
-        let lines: Path = uprights
-            .chain(levels)
+        let across = panel.horizontal_ticks().into_iter().map(|tick| x.share(tick.value));
+        let upwards = vertical_ticks(y, frame.height).into_iter().map(|tick| y.share(tick.value));
+        let lines: Path = across
+            .map(|share| [(share, 0.0), (share, 1.0)])
+            .chain(upwards.map(|share| [(0.0, share), (1.0, share)]))
             .map(|ends| Path::through(ends.map(|end| frame.at(end))))
             .collect();
         panel.figure.stroke(lines, Pen::solid(FAINT, 1.0));
@@ -55,21 +78,16 @@ impl<'a> Panel<'a> {
     }
 
     /// As many ticks along the bottom as leave room between their labels.
-    fn level_ticks(&self) -> Vec<Tick> {
-        let is_roomy = |ticks: &Vec<Tick>| {
-            ticks.windows(2).all(|pair| {
-                let distance =
-                    (self.x.share(pair[1].0) - self.x.share(pair[0].0)) * self.frame.width;
-                2.0 * distance
-                    >= text_width(&pair[0].1, TICK_SIZE) + text_width(&pair[1].1, TICK_SIZE) + 16.0
-            })
+    fn horizontal_ticks(&self) -> Vec<TickMark> {
+        let are_apart = |pair: &[TickMark]| {
+            let shares = self.x.share(pair[1].value) - self.x.share(pair[0].value);
+            let widths =
+                text_width(&pair[0].label, TICK_SIZE) + text_width(&pair[1].label, TICK_SIZE);
+            shares * self.frame.width >= widths / 2.0 + LABEL_CLEARANCE
         };
-        let most = ((self.frame.width / 64.0) as usize).max(4);
-        (2..=most)
-            .rev()
-            .map(|most| self.x.ticks(most))
-            .find(is_roomy)
-            .unwrap_or_else(|| self.x.ticks(2))
+        let most = ((self.frame.width / HORIZONTAL_TICK_SPACING) as usize).max(FEW_TICKS);
+        let mut candidates = (2..=most).rev().map(|most| ticks(self.x, most));
+        candidates.find(|ticks| ticks.windows(2).all(are_apart)).unwrap_or_else(|| ticks(self.x, 2))
     }
 
     fn pixel(&self, (x, y): (f64, f64)) -> (f64, f64) {
@@ -96,28 +114,27 @@ impl<'a> Panel<'a> {
 
     /// A short stroke for each value, in row `row` from the bottom. Those that coincide count once.
     pub fn rug(&mut self, values: impl Iterator<Item = f64>, row: usize, colour: Colour) {
-        let mut is_taken = vec![false; 2 * self.frame.width as usize + 1];
-        for share in values
-            .map(|value| self.x.share(self.x.wrap(value)))
-            .filter(|share| (0.0..=1.0).contains(share))
-        {
-            is_taken[(share * 2.0 * self.frame.width.floor()).round() as usize] = true;
+        let last = RUG_RESOLUTION * self.frame.width as usize;
+        let mut is_taken = vec![false; last + 1];
+        let shares = values.map(|value| self.x.share(self.x.wrap(value)));
+        for share in shares.filter(|share| (0.0..=1.0).contains(share)) {
+            is_taken[(share * last as f64).round() as usize] = true;
         }
-        let foot = self.frame.top + self.frame.height - 2.0 - RUG_ROW * row as f64;
-        let places = (0..is_taken.len())
-            .filter(|&at| is_taken[at])
-            .map(|at| self.frame.left + at as f64 / 2.0);
-        let strokes: Path =
-            places.map(|x| Path::through([(x, foot), (x, foot - RUG_ROW + 2.0)])).collect();
+        let foot = self.frame.top + self.frame.height - RUG_BLANK - RUG_ROW * row as f64;
+        let stroke = |position: usize| {
+            let x = self.frame.left + position as f64 / RUG_RESOLUTION as f64;
+            Path::through([(x, foot), (x, foot - RUG_ROW + RUG_BLANK)])
+        };
+        let strokes: Path = (0..=last).filter(|&position| is_taken[position]).map(stroke).collect();
         self.figure.stroke(strokes, Pen::solid(colour, 0.7));
     }
 
-    /// A dot for each point. Those in one square of two pixels count once, which bounds the file.
+    /// A dot for each point.
     pub fn dots(&mut self, points: impl Iterator<Item = (f64, f64)>, colour: Colour, opacity: f64) {
         let mut taken = HashSet::new();
         let pixels = points
             .map(|(x, y)| self.pixel((self.x.wrap(x), self.y.wrap(y))))
-            .filter(|&(x, y)| taken.insert(((x / 2.0) as i32, (y / 2.0) as i32)));
+            .filter(|&(x, y)| taken.insert(((x / DOT_CELL) as i32, (y / DOT_CELL) as i32)));
         self.figure.add(Mark::Dots { centres: pixels.collect(), diameter: 3.5, colour, opacity });
     }
 
@@ -126,64 +143,61 @@ impl<'a> Panel<'a> {
         self.figure.add(Mark::Disc { centre, radius, colour, opacity: 0.85 });
     }
 
-    fn outlines(&self, surface: &Surface, level: f64) -> Path {
+    fn outlines(&self, surface: &SampledSurface, level: f64) -> Path {
         let ring = |ring: Vec<_>| Path::through(ring.into_iter().map(|point| self.frame.at(point)));
         surface.outlines(level).into_iter().map(ring).collect()
     }
 
     /// Colours the surface by the scale `z`. Where it has no value, nothing is drawn.
-    pub fn heat(&mut self, surface: &Surface, z: &Scale) {
-        let is_known =
-            surface.values.iter().map(|value| if value.is_nan() { 0.0 } else { 1.0 }).collect();
-        let known = self.outlines(&Surface { values: is_known, ..*surface }, 0.5);
-        self.figure.fill(known, palette::heat(0.0), 1.0);
+    ///
+    /// Each shade fills all that lies above its level, over the shades below it.
+    pub fn heat(&mut self, surface: &SampledSurface, z: &AxisScale) {
+        let is_known = surface.map(|value| if value.is_nan() { 0.0 } else { 1.0 });
+        let known = self.outlines(&is_known, 0.5);
+        self.figure.fill(known, palette::shade(0), 1.0);
         for shade in 1..SHADES {
             let above = self.outlines(surface, z.at(shade as f64 / SHADES as f64));
-            self.figure.fill(above, palette::heat(shade as f64 / (SHADES - 1) as f64), 1.0);
+            self.figure.fill(above, palette::shade(shade), 1.0);
         }
     }
 
-    pub fn contour(&mut self, surface: &Surface, level: f64, pen: Pen) {
-        let outlines = self.outlines(surface, level);
-        self.figure.stroke(outlines, pen);
+    /// The contour at each of the `levels`, which enclose the `masses`.
+    pub fn contours(&mut self, surface: &SampledSurface, masses: &[f64], levels: &[f64], pen: Pen) {
+        for (&mass, &level) in masses.iter().zip(levels) {
+            let outlines = self.outlines(surface, level);
+            self.figure.stroke(outlines, pen.for_contour(mass));
+        }
     }
 
-    /// Draws the frame. `bottom` asks for that axis's labels, and `left` for the other's, with
-    /// its name that many pixels from the frame.
-    pub fn close(self, bottom: bool, left: Option<f64>) {
-        let level_ticks = self.level_ticks();
+    /// Draws the frame, and the `labels` around it.
+    pub fn close(self, labels: AxisLabels) {
+        let horizontal_ticks = self.horizontal_ticks();
         let Self { figure, frame, first_mark, x, y } = self;
         let pen = Pen::solid(INK, 1.0);
-        let name = |scale: &Scale, room: f64| {
-            shortened(&scale.axis.name, (room / (0.6 * LABEL_SIZE)) as usize)
+        let name = |scale: &AxisScale, room: f64| {
+            shortened(&scale.axis.name, (room / (CHARACTER_WIDTH * LABEL_SIZE)) as usize)
         };
         figure.clip(first_mark, frame);
         figure.stroke(frame.outline(0.0, 1.0), pen);
-        if bottom {
-            for (value, label) in level_ticks {
+        if labels.bottom {
+            for TickMark { value, label } in horizontal_ticks {
                 let (across, foot) = frame.at((x.share(value), 0.0));
-                figure.segment((across, foot), (across, foot + 4.0), pen);
-                figure.text((across, foot + 14.0), Anchor::Middle, TICK_SIZE, &label);
+                figure.segment((across, foot), (across, foot + TICK_LENGTH), pen);
+                figure.text((across, foot + TICK_LABEL_DROP), Anchor::Middle, TICK_SIZE, &label);
             }
             let (middle, foot) = frame.at((0.5, 0.0));
-            figure.text((middle, foot + 37.0), Anchor::Middle, LABEL_SIZE, &name(x, frame.width));
+            let name = name(x, frame.width);
+            figure.text((middle, foot + NAME_DROP), Anchor::Middle, LABEL_SIZE, &name);
         }
-        if let Some(distance) = left {
-            for (value, label) in upright_ticks(y, frame.height) {
-                let (side, height) = frame.at((0.0, y.share(value)));
-                figure.segment((side - 4.0, height), (side, height), pen);
-                figure.text((side - 7.0, height), Anchor::End, TICK_SIZE, &label);
+        if let Some(distance) = labels.left {
+            for TickMark { value, label } in vertical_ticks(y, frame.height) {
+                let (left, height) = frame.at((0.0, y.share(value)));
+                figure.segment((left - TICK_LENGTH, height), (left, height), pen);
+                figure.text((left - TICK_LABEL_GAP, height), Anchor::End, TICK_SIZE, &label);
             }
-            let (side, middle) = frame.at((0.0, 0.5));
-            figure.text(
-                (side - distance, middle),
-                Anchor::Upright,
-                LABEL_SIZE,
-                &name(y, frame.height),
-            );
+            let (left, middle) = frame.at((0.0, 0.5));
+            let name = name(y, frame.height);
+            figure.text((left - distance, middle), Anchor::Upright, LABEL_SIZE, &name);
         }
     }
 }
-
-/// The pixels that one row of a rug takes.
-pub const RUG_ROW: f64 = 9.0;

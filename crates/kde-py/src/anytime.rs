@@ -6,24 +6,25 @@ use kde::Kde;
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
-use crate::arrays::{self, Place, Vector};
-use crate::model::Model;
+use crate::arrays::{self, OutputVector, TargetsArgument};
+use crate::model::NativeKde;
 
 /// The lower and the upper bounds, or their logs.
 #[pyfunction]
 fn density_bounds<'py>(
     py: Python<'py>,
-    model: &Model,
-    place: Place<'_>,
+    model: &NativeKde,
+    targets: TargetsArgument<'_>,
     seconds: f64,
     log: bool,
-) -> PyResult<(Vector<'py>, Vector<'py>)> {
+) -> PyResult<(OutputVector<'py>, OutputVector<'py>)> {
     if !(seconds >= 0.0) {
         return Err(PyValueError::new_err(format!("seconds is {seconds}; it must be at least 0")));
     }
     let budget = Duration::try_from_secs_f64(seconds).unwrap_or(Duration::MAX);
-    let at = place.at(&model.names)?;
-    let bounds = model.run(py, model.effort(&place), |kde: Kde| kde.density_bounds(at, budget))?;
+    let at = targets.at(model.kde.names())?;
+    let bounds =
+        model.run(py, model.effort(&targets), |kde: Kde| kde.density_bounds(at, budget))?;
     let (lower, upper) = match log {
         true => (bounds.log_lower().to_vec(), bounds.log_upper().to_vec()),
         false => (bounds.lower(), bounds.upper()),

@@ -2,19 +2,23 @@
 
 use pyo3::prelude::*;
 
-use crate::arrays::{self, Matrix, Table};
-use crate::model::Model;
+use crate::arrays::{self, InputMatrix, OutputMatrix};
+use crate::model::NativeKde;
 use crate::work::Effort;
 
 #[pyfunction]
-fn gradient<'py>(py: Python<'py>, model: &Model, points: Table<'_>) -> PyResult<Matrix<'py>> {
-    let effort = model.effort(&arrays::Place::Points(points.clone()));
-    let points = arrays::points(&points, &model.names)?;
+fn gradient<'py>(
+    py: Python<'py>,
+    model: &NativeKde,
+    points: InputMatrix<'_>,
+) -> PyResult<OutputMatrix<'py>> {
+    let effort = model.effort(&arrays::TargetsArgument::Points(points.clone()));
+    let points = arrays::points(&points, model.kde.names())?;
     arrays::matrix(py, model.run(py, effort, |kde| kde.gradient(points))?, model.dimensions())
 }
 
 #[pyfunction]
-fn modes<'py>(py: Python<'py>, model: &Model) -> PyResult<Matrix<'py>> {
+fn modes<'py>(py: Python<'py>, model: &NativeKde) -> PyResult<OutputMatrix<'py>> {
     arrays::matrix(py, model.run(py, Effort::Long, |kde| kde.modes())?, model.dimensions())
 }
 

@@ -1,20 +1,29 @@
 //! The native half of the Python module `kde_rs`. It only translates, and holds no numerics.
 //!
 //! The Python half shapes arrays and options first, so every array here is C-ordered `float64`.
-//! Each feature is a submodule, typed by its own stub in `python/kde_rs/_native/`.
+//! The library does the rest, and `kde::front_end` has what this shares with the command.
+//!
+//! | Module | Its job |
+//! |---|---|
+//! | `arrays`, `options`, `rows` | Python's arguments as the library's |
+//! | `error` | The library's errors as exceptions |
+//! | `work` | Runs a call without the GIL, open to Ctrl-C |
+//! | `model` | The density estimate, `kde_rs._native.Model` |
+//! | each of [`FEATURES`] | A submodule of `kde_rs._native`, typed by its stub in `python/kde_rs/_native/` |
 
 mod arrays;
 mod error;
 mod model;
 mod options;
+mod rows;
 mod work;
 
 mod anytime;
 mod chunks;
 mod distribution;
-mod fourier;
 mod gradient;
 mod online;
+mod picture;
 mod reduce;
 mod regression;
 mod selection;
@@ -27,9 +36,9 @@ const FEATURES: [(&str, Register); 9] = [
     ("anytime", anytime::register),
     ("chunks", chunks::register),
     ("distribution", distribution::register),
-    ("fourier", fourier::register),
     ("gradient", gradient::register),
     ("online", online::register),
+    ("picture", picture::register),
     ("reduce", reduce::register),
     ("regression", regression::register),
     ("selection", selection::register),
@@ -38,8 +47,9 @@ const FEATURES: [(&str, Register); 9] = [
 #[pymodule]
 fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("__version__", env!("CARGO_PKG_VERSION"))?;
-    module.add_class::<model::Model>()?;
+    module.add_class::<model::NativeKde>()?;
     module.add_function(wrap_pyfunction!(model::unit_kernel, module)?)?;
+    module.add_function(wrap_pyfunction!(options::span_in_days, module)?)?;
     for (name, register) in FEATURES {
         let feature = PyModule::new(module.py(), &format!("kde_rs._native.{name}"))?;
         register(&feature)?;

@@ -2,80 +2,59 @@
 
 use std::path::PathBuf;
 
-use kde::{BandwidthMatrix, ChunkedKde, Kde, ScaledKernel, SelfConsistentOptions, Shape};
+use kde::front_end::{KernelChoice, Language};
+use kde::{BandwidthMatrix, Domain, Kde, ScaledKernel, SelfConsistentOptions, Shape};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use pyo3::types::{PyBytes, PyTuple};
 
-use crate::arrays::{self, Column, Matrix, Place, Vector};
-use crate::chunks::Rows;
+use crate::arrays::{self, InputVector, OutputMatrix, OutputVector, TargetsArgument};
 use crate::error::OrRaise;
-use crate::options::{self, Domain};
+use crate::options::{self, DomainArgument, GridArgument, SelfConsistentArgument};
+use crate::rows::RowsArgument;
 use crate::work::{Call, Effort};
 
-const SELF_CONSISTENT: &str = "self-consistent";
+/// A bandwidth selector costs at most about this many sums over all pairs of rows.
+const SUMS_IN_A_FIT: usize = 100;
 
-/// An estimate with its rows at hand or with none, or one whose rows are in chunks.
-pub enum Held {
-    Whole(Kde),
-    Chunked(ChunkedKde),
-}
-
-/// The same expression for both kinds of estimate.
-macro_rules! either {
-    ($held:expr, $kde:ident => $expression:expr) => {
-        match $held {
-            Held::Whole($kde) => $expression,
-            Held::Chunked($kde) => $expression,
-        }
-    };
-}
-
-#[pyclass(frozen, module = "kde_rs._native")]
-pub struct Model {
-    pub held: Held,
-    /// The names of the axes, or none.
-    #[pyo3(get)]
-    pub names: Vec<String>,
+/// A [`Kde`] of any kind, with the threads that its calls may use.
+#[pyclass(frozen, name = "Model", module = "kde_rs._native")]
+pub struct NativeKde {
+    pub kde: Kde,
+    /// 0 means one for each core.
     #[pyo3(get)]
     threads: usize,
-    /// The number of rows, or the largest number if the model keeps none.
-    rows: usize,
+    /// Whether it came from `given`, so that its rows are no longer the user's data.
+    pub is_conditional: bool,
 }
 
-impl Model {
-    pub fn new(held: Held, threads: usize) -> Self {
-        let rows = match &held {
-            Held::Whole(kde) => kde.data().ok().map(|data| data.len() / kde.dimensions()),
-            Held::Chunked(_) => None,
-        };
-        let names = either!(&held, kde => kde.names().to_vec());
-        Self { held, names, threads, rows: rows.unwrap_or(usize::MAX) }
+impl NativeKde {
+    fn new(kde: Kde, threads: usize) -> Self {
+        Self { kde, threads, is_conditional: false }
     }
 
     /// An estimate made from this one, which works on as many threads.
     pub fn derived(&self, kde: Kde) -> Self {
-        Self::new(Held::Whole(kde), self.threads)
+        Self { kde, threads: self.threads, is_conditional: self.is_conditional }
     }
 
-    /// The estimate, for all that one in chunks cannot do.
-    pub fn kde(&self) -> PyResult<&Kde> {
-        match &self.held {
-            Held::Whole(kde) => Ok(kde),
-            Held::Chunked(_) => Err(PyValueError::new_err(
-                "this needs all the rows at once, and the model has them in chunks; it gives only \
-                 densities, grids, scores and its bandwidth",
-            )),
-        }
+    /// An estimate that conditioning made from this one.
+    pub fn conditioned(&self, kde: Kde) -> Self {
+        Self { is_conditional: true, ..self.derived(kde) }
     }
 
-    /// The number of coordinates in the data.
-    pub fn values(&self) -> usize {
-        self.rows.saturating_mul(self.dimensions())
+    /// The number of rows in memory. Without those, the work has no known bound.
+    fn row_count(&self) -> usize {
+        self.kde.row_count().unwrap_or(usize::MAX)
+    }
+
+    /// The number of coordinates in those rows.
+    pub fn coordinate_count(&self) -> usize {
+        self.row_count().saturating_mul(self.kde.dimensions())
     }
 
     pub fn call(&self, effort: Effort) -> Call<'_> {
-        Call { threads: self.threads, effort, names: &self.names }
+        Call { threads: self.threads, effort, names: self.kde.names() }
     }
 
     /// Runs `work` on the estimate, as [`Call::run`] does.
@@ -85,50 +64,41 @@ impl Model {
         effort: Effort,
         work: impl FnOnce(Kde) -> kde::Result<T> + Send,
     ) -> PyResult<T> {
-        let kde = self.kde()?;
-        self.call(effort).run(py, |control| work(kde.with_control(control)))
-    }
-
-    fn domain(&self) -> kde::Domain {
-        either!(&self.held, kde => kde.domain())
-    }
-
-    fn scaled_kernel(&self) -> kde::Result<&ScaledKernel> {
-        either!(&self.held, kde => kde.kernel())
+        self.call(effort).run(py, |control| work(self.kde.with_control(control)))
     }
 
     /// The effort of one kernel sum at each target.
-    pub fn effort(&self, place: &Place<'_>) -> Effort {
-        // Bounds and periods multiply the terms by a number that only the sum finds out.
-        match self.domain() == kde::Domain::new() {
-            true => Effort::of_sum(self.values(), place.count(self.rows)),
+    pub fn effort(&self, targets: &TargetsArgument<'_>) -> Effort {
+        // Bounds and periods multiply the terms by a number of images that only the sum finds out.
+        match self.kde.domain() == Domain::new() {
+            true => Effort::of_sum(self.coordinate_count(), targets.count(self.row_count())),
             false => Effort::Long,
         }
     }
 }
 
 #[pymethods]
-impl Model {
+impl NativeKde {
     #[new]
     #[pyo3(signature = (
         data, *, bandwidth, names = Vec::new(), adjust = 1.0, kernel = "gaussian",
         shape = "radial", metric = "euclidean", weights = None, is_counted = false,
         rtol = 1e-6, atol = None,
         engine = "auto", threads = 0, diagonal = false, adaptive = None, scales = None,
-        domain = Domain::default(), sphere = false, series = ("islands".into(), None),
+        domain = DomainArgument::default(), self_consistent = None,
         isotropic = false, serial = "auto",
     ))]
     #[allow(clippy::too_many_arguments)]
     fn fit(
         py: Python<'_>,
-        data: Rows<'_>,
+        data: RowsArgument<'_>,
         bandwidth: &Bound<'_, PyAny>,
         names: Vec<String>,
         adjust: f64,
         kernel: &str,
         shape: &str,
         metric: &str,
-        weights: Option<Column<'_>>,
+        weights: Option<InputVector<'_>>,
         is_counted: bool,
         rtol: f64,
         atol: Option<f64>,
@@ -136,32 +106,30 @@ impl Model {
         threads: usize,
         diagonal: bool,
         adaptive: Option<f64>,
-        scales: Option<Column<'_>>,
-        domain: Domain,
-        sphere: bool,
-        series: (String, Option<f64>),
+        scales: Option<InputVector<'_>>,
+        domain: DomainArgument,
+        self_consistent: Option<SelfConsistentArgument>,
         isotropic: bool,
         serial: &str,
     ) -> PyResult<Self> {
-        let is_series = kernel.trim().to_lowercase().replace('_', "-") == SELF_CONSISTENT;
-        let series = options::series(&series.0, series.1)?;
-        let builder = match is_series {
-            true => Kde::builder().self_consistent(series),
-            false if series != SelfConsistentOptions::default() => {
-                let problem = "filter= and padding= need kernel=\"self-consistent\"";
-                return Err(PyValueError::new_err(problem));
-            }
-            false => Kde::builder().kernel(options::parse(kernel)?),
-        };
-        let whole = if sphere { kde::Domain::sphere() } else { kde::Domain::new() };
-        let domain = domain.within(whole);
-        // A selector takes up to some hundreds of sums over all pairs. The cost of a series or
-        // of a domain's images does not follow the number of rows.
-        let effort = match is_series || domain != kde::Domain::new() {
+        let kernel: KernelChoice = options::parse(kernel)?;
+        let is_self_consistent = kernel == KernelChoice::SelfConsistent;
+        let settings =
+            self_consistent.map(|given| given.options()).transpose()?.unwrap_or_default();
+        if !is_self_consistent && settings != SelfConsistentOptions::default() {
+            let problem = "filter= and padding= need kernel=\"self-consistent\"";
+            return Err(PyValueError::new_err(problem));
+        }
+        let domain = Domain::from(domain);
+        // The cost of the self-consistent estimate, or of a domain's images, does not follow the
+        // number of rows.
+        let coordinates = data.coordinate_count();
+        let effort = match is_self_consistent || domain != Domain::new() {
             true => Effort::Long,
-            false => Effort::of_sum(data.values(), data.values().saturating_mul(100)),
+            false => Effort::of_sum(coordinates, coordinates.saturating_mul(SUMS_IN_A_FIT)),
         };
-        let builder = builder
+        let builder = kernel
+            .builder(settings)
             .bandwidth(options::bandwidth(bandwidth)?)
             .adjust(adjust)
             .diagonal(diagonal)
@@ -177,77 +145,66 @@ impl Model {
             .atol(atol)
             .engine(options::parse(engine)?);
         let call = Call { threads, effort, names: &names };
-        let held = data.fit(py, builder, arrays::optional(&weights)?, is_counted, call)?;
-        Ok(Self::new(held, threads))
+        let kde = data.fit(py, builder, arrays::optional(&weights)?, is_counted, call)?;
+        Ok(Self::new(kde, threads))
     }
 
-    fn density<'py>(&self, py: Python<'py>, place: Place<'_>, log: bool) -> PyResult<Vector<'py>> {
-        let at = place.at(&self.names)?;
-        let evaluate = |control| {
-            either!(&self.held, kde => match log {
-                true => kde.with_control(control).log_density(at),
-                false => kde.with_control(control).density(at),
-            })
-        };
-        Ok(arrays::vector(py, self.call(self.effort(&place)).run(py, evaluate)?))
+    fn density<'py>(
+        &self,
+        py: Python<'py>,
+        targets: TargetsArgument<'_>,
+        log: bool,
+    ) -> PyResult<OutputVector<'py>> {
+        let at = targets.at(self.kde.names())?;
+        let evaluate = |kde: Kde| if log { kde.log_density(at) } else { kde.density(at) };
+        Ok(arrays::vector(py, self.run(py, self.effort(&targets), evaluate)?))
     }
 
     fn neighbour_density<'py>(
         &self,
         py: Python<'py>,
         count: usize,
-        place: Place<'_>,
+        targets: TargetsArgument<'_>,
         log: bool,
-    ) -> PyResult<Vector<'py>> {
-        let at = place.at(&self.names)?;
+    ) -> PyResult<OutputVector<'py>> {
+        let at = targets.at(self.kde.names())?;
         let evaluate = |kde: Kde| match log {
             true => kde.neighbour_log_density(count, at),
             false => kde.neighbour_density(count, at),
         };
-        Ok(arrays::vector(py, self.run(py, self.effort(&place), evaluate)?))
+        Ok(arrays::vector(py, self.run(py, self.effort(&targets), evaluate)?))
     }
 
-    fn score(&self, py: Python<'_>, place: Place<'_>) -> PyResult<f64> {
-        let at = place.at(&self.names)?;
-        let score = |control| either!(&self.held, kde => kde.with_control(control).score(at));
-        self.call(self.effort(&place)).run(py, score)
+    fn score(&self, py: Python<'_>, targets: TargetsArgument<'_>) -> PyResult<f64> {
+        let at = targets.at(self.kde.names())?;
+        self.run(py, self.effort(&targets), |kde| kde.score(at))
     }
 
     fn grid_axes<'py>(
         &self,
         py: Python<'py>,
-        sizes: Vec<usize>,
-        ranges: Vec<Option<(f64, f64)>>,
-    ) -> PyResult<Vec<Vector<'py>>> {
-        let grid = either!(&self.held, kde => kde.grid(&sizes, &ranges));
-        Ok(arrays::axes(py, &grid.or_raise_naming(&self.names)?))
-    }
-
-    /// For a picture on these nodes, the estimate with a wider kernel if it needs one.
-    fn widened_for(&self, axes: Vec<Vec<f64>>) -> PyResult<Option<Self>> {
-        let Held::Whole(kde) = &self.held else { return Ok(None) };
-        let wider = kde::Grid::from_axes(axes).and_then(|grid| kde.widened_for(&grid));
-        Ok(wider.or_raise()?.map(|wider| self.derived(wider)))
+        grid: GridArgument,
+    ) -> PyResult<Vec<OutputVector<'py>>> {
+        let grid = self.kde.grid(&grid.sizes, &grid.ranges).or_raise_naming(self.kde.names())?;
+        Ok(arrays::axes(py, &grid))
     }
 
     #[staticmethod]
     fn from_bytes(py: Python<'_>, bytes: &[u8], threads: usize) -> PyResult<Self> {
-        Ok(Self::new(Held::Whole(py.detach(|| Kde::from_bytes(bytes)).or_raise()?), threads))
+        Ok(Self::new(py.detach(|| Kde::from_bytes(bytes)).or_raise()?, threads))
     }
 
     fn to_bytes<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyBytes>> {
-        let kde = self.kde()?;
-        Ok(PyBytes::new(py, &py.detach(|| kde.to_bytes()).or_raise()?))
+        Ok(PyBytes::new(py, &py.detach(|| self.kde.to_bytes()).or_raise()?))
     }
 
     #[staticmethod]
     fn load(py: Python<'_>, path: PathBuf, threads: usize) -> PyResult<Self> {
-        Ok(Self::new(Held::Whole(py.detach(|| Kde::load(path)).or_raise()?), threads))
+        Ok(Self::new(py.detach(|| Kde::load(path)).or_raise()?, threads))
     }
 
     fn save(&self, py: Python<'_>, path: PathBuf) -> PyResult<()> {
-        let kde = self.kde()?;
-        py.detach(|| kde.save(path)).or_raise()
+        py.detach(|| self.kde.save(path)).or_raise()
     }
 
     fn __reduce__<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyTuple>> {
@@ -255,93 +212,97 @@ impl Model {
         (open, (self.to_bytes(py)?, self.threads)).into_pyobject(py)
     }
 
-    fn with_threads(&self, threads: usize) -> PyResult<Self> {
-        Ok(Self::new(Held::Whole(self.kde()?.clone()), threads))
+    fn with_threads(&self, threads: usize) -> Self {
+        Self { threads, ..self.derived(self.kde.clone()) }
+    }
+
+    #[getter]
+    fn names(&self) -> Vec<String> {
+        self.kde.names().to_vec()
     }
 
     #[getter]
     fn is_chunked(&self) -> bool {
-        matches!(self.held, Held::Chunked(_))
+        self.kde.is_chunked()
+    }
+
+    #[getter]
+    fn is_self_consistent(&self) -> bool {
+        self.kde.is_self_consistent()
+    }
+
+    /// Whether it has the user's own rows in memory.
+    #[getter]
+    fn has_data(&self) -> bool {
+        self.kde.row_count().is_some() && !self.is_conditional
     }
 
     #[getter]
     pub fn dimensions(&self) -> usize {
-        either!(&self.held, kde => kde.dimensions())
+        self.kde.dimensions()
     }
 
     #[getter]
     fn notes(&self) -> Vec<String> {
-        kde::front_end::Language::Python.render_all(either!(&self.held, kde => kde.notes()))
+        Language::Python.render_all(self.kde.notes())
     }
 
     #[getter]
     fn tolerance(&self) -> (f64, Option<f64>) {
-        let tolerance = either!(&self.held, kde => kde.tolerance());
+        let tolerance = self.kde.tolerance();
         (tolerance.rtol(), tolerance.atol())
     }
 
     #[getter]
-    fn kernel(&self) -> String {
-        self.scaled_kernel().map_or(SELF_CONSISTENT.into(), |scaled| scaled.kernel().to_string())
-    }
-
-    #[getter]
-    fn log_axes(&self) -> Vec<usize> {
-        let domain = self.domain();
-        (0..self.dimensions()).filter(|&axis| domain.is_log_axis(axis)).collect()
+    fn kernel(&self) -> PyResult<String> {
+        Ok(KernelChoice::of(&self.kde).or_raise()?.to_string())
     }
 
     #[getter]
     fn is_sphere(&self) -> bool {
-        self.domain().is_sphere()
+        self.kde.domain().is_sphere()
     }
 
     #[getter]
     fn dated_axes(&self) -> Vec<usize> {
-        let kinds = self.kde().map(Kde::kinds).unwrap_or_default();
+        let kinds = self.kde.kinds();
         (0..kinds.len()).filter(|&axis| kinds[axis].is_calendar()).collect()
     }
 
     fn metadata(&self, key: &str) -> Option<&str> {
-        self.kde().ok()?.metadata(key)
+        self.kde.metadata(key)
     }
 
-    fn with_metadata(&self, key: &str, text: &str) -> PyResult<Self> {
-        Ok(self.derived(self.kde()?.with_metadata(key, text)))
+    fn with_metadata(&self, key: &str, text: &str) -> Self {
+        self.derived(self.kde.with_metadata(key, text))
     }
 
     fn log_peak(&self) -> PyResult<f64> {
-        Ok(self.scaled_kernel().or_raise()?.log_peak())
+        Ok(self.kde.kernel().or_raise()?.log_peak())
     }
 
-    fn bandwidth<'py>(&self, py: Python<'py>) -> PyResult<Vector<'py>> {
-        Ok(arrays::vector(py, self.scaled_kernel().or_raise()?.bandwidth().deviations().to_vec()))
+    fn bandwidth<'py>(&self, py: Python<'py>) -> PyResult<OutputVector<'py>> {
+        Ok(arrays::vector(py, self.kde.bandwidth().or_raise()?.to_vec()))
     }
 
-    fn covariance<'py>(&self, py: Python<'py>) -> PyResult<Matrix<'py>> {
-        arrays::matrix(
-            py,
-            self.scaled_kernel().or_raise()?.bandwidth().checked_covariance().or_raise()?,
-            self.dimensions(),
-        )
+    fn covariance<'py>(&self, py: Python<'py>) -> PyResult<OutputMatrix<'py>> {
+        arrays::matrix(py, self.kde.covariance().or_raise()?, self.dimensions())
     }
 
-    fn data<'py>(&self, py: Python<'py>) -> PyResult<Matrix<'py>> {
-        arrays::matrix(py, self.kde()?.data().or_raise()?.into_owned(), self.dimensions())
+    fn data<'py>(&self, py: Python<'py>) -> PyResult<OutputMatrix<'py>> {
+        arrays::matrix(py, self.kde.data().or_raise()?.into_owned(), self.dimensions())
     }
 
-    fn scales<'py>(&self, py: Python<'py>) -> PyResult<Vector<'py>> {
-        Ok(arrays::vector(py, self.kde()?.scales().or_raise()?))
+    fn scales<'py>(&self, py: Python<'py>) -> PyResult<OutputVector<'py>> {
+        Ok(arrays::vector(py, self.kde.scales().or_raise()?))
     }
 
     fn effective_size(&self, py: Python<'_>) -> PyResult<f64> {
-        let measure =
-            |control| either!(&self.held, kde => kde.with_control(control).effective_size());
-        self.call(Effort::Long).run(py, measure)
+        self.run(py, Effort::Long, |kde| kde.effective_size())
     }
 
-    fn weights<'py>(&self, py: Python<'py>) -> PyResult<Vector<'py>> {
-        Ok(arrays::vector(py, self.kde()?.weights().or_raise()?))
+    fn weights<'py>(&self, py: Python<'py>) -> PyResult<OutputVector<'py>> {
+        Ok(arrays::vector(py, self.kde.weights().or_raise()?))
     }
 }
 

@@ -3,19 +3,22 @@
 use std::path::PathBuf;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
-use kde::{Control, OnlineBuilder, OnlineKde, OnlineRegression};
+use kde::{Control, OnlineBuilder, OnlineKde, OnlineRegression, Points};
 use pyo3::prelude::*;
 use pyo3::types::PyBytes;
 
-use crate::arrays::{self, Column, Matrix, Table, Vector};
+use crate::arrays::{self, InputMatrix, InputVector, OutputMatrix, OutputVector};
 use crate::error::OrRaise;
 use crate::options;
 use crate::work::{Call, Effort};
 
 /// A call with no more points than this takes microseconds, and keeps the GIL.
 const FEW_POINTS: usize = 16;
+/// So many rows are inserted or removed in roughly the time of one evaluation.
+const UPDATES_IN_AN_EVALUATION: usize = 256;
 
-enum Either {
+/// One of the two on-line models.
+enum OnlineModel {
     Density(OnlineKde),
     Regression(OnlineRegression),
 }
@@ -24,8 +27,8 @@ enum Either {
 macro_rules! either {
     ($either:expr, $model:ident => $work:expr) => {
         match $either {
-            Either::Density($model) => $work,
-            Either::Regression($model) => $work,
+            OnlineModel::Density($model) => $work,
+            OnlineModel::Regression($model) => $work,
         }
     };
 }
@@ -33,12 +36,12 @@ macro_rules! either {
 /// The options of both models, as `_online.py` gives them.
 #[derive(FromPyObject)]
 #[pyo3(from_item_all)]
-struct Options<'py> {
+struct OnlineOptions<'py> {
     bandwidth: Bound<'py, PyAny>,
     adjust: f64,
     kernel: String,
     shape: String,
-    domain: options::Domain,
+    domain: options::DomainArgument,
     warmup: usize,
     serial: String,
     window: Option<usize>,
@@ -48,8 +51,8 @@ struct Options<'py> {
     engine: String,
 }
 
-impl Options<'_> {
-    fn builder<Model>(self) -> PyResult<OnlineBuilder<Model>> {
+impl OnlineOptions<'_> {
+    fn builder<M>(self) -> PyResult<OnlineBuilder<M>> {
         Ok(OnlineBuilder::default()
             .bandwidth(options::bandwidth(&self.bandwidth)?)
             .adjust(self.adjust)
@@ -65,24 +68,47 @@ impl Options<'_> {
     }
 }
 
-#[pyclass(frozen, module = "kde_rs._native.online")]
-struct Online(Mutex<Either>);
+/// New rows, with a response for each in a regression, and perhaps a weight.
+#[derive(FromPyObject)]
+struct NewRows<'py>(InputMatrix<'py>, Option<InputVector<'py>>, Option<InputVector<'py>>);
 
-impl Online {
-    fn locked(&self) -> MutexGuard<'_, Either> {
+/// [`NewRows`], as the library takes them.
+struct BorrowedRows<'a> {
+    points: Points<'a>,
+    responses: &'a [f64],
+    weights: Option<&'a [f64]>,
+}
+
+impl NewRows<'_> {
+    fn borrowed(&self) -> PyResult<BorrowedRows<'_>> {
+        let Self(points, responses, weights) = self;
+        Ok(BorrowedRows {
+            points: arrays::points(points, &[])?,
+            responses: arrays::optional(responses)?.unwrap_or_default(),
+            weights: arrays::optional(weights)?,
+        })
+    }
+}
+
+#[pyclass(frozen, name = "Model", module = "kde_rs._native.online")]
+struct NativeOnline(Mutex<OnlineModel>);
+
+impl NativeOnline {
+    fn locked(&self) -> MutexGuard<'_, OnlineModel> {
         self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    /// Runs work on `points` points. A small call needs no observer if the model has its bandwidth
-    /// and can have nothing to note.
+    /// Runs `work`, which costs about as much as evaluating so many `points`.
+    ///
+    /// Releasing the GIL and installing an observer cost more than one insertion. A small call skips
+    /// both, if the model has its bandwidth and can have nothing to note.
     fn run<T: Send>(
         &self,
         py: Python<'_>,
         points: usize,
-        work: impl FnOnce(&mut Either) -> kde::Result<T> + Send,
+        work: impl FnOnce(&mut OnlineModel) -> kde::Result<T> + Send,
     ) -> PyResult<T> {
-        let is_ready =
-            |model: &Either| either!(model, model => model.kernel().is_ok() && !model.may_note());
+        let is_ready = |model: &OnlineModel| either!(model, model => model.kernel().is_ok() && !model.may_note());
         let mut effort = if points <= FEW_POINTS { Effort::Brief } else { Effort::Long };
         if effort == Effort::Brief
             && let Ok(mut model) = self.0.try_lock()
@@ -102,63 +128,63 @@ impl Online {
         })
     }
 
-    fn rows<'py>(
+    /// As [`Self::run`], for brief work whose result has a column for each axis.
+    fn matrix<'py>(
         &self,
         py: Python<'py>,
-        work: impl FnOnce(&mut Either) -> kde::Result<Vec<f64>> + Send,
-    ) -> PyResult<Matrix<'py>> {
+        work: impl FnOnce(&mut OnlineModel) -> kde::Result<Vec<f64>> + Send,
+    ) -> PyResult<OutputMatrix<'py>> {
         arrays::matrix(py, self.run(py, 0, work)?, self.dimensions(py)?)
     }
 }
 
 #[pymethods]
-impl Online {
+impl NativeOnline {
     #[new]
-    fn new(dimensions: usize, has_responses: bool, options: Options<'_>) -> PyResult<Self> {
+    fn new(dimensions: usize, has_responses: bool, options: OnlineOptions<'_>) -> PyResult<Self> {
         let atol = options.atol;
         let model = match has_responses {
-            true => {
-                options.builder::<OnlineRegression>()?.build(dimensions).map(Either::Regression)
-            }
-            false => {
-                options.builder::<OnlineKde>()?.atol(atol).build(dimensions).map(Either::Density)
-            }
+            true => options
+                .builder::<OnlineRegression>()?
+                .build(dimensions)
+                .map(OnlineModel::Regression),
+            false => options
+                .builder::<OnlineKde>()?
+                .atol(atol)
+                .build(dimensions)
+                .map(OnlineModel::Density),
         };
         Ok(Self(Mutex::new(model.or_raise()?)))
     }
 
-    fn insert(
-        &self,
-        py: Python<'_>,
-        points: Table<'_>,
-        responses: Option<Column<'_>>,
-        weights: Option<Column<'_>>,
-    ) -> PyResult<()> {
-        let points = arrays::points(&points, &[])?;
-        let weights = arrays::optional(&weights)?;
-        let responses = arrays::optional(&responses)?.unwrap_or_default();
-        self.run(py, points.len() / 256, |model| match model {
-            Either::Density(model) => model.insert(points, weights),
-            Either::Regression(model) => model.insert(points, responses, weights),
+    fn insert(&self, py: Python<'_>, rows: NewRows<'_>) -> PyResult<()> {
+        let BorrowedRows { points, responses, weights } = rows.borrowed()?;
+        self.run(py, points.len() / UPDATES_IN_AN_EVALUATION, |model| match model {
+            OnlineModel::Density(model) => model.insert(points, weights),
+            OnlineModel::Regression(model) => model.insert(points, responses, weights),
         })
     }
 
-    fn remove(&self, py: Python<'_>, points: Table<'_>) -> PyResult<()> {
+    fn remove(&self, py: Python<'_>, points: InputMatrix<'_>) -> PyResult<()> {
         let points = arrays::points(&points, &[])?;
-        self.run(py, points.len() / 256, |model| either!(model, model => model.remove(points)))
+        self.run(
+            py,
+            points.len() / UPDATES_IN_AN_EVALUATION,
+            |model| either!(model, model => model.remove(points)),
+        )
     }
 
     fn evaluate<'py>(
         &self,
         py: Python<'py>,
-        points: Table<'_>,
+        points: InputMatrix<'_>,
         log: bool,
-    ) -> PyResult<Vector<'py>> {
+    ) -> PyResult<OutputVector<'py>> {
         let points = arrays::points(&points, &[])?;
         let values = self.run(py, points.len(), |model| match model {
-            Either::Density(model) if log => model.log_density(points),
-            Either::Density(model) => model.density(points),
-            Either::Regression(model) => model.predict(points),
+            OnlineModel::Density(model) if log => model.log_density(points),
+            OnlineModel::Density(model) => model.density(points),
+            OnlineModel::Regression(model) => model.predict(points),
         })?;
         Ok(arrays::vector(py, values))
     }
@@ -166,18 +192,14 @@ impl Online {
     fn evaluate_then_insert<'py>(
         &self,
         py: Python<'py>,
-        points: Table<'_>,
-        responses: Option<Column<'_>>,
-        weights: Option<Column<'_>>,
+        rows: NewRows<'_>,
         log: bool,
-    ) -> PyResult<Vector<'py>> {
-        let points = arrays::points(&points, &[])?;
-        let weights = arrays::optional(&weights)?;
-        let responses = arrays::optional(&responses)?.unwrap_or_default();
+    ) -> PyResult<OutputVector<'py>> {
+        let BorrowedRows { points, responses, weights } = rows.borrowed()?;
         let values = self.run(py, points.len(), |model| match model {
-            Either::Density(model) if log => model.log_density_then_insert(points, weights),
-            Either::Density(model) => model.density_then_insert(points, weights),
-            Either::Regression(model) => model.predict_then_insert(points, responses, weights),
+            OnlineModel::Density(model) if log => model.log_density_then_insert(points, weights),
+            OnlineModel::Density(model) => model.density_then_insert(points, weights),
+            OnlineModel::Regression(model) => model.predict_then_insert(points, responses, weights),
         })?;
         Ok(arrays::vector(py, values))
     }
@@ -190,11 +212,11 @@ impl Online {
     fn nearest<'py>(
         &self,
         py: Python<'py>,
-        point: Column<'_>,
+        point: InputVector<'_>,
         count: usize,
-    ) -> PyResult<Matrix<'py>> {
+    ) -> PyResult<OutputMatrix<'py>> {
         let point = point.as_slice()?;
-        self.rows(py, |model| either!(model, model => model.nearest(point, count)))
+        self.matrix(py, |model| either!(model, model => model.nearest(point, count)))
     }
 
     fn dimensions(&self, py: Python<'_>) -> PyResult<usize> {
@@ -205,7 +227,7 @@ impl Online {
         self.run(py, 0, |model| Ok(either!(model, model => model.len())))
     }
 
-    fn bandwidth<'py>(&self, py: Python<'py>) -> PyResult<Vector<'py>> {
+    fn bandwidth<'py>(&self, py: Python<'py>) -> PyResult<OutputVector<'py>> {
         let deviations = self.run(
             py,
             0,
@@ -214,28 +236,28 @@ impl Online {
         Ok(arrays::vector(py, deviations))
     }
 
-    fn covariance<'py>(&self, py: Python<'py>) -> PyResult<Matrix<'py>> {
-        self.rows(
+    fn covariance<'py>(&self, py: Python<'py>) -> PyResult<OutputMatrix<'py>> {
+        self.matrix(
             py,
             |model| either!(model, model => model.kernel()?.bandwidth().checked_covariance()),
         )
     }
 
-    fn data<'py>(&self, py: Python<'py>) -> PyResult<Matrix<'py>> {
-        self.rows(py, |model| Ok(either!(model, model => model.data())))
+    fn data<'py>(&self, py: Python<'py>) -> PyResult<OutputMatrix<'py>> {
+        self.matrix(py, |model| Ok(either!(model, model => model.data())))
     }
 
-    fn weights<'py>(&self, py: Python<'py>) -> PyResult<Vector<'py>> {
+    fn weights<'py>(&self, py: Python<'py>) -> PyResult<OutputVector<'py>> {
         Ok(arrays::vector(
             py,
             self.run(py, 0, |model| Ok(either!(model, model => model.weights())))?,
         ))
     }
 
-    fn responses<'py>(&self, py: Python<'py>) -> PyResult<Vector<'py>> {
+    fn responses<'py>(&self, py: Python<'py>) -> PyResult<OutputVector<'py>> {
         let responses = self.run(py, 0, |model| match model {
-            Either::Density(_) => Ok(Vec::new()),
-            Either::Regression(model) => Ok(model.responses()),
+            OnlineModel::Density(_) => Ok(Vec::new()),
+            OnlineModel::Regression(model) => Ok(model.responses()),
         })?;
         Ok(arrays::vector(py, responses))
     }
@@ -247,8 +269,8 @@ impl Online {
     #[staticmethod]
     fn from_bytes(bytes: &[u8], has_responses: bool) -> PyResult<Self> {
         let model = match has_responses {
-            true => OnlineRegression::from_bytes(bytes).map(Either::Regression),
-            false => OnlineKde::from_bytes(bytes).map(Either::Density),
+            true => OnlineRegression::from_bytes(bytes).map(OnlineModel::Regression),
+            false => OnlineKde::from_bytes(bytes).map(OnlineModel::Density),
         };
         Ok(Self(Mutex::new(model.or_raise()?)))
     }
@@ -260,13 +282,13 @@ impl Online {
     #[staticmethod]
     fn load(path: PathBuf, has_responses: bool) -> PyResult<Self> {
         let model = match has_responses {
-            true => OnlineRegression::load(path).map(Either::Regression),
-            false => OnlineKde::load(path).map(Either::Density),
+            true => OnlineRegression::load(path).map(OnlineModel::Regression),
+            false => OnlineKde::load(path).map(OnlineModel::Density),
         };
         Ok(Self(Mutex::new(model.or_raise()?)))
     }
 }
 
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
-    module.add_class::<Online>()
+    module.add_class::<NativeOnline>()
 }

@@ -3,7 +3,7 @@
 use std::str::FromStr;
 
 use kde::front_end::AxisKind;
-use kde::{Bandwidth, Error, ModeFilter, SelfConsistentOptions};
+use kde::{Bandwidth, Domain, Error, ModeFilter, SelfConsistentOptions};
 use numpy::PyReadonlyArrayDyn;
 use numpy::prelude::*;
 use pyo3::prelude::*;
@@ -31,43 +31,61 @@ pub fn bandwidth(given: &Bound<'_, PyAny>) -> PyResult<Bandwidth> {
     })
 }
 
-/// The settings of the self-consistent estimate.
-pub fn series(filter: &str, padding: Option<f64>) -> PyResult<SelfConsistentOptions> {
-    let filters = [("islands", ModeFilter::Islands), ("central", ModeFilter::Central)];
-    let mut options = SelfConsistentOptions::default();
-    options.filter = Error::look_up("the filter", filter, &filters).or_raise()?;
-    options.padding = padding;
-    Ok(options)
+/// The days in a span of time such as `"6h"`, or `None` for any other text.
+#[pyfunction]
+pub fn span_in_days(text: &str) -> Option<f64> {
+    AxisKind::parse_span(text)
 }
 
-/// The axes that are not open lines. An open end of a bound is infinite.
-#[derive(Default, FromPyObject)]
-pub struct Domain {
-    /// The axis, and its two ends.
-    pub bounds: Vec<(usize, f64, f64)>,
-    /// The axis, and the two ends of its period.
-    pub periodic: Vec<(usize, f64, f64)>,
-    pub log_axes: Vec<usize>,
-    /// The name of each axis's kind, or none.
-    pub kinds: Vec<String>,
+/// `_options.SelfConsistent`: the settings of the self-consistent estimate.
+#[derive(FromPyObject)]
+pub struct SelfConsistentArgument {
+    filter: String,
+    padding: Option<f64>,
+    remove_negatives: bool,
 }
 
-impl From<Domain> for kde::Domain {
-    fn from(given: Domain) -> Self {
-        given.within(Self::new())
+impl SelfConsistentArgument {
+    pub fn options(&self) -> PyResult<SelfConsistentOptions> {
+        let filters = [("islands", ModeFilter::Islands), ("central", ModeFilter::Central)];
+        let mut options = SelfConsistentOptions::default();
+        options.filter = Error::look_up("the filter", &self.filter, &filters).or_raise()?;
+        options.padding = self.padding;
+        options.remove_negatives = self.remove_negatives;
+        Ok(options)
     }
 }
 
-impl Domain {
-    /// Adds these axes to `whole`.
-    pub fn within(self, whole: kde::Domain) -> kde::Domain {
-        let mut domain = self.log_axes.into_iter().fold(whole, kde::Domain::log_axis);
-        for (axis, low, high) in self.bounds {
+/// `_options.Grid`: the arguments of [`kde::Kde::grid`].
+#[derive(FromPyObject)]
+pub struct GridArgument {
+    pub sizes: Vec<usize>,
+    pub ranges: Vec<Option<(f64, f64)>>,
+}
+
+/// `_options.Domain`: the axes that are not open lines.
+#[derive(Default, FromPyObject)]
+pub struct DomainArgument {
+    /// The axis, and its two ends. An open end is infinite.
+    bounds: Vec<(usize, f64, f64)>,
+    /// The axis, and the two ends of its period.
+    periodic: Vec<(usize, f64, f64)>,
+    log_axes: Vec<usize>,
+    /// The name of each axis's kind, or none.
+    kinds: Vec<String>,
+    is_sphere: bool,
+}
+
+impl From<DomainArgument> for Domain {
+    fn from(given: DomainArgument) -> Self {
+        let whole = if given.is_sphere { Self::sphere() } else { Self::new() };
+        let mut domain = given.log_axes.into_iter().fold(whole, Self::log_axis);
+        for (axis, low, high) in given.bounds {
             domain = domain.bounds(axis, low, high);
         }
-        for (axis, low, high) in self.periodic {
+        for (axis, low, high) in given.periodic {
             domain = domain.periodic(axis, low, high);
         }
-        domain.kinds(self.kinds.iter().map(|name| AxisKind::named(name)))
+        domain.kinds(given.kinds.iter().map(|name| AxisKind::named(name)))
     }
 }

@@ -2,43 +2,45 @@
 
 use std::path::PathBuf;
 
+use kde::front_end::Language;
 use kde::{At, Regression};
 use numpy::prelude::*;
 use pyo3::prelude::*;
 use pyo3::types::{PyBytes, PyTuple};
 
-use crate::arrays::{self, Column, Place, Table, Vector};
+use crate::arrays::{self, InputMatrix, InputVector, OutputVector, TargetsArgument};
 use crate::error::OrRaise;
-use crate::options;
+use crate::options::{self, DomainArgument, GridArgument};
 use crate::work::{Call, Effort};
 
-#[pyclass(frozen, module = "kde_rs._native.regression")]
-struct Smoother {
+/// A [`Regression`], with the threads that its calls may use.
+#[pyclass(frozen, name = "Model", module = "kde_rs._native.regression")]
+struct NativeRegression {
     model: Regression,
     threads: usize,
 }
 
-impl Smoother {
+impl NativeRegression {
     fn evaluate<'py>(
         &self,
         py: Python<'py>,
-        place: &Place<'_>,
+        targets: &TargetsArgument<'_>,
         work: fn(&Regression, At<'_>) -> kde::Result<Vec<f64>>,
-    ) -> PyResult<Vector<'py>> {
-        let at = place.at(self.model.names())?;
+    ) -> PyResult<OutputVector<'py>> {
+        let at = targets.at(self.model.names())?;
         let call = Call { threads: self.threads, effort: Effort::Long, names: self.model.names() };
         Ok(arrays::vector(py, call.run(py, |control| work(&self.model.with_control(control), at))?))
     }
 }
 
 #[pymethods]
-impl Smoother {
+impl NativeRegression {
     #[new]
     #[allow(clippy::too_many_arguments)]
     fn fit(
         py: Python<'_>,
-        x: Table<'_>,
-        y: Table<'_>,
+        x: InputMatrix<'_>,
+        y: InputMatrix<'_>,
         names: Vec<String>,
         degree: usize,
         ridge: f64,
@@ -48,16 +50,16 @@ impl Smoother {
         serial: &str,
         kernel: &str,
         shape: &str,
-        domain: options::Domain,
-        weights: Option<Column<'_>>,
-        counts: Option<Column<'_>>,
+        domain: DomainArgument,
+        weights: Option<InputVector<'_>>,
+        counts: Option<InputVector<'_>>,
         rtol: f64,
         engine: &str,
         threads: usize,
     ) -> PyResult<Self> {
         let points = arrays::points(&x, &names)?;
         let responses = arrays::cells(&y)?;
-        let count = y.shape()[1];
+        let response_count = y.shape()[1];
         let builder = Regression::builder()
             .domain(domain.into())
             .degree(degree)
@@ -73,30 +75,43 @@ impl Smoother {
             .rtol(rtol)
             .engine(options::parse(engine)?);
         let call = Call { threads, effort: Effort::Long, names: &names };
-        let model =
-            call.run(py, |control| builder.control(control).fit_several(points, responses, count))?;
+        let model = call.run(py, |control| {
+            builder.control(control).fit_several(points, responses, response_count)
+        })?;
         Ok(Self { model: model.with_names(names).or_raise()?, threads })
     }
 
-    fn predict<'py>(&self, py: Python<'py>, place: Place<'_>) -> PyResult<Vector<'py>> {
-        self.evaluate(py, &place, |model, at| model.predict(at))
+    fn predict<'py>(
+        &self,
+        py: Python<'py>,
+        targets: TargetsArgument<'_>,
+    ) -> PyResult<OutputVector<'py>> {
+        self.evaluate(py, &targets, |model, at| model.predict(at))
     }
 
-    fn slopes<'py>(&self, py: Python<'py>, place: Place<'_>) -> PyResult<Vector<'py>> {
-        self.evaluate(py, &place, |model, at| model.slopes(at))
+    fn slopes<'py>(
+        &self,
+        py: Python<'py>,
+        targets: TargetsArgument<'_>,
+    ) -> PyResult<OutputVector<'py>> {
+        self.evaluate(py, &targets, |model, at| model.slopes(at))
     }
 
-    fn standard_errors<'py>(&self, py: Python<'py>, place: Place<'_>) -> PyResult<Vector<'py>> {
-        self.evaluate(py, &place, |model, at| model.standard_errors(at))
+    fn standard_errors<'py>(
+        &self,
+        py: Python<'py>,
+        targets: TargetsArgument<'_>,
+    ) -> PyResult<OutputVector<'py>> {
+        self.evaluate(py, &targets, |model, at| model.standard_errors(at))
     }
 
     fn grid_axes<'py>(
         &self,
         py: Python<'py>,
-        sizes: Vec<usize>,
-        ranges: Vec<Option<(f64, f64)>>,
-    ) -> PyResult<Vec<Vector<'py>>> {
-        Ok(arrays::axes(py, &self.model.grid(&sizes, &ranges).or_raise_naming(self.model.names())?))
+        grid: GridArgument,
+    ) -> PyResult<Vec<OutputVector<'py>>> {
+        let grid = self.model.grid(&grid.sizes, &grid.ranges);
+        Ok(arrays::axes(py, &grid.or_raise_naming(self.model.names())?))
     }
 
     fn metadata(&self, key: &str) -> Option<&str> {
@@ -134,7 +149,7 @@ impl Smoother {
     }
 
     #[getter]
-    fn covariance<'py>(&self, py: Python<'py>) -> PyResult<Vector<'py>> {
+    fn covariance<'py>(&self, py: Python<'py>) -> PyResult<OutputVector<'py>> {
         Ok(arrays::vector(py, self.model.kernel().bandwidth().checked_covariance().or_raise()?))
     }
 
@@ -145,7 +160,7 @@ impl Smoother {
 
     #[getter]
     fn notes(&self) -> Vec<String> {
-        kde::front_end::Language::Python.render_all(self.model.notes())
+        Language::Python.render_all(self.model.notes())
     }
 
     #[getter]
@@ -154,8 +169,13 @@ impl Smoother {
     }
 
     #[getter]
-    fn responses(&self) -> usize {
+    fn response_count(&self) -> usize {
         self.model.response_count()
+    }
+
+    #[getter]
+    fn dimensions(&self) -> usize {
+        self.model.dimensions()
     }
 
     #[getter]
@@ -165,5 +185,5 @@ impl Smoother {
 }
 
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
-    module.add_class::<Smoother>()
+    module.add_class::<NativeRegression>()
 }

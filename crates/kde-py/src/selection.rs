@@ -3,29 +3,36 @@
 use kde::CriterionCurve;
 use pyo3::prelude::*;
 
-use crate::arrays::{self, Column, Matrix, Table, Vector};
+use crate::arrays::{self, InputMatrix, InputVector, OutputMatrix, OutputVector};
 use crate::error::OrRaise;
 use crate::options;
 use crate::work::{Call, Effort};
 
 /// The criterion's name, the factors, the values, and the chosen deviations and covariance.
-type Curve<'py> = (String, Vector<'py>, Vector<'py>, Vector<'py>, Matrix<'py>);
+#[derive(IntoPyObject)]
+struct CurveFields<'py>(
+    String,
+    OutputVector<'py>,
+    OutputVector<'py>,
+    OutputVector<'py>,
+    OutputMatrix<'py>,
+);
 
 #[pyfunction]
 #[allow(clippy::too_many_arguments)]
 fn criterion_curve<'py>(
     py: Python<'py>,
-    data: Table<'_>,
+    data: InputMatrix<'_>,
     names: Vec<String>,
     rule: &str,
-    weights: Option<Column<'_>>,
-    counts: Option<Column<'_>>,
+    weights: Option<InputVector<'_>>,
+    counts: Option<InputVector<'_>>,
     diagonal: bool,
     isotropic: bool,
     serial: &str,
-    factors: Option<Column<'_>>,
+    factors: Option<InputVector<'_>>,
     threads: usize,
-) -> PyResult<Curve<'py>> {
+) -> PyResult<CurveFields<'py>> {
     let points = arrays::points(&data, &names)?;
     let builder = CriterionCurve::builder()
         .rule(options::parse(rule)?)
@@ -38,16 +45,13 @@ fn criterion_curve<'py>(
     let call = Call { threads, effort: Effort::Long, names: &names };
     let curve = call.run(py, |control| builder.control(control).compute(points))?;
     let vector = |values: &[f64]| arrays::vector(py, values.to_vec());
-    Ok((
+    let covariance = curve.bandwidth().checked_covariance().or_raise()?;
+    Ok(CurveFields(
         curve.criterion().to_string(),
         vector(curve.factors()),
         vector(curve.values()),
         vector(curve.bandwidth().deviations()),
-        arrays::matrix(
-            py,
-            curve.bandwidth().checked_covariance().or_raise()?,
-            points.dimensions(),
-        )?,
+        arrays::matrix(py, covariance, points.dimensions())?,
     ))
 }
 

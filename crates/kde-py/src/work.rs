@@ -1,4 +1,8 @@
 //! Running the library's work: without the GIL, open to Ctrl-C, and with its notes passed on.
+//!
+//! Python runs signal handlers only on its main thread. So long work runs on a worker thread, while
+//! the caller's thread waits in [`watch`]. There it checks for signals, passes on notes, and runs
+//! any Python code that the worker needs, such as a pass over Dask's partitions.
 
 use std::cell::OnceCell;
 use std::collections::HashSet;
@@ -20,6 +24,8 @@ use crate::error::OrRaise;
 const SIGNAL_INTERVAL: Duration = Duration::from_millis(50);
 /// As much stack as a main thread has.
 const STACK_BYTES: usize = 8 << 20;
+/// The kernel terms that even the direct sum does in some milliseconds.
+const MOST_BRIEF_TERMS: usize = 1 << 22;
 
 /// Whether work is sure to be over before anyone could want to stop it.
 #[derive(Clone, Copy, PartialEq)]
@@ -31,9 +37,13 @@ pub enum Effort {
 }
 
 impl Effort {
-    /// For work that is at worst one kernel term for each of `values` coordinates and `targets`.
-    pub fn of_sum(values: usize, targets: usize) -> Self {
-        if values.saturating_mul(targets.max(1)) <= 1 << 22 { Self::Brief } else { Self::Long }
+    /// For work that is at worst one kernel term for each pair of `coordinates` and `targets`.
+    pub fn of_sum(coordinates: usize, targets: usize) -> Self {
+        if coordinates.saturating_mul(targets.max(1)) <= MOST_BRIEF_TERMS {
+            Self::Brief
+        } else {
+            Self::Long
+        }
     }
 }
 
@@ -47,37 +57,39 @@ pub struct Call<'a> {
     pub names: &'a [String],
 }
 
+/// What the library has said, and Python has not yet been told.
 #[derive(Default)]
-struct Heard {
+struct PendingMessages {
     notes: Vec<String>,
     explanations: Vec<String>,
     /// Every note of the call, so that none is told twice.
     known: HashSet<String>,
 }
 
-/// What the thread of long work sends to the caller's.
-enum Message {
-    Errand(Box<dyn FnOnce(Python<'_>) -> PyResult<()> + Send>),
+/// What the worker sends to the caller's thread.
+enum WorkerMessage {
+    Callback(Box<dyn FnOnce(Python<'_>) -> PyResult<()> + Send>),
     Done(PyResult<()>),
 }
 
 thread_local! {
-    /// On the thread of long work, the way to the caller's.
-    static CALLER: OnceCell<Sender<Message>> = const { OnceCell::new() };
+    /// On a worker, the channel to the caller's thread.
+    static CALLER: OnceCell<Sender<WorkerMessage>> = const { OnceCell::new() };
 }
 
 /// From within long work, runs Python code where it was called from: with that thread's context,
 /// and open to Ctrl-C. If the code raises, so does the call.
 pub fn on_callers_thread<T: Send + 'static>(
-    errand: impl FnOnce(Python<'_>) -> PyResult<T> + Send + 'static,
+    callback: impl FnOnce(Python<'_>) -> PyResult<T> + Send + 'static,
 ) -> kde::Result<T> {
     let Some(caller) = CALLER.with(|caller| caller.get().cloned()) else {
-        return Python::attach(errand)
+        return Python::attach(callback)
             .map_err(|error| Error::new(ErrorKind::Io, error.to_string()));
     };
     let (reply, outcome) = channel();
-    _ = caller
-        .send(Message::Errand(Box::new(move |py| errand(py).map(|value| _ = reply.send(value)))));
+    _ = caller.send(WorkerMessage::Callback(Box::new(move |py| {
+        callback(py).map(|value| _ = reply.send(value))
+    })));
     outcome.recv().map_err(|_| Error::new(ErrorKind::Cancelled, "the work was cancelled"))
 }
 
@@ -95,24 +107,26 @@ impl Call<'_> {
         outcome.expect("work that did not panic has an outcome").or_raise_naming(self.names)
     }
 
+    /// The body of [`Self::run`], which is compiled once for all types of work.
     fn run_erased(self, py: Python<'_>, work: &mut (dyn FnMut(Control) + Send)) -> PyResult<()> {
-        let heard = Arc::new(Mutex::new(Heard::default()));
-        let control = Control::new().threads(self.threads).observer(listener(heard.clone()));
-        let mut guarded = || catch_unwind(AssertUnwindSafe(|| work(control.clone()))).map_err(bug);
+        let pending = Arc::new(Mutex::new(PendingMessages::default()));
+        let control = Control::new().threads(self.threads).observer(observer(pending.clone()));
+        let mut guarded =
+            || catch_unwind(AssertUnwindSafe(|| work(control.clone()))).map_err(panic_as_error);
         py.detach(|| match self.effort {
             Effort::Brief => guarded(),
-            Effort::Long => watch(&control, &heard, &mut guarded).unwrap_or_else(guarded),
+            Effort::Long => watch(&control, &pending, &mut guarded).unwrap_or_else(guarded),
         })?;
-        report(py, &heard)
+        report(py, &pending)
     }
 }
 
-/// Passes on what has been heard since the last time.
-fn report(py: Python<'_>, heard: &Mutex<Heard>) -> PyResult<()> {
-    let mut heard = heard.lock().unwrap_or_else(PoisonError::into_inner);
-    let notes = std::mem::take(&mut heard.notes);
-    let explanations = std::mem::take(&mut heard.explanations);
-    drop(heard);
+/// Turns the pending notes into warnings, and the explanations into log records.
+fn report(py: Python<'_>, pending: &Mutex<PendingMessages>) -> PyResult<()> {
+    let mut pending = pending.lock().unwrap_or_else(PoisonError::into_inner);
+    let notes = std::mem::take(&mut pending.notes);
+    let explanations = std::mem::take(&mut pending.explanations);
+    drop(pending);
     if !(notes.is_empty() && explanations.is_empty()) {
         static REPORT: PyOnceLock<Py<PyAny>> = PyOnceLock::new();
         REPORT.import(py, "kde_rs._notes", "report")?.call1((notes, explanations))?;
@@ -120,49 +134,48 @@ fn report(py: Python<'_>, heard: &Mutex<Heard>) -> PyResult<()> {
     Ok(())
 }
 
-fn listener(heard: Arc<Mutex<Heard>>) -> impl Fn(Event<'_>) + Send + Sync {
+fn observer(pending: Arc<Mutex<PendingMessages>>) -> impl Fn(Event<'_>) + Send + Sync {
     move |event| {
-        let heard = || heard.lock().unwrap_or_else(PoisonError::into_inner);
+        let pending = || pending.lock().unwrap_or_else(PoisonError::into_inner);
         match event {
             Event::Note(note) => {
-                let mut heard = heard();
-                if heard.known.insert(note.to_owned()) {
-                    heard.notes.push(Language::Python.render(note));
+                let mut pending = pending();
+                if pending.known.insert(note.to_owned()) {
+                    pending.notes.push(Language::Python.render(note));
                 }
             }
-            Event::Explanation(words) => heard().explanations.push(words.to_owned()),
+            Event::Explanation(words) => pending().explanations.push(words.to_owned()),
             _ => {}
         }
     }
 }
 
-/// Runs `work` on a new thread, and cancels it if a signal handler raises. Python runs handlers
-/// only on its main thread, so that one has to stay free. Notes are told as they come, since one
-/// may say that the work will take hours. `None` if the system gives no thread.
+/// Runs `work` on a new thread, and cancels it if a signal handler raises. Notes are told as they
+/// come, since one may say that the work will take hours. `None` if the system gives no thread.
 fn watch(
     control: &Control,
-    heard: &Mutex<Heard>,
+    pending: &Mutex<PendingMessages>,
     work: &mut (dyn FnMut() -> PyResult<()> + Send),
 ) -> Option<PyResult<()>> {
     thread::scope(|scope| {
-        // The receiver goes before the thread is joined, which fails any errand that still waits.
+        // The receiver goes before the thread is joined, which fails any callback that still waits.
         let (sender, receiver) = channel();
         let run = move || {
             CALLER.with(|caller| _ = caller.set(sender.clone()));
-            _ = sender.send(Message::Done(work()));
+            _ = sender.send(WorkerMessage::Done(work()));
         };
         thread::Builder::new().stack_size(STACK_BYTES).spawn_scoped(scope, run).ok()?;
         loop {
-            let errand = match receiver.recv_timeout(SIGNAL_INTERVAL) {
+            let callback = match receiver.recv_timeout(SIGNAL_INTERVAL) {
                 Err(RecvTimeoutError::Timeout) => None,
                 Err(RecvTimeoutError::Disconnected) => return None,
-                Ok(Message::Errand(errand)) => Some(errand),
-                Ok(Message::Done(outcome)) => return Some(outcome),
+                Ok(WorkerMessage::Callback(callback)) => Some(callback),
+                Ok(WorkerMessage::Done(outcome)) => return Some(outcome),
             };
             let attend = |py: Python<'_>| {
                 py.check_signals()?;
-                report(py, heard)?;
-                errand.map_or(Ok(()), |errand| errand(py))
+                report(py, pending)?;
+                callback.map_or(Ok(()), |callback| callback(py))
             };
             if let Some(Err(raised)) = Python::try_attach(attend) {
                 control.cancel();
@@ -173,7 +186,7 @@ fn watch(
 }
 
 /// PyO3's own exception for a panic would get past `except Exception`.
-fn bug(panic: Box<dyn std::any::Any + Send>) -> PyErr {
+fn panic_as_error(panic: Box<dyn std::any::Any + Send>) -> PyErr {
     let text = panic.downcast_ref::<String>().map(String::as_str);
     let text = text.or(panic.downcast_ref::<&str>().copied()).unwrap_or("a panic");
     PyRuntimeError::new_err(format!("this is a bug in kde_rs: {text}"))

@@ -2,15 +2,13 @@
 
 use std::rc::Rc;
 
-use kde::{BandwidthMatrix, ScaledKernel};
-use kde_table::axis::{Axis, Kind};
+use kde_table::axis::Kind;
 use kde_table::failure::Result;
-use kde_table::input::Groups;
 use kde_table::output::{Cells, ResultTable};
 
-use super::curve::Curve;
-use crate::fitted::{EstimateOptions, LargeOptions, Opened};
-use crate::options::GroupOptions;
+use super::criterion::TracedCriterion;
+use crate::fitted::{FittedDensities, Loaded};
+use crate::options::{ChunkOptions, GroupedEstimateOptions};
 use crate::output::{OutputOptions, PlotOptions};
 use crate::report::Reporter;
 
@@ -19,76 +17,59 @@ use crate::report::Reporter;
 #[command(after_help = "Examples:
   kde bandwidth penguins.csv --columns bill_length_mm,flipper_length_mm --bandwidth scott
   kde bandwidth penguins.csv --columns body_mass_g --bandwidth lscv --plot curve.png")]
-pub struct Arguments {
+pub struct BandwidthArguments {
     /// Give the rule's criterion at multiples of its choice instead; --plot draws it
     #[arg(long)]
     curve: bool,
     #[command(flatten)]
-    estimate: EstimateOptions,
+    input: GroupedEstimateOptions,
     #[command(flatten)]
-    groups: GroupOptions,
-    #[command(flatten)]
-    large: LargeOptions,
+    chunks: ChunkOptions,
     #[command(flatten)]
     output: OutputOptions,
     #[command(flatten)]
     plot: PlotOptions,
 }
 
-pub fn run(arguments: &Arguments, reporter: &Reporter) -> Result<()> {
-    let estimate = &arguments.estimate;
-    let destination =
-        arguments.output.destination(&estimate.inputs(), reporter)?.with_plot(&arguments.plot)?;
-    destination.table.check_layout(false, !arguments.curve)?;
-    let roles = arguments.groups.roles(estimate.data.roles());
-    let needs_rows = |_| arguments.curve || arguments.plot.plot.is_some();
-    let fitted = match estimate.open(&roles, &arguments.large, needs_rows, reporter)? {
-        Opened::Small(loaded) => loaded.fit(&arguments.groups, reporter)?,
-        Opened::Large(large) => {
-            let head = large.head.clone();
-            let model = large.fit(false, reporter)?;
-            let kernel = model.kernel().map_err(|error| head.blame(&error))?;
-            let table = table(&head.axes, None, &[kernel.bandwidth()]);
-            return destination.write(&table.map_err(|error| head.blame(&error))?);
+impl BandwidthArguments {
+    pub fn run(&self, reporter: &Reporter) -> Result<()> {
+        let GroupedEstimateOptions { estimate, groups } = &self.input;
+        let destination =
+            self.output.destination(&estimate.inputs(), reporter)?.with_plot(&self.plot)?;
+        destination.table.check_layout(false, !self.curve)?;
+        let roles = self.input.roles();
+        let needs_rows = |_| self.curve || self.plot.is_wanted();
+        let loaded = Loaded::read_or_defer(estimate, &roles, &self.chunks, needs_rows, reporter)?;
+        let fitted = loaded.fit(groups, reporter)?;
+
+        let trace = || TracedCriterion::compute(&fitted, &estimate.model, reporter);
+        if self.curve {
+            let criterion = trace()?;
+            return destination.write_and_draw(&criterion.table(), || Ok(criterion.figure()));
         }
-    };
-
-    let curve = || Curve::compute(&fitted, &estimate.model, reporter);
-    if arguments.curve {
-        let curve = curve()?;
-        return destination.write_and_draw(&curve.table(), || Ok(curve.figure()));
+        let table = table(&fitted).map_err(|error| fitted.blame(&error))?;
+        destination.write_and_draw(&table, || Ok(trace()?.figure()))
     }
-
-    let kernels = fitted.models.iter().map(|model| model.kernel().map(ScaledKernel::bandwidth));
-    let matrices: Vec<_> =
-        kernels.collect::<kde::Result<_>>().map_err(|error| fitted.blame(&error))?;
-    let table =
-        table(&fitted.axes, fitted.groups(), &matrices).map_err(|error| fitted.blame(&error))?;
-    destination.write_and_draw(&table, || Ok(curve()?.figure()))
 }
 
-/// A row for each axis of each group.
-fn table<'a>(
-    axes: &'a [Axis],
-    groups: Option<&'a Groups>,
-    matrices: &[&BandwidthMatrix],
-) -> kde::Result<ResultTable<'a>> {
-    let deviations: Vec<f64> =
-        matrices.iter().flat_map(|matrix| matrix.deviations()).copied().collect();
-    let covariances = matrices.iter().map(|matrix| matrix.checked_covariance());
-    let covariances: Rc<[Vec<f64>]> = covariances.collect::<kde::Result<_>>()?;
+/// A row for each axis of each group: the bandwidth, and that row of the covariance.
+fn table(fitted: &FittedDensities) -> kde::Result<ResultTable<'_>> {
+    let axes = &fitted.axes;
     let d = axes.len();
-    let mut table = ResultTable::new(deviations.len());
-    if let Some(groups) = groups {
-        table = table
-            .input(&groups.name, Cells::Text(Box::new(|row| &groups.labels[row / axes.len()])));
+    let mut deviations = Vec::new();
+    let mut covariances = Vec::new();
+    for model in &fitted.models {
+        deviations.extend_from_slice(model.bandwidth()?);
+        covariances.extend(model.covariance()?);
     }
-    table = table
-        .result_cells("column", Cells::Text(Box::new(|row| &axes[row % axes.len()].name)))
+    let covariances = Rc::new(covariances);
+    let mut table = fitted
+        .table_by_group(d)
+        .result_cells("column", Cells::Text(Box::new(move |row| &axes[row % d].name)))
         .result("bandwidth", deviations);
-    for (at, axis) in axes.iter().enumerate() {
+    for (column, axis) in axes.iter().enumerate() {
         let covariances = covariances.clone();
-        let entry = move |row: usize| covariances[row / d][row % d * d + at];
+        let entry = move |row: usize| covariances[row * d + column];
         table = table.input(&axis.name, Cells::Values(Kind::Number, Box::new(entry)));
     }
     Ok(table)

@@ -3,9 +3,8 @@
 use kde::{At, Domain, Kde};
 use kde_table::failure::Result;
 
-use crate::fitted::{EstimateOptions, LargeOptions, LargeTable, Opened, blame_chunks};
-use crate::options::{GroupOptions, TargetOptions};
-use crate::output::{Destination, OutputOptions, PlotOptions};
+use crate::fitted::Loaded;
+use crate::options::{ChunkOptions, EvaluationOptions, GroupedEstimateOptions};
 use crate::report::Reporter;
 
 /// Estimate the density, on a grid or at points
@@ -13,7 +12,7 @@ use crate::report::Reporter;
 #[command(after_help = "Examples:
   kde density penguins.csv --columns body_mass_g --by species --plot mass.png
   kde density penguins.csv --at-data --log --keep species -o scores.csv")]
-pub struct Arguments {
+pub struct DensityArguments {
     /// Give the log of the density, which stays finite where the density underflows
     #[arg(long)]
     log: bool,
@@ -24,93 +23,56 @@ pub struct Arguments {
     #[arg(long, value_name = "K", alias = "neighbors", conflicts_with_all = ["plot", "given"])]
     neighbours: Option<usize>,
     #[command(flatten)]
-    estimate: EstimateOptions,
+    input: GroupedEstimateOptions,
     #[command(flatten)]
-    groups: GroupOptions,
+    chunks: ChunkOptions,
     #[command(flatten)]
-    large: LargeOptions,
-    #[command(flatten)]
-    targets: TargetOptions,
-    #[command(flatten)]
-    output: OutputOptions,
-    #[command(flatten)]
-    plot: PlotOptions,
+    evaluation: EvaluationOptions,
 }
 
-pub fn run(arguments: &Arguments, reporter: &Reporter) -> Result<()> {
-    let Arguments { log, leave_one_out, estimate, .. } = arguments;
-    let options = TargetOptions {
-        at_data: arguments.targets.at_data || *leave_one_out,
-        ..arguments.targets.clone()
-    };
-    let destination = arguments
-        .output
-        .destination(&options.inputs(&estimate.file)?, reporter)?
-        .with_plot(&arguments.plot)?;
+impl DensityArguments {
+    pub fn run(&self, reporter: &Reporter) -> Result<()> {
+        let GroupedEstimateOptions { estimate, groups } = &self.input;
+        let options = self.evaluation.targets(self.leave_one_out);
+        let destination = self.evaluation.destination(&estimate.file, reporter)?;
+        let roles = options.roles(self.input.roles());
+        let needs_rows = |dimensions: usize| {
+            options.is_at_data(dimensions)
+                || self.neighbours.is_some()
+                || self.evaluation.plot.is_wanted()
+        };
+        let loaded = Loaded::read_or_defer(estimate, &roles, &self.chunks, needs_rows, reporter)?;
+        let request = loaded.request(&options, &destination, reporter)?;
+        let mut fitted = loaded.fit_for(Some(&request), groups, reporter)?;
 
-    let roles = options.roles(arguments.groups.roles(estimate.data.roles()));
-    let needs_rows = |dimensions: usize| {
-        options.is_at_data(dimensions)
-            || arguments.neighbours.is_some()
-            || arguments.plot.plot.is_some()
-    };
-    let loaded = match estimate.open(&roles, &arguments.large, needs_rows, reporter)? {
-        Opened::Small(loaded) => loaded,
-        Opened::Large(table) => return in_chunks(arguments, table, destination, reporter),
-    };
-    let places = loaded.places(&options, &destination, reporter)?;
-    let mut fitted = loaded.fit(&arguments.groups, reporter)?;
-    let evaluate = |model: &Kde, at: At<'_>| {
-        let at = if *leave_one_out { At::LeaveOneOut } else { at };
-        match (arguments.neighbours, log) {
+        let at_data = match options.is_at_data(fitted.axes.len()) {
+            true => fitted.with_rows_held_once(|model| self.evaluate(model, At::Data))?,
+            false => None,
+        };
+        let mut targets = fitted.targets(request)?;
+        if destination.table.is_raster() && fitted.model().domain() == Domain::new() {
+            targets = options.with_square_cells(targets);
+        }
+        let name = if self.log { "log_density" } else { "density" };
+        let table = match at_data {
+            Some(values) => targets.table(&fitted.axes, None).result(name, values),
+            None => {
+                fitted.evaluate(&targets, name, reporter, |model, at| self.evaluate(model, at))?
+            }
+        };
+        let asked = options.asked_grid(&targets);
+        destination.write_and_draw(&table, || {
+            fitted.draw(|estimates| kde_plot::density(estimates, asked, self.log, reporter))
+        })
+    }
+
+    fn evaluate(&self, model: &Kde, at: At<'_>) -> kde::Result<Vec<f64>> {
+        let at = if self.leave_one_out { At::LeaveOneOut } else { at };
+        match (self.neighbours, self.log) {
             (None, false) => model.density(at),
             (None, true) => model.log_density(at),
             (Some(count), false) => model.neighbour_density(count, at),
             (Some(count), true) => model.neighbour_log_density(count, at),
         }
-    };
-    let scores = match options.is_at_data(fitted.axes.len()) {
-        true => fitted.with_rows_held_once(|model| evaluate(model, At::Data))?,
-        false => None,
-    };
-    let mut targets = fitted.targets(places)?;
-    if destination.table.is_raster() && fitted.model().domain() == Domain::new() {
-        targets = options.with_square_cells(targets);
     }
-    let table = match scores {
-        Some(scores) => targets.table(&fitted.axes, None).result(result_name(*log), scores),
-        None => fitted.evaluate(&targets, result_name(*log), reporter, evaluate)?,
-    };
-    let window = targets.grid().filter(|_| !options.range.is_empty());
-    destination.write_and_draw(&table, || {
-        fitted.draw(|estimates| kde_plot::density(estimates, window, *log, reporter))
-    })
-}
-
-fn in_chunks(
-    arguments: &Arguments,
-    table: LargeTable<'_>,
-    destination: Destination,
-    reporter: &Reporter,
-) -> Result<()> {
-    let options = &arguments.targets;
-    let head = table.head.clone();
-    let blame = |error: kde::Error| blame_chunks(&head, &error);
-    let places = options.places(&head.axes, Some(&head), &arguments.estimate.data, reporter)?;
-    let places = places.suiting(&destination, Some(&head))?;
-    let model = table.fit(places.are_settled(), reporter)?;
-    let mut targets =
-        places.resolve(Some(&head), |sizes, ranges| model.grid(sizes, ranges).map_err(blame))?;
-    if destination.table.is_raster() && model.domain() == Domain::new() {
-        targets = options.with_square_cells(targets);
-    }
-    let at = targets.at()?;
-    let values = if arguments.log { model.log_density(at) } else { model.density(at) };
-    let table =
-        targets.table(&head.axes, None).result(result_name(arguments.log), values.map_err(blame)?);
-    destination.write(&table.with_first_axis_north(model.domain().is_sphere()))
-}
-
-fn result_name(log: bool) -> &'static str {
-    if log { "log_density" } else { "density" }
 }

@@ -1,31 +1,59 @@
 //! The commands. Each reads its input, calls the library, and writes the result.
+//!
+//! The doc comments of a command's arguments are its text in `--help`.
 
 mod bandwidth;
-mod curve;
+mod contour;
+mod criterion;
 mod density;
-mod distribution;
+mod fit;
+mod geojson;
+mod probability;
+mod quantile;
 mod reduce;
 mod regress;
+mod sample;
 mod stream;
+mod summary;
 
-use clap::CommandFactory;
+use clap::{CommandFactory, Parser};
 use kde_table::failure::Result;
 use kde_table::output::Staged;
 
-pub(crate) use distribution::saved_axes;
+use crate::report::{Reporter, RunOptions};
 
-use crate::report::Reporter;
+/// Kernel density estimates from tables, each value within a stated error of the exact sum
+#[derive(Debug, Parser)]
+#[command(
+    name = "kde",
+    version,
+    after_help = "Example:
+  kde density penguins.csv --columns bill_length_mm,flipper_length_mm --plot penguins.png
+
+`kde COMMAND --help` has the options and an example of each command."
+)]
+pub struct Cli {
+    #[command(subcommand)]
+    command: Command,
+    #[command(flatten)]
+    pub(crate) options: RunOptions,
+}
 
 #[derive(Debug, clap::Subcommand)]
-#[allow(clippy::large_enum_variant)]
-pub enum Command {
-    Density(density::Arguments),
-    Bandwidth(bandwidth::Arguments),
-    #[command(flatten)]
-    Distribution(distribution::Command),
-    Regress(regress::Arguments),
-    Reduce(reduce::Arguments),
-    Stream(stream::Arguments),
+#[allow(clippy::large_enum_variant, reason = "a run has one")]
+enum Command {
+    Density(density::DensityArguments),
+    Bandwidth(bandwidth::BandwidthArguments),
+    Cdf(probability::CdfArguments),
+    Quantile(quantile::QuantileArguments),
+    Contour(contour::ContourArguments),
+    Sample(sample::SampleArguments),
+    Summary(summary::SummaryArguments),
+    MassBelow(probability::MassBelowArguments),
+    Fit(fit::FitArguments),
+    Regress(regress::RegressArguments),
+    Reduce(reduce::ReduceArguments),
+    Stream(stream::StreamArguments),
     /// Print a script with which a shell completes kde's commands and options
     #[command(
         after_help = "Example:\n  kde completions bash > ~/.local/share/bash-completion/completions/kde"
@@ -36,18 +64,24 @@ pub enum Command {
     },
 }
 
-impl Command {
-    pub fn run(&self, reporter: &Reporter) -> Result<()> {
-        match self {
-            Self::Density(arguments) => density::run(arguments, reporter),
-            Self::Bandwidth(arguments) => bandwidth::run(arguments, reporter),
-            Self::Distribution(command) => distribution::run(command, reporter),
-            Self::Regress(arguments) => regress::run(arguments, reporter),
-            Self::Reduce(arguments) => reduce::run(arguments, reporter),
-            Self::Stream(arguments) => stream::run(arguments, reporter),
-            Self::Completions { shell } => {
+impl Cli {
+    pub(crate) fn run(&self, reporter: &Reporter) -> Result<()> {
+        match &self.command {
+            Command::Density(arguments) => arguments.run(reporter),
+            Command::Bandwidth(arguments) => arguments.run(reporter),
+            Command::Cdf(arguments) => arguments.run(reporter),
+            Command::Quantile(arguments) => arguments.run(reporter),
+            Command::Contour(arguments) => arguments.run(reporter),
+            Command::Sample(arguments) => arguments.run(reporter),
+            Command::Summary(arguments) => arguments.run(reporter),
+            Command::MassBelow(arguments) => arguments.run(reporter),
+            Command::Fit(arguments) => arguments.run(reporter),
+            Command::Regress(arguments) => arguments.run(reporter),
+            Command::Reduce(arguments) => arguments.run(reporter),
+            Command::Stream(arguments) => arguments.run(reporter),
+            Command::Completions { shell } => {
                 let mut script = Vec::new();
-                clap_complete::generate(*shell, &mut crate::Cli::command(), "kde", &mut script);
+                clap_complete::generate(*shell, &mut Self::command(), "kde", &mut script);
                 Staged::create(None)?.write(|writer| writer.write_all(&script))
             }
         }

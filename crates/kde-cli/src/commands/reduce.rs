@@ -2,15 +2,16 @@
 
 use std::path::Path;
 
-use kde::{Kde, Kernel, ReducedKde, Reduction, ScaledKernel, Shape, Solver};
+use kde::front_end::{ReducedBandwidth, ReductionOptions};
+use kde::{Kernel, ReducedKde, ScaledKernel, Shape, Solver};
 use kde_table::failure::{Failure, Result};
 use kde_table::input::Roles;
-use kde_table::output::{Cells, ResultTable, Staged, check_target, extension};
+use kde_table::output::{Cells, ResultTable, check_target, extension};
 use kde_table::words::{counted, rounded};
 
-use super::distribution::model_bytes;
-use crate::fitted::{EstimateOptions, Fitted};
-use crate::output::{OutputOptions, PlotOptions};
+use crate::fitted::{FittedDensities, Loaded, density_bytes};
+use crate::options::{EstimateOptions, GroupOptions};
+use crate::output::{OutputOptions, PlotOptions, write_model};
 use crate::report::Reporter;
 
 /// Replace the rows by a few weighted ones with nearly the same density
@@ -24,7 +25,7 @@ use crate::report::Reporter;
   kde reduce quakes.csv --columns long,lat --bandwidth 1 --error 0.01 -o few.kde
 
 An output whose name ends in .kde or .model is a model file, which holds the bandwidth too.")]
-pub struct Arguments {
+pub struct ReduceArguments {
     #[command(flatten)]
     goal: GoalOptions,
     /// Carry these columns, such as an id, from each kept row into the result
@@ -74,104 +75,98 @@ enum OwnBandwidth {
 }
 
 impl GoalOptions {
-    fn reduction(&self, model: &Kde) -> Reduction {
-        let mut reduction = match (self.error, self.size, self.own_bandwidth) {
-            (Some(error), ..) => Reduction::to_error(error),
-            (_, Some(size), _) => Reduction::to_size(size),
-            (.., Some(OwnBandwidth::HeldOut)) => Reduction::by_held_out_rows(),
-            (.., Some(OwnBandwidth::CrossEntropy)) => Reduction::by_cross_entropy(),
-            (.., Some(OwnBandwidth::Same)) => Reduction::at_same_bandwidth(),
-            (.., None) => model.default_reduction(),
-        };
-        if let Some(gap) = self.gap {
-            reduction = reduction.gap(gap);
+    fn options(&self) -> ReductionOptions {
+        ReductionOptions {
+            error: self.error,
+            size: self.size,
+            own_bandwidth: self.own_bandwidth.map(|name| match name {
+                OwnBandwidth::HeldOut => ReducedBandwidth::HeldOut,
+                OwnBandwidth::CrossEntropy => ReducedBandwidth::CrossEntropy,
+                OwnBandwidth::Same => ReducedBandwidth::Same,
+            }),
+            gap: self.gap,
+            solver: self.solver.unwrap_or_default(),
+            max_steps: self.max_steps,
         }
-        if let Some(steps) = self.max_steps {
-            reduction = reduction.max_steps(steps);
+    }
+}
+
+impl ReduceArguments {
+    pub fn run(&self, reporter: &Reporter) -> Result<()> {
+        let is_model = |path: &&Path| matches!(&*extension(path), "kde" | "model");
+        match self.output.output.as_deref().filter(is_model) {
+            Some(path) if self.output.format.is_none() => self.write_model(path, reporter),
+            _ => self.write_table(reporter),
         }
-        reduction.solver(self.solver.unwrap_or_default())
+    }
+
+    /// The full estimate, and the reduced one.
+    fn reduce(&self, reporter: &Reporter) -> Result<(FittedDensities, ReducedKde)> {
+        let roles = Roles { keep: self.keep.clone(), ..self.estimate.data.roles() };
+        let loaded = Loaded::read(&self.estimate, &roles, reporter)?;
+        let fitted = loaded.fit(&GroupOptions::default(), reporter)?;
+        let blame = |error: kde::Error| fitted.blame(&error);
+        let full = fitted.model();
+        let reduction = self.goal.options().reduction(full).map_err(blame)?;
+        let reduced = full.reduce_with(&reduction).map_err(blame)?;
+        reporter.note(&outcome(full.row_count().unwrap_or(0), &reduced));
+        reporter.note(&usage(reduced.kernel().map_err(blame)?));
+        Ok((fitted, reduced))
+    }
+
+    fn write_model(&self, path: &Path, reporter: &Reporter) -> Result<()> {
+        if self.plot.is_wanted() || !self.keep.is_empty() {
+            return Err(Failure::call(
+                "--plot and --keep go with a table of the rows, not a model file",
+            ));
+        }
+        check_target(path, &self.estimate.inputs())?;
+        let (fitted, reduced) = self.reduce(reporter)?;
+        let bytes = density_bytes(&reduced, &fitted.axes).map_err(|error| fitted.blame(&error))?;
+        write_model(path, &bytes)
+    }
+
+    fn write_table(&self, reporter: &Reporter) -> Result<()> {
+        let destination = self.output.destination(&self.estimate.inputs(), reporter)?;
+        let destination = destination.with_plot(&self.plot)?;
+        let (fitted, reduced) = self.reduce(reporter)?;
+        let blame = |error: kde::Error| fitted.blame(&error);
+        let indices = reduced.indices();
+        let rows = reduced.data().map_err(blame)?;
+        let weights = reduced.weights().map_err(blame)?;
+        let mut table = ResultTable::new(indices.len());
+        for column in fitted.data.iter().flat_map(|data| &data.kept) {
+            table =
+                table.input(&column.name, Cells::Text(Box::new(|row| column.get(indices[row]))));
+        }
+        let table = table.coordinates(&fitted.axes, &rows).result("weight", weights);
+        let quiet = reduced.with_control(reporter.control().quiet());
+        let draw = || kde_plot::reduced(&fitted.axes, fitted.data.as_ref(), &quiet).map_err(blame);
+        destination.write_and_draw(&table, draw)
     }
 }
 
-pub fn run(arguments: &Arguments, reporter: &Reporter) -> Result<()> {
-    let is_model = |path: &&Path| matches!(&*extension(path), "kde" | "model");
-    match arguments.output.output.as_deref().filter(is_model) {
-        Some(path) if arguments.output.format.is_none() => write_model(arguments, path, reporter),
-        _ => write_table(arguments, reporter),
-    }
-}
-
-fn reduce(arguments: &Arguments, reporter: &Reporter) -> Result<(Fitted, ReducedKde)> {
-    let estimate = &arguments.estimate;
-    let roles = Roles { keep: arguments.keep.clone(), ..estimate.data.roles() };
-    let fitted = estimate.fit(&roles, reporter)?;
-    let blame = |error: kde::Error| fitted.blame(&error);
-    let small =
-        fitted.model().reduce_with(&arguments.goal.reduction(fitted.model())).map_err(blame)?;
-    reporter.note(&outcome(&fitted, &small).map_err(blame)?);
-    reporter.note(&usage(small.kernel().map_err(blame)?));
-    Ok((fitted, small))
-}
-
-fn write_model(arguments: &Arguments, path: &Path, reporter: &Reporter) -> Result<()> {
-    if arguments.plot.plot.is_some() || !arguments.keep.is_empty() {
-        return Err(Failure::call(
-            "--plot and --keep go with a table of the rows, not a model file",
-        ));
-    }
-    check_target(path, &arguments.estimate.inputs())?;
-    let (fitted, small) = reduce(arguments, reporter)?;
-    let bytes = model_bytes(&small, &fitted.axes).map_err(|error| fitted.blame(&error))?;
-    let mut file = Staged::create(Some(path))?;
-    file.write(|writer| writer.write_all(&bytes))?;
-    file.commit()
-}
-
-fn write_table(arguments: &Arguments, reporter: &Reporter) -> Result<()> {
-    let destination = arguments.output.destination(&arguments.estimate.inputs(), reporter)?;
-    let destination = destination.with_plot(&arguments.plot)?;
-    let (fitted, small) = reduce(arguments, reporter)?;
-    let blame = |error: kde::Error| fitted.blame(&error);
-    let indices = small.indices();
-    let rows = small.data().map_err(blame)?;
-    let mut table = ResultTable::new(indices.len());
-    for column in fitted.data.iter().flat_map(|data| &data.kept) {
-        table = table.input(&column.name, Cells::Text(Box::new(|row| column.get(indices[row]))));
-    }
-    let table =
-        table.coordinates(&fitted.axes, &rows).result("weight", small.weights().map_err(blame)?);
-    let quiet = small.with_control(reporter.control().quiet());
-    let draw = || kde_plot::reduced(&fitted.axes, fitted.data.as_ref(), &quiet).map_err(blame);
-    destination.write_and_draw(&table, draw)
-}
-
-fn outcome(fitted: &Fitted, small: &ReducedKde) -> kde::Result<String> {
-    let all = counted(fitted.model().data()?.len() / fitted.axes.len(), "row");
+/// The note on how far so many `rows` were reduced.
+fn outcome(rows: usize, reduced: &ReducedKde) -> String {
+    let kept = reduced.indices().len();
+    let all = counted(rows, "row");
     let error =
-        small.error().map(|error| format!("a relative L2 error of {} and ", rounded(error)));
-    let kept = small.indices().len();
+        reduced.error().map(|error| format!("a relative L2 error of {} and ", rounded(error)));
     let error = error.unwrap_or_default();
-    let gap = small.gap();
-    Ok(format!("kept {kept} of {all}, with {error}a gap of {gap:.1e}"))
+    let gap = reduced.gap();
+    format!("kept {kept} of {all}, with {error}a gap of {gap:.1e}")
 }
 
 /// The options that make the estimate again from the result, with digits that round-trip.
 fn usage(kernel: &ScaledKernel) -> String {
     let joined =
         |values: &[f64]| values.iter().map(|x| format!("{x:?}")).collect::<Vec<_>>().join(",");
-    let is_tilted = !kernel.bandwidth().is_diagonal();
-    let mut options = match is_tilted {
-        true => format!(
-            "--covariance \"{}\"",
-            kernel
-                .bandwidth()
-                .covariance()
-                .chunks(kernel.dimensions())
-                .map(joined)
-                .collect::<Vec<_>>()
-                .join(";")
-        ),
-        false => format!("--bandwidth {}", joined(kernel.bandwidth().deviations())),
+    let bandwidth = kernel.bandwidth();
+    let mut options = if bandwidth.is_diagonal() {
+        format!("--bandwidth {}", joined(bandwidth.deviations()))
+    } else {
+        let rows: Vec<_> = bandwidth.covariance().chunks(kernel.dimensions()).map(joined).collect();
+        format!("--covariance \"{}\"", rows.join(";"))
     };
     if *kernel.kernel() != Kernel::Gaussian {
         options += &format!(" --kernel {}", kernel.kernel());

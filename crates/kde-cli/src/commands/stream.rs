@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use kde::{OnlineKde, Points, Tolerance};
+use kde::{OnlineBuilder, OnlineKde, Points, Tolerance};
 use kde_table::axis::Axis;
 use kde_table::failure::{Failure, Result};
 use kde_table::input::{Roles, Source};
@@ -17,7 +17,7 @@ use crate::report::Reporter;
 #[command(after_help = "Examples:
   tail -n +1 -f sensor.csv | kde stream --columns load --bandwidth 0.5 --window 10000 --log
   kde stream penguins.csv --columns body_mass_g --drop-missing --keep species")]
-pub struct Arguments {
+pub struct StreamArguments {
     /// A table, or - for standard input
     #[arg(value_name = "FILE", default_value = "-")]
     file: PathBuf,
@@ -46,73 +46,73 @@ pub struct Arguments {
     output: OutputOptions,
 }
 
-pub fn run(arguments: &Arguments, reporter: &Reporter) -> Result<()> {
-    if arguments.data.counts.is_some() {
-        return Err(Failure::call(
-            "a stream scores, keeps and forgets its rows one at a time, so it has no --counts; \
-             with a given --bandwidth, --weights lets each row weigh as much as its count",
-        ));
-    }
-    let destination = arguments.output.destination(&[&arguments.file], reporter)?;
-    let roles = Roles { keep: arguments.keep.clone(), ..arguments.data.roles() };
-    let table =
-        Source::open(&arguments.file)?.live_table(&arguments.data.input.reading(), reporter)?;
-    let mut rows = table.rows(&roles)?;
-    let axes = rows.axes();
-    let origin = rows.origin().clone();
-    let mut model = arguments
-        .model(&axes, reporter)?
-        .build(axes.len())
-        .map_err(|error| origin.blame(&error, None, &axes))?;
-    let (name, score) = match arguments.log {
-        true => ("log_density", OnlineKde::log_density_then_insert as Score),
-        false => ("density", OnlineKde::density_then_insert as Score),
-    };
-    // No rows at all show whether the kernel has such a value, before a line is blamed for it.
-    Points::new(&[], axes.len())
-        .and_then(|none| score(&mut model, none, None))
-        .map_err(|error| origin.blame(&error, None, &axes))?;
-
-    let mut writer = destination.table.live(&rows.kept_names(), &axes, &[name])?;
-    let mut is_learning = model.bandwidth().is_err();
-    let mut count = 0;
-    while let Some(row) = rows.next_row()? {
-        let weight = row.weight.as_ref().map(std::slice::from_ref);
-        let value = Points::new(row.coordinates, axes.len())
-            .and_then(|point| score(&mut model, point, weight));
-        let value = value.map_err(|error| origin.blame(&error, Some(row.line), &axes))?;
-        writer.row(row.kept(), row.coordinates, &value)?;
-        count += 1;
-        if let Some(Ok(deviations)) = is_learning.then(|| model.bandwidth()) {
-            let each = axes
-                .iter()
-                .zip(deviations)
-                .map(|(axis, &h)| format!("{} for {}", rounded(h), quoted(&axis.name)));
-            reporter.note(&format!(
-                "learnt the bandwidth from the first {count} rows: {}; set it with --bandwidth",
-                listed(each)
+impl StreamArguments {
+    pub fn run(&self, reporter: &Reporter) -> Result<()> {
+        if self.data.counts.is_some() {
+            return Err(Failure::call(
+                "a stream scores, keeps and forgets its rows one at a time, so it has no --counts; \
+                 with a given --bandwidth, --weights lets each row weigh as much as its count",
             ));
-            is_learning = false;
+        }
+        let destination = self.output.destination(&[&self.file], reporter)?;
+        let roles = Roles { keep: self.keep.clone(), ..self.data.roles() };
+        let table = Source::open(&self.file)?.live_table(&self.data.input.reading(), reporter)?;
+        let mut rows = table.rows(&roles)?;
+        let axes = rows.axes();
+        let origin = rows.origin().clone();
+        let blame = |error: kde::Error, line| origin.blame(&error, line, &axes);
+        let builder = self.builder(&axes, reporter)?;
+        let mut model = builder.build(axes.len()).map_err(|error| blame(error, None))?;
+        // An empty call fails if the kernel has no log density, and so no line is blamed for that.
+        self.score_then_insert(&mut model, &[], None).map_err(|error| blame(error, None))?;
+
+        let name = if self.log { "log_density" } else { "density" };
+        let mut writer = destination.table.live(&rows.kept_names(), &axes, &[name])?;
+        // A model has no bandwidth until its warmup is over.
+        let mut is_warming_up = model.bandwidth().is_err();
+        let mut count = 0;
+        while let Some(row) = rows.next_row()? {
+            let weight = row.weight.as_ref().map(std::slice::from_ref);
+            let value = self.score_then_insert(&mut model, row.coordinates, weight);
+            let value = value.map_err(|error| blame(error, Some(row.line)))?;
+            writer.row(row.kept(), row.coordinates, &value)?;
+            count += 1;
+            if is_warming_up && let Ok(deviations) = model.bandwidth() {
+                reporter.note(&learnt_bandwidth(count, &axes, deviations));
+                is_warming_up = false;
+            }
+        }
+        if is_warming_up {
+            reporter.note(&format!(
+                "no row has a density: the bandwidth is learnt from the first {} rows, and the \
+                 input ended after {}; give --bandwidth, or a smaller --warmup",
+                self.warmup,
+                counted(count, "row")
+            ));
+        }
+        writer.finish()
+    }
+
+    fn score_then_insert(
+        &self,
+        model: &mut OnlineKde,
+        coordinates: &[f64],
+        weights: Option<&[f64]>,
+    ) -> kde::Result<Vec<f64>> {
+        let points = Points::new(coordinates, model.dimensions())?;
+        match self.log {
+            true => model.log_density_then_insert(points, weights),
+            false => model.density_then_insert(points, weights),
         }
     }
-    if is_learning {
-        let rows = counted(count, "row");
-        let warmup = arguments.warmup;
-        reporter.note(&format!("no row has a density: the bandwidth is learnt from the first {warmup} rows, and the input ended after {rows}; give --bandwidth, or a smaller --warmup"));
-    }
-    writer.finish()
-}
 
-type Score = fn(&mut OnlineKde, Points<'_>, Option<&[f64]>) -> kde::Result<Vec<f64>>;
-
-impl Arguments {
-    fn model(&self, axes: &[Axis], reporter: &Reporter) -> Result<kde::OnlineBuilder<OnlineKde>> {
+    fn builder(&self, axes: &[Axis], reporter: &Reporter) -> Result<OnlineBuilder<OnlineKde>> {
         let options = &self.kernel;
-        let tolerance = self.kernel.tolerance(Tolerance::default())?;
+        let tolerance = options.tolerance(Tolerance::default())?;
         Ok(OnlineKde::builder()
             .bandwidth(options.bandwidth(axes)?.unwrap_or_default())
             .adjust(options.adjust.unwrap_or(1.0))
-            .kernel(options.kernel.clone().unwrap_or_default())
+            .kernel(options.fixed_kernel())
             .shape(options.shape.unwrap_or_default())
             .domain(self.domain.domain(axes)?)
             .warmup(self.warmup)
@@ -124,4 +124,11 @@ impl Arguments {
             .engine(options.engine.unwrap_or_default())
             .control(reporter.control()))
     }
+}
+
+/// The note at the end of a warmup of so many `rows`.
+fn learnt_bandwidth(rows: usize, axes: &[Axis], deviations: &[f64]) -> String {
+    let of_axis = |(axis, &h): (&Axis, &f64)| format!("{} for {}", rounded(h), quoted(&axis.name));
+    let each = listed(axes.iter().zip(deviations).map(of_axis));
+    format!("learnt the bandwidth from the first {rows} rows: {each}; set it with --bandwidth")
 }

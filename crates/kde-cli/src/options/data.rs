@@ -1,12 +1,13 @@
 //! Which columns of a table are used, and for what.
 
-use std::path::Path;
-
 use kde_table::failure::Result;
 use kde_table::input::{Dataset, Roles, Source};
 
 use super::input::InputOptions;
 use crate::report::Reporter;
+
+/// The coordinates that are held before a table counts as too long: 128 MiB.
+const VALUES_IN_MEMORY: usize = 1 << 24;
 
 /// The columns, and how to read them.
 #[derive(Debug, Clone, Default, clap::Args)]
@@ -41,17 +42,8 @@ impl DataOptions {
         }
     }
 
-    /// Reads the columns of `roles` from a file.
-    pub fn load(&self, file: &Path, roles: &Roles, reporter: &Reporter) -> Result<Dataset> {
-        self.load_from(Source::open(file)?, roles, reporter)
-    }
-
-    pub(crate) fn load_from(
-        &self,
-        source: Source,
-        roles: &Roles,
-        reporter: &Reporter,
-    ) -> Result<Dataset> {
+    /// Reads the columns of `roles` from a table.
+    pub fn load(&self, source: Source, roles: &Roles, reporter: &Reporter) -> Result<Dataset> {
         reporter.timed("reading", || source.table(&self.input.reading(), reporter)?.load(roles))
     }
 }
@@ -72,5 +64,21 @@ impl GroupOptions {
     /// `roles`, with the column of the groups.
     pub fn roles(&self, roles: Roles) -> Roles {
         Roles { by: self.by.clone(), ..roles }
+    }
+}
+
+/// When to work in chunks.
+#[derive(Debug, Clone, Default, clap::Args)]
+#[command(next_help_heading = "Data")]
+pub struct ChunkOptions {
+    /// Work in chunks if the table has more rows than this [default: those of 2^24 numbers]
+    #[arg(long, value_name = "N")]
+    rows_in_memory: Option<usize>,
+}
+
+impl ChunkOptions {
+    /// The most rows of this dimension that are held in memory.
+    pub fn most_rows(&self, dimensions: usize) -> usize {
+        self.rows_in_memory.unwrap_or(VALUES_IN_MEMORY / dimensions)
     }
 }

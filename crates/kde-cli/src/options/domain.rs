@@ -1,13 +1,13 @@
 //! The set on which an estimate lives.
 
 use kde::Domain;
+use kde::front_end::{OpenRange, period_on_axis};
 use kde_table::axis::{Axis, Kind, find_axis};
 use kde_table::failure::{Failure, Result};
+use kde_table::input::Roles;
 use kde_table::words::quoted;
 
 use super::values::Assignment;
-
-const HOURS_IN_A_DAY: f64 = 24.0;
 
 /// Bounds, periods, log axes and the sphere.
 #[derive(Debug, Clone, Default, PartialEq, clap::Args)]
@@ -28,61 +28,61 @@ pub struct DomainOptions {
 }
 
 impl DomainOptions {
+    /// `roles`, with the columns of `--sphere` as the axes unless `--columns` names some.
+    pub fn roles(&self, mut roles: Roles) -> Roles {
+        if roles.axes.is_empty() {
+            roles.axes.extend(self.sphere.clone());
+        }
+        roles
+    }
+
     /// The domain that the options give these axes.
     pub fn domain(&self, axes: &[Axis]) -> Result<Domain> {
         if let Some(names) = &self.sphere {
-            let places: Vec<_> = names.split(',').map(|name| find_axis(name, axes).ok()).collect();
-            return match axes.len() == 2 && places == [Some(0), Some(1)] {
-                true => Ok(Domain::sphere()),
-                false => Err(Failure::call(
-                    "--sphere names the only two axes, latitude first, as in --sphere lat,lon; it needs no --columns",
-                )),
-            };
+            return sphere(names, axes);
         }
         let mut domain = Domain::new().kinds(axes.iter().map(|axis| axis.kind));
-        for (axis, ends) in
-            Assignment::intervals(&self.bounds, "--bounds", axes)?.into_iter().enumerate()
-        {
-            if let Some((low, high)) = ends {
-                domain = domain.bounds(
-                    axis,
-                    low.unwrap_or(f64::NEG_INFINITY),
-                    high.unwrap_or(f64::INFINITY),
-                );
-            }
+        let bounds = Assignment::ranges(&self.bounds, "--bounds", axes)?;
+        for (axis, range) in bounds.into_iter().enumerate() {
+            let Some(OpenRange { low, high }) = range else { continue };
+            let low = low.unwrap_or(f64::NEG_INFINITY);
+            domain = domain.bounds(axis, low, high.unwrap_or(f64::INFINITY));
         }
-        for (axis, ends) in
-            Assignment::intervals(&self.periodic, "--periodic", axes)?.into_iter().enumerate()
-        {
-            match ends {
-                // Bare numbers count days, but nobody wraps times of day around 24 of those.
-                Some((Some(low), Some(high)))
-                    if axes[axis].kind == Kind::Clock && high - low == HOURS_IN_A_DAY =>
-                {
-                    domain = domain.periodic(axis, low / HOURS_IN_A_DAY, high / HOURS_IN_A_DAY);
-                }
-                Some((Some(low), Some(high))) => domain = domain.periodic(axis, low, high),
-                Some(_) => {
-                    return Err(Failure::call(
-                        "--periodic: a period needs both ends, as in hour=0:24",
-                    ));
-                }
-                None => {}
-            }
+        let periods = Assignment::ranges(&self.periodic, "--periodic", axes)?;
+        for (axis, range) in periods.into_iter().enumerate() {
+            let Some(range) = range else { continue };
+            let is_open = || Failure::call("--periodic: a period needs both ends, as in hour=0:24");
+            let (low, high) = range.closed().ok_or_else(is_open)?;
+            let (low, high) = period_on_axis(axes[axis].kind, low, high);
+            domain = domain.periodic(axis, low, high);
         }
         for list in &self.log_axis {
-            let each = || list.split(',').map(|name| find_axis(name, axes)).collect();
-            let found = find_axis(list, axes).map(|axis| vec![axis]).or_else(|_| each());
-            for axis in found.map_err(|problem| Failure::Call(problem).within("--log-axis"))? {
-                if axes[axis].kind != Kind::Number {
-                    return Err(Failure::call(format!(
-                        "--log-axis: {} holds dates or times, which have no log",
-                        quoted(&axes[axis].name)
-                    )));
-                }
-                domain = domain.log_axis(axis);
-            }
+            domain = log_axes(list, axes)?.into_iter().fold(domain, Domain::log_axis);
         }
         Ok(domain)
+    }
+}
+
+fn sphere(names: &str, axes: &[Axis]) -> Result<Domain> {
+    let named: Vec<_> = names.split(',').map(|name| find_axis(name, axes).ok()).collect();
+    match axes.len() == 2 && named == [Some(0), Some(1)] {
+        true => Ok(Domain::sphere()),
+        false => Err(Failure::call(
+            "--sphere names the only two axes, latitude first, as in --sphere lat,lon; it needs no --columns",
+        )),
+    }
+}
+
+/// The axes of one `--log-axis`: one name, which may have a comma in it, or else a list.
+fn log_axes(list: &str, axes: &[Axis]) -> Result<Vec<usize>> {
+    let each = || list.split(',').map(|name| find_axis(name, axes)).collect();
+    let found = find_axis(list, axes).map(|axis| vec![axis]).or_else(|_| each());
+    let found = found.map_err(|problem| Failure::Call(problem).within("--log-axis"))?;
+    match found.iter().find(|&&axis| axes[axis].kind != Kind::Number) {
+        Some(&axis) => Err(Failure::call(format!(
+            "--log-axis: {} holds dates or times, which have no log",
+            quoted(&axes[axis].name)
+        ))),
+        None => Ok(found),
     }
 }

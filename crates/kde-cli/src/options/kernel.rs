@@ -1,5 +1,6 @@
 //! The options that every estimator has.
 
+use kde::front_end::KernelChoice;
 use kde::{Bandwidth, Engine, Kernel, Rule, Serial, Shape, Tolerance};
 use kde_table::axis::{Axis, parse_length};
 use kde_table::failure::{Failure, Result};
@@ -35,8 +36,8 @@ pub struct KernelOptions {
     ///
     /// One of gaussian, epanechnikov, biweight, triweight, tricube, triangular, uniform, cosine,
     /// exponential, logistic, hyperbolic-cosine and silverman.
-    #[arg(verbatim_doc_comment, long, short, value_name = "NAME")]
-    pub kernel: Option<Kernel>,
+    #[arg(verbatim_doc_comment, long, short, value_name = "NAME", value_parser = parse_fixed_kernel)]
+    pub kernel: Option<KernelChoice>,
     /// How the axes combine: radial, product or additive [default: radial]
     #[arg(long, value_name = "NAME")]
     pub shape: Option<Shape>,
@@ -52,34 +53,42 @@ pub struct KernelOptions {
 }
 
 impl KernelOptions {
-    /// What `--bandwidth` or `--covariance` gives on these axes, if either is there.
-    pub fn bandwidth(&self, axes: &[Axis]) -> Result<Option<Bandwidth>> {
-        let given = match (&self.bandwidth, &self.covariance) {
-            (Some(text), _) => Some(
-                parse_bandwidth(text, axes)
-                    .map_err(|problem| Failure::Call(problem).within("--bandwidth")),
-            ),
-            (_, Some(text)) => Some(
-                parse_covariance(text, axes)
-                    .map_err(|problem| Failure::Call(problem).within("--covariance")),
-            ),
-            _ => None,
-        };
-        given.transpose()
+    /// The kernel of an estimator other than a density, whose `--kernel` takes only fixed ones.
+    pub fn fixed_kernel(&self) -> Kernel {
+        match &self.kernel {
+            Some(KernelChoice::Fixed(kernel)) => kernel.clone(),
+            _ => Kernel::default(),
+        }
     }
 
-    /// What `--rtol` and `--atol` ask for. Where one is not given, `usual` has it.
-    pub fn tolerance(&self, usual: Tolerance) -> Result<Tolerance> {
-        Tolerance::new(self.rtol.unwrap_or(usual.rtol()), self.atol.or(usual.atol()))
+    /// What `--bandwidth` or `--covariance` gives on these axes, if either is there.
+    pub fn bandwidth(&self, axes: &[Axis]) -> Result<Option<Bandwidth>> {
+        let (option, parsed) = match (&self.bandwidth, &self.covariance) {
+            (Some(text), _) => ("--bandwidth", parse_bandwidth(text, axes)),
+            (_, Some(text)) => ("--covariance", parse_covariance(text, axes)),
+            _ => return Ok(None),
+        };
+        parsed.map(Some).map_err(|problem| Failure::Call(problem).within(option))
+    }
+
+    /// What `--rtol` and `--atol` ask for. Where one is not given, `default` has it.
+    pub fn tolerance(&self, default: Tolerance) -> Result<Tolerance> {
+        Tolerance::new(self.rtol.unwrap_or(default.rtol()), self.atol.or(default.atol()))
             .map_err(|error| Failure::call(error.problem()))
     }
 }
 
-fn axis_names(axes: &[Axis]) -> String {
+fn parse_fixed_kernel(name: &str) -> kde::Result<KernelChoice> {
+    name.parse().map(KernelChoice::Fixed)
+}
+
+/// The axes' names, for a message.
+pub(super) fn axis_names(axes: &[Axis]) -> String {
     listed(axes.iter().map(|axis| quoted(&axis.name)))
 }
 
 fn parse_bandwidth(text: &str, axes: &[Axis]) -> Result<Bandwidth, String> {
+    // "inf" and "nan" start with a letter too, and get the library's message for a bad number.
     if text.trim().starts_with(char::is_alphabetic) && text.trim().parse::<f64>().is_err() {
         return text
             .parse::<Rule>()

@@ -1,17 +1,23 @@
-//! The groups of options that commands share. Each is flattened into a command's arguments.
+//! The groups of options that commands share. Each is flattened into a command's arguments, and
+//! translates itself into the library's terms.
+//!
+//! The doc comment of an option's field is its text in `--help`.
 
 mod data;
-mod density;
 mod domain;
+mod estimate;
 mod input;
 mod kernel;
+mod model;
+mod regression;
 mod targets;
 mod values;
 
-pub use data::{DataOptions, GroupOptions};
-pub use density::ModelOptions;
+pub use data::{ChunkOptions, DataOptions, GroupOptions};
 pub use domain::DomainOptions;
-pub use input::InputOptions;
+pub use estimate::{EstimateOptions, GroupedEstimateOptions};
 pub use kernel::KernelOptions;
-pub use targets::{Places, TargetOptions, Targets};
-pub use values::{Assignment, Interval};
+pub use model::ModelOptions;
+pub use regression::RegressionOptions;
+pub use targets::{EvaluationOptions, TargetOptions};
+pub use values::Assignment;

@@ -2,6 +2,7 @@
 
 use std::str::FromStr;
 
+use kde::front_end::OpenRange;
 use kde_table::axis::{Axis, find_axis};
 use kde_table::failure::{Failure, Result};
 use kde_table::words::quoted;
@@ -25,9 +26,6 @@ impl FromStr for Assignment {
     }
 }
 
-/// The ends of `LO:HI` or `LO..HI`. Either may be left out.
-pub type Interval = (Option<f64>, Option<f64>);
-
 impl Assignment {
     fn axis(&self, axes: &[Axis]) -> Result<usize, String> {
         match &self.column {
@@ -37,13 +35,13 @@ impl Assignment {
         }
     }
 
-    /// For each axis, the interval that one of the `assignments` of `option` gives it.
-    pub fn intervals(
+    /// For each axis, the range that one of the `assignments` of `option` gives it.
+    pub fn ranges(
         assignments: &[Self],
         option: &str,
         axes: &[Axis],
-    ) -> Result<Vec<Option<Interval>>> {
-        Self::for_each_axis(assignments, option, axes, parse_interval)
+    ) -> Result<Vec<Option<OpenRange>>> {
+        Self::for_each_axis(assignments, option, axes, parse_range)
     }
 
     /// For each axis, the value that one of the `assignments` of `option` gives it.
@@ -61,8 +59,8 @@ impl Assignment {
         let refuse = |problem| Failure::Call(problem).within(option);
         for assignment in assignments {
             let axis = assignment.axis(axes).map_err(refuse)?;
-            if found[axis].replace(parse(&assignment.value, &axes[axis]).map_err(refuse)?).is_some()
-            {
+            let value = parse(&assignment.value, &axes[axis]).map_err(refuse)?;
+            if found[axis].replace(value).is_some() {
                 return Err(refuse(format!(
                     "{} is given twice; give it once",
                     quoted(&axes[axis].name)
@@ -73,7 +71,8 @@ impl Assignment {
     }
 }
 
-fn parse_interval(text: &str, axis: &Axis) -> Result<Interval, String> {
+/// Reads `LO:HI` or `LO..HI`. An end that is empty or infinite is open.
+fn parse_range(text: &str, axis: &Axis) -> Result<OpenRange, String> {
     let ends = text
         .split_once("..")
         .or_else(|| text.split_once(':').filter(|(_, high)| !high.contains(':')));
@@ -88,6 +87,6 @@ fn parse_interval(text: &str, axis: &Axis) -> Result<Interval, String> {
         (Some(low), Some(high)) if low >= high => {
             Err(format!("{} does not rise; put the low end first", quoted(text)))
         }
-        ends => Ok(ends),
+        (low, high) => Ok(OpenRange { low, high }),
     }
 }

@@ -1,9 +1,14 @@
 //! A model for each group of rows, and the bandwidth that groups share.
 //!
-//! The shared bandwidth is a mean of those that the rule gives the groups one by one, weighted by
-//! their effective rows: the geometric mean of each deviation, and the plain mean of each
-//! correlation. A rule applied to all the rows together would take the distances between the
-//! groups for spread, and would choose for more rows than any group has.
+//! Let the rule give group g the deviations h_g and the correlations R_g, and let w_g be its share
+//! of the effective rows. The shared bandwidth is
+//!
+//! ```text
+//! h = exp(Σ w_g ln h_g) on each axis,    R = Σ w_g R_g.
+//! ```
+//!
+//! A rule applied to all the rows together would take the distances between the groups for spread,
+//! and would choose for more rows than any group has.
 
 use kde_bandwidth::{Bandwidth, Rule};
 use kde_core::{Control, Error, ErrorKind, Grid, Points, Result};
@@ -13,17 +18,20 @@ use crate::Kde;
 use crate::model::{even_grid, grid_sizes};
 use kde_space::{longitude_range, union};
 
-/// A table with more axes is wide. Its groups often have constant columns, or fewer rows than
-/// columns, and `auto` has a rule for such rows.
+/// Up to this dimension, a group that is constant on an axis where others vary borrows its bandwidth.
+/// Wider tables often have such columns, and `auto` has a rule for them.
 const MOST_NARROW_AXES: usize = 3;
-/// A group with more different rows is never too small for `auto`.
+/// A group with more distinct rows is never too small for `auto`, whatever the dimension.
 const MOST_TINY_ROWS: usize = 10;
+/// The step between the seeds of successive groups: 2⁶⁴ over the golden ratio, so that no group
+/// shares its draws with another group of a nearby seed.
+const SEED_STRIDE: u64 = 0x9e37_79b9_7f4a_7c15;
 
 /// A model that can be fitted to each group.
 pub trait GroupModel: Sized {
     /// Its kernel, if it has one, with the effective number of its rows.
     fn smoothing(&self) -> Option<(&ScaledKernel, f64)>;
-    /// Who hears its notes.
+    /// The control whose observer gets its notes.
     fn listener(&self) -> &Control;
     /// The ranges of its default grid.
     fn covered(&self) -> Vec<(f64, f64)>;
@@ -42,8 +50,14 @@ pub struct Grouping<'a> {
     pub same_bandwidth: bool,
 }
 
-/// An error, with the group at fault unless that is all the rows together.
-pub type GroupError = (Option<usize>, Error);
+/// An error of one group's fit.
+#[derive(Debug)]
+pub struct GroupError {
+    /// The group at fault, or `None` for all the rows together.
+    pub group: Option<usize>,
+    /// What went wrong.
+    pub error: Error,
+}
 
 impl Grouping<'_> {
     /// The model of each group. One that is too small or too flat for the rule borrows the shared
@@ -56,23 +70,27 @@ impl Grouping<'_> {
         fit: impl Fn(Option<usize>, Option<&Bandwidth>) -> Result<M>,
     ) -> Result<Vec<M>, GroupError> {
         let fit = |group, bandwidth: Option<&Bandwidth>| {
-            fit(group, bandwidth).map_err(|error| (group, error))
+            fit(group, bandwidth).map_err(|error| GroupError { group, error })
         };
         let Bandwidth::Rule(rule) = *self.bandwidth else {
             return (0..self.groups.len()).map(|group| fit(Some(group), None)).collect();
         };
-        // Other rules refuse such a group, but `auto` would make up a spread for it.
         let most_varying = self.groups.iter().map(|&rows| varying_axes(rows)).max().unwrap_or(0);
         let is_degenerate = |rows: Points<'_>| {
             is_tiny(rows)
                 || rows.dimensions() <= MOST_NARROW_AXES && varying_axes(rows) < most_varying
         };
+        // Each group's model under its own bandwidth, if it can have one.
         let mut models = Vec::new();
         for (group, &rows) in self.groups.iter().enumerate() {
-            let own = (rule != Rule::Auto || !is_degenerate(rows)).then(|| fit(Some(group), None));
-            models.push(match own {
-                Some(Err((_, error))) if lacks_spread(&error) => None,
-                own => own.transpose()?,
+            // Other rules refuse a degenerate group, but `auto` would make up a spread for it.
+            if rule == Rule::Auto && is_degenerate(rows) {
+                models.push(None);
+                continue;
+            }
+            models.push(match fit(Some(group), None) {
+                Err(refusal) if lacks_spread(&refusal.error) => None,
+                own => Some(own?),
             });
         }
         if !self.same_bandwidth && models.iter().all(Option::is_some) {
@@ -80,23 +98,27 @@ impl Grouping<'_> {
         }
 
         let chosen: Vec<_> = models.iter().flatten().filter_map(M::smoothing).collect();
-        let (shared, source) = match chosen.is_empty() {
-            false => (mean_bandwidth(&chosen), "the bandwidth that the other groups share"),
-            true => {
-                let pooled = fit(None, Some(self.bandwidth))?;
-                (mean_bandwidth(pooled.smoothing().as_slice()), "that of all the rows together")
-            }
+        let (shared, description) = if chosen.is_empty() {
+            let pooled = fit(None, Some(self.bandwidth))?;
+            (mean_bandwidth(pooled.smoothing().as_slice()), "that of all the rows together")
+        } else {
+            (mean_bandwidth(&chosen), "the bandwidth that the other groups share")
         };
-        let shared = shared.map_err(|error| (None, error))?;
+        let shared = shared.map_err(|error| GroupError { group: None, error })?;
         let note = format!(
-            "its rows are too few or too flat to choose a bandwidth from, so it borrows {source}"
+            "its rows are too few or too flat to choose a bandwidth from, so it borrows {description}"
         );
-        let settle = |(group, own): (usize, Option<M>)| match own {
+        let final_model = |(group, own): (usize, Option<M>)| match own {
             Some(own) if !self.same_bandwidth => Ok(own),
             Some(_) => fit(Some(group), Some(&shared)),
             None => fit(Some(group), Some(&shared)).inspect(|model| model.listener().note(&note)),
         };
-        models.into_iter().enumerate().map(settle).collect()
+        models.into_iter().enumerate().map(final_model).collect()
+    }
+
+    /// The seed with which one `group` is sampled. The first group has the user's own `seed`.
+    pub fn seed(seed: u64, group: usize) -> u64 {
+        seed.wrapping_add(SEED_STRIDE.wrapping_mul(group as u64))
     }
 
     /// An even grid over all the `models`, of which there is at least one. The other arguments are
@@ -110,12 +132,14 @@ impl Grouping<'_> {
         even_grid(sizes, ranges, dimensions, || Self::covered(models))
     }
 
-    /// The ranges of that grid by default.
+    /// The ranges of that grid by default: the union of the models' own, or for longitudes the
+    /// shortest arc that holds them all.
     pub fn covered<M: GroupModel>(models: &[M]) -> Vec<(f64, f64)> {
         let each: Vec<_> = models.iter().map(M::covered).collect();
         let of_axis = |axis: usize| {
             let intervals = each.iter().map(move |ranges| ranges[axis]);
-            if !(axis == 1 && models.len() > 1 && models[0].is_on_sphere()) {
+            let is_longitude = axis == 1 && models[0].is_on_sphere();
+            if !is_longitude || models.len() == 1 {
                 return union(intervals);
             }
             let (west, east) = longitude_range(intervals, 360.0);
@@ -124,7 +148,7 @@ impl Grouping<'_> {
         (0..each[0].len()).map(of_axis).collect()
     }
 
-    /// The nodes of a grid of these `sizes`, which fails as [`Kde::grid`] would on them.
+    /// The number of nodes in a grid of these `sizes`. It fails as [`Kde::grid`] would on them.
     pub fn grid_nodes(sizes: &[usize], dimensions: usize) -> Result<usize> {
         let sizes = grid_sizes(sizes, dimensions)?;
         let nodes = sizes.iter().fold(1, |nodes: usize, &size| nodes.saturating_mul(size));
@@ -143,18 +167,18 @@ fn varying_axes(rows: Points<'_>) -> usize {
     rows.ranges().iter().filter(|(least, most)| least < most).count()
 }
 
-/// Whether the different rows are few, and no more than the axes, so that they have no covariance.
+/// Whether the distinct rows are few, and no more than the axes, so that they have no covariance.
 fn is_tiny(rows: Points<'_>) -> bool {
-    let mut different: Vec<&[f64]> = Vec::new();
+    let mut distinct: Vec<&[f64]> = Vec::new();
     !rows.rows().any(|row| {
-        if !different.contains(&row) {
-            different.push(row);
+        if !distinct.contains(&row) {
+            distinct.push(row);
         }
-        different.len() > rows.dimensions().min(MOST_TINY_ROWS)
+        distinct.len() > rows.dimensions().min(MOST_TINY_ROWS)
     })
 }
 
-/// The mean of the kernels' bandwidths, each with its weight.
+/// The shared bandwidth of the module's formula, from each group's kernel and effective rows.
 fn mean_bandwidth(kernels: &[(&ScaledKernel, f64)]) -> Result<Bandwidth> {
     let d = kernels.first().map_or(0, |(kernel, _)| kernel.dimensions());
     let total: f64 = kernels.iter().map(|(_, weight)| weight).sum();

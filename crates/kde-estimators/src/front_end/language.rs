@@ -17,11 +17,26 @@ const KEYWORDS: &str = "adaptive adjust atol bandwidth bounds by counts covarian
     drop_missing engine forgetting isotropic kernel leave_one_out log log_axis metric neighbours \
     periodic range ridge rtol same_bandwidth scales serial shape sphere threads warmup weights window";
 
-/// The others: each as a message names it, in the command, and in Python.
-const DIFFERING: [(&str, &str, &str); 3] = [
-    ("size", "--grid", "size="),
-    ("columns", "--columns", "a selection of the columns"),
-    ("missing", "--missing", "NaN in its place and drop_missing=True"),
+/// An option that the front ends spell differently.
+struct IrregularOption {
+    /// Its name in a message of the library.
+    keyword: &'static str,
+    command: &'static str,
+    python: &'static str,
+}
+
+const IRREGULAR: [IrregularOption; 3] = [
+    IrregularOption { keyword: "size", command: "--grid", python: "size=" },
+    IrregularOption {
+        keyword: "columns",
+        command: "--columns",
+        python: "a selection of the columns",
+    },
+    IrregularOption {
+        keyword: "missing",
+        command: "--missing",
+        python: "NaN in its place and drop_missing=True",
+    },
 ];
 
 impl Language {
@@ -51,19 +66,19 @@ impl Language {
     fn option(self, text: &str) -> Option<String> {
         let (keyword, value) = text.split_once('=').unwrap_or((text, ""));
         let value = value.trim_matches('"');
-        let differing = DIFFERING.iter().find(|(own, ..)| *own == keyword);
-        if differing.is_none() && !KEYWORDS.split(' ').any(|own| own == keyword) {
+        let irregular = IRREGULAR.iter().find(|option| option.keyword == keyword);
+        if irregular.is_none() && !KEYWORDS.split(' ').any(|own| own == keyword) {
             return None;
         }
         Some(match self {
             Self::Command => {
-                let usual = || format!("--{}", keyword.replace('_', "-"));
-                let flag = differing.map_or_else(usual, |(_, flag, _)| (*flag).to_owned());
+                let regular = || format!("--{}", keyword.replace('_', "-"));
+                let flag = irregular.map_or_else(regular, |option| option.command.to_owned());
                 if matches!(value, "" | "True") { flag } else { format!("{flag}={value}") }
             }
             Self::Python => {
-                let usual = || format!("{keyword}=");
-                let words = differing.map_or_else(usual, |(.., words)| (*words).to_owned());
+                let regular = || format!("{keyword}=");
+                let words = irregular.map_or_else(regular, |option| option.python.to_owned());
                 match value {
                     _ if !words.ends_with('=') => words,
                     _ if value.starts_with(char::is_lowercase) => format!("{words}{value:?}"),

@@ -1,8 +1,36 @@
 //! What the command and the Python module share. It may change in any release.
+//!
+//! A front end only translates. Whatever both would otherwise have to decide or compute is here:
+//!
+//! | Module | Its job |
+//! |---|---|
+//! | `columns` | The names and kinds of a saved model's columns |
+//! | `grids` | Grids with open ends, and rasters with square cells |
+//! | `groups` | A model for each group of rows, and the bandwidth that groups share |
+//! | `kernel_choice` | The `kernel` option, of which `self-consistent` is one value |
+//! | `language` | Notes and errors, with options spelt for each front end |
+//! | [`picture`] | The ranges, values and contour levels that a picture shows |
+//! | `reduction` | The options of `reduce` |
+//! | `time` | How options are read on a time axis |
 
+mod columns;
+mod grids;
 mod groups;
+#[cfg(feature = "nufft")]
+mod kernel_choice;
 mod language;
+pub mod picture;
+#[cfg(feature = "rsde")]
+mod reduction;
+mod time;
 
-pub use groups::{GroupModel, Grouping};
+pub use columns::{ColumnLabel, RegressionColumns, density_columns};
+pub use grids::{OpenRange, grid_with_open_ends, with_square_cells};
+pub use groups::{GroupError, GroupModel, Grouping};
 pub use kde_space::AxisKind;
+#[cfg(feature = "nufft")]
+pub use kernel_choice::KernelChoice;
 pub use language::Language;
+#[cfg(feature = "rsde")]
+pub use reduction::{ReducedBandwidth, ReductionOptions};
+pub use time::period_on_axis;

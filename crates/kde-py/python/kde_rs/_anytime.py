@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from kde_rs import _native
-from kde_rs._arrays import Array, Data, Place
+from kde_rs._arrays import Array, Data, Targets
 from kde_rs._model import Fitted
 
 
@@ -27,8 +27,10 @@ class AnytimeMethods(Fitted):
         bound `log_density`, so their sums bound `score`.
         """
 
-        def both(place: Place) -> Array:
-            return np.column_stack(_native.anytime.density_bounds(self._model, place, seconds, log))
+        def both(targets: Targets) -> Array:
+            return np.column_stack(
+                _native.anytime.density_bounds(self._model, targets, seconds, log)
+            )
 
         lower, upper = self._at(both, points, leave_one_out).T.copy()
         return lower, upper

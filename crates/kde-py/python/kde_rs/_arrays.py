@@ -16,7 +16,7 @@ Array: TypeAlias = NDArray[np.float64]
 #: Rows: a list, an array, a pandas or Polars frame or series, or a mapping of named columns.
 Data: TypeAlias = ArrayLike | Mapping[str, ArrayLike]
 #: Where a native call evaluates: at points, on a grid given by its axes, or at the data.
-Place: TypeAlias = Array | list[Array] | Literal["data", "leave-one-out"]
+Targets: TypeAlias = Array | list[Array] | Literal["data", "leave-one-out"]
 
 _DAY = np.timedelta64(1, "D")
 

@@ -29,14 +29,14 @@ class Iterated(NamedTuple):
 
 
 class Distributed(NamedTuple):
-    """Chunks that lie elsewhere. `run` takes a pass to all, and merges their digests."""
+    """Dask's partitions. `run` sends a pass to each, and gives their merged digest."""
 
     dimensions: int
     run: Callable[[bytes], bytes]
 
 
 class Partition(NamedTuple):
-    """One of those chunks, where it lies."""
+    """One partition, as its task sees it."""
 
     number: int
     values: Array
@@ -61,11 +61,14 @@ class Layout(NamedTuple):
     def of(cls, chunk: Any, weights: object) -> Layout:
         """The layout of a first chunk, in which `weights` may name a column."""
         values, names = _arrays.table(chunk, "each chunk")
-        axes, name = list(range(values.shape[1])), None
+        axes = list(range(values.shape[1]))
+        weights_name = None
         kinds = _arrays.column_kinds(chunk, values)
         if isinstance(weights, str):
-            name = names.pop(axes.pop(_labels.find(weights, names, "the data have")))
-        return cls(len(axes), names, [kinds[at] for at in axes if kinds], name)
+            column = _labels.find(weights, names, "the data have")
+            weights_name = names.pop(column)
+            del axes[column]
+        return cls(len(axes), names, [kinds[at] for at in axes if kinds], weights_name)
 
     def read(
         self, chunk: Any, weights: object, drop_missing: bool, first_row: int = 0
@@ -79,8 +82,8 @@ class Layout(NamedTuple):
         return gaps.remove(values), gaps.remove(own), gaps
 
 
-class Source(NamedTuple):
-    """Rows as the native half takes them, and their weights and scales if the rows are whole."""
+class FitInput(NamedTuple):
+    """Rows as the native half takes them. An array comes with its weights and scales."""
 
     rows: Rows
     layout: Layout
@@ -97,15 +100,15 @@ def weights_or_counts(weights: Weights, counts: Weights) -> Weights:
     return weights if counts is None else counts
 
 
-def source(
-    data: Data | Iterator[Data] | Source,
+def fit_input(
+    data: Data | Iterator[Data] | FitInput,
     weights: Weights,
     drop_missing: bool,
     scales: ArrayLike | None = None,
-) -> Source:
+) -> FitInput:
     """The user's data. Of an iterator it takes only as much as shows the columns."""
     factors = _arrays.row_values(scales, data, "the scales")
-    if isinstance(data, Source):
+    if isinstance(data, FitInput):
         return data._replace(scales=factors)
     if isinstance(data, Iterator):
         return _of_chunks(data, weights, drop_missing)._replace(scales=factors)
@@ -113,10 +116,10 @@ def source(
     layout = Layout(values.shape[1], names, _arrays.column_kinds(data, values))
     own = _arrays.row_values(weights, data, "the weights or counts")
     gaps = Gaps.find(drop_missing, values, names, {"weight or count": own, "scale": factors})
-    return Source(gaps.remove(values), layout, gaps, gaps.remove(own), gaps.remove(factors))
+    return FitInput(gaps.remove(values), layout, gaps, gaps.remove(own), gaps.remove(factors))
 
 
-def _of_chunks(chunks: Iterator[Data], weights: Weights, drop_missing: bool) -> Source:
+def _of_chunks(chunks: Iterator[Data], weights: Weights, drop_missing: bool) -> FitInput:
     if not (weights is None or isinstance(weights, str | Iterator)):
         raise TypeError("the weights of chunks are an iterator of arrays, or a column's name")
     pairs = _paired(_as_tables(chunks), weights)
@@ -132,7 +135,7 @@ def _of_chunks(chunks: Iterator[Data], weights: Weights, drop_missing: bool) -> 
         return values, kept_weights
 
     each = itertools.starmap(read, itertools.chain([first], pairs))
-    return Source(Iterated(layout.dimensions, each), layout, gaps)
+    return FitInput(Iterated(layout.dimensions, each), layout, gaps)
 
 
 def _as_tables(chunks: Iterator[Any]) -> Iterator[Any]:

@@ -53,7 +53,7 @@ class DistributionMethods(Fitted):
 
     def cdf(self, points: Data | None = None) -> Array:
         """The probability that every axis is at most the point's value; by default at the data."""
-        return self._at(lambda place: native.cdf(self._model, place), points)
+        return self._at(lambda targets: native.cdf(self._model, targets), points)
 
     def mass(self, box: Intervals) -> float:
         """The probability of a box: ``(low, high)`` for each axis, or a dict of them by axis.
@@ -72,7 +72,9 @@ class DistributionMethods(Fitted):
         Shares under about 1e-6, or 1e-4 above three dimensions, are not told apart. Rank those
         points by `log_density`.
         """
-        return self._at(lambda place: native.mass_below(self._model, place), points, leave_one_out)
+        return self._at(
+            lambda targets: native.mass_below(self._model, targets), points, leave_one_out
+        )
 
     def quantile(self, p: ArrayLike) -> Array:
         """The values at which the `cdf` reaches each probability, in one dimension."""
@@ -98,7 +100,8 @@ class DistributionMethods(Fitted):
         named = _labels.as_mapping(conditions)
         if named is None:
             raise TypeError(f"the conditions are a dict of values by axis, not {conditions!r}")
-        d, names = self._model.dimensions, self._model.names
+        d = self._model.dimensions
+        names = self._model.names
         pairs = [
             (_options.axis(axis, d, names), _arrays.number(value, f"the value given for {axis!r}"))
             for axis, value in named.items()

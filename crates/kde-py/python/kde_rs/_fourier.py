@@ -64,17 +64,19 @@ def self_consistent(
         By default one for each core. The results do not depend on it.
     """
     weights = _chunks.weights_or_counts(weights, counts)
-    source = _chunks.source(data, weights, drop_missing)
-    dimensions, names, *_ = source.layout
-    with source.gaps.fitting():
-        model = _native.fourier.fit(
-            source.rows,
-            names,
-            source.weights,
-            counts is not None,
-            _options.domain(bounds, periodic, log_axis, dimensions, names),
-            (filter, padding, remove_negatives),
-            rtol,
-            _options.threads(threads),
+    fit_input = _chunks.fit_input(data, weights, drop_missing)
+    dimensions, names, *_ = fit_input.layout
+    with fit_input.gaps.fitting():
+        model = _native.Model(
+            fit_input.rows,
+            names=names,
+            bandwidth="auto",
+            kernel="self-consistent",
+            self_consistent=_options.SelfConsistent(filter, padding, remove_negatives),
+            weights=fit_input.weights,
+            is_counted=counts is not None,
+            domain=_options.domain(bounds, periodic, log_axis, dimensions, names),
+            rtol=rtol,
+            threads=_options.threads(threads),
         )
     return Kde._holding(model).grid(grid, range=range)

@@ -20,6 +20,13 @@ from kde_rs._reduce import ReduceMethods
 if TYPE_CHECKING:
     from typing_extensions import Self
 
+#: Unnamed data look transposed if they have no more rows than data usually have axes, and this many
+#: times as many columns.
+_MOST_LIKELY_AXES = 8
+_TRANSPOSED_RATIO = 10
+#: Abramson's square-root law, which ``adaptive=True`` stands for.
+_ABRAMSON_SENSITIVITY = 0.5
+
 
 class Kde(AnytimeMethods, DistributionMethods, GradientMethods, ReduceMethods):
     """A kernel density estimate. Each value is within ``rtol * exact + atol`` of the exact sum.
@@ -128,22 +135,22 @@ class Kde(AnytimeMethods, DistributionMethods, GradientMethods, ReduceMethods):
         threads: int | None = None,
     ) -> None:
         weights = _chunks.weights_or_counts(weights, counts)
-        source = _chunks.source(data, weights, drop_missing, scales)
-        columns, names, kinds, _ = source.layout
-        rows = source.gaps.rows if isinstance(source.rows, np.ndarray) else 0
+        fit_input = _chunks.fit_input(data, weights, drop_missing, scales)
+        columns, names, kinds, _ = fit_input.layout
+        rows = fit_input.gaps.rows if isinstance(fit_input.rows, np.ndarray) else 0
         chosen = _options.bandwidth(bandwidth, covariance, names)
-        # A rule would first try to fill a matrix with a side of `columns`.
-        if not names and 0 < rows <= 8 and columns >= 10 * rows:
+        # Catch transposed data early, since a rule would allocate a `columns`² matrix.
+        if not names and 0 < rows <= _MOST_LIKELY_AXES and columns >= _TRANSPOSED_RATIO * rows:
             if isinstance(chosen, str):
                 raise ValueError(_transposed(rows, columns))
             _notes.warn(_transposed(rows, columns))
-        domain = _options.domain(bounds, periodic, log_axis, columns, names, kinds)
+        domain = _options.domain(bounds, periodic, log_axis, columns, names, kinds, sphere)
         if isinstance(adaptive, bool | np.bool_):
-            adaptive = 0.5 if adaptive else None
+            adaptive = _ABRAMSON_SENSITIVITY if adaptive else None
         try:
-            with source.gaps.fitting():
+            with fit_input.gaps.fitting():
                 model = _native.Model(
-                    source.rows,
+                    fit_input.rows,
                     names=names,
                     bandwidth=chosen,
                     adjust=adjust,
@@ -151,15 +158,14 @@ class Kde(AnytimeMethods, DistributionMethods, GradientMethods, ReduceMethods):
                     isotropic=isotropic,
                     serial=_options.serial(serial),
                     adaptive=adaptive,
-                    scales=source.scales,
+                    scales=fit_input.scales,
                     kernel=kernel,
-                    series=(filter, padding),
+                    self_consistent=_options.SelfConsistent(filter, padding),
                     shape=shape,
                     metric=metric,
-                    weights=source.weights,
+                    weights=fit_input.weights,
                     is_counted=counts is not None,
                     domain=domain,
-                    sphere=sphere,
                     rtol=rtol,
                     atol=atol,
                     engine=engine,
@@ -169,10 +175,10 @@ class Kde(AnytimeMethods, DistributionMethods, GradientMethods, ReduceMethods):
             if names or not 0 < rows < columns:
                 raise
             raise ValueError(f"{error} ({_transposed(rows, columns)})") from None
-        # A model in chunks has no metadata, but neither can it be saved.
-        self._model = model if model.is_chunked else source.gaps.kept_in(model)
+        # A model in chunks cannot be saved, so its gaps, which may be many, stay out of it.
+        self._model = model if model.is_chunked else fit_input.gaps.kept_in(model)
         if model.is_chunked:
-            self._gaps = source.gaps
+            self._gaps = fit_input.gaps
 
     def density(self, points: Data | None = None, *, leave_one_out: bool = False) -> Array:
         """The density at each point, or without points at each row of the data.
@@ -180,11 +186,11 @@ class Kde(AnytimeMethods, DistributionMethods, GradientMethods, ReduceMethods):
         A frame's columns are found by name. With `leave_one_out`, each row of the data gets its
         density under all the other rows.
         """
-        return self._at(lambda place: self._model.density(place, False), points, leave_one_out)
+        return self._at(lambda targets: self._model.density(targets, False), points, leave_one_out)
 
     def log_density(self, points: Data | None = None, *, leave_one_out: bool = False) -> Array:
         """The log of `density`. It stays finite and right where the density underflows."""
-        return self._at(lambda place: self._model.density(place, True), points, leave_one_out)
+        return self._at(lambda targets: self._model.density(targets, True), points, leave_one_out)
 
     def neighbour_density(
         self,
@@ -196,16 +202,18 @@ class Kde(AnytimeMethods, DistributionMethods, GradientMethods, ReduceMethods):
     ) -> Array:
         """The density with the kernel scaled, at each point, to hold its `count` nearest rows.
 
-        It does not integrate to 1. The model's bandwidth gives only the window's proportions.
+        It does not integrate to 1. The model's bandwidth gives only the kernel's proportions.
         """
         nearest = _options.count(count, "count")
         return self._at(
-            lambda place: self._model.neighbour_density(nearest, place, log), points, leave_one_out
+            lambda targets: self._model.neighbour_density(nearest, targets, log),
+            points,
+            leave_one_out,
         )
 
     def score(self, points: Data | None = None, *, leave_one_out: bool = False) -> float:
         """The log-likelihood: the sum of `log_density`, at the data times each row's count."""
-        return self._model.score(self._gaps.complete(self._place(points, leave_one_out)))
+        return self._model.score(self._gaps.complete(self._targets(points, leave_one_out)))
 
     def grid(
         self,
@@ -231,7 +239,7 @@ class Kde(AnytimeMethods, DistributionMethods, GradientMethods, ReduceMethods):
         """
         if axes is None:
             wanted = _options.grid(size, range, self.dimensions, self._model.names)
-            nodes = self._model.grid_axes(*wanted)
+            nodes = self._model.grid_axes(wanted)
         elif size is None and range is None:
             axes = _labels.by_axis(axes, self._model.names, "the axes")
             nodes = [_arrays.vector(axis, "each of the axes") for axis in axes]
@@ -244,28 +252,15 @@ class Kde(AnytimeMethods, DistributionMethods, GradientMethods, ReduceMethods):
 
         One axis gives a curve with a rug, and two a heat map with the contours that hold 50%, 80%
         and 95% of the mass. More give a grid of pairs, for which `ax` is a d by d array of Axes.
+        The ranges and the contours are the command's. On a log axis it shows the density of ln x.
         `style` goes to ``Axes.plot`` for the curve, and otherwise to ``Axes.pcolormesh``.
         """
-        return _plot.draw(self, ax, style)
-
-    def save(self, path: str | PathLike[str]) -> None:
-        """Write a model file, which the command and the Rust crate open too."""
-        self._model.save(path)
+        return _plot.draw(self._model, ax, style)
 
     @classmethod
     def load(cls, path: str | PathLike[str], *, threads: int | None = None) -> Self:
         """Open a model file. The model gives the same bits as the one that was saved."""
         return cls._holding(_native.Model.load(path, _options.threads(threads)))
-
-    @property
-    def dimensions(self) -> int:
-        """The number of axes."""
-        return self._model.dimensions
-
-    @property
-    def names(self) -> list[str] | None:
-        """The names of the axes, if the data had any."""
-        return self._model.names or None
 
     @property
     def bandwidth(self) -> Array:
@@ -276,11 +271,6 @@ class Kde(AnytimeMethods, DistributionMethods, GradientMethods, ReduceMethods):
     def covariance(self) -> Array:
         """The kernel's covariance, of shape ``(d, d)``."""
         return self._model.covariance()
-
-    @property
-    def kernel(self) -> str:
-        """The kernel's name."""
-        return self._model.kernel
 
     @property
     def data(self) -> Array:
@@ -315,15 +305,10 @@ class Kde(AnytimeMethods, DistributionMethods, GradientMethods, ReduceMethods):
         """The absolute tolerance, if one was given."""
         return self._model.tolerance[1]
 
-    @property
-    def notes(self) -> list[str]:
-        """The warnings of the fit."""
-        return self._model.notes
-
     def __repr__(self) -> str:
         axes = ", ".join(self._model.names) or f"dimension {self.dimensions}"
-        if self.kernel == "self-consistent":
-            return f"<{type(self).__name__} of {axes}: self-consistent>"
+        if self._model.is_self_consistent:
+            return f"<{type(self).__name__} of {axes}: {self.kernel}>"
         widths = ", ".join(f"{width:.4g}" for width in self.bandwidth)
         return f"<{type(self).__name__} of {axes}: {self.kernel} kernel, bandwidth {widths}>"
 

@@ -11,12 +11,14 @@ from kde_rs import _notes
 
 
 def find(name: str, names: Sequence[str], owner: str) -> int:
-    """The place of `name`: as it is written, or else whatever its letter case and padding."""
+    """The position of `name`: as it is written, or else whatever its letter case and padding."""
     for spell in (str, _plain):
-        places = [place for place, other in enumerate(names) if spell(other) == spell(name)]
-        if len(places) == 1:
-            return places[0]
-        if places:
+        positions = [
+            position for position, other in enumerate(names) if spell(other) == spell(name)
+        ]
+        if len(positions) == 1:
+            return positions[0]
+        if positions:
             raise ValueError(f"{owner} several columns named {name!r}; rename one")
     known = f"the columns are {', '.join(map(repr, names))}" if names else "give a number"
     raise ValueError(f"{owner} no column named {name!r}; {known}")
@@ -82,7 +84,7 @@ def as_mapping(given: Any) -> Mapping[Any, Any] | None:
 
 
 def order(labels: Sequence[Any], names: Sequence[str], what: str) -> list[int]:
-    """For each of the axes' `names`, the place of its label.
+    """For each of the axes' `names`, the position of its label.
 
     Labels that have nothing to do with the names are taken in their own order.
     """
@@ -110,7 +112,7 @@ def by_axis(given: Any, names: Sequence[str], what: str) -> Any:
     if labels is None:
         return given
     values = [value for _, value in given.items()]
-    return [values[place] for place in order(labels, names, what)]
+    return [values[position] for position in order(labels, names, what)]
 
 
 def matrix_by_axis(given: Any, names: Sequence[str], what: str) -> Any:
@@ -126,8 +128,8 @@ def matrix_by_axis(given: Any, names: Sequence[str], what: str) -> Any:
     texts = [str(label) for label in labels]
     own = entries(first) or []
     rows = own if sorted(own) == sorted(texts) else texts
-    down = [rows.index(texts[place]) for place in across]
-    return np.column_stack([np.asarray(given[labels[place]])[down] for place in across])
+    down = [rows.index(texts[position]) for position in across]
+    return np.column_stack([np.asarray(given[labels[position]])[down] for position in across])
 
 
 def by_row(given: Any, data: Any, what: str) -> Any:
@@ -152,12 +154,12 @@ def by_row(given: Any, data: Any, what: str) -> Any:
     if len(own) > len(wanted) and np.array_equal(wanted, np.arange(len(wanted))):
         # Rows that were filtered and numbered anew no longer have the labels that they had.
         return given
-    places = own.get_indexer_for(wanted)
-    if len(places) != len(wanted) or (places < 0).any():
+    positions = own.get_indexer_for(wanted)
+    if len(positions) != len(wanted) or (positions < 0).any():
         return given
     if len(own) == len(wanted):
         _notes.warn(
             f"the index of {what} is in another order than the data's, so rows are paired by "
             "label; to pair them by position, use to_numpy()"
         )
-    return given.iloc[places]
+    return given.iloc[positions]

@@ -11,19 +11,18 @@ from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 
-from kde_rs._arrays import Array, Place
+from kde_rs._arrays import Array, Targets
 
 if TYPE_CHECKING:
-    from kde_rs._native import Model
-    from kde_rs._native.regression import Smoother
+    from kde_rs._native import Model, regression
 
-#: Where a model that drops rows keeps their places, so that files and pickles have them too.
+#: Where a model that drops rows keeps their positions, so that files and pickles have them too.
 _METADATA_KEY = "dropped-rows"
 #: How the library names the row of an error.
 _ROW = re.compile(r"^row (\d+)")
 
 _Column = TypeVar("_Column", Array, Array | None)
-_Model = TypeVar("_Model", "Model", "Smoother")
+_Model = TypeVar("_Model", "Model", "regression.Model")
 
 
 @dataclass
@@ -34,7 +33,7 @@ class Gaps:
     is_dropping: bool = False
     #: The number of rows before any was dropped.
     rows: int = 0
-    #: Their places, rising.
+    #: Their positions, rising.
     dropped: list[int] = field(default_factory=list)
 
     @classmethod
@@ -43,21 +42,21 @@ class Gaps:
         drop_missing: bool,
         values: Array,
         names: Sequence[str] = (),
-        beside: Mapping[str, Array | None] | None = None,
+        per_row: Mapping[str, Array | None] | None = None,
         first_row: int = 0,
     ) -> Gaps:
-        """The rows that have a NaN, in `values` or in an array `beside` them, such as a weight.
+        """The rows that have a NaN, in `values` or in a `per_row` array such as the weights.
 
         Without `drop_missing` there must be none. The error counts rows from `first_row`.
         """
         arrays = {"value": values} | {
-            what: array for what, array in (beside or {}).items() if array is not None
+            what: array for what, array in (per_row or {}).items() if array is not None
         }
-        spoilt = {what: array for what, array in arrays.items() if _has_nan(array)}
-        if not spoilt:
+        with_nan = {what: array for what, array in arrays.items() if _has_nan(array)}
+        if not with_nan:
             return cls(drop_missing, len(values))
         if not drop_missing:
-            what, array = next(iter(spoilt.items()))
+            what, array = next(iter(with_nan.items()))
             row, *axis = np.argwhere(np.isnan(array))[0]
             place = f"row {first_row + row}"
             if what == "value":
@@ -71,11 +70,13 @@ class Gaps:
                 raise ValueError(
                     f"the {what} is given for {len(array)} rows of {len(values)}; give one each"
                 )
-        masks = [np.isnan(array).reshape(len(values), -1).any(axis=1) for array in spoilt.values()]
+        masks = [
+            np.isnan(array).reshape(len(values), -1).any(axis=1) for array in with_nan.values()
+        ]
         return cls(True, len(values), np.flatnonzero(np.any(masks, axis=0)).tolist())
 
     @classmethod
-    def of(cls, model: Model | Smoother) -> Gaps:
+    def of(cls, model: Model | regression.Model) -> Gaps:
         """What `kept_in` left in a model."""
         text = model.metadata(_METADATA_KEY)
         return cls() if text is None else cls(True, **json.loads(text))
@@ -109,21 +110,21 @@ class Gaps:
         filled[is_kept] = results
         return filled
 
-    def complete(self, place: Place) -> Place:
-        """`place` without the points that `evaluate` gives a NaN."""
-        if self.is_dropping and isinstance(place, np.ndarray):
-            return Gaps.find(True, place).remove(place)
-        return place
+    def complete(self, targets: Targets) -> Targets:
+        """`targets` without the points that `evaluate` gives a NaN."""
+        if self.is_dropping and isinstance(targets, np.ndarray):
+            return Gaps.find(True, targets).remove(targets)
+        return targets
 
-    def evaluate(self, work: Callable[[Place], Array], place: Place) -> Array:
-        """What `work` gives for each row at `place`, for the model that has these gaps."""
-        if isinstance(place, str):
-            return self.fill(work(place))
-        if not self.is_dropping or isinstance(place, list):
-            return work(place)
-        gaps = Gaps.find(True, place)
+    def evaluate(self, work: Callable[[Targets], Array], targets: Targets) -> Array:
+        """What `work` gives for each of the `targets`, for the model that has these gaps."""
+        if isinstance(targets, str):
+            return self.fill(work(targets))
+        if not self.is_dropping or isinstance(targets, list):
+            return work(targets)
+        gaps = Gaps.find(True, targets)
         with gaps.renumbering():
-            return gaps.fill(work(gaps.remove(place)))
+            return gaps.fill(work(gaps.remove(targets)))
 
     @contextmanager
     def renumbering(self) -> Iterator[None]:

@@ -16,9 +16,11 @@ class KdeWarning(UserWarning):
 
 def warn(note: str) -> None:
     """Warn at the first caller outside this package."""
-    frame, level = inspect.currentframe(), 1
+    frame = inspect.currentframe()
+    level = 1
     while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
-        frame, level = frame.f_back, level + 1
+        frame = frame.f_back
+        level += 1
     warnings.warn(note, KdeWarning, stacklevel=level)
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from os import PathLike
-from typing import TYPE_CHECKING, ClassVar, TypeVar, cast
+from typing import TYPE_CHECKING, ClassVar, TypeAlias, TypeVar, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,6 +19,8 @@ if TYPE_CHECKING:
 
 __all__ = ["OnlineKde", "OnlineRegression"]
 
+#: Rows for the native half: their points, their responses and their weights.
+NewRows: TypeAlias = tuple[Array, Array | None, Array | None]
 _Results = TypeVar("_Results", bound="Array | None")
 
 
@@ -66,10 +68,12 @@ class _Online:
             "atol": atol,
             "engine": engine,
         }
-        self._hold(_native.online.Online(dimensions, self._HAS_RESPONSES, options))
+        self._hold(_native.online.Model(dimensions, self._HAS_RESPONSES, options))
 
-    def _hold(self, model: _native.online.Online, names: list[str] | None = None) -> None:
-        self._model, self._dimensions, self._names = model, model.dimensions(), names or []
+    def _hold(self, model: _native.online.Model, names: list[str] | None = None) -> None:
+        self._model = model
+        self._dimensions = model.dimensions()
+        self._names = names or []
 
     def _bandwidth(
         self, given: Bandwidth, covariance: ArrayLike | None, names: list[str]
@@ -81,7 +85,7 @@ class _Online:
     def _points(self, points: Data) -> Array:
         return _arrays.points(points, self._dimensions, self._names)
 
-    def _arrivals(self, points: Data) -> Array:
+    def _new_points(self, points: Data) -> Array:
         """As `_points`. If the first rows to come have labels, those name the axes."""
         values = self._points(points)
         if type(points) is np.ndarray:
@@ -94,38 +98,39 @@ class _Online:
             first = cast("Sequence[Data]", points)[0] if _labels.are_records(points) else points
             self._names = _labels.entries(first) or []
         if self._names and self._labelled:
-            self.set_bandwidth(self._labelled[0], covariance=self._labelled[1])
+            bandwidth, covariance = self._labelled
+            self.set_bandwidth(bandwidth, covariance=covariance)
         return values
 
     def _feed(
         self,
-        work: Callable[[Array, Array | None, Array | None], _Results],
+        work: Callable[[NewRows], _Results],
         points: Data,
         y: ArrayLike | None,
         weights: ArrayLike | None,
         drop_missing: bool,
     ) -> _Results:
         """Gives new rows, their responses and their weights to `work`."""
-        rows = self._arrivals(points)
+        rows = self._new_points(points)
         responses = None
         if self._HAS_RESPONSES:
             responses = _arrays.vector(_labels.by_row(y, points, "y"), "y")
         own = _arrays.row_values(weights, points, "the weights")
-        beside = {"response": responses, "weight": own}
+        per_row = {"response": responses, "weight": own}
         if not drop_missing:
             try:
-                return work(rows, responses, own)
+                return work((rows, responses, own))
             except ValueError:
                 # A search for gaps takes as long as inserting one row, so only a failure gets it.
-                Gaps.find(False, rows, self._names, beside)
+                Gaps.find(False, rows, self._names, per_row)
                 raise
-        gaps = Gaps.find(True, rows, self._names, beside)
+        gaps = Gaps.find(True, rows, self._names, per_row)
         with gaps.renumbering():
-            results = work(gaps.remove(rows), gaps.remove(responses), gaps.remove(own))
+            results = work((gaps.remove(rows), gaps.remove(responses), gaps.remove(own)))
         return results if results is None else cast("_Results", gaps.fill(results))
 
-    def _scorer(self, *, log: bool) -> Callable[[Array, Array | None, Array | None], Array]:
-        return lambda rows, y, weights: self._model.evaluate_then_insert(rows, y, weights, log)
+    def _scorer(self, *, log: bool) -> Callable[[NewRows], Array]:
+        return lambda rows: self._model.evaluate_then_insert(rows, log)
 
     def remove(self, points: Data) -> None:
         """Remove, for each point, the oldest row with those coordinates.
@@ -152,14 +157,15 @@ class _Online:
     def load(cls, path: str | PathLike[str]) -> Self:
         """Open a model file. The stream goes on where it was."""
         model = cls.__new__(cls)
-        model._hold(_native.online.Online.load(path, cls._HAS_RESPONSES))
+        model._hold(_native.online.Model.load(path, cls._HAS_RESPONSES))
         return model
 
     def __getstate__(self) -> tuple[bytes, list[str]]:
         return self._model.to_bytes(), self._names
 
     def __setstate__(self, state: tuple[bytes, list[str]]) -> None:
-        self._hold(_native.online.Online.from_bytes(state[0], self._HAS_RESPONSES), state[1])
+        stored, names = state
+        self._hold(_native.online.Model.from_bytes(stored, self._HAS_RESPONSES), names)
 
     def __len__(self) -> int:
         return len(self._model)

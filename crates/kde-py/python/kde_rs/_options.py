@@ -5,14 +5,13 @@ from __future__ import annotations
 import datetime
 import math
 import operator
-import re
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from kde_rs import _arrays, _labels
+from kde_rs import _arrays, _labels, _native
 from kde_rs._arrays import Array
 
 #: An axis, by its number or its column's name.
@@ -25,8 +24,6 @@ Intervals: TypeAlias = Sequence[Any] | Mapping[Any, Any] | Array
 Axes: TypeAlias = Axis | Iterable[Axis]
 
 GENERATORS = (np.random.Generator, np.random.RandomState)
-_UNITS_IN_A_DAY = {"s": 86400, "min": 1440, "h": 24, "d": 1}
-_DURATION = re.compile(r"\s*(\d+\.?\d*|\.\d+)\s*(s|min|h|d)\s*")
 
 
 class Domain(NamedTuple):
@@ -37,6 +34,23 @@ class Domain(NamedTuple):
     log_axes: list[int]
     #: What the numbers of each axis stand for, as `_arrays.column_kinds` tells, or nothing.
     kinds: list[str]
+    #: Whether the two axes are latitude and longitude.
+    is_sphere: bool
+
+
+class Grid(NamedTuple):
+    """The sizes and ranges of an even grid. Whatever is not given is left to the model."""
+
+    sizes: list[int]
+    ranges: list[tuple[float, float] | None]
+
+
+class SelfConsistent(NamedTuple):
+    """The settings of the self-consistent estimate."""
+
+    filter: str
+    padding: float | None
+    remove_negatives: bool = True
 
 
 def bandwidth(
@@ -70,8 +84,9 @@ def bandwidth(
 
 
 def _in_days(value: object) -> object:
-    duration = _DURATION.fullmatch(value) if isinstance(value, str) else None
-    return float(duration[1]) / _UNITS_IN_A_DAY[duration[2]] if duration else value
+    """Text such as "6h" as a number of days. Anything else comes back as it is."""
+    days = _native.span_in_days(value) if isinstance(value, str) else None
+    return value if days is None else days
 
 
 def count(value: Any, what: str, least: int = 0, bits: int = 63) -> int:
@@ -83,6 +98,13 @@ def count(value: Any, what: str, least: int = 0, bits: int = 63) -> int:
     if not least <= whole < 2**bits:
         raise ValueError(f"{what} is {whole}; it must be from {least} to 2**{bits} - 1")
     return whole
+
+
+def flag(given: object, what: str) -> bool:
+    """True or False. Any other value is more likely a mistake than a truth value."""
+    if not isinstance(given, bool | np.bool_):
+        raise TypeError(f"{what} is True or False, not {given!r}")
+    return bool(given)
 
 
 def serial(given: str | bool) -> str:
@@ -169,13 +191,15 @@ def domain(
     dimensions: int,
     names: Sequence[str],
     kinds: Sequence[str] = (),
+    sphere: bool = False,
 ) -> Domain:
-    """The ``bounds``, ``periodic`` and ``log_axis`` options, by axis number."""
+    """The ``bounds``, ``periodic``, ``log_axis`` and ``sphere`` options, by axis number."""
     return Domain(
         intervals(bounds, "bounds", dimensions, names),
         intervals(periodic, "periodic", dimensions, names),
         axes(log_axis, dimensions, names),
         list(kinds),
+        flag(sphere, "sphere"),
     )
 
 
@@ -184,15 +208,15 @@ def grid(
     ranges: Intervals | None,
     dimensions: int,
     names: Sequence[str],
-) -> tuple[list[int], list[tuple[float, float] | None]]:
-    """The sizes and ranges of an even grid. Whatever is not given is left to the model."""
+) -> Grid:
+    """The ``size`` and ``range`` options, by axis number."""
     size = _labels.by_axis(size, names, "the grid's size")
     several = [] if size is None else size if isinstance(size, Iterable) else [size]
     sizes = [count(one, "the grid's size") for one in several]
     ends = {at: (low, high) for at, low, high in intervals(ranges, "range", dimensions, names)}
-    return sizes, [ends.get(at) for at in range(dimensions)]
+    return Grid(sizes, [ends.get(at) for at in range(dimensions)])
 
 
-def seed_from(source: Any) -> int:
+def seed_from(generator: Any) -> int:
     """A seed for the native half, drawn from a NumPy generator of either kind."""
-    return int.from_bytes(source.bytes(8), "little")
+    return int.from_bytes(generator.bytes(8), "little")

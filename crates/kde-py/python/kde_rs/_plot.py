@@ -1,122 +1,128 @@
-"""Pictures of an estimate, through matplotlib."""
+"""Pictures of an estimate, through matplotlib. The library computes what they show."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from kde_rs import _notes
-from kde_rs._arrays import Array
+from kde_rs import _native
 
-if TYPE_CHECKING:
-    from kde_rs._kde import Kde
-
-#: The shares of the mass that the contours hold.
-_MASSES = (0.95, 0.8, 0.5)
 #: More ticks than these would only merge.
 _MOST_IN_A_RUG = 1000
+#: The height of a rug's ticks, as a share of the panel's.
+_RUG_HEIGHT = 0.03
 #: More panels than these across would be too small to read.
 _MOST_AXES = 8
+#: The side of one of those panels.
+_PANEL_INCHES = 2.2
 
 
-class _Scale(NamedTuple):
-    """How one of the model's axes is shown."""
+class _Panel(NamedTuple):
+    """The marginal density of one or two of the model's axes, at evenly spaced nodes."""
 
-    label: str
-    is_log: bool
-    is_time: bool
+    axes: list[int]
+    #: The nodes along each of those axes, and whether they are even in the log.
+    nodes: list[list[float]]
+    is_log: list[bool]
+    #: With the last axis fastest. Along a log axis they are the density of ln x.
+    values: list[float]
+    #: Each contour's mass, and its level.
+    contours: list[tuple[float, float]]
 
-    def apply(self, ax: Any, side: str) -> None:
+
+class _Painter(NamedTuple):
+    """Draws the panels of one model."""
+
+    model: _native.Model
+    labels: list[str]
+
+    def curve(self, ax: Any, panel: _Panel, style: dict[str, Any]) -> None:
+        (axis,) = panel.axes
+        (nodes,) = panel.nodes
+        (line,) = ax.plot(nodes, panel.values, **style)
+        line.sticky_edges.y.append(0)
+        if self.model.has_data:
+            rows = np.sort(self.model.data()[self.model.weights() > 0, axis])
+            rows = rows[(rows >= nodes[0]) & (rows <= nodes[-1])]
+            rug = rows[np.linspace(0, len(rows) - 1, min(len(rows), _MOST_IN_A_RUG)).astype(int)]
+            along_the_foot = ax.get_xaxis_transform()
+            colour = line.get_color()
+            ax.vlines(rug, 0, _RUG_HEIGHT, colour, transform=along_the_foot, linewidth=0.5)
+        self._set_up_axis(ax, "x", panel, 0)
+        ax.set_ylabel(self.value_label(panel))
+
+    def heat_map(self, ax: Any, panel: _Panel, style: dict[str, Any]) -> Any:
+        # A map has the longitude, which is the second axis, across.
+        across, up = (1, 0) if self.model.is_sphere else (0, 1)
+        values = np.reshape(panel.values, [len(nodes) for nodes in panel.nodes])
+        field = panel.nodes[across], panel.nodes[up], values.transpose(up, across)
+        self._set_up_axis(ax, "x", panel, across)
+        self._set_up_axis(ax, "y", panel, up)
+        mesh = ax.pcolormesh(*field, **{"cmap": "viridis", "rasterized": True} | style)
+        if panel.contours:
+            texts = {level: f"{mass:.0%}" for mass, level in panel.contours}
+            lines = ax.contour(*field, sorted(texts), colors="white", linewidths=0.8)
+            ax.clabel(lines, fmt=texts, fontsize="x-small")
+        return mesh
+
+    def value_label(self, panel: _Panel) -> str:
+        logs = [axis for axis, is_log in zip(panel.axes, panel.is_log, strict=True) if is_log]
+        label = "density" + "".join(f" per unit of ln {self.labels[axis]}" for axis in logs)
+        # A name is plain text, and matplotlib would parse what lies between two dollar signs.
+        return label.replace("$", r"\$")
+
+    def _set_up_axis(self, ax: Any, side: str, panel: _Panel, position: int) -> None:
+        """Labels and scales the "x" or "y" `side`, for the panel's axis at `position`."""
         from matplotlib import dates
 
         axis = getattr(ax, f"{side}axis")
-        axis.set_label_text(self.label, parse_math=False)
-        if self.is_log:
+        axis.set_label_text(self.labels[panel.axes[position]], parse_math=False)
+        if panel.is_log[position]:
             ax.set(**{f"{side}scale": "log"})
-        if self.is_time:
+        if panel.axes[position] in self.model.dated_axes:
             locator = dates.AutoDateLocator(minticks=3, maxticks=7)  # type: ignore[no-untyped-call]
             axis.set_major_locator(locator)
             axis.set_major_formatter(dates.ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
 
 
-def draw(model: Kde, ax: Any, style: dict[str, Any]) -> Any:
+def draw(model: _native.Model, ax: Any, style: dict[str, Any]) -> Any:
     """The work of `Kde.plot`."""
     try:
         from matplotlib import pyplot
     except ImportError as error:
         raise ImportError('plots need matplotlib: pip install "kde-rs[plot]"') from error
     d = model.dimensions
-    labels = model.names or (["x"] if d == 1 else [f"axis {axis}" for axis in range(d)])
-    logs, times = model._model.log_axes, model._model.dated_axes
-    scales = [_Scale(labels[axis], axis in logs, axis in times) for axis in range(d)]
     if d > _MOST_AXES:
         raise ValueError(f"{d} axes are too many to plot; plot model.marginal([...]) of a few")
+    if d > 2 and ax is not None and np.shape(ax) != (d, d):
+        raise ValueError(f"a plot of {d} axes takes a {d} by {d} array of Axes, or None")
+    labels = model.names or (["x"] if d == 1 else [f"axis {axis}" for axis in range(d)])
+    panels = [_Panel(**fields) for fields in _native.picture.panels(model, labels)]
+    painter = _Painter(model, labels)
     if d > 2:
         if ax is None:
-            _, ax = pyplot.subplots(d, d, figsize=(2.2 * d, 2.2 * d), layout="constrained")
-        if np.shape(ax) != (d, d):
-            raise ValueError(f"a plot of {d} axes takes a {d} by {d} array of Axes, or None")
-        _pairs(model, np.asarray(ax), scales, style)
+            side = _PANEL_INCHES * d
+            _, ax = pyplot.subplots(d, d, figsize=(side, side), layout="constrained")
+        _draw_pairs(painter, np.asarray(ax), panels, style)
         return ax
     ax = pyplot.gca() if ax is None else ax
+    (panel,) = panels
     if d == 1:
-        _curve(model, ax, scales[0], style)
+        painter.curve(ax, panel, style)
     else:
-        ax.figure.colorbar(_heat_map(model, ax, scales, style), ax=ax, label="density")
+        mesh = painter.heat_map(ax, panel, style)
+        ax.figure.colorbar(mesh, ax=ax, label=painter.value_label(panel))
     return ax
 
 
-def _grid(model: Kde, scales: Sequence[_Scale]) -> tuple[Kde, list[Array], Array]:
-    """The estimate to draw, the default grid spaced evenly as it will be seen, and its values."""
-    nodes = model._model.grid_axes([], [])
-    for axis, scale in enumerate(scales):
-        if scale.is_log:
-            nodes[axis] = np.geomspace(nodes[axis][0], nodes[axis][-1], len(nodes[axis]))
-    wider = model._model.widened_for([axis.tolist() for axis in nodes])
-    if wider is not None:
-        _notes.warn(
-            "the kernel is too narrow for the picture to show, so it is drawn wider; "
-            "grid(range=...) gives a part in detail"
-        )
-        model = model._holding(wider)
-    return model, *model.grid(axes=nodes)
-
-
-def _curve(model: Kde, ax: Any, scale: _Scale, style: dict[str, Any]) -> None:
-    _, (nodes,), values = _grid(model, [scale])
-    (line,) = ax.plot(nodes, values, **style)
-    line.sticky_edges.y.append(0)
-    if model.kernel != "self-consistent":
-        rows = np.sort(model.data[model.weights > 0, 0])
-        rug = rows[np.linspace(0, len(rows) - 1, min(len(rows), _MOST_IN_A_RUG)).astype(int)]
-        along_the_foot = ax.get_xaxis_transform()
-        ax.vlines(rug, 0, 0.03, line.get_color(), transform=along_the_foot, linewidth=0.5)
-    scale.apply(ax, "x")
-    ax.set_ylabel("density")
-
-
-def _heat_map(model: Kde, ax: Any, scales: Sequence[_Scale], style: dict[str, Any]) -> Any:
-    model, nodes, values = _grid(model, scales)
-    # A map has the longitude, which is the second axis, across.
-    across, up = (1, 0) if model._model.is_sphere else (0, 1)
-    field = nodes[across], nodes[up], values.transpose(up, across)
-    scales[across].apply(ax, "x")
-    scales[up].apply(ax, "y")
-    mesh = ax.pcolormesh(*field, **{"cmap": "viridis", "rasterized": True} | style)
-    if values.min() >= 0:
-        held = {contour.level: f"{contour.mass:.0%}" for contour in model.contours(_MASSES)}
-        lines = ax.contour(*field, sorted(held), colors="white", linewidths=0.8)
-        ax.clabel(lines, fmt=held, fontsize="x-small")
-    return mesh
-
-
-def _pairs(model: Kde, panels: Any, scales: Sequence[_Scale], style: dict[str, Any]) -> None:
-    for (up, across), ax in np.ndenumerate(panels):
-        if across > up:
-            ax.set_axis_off()
-        elif across == up:
-            _curve(model.marginal(up), ax, scales[up], {})
+def _draw_pairs(painter: _Painter, grid: Any, panels: list[_Panel], style: dict[str, Any]) -> None:
+    """Each axis on the diagonal of a `grid` of Axes, and each pair below it."""
+    for ax in grid[np.triu_indices(len(grid), 1)]:
+        ax.set_axis_off()
+    for panel in panels:
+        ax = grid[panel.axes[-1], panel.axes[0]]
+        if len(panel.axes) == 1:
+            painter.curve(ax, panel, {})
         else:
-            _heat_map(model.marginal([across, up]), ax, [scales[across], scales[up]], style)
+            painter.heat_map(ax, panel, style)

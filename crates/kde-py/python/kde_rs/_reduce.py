@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 class ReductionRecord:
     """How a `Kde` was reduced."""
 
-    #: The places of the kept rows among those that the full estimate was given, rising.
+    #: The positions of the kept rows among those that the full estimate was given, rising.
     indices: NDArray[np.intp]
     #: A bound on how far `objective` is above its least, as a share of the squared norm.
     gap: float
@@ -81,17 +81,16 @@ class ReduceMethods(Fitted):
             self._model,
             error=error,
             size=None if size is None else _options.count(size, "size", least=1),
-            bandwidth=own_bandwidth,
+            own_bandwidth=own_bandwidth,
             gap=gap,
             solver=solver,
             max_steps=None if max_steps is None else _options.count(max_steps, "max_steps"),
         )
-        indices = record[0]
         if self._gaps.dropped:
             is_dropped = np.isnan(self._gaps.fill(self._model.weights()))
-            indices = np.flatnonzero(~is_dropped)[indices]
+            record["indices"] = np.flatnonzero(~is_dropped)[record["indices"]]
         small = self._holding(Gaps(self._gaps.is_dropping).kept_in(model))
-        small._reduction = ReductionRecord(indices, *record[1:])
+        small._reduction = ReductionRecord(**record)
         return small
 
     @property
@@ -101,5 +100,5 @@ class ReduceMethods(Fitted):
 
     @property
     def indices(self) -> NDArray[np.intp] | None:
-        """The places of the rows in the data that `reduce` took them from, or else None."""
+        """The positions of the rows in the data that `reduce` took them from, or else None."""
         return None if self._reduction is None else self._reduction.indices

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
-from functools import cached_property
 from os import PathLike
 from typing import TYPE_CHECKING
 
@@ -11,8 +10,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from kde_rs import _arrays, _labels, _native, _options
-from kde_rs._arrays import Array, Data, Place
+from kde_rs._arrays import Array, Data, Targets
 from kde_rs._missing import Gaps
+from kde_rs._model import Estimator
 from kde_rs._options import Axes, Bandwidth, Intervals
 
 if TYPE_CHECKING:
@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 __all__ = ["Regression"]
 
 
-class Regression:
+class Regression(Estimator):
     """At each point, a polynomial fitted to the rows nearby by weighted least squares.
 
     >>> model = Regression([0, 1, 2, 3], [1, 3, 5, 7], bandwidth=0.5)
@@ -44,7 +44,7 @@ class Regression:
         The kernel's standard deviation: one number, or one for each predictor. "auto" chooses
         the one under which each row is best predicted from the others.
     neighbours
-        Scales each point's window to hold this many rows.
+        Scales the kernel at each point to hold this many rows.
     ridge
         A penalty on each fit's slopes and curvatures. Amid the rows, 1 halves a slope.
     rtol
@@ -55,12 +55,17 @@ class Regression:
     bounds, periodic, log_axis
         Fits wrap around a period and are made on the log of a log axis. Outside bounds there
         is no estimate.
+    sphere
+        Takes predictors of latitude and longitude in degrees. The bandwidth is then in kilometres,
+        and each polynomial is fitted in the plane that touches the Earth at its point.
     drop_missing
         Leaves out each row with a missing predictor, response, weight or count, which is otherwise
         an error. Results then have a NaN for each such row or point, so that they fit the frame.
     covariance, adjust, kernel, shape, weights, counts, engine, threads
         As for `Kde`.
     """
+
+    _model: _native.regression.Model
 
     def __init__(
         self,
@@ -78,6 +83,7 @@ class Regression:
         bounds: Intervals | None = None,
         periodic: Intervals | None = None,
         log_axis: Axes | None = None,
+        sphere: bool = False,
         weights: ArrayLike | None = None,
         counts: ArrayLike | None = None,
         drop_missing: bool = False,
@@ -93,10 +99,10 @@ class Regression:
         self._is_single = responses.shape[1] == 1 and np.ndim(y) < 2  # type: ignore[arg-type]
         own_weights = _arrays.row_values(weights, x, "the weights")
         own_counts = _arrays.row_values(counts, x, "the counts")
-        beside = {"response": responses, "weight": own_weights, "count": own_counts}
-        gaps = Gaps.find(drop_missing, predictors, names, beside)
+        per_row = {"response": responses, "weight": own_weights, "count": own_counts}
+        gaps = Gaps.find(drop_missing, predictors, names, per_row)
         with gaps.fitting():
-            model = _native.regression.Smoother(
+            model = _native.regression.Model(
                 gaps.remove(predictors),
                 gaps.remove(responses),
                 names=names,
@@ -108,7 +114,7 @@ class Regression:
                 serial=_options.serial(serial),
                 kernel=kernel,
                 shape=shape,
-                domain=_options.domain(bounds, periodic, log_axis, columns, names, kinds),
+                domain=_options.domain(bounds, periodic, log_axis, columns, names, kinds, sphere),
                 weights=gaps.remove(own_weights),
                 counts=gaps.remove(own_counts),
                 rtol=rtol,
@@ -122,47 +128,33 @@ class Regression:
 
         With `leave_one_out`, each row is predicted from all the others.
         """
-        if leave_one_out and points is not None:
-            raise ValueError("leave_one_out predicts the data's own rows, so it takes no points")
-        place: Place = "leave-one-out" if leave_one_out else self._place(points)
-        return self._at(self._model.predict, place)
+        return self._at(self._shaped(self._model.predict), points, leave_one_out)
 
     def slopes(self, points: Data | None = None) -> Array:
         """Each local polynomial's slope along each predictor: shape ``(m, d)`` or ``(m, r, d)``."""
-        return self._at(self._model.slopes, self._place(points), self.dimensions)
+        return self._at(self._shaped(self._model.slopes, self.dimensions), points)
 
     def standard_errors(self, points: Data | None = None) -> Array:
         """The standard error of each estimate, for independent rows of any variances.
 
         It does not include the bias of smoothing.
         """
-        return self._at(self._model.standard_errors, self._place(points))
+        return self._at(self._shaped(self._model.standard_errors), points)
 
     def grid(
         self, size: int | Iterable[int] | None = None, *, range: Intervals | None = None
     ) -> tuple[list[Array], Array]:
         """The nodes of each axis of an even grid, and the estimates on it, as `Kde.grid` gives."""
-        axes = self._model.grid_axes(
-            *_options.grid(size, range, self.dimensions, self._model.names)
-        )
+        axes = self._model.grid_axes(_options.grid(size, range, self.dimensions, self._model.names))
         return axes, self._model.predict(axes).reshape(*map(len, axes), *self._response_shape)
-
-    def save(self, path: str | PathLike[str]) -> None:
-        """Write the model to a file, which the command and the Rust crate open too."""
-        self._model.save(path)
 
     @classmethod
     def load(cls, path: str | PathLike[str], *, threads: int | None = None) -> Self:
         """Open a file that `save` wrote. The model predicts the same bits as before."""
         opened = cls.__new__(cls)
-        opened._model = _native.regression.Smoother.load(path, _options.threads(threads))
-        opened._is_single = opened._model.responses == 1
+        opened._model = _native.regression.Model.load(path, _options.threads(threads))
+        opened._is_single = opened._model.response_count == 1
         return opened
-
-    @property
-    def dimensions(self) -> int:
-        """The number of predictors."""
-        return len(self._model.bandwidth)
 
     @property
     def degree(self) -> int:
@@ -180,39 +172,14 @@ class Regression:
         return np.reshape(self._model.covariance, (self.dimensions, -1))
 
     @property
-    def kernel(self) -> str:
-        """The kernel's name."""
-        return self._model.kernel
-
-    @property
-    def names(self) -> list[str] | None:
-        """The predictors' column names, or None if they had none."""
-        return self._model.names or None
-
-    @property
-    def notes(self) -> list[str]:
-        """What the fit warned of."""
-        return self._model.notes
-
-    @property
     def _response_shape(self) -> tuple[int, ...]:
-        return () if self._is_single else (self._model.responses,)
+        return () if self._is_single else (self._model.response_count,)
 
-    @cached_property
-    def _gaps(self) -> Gaps:
-        return Gaps.of(self._model)
-
-    def _at(self, work: Callable[[Place], Array], place: Place, *each: int) -> Array:
-        """What `work` gives, as an array of shape `each` for every point and response."""
-        shape = (-1, *self._response_shape, *each)
-        return self._gaps.evaluate(lambda kept: work(kept).reshape(shape), place)
-
-    def _place(self, points: Data | None) -> Place:
-        if points is None:
-            return "data"
-        return _arrays.points(points, self.dimensions, self._model.names)
+    def _shaped(self, work: Callable[[Targets], Array], *each: int) -> Callable[[Targets], Array]:
+        """`work`, with its result as an array of shape `each` for every point and response."""
+        return lambda targets: work(targets).reshape(-1, *self._response_shape, *each)
 
 
-def unpickle(stored: bytes, threads: int) -> _native.regression.Smoother:
+def unpickle(stored: bytes, threads: int) -> _native.regression.Model:
     """Old pickles call this by name, so it must not move or change its arguments."""
-    return _native.regression.Smoother.from_bytes(stored, threads)
+    return _native.regression.Model.from_bytes(stored, threads)

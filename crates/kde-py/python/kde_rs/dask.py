@@ -32,17 +32,18 @@ except ImportError as missing:
 
 from kde_rs import _fourier, _kde, _native, _notes, _options
 from kde_rs._arrays import Array
-from kde_rs._chunks import Distributed, Layout, Partition, Source, weights_or_counts
+from kde_rs._chunks import Distributed, FitInput, Layout, Partition, weights_or_counts
 from kde_rs._missing import Gaps
 
 __all__ = ["Kde", "self_consistent"]
 
 #: The digests that one task merges.
 _FAN_IN = 8
-#: The bytes of a pass that is sent with each task.
+#: A pass of up to this many bytes is sent inside each task.
 _MOST_INLINE = 1 << 16
-#: The rows of a partition that show whether it came in the same order as before.
+#: So many rows of each partition enter the checksum that detects a change of their order.
 _WATCHED_ROWS = 1024
+#: The name under which a series of weights joins its frame.
 _WEIGHTS = "__kde_rs_weights__"
 
 
@@ -76,8 +77,8 @@ class Kde(_kde.Kde):
         own = weights_or_counts(weights, counts)
         self._partitions = _Partitions(data, own, threads, options.get("drop_missing", False))
         self._is_counted = counts is not None
-        source: Any = self._partitions.source()
-        super().__init__(source, counts=counts, threads=threads, **options)
+        fit_input: Any = self._partitions.fit_input()
+        super().__init__(fit_input, counts=counts, threads=threads, **options)
 
     def density(self, points: Any = None, *, leave_one_out: bool = False) -> Any:
         """The density at each point, or without points at each row of the data.
@@ -109,16 +110,16 @@ class Kde(_kde.Kde):
         repeats: bool = False,
         is_summed: bool = False,
     ) -> Any:
-        model, own = self._model, self._partitions
-        is_series = model.kernel == "self-consistent"
+        model = self._model
+        own = self._partitions
         if dask.is_dask_collection(points) and not leave_one_out:
             layout = Layout(model.dimensions, model.names, [])
             threads = own.threads if own else None
             targets = _Partitions(points, None, threads, self._gaps.is_dropping, layout)
-        elif points is None and own is not None and not (is_series and leave_one_out):
+        elif points is None and own is not None and not (model.is_self_consistent and leave_one_out):
             targets = own
         else:
-            return self._at(lambda place: model.density(place, log), points, leave_one_out)
+            return self._at(lambda at: model.density(at, log), points, leave_one_out)
         job: tuple[Callable[[Any, Partition], Array], object] = (_densities, (model, log))
         if model.is_chunked:
             others = None if targets is own else targets.distributed()
@@ -142,8 +143,8 @@ def self_consistent(
 ) -> tuple[list[Array], Array]:
     """`kde_rs.self_consistent` of a Dask collection. Its other options are as for `Kde`."""
     own = weights_or_counts(weights, counts)
-    source: Any = _Partitions(data, own, threads, options.get("drop_missing", False)).source()
-    return _fourier.self_consistent(source, grid=grid, counts=counts, threads=threads, **options)
+    rows: Any = _Partitions(data, own, threads, options.get("drop_missing", False)).fit_input()
+    return _fourier.self_consistent(rows, grid=grid, counts=counts, threads=threads, **options)
 
 
 class _Partitions:
@@ -178,9 +179,11 @@ class _Partitions:
             raise ValueError(f"the data must have shape (n, d) or (n,), not {data.shape}")
         if data.ndim == 2 and data.numblocks[1] > 1:
             data = data.rechunk({1: -1})
-        self.chunks, self.lengths = list(data.to_delayed().ravel()), data.chunks[0]
+        self.chunks = list(data.to_delayed().ravel())
+        self.lengths = data.chunks[0]
         if not (weights is None or isinstance(weights, str)):
-            weights, rows = da.asarray(weights), data.shape[0]
+            weights = da.asarray(weights)
+            rows = data.shape[0]
             if weights.shape == (rows,):
                 weights = weights.rechunk((self.lengths,))
             elif not math.isnan(rows + weights.size) or weights.numblocks != data.numblocks[:1]:
@@ -196,7 +199,8 @@ class _Partitions:
             # As a column they stay beside their rows, however Dask regroups the partitions.
             frame = data.to_frame() if data.ndim == 1 else data
             frame = frame.rename(columns=str)
-            data, weights = frame.assign(**{_WEIGHTS: weights}), _WEIGHTS
+            data = frame.assign(**{_WEIGHTS: weights})
+            weights = _WEIGHTS
         self.chunks = data.to_delayed()
         self.lengths = (math.nan,) * len(self.chunks)
         return data._meta_nonempty, weights
@@ -205,9 +209,9 @@ class _Partitions:
     def is_reordered(self) -> bool:
         return len(self.orders) > 1
 
-    def source(self) -> Source:
+    def fit_input(self) -> FitInput:
         # Each task finds the gaps of its own partition.
-        return Source(self.distributed(), self.layout, Gaps(self.drop_missing))
+        return FitInput(self.distributed(), self.layout, Gaps(self.drop_missing))
 
     def distributed(self) -> Distributed:
         return Distributed(self.layout.dimensions, self._run)
@@ -217,8 +221,8 @@ class _Partitions:
         parts = zip(self._each(work, shared), self.lengths, strict=True)
         return da.concatenate([da.from_delayed(part, (rows,), np.float64) for part, rows in parts])
 
-    def _run(self, question: bytes) -> bytes:
-        digests = self._each(_digest, question)
+    def _run(self, encoded_pass: bytes) -> bytes:
+        digests = self._each(_digest, encoded_pass)
         while len(digests) > 1:
             starts = range(0, len(digests), _FAN_IN)
             digests = [dask.delayed(_merge)(*digests[at : at + _FAN_IN]) for at in starts]
@@ -229,8 +233,9 @@ class _Partitions:
     def _each(self, work: Callable[[Any, Partition], object], shared: object) -> list[Any]:
         token = uuid.uuid4().hex
         task: Any = _Task(work, shared, self.layout, self.threads, self.drop_missing)
-        # With a key of its own it goes once to each worker, and unlike scattered data it outlives
-        # any of them. A small one rides in each task, which then has no reason to leave its rows.
+        # A large `shared` gets a key of its own, so it is sent once to each worker and, unlike
+        # scattered data, survives a worker's death. A small one is inlined, so that a task depends
+        # only on its partition and is scheduled where that lies.
         if not (isinstance(shared, bytes) and len(shared) <= _MOST_INLINE):
             task = dask.delayed(task, name=f"kde-pass-{token}", traverse=False)
         weights = self.weights or [None] * len(self.chunks)
@@ -281,10 +286,10 @@ class _Digest(NamedTuple):
     order: int
 
 
-def _digest(question: bytes, partition: Partition) -> _Digest:
+def _digest(encoded_pass: bytes, partition: Partition) -> _Digest:
     watched = partition.values[:: max(1, len(partition.values) // _WATCHED_ROWS)]
     order = zlib.crc32(watched.tobytes(), partition.number)
-    return _Digest(_native.chunks.digest(question, partition), order)
+    return _Digest(_native.chunks.digest(encoded_pass, partition), order)
 
 
 def _merge(*digests: _Digest) -> _Digest:

@@ -22,6 +22,8 @@ _SINGULAR = (
     "The data appears to lie in a lower-dimensional subspace, so its covariance is singular. "
     "Drop the dependent dimensions, or give kde_rs.Kde a bandwidth."
 )
+#: The relative difference that rounding alone leaves between a covariance and L·Lᵀ.
+_ROUNDING = 2e-15
 
 
 class _Built(NamedTuple):
@@ -110,18 +112,19 @@ class gaussian_kde:
 
     def integrate_gaussian(self, mean: ArrayLike, cov: ArrayLike) -> np.float64:
         """The integral of the density times the normal density of this mean and covariance."""
-        centre, spread = np.atleast_1d(np.squeeze(mean)), np.atleast_2d(cov)
+        centre = np.atleast_1d(np.squeeze(mean))
+        spread = np.atleast_2d(cov)
         if centre.shape != (self.d,):
             raise ValueError(f"mean does not have dimension {self.d}")
         if spread.shape != (self.d, self.d):
             raise ValueError(f"covariance does not have dimension {self.d}")
-        return np.float64(self._blurred(spread, centre[None])[0])
+        return np.float64(self._convolved(spread, centre[None])[0])
 
     def integrate_kde(self, other: gaussian_kde) -> np.float64:
         """The integral of the product of the two densities. `other` may be SciPy's."""
         if other.d != self.d:
             raise ValueError("KDEs are not the same dimensionality")
-        return np.float64(self._blurred(other.covariance, other.dataset.T) @ other.weights)
+        return np.float64(self._convolved(other.covariance, other.dataset.T) @ other.weights)
 
     def integrate_box_1d(self, low: float, high: float) -> np.float64:
         """The mass between two values, in one dimension."""
@@ -165,11 +168,11 @@ class gaussian_kde:
         count = _options.count(int(self.neff) if size is None else size, "size")
         if isinstance(seed, int | np.integer):
             seed = np.random.RandomState(seed)
-        source = np.random if seed is None else seed
-        if not (source is np.random or isinstance(source, _options.GENERATORS)):
+        generator = np.random if seed is None else seed
+        if not (generator is np.random or isinstance(generator, _options.GENERATORS)):
             raise ValueError(f"{seed!r} cannot be used to seed a numpy.random.RandomState instance")
         model = self._model(self.dataset, self.covariance)
-        return _native.distribution.sample(model, count, _options.seed_from(source)).T
+        return _native.distribution.sample(model, count, _options.seed_from(generator)).T
 
     def marginal(self, dimensions: ArrayLike) -> gaussian_kde:
         """The estimate of the given dimensions alone, with the same factor."""
@@ -266,7 +269,7 @@ class gaussian_kde:
         factor = np.tril(self.cho_cov)
         squared = factor @ factor.T
         sizes = np.sqrt(squared.diagonal())
-        do_agree = (abs(squared - self.covariance) <= 2e-15 * sizes * sizes[:, None]).all()
+        do_agree = (abs(squared - self.covariance) <= _ROUNDING * sizes * sizes[:, None]).all()
         scale = self._total_weight()
         try:
             model = self._model(self.dataset, self.covariance if do_agree else squared)
@@ -279,7 +282,7 @@ class gaussian_kde:
         values = values + np.log(scale) if log else values * scale
         return values.astype(np.result_type(self.covariance, columns), copy=False)
 
-    def _blurred(self, covariance: NDArray[Any], rows: NDArray[Any]) -> Array:
+    def _convolved(self, covariance: NDArray[Any], rows: NDArray[Any]) -> Array:
         """The density convolved with a normal one, which is an estimate with a wider kernel."""
         # SciPy reads only the upper triangle.
         upper = np.triu(self.covariance + covariance)

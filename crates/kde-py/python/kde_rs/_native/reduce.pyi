@@ -1,5 +1,4 @@
-import numpy as np
-from numpy.typing import NDArray
+from typing import Any
 
 from kde_rs._native import Model
 
@@ -8,8 +7,8 @@ def reduce(
     *,
     error: float | None,
     size: int | None,
-    bandwidth: str | None,
+    own_bandwidth: str | None,
     gap: float | None,
     solver: str,
     max_steps: int | None,
-) -> tuple[Model, tuple[NDArray[np.intp], float, float | None, float, int, bool, list[str]]]: ...
+) -> tuple[Model, dict[str, Any]]: ...

@@ -5,24 +5,26 @@ use kde_plot::Figure;
 use kde_table::failure::{Failure, Result};
 use kde_table::output::ResultTable;
 
-use crate::fitted::Fitted;
+use crate::fitted::FittedDensities;
 use crate::options::ModelOptions;
 use crate::report::Reporter;
 
-pub struct Curve<'a> {
-    fitted: &'a Fitted,
+/// A rule's criterion at multiples of the bandwidth that it chose.
+pub struct TracedCriterion<'a> {
+    fitted: &'a FittedDensities,
     curve: CriterionCurve,
 }
 
-impl<'a> Curve<'a> {
+impl<'a> TracedCriterion<'a> {
     pub fn compute(
-        fitted: &'a Fitted,
+        fitted: &'a FittedDensities,
         options: &ModelOptions,
         reporter: &Reporter,
     ) -> Result<Self> {
-        let is_plain = fitted.labels().is_empty()
+        let is_plain = fitted.groups().is_none()
             && options.given.is_empty()
             && fitted.model().domain() == Domain::new();
+        // The rows of a saved model have no lines.
         let Some(data) = fitted.data.as_ref().filter(|data| is_plain && data.line(0).is_some())
         else {
             return Err(Failure::call(
@@ -64,8 +66,8 @@ impl<'a> Curve<'a> {
         let start =
             ResultTable::new(self.curve.factors().len()).result("factor", self.curve.factors());
         let axes = self.fitted.axes.iter().enumerate();
-        let table = axes.fold(start, |table, (at, axis)| {
-            table.result(&format!("bandwidth_{}", axis.name), self.bandwidths(at))
+        let table = axes.fold(start, |table, (index, axis)| {
+            table.result(&format!("bandwidth_{}", axis.name), self.bandwidths(index))
         });
         table.result("criterion", self.curve.values())
     }

@@ -3,12 +3,12 @@
 use kde::{Contour, Polygon};
 use serde_json::{Value, json};
 
-use crate::fitted::Fitted;
+use crate::fitted::FittedDensities;
 
 /// A feature for each contour. They come group after group.
-pub fn collection(fitted: &Fitted, contours: &[Contour]) -> Value {
+pub fn collection(fitted: &FittedDensities, contours: &[Contour]) -> Value {
     let each = contours.len() / fitted.models.len();
-    let is_sphere = fitted.model().domain().is_sphere();
+    let is_sphere = fitted.is_sphere();
     let feature = |(index, contour): (usize, &Contour)| {
         let mut properties =
             json!({"mass": contour.mass, "level": contour.level, "area": contour.area});
@@ -26,7 +26,7 @@ pub fn collection(fitted: &Fitted, contours: &[Contour]) -> Value {
     json!({"type": "FeatureCollection", "features": features})
 }
 
-/// GeoJSON has the longitude first, and swapping the axes turns each ring around.
+/// GeoJSON has the longitude first, and swapping the axes reverses the winding of each ring.
 fn rings(polygon: &Polygon, is_sphere: bool) -> Vec<Vec<[f64; 2]>> {
     let ring = |ring: &Vec<[f64; 2]>| match is_sphere {
         true => ring.iter().rev().map(|&[latitude, longitude]| [longitude, latitude]).collect(),

@@ -1,20 +1,20 @@
 //! The options of a density estimate, beyond those that every estimator has.
 
-use clap::{ArgMatches, Command};
-use kde::{Bandwidth, Kde, KdeBuilder, Kernel, Metric, SelfConsistentOptions, Tolerance};
+use kde::front_end::KernelChoice;
+use kde::{Bandwidth, KdeBuilder, Metric, SelfConsistentOptions, Tolerance};
 use kde_table::axis::Axis;
 use kde_table::failure::{Failure, Result};
+use kde_table::input::Roles;
 
-use super::{Assignment, DomainOptions, KernelOptions};
+use super::domain::DomainOptions;
+use super::kernel::KernelOptions;
+use super::values::Assignment;
 use crate::report::Reporter;
 
 /// All the options of a density estimate.
 #[derive(Debug, Clone, Default, PartialEq, clap::Args)]
 #[command(mut_arg("kernel", with_self_consistent))]
 pub struct ModelOptions {
-    // It comes first, since `kernel` takes the value that it looks at.
-    #[command(flatten)]
-    self_consistent: IsSelfConsistent,
     /// The kernel, the bandwidth and the accuracy.
     #[command(flatten)]
     pub kernel: KernelOptions,
@@ -42,12 +42,21 @@ pub struct ModelOptions {
 }
 
 impl ModelOptions {
+    /// `roles`, with the columns that these options name. The scales are read as a response.
+    pub fn roles(&self, roles: &Roles) -> Roles {
+        self.domain
+            .roles(Roles { responses: self.scales.iter().cloned().collect(), ..roles.clone() })
+    }
+
     /// The library's builder with these options. It still needs its weights and scales.
     pub fn builder<'a>(&self, axes: &[Axis], reporter: &Reporter) -> Result<KdeBuilder<'a>> {
         let options = &self.kernel;
         let tolerance = options.tolerance(Tolerance::default())?;
-        let mut builder = Kde::builder()
-            .kernel(options.kernel.clone().unwrap_or_default())
+        let mut builder = options
+            .kernel
+            .clone()
+            .unwrap_or_default()
+            .builder(SelfConsistentOptions::default())
             .shape(options.shape.unwrap_or_default())
             .metric(self.metric.unwrap_or_default())
             .diagonal(self.diagonal)
@@ -66,23 +75,19 @@ impl ModelOptions {
         if let Some(factor) = options.adjust {
             builder = builder.adjust(factor);
         }
-        if self.self_consistent.0 {
-            if options.bandwidth.is_some()
-                || options.covariance.is_some()
-                || options.adjust.is_some()
-            {
-                return Err(Failure::call(
-                    "--kernel self-consistent has no bandwidth; leave out --bandwidth, --covariance and --adjust",
-                ));
-            }
-            builder = builder.self_consistent(SelfConsistentOptions::default());
+        let names_bandwidth =
+            options.bandwidth.is_some() || options.covariance.is_some() || options.adjust.is_some();
+        if self.is_self_consistent() && names_bandwidth {
+            return Err(Failure::call(
+                "--kernel self-consistent has no bandwidth; leave out --bandwidth, --covariance and --adjust",
+            ));
         }
         Ok(builder)
     }
 
     /// Whether the data choose the kernel.
     pub(crate) fn is_self_consistent(&self) -> bool {
-        self.self_consistent.0
+        self.kernel.kernel == Some(KernelChoice::SelfConsistent)
     }
 
     /// Whether an option needs all the rows at once.
@@ -97,8 +102,9 @@ impl ModelOptions {
 
     /// Whether it has an option that the other estimators lack.
     pub(crate) fn is_only_for_a_density(&self) -> bool {
-        *self
-            != Self { kernel: self.kernel.clone(), domain: self.domain.clone(), ..Self::default() }
+        let shared =
+            Self { kernel: self.kernel.clone(), domain: self.domain.clone(), ..Self::default() };
+        self.is_self_consistent() || *self != shared
     }
 
     /// Whether any option bears on the fit, and not only on what is done with a model.
@@ -108,45 +114,10 @@ impl ModelOptions {
     }
 }
 
-fn is_self_consistent(name: &str) -> bool {
-    name.trim().replace('_', "-").eq_ignore_ascii_case("self-consistent")
-}
-
 /// Lets `--kernel` take one more name than it does for the other estimators.
 fn with_self_consistent(kernel: clap::Arg) -> clap::Arg {
-    let parse = |name: &str| match is_self_consistent(name) {
-        true => Ok(Kernel::default()),
-        false => name
-            .parse()
-            .map_err(|error: kde::Error| format!("{}, or self-consistent", error.problem())),
-    };
-    let usual = kernel.get_long_help().map(ToString::to_string).unwrap_or_default();
-    kernel.value_parser(parse).long_help(format!(
-        "{usual}\nWith self-consistent, the data choose both kernel and bandwidth."
+    let shared_help = kernel.get_long_help().map(ToString::to_string).unwrap_or_default();
+    kernel.value_parser(|name: &str| name.parse::<KernelChoice>()).long_help(format!(
+        "{shared_help}\nWith self-consistent, the data choose both kernel and bandwidth."
     ))
-}
-
-/// Whether `--kernel` is `self-consistent`. It has no option of its own.
-#[derive(Debug, Clone, Default, PartialEq)]
-struct IsSelfConsistent(bool);
-
-impl clap::FromArgMatches for IsSelfConsistent {
-    fn from_arg_matches(matches: &ArgMatches) -> Result<Self, clap::Error> {
-        let mut names = matches.get_raw("kernel").into_iter().flatten();
-        Ok(Self(names.any(|name| is_self_consistent(&name.to_string_lossy()))))
-    }
-
-    fn update_from_arg_matches(&mut self, matches: &ArgMatches) -> Result<(), clap::Error> {
-        Self::from_arg_matches(matches).map(|found| *self = found)
-    }
-}
-
-impl clap::Args for IsSelfConsistent {
-    fn augment_args(command: Command) -> Command {
-        command
-    }
-
-    fn augment_args_for_update(command: Command) -> Command {
-        command
-    }
 }

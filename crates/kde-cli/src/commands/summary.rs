@@ -1,13 +1,13 @@
 //! `kde summary`.
 
+use kde::Moments;
 use kde_table::axis::{DAY, Kind};
 use kde_table::failure::Result;
 use kde_table::output::Cells;
 use kde_table::words::quoted;
 
-use super::{for_groups, group_table};
-use crate::fitted::{EstimateOptions, Fitted};
-use crate::options::GroupOptions;
+use crate::fitted::{FittedDensities, Loaded};
+use crate::options::GroupedEstimateOptions;
 use crate::output::OutputOptions;
 use crate::report::Reporter;
 
@@ -18,38 +18,52 @@ use crate::report::Reporter;
 /// On a periodic axis and on the sphere the mean is the circular one.
 #[derive(Debug, clap::Args)]
 #[command(after_help = "Example:\n  kde summary penguins.csv --columns body_mass_g --by species")]
-pub struct Arguments {
+pub struct SummaryArguments {
     #[command(flatten)]
-    estimate: EstimateOptions,
-    #[command(flatten)]
-    groups: GroupOptions,
+    input: GroupedEstimateOptions,
     #[command(flatten)]
     output: OutputOptions,
 }
 
-pub fn run(Arguments { estimate, groups, output }: &Arguments, reporter: &Reporter) -> Result<()> {
-    let destination = output.destination(&estimate.inputs(), reporter)?;
-    destination.table.check_layout(false, true)?;
-    let fitted =
-        estimate.load(&groups.roles(estimate.data.roles()), reporter)?.fit(groups, reporter)?;
-    let axes = &fitted.axes;
-    let d = fitted.axes.len();
-    let found = &for_groups(&fitted, |model| Ok(vec![(model.moments()?, model.entropy()?)]))?;
-    explain_units(&fitted, &found[0].0.mean, reporter);
-    let entry = move |row: usize, column: usize| found[row / d].0.covariance[row % d * d + column];
-    let mut table = group_table(&fitted, d)
-        .result_cells("column", Cells::Text(Box::new(move |row| &axes[row % d].name)))
-        .result_cells("mean", numbers(move |row| found[row / d].0.mean[row % d]))
-        .result_cells("deviation", numbers(move |row| entry(row, row % d).sqrt()))
-        .result_cells("entropy", numbers(move |row| found[row / d].1));
-    for (column, axis) in axes.iter().enumerate() {
-        table = table.input(&axis.name, numbers(move |row| entry(row, column)));
+/// What is told of one group.
+struct GroupSummary {
+    moments: Moments,
+    entropy: f64,
+}
+
+impl SummaryArguments {
+    pub fn run(&self, reporter: &Reporter) -> Result<()> {
+        let GroupedEstimateOptions { estimate, groups } = &self.input;
+        let destination = self.output.destination(&estimate.inputs(), reporter)?;
+        destination.table.check_layout(false, true)?;
+        let fitted =
+            Loaded::read(estimate, &self.input.roles(), reporter)?.fit(groups, reporter)?;
+        let summaries = &fitted.map(|_, model| {
+            Ok(GroupSummary { moments: model.moments()?, entropy: model.entropy()? })
+        })?;
+        explain_units(&fitted, &summaries[0].moments.mean, reporter);
+
+        // Row r of the result is about axis r % d of group r / d.
+        let axes = &fitted.axes;
+        let d = axes.len();
+        let covariance = move |row: usize, column: usize| {
+            summaries[row / d].moments.covariance[row % d * d + column]
+        };
+        let mut table = fitted
+            .table_by_group(d)
+            .result_cells("column", Cells::Text(Box::new(move |row| &axes[row % d].name)))
+            .result_cells("mean", numbers(move |row| summaries[row / d].moments.mean[row % d]))
+            .result_cells("deviation", numbers(move |row| covariance(row, row % d).sqrt()))
+            .result_cells("entropy", numbers(move |row| summaries[row / d].entropy));
+        for (column, axis) in axes.iter().enumerate() {
+            table = table.input(&axis.name, numbers(move |row| covariance(row, column)));
+        }
+        destination.write(&table)
     }
-    destination.write(&table)
 }
 
 /// The columns hold bare numbers for every axis, so a note tells what some of them stand for.
-fn explain_units(fitted: &Fitted, means: &[f64], reporter: &Reporter) {
+fn explain_units(fitted: &FittedDensities, means: &[f64], reporter: &Reporter) {
     if fitted.is_sphere() {
         reporter.note("on the sphere the mean is the mean direction, in degrees; the deviations are in km, northwards and eastwards from it");
     }

@@ -1,0 +1,75 @@
+//! `kde contour`.
+
+use kde::Contour;
+use kde_table::failure::{Failure, Result};
+
+use super::geojson;
+use crate::fitted::Loaded;
+use crate::options::GroupedEstimateOptions;
+use crate::output::{OutputOptions, PlotOptions};
+use crate::report::Reporter;
+
+/// Find the smallest regions that hold given shares of the estimate
+///
+/// It gives each region's density level and its area. With -o PATH.geojson or --format geojson it
+/// writes the polygons.
+#[derive(Debug, clap::Args)]
+#[command(after_help = "Example:
+  kde contour fixes.csv --sphere lat,lon --by animal --mass 0.5,0.95 -o ranges.geojson")]
+pub struct ContourArguments {
+    /// The shares, each above 0 and below 1
+    #[arg(
+        long,
+        value_name = "M[,M…]",
+        value_delimiter = ',',
+        default_value = "0.5,0.95",
+        allow_hyphen_values = true
+    )]
+    mass: Vec<f64>,
+    #[command(flatten)]
+    input: GroupedEstimateOptions,
+    #[command(flatten)]
+    output: OutputOptions,
+    #[command(flatten)]
+    plot: PlotOptions,
+}
+
+impl ContourArguments {
+    pub fn run(&self, reporter: &Reporter) -> Result<()> {
+        let masses = &self.mass;
+        if let Some(mass) = masses.iter().find(|&&mass| !(mass > 0.0 && mass < 1.0)) {
+            return Err(Failure::call(format!(
+                "--mass: the mass is {mass}; it must be above 0 and below 1"
+            )));
+        }
+        let GroupedEstimateOptions { estimate, groups } = &self.input;
+        let destination = self.output.destination_of_regions(&estimate.inputs(), reporter)?;
+        let destination = destination.with_plot(&self.plot)?;
+        destination.table.check_layout(false, groups.by.is_some())?;
+        let loaded = Loaded::read(estimate, &self.input.roles(), reporter)?;
+        if destination.table.is_geojson() && loaded.axes.len() != 2 {
+            return Err(Failure::call("polygons need two axes; choose them with --columns"));
+        }
+        if loaded.axes.len() > 3 {
+            return Err(Failure::call(
+                "contours cannot be had above 3 dimensions; choose fewer --columns",
+            ));
+        }
+        let fitted = loaded.fit(groups, reporter)?;
+        let by_group = fitted.map(|_, model| model.contours(masses))?;
+        let contours: Vec<_> = by_group.into_iter().flatten().collect();
+
+        let draw = || fitted.draw(|estimates| kde_plot::regions(estimates, masses, reporter));
+        if destination.table.is_geojson() {
+            let collection = geojson::collection(&fitted, &contours);
+            return destination.emit_and_draw(|writer| writeln!(writer, "{collection}"), draw);
+        }
+        let column = |of: fn(&Contour) -> f64| contours.iter().map(of).collect::<Vec<_>>();
+        let table = fitted
+            .table_by_group(masses.len())
+            .result("mass", column(|contour| contour.mass))
+            .result("level", column(|contour| contour.level))
+            .result("area", column(|contour| contour.area));
+        destination.write_and_draw(&table, draw)
+    }
+}

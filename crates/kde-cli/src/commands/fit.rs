@@ -1,0 +1,72 @@
+//! `kde fit`.
+
+use std::io::IsTerminal;
+use std::path::PathBuf;
+
+use kde_table::failure::{Failure, Result};
+use kde_table::input::{Source, is_standard};
+use kde_table::output::check_target;
+
+use crate::fitted::{FittedRegressions, Loaded, density_bytes};
+use crate::options::{EstimateOptions, GroupOptions, RegressionOptions};
+use crate::output::write_model;
+use crate::report::Reporter;
+
+/// Save the estimate as a model file, which every command takes in place of the table
+///
+/// With --response it saves a regression, which `kde regress` takes.
+#[derive(Debug, clap::Args)]
+#[command(after_help = "Examples:
+  kde fit penguins.csv --columns body_mass_g -o mass.kde
+  kde quantile mass.kde --p 0.5
+  kde fit penguins.csv --columns flipper_length_mm --response body_mass_g -o fit.kde")]
+pub struct FitArguments {
+    /// The model file to write
+    #[arg(long, short, value_name = "MODEL")]
+    output: PathBuf,
+    #[command(flatten)]
+    estimate: EstimateOptions,
+    #[command(flatten)]
+    regression: RegressionOptions,
+}
+
+impl FitArguments {
+    pub fn run(&self, reporter: &Reporter) -> Result<()> {
+        if is_standard(&self.output) && std::io::stdout().is_terminal() {
+            return Err(Failure::call("a terminal cannot show a model file; give -o a path"));
+        }
+        check_target(&self.output, &self.estimate.inputs())?;
+        let bytes = match self.regression == RegressionOptions::default() {
+            true => self.fit_density(reporter)?,
+            false => self.fit_regression(reporter)?,
+        };
+        write_model(&self.output, &bytes)
+    }
+
+    fn fit_density(&self, reporter: &Reporter) -> Result<Vec<u8>> {
+        let loaded = Loaded::read(&self.estimate, &self.estimate.data.roles(), reporter)?;
+        let fitted = loaded.fit(&GroupOptions::default(), reporter)?;
+        density_bytes(fitted.model(), &fitted.axes).map_err(|error| fitted.blame(&error))
+    }
+
+    fn fit_regression(&self, reporter: &Reporter) -> Result<Vec<u8>> {
+        let EstimateOptions { file, data, model } = &self.estimate;
+        let roles = self.regression.roles(model.domain.roles(data.roles()))?;
+        if model.is_only_for_a_density() {
+            return Err(Failure::call(
+                "a regression takes none of --diagonal, --isotropic, --adaptive, --scales, \
+                 --metric, --given and --kernel self-consistent",
+            ));
+        }
+        let data = data.load(Source::open(file)?, &roles, reporter)?;
+        let fitted = FittedRegressions::of_table(
+            &data,
+            &self.regression,
+            &model.kernel,
+            &model.domain,
+            false,
+            reporter,
+        )?;
+        fitted.to_bytes().map_err(|error| data.blame(&error))
+    }
+}

@@ -1,0 +1,54 @@
+//! `kde sample`.
+
+use std::hash::{BuildHasher, RandomState};
+
+use kde::Grid;
+use kde::front_end::Grouping;
+use kde_table::failure::{Failure, Result};
+
+use crate::fitted::Loaded;
+use crate::options::GroupedEstimateOptions;
+use crate::output::OutputOptions;
+use crate::report::Reporter;
+
+/// Draw random points from the estimate
+#[derive(Debug, clap::Args)]
+#[command(
+    after_help = "Example:\n  kde sample penguins.csv --count 1000 --seed 7 -o synthetic.csv"
+)]
+pub struct SampleArguments {
+    /// How many points to draw; with --by, from each group
+    #[arg(long, short = 'n', value_name = "N")]
+    count: usize,
+    /// The same seed gives the same points [default: a new one each time]
+    #[arg(long, value_name = "S")]
+    seed: Option<u64>,
+    #[command(flatten)]
+    input: GroupedEstimateOptions,
+    #[command(flatten)]
+    output: OutputOptions,
+}
+
+impl SampleArguments {
+    pub fn run(&self, reporter: &Reporter) -> Result<()> {
+        let GroupedEstimateOptions { estimate, groups } = &self.input;
+        let destination = self.output.destination(&estimate.inputs(), reporter)?;
+        destination.table.check_layout(false, groups.by.is_some())?;
+        let loaded = Loaded::read(estimate, &self.input.roles(), reporter)?;
+        let draws = self.count.saturating_mul(loaded.group_count());
+        if draws > Grid::MAX_NODES / loaded.axes.len() {
+            return Err(Failure::input(format!(
+                "{draws} draws are too many for memory; draw them in batches"
+            )));
+        }
+        let fitted = loaded.fit(groups, reporter)?;
+        let seed = self.seed.unwrap_or_else(|| RandomState::new().hash_one(()));
+        let drawn =
+            fitted.map(|group, model| model.sample(self.count, Grouping::seed(seed, group)))?;
+        // The first group's draws grow in place, so that without groups nothing is copied.
+        let mut drawn = drawn.into_iter();
+        let mut points = drawn.next().unwrap_or_default();
+        points.extend(drawn.flatten());
+        destination.write(&fitted.table_by_group(self.count).coordinates(&fitted.axes, &points))
+    }
+}

@@ -1,0 +1,252 @@
+//! The density estimates that a command works on: one, or one for each group.
+
+use kde::front_end::{density_columns, grid_with_open_ends};
+use kde::{At, ErrorKind, Kde, Points};
+use kde_plot::Estimates;
+use kde_table::axis::{Axis, find_axis};
+use kde_table::failure::{Failure, Result};
+use kde_table::input::{Dataset, Groups, Origin, Roles, Source};
+use kde_table::output::{Cells, ResultTable};
+
+use super::groups::{GroupResults, blame_group, fit_each};
+use super::saved::{read_model, table_axes};
+use crate::options::ModelOptions;
+use crate::report::Reporter;
+use crate::targets::{ResolvedTargets, TargetRequest};
+
+/// The estimates of a file. There is at least one.
+#[derive(Debug)]
+pub struct FittedDensities {
+    /// The axes of the estimates.
+    pub axes: Vec<Axis>,
+    /// The table, on those axes. A saved model may have none, and one in chunks has no rows here.
+    pub data: Option<Dataset>,
+    /// The estimate of each group, or the only one.
+    pub models: Vec<Kde>,
+    origin: Origin,
+    /// Whether `--given` has fixed some of the table's axes.
+    is_conditional: bool,
+}
+
+impl FittedDensities {
+    /// The `models` of a table's groups.
+    pub(super) fn new(data: Dataset, models: Vec<Kde>) -> Self {
+        let axes = data.axes.clone();
+        let origin = data.origin.clone();
+        Self { axes, data: Some(data), models, origin, is_conditional: false }
+    }
+
+    /// Fits each group of a table that is in memory.
+    pub(super) fn of_table(
+        data: Dataset,
+        options: &ModelOptions,
+        same_bandwidth: bool,
+        reporter: &Reporter,
+    ) -> Result<Self> {
+        if same_bandwidth && options.is_self_consistent() {
+            return Err(Failure::call(
+                "--kernel self-consistent has no bandwidth; leave out --same-bandwidth",
+            ));
+        }
+        let builder = options.builder(&data.axes, reporter)?;
+        let bandwidth = options.kernel.bandwidth(&data.axes)?.unwrap_or_default();
+        let models =
+            fit_each(&data, &bandwidth, same_bandwidth, reporter, |rows, borrowed, reporter| {
+                // A group borrows a bandwidth in numbers. The fit to all rows together gets a rule.
+                let borrows_numbers = !matches!(borrowed, None | Some(kde::Bandwidth::Rule(_)));
+                if options.is_self_consistent() && borrows_numbers {
+                    reporter.note("it gets a Gaussian kernel, and not the self-consistent one");
+                }
+                let scales = rows.responses.first().map(|(_, scales)| &scales[..]);
+                let builder = builder.clone().borrowing(borrowed).control(reporter.control());
+                builder
+                    .weights(rows.given_weights())
+                    .counts(rows.counts())
+                    .scales(scales)
+                    .fit(Points::new(&rows.coordinates, rows.axes.len())?)
+                    .inspect(|model| reporter.explain_effective_size(model))
+            })?;
+        Ok(Self::new(data, models))
+    }
+
+    /// Opens a saved model, or its marginal on the axes of `roles`.
+    pub(super) fn of_saved(
+        source: Source,
+        options: &ModelOptions,
+        roles: &Roles,
+        reporter: &Reporter,
+    ) -> Result<Self> {
+        let origin = Origin::of_model(&source.name);
+        let names_columns = roles.weights.is_some() || roles.by.is_some() || !roles.keep.is_empty();
+        if options.shapes_the_fit() || names_columns {
+            return Err(Failure::call(format!(
+                "{} is a saved model, so its rows, kernel, bandwidth and domain are settled; of the \
+                 options for data and model it takes only --columns, --given, --rtol and --atol",
+                origin.name
+            )));
+        }
+        let model = read_model(source, Kde::from_bytes)?;
+        model.notes().iter().for_each(|note| reporter.note(note));
+        let model = model
+            .with_control(reporter.control())
+            .with_tolerance(options.kernel.tolerance(model.tolerance())?);
+        reporter.explain_effective_size(&model);
+
+        let axes = table_axes(density_columns(&model));
+        let is_named = !model.names().is_empty();
+        let rows = model.data().ok();
+        let data = rows.map(|rows| Dataset::of_model(&origin, &axes, rows.into_owned(), is_named));
+        let names = roles.axes.iter().flat_map(|list| list.split(','));
+        let chosen: Result<Vec<_>, _> = names.map(|name| find_axis(name, &axes)).collect();
+        let chosen = chosen.map_err(|problem| Failure::input(problem).within(&origin.name))?;
+        let is_whole = chosen.is_empty() || chosen.iter().copied().eq(0..axes.len());
+        let mut fitted = Self { axes, data, models: vec![model], origin, is_conditional: false };
+        if !is_whole {
+            fitted.derive(&chosen, |model| model.marginal(&chosen))?;
+        }
+        Ok(fitted)
+    }
+
+    /// Conditions each estimate on the axes that have a value in `given`, if any has.
+    pub(super) fn condition(&mut self, given: &[Option<f64>]) -> Result<()> {
+        let with_axis = |(axis, value): (usize, &Option<f64>)| Some((axis, (*value)?));
+        let conditions: Vec<_> = given.iter().enumerate().filter_map(with_axis).collect();
+        if !conditions.is_empty() {
+            let free: Vec<_> = (0..given.len()).filter(|&axis| given[axis].is_none()).collect();
+            self.derive(&free, |model| model.given(&conditions))?;
+            self.is_conditional = true;
+        }
+        Ok(())
+    }
+
+    /// Replaces each estimate by one that `derive` makes of it, which has only the given `axes`.
+    fn derive(&mut self, axes: &[usize], derive: impl Fn(&Kde) -> kde::Result<Kde>) -> Result<()> {
+        self.models = self.map(|_, model| derive(model))?;
+        self.axes = axes.iter().map(|&axis| self.axes[axis].clone()).collect();
+        self.data.iter_mut().for_each(|data| data.keep_axes(axes));
+        Ok(())
+    }
+
+    /// The first estimate, which without `--by` is the only one. All have the same domain.
+    pub fn model(&self) -> &Kde {
+        &self.models[0]
+    }
+
+    /// The groups of `--by`.
+    pub fn groups(&self) -> Option<&Groups> {
+        self.data.as_ref()?.groups.as_ref()
+    }
+
+    /// Whether the axes are latitude and longitude.
+    pub fn is_sphere(&self) -> bool {
+        self.model().domain().is_sphere()
+    }
+
+    /// Turns an error of the library about the estimate into a failure.
+    pub fn blame(&self, error: &kde::Error) -> Failure {
+        // A pass over chunks reads the table, whose errors already name their file and line.
+        if error.kind() == ErrorKind::Io {
+            return Failure::input(error.problem());
+        }
+        let line = self.data.as_ref().zip(error.row()).and_then(|(data, row)| data.line(row));
+        self.origin.blame(error, line, &self.axes)
+    }
+
+    fn blame_group(&self, group: usize, error: &kde::Error) -> Failure {
+        match &self.data {
+            Some(data) if data.groups.is_some() => blame_group(data, group, error),
+            _ => self.blame(error),
+        }
+    }
+
+    /// What `work` gives for each group, from its number and its estimate.
+    pub fn map<T>(&self, work: impl Fn(usize, &Kde) -> kde::Result<T>) -> Result<Vec<T>> {
+        let of_group =
+            |(group, model)| work(group, model).map_err(|error| self.blame_group(group, &error));
+        self.models.iter().enumerate().map(of_group).collect()
+    }
+
+    /// A result of `each` rows for each group. Its first column is the group, if there are groups.
+    pub fn table_by_group(&self, each: usize) -> ResultTable<'_> {
+        let table = ResultTable::new(each * self.models.len());
+        let Some(groups) = self.groups() else { return table };
+        table.input(&groups.name, Cells::Text(Box::new(move |row| &groups.labels[row / each])))
+    }
+
+    /// Lends the estimates to `draw`, in the form that pictures take.
+    pub fn draw<T>(&self, draw: impl FnOnce(&Estimates<'_>) -> T) -> T {
+        draw(&Estimates {
+            axes: &self.axes,
+            data: self.data.as_ref(),
+            models: &self.models,
+            is_conditional: self.is_conditional,
+            blame: &|group, error| self.blame_group(group, error),
+        })
+    }
+
+    /// The targets of a `request`, with a grid laid over every group.
+    pub fn targets(&self, request: TargetRequest) -> Result<ResolvedTargets<'_>> {
+        request.resolve(self.data.as_ref(), |sizes, ranges| {
+            grid_with_open_ends(&self.models, sizes, ranges).map_err(|error| self.blame(&error))
+        })
+    }
+
+    /// Whether `model` has the table's rows in memory, so that [`At::Data`] means those.
+    fn has_table_rows(&self, model: &Kde) -> bool {
+        model.row_count().is_some() && !self.is_conditional
+    }
+
+    /// Runs `work` on the only estimate, or gives `None` unless that has all the table's rows.
+    ///
+    /// Meanwhile the table frees its own copy of them, since an engine takes the most memory while
+    /// it works at the data.
+    pub fn with_rows_held_once(
+        &mut self,
+        work: impl FnOnce(&Kde) -> kde::Result<Vec<f64>>,
+    ) -> Result<Option<Vec<f64>>> {
+        if self.groups().is_some() || !self.has_table_rows(self.model()) {
+            return Ok(None);
+        }
+        let Some(data) = &mut self.data else { return Ok(None) };
+        let model = &self.models[0];
+        data.coordinates = Vec::new();
+        let values = work(model).map_err(|error| data.blame(&error))?;
+        data.coordinates = model.data().map_err(|error| data.blame(&error))?.into_owned();
+        Ok(Some(values))
+    }
+
+    /// The whole result of a command that has one value, called `name`, at each target.
+    ///
+    /// Each group is evaluated at all the targets, except that a row of the data belongs to its
+    /// own group alone.
+    pub fn evaluate<'a>(
+        &'a self,
+        targets: &'a ResolvedTargets<'_>,
+        name: &str,
+        reporter: &Reporter,
+        evaluate: impl Fn(&Kde, At<'_>) -> kde::Result<Vec<f64>>,
+    ) -> Result<ResultTable<'a>> {
+        let at = targets.at()?;
+        let of_group = |group: usize| {
+            let model = &self.models[group];
+            match targets {
+                ResolvedTargets::Data(data) if !self.has_table_rows(model) => {
+                    let rows = coordinates_of_group(data, group);
+                    evaluate(model, Points::new(&rows, self.axes.len())?.into())
+                }
+                _ => evaluate(model, at),
+            }
+        };
+        let blame = |group, error: &kde::Error| self.blame_group(group, error);
+        let results = GroupResults { targets, groups: self.groups(), blame: &blame, reporter };
+        let values = results.join(1, of_group)?;
+        let table = targets.table(&self.axes, self.groups()).result(name, values);
+        Ok(table.with_first_axis_north(self.is_sphere()))
+    }
+}
+
+fn coordinates_of_group(data: &Dataset, group: usize) -> Vec<f64> {
+    let Some(groups) = &data.groups else { return data.coordinates.clone() };
+    let all_axes: Vec<_> = (0..data.axes.len()).collect();
+    data.select(&groups.members[group], &all_axes).coordinates
+}
