@@ -6,7 +6,7 @@ use kde_core::{Control, Points, Result, Sample, Tolerance};
 use kde_engine::{At, Estimate, Scale, Standalone};
 use kde_kernels::{BandwidthMatrix, Kernel, ScaledKernel};
 
-use super::LatticeEngine;
+use crate::engine::LatticeEngine;
 
 /// A Gaussian density estimate in one to three dimensions, in time linear in the points.
 ///

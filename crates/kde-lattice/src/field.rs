@@ -1,158 +1,129 @@
-//! The sources spread onto the lattice, and the targets read from it.
+//! A lattice, and what the sources leave on it.
+//!
+//! A [`TiledLattice`] is fixed by the kernel and the tolerance. Spreading sources sᵢ with masses wᵢ
+//! onto it gives a [`SourceField`], which is two sparse arrays:
+//!
+//! ```text
+//! nodes[n]     = Σᵢ wᵢ·g(yₙ − sᵢ)    over the sources whose stencils hold node n
+//! histogram[b] = Σᵢ wᵢ               over the sources in bin b
+//! ```
+//!
+//! A target t then gets its value from the first and its bound from the second:
+//!
+//! ```text
+//! Ŝ(t) = Cᵈ·Σₙ nodes[n]·fₚ(yₙ − t)    over the target's stencil
+//! B(t) = the certificate, applied to the histogram about the target's bin
+//! ```
+//!
+//! Both arrays are linear in the masses, so the fields of several chunks of rows can be added. A
+//! channel y of a moment has a field of its own, with the masses wᵢ·yᵢ. Those have either sign, so
+//! its bound is max|y| times that from the *plain* field's histogram.
+//!
+//! `transfer` does the spreading and the reading.
 
-use kde_core::{Control, Points, Result};
+use kde_core::Points;
 use kde_kernels::ScaledKernel;
 
-use super::cells::CellBox;
-use super::certificate::{Certificate, relative_error};
-use super::locate::Locator;
-use super::omitted::Omitted;
-use super::order::Order;
-use super::runs::{Reading, Results};
-use super::stencil::{Design, Weights};
-use super::tiles::Tiles;
-
-/// A lattice that would take more memory than this serves no target.
-pub(super) const MOST_BYTES: usize = 1 << 31;
+use crate::certificate::Certificate;
+use crate::design::LatticeDesign;
+use crate::layout::{Locator, SparseTiles};
+use crate::omitted::OmittedTiles;
+use crate::stencil::StencilWeights;
+use crate::trapezoid;
 
 /// The lattice of one kernel and tolerance, before any source is on it.
 #[derive(Debug)]
-pub(super) struct Lattice {
+pub(crate) struct TiledLattice {
     pub kernel: ScaledKernel,
-    pub design: Design,
+    pub design: LatticeDesign,
     pub locator: Locator,
     /// For each power, from 0.
-    pub weights: Vec<Weights>,
-    pub plain: Certificate,
-    pub moments: Certificate,
-    pub relative_error: f64,
+    pub weights: Vec<StencilWeights>,
     /// Whether a field may leave out sparse tiles. Fields that are added up or stored may not.
     pub may_omit: bool,
+    plain_certificate: Certificate,
+    moment_certificate: Certificate,
 }
 
-/// One set of masses on the lattice.
+/// One set of masses, spread onto a lattice.
 #[derive(Debug)]
-pub(super) struct Field {
-    pub nodes: Tiles,
-    /// The masses in each bin.
-    pub histogram: Tiles,
-    pub omitted: Omitted,
+pub(crate) struct SourceField {
+    pub nodes: SparseTiles,
+    pub histogram: SparseTiles,
+    pub omitted: OmittedTiles,
 }
 
-/// For each source, its mass and its bandwidth in the lattice's. `None` stands for ones.
+/// One sum that is read at every target: the plain sum, or a moment.
 #[derive(Clone, Copy)]
-pub(super) struct Load<'a> {
-    pub masses: Option<&'a [f64]>,
-    pub stretches: Option<&'a [f64]>,
+pub(crate) struct Readout<'a> {
+    /// The nodes of its channel's field.
+    pub nodes: &'a SparseTiles,
+    /// The power of z along each of the lattice's three axes.
+    pub powers: [usize; 3],
+    /// max|y| over its channel, by which B is multiplied.
+    pub channel_size: f64,
+    pub certificate: &'a Certificate,
 }
 
-/// Points, and their order on the lattice once some pass has needed it for all of them.
-pub(super) struct Table<'a> {
-    pub points: Points<'a>,
-    order: Option<Order>,
-}
-
-impl Field {
-    pub fn new(dimensions: usize) -> Self {
-        Self::whole(Tiles::new(dimensions), Tiles::new(dimensions))
-    }
-
-    /// A field that omits no source.
-    pub fn whole(nodes: Tiles, histogram: Tiles) -> Self {
-        Self { nodes, histogram, omitted: Omitted::default() }
-    }
-
-    pub fn bytes(&self) -> usize {
-        self.nodes.bytes() + self.histogram.bytes()
-    }
-}
-
-impl Lattice {
+impl TiledLattice {
+    /// A lattice whose origin is amid `typical`, for sources of this total mass.
     pub fn new(
         kernel: &ScaledKernel,
-        sources: Points<'_>,
+        typical: Points<'_>,
         total_mass: f64,
-        design: Design,
+        design: LatticeDesign,
     ) -> Self {
-        let weights: Vec<Weights> = (0..=design.power).map(|power| design.weights(power)).collect();
+        let weights: Vec<StencilWeights> =
+            (0..=design.power).map(|power| StencilWeights::new(&design, power)).collect();
         Self {
             kernel: kernel.clone(),
-            locator: Locator::new(kernel, sources, &design),
-            plain: Certificate::of_plain_sum(&design, &weights, total_mass),
-            moments: Certificate::of_moments(&design, &weights, total_mass),
-            relative_error: relative_error(&design),
+            locator: Locator::new(kernel, typical, &design),
             may_omit: true,
+            plain_certificate: Certificate::of_plain_sum(&design, &weights, total_mass),
+            moment_certificate: Certificate::of_moments(&design, &weights, total_mass),
             design,
             weights,
         }
     }
 
-    /// The factor from a sum over a window to a kernel sum.
-    pub fn factor(&self) -> f64 {
-        self.design.axis_factor().powi(self.design.dimensions as i32)
+    /// Cᵈ, the factor from a sum over a stencil to a kernel sum.
+    pub fn node_factor(&self) -> f64 {
+        trapezoid::node_factor(self.design.step).powi(self.design.dimensions as i32)
     }
 
-    /// Spreads each source with its mass, or with 1. `None` past [`MOST_BYTES`].
-    pub fn spread(
-        &self,
-        sources: &mut Table<'_>,
-        masses: Option<&[f64]>,
-        control: &Control,
-    ) -> Result<Option<Field>> {
-        let d = self.design.dimensions;
-        let points = sources.points;
-        let mut field = Field::new(d);
-        let load = Load { masses, stretches: None };
-        let fits = match CellBox::over_bulk(self, points, control.level()) {
-            Some(cells) => {
-                let rest = cells.spread(points, masses, &mut field, control)?;
-                let order = Order::new(&self.locator, points, Some(&rest), control)?;
-                self.spread_runs(&order, load, &mut field, control)?
-            }
-            None => self.spread_runs(sources.order(self, control)?, load, &mut field, control)?,
-        };
-        Ok(fits.then_some(field))
+    /// The plain sum of a field.
+    pub fn plain_sum<'a>(&'a self, field: &'a SourceField) -> Readout<'a> {
+        let certificate = &self.plain_certificate;
+        Readout { nodes: &field.nodes, powers: [0; 3], channel_size: 1.0, certificate }
     }
 
-    /// Reads a table of targets: the crowded part by cells, and the rest by windows.
-    pub fn read(
-        &self,
-        field: &Field,
-        moments: &[Reading<'_>],
-        targets: &mut Table<'_>,
-        Results { values, bounds }: Results<'_>,
-        control: &Control,
-    ) -> Result<()> {
-        let points = targets.points;
-        let is_served = moments.is_empty() || self.design.dimensions == 1;
-        let cells = CellBox::over_bulk(self, points, control.level()).filter(|_| is_served);
-        let rest;
-        let order = match cells {
-            Some(cells) => {
-                let outside =
-                    cells.read(points, (field, moments), Results { values, bounds }, control)?;
-                rest = Order::new(&self.locator, points, Some(&outside), control)?;
-                &rest
-            }
-            None => {
-                bounds.fill(f64::INFINITY);
-                targets.order(self, control)?
-            }
-        };
-        self.read_runs(order, field, moments, Results { values, bounds }, control)
+    /// A moment of a channel's field, with a power for each of the data's axes.
+    pub fn moment<'a>(
+        &'a self,
+        field: &'a SourceField,
+        channel_size: f64,
+        data_powers: &[u8],
+    ) -> Readout<'a> {
+        let mut powers = [0; 3];
+        for (power, &given) in powers[3 - self.design.dimensions..].iter_mut().zip(data_powers) {
+            *power = given.into();
+        }
+        Readout { nodes: &field.nodes, powers, channel_size, certificate: &self.moment_certificate }
     }
 }
 
-impl<'a> Table<'a> {
-    pub fn new(points: Points<'a>) -> Self {
-        Self { points, order: None }
+impl SourceField {
+    /// A field without sources.
+    pub fn empty(dimensions: usize) -> Self {
+        Self::complete(SparseTiles::new(dimensions), SparseTiles::new(dimensions))
     }
 
-    pub fn order(&mut self, lattice: &Lattice, control: &Control) -> Result<&Order> {
-        let order = match self.order.take() {
-            Some(order) => order,
-            None => Order::new(&lattice.locator, self.points, None, control)?,
-        };
-        Ok(self.order.insert(order))
+    /// A field that omits no source.
+    pub fn complete(nodes: SparseTiles, histogram: SparseTiles) -> Self {
+        Self { nodes, histogram, omitted: OmittedTiles::default() }
+    }
+
+    pub fn bytes(&self) -> usize {
+        self.nodes.bytes() + self.histogram.bytes()
     }
 }

@@ -1,32 +1,83 @@
-//! The tiled Gaussian lattice. `docs/accuracy.md` derives its bound.
+//! Gaussian kernel sums on a sparse lattice, in time linear in the points, with a bound on each.
 //!
-//! A Gaussian is the convolution of two narrower ones, and the trapezoid rule on that integral has
-//! a tiny *relative* error. So each source is spread onto a lattice with one of the two, and each
-//! target is read off with the other. No FFT is needed.
+//! This is the engine that users choose as `nufft`, although it needs no FFT. It knows nothing of
+//! the other engines, of bounds and periods, or of normalising: it returns sums and true error
+//! bounds, and its caller refines the targets whose bounds miss the tolerance.
 //!
-//! Inside, everything has three axes: planes, rows and columns. Data of fewer dimensions use the
-//! last ones, and the others have a single node.
+//! # The method
+//!
+//! Lengths are in bandwidths, after whitening, so the kernel is a product over the axes. Along one
+//! axis, for a source s and a target t, it is the convolution of two narrower Gaussians:
+//!
+//! ```text
+//! exp(−(s − t)²/2) = √(2/π) ∫ g(y − s)·g(y − t) dy,    g(v) = exp(−v²)
+//!                  ≈ C·Σₙ g(yₙ − s)·g(yₙ − t),          C = δ·√(2/π)
+//! ```
+//!
+//! The second line is the trapezoid rule on *nodes* yₙ that are δ apart. It separates the sources
+//! from the targets, so that in d dimensions S(t) = Σᵢ wᵢ·exp(−|sᵢ − t|²/2) takes two steps:
+//!
+//! ```text
+//! spread:  F(yₙ) = Σᵢ wᵢ·g(yₙ − sᵢ)        each source adds to the mᵈ nodes nearest to it
+//! read:    Ŝ(t)  = Cᵈ·Σₙ F(yₙ)·g(yₙ − t)    each target weighs the mᵈ nodes nearest to it
+//! ```
+//!
+//! Those mᵈ nodes are the point's *stencil*, and F is the *field*. The space between neighbouring
+//! nodes is a *cell*. All points of a cell have the same stencil, whose weights g are evaluated as
+//! polynomials of the point's *local coordinate* in the cell.
+//!
+//! # The error
+//!
+//! | Error | Cause | Size | Bounded by |
+//! |---|---|---|---|
+//! | Aliasing | The integral is a sum | 2·exp(−π²/2δ²) of each term, per axis | `trapezoid::aliasing_error` |
+//! | Rounding | Sums of floats | (additions)·2⁻⁵³ of each term | `LatticeDesign::rounding` |
+//! | Truncation | A stencil has m nodes | About exp(−(mδ/2)²) of the nearby weight | `truncation`, in `certificate/pair.rs` |
+//! | Polynomial | g is approximated | Its Chebyshev tail, times the nearby weight | `polynomial`, in the same place |
+//!
+//! The first two are *relative*: together at most q·S, whatever the data. The last two are
+//! *absolute*: a heavy cluster five bandwidths away adds little to S and much to them. So they are
+//! bounded for each target, by a number B that the *certificate* computes from a histogram of the
+//! sources. From |Ŝ − S| ≤ B + q·S follows the bound that is returned with Ŝ:
+//!
+//! ```text
+//! |Ŝ − S| ≤ B + q/(1 − q)·(|Ŝ| + B)
+//! ```
+//!
+//! # The modules, from the bottom up
+//!
+//! | Module | Job |
+//! |---|---|
+//! | `trapezoid` | The rule's step, weight and aliasing error |
+//! | `design` | Chooses δ, m and the polynomials' degree from the tolerance |
+//! | `stencil` | The polynomials of the weights, and the error of each |
+//! | `layout` | Indices, sparse storage in tiles, and locating and sorting points |
+//! | `certificate` | B and q |
+//! | `omitted` | Leaves sparse tiles out, to bound the memory |
+//! | `field` | A lattice, and the field and the histogram on it |
+//! | `transfer` | Spreading and reading: the hot loops |
+//! | `reduction` | Adaptive bandwidths, four and five dimensions and the sphere, as several lattices |
+//! | `cost`, `engine` | The predicted time, and the engine that the planner sees |
+//! | `estimate` | [`GaussianLattice`], the engine as an estimator of its own |
+//! | `shared` | One lattice for rows that come in chunks |
+//! | `online` | A simpler lattice, for rows that come and go one at a time |
+//!
+//! `docs/accuracy.md` gives the same derivation for users.
 
-mod cells;
 mod certificate;
 mod cost;
+mod design;
 mod engine;
 mod estimate;
 mod field;
-mod levels;
-mod locate;
+mod layout;
 mod omitted;
 mod online;
-mod order;
-mod runs;
+mod reduction;
 mod shared;
-mod slabs;
-mod slices;
-mod sphere;
 mod stencil;
-mod strips;
-mod tiles;
-mod windows;
+mod transfer;
+mod trapezoid;
 
 pub use estimate::GaussianLattice;
 #[doc(hidden)]
@@ -35,14 +86,3 @@ pub use {
     online::{OnlineLattice, OnlineLatticePlan},
     shared::{LatticePlan, LatticeSums, SharedLattice},
 };
-
-/// The cells, or nodes, along each side of a tile.
-const SIDE: usize = 16;
-
-/// A cell, a node or a bin of the unbounded lattice.
-type Index = [i64; 3];
-
-/// `real` on the axes that data of this dimension use, and `unused` on the others.
-fn per_axis<T: Copy>(dimensions: usize, real: T, unused: T) -> [T; 3] {
-    std::array::from_fn(|axis| if axis + dimensions >= 3 { real } else { unused })
-}

@@ -1,23 +1,26 @@
-//! One lattice for rows that are spread apart, in chunks, and added up.
+//! One lattice for rows that come in chunks.
+//!
+//! A field is a sum over its sources. So each chunk is spread by itself, perhaps on another
+//! machine, onto the lattice that a [`LatticePlan`] fixes, and the chunks' fields are added.
 
 use kde_core::{Control, Points, Result};
 use kde_engine::Answer;
 use kde_kernels::ScaledKernel;
 use serde::{Deserialize, Serialize};
 
-use super::field::{Field, Lattice, Table};
-use super::runs::Results;
-use super::stencil::Design;
-use super::tiles::Tiles;
+use crate::design::LatticeDesign;
+use crate::field::{SourceField, TiledLattice};
+use crate::layout::SparseTiles;
+use crate::transfer::{self, AnswerSlots, SortablePoints};
 
 /// With the kernel, all that fixes a lattice, so that every chunk lays the same one.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct LatticePlan {
     /// A point amid the rows.
     pub origin: Vec<f64>,
-    /// The rows of all chunks.
+    /// The number of rows in all the chunks.
     pub rows: u64,
-    /// The chunks. Each adds a rounding.
+    /// The number of chunks. Adding each one rounds the nodes once more.
     pub chunks: u64,
     /// The sum of all masses.
     pub total_mass: f64,
@@ -27,11 +30,15 @@ pub struct LatticePlan {
 
 /// The lattice of a [`LatticePlan`].
 #[derive(Debug)]
-pub struct SharedLattice(Lattice);
+pub struct SharedLattice {
+    lattice: TiledLattice,
+}
 
 /// The nodes and the histogram of some rows. Both are sums over the rows.
 #[derive(Debug)]
-pub struct LatticeSums(Field);
+pub struct LatticeSums {
+    field: SourceField,
+}
 
 impl SharedLattice {
     /// `None` unless the kernel is a Gaussian of up to three axes, and rounding fits the tolerance.
@@ -40,13 +47,12 @@ impl SharedLattice {
         if !kernel.is_gaussian() || d > 3 || plan.origin.len() != d {
             return None;
         }
-        let mut design = Design::new(d, plan.rows.try_into().ok()?, plan.rtol, 0, 1.0)?;
+        let mut design = LatticeDesign::new(d, plan.rows.try_into().ok()?, plan.rtol, 0, 1.0)?;
         design.rounding += plan.chunks as f64 * f64::EPSILON;
         let origin = Points::trusted(&plan.origin, d);
-        Some(Self(Lattice {
-            may_omit: false,
-            ..Lattice::new(kernel, origin, plan.total_mass, design)
-        }))
+        let mut lattice = TiledLattice::new(kernel, origin, plan.total_mass, design);
+        lattice.may_omit = false;
+        Some(Self { lattice })
     }
 
     /// Spreads fewer than 2³² rows, each with its mass or with 1. `None` past the limit on memory.
@@ -56,7 +62,9 @@ impl SharedLattice {
         masses: Option<&[f64]>,
         control: &Control,
     ) -> Result<Option<LatticeSums>> {
-        Ok(self.0.spread(&mut Table::new(points), masses, control)?.map(LatticeSums))
+        let field =
+            transfer::spread(&self.lattice, &mut SortablePoints::new(points), masses, control)?;
+        Ok(field.map(|field| LatticeSums { field }))
     }
 
     /// The plain sums at fewer than 2³² targets, with their bounds.
@@ -67,8 +75,9 @@ impl SharedLattice {
         control: &Control,
     ) -> Result<Answer> {
         let mut answer = Answer::zeros(targets.len(), 1);
-        let results = Results { values: &mut answer.values, bounds: &mut answer.bounds };
-        self.0.read(&sums.0, &[], &mut Table::new(targets), results, control)?;
+        let slots = AnswerSlots::of(&mut answer);
+        let mut targets = SortablePoints::new(targets);
+        transfer::read(&self.lattice, &sums.field, &[], &mut targets, slots, control)?;
         Ok(answer)
     }
 }
@@ -76,23 +85,24 @@ impl SharedLattice {
 impl LatticeSums {
     /// Adds the sums of other rows on the same lattice.
     pub fn merge(&mut self, other: Self) {
-        self.0.nodes.merge(other.0.nodes);
-        self.0.histogram.merge(other.0.histogram);
+        self.field.nodes.merge(other.field.nodes);
+        self.field.histogram.merge(other.field.histogram);
     }
 
     /// The memory that it takes.
     pub fn bytes(&self) -> usize {
-        self.0.bytes()
+        self.field.bytes()
     }
 
     /// The nodes and the histogram, as [`Self::from_floats`] takes them.
     pub fn to_floats(&self) -> [Vec<f64>; 2] {
-        [self.0.nodes.to_floats(), self.0.histogram.to_floats()]
+        [self.field.nodes.to_floats(), self.field.histogram.to_floats()]
     }
 
     /// `None` unless both make whole tiles.
     pub fn from_floats(dimensions: usize, [nodes, histogram]: [&[f64]; 2]) -> Option<Self> {
-        let nodes = Tiles::from_floats(dimensions, nodes)?;
-        Some(Self(Field::whole(nodes, Tiles::from_floats(dimensions, histogram)?)))
+        let nodes = SparseTiles::from_floats(dimensions, nodes)?;
+        let histogram = SparseTiles::from_floats(dimensions, histogram)?;
+        Some(Self { field: SourceField::complete(nodes, histogram) })
     }
 }

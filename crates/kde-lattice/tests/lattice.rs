@@ -119,7 +119,7 @@ fn cells_of_sixteen_terms_keep_their_bounds() {
 }
 
 #[test]
-fn wider_windows_certify_most_rows_that_a_heavy_cluster_fails() {
+fn wider_stencils_certify_most_rows_that_a_heavy_cluster_fails() {
     let mut scene = Hard::Normal.scene(30_000, 3, 16);
     scene.data[9000..].iter_mut().for_each(|x| *x *= 0.02);
     let sample = sample(&scene);

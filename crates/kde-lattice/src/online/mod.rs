@@ -1,185 +1,27 @@
 //! The Gaussian lattice for rows that come and go.
 //!
-//! A row adds a narrow Gaussian to the nodes around it, and takes the same away when it leaves. A
-//! query weighs the nodes around it by that Gaussian again. Each costs the same whatever the number
-//! of rows. `docs/online.md` derives the bound.
+//! The mathematics is that of the crate's front page. A row adds w·exp(−|y − x|²) to the nodes y of
+//! its stencil, and subtracts the same when it leaves. A query weighs the nodes of its own stencil
+//! by that Gaussian again. Each costs the same whatever the number of rows.
+//!
+//! Points come one at a time, so little else is shared with the batch lattice. Nothing is sorted,
+//! weights are exponentials and not polynomials, and tiles are small and are updated in place. The
+//! certificate is simpler too: the tiles' weights stand in for the histogram.
+//!
+//! ```text
+//! |Ŝ − S| ≤ `relative_error`·S                        aliasing, and the rounding of positions
+//!         + `near_truncation`·(weight in the tiles that the query reads)
+//!         + `far_truncation`·(total weight)           rows that touch none of those tiles
+//!         + 0.6·ε·2^(d/2)·(largest `churn` among those tiles)      the rounding of the nodes
+//! ```
+//!
+//! The last term is new. Subtraction does not undo the rounding of an addition, so it grows with
+//! every change, until the tile empties or the lattice is built again. `docs/online.md` has more.
 
+mod lattice;
 mod plan;
 mod state;
 mod stencil;
 
-use fearless_simd::{Level, dispatch};
-use kde_core::Points;
-use kde_engine::online::{Centring, Follower, Reading, Row};
-use rustc_hash::FxHashMap;
-
-#[doc(hidden)]
+pub use lattice::OnlineLattice;
 pub use plan::OnlineLatticePlan;
-use stencil::{Key, Line, SIDE, Stencil};
-
-/// The nodes of one cube of the lattice. It exists only while some row touches it.
-#[derive(Debug, Clone)]
-struct Tile {
-    /// The nodes of the weights, and then those of the responses.
-    lines: Box<[Line]>,
-    rows: usize,
-    /// The weight of those rows, which no node exceeds.
-    mass: f64,
-    /// The sum of the mass at each change. Rounding has moved no node by more than ε times this.
-    churn: f64,
-}
-
-/// A lattice that follows a window.
-#[doc(hidden)]
-#[derive(Debug, Clone)]
-pub struct OnlineLattice {
-    plan: OnlineLatticePlan,
-    origin: Vec<f64>,
-    tiles: FxHashMap<Key, Tile>,
-    /// 2 with responses, and else 1.
-    channels: usize,
-    centring: Centring,
-    most_tiles: usize,
-    is_full: bool,
-    level: Level,
-    stencil: Box<Stencil>,
-}
-
-impl OnlineLattice {
-    /// A lattice without rows, about the middle of `typical`. It has responses if it has a centring.
-    pub fn new(
-        plan: OnlineLatticePlan,
-        typical: Points<'_>,
-        centring: Option<Centring>,
-        level: Level,
-    ) -> Self {
-        Self {
-            plan,
-            origin: typical.middle(),
-            tiles: FxHashMap::default(),
-            channels: 1 + usize::from(centring.is_some()),
-            centring: centring.unwrap_or_default(),
-            most_tiles: usize::MAX,
-            is_full: false,
-            level,
-            stencil: Box::default(),
-        }
-    }
-
-    /// How it holds the responses.
-    pub fn centring(&self) -> Centring {
-        self.centring
-    }
-
-    /// The memory of its tiles.
-    pub fn bytes(&self) -> usize {
-        self.tiles.len() * self.tile_bytes()
-    }
-
-    /// Limits its memory. Beyond that it is full for good, and follows no more changes.
-    pub fn set_most_bytes(&mut self, bytes: usize) {
-        self.most_tiles = bytes / self.tile_bytes();
-    }
-
-    /// Whether it has met its limit, and so can no longer be read.
-    pub fn is_full(&self) -> bool {
-        self.is_full
-    }
-
-    /// The sums at `target`, among rows of this total weight, and whether a new lattice of the same
-    /// rows might have a much smaller bound.
-    pub fn read(&mut self, target: &[f64], total_weight: f64) -> (Reading, bool) {
-        let position =
-            self.plan.position(&self.origin, target, self.plan.reach()).filter(|_| !self.is_full);
-        let Some(position) = position else {
-            return (Reading { bound: f64::INFINITY, ..Reading::default() }, true);
-        };
-        let mut sums = [0.0; 2];
-        let mut mass = 0.0;
-        let mut churn = 0.0f64;
-        dispatch!(self.level, simd => {
-            self.stencil.place(simd, &self.plan, position);
-            for (key, part) in self.stencil.tiles() {
-                let Some(tile) = self.tiles.get(&key) else { continue };
-                let count = self.plan.lines();
-                for channel in 0..self.channels {
-                    sums[channel] += self.stencil.gather(simd, part, &tile.lines[channel * count..][..count]);
-                }
-                mass += tile.mass + f64::EPSILON * tile.churn;
-                churn = churn.max(tile.churn);
-            }
-        });
-        let [sum, weighted] = sums.map(|sum| sum * self.plan.normaliser);
-        let cut = self.plan.cut(mass.min(total_weight), total_weight);
-        let rounding = self.plan.rounding(churn);
-        let bound = self.plan.bound(sum, cut + rounding);
-        (Reading { sum, weighted, bound, log_unit: 0.0 }, rounding > cut)
-    }
-
-    fn tile_bytes(&self) -> usize {
-        self.channels * self.plan.lines() * size_of::<Line>() + 2 * size_of::<(Key, Tile)>()
-    }
-
-    fn change(&mut self, row: Row<'_>, comes: bool) {
-        let response = self.centring.take(row.response);
-        // A row too far out to be placed exactly is too far from every target that is answered.
-        let position = self.plan.position(&self.origin, row.point, 0.0).filter(|_| !self.is_full);
-        let Some(position) = position else { return };
-        let weight = if comes { row.weight } else { -row.weight };
-        let weights = [weight, weight * response];
-        let count = self.plan.lines();
-        dispatch!(self.level, simd => {
-            self.stencil.place(simd, &self.plan, position);
-            for (key, part) in self.stencil.tiles() {
-                let tile = match self.tiles.get_mut(&key) {
-                    Some(tile) => tile,
-                    None => add_tile(&mut self.tiles, key, self.channels * count),
-                };
-                if !comes && tile.rows == 1 {
-                    drop_tile(&mut self.tiles, key);
-                    continue;
-                }
-                tile.rows = if comes { tile.rows + 1 } else { tile.rows - 1 };
-                tile.churn += tile.mass.abs() + row.weight;
-                tile.mass += weight;
-                for channel in 0..self.channels {
-                    self.stencil.spread(simd, part, weights[channel], &mut tile.lines[channel * count..][..count]);
-                }
-            }
-        });
-        self.is_full = comes && self.tiles.len() > self.most_tiles;
-    }
-}
-
-#[cold]
-fn add_tile(tiles: &mut FxHashMap<Key, Tile>, key: Key, lines: usize) -> &mut Tile {
-    let lines = vec![Line([0.0; SIDE]); lines].into();
-    tiles.entry(key).or_insert(Tile { lines, rows: 0, mass: 0.0, churn: 0.0 })
-}
-
-#[cold]
-fn drop_tile(tiles: &mut FxHashMap<Key, Tile>, key: Key) {
-    tiles.remove(&key);
-    if tiles.capacity() > 8 * tiles.len() + 64 {
-        tiles.shrink_to(2 * tiles.len());
-    }
-}
-
-impl Follower for OnlineLattice {
-    fn insert(&mut self, row: Row<'_>) {
-        self.change(row, true);
-    }
-
-    fn remove(&mut self, row: Row<'_>) {
-        self.change(row, false);
-    }
-
-    fn scale_weights(&mut self, factor: f64) {
-        for tile in self.tiles.values_mut() {
-            // The nodes are rounded once here, and so is each weight that will be taken away.
-            tile.churn += 2.0 * tile.mass.abs();
-            let nodes = tile.lines.iter_mut().flat_map(|line| &mut line.0);
-            nodes.chain([&mut tile.mass, &mut tile.churn]).for_each(|value| *value *= factor);
-        }
-    }
-}

@@ -1,70 +1,81 @@
-//! The nodes around one point, and their weights exp(−gap²).
+//! The nodes around one point, and their weights exp(−distance²).
 //!
-//! There are always three axes: the first ones that the data lack have a single node of weight 1.
-//! Along the last axis the stencil is widened to whole tiles, so that every vector is aligned.
+//! A tile holds 8 × 8 × 8 nodes as `[plane][row]` lines, each an aligned vector of 8 columns. There
+//! are always three axes: the first ones, if the data lack them, have a single node of weight 1.
+//! Along each axis a stencil is cut into one *piece* for each tile that it touches:
+//!
+//! ```text
+//! tiles     │ · · · · · • • • │ • • • • • • • • │ • • • · · · · · │
+//! pieces       start = 5          whole            end = 3
+//! ```
+//!
+//! Along the columns the pieces are used whole, so that every vector is aligned. The extra nodes
+//! have their true weights, and only make the truncation smaller.
 
 use fearless_simd::prelude::*;
-use kde_core::simd::{MOST_LANES, ROUNDER, exp};
+use kde_core::simd::{ROUNDER, exp};
 
-use super::OnlineLatticePlan;
+use super::plan::{MAX_WIDTH, OnlineLatticePlan, TILE_SIDE};
 
-/// The nodes along each axis of a tile.
-pub const SIDE: usize = MOST_LANES;
-/// The widest stencil, and the most tiles that it touches along an axis.
-pub const MOST_NODES: usize = 33;
-const MOST_TILES: usize = (MOST_NODES - 1).div_ceil(SIDE) + 1;
+/// The most tiles that a stencil touches along an axis.
+const MAX_TILES: usize = (MAX_WIDTH - 1).div_ceil(TILE_SIDE) + 1;
 
-/// A tile's place: the last two axes in one word, and then the first. An array would be hashed as
-/// bytes, whose wide loads must wait for the narrow stores before them.
-pub type Key = (i64, i32);
+/// A tile's position: its row and column in one word, and then its plane. An array would be hashed
+/// as bytes, whose wide loads stall on the narrow stores just before them.
+pub(super) type TileKey = (i64, i32);
 
 /// The nodes of a tile along the last axis.
 #[derive(Debug, Clone, Copy, Default)]
 #[repr(align(64))]
-pub struct Line(pub [f64; SIDE]);
+pub(super) struct NodeLine(pub [f64; TILE_SIDE]);
 
 /// The stencil along one axis, in one tile.
 #[derive(Debug, Clone, Copy, Default)]
-struct Piece {
-    weights: Line,
+struct StencilPiece {
+    weights: NodeLine,
     /// The nodes of the tile that lie in the stencil.
     start: usize,
     end: usize,
 }
 
+/// The stencil of the point that was placed last.
 #[derive(Debug, Clone, Default)]
-pub struct Stencil {
-    pieces: [[Piece; MOST_TILES]; 3],
+pub(super) struct OnlineStencil {
+    /// Laid out as `[axis][tile]`.
+    pieces: [[StencilPiece; MAX_TILES]; 3],
     first_tile: [i32; 3],
-    tiles: [usize; 3],
+    tile_counts: [usize; 3],
 }
 
-impl Stencil {
+impl OnlineStencil {
     /// Centres it on a position, in steps.
     #[inline(always)]
     pub fn place<S: Simd>(&mut self, simd: S, plan: &OnlineLatticePlan, position: [f64; 3]) {
-        const NODES: [f64; SIDE] = [0.0, 1.0, 2.0, 3.0, 4.0, 5.0, 6.0, 7.0];
+        const NODES: [f64; TILE_SIDE] = [0.0, 1.0, 2.0, 3.0, 4.0, 5.0, 6.0, 7.0];
         let lanes = S::f64s::LEN;
-        let side = SIDE as i64;
-        let nodes = plan.nodes as i64;
+        let side = TILE_SIDE as i64;
+        let width = plan.width as i64;
         for axis in 0..3 - plan.dimensions {
-            (self.pieces[axis][0].weights.0[0], self.pieces[axis][0].end, self.tiles[axis]) =
-                (1.0, 1, 1);
+            self.pieces[axis][0].weights.0[0] = 1.0;
+            self.pieces[axis][0].end = 1;
+            self.tile_counts[axis] = 1;
         }
         for axis in 3 - plan.dimensions..3 {
-            let first = ((position[axis] - 0.5 * (nodes - 1) as f64 + ROUNDER) - ROUNDER) as i64;
+            // Adding and subtracting `ROUNDER` rounds to the nearest whole number.
+            let first = ((position[axis] - 0.5 * (width - 1) as f64 + ROUNDER) - ROUNDER) as i64;
             let first_tile = first.div_euclid(side);
-            let last_tile = (first + nodes - 1).div_euclid(side);
-            (self.first_tile[axis], self.tiles[axis]) =
-                (first_tile as i32, (last_tile - first_tile + 1) as usize);
+            let last_tile = (first + width - 1).div_euclid(side);
+            self.first_tile[axis] = first_tile as i32;
+            self.tile_counts[axis] = (last_tile - first_tile + 1) as usize;
             for (tile, piece) in (first_tile..last_tile + 1).zip(&mut self.pieces[axis]) {
                 let corner = tile * side;
                 piece.start = (first - corner).max(0) as usize;
-                piece.end = (first + nodes - corner).min(side) as usize;
-                for lane in (0..SIDE).step_by(lanes) {
+                piece.end = (first + width - corner).min(side) as usize;
+                for lane in (0..TILE_SIDE).step_by(lanes) {
                     let nodes = S::f64s::from_slice(simd, &NODES[lane..][..lanes]);
-                    let gap = (nodes + (corner as f64 - position[axis])) * plan.step;
-                    exp(simd, -(gap * gap)).store_slice(&mut piece.weights.0[lane..][..lanes]);
+                    let distance = (nodes + (corner as f64 - position[axis])) * plan.step;
+                    exp(simd, -(distance * distance))
+                        .store_slice(&mut piece.weights.0[lane..][..lanes]);
                 }
             }
         }
@@ -72,67 +83,74 @@ impl Stencil {
 
     /// Each tile that it touches: the tile's key, and which of its pieces lie there.
     #[inline(always)]
-    pub fn tiles(&self) -> Tiles {
-        Tiles { first: self.first_tile, counts: self.tiles, next: [0; 3] }
+    pub fn tiles(&self) -> TouchedTiles {
+        TouchedTiles { first: self.first_tile, counts: self.tile_counts, next: [0; 3] }
     }
 
     /// Adds `weight` times the stencil to a tile.
     #[inline(always)]
-    pub fn spread<S: Simd>(&self, simd: S, part: [usize; 3], weight: f64, lines: &mut [Line]) {
-        let outer = &self.pieces[0][part[0]];
-        let middle = &self.pieces[1][part[1]];
+    pub fn spread<S: Simd>(
+        &self,
+        simd: S,
+        pieces: [usize; 3],
+        weight: f64,
+        lines: &mut [NodeLine],
+    ) {
+        let planes = &self.pieces[0][pieces[0]];
+        let rows = &self.pieces[1][pieces[1]];
         let lanes = S::f64s::LEN;
-        for lane in (0..SIDE).step_by(lanes) {
-            let inner =
-                S::f64s::from_slice(simd, &self.pieces[2][part[2]].weights.0[lane..][..lanes])
+        for lane in (0..TILE_SIDE).step_by(lanes) {
+            let columns =
+                S::f64s::from_slice(simd, &self.pieces[2][pieces[2]].weights.0[lane..][..lanes])
                     * weight;
-            let factors = &middle.weights.0[middle.start..middle.end];
-            for plane in outer.start..outer.end {
-                let inner = inner * outer.weights.0[plane];
-                for (line, &factor) in lines[plane * SIDE + middle.start..].iter_mut().zip(factors)
+            let factors = &rows.weights.0[rows.start..rows.end];
+            for plane in planes.start..planes.end {
+                let columns = columns * planes.weights.0[plane];
+                for (line, &factor) in
+                    lines[plane * TILE_SIDE + rows.start..].iter_mut().zip(factors)
                 {
                     let nodes = &mut line.0[lane..][..lanes];
-                    inner.mul_add(factor, S::f64s::from_slice(simd, nodes)).store_slice(nodes);
+                    columns.mul_add(factor, S::f64s::from_slice(simd, nodes)).store_slice(nodes);
                 }
             }
         }
     }
 
-    /// A tile's nodes, weighed by the stencil.
+    /// The sum of a tile's nodes, weighted by the stencil.
     #[inline(always)]
-    pub fn gather<S: Simd>(&self, simd: S, part: [usize; 3], lines: &[Line]) -> f64 {
-        let outer = &self.pieces[0][part[0]];
-        let middle = &self.pieces[1][part[1]];
+    pub fn read<S: Simd>(&self, simd: S, pieces: [usize; 3], lines: &[NodeLine]) -> f64 {
+        let planes = &self.pieces[0][pieces[0]];
+        let rows = &self.pieces[1][pieces[1]];
         let lanes = S::f64s::LEN;
         let zero = S::f64s::splat(simd, 0.0);
-        let factors = &middle.weights.0[middle.start..middle.end];
+        let factors = &rows.weights.0[rows.start..rows.end];
         let mut total = zero;
-        for lane in (0..SIDE).step_by(lanes) {
-            let mut planes = zero;
-            for plane in outer.start..outer.end {
+        for lane in (0..TILE_SIDE).step_by(lanes) {
+            let mut over_planes = zero;
+            for plane in planes.start..planes.end {
                 let mut sum = zero;
-                for (line, &factor) in lines[plane * SIDE + middle.start..].iter().zip(factors) {
+                for (line, &factor) in lines[plane * TILE_SIDE + rows.start..].iter().zip(factors) {
                     sum = S::f64s::from_slice(simd, &line.0[lane..][..lanes]).mul_add(factor, sum);
                 }
-                planes = sum.mul_add(outer.weights.0[plane], planes);
+                over_planes = sum.mul_add(planes.weights.0[plane], over_planes);
             }
-            let inner =
-                S::f64s::from_slice(simd, &self.pieces[2][part[2]].weights.0[lane..][..lanes]);
-            total = planes.mul_add(inner, total);
+            let columns =
+                S::f64s::from_slice(simd, &self.pieces[2][pieces[2]].weights.0[lane..][..lanes]);
+            total = over_planes.mul_add(columns, total);
         }
         total.reduce_sum()
     }
 }
 
 /// The tiles of a stencil, last axis fastest.
-pub struct Tiles {
+pub(super) struct TouchedTiles {
     first: [i32; 3],
     counts: [usize; 3],
     next: [usize; 3],
 }
 
-impl Iterator for Tiles {
-    type Item = (Key, [usize; 3]);
+impl Iterator for TouchedTiles {
+    type Item = (TileKey, [usize; 3]);
 
     #[inline(always)]
     fn next(&mut self) -> Option<Self::Item> {
@@ -142,8 +160,8 @@ impl Iterator for Tiles {
             (true, false) => [i, j + 1, 0],
             (false, false) => [i + 1, 0, 0],
         };
-        let [middle, last] = [self.first[1] + j as i32, self.first[2] + k as i32].map(i64::from);
-        let key = ((middle << 32) + last, self.first[0] + i as i32);
+        let [row, column] = [self.first[1] + j as i32, self.first[2] + k as i32].map(i64::from);
+        let key = ((row << 32) + column, self.first[0] + i as i32);
         (i < self.counts[0]).then_some((key, [i, j, k]))
     }
 }
