@@ -17,12 +17,13 @@ use std::ops::Range;
 
 use kde_core::summation::log_add;
 use kde_core::{Control, Points, Result, simd};
-use kde_engine::{Answer, Request, Sources, Sums};
+use kde_engine::{Answer, Request, Sources, Sums, Term};
 use kde_kernels::Shape;
 use kde_space::{Edge, Mirror};
 
 use crate::batch::{ImageBatch, TargetBlock, harmless_shifts, loses_digits};
 use crate::block_images::BlockImages;
+use crate::boxes::integrate;
 use crate::by_axes::ByAxes;
 use crate::cutoffs::{Cutoffs, log_peaks};
 use crate::outputs::Outputs;
@@ -58,6 +59,12 @@ impl Sums for Folded<'_> {
     fn sums(&self, request: &Request<'_>, control: &Control) -> Result<Answer> {
         if self.edges.iter().all(|edge| *edge == Edge::Open) {
             return self.sums.sums(request, control);
+        }
+        if let Term::Integral(boxes) = request.term {
+            let fold = |sums: &dyn Sums, request: &Request<'_>, control: &Control| {
+                Folded { sums, edges: self.edges }.sums(request, control)
+            };
+            return integrate(self.sums, self.edges, &fold, request, boxes, control);
         }
         let outputs = &Outputs::of(request, self.edges)?;
         let cutoffs = &Cutoffs::for_request(self.sources(), request, self.edges, outputs.degree);

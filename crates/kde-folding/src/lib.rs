@@ -23,9 +23,11 @@
 //! | `batch` | Images that are summed in one request, and their rounding |
 //! | `wider_grid` | The images of a grid, as a grid |
 //! | `by_axes` | All the images of a target at once, for a product kernel in many dimensions |
+//! | `boxes` | The images of the sides of a box, for integrals |
 
 mod batch;
 mod block_images;
+mod boxes;
 mod by_axes;
 mod cutoffs;
 mod folded;
@@ -35,4 +37,10 @@ mod point_images;
 mod wider_grid;
 
 #[doc(hidden)]
-pub use {cutoffs::Cutoffs, folded::Folded, ladder::Ladder, point_images::PointImages};
+pub use {
+    boxes::{image_ranges, value_and_images},
+    cutoffs::Cutoffs,
+    folded::Folded,
+    ladder::Ladder,
+    point_images::PointImages,
+};

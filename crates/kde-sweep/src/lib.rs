@@ -27,6 +27,8 @@
 mod balloon;
 mod interpolation;
 mod layout;
+mod masses;
+mod prices;
 mod sums;
 mod sweep;
 
@@ -38,4 +40,4 @@ pub use layout::{PrincipalAxes, quantile_grid};
 pub use sweep::{Bandwidths, Sweep};
 
 #[doc(hidden)]
-pub use sums::SweepEngine;
+pub use {masses::SweepMasses, sums::SweepEngine};

@@ -3,7 +3,7 @@
 use std::sync::{Arc, Mutex};
 
 use kde_core::quadrature::integrate_within;
-use kde_estimators::{At, Bandwidth, Control, Domain, Event, Kde, Kernel, Points};
+use kde_estimators::{At, Bandwidth, Control, Domain, Engine, Event, Kde, Kernel, Points};
 use kde_testkit::{Hard, Random};
 
 use crate::reference::{Axis, assert_promise, domain};
@@ -75,15 +75,11 @@ fn many_quantiles_invert_the_cdf_from_both_ends() {
 #[test]
 fn nearly_every_row_gets_its_cdf_without_a_visit_to_the_others() {
     let rows: Vec<f64> = Random::new(6).uniforms(10_000).iter().map(|u| 1.0 + u * u).collect();
-    let visits = Arc::new(Mutex::new(Vec::new()));
-    let heard = visits.clone();
+    let certifications = Arc::new(Mutex::new(Vec::new()));
+    let heard = certifications.clone();
     let control = Control::new().observer(move |event| {
-        if let Event::Explanation(words) = event {
-            let count = words.strip_suffix(" places from the rows near them");
-            heard
-                .lock()
-                .unwrap()
-                .extend(count.map(|count| count["cdf: ".len()..].parse::<usize>().unwrap()));
+        if let Event::Certification(certification) = event {
+            heard.lock().unwrap().push(certification);
         }
     });
     for (axis, kernel) in
@@ -91,7 +87,11 @@ fn nearly_every_row_gets_its_cdf_without_a_visit_to_the_others() {
     {
         let builder = fixed(0.02).kernel(kernel.clone()).domain(domain(&[axis]));
         builder.control(control.clone()).fit(line(&rows)).unwrap().cdf(At::Data).unwrap();
-        let visits = visits.lock().unwrap().pop().unwrap();
+        // What the last running method leaves gets a term for each row near it.
+        let last = std::mem::take(&mut *certifications.lock().unwrap()).pop().unwrap();
+        let is_smooth = matches!(kernel, Kernel::Gaussian | Kernel::Logistic);
+        assert_eq!(last.engine, if is_smooth { Engine::Quadrature } else { Engine::Sweep });
+        let visits = last.targets - last.certified;
         assert!(visits < 40, "{kernel} on {axis:?}: {visits}");
     }
 }

@@ -1,0 +1,31 @@
+//! The mass of a sum of kernels in boxes: the methods for [`Term::Integral`](kde_engine::Term).
+//!
+//! This crate is internal to `kde`, and may change in any release. It does not choose a method,
+//! which is the planner's job, and it knows bounds and periods only as a
+//! [`Boundary`](kde_engine::Boundary). `docs/distributions.md` derives the error bounds.
+//!
+//! | Module | Job |
+//! |---|---|
+//! | `request` | A checked request, and the loop over its boxes and their images |
+//! | `tails` | The mass of one kernel in an interval |
+//! | `tilted` | The mass of one correlated Gaussian in a box |
+//! | `direct` | The method that serves every request: a term for each box and source |
+//! | `quadrature` | The cdf of a smooth kernel on a line, as the running integral of its density |
+//! | `chebyshev` | The polynomials of that method |
+//!
+//! A third method, by running sums over the sorted sources, is in `kde-sweep`.
+
+mod chebyshev;
+mod direct;
+mod quadrature;
+mod request;
+mod tails;
+mod tilted;
+
+#[doc(hidden)]
+pub use {
+    direct::DirectMasses,
+    quadrature::DensityQuadrature,
+    request::{BoxRequest, Mass, expect_separable},
+    tails::{NARROW_INTERVAL, Tails},
+};
