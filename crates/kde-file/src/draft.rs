@@ -8,23 +8,24 @@ use tempfile::NamedTempFile;
 
 use crate::system;
 
+/// A temporary file, and how it will replace the real one.
 pub(crate) enum Draft {
-    /// It is renamed to `place`, which is atomic.
-    Renamed { draft: NamedTempFile, place: PathBuf, old: Option<File> },
+    /// It is renamed to `destination`, which is atomic. If that is refused, it is copied into `old`.
+    Renamed { draft: NamedTempFile, destination: PathBuf, old: Option<File> },
     /// It has no name, and is copied into the old file.
     Copied { draft: File, old: File },
 }
 
 impl Draft {
-    pub fn of_new_file(place: PathBuf) -> io::Result<Self> {
-        let draft = create_beside(&place, OpenOptions::new())?;
-        Ok(Self::Renamed { draft, place, old: None })
+    pub fn of_new_file(destination: PathBuf) -> io::Result<Self> {
+        let draft = create_beside(&destination, OpenOptions::new())?;
+        Ok(Self::Renamed { draft, destination, old: None })
     }
 
-    pub fn of_old_file(place: PathBuf, old: File) -> io::Result<Self> {
-        let about = old.metadata()?;
+    pub fn of_old_file(destination: PathBuf, old: File) -> io::Result<Self> {
+        let metadata = old.metadata()?;
         // Private at first, so that nobody opens it before it has the old file's mode.
-        let draft = match create_beside(&place, system::private()) {
+        let draft = match create_beside(&destination, system::private()) {
             Ok(draft) => draft,
             Err(error) if is_forbidden(&error) => {
                 return Ok(Self::Copied { draft: tempfile::tempfile()?, old });
@@ -32,11 +33,11 @@ impl Draft {
             Err(error) => return Err(error),
         };
         // The owner goes first, since a change of owner clears some bits of the mode.
-        let can_stand_in = !system::has_other_names(&about)
-            && system::give_owner(draft.as_file(), &about).is_ok()
-            && draft.as_file().set_permissions(about.permissions()).is_ok();
-        Ok(match can_stand_in {
-            true => Self::Renamed { draft, place, old: Some(old) },
+        let can_replace = !system::has_hard_links(&metadata)
+            && system::give_owner(draft.as_file(), &metadata).is_ok()
+            && draft.as_file().set_permissions(metadata.permissions()).is_ok();
+        Ok(match can_replace {
+            true => Self::Renamed { draft, destination, old: Some(old) },
             false => Self::Copied { draft: draft.into_file(), old },
         })
     }
@@ -48,6 +49,7 @@ impl Draft {
         }
     }
 
+    /// Its name, if it has one.
     pub fn path(&self) -> Option<&Path> {
         match self {
             Self::Renamed { draft, .. } => Some(draft.path()),
@@ -58,7 +60,7 @@ impl Draft {
     pub fn commit(self) -> io::Result<()> {
         match self {
             Self::Copied { draft, old } => copy_into(&draft, &old),
-            Self::Renamed { draft, place, old } => match (draft.persist(place), old) {
+            Self::Renamed { draft, destination, old } => match (draft.persist(destination), old) {
                 (Ok(_), _) => Ok(()),
                 // A file that is mounted by itself, as in a container, cannot be renamed over.
                 (Err(failed), Some(old)) if is_forbidden(&failed.error) => {
@@ -70,9 +72,9 @@ impl Draft {
     }
 }
 
-fn create_beside(place: &Path, mut options: OpenOptions) -> io::Result<NamedTempFile> {
+fn create_beside(destination: &Path, mut options: OpenOptions) -> io::Result<NamedTempFile> {
     options.read(true).write(true).create_new(true);
-    let folder = place.parent().unwrap_or(place);
+    let folder = destination.parent().unwrap_or(destination);
     tempfile::Builder::new().prefix(".kde-").make_in(folder, |path| options.open(path))
 }
 
@@ -85,7 +87,8 @@ fn is_forbidden(error: &io::Error) -> bool {
 /// The part that lengthens the file goes first, so that a full disk leaves the old bytes whole.
 fn copy_into(draft: &File, old: &File) -> io::Result<()> {
     let copy = |start: u64, end: u64| {
-        let (mut from, mut to) = (draft, old);
+        let mut from = draft;
+        let mut to = old;
         from.seek(SeekFrom::Start(start))?;
         to.seek(SeekFrom::Start(start))?;
         io::copy(&mut from.take(end - start), &mut to)

@@ -1,7 +1,7 @@
 //! The one writer of the `kde` crates: tables, pictures and model files all go through it.
 //! Nothing here is a stable interface.
 //!
-//! Writing changes the contents of the file that a path leads to, and nothing else about it.
+//! Writing changes the contents of the file that a path leads to, and nothing else metadata it.
 //!
 //! | The path leads to | The bytes go |
 //! |---|---|
@@ -12,6 +12,9 @@
 //! | A read-only file or a folder | Nowhere: it is an error |
 //!
 //! Symbolic links are followed, also to a file that does not exist yet, and are never replaced.
+//!
+//! It knows no format. `target` finds what a path leads to, `draft` replaces a regular file, and
+//! `system` has what differs between Unix and other systems.
 #![doc(hidden)]
 
 mod draft;
@@ -23,15 +26,16 @@ use std::io::{self, Write};
 use std::path::Path;
 
 use draft::Draft;
-use target::Target;
+use system::StandardStream;
+use target::PathTarget;
 
 /// An output that is being written. A file stays as it was until [`Self::commit`].
 pub struct Output {
-    sink: Sink,
+    sink: OutputSink,
     has_lost_reader: bool,
 }
 
-enum Sink {
+enum OutputSink {
     Stream(Box<dyn Write + Send>),
     Draft(Draft),
 }
@@ -39,17 +43,23 @@ enum Sink {
 impl Output {
     /// The standard output.
     pub fn standard() -> Self {
-        Self { sink: Sink::Stream(Box::new(io::stdout())), has_lost_reader: false }
+        Self { sink: OutputSink::Stream(Box::new(io::stdout())), has_lost_reader: false }
     }
 
     /// Starts writing to `path`. For a named pipe it waits for a reader.
     pub fn create(path: &Path) -> io::Result<Self> {
-        let sink = match Target::of(path)? {
-            Target::StandardOutput => return Ok(Self::standard()),
-            Target::StandardError => Sink::Stream(Box::new(io::stderr())),
-            Target::Stream => Sink::Stream(Box::new(OpenOptions::new().append(true).open(path)?)),
-            Target::NewFile(place) => Sink::Draft(Draft::of_new_file(place)?),
-            Target::OldFile(place, file) => Sink::Draft(Draft::of_old_file(place, file)?),
+        let sink = match PathTarget::of(path)? {
+            PathTarget::Standard(StandardStream::Output) => return Ok(Self::standard()),
+            PathTarget::Standard(StandardStream::Error) => {
+                OutputSink::Stream(Box::new(io::stderr()))
+            }
+            PathTarget::Stream => {
+                OutputSink::Stream(Box::new(OpenOptions::new().append(true).open(path)?))
+            }
+            PathTarget::NewFile(destination) => OutputSink::Draft(Draft::of_new_file(destination)?),
+            PathTarget::OldFile(destination, file) => {
+                OutputSink::Draft(Draft::of_old_file(destination, file)?)
+            }
         };
         Ok(Self { sink, has_lost_reader: false })
     }
@@ -57,8 +67,8 @@ impl Output {
     /// The file that dropping this would remove. A signal handler must remove it instead.
     pub fn draft_path(&self) -> Option<&Path> {
         match &self.sink {
-            Sink::Stream(_) => None,
-            Sink::Draft(draft) => draft.path(),
+            OutputSink::Stream(_) => None,
+            OutputSink::Draft(draft) => draft.path(),
         }
     }
 
@@ -70,15 +80,15 @@ impl Output {
     /// Puts a file in its place, or flushes a stream.
     pub fn commit(self) -> io::Result<()> {
         match self.sink {
-            Sink::Stream(mut stream) => stream.flush(),
-            Sink::Draft(draft) => draft.commit(),
+            OutputSink::Stream(mut stream) => stream.flush(),
+            OutputSink::Draft(draft) => draft.commit(),
         }
     }
 
     fn with_sink<T>(&mut self, act: impl FnOnce(&mut dyn Write) -> io::Result<T>) -> io::Result<T> {
         let outcome = match &mut self.sink {
-            Sink::Stream(stream) => act(stream),
-            Sink::Draft(draft) => act(draft.file()),
+            OutputSink::Stream(stream) => act(stream),
+            OutputSink::Draft(draft) => act(draft.file()),
         };
         outcome
             .inspect_err(|error| self.has_lost_reader |= error.kind() == io::ErrorKind::BrokenPipe)
@@ -99,24 +109,24 @@ impl Write for Output {
 pub fn write(path: &Path, bytes: &[u8]) -> io::Result<()> {
     let mut output = Output::create(path)?;
     output.write_all(bytes)?;
-    if let Sink::Draft(draft) = &mut output.sink {
+    if let OutputSink::Draft(draft) = &mut output.sink {
         draft.file().sync_all()?;
     }
     output.commit()
 }
 
-/// Fails, without changing anything, where `path` is known not to take an output.
+/// Fails if it is already clear that `path` cannot be written. It changes nothing.
 pub fn check(path: &Path) -> io::Result<()> {
-    Target::of(path).map(drop)
+    PathTarget::of(path).map(drop)
 }
 
 /// Whether two paths lead to one regular file, or to one place where there is none yet.
 pub fn is_same_file(one: &Path, other: &Path) -> bool {
     match (one.metadata(), other.metadata()) {
-        (Ok(ours), Ok(theirs)) => ours.is_file() && system::is_same((one, &ours), (other, &theirs)),
+        (Ok(metadata), Ok(_)) => metadata.is_file() && system::is_same(one, other),
         (Err(_), Err(_)) => matches!(
-            (Target::of(one), Target::of(other)),
-            (Ok(Target::NewFile(ours)), Ok(Target::NewFile(theirs))) if ours == theirs
+            (PathTarget::of(one), PathTarget::of(other)),
+            (Ok(PathTarget::NewFile(ours)), Ok(PathTarget::NewFile(theirs))) if ours == theirs
         ),
         _ => false,
     }

@@ -2,6 +2,13 @@
 
 pub(crate) use implementation::*;
 
+/// One of the process's own output streams.
+#[cfg_attr(not(unix), allow(dead_code, reason = "only Unix can tell that a path leads to one"))]
+pub(crate) enum StandardStream {
+    Output,
+    Error,
+}
+
 #[cfg(unix)]
 mod implementation {
     use std::fs::{File, Metadata, OpenOptions};
@@ -10,26 +17,27 @@ mod implementation {
     use std::os::unix::fs::{MetadataExt, OpenOptionsExt, fchown};
     use std::path::Path;
 
-    use crate::target::Target;
+    use super::StandardStream;
 
-    fn identity(about: &Metadata) -> (u64, u64) {
-        (about.dev(), about.ino())
+    fn identity(metadata: &Metadata) -> (u64, u64) {
+        (metadata.dev(), metadata.ino())
     }
 
-    pub fn is_same(one: (&Path, &Metadata), other: (&Path, &Metadata)) -> bool {
-        identity(one.1) == identity(other.1)
+    /// Whether two paths lead to one file that exists.
+    pub fn is_same(one: &Path, other: &Path) -> bool {
+        matches!((one.metadata(), other.metadata()), (Ok(one), Ok(other)) if identity(&one) == identity(&other))
     }
 
     /// The standard stream that writes to this file, if one does.
-    pub fn standard_stream(about: &Metadata) -> Option<Target> {
+    pub fn standard_stream(metadata: &Metadata) -> Option<StandardStream> {
         let is_behind = |stream: BorrowedFd<'_>| {
             let own = stream.try_clone_to_owned().and_then(|copy| File::from(copy).metadata());
-            own.is_ok_and(|own| identity(&own) == identity(about))
+            own.is_ok_and(|own| identity(&own) == identity(metadata))
         };
         if is_behind(io::stdout().as_fd()) {
-            return Some(Target::StandardOutput);
+            return Some(StandardStream::Output);
         }
-        is_behind(io::stderr().as_fd()).then_some(Target::StandardError)
+        is_behind(io::stderr().as_fd()).then_some(StandardStream::Error)
     }
 
     /// Whether the entries of a canonical folder are the open descriptors of a process.
@@ -37,10 +45,11 @@ mod implementation {
         folder == Path::new("/dev/fd") || folder.starts_with("/proc") && folder.ends_with("fd")
     }
 
-    pub fn has_other_names(about: &Metadata) -> bool {
-        about.nlink() > 1
+    pub fn has_hard_links(metadata: &Metadata) -> bool {
+        metadata.nlink() > 1
     }
 
+    /// Gives `file` the owner and the group of another.
     pub fn give_owner(file: &File, like: &Metadata) -> io::Result<()> {
         let own = file.metadata()?;
         if (own.uid(), own.gid()) == (like.uid(), like.gid()) {
@@ -63,14 +72,14 @@ mod implementation {
     use std::io;
     use std::path::Path;
 
-    use crate::target::Target;
+    use super::StandardStream;
 
-    pub fn is_same(one: (&Path, &Metadata), other: (&Path, &Metadata)) -> bool {
-        let canonical = (fs::canonicalize(one.0), fs::canonicalize(other.0));
+    pub fn is_same(one: &Path, other: &Path) -> bool {
+        let canonical = (fs::canonicalize(one), fs::canonicalize(other));
         matches!(canonical, (Ok(one), Ok(other)) if one == other)
     }
 
-    pub fn standard_stream(_: &Metadata) -> Option<Target> {
+    pub fn standard_stream(_: &Metadata) -> Option<StandardStream> {
         None
     }
 
@@ -78,7 +87,7 @@ mod implementation {
         false
     }
 
-    pub fn has_other_names(_: &Metadata) -> bool {
+    pub fn has_hard_links(_: &Metadata) -> bool {
         false
     }
 

@@ -4,15 +4,14 @@ use std::fs::{self, File, OpenOptions};
 use std::io::{self, ErrorKind};
 use std::path::{Path, PathBuf};
 
-use crate::system;
+use crate::system::{self, StandardStream};
 
 /// The longest chain of symbolic links that Linux follows.
 const MOST_LINKS: usize = 40;
 
-/// Paths in here are absolute, and end in no link.
-pub(crate) enum Target {
-    StandardOutput,
-    StandardError,
+/// What would be written by writing to a path. The paths in it are absolute, and end in no link.
+pub(crate) enum PathTarget {
+    Standard(StandardStream),
     /// A named pipe, a device or an open descriptor.
     Stream,
     NewFile(PathBuf),
@@ -20,30 +19,33 @@ pub(crate) enum Target {
     OldFile(PathBuf, File),
 }
 
-impl Target {
+impl PathTarget {
     pub fn of(path: &Path) -> io::Result<Self> {
-        let about = match fs::metadata(path) {
-            Ok(about) => about,
+        let metadata = match fs::metadata(path) {
+            Ok(metadata) => metadata,
             Err(error) if error.kind() == ErrorKind::NotFound => {
                 return follow_links(path)?.map(Self::NewFile).ok_or(error);
             }
             Err(error) => return Err(error),
         };
-        if about.is_dir() {
+        if metadata.is_dir() {
             return Err(not_a_file());
         }
-        if let Some(stream) = system::standard_stream(&about) {
-            return Ok(stream);
+        if let Some(stream) = system::standard_stream(&metadata) {
+            return Ok(Self::Standard(stream));
         }
-        if !about.is_file() {
+        if !metadata.is_file() {
             return Ok(Self::Stream);
         }
-        // A rename asks only for the folder's permission, and the superuser needs none.
-        if about.permissions().readonly() {
+        // The system would not always refuse: a rename needs only the folder's permission, and the
+        // superuser needs none.
+        if metadata.permissions().readonly() {
             return Err(io::Error::new(ErrorKind::PermissionDenied, "the file is read-only"));
         }
         match follow_links(path)? {
-            Some(place) => Ok(Self::OldFile(place, OpenOptions::new().write(true).open(path)?)),
+            Some(destination) => {
+                Ok(Self::OldFile(destination, OpenOptions::new().write(true).open(path)?))
+            }
             None => Ok(Self::Stream),
         }
     }
@@ -60,10 +62,10 @@ fn follow_links(path: &Path) -> io::Result<Option<PathBuf>> {
         if system::holds_descriptors(&folder) {
             return Ok(None);
         }
-        let place = folder.join(name);
-        match fs::read_link(&place) {
+        let destination = folder.join(name);
+        match fs::read_link(&destination) {
             Ok(next) => path = folder.join(next),
-            Err(_) => return Ok(Some(place)),
+            Err(_) => return Ok(Some(destination)),
         }
     }
     Err(io::Error::other("its symbolic links go round in a loop"))

@@ -1,38 +1,38 @@
 //! What a column of numbers stands for, and how its values are spelt.
 
-pub use kde_space::AxisKind as Kind;
+pub use kde_space::AxisKind;
+pub use {AxisKind as Kind, NamedAxis as Axis}; // OLD
 
-use crate::input::time;
-use crate::words::quoted;
+pub use crate::parse::time::DAY;
 
-/// The seconds of a day, which is the unit of every time axis.
-pub const DAY: f64 = Kind::DAY;
+use crate::parse::time;
+use crate::words::{find_name, quoted};
 
 /// A column that is used as numbers.
 #[derive(Debug, Clone, PartialEq, Eq)]
-pub struct Axis {
+pub struct NamedAxis {
     /// Its name, as the file spells it.
     pub name: String,
     /// What its numbers stand for.
-    pub kind: Kind,
+    pub kind: AxisKind,
 }
 
-impl Axis {
+impl NamedAxis {
     /// An axis of plain numbers.
     pub fn number(name: impl Into<String>) -> Self {
-        Self { name: name.into(), kind: Kind::Number }
+        Self { name: name.into(), kind: AxisKind::Number }
     }
 
     /// Reads a place on this axis from an option: a number, or on a time axis a date, a time or a
     /// span such as `6h`.
     pub fn parse(&self, text: &str) -> Result<f64, String> {
         let text = text.trim();
-        if self.kind != Kind::Number {
+        if self.kind != AxisKind::Number {
             match time::parse(text) {
-                Some(moment) if moment.kind.agrees_with(self.kind) => {
+                Some(time) if time.kind.agrees_with(self.kind) => {
                     let unclear =
                         || format!("{} can be read in two ways; put the year first", quoted(text));
-                    return moment.certain().ok_or_else(unclear);
+                    return time.unambiguous().ok_or_else(unclear);
                 }
                 // A bare year would be taken for a count of days.
                 _ if self.kind.is_calendar() => {
@@ -48,24 +48,19 @@ impl Axis {
 }
 
 /// Reads a length along `axis`: a number, or on a time axis a span such as `15min`.
-pub fn parse_length(text: &str, axis: &Axis) -> Result<f64, String> {
-    const UNITS: [(&str, f64); 6] =
-        [("ms", 1e-3), ("s", 1.0), ("min", 60.0), ("h", 3600.0), ("d", DAY), ("w", 7.0 * DAY)];
+pub fn parse_length(text: &str, axis: &NamedAxis) -> Result<f64, String> {
     let text = text.trim();
     if let Ok(length) = text.parse() {
         return Ok(length);
     }
-    let in_days = |&(unit, seconds): &(&str, f64)| {
-        Some(text.strip_suffix(unit)?.trim().parse::<f64>().ok()? * seconds / DAY)
-    };
-    match (UNITS.iter().find_map(in_days), axis.kind) {
-        (Some(_), Kind::Number) => Err(format!(
+    match (AxisKind::parse_span(text), axis.kind) {
+        (Some(_), AxisKind::Number) => Err(format!(
             "{} is a span of time, but {} holds plain numbers",
             quoted(text),
             quoted(&axis.name)
         )),
         (Some(days), _) => Ok(days),
-        (None, Kind::Number) => Err(format!("{} is not a number", quoted(text))),
+        (None, AxisKind::Number) => Err(format!("{} is not a number", quoted(text))),
         (None, _) => Err(format!(
             "{} is neither a number of days nor a span such as 90s, 15min, 6h or 7d",
             quoted(text)
@@ -74,9 +69,9 @@ pub fn parse_length(text: &str, axis: &Axis) -> Result<f64, String> {
 }
 
 /// The position among `axes` of the one that an option names.
-pub fn find_axis(wanted: &str, axes: &[Axis]) -> Result<usize, String> {
+pub fn find_axis(wanted: &str, axes: &[NamedAxis]) -> Result<usize, String> {
     let names: Vec<_> = axes.iter().map(|axis| axis.name.as_str()).collect();
-    crate::words::find_name(wanted, &names, "axis")
+    find_name(wanted, &names, "axis")
 }
 
 #[cfg(test)]
@@ -86,15 +81,18 @@ mod tests {
     #[test]
     fn values_read_back_as_they_were_written() {
         for value in [0.1 + 0.2, -7.0, 3e9, 1e300, 5e-324, f64::NEG_INFINITY] {
-            assert_eq!(Kind::Number.spell(value).parse(), Ok(value));
+            assert_eq!(AxisKind::Number.spell(value).parse(), Ok(value));
         }
         for (kind, text) in [
-            (Kind::Date, "1969-12-31"),
-            (Kind::Date, "2024-02-29T23:59:59.123456"),
-            (Kind::Instant, "2024-01-01T00:00:00Z"),
-            (Kind::Clock, "-01:30:07"),
+            (AxisKind::Date, "1969-12-31"),
+            (AxisKind::Date, "2024-02-29T23:59:59.123456"),
+            (AxisKind::Instant, "2024-01-01T00:00:00Z"),
+            (AxisKind::Clock, "-01:30:07"),
         ] {
-            assert_eq!(kind.spell(Axis { name: String::new(), kind }.parse(text).unwrap()), text);
+            assert_eq!(
+                kind.spell(NamedAxis { name: String::new(), kind }.parse(text).unwrap()),
+                text
+            );
         }
     }
 }

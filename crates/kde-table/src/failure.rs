@@ -21,12 +21,12 @@ pub enum Failure {
 }
 
 impl Failure {
-    /// Bad input.
+    /// Bad input, which exits with 1.
     pub fn input(message: impl Into<String>) -> Self {
         Self::Input(message.into())
     }
 
-    /// A bad call.
+    /// A bad call, which exits with 2.
     pub fn call(message: impl Into<String>) -> Self {
         Self::Call(message.into())
     }
@@ -57,4 +57,14 @@ impl Failure {
             Self::Call(_) => 2,
         }
     }
+}
+
+/// A failure to read the input that messages call `name`.
+pub(crate) fn unreadable(name: &str, cause: impl Display) -> Failure {
+    Failure::input(format!("cannot read {name}: {cause}"))
+}
+
+/// A `problem` on one line of the input that messages call `name`.
+pub(crate) fn bad_line(name: &str, line: u64, problem: &str) -> Failure {
+    Failure::input(format!("{name}, line {line}: {problem}"))
 }

@@ -2,9 +2,18 @@
 
 use std::fmt::Display;
 
+/// The characters of a user's text that a message shows, and that names are compared by.
+const MOST_CHARACTERS: usize = 60;
+
+/// The items that a list in a message shows.
+const MOST_LISTED: usize = 12;
+
+/// The Jaro–Winkler similarity, from 0 to 1, above which a name is suggested.
+const LEAST_SIMILARITY: f64 = 0.7;
+
 /// `text` in quotes, cut short if it is long.
 pub fn quoted(text: &str) -> String {
-    format!("\"{}\"", shortened(text, 60))
+    format!("\"{}\"", shortened(text, MOST_CHARACTERS))
 }
 
 /// `text` in at most `most` characters.
@@ -19,6 +28,7 @@ pub fn shortened(text: &str, most: usize) -> String {
 pub fn printable(text: &str) -> String {
     let mut safe = String::with_capacity(text.len());
     for character in text.chars() {
+        // These change the direction of the text around them.
         let reorders = matches!(character, '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}');
         match character.is_control() || reorders || matches!(character, '\u{fffe}' | '\u{ffff}') {
             true => safe.extend(character.escape_default()),
@@ -31,7 +41,7 @@ pub fn printable(text: &str) -> String {
 /// The first few items, with a count of the rest.
 pub fn listed<T: Display>(items: impl IntoIterator<Item = T>) -> String {
     let mut items = items.into_iter();
-    let shown: Vec<_> = items.by_ref().take(12).map(|item| item.to_string()).collect();
+    let shown: Vec<_> = items.by_ref().take(MOST_LISTED).map(|item| item.to_string()).collect();
     match items.count() {
         0 => shown.join(", "),
         more => format!("{} and {more} more", shown.join(", ")),
@@ -89,14 +99,14 @@ pub fn find_name(wanted: &str, names: &[&str], what: &str) -> Result<usize, Stri
     ))
 }
 
-/// The name that `wanted` is most likely a slip for.
+/// The name that `wanted` is most likely a misspelling of.
 pub fn nearest<'a>(wanted: &str, names: &[&'a str]) -> Option<&'a str> {
-    let key = |name: &str| shortened(name.trim(), 60).to_lowercase();
+    let key = |name: &str| shortened(name.trim(), MOST_CHARACTERS).to_lowercase();
     let wanted = key(wanted);
     let scored = names.iter().map(|name| (strsim::jaro_winkler(&wanted, &key(name)), *name));
     scored
-        .filter(|(score, _)| *score > 0.7)
-        .max_by(|a, b| a.0.total_cmp(&b.0))
+        .filter(|(score, _)| *score > LEAST_SIMILARITY)
+        .max_by(|(one, _), (other, _)| one.total_cmp(other))
         .map(|(_, name)| name)
 }
 

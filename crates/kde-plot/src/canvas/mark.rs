@@ -1,7 +1,7 @@
 //! What a picture is made of.
 
 /// Pixels from the left, and from the top.
-pub type Point = (f64, f64);
+pub type Position = (f64, f64);
 
 /// Renderers lose precision on points that are farther off than this many pixels.
 const FARTHEST: f64 = 1e5;
@@ -22,32 +22,32 @@ pub struct Drawing {
 pub enum Mark {
     /// A line with round joins. `dashes` are the lengths of dashes and gaps in turn, or empty.
     Stroke {
-        path: Path,
+        path: Polylines,
         colour: Colour,
         width: f64,
         dashes: Vec<f64>,
     },
     /// The inside of a path by the even-odd rule, so that a ring within a ring is a hole.
     Fill {
-        path: Path,
+        path: Polylines,
         colour: Colour,
         opacity: f64,
     },
     /// Dots that are painted as one shape, so they are no darker where they overlap.
     Dots {
-        centres: Vec<Point>,
+        centres: Vec<Position>,
         diameter: f64,
         colour: Colour,
         opacity: f64,
     },
     /// A disc with a white rim of one pixel.
     Disc {
-        centre: Point,
+        centre: Position,
         radius: f64,
         colour: Colour,
         opacity: f64,
     },
-    Text(Text),
+    Text(Label),
     /// Marks that are cut off at a rectangle, whose edges must lie on whole pixels.
     Clipped {
         frame: Rectangle,
@@ -57,9 +57,9 @@ pub enum Mark {
 
 /// One line of text.
 #[derive(Debug, Clone)]
-pub struct Text {
+pub struct Label {
     /// Where the anchor lies, halfway up a digit.
-    pub place: Point,
+    pub place: Position,
     pub anchor: Anchor,
     /// The font size, in pixels to the em.
     pub size: f64,
@@ -67,7 +67,7 @@ pub struct Text {
     pub content: String,
 }
 
-impl Text {
+impl Label {
     /// The baseline's distance from the top of the picture, before any rotation.
     pub fn baseline(&self) -> f64 {
         /// About half the height of a digit, in ems.
@@ -97,15 +97,15 @@ pub struct Rectangle {
 
 impl Rectangle {
     /// The pixel at shares of the width and of the height, from the bottom left.
-    pub fn at(self, (across, upwards): (f64, f64)) -> Point {
+    pub fn at(self, (across, upwards): (f64, f64)) -> Position {
         (self.left + across * self.width, self.top + (1.0 - upwards) * self.height)
     }
 
     /// The outline of the part between two shares of the height.
-    pub fn outline(self, low: f64, high: f64) -> Path {
+    pub fn outline(self, low: f64, high: f64) -> Polylines {
         let corners = [(0.0, low), (1.0, low), (1.0, high), (0.0, high)];
-        let mut path = Path::through(corners.map(|corner| self.at(corner)));
-        path.steps.push(Step::Close);
+        let mut path = Polylines::through(corners.map(|corner| self.at(corner)));
+        path.steps.push(PathStep::Close);
         path
     }
 }
@@ -124,41 +124,42 @@ impl Colour {
     }
 }
 
-/// Any number of polylines. Paths can be collected into one.
+/// Any number of polylines. Several of these can be collected into one.
 #[derive(Debug, Clone, Default)]
-pub struct Path {
-    pub(super) steps: Vec<Step>,
+pub struct Polylines {
+    pub(super) steps: Vec<PathStep>,
 }
 
+/// A command of an SVG path.
 #[derive(Debug, Clone, Copy)]
-pub(super) enum Step {
-    MoveTo(Point),
-    LineTo(Point),
+pub(super) enum PathStep {
+    MoveTo(Position),
+    LineTo(Position),
     Close,
 }
 
-impl Path {
+impl Polylines {
     /// The polyline through `points`, with a gap at each NaN.
-    pub fn through(points: impl IntoIterator<Item = Point>) -> Self {
+    pub fn through(points: impl IntoIterator<Item = Position>) -> Self {
         let mut steps = Vec::new();
         let mut is_pen_down = false;
         for point in points {
             let point = drawable(point);
-            steps.extend(point.map(if is_pen_down { Step::LineTo } else { Step::MoveTo }));
+            steps.extend(point.map(if is_pen_down { PathStep::LineTo } else { PathStep::MoveTo }));
             is_pen_down = point.is_some();
         }
         Self { steps }
     }
 }
 
-impl FromIterator<Self> for Path {
+impl FromIterator<Self> for Polylines {
     fn from_iter<I: IntoIterator<Item = Self>>(paths: I) -> Self {
         Self { steps: paths.into_iter().flat_map(|path| path.steps).collect() }
     }
 }
 
 /// The point, brought within [`FARTHEST`], unless it has a NaN.
-pub(super) fn drawable((x, y): Point) -> Option<Point> {
+pub(super) fn drawable((x, y): Position) -> Option<Position> {
     let near = |coordinate: f64| coordinate.clamp(-FARTHEST, FARTHEST);
     (!x.is_nan() && !y.is_nan()).then(|| (near(x), near(y)))
 }

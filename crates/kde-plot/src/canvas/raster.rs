@@ -5,7 +5,9 @@ use tiny_skia::{
 };
 
 use super::font::Font;
-use super::mark::{Anchor, Colour, Drawing, Mark, Path, Point, Rectangle, Step, Text, drawable};
+use super::mark::{
+    Anchor, Colour, Drawing, Label, Mark, PathStep, Polylines, Position, Rectangle, drawable,
+};
 use super::png;
 
 /// The pixels of a PNG along each pixel of the drawing, so that it is sharp on a dense screen.
@@ -78,7 +80,7 @@ impl Painter<'_> {
         self.image.stroke_path(path, &solid(colour, 1.0), &stroke, self.to_image, None);
     }
 
-    fn text(&mut self, text: &Text) -> Option<()> {
+    fn text(&mut self, text: &Label) -> Option<()> {
         let line = self.font.typeset(&text.content, text.size as f32)?;
         let (x, y) = text.place;
         let before_anchor = match text.anchor {
@@ -124,19 +126,19 @@ fn solid(Colour([red, green, blue]): Colour, opacity: f64) -> Paint<'static> {
     paint
 }
 
-fn polylines(path: &Path) -> Option<tiny_skia::Path> {
+fn polylines(path: &Polylines) -> Option<tiny_skia::Path> {
     let mut builder = PathBuilder::new();
     for step in &path.steps {
         match *step {
-            Step::MoveTo((x, y)) => builder.move_to(x as f32, y as f32),
-            Step::LineTo((x, y)) => builder.line_to(x as f32, y as f32),
-            Step::Close => builder.close(),
+            PathStep::MoveTo((x, y)) => builder.move_to(x as f32, y as f32),
+            PathStep::LineTo((x, y)) => builder.line_to(x as f32, y as f32),
+            PathStep::Close => builder.close(),
         }
     }
     builder.finish()
 }
 
-fn circles(centres: &[Point], radius: f64) -> Option<tiny_skia::Path> {
+fn circles(centres: &[Position], radius: f64) -> Option<tiny_skia::Path> {
     let mut builder = PathBuilder::new();
     for (x, y) in centres.iter().copied().filter_map(drawable) {
         builder.push_circle(x as f32, y as f32, radius as f32);

@@ -2,7 +2,7 @@
 
 use std::fmt::{Display, Formatter, Result};
 
-use super::mark::{Anchor, Colour, Drawing, Mark, Path, Step, Text, drawable};
+use super::mark::{Anchor, Colour, Drawing, Label, Mark, PathStep, Polylines, drawable};
 
 /// The SVG document of a drawing.
 pub fn to_svg(drawing: &Drawing) -> String {
@@ -81,9 +81,9 @@ impl Display for Svg<&Mark> {
     }
 }
 
-impl Display for Svg<&Text> {
+impl Display for Svg<&Label> {
     fn fmt(&self, out: &mut Formatter<'_>) -> Result {
-        let Text { place: (x, y), anchor, size, content } = self.0;
+        let Label { place: (x, y), anchor, size, content } = self.0;
         let baseline = self.0.baseline();
         let side = match anchor {
             Anchor::Start => "start",
@@ -102,12 +102,12 @@ impl Display for Svg<&Text> {
     }
 }
 
-impl Display for Svg<&Path> {
+impl Display for Svg<&Polylines> {
     fn fmt(&self, out: &mut Formatter<'_>) -> Result {
         self.0.steps.iter().try_for_each(|step| match step {
-            Step::MoveTo((x, y)) => write!(out, "M{x:.1} {y:.1}"),
-            Step::LineTo((x, y)) => write!(out, "L{x:.1} {y:.1}"),
-            Step::Close => write!(out, "Z"),
+            PathStep::MoveTo((x, y)) => write!(out, "M{x:.1} {y:.1}"),
+            PathStep::LineTo((x, y)) => write!(out, "L{x:.1} {y:.1}"),
+            PathStep::Close => write!(out, "Z"),
         })
     }
 }

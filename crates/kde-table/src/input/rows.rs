@@ -1,39 +1,22 @@
-//! Gives the columns their roles, and reads the rows in them one at a time.
+//! Reads the used columns of a table as numbers, a row at a time.
 
-use super::column::{Holds, Reading};
-use super::dataset::Origin;
-use super::number::Decimal;
-use super::record::Record;
-use super::table::Table;
-use super::time::DateOrder;
-use crate::axis::{Axis, Kind};
+use std::borrow::Cow;
+
+use kde_space::AxisKind;
+
+use super::cells::record::TableRecord;
+use super::origin::Origin;
+use super::roles::{Roles, UsedColumns};
+use super::structure::column::CellReading;
+use super::table::OpenTable;
+use crate::axis::NamedAxis;
 use crate::failure::{Failure, Result};
-use crate::words::{counted, listed, quoted};
-
-/// The columns that a command wants, by name.
-#[derive(Debug, Clone, Default)]
-pub struct Roles {
-    /// The axes. If there are none, every numeric column that has no other role is one.
-    pub axes: Vec<String>,
-    /// The column of weights or of counts.
-    pub weights: Option<String>,
-    /// Whether that column holds counts.
-    pub is_counted: bool,
-    /// Further numeric columns, such as the responses of a regression.
-    pub responses: Vec<String>,
-    /// Columns that are carried through as text.
-    pub keep: Vec<String>,
-    /// The column whose text sorts the rows into groups.
-    pub by: Option<String>,
-    /// Columns that are no axes unless `axes` names them, and that need not exist.
-    pub reserved: Vec<String>,
-    /// Whether a row with a missing value in a used column is dropped instead of refused.
-    pub drop_missing: bool,
-}
+use crate::parse::time::DateOrder;
+use crate::words::{counted, quoted};
 
 /// One row. It borrows from its reader.
 #[derive(Debug, Clone, Copy)]
-pub struct Row<'a> {
+pub struct NumericRow<'a> {
     /// Its line in the file.
     pub line: u64,
     /// One finite value for each axis.
@@ -42,196 +25,110 @@ pub struct Row<'a> {
     pub responses: &'a [f64],
     /// Its finite weight, if there is a column of weights.
     pub weight: Option<f64>,
-    pub(super) record: &'a Record,
+    pub(crate) record: &'a TableRecord,
     keep: &'a [usize],
 }
 
-impl<'a> Row<'a> {
+impl<'a> NumericRow<'a> {
     /// The text of each kept column.
-    pub fn kept(&self) -> impl Iterator<Item = std::borrow::Cow<'a, str>> {
+    pub fn kept(&self) -> impl Iterator<Item = Cow<'a, str>> {
         self.keep.iter().map(|&column| self.record.cell(column).text())
     }
 }
 
-/// A date that was given out with the month first, before any cell showed the order.
-pub(super) struct Doubt {
+/// A date such as 01/02/2024 that was given out with the month first, before any cell showed the
+/// order of its column.
+pub(crate) struct AmbiguousDate {
     pub row: usize,
-    /// Its place among the axes, responses and weights.
-    pub slot: usize,
+    /// Its position among the axes, responses and weights.
+    pub position: usize,
+    /// Its value if the day comes first after all.
     pub day_first: f64,
 }
 
 /// Reads a table's rows, each as soon as its line has arrived.
-pub struct Rows {
-    table: Table,
-    /// The columns of the axes, then of the responses, then of the weights.
-    numeric: Vec<usize>,
-    axes: usize,
-    responses: usize,
+pub struct RowReader {
+    table: OpenTable,
+    /// The columns of the axes, then of the responses, then of the weights. An index into this is
+    /// called a position.
+    numeric_columns: Vec<usize>,
+    axis_count: usize,
+    response_count: usize,
     keep: Vec<usize>,
-    pub(super) by: Option<usize>,
+    pub(crate) by: Option<usize>,
     drop_missing: bool,
-    record: Record,
+    /// The current record, and its value at each position.
+    record: TableRecord,
     values: Vec<f64>,
+    /// The rows that have been given out, and those that have been dropped.
     count: usize,
     dropped: usize,
-    /// `None` where a row cannot be corrected once it is given out.
-    pub(super) doubts: Option<Vec<Doubt>>,
-    /// The refusal of each slot's first date in doubt.
-    first_doubts: Vec<Option<Failure>>,
+    /// `None` if rows cannot be corrected once they are given out. Such a date is then an error.
+    ambiguous_dates: Option<Vec<AmbiguousDate>>,
+    /// For each position, the error to give if the order of its dates never shows.
+    first_refusals: Vec<Option<Failure>>,
 }
 
-impl Table {
+impl OpenTable {
     /// Gives the columns their roles, and tells which were chosen if `roles` leaves that open.
-    pub fn rows(self, roles: &Roles) -> Result<Rows> {
+    pub fn rows(self, roles: &Roles) -> Result<RowReader> {
         let axes = self.find_all(&roles.axes)?;
         self.rows_on(axes, roles)
     }
 
-    pub(super) fn rows_on(mut self, mut axes: Vec<usize>, roles: &Roles) -> Result<Rows> {
-        let responses = self.find_all(&roles.responses)?;
-        let keep = self.find_all(&roles.keep)?;
-        let weights = roles.weights.as_deref().map(|name| self.find(name)).transpose()?;
-        let by = roles.by.as_deref().map(|name| self.find(name)).transpose()?;
-        if axes.is_empty() {
-            let reserved = roles.reserved.iter().filter_map(|name| self.find(name).ok());
-            let taken =
-                responses.iter().chain(&keep).chain(&weights).chain(&by).copied().chain(reserved);
-            axes = self.choose_axes(&taken.collect::<Vec<_>>())?;
+    /// As [`Self::rows`], with the columns of the `axes` in place of their names in `roles`.
+    pub(crate) fn rows_on(mut self, axes: Vec<usize>, roles: &Roles) -> Result<RowReader> {
+        let UsedColumns { axes, responses, weights, keep, by } = self.assign_roles(axes, roles)?;
+        let numeric_columns: Vec<_> =
+            axes.iter().chain(&responses).chain(&weights).copied().collect();
+        for &column in &numeric_columns {
+            let column = &self.columns[column];
+            let place = self.origin.place(None, Some(&column.axis.name));
+            for note in column.spelling_notes() {
+                self.listener.note(&format!("{place}: {note}"));
+            }
         }
-        let numeric: Vec<_> = axes.iter().chain(&responses).chain(&weights).copied().collect();
-        numeric.iter().for_each(|&column| self.tell_spelling(column));
-        self.narrow(&numeric.iter().chain(&keep).chain(&by).copied().collect::<Vec<_>>());
-        Ok(Rows {
-            values: vec![0.0; numeric.len()],
-            first_doubts: vec![None; numeric.len()],
-            numeric,
-            axes: axes.len(),
-            responses: responses.len(),
+        self.keep_only(
+            &numeric_columns.iter().chain(&keep).chain(&by).copied().collect::<Vec<_>>(),
+        );
+        Ok(RowReader {
+            values: vec![0.0; numeric_columns.len()],
+            first_refusals: vec![None; numeric_columns.len()],
+            numeric_columns,
+            axis_count: axes.len(),
+            response_count: responses.len(),
             keep,
             by,
             drop_missing: roles.drop_missing,
-            record: Record::default(),
+            record: TableRecord::default(),
             count: 0,
             dropped: 0,
-            doubts: None,
+            ambiguous_dates: None,
             table: self,
         })
     }
-
-    /// The columns of a list such as `a,b`. A name with a comma in it is taken whole.
-    fn find_all(&self, lists: &[String]) -> Result<Vec<usize>> {
-        let mut found = Vec::new();
-        for list in lists {
-            let parts: Vec<_> = list.split(',').collect();
-            let mut start = 0;
-            while start < parts.len() {
-                let is_name = |end: &usize| {
-                    let name = parts[start..*end].join(",");
-                    self.columns
-                        .iter()
-                        .any(|column| column.axis.name.eq_ignore_ascii_case(name.trim()))
-                };
-                let end =
-                    (start + 2..=parts.len().min(start + 4)).rfind(is_name).unwrap_or(start + 1);
-                let column = self.find(&parts[start..end].join(","))?;
-                if found.contains(&column) {
-                    let name = quoted(&self.columns[column].axis.name);
-                    return Err(Failure::call(format!(
-                        "column {name} is named twice; name it once"
-                    )));
-                }
-                found.push(column);
-                start = end;
-            }
-        }
-        Ok(found)
-    }
-
-    /// Whether a column is an axis unless the user says otherwise.
-    pub(super) fn is_numeric(&self, column: usize) -> bool {
-        // Of a pipe only one row is known, and that may have a gap.
-        let holds = self.columns[column].holds;
-        holds == Holds::Values || self.is_live && holds == Holds::Nothing
-    }
-
-    fn choose_axes(&self, taken: &[usize]) -> Result<Vec<usize>> {
-        let free = (0..self.columns.len()).filter(|column| !taken.contains(column));
-        let (axes, others): (Vec<_>, Vec<_>) = free.partition(|&column| self.is_numeric(column));
-        let name = |&column: &usize| quoted(&self.columns[column].axis.name);
-        let with_reason = |column: &usize| match self.columns[*column].holds {
-            Holds::Text => Some(format!("{} (text)", name(column))),
-            Holds::Nothing => Some(format!("{} (empty)", name(column))),
-            Holds::RowNames => Some(format!("{} (row names)", name(column))),
-            Holds::Values | Holds::Padding => None,
-        };
-        let left_out = listed(others.iter().filter_map(with_reason));
-        let left_out =
-            if left_out.is_empty() { left_out } else { format!("; left out {left_out}") };
-        if axes.is_empty() {
-            return Err(Failure::input(format!(
-                "{}: no column of numbers or dates is there to be an axis{left_out}; \
-                 if the table is misread, set --separator or --header",
-                self.origin.name
-            )));
-        }
-        let noun = if axes.len() == 1 { "column" } else { "columns" };
-        self.listener.note(&format!("using {noun} {}{left_out}", listed(axes.iter().map(name))));
-        for column in
-            axes.iter().filter(|&&column| axes.len() > 1 && self.columns[column].is_counter)
-        {
-            self.listener.note(&format!(
-                "column {} seems only to number the rows; to leave it out, name the others with --columns",
-                name(column)
-            ));
-        }
-        Ok(axes)
-    }
-
-    fn tell_spelling(&self, column: usize) {
-        let column = &self.columns[column];
-        let tell = |words: String| {
-            self.listener
-                .note(&format!("{}: {words}", self.origin.place(None, Some(&column.axis.name))));
-        };
-        if let (Some((example, held)), Some(mark)) = (&column.unclear, column.mark) {
-            let role = if *held == mark { "decimal" } else { "thousands" };
-            let other = if mark == Decimal::Point { "comma" } else { "point" };
-            tell(format!(
-                "{} is read as having a {role} mark; if it has not, set --decimal {other}",
-                quoted(example)
-            ));
-        }
-        if let Some(example) = &column.short_date {
-            tell(format!(
-                "{} is read as a date that ends in its year; if it starts with it, set --date-order year-first",
-                quoted(example)
-            ));
-        }
-        if !column.unit.is_empty() {
-            tell(format!("the numbers are read without their {}", quoted(&column.unit)));
-        }
-    }
 }
 
-impl Rows {
-    fn described(&self, columns: &[usize]) -> Vec<Axis> {
+impl RowReader {
+    fn axes_of(&self, columns: &[usize]) -> Vec<NamedAxis> {
         columns.iter().map(|&column| self.table.columns[column].axis.clone()).collect()
     }
 
     /// The axes.
-    pub fn axes(&self) -> Vec<Axis> {
-        self.described(&self.numeric[..self.axes])
+    pub fn axes(&self) -> Vec<NamedAxis> {
+        self.axes_of(&self.numeric_columns[..self.axis_count])
     }
 
     /// The responses.
-    pub fn responses(&self) -> Vec<Axis> {
-        self.described(&self.numeric[self.axes..self.axes + self.responses])
+    pub fn responses(&self) -> Vec<NamedAxis> {
+        self.axes_of(&self.numeric_columns[self.axis_count..self.axis_count + self.response_count])
     }
 
     /// The name of the column of weights.
     pub fn weights_name(&self) -> Option<String> {
-        self.numeric.get(self.axes + self.responses).map(|&column| self.name(column))
+        self.numeric_columns
+            .get(self.axis_count + self.response_count)
+            .map(|&column| self.name(column))
     }
 
     /// The names of the kept columns.
@@ -239,7 +136,7 @@ impl Rows {
         self.keep.iter().map(|&column| self.name(column)).collect()
     }
 
-    pub(super) fn name(&self, column: usize) -> String {
+    pub(crate) fn name(&self, column: usize) -> String {
         self.table.columns[column].axis.name.clone()
     }
 
@@ -249,23 +146,23 @@ impl Rows {
     }
 
     /// Makes the axes whose first rows were all empty, or text, expect the given kinds.
-    pub(super) fn expect_kinds(&mut self, kinds: impl Iterator<Item = Kind>) {
-        for (&column, kind) in self.numeric.iter().zip(kinds) {
+    pub(crate) fn expect_kinds(&mut self, kinds: impl Iterator<Item = AxisKind>) {
+        for (&column, kind) in self.numeric_columns.iter().zip(kinds) {
             let axis = &mut self.table.columns[column].axis;
             axis.kind = if axis.kind.agrees_with(kind) { axis.kind } else { kind };
         }
     }
 
     /// The next row, or `None` at the end, where it tells how many were dropped.
-    pub fn next_row(&mut self) -> Result<Option<Row<'_>>> {
+    pub fn next_row(&mut self) -> Result<Option<NumericRow<'_>>> {
         while self.table.read(&mut self.record)? {
             if self.read_values()? {
                 self.count += 1;
-                let (coordinates, rest) = self.values.split_at(self.axes);
-                let (responses, weight) = rest.split_at(self.responses);
+                let (coordinates, rest) = self.values.split_at(self.axis_count);
+                let (responses, weight) = rest.split_at(self.response_count);
                 let line = self.record.line;
                 let weight = weight.first().copied();
-                return Ok(Some(Row {
+                return Ok(Some(NumericRow {
                     line,
                     coordinates,
                     responses,
@@ -275,13 +172,16 @@ impl Rows {
                 }));
             }
             self.dropped += 1;
-            while self
-                .doubts
-                .as_mut()
-                .is_some_and(|doubts| doubts.pop_if(|doubt| doubt.row == self.count).is_some())
-            {
+            if let Some(dates) = &mut self.ambiguous_dates {
+                // Those of the dropped row are the last, and have the number of the next.
+                dates.truncate(dates.partition_point(|date| date.row < self.count));
             }
         }
+        self.finish().map(|()| None)
+    }
+
+    /// Fails if there was no row, and tells how many were dropped.
+    fn finish(&self) -> Result<()> {
         let name = &self.table.origin.name;
         if self.count == 0 {
             let cause = if self.dropped > 0 {
@@ -300,30 +200,32 @@ impl Rows {
                 .listener
                 .note(&format!("{name}: dropped {dropped} with a missing value, and kept {kept}"));
         }
-        Ok(None)
+        Ok(())
     }
 
     /// Reads the numbers of the current record, and returns whether it has them all.
     fn read_values(&mut self) -> Result<bool> {
-        let mut gap = self.by.filter(|&column| self.is_unlabelled(column));
-        for slot in 0..self.numeric.len() {
-            let column = self.numeric[slot];
+        let mut first_missing = self.by.filter(|&column| self.is_unlabelled(column));
+        for position in 0..self.numeric_columns.len() {
+            let column = self.numeric_columns[position];
             let cell = self.record.cell(column);
             if let Some(value) = self.table.columns[column].read_plain(cell) {
-                self.values[slot] = value;
+                self.values[position] = value;
                 continue;
             }
             match self.table.columns[column].read(cell) {
-                Ok(Reading::Value(value)) => self.values[slot] = value,
-                Ok(Reading::Missing) => gap = gap.or(Some(column)),
-                Ok(Reading::Either { day_first, month_first }) => {
-                    self.values[slot] = month_first;
-                    self.doubt(Doubt { row: self.count, slot, day_first })?;
+                Ok(CellReading::Value(value)) => self.values[position] = value,
+                Ok(CellReading::Missing) => first_missing = first_missing.or(Some(column)),
+                Ok(CellReading::Either { day_first, month_first }) => {
+                    self.values[position] = month_first;
+                    self.defer(AmbiguousDate { row: self.count, position, day_first })?;
                 }
                 Err(problem) => return Err(self.refusal(column, &problem)),
             }
         }
-        let Some(column) = gap.filter(|_| !self.drop_missing) else { return Ok(gap.is_none()) };
+        let Some(column) = first_missing.filter(|_| !self.drop_missing) else {
+            return Ok(first_missing.is_none());
+        };
         let text = self.record.cell(column).text();
         let shown = if text.is_empty() { "an empty cell".to_owned() } else { quoted(&text) };
         Err(self.refusal(
@@ -334,34 +236,42 @@ impl Rows {
         ))
     }
 
-    fn doubt(&mut self, doubt: Doubt) -> Result<()> {
-        if self.first_doubts[doubt.slot].is_none() {
-            let column = self.numeric[doubt.slot];
+    /// Lets dates wait for a later cell that shows their order, until [`Self::corrections`].
+    pub(crate) fn allow_corrections(&mut self) {
+        self.ambiguous_dates = Some(Vec::new());
+    }
+
+    /// Remembers an ambiguous date, or fails if it could not be corrected later.
+    fn defer(&mut self, date: AmbiguousDate) -> Result<()> {
+        if self.first_refusals[date.position].is_none() {
+            let column = self.numeric_columns[date.position];
             let problem = format!(
                 "{} may have the day or the month first; say which with --date-order day-first or --date-order month-first",
                 quoted(&self.record.cell(column).text())
             );
             let refusal = self.refusal(column, &problem);
-            if self.doubts.is_none() {
+            if self.ambiguous_dates.is_none() {
                 return Err(refusal);
             }
-            self.first_doubts[doubt.slot] = Some(refusal);
+            self.first_refusals[date.position] = Some(refusal);
         }
-        self.doubts.get_or_insert_default().push(doubt);
+        self.ambiguous_dates.get_or_insert_default().push(date);
         Ok(())
     }
 
-    /// The dates so far that turned out to have the day first. A later doubt is refused at once.
-    pub(super) fn corrections(&mut self) -> Result<Vec<Doubt>> {
-        let mut doubts = self.doubts.take().unwrap_or_default();
-        let order = |slot: usize| self.table.columns[self.numeric[slot]].order;
-        let unsettled = doubts.iter().find(|doubt| order(doubt.slot).is_none());
-        if let Some(refusal) = unsettled.and_then(|doubt| self.first_doubts[doubt.slot].clone()) {
+    /// The dates so far that turned out to have the day first. It fails if an order is still
+    /// unknown, and any later ambiguous date is refused at once.
+    pub(crate) fn corrections(&mut self) -> Result<Vec<AmbiguousDate>> {
+        let mut ambiguous_dates = self.ambiguous_dates.take().unwrap_or_default();
+        let order = |position: usize| self.table.columns[self.numeric_columns[position]].order;
+        let unsettled = ambiguous_dates.iter().find(|date| order(date.position).is_none());
+        if let Some(refusal) = unsettled.and_then(|date| self.first_refusals[date.position].clone())
+        {
             return Err(refusal);
         }
-        self.first_doubts.fill(None);
-        doubts.retain(|doubt| order(doubt.slot) == Some(DateOrder::DayFirst));
-        Ok(doubts)
+        self.first_refusals.fill(None);
+        ambiguous_dates.retain(|date| order(date.position) == Some(DateOrder::DayFirst));
+        Ok(ambiguous_dates)
     }
 
     fn refusal(&self, column: usize, problem: &str) -> Failure {

@@ -1,153 +1,92 @@
 //! A table of any format: named columns, and its rows of data one after another.
 
+use std::cmp::Ordering;
 use std::collections::VecDeque;
 use std::sync::Arc;
 
-use super::ReadOptions;
-use super::bytes::Gauge;
-use super::column::{Column, Holds};
-use super::comment;
-use super::dataset::Origin;
-use super::delimited::Separator;
-use super::layout::{self, Layout};
-use super::number::Decimal;
-use super::record::{Cell, Record, Records};
+use super::bytes::counter::ByteCounter;
+use super::cells::cell::{CellContent, TableCell};
+use super::cells::record::TableRecord;
+use super::formats::raw::{ColumnNames, RawTable, RecordReader};
+use super::options::{ReadOptions, Separator};
+use super::origin::Origin;
+use super::structure::column::{ColumnContent, TableColumn, infer_columns};
+use super::structure::header::{HeaderLayout, content_rows, with_codes_as_missing};
 use crate::Listener;
 use crate::failure::{Failure, Result};
 use crate::words::{counted, find_name, quoted};
 
-/// The rows, and the bytes, by which columns are judged.
-pub(super) const SAMPLE_ROWS: usize = 1000;
-pub(super) const SAMPLE_BYTES: usize = 4 << 20;
+/// The lines between two reports of progress.
+const PROGRESS_LINES: u64 = 8192;
 
-/// What a format's reader knows of its table.
-pub(super) struct Raw {
-    pub records: Box<dyn Records>,
-    pub header: Header,
-    pub separator: Option<Separator>,
-    /// What the format calls a record's place: "line" or "row".
-    pub counts: &'static str,
-    /// For a pipe that is being followed, the last line that is known to have arrived.
-    pub arrived: Option<u64>,
-    /// How much of the file has been read.
-    pub gauge: Option<Gauge>,
-    /// What the user should know of how the file was opened.
-    pub notes: Vec<String>,
-}
-
-pub(super) enum Header {
-    /// It may be among the rows.
-    Unknown,
-    Names(Vec<String>),
-    Absent,
-}
-
-impl Raw {
-    /// A table whose format keeps the names apart from the rows.
-    pub fn new(records: impl Records + 'static, header: Header, counts: &'static str) -> Self {
-        Self {
-            records: Box::new(records),
-            header,
-            separator: None,
-            counts,
-            arrived: None,
-            gauge: None,
-            notes: Vec::new(),
-        }
-    }
-
-    fn sample(&mut self, options: &ReadOptions) -> Result<Vec<Record>> {
-        let mut sample = Vec::new();
-        let mut record = Record::default();
-        let mut bytes = 0;
-        let mut rows = 0;
-        let is_named = !matches!(self.header, Header::Unknown);
-        let start =
-            if is_named { 0 } else { options.header.unwrap_or(options.skip.saturating_add(1)) };
-        while rows < SAMPLE_ROWS
-            && bytes < SAMPLE_BYTES
-            && self.arrived.is_none_or(|last| record.line < last)
-            && self.records.read(&mut record)?
-        {
-            if record.line >= start && (is_named || !record.is_blank() || record.slots.len() > 1) {
-                rows += usize::from(is_named || !(record.is_blank() || record.is_remark()));
-                bytes += record.bytes.len() + 16 * record.slots.len() + 64;
-                sample.push(record.clone());
-            }
-        }
-        Ok(sample)
-    }
-}
-
-/// An open table.
-pub struct Table {
-    pub(super) origin: Origin,
-    pub(super) columns: Vec<Column>,
+/// A table whose header has been found, and whose columns have been inferred from the sample.
+pub struct OpenTable {
+    pub(crate) origin: Origin,
+    pub(crate) columns: Vec<TableColumn>,
     /// Whether the columns have names that another file can be expected to share.
-    pub(super) is_named: bool,
-    pub(super) is_live: bool,
-    pub(super) listener: Arc<dyn Listener>,
-    records: Box<dyn Records>,
-    ahead: VecDeque<Record>,
+    pub(crate) is_named: bool,
+    pub(crate) is_live: bool,
+    pub(crate) listener: Arc<dyn Listener>,
+    records: Box<dyn RecordReader>,
+    /// Records that were read ahead, and come before those of `records`. At first, the sample.
+    ahead: VecDeque<TableRecord>,
+    byte_counter: Option<ByteCounter>,
+    /// The separator, if it is a text table.
     separator: Option<Separator>,
     /// Whether people lay the rows out, so that some may be empty, comments or totals.
     is_freeform: bool,
+    /// Whether a row before the last starts with a word such as "Total", which is then a label.
     has_totals_inside: bool,
+    /// The line of the last row of data.
     last_line: Option<u64>,
-    /// The first line of bare separators since the last row of data.
+    /// The first line of bare separators since then.
     empty_line: Option<u64>,
     has_told_of_comment: bool,
     has_told_of_empty_row: bool,
-    gauge: Option<Gauge>,
 }
 
-impl Table {
-    pub(super) fn new(
-        mut raw: Raw,
+impl OpenTable {
+    /// Reads the sample, and infers the structure from it. Messages call the input `name`.
+    pub(crate) fn new(
+        mut raw: RawTable,
         name: &str,
         options: &ReadOptions,
         listener: Arc<dyn Listener>,
     ) -> Result<Self> {
-        let origin = Origin { name: name.to_owned(), counts: raw.counts };
+        let origin = Origin { name: name.to_owned(), row_noun: raw.row_noun };
         raw.notes.iter().for_each(|note| listener.note(note));
-        let mut sample = raw.sample(options)?;
-        let is_freeform = matches!(raw.header, Header::Unknown);
-        let layout = match raw.header {
-            Header::Unknown => Layout::find(&layout::without_codes(&sample, options), options),
-            Header::Names(names) => Layout { names: Some(names), ..Layout::default() },
-            Header::Absent => Layout::default(),
+        let mut sample = raw.read_sample(options)?;
+        let is_freeform = raw.is_freeform();
+        let layout = match raw.names {
+            ColumnNames::AmongRows => {
+                HeaderLayout::find(&with_codes_as_missing(&sample, options), options)
+            }
+            ColumnNames::Given(names) => {
+                HeaderLayout { names: Some(names), ..HeaderLayout::default() }
+            }
+            ColumnNames::Absent => HeaderLayout::default(),
         };
-        let above = sample.partition_point(|record| is_freeform && record.line < layout.first_line);
-        let above: Vec<_> = sample.drain(..above).collect();
-        let filled = sample.iter().filter(|record| !(is_freeform && layout::is_filler(record)));
-        if filled.clone().next().is_none() {
+        let data_start = sample.partition_point(|record| record.line < layout.first_data_line);
+        let last_above_data = sample.drain(..data_start).next_back();
+
+        let rows = if is_freeform { likely_data(&sample) } else { sample.iter().collect() };
+        if rows.is_empty() {
             let what = if layout.names.is_some() { "has a header but no rows" } else { "is empty" };
             return Err(Failure::input(format!(
                 "{name} {what}; at least one row of data is needed"
             )));
         }
-        tell_layout(&layout, &origin, &*listener);
-        let is_remark = |record: &Record| is_freeform && record.is_remark();
-        let has_others = !filled.clone().all(is_remark);
-        let judged: Vec<_> =
-            filled.filter(|record| !(has_others && is_remark(record))).cloned().collect();
-        let mut columns = judge_columns(&layout, &judged, options);
-        let shows = |mark| columns.iter().any(|column| column.mark == Some(mark));
-        let elsewhere = match (shows(Decimal::Point), shows(Decimal::Comma)) {
-            (true, false) => Some(Decimal::Point),
-            (false, true) => Some(Decimal::Comma),
-            _ => None,
-        };
-        let has_semicolons = raw.separator == Some(Separator::Byte(b';'));
-        columns.iter_mut().for_each(|column| column.settle(elsewhere, has_semicolons));
+        layout.tell(&origin, &*listener);
+        let names = layout.names.as_deref().unwrap_or_default();
         let mut table = Self {
             origin,
-            columns,
+            columns: infer_columns(names, &rows, raw.separator, options),
             is_named: layout.names.is_some() && !layout.is_guess,
-            is_live: raw.arrived.is_some(),
+            is_live: raw.last_arrived_line.is_some(),
             listener,
             records: raw.records,
             ahead: sample.into(),
+            byte_counter: raw.byte_counter,
             separator: raw.separator,
             is_freeform,
             has_totals_inside: false,
@@ -155,34 +94,36 @@ impl Table {
             empty_line: None,
             has_told_of_comment: false,
             has_told_of_empty_row: false,
-            gauge: raw.gauge,
         };
-        // With no header, nothing but its first character parts the last comment from the rows.
-        if let Some(last) = above.last().filter(|last| layout.names.is_none() && last.is_remark()) {
-            table.tell_of_comment(last);
+        // With no header between, the last comment may be a first row that starts with #.
+        if let Some(last) =
+            last_above_data.filter(|last| layout.names.is_none() && last.starts_like_comment())
+        {
+            table.tell_of_comment(&last);
         }
         Ok(table)
     }
 
     /// Tells the format's reader that no other columns will be looked at.
-    pub(super) fn narrow(&mut self, used: &[usize]) {
-        self.records.narrow(used);
+    pub(crate) fn keep_only(&mut self, used: &[usize]) {
+        self.records.keep_only(used);
     }
 
     /// The position of the column that `name` stands for.
-    pub(super) fn find(&self, name: &str) -> Result<usize> {
+    pub(crate) fn find(&self, name: &str) -> Result<usize> {
         let names: Vec<_> = self.columns.iter().map(|column| column.axis.name.as_str()).collect();
         find_name(name, &names, "column")
             .map_err(|problem| Failure::input(problem).within(&self.origin.name))
     }
 
     /// Fills `record` with the next row of data. Returns `false` at the end.
-    pub(super) fn read(&mut self, record: &mut Record) -> Result<bool> {
+    pub(crate) fn read(&mut self, record: &mut TableRecord) -> Result<bool> {
         if !self.read_content(record)? {
             return Ok(false);
         }
-        if record.line.is_multiple_of(8192)
-            && let Some(share) = self.records.share().or(self.gauge.as_ref().map(Gauge::share))
+        if record.line.is_multiple_of(PROGRESS_LINES)
+            && let Some(share) =
+                self.records.share().or(self.byte_counter.as_ref().map(ByteCounter::share))
         {
             self.listener.progress("reading", share);
         }
@@ -190,11 +131,11 @@ impl Table {
             return Ok(true);
         }
         self.tell_of_gap(record.line);
-        if record.is_ordinary(self.columns.len()) && !self.is_spaced() {
+        if record.is_surely_data(self.columns.len()) && !self.is_spaced() {
             return Ok(true);
         }
         if !self.has_totals_inside && is_total(record) {
-            let mut next = Record::default();
+            let mut next = TableRecord::default();
             if !self.read_content(&mut next)? {
                 let place = self.origin.place(Some(record.line), None);
                 self.listener.note(&format!("{place}: left out the last row, which holds totals"));
@@ -206,44 +147,65 @@ impl Table {
         self.check_width(record).map(|()| true)
     }
 
-    fn read_content(&mut self, record: &mut Record) -> Result<bool> {
+    /// Fills `record` with the next row that is no comment and no filler. Returns `false` at the end.
+    fn read_content(&mut self, record: &mut TableRecord) -> Result<bool> {
         loop {
             match self.ahead.pop_front() {
                 Some(ahead) => *record = ahead,
                 None if self.records.read(record)? => {}
                 None => return Ok(false),
             }
-            if !self.is_freeform || record.is_ordinary(self.columns.len()) {
+            if !self.is_freeform || record.is_surely_data(self.columns.len()) {
                 return Ok(true);
             } else if record.is_blank() {
-                if record.slots.len() == self.columns.len() {
+                if record.cell_count() == self.columns.len() {
                     self.empty_line.get_or_insert(record.line);
                 }
             } else if self.columns[0].is_coded(record.cell(0)) {
                 return Ok(true);
-            } else if record.is_remark() && self.is_comment(record) {
+            } else if record.starts_like_comment() && self.is_comment(record) {
                 self.tell_of_comment(record);
-            } else if !layout::is_filler(record) {
+            } else if !record.is_filler() {
                 return Ok(true);
             }
         }
     }
 
-    /// A label such as `#1` or `#ff0000` may start a row of data.
-    fn is_comment(&self, record: &Record) -> bool {
+    /// Whether a record that starts like a comment is one. A label such as `#1` or `#ff0000` may
+    /// start a row of data.
+    fn is_comment(&self, record: &TableRecord) -> bool {
         let is_workbook = self.separator.is_none();
-        if is_workbook && comment::resembles_row(record, &self.columns) {
+        if is_workbook && self.resembles_row(record) {
             return false;
         }
-        let is_spaced = matches!(record.cell(0), Cell::Text([b'#'] | [b'#', b' ', ..]));
-        is_spaced
-            || self.columns[0].holds == Holds::Values
-            || record.slots.len() < self.columns.len()
+        let is_hash_alone = matches!(record.cell(0), TableCell::Text([b'#'] | [b'#', b' ', ..]));
+        is_hash_alone
+            || self.columns[0].content == ColumnContent::Values
+            || record.cell_count() < self.columns.len()
+    }
+
+    /// Whether a record that starts like a comment has a value, and no word in a column of values.
+    fn resembles_row(&self, comment: &TableRecord) -> bool {
+        let TableCell::Text(first) = comment.cell(0) else { return false };
+        let marker_length = first.iter().take_while(|byte| b"#/ ".contains(byte)).count();
+        let after_marker = TableCell::Text(&first[marker_length..]);
+        // Between spaces a bare # is a cell of its own, which moves the others to the right.
+        let shift = usize::from(after_marker.is_empty() && comment.width() > self.columns.len());
+        let content_of = |column: usize| match column + shift {
+            0 if self.columns.len() > 1 => CellContent::Missing,
+            0 => after_marker.content(),
+            cell => comment.cell(cell).content(),
+        };
+        let holds_values = |&column: &usize| self.columns[column].content == ColumnContent::Values;
+        let contents: Vec<_> =
+            (0..self.columns.len()).filter(holds_values).map(content_of).collect();
+        (contents.contains(&CellContent::Value) || after_marker.is_value())
+            && !contents.contains(&CellContent::Text)
     }
 
     /// Tells of the first skipped comment that could be a row.
-    fn tell_of_comment(&mut self, record: &Record) {
-        if !self.has_told_of_comment && comment::resembles_row(record, &self.columns) {
+    fn tell_of_comment(&mut self, record: &TableRecord) {
+        if !self.has_told_of_comment && self.resembles_row(record) {
             self.has_told_of_comment = true;
             self.listener.note(&format!(
                 "{}: skipped as a comment, and so is any later line like it; \
@@ -270,23 +232,24 @@ impl Table {
     }
 
     fn is_spaced(&self) -> bool {
-        matches!(self.separator, Some(Separator::Spaces | Separator::Gaps))
+        self.separator.is_some_and(Separator::is_blank)
     }
 
-    fn check_width(&self, record: &Record) -> Result<()> {
+    /// Fails on a row that is too long, or too short where its gap could be in any column.
+    fn check_width(&self, record: &TableRecord) -> Result<()> {
+        /// More would not fit in the quotation of the row.
+        const MOST_SHOWN_CELLS: usize = 30;
         let width = record.width();
         let expected = self.columns.len();
-
         let advice = match width.cmp(&expected) {
-            std::cmp::Ordering::Greater if self.separator.is_some() => {
+            Ordering::Greater if self.separator.is_some() => {
                 "put quotes around a cell that holds the separator, or set --separator or --header"
             }
-            std::cmp::Ordering::Less if self.is_spaced() => {
-                "between spaces, write a missing value as NA"
-            }
+            Ordering::Less if self.is_spaced() => "between spaces, write a missing value as NA",
             _ => return Ok(()),
         };
-        let cells: Vec<_> = record.cells().take(width.min(30)).map(Cell::text).collect();
+        let cells: Vec<_> =
+            record.cells().take(width.min(MOST_SHOWN_CELLS)).map(TableCell::text).collect();
         Err(Failure::input(format!(
             "{}: the row {} has {}, but the table has {}; {advice}",
             self.origin.place(Some(record.line), None),
@@ -297,10 +260,12 @@ impl Table {
     }
 }
 
-fn is_total(record: &Record) -> bool {
+/// Whether the first filled cell is a word such as "Total".
+fn is_total(record: &TableRecord) -> bool {
     const WORDS: [&str; 8] =
         ["total", "totals", "grand total", "sum", "summe", "gesamt", "mean", "average"];
-    let Some(Cell::Text(text @ [b'A'..=b'z', ..])) = record.cells().find(|cell| !cell.is_empty())
+    let Some(TableCell::Text(text @ [b'A'..=b'z', ..])) =
+        record.cells().find(|cell| !cell.is_empty())
     else {
         return false;
     };
@@ -308,55 +273,13 @@ fn is_total(record: &Record) -> bool {
     WORDS.iter().any(|word| text.eq_ignore_ascii_case(word.as_bytes()))
 }
 
-fn tell_layout(layout: &Layout, origin: &Origin, listener: &dyn Listener) {
-    let tell =
-        |line, words: &str| listener.note(&format!("{}: {words}", origin.place(Some(line), None)));
-    if layout.names.is_some() && (layout.is_guess || layout.titles > 0) {
-        tell(layout.header_line, "taken for the header; if it is not, set --header or --no-header");
-    } else if layout.titles > 0 {
-        tell(
-            layout.first_line,
-            "taken for the first row, with no header; if it is not, set --header",
-        );
+/// The rows of a freeform sample that are neither filler nor comments. If all start like
+/// comments, they may be data with labels such as `#1`.
+fn likely_data(sample: &[TableRecord]) -> Vec<&TableRecord> {
+    let rows = content_rows(sample);
+    if rows.is_empty() {
+        sample.iter().filter(|record| !record.is_filler()).collect()
+    } else {
+        rows
     }
-    if layout.has_doubtful_first_row {
-        let line = layout.first_line;
-        tell(
-            line,
-            &format!("taken for a row; if its numbers are the columns' names, set --header {line}"),
-        );
-    }
-    if let Some(line) = layout.misaligned_line {
-        tell(
-            line,
-            "the comment does not line up with the columns, so it is no header; they are column1, column2, …",
-        );
-    }
-    if let Some(line) = layout.units_line {
-        tell(line, "left out a row of units");
-    }
-}
-
-fn judge_columns(layout: &Layout, sample: &[Record], options: &ReadOptions) -> Vec<Column> {
-    let mut widths: Vec<_> = sample.iter().map(Record::width).collect();
-    widths.sort_unstable();
-    let names = layout.names.as_deref().unwrap_or_default();
-    // One row that is too long is that row's fault, and must not widen the table.
-    let width = if names.is_empty() { widths[widths.len() * 3 / 4] } else { names.len() };
-    let mut is_leading = !names.is_empty();
-    let judge = |index: usize| {
-        let name = names.get(index).map_or("", |name| name.trim());
-        let shown = if name.is_empty() { format!("column{}", index + 1) } else { name.to_owned() };
-        let mut column = Column::judge(shown, index, sample, options);
-        let is_index = matches!(name, "#" | "__null_dask_index__")
-            || name.starts_with("Unnamed: ")
-            || name.starts_with("__index_level_");
-        if name.is_empty() && (column.holds == Holds::Nothing || is_leading) || is_index {
-            column.holds =
-                if column.holds == Holds::Nothing { Holds::Padding } else { Holds::RowNames };
-        }
-        is_leading &= name.is_empty();
-        column
-    };
-    (0..width.max(1)).map(judge).collect()
 }

@@ -2,9 +2,11 @@
 
 use std::io::{self, BufWriter, Write};
 
-use super::table::{OnGrid, ResultTable};
-use crate::axis::Kind;
+use kde_space::AxisKind;
 
+use super::table::{GridRows, ResultTable};
+
+/// What a raster holds where there is no value. It is the format's usual choice.
 const NO_DATA: f64 = -9999.0;
 
 /// A matrix with the table's rows and columns. Dates are days since 1970.
@@ -42,14 +44,15 @@ pub fn has_square_cells(x: &[f64], y: &[f64]) -> bool {
     (step(x) - step(y)).abs() * y.len() as f64 <= 1e-3 * step(y)
 }
 
-/// Each node is the centre of a cell.
+/// Writes the first result as a raster, from north to south. Each node is the centre of a cell.
 pub fn write_raster(
     table: &ResultTable<'_>,
-    on: &OnGrid<'_>,
+    grid_rows: &GridRows<'_>,
     writer: &mut dyn Write,
 ) -> io::Result<()> {
-    let [x, y] = on.compass.map(|axis| &on.grid.axes()[axis]);
-    let [eastward, northward] = on.compass.map(|axis| [on.grid.axes()[1].len(), 1][axis]);
+    let [x, y] = grid_rows.east_and_north.map(|axis| &grid_rows.grid.axes()[axis]);
+    let [east_stride, north_stride] =
+        grid_rows.east_and_north.map(|axis| [grid_rows.grid.axes()[1].len(), 1][axis]);
     writeln!(
         writer,
         "ncols {}\nnrows {}\nxllcenter {}\nyllcenter {}",
@@ -67,10 +70,16 @@ pub fn write_raster(
     for north in (0..y.len()).rev() {
         line.clear();
         for east in 0..x.len() {
-            let value = table.value(on.column, east * eastward + north * northward);
-            // Readers guess the type from the first rows, and would take a margin of 0 for integers.
+            let value =
+                table.value(grid_rows.first_result, east * east_stride + north * north_stride);
+            // Every value gets a point. GIS programs guess the type from the first rows, and
+            // would take a margin of zeros for integers.
             let start = line.len();
-            Kind::Number.write(if value.is_finite() { value } else { NO_DATA }, false, &mut line);
+            AxisKind::Number.write(
+                if value.is_finite() { value } else { NO_DATA },
+                false,
+                &mut line,
+            );
             if !line[start..].iter().any(|byte| b".e".contains(byte)) {
                 line.extend_from_slice(b".0");
             }

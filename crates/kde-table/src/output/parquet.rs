@@ -4,6 +4,7 @@ use std::io::Write;
 use std::ops::Range;
 use std::sync::Arc;
 
+use kde_space::AxisKind;
 use parquet::basic::{Compression, LogicalType, Repetition, TimeUnit, Type as Physical};
 use parquet::data_type::{ByteArray, ByteArrayType, DataType, DoubleType, Int64Type};
 use parquet::errors::Result;
@@ -11,9 +12,9 @@ use parquet::file::properties::WriterProperties;
 use parquet::file::writer::{SerializedColumnWriter, SerializedFileWriter};
 use parquet::schema::types::Type;
 
-use super::table::{Cells, ResultTable};
-use crate::axis::Kind;
+use super::table::{ResultColumn, ResultTable};
 
+/// The rows of a row group. One column of a group is held in memory at a time.
 const GROUP_ROWS: usize = 1 << 18;
 
 pub fn write(table: &ResultTable<'_>, writer: &mut (dyn Write + Send)) -> Result<()> {
@@ -38,15 +39,18 @@ pub fn write(table: &ResultTable<'_>, writer: &mut (dyn Write + Send)) -> Result
     file.close().map(drop)
 }
 
-fn field(name: &str, cells: &Cells<'_>) -> Result<Type> {
+fn field(name: &str, cells: &ResultColumn<'_>) -> Result<Type> {
     let (physical, logical) = match *cells {
-        Cells::Text(_) => (Physical::BYTE_ARRAY, Some(LogicalType::String)),
-        Cells::Values(kind, _) if kind.is_calendar() => {
-            (Physical::INT64, Some(LogicalType::timestamp(kind == Kind::Instant, TimeUnit::MICROS)))
-        }
+        ResultColumn::Text(_) => (Physical::BYTE_ARRAY, Some(LogicalType::String)),
+        ResultColumn::Values(kind, _) if kind.is_calendar() => (
+            Physical::INT64,
+            Some(LogicalType::timestamp(kind == AxisKind::Instant, TimeUnit::MICROS)),
+        ),
         // Parquet's time of day cannot pass midnight, and a grid's can.
-        Cells::Values(Kind::Clock, _) => (Physical::BYTE_ARRAY, Some(LogicalType::String)),
-        Cells::Values(..) => (Physical::DOUBLE, None),
+        ResultColumn::Values(AxisKind::Clock, _) => {
+            (Physical::BYTE_ARRAY, Some(LogicalType::String))
+        }
+        ResultColumn::Values(..) => (Physical::DOUBLE, None),
     };
     Type::primitive_type_builder(name, physical)
         .with_logical_type(logical)
@@ -55,23 +59,23 @@ fn field(name: &str, cells: &Cells<'_>) -> Result<Type> {
 }
 
 fn write_cells(
-    cells: &Cells<'_>,
+    cells: &ResultColumn<'_>,
     rows: Range<usize>,
     column: SerializedColumnWriter<'_>,
 ) -> Result<()> {
     let (kind, value) = match cells {
-        Cells::Text(text) => {
+        ResultColumn::Text(text) => {
             return write_column::<ByteArrayType>(rows.map(|row| Some(text(row).into())), column);
         }
-        Cells::Values(kind, value) => (*kind, value),
+        ResultColumn::Values(kind, value) => (*kind, value),
     };
     let values = rows.map(|row| Some(value(row)).filter(|value| !value.is_nan()));
     match kind {
-        Kind::Number | Kind::Duration => write_column::<DoubleType>(values, column),
-        Kind::Date | Kind::Instant => {
-            write_column::<Int64Type>(values.map(|days| Kind::microseconds(days?)), column)
+        AxisKind::Number | AxisKind::Duration => write_column::<DoubleType>(values, column),
+        AxisKind::Date | AxisKind::Instant => {
+            write_column::<Int64Type>(values.map(|days| AxisKind::microseconds(days?)), column)
         }
-        Kind::Clock => write_column::<ByteArrayType>(
+        AxisKind::Clock => write_column::<ByteArrayType>(
             values.map(|days| Some(ByteArray::from(&*kind.spell(days?)))),
             column,
         ),

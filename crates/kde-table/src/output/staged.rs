@@ -8,7 +8,7 @@ use std::sync::{Mutex, MutexGuard, Once, PoisonError};
 use kde_file::{Output, is_same_file};
 
 use crate::failure::{Failure, Result};
-use crate::input::is_standard;
+use crate::path::is_standard;
 
 /// The temporary files that a signal must remove.
 static UNFINISHED: Mutex<Vec<PathBuf>> = Mutex::new(Vec::new());
@@ -36,7 +36,7 @@ impl Staged {
         let name = path.display().to_string();
         // No signal may come between making a draft and listing it. A named pipe has no draft, and
         // its wait for a reader must stay open to Ctrl-C.
-        let may_have_draft = path.metadata().map_or(true, |about| about.is_file());
+        let may_have_draft = path.metadata().map_or(true, |metadata| metadata.is_file());
         let unfinished = may_have_draft.then(|| {
             remove_on_signal();
             unfinished()
@@ -79,7 +79,7 @@ fn remove_on_signal() {
         std::process::exit(INTERRUPTED);
     };
     HANDLER.call_once(|| {
-        // It declines if Ctrl-C or a hang-up is ignored, as in the background or under `nohup`.
+        // `ctrlc` declines if Ctrl-C or a hang-up is ignored, as in the background or under `nohup`.
         // Those must stay ignored, but the process can still be told to end.
         if ctrlc::try_set_handler(tidy_and_exit).is_err() {
             #[cfg(unix)]

@@ -2,27 +2,32 @@
 
 use std::io::{self, Write};
 
-use super::Format;
-use super::table::{Cells, ResultTable};
-use crate::axis::Kind;
+use kde_space::AxisKind;
 
-const CHUNK: usize = 64 << 10;
+use super::format::Format;
+use super::table::{ResultColumn, ResultTable};
 
-pub struct Encoder {
+/// The text that is gathered before each write.
+const WRITE_BYTES: usize = 64 << 10;
+
+/// Turns cells into text, in the order of the columns.
+pub struct TextEncoder {
     format: Format,
+    /// Whether text that a spreadsheet would run as a formula is left without an apostrophe.
     verbatim: bool,
     /// What comes before each cell of a row: a separator, and in JSON the key.
-    leads: Vec<Vec<u8>>,
+    prefixes: Vec<Vec<u8>>,
+    /// The column of the next cell.
     column: usize,
     has_rows: bool,
     /// The text that has not been sent yet.
     pending: Vec<u8>,
 }
 
-impl Encoder {
+impl TextEncoder {
     /// Starts with the header.
     pub fn new(format: Format, verbatim: bool, names: &[String]) -> Self {
-        let lead = |(column, name): (usize, &String)| match (format, column) {
+        let prefix = |(column, name): (usize, &String)| match (format, column) {
             (Format::Json | Format::Jsonl, _) => {
                 format!("{}{}:", if column == 0 { '{' } else { ',' }, json_string(name))
                     .into_bytes()
@@ -31,9 +36,9 @@ impl Encoder {
             (Format::Tsv, _) => vec![b'\t'],
             _ => vec![b','],
         };
-        let leads = names.iter().enumerate().map(lead).collect();
+        let prefixes = names.iter().enumerate().map(prefix).collect();
         let mut encoder =
-            Self { format, verbatim, leads, column: 0, has_rows: false, pending: Vec::new() };
+            Self { format, verbatim, prefixes, column: 0, has_rows: false, pending: Vec::new() };
         if !encoder.is_json() {
             names.iter().for_each(|name| encoder.text(name));
             encoder.end_row();
@@ -50,16 +55,17 @@ impl Encoder {
         if self.format == Format::Json && self.column == 0 {
             self.pending.extend_from_slice(if self.has_rows { b",\n" } else { b"[\n" });
         }
-        match self.leads[self.column][..] {
+        match self.prefixes[self.column][..] {
             [] => {}
             [separator] => self.pending.push(separator),
-            ref lead => self.pending.extend_from_slice(lead),
+            ref prefix => self.pending.extend_from_slice(prefix),
         }
         self.column += 1;
     }
 
+    /// With `whole_days`, a date is written without a time of day.
     #[inline]
-    pub fn value(&mut self, value: f64, kind: Kind, whole_days: bool) {
+    pub fn value(&mut self, value: f64, kind: AxisKind, whole_days: bool) {
         self.start_cell();
         if !self.is_json() || kind.is_numeric() && value.is_finite() {
             kind.write(value, whole_days, &mut self.pending);
@@ -104,6 +110,7 @@ impl Encoder {
         }
     }
 
+    /// Writes out the text so far.
     pub fn send(&mut self, writer: &mut dyn Write) -> io::Result<()> {
         writer.write_all(&self.pending).map(|()| self.pending.clear())
     }
@@ -115,18 +122,18 @@ pub fn write(
     verbatim: bool,
     writer: &mut dyn Write,
 ) -> io::Result<()> {
-    let mut encoder = Encoder::new(format, verbatim, &table.names());
+    let mut encoder = TextEncoder::new(format, verbatim, &table.names());
     let whole_days: Vec<_> =
         (0..table.columns.len()).map(|column| table.has_whole_days(column)).collect();
     for row in 0..table.rows {
         for (cells, &whole_days) in table.columns.iter().zip(&whole_days) {
             match cells {
-                Cells::Values(kind, value) => encoder.value(value(row), *kind, whole_days),
-                Cells::Text(text) => encoder.text(text(row)),
+                ResultColumn::Values(kind, value) => encoder.value(value(row), *kind, whole_days),
+                ResultColumn::Text(text) => encoder.text(text(row)),
             }
         }
         encoder.end_row();
-        if encoder.pending.len() >= CHUNK {
+        if encoder.pending.len() >= WRITE_BYTES {
             encoder.send(writer)?;
         }
     }

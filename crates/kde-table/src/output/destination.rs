@@ -1,0 +1,166 @@
+//! Where a result table goes, and whether its format can hold it.
+
+use std::io::{IsTerminal, Write};
+use std::path::{Path, PathBuf};
+
+use super::format::Format;
+use super::live::LiveWriter;
+#[cfg(feature = "parquet")]
+use super::parquet;
+use super::staged::{Staged, check_target};
+use super::table::{ColumnName, ResultColumn, ResultTable, distinct};
+use super::text::{self, TextEncoder};
+use super::{arrays, summary};
+use crate::Listener;
+use crate::axis::NamedAxis;
+use crate::failure::{Failure, Result};
+use crate::path::is_standard;
+
+/// A checked place for a result table, and the format to write there.
+pub struct TableOutput {
+    /// `None` is standard output.
+    path: Option<PathBuf>,
+    format: Format,
+    verbatim: bool,
+    /// Whether a large grid is shown as a small plot, as it is on a terminal by default.
+    summarises: bool,
+}
+
+impl TableOutput {
+    /// Checks the output before any work is done. It must be none of the `inputs`.
+    ///
+    /// Without a `path`, or with `-`, it is standard output. Without a `format` the extension
+    /// decides. With `verbatim`, text that a spreadsheet would run as a formula is not escaped.
+    pub fn new(
+        path: Option<&Path>,
+        format: Option<Format>,
+        verbatim: bool,
+        inputs: &[&Path],
+    ) -> Result<Self> {
+        let is_default = path.is_none() && format.is_none();
+        let path = path.filter(|path| !is_standard(path));
+        let format = match (format, path) {
+            (Some(format), _) => format,
+            (None, Some(path)) => Format::of(path)?,
+            (None, None) => Format::Csv,
+        };
+        if let Some(path) = path {
+            check_target(path, inputs)?;
+        }
+        let is_terminal = path.is_none() && std::io::stdout().is_terminal();
+        if is_terminal && !format.is_text() && !matches!(format, Format::Asc | Format::Geojson) {
+            return Err(Failure::call("a terminal cannot show a binary format; add -o PATH"));
+        }
+        let summarises = is_terminal && is_default;
+        Ok(Self { path: path.map(Path::to_owned), format, verbatim, summarises })
+    }
+
+    /// The file, or `None` for standard output.
+    pub fn path(&self) -> Option<&Path> {
+        self.path.as_deref()
+    }
+
+    /// Whether `path` names the same file.
+    pub fn is_same_file(&self, path: &Path) -> bool {
+        self.path().is_some_and(|own| kde_file::is_same_file(own, path))
+    }
+
+    /// Whether the result is a raster, whose cells are best square.
+    pub fn is_raster(&self) -> bool {
+        self.format == Format::Asc
+    }
+
+    /// Whether the result is polygons.
+    pub fn is_geojson(&self) -> bool {
+        self.format == Format::Geojson
+    }
+
+    /// Fails unless the format can hold such a result. A raster needs `is_one_plane`: a single grid
+    /// in two dimensions. A matrix cannot hold text.
+    pub fn check_layout(&self, is_one_plane: bool, has_text: bool) -> Result<()> {
+        match self.format {
+            Format::Npy if has_text => Err(Failure::call(
+                "a .npy matrix cannot hold this result's text; write .csv or .parquet",
+            )),
+            Format::Asc if !is_one_plane => Err(Failure::call(
+                "an .asc raster holds one grid in two dimensions; choose two --columns, without --at, --at-data or --by",
+            )),
+            _ => Ok(()),
+        }
+    }
+
+    /// Fails unless the format holds `table`, and notes what it would lose.
+    pub fn check(&self, table: &ResultTable<'_>, listener: &dyn Listener) -> Result<()> {
+        let has_text = table.columns.iter().any(|cells| matches!(cells, ResultColumn::Text(_)));
+        let axes = table
+            .grid
+            .as_ref()
+            .filter(|grid_rows| grid_rows.labels.is_empty())
+            .map(|grid_rows| grid_rows.grid.axes());
+        self.check_layout(matches!(axes, Some([_, _])), has_text)?;
+        if let (Format::Asc, Some([x, y])) = (self.format, axes) {
+            Self::note_columns_left_out(table, listener);
+            if !arrays::has_square_cells(x, y) {
+                listener.note("the raster's cells are not square, which GDAL and QGIS read but ArcGIS does not; --range and --grid can make them so");
+            }
+        }
+        Ok(())
+    }
+
+    /// A raster has one value in each cell, which is the first result.
+    fn note_columns_left_out(table: &ResultTable<'_>, listener: &dyn Listener) {
+        let names = table.names();
+        let results =
+            table.grid.as_ref().map_or(&[][..], |grid_rows| &names[grid_rows.first_result..]);
+        if let [shown, left_out @ ..] = results
+            && !left_out.is_empty()
+        {
+            listener.note(&format!(
+                "a raster holds one value in each cell, so it has {shown} and leaves out {}; write .csv or .parquet to keep them all",
+                left_out.join(", ")
+            ));
+        }
+    }
+
+    /// Writes a table that has passed [`Self::check`].
+    pub fn encode(
+        &self,
+        table: &ResultTable<'_>,
+        writer: &mut (dyn Write + Send),
+    ) -> std::io::Result<()> {
+        /// A grid this small fits on a screen as it is.
+        const FEW_ROWS: usize = 40;
+        match (self.format, &table.grid) {
+            (_, Some(grid_rows)) if self.summarises && table.rows > FEW_ROWS => {
+                summary::write(table, grid_rows, writer)
+            }
+            (Format::Asc, Some(grid_rows)) => arrays::write_raster(table, grid_rows, writer),
+            (Format::Npy, _) => arrays::write_npy(table, writer),
+            #[cfg(feature = "parquet")]
+            (Format::Parquet, _) => parquet::write(table, writer).map_err(std::io::Error::other),
+            (format, _) => text::write(table, format, self.verbatim, writer),
+        }
+    }
+
+    /// Starts a result whose rows go out one by one: the kept columns, the axes, then `results`.
+    pub fn live(
+        &self,
+        kept: &[String],
+        axes: &[NamedAxis],
+        results: &[&str],
+    ) -> Result<LiveWriter> {
+        if !self.format.is_text() {
+            return Err(Failure::call(
+                "rows can be written as they come only in CSV, TSV, JSON or JSON Lines",
+            ));
+        }
+        let copied = kept
+            .iter()
+            .chain(axes.iter().map(|axis| &axis.name))
+            .map(|name| ColumnName::of_input(name));
+        let names: Vec<_> =
+            copied.chain(results.iter().map(|name| ColumnName::of_result(name))).collect();
+        let encoder = TextEncoder::new(self.format, self.verbatim, &distinct(&names));
+        Ok(LiveWriter::new(Staged::create(self.path())?, encoder, axes))
+    }
+}
