@@ -2,7 +2,8 @@
 //!
 //! From a kernel's expression it derives the kernel's series. From the algebra of multi-indices it
 //! derives P2M, M2P, M2M, M2L, L2L and L2P in one to five dimensions. It returns source text, the
-//! same bytes every time, and touches no file. All of it is internal, and may change in any release.
+//! same bytes every time, and touches no file. All of it is internal, and may change in any
+//! release.
 //!
 //! ```
 //! use kde_codegen::{Expression, KernelRecipe};
@@ -16,7 +17,8 @@
 //! # Ok::<(), kde_codegen::NoSeries>(())
 //! ```
 //!
-//! It knows no other crate. The code that it writes names a few items of `kde-multipole`'s `series`.
+//! It knows no other crate. The code that it writes names a few items of `kde-multipole`'s
+//! `series`.
 //!
 //! | Module | Job |
 //! |---|---|

@@ -7,13 +7,15 @@ use std::collections::BTreeMap;
 
 use crate::indices::{IndexSum, MultiIndices};
 use crate::tables::FACTORS_PER_AXIS;
-use crate::text::{Text, literal};
+use crate::text::{SourceText, literal};
 
-/// Sums are cut into statements of this many terms, so that the additions do not wait on one another.
+/// Sums are cut into statements of this many terms, so that the additions do not wait on one
+/// another.
 const TERMS_PER_STATEMENT: usize = 5;
 
 pub fn emit(all_indices: &[MultiIndices]) -> String {
-    let mut text = Text::new("The operators at low orders. F(z) stands for the terms z^α/α!.");
+    let mut text =
+        SourceText::new("The operators at low orders. F(z) stands for the terms z^α/α!.");
     for indices in all_indices {
         text.line("");
         text.line(format!("pub mod d{} {{", indices.dimensions));
@@ -27,7 +29,7 @@ pub fn emit(all_indices: &[MultiIndices]) -> String {
     text.finish()
 }
 
-fn p2m(text: &mut Text, indices: &MultiIndices) {
+fn p2m(text: &mut SourceText, indices: &MultiIndices) {
     text.line("/// M += weight·F(z), with z = centre − source.");
     text.line("pub fn p2m(z: &[f64; 5], f0: f64, moments: &mut [f64]) {");
     for degree in 0..indices.unrolled_point_order() {
@@ -39,7 +41,7 @@ fn p2m(text: &mut Text, indices: &MultiIndices) {
     text.line("}");
 }
 
-fn m2p(text: &mut Text, indices: &MultiIndices) {
+fn m2p(text: &mut SourceText, indices: &MultiIndices) {
     text.line("");
     text.line("/// Σ M_α·Π factors[axis][α of the axis], where each axis's first factor is 1.");
     text.line("pub fn m2p(factors: &super::Factors, series: &[f64]) -> f64 {");
@@ -53,7 +55,7 @@ fn m2p(text: &mut Text, indices: &MultiIndices) {
     });
 }
 
-fn l2p(text: &mut Text, indices: &MultiIndices) {
+fn l2p(text: &mut SourceText, indices: &MultiIndices) {
     text.line("");
     text.line("/// Σ L·F(z), with z = target − centre.");
     text.line("pub fn l2p(z: &[f64; 5], series: &[f64]) -> f64 {");
@@ -61,7 +63,11 @@ fn l2p(text: &mut Text, indices: &MultiIndices) {
 }
 
 /// The body of Σ series[term]·f{term}, where `define` names the f of one degree.
-fn evaluation(text: &mut Text, indices: &MultiIndices, define: impl Fn(&mut Text, usize)) {
+fn evaluation(
+    text: &mut SourceText,
+    indices: &MultiIndices,
+    define: impl Fn(&mut SourceText, usize),
+) {
     text.line("let (f0, mut sum) = (1.0, 0.0);");
     for degree in 0..indices.unrolled_point_order() {
         let count = indices.count(degree + 1);
@@ -77,7 +83,7 @@ fn evaluation(text: &mut Text, indices: &MultiIndices, define: impl Fn(&mut Text
 }
 
 /// Defines the variable `f{term}` = f0·z^α/α! for each α of one degree.
-fn monomials(text: &mut Text, indices: &MultiIndices, degree: usize) {
+fn monomials(text: &mut SourceText, indices: &MultiIndices, degree: usize) {
     if degree == 0 {
         return;
     }
@@ -91,7 +97,7 @@ fn monomials(text: &mut Text, indices: &MultiIndices, degree: usize) {
     }
 }
 
-fn m2m(text: &mut Text, indices: &MultiIndices) {
+fn m2m(text: &mut SourceText, indices: &MultiIndices) {
     text.line("");
     text.line("/// M′_γ += Σ M_α·F_β(z) over α + β = γ, with z = new centre − old centre.");
     text.line("pub fn m2m(moments: &[f64], shift: &[f64], moved: &mut [f64]) {");
@@ -100,7 +106,7 @@ fn m2m(text: &mut Text, indices: &MultiIndices) {
     });
 }
 
-fn m2l_and_l2l(text: &mut Text, indices: &MultiIndices) {
+fn m2l_and_l2l(text: &mut SourceText, indices: &MultiIndices) {
     text.line("");
     text.line(
         "/// L_α += Σ D_(α+β)(z)·M_β, with D the kernel's derivatives at z = new centre − old.",
@@ -119,7 +125,7 @@ fn m2l_and_l2l(text: &mut Text, indices: &MultiIndices) {
 
 /// The body of c[k] += a[i]·b[j], where `roles` makes [i, j, k] of each (α, β, α + β).
 fn translation(
-    text: &mut Text,
+    text: &mut SourceText,
     indices: &MultiIndices,
     [a, b, c]: [&str; 3],
     roles: impl Fn(IndexSum) -> [usize; 3],

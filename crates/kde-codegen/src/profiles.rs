@@ -3,10 +3,11 @@
 use crate::indices::HIGHEST_ORDER;
 use crate::recipes::KernelRecipe;
 use crate::taylor::{Derivation, NoSeries};
-use crate::text::{Text, literal};
+use crate::text::{SourceText, literal};
 
 pub fn emit(kernels: &[KernelRecipe]) -> Result<String, NoSeries> {
-    let mut text = Text::new("Each kernel as g(v), with v = r²/2: its derivatives and its bound.");
+    let mut text =
+        SourceText::new("Each kernel as g(v), with v = r²/2: its derivatives and its bound.");
     let derive = |kernel: &KernelRecipe| Derivation::of(&kernel.profile, HIGHEST_ORDER);
     let derivations = kernels.iter().map(derive).collect::<Result<Vec<_>, _>>()?;
     text.line("");
@@ -30,7 +31,7 @@ pub fn emit(kernels: &[KernelRecipe]) -> Result<String, NoSeries> {
     Ok(text.finish())
 }
 
-fn derivatives(text: &mut Text, kernel: &KernelRecipe, derivation: &Derivation) {
+fn derivatives(text: &mut SourceText, kernel: &KernelRecipe, derivation: &Derivation) {
     text.line("");
     text.line(format!("/// The derivatives by v of `{}`.", kernel.profile));
     text.line(format!("fn {}_derivatives(v: f64, out: &mut [f64]) {{", kernel.name));
@@ -45,7 +46,7 @@ fn derivatives(text: &mut Text, kernel: &KernelRecipe, derivation: &Derivation) 
     text.line("}");
 }
 
-fn bound(text: &mut Text, kernel: &KernelRecipe) {
+fn bound(text: &mut SourceText, kernel: &KernelRecipe) {
     let body = kernel.bound.to_string();
     let parameters = ["distance", "order", "shift"]
         .map(|name| format!("{}{name}: f64", if body.contains(name) { "" } else { "_" }));

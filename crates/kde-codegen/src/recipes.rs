@@ -47,8 +47,8 @@ pub fn standard_kernels() -> [KernelRecipe; 3] {
     let near = (n().factorial() * gaussian()).powf(0.5);
     // From Heₙ(x) = E(x + iZ)ⁿ and Minkowski's inequality.
     let far = (r() * r() + n()).powf(n() / 2.0) * gaussian();
-    // A complex shift ρ leaves r an imaginary part of at most ρ and a real part of at least r −
-    // √2·ρ, and |cosh(x + iy)| ≥ cosh x·|cos y|.
+    // After a complex shift of size ρ, the distance x + iy has |y| ≤ ρ and x ≥ r − √2·ρ.
+    // And |cosh(x + iy)| ≥ cosh x·|cos y|.
     let sech_on_disc = |scale: f64| {
         let least_distance = (r() - SQRT_2 * Expression::shift()).max(0.0);
         1.0 / ((scale * Expression::shift()).cos() * (scale * least_distance).cosh())

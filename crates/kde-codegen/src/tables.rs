@@ -1,13 +1,14 @@
 //! The index tables that carry the operators on where straight-line code stops.
 
 use crate::indices::MultiIndices;
-use crate::text::Text;
+use crate::text::SourceText;
 
 /// The room for one axis in a list of factors. A power of two, so that an index splits cheaply.
 pub const FACTORS_PER_AXIS: usize = 32;
 
 pub fn emit(all_indices: &[MultiIndices]) -> String {
-    let mut text = Text::new("The operators of each dimension, with the tables for high orders.");
+    let mut text =
+        SourceText::new("The operators of each dimension, with the tables for high orders.");
     text.line("");
     text.line(format!("pub const FACTORS_PER_AXIS: usize = {FACTORS_PER_AXIS};"));
     text.line("");
@@ -22,7 +23,7 @@ pub fn emit(all_indices: &[MultiIndices]) -> String {
     text.finish()
 }
 
-fn orders_and_code(text: &mut Text, indices: &MultiIndices) {
+fn orders_and_code(text: &mut SourceText, indices: &MultiIndices) {
     for (field, value) in [
         ("dimensions", indices.dimensions),
         ("highest_order", indices.order),
@@ -37,7 +38,7 @@ fn orders_and_code(text: &mut Text, indices: &MultiIndices) {
     }
 }
 
-fn index_tables(text: &mut Text, indices: &MultiIndices) {
+fn index_tables(text: &mut SourceText, indices: &MultiIndices) {
     let terms = || 0..indices.terms.len();
     let by_axis = || (0..indices.dimensions).flat_map(|axis| terms().map(move |term| (axis, term)));
     let leading = || terms().map(|term| (term, indices.leading(term)));

@@ -1,12 +1,12 @@
 //! The running sums of a tile's targets, and their error budgets.
 //!
-//! Each target holds its sum so far Ŝ and the error E that it has spent. Let a node contribute v ±
-//! e. Then L = |Ŝ| − E + max(0, v − e) is a lower bound on the exact sum S, and the budget that is
-//! left is B = r·L + a − E, where r and a are rtol and atol less a margin. The contribution is
-//! affordable if
+//! Each target holds its sum so far Ŝ and the error E that it has spent. With r and a the rtol and
+//! the atol less a margin, a node that contributes v ± e is judged by
 //!
 //! ```text
-//! e ≤ min(B, share·B + ½·r·max(0, v − e)).
+//! L = |Ŝ| − E + max(0, v − e)                     a lower bound on the exact sum S
+//! B = r·L + a − E                                 the budget that is left
+//! e ≤ min(B, share·B + ½·r·max(0, v − e))         the contribution is affordable
 //! ```
 //!
 //! So E never exceeds r·S + a, and what one node does not spend is left for the next. The caller's

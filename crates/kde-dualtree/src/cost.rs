@@ -181,7 +181,8 @@ struct Neighbourhood {
 impl Neighbourhood {
     const PAIRS_PER_NEAR_PAIR: usize = 64;
     const FEWEST_NEAR_PAIRS: usize = 8;
-    /// At the distances that a survey sees, the count has begun to level off, which this makes up for.
+    /// At the distances that a survey sees, the count has begun to level off, which this makes up
+    /// for.
     const DIMENSION_MARGIN: f64 = 1.3;
     const MOST_DIMENSIONS: usize = 64;
 

@@ -90,10 +90,11 @@ impl DualTreeEngine {
     ) -> Result<Answer> {
         let mut answer = unknown(request.targets.count(), request.outputs());
         let mut far = None;
-        self.each_batch(request, limits, control, |problem, batch| {
+        self.each_batch(request, limits, control, &mut |problem, batch| {
             far.get_or_insert_with(|| problem.embedding.far_targets(request.targets));
             traverse(problem, batch, self.traversal, &mut answer)
         })?;
+        // The frame cannot hold these targets to the tolerance, so they are left to another engine.
         let far = far.unwrap_or_default();
         let unanswered = unknown(far.len(), request.outputs());
         answer.replace(far, &unanswered);
@@ -107,7 +108,7 @@ impl DualTreeEngine {
         request: &Request<'_>,
         limits: Limits,
         control: &Control,
-        mut work: impl FnMut(&TreeProblem, &TargetBatch) -> Result<Counts>,
+        work: &mut dyn FnMut(&TreeProblem, &TargetBatch) -> Result<Counts>,
     ) -> Result<()> {
         self.check(request).map_err(|why| why.by(Engine::DualTree))?;
         let sample = &*self.sample;
@@ -164,7 +165,7 @@ impl DualTreeEngine {
         };
         let positions = match (request.targets, request.skipped) {
             (_, Skipped::None) | (Targets::Sources(_), Skipped::Own) => &[][..],
-            _ => sources.positions.get_or_init(|| inverse(&tree.order())),
+            _ => sources.positions.get_or_init(|| inverse(tree.order())),
         };
         let mut run = |tree: &KdTree, first: usize| -> Result<()> {
             let inverse_scales = match request.scales {

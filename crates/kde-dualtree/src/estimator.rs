@@ -165,7 +165,7 @@ impl DualTree {
             &request,
             Limits { last_rtol, ..Limits::default() },
             control,
-            |problem, batch| traverse_bandwidths(problem, batch, inverse_scales, &mut answers),
+            &mut |problem, batch| traverse_bandwidths(problem, batch, inverse_scales, &mut answers),
         )?;
         let mut table = vec![0.0; count * kernels.len()];
         for (column, (mut answer, &kernel)) in answers.into_iter().zip(kernels).enumerate() {

@@ -111,13 +111,14 @@ impl<'a> PolynomialKernel<'a> {
         let moments = self.moments[id as usize].get_or_init(|| self.moments_of(id, scratch));
         let error = [self.rounding * self.sources.weights.plain.summary(id); LEAF];
         let mut contribution = Contribution { value: [0.0; LEAF], error };
+        let inverse_scales = tile.inverse_scales.as_ref();
         vectorise!(self.level, simd => {
-            self.features::<_, true>(simd, id, tile.coordinates, tile.inverse_scales.as_ref(), scratch);
+            self.features::<_, true>(simd, id, tile.coordinates, inverse_scales, scratch);
             for ((factors, _), &moment) in self.terms.iter().zip(moments) {
                 let terms = product(simd, &[1.0; LEAF], factors, scratch);
                 for group in 0..GROUPS {
-                    let value = terms[group].mul_add(moment, load(simd, &contribution.value, group));
-                    store(&mut contribution.value, group, value);
+                    let so_far = load(simd, &contribution.value, group);
+                    store(&mut contribution.value, group, terms[group].mul_add(moment, so_far));
                 }
             }
         });
@@ -130,9 +131,10 @@ impl<'a> PolynomialKernel<'a> {
         let mut sums = vec![RunningSum::default(); self.terms.len()];
         vectorise!(self.level, simd => {
             for leaf in first_leaf..first_leaf + node.leaves {
+                let weights = self.sources.weights.plain.of_leaf(leaf);
                 self.features::<_, false>(simd, id, self.sources.tree.leaf(leaf), None, scratch);
                 for ((factors, _), sum) in self.terms.iter().zip(&mut sums) {
-                    let terms = product(simd, self.sources.weights.plain.of_leaf(leaf), factors, scratch);
+                    let terms = product(simd, weights, factors, scratch);
                     sum.add(((terms[0] + terms[1]) + (terms[2] + terms[3])).reduce_sum());
                 }
             }

@@ -33,14 +33,14 @@
 //!
 //! # The modules
 //!
-//! The crate is one engine: it knows no estimator, planner or other engine. Its parts are those of
-//! Curtin et al., *Tree-Independent Dual-Tree Algorithms*, and each uses only the rows above it.
+//! The crate is one engine: it knows no estimator, planner or other engine. Each layer uses only
+//! those above it.
 //!
 //! | Layer | Modules | Does not know |
 //! |---|---|---|
 //! | The tree | the crate `kde-tree`; `embedding` gives it coordinates | the kernel's profile |
 //! | The data of a request | `statistics`, `tile`, `problem` | any traversal |
-//! | Arithmetic | `accumulator` (sums and error budgets), `inclusion`, `dot_product` | the order of visits |
+//! | Arithmetic | `accumulator`, `inclusion`, `dot_product` | the order of visits |
 //! | Node bounds | `node_bounds` | the tolerance |
 //! | The prune rule | `prune_rule` | the order of visits |
 //! | The base case | `base_case::{exact, centred}` | the order of visits |

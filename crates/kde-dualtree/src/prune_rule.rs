@@ -1,9 +1,14 @@
 //! The prune rule: whether a node of sources can be settled for a tile without opening it.
 //!
-//! Over a node of weight W the kernel lies in [k_lo, k_hi], so the node contributes W·(k_hi +
-//! k_lo)/2 ± W·(k_hi − k_lo)/2. The node is pruned if every target can afford that error. That
-//! covers Gray and Moore's *exclusion* (k_hi = 0) and their finite-difference approximation.
-//! Failing that, a polynomial kernel tries exact *inclusion*.
+//! Over a node of weight W the kernel lies in [k_lo, k_hi], so the node contributes
+//!
+//! ```text
+//! W·(k_hi + k_lo)/2 ± W·(k_hi − k_lo)/2.
+//! ```
+//!
+//! The node is pruned if every target can afford that error. That covers Gray and Moore's
+//! *exclusion* (k_hi = 0) and their approximation. Failing that, a polynomial kernel tries exact
+//! *inclusion*.
 
 use fearless_simd::prelude::*;
 use kde_tree::NodeId;
@@ -33,7 +38,8 @@ impl<'a> NodePair<'a> {
     /// No node takes more of the budget that is left.
     const LARGEST_SHARE: f64 = 0.5;
 
-    /// `unsettled_leaves` leaves are not yet settled, the node's among them.
+    /// `unsettled_leaves` counts the leaves that the search has still to add, the node's among
+    /// them.
     #[inline(always)]
     pub fn new(
         problem: &'a TreeProblem<'a>,
@@ -49,7 +55,7 @@ impl<'a> NodePair<'a> {
 }
 
 /// What the rule decided.
-pub(crate) enum Score {
+pub(crate) enum PruneOutcome {
     /// The node was added from its bounds.
     Pruned,
     /// The node was added exactly, from its moments.
@@ -87,15 +93,21 @@ impl PruneRule {
 
     /// Adds the node's contribution to the sums, unless a target cannot afford its error. With
     /// `must_prune` it is added whatever its error.
-    pub fn score(&mut self, pair: &NodePair, must_prune: bool, sums: &mut TileSums) -> Score {
+    pub fn score(
+        &mut self,
+        pair: &NodePair,
+        must_prune: bool,
+        sums: &mut TileSums,
+    ) -> PruneOutcome {
         vectorise!(pair.problem.level(), simd => self.score_with(simd, pair, must_prune, sums))
     }
 
-    /// After [`Score::Recurse`], adds the node's contribution for some targets that could afford
-    /// it.
+    /// After [`PruneOutcome::Recurse`], adds the node's contribution for some targets that could
+    /// afford it.
     pub fn prune_for(&self, problem: &TreeProblem, lanes: LaneMask, sums: &mut TileSums) {
         if lanes != 0 {
-            vectorise!(problem.level(), simd => sums.add_contribution(simd, &self.contribution, lanes));
+            let contribution = &self.contribution;
+            vectorise!(problem.level(), simd => sums.add_contribution(simd, contribution, lanes));
         }
     }
 
@@ -106,7 +118,7 @@ impl PruneRule {
         pair: &NodePair,
         must_prune: bool,
         sums: &mut TileSums,
-    ) -> Score {
+    ) -> PruneOutcome {
         let &NodePair { problem, tile, id, skipping, share } = pair;
         self.estimate(simd, pair, must_prune, sums);
         let over_budget = sums.over_budget(simd, &self.contribution, share) & tile.live;
@@ -127,15 +139,15 @@ impl PruneRule {
                 if sums.over_budget(simd, &exact, share) & over_budget == 0 {
                     sums.add_contribution(simd, &exact, over_budget);
                     self.prune_for(problem, tile.live & !over_budget, sums);
-                    return Score::Included;
+                    return PruneOutcome::Included;
                 }
             }
         }
         if over_budget == 0 || must_prune {
             sums.add_contribution(simd, &self.contribution, tile.live);
-            return Score::Pruned;
+            return PruneOutcome::Pruned;
         }
-        Score::Recurse {
+        PruneOutcome::Recurse {
             lanes: over_budget,
             kernel_max: masked_max(simd, self.kernel_max(), over_budget),
         }

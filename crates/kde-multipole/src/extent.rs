@@ -33,8 +33,7 @@ impl RowExtent {
     /// No series converges soon enough on a group with a larger radius. An empirical tuning.
     const WIDEST: f64 = 12.0;
 
-    /// The extent of rows with weights above 0, about their weighted mean, with Aₙ up to n =
-    /// `order`.
+    /// The extent of rows of weight above 0, about their weighted mean. It keeps Aₙ up to `order`.
     pub fn of(
         whitener: &Whitener,
         order: usize,
@@ -88,8 +87,8 @@ impl RowExtent {
         (offset, self.gaps(whitener, &offset, &offset))
     }
 
-    /// A lower bound on the gap along each axis between its box and the box from `low` to `high`, which
-    /// are offsets from the centre. An offset that overflowed gives 0.
+    /// A lower bound on the gap along each axis between its box and the box from `low` to `high`,
+    /// which are offsets from the centre. An offset that overflowed gives 0.
     #[inline]
     pub fn gaps(&self, whitener: &Whitener, low: &AxisArray, high: &AxisArray) -> AxisArray {
         let gap: AxisArray = std::array::from_fn(|axis| {

@@ -14,11 +14,11 @@
 //! # Ok::<(), kde_multipole::Error>(())
 //! ```
 //!
-//! [`MomentTree`], [`RegressionTree`] and [`LevelledTree`] take rows that come and go, after Lambert,
-//! Harrington, Harvey and Glodjo, *Efficient On-Line Nonparametric Kernel Density Estimation*.
-//! [`MultipoleKde`] evaluates fixed rows by the fast multipole method. Their series are generated at
-//! build time from each kernel's expression. Every value keeps its [`Tolerance`], which is
-//! relative, and the rows need no range that is known in advance.
+//! [`MomentTree`], [`RegressionTree`] and [`LevelledTree`] take rows that come and go, after
+//! Lambert, Harrington, Harvey and Glodjo, *Efficient On-Line Nonparametric Kernel Density
+//! Estimation*. [`MultipoleKde`] evaluates fixed rows by the fast multipole method. Their series
+//! are generated at build time from each kernel's expression. Every value keeps its [`Tolerance`],
+//! which is relative, and the rows need no range that is known in advance.
 //!
 //! # The modules
 //!

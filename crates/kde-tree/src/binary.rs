@@ -97,7 +97,12 @@ impl<Summary> BinaryTree<Summary> {
             return Err(Error::unsupported("a tree holds under 2³² rows"));
         }
         let mut nodes = Vec::new();
-        Growth { parallel_from, control }.grow(points, 0, &mut nodes, &mut Default::default())?;
+        TreeBuilder { parallel_from, control }.grow(
+            points,
+            0,
+            &mut nodes,
+            &mut Default::default(),
+        )?;
         nodes.shrink_to_fit();
         Ok(Self { nodes })
     }
@@ -143,12 +148,12 @@ impl<Summary> BinaryTree<Summary> {
 }
 
 /// The settings of one construction.
-struct Growth<'a> {
+struct TreeBuilder<'a> {
     parallel_from: usize,
     control: &'a Control,
 }
 
-impl Growth<'_> {
+impl TreeBuilder<'_> {
     /// Appends the subtree of `points`, the first of which has the position `start`.
     fn grow<Rule: SplitRule>(
         &self,

@@ -104,14 +104,11 @@ impl CentredBaseCase {
         if self.middle.is_empty() {
             self.centre_tile(dot_kernel, problem, tile);
         }
-        // Beyond these, an exponent could leave its range or the edge would blur.
-        if !(self.targets.radius
-            < if dot_kernel == DotProductKernel::Gaussian {
-                WIDEST_GAUSSIAN_TILE
-            } else {
-                WIDEST_SPAN
-            })
-        {
+        let widest_tile = match dot_kernel {
+            DotProductKernel::Gaussian => WIDEST_GAUSSIAN_TILE,
+            DotProductKernel::Polynomial(_) => WIDEST_SPAN,
+        };
+        if !(self.targets.radius < widest_tile) {
             return lanes;
         }
         let leaf = problem.tree.first_leaf(id);
@@ -129,7 +126,9 @@ impl CentredBaseCase {
             match dot_kernel {
                 DotProductKernel::Gaussian => self.add_gaussian(simd, centred, lanes, sums),
                 DotProductKernel::Polynomial(_) if !(span < WIDEST_SPAN) => lanes,
-                DotProductKernel::Polynomial(exponent) => self.add_polynomial(simd, exponent, centred, lanes, sums),
+                DotProductKernel::Polynomial(exponent) => {
+                    self.add_polynomial(simd, exponent, centred, lanes, sums)
+                }
             }
         })
     }
@@ -174,19 +173,21 @@ impl CentredBaseCase {
         sums: &mut TileSums,
     ) -> LaneMask {
         let CentredLeaf { pair, weight, .. } = centred;
-        let height = 0.5 * self.targets.radius * self.targets.radius;
+        let largest_exponent = 0.5 * self.targets.radius * self.targets.radius;
         for precision in [&SINGLE, &DOUBLE] {
             let relative = HIGHER_ORDER_MARGIN
                 * (precision.rounding * (SLOPE_OF_EXP2 * centred.roundings + SUM_ROUNDINGS)
                     + precision.polynomial);
-            if lanes == 0 || !(relative < LARGEST_RELATIVE_ERROR && height < precision.range) {
+            if lanes == 0
+                || !(relative < LARGEST_RELATIVE_ERROR && largest_exponent < precision.range)
+            {
                 continue;
             }
             let mut tried = lanes;
             if relative > 0.5 * pair.problem.request.accuracy.rtol {
                 let Some(kernel_max) = centred.kernel_max else { continue };
-                // This precision suits only a leaf that adds little. The guess decides whether to
-                // try it, and no bound rests on it.
+                // At this precision only a leaf that adds little is affordable. The guess decides
+                // whether to try, and no bound rests on it.
                 for group in 0..GROUPS {
                     let guess = load(simd, kernel_max, group) * (LIKELY_SHARE_OF_BOUND * weight);
                     store(&mut self.contribution.value, group, guess);
@@ -269,7 +270,7 @@ impl CentredBaseCase {
         tile: &TargetTile,
     ) {
         let axes = problem.embedding.axes;
-        // A few points find the middle well enough.
+        // Every fourth point finds the middle well enough.
         let mean = |array: &LeafArray| {
             array.iter().step_by(4).map(|x| x * (4.0 / LEAF as f64)).sum::<f64>()
         };
@@ -283,7 +284,7 @@ impl CentredBaseCase {
             arrays[axes + 1] = arrays[axes].map(|exponent| exponent * LN_2);
             exp_in_place(problem.level(), &mut arrays[axes + 1]);
         } else {
-            arrays[axes + 1] = arrays[axes].map(|height| 1.0 + height);
+            arrays[axes + 1] = arrays[axes].map(|minus_half_square| 1.0 + minus_half_square);
         }
     }
 }

@@ -143,10 +143,13 @@ impl ExactBaseCase {
         vectorise!(problem.level(), simd => for group in groups_of(lanes) {
             let pair = GroupPair { problem, tile, sources, group };
             pair.squared_distances(simd, &mut self.scratch);
-            for bandwidth in bandwidths.iter_mut().filter(|bandwidth| bandwidth.in_base_case.to_le_bytes()[group] != 0) {
-                let inverse_squared_scale = bandwidth.inverse_scales[0] * bandwidth.inverse_scales[0];
+            for bandwidth in bandwidths.iter_mut() {
+                if bandwidth.in_base_case.to_le_bytes()[group] == 0 {
+                    continue;
+                }
+                let factor = bandwidth.inverse_scales[0] * bandwidth.inverse_scales[0];
                 for source in 0..LEAF {
-                    store(&mut self.terms, source, load(simd, &self.scratch, source) * inverse_squared_scale);
+                    store(&mut self.terms, source, load(simd, &self.scratch, source) * factor);
                 }
                 form.of_squared(problem.level(), &mut self.terms[..sources.count * GROUP]);
                 pair.add_terms(simd, &mut self.terms, &mut bandwidth.sums);

@@ -18,14 +18,14 @@ use super::search::NODES_PER_CHECK;
 use crate::base_case::exact::{BandwidthSums, ExactBaseCase, SourceLeaf};
 use crate::counts::Counts;
 use crate::problem::TreeProblem;
-use crate::prune_rule::{NodePair, PruneRule, Score};
+use crate::prune_rule::{NodePair, PruneOutcome, PruneRule};
 use crate::tile::TargetTile;
 
 /// The most bandwidths in one traversal.
 pub(crate) const MOST_BANDWIDTHS: usize = LaneMask::BITS as usize;
 
-/// Writes the batch's plain sums for the request's bandwidth divided by each of `inverse_scales`, which
-/// are at least 1. The request has no atol. A sum that underflows is left as it was.
+/// Writes the batch's plain sums for the request's bandwidth divided by each of `inverse_scales`,
+/// which are at least 1. The request has no atol. A sum that underflows is left as it was.
 pub(crate) fn traverse_bandwidths(
     problem: &TreeProblem,
     batch: &TargetBatch,
@@ -122,9 +122,9 @@ impl MultiBandwidthSearch {
             tile.inverse_scales = Some(bandwidth.inverse_scales);
             let pair = NodePair::new(problem, tile, id, self.unsettled_leaves[index]);
             match self.rule.score(&pair, false, &mut bandwidth.sums) {
-                Score::Pruned => {}
-                Score::Included => self.counts.inclusions += 1,
-                Score::Recurse { lanes, .. } if sources.is_some() => {
+                PruneOutcome::Pruned => {}
+                PruneOutcome::Included => self.counts.inclusions += 1,
+                PruneOutcome::Recurse { lanes, .. } if sources.is_some() => {
                     bandwidth.in_base_case = whole_groups(lanes);
                     in_base_case |= bandwidth.in_base_case;
                     self.rule.prune_for(
@@ -133,7 +133,7 @@ impl MultiBandwidthSearch {
                         &mut bandwidth.sums,
                     );
                 }
-                Score::Recurse { .. } => {
+                PruneOutcome::Recurse { .. } => {
                     still_open |= 1 << index;
                     continue;
                 }

@@ -18,7 +18,7 @@ use crate::base_case::centred::CentredBaseCase;
 use crate::base_case::exact::{ExactBaseCase, SourceLeaf};
 use crate::counts::Counts;
 use crate::problem::TreeProblem;
-use crate::prune_rule::{NodePair, PruneRule, Score};
+use crate::prune_rule::{NodePair, PruneOutcome, PruneRule};
 use crate::tile::TargetTile;
 
 /// Nodes between two checks for cancelling.
@@ -113,9 +113,9 @@ impl TileSearch {
         self.counts.node_pairs += 1;
         let (over_budget, kernel_max) =
             match self.rule.score(pair, self.openings_left == 0, &mut self.sums) {
-                Score::Recurse { lanes, kernel_max } => (lanes, kernel_max),
+                PruneOutcome::Recurse { lanes, kernel_max } => (lanes, kernel_max),
                 pruned => {
-                    self.counts.inclusions += u64::from(matches!(pruned, Score::Included));
+                    self.counts.inclusions += u64::from(matches!(pruned, PruneOutcome::Included));
                     self.unsettled_leaves -= node.leaves;
                     self.unpruned_run = 0;
                     self.unscored_allowance = 0;
@@ -192,7 +192,8 @@ impl TileSearch {
         let far = Contribution { value: [0.0; LEAF], error: [bound; LEAF] };
         let sums = &mut self.sums;
         vectorise!(problem.level(), simd => {
-            let is_pruned = self.openings_left == 0 || sums.over_budget(simd, &far, 1.0) & tile.live == 0;
+            let is_pruned = self.openings_left == 0
+                || sums.over_budget(simd, &far, 1.0) & tile.live == 0;
             sums.add_contribution(simd, &far, if is_pruned { tile.live } else { 0 });
             is_pruned
         })

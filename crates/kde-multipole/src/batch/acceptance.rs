@@ -15,13 +15,9 @@ use kde_tree::NodeId;
 use super::context::{Fmm, Inheritance};
 use super::cost;
 use super::tree::FmmNode;
-use crate::series::{ByDegree, FARTHEST};
+use crate::series::{ByDegree, FARTHEST, TRUNCATION_SHARE, UNDERFLOW_DISTANCE};
 use crate::vector::{AxisArray, norm};
 
-/// The share of an allowance that truncation may take. The rest is for rounding.
-const TRUNCATION_SHARE: f64 = 0.9;
-/// Every kernel with a series has underflowed at this distance, so no power of it need overflow.
-const UNDERFLOW_DISTANCE: f64 = 1e3;
 /// The most M2L into one local series that the bound on its rounding counts.
 const MOST_TRANSLATIONS: usize = 4096;
 

@@ -67,13 +67,13 @@ pub struct Fmm<'a> {
 /// The working space of one thread.
 pub struct FmmScratch {
     pub series: SeriesScratch,
-    pub pairs: NearField,
+    pub near_field: NearField,
 }
 
 impl Fmm<'_> {
     pub fn scratch(&self) -> FmmScratch {
-        let pairs = NearField::new(self.request.kernel, self.control.level());
-        FmmScratch { series: self.series.scratch(), pairs }
+        let near_field = NearField::new(self.request.kernel, self.control.level());
+        FmmScratch { series: self.series.scratch(), near_field }
     }
 }
 

@@ -112,7 +112,7 @@ impl<'a> Fmm<'a> {
         };
         let mut nearest: BinaryHeap<_> =
             (0..interactions.len()).map(|index| key(&interactions, index)).collect();
-        let mut least = leaf.least_sum();
+        let mut least_so_far = leaf.least_sum();
         let mut settled_weight = 0.0;
         let mut spent = 0.0;
         let mut counts = FmmCounts::default();
@@ -121,9 +121,12 @@ impl<'a> Fmm<'a> {
             let from = tree.node(interaction.source);
             let count = from.count();
             let share = ((settled_weight + from.extent.weight()) / weight).min(1.0);
+            // As on the way down, but the exact sums so far are known now, and can raise the guess.
             let relative = 0.5
                 * self.rtol
-                * (share * least_sum.max(least) + least + kept_share * interaction.guess);
+                * (share * least_sum.max(least_so_far)
+                    + least_so_far
+                    + kept_share * interaction.guess);
             let allowance = (SPENT_IN_ALL - SPENT_ABOVE) * (relative + share * self.atol) - spent;
             if interaction.upper_bound <= allowance {
                 settled_weight += from.extent.weight();
@@ -151,7 +154,7 @@ impl<'a> Fmm<'a> {
                 counts.pairs += (count * leaf.entries.len()) as u64;
             }
             settled_weight += from.extent.weight();
-            least = leaf.least_sum();
+            least_so_far = leaf.least_sum();
         }
         (spent, counts)
     }
@@ -194,7 +197,7 @@ impl<'a> Fmm<'a> {
 
     fn add_directly(&self, from: &FmmNode, leaf: &mut LeafSums<'_>, scratch: &mut FmmScratch) {
         let columns = &self.sources.columns;
-        let pairs = &mut scratch.pairs;
+        let near_field = &mut scratch.near_field;
         let targets = leaf.entries.iter().zip(leaf.sums.chunks_exact_mut(self.outputs.len()));
         for ((target, sums), unskipped) in targets.zip(&mut leaf.unskipped) {
             let target = &target.point[..self.whitener.dimensions];
@@ -202,16 +205,21 @@ impl<'a> Fmm<'a> {
                 .take_if(|source| from.span().contains(&source.position))
                 .map(|source| source.position);
             if let ([sum], None) = (&mut *sums, skipped) {
-                sum.add(pairs.sums(columns, from.span(), target, 0.0)[0]);
+                sum.add(near_field.sums(columns, from.span(), target, 0.0)[0]);
                 continue;
             }
             for block in blocks(from.span()) {
-                pairs.find_terms(columns, block.clone(), target, 0.0);
+                near_field.find_terms(columns, block.clone(), target, 0.0);
                 if let Some(position) = skipped.filter(|position| block.contains(position)) {
-                    pairs.terms[position - block.start] = 0.0;
+                    near_field.terms[position - block.start] = 0.0;
                 }
                 for (output, sum) in self.outputs.iter().zip(&mut *sums) {
-                    sum.add(pairs.moment(columns, block.clone(), output.channel, output.powers));
+                    sum.add(near_field.moment(
+                        columns,
+                        block.clone(),
+                        output.channel,
+                        output.powers,
+                    ));
                 }
             }
         }

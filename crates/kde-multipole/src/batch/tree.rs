@@ -25,8 +25,8 @@ const PARALLEL_POINTS: usize = 1 << 14;
 #[derive(Debug)]
 pub struct ExpansionCell {
     pub extent: RowExtent,
-    /// The longest way from the centre to a point, through the centres of the nodes below. It bounds
-    /// the rounding of translated series.
+    /// The longest way from the centre to a point, through the centres of the nodes below. It
+    /// bounds the rounding of translated series.
     pub reach: f64,
 }
 

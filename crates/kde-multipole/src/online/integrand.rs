@@ -14,13 +14,11 @@ use std::f64::consts::{FRAC_1_SQRT_2, TAU};
 use super::context::{CellView, TreeContext};
 use super::table::RowTable;
 use crate::extent::RowExtent;
-use crate::series::{ByDegree, FACTORS_PER_AXIS, FARTHEST, Series};
+use crate::series::{ByDegree, FACTORS_PER_AXIS, FARTHEST, Series, UNDERFLOW_DISTANCE};
 use crate::vector::{AxisArray, norm, squared_norm};
 
 /// Beyond this distance, every kernel with a series is under 1e-280.
 const NEGLIGIBLE_DISTANCE: f64 = 650.0;
-/// Beyond this one it has underflowed, so a factor of the distance can stop growing.
-const UNDERFLOW_DISTANCE: f64 = 1e3;
 /// The infinite ends of a box are moved to this many bandwidths, so that 0·end is no NaN.
 const FARTHEST_END: f64 = 1e9;
 /// The series of a box divides by the mass along each axis, which must be above this.

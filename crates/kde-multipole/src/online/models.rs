@@ -209,6 +209,7 @@ impl RegressionTree {
 }
 
 fn series_of(kernel: &ScaledKernel) -> Result<Series> {
-    let problem = "the tree of moments serves the radial Gaussian, logistic and sech kernels, in the Euclidean metric and in up to five dimensions";
+    let problem = "the tree of moments serves the radial Gaussian, logistic and sech kernels, \
+                   in the Euclidean metric and in up to five dimensions";
     Series::of(kernel).ok_or_else(|| Error::unsupported(problem))
 }

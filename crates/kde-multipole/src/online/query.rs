@@ -18,6 +18,7 @@ use super::cell::{CellBody, MomentCell};
 use super::context::{CellView, TreeContext};
 use super::integrand::Integrand;
 use super::table::RowTable;
+use crate::series::TRUNCATION_SHARE;
 use crate::vector::{AxisArray, norm, squared_norm};
 
 /// A cell is rebuilt after this many changes for each of its first rows. The root's number is
@@ -29,10 +30,9 @@ const PATIENCE: usize = 3;
 const HALF_BUDGET: f64 = 0.49;
 /// The share of atol that is spent.
 const ATOL_SHARE: f64 = 0.99;
-/// The share of an allowance that truncation may take. The rest is for rounding.
-const TRUNCATION_SHARE: f64 = 0.9;
 
-// Empirical tunings. They choose between a series and an exact sum, so changing one moves last bits.
+// Empirical tunings. They choose between a series and an exact sum, so changing one moves last
+// bits.
 /// A cautious tree makes a cell's moments once they would have saved this many times their cost.
 const PAYBACK: f64 = 2.5;
 /// The nanoseconds of bounding a cell.
@@ -198,7 +198,7 @@ impl TreeQuery<'_> {
     }
 }
 
-/// Stacks a view of each child, nearest first, and returns their places on the stack.
+/// Stacks a view of each child, nearest first, and returns their indices on the stack.
 fn stack_children(
     children: &mut [Option<MomentCell>],
     context: &mut TreeContext,

@@ -127,7 +127,8 @@ impl RowTable {
         size_of::<f64>() * (floats + self.serials.capacity()) + self.is_present.capacity()
     }
 
-    /// Writes where its rows lie, which sets the order of a sum and the time of the next compaction.
+    /// Writes where its rows lie, which sets the order of a sum and the time of the next
+    /// compaction.
     pub fn save_layout(&self, writer: &mut Writer) {
         writer.count(self.columns.capacity());
         writer.count(self.head);
@@ -141,7 +142,8 @@ impl RowTable {
         let head = read_small_count(reader)?;
         let gaps = reader.counts()?;
         let end = head + self.len + gaps.len();
-        // Compaction keeps a table well under this, so a damaged capacity cannot exhaust the memory.
+        // Compaction keeps a table well under this, so a damaged capacity cannot exhaust the
+        // memory.
         require((end..=16 * (self.len + SPARE_CAPACITY)).contains(&capacity))?;
         let mut gaps = gaps.into_iter().peekable();
         let mut table = Self::new(self.columns.dimensions, self.columns.channels, capacity);

@@ -105,7 +105,8 @@ impl Series {
                     spare.copy_from_slice(terms);
                     self.multiply_by_powers(simd, t, powers, spare);
                 }
-                *sum = times(simd, common, dot_by_lane(simd, if has_powers { spare } else { terms }, moments));
+                let terms = if has_powers { &*spare } else { &*terms };
+                *sum = times(simd, common, dot_by_lane(simd, terms, moments));
             }
         });
     }

@@ -5,6 +5,12 @@ use kde_kernels::{Metric, ScaledKernel, Shape};
 use super::operators::{OPERATORS, Operators, SeriesScratch};
 use super::profile::{self, ByDegree, SeriesProfile};
 
+/// Every kernel with a series has underflowed at this distance, so a factor of the distance that
+/// multiplies it can stop growing here.
+pub(crate) const UNDERFLOW_DISTANCE: f64 = 1e3;
+/// The share of a series' allowed error that truncation may take. The rest is for rounding.
+pub(crate) const TRUNCATION_SHARE: f64 = 0.9;
+
 /// A bound on the roundings of a term outside its additions: monomials, derivatives and products.
 const OTHER_ROUNDINGS: usize = 64;
 

@@ -12,7 +12,11 @@ pub(crate) const ONE_LANE: Fallback = Fallback::new();
 macro_rules! lanewise {
     ($name:ident, $operator:tt) => {
         #[inline(always)]
-        pub(super) fn $name<S: Simd, const L: usize>(simd: S, mut a: PerTarget<L>, b: PerTarget<L>) -> PerTarget<L> {
+        pub(super) fn $name<S: Simd, const L: usize>(
+            simd: S,
+            mut a: PerTarget<L>,
+            b: PerTarget<L>,
+        ) -> PerTarget<L> {
             if L == 1 {
                 return [a[0] $operator b[0]; L];
             }
@@ -20,7 +24,8 @@ macro_rules! lanewise {
             for part in 0..L / lanes {
                 let a = &mut a[part * lanes..][..lanes];
                 let b = &b[part * lanes..][..lanes];
-                (S::f64s::from_slice(simd, a) $operator S::f64s::from_slice(simd, b)).store_slice(a);
+                let result = S::f64s::from_slice(simd, a) $operator S::f64s::from_slice(simd, b);
+                result.store_slice(a);
             }
             a
         }

@@ -41,7 +41,7 @@ mod tests;
 pub use profile::sech;
 pub(crate) use {
     derivatives::WeightedMoments,
-    kernel_series::{FARTHEST, Series},
+    kernel_series::{FARTHEST, Series, TRUNCATION_SHARE, UNDERFLOW_DISTANCE},
     lanes::ONE_LANE,
     operators::{FACTORS_PER_AXIS, SeriesScratch},
     profile::ByDegree,

@@ -89,7 +89,8 @@ impl Window {
         Some(window)
     }
 
-    /// Writes what its history has left beside the contents: roundings, and the positions of the rows.
+    /// Writes what its history has left beside the contents: roundings, and the positions of the
+    /// rows.
     pub fn save_state(&self, writer: &mut Writer) {
         writer.word(self.next_serial);
         writer.word(self.epoch);

@@ -9,7 +9,7 @@ use rustc_hash::FxHashMap;
 use crate::online::table::RowTable;
 
 /// The serials of the rows at one point, oldest first.
-type Serials = VecDeque<u64>;
+type TiedRows = VecDeque<u64>;
 
 /// The R*-tree multiplies the sides of boxes, so points beyond this go to the hash.
 const LARGEST_COORDINATE: f64 = 1e60;
@@ -17,9 +17,9 @@ const LARGEST_COORDINATE: f64 = 1e60;
 #[derive(Debug, Clone)]
 enum SpatialIndex {
     None,
-    Two(RTree<GeomWithData<[f64; 2], Serials>>),
-    Three(RTree<GeomWithData<[f64; 3], Serials>>),
-    Four(RTree<GeomWithData<[f64; 4], Serials>>),
+    Two(RTree<GeomWithData<[f64; 2], TiedRows>>),
+    Three(RTree<GeomWithData<[f64; 3], TiedRows>>),
+    Four(RTree<GeomWithData<[f64; 4], TiedRows>>),
 }
 
 /// Gives `$with` if there is a tree, whatever its dimension, and else `$without`.
@@ -38,7 +38,7 @@ macro_rules! on_tree {
 pub(crate) struct CoordinateIndex {
     spatial: SpatialIndex,
     /// The rows that the R*-tree does not hold, by the bits of their coordinates.
-    hashed_rows: FxHashMap<Box<[u64]>, Serials>,
+    hashed_rows: FxHashMap<Box<[u64]>, TiedRows>,
     /// The rows that have come since it was last searched.
     pub idle: usize,
 }
@@ -107,7 +107,7 @@ impl CoordinateIndex {
     }
 
     /// Moves the hashed points that suit a tree into one.
-    fn load<const D: usize>(&mut self) -> RTree<GeomWithData<[f64; D], Serials>> {
+    fn load<const D: usize>(&mut self) -> RTree<GeomWithData<[f64; D], TiedRows>> {
         let point = |key: &[u64]| std::array::from_fn::<_, D, _>(|axis| f64::from_bits(key[axis]));
         let fitting = self.hashed_rows.extract_if(|key, _| fits_tree(&point(key)));
         let entries = fitting.map(|(key, ties)| GeomWithData::new(point(&key), ties)).collect();
