@@ -1,7 +1,7 @@
 //! Bounds on densities that tighten for as long as there is time.
 //!
-//! Each target has an interval for the log of its density. Rounds of falling tolerance each redo the
-//! targets whose interval is still too wide, and each new interval is intersected with the old.
+//! Each target has an interval for the log of its density. Rounds of falling tolerance each redo
+//! the targets whose interval is still too wide, and each new interval is intersected with the old.
 
 use std::borrow::Borrow;
 use std::sync::Arc;
@@ -15,19 +15,13 @@ use crate::engine::{DualTreeEngine, unknown};
 use crate::problem::Limits;
 
 /// The tolerance of the first rounds.
-const LOOSEST_RTOL: f64 = 0.25;
-/// Each round's tolerance, and the nodes that a search may open. The first rounds are capped, so
-/// that every target has bounds early even where nothing prunes.
-const ROUNDS: [(f64, Option<usize>); 8] = [
-    (LOOSEST_RTOL, Some(24)),
-    (LOOSEST_RTOL, Some(256)),
-    (LOOSEST_RTOL, None),
-    (1e-2, None),
-    (1e-4, None),
-    (1e-7, None),
-    (1e-11, None),
-    (0.0, None),
-];
+pub(crate) const LOOSEST_RTOL: f64 = 0.25;
+/// The tolerance of each round. This schedule and the next are empirical tunings.
+const ROUND_RTOLS: [f64; 8] =
+    [LOOSEST_RTOL, LOOSEST_RTOL, LOOSEST_RTOL, 1e-2, 1e-4, 1e-7, 1e-11, 0.0];
+/// The nodes that a search may open in the first rounds, so that every target has bounds early even
+/// where nothing prunes. Later rounds have no limit.
+const ROUND_OPENINGS: [usize; 2] = [24, 256];
 /// Sums that may use up their whole tolerance are asked for this share of it, which leaves room for
 /// the outward rounding of the intervals.
 const AIMED_SHARE: f64 = 0.95;
@@ -53,7 +47,7 @@ pub struct Anytime<'a> {
     /// of targets: see [`At::evaluate`].
     intervals: Vec<Vec<[f64; 2]>>,
     bounds: DensityBounds,
-    /// The index in [`ROUNDS`] of the next round.
+    /// The index in [`ROUND_RTOLS`] of the next round.
     round: usize,
 }
 
@@ -182,14 +176,14 @@ impl<'a> Anytime<'a> {
     }
 
     fn advance(&mut self, deadline: Option<Instant>) -> Result<bool> {
-        let last = self.estimate.tolerance.rtol();
-        let Some(&(rtol, effort)) =
-            ROUNDS.get(self.round).filter(|_| !self.bounds.is_within_tolerance)
+        let final_rtol = self.estimate.tolerance.rtol();
+        let Some(&rtol) = ROUND_RTOLS.get(self.round).filter(|_| !self.bounds.is_within_tolerance)
         else {
             return Ok(false);
         };
-        let limits = Limits { effort, deadline, last_rtol: Some(last) };
-        self.run(Some(RoundGoal { rtol: rtol.max(last), limits, shortcut: None }))?;
+        let most_openings = ROUND_OPENINGS.get(self.round).copied();
+        let limits = Limits { most_openings, deadline, final_rtol: Some(final_rtol) };
+        self.run(Some(RoundGoal { rtol: rtol.max(final_rtol), limits, shortcut: None }))?;
         self.round += usize::from(!limits.is_late());
         Ok(true)
     }
@@ -198,7 +192,7 @@ impl<'a> Anytime<'a> {
     /// sums are exact. The estimate's own tolerance must be far tighter.
     pub(crate) fn refine_score(&mut self, tolerance: ScoreTolerance) -> Result<()> {
         let count = self.bounds.log_lower.len() as f64;
-        let last = self.estimate.tolerance.rtol();
+        let final_rtol = self.estimate.tolerance.rtol();
         let mut rtol = f64::INFINITY;
         loop {
             let (lower, upper) = self.bounds.score();
@@ -206,7 +200,9 @@ impl<'a> Anytime<'a> {
                 ScoreTolerance::PerPoint(nats) => nats * count,
                 ScoreTolerance::Relative(share) => share * lower.max(-upper).max(0.0),
             };
-            if lower == upper || rtol <= last || lower.is_finite() && upper - lower <= 2.0 * allowed
+            if lower == upper
+                || rtol <= final_rtol
+                || lower.is_finite() && upper - lower <= 2.0 * allowed
             {
                 return Ok(());
             }
@@ -214,9 +210,9 @@ impl<'a> Anytime<'a> {
             let needed =
                 if is_known && allowed > 0.0 { allowed / count } else { rtol / BLIND_TIGHTENING };
             rtol = if rtol.is_finite() { needed.min(0.5 * rtol) } else { FIRST_TRY_SLACK * needed }
-                .clamp(last, LOOSEST_RTOL);
-            rtol = if rtol < TIGHTEST_TRY { last } else { rtol };
-            let limits = Limits { last_rtol: Some(last), ..Limits::default() };
+                .clamp(final_rtol, LOOSEST_RTOL);
+            rtol = if rtol < TIGHTEST_TRY { final_rtol } else { rtol };
+            let limits = Limits { final_rtol: Some(final_rtol), ..Limits::default() };
             self.run(Some(RoundGoal { rtol, limits, shortcut: None }))?;
         }
     }
@@ -343,27 +339,6 @@ impl<'a> Anytime<'a> {
         lower == upper
             || lower.is_finite() && upper - lower <= (2.0 * rtol).ln_1p()
             || self.estimate.tolerance.atol().is_some_and(fits_atol)
-    }
-}
-
-impl DensityBounds {
-    /// The bounds on each density times exp(`log_factor(index)`), rounded outward. A log factor of −∞
-    /// makes both bounds 0.
-    #[doc(hidden)]
-    #[must_use]
-    pub fn rescaled(mut self, log_factor: impl Fn(usize) -> f64) -> Self {
-        for (index, (lower, upper)) in
-            self.log_lower.iter_mut().zip(&mut self.log_upper).enumerate()
-        {
-            let log_factor = log_factor(index);
-            for (log, side) in [(lower, -1.0), (upper, 1.0)] {
-                *log += log_factor;
-                if log.is_finite() && log_factor != 0.0 {
-                    *log += side * 4.0 * f64::EPSILON * (log.abs() + log_factor.abs());
-                }
-            }
-        }
-        self
     }
 }
 

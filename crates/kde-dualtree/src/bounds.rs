@@ -41,6 +41,25 @@ impl DensityBounds {
     pub fn is_within_tolerance(&self) -> bool {
         self.is_within_tolerance
     }
+
+    /// The bounds on each density times exp(`log_factor(index)`), rounded outward. A log factor of
+    /// −∞ makes both bounds 0.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn rescaled(mut self, log_factor: impl Fn(usize) -> f64) -> Self {
+        for (index, (lower, upper)) in
+            self.log_lower.iter_mut().zip(&mut self.log_upper).enumerate()
+        {
+            let log_factor = log_factor(index);
+            for (log, side) in [(lower, -1.0), (upper, 1.0)] {
+                *log += log_factor;
+                if log.is_finite() && log_factor != 0.0 {
+                    *log += side * 4.0 * f64::EPSILON * (log.abs() + log_factor.abs());
+                }
+            }
+        }
+        self
+    }
 }
 
 /// How near a log-likelihood must be. Either is much cheaper than a tight tolerance on each point.

@@ -115,7 +115,7 @@ impl DualTreeEngine {
         let embedding = &Embedding::new(
             request.kernel,
             sample.points(),
-            limits.last_rtol.unwrap_or(request.accuracy.rtol),
+            limits.final_rtol.unwrap_or(request.accuracy.rtol),
         );
         let Some(sources) = self.source_tree(embedding, control)? else { return Ok(()) };
         let tree = &sources.tree;
@@ -159,7 +159,7 @@ impl DualTreeEngine {
             } else {
                 f32::INFINITY
             },
-            may_skip_scoring: polynomial.is_none() && limits.effort.is_none(),
+            may_skip_scoring: polynomial.is_none() && limits.most_openings.is_none(),
             limits,
             control,
         };

@@ -9,16 +9,13 @@ use kde_engine::{
 use kde_kernels::ScaledKernel;
 use kde_tree::TreeKind;
 
-use crate::anytime::Anytime;
+use crate::anytime::{Anytime, LOOSEST_RTOL};
 use crate::bounds::ScoreTolerance;
 use crate::counts::Counts;
 use crate::engine::{DualTreeEngine, WIDEST_SCALE, unknown};
 use crate::problem::Limits;
 use crate::traversal::dual::Traversal;
 use crate::traversal::multi_bandwidth::{MOST_BANDWIDTHS, traverse_bandwidths};
-
-/// The loosest rtol at which a log-likelihood is ever sought.
-const LOOSEST_RTOL: f64 = 0.25;
 
 /// A kernel density estimate that is evaluated by trees. Every value keeps its [`Tolerance`].
 ///
@@ -160,10 +157,10 @@ impl DualTree {
         let request = widest.request(targets, skipped, Scale::Log)?;
         let mut answers = vec![unknown(count, 1); kernels.len()];
         // The frame must keep its digits at the narrowest bandwidth.
-        let last_rtol = Some(request.accuracy.rtol / inverse_scales[inverse_scales.len() - 1]);
+        let final_rtol = Some(request.accuracy.rtol / inverse_scales[inverse_scales.len() - 1]);
         self.sums.engine().each_batch(
             &request,
-            Limits { last_rtol, ..Limits::default() },
+            Limits { final_rtol, ..Limits::default() },
             control,
             &mut |problem, batch| traverse_bandwidths(problem, batch, inverse_scales, &mut answers),
         )?;

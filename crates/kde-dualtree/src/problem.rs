@@ -16,9 +16,9 @@ use crate::statistics::{RequestedMoments, SourceValues, SourceWeights};
 #[derive(Debug, Clone, Copy, Default)]
 pub(crate) struct Limits {
     /// The most nodes that one search opens.
-    pub effort: Option<usize>,
+    pub most_openings: Option<usize>,
     /// A tighter tolerance that later requests will have, so that all can share one frame.
-    pub last_rtol: Option<f64>,
+    pub final_rtol: Option<f64>,
     /// No search starts or opens a node after this.
     pub deadline: Option<Instant>,
 }

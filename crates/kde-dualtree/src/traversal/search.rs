@@ -77,7 +77,7 @@ impl TileSearch {
         self.far_segments_left = frontier.far_segments();
         self.unpruned_run = 0;
         self.unscored_allowance = 0;
-        self.openings_left = problem.limits.effort.unwrap_or(usize::MAX);
+        self.openings_left = problem.limits.most_openings.unwrap_or(usize::MAX);
         self.sums.set_floor(frontier.floor());
         self.enqueue(problem, frontier.near());
         // A visit takes longer with each output, and a regression can have thousands.

@@ -35,8 +35,8 @@ fn exact(sample: &Sample, request: &Request<'_>, target: usize) -> (Vec<f64>, f6
     let mut size = 0.0;
     for (row, z, log, sign) in terms.into_iter().filter(|term| term.2 >= shift - 80.0) {
         let term = sign * (log - shift).exp();
-        outputs[0] = outputs[0] + term;
-        size = size + term.abs();
+        outputs[0] += term;
+        size += term.abs();
         let Term::Moments { channels, moments } = request.term else { continue };
         for (output, moment) in outputs[1..].iter_mut().zip(moments) {
             let power = z.iter().zip(&moment.powers).map(|(z, &n)| z.powi(n.into()));
