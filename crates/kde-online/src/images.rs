@@ -5,18 +5,18 @@ use kde_engine::online::{Need, Reading};
 use kde_kernels::ScaledKernel;
 use kde_multipole::Window;
 
-use super::summaries::{Goal, Summaries};
+use kde_planner::online::{OnlineQuery, OnlinePlanner};
 use kde_folding::Ladder;
 use kde_space::{Edge, Space, check_image_count, for_each_choice};
 
 /// The share of rtol that each reading may be off by, relative to itself.
-pub(super) const OWN_SHARE: f64 = 0.8;
+pub(crate) const OWN_SHARE: f64 = 0.8;
 /// The share that is spare for the images' absolute errors, and for the images that are left out.
 const SPARE_SHARE: f64 = 0.15;
 const LEFT_OUT_PART: f64 = 0.25;
 
 #[derive(Debug, Clone)]
-pub(super) struct Images {
+pub(crate) struct TargetImages {
     edges: Vec<Edge>,
     /// For rows anywhere in the domain, of weight 1 in all.
     ladder: Ladder,
@@ -28,7 +28,7 @@ pub(super) struct Images {
     last: Option<(Reading, Reading)>,
 }
 
-impl Images {
+impl TargetImages {
     /// `None` if no axis has images. A regression has none at a bound, as a fitted one has not.
     pub fn new(space: &Space, kernel: &ScaledKernel, window: &Window) -> Option<Self> {
         let imaged = |&edge: &Edge| match edge {
@@ -62,21 +62,21 @@ impl Images {
         self.lost[axis] * (1.0 - own_share).abs().min(1.0)
     }
 
-    /// As [`Summaries::read`], for a target within the edges.
+    /// As [`OnlinePlanner::read`], for a target within the edges.
     pub fn read(
         &mut self,
-        summaries: &mut Summaries,
+        planner: &mut OnlinePlanner,
         window: &mut Window,
         target: &[f64],
-        goal: Goal,
+        query: OnlineQuery,
     ) -> Result<(Reading, f64)> {
-        let rtol = OWN_SHARE * goal.need.rtol;
-        let atol = 0.5 * goal.need.atol;
+        let rtol = OWN_SHARE * query.need.rtol;
+        let atol = 0.5 * query.need.atol;
         let (mut total, centre) =
-            summaries.read(window, target, Goal { need: Need { rtol, atol }, ..goal });
+            planner.read(window, target, OnlineQuery { need: Need { rtol, atol }, ..query });
         let own = total;
         let least = (total.sum.abs() - total.bound).max(0.0);
-        let log_spare = ((SPARE_SHARE * goal.need.rtol).max(1e-15) * least).ln() + total.log_unit;
+        let log_spare = ((SPARE_SHARE * query.need.rtol).max(1e-15) * least).ln() + total.log_unit;
         // A sum of exactly 0 gives no yardstick, and then all that a float can hold is taken.
         let log_spare =
             Some(log_spare.max(atol.ln())).filter(|log| log.is_finite()).unwrap_or(-800.0);
@@ -101,7 +101,7 @@ impl Images {
         let mut is_image = false;
         for_each_choice(&self.lists, &mut self.image, |image| {
             if std::mem::replace(&mut is_image, true) {
-                let (part, own_centre) = summaries.read(window, image, Goal { need, ..goal });
+                let (part, own_centre) = planner.read(window, image, OnlineQuery { need, ..query });
                 total = added(
                     total,
                     Reading { weighted: part.weighted + (own_centre - centre) * part.sum, ..part },

@@ -1,6 +1,6 @@
 //! The methods that both on-line models have.
 
-macro_rules! shared_methods {
+macro_rules! common_methods {
     () => {
         /// Removes, for each point, the oldest row with those coordinates. If one is not there, it
         /// fails and changes nothing.
@@ -24,8 +24,8 @@ macro_rules! shared_methods {
         }
 
         /// The set on which it lives.
-        pub fn domain(&self) -> crate::Domain {
-            (&self.0.recipe.space).into()
+        pub fn domain(&self) -> kde_space::Domain {
+            (&self.0.options.space).into()
         }
 
         /// The kernel, with its shape and bandwidth. Fails while a rule waits for rows.
@@ -49,7 +49,7 @@ macro_rules! shared_methods {
 
         /// Changes the control of later calls.
         pub fn set_control(&mut self, control: kde_core::Control) {
-            self.0.summaries.control = control.clone();
+            self.0.planner.control = control.clone();
             self.0.control = control;
         }
 
@@ -79,7 +79,7 @@ macro_rules! shared_methods {
         /// the same release on the same machine, every later call gives the bits that it would
         /// have given on the model that was saved.
         pub fn from_bytes(bytes: &[u8]) -> Result<Self> {
-            super::live::Live::from_bytes(bytes, Self::HAS_RESPONSES).map(Self)
+            crate::stream::Stream::from_bytes(bytes, Self::HAS_RESPONSES).map(Self)
         }
 
         /// Writes a model file. The path holds either the whole model or what it held before.
@@ -95,21 +95,21 @@ macro_rules! shared_methods {
         /// Whether even a call on a few points may take long, since it would build a lattice.
         #[doc(hidden)]
         pub fn may_build_at_length(&self) -> bool {
-            self.0.summaries.may_build_at_length()
+            self.0.planner.may_build_at_length()
         }
 
         /// Whether a query may give a note, which only an observer would hear.
         #[doc(hidden)]
         pub fn may_note(&self) -> bool {
-            self.0.may_tell_of_rounding()
+            self.0.may_note_rounding()
         }
 
         /// Where its readings have come from, and the memory of its rows and summaries.
         #[doc(hidden)]
-        pub fn usage(&self) -> (super::Served, usize) {
-            (self.0.summaries.served, self.0.window.bytes() + self.0.summaries.bytes())
+        pub fn usage(&self) -> (crate::Served, usize) {
+            (self.0.planner.served, self.0.window.bytes() + self.0.planner.bytes())
         }
     };
 }
 
-pub(super) use shared_methods;
+pub(crate) use common_methods;

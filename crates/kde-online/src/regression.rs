@@ -2,21 +2,21 @@
 
 use kde_core::{Points, Result};
 
-use super::OnlineBuilder;
-use super::live::{Arrivals, Live, Value};
-use super::shared::shared_methods;
+use crate::OnlineBuilder;
+use crate::stream::{NewRows, Stream, Quantity};
+use crate::common_methods::common_methods;
 
 /// A Nadaraya–Watson regression whose rows come and go: the mean response, weighted by the kernel.
 ///
 /// Each estimate is within rtol times half the range of the responses that are there. A bandwidth
-/// rule sees only the predictors. In all else it works as an [`OnlineKde`](super::OnlineKde) does.
+/// rule sees only the predictors. In all else it works as an [`OnlineKde`](crate::OnlineKde) does.
 #[derive(Debug, Clone)]
-pub struct OnlineRegression(pub(super) Live);
+pub struct OnlineRegression(pub(crate) Stream);
 
 impl OnlineRegression {
     const HAS_RESPONSES: bool = true;
 
-    /// Starts from the defaults of [`OnlineKde::builder`](super::OnlineKde::builder).
+    /// Starts from the defaults of [`OnlineKde::builder`](crate::OnlineKde::builder).
     pub fn builder() -> OnlineBuilder<Self> {
         OnlineBuilder::default()
     }
@@ -30,13 +30,13 @@ impl OnlineRegression {
         responses: &[f64],
         weights: Option<&[f64]>,
     ) -> Result<()> {
-        self.0.insert(Arrivals { points, weights, responses: Some(responses) })
+        self.0.insert(NewRows { points, weights, responses: Some(responses) })
     }
 
     /// The estimate at each point, or NaN where a compact kernel reaches no row. Fails without
     /// rows, and while a rule waits for them.
     pub fn predict(&mut self, points: Points<'_>) -> Result<Vec<f64>> {
-        self.0.evaluate(points, Value::Mean)
+        self.0.evaluate(points, Quantity::Mean)
     }
 
     /// Adds rows one by one, and gives each one's estimate from the rows before it. That is NaN for
@@ -50,8 +50,8 @@ impl OnlineRegression {
         weights: Option<&[f64]>,
     ) -> Result<Vec<f64>> {
         self.0.evaluate_then_insert(
-            Arrivals { points, weights, responses: Some(responses) },
-            Value::Mean,
+            NewRows { points, weights, responses: Some(responses) },
+            Quantity::Mean,
         )
     }
 
@@ -60,5 +60,12 @@ impl OnlineRegression {
         self.0.window.contents().responses
     }
 
-    shared_methods!();
+    common_methods!();
+}
+
+impl OnlineBuilder<OnlineRegression> {
+    /// A model without rows, of so many predictors. Fails for a kernel that can be negative.
+    pub fn build(&self, dimensions: usize) -> Result<OnlineRegression> {
+        self.stream(dimensions, true).map(OnlineRegression)
+    }
 }

@@ -8,15 +8,16 @@ use kde_engine::Engine;
 use kde_kernels::{Kernel, Shape};
 use kde_multipole::{Ageing, Window};
 
-use super::learning::Recipe;
-use super::live::Live;
-use super::{OnlineKde, OnlineRegression};
-use crate::Domain;
+use crate::warmup::KernelOptions;
+use crate::stream::Stream;
+use kde_space::Domain;
 
 /// A bandwidth matrix of more axes would not fit in memory.
 const MOST_DIMENSIONS: usize = 10_000;
+const DEFAULT_WARMUP: usize = 100;
 
-/// The options of an [`OnlineKde`] or an [`OnlineRegression`]. They are checked by `build`.
+/// The options of an [`OnlineKde`](crate::OnlineKde) or an
+/// [`OnlineRegression`](crate::OnlineRegression). They are checked by `build`.
 #[derive(Debug, Clone)]
 #[must_use]
 pub struct OnlineBuilder<Model> {
@@ -44,7 +45,7 @@ impl<Model> Default for OnlineBuilder<Model> {
             kernel: Kernel::default(),
             shape: Shape::default(),
             domain: Domain::new(),
-            warmup: 100,
+            warmup: DEFAULT_WARMUP,
             serial: Serial::Auto,
             window: None,
             forgetting: None,
@@ -122,7 +123,11 @@ impl<Model> OnlineBuilder<Model> {
         Self { control, ..self }
     }
 
-    fn live(&self, dimensions: usize, has_responses: bool) -> Result<Live> {
+    pub(crate) fn with_atol(self, atol: Option<f64>) -> Self {
+        Self { atol, ..self }
+    }
+
+    pub(crate) fn stream(&self, dimensions: usize, has_responses: bool) -> Result<Stream> {
         if !(1..=MOST_DIMENSIONS).contains(&dimensions) {
             let problem =
                 format!("the dimension is {dimensions}; it must be from 1 to {MOST_DIMENSIONS}");
@@ -131,34 +136,16 @@ impl<Model> OnlineBuilder<Model> {
         let window =
             Window::new(dimensions, has_responses, Ageing::new(self.window, self.forgetting)?);
         let space = self.domain.checked(dimensions)?;
-        let recipe = Recipe {
+        let options = KernelOptions {
             kernel: self.kernel.clone(),
             shape: self.shape,
             adjust: self.adjust,
             serial: self.serial,
             space,
         };
-        let (kernel, warmup) = recipe.start(&self.bandwidth, self.warmup, dimensions)?;
+        let (kernel, warmup) = options.start(&self.bandwidth, self.warmup, dimensions)?;
         let tolerance = Tolerance::new(self.rtol, self.atol)?;
-        Live::new(window, recipe, &kernel, warmup, tolerance, self.engine, self.control.clone())
+        Stream::new(window, options, &kernel, warmup, tolerance, self.engine, self.control.clone())
     }
 }
 
-impl OnlineBuilder<OnlineKde> {
-    /// The absolute tolerance of densities. See [`Tolerance`].
-    pub fn atol(self, atol: impl Into<Option<f64>>) -> Self {
-        Self { atol: atol.into(), ..self }
-    }
-
-    /// A model without rows.
-    pub fn build(&self, dimensions: usize) -> Result<OnlineKde> {
-        self.live(dimensions, false).map(OnlineKde)
-    }
-}
-
-impl OnlineBuilder<OnlineRegression> {
-    /// A model without rows, of so many predictors. Fails for a kernel that can be negative.
-    pub fn build(&self, dimensions: usize) -> Result<OnlineRegression> {
-        self.live(dimensions, true).map(OnlineRegression)
-    }
-}

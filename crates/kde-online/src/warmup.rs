@@ -9,7 +9,7 @@ use kde_space::Space;
 
 /// All that makes a kernel, but for the bandwidth, and where it acts.
 #[derive(Debug, Clone)]
-pub(super) struct Recipe {
+pub(crate) struct KernelOptions {
     pub kernel: Kernel,
     pub shape: Shape,
     pub adjust: f64,
@@ -19,15 +19,15 @@ pub(super) struct Recipe {
 
 /// The first rows, kept for a rule. They are apart from the window, which may be shorter.
 #[derive(Debug, Clone)]
-pub(super) struct Warmup {
+pub(crate) struct Warmup {
     pub rule: Rule,
     pub wanted: usize,
     pub coordinates: Vec<f64>,
     pub weights: Vec<f64>,
 }
 
-impl Recipe {
-    /// The kernel of a given bandwidth. For a rule it is a stand-in, so that bad options show now.
+impl KernelOptions {
+    /// The kernel of a given bandwidth. For a rule it is a placeholder, so that bad options show now.
     pub fn start(
         &self,
         bandwidth: &Bandwidth,
@@ -35,20 +35,20 @@ impl Recipe {
         dimensions: usize,
     ) -> Result<(ScaledKernel, Option<Warmup>)> {
         match bandwidth.given(dimensions)? {
-            Ok(matrix) => Ok((self.with(&matrix)?, None)),
+            Ok(matrix) => Ok((self.kernel_with(&matrix)?, None)),
             Err(_) if wanted < 2 => Err(Error::parameter("the warmup", wanted, "at least 2")),
             Err(rule) => {
-                let stand_in =
-                    self.with(&BandwidthMatrix::from_deviations(&vec![1.0; dimensions])?)?;
+                let placeholder =
+                    self.kernel_with(&BandwidthMatrix::from_deviations(&vec![1.0; dimensions])?)?;
                 Ok((
-                    stand_in,
+                    placeholder,
                     Some(Warmup { rule, wanted, coordinates: Vec::new(), weights: Vec::new() }),
                 ))
             }
         }
     }
 
-    pub fn with(&self, matrix: &BandwidthMatrix) -> Result<ScaledKernel> {
+    pub fn kernel_with(&self, matrix: &BandwidthMatrix) -> Result<ScaledKernel> {
         crate::model::checked_adjust(self.adjust)?;
         ScaledKernel::new(
             self.kernel.clone(),
@@ -94,7 +94,7 @@ impl Warmup {
     }
 
     /// Forgets the last `count` rows that it took.
-    pub fn give_back(&mut self, count: usize, dimensions: usize) {
+    pub fn forget_last(&mut self, count: usize, dimensions: usize) {
         self.weights.truncate(self.weights.len() - count);
         self.coordinates.truncate(self.weights.len() * dimensions);
     }

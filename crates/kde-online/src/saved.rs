@@ -1,18 +1,23 @@
 //! An on-line model as bytes. The options and the rows are the model, and every release reads
-//! them. The state of the summaries comes last, and only its own writer's like can use it.
+//! them. The state of the summaries comes last. Only the release and SIMD level that wrote it
+//! use it, and any other builds the summaries again from the rows.
 
+use kde_core::bytes::{Reader, Writer};
 use kde_core::{Control, Points, Result, simd};
 use kde_multipole::{Ageing, Contents, Window};
 use serde::{Deserialize, Serialize};
 
-use super::learning::{Recipe, Warmup};
-use super::live::Live;
+use crate::warmup::{KernelOptions, Warmup};
+use crate::stream::Stream;
 use kde_store::{
     self as store, Extras, Section, StoredKernel, StoredSpace, StoredTolerance, damaged,
 };
 
+/// The version of the last section's fields. Raise it with any change to them.
+const STATE_LAYOUT: u32 = 2;
+
 #[derive(Serialize, Deserialize)]
-struct Header {
+struct OnlineHeader {
     domain: StoredSpace,
     tolerance: StoredTolerance,
     /// During the warmup, a stand-in.
@@ -31,45 +36,43 @@ struct Header {
 }
 
 /// Another release may lay its state out otherwise, and other vector instructions round otherwise.
-/// A regression's lattice also depends on what its rtol refers to.
-fn this_writer(has_responses: bool) -> String {
-    let yardstick = if has_responses { " half-range" } else { "" };
-    format!("{} {}{yardstick}", env!("CARGO_PKG_VERSION"), simd::best_name())
+fn this_writer() -> String {
+    format!("{} layout {STATE_LAYOUT} {}", env!("CARGO_PKG_VERSION"), simd::best_name())
 }
 
 fn kind(has_responses: bool) -> &'static str {
     if has_responses { "online-regression" } else { "online-density" }
 }
 
-impl Live {
-    pub(super) fn to_bytes(&self) -> Result<Vec<u8>> {
+impl Stream {
+    pub(crate) fn to_bytes(&self) -> Result<Vec<u8>> {
         let rows = self.window.contents();
         let ageing = self.window.ageing();
         let warmup = self.warmup.as_ref();
-        let header = Header {
-            domain: StoredSpace::new(&self.recipe.space),
+        let header = OnlineHeader {
+            domain: StoredSpace::new(&self.options.space),
             tolerance: StoredTolerance::new(self.tolerance()),
-            kernel: StoredKernel::new(self.summaries.reader.kernel())?,
-            shape: self.recipe.shape.to_string(),
-            adjust: self.recipe.adjust,
+            kernel: StoredKernel::new(self.planner.reader.kernel())?,
+            shape: self.options.shape.to_string(),
+            adjust: self.options.adjust,
             engine: self.engine.to_string(),
             window: ageing.window(),
             forgetting: ageing.forgetting(),
             weight_unit: rows.unit,
             warmup: warmup.map(|warmup| (warmup.rule.to_string(), warmup.wanted)),
-            state_of: this_writer(self.window.has_responses()),
+            state_of: this_writer(),
         };
-        let mut state = Vec::new();
-        self.window.write_state(&mut state);
-        self.summaries.write_state(&mut state);
-        let first = warmup.into_iter().flat_map(|warmup| [&warmup.coordinates, &warmup.weights]);
+        let mut state = Writer::default();
+        self.window.save_state(&mut state);
+        self.planner.save_state(&mut state);
+        let state = state.into_bytes();
+        let warmup_rows = warmup.into_iter().flat_map(|warmup| [&warmup.coordinates, &warmup.weights]);
         let sections = [&rows.coordinates, &rows.weights, &rows.responses, &rows.ages]
             .into_iter()
-            .chain(first)
-            .chain([&state]);
-        let sections: Vec<_> = sections.map(|floats| Section::Floats(floats)).collect();
+            .chain(warmup_rows);
+        let sections: Vec<_> = sections.map(|floats| Section::Floats(floats)).chain([Section::Bytes(&state)]).collect();
         // Once the bandwidth is learnt, the order of the rows no longer matters.
-        let extras = warmup.map(|_| Extras::default().with_serial(self.recipe.serial));
+        let extras = warmup.map(|_| Extras::default().with_serial(self.options.serial));
         store::seal_with(
             kind(self.window.has_responses()),
             &header,
@@ -78,8 +81,8 @@ impl Live {
         )
     }
 
-    pub(super) fn from_bytes(bytes: &[u8], has_responses: bool) -> Result<Self> {
-        let (header, mut sections): (Header, _) = store::open(bytes, kind(has_responses))?;
+    pub(crate) fn from_bytes(bytes: &[u8], has_responses: bool) -> Result<Self> {
+        let (header, mut sections): (OnlineHeader, _) = store::open(bytes, kind(has_responses))?;
         let kernel = header.kernel.restore()?;
         let contents = Contents {
             coordinates: sections.floats()?,
@@ -107,7 +110,7 @@ impl Live {
             return Err(damaged("its parts differ in dimension"));
         }
         let shape = header.shape.parse().map_err(damaged)?;
-        let recipe = Recipe {
+        let options = KernelOptions {
             kernel: kernel.kernel().clone(),
             shape,
             adjust: header.adjust,
@@ -116,21 +119,25 @@ impl Live {
         };
         let tolerance = header.tolerance.restore()?;
         let engine = header.engine.parse().map_err(damaged)?;
-        let mut live =
-            Self::new(window, recipe, &kernel, warmup, tolerance, engine, Control::new())
+        let mut stream =
+            Self::new(window, options, &kernel, warmup, tolerance, engine, Control::new())
                 .map_err(damaged)?;
-        if header.state_of != this_writer(has_responses)
-            || live.resume(&sections.floats()?).is_none()
+        if header.state_of != this_writer()
+            || stream.resume(sections.bytes()?).is_err()
         {
-            live.summaries.review(&mut live.window);
+            stream.planner.review(&mut stream.window);
         }
-        Ok(live)
+        Ok(stream)
     }
 
     /// Changes nothing unless the whole state fits the rows.
-    fn resume(&mut self, mut state: &[f64]) -> Option<()> {
-        let window = self.window.with_state(&mut state)?;
-        let summaries = self.summaries.clone().with_state(&window, &mut state)?;
-        state.is_empty().then(|| (self.window, self.summaries) = (window, summaries))
+    fn resume(&mut self, state: &[u8]) -> Result<()> {
+        let mut state = Reader::new(state);
+        let window = self.window.restore_state(&mut state)?;
+        let planner = self.planner.clone().restore_state(&window, &mut state)?;
+        state.finish()?;
+        self.window = window;
+        self.planner = planner;
+        Ok(())
     }
 }

@@ -1,4 +1,5 @@
-//! What the on-line density and the on-line regression share.
+//! What the on-line density and the on-line regression share: rows are checked and put in the
+//! kernel's coordinates on the way in, and sums become values in the user's on the way out.
 
 use std::borrow::Cow;
 
@@ -9,9 +10,9 @@ use kde_engine::{Engine, Scale};
 use kde_kernels::ScaledKernel;
 use kde_multipole::Window;
 
-use super::images::Images;
-use super::learning::{Recipe, Warmup};
-use super::summaries::{Goal, HALF_RANGE, Summaries};
+use crate::images::TargetImages;
+use crate::warmup::{KernelOptions, Warmup};
+use kde_planner::online::{OnlineQuery, HALF_RANGE, OnlinePlanner};
 use kde_space::{Rounded, Rounding, Space};
 
 /// No float above 0 has a log of a larger size.
@@ -19,47 +20,49 @@ const LARGEST_LOG: f64 = 745.0;
 
 /// The value that is wanted at each point.
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub(super) enum Value {
+pub(crate) enum Quantity {
     Density(Scale),
     Mean,
 }
 
 /// New rows.
 #[derive(Debug, Clone, Copy)]
-pub(super) struct Arrivals<'a> {
+pub(crate) struct NewRows<'a> {
     pub points: Points<'a>,
     pub weights: Option<&'a [f64]>,
     pub responses: Option<&'a [f64]>,
 }
 
+/// The state of either model.
 #[derive(Debug, Clone)]
-pub(super) struct Live {
+pub(crate) struct Stream {
     /// Its rows are in the coordinates in which the kernel acts.
     pub window: Window,
+    /// Whether the kernel acts on the user's own coordinates, which spares each call a check of the axes.
     is_open: bool,
-    images: Option<Images>,
+    images: Option<TargetImages>,
     /// `None` if no rounding of a log or an image can show at this bandwidth.
     rounding: Option<Rounding>,
-    has_told_of_rounding: bool,
-    /// During the warmup they have a stand-in for the kernel, and only the direct sum.
-    pub summaries: Summaries,
-    pub recipe: Recipe,
+    has_noted_rounding: bool,
+    /// During the warmup it has a placeholder for the kernel, and only the direct sum.
+    pub planner: OnlinePlanner,
+    pub options: KernelOptions,
     pub warmup: Option<Warmup>,
     pub engine: Engine,
     pub control: Control,
 }
 
-impl Live {
+impl Stream {
     pub fn new(
         window: Window,
-        recipe: Recipe,
+        options: KernelOptions,
         kernel: &ScaledKernel,
         warmup: Option<Warmup>,
         tolerance: Tolerance,
         engine: Engine,
         control: Control,
     ) -> Result<Self> {
-        if recipe.space.is_sphere() {
+        if options.space.is_sphere() {
             return Err(Error::unsupported(
                 "an on-line model cannot live on the sphere; use a period for the longitude",
             ));
@@ -67,21 +70,21 @@ impl Live {
         if window.has_responses() {
             expect_positive(kernel, "a regression cannot use")?;
         }
-        let mut summaries = Summaries::new(&window, kernel, tolerance, engine, &control)?;
+        let mut planner = OnlinePlanner::new(&window, kernel, tolerance, engine, &control)?;
         if warmup.is_some() {
-            summaries = Summaries::new(&window, kernel, tolerance, Engine::Direct, &control)?;
+            planner = OnlinePlanner::new(&window, kernel, tolerance, Engine::Direct, &control)?;
         }
-        let is_open = recipe.space.is_open();
-        let images = Images::new(&recipe.space, kernel, &window);
-        let rounding = rounding_to_watch(&recipe.space, kernel, tolerance);
+        let is_open = options.space.is_open();
+        let images = TargetImages::new(&options.space, kernel, &window);
+        let rounding = rounding_to_watch(&options.space, kernel, tolerance);
         Ok(Self {
             window,
             is_open,
             images,
             rounding,
-            has_told_of_rounding: false,
-            summaries,
-            recipe,
+            has_noted_rounding: false,
+            planner,
+            options,
             warmup,
             engine,
             control,
@@ -91,33 +94,33 @@ impl Live {
     pub fn kernel(&self) -> Result<&ScaledKernel> {
         match &self.warmup {
             Some(warmup) => Err(warmup.unfinished()),
-            None => Ok(self.summaries.reader.kernel()),
+            None => Ok(self.planner.reader.kernel()),
         }
     }
 
     pub fn tolerance(&self) -> Tolerance {
-        self.summaries.reader.tolerance()
+        self.planner.reader.tolerance()
     }
 
     /// Whether a query may yet give a note on rounding.
-    pub fn may_tell_of_rounding(&self) -> bool {
-        self.rounding.is_some() && !self.has_told_of_rounding
+    pub fn may_note_rounding(&self) -> bool {
+        self.rounding.is_some() && !self.has_noted_rounding
     }
 
     pub fn set_bandwidth(&mut self, bandwidth: &Bandwidth) -> Result<()> {
         let kernel = match bandwidth.given(self.window.dimensions())? {
-            Ok(matrix) => self.recipe.with(&matrix)?,
+            Ok(matrix) => self.options.kernel_with(&matrix)?,
             Err(rule) => {
                 let rows = self.window.contents();
                 let coordinates = self.in_users_coordinates(rows.coordinates);
                 let points = Points::trusted(&coordinates, self.window.dimensions());
-                self.recipe.learn(rule, points, &rows.weights, &self.control)?
+                self.options.learn(rule, points, &rows.weights, &self.control)?
             }
         };
         self.adopt(&kernel)
     }
 
-    pub fn insert(&mut self, rows: Arrivals<'_>) -> Result<()> {
+    pub fn insert(&mut self, rows: NewRows<'_>) -> Result<()> {
         let placed = self.placed_rows(rows.points)?;
         self.window.admit(rows.points, rows.weights, rows.responses)?;
         self.warm_up(rows, rows.points.len())?;
@@ -125,33 +128,33 @@ impl Live {
             self.check_before(rows, row)?;
             self.push(rows, row, point);
         }
-        self.summaries.review(&mut self.window);
+        self.planner.review(&mut self.window);
         Ok(())
     }
 
     pub fn remove(&mut self, points: Points<'_>) -> Result<()> {
         let placed = self.placed_rows(points)?;
-        self.window.remove(Points::trusted(&placed, points.dimensions()), &mut self.summaries)?;
-        self.summaries.review(&mut self.window);
+        self.window.remove(Points::trusted(&placed, points.dimensions()), &mut self.planner)?;
+        self.planner.review(&mut self.window);
         Ok(())
     }
 
-    pub fn evaluate(&mut self, points: Points<'_>, value: Value) -> Result<Vec<f64>> {
+    pub fn evaluate(&mut self, points: Points<'_>, quantity: Quantity) -> Result<Vec<f64>> {
         points.expect_dimensions(self.window.dimensions())?;
-        self.expect_value(value)?;
+        self.expect_value(quantity)?;
         self.kernel()?;
         self.window.expect_rows()?;
         let mut values = Vec::with_capacity(points.len());
         for point in self.placed(points).chunks_exact(points.dimensions()) {
             self.control.check()?;
-            values.push(self.value_at(point, value)?);
+            values.push(self.value_at(point, quantity)?);
         }
-        Ok(self.in_users_units(points, values, value))
+        Ok(self.in_users_units(points, values, quantity))
     }
 
     /// Each row's value under the rows before it, or NaN where there is none.
-    pub fn evaluate_then_insert(&mut self, rows: Arrivals<'_>, value: Value) -> Result<Vec<f64>> {
-        self.expect_value(value)?;
+    pub fn evaluate_then_insert(&mut self, rows: NewRows<'_>, quantity: Quantity) -> Result<Vec<f64>> {
+        self.expect_value(quantity)?;
         let placed = self.placed_rows(rows.points)?;
         self.window.admit(rows.points, rows.weights, rows.responses)?;
         let unanswered = self.warmup.as_ref().map_or(0, Warmup::missing).min(rows.points.len());
@@ -160,12 +163,12 @@ impl Live {
         for (row, point) in placed.chunks_exact(self.window.dimensions()).enumerate() {
             self.check_before(rows, row)?;
             let has_value = row >= unanswered && self.window.total_weight() > 0.0;
-            let found = if has_value { self.value_at(point, value) } else { Ok(f64::NAN) };
+            let found = if has_value { self.value_at(point, quantity) } else { Ok(f64::NAN) };
             values.push(found.map_err(|error| error.at_row(row))?);
             self.push(rows, row, point);
-            self.summaries.review(&mut self.window);
+            self.planner.review(&mut self.window);
         }
-        Ok(self.in_users_units(rows.points, values, value))
+        Ok(self.in_users_units(rows.points, values, quantity))
     }
 
     pub fn nearest(&mut self, point: &[f64], count: usize) -> Result<Vec<f64>> {
@@ -177,13 +180,14 @@ impl Live {
 
     pub fn in_users_coordinates(&self, mut rows: Vec<f64>) -> Vec<f64> {
         let axes = (0..self.window.dimensions()).cycle();
-        rows.iter_mut().zip(axes).for_each(|(x, axis)| *x = self.recipe.space.to_user(axis, *x));
+        rows.iter_mut().zip(axes).for_each(|(x, axis)| *x = self.options.space.to_user(axis, *x));
         rows
     }
 
+    /// The points in the kernel's coordinates.
     #[inline]
     fn placed<'a>(&self, points: Points<'a>) -> Cow<'a, [f64]> {
-        if self.is_open { points.coordinates().into() } else { self.recipe.space.place_all(points) }
+        if self.is_open { points.coordinates().into() } else { self.options.space.place_all(points) }
     }
 
     /// As [`Self::placed`], for rows, which must lie in the domain.
@@ -191,19 +195,19 @@ impl Live {
     fn placed_rows<'a>(&self, points: Points<'a>) -> Result<Cow<'a, [f64]>> {
         points.expect_dimensions(self.window.dimensions())?;
         if !self.is_open {
-            self.recipe.space.check_rows(points, None)?;
+            self.options.space.check_rows(points, None)?;
         }
         Ok(self.placed(points))
     }
 
     /// Outside the domain a density is 0, and a mean does not exist.
     #[inline]
-    fn in_users_units(&self, points: Points<'_>, mut values: Vec<f64>, value: Value) -> Vec<f64> {
-        let space = &self.recipe.space;
-        match value {
+    fn in_users_units(&self, points: Points<'_>, mut values: Vec<f64>, quantity: Quantity) -> Vec<f64> {
+        let space = &self.options.space;
+        match quantity {
             _ if self.is_open => {}
-            Value::Density(scale) => space.rescale(points, &mut values, scale),
-            Value::Mean => {
+            Quantity::Density(scale) => space.rescale(points, &mut values, scale),
+            Quantity::Mean => {
                 let is_outside =
                     |point: &[f64]| (0..).zip(point).any(|(axis, &x)| !space.contains(axis, x));
                 points
@@ -216,76 +220,77 @@ impl Live {
         values
     }
 
-    fn expect_value(&self, value: Value) -> Result<()> {
-        match value {
-            Value::Density(Scale::Log) => {
-                expect_positive(self.summaries.reader.kernel(), "there is no log density with")
+    fn expect_value(&self, quantity: Quantity) -> Result<()> {
+        match quantity {
+            Quantity::Density(Scale::Log) => {
+                expect_positive(self.planner.reader.kernel(), "there is no log density with")
             }
             _ => Ok(()),
         }
     }
 
+    /// The density, its log or the mean response at a point in the kernel's coordinates.
     #[inline]
-    fn value_at(&mut self, placed: &[f64], value: Value) -> Result<f64> {
+    fn value_at(&mut self, placed: &[f64], quantity: Quantity) -> Result<f64> {
         let window = &mut self.window;
-        let summaries = &mut self.summaries;
-        let mut need = match value {
-            Value::Density(scale) => summaries.reader.need(window, scale),
-            Value::Mean => {
-                Need { rtol: HALF_RANGE * summaries.reader.tolerance().rtol(), atol: 0.0 }
+        let planner = &mut self.planner;
+        let mut need = match quantity {
+            Quantity::Density(scale) => planner.reader.need(window, scale),
+            Quantity::Mean => {
+                Need { rtol: HALF_RANGE * planner.reader.tolerance().rtol(), atol: 0.0 }
             }
         };
         if need.atol > 0.0 && !self.is_open {
-            need.atol = (need.atol * self.recipe.space.log_stretch(placed).exp()).min(f64::MAX);
+            need.atol = (need.atol * self.options.space.log_stretch(placed).exp()).min(f64::MAX);
         }
-        let goal = Goal { need, is_mean: value == Value::Mean };
+        let query = OnlineQuery { need, is_mean: quantity == Quantity::Mean };
         let (reading, centre) = match &mut self.images {
-            Some(images) => images.read(summaries, window, placed, goal)?,
-            None => summaries.read(window, placed, goal),
+            Some(images) => images.read(planner, window, placed, query)?,
+            None => planner.read(window, placed, query),
         };
         if let Some(rounding) = &self.rounding {
             for (axis, &u) in placed.iter().enumerate() {
                 let image = self.images.as_ref().map_or(0.0, |images| images.shift(axis));
                 // A value of 0 or less is placed at the log of the least float, and has no density.
-                let has_log = self.recipe.space.axes()[axis].is_log && u > f64::from_bits(1).ln();
+                let has_log = self.options.space.axes()[axis].is_log && u > f64::from_bits(1).ln();
                 let note = match has_log {
                     true => rounding.judge(Rounded::Log, axis, f64::EPSILON * u.abs())?,
                     false => rounding.judge(Rounded::Image, axis, image)?,
                 };
-                if let Some(note) = note.filter(|_| !self.has_told_of_rounding) {
+                if let Some(note) = note.filter(|_| !self.has_noted_rounding) {
                     self.control.note(&note);
-                    self.has_told_of_rounding = true;
+                    self.has_noted_rounding = true;
                 }
             }
         }
-        Ok(match value {
-            Value::Density(scale) => summaries.reader.finish(window, reading, scale),
-            Value::Mean => centre + reading.weighted / reading.sum,
+        Ok(match quantity {
+            Quantity::Density(scale) => planner.reader.finish(window, reading, scale),
+            Quantity::Mean => centre + reading.weighted / reading.sum,
         })
     }
 
     /// Fails once the work is cancelled. The model then has only the rows before `row`.
     #[inline]
-    fn check_before(&mut self, rows: Arrivals<'_>, row: usize) -> Result<()> {
+    fn check_before(&mut self, rows: NewRows<'_>, row: usize) -> Result<()> {
         self.control.check().map_err(|error| {
             // A warmup that is still there has taken all the rows of this call.
             if let Some(warmup) = &mut self.warmup {
-                warmup.give_back(rows.points.len() - row, rows.points.dimensions());
+                warmup.forget_last(rows.points.len() - row, rows.points.dimensions());
             }
             error.at_row(row)
         })
     }
 
     #[inline]
-    fn push(&mut self, rows: Arrivals<'_>, row: usize, placed: &[f64]) {
+    fn push(&mut self, rows: NewRows<'_>, row: usize, placed: &[f64]) {
         let weight = rows.weights.map_or(1.0, |weights| weights[row]);
         let response = rows.responses.map_or(0.0, |responses| responses[row]);
-        self.window.push(placed, weight, response, &mut self.summaries);
+        self.window.push(placed, weight, response, &mut self.planner);
     }
 
     /// Shows the first `count` rows to the rule. If the rule fails, nothing has changed.
     #[inline]
-    fn warm_up(&mut self, rows: Arrivals<'_>, count: usize) -> Result<()> {
+    fn warm_up(&mut self, rows: NewRows<'_>, count: usize) -> Result<()> {
         let Some(warmup) = &mut self.warmup else { return Ok(()) };
         if count < warmup.missing() {
             warmup.take(rows.points.slice(0..count), rows.weights);
@@ -294,20 +299,21 @@ impl Live {
         let mut all = warmup.clone();
         all.take(rows.points.slice(0..count), rows.weights);
         let points = Points::trusted(&all.coordinates, self.window.dimensions());
-        let kernel = self.recipe.learn(all.rule, points, &all.weights, &self.control)?;
+        let kernel = self.options.learn(all.rule, points, &all.weights, &self.control)?;
         self.adopt(&kernel)
     }
 
+    /// Goes on with the same rows under another kernel.
     fn adopt(&mut self, kernel: &ScaledKernel) -> Result<()> {
-        let mut summaries =
-            Summaries::new(&self.window, kernel, self.tolerance(), self.engine, &self.control)?;
-        summaries.inherit(&mut self.summaries);
-        self.summaries = summaries;
+        let mut planner =
+            OnlinePlanner::new(&self.window, kernel, self.tolerance(), self.engine, &self.control)?;
+        planner.inherit(&mut self.planner);
+        self.planner = planner;
         self.warmup = None;
-        self.images = Images::new(&self.recipe.space, kernel, &self.window);
-        self.rounding = rounding_to_watch(&self.recipe.space, kernel, self.tolerance());
-        self.has_told_of_rounding = false;
-        self.summaries.review(&mut self.window);
+        self.images = TargetImages::new(&self.options.space, kernel, &self.window);
+        self.rounding = rounding_to_watch(&self.options.space, kernel, self.tolerance());
+        self.has_noted_rounding = false;
+        self.planner.review(&mut self.window);
         Ok(())
     }
 }

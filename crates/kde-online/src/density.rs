@@ -3,28 +3,29 @@
 use kde_core::{Points, Result, Tolerance};
 use kde_engine::Scale;
 
-use super::OnlineBuilder;
-use super::live::{Arrivals, Live, Value};
-use super::shared::shared_methods;
+use crate::OnlineBuilder;
+use crate::stream::{NewRows, Stream, Quantity};
+use crate::common_methods::common_methods;
 
 /// A density estimate whose rows come and go. Every value keeps its [`Tolerance`] for the rows that
 /// are there, however many have been there before.
 ///
 /// ```
-/// use kde_estimators::{OnlineKde, Points};
+/// use kde_core::Points;
+/// use kde_online::OnlineKde;
 ///
 /// let mut live = OnlineKde::builder().bandwidth(0.5).window(3).build(1)?;
 /// let readings = Points::from_values(&[1.0, 1.2, 0.9, 1.1, 9.0])?;
 /// let scores = live.log_density_then_insert(readings, None)?;
 /// assert!(scores[0].is_nan() && scores[3] > -1.0 && scores[4] < -100.0);
 /// assert_eq!(live.data(), [0.9, 1.1, 9.0]);
-/// # Ok::<(), kde_estimators::Error>(())
+/// # Ok::<(), kde_core::Error>(())
 /// ```
 ///
 /// Queries take `&mut self`, since the model builds what they turn out to need. The same calls in
 /// the same order give the same bits.
 #[derive(Debug, Clone)]
-pub struct OnlineKde(pub(super) Live);
+pub struct OnlineKde(pub(crate) Stream);
 
 impl OnlineKde {
     const HAS_RESPONSES: bool = false;
@@ -39,17 +40,17 @@ impl OnlineKde {
     ///
     /// If it is cancelled, the rows before the error's have been added.
     pub fn insert(&mut self, points: Points<'_>, weights: Option<&[f64]>) -> Result<()> {
-        self.0.insert(Arrivals { points, weights, responses: None })
+        self.0.insert(NewRows { points, weights, responses: None })
     }
 
     /// The density at each point. Fails without rows, and while a rule waits for them.
     pub fn density(&mut self, points: Points<'_>) -> Result<Vec<f64>> {
-        self.0.evaluate(points, Value::Density(Scale::Plain))
+        self.0.evaluate(points, Quantity::Density(Scale::Plain))
     }
 
     /// The log of the density. It is finite wherever the exact log is.
     pub fn log_density(&mut self, points: Points<'_>) -> Result<Vec<f64>> {
-        self.0.evaluate(points, Value::Density(Scale::Log))
+        self.0.evaluate(points, Quantity::Density(Scale::Log))
     }
 
     /// Adds rows one by one, and gives each one's density under the rows before it. That is NaN for
@@ -62,8 +63,8 @@ impl OnlineKde {
         weights: Option<&[f64]>,
     ) -> Result<Vec<f64>> {
         self.0.evaluate_then_insert(
-            Arrivals { points, weights, responses: None },
-            Value::Density(Scale::Plain),
+            NewRows { points, weights, responses: None },
+            Quantity::Density(Scale::Plain),
         )
     }
 
@@ -74,8 +75,8 @@ impl OnlineKde {
         weights: Option<&[f64]>,
     ) -> Result<Vec<f64>> {
         self.0.evaluate_then_insert(
-            Arrivals { points, weights, responses: None },
-            Value::Density(Scale::Log),
+            NewRows { points, weights, responses: None },
+            Quantity::Density(Scale::Log),
         )
     }
 
@@ -84,5 +85,18 @@ impl OnlineKde {
         self.0.tolerance()
     }
 
-    shared_methods!();
+    common_methods!();
 }
+
+impl OnlineBuilder<OnlineKde> {
+    /// The absolute tolerance of densities. See [`Tolerance`].
+    pub fn atol(self, atol: impl Into<Option<f64>>) -> Self {
+        self.with_atol(atol.into())
+    }
+
+    /// A model without rows.
+    pub fn build(&self, dimensions: usize) -> Result<OnlineKde> {
+        self.stream(dimensions, false).map(OnlineKde)
+    }
+}
+
