@@ -2,6 +2,7 @@
 
 mod codegen;
 mod combinations;
+mod costs;
 mod fuzz;
 mod race;
 mod replicate;
@@ -23,6 +24,8 @@ enum Task {
     Replicate(replicate::Arguments),
     /// Write a readable copy of the generated series operators.
     Codegen(codegen::Arguments),
+    /// Time the engines, and fit the prices of their cost models.
+    Costs(costs::Arguments),
     /// Feed seeded, mutated input to the readers and parsers.
     Fuzz(fuzz::Arguments),
     /// Hold seeded, random combinations of options and calls to a brute-force sum.
@@ -39,6 +42,7 @@ fn main() -> ExitCode {
         Task::Race(arguments) => race::run(&arguments),
         Task::Replicate(arguments) => replicate::run(&arguments),
         Task::Codegen(arguments) => codegen::run(&arguments),
+        Task::Costs(arguments) => costs::run(&arguments),
         Task::Fuzz(arguments) => fuzz::run(&arguments),
         Task::Combinations(arguments) => combinations::run(&arguments),
     };

@@ -6,6 +6,7 @@ use std::time::{Duration, Instant};
 
 use kde::{At, Bandwidth, BandwidthMatrix, Control, Engine, Event, Grid, Kde, Points, Rule};
 use kde_benches::one_thread;
+use kde_core::{Plan, Role};
 
 use super::cell::{Cell, Place};
 
@@ -28,12 +29,12 @@ impl<'a> Job<'a> {
 
     /// The engine that `auto` takes.
     pub fn choice(&self) -> Engine {
-        self.plan(Engine::Auto).unwrap().split(' ').next().unwrap().parse().unwrap()
+        self.plan(Engine::Auto).unwrap().engine
     }
 
     /// The engine's own forecast in ms, unless it declines.
     pub fn predicted(&self, engine: Engine) -> Option<f64> {
-        self.plan(engine)?.trim_end_matches(')').rsplit(' ').next()?.parse().ok()
+        Some(self.plan(engine)?.cost() / 1e6)
     }
 
     /// The best of a few runs, or `None` if the first passes the limit.
@@ -117,17 +118,16 @@ impl<'a> Job<'a> {
             .unwrap()
     }
 
-    /// The words of the plan. The work is cancelled as soon as they are heard.
-    fn plan(&self, engine: Engine) -> Option<String> {
+    /// The plan, unless the engine declines. The work is cancelled as soon as that is known.
+    fn plan(&self, engine: Engine) -> Option<Plan> {
         let heard = Arc::new(Mutex::new(None));
         let control = one_thread();
         let slot = heard.clone();
         let flag = control.clone();
         let control = control.observer(move |event| {
-            if let Event::Explanation(words) = event
-                && let Some(plan) = words.strip_prefix("engine: ")
+            if let Event::Plan(plan) = event && plan.role == Role::First
             {
-                *slot.lock().unwrap() = Some(plan.to_owned());
+                *slot.lock().unwrap() = Some(plan.clone());
                 flag.cancel();
             }
         });

@@ -1,0 +1,109 @@
+//! The planner's choices, checked as data and without a clock.
+
+use std::sync::{Arc, Mutex};
+
+use kde_core::{Certification, Control, Engine, ErrorKind, Event, Grid, Plan, Role, Sample};
+use kde_engine::{Request, RowSums, Sums, Targets};
+use kde_kernels::{BandwidthMatrix, Kernel, Metric, ScaledKernel, Shape};
+use kde_planner::{Planner, long_run_note};
+use kde_testkit::Hard;
+
+#[derive(Debug, Clone, Copy)]
+enum Place {
+    Rows,
+    OnePoint,
+    Grid,
+}
+
+fn planner(rows: usize, d: usize, forced: Engine) -> Planner {
+    let scene = Hard::Normal.scene(rows, d, 1);
+    Planner::new(Arc::new(Sample::new(scene.points(), None).unwrap()), forced)
+}
+
+fn kernel(profile: Kernel, shape: Shape, bandwidth: f64, d: usize) -> ScaledKernel {
+    let bandwidth = BandwidthMatrix::from_deviations(&vec![bandwidth; d]).unwrap();
+    ScaledKernel::new(profile, shape, Metric::Euclidean, bandwidth).unwrap()
+}
+
+#[test]
+fn each_kind_of_request_goes_to_the_engine_that_suits_it() {
+    use Kernel::{Biweight, Epanechnikov, Exponential, Gaussian, Logistic};
+    use Shape::{Product, Radial};
+    #[rustfmt::skip]
+    let table = [
+        // Rows, axes, kernel, shape, bandwidth, targets, rtol, and the engine.
+        (100,     2,  Gaussian,     Radial,  0.3,  Place::Rows,     1e-6, Engine::Direct),
+        (100_000, 2,  Gaussian,     Radial,  0.1,  Place::OnePoint, 1e-6, Engine::Direct),
+        (5_000,   32, Gaussian,     Radial,  1.0,  Place::Rows,     1e-6, Engine::Direct),
+        (20_000,  2,  Gaussian,     Radial,  0.3,  Place::Rows,     0.0,  Engine::Direct),
+        (100_000, 1,  Gaussian,     Radial,  0.1,  Place::Rows,     1e-6, Engine::Nufft),
+        (100_000, 2,  Gaussian,     Radial,  0.1,  Place::Grid,     1e-6, Engine::Nufft),
+        (100_000, 3,  Gaussian,     Radial,  0.2,  Place::Rows,     1e-6, Engine::Nufft),
+        (100_000, 1,  Epanechnikov, Radial,  0.1,  Place::Rows,     0.0,  Engine::Sweep),
+        (100_000, 1,  Exponential,  Radial,  0.1,  Place::Rows,     1e-6, Engine::Sweep),
+        (100_000, 2,  Biweight,     Product, 0.1,  Place::Grid,     1e-6, Engine::Sweep),
+        (100_000, 2,  Epanechnikov, Radial,  0.02, Place::Rows,     1e-6, Engine::DualTree),
+        (100_000, 8,  Gaussian,     Radial,  0.02, Place::Rows,     1e-6, Engine::DualTree),
+        (100_000, 1,  Logistic,     Radial,  0.3,  Place::Rows,     1e-6, Engine::Multipole),
+    ];
+    for (row, (rows, d, profile, shape, bandwidth, place, rtol, expected)) in table.into_iter().enumerate() {
+        let planner = planner(rows, d, Engine::Auto);
+        let points = planner.sample().points();
+        let grid = matches!(place, Place::Grid).then(|| Grid::even(&points.ranges(), &vec![256; d]).unwrap());
+        let targets = match (place, &grid) {
+            (_, Some(grid)) => Targets::Grid(grid),
+            (Place::OnePoint, _) => Targets::Points(points.slice(0..1)),
+            _ => Targets::Sources(points),
+        };
+        let kernel = kernel(profile, shape, bandwidth, d);
+        let plan = planner.plan(&Request::new(&kernel, targets, rtol)).unwrap();
+        assert_eq!(plan.engine, expected, "row {row} of the table: {plan}");
+        let is_no_cheaper = |offer: &Result<f64, _>| !offer.as_ref().is_ok_and(|&cost| cost < plan.cost());
+        assert!(plan.offers.iter().all(|(_, offer)| is_no_cheaper(offer)), "{plan}");
+    }
+}
+
+#[test]
+fn a_forced_engine_goes_first_or_says_why_it_cannot() {
+    let planner = planner(100, 2, Engine::Nufft);
+    let plan = |profile| {
+        let kernel = kernel(profile, Shape::Radial, 0.3, 2);
+        planner.plan(&Request::new(&kernel, Targets::Sources(planner.sample().points()), 1e-6))
+    };
+    assert_eq!(plan(Kernel::Gaussian).unwrap().engine, Engine::Nufft);
+    assert_eq!(plan(Kernel::Tricube).unwrap_err().kind(), ErrorKind::Unsupported);
+}
+
+#[test]
+fn the_observer_hears_the_plan_the_certification_and_the_refiner() {
+    let plans: Arc<Mutex<Vec<Plan>>> = Arc::default();
+    let certifications: Arc<Mutex<Vec<Certification>>> = Arc::default();
+    let heard = (plans.clone(), certifications.clone());
+    let control = Control::new().observer(move |event| match event {
+        Event::Plan(plan) => heard.0.lock().unwrap().push(plan.clone()),
+        Event::Certification(certification) => heard.1.lock().unwrap().push(certification),
+        _ => {}
+    });
+    // Some of the queries lie so far out that no lattice can certify them.
+    let scene = Hard::Normal.scene(2000, 2, 1);
+    let kernel = kernel(Kernel::Gaussian, Shape::Radial, 0.3, 2);
+    let request = Request::new(&kernel, Targets::Points(scene.query_points()), 1e-6);
+    planner(2000, 2, Engine::Nufft).sums(&request, &control).unwrap();
+
+    let plans = plans.lock().unwrap();
+    let steps: Vec<_> = plans.iter().map(|plan| (plan.engine, plan.role)).collect();
+    assert_eq!(steps, [(Engine::Nufft, Role::First), (Engine::Direct, Role::Refiner)]);
+    let first = certifications.lock().unwrap()[0];
+    assert_eq!((first.engine, first.targets), (Engine::Nufft, 60));
+    assert!((20..60).contains(&first.certified), "{first}");
+}
+
+#[test]
+fn only_a_plan_of_hours_gives_a_note() {
+    let scene = Hard::Normal.scene(1, 2, 1);
+    let kernel = kernel(Kernel::Tricube, Shape::Radial, 0.3, 2);
+    let request = Request::new(&kernel, Targets::Points(scene.points()), 1e-6);
+    let hours = |hours: f64| long_run_note(3.6e12 * hours, &request, Engine::Auto);
+    assert_eq!(hours(1.0), None);
+    assert!(hours(5.0).is_some_and(|note| note.contains("5 hours") && note.contains("gaussian")));
+}
