@@ -4,7 +4,7 @@
 
 use kde_core::bytes::{Reader, Writer};
 use kde_core::{Control, Points, Result, simd};
-use kde_multipole::{Ageing, Contents, Window};
+use kde_multipole::{Ageing, WindowContents, Window};
 use serde::{Deserialize, Serialize};
 
 use crate::warmup::{KernelOptions, Warmup};
@@ -84,7 +84,7 @@ impl Stream {
     pub(crate) fn from_bytes(bytes: &[u8], has_responses: bool) -> Result<Self> {
         let (header, mut sections): (OnlineHeader, _) = store::open(bytes, kind(has_responses))?;
         let kernel = header.kernel.restore()?;
-        let contents = Contents {
+        let contents = WindowContents {
             coordinates: sections.floats()?,
             weights: sections.floats()?,
             responses: sections.floats()?,

@@ -10,7 +10,7 @@ use kde_engine::{Engine, Scale};
 use kde_kernels::ScaledKernel;
 use kde_multipole::Window;
 
-use crate::images::TargetImages;
+use crate::images::OnlineFolding;
 use crate::warmup::{KernelOptions, Warmup};
 use kde_planner::online::{OnlineQuery, HALF_RANGE, OnlinePlanner};
 use kde_space::{Rounded, Rounding, Space};
@@ -40,7 +40,7 @@ pub(crate) struct Stream {
     pub window: Window,
     /// Whether the kernel acts on the user's own coordinates, which spares each call a check of the axes.
     is_open: bool,
-    images: Option<TargetImages>,
+    folding: Option<OnlineFolding>,
     /// `None` if no rounding of a log or an image can show at this bandwidth.
     rounding: Option<Rounding>,
     has_noted_rounding: bool,
@@ -62,7 +62,7 @@ impl Stream {
         engine: Engine,
         control: Control,
     ) -> Result<Self> {
-        if options.space.is_sphere() {
+        if !options.space.is_flat() {
             return Err(Error::unsupported(
                 "an on-line model cannot live on the sphere; use a period for the longitude",
             ));
@@ -75,12 +75,12 @@ impl Stream {
             planner = OnlinePlanner::new(&window, kernel, tolerance, Engine::Direct, &control)?;
         }
         let is_open = options.space.is_open();
-        let images = TargetImages::new(&options.space, kernel, &window);
+        let folding = OnlineFolding::new(&options.space, kernel, &window);
         let rounding = rounding_to_watch(&options.space, kernel, tolerance);
         Ok(Self {
             window,
             is_open,
-            images,
+            folding,
             rounding,
             has_noted_rounding: false,
             planner,
@@ -241,18 +241,18 @@ impl Stream {
             }
         };
         if need.atol > 0.0 && !self.is_open {
-            need.atol = (need.atol * self.options.space.log_stretch(placed).exp()).min(f64::MAX);
+            need.atol = (need.atol * self.options.space.log_jacobian(placed).exp()).min(f64::MAX);
         }
         let query = OnlineQuery { need, is_mean: quantity == Quantity::Mean };
-        let (reading, centre) = match &mut self.images {
-            Some(images) => images.read(planner, window, placed, query)?,
+        let (reading, centre) = match &mut self.folding {
+            Some(folding) => folding.read(planner, window, placed, query)?,
             None => planner.read(window, placed, query),
         };
         if let Some(rounding) = &self.rounding {
             for (axis, &u) in placed.iter().enumerate() {
-                let image = self.images.as_ref().map_or(0.0, |images| images.shift(axis));
+                let image = self.folding.as_ref().map_or(0.0, |folding| folding.rounding(axis));
                 // A value of 0 or less is placed at the log of the least float, and has no density.
-                let has_log = self.options.space.axes()[axis].is_log && u > f64::from_bits(1).ln();
+                let has_log = self.options.space.axes()[axis].is_log() && u > f64::from_bits(1).ln();
                 let note = match has_log {
                     true => rounding.judge(Rounded::Log, axis, f64::EPSILON * u.abs())?,
                     false => rounding.judge(Rounded::Image, axis, image)?,
@@ -310,7 +310,7 @@ impl Stream {
         planner.inherit(&mut self.planner);
         self.planner = planner;
         self.warmup = None;
-        self.images = TargetImages::new(&self.options.space, kernel, &self.window);
+        self.folding = OnlineFolding::new(&self.options.space, kernel, &self.window);
         self.rounding = rounding_to_watch(&self.options.space, kernel, self.tolerance());
         self.has_noted_rounding = false;
         self.planner.review(&mut self.window);
@@ -327,7 +327,7 @@ fn rounding_to_watch(
     let rounding = Rounding::new(kernel.bandwidth(), tolerance.rtol());
     let may_show = |axis: usize| {
         let (low, high) = space.edges()[axis].ends();
-        let log = if space.axes()[axis].is_log { LARGEST_LOG } else { 0.0 };
+        let log = if space.axes()[axis].is_log() { LARGEST_LOG } else { 0.0 };
         let mut sizes = [low.abs(), high.abs(), log].into_iter().filter(|size| size.is_finite());
         sizes.any(|size| rounding.shows(axis, f64::EPSILON * size))
     };

@@ -2,9 +2,9 @@
 
 use kde_bandwidth::{Bandwidth, Rule, Serial};
 use kde_core::{Control, Error, ErrorKind, Points, Result};
+use kde_density::{FitOptions, checked_adjust};
 use kde_kernels::{BandwidthMatrix, Kernel, Metric, ScaledKernel, Shape};
 
-use crate::{Kde, KdeBuilder};
 use kde_space::Space;
 
 /// All that makes a kernel, but for the bandwidth, and where it acts.
@@ -49,7 +49,7 @@ impl KernelOptions {
     }
 
     pub fn kernel_with(&self, matrix: &BandwidthMatrix) -> Result<ScaledKernel> {
-        crate::model::checked_adjust(self.adjust)?;
+        checked_adjust(self.adjust)?;
         ScaledKernel::new(
             self.kernel.clone(),
             self.shape,
@@ -66,19 +66,19 @@ impl KernelOptions {
         weights: &[f64],
         control: &Control,
     ) -> Result<ScaledKernel> {
-        let builder = KdeBuilder { cannot_have_counts: true, ..Kde::builder() }
-            .bandwidth(rule)
-            .serial(self.serial)
-            .kernel(self.kernel.clone())
-            .shape(self.shape)
-            .domain((&self.space).into());
-        builder
-            .adjust(self.adjust)
-            .weights(weights)
-            .control(control.clone())
-            .fit(rows)?
-            .kernel()
-            .cloned()
+        let options = FitOptions {
+            bandwidth: Some(rule.into()),
+            adjust: Some(self.adjust),
+            serial: self.serial,
+            kernel: self.kernel.clone(),
+            shape: self.shape,
+            domain: (&self.space).into(),
+            weights: Some(weights),
+            cannot_have_counts: true,
+            control: control.clone(),
+            ..FitOptions::default()
+        };
+        options.fit(rows)?.kernel().cloned()
     }
 }
 

@@ -24,6 +24,9 @@ mod long_run;
 #[cfg(feature = "nufft")]
 #[doc(hidden)]
 pub mod mergeable;
+#[cfg(all(feature = "multipole", feature = "nufft"))]
+#[doc(hidden)]
+pub mod online;
 mod planner;
 
 #[doc(hidden)]

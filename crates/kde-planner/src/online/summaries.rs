@@ -7,7 +7,7 @@ use kde_engine::online::{Centring, Follower, Need, Reading, Row};
 use kde_engine::{Declined, Engine};
 use kde_kernels::ScaledKernel;
 use kde_lattice::{OnlineLattice, OnlineLatticePlan};
-use kde_multipole::{Reader, Tree, Window};
+use kde_multipole::{WindowReader, OnlineTree, Window};
 
 use super::ledger::Ledger;
 use super::prices::{OnlinePrices, RESPONSES_FACTOR, TREE_QUERY, TREE_UPDATE, UNDERFLOW_FACTOR};
@@ -78,7 +78,7 @@ impl OnlineQuery {
 #[derive(Debug, Clone)]
 pub struct OnlinePlanner {
     /// The direct sum, which also holds the kernel and the tolerance.
-    pub reader: Reader,
+    pub reader: WindowReader,
     /// The sums that each method has given.
     pub served: Served,
     /// Cancels a build, and hears of it.
@@ -96,7 +96,7 @@ pub struct OnlinePlanner {
     /// gathered rounding, or the rows have drifted from its origin or its centre of responses.
     stale_lattice_loss: f64,
     may_have_tree: bool,
-    tree: Option<Tree>,
+    tree: Option<OnlineTree>,
     tree_ledger: Ledger,
     /// Whether a subsample of the rows says that a tree would prune well, once that has been asked.
     is_tree_promising: Option<bool>,
@@ -119,7 +119,7 @@ impl OnlinePlanner {
             window.has_responses().then(|| OnlineLatticePlan::new(kernel, HALF_RANGE * rtol));
         let plan = finer.flatten().or_else(|| OnlineLatticePlan::new(kernel, rtol));
         check_forced(engine, kernel, plan.is_some())?;
-        let reader = Reader::new(kernel, tolerance, control)?;
+        let reader = WindowReader::new(kernel, tolerance, control)?;
         let mut rows = 0;
         window.all_rows(|_| {
             rows += 1;
@@ -137,7 +137,7 @@ impl OnlinePlanner {
             lattice_ledger: Ledger::default(),
             is_lattice_untried: true,
             stale_lattice_loss: 0.0,
-            may_have_tree: Tree::serves(kernel) && engine != Engine::Direct,
+            may_have_tree: OnlineTree::serves(kernel) && engine != Engine::Direct,
             tree: None,
             tree_ledger: Ledger::default(),
             is_tree_promising: None,
@@ -155,7 +155,7 @@ impl OnlinePlanner {
     /// The memory of the summaries.
     pub fn bytes(&self) -> usize {
         self.lattice.as_ref().map_or(0, OnlineLattice::bytes)
-            + self.tree.as_ref().map_or(0, Tree::bytes)
+            + self.tree.as_ref().map_or(0, OnlineTree::bytes)
     }
 
     /// Whether the next few calls may build a lattice that takes long.
@@ -234,7 +234,7 @@ impl OnlinePlanner {
     ) -> (Reading, f64) {
         let direct = self.prices.direct_query();
         let build = self.prices.tree_build();
-        let need = |tree: &Tree, window: &mut Window| query.need(window, tree.centring());
+        let need = |tree: &OnlineTree, window: &mut Window| query.need(window, tree.centring());
         if self.tree.as_ref().is_some_and(|tree| need(tree, window).is_none()) {
             self.tree = None;
             self.tree_ledger.record_build(0.0);
@@ -242,7 +242,7 @@ impl OnlinePlanner {
         if self.tree.is_none() && self.wants_tree(window) {
             self.control
                 .explain(|| format!("on-line: a tree of moments follows the {} rows", self.prices.rows));
-            self.tree = Some(Tree::for_sums(window, self.reader.kernel(), &self.control));
+            self.tree = Some(OnlineTree::for_sums(window, self.reader.kernel(), &self.control));
             self.tree_ledger.record_build(TREE_CREDIT * build);
         }
         let (found, spent) =
@@ -316,7 +316,7 @@ impl OnlinePlanner {
             return self.forced == Engine::Multipole;
         }
         let is_promising =
-            || Tree::is_promising(window, self.reader.kernel(), self.reader.tolerance().rtol());
+            || OnlineTree::is_promising(window, self.reader.kernel(), self.reader.tolerance().rtol());
         *self.is_tree_promising.get_or_insert_with(is_promising)
             || self.tree_ledger.covers(UNPROMISING_TREE_THRESHOLD * build)
     }
@@ -343,7 +343,7 @@ fn check_forced(engine: Engine, kernel: &ScaledKernel, has_lattice_plan: bool) -
     let reason = match engine {
         Engine::Auto | Engine::Direct => return Ok(()),
         Engine::Nufft if has_lattice_plan => return Ok(()),
-        Engine::Multipole if Tree::has_series(kernel) => return Ok(()),
+        Engine::Multipole if OnlineTree::has_series(kernel) => return Ok(()),
         Engine::Nufft => {
             "on-line it serves the Gaussian in up to three dimensions, to an rtol of about 1e-9"
         }

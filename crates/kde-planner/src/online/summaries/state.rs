@@ -5,7 +5,7 @@ use kde_core::Result;
 use kde_core::bytes::{Reader, Writer, damaged, require};
 use kde_engine::online::Follower;
 use kde_lattice::OnlineLattice;
-use kde_multipole::{Tree, Window};
+use kde_multipole::{OnlineTree, Window};
 
 use super::{Ledger, OnlinePlanner};
 
@@ -44,7 +44,7 @@ impl OnlinePlanner {
         }
         if state.flag()? {
             require(self.may_have_tree)?;
-            self.tree = Some(Tree::restore_state(window, self.reader.kernel(), &self.control, state)?);
+            self.tree = Some(OnlineTree::restore_state(window, self.reader.kernel(), &self.control, state)?);
         }
         Ok(self)
     }
