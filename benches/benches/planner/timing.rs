@@ -125,7 +125,8 @@ impl<'a> Job<'a> {
         let slot = heard.clone();
         let flag = control.clone();
         let control = control.observer(move |event| {
-            if let Event::Plan(plan) = event && plan.role == Role::First
+            if let Event::Plan(plan) = event
+                && plan.role == Role::First
             {
                 *slot.lock().unwrap() = Some(plan.clone());
                 flag.cancel();

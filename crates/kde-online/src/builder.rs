@@ -8,8 +8,8 @@ use kde_engine::Engine;
 use kde_kernels::{Kernel, Shape};
 use kde_multipole::{Ageing, Window};
 
-use crate::warmup::KernelOptions;
 use crate::stream::Stream;
+use crate::warmup::KernelOptions;
 use kde_space::Domain;
 
 /// A bandwidth matrix of more axes would not fit in memory.
@@ -148,4 +148,3 @@ impl<Model> OnlineBuilder<Model> {
         Stream::new(window, options, &kernel, warmup, tolerance, self.engine, self.control.clone())
     }
 }
-

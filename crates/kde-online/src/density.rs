@@ -4,8 +4,8 @@ use kde_core::{Points, Result, Tolerance};
 use kde_engine::Scale;
 
 use crate::OnlineBuilder;
-use crate::stream::{NewRows, Stream, Quantity};
 use crate::common_methods::common_methods;
+use crate::stream::{NewRows, Quantity, Stream};
 
 /// A density estimate whose rows come and go. Every value keeps its [`Tolerance`] for the rows that
 /// are there, however many have been there before.
@@ -99,4 +99,3 @@ impl OnlineBuilder<OnlineKde> {
         self.stream(dimensions, false).map(OnlineKde)
     }
 }
-

@@ -64,17 +64,20 @@ impl OnlineFolding {
     ) -> Result<(Reading, f64)> {
         let rtol = READING_SHARE * query.need.rtol;
         let atol = 0.5 * query.need.atol;
-        let (own, centre) = planner.read(window, target, OnlineQuery { need: Need { rtol, atol }, ..query });
+        let (own, centre) =
+            planner.read(window, target, OnlineQuery { need: Need { rtol, atol }, ..query });
 
         let least_own = (own.sum.abs() - own.bound).max(0.0);
         let share = (ALLOWANCE_SHARE * query.need.rtol).max(LEAST_ALLOWANCE);
         let log_allowance = ((share * least_own).ln() + own.log_unit).max(atol.ln());
-        let log_allowance = if log_allowance.is_finite() { log_allowance } else { LOG_ALLOWANCE_AT_ZERO };
+        let log_allowance =
+            if log_allowance.is_finite() { log_allowance } else { LOG_ALLOWANCE_AT_ZERO };
         let log_left_out = log_allowance + LEFT_OUT_PART.ln() - window.total_weight().ln();
         let radius = self.cutoffs.radius_for(log_left_out);
         self.images.find(&self.edges, target, |axis| self.cutoffs.region(axis, radius))?;
 
-        let need = Need { rtol, atol: (1.0 - LEFT_OUT_PART) * log_allowance.exp() / self.images.count() };
+        let need =
+            Need { rtol, atol: (1.0 - LEFT_OUT_PART) * log_allowance.exp() / self.images.count() };
         let mut total = own;
         self.images.for_each(|image| {
             let (part, part_centre) = planner.read(window, image, OnlineQuery { need, ..query });

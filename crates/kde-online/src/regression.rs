@@ -3,8 +3,8 @@
 use kde_core::{Points, Result};
 
 use crate::OnlineBuilder;
-use crate::stream::{NewRows, Stream, Quantity};
 use crate::common_methods::common_methods;
+use crate::stream::{NewRows, Quantity, Stream};
 
 /// A Nadaraya–Watson regression whose rows come and go: the mean response, weighted by the kernel.
 ///

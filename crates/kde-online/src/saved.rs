@@ -4,11 +4,11 @@
 
 use kde_core::bytes::{Reader, Writer};
 use kde_core::{Control, Points, Result, simd};
-use kde_multipole::{Ageing, WindowContents, Window};
+use kde_multipole::{Ageing, Window, WindowContents};
 use serde::{Deserialize, Serialize};
 
-use crate::warmup::{KernelOptions, Warmup};
 use crate::stream::Stream;
+use crate::warmup::{KernelOptions, Warmup};
 use kde_store::{
     self as store, Extras, Section, StoredKernel, StoredSpace, StoredTolerance, damaged,
 };
@@ -66,11 +66,15 @@ impl Stream {
         self.window.save_state(&mut state);
         self.planner.save_state(&mut state);
         let state = state.into_bytes();
-        let warmup_rows = warmup.into_iter().flat_map(|warmup| [&warmup.coordinates, &warmup.weights]);
+        let warmup_rows =
+            warmup.into_iter().flat_map(|warmup| [&warmup.coordinates, &warmup.weights]);
         let sections = [&rows.coordinates, &rows.weights, &rows.responses, &rows.ages]
             .into_iter()
             .chain(warmup_rows);
-        let sections: Vec<_> = sections.map(|floats| Section::Floats(floats)).chain([Section::Bytes(&state)]).collect();
+        let sections: Vec<_> = sections
+            .map(|floats| Section::Floats(floats))
+            .chain([Section::Bytes(&state)])
+            .collect();
         // Once the bandwidth is learnt, the order of the rows no longer matters.
         let extras = warmup.map(|_| Extras::default().with_serial(self.options.serial));
         store::seal_with(
@@ -122,9 +126,7 @@ impl Stream {
         let mut stream =
             Self::new(window, options, &kernel, warmup, tolerance, engine, Control::new())
                 .map_err(damaged)?;
-        if header.state_of != this_writer()
-            || stream.resume(sections.bytes()?).is_err()
-        {
+        if header.state_of != this_writer() || stream.resume(sections.bytes()?).is_err() {
             stream.planner.review(&mut stream.window);
         }
         Ok(stream)

@@ -12,7 +12,7 @@ use kde_multipole::Window;
 
 use crate::images::OnlineFolding;
 use crate::warmup::{KernelOptions, Warmup};
-use kde_planner::online::{OnlineQuery, HALF_RANGE, OnlinePlanner};
+use kde_planner::online::{HALF_RANGE, OnlinePlanner, OnlineQuery};
 use kde_space::{Rounded, Rounding, Space};
 
 /// No float above 0 has a log of a larger size.
@@ -153,7 +153,11 @@ impl Stream {
     }
 
     /// Each row's value under the rows before it, or NaN where there is none.
-    pub fn evaluate_then_insert(&mut self, rows: NewRows<'_>, quantity: Quantity) -> Result<Vec<f64>> {
+    pub fn evaluate_then_insert(
+        &mut self,
+        rows: NewRows<'_>,
+        quantity: Quantity,
+    ) -> Result<Vec<f64>> {
         self.expect_value(quantity)?;
         let placed = self.placed_rows(rows.points)?;
         self.window.admit(rows.points, rows.weights, rows.responses)?;
@@ -187,7 +191,11 @@ impl Stream {
     /// The points in the kernel's coordinates.
     #[inline]
     fn placed<'a>(&self, points: Points<'a>) -> Cow<'a, [f64]> {
-        if self.is_open { points.coordinates().into() } else { self.options.space.place_all(points) }
+        if self.is_open {
+            points.coordinates().into()
+        } else {
+            self.options.space.place_all(points)
+        }
     }
 
     /// As [`Self::placed`], for rows, which must lie in the domain.
@@ -202,7 +210,12 @@ impl Stream {
 
     /// Outside the domain a density is 0, and a mean does not exist.
     #[inline]
-    fn in_users_units(&self, points: Points<'_>, mut values: Vec<f64>, quantity: Quantity) -> Vec<f64> {
+    fn in_users_units(
+        &self,
+        points: Points<'_>,
+        mut values: Vec<f64>,
+        quantity: Quantity,
+    ) -> Vec<f64> {
         let space = &self.options.space;
         match quantity {
             _ if self.is_open => {}
@@ -252,7 +265,8 @@ impl Stream {
             for (axis, &u) in placed.iter().enumerate() {
                 let image = self.folding.as_ref().map_or(0.0, |folding| folding.rounding(axis));
                 // A value of 0 or less is placed at the log of the least float, and has no density.
-                let has_log = self.options.space.axes()[axis].is_log() && u > f64::from_bits(1).ln();
+                let has_log =
+                    self.options.space.axes()[axis].is_log() && u > f64::from_bits(1).ln();
                 let note = match has_log {
                     true => rounding.judge(Rounded::Log, axis, f64::EPSILON * u.abs())?,
                     false => rounding.judge(Rounded::Image, axis, image)?,

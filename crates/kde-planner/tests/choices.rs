@@ -46,10 +46,13 @@ fn each_kind_of_request_goes_to_the_engine_that_suits_it() {
         (100_000, 8,  Gaussian,     Radial,  0.02, Place::Rows,     1e-6, Engine::DualTree),
         (100_000, 1,  Logistic,     Radial,  0.3,  Place::Rows,     1e-6, Engine::Multipole),
     ];
-    for (row, (rows, d, profile, shape, bandwidth, place, rtol, expected)) in table.into_iter().enumerate() {
+    for (row, (rows, d, profile, shape, bandwidth, place, rtol, expected)) in
+        table.into_iter().enumerate()
+    {
         let planner = planner(rows, d, Engine::Auto);
         let points = planner.sample().points();
-        let grid = matches!(place, Place::Grid).then(|| Grid::even(&points.ranges(), &vec![256; d]).unwrap());
+        let grid = matches!(place, Place::Grid)
+            .then(|| Grid::even(&points.ranges(), &vec![256; d]).unwrap());
         let targets = match (place, &grid) {
             (_, Some(grid)) => Targets::Grid(grid),
             (Place::OnePoint, _) => Targets::Points(points.slice(0..1)),
@@ -58,7 +61,8 @@ fn each_kind_of_request_goes_to_the_engine_that_suits_it() {
         let kernel = kernel(profile, shape, bandwidth, d);
         let plan = planner.plan(&Request::new(&kernel, targets, rtol)).unwrap();
         assert_eq!(plan.engine, expected, "row {row} of the table: {plan}");
-        let is_no_cheaper = |offer: &Result<f64, _>| !offer.as_ref().is_ok_and(|&cost| cost < plan.cost());
+        let is_no_cheaper =
+            |offer: &Result<f64, _>| !offer.as_ref().is_ok_and(|&cost| cost < plan.cost());
         assert!(plan.offers.iter().all(|(_, offer)| is_no_cheaper(offer)), "{plan}");
     }
 }

@@ -51,11 +51,15 @@ pub fn fitted_prices(timings: &[Timing], typical_ratio: f64) -> Vec<FittedPrice>
     }
     // The unknowns are f/m, which start at 1.
     let column = |&price: &Price| -> Vec<f64> {
-        timings.iter().map(|timing| typical_ratio * timing.spent_on(price) / timing.measured).collect()
+        timings
+            .iter()
+            .map(|timing| typical_ratio * timing.spent_on(price) / timing.measured)
+            .collect()
     };
     let columns: Vec<Vec<f64>> = prices.iter().map(column).collect();
     let mut factors = vec![1.0; prices.len()];
-    let mut residuals: Vec<f64> = timings.iter().map(|timing| typical_ratio / timing.ratio() - 1.0).collect();
+    let mut residuals: Vec<f64> =
+        timings.iter().map(|timing| typical_ratio / timing.ratio() - 1.0).collect();
     let dot = |a: &[f64], b: &[f64]| a.iter().zip(b).map(|(a, b)| a * b).sum::<f64>();
     for _ in 0..COORDINATE_DESCENT_ROUNDS {
         for (factor, column) in factors.iter_mut().zip(&columns) {
@@ -66,7 +70,8 @@ pub fn fitted_prices(timings: &[Timing], typical_ratio: f64) -> Vec<FittedPrice>
         }
     }
     let fitted = |(price, factor): (Price, f64)| {
-        let shares = timings.iter().map(|timing| timing.spent_on(price) / timing.predicted.nanoseconds());
+        let shares =
+            timings.iter().map(|timing| timing.spent_on(price) / timing.predicted.nanoseconds());
         let nanoseconds = typical_ratio * factor * price.nanoseconds;
         FittedPrice { price, nanoseconds, largest_share: shares.fold(0.0, f64::max) }
     };

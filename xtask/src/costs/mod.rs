@@ -55,7 +55,8 @@ fn measure(engine: Engine, most_nanoseconds: f64) -> crate::Outcome<Vec<Timing>>
     let control = Control::new().threads(1);
     let mut timings = Vec::new();
     workloads::for_each(&mut |sample: &Arc<Sample>, request: &Request<'_>| {
-        let is_in_range = |cost: &Cost| (LEAST_NANOSECONDS..most_nanoseconds).contains(&cost.nanoseconds());
+        let is_in_range =
+            |cost: &Cost| (LEAST_NANOSECONDS..most_nanoseconds).contains(&cost.nanoseconds());
         let offer = prepared(engine, sample.clone()).price(request, &Survey::new(sample, request));
         let Some(predicted) = offer.ok().filter(is_in_range) else { return Ok(()) };
         let mut measured = f64::INFINITY;
@@ -87,6 +88,9 @@ fn report(engine: Engine, timings: &[Timing]) {
     for fitted in fitted_prices(timings, median) {
         let price = fitted.price;
         let percent = 100.0 * fitted.largest_share;
-        println!("{:>12.3} {:>12.3} {percent:>13.0}%  {}", price.nanoseconds, fitted.nanoseconds, price.work);
+        println!(
+            "{:>12.3} {:>12.3} {percent:>13.0}%  {}",
+            price.nanoseconds, fitted.nanoseconds, price.work
+        );
     }
 }

@@ -14,7 +14,14 @@ const ROWS: [usize; 4] = [1_000, 5_000, 30_000, 200_000];
 const BANDWIDTHS: [f64; 5] = [0.01, 0.03, 0.1, 0.3, 1.0];
 const TOLERANCES: [f64; 4] = [1e-2, 1e-6, 1e-6, 1e-10];
 const KERNELS: [Kernel; 8] = [
-    Kernel::Gaussian, Kernel::Gaussian, Kernel::Gaussian, Kernel::Epanechnikov, Kernel::Triweight, Kernel::Cosine, Kernel::Exponential, Kernel::Logistic,
+    Kernel::Gaussian,
+    Kernel::Gaussian,
+    Kernel::Gaussian,
+    Kernel::Epanechnikov,
+    Kernel::Triweight,
+    Kernel::Cosine,
+    Kernel::Exponential,
+    Kernel::Logistic,
 ];
 const METRICS: [Metric; 3] = [Metric::Manhattan, Metric::Minkowski(3.0), Metric::Haversine];
 
@@ -46,7 +53,10 @@ pub fn for_each(work: &mut dyn FnMut(&Arc<Sample>, &Request<'_>) -> Result<()>) 
 
         let mut request = Request::new(&kernel, targets, choose(random, &TOLERANCES));
         let scales: Vec<f64> = random.uniforms(rows).iter().map(|u| 0.5 + u).collect();
-        let first_moment = |axis| Moment { channel: None, powers: (0..d).map(|own| u8::from(own == axis)).collect() };
+        let first_moment = |axis| Moment {
+            channel: None,
+            powers: (0..d).map(|own| u8::from(own == axis)).collect(),
+        };
         let moments: Vec<Moment> = (0..d).map(first_moment).collect();
         match random.below(10) {
             _ if kernel.metric() != Metric::Euclidean => {}

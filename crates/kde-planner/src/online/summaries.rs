@@ -7,7 +7,7 @@ use kde_engine::online::{Centring, Follower, Need, Reading, Row};
 use kde_engine::{Declined, Engine};
 use kde_kernels::ScaledKernel;
 use kde_lattice::{OnlineLattice, OnlineLatticePlan};
-use kde_multipole::{WindowReader, OnlineTree, Window};
+use kde_multipole::{OnlineTree, Window, WindowReader};
 
 use super::ledger::Ledger;
 use super::prices::{OnlinePrices, RESPONSES_FACTOR, TREE_QUERY, TREE_UPDATE, UNDERFLOW_FACTOR};
@@ -170,7 +170,12 @@ impl OnlinePlanner {
 
     /// Certified sums at one target, and the centre that was subtracted from their responses.
     #[inline]
-    pub fn read(&mut self, window: &mut Window, target: &[f64], query: OnlineQuery) -> (Reading, f64) {
+    pub fn read(
+        &mut self,
+        window: &mut Window,
+        target: &[f64],
+        query: OnlineQuery,
+    ) -> (Reading, f64) {
         let direct = self.prices.direct_query();
         let cap = LATTICE_SAVINGS_CAP * self.prices.lattice_build();
         let mut is_stale = false;
@@ -208,8 +213,9 @@ impl OnlinePlanner {
                 self.lattice_ledger.record_drop();
             }
         } else if self.lattice_plan.is_some() && self.prices.rows > 0 {
-            let is_due =
-                self.is_lattice_untried && (is_forced || self.prices.direct_query() > FIRST_LATTICE_STEPS * self.prices.lattice_step);
+            let is_due = self.is_lattice_untried
+                && (is_forced
+                    || self.prices.direct_query() > FIRST_LATTICE_STEPS * self.prices.lattice_step);
             if is_due || self.lattice_ledger.covers(self.prices.lattice_build()) {
                 self.build_lattice(window);
             }
@@ -240,8 +246,9 @@ impl OnlinePlanner {
             self.tree_ledger.record_build(0.0);
         }
         if self.tree.is_none() && self.wants_tree(window) {
-            self.control
-                .explain(|| format!("on-line: a tree of moments follows the {} rows", self.prices.rows));
+            self.control.explain(|| {
+                format!("on-line: a tree of moments follows the {} rows", self.prices.rows)
+            });
             self.tree = Some(OnlineTree::for_sums(window, self.reader.kernel(), &self.control));
             self.tree_ledger.record_build(TREE_CREDIT * build);
         }
@@ -256,7 +263,8 @@ impl OnlinePlanner {
                 }
                 None => {
                     let reading = self.reader.read(window, target);
-                    let spent = if reading.log_unit == 0.0 { direct } else { UNDERFLOW_FACTOR * direct };
+                    let spent =
+                        if reading.log_unit == 0.0 { direct } else { UNDERFLOW_FACTOR * direct };
                     self.tree_ledger.record_missed_saving(spent - TREE_QUERY);
                     self.served.direct += 1;
                     ((reading, 0.0), spent)
@@ -297,7 +305,8 @@ impl OnlinePlanner {
         if self.control.is_cancelled() {
             self.drop_lattice();
         } else if fits {
-            self.control.explain(|| format!("on-line: a lattice follows the {} rows", self.prices.rows));
+            self.control
+                .explain(|| format!("on-line: a lattice follows the {} rows", self.prices.rows));
             self.lattice_ledger.record_build(LATTICE_CREDIT * self.prices.lattice_build());
         } else {
             self.lattice = None;
@@ -315,8 +324,9 @@ impl OnlinePlanner {
         if !(self.may_have_tree && self.tree_ledger.covers(PROMISING_TREE_THRESHOLD * build)) {
             return self.forced == Engine::Multipole;
         }
-        let is_promising =
-            || OnlineTree::is_promising(window, self.reader.kernel(), self.reader.tolerance().rtol());
+        let is_promising = || {
+            OnlineTree::is_promising(window, self.reader.kernel(), self.reader.tolerance().rtol())
+        };
         *self.is_tree_promising.get_or_insert_with(is_promising)
             || self.tree_ledger.covers(UNPROMISING_TREE_THRESHOLD * build)
     }
@@ -358,7 +368,9 @@ fn check_forced(engine: Engine, kernel: &ScaledKernel, has_lattice_plan: bool) -
 impl Follower for OnlinePlanner {
     fn insert(&mut self, row: Row<'_>) {
         self.prices.rows += 1;
-        if let Some(lattice) = self.lattice.as_mut().filter(|_| row.serial.is_multiple_of(ROWS_PER_LIMIT_UPDATE)) {
+        if let Some(lattice) =
+            self.lattice.as_mut().filter(|_| row.serial.is_multiple_of(ROWS_PER_LIMIT_UPDATE))
+        {
             lattice.set_most_bytes(LATTICE_BYTES + LATTICE_BYTES_PER_ROW * self.prices.rows);
         }
         self.update_summaries(|summary| summary.insert(row));

@@ -40,11 +40,22 @@ impl OnlinePlanner {
             };
             let plan = self.lattice_plan.clone().ok_or_else(damaged)?;
             let level = self.control.level();
-            self.lattice = Some(OnlineLattice::restore_state(plan, window.has_responses(), level, fill, state)?);
+            self.lattice = Some(OnlineLattice::restore_state(
+                plan,
+                window.has_responses(),
+                level,
+                fill,
+                state,
+            )?);
         }
         if state.flag()? {
             require(self.may_have_tree)?;
-            self.tree = Some(OnlineTree::restore_state(window, self.reader.kernel(), &self.control, state)?);
+            self.tree = Some(OnlineTree::restore_state(
+                window,
+                self.reader.kernel(),
+                &self.control,
+                state,
+            )?);
         }
         Ok(self)
     }
