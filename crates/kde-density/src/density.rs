@@ -2,19 +2,17 @@
 
 use std::any::Any;
 use std::borrow::Cow;
-use std::f64::consts::TAU;
 use std::fmt::Debug;
 use std::sync::Arc;
 
-use kde_bandwidth::Dependence;
-use kde_core::{Control, Error, Points, Result, Scale};
+use kde_bandwidth::{Dependence, Serial};
+use kde_core::{Control, Error, Points, Result, Sample, Scale};
 use kde_engine::{At, Boxes, Estimate, Request, Sums, Targets, Term};
 use kde_folding::Folded;
 use kde_kernels::ScaledKernel;
-use kde_space::longitude_range;
+use kde_space::SphereExtent;
 
 use crate::context::Context;
-use crate::grid::user_ranges;
 use crate::rows::RowDensity;
 
 /// A density estimate. Arguments and results are in the kernel's coordinates, unless a method says
@@ -120,6 +118,13 @@ pub trait Density: Any + Debug + Send + Sync {
     }
 }
 
+/// The effective size of rows that would be worth so many `if_independent`, given the dependence
+/// that `serial` states or that `chart` shows. That is the rows or a draw of them, flat and in order.
+pub fn effective_size(if_independent: f64, chart: &Sample, serial: Serial) -> f64 {
+    let dependence = Dependence::of(chart, serial);
+    dependence.map_or(if_independent, |dependence| dependence.effective_size(if_independent))
+}
+
 /// Multiplies each row's log density by its count. A count of 0 gives 0, even for a log of −∞.
 pub fn multiply_by_counts(logs: &mut [f64], counts: &[f64]) {
     for (log, &count) in logs.iter_mut().zip(counts) {
@@ -135,11 +140,7 @@ impl Density for RowDensity {
     }
 
     fn default_ranges(&self, context: Context<'_>) -> Vec<(f64, f64)> {
-        let points = self.sample().points();
-        let longitudes = points.rows().map(|row| (row[1], row[1]));
-        user_ranges(context.space, self.ranges(), || {
-            (longitude_range(longitudes, TAU), points.ranges()[0].0)
-        })
+        context.space.default_ranges(self.ranges(), || SphereExtent::of(self.sample().points()))
     }
 
     fn decline(&self, feature: &str) -> Error {
@@ -157,15 +158,14 @@ impl Density for RowDensity {
     fn at_rows(&self, at: At<'_>, scale: Scale, context: Context<'_>) -> Result<Vec<f64>> {
         let space = context.space;
         let rows = if space.is_open() { Cow::default() } else { self.user_data(space) };
-        context
-            .in_user_coordinates(at, &rows, scale, &|at, placed| self.evaluate(at, scale, placed))
+        space.evaluate(at, &rows, scale, context.tolerance, |placed, tolerance| {
+            self.evaluate(placed, scale, Context { tolerance, ..context })
+        })
     }
 
     fn effective_size(&self, context: Context<'_>) -> Result<f64> {
         let chart = context.space.local_chart(self.sample())?;
-        let if_independent = chart.effective_len();
-        let dependence = Dependence::of(&chart, self.serial);
-        Ok(dependence.map_or(if_independent, |serial| serial.effective_size(if_independent)))
+        Ok(effective_size(chart.effective_len(), &chart, self.serial))
     }
 
     fn masses(

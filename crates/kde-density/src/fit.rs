@@ -13,7 +13,7 @@ use kde_space::Space;
 
 use crate::checks::check_scales;
 use crate::model::Model;
-use crate::options::{FitOptions, to_kernel_units};
+use crate::options::FitOptions;
 use crate::rows::RowDensity;
 use crate::select::Population;
 use crate::sentinel::SentinelScan;
@@ -53,7 +53,7 @@ impl FitOptions<'_> {
             self.select_bandwidth(&sample, Population::Sample, &space)?;
         notes.extend(self.note_on_counts(&sample, 1.0));
         let user_kernel = self.user_kernel(matrix)?;
-        let kernel = to_kernel_units(&space, &user_kernel)?;
+        let kernel = space.to_kernel_units(&user_kernel)?;
         // Only the bandwidth tells whether ln x keeps enough digits, or must be ln(x/origin).
         let rtol = self.tolerance()?.rtol();
         if let Some(origins) = space.log_origins(sample.points(), kernel.bandwidth(), rtol)? {

@@ -2,7 +2,6 @@
 
 use kde_core::{Error, ErrorKind, Grid, Result};
 use kde_kernels::ScaledKernel;
-use kde_space::Space;
 
 /// The nodes along each axis of a default grid in one, two and three dimensions.
 const DEFAULT_SIZES: [usize; 3] = [512, 256, 64];
@@ -51,24 +50,4 @@ pub fn widened(ranges: &[(f64, f64)], kernel: &ScaledKernel, scale: f64) -> Vec<
     let reach = scale * kernel.reach(MASS_OFF_GRID);
     let axes = ranges.iter().zip(kernel.bandwidth().deviations());
     axes.map(|((low, high), h)| (low - reach * h, high + reach * h)).collect()
-}
-
-/// The user's default ranges, from those that the estimate covers in the kernel's coordinates.
-/// On the sphere, `own` gives the rows' range of longitudes, and their least latitude.
-pub fn user_ranges(
-    space: &Space,
-    ranges: Vec<(f64, f64)>,
-    own: impl FnOnce() -> ((f64, f64), f64),
-) -> Vec<(f64, f64)> {
-    if space.is_sphere() {
-        // Meridians draw together, so the same reach spans more longitude near a pole.
-        let ((low, high), southmost) = own();
-        let farthest = ranges[0].0.abs().max(ranges[0].1.abs());
-        let reach = (southmost - ranges[0].0) / farthest.min(90f64.to_radians()).cos();
-        let longitudes = ((low - reach).to_degrees(), (high + reach).to_degrees());
-        let latitudes = (ranges[0].0.to_degrees().max(-90.0), ranges[0].1.to_degrees().min(90.0));
-        let is_all = longitudes.1 - longitudes.0 >= 360.0;
-        return vec![latitudes, if is_all { (-180.0, 180.0) } else { longitudes }];
-    }
-    space.shown_ranges(ranges)
 }

@@ -15,7 +15,7 @@
 //! | `density` | the trait, and its implementation for rows in memory |
 //! | `rows` | the rows, their kernel and their bandwidth factors |
 //! | `self_consistent` | the trait's implementation for the self-consistent estimate |
-//! | `context` | the change between the user's coordinates and the kernel's |
+//! | `context` | what a model tells its density at each call |
 //! | `model` | a density with its space, tolerance, names and notes |
 //! | `options` | the options of a fit, and the steps that fits of rows and of chunks share |
 //! | `fit` | the fit of rows in memory |
@@ -43,10 +43,10 @@ mod sentinel;
 
 pub use checks::{check_names, check_scales, checked_adjust};
 pub use context::Context;
-pub use density::{Density, multiply_by_counts};
-pub use grid::{even_grid, grid_sizes, user_ranges, widened};
+pub use density::{Density, effective_size, multiply_by_counts};
+pub use grid::{even_grid, grid_sizes, widened};
 pub use model::Model;
-pub use options::{FitOptions, to_kernel_units};
+pub use options::FitOptions;
 pub use rows::RowDensity;
 pub use select::Population;
 pub use sentinel::{SentinelScan, looks_like_code};

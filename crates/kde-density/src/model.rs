@@ -134,8 +134,8 @@ impl Model {
             return self.density.at_rows(at, scale, context);
         }
         self.density.check_targets(at, context)?;
-        context.in_user_coordinates(at, &[], scale, &|at, placed| {
-            self.density.evaluate(at, scale, placed)
+        self.space.evaluate(at, &[], scale, self.tolerance, |placed, tolerance| {
+            self.evaluate_placed(placed, scale, tolerance)
         })
     }
 

@@ -6,7 +6,7 @@ use kde_engine::Engine;
 use kde_kernels::{BandwidthMatrix, Kernel, Metric, ScaledKernel, Shape};
 #[cfg(feature = "nufft")]
 use kde_self_consistent::SelfConsistentOptions;
-use kde_space::{Domain, EARTH_RADIUS, Space};
+use kde_space::{Domain, Space};
 
 use crate::checks::{check_names, checked_adjust};
 use crate::model::Model;
@@ -112,7 +112,7 @@ impl FitOptions<'_> {
             (self.has_row_scales(), "an adaptive bandwidth"),
             (self.kernel != Kernel::Gaussian, "another kernel"),
             (self.shape != Shape::Radial || self.diagonal || self.isotropic, "a shape"),
-            (self.metric != Metric::Euclidean || space.is_sphere(), "the sphere or a metric"),
+            (self.metric != Metric::Euclidean || !space.is_flat(), "the sphere or a metric"),
             (!matches!(self.engine, Engine::Auto | Engine::Nufft), "an engine other than nufft"),
         ];
         if let Some((_, option)) = conflicts.iter().find(|(is_given, _)| *is_given) {
@@ -139,8 +139,8 @@ impl FitOptions<'_> {
         model.control = self.control.clone();
         model.names.clone_from(&self.names);
         let kernel = model.density().kernel();
-        let slips = model.space().likely_slips(&self.names, kernel, || ranges(&model));
-        self.add_notes(&mut model, slips);
+        let mistakes = model.space().likely_mistakes(&self.names, kernel, || ranges(&model));
+        self.add_notes(&mut model, mistakes);
         Ok(model)
     }
 
@@ -149,19 +149,4 @@ impl FitOptions<'_> {
         notes.iter().for_each(|note| self.control.note(note));
         model.notes.extend(notes);
     }
-}
-
-/// The kernel in the kernel's coordinates, from one whose bandwidth is in the user's units.
-pub fn to_kernel_units(space: &Space, flat: &ScaledKernel) -> Result<ScaledKernel> {
-    if !space.is_sphere() {
-        return Ok(flat.clone());
-    }
-    let deviations = flat.bandwidth().deviations();
-    let is_round = flat.bandwidth().is_diagonal() && deviations.iter().all(|h| *h == deviations[0]);
-    if !is_round || (flat.shape(), flat.metric()) != (Shape::Radial, Metric::Euclidean) {
-        let problem = "the sphere takes a radial kernel and one bandwidth, in kilometres";
-        return Err(Error::unsupported(problem));
-    }
-    let angle = flat.bandwidth().scaled(EARTH_RADIUS.recip())?;
-    ScaledKernel::new(flat.kernel().clone(), Shape::Radial, Metric::Haversine, angle)
 }

@@ -4,12 +4,11 @@
 //! the values misleads. The test compares the trapezoidal integral of the values with the
 //! estimate's own mass within the grid's box. The remedy for a picture is a wider kernel.
 
-use std::f64::consts::TAU;
 use std::sync::Arc;
 
 use kde_core::{Grid, Result, Scale};
 use kde_kernels::{BandwidthMatrix, Metric, ScaledKernel};
-use kde_space::{EARTH_RADIUS, Edge, Space, axis_name};
+use kde_space::{Space, axis_name};
 
 use crate::model::Model;
 use crate::rows::RowDensity;
@@ -86,11 +85,8 @@ impl Model {
             steps = vec![steps[0].max(steps[1]); 2];
         }
         let matrix = blurred(rows.kernel.bandwidth(), &steps)?;
-        let user_kernel = match space.is_sphere() {
-            true => self.kernel()?.with_bandwidth(matrix.scaled(EARTH_RADIUS)?)?,
-            false => rows.kernel.with_bandwidth(matrix.clone())?,
-        };
         let kernel = rows.kernel.with_bandwidth(matrix)?;
+        let user_kernel = space.to_user_units(&kernel)?;
         let wider = RowDensity {
             scales: rows.scales.clone(),
             ..RowDensity::new(rows.sample().clone(), kernel, rows.planner.forced())
@@ -164,7 +160,7 @@ impl PlacedGrid<'_> {
     fn exceeds_a_period(&self) -> bool {
         (0..self.grid.dimensions()).any(|axis| {
             let (low, high) = self.placed_ends(axis);
-            self.period(axis).is_some_and(|period| high - low > period * (1.0 + PERIOD_SLACK))
+            self.space.period(axis).is_some_and(|period| high - low > period * (1.0 + PERIOD_SLACK))
         })
     }
 
@@ -172,14 +168,6 @@ impl PlacedGrid<'_> {
     fn covers(&self, ranges: &[(f64, f64)]) -> bool {
         let mut axes = self.grid.axes().iter().zip(ranges);
         axes.all(|(nodes, &(low, high))| nodes[0] <= low && high <= nodes[nodes.len() - 1])
-    }
-
-    /// The period of an axis in the kernel's coordinates, if it has one.
-    fn period(&self, axis: usize) -> Option<f64> {
-        match self.space.edges()[axis] {
-            edge @ Edge::Periodic(..) => Some(edge.cycle()),
-            _ => (self.space.is_sphere() && axis == 1).then_some(TAU),
-        }
     }
 
     /// The first and the last node of an axis, in the kernel's coordinates.
@@ -206,11 +194,7 @@ impl PlacedGrid<'_> {
         let weight = |node: usize| {
             let width =
                 0.5 * (nodes[(node + 1).min(nodes.len() - 1)] - nodes[node.saturating_sub(1)]);
-            match (self.space.is_sphere(), axis) {
-                (false, _) => width,
-                (true, 0) => EARTH_RADIUS * width.to_radians() * nodes[node].to_radians().cos(),
-                (true, _) => EARTH_RADIUS * width.to_radians(),
-            }
+            self.space.cell_width(axis, nodes[node], width)
         };
         (0..nodes.len()).map(weight).collect()
     }
@@ -220,7 +204,7 @@ impl PlacedGrid<'_> {
         let ends: Vec<_> = (0..self.grid.dimensions()).map(|axis| self.placed_ends(axis)).collect();
         let is_within = |(axis, &x): (usize, &f64)| {
             let (low, high) = ends[axis];
-            match self.period(axis) {
+            match self.space.period(axis) {
                 Some(period) => (x - low).rem_euclid(period) <= high - low,
                 None => (low..=high).contains(&x),
             }

@@ -33,17 +33,15 @@ impl FitOptions<'_> {
         space: &Space,
     ) -> Result<Selection> {
         let control = &self.control;
-        let adjust = self.checked_adjust()?;
+        self.checked_adjust()?;
         let chart = match (self.rule(), population) {
             (None, _) | (_, Population::Queried(_)) => sample.clone(),
             (Some(Rule::Auto), _) => space.local_chart(sample)?,
             (Some(_), _) => space.chart(sample)?,
         };
         let foldings = kde_bandwidth::Folding::of(space);
-        let has_domain = |&axis: &usize| {
-            space.is_sphere() || space.axes()[axis].is_log || space.edges()[axis] != Edge::Open
-        };
-        let axes_with_domain: Vec<usize> = (0..space.dimensions()).filter(has_domain).collect();
+        let axes_with_domain: Vec<usize> =
+            (0..space.dimensions()).filter(|&axis| !space.is_plain(axis)).collect();
         let kinds = space.kernel_kinds();
         let edges = space.edges().iter().filter(|edge| **edge != Edge::Open).count();
         let has_too_many_images = self.rule() == Some(Rule::Auto) && edges > MOST_TILTED_EDGES;
@@ -57,7 +55,8 @@ impl FitOptions<'_> {
         problem.foldings = &foldings;
         problem.serial = self.serial;
         problem.diagonal = self.is_diagonal() || has_too_many_images;
-        problem.isotropic = self.isotropic || space.is_sphere() || self.metric == Metric::Haversine;
+        problem.isotropic =
+            self.isotropic || space.needs_round_kernel() || self.metric == Metric::Haversine;
         match population {
             Population::Sample => {}
             Population::Queried(all) => problem.whole = Some(all),
@@ -65,9 +64,20 @@ impl FitOptions<'_> {
         }
 
         let bandwidth = self.bandwidth.clone().unwrap_or_default();
-        let mut selection = control.timed("bandwidth", || problem.select(&bandwidth))?;
-        selection.matrix = selection.matrix.scaled(adjust)?;
-        control.explain(|| match self.rule() {
+        self.adjusted(control.timed("bandwidth", || problem.select(&bandwidth))?)
+    }
+
+    /// The adjusted bandwidth if it is given in numbers, which takes no rows, or else its rule.
+    pub fn given_bandwidth(&self, dimensions: usize) -> Result<Result<Selection, Rule>> {
+        Ok(match self.bandwidth.clone().unwrap_or_default().given(dimensions)? {
+            Ok(matrix) => Ok(self.adjusted(Selection { matrix, notes: Vec::new() })?),
+            Err(rule) => Err(rule),
+        })
+    }
+
+    fn adjusted(&self, mut selection: Selection) -> Result<Selection> {
+        selection.matrix = selection.matrix.scaled(self.checked_adjust()?)?;
+        self.control.explain(|| match self.rule() {
             Some(rule) => format!("bandwidth: {:?}, by {rule}", selection.matrix.deviations()),
             None => format!("bandwidth: {:?}, as given", selection.matrix.deviations()),
         });

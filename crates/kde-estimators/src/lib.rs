@@ -33,10 +33,12 @@ mod sentinel {
 }
 
 #[cfg(feature = "nufft")]
-pub use chunked::{ChunkError, ChunkSink, ChunkedKde, Chunks, Digest, Pass, Spool};
+pub use chunked::ChunkedKde;
 pub use distribution::{Contour, Moments, Polygon};
 pub use kde_bandwidth::{Bandwidth, Rule, Serial};
 pub use kde_bandwidth::{Criterion, CriterionCurve, CriterionCurveBuilder};
+#[cfg(feature = "nufft")]
+pub use kde_chunks::{ChunkError, ChunkSink, Chunks, Digest, Pass, Spool};
 pub use kde_core::{Control, Error, ErrorKind, Event, Grid, Points, Result, Tolerance};
 #[cfg(feature = "dualtree")]
 pub use kde_dualtree::DensityBounds;

@@ -4,8 +4,9 @@ use kde_core::{Error, Result, Tolerance};
 use kde_kernels::{BandwidthMatrix, Kernel, ScaledKernel};
 use serde::{Deserialize, Serialize};
 
-use super::damaged;
+use crate::frame::damaged;
 
+/// A kernel by name, with its bandwidth.
 #[derive(Debug, Serialize, Deserialize)]
 pub struct StoredKernel {
     name: String,
@@ -23,6 +24,7 @@ enum StoredBandwidth {
 }
 
 impl StoredKernel {
+    /// Fails for a kernel of the user's own.
     pub fn new(kernel: &ScaledKernel) -> Result<Self> {
         if let Kernel::Custom { .. } = kernel.kernel() {
             let problem = "a model with a kernel of your own cannot be saved, since that is code";
@@ -41,6 +43,7 @@ impl StoredKernel {
         Ok(Self { name: kernel.kernel().to_string(), shape, metric, bandwidth })
     }
 
+    /// The kernel, with the bits that it had.
     pub fn restore(&self) -> Result<ScaledKernel> {
         let restore = || {
             let matrix = match &self.bandwidth {
@@ -60,6 +63,7 @@ impl StoredKernel {
     }
 }
 
+/// A tolerance.
 #[derive(Debug, Serialize, Deserialize)]
 pub struct StoredTolerance {
     rtol: f64,
@@ -67,10 +71,12 @@ pub struct StoredTolerance {
 }
 
 impl StoredTolerance {
+    /// Its stored form.
     pub fn new(tolerance: Tolerance) -> Self {
         Self { rtol: tolerance.rtol(), atol: tolerance.atol() }
     }
 
+    /// Fails on values that no tolerance has.
     pub fn restore(&self) -> Result<Tolerance> {
         Tolerance::new(self.rtol, self.atol).map_err(damaged)
     }

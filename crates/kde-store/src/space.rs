@@ -1,17 +1,19 @@
 //! A domain in a model file's header.
 
 use kde_core::Result;
+use kde_space::{Axis, Coordinate, Edge, Space};
 use serde::{Deserialize, Serialize};
 
-use kde_space::{Axis, Edge, Space};
+use crate::frame::damaged;
 
-/// An infinite end is `null`.
+/// A space, without its origins and the kinds of its axes, which are stored apart.
 #[derive(Debug, Serialize, Deserialize)]
 pub struct StoredSpace {
     sphere: bool,
     axes: Vec<StoredAxis>,
 }
 
+/// An infinite end is `null`.
 #[derive(Debug, Serialize, Deserialize)]
 struct StoredAxis {
     log: bool,
@@ -21,16 +23,18 @@ struct StoredAxis {
 }
 
 impl StoredSpace {
+    /// Its stored form.
     pub fn new(space: &Space) -> Self {
         let stored = |axis: &Axis| {
             let (low, high) = axis.edge.ends();
             let [low, high] = [low, high].map(|end| end.is_finite().then_some(end));
             let periodic = matches!(axis.edge, Edge::Periodic(..));
-            StoredAxis { log: axis.is_log, periodic, low, high }
+            StoredAxis { log: axis.is_log(), periodic, low, high }
         };
         Self { sphere: space.is_sphere(), axes: space.axes().iter().map(stored).collect() }
     }
 
+    /// Fails on axes that no space has.
     pub fn restore(&self) -> Result<Space> {
         let restored = |axis: &StoredAxis| {
             let low = axis.low.unwrap_or(f64::NEG_INFINITY);
@@ -40,8 +44,10 @@ impl StoredSpace {
                 (_, Some(_)) => Edge::Bounded(low, high),
                 _ => Edge::Open,
             };
-            Axis { edge, is_log: axis.log, ..Axis::OPEN }
+            Axis::new(if axis.log { Coordinate::Log } else { Coordinate::Line }, edge)
         };
-        Space::new(self.axes.iter().map(restored).collect(), self.sphere).map_err(super::damaged)
+        let axes = self.axes.iter().map(restored).collect();
+        let space = if self.sphere { Space::sphere_of(axes) } else { Space::from_axes(axes) };
+        space.map_err(damaged)
     }
 }

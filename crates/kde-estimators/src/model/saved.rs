@@ -10,7 +10,7 @@ use kde_self_consistent::SelfConsistent;
 use serde::{Deserialize, Serialize};
 
 use super::Kde;
-use kde_density::{Model, RowDensity, check_scales, to_kernel_units};
+use kde_density::{Model, RowDensity, check_scales};
 use kde_space::Space;
 use kde_store::{
     self as store, Extras, Feature, Section, Sections, StoredKernel, StoredSpace, StoredTolerance,
@@ -128,7 +128,7 @@ impl RowsHeader {
             let sample = Arc::new(sample.with_counts(counts.as_deref())?);
             scales.as_ref().map_or(Ok(()), |scales| check_scales(scales, sample.len()))?;
             given_rows.as_ref().map(|given| Points::new(given, shown.dimensions())).transpose()?;
-            let kernel = to_kernel_units(&space, &shown)?;
+            let kernel = space.to_kernel_units(&shown)?;
             self.engine.parse().map(|engine| RowDensity::new(sample, kernel, engine))
         };
         let mut rows = RowDensity {
@@ -149,7 +149,7 @@ impl RowsHeader {
 #[cfg(feature = "nufft")]
 fn restore_self_consistent(space: Space, sections: &mut Sections<'_>) -> Result<Model> {
     let estimate = SelfConsistent::from_bytes(sections.bytes()?)?;
-    if space.is_sphere() {
+    if !space.is_flat() {
         return Err(damaged("its estimate does not suit the sphere"));
     }
     check_dimensions(estimate.dimensions() == space.dimensions())?;

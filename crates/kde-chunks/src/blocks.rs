@@ -1,5 +1,5 @@
-//! Recuts chunks of any length into blocks of one, so that neither the memory, the speed nor the
-//! bits depend on how the rows arrive.
+//! Recuts chunks of any length into blocks of a fixed length, so that neither the memory, the
+//! speed nor the bits depend on how the rows arrive.
 
 use kde_core::{Error, ErrorKind, Points, Result};
 
@@ -8,14 +8,14 @@ const BLOCK_VALUES: usize = 1 << 21;
 
 /// The rows that do not yet fill a block.
 #[derive(Debug)]
-pub(super) struct Blocks {
+pub(crate) struct BlockBuffer {
     dimensions: usize,
     coordinates: Vec<f64>,
-    /// Empty until a row has a weight.
+    /// Empty until a row has a weight. Rows that came without one then get 1.
     weights: Vec<f64>,
 }
 
-impl Blocks {
+impl BlockBuffer {
     pub fn new(dimensions: usize) -> Self {
         Self { dimensions, coordinates: Vec::new(), weights: Vec::new() }
     }
@@ -28,15 +28,15 @@ impl Blocks {
         take: &mut impl FnMut(Points<'_>, Option<&[f64]>) -> Result<()>,
     ) -> Result<()> {
         check_shape(points, weights, self.dimensions)?;
-        let length = BLOCK_VALUES.div_ceil(self.dimensions);
+        let block_rows = BLOCK_VALUES.div_ceil(self.dimensions);
         let mut start = 0;
         while start < points.len() {
             let held = self.coordinates.len() / self.dimensions;
-            let rows = start..points.len().min(start + length - held);
+            let rows = start..points.len().min(start + block_rows - held);
             start = rows.end;
             let points = points.slice(rows.clone());
             let weights = weights.map(|all| &all[rows]);
-            if points.len() == length {
+            if points.len() == block_rows {
                 take(points, weights)?;
                 continue;
             }
@@ -45,7 +45,7 @@ impl Blocks {
                 self.weights.resize(held, 1.0);
                 self.weights.extend_from_slice(weights);
             }
-            if held + points.len() == length {
+            if held + points.len() == block_rows {
                 self.flush(take)?;
             }
         }
@@ -71,7 +71,8 @@ impl Blocks {
     }
 }
 
-pub(super) fn check_shape(points: Points<'_>, weights: Option<&[f64]>, d: usize) -> Result<()> {
+/// Fails unless a chunk has `d` axes, and one weight for each row if it has any.
+pub(crate) fn check_shape(points: Points<'_>, weights: Option<&[f64]>, d: usize) -> Result<()> {
     let rows = points.len();
     let found = points.dimensions();
     let problem = match weights.map(<[f64]>::len) {

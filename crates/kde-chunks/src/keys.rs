@@ -1,20 +1,26 @@
 //! Finds a row again in a later pass by its values, since a chunk's rows may come in another order.
 //!
-//! A key is the bits of a row's coordinates as they were given, then those of its weight. Rows with
-//! one key have one score, so it does not matter which of them is found.
+//! Both forms are runs of 64-bit words, which compare in lexicographic order:
+//!
+//! ```text
+//! key    = [bits of x₁, …, bits of x_d, bits of w]     d + 1 words, of the row as it was given
+//! record = [number of its chunk, key…]                 d + 2 words
+//! ```
+//!
+//! Rows with one key have one score, so it does not matter which of them is found.
 
 use kde_core::{Points, Result};
 
-use super::chunks::changed;
+use crate::errors::changed;
 
 /// The rows of one chunk, as far as their keys go.
 #[derive(Clone, Copy)]
-pub(super) struct Keyed<'a> {
+pub(crate) struct KeyedRows<'a> {
     pub points: Points<'a>,
     pub weights: Option<&'a [f64]>,
 }
 
-impl Keyed<'_> {
+impl KeyedRows<'_> {
     /// The numbers whose bits are the row's key.
     pub fn values(self, row: usize) -> impl Iterator<Item = f64> {
         let weight = self.weights.map_or(1.0, |weights| weights[row]);
@@ -27,8 +33,8 @@ impl Keyed<'_> {
             .ok()
     }
 
-    /// For each record, the row that it names, if that is in the chunk of this `number`. A record is
-    /// a chunk's number and then a key. They rise, and none repeats.
+    /// For each record, the row that it names, if that is in the chunk of this `number`. The records
+    /// rise, and none repeats.
     pub fn locate(self, number: usize, records: &[u64]) -> Result<Vec<Option<usize>>> {
         let records: Vec<&[u64]> = records.chunks_exact(self.points.dimensions() + 2).collect();
         let start = records.partition_point(|record| record[0] < number as u64);

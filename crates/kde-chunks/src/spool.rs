@@ -5,8 +5,8 @@ use std::io::{self, Write};
 
 use kde_core::{Error, ErrorKind, Points, Result};
 
-use super::blocks::Blocks;
-use super::chunks::Chunks;
+use crate::blocks::BlockBuffer;
+use crate::chunks::Chunks;
 
 /// The floats that go to or from the file at a time.
 const FLOATS_AT_ONCE: usize = 1 << 13;
@@ -16,18 +16,26 @@ const FLOATS_AT_ONCE: usize = 1 << 13;
 /// The file has no name, so it goes with the last model that uses it, or with the process.
 #[derive(Debug)]
 pub struct Spool {
-    waiting: Blocks,
-    stored: Stored,
+    waiting: BlockBuffer,
+    stored: SpoolFile,
 }
 
 #[derive(Debug)]
-struct Stored {
+struct SpoolFile {
     file: File,
     dimensions: usize,
-    /// The rows of each block, and whether their weights follow them.
-    blocks: Vec<(usize, bool)>,
+    /// In the order in which they lie in the file, one after the other.
+    blocks: Vec<SpooledBlock>,
     /// After a failed write, what the file holds is unknown.
     is_broken: bool,
+}
+
+/// A block is its coordinates, row after row, and then its weights if it has any. The file never
+/// leaves the process, so the floats are in the machine's own byte order.
+#[derive(Debug, Clone, Copy)]
+struct SpooledBlock {
+    rows: usize,
+    is_weighted: bool,
 }
 
 impl Spool {
@@ -35,8 +43,8 @@ impl Spool {
     pub fn new(dimensions: usize) -> Result<Self> {
         Points::new(&[], dimensions)?;
         let file = tempfile::tempfile().map_err(failure)?;
-        let stored = Stored { file, dimensions, blocks: Vec::new(), is_broken: false };
-        Ok(Self { waiting: Blocks::new(dimensions), stored })
+        let stored = SpoolFile { file, dimensions, blocks: Vec::new(), is_broken: false };
+        Ok(Self { waiting: BlockBuffer::new(dimensions), stored })
     }
 
     /// Adds a chunk, with a weight for each row or none.
@@ -56,7 +64,7 @@ impl Spool {
             let d = stored.dimensions;
             let mut offset = 0;
             let mut floats = Vec::new();
-            for &(rows, is_weighted) in &stored.blocks {
+            for &SpooledBlock { rows, is_weighted } in &stored.blocks {
                 let count = rows * (d + usize::from(is_weighted));
                 stored.read(&mut offset, count, &mut floats).map_err(failure)?;
                 let (coordinates, weights) = floats.split_at(rows * d);
@@ -67,7 +75,7 @@ impl Spool {
     }
 }
 
-impl Stored {
+impl SpoolFile {
     fn write(&mut self, points: Points<'_>, weights: Option<&[f64]>) -> Result<()> {
         let parts = [points.coordinates(), weights.unwrap_or(&[])];
         for floats in parts.iter().flat_map(|part| part.chunks(FLOATS_AT_ONCE)) {
@@ -75,10 +83,11 @@ impl Stored {
             let written = self.file.write_all(words.as_flattened());
             written.inspect_err(|_| self.is_broken = true).map_err(failure)?;
         }
-        self.blocks.push((points.len(), weights.is_some()));
+        self.blocks.push(SpooledBlock { rows: points.len(), is_weighted: weights.is_some() });
         Ok(())
     }
 
+    /// Replaces `floats` by the `count` that start at the byte `offset`, and moves that past them.
     fn read(&self, offset: &mut u64, count: usize, floats: &mut Vec<f64>) -> io::Result<()> {
         let mut words = vec![[0; 8]; FLOATS_AT_ONCE];
         floats.clear();
@@ -92,7 +101,7 @@ impl Stored {
     }
 }
 
-/// Threads share the file's position, and so do forked processes.
+/// Reads without moving the file's position, which threads and forked processes share.
 #[cfg(unix)]
 fn read_at(file: &File, bytes: &mut [u8], offset: u64) -> io::Result<()> {
     std::os::unix::fs::FileExt::read_exact_at(file, bytes, offset)

@@ -3,14 +3,18 @@
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
 use kde_core::{Control, Error, ErrorKind, Points, Result};
-
-use super::blocks::Blocks;
-use super::digest::{Digest, Tally};
-use super::pass::{Pass, Question};
 use kde_space::Space;
 
-/// The digests that merge before they join the rest, so that rounding grows slowly with the rows.
-const MERGED_APART: usize = 64;
+use crate::blocks::BlockBuffer;
+use crate::digest::{DataSize, Digest};
+use crate::errors::{changed, read_only_once};
+use crate::partial::Partial;
+use crate::pass::Pass;
+use crate::question::Question;
+
+/// Digests merge in groups of this many, and then the groups merge. Summing in two levels keeps the
+/// rounding error from growing in proportion to the number of chunks.
+const MERGE_GROUP: usize = 64;
 
 /// Any failure of yours in getting at the rows. It comes back as [`ErrorKind::Io`], unless it is an
 /// [`Error`] already.
@@ -19,10 +23,10 @@ pub type ChunkError = Box<dyn std::error::Error + Send + Sync>;
 /// Takes one chunk: its rows, and a weight for each or none.
 pub type ChunkSink<'a> = dyn FnMut(Points<'_>, Option<&[f64]>) -> Result<()> + 'a;
 
-type Read = dyn Fn(&mut ChunkSink<'_>) -> Result<(), ChunkError> + Send + Sync;
-type Run = dyn Fn(&Pass) -> Result<Digest, ChunkError> + Send + Sync;
+type ReadChunks = dyn Fn(&mut ChunkSink<'_>) -> Result<(), ChunkError> + Send + Sync;
+type RunPass = dyn Fn(&Pass) -> Result<Digest, ChunkError> + Send + Sync;
 
-/// Rows that are read a chunk at a time, for [`KdeBuilder::fit_chunks`](crate::KdeBuilder::fit_chunks).
+/// Rows that are read a chunk at a time, for `KdeBuilder::fit_chunks`.
 ///
 /// Clones share one source.
 #[derive(Clone)]
@@ -31,25 +35,25 @@ pub struct Chunks {
     is_repeatable: bool,
     /// Whether the numbers that come with the rows are counts, and not weights.
     is_counted: bool,
-    source: Arc<Source>,
-    /// The rows, and the chunks that hold any, as the first pass found them.
-    counts: Arc<OnceLock<(u64, u64)>>,
+    source: Arc<ChunkSource>,
+    /// As the first pass found it.
+    size: Arc<OnceLock<DataSize>>,
 }
 
-enum Source {
-    Here(Box<Read>),
-    Elsewhere(Box<Run>),
+enum ChunkSource {
+    Local(Box<ReadChunks>),
+    Distributed(Box<RunPass>),
 }
 
 impl Chunks {
     /// Rows that can be read again and again. Each call of `read` must give the same ones to the
     /// sink, in chunks of any length. Scores at the data follow the order of the last call. For rows
-    /// that come only once, use a [`Spool`](super::Spool).
+    /// that come only once, use a [`Spool`](crate::Spool).
     pub fn new(
         dimensions: usize,
         read: impl Fn(&mut ChunkSink<'_>) -> Result<(), ChunkError> + Send + Sync + 'static,
     ) -> Self {
-        Self::of(dimensions, Source::Here(Box::new(read)))
+        Self::of(dimensions, ChunkSource::Local(Box::new(read)))
     }
 
     /// Rows that lie in other processes or on other machines. `run` must take the pass to each
@@ -58,10 +62,10 @@ impl Chunks {
         dimensions: usize,
         run: impl Fn(&Pass) -> Result<Digest, ChunkError> + Send + Sync + 'static,
     ) -> Self {
-        Self::of(dimensions, Source::Elsewhere(Box::new(run)))
+        Self::of(dimensions, ChunkSource::Distributed(Box::new(run)))
     }
 
-    /// The same rows, whose weights are taken as [counts](crate::KdeBuilder::counts).
+    /// The same rows, whose weights are taken as counts, like those of `KdeBuilder::counts`.
     #[must_use]
     pub fn counted(self) -> Self {
         Self { is_counted: true, ..self }
@@ -77,92 +81,89 @@ impl Chunks {
         let unread = Mutex::new(Some(read));
         let chunks = Self::new(dimensions, move |sink| {
             let read = unread.lock().unwrap_or_else(PoisonError::into_inner).take();
-            read.ok_or_else(|| Error::unsupported("the rows can be read only once"))?(sink)
+            read.ok_or_else(read_only_once)?(sink)
         });
         Self { is_repeatable: false, ..chunks }
     }
 
-    fn of(dimensions: usize, source: Source) -> Self {
+    fn of(dimensions: usize, source: ChunkSource) -> Self {
         Self {
             dimensions,
             is_repeatable: true,
             is_counted: false,
             source: Arc::new(source),
-            counts: Arc::default(),
+            size: Arc::default(),
         }
     }
 
-    pub(super) fn dimensions(&self) -> usize {
+    pub(crate) fn dimensions(&self) -> usize {
         self.dimensions
     }
 
-    pub(super) fn is_repeatable(&self) -> bool {
+    pub(crate) fn is_repeatable(&self) -> bool {
         self.is_repeatable
     }
 
-    pub(super) fn is_counted(&self) -> bool {
+    pub(crate) fn is_counted(&self) -> bool {
         self.is_counted
     }
 
     /// The pass that puts a question to these chunks.
-    pub(super) fn pass(&self, space: &Space, question: Question) -> Pass {
+    pub(crate) fn pass(&self, space: &Space, question: Question) -> Pass {
         Pass::new(space, question, self.is_counted)
     }
 
-    /// The rows, and the chunks that hold any. They are known after a pass.
-    pub(super) fn counts(&self) -> Option<(u64, u64)> {
-        self.counts.get().copied()
+    /// How many rows and chunks there are. It is known after a pass.
+    pub(crate) fn size(&self) -> Option<DataSize> {
+        self.size.get().copied()
     }
 
-    /// Puts the pass to every chunk.
-    pub(super) fn gather(&self, pass: &Pass, control: &Control) -> Result<Tally> {
+    /// Puts the pass to every chunk, and returns their merged answer.
+    pub(crate) fn run(&self, pass: &Pass, control: &Control) -> Result<Partial> {
         control.check()?;
-        let stage = pass.question.stage();
-        let digest = control.timed(stage, || match &*self.source {
-            Source::Here(read) => self.gather_here(read, pass, control),
-            Source::Elsewhere(run) => run(pass).map_err(as_error),
+        let digest = control.timed(pass.stage(), || match &*self.source {
+            ChunkSource::Local(read) => self.run_locally(read, pass, control),
+            ChunkSource::Distributed(run) => run(pass).map_err(as_error),
         })?;
-        let mut all = Digest::empty(pass);
+        // Merging checks that the digest belongs to this pass.
+        let mut all = pass.empty_digest();
         all.merge(digest)?;
-        let (rows, _) = *self.counts.get_or_init(|| (all.rows, all.chunks));
-        if all.rows != rows {
-            return Err(changed(&format!(
-                "there were {rows} rows, and now there are {}",
-                all.rows
-            )));
+        let before = self.size.get_or_init(|| all.size).rows;
+        let now = all.size.rows;
+        if now != before {
+            return Err(changed(&format!("there were {before} rows, and now there are {now}")));
         }
-        Ok(all.tally)
+        Ok(all.partial)
     }
 
-    fn gather_here(&self, read: &Read, pass: &Pass, control: &Control) -> Result<Digest> {
-        let mut earlier = Digest::empty(pass);
-        let mut recent = Digest::empty(pass);
-        let task =
-            self.counts().map(|(rows, _)| control.task(pass.question.stage(), rows as usize));
+    fn run_locally(&self, read: &ReadChunks, pass: &Pass, control: &Control) -> Result<Digest> {
+        let mut earlier = pass.empty_digest();
+        let mut group = pass.empty_digest();
+        let task = self.size().map(|size| control.task(pass.stage(), size.rows as usize));
         let mut number = 0;
         let quiet = control.quiet();
         let mut take = |points: Points<'_>, weights: Option<&[f64]>| {
-            let first_row = (earlier.rows + recent.rows) as usize;
-            let place = |error: Error| match error.row() {
+            let first_row = (earlier.size.rows + group.size.rows) as usize;
+            let renumber = |error: Error| match error.row() {
                 Some(row) => error.at_row(first_row + row),
                 None => error,
             };
-            match [&earlier, &recent].iter().any(|digest| matches!(digest.tally, Tally::TooLarge)) {
-                true => recent.rows += points.len() as u64,
-                false => {
-                    recent.merge(pass.digest(number, points, weights, &quiet).map_err(place)?)?
-                }
+            // Once the answer is too large, the remaining rows are only counted.
+            if [&earlier, &group].iter().any(|digest| matches!(digest.partial, Partial::TooLarge)) {
+                group.size.rows += points.len() as u64;
+            } else {
+                group.merge(pass.digest(number, points, weights, &quiet).map_err(renumber)?)?;
             }
             number += 1;
-            if number.is_multiple_of(MERGED_APART) {
-                earlier.merge(std::mem::replace(&mut recent, Digest::empty(pass)))?;
+            if number.is_multiple_of(MERGE_GROUP) {
+                earlier.merge(std::mem::replace(&mut group, pass.empty_digest()))?;
             }
             task.as_ref().map_or_else(|| control.check(), |task| task.advance(points.len()))
         };
-        let mut blocks = Blocks::new(self.dimensions);
+        let mut blocks = BlockBuffer::new(self.dimensions);
         read(&mut |points, weights| blocks.push(points, weights, &mut take)).map_err(as_error)?;
         blocks.flush(&mut take)?;
-        earlier.merge(recent).map(|()| earlier)
+        earlier.merge(group).map(|()| earlier)
     }
 }
 
@@ -177,11 +178,4 @@ impl std::fmt::Debug for Chunks {
 
 fn as_error(error: ChunkError) -> Error {
     error.downcast().map_or_else(|other| Error::new(ErrorKind::Io, other.to_string()), |ours| *ours)
-}
-
-/// The error for chunks that are not what they were in an earlier pass.
-pub(super) fn changed(sign: &str) -> Error {
-    let problem =
-        format!("the data changed between two passes: {sign}; each must see the same rows");
-    Error::new(ErrorKind::Io, problem)
 }
