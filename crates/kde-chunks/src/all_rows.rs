@@ -3,9 +3,10 @@
 
 use std::sync::{Arc, OnceLock};
 
-use kde_bandwidth::{Census, HashedDraw, Query, Whole};
+use kde_bandwidth::{FullTable, TableQuery};
 use kde_core::{Control, Error, ErrorKind, Points, Result, Sample, counts};
 use kde_space::Space;
+use kde_statistics::{Census, draw::HashedDraw};
 
 use crate::chunks::Chunks;
 use crate::errors::{mismatch, read_only_once};
@@ -140,12 +141,12 @@ impl ChunkedRows {
     }
 }
 
-impl Whole for RuleQueries<'_> {
+impl FullTable for RuleQueries<'_> {
     fn census(&self) -> &Census {
         self.census
     }
 
-    fn ask(&self, query: Query) -> Result<Vec<f64>> {
+    fn ask(&self, query: TableQuery) -> Result<Vec<f64>> {
         let question = Question::Rule { unit: self.census.unit, query, cuts: self.cuts.to_vec() };
         self.rows.ask(question, self.control)?.into_totals()
     }

@@ -3,12 +3,12 @@
 use std::f64::consts::TAU;
 use std::sync::OnceLock;
 
-use kde_bandwidth::Serial;
 use kde_core::{Control, Error, Result, Scale};
 use kde_density::{Context, Density, effective_size, widened};
 use kde_engine::{At, Estimate};
 use kde_kernels::ScaledKernel;
 use kde_space::{Rounded, Rounding, SphereExtent, shortest_framing};
+use kde_statistics::Serial;
 
 use crate::chunks::Chunks;
 use crate::pass::Pass;

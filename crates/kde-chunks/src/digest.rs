@@ -1,7 +1,7 @@
 //! The answer to a pass, with what is needed to merge it safely and to send it to another machine.
 
-use kde_bandwidth::{Candidates, Census};
 use kde_core::Result;
+use kde_statistics::{Census, draw::Candidates};
 use kde_store::damaged;
 use serde::{Deserialize, Serialize};
 

@@ -2,11 +2,12 @@
 
 use std::sync::Arc;
 
-use kde_bandwidth::{Census, Dependence, Rule, Selection, Serial};
+use kde_bandwidth::{Rule, Selection};
 use kde_core::{Error, ErrorKind, Points, Result, Sample};
 use kde_density::{FitOptions, Model, Population, SentinelScan, looks_like_code};
 use kde_self_consistent::{AllRows, SelfConsistent, SelfConsistentOptions};
 use kde_space::{Edge, Space};
+use kde_statistics::{Serial, serial::Dependence};
 
 use crate::all_rows::{ChunkedRows, RuleQueries};
 use crate::chunk::{checked_sample, cut_open};
@@ -125,8 +126,7 @@ fn apply_rule(options: &FitOptions<'_>, rule: Rule, rows: &ChunkedRows) -> Resul
     let census = rows.census()?;
     // These need only the moments, unless the rows must first be laid out flat.
     if matches!(rule, Rule::Scott | Rule::Silverman | Rule::Href) && !has_period(space) {
-        let all = RuleQueries { rows, cuts: &[], census, control };
-        return options.select_bandwidth(&box_corners(census)?, Population::Queried(&all), space);
+        return options.select_from_census(census, rule, space);
     }
     let draw = rows.draw(control)?;
     if rows.is_exhausted_by(draw) {
@@ -187,13 +187,6 @@ fn apply_rule_by_draw(
 /// Whether some axis wraps around, as a longitude does.
 fn has_period(space: &Space) -> bool {
     (0..space.dimensions()).any(|axis| space.period(axis).is_some())
-}
-
-/// Two opposite corners of the rows' box. A rule must be given some sample, and these spare a pass
-/// for one that reads only the census.
-fn box_corners(census: &Census) -> Result<Arc<Sample>> {
-    let (lows, highs): (Vec<f64>, Vec<f64>) = census.ranges.iter().copied().unzip();
-    Sample::new(Points::new(&[lows, highs].concat(), census.dimensions())?, None).map(Arc::new)
 }
 
 fn fit_self_consistent(

@@ -1,9 +1,9 @@
 //! What some chunks answer to a question, and how two such answers merge.
 
-use kde_bandwidth::{Candidates, Census};
 use kde_core::Result;
 use kde_lattice::LatticeSums;
 use kde_self_consistent::join_runs;
+use kde_statistics::{Census, draw::Candidates};
 
 use crate::chunk_sums::PartialSums;
 use crate::errors::mismatch;

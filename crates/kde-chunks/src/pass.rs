@@ -2,11 +2,11 @@
 
 use std::sync::{Arc, OnceLock};
 
-use kde_bandwidth::Census;
 use kde_core::{Control, Error, ErrorKind, Points, Result};
 use kde_kernels::ScaledKernel;
 use kde_lattice::LatticePlan;
 use kde_space::Space;
+use kde_statistics::Census;
 use kde_store::{StoredKernel, StoredSpace, checksum_of, damaged};
 use serde::{Deserialize, Serialize};
 

@@ -1,8 +1,9 @@
 //! The questions that a pass can put to each chunk.
 
-use kde_bandwidth::{HashedDraw, Query};
+use kde_bandwidth::TableQuery;
 use kde_lattice::LatticePlan;
 use kde_self_consistent::{RunsQuery, TransformQuery};
+use kde_statistics::draw::HashedDraw;
 use serde::{Deserialize, Serialize};
 
 use crate::chunk_sums::SumsJob;
@@ -25,7 +26,7 @@ pub(crate) enum Question {
     /// Its second pass: the rows that may be drawn. The input has the first pass's weights.
     Candidates(HashedDraw),
     /// Sums that a bandwidth rule asks for.
-    Rule { unit: f64, query: Query, cuts: Vec<Option<f64>> },
+    Rule { unit: f64, query: TableQuery, cuts: Vec<Option<f64>> },
     /// The empirical characteristic function, for the self-consistent estimate.
     Transform { unit: f64, query: TransformQuery },
     /// The intervals of an axis that hold rows, for the same.

@@ -214,3 +214,38 @@ impl Sums for ChunkedSums {
         self.chunk_by_chunk(request, &[], control)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use kde_core::ErrorKind;
+    use kde_engine::{Scales, Term};
+    use kde_kernels::{BandwidthMatrix, Kernel};
+    use kde_space::Space;
+
+    use super::*;
+    use crate::chunks::Chunks;
+
+    #[test]
+    fn no_part_of_a_request_is_ignored() -> Result<()> {
+        let gaussian =
+            |h| ScaledKernel::radial(Kernel::Gaussian, BandwidthMatrix::from_deviations(&[h])?);
+        let kernel = gaussian(1.0)?;
+        let wider = gaussian(2.0)?;
+        let chunks = Chunks::new(1, |sink| Ok(sink(Points::from_values(&[0.0, 1.0])?, None)?));
+        let rows = ChunkedRows::new(chunks, Space::open(1));
+        let sums = ChunkedSums::new(rows, kernel.clone(), Engine::Auto);
+        let plain = Request::new(&kernel, Targets::Points(Points::from_values(&[0.5])?), 1e-6);
+        sums.sums(&plain, &Control::new())?;
+
+        let mut others = [plain; 4];
+        others[0].term = Term::Gradient;
+        others[1].scales = Scales::PerTarget(&[2.0]);
+        others[2].skipped = Skipped::Own;
+        others[3].kernel = &wider;
+        for request in others {
+            let refusal = sums.sums(&request, &Control::new()).err().map(|error| error.kind());
+            assert_eq!(refusal, Some(ErrorKind::Unsupported), "{request:?}");
+        }
+        Ok(())
+    }
+}

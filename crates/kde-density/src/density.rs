@@ -5,12 +5,12 @@ use std::borrow::Cow;
 use std::fmt::Debug;
 use std::sync::Arc;
 
-use kde_bandwidth::{Dependence, Serial};
 use kde_core::{Control, Error, Points, Result, Sample, Scale};
 use kde_engine::{At, Boxes, Estimate, Request, Sums, Targets, Term};
 use kde_folding::Folded;
 use kde_kernels::ScaledKernel;
 use kde_space::SphereExtent;
+use kde_statistics::{Serial, serial::Dependence};
 
 use crate::context::Context;
 use crate::rows::RowDensity;

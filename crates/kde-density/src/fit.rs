@@ -6,7 +6,6 @@ use std::sync::Arc;
 use kde_bandwidth::{Selection, abramson_factors};
 use kde_core::{Error, Points, Result, Sample};
 use kde_folding::Folded;
-use kde_kernels::Metric;
 #[cfg(feature = "nufft")]
 use kde_self_consistent::{SelfConsistent, SelfConsistentOptions};
 use kde_space::Space;
@@ -72,15 +71,11 @@ impl FitOptions<'_> {
 
     /// The factor on the bandwidth of each row of the sample, if they differ.
     fn row_scales(&self, rows: &RowDensity, space: &Space) -> Result<Option<Vec<f64>>> {
-        let refuse = |problem: &str| Err(Error::unsupported(problem));
         match (self.adaptive, self.scales) {
             (None, None) => Ok(None),
-            (Some(_), Some(_)) => {
-                refuse("give either a sensitivity or a scale for each row, not both")
-            }
-            _ if rows.kernel.metric() == Metric::Haversine => {
-                refuse("a bandwidth for each row cannot be had on the sphere")
-            }
+            (Some(_), Some(_)) => Err(Error::unsupported(
+                "give either a sensitivity or a scale for each row, not both",
+            )),
             (Some(sensitivity), _) => {
                 let folded = Folded { sums: rows.sums(), edges: space.edges() };
                 let factors =

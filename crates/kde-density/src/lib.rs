@@ -14,6 +14,7 @@
 //! |---|---|
 //! | `density` | the trait, and its implementation for rows in memory |
 //! | `rows` | the rows, their kernel and their bandwidth factors |
+//! | `unit_mass` | the mass of kernels of several bandwidths on the sphere |
 //! | `self_consistent` | the trait's implementation for the self-consistent estimate |
 //! | `context` | what a model tells its density at each call |
 //! | `model` | a density with its space, tolerance, names and notes |
@@ -40,6 +41,7 @@ mod select;
 #[cfg(feature = "nufft")]
 mod self_consistent;
 mod sentinel;
+mod unit_mass;
 
 pub use checks::{check_names, check_scales, checked_adjust};
 pub use context::Context;
@@ -50,3 +52,4 @@ pub use options::FitOptions;
 pub use rows::RowDensity;
 pub use select::Population;
 pub use sentinel::{SentinelScan, looks_like_code};
+pub use unit_mass::{UnitMass, log_mass_corrections};

@@ -87,10 +87,8 @@ impl Model {
         let matrix = blurred(rows.kernel.bandwidth(), &steps)?;
         let kernel = rows.kernel.with_bandwidth(matrix)?;
         let user_kernel = space.to_user_units(&kernel)?;
-        let wider = RowDensity {
-            scales: rows.scales.clone(),
-            ..RowDensity::new(rows.sample().clone(), kernel, rows.planner.forced())
-        };
+        let mut wider = RowDensity::new(rows.sample().clone(), kernel, rows.planner.forced());
+        wider.scales.clone_from(&rows.scales);
         let mut model = self.with_density(Arc::new(wider), space.clone());
         model.notes.clone_from(&self.notes);
         Ok(Some(model.with_user_kernel(user_kernel)))

@@ -9,16 +9,17 @@
 //! data still have a value for them.
 
 use std::borrow::Cow;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
-use kde_bandwidth::Serial;
 use kde_core::{Control, Points, Result, Sample, Tolerance};
-use kde_engine::{Engine, Estimate, RowSums, Scales, Sums};
-use kde_kernels::ScaledKernel;
+use kde_engine::{Answer, Engine, Estimate, Request, RowSums, Scales, Sources, Sums};
+use kde_kernels::{Metric, ScaledKernel};
 use kde_planner::Planner;
 use kde_space::Space;
+use kde_statistics::Serial;
 
 use crate::grid::widened;
+use crate::unit_mass::UnitMass;
 
 /// A sum of kernels over rows in memory, in the kernel's coordinates.
 #[derive(Debug)]
@@ -35,6 +36,8 @@ pub struct RowDensity {
     pub serial: Serial,
     /// The rows as the user gave them, if the kernel's coordinates differ. Mapping back would round.
     pub given_rows: Option<Vec<f64>>,
+    /// Built by the first call of [`Self::unit_mass`].
+    reweighted: OnceLock<UnitMass>,
 }
 
 impl RowDensity {
@@ -47,6 +50,7 @@ impl RowDensity {
             is_bandwidth_given: false,
             serial: Serial::Auto,
             given_rows: None,
+            reweighted: OnceLock::new(),
         }
     }
 
@@ -69,7 +73,27 @@ impl RowDensity {
 
     /// The sums over the rows, without the images across bounds and periods.
     pub fn sums(&self) -> &dyn Sums {
-        &self.planner
+        self
+    }
+
+    /// Whether the rows have bandwidths of their own on the sphere, where a kernel's mass does not
+    /// grow as the square of its bandwidth.
+    pub fn has_scales_on_sphere(&self) -> bool {
+        self.scales.is_some() && self.kernel.metric() == Metric::Haversine
+    }
+
+    /// If [that is so](Self::has_scales_on_sphere), the rows reweighted so that each kernel has a
+    /// mass of 1.
+    pub fn unit_mass(&self, control: &Control) -> Result<Option<&UnitMass>> {
+        let Some(scales) = self.scales.as_deref().filter(|_| self.has_scales_on_sphere()) else {
+            return Ok(None);
+        };
+        if let Some(known) = self.reweighted.get() {
+            return Ok(Some(known));
+        }
+        let built =
+            UnitMass::new(self.sample(), &self.kernel, scales, self.planner.forced(), control)?;
+        Ok(Some(self.reweighted.get_or_init(|| built)))
     }
 
     /// The estimate without the images across bounds and periods.
@@ -141,5 +165,25 @@ impl RowDensity {
         let (weightless, _) = sample.weightless();
         let values = (0..sample.len()).map(value).collect();
         sample.in_input_order(values, &vec![fill; weightless.len()])
+    }
+}
+
+impl Sums for RowDensity {
+    fn sources(&self) -> Sources<'_> {
+        self.planner.sources()
+    }
+
+    fn sums(&self, request: &Request<'_>, control: &Control) -> Result<Answer> {
+        if matches!(request.scales, Scales::PerSource(_))
+            && let Some(unit_mass) = self.unit_mass(control)?
+        {
+            return unit_mass.sums_by(&unit_mass.planner, request, control);
+        }
+        self.planner.sums(request, control)
+    }
+
+    /// Reweighted rows depend on more than the sample.
+    fn over(&self, sample: Arc<Sample>) -> Option<Box<dyn RowSums>> {
+        if self.has_scales_on_sphere() { None } else { self.planner.over(sample) }
     }
 }

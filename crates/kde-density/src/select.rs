@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use kde_bandwidth::{Problem, Rule, Selection, Whole};
+use kde_bandwidth::{BandwidthProblem, Census, FullTable, Rule, Selection, select_from_census};
 use kde_core::{Result, Sample};
 use kde_kernels::Metric;
 use kde_space::{Edge, Space};
@@ -19,7 +19,7 @@ pub enum Population<'a> {
     /// The sample is all of them.
     Sample,
     /// The sample is a draw of these rows, which can be queried. Both are in a flat chart already.
-    Queried(&'a dyn Whole),
+    Queried(&'a dyn FullTable),
     /// The sample is a draw of so many effective rows. Only `auto` heeds this.
     OfSize(f64),
 }
@@ -39,24 +39,22 @@ impl FitOptions<'_> {
             (Some(Rule::Auto), _) => space.local_chart(sample)?,
             (Some(_), _) => space.chart(sample)?,
         };
-        let foldings = kde_bandwidth::Folding::of(space);
         let axes_with_domain: Vec<usize> =
             (0..space.dimensions()).filter(|&axis| !space.is_plain(axis)).collect();
         let kinds = space.kernel_kinds();
         let edges = space.edges().iter().filter(|edge| **edge != Edge::Open).count();
         let has_too_many_images = self.rule() == Some(Rule::Auto) && edges > MOST_TILTED_EDGES;
 
-        let mut problem = Problem::new(&chart, &self.kernel, control);
+        let mut problem = BandwidthProblem::new(&chart, &self.kernel, control);
         problem.kinds = &kinds;
         problem.advises = true;
         problem.axes_with_domain = &axes_with_domain;
         problem.names = &self.names;
         problem.is_adaptive = self.has_row_scales();
-        problem.foldings = &foldings;
+        problem.foldings = if space.is_flat() { space.edges() } else { &[] };
         problem.serial = self.serial;
         problem.diagonal = self.is_diagonal() || has_too_many_images;
-        problem.isotropic =
-            self.isotropic || space.needs_round_kernel() || self.metric == Metric::Haversine;
+        problem.isotropic = self.is_isotropic(space);
         match population {
             Population::Sample => {}
             Population::Queried(all) => problem.whole = Some(all),
@@ -67,12 +65,28 @@ impl FitOptions<'_> {
         self.adjusted(control.timed("bandwidth", || problem.select(&bandwidth))?)
     }
 
+    /// The adjusted bandwidth of a normal reference `rule`, which needs only the rows' moments.
+    pub fn select_from_census(
+        &self,
+        census: &Census,
+        rule: Rule,
+        space: &Space,
+    ) -> Result<Selection> {
+        let select =
+            || select_from_census(census, rule, self.is_diagonal(), self.is_isotropic(space));
+        self.adjusted(self.control.timed("bandwidth", select)?)
+    }
+
     /// The adjusted bandwidth if it is given in numbers, which takes no rows, or else its rule.
     pub fn given_bandwidth(&self, dimensions: usize) -> Result<Result<Selection, Rule>> {
         Ok(match self.bandwidth.clone().unwrap_or_default().given(dimensions)? {
             Ok(matrix) => Ok(self.adjusted(Selection { matrix, notes: Vec::new() })?),
             Err(rule) => Err(rule),
         })
+    }
+
+    fn is_isotropic(&self, space: &Space) -> bool {
+        self.isotropic || space.needs_round_kernel() || self.metric == Metric::Haversine
     }
 
     fn adjusted(&self, mut selection: Selection) -> Result<Selection> {

@@ -4,14 +4,14 @@ use std::ops::Deref;
 use std::sync::Arc;
 
 use kde_core::{Error, Result, Sample};
+use kde_density::RowDensity;
 use kde_engine::RowSums;
 use kde_planner::Planner;
 use kde_rsde::ReducedSet;
 pub use kde_rsde::{Reduction, Solver, SolverStep};
-
-use crate::Kde;
-use kde_density::RowDensity;
 use kde_space::Space;
+
+use crate::model::Kde;
 
 /// An ordinary [`Kde`], to which it dereferences, with the record of how it was reduced.
 #[derive(Debug, Clone)]
@@ -53,11 +53,16 @@ impl Kde {
     /// Fails unless the model is a plain sum of kernels of one bandwidth, whose convolution with
     /// itself is known.
     pub fn reduce_with(&self, options: &Reduction) -> Result<ReducedKde> {
-        let rows = self.open_rows("reduce")?;
+        let rows = self.rows("reduce")?;
+        self.space().require_open("reduce")?;
         if rows.scales.is_some() {
             let problem = "reduce needs one bandwidth for all rows; fit a fixed bandwidth";
             return Err(Error::unsupported(problem));
         }
+        // A reduced set has no origins, so rows that are measured from some go back to the user's 0.
+        let moved_back =
+            self.space().origins().map(|_| in_user_coordinates(rows, self.space())).transpose()?;
+        let rows = moved_back.as_ref().unwrap_or(rows);
         let engine = rows.planner.forced();
         let prepare =
             |sample: Arc<Sample>| -> Box<dyn RowSums> { Box::new(Planner::new(sample, engine)) };
@@ -69,6 +74,12 @@ impl Kde {
         model.notes = set.notes().to_vec();
         Ok(ReducedKde { kde: Self::from_model(model), set })
     }
+}
+
+fn in_user_coordinates(rows: &RowDensity, space: &Space) -> Result<RowDensity> {
+    let placed = rows.sample().points().coordinates().iter().zip((0..space.dimensions()).cycle());
+    let coordinates: Vec<f64> = placed.map(|(&u, axis)| space.to_user(axis, u)).collect();
+    rows.moved_to(&coordinates, rows.kernel.clone())
 }
 
 impl ReducedKde {

@@ -3,6 +3,7 @@
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, Mutex};
 
+use kde_core::Role;
 use kde_estimators::{
     At, Chunks, Control, Digest, Domain, Engine, ErrorKind, Event, Grid, Kde, KdeBuilder, Kernel,
     Pass, Points, Rule, SelfConsistentOptions, Shape, Spool,
@@ -499,4 +500,72 @@ fn a_job_of_hours_says_so_before_it_starts() {
     let error = kde.density(&kde.grid(&[11_000], &[]).unwrap()).unwrap_err();
     assert_eq!(error.kind(), ErrorKind::Cancelled);
     assert!(matches!(&heard.lock().unwrap()[..], [note] if note.contains("hours")));
+}
+
+#[test]
+fn the_route_and_its_refinement_are_reported() {
+    let plans = Arc::new(Mutex::new(Vec::new()));
+    let certifications = Arc::new(Mutex::new(Vec::new()));
+    let heard_plans = plans.clone();
+    let heard_certifications = certifications.clone();
+    let control = Control::new().observer(move |event| match event {
+        Event::Plan(plan) => heard_plans.lock().unwrap().push((plan.engine, plan.role)),
+        Event::Certification(outcome) => heard_certifications.lock().unwrap().push(outcome),
+        _ => {}
+    });
+    let table = Table::clusters(20_000, 1);
+    let kde = fixed(0.2).control(control).fit_chunks(&table.in_steps(5000)).unwrap();
+    let exact = table.exact(kde.kernel().unwrap());
+
+    let few = table.points().slice(0..2);
+    assert_logs(&kde.log_density(few).unwrap(), &exact.log_densities(few), 1e-6, "a few points");
+    assert_eq!(std::mem::take(&mut *plans.lock().unwrap()), [(Engine::Auto, Role::First)]);
+
+    // No lattice reaches the last point.
+    let values = [&table.rows[..499], &[40.0]].concat();
+    let many = Points::from_values(&values).unwrap();
+    assert_logs(&kde.log_density(many).unwrap(), &exact.log_densities(many), 1e-6, "many points");
+    assert_eq!(
+        *plans.lock().unwrap(),
+        [(Engine::Nufft, Role::First), (Engine::Auto, Role::Refiner)]
+    );
+    let [outcome] = certifications.lock().unwrap()[..] else { panic!("not one certification") };
+    assert!(outcome.targets == 500 && (490..500).contains(&outcome.certified), "{outcome:?}");
+}
+
+#[test]
+fn what_needs_the_rows_is_declined() {
+    let table = Table::clusters(1000, 2);
+    let kde = fixed(0.2).fit_chunks(&table.in_steps(300)).unwrap().into_kde();
+    let point = table.points().slice(0..1);
+    let outcomes = [
+        kde.data().map(drop),
+        kde.weights().map(drop),
+        kde.to_bytes().map(drop),
+        kde.cdf(point).map(drop),
+        kde.mass(&[(0.0, 1.0); 2]).map(drop),
+        kde.sample(1, 0).map(drop),
+        kde.marginal(&[0]).map(drop),
+        kde.given(&[(0, 0.0)]).map(drop),
+        kde.moments().map(drop),
+        kde.contours(&[0.5]).map(drop),
+        kde.entropy().map(drop),
+        kde.gradient(point).map(drop),
+        kde.modes().map(drop),
+        kde.reduce().map(drop),
+    ];
+    for (call, outcome) in outcomes.into_iter().enumerate() {
+        let error = outcome.expect_err(&format!("call {call}"));
+        assert_eq!(error.kind(), ErrorKind::Unsupported, "call {call}");
+        assert!(error.problem().contains("in chunks"), "call {call}: {error}");
+    }
+}
+
+#[test]
+fn the_draw_of_the_fit_also_serves_the_effective_size() {
+    let (chunks, traffic) = Table::clusters(5000, 1).scattered();
+    let kde = Kde::builder().fit_chunks(&chunks).unwrap();
+    let passes = traffic.passes.load(Relaxed);
+    kde.effective_size().unwrap();
+    assert_eq!(traffic.passes.load(Relaxed), passes);
 }

@@ -5,23 +5,12 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicI64, Ordering};
 
 use kde_estimators::{
-    Control, Engine, ErrorKind, Event, Grid, Kde, Kernel, OnlineKde, Points, Profile, Regression,
-    Result,
+    Control, Engine, ErrorKind, Grid, Kde, Kernel, OnlineKde, Points, Profile, Regression, Result,
 };
 use kde_testkit::{Exact, Random, assert_logs};
 
 fn kind<T>(outcome: Result<T>) -> Option<ErrorKind> {
     outcome.err().map(|error| error.kind())
-}
-
-/// A control that cancels itself at the first explanation that starts with `words`.
-fn cancelled_at(words: &'static str) -> Control {
-    let control = Control::new().threads(1);
-    control.clone().observer(move |event| {
-        if matches!(event, Event::Explanation(text) if text.starts_with(words)) {
-            control.cancel();
-        }
-    })
 }
 
 fn assert_follows_its_rows(live: &mut OnlineKde, points: Points<'_>) {
@@ -107,8 +96,10 @@ fn a_direct_sum_of_moments_stops_within_one_target() {
 #[test]
 fn the_search_for_modes_stops() {
     let values = Random::new(4).normals(200);
-    let kde = Kde::builder().bandwidth(0.3).control(cancelled_at("bandwidth"));
+    let control = Control::new().threads(1);
+    let kde = Kde::builder().bandwidth(0.3).control(control.clone());
     let kde = kde.fit(Points::new(&values, 2).unwrap()).unwrap();
+    control.cancel();
     assert_eq!(kind(kde.modes()), Some(ErrorKind::Cancelled));
 }
 

@@ -32,6 +32,9 @@ pub enum Feature {
     Counts,
     /// Its section has the origin of each axis, from which the stored rows are measured.
     Origins,
+    /// Its section is empty. The rows have bandwidths of their own on the sphere, and each kernel is
+    /// normalised by its own mass there.
+    SphereScales,
 }
 
 /// The features of a model that is being written, each with one section, which may be empty.

@@ -1,37 +1,39 @@
-//! A [`Kde`] as bytes and as a file.
+//! A [`Kde`] as bytes and as a file. `docs/model-file.md` describes the format.
 
 use std::collections::BTreeMap;
 use std::path::Path;
 use std::sync::Arc;
 
 use kde_core::{Points, Result, Sample};
+use kde_density::{Model, RowDensity, check_scales};
 #[cfg(feature = "nufft")]
 use kde_self_consistent::SelfConsistent;
-use serde::{Deserialize, Serialize};
-
-use super::Kde;
-use kde_density::{Model, RowDensity, check_scales};
 use kde_space::Space;
 use kde_store::{
     self as store, Extras, Feature, Section, Sections, StoredKernel, StoredSpace, StoredTolerance,
     damaged,
 };
+use serde::{Deserialize, Serialize};
+
+use super::kde::Kde;
 
 const KIND: &str = "density";
 
 #[derive(Serialize, Deserialize)]
-struct Header {
+struct DensityHeader {
     names: Vec<String>,
     domain: StoredSpace,
     tolerance: StoredTolerance,
     notes: Vec<String>,
     metadata: BTreeMap<String, String>,
     /// `None` for a self-consistent estimate.
-    rows: Option<RowsHeader>,
+    rows: Option<KernelSumHeader>,
 }
 
+/// The rest is in four sections: the placed rows, the weights, the scales and the given rows. An empty
+/// one stands for its default.
 #[derive(Serialize, Deserialize)]
-struct RowsHeader {
+struct KernelSumHeader {
     kernel: StoredKernel,
     engine: String,
     bandwidth_given: bool,
@@ -41,7 +43,7 @@ impl Kde {
     /// The bytes of a model file, which every later release opens.
     pub fn to_bytes(&self) -> Result<Vec<u8>> {
         let model = self.as_model();
-        let mut header = Header {
+        let mut header = DensityHeader {
             names: model.names.clone(),
             domain: StoredSpace::new(model.space()),
             tolerance: StoredTolerance::new(model.tolerance),
@@ -57,7 +59,7 @@ impl Kde {
         let rows = model.rows("a model file")?;
         let kernel = StoredKernel::new(self.kernel()?)?;
         let engine = rows.planner.forced();
-        header.rows = Some(RowsHeader {
+        header.rows = Some(KernelSumHeader {
             kernel,
             engine: engine.to_string(),
             bandwidth_given: rows.is_bandwidth_given,
@@ -70,17 +72,18 @@ impl Kde {
         let given = rows.given_rows.as_deref();
         let sections = [&*rows.data(), &weights, scales.unwrap_or(&[]), given.unwrap_or(&[])];
         let counts = rows.sample().input_counts();
-        let extras =
-            Extras::default().with(Feature::Counts, counts.as_deref().map(Section::Floats));
-        let extras = extras.with(Feature::Origins, model.space().origins().map(Section::Floats));
-        let extras = extras.with_serial(rows.serial);
+        let extras = Extras::default()
+            .with(Feature::Counts, counts.as_deref().map(Section::Floats))
+            .with(Feature::Origins, model.space().origins().map(Section::Floats))
+            .with(Feature::SphereScales, rows.has_scales_on_sphere().then_some(Section::Bytes(&[])))
+            .with_serial(rows.serial);
         store::seal_with(KIND, &header, &sections.map(Section::Floats), extras)
     }
 
     /// Opens what [`to_bytes`](Self::to_bytes) wrote. The model gives the same bits as before.
     pub fn from_bytes(bytes: &[u8]) -> Result<Self> {
-        let (header, mut sections): (Header, _) = store::open(bytes, KIND)?;
-        let Header { names, domain, tolerance, notes, metadata, rows } = header;
+        let (header, mut sections): (DensityHeader, _) = store::open(bytes, KIND)?;
+        let DensityHeader { names, domain, tolerance, notes, metadata, rows } = header;
         let space = domain.restore()?;
         let tolerance = tolerance.restore()?;
         let kinds = store::recorded_kinds(space.dimensions(), &names, &metadata);
@@ -108,9 +111,9 @@ impl Kde {
     }
 }
 
-impl RowsHeader {
+impl KernelSumHeader {
     fn restore(&self, space: Space, sections: &mut Sections<'_>) -> Result<Model> {
-        let shown = self.kernel.restore()?;
+        let user_kernel = self.kernel.restore()?;
         let data = sections.floats()?;
         let mut optional =
             || sections.floats().map(|floats| Some(floats).filter(|f| !f.is_empty()));
@@ -123,26 +126,28 @@ impl RowsHeader {
             None => space,
         };
         let checked = || -> Result<RowDensity> {
-            let points = Points::new(&data, shown.dimensions())?;
+            let points = Points::new(&data, user_kernel.dimensions())?;
             let sample = Sample::new(points, weights.as_deref())?;
             let sample = Arc::new(sample.with_counts(counts.as_deref())?);
             scales.as_ref().map_or(Ok(()), |scales| check_scales(scales, sample.len()))?;
-            given_rows.as_ref().map(|given| Points::new(given, shown.dimensions())).transpose()?;
-            let kernel = space.to_kernel_units(&shown)?;
+            given_rows
+                .as_ref()
+                .map(|given| Points::new(given, user_kernel.dimensions()))
+                .transpose()?;
+            let kernel = space.to_kernel_units(&user_kernel)?;
             self.engine.parse().map(|engine| RowDensity::new(sample, kernel, engine))
         };
-        let mut rows = RowDensity {
-            serial: sections.serial()?,
-            scales: scales.clone(),
-            is_bandwidth_given: self.bandwidth_given,
-            ..checked().map_err(damaged)?
-        };
+        let serial = sections.serial()?;
+        let mut rows = checked().map_err(damaged)?;
         if given_rows.as_ref().is_some_and(|given| given.len() != data.len()) {
             return Err(damaged("its two tables of rows differ in length"));
         }
-        check_dimensions(shown.dimensions() == space.dimensions())?;
+        check_dimensions(user_kernel.dimensions() == space.dimensions())?;
         rows.given_rows = given_rows;
-        Ok(Model::new(Arc::new(rows), space).with_user_kernel(shown))
+        rows.scales = scales;
+        rows.serial = serial;
+        rows.is_bandwidth_given = self.bandwidth_given;
+        Ok(Model::new(Arc::new(rows), space).with_user_kernel(user_kernel))
     }
 }
 

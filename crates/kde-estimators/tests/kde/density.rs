@@ -80,19 +80,18 @@ fn every_simd_level_keeps_the_promise() {
 #[test]
 fn the_planner_gives_normal_rows_to_the_lattice_which_certifies_them() {
     for d in 1..=3 {
-        let heard = Arc::new(Mutex::new(String::new()));
-        let words = heard.clone();
+        let heard = Arc::new(Mutex::new(Vec::new()));
+        let certifications = heard.clone();
         let control = Control::new().observer(move |event| {
-            if let Event::Explanation(line) = event {
-                *words.lock().unwrap() += line;
+            if let Event::Certification(certification) = event {
+                certifications.lock().unwrap().push(certification);
             }
         });
         let rows = Random::new(3).normals(50_000 * d);
         let builder = Kde::builder().bandwidth(Rule::Scott).control(control);
         builder.fit(Points::new(&rows, d).unwrap()).unwrap().density(At::Data).unwrap();
-        let heard = heard.lock().unwrap();
-        let count = heard.split("nufft certified ").nth(1).and_then(|rest| rest.split(' ').next());
-        assert!(count.is_some_and(|count| count.parse::<usize>().unwrap() >= 49_500), "{heard}");
+        let first = heard.lock().unwrap()[0];
+        assert!(first.engine == Engine::Nufft && first.certified >= 49_500, "{first:?}");
     }
 }
 
@@ -173,7 +172,7 @@ fn a_job_of_hours_says_so_before_it_starts() {
         let heard = notes.clone();
         let control = control.observer(move |event| match event {
             Event::Note(note) => heard.lock().unwrap().push(note.to_owned()),
-            Event::Explanation(words) if words.starts_with("engine") => flag.cancel(),
+            Event::Plan(_) => flag.cancel(),
             _ => {}
         });
         let model = fixed(1.0).kernel(Kernel::Silverman).engine(engine).control(control);

@@ -34,6 +34,18 @@ fn a_reloaded_model_gives_the_same_bits() {
 }
 
 #[test]
+fn scales_on_the_sphere_are_a_feature_that_older_releases_refuse() {
+    let rows: Vec<f64> = Random::new(3).normals(2 * 200).iter().map(|x| 10.0 * x).collect();
+    let names_feature = |bytes: &[u8]| String::from_utf8_lossy(bytes).contains("sphere-scales");
+    let builder = fixed(900.0).domain(Domain::sphere());
+    assert!(!names_feature(&builder.fit(plane(&rows)).unwrap().to_bytes().unwrap()));
+    let model = builder.adaptive(0.5).fit(plane(&rows)).unwrap();
+    let bytes = model.to_bytes().unwrap();
+    assert!(names_feature(&bytes));
+    assert_eq!(Kde::from_bytes(&bytes).unwrap().density(At::Data), model.density(At::Data));
+}
+
+#[test]
 fn a_file_that_is_cut_altered_or_newer_is_refused_as_such() {
     let bytes = fixed(1.0).fit(plane(&[1.0, 2.0])).unwrap().to_bytes().unwrap();
     let problem = |bytes: &[u8]| {

@@ -83,10 +83,8 @@ impl Tally {
     fn control(&self) -> Control {
         let tally = self.clone();
         Control::new().threads(1).observer(move |event| {
-            if let Event::Explanation(text) = event
-                && let [engine, "certified", count, ..] = text.split(' ').collect::<Vec<_>>()[..]
-            {
-                tally.add(format!("sums certified by {engine}"), count.parse().unwrap());
+            if let Event::Certification(outcome) = event {
+                tally.add(format!("sums certified by {}", outcome.engine), outcome.certified);
             }
         })
     }
