@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 use kde_core::{Result, Tolerance};
 use kde_density::RowDensity;
 use kde_dualtree::{Anytime, DensityBounds, DualTreeEngine};
-use kde_engine::{At, Estimate, Request, Sums, Targets};
+use kde_engine::{At, Estimate, Request, RowSums, Sums, Targets};
 use kde_folding::Folded;
 
 use crate::Kde;
@@ -66,15 +66,22 @@ impl Kde {
         let edges = self.space().edges();
         let folded = Folded { sums: rows.sums(), edges };
         let estimate = Estimate { sums: &folded, ..rows.estimate(tolerance, control) };
-        let engine = DualTreeEngine::new(rows.sample().clone());
+        let unit_mass = rows.unit_mass(control)?;
+        let summed = unit_mass.map_or(rows.sample(), |unit_mass| unit_mass.planner.sample());
+        let engine = DualTreeEngine::new(summed.clone());
         let corrected = |tree: &dyn Sums, request: &Request<'_>| {
-            Folded { sums: tree, edges }.sums(request, control)
+            let folded = Folded { sums: tree, edges };
+            match unit_mass {
+                Some(unit_mass) => unit_mass.sums_by(&folded, request, control),
+                None => folded.sums(request, control),
+            }
         };
-        let mut search = if self.space().has_images() {
+        let mut search = if self.space().has_images() || unit_mass.is_some() {
             let mut plain =
                 Request::new(&rows.kernel, Targets::Sources(rows.sample().points()), 0.0);
             plain.scales = estimate.scales;
-            Anytime::corrected(&engine, estimate, at, &corrected, folded.log_gain(&plain))?
+            let log_gain = folded.log_gain(&plain) + unit_mass.map_or(0.0, |own| own.log_greatest);
+            Anytime::corrected(&engine, estimate, at, &corrected, log_gain)?
         } else {
             Anytime::new(&engine, estimate, at)?
         };

@@ -1,11 +1,19 @@
 //! The terms of a local polynomial, and the moments that fit it.
+//!
+//! The terms are φ = (1, z₁, …, z_d, z₁², z₂z₁, z₂², …). Many entries of φφᵀ are the same product, and
+//! each distinct one is summed once. A target's outputs are laid out as
+//!
+//! ```text
+//! [ each distinct product | y₁·φ | y₂·φ | … ]
+//! ```
+//!
+//! where the first product is 1, and so gives the plain sum.
 
 use std::collections::BTreeMap;
 
 use kde_core::{Error, Result};
-use kde_kernels::Kernel;
-
 use kde_engine::Moment;
+use kde_kernels::Kernel;
 
 /// More terms than this have too many moments to sum.
 const MOST_TERMS: usize = 120;
@@ -17,11 +25,11 @@ pub struct Design {
     ridge: f64,
     dimensions: usize,
     /// The axes that each term is a product of. Terms rise in degree.
-    pub(super) terms: Vec<Vec<usize>>,
+    pub(crate) terms: Vec<Vec<usize>>,
     /// The distinct products of two terms, as a power of each axis. The first is 1.
     products: Vec<Vec<u8>>,
     /// For each pair of terms, its place in `products`.
-    pub(super) pairs: Vec<usize>,
+    pub(crate) pairs: Vec<usize>,
 }
 
 impl Design {
@@ -69,7 +77,7 @@ impl Design {
         self.degree
     }
 
-    /// The penalty on each squared coefficient but the first, per unit of the window's weight.
+    /// The penalty on each squared coefficient but the first, per unit of Σ w·k.
     pub fn ridge(&self) -> f64 {
         self.ridge
     }
@@ -80,17 +88,17 @@ impl Design {
     }
 
     /// The number of leading terms that make a polynomial of a lower degree.
-    pub(super) fn size_at(&self, degree: usize) -> usize {
+    pub(crate) fn size_at(&self, degree: usize) -> usize {
         term_count(self.dimensions, degree)
     }
 
     /// The number of distinct products of two terms.
-    pub(super) fn product_count(&self) -> usize {
+    pub(crate) fn product_count(&self) -> usize {
         self.products.len()
     }
 
     /// The penalty on each term. The ridge is in bandwidths, of which `radius` make the unit of z.
-    pub(super) fn penalties(&self, radius: f64) -> Vec<f64> {
+    pub(crate) fn penalties(&self, radius: f64) -> Vec<f64> {
         let penalty = |term: &Vec<usize>| match term.len() as i32 {
             0 => 0.0,
             degree => self.ridge / radius.powi(2 * degree),
@@ -98,7 +106,7 @@ impl Design {
         self.terms.iter().map(penalty).collect()
     }
 
-    /// What follows the plain sum: the other products, and then each channel times each term.
+    /// The moments that follow the plain sum: the other products, and then each channel times each term.
     pub fn moments(&self, channels: usize) -> Vec<Moment> {
         let plain = self.products[1..]
             .iter()
@@ -107,7 +115,7 @@ impl Design {
     }
 
     /// Each channel times each product.
-    pub(super) fn second_moments(&self, channels: usize) -> Vec<Moment> {
+    pub(crate) fn second_moments(&self, channels: usize) -> Vec<Moment> {
         Self::of_channels(&self.products, channels).collect()
     }
 
@@ -120,14 +128,14 @@ impl Design {
     }
 
     /// Writes the value of each term at `z`.
-    pub(super) fn evaluate(&self, z: &[f64], values: &mut [f64]) {
+    pub(crate) fn evaluate(&self, z: &[f64], values: &mut [f64]) {
         for (value, term) in values.iter_mut().zip(&self.terms) {
             *value = term.iter().map(|&axis| z[axis]).product();
         }
     }
 
     /// Writes the derivative of each term at `z` in the given direction.
-    pub(super) fn differentiate(&self, z: &[f64], direction: &[f64], values: &mut [f64]) {
+    pub(crate) fn differentiate(&self, z: &[f64], direction: &[f64], values: &mut [f64]) {
         for (value, term) in values.iter_mut().zip(&self.terms) {
             *value = match term[..] {
                 [i] => direction[i],
@@ -138,6 +146,7 @@ impl Design {
     }
 }
 
+/// The terms of a full polynomial.
 fn term_count(dimensions: usize, degree: usize) -> usize {
     [1, dimensions + 1, (dimensions + 1).saturating_mul(dimensions + 2) / 2][degree]
 }

@@ -3,7 +3,6 @@
 use std::sync::Arc;
 
 use kde_core::{Control, Result, Sample};
-
 use kde_engine::{At, Skipped, Sources, Targets};
 
 /// What is wanted beside the estimates.
@@ -11,32 +10,34 @@ use kde_engine::{At, Skipped, Sources, Targets};
 pub struct Wanted<'a> {
     /// The derivative along each axis.
     pub slopes: bool,
-    /// Standard errors, from these residuals: see [`Smoother::residuals`](super::Smoother::residuals).
+    /// Standard errors, from these residuals: see [`Smoother::residuals`](crate::Smoother::residuals).
     pub errors: Option<&'a [Vec<f64>]>,
     /// The source that each target lies on and leaves out.
     pub skipped: Skipped<'a>,
 }
 
 impl Wanted<'_> {
-    /// Nothing more.
+    /// The estimates alone.
     pub const ESTIMATES: Self = Self { slopes: false, errors: None, skipped: Skipped::None };
 
-    /// The values of one response at one target.
+    /// The number of values of one response at one target.
     pub fn width(&self, dimensions: usize) -> usize {
         1 + usize::from(self.slopes) * dimensions + usize::from(self.errors.is_some())
     }
 }
 
-/// How one target stands.
+/// What has become of one target.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(super) enum Status {
+pub(crate) enum FitStatus {
+    /// Its values keep the promise.
     Fitted,
     /// The bounds were too wide, and tighter sums may do.
-    Loose,
-    /// Only its rows can tell.
-    Doubtful,
+    NeedsTighterSums,
+    /// The bounds were so wide that it must be fitted to its rows.
+    NeedsRows,
     /// Its rows do not determine every coefficient.
     Singular,
+    /// No row is in reach.
     Empty,
 }
 
@@ -65,15 +66,16 @@ impl Fits {
         let mut count = 0;
         let values = at.evaluate(Sources::Rows(sample), |targets, skipped| {
             let Self { values, empty, singular } = fit(targets, skipped)?;
-            (all.empty, all.singular) = (all.empty + empty, all.singular + singular);
+            all.empty += empty;
+            all.singular += singular;
             count += targets.count();
             Ok(values)
         })?;
-        all.tell(count, control);
+        all.note_failures(count, control);
         Ok(values)
     }
 
-    fn tell(&self, targets: usize, control: &Control) {
+    fn note_failures(&self, targets: usize, control: &Control) {
         if self.empty > 0 {
             control.note(&format!(
                 "{} of {targets} points have no row in reach, and so no estimate; \

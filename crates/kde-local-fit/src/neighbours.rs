@@ -1,23 +1,29 @@
-//! Windows that hold a given number of rows.
+//! Bandwidths that reach a given number of rows.
 //!
-//! A window ends midway between the k-th nearest row and the next that is farther. So it holds k
-//! rows and all that tie with the last, and is never of width 0.
+//! A target's *neighbourhood* ends midway between its k-th nearest row and the next that is farther.
+//! So it holds k rows and all that tie with the last, and its radius is never 0. It is a ball for a
+//! radial kernel, and otherwise a box.
 
 use kde_core::{Control, Error, Points, Result, Sample};
+use kde_engine::{Skipped, Targets};
 use kde_kernels::{Metric, ScaledKernel, Shape};
 
-use super::RowIndex;
-use super::tree::Tree;
-use kde_engine::{Skipped, Targets};
+use crate::tree::{RowIndex, RowTree};
 
+/// Targets in one piece of work: along sorted rows, and in the tree.
+const SORTED_BLOCK: usize = 1 << 16;
+const TREE_BLOCK: usize = 16;
+/// Factors on the bandwidth stay between these, so that their squares are floats.
+const LEAST_SCALE: f64 = 1e-150;
+const GREATEST_SCALE: f64 = 1e150;
 /// Distances that differ by less than this share are tied, since rounded data rounds again in
 /// their differences.
 const TIED: f64 = 1e-9;
 
-/// What a user must be told of a density with such windows.
+/// What a user must be told of a density with such bandwidths.
 pub const NOT_A_DENSITY: &str = "a nearest-neighbour density does not integrate to 1; use it to compare points, not as a distribution";
 
-/// Fails unless a window can hold `count` of `rows` rows.
+/// Fails unless a neighbourhood can hold `count` of `rows` rows.
 pub fn check_neighbours(count: usize, rows: usize) -> Result<()> {
     if (1..=rows).contains(&count) {
         return Ok(());
@@ -26,12 +32,12 @@ pub fn check_neighbours(count: usize, rows: usize) -> Result<()> {
     Err(Error::parameter("the number of neighbours", count, &range))
 }
 
-/// The radius of a window whose k-th row is at `last`, and whose next is at `next`.
+/// The radius of a neighbourhood whose k-th row is at `last`, and whose next is at `next`.
 fn radius(last: f64, next: f64, count: usize) -> f64 {
     if next < f64::INFINITY { last.midpoint(next) } else { last * (1.0 + 1.0 / count as f64) }
 }
 
-/// The half-width of the window of `count` of the sorted `rows` about each target. It is 0 only if
+/// The radius of the neighbourhood of `count` of the sorted `rows` about each target. It is 0 only if
 /// every row lies on the target. Rising targets take linear time.
 pub fn neighbour_radii(rows: &[f64], targets: &[f64], count: usize) -> Vec<f64> {
     let mut first = 0;
@@ -47,18 +53,20 @@ pub fn neighbour_radii(rows: &[f64], targets: &[f64], count: usize) -> Vec<f64> 
     targets.iter().map(of_target).collect()
 }
 
-/// The number of leading indices under `len` that are `before`, searched outwards from `guess`.
+/// The number of leading indices under `len` that are `before`, by exponential search from `guess`.
 fn gallop(guess: usize, len: usize, before: impl Fn(usize) -> bool) -> usize {
     let mut low = guess;
     let mut high = guess;
     let mut step = 1;
     while low > 0 && !before(low - 1) {
-        (low, high, step) = (low.saturating_sub(step), low - 1, 2 * step);
+        high = low - 1;
+        low = low.saturating_sub(step);
+        step *= 2;
     }
     while high < len && before(high) {
         low = high + 1;
         high = len.min(high + step);
-        step = 2 * step;
+        step *= 2;
     }
     while low < high {
         let middle = low.midpoint(high);
@@ -67,84 +75,174 @@ fn gallop(guess: usize, len: usize, before: impl Fn(usize) -> bool) -> usize {
     low
 }
 
-/// For each target, the factor on the bandwidth that puts the edge of its window at the profile's
-/// unit of length. The window is a ball for a radial kernel, and otherwise a box.
-pub fn neighbour_scales(
-    (sample, index): (&Sample, &RowIndex),
-    kernel: &ScaledKernel,
-    (targets, skipped): (Targets<'_>, Skipped<'_>),
-    count: usize,
-    control: &Control,
-) -> Result<Vec<f64>> {
-    // A row that is left out lies on its target, and so is the nearest.
-    let count = (count + usize::from(skipped != Skipped::None)).min(sample.written_len());
-    let coordinates = targets.coordinates();
-    let d = sample.dimensions();
-    let is_sortable = d == 1 && sample.counts().is_none();
-    let blocks = coordinates.chunks(if is_sortable { 1 << 16 } else { 16 * d });
-    let radii = if is_sortable {
-        let mut rows = sample.points().coordinates().to_vec();
-        let scale = kernel.whitening()[0];
-        rows.sort_unstable_by(f64::total_cmp);
-        control.map("neighbours", blocks, |block| {
-            Ok(neighbour_radii(&rows, block, count).into_iter().map(|r| r * scale).collect())
-        })?
-    } else {
-        let tree = index.tree(sample, kernel, control)?;
-        control.map_with("neighbours", blocks, Vec::new, |squares, block| {
-            let of_target = |target| {
-                control.check()?;
-                Ok(radius_in_tree((sample, tree), kernel, target, count, squares))
-            };
-            Points::trusted(block, d).rows().map(of_target).collect::<Result<Vec<f64>>>()
-        })?
-    };
-    Ok(radii
-        .into_iter()
-        .flatten()
-        .map(|r| if r > 0.0 { r.clamp(1e-150, 1e150) } else { 1.0 })
-        .collect())
+/// The images of targets across bounds and periods.
+pub trait TargetImages: Sync {
+    /// Calls `found` with each image of `target`, but itself, that may have a row nearer than `next`.
+    /// Without images the k-th row is at `last`, and the next that is farther at `next`, which is
+    /// infinite if there is none. Both are in the kernel's unit.
+    fn for_each(
+        &self,
+        target: &[f64],
+        last: f64,
+        next: f64,
+        found: &mut dyn FnMut(&[f64]),
+    ) -> Result<()>;
 }
 
-fn radius_in_tree(
-    (sample, tree): (&Sample, &Tree),
-    kernel: &ScaledKernel,
-    target: &[f64],
+/// A search for the `count` nearest rows of each target.
+#[derive(Clone, Copy)]
+pub struct NeighbourSearch<'a> {
+    /// The rows. Each copy of a row is one neighbour, whatever its weight.
+    pub sample: &'a Sample,
+    /// It must serve only `sample`.
+    pub index: &'a RowIndex,
+    /// It gives the distance.
+    pub kernel: &'a ScaledKernel,
+    /// With these, a row is a neighbour again for each image that it is near to.
+    pub images: Option<&'a dyn TargetImages>,
+    /// The rows that a neighbourhood holds.
+    pub count: usize,
+    /// How the work runs.
+    pub control: &'a Control,
+}
+
+impl NeighbourSearch<'_> {
+    /// For each target, the factor on the bandwidth that puts the edge of its neighbourhood at the
+    /// profile's unit of length. A row that is `skipped` must lie on its target.
+    pub fn scales(&self, targets: Targets<'_>, skipped: Skipped<'_>) -> Result<Vec<f64>> {
+        let Self { sample, kernel, control, .. } = *self;
+        // A row that is left out is its target's nearest, so one more row is sought.
+        let count = (self.count + usize::from(skipped != Skipped::None)).min(sample.written_len());
+        let coordinates = targets.coordinates();
+        let d = sample.dimensions();
+        let radii: Vec<Vec<f64>> = if d == 1 && sample.counts().is_none() && self.images.is_none() {
+            let mut rows = sample.points().coordinates().to_vec();
+            rows.sort_unstable_by(f64::total_cmp);
+            let scale = kernel.whitening()[0];
+            control.map("neighbours", coordinates.chunks(SORTED_BLOCK), |block| {
+                Ok(neighbour_radii(&rows, block, count).into_iter().map(|r| r * scale).collect())
+            })?
+        } else {
+            let tree = self.index.tree(sample, kernel, control)?;
+            let blocks = coordinates.chunks(TREE_BLOCK * d).enumerate();
+            let scratch = || NearestRows::new(sample, tree, kernel, count);
+            control.map_with("neighbours", blocks, scratch, |nearest, (block, points)| {
+                let of_target = |(target, point)| {
+                    control.check()?;
+                    nearest.radius(point, skipped.row(target), self.images)
+                };
+                (block * TREE_BLOCK..)
+                    .zip(Points::trusted(points, d).rows())
+                    .map(of_target)
+                    .collect()
+            })?
+        };
+        let scale = |r: f64| if r > 0.0 { r.clamp(LEAST_SCALE, GREATEST_SCALE) } else { 1.0 };
+        Ok(radii.into_iter().flatten().map(scale).collect())
+    }
+}
+
+/// The nearest rows of one target at a time, from a tree. Distances are squared.
+struct NearestRows<'a> {
+    sample: &'a Sample,
+    tree: &'a RowTree,
+    kernel: &'a ScaledKernel,
     count: usize,
-    squares: &mut Vec<f64>,
-) -> f64 {
-    let metric = if kernel.shape() == Shape::Radial { kernel.metric() } else { Metric::Chebyshev };
-    let nearness = |gaps: &mut [f64], _: f64| -metric.squared_norm(gaps).min(f64::MAX);
-    let mut search = tree.search(kernel, target, nearness);
-    let mut z = vec![0.0; target.len()];
-    let mut last = f64::INFINITY;
-    let mut next = f64::INFINITY;
-    let mut measured = 0;
-    // With counts, each square is also kept beside its row's count.
-    let mut counted: Vec<(f64, usize)> = Vec::new();
-    let mut copies = 0;
-    squares.clear();
-    loop {
-        let leaf = search.next_leaf(-next);
-        for &row in leaf.unwrap_or(&[]) {
-            kernel.offset(sample.points().row(row), target, &mut z);
-            let square = metric.squared_norm(&z).min(f64::MAX);
-            squares.push(square);
-            counted.extend(sample.counts().map(|counts| (square, counts[row] as usize)));
-            copies += sample.count(row) as usize;
+    /// The distance of each row that was visited.
+    squares: Vec<f64>,
+    /// With counts, each distance is also kept beside the copies of its row.
+    counted: Vec<(f64, usize)>,
+    /// The copies of all those rows.
+    copies: usize,
+    /// How many distances there were when `last` and `next` were found.
+    ranked: usize,
+    /// The distance of the `count`-th row, and of the next that is farther.
+    last: f64,
+    next: f64,
+}
+
+impl<'a> NearestRows<'a> {
+    fn new(sample: &'a Sample, tree: &'a RowTree, kernel: &'a ScaledKernel, count: usize) -> Self {
+        Self {
+            sample,
+            tree,
+            kernel,
+            count,
+            squares: Vec::new(),
+            counted: Vec::new(),
+            copies: 0,
+            ranked: 0,
+            last: f64::INFINITY,
+            next: f64::INFINITY,
         }
-        if leaf.is_none() && squares.len() == measured {
-            return radius(last.sqrt(), next.sqrt(), count);
+    }
+
+    /// The radius of a target's neighbourhood, in the kernel's unit.
+    fn radius(
+        &mut self,
+        target: &[f64],
+        skipped: Option<usize>,
+        images: Option<&dyn TargetImages>,
+    ) -> Result<f64> {
+        self.squares.clear();
+        self.counted.clear();
+        self.copies = 0;
+        self.ranked = 0;
+        self.last = f64::INFINITY;
+        self.next = f64::INFINITY;
+        self.visit(target, None);
+        if let Some(images) = images {
+            let last = self.last.sqrt();
+            let next = self.next.sqrt();
+            images.for_each(target, last, next, &mut |image| self.visit(image, skipped))?;
         }
-        if leaf.is_none() || copies > count && squares.len() > 2 * measured {
-            last = match sample.counts() {
-                None => *squares.select_nth_unstable_by(count - 1, f64::total_cmp).1,
-                Some(_) => nth_least(&mut counted, count),
-            };
-            let beyond = squares.iter().filter(|&&other| other > last * (1.0 + 2.0 * TIED));
-            next = beyond.copied().fold(f64::INFINITY, f64::min);
-            measured = squares.len();
+        Ok(radius(self.last.sqrt(), self.next.sqrt(), self.count))
+    }
+
+    /// Takes in the rows that are nearer to `point` than `next`, less one copy of the `skipped` one.
+    fn visit(&mut self, point: &[f64], skipped: Option<usize>) {
+        let Self { sample, tree, kernel, .. } = *self;
+        let metric =
+            if kernel.shape() == Shape::Radial { kernel.metric() } else { Metric::Chebyshev };
+        let square_of = |z: &[f64]| metric.squared_norm(z).min(f64::MAX);
+        let mut search = tree.search(kernel, point, |gaps: &mut [f64], _| -square_of(gaps));
+        let mut z = vec![0.0; point.len()];
+        loop {
+            let leaf = search.next_leaf(-self.next);
+            for &row in leaf.unwrap_or(&[]) {
+                let copies = sample.count(row) as usize - usize::from(Some(row) == skipped);
+                if copies > 0 {
+                    kernel.offset(sample.points().row(row), point, &mut z);
+                    let square = square_of(&z);
+                    self.squares.push(square);
+                    self.counted.extend(sample.counts().map(|_| (square, copies)));
+                    self.copies += copies;
+                }
+            }
+            if leaf.is_none() && self.squares.len() == self.ranked {
+                return;
+            }
+            // Ranking only when the rows have doubled keeps the total work linear in them.
+            if leaf.is_none() || self.copies > self.count && self.squares.len() > 2 * self.ranked {
+                self.rank();
+            }
         }
+    }
+
+    /// Finds `last` and `next` among the rows so far.
+    fn rank(&mut self) {
+        self.last = match self.sample.counts() {
+            None => *self.squares.select_nth_unstable_by(self.count - 1, f64::total_cmp).1,
+            Some(_) => nth_least(&mut self.counted, self.count),
+        };
+        let tied = self.last * (1.0 + 2.0 * TIED);
+        self.next = self
+            .squares
+            .iter()
+            .copied()
+            .filter(|&square| square > tied)
+            .fold(f64::INFINITY, f64::min);
+        self.ranked = self.squares.len();
     }
 }
 

@@ -6,10 +6,10 @@ use kde_core::{Error, ErrorKind, Result, Sample};
 /// For each response, its value at each row of a sample.
 #[derive(Debug, Clone)]
 pub struct Responses {
-    pub(super) channels: Vec<Vec<f64>>,
-    pub(super) middles: Vec<f64>,
-    /// Half of each range.
-    pub(super) spreads: Vec<f64>,
+    /// For each response, (y − midrange)/half range at each row.
+    pub(crate) channels: Vec<Vec<f64>>,
+    pub(crate) midranges: Vec<f64>,
+    pub(crate) half_ranges: Vec<f64>,
 }
 
 impl Responses {
@@ -34,19 +34,20 @@ impl Responses {
                 format!("{which} is {}; drop the row or give a finite value", values[index]);
             return Err(Error::new(ErrorKind::NotFinite, problem).at_row(index / count));
         }
-        let mut responses = Self { channels: Vec::new(), middles: Vec::new(), spreads: Vec::new() };
+        let mut responses =
+            Self { channels: Vec::new(), midranges: Vec::new(), half_ranges: Vec::new() };
         for response in 0..count {
             let mut channel: Vec<f64> =
                 sample.input_rows().map(|row| values[row * count + response]).collect();
             let (low, high) = kde_core::Points::trusted(&channel, 1).ranges()[0];
-            let middle = low.midpoint(high);
-            let spread = (high - middle).max(middle - low);
-            channel
-                .iter_mut()
-                .for_each(|y| *y = if spread > 0.0 { (*y - middle) / spread } else { 0.0 });
+            let midrange = low.midpoint(high);
+            let half_range = (high - midrange).max(midrange - low);
+            channel.iter_mut().for_each(|y| {
+                *y = if half_range > 0.0 { (*y - midrange) / half_range } else { 0.0 }
+            });
             responses.channels.push(channel);
-            responses.middles.push(middle);
-            responses.spreads.push(spread);
+            responses.midranges.push(midrange);
+            responses.half_ranges.push(half_range);
         }
         Ok(responses)
     }
@@ -67,8 +68,8 @@ impl Responses {
         let channels = self.channels.iter().map(|all| rows.iter().map(|&row| all[row]).collect());
         Self {
             channels: channels.collect(),
-            middles: self.middles.clone(),
-            spreads: self.spreads.clone(),
+            midranges: self.midranges.clone(),
+            half_ranges: self.half_ranges.clone(),
         }
     }
 

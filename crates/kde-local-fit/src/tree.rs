@@ -4,7 +4,6 @@ use std::sync::OnceLock;
 
 use kde_core::{Control, Points, Result, Sample};
 use kde_kernels::{Metric, ScaledKernel};
-pub(super) use kde_tree::Scored;
 use kde_tree::{BestFirst, CHORD_ROUNDING, KdTree, NodeShape, unit_vector};
 
 /// Gaps to boxes are shortened by this factor, so that rounding cannot score a node below one of
@@ -14,38 +13,41 @@ const SHORTENING: f64 = 1.0 - 1e-9;
 /// A tree over one sample, built at its first use. It serves every bandwidth, and its shape never
 /// changes a result.
 #[derive(Debug, Default)]
-pub struct RowIndex(OnceLock<Tree>);
+pub struct RowIndex(OnceLock<RowTree>);
 
 impl RowIndex {
-    pub(super) fn tree(
+    pub(crate) fn tree(
         &self,
         sample: &Sample,
         kernel: &ScaledKernel,
         control: &Control,
-    ) -> Result<&Tree> {
+    ) -> Result<&RowTree> {
         if let Some(tree) = self.0.get() {
             return Ok(tree);
         }
-        let tree = Tree::new(sample, kernel, control)?;
+        let tree = RowTree::new(sample, kernel, control)?;
         Ok(self.0.get_or_init(|| tree))
     }
 }
 
 /// A k-d tree whose nodes know their largest weight. On the sphere it holds unit vectors.
 #[derive(Debug)]
-pub(super) struct Tree {
+pub(crate) struct RowTree {
     tree: KdTree,
     /// The row at each position of the tree.
     rows: Vec<usize>,
     /// ln max w, for each node.
     log_heaviest: Vec<f64>,
+    /// On the sphere, the unit vector of each row. Elsewhere it is empty.
+    directions: Vec<[f64; 3]>,
 }
 
-impl Tree {
+impl RowTree {
     fn new(sample: &Sample, kernel: &ScaledKernel, control: &Control) -> Result<Self> {
+        let mut directions = Vec::new();
         let tree = if kernel.metric() == Metric::Haversine {
-            let vectors: Vec<f64> = sample.points().rows().flat_map(unit_vector).collect();
-            KdTree::over_rows(Points::trusted(&vectors, 3), &[1.0; 3], control)?
+            directions = sample.points().rows().map(unit_vector).collect();
+            KdTree::over_rows(Points::trusted(directions.as_flattened(), 3), &[1.0; 3], control)?
         } else {
             let deviations = kernel.bandwidth().deviations();
             let scales: Vec<f64> = deviations.iter().map(|deviation| deviation.recip()).collect();
@@ -55,7 +57,13 @@ impl Tree {
         let heaviest =
             |rows: &[usize]| rows.iter().map(|&row| sample.weight(row)).fold(0.0, f64::max);
         let log_heaviest = tree.nodes().fold(|span| heaviest(&rows[span]).ln(), f64::max);
-        Ok(Self { tree, rows, log_heaviest })
+        Ok(Self { tree, rows, log_heaviest, directions })
+    }
+
+    /// The unit vector of a row on the sphere.
+    #[inline]
+    pub fn direction(&self, row: usize) -> [f64; 3] {
+        self.directions[row]
     }
 
     /// Starts a search. `score` rates a node from an offset that is on no axis longer than that of
@@ -73,8 +81,8 @@ impl Tree {
     }
 }
 
-pub(super) struct RowSearch<'a, F> {
-    index: &'a Tree,
+pub(crate) struct RowSearch<'a, F> {
+    index: &'a RowTree,
     kernel: &'a ScaledKernel,
     target: &'a [f64],
     /// The target's unit vector.
@@ -87,7 +95,7 @@ pub(super) struct RowSearch<'a, F> {
 impl<'a, F: FnMut(&mut [f64], f64) -> f64> RowSearch<'a, F> {
     /// The rows of the best leaf that is left, unless it scores under `threshold`.
     pub fn next_leaf(&mut self, threshold: f64) -> Option<&'a [usize]> {
-        let Tree { tree, rows, log_heaviest } = self.index;
+        let RowTree { tree, rows, log_heaviest, .. } = self.index;
         let leaf = self.leaves.next_leaf(threshold, |id| {
             let sides = tree.bounding_box(id);
             match &self.on_sphere {

@@ -46,7 +46,7 @@ pub(super) struct Position {
 
 /// One ascent, at its latest point.
 #[derive(Debug, Clone)]
-pub(super) struct Iterate {
+pub(super) struct AscentIterate {
     position: Position,
     /// In the kernel's coordinates, within the edges.
     pub point: Vec<f64>,
@@ -58,7 +58,7 @@ pub(super) struct Iterate {
     step_size: f64,
 }
 
-impl Iterate {
+impl AscentIterate {
     /// The length of the next step, in bandwidths.
     pub fn step_length(&self) -> f64 {
         self.step_size * length(&self.slope)
@@ -104,8 +104,8 @@ impl<'a> LogDensity<'a> {
     }
 
     /// Tries one step of each iterate.
-    pub fn step(&self, iterates: &mut [Iterate]) -> Result<()> {
-        let ahead = |iterate: &mut Iterate| {
+    pub fn step(&self, iterates: &mut [AscentIterate]) -> Result<()> {
+        let ahead = |iterate: &mut AscentIterate| {
             iterate.step_size = iterate.step_size.min(LONGEST_STEP / length(&iterate.slope));
             let pairs = iterate.position.displacement.iter().zip(&iterate.slope);
             let displacement = pairs.map(|(y, slope)| y + iterate.step_size * slope).collect();
@@ -120,7 +120,7 @@ impl<'a> LogDensity<'a> {
                 gain > LEAST_SURE_GAIN || gain > -LEAST_SURE_GAIN && remaining > OVERSHOOT;
             if is_higher && trial.point != iterate.point {
                 let step_size = iterate.step_size / (1.0 - remaining).max(LEAST_DIVISOR);
-                *iterate = Iterate { step_size, ..trial };
+                *iterate = AscentIterate { step_size, ..trial };
             } else {
                 iterate.step_size *= BACKTRACKING;
             }
@@ -129,7 +129,7 @@ impl<'a> LogDensity<'a> {
     }
 
     /// An iterate at each position, from one request for all.
-    pub fn evaluate(&self, mut positions: Vec<Position>) -> Result<Vec<Iterate>> {
+    pub fn evaluate(&self, mut positions: Vec<Position>) -> Result<Vec<AscentIterate>> {
         let d = self.space.dimensions();
         let edges = self.space.edges();
         let unfolded: Vec<f64> =
@@ -147,7 +147,7 @@ impl<'a> LogDensity<'a> {
         let iterate = |(target, position): (usize, Position)| {
             let point = points.row(target);
             let (sums, _) = answer.of(target);
-            Iterate {
+            AscentIterate {
                 position,
                 point: point.to_vec(),
                 log_density: sums[0].ln() + answer.log_scale(target)

@@ -7,7 +7,7 @@ use std::collections::HashSet;
 use kde_core::{Control, Result};
 use kde_space::Edge;
 
-use super::ascent::{Iterate, LogDensity, Position, dot, length};
+use super::ascent::{AscentIterate, LogDensity, Position, dot, length};
 
 /// One ascent starts in each occupied cube of this side.
 const START_SPACING: f64 = 0.5;
@@ -59,7 +59,7 @@ struct ModeSearch<'a> {
 }
 
 impl ModeSearch<'_> {
-    fn starts(&self) -> Result<Vec<Iterate>> {
+    fn starts(&self) -> Result<Vec<AscentIterate>> {
         let rows = self.density.rows.sample().points();
         // The sines give a direction that no symmetry of the data is likely to share.
         let aside: Vec<f64> =
@@ -76,13 +76,13 @@ impl ModeSearch<'_> {
     }
 
     /// The highest of each group of maxima that are at the same place, highest first.
-    fn distinct(&self, mut maxima: Vec<Iterate>) -> Result<Vec<Iterate>> {
+    fn distinct(&self, mut maxima: Vec<AscentIterate>) -> Result<Vec<AscentIterate>> {
         // Sorted along the first axis, a maximum need only be compared with the last few that were
         // kept, and across the seam of a period with the first few.
         maxima.sort_by(|a, b| a.point[0].total_cmp(&b.point[0]));
         let period = self.density.space.period(0).unwrap_or(f64::INFINITY);
         let is_short = |gap: f64| gap * self.density.inverse[0] <= 2.0 * SAME_PLACE;
-        let mut kept: Vec<Iterate> = Vec::new();
+        let mut kept: Vec<AscentIterate> = Vec::new();
         for maximum in maxima {
             self.density.control.check()?;
             let gap = |i: usize| maximum.point[0] - kept[i].point[0];

@@ -1,18 +1,24 @@
-//! Densities whose window holds the same number of rows at every point.
+//! Balloon estimates: densities whose kernel reaches the same number of rows at every point.
 
-use kde_core::{Error, Result};
-use kde_engine::{At, Estimate, Scale, Scales};
+use kde_core::{Error, Result, Tolerance};
+use kde_density::{RowDensity, log_mass_corrections};
+use kde_engine::{At, Estimate, Scale, Scales, Sums};
+use kde_folding::{Folded, PointImages};
 use kde_kernels::Metric;
-use kde_local_fit::{NOT_A_DENSITY, RowIndex, check_neighbours, neighbour_scales};
+use kde_local_fit::{NOT_A_DENSITY, NeighbourSearch, RowIndex, TargetImages, check_neighbours};
+use kde_space::Edge;
 
 use crate::Kde;
 
 impl Kde {
-    /// The density with the kernel scaled, at each point, to hold its `count` nearest rows.
+    /// The density with the kernel scaled, at each point, to reach its `count` nearest rows.
     ///
-    /// The window ends midway between the last of them and the next row that is farther. That is
+    /// The neighbourhood ends midway between the last of them and the next row that is farther. That is
     /// the edge of a compact kernel, and one standard deviation of the Gaussian. The model's
-    /// bandwidth gives only the window's proportions.
+    /// bandwidth gives only the neighbourhood's proportions.
+    ///
+    /// Across bounds and periods, the images of a row count as neighbours too. On a log axis distances
+    /// are in ln x, and the result is still per unit of x.
     ///
     /// The result does not integrate to 1, so it has no `cdf`, quantiles or samples.
     pub fn neighbour_density<'a>(&self, count: usize, at: impl Into<At<'a>>) -> Result<Vec<f64>> {
@@ -29,28 +35,109 @@ impl Kde {
     }
 
     fn among_neighbours(&self, count: usize, at: At<'_>, scale: Scale) -> Result<Vec<f64>> {
-        let rows = self.open_rows("a nearest-neighbour density")?;
-        let control = self.control();
-        if rows.scales.is_some() || rows.kernel.metric() == Metric::Haversine {
-            let problem =
-                "a nearest-neighbour density needs one bandwidth for all rows, and flat axes";
+        let rows = self.rows("a nearest-neighbour density")?;
+        if rows.scales.is_some() {
+            let problem = "a nearest-neighbour density needs one bandwidth for all rows";
             return Err(Error::unsupported(problem));
         }
         check_neighbours(count, rows.sample().written_len())?;
-        control.note(NOT_A_DENSITY);
-        let fixed = rows.estimate(self.tolerance(), control);
-        let index = RowIndex::default();
-        at.evaluate(kde_engine::Sources::Rows(rows.sample()), |targets, skipped| {
-            let scales = neighbour_scales(
-                (rows.sample(), &index),
-                &rows.kernel,
-                (targets, skipped),
-                count,
-                control,
-            )?;
-            let estimate = Estimate { scales: Scales::PerTarget(&scales), ..fixed };
-            let sums = estimate.sums.sums(&estimate.request(targets, skipped, scale)?, control)?;
-            Ok(estimate.finish(sums, skipped, scale))
+        self.control().note(NOT_A_DENSITY);
+        let space = self.space();
+        let needs_rows = matches!(at, At::Data | At::LeaveOneOut) && !space.is_open();
+        let data = needs_rows.then(|| rows.user_data(space)).unwrap_or_default();
+        space.evaluate(at, &data, scale, self.tolerance(), |at, tolerance| {
+            self.placed_among_neighbours(rows, count, at, scale, tolerance)
         })
+    }
+
+    /// The estimate in the kernel's coordinates.
+    fn placed_among_neighbours(
+        &self,
+        rows: &RowDensity,
+        count: usize,
+        at: At<'_>,
+        scale: Scale,
+        tolerance: Tolerance,
+    ) -> Result<Vec<f64>> {
+        let control = self.control();
+        let edges = self.space().edges();
+        let images = self.space().has_images().then(|| NeighbourImages::new(rows, edges));
+        let search = NeighbourSearch {
+            sample: rows.sample(),
+            index: &RowIndex::default(),
+            kernel: &rows.kernel,
+            images: images.as_ref().map(|images| images as &dyn TargetImages),
+            count,
+            control,
+        };
+        // On the sphere each sum gets a further factor, so that its kernel has a mass of 1 there. An
+        // atol would be off by that factor.
+        let is_on_sphere = rows.kernel.metric() == Metric::Haversine;
+        let tolerance =
+            if is_on_sphere { Tolerance::new(tolerance.rtol(), Some(0.0))? } else { tolerance };
+        let sums = &Folded { sums: rows.sums(), edges };
+        at.evaluate(sums.sources(), |targets, skipped| {
+            let scales = search.scales(targets, skipped)?;
+            let estimate = Estimate {
+                sums,
+                scales: Scales::PerTarget(&scales),
+                ..rows.estimate(tolerance, control)
+            };
+            let mut answer = sums.sums(&estimate.request(targets, skipped, scale)?, control)?;
+            if is_on_sphere {
+                for (target, log) in
+                    log_mass_corrections(&rows.kernel, &scales, control)?.iter().enumerate()
+                {
+                    answer.set_log_scale(target, answer.log_scale(target) + log);
+                }
+            }
+            Ok(estimate.finish(answer, skipped, scale))
+        })
+    }
+}
+
+/// The images of a target that are near enough to the rows' bounding box to hold a neighbour.
+struct NeighbourImages<'a> {
+    edges: &'a [Edge],
+    ranges: Vec<(f64, f64)>,
+    /// The kernel's unit of length on each axis.
+    units: Vec<f64>,
+    /// In that unit, a bound on the least distance after which the images repeat.
+    shortest_cycle: f64,
+}
+
+impl<'a> NeighbourImages<'a> {
+    fn new(rows: &RowDensity, edges: &'a [Edge]) -> Self {
+        let bandwidth = rows.kernel.bandwidth();
+        let units: Vec<f64> =
+            bandwidth.deviations().iter().map(|h| h * rows.kernel.radius()).collect();
+        let whitening = rows.kernel.whitening();
+        // The 1-norm of a column of W bounds the length of a unit step along that axis, in any metric.
+        let cycle = |(axis, edge): (usize, &Edge)| {
+            edge.cycle()
+                * whitening[axis..].iter().step_by(edges.len()).map(|w| w.abs()).sum::<f64>()
+        };
+        let shortest_cycle = edges.iter().enumerate().map(cycle).fold(f64::INFINITY, f64::min);
+        Self { edges, ranges: rows.sample().points().ranges(), units, shortest_cycle }
+    }
+}
+
+impl TargetImages for NeighbourImages<'_> {
+    fn for_each(
+        &self,
+        target: &[f64],
+        last: f64,
+        next: f64,
+        found: &mut dyn FnMut(&[f64]),
+    ) -> Result<()> {
+        // The k-th row has an image that is farther than itself, by at most two cycles.
+        let reach = next.min(last + 2.0 * self.shortest_cycle);
+        let region = |axis: usize| {
+            let (low, high) = self.ranges[axis];
+            (low - reach * self.units[axis], high + reach * self.units[axis])
+        };
+        let mut images = PointImages::default();
+        images.find(self.edges, target, region)?;
+        images.for_each(found)
     }
 }

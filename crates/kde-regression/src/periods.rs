@@ -1,20 +1,25 @@
 //! The rows that a regression sums over: its own, and on periodic axes their copies.
 //!
-//! A fit needs each row's offset from the target, which the rows of other periods then simply have.
+//! A density mirrors its targets and adds up their sums (`kde-folding`). A regression copies its rows
+//! instead, because not all of its work is sums: the fit of an ill-conditioned target, and the search
+//! for neighbours, walk a tree of the rows. Copies have the right offsets from the target in all of
+//! them alike.
 
 use std::sync::Arc;
 
 use kde_core::{Error, ErrorKind, Points, Result, Sample};
 use kde_kernels::BandwidthMatrix;
 use kde_local_fit::Responses;
-
 use kde_space::{Edge, GAUSSIAN_UNDERFLOW_RADIUS, Space, harmless_shift};
 
-/// The most copies for each row, and the number that any sample may have.
-const MOST_COPIES: (f64, f64) = (64.0, 4e6);
+/// The unrolled sample may have this many rows for each of the model's own,
+const MOST_COPIES_PER_ROW: f64 = 64.0;
+/// or this many in all if that is more.
+const ROWS_ALWAYS_ALLOWED: f64 = 4e6;
 
+/// A model's rows, followed by their copies.
 #[derive(Debug)]
-pub(super) struct Unrolled {
+pub(crate) struct UnrolledRows {
     /// The model's own rows of weight above 0 come first.
     pub sample: Arc<Sample>,
     pub responses: Responses,
@@ -22,7 +27,7 @@ pub(super) struct Unrolled {
     pub origins: Vec<usize>,
 }
 
-impl Unrolled {
+impl UnrolledRows {
     /// Copies the rows to `margin(axis, period)` beyond each end of each period.
     pub fn new(
         own: &Arc<Sample>,
@@ -47,7 +52,7 @@ impl Unrolled {
             let period = edge.cycle();
             let rows = origins.len();
             let margin = margin(axis, period);
-            let most = (MOST_COPIES.0 * own.len() as f64).max(MOST_COPIES.1);
+            let most = (MOST_COPIES_PER_ROW * own.len() as f64).max(ROWS_ALWAYS_ALLOWED);
             if !(rows as f64 * (1.0 + 2.0 * margin / period) <= most) {
                 let problem =
                     "the kernel wraps around the period too often; use a smaller bandwidth";
@@ -75,7 +80,7 @@ impl Unrolled {
 }
 
 /// The most by which rounding moves a copy on this axis, among those that reach into the period.
-pub(super) fn copy_rounding(
+pub(crate) fn copy_rounding(
     rows: Points<'_>,
     space: &Space,
     bandwidth: &BandwidthMatrix,
@@ -83,6 +88,7 @@ pub(super) fn copy_rounding(
 ) -> f64 {
     let edge @ Edge::Periodic(low, high) = space.edges()[axis] else { return 0.0 };
     let reach = GAUSSIAN_UNDERFLOW_RADIUS * bandwidth.deviations()[axis];
+    // A row that is `near` one end has its copy just beyond the `far` one.
     let lost = |x: f64, near: f64, far: f64| {
         let copy = x + edge.cycle().copysign(far - near);
         if (x - near).abs() <= reach { ((copy - far) - (x - near)).abs() } else { 0.0 }
@@ -92,7 +98,7 @@ pub(super) fn copy_rounding(
 }
 
 /// The origins that the log axes and the copies of these rows need. `None` if they need none.
-pub(super) fn needed_origins(
+pub(crate) fn needed_origins(
     rows: Points<'_>,
     space: &Space,
     bandwidth: &BandwidthMatrix,
@@ -100,7 +106,7 @@ pub(super) fn needed_origins(
 ) -> Result<Option<Vec<f64>>> {
     let mut origins = space.log_origins(rows, bandwidth, rtol)?;
     for (axis, edge) in space.edges().iter().enumerate() {
-        let low = edge.ends().0;
+        let (low, _) = edge.ends();
         // Floats within a factor of 2 of one another have an exact difference.
         let is_exact = edge.cycle() <= 0.5 * low.abs();
         let harmless = harmless_shift(rtol) * bandwidth.deviations()[axis];

@@ -5,18 +5,20 @@ use std::path::Path;
 use std::sync::Arc;
 
 use kde_core::{Control, Points, Result, Sample, Tolerance};
+use kde_density::RowDensity;
 use kde_local_fit::{Design, Responses};
+use kde_store::{self as store, Extras, Feature, Section, StoredKernel, StoredSpace, damaged};
 use serde::{Deserialize, Serialize};
 
-use super::Regression;
-use super::fitted::{Definition, Fitted, Neighbours};
-use crate::model::Rows;
-use kde_store::{self as store, Extras, Feature, Section, StoredKernel, StoredSpace, damaged};
+use crate::fitted::{FittedRegression, NeighbourRule, RegressionDefinition};
+use crate::model::Regression;
 
 const KIND: &str = "regression";
 
+/// The names of these fields are part of the file format. The sections that follow are the
+/// predictors in the kernel's coordinates, the weights, and the responses as they were given.
 #[derive(Serialize, Deserialize)]
-struct Header {
+struct RegressionHeader {
     names: Vec<String>,
     metadata: BTreeMap<String, String>,
     domain: StoredSpace,
@@ -27,21 +29,29 @@ struct Header {
     degree: usize,
     ridge: f64,
     responses: usize,
-    neighbours: Option<Neighbours>,
+    neighbours: Option<NeighbourRule>,
 }
 
 impl Regression {
     /// The model as bytes, in the format of all model files.
     pub fn to_bytes(&self) -> Result<Vec<u8>> {
-        let Definition { space, rows, responses, design, neighbours, tolerance, notes } =
-            &self.fitted.definition;
-        let header = Header {
+        let RegressionDefinition {
+            space,
+            rows,
+            user_kernel,
+            responses,
+            design,
+            neighbours,
+            tolerance,
+            notes,
+        } = &self.fitted.definition;
+        let header = RegressionHeader {
             names: self.names.clone(),
             metadata: self.metadata.clone(),
             domain: StoredSpace::new(space),
             rtol: tolerance.rtol(),
             notes: notes.clone(),
-            kernel: StoredKernel::new(&rows.kernel)?,
+            kernel: StoredKernel::new(user_kernel)?,
             engine: rows.planner.forced().to_string(),
             degree: design.degree(),
             ridge: design.ridge(),
@@ -61,7 +71,7 @@ impl Regression {
 
     /// Opens what [`to_bytes`](Self::to_bytes) wrote. The model predicts the same bits as before.
     pub fn from_bytes(bytes: &[u8]) -> Result<Self> {
-        let (header, mut sections): (Header, _) = store::open(bytes, KIND)?;
+        let (header, mut sections): (RegressionHeader, _) = store::open(bytes, KIND)?;
         let data = sections.floats()?;
         let weights = sections.floats()?;
         let responses = sections.floats()?;
@@ -78,21 +88,26 @@ impl Regression {
             let sample =
                 Arc::new(Sample::new(points, Some(&weights))?.with_counts(counts.as_deref())?);
             let scaled = Responses::new(&sample, &responses, header.responses)?;
-            let definition = Definition {
+            let definition = RegressionDefinition {
                 design: Design::new(
                     kernel.kernel(),
                     kernel.dimensions(),
                     header.degree,
                     header.ridge,
                 )?,
-                rows: Rows::new(sample, kernel, header.engine.parse()?),
+                rows: RowDensity::new(
+                    sample,
+                    space.to_kernel_units(&kernel)?,
+                    header.engine.parse()?,
+                ),
+                user_kernel: kernel,
                 tolerance: Tolerance::new(header.rtol, None)?,
                 neighbours: header.neighbours,
                 notes: header.notes,
                 responses,
                 space,
             };
-            let fitted = Arc::new(Fitted::new(definition, &scaled)?);
+            let fitted = Arc::new(FittedRegression::new(definition, &scaled)?);
             let control = Control::new();
             Self { fitted, control, names: Vec::new(), metadata: header.metadata }
                 .with_names(header.names)

@@ -1,59 +1,69 @@
 //! A regression in the coordinates where its kernel acts.
 
-use std::sync::OnceLock;
+use std::sync::{Arc, OnceLock};
 
-use kde_core::{Control, Error, Points, Result, Sample, Tolerance};
+use kde_core::{Control, Declined, Error, Result, Sample, Tolerance};
+use kde_density::RowDensity;
 use kde_engine::{At, Engine, Skipped, Targets};
+use kde_kernels::ScaledKernel;
 use kde_local_fit::{
-    Design, Fits, Responses, RowIndex, Smoother, Wanted, Widths, check_neighbours, neighbour_scales,
+    Design, Fits, NeighbourSearch, Responses, RowIndex, Smoother, Wanted, Widths, check_neighbours,
 };
 use kde_planner::Planner;
+use kde_space::{Coordinate, Space, SphereExtent};
 use serde::{Deserialize, Serialize};
 
-use super::periods::Unrolled;
-use crate::model::Rows;
-use kde_space::Space;
+use crate::periods::UnrolledRows;
 
 /// The share of the kernel's mass that may fall on periods that are left out.
 const MASS_LEFT_OUT: f64 = 1e-15;
 
 /// What a model file keeps.
 #[derive(Debug)]
-pub(super) struct Definition {
+pub(crate) struct RegressionDefinition {
     pub space: Space,
-    /// The rows, in the kernel's coordinates.
-    pub rows: Rows,
+    /// The predictors and the kernel, in the kernel's coordinates.
+    pub rows: RowDensity,
+    /// The kernel with its bandwidth in the user's units.
+    pub user_kernel: ScaledKernel,
     /// The responses as they were given.
     pub responses: Vec<f64>,
     pub design: Design,
-    pub neighbours: Option<Neighbours>,
+    pub neighbours: Option<NeighbourRule>,
     pub tolerance: Tolerance,
     pub notes: Vec<String>,
 }
 
-/// Windows that hold `count` rows, and are then widened by `adjust`.
+/// Neighbourhoods that hold `count` rows, and are then widened by `adjust`.
 #[derive(Debug, Clone, Copy, Serialize, Deserialize)]
-pub(super) struct Neighbours {
+pub(crate) struct NeighbourRule {
     pub count: usize,
     pub adjust: f64,
 }
 
+/// A definition, with all that is built from it.
 #[derive(Debug)]
-pub(super) struct Fitted {
-    pub definition: Definition,
-    pub unrolled: Unrolled,
+pub(crate) struct FittedRegression {
+    pub definition: RegressionDefinition,
+    pub unrolled: UnrolledRows,
+    /// The sums and the tree over the unrolled rows.
     planner: Planner,
     index: RowIndex,
+    /// See [`Self::residuals`].
     residuals: OnceLock<Vec<Vec<f64>>>,
 }
 
-impl Fitted {
-    pub fn new(definition: Definition, responses: &Responses) -> Result<Self> {
-        let Definition { space, rows, neighbours, .. } = &definition;
-        if space.is_sphere() {
-            return Err(Error::unsupported("a regression needs flat axes, so not the sphere"));
+impl FittedRegression {
+    pub fn new(definition: RegressionDefinition, responses: &Responses) -> Result<Self> {
+        let RegressionDefinition { space, rows, neighbours, design, .. } = &definition;
+        let forced = rows.planner.forced();
+        if !space.is_flat()
+            && design.degree() > 0
+            && !matches!(forced, Engine::Auto | Engine::Direct)
+        {
+            return Err(Declined("on the sphere it gives only fits of degree 0".into()).by(forced));
         }
-        if let Some(Neighbours { count, adjust }) = *neighbours {
+        if let Some(NeighbourRule { count, adjust }) = *neighbours {
             check_neighbours(count, rows.sample().written_len())?;
             if !(1e-6..=1e6).contains(&adjust) {
                 return Err(Error::parameter("adjust", adjust, "from 1e-6 to 1e6 with neighbours"));
@@ -61,18 +71,15 @@ impl Fitted {
         }
         // Half a period has the nearest copy of every row, however far that is in bandwidths.
         let kernel = &rows.kernel;
-        let half = |period: f64| 0.5 * period;
-        let margin = |axis: usize, period: f64| match neighbours {
-            Some(windows) => {
-                half(period)
-                    * (1.0 + windows.adjust * kernel.reach(MASS_LEFT_OUT) / kernel.radius())
-            }
-            None => {
-                half(period) + kernel.bandwidth().deviations()[axis] * kernel.reach(MASS_LEFT_OUT)
+        let margin = |axis: usize, period: f64| {
+            let reach = kernel.reach(MASS_LEFT_OUT);
+            match neighbours {
+                Some(rule) => 0.5 * period * (1.0 + rule.adjust * reach / kernel.radius()),
+                None => 0.5 * period + kernel.bandwidth().deviations()[axis] * reach,
             }
         };
-        let unrolled = Unrolled::new(rows.sample(), responses, space, margin)?;
-        let planner = Planner::new(unrolled.sample.clone(), rows.planner.forced());
+        let unrolled = UnrolledRows::new(rows.sample(), responses, space, margin)?;
+        let planner = Planner::new(unrolled.sample.clone(), forced);
         Ok(Self {
             definition,
             unrolled,
@@ -82,16 +89,17 @@ impl Fitted {
         })
     }
 
-    fn own(&self) -> &std::sync::Arc<Sample> {
+    /// The rows without their copies.
+    fn own(&self) -> &Arc<Sample> {
         self.definition.rows.sample()
     }
 
     /// The ranges of the default grid, in the user's coordinates.
-    pub fn ranges(&self) -> Vec<(f64, f64)> {
-        let Definition { space, rows, neighbours, .. } = &self.definition;
+    pub fn default_ranges(&self) -> Vec<(f64, f64)> {
+        let RegressionDefinition { space, rows, neighbours, .. } = &self.definition;
         let ranges =
             if neighbours.is_some() { self.own().points().ranges() } else { rows.ranges() };
-        space.shown_ranges(ranges)
+        space.default_ranges(ranges, || SphereExtent::of(self.own().points()))
     }
 
     /// The fits at a user's place. Outside the domain they are NaN.
@@ -103,23 +111,16 @@ impl Fitted {
                 self.fit(targets, Wanted { skipped, ..wanted }, control)
             })
         };
-        let nodes;
-        let (points, grid) = match at {
-            At::Points(points) if !space.is_open() => (points.expect_dimensions(d)?, None),
-            At::Grid(grid) if !space.is_open() && grid.dimensions() == d => {
-                nodes = grid.coordinates();
-                (Points::trusted(&nodes, d), space.place_grid(grid))
-            }
-            _ => return fit(at),
-        };
-        let mut values = match &grid {
-            Some(grid) => fit(At::Grid(grid))?,
-            None => fit(At::Points(Points::trusted(&space.place_all(points), d)))?,
-        };
+        if space.is_open() || matches!(at, At::Data | At::LeaveOneOut) {
+            return fit(at);
+        }
+        let placement = space.locate(at, &[])?;
+        let points = placement.points();
+        let mut values = fit(placement.at())?;
         let record = self.unrolled.responses.count() * wanted.width(d);
         let mut outside = 0;
         for (point, values) in points.rows().zip(values.chunks_exact_mut(record)) {
-            if !point.iter().enumerate().all(|(axis, &x)| space.contains(axis, x)) {
+            if !space.contains_point(point) {
                 outside += 1;
                 values.fill(f64::NAN);
             }
@@ -133,19 +134,21 @@ impl Fitted {
         Ok(values)
     }
 
+    /// The fits at placed targets, with slopes in the user's units.
     fn fit(&self, targets: Targets<'_>, wanted: Wanted<'_>, control: &Control) -> Result<Fits> {
         let mut fits = self.smooth(targets, wanted.skipped, control, |smoother, targets| {
             smoother.fit(targets, wanted)
         })?;
         let space = &self.definition.space;
         let d = self.own().dimensions();
-        // A slope by ln x becomes one by x.
-        for axis in (0..d).filter(|&axis| wanted.slopes && space.axes()[axis].is_log) {
+        let coordinate = |axis: usize| space.axes()[axis].coordinate;
+        // A slope by ln x becomes one by x, and a slope per radian one per kilometre.
+        for axis in (0..d).filter(|&axis| wanted.slopes && coordinate(axis) != Coordinate::Line) {
             let placed = targets.coordinates();
-            let width = wanted.width(d);
-            for (index, values) in fits.values.chunks_exact_mut(width).enumerate() {
-                let log = placed[index / self.unrolled.responses.count() * d + axis];
-                values[1 + axis] /= space.to_user(axis, log);
+            for (index, values) in fits.values.chunks_exact_mut(wanted.width(d)).enumerate() {
+                let target = index / self.unrolled.responses.count();
+                let x = space.to_user(axis, placed[target * d + axis]);
+                values[1 + axis] /= coordinate(axis).stretch(x);
             }
         }
         Ok(fits)
@@ -170,7 +173,8 @@ impl Fitted {
         Ok(self.residuals.get_or_init(|| found))
     }
 
-    /// Calls `work` with a smoother whose windows suit the targets, and with them as it knows them.
+    /// Calls `work` with a smoother whose widths suit the targets, and with the targets as it must
+    /// be given them: where rows have copies, the model's rows are not all the sources.
     fn smooth<T>(
         &self,
         targets: Targets<'_>,
@@ -178,18 +182,22 @@ impl Fitted {
         control: &Control,
         work: impl FnOnce(Smoother<'_>, Targets<'_>) -> Result<T>,
     ) -> Result<T> {
-        let Definition { rows: Rows { kernel, .. }, design, neighbours, tolerance, .. } =
-            &self.definition;
-        let Unrolled { sample, responses, origins } = &self.unrolled;
+        let RegressionDefinition {
+            rows: RowDensity { kernel, .. },
+            design,
+            neighbours,
+            tolerance,
+            ..
+        } = &self.definition;
+        let UnrolledRows { sample, responses, origins } = &self.unrolled;
         let index = &self.index;
         let targets = match targets {
             Targets::Sources(_) if !origins.is_empty() => Targets::Points(self.own().points()),
             others => others,
         };
-        let widen = |Neighbours { count, adjust }| {
-            let scales =
-                neighbour_scales((sample, index), kernel, (targets, skipped), count, control)?;
-            Ok(scales.into_iter().map(|scale| scale * adjust).collect())
+        let widen = |NeighbourRule { count, adjust }| {
+            let search = NeighbourSearch { sample, index, kernel, images: None, count, control };
+            Ok(search.scales(targets, skipped)?.into_iter().map(|scale| scale * adjust).collect())
         };
         let scales: Option<Vec<f64>> = neighbours.map(widen).transpose()?;
         let widths = scales.as_deref().map_or(Widths::Fixed, Widths::PerTarget);

@@ -1,13 +1,19 @@
 //! One fit from the rows themselves, heaviest first and with weights in logs.
+//!
+//! It serves the targets whose normal equations are too ill-conditioned to certify. A best-first
+//! search of the tree yields the rows by falling w·k, and each is rotated into a QR factorisation,
+//! until the rest cannot move it. Weights may span any range, so a target far from all rows still
+//! has its fit.
 
 use std::collections::BinaryHeap;
 
 use kde_core::Result;
+use kde_tree::Scored;
 
-use super::fits::Status;
-use super::rotations::Rotations;
-use super::tree::Scored;
-use super::{Smoother, Wanted};
+use crate::fits::{FitStatus, Wanted};
+use crate::givens::GivensQr;
+use crate::smoother::Smoother;
+use crate::tangent;
 
 /// Rows are left out once together they are under this share of every pivot.
 const NEGLIGIBLE: f64 = 1e-17;
@@ -15,14 +21,17 @@ const NEGLIGIBLE: f64 = 1e-17;
 /// Weights are relative to a recent row, which changes when they fall by this much in logs.
 const LONGEST_FALL: f64 = 100.0;
 
-pub(super) struct RowFit<'a> {
+/// What one thread reuses from target to target.
+pub(crate) struct RowFit<'a> {
     smoother: &'a Smoother<'a>,
     wanted: Wanted<'a>,
-    rotations: Rotations,
+    qr: GivensQr,
     penalties: Vec<f64>,
+    /// The rows that the search has found and that are not yet added, by ln(w·k).
     waiting: BinaryHeap<Scored>,
     /// 1/λ along each axis, for the target at hand.
-    pub shrinks: Vec<f64>,
+    pub inverse_scales: Vec<f64>,
+    /// The offset at hand.
     z: Vec<f64>,
 }
 
@@ -33,58 +42,56 @@ impl<'a> RowFit<'a> {
         Self {
             smoother,
             wanted,
-            rotations: Rotations::new(
-                design.size(),
-                smoother.responses.count(),
-                wanted.errors.is_some(),
-            ),
+            qr: GivensQr::new(design.size(), smoother.responses.count(), wanted.errors.is_some()),
             penalties: design.penalties(smoother.kernel.radius()),
+            /// The rows that the search has found and that are not yet added, by ln(w·k).
             waiting: BinaryHeap::new(),
-            shrinks: vec![1.0; d],
+            inverse_scales: vec![1.0; d],
             z: vec![0.0; d],
         }
     }
 
-    /// Writes one target's values, on the scale of the channels.
+    /// Writes one target's values, in the units of the scaled responses.
     pub fn fit(
         &mut self,
         target: &[f64],
         skipped: Option<usize>,
         values: &mut [f64],
-    ) -> Result<Status> {
+    ) -> Result<FitStatus> {
         values.fill(f64::NAN);
-        let Some(origin) = self.add_rows(target, skipped)? else { return Ok(Status::Empty) };
+        let Some(origin) = self.add_rows(target, skipped)? else { return Ok(FitStatus::Empty) };
         let design = self.smoother.design;
         let d = target.len();
-        self.set_offset(target, origin);
+        self.set_offset_between(target, origin, target);
         let is_determined = |&degree: &usize| {
-            design.evaluate(&self.z, &mut self.rotations.row);
-            self.rotations.reduce(design.size_at(degree))
+            design.evaluate(&self.z, &mut self.qr.row);
+            self.qr.reduce(design.size_at(degree))
         };
         let degree = (0..=design.degree()).rev().find(is_determined).unwrap_or(0);
         let width = self.wanted.width(d);
         for (response, values) in values.chunks_exact_mut(width).enumerate() {
-            values[0] = self.rotations.value(response);
+            values[0] = self.qr.value(response);
             if self.wanted.errors.is_some() {
-                values[width - 1] = self.rotations.variance(response).sqrt();
+                values[width - 1] = self.qr.variance(response).sqrt();
             }
         }
         for axis in (0..d).filter(|_| self.wanted.slopes && degree > 0) {
             let whitening = self.smoother.kernel.whitening();
             let direction: Vec<f64> =
-                (0..d).map(|i| whitening[i * d + axis] * self.shrinks[i]).collect();
-            design.differentiate(&self.z, &direction, &mut self.rotations.row);
-            if self.rotations.reduce(design.size_at(degree)) {
+                (0..d).map(|i| whitening[i * d + axis] * self.inverse_scales[i]).collect();
+            design.differentiate(&self.z, &direction, &mut self.qr.row);
+            if self.qr.reduce(design.size_at(degree)) {
                 for (response, values) in values.chunks_exact_mut(width).enumerate() {
-                    values[1 + axis] = self.rotations.value(response);
+                    values[1 + axis] = self.qr.value(response);
                 }
             }
         }
-        let is_whole = degree == design.degree() && self.rotations.least_pivot() > 0.0;
-        Ok(if is_whole { Status::Fitted } else { Status::Singular })
+        let is_whole = degree == design.degree() && self.qr.least_pivot() > 0.0;
+        Ok(if is_whole { FitStatus::Fitted } else { FitStatus::Singular })
     }
 
-    /// Factors the rows in reach. Returns the origin of their terms, unless there are none.
+    /// Factors the rows in reach. Returns the point about which their terms are taken, or `None` if
+    /// no row is in reach.
     fn add_rows<'t>(
         &mut self,
         target: &'t [f64],
@@ -95,15 +102,17 @@ impl<'a> RowFit<'a> {
     {
         let Smoother { kernel, design, control, .. } = *self.smoother;
         let sample = &**self.smoother.sums.sample();
-        let shrinks = self.shrinks.clone();
+        let inverse_scales = self.inverse_scales.clone();
         let score = |gaps: &mut [f64], log_weight: f64| {
-            gaps.iter_mut().zip(&shrinks).for_each(|(gap, shrink)| *gap *= shrink);
+            gaps.iter_mut()
+                .zip(&inverse_scales)
+                .for_each(|(gap, inverse_scale)| *gap *= inverse_scale);
             log_weight + kernel.log_at_offset(gaps).0
         };
         let mut search =
             self.smoother.index.tree(sample, kernel, control)?.search(kernel, target, score);
         let copies = |row: usize| sample.count(row) - f64::from(Some(row) == skipped);
-        self.rotations.clear();
+        self.qr.clear();
         self.waiting.clear();
         let mut origin = None;
         let mut log_unit = f64::INFINITY;
@@ -129,21 +138,23 @@ impl<'a> RowFit<'a> {
             }
             let Some(Scored(log, row)) = self.waiting.pop() else { return Ok(origin) };
             if log_unit - log > LONGEST_FALL {
-                self.rotations.scale((log_unit - log).exp());
+                self.qr.scale((log_unit - log).exp());
                 log_unit = log;
             }
             let source = sample.points().row(row);
             let weight = (log - log_unit).exp();
             self.set_offset(source, target);
             farthest = self.z.iter().fold(farthest, |most, z| most.max(2.0 * z.abs()));
+            // A bound on what all the remaining rows could add to a pivot.
             let rest = weight * sample.len() as f64 * farthest.powi(2 * design.degree() as i32);
-            if rest < NEGLIGIBLE * self.rotations.least_pivot() {
+            if rest < NEGLIGIBLE * self.qr.least_pivot() {
                 return Ok(origin);
             }
-            // About the heaviest row, its ties are exactly 0 and a far target cancels nothing.
-            // A penalty is on the coefficients at the target, and keeps those well determined.
+            // The polynomial is expanded about the heaviest row. Its ties then have terms of exactly
+            // 0, and a far target causes no cancellation. But a ridge penalises the coefficients at
+            // the target, and keeps those well determined.
             let origin = *origin.get_or_insert(if design.ridge() > 0.0 { target } else { source });
-            self.set_offset(source, origin);
+            self.set_offset_between(source, origin, target);
             self.add_row(row, weight, copies(row));
         }
     }
@@ -152,22 +163,34 @@ impl<'a> RowFit<'a> {
     fn add_row(&mut self, row: usize, weight: f64, copies: f64) {
         let design = self.smoother.design;
         let channels = &self.smoother.responses.channels;
-        design.evaluate(&self.z, &mut self.rotations.row);
-        let responses = self.rotations.row[design.size()..].iter_mut();
+        design.evaluate(&self.z, &mut self.qr.row);
+        let responses = self.qr.row[design.size()..].iter_mut();
         responses.zip(channels).for_each(|(y, channel)| *y = channel[row]);
         let residuals = self.wanted.errors.unwrap_or(&[]);
-        self.rotations.add(weight, |response| residuals[response][row].powi(2) / copies);
+        self.qr.add(weight, |response| residuals[response][row].powi(2) / copies);
         for (term, penalty) in
             self.penalties.iter().enumerate().filter(|(_, penalty)| **penalty > 0.0)
         {
-            self.rotations.row.fill(0.0);
-            self.rotations.row[term] = 1.0;
-            self.rotations.add(weight * penalty, |_| 0.0);
+            self.qr.row.fill(0.0);
+            self.qr.row[term] = 1.0;
+            self.qr.add(weight * penalty, |_| 0.0);
         }
     }
 
-    fn set_offset(&mut self, point: &[f64], origin: &[f64]) {
-        self.smoother.kernel.offset(point, origin, &mut self.z);
-        self.z.iter_mut().zip(&self.shrinks).for_each(|(z, shrink)| *z *= shrink);
+    /// Sets z to the offset of a row from the target.
+    fn set_offset(&mut self, source: &[f64], target: &[f64]) {
+        self.set_offset_between(source, target, target);
+    }
+
+    /// Sets z to the offset of `point` from `origin`. On the sphere it is in the plane of `target`.
+    fn set_offset_between(&mut self, point: &[f64], origin: &[f64], target: &[f64]) {
+        let kernel = self.smoother.kernel;
+        if tangent::is_on_sphere(kernel) {
+            let [to, from] = [point, origin].map(|place| tangent::offset(kernel, place, target));
+            self.z.copy_from_slice(&[to[0] - from[0], to[1] - from[1]]);
+        } else {
+            kernel.offset(point, origin, &mut self.z);
+        }
+        self.z.iter_mut().zip(&self.inverse_scales).for_each(|(z, factor)| *z *= factor);
     }
 }

@@ -2,19 +2,18 @@
 
 use std::sync::Arc;
 
-use kde_bandwidth::regression::CrossValidation;
-use kde_bandwidth::{Bandwidth, Problem, Rule, Selection, Serial, Spread};
+use kde_bandwidth::{Bandwidth, Selection, Serial};
 use kde_core::{Control, Points, Result, Sample, Tolerance};
+use kde_density::{RowDensity, SentinelScan, checked_adjust};
 use kde_engine::Engine;
-use kde_kernels::{BandwidthMatrix, Kernel, Metric, ScaledKernel, Shape};
+use kde_kernels::{Kernel, Metric, ScaledKernel, Shape};
 use kde_local_fit::{Design, Responses};
+use kde_space::{Domain, Rounded, Rounding, Space};
 
-use super::Regression;
-use super::fitted::{Definition, Fitted, Neighbours};
-use super::periods::{Unrolled, copy_rounding, needed_origins};
-use crate::model::Rows;
-use crate::sentinel;
-use kde_space::{Domain, Edge, Rounded, Rounding, Space};
+use crate::bandwidth::RegressionBandwidth;
+use crate::fitted::{FittedRegression, NeighbourRule, RegressionDefinition};
+use crate::model::Regression;
+use crate::periods::{copy_rounding, needed_origins};
 
 /// The options of a [`Regression`]. They are checked by [`fit`](Self::fit).
 #[derive(Debug, Clone, Default)]
@@ -36,6 +35,13 @@ pub struct RegressionBuilder<'a> {
     control: Control,
 }
 
+impl Regression {
+    /// Starts from the defaults: local lines, a Gaussian kernel and a cross-validated bandwidth.
+    pub fn builder<'a>() -> RegressionBuilder<'a> {
+        RegressionBuilder::default()
+    }
+}
+
 impl<'a> RegressionBuilder<'a> {
     /// 0 for local means, 1 for local lines or planes, and 2 for quadratics with cross terms.
     pub fn degree(self, degree: usize) -> Self {
@@ -50,7 +56,7 @@ impl<'a> RegressionBuilder<'a> {
 
     /// The kernel's standard deviation: one, one for each predictor, or a covariance.
     ///
-    /// [`Rule::Lscv`] is leave-one-out cross-validation of this regression, and the default is the
+    /// [`Rule::Lscv`](kde_bandwidth::Rule::Lscv) is leave-one-out cross-validation of this regression, and the default is the
     /// same unless the noise is serially correlated, which it does not follow. A rule for
     /// densities is applied to the predictors, and ignores the response.
     pub fn bandwidth(self, bandwidth: impl Into<Bandwidth>) -> Self {
@@ -63,13 +69,13 @@ impl<'a> RegressionBuilder<'a> {
         Self { serial, ..self }
     }
 
-    /// Scales each point's window to hold this many rows. A bandwidth then gives only the
-    /// windows' proportions, which by default are the predictors' standard deviations.
+    /// Scales each point's kernel to reach this many rows. A bandwidth then gives only the
+    /// neighbourhoods' proportions, which by default are the predictors' standard deviations.
     pub fn neighbours(self, count: impl Into<Option<usize>>) -> Self {
         Self { neighbours: count.into(), ..self }
     }
 
-    /// Multiplies the bandwidth, or the width of each nearest-neighbour window.
+    /// Multiplies the bandwidth, or the radius of each neighbourhood.
     pub fn adjust(self, factor: f64) -> Self {
         Self { adjust: Some(factor), ..self }
     }
@@ -86,7 +92,9 @@ impl<'a> RegressionBuilder<'a> {
 
     /// Periods and log axes, on which the fits are made, and bounds, outside which there are none.
     ///
-    /// Nothing is folded back at a bound, since a local line has no bias there to correct.
+    /// Nothing is folded back at a bound, since a local line has no bias there to correct. On the
+    /// sphere, rows are weighted by their great-circle distance, and each polynomial is fitted in
+    /// the tangent plane of its point.
     pub fn domain(self, domain: Domain) -> Self {
         Self { domain, ..self }
     }
@@ -117,7 +125,7 @@ impl<'a> RegressionBuilder<'a> {
         Self { control, ..self }
     }
 
-    /// As [`KdeBuilder::borrowing`](crate::KdeBuilder::borrowing).
+    /// As `KdeBuilder::borrowing`: takes the bandwidth that a group shares with others.
     #[doc(hidden)]
     pub fn borrowing(self, bandwidth: Option<&Bandwidth>) -> Self {
         let Some(bandwidth) = bandwidth else { return self };
@@ -141,7 +149,7 @@ impl<'a> RegressionBuilder<'a> {
         let tolerance = Tolerance::new(self.rtol.unwrap_or(Tolerance::default().rtol()), None)?;
         let adjust = self.adjust.unwrap_or(1.0);
         let degree = self.degree.unwrap_or(1);
-        crate::model::checked_adjust(adjust)?;
+        checked_adjust(adjust)?;
         let design = Design::new(&self.kernel, predictors.dimensions(), degree, self.ridge)?;
         let mut space = self.domain.checked(predictors.dimensions())?;
         space.check_rows(predictors, self.weights.or(self.counts))?;
@@ -152,16 +160,28 @@ impl<'a> RegressionBuilder<'a> {
         };
         let mut sample = sample_in(&space)?;
         let scaled = Responses::new(&sample, responses, count)?;
-        let neighbours = self.neighbours.map(|count| Neighbours { count, adjust });
+        let neighbours = self.neighbours.map(|count| NeighbourRule { count, adjust });
 
         let control = self.control.clone();
+        let choice = RegressionBandwidth {
+            sample: &sample,
+            responses: &scaled,
+            design: &design,
+            space: &space,
+            kernel: &self.kernel,
+            shape: self.shape,
+            serial: self.serial,
+            has_neighbours: neighbours.is_some(),
+            control: &control,
+        };
         let Selection { matrix, notes, .. } =
-            control.timed("bandwidth", || self.select(&sample, &scaled, &design, &space))?;
+            control.timed("bandwidth", || choice.select(&self.bandwidth))?;
         let matrix = matrix.scaled(if neighbours.is_some() { 1.0 } else { adjust })?;
         control.explain(|| format!("bandwidth: {:?}", matrix.deviations()));
-        let slips = space.likely_slips(&[], None, || Some(sample.points().ranges()));
+        let mistakes = space.likely_mistakes(&[], None, || Some(sample.points().ranges()));
         let sentinels = self.sentinel_notes(predictors, Points::trusted(responses, count), &space);
-        let mut notes = [notes, sentinels, slips].concat();
+        let mut notes = [notes, sentinels, mistakes].concat();
+
         if let Some(origins) = needed_origins(sample.points(), &space, &matrix, tolerance.rtol())? {
             space = space.with_origins(origins)?;
             sample = sample_in(&space)?;
@@ -172,15 +192,26 @@ impl<'a> RegressionBuilder<'a> {
             notes.extend(rounding.judge(Rounded::Image, axis, shift)?);
         }
         notes.iter().for_each(|note| control.note(note));
-        let kernel = ScaledKernel::new(self.kernel.clone(), self.shape, Metric::Euclidean, matrix)?;
-        let rows = Rows::new(sample, kernel, self.engine);
+
+        let user_kernel =
+            ScaledKernel::new(self.kernel.clone(), self.shape, Metric::Euclidean, matrix)?;
+        let rows = RowDensity::new(sample, space.to_kernel_units(&user_kernel)?, self.engine);
         let responses = responses.to_vec();
-        let definition =
-            Definition { space, rows, responses, design, neighbours, tolerance, notes };
-        let fitted = Arc::new(Fitted::new(definition, &scaled)?);
+        let definition = RegressionDefinition {
+            space,
+            rows,
+            user_kernel,
+            responses,
+            design,
+            neighbours,
+            tolerance,
+            notes,
+        };
+        let fitted = Arc::new(FittedRegression::new(definition, &scaled)?);
         Ok(Regression { fitted, control, names: Vec::new(), metadata: Default::default() })
     }
 
+    /// Notes on values such as −999 that seem to stand for a missing one.
     fn sentinel_notes(
         &self,
         points: Points<'_>,
@@ -188,55 +219,8 @@ impl<'a> RegressionBuilder<'a> {
         space: &Space,
     ) -> Vec<String> {
         let Self { weights, counts, .. } = *self;
-        let responses = sentinel::Table { weights, counts, ..sentinel::Table::new(responses) };
-        let predictors = sentinel::Table { points, kinds: &space.kinds(), ..responses };
+        let responses = SentinelScan { weights, counts, ..SentinelScan::new(responses) };
+        let predictors = SentinelScan { points, kinds: &space.kinds(), ..responses };
         [predictors.notes("predictor"), responses.notes("response")].concat()
-    }
-
-    fn select(
-        &self,
-        own: &Arc<Sample>,
-        responses: &Responses,
-        design: &Design,
-        space: &Space,
-    ) -> Result<Selection> {
-        let Self { kernel, shape, control, .. } = self;
-        let chart = space.chart(own)?;
-        let kinds = space.kernel_kinds();
-        let mut problem = Problem::new(&chart, kernel, control);
-        problem.kinds = &kinds;
-        problem.serial = self.serial;
-        problem.diagonal = *shape != Shape::Radial;
-        let matrix = match (&self.bandwidth, self.neighbours) {
-            (Bandwidth::Rule(Rule::Auto), Some(_)) => {
-                BandwidthMatrix::from_deviations(&Spread::new(&chart, true, control)?.deviations)?
-            }
-            (Bandwidth::Rule(Rule::Auto | Rule::Lscv), None) => {
-                // A wider kernel would predict a row from its own copy in the next period.
-                let limit = |edge: &Edge| {
-                    if let Edge::Periodic(..) = edge { edge.cycle() / 5.0 } else { f64::INFINITY }
-                };
-                let scored = own.len();
-                let widest = &space.edges().iter().map(limit).collect::<Vec<_>>();
-                let Unrolled { sample, responses, origins } =
-                    &Unrolled::new(own, responses, space, |_, period| period)?;
-                return CrossValidation {
-                    sample,
-                    scored,
-                    origins,
-                    allows_for_correlation: self.bandwidth == Rule::Auto.into()
-                        && self.serial != Serial::No,
-                    widest,
-                    responses,
-                    design,
-                    kernel,
-                    shape: *shape,
-                    control,
-                }
-                .select();
-            }
-            (given, _) => return problem.select(given),
-        };
-        Ok(Selection { matrix, notes: Vec::new() })
     }
 }

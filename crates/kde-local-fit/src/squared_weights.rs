@@ -1,35 +1,40 @@
-//! The sums behind a standard error: Σ (w·k·residual)²·φφᵀ, which is a sum of the squared kernel.
+//! The sums behind a standard error.
+//!
+//! With g = G⁻¹·(1, 0, …) and the residuals r, the sandwich estimate of the variance is gᵀQg, where
+//! Q = Σ (w·k·r)²·φφᵀ. For some kernels k² is a kernel too. Then Q is a set of its moments, with
+//! w·r² as the channel, and engines can sum it.
 
 use kde_core::{ErrorKind, Result};
+use kde_engine::{Answer, Request, Term};
 use kde_kernels::{Kernel, ScaledKernel, Shape};
 
-use super::Smoother;
-use kde_engine::{Answer, Request, Term};
+use crate::smoother::Smoother;
 
 /// For each target a plain sum, and then each response's sum for each product of two terms.
 /// `None` if no engine has the squared kernel.
-pub(super) fn sum(
+pub(crate) fn sums(
     smoother: &Smoother<'_>,
     request: &Request<'_>,
     residuals: &[Vec<f64>],
 ) -> Result<Option<Answer>> {
     let Some((kernel, stretch)) = squared(smoother.kernel) else { return Ok(None) };
     let sample = smoother.sums.sample();
-    let loads = |residuals: &Vec<f64>| {
-        let load = |(row, residual): (usize, &f64)| sample.copy_weight(row) * residual * residual;
-        let mut loads: Vec<f64> = residuals.iter().enumerate().map(load).collect();
-        let largest = loads.iter().copied().fold(f64::MIN_POSITIVE, f64::max);
-        loads.iter_mut().for_each(|load| *load /= largest);
-        (loads, largest)
+    // Each channel is scaled to at most 1, and comes with its unit.
+    let channel_of = |residuals: &Vec<f64>| {
+        let square = |(row, residual): (usize, &f64)| sample.copy_weight(row) * residual * residual;
+        let mut squares: Vec<f64> = residuals.iter().enumerate().map(square).collect();
+        let largest = squares.iter().copied().fold(f64::MIN_POSITIVE, f64::max);
+        squares.iter_mut().for_each(|square| *square /= largest);
+        (squares, largest)
     };
-    let (loads, units): (Vec<_>, Vec<_>) = residuals.iter().map(loads).unzip();
-    let channels: Vec<&[f64]> = loads.iter().map(Vec::as_slice).collect();
+    let (squares, units): (Vec<_>, Vec<_>) = residuals.iter().map(channel_of).unzip();
+    let channels: Vec<&[f64]> = squares.iter().map(Vec::as_slice).collect();
     let moments = smoother.design.second_moments(channels.len());
     let term = Term::Moments { channels: &channels, moments: &moments };
     let mut request = *request;
     request.kernel = &kernel;
     request.term = term;
-    let mut answer = match smoother.sums.sums(&request, smoother.control) {
+    let mut answer = match smoother.moment_sums(&request) {
         Err(error) if error.kind() == ErrorKind::Unsupported => return Ok(None),
         answer => answer?,
     };
