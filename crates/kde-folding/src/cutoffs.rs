@@ -72,7 +72,7 @@ impl Cutoff {
 }
 
 /// How large and how wide the terms of the sums are.
-struct Envelope {
+struct TermEnvelope {
     /// The greatest factor on the bandwidth.
     widest: f64,
     /// ln of a bound on the sum of the terms' peaks.
@@ -85,7 +85,7 @@ impl Cutoffs {
     /// For plain sums over rows that lie anywhere within the edges, and weigh 1 in all.
     pub fn for_unit_weight(kernel: &ScaledKernel, edges: &[Edge]) -> Self {
         let ranges = edges.iter().map(|edge| edge.ends()).collect();
-        Self::new(kernel, edges, ranges, Envelope { widest: 1.0, log_peaks: 0.0, degree: 0 })
+        Self::new(kernel, edges, ranges, TermEnvelope { widest: 1.0, log_peaks: 0.0, degree: 0 })
     }
 
     /// For a request whose terms have at most this `degree` in the offset.
@@ -96,7 +96,7 @@ impl Cutoffs {
         degree: u32,
     ) -> Self {
         let (_, widest) = request.scales.range();
-        let envelope = Envelope { widest, log_peaks: log_peaks(sources, request), degree };
+        let envelope = TermEnvelope { widest, log_peaks: log_peaks(sources, request), degree };
         Self::new(request.kernel, edges, sources.ranges(), envelope)
     }
 
@@ -104,7 +104,7 @@ impl Cutoffs {
         kernel: &ScaledKernel,
         edges: &[Edge],
         ranges: Vec<(f64, f64)>,
-        terms: Envelope,
+        terms: TermEnvelope,
     ) -> Self {
         let deviations = kernel.bandwidth().deviations().iter();
         let units: Vec<f64> = deviations.map(|h| h * kernel.radius() * terms.widest).collect();

@@ -26,7 +26,7 @@ use crate::block_images::BlockImages;
 use crate::boxes::integrate;
 use crate::by_axes::ByAxes;
 use crate::cutoffs::{Cutoffs, log_peaks};
-use crate::outputs::Outputs;
+use crate::outputs::MirroredOutputs;
 use crate::wider_grid::WiderGrid;
 
 /// The share of rtol that each image may be off by, relative to its own sum.
@@ -66,7 +66,7 @@ impl Sums for Folded<'_> {
             };
             return integrate(self.sums, self.edges, &fold, request, boxes, control);
         }
-        let outputs = &Outputs::of(request, self.edges)?;
+        let outputs = &MirroredOutputs::of(request, self.edges)?;
         let cutoffs = &Cutoffs::for_request(self.sources(), request, self.edges, outputs.degree);
         let is_compact = request.kernel.kernel().is_compact();
         if is_compact
@@ -135,7 +135,7 @@ struct ImageSums<'a> {
     folded: &'a Folded<'a>,
     /// With the rtol of each image, and no atol.
     request: &'a Request<'a>,
-    outputs: &'a Outputs,
+    outputs: &'a MirroredOutputs,
     cutoffs: &'a Cutoffs,
     allowance: Allowance,
     control: &'a Control,

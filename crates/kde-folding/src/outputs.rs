@@ -16,8 +16,8 @@ use kde_space::Edge;
 use crate::cutoffs::Cutoff;
 
 /// The outputs of a request that follow the plain sum.
-pub(crate) struct Outputs {
-    further: Vec<Output>,
+pub(crate) struct MirroredOutputs {
+    further: Vec<MirroredOutput>,
     /// Their highest degree in the offset.
     pub degree: u32,
     /// The greatest gain, which converts the plain sum into the units of the request's atol.
@@ -26,14 +26,14 @@ pub(crate) struct Outputs {
     is_gradient: bool,
 }
 
-struct Output {
+struct MirroredOutput {
     /// The axes whose reflection changes its sign.
     odd_axes: Vec<usize>,
     /// Each of its terms is at most this, times w·max(1, r)^degree·|k(r)| at a distance r.
     gain: f64,
 }
 
-impl Outputs {
+impl MirroredOutputs {
     /// Fails for a term that cannot be mirrored.
     pub fn of(request: &Request<'_>, edges: &[Edge]) -> Result<Self> {
         match request.term {
@@ -59,8 +59,10 @@ impl Outputs {
     /// The kernels with a tail have |k′(r)| ≤ max(1, r)·|k(r)|, or that with their envelope for k.
     fn of_gradient(request: &Request<'_>) -> Self {
         let (narrowest, _) = request.scales.range();
-        let output =
-            |(axis, rate): (usize, f64)| Output { odd_axes: vec![axis], gain: rate / narrowest };
+        let output = |(axis, rate): (usize, f64)| MirroredOutput {
+            odd_axes: vec![axis],
+            gain: rate / narrowest,
+        };
         let further: Vec<_> =
             offset_rates(request.kernel).into_iter().enumerate().map(output).collect();
         let gain = further.iter().map(|output| output.gain).fold(0.0, f64::max);
@@ -70,7 +72,7 @@ impl Outputs {
     fn of_moments(channels: &[&[f64]], moments: &[Moment]) -> Self {
         let largest = |channel: &&[f64]| channel.iter().fold(0.0, |most: f64, y| most.max(y.abs()));
         let sizes: Vec<f64> = channels.iter().map(largest).collect();
-        let output = |Moment { channel, powers }: &Moment| Output {
+        let output = |Moment { channel, powers }: &Moment| MirroredOutput {
             odd_axes: (0..powers.len()).filter(|&axis| powers[axis] % 2 == 1).collect(),
             gain: channel.map_or(1.0, |channel| sizes[channel]),
         };
@@ -85,7 +87,7 @@ impl Outputs {
 
     /// The outputs that change sign under a map, counted with the plain sum as 0.
     pub fn negated_by(&self, reflects: impl Fn(usize) -> bool) -> Vec<usize> {
-        let is_odd = |output: &Output| {
+        let is_odd = |output: &MirroredOutput| {
             output.odd_axes.iter().filter(|&&axis| reflects(axis)).count() % 2 == 1
         };
         (1..).zip(&self.further).filter(|(_, output)| is_odd(output)).map(|(i, _)| i).collect()

@@ -9,7 +9,7 @@ use kde_space::Edge;
 
 use crate::batch::{harmless_shifts, loses_digits};
 use crate::cutoffs::{Cutoff, Cutoffs};
-use crate::outputs::{Outputs, negate};
+use crate::outputs::{MirroredOutputs, negate};
 
 /// The most nodes along one axis of the wider grid.
 const MOST_NODES_PER_AXIS: usize = Grid::MAX_NODES / 8;
@@ -76,7 +76,7 @@ impl<'a> WiderGrid<'a> {
         &self,
         sums: &dyn Sums,
         request: &Request<'_>,
-        outputs: &Outputs,
+        outputs: &MirroredOutputs,
         control: &Control,
     ) -> Result<Answer> {
         let mut wider =

@@ -14,12 +14,12 @@ pub struct Placement<'a> {
     given: At<'a>,
     /// The places in the user's coordinates, row after row.
     coordinates: Cow<'a, [f64]>,
-    placed: Placed,
+    placed: KernelPlaces,
 }
 
 /// The places in the kernel's coordinates.
 #[derive(Debug)]
-enum Placed {
+enum KernelPlaces {
     /// They are the given ones, or the model's own rows, which it holds placed.
     AsGiven,
     Points(Vec<f64>),
@@ -33,8 +33,8 @@ impl Space {
         let d = self.dimensions();
         let as_points = |coordinates: &[f64]| match self.place_all(Points::trusted(coordinates, d))
         {
-            Cow::Borrowed(_) => Placed::AsGiven,
-            Cow::Owned(placed) => Placed::Points(placed),
+            Cow::Borrowed(_) => KernelPlaces::AsGiven,
+            Cow::Owned(placed) => KernelPlaces::Points(placed),
         };
         let (coordinates, placed) = match at {
             At::Points(points) => {
@@ -44,10 +44,11 @@ impl Space {
             At::Grid(grid) => {
                 Points::trusted(&[], grid.dimensions()).expect_dimensions(d)?;
                 let nodes = grid.coordinates();
-                let placed = self.place_grid(grid).map_or_else(|| as_points(&nodes), Placed::Grid);
+                let placed =
+                    self.place_grid(grid).map_or_else(|| as_points(&nodes), KernelPlaces::Grid);
                 (nodes.into(), placed)
             }
-            _ => (rows.into(), Placed::AsGiven),
+            _ => (rows.into(), KernelPlaces::AsGiven),
         };
         Ok(Placement { space: self, given: at, coordinates, placed })
     }
@@ -93,9 +94,9 @@ impl Placement<'_> {
     /// The places in the kernel's coordinates. Those outside the domain stand somewhere inside.
     pub fn at(&self) -> At<'_> {
         match &self.placed {
-            Placed::AsGiven => self.given,
-            Placed::Points(placed) => Points::trusted(placed, self.space.dimensions()).into(),
-            Placed::Grid(grid) => grid.into(),
+            KernelPlaces::AsGiven => self.given,
+            KernelPlaces::Points(placed) => Points::trusted(placed, self.space.dimensions()).into(),
+            KernelPlaces::Grid(grid) => grid.into(),
         }
     }
 

@@ -1,4 +1,7 @@
 //! The exact gradient, one pair at a time and in logs.
+//!
+//! With z = W·(source − target)/λ, the term t = w·λ⁻ᵈ·k(z) has the gradient −t·Wᵀ·∇ln|k|(z)/λ by
+//! the target. Going through ln |k| lets terms that would underflow share the target's log scale.
 
 use std::f64::consts::{FRAC_1_SQRT_2, SQRT_2};
 use std::ops::Range;
@@ -9,6 +12,7 @@ use kde_kernels::{Kernel, ScaledKernel, Shape};
 use super::block::Work;
 use super::totals::Totals;
 
+/// Adds the terms of some `sources`, and their derivatives, to the totals of a tile of targets.
 pub(super) fn add(
     work: &Work<'_>,
     targets: Points<'_>,

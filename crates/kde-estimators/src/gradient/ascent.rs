@@ -39,7 +39,7 @@ const ON_FACE: f64 = 1e-9;
 /// Where an iterate is: at row + L·`displacement`. The steps are added up apart from the row, so a
 /// large offset in the data costs no digits.
 #[derive(Debug, Clone)]
-pub(super) struct Position {
+pub(super) struct AscentPosition {
     pub row: usize,
     pub displacement: Vec<f64>,
 }
@@ -47,7 +47,7 @@ pub(super) struct Position {
 /// One ascent, at its latest point.
 #[derive(Debug, Clone)]
 pub(super) struct AscentIterate {
-    position: Position,
+    position: AscentPosition,
     /// In the kernel's coordinates, within the edges.
     pub point: Vec<f64>,
     /// Up to a constant.
@@ -109,7 +109,7 @@ impl<'a> LogDensity<'a> {
             iterate.step_size = iterate.step_size.min(LONGEST_STEP / length(&iterate.slope));
             let pairs = iterate.position.displacement.iter().zip(&iterate.slope);
             let displacement = pairs.map(|(y, slope)| y + iterate.step_size * slope).collect();
-            Position { row: iterate.position.row, displacement }
+            AscentPosition { row: iterate.position.row, displacement }
         };
         let trials = self.evaluate(iterates.iter_mut().map(ahead).collect())?;
         for (iterate, trial) in iterates.iter_mut().zip(trials) {
@@ -129,7 +129,7 @@ impl<'a> LogDensity<'a> {
     }
 
     /// An iterate at each position, from one request for all.
-    pub fn evaluate(&self, mut positions: Vec<Position>) -> Result<Vec<AscentIterate>> {
+    pub fn evaluate(&self, mut positions: Vec<AscentPosition>) -> Result<Vec<AscentIterate>> {
         let d = self.space.dimensions();
         let edges = self.space.edges();
         let unfolded: Vec<f64> =
@@ -144,7 +144,7 @@ impl<'a> LogDensity<'a> {
         let sums = &self.rows.planner.with_rough_gradients();
         let answer = Folded { sums, edges }.sums(&request, self.control)?;
 
-        let iterate = |(target, position): (usize, Position)| {
+        let iterate = |(target, position): (usize, AscentPosition)| {
             let point = points.row(target);
             let (sums, _) = answer.of(target);
             AscentIterate {
@@ -168,7 +168,7 @@ impl<'a> LogDensity<'a> {
     }
 
     /// The point of a position, which is moved if a log axis clamps it.
-    fn clamped_point(&self, position: &mut Position) -> Vec<f64> {
+    fn clamped_point(&self, position: &mut AscentPosition) -> Vec<f64> {
         let d = self.space.dimensions();
         let row = self.rows.sample().points().row(position.row);
         let along = |axis: usize| {

@@ -7,7 +7,7 @@ use std::collections::HashSet;
 use kde_core::{Control, Result};
 use kde_space::Edge;
 
-use super::ascent::{AscentIterate, LogDensity, Position, dot, length};
+use super::ascent::{AscentIterate, AscentPosition, LogDensity, dot, length};
 
 /// One ascent starts in each occupied cube of this side.
 const START_SPACING: f64 = 0.5;
@@ -69,7 +69,7 @@ impl ModeSearch<'_> {
         for (row, point) in rows.rows().enumerate() {
             self.density.control.check()?;
             if taken.insert(self.cube(point, START_SPACING)) {
-                positions.push(Position { row, displacement: aside.clone() });
+                positions.push(AscentPosition { row, displacement: aside.clone() });
             }
         }
         self.density.evaluate(positions)
