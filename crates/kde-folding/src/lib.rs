@@ -31,7 +31,6 @@ mod boxes;
 mod by_axes;
 mod cutoffs;
 mod folded;
-mod ladder;
 mod outputs;
 mod point_images;
 mod wider_grid;
@@ -41,6 +40,5 @@ pub use {
     boxes::{image_ranges, value_and_images},
     cutoffs::Cutoffs,
     folded::Folded,
-    ladder::Ladder,
     point_images::PointImages,
 };

@@ -68,7 +68,7 @@ impl Smoother<'_> {
             values.fill(f64::NAN);
             return FitStatus::Empty;
         }
-        self.widths.shrinks(target, inverse_scales);
+        self.widths.inverse_scales(target, inverse_scales);
         let d = inverse_scales.len();
         let peak = inverse_scales.iter().product::<f64>();
         let skipped = wanted.skipped.row(target);

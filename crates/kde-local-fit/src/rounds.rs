@@ -259,7 +259,7 @@ impl Smoother<'_> {
         let fit = |rows: &mut RowFit<'_>, group: &&[usize]| {
             let target = open[group[0]];
             let mut values = vec![0.0; record_len];
-            self.widths.shrinks(target, &mut rows.inverse_scales);
+            self.widths.inverse_scales(target, &mut rows.inverse_scales);
             let skipped = wanted.skipped.row(target);
             Ok((rows.fit(points.row(group[0]), skipped, &mut values)?, values))
         };

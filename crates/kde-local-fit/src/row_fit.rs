@@ -44,7 +44,6 @@ impl<'a> RowFit<'a> {
             wanted,
             qr: GivensQr::new(design.size(), smoother.responses.count(), wanted.errors.is_some()),
             penalties: design.penalties(smoother.kernel.radius()),
-            /// The rows that the search has found and that are not yet added, by ln(w·k).
             waiting: BinaryHeap::new(),
             inverse_scales: vec![1.0; d],
             z: vec![0.0; d],

@@ -115,8 +115,6 @@ pub struct Axis {
     pub edge: Edge,
     /// What its numbers stand for.
     pub kind: AxisKind,
-    /// Superseded by the method of this name.
-    pub is_log: bool,
 }
 
 impl Axis {
@@ -125,8 +123,7 @@ impl Axis {
 
     /// An axis of plain numbers.
     pub const fn new(coordinate: Coordinate, edge: Edge) -> Self {
-        let is_log = matches!(coordinate, Coordinate::Log);
-        Self { coordinate, edge, kind: AxisKind::Number, is_log }
+        Self { coordinate, edge, kind: AxisKind::Number }
     }
 
     /// Whether the kernel acts on ln x.

@@ -15,16 +15,6 @@ const DAY_IN_OTHER_UNITS: [f64; 3] = [24.0, 1440.0, 86_400.0];
 const FLATTENING_BANDWIDTH: f64 = 0.5;
 
 impl Space {
-    /// Superseded by [`likely_mistakes`](Self::likely_mistakes).
-    pub fn likely_slips(
-        &self,
-        names: &[String],
-        kernel: Option<&ScaledKernel>,
-        ranges: impl FnOnce() -> Option<Vec<(f64, f64)>>,
-    ) -> Vec<String> {
-        self.likely_mistakes(names, kernel, ranges)
-    }
-
     /// The notes for a model with these `names`, which may be none. `ranges` gives those of its
     /// rows, in the kernel's coordinates, if they are known.
     pub fn likely_mistakes(

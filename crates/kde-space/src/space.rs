@@ -30,12 +30,6 @@ impl Space {
         Ok(Self { origins: vec![0.0; axes.len()], axes, edges })
     }
 
-    /// Superseded by [`from_axes`](Self::from_axes).
-    pub fn new(mut axes: Vec<Axis>, is_sphere: bool) -> Result<Self> {
-        axes.iter_mut().filter(|axis| axis.is_log).for_each(|a| a.coordinate = Coordinate::Log);
-        if is_sphere { Self::sphere_of(axes) } else { Self::from_axes(axes) }
-    }
-
     /// The sphere, whose latitude and longitude are the given `axes`. Fails unless they are two
     /// whole lines.
     pub fn sphere_of(mut axes: Vec<Axis>) -> Result<Self> {
@@ -231,12 +225,6 @@ impl Space {
     pub fn log_jacobian(&self, placed: &[f64]) -> f64 {
         let axes = self.axes.iter().zip(placed).zip(&self.origins);
         axes.filter_map(|((axis, &u), &origin)| axis.coordinate.log_jacobian(u, origin)).sum()
-    }
-
-    /// Superseded by [`log_jacobian`](Self::log_jacobian).
-    #[inline]
-    pub fn log_stretch(&self, placed: &[f64]) -> f64 {
-        self.log_jacobian(placed)
     }
 
     /// The factors of the Jacobian at a user's point. Their product may overflow.

@@ -8,4 +8,4 @@ mod saved;
 pub use builder::KdeBuilder;
 pub use kde::Kde;
 #[allow(unused_imports)]
-pub(crate) use kde_density::{RowDensity as Rows, checked_adjust, even_grid, grid_sizes};
+pub(crate) use kde_density::{even_grid, grid_sizes};
