@@ -1,5 +1,5 @@
-//! A density as a discrete distribution of many *atoms*, over which integrals are sums. They are the
-//! cells of a grid (the midpoint rule) or, where no grid will do, random draws (Monte Carlo).
+//! A density as a discrete distribution of many *atoms*, over which integrals are sums. They are
+//! the cells of a grid (the midpoint rule) or, where no grid will do, random draws (Monte Carlo).
 
 use kde_core::{Points, Result, Scale, Tolerance, summation};
 

@@ -13,7 +13,7 @@ use crate::weights::heaviest;
 /// An origin that helps most centres may not misplace any other by more than this, in bandwidths.
 const MOST_ADDED_MISPLACEMENT: f64 = 1e-3;
 
-/// The two parts of each centre, both laid out as [centre][axis].
+/// The two parts of each centre, both laid out as `[centre][axis]`.
 pub(crate) struct ShiftedCentres<'a> {
     pub rows: Vec<f64>,
     pub shifts: Vec<f64>,

@@ -1,15 +1,15 @@
 //! Conditionals. Each row's kernel, cut at the given values, is a kernel again.
 //!
 //! Put the g given axes first, and let L be the Cholesky factor of the bandwidth matrix in that
-//! order, with the blocks L₁₁, L₂₁ and L₂₂. For a row (x₁, x₂) with the weight w and the scale λ, and
-//! the given values y, let z = L₁₁⁻¹·(y − x₁)/λ. In the conditional that row has
+//! order, with the blocks L₁₁, L₂₁ and L₂₂. For a row (x₁, x₂) with the weight w and the scale λ,
+//! and the given values y, let z = L₁₁⁻¹·(y − x₁)/λ. In the conditional that row has
 //!
 //! ```text
 //! the weight w·λ⁻ᵍ·k(z),     the centre x₂ + λ·L₂₁·z,     the bandwidth matrix L₂₂·L₂₂ᵀ.
 //! ```
 //!
-//! Only a tilted Gaussian has L₂₁ ≠ 0. Within bounds and periods a row gives one such *component* for
-//! y and one for each image of y.
+//! Only a tilted Gaussian has L₂₁ ≠ 0. Within bounds and periods a row gives one such *component*
+//! for y and one for each image of y.
 
 use std::sync::Arc;
 

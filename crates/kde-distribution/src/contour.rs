@@ -1,7 +1,8 @@
 //! Highest-density regions: the smallest regions that hold given masses.
 //!
-//! The cells of a cover are taken by falling density until they hold the mass. The last one's density
-//! is the level, and in two dimensions marching squares trace the region's border at that level.
+//! The cells of a cover are taken by falling density until they hold the mass. The last one's
+//! density is the level, and in two dimensions marching squares trace the region's border at that
+//! level.
 
 use contour::ContourBuilder;
 use kde_core::{Error, ErrorKind, Result, Scale};
@@ -15,7 +16,8 @@ use crate::standardised::Standardised;
 /// Where the cells cannot cover all rows, they leave out those whose density is this many times
 /// below a low guess of the level. The factor is an empirical margin.
 const LEVEL_MARGIN: f64 = 4.0;
-/// The border is traced at this share of the level. A cell exactly on it would pinch a ring to a point.
+/// The border is traced at this share of the level. A cell exactly on it would pinch a ring to a
+/// point.
 const JUST_BELOW: f64 = 1.0 - 1e-9;
 /// A triangle, with its first point repeated.
 const SHORTEST_RING: usize = 4;
@@ -102,7 +104,8 @@ fn cells_holding(standard: &Standardised<'_>, mass: f64) -> Result<(CellCover, A
     Atoms::of_cells(standard, &cover).map(|atoms| (cover, atoms))
 }
 
-/// The parts of the plane where the cells' `heights` are at least `level`, in the user's coordinates.
+/// The parts of the plane where the cells' `heights` are at least `level`, in the user's
+/// coordinates.
 fn trace(
     standard: &Standardised<'_>,
     cover: &CellCover,

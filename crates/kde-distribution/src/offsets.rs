@@ -3,8 +3,8 @@
 //! In q dimensions the distance r has the density k(r)·r^(q−1), up to a factor. It is drawn by
 //! rejection under a staircase. The range of r is cut into shells of equal thickness. A shell is
 //! chosen in proportion to its volume times k at its inner radius, a point is drawn uniformly from
-//! it, and that is accepted with the probability k(r)/k(inner radius). This is exact for any profile
-//! that never rises.
+//! it, and that is accepted with the probability k(r)/k(inner radius). This is exact for any
+//! profile that never rises.
 
 use std::f64::consts::{FRAC_PI_2, PI, TAU};
 

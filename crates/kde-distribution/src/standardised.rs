@@ -1,9 +1,9 @@
 //! A model moved to coordinates in which cells and draws can resolve its kernels.
 //!
 //! Floats near 1e18 are 128 apart, so no grid there resolves a bandwidth of 10, and the volume of a
-//! cell can leave the range of a float. Entropy, shares of mass and areas do not change when clusters
-//! of rows that no kernel bridges are moved, and they follow a change of units. So along each axis
-//! such gaps are closed, and lengths are counted in bandwidths.
+//! cell can leave the range of a float. Entropy, shares of mass and areas do not change when
+//! clusters of rows that no kernel bridges are moved, and they follow a change of units. So along
+//! each axis such gaps are closed, and lengths are counted in bandwidths.
 
 use std::sync::Arc;
 

@@ -1,8 +1,8 @@
 //! Integrals within bounds and periods.
 //!
 //! The mass of a box is that of the open plane in the box and in all its images. The methods for
-//! integrals add those up side by side, so the request goes on whole, with a [`Boundary`] that lists
-//! the images of each side.
+//! integrals add those up side by side, so the request goes on whole, with a [`Boundary`] that
+//! lists the images of each side.
 
 use kde_core::{Control, Result};
 use kde_engine::{Answer, Boundary, BoxSide, Boxes, Endpoint, Request, Sources, Sums, Term};

@@ -21,7 +21,7 @@ pub(crate) fn angle(node: usize) -> f64 {
 
 /// The discrete cosine transform from values to coefficients.
 pub(crate) struct CosineTransform {
-    /// cos kθⱼ, laid out as [k][j].
+    /// cos kθⱼ, laid out as `[k][j]`.
     cosines: [[f64; NODES]; NODES],
 }
 

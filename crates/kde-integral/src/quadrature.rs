@@ -149,7 +149,7 @@ impl<'a> DensityQuadrature<'a> {
         Ok(answer)
     }
 
-    /// The plain sums, laid out as [cell][node].
+    /// The plain sums, laid out as `[cell][node]`.
     fn sums_at_nodes(&self, sums: &dyn Sums, control: &Control) -> Result<Answer> {
         let BoxRequest { sample, kernel, scales, boxes, rtol, .. } = self.request;
         let in_cells = |k: usize| (k / NODES) as f64 + 0.5 + 0.5 * angle(k % NODES).cos();

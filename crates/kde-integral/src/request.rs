@@ -8,8 +8,8 @@ use crate::tilted::MOST_TILTED_AXES;
 
 const WHOLE_LINE: (f64, f64) = (f64::NEG_INFINITY, f64::INFINITY);
 
-/// The boxes of one parallel job. On a line a box can be so cheap that jobs must be longer, so there
-/// they are cut into about [`JOBS_ON_A_LINE`].
+/// The boxes of one parallel job. On a line a box can be so cheap that jobs must be longer, so
+/// there they are cut into about [`JOBS_ON_A_LINE`].
 const SHORTEST_JOB: usize = 16;
 const LONGEST_JOB: usize = 4096;
 const JOBS_ON_A_LINE: usize = 64;
@@ -102,8 +102,8 @@ impl<'a> BoxRequest<'a> {
     /// Finds the mass of each box by `mass_of`, on all threads.
     ///
     /// `mass_of` gets a list for each axis: the box's side, cut to the domain, and then its images
-    /// within `image_ranges`. A side that covers its whole axis is given as the whole line, which is
-    /// the union of its images. An empty box has a mass of 0, and is not given.
+    /// within `image_ranges`. A side that covers its whole axis is given as the whole line, which
+    /// is the union of its images. An empty box has a mass of 0, and is not given.
     pub fn for_each_box(
         &self,
         image_ranges: &[(f64, f64)],

@@ -1,7 +1,7 @@
 //! The mass of a correlated ("tilted") Gaussian in a box, by separation of variables.
 //!
-//! With L the Cholesky factor of the correlations, X = L·T for independent standard normals T. Given
-//! T₁ … Tₖ₋₁, the side aₖ ≤ Xₖ ≤ bₖ is an interval of Tₖ, so the mass is a nested integral:
+//! With L the Cholesky factor of the correlations, X = L·T for independent standard normals T.
+//! Given T₁ … Tₖ₋₁, the side aₖ ≤ Xₖ ≤ bₖ is an interval of Tₖ, so the mass is a nested integral:
 //!
 //! ```text
 //! P = ∫ φ(t₁) ∫ φ(t₂) … [Φ(β_d) − Φ(α_d)] … dt₂ dt₁,     αₖ = (aₖ − Σ_{j<k} Lₖⱼ·tⱼ)/Lₖₖ,
@@ -71,7 +71,8 @@ impl TiltedGaussian {
         }
         let mut conditional_deviations = [1.0; MOST_TILTED_AXES];
         for axis in 0..d {
-            // The change of T that moves this axis's own variable by 1 and leaves the later X fixed.
+            // The change of T that moves this axis's own variable by 1 and leaves the later X
+            // fixed.
             let mut change = [0.0; MOST_TILTED_AXES];
             change[axis] = 1.0;
             for row in axis + 1..d {

@@ -24,8 +24,8 @@ use crate::Planner;
 /// The quadrature needs so many targets, and so many pairs of a target and a source.
 const QUADRATURE_LEAST_TARGETS: usize = 16;
 const QUADRATURE_LEAST_PAIRS: usize = 1 << 18;
-/// Its cells cover one stretch of the line. It is tried again on the targets that it leaves, if they
-/// are more than this and it has certified more than one in [`QUADRATURE_RETRY_ONE_IN`].
+/// Its cells cover one stretch of the line. It is tried again on the targets that it leaves, if
+/// they are more than this and it has certified more than one in [`QUADRATURE_RETRY_ONE_IN`].
 const QUADRATURE_RETRY_LEAST_TARGETS: usize = 1000;
 const QUADRATURE_RETRY_ONE_IN: usize = 8;
 /// So many intervals repay sorting the sources.
@@ -98,7 +98,8 @@ impl Planner {
         self.forced() == Engine::Auto || self.plan(&density).is_ok()
     }
 
-    /// Takes tied targets once, and in rising order, which keeps the sources near them in the cache.
+    /// Takes tied targets once, and in rising order, which keeps the sources near them in the
+    /// cache.
     fn cdf_at_distinct_targets(
         &self,
         request: &Request<'_>,

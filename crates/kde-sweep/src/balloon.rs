@@ -1,14 +1,19 @@
-//! Grids on which each node of each axis has a bandwidth of its own.
+//! The balloon estimator on a grid: each node of each axis has a bandwidth of its own.
+//!
+//! A [`Request`] can scale a target's bandwidth only by one factor for all axes. So these sums do
+//! not go through the seam's engines: they call the sweep themselves, and refine each uncertified
+//! node by a direct sum under that node's kernel.
 
 use std::sync::Arc;
 
 use kde_core::{Control, Error, Grid, Result, Sample};
-use kde_engine::{Answer, Direct, Request, RowSums, Sources, Sums, Targets};
+use kde_engine::{Answer, Direct, Engine, Request, RowSums, Sources, Sums, Targets, refine};
 use kde_kernels::BandwidthMatrix;
 use kde_local_fit::{Widths, neighbour_radii};
 
-use crate::SweepEngine;
 use crate::layout::{deviations, sorted_column};
+use crate::order::falling_order;
+use crate::sums::SweepEngine;
 
 /// Sums on one grid, with a factor on the bandwidth for each node of each axis.
 pub(crate) struct Balloon<'a> {
@@ -35,35 +40,37 @@ impl Sums for Balloon<'_> {
         let mut answer =
             control.timed("sweep", || self.engine.balloon(request, grid, self.scales, control))?;
         let open = answer.uncertified(&request.accuracy);
-        control.explain(|| {
-            format!("sweep left {} of {} points to the direct sum", open.len(), grid.len())
-        });
-        let redone = control
-            .map("direct sum", &open, |&node| self.directly(request, node, &control.quiet()))?;
-        open.iter().zip(&redone).for_each(|(&node, sums)| answer.replace([node], sums));
+        refine(Engine::Sweep, &mut answer, &open, request, control, |rest, nodes| {
+            let sums = control
+                .map("direct sum", nodes, |&node| self.directly(request, node, &control.quiet()))?;
+            let mut refined = Answer::zeros(nodes.len(), rest.outputs());
+            sums.iter().enumerate().for_each(|(index, one)| refined.replace([index], one));
+            Ok(refined)
+        })?;
         Ok(answer)
     }
 }
 
 impl Balloon<'_> {
+    /// The direct sum at one node.
     fn directly(&self, request: &Request<'_>, node: usize, control: &Control) -> Result<Answer> {
-        let mut shrinks = vec![1.0; self.scales.len()];
-        Widths::PerNode(self.scales).shrinks(node, &mut shrinks);
+        let mut inverse_scales = vec![1.0; self.scales.len()];
+        Widths::PerNode(self.scales).shrinks(node, &mut inverse_scales);
         let usual = request.kernel.bandwidth().deviations().iter();
-        let own: Vec<f64> = usual.zip(&shrinks).map(|(usual, shrink)| usual / shrink).collect();
+        let own: Vec<f64> = usual.zip(&inverse_scales).map(|(h, inverse)| h / inverse).collect();
         let kernel = request.kernel.with_bandwidth(BandwidthMatrix::from_deviations(&own)?)?;
         let mut request = *request;
         let direct = Direct::new(self.sample.clone());
         request.kernel = &kernel;
         let mut answer = request.for_targets(&[node], |one| direct.sums(one, control))?;
-        let peak: f64 = shrinks.iter().product();
+        let peak: f64 = inverse_scales.iter().product();
         answer.values.iter_mut().for_each(|sum| *sum *= peak);
         Ok(answer)
     }
 }
 
-/// For each node of each axis, the bandwidth whose window holds that axis's share of the rows.
-/// The shares multiply to `count` in all rows. A window reaches `radius` bandwidths.
+/// For each node of each axis, the bandwidth whose support holds that axis's share of the rows.
+/// The shares multiply to `count` over the number of rows. A support reaches `radius` bandwidths.
 pub(crate) fn neighbour_widths(
     sample: &Sample,
     grid: &Grid,
@@ -83,9 +90,8 @@ pub(crate) fn neighbour_widths(
 
 /// Shares of at most 1 whose product is `total`, in inverse proportion to the deviations.
 fn shares(deviations: &[f64], total: f64) -> Vec<f64> {
-    let mut free: Vec<usize> =
-        (0..deviations.len()).filter(|&axis| deviations[axis] > 0.0).collect();
-    free.sort_by(|&a, &b| deviations[b].total_cmp(&deviations[a]));
+    let mut free = falling_order(deviations);
+    free.retain(|&axis| deviations[axis] > 0.0);
     let mut shares = vec![1.0; deviations.len()];
     // The narrowest axis has the largest share. If that passes 1, the others must make up for it.
     while let Some(&narrowest) = free.last() {

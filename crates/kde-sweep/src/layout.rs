@@ -4,6 +4,11 @@ use kde_core::{Error, ErrorKind, Grid, Points, Result};
 use kde_kernels::BandwidthMatrix;
 use nalgebra::DMatrix;
 
+use crate::order::{falling_order, rising_order};
+
+/// The QR iteration converges in a few steps for each axis. This only stops one that never would.
+const MOST_EIGEN_STEPS: usize = 10_000;
+
 /// A rotation onto the eigenvectors of a covariance, widest first.
 ///
 /// It keeps volumes, so a density of rotated rows at rotated points needs no correction.
@@ -15,8 +20,11 @@ pub struct PrincipalAxes {
     deviations: Vec<f64>,
 }
 
+// The constructors are `#[inline]` so that the eigensolver is compiled only in programs that use
+// it.
 impl PrincipalAxes {
     /// The principal axes of some rows, about their mean.
+    #[inline]
     pub fn of_rows(data: Points<'_>) -> Result<Self> {
         expect_rows(data)?;
         let mean = mean(data);
@@ -35,22 +43,24 @@ impl PrincipalAxes {
     /// The axes of a kernel's covariance, given row after row, about the middle of `data`.
     ///
     /// On rotated rows, [`deviations`](Self::deviations) are then that full bandwidth matrix.
+    #[inline]
     pub fn of_bandwidth(covariance: &[f64], data: Points<'_>) -> Result<Self> {
         let d = BandwidthMatrix::from_covariance(covariance)?.dimensions();
         expect_rows(data.expect_dimensions(d)?)?;
         Self::new(mean(data), DMatrix::from_row_slice(d, d, covariance))
     }
 
+    #[inline]
     fn new(origin: Vec<f64>, covariance: DMatrix<f64>) -> Result<Self> {
         let is_finite = covariance.iter().all(|entry| entry.is_finite());
-        let eigen =
-            is_finite.then(|| covariance.try_symmetric_eigen(f64::EPSILON, 10_000)).flatten();
+        let eigen = is_finite
+            .then(|| covariance.try_symmetric_eigen(f64::EPSILON, MOST_EIGEN_STEPS))
+            .flatten();
         let Some(eigen) = eigen else {
             let problem = "the covariance is beyond the range of a float; rescale the rows";
             return Err(Error::new(ErrorKind::NotFinite, problem));
         };
-        let mut order: Vec<usize> = (0..origin.len()).collect();
-        order.sort_by(|&a, &b| eigen.eigenvalues[b].total_cmp(&eigen.eigenvalues[a]));
+        let order = falling_order(eigen.eigenvalues.as_slice());
         let directions = eigen.eigenvectors.select_columns(&order).as_slice().to_vec();
         let deviations =
             order.iter().map(|&axis| eigen.eigenvalues[axis].max(0.0).sqrt()).collect();
@@ -95,9 +105,8 @@ pub fn quantile_grid(data: Points<'_>, nodes: usize) -> Result<Grid> {
     }
     let deviations = deviations(data);
     let last = (data.len() - 1) as f64;
-    let mut order: Vec<usize> =
-        (0..data.dimensions()).filter(|&axis| deviations[axis] > 0.0).collect();
-    order.sort_by(|&a, &b| deviations[a].total_cmp(&deviations[b]));
+    let mut order = rising_order(&deviations);
+    order.retain(|&axis| deviations[axis] > 0.0);
     let mut counts = vec![1; data.dimensions()];
     let mut left = nodes as f64;
     // Narrowest first, so that the wide axes make up for what the narrow ones round.
@@ -126,6 +135,7 @@ fn expect_rows(data: Points<'_>) -> Result<()> {
     }
 }
 
+/// The mean of each axis, summed about its middle so that an offset costs no digits.
 fn mean(data: Points<'_>) -> Vec<f64> {
     let of_axis = |(axis, middle): (usize, f64)| {
         middle + data.rows().map(|row| row[axis] - middle).sum::<f64>() / data.len() as f64
@@ -133,6 +143,7 @@ fn mean(data: Points<'_>) -> Vec<f64> {
     data.middle().into_iter().enumerate().map(of_axis).collect()
 }
 
+/// The standard deviation of each axis.
 pub(crate) fn deviations(data: Points<'_>) -> Vec<f64> {
     let of_axis = |(axis, mean): (usize, f64)| {
         let squares: f64 = data.rows().map(|row| (row[axis] - mean).powi(2)).sum();
@@ -141,6 +152,7 @@ pub(crate) fn deviations(data: Points<'_>) -> Vec<f64> {
     mean(data).into_iter().enumerate().map(of_axis).collect()
 }
 
+/// One axis's values, in rising order.
 pub(crate) fn sorted_column(data: Points<'_>, axis: usize) -> Vec<f64> {
     let mut column: Vec<f64> = data.rows().map(|row| row[axis]).collect();
     column.sort_unstable_by(f64::total_cmp);

@@ -21,13 +21,26 @@
 //! ```
 //!
 //! Sums are taken about local origins and are never subtracted, so a large offset costs no digits
-//! and an empty window is exactly 0. Each has a bound on its rounding, and the few that miss the
-//! [`Tolerance`] are taken again directly.
+//! and a target with no row in reach gets exactly 0. Each has a bound on its rounding, and the few
+//! that miss the [`Tolerance`] are taken again directly.
+//!
+//! The crate knows no bounds or periods, chooses no bandwidth by a rule, and does not decide when
+//! it is the fastest engine.
+//!
+//! | Module | Job |
+//! |---|---|
+//! | `sweep` | [`Sweep`], the checked entry point |
+//! | `sums` | The engine: kernel sums and moments |
+//! | `masses` | The masses of many intervals on a line, for the cdf and for quantiles |
+//! | `balloon` | Grids whose nodes have bandwidths of their own |
+//! | `layout`, `interpolation` | The paper's rotation and adaptive grid, and the way back to the rows |
+//! | `order`, `prices` | What several of these share |
 
 mod balloon;
 mod interpolation;
 mod layout;
 mod masses;
+mod order;
 mod prices;
 mod sums;
 mod sweep;

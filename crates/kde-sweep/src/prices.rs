@@ -2,7 +2,7 @@
 
 use kde_engine::{Cost, Price};
 
-const SORT: Price = Price::new("a value in one halving of a sort", 1.2);
+pub(crate) const SORT: Price = Price::new("a value in one halving of a sort", 1.2);
 
 /// The predicted work of sorting so many values.
 pub(crate) fn sort_price(count: f64) -> Cost {

@@ -10,8 +10,8 @@ use kde_local_fit::{
     neighbour_scales,
 };
 
-use crate::SweepEngine;
 use crate::balloon::{Balloon, neighbour_widths};
+use crate::sums::SweepEngine;
 
 /// How much to smooth. Each bandwidth is the kernel's standard deviation, in the data's units.
 ///
@@ -21,7 +21,7 @@ use crate::balloon::{Balloon, neighbour_widths};
 pub enum Bandwidths<'a> {
     /// One for each axis.
     PerAxis(&'a [f64]),
-    /// Windows that hold this many rows: exactly, and with their ties, in one dimension. On a grid
+    /// The kernel reaches this many rows: exactly, and with their ties, in one dimension. On a grid
     /// of more, each axis takes a share, so the count is near only for independent axes.
     Neighbours(usize),
     /// One for each node of each axis of the grid. In one dimension, one for each point.
@@ -41,10 +41,11 @@ pub struct Sweep {
 }
 
 /// The kernel of one call, and the factors on its bandwidth.
-struct Windows {
+struct ScaledBandwidths {
     kernel: ScaledKernel,
     /// One list for each axis, or none.
     of_targets: Vec<Vec<f64>>,
+    /// One factor for each row.
     of_rows: Option<Vec<f64>>,
 }
 
@@ -89,8 +90,8 @@ impl Sweep {
             self.control.note(NOT_A_DENSITY);
         }
         at.into().evaluate(self.sums.sources(), |targets, skipped| {
-            let Windows { kernel, of_targets, of_rows } =
-                &self.windows(bandwidths, targets, skipped)?;
+            let ScaledBandwidths { kernel, of_targets, of_rows } =
+                &self.resolve(bandwidths, targets, skipped)?;
             let balloon = self.balloon(of_targets);
             let mut estimate = Estimate::new(&self.sums, kernel, self.tolerance, &self.control);
             match (&of_targets[..], of_rows) {
@@ -124,7 +125,8 @@ impl Sweep {
             return Err(Error::unsupported("a regression takes no bandwidth for each row"));
         }
         Fits::gather(at.into(), sample, control, |targets, skipped| {
-            let Windows { kernel, of_targets, .. } = &self.windows(bandwidths, targets, skipped)?;
+            let ScaledBandwidths { kernel, of_targets, .. } =
+                &self.resolve(bandwidths, targets, skipped)?;
             let balloon = self.balloon(of_targets);
             let rtol = self.tolerance.rtol();
             let (sums, widths): (&dyn RowSums, _) = match &of_targets[..] {
@@ -142,33 +144,38 @@ impl Sweep {
         Balloon { engine: self.sums.engine(), sample: self.sums.sample(), scales }
     }
 
+    /// The kernel with these bandwidths.
     fn scaled(&self, deviations: &[f64]) -> Result<ScaledKernel> {
-        expect(deviations.len(), self.sums.sample().dimensions(), "axes")?;
+        expect_count(deviations.len(), self.sums.sample().dimensions(), "axes")?;
         let bandwidth = BandwidthMatrix::from_deviations(deviations)?;
         ScaledKernel::new(self.kernel.clone(), self.shape, Metric::Euclidean, bandwidth)
     }
 
-    fn windows(
+    fn resolve(
         &self,
         bandwidths: Bandwidths<'_>,
         targets: Targets<'_>,
         skipped: Skipped<'_>,
-    ) -> Result<Windows> {
+    ) -> Result<ScaledBandwidths> {
         let sample = self.sums.sample();
         let d = self.sums.sample().dimensions();
         let mut axes: Vec<Vec<f64>> = match (bandwidths, targets) {
             (Bandwidths::PerAxis(deviations), _) => {
-                return Ok(Windows {
+                return Ok(ScaledBandwidths {
                     kernel: self.scaled(deviations)?,
                     of_targets: Vec::new(),
                     of_rows: None,
                 });
             }
             (Bandwidths::PerRow(all), _) if d == 1 => {
-                expect(all.len(), sample.len() + sample.weightless().0.len(), "rows")?;
+                expect_count(all.len(), sample.len() + sample.weightless().0.len(), "rows")?;
                 let mut scales: Vec<f64> = sample.input_rows().map(|row| all[row]).collect();
                 let kernel = self.scaled(&[factor_out(&mut scales)?])?;
-                return Ok(Windows { kernel, of_targets: Vec::new(), of_rows: Some(scales) });
+                return Ok(ScaledBandwidths {
+                    kernel,
+                    of_targets: Vec::new(),
+                    of_rows: Some(scales),
+                });
             }
             (Bandwidths::Neighbours(count), _) if d == 1 => {
                 check_neighbours(count, sample.len())?;
@@ -181,14 +188,14 @@ impl Sweep {
                 neighbour_widths(sample, grid, count, self.scaled(&vec![1.0; d])?.radius())
             }
             (Bandwidths::PerNode(axes), Targets::Grid(grid)) => {
-                expect(axes.len(), d, "axes")?;
+                expect_count(axes.len(), d, "axes")?;
                 let mut pairs = axes.iter().zip(grid.axes());
-                pairs.try_for_each(|(own, nodes)| expect(own.len(), nodes.len(), "nodes"))?;
+                pairs.try_for_each(|(own, nodes)| expect_count(own.len(), nodes.len(), "nodes"))?;
                 axes.to_vec()
             }
             (Bandwidths::PerNode(axes), _) if d == 1 => {
-                expect(axes.len(), d, "axes")?;
-                expect(axes[0].len(), targets.count(), "points")?;
+                expect_count(axes.len(), d, "axes")?;
+                expect_count(axes[0].len(), targets.count(), "points")?;
                 axes.to_vec()
             }
             _ => {
@@ -199,16 +206,16 @@ impl Sweep {
         };
         let usual: Vec<f64> =
             axes.iter_mut().map(|axis| factor_out(axis)).collect::<Result<_>>()?;
-        Ok(Windows { kernel: self.scaled(&usual)?, of_targets: axes, of_rows: None })
+        Ok(ScaledBandwidths { kernel: self.scaled(&usual)?, of_targets: axes, of_rows: None })
     }
 }
 
-fn expect(found: usize, wanted: usize, what: &str) -> Result<()> {
+fn expect_count(found: usize, wanted: usize, what: &str) -> Result<()> {
     let problem = || format!("there are bandwidths for {found} {what}, but there are {wanted}");
     if found == wanted { Ok(()) } else { Err(Error::new(ErrorKind::Dimension, problem())) }
 }
 
-/// Divides bandwidths by one that lies amid them, and returns it.
+/// Divides bandwidths by the geometric mean of the least and the greatest, and returns that.
 fn factor_out(bandwidths: &mut [f64]) -> Result<f64> {
     if let Some(bad) = bandwidths.iter().find(|h| !(h.is_normal() && **h > 0.0)) {
         let problem = format!("a bandwidth is {bad}; each must be finite and above 0");

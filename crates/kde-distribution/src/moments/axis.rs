@@ -1,7 +1,7 @@
 //! The moments of each row along one axis.
 //!
-//! Values are taken as offsets from a *reference*, the heaviest row, so that the data's distance from 0
-//! costs no digits. On a periodic axis they are the shorter arcs from the circular mean.
+//! Values are taken as offsets from a *reference*, the heaviest row, so that the data's distance
+//! from 0 costs no digits. On a periodic axis they are the shorter arcs from the circular mean.
 
 use std::f64::consts::TAU;
 
@@ -116,7 +116,8 @@ impl<'a> NonlinearAxis<'a> {
         let control = mixture.control;
         let keyed = KeyedIntegrals { of_row: &of_row, tolerance: INTERPOLATION_TOLERANCE, control };
         let mut store = |row: usize, found: [f64; 3]| moments[row] = found.into();
-        // A kernel that reaches no end depends only on its scale. One that does depends on its place too.
+        // A kernel that reaches no end depends only on its scale. One that does depends on its
+        // place too.
         if is_log {
             keyed.for_each(unfolded.iter().copied(), |row| rows.scale(row), &mut store)?;
         }

@@ -1,11 +1,12 @@
-//! One row along one axis: its displacement G(z), as the user sees it, when the kernel's variable is z.
+//! One row along one axis: its displacement G(z), as the user sees it, when the kernel's variable
+//! is z.
 //!
 //! ```text
 //! G(z) = fold(centre + spread·z) / unit,     or on a log axis (exp(fold(…)) − 1) / unit.
 //! ```
 //!
-//! The fold is piecewise linear. Its *corners* are where it turns at a bound or jumps at a period's end,
-//! and every integral is cut there.
+//! The fold is piecewise linear. Its *corners* are where it turns at a bound or jumps at a period's
+//! end, and every integral is cut there.
 
 use std::f64::consts::TAU;
 

@@ -1,7 +1,7 @@
 //! The distribution of one axis of the kernel, or of two, at unit variance and without the tilt.
 //!
-//! For a separable kernel that is its own profile. A radial kernel's other axes must be integrated out,
-//! and those of an additive kernel leave a constant.
+//! For a separable kernel that is its own profile. A radial kernel's other axes must be integrated
+//! out, and those of an additive kernel leave a constant.
 
 use std::f64::consts::FRAC_1_SQRT_2;
 use std::sync::OnceLock;
@@ -17,7 +17,8 @@ pub(super) const LINE_TOLERANCE: f64 = 1e-8;
 const NEGLIGIBLE_LOG_DROP: f64 = 21.0;
 /// The ratio of the places at which that is tested.
 const REACH_RATIO: f64 = 1.05;
-/// The share of [`LINE_TOLERANCE`] for the normalising constant, which every other integral inherits.
+/// The share of [`LINE_TOLERANCE`] for the normalising constant, which every other integral
+/// inherits.
 const NORMALISATION_SHARE: f64 = 1e-3;
 /// No integral goes out beyond this many deviations.
 const FARTHEST: f64 = 1e6;

@@ -13,7 +13,8 @@ const NODES: usize = 6;
 const TABLE_END: f64 = 16.0;
 /// The same for the variable of integration, whose ends then hold less than 1e-10.
 const INTEGRAL_END: f64 = 24.0;
-/// The integrand is one hump, about 1/√q wide. The rule's step is this share of that, up to a limit.
+/// The integrand is one hump, about 1/√q wide. The rule's step is this share of that, up to a
+/// limit.
 const STEP_PER_WIDTH: f64 = 0.6;
 const LONGEST_STEP: f64 = 0.3;
 

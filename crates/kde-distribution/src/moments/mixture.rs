@@ -7,7 +7,8 @@ use kde_space::Space;
 use super::kernel_law::KernelLaw;
 use crate::weights::weighted_mean;
 
-/// A mean resultant length below this is within the error of its quadrature, so it has no direction.
+/// A mean resultant length below this is within the error of its quadrature, so it has no
+/// direction.
 pub(super) const LEAST_RESULTANT: f64 = 1e-6;
 
 /// The centre and the spread of an estimated distribution.

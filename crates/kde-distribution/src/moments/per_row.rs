@@ -1,14 +1,15 @@
 //! An integral for each of many rows.
 //!
 //! Often it depends on a row only through one number, its *key*, such as the distance to a bound.
-//! The rows are then sorted by key, and a run of them takes its values from a parabola through three
-//! of its rows, if that also fits two others. A run that fails is halved.
+//! The rows are then sorted by key, and a run of them takes its values from a parabola through
+//! three of its rows, if that also fits two others. A run that fails is halved.
 
 use kde_core::{Control, Result};
 
 /// A run of fewer rows is cheaper to integrate row by row.
 const SHORTEST_RUN: usize = 16;
-/// A row stands for a quartile of a run's keys only if it is within this share of their range of it.
+/// A row stands for a quartile of a run's keys only if it is within this share of their range of
+/// it.
 const QUARTILE_SLACK: f64 = 0.1;
 /// The rows of one parallel job, where each has its own integral.
 const ROWS_IN_JOB: usize = 256;

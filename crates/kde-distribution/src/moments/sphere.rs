@@ -3,8 +3,8 @@
 //! The mean unit vector of a round kernel is its row's times E cos θ, where θ is the angle from the
 //! row. Under one bandwidth that factor is the same for every row, so the mean direction is that of
 //! the rows. On the map, the second moments of a row's kernel along and across its bearing depend
-//! only on its bandwidth and on its distance from the mean. They are double integrals over θ and the
-//! bearing from the row.
+//! only on its bandwidth and on its distance from the mean. They are double integrals over θ and
+//! the bearing from the row.
 
 use std::f64::consts::PI;
 
@@ -153,7 +153,8 @@ impl RowCap {
         let ring = |z: f64| {
             let (sin_theta, cos_theta) = (z * self.bandwidth).sin_cos();
             let squares = |bearing: f64| {
-                // The point's unit vector at the map's centre: up, towards the row, and to its side.
+                // The point's unit vector at the map's centre: up, towards the row, and to its
+                // side.
                 let (sine, cosine) = bearing.sin_cos();
                 let up = cos_theta * cos_distance - sin_theta * cosine * sin_distance;
                 let out = cos_theta * sin_distance + sin_theta * cosine * cos_distance;

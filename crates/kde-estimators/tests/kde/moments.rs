@@ -173,3 +173,26 @@ fn a_diagonal_conditional_needs_no_square_matrix() {
     let conditional = wide.given(&[(0, 1.0)]).unwrap();
     assert_eq!(conditional.bandwidth().unwrap(), vec![2.0; row.len() - 1]);
 }
+
+/// The second row's kernel covers the globe evenly, so it has no pull on the mean and a mean squared
+/// angle of π²/2 − 2. The first is uniform on a cap of radius a.
+#[test]
+fn each_row_on_the_sphere_has_the_moments_and_draws_of_its_own_bandwidth() {
+    const RADIUS: f64 = 6371.0088;
+    let builder = fixed(2000.0).kernel(Kernel::Uniform).domain(Domain::sphere());
+    let model =
+        builder.scales(Some(&[0.5, 12.0][..])).fit(plane(&[90.0, 0.0, 10.0, 50.0])).unwrap();
+    let a = model.kernel().unwrap().radius() * 1000.0 / RADIUS;
+    let of_cap = integrate(&|angle| angle * angle * angle.sin(), 0.0, a) / (1.0 - a.cos());
+    let mean_square = 0.5 * of_cap + 0.5 * (PI * PI / 2.0 - 2.0);
+
+    let found = model.moments().unwrap();
+    assert!((found.mean[0] - 90.0).abs() < 1e-4, "{found:?}");
+    assert_near(found.covariance[0] + found.covariance[3], RADIUS * RADIUS * mean_square, 1e-5);
+
+    let draws = model.sample(40_000, 1).unwrap();
+    let angles = || draws.chunks(2).map(|point| (90.0 - point[0]).to_radians());
+    let in_cap = angles().filter(|&angle| angle <= a).count() as f64 / 40_000.0;
+    assert_near(in_cap, 0.5 + 0.25 * (1.0 - a.cos()), 0.02);
+    assert_near(angles().map(|angle| angle * angle).sum::<f64>() / 40_000.0, mean_square, 0.03);
+}

@@ -1,9 +1,9 @@
 //! The masses of many intervals in one dimension, from the sources in rising order.
 //!
-//! For the compact kernels and the exponential, running sums give the mass below a point in
-//! O(log n), and an interval's mass is a difference of two ([`polynomial`], [`exponential`]). Where
-//! that cancels too much, and for any other kernel, the sources deep inside the interval count whole
-//! and only those near its ends get a term ([`sources`]). `docs/distributions.md` derives the bounds.
+//! For the compact kernels and the exponential, running sums give the mass below a point in O(log
+//! n), and an interval's mass is a difference of two ([`polynomial`], [`exponential`]). Where that
+//! cancels too much, and for any other kernel, the sources deep inside the interval count whole and
+//! only those near its ends get a term ([`sources`]). `docs/distributions.md` derives the bounds.
 
 mod exponential;
 mod polynomial;

@@ -38,13 +38,13 @@ type SumsByPower = [f64; MOST_TERMS];
 pub(super) struct PowerSums {
     /// The coefficients of Q, by rising degree.
     mass: Vec<f64>,
-    blocks: Vec<SourceBlock>,
+    blocks: Vec<PowerBlock>,
     block_totals: Vec<f64>,
     checkpoints: Vec<f64>,
 }
 
 #[derive(Debug)]
-struct SourceBlock {
+struct PowerBlock {
     sources: Range<usize>,
     centre: f64,
     /// The largest |t|.
@@ -81,7 +81,7 @@ impl PowerSums {
             }
             block_totals.extend(sums.iter().map(|sum| sum.total()));
             let half_width = (centre - first).max(last - centre) * sorted.inverse_unit;
-            blocks.push(SourceBlock { sources: start..end, centre, half_width });
+            blocks.push(PowerBlock { sources: start..end, centre, half_width });
             start = end;
         }
         Some(Self { mass, blocks, block_totals, checkpoints })

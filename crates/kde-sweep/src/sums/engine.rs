@@ -3,20 +3,30 @@
 use std::sync::{Arc, OnceLock};
 
 use kde_core::{Control, Grid, Result, Sample};
-use kde_engine::{Answer, Declined, Engine, Request, Scales, SumEngine, Survey, Targets, Term};
+use kde_engine::{
+    Answer, Cost, Declined, Engine, Request, Scales, SumEngine, Survey, Targets, Term,
+};
 use kde_kernels::Shape;
 
-use super::job::Job;
-use super::per_row::PerRow;
-use super::piece::Piece;
-use super::sorted::Sorted;
-use super::{MOST_AXES, cost, grid, sorted};
+use super::branch::ProfileBranch;
+use super::per_source::PerSourceSweep;
+use super::problem::{AxisNodes, SweepProblem};
+use super::sorted_values::SortedValues;
+use super::supports::MOST_AXES;
+use super::{cost, grid, sorted_sources};
+
+/// Cells and slots are counted in 32 bits, and there can be a few for each source or target.
+const MOST_POINTS: usize = 1 << 30;
+/// Sums are multiplied by powers of 1/λ, whose logs must stay within ± this, about half the range
+/// of a float.
+const LARGEST_LOG_FACTOR: f64 = 360.0;
 
 /// The engine, prepared on one sample.
 #[derive(Debug)]
 pub struct SweepEngine {
     sample: Arc<Sample>,
-    sorted: OnceLock<Sorted>,
+    /// The sources, in one dimension, once a request has needed them in order.
+    sorted: OnceLock<SortedValues>,
 }
 
 impl SweepEngine {
@@ -34,29 +44,31 @@ impl SweepEngine {
         control: &Control,
     ) -> Result<Answer> {
         let decline = |why: Declined| why.by(Engine::Sweep);
-        let pieces = self.pieces(request).map_err(decline)?;
-        check_scales(&pieces, request, scales.iter().flatten()).map_err(decline)?;
-        cost::predict(&self.sample, request, &pieces).map_err(decline)?;
+        let branches = self.branches(request).map_err(decline)?;
+        check_scales(&branches, request, scales.iter().flatten()).map_err(decline)?;
+        cost::predict(&self.sample, request, &branches).map_err(decline)?;
         Answer::check_memory(grid.len(), request.outputs())?;
-        let shrinks: Vec<Vec<f64>> =
+        let inverse_scales: Vec<Vec<f64>> =
             scales.iter().map(|axis| axis.iter().map(|scale| scale.recip()).collect()).collect();
-        let axes = grid.axes().iter().zip(&shrinks);
-        let axes: Vec<_> = axes.map(|(nodes, shrinks)| (&nodes[..], Some(&shrinks[..]))).collect();
-        let job = Job::new(&self.sample, request, &pieces, &axes);
-        Ok(job.answer(&grid::sum(&job, control)?, None))
+        let axes = grid.axes().iter().zip(&inverse_scales);
+        let axes: Vec<_> =
+            axes.map(|(targets, all)| AxisNodes { targets, inverse_scales: Some(all) }).collect();
+        let problem = SweepProblem::new(&self.sample, request, &branches, &axes);
+        Ok(problem.answer(&grid::sum(&problem, control)?, None))
     }
 
-    /// The kernel's pieces, if the request is of a kind that can be swept.
-    fn pieces(&self, request: &Request<'_>) -> Result<Vec<Piece>, Declined> {
+    /// The kernel's branches, if the request is of a kind that can be swept.
+    fn branches(&self, request: &Request<'_>) -> Result<Vec<ProfileBranch>, Declined> {
         let kernel = request.kernel.kernel();
         let d = self.sample.dimensions();
         let decline = |reason: &str| Err(Declined(reason.into()));
-        let Some(pieces) = Piece::split(kernel) else {
+        let Some(branches) = ProfileBranch::split(kernel) else {
             return decline(&format!("no running sums give the {kernel} kernel"));
         };
         match (request.targets, request.scales, request.term) {
             (_, _, Term::Gradient) => decline("it gives no gradients"),
-            _ if self.sample.len().max(request.targets.count()) >= 1 << 30 => {
+            (_, _, Term::Integral(_)) => decline("it gives integrals only through the planner"),
+            _ if self.sample.len().max(request.targets.count()) >= MOST_POINTS => {
                 decline("it takes fewer than 2³⁰ rows and points")
             }
             _ if d > MOST_AXES => decline("it serves at most six dimensions"),
@@ -66,58 +78,61 @@ impl SweepEngine {
             (Targets::Points(_) | Targets::Sources(_), ..) if d > 1 => {
                 decline("above one dimension it needs a grid")
             }
-            (_, Scales::Fixed, _) => Ok(pieces),
+            (_, Scales::Fixed, _) => Ok(branches),
             _ if d > 1 => decline("above one dimension it needs one bandwidth for all rows"),
             (_, Scales::PerSource(_), Term::Moments { .. }) => {
                 decline("it gives no moments with a bandwidth for each row")
             }
             (_, Scales::PerSource(scales) | Scales::PerTarget(scales), _) => {
-                check_scales(&pieces, request, scales.iter()).map(|()| pieces)
+                check_scales(&branches, request, scales.iter()).map(|()| branches)
             }
         }
     }
 
-    fn sorted_rows(&self) -> &Sorted {
-        self.sorted.get_or_init(|| Sorted::new(self.sample.points().coordinates()))
+    fn sorted_sources(&self) -> &SortedValues {
+        self.sorted.get_or_init(|| SortedValues::new(self.sample.points().coordinates()))
     }
 
     fn along_a_line(
         &self,
         request: &Request<'_>,
-        pieces: &[Piece],
+        branches: &[ProfileBranch],
         control: &Control,
     ) -> Result<Answer> {
         let sample = &*self.sample;
         let own = OnceLock::new();
         let targets = match request.targets {
-            Targets::Sources(_) => self.sorted_rows(),
-            others => own.get_or_init(|| Sorted::new(&others.coordinates())),
+            Targets::Sources(_) => self.sorted_sources(),
+            others => own.get_or_init(|| SortedValues::new(&others.coordinates())),
         };
-        let shrinks: Option<Vec<f64>> = match request.scales {
+        let inverse_scales: Option<Vec<f64>> = match request.scales {
             Scales::Fixed => None,
             Scales::PerTarget(all) => {
                 Some(targets.arrange(all).into_iter().map(f64::recip).collect())
             }
             Scales::PerSource(scales) => {
-                return PerRow { sample, request, pieces, scales, targets }.answer(control);
+                return PerSourceSweep { sample, request, branches, scales, targets }
+                    .answer(control);
             }
         };
-        let job = Job::new(sample, request, pieces, &[(&targets.values, shrinks.as_deref())]);
-        let totals = match cost::sorts_rows(sample, request) {
-            true => sorted::sum(&job, self.sorted_rows(), control)?,
-            false => grid::sum(&job, control)?,
+        let nodes =
+            AxisNodes { targets: &targets.values, inverse_scales: inverse_scales.as_deref() };
+        let problem = SweepProblem::new(sample, request, branches, &[nodes]);
+        let totals = match cost::sorts_sources(sample, request) {
+            true => sorted_sources::sum(&problem, self.sorted_sources(), control)?,
+            false => grid::sum(&problem, control)?,
         };
-        Ok(job.answer(&totals, Some(&targets.places)))
+        Ok(problem.answer(&totals, Some(&targets.places)))
     }
 }
 
 /// Bandwidths may vary only for a polynomial, and only as far as their powers fit a float.
 fn check_scales<'a>(
-    pieces: &[Piece],
+    branches: &[ProfileBranch],
     request: &Request<'_>,
     mut scales: impl Iterator<Item = &'a f64>,
 ) -> Result<(), Declined> {
-    if !pieces[0].is_polynomial() {
+    if !branches[0].is_polynomial() {
         let kernel = request.kernel.kernel();
         return Err(Declined(format!("the {kernel} kernel needs one bandwidth for all points")));
     }
@@ -126,8 +141,8 @@ fn check_scales<'a>(
     let axes =
         if request.kernel.shape() == Shape::Product { request.kernel.dimensions() } else { 1 };
     let degree =
-        axes * pieces[0].degree() + powers.max().unwrap_or(0) + request.kernel.dimensions();
-    let widest = (360.0 / degree as f64).exp();
+        axes * branches[0].degree() + powers.max().unwrap_or(0) + request.kernel.dimensions();
+    let widest = (LARGEST_LOG_FACTOR / degree as f64).exp();
     match scales.all(|scale| (widest.recip()..widest).contains(scale)) {
         true => Ok(()),
         false => Err(Declined(format!("the bandwidths differ by more than {widest:.0e} times"))),
@@ -139,19 +154,23 @@ impl SumEngine for SweepEngine {
         Engine::Sweep
     }
 
-    fn cost(&self, request: &Request<'_>, _: &Survey<'_>) -> Result<f64, Declined> {
-        cost::predict(&self.sample, request, &self.pieces(request)?)
+    fn price(&self, request: &Request<'_>, _: &Survey<'_>) -> Result<Cost, Declined> {
+        cost::predict(&self.sample, request, &self.branches(request)?)
     }
 
     fn answer(&self, request: &Request<'_>, control: &Control) -> Result<Answer> {
-        let pieces = self.pieces(request).map_err(|why| why.by(self.name()))?;
+        let branches = self.branches(request).map_err(|why| why.by(self.name()))?;
         match request.targets {
             Targets::Grid(grid) if grid.dimensions() > 1 => {
-                let axes: Vec<_> = grid.axes().iter().map(|nodes| (&nodes[..], None)).collect();
-                let job = Job::new(&self.sample, request, &pieces, &axes);
-                Ok(job.answer(&grid::sum(&job, control)?, None))
+                let axes: Vec<_> = grid
+                    .axes()
+                    .iter()
+                    .map(|targets| AxisNodes { targets, inverse_scales: None })
+                    .collect();
+                let problem = SweepProblem::new(&self.sample, request, &branches, &axes);
+                Ok(problem.answer(&grid::sum(&problem, control)?, None))
             }
-            _ => self.along_a_line(request, &pieces, control),
+            _ => self.along_a_line(request, &branches, control),
         }
     }
 }

@@ -1,61 +1,84 @@
-//! Sums on a rectilinear grid, from rows in any order.
+//! Sums on a rectilinear grid, from sources in any order.
 //!
-//! The first axis is streamed: its running sum is one slab of cells over the other axes, and at
-//! each of its stops that slab is swept along the others in turn.
+//! The partial sums of all the cells would take 2ᵈ times the grid's memory for each plane. So the
+//! first axis is *streamed*: the sources are bucketed by their cell on it, and its running sum is
+//! one *slab*, laid out as `[plane][cell of axis 1][cell of axis 2]…`. At each readout, that slab
+//! is swept along the other axes in turn:
+//!
+//! ```text
+//! [plane][cells₁][cells₂] ─axis 1─▶ [plane][targets₁][cells₂] ─axis 2─▶ [term][targets₁][targets₂]
+//! ```
+//!
+//! A profile with two branches is swept once for each *orthant*, that is, each choice of a branch
+//! on every axis.
 
 use std::ops::Range;
 
 use kde_core::{Control, Points, Result};
 use twofloat::TwoFloat;
 
-use super::bound::Rounding;
-use super::cells::Cells;
-use super::course::{Buffers, Course, Outputs, add, add_scaled, scan_depth};
-use super::deposit::{Deposit, Loads};
-use super::job::{Job, Totals, split_by_targets};
-use super::one_pass::{self, Deposited};
-use super::real::{Real, reset};
-use super::recipe::{Stage, stages};
-use super::route::{Group, Line, Run};
+use super::axis_sweep::{AxisSweep, OutputPlanes, SweepBuffers, scan_depth};
+use super::binned_polynomial::{self, BinnedPowers};
+use super::binning::{BinnedAxis, SourceBinning, WeightsAndChannels};
+use super::bound::SumRounding;
+use super::partition::AxisPartition;
+use super::problem::{SweepProblem, TargetSums, split_by_targets};
+use super::real::{Real, add, add_scaled, reset};
+use super::schedule::{PivotGroup, PrefixScan, SweptAxis};
+use super::stages::{AxisStage, PlaneContribution, stages};
+use crate::order::rising_order;
 
-/// Rows between two checks for cancelling.
+/// Sources between two checks for cancelling.
 const BLOCK: usize = 1 << 15;
+/// On a line each parallel job has cells of its own, so it takes at least so many sources for each.
+const LEAST_SOURCES_PER_CELL: usize = 16;
 
-pub(super) fn sum(job: &Job<'_>, control: &Control) -> Result<Totals> {
-    let d = job.rulers.len();
-    let points = job.sample.points();
-    let mut totals = job.totals();
-    for (choice, piece) in job.pieces.iter().enumerate() {
-        if let Some(Deposited { cells, planes, depth }) = one_pass::deposit(job, piece, control)? {
-            let axes = vec![(&cells, piece, job.rulers[0].scale)];
-            let stages = &stages(&job.products, &[piece]);
-            let deposit = Deposit { points, loads: &job.loads, axes, stage: &stages[0] };
-            totals.rounding.widen(Rounding::of::<f64>(depth));
-            Orthant { job, deposit, stages, control }.sweep_line(planes, &mut totals);
+pub(super) fn sum(problem: &SweepProblem<'_>, control: &Control) -> Result<TargetSums> {
+    let SweepProblem { branches, target_axes, terms, source_values, .. } = problem;
+    let d = target_axes.len();
+    let points = problem.sample.points();
+    let mut totals = problem.zero_sums();
+    for branch in *branches {
+        let inverse_unit = target_axes[0].inverse_unit;
+        if let Some(BinnedPowers { partition, planes, depth }) =
+            binned_polynomial::bin(problem, branch, control)?
+        {
+            let axes = vec![BinnedAxis { partition: &partition, branch, inverse_unit }];
+            let stages = &stages(terms, &[branch]);
+            let binning = SourceBinning { points, source_values, axes, stage: &stages[0] };
+            totals.rounding.widen(SumRounding::of::<f64>(depth));
+            Orthant { problem, binning, stages, control }.sweep_line(planes, &mut totals);
             continue;
         }
-        let first = Cells::new(&job.rulers[0], piece, (points, 0), control)?;
-        let bucketed = (d > 1).then(|| bucket(&first, points, &job.loads));
-        let (points, loads) = match &bucketed {
-            Some((coordinates, loads)) => (Points::trusted(coordinates, d), loads),
-            None => (points, &job.loads),
+        let first = AxisPartition::new(&target_axes[0], branch, points, 0, control)?;
+        let bucketed = (d > 1).then(|| bucket(&first, points, source_values));
+        let (points, source_values) = match &bucketed {
+            Some((coordinates, values)) => (Points::trusted(coordinates, d), values),
+            None => (points, source_values),
         };
+        // Laid out as [axis − 1][branch].
         let mut later = Vec::new();
-        for (axis, piece) in (1..d).flat_map(|axis| job.pieces.iter().map(move |p| (axis, p))) {
-            later.push(Cells::new(&job.rulers[axis], piece, (points, axis), control)?);
-        }
-        // A kernel in |z| has two pieces, and each choice of them is an orthant about the target.
-        for orthant in 0..job.pieces.len().pow(d as u32 - 1) {
-            let mut axes = vec![(&first, &job.pieces[choice], job.rulers[0].scale)];
-            for (axis, cells) in (1..).zip(later.chunks(job.pieces.len())) {
-                let choice = (orthant >> (axis - 1)) % job.pieces.len();
-                axes.push((&cells[choice], &job.pieces[choice], job.rulers[axis].scale));
+        for axis in 1..d {
+            for branch in *branches {
+                later.push(AxisPartition::new(&target_axes[axis], branch, points, axis, control)?);
             }
-            let stages = stages(&job.products, &axes.iter().map(|axis| axis.1).collect::<Vec<_>>());
-            let deposit = Deposit { points, loads, axes, stage: &stages[0] };
-            let sweep = Orthant { job, deposit, stages: &stages, control };
+        }
+        for orthant in 0..branches.len().pow(d as u32 - 1) {
+            let mut axes = vec![BinnedAxis { partition: &first, branch, inverse_unit }];
+            for (axis, partitions) in (1..).zip(later.chunks(branches.len())) {
+                let choice = (orthant >> (axis - 1)) % branches.len();
+                let inverse_unit = target_axes[axis].inverse_unit;
+                axes.push(BinnedAxis {
+                    partition: &partitions[choice],
+                    branch: &branches[choice],
+                    inverse_unit,
+                });
+            }
+            let stages = stages(terms, &axes.iter().map(|axis| axis.branch).collect::<Vec<_>>());
+            let binning = SourceBinning { points, source_values, axes, stage: &stages[0] };
+            let sweep = Orthant { problem, binning, stages: &stages, control };
             let depth = sweep.depth();
-            match job.needs_two_floats(depth) {
+            match problem.needs_two_floats(depth) {
                 true => sweep.add_to::<TwoFloat>(&mut totals, depth)?,
                 false => sweep.add_to::<f64>(&mut totals, depth)?,
             }
@@ -64,149 +87,159 @@ pub(super) fn sum(job: &Job<'_>, control: &Control) -> Result<Totals> {
     Ok(totals)
 }
 
-/// The rows and their loads, cell after cell.
-fn bucket(cells: &Cells, points: Points<'_>, loads: &Loads<'_>) -> (Vec<f64>, Loads<'static>) {
+/// The coordinates and the values of the sources, sorted by their cell with a counting sort.
+fn bucket(
+    cells: &AxisPartition,
+    points: Points<'_>,
+    source_values: &WeightsAndChannels<'_>,
+) -> (Vec<f64>, WeightsAndChannels<'static>) {
     let rearrange = |values: &[f64]| {
         let mut next = starts(&cells.counts);
         let mut moved = vec![0.0; values.len()];
         let width = values.len() / points.len();
-        for (&cell, row) in cells.of_rows.iter().zip(values.chunks_exact(width)) {
+        for (&cell, source) in cells.of_sources.iter().zip(values.chunks_exact(width)) {
             let place = &mut moved[next[cell as usize] * width..];
-            match *row {
+            // Copies of a known length need no call.
+            match *source {
                 [x] => place[0] = x,
                 [x, y] => place[..2].copy_from_slice(&[x, y]),
-                _ => place[..width].copy_from_slice(row),
+                _ => place[..width].copy_from_slice(source),
             }
             next[cell as usize] += 1;
         }
         moved
     };
-    (rearrange(points.coordinates()), loads.rearranged(rearrange))
+    (rearrange(points.coordinates()), source_values.rearranged(rearrange))
 }
 
-/// The number of rows before each cell, and then that of all.
+/// The number of sources before each cell, and then that of all.
 fn starts(counts: &[u32]) -> Vec<usize> {
     let mut starts = vec![0];
     counts.iter().for_each(|&count| starts.push(starts[starts.len() - 1] + count as usize));
     starts
 }
 
+/// The sweep under one branch on each axis.
 struct Orthant<'a> {
-    job: &'a Job<'a>,
-    deposit: Deposit<'a>,
-    stages: &'a [Stage],
+    problem: &'a SweepProblem<'a>,
+    binning: SourceBinning<'a>,
+    stages: &'a [AxisStage],
     control: &'a Control,
 }
 
 #[derive(Default)]
-struct Scratch<T> {
+struct SlabScratch<T> {
     /// The input of the next stage.
     planes: Vec<T>,
+    /// Its output, which then changes places with it.
     spare: Vec<T>,
-    buffers: Buffers<T>,
+    buffers: SweepBuffers<T>,
 }
 
 impl Orthant<'_> {
-    fn line(&self, axis: usize) -> Line<'_> {
-        let (cells, piece, _) = self.deposit.axes[axis];
-        Line {
-            ruler: &self.job.rulers[axis],
-            piece,
-            centres: &cells.centres,
-            windows: &cells.windows,
+    fn swept_axis(&self, axis: usize) -> SweptAxis<'_> {
+        let BinnedAxis { partition, branch, .. } = self.binning.axes[axis];
+        SweptAxis {
+            target_axis: &self.problem.target_axes[axis],
+            branch,
+            centres: &partition.centres,
+            supports: &partition.supports,
         }
     }
 
     fn cells(&self, axis: usize) -> usize {
-        self.deposit.axes[axis].0.centres.len()
+        self.binning.axes[axis].partition.centres.len()
     }
 
     /// The most additions that a term passes through.
     fn depth(&self) -> usize {
         let last = self.stages.len() - 1;
-        let most_rows = self.deposit.axes[last.min(1)..].iter().map(|axis| axis.0.most_rows());
+        let most_sources =
+            self.binning.axes[last.min(1)..].iter().map(|axis| axis.partition.most_sources());
         let between: usize = (1..last).map(|axis| self.cells(axis)).sum();
-        let blocks = self.deposit.points.len() / BLOCK;
-        most_rows.min().unwrap_or(0) + blocks + between + scan_depth(self.cells(last))
+        let blocks = self.binning.points.len() / BLOCK;
+        most_sources.min().unwrap_or(0) + blocks + between + scan_depth(self.cells(last))
     }
 
-    fn course<T: Real>(&self, axis: usize) -> Course<T> {
-        let line = self.line(axis);
-        let mut course = Course::default();
-        course.lay(line, &Group::all(line.windows, line.piece));
-        course
+    fn axis_sweep<T: Real>(&self, axis: usize) -> AxisSweep<T> {
+        let swept = self.swept_axis(axis);
+        let mut axis_sweep = AxisSweep::default();
+        axis_sweep.rebuild(swept, &PivotGroup::all(swept.supports, swept.branch));
+        axis_sweep
     }
 
     /// Finishes a grid that has one axis.
-    fn sweep_line<T: Real>(&self, planes: Vec<T>, totals: &mut Totals) {
-        let scratch = &mut Scratch { planes, ..Scratch::default() };
-        self.sweep_from(0, &[self.course(0)], scratch, &mut totals.values);
+    fn sweep_line<T: Real>(&self, planes: Vec<T>, totals: &mut TargetSums) {
+        let scratch = &mut SlabScratch { planes, ..SlabScratch::default() };
+        self.sweep_from(0, &[self.axis_sweep(0)], scratch, &mut totals.values);
     }
 
-    fn add_to<T: Real>(&self, totals: &mut Totals, depth: usize) -> Result<()> {
-        totals.rounding.widen(Rounding::of::<T>(depth));
+    /// Sweeps in the precision `T`, and adds the results to `totals`.
+    fn add_to<T: Real>(&self, totals: &mut TargetSums, depth: usize) -> Result<()> {
+        totals.rounding.widen(SumRounding::of::<T>(depth));
         if self.stages.len() == 1 {
             return self.all_cells::<T>().map(|planes| self.sweep_line(planes, totals));
         }
-        let courses: Vec<_> = (1..self.stages.len()).map(|axis| self.course(axis)).collect();
-        let groups = Group::all(self.line(0).windows, self.line(0).piece);
-        let per_target = totals.values.len() / self.job.rulers[0].targets.len();
+        let axis_sweeps: Vec<_> =
+            (1..self.stages.len()).map(|axis| self.axis_sweep(axis)).collect();
+        let groups = PivotGroup::all(self.swept_axis(0).supports, self.swept_axis(0).branch);
+        let per_target = totals.values.len() / self.problem.target_axes[0].targets.len();
         let shares = groups.iter().map(|group| group.targets.clone());
         let shares = split_by_targets(&mut totals.values, per_target, shares);
-        let starts = starts(&self.deposit.axes[0].0.counts);
-        let stream = |scratch: &mut Scratch<T>, (group, sums): (&Group, &mut [f64])| {
+        let starts = starts(&self.binning.axes[0].partition.counts);
+        let stream = |scratch: &mut SlabScratch<T>, (group, sums): (&PivotGroup, &mut [f64])| {
             self.stream(group, &starts, scratch, &mut |target, scratch| {
                 let sums = &mut sums[(target - group.targets.start) * per_target..][..per_target];
-                self.sweep_from(1, &courses, scratch, sums);
+                self.sweep_from(1, &axis_sweeps, scratch, sums);
             })
         };
-        self.control.map_with("sweep", groups.iter().zip(shares), Scratch::default, stream)?;
+        self.control.map_with("sweep", groups.iter().zip(shares), SlabScratch::default, stream)?;
         Ok(())
     }
 
     /// The planes of a grid that has one axis.
     fn all_cells<T: Real>(&self) -> Result<Vec<T>> {
-        let rows = self.deposit.points.len();
+        let sources = self.binning.points.len();
         let len = self.stages[0].inputs * self.cells(0);
-        let block = BLOCK.max(16 * self.cells(0));
-        let deposit = |tables: &mut Vec<_>, first: usize| {
+        let block = BLOCK.max(LEAST_SOURCES_PER_CELL * self.cells(0));
+        let bin_block = |tables: &mut Vec<_>, first: usize| {
             let mut planes = vec![T::default(); len];
-            self.deposit.add(first..rows.min(first + block), None, &mut planes, tables);
+            self.binning.add(first..sources.min(first + block), None, &mut planes, tables);
             Ok(planes)
         };
-        let blocks = (0..rows).step_by(block);
-        let parts = self.control.map_with("sweep", blocks, || self.deposit.tables(), deposit)?;
+        let blocks = (0..sources).step_by(block);
+        let parts = self.control.map_with("sweep", blocks, || self.binning.tables(), bin_block)?;
         let mut planes = vec![T::default(); len];
         parts.iter().for_each(|part| add(&mut planes, part));
         Ok(planes)
     }
 
-    /// Takes one group of the first axis, and calls `finish` at each stop with that axis swept.
+    /// Takes one group of the first axis, and calls `finish` at each readout with that axis swept.
     fn stream<T: Real>(
         &self,
-        group: &Group,
+        group: &PivotGroup,
         starts: &[usize],
-        scratch: &mut Scratch<T>,
-        finish: &mut dyn FnMut(usize, &mut Scratch<T>),
+        scratch: &mut SlabScratch<T>,
+        finish: &mut dyn FnMut(usize, &mut SlabScratch<T>),
     ) -> Result<()> {
         let stage = &self.stages[0];
-        let mut course = Course::<T>::default();
-        course.lay(self.line(0), std::slice::from_ref(group));
+        let mut axis_sweep = AxisSweep::<T>::default();
+        axis_sweep.rebuild(self.swept_axis(0), std::slice::from_ref(group));
         let width: usize = (1..self.stages.len()).map(|axis| self.cells(axis)).product();
         let mut slab = Vec::new();
-        let mut tables = self.deposit.tables();
-        for run in course.route.runs.iter().filter(|run| !run.stops.is_empty()) {
-            self.start_run(&course, run, &mut slab, width);
-            let mut stops: Vec<usize> = run.stops.clone().collect();
-            stops.sort_by_key(|&stop| course.route.stops[stop].slot);
-            let mut reached = run.first_slot;
-            for stop in stops {
-                let slot = course.route.stops[stop].slot as usize;
-                let Range { start, end } = run.cells_between(reached, slot);
+        let mut tables = self.binning.tables();
+        for scan in axis_sweep.schedule.scans.iter().filter(|scan| !scan.readouts.is_empty()) {
+            self.start_scan(&axis_sweep, scan, &mut slab, width);
+            let own = &axis_sweep.schedule.readouts[scan.readouts.clone()];
+            let slots: Vec<f64> = own.iter().map(|readout| readout.slot.into()).collect();
+            let mut reached = scan.first_slot;
+            for readout in rising_order(&slots).into_iter().map(|k| scan.readouts.start + k) {
+                let slot = axis_sweep.schedule.readouts[readout].slot as usize;
+                let Range { start, end } = scan.cells_between(reached, slot);
                 for first in (starts[start]..starts[end]).step_by(BLOCK) {
                     self.control.check()?;
-                    let rows = first..starts[end].min(first + BLOCK);
-                    self.deposit.add(rows, Some(run.anchor), &mut slab, &mut tables);
+                    let sources = first..starts[end].min(first + BLOCK);
+                    self.binning.add(sources, Some(scan.origin), &mut slab, &mut tables);
                 }
                 reached = slot;
                 self.control.check()?;
@@ -217,25 +250,38 @@ impl Orthant<'_> {
                     moved.extend_from_slice(
                         &slab[family.first * width..][..family.planes() * width],
                     );
-                    course.to_targets.apply(family, stop..stop + 1, (moved, 0), width);
-                    for part in &family.yields {
-                        let terms = &moved[family.place(part.from) * width..][..width];
-                        add_scaled(&mut scratch.planes[part.to * width..], terms, part.coefficient);
+                    axis_sweep.to_targets.apply(family, readout..readout + 1, moved, 0, width);
+                    for &PlaneContribution { from, to, coefficient } in &family.contributions {
+                        let terms = &moved[family.place(from) * width..][..width];
+                        add_scaled(&mut scratch.planes[to * width..], terms, coefficient);
                     }
                 }
-                finish(course.route.stops[stop].target as usize, scratch);
+                finish(axis_sweep.schedule.readouts[readout].target as usize, scratch);
             }
         }
         Ok(())
     }
 
-    fn start_run<T: Real>(&self, course: &Course<T>, run: &Run, slab: &mut Vec<T>, width: usize) {
-        if !run.carries {
+    /// Clears the slab, or translates it to the origin of a scan that carries it on.
+    fn start_scan<T: Real>(
+        &self,
+        axis_sweep: &AxisSweep<T>,
+        scan: &PrefixScan,
+        slab: &mut Vec<T>,
+        width: usize,
+    ) {
+        if !scan.carries {
             return reset(slab, self.stages[0].inputs * width);
         }
         for family in &self.stages[0].families {
             let planes = &mut slab[family.first * width..][..family.planes() * width];
-            course.to_anchors.apply(family, run.first_slot..run.first_slot + 1, (planes, 0), width);
+            axis_sweep.to_origins.apply(
+                family,
+                scan.first_slot..scan.first_slot + 1,
+                planes,
+                0,
+                width,
+            );
         }
     }
 
@@ -243,31 +289,31 @@ impl Orthant<'_> {
     fn sweep_from<T: Real>(
         &self,
         first: usize,
-        courses: &[Course<T>],
-        Scratch { planes, spare, buffers }: &mut Scratch<T>,
+        axis_sweeps: &[AxisSweep<T>],
+        SlabScratch { planes, spare, buffers }: &mut SlabScratch<T>,
         sums: &mut [f64],
     ) {
+        // The targets of the axes that are done, each of which has a line of cells along this one.
         let mut lines = 1;
-        for ((axis, stage), course) in (first..).zip(&self.stages[first..]).zip(courses) {
+        for ((axis, stage), axis_sweep) in (first..).zip(&self.stages[first..]).zip(axis_sweeps) {
             let cells = self.cells(axis);
-            let targets = self.job.rulers[axis].targets.len();
+            let targets = self.problem.target_axes[axis].targets.len();
             let width = planes.len() / (stage.inputs * lines * cells);
             let stride = lines * targets * width;
             reset(spare, stage.outputs * stride);
-            for (family, line) in
-                stage.families.iter().flat_map(|f| (0..lines).map(move |l| (f, l)))
-            {
+            let lines_of = |family| (0..lines).map(move |line| (family, line));
+            for (family, line) in stage.families.iter().flat_map(lines_of) {
                 let fill = |plane: usize, which: Range<usize>, values: &mut [T]| {
                     let cell = ((family.first + plane) * lines + line) * cells + which.start;
                     values.copy_from_slice(&planes[cell * width..][..values.len()]);
                 };
                 let start = line * targets * width;
-                let outputs = &mut Outputs { planes: spare, stride, start, first_target: 0 };
-                course.sweep(family, width, &fill, outputs, buffers);
+                let outputs = &mut OutputPlanes { planes: spare, stride, start, first_target: 0 };
+                axis_sweep.sweep(family, width, &fill, outputs, buffers);
             }
             std::mem::swap(planes, spare);
             lines *= targets;
         }
-        self.job.collect(planes, sums);
+        self.problem.collect(planes, sums);
     }
 }

@@ -1,13 +1,22 @@
-//! Changes of origin, applied to whole planes.
+//! Translations: changes of origin, applied to whole planes.
+//!
+//! With Sₚ = Σ w·zᵖ·exp(μz), a move by a gives
+//!
+//! ```text
+//! Σ w·(z + a)ᵖ·exp(μ(z + a)) = exp(μa)·Σⱼ C(p, j)·aᵖ⁻ʲ·Sⱼ.
+//! ```
+//!
+//! The binomial sum is a Taylor shift, done in place by repeated steps Sₚ += a·Sₚ₋₁. A complex
+//! exp(μa) rotates the planes of the real parts with those of the imaginary parts.
 
 use std::ops::Range;
 
 use fearless_simd::dispatch;
 use kde_core::simd;
 
-use super::piece::Piece;
+use super::branch::ProfileBranch;
 use super::real::Real;
-use super::recipe::Family;
+use super::stages::SumFamily;
 
 /// Values of one plane that are finished before the next, so that all powers stay in the cache.
 pub(super) const TILE: usize = 256;
@@ -17,24 +26,24 @@ const FARTHEST: f64 = 2000.0;
 
 /// Offsets in the profile's unit, with each mode's value at them.
 #[derive(Debug, Default)]
-pub(super) struct Moves<T> {
+pub(super) struct Translations<T> {
     pub offsets: Vec<T>,
     /// For each mode that is not flat, its real and imaginary parts.
     pub modes: Vec<Vec<[f64; 2]>>,
-    /// A factor on each offset after the move, or nothing.
-    pub shrinks: Vec<f64>,
+    /// For each offset, the 1/λ by which z is multiplied after the move. Empty for one bandwidth.
+    pub inverse_scales: Vec<f64>,
 }
 
-impl<T: Real> Moves<T> {
+impl<T: Real> Translations<T> {
     /// Fills in the modes, once the offsets are there.
-    pub fn finish(&mut self, piece: &Piece) {
-        if !piece.is_compact() {
+    pub fn fill_modes(&mut self, branch: &ProfileBranch) {
+        if !branch.is_compact() {
             let is_far = |offset: &&mut T| !(Into::<f64>::into(**offset).abs() <= FARTHEST);
-            let farthest = -FARTHEST * piece.modes[0].rate.signum();
+            let farthest = -FARTHEST * branch.modes[0].rate.signum();
             self.offsets.iter_mut().filter(is_far).for_each(|offset| *offset = farthest.into());
         }
-        self.modes.resize(piece.modes.len(), Vec::new());
-        for (values, mode) in self.modes.iter_mut().zip(&piece.modes) {
+        self.modes.resize(branch.modes.len(), Vec::new());
+        for (values, mode) in self.modes.iter_mut().zip(&branch.modes) {
             values.clear();
             if !mode.is_flat() {
                 values.extend(self.offsets.iter().map(|&offset| mode.at(offset.into())));
@@ -48,9 +57,10 @@ impl<T: Real> Moves<T> {
     /// at `start`, with `width` of them for each offset.
     pub fn apply(
         &self,
-        family: &Family,
+        family: &SumFamily,
         which: Range<usize>,
-        (planes, start): (&mut [T], usize),
+        planes: &mut [T],
+        start: usize,
         width: usize,
     ) {
         let stride = planes.len() / family.planes();
@@ -61,7 +71,7 @@ impl<T: Real> Moves<T> {
             let end = begin + which_now.len() * width;
             for from in (begin..end).step_by(TILE) {
                 let values = from..end.min(from + TILE);
-                let tile = &mut Tile { planes, stride, values };
+                let tile = &mut PlaneTile { planes, stride, values };
                 // Every level gives the same bits here, so the control need not choose one.
                 dispatch!(simd::best(), _ => self.apply_to(family, which_now.clone(), tile));
             }
@@ -69,11 +79,11 @@ impl<T: Real> Moves<T> {
     }
 
     #[inline(always)]
-    fn apply_to(&self, family: &Family, which: Range<usize>, tile: &mut Tile<'_, T>) {
+    fn apply_to(&self, family: &SumFamily, which: Range<usize>, tile: &mut PlaneTile<'_, T>) {
         let powers = family.powers;
         let offsets = &self.offsets[which.clone()];
         for base in (0..family.planes()).step_by(powers) {
-            // Pascal's triangle, a row at a time.
+            // The Taylor shift builds Pascal's triangle a row at a time.
             for row in 1..powers {
                 for power in (base + row..base + powers).rev() {
                     tile.update_pair(power - 1, power, offsets, |low, high, offset| {
@@ -82,9 +92,12 @@ impl<T: Real> Moves<T> {
                 }
             }
         }
-        if let Some(shrinks) = self.shrinks.get(which.clone()) {
+        if let Some(inverse_scales) = self.inverse_scales.get(which.clone()) {
+            // The plane of the power p is multiplied p times.
             for plane in (1..powers).flat_map(|least| least..powers) {
-                tile.update(plane, shrinks, |value, shrink| *value = *value * shrink);
+                tile.update(plane, inverse_scales, |value, inverse_scale| {
+                    *value = *value * inverse_scale
+                });
             }
         }
         let Some(modes) = self.modes[family.mode].get(which) else { return };
@@ -102,13 +115,13 @@ impl<T: Real> Moves<T> {
 }
 
 /// The same values of each plane. An update takes one factor for all, or one for each.
-struct Tile<'a, T> {
+struct PlaneTile<'a, T> {
     planes: &'a mut [T],
     stride: usize,
     values: Range<usize>,
 }
 
-impl<T> Tile<'_, T> {
+impl<T> PlaneTile<'_, T> {
     #[inline(always)]
     fn update<F: Copy>(&mut self, plane: usize, factors: &[F], change: impl Fn(&mut T, F)) {
         let values = self.planes[plane * self.stride..][self.values.clone()].iter_mut();
