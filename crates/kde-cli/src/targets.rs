@@ -2,10 +2,10 @@
 
 use kde::front_end::OpenRange;
 use kde::{At, Grid};
-use kde_table::axis::Axis;
+use kde_table::axis::NamedAxis;
 use kde_table::failure::{Failure, Result};
 use kde_table::input::{Dataset, Groups, TextColumn};
-use kde_table::output::{Cells, ResultTable};
+use kde_table::output::{ResultColumn, ResultTable};
 
 use crate::output::Destination;
 
@@ -107,17 +107,21 @@ impl ResolvedTargets<'_> {
 
     /// The start of a result: the group, the kept columns and the coordinates. It has each point
     /// once for each of the `groups`, except that a row of the data belongs to its own group alone.
-    pub fn table<'a>(&'a self, axes: &'a [Axis], groups: Option<&'a Groups>) -> ResultTable<'a> {
+    pub fn table<'a>(
+        &'a self,
+        axes: &'a [NamedAxis],
+        groups: Option<&'a Groups>,
+    ) -> ResultTable<'a> {
         let count = self.len();
         let Some(groups @ Groups { name, labels, .. }) = groups else {
             return self.add_to(ResultTable::new(count), axes, &[]);
         };
         if let Self::Data(_) = self {
             let row_labels = groups.row_labels(count);
-            let label = Cells::Text(Box::new(move |row| row_labels[row]));
+            let label = ResultColumn::Text(Box::new(move |row| row_labels[row]));
             return self.add_to(ResultTable::new(count).input(name, label), axes, &[]);
         }
-        let label = Cells::Text(Box::new(move |row| &labels[row / count]));
+        let label = ResultColumn::Text(Box::new(move |row| &labels[row / count]));
         self.add_to(ResultTable::new(count * labels.len()).input(name, label), axes, labels)
     }
 
@@ -125,7 +129,7 @@ impl ResolvedTargets<'_> {
     fn add_to<'a>(
         &'a self,
         table: ResultTable<'a>,
-        axes: &'a [Axis],
+        axes: &'a [NamedAxis],
         labels: &'a [String],
     ) -> ResultTable<'a> {
         let rows: &Dataset = match self {
@@ -135,7 +139,10 @@ impl ResolvedTargets<'_> {
         };
         let count = rows.len();
         let keep = |table: ResultTable<'a>, column: &'a TextColumn| {
-            table.input(&column.name, Cells::Text(Box::new(move |row| column.get(row % count))))
+            table.input(
+                &column.name,
+                ResultColumn::Text(Box::new(move |row| column.get(row % count))),
+            )
         };
         rows.kept.iter().fold(table, keep).coordinates(&rows.axes, &rows.coordinates)
     }

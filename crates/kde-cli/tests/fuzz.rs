@@ -10,7 +10,7 @@ use kde_cli::fitted::Loaded;
 use kde_cli::options::{EstimateOptions, TargetOptions};
 use kde_cli::output::OutputOptions;
 use kde_cli::report::Reporter;
-use kde_table::input::{ReadOptions, Roles, Source};
+use kde_table::input::{InputFile, ReadOptions, Roles};
 use rand::rngs::Xoshiro256PlusPlus;
 use rand::seq::IndexedRandom;
 use rand::{RngExt, SeedableRng};
@@ -109,7 +109,7 @@ fn fuzz(seeds: Vec<Vec<u8>>, accepts: fn(Vec<u8>) -> bool) {
 }
 
 fn reads(bytes: Vec<u8>) -> bool {
-    let table = Source::from_bytes("t", bytes)
+    let table = InputFile::from_bytes("t", bytes)
         .and_then(|source| source.table(&ReadOptions::default(), &Reporter::silent()));
     let Ok(data) =
         table.and_then(|table| table.load(&Roles { drop_missing: true, ..Roles::default() }))
@@ -180,7 +180,7 @@ fn fits(options: &str, bytes: Vec<u8>) -> bool {
         return false;
     };
     let reporter = Reporter::silent();
-    let resolved = Source::from_bytes("t", bytes).and_then(|source| {
+    let resolved = InputFile::from_bytes("t", bytes).and_then(|source| {
         let destination = OutputOptions::default().destination(&[], &reporter)?;
         let loaded =
             Loaded::read_from(source, &estimate, &targets.roles(estimate.data.roles()), &reporter)?;

@@ -4,7 +4,7 @@ use std::io::{self, Read};
 
 use kde_cli::report::Reporter;
 use kde_table::failure::Result;
-use kde_table::input::{Dataset, ReadOptions, Roles, Source};
+use kde_table::input::{Dataset, InputFile, ReadOptions, Roles};
 
 use crate::common::Folder;
 use crate::fixtures::{gzip, npy, sheet, utf16, workbook};
@@ -41,7 +41,7 @@ pub const SPELLINGS: [&str; 24] = [
 ];
 
 fn load(bytes: impl Into<Vec<u8>>) -> Result<Dataset> {
-    Source::from_bytes("t", bytes.into())?
+    InputFile::from_bytes("t", bytes.into())?
         .table(&ReadOptions::default(), &Reporter::silent())?
         .load(&Roles::default())
 }

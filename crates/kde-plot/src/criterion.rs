@@ -1,6 +1,6 @@
 //! The picture of a bandwidth selector's criterion.
 
-use kde_table::axis::Axis;
+use kde_table::axis::NamedAxis;
 use kde_table::words::rounded;
 
 use crate::chart::{self, CURVE_SIZE};
@@ -21,9 +21,10 @@ pub fn criterion(
     scores: &[f64],
     chosen: f64,
 ) -> Figure {
-    let mut x = AxisScale::around(Axis::number(along), bandwidths.iter().copied().chain([chosen]));
+    let mut x =
+        AxisScale::around(NamedAxis::number(along), bandwidths.iter().copied().chain([chosen]));
     x.extent = x.logarithmic(true);
-    let y = AxisScale::around(Axis::number(name), scores.iter().copied()).padded();
+    let y = AxisScale::around(NamedAxis::number(name), scores.iter().copied()).padded();
     let mut legend = Legend::default();
     legend.entry(&format!("chosen: {}", rounded(chosen)), CHOICE);
     chart::single(CURVE_SIZE, &x, &y, None, &legend, |panel| {

@@ -4,7 +4,7 @@ use kde::Grid;
 use kde::front_end::picture::{
     AxisExtent, CONTOUR_MASSES, CURVE_NODES, Layer, MAP_NODES, PAIR_NODES, Picture,
 };
-use kde_table::axis::Axis;
+use kde_table::axis::NamedAxis;
 use kde_table::failure::Result;
 use kde_table::output::LOG_DEPTH;
 
@@ -199,11 +199,11 @@ impl<'a> DensityPainter<'a> {
             unit += " per km²";
         }
         if !self.log {
-            let axis = Axis::number(format!("density{unit}"));
+            let axis = NamedAxis::number(format!("density{unit}"));
             return AxisScale::around(axis, values.copied().chain([0.0]));
         }
         let mut scale =
-            AxisScale::around(Axis::number(format!("log density{unit}")), values.copied());
+            AxisScale::around(NamedAxis::number(format!("log density{unit}")), values.copied());
         scale.extent.low = scale.low.max(scale.high - LOG_DEPTH);
         scale
     }

@@ -3,7 +3,7 @@
 use kde::Kde;
 use kde::front_end::Language;
 use kde::front_end::picture::{AxisExtent, Picture};
-use kde_table::axis::Axis;
+use kde_table::axis::NamedAxis;
 use kde_table::failure::Failure;
 use kde_table::input::{Dataset, Groups};
 
@@ -13,7 +13,7 @@ use crate::scale::AxisScale;
 /// The density estimate of each group, or the only one.
 pub struct Estimates<'a> {
     /// The axes of the estimates.
-    pub axes: &'a [Axis],
+    pub axes: &'a [NamedAxis],
     /// The rows, on those axes. A saved model may have none.
     pub data: Option<&'a Dataset>,
     /// At least one estimate.
@@ -47,7 +47,7 @@ impl Estimates<'_> {
     /// The scales of the first axes, which have these `extents`.
     pub(crate) fn scales(&self, extents: &[AxisExtent]) -> Vec<AxisScale> {
         let scale =
-            |(axis, &extent): (&Axis, &AxisExtent)| AxisScale { axis: axis.clone(), extent };
+            |(axis, &extent): (&NamedAxis, &AxisExtent)| AxisScale { axis: axis.clone(), extent };
         self.axes.iter().zip(extents).map(scale).collect()
     }
 

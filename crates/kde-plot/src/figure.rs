@@ -5,7 +5,7 @@ use std::path::Path;
 use kde_table::failure::{Failure, Result};
 use kde_table::words::printable;
 
-use crate::canvas::{self, Anchor, Colour, Drawing, Mark, Point, Rectangle, Text};
+use crate::canvas::{self, Anchor, Colour, Drawing, Label, Mark, Point, Polylines, Rectangle};
 use crate::palette::{INK, Pen};
 
 /// The pixels around a figure, and between its parts.
@@ -67,19 +67,19 @@ impl Figure {
     }
 
     pub(crate) fn text(&mut self, place: Point, anchor: Anchor, size: f64, text: &str) {
-        self.add(Mark::Text(Text { place, anchor, size, content: printable(text) }));
+        self.add(Mark::Text(Label { place, anchor, size, content: printable(text) }));
     }
 
-    pub(crate) fn stroke(&mut self, path: canvas::Path, Pen { colour, dashes, width }: Pen) {
+    pub(crate) fn stroke(&mut self, path: Polylines, Pen { colour, dashes, width }: Pen) {
         self.add(Mark::Stroke { path, colour, width, dashes: dashes.to_vec() });
     }
 
-    pub(crate) fn fill(&mut self, path: canvas::Path, colour: Colour, opacity: f64) {
+    pub(crate) fn fill(&mut self, path: Polylines, colour: Colour, opacity: f64) {
         self.add(Mark::Fill { path, colour, opacity });
     }
 
     pub(crate) fn segment(&mut self, from: Point, to: Point, pen: Pen) {
-        self.stroke(canvas::Path::through([from, to]), pen);
+        self.stroke(Polylines::through([from, to]), pen);
     }
 
     /// The bytes of its file.

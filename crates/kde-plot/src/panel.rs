@@ -4,7 +4,7 @@ use std::collections::HashSet;
 
 use kde_table::words::shortened;
 
-use crate::canvas::{Anchor, Colour, Mark, Path, Rectangle};
+use crate::canvas::{Anchor, Colour, Mark, Polylines, Rectangle};
 use crate::figure::{Figure, LABEL_SIZE, TICK_SIZE, text_width};
 use crate::palette::{self, FAINT, INK, Pen, SHADES};
 use crate::scale::AxisScale;
@@ -68,10 +68,10 @@ impl<'a> Panel<'a> {
         let panel = Self { figure, frame, first_mark, x, y };
         let across = panel.horizontal_ticks().into_iter().map(|tick| x.share(tick.value));
         let upwards = vertical_ticks(y, frame.height).into_iter().map(|tick| y.share(tick.value));
-        let lines: Path = across
+        let lines: Polylines = across
             .map(|share| [(share, 0.0), (share, 1.0)])
             .chain(upwards.map(|share| [(0.0, share), (1.0, share)]))
-            .map(|ends| Path::through(ends.map(|end| frame.at(end))))
+            .map(|ends| Polylines::through(ends.map(|end| frame.at(end))))
             .collect();
         panel.figure.stroke(lines, Pen::solid(FAINT, 1.0));
         panel
@@ -95,7 +95,7 @@ impl<'a> Panel<'a> {
     }
 
     pub fn line(&mut self, x: &[f64], y: &[f64], pen: Pen) {
-        let line = Path::through(x.iter().zip(y).map(|(&x, &y)| self.pixel((x, y))));
+        let line = Polylines::through(x.iter().zip(y).map(|(&x, &y)| self.pixel((x, y))));
         self.figure.stroke(line, pen);
     }
 
@@ -105,9 +105,9 @@ impl<'a> Panel<'a> {
         let outline = |run: &[usize]| {
             let there = run.iter().map(|&node| (x[node], low[node]));
             let back = run.iter().rev().map(|&node| (x[node], high[node]));
-            Path::through(there.chain(back).map(|point| self.pixel(point)))
+            Polylines::through(there.chain(back).map(|point| self.pixel(point)))
         };
-        let band: Path =
+        let band: Polylines =
             nodes.split(|&node| low[node].is_nan() || high[node].is_nan()).map(outline).collect();
         self.figure.fill(band, colour, opacity);
     }
@@ -123,9 +123,10 @@ impl<'a> Panel<'a> {
         let foot = self.frame.top + self.frame.height - RUG_BLANK - RUG_ROW * row as f64;
         let stroke = |position: usize| {
             let x = self.frame.left + position as f64 / RUG_RESOLUTION as f64;
-            Path::through([(x, foot), (x, foot - RUG_ROW + RUG_BLANK)])
+            Polylines::through([(x, foot), (x, foot - RUG_ROW + RUG_BLANK)])
         };
-        let strokes: Path = (0..=last).filter(|&position| is_taken[position]).map(stroke).collect();
+        let strokes: Polylines =
+            (0..=last).filter(|&position| is_taken[position]).map(stroke).collect();
         self.figure.stroke(strokes, Pen::solid(colour, 0.7));
     }
 
@@ -143,8 +144,9 @@ impl<'a> Panel<'a> {
         self.figure.add(Mark::Disc { centre, radius, colour, opacity: 0.85 });
     }
 
-    fn outlines(&self, surface: &SampledSurface, level: f64) -> Path {
-        let ring = |ring: Vec<_>| Path::through(ring.into_iter().map(|point| self.frame.at(point)));
+    fn outlines(&self, surface: &SampledSurface, level: f64) -> Polylines {
+        let ring =
+            |ring: Vec<_>| Polylines::through(ring.into_iter().map(|point| self.frame.at(point)));
         surface.outlines(level).into_iter().map(ring).collect()
     }
 

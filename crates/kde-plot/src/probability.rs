@@ -2,7 +2,7 @@
 
 use kde::front_end::picture::{AxisExtent, CURVE_NODES};
 use kde::{At, Grid, Kde};
-use kde_table::axis::Axis;
+use kde_table::axis::NamedAxis;
 use kde_table::failure::{Failure, Result};
 
 use crate::chart::{self, CURVE_SIZE, MAP_SIZE};
@@ -42,7 +42,7 @@ pub fn probability(
         grid.and_then(|grid| evaluate(&model, At::Grid(&grid)))
             .map_err(|error| (estimates.blame)(group, &error))
     };
-    let shares = AxisScale { axis: Axis::number(name), extent: AxisExtent::new(0.0, 1.0) };
+    let shares = AxisScale { axis: NamedAxis::number(name), extent: AxisExtent::new(0.0, 1.0) };
     if scales.len() == 2 {
         let [x, y] = chart::map_axes(estimates.is_sphere());
         let surface = SampledSurface::new(MAP_NODES, values(0, MAP_NODES)?).transposed_if(x > y);

@@ -2,7 +2,7 @@
 
 use kde::front_end::picture::{CONTOUR_MASSES, CURVE_NODES, MAP_NODES};
 use kde::{Grid, Kde};
-use kde_table::axis::Axis;
+use kde_table::axis::NamedAxis;
 use kde_table::input::Dataset;
 
 use crate::chart::{self, CURVE_SIZE, MAP_SIZE};
@@ -23,7 +23,7 @@ const DOT_OPACITY: f64 = 0.45;
 
 /// Draws the kept rows of the `reduced` estimate over the `data`, with areas that follow their
 /// weights. In one and two dimensions its density is drawn too; above, the first two axes.
-pub fn reduced(axes: &[Axis], data: Option<&Dataset>, reduced: &Kde) -> kde::Result<Figure> {
+pub fn reduced(axes: &[NamedAxis], data: Option<&Dataset>, reduced: &Kde) -> kde::Result<Figure> {
     let rows = reduced.data()?;
     let weights = reduced.weights()?;
     let heaviest = weights.iter().copied().fold(0.0, f64::max);
@@ -47,7 +47,7 @@ pub fn reduced(axes: &[Axis], data: Option<&Dataset>, reduced: &Kde) -> kde::Res
     if axes.len() == 1 {
         let nodes = x.nodes(CURVE_NODES);
         let curve = reduced.density(&Grid::from_axes(vec![nodes.clone()])?)?;
-        let y = AxisScale::around(Axis::number("density"), curve.iter().copied().chain([0.0]));
+        let y = AxisScale::around(NamedAxis::number("density"), curve.iter().copied().chain([0.0]));
         let y = y.stretched(-FOOTROOM, HEADROOM);
         legend.entry("their density", pen);
         return Ok(chart::single(CURVE_SIZE, &x, &y, None, &legend, |panel| {

@@ -3,7 +3,7 @@
 use std::ops::Deref;
 
 use kde::front_end::picture::AxisExtent;
-use kde_table::axis::Axis;
+use kde_table::axis::NamedAxis;
 
 /// The room that [`AxisScale::padded`] adds at an end, as a share of the length.
 const PADDING: f64 = 0.04;
@@ -14,13 +14,13 @@ pub const HEADROOM: f64 = 1.05;
 /// A named axis with the part of it that is shown, to which it dereferences.
 #[derive(Debug, Clone)]
 pub struct AxisScale {
-    pub axis: Axis,
+    pub axis: NamedAxis,
     pub extent: AxisExtent,
 }
 
 impl AxisScale {
     /// A linear scale over those `values` that are finite.
-    pub fn around(axis: Axis, values: impl IntoIterator<Item = f64>) -> Self {
+    pub fn around(axis: NamedAxis, values: impl IntoIterator<Item = f64>) -> Self {
         Self { axis, extent: AxisExtent::around(values) }
     }
 

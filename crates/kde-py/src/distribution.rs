@@ -20,8 +20,7 @@ fn cdf<'py>(
     model: &NativeKde,
     targets: TargetsArgument<'_>,
 ) -> PyResult<OutputVector<'py>> {
-    let at = targets.at(model.kde.names())?;
-    Ok(arrays::vector(py, model.run(py, Long, |kde| kde.cdf(at))?))
+    model.evaluate(py, &targets, Long, |kde, at| kde.cdf(at))
 }
 
 #[pyfunction]
@@ -35,8 +34,7 @@ fn mass_below<'py>(
     model: &NativeKde,
     targets: TargetsArgument<'_>,
 ) -> PyResult<OutputVector<'py>> {
-    let at = targets.at(model.kde.names())?;
-    Ok(arrays::vector(py, model.run(py, Long, |kde| kde.mass_below(at))?))
+    model.evaluate(py, &targets, Long, |kde, at| kde.mass_below(at))
 }
 
 #[pyfunction]

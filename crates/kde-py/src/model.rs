@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use kde::front_end::{KernelChoice, Language};
-use kde::{BandwidthMatrix, Domain, Kde, ScaledKernel, SelfConsistentOptions, Shape};
+use kde::{At, BandwidthMatrix, Domain, Kde, ScaledKernel, SelfConsistentOptions, Shape};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use pyo3::types::{PyBytes, PyTuple};
@@ -65,6 +65,18 @@ impl NativeKde {
         work: impl FnOnce(Kde) -> kde::Result<T> + Send,
     ) -> PyResult<T> {
         self.call(effort).run(py, |control| work(self.kde.with_control(control)))
+    }
+
+    /// Runs `work`, which gives a value at each of the `targets`.
+    pub fn evaluate<'py>(
+        &self,
+        py: Python<'py>,
+        targets: &TargetsArgument<'_>,
+        effort: Effort,
+        work: impl FnOnce(Kde, At<'_>) -> kde::Result<Vec<f64>> + Send,
+    ) -> PyResult<OutputVector<'py>> {
+        let at = targets.at(self.kde.names())?;
+        Ok(arrays::vector(py, self.run(py, effort, |kde| work(kde, at))?))
     }
 
     /// The effort of one kernel sum at each target.
@@ -155,9 +167,9 @@ impl NativeKde {
         targets: TargetsArgument<'_>,
         log: bool,
     ) -> PyResult<OutputVector<'py>> {
-        let at = targets.at(self.kde.names())?;
-        let evaluate = |kde: Kde| if log { kde.log_density(at) } else { kde.density(at) };
-        Ok(arrays::vector(py, self.run(py, self.effort(&targets), evaluate)?))
+        self.evaluate(py, &targets, self.effort(&targets), |kde, at| {
+            if log { kde.log_density(at) } else { kde.density(at) }
+        })
     }
 
     fn neighbour_density<'py>(
@@ -167,12 +179,10 @@ impl NativeKde {
         targets: TargetsArgument<'_>,
         log: bool,
     ) -> PyResult<OutputVector<'py>> {
-        let at = targets.at(self.kde.names())?;
-        let evaluate = |kde: Kde| match log {
+        self.evaluate(py, &targets, self.effort(&targets), |kde, at| match log {
             true => kde.neighbour_log_density(count, at),
             false => kde.neighbour_density(count, at),
-        };
-        Ok(arrays::vector(py, self.run(py, self.effort(&targets), evaluate)?))
+        })
     }
 
     fn score(&self, py: Python<'_>, targets: TargetsArgument<'_>) -> PyResult<f64> {

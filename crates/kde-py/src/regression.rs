@@ -8,7 +8,7 @@ use numpy::prelude::*;
 use pyo3::prelude::*;
 use pyo3::types::{PyBytes, PyTuple};
 
-use crate::arrays::{self, InputMatrix, InputVector, OutputVector, TargetsArgument};
+use crate::arrays::{self, InputMatrix, InputVector, OutputMatrix, OutputVector, TargetsArgument};
 use crate::error::OrRaise;
 use crate::options::{self, DomainArgument, GridArgument};
 use crate::work::{Call, Effort};
@@ -143,14 +143,13 @@ impl NativeRegression {
         (open, (bytes, self.threads)).into_pyobject(py)
     }
 
-    #[getter]
-    fn bandwidth(&self) -> Vec<f64> {
-        self.model.bandwidth().to_vec()
+    fn bandwidth<'py>(&self, py: Python<'py>) -> OutputVector<'py> {
+        arrays::vector(py, self.model.bandwidth().to_vec())
     }
 
-    #[getter]
-    fn covariance<'py>(&self, py: Python<'py>) -> PyResult<OutputVector<'py>> {
-        Ok(arrays::vector(py, self.model.kernel().bandwidth().checked_covariance().or_raise()?))
+    fn covariance<'py>(&self, py: Python<'py>) -> PyResult<OutputMatrix<'py>> {
+        let covariance = self.model.kernel().bandwidth().checked_covariance().or_raise()?;
+        arrays::matrix(py, covariance, self.model.dimensions())
     }
 
     #[getter]

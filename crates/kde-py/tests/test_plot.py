@@ -11,7 +11,7 @@ from matplotlib import pyplot
 from numpy.testing import assert_allclose
 from reference import gaussian_density
 
-from kde_rs import Kde
+from kde_rs import Kde, KdeWarning
 
 matplotlib.use("agg")
 
@@ -54,6 +54,27 @@ def test_log_and_date_axes_read_as_such():
     ax = pickle.loads(pickle.dumps(model)).plot()
     assert ax.get_yscale() == "log"
     assert "2024" in [label.get_text() for label in ax.get_xticklabels()]
+
+
+def test_on_a_log_axis_the_contours_are_those_of_the_density_of_the_log():
+    ax = Kde({"a": [1], "size": [30]}, bandwidth=1, log_axis="size").plot()
+    mesh, lines = ax.collections
+    # A round Gaussian holds the mass m above 1 − m of its peak, which is 1/2π.
+    assert mesh.get_array().max() == pytest.approx(1 / (2 * np.pi), rel=1e-2)
+    assert_allclose(lines.levels * 2 * np.pi, [0.05, 0.2, 0.5], rtol=0.02)
+
+
+def test_a_far_row_is_left_out_with_a_warning(cloud):
+    model = Kde(np.append(cloud[:, 0], 1e4), bandwidth=0.5)
+    with pytest.warns(KdeWarning, match="1 of the 301 rows"):
+        ax = model.plot()
+    assert ax.get_xlim()[1] < 20
+
+
+def test_a_model_without_rows_in_memory_has_no_rug(cloud):
+    for model in Kde(cloud[:, 0], kernel="self-consistent"), Kde(iter([cloud[:, :1]]), bandwidth=1):
+        ax = model.plot(pyplot.subplots()[1])
+        assert (len(ax.lines), len(ax.collections)) == (1, 0)
 
 
 def test_without_matplotlib_the_message_names_the_extra(monkeypatch):

@@ -1,7 +1,6 @@
 //! What a column of numbers stands for, and how its values are spelt.
 
 pub use kde_space::AxisKind;
-pub use {AxisKind as Kind, NamedAxis as Axis}; // OLD
 
 pub use crate::parse::time::DAY;
 

@@ -2,9 +2,9 @@
 
 use std::rc::Rc;
 
-use kde_table::axis::Kind;
+use kde_table::axis::AxisKind;
 use kde_table::failure::Result;
-use kde_table::output::{Cells, ResultTable};
+use kde_table::output::{ResultColumn, ResultTable};
 
 use super::criterion::TracedCriterion;
 use crate::fitted::{FittedDensities, Loaded};
@@ -65,12 +65,12 @@ fn table(fitted: &FittedDensities) -> kde::Result<ResultTable<'_>> {
     let covariances = Rc::new(covariances);
     let mut table = fitted
         .table_by_group(d)
-        .result_cells("column", Cells::Text(Box::new(move |row| &axes[row % d].name)))
+        .result_cells("column", ResultColumn::Text(Box::new(move |row| &axes[row % d].name)))
         .result("bandwidth", deviations);
     for (column, axis) in axes.iter().enumerate() {
         let covariances = covariances.clone();
         let entry = move |row: usize| covariances[row * d + column];
-        table = table.input(&axis.name, Cells::Values(Kind::Number, Box::new(entry)));
+        table = table.input(&axis.name, ResultColumn::Values(AxisKind::Number, Box::new(entry)));
     }
     Ok(table)
 }

@@ -4,7 +4,7 @@ use std::io::IsTerminal;
 use std::path::PathBuf;
 
 use kde_table::failure::{Failure, Result};
-use kde_table::input::{Source, is_standard};
+use kde_table::input::{InputFile, is_standard};
 use kde_table::output::check_target;
 
 use crate::fitted::{FittedRegressions, Loaded, density_bytes};
@@ -58,7 +58,7 @@ impl FitArguments {
                  --metric, --given and --kernel self-consistent",
             ));
         }
-        let data = data.load(Source::open(file)?, &roles, reporter)?;
+        let data = data.load(InputFile::open(file)?, &roles, reporter)?;
         let fitted = FittedRegressions::of_table(
             &data,
             &self.regression,

@@ -6,7 +6,7 @@ use kde::front_end::{ReducedBandwidth, ReductionOptions};
 use kde::{Kernel, ReducedKde, ScaledKernel, Shape, Solver};
 use kde_table::failure::{Failure, Result};
 use kde_table::input::Roles;
-use kde_table::output::{Cells, ResultTable, check_target, extension};
+use kde_table::output::{ResultColumn, ResultTable, check_target, extension};
 use kde_table::words::{counted, rounded};
 
 use crate::fitted::{FittedDensities, Loaded, density_bytes};
@@ -136,8 +136,8 @@ impl ReduceArguments {
         let weights = reduced.weights().map_err(blame)?;
         let mut table = ResultTable::new(indices.len());
         for column in fitted.data.iter().flat_map(|data| &data.kept) {
-            table =
-                table.input(&column.name, Cells::Text(Box::new(|row| column.get(indices[row]))));
+            table = table
+                .input(&column.name, ResultColumn::Text(Box::new(|row| column.get(indices[row]))));
         }
         let table = table.coordinates(&fitted.axes, &rows).result("weight", weights);
         let quiet = reduced.with_control(reporter.control().quiet());

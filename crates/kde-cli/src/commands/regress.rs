@@ -5,10 +5,10 @@ use std::path::PathBuf;
 use kde::front_end::grid_with_open_ends;
 use kde::{At, Grid};
 use kde_plot::{Figure, Prediction};
-use kde_table::axis::{Axis, Kind};
+use kde_table::axis::{AxisKind, NamedAxis};
 use kde_table::failure::{Failure, Result};
-use kde_table::input::{Dataset, Origin, Source};
-use kde_table::output::{Cells, ResultTable};
+use kde_table::input::{Dataset, InputFile, Origin};
+use kde_table::output::{ResultColumn, ResultTable};
 use kde_table::words::quoted;
 
 use crate::fitted::{FittedRegressions, GroupResults, blame_group};
@@ -113,26 +113,26 @@ impl RegressArguments {
         destination: &Destination,
         reporter: &Reporter,
     ) -> Result<RegressionJob> {
-        let checked_request = |axes: &[Axis], data: Option<&Dataset>| {
+        let checked_request = |axes: &[NamedAxis], data: Option<&Dataset>| {
             if self.evaluation.plot.is_wanted() {
                 kde_plot::regression_rows(data)?;
             }
             targets.request(axes, data, &self.data, reporter)?.checked_for(destination, data)
         };
-        let source = Source::open(&self.file)?;
-        if source.is_model() {
+        let input = InputFile::open(&self.file)?;
+        if input.is_model() {
             if self.shapes_the_fit() {
                 return Err(Failure::call(
                     "a saved regression is already fitted; give only where to evaluate it",
                 ));
             }
-            let fitted = FittedRegressions::of_saved(source, reporter)?;
+            let fitted = FittedRegressions::of_saved(input, reporter)?;
             let request = checked_request(&fitted.axes, None)?;
             return Ok(RegressionJob { fitted, data: None, request });
         }
         let roles = self.domain.roles(self.groups.roles(self.data.roles()));
         let roles = targets.roles(self.regression.roles(roles)?);
-        let data = self.data.load(source, &roles, reporter)?;
+        let data = self.data.load(input, &roles, reporter)?;
         let request = checked_request(&data.axes, Some(&data))?;
         let fitted = FittedRegressions::of_table(
             &data,
@@ -166,20 +166,20 @@ impl RegressionResults {
         let count = fitted.responses.len();
         let dimensions = fitted.axes.len();
         let column = |kind, values: &'a [f64], width: usize, offset: usize| {
-            Cells::Values(kind, Box::new(move |row| values[row * width + offset]))
+            ResultColumn::Values(kind, Box::new(move |row| values[row * width + offset]))
         };
-        for (response, Axis { name, kind }) in fitted.responses.iter().enumerate() {
+        for (response, NamedAxis { name, kind }) in fitted.responses.iter().enumerate() {
             let named =
                 |what: &str| if count == 1 { what.into() } else { format!("{what}_{name}") };
             let estimates = column(*kind, &self.estimates, count, response);
             table = table.result_cells(&named("estimate"), estimates);
             if let Some(errors) = &self.standard_errors {
-                let errors = column(Kind::Number, errors, count, response);
+                let errors = column(AxisKind::Number, errors, count, response);
                 table = table.result_cells(&named("standard_error"), errors);
             }
             let Some(slopes) = &self.slopes else { continue };
             for (offset, axis) in (response * dimensions..).zip(&fitted.axes) {
-                let slopes = column(Kind::Number, slopes, count * dimensions, offset);
+                let slopes = column(AxisKind::Number, slopes, count * dimensions, offset);
                 table = table.result_cells(&format!("{}_{}", named("slope"), axis.name), slopes);
             }
         }

@@ -3,9 +3,9 @@
 use std::path::PathBuf;
 
 use kde::{OnlineBuilder, OnlineKde, Points, Tolerance};
-use kde_table::axis::Axis;
+use kde_table::axis::NamedAxis;
 use kde_table::failure::{Failure, Result};
-use kde_table::input::{Roles, Source};
+use kde_table::input::{InputFile, Roles};
 use kde_table::words::{counted, listed, quoted, rounded};
 
 use crate::options::{DataOptions, DomainOptions, KernelOptions};
@@ -56,7 +56,8 @@ impl StreamArguments {
         }
         let destination = self.output.destination(&[&self.file], reporter)?;
         let roles = Roles { keep: self.keep.clone(), ..self.data.roles() };
-        let table = Source::open(&self.file)?.live_table(&self.data.input.reading(), reporter)?;
+        let table =
+            InputFile::open(&self.file)?.live_table(&self.data.input.reading(), reporter)?;
         let mut rows = table.rows(&roles)?;
         let axes = rows.axes();
         let origin = rows.origin().clone();
@@ -106,7 +107,7 @@ impl StreamArguments {
         }
     }
 
-    fn builder(&self, axes: &[Axis], reporter: &Reporter) -> Result<OnlineBuilder<OnlineKde>> {
+    fn builder(&self, axes: &[NamedAxis], reporter: &Reporter) -> Result<OnlineBuilder<OnlineKde>> {
         let options = &self.kernel;
         let tolerance = options.tolerance(Tolerance::default())?;
         Ok(OnlineKde::builder()
@@ -127,8 +128,9 @@ impl StreamArguments {
 }
 
 /// The note at the end of a warmup of so many `rows`.
-fn learnt_bandwidth(rows: usize, axes: &[Axis], deviations: &[f64]) -> String {
-    let of_axis = |(axis, &h): (&Axis, &f64)| format!("{} for {}", rounded(h), quoted(&axis.name));
+fn learnt_bandwidth(rows: usize, axes: &[NamedAxis], deviations: &[f64]) -> String {
+    let of_axis =
+        |(axis, &h): (&NamedAxis, &f64)| format!("{} for {}", rounded(h), quoted(&axis.name));
     let each = listed(axes.iter().zip(deviations).map(of_axis));
     format!("learnt the bandwidth from the first {rows} rows: {each}; set it with --bandwidth")
 }

@@ -1,9 +1,9 @@
 //! `kde summary`.
 
 use kde::Moments;
-use kde_table::axis::{DAY, Kind};
+use kde_table::axis::{AxisKind, DAY};
 use kde_table::failure::Result;
-use kde_table::output::Cells;
+use kde_table::output::ResultColumn;
 use kde_table::words::quoted;
 
 use crate::fitted::{FittedDensities, Loaded};
@@ -51,7 +51,7 @@ impl SummaryArguments {
         };
         let mut table = fitted
             .table_by_group(d)
-            .result_cells("column", Cells::Text(Box::new(move |row| &axes[row % d].name)))
+            .result_cells("column", ResultColumn::Text(Box::new(move |row| &axes[row % d].name)))
             .result_cells("mean", numbers(move |row| summaries[row / d].moments.mean[row % d]))
             .result_cells("deviation", numbers(move |row| covariance(row, row % d).sqrt()))
             .result_cells("entropy", numbers(move |row| summaries[row / d].entropy));
@@ -84,6 +84,6 @@ fn explain_units(fitted: &FittedDensities, means: &[f64], reporter: &Reporter) {
     }
 }
 
-fn numbers<'a>(of_row: impl Fn(usize) -> f64 + 'a) -> Cells<'a> {
-    Cells::Values(Kind::Number, Box::new(of_row))
+fn numbers<'a>(of_row: impl Fn(usize) -> f64 + 'a) -> ResultColumn<'a> {
+    ResultColumn::Values(AxisKind::Number, Box::new(of_row))
 }

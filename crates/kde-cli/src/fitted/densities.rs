@@ -3,10 +3,10 @@
 use kde::front_end::{density_columns, grid_with_open_ends};
 use kde::{At, ErrorKind, Kde, Points};
 use kde_plot::Estimates;
-use kde_table::axis::{Axis, find_axis};
+use kde_table::axis::{NamedAxis, find_axis};
 use kde_table::failure::{Failure, Result};
-use kde_table::input::{Dataset, Groups, Origin, Roles, Source};
-use kde_table::output::{Cells, ResultTable};
+use kde_table::input::{Dataset, Groups, InputFile, Origin, Roles};
+use kde_table::output::{ResultColumn, ResultTable};
 
 use super::groups::{GroupResults, blame_group, fit_each};
 use super::saved::{read_model, table_axes};
@@ -18,7 +18,7 @@ use crate::targets::{ResolvedTargets, TargetRequest};
 #[derive(Debug)]
 pub struct FittedDensities {
     /// The axes of the estimates.
-    pub axes: Vec<Axis>,
+    pub axes: Vec<NamedAxis>,
     /// The table, on those axes. A saved model may have none, and one in chunks has no rows here.
     pub data: Option<Dataset>,
     /// The estimate of each group, or the only one.
@@ -71,12 +71,12 @@ impl FittedDensities {
 
     /// Opens a saved model, or its marginal on the axes of `roles`.
     pub(super) fn of_saved(
-        source: Source,
+        input: InputFile,
         options: &ModelOptions,
         roles: &Roles,
         reporter: &Reporter,
     ) -> Result<Self> {
-        let origin = Origin::of_model(&source.name);
+        let origin = Origin::of_model(&input.name);
         let names_columns = roles.weights.is_some() || roles.by.is_some() || !roles.keep.is_empty();
         if options.shapes_the_fit() || names_columns {
             return Err(Failure::call(format!(
@@ -85,7 +85,7 @@ impl FittedDensities {
                 origin.name
             )));
         }
-        let model = read_model(source, Kde::from_bytes)?;
+        let model = read_model(input, Kde::from_bytes)?;
         model.notes().iter().for_each(|note| reporter.note(note));
         let model = model
             .with_control(reporter.control())
@@ -170,7 +170,10 @@ impl FittedDensities {
     pub fn table_by_group(&self, each: usize) -> ResultTable<'_> {
         let table = ResultTable::new(each * self.models.len());
         let Some(groups) = self.groups() else { return table };
-        table.input(&groups.name, Cells::Text(Box::new(move |row| &groups.labels[row / each])))
+        table.input(
+            &groups.name,
+            ResultColumn::Text(Box::new(move |row| &groups.labels[row / each])),
+        )
     }
 
     /// Lends the estimates to `draw`, in the form that pictures take.

@@ -1,8 +1,8 @@
 //! FILE once it is read, and before the work of fitting it.
 
-use kde_table::axis::Axis;
+use kde_table::axis::NamedAxis;
 use kde_table::failure::{Failure, Result};
-use kde_table::input::{Dataset, Roles, Source};
+use kde_table::input::{Dataset, InputFile, Roles};
 
 use super::densities::FittedDensities;
 use super::long_table::{LongTable, TableReader};
@@ -14,7 +14,7 @@ use crate::targets::TargetRequest;
 /// FILE once it is read. This is when a command checks what it is asked for.
 pub struct Loaded<'a> {
     /// The axes that the estimates will have, which are those that `--given` leaves.
-    pub axes: Vec<Axis>,
+    pub axes: Vec<NamedAxis>,
     options: &'a EstimateOptions,
     /// The value of `--given` for each axis of the file.
     given: Vec<Option<f64>>,
@@ -31,20 +31,20 @@ enum LoadedFile {
 impl<'a> Loaded<'a> {
     /// Reads the columns of `roles` from FILE, all into memory.
     pub fn read(options: &'a EstimateOptions, roles: &Roles, reporter: &Reporter) -> Result<Self> {
-        Self::read_from(Source::open(&options.file)?, options, roles, reporter)
+        Self::read_from(InputFile::open(&options.file)?, options, roles, reporter)
     }
 
     /// As [`Self::read`], from an input that stands in for FILE.
     pub fn read_from(
-        source: Source,
+        input: InputFile,
         options: &'a EstimateOptions,
         roles: &Roles,
         reporter: &Reporter,
     ) -> Result<Self> {
         let model = &options.model;
-        let file = match source.is_model() {
-            true => LoadedFile::Model(FittedDensities::of_saved(source, model, roles, reporter)?),
-            false => LoadedFile::Table(options.data.load(source, &model.roles(roles), reporter)?),
+        let file = match input.is_model() {
+            true => LoadedFile::Model(FittedDensities::of_saved(input, model, roles, reporter)?),
+            false => LoadedFile::Table(options.data.load(input, &model.roles(roles), reporter)?),
         };
         Self::new(options, file)
     }
@@ -58,18 +58,18 @@ impl<'a> Loaded<'a> {
         needs_rows: impl FnOnce(usize) -> bool,
         reporter: &Reporter,
     ) -> Result<Self> {
-        let source = Source::open(&options.file)?;
-        if source.is_model() || roles.by.is_some() || options.model.needs_rows() {
-            return Self::read_from(source, options, roles, reporter);
+        let input = InputFile::open(&options.file)?;
+        if input.is_model() || roles.by.is_some() || options.model.needs_rows() {
+            return Self::read_from(input, options, roles, reporter);
         }
         let roles = options.model.roles(roles);
-        let is_pipe = source.is_pipe;
+        let is_pipe = input.is_pipe;
         // One row past the limit shows that the table is longer.
         let first_rows = |dimensions| match needs_rows(dimensions) {
             true => usize::MAX,
             false => chunks.most_rows(dimensions).saturating_add(1),
         };
-        let start = || TableReader::start(source, &options.data, &roles, first_rows, reporter);
+        let start = || TableReader::start(input, &options.data, &roles, first_rows, reporter);
         let reader = reporter.timed("reading", start)?;
         if reader.is_done() {
             return Self::new(options, LoadedFile::Table(reader.first));

@@ -9,7 +9,7 @@
 
 use kde::{ChunkError, ChunkSink, Chunks, ErrorKind, KdeBuilder, Spool};
 use kde_table::failure::{Failure, Result};
-use kde_table::input::{Dataset, Parts, Roles, Source};
+use kde_table::input::{Dataset, DatasetChunks, InputFile, Roles};
 
 use super::densities::FittedDensities;
 use crate::options::{DataOptions, EstimateOptions};
@@ -22,19 +22,19 @@ const VALUES_IN_A_CHUNK: usize = 1 << 17;
 pub struct TableReader {
     /// Those rows.
     pub first: Dataset,
-    rest: Parts,
+    rest: DatasetChunks,
 }
 
 impl TableReader {
     /// Reads as many rows as `first_rows` gives for the table's dimension.
     pub fn start(
-        source: Source,
+        input: InputFile,
         options: &DataOptions,
         roles: &Roles,
         first_rows: impl FnOnce(usize) -> usize,
         reporter: &Reporter,
     ) -> Result<Self> {
-        let mut rest = source.table(&options.input.reading(), reporter)?.parts(roles)?;
+        let mut rest = input.table(&options.input.reading(), reporter)?.parts(roles)?;
         let first = rest.read(first_rows(rest.head().axes.len()))?;
         Ok(Self { first, rest })
     }
@@ -139,7 +139,7 @@ impl LongTable {
         let EstimateOptions { file, data, .. } = options.clone();
         Ok(Chunks::new(dimensions, move |sink| {
             let silent = Reporter::silent();
-            TableReader::start(Source::open(&file)?, &data, &roles, |_| first_rows, &silent)?
+            TableReader::start(InputFile::open(&file)?, &data, &roles, |_| first_rows, &silent)?
                 .send(&builder, sink)
         }))
     }

@@ -2,9 +2,9 @@
 
 use kde::front_end::{GroupModel, RegressionColumns};
 use kde::{Points, Regression};
-use kde_table::axis::Axis;
+use kde_table::axis::NamedAxis;
 use kde_table::failure::Result;
-use kde_table::input::{Dataset, Source};
+use kde_table::input::{Dataset, InputFile};
 
 use super::groups::fit_each;
 use super::saved::{column_labels, read_model, table_axes};
@@ -16,9 +16,9 @@ pub struct FittedRegressions {
     /// The regression of each group, or the only one.
     pub models: Vec<Regression>,
     /// The predictors.
-    pub axes: Vec<Axis>,
+    pub axes: Vec<NamedAxis>,
     /// The responses.
-    pub responses: Vec<Axis>,
+    pub responses: Vec<NamedAxis>,
 }
 
 impl FittedRegressions {
@@ -47,8 +47,8 @@ impl FittedRegressions {
     }
 
     /// Opens a saved regression.
-    pub fn of_saved(source: Source, reporter: &Reporter) -> Result<Self> {
-        let model = read_model(source, Regression::from_bytes)?;
+    pub fn of_saved(input: InputFile, reporter: &Reporter) -> Result<Self> {
+        let model = read_model(input, Regression::from_bytes)?;
         let columns = RegressionColumns::of(&model);
         Ok(Self {
             models: vec![model.with_control(reporter.control())],

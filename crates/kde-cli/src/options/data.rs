@@ -1,7 +1,7 @@
 //! Which columns of a table are used, and for what.
 
 use kde_table::failure::Result;
-use kde_table::input::{Dataset, Roles, Source};
+use kde_table::input::{Dataset, InputFile, Roles};
 
 use super::input::InputOptions;
 use crate::report::Reporter;
@@ -43,8 +43,8 @@ impl DataOptions {
     }
 
     /// Reads the columns of `roles` from a table.
-    pub fn load(&self, source: Source, roles: &Roles, reporter: &Reporter) -> Result<Dataset> {
-        reporter.timed("reading", || source.table(&self.input.reading(), reporter)?.load(roles))
+    pub fn load(&self, input: InputFile, roles: &Roles, reporter: &Reporter) -> Result<Dataset> {
+        reporter.timed("reading", || input.table(&self.input.reading(), reporter)?.load(roles))
     }
 }
 

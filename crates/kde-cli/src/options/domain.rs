@@ -2,7 +2,7 @@
 
 use kde::Domain;
 use kde::front_end::{OpenRange, period_on_axis};
-use kde_table::axis::{Axis, Kind, find_axis};
+use kde_table::axis::{AxisKind, NamedAxis, find_axis};
 use kde_table::failure::{Failure, Result};
 use kde_table::input::Roles;
 use kde_table::words::quoted;
@@ -37,7 +37,7 @@ impl DomainOptions {
     }
 
     /// The domain that the options give these axes.
-    pub fn domain(&self, axes: &[Axis]) -> Result<Domain> {
+    pub fn domain(&self, axes: &[NamedAxis]) -> Result<Domain> {
         if let Some(names) = &self.sphere {
             return sphere(names, axes);
         }
@@ -63,7 +63,7 @@ impl DomainOptions {
     }
 }
 
-fn sphere(names: &str, axes: &[Axis]) -> Result<Domain> {
+fn sphere(names: &str, axes: &[NamedAxis]) -> Result<Domain> {
     let named: Vec<_> = names.split(',').map(|name| find_axis(name, axes).ok()).collect();
     match axes.len() == 2 && named == [Some(0), Some(1)] {
         true => Ok(Domain::sphere()),
@@ -74,11 +74,11 @@ fn sphere(names: &str, axes: &[Axis]) -> Result<Domain> {
 }
 
 /// The axes of one `--log-axis`: one name, which may have a comma in it, or else a list.
-fn log_axes(list: &str, axes: &[Axis]) -> Result<Vec<usize>> {
+fn log_axes(list: &str, axes: &[NamedAxis]) -> Result<Vec<usize>> {
     let each = || list.split(',').map(|name| find_axis(name, axes)).collect();
     let found = find_axis(list, axes).map(|axis| vec![axis]).or_else(|_| each());
     let found = found.map_err(|problem| Failure::Call(problem).within("--log-axis"))?;
-    match found.iter().find(|&&axis| axes[axis].kind != Kind::Number) {
+    match found.iter().find(|&&axis| axes[axis].kind != AxisKind::Number) {
         Some(&axis) => Err(Failure::call(format!(
             "--log-axis: {} holds dates or times, which have no log",
             quoted(&axes[axis].name)

@@ -1,6 +1,6 @@
 //! The options that say how to read a table.
 
-use kde_table::input::{DateOrder, Decimal, MissingCode, ReadOptions, Separator};
+use kde_table::input::{DateOrder, DecimalMark, MissingCode, ReadOptions, Separator};
 
 /// How to read a table, where its contents leave that open.
 #[derive(Debug, Clone, Default, clap::Args)]
@@ -68,8 +68,8 @@ impl InputOptions {
             missing: self.missing.clone(),
             separator: self.separator,
             decimal: self.decimal.map(|name| match name {
-                DecimalName::Point => Decimal::Point,
-                DecimalName::Comma => Decimal::Comma,
+                DecimalName::Point => DecimalMark::Point,
+                DecimalName::Comma => DecimalMark::Comma,
             }),
             date_order: self.date_order.map(|name| match name {
                 DateOrderName::DayFirst => DateOrder::DayFirst,

@@ -2,7 +2,7 @@
 
 use kde::front_end::KernelChoice;
 use kde::{Bandwidth, Engine, Kernel, Rule, Serial, Shape, Tolerance};
-use kde_table::axis::{Axis, parse_length};
+use kde_table::axis::{NamedAxis, parse_length};
 use kde_table::failure::{Failure, Result};
 use kde_table::words::{counted, listed, quoted};
 
@@ -62,7 +62,7 @@ impl KernelOptions {
     }
 
     /// What `--bandwidth` or `--covariance` gives on these axes, if either is there.
-    pub fn bandwidth(&self, axes: &[Axis]) -> Result<Option<Bandwidth>> {
+    pub fn bandwidth(&self, axes: &[NamedAxis]) -> Result<Option<Bandwidth>> {
         let (option, parsed) = match (&self.bandwidth, &self.covariance) {
             (Some(text), _) => ("--bandwidth", parse_bandwidth(text, axes)),
             (_, Some(text)) => ("--covariance", parse_covariance(text, axes)),
@@ -83,11 +83,11 @@ fn parse_fixed_kernel(name: &str) -> kde::Result<KernelChoice> {
 }
 
 /// The axes' names, for a message.
-pub(super) fn axis_names(axes: &[Axis]) -> String {
+pub(super) fn axis_names(axes: &[NamedAxis]) -> String {
     listed(axes.iter().map(|axis| quoted(&axis.name)))
 }
 
-fn parse_bandwidth(text: &str, axes: &[Axis]) -> Result<Bandwidth, String> {
+fn parse_bandwidth(text: &str, axes: &[NamedAxis]) -> Result<Bandwidth, String> {
     // "inf" and "nan" start with a letter too, and get the library's message for a bad number.
     if text.trim().starts_with(char::is_alphabetic) && text.trim().parse::<f64>().is_err() {
         return text
@@ -108,7 +108,7 @@ fn parse_bandwidth(text: &str, axes: &[Axis]) -> Result<Bandwidth, String> {
     Ok(if parts.len() == 1 { lengths[0].into() } else { lengths.into() })
 }
 
-fn parse_covariance(text: &str, axes: &[Axis]) -> Result<Bandwidth, String> {
+fn parse_covariance(text: &str, axes: &[NamedAxis]) -> Result<Bandwidth, String> {
     let rows: Vec<Vec<_>> =
         text.trim().trim_end_matches(';').split(';').map(|row| row.split(',').collect()).collect();
     if rows.len() != axes.len() || rows.iter().any(|row| row.len() != axes.len()) {

@@ -2,7 +2,7 @@
 
 use kde::front_end::KernelChoice;
 use kde::{Bandwidth, KdeBuilder, Metric, SelfConsistentOptions, Tolerance};
-use kde_table::axis::Axis;
+use kde_table::axis::NamedAxis;
 use kde_table::failure::{Failure, Result};
 use kde_table::input::Roles;
 
@@ -49,7 +49,7 @@ impl ModelOptions {
     }
 
     /// The library's builder with these options. It still needs its weights and scales.
-    pub fn builder<'a>(&self, axes: &[Axis], reporter: &Reporter) -> Result<KdeBuilder<'a>> {
+    pub fn builder<'a>(&self, axes: &[NamedAxis], reporter: &Reporter) -> Result<KdeBuilder<'a>> {
         let options = &self.kernel;
         let tolerance = options.tolerance(Tolerance::default())?;
         let mut builder = options
@@ -96,7 +96,7 @@ impl ModelOptions {
     }
 
     /// Whether the bandwidth is given in numbers.
-    pub(crate) fn gives_bandwidth(&self, axes: &[Axis]) -> bool {
+    pub(crate) fn gives_bandwidth(&self, axes: &[NamedAxis]) -> bool {
         !matches!(self.kernel.bandwidth(axes), Err(_) | Ok(None | Some(Bandwidth::Rule(_))))
     }
 

@@ -1,7 +1,7 @@
 //! The options that only a regression has.
 
 use kde::{Regression, RegressionBuilder, Tolerance};
-use kde_table::axis::Axis;
+use kde_table::axis::NamedAxis;
 use kde_table::failure::{Failure, Result};
 use kde_table::input::Roles;
 
@@ -40,7 +40,7 @@ impl RegressionOptions {
         &self,
         options: &KernelOptions,
         domain: &DomainOptions,
-        axes: &[Axis],
+        axes: &[NamedAxis],
     ) -> Result<RegressionBuilder<'a>> {
         if options.atol.is_some() {
             return Err(Failure::call(

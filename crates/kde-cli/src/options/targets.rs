@@ -4,9 +4,9 @@ use std::path::{Path, PathBuf};
 
 use kde::Grid;
 use kde::front_end::{Grouping, OpenRange, with_square_cells};
-use kde_table::axis::{Axis, Kind};
+use kde_table::axis::{AxisKind, NamedAxis};
 use kde_table::failure::{Failure, Result};
-use kde_table::input::{Dataset, Groups, Origin, Roles, Source, is_standard};
+use kde_table::input::{Dataset, Groups, InputFile, Origin, Roles, is_standard};
 use kde_table::words::{counted, quoted};
 
 use super::data::DataOptions;
@@ -104,7 +104,7 @@ impl TargetOptions {
     /// `axes` are the model's, and `data` its table if it has one.
     pub fn request(
         &self,
-        axes: &[Axis],
+        axes: &[NamedAxis],
         data: Option<&Dataset>,
         options: &DataOptions,
         reporter: &Reporter,
@@ -115,7 +115,7 @@ impl TargetOptions {
             let roles = Roles { keep, drop_missing: options.drop_missing, ..Roles::default() };
             let are_named = data.is_none_or(|data| data.is_named);
             let read = || {
-                Source::open(path)?
+                InputFile::open(path)?
                     .table(&options.input.reading().spelling(), reporter)?
                     .load_points(axes, are_named, &roles)
             };
@@ -143,9 +143,14 @@ impl TargetOptions {
     }
 
     /// On times of day, a range that ends in a bare number from 2 to 24 most likely means hours.
-    fn note_hours_taken_for_days(&self, axes: &[Axis], ranges: &[OpenRange], reporter: &Reporter) {
+    fn note_hours_taken_for_days(
+        &self,
+        axes: &[NamedAxis],
+        ranges: &[OpenRange],
+        reporter: &Reporter,
+    ) {
         for (axis, range) in axes.iter().zip(ranges) {
-            if axis.kind == Kind::Clock
+            if axis.kind == AxisKind::Clock
                 && let Some(days @ 2.0..=24.0) = range.high
                 && self.range.iter().any(|range| range.value.ends_with(&days.to_string()))
             {

@@ -3,7 +3,7 @@
 use std::str::FromStr;
 
 use kde::front_end::OpenRange;
-use kde_table::axis::{Axis, find_axis};
+use kde_table::axis::{NamedAxis, find_axis};
 use kde_table::failure::{Failure, Result};
 use kde_table::words::quoted;
 
@@ -27,7 +27,7 @@ impl FromStr for Assignment {
 }
 
 impl Assignment {
-    fn axis(&self, axes: &[Axis]) -> Result<usize, String> {
+    fn axis(&self, axes: &[NamedAxis]) -> Result<usize, String> {
         match &self.column {
             Some(name) => find_axis(name, axes),
             None if axes.len() == 1 => Ok(0),
@@ -39,21 +39,25 @@ impl Assignment {
     pub fn ranges(
         assignments: &[Self],
         option: &str,
-        axes: &[Axis],
+        axes: &[NamedAxis],
     ) -> Result<Vec<Option<OpenRange>>> {
         Self::for_each_axis(assignments, option, axes, parse_range)
     }
 
     /// For each axis, the value that one of the `assignments` of `option` gives it.
-    pub fn values(assignments: &[Self], option: &str, axes: &[Axis]) -> Result<Vec<Option<f64>>> {
+    pub fn values(
+        assignments: &[Self],
+        option: &str,
+        axes: &[NamedAxis],
+    ) -> Result<Vec<Option<f64>>> {
         Self::for_each_axis(assignments, option, axes, |text, axis| axis.parse(text))
     }
 
     fn for_each_axis<T: Clone>(
         assignments: &[Self],
         option: &str,
-        axes: &[Axis],
-        parse: impl Fn(&str, &Axis) -> Result<T, String>,
+        axes: &[NamedAxis],
+        parse: impl Fn(&str, &NamedAxis) -> Result<T, String>,
     ) -> Result<Vec<Option<T>>> {
         let mut found = vec![None; axes.len()];
         let refuse = |problem| Failure::Call(problem).within(option);
@@ -72,7 +76,7 @@ impl Assignment {
 }
 
 /// Reads `LO:HI` or `LO..HI`. An end that is empty or infinite is open.
-fn parse_range(text: &str, axis: &Axis) -> Result<OpenRange, String> {
+fn parse_range(text: &str, axis: &NamedAxis) -> Result<OpenRange, String> {
     let ends = text
         .split_once("..")
         .or_else(|| text.split_once(':').filter(|(_, high)| !high.contains(':')));

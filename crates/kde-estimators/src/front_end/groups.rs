@@ -12,11 +12,11 @@
 
 use kde_bandwidth::{Bandwidth, Rule};
 use kde_core::{Control, Error, ErrorKind, Grid, Points, Result};
+use kde_density::{even_grid, grid_sizes};
 use kde_kernels::{BandwidthMatrix, ScaledKernel};
+use kde_space::{longitude_range, union};
 
 use crate::Kde;
-use crate::model::{even_grid, grid_sizes};
-use kde_space::{longitude_range, union};
 
 /// Up to this dimension, a group that is constant on an axis where others vary borrows its bandwidth.
 /// Wider tables often have such columns, and `auto` has a rule for them.
@@ -208,7 +208,7 @@ impl GroupModel for Kde {
     }
 
     fn covered(&self) -> Vec<(f64, f64)> {
-        self.default_ranges()
+        self.as_model().default_ranges()
     }
 
     fn is_on_sphere(&self) -> bool {

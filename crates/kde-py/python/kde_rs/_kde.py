@@ -203,6 +203,7 @@ class Kde(AnytimeMethods, DistributionMethods, GradientMethods, ReduceMethods):
         """The density with the kernel scaled, at each point, to hold its `count` nearest rows.
 
         It does not integrate to 1. The model's bandwidth gives only the kernel's proportions.
+        Across bounds and periods, the images of a row count as neighbours too.
         """
         nearest = _options.count(count, "count")
         return self._at(
@@ -261,16 +262,6 @@ class Kde(AnytimeMethods, DistributionMethods, GradientMethods, ReduceMethods):
     def load(cls, path: str | PathLike[str], *, threads: int | None = None) -> Self:
         """Open a model file. The model gives the same bits as the one that was saved."""
         return cls._holding(_native.Model.load(path, _options.threads(threads)))
-
-    @property
-    def bandwidth(self) -> Array:
-        """The kernel's standard deviation along each axis, of shape ``(d,)``."""
-        return self._model.bandwidth()
-
-    @property
-    def covariance(self) -> Array:
-        """The kernel's covariance, of shape ``(d, d)``."""
-        return self._model.covariance()
 
     @property
     def data(self) -> Array:

@@ -40,6 +40,16 @@ class Estimator:
         return self._model.kernel
 
     @property
+    def bandwidth(self) -> Array:
+        """The kernel's standard deviation along each axis, of shape ``(d,)``."""
+        return self._model.bandwidth()
+
+    @property
+    def covariance(self) -> Array:
+        """The kernel's covariance, of shape ``(d, d)``."""
+        return self._model.covariance()
+
+    @property
     def notes(self) -> list[str]:
         """The warnings of the fit."""
         return self._model.notes

@@ -57,7 +57,8 @@ class Regression(Estimator):
         is no estimate.
     sphere
         Takes predictors of latitude and longitude in degrees. The bandwidth is then in kilometres,
-        and each polynomial is fitted in the plane that touches the Earth at its point.
+        and each polynomial is fitted in the tangent plane of its point, so slopes are per km north
+        and per km east.
     drop_missing
         Leaves out each row with a missing predictor, response, weight or count, which is otherwise
         an error. Results then have a NaN for each such row or point, so that they fit the frame.
@@ -160,16 +161,6 @@ class Regression(Estimator):
     def degree(self) -> int:
         """The degree of the local polynomials."""
         return self._model.degree
-
-    @property
-    def bandwidth(self) -> Array:
-        """The kernel's standard deviation along each predictor."""
-        return np.array(self._model.bandwidth)
-
-    @property
-    def covariance(self) -> Array:
-        """The covariance of the kernel over the predictors, of shape ``(d, d)``."""
-        return np.reshape(self._model.covariance, (self.dimensions, -1))
 
     @property
     def _response_shape(self) -> tuple[int, ...]:

@@ -116,7 +116,9 @@ class Kde(_kde.Kde):
             layout = Layout(model.dimensions, model.names, [])
             threads = own.threads if own else None
             targets = _Partitions(points, None, threads, self._gaps.is_dropping, layout)
-        elif points is None and own is not None and not (model.is_self_consistent and leave_one_out):
+        elif (
+            points is None and own is not None and not (model.is_self_consistent and leave_one_out)
+        ):
             targets = own
         else:
             return self._at(lambda at: model.density(at, log), points, leave_one_out)

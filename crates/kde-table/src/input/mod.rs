@@ -44,5 +44,3 @@ pub use table::OpenTable;
 pub use crate::parse::number::DecimalMark;
 pub use crate::parse::time::{DateOrder, days_to};
 pub use crate::path::is_standard;
-
-pub use {DatasetChunks as Parts, DecimalMark as Decimal, InputFile as Source}; // OLD

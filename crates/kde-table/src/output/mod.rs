@@ -25,5 +25,3 @@ pub use table::{ResultColumn, ResultTable};
 pub use text::json_string;
 
 pub use crate::path::extension;
-
-pub use ResultColumn as Cells; // OLD
