@@ -55,5 +55,4 @@ pub use series::sech;
 pub use {
     batch::{FmmCounts, MultipoleEngine},
     online::{Ageing, OnlineTree, TreeWork, Window, WindowContents, WindowReader},
-    online::{OnlineTree as Tree, WindowContents as Contents, WindowReader as Reader},
 };

@@ -13,20 +13,3 @@ pub(crate) fn read_small_count(reader: &mut Reader<'_>) -> Result<usize> {
     let count = reader.count()?;
     require(count < usize::MAX / 8).map(|()| count)
 }
-
-pub(crate) fn as_floats(state: &mut Vec<f64>, save: impl FnOnce(&mut kde_core::bytes::Writer)) {
-    let mut writer = kde_core::bytes::Writer::default();
-    save(&mut writer);
-    state.extend(writer.into_bytes().into_iter().map(f64::from));
-}
-
-pub(crate) fn from_floats<T>(
-    state: &mut &[f64],
-    restore: impl FnOnce(&mut Reader<'_>) -> Result<T>,
-) -> Option<T> {
-    let bytes: Vec<u8> = state.iter().map(|&byte| byte as u8).collect();
-    let mut reader = Reader::new(&bytes);
-    let restored = restore(&mut reader).ok()?;
-    *state = &state[bytes.len() - reader.remaining()..];
-    Some(restored)
-}

@@ -53,23 +53,6 @@ impl OnlineTree {
         let root = MomentCell::restore_if_occupied(rows, 0, &context, reader)?;
         Ok(Self { root, centring, context })
     }
-
-    /// As [`Self::save_state`], with a float for each byte.
-    pub fn write_state(&self, state: &mut Vec<f64>) {
-        crate::state::as_floats(state, |writer| self.save_state(writer));
-    }
-
-    /// As [`Self::restore_state`], with a float for each byte.
-    pub fn from_state(
-        window: &Window,
-        kernel: &ScaledKernel,
-        control: &Control,
-        state: &mut &[f64],
-    ) -> Option<Self> {
-        crate::state::from_floats(state, |reader| {
-            Self::restore_state(window, kernel, control, reader)
-        })
-    }
 }
 
 impl MomentCell {

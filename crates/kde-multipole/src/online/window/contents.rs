@@ -142,14 +142,4 @@ impl Window {
         window.table = table;
         Ok(window)
     }
-
-    /// As [`Self::save_state`], with a float for each byte.
-    pub fn write_state(&self, state: &mut Vec<f64>) {
-        crate::state::as_floats(state, |writer| self.save_state(writer));
-    }
-
-    /// As [`Self::restore_state`], with a float for each byte.
-    pub fn with_state(&self, state: &mut &[f64]) -> Option<Self> {
-        crate::state::from_floats(state, |reader| self.restore_state(reader))
-    }
 }
