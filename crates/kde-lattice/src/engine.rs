@@ -275,8 +275,8 @@ impl SumEngine for LatticeEngine {
         Engine::Nufft
     }
 
-    /// Targets in sparse places beside a heavy cluster fail by truncation, and a tree would sum that
-    /// cluster pair by pair. A second lattice is often cheaper.
+    /// Targets in sparse places beside a heavy cluster fail by truncation, and a tree would sum
+    /// that cluster pair by pair. A second lattice is often cheaper.
     fn retries(&self) -> Vec<Retry> {
         let wider = Box::new(Self::wider(self.sample.clone()));
         vec![

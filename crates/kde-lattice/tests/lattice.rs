@@ -2,18 +2,10 @@
 
 use std::sync::Arc;
 
-use kde_core::Control;
-use kde_core::Grid;
-use kde_core::Points;
-use kde_core::Sample;
-use kde_core::Tolerance;
-use kde_engine::At;
-use kde_engine::{Answer, Direct, Moment, Request, Scales, Skipped, SumEngine, Targets, Term};
-use kde_kernels::BandwidthMatrix;
-use kde_kernels::{Kernel, Metric, ScaledKernel, Shape};
-use kde_lattice::GaussianLattice;
-use kde_lattice::LatticeEngine;
-
+use kde_core::{Control, Grid, Points, Sample, Tolerance};
+use kde_engine::{Answer, At, Direct, Moment, Request, Scales, Skipped, SumEngine, Targets, Term};
+use kde_kernels::{BandwidthMatrix, Kernel, Metric, ScaledKernel, Shape};
+use kde_lattice::{GaussianLattice, LatticeEngine};
 use kde_testkit::{
     Exact, Hard, Random, Scene, Seed, assert_densities, assert_logs, check_law, controls,
     with_controls,

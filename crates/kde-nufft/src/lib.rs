@@ -1,5 +1,13 @@
 //! Gaussian lattices, the non-uniform FFT and the self-consistent density estimate.
 //!
+//! This crate has no code of its own. It gathers three that can be used without the rest of `kde`:
+//!
+//! | For | Use | From |
+//! |---|---|---|
+//! | A Gaussian density in linear time, with a bound | [`GaussianLattice`] | `kde-lattice` |
+//! | Fourier sums at scattered points | [`Nufft`], [`Modes`] | `kde-fourier` |
+//! | A density without a bandwidth | [`SelfConsistent`] | `kde-self-consistent` |
+//!
 //! ```
 //! use kde_nufft::{BandwidthMatrix, GaussianLattice, Points};
 //!

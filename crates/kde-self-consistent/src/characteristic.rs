@@ -1,13 +1,16 @@
 //! The empirical characteristic function, as sums that add.
 
+use kde_core::bytes::{Reader, Tag, Writer, damaged, require};
 use kde_core::summation::RunningSum;
 use kde_core::{Control, Error, ErrorKind, Points, Result};
+use kde_fourier::{Modes, Nufft, check_accuracy};
 use num_complex::Complex64;
 
-use super::bytes::{Reader, Tag, Writer, damaged, require};
-use kde_fourier::{Modes, Nufft};
+use crate::complex_bytes::{read_complex, write_complex};
 
 const TAG: Tag = *b"kdeECF\x00\x01";
+/// Two totals of the same weights, added in different batches, differ by less than this share.
+const WEIGHT_ROUNDING: f64 = 1e-9;
 
 /// C(t) = Σ wⱼ exp(i t·(xⱼ − centre)) / Σ wⱼ on a fixed box of modes.
 ///
@@ -27,7 +30,7 @@ pub struct CharacteristicFunction {
 impl CharacteristicFunction {
     /// Starts with no rows. The `accuracy` is that of [`Nufft::new`].
     pub fn new(modes: Modes, accuracy: f64) -> Result<Self> {
-        Nufft::check_accuracy(accuracy)?;
+        check_accuracy(accuracy)?;
         let sums = vec![Complex64::ZERO; modes.len()];
         Ok(Self { modes, accuracy, sums, rows: 0, weight: 0.0, squared_weight: 0.0 })
     }
@@ -39,7 +42,7 @@ impl CharacteristicFunction {
         weights: Option<&[f64]>,
         control: &Control,
     ) -> Result<()> {
-        self.merge(&self.of(points, weights, control)?)
+        self.merge(&self.of_rows(points, weights, control)?)
     }
 
     /// Takes out rows that were added. Fails if they are more, or heavier, than those held;
@@ -50,8 +53,10 @@ impl CharacteristicFunction {
         weights: Option<&[f64]>,
         control: &Control,
     ) -> Result<()> {
-        let part = self.of(points, weights, control)?;
-        if part.rows == self.rows && (part.weight - self.weight).abs() <= 1e-9 * self.weight {
+        let part = self.of_rows(points, weights, control)?;
+        if part.rows == self.rows
+            && (part.weight - self.weight).abs() <= WEIGHT_ROUNDING * self.weight
+        {
             *self = Self::new(self.modes.clone(), self.accuracy)?;
         } else if part.rows < self.rows
             && part.weight < self.weight
@@ -113,33 +118,34 @@ impl CharacteristicFunction {
 
     /// Bytes from which [`Self::from_bytes`] makes an equal value on any machine.
     pub fn to_bytes(&self) -> Vec<u8> {
-        let mut writer = Writer::new(TAG);
+        let mut writer = Writer::tagged(TAG);
         writer.counts(self.modes.highest());
         writer.floats(self.modes.centre());
         writer.floats(self.modes.periods());
         writer.count(self.rows);
         writer.floats(&[self.accuracy, self.weight, self.squared_weight]);
-        writer.complexes(&self.sums);
-        writer.finish()
+        write_complex(&mut writer, &self.sums);
+        writer.seal()
     }
 
     /// Fails on bytes that are cut short, altered, or of another kind.
     pub fn from_bytes(bytes: &[u8]) -> Result<Self> {
-        let mut reader = Reader::new(TAG, bytes)?;
+        let mut reader = Reader::sealed(TAG, bytes)?;
         let highest = reader.counts()?;
         let centre = reader.floats(highest.len())?;
         let periods = reader.floats(highest.len())?;
         let modes = Modes::new(&centre, &periods, &highest).map_err(|_| damaged())?;
         let rows = reader.count()?;
         let [accuracy, weight, squared_weight] = reader.array()?;
-        let sums = reader.complexes(modes.len())?;
+        let sums = read_complex(&mut reader, modes.len())?;
         reader.finish()?;
-        require(Nufft::check_accuracy(accuracy).is_ok())?;
+        require(check_accuracy(accuracy).is_ok())?;
         require(rows == 0 || (weight > 0.0 && squared_weight > 0.0))?;
         Ok(Self { modes, accuracy, sums, rows, weight, squared_weight })
     }
 
-    fn of(&self, points: Points, weights: Option<&[f64]>, control: &Control) -> Result<Self> {
+    /// The sums of these rows alone, on the same modes.
+    fn of_rows(&self, points: Points, weights: Option<&[f64]>, control: &Control) -> Result<Self> {
         let mut rows = points.len();
         let mut totals = [points.len() as f64; 2];
         if let Some(weights) = weights {

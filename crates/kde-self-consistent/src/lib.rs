@@ -1,246 +1,59 @@
-//! The self-consistent estimate of Bernacchia and Pigolotti, in the form of O'Brien and others,
-//! "A fast and objective multidimensional kernel density estimation method: fastKDE".
+//! The self-consistent density estimate, whose kernel and bandwidth the data choose.
+//!
+//! The method is Bernacchia and Pigolotti's, in the form of O'Brien, Kashinath, Cavanaugh, Collins
+//! and O'Brien, "A fast and objective multidimensional kernel density estimation method: fastKDE".
+//! The estimate is a short Fourier series. This crate knows nothing of fixed kernels, of the
+//! engines that sum them, or of how chunks of rows are read.
+//!
+//! # The method
+//!
+//! For weights w that add up to 1, let n = 1/Σw², and let C(t) = Σ w·exp(i t·x) be the empirical
+//! characteristic function, on the frequencies t of a period of volume V around the data. The
+//! kernel with the least squared error, if the estimate itself were the true density, has the
+//! transform
+//!
+//! ```text
+//! κ(t) = n/(2(n − 1))·(1 + √(1 − τ/|C(t)|²)),    τ = 4(n − 1)/n²
+//! ```
+//!
+//! It exists only where |C|² ≥ τ. Noise passes that test too, so a *filter* accepts only some of
+//! the connected regions of such modes, and κ is 0 elsewhere. The density is then
+//!
+//! ```text
+//! f(x) = max(Σₜ κ(t)·C(t)·exp(−i t·x) − c, 0)/V
+//! ```
+//!
+//! within the period and 0 outside, where the *shift* c makes the mass 1.
+//!
+//! # The modules, from the bottom up
+//!
+//! | Module | Job |
+//! |---|---|
+//! | `options`, `rows`, `messages`, `complex_bytes` | Settings and small shared pieces |
+//! | `period` | The map from the data's space onto the period: gaps, shear, padding and mirrors |
+//! | `chunks` | What a fit asks of rows that are not in memory |
+//! | `fourier_sum` | A Fourier series: making one from rows, and evaluating it |
+//! | `characteristic` | [`CharacteristicFunction`], as sums that can be merged |
+//! | `fit` | From rows to the accepted modes, with notes on awkward data |
+//! | `density` | The shift and the clipping, and masses, draws and marginals after them |
+//! | `estimate` | [`SelfConsistent`], the public type |
+//!
+//! `docs/methods/self-consistent.md` describes the method for users.
 
-mod bytes;
 mod characteristic;
-mod column;
-mod derived;
+mod chunks;
+mod complex_bytes;
+mod density;
+mod estimate;
 mod fit;
-mod frame;
-mod gaps;
-mod kernel;
-mod marginal;
-mod masses;
+mod fourier_sum;
+mod messages;
 mod options;
-mod regions;
-mod search;
-mod series;
-mod store;
-mod surface;
-mod table;
-mod verdict;
-mod whole;
-
-use std::sync::{Arc, OnceLock};
-
-use kde_core::{Control, Error, ErrorKind, Grid, Points, Result, Sample, Tolerance};
+mod period;
+mod rows;
 
 pub use characteristic::CharacteristicFunction;
-use column::Rows;
-use fit::Fitted;
+pub use chunks::{AllRows, RunsQuery, TransformQuery, join_runs};
+pub use estimate::{AcceptedMode, SelfConsistent};
 pub use kde_space::Edge;
-pub use kernel::AcceptedMode;
-use masses::Cumulative;
 pub use options::{ModeFilter, SelfConsistentOptions};
-use surface::Surface;
-use table::Table;
-pub use whole::{AllRows, RunsQuery, TransformQuery, join_runs};
-
-/// A density whose kernel and bandwidth the data choose, in 1 to 4 dimensions.
-///
-/// It is a short Fourier sum, lowered and cut at 0 so that its mass is 1, and it keeps no rows.
-/// It is exactly 0 in places, even at a few of the rows. A tolerance refers to that sum, and
-/// where the density is asked for never changes it.
-///
-/// ```
-/// use kde_nufft::{Control, Points, SelfConsistent, Tolerance};
-///
-/// // The quantiles of a logistic distribution, whose density at 0 is 1/4.
-/// let rows: Vec<f64> = (1..1000).map(|i| (f64::from(i) / f64::from(1000 - i)).ln()).collect();
-/// let control = Control::new();
-/// let fit = SelfConsistent::fit(Points::from_values(&rows)?, None, &Default::default(), &control)?;
-/// let density = fit.density(Points::from_values(&[0.0])?, Tolerance::default(), &control)?;
-/// assert!((density[0] - 0.25).abs() < 0.02);
-/// # Ok::<(), kde_nufft::Error>(())
-/// ```
-#[derive(Debug, Clone)]
-pub struct SelfConsistent {
-    surface: Surface,
-    range: Vec<(f64, f64)>,
-    /// The effective number of rows, if the sum is their characteristic function times a kernel.
-    kernel_rows: Option<f64>,
-    notes: Vec<String>,
-    cumulative: OnceLock<Arc<Cumulative>>,
-}
-
-impl SelfConsistent {
-    /// Fits the rows. Weights count as (Σw)²/Σw² rows, so counts used as weights smooth more than
-    /// repeated rows would. The control hears each of the [notes](Self::notes).
-    ///
-    /// Fails on fewer than 10 rows, a constant or collinear column, a value that repeats too
-    /// often, a row outside its bounds, and a spread that would pass the limit on memory.
-    pub fn fit(
-        points: Points<'_>,
-        weights: Option<&[f64]>,
-        options: &SelfConsistentOptions,
-        control: &Control,
-    ) -> Result<Self> {
-        if weights.is_some() {
-            return Self::from_sample(&Sample::new(points, weights)?, None, options, control);
-        }
-        let len = points.len() as f64;
-        let rows =
-            Rows { points, weights: None, counts: None, total_weight: len, effective_len: len };
-        Self::finish(fit::from_rows(rows, None, options, control)?, options, control)
-    }
-
-    /// With `all`, the sample is a draw of those rows.
-    #[doc(hidden)]
-    pub fn from_sample(
-        sample: &Sample,
-        all: Option<AllRows<'_>>,
-        options: &SelfConsistentOptions,
-        control: &Control,
-    ) -> Result<Self> {
-        let total_weight = sample.total_weight();
-        let effective_len = all.map_or_else(|| sample.effective_len(), |all| all.effective_len);
-        let rows = Rows {
-            points: sample.points(),
-            weights: sample.weights(),
-            counts: sample.counts(),
-            total_weight,
-            effective_len,
-        };
-        let fitted = fit::from_rows(rows, all, options, control).map_err(|error| {
-            match error.row().and_then(|row| sample.input_rows().nth(row)) {
-                Some(row) => error.at_row(row),
-                None => error,
-            }
-        })?;
-        Self::finish(fitted, options, control)
-    }
-
-    /// Filters sums that were gathered in parts. The estimate covers one period about their
-    /// centre, which should be about twice the data's range, and has a note if it needed more
-    /// modes. With no rows to look at, it cannot allow for rounding, outliers or edges.
-    pub fn from_characteristic(
-        sums: &CharacteristicFunction,
-        options: &SelfConsistentOptions,
-        control: &Control,
-    ) -> Result<Self> {
-        Self::finish(fit::from_sums(sums, options)?, options, control)
-    }
-
-    fn finish(fitted: Fitted, options: &SelfConsistentOptions, control: &Control) -> Result<Self> {
-        let Fitted { frame, series, effective_len, ranges, notes } = fitted;
-        let (surface, table) =
-            Surface::normalised(frame, series, options.remove_negatives, control)?;
-        let mut range = Self::range_of(&surface, &table);
-        for ((range, data), axis) in
-            range.iter_mut().zip(ranges.iter().flatten()).zip(&surface.frame.axes)
-        {
-            *range =
-                (range.0.min(data.0).max(axis.limits.0), range.1.max(data.1).min(axis.limits.1));
-        }
-        notes.iter().for_each(|note| control.note(note));
-        control.explain(|| {
-            let Surface { series, frame, shift, scale, .. } = &surface;
-            format!(
-                "self-consistent: accepted up to modes {:?} on {} axes, lowered by {:.3e}",
-                series.band.highest(),
-                if frame.is_aligned() { "the data's" } else { "decorrelated" },
-                shift.unwrap_or(0.0) * scale
-            )
-        });
-        let kernel_rows = Some(effective_len);
-        Ok(Self { surface, range, kernel_rows, notes, cumulative: OnceLock::new() })
-    }
-
-    fn range_of(surface: &Surface, table: &Table) -> Vec<(f64, f64)> {
-        let widen = |(axis, bulk): (usize, (f64, f64))| {
-            let axis = &surface.frame.axes[axis];
-            let [fixed_low, fixed_high] = axis.ends.fixed();
-            let (low, high) = axis.limits;
-            (if fixed_low { low } else { bulk.0 }, if fixed_high { high } else { bulk.1 })
-        };
-        surface.free().into_iter().zip(table.bulk(surface)).map(widen).collect()
-    }
-
-    /// The number of axes.
-    pub fn dimensions(&self) -> usize {
-        self.range.len()
-    }
-
-    /// What the user should know about this estimate. The wording may change.
-    pub fn notes(&self) -> &[String] {
-        &self.notes
-    }
-
-    /// The box outside which the density is 0. On a periodic axis it is the period.
-    pub fn support(&self) -> Vec<(f64, f64)> {
-        self.surface.free().into_iter().map(|axis| self.surface.frame.axes[axis].limits).collect()
-    }
-
-    /// A box to plot: it holds all but 1e-4 of the mass, and the rows of a fitted estimate.
-    pub fn range(&self) -> &[(f64, f64)] {
-        &self.range
-    }
-
-    /// The density at each point. Fails if the dimensions differ.
-    pub fn density(
-        &self,
-        points: Points<'_>,
-        tolerance: Tolerance,
-        control: &Control,
-    ) -> Result<Vec<f64>> {
-        self.surface.at(points.expect_dimensions(self.dimensions())?, tolerance, control)
-    }
-
-    /// The density at each node, with the last axis fastest. Fails if the dimensions differ.
-    pub fn density_on_grid(
-        &self,
-        grid: &Grid,
-        tolerance: Tolerance,
-        control: &Control,
-    ) -> Result<Vec<f64>> {
-        self.expect_axes("grid", grid.dimensions())?;
-        self.surface.on_grid(grid, tolerance, control)
-    }
-
-    /// The mass of a box, whose ends may be infinite. A periodic axis is cut to its period.
-    ///
-    /// The first call tabulates the density, and later ones take under a microsecond. In one
-    /// dimension it integrates the series itself. The table is good to about 1e-4 in two
-    /// dimensions, and 1e-2 in three or four.
-    pub fn mass(&self, ranges: &[(f64, f64)], control: &Control) -> Result<f64> {
-        self.expect_axes("box", ranges.len())?;
-        if let Some(axis) = ranges.iter().position(|(low, high)| !(low <= high)) {
-            let range = format!("{} to {}", ranges[axis].0, ranges[axis].1);
-            return Err(Error::parameter("the range", range, "low end first").on_axis(axis));
-        }
-        let cumulative = match self.cumulative.get() {
-            Some(cumulative) => cumulative,
-            None => {
-                let built = Arc::new(Cumulative::new(&self.surface, control)?);
-                self.cumulative.get_or_init(|| built)
-            }
-        };
-        Ok(cumulative.mass(&self.surface, ranges))
-    }
-
-    /// Draws `count` points, row after row, from numbers that are `uniform` on [0, 1).
-    ///
-    /// Fails if negative values were kept, or past [`Grid::MAX_NODES`] coordinates.
-    pub fn sample(
-        &self,
-        count: usize,
-        uniform: &mut dyn FnMut() -> f64,
-        control: &Control,
-    ) -> Result<Vec<f64>> {
-        if self.surface.shift.is_none() {
-            let problem = "an estimate with negative values cannot be sampled; remove them";
-            return Err(Error::unsupported(problem));
-        }
-        if count > Grid::MAX_NODES / self.dimensions() {
-            let problem = format!("{count} draws are too many for memory; draw them in batches");
-            return Err(Error::new(ErrorKind::TooLarge, problem));
-        }
-        masses::draw(&self.surface, count, uniform, control)
-    }
-
-    fn expect_axes(&self, what: &str, found: usize) -> Result<()> {
-        let expected = self.dimensions();
-        let problem = || format!("the {what} has {found} axes, but the estimate has {expected}");
-        if found == expected { Ok(()) } else { Err(Error::new(ErrorKind::Dimension, problem())) }
-    }
-}

@@ -1,11 +1,10 @@
 //! What the caller may choose.
 
 use kde_core::{Error, ErrorKind, Result};
+use kde_fourier::check_accuracy;
 use kde_space::{AxisKind, Edge};
 
-use kde_fourier::Nufft;
-
-/// The settings of a [`SelfConsistent`](super::SelfConsistent) estimate. Start from the default.
+/// The settings of a [`SelfConsistent`](crate::SelfConsistent) estimate. Start from the default.
 #[derive(Debug, Clone, PartialEq)]
 #[non_exhaustive]
 pub struct SelfConsistentOptions {
@@ -15,12 +14,14 @@ pub struct SelfConsistentOptions {
     /// domain.
     pub edges: Vec<Edge>,
     /// The period of an open axis, in ranges of its data: above 1, and at most 64. The default is
-    /// 2 in one or two dimensions, 1.5 in three and 1.25 in four, or 1.1 if those would pass `max_cells`.
+    /// 2 in one or two dimensions, 1.5 in three and 1.25 in four, or 1.1 if those would pass
+    /// `max_cells`.
     pub padding: Option<f64>,
-    /// Whether to lower the Fourier sum and cut it at 0, so that it is a density. It is the default.
+    /// Whether to lower the Fourier sum and cut it at 0, so that it is a density. It is the
+    /// default.
     pub remove_negatives: bool,
-    /// The accuracy of the characteristic function, as for [`Nufft::new`]. The default of 1e-5 is
-    /// far below the sampling noise of 1/√n.
+    /// The accuracy of the characteristic function, as for [`Nufft::new`](kde_fourier::Nufft::new).
+    /// The default of 1e-5 is far below the sampling noise of 1/√n.
     pub accuracy: f64,
     /// The most cells of the transform's grid, from 2¹² to 2²⁵. The default is 2²⁴. Fitting takes
     /// up to about 24 bytes for each.
@@ -60,19 +61,19 @@ impl Default for SelfConsistentOptions {
 }
 
 impl SelfConsistentOptions {
-    pub(super) fn kind(&self, axis: usize) -> AxisKind {
+    pub(crate) fn kind(&self, axis: usize) -> AxisKind {
         self.kinds.get(axis).copied().unwrap_or_default()
     }
 
-    pub(super) fn edge(&self, axis: usize) -> Edge {
+    pub(crate) fn edge(&self, axis: usize) -> Edge {
         match self.edges.get(axis) {
             Some(&Edge::Bounded(f64::NEG_INFINITY, f64::INFINITY)) | None => Edge::Open,
             Some(&edge) => edge,
         }
     }
 
-    pub(super) fn check(&self, dimensions: usize) -> Result<()> {
-        Nufft::check_accuracy(self.accuracy)?;
+    pub(crate) fn check(&self, dimensions: usize) -> Result<()> {
+        check_accuracy(self.accuracy)?;
         if let Some(padding) = self.padding.filter(|&padding| !(padding > 1.0 && padding <= 64.0)) {
             return Err(Error::parameter("the padding", padding, "above 1 and at most 64"));
         }

@@ -4,10 +4,9 @@
 //! node j + o of the target's. For m = 6 and o = 2:
 //!
 //! ```text
-//! source's stencil            0   1   2 s 3   4   5
-//! target's stencil    0   1   2 t 3   4   5
-//!               … ────•───•───•───•───•───•───•───•──── …
-//!               truncated ┘   └── shared ─┘   └ truncated
+//! source's stencil                0   1   2 s 3   4   5
+//! target's stencil        0   1   2 t 3   4   5
+//! nodes           … ──×───×───×───•───•───•───•───×───×───×── …      • shared, × truncated
 //! ```
 //!
 //! The trapezoid rule is C·Σⱼ g(vⱼ)·fₚ(v′ⱼ₊ₒ) over *all* nodes. The lattice adds only the shared
@@ -19,11 +18,11 @@
 //! ```text
 //! truncation = Σ_{j not shared} Gⱼ·G′ⱼ₊ₒ
 //! polynomial = Σ_{j shared} (rⱼ·G′ⱼ₊ₒ + Gⱼ·r′ⱼ₊ₒ)
-//! dropped    = Σ_{a ≥ N or b ≥ N} | Σ_{j shared} cⱼₐ·c′ⱼ₊ₒ,b |
+//! dropped    = Σ_{a ≥ N or k ≥ N} | Σ_{j shared} cⱼₐ·c′ⱼ₊ₒ,ₖ |
 //! ```
 //!
 //! The last line is the part of the product of the two Chebyshev series that the polynomials lack,
-//! with |Tₐ·T_b| ≤ 1. It adds over the nodes *before* it takes absolute values. The sum over the
+//! with |Tₐ·Tₖ| ≤ 1. It adds over the nodes *before* it takes absolute values. The sum over the
 //! nodes is nearly the kernel, which is far smoother than any one weight, so its high coefficients
 //! nearly cancel. That is what lets the polynomials be short.
 
@@ -149,7 +148,7 @@ impl<'a> StencilPair<'a> {
         AxisBound { factor: exact + aliasing + error, error }
     }
 
-    /// Adds cₐ·c′_b to `sums[a][b]`, wherever either term is one that its polynomial drops.
+    /// Adds cₐ·c′ₖ to `sums[a][k]`, wherever either term is one that its polynomial drops.
     fn add_dropped_products(
         &self,
         source: &WeightFit,

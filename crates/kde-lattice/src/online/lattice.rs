@@ -37,7 +37,8 @@ pub struct OnlineLattice {
 }
 
 impl OnlineLattice {
-    /// A lattice without rows, about the middle of `typical`. It has responses if it has a centring.
+    /// A lattice without rows, about the middle of `typical`. It has responses if it has a
+    /// centring.
     pub fn new(
         plan: OnlineLatticePlan,
         typical: Points<'_>,
@@ -78,8 +79,8 @@ impl OnlineLattice {
     }
 
     /// The sums at `target`, among rows of this total weight. The flag says whether building the
-    /// lattice again might make the bound much smaller, because accumulated rounding dominates it or
-    /// the target lies too far from the origin.
+    /// lattice again might make the bound much smaller, because accumulated rounding dominates it
+    /// or the target lies too far from the origin.
     pub fn read(&mut self, target: &[f64], total_weight: f64) -> (Reading, bool) {
         let position =
             self.plan.position(&self.origin, target, self.plan.reach()).filter(|_| !self.is_full);
@@ -95,7 +96,8 @@ impl OnlineLattice {
                 let Some(tile) = self.tiles.get(&key) else { continue };
                 let lines = self.plan.lines();
                 for channel in 0..self.channels {
-                    sums[channel] += self.stencil.read(simd, pieces, &tile.lines[channel * lines..][..lines]);
+                    let nodes = &tile.lines[channel * lines..][..lines];
+                    sums[channel] += self.stencil.read(simd, pieces, nodes);
                 }
                 mass += tile.mass + f64::EPSILON * tile.churn;
                 churn = churn.max(tile.churn);
@@ -138,7 +140,8 @@ impl OnlineLattice {
                 tile.churn += tile.mass.abs() + row.weight;
                 tile.mass += weight;
                 for channel in 0..self.channels {
-                    self.stencil.spread(simd, pieces, weights[channel], &mut tile.lines[channel * lines..][..lines]);
+                    let nodes = &mut tile.lines[channel * lines..][..lines];
+                    self.stencil.spread(simd, pieces, weights[channel], nodes);
                 }
             }
         });

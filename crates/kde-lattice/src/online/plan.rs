@@ -133,7 +133,8 @@ impl OnlineLatticePlan {
         self.step * self.width as f64
     }
 
-    /// A point in steps from the origin, if it lies at least `margin` deviations inside the horizon.
+    /// A point in steps from the origin, if it lies at least `margin` deviations inside the
+    /// horizon.
     #[inline]
     pub(super) fn position(&self, origin: &[f64], point: &[f64], margin: f64) -> Option<[f64; 3]> {
         let mut position = [0.0; 3];

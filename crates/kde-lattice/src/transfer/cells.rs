@@ -285,7 +285,8 @@ impl<'a> CellBox<'a> {
             let column = column - first_column;
             let is_inside = (row >= 0.0) & (row < rows) & (column >= 0.0) & (column < columns);
             let cell = if is_inside { row * columns + column } else { spare };
-            // Adding `ROUNDER` leaves the integer in the low bits, and vectorises where `as` does not.
+            // Adding `ROUNDER` leaves the integer in the low bits, and vectorises where `as` does
+            // not.
             *slot = (cell + ROUNDER).to_bits() as u32;
             all_inside &= is_inside;
         }

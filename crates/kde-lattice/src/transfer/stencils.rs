@@ -106,6 +106,7 @@ impl StencilBlock<'_> {
         dispatch!(level, simd => self.by_groups(simd, group, transfer));
     }
 
+    /// Cuts the block into groups, and moves the values of each.
     #[inline(always)]
     fn by_groups<S: Simd>(
         self,
@@ -157,6 +158,7 @@ impl StencilBlock<'_> {
         let width = self.design.width + 2 * margin;
         let lowest = members[0].cell();
         let padded = width.next_multiple_of(MOST_LANES);
+        // A strip is a part of a slab, so both hold powers across the planes.
         let is_slab = self.basis != PatchBasis::Nodes;
         let is_strip = self.basis == PatchBasis::Strip;
         for (member, key) in members.iter().enumerate() {
@@ -245,27 +247,17 @@ impl StencilBlock<'_> {
             let is_pair = column + 2 * lanes <= padded;
             match transfer {
                 StencilTransfer::Spread { masses, nodes } => {
-                    let mut group_masses = [0.0; MEMBERS];
-                    for (slot, mass) in group_masses.iter_mut().zip(&masses[members.clone()]) {
+                    let mut carried = [0.0; MEMBERS];
+                    for (slot, mass) in carried.iter_mut().zip(&masses[members.clone()]) {
                         *slot = *mass;
                     }
                     if const { S::f64s::LEN < 8 } || is_pair {
                         spread_columns::<S, MEMBERS, 2>(
-                            simd,
-                            group,
-                            footprint,
-                            column,
-                            group_masses,
-                            nodes,
+                            simd, group, footprint, column, carried, nodes,
                         );
                     } else {
                         spread_columns::<S, MEMBERS, 1>(
-                            simd,
-                            group,
-                            footprint,
-                            column,
-                            group_masses,
-                            nodes,
+                            simd, group, footprint, column, carried, nodes,
                         );
                     }
                 }
