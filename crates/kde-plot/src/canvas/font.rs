@@ -6,6 +6,7 @@
 use tiny_skia::{PathBuilder, Transform};
 use ttf_parser::gpos::{PairAdjustment, PositioningSubtable};
 use ttf_parser::{Face, GlyphId, OutlineBuilder, Tag};
+use unicode_normalization::UnicodeNormalization;
 
 const FILE: &[u8] = include_bytes!("../../font/DejaVuSans-subset.ttf");
 
@@ -37,8 +38,8 @@ impl Font {
         let words: Vec<_> = text.split(' ').filter(|word| !word.is_empty()).collect();
         let mut outlines = Outlines { path: PathBuilder::new(), pen: 0.0 };
         let mut previous = None;
-        for character in words.join(" ").chars() {
-            let glyph = self.face.glyph_index(character).unwrap_or(MISSING_GLYPH);
+        // The font has letters with their accents, and no combining accents.
+        for glyph in words.join(" ").nfc().filter_map(|character| self.glyph(character)) {
             outlines.pen += f32::from(previous.map_or(0, |left| self.kern(left, glyph)));
             self.face.outline_glyph(glyph, &mut outlines);
             outlines.pen += f32::from(self.face.glyph_hor_advance(glyph).unwrap_or(0));
@@ -47,6 +48,17 @@ impl Font {
         let scale = size / f32::from(self.face.units_per_em());
         let outline = outlines.path.finish()?.transform(Transform::from_scale(scale, -scale))?;
         Some(TypesetLine { outline, width: outlines.pen * scale })
+    }
+
+    /// The glyph of a character, or `None` for one that is never seen.
+    fn glyph(&self, character: char) -> Option<GlyphId> {
+        let shown = match character {
+            // The soft hyphen, joiners, marks of direction, and variation selectors.
+            '\u{ad}' | '\u{200b}'..='\u{200f}' | '\u{fe00}'..='\u{fe0f}' => return None,
+            _ if character.is_whitespace() => ' ',
+            _ => character,
+        };
+        Some(self.face.glyph_index(shown).unwrap_or(MISSING_GLYPH))
     }
 
     /// What to add to the advance of `left` when `right` follows it, in font units.
@@ -120,5 +132,13 @@ mod tests {
         assert_eq!(width("11"), 2.0 * width("1"));
         assert_eq!(width(" a   b "), width("a b"));
         assert!(font.typeset(" ", 12.0).is_none());
+    }
+
+    #[test]
+    fn accents_are_composed_and_invisible_characters_take_no_room() {
+        let font = Font::embedded();
+        let outline = |text| font.typeset(text, 12.0).unwrap().outline;
+        assert_eq!(outline("e\u{301}"), outline("é"));
+        assert_eq!(outline("5\u{202f}k\u{200d}g"), outline("5 kg"));
     }
 }

@@ -1,7 +1,7 @@
 //! What a picture is made of.
 
 /// Pixels from the left, and from the top.
-pub type Position = (f64, f64);
+pub type Point = (f64, f64);
 
 /// Renderers lose precision on points that are farther off than this many pixels.
 const FARTHEST: f64 = 1e5;
@@ -35,14 +35,14 @@ pub enum Mark {
     },
     /// Dots that are painted as one shape, so they are no darker where they overlap.
     Dots {
-        centres: Vec<Position>,
+        centres: Vec<Point>,
         diameter: f64,
         colour: Colour,
         opacity: f64,
     },
     /// A disc with a white rim of one pixel.
     Disc {
-        centre: Position,
+        centre: Point,
         radius: f64,
         colour: Colour,
         opacity: f64,
@@ -59,7 +59,7 @@ pub enum Mark {
 #[derive(Debug, Clone)]
 pub struct Label {
     /// Where the anchor lies, halfway up a digit.
-    pub place: Position,
+    pub place: Point,
     pub anchor: Anchor,
     /// The font size, in pixels to the em.
     pub size: f64,
@@ -97,7 +97,7 @@ pub struct Rectangle {
 
 impl Rectangle {
     /// The pixel at shares of the width and of the height, from the bottom left.
-    pub fn at(self, (across, upwards): (f64, f64)) -> Position {
+    pub fn at(self, (across, upwards): (f64, f64)) -> Point {
         (self.left + across * self.width, self.top + (1.0 - upwards) * self.height)
     }
 
@@ -133,14 +133,14 @@ pub struct Polylines {
 /// A command of an SVG path.
 #[derive(Debug, Clone, Copy)]
 pub(super) enum PathStep {
-    MoveTo(Position),
-    LineTo(Position),
+    MoveTo(Point),
+    LineTo(Point),
     Close,
 }
 
 impl Polylines {
     /// The polyline through `points`, with a gap at each NaN.
-    pub fn through(points: impl IntoIterator<Item = Position>) -> Self {
+    pub fn through(points: impl IntoIterator<Item = Point>) -> Self {
         let mut steps = Vec::new();
         let mut is_pen_down = false;
         for point in points {
@@ -159,7 +159,7 @@ impl FromIterator<Self> for Polylines {
 }
 
 /// The point, brought within [`FARTHEST`], unless it has a NaN.
-pub(super) fn drawable((x, y): Position) -> Option<Position> {
+pub(super) fn drawable((x, y): Point) -> Option<Point> {
     let near = |coordinate: f64| coordinate.clamp(-FARTHEST, FARTHEST);
     (!x.is_nan() && !y.is_nan()).then(|| (near(x), near(y)))
 }

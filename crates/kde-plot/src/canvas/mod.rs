@@ -17,7 +17,7 @@ mod png;
 mod raster;
 mod svg;
 
-pub use mark::{Anchor, Colour, Drawing, Label, Mark, Polylines, Position, Rectangle};
+pub use mark::{Anchor, Colour, Drawing, Label, Mark, Point, Polylines, Rectangle};
 pub use raster::to_png;
 pub use svg::to_svg;
-pub use {Label as Text, Polylines as Path, Position as Point}; // OLD
+pub use {Label as Text, Polylines as Path}; // OLD

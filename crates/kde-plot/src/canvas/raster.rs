@@ -6,7 +6,7 @@ use tiny_skia::{
 
 use super::font::Font;
 use super::mark::{
-    Anchor, Colour, Drawing, Label, Mark, PathStep, Polylines, Position, Rectangle, drawable,
+    Anchor, Colour, Drawing, Label, Mark, PathStep, Point, Polylines, Rectangle, drawable,
 };
 use super::png;
 
@@ -138,7 +138,7 @@ fn polylines(path: &Polylines) -> Option<tiny_skia::Path> {
     builder.finish()
 }
 
-fn circles(centres: &[Position], radius: f64) -> Option<tiny_skia::Path> {
+fn circles(centres: &[Point], radius: f64) -> Option<tiny_skia::Path> {
     let mut builder = PathBuilder::new();
     for (x, y) in centres.iter().copied().filter_map(drawable) {
         builder.push_circle(x as f32, y as f32, radius as f32);

@@ -279,7 +279,8 @@ impl RowReader {
             .within(self.table.origin.place(Some(self.record.line), Some(&self.name(column))))
     }
 
-    /// Fewer words mean "missing" in a label than in a number: "None" and "-" can name groups.
+    /// Whether the label of the current row is missing. Fewer words mean that in a label than in a
+    /// number, since "None" and "-" can name groups.
     fn is_unlabelled(&self, column: usize) -> bool {
         let cell = self.record.cell(column);
         matches!(&*cell.text(), "" | "NA" | "NaN" | "nan")
