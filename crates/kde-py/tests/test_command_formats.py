@@ -52,10 +52,12 @@ def npy(array: np.ndarray) -> str:
 
 
 @pytest.mark.parametrize("codec", ["none", "snappy", "gzip", "zstd", "lz4", "brotli"])
-def test_nulls_keep_their_rows_across_pages_and_row_groups(codec: str) -> None:
+@pytest.mark.parametrize("version", ["1.0", "2.0"])
+def test_nulls_keep_their_rows_across_pages_and_row_groups(codec: str, version: str) -> None:
     rows = np.arange(3000)
     table = pa.table({"a": pa.array(rows, mask=rows % 7 == 0), "unused": rows, "b": rows / 4})
-    pq.write_table(table, "t", compression=codec, row_group_size=1300, data_page_size=500)
+    pages = {"data_page_size": 500, "data_page_version": version}
+    pq.write_table(table, "t", compression=codec, row_group_size=1300, **pages)
     whole = rows[rows % 7 != 0]
     assert numbers("t", "-c", "a,b", "--drop-missing") == {"a": [*whole], "b": [*whole / 4]}
 
