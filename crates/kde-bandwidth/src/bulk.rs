@@ -40,7 +40,7 @@ const MOST_PAIRS: usize = 2048;
 const MANY_CLUSTERS_RATIO: f64 = 40.0;
 const MANY_CLUSTERS_MULTIPLE: f64 = 3.0;
 
-/// With fewer rows, the shortest pairs may be chance.
+/// With fewer rows, the shortest pairs may be short by chance.
 const ROWS_FOR_MANY_CLUSTERS: usize = 200;
 
 /// The frame that whitens the bulk. It refuses singular data, as the normal reference rules do.
@@ -73,11 +73,15 @@ fn trimmed(
         return None;
     }
     let pairs = random_pairs(probe.len());
-    let weights = probe.weights().map(|w| pairs.iter().map(|&(i, j)| w[i] * w[j]).collect());
-    let weights: Option<Vec<f64>> = weights;
+    let weights: Option<Vec<f64>> =
+        probe.weights().map(|w| pairs.iter().map(|&[i, j]| w[i] * w[j]).collect());
     let short = |sizes: &[f64], power| short_size(sizes, power, weights.as_deref(), probe.len());
-    let difference = |axis, k: usize| points.row(pairs[k].0)[axis] - points.row(pairs[k].1)[axis];
+    let difference = |axis, k: usize| {
+        let [i, j] = pairs[k];
+        points.row(i)[axis] - points.row(j)[axis]
+    };
     let mut differences = DenseMatrix::from_fn(d, pairs.len(), difference);
+    // First a robust scale for each axis alone.
     let mut scales = covariance.deviations.clone();
     for (mut row, scale) in differences.row_iter_mut().zip(&mut scales) {
         let distances: Vec<f64> = row.iter().map(|difference| difference.abs()).collect();
@@ -107,13 +111,11 @@ fn trimmed(
             scatter[(axis, axis)] = if variance > NULL_VARIANCE { variance } else { 1.0 };
         }
         let is_like_plain = |axis: usize| {
-            ALIKE.contains(
-                &(scatter[(axis, axis)].sqrt() * scales[axis] / covariance.deviations[axis]),
-            )
+            let ratio = scatter[(axis, axis)].sqrt() * scales[axis] / covariance.deviations[axis];
+            ALIKE.contains(&ratio)
         };
-        if (0..d).all(is_like_plain)
-            && (d > MOST_ITERATED_AXES || iteration == 0 && squares.iter().all(|&s| s <= longest))
-        {
+        let is_untrimmed = iteration == 0 && squares.iter().all(|&square| square <= longest);
+        if (0..d).all(is_like_plain) && (d > MOST_ITERATED_AXES || is_untrimmed) {
             return None;
         }
         factor = cholesky(scatter)?;
@@ -129,29 +131,27 @@ fn half_scatter(
     weight: impl Fn(usize) -> f64,
     diagonal: bool,
 ) -> DenseMatrix {
+    let d = differences.nrows();
     let mut weighted = differences.clone();
     let mut total = 0.0;
-    for (k, column) in weighted.as_mut_slice().chunks_exact_mut(differences.nrows()).enumerate() {
+    for (k, column) in weighted.as_mut_slice().chunks_exact_mut(d).enumerate() {
         let weight = weight(k);
         column.iter_mut().for_each(|entry| *entry *= weight);
         total += 2.0 * weight;
     }
-    if diagonal || differences.nrows() == 1 {
+    if diagonal || d == 1 {
         let variances = weighted.row_iter().zip(differences.row_iter()).map(|(a, b)| a.dot(&b));
-        return DenseMatrix::from_partial_diagonal(
-            differences.nrows(),
-            differences.nrows(),
-            &variances.map(|variance| variance / total).collect::<Vec<_>>(),
-        );
+        let variances: Vec<f64> = variances.map(|variance| variance / total).collect();
+        return DenseMatrix::from_partial_diagonal(d, d, &variances);
     }
     weighted * differences.transpose() / total
 }
 
 /// Pairs each row with a few others, at random.
-fn random_pairs(rows: usize) -> Vec<(usize, usize)> {
+fn random_pairs(rows: usize) -> Vec<[usize; 2]> {
     let count = (2 * rows).clamp(FEWEST_PAIRS, rows.max(MOST_PAIRS));
     let lag = |k: usize| 1 + (uniform_at(k) * (rows - 1) as f64) as usize;
-    (0..count).map(|k| (k % rows, (k + lag(k)) % rows)).collect()
+    (0..count).map(|k| [k % rows, (k + lag(k)) % rows]).collect()
 }
 
 /// The low quantile of the `sizes` above 0, each of which is a distance to this `power`.

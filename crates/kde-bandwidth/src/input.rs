@@ -72,7 +72,11 @@ impl<'a> SelectorInput<'a> {
     }
 
     /// Records a criterion at multiples of the chosen bandwidth, if its curve is wanted.
-    pub fn trace(&self, criterion: Criterion, at: &dyn Fn(f64) -> Result<f64>) -> Result<()> {
+    pub fn record_curve(
+        &self,
+        criterion: Criterion,
+        at: &dyn Fn(f64) -> Result<f64>,
+    ) -> Result<()> {
         self.findings.record_curve(criterion, at)
     }
 }

@@ -80,6 +80,8 @@ impl KernelBand {
         Ok(all.into_iter().zip(near).map(far).collect())
     }
 
+    /// Uᵣ(H) over one set of terms. A derivative multiplies a frequency's term by (i·t)ʳ, and a
+    /// difference's by a Hermite polynomial.
     fn means_over(
         &self,
         terms: &dyn PointBlocks,

@@ -112,7 +112,6 @@ impl FrequencyLattice {
         edges: &[Edge],
     ) -> Self {
         let d = rows.frame.dimensions();
-
         let LatticeLimits { cutoff, modes_per_row, most_modes } =
             LatticeLimits::new(rows.accuracy, d);
         let most_modes =
@@ -129,10 +128,13 @@ impl FrequencyLattice {
         let modes = |periods: &[f64]| {
             0.5 * periods.iter().enumerate().map(|(a, &p)| modes_along(a, p)).product::<f64>()
         };
+
+        // Each period should hold the rows and the widest kernel's reach. Near a bound it should hold their
+        // mirror images too, and it need never exceed the axis's cycle.
         let unseen = if rows.len > probe.ncols() && d == 1 { UNSEEN_RANGE } else { 1.0 };
         let reach = cutoff * span;
         let period = |low: f64, high: f64| (unseen * (high - low)).min(LONGEST_RANGE) + reach;
-        let mut wanted: Vec<f64> =
+        let mut full_periods: Vec<f64> =
             probe.row_iter().map(|row| period(row.min(), row.max())).collect();
         let mut mirrors = vec![None; d];
         let mut cycles = vec![f64::INFINITY; d];
@@ -143,13 +145,14 @@ impl FrequencyLattice {
             let [low, high] = ends.map(|end| rows.frame.centre[axis] + end * unit);
             mirrors[axis] = images::mirror_near(edge, low, high, reach * unit);
             if let Some(mirror) = mirrors[axis] {
-                wanted[axis] = period(0.0, 2.0 * (high - mirror).max(mirror - low) / unit);
+                full_periods[axis] = period(0.0, 2.0 * (high - mirror).max(mirror - low) / unit);
             }
             cycles[axis] = edge.cycle() / unit;
-            wanted[axis] = wanted[axis].min(cycles[axis]);
+            full_periods[axis] = full_periods[axis].min(cycles[axis]);
         }
-        let mut longest = wanted.iter().copied().fold(0.0, f64::max);
-        let capped = |longest: f64| wanted.iter().map(|p| p.min(longest)).collect::<Vec<_>>();
+        // Shorten the longest periods until the lattice is within its budget.
+        let mut longest = full_periods.iter().copied().fold(0.0, f64::max);
+        let capped = |longest: f64| full_periods.iter().map(|p| p.min(longest)).collect::<Vec<_>>();
         while modes(&capped(longest)) > most_modes && longest > SHORTEST_PERIOD * reach {
             longest *= PERIOD_CUT;
         }
@@ -160,7 +163,7 @@ impl FrequencyLattice {
         };
         let periods: Vec<f64> = capped(longest).into_iter().zip(cycles).map(dividing).collect();
         let highest = (0..d).map(|a| (cutoff_along(a) * periods[a] / TAU) as usize + 1).collect();
-        let is_wrapped = periods != wanted;
+        let is_wrapped = periods != full_periods;
         Self { periods, highest, cutoff, combs, is_wrapped, mirrors }
     }
 
@@ -211,6 +214,9 @@ impl FrequencyLattice {
         let own_share = rows.count.recip();
         let frequencies = modes.frequencies();
         let multiplicities = modes.multiplicities();
+
+        // Keep the modes within the cutoff that are nearer to 0 than to any alias of 0, and store their
+        // frequencies in the frame.
         let mut blocks = Vec::new();
         let mut count = 0;
         for ((frequency, power), multiplicity) in

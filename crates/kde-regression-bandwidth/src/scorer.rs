@@ -12,7 +12,6 @@ const RTOL: f64 = 1e-5;
 /// A trial scores only some of the rows if it is predicted to take more nanoseconds than this, and
 /// more than [`ROW_COST`] for each row.
 const TRIAL_COST: f64 = 2e8;
-
 const ROW_COST: f64 = 1e3;
 /// The fewest rows that it then scores.
 const FEWEST_SCORED: usize = 4000;
@@ -69,7 +68,7 @@ impl<'a> Scorer<'a> {
         smoother.residuals(targets, Skipped::Rows(&self.rows))
     }
 
-    /// The mean squared miss as a share of the variance, averaged over the responses.
+    /// The mean squared residual as a share of the variance, averaged over the responses.
     pub fn unexplained_share(&self, logs: &[f64]) -> Result<f64> {
         let weights = || self.rows.iter().map(|&row| self.problem.sample.weight(row));
         let total_weight: f64 = weights().sum();

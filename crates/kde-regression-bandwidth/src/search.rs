@@ -1,4 +1,4 @@
-//! The minimum of a dear criterion over the logs of some bandwidths, without derivatives.
+//! The minimum of a costly criterion over the logs of some bandwidths, without derivatives.
 //!
 //! Cross-validation is flat where the kernel is too wide to see a feature, so a scan over all
 //! scales comes first. Line searches by successive parabolic interpolation follow: one that scales
@@ -15,6 +15,10 @@ const STRIDE: f64 = 0.8;
 const TOLERANCE: f64 = 0.01;
 /// The criterion, a share of the variance, above which a fit explains next to nothing.
 const UNEXPLAINED: f64 = 0.95;
+/// A parabola is trusted only if both ends of its bracket are within this of the best point.
+const WIDEST_BRACKET: f64 = 30.0 * TOLERANCE;
+/// The rounds end once one moves no axis by this much.
+const ROUND_TOLERANCE: f64 = 5.0 * TOLERANCE;
 const MOST_PARABOLAS: usize = 8;
 const MOST_ROUNDS: usize = 4;
 /// The first step of a line search along one axis, in the first round and in later ones.
@@ -72,13 +76,11 @@ impl<'a> CoordinateSearch<'a> {
         self.line_search(&|_| true, STRIDE)?;
         for round in 0..if d > 1 && !is_isotropic { MOST_ROUNDS } else { 0 } {
             let before = self.best().logs.clone();
+            let step = if round == 0 { FIRST_AXIS_STEP } else { LATER_AXIS_STEP };
             for axis in 0..d {
-                self.line_search(
-                    &|other| other == axis,
-                    if round == 0 { FIRST_AXIS_STEP } else { LATER_AXIS_STEP },
-                )?;
+                self.line_search(&|other| other == axis, step)?;
             }
-            if before.iter().zip(&self.best().logs).all(|(a, b)| (a - b).abs() < 5.0 * TOLERANCE) {
+            if before.iter().zip(&self.best().logs).all(|(a, b)| (a - b).abs() < ROUND_TOLERANCE) {
                 break;
             }
         }
@@ -121,7 +123,7 @@ impl<'a> CoordinateSearch<'a> {
         let mut low = trial(-step)?;
         let mut best = trial(0.0)?;
         let mut high = trial(step)?;
-        // Past its limits the criterion is flat, so these end.
+        // Past its limits the criterion is flat, so these loops end.
         while high.value < best.value {
             (low, best, high) =
                 (best, high, trial(high.shift + EXPANSION * (high.shift - best.shift))?);
@@ -137,8 +139,9 @@ impl<'a> CoordinateSearch<'a> {
             let rise_right = high.value - best.value;
             let mut shift = 0.5 * (rise_left * right * right - rise_right * left * left)
                 / (rise_left * right + rise_right * left);
-            // A far end bends the parabola, and is brought in before a short step is believed.
-            if shift.abs() < TOLERANCE && left.max(right) > 30.0 * TOLERANCE {
+            // A far end distorts the parabola, so it is moved inwards before a short step is
+            // trusted.
+            if shift.abs() < TOLERANCE && left.max(right) > WIDEST_BRACKET {
                 shift = 0.25 * if left > right { -left } else { right };
             }
             if !(shift.abs() >= TOLERANCE) {

@@ -123,8 +123,9 @@ impl CrossValidation<'_> {
     ) -> Result<Optimum> {
         let d = ranges.len();
         let count = parts[0].sample.effective_len();
-        // A bandwidth of this many deviations has some dozens of rows for each coefficient.
         let rows_per_term = count / self.design.size() as f64;
+        // The ends of the scan, as logs of shares of the spread. At the narrowest a kernel holds
+        // one row for each coefficient.
         let narrow =
             (ROWS_PER_COEFFICIENT / rows_per_term).powf(1.0 / d as f64).min(NARROW_SHARE).ln();
         let narrowest = -rows_per_term.ln() / d as f64;

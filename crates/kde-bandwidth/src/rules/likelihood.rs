@@ -81,7 +81,7 @@ pub(crate) fn select(input: &SelectorInput<'_>) -> Result<Option<BandwidthMatrix
     if !end.is_minimum {
         return Ok(None);
     }
-    input.trace(Criterion::NegativeLogLikelihood, &|factor| {
+    input.record_curve(Criterion::NegativeLogLikelihood, &|factor| {
         Ok(loss(&(&end.kernel * factor))?.value)
     })?;
     frame.bandwidth(&end.kernel).map(Some)

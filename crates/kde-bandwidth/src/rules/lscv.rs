@@ -44,9 +44,14 @@ pub(crate) fn select(input: &SelectorInput<'_>) -> Result<Option<BandwidthMatrix
         let start =
             normal_reference_factor(pairs.count(), d) * if d == 1 { START_ON_A_LINE } else { 1.0 };
         let allowed = |kernel: &DenseMatrix| has_not_collapsed(&frame, steps, kernel);
-        let score = criterion(pairs);
-        let end =
-            score.minimise(pairs, search, scaled_identity(d, start), &|_, term| term, &allowed)?;
+        let least_squares = criterion(pairs);
+        let end = least_squares.minimise(
+            pairs,
+            search,
+            scaled_identity(d, start),
+            &|_, term| term,
+            &allowed,
+        )?;
         if !end.is_minimum {
             return Ok(None);
         }
@@ -76,10 +81,10 @@ pub(crate) fn trace_about(input: &SelectorInput<'_>, bandwidth: &BandwidthMatrix
 }
 
 fn trace(input: &SelectorInput<'_>, pairs: &PairSums<'_>, kernel: &DenseMatrix) -> Result<()> {
-    let score = criterion(pairs);
+    let least_squares = criterion(pairs);
     let unit = (-pairs.frame().log_volume()).exp();
-    input.trace(Criterion::LeastSquares, &|factor| {
+    input.record_curve(Criterion::LeastSquares, &|factor| {
         let kernel = kernel * factor;
-        Ok(unit * score.value(&*score.band(pairs, &kernel, 1.0)?, &kernel)?)
+        Ok(unit * least_squares.value(&*least_squares.band(pairs, &kernel, 1.0)?, &kernel)?)
     })
 }

@@ -38,7 +38,7 @@ pub(crate) fn select(input: &SelectorInput<'_>) -> Result<Option<BandwidthMatrix
     let error = AsymptoticError::new(&pairs, pilot)?;
     let Some(kernel) = error.minimum(input.problem.diagonal)? else { return Ok(None) };
     let unit = (-frame.log_volume()).exp();
-    input.trace(Criterion::AsymptoticError, &|factor| {
+    input.record_curve(Criterion::AsymptoticError, &|factor| {
         Ok(unit * error.at(&(&kernel * factor)).value)
     })?;
     frame.bandwidth(&kernel).map(Some)

@@ -51,7 +51,7 @@ pub(crate) fn select(input: &SelectorInput<'_>) -> Result<Option<BandwidthMatrix
     let start = scaled_identity(d, normal_reference_factor(pairs.count(), d));
     let end = search.run(&start, &|kernel| Ok(error.at(kernel)?.ln()), &|_| true)?;
     let unit = (-frame.log_volume()).exp();
-    input.trace(Criterion::SmoothedError, &|factor| {
+    input.record_curve(Criterion::SmoothedError, &|factor| {
         Ok(unit * error.at(&(&end.kernel * factor))?.value)
     })?;
     end.is_minimum.then(|| frame.bandwidth(&end.kernel)).transpose()
@@ -94,7 +94,7 @@ fn on_a_line(input: &SelectorInput<'_>, pairs: &PairSums<'_>) -> Result<Bandwidt
              outliers or far clusters do that, and auto allows for them",
         );
     }
-    input.trace(Criterion::SmoothedError, &|factor| {
+    input.record_curve(Criterion::SmoothedError, &|factor| {
         Ok(error(h * factor)? / pairs.frame().scales[0])
     })?;
     pairs.frame().bandwidth(&scaled_identity(1, h))

@@ -43,6 +43,12 @@ const WIDEST_STAGE: f64 = 1e6;
 const SCAN_TOP: f64 = 4.0;
 /// It never goes under this share of a rounding step.
 const LEAST_STEPS: f64 = 0.1;
+/// Whatever the step, that floor stays between these shares of the scan's start.
+const LOWEST_FLOOR: f64 = 1e-9;
+const HIGHEST_FLOOR: f64 = 0.25;
+/// The scan always covers a ratio of this times N to this power. Both are empirical.
+const SCAN_DEPTH: f64 = 3.0;
+const SCAN_DEPTH_POWER: f64 = 0.3;
 /// With at most this share of distinct values, ties may make the smaller roots, and the largest is
 /// taken.
 const MOSTLY_DISTINCT: f64 = 0.9;
@@ -109,6 +115,8 @@ pub(crate) fn improved(input: &SelectorInput<'_>) -> Result<Option<BandwidthMatr
         let mut higher = roughness(STAGES, h * h)?;
         for s in (2..STAGES).rev() {
             let stage = f64::from(s);
+            // The pilot variance for ∫f⁽ˢ⁾² is ((1 + 2^(−s−½))·(2s −
+            // 1)!!/(3·N·√(π/2)·∫f⁽ˢ⁺¹⁾²))^(2/(3+2s)).
             let constant = (1.0 + (-stage - 0.5).exp2()) * hermite_at_zero(&[2 * s]).abs();
             let power = 2.0 * constant / (3.0 * TAU.sqrt() * count * higher);
             higher = roughness(s, power.powf(2.0 / (3.0 + 2.0 * stage)).min(WIDEST_STAGE * h * h))?;
@@ -116,10 +124,11 @@ pub(crate) fn improved(input: &SelectorInput<'_>) -> Result<Option<BandwidthMatr
         Ok((asymptotic_bandwidth(count, higher) / h).ln())
     };
     let top = SCAN_TOP * normal_reference_factor(count, 1);
-    let floor = (LEAST_STEPS * ties.steps[0] / frame.scales[0]).max(1e-9 * top).min(0.25 * top);
-    // The scan covers an empirical range down to `bottom`, and goes on to `floor` only while a root
+    let floor = LEAST_STEPS * ties.steps[0] / frame.scales[0];
+    let floor = floor.max(LOWEST_FLOOR * top).min(HIGHEST_FLOOR * top);
+    // The scan runs down to `bottom`, and goes on to `floor` only while a root
     // is still to come.
-    let bottom = (top / (3.0 * count.powf(0.3))).max(floor);
+    let bottom = (top / (SCAN_DEPTH * count.powf(SCAN_DEPTH_POWER))).max(floor);
     // No stage's kernel is narrower than the first, of √2 times the bandwidth.
     pairs.prepare(&scaled_identity(1, 1.4 * bottom), 2.5 * top / bottom)?;
     let mut last = Trial::new(&equation, top)?;
@@ -150,6 +159,6 @@ fn finish(
     second: Trial,
 ) -> Result<Option<BandwidthMatrix>> {
     let h = root(equation, first, second)?;
-    input.trace(Criterion::FixedPoint, &|multiple| equation(multiple * h))?;
+    input.record_curve(Criterion::FixedPoint, &|multiple| equation(multiple * h))?;
     frame.bandwidth(&scaled_identity(1, h)).map(Some)
 }

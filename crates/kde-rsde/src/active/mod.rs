@@ -4,7 +4,7 @@
 //! 2. Let a batch of rows *enter*: those whose g is furthest below the level γᵀg, kept well apart.
 //! 3. Solve exactly on the [`working_set`], and drop the rows whose weights reach 0.
 //!
-//! A compression grows until it passes its aim, and then prunes the rows that are missed least.
+//! A compression grows until it passes its aim, and then prunes the rows whose loss raises J least.
 
 mod cholesky;
 mod shortlist;
@@ -130,10 +130,9 @@ impl<'a, 'b> ActiveSetSolver<'a, 'b> {
                 }
                 self.set.drop_cheapest()?;
             }
-            if !can_grow
-                || (before.is_over_error == best_merit.is_over_error
-                    && best_merit.size > STALLED * before.size)
-            {
+            let has_stalled = before.is_over_error == best_merit.is_over_error
+                && best_merit.size > STALLED * before.size;
+            if !can_grow || has_stalled {
                 break;
             }
         }

@@ -25,7 +25,7 @@ pub(super) fn by_cross_entropy(
     sums: &dyn RowSums,
     kernel: &ScaledKernel,
     factory: SumFactory<'_>,
-    observer: &Control,
+    control: &Control,
 ) -> Result<ChosenFactor> {
     if kernel.kernel().is_compact() {
         let problem = "a compact kernel makes the cross-entropy infinite";
@@ -34,7 +34,7 @@ pub(super) fn by_cross_entropy(
         )));
     }
     let draws = draws(sums.sample(), kernel)?;
-    best_factor(LOWEST_EXPONENT, observer, |factor| {
+    best_factor(LOWEST_EXPONENT, control, |factor| {
         let trial = scaled(kernel, factor)?;
         trial_loss(sums, &trial, factory, |problem, gamma| {
             let reduced = (factory.prepare)(gamma.sample(problem.points)?);

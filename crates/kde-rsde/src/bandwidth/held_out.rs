@@ -30,7 +30,7 @@ pub(super) fn by_held_out_rows(
     sample: &Sample,
     kernel: &ScaledKernel,
     factory: SumFactory<'_>,
-    observer: &Control,
+    control: &Control,
 ) -> Result<ChosenFactor> {
     let rows = sample.written_len();
     let used = (FOLDS * ENOUGH_HELD_OUT).div_ceil(rows).min(FOLDS);
@@ -38,7 +38,7 @@ pub(super) fn by_held_out_rows(
         (0..used).map(|fold| Fold::new(sample, fold, factory)).collect::<Result<Vec<_>>>()?;
     // A held-out row with a tie among the others rewards a spike, so ties allow no narrowing.
     let is_tied = distinct(sample, rows - rows / ROWS_PER_TIE - 1).is_some();
-    best_factor(if is_tied { 0 } else { LOWEST_EXPONENT }, observer, |factor| {
+    best_factor(if is_tied { 0 } else { LOWEST_EXPONENT }, control, |factor| {
         let trial = scaled(kernel, factor)?;
         let losses = factory.control.map("", &folds, |fold| fold.loss(&trial, factory))?;
         let unit = factor.powi(-(kernel.dimensions() as i32));

@@ -29,7 +29,7 @@ pub(crate) fn choose(
     sums: &dyn RowSums,
     kernel: &ScaledKernel,
     factory: SumFactory<'_>,
-    observer: &Control,
+    control: &Control,
 ) -> Result<ChosenFactor> {
     match goal {
         ReductionGoal::SameBandwidth | ReductionGoal::Error(_) | ReductionGoal::Size(_) => {
@@ -40,7 +40,7 @@ pub(crate) fn choose(
                 format!("the bandwidth is kept: choosing one needs {LEAST_ROWS} distinct rows");
             Ok(ChosenFactor { factor: 1.0, note: Some(note) })
         }
-        ReductionGoal::HeldOut => by_held_out_rows(sums.sample(), kernel, factory, observer),
-        ReductionGoal::CrossEntropy => by_cross_entropy(sums, kernel, factory, observer),
+        ReductionGoal::HeldOut => by_held_out_rows(sums.sample(), kernel, factory, control),
+        ReductionGoal::CrossEntropy => by_cross_entropy(sums, kernel, factory, control),
     }
 }

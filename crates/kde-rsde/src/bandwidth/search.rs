@@ -11,11 +11,9 @@ use kde_core::{Control, Result};
 use super::trial::MOST_TRIAL_ROWS;
 
 const STEPS_PER_DOUBLING: f64 = 4.0;
-
+/// The factors run from ¼ to 64, and the search starts at 2.
 pub(super) const LOWEST_EXPONENT: i32 = -8;
-
 const FIRST_EXPONENT: i32 = 4;
-
 const HIGHEST_EXPONENT: i32 = 24;
 /// The offsets from an even exponent that are tried, in order. An odd exponent that is best ends
 /// the search.
@@ -33,14 +31,14 @@ pub(crate) struct ChosenFactor {
 /// gives `None` for a factor that keeps too many rows.
 pub(super) fn best_factor(
     lowest: i32,
-    observer: &Control,
+    control: &Control,
     loss: impl Fn(f64) -> Result<Option<f64>>,
 ) -> Result<ChosenFactor> {
     let factor = |exponent: i32| (f64::from(exponent) / STEPS_PER_DOUBLING).exp2();
     let mut losses = BTreeMap::new();
     let mut floor = lowest;
     let mut best = FIRST_EXPONENT;
-    let task = observer.task("bandwidth of the reduced set", TYPICAL_TRIALS);
+    let task = control.task("bandwidth of the reduced set", TYPICAL_TRIALS);
     loop {
         let steps: &[i32] = if best % 2 == 0 { &PATTERN } else { &[0] };
         let is_open = |exponent: &i32| {
@@ -48,7 +46,7 @@ pub(super) fn best_factor(
         };
         let Some(exponent) = steps.iter().map(|step| best + step).find(is_open) else { break };
         let found = loss(factor(exponent))?;
-        observer.explain(|| match found {
+        control.explain(|| match found {
             Some(loss) => {
                 format!("reduced set at {:.3} × the bandwidth: loss {loss:.7e}", factor(exponent))
             }

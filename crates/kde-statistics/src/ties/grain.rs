@@ -19,7 +19,8 @@ pub(super) const EVEN_RATIO: f64 = 1.2;
 const TWICE_ROUNDED: f64 = 2.1;
 /// The share of the rows that must lie between even gaps. At random values, a third would.
 const EVEN_SHARE: f64 = 0.75;
-/// The two steps of such a lattice beat against each other. A grain of so many steps removes
+/// The two steps of a lattice that was rounded twice beat against each other. A grain of so many
+/// steps removes
 /// ripples of up to five steps, the longest strong beat of the common changes of units.
 const BEAT: f64 = 2.6;
 /// With so many rows for each value, the bulk of a lattice has no empty places.

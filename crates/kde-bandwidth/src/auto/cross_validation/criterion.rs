@@ -40,7 +40,7 @@ const SERIAL_SHAPE_PRIOR: f64 = 2.0;
 /// The log of the ratio between the bandwidths of the scan.
 const SCAN_STRIDE: f64 = 0.25;
 /// A minimum at a bandwidth of fewer rounding steps than this may be an artefact of the grain.
-const STEPS_OF_DOUBT: f64 = 4.0;
+const SUSPECT_STEPS: f64 = 4.0;
 /// A kernel of this share of an axis's cycle leaves the estimate all but flat along it.
 const WIDEST_IN_CYCLE: f64 = 0.25;
 /// For rows that fill their bounds evenly, that kernel is 1.7 of their deviations. If it is over
@@ -55,6 +55,11 @@ const MOST_DEVIATION: f64 = 1e4;
 const LEAST_ASPECT: f64 = 1e-6;
 /// The search's tolerance, in the log of a deviation.
 const TOLERANCE: f64 = 3e-3;
+/// The band of the scan starts at this multiple of its narrowest kernel, and has this times its
+/// span. The criterion takes means at √2 and √3 times a kernel, so that leaves the search room on
+/// both sides.
+const BAND_START: f64 = 1.15;
+const BAND_SPAN: f64 = 2.0;
 
 /// The criterion at one kernel of the scan.
 struct ScanPoint {
@@ -62,7 +67,38 @@ struct ScanPoint {
     value: f64,
 }
 
-fn score(count: f64, dimensions: usize) -> PairCriterion {
+/// The criterion at multiples of the bulk's shape, from the widest to the narrowest.
+struct Scan {
+    points: Vec<ScanPoint>,
+    /// An estimate of ∫f², which sets the size of the ripples' error.
+    roughness: f64,
+}
+
+impl Scan {
+    fn new(
+        pairs: &PairSums<'_>,
+        criterion: &PairCriterion,
+        combs: &[DenseMatrix],
+        narrowest: f64,
+        widest: f64,
+    ) -> Result<Self> {
+        let kernel_of = |deviation: f64| scaled_identity(pairs.dimensions(), deviation);
+        let span = widest / narrowest;
+        let band = pairs.prepare(&kernel_of(BAND_START * narrowest), BAND_SPAN * span)?;
+        let of_different_rows = band.mean(&kernel_of(widest * SQRT_2))?.max(0.0);
+        let roughness = of_different_rows + pairs.variance(&kernel_of(widest)).value;
+        let intervals = (span.ln() / SCAN_STRIDE).ceil().max(1.0);
+        let mut points = Vec::new();
+        for step in 0..=intervals as usize {
+            let kernel = kernel_of(widest * span.powf(-(step as f64) / intervals));
+            let penalty = roughness * ripples(&kernel, combs).value;
+            points.push(ScanPoint { value: criterion.value(&band, &kernel)? + penalty, kernel });
+        }
+        Ok(Self { points, roughness })
+    }
+}
+
+fn tied_pilot_criterion(count: f64, dimensions: usize) -> PairCriterion {
     let damped = (2.0f64 / 3.0).powf(0.5 * dimensions as f64 + 1.0);
     let distinct = 1.0 - count.recip();
 
@@ -86,37 +122,25 @@ pub(super) fn minimum(
     let d = pairs.dimensions();
     let frame = pairs.frame();
     let steps = pairs.steps();
-    let score = score(pairs.count(), d);
+    let criterion = tied_pilot_criterion(pairs.count(), d);
     let oversmoothed = OVERSMOOTHED * normal_reference_factor(count, d);
     let (factor, power) = SCAN_DEPTH[d - 1];
-    let finest = oversmoothed / (factor * count.powf(power));
+    let narrowest = oversmoothed / (factor * count.powf(power));
     // A density that is nearly flat between its ends is best served by a far wider kernel.
     let flat = problem.foldings.first().filter(|_| d == 1);
     let flat = flat.map(|edge| WIDEST_IN_CYCLE * edge.cycle() / frame.scales[0]);
     let flat = flat.filter(|&flat| flat <= WIDEST_FLAT);
-    let top = flat.map_or(oversmoothed, |flat| flat.max(oversmoothed));
-    let depth = top / finest;
-    // The criterion's kernels are √2 and √3 times H, so this band leaves room for the search on
-    // both sides of the scan.
-    let band = pairs.prepare(&scaled_identity(d, 1.15 * finest), 2.0 * depth)?;
-    let widest = scaled_identity(d, top * SQRT_2);
-    // An estimate of ∫f².
-    let roughness = band.mean(&widest)?.max(0.0) + pairs.variance(&scaled_identity(d, top)).value;
+    let widest = flat.map_or(oversmoothed, |flat| flat.max(oversmoothed));
     let combs = frame.comb_frequencies(steps);
-    let trials = (depth.ln() / SCAN_STRIDE).ceil().max(1.0);
-    let mut scan = Vec::new();
-    for trial in 0..=trials as usize {
-        let kernel = scaled_identity(d, top * depth.powf(-(trial as f64) / trials));
-        let ripples = roughness * ripples(&kernel, &combs).value;
-        scan.push(ScanPoint { value: score.value(&band, &kernel)? + ripples, kernel });
-    }
+    let Scan { points: scan, roughness } = Scan::new(pairs, &criterion, &combs, narrowest, widest)?;
+
     // Noise alone often makes a dip on a flat density, so a dip must be deeper than the rise in the
     // variance term.
     let with_margin = |point: &ScanPoint| point.value + pairs.variance(&point.kernel).value;
     if flat.is_some() && scan.iter().all(|trial| with_margin(trial) >= with_margin(&scan[0])) {
-        return Ok(Some(scaled_identity(d, top)));
+        return Ok(Some(scaled_identity(d, widest)));
     }
-    // Ripples level off for kernels far under a step, so the descent starts above them.
+    // Ripples level off for kernels far under a step, so the search starts above them.
     let start =
         frame.kernel(&spanning_steps(&frame.bandwidth(chosen_minimum(&scan, pairs))?, steps)?);
 
@@ -144,7 +168,7 @@ pub(super) fn minimum(
     };
     let diagonal = problem.diagonal || problem.foldings.iter().enumerate().any(meets_mirror);
     let search = Bfgs { diagonal, tolerance: TOLERANCE };
-    let end = score.minimise(pairs, search, start, &penalty, &allowed)?;
+    let end = criterion.minimise(pairs, search, start, &penalty, &allowed)?;
     Ok((end.is_minimum || is_flat(&end.kernel)).then_some(end.kernel))
 }
 
@@ -156,9 +180,8 @@ fn chosen_minimum<'a>(scan: &'a [ScanPoint], pairs: &PairSums<'_>) -> &'a DenseM
         false => best,
     };
     let deepest = &scan.iter().fold(&scan[0], lower).kernel;
-    let is_near_grain = |(axis, step): (usize, &f64)| {
-        pairs.frame().deviation(deepest, axis) < STEPS_OF_DOUBT * step
-    };
+    let is_near_grain =
+        |(axis, step): (usize, &f64)| pairs.frame().deviation(deepest, axis) < SUSPECT_STEPS * step;
     if !pairs.has_dependent_pairs() && !pairs.steps().iter().enumerate().any(is_near_grain) {
         return deepest;
     }

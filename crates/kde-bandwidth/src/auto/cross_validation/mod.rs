@@ -31,8 +31,8 @@ use crate::bulk;
 use crate::findings::Findings;
 use crate::input::SelectorInput;
 use crate::problem::BandwidthProblem;
-use crate::reference::silverman;
-use crate::reference::{FEWEST_ROWS, normal_reference_factor, of_equal_volume};
+
+use crate::reference::{FEWEST_ROWS, normal_reference_factor, of_equal_volume, silverman};
 use limits::{OVERSMOOTHED, capped, spanning_steps, widened_for_coverage};
 use near_pairs::{Closeness, NearPairs};
 
@@ -56,6 +56,7 @@ pub(super) fn select(input: &SelectorInput<'_>) -> Result<BandwidthMatrix> {
     let problem = &input.problem;
     let d = problem.sample.dimensions();
     let frame = bulk::frame(input)?;
+
     // Find the rows that count: with atoms levelled, and with their serial dependence.
     let is_enough = |count: f64| count >= FEWEST_FOR_PAIRS + d as f64;
     let levelled = input.ties.levelled(problem.sample)?;
@@ -69,6 +70,7 @@ pub(super) fn select(input: &SelectorInput<'_>) -> Result<BandwidthMatrix> {
         let probe = probe.as_ref().unwrap_or(&input.probe);
         levelled_neighbours = Some(neighbours(input, sample, dependence.as_ref(), probe));
     }
+
     // Set up the sums over the independent pairs, which are worth `count` independent rows.
     let pairs = input.pairs(&frame, levelled.as_ref())?.with_accuracy(PairAccuracy::Statistical);
     let own_share = pairs.count().recip();
@@ -95,12 +97,11 @@ pub(super) fn select(input: &SelectorInput<'_>) -> Result<BandwidthMatrix> {
                 "the rows are too few or too tied to cross-validate, so the bandwidth is the one \
                  for normal data",
             );
-            spanning_steps(
-                &frame.bandwidth(&scaled_identity(d, normal_reference_factor(count, d)))?,
-                &steps,
-            )?
+            let normal = scaled_identity(d, normal_reference_factor(count, d));
+            spanning_steps(&frame.bandwidth(&normal)?, &steps)?
         }
     };
+
     // Rescale from a draw to its table. The share of dependent pairs is the same in both.
     let independent_among = |rows: f64| (rows.recip() + dependent_share).recip();
     let matrix = match problem.drawn_from {
@@ -138,15 +139,13 @@ fn grain_and_copies(
     count: f64,
 ) -> Result<(Vec<f64>, f64)> {
     let d = frame.dimensions();
-    let spans = input.ties.steps.iter().zip(&input.covariance.deviations);
+    let axes = input.ties.steps.iter().zip(&input.covariance.deviations);
     let mut steps: Vec<f64> =
-        spans.map(|(step, deviation)| step.min(WIDEST_STEP * deviation)).collect();
+        axes.map(|(step, deviation)| step.min(WIDEST_STEP * deviation)).collect();
     let closeness = |axis: usize, step: f64, count: f64| {
         // With these half-widths, a box lies within the oversmoothed kernel however it is tilted.
-        let whitening = frame.of_scaled(&scaled_identity(
-            d,
-            (OVERSMOOTHED * normal_reference_factor(count, d)).recip(),
-        ));
+        let oversmoothed = OVERSMOOTHED * normal_reference_factor(count, d);
+        let whitening = frame.of_scaled(&scaled_identity(d, oversmoothed.recip()));
         let bandwidth = frame.scales[axis] / whitening.column(axis).norm();
         match step > 0.5 * bandwidth {
             true => Closeness::Fixed(0.5 * step),
