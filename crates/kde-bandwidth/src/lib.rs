@@ -69,18 +69,5 @@ pub use {
     select::{Selection, select_from_census},
 };
 
-// The former names, until their callers have moved.
 #[doc(hidden)]
-pub mod regression;
-#[doc(hidden)]
-pub use {
-    BandwidthProblem as Problem, FullTable as Whole, SampleCovariance as Spread,
-    TableQuery as Query,
-};
-#[doc(hidden)]
-pub struct Folding;
-impl Folding {
-    pub fn of(space: &kde_space::Space) -> Vec<kde_space::Edge> {
-        if space.is_sphere() { Vec::new() } else { space.edges().to_vec() }
-    }
-}
+pub use {BandwidthProblem as Problem, SampleCovariance as Spread}; // OLD
