@@ -37,7 +37,7 @@ struct RowMeans {
 }
 
 /// What one tile of targets adds to those means.
-struct TileSums {
+struct TileContribution {
     log_sum: f64,
     /// Σ pᵢⱼ·zⱼ·zᵢᵀ, for the whitened rows z and pᵢⱼ = rᵢⱼ·wᵢ/Σw.
     cross: DenseMatrix,
@@ -145,7 +145,7 @@ fn by_products(sample: &Sample, rows: &DenseMatrix, control: &Control) -> Result
             }
             masses[row] += share;
         }
-        Ok(TileSums { log_sum, cross: rows * shares * targets.transpose(), masses })
+        Ok(TileContribution { log_sum, cross: rows * shares * targets.transpose(), masses })
     })?;
     let mut weighted = rows.clone();
     for (row, mut column) in weighted.column_iter_mut().enumerate() {

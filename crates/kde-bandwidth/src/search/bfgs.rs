@@ -34,7 +34,7 @@ struct Iterate {
 }
 
 /// The pair (s, y) of BFGS.
-struct Correction {
+struct CurvaturePair {
     step: DVector<f64>,
     gradient_change: DVector<f64>,
 }
@@ -117,7 +117,7 @@ impl Bfgs {
             }
             if step.dot(&gradient_change) > 0.0 {
                 inverse_curvature = step.dot(&gradient_change) / gradient_change.norm_squared();
-                corrections.push(Correction { step, gradient_change });
+                corrections.push(CurvaturePair { step, gradient_change });
                 corrections.drain(..corrections.len().saturating_sub(REMEMBERED_STEPS));
             } else {
                 // The criterion is not convex here, so start afresh with a longer step.
@@ -132,17 +132,18 @@ impl Bfgs {
 /// The quasi-Newton step, by the two-loop recursion from the inverse Hessian `inverse_curvature`·I.
 fn newton_step(
     gradient: &DVector<f64>,
-    corrections: &[Correction],
+    corrections: &[CurvaturePair],
     inverse_curvature: f64,
 ) -> DVector<f64> {
     let mut direction = -gradient;
     let mut alphas = Vec::new();
-    for Correction { step, gradient_change } in corrections.iter().rev() {
+    for CurvaturePair { step, gradient_change } in corrections.iter().rev() {
         alphas.push(step.dot(&direction) / step.dot(gradient_change));
         direction.axpy(-alphas[alphas.len() - 1], gradient_change, 1.0);
     }
     direction *= inverse_curvature;
-    for (Correction { step, gradient_change }, alpha) in corrections.iter().zip(alphas.iter().rev())
+    for (CurvaturePair { step, gradient_change }, alpha) in
+        corrections.iter().zip(alphas.iter().rev())
     {
         direction.axpy(
             alpha - gradient_change.dot(&direction) / step.dot(gradient_change),

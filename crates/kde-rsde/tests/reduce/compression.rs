@@ -29,8 +29,8 @@ fn the_reported_error_agrees_with_numerical_integration() {
         let mut norm = 0.0;
         for (node, small) in grid.pick(0..grid.len()).chunks(d).zip(small) {
             let full = full.log_density(node, None).exp();
-            apart = apart + (full - small).powi(2);
-            norm = norm + full * full;
+            apart += (full - small).powi(2);
+            norm += full * full;
         }
         let told = set.error().unwrap();
         let found = (apart / norm).sqrt();
