@@ -7,7 +7,7 @@
 use std::f64::consts::{PI, TAU};
 use std::time::Duration;
 
-use kde_estimators::{At, BandwidthMatrix, Domain, Engine, Kde, Kernel, Points, Regression};
+use kde_estimators::{At, Bandwidth, Domain, Engine, Kde, Kernel, Points, Regression};
 use nalgebra::{DMatrix, DVector, Vector3};
 
 const EARTH_RADIUS: f64 = 6371.0088;
@@ -98,9 +98,10 @@ impl Flat {
             Axis::Log => domain.log_axis(index),
             Axis::BoundedLog => domain.log_axis(index).bounds(index, 1.0, 1f64.exp()),
         };
-        let correlation = [1.0, self.correlation, self.correlation, 1.0];
+        let [h, g] = self.deviations;
+        let shared = self.correlation * h * g;
         Kde::builder()
-            .bandwidth(BandwidthMatrix::from_correlation(&self.deviations, &correlation).unwrap())
+            .bandwidth(Bandwidth::Covariance(vec![h * h, shared, shared, g * g]))
             .domain(self.axes.into_iter().enumerate().fold(Domain::new(), with_axis))
             .engine(engine)
             .fit(points(&self.to_user(self.rows.iter().copied())))
