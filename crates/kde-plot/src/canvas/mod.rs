@@ -20,4 +20,3 @@ mod svg;
 pub use mark::{Anchor, Colour, Drawing, Label, Mark, Point, Polylines, Rectangle};
 pub use raster::to_png;
 pub use svg::to_svg;
-pub use {Label as Text, Polylines as Path}; // OLD
