@@ -5,7 +5,7 @@ use std::sync::Arc;
 use kde_core::{Control, Points, Result, Sample};
 use kde_kernels::{BandwidthMatrix, Kernel};
 use kde_pair_sums::images::has_mirror;
-use kde_space::{AxisKind, Edge};
+use kde_space::{Edge, ValueKind};
 use kde_statistics::rows::columns;
 use kde_statistics::serial::Dependence;
 use kde_statistics::ties::{Atom, TieSummary};
@@ -47,7 +47,7 @@ pub struct BandwidthProblem<'a> {
     /// The number that the user knows each axis by, if these are only some of the axes.
     pub(crate) numbers: &'a [usize],
     /// What the numbers of each axis stand for, for notes. It may be empty.
-    pub kinds: &'a [AxisKind],
+    pub kinds: &'a [ValueKind],
     /// How the work runs.
     pub control: &'a Control,
 }
@@ -103,7 +103,7 @@ impl<'a> BandwidthProblem<'a> {
     }
 
     /// The kind of an axis, which formats its values and lengths in a note.
-    pub(crate) fn kind(&self, axis: usize) -> AxisKind {
+    pub(crate) fn kind(&self, axis: usize) -> ValueKind {
         self.kinds.get(self.number_of(axis)).copied().unwrap_or_default()
     }
 

@@ -5,7 +5,7 @@
 //! axis of numbers, since many true quantities are exactly 0 or else far from it.
 
 use kde_core::Points;
-use kde_space::AxisKind;
+use kde_space::ValueKind;
 
 // The thresholds below are empirical.
 
@@ -46,7 +46,7 @@ pub struct SentinelScan<'a> {
     /// The name of each axis, or none.
     pub names: &'a [String],
     /// The kind of each axis, or none if all are numbers.
-    pub kinds: &'a [AxisKind],
+    pub kinds: &'a [ValueKind],
 }
 
 /// A distinct value of an axis, and the number of rows that have it.
@@ -124,7 +124,7 @@ impl<'a> SentinelScan<'a> {
         }
     }
 
-    fn kind(&self, axis: usize) -> AxisKind {
+    fn kind(&self, axis: usize) -> ValueKind {
         self.kinds.get(axis).copied().unwrap_or_default()
     }
 
@@ -155,7 +155,7 @@ impl<'a> SentinelScan<'a> {
             let is_lone_negative = end.sign > 0.0 && nearest >= 0.0 && outermost < 0.0;
             let is_code =
                 looks_like_code(outermost) || is_lone_negative && outermost.fract() == 0.0;
-            if kind == AxisKind::Number && is_code {
+            if kind == ValueKind::Number && is_code {
                 return gap > CODE_GAP * (second - nearest)
                     && gap > CODE_GAP * (self.quartile(axis, end.sign, nearest) - nearest);
             }
@@ -186,7 +186,7 @@ impl<'a> SentinelScan<'a> {
 
     fn note(&self, unnamed: &str, axis: usize, values: &[f64]) -> String {
         let spell = |&value: &f64| match self.kind(axis) {
-            AxisKind::Number => as_written(value),
+            ValueKind::Number => as_written(value),
             kind => kind.spell(value),
         };
         let codes = values.iter().map(spell).collect::<Vec<_>>().join(",");
@@ -222,5 +222,5 @@ fn as_written(value: f64) -> String {
     let single = value as f32;
     let is_widened = f64::from(single) == value && (value.fract() != 0.0 || value.abs() > 1e16);
     let short = single.to_string().parse().ok().filter(|_| is_widened);
-    AxisKind::Number.spell(short.unwrap_or(value))
+    ValueKind::Number.spell(short.unwrap_or(value))
 }

@@ -8,7 +8,7 @@
 
 use kde_core::simd::Aligned;
 use kde_core::{Control, Points, Result};
-use kde_engine::{Columns, Frame, Spelling, Targets};
+use kde_engine::{Columns, Frame, FrameForm, Targets};
 use kde_kernels::{Metric, ScaledKernel};
 use kde_tree::lanes::{LEAF, LeafArray, leaf_arrays_mut};
 use kde_tree::{KdTree, TreeGeometry, TreeKind, unit_vector};
@@ -22,7 +22,7 @@ pub(crate) const LONGITUDE: usize = 4;
 pub(crate) struct Embedding {
     /// `None` on the sphere.
     frame: Option<Frame>,
-    spelling: Option<Spelling>,
+    form: Option<FrameForm>,
     /// The number of coordinates that boxes bound.
     pub axes: usize,
     /// The number of coordinates in all.
@@ -39,7 +39,7 @@ impl Embedding {
         if metric == Metric::Haversine {
             return Self {
                 frame: None,
-                spelling: None,
+                form: None,
                 axes: 3,
                 width: LONGITUDE + 1,
                 scales: vec![1.0; 3],
@@ -47,24 +47,24 @@ impl Embedding {
             };
         }
         let frame = Frame::new(kernel, sources, rtol);
-        let (width, scales) = match frame.spelling() {
-            Spelling::Raw => (axes, frame.scales().to_vec()),
-            Spelling::Whitened => (axes, vec![1.0; axes]),
-            Spelling::Split => (2 * axes, vec![1.0; axes]),
+        let (width, scales) = match frame.form() {
+            FrameForm::Raw => (axes, frame.scales().to_vec()),
+            FrameForm::Whitened => (axes, vec![1.0; axes]),
+            FrameForm::Split => (2 * axes, vec![1.0; axes]),
         };
-        Self { spelling: Some(frame.spelling()), frame: Some(frame), axes, width, scales, metric }
+        Self { form: Some(frame.form()), frame: Some(frame), axes, width, scales, metric }
     }
 
     /// `None` on the sphere.
     #[inline(always)]
-    pub fn spelling(&self) -> Option<Spelling> {
-        self.spelling
+    pub fn form(&self) -> Option<FrameForm> {
+        self.form
     }
 
     /// Whether coordinates are double-doubles.
     #[inline(always)]
     pub fn is_split(&self) -> bool {
-        self.spelling() == Some(Spelling::Split)
+        self.form() == Some(FrameForm::Split)
     }
 
     /// The targets whose pairs would lose digits in these coordinates.
@@ -79,7 +79,7 @@ impl Embedding {
 
     /// Whether both give the same kd-tree.
     pub fn shares_boxes_with(&self, other: &Self) -> bool {
-        let is_raw = |embedding: &Self| embedding.spelling() == Some(Spelling::Raw);
+        let is_raw = |embedding: &Self| embedding.form() == Some(FrameForm::Raw);
         self == other
             || is_raw(self)
                 && is_raw(other)

@@ -26,7 +26,7 @@ const FEWEST_WHITENED_AXES: usize = 4;
 
 /// A frame's form: how the offset z of a pair follows from its coordinates a and b.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Spelling {
+pub enum FrameForm {
     /// (a − b)·scale, in the data's own coordinates. It matches [`ScaledKernel::offset`] bit for
     /// bit, so engines agree on the rows at a compact kernel's edge.
     Raw,
@@ -40,7 +40,7 @@ pub enum Spelling {
 /// A map from the data's coordinates to those in which pairs are measured. Not for the sphere.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Frame {
-    spelling: Spelling,
+    form: FrameForm,
     origin: Vec<f64>,
     /// One scale for each axis, or a lower triangular matrix.
     factors: Vec<f64>,
@@ -53,7 +53,7 @@ pub struct Columns {
     pub stride: usize,
     /// The coordinates.
     pub high: Aligned,
-    /// What they rounded away, in a [`Spelling::Split`] frame.
+    /// What they rounded away, in a [`FrameForm::Split`] frame.
     pub low: Aligned,
 }
 
@@ -63,7 +63,7 @@ impl Frame {
     pub fn new(kernel: &ScaledKernel, sources: Points<'_>, rtol: f64) -> Self {
         let d = kernel.dimensions();
         let raw = |scales: &[f64]| Self {
-            spelling: Spelling::Raw,
+            form: FrameForm::Raw,
             origin: vec![0.0; d],
             factors: scales.to_vec(),
         };
@@ -75,12 +75,12 @@ impl Frame {
         }
         let origin = sources.middle();
         let factors = kernel.axis_scales().map_or_else(|| kernel.whitening(), <[f64]>::to_vec);
-        let frame = Self { spelling: Spelling::Whitened, origin, factors };
+        let frame = Self { form: FrameForm::Whitened, origin, factors };
         // A kernel's log moves by |z| times an error in z.
         if !is_compact && FARTHEST_OFFSET * frame.rounding(sources) <= WHITENING_SHARE * rtol {
             return frame;
         }
-        kernel.axis_scales().map_or(Self { spelling: Spelling::Split, ..frame }, raw)
+        kernel.axis_scales().map_or(Self { form: FrameForm::Split, ..frame }, raw)
     }
 
     /// The same frame about another origin.
@@ -90,20 +90,20 @@ impl Frame {
     }
 
     /// Whether a point's offsets from the sources near it keep their digits. Only in a
-    /// [`Spelling::Split`] frame can they not, as at a fill value of 1e37.
+    /// [`FrameForm::Split`] frame can they not, as at a fill value of 1e37.
     pub fn holds(&self, point: &[f64]) -> bool {
         let is_near = |i: usize| {
             let (axes, factors) = self.row(i);
             let part = |(j, factor): (usize, &f64)| (factor * (point[j] - self.origin[j])).abs();
             axes.zip(factors).map(part).sum::<f64>() <= SPLIT_RANGE
         };
-        self.spelling != Spelling::Split || (0..point.len()).all(is_near)
+        self.form != FrameForm::Split || (0..point.len()).all(is_near)
     }
 
     /// The targets that it does not [hold](Self::holds).
     pub fn far_targets(&self, targets: Targets<'_>) -> Vec<usize> {
         const BLOCK: usize = 4096;
-        let count = if self.spelling == Spelling::Split { targets.count() } else { 0 };
+        let count = if self.form == FrameForm::Split { targets.count() } else { 0 };
         let mut far = Vec::new();
         for first in (0..count).step_by(BLOCK) {
             let coordinates = targets.rows(first..count.min(first + BLOCK));
@@ -114,11 +114,11 @@ impl Frame {
     }
 
     /// The form of its coordinates.
-    pub fn spelling(&self) -> Spelling {
-        self.spelling
+    pub fn form(&self) -> FrameForm {
+        self.form
     }
 
-    /// The factor on each axis's difference in a [`Spelling::Raw`] frame.
+    /// The factor on each axis's difference in a [`FrameForm::Raw`] frame.
     pub fn scales(&self) -> &[f64] {
         &self.factors
     }
@@ -129,15 +129,15 @@ impl Frame {
         let stride = points.len().next_multiple_of(2 * MOST_LANES);
         columns.stride = stride;
         columns.high.reset(d * stride);
-        columns.low.reset(if self.spelling == Spelling::Split { d * stride } else { 0 });
+        columns.low.reset(if self.form == FrameForm::Split { d * stride } else { 0 });
         for (axis, column) in columns.high.chunks_exact_mut(stride).enumerate() {
             column[points.len()..].fill(points.row(0)[axis]);
             column.iter_mut().zip(points.rows()).for_each(|(slot, row)| *slot = row[axis]);
         }
-        match self.spelling {
-            Spelling::Raw => {}
-            Spelling::Whitened => dispatch!(level, simd => self.whiten(simd, columns)),
-            Spelling::Split => dispatch!(level, simd => self.whiten_in_two_parts(simd, columns)),
+        match self.form {
+            FrameForm::Raw => {}
+            FrameForm::Whitened => dispatch!(level, simd => self.whiten(simd, columns)),
+            FrameForm::Split => dispatch!(level, simd => self.whiten_in_two_parts(simd, columns)),
         }
     }
 

@@ -48,7 +48,7 @@ pub use {
     cost::{Cost, Price},
     density::{Estimate, normalise},
     direct::Direct,
-    frame::{Columns, Frame, Spelling},
+    frame::{Columns, Frame, FrameForm},
     integral::{Boundary, BoxSequence, BoxSide, Boxes, Endpoint},
     kde_core::{Declined, Scale},
     refine::{Standalone, certified, refine},

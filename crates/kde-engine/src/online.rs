@@ -9,7 +9,7 @@ use kde_core::Tolerance;
 
 /// A row of weight above 0, as it comes or goes.
 #[derive(Debug, Clone, Copy)]
-pub struct Row<'a> {
+pub struct OnlineRow<'a> {
     /// The number of rows that came before it.
     pub serial: u64,
     /// Its coordinates.
@@ -21,12 +21,12 @@ pub struct Row<'a> {
 }
 
 /// A summary that follows a window.
-pub trait Follower {
+pub trait WindowSummary {
     /// A row has come.
-    fn insert(&mut self, row: Row<'_>);
+    fn insert(&mut self, row: OnlineRow<'_>);
 
     /// A row that it was given has gone.
-    fn remove(&mut self, row: Row<'_>);
+    fn remove(&mut self, row: OnlineRow<'_>);
 
     /// Every weight has been multiplied by `factor`.
     fn scale_weights(&mut self, factor: f64);
@@ -58,16 +58,16 @@ impl Centring {
 
 /// How near a plain sum must be: within `rtol` of itself, plus `atol`.
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub struct Need {
+pub struct OnlineAccuracy {
     /// The relative part.
     pub rtol: f64,
     /// The absolute part, in the units of the plain sum.
     pub atol: f64,
 }
 
-/// The sums at one target, in units of exp(`log_unit`).
+/// The sums at one target, in units of exp(`log_scale`).
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
-pub struct Reading {
+pub struct OnlineAnswer {
     /// Σ w·k.
     pub sum: f64,
     /// Σ w·k·y, with y centred.
@@ -75,15 +75,15 @@ pub struct Reading {
     /// It bounds the error of `sum`, and times the centring's reach that of `weighted`.
     pub bound: f64,
     /// 0, unless the sum would underflow.
-    pub log_unit: f64,
+    pub log_scale: f64,
 }
 
-impl Reading {
-    /// Whether its bound shows that it meets the need.
+impl OnlineAnswer {
+    /// Whether its bound shows that it meets the accuracy.
     #[inline]
-    pub fn meets(&self, need: Need) -> bool {
+    pub fn meets(&self, accuracy: OnlineAccuracy) -> bool {
         let least = (self.sum - self.bound).max(0.0);
-        let atol = if self.log_unit == 0.0 { need.atol } else { 0.0 };
-        self.bound <= (need.rtol + Tolerance::ROUNDING) * least + atol
+        let atol = if self.log_scale == 0.0 { accuracy.atol } else { 0.0 };
+        self.bound <= (accuracy.rtol + Tolerance::ROUNDING) * least + atol
     }
 }

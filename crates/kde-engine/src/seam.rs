@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use kde_core::{Control, Declined, Engine, Error, Result, Sample};
 
-use crate::{Answer, Cost, Price, Request, Survey};
+use crate::{Answer, Cost, Request, Survey};
 
 /// An engine, prepared on one sample.
 ///
@@ -16,9 +16,7 @@ pub trait SumEngine: Send + Sync {
 
     /// The predicted work, with all that must be built, or why the request cannot be served. It
     /// comes from counts, never from a clock.
-    fn price(&self, request: &Request<'_>, survey: &Survey<'_>) -> Result<Cost, Declined> {
-        Ok(Price::new("a nanosecond", 1.0) * self.cost(request, survey)?)
-    }
+    fn price(&self, request: &Request<'_>, survey: &Survey<'_>) -> Result<Cost, Declined>;
 
     /// The total of [`price`](Self::price), in nanoseconds on one thread.
     fn cost(&self, request: &Request<'_>, survey: &Survey<'_>) -> Result<f64, Declined> {
@@ -50,7 +48,7 @@ pub trait SumEngine: Send + Sync {
 
 /// An engine under a more accurate setting. See [`SumEngine::retries`].
 pub struct Retry {
-    /// What is changed, as in "wider windows".
+    /// What is changed, as in "wider stencils".
     pub setting: &'static str,
     /// The engine under that setting. `None` stands for the same engine.
     pub engine: Option<Box<dyn SumEngine>>,

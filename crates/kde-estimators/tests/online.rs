@@ -2,7 +2,7 @@
 
 use std::collections::VecDeque;
 
-use kde_engine::online::{Follower, Row};
+use kde_engine::online::{OnlineRow, WindowSummary};
 use kde_estimators::{
     Bandwidth, BandwidthMatrix, Control, Domain, Engine, ErrorKind, Kde, Kernel, OnlineKde,
     OnlineRegression, Points, Rule, ScaledKernel, Shape,
@@ -143,7 +143,7 @@ fn the_lattices_bound_holds_after_removals_and_meets_the_need_in_the_bulk() {
         let mut lattice =
             OnlineLattice::new(plan, scene.points(), None, levels[seed % levels.len()]);
         let weights = scene.weights.clone().unwrap_or(vec![1.0; 150]);
-        let row = |i: usize| Row {
+        let row = |i: usize| OnlineRow {
             serial: i as u64,
             point: scene.points().row(i),
             weight: weights[i],
@@ -182,7 +182,7 @@ fn the_lattices_bound_holds_for_one_pair_at_any_distance() {
     for (rtol, step) in [0.3, 1e-3, 1e-7].into_iter().flat_map(|r| (0..150).map(move |s| (r, s))) {
         let mut lattice = lattice_on_a_line(rtol);
         let source = 0.053 * f64::from(step);
-        lattice.insert(Row { serial: 0, point: &[source], weight: 1.0, response: 0.0 });
+        lattice.insert(OnlineRow { serial: 0, point: &[source], weight: 1.0, response: 0.0 });
         for gap in (-350..350).map(|step| 0.047 * f64::from(step)) {
             let (reading, _) = lattice.read(&[source + gap], 1.0);
             let error = (reading.sum - (-0.5 * gap * gap).exp()).abs();
@@ -195,8 +195,8 @@ fn the_lattices_bound_holds_for_one_pair_at_any_distance() {
 fn the_lattices_bound_covers_the_rounding_that_a_heavy_row_leaves() {
     for place in Random::new(1).normals(50) {
         let mut lattice = lattice_on_a_line(1e-7);
-        let heavy = Row { serial: 1, point: &[place], weight: 1e14, response: 0.0 };
-        lattice.insert(Row { serial: 0, point: &[0.0], weight: 1.0, response: 0.0 });
+        let heavy = OnlineRow { serial: 1, point: &[place], weight: 1e14, response: 0.0 };
+        lattice.insert(OnlineRow { serial: 0, point: &[0.0], weight: 1.0, response: 0.0 });
         lattice.insert(heavy);
         lattice.remove(heavy);
         let (reading, is_worn) = lattice.read(&[0.0], 1.0);

@@ -7,7 +7,7 @@
 //! [axis 0][axis 1] … [weights][channel 0] …      each `stride` floats long
 //! ```
 //!
-//! Sums are in units of exp(`log_unit`). That is 0 unless a sum has underflowed and is taken again.
+//! Sums are in units of exp(`log_scale`). That is 0 unless a sum has underflowed and is taken again.
 
 use std::ops::Range;
 
@@ -152,20 +152,20 @@ impl NearField {
         }
     }
 
-    /// Σ w·k and Σ w·k·y, with y the first channel if there is one, in units of exp(`log_unit`).
+    /// Σ w·k and Σ w·k·y, with y the first channel if there is one, in units of exp(`log_scale`).
     pub fn sums(
         &mut self,
         columns: &SourceColumns,
         rows: Range<usize>,
         target: &[f64],
-        log_unit: f64,
+        log_scale: f64,
     ) -> [f64; 2] {
         let mut totals = [RunningSum::default(); 2];
         for block in blocks(rows) {
             let sums = if self.kernel.is_gaussian() {
-                dispatch!(self.level, simd => self.gaussian(simd, columns, block, target, log_unit))
+                dispatch!(self.level, simd => self.gaussian(simd, columns, block, target, log_scale))
             } else {
-                self.find_terms(columns, block.clone(), target, log_unit);
+                self.find_terms(columns, block.clone(), target, log_scale);
                 let sum = |channel| self.moment(columns, block.clone(), channel, &[]);
                 [sum(None), if columns.channels > 0 { sum(Some(0)) } else { 0.0 }]
             };
@@ -199,25 +199,25 @@ impl NearField {
         largest
     }
 
-    /// Fills `terms` for one block, in units of exp(`log_unit`).
+    /// Fills `terms` for one block, in units of exp(`log_scale`).
     pub fn find_terms(
         &mut self,
         columns: &SourceColumns,
         block: Range<usize>,
         target: &[f64],
-        log_unit: f64,
+        log_scale: f64,
     ) {
         self.measure(columns, block.clone(), target);
-        if self.is_radial_euclidean() && log_unit == 0.0 {
+        if self.is_radial_euclidean() && log_scale == 0.0 {
             lanes::apply(self.level, self.kernel.kernel(), &mut self.terms[..block.len()]);
         } else {
             for position in 0..block.len() {
-                self.terms[position] = if log_unit == 0.0 {
+                self.terms[position] = if log_scale == 0.0 {
                     self.gather(position);
                     self.kernel.at_offset(&self.offset)
                 } else {
                     let (log, sign) = self.log_at(position);
-                    sign * (log - log_unit).min(0.0).exp()
+                    sign * (log - log_scale).min(0.0).exp()
                 };
             }
         }
@@ -346,17 +346,17 @@ impl NearField {
         columns: &SourceColumns,
         block: Range<usize>,
         target: &[f64],
-        log_unit: f64,
+        log_scale: f64,
     ) -> [f64; 2] {
         let mut sums = [S::f64s::splat(simd, 0.0); 2];
         let mut row = block.start;
         // Four vectors at a time share the loops over the axes, and overlap their exponentials.
         while row + 4 * S::f64s::LEN <= block.end {
-            self.add_gaussians::<S, 4>(simd, columns, row, target, log_unit, &mut sums);
+            self.add_gaussians::<S, 4>(simd, columns, row, target, log_scale, &mut sums);
             row += 4 * S::f64s::LEN;
         }
         while row < block.end {
-            self.add_gaussians::<S, 1>(simd, columns, row, target, log_unit, &mut sums);
+            self.add_gaussians::<S, 1>(simd, columns, row, target, log_scale, &mut sums);
             row += S::f64s::LEN;
         }
         [sums[0].reduce_sum(), sums[1].reduce_sum()]
@@ -369,7 +369,7 @@ impl NearField {
         columns: &SourceColumns,
         row: usize,
         target: &[f64],
-        log_unit: f64,
+        log_scale: f64,
         sums: &mut [S::f64s; 2],
     ) {
         let zero = S::f64s::splat(simd, 0.0);
@@ -383,7 +383,7 @@ impl NearField {
         for k in 0..N {
             // A position without a row may be nearer than the row that set the unit, and must not
             // overflow.
-            let log = squared[k].mul_add(-0.5, -log_unit);
+            let log = squared[k].mul_add(-0.5, -log_scale);
             let row = row + k * S::f64s::LEN;
             let term = exp(simd, log.simd_gt(0.0).select(zero, log))
                 * columns.lanes(simd, target.len(), row);

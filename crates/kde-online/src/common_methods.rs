@@ -104,7 +104,7 @@ macro_rules! common_methods {
             self.0.may_note_rounding()
         }
 
-        /// Where its readings have come from, and the memory of its rows and summaries.
+        /// Where its answers have come from, and the memory of its rows and summaries.
         #[doc(hidden)]
         pub fn usage(&self) -> (crate::Served, usize) {
             (self.0.planner.served, self.0.window.bytes() + self.0.planner.bytes())

@@ -5,7 +5,7 @@ use kde_engine::Scale;
 
 use crate::OnlineBuilder;
 use crate::common_methods::common_methods;
-use crate::stream::{NewRows, Quantity, Stream};
+use crate::stream::{IncomingRows, Quantity, Stream};
 
 /// A density estimate whose rows come and go. Every value keeps its [`Tolerance`] for the rows that
 /// are there, however many have been there before.
@@ -15,8 +15,8 @@ use crate::stream::{NewRows, Quantity, Stream};
 /// use kde_online::OnlineKde;
 ///
 /// let mut live = OnlineKde::builder().bandwidth(0.5).window(3).build(1)?;
-/// let readings = Points::from_values(&[1.0, 1.2, 0.9, 1.1, 9.0])?;
-/// let scores = live.log_density_then_insert(readings, None)?;
+/// let answers = Points::from_values(&[1.0, 1.2, 0.9, 1.1, 9.0])?;
+/// let scores = live.log_density_then_insert(answers, None)?;
 /// assert!(scores[0].is_nan() && scores[3] > -1.0 && scores[4] < -100.0);
 /// assert_eq!(live.data(), [0.9, 1.1, 9.0]);
 /// # Ok::<(), kde_core::Error>(())
@@ -40,7 +40,7 @@ impl OnlineKde {
     ///
     /// If it is cancelled, the rows before the error's have been added.
     pub fn insert(&mut self, points: Points<'_>, weights: Option<&[f64]>) -> Result<()> {
-        self.0.insert(NewRows { points, weights, responses: None })
+        self.0.insert(IncomingRows { points, weights, responses: None })
     }
 
     /// The density at each point. Fails without rows, and while a rule waits for them.
@@ -63,7 +63,7 @@ impl OnlineKde {
         weights: Option<&[f64]>,
     ) -> Result<Vec<f64>> {
         self.0.evaluate_then_insert(
-            NewRows { points, weights, responses: None },
+            IncomingRows { points, weights, responses: None },
             Quantity::Density(Scale::Plain),
         )
     }
@@ -75,7 +75,7 @@ impl OnlineKde {
         weights: Option<&[f64]>,
     ) -> Result<Vec<f64>> {
         self.0.evaluate_then_insert(
-            NewRows { points, weights, responses: None },
+            IncomingRows { points, weights, responses: None },
             Quantity::Density(Scale::Log),
         )
     }

@@ -8,11 +8,11 @@
 
 use kde_core::Result;
 use kde_core::summation::CommonScale;
-use kde_engine::online::{Need, Reading};
+use kde_engine::online::{OnlineAccuracy, OnlineAnswer};
 use kde_folding::{Cutoffs, PointImages};
 use kde_kernels::ScaledKernel;
 use kde_multipole::Window;
-use kde_planner::online::{OnlinePlanner, OnlineQuery, READING_SHARE};
+use kde_planner::online::{OnlinePlanner, OnlineQuery, SUM_SHARE};
 use kde_space::{Edge, Space};
 
 /// The absolute allowance, as a share of rtol times the target's own sum.
@@ -61,53 +61,59 @@ impl OnlineFolding {
         window: &mut Window,
         target: &[f64],
         query: OnlineQuery,
-    ) -> Result<(Reading, f64)> {
-        let rtol = READING_SHARE * query.need.rtol;
-        let atol = 0.5 * query.need.atol;
-        let (own, centre) =
-            planner.read(window, target, OnlineQuery { need: Need { rtol, atol }, ..query });
+    ) -> Result<(OnlineAnswer, f64)> {
+        let rtol = SUM_SHARE * query.accuracy.rtol;
+        let atol = 0.5 * query.accuracy.atol;
+        let (own, centre) = planner.read(
+            window,
+            target,
+            OnlineQuery { accuracy: OnlineAccuracy { rtol, atol }, ..query },
+        );
 
         let least_own = (own.sum.abs() - own.bound).max(0.0);
-        let share = (ALLOWANCE_SHARE * query.need.rtol).max(LEAST_ALLOWANCE);
-        let log_allowance = ((share * least_own).ln() + own.log_unit).max(atol.ln());
+        let share = (ALLOWANCE_SHARE * query.accuracy.rtol).max(LEAST_ALLOWANCE);
+        let log_allowance = ((share * least_own).ln() + own.log_scale).max(atol.ln());
         let log_allowance =
             if log_allowance.is_finite() { log_allowance } else { LOG_ALLOWANCE_AT_ZERO };
         let log_left_out = log_allowance + LEFT_OUT_PART.ln() - window.total_weight().ln();
         let radius = self.cutoffs.radius_for(log_left_out);
         self.images.find(&self.edges, target, |axis| self.cutoffs.region(axis, radius))?;
 
-        let need =
-            Need { rtol, atol: (1.0 - LEFT_OUT_PART) * log_allowance.exp() / self.images.count() };
+        let accuracy = OnlineAccuracy {
+            rtol,
+            atol: (1.0 - LEFT_OUT_PART) * log_allowance.exp() / self.images.count(),
+        };
         let mut total = own;
         self.images.for_each(|image| {
-            let (part, part_centre) = planner.read(window, image, OnlineQuery { need, ..query });
+            let (part, part_centre) =
+                planner.read(window, image, OnlineQuery { accuracy, ..query });
             // Another summary may have answered, with another centre for the responses.
             let weighted = part.weighted + (part_centre - centre) * part.sum;
-            total = added(total, Reading { weighted, ..part });
+            total = added(total, OnlineAnswer { weighted, ..part });
         })?;
         self.images_share = share_of_images(own, total);
         Ok((total, centre))
     }
 }
 
-fn share_of_images(own: Reading, total: Reading) -> f64 {
+fn share_of_images(own: OnlineAnswer, total: OnlineAnswer) -> f64 {
     match (own.sum, total.sum) {
         (_, 0.0) => 0.0,
         (0.0, _) => 1.0,
-        _ => (1.0 - own.sum / total.sum * (own.log_unit - total.log_unit).exp()).abs().min(1.0),
+        _ => (1.0 - own.sum / total.sum * (own.log_scale - total.log_scale).exp()).abs().min(1.0),
     }
 }
 
-fn added(first: Reading, second: Reading) -> Reading {
+fn added(first: OnlineAnswer, second: OnlineAnswer) -> OnlineAnswer {
     if first.sum == 0.0 || second.sum == 0.0 {
         return if second.sum == 0.0 { first } else { second };
     }
     let magnitudes = [first, second].map(|part| part.sum.abs() + part.bound);
-    let common = CommonScale::of(magnitudes, [first.log_unit, second.log_unit]);
-    Reading {
+    let common = CommonScale::of(magnitudes, [first.log_scale, second.log_scale]);
+    OnlineAnswer {
         sum: common.add(first.sum, second.sum),
         weighted: common.add(first.weighted, second.weighted),
         bound: common.add(first.bound, second.bound),
-        log_unit: common.log_scale,
+        log_scale: common.log_scale,
     }
 }

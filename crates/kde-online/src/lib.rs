@@ -12,6 +12,8 @@
 //! | `images` | Bounds and periods |
 //! | `saved` | The model file |
 
+#![cfg(all(feature = "multipole", feature = "nufft"))]
+
 mod builder;
 mod common_methods;
 mod density;

@@ -4,7 +4,7 @@ use kde_core::{Points, Result};
 
 use crate::OnlineBuilder;
 use crate::common_methods::common_methods;
-use crate::stream::{NewRows, Quantity, Stream};
+use crate::stream::{IncomingRows, Quantity, Stream};
 
 /// A Nadaraya–Watson regression whose rows come and go: the mean response, weighted by the kernel.
 ///
@@ -30,7 +30,7 @@ impl OnlineRegression {
         responses: &[f64],
         weights: Option<&[f64]>,
     ) -> Result<()> {
-        self.0.insert(NewRows { points, weights, responses: Some(responses) })
+        self.0.insert(IncomingRows { points, weights, responses: Some(responses) })
     }
 
     /// The estimate at each point, or NaN where a compact kernel reaches no row. Fails without
@@ -50,7 +50,7 @@ impl OnlineRegression {
         weights: Option<&[f64]>,
     ) -> Result<Vec<f64>> {
         self.0.evaluate_then_insert(
-            NewRows { points, weights, responses: Some(responses) },
+            IncomingRows { points, weights, responses: Some(responses) },
             Quantity::Mean,
         )
     }

@@ -5,13 +5,13 @@ use std::borrow::Cow;
 
 use kde_bandwidth::Bandwidth;
 use kde_core::{Control, Error, Points, Result, Tolerance};
-use kde_engine::online::Need;
+use kde_engine::online::OnlineAccuracy;
 use kde_engine::{Engine, Scale};
 use kde_kernels::ScaledKernel;
 use kde_multipole::Window;
 
 use crate::images::OnlineFolding;
-use crate::warmup::{KernelOptions, Warmup};
+use crate::warmup::{KernelSettings, Warmup};
 use kde_planner::online::{HALF_RANGE, OnlinePlanner, OnlineQuery};
 use kde_space::{Rounded, Rounding, Space};
 
@@ -27,7 +27,7 @@ pub(crate) enum Quantity {
 
 /// New rows.
 #[derive(Debug, Clone, Copy)]
-pub(crate) struct NewRows<'a> {
+pub(crate) struct IncomingRows<'a> {
     pub points: Points<'a>,
     pub weights: Option<&'a [f64]>,
     pub responses: Option<&'a [f64]>,
@@ -46,7 +46,7 @@ pub(crate) struct Stream {
     has_noted_rounding: bool,
     /// During the warmup it has a placeholder for the kernel, and only the direct sum.
     pub planner: OnlinePlanner,
-    pub options: KernelOptions,
+    pub options: KernelSettings,
     pub warmup: Option<Warmup>,
     pub engine: Engine,
     pub control: Control,
@@ -55,7 +55,7 @@ pub(crate) struct Stream {
 impl Stream {
     pub fn new(
         window: Window,
-        options: KernelOptions,
+        options: KernelSettings,
         kernel: &ScaledKernel,
         warmup: Option<Warmup>,
         tolerance: Tolerance,
@@ -120,7 +120,7 @@ impl Stream {
         self.adopt(&kernel)
     }
 
-    pub fn insert(&mut self, rows: NewRows<'_>) -> Result<()> {
+    pub fn insert(&mut self, rows: IncomingRows<'_>) -> Result<()> {
         let placed = self.placed_rows(rows.points)?;
         self.window.admit(rows.points, rows.weights, rows.responses)?;
         self.warm_up(rows, rows.points.len())?;
@@ -155,7 +155,7 @@ impl Stream {
     /// Each row's value under the rows before it, or NaN where there is none.
     pub fn evaluate_then_insert(
         &mut self,
-        rows: NewRows<'_>,
+        rows: IncomingRows<'_>,
         quantity: Quantity,
     ) -> Result<Vec<f64>> {
         self.expect_value(quantity)?;
@@ -247,17 +247,18 @@ impl Stream {
     fn value_at(&mut self, placed: &[f64], quantity: Quantity) -> Result<f64> {
         let window = &mut self.window;
         let planner = &mut self.planner;
-        let mut need = match quantity {
-            Quantity::Density(scale) => planner.reader.need(window, scale),
+        let mut accuracy = match quantity {
+            Quantity::Density(scale) => planner.reader.accuracy(window, scale),
             Quantity::Mean => {
-                Need { rtol: HALF_RANGE * planner.reader.tolerance().rtol(), atol: 0.0 }
+                OnlineAccuracy { rtol: HALF_RANGE * planner.reader.tolerance().rtol(), atol: 0.0 }
             }
         };
-        if need.atol > 0.0 && !self.is_open {
-            need.atol = (need.atol * self.options.space.log_jacobian(placed).exp()).min(f64::MAX);
+        if accuracy.atol > 0.0 && !self.is_open {
+            accuracy.atol =
+                (accuracy.atol * self.options.space.log_jacobian(placed).exp()).min(f64::MAX);
         }
-        let query = OnlineQuery { need, is_mean: quantity == Quantity::Mean };
-        let (reading, centre) = match &mut self.folding {
+        let query = OnlineQuery { accuracy, is_mean: quantity == Quantity::Mean };
+        let (answer, centre) = match &mut self.folding {
             Some(folding) => folding.read(planner, window, placed, query)?,
             None => planner.read(window, placed, query),
         };
@@ -278,14 +279,14 @@ impl Stream {
             }
         }
         Ok(match quantity {
-            Quantity::Density(scale) => planner.reader.finish(window, reading, scale),
-            Quantity::Mean => centre + reading.weighted / reading.sum,
+            Quantity::Density(scale) => planner.reader.finish(window, answer, scale),
+            Quantity::Mean => centre + answer.weighted / answer.sum,
         })
     }
 
     /// Fails once the work is cancelled. The model then has only the rows before `row`.
     #[inline]
-    fn check_before(&mut self, rows: NewRows<'_>, row: usize) -> Result<()> {
+    fn check_before(&mut self, rows: IncomingRows<'_>, row: usize) -> Result<()> {
         self.control.check().map_err(|error| {
             // A warmup that is still there has taken all the rows of this call.
             if let Some(warmup) = &mut self.warmup {
@@ -296,7 +297,7 @@ impl Stream {
     }
 
     #[inline]
-    fn push(&mut self, rows: NewRows<'_>, row: usize, placed: &[f64]) {
+    fn push(&mut self, rows: IncomingRows<'_>, row: usize, placed: &[f64]) {
         let weight = rows.weights.map_or(1.0, |weights| weights[row]);
         let response = rows.responses.map_or(0.0, |responses| responses[row]);
         self.window.push(placed, weight, response, &mut self.planner);
@@ -304,7 +305,7 @@ impl Stream {
 
     /// Shows the first `count` rows to the rule. If the rule fails, nothing has changed.
     #[inline]
-    fn warm_up(&mut self, rows: NewRows<'_>, count: usize) -> Result<()> {
+    fn warm_up(&mut self, rows: IncomingRows<'_>, count: usize) -> Result<()> {
         let Some(warmup) = &mut self.warmup else { return Ok(()) };
         if count < warmup.missing() {
             warmup.take(rows.points.slice(0..count), rows.weights);

@@ -9,7 +9,7 @@ use kde_space::Space;
 
 /// All that makes a kernel, but for the bandwidth, and where it acts.
 #[derive(Debug, Clone)]
-pub(crate) struct KernelOptions {
+pub(crate) struct KernelSettings {
     pub kernel: Kernel,
     pub shape: Shape,
     pub adjust: f64,
@@ -26,7 +26,7 @@ pub(crate) struct Warmup {
     pub weights: Vec<f64>,
 }
 
-impl KernelOptions {
+impl KernelSettings {
     /// The kernel of a given bandwidth. For a rule it is a placeholder, so that bad options show now.
     pub fn start(
         &self,

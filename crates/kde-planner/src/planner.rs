@@ -4,8 +4,8 @@ use std::sync::Arc;
 
 use kde_core::{Control, Plan, Result, Role, Sample};
 use kde_engine::{
-    Answer, Declined, Direct, Engine, Request, Retry, RowSums, Skipped, Sources, SumEngine, Sums,
-    Survey, Targets, Term, add_other_copies, certified,
+    Answer, Cost, Declined, Direct, Engine, Request, Retry, RowSums, Skipped, Sources, SumEngine,
+    Sums, Survey, Targets, Term, add_other_copies, certified,
 };
 
 use crate::long_run_note;
@@ -171,8 +171,8 @@ impl SumEngine for Tightened<'_> {
         self.engine.name()
     }
 
-    fn cost(&self, request: &Request<'_>, survey: &Survey<'_>) -> Result<f64, Declined> {
-        self.engine.cost(&self.aim(request), survey)
+    fn price(&self, request: &Request<'_>, survey: &Survey<'_>) -> Result<Cost, Declined> {
+        self.engine.price(&self.aim(request), survey)
     }
 
     fn answer(&self, request: &Request<'_>, control: &Control) -> Result<Answer> {

@@ -1,7 +1,7 @@
 //! The round values that are marked on an axis: of numbers, of decades, of months, or of times.
 
 use jiff::civil::Date;
-use kde_table::axis::{AxisKind, DAY};
+use kde_table::axis::{DAY, ValueKind};
 use kde_table::input::days_to;
 use kde_table::words::rounded;
 
@@ -34,8 +34,8 @@ pub fn ticks(scale: &AxisScale, most: usize) -> Vec<TickMark> {
 
 fn spaced(scale: &AxisScale, most: f64) -> Vec<TickMark> {
     let special = match scale.axis.kind {
-        AxisKind::Number if scale.is_log => decades(scale, most),
-        AxisKind::Number => None,
+        ValueKind::Number if scale.is_log => decades(scale, most),
+        ValueKind::Number => None,
         _ => months(scale, most).or_else(|| times(scale, most)),
     };
     let mut ticks = special.unwrap_or_else(|| numbers(scale, most));
@@ -129,13 +129,13 @@ fn times(scale: &AxisScale, most: f64) -> Option<Vec<TickMark>> {
     let tick = |(index, value): (usize, f64)| {
         // A midnight that has been rounded down still belongs to the day that it starts.
         let day = (value + 0.25 * MICROSECOND / DAY).floor();
-        let clock = AxisKind::Clock.spell(if is_dated { value - day } else { value });
+        let clock = ValueKind::Clock.spell(if is_dated { value - day } else { value });
         let clock = if step >= 60.0 { clock.strip_suffix(":00").unwrap_or(&clock) } else { &clock };
         let label = match is_dated {
-            true if clock == "00:00" => AxisKind::Date.spell(day),
+            true if clock == "00:00" => ValueKind::Date.spell(day),
             // An axis that lies within one day has no midnight to show the date.
             true if index == 0 && scale.high.floor() == day => {
-                format!("{} {clock}", AxisKind::Date.spell(day))
+                format!("{} {clock}", ValueKind::Date.spell(day))
             }
             _ => clock.to_owned(),
         };
@@ -155,7 +155,7 @@ fn round_step(least: f64) -> f64 {
 }
 
 fn date_of(days: f64) -> Option<Date> {
-    let moment = jiff::Timestamp::from_microsecond(AxisKind::microseconds(days)?).ok()?;
+    let moment = jiff::Timestamp::from_microsecond(ValueKind::microseconds(days)?).ok()?;
     Some(jiff::tz::Offset::UTC.to_datetime(moment).date())
 }
 
@@ -166,7 +166,7 @@ mod tests {
 
     use super::*;
 
-    fn labels(kind: AxisKind, low: &str, high: &str, is_log: bool) -> String {
+    fn labels(kind: ValueKind, low: &str, high: &str, is_log: bool) -> String {
         let axis = NamedAxis { name: String::new(), kind };
         let extent = AxisExtent::new(axis.parse(low).unwrap(), axis.parse(high).unwrap());
         let scale = AxisScale { axis, extent: extent.logarithmic(is_log) };
@@ -175,19 +175,19 @@ mod tests {
 
     #[test]
     fn ticks_are_round_on_every_kind_of_axis() {
-        assert_eq!(labels(AxisKind::Number, "-0.13", "0.31", false), "−0.1 | 0 | 0.1 | 0.2 | 0.3");
-        assert_eq!(labels(AxisKind::Number, "0", "7e-9", false), "0 | 2e−9 | 4e−9 | 6e−9");
-        assert_eq!(labels(AxisKind::Number, "0.5", "3000", true), "1 | 10 | 100 | 1000");
+        assert_eq!(labels(ValueKind::Number, "-0.13", "0.31", false), "−0.1 | 0 | 0.1 | 0.2 | 0.3");
+        assert_eq!(labels(ValueKind::Number, "0", "7e-9", false), "0 | 2e−9 | 4e−9 | 6e−9");
+        assert_eq!(labels(ValueKind::Number, "0.5", "3000", true), "1 | 10 | 100 | 1000");
         assert_eq!(
-            labels(AxisKind::Date, "2023-11-20", "2024-08-09", false),
+            labels(ValueKind::Date, "2023-11-20", "2024-08-09", false),
             "Jan 2024 | Mar 2024 | May 2024 | Jul 2024"
         );
         assert_eq!(
-            labels(AxisKind::Date, "1998-03-01", "2016-01-09", false),
+            labels(ValueKind::Date, "1998-03-01", "2016-01-09", false),
             "2000 | 2005 | 2010 | 2015"
         );
         assert_eq!(
-            labels(AxisKind::Date, "2024-01-01T11:00", "2024-01-02T08:00", false),
+            labels(ValueKind::Date, "2024-01-01T11:00", "2024-01-02T08:00", false),
             "12:00 | 18:00 | 2024-01-02 | 06:00"
         );
     }

@@ -2,7 +2,7 @@
 
 use std::str::FromStr;
 
-use kde::front_end::AxisKind;
+use kde::front_end::ValueKind;
 use kde::{Bandwidth, Domain, Error, ModeFilter, SelfConsistentOptions};
 use numpy::PyReadonlyArrayDyn;
 use numpy::prelude::*;
@@ -34,7 +34,7 @@ pub fn bandwidth(given: &Bound<'_, PyAny>) -> PyResult<Bandwidth> {
 /// The days in a span of time such as `"6h"`, or `None` for any other text.
 #[pyfunction]
 pub fn span_in_days(text: &str) -> Option<f64> {
-    AxisKind::parse_span(text)
+    ValueKind::parse_span(text)
 }
 
 /// `_options.SelfConsistent`: the settings of the self-consistent estimate.
@@ -86,6 +86,6 @@ impl From<DomainArgument> for Domain {
         for (axis, low, high) in given.periodic {
             domain = domain.periodic(axis, low, high);
         }
-        domain.kinds(given.kinds.iter().map(|name| AxisKind::named(name)))
+        domain.kinds(given.kinds.iter().map(|name| ValueKind::named(name)))
     }
 }

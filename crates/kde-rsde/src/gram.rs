@@ -2,7 +2,7 @@
 
 use fearless_simd::{Level, dispatch};
 use kde_core::Points;
-use kde_engine::{Columns, Frame, Spelling};
+use kde_engine::{Columns, Frame, FrameForm};
 use kde_kernels::{ScaledKernel, Shape, lanes};
 
 use crate::program::QuadraticProgram;
@@ -59,7 +59,7 @@ impl<'a> Gram<'a> {
         let stride = self.coordinates_by_axis.stride;
         let high = &self.coordinates_by_axis.high[axis * stride..][..stride];
         let centre = high[place];
-        if self.frame.spelling() == Spelling::Split {
+        if self.frame.form() == FrameForm::Split {
             let low = &self.coordinates_by_axis.low[axis * stride..][..stride];
             let rest = low[place];
             for ((square, high), low) in squares.iter_mut().zip(high).zip(low) {
@@ -68,7 +68,7 @@ impl<'a> Gram<'a> {
             }
             return;
         }
-        let is_raw = self.frame.spelling() == Spelling::Raw;
+        let is_raw = self.frame.form() == FrameForm::Raw;
         let scale = if is_raw { self.frame.scales()[axis] } else { 1.0 };
         for (square, high) in squares.iter_mut().zip(high) {
             let offset = (high - centre) * scale;

@@ -2,7 +2,7 @@
 
 use kde_core::{Error, ErrorKind, Result};
 use kde_fourier::check_accuracy;
-use kde_space::{AxisKind, Edge};
+use kde_space::{Edge, ValueKind};
 
 /// The settings of a [`SelfConsistent`](crate::SelfConsistent) estimate. Start from the default.
 #[derive(Debug, Clone, PartialEq)]
@@ -28,7 +28,7 @@ pub struct SelfConsistentOptions {
     pub max_cells: usize,
     /// What the numbers of each axis stand for, for messages. It may be empty.
     #[doc(hidden)]
-    pub kinds: Vec<AxisKind>,
+    pub kinds: Vec<ValueKind>,
 }
 
 /// Which of the connected regions of modes above the noise threshold make the estimate.
@@ -61,7 +61,7 @@ impl Default for SelfConsistentOptions {
 }
 
 impl SelfConsistentOptions {
-    pub(crate) fn kind(&self, axis: usize) -> AxisKind {
+    pub(crate) fn kind(&self, axis: usize) -> ValueKind {
         self.kinds.get(axis).copied().unwrap_or_default()
     }
 

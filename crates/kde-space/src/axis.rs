@@ -8,8 +8,8 @@ use std::f64::consts::{FRAC_PI_2, PI};
 use kde_core::{Error, Result};
 use kde_kernels::Metric;
 
-use crate::axis_kind::AxisKind;
 use crate::edge::Edge;
+use crate::value_kind::ValueKind;
 
 /// The mean radius of the Earth, in kilometres.
 pub const EARTH_RADIUS: f64 = 6371.0088;
@@ -114,7 +114,7 @@ pub struct Axis {
     /// Its bounds or period, in the user's coordinates.
     pub edge: Edge,
     /// What its numbers stand for.
-    pub kind: AxisKind,
+    pub kind: ValueKind,
 }
 
 impl Axis {
@@ -123,7 +123,7 @@ impl Axis {
 
     /// An axis of plain numbers.
     pub const fn new(coordinate: Coordinate, edge: Edge) -> Self {
-        Self { coordinate, edge, kind: AxisKind::Number }
+        Self { coordinate, edge, kind: ValueKind::Number }
     }
 
     /// Whether the kernel acts on ln x.
@@ -233,10 +233,10 @@ impl Axis {
     }
 
     /// What the numbers of u stand for. The log of a duration is a plain number.
-    pub(crate) fn kernel_kind(self) -> AxisKind {
+    pub(crate) fn kernel_kind(self) -> ValueKind {
         match self.coordinate {
             Coordinate::Line => self.kind,
-            Coordinate::Log | Coordinate::Latitude | Coordinate::Longitude => AxisKind::Number,
+            Coordinate::Log | Coordinate::Latitude | Coordinate::Longitude => ValueKind::Number,
         }
     }
 }

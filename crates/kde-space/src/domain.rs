@@ -3,9 +3,9 @@
 use kde_core::{Error, ErrorKind, Result};
 
 use crate::axis::{Axis, Coordinate};
-use crate::axis_kind::AxisKind;
 use crate::edge::Edge;
 use crate::space::Space;
+use crate::value_kind::ValueKind;
 
 /// The set on which a density lives. Axes count from 0, and those not named are whole lines.
 ///
@@ -18,7 +18,7 @@ pub struct Domain {
     /// The axes that are not lines.
     coordinates: Vec<(usize, Coordinate)>,
     /// The axes that hold times.
-    kinds: Vec<(usize, AxisKind)>,
+    kinds: Vec<(usize, ValueKind)>,
 }
 
 impl Domain {
@@ -54,8 +54,8 @@ impl Domain {
 
     /// What the numbers of each axis stand for, so that messages give times as times.
     #[doc(hidden)]
-    pub fn kinds(self, kinds: impl IntoIterator<Item = AxisKind>) -> Self {
-        let times = kinds.into_iter().enumerate().filter(|(_, kind)| *kind != AxisKind::Number);
+    pub fn kinds(self, kinds: impl IntoIterator<Item = ValueKind>) -> Self {
+        let times = kinds.into_iter().enumerate().filter(|(_, kind)| *kind != ValueKind::Number);
         Self { kinds: times.collect(), ..self }
     }
 

@@ -8,7 +8,7 @@
 //!
 //! - a `Coordinate`, which is its kind: a line, a log axis, a latitude or a longitude;
 //! - an [`Edge`]: open, bounded or periodic;
-//! - an `AxisKind`, which tells what its numbers stand for, such as dates. It changes how they are
+//! - a `ValueKind`, which tells what its numbers stand for, such as dates. It changes how they are
 //!   written, and never a result.
 //!
 //! # Two systems of coordinates
@@ -33,7 +33,7 @@
 //! | `domain` | The user's statement, and its checks |
 //! | `axis` | `Coordinate` and `Axis`: all that one axis knows by itself |
 //! | `edge` | Bounds and periods, and their images |
-//! | `axis_kind` | Numbers, dates and durations as text |
+//! | `value_kind` | Numbers, dates and durations as text |
 //! | `space` | The list of axes, and points moved between the two systems |
 //! | `geometry` | What the axes decide together: the metric, the kernel's units, what is supported |
 //! | `evaluation` | A user's call moved into the kernel's coordinates, and its densities moved back |
@@ -63,7 +63,6 @@
 //! out for it are refused by `Space::require_flat`.
 
 mod axis;
-mod axis_kind;
 mod chart;
 mod domain;
 mod edge;
@@ -75,6 +74,7 @@ mod origins;
 mod ranges;
 mod rounding;
 mod space;
+mod value_kind;
 
 pub use domain::Domain;
 pub use edge::Edge;
@@ -82,7 +82,6 @@ pub use edge::Edge;
 #[doc(hidden)]
 pub use {
     axis::{Axis, Coordinate, EARTH_RADIUS},
-    axis_kind::AxisKind,
     edge::{Mirror, check_image_count, for_each_choice},
     evaluation::Placement,
     longitudes::{longitude_range, shortest_framing, union},
@@ -90,4 +89,5 @@ pub use {
     ranges::SphereExtent,
     rounding::{GAUSSIAN_UNDERFLOW_RADIUS, Rounded, Rounding, harmless_shift},
     space::Space,
+    value_kind::ValueKind,
 };

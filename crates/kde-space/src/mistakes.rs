@@ -4,9 +4,9 @@
 use kde_kernels::ScaledKernel;
 
 use crate::axis::Axis;
-use crate::axis_kind::AxisKind;
 use crate::edge::Edge;
 use crate::space::Space;
+use crate::value_kind::ValueKind;
 
 /// A day in hours, in minutes and in seconds.
 const DAY_IN_OTHER_UNITS: [f64; 3] = [24.0, 1440.0, 86_400.0];
@@ -26,7 +26,7 @@ impl Space {
         if self.is_sphere() {
             return longitude_first(names).into_iter().collect();
         }
-        let is_time = |(_, axis): &(usize, &Axis)| axis.kernel_kind() != AxisKind::Number;
+        let is_time = |(_, axis): &(usize, &Axis)| axis.kernel_kind() != ValueKind::Number;
         let times: Vec<_> = self.axes().iter().enumerate().filter(is_time).collect();
         let ranges = if times.is_empty() { None } else { ranges() };
         let note = |(index, axis): (usize, &Axis)| {
@@ -60,7 +60,7 @@ fn hours_as_days(
     // Times of day leave a longer period empty for whole days.
     let is_too_long = |days: f64| is_within_a_day && days >= 2.0 && days.is_finite();
     let is_a_day =
-        |days: f64| axis.kind != AxisKind::Duration && DAY_IN_OTHER_UNITS.contains(&days);
+        |days: f64| axis.kind != ValueKind::Duration && DAY_IN_OTHER_UNITS.contains(&days);
     match (axis.edge, bandwidth) {
         (Edge::Periodic(low, high), _) if is_too_long(high - low) || is_a_day(high - low) => {
             Some(("the period (`periodic`)", high - low))

@@ -5,8 +5,8 @@ use std::borrow::Cow;
 use kde_core::{Error, ErrorKind, Grid, Points, Result};
 
 use crate::axis::{Axis, Coordinate, sphere_takes_no_edges};
-use crate::axis_kind::AxisKind;
 use crate::edge::Edge;
+use crate::value_kind::ValueKind;
 
 /// The axes of a model. To *place* a point is to move it into the kernel's coordinates, within
 /// the edges.
@@ -67,7 +67,7 @@ impl Space {
     }
 
     /// The same space, whose numbers stand for these things.
-    pub fn with_kinds(mut self, kinds: &[AxisKind]) -> Self {
+    pub fn with_kinds(mut self, kinds: &[ValueKind]) -> Self {
         self.axes.iter_mut().zip(kinds).for_each(|(axis, &kind)| axis.kind = kind);
         self
     }
@@ -93,12 +93,12 @@ impl Space {
     }
 
     /// What the user's numbers stand for on each axis.
-    pub fn kinds(&self) -> Vec<AxisKind> {
+    pub fn kinds(&self) -> Vec<ValueKind> {
         self.axes.iter().map(|axis| axis.kind).collect()
     }
 
     /// What the kernel's coordinates stand for on each axis.
-    pub fn kernel_kinds(&self) -> Vec<AxisKind> {
+    pub fn kernel_kinds(&self) -> Vec<ValueKind> {
         self.axes.iter().map(|axis| axis.kernel_kind()).collect()
     }
 

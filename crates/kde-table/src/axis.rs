@@ -1,6 +1,6 @@
 //! What a column of numbers stands for, and how its values are spelt.
 
-pub use kde_space::AxisKind;
+pub use kde_space::ValueKind;
 
 pub use crate::parse::time::DAY;
 
@@ -13,20 +13,20 @@ pub struct NamedAxis {
     /// Its name, as the file spells it.
     pub name: String,
     /// What its numbers stand for.
-    pub kind: AxisKind,
+    pub kind: ValueKind,
 }
 
 impl NamedAxis {
     /// An axis of plain numbers.
     pub fn number(name: impl Into<String>) -> Self {
-        Self { name: name.into(), kind: AxisKind::Number }
+        Self { name: name.into(), kind: ValueKind::Number }
     }
 
     /// Reads a place on this axis from an option: a number, or on a time axis a date, a time or a
     /// span such as `6h`.
     pub fn parse(&self, text: &str) -> Result<f64, String> {
         let text = text.trim();
-        if self.kind != AxisKind::Number {
+        if self.kind != ValueKind::Number {
             match time::parse(text) {
                 Some(time) if time.kind.agrees_with(self.kind) => {
                     let unclear =
@@ -52,14 +52,14 @@ pub fn parse_length(text: &str, axis: &NamedAxis) -> Result<f64, String> {
     if let Ok(length) = text.parse() {
         return Ok(length);
     }
-    match (AxisKind::parse_span(text), axis.kind) {
-        (Some(_), AxisKind::Number) => Err(format!(
+    match (ValueKind::parse_span(text), axis.kind) {
+        (Some(_), ValueKind::Number) => Err(format!(
             "{} is a span of time, but {} holds plain numbers",
             quoted(text),
             quoted(&axis.name)
         )),
         (Some(days), _) => Ok(days),
-        (None, AxisKind::Number) => Err(format!("{} is not a number", quoted(text))),
+        (None, ValueKind::Number) => Err(format!("{} is not a number", quoted(text))),
         (None, _) => Err(format!(
             "{} is neither a number of days nor a span such as 90s, 15min, 6h or 7d",
             quoted(text)
@@ -80,13 +80,13 @@ mod tests {
     #[test]
     fn values_read_back_as_they_were_written() {
         for value in [0.1 + 0.2, -7.0, 3e9, 1e300, 5e-324, f64::NEG_INFINITY] {
-            assert_eq!(AxisKind::Number.spell(value).parse(), Ok(value));
+            assert_eq!(ValueKind::Number.spell(value).parse(), Ok(value));
         }
         for (kind, text) in [
-            (AxisKind::Date, "1969-12-31"),
-            (AxisKind::Date, "2024-02-29T23:59:59.123456"),
-            (AxisKind::Instant, "2024-01-01T00:00:00Z"),
-            (AxisKind::Clock, "-01:30:07"),
+            (ValueKind::Date, "1969-12-31"),
+            (ValueKind::Date, "2024-02-29T23:59:59.123456"),
+            (ValueKind::Instant, "2024-01-01T00:00:00Z"),
+            (ValueKind::Clock, "-01:30:07"),
         ] {
             assert_eq!(
                 kind.spell(NamedAxis { name: String::new(), kind }.parse(text).unwrap()),

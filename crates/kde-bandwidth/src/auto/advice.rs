@@ -1,6 +1,6 @@
 //! The notes and explanations of `auto`. The thresholds are empirical.
 
-use kde_space::AxisKind;
+use kde_space::ValueKind;
 use kde_statistics::quantiles::quantiles;
 use kde_statistics::rows::column;
 
@@ -125,7 +125,7 @@ fn sharp_edge(
         let is_sharp = outer < SHARP_RATIO * inner && outer < DENSE_WIDTH * strip * quartile_range;
         let room = GAPS_TO_LIMIT * outer / (strip * independent);
         is_sharp.then(|| match input.problem.kind(axis) {
-            AxisKind::Number => outwards * roundest_above(outwards * end, room),
+            ValueKind::Number => outwards * roundest_above(outwards * end, room),
             // A round number of days is no round time.
             _ => end,
         })

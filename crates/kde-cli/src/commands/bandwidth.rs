@@ -2,7 +2,7 @@
 
 use std::rc::Rc;
 
-use kde_table::axis::AxisKind;
+use kde_table::axis::ValueKind;
 use kde_table::failure::Result;
 use kde_table::output::{ResultColumn, ResultTable};
 
@@ -70,7 +70,7 @@ fn table(fitted: &FittedDensities) -> kde::Result<ResultTable<'_>> {
     for (column, axis) in axes.iter().enumerate() {
         let covariances = covariances.clone();
         let entry = move |row: usize| covariances[row * d + column];
-        table = table.input(&axis.name, ResultColumn::Values(AxisKind::Number, Box::new(entry)));
+        table = table.input(&axis.name, ResultColumn::Values(ValueKind::Number, Box::new(entry)));
     }
     Ok(table)
 }

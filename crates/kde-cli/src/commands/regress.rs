@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use kde::front_end::grid_with_open_ends;
 use kde::{At, Grid};
 use kde_plot::{Figure, Prediction};
-use kde_table::axis::{AxisKind, NamedAxis};
+use kde_table::axis::{NamedAxis, ValueKind};
 use kde_table::failure::{Failure, Result};
 use kde_table::input::{Dataset, InputFile, Origin};
 use kde_table::output::{ResultColumn, ResultTable};
@@ -174,12 +174,12 @@ impl RegressionResults {
             let estimates = column(*kind, &self.estimates, count, response);
             table = table.result_cells(&named("estimate"), estimates);
             if let Some(errors) = &self.standard_errors {
-                let errors = column(AxisKind::Number, errors, count, response);
+                let errors = column(ValueKind::Number, errors, count, response);
                 table = table.result_cells(&named("standard_error"), errors);
             }
             let Some(slopes) = &self.slopes else { continue };
             for (offset, axis) in (response * dimensions..).zip(&fitted.axes) {
-                let slopes = column(AxisKind::Number, slopes, count * dimensions, offset);
+                let slopes = column(ValueKind::Number, slopes, count * dimensions, offset);
                 table = table.result_cells(&format!("{}_{}", named("slope"), axis.name), slopes);
             }
         }

@@ -1,7 +1,7 @@
 //! `kde summary`.
 
 use kde::Moments;
-use kde_table::axis::{AxisKind, DAY};
+use kde_table::axis::{DAY, ValueKind};
 use kde_table::failure::Result;
 use kde_table::output::ResultColumn;
 use kde_table::words::quoted;
@@ -85,5 +85,5 @@ fn explain_units(fitted: &FittedDensities, means: &[f64], reporter: &Reporter) {
 }
 
 fn numbers<'a>(of_row: impl Fn(usize) -> f64 + 'a) -> ResultColumn<'a> {
-    ResultColumn::Values(AxisKind::Number, Box::new(of_row))
+    ResultColumn::Values(ValueKind::Number, Box::new(of_row))
 }

@@ -2,7 +2,7 @@
 
 use kde::Domain;
 use kde::front_end::{OpenRange, period_on_axis};
-use kde_table::axis::{AxisKind, NamedAxis, find_axis};
+use kde_table::axis::{NamedAxis, ValueKind, find_axis};
 use kde_table::failure::{Failure, Result};
 use kde_table::input::Roles;
 use kde_table::words::quoted;
@@ -78,7 +78,7 @@ fn log_axes(list: &str, axes: &[NamedAxis]) -> Result<Vec<usize>> {
     let each = || list.split(',').map(|name| find_axis(name, axes)).collect();
     let found = find_axis(list, axes).map(|axis| vec![axis]).or_else(|_| each());
     let found = found.map_err(|problem| Failure::Call(problem).within("--log-axis"))?;
-    match found.iter().find(|&&axis| axes[axis].kind != AxisKind::Number) {
+    match found.iter().find(|&&axis| axes[axis].kind != ValueKind::Number) {
         Some(&axis) => Err(Failure::call(format!(
             "--log-axis: {} holds dates or times, which have no log",
             quoted(&axes[axis].name)

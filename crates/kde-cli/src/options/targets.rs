@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use kde::Grid;
 use kde::front_end::{Grouping, OpenRange, with_square_cells};
-use kde_table::axis::{AxisKind, NamedAxis};
+use kde_table::axis::{NamedAxis, ValueKind};
 use kde_table::failure::{Failure, Result};
 use kde_table::input::{Dataset, Groups, InputFile, Origin, Roles, is_standard};
 use kde_table::words::{counted, quoted};
@@ -150,7 +150,7 @@ impl TargetOptions {
         reporter: &Reporter,
     ) {
         for (axis, range) in axes.iter().zip(ranges) {
-            if axis.kind == AxisKind::Clock
+            if axis.kind == ValueKind::Clock
                 && let Some(days @ 2.0..=24.0) = range.high
                 && self.range.iter().any(|range| range.value.ends_with(&days.to_string()))
             {

@@ -11,7 +11,7 @@
 
 use fearless_simd::{f64x8, prelude::*};
 use kde_core::simd::{Aligned, exp_in_place};
-use kde_engine::Spelling;
+use kde_engine::FrameForm;
 use kde_kernels::lanes::{Form, great_circles};
 use kde_kernels::{Metric, Shape};
 use kde_tree::NodeId;
@@ -33,9 +33,9 @@ const UNROLL: usize = 4;
 const BLOCK: usize = GROUP * LEAF;
 
 // The variants as const parameters, so that each gets a loop of its own.
-const RAW: u8 = Spelling::Raw as u8;
-const WHITENED: u8 = Spelling::Whitened as u8;
-const SPLIT: u8 = Spelling::Split as u8;
+const RAW: u8 = FrameForm::Raw as u8;
+const WHITENED: u8 = FrameForm::Whitened as u8;
+const SPLIT: u8 = FrameForm::Split as u8;
 
 /// A leaf of sources, or a node of equal points that is merged into one source.
 pub(crate) struct SourceLeaf<'a> {
@@ -210,7 +210,7 @@ impl ExactBaseCase {
             self.offsets.reset(d * BLOCK);
         }
         let offsets = &mut self.offsets[..d * len];
-        if embedding.spelling().is_none() {
+        if embedding.form().is_none() {
             let scale = problem.request.kernel.axis_scales().map_or(1.0, |scales| scales[0]);
             let places = [&sources.coordinates[LATITUDE][..], &sources.coordinates[LONGITUDE][..]];
             offsets.fill(0.0);
@@ -314,9 +314,9 @@ impl ExactBaseCase {
 impl GroupPair<'_> {
     #[inline(always)]
     fn squared_distances<S: Simd>(self, simd: S, squared: &mut [f64; BLOCK]) {
-        match self.problem.embedding.spelling() {
-            Some(Spelling::Whitened) => self.squared_distances_as::<S, WHITENED>(simd, squared),
-            Some(Spelling::Split) => self.squared_distances_as::<S, SPLIT>(simd, squared),
+        match self.problem.embedding.form() {
+            Some(FrameForm::Whitened) => self.squared_distances_as::<S, WHITENED>(simd, squared),
+            Some(FrameForm::Split) => self.squared_distances_as::<S, SPLIT>(simd, squared),
             _ => self.squared_distances_as::<S, RAW>(simd, squared),
         }
     }

@@ -18,7 +18,7 @@ use crate::{Columns, Frame, Request, Scales, Term};
 const BLOCK_COORDINATES: usize = 2048;
 
 /// What every job of one request shares.
-pub(super) struct Work<'a> {
+pub(super) struct DirectSum<'a> {
     pub sample: &'a Sample,
     pub request: &'a Request<'a>,
     pub frame: &'a Frame,
@@ -49,7 +49,7 @@ pub(super) struct SourceBlock<'a> {
     pub first_target: usize,
 }
 
-impl Work<'_> {
+impl DirectSum<'_> {
     /// Adds the terms of a run of sources to the totals of a tile of targets, the first of which is
     /// `first_target` in the request.
     pub fn add(

@@ -2,15 +2,15 @@
 
 use fearless_simd::prelude::*;
 
-use crate::{Columns, Frame, Spelling};
+use crate::{Columns, Frame, FrameForm};
 
 /// Targets whose distances are found together, so that each load of a source serves them all.
 pub(super) const GROUP: usize = 4;
 
 // The forms of a frame as numbers, since a const generic cannot be an enum.
-const RAW: u8 = Spelling::Raw as u8;
-const WHITENED: u8 = Spelling::Whitened as u8;
-const SPLIT: u8 = Spelling::Split as u8;
+const RAW: u8 = FrameForm::Raw as u8;
+const WHITENED: u8 = FrameForm::Whitened as u8;
+const SPLIT: u8 = FrameForm::Split as u8;
 
 /// Targets and sources in one frame.
 #[derive(Clone, Copy)]
@@ -24,10 +24,10 @@ impl PackedPairs<'_> {
     /// Writes the squared Euclidean distances from [`GROUP`] targets, target after target.
     #[inline(always)]
     pub fn squared_distances<S: Simd>(self, simd: S, first: usize, squared: &mut [f64]) {
-        match self.frame.spelling() {
-            Spelling::Raw => self.squared_distances_as::<S, RAW>(simd, first, squared),
-            Spelling::Whitened => self.squared_distances_as::<S, WHITENED>(simd, first, squared),
-            Spelling::Split => self.squared_distances_as::<S, SPLIT>(simd, first, squared),
+        match self.frame.form() {
+            FrameForm::Raw => self.squared_distances_as::<S, RAW>(simd, first, squared),
+            FrameForm::Whitened => self.squared_distances_as::<S, WHITENED>(simd, first, squared),
+            FrameForm::Split => self.squared_distances_as::<S, SPLIT>(simd, first, squared),
         }
     }
 
@@ -81,12 +81,12 @@ impl PackedPairs<'_> {
         for (axis, column) in offsets.chunks_exact_mut(stride).enumerate() {
             let at = axis * self.targets.stride + target;
             let centre = self.targets.high[at];
-            let is_raw = self.frame.spelling() == Spelling::Raw;
+            let is_raw = self.frame.form() == FrameForm::Raw;
             let scale = if is_raw { self.frame.scales()[axis] } else { 1.0 };
             for (z, source) in column.iter_mut().zip(&sources.high[axis * stride..]) {
                 *z = (source - centre) * scale;
             }
-            if self.frame.spelling() == Spelling::Split {
+            if self.frame.form() == FrameForm::Split {
                 let centre = self.targets.low[at];
                 for (z, source) in column.iter_mut().zip(&sources.low[axis * stride..]) {
                     *z += source - centre;

@@ -9,12 +9,12 @@ use std::ops::Range;
 use kde_core::{Points, Result};
 use kde_kernels::{Kernel, ScaledKernel, Shape};
 
-use super::block::Work;
+use super::block::DirectSum;
 use super::totals::Totals;
 
 /// Adds the terms of some `sources`, and their derivatives, to the totals of a tile of targets.
 pub(super) fn add(
-    work: &Work<'_>,
+    work: &DirectSum<'_>,
     targets: Points<'_>,
     first_target: usize,
     sources: Range<usize>,

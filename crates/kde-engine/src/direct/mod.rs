@@ -29,7 +29,7 @@ use crate::{
     Answer, Cost, Declined, Engine, Frame, Request, RowSums, Scales, Sources, SumEngine, Sums,
     Survey, Term,
 };
-use block::{TileScratch, Work};
+use block::{DirectSum, TileScratch};
 use products::Panels;
 use runs::runs;
 use totals::Totals;
@@ -84,7 +84,7 @@ impl Direct {
         let sample = &*self.sample;
         let count = request.targets.count();
         Answer::check_memory(count, request.outputs())?;
-        let work = Work { sample, request, frame, level: control.level(), in_logs, control };
+        let work = DirectSum { sample, request, frame, level: control.level(), in_logs, control };
         let has_products = in_logs && products::suit(request, count);
         let panels = if has_products { Panels::new(&work, control)? } else { None };
         let sources_per_job = if count < FEW_TILES * TILE {

@@ -14,10 +14,10 @@ use fearless_simd::{dispatch, prelude::*};
 use kde_core::simd::{Aligned, MOST_LANES, exp, ln_in_place};
 use kde_core::{Control, Points, Result};
 
-use super::block::Work;
+use super::block::DirectSum;
 use super::runs::runs;
 use super::totals::Totals;
-use crate::{Columns, Request, Scales, Spelling, Term};
+use crate::{Columns, FrameForm, Request, Scales, Term};
 
 /// The share of rtol that the cancellation may take.
 pub(super) const SHARE_OF_RTOL: f64 = 0.1;
@@ -52,7 +52,7 @@ struct PointPanel {
 }
 
 impl PointPanel {
-    fn new(work: &Work<'_>, points: Points<'_>) -> Self {
+    fn new(work: &DirectSum<'_>, points: Points<'_>) -> Self {
         let mut columns = Columns::default();
         let mut half_norms = [0.0; PANEL];
         work.frame.place(work.level, points, &mut columns);
@@ -82,9 +82,9 @@ pub(super) struct Panels {
 
 impl Panels {
     /// `None` if the frame does not whiten.
-    pub fn new(work: &Work<'_>, control: &Control) -> Result<Option<Self>> {
+    pub fn new(work: &DirectSum<'_>, control: &Control) -> Result<Option<Self>> {
         let sample = work.sample;
-        if work.frame.spelling() == Spelling::Raw {
+        if work.frame.form() == FrameForm::Raw {
             return Ok(None);
         }
         let place = |rows| Ok(panels_of(work, sample.points().slice(rows)));
@@ -99,7 +99,7 @@ impl Panels {
     /// Adds a run of sources, which starts on a panel, to totals that are kept in logs.
     pub fn add(
         &self,
-        work: &Work<'_>,
+        work: &DirectSum<'_>,
         targets: Points<'_>,
         first_target: usize,
         sources: Range<usize>,
@@ -140,7 +140,7 @@ impl Panels {
     }
 }
 
-fn panels_of(work: &Work<'_>, points: Points<'_>) -> Vec<PointPanel> {
+fn panels_of(work: &DirectSum<'_>, points: Points<'_>) -> Vec<PointPanel> {
     runs(0..points.len(), PANEL).map(|rows| PointPanel::new(work, points.slice(rows))).collect()
 }
 

@@ -8,7 +8,7 @@ use kde_core::simd::{Aligned, dot, exp_in_place, ln_in_place};
 use kde_kernels::Metric;
 use kde_kernels::lanes::{Form, great_circles};
 
-use super::block::{SourceBlock, Work};
+use super::block::{DirectSum, SourceBlock};
 use super::totals::Totals;
 use crate::{Moment, Scales, Term};
 
@@ -28,7 +28,7 @@ pub(super) struct TermBuffers {
     pair: Vec<f64>,
 }
 
-impl Work<'_> {
+impl DirectSum<'_> {
     pub(super) fn add_terms(
         &self,
         block: &SourceBlock,

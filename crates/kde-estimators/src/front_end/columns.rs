@@ -4,7 +4,7 @@
 //! in its metadata: a JSON list of `[name, kind]`, with the predictors first.
 
 use kde_core::Result;
-use kde_space::AxisKind;
+use kde_space::ValueKind;
 use serde_json::{Value, json};
 
 use crate::{Kde, Regression};
@@ -13,8 +13,8 @@ use crate::{Kde, Regression};
 const COLUMNS_KEY: &str = "columns";
 
 /// The list gives a kind as its index here. Model files depend on this order.
-const KINDS: [AxisKind; 5] =
-    [AxisKind::Number, AxisKind::Date, AxisKind::Instant, AxisKind::Clock, AxisKind::Duration];
+const KINDS: [ValueKind; 5] =
+    [ValueKind::Number, ValueKind::Date, ValueKind::Instant, ValueKind::Clock, ValueKind::Duration];
 
 /// What a column is called, and what its numbers stand for.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -22,7 +22,7 @@ pub struct ColumnLabel {
     /// Its name.
     pub name: String,
     /// What its numbers stand for.
-    pub kind: AxisKind,
+    pub kind: ValueKind,
 }
 
 /// The axes of a density. Those without names are x1, x2, ….

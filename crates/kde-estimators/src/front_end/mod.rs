@@ -27,7 +27,7 @@ mod time;
 pub use columns::{ColumnLabel, RegressionColumns, density_columns};
 pub use grids::{OpenRange, grid_with_open_ends, with_square_cells};
 pub use groups::{GroupError, GroupModel, Grouping};
-pub use kde_space::AxisKind;
+pub use kde_space::ValueKind;
 #[cfg(feature = "nufft")]
 pub use kernel_choice::KernelChoice;
 pub use language::Language;

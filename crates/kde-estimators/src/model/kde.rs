@@ -6,7 +6,7 @@ use kde_core::{Control, Grid, Result, Scale, Tolerance, summation};
 use kde_density::{Model, RowDensity, check_names};
 use kde_engine::At;
 use kde_kernels::ScaledKernel;
-use kde_space::{AxisKind, Domain, Space};
+use kde_space::{Domain, Space, ValueKind};
 
 /// A kernel density estimate. Every value that it gives keeps its [`Tolerance`].
 ///
@@ -149,7 +149,7 @@ impl Kde {
 #[doc(hidden)]
 impl Kde {
     /// What the numbers of each axis stand for.
-    pub fn kinds(&self) -> Vec<AxisKind> {
+    pub fn kinds(&self) -> Vec<ValueKind> {
         self.space().kinds()
     }
 

@@ -2,7 +2,7 @@
 
 use fearless_simd::{Level, dispatch};
 use kde_core::Points;
-use kde_engine::online::{Centring, Follower, Reading, Row};
+use kde_engine::online::{Centring, OnlineAnswer, OnlineRow, WindowSummary};
 use rustc_hash::FxHashMap;
 
 use super::plan::{OnlineLatticePlan, TILE_SIDE};
@@ -81,11 +81,11 @@ impl OnlineLattice {
     /// The sums at `target`, among rows of this total weight. The flag says whether building the
     /// lattice again might make the bound much smaller, because accumulated rounding dominates it
     /// or the target lies too far from the origin.
-    pub fn read(&mut self, target: &[f64], total_weight: f64) -> (Reading, bool) {
+    pub fn read(&mut self, target: &[f64], total_weight: f64) -> (OnlineAnswer, bool) {
         let position =
             self.plan.position(&self.origin, target, self.plan.reach()).filter(|_| !self.is_full);
         let Some(position) = position else {
-            return (Reading { bound: f64::INFINITY, ..Reading::default() }, true);
+            return (OnlineAnswer { bound: f64::INFINITY, ..OnlineAnswer::default() }, true);
         };
         let mut sums = [0.0; 2];
         let mut mass = 0.0;
@@ -107,7 +107,7 @@ impl OnlineLattice {
         let truncation = self.plan.truncation(mass.min(total_weight), total_weight);
         let rounding = self.plan.rounding(churn);
         let bound = self.plan.bound(sum, truncation + rounding);
-        (Reading { sum, weighted, bound, log_unit: 0.0 }, rounding > truncation)
+        (OnlineAnswer { sum, weighted, bound, log_scale: 0.0 }, rounding > truncation)
     }
 
     fn tile_bytes(&self) -> usize {
@@ -116,7 +116,7 @@ impl OnlineLattice {
     }
 
     /// Adds a row's stencil to the nodes, or subtracts it.
-    fn change(&mut self, row: Row<'_>, is_insertion: bool) {
+    fn change(&mut self, row: OnlineRow<'_>, is_insertion: bool) {
         let response = self.centring.take(row.response);
         // A row too far out to be placed exactly is too far from every target that is answered.
         let position = self.plan.position(&self.origin, row.point, 0.0).filter(|_| !self.is_full);
@@ -168,12 +168,12 @@ fn drop_tile(tiles: &mut FxHashMap<TileKey, OnlineTile>, key: TileKey) {
     }
 }
 
-impl Follower for OnlineLattice {
-    fn insert(&mut self, row: Row<'_>) {
+impl WindowSummary for OnlineLattice {
+    fn insert(&mut self, row: OnlineRow<'_>) {
         self.change(row, true);
     }
 
-    fn remove(&mut self, row: Row<'_>) {
+    fn remove(&mut self, row: OnlineRow<'_>) {
         self.change(row, false);
     }
 

@@ -5,7 +5,7 @@
 //! After a number of changes of the order of its size, a cell is rebuilt as a leaf, at amortised
 //! constant cost. That also merges what has emptied, follows a drift, and clears all rounding.
 
-use kde_engine::online::Row;
+use kde_engine::online::OnlineRow;
 
 use super::context::{TreeContext, Updates};
 use super::table::RowTable;
@@ -113,7 +113,7 @@ impl MomentCell {
     /// Adds a row to the cell in `slot`, which is made if there is none, or takes one from it.
     pub fn change(
         slot: &mut Option<Self>,
-        row: Row<'_>,
+        row: OnlineRow<'_>,
         change: RowChange,
         context: &mut TreeContext,
     ) {
@@ -277,7 +277,7 @@ impl MomentCell {
                 .flat_map(|leaf| leaf.positions().map(move |position| (leaf, position)))
             {
                 let mut point = [0.0; MOST_AXES];
-                let Row { weight, response, .. } = leaf.row(position, &mut point);
+                let OnlineRow { weight, response, .. } = leaf.row(position, &mut point);
                 expansion.add(&context.whitener.offset(&centre, &point), weight, response, context);
             }
             context.work.rows_revisited += self.count as u64;

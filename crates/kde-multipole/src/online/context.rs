@@ -1,7 +1,7 @@
 //! What all the cells of an on-line tree share.
 
 use kde_core::Control;
-use kde_engine::online::{Centring, Row};
+use kde_engine::online::{Centring, OnlineRow};
 use kde_kernels::ScaledKernel;
 
 use super::table::RowTable;
@@ -116,7 +116,7 @@ impl TreeContext {
     pub fn table_of(&self, window: &Window, centring: &mut Centring) -> RowTable {
         let mut table = self.table(window.len());
         window.all_rows(|row| {
-            table.push(Row { response: centring.take(row.response), ..row });
+            table.push(OnlineRow { response: centring.take(row.response), ..row });
             true
         });
         table

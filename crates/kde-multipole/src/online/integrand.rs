@@ -70,10 +70,10 @@ pub(super) trait Integrand {
     fn clear(&mut self);
 }
 
-/// Σ w·k and Σ w·k·y, in units of exp(`log_unit`).
+/// Σ w·k and Σ w·k·y, in units of exp(`log_scale`).
 pub(super) struct DensitySum {
     pub target: AxisArray,
-    pub log_unit: f64,
+    pub log_scale: f64,
     pub sums: [f64; 2],
 }
 
@@ -91,10 +91,10 @@ impl Integrand for DensitySum {
     fn upper_bound(&self, view: &CellView, context: &TreeContext) -> f64 {
         let kernel = &context.near_field.kernel;
         let gaps = &view.gaps[..context.whitener.dimensions];
-        match self.log_unit {
+        match self.log_scale {
             0.0 if view.gap == 0.0 => 1.0,
             0.0 => kernel.at_offset(gaps),
-            log_unit => (kernel.log_at_offset(gaps).0 - log_unit).exp(),
+            log_scale => (kernel.log_at_offset(gaps).0 - log_scale).exp(),
         }
     }
 
@@ -106,7 +106,7 @@ impl Integrand for DensitySum {
         scratch: &'a mut ByDegree,
     ) -> Option<&'a ByDegree> {
         let distance = norm(&view.offset);
-        (self.log_unit == 0.0 && distance <= FARTHEST).then(|| match context.is_damped {
+        (self.log_scale == 0.0 && distance <= FARTHEST).then(|| match context.is_damped {
             true => {
                 *scratch = series.damped_coefficients(distance, view.gap);
                 &*scratch
@@ -131,7 +131,7 @@ impl Integrand for DensitySum {
 
     fn add_rows(&mut self, table: &RowTable, context: &mut TreeContext) {
         let target = &self.target[..context.whitener.dimensions];
-        self.add(context.near_field.sums(&table.columns, table.span(), target, self.log_unit));
+        self.add(context.near_field.sums(&table.columns, table.span(), target, self.log_scale));
     }
 
     fn total(&self) -> f64 {

@@ -2,7 +2,7 @@
 
 use kde_core::{Control, Error, ErrorKind, Points, Result, Tolerance};
 use kde_engine::Scale;
-use kde_engine::online::{Need, Reading};
+use kde_engine::online::{OnlineAccuracy, OnlineAnswer};
 use kde_kernels::ScaledKernel;
 
 use super::context::{TreeWork, Updates};
@@ -87,7 +87,7 @@ impl MomentTree {
     /// The density's gradient at each point, row after row. Along each whitened axis, in the
     /// profile's unit of length, the derivative errs by at most what the density may.
     pub fn gradient(&mut self, points: Points<'_>) -> Result<Vec<f64>> {
-        let need = self.need_at(points, Scale::Plain)?;
+        let accuracy = self.need_at(points, Scale::Plain)?;
         let kernel = self.reader.kernel();
         let series = series_of(kernel)?;
         let whitening = kernel.whitening();
@@ -96,14 +96,14 @@ impl MomentTree {
         for point in points.rows() {
             let mut integrand =
                 GradientSum { target: padded(point), series, sum: 0.0, slopes: [0.0; _] };
-            self.tree.sum(&mut integrand, need);
+            self.tree.sum(&mut integrand, accuracy);
             gradients.extend((0..d).map(|axis| {
                 // The chain rule, back to the data's axes: the transpose of the lower triangular
                 // whitening.
                 let sum = (axis..d).map(|i| whitening[i * d + axis] * integrand.slopes[i]).sum();
                 self.reader.finish(
                     &self.window,
-                    Reading { sum, ..Reading::default() },
+                    OnlineAnswer { sum, ..OnlineAnswer::default() },
                     Scale::Plain,
                 )
             }));
@@ -114,7 +114,7 @@ impl MomentTree {
     /// The mass of a box, given by the ends of each axis, which may be infinite. It is within the
     /// relative tolerance. Fails unless the kernel is a Gaussian with a diagonal covariance.
     pub fn mass(&mut self, sides: &[(f64, f64)]) -> Result<f64> {
-        let need = self.need_at(Points::trusted(&[], sides.len().max(1)), Scale::Log)?;
+        let accuracy = self.need_at(Points::trusted(&[], sides.len().max(1)), Scale::Log)?;
         let kernel = self.reader.kernel();
         let Some(scales) = kernel.axis_scales().filter(|_| kernel.is_gaussian()) else {
             return Err(Error::unsupported(
@@ -131,7 +131,7 @@ impl MomentTree {
             .on_axis(axis));
         }
         let mut integrand = BoxMassSum { sides, scales: scales.to_vec(), sum: 0.0 };
-        self.tree.sum(&mut integrand, need);
+        self.tree.sum(&mut integrand, accuracy);
         Ok((integrand.sum / self.window.total_weight()).clamp(0.0, 1.0))
     }
 
@@ -147,17 +147,17 @@ impl MomentTree {
         self.window.bytes() + self.tree.bytes()
     }
 
-    fn need_at(&self, points: Points<'_>, scale: Scale) -> Result<Need> {
+    fn need_at(&self, points: Points<'_>, scale: Scale) -> Result<OnlineAccuracy> {
         points.expect_dimensions(self.window.dimensions())?;
         self.window.expect_rows()?;
-        Ok(self.reader.need(&self.window, scale))
+        Ok(self.reader.accuracy(&self.window, scale))
     }
 
     fn evaluate(&mut self, points: Points<'_>, scale: Scale) -> Result<Vec<f64>> {
-        let need = self.need_at(points, scale)?;
+        let accuracy = self.need_at(points, scale)?;
         Ok(points
             .rows()
-            .map(|point| self.reader.finish(&self.window, self.tree.read(point, need), scale))
+            .map(|point| self.reader.finish(&self.window, self.tree.read(point, accuracy), scale))
             .collect())
     }
 }
@@ -198,13 +198,13 @@ impl RegressionTree {
     pub fn predict(&mut self, points: Points<'_>) -> Result<Vec<f64>> {
         let rtol = self.0.need_at(points, Scale::Log)?.rtol;
         let MomentTree { window, tree, reader } = &mut self.0;
-        let need = window.need_of_mean(rtol, tree.centring()).unwrap_or_else(|| {
+        let accuracy = window.accuracy_for_mean(rtol, tree.centring()).unwrap_or_else(|| {
             *tree = OnlineTree::new(window, reader.kernel(), tree.context.updates, &Control::new());
-            Need { rtol: Window::TIGHTEST_SHARE * rtol, atol: 0.0 }
+            OnlineAccuracy { rtol: Window::TIGHTEST_SHARE * rtol, atol: 0.0 }
         });
         let centre = tree.centring().centre;
-        let readings = points.rows().map(|point| tree.read(point, need));
-        Ok(readings.map(|reading| centre + reading.weighted / reading.sum).collect())
+        let readings = points.rows().map(|point| tree.read(point, accuracy));
+        Ok(readings.map(|answer| centre + answer.weighted / answer.sum).collect())
     }
 }
 

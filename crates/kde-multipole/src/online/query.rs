@@ -12,7 +12,7 @@
 //! else taken by M2P, else opened. To spend the budget sooner, L first includes a guess of the
 //! cell's own part. If the final bound then misses, the query is repeated without guesses.
 
-use kde_engine::online::{Need, Reading};
+use kde_engine::online::{OnlineAccuracy, OnlineAnswer};
 
 use super::cell::{CellBody, MomentCell};
 use super::context::{CellView, TreeContext};
@@ -52,7 +52,7 @@ fn view_of(child: usize, cell: &MomentCell, (offset, gaps): (AxisArray, AxisArra
 struct TreeQuery<'a> {
     integrand: &'a mut dyn Integrand,
     context: &'a mut TreeContext,
-    need: Need,
+    accuracy: OnlineAccuracy,
     /// Whether a cell's likely part of the sum counts towards the budget before it is known.
     trusts_guesses: bool,
     total_weight: f64,
@@ -60,11 +60,11 @@ struct TreeQuery<'a> {
     error: f64,
 }
 
-/// Adds up `integrand` over the tree. Returns the bound on its error, which meets the need.
+/// Adds up `integrand` over the tree. Returns the bound on its error, which meets the accuracy.
 pub(super) fn sum(
     root: &mut MomentCell,
     integrand: &mut dyn Integrand,
-    need: Need,
+    accuracy: OnlineAccuracy,
     context: &mut TreeContext,
 ) -> f64 {
     root.rebuild_if_loose(ROOT_PATIENCE, context);
@@ -73,15 +73,19 @@ pub(super) fn sum(
     let mut query = TreeQuery {
         integrand,
         context,
-        need,
+        accuracy,
         trusts_guesses: true,
         total_weight,
         done_weight: 0.0,
         error: 0.0,
     };
     query.visit(root, &view);
-    if !(Reading { sum: query.integrand.total(), bound: query.error, ..Reading::default() })
-        .meets(need)
+    if !(OnlineAnswer {
+        sum: query.integrand.total(),
+        bound: query.error,
+        ..OnlineAnswer::default()
+    })
+    .meets(accuracy)
     {
         query.integrand.clear();
         query.trusts_guesses = false;
@@ -98,8 +102,8 @@ impl TreeQuery<'_> {
         let known = (self.integrand.total() - self.error).max(0.0);
         // Half of the relative budget goes by weight, so that far cells find some of it left.
         let share = ((self.done_weight + weight) / self.total_weight).min(1.0);
-        let rtol = HALF_BUDGET * (1.0 + share) * self.need.rtol / (1.0 + self.need.rtol);
-        let allowance = rtol * known + ATOL_SHARE * share * self.need.atol - self.error;
+        let rtol = HALF_BUDGET * (1.0 + share) * self.accuracy.rtol / (1.0 + self.accuracy.rtol);
+        let allowance = rtol * known + ATOL_SHARE * share * self.accuracy.atol - self.error;
         let most = weight * self.integrand.upper_bound(view, self.context);
         self.context.spent += VISIT_NS;
         if most <= allowance.max(0.0) {

@@ -1,7 +1,7 @@
-//! The exact sum over a window, and readings turned into densities.
+//! The exact sum over a window, and answers turned into densities.
 
 use kde_core::{Control, Error, Result, Tolerance};
-use kde_engine::online::{Need, Reading};
+use kde_engine::online::{OnlineAccuracy, OnlineAnswer};
 use kde_engine::{Scale, UNDERFLOW};
 use kde_kernels::{Kernel, Metric, ScaledKernel, Shape};
 
@@ -49,42 +49,42 @@ impl WindowReader {
         self.near_field.cost()
     }
 
-    /// What a reading must meet for its density to keep the promise.
+    /// What an answer must meet for its density to keep the promise.
     #[inline]
-    pub fn need(&self, window: &Window, scale: Scale) -> Need {
+    pub fn accuracy(&self, window: &Window, scale: Scale) -> OnlineAccuracy {
         let atol = match self.tolerance.atol().filter(|_| scale == Scale::Plain) {
             Some(atol) if self.peak > 0.0 => (atol / self.peak).min(1.0) * window.total_weight(),
             _ => 0.0,
         };
-        Need { rtol: self.tolerance.rtol(), atol }
+        OnlineAccuracy { rtol: self.tolerance.rtol(), atol }
     }
 
     /// The exact sums, with the responses as they are.
-    pub fn read(&mut self, window: &Window, target: &[f64]) -> Reading {
+    pub fn read(&mut self, window: &Window, target: &[f64]) -> OnlineAnswer {
         let columns = &window.table.columns;
         let rows = window.table.span();
         let [sum, weighted] = self.near_field.sums(columns, rows.clone(), target, 0.0);
         if !may_have_underflowed(self.kernel(), sum.abs(), window.total_weight()) {
-            return Reading { sum, weighted, ..Reading::default() };
+            return OnlineAnswer { sum, weighted, ..OnlineAnswer::default() };
         }
-        let log_unit = self.near_field.largest_log(columns, rows.clone(), target);
-        if log_unit == f64::NEG_INFINITY {
-            return Reading::default();
+        let log_scale = self.near_field.largest_log(columns, rows.clone(), target);
+        if log_scale == f64::NEG_INFINITY {
+            return OnlineAnswer::default();
         }
-        let [sum, weighted] = self.near_field.sums(columns, rows, target, log_unit);
-        Reading { sum, weighted, bound: 0.0, log_unit }
+        let [sum, weighted] = self.near_field.sums(columns, rows, target, log_scale);
+        OnlineAnswer { sum, weighted, bound: 0.0, log_scale }
     }
 
     /// The density, or its log.
     #[inline]
-    pub fn finish(&self, window: &Window, reading: Reading, scale: Scale) -> f64 {
+    pub fn finish(&self, window: &Window, answer: OnlineAnswer, scale: Scale) -> f64 {
         // With an atol, a summary may stray below 0.
-        let sum = if reading.bound > 0.0 { reading.sum.max(0.0) } else { reading.sum };
+        let sum = if answer.bound > 0.0 { answer.sum.max(0.0) } else { answer.sum };
         let mean = sum / window.total_weight();
-        let log = || mean.abs().ln() + reading.log_unit + self.kernel().log_peak();
+        let log = || mean.abs().ln() + answer.log_scale + self.kernel().log_peak();
         match scale {
             Scale::Log => log(),
-            Scale::Plain if reading.log_unit == 0.0 && self.peak > 0.0 => mean * self.peak,
+            Scale::Plain if answer.log_scale == 0.0 && self.peak > 0.0 => mean * self.peak,
             Scale::Plain => log().exp().copysign(mean),
         }
     }

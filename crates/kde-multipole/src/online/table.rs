@@ -12,7 +12,7 @@ use std::ops::Range;
 
 use kde_core::Result;
 use kde_core::bytes::{Reader, Writer, damaged, require};
-use kde_engine::online::Row;
+use kde_engine::online::OnlineRow;
 
 use crate::near_field::SourceColumns;
 use crate::state::read_small_count;
@@ -57,12 +57,12 @@ impl RowTable {
 
     /// The row at a position, with its coordinates copied to `point`.
     #[inline]
-    pub fn row<'a>(&self, position: usize, point: &'a mut [f64]) -> Row<'a> {
+    pub fn row<'a>(&self, position: usize, point: &'a mut [f64]) -> OnlineRow<'a> {
         let point = &mut point[..self.columns.dimensions];
         point.iter_mut().enumerate().for_each(|(axis, x)| *x = self.columns.get(axis, position));
         let response =
             if self.columns.channels > 0 { self.columns.value(0, position) } else { 0.0 };
-        Row {
+        OnlineRow {
             serial: self.serials[position],
             point,
             weight: self.columns.weight(position),
@@ -80,7 +80,7 @@ impl RowTable {
     }
 
     #[inline]
-    pub fn push(&mut self, row: Row<'_>) {
+    pub fn push(&mut self, row: OnlineRow<'_>) {
         if self.serials.len() == self.columns.capacity() {
             self.close_gaps();
         }

@@ -5,7 +5,7 @@
 //! rebuild cells as they pass.
 
 use kde_core::Control;
-use kde_engine::online::{Centring, Follower, Need, Reading, Row};
+use kde_engine::online::{Centring, OnlineAccuracy, OnlineAnswer, OnlineRow, WindowSummary};
 use kde_kernels::{Metric, ScaledKernel};
 
 use super::cell::{CellBody, Expansion, MomentCell, RowChange};
@@ -117,17 +117,19 @@ impl OnlineTree {
         self.root.as_ref().map_or(0, MomentCell::bytes)
     }
 
-    /// Sums that meet the need. One that underflows is taken again, relative to its largest term.
-    pub fn read(&mut self, target: &[f64], need: Need) -> Reading {
-        let reading = self.read_in(padded(target), need, 0.0);
-        let Some(root) = &mut self.root else { return reading };
-        let most = (reading.sum + reading.bound).max(need.atol);
+    /// Sums that meet the accuracy. One that underflows is taken again, relative to its largest term.
+    pub fn read(&mut self, target: &[f64], accuracy: OnlineAccuracy) -> OnlineAnswer {
+        let answer = self.read_in(padded(target), accuracy, 0.0);
+        let Some(root) = &mut self.root else { return answer };
+        let most = (answer.sum + answer.bound).max(accuracy.atol);
         if !may_have_underflowed(&self.context.near_field.kernel, most, root.extent.weight()) {
-            return reading;
+            return answer;
         }
         match query::largest_log(root, &padded(target), f64::NEG_INFINITY, &mut self.context) {
-            f64::NEG_INFINITY => Reading::default(),
-            log_unit => self.read_in(padded(target), Need { atol: 0.0, ..need }, log_unit),
+            f64::NEG_INFINITY => OnlineAnswer::default(),
+            log_scale => {
+                self.read_in(padded(target), OnlineAccuracy { atol: 0.0, ..accuracy }, log_scale)
+            }
         }
     }
 
@@ -174,29 +176,36 @@ impl OnlineTree {
     }
 
     /// Adds up `integrand` so that it meets the need, and returns the bound on its error.
-    pub(super) fn sum(&mut self, integrand: &mut dyn Integrand, need: Need) -> f64 {
-        self.root.as_mut().map_or(0.0, |root| query::sum(root, integrand, need, &mut self.context))
+    pub(super) fn sum(&mut self, integrand: &mut dyn Integrand, accuracy: OnlineAccuracy) -> f64 {
+        self.root
+            .as_mut()
+            .map_or(0.0, |root| query::sum(root, integrand, accuracy, &mut self.context))
     }
 
-    fn read_in(&mut self, target: AxisArray, need: Need, log_unit: f64) -> Reading {
-        let mut integrand = DensitySum { target, log_unit, sums: [0.0; 2] };
-        let bound = self.sum(&mut integrand, need);
+    fn read_in(
+        &mut self,
+        target: AxisArray,
+        accuracy: OnlineAccuracy,
+        log_scale: f64,
+    ) -> OnlineAnswer {
+        let mut integrand = DensitySum { target, log_scale, sums: [0.0; 2] };
+        let bound = self.sum(&mut integrand, accuracy);
         let [sum, weighted] = integrand.sums;
-        Reading { sum, weighted, bound, log_unit }
+        OnlineAnswer { sum, weighted, bound, log_scale }
     }
 }
 
-impl Follower for OnlineTree {
-    fn insert(&mut self, row: Row<'_>) {
+impl WindowSummary for OnlineTree {
+    fn insert(&mut self, row: OnlineRow<'_>) {
         if self.root.is_none() {
             self.centring = Centring { centre: row.response, reach: 0.0 };
         }
-        let row = Row { response: self.centring.take(row.response), ..row };
+        let row = OnlineRow { response: self.centring.take(row.response), ..row };
         MomentCell::change(&mut self.root, row, RowChange::Insert, &mut self.context);
     }
 
-    fn remove(&mut self, row: Row<'_>) {
-        let row = Row { response: self.centring.take(row.response), ..row };
+    fn remove(&mut self, row: OnlineRow<'_>) {
+        let row = OnlineRow { response: self.centring.take(row.response), ..row };
         MomentCell::change(&mut self.root, row, RowChange::Remove, &mut self.context);
     }
 

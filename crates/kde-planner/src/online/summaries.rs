@@ -3,7 +3,7 @@
 mod state;
 
 use kde_core::{Control, Points, Result, Tolerance};
-use kde_engine::online::{Centring, Follower, Need, Reading, Row};
+use kde_engine::online::{Centring, OnlineAccuracy, OnlineAnswer, OnlineRow, WindowSummary};
 use kde_engine::{Declined, Engine};
 use kde_kernels::ScaledKernel;
 use kde_lattice::{OnlineLattice, OnlineLatticePlan};
@@ -13,7 +13,7 @@ use super::ledger::Ledger;
 use super::prices::{OnlinePrices, RESPONSES_FACTOR, TREE_QUERY, TREE_UPDATE, UNDERFLOW_FACTOR};
 
 /// The share of rtol that one sum may be off by. The rest is for a target's images.
-pub const READING_SHARE: f64 = 0.8;
+pub const SUM_SHARE: f64 = 0.8;
 /// A regression's rtol is relative to half the responses' range, and a window's to all of it.
 pub const HALF_RANGE: f64 = 0.5;
 /// The share of a regression's tolerance that its lattice is made for. That serves while the
@@ -60,7 +60,7 @@ pub struct Served {
 #[derive(Debug, Clone, Copy)]
 pub struct OnlineQuery {
     /// The accuracy of the density, or of the mean response.
-    pub need: Need,
+    pub accuracy: OnlineAccuracy,
     /// Whether it is for the mean response, whose error is measured by the responses' range.
     pub is_mean: bool,
 }
@@ -68,9 +68,9 @@ pub struct OnlineQuery {
 impl OnlineQuery {
     /// The accuracy that the plain sum needs. `None` if a summary with this centring cannot serve.
     #[inline]
-    fn need(self, window: &mut Window, centring: Centring) -> Option<Need> {
-        let share = if self.is_mean { window.need_of_mean(1.0, centring)?.rtol } else { 1.0 };
-        Some(Need { rtol: share * self.need.rtol, atol: share * self.need.atol })
+    fn accuracy(self, window: &mut Window, centring: Centring) -> Option<OnlineAccuracy> {
+        let share = if self.is_mean { window.accuracy_for_mean(1.0, centring)?.rtol } else { 1.0 };
+        Some(OnlineAccuracy { rtol: share * self.accuracy.rtol, atol: share * self.accuracy.atol })
     }
 }
 
@@ -113,8 +113,8 @@ impl OnlinePlanner {
     ) -> Result<Self> {
         let share = if window.has_responses() { LATTICE_SHARE } else { 1.0 };
         let step_factor = if window.has_responses() { RESPONSES_FACTOR } else { 1.0 };
-        let rtol = share * READING_SHARE * tolerance.rtol();
-        // Near the lattice's limit the coarser plan still serves most readings, and each is certified.
+        let rtol = share * SUM_SHARE * tolerance.rtol();
+        // Near the lattice's limit the coarser plan still serves most answers, and each is certified.
         let finer =
             window.has_responses().then(|| OnlineLatticePlan::new(kernel, HALF_RANGE * rtol));
         let plan = finer.flatten().or_else(|| OnlineLatticePlan::new(kernel, rtol));
@@ -175,21 +175,24 @@ impl OnlinePlanner {
         window: &mut Window,
         target: &[f64],
         query: OnlineQuery,
-    ) -> (Reading, f64) {
+    ) -> (OnlineAnswer, f64) {
         let direct = self.prices.direct_query();
         let cap = LATTICE_SAVINGS_CAP * self.prices.lattice_build();
         let mut is_stale = false;
         if let Some(lattice) = &mut self.lattice {
             let reading;
-            (reading, is_stale) = lattice.read(target, window.total_weight());
+            (answer, is_stale) = lattice.read(target, window.total_weight());
             let centring = lattice.centring();
-            match query.need(window, centring) {
-                Some(need) if reading.meets(need) => {
+            match query.accuracy(window, centring) {
+                Some(accuracy) if answer.meets(accuracy) => {
                     self.lattice_ledger.record_saving(direct - self.prices.lattice_step, cap);
                     self.served.lattice += 1;
-                    return (reading, centring.centre);
+                    return (answer, centring.centre);
                 }
-                need => is_stale |= need.is_none_or(|it| it.rtol < LATTICE_SHARE * query.need.rtol),
+                accuracy => {
+                    is_stale |=
+                        accuracy.is_none_or(|it| it.rtol < LATTICE_SHARE * query.accuracy.rtol)
+                }
             }
         }
         self.read_without_lattice(window, target, query, is_stale)
@@ -237,11 +240,12 @@ impl OnlinePlanner {
         target: &[f64],
         query: OnlineQuery,
         is_stale: bool,
-    ) -> (Reading, f64) {
+    ) -> (OnlineAnswer, f64) {
         let direct = self.prices.direct_query();
         let build = self.prices.tree_build();
-        let need = |tree: &OnlineTree, window: &mut Window| query.need(window, tree.centring());
-        if self.tree.as_ref().is_some_and(|tree| need(tree, window).is_none()) {
+        let accuracy =
+            |tree: &OnlineTree, window: &mut Window| query.accuracy(window, tree.centring());
+        if self.tree.as_ref().is_some_and(|tree| accuracy(tree, window).is_none()) {
             self.tree = None;
             self.tree_ledger.record_build(0.0);
         }
@@ -253,21 +257,21 @@ impl OnlinePlanner {
             self.tree_ledger.record_build(TREE_CREDIT * build);
         }
         let (found, spent) =
-            match self.tree.as_mut().and_then(|tree| Some((need(tree, window)?, tree))) {
-                Some((need, tree)) => {
-                    let reading = tree.read(target, need);
+            match self.tree.as_mut().and_then(|tree| Some((accuracy(tree, window)?, tree))) {
+                Some((accuracy, tree)) => {
+                    let answer = tree.read(target, accuracy);
                     let spent = tree.take_spent();
                     self.tree_ledger.record_saving(direct - spent, TREE_SAVINGS_CAP * build);
                     self.served.tree += 1;
-                    ((reading, tree.centring().centre), spent)
+                    ((answer, tree.centring().centre), spent)
                 }
                 None => {
-                    let reading = self.reader.read(window, target);
+                    let answer = self.reader.read(window, target);
                     let spent =
-                        if reading.log_unit == 0.0 { direct } else { UNDERFLOW_FACTOR * direct };
+                        if answer.log_scale == 0.0 { direct } else { UNDERFLOW_FACTOR * direct };
                     self.tree_ledger.record_missed_saving(spent - TREE_QUERY);
                     self.served.direct += 1;
-                    ((reading, 0.0), spent)
+                    ((answer, 0.0), spent)
                 }
             };
         if self.lattice.is_none() {
@@ -333,7 +337,7 @@ impl OnlinePlanner {
 
     /// Applies a change of the window to each summary, and charges each ledger for it.
     #[inline]
-    fn update_summaries(&mut self, change: impl Fn(&mut dyn Follower)) {
+    fn update_summaries(&mut self, change: impl Fn(&mut dyn WindowSummary)) {
         match &mut self.lattice {
             Some(lattice) => {
                 change(lattice);
@@ -365,8 +369,8 @@ fn check_forced(engine: Engine, kernel: &ScaledKernel, has_lattice_plan: bool) -
     Err(Declined(reason.into()).by(engine))
 }
 
-impl Follower for OnlinePlanner {
-    fn insert(&mut self, row: Row<'_>) {
+impl WindowSummary for OnlinePlanner {
+    fn insert(&mut self, row: OnlineRow<'_>) {
         self.prices.rows += 1;
         if let Some(lattice) =
             self.lattice.as_mut().filter(|_| row.serial.is_multiple_of(ROWS_PER_LIMIT_UPDATE))
@@ -376,7 +380,7 @@ impl Follower for OnlinePlanner {
         self.update_summaries(|summary| summary.insert(row));
     }
 
-    fn remove(&mut self, row: Row<'_>) {
+    fn remove(&mut self, row: OnlineRow<'_>) {
         self.prices.rows -= 1;
         // A removal that has begun must finish, and without the summaries it soon does.
         if self.control.is_cancelled() {

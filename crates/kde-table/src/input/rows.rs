@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 
-use kde_space::AxisKind;
+use kde_space::ValueKind;
 
 use super::cells::record::TableRecord;
 use super::origin::Origin;
@@ -146,7 +146,7 @@ impl RowReader {
     }
 
     /// Makes the axes whose first rows were all empty, or text, expect the given kinds.
-    pub(crate) fn expect_kinds(&mut self, kinds: impl Iterator<Item = AxisKind>) {
+    pub(crate) fn expect_kinds(&mut self, kinds: impl Iterator<Item = ValueKind>) {
         for (&column, kind) in self.numeric_columns.iter().zip(kinds) {
             let axis = &mut self.table.columns[column].axis;
             axis.kind = if axis.kind.agrees_with(kind) { axis.kind } else { kind };

@@ -2,7 +2,7 @@
 
 use std::io::{self, BufWriter, Write};
 
-use kde_space::AxisKind;
+use kde_space::ValueKind;
 
 use super::table::{GridRows, ResultTable};
 
@@ -75,7 +75,7 @@ pub fn write_raster(
             // Every value gets a point. GIS programs guess the type from the first rows, and
             // would take a margin of zeros for integers.
             let start = line.len();
-            AxisKind::Number.write(
+            ValueKind::Number.write(
                 if value.is_finite() { value } else { NO_DATA },
                 false,
                 &mut line,

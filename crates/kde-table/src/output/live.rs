@@ -1,6 +1,6 @@
 //! Writes the rows of a result as they come.
 
-use kde_space::AxisKind;
+use kde_space::ValueKind;
 
 use super::staged::Staged;
 use super::text::TextEncoder;
@@ -31,7 +31,7 @@ impl LiveWriter {
             .iter()
             .zip(coordinates)
             .for_each(|(axis, &x)| self.encoder.value(x, axis.kind, x.fract() == 0.0));
-        results.iter().for_each(|&value| self.encoder.value(value, AxisKind::Number, false));
+        results.iter().for_each(|&value| self.encoder.value(value, ValueKind::Number, false));
         self.encoder.end_row();
         self.output.write(|writer| self.encoder.send(writer))
     }

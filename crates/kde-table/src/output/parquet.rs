@@ -4,7 +4,7 @@ use std::io::Write;
 use std::ops::Range;
 use std::sync::Arc;
 
-use kde_space::AxisKind;
+use kde_space::ValueKind;
 use parquet::basic::{Compression, LogicalType, Repetition, TimeUnit, Type as Physical};
 use parquet::data_type::{ByteArray, ByteArrayType, DataType, DoubleType, Int64Type};
 use parquet::errors::Result;
@@ -44,10 +44,10 @@ fn field(name: &str, cells: &ResultColumn<'_>) -> Result<Type> {
         ResultColumn::Text(_) => (Physical::BYTE_ARRAY, Some(LogicalType::String)),
         ResultColumn::Values(kind, _) if kind.is_calendar() => (
             Physical::INT64,
-            Some(LogicalType::timestamp(kind == AxisKind::Instant, TimeUnit::MICROS)),
+            Some(LogicalType::timestamp(kind == ValueKind::Instant, TimeUnit::MICROS)),
         ),
         // Parquet's time of day cannot pass midnight, and a grid's can.
-        ResultColumn::Values(AxisKind::Clock, _) => {
+        ResultColumn::Values(ValueKind::Clock, _) => {
             (Physical::BYTE_ARRAY, Some(LogicalType::String))
         }
         ResultColumn::Values(..) => (Physical::DOUBLE, None),
@@ -71,11 +71,11 @@ fn write_cells(
     };
     let values = rows.map(|row| Some(value(row)).filter(|value| !value.is_nan()));
     match kind {
-        AxisKind::Number | AxisKind::Duration => write_column::<DoubleType>(values, column),
-        AxisKind::Date | AxisKind::Instant => {
-            write_column::<Int64Type>(values.map(|days| AxisKind::microseconds(days?)), column)
+        ValueKind::Number | ValueKind::Duration => write_column::<DoubleType>(values, column),
+        ValueKind::Date | ValueKind::Instant => {
+            write_column::<Int64Type>(values.map(|days| ValueKind::microseconds(days?)), column)
         }
-        AxisKind::Clock => write_column::<ByteArrayType>(
+        ValueKind::Clock => write_column::<ByteArrayType>(
             values.map(|days| Some(ByteArray::from(&*kind.spell(days?)))),
             column,
         ),

@@ -2,7 +2,7 @@
 
 use std::io::{self, Write};
 
-use kde_space::AxisKind;
+use kde_space::ValueKind;
 
 use super::table::{GridRows, ResultTable};
 use crate::axis::NamedAxis;
@@ -89,7 +89,7 @@ pub fn write(
 fn brief(axis: &NamedAxis, value: f64) -> String {
     const MINUTES_PER_DAY: f64 = 1440.0;
     match axis.kind {
-        AxisKind::Number | AxisKind::Duration => rounded(value),
+        ValueKind::Number | ValueKind::Duration => rounded(value),
         kind => kind.spell((value * MINUTES_PER_DAY).round() / MINUTES_PER_DAY),
     }
 }

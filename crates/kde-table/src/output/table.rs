@@ -3,14 +3,14 @@
 use std::collections::HashSet;
 
 use kde_core::Grid;
-use kde_space::AxisKind;
+use kde_space::ValueKind;
 
 use crate::axis::NamedAxis;
 
 /// The cells of a column, by row. A NaN is a value that does not exist.
 pub enum ResultColumn<'a> {
     /// Numbers, dates or times.
-    Values(AxisKind, Box<dyn Fn(usize) -> f64 + 'a>),
+    Values(ValueKind, Box<dyn Fn(usize) -> f64 + 'a>),
     /// Users' text.
     Text(Box<dyn Fn(usize) -> &'a str + 'a>),
 }
@@ -61,7 +61,7 @@ impl<'a> ResultTable<'a> {
     /// Adds a column of plain numbers, one for each row, under a name that the command chose.
     #[must_use]
     pub fn result(self, name: &str, values: impl AsRef<[f64]> + 'a) -> Self {
-        self.result_of_kind(name, AxisKind::Number, values)
+        self.result_of_kind(name, ValueKind::Number, values)
     }
 
     /// As [`Self::result`], for values that may be dates, as a quantile is.
@@ -69,7 +69,7 @@ impl<'a> ResultTable<'a> {
     pub fn result_of_kind(
         self,
         name: &str,
-        kind: AxisKind,
+        kind: ValueKind,
         values: impl AsRef<[f64]> + 'a,
     ) -> Self {
         self.result_cells(
@@ -132,7 +132,7 @@ impl<'a> ResultTable<'a> {
     /// Whether a column holds dates, none of which has a time of day.
     pub(super) fn has_whole_days(&self, column: usize) -> bool {
         let is_whole = |days: f64| days.fract() == 0.0 || days.is_nan();
-        matches!(&self.columns[column], ResultColumn::Values(AxisKind::Date, value) if (0..self.rows).map(value).all(is_whole))
+        matches!(&self.columns[column], ResultColumn::Values(ValueKind::Date, value) if (0..self.rows).map(value).all(is_whole))
     }
 
     /// The number in a cell, or NaN.

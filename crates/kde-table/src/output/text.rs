@@ -2,7 +2,7 @@
 
 use std::io::{self, Write};
 
-use kde_space::AxisKind;
+use kde_space::ValueKind;
 
 use super::format::Format;
 use super::table::{ResultColumn, ResultTable};
@@ -65,7 +65,7 @@ impl TextEncoder {
 
     /// With `whole_days`, a date is written without a time of day.
     #[inline]
-    pub fn value(&mut self, value: f64, kind: AxisKind, whole_days: bool) {
+    pub fn value(&mut self, value: f64, kind: ValueKind, whole_days: bool) {
         self.start_cell();
         if !self.is_json() || kind.is_numeric() && value.is_finite() {
             kind.write(value, whole_days, &mut self.pending);

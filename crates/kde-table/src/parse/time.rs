@@ -3,10 +3,10 @@
 //! A date is a count of days from the start of 1970, and a time of day one from midnight.
 
 use jiff::civil::Date;
-use kde_space::AxisKind;
+use kde_space::ValueKind;
 
 /// The seconds of a day, which is the unit of every time axis.
-pub const DAY: f64 = AxisKind::DAY;
+pub const DAY: f64 = ValueKind::DAY;
 
 /// The order of day and month in a date such as 01/02/2024.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -24,7 +24,7 @@ pub enum DateOrder {
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct ParsedTime {
     /// Whether it is a date, a date with a zone, or a time of day.
-    pub kind: AxisKind,
+    pub kind: ValueKind,
     day_first: Option<f64>,
     month_first: Option<f64>,
 }
@@ -70,19 +70,19 @@ pub fn parse_in(text: &str, given_order: Option<DateOrder>) -> Option<ParsedTime
     // A time without a date may be a duration, with any number of hours.
     if let Some(seconds) = scan.clock(u32::MAX).filter(|_| scan.rest.is_empty()) {
         let days = Some(if is_negative { -seconds } else { seconds } / DAY);
-        return Some(ParsedTime { kind: AxisKind::Clock, day_first: days, month_first: days });
+        return Some(ParsedTime { kind: ValueKind::Clock, day_first: days, month_first: days });
     }
     let mut scan = TimeScanner { rest: text.as_bytes() };
     let (day_first, month_first) = scan.date(given_order)?;
     let mut seconds = 0.0;
-    let mut kind = AxisKind::Date;
+    let mut kind = ValueKind::Date;
     if !scan.rest.is_empty() {
         scan.skip(b"Tt ,_");
         seconds = scan.clock(24)?;
         scan.skip(b" ");
         if !scan.rest.is_empty() {
             seconds -= scan.zone()?;
-            kind = AxisKind::Instant;
+            kind = ValueKind::Instant;
         }
     }
     // Whole days move out of the seconds, so that one instant has one value in every zone.

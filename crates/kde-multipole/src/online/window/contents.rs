@@ -2,7 +2,7 @@
 
 use kde_core::bytes::{Reader, Writer, damaged, require};
 use kde_core::{Points, Result};
-use kde_engine::online::Row;
+use kde_engine::online::OnlineRow;
 
 use super::responses::{self, ExtremeRow};
 use super::rows::Window;
@@ -79,7 +79,7 @@ impl Window {
         window.unit = *unit;
         for (row, point) in points.rows().enumerate() {
             let response = responses.get(row).copied().unwrap_or(0.0);
-            window.keep(Row {
+            window.keep(OnlineRow {
                 serial: window.epoch - ages[row] as u64,
                 point,
                 weight: weights[row],

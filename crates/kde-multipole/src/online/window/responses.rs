@@ -2,7 +2,7 @@
 //! regression's tolerance is relative.
 
 use kde_core::{Error, ErrorKind, Result};
-use kde_engine::online::Row;
+use kde_engine::online::OnlineRow;
 
 /// A larger response, times a weight, could overflow.
 const LARGEST: f64 = 1e150;
@@ -35,7 +35,7 @@ pub(super) struct ResponseRange {
 impl ResponseRange {
     /// Among equals the newest wins, since it is the last to leave.
     #[inline]
-    pub fn include(&mut self, Row { serial, response, .. }: Row<'_>) {
+    pub fn include(&mut self, OnlineRow { serial, response, .. }: OnlineRow<'_>) {
         if self.low.is_none_or(|low| response <= low.response) {
             self.low = Some(ExtremeRow { serial, response });
         }

@@ -8,10 +8,10 @@
 //! ```
 //!
 //! When that factor grows large, all weights are scaled back and the epoch moves up. A
-//! [`Follower`], such as a tree or a lattice, is told of every change to a row of weight above 0.
+//! [`WindowSummary`], such as a tree or a lattice, is told of every change to a row of weight above 0.
 
 use kde_core::{Error, ErrorKind, Points, Result};
-use kde_engine::online::{Centring, Follower, Need, Row};
+use kde_engine::online::{Centring, OnlineAccuracy, OnlineRow, WindowSummary};
 
 use super::index::CoordinateIndex;
 use super::responses::{self, ResponseRange};
@@ -145,7 +145,7 @@ impl Window {
         points: Points<'_>,
         weights: Option<&[f64]>,
         responses: Option<&[f64]>,
-        follower: &mut dyn Follower,
+        follower: &mut dyn WindowSummary,
     ) -> Result<()> {
         self.admit(points, weights, responses)?;
         for (row, point) in points.rows().enumerate() {
@@ -160,7 +160,13 @@ impl Window {
     }
 
     /// Adds a row that has been admitted, and drops those that it ages out.
-    pub fn push(&mut self, point: &[f64], weight: f64, response: f64, follower: &mut dyn Follower) {
+    pub fn push(
+        &mut self,
+        point: &[f64],
+        weight: f64,
+        response: f64,
+        follower: &mut dyn WindowSummary,
+    ) {
         let serial = self.next_serial;
         self.next_serial += 1;
         while !self.is_empty() {
@@ -175,7 +181,7 @@ impl Window {
             self.vacate(oldest, follower);
             self.compact_if_sparse();
         }
-        let row = Row {
+        let row = OnlineRow {
             serial,
             point,
             weight: weight / self.unit * self.growth(serial, follower),
@@ -188,7 +194,7 @@ impl Window {
     }
 
     /// Removes, for each point, the oldest row with those coordinates.
-    pub fn remove(&mut self, points: Points<'_>, follower: &mut dyn Follower) -> Result<()> {
+    pub fn remove(&mut self, points: Points<'_>, follower: &mut dyn WindowSummary) -> Result<()> {
         let points = points.expect_dimensions(self.dimensions())?;
         let columns = &self.table.columns;
         let is_at = |(point, position): (&[f64], usize)| {
@@ -228,7 +234,7 @@ impl Window {
     }
 
     /// Shows each row of weight above 0 to `visit`, oldest first, until it returns false.
-    pub fn all_rows(&self, mut visit: impl FnMut(Row<'_>) -> bool) -> bool {
+    pub fn all_rows(&self, mut visit: impl FnMut(OnlineRow<'_>) -> bool) -> bool {
         let mut point = self.point.clone();
         self.positive_positions().all(|position| visit(self.table.row(position, &mut point)))
     }
@@ -264,7 +270,7 @@ impl Window {
 
     /// The factor on a new row's weight, which stands for a factor below 1 on all the others.
     #[inline]
-    fn growth(&mut self, serial: u64, follower: &mut dyn Follower) -> f64 {
+    fn growth(&mut self, serial: u64, follower: &mut dyn WindowSummary) -> f64 {
         if self.log_growth == 0.0 {
             return 1.0;
         }
@@ -280,7 +286,7 @@ impl Window {
     }
 
     #[inline]
-    pub(super) fn keep(&mut self, row: Row<'_>) {
+    pub(super) fn keep(&mut self, row: OnlineRow<'_>) {
         self.table.push(row);
         if let Some(index) = &mut self.index {
             index.insert(row.point, row.serial);
@@ -295,7 +301,7 @@ impl Window {
     }
 
     #[inline]
-    fn vacate(&mut self, position: usize, follower: &mut dyn Follower) {
+    fn vacate(&mut self, position: usize, follower: &mut dyn WindowSummary) {
         let row = self.table.row(position, &mut self.point);
         self.table.vacate(position);
         if row.weight > 0.0 {
@@ -336,7 +342,7 @@ impl Window {
 
     /// What a summary's reading must meet for its mean to be within `rtol` of the responses' range.
     /// `None` if the responses have moved so far from its centre that it should be made anew.
-    pub fn need_of_mean(&mut self, rtol: f64, centring: Centring) -> Option<Need> {
+    pub fn accuracy_for_mean(&mut self, rtol: f64, centring: Centring) -> Option<OnlineAccuracy> {
         // The mean errs by at most 2·reach·bound/sum.
         let share = |extremes: ResponseRange| {
             let (low, high) = extremes.ends();
@@ -346,7 +352,7 @@ impl Window {
             self.extremes = self.extremes_among(self.spread_positions(RANGE_PROBES));
         }
         let share = share(self.extremes);
-        (share >= Self::TIGHTEST_SHARE).then_some(Need { rtol: share * rtol, atol: 0.0 })
+        (share >= Self::TIGHTEST_SHARE).then_some(OnlineAccuracy { rtol: share * rtol, atol: 0.0 })
     }
 
     fn extremes_among(&self, positions: impl Iterator<Item = usize>) -> ResponseRange {

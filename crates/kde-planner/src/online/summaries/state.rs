@@ -3,7 +3,7 @@
 
 use kde_core::Result;
 use kde_core::bytes::{Reader, Writer, damaged, require};
-use kde_engine::online::Follower;
+use kde_engine::online::WindowSummary;
 use kde_lattice::OnlineLattice;
 use kde_multipole::{OnlineTree, Window};
 

@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 
-use kde_space::AxisKind;
+use kde_space::ValueKind;
 
 use crate::parse::number::{self, DecimalMark};
 use crate::parse::time;
@@ -13,7 +13,7 @@ pub enum TableCell<'a> {
     /// Text without its padding, in UTF-8 or Windows-1252.
     Text(&'a [u8]),
     /// A number or a time that the format stores as such.
-    Value(f64, AxisKind),
+    Value(f64, ValueKind),
 }
 
 /// The sort of thing that a cell holds, in any spelling.

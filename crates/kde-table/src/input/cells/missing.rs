@@ -1,6 +1,6 @@
 //! The codes of `--missing`, which add to the usual spellings of a missing value.
 
-use kde_space::AxisKind;
+use kde_space::ValueKind;
 
 use super::cell::TableCell;
 use crate::parse::number::{self, DecimalMark};
@@ -11,7 +11,7 @@ use crate::parse::time::{self, ParsedTime};
 pub struct MissingCode {
     text: String,
     /// The number or the time that it spells, if any.
-    value: Option<(f64, AxisKind)>,
+    value: Option<(f64, ValueKind)>,
 }
 
 impl std::str::FromStr for MissingCode {
@@ -19,7 +19,7 @@ impl std::str::FromStr for MissingCode {
 
     fn from_str(text: &str) -> Result<Self, Self::Err> {
         let text = text.trim();
-        let number = || Some((number::parse(text)?.with(DecimalMark::Point)?, AxisKind::Number));
+        let number = || Some((number::parse(text)?.with(DecimalMark::Point)?, ValueKind::Number));
         let time = time::parse(text).and_then(|time| Some((time.unambiguous()?, time.kind)));
         Ok(Self { text: text.to_owned(), value: time.or_else(number) })
     }
@@ -28,10 +28,10 @@ impl std::str::FromStr for MissingCode {
 impl MissingCode {
     /// Whether it is `value`, or would be if it were stored in single precision.
     #[inline]
-    pub(crate) fn is_value(&self, value: f64, kind: AxisKind) -> bool {
+    pub(crate) fn is_value(&self, value: f64, kind: ValueKind) -> bool {
         self.value.is_some_and(|(code, own)| {
             let is_single =
-                || kind == AxisKind::Number && value != 0.0 && value == f64::from(code as f32);
+                || kind == ValueKind::Number && value != 0.0 && value == f64::from(code as f32);
             own.agrees_with(kind) && (value == code || value.is_finite() && is_single())
         })
     }
@@ -51,7 +51,7 @@ impl MissingCode {
             return text == self.text;
         };
         let value = match kind {
-            AxisKind::Number => number::parse(&text).and_then(|written| {
+            ValueKind::Number => number::parse(&text).and_then(|written| {
                 written.with(written.implied_mark().or(mark).unwrap_or(DecimalMark::Point))
             }),
             _ => time::parse(&text)

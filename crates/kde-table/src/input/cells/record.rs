@@ -10,7 +10,7 @@
 //! stored  Text 0..6, Value 39.1, Text 6..10      the same row from Parquet
 //! ```
 
-use kde_space::AxisKind;
+use kde_space::ValueKind;
 
 use super::binary::TickUnit;
 use super::cell::TableCell;
@@ -29,7 +29,7 @@ pub struct TableRecord {
 #[derive(Debug, Clone, Copy)]
 pub(crate) enum StoredCell {
     Text { start: usize, end: usize },
-    Value(f64, AxisKind),
+    Value(f64, ValueKind),
 }
 
 impl TableRecord {
@@ -56,7 +56,7 @@ impl TableRecord {
     }
 
     /// Stores a count of time units. The least integer is NumPy's and pandas' "not a time".
-    pub(crate) fn push_time(&mut self, ticks: i64, tick: TickUnit, kind: AxisKind) {
+    pub(crate) fn push_time(&mut self, ticks: i64, tick: TickUnit, kind: ValueKind) {
         self.push(match ticks {
             i64::MIN => TableCell::EMPTY,
             _ => tick

@@ -1,6 +1,6 @@
 //! What a column holds, as inferred from the sample, and how its cells become numbers.
 
-use kde_space::AxisKind;
+use kde_space::ValueKind;
 
 use super::spelling::{AmbiguousNumber, SpellingCounts};
 use crate::axis::NamedAxis;
@@ -120,7 +120,7 @@ impl TableColumn {
         cells.clone().filter(|&cell| !is_coded(cell)).for_each(|cell| counts.add(cell));
 
         let (unit, numbers) = counts.commonest_unit();
-        let kind = counts.time_kind.filter(|_| counts.times > numbers).unwrap_or(AxisKind::Number);
+        let kind = counts.time_kind.filter(|_| counts.times > numbers).unwrap_or(ValueKind::Number);
         // Half is enough: a few typing errors must be reported, and not turn a column into text.
         let content = match counts.filled {
             0 => ColumnContent::Nothing,
@@ -130,7 +130,7 @@ impl TableColumn {
         let has_values = content == ColumnContent::Values;
         let mark = options
             .decimal
-            .or(counts.implied_mark().filter(|_| has_values && kind == AxisKind::Number));
+            .or(counts.implied_mark().filter(|_| has_values && kind == ValueKind::Number));
         Self {
             is_counter: is_counter(&name, cells),
             axis: NamedAxis { name, kind },
@@ -192,13 +192,13 @@ impl TableColumn {
     #[inline(always)]
     pub fn read_plain(&self, cell: TableCell<'_>) -> Option<f64> {
         let value = match cell {
-            _ if self.axis.kind != AxisKind::Number || !self.unit.is_empty() => None,
+            _ if self.axis.kind != ValueKind::Number || !self.unit.is_empty() => None,
             TableCell::Text(text) => match self.mark {
                 Some(mark) => number::plain(text, mark),
                 None => number::integer(text),
             },
             TableCell::Value(value, kind) => {
-                (kind == AxisKind::Number && value.is_finite()).then_some(value)
+                (kind == ValueKind::Number && value.is_finite()).then_some(value)
             }
         };
         value.filter(|&value| !self.is_code(value))
@@ -224,7 +224,7 @@ impl TableColumn {
             TableCell::Value(value, found) => {
                 found.agrees_with(kind).then_some(Ok(CellReading::Value(value)))
             }
-            TableCell::Text(_) if kind == AxisKind::Number => {
+            TableCell::Text(_) if kind == ValueKind::Number => {
                 number::parse(&cell.text()).map(|found| self.read_number(&found))
             }
             TableCell::Text(_) => {

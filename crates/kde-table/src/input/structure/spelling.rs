@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use kde_space::AxisKind;
+use kde_space::ValueKind;
 
 use crate::input::cells::cell::TableCell;
 use crate::parse::number::{self, DecimalMark};
@@ -33,7 +33,7 @@ pub struct SpellingCounts {
     pub has_bare_numbers: bool,
     /// The dates and times.
     pub times: usize,
-    pub time_kind: Option<AxisKind>,
+    pub time_kind: Option<ValueKind>,
     /// The order of the first date that has only one.
     pub implied_order: Option<DateOrder>,
     /// The first date that has another value if it starts with a year of two digits.
@@ -55,7 +55,7 @@ impl SpellingCounts {
         self.filled += 1;
         let points_lead = self.need_point > self.need_comma + CLEAR_LEAD;
         match cell {
-            TableCell::Value(_, AxisKind::Number) => self.add_number(String::new()),
+            TableCell::Value(_, ValueKind::Number) => self.add_number(String::new()),
             TableCell::Value(_, kind) => self.add_time(kind),
             TableCell::Text(text) if text.iter().all(u8::is_ascii_digit) => {
                 self.has_bare_numbers = true;
@@ -121,9 +121,9 @@ impl SpellingCounts {
     }
 
     /// The first time gives the column its kind, but one time zone makes all of it UTC.
-    fn add_time(&mut self, kind: AxisKind) {
+    fn add_time(&mut self, kind: ValueKind) {
         self.times += 1;
-        if self.time_kind.is_none() || kind == AxisKind::Instant {
+        if self.time_kind.is_none() || kind == ValueKind::Instant {
             self.time_kind = Some(kind);
         }
     }

@@ -9,7 +9,7 @@ use std::collections::{HashMap, VecDeque};
 use std::io::Read;
 use std::mem::{Discriminant, discriminant};
 
-use kde_space::AxisKind;
+use kde_space::ValueKind;
 use serde_json::Value;
 
 use super::raw::{ColumnNames, RawTable, RecordReader, SAMPLE_BYTES, SAMPLE_ROWS};
@@ -119,7 +119,7 @@ fn set(record: &mut TableRecord, column: usize, value: Value) {
         Value::Number(number) if number.is_f64() => {
             record.set(
                 column,
-                TableCell::Value(number.as_f64().unwrap_or(f64::NAN), AxisKind::Number),
+                TableCell::Value(number.as_f64().unwrap_or(f64::NAN), ValueKind::Number),
             );
         }
         other => record.set(column, TableCell::Text(text_of(other).as_bytes())),

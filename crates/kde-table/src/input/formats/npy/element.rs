@@ -1,6 +1,6 @@
 //! NumPy's scalar types, and how their bytes become cells.
 
-use kde_space::AxisKind;
+use kde_space::ValueKind;
 
 use crate::input::cells::binary::{TickUnit, half_float};
 use crate::input::cells::cell::TableCell;
@@ -21,7 +21,7 @@ enum ScalarKind {
     Signed,
     Unsigned,
     Flag,
-    Time(AxisKind, TickUnit),
+    Time(ValueKind, TickUnit),
     Bytes,
     /// UTF-32.
     Unicode,
@@ -41,10 +41,10 @@ impl ScalarType {
             ("i", 1..=8, _) => ScalarKind::Signed,
             ("u", 1..=8, _) => ScalarKind::Unsigned,
             ("b", 1, _) => ScalarKind::Flag,
-            ("M", 8, Some(tick)) => ScalarKind::Time(AxisKind::Date, tick),
+            ("M", 8, Some(tick)) => ScalarKind::Time(ValueKind::Date, tick),
             // A duration in months has no length in days.
             ("m", 8, Some(tick @ TickUnit::Seconds { .. })) => {
-                ScalarKind::Time(AxisKind::Duration, tick)
+                ScalarKind::Time(ValueKind::Duration, tick)
             }
             ("S" | "a", ..) => ScalarKind::Bytes,
             ("U", ..) => ScalarKind::Unicode,
@@ -69,7 +69,7 @@ impl ScalarType {
                     4 => f32::from_bits(bits as u32).into(),
                     _ => f64::from_bits(bits),
                 };
-                record.push(TableCell::Value(value, AxisKind::Number));
+                record.push(TableCell::Value(value, ValueKind::Number));
             }
             ScalarKind::Signed => {
                 // Shifting up and back extends the sign.
@@ -78,8 +78,8 @@ impl ScalarType {
             }
             ScalarKind::Unsigned => record.push_integer(self.bits(bytes)),
             ScalarKind::Flag => record.push_flag(bytes != [0]),
-            ScalarKind::Time(axis_kind, tick) => {
-                record.push_time(self.bits(bytes) as i64, tick, axis_kind)
+            ScalarKind::Time(value_kind, tick) => {
+                record.push_time(self.bits(bytes) as i64, tick, value_kind)
             }
             ScalarKind::Bytes => {
                 let length = bytes.iter().rposition(|&byte| byte != 0).map_or(0, |last| last + 1);

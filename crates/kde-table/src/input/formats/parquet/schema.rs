@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use kde_space::AxisKind;
+use kde_space::ValueKind;
 use parquet::basic::{ConvertedType, LogicalType, TimeUnit};
 use parquet::file::metadata::FileMetaData;
 use parquet::schema::types::ColumnDescriptor;
@@ -21,7 +21,7 @@ pub enum Interpretation {
     Decimal {
         scale: i32,
     },
-    Time(AxisKind, TickUnit),
+    Time(ValueKind, TickUnit),
     HalfFloat,
     Uuid,
     /// Months, days and milliseconds.
@@ -66,7 +66,7 @@ pub fn fields(file: &FileMetaData) -> Result<Vec<ParquetField>, &'static str> {
     Ok(fields)
 }
 
-fn time(kind: AxisKind, code: &str) -> Interpretation {
+fn time(kind: ValueKind, code: &str) -> Interpretation {
     TickUnit::from_code(code)
         .map_or(Interpretation::Opaque, |tick| Interpretation::Time(kind, tick))
 }
@@ -81,20 +81,21 @@ fn declared(column: &ColumnDescriptor) -> Interpretation {
     };
     match (column.logical_type_ref(), column.converted_type()) {
         (Some(LogicalType::Timestamp(stamp)), _) => {
-            let kind = if stamp.is_adjusted_to_u_t_c { AxisKind::Instant } else { AxisKind::Date };
+            let kind =
+                if stamp.is_adjusted_to_u_t_c { ValueKind::Instant } else { ValueKind::Date };
             time(kind, code(&stamp.unit))
         }
-        (Some(LogicalType::Time(clock)), _) => time(AxisKind::Clock, code(&clock.unit)),
+        (Some(LogicalType::Time(clock)), _) => time(ValueKind::Clock, code(&clock.unit)),
         (Some(LogicalType::Float16), _) => Interpretation::HalfFloat,
         (Some(LogicalType::Uuid), _) => Interpretation::Uuid,
         (Some(LogicalType::Geometry(_) | LogicalType::Geography(_)), _) | (_, Old::BSON) => {
             Interpretation::Opaque
         }
-        (_, Old::DATE) => time(AxisKind::Date, "D"),
-        (_, Old::TIME_MILLIS) => time(AxisKind::Clock, "ms"),
-        (_, Old::TIME_MICROS) => time(AxisKind::Clock, "us"),
-        (_, Old::TIMESTAMP_MILLIS) => time(AxisKind::Date, "ms"),
-        (_, Old::TIMESTAMP_MICROS) => time(AxisKind::Date, "us"),
+        (_, Old::DATE) => time(ValueKind::Date, "D"),
+        (_, Old::TIME_MILLIS) => time(ValueKind::Clock, "ms"),
+        (_, Old::TIME_MICROS) => time(ValueKind::Clock, "us"),
+        (_, Old::TIMESTAMP_MILLIS) => time(ValueKind::Date, "ms"),
+        (_, Old::TIMESTAMP_MICROS) => time(ValueKind::Date, "us"),
         (_, Old::UINT_8 | Old::UINT_16 | Old::UINT_32 | Old::UINT_64) => Interpretation::Unsigned,
         (_, Old::DECIMAL) => Interpretation::Decimal { scale: column.type_scale() },
         (_, Old::INTERVAL) => Interpretation::Interval,
@@ -110,7 +111,7 @@ fn hints(file: &FileMetaData) -> Result<HashMap<String, Interpretation>, &'stati
         match entry.key.as_str() {
             "ARROW:schema" => {
                 let durations = arrow::durations(text).ok_or("its Arrow schema is damaged")?;
-                let hint = |(name, tick)| (name, Interpretation::Time(AxisKind::Duration, tick));
+                let hint = |(name, tick)| (name, Interpretation::Time(ValueKind::Duration, tick));
                 hints.extend(durations.into_iter().map(hint));
             }
             "pandas" => {
@@ -149,12 +150,12 @@ fn period(numpy_type: &str) -> Option<Interpretation> {
         code @ ("M" | "D" | "h" | "s" | "ms" | "us" | "ns") => code,
         _ => return Some(Interpretation::Opaque),
     };
-    Some(time(AxisKind::Date, code))
+    Some(time(ValueKind::Date, code))
 }
 
 /// Spark counts an interval of days to seconds in microseconds. The other kind is in months.
 fn spark_interval(name: &str) -> Option<Interpretation> {
     let unit = name.strip_prefix("interval ")?;
     let is_in_months = unit.starts_with("year") || unit.starts_with("month");
-    Some(if is_in_months { Interpretation::Opaque } else { time(AxisKind::Duration, "us") })
+    Some(if is_in_months { Interpretation::Opaque } else { time(ValueKind::Duration, "us") })
 }

@@ -1,6 +1,6 @@
 //! Decodes one column of a row group, a batch at a time.
 
-use kde_space::AxisKind;
+use kde_space::ValueKind;
 use num_bigint::BigInt;
 use parquet::column::reader::{ColumnReader, ColumnReaderImpl};
 use parquet::data_type::{ByteArray, DataType, FixedLenByteArray, Int96};
@@ -120,7 +120,7 @@ impl PhysicalValue for f32 {
 
 impl PhysicalValue for f64 {
     fn push(self, record: &mut TableRecord, _: Interpretation) {
-        record.push(TableCell::Value(self, AxisKind::Number));
+        record.push(TableCell::Value(self, ValueKind::Number));
     }
 }
 
@@ -148,7 +148,7 @@ impl PhysicalValue for i64 {
 impl PhysicalValue for Int96 {
     fn push(self, record: &mut TableRecord, _: Interpretation) {
         let microsecond = TickUnit::Seconds { seconds: 1, parts: 1_000_000 };
-        record.push_time(self.to_micros(), microsecond, AxisKind::Date);
+        record.push_time(self.to_micros(), microsecond, ValueKind::Date);
     }
 }
 
@@ -173,7 +173,7 @@ impl PhysicalValue for ByteArray {
             (Interpretation::Interval, &[0, 0, 0, 0, a, b, c, d, e, f, g, h]) => {
                 let days = f64::from(u32::from_le_bytes([a, b, c, d]));
                 let seconds = f64::from(u32::from_le_bytes([e, f, g, h])) / 1e3;
-                record.push(TableCell::Value(days + seconds / DAY, AxisKind::Duration));
+                record.push(TableCell::Value(days + seconds / DAY, ValueKind::Duration));
             }
             _ => record.push(TableCell::OPAQUE),
         }
@@ -183,7 +183,7 @@ impl PhysicalValue for ByteArray {
 /// `unscaled · 10^(−scale)`. It goes by way of text, so that it is rounded only once.
 fn decimal(unscaled: impl std::fmt::Display, scale: i32) -> TableCell<'static> {
     let value = format!("{unscaled}e{}", -i64::from(scale)).parse();
-    value.map_or(TableCell::OPAQUE, |value| TableCell::Value(value, AxisKind::Number))
+    value.map_or(TableCell::OPAQUE, |value| TableCell::Value(value, ValueKind::Number))
 }
 
 fn uuid(bytes: &[u8]) -> String {

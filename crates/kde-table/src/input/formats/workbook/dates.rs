@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 
 use calamine::ExcelDateTime;
-use kde_space::AxisKind;
+use kde_space::ValueKind;
 
 use crate::input::cells::cell::TableCell;
 use crate::parse::time::DAY;
@@ -56,7 +56,7 @@ impl Calendar {
         let is_among_times = within_a_day > 0 && small >= large && serial.abs() < MARCH_1900;
         // Among dates, 0 is what a formula makes of an empty cell, and must not pass for 1899.
         if stored.is_duration() || is_among_times || (0.0..1.0).contains(&serial) {
-            return TableCell::Value(serial, AxisKind::Clock);
+            return TableCell::Value(serial, ValueKind::Clock);
         }
         if !(serial.abs() < LAST_SERIAL) {
             return TableCell::OUT_OF_RANGE;
@@ -68,6 +68,6 @@ impl Calendar {
         };
         // Spreadsheets keep milliseconds, and what is finer is the serial number's rounding.
         let milliseconds = ((serial - serial.floor()) * DAY * 1e3).round();
-        TableCell::Value(serial.floor() - epoch + milliseconds / 1e3 / DAY, AxisKind::Date)
+        TableCell::Value(serial.floor() - epoch + milliseconds / 1e3 / DAY, ValueKind::Date)
     }
 }

@@ -8,7 +8,7 @@ use std::io::{BufReader, Seek};
 
 use calamine::{Data, Range, Reader, SheetType, SheetVisible, Sheets, Xls, XlsError, XlsOptions};
 use jiff::{Span, SpanRelativeTo, Unit};
-use kde_space::AxisKind;
+use kde_space::ValueKind;
 
 use super::panics::catching_panics;
 use super::raw::{ColumnNames, RawTable, RecordReader};
@@ -200,7 +200,7 @@ impl RecordReader for SheetRecords {
         {
             let text;
             let cell = match data {
-                Data::Float(value) => TableCell::Value(value, AxisKind::Number),
+                Data::Float(value) => TableCell::Value(value, ValueKind::Number),
                 Data::DateTime(serial) => self.calendar.cell(&serial, column),
                 Data::DurationIso(duration) => duration_cell(&duration),
                 // Its text is in the language of the program that saved it.
@@ -221,5 +221,5 @@ fn duration_cell(text: &str) -> TableCell<'static> {
     let seconds = text
         .parse::<Span>()
         .and_then(|span| span.total((Unit::Second, SpanRelativeTo::days_are_24_hours())));
-    seconds.map_or(TableCell::OPAQUE, |seconds| TableCell::Value(seconds / DAY, AxisKind::Clock))
+    seconds.map_or(TableCell::OPAQUE, |seconds| TableCell::Value(seconds / DAY, ValueKind::Clock))
 }

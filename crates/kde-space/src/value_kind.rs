@@ -11,7 +11,7 @@ const MOST_DAYS: f64 = 1e8;
 
 /// What the numbers of an axis stand for. Every kind of time counts in days.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
-pub enum AxisKind {
+pub enum ValueKind {
     /// Plain numbers.
     #[default]
     Number,
@@ -25,7 +25,7 @@ pub enum AxisKind {
     Duration,
 }
 
-impl AxisKind {
+impl ValueKind {
     /// The seconds of a day.
     pub const DAY: f64 = 86_400.0;
 
@@ -146,7 +146,7 @@ impl AxisKind {
 
     /// The days in a span of time such as `250ms`, `90s`, `15min`, `6h`, `7d` or `2w`.
     pub fn parse_span(text: &str) -> Option<f64> {
-        const DAY: f64 = AxisKind::DAY;
+        const DAY: f64 = ValueKind::DAY;
         const SECONDS: [(&str, f64); 6] =
             [("ms", 1e-3), ("s", 1.0), ("min", 60.0), ("h", 3600.0), ("d", DAY), ("w", 7.0 * DAY)];
         SECONDS.iter().find_map(|&(unit, seconds)| {
@@ -166,7 +166,7 @@ impl AxisKind {
 
 #[cfg(test)]
 mod tests {
-    use super::AxisKind::*;
+    use super::ValueKind::*;
 
     #[test]
     fn messages_give_times_in_their_own_units() {
