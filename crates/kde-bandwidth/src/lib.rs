@@ -68,6 +68,3 @@ pub use {
     problem::BandwidthProblem,
     select::{Selection, select_from_census},
 };
-
-#[doc(hidden)]
-pub use {BandwidthProblem as Problem, SampleCovariance as Spread}; // OLD

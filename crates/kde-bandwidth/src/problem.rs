@@ -34,7 +34,7 @@ pub struct BandwidthProblem<'a> {
     /// The axes that have bounds, a period or a log scale already, and so get no such warning.
     pub axes_with_domain: &'a [usize],
     /// The edge of each axis, whose images `auto` allows for. It may be empty.
-    pub foldings: &'a [Edge],
+    pub edges: &'a [Edge],
     /// Whether the rows depend on their neighbours, which `auto` allows for.
     pub serial: Serial,
     /// The effective number of rows that `auto` chooses for, if the sample is a draw of them and
@@ -63,7 +63,7 @@ impl<'a> BandwidthProblem<'a> {
             isotropic: false,
             advises: false,
             axes_with_domain: &[],
-            foldings: &[],
+            edges: &[],
             serial: Serial::Auto,
             drawn_from: None,
             is_adaptive: false,
@@ -121,7 +121,7 @@ impl<'a> BandwidthProblem<'a> {
         let percent = (100.0 * share).round().min(99.0);
         // On a log axis, a period or the sphere, the value is not the one that the user gave.
         let is_transformed = self.axes_with_domain.contains(&axis)
-            && !self.foldings.get(axis).copied().is_some_and(has_mirror);
+            && !self.edges.get(axis).copied().is_some_and(has_mirror);
         let value = if is_transformed { "equal".into() } else { self.kind(axis).describe(value) };
         Some(format!("about {percent}% of {} are exactly {value}", self.values_of(axis)))
     }
@@ -155,9 +155,9 @@ impl<'a> BandwidthProblem<'a> {
         let has_domain = |&place: &usize| self.axes_with_domain.contains(&axes[place]);
         let axes_with_domain: Vec<usize> = (0..axes.len()).filter(has_domain).collect();
         let edges: Vec<Edge> =
-            axes.iter().filter_map(|&axis| self.foldings.get(axis).copied()).collect();
+            axes.iter().filter_map(|&axis| self.edges.get(axis).copied()).collect();
         let inner = BandwidthProblem {
-            foldings: &edges,
+            edges: &edges,
             sample: &Arc::new(sample),
             whole: whole.as_ref().map(|whole| whole as &dyn FullTable),
             axes_with_domain: &axes_with_domain,

@@ -51,7 +51,7 @@ impl FitOptions<'_> {
         problem.axes_with_domain = &axes_with_domain;
         problem.names = &self.names;
         problem.is_adaptive = self.has_row_scales();
-        problem.foldings = if space.is_flat() { space.edges() } else { &[] };
+        problem.edges = if space.is_flat() { space.edges() } else { &[] };
         problem.serial = self.serial;
         problem.diagonal = self.is_diagonal() || has_too_many_images;
         problem.isotropic = self.is_isotropic(space);

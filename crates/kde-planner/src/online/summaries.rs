@@ -180,7 +180,7 @@ impl OnlinePlanner {
         let cap = LATTICE_SAVINGS_CAP * self.prices.lattice_build();
         let mut is_stale = false;
         if let Some(lattice) = &mut self.lattice {
-            let reading;
+            let answer;
             (answer, is_stale) = lattice.read(target, window.total_weight());
             let centring = lattice.centring();
             match query.accuracy(window, centring) {

@@ -3,7 +3,7 @@
 use std::f64::consts::TAU;
 use std::sync::Arc;
 
-use kde_bandwidth::{Problem, Rule, Spread};
+use kde_bandwidth::{BandwidthProblem, Rule, SampleCovariance};
 use kde_core::{Control, Points, Result, Sample};
 use kde_kernels::Kernel;
 use kde_nufft::{Modes, Nufft};
@@ -38,7 +38,8 @@ pub fn ratios(
     let control = Control::new().threads(1);
     let mut data = mixture.sample(rows, &mut Random::new(seed));
     if is_rounded {
-        let spread = Spread::new(&Sample::new(Points::new(&data, d)?, None)?, true, &control)?;
+        let spread =
+            SampleCovariance::new(&Sample::new(Points::new(&data, d)?, None)?, true, &control)?;
         for (k, value) in data.iter_mut().enumerate() {
             let step = STEP * spread.deviations[k % d];
             *value = (*value / step).round() * step;
@@ -52,7 +53,7 @@ pub fn ratios_of(mixture: &Mixture, data: &[f64], rules: &[Rule]) -> Result<Vec<
     let control = Control::new().threads(1);
     let d = mixture.dimensions();
     let sample = Arc::new(Sample::new(Points::new(data, d)?, None)?);
-    let problem = Problem::new(&sample, &Kernel::Gaussian, &control);
+    let problem = BandwidthProblem::new(&sample, &Kernel::Gaussian, &control);
     let choose = |&rule: &Rule| Ok(shape(&problem.select(&rule.into())?.matrix.covariance()));
     let chosen: Vec<Shape> = rules.iter().map(choose).collect::<Result<_>>()?;
     // A rival that collapses further is charged only for its error within the band.

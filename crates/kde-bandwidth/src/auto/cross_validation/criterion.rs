@@ -127,7 +127,7 @@ pub(super) fn minimum(
     let (factor, power) = SCAN_DEPTH[d - 1];
     let narrowest = oversmoothed / (factor * count.powf(power));
     // A density that is nearly flat between its ends is best served by a far wider kernel.
-    let flat = problem.foldings.first().filter(|_| d == 1);
+    let flat = problem.edges.first().filter(|_| d == 1);
     let flat = flat.map(|edge| WIDEST_IN_CYCLE * edge.cycle() / frame.scales[0]);
     let flat = flat.filter(|&flat| flat <= WIDEST_FLAT);
     let widest = flat.map_or(oversmoothed, |flat| flat.max(oversmoothed));
@@ -150,7 +150,7 @@ pub(super) fn minimum(
         with_shape_prior(kernel, variance, prior).plus(ripples(kernel, &combs).times(roughness))
     };
     let is_flat = |kernel: &DenseMatrix| {
-        let mut axes = problem.foldings.iter().enumerate();
+        let mut axes = problem.edges.iter().enumerate();
         axes.any(|(axis, edge)| frame.deviation(kernel, axis) > WIDEST_IN_CYCLE * edge.cycle())
     };
     let allowed = |kernel: &DenseMatrix| {
@@ -166,7 +166,7 @@ pub(super) fn minimum(
         let (low, high) = input.covariance.ranges[axis];
         mirror_near(*edge, low, high, oversmoothed * frame.scales[axis]).is_some()
     };
-    let diagonal = problem.diagonal || problem.foldings.iter().enumerate().any(meets_mirror);
+    let diagonal = problem.diagonal || problem.edges.iter().enumerate().any(meets_mirror);
     let search = Bfgs { diagonal, tolerance: TOLERANCE };
     let end = criterion.minimise(pairs, search, start, &penalty, &allowed)?;
     Ok((end.is_minimum || is_flat(&end.kernel)).then_some(end.kernel))

@@ -37,7 +37,7 @@ pub(super) fn capped(
     count: f64,
     steps: &[f64],
 ) -> Result<BandwidthMatrix> {
-    let edges = input.problem.foldings;
+    let edges = input.problem.edges;
     let d = steps.len();
     let has_cycle = edges.iter().any(|edge| edge.cycle().is_finite());
     if has_cycle {

@@ -76,7 +76,7 @@ pub(super) fn select(input: &SelectorInput<'_>) -> Result<BandwidthMatrix> {
     let own_share = pairs.count().recip();
     let near = levelled_neighbours.as_ref().unwrap_or(&all_neighbours);
     let (steps, copies) = grain_and_copies(input, &frame, near, pairs.count())?;
-    let pairs = pairs.with_rounding(&steps).with_images(problem.foldings).with_copies(copies);
+    let pairs = pairs.with_rounding(&steps).with_images(problem.edges).with_copies(copies);
     let count =
         dependence.as_ref().map_or(pairs.count(), |serial| serial.effective_size(pairs.count()));
     let dependent_share = (count.recip() - own_share).max(0.0);
