@@ -7,7 +7,7 @@ use kde_engine::{Answer, Request, Skipped, Sources, Sums, Targets, refine};
 use kde_kernels::ScaledKernel;
 use kde_lattice::LatticePlan;
 use kde_planner::long_run_note;
-use kde_planner::mergeable::{self, ChunkedSources, Route, RoutedPlan};
+use kde_planner::mergeable::{self, ChunkedSources, MergeRoute, RoutedPlan};
 
 use crate::all_rows::ChunkedRows;
 use crate::chunk_sums::SumsJob;
@@ -150,7 +150,7 @@ impl ChunkedSums {
         request: &Request<'_>,
         lattice: Result<(), Declined>,
         control: &Control,
-    ) -> Route {
+    ) -> MergeRoute {
         let RoutedPlan { route, plan } =
             mergeable::plan(request, self.rows.source_count(), self.engine, lattice);
         control.report_plan(&plan);
@@ -204,7 +204,9 @@ impl Sums for ChunkedSums {
             return Ok(Answer::zeros(0, 1));
         }
         let rtol = request.accuracy.rtol;
-        if self.choose_route(request, self.lattice_offer(rtol), control) == Route::MergedLattice {
+        if self.choose_route(request, self.lattice_offer(rtol), control)
+            == MergeRoute::MergedLattice
+        {
             if let Some(merged) = self.lattice(rtol, control)? {
                 return self.read_and_refine(&merged, request, control);
             }

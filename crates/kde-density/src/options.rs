@@ -1,7 +1,7 @@
 //! The options of a density estimate, and the steps that every way of fitting one shares.
 
 use kde_bandwidth::{Bandwidth, Rule, Serial};
-use kde_core::{Control, Error, Result, Tolerance};
+use kde_core::{Control, Result, Tolerance};
 use kde_engine::Engine;
 use kde_kernels::{BandwidthMatrix, Kernel, Metric, ScaledKernel, Shape};
 #[cfg(feature = "nufft")]
@@ -119,7 +119,8 @@ impl FitOptions<'_> {
             return Err(self_consistent_lacks(option));
         }
         if !options.edges.is_empty() {
-            return Err(Error::unsupported("give the bounds and periods of a Kde as its domain"));
+            let problem = "give the bounds and periods of a Kde as its domain";
+            return Err(kde_core::Error::unsupported(problem));
         }
         let mut options = options.clone();
         options.edges = space.edges().to_vec();

@@ -130,17 +130,6 @@ impl ChunkedKde {
     pub fn into_kde(self) -> Kde {
         self.0
     }
-
-    /// As [`Kde::scoring`].
-    #[doc(hidden)]
-    pub fn scoring(
-        &self,
-        targets: Option<&Chunks>,
-        leave_one_out: bool,
-        log: bool,
-    ) -> Result<Pass> {
-        self.0.scoring(targets, leave_one_out, log)
-    }
 }
 
 /// For the command and the Python module.

@@ -7,11 +7,27 @@
 //! assert!((kde.cdf(Points::from_values(&[0.0])?)?[0] - 0.5).abs() < 1e-6);
 //! # Ok::<(), kde_estimators::Error>(())
 //! ```
+//!
+//! This crate holds the public types and their documentation. The work is done in the crates below
+//! it, and it does not know how a sum is computed.
+//!
+//! | Module | Holds | The work is in |
+//! |---|---|---|
+//! | `model` | [`Kde`], its builder and its file | `kde-density`, `kde-store` |
+//! | `chunked` | `ChunkedKde` | `kde-chunks` |
+//! | `distribution` | probabilities, moments, contours and draws | `kde-distribution` |
+//! | `gradient` | gradients and modes | `kde-planner` |
+//! | `regression` | [`Regression`], and the nearest-neighbour density | `kde-regression`, `kde-local-fit` |
+//! | `anytime` | bounds within a time budget | `kde-dualtree` |
+//! | `reduce` | the reduced set | `kde-rsde` |
+//! | `front_end` | what the command and the Python module share | |
+//!
+//! The on-line models are re-exported from `kde-online`.
 
 // What only the parts that are left out would use.
 #![cfg_attr(
     not(all(feature = "dualtree", feature = "multipole", feature = "nufft", feature = "rsde")),
-    allow(unused, irrefutable_let_patterns, clippy::infallible_destructuring_match)
+    allow(unused)
 )]
 
 #[cfg(feature = "dualtree")]
@@ -23,14 +39,9 @@ mod distribution;
 pub mod front_end;
 mod gradient;
 mod model;
-#[cfg(all(feature = "multipole", feature = "nufft"))]
-mod online;
 #[cfg(feature = "rsde")]
 mod reduce;
 mod regression;
-mod sentinel {
-    pub(crate) use kde_density::SentinelScan as Table;
-}
 
 #[cfg(feature = "nufft")]
 pub use chunked::ChunkedKde;
@@ -44,17 +55,17 @@ pub use kde_core::{Control, Error, ErrorKind, Event, Grid, Points, Result, Toler
 pub use kde_dualtree::DensityBounds;
 pub use kde_engine::{At, Engine};
 pub use kde_kernels::{BandwidthMatrix, Kernel, Metric, Profile, ScaledKernel, Shape};
+#[cfg(all(feature = "multipole", feature = "nufft"))]
+pub use kde_online::{OnlineBuilder, OnlineKde, OnlineRegression};
 #[cfg(feature = "nufft")]
 pub use kde_self_consistent::{ModeFilter, SelfConsistentOptions};
 pub use kde_space::Domain;
 pub use kde_store::is_model_file;
 pub use model::{Kde, KdeBuilder};
-#[cfg(all(feature = "multipole", feature = "nufft"))]
-pub use online::{OnlineBuilder, OnlineKde, OnlineRegression};
 #[cfg(feature = "rsde")]
 pub use reduce::{ReducedKde, Reduction, Solver, SolverStep};
 pub use regression::{Regression, RegressionBuilder};
 
 #[doc(hidden)]
 #[cfg(all(feature = "multipole", feature = "nufft"))]
-pub use online::Served;
+pub use kde_online::Served;

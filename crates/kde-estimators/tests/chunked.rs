@@ -216,7 +216,7 @@ fn scoring_every_row_refines_only_the_lonely_ones() {
             "data",
         );
         let before = (traffic.passes.load(Relaxed), traffic.bytes.load(Relaxed));
-        kde.scoring(None, true, true).unwrap();
+        kde.clone().into_kde().scoring(None, true, true).unwrap();
         // One pass lists the doubts, and one sums them. Listing every row would take 48,000 bytes.
         assert_eq!(traffic.passes.load(Relaxed) - before.0, 2);
         assert!(traffic.bytes.load(Relaxed) - before.1 < 2 * most_bytes);

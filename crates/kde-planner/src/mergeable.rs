@@ -36,7 +36,7 @@ pub struct ChunkedSources<'a> {
 
 /// How the chunks' parts of a sum are computed and merged.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Route {
+pub enum MergeRoute {
     /// The chunks' lattices are added, and then read.
     MergedLattice,
     /// The chunks' sums at the targets are added.
@@ -47,7 +47,7 @@ pub enum Route {
 #[derive(Debug, Clone, PartialEq)]
 pub struct RoutedPlan {
     /// What to run.
-    pub route: Route,
+    pub route: MergeRoute,
     /// What to report. The merged lattice is [`Engine::Nufft`]. Sums chunk by chunk go by the engine
     /// that each chunk's planner is given, which is [`Engine::Auto`] unless one is forced.
     pub plan: Plan,
@@ -91,9 +91,9 @@ pub fn plan(
     let by_lattice = by_lattice.map(|cost| cost.nanoseconds());
     let takes_lattice =
         by_lattice.as_ref().is_ok_and(|&cost| forced == Engine::Nufft || cost < by_chunks);
-    let route = if takes_lattice { Route::MergedLattice } else { Route::ChunkByChunk };
+    let route = if takes_lattice { MergeRoute::MergedLattice } else { MergeRoute::ChunkByChunk };
     let offers = match (forced, route) {
-        (Engine::Nufft, Route::MergedLattice) => vec![(Engine::Nufft, by_lattice)],
+        (Engine::Nufft, MergeRoute::MergedLattice) => vec![(Engine::Nufft, by_lattice)],
         (Engine::Auto, _) => vec![(Engine::Auto, Ok(by_chunks)), (Engine::Nufft, by_lattice)],
         _ => vec![(forced, Ok(by_chunks))],
     };

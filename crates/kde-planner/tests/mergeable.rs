@@ -4,7 +4,7 @@
 use kde_core::{Engine, Points};
 use kde_engine::{Request, Targets};
 use kde_kernels::{BandwidthMatrix, Kernel, ScaledKernel};
-use kde_planner::mergeable::{self, ChunkedSources, Route};
+use kde_planner::mergeable::{self, ChunkedSources, MergeRoute};
 
 const ROWS: u64 = 100_000_000;
 
@@ -29,7 +29,7 @@ const GRID: Case = Case {
 
 #[test]
 fn each_request_takes_the_expected_route() -> kde_core::Result<()> {
-    use Route::{ChunkByChunk, MergedLattice};
+    use MergeRoute::{ChunkByChunk, MergedLattice};
     let table = [
         (GRID, MergedLattice, Engine::Nufft),
         (Case { dimensions: 1, targets: 512, ..GRID }, MergedLattice, Engine::Nufft),

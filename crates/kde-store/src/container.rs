@@ -10,7 +10,7 @@ use crate::sections::{Extras, Feature, Section, Sections};
 
 /// The JSON in the frame.
 #[derive(Serialize, Deserialize)]
-struct Envelope<Header, Name> {
+struct FileHeader<Header, Name> {
     kind: String,
     /// Each has one of the last sections, in this order.
     #[serde(default = "Vec::new", skip_serializing_if = "Vec::is_empty")]
@@ -36,13 +36,13 @@ pub fn seal_with<'a>(
     let sections = [sections, &extras.sections].concat();
     let lengths = sections.iter().map(|section| section.byte_length());
     let payload_length = lengths.clone().sum();
-    let envelope = Envelope {
+    let file_header = FileHeader {
         kind: kind.to_owned(),
         features: extras.features,
         sections: lengths.map(|length| length as u64).collect(),
         model: header,
     };
-    let json = serde_json::to_vec(&envelope).map_err(damaged)?;
+    let json = serde_json::to_vec(&file_header).map_err(damaged)?;
     Ok(frame::write(version, &json, payload_length, |bytes| {
         sections.iter().for_each(|section| section.append_to(bytes));
     }))
@@ -55,20 +55,20 @@ pub fn open<'a, Header: DeserializeOwned>(
     kind: &str,
 ) -> Result<(Header, Sections<'a>)> {
     let FrameContents { header, mut payload } = frame::read(bytes)?;
-    let envelope: Envelope<Value, Value> = serde_json::from_slice(header).map_err(damaged)?;
-    if envelope.kind != kind {
-        let problem = format!("the model is of kind {:?}, not {kind:?}", envelope.kind);
+    let file_header: FileHeader<Value, Value> = serde_json::from_slice(header).map_err(damaged)?;
+    if file_header.kind != kind {
+        let problem = format!("the model is of kind {:?}, not {kind:?}", file_header.kind);
         return Err(Error::new(ErrorKind::Format, problem));
     }
     let cut = |&length: &u64| payload.split_off(..usize::try_from(length).ok()?);
-    let sections: Option<Vec<&[u8]>> = envelope.sections.iter().map(cut).collect();
+    let sections: Option<Vec<&[u8]>> = file_header.sections.iter().map(cut).collect();
     let mut own = sections.ok_or_else(|| damaged("its sections are longer than its data"))?;
-    let features = envelope.features.iter().map(known_feature).collect::<Result<Vec<_>>>()?;
+    let features = file_header.features.iter().map(known_feature).collect::<Result<Vec<_>>>()?;
     let first_extra = own.len().checked_sub(features.len());
     let extra = own.split_off(first_extra.ok_or_else(|| damaged("a section is missing"))?);
     let sections =
         Sections { own: own.into_iter(), features: features.into_iter().zip(extra).collect() };
-    Ok((serde_json::from_value(envelope.model).map_err(damaged)?, sections))
+    Ok((serde_json::from_value(file_header.model).map_err(damaged)?, sections))
 }
 
 fn known_feature(name: &Value) -> Result<Feature> {

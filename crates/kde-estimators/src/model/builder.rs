@@ -17,7 +17,6 @@ use super::kde::Kde;
 #[must_use]
 pub struct KdeBuilder<'a> {
     pub(crate) options: FitOptions<'a>,
-    pub(crate) cannot_have_counts: bool,
 }
 
 impl Kde {
@@ -30,9 +29,7 @@ impl Kde {
 impl KdeBuilder<'_> {
     /// Checks the options, copies the rows and chooses the bandwidth.
     pub fn fit(&self, data: Points<'_>) -> Result<Kde> {
-        FitOptions { cannot_have_counts: self.cannot_have_counts, ..self.options.clone() }
-            .fit(data)
-            .map(Kde::from_model)
+        self.options.fit(data).map(Kde::from_model)
     }
 }
 

@@ -1,4 +1,4 @@
-//! The fitted density estimate.
+//! The fitted density estimate: the public face of a [`Model`].
 
 use std::borrow::Cow;
 
@@ -15,7 +15,6 @@ use kde_space::{Domain, Space, ValueKind};
 #[derive(Debug, Clone)]
 pub struct Kde {
     model: Model,
-    pub(super) legacy: std::sync::Arc<super::legacy::Legacy>,
 }
 
 impl Kde {
@@ -175,7 +174,7 @@ impl Kde {
 
 impl Kde {
     pub(crate) fn from_model(model: Model) -> Self {
-        Self { model, legacy: Default::default() }
+        Self { model }
     }
 
     pub(crate) fn as_model(&self) -> &Model {

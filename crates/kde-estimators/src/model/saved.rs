@@ -129,11 +129,12 @@ impl KernelSumHeader {
             let points = Points::new(&data, user_kernel.dimensions())?;
             let sample = Sample::new(points, weights.as_deref())?;
             let sample = Arc::new(sample.with_counts(counts.as_deref())?);
-            scales.as_ref().map_or(Ok(()), |scales| check_scales(scales, sample.len()))?;
-            given_rows
-                .as_ref()
-                .map(|given| Points::new(given, user_kernel.dimensions()))
-                .transpose()?;
+            if let Some(scales) = &scales {
+                check_scales(scales, sample.len())?;
+            }
+            if let Some(given) = &given_rows {
+                Points::new(given, user_kernel.dimensions())?;
+            }
             let kernel = space.to_kernel_units(&user_kernel)?;
             self.engine.parse().map(|engine| RowDensity::new(sample, kernel, engine))
         };
