@@ -69,3 +69,14 @@ def test_links_lead_somewhere(page):
             headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.MULTILINE)
             anchors = [re.sub(r"[^\w -]", "", line).lower().replace(" ", "-") for line in headings]
             assert anchor in anchors, f"{path}#{anchor}"
+
+
+def test_each_crate_depends_only_on_those_listed_below_it():
+    page = (ROOT / "docs/architecture.md").read_text(encoding="utf-8")
+    listed = re.findall(r"^\|[^|]*\| `(kde[\w-]*)`\*? \|", page, re.MULTILINE)
+    crates = {path.name for path in (ROOT / "crates").iterdir()}
+    assert sorted(listed) == sorted(crates - {"kde-testkit"})
+    for row, crate in enumerate(listed):
+        manifest = (ROOT / "crates" / crate / "Cargo.toml").read_text(encoding="utf-8")
+        needed = re.findall(r"^(kde[\w-]*)[. ]", manifest.split("[dev-")[0], re.MULTILINE)
+        assert set(needed) <= set(listed[row + 1 :]), crate
