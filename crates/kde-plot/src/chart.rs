@@ -31,12 +31,6 @@ pub const CURVE_SIZE: PanelSize = PanelSize { width: 640.0, height: 400.0 };
 /// The size of a map.
 pub const MAP_SIZE: PanelSize = PanelSize { width: 560.0, height: 500.0 };
 
-/// The axis that runs across a map, and the one that runs upwards. On the sphere the latitude is
-/// the first axis, and north is up.
-pub fn map_axes(is_sphere: bool) -> [usize; 2] {
-    if is_sphere { [1, 0] } else { [0, 1] }
-}
-
 /// The distance between a panel and the name of its vertical axis.
 fn name_distance(y: &AxisScale, height: f64) -> f64 {
     let ticks = vertical_ticks(y, height);

@@ -2,7 +2,7 @@
 
 use kde::Grid;
 use kde::front_end::picture::{
-    AxisExtent, CONTOUR_MASSES, CURVE_NODES, Layer, MAP_NODES, PAIR_NODES, Picture,
+    AxisExtent, CONTOUR_MASSES, CURVE_NODES, Layer, MAP_NODES, PAIR_NODES, Picture, map_axes,
 };
 use kde_table::axis::NamedAxis;
 use kde_table::failure::Result;
@@ -138,7 +138,7 @@ impl<'a> DensityPainter<'a> {
     }
 
     fn map(&self) -> Result<Figure> {
-        let map = self.map_panel(chart::map_axes(self.estimates.is_sphere()), MAP_NODES)?;
+        let map = self.map_panel(map_axes(self.estimates.is_sphere()), MAP_NODES)?;
         let [x, y] = map.axes.map(|axis| &self.scales[axis]);
         let z = map.heat.as_ref().map(|heat| &heat.scale);
         Ok(chart::single(MAP_SIZE, x, y, z, &self.map_legend(), |panel| self.draw_map(panel, &map)))
@@ -192,12 +192,7 @@ impl<'a> DensityPainter<'a> {
 
     /// The scale of `values`, which are [`drawn`](Self::drawn) densities on these `axes`.
     fn value_scale<'v>(&self, values: impl Iterator<Item = &'v f64>, axes: &[usize]) -> AxisScale {
-        let logs = axes.iter().map(|&axis| &self.scales[axis]).filter(|scale| scale.is_log);
-        let mut unit: String =
-            logs.map(|scale| format!(" per unit of ln {}", scale.axis.name)).collect();
-        if self.estimates.is_sphere() {
-            unit += " per km²";
-        }
+        let unit = self.picture.unit(axes, &self.extents);
         if !self.log {
             let axis = NamedAxis::number(format!("density{unit}"));
             return AxisScale::around(axis, values.copied().chain([0.0]));

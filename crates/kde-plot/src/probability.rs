@@ -1,6 +1,6 @@
 //! Pictures of a probability at each point, such as the cdf: curves, or a heat map.
 
-use kde::front_end::picture::{AxisExtent, CURVE_NODES};
+use kde::front_end::picture::{AxisExtent, CURVE_NODES, map_axes};
 use kde::{At, Grid, Kde};
 use kde_table::axis::NamedAxis;
 use kde_table::failure::{Failure, Result};
@@ -44,7 +44,7 @@ pub fn probability(
     };
     let shares = AxisScale { axis: NamedAxis::number(name), extent: AxisExtent::new(0.0, 1.0) };
     if scales.len() == 2 {
-        let [x, y] = chart::map_axes(estimates.is_sphere());
+        let [x, y] = map_axes(estimates.is_sphere());
         let surface = SampledSurface::new(MAP_NODES, values(0, MAP_NODES)?).transposed_if(x > y);
         let legend = Legend::default();
         return Ok(chart::single(

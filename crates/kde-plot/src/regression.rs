@@ -3,7 +3,7 @@
 use std::ops::RangeInclusive;
 
 use kde::Grid;
-use kde::front_end::picture::{AxisExtent, CURVE_NODES, MAP_NODES};
+use kde::front_end::picture::{AxisExtent, CURVE_NODES, MAP_NODES, map_axes};
 use kde_table::failure::{Failure, Result};
 use kde_table::input::Dataset;
 
@@ -88,7 +88,7 @@ fn map(data: &Dataset, is_sphere: bool, predict: Predictor<'_>) -> Result<Figure
     let estimates = predict(0, nodes)?.estimates;
     let clamped = estimates.iter().map(|value| value.clamp(observed.low, observed.high));
     let z = AxisScale::around(response.clone(), clamped);
-    let [x, y] = chart::map_axes(is_sphere);
+    let [x, y] = map_axes(is_sphere);
     let surface = SampledSurface::new(MAP_NODES, estimates).transposed_if(x > y);
     Ok(chart::single(MAP_SIZE, &scales[x], &scales[y], Some(&z), &Legend::default(), |panel| {
         panel.heat(&surface, &z);

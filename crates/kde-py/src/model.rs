@@ -241,12 +241,6 @@ impl NativeKde {
         self.kde.is_self_consistent()
     }
 
-    /// Whether it has the user's own rows in memory.
-    #[getter]
-    fn has_data(&self) -> bool {
-        self.kde.row_count().is_some() && !self.is_conditional
-    }
-
     #[getter]
     pub fn dimensions(&self) -> usize {
         self.kde.dimensions()
@@ -266,11 +260,6 @@ impl NativeKde {
     #[getter]
     fn kernel(&self) -> PyResult<String> {
         Ok(KernelChoice::of(&self.kde).or_raise()?.to_string())
-    }
-
-    #[getter]
-    fn is_sphere(&self) -> bool {
-        self.kde.domain().is_sphere()
     }
 
     #[getter]

@@ -1,11 +1,16 @@
 //! The numbers that `Kde.plot` draws. They are those of the command's pictures.
 
 use kde::front_end::Language;
-use kde::front_end::picture::{CONTOUR_MASSES, CURVE_NODES, MAP_NODES, PAIR_NODES, Picture};
+use kde::front_end::picture::{
+    CONTOUR_MASSES, CURVE_NODES, MAP_NODES, PAIR_NODES, Picture, map_axes,
+};
 use pyo3::prelude::*;
 
 use crate::model::NativeKde;
 use crate::work::Effort;
+
+/// More ticks than these would only merge.
+const MOST_IN_A_RUG: usize = 1000;
 
 /// The fields of `_plot._Panel`.
 #[derive(IntoPyObject)]
@@ -14,6 +19,9 @@ struct PanelFields {
     nodes: Vec<Vec<f64>>,
     is_log: Vec<bool>,
     values: Vec<f64>,
+    unit: String,
+    rug: Vec<f64>,
+    map_axes: [usize; 2],
     /// Each contour's mass, and its level.
     contours: Vec<(f64, f64)>,
 }
@@ -41,6 +49,12 @@ fn panels(py: Python<'_>, model: &NativeKde, labels: Vec<String>) -> PyResult<Ve
             Ok(PanelFields {
                 nodes: axes.iter().map(|&axis| extents[axis].nodes(count)).collect(),
                 is_log: axes.iter().map(|&axis| extents[axis].is_log).collect(),
+                unit: picture.unit(&axes, &extents),
+                rug: match axes[..] {
+                    [axis] => picture.rug(0, axis, &extents[axis], MOST_IN_A_RUG),
+                    _ => Vec::new(),
+                },
+                map_axes: map_axes(model.kde.domain().is_sphere()),
                 axes,
                 values: layer.values,
                 contours: masses.iter().copied().zip(layer.levels).collect(),

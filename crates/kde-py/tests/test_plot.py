@@ -64,6 +64,11 @@ def test_on_a_log_axis_the_contours_are_those_of_the_density_of_the_log():
     assert_allclose(lines.levels * 2 * np.pi, [0.05, 0.2, 0.5], rtol=0.02)
 
 
+def test_the_rug_wraps_into_the_period():
+    (rug,) = Kde([-90.0, 10.0], bandwidth=20, periodic=(0, 360)).plot().collections
+    assert_allclose([stroke[0, 0] for stroke in rug.get_segments()], [10, 270])
+
+
 def test_a_far_row_is_left_out_with_a_warning(cloud):
     model = Kde(np.append(cloud[:, 0], 1e4), bandwidth=0.5)
     with pytest.warns(KdeWarning, match="1 of the 301 rows"):

@@ -144,9 +144,8 @@ impl FittedDensities {
 
     /// Turns an error of the library about the estimate into a failure.
     pub fn blame(&self, error: &kde::Error) -> Failure {
-        // A pass over chunks reads the table, whose errors already name their file and line.
-        if error.kind() == ErrorKind::Io {
-            return Failure::input(error.problem());
+        if let Some(failure) = failure_of_reading(error) {
+            return failure;
         }
         let line = self.data.as_ref().zip(error.row()).and_then(|(data, row)| data.line(row));
         self.origin.blame(error, line, &self.axes)
@@ -246,6 +245,11 @@ impl FittedDensities {
         let table = targets.table(&self.axes, self.groups()).result(name, values);
         Ok(table.with_first_axis_north(self.is_sphere()))
     }
+}
+
+/// A pass over chunks reads the table, and an error of that already names its file and line.
+pub(super) fn failure_of_reading(error: &kde::Error) -> Option<Failure> {
+    (error.kind() == ErrorKind::Io).then(|| Failure::input(error.problem()))
 }
 
 fn coordinates_of_group(data: &Dataset, group: usize) -> Vec<f64> {

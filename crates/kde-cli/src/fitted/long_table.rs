@@ -1,17 +1,17 @@
 //! Tables that are too long to hold, which the library takes in chunks.
 //!
-//! A fit makes several passes over the rows. The table reaches it in the first of three ways that
-//! will do:
+//! A fit makes several passes over the rows. The table reaches it by the first of these ways
+//! that is possible:
 //!
 //! 1. Once, straight from a pipe, if the bandwidth and the targets are given in numbers.
 //! 2. From a [`Spool`], which is a temporary file of the parsed rows.
 //! 3. By parsing the file again for each pass, if there is no room for that.
 
-use kde::{ChunkError, ChunkSink, Chunks, ErrorKind, KdeBuilder, Spool};
+use kde::{ChunkError, ChunkSink, Chunks, KdeBuilder, Spool};
 use kde_table::failure::{Failure, Result};
 use kde_table::input::{Dataset, DatasetChunks, InputFile, Roles};
 
-use super::densities::FittedDensities;
+use super::densities::{FittedDensities, failure_of_reading};
 use crate::options::{DataOptions, EstimateOptions};
 use crate::report::Reporter;
 
@@ -100,11 +100,8 @@ impl LongTable {
         let needs_one_pass = has_fixed_targets && options.model.gives_bandwidth(&head.axes);
         let chunks = self.into_chunks(options, builder.clone(), needs_one_pass, reporter)?;
         let chunks = if is_counted { chunks.counted() } else { chunks };
-        let blame = |error: kde::Error| match error.kind() {
-            // It comes from reading the table, and already names the file and the line.
-            ErrorKind::Io => Failure::input(error.problem()),
-            _ => head.blame(&error),
-        };
+        let blame =
+            |error: kde::Error| failure_of_reading(&error).unwrap_or_else(|| head.blame(&error));
         let model = builder.fit_chunks(&chunks).map_err(blame)?.into_kde();
         reporter.explain_effective_size(&model);
         Ok(FittedDensities::new(head, vec![model]))

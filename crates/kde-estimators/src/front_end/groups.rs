@@ -20,9 +20,9 @@ use crate::Kde;
 
 /// Up to this dimension, a group that is constant on an axis where others vary borrows its bandwidth.
 /// Wider tables often have such columns, and `auto` has a rule for them.
-const MOST_NARROW_AXES: usize = 3;
+const MOST_AXES_THAT_MUST_VARY: usize = 3;
 /// A group with more distinct rows is never too small for `auto`, whatever the dimension.
-const MOST_TINY_ROWS: usize = 10;
+const MOST_ROWS_TOO_FEW: usize = 10;
 /// The step between the seeds of successive groups: 2⁶⁴ over the golden ratio, so that no group
 /// shares its draws with another group of a nearby seed.
 const SEED_STRIDE: u64 = 0x9e37_79b9_7f4a_7c15;
@@ -77,8 +77,9 @@ impl Grouping<'_> {
         };
         let most_varying = self.groups.iter().map(|&rows| varying_axes(rows)).max().unwrap_or(0);
         let is_degenerate = |rows: Points<'_>| {
-            is_tiny(rows)
-                || rows.dimensions() <= MOST_NARROW_AXES && varying_axes(rows) < most_varying
+            has_too_few_rows(rows)
+                || rows.dimensions() <= MOST_AXES_THAT_MUST_VARY
+                    && varying_axes(rows) < most_varying
         };
         // Each group's model under its own bandwidth, if it can have one.
         let mut models = Vec::new();
@@ -168,13 +169,13 @@ fn varying_axes(rows: Points<'_>) -> usize {
 }
 
 /// Whether the distinct rows are few, and no more than the axes, so that they have no covariance.
-fn is_tiny(rows: Points<'_>) -> bool {
+fn has_too_few_rows(rows: Points<'_>) -> bool {
     let mut distinct: Vec<&[f64]> = Vec::new();
     !rows.rows().any(|row| {
         if !distinct.contains(&row) {
             distinct.push(row);
         }
-        distinct.len() > rows.dimensions().min(MOST_TINY_ROWS)
+        distinct.len() > rows.dimensions().min(MOST_ROWS_TOO_FEW)
     })
 }
 

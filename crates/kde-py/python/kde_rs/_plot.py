@@ -8,8 +8,6 @@ import numpy as np
 
 from kde_rs import _native
 
-#: More ticks than these would only merge.
-_MOST_IN_A_RUG = 1000
 #: The height of a rug's ticks, as a share of the panel's.
 _RUG_HEIGHT = 0.03
 #: More panels than these across would be too small to read.
@@ -27,8 +25,19 @@ class _Panel(NamedTuple):
     is_log: list[bool]
     #: With the last axis fastest. Along a log axis they are the density of ln x.
     values: list[float]
+    #: What follows the word "density" in their name.
+    unit: str
+    #: For one axis, where the rug marks rows.
+    rug: list[float]
+    #: For two, the positions among them of the one that runs across and of the one that runs up.
+    map_axes: list[int]
     #: Each contour's mass, and its level.
     contours: list[tuple[float, float]]
+
+    @property
+    def value_label(self) -> str:
+        # A name is plain text, and matplotlib would parse what lies between two dollar signs.
+        return f"density{self.unit}".replace("$", r"\$")
 
 
 class _Painter(NamedTuple):
@@ -38,23 +47,18 @@ class _Painter(NamedTuple):
     labels: list[str]
 
     def curve(self, ax: Any, panel: _Panel, style: dict[str, Any]) -> None:
-        (axis,) = panel.axes
         (nodes,) = panel.nodes
         (line,) = ax.plot(nodes, panel.values, **style)
         line.sticky_edges.y.append(0)
-        if self.model.has_data:
-            rows = np.sort(self.model.data()[self.model.weights() > 0, axis])
-            rows = rows[(rows >= nodes[0]) & (rows <= nodes[-1])]
-            rug = rows[np.linspace(0, len(rows) - 1, min(len(rows), _MOST_IN_A_RUG)).astype(int)]
+        if panel.rug:
             along_the_foot = ax.get_xaxis_transform()
             colour = line.get_color()
-            ax.vlines(rug, 0, _RUG_HEIGHT, colour, transform=along_the_foot, linewidth=0.5)
+            ax.vlines(panel.rug, 0, _RUG_HEIGHT, colour, transform=along_the_foot, linewidth=0.5)
         self._set_up_axis(ax, "x", panel, 0)
-        ax.set_ylabel(self.value_label(panel))
+        ax.set_ylabel(panel.value_label)
 
     def heat_map(self, ax: Any, panel: _Panel, style: dict[str, Any]) -> Any:
-        # A map has the longitude, which is the second axis, across.
-        across, up = (1, 0) if self.model.is_sphere else (0, 1)
+        across, up = panel.map_axes
         values = np.reshape(panel.values, [len(nodes) for nodes in panel.nodes])
         field = panel.nodes[across], panel.nodes[up], values.transpose(up, across)
         self._set_up_axis(ax, "x", panel, across)
@@ -65,12 +69,6 @@ class _Painter(NamedTuple):
             lines = ax.contour(*field, sorted(texts), colors="white", linewidths=0.8)
             ax.clabel(lines, fmt=texts, fontsize="x-small")
         return mesh
-
-    def value_label(self, panel: _Panel) -> str:
-        logs = [axis for axis, is_log in zip(panel.axes, panel.is_log, strict=True) if is_log]
-        label = "density" + "".join(f" per unit of ln {self.labels[axis]}" for axis in logs)
-        # A name is plain text, and matplotlib would parse what lies between two dollar signs.
-        return label.replace("$", r"\$")
 
     def _set_up_axis(self, ax: Any, side: str, panel: _Panel, position: int) -> None:
         """Labels and scales the "x" or "y" `side`, for the panel's axis at `position`."""
@@ -112,7 +110,7 @@ def draw(model: _native.Model, ax: Any, style: dict[str, Any]) -> Any:
         painter.curve(ax, panel, style)
     else:
         mesh = painter.heat_map(ax, panel, style)
-        ax.figure.colorbar(mesh, ax=ax, label=painter.value_label(panel))
+        ax.figure.colorbar(mesh, ax=ax, label=panel.value_label)
     return ax
 
 

@@ -51,6 +51,17 @@ impl Picture<'_> {
         Ok(Layer { values, levels })
     }
 
+    /// What follows the word "density" in the name of a layer on these `axes`, such as " per km²".
+    pub fn unit(&self, axes: &[usize], extents: &[AxisExtent]) -> String {
+        let log_axes = axes.iter().filter(|&&axis| extents[axis].is_log);
+        let mut unit: String =
+            log_axes.map(|&axis| format!(" per unit of ln {}", self.names[axis])).collect();
+        if self.models[0].domain().is_sphere() {
+            unit += " per km²";
+        }
+        unit
+    }
+
     fn note_widening(&self) {
         let advice = match self.language {
             Language::Command => "`kde density --range` draws a part in detail",

@@ -13,4 +13,4 @@ mod view;
 
 pub use extent::AxisExtent;
 pub use layer::Layer;
-pub use subject::{CONTOUR_MASSES, CURVE_NODES, MAP_NODES, PAIR_NODES, Picture};
+pub use subject::{CONTOUR_MASSES, CURVE_NODES, MAP_NODES, PAIR_NODES, Picture, map_axes};

@@ -15,6 +15,12 @@ pub const PAIR_NODES: usize = 81;
 /// The shares of the mass that contours enclose by default, from the outside in.
 pub const CONTOUR_MASSES: [f64; 3] = [0.95, 0.8, 0.5];
 
+/// The axis that runs across a map, and the one that runs upwards. On the sphere the latitude is
+/// the first axis, and north is up.
+pub fn map_axes(is_sphere: bool) -> [usize; 2] {
+    if is_sphere { [1, 0] } else { [0, 1] }
+}
+
 /// The estimates that a picture shows.
 #[derive(Debug, Clone)]
 pub struct Picture<'a> {

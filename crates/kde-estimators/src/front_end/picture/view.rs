@@ -24,7 +24,7 @@ use crate::front_end::language::Language;
 /// The bandwidths that are shown beyond the last row.
 const MARGIN: f64 = 2.5;
 
-/// The length of a degree of latitude on a sphere of the Earth's mean radius.
+/// The length of a degree of latitude on a sphere of the Earth's mean radius, to the metre.
 const KM_PER_DEGREE: f64 = 111.195;
 
 /// A rule for leaving far rows out of the picture.
@@ -121,6 +121,17 @@ impl Picture<'_> {
             shown.logarithmic(domain.is_log_axis(axis))
         };
         (0..count).map(extent).collect()
+    }
+
+    /// Where a rug marks one group's rows along an axis: those within `extent`, in rising order, and
+    /// evenly thinned to at `most` so many. There are none unless the user's rows are in memory.
+    pub fn rug(&self, group: usize, axis: usize, extent: &AxisExtent, most: usize) -> Vec<f64> {
+        let rows = GroupRows::of(&self.models[group]).filter(|_| !self.is_conditional);
+        let mut rows = rows.map(|rows| rows.sorted_along(axis, extent)).unwrap_or_default();
+        rows.retain(|row| (extent.low..=extent.high).contains(&row.value));
+        let count = rows.len().min(most);
+        let row_of = |mark: usize| mark * (rows.len() - 1) / (count - 1).max(1);
+        (0..count).map(|mark| rows[row_of(mark)].value).collect()
     }
 
     /// The length after which an axis repeats, if it does.
