@@ -4,8 +4,9 @@
 //! job, and the copies are added. A large one is cut into *slabs* along its first axis:
 //!
 //! ```text
-//! first round    │ slab 0 ──▶ reaches │ slab 2 ──▶ reaches │ …
-//! second round            │ slab 1 ──▶ reaches │ slab 3 ──▶ …
+//! grid           │ slab 0 │ slab 1 │ slab 2 │ slab 3 │ slab 4 │     a slab's stencils spill into
+//! first round    ├─ job ──┴─spill──┼─ job ──┴─spill──┼─ job ──┘     the next slab, and no farther
+//! second round            ├─ job ──┴─spill──┼─ job ──┴─spill──┤
 //! ```
 //!
 //! The division depends on the sizes alone, so the bits do not depend on the number of threads.
@@ -167,9 +168,9 @@ struct GridTileOrder {
 
 impl GridTileOrder {
     fn sort(rows: GridTransfer) -> Self {
-        let layout = rows.layout;
         /// So many slabs keep the threads busy.
         const ENOUGH_SLABS: usize = 64;
+        let layout = rows.layout;
         let thickness_bits =
             layout.kernel.width.max(layout.counts[0] / ENOUGH_SLABS).next_power_of_two().ilog2();
         // Along the second axis a tile has 512 cells if that is the last, and else 8, so that the
@@ -190,8 +191,8 @@ impl GridTileOrder {
                 }
             }
         });
-        // A counting sort. The counts lie two entries on, so that filling `order` leaves the
-        // starts.
+        // A counting sort. Counts are stored two entries on, so that the cursors which fill `order`
+        // end up as the starts.
         let mut starts = vec![0; counts[0] * counts[1] + 2];
         tiles.iter().for_each(|&tile| starts[tile as usize + 2] += 1);
         (2..starts.len()).for_each(|tile| starts[tile] += starts[tile - 1]);

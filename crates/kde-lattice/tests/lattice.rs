@@ -125,7 +125,7 @@ fn wider_stencils_certify_most_rows_that_a_heavy_cluster_fails() {
 }
 
 #[test]
-fn thin_rows_beside_a_heavy_cluster_are_certified() {
+fn sparse_rows_beside_a_heavy_cluster_are_certified() {
     let mut scene = Hard::Normal.scene(60_000, 2, 16);
     scene.data[20_000..].iter_mut().for_each(|x| *x *= 0.02);
     let sample = sample(&scene);
@@ -136,7 +136,7 @@ fn thin_rows_beside_a_heavy_cluster_are_certified() {
 }
 
 #[test]
-fn past_its_budget_the_lattice_serves_the_crowd_and_leaves_lonely_rows() {
+fn past_its_budget_the_lattice_serves_dense_tiles_and_leaves_isolated_rows() {
     // A crowd whose edge fades into rows that have a tile each, which would take 1.5 GB.
     let mut scene = Hard::Normal.scene(16_000, 3, 22);
     for (row, point) in scene.data.chunks_mut(3).enumerate().skip(4000) {
@@ -316,9 +316,9 @@ fn chords_keep_their_bounds_at_a_pole_and_across_the_date_line() {
         let request = Request::new(&kernel, Targets::Sources(sample.points()), rtol);
         let answer = checked_answer(&sample, &request, &Control::new(), &context);
         assert!(certified_share(&answer, &request) >= 0.95, "{context}");
-        let lonely = Arc::new(Sample::new(points.slice(1..2), None).unwrap());
+        let one_row = Arc::new(Sample::new(points.slice(1..2), None).unwrap());
         let request = Request::new(&kernel, Targets::Points(points), rtol);
-        checked_answer(&lonely, &request, &Control::new(), &context);
+        checked_answer(&one_row, &request, &Control::new(), &context);
     }
 }
 

@@ -17,7 +17,7 @@ pub struct SelfConsistentOptions {
     /// 2 in one or two dimensions, 1.5 in three and 1.25 in four, or 1.1 if those would pass
     /// `max_cells`.
     pub padding: Option<f64>,
-    /// Whether to lower the Fourier sum and cut it at 0, so that it is a density. It is the
+    /// Whether to lower the Fourier series and clip it at 0, so that it is a density. It is on by
     /// default.
     pub remove_negatives: bool,
     /// The accuracy of the characteristic function, as for [`Nufft::new`](kde_fourier::Nufft::new).

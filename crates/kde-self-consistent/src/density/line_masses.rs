@@ -20,8 +20,8 @@ use super::clipped::{BEST_ACCURACY, ClippedDensity};
 use super::table::LineCells;
 use crate::fourier_sum::{FourierSum, SumAccuracy};
 
-/// A cell is at most a quarter of a wave, so the polynomial leaves out (π/4)¹⁷/17! = 5e-17 of
-/// Σ|cₖ|.
+/// The terms of each Taylor polynomial. A cell is at most a quarter of a wave, so they leave out
+/// (π/4)¹⁷/17! = 5e-17 of Σ|cₖ|.
 const TERMS: usize = 17;
 const MOST_CELLS: usize = 1 << 19;
 
@@ -29,7 +29,9 @@ const MOST_CELLS: usize = 1 << 19;
 #[derive(Debug)]
 pub struct LineMasses {
     axis: usize,
+    /// The squeezed offset at which the first cell starts.
     low: f64,
+    /// The cells in one unit of length.
     per_unit: f64,
     is_clipped: bool,
     /// The sum less the shift, as powers of t from −1 to 1 across each cell.

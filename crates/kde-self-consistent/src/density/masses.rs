@@ -34,7 +34,7 @@ impl CumulativeMasses {
     }
 }
 
-/// The mass below each corner of even cells along the free axes.
+/// The mass below each corner of equal cells along the free axes.
 #[derive(Debug)]
 pub struct CornerMasses {
     /// The last free axis first.

@@ -18,8 +18,8 @@ use crate::rows::WeightedRows;
 
 /// A density whose kernel and bandwidth the data choose, in 1 to 4 dimensions.
 ///
-/// It is a short Fourier sum, lowered and cut at 0 so that its mass is 1, and it keeps no rows.
-/// It is exactly 0 in places, even at a few of the rows. A tolerance refers to that sum, and
+/// It is a short Fourier series, lowered and clipped at 0 so that its mass is 1. It keeps no rows.
+/// It is exactly 0 in places, even at a few of the rows. A tolerance refers to that series, and
 /// where the density is asked for never changes it.
 ///
 /// ```

@@ -50,7 +50,7 @@ pub struct FitDiagnosis<'a> {
 }
 
 impl FitDiagnosis<'_> {
-    /// The estimate's Fourier sum, with a note for each compromise.
+    /// The estimate's Fourier series, with a note for each compromise.
     pub fn filtered_spectrum(&self, notes: &mut Vec<String>) -> Result<FourierSum> {
         let filter = self.options.filter;
         let axes = 0..self.frame.axes.len();

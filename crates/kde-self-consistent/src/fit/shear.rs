@@ -49,7 +49,7 @@ pub fn choose_shear(
     let (_, unexplained) = decorrelate(&covariance, &not_periodic);
     if let Some(&axis) = not_periodic.iter().find(|&&axis| !(unexplained[axis] > COLLINEAR_SHARE)) {
         let problem = "the column is collinear with those before it, so the rows have no \
-                           density; drop it, or use a fixed kernel with a given bandwidth";
+                       density; drop it, or use a fixed kernel with a given bandwidth";
         return Err(Error::new(ErrorKind::NoSpread, problem).on_axis(axis));
     }
     let open = among(|edge| edge == Edge::Open);
