@@ -33,6 +33,10 @@ const UNIT_VECTOR: Price = Price::new("a point on the sphere made a unit vector"
 const ISOLATED_POINT: Price = Price::new("a point refined for want of near sources", 300.0);
 
 // The thresholds and shapes below are empirical too.
+/// A subsample takes one point in this many, within the two limits.
+const POINTS_PER_SAMPLED: usize = 64;
+const FEWEST_SAMPLED: usize = 256;
+const MOST_SAMPLED: usize = 2048;
 /// Points go by cells where there are this many for each cell of their tiles.
 const CROWDED_CELL: f64 = 12.0;
 /// With this many points for each cell, a tile's points form groups, slabs and strips.
@@ -78,7 +82,9 @@ impl<'a> LatticeForecast<'a> {
     pub fn new(sample: &Sample, request: &'a Request<'a>) -> Self {
         /// Multiples of it, modulo 1, cover a grid evenly and never fall into step with its rows.
         const INVERSE_GOLDEN_RATIO: f64 = 0.618_033_988_749_895;
-        let size = |population: usize| (population / 64).clamp(256, 2048).min(population);
+        let size = |population: usize| {
+            (population / POINTS_PER_SAMPLED).clamp(FEWEST_SAMPLED, MOST_SAMPLED).min(population)
+        };
         let of_points = |points: Points<'_>| PointSubsample {
             coordinates: points.pick(points.spread_rows(size(points.len()))),
             population: points.len(),
@@ -165,7 +171,8 @@ impl<'a> LatticeForecast<'a> {
         }
         for (gaussian, design) in expansion.gaussians.iter().zip(designs) {
             let [sources, targets] = self.occupancies(&gaussian.kernel, &[tile_length(design); 3]);
-            total += SET_UP * 1.0 + spreading(design, sources)? + by_stencils(design, targets);
+            total +=
+                Cost::from(SET_UP) + spreading(design, sources)? + by_stencils(design, targets);
             // Targets are refined once, so this is a mean over the Gaussians.
             total += self.refining(sources, targets) * (designs.len() as f64).recip();
         }
@@ -187,7 +194,7 @@ impl<'a> LatticeForecast<'a> {
             true => by_best_route(design, targets),
             false => by_stencils(design, targets),
         };
-        SET_UP * 1.0 + one_output * outputs as f64
+        Cost::from(SET_UP) + one_output * outputs as f64
     }
 
     /// Targets without a near source are left to the tree, which must be built for them. There are

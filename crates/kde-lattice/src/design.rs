@@ -4,14 +4,18 @@
 //! the errors in the crate's table:
 //!
 //! ```text
-//! step δ          aliasing:    3·2·exp(−π²/2δ²)    = budget/2
-//! width m         truncation:  exp(−(mδ/2)²)       ≈ budget/250
-//! terms N         polynomial:  Lagrange's remainder ≤ budget/40
-//! misplacement    rounding of a point's position   ≤ budget/4000
+//! step δ          aliasing:    3·2·exp(−π²/(2δ²))    = budget/2
+//! width m         truncation:  exp(−(mδ/2)²)         ≈ budget/250
+//! terms N         polynomial:  Lagrange's remainder  ≤ budget/40
+//! misplacement    rounding of a point's position     ≤ budget/4000
 //! ```
 //!
 //! The divisors are empirical. They decide how many targets are certified and how fast, never
 //! whether a bound is true: the certificate is computed from the parameters, whatever they are.
+//!
+//! The design also says which of the faster *routes* for crowded points are open: by *cells*, by
+//! *slabs* and by *strips*, which `transfer` describes. A *stretched* source is one whose bandwidth
+//! is wider than the lattice's: see `reduction::levels`.
 
 use kde_core::simd::MOST_LANES;
 
@@ -199,9 +203,10 @@ fn cell_run_length(dimensions: usize, terms: usize, budget: f64) -> usize {
     const BUDGET_DIVISOR: f64 = 100.0;
     const SHORTEST: f64 = 2048.0;
     const LONGEST: f64 = 4e6;
+    /// Few terms mean a loose tolerance, which leaves room for runs this long.
+    const LOOSE_LENGTH: usize = 1 << 22;
     match dimensions {
-        // So few terms mean a loose tolerance, which leaves room for very long runs.
-        1 | 2 if terms <= VECTOR_TERMS => 1 << 22,
+        1 | 2 if terms <= VECTOR_TERMS => LOOSE_LENGTH,
         1 if budget >= BUDGET_DIVISOR * SHORTEST * ROUNDOFF => {
             (budget / (BUDGET_DIVISOR * ROUNDOFF)).min(LONGEST) as usize
         }

@@ -16,6 +16,11 @@ use crate::reduction::slices::Slicing;
 use crate::reduction::sphere::ChordExpansion;
 use crate::transfer::{self, AnswerSlots, SortablePoints};
 
+/// The most axes of one lattice.
+const LATTICE_AXES: usize = 3;
+/// The most axes of a stack of slices. Each sliced axis multiplies the work by about a stencil's
+/// width.
+const MAX_SLICED_AXES: usize = 5;
 /// The nodes of a grid that are read together, so that a large grid is never held as points.
 const GRID_BATCH: usize = 1 << 22;
 /// The fields that an engine keeps: enough for a request and its retry.
@@ -84,20 +89,20 @@ impl LatticeEngine {
         if !(kernel.is_gaussian() || is_sphere) {
             return decline("it takes only the Gaussian kernel of the Euclidean distance");
         }
-        if d > 5 {
+        if d > MAX_SLICED_AXES {
             return decline("it takes at most five dimensions");
         }
         if self.sample.len().max(request.targets.count()) > u32::MAX as usize {
             return decline("it takes at most 2³² points");
         }
-        if (is_sphere || d > 3) && !is_plain {
+        if (is_sphere || d > LATTICE_AXES) && !is_plain {
             return decline(
                 "on the sphere and above three dimensions it gives only plain sums of one bandwidth",
             );
         }
         if self.has_wider_stencils {
-            let design = self.plain_design(d.min(3), rtol)?;
-            return match d == 3 && is_plain && design.suits_strips() {
+            let design = self.plain_design(d.min(LATTICE_AXES), rtol)?;
+            return match d == LATTICE_AXES && is_plain && design.suits_strips() {
                 true => Ok(LatticeMethod::OneLattice(design.widened())),
                 false => decline("it widens only the strips of plain sums"),
             };
@@ -105,7 +110,7 @@ impl LatticeEngine {
         if is_sphere {
             return ChordExpansion::new(kernel, rtol).map(LatticeMethod::Sphere);
         }
-        if d > 3 {
+        if d > LATTICE_AXES {
             return Slicing::new(rtol).map(LatticeMethod::Slices);
         }
         match (request.scales, request.term) {
@@ -292,10 +297,11 @@ impl SumEngine for LatticeEngine {
             LatticeMethod::OneLattice(design) => forecast.of_one_lattice(&design),
             LatticeMethod::Levels { design, scales } => forecast.of_levels(&design, scales),
             LatticeMethod::Slices(slicing) => {
-                forecast.of_slices(slicing, &self.plain_design(3, slicing.rtol)?)
+                forecast.of_slices(slicing, &self.plain_design(LATTICE_AXES, slicing.rtol)?)
             }
             LatticeMethod::Sphere(expansion) => {
-                let designs = expansion.gaussians.iter().map(|one| self.plain_design(3, one.rtol));
+                let designs =
+                    expansion.gaussians.iter().map(|one| self.plain_design(LATTICE_AXES, one.rtol));
                 forecast.of_sphere(&expansion, &designs.collect::<Result<Vec<_>, _>>()?)
             }
         }

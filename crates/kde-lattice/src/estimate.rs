@@ -8,10 +8,10 @@ use kde_kernels::{BandwidthMatrix, Kernel, ScaledKernel};
 
 use crate::engine::LatticeEngine;
 
-/// A Gaussian density estimate in one to three dimensions, in time linear in the points.
+/// A Gaussian density estimate in one to five dimensions, in time linear in the points.
 ///
 /// The lattice certifies each value, and the direct sum redoes those that it cannot. Calls fail in
-/// more dimensions, and for an rtol under about 1e-12.
+/// more dimensions, and for an rtol under about 1e-12, or above three dimensions under 1e-10.
 #[derive(Debug)]
 pub struct GaussianLattice {
     sums: Standalone<LatticeEngine>,

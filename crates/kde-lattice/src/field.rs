@@ -15,6 +15,8 @@
 //! B(t) = the certificate, applied to the histogram about the target's bin
 //! ```
 //!
+//! Here g(v) = exp(−v²), and fₚ is `stencil`'s weight for the moment of power p, with f₀ = g.
+//!
 //! Both arrays are linear in the masses, so the fields of several chunks of rows can be added. A
 //! channel y of a moment has a field of its own, with the masses wᵢ·yᵢ. Those have either sign, so
 //! its bound is max|y| times that from the *plain* field's histogram.

@@ -9,6 +9,9 @@
 //! nodes           … ──×───×───×───•───•───•───•───×───×───×── …      • shared, × truncated
 //! ```
 //!
+//! The source has the weights g(v) = exp(−v²). The target has the weights fₚ of `stencil` for the
+//! moment of power p, and for the plain sum f₀ = g.
+//!
 //! The trapezoid rule is C·Σⱼ g(vⱼ)·fₚ(v′ⱼ₊ₒ) over *all* nodes. The lattice adds only the shared
 //! ones, and has polynomials in place of g and fₚ. Let Gⱼ bound a node's weight, exact or computed,
 //! and let rⱼ and cⱼₐ be the residual and the Chebyshev coefficients of `stencil`, with primes for

@@ -295,7 +295,9 @@ fn sort_by_tile(
 /// order of their slots, so both sorts give the same result.
 fn sort_by_cell(keys: &mut [SortKey], spare: &mut Vec<SortKey>) {
     const CELLS: usize = TILE_SIDE.pow(3);
-    if keys.len() < CELLS / 8 {
+    /// Fewer keys do not repay clearing and scanning a counter for each cell.
+    const FEWEST_COUNTED: usize = CELLS / 8;
+    if keys.len() < FEWEST_COUNTED {
         return keys.sort_unstable();
     }
     // The remainder changes nothing, and spares a bounds check.

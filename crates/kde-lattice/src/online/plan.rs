@@ -72,7 +72,7 @@ impl OnlineLatticePlan {
             return None;
         }
         let d = dimensions as f64;
-        // Aliasing is 2·exp(−π²/2δ²) along each axis, and compounds over the axes.
+        // Aliasing is 2·exp(−π²/(2δ²)) along each axis, and compounds over the axes.
         let per_axis = ((ALIASING_SHARE * rtol).ln_1p() / d).exp_m1() / HIGHER_ALIASES;
         let step = trapezoid::step_for(2.0 / per_axis);
         let factor = trapezoid::node_factor(step);
