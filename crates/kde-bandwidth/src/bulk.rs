@@ -39,7 +39,6 @@ const MOST_PAIRS: usize = 2048;
 /// taken as a multiple of that lower quantile. Both factors are empirical.
 const MANY_CLUSTERS_RATIO: f64 = 40.0;
 const MANY_CLUSTERS_MULTIPLE: f64 = 3.0;
-
 /// With fewer rows, the shortest pairs may be short by chance.
 const ROWS_FOR_MANY_CLUSTERS: usize = 200;
 

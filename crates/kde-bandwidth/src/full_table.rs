@@ -140,6 +140,7 @@ pub(crate) fn interquartile_range(
     let quartile = |index: usize, share: f64| {
         let (low, high) = intervals[index];
         let sums = sums.chunks(2 * BINS + 1).nth(index)?;
+        // The mean of the bin that holds the row of this rank, if each row had the mean weight.
         let value_of = |rank: f64| {
             let mut left = (rank + 0.5) * (total / rows as f64) - sums[0];
             let mut bins = sums[1..].chunks_exact(2).filter(|bin| bin[0] > 0.0);

@@ -8,7 +8,6 @@ use crate::problem::CrossValidation;
 
 /// The rows from which an axis's quartiles and ties are judged.
 const LOOKED_AT: usize = 4096;
-
 /// On rounded data, the least bandwidth of a kernel that is not compact, in gaps between values.
 const LEAST_GAPS: f64 = 0.3;
 /// A compact kernel must reach this many gaps for each degree of the polynomial.

@@ -72,11 +72,8 @@ pub fn reduce_with(
         },
         _ => reducer.run(StoppingRule::Gap(options.gap)),
     })?;
-    set.notes.extend(note.into_iter().chain(outcome_note(
-        &set,
-        options,
-        sums.sample().written_len(),
-    )));
+    let outcome = outcome_note(&set, options, sums.sample().written_len());
+    set.notes.extend(note.into_iter().chain(outcome));
     set.notes.iter().for_each(|note| control.note(note));
     control.explain(|| format!("solver: {}, {} steps", options.solver, set.steps));
     Ok(set)

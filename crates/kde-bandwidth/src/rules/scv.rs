@@ -76,8 +76,8 @@ fn first_kernel(
     Ok(AsymptoticError::new(&sphered, pilot)?.minimum(false)?.map(|kernel| &frame.shape * kernel))
 }
 
-/// The one-dimensional rule of Jones, Marron and Park (1991), with their constants. Its pilot is g
-/// = link/h², where the link comes from estimates of ψ₄ and ψ₈.
+/// The one-dimensional rule of Jones, Marron and Park (1991), with their constants. For a link that
+/// comes from estimates of ψ₄ and ψ₈, its pilot is g = link/h².
 fn on_a_line(input: &SelectorInput<'_>, pairs: &PairSums<'_>) -> Result<BandwidthMatrix> {
     let estimate = |order: u8| pairs.functional(order, two_stage_pilot(pairs, order)?);
     let constant = (441.0 / (64.0 * PI)).powf(1.0 / 18.0) * (4.0 * PI).powf(-0.2);
@@ -125,7 +125,8 @@ impl<'a> SmoothedError<'a> {
     fn band_and_base_mean(&self, kernel: &DenseMatrix) -> Result<(Rc<KernelBand>, f64)> {
         let pairs = self.pairs;
         let base = &self.base;
-        let span = 1f64.hypot(SQRT_2 * extreme_deviations(kernel).1 / base[0]);
+        let (_, widest) = extreme_deviations(kernel);
+        let span = 1f64.hypot(SQRT_2 * widest / base[0]);
         if span > WIDEST_SPAN[pairs.dimensions().min(3) - 1] {
             let mean = match self.separate_mean.get() {
                 Some(mean) => mean,

@@ -17,7 +17,6 @@ use crate::sums::{SumFactory, weighted_mean};
 
 /// The limits on the number of draws.
 const LEAST_DRAWS: usize = 16_000;
-
 const MOST_DRAWS: usize = 100_000;
 
 /// The factor with the least cross-entropy of the reduced estimate against the full one.

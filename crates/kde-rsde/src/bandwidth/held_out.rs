@@ -16,7 +16,6 @@ use crate::hash::scramble;
 use crate::sums::{SumFactory, mean_kernel, weighted_mean};
 
 pub(super) const FOLDS: usize = 5;
-
 /// With this many rows held out, further folds add little but time.
 const ENOUGH_HELD_OUT: usize = 400_000;
 /// The rows count as tied if one in so many repeats another.

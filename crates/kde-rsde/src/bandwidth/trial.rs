@@ -12,10 +12,8 @@ use crate::sums::SumFactory;
 
 /// The gap to which a trial is solved.
 const TRIAL_GAP: f64 = 1e-4;
-
 /// The most rows among which a trial chooses.
 const MOST_TRIAL_CANDIDATES: usize = 20_000;
-
 /// A bandwidth that keeps more rows than this is not a reduction worth its time.
 pub(super) const MOST_TRIAL_ROWS: usize = 1500;
 

@@ -2,7 +2,6 @@
 
 /// Values that differ by at most this share of their size, or of the interquartile range, are one.
 const SAME_VALUE: f64 = 4.0 * f64::EPSILON;
-
 /// An axis with so few values is discrete, however they are spaced.
 pub(super) const FEW_VALUES: usize = 8;
 

@@ -20,8 +20,8 @@ const TWICE_ROUNDED: f64 = 2.1;
 /// The share of the rows that must lie between even gaps. At random values, a third would.
 const EVEN_SHARE: f64 = 0.75;
 /// The two steps of a lattice that was rounded twice beat against each other. A grain of so many
-/// steps removes
-/// ripples of up to five steps, the longest strong beat of the common changes of units.
+/// steps removes ripples of up to five steps, the longest strong beat of the common changes of
+/// units.
 const BEAT: f64 = 2.6;
 /// With so many rows for each value, the bulk of a lattice has no empty places.
 const WELL_FILLED: usize = 8;

@@ -15,16 +15,12 @@ use crate::reference::normal_reference_factor;
 
 /// No density has a best bandwidth much above this multiple of the normal one's (Terrell, 1990).
 pub(super) const OVERSMOOTHED: f64 = 1.08;
-
 /// A kernel of this many rounding steps leaves ripples of half a percent.
 const STEPS_TO_SPAN: f64 = 0.55;
-
 /// A mirror doubles the rows' extent, which can raise the best bandwidth by this factor.
 const MIRRORED: f64 = 1.5;
-
 /// The share of new rows that the estimate's 95% region should hold.
 const HELD_SHARE: f64 = 0.93;
-
 /// In one, two and three dimensions, about how many deviations from a lone row that region reaches
 /// when it holds that share.
 const REGION_RADIUS: [f64; 3] = [1.2, 1.35, 1.75];

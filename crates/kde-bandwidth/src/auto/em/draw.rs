@@ -128,8 +128,7 @@ impl PriorityDraw {
     }
 
     /// The kernel with these deviations, raised to the floors. If `is_isotropic`, they all become
-    /// their
-    /// root mean square in the data's units.
+    /// their root mean square in the data's units.
     pub fn diagonal_kernel(
         &self,
         deviations: &[f64],
@@ -235,7 +234,8 @@ fn scale_and_ties(probe: &DrawPrefix<'_>, axis: usize, deviation: f64) -> (f64, 
         return (deviation, 1.0);
     }
     let total_weight = tied_weight + weights.iter().sum::<f64>();
-    // The distinct rows of a discrete table spread wider than all its rows do.
+    // The scale is capped by the deviation of all the rows, or by that of the distinct rows if it
+    // is more, as it is in a discrete table.
     let squares = distances
         .iter()
         .zip(&weights)

@@ -39,8 +39,7 @@ const DIVISORS: [usize; 5] = [8, 8, 4, 2, 1];
 const ROWS_PER_LEFT_OUT: usize = 8;
 const FEWEST_LEFT_OUT: usize = 512;
 const MOST_LEFT_OUT: usize = 1024;
-/// A full matrix has about d parameters for each column, so its steps leave out at least this times
-/// d.
+/// A full matrix has about d parameters for each column, so it needs this many rows for each axis.
 const LEFT_OUT_PER_AXIS: usize = 4;
 /// The number of steps that fit a full (*tilted*) matrix is this over d, and at least 1. Each
 /// factors some d × d matrices.
