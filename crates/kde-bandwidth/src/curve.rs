@@ -103,6 +103,7 @@ impl<'a> CriterionCurveBuilder<'a> {
     ///
     /// Fails where the rule does, and above six dimensions for all but the likelihood.
     pub fn compute(&self, data: Points<'_>) -> Result<CriterionCurve> {
+        // Three octaves each way, in eighths of an octave.
         let default_factors = || (-24..=24).map(|step| (f64::from(step) / 8.0).exp2()).collect();
         let factors: Vec<f64> = self.factors.map_or_else(default_factors, <[f64]>::to_vec);
         if let Some(factor) = factors.iter().find(|factor| !(1e-3..=1e3).contains(*factor)) {

@@ -23,6 +23,11 @@
 //! | `auto` above three axes | Its own loop over the distances within a draw of the rows |
 //! | Adaptive factors | The caller's `Sums` |
 //!
+//! `kde-statistics` defines the words for the rows: their *census* (moments that merge), the
+//! *probe* (a draw that ignores their order), an axis's *grain* (its rounding) and its *atoms*
+//! (point masses). `kde-pair-sums` defines the *frame* (standardised coordinates) and a *band* (the
+//! terms that serve a range of kernels).
+//!
 //! # Modules
 //!
 //! Each uses only those listed before it.

@@ -10,9 +10,8 @@
 //! Points come in blocks, and each block is expanded to a table. Every line has [`BLOCK`] values:
 //!
 //! ```text
-//! block:  [ w ][ x₀ ] … [ x of the last axis ]                    w = 0 in the padding
-//! table:  [ p(1, y₀) ] … [ p(degree, y₀) ][ p(1, y₁) ] …          line a·degree + k − 1 is p(k,
-//! yₐ)
+//! block:  [ w ][ x₀ ] … [ x of the last axis ]             w = 0 in the padding
+//! table:  [ p(1, y₀) ] … [ p(degree, y₀) ][ p(1, y₁) ] …   `degree` lines for each axis
 //! ```
 
 use fearless_simd::{dispatch, prelude::*};

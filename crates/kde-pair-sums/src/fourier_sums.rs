@@ -8,6 +8,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::frame::StandardFrame;
 use crate::matrix::DenseMatrix;
+// Without the feature, direct sums stand in under the same names.
 #[cfg(not(feature = "nufft"))]
 use crate::term_by_term::{DirectModes as Modes, DirectTransform as Nufft};
 

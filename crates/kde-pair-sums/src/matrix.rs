@@ -1,5 +1,6 @@
-//! Dense matrices. A Gaussian *kernel* is held as the lower triangular L whose covariance is H =
-//! LLᵀ.
+//! Dense matrices.
+//!
+//! A Gaussian *kernel* is held as the lower triangular L whose covariance is H = LLᵀ.
 //!
 //! The factorisations are wrapped in functions that are not generic, so that nalgebra's code for
 //! each is compiled once.

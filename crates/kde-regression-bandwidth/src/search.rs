@@ -4,6 +4,9 @@
 //! scales comes first. Line searches by successive parabolic interpolation follow: one that scales
 //! all the bandwidths together, and then rounds of one for each axis. All steps are in logs, and
 //! their sizes are empirical.
+//!
+//! The searches of `kde-bandwidth` do not serve here. A trial fits every row and has no gradient,
+//! so the budget is some tens of trials for each axis.
 
 use kde_core::Result;
 

@@ -1,7 +1,7 @@
 //! Sequential minimal optimisation: each step moves weight between two rows (the paper's eq. 11).
 //!
-//! Moving δ from row j to row i changes J by −δ·(gⱼ − gᵢ) + ½·δ²·κ, with the curvature κ = 2 −
-//! 2·Cᵢⱼ. So the best step is δ = min(γⱼ, (gⱼ − gᵢ)/κ).
+//! With the curvature κ = 2 − 2·Cᵢⱼ, moving δ from row j to row i changes J by
+//! −δ·(gⱼ − gᵢ) + ½·δ²·κ. So the best step is δ = min(γⱼ, (gⱼ − gᵢ)/κ).
 //!
 //! The paper picks both rows among those with weight, so a row that loses its weight never returns,
 //! and the search stalls short of the optimum. Here any row can receive.

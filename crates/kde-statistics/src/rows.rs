@@ -23,9 +23,10 @@ pub fn sorted_rows(points: Points<'_>, first: usize) -> Vec<usize> {
     let d = points.dimensions();
     // Adding 0 turns −0 into 0.
     let mut keyed: Vec<(f64, usize)> = points.rows().map(|row| row[first] + 0.0).zip(0..).collect();
-    keyed.sort_unstable_by(|a, b| {
-        a.0.total_cmp(&b.0).then_with(|| {
-            let (a, b) = (points.row(a.1), points.row(b.1));
+    keyed.sort_unstable_by(|&(key_a, row_a), &(key_b, row_b)| {
+        key_a.total_cmp(&key_b).then_with(|| {
+            let a = points.row(row_a);
+            let b = points.row(row_b);
             let axis = (first + 1..d).chain(0..first).find(|&axis| a[axis] != b[axis]);
             axis.map_or(std::cmp::Ordering::Equal, |axis| a[axis].total_cmp(&b[axis]))
         })

@@ -33,13 +33,19 @@ const WIDEST_SPAN: [f64; 3] = [300.0, 24.0, 6.0];
 const TOLERANCE: f64 = 2e-5;
 /// On one axis, the range that ks searches, in multiples of the normal reference bandwidth.
 const RANGE_ON_A_LINE: [f64; 2] = [0.1, 2.0];
+/// A result within these factors of the two ends of that range counts as at an end.
+const NEAR_ENDS: [f64; 2] = [1.001, 0.999];
+/// In two dimensions the first band starts at this share of the first pilot, and has this span.
+/// Both are empirical.
+const FIRST_BAND_START: f64 = 0.8;
+const FIRST_BAND_SPAN: f64 = 3.0;
 
 pub(crate) fn select(input: &SelectorInput<'_>) -> Result<Option<BandwidthMatrix>> {
     let (frame, normal) = pilots::standardised(input)?;
     let pairs = input.pairs(&frame, None)?;
     let d = pairs.dimensions();
     let pilot = match d {
-        1 => return on_a_line(input, &pairs).map(Some),
+        1 => return one_dimensional(input, &pairs).map(Some),
         2 => match first_kernel(input, &pairs, &normal)? {
             Some(first) => pilots::for_planar_scv(&pairs, &normal, &first)?,
             None => return Ok(None),
@@ -67,7 +73,7 @@ fn first_kernel(
     let pilot = pilots::samse_pilot(pairs, 4, &|index| standard.functional(index));
     if !input.problem.diagonal {
         // Prepares one band for this stage and the later ones.
-        pairs.band(&scaled_identity(2, 0.8 * pilot), 3.0)?;
+        pairs.band(&scaled_identity(2, FIRST_BAND_START * pilot), FIRST_BAND_SPAN)?;
         return AsymptoticError::new(pairs, pilot)?.minimum(false);
     }
     let correlation = -normal.precision[(0, 1)] / normal.precision[(0, 0)];
@@ -76,9 +82,10 @@ fn first_kernel(
     Ok(AsymptoticError::new(&sphered, pilot)?.minimum(false)?.map(|kernel| &frame.shape * kernel))
 }
 
-/// The one-dimensional rule of Jones, Marron and Park (1991), with their constants. For a link that
-/// comes from estimates of ψ₄ and ψ₈, its pilot is g = link/h².
-fn on_a_line(input: &SelectorInput<'_>, pairs: &PairSums<'_>) -> Result<BandwidthMatrix> {
+/// The rule of Jones, Marron and Park (1991), with their constants.
+///
+/// Its pilot is g = link/h², where the link comes from estimates of ψ₄ and ψ₈.
+fn one_dimensional(input: &SelectorInput<'_>, pairs: &PairSums<'_>) -> Result<BandwidthMatrix> {
     let estimate = |order: u8| pairs.functional(order, two_stage_pilot(pairs, order)?);
     let constant = (441.0 / (64.0 * PI)).powf(1.0 / 18.0) * (4.0 * PI).powf(-0.2);
     let link = constant * estimate(4)?.powf(-0.4) * estimate(8)?.powf(-1.0 / 9.0);
@@ -88,7 +95,7 @@ fn on_a_line(input: &SelectorInput<'_>, pairs: &PairSums<'_>) -> Result<Bandwidt
     let [low, high] =
         RANGE_ON_A_LINE.map(|factor| factor * normal_reference_factor(pairs.count(), 1));
     let h = scan_minimum(&error, low, high)?;
-    if h < 1.001 * low || h > 0.999 * high {
+    if h < NEAR_ENDS[0] * low || h > NEAR_ENDS[1] * high {
         input.note(
             "scv ended at an end of its range, which is 0.1 to 2 times the silverman rule; \
              outliers or far clusters do that, and auto allows for them",

@@ -54,6 +54,12 @@ const SCAN_DEPTH_POWER: f64 = 0.3;
 const MOSTLY_DISTINCT: f64 = 0.9;
 /// A rounding step of over this share of the bandwidth gets a note.
 const NOTED_STEP: f64 = 0.2;
+/// The scan's band starts just under √2 times its bottom, since no stage's kernel is narrower than
+/// the first, of √2·h. Its span has this empirical margin for the later, wider stages.
+const BAND_START: f64 = 1.4;
+const BAND_MARGIN: f64 = 2.5;
+/// Keeps an estimated roughness, which is a divisor, above 0.
+const LEAST_ROUGHNESS: f64 = 1e-300;
 
 /// The bandwidth that is best in the limit, given ψ₄ = ∫f″².
 pub(super) fn asymptotic_bandwidth(count: f64, curvature: f64) -> f64 {
@@ -110,13 +116,15 @@ pub(crate) fn improved(input: &SelectorInput<'_>) -> Result<Option<BandwidthMatr
     let equation = |h: f64| -> Result<f64> {
         // ∫f⁽ˢ⁾² of the estimate whose kernel has this variance.
         let roughness = |s: u8, variance: f64| {
-            pairs.functional(2 * s, (2.0 * variance).sqrt()).map(|psi| psi.abs().max(1e-300))
+            pairs
+                .functional(2 * s, (2.0 * variance).sqrt())
+                .map(|psi| psi.abs().max(LEAST_ROUGHNESS))
         };
         let mut higher = roughness(STAGES, h * h)?;
         for s in (2..STAGES).rev() {
             let stage = f64::from(s);
-            // The pilot variance for ∫f⁽ˢ⁾² is ((1 + 2^(−s−½))·(2s −
-            // 1)!!/(3·N·√(π/2)·∫f⁽ˢ⁺¹⁾²))^(2/(3+2s)).
+            // The pilot for ∫f⁽ˢ⁾² has the variance
+            // ((1 + 2^(−s−½))·(2s − 1)!!/(3·N·√(π/2)·∫f⁽ˢ⁺¹⁾²))^(2/(3+2s)).
             let constant = (1.0 + (-stage - 0.5).exp2()) * hermite_at_zero(&[2 * s]).abs();
             let power = 2.0 * constant / (3.0 * TAU.sqrt() * count * higher);
             higher = roughness(s, power.powf(2.0 / (3.0 + 2.0 * stage)).min(WIDEST_STAGE * h * h))?;
@@ -129,8 +137,7 @@ pub(crate) fn improved(input: &SelectorInput<'_>) -> Result<Option<BandwidthMatr
     // The scan runs down to `bottom`, and goes on to `floor` only while a root
     // is still to come.
     let bottom = (top / (SCAN_DEPTH * count.powf(SCAN_DEPTH_POWER))).max(floor);
-    // No stage's kernel is narrower than the first, of √2 times the bandwidth.
-    pairs.prepare(&scaled_identity(1, 1.4 * bottom), 2.5 * top / bottom)?;
+    pairs.prepare(&scaled_identity(1, BAND_START * bottom), BAND_MARGIN * top / bottom)?;
     let mut last = Trial::new(&equation, top)?;
     let mut bracket = None;
     while last.bandwidth > floor && (last.bandwidth > STRIDE * bottom || last.value <= 0.0) {
