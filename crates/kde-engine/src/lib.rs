@@ -16,13 +16,14 @@
 //!
 //! | Module | Holds |
 //! |---|---|
-//! | `request`, `integral`, `answer` | What is asked of an engine, and what it returns |
+//! | `request`, `accuracy`, `integral`, `answer` | What is asked of an engine, and what it returns |
 //! | `seam`, `online` | The traits that engines and sums implement, for fixed and for changing rows |
 //! | `survey`, `cost` | The counts and prices from which an engine predicts its time |
 //! | `refine` | Certify, then refine |
 //! | `direct`, `frame` | The sum over every pair, and the coordinates in which pairs are measured |
 //! | `density`, `copies` | From sums to densities; leave-one-out for rows with counts |
 
+mod accuracy;
 mod answer;
 mod copies;
 mod cost;
@@ -43,6 +44,7 @@ pub use kde_core::Engine;
 
 #[doc(hidden)]
 pub use {
+    accuracy::Accuracy,
     answer::{Answer, UNDERFLOW},
     copies::add_other_copies,
     cost::{Cost, Price},
@@ -52,7 +54,7 @@ pub use {
     integral::{Boundary, BoxSequence, BoxSide, Boxes, Endpoint},
     kde_core::{Declined, Scale},
     refine::{Standalone, certified, refine},
-    request::{Accuracy, Moment, Request, Scales, Skipped, Targets, Term},
+    request::{Moment, Request, Scales, Skipped, Targets, Term},
     seam::{Prepare, Retry, RowSums, Sources, SumEngine, Sums},
     survey::Survey,
 };

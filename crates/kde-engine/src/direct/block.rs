@@ -2,31 +2,21 @@
 
 use std::ops::Range;
 
-use fearless_simd::{Level, dispatch, prelude::*};
+use fearless_simd::{dispatch, prelude::*};
 use kde_core::simd::{Aligned, dot};
-use kde_core::{Control, Points, Result, Sample};
+use kde_core::{Points, Result};
 use kde_kernels::{Metric, Shape, lanes};
 
 use super::distances::{GROUP, PackedPairs};
 use super::gradient;
 use super::runs::runs;
+use super::shared::{DirectSum, SourceBlock};
 use super::terms::TermBuffers;
 use super::totals::Totals;
-use crate::{Columns, Frame, Request, Scales, Term};
+use crate::{Columns, Scales, Term};
 
 /// The coordinates in a block of sources: 16 kB, to stay in the first-level cache beside the distances.
 const BLOCK_COORDINATES: usize = 2048;
-
-/// What every job of one request shares.
-pub(super) struct DirectSum<'a> {
-    pub sample: &'a Sample,
-    pub request: &'a Request<'a>,
-    pub frame: &'a Frame,
-    pub level: Level,
-    /// Whether terms are formed as logs and shifted before they are exponentiated.
-    pub in_logs: bool,
-    pub control: &'a Control,
-}
 
 /// The buffers of one thread.
 #[derive(Default)]
@@ -36,17 +26,6 @@ pub(super) struct TileScratch {
     weights: Aligned,
     squared: Aligned,
     buffers: TermBuffers,
-}
-
-/// One packed block of sources, and the targets that it meets.
-pub(super) struct SourceBlock<'a> {
-    pub pairs: PackedPairs<'a>,
-    pub rows: Range<usize>,
-    /// Padded with zeros.
-    pub weights: &'a [f64],
-    pub targets: Points<'a>,
-    /// The index of the first target in the request.
-    pub first_target: usize,
 }
 
 impl DirectSum<'_> {
@@ -120,10 +99,4 @@ impl DirectSum<'_> {
         }
     }
 
-    /// Where in the block the source lies that a target of the tile leaves out.
-    #[inline(always)]
-    pub fn skipped_place(&self, block: &SourceBlock, target: usize) -> Option<usize> {
-        let row = self.request.skipped.row(block.first_target + target)?;
-        block.rows.contains(&row).then(|| row - block.rows.start)
-    }
 }

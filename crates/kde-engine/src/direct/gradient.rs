@@ -9,7 +9,7 @@ use std::ops::Range;
 use kde_core::{Points, Result};
 use kde_kernels::{Kernel, ScaledKernel, Shape};
 
-use super::block::DirectSum;
+use super::shared::DirectSum;
 use super::totals::Totals;
 
 /// Adds the terms of some `sources`, and their derivatives, to the totals of a tile of targets.

@@ -15,6 +15,7 @@ mod gradient;
 mod prices;
 mod products;
 mod runs;
+mod shared;
 mod terms;
 mod totals;
 
@@ -29,7 +30,8 @@ use crate::{
     Answer, Cost, Declined, Engine, Frame, Request, RowSums, Scales, Sources, SumEngine, Sums,
     Survey, Term,
 };
-use block::{DirectSum, TileScratch};
+use block::TileScratch;
+use shared::DirectSum;
 use products::Panels;
 use runs::runs;
 use totals::Totals;

@@ -8,7 +8,7 @@ use kde_core::simd::{Aligned, dot, exp_in_place, ln_in_place};
 use kde_kernels::Metric;
 use kde_kernels::lanes::{Form, great_circles};
 
-use super::block::{DirectSum, SourceBlock};
+use super::shared::{DirectSum, SourceBlock};
 use super::totals::Totals;
 use crate::{Moment, Scales, Term};
 
