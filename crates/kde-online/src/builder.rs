@@ -9,7 +9,7 @@ use kde_kernels::{Kernel, Shape};
 use kde_multipole::{Ageing, Window};
 
 use crate::stream::Stream;
-use crate::warmup::KernelSettings;
+use crate::warmup::StreamOptions;
 use kde_space::Domain;
 
 /// A bandwidth matrix of more axes would not fit in memory.
@@ -136,7 +136,7 @@ impl<Model> OnlineBuilder<Model> {
         let window =
             Window::new(dimensions, has_responses, Ageing::new(self.window, self.forgetting)?);
         let space = self.domain.checked(dimensions)?;
-        let options = KernelSettings {
+        let options = StreamOptions {
             kernel: self.kernel.clone(),
             shape: self.shape,
             adjust: self.adjust,

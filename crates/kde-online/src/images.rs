@@ -1,6 +1,6 @@
 //! Bounds and periods, by the method of images: the sums at a target, added to those at its images.
 //!
-//! The tolerance is shared out as in a fitted model. With S the target's own sum,
+//! The tolerance is shared out much as `kde-folding` does for a batch of targets. With S the target's own sum,
 //!
 //! - each sum may be off by 0.8·rtol of itself;
 //! - a further 0.15·rtol·S is an absolute allowance. A quarter of it covers all the images that are
@@ -12,7 +12,7 @@ use kde_engine::online::{OnlineAccuracy, OnlineAnswer};
 use kde_folding::{Cutoffs, PointImages};
 use kde_kernels::ScaledKernel;
 use kde_multipole::Window;
-use kde_planner::online::{OnlinePlanner, OnlineQuery, SUM_SHARE};
+use kde_planner::online::{CentredAnswer, OnlinePlanner, OnlineQuery, SUM_SHARE};
 use kde_space::{Edge, Space};
 
 /// The absolute allowance, as a share of rtol times the target's own sum.
@@ -61,10 +61,10 @@ impl OnlineFolding {
         window: &mut Window,
         target: &[f64],
         query: OnlineQuery,
-    ) -> Result<(OnlineAnswer, f64)> {
+    ) -> Result<CentredAnswer> {
         let rtol = SUM_SHARE * query.accuracy.rtol;
         let atol = 0.5 * query.accuracy.atol;
-        let (own, centre) = planner.read(
+        let CentredAnswer { answer: own, centre } = planner.read(
             window,
             target,
             OnlineQuery { accuracy: OnlineAccuracy { rtol, atol }, ..query },
@@ -85,14 +85,14 @@ impl OnlineFolding {
         };
         let mut total = own;
         self.images.for_each(|image| {
-            let (part, part_centre) =
+            let CentredAnswer { answer: part, centre: part_centre } =
                 planner.read(window, image, OnlineQuery { accuracy, ..query });
             // Another summary may have answered, with another centre for the responses.
             let weighted = part.weighted + (part_centre - centre) * part.sum;
             total = added(total, OnlineAnswer { weighted, ..part });
         })?;
         self.images_share = share_of_images(own, total);
-        Ok((total, centre))
+        Ok(CentredAnswer { answer: total, centre })
     }
 }
 

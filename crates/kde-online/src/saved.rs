@@ -8,7 +8,7 @@ use kde_multipole::{Ageing, Window, WindowContents};
 use serde::{Deserialize, Serialize};
 
 use crate::stream::Stream;
-use crate::warmup::{KernelSettings, Warmup};
+use crate::warmup::{StreamOptions, Warmup};
 use kde_store::{
     self as store, Extras, Section, StoredKernel, StoredSpace, StoredTolerance, damaged,
 };
@@ -114,7 +114,7 @@ impl Stream {
             return Err(damaged("its parts differ in dimension"));
         }
         let shape = header.shape.parse().map_err(damaged)?;
-        let options = KernelSettings {
+        let options = StreamOptions {
             kernel: kernel.kernel().clone(),
             shape,
             adjust: header.adjust,

@@ -11,8 +11,8 @@ use kde_kernels::ScaledKernel;
 use kde_multipole::Window;
 
 use crate::images::OnlineFolding;
-use crate::warmup::{KernelSettings, Warmup};
-use kde_planner::online::{HALF_RANGE, OnlinePlanner, OnlineQuery};
+use crate::warmup::{StreamOptions, Warmup};
+use kde_planner::online::{CentredAnswer, HALF_RANGE, OnlinePlanner, OnlineQuery};
 use kde_space::{Rounded, Rounding, Space};
 
 /// No float above 0 has a log of a larger size.
@@ -46,7 +46,7 @@ pub(crate) struct Stream {
     has_noted_rounding: bool,
     /// During the warmup it has a placeholder for the kernel, and only the direct sum.
     pub planner: OnlinePlanner,
-    pub options: KernelSettings,
+    pub options: StreamOptions,
     pub warmup: Option<Warmup>,
     pub engine: Engine,
     pub control: Control,
@@ -55,7 +55,7 @@ pub(crate) struct Stream {
 impl Stream {
     pub fn new(
         window: Window,
-        options: KernelSettings,
+        options: StreamOptions,
         kernel: &ScaledKernel,
         warmup: Option<Warmup>,
         tolerance: Tolerance,
@@ -258,7 +258,7 @@ impl Stream {
                 (accuracy.atol * self.options.space.log_jacobian(placed).exp()).min(f64::MAX);
         }
         let query = OnlineQuery { accuracy, is_mean: quantity == Quantity::Mean };
-        let (answer, centre) = match &mut self.folding {
+        let CentredAnswer { answer, centre } = match &mut self.folding {
             Some(folding) => folding.read(planner, window, placed, query)?,
             None => planner.read(window, placed, query),
         };

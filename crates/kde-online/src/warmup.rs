@@ -7,9 +7,9 @@ use kde_kernels::{BandwidthMatrix, Kernel, Metric, ScaledKernel, Shape};
 
 use kde_space::Space;
 
-/// All that makes a kernel, but for the bandwidth, and where it acts.
+/// The options that outlast a change of bandwidth: the rest of the kernel, and the space.
 #[derive(Debug, Clone)]
-pub(crate) struct KernelSettings {
+pub(crate) struct StreamOptions {
     pub kernel: Kernel,
     pub shape: Shape,
     pub adjust: f64,
@@ -26,7 +26,7 @@ pub(crate) struct Warmup {
     pub weights: Vec<f64>,
 }
 
-impl KernelSettings {
+impl StreamOptions {
     /// The kernel of a given bandwidth. For a rule it is a placeholder, so that bad options show now.
     pub fn start(
         &self,

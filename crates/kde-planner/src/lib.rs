@@ -1,9 +1,18 @@
-//! Picks the cheapest engine for a kernel sum, and the one that refines after it.
+//! Chooses the method for every sum: the one that goes first, and those that refine after it.
 //!
 //! This crate is internal to `kde`, and may change in any release.
 //!
-//! A plan depends only on the sample and the request: on counts, never on a clock or on earlier
-//! calls. So a model gives the same bits however often it is asked.
+//! No choice depends on a clock. For fixed rows a plan depends only on them and on the request, so
+//! a model gives the same bits however often it is asked. On-line, it also depends on earlier calls.
+//!
+//! | Module | Chooses |
+//! |---|---|
+//! | `planner` | The engine for sums of kernels and their moments, over rows in memory |
+//! | `gradient` | Between moments and the direct sum, for gradients |
+//! | `integral` | Among quadrature, running sums and the direct method, for masses of boxes |
+//! | `mergeable` | Between one merged lattice and sums chunk by chunk |
+//! | `online` | Which summaries to keep for rows that come and go |
+//! | `long_run` | Nothing: it words the note before hours of work |
 //!
 //! ```
 //! use kde_core::{Points, Sample};

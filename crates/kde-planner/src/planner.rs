@@ -58,7 +58,7 @@ impl Planner {
         self.forced
     }
 
-    /// The plan for a request. Fails if a forced engine declines.
+    /// The plan for a request of kernels or moments. Fails if a forced engine declines.
     pub fn plan(&self, request: &Request<'_>) -> Result<Plan> {
         let engine: &dyn SumEngine = match (self.forced, self.candidate(self.forced)) {
             (Engine::Auto, _) => return Ok(self.cheapest(request, Role::First, |_| true)),

@@ -32,8 +32,9 @@ pub struct Arguments {
 pub fn run(arguments: &Arguments) -> crate::Outcome {
     let all = [Engine::Direct, Engine::Nufft, Engine::Sweep, Engine::DualTree, Engine::Multipole];
     println!("SIMD level: {}", kde_core::simd::best_name());
+    let is_all = arguments.engines.is_empty() || arguments.engines.contains(&Engine::Auto);
     for engine in all {
-        if arguments.engines.is_empty() || arguments.engines.contains(&engine) {
+        if is_all || arguments.engines.contains(&engine) {
             report(engine, &measure(engine, 1e9 * arguments.seconds)?);
         }
     }

@@ -8,9 +8,9 @@
 use kde_core::Result;
 use kde_core::bytes::{Reader, Writer};
 
-/// Each time that a summary is dropped, the next one must promise so many times the savings,
+/// Each time that a summary is dropped, the next one must promise so many times the savings.
 const BACKOFF_GROWTH: f64 = 4.0;
-/// up to this many times its build.
+/// No summary must promise more than so many times the cost of its build.
 const MOST_BACKOFF: f64 = 256.0;
 
 #[derive(Debug, Clone, Copy)]
@@ -42,6 +42,11 @@ impl Ledger {
     /// The summary has been built, and may lose `credit` before it is dropped.
     pub fn record_build(&mut self, credit: f64) {
         self.balance = credit;
+    }
+
+    /// Starts again from 0, with the backoff as it is.
+    pub fn clear_balance(&mut self) {
+        self.balance = 0.0;
     }
 
     /// Records what the summary saved on a query. The balance stops at `cap`, so that a good past

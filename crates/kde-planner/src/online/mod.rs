@@ -11,4 +11,4 @@ mod ledger;
 mod prices;
 mod summaries;
 
-pub use summaries::{HALF_RANGE, OnlinePlanner, OnlineQuery, SUM_SHARE, Served};
+pub use summaries::{CentredAnswer, HALF_RANGE, OnlinePlanner, OnlineQuery, SUM_SHARE, Served};

@@ -33,9 +33,9 @@ const LATTICE_CREDIT: f64 = 4.0;
 const LATTICE_SAVINGS_CAP: f64 = 8.0;
 const TREE_CREDIT: f64 = 0.5;
 const TREE_SAVINGS_CAP: f64 = 2.0;
-/// The missed savings at which a tree is built if a subsample says that it would prune well,
+/// The missed savings at which a tree is built if a subsample says that it would prune well.
 const PROMISING_TREE_THRESHOLD: f64 = 0.05;
-/// and at which it is tried even if not.
+/// The missed savings at which a tree is tried even if the subsample says otherwise.
 const UNPROMISING_TREE_THRESHOLD: f64 = 4.0;
 /// The first lattice is built as soon as a direct query costs so many of its steps.
 const FIRST_LATTICE_STEPS: f64 = 4.0;
@@ -54,6 +54,15 @@ pub struct Served {
     pub tree: u64,
     /// By the direct sum.
     pub direct: u64,
+}
+
+/// The sums at one target, from whichever method gave them.
+#[derive(Debug, Clone, Copy)]
+pub struct CentredAnswer {
+    /// The sums.
+    pub answer: OnlineAnswer,
+    /// What that method subtracts from each response.
+    pub centre: f64,
 }
 
 /// What is wanted of the sums at one target.
@@ -168,14 +177,14 @@ impl OnlinePlanner {
         self.lattice_plan.is_some() && build > LONG_BUILD && is_near
     }
 
-    /// Certified sums at one target, and the centre that was subtracted from their responses.
+    /// Certified sums at one target.
     #[inline]
     pub fn read(
         &mut self,
         window: &mut Window,
         target: &[f64],
         query: OnlineQuery,
-    ) -> (OnlineAnswer, f64) {
+    ) -> CentredAnswer {
         let direct = self.prices.direct_query();
         let cap = LATTICE_SAVINGS_CAP * self.prices.lattice_build();
         let mut is_stale = false;
@@ -187,7 +196,7 @@ impl OnlinePlanner {
                 Some(accuracy) if answer.meets(accuracy) => {
                     self.lattice_ledger.record_saving(direct - self.prices.lattice_step, cap);
                     self.served.lattice += 1;
-                    return (answer, centring.centre);
+                    return CentredAnswer { answer, centre: centring.centre };
                 }
                 accuracy => {
                     is_stale |=
@@ -240,14 +249,15 @@ impl OnlinePlanner {
         target: &[f64],
         query: OnlineQuery,
         is_stale: bool,
-    ) -> (OnlineAnswer, f64) {
+    ) -> CentredAnswer {
         let direct = self.prices.direct_query();
         let build = self.prices.tree_build();
         let accuracy =
             |tree: &OnlineTree, window: &mut Window| query.accuracy(window, tree.centring());
         if self.tree.as_ref().is_some_and(|tree| accuracy(tree, window).is_none()) {
+            // The responses have left its centre behind. That is no reason against the next tree.
             self.tree = None;
-            self.tree_ledger.record_build(0.0);
+            self.tree_ledger.clear_balance();
         }
         if self.tree.is_none() && self.wants_tree(window) {
             self.control.explain(|| {
@@ -263,7 +273,7 @@ impl OnlinePlanner {
                     let spent = tree.take_spent();
                     self.tree_ledger.record_saving(direct - spent, TREE_SAVINGS_CAP * build);
                     self.served.tree += 1;
-                    ((answer, tree.centring().centre), spent)
+                    (CentredAnswer { answer, centre: tree.centring().centre }, spent)
                 }
                 None => {
                     let answer = self.reader.read(window, target);
@@ -271,7 +281,7 @@ impl OnlinePlanner {
                         if answer.log_scale == 0.0 { direct } else { UNDERFLOW_FACTOR * direct };
                     self.tree_ledger.record_missed_saving(spent - TREE_QUERY);
                     self.served.direct += 1;
-                    ((answer, 0.0), spent)
+                    (CentredAnswer { answer, centre: 0.0 }, spent)
                 }
             };
         if self.lattice.is_none() {
