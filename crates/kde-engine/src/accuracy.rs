@@ -33,4 +33,3 @@ impl Accuracy<'_> {
         self.log_atols.map_or(self.log_atol, |logs| logs[target].max(self.log_atol))
     }
 }
-

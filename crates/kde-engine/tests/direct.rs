@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use kde_core::{Control, Points, Sample, Tolerance};
-use kde_engine::online::{Need, Reading};
+use kde_engine::online::{OnlineAccuracy, OnlineAnswer};
 use kde_engine::{
     Accuracy, Answer, At, Direct, Estimate, Moment, Request, Scale, Scales, Sums, Targets, Term,
 };
@@ -139,8 +139,9 @@ fn one_wide_bound_is_found_among_many_that_pass() {
 
 #[test]
 fn an_on_line_reading_meets_a_need_only_by_its_least_possible_sum() {
-    let meets = |bound: f64, log_unit: f64, rtol: f64, atol: f64| {
-        Reading { sum: 1.0, weighted: 0.0, bound, log_unit }.meets(Need { rtol, atol })
+    let meets = |bound: f64, log_scale: f64, rtol: f64, atol: f64| {
+        OnlineAnswer { sum: 1.0, weighted: 0.0, bound, log_scale }
+            .meets(OnlineAccuracy { rtol, atol })
     };
     assert!(meets(0.9e-6, 0.0, 1e-6, 0.0) && !meets(1.1e-6, 0.0, 1e-6, 0.0));
     assert!(meets(0.33, 0.0, 0.5, 0.0) && !meets(0.34, 0.0, 0.5, 0.0));

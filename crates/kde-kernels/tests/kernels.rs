@@ -143,7 +143,10 @@ fn radial_kernels_are_normalised_in_hundreds_of_dimensions() {
             (size * 2f64.ln(), (size + 2.0) / (3.0 * size)),
         ];
         for (metric, (log_ball, share)) in METRICS.into_iter().zip(balls) {
-            let kernels = Kernel::NAMED.iter().filter(|(_, kernel)| kernel.is_decreasing()).map(|(_, kernel)| kernel.clone());
+            let kernels = Kernel::NAMED
+                .iter()
+                .filter(|(_, kernel)| kernel.is_decreasing())
+                .map(|(_, kernel)| kernel.clone());
             for kernel in kernels.chain(Kernel::custom(Spike)) {
                 let scaled = scaled(&kernel, Shape::Radial, metric, &vec![1.0; d]).unwrap();
                 let end =
@@ -167,8 +170,10 @@ fn radial_kernels_are_normalised_in_hundreds_of_dimensions() {
 
 #[test]
 fn kernels_on_the_sphere_have_mass_one() {
-    for ((_, kernel), bandwidth) in
-        Kernel::NAMED.iter().filter(|(_, kernel)| kernel.is_decreasing()).flat_map(|k| [1e-6, 0.2, 3.0].map(|h| (k, h)))
+    for ((_, kernel), bandwidth) in Kernel::NAMED
+        .iter()
+        .filter(|(_, kernel)| kernel.is_decreasing())
+        .flat_map(|k| [1e-6, 0.2, 3.0].map(|h| (k, h)))
     {
         let scaled = scaled(kernel, Shape::Radial, Metric::Haversine, &[bandwidth; 2]).unwrap();
         let end = PI.min(bandwidth * if kernel.is_compact() { scaled.radius() } else { 30.0 });

@@ -163,8 +163,12 @@ fn any_mix_of_options_keeps_its_bounds() {
         let rows = 1 + random.below(900);
         let scene = Hard::ALL[random.below(7)].scene(rows, d, seed);
         let sample = sample_of(&scene);
-        let decreasing: Vec<_> = Kernel::NAMED.into_iter().map(|(_, kernel)| kernel).filter(Kernel::is_decreasing).collect();
-let kernel = decreasing[[0, random.below(decreasing.len())][random.below(2)]].clone();
+        let decreasing: Vec<_> = Kernel::NAMED
+            .into_iter()
+            .map(|(_, kernel)| kernel)
+            .filter(Kernel::is_decreasing)
+            .collect();
+        let kernel = decreasing[[0, random.below(decreasing.len())][random.below(2)]].clone();
         let shape = [Shape::Radial, Shape::Product][random.below(2)];
         let bandwidth = round(10f64.powf(2.5 * random.uniform() - 1.7), d);
         let kernel = ScaledKernel::new(kernel, shape, Metric::Euclidean, bandwidth).unwrap();

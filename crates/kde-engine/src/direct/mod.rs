@@ -31,9 +31,9 @@ use crate::{
     Survey, Term,
 };
 use block::TileScratch;
-use shared::DirectSum;
 use products::Panels;
 use runs::runs;
+use shared::DirectSum;
 use totals::Totals;
 
 /// Targets that share one packing of the sources.

@@ -14,8 +14,8 @@ use fearless_simd::{dispatch, prelude::*};
 use kde_core::simd::{Aligned, MOST_LANES, exp, ln_in_place};
 use kde_core::{Control, Points, Result};
 
-use super::shared::DirectSum;
 use super::runs::runs;
+use super::shared::DirectSum;
 use super::totals::Totals;
 use crate::{Columns, FrameForm, Request, Scales, Term};
 
