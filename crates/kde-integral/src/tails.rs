@@ -93,14 +93,22 @@ impl Tails {
             Kernel::Exponential => 0.5 * (-u).exp(),
             Kernel::Logistic => (1.0 + u.exp()).recip(),
             Kernel::Silverman => 0.5 * (-FRAC_1_SQRT_2 * u).exp() * (FRAC_1_SQRT_2 * u).cos(),
-            Kernel::Custom { .. } if !self.kernel.is_compact() => {
+            // One Gauss panel is exact for the polynomials, and within a rounding for the cosines.
+            Kernel::Uniform
+            | Kernel::Triangular
+            | Kernel::Epanechnikov
+            | Kernel::Biweight
+            | Kernel::Triweight
+            | Kernel::Tricube
+            | Kernel::Cosine
+            | Kernel::HyperbolicCosine => panel(&profile, u, 1.0) / self.total,
+            // Adaptive quadrature serves any other profile, only slowly.
+            _ if self.kernel.is_compact() => integrate(&profile, u, 1.0) / self.total,
+            _ => {
                 // r = u + t/(1 − t) maps [0, 1) onto the tail.
                 let mapped = |t: f64| profile(u + t / (1.0 - t)) / (1.0 - t).powi(2);
                 integrate(&mapped, 0.0, 1.0) / self.total
             }
-            Kernel::Custom { .. } => integrate(&profile, u, 1.0) / self.total,
-            // One Gauss panel is exact for the polynomials, and within a rounding for the cosines.
-            _ => panel(&profile, u, 1.0) / self.total,
         }
     }
 }
