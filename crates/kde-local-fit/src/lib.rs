@@ -45,7 +45,6 @@ pub use design::Design;
 pub use fits::{Fits, Wanted};
 pub use neighbours::{
     NOT_A_DENSITY, NeighbourSearch, TargetImages, check_neighbours, neighbour_radii,
-    neighbour_scales,
 };
 pub use responses::Responses;
 pub use smoother::{Smoother, Widths};

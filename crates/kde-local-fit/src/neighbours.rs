@@ -256,14 +256,3 @@ fn nth_least(counted: &mut [(f64, usize)], n: usize) -> f64 {
     };
     counted.iter().find(reaches_n).map_or(f64::INFINITY, |&(value, _)| value)
 }
-
-/// Superseded by [`NeighbourSearch`].
-pub fn neighbour_scales(
-    (sample, index): (&Sample, &RowIndex),
-    kernel: &ScaledKernel,
-    (targets, skipped): (Targets<'_>, Skipped<'_>),
-    count: usize,
-    control: &Control,
-) -> Result<Vec<f64>> {
-    NeighbourSearch { sample, index, kernel, images: None, count, control }.scales(targets, skipped)
-}

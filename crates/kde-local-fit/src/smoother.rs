@@ -21,11 +21,6 @@ pub enum Widths<'a> {
 }
 
 impl Widths<'_> {
-    /// Superseded by [`inverse_scales`](Self::inverse_scales).
-    pub fn shrinks(self, target: usize, inverse_scales: &mut [f64]) {
-        self.inverse_scales(target, inverse_scales);
-    }
-
     /// Writes one target's 1/λ along each axis. With fixed widths it writes nothing.
     pub fn inverse_scales(self, mut target: usize, inverse_scales: &mut [f64]) {
         match self {

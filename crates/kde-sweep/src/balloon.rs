@@ -55,7 +55,7 @@ impl Balloon<'_> {
     /// The direct sum at one node.
     fn directly(&self, request: &Request<'_>, node: usize, control: &Control) -> Result<Answer> {
         let mut inverse_scales = vec![1.0; self.scales.len()];
-        Widths::PerNode(self.scales).shrinks(node, &mut inverse_scales);
+        Widths::PerNode(self.scales).inverse_scales(node, &mut inverse_scales);
         let usual = request.kernel.bandwidth().deviations().iter();
         let own: Vec<f64> = usual.zip(&inverse_scales).map(|(h, inverse)| h / inverse).collect();
         let kernel = request.kernel.with_bandwidth(BandwidthMatrix::from_deviations(&own)?)?;

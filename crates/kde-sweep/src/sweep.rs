@@ -6,8 +6,8 @@ use kde_core::{Control, Error, ErrorKind, Points, Result, Sample, Tolerance};
 use kde_engine::{At, Estimate, RowSums, Scale, Scales, Skipped, Standalone, Sums, Targets};
 use kde_kernels::{BandwidthMatrix, Kernel, Metric, ScaledKernel, Shape};
 use kde_local_fit::{
-    Design, Fits, NOT_A_DENSITY, Responses, RowIndex, Smoother, Wanted, Widths, check_neighbours,
-    neighbour_scales,
+    Design, Fits, NOT_A_DENSITY, NeighbourSearch, Responses, RowIndex, Smoother, Wanted, Widths,
+    check_neighbours,
 };
 
 use crate::balloon::{Balloon, neighbour_widths};
@@ -179,9 +179,12 @@ impl Sweep {
             }
             (Bandwidths::Neighbours(count), _) if d == 1 => {
                 check_neighbours(count, sample.len())?;
-                let rows = (&**sample, &RowIndex::default());
-                let unit = self.scaled(&[1.0])?;
-                vec![neighbour_scales(rows, &unit, (targets, skipped), count, &self.control)?]
+                let index = &RowIndex::default();
+                let kernel = &self.scaled(&[1.0])?;
+                let control = &self.control;
+                let search =
+                    NeighbourSearch { sample, index, kernel, images: None, count, control };
+                vec![search.scales(targets, skipped)?]
             }
             (Bandwidths::Neighbours(count), Targets::Grid(grid)) => {
                 check_neighbours(count, sample.len())?;
