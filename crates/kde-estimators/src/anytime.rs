@@ -19,7 +19,9 @@ impl Kde {
     ///
     /// The bounds always contain the exact sum, and both are 0 outside the domain. The call returns
     /// early once they meet the model's tolerance. It overruns by at most the time to sort the points
-    /// into trees, and to list their images across bounds and periods. Unlike those of other calls,
+    /// into trees, and to list their images across bounds and periods. With edges in six or more dimensions, a
+    /// point that has very many images takes its exact sum, which is not cut short.
+    /// Unlike those of other calls,
     /// its results depend on the machine's speed.
     ///
     /// Fails for a kernel that can be negative, and for a model that is no sum of kernels over rows

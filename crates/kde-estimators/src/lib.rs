@@ -17,7 +17,8 @@
 //! | `chunked` | `ChunkedKde` | `kde-chunks` |
 //! | `distribution` | probabilities, moments, contours and draws | `kde-distribution` |
 //! | `gradient` | gradients and modes | `kde-planner` |
-//! | `regression` | [`Regression`], and the nearest-neighbour density | `kde-regression`, `kde-local-fit` |
+//! | `regression` | [`Regression`] | `kde-regression` |
+//! | `neighbours` | The nearest-neighbour density | `kde-local-fit` |
 //! | `anytime` | bounds within a time budget | `kde-dualtree` |
 //! | `reduce` | the reduced set | `kde-rsde` |
 //! | `front_end` | what the command and the Python module share | |
@@ -39,6 +40,7 @@ mod distribution;
 pub mod front_end;
 mod gradient;
 mod model;
+mod neighbours;
 #[cfg(feature = "rsde")]
 mod reduce;
 mod regression;

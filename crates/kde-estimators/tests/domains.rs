@@ -546,3 +546,14 @@ fn the_default_bandwidth_of_a_regression_on_the_sphere_recovers_a_signal() {
     let squares: f64 = found.iter().zip(&targets).map(|(got, &x)| (got - signal(x)).powi(2)).sum();
     assert!((squares / 100.0).sqrt() < 0.1, "{squares} at {:?}", model.bandwidth());
 }
+
+#[test]
+fn a_heavy_tail_in_a_closed_box_has_bounds_at_every_budget() {
+    let rows: Vec<f64> = scattered(90, 0.1).flatten().collect();
+    let rows = Points::new(&rows, 3).unwrap();
+    let domain = (0..3).fold(Domain::new(), |domain, axis| domain.bounds(axis, 0.0, 1.0));
+    let builder = Kde::builder().kernel(Kernel::Exponential).bandwidth(0.1).domain(domain);
+    let targets = Points::from_rows(&[[0.0, 0.0, 0.0], [0.3, 0.9, 0.5]]).unwrap();
+    let exact = builder.clone().rtol(1e-12).fit(rows).unwrap().density(targets).unwrap();
+    assert_bounds_hold(&builder.engine(Engine::Sweep).fit(rows).unwrap(), targets.into(), &exact);
+}

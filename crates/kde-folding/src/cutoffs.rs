@@ -131,7 +131,8 @@ impl Cutoffs {
         let mut log_tail = f64::NEG_INFINITY;
         let mut log_term = f64::NEG_INFINITY;
         for shell in radii.windows(2).rev() {
-            let (radius, outer) = (shell[0], shell[1]);
+            let radius = shell[0];
+            let outer = shell[1];
             let log_kernel = log_envelope(kernel, radius);
             log_term = match terms.degree {
                 0 => log_kernel,

@@ -95,10 +95,17 @@ impl MirroredOutputs {
 
     /// A lower bound on what rtol is relative to at a target, for all its outputs. It is in the
     /// units of the request's atol, apart from the target's log scale.
+    ///
+    /// It is never under the output's own error bound. Images need not be far more accurate than the
+    /// own sum, and a size of 0 would take them all the way to underflow. That matters for a
+    /// derivative near a mode, and for the early rounds of anytime bounds.
     #[inline]
     pub fn least_size(&self, answer: &Answer, target: usize) -> f64 {
         let first = target * answer.outputs;
-        let least = |slot: usize| (answer.values[slot].abs() - answer.bounds[slot]).max(0.0);
+        let least = |slot: usize| {
+            let bound = answer.bounds[slot];
+            (answer.values[slot].abs() - bound).max(bound).min(f64::MAX)
+        };
         match self.is_gradient {
             true => (first + 1..first + answer.outputs)
                 .map(least)

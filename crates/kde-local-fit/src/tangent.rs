@@ -11,8 +11,8 @@
 use std::f64::consts::PI;
 
 use kde_core::summation::RunningSum;
-use kde_core::{Control, Points, Result, Sample};
-use kde_engine::{Answer, Moment, Request, UNDERFLOW};
+use kde_core::{Control, Error, Points, Result, Sample};
+use kde_engine::{Answer, Moment, Request, Scales, Skipped, UNDERFLOW};
 use kde_kernels::{Metric, ScaledKernel};
 use kde_tree::unit_vector;
 
@@ -33,21 +33,27 @@ pub(crate) fn is_on_sphere(kernel: &ScaledKernel) -> bool {
 }
 
 /// The offset of `source` in the plane of `target`. It works from the differences of latitude and
-/// longitude, so it keeps its digits however near the two are.
+/// longitude, Δφ and Δλ, so it keeps its digits however near the two are. With
+/// s = 2·cos φ_source·sin²(Δλ/2), the source's unit vector has the parts
+///
+/// ```text
+/// north = sin Δφ + s·sin φ_target     east = cos φ_source·sin Δλ     up = cos Δφ − s·cos φ_target
+/// ```
 pub(crate) fn offset(kernel: &ScaledKernel, source: &[f64], target: &[f64]) -> [f64; 2] {
-    let (sin_rise, cos_rise) = (source[0] - target[0]).sin_cos();
+    let (sin_gap, cos_gap) = (source[0] - target[0]).sin_cos();
     let (sin_latitude, cos_latitude) = target[0].sin_cos();
-    let turn = source[1] - target[1];
-    let ring = source[0].cos();
-    let sag = 2.0 * ring * (0.5 * turn).sin().powi(2);
-    let north = sin_rise + sin_latitude * sag;
-    let up = cos_rise - cos_latitude * sag;
-    unrolled(north, ring * turn.sin(), up).map(|angle| angle * units_per_radian(kernel))
+    let longitude_gap = source[1] - target[1];
+    let cos_source = source[0].cos();
+    let haversine_part = 2.0 * cos_source * (0.5 * longitude_gap).sin().powi(2);
+    let north = sin_gap + sin_latitude * haversine_part;
+    let up = cos_gap - cos_latitude * haversine_part;
+    log_map(north, cos_source * longitude_gap.sin(), up)
+        .map(|angle| angle * units_per_radian(kernel))
 }
 
-/// θ·(cos α, sin α), from a unit vector's parts along the target's north, east and vertical.
+/// The sphere's logarithm map θ·(cos α, sin α), from a unit vector's parts along the target's north, east and vertical.
 #[inline]
-fn unrolled(north: f64, east: f64, up: f64) -> [f64; 2] {
+fn log_map(north: f64, east: f64, up: f64) -> [f64; 2] {
     let squared_sine = north * north + east * east;
     let ratio = if up > 0.0 && squared_sine < SMALL_SQUARED_SINE {
         1.0 + squared_sine
@@ -66,7 +72,7 @@ fn units_per_radian(kernel: &ScaledKernel) -> f64 {
     kernel.axis_scales().map_or(1.0, |scales| scales[0])
 }
 
-/// The moments that a request asks for, in each target's tangent plane. No row is skipped.
+/// The moments that a request asks for, in each target's tangent plane.
 pub(crate) struct TangentMoments<'a> {
     pub sample: &'a Sample,
     pub tree: &'a RowTree,
@@ -78,6 +84,13 @@ pub(crate) struct TangentMoments<'a> {
 impl TangentMoments<'_> {
     /// Values with true bounds, which keep the request's accuracy unless a sum underflows.
     pub fn answer(&self, control: &Control) -> Result<Answer> {
+        if self.request.skipped != Skipped::None
+            || matches!(self.request.scales, Scales::PerSource(_))
+        {
+            let problem =
+                "moments in a tangent plane take neither a skipped row nor a scale for each row";
+            return Err(Error::unsupported(problem));
+        }
         let count = self.request.targets.count();
         let outputs = self.request.outputs();
         Answer::check_memory(count, outputs)?;
@@ -188,6 +201,6 @@ impl TangentFrame {
     fn offset(&self, direction: [f64; 3]) -> [f64; 2] {
         let chord: [f64; 3] = std::array::from_fn(|i| direction[i] - self.up[i]);
         let along = |axis: [f64; 3]| axis[0] * chord[0] + axis[1] * chord[1] + axis[2] * chord[2];
-        unrolled(along(self.north), along(self.east), 1.0 + along(self.up))
+        log_map(along(self.north), along(self.east), 1.0 + along(self.up))
     }
 }

@@ -18,6 +18,9 @@ use crate::periods::UnrolledRows;
 /// The share of the kernel's mass that may fall on periods that are left out.
 const MASS_LEFT_OUT: f64 = 1e-15;
 
+/// The factors by which a neighbourhood may be widened.
+const NEIGHBOUR_ADJUSTS: std::ops::RangeInclusive<f64> = 1e-6..=1e6;
+
 /// What a model file keeps.
 #[derive(Debug)]
 pub(crate) struct RegressionDefinition {
@@ -65,7 +68,7 @@ impl FittedRegression {
         }
         if let Some(NeighbourRule { count, adjust }) = *neighbours {
             check_neighbours(count, rows.sample().written_len())?;
-            if !(1e-6..=1e6).contains(&adjust) {
+            if !NEIGHBOUR_ADJUSTS.contains(&adjust) {
                 return Err(Error::parameter("adjust", adjust, "from 1e-6 to 1e6 with neighbours"));
             }
         }

@@ -16,7 +16,7 @@ use kde_core::{Points, Result, memory};
 use kde_density::RowDensity;
 use kde_engine::{Answer, Request, Scale, Sums, Targets, Term, normalise};
 use kde_folding::Folded;
-use kde_space::Space;
+use kde_space::{Coordinate, Space};
 
 use crate::Kde;
 use ascent::LogDensity;
@@ -26,7 +26,7 @@ impl Kde {
     ///
     /// Each keeps the promise, with A the sum of the absolute values of that derivative's terms. On a
     /// log axis it is the derivative by x, and the terms include those of the factor 1/x. Outside
-    /// the domain it is 0, and on a bound it is taken from the inside.
+    /// the domain it is 0, and on a bound the folded sum is level across it.
     ///
     /// It needs a built-in kernel and the Euclidean metric, so it is refused on the sphere.
     pub fn gradient(&self, points: Points<'_>) -> Result<Vec<f64>> {
@@ -43,8 +43,7 @@ impl Kde {
         request.term = Term::Gradient;
         request.scales = estimate.scales;
         // An atol is about the user's derivatives, which a Jacobian scales by any amount.
-        let has_jacobian =
-            points.rows().take(1).any(|point| space.jacobian_factors(point).count() > 0);
+        let has_jacobian = space.axes().iter().any(|axis| axis.coordinate != Coordinate::Line);
         if let Some(atol) = self.tolerance().atol().filter(|_| !has_jacobian) {
             request.accuracy.log_atol = atol.ln() - log_normaliser;
         }

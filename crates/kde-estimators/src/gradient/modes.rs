@@ -1,6 +1,7 @@
 //! The density's local maxima, by ascents from every part of the data.
 //!
-//! All ascents step together, so that each step is one request. Lengths are in bandwidths.
+//! All ascents step together, so that each step is one request. Lengths are in bandwidths, and the
+//! constants here and in `ascent` are empirical.
 
 use std::collections::HashSet;
 
@@ -19,6 +20,7 @@ const SHORTEST_STEP: f64 = 1e-7;
 const ON_EDGE: f64 = 100.0 * SHORTEST_STEP;
 /// Ascents that come this close go on as one.
 const SAME_PLACE: f64 = 0.02;
+/// Ascents that have not converged by then are given up, with a note.
 const MOST_STEPS: usize = 5000;
 
 /// The modes in the user's coordinates, highest first. `control` hears the notes.

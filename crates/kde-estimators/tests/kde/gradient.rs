@@ -58,8 +58,8 @@ fn a_fast_engine_certifies_nearly_every_gradient() {
     let scene = Hard::Normal.scene(20_000, 2, 8);
     let heard = std::sync::mpsc::channel();
     let control = Control::new().observer(move |event| {
-        if let kde_estimators::Event::Explanation(words) = event {
-            heard.0.send(words.to_owned()).unwrap();
+        if let kde_estimators::Event::Certification(certification) = event {
+            heard.0.send(certification).unwrap();
         }
     });
     Kde::builder()
@@ -69,9 +69,8 @@ fn a_fast_engine_certifies_nearly_every_gradient() {
         .unwrap()
         .gradient(scene.points())
         .unwrap();
-    let refined = heard.1.try_iter().find_map(|words| {
-        words.strip_prefix("gradient: ")?.split(' ').next()?.parse::<usize>().ok()
-    });
+    // The moments are certified first, and the gradients last.
+    let refined = heard.1.try_iter().last().map(|last| last.targets - last.certified);
     assert!(refined.unwrap() < 100, "{refined:?}");
 }
 

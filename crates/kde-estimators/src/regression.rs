@@ -1,6 +1,4 @@
-//! Local polynomial regression, which lives in `kde-regression`, and nearest-neighbour densities.
-
-mod neighbours;
+//! Local polynomial regression, which lives in `kde-regression`.
 
 use kde_core::Control;
 use kde_kernels::ScaledKernel;
