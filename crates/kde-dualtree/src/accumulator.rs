@@ -39,7 +39,8 @@ impl Contribution {
     /// leave out one of the node's sources, so their contribution may be 0.
     ///
     /// The value is the midpoint, or 0 where the contribution may be 0, which keeps exact zeros.
-    /// Moments are estimated as 0, with an error of `leverage` times the upper bound.
+    /// Moments are estimated as 0. Their error is the upper bound times `moment_factor`, which
+    /// bounds |y·zᵖ|.
     #[inline(always)]
     pub fn set_from_bounds<S: Simd>(
         &mut self,
@@ -47,7 +48,7 @@ impl Contribution {
         [most, least]: &[LeafArray; 2],
         weight: f64,
         no_lower_bound: LaneMask,
-        leverage: Option<&LeafArray>,
+        moment_factor: Option<&LeafArray>,
     ) {
         let zero = f64x8::splat(simd, 0.0);
         for group in 0..GROUPS {
@@ -55,8 +56,8 @@ impl Contribution {
             let least = load(simd, least, group) * weight;
             let has_lower_bound = least.simd_gt(0.0) & !group_mask(simd, no_lower_bound, group);
             let value = has_lower_bound.select((most + least) * 0.5, zero);
-            let error = match leverage {
-                Some(leverage) => most * load(simd, leverage, group),
+            let error = match moment_factor {
+                Some(moment_factor) => most * load(simd, moment_factor, group),
                 None => (most - value).abs(),
             };
             store(&mut self.value, group, value);

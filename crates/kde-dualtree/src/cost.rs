@@ -30,9 +30,10 @@ const TARGET: Price = Price::new("a target answered", 30.0);
 const SINGLE_GAUSSIAN_PAIR: Price = Price::new("a Gaussian pair in single precision", 0.25);
 const DOUBLE_GAUSSIAN_PAIR: Price = Price::new("a Gaussian pair in double precision", 0.38);
 const POLYNOMIAL_PAIR: Price = Price::new("a pair under a polynomial kernel", 0.22);
-const SHORT_DOT_AXIS: Price = Price::new("an axis of a single or polynomial pair", 0.6 * 0.025);
+const SHORT_DOT_AXIS: Price = Price::new("an axis of a single or polynomial pair", 0.015);
 const DOUBLE_DOT_AXIS: Price = Price::new("an axis of a double Gaussian pair", 0.025);
 const EXACT_PAIR: Price = Price::new("the bounds beside an exact pair", 0.1);
+/// A dimensionless factor on the time that the direct sum predicts for the same pairs.
 const DIRECT_NANOSECOND: Price = Price::new("a nanosecond of the direct sum's pairs", 1.4);
 
 /// From this rtol on, most Gaussian pairs are summed in single precision.
@@ -91,7 +92,7 @@ fn share_of_pairs(request: &Request<'_>, survey: &Survey<'_>) -> f64 {
     let Some(nearby) = Neighbourhood::of(survey, kernel.dimensions()) else { return 1.0 };
     let mut reach = reach(request);
     if kernel.shape() != Shape::Radial && kernel.kernel().is_compact() {
-        // The ball with about the volume of the box.
+        // A ball of the radius √((d + 3)/4) has about the volume of the box [−1, 1]ᵈ.
         reach *= (0.25 * kernel.dimensions() as f64 + 0.75).sqrt();
     }
     // Without a term of its own, a target must look beyond its nearest source.
@@ -99,6 +100,7 @@ fn share_of_pairs(request: &Request<'_>, survey: &Survey<'_>) -> f64 {
         matches!((request.targets, request.skipped), (Targets::Sources(_), Skipped::None));
     let needs_nearest =
         !has_own && !kernel.kernel().is_compact() && request.accuracy.log_atol == f64::NEG_INFINITY;
+    // Whether a surveyed pair is clear of underflow, with a margin of 2 on its squared distance.
     let is_near = |&&squared: &&f64| kernel.kernel().at_squared(2.0 * squared).abs() >= UNDERFLOW;
     let pairs = survey.squared_distances();
     let few_are_near = || RARE_PAIR * pairs.iter().filter(is_near).count() < pairs.len();
@@ -144,6 +146,8 @@ fn includes(request: &Request<'_>) -> bool {
     let kernel = request.kernel;
     let is_plain =
         matches!(request.term, Term::Kernel) && !matches!(request.scales, Scales::PerSource(_));
+    // The expansion stays short in up to three dimensions, or two for a triweight that is not
+    // radial.
     let has_few_terms = |exponent: u32| {
         kernel.dimensions() <= 2 + usize::from(exponent < 3 || kernel.shape() == Shape::Radial)
     };
@@ -162,12 +166,13 @@ fn reach(request: &Request<'_>) -> f64 {
     // The geometric scan of distances.
     const FIRST: f64 = 1e-3;
     const RATIO: f64 = 1.1;
+    const HALF_STEP: f64 = 1.05;
     const STEPS: usize = 300;
     let level = NEGLIGIBLE_SHARE_OF_RTOL * request.accuracy.rtol + ALWAYS_NEGLIGIBLE;
     let is_small = |distance: f64| kernel.at_squared(distance * distance).abs() <= level;
     let mut steps = std::iter::successors(Some(FIRST), |reach| Some(RATIO * reach)).take(STEPS);
     // It must be small half a step further too, since a kernel that changes sign has zeros.
-    steps.find(|&reach| is_small(reach) && is_small(1.05 * reach)).unwrap_or(f64::INFINITY)
+    steps.find(|&reach| is_small(reach) && is_small(HALF_STEP * reach)).unwrap_or(f64::INFINITY)
 }
 
 /// The smallest ball about a typical target in which a survey can count the sources.

@@ -34,7 +34,7 @@
 //! # The modules
 //!
 //! The crate is one engine: it knows no estimator, planner or other engine. Each layer uses only
-//! those above it.
+//! those listed before it. A *tile* is the up to 32 targets of one leaf, which search together.
 //!
 //! | Layer | Modules | Does not know |
 //! |---|---|---|

@@ -258,19 +258,19 @@ impl NodeBounds {
     /// A bound on |y·zᵖ|, the factor by which a moment's term can exceed the kernel's: max
     /// |y|·max(1, ‖z‖)^degree.
     #[inline(always)]
-    pub fn leverage(&self, moments: &RequestedMoments, has_scales: bool) -> LeafArray {
+    pub fn moment_factor(&self, moments: &RequestedMoments, has_scales: bool) -> LeafArray {
         let mut reach = [0.0; LEAF];
         for lane in 0..LEAF {
             let inverse_scale = if has_scales { self.inverse_scales[FARTHEST][lane] } else { 1.0 };
             reach[lane] = (self.squared[FARTHEST][lane].sqrt() * inverse_scale).max(1.0);
         }
-        let mut leverage = [moments.largest; LEAF];
+        let mut moment_factor = [moments.largest; LEAF];
         for _ in 0..moments.degree {
             for lane in 0..LEAF {
-                leverage[lane] = (leverage[lane] * reach[lane]).min(f64::MAX);
+                moment_factor[lane] = (moment_factor[lane] * reach[lane]).min(f64::MAX);
             }
         }
-        leverage
+        moment_factor
     }
 }
 

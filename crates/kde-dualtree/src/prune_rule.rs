@@ -183,14 +183,15 @@ impl PruneRule {
         let has_scales = bounds.find_inverse_scales(problem, tile, id);
         bounds.bound(simd, problem, has_scales, sums.in_logs);
         let weight = problem.column(sums.in_logs).summary(id);
-        let leverage = problem.moments.map(|moments| bounds.leverage(moments, has_scales));
+        let moment_factor =
+            problem.moments.map(|moments| bounds.moment_factor(moments, has_scales));
         if !sums.in_logs {
             return self.contribution.set_from_bounds(
                 simd,
                 &bounds.values,
                 weight,
                 skipping,
-                leverage.as_ref(),
+                moment_factor.as_ref(),
             );
         }
         if must_prune {
@@ -199,6 +200,6 @@ impl PruneRule {
             }
         }
         let parts = sums.exponentiate(problem.level(), &bounds.values, weight);
-        self.contribution.set_from_bounds(simd, &parts, 1.0, skipping, leverage.as_ref());
+        self.contribution.set_from_bounds(simd, &parts, 1.0, skipping, moment_factor.as_ref());
     }
 }

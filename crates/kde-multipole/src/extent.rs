@@ -15,7 +15,17 @@ use crate::state::read_floats;
 use crate::vector::{AxisArray, MOST_AXES, norm};
 use crate::whitener::Whitener;
 
-/// It only ever widens, so it stays a bound when rows leave.
+/// Where a query lies, seen from an extent.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct QueryOffset {
+    /// From the centre.
+    pub offset: AxisArray,
+    /// A lower bound on the gap to the box along each axis.
+    pub gaps: AxisArray,
+}
+
+/// The centre, box, radius and absolute moments of a group of rows. It only ever widens, so it
+/// stays a bound when rows leave.
 #[derive(Debug, Clone)]
 pub(crate) struct RowExtent {
     /// In the data's coordinates.
@@ -24,7 +34,7 @@ pub(crate) struct RowExtent {
     pub low: AxisArray,
     pub high: AxisArray,
     pub radius: f64,
-    /// Aₙ. Beyond n = 0 they are kept only while the extent is compact.
+    /// Aₙ. Beyond n = 0 they are kept only while the extent admits a series.
     pub absolute_moments: ByDegree,
     has_been_wide: bool,
 }
@@ -82,9 +92,9 @@ impl RowExtent {
 
     /// The offset of `target` from the centre, and its gaps to the box.
     #[inline]
-    pub fn locate(&self, whitener: &Whitener, target: &AxisArray) -> (AxisArray, AxisArray) {
+    pub fn locate(&self, whitener: &Whitener, target: &AxisArray) -> QueryOffset {
         let offset = whitener.offset(&self.centre, target);
-        (offset, self.gaps(whitener, &offset, &offset))
+        QueryOffset { offset, gaps: self.gaps(whitener, &offset, &offset) }
     }
 
     /// A lower bound on the gap along each axis between its box and the box from `low` to `high`,
@@ -114,7 +124,7 @@ impl RowExtent {
             self.has_been_wide |= self.radius > Self::WIDEST;
         }
         self.absolute_moments[0] += weight;
-        if self.is_compact() {
+        if self.admits_series() {
             // Four powers at a time, so that the loop vectorises.
             let squared = distance * distance;
             let mut powers = [distance, squared, squared * distance, squared * squared];
@@ -137,11 +147,11 @@ impl RowExtent {
 
     /// Whether a series about its centre may be tried.
     #[inline]
-    pub fn is_compact(&self) -> bool {
+    pub fn admits_series(&self) -> bool {
         !self.has_been_wide
     }
 
-    /// Whether a wider bandwidth has made it compact again, though its Aₙ were not kept.
+    /// Whether a wider bandwidth has made it small again, though its Aₙ were not kept.
     #[inline]
     pub fn has_shrunk(&self) -> bool {
         self.has_been_wide && self.radius < 0.5 * Self::WIDEST
@@ -165,7 +175,7 @@ impl RowExtent {
     #[inline]
     pub fn mean_squared_distance(&self, squared: f64) -> f64 {
         squared
-            + if self.is_compact() {
+            + if self.admits_series() {
                 self.absolute_moments[2] / self.absolute_moments[0]
             } else {
                 self.radius.powi(2)

@@ -22,7 +22,7 @@
 //!
 //! # The modules
 //!
-//! The crate knows no estimator, planner or other engine. Each row uses only those above it.
+//! The crate knows no estimator, planner or other engine. Each row uses only earlier rows.
 //!
 //! | Module | Job |
 //! |---|---|

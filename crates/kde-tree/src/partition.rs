@@ -141,7 +141,8 @@ impl MedianPartition {
         let start = |position: usize| position / LEAF * width * LEAF + position % LEAF;
         for (&left, &right) in self.misplaced[0].iter().zip(&self.misplaced[1]) {
             order.swap(left as usize, right as usize);
-            let (left, right) = (start(left as usize), start(right as usize));
+            let left = start(left as usize);
+            let right = start(right as usize);
             for column in 0..width {
                 values.swap(left + column * LEAF, right + column * LEAF);
             }

@@ -141,9 +141,9 @@ impl Frontier {
             ids.copy_from_slice(&self.unclassified[start..]);
             self.unclassified.truncate(start);
             bounded += ids.len() as u64;
-            let leverage =
+            let moment_factor =
                 vectorise!(problem.level(), simd => self.bound(simd, problem, targets, ids));
-            self.classify(problem, targets, ids, leverage.as_ref(), &mut segment);
+            self.classify(problem, targets, ids, moment_factor.as_ref(), &mut segment);
         }
         // A source that is left out may be the one that the floor counts on.
         let counts_all = matches!(problem.request.skipped, Skipped::None);
@@ -159,8 +159,8 @@ impl Frontier {
         self.far.truncate(self.last().far_end);
     }
 
-    /// Bounds the kernel between `targets` and each of `ids`. Returns the leverage of moments, if
-    /// any.
+    /// Bounds the kernel between `targets` and each of `ids`. Returns the bound on |y·zᵖ|, if there
+    /// are moments.
     #[inline(always)]
     fn bound<S: Simd>(
         &mut self,
@@ -193,7 +193,7 @@ impl Frontier {
             bounds.widen(problem, &radii);
         }
         bounds.bound(simd, problem, has_scales, false);
-        problem.moments.map(|moments| bounds.leverage(moments, has_scales))
+        problem.moments.map(|moments| bounds.moment_factor(moments, has_scales))
     }
 
     /// Drops or splits each node that was just bounded, or puts it on one of the lists.
@@ -202,7 +202,7 @@ impl Frontier {
         problem: &TreeProblem,
         targets: TargetNode<'_>,
         ids: &[NodeId],
-        leverage: Option<&LeafArray>,
+        moment_factor: Option<&LeafArray>,
         segment: &mut FrontierSegment,
     ) {
         let tree = problem.tree;
@@ -216,7 +216,7 @@ impl Frontier {
             let weight = problem.weights.plain.summary(id);
             if most <= self.far_threshold {
                 segment.far_bound +=
-                    weight * most * leverage.map_or(1.0, |leverage| leverage[lane]);
+                    weight * most * moment_factor.map_or(1.0, |moment_factor| moment_factor[lane]);
                 self.far.push(PendingNode { id, kernel_max: most });
                 continue;
             }

@@ -142,7 +142,7 @@ impl Fmm<'_> {
     fn coefficients(&self, interaction: &Interaction, targets: &FmmNode) -> Option<ByDegree> {
         let from = &self.sources.tree.node(interaction.source).extent;
         let farthest = norm(&interaction.offset) + targets.extent.radius + from.radius;
-        if !(from.is_compact() && farthest <= FARTHEST) {
+        if !(from.admits_series() && farthest <= FARTHEST) {
             return None;
         }
         let mut coefficients =

@@ -21,11 +21,13 @@ const SHORT_RUN_NS: f64 = 0.2;
 /// The factor on the direct sum's time if there are moments.
 const MOMENTS_FACTOR: f64 = 1.3;
 
-// These include the time of choosing the steps, which is about two thirds of it all.
+// Each price is 3 times the time of the work itself, since the traversal and the choice of orders
+// take about two thirds of a request.
 const REQUEST: Price = Price::new("a request", 60_000.0);
 const PARTITION: Price = Price::new("a point partitioned at one level", 66.0);
 const P2M_TERM: Price = Price::new("a term of a source's moments", 2.1);
 const OUTPUT: Price = Price::new("an output of a target", 180.0);
+/// This and the next are dimensionless factors on the times of the operators above.
 const PAIR_NANOSECOND: Price = Price::new("a nanosecond of pairs within reach", 4.8);
 const SERIES_NANOSECOND: Price = Price::new("a nanosecond of M2P or M2L", 3.0);
 
@@ -92,11 +94,14 @@ pub fn predict(series: &Series, request: &Request<'_>, survey: &Survey<'_>) -> C
     let shift = USUAL_SHIFT * series.profile.widest_shift;
     let radius =
         (rtol / (series.profile.bound)(0.0, order as f64, shift)).powf((order as f64).recip());
+    // The sources within reach of a target.
     let near = survey
         .neighbours(reach + radius)
         .max(SOURCES_PER_ORTHANT * 2f64.powi(d as i32))
         .min(sources);
+    // The sources of a node that one series serves.
     let in_node = survey.neighbours(radius).max(1.0);
+    // The nanoseconds of M2L, shared out to each pair of a target and a node.
     let translated = match order <= series.operators.highest_local_order {
         true => {
             m2l(series, order, outputs) * INTERACTION_LIST_SIDE.powi(d as i32) * sources

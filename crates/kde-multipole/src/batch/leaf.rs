@@ -142,7 +142,7 @@ impl<'a> Fmm<'a> {
                 spent += truncation.error;
                 counts.m2p += leaf.entries.len() as u64;
             } else if let Some(children) =
-                from.children().filter(|_| count > 2 * LEAF || !from.extent.is_compact())
+                from.children().filter(|_| count > 2 * LEAF || !from.extent.admits_series())
             {
                 for child in children {
                     interactions.push(self.interaction(child, node));

@@ -164,13 +164,13 @@ impl MomentCell {
         }
     }
 
-    /// Rebuilds it after `patience` times as many changes as it first had rows, or once it has lost
-    /// most of its weight.
+    /// Rebuilds it after `changes_per_row` changes for each row that it was built with, or once it
+    /// has lost most of its weight.
     #[inline]
-    pub fn rebuild_if_loose(&mut self, patience: usize, context: &mut TreeContext) {
+    pub fn rebuild_if_loose(&mut self, changes_per_row: usize, context: &mut TreeContext) {
         let kept = self.extent.weight() - self.removed_weight;
-        if self.changes > patience * self.built_count + FEWEST_CHANGES
-            || kept * (patience as f64 + 0.5) < self.extent.weight()
+        if self.changes > changes_per_row * self.built_count + FEWEST_CHANGES
+            || kept * (changes_per_row as f64 + 0.5) < self.extent.weight()
             || self.extent.has_shrunk()
         {
             self.rebuild(context);

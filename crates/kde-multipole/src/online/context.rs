@@ -73,7 +73,7 @@ pub(super) struct TreeContext {
     /// Whether the moments have the Gaussian of each row's offset folded in.
     pub is_damped: bool,
     /// Whether a cell waits for moments until they would have paid for themselves.
-    pub is_cautious: bool,
+    pub defers_moments: bool,
     /// 1 with responses, and else 0.
     pub channels: usize,
     /// A split aims at children of at least this many rows, so that a visit is a small part of
@@ -101,7 +101,7 @@ impl TreeContext {
             series: None,
             updates,
             is_damped: false,
-            is_cautious: false,
+            defers_moments: false,
             channels: window.has_responses().into(),
             smallest_child: 0,
             views: Vec::new(),

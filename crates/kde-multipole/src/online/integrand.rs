@@ -13,7 +13,7 @@ use std::f64::consts::{FRAC_1_SQRT_2, TAU};
 
 use super::context::{CellView, TreeContext};
 use super::table::RowTable;
-use crate::extent::RowExtent;
+use crate::extent::{QueryOffset, RowExtent};
 use crate::series::{ByDegree, FACTORS_PER_AXIS, FARTHEST, Series, UNDERFLOW_DISTANCE};
 use crate::vector::{AxisArray, norm, squared_norm};
 
@@ -24,11 +24,11 @@ const FARTHEST_END: f64 = 1e9;
 /// The series of a box divides by the mass along each axis, which must be above this.
 const LEAST_AXIS_MASS: f64 = 1e-50;
 
-/// The running sums of one query. The first has no negative terms, and sets the error budget. One
-/// bound covers the errors of all.
+/// The running sums of one query. The first has no negative terms, and sets the error budget. The
+/// bounds below hold for each of the sums, so one error bound serves them all.
 pub(super) trait Integrand {
     /// The query's offset from the extent's centre, and its gaps to the extent's box.
-    fn locate(&self, extent: &RowExtent, context: &TreeContext) -> (AxisArray, AxisArray);
+    fn locate(&self, extent: &RowExtent, context: &TreeContext) -> QueryOffset;
 
     /// A bound on every term of a row of weight 1.
     fn upper_bound(&self, view: &CellView, context: &TreeContext) -> f64;
@@ -84,7 +84,7 @@ impl DensitySum {
 }
 
 impl Integrand for DensitySum {
-    fn locate(&self, extent: &RowExtent, context: &TreeContext) -> (AxisArray, AxisArray) {
+    fn locate(&self, extent: &RowExtent, context: &TreeContext) -> QueryOffset {
         extent.locate(&context.whitener, &self.target)
     }
 
@@ -152,7 +152,7 @@ pub(super) struct GradientSum {
 }
 
 impl Integrand for GradientSum {
-    fn locate(&self, extent: &RowExtent, context: &TreeContext) -> (AxisArray, AxisArray) {
+    fn locate(&self, extent: &RowExtent, context: &TreeContext) -> QueryOffset {
         extent.locate(&context.whitener, &self.target)
     }
 
@@ -250,14 +250,14 @@ impl BoxMassSum<'_> {
 }
 
 impl Integrand for BoxMassSum<'_> {
-    fn locate(&self, extent: &RowExtent, context: &TreeContext) -> (AxisArray, AxisArray) {
+    fn locate(&self, extent: &RowExtent, context: &TreeContext) -> QueryOffset {
         // The point of the box that is nearest to the centre is on the near side of every axis.
         let mut nearest = [0.0; _];
         nearest
             .iter_mut()
             .zip(self.ends(&extent.centre))
             .for_each(|(z, [low, high])| *z = 0f64.clamp(low, high));
-        (nearest, extent.gaps(&context.whitener, &nearest, &nearest))
+        QueryOffset { offset: nearest, gaps: extent.gaps(&context.whitener, &nearest, &nearest) }
     }
 
     fn upper_bound(&self, view: &CellView, _: &TreeContext) -> f64 {

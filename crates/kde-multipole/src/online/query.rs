@@ -5,7 +5,7 @@
 //! been handled, a step with the error e is taken if
 //!
 //! ```text
-//! E + e ≤ ½(1 + θ)·rtol·L + θ·atol.
+//! E + e ≤ 0.49·(1 + θ)·rtol/(1 + rtol)·L + 0.99·θ·atol.
 //! ```
 //!
 //! Since θ ≤ 1 and L is at most the true sum, the promise holds. A cell is pruned if it can be,
@@ -18,13 +18,14 @@ use super::cell::{CellBody, MomentCell};
 use super::context::{CellView, TreeContext};
 use super::integrand::Integrand;
 use super::table::RowTable;
+use crate::extent::QueryOffset;
 use crate::series::TRUNCATION_SHARE;
 use crate::vector::{AxisArray, norm, squared_norm};
 
-/// A cell is rebuilt after this many changes for each of its first rows. The root's number is
-/// lower, so that in a steady stream the others are not rebuilt just before it is.
-const ROOT_PATIENCE: usize = 2;
-const PATIENCE: usize = 3;
+/// A cell is rebuilt after this many changes for each row that it had when it was built. The root's
+/// number is lower, so that in a steady stream the others are not rebuilt just before it is.
+const ROOT_CHANGES_PER_ROW: usize = 2;
+const CHANGES_PER_ROW: usize = 3;
 
 /// The ½ of the relative budget, less a margin for rounding.
 const HALF_BUDGET: f64 = 0.49;
@@ -33,7 +34,7 @@ const ATOL_SHARE: f64 = 0.99;
 
 // Empirical tunings. They choose between a series and an exact sum, so changing one moves last
 // bits.
-/// A cautious tree makes a cell's moments once they would have saved this many times their cost.
+/// A tree that defers moments makes them once they would have saved this many times their cost.
 const PAYBACK: f64 = 2.5;
 /// The nanoseconds of bounding a cell.
 const VISIT_NS: f64 = 35.0;
@@ -45,7 +46,7 @@ const P2M_TERM_NS: f64 = 0.7;
 /// The time of a pair in the search for the largest term, over that of a plain pair.
 const LOG_PAIR_FACTOR: f64 = 3.0;
 
-fn view_of(child: usize, cell: &MomentCell, (offset, gaps): (AxisArray, AxisArray)) -> CellView {
+fn view_of(child: usize, cell: &MomentCell, QueryOffset { offset, gaps }: QueryOffset) -> CellView {
     CellView { child, centre: cell.extent.centre, offset, gaps, gap: norm(&gaps) }
 }
 
@@ -67,7 +68,7 @@ pub(super) fn sum(
     accuracy: OnlineAccuracy,
     context: &mut TreeContext,
 ) -> f64 {
-    root.rebuild_if_loose(ROOT_PATIENCE, context);
+    root.rebuild_if_loose(ROOT_CHANGES_PER_ROW, context);
     let view = view_of(0, root, integrand.locate(&root.extent, context));
     let total_weight = root.extent.weight();
     let mut query = TreeQuery {
@@ -113,8 +114,11 @@ impl TreeQuery<'_> {
         let guess = |query: &Self| {
             (weight - cell.removed_weight) * query.integrand.guess(view, squared, query.context)
         };
-        let guessed_budget =
-            if self.trusts_guesses && cell.extent.is_compact() { rtol * guess(self) } else { 0.0 };
+        let guessed_budget = if self.trusts_guesses && cell.extent.admits_series() {
+            rtol * guess(self)
+        } else {
+            0.0
+        };
         if let Some(error) = self.try_series(cell, view, allowance + guessed_budget) {
             return self.settle(weight, error);
         }
@@ -156,7 +160,7 @@ impl TreeQuery<'_> {
         view: &CellView,
         allowance: f64,
     ) -> Option<f64> {
-        let &(series, _) = self.context.series.as_ref().filter(|_| cell.extent.is_compact())?;
+        let &(series, _) = self.context.series.as_ref().filter(|_| cell.extent.admits_series())?;
         let scratch = &mut [0.0; _];
         let coefficients = self.integrand.coefficients(view, &series, self.context, scratch)?;
         let highest = self.integrand.highest_order(&series);
@@ -182,7 +186,7 @@ impl TreeQuery<'_> {
             let price = cell.count as f64
                 * (P2M_ROW_NS + P2M_TERM_NS * series.operators.count(spare) as f64);
             cell.missed_saving += saving;
-            if self.context.is_cautious && cell.missed_saving < PAYBACK * price {
+            if self.context.defers_moments && cell.missed_saving < PAYBACK * price {
                 // Its rows are summed here, so that its children do not make moments that its own
                 // will soon replace.
                 let mut leaves = Vec::new();
@@ -206,12 +210,12 @@ impl TreeQuery<'_> {
 fn stack_children(
     children: &mut [Option<MomentCell>],
     context: &mut TreeContext,
-    locate: impl Fn(&MomentCell, &TreeContext) -> (AxisArray, AxisArray),
+    locate: impl Fn(&MomentCell, &TreeContext) -> QueryOffset,
 ) -> std::ops::Range<usize> {
     let start = context.views.len();
     for (index, child) in children.iter_mut().enumerate() {
         let Some(child) = child else { continue };
-        child.rebuild_if_loose(PATIENCE, context);
+        child.rebuild_if_loose(CHANGES_PER_ROW, context);
         context.views.push(view_of(index, child, locate(child, context)));
     }
     context.views[start..].sort_by(|a, b| a.gap.total_cmp(&b.gap));

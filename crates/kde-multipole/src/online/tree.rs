@@ -93,7 +93,7 @@ impl OnlineTree {
     pub fn for_sums(window: &mut Window, kernel: &ScaledKernel, control: &Control) -> Self {
         let mut tree = Self::new(window, kernel, Updates::Eager, control);
         tree.context.is_damped = kernel.is_gaussian();
-        tree.context.is_cautious = true;
+        tree.context.defers_moments = true;
         tree
     }
 

@@ -42,7 +42,7 @@ impl OnlineTree {
         let [centre, reach, spent] = read_floats(reader)?;
         let mut context = TreeContext::new(window, kernel, Updates::Eager, control);
         context.is_damped = reader.flag()? && kernel.is_gaussian();
-        context.is_cautious = true;
+        context.defers_moments = true;
         context.spent = spent;
         if reader.flag()? {
             context.router = Some(context.whitener.restore_state(reader)?);
