@@ -28,22 +28,20 @@ pub fn fit(options: &FitOptions<'_>, chunks: &Chunks) -> Result<Model> {
     let d = chunks.dimensions();
     let control = &options.control;
     let mut rows = ChunkedRows::new(chunks.clone(), checked_space(options, d)?);
-    let is_wide = d > MOST_CORRELATED_AXES;
-    if let Some(self_consistent) = options.self_consistent_in(&rows.space)? {
-        rows.census = Some(rows.take_census(is_wide, &[], control)?);
+    let self_consistent = options.self_consistent_in(&rows.space)?;
+    let given = options.given_bandwidth(d)?;
+    // A given bandwidth needs no census, but default grids and the merged lattice use one.
+    if given.is_none() || chunks.is_repeatable() {
+        let ignores_tilt = self_consistent.is_some() || options.is_diagonal();
+        let diagonal_only = given.is_some() || ignores_tilt && d > MOST_CORRELATED_AXES;
+        rows.census = Some(rows.take_census(diagonal_only, &[], control)?);
+    }
+    if let Some(self_consistent) = self_consistent {
         return fit_self_consistent(options, &self_consistent, &rows);
     }
-    let selection = match options.given_bandwidth(d)? {
-        Ok(given) => {
-            if chunks.is_repeatable() {
-                rows.census = Some(rows.take_census(true, &[], control)?);
-            }
-            given
-        }
-        Err(rule) => {
-            rows.census = Some(rows.take_census(options.is_diagonal() && is_wide, &[], control)?);
-            apply_rule(options, rule, &rows)?
-        }
+    let selection = match given {
+        Some(given) => given,
+        None => apply_rule(options, options.rule().unwrap_or_default(), &rows)?,
     };
     fit_kernels(options, selection, rows)
 }
@@ -169,7 +167,7 @@ fn apply_rule_by_draw(
     }
     if !has_period(space) {
         let all = RuleQueries { rows, cuts: &[], census, control };
-        return options.select_bandwidth(draw, Population::Queried(&all), space);
+        return options.select_bandwidth(draw, Population::FullTable(&all), space);
     }
     // The chart of the draw leaves a gap in each period, and the middle of that is the cut.
     let cut_of = |(edge, (least, most)): (&Edge, (f64, f64))| {
@@ -181,7 +179,7 @@ fn apply_rule_by_draw(
     let is_diagonal = census.scatter.len() == census.dimensions();
     let census = &rows.take_census(is_diagonal, &cuts, control)?;
     let all = RuleQueries { rows, cuts: &cuts, census, control };
-    options.select_bandwidth(&draw, Population::Queried(&all), space)
+    options.select_bandwidth(&draw, Population::FullTable(&all), space)
 }
 
 /// Whether some axis wraps around, as a longitude does.

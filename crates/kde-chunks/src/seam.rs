@@ -5,8 +5,10 @@ use kde_core::{Error, Result};
 use kde_engine::{Request, Scales, Sources, Term};
 
 /// Sums over chunks are scaled as if the weights added up to this. Rows that are read only once
-/// have no known total until their sums are done, so the true one cannot be announced. The value
-/// cancels in a density, and only its last bit depends on it.
+/// have no known total until their sums are done, so the true one cannot be announced.
+///
+/// Any value above 0 would do, since a density is sum·exp(ln peak − ln total). Only the rounding of
+/// that exponent depends on it, so changing it would move the last bit of every result.
 pub(crate) const TOTAL_WEIGHT: f64 = 2.0;
 
 /// What sums over chunks tell of rows within these `ranges`.
@@ -27,7 +29,7 @@ pub(crate) fn check_is_plain(request: &Request<'_>) -> Result<()> {
 /// The error for a `feature` that chunks cannot serve.
 pub(crate) fn needs_rows(feature: &str) -> Error {
     Error::unsupported(format!(
-        "{feature} cannot be had: this needs all the rows at once, and the model has them in \
-         chunks; it gives only densities, grids, scores and its bandwidth"
+        "{feature} cannot be had without all the rows at once, and the model has them in chunks; \
+         it gives only densities, grids, scores and its bandwidth"
     ))
 }

@@ -72,6 +72,7 @@ impl ChunkedSums {
         left_out: &[u64],
         control: &Control,
     ) -> Result<Answer> {
+        control.explain(|| "the sums are taken chunk by chunk, each with a plan of its own".into());
         let accuracy = request.accuracy;
         let (grid, points) = match request.targets {
             Targets::Grid(grid) => (Some(grid.axes().to_vec()), Vec::new()),

@@ -19,7 +19,8 @@ use crate::rows::RowDensity;
 /// otherwise.
 ///
 /// Three methods are required. Each of the others has a default that returns `None` or declines, so
-/// a caller asks for what it needs and never for the kind of density.
+/// a caller asks for what it needs, such as the [`rows`](Self::rows). Only saving, the scoring pass
+/// and the front ends ask for the kind of density, by `Model::density_as`.
 pub trait Density: Any + Debug + Send + Sync {
     /// The density or its log, at places that lie within the edges of the space.
     fn evaluate(&self, at: At<'_>, scale: Scale, context: Context<'_>) -> Result<Vec<f64>>;

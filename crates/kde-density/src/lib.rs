@@ -3,9 +3,11 @@
 //! This crate is internal to `kde`, and may change in any release.
 //!
 //! A [`Density`] is a function in the *kernel's coordinates*: those in which a log axis is ln x and
-//! the sphere is in radians. Three kinds exist: [`RowDensity`] for rows in memory, the
-//! self-consistent estimate, and rows in chunks (in `kde-chunks`). A [`Model`] joins any of them to
-//! its space, tolerance and names, and answers in the user's coordinates.
+//! the sphere is in radians. A *placed* value is one in those coordinates.
+//!
+//! Three kinds of density exist: [`RowDensity`] for rows in memory, the self-consistent estimate,
+//! and rows in chunks (in `kde-chunks`). A [`Model`] joins any of them to its space, tolerance and
+//! names, and answers in the user's coordinates.
 //!
 //! The crate does not know how a rule chooses a bandwidth, which engine computes a sum, or how a model
 //! is stored.
@@ -20,7 +22,7 @@
 //! | `model` | a density with its space, tolerance, names and notes |
 //! | `options` | the options of a fit, and the steps that fits of rows and of chunks share |
 //! | `fit` | the fit of rows in memory |
-//! | `select` | the options and the space, put to `kde-bandwidth` |
+//! | `select` | the problem that `kde-bandwidth` solves |
 //! | `counts` | weights that look like counts |
 //! | `grid` | default grids |
 //! | `resolution` | grids that are too coarse for the kernel |

@@ -1,4 +1,4 @@
-//! Puts the options and the space to `kde-bandwidth`, as the problem of choosing a bandwidth.
+//! Builds the [`BandwidthProblem`] from the options and the space, and adjusts its result.
 
 use std::sync::Arc;
 
@@ -19,7 +19,7 @@ pub enum Population<'a> {
     /// The sample is all of them.
     Sample,
     /// The sample is a draw of these rows, which can be queried. Both are in a flat chart already.
-    Queried(&'a dyn FullTable),
+    FullTable(&'a dyn FullTable),
     /// The sample is a draw of so many effective rows. Only `auto` heeds this.
     OfSize(f64),
 }
@@ -35,7 +35,7 @@ impl FitOptions<'_> {
         let control = &self.control;
         self.checked_adjust()?;
         let chart = match (self.rule(), population) {
-            (None, _) | (_, Population::Queried(_)) => sample.clone(),
+            (None, _) | (_, Population::FullTable(_)) => sample.clone(),
             (Some(Rule::Auto), _) => space.local_chart(sample)?,
             (Some(_), _) => space.chart(sample)?,
         };
@@ -57,7 +57,7 @@ impl FitOptions<'_> {
         problem.isotropic = self.is_isotropic(space);
         match population {
             Population::Sample => {}
-            Population::Queried(all) => problem.whole = Some(all),
+            Population::FullTable(all) => problem.whole = Some(all),
             Population::OfSize(rows) => problem.drawn_from = Some(rows),
         }
 
@@ -77,12 +77,11 @@ impl FitOptions<'_> {
         self.adjusted(self.control.timed("bandwidth", select)?)
     }
 
-    /// The adjusted bandwidth if it is given in numbers, which takes no rows, or else its rule.
-    pub fn given_bandwidth(&self, dimensions: usize) -> Result<Result<Selection, Rule>> {
-        Ok(match self.bandwidth.clone().unwrap_or_default().given(dimensions)? {
-            Ok(matrix) => Ok(self.adjusted(Selection { matrix, notes: Vec::new() })?),
-            Err(rule) => Err(rule),
-        })
+    /// The adjusted bandwidth, if it is given in numbers. That takes no rows.
+    pub fn given_bandwidth(&self, dimensions: usize) -> Result<Option<Selection>> {
+        let Some(bandwidth) = &self.bandwidth else { return Ok(None) };
+        let Ok(matrix) = bandwidth.given(dimensions)? else { return Ok(None) };
+        self.adjusted(Selection { matrix, notes: Vec::new() }).map(Some)
     }
 
     fn is_isotropic(&self, space: &Space) -> bool {

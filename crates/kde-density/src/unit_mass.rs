@@ -23,7 +23,8 @@ use kde_planner::Planner;
 const DEGREE: usize = 16;
 /// A piece with no more distinct scales than this is not worth interpolating.
 const FEWEST_INTERPOLATED: usize = 2 * DEGREE;
-/// Where an interpolant is tested, as shares of its piece. None is a Chebyshev point.
+/// Where an interpolant is tested, as shares of its piece. None is a Chebyshev point. This is a
+/// check of a smooth function, and not a proven bound.
 const TEST_PLACES: [f64; 4] = [0.003, 0.35, 0.55, 0.997];
 /// The error of ln c that it may have there, which is within the promise's allowance for rounding.
 const INTERPOLATION_ERROR: f64 = 2e-14;

@@ -29,7 +29,12 @@ impl StoredSpace {
             let (low, high) = axis.edge.ends();
             let [low, high] = [low, high].map(|end| end.is_finite().then_some(end));
             let periodic = matches!(axis.edge, Edge::Periodic(..));
-            StoredAxis { log: axis.is_log(), periodic, low, high }
+            // No catch-all, so that a new kind of axis cannot be stored as a line.
+            let log = match axis.coordinate {
+                Coordinate::Log => true,
+                Coordinate::Line | Coordinate::Latitude | Coordinate::Longitude => false,
+            };
+            StoredAxis { log, periodic, low, high }
         };
         Self { sphere: space.is_sphere(), axes: space.axes().iter().map(stored).collect() }
     }

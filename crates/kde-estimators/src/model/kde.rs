@@ -118,7 +118,9 @@ impl Kde {
     /// The same model, with a text of yours that its file keeps.
     #[must_use]
     pub fn with_metadata(&self, key: &str, text: &str) -> Self {
-        self.changed(|model| drop(model.metadata.insert(key.to_owned(), text.to_owned())))
+        self.changed(|model| {
+            model.metadata.insert(key.to_owned(), text.to_owned());
+        })
     }
 
     /// The accuracy that it promises.
