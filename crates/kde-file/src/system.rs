@@ -17,7 +17,7 @@ mod implementation {
     use std::os::unix::fs::{MetadataExt, OpenOptionsExt, fchown};
     use std::path::Path;
 
-    use super::StandardStream;
+    use crate::system::StandardStream;
 
     fn identity(metadata: &Metadata) -> (u64, u64) {
         (metadata.dev(), metadata.ino())
@@ -72,7 +72,7 @@ mod implementation {
     use std::io;
     use std::path::Path;
 
-    use super::StandardStream;
+    use crate::system::StandardStream;
 
     pub fn is_same(one: &Path, other: &Path) -> bool {
         let canonical = (fs::canonicalize(one), fs::canonicalize(other));

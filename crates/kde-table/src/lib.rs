@@ -8,20 +8,11 @@
 //! |---|---|
 //! | [`input`] | From a file to columns of numbers |
 //! | [`output`] | From columns of results to a file |
-//! | [`axis`] | A column that is used as numbers, and how options spell its values |
-//! | `parse` | Numbers, dates and times from text |
-//! | [`failure`] | The error type |
-//! | [`limits`] | The sizes past which input is refused |
-//! | [`words`] | Users' text in messages, and the matching of names |
+//!
+//! Below it, `kde-formats` turns bytes into cells, and `kde-values` text into numbers. What
+//! callers need of those is exported here.
 
-pub mod axis;
-pub mod failure;
 pub mod input;
-pub mod limits;
-mod listener;
 pub mod output;
-mod parse;
-mod path;
-pub mod words;
 
-pub use listener::Listener;
+pub use kde_values::{Listener, axis, failure, limits, words};

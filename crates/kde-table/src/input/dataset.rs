@@ -1,11 +1,11 @@
 //! The used columns of a whole table, and the way from a row and an axis back to the file.
 
 use kde_core::{ErrorKind, Points};
+use kde_values::axis::NamedAxis;
+use kde_values::failure::{Failure, Result};
 
 use super::groups::Groups;
 use super::origin::Origin;
-use crate::axis::NamedAxis;
-use crate::failure::{Failure, Result};
 
 /// A column of text, with its cells end to end in one string.
 #[derive(Debug, Clone, Default)]

@@ -5,21 +5,23 @@ use std::io::Read;
 use std::path::Path;
 use std::sync::Arc;
 
-use super::bytes::counter::ByteCounter;
-use super::bytes::detect::{DetectedBytes, InputFormat};
-use super::bytes::seekable::Seekable;
-use super::formats::archive::Archive;
+use kde_formats::archive::Archive;
+use kde_formats::bytes::counter::ByteCounter;
+use kde_formats::bytes::detect::{DetectedBytes, InputFormat};
+use kde_formats::bytes::seekable::Seekable;
+use kde_formats::options::ReadOptions;
 #[cfg(feature = "parquet")]
-use super::formats::parquet;
-use super::formats::raw::RawTable;
-use super::formats::workbook::{self, WorkbookFormat};
-use super::formats::{json, npy, text};
-use super::options::ReadOptions;
+use kde_formats::parquet;
+use kde_formats::raw::RawTable;
+use kde_formats::workbook::{self, WorkbookFormat};
+use kde_formats::{json, npy, text};
+use kde_values::Listener;
+use kde_values::failure::{Result, unreadable};
+use kde_values::path::is_standard;
+use kde_values::words::{nearest, quoted};
+
+use super::structure::sniff::{Sniffed, sniff};
 use super::table::OpenTable;
-use crate::Listener;
-use crate::failure::{Result, unreadable};
-use crate::path::is_standard;
-use crate::words::{nearest, quoted};
 
 /// An input whose format is known, and whose contents are still to be read.
 pub struct InputFile {
@@ -163,7 +165,11 @@ impl ByteStream {
         };
         let raw = match format {
             _ if is_gzipped && is_in_archive => return Err(compressed_twice(name)),
-            InputFormat::Text => text::open(reader, name, options, is_live)?,
+            InputFormat::Text => {
+                let mut lines = text::Lines::new(reader, name);
+                let Sniffed { separator, skipped_lines } = sniff(&mut lines, options, is_live)?;
+                text::open(lines, separator, skipped_lines, is_live)?
+            }
             InputFormat::Json => json::open(reader, name, is_live)?,
             InputFormat::Xls => {
                 workbook::open(seekable(reader, name)?, WorkbookFormat::Xls, name, options)?

@@ -2,9 +2,9 @@
 
 use std::collections::HashMap;
 
-use crate::failure::{Failure, Result};
-use crate::limits::GROUPS;
-use crate::words::quoted;
+use kde_values::failure::{Failure, Result};
+use kde_values::limits::GROUPS;
+use kde_values::words::quoted;
 
 /// The groups of `--by`, in the order in which they first appear.
 #[derive(Debug, Clone, Default)]

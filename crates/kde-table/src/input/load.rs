@@ -1,12 +1,13 @@
 //! Reads the rows of a table into datasets: all at once, or a chunk at a time.
 
+use kde_values::axis::NamedAxis;
+use kde_values::failure::Result;
+
 use super::dataset::{Dataset, LineJump, TextColumn};
 use super::groups::Groups;
 use super::roles::Roles;
 use super::rows::RowReader;
 use super::table::OpenTable;
-use crate::axis::NamedAxis;
-use crate::failure::Result;
 
 /// A table that is being read as one dataset after another.
 pub struct DatasetChunks {

@@ -1,10 +1,9 @@
 //! Turns rows and axes, in which the library speaks, into the lines and columns of a file.
 
 use kde_core::ErrorKind;
-
-use crate::axis::NamedAxis;
-use crate::failure::Failure;
-use crate::words::quoted;
+use kde_values::axis::NamedAxis;
+use kde_values::failure::Failure;
+use kde_values::words::quoted;
 
 /// What messages call an input and its rows.
 #[derive(Debug, Clone, Default)]

@@ -1,9 +1,10 @@
 //! Finds the columns that a command asks for, and chooses the axes if it names none.
 
+use kde_values::failure::{Failure, Result};
+use kde_values::words::{listed, quoted};
+
 use super::structure::column::ColumnContent;
 use super::table::OpenTable;
-use crate::failure::{Failure, Result};
-use crate::words::{listed, quoted};
 
 /// The columns that a command wants, by name.
 #[derive(Debug, Clone, Default)]

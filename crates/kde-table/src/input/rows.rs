@@ -2,17 +2,17 @@
 
 use std::borrow::Cow;
 
+use kde_formats::cells::record::TableRecord;
 use kde_space::ValueKind;
+use kde_values::axis::NamedAxis;
+use kde_values::failure::{Failure, Result};
+use kde_values::time::DateOrder;
+use kde_values::words::{counted, quoted};
 
-use super::cells::record::TableRecord;
 use super::origin::Origin;
 use super::roles::{Roles, UsedColumns};
 use super::structure::column::CellReading;
 use super::table::OpenTable;
-use crate::axis::NamedAxis;
-use crate::failure::{Failure, Result};
-use crate::parse::time::DateOrder;
-use crate::words::{counted, quoted};
 
 /// One row. It borrows from its reader.
 #[derive(Debug, Clone, Copy)]

@@ -4,17 +4,18 @@ use std::cmp::Ordering;
 use std::collections::VecDeque;
 use std::sync::Arc;
 
-use super::bytes::counter::ByteCounter;
-use super::cells::cell::{CellContent, TableCell};
-use super::cells::record::TableRecord;
-use super::formats::raw::{ColumnNames, RawTable, RecordReader};
-use super::options::{ReadOptions, Separator};
+use kde_formats::bytes::counter::ByteCounter;
+use kde_formats::cells::cell::{CellContent, TableCell};
+use kde_formats::cells::record::TableRecord;
+use kde_formats::options::{ReadOptions, Separator};
+use kde_formats::raw::{ColumnNames, RawTable, RecordReader};
+use kde_values::Listener;
+use kde_values::failure::{Failure, Result};
+use kde_values::words::{counted, find_name, quoted};
+
 use super::origin::Origin;
 use super::structure::column::{ColumnContent, TableColumn, infer_columns};
 use super::structure::header::{HeaderLayout, content_rows, with_codes_as_missing};
-use crate::Listener;
-use crate::failure::{Failure, Result};
-use crate::words::{counted, find_name, quoted};
 
 /// The lines between two reports of progress.
 const PROGRESS_LINES: u64 = 8192;

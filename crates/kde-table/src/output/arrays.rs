@@ -35,7 +35,7 @@ fn npy_header(rows: usize, columns: usize) -> Vec<u8> {
 }
 
 /// The distance between the nodes of an even axis.
-pub fn step(nodes: &[f64]) -> f64 {
+fn step(nodes: &[f64]) -> f64 {
     (nodes[nodes.len() - 1] - nodes[0]) / (nodes.len() - 1) as f64
 }
 

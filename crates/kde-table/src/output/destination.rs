@@ -3,6 +3,11 @@
 use std::io::{IsTerminal, Write};
 use std::path::{Path, PathBuf};
 
+use kde_values::Listener;
+use kde_values::axis::NamedAxis;
+use kde_values::failure::{Failure, Result};
+use kde_values::path::is_standard;
+
 use super::format::Format;
 use super::live::LiveWriter;
 #[cfg(feature = "parquet")]
@@ -11,10 +16,6 @@ use super::staged::{Staged, check_target};
 use super::table::{ColumnName, ResultColumn, ResultTable, distinct};
 use super::text::{self, TextEncoder};
 use super::{arrays, summary};
-use crate::Listener;
-use crate::axis::NamedAxis;
-use crate::failure::{Failure, Result};
-use crate::path::is_standard;
 
 /// A checked place for a result table, and the format to write there.
 pub struct TableOutput {

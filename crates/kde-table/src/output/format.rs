@@ -2,9 +2,9 @@
 
 use std::path::Path;
 
-use crate::failure::{Failure, Result};
-use crate::path::extension;
-use crate::words::listed;
+use kde_values::failure::{Failure, Result};
+use kde_values::path::extension;
+use kde_values::words::listed;
 
 /// The formats of a result table.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]

@@ -1,11 +1,11 @@
 //! Writes the rows of a result as they come.
 
 use kde_space::ValueKind;
+use kde_values::axis::NamedAxis;
+use kde_values::failure::Result;
 
 use super::staged::Staged;
 use super::text::TextEncoder;
-use crate::axis::NamedAxis;
-use crate::failure::Result;
 
 /// Writes each row of a result at once. A file still appears only at [`Self::finish`].
 pub struct LiveWriter {

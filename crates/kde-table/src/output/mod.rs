@@ -15,7 +15,6 @@ mod summary;
 mod table;
 mod text;
 
-pub use arrays::step;
 pub use destination::TableOutput;
 pub use format::Format;
 pub use live::LiveWriter;
@@ -24,4 +23,4 @@ pub use summary::LOG_DEPTH;
 pub use table::{ResultColumn, ResultTable};
 pub use text::json_string;
 
-pub use crate::path::extension;
+pub use kde_values::path::extension;

@@ -6,9 +6,8 @@ use std::path::{Path, PathBuf};
 use std::sync::{Mutex, MutexGuard, Once, PoisonError};
 
 use kde_file::{Output, is_same_file};
-
-use crate::failure::{Failure, Result};
-use crate::path::is_standard;
+use kde_values::failure::{Failure, Result};
+use kde_values::path::is_standard;
 
 /// The temporary files that a signal must remove.
 static UNFINISHED: Mutex<Vec<PathBuf>> = Mutex::new(Vec::new());

@@ -3,10 +3,10 @@
 use std::io::{self, Write};
 
 use kde_space::ValueKind;
+use kde_values::axis::NamedAxis;
+use kde_values::words::{printable, rounded};
 
 use super::table::{GridRows, ResultTable};
-use crate::axis::NamedAxis;
-use crate::words::{printable, rounded};
 
 /// The size of the plot in characters.
 const WIDTH: usize = 64;

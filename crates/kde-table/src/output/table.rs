@@ -4,8 +4,7 @@ use std::collections::HashSet;
 
 use kde_core::Grid;
 use kde_space::ValueKind;
-
-use crate::axis::NamedAxis;
+use kde_values::axis::NamedAxis;
 
 /// The cells of a column, by row. A NaN is a value that does not exist.
 pub enum ResultColumn<'a> {

@@ -1,16 +1,16 @@
 //! What a column holds, as inferred from the sample, and how its cells become numbers.
 
+use kde_formats::cells::cell::TableCell;
+use kde_formats::cells::missing::MissingCode;
+use kde_formats::cells::record::TableRecord;
+use kde_formats::options::{ReadOptions, Separator};
 use kde_space::ValueKind;
+use kde_values::axis::NamedAxis;
+use kde_values::number::{self, DecimalMark, ParsedNumber};
+use kde_values::time::{self, DateOrder, ParsedTime};
+use kde_values::words::quoted;
 
 use super::spelling::{AmbiguousNumber, SpellingCounts};
-use crate::axis::NamedAxis;
-use crate::input::cells::cell::TableCell;
-use crate::input::cells::missing::MissingCode;
-use crate::input::cells::record::TableRecord;
-use crate::input::options::{ReadOptions, Separator};
-use crate::parse::number::{self, DecimalMark, ParsedNumber};
-use crate::parse::time::{self, DateOrder, ParsedTime};
-use crate::words::quoted;
 
 /// What most cells of a column hold.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]

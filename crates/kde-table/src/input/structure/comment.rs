@@ -2,8 +2,8 @@
 
 use std::ops::Range;
 
-use crate::input::cells::cell::TableCell;
-use crate::input::cells::record::{StoredCell, TableRecord};
+use kde_formats::cells::cell::TableCell;
+use kde_formats::cells::record::{StoredCell, TableRecord};
 
 /// What a comment says of the columns below it.
 pub enum CommentHeading {

@@ -18,13 +18,14 @@
 use std::borrow::Cow;
 use std::ops::Range;
 
+use kde_formats::cells::cell::{CellContent, TableCell};
+use kde_formats::cells::record::TableRecord;
+use kde_formats::options::ReadOptions;
+use kde_values::Listener;
+use kde_values::number::{self, DecimalMark};
+
 use super::comment::{self, CommentHeading};
-use crate::Listener;
-use crate::input::cells::cell::{CellContent, TableCell};
-use crate::input::cells::record::TableRecord;
-use crate::input::options::ReadOptions;
 use crate::input::origin::Origin;
-use crate::parse::number::{self, DecimalMark};
 
 /// The whole numbers in a header that are taken for years.
 const YEARS: Range<i64> = 1800..2200;

@@ -2,11 +2,10 @@
 
 use std::collections::BTreeMap;
 
+use kde_formats::cells::cell::TableCell;
 use kde_space::ValueKind;
-
-use crate::input::cells::cell::TableCell;
-use crate::parse::number::{self, DecimalMark};
-use crate::parse::time::{self, DateOrder};
+use kde_values::number::{self, DecimalMark};
+use kde_values::time::{self, DateOrder};
 
 /// A number such as `1,234`, which has a reading under each decimal mark.
 #[derive(Debug, Clone)]

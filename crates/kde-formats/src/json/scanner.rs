@@ -1,0 +1,158 @@
+//! Cuts JSON into values as its bytes arrive, so that a long array is never held whole.
+
+use std::io::{BufRead, BufReader, ErrorKind, Read};
+
+use kde_values::failure::{Failure, Result, bad_line, unreadable};
+use kde_values::limits::LINE_BYTES;
+use serde::de::DeserializeOwned;
+
+use crate::cells::cell::TableCell;
+
+/// Finds where each value ends by counting brackets, and leaves the parsing to `serde_json`.
+pub struct JsonScanner {
+    reader: BufReader<Box<dyn Read + Send>>,
+    /// What messages call the input.
+    name: String,
+    /// The line of the next byte.
+    pub line: u64,
+    /// Whether the last byte was a carriage return, after which a line feed starts no new line.
+    after_return: bool,
+    /// A terminal would wait for more after its end of input.
+    is_done: bool,
+    /// The bytes that have been cut into values.
+    pub bytes_taken: usize,
+}
+
+/// The text of one value, with quotes around Python's `NaN` and `Infinity`.
+pub struct JsonText {
+    pub line: u64,
+    text: Vec<u8>,
+}
+
+impl JsonScanner {
+    pub fn new(reader: Box<dyn Read + Send>, name: &str) -> Self {
+        let reader = BufReader::new(reader);
+        let name = name.to_owned();
+        Self { reader, name, line: 1, after_return: false, is_done: false, bytes_taken: 0 }
+    }
+
+    pub fn failure(&self, line: u64, problem: &str) -> Failure {
+        bad_line(&self.name, line, problem)
+    }
+
+    fn peek(&mut self) -> Result<Option<u8>> {
+        while !self.is_done {
+            match self.reader.fill_buf() {
+                Ok([byte, ..]) => return Ok(Some(*byte)),
+                Ok([]) => self.is_done = true,
+                Err(error) if error.kind() == ErrorKind::Interrupted => {}
+                Err(error) => return Err(unreadable(&self.name, error)),
+            }
+        }
+        Ok(None)
+    }
+
+    /// Moves past `byte`, which was the last that was looked at.
+    pub fn advance(&mut self, byte: u8) {
+        self.reader.consume(1);
+        self.line += u64::from(byte == b'\r' || byte == b'\n' && !self.after_return);
+        self.after_return = byte == b'\r';
+    }
+
+    /// Looks at the next byte after blanks, a comma, comments and code fences.
+    pub fn peek_token(&mut self) -> Result<Option<u8>> {
+        let mut has_comma = false;
+        let mut is_comment = false;
+        while let Some(byte) = self.peek()? {
+            match byte {
+                b'\n' | b'\r' => is_comment = false,
+                _ if is_comment => {}
+                b' ' | b'\t' => {}
+                b'/' | b'#' | b'`' => is_comment = true,
+                b',' if !has_comma => has_comma = true,
+                _ => return Ok(Some(byte)),
+            }
+            self.advance(byte);
+        }
+        Ok(None)
+    }
+
+    /// Takes the value that starts at the next byte.
+    pub fn take_value(&mut self) -> Result<JsonText> {
+        let line = self.line;
+        let mut text = Vec::new();
+        let mut depth = 0usize;
+        while let Some(byte) = self.peek()? {
+            match byte {
+                b'"' => self.take_string(&mut text)?,
+                _ if is_in_word(byte) => self.take_word(&mut text)?,
+                _ => {
+                    depth += usize::from(matches!(byte, b'{' | b'['));
+                    depth = depth.saturating_sub(usize::from(matches!(byte, b'}' | b']')));
+                    self.take(byte, &mut text)?;
+                }
+            }
+            if depth == 0 {
+                self.bytes_taken += text.len();
+                return Ok(JsonText { line, text });
+            }
+        }
+        Err(self.failure(line, "the JSON that starts here is not closed"))
+    }
+
+    /// Moves `byte` to `text`. A bare carriage return becomes a line feed, by which `serde_json`
+    /// counts lines.
+    fn take(&mut self, byte: u8, text: &mut Vec<u8>) -> Result<()> {
+        if text.len() > LINE_BYTES {
+            let problem = format!(
+                "a JSON object is not closed within the limit of {} MiB; \
+                 save a long table with one object for each row",
+                LINE_BYTES >> 20
+            );
+            return Err(self.failure(self.line, &problem));
+        }
+        self.advance(byte);
+        text.push(if byte == b'\r' && self.peek()? != Some(b'\n') { b'\n' } else { byte });
+        Ok(())
+    }
+
+    fn take_string(&mut self, text: &mut Vec<u8>) -> Result<()> {
+        self.take(b'"', text)?;
+        let mut is_escaped = false;
+        while let Some(byte) = self.peek()? {
+            self.take(byte, text)?;
+            if byte == b'"' && !is_escaped {
+                break;
+            }
+            is_escaped = byte == b'\\' && !is_escaped;
+        }
+        Ok(())
+    }
+
+    fn take_word(&mut self, text: &mut Vec<u8>) -> Result<()> {
+        let start = text.len();
+        while let Some(byte) = self.peek()?.filter(|&byte| is_in_word(byte)) {
+            self.take(byte, text)?;
+        }
+        if matches!(&text[start..], b"NaN" | b"Infinity" | b"-Infinity") {
+            text.insert(start, b'"');
+            text.push(b'"');
+        }
+        Ok(())
+    }
+
+    /// Parses a value, which may be in UTF-8 or Windows-1252.
+    pub fn parse<T: DeserializeOwned>(&self, value: &JsonText) -> Result<T> {
+        serde_json::from_str(&TableCell::Text(&value.text).text()).map_err(|error| {
+            let cause = error.to_string();
+            let cause = cause.rsplit_once(" at line").map_or(&*cause, |(cause, _)| cause);
+            let line = value.line + error.line().saturating_sub(1) as u64;
+            self.failure(line, &format!("this is not valid JSON: {cause}"))
+        })
+    }
+}
+
+/// Whether a byte can be part of a number, or of a word such as `null`.
+fn is_in_word(byte: u8) -> bool {
+    byte.is_ascii_alphanumeric() || matches!(byte, b'+' | b'-' | b'.')
+}

@@ -1,6 +1,0 @@
-//! Cells and records: what every format is turned into.
-
-pub mod binary;
-pub mod cell;
-pub mod missing;
-pub mod record;
