@@ -39,7 +39,7 @@ fn each_kind_of_request_goes_to_the_engine_that_suits_it() {
         (100_000, 1,  Gaussian,     Radial,  0.1,  Place::Rows,     1e-6, Engine::Nufft),
         (100_000, 2,  Gaussian,     Radial,  0.1,  Place::Grid,     1e-6, Engine::Nufft),
         (100_000, 3,  Gaussian,     Radial,  0.2,  Place::Rows,     1e-6, Engine::Nufft),
-        (100_000, 1,  Epanechnikov, Radial,  0.1,  Place::Rows,     0.0,  Engine::Sweep),
+        (100_000, 1,  Epanechnikov, Radial,  0.1,  Place::Rows,     1e-6, Engine::Sweep),
         (100_000, 1,  Exponential,  Radial,  0.1,  Place::Rows,     1e-6, Engine::Sweep),
         (100_000, 2,  Biweight,     Product, 0.1,  Place::Grid,     1e-6, Engine::Sweep),
         (100_000, 2,  Epanechnikov, Radial,  0.02, Place::Rows,     1e-6, Engine::DualTree),
