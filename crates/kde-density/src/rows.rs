@@ -12,7 +12,7 @@ use std::borrow::Cow;
 use std::sync::{Arc, OnceLock};
 
 use kde_core::{Control, Points, Result, Sample, Tolerance};
-use kde_engine::{Answer, Engine, Estimate, Request, RowSums, Scales, Sources, Sums};
+use kde_engine::{Answer, At, Engine, Estimate, Request, RowSums, Scales, Sources, Sums};
 use kde_kernels::{Metric, ScaledKernel};
 use kde_planner::Planner;
 use kde_space::Space;
@@ -147,6 +147,15 @@ impl RowDensity {
             data.to_mut().iter_mut().zip(axes).for_each(|(x, axis)| *x = space.to_user(axis, *x));
         }
         data
+    }
+
+    /// The rows that [`Space::evaluate`] needs at this place: [`user_data`](Self::user_data) at the
+    /// data, and none elsewhere.
+    pub fn user_data_at(&self, at: At<'_>, space: &Space) -> Cow<'_, [f64]> {
+        match at {
+            At::Data | At::LeaveOneOut => self.user_data(space),
+            _ => Cow::default(),
+        }
     }
 
     /// The weight or the count of every row that was given, in the user's units.

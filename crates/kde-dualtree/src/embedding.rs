@@ -9,9 +9,9 @@
 use kde_core::simd::Aligned;
 use kde_core::{Control, Points, Result};
 use kde_engine::{Columns, Frame, FrameForm, Targets};
-use kde_kernels::{Metric, ScaledKernel};
+use kde_kernels::{Metric, ScaledKernel, unit_vector};
 use kde_tree::lanes::{LEAF, LeafArray, leaf_arrays_mut};
-use kde_tree::{KdTree, TreeGeometry, TreeKind, unit_vector};
+use kde_tree::{KdTree, TreeGeometry, TreeKind};
 
 /// Where the latitude and the longitude follow a unit vector among a point's coordinates.
 pub(crate) const LATITUDE: usize = 3;

@@ -89,8 +89,8 @@ fn moments_with_a_scale_for_each_source_match_their_definition() {
             kernel.offset(source, target, &mut z);
             let [a, b] = z.map(|z| z / scales[row]);
             let term = (-0.5 * (a * a + b * b)).exp() / scales[row].powi(2);
-            plain = plain + term;
-            moment = moment + term * channel[row] * a * a * b;
+            plain += term;
+            moment += term * channel[row] * a * a * b;
         }
         let found = answer.of(index).0;
         assert!((found[0] - plain).abs() + (found[1] - moment).abs() < 1e-13 * plain, "{found:?}");

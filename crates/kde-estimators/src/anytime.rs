@@ -42,8 +42,7 @@ impl Kde {
         if space.is_open() {
             return self.placed_bounds(rows, at, self.tolerance(), &left);
         }
-        let is_at_rows = matches!(at, At::Data | At::LeaveOneOut);
-        let data = is_at_rows.then(|| rows.user_data(space)).unwrap_or_default();
+        let data = rows.user_data_at(at, space);
         let placement = space.locate(at, &data)?;
         let tolerance = placement.tolerance(self.tolerance())?;
         let bounds = self.placed_bounds(rows, placement.at(), tolerance, &left)?;

@@ -43,8 +43,7 @@ impl Kde {
         check_neighbours(count, rows.sample().written_len())?;
         self.control().note(NOT_A_DENSITY);
         let space = self.space();
-        let needs_rows = matches!(at, At::Data | At::LeaveOneOut) && !space.is_open();
-        let data = needs_rows.then(|| rows.user_data(space)).unwrap_or_default();
+        let data = rows.user_data_at(at, space);
         space.evaluate(at, &data, scale, self.tolerance(), |at, tolerance| {
             self.placed_among_neighbours(rows, count, at, scale, tolerance)
         })
@@ -111,13 +110,9 @@ impl<'a> NeighbourImages<'a> {
         let bandwidth = rows.kernel.bandwidth();
         let units: Vec<f64> =
             bandwidth.deviations().iter().map(|h| h * rows.kernel.radius()).collect();
-        let whitening = rows.kernel.whitening();
-        // The 1-norm of a column of W bounds the length of a unit step along that axis, in any metric.
-        let cycle = |(axis, edge): (usize, &Edge)| {
-            edge.cycle()
-                * whitening[axis..].iter().step_by(edges.len()).map(|w| w.abs()).sum::<f64>()
-        };
-        let shortest_cycle = edges.iter().enumerate().map(cycle).fold(f64::INFINITY, f64::min);
+        let cycles =
+            edges.iter().zip(rows.kernel.offset_rates()).map(|(edge, rate)| edge.cycle() * rate);
+        let shortest_cycle = cycles.fold(f64::INFINITY, f64::min);
         Self { edges, ranges: rows.sample().points().ranges(), units, shortest_cycle }
     }
 }

@@ -358,7 +358,7 @@ fn mass_on_earth(bandwidth: f64) -> f64 {
     let step = (PI * EARTH_RADIUS).min(10.0 * bandwidth) / STEPS as f64;
     let ring = |i: usize| {
         let r = i as f64 * step;
-        let weight = if i % STEPS == 0 { 1.0 } else { 2.0 + 2.0 * (i % 2) as f64 };
+        let weight = if i.is_multiple_of(STEPS) { 1.0 } else { 2.0 + 2.0 * (i % 2) as f64 };
         weight
             * (-0.5 * (r / bandwidth).powi(2)).exp()
             * TAU

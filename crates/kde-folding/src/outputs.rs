@@ -64,7 +64,7 @@ impl MirroredOutputs {
             gain: rate / narrowest,
         };
         let further: Vec<_> =
-            offset_rates(request.kernel).into_iter().enumerate().map(output).collect();
+            request.kernel.offset_rates().into_iter().enumerate().map(output).collect();
         let gain = further.iter().map(|output| output.gain).fold(0.0, f64::max);
         Self { further, degree: 1, gain, is_gradient: true }
     }
@@ -130,16 +130,6 @@ impl MirroredOutputs {
 #[inline]
 pub(crate) fn negate(answer: &mut Answer, target: usize, outputs: &[usize]) {
     outputs.iter().for_each(|output| answer.values[target * answer.outputs + output] *= -1.0);
-}
-
-/// For each axis, how fast the whitened offset changes along it: the 1-norm of that column of W.
-fn offset_rates(kernel: &ScaledKernel) -> Vec<f64> {
-    if let Some(scales) = kernel.axis_scales() {
-        return scales.to_vec();
-    }
-    let d = kernel.dimensions();
-    let whitening = kernel.whitening();
-    (0..d).map(|axis| whitening[axis..].iter().step_by(d).map(|entry| entry.abs()).sum()).collect()
 }
 
 /// Whether the kernel correlates a bounded axis with another.

@@ -135,6 +135,9 @@ impl DirectMasses {
     }
 }
 
+/// The mass of a box whose sides are given in the kernel's unit, about its centre.
+type StandardBoxMass<'a> = &'a dyn Fn(&[(f64, f64)]) -> f64;
+
 /// Each quadrature gets an absolute tolerance from a guess of the total, at first its upper Fréchet
 /// bound. The sum is repeated while the total turns out far below the guess.
 fn tilted_mass(
@@ -145,7 +148,7 @@ fn tilted_mass(
 ) -> Result<Mass> {
     let image_count: usize = images.iter().map(Vec::len).product();
     let mut standardised = vec![(0.0, 0.0); images.len()];
-    let mut total = |of_box: &dyn Fn(&[(f64, f64)]) -> f64| {
+    let mut total = |of_box: StandardBoxMass<'_>| {
         weighted_mean(request, 0..request.sample.len(), control, |source| {
             let point = request.sample.points().row(source);
             let mut mass = 0.0;

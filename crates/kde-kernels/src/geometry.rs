@@ -93,6 +93,14 @@ impl Metric {
     }
 }
 
+/// The point of the unit sphere at a latitude and a longitude, in radians.
+#[inline]
+pub fn unit_vector(place: &[f64]) -> [f64; 3] {
+    let (sin_latitude, cos_latitude) = place[0].sin_cos();
+    let (sin_longitude, cos_longitude) = place[1].sin_cos();
+    [cos_latitude * cos_longitude, cos_latitude * sin_longitude, sin_latitude]
+}
+
 /// The angle θ between two points given as latitude φ and longitude λ. With Δ a difference and φ̄
 /// the mean latitude,
 ///

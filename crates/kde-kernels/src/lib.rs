@@ -48,4 +48,7 @@ pub use kernel::{Kernel, Profile};
 pub use scaled::ScaledKernel;
 
 #[doc(hidden)]
-pub use profile::{COSH_RATE, EDGE_SQUARED};
+pub use {
+    geometry::unit_vector,
+    profile::{COSH_RATE, EDGE_SQUARED},
+};

@@ -152,6 +152,16 @@ impl ScaledKernel {
         })
     }
 
+    /// For each axis, the 1-norm of that column of W. It bounds how fast |z| changes along the axis,
+    /// in any metric.
+    pub fn offset_rates(&self) -> Vec<f64> {
+        let Some(whitening) = &self.whitening else { return self.axis_scales.clone() };
+        let d = self.dimensions();
+        let of_column =
+            |axis: usize| whitening[axis..].iter().step_by(d).map(|entry| entry.abs()).sum();
+        (0..d).map(of_column).collect()
+    }
+
     /// Writes z. It subtracts before it scales, so a large common offset costs no digits.
     /// On the sphere z is the scaled angle, and then 0.
     #[inline]

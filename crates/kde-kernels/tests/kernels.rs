@@ -109,8 +109,8 @@ fn mass_and_variance(kernel: &ScaledKernel, across: u32, along: u32) -> (f64, f6
             let at: Vec<f64> = direction.iter().map(|x| x * t).collect();
             let (log, sign) = log_density(kernel, &at);
             let part = sign * log.exp() * t.powi(d as i32 - 1) * step * weight * volume;
-            mass = mass + part;
-            variance = variance + part * at[0] * at[0];
+            mass += part;
+            variance += part * at[0] * at[0];
         }
     }
     (mass, variance)

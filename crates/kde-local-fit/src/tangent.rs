@@ -13,8 +13,7 @@ use std::f64::consts::PI;
 use kde_core::summation::RunningSum;
 use kde_core::{Control, Error, Points, Result, Sample};
 use kde_engine::{Answer, Moment, Request, Scales, Skipped, UNDERFLOW};
-use kde_kernels::{Metric, ScaledKernel};
-use kde_tree::unit_vector;
+use kde_kernels::{Metric, ScaledKernel, unit_vector};
 
 use crate::tree::RowTree;
 

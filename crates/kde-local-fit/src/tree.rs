@@ -3,8 +3,8 @@
 use std::sync::OnceLock;
 
 use kde_core::{Control, Points, Result, Sample};
-use kde_kernels::{Metric, ScaledKernel};
-use kde_tree::{BestFirst, CHORD_ROUNDING, KdTree, NodeShape, unit_vector};
+use kde_kernels::{Metric, ScaledKernel, unit_vector};
+use kde_tree::{BestFirst, CHORD_ROUNDING, KdTree, NodeShape};
 
 /// Gaps to boxes are shortened by this factor, so that rounding cannot score a node below one of
 /// its rows.

@@ -132,9 +132,7 @@ fn with_moments<T>(
     request.term = Term::Moments { channels: &[], moments };
     request.accuracy = Accuracy::relative(rtol);
     if let Some(of_derivatives) = gradients.accuracy.log_atols.filter(|_| rtol > 0.0) {
-        let one_norm = |v: &Vec<f64>| v.iter().map(|v| v.abs()).sum::<f64>();
-        let log_gain =
-            (2.0 * whitening_columns(gradients).iter().map(one_norm).fold(0.0, f64::max)).ln();
+        let log_gain = (2.0 * gradients.kernel.offset_rates().into_iter().fold(0.0, f64::max)).ln();
         log_atols = of_derivatives.iter().map(|log| log - log_gain).collect();
         request.accuracy.log_atols = Some(&log_atols);
         request.accuracy.log_atol = gradients.accuracy.log_atol - log_gain;

@@ -4,6 +4,7 @@ use std::f64::consts::{PI, TAU};
 use std::sync::Arc;
 
 use kde_core::{Points, Result, Sample};
+use kde_kernels::unit_vector;
 
 use crate::axis::EARTH_RADIUS;
 use crate::edge::Edge;
@@ -92,19 +93,17 @@ fn emptiest_cut(values: impl Iterator<Item = (f64, f64)>, (low, high): (f64, f64
 /// Overwrites `rows` with their azimuthal equidistant projection about the sample's mean direction,
 /// in kilometres north and east.
 fn project_about_mean(sample: &Sample, rows: &mut [f64]) {
-    let direction =
-        |row: &[f64]| [row[0].cos() * row[1].cos(), row[0].cos() * row[1].sin(), row[0].sin()];
     let mut mean = [0.0; 3];
     for (row, values) in sample.points().rows().enumerate() {
-        mean.iter_mut().zip(direction(values)).for_each(|(m, x)| *m += sample.weight(row) * x);
+        mean.iter_mut().zip(unit_vector(values)).for_each(|(m, x)| *m += sample.weight(row) * x);
     }
     let latitude = mean[2].atan2(mean[0].hypot(mean[1]));
     let longitude = mean[1].atan2(mean[0]);
     let frame =
         [[latitude, longitude], [latitude + 0.5 * PI, longitude], [0.0, longitude + 0.5 * PI]];
-    let frame = frame.map(|place| direction(&place));
+    let frame = frame.map(|place| unit_vector(&place));
     for row in rows.chunks_exact_mut(2) {
-        let own = direction(row);
+        let own = unit_vector(row);
         let [up, north, east] = frame.map(|axis| (0..3).map(|i| axis[i] * own[i]).sum::<f64>());
         let distance = north.hypot(east).atan2(up);
         let bearing = east.atan2(north);

@@ -51,14 +51,6 @@ pub fn enclose(high: f64, low: f64) -> [f64; 2] {
     if low == 0.0 { [high; 2] } else { [(high + low).next_down(), (high + low).next_up()] }
 }
 
-/// What a chord between two rounded [`unit_vector`]s can be off by.
+/// What a chord between two rounded unit vectors can be off by. Trees on the sphere hold those,
+/// since a box of them has no seam or pole, and chords bound arcs.
 pub const CHORD_ROUNDING: f64 = 16.0 * f64::EPSILON;
-
-/// The point of the unit sphere at a latitude and a longitude, in radians. Trees on the sphere hold
-/// these, since a box of them has no seam or pole, and chords bound arcs.
-#[inline]
-pub fn unit_vector(place: &[f64]) -> [f64; 3] {
-    let (z, ring) = place[0].sin_cos();
-    let (y, x) = place[1].sin_cos();
-    [ring * x, ring * y, z]
-}

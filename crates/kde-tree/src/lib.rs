@@ -39,6 +39,6 @@ mod partition;
 
 pub use best_first::{BestFirst, Scored};
 pub use binary::{BinaryTree, NodeId, ROOT, SplitRule, TreeNode};
-pub use geometry::{CHORD_ROUNDING, TreeGeometry, TreeKind, enclose, unit_vector};
+pub use geometry::{CHORD_ROUNDING, TreeGeometry, TreeKind, enclose};
 pub use kd::KdTree;
 pub use median_split::NodeShape;

@@ -26,7 +26,7 @@ use std::sync::Arc;
 
 use kde_core::{Control, Points, Result, Sample};
 use kde_engine::{Answer, Declined, Request, SumEngine, Targets};
-use kde_kernels::{BandwidthMatrix, Kernel, ScaledKernel};
+use kde_kernels::{BandwidthMatrix, Kernel, ScaledKernel, unit_vector};
 
 use crate::design::LOOSEST_RTOL;
 
@@ -152,10 +152,5 @@ impl ChordExpansion {
 
 /// The unit vector of each latitude and longitude, which are in radians.
 pub(crate) fn unit_vectors(points: Points<'_>) -> Vec<f64> {
-    let unit_vector = |point: &[f64]| {
-        let (sin_latitude, cos_latitude) = point[0].sin_cos();
-        let (sin_longitude, cos_longitude) = point[1].sin_cos();
-        [cos_latitude * cos_longitude, cos_latitude * sin_longitude, sin_latitude]
-    };
     points.rows().flat_map(unit_vector).collect()
 }

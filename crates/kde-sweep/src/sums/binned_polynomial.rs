@@ -71,8 +71,8 @@ fn add_powers<const POWERS: usize>(
                 let offset = (x - centres[cell as usize]) * inverse_unit;
                 let mut term = weight;
                 for sum in &mut sums[cell as usize] {
-                    *sum = *sum + term;
-                    term = term * offset;
+                    *sum += term;
+                    term *= offset;
                 }
             }
         }

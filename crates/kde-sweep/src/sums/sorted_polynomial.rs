@@ -80,7 +80,7 @@ fn scan<'a, const POWERS: usize>(
                 for power in 0..POWERS {
                     within[power] += term;
                     slot[power] = before[power] + within[power];
-                    term = term * offset;
+                    term *= offset;
                 }
             }
             added += SCAN_BLOCK;
