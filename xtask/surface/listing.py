@@ -22,6 +22,9 @@ from typing import Any
 HERE = Path(__file__).parent
 PAGES = HERE.parents[1] / "target" / "doc"
 CRATES = ["kde", "kde_dualtree", "kde_multipole", "kde_nufft", "kde_rsde", "kde_sweep"]
+# Rustdoc expands `Self` and aliases on the page of a re-export. So that cutting a crate into parts
+# changes no line, its items are read from the pages of the parts.
+PARTS = {"kde_nufft": ["kde_fourier", "kde_lattice", "kde_self_consistent"]}
 # The other automatic traits come and go with the compiler.
 AUTOMATIC = ("Send", "Sync")
 
@@ -69,9 +72,11 @@ def rust() -> Iterator[str]:
             path = f"{crate}::{name}"
             if seen.setdefault(lines, path) != path:
                 yield f"{path} = {seen[lines]}"
-            else:
-                yield path
-                yield from (f"    {line}" for line in lines)
+                continue
+            pages = (PAGES / part / file for part in [*PARTS.get(crate, []), crate])
+            page = next(page for page in pages if page.exists())
+            yield path
+            yield from (f"    {line}" for line in rust_item(page.read_text(encoding="utf-8")))
 
 
 def signature(function: Any) -> str:

@@ -34,7 +34,7 @@ impl TextColumn {
 }
 
 /// The used columns of a table. It has an axis, and all numbers are finite. Only one of
-/// several [`DatasetChunks`] can be without rows.
+/// several chunks of a long table can be without rows.
 #[derive(Debug, Clone, Default)]
 pub struct Dataset {
     /// Where it came from.
