@@ -86,10 +86,12 @@ run_front_page() {
     (cd packages/program && cargo run --quiet --release)
 }
 
-# Fails unless this is the only engine in the last program.
+# Fails unless this is the only engine in the last program. The three crates that kde-nufft
+# re-exports count as kde-nufft, since the facade depends on them directly.
 expect_engine() {
     local found
     found=$(cd packages/program && cargo tree --quiet --prefix none --format '{p}' |
+        sed -E 's/^kde-(lattice|fourier|self-consistent) /kde-nufft /' |
         grep -oE "^kde-($(IFS='|' && echo "${engines[*]}"))" | sort -u | xargs)
     echo "$1: $found"
     [ "$found" = "kde-$1" ]
