@@ -34,6 +34,8 @@ pub(crate) const STRETCHED: f64 = 1e3;
 /// one.
 const FEWEST_PAIRS: usize = 512;
 const MOST_PAIRS: usize = 2048;
+/// The probability of the lower quantile that detects many clusters.
+const SHORTEST_PAIR_SHARE: f64 = 0.1 * SHORT_PAIR_SHARE;
 /// In one cloud, a quantile of the distances at a tenth of the probability is at least a tenth as
 /// long. If it is over this many times shorter, there are many clusters, and the short distance is
 /// taken as a multiple of that lower quantile. Both factors are empirical.
@@ -164,7 +166,7 @@ fn short_size(sizes: &[f64], power: i32, weights: Option<&[f64]>, rows: usize) -
         return None;
     }
     let [shortest, short] =
-        quantiles(sizes, weights.as_deref(), [0.1 * SHORT_PAIR_SHARE, SHORT_PAIR_SHARE]);
+        quantiles(sizes, weights.as_deref(), [SHORTEST_PAIR_SHARE, SHORT_PAIR_SHARE]);
     let has_many_clusters =
         rows >= ROWS_FOR_MANY_CLUSTERS && MANY_CLUSTERS_RATIO.powi(power) * shortest < short;
     Some(if has_many_clusters { MANY_CLUSTERS_MULTIPLE.powi(power) * shortest } else { short })

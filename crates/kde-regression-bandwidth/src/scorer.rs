@@ -9,6 +9,8 @@ use crate::problem::CrossValidation;
 
 /// The accuracy of each trial's fits. Residuals under it all count the same.
 const RTOL: f64 = 1e-5;
+/// The accuracy at which a trial is priced. A fit needs its moments more accurately than its value.
+const MOMENT_RTOL: f64 = RTOL / 16.0;
 /// A trial scores only some of the rows if it is predicted to take more nanoseconds than this, and
 /// more than [`ROW_COST`] for each row.
 const TRIAL_COST: f64 = 2e8;
@@ -36,7 +38,7 @@ impl<'a> Scorer<'a> {
         let kernel = problem.kernel_at(typical)?;
         let channels = responses.channels();
         let moments = design.moments(channels.len());
-        let mut request = Request::new(&kernel, Targets::Points(points), RTOL / 16.0);
+        let mut request = Request::new(&kernel, Targets::Points(points), MOMENT_RTOL);
         request.term = Term::Moments { channels: &channels, moments: &moments };
         let allowed = TRIAL_COST.max(ROW_COST * scored as f64);
         let affordable = scored as f64 * allowed / planner.plan(&request)?.cost();

@@ -2,6 +2,8 @@
 
 /// Values that differ by at most this share of their size, or of the interquartile range, are one.
 const SAME_VALUE: f64 = 4.0 * f64::EPSILON;
+/// Caps an interquartile range that overflows, which would make all values one.
+const LARGEST_RANGE: f64 = 1e300;
 /// An axis with so few values is discrete, however they are spaced.
 pub(super) const FEW_VALUES: usize = 8;
 
@@ -16,8 +18,9 @@ pub(super) struct ValueCount {
 pub(super) fn frequency_table(mut values: Vec<f64>) -> Vec<ValueCount> {
     values.sort_unstable_by(f64::total_cmp);
     let interquartile_range = values[values.len() * 3 / 4] - values[values.len() / 4];
-    let is_same =
-        |a: &f64, b: &f64| b - a <= SAME_VALUE * a.abs().max(interquartile_range.min(1e300));
+    let is_same = |a: &f64, b: &f64| {
+        b - a <= SAME_VALUE * a.abs().max(interquartile_range.min(LARGEST_RANGE))
+    };
     let mut table = Vec::new();
     let mut rest = &values[..];
     // Each value is compared with its run's first, or dense values far from 0 would chain into one.

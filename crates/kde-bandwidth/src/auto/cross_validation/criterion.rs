@@ -33,8 +33,11 @@ use crate::search::bfgs::Bfgs;
 /// The damping also hides some bias, and the rows' pairs with themselves make up for it. This
 /// share of them is left out. It and [`SHAPE_PRIOR`] were tuned as docs/bandwidth.md tells.
 const OWN_PAIRS_LEFT_OUT: f64 = 0.55;
-/// The strength of the prior towards the shape of the bulk, for 100 rows. It falls as N^(−1/4).
+/// The strength of the prior towards the shape of the bulk. For N rows it is multiplied by
+/// ([`PRIOR_ROWS`]/N)^[`PRIOR_DECAY`].
 const SHAPE_PRIOR: f64 = 0.4;
+const PRIOR_ROWS: f64 = 100.0;
+const PRIOR_DECAY: f64 = 0.25;
 /// The same for a serial record, where one trail that is walked often would tilt the kernel.
 const SERIAL_SHAPE_PRIOR: f64 = 2.0;
 /// The log of the ratio between the bandwidths of the scan.
@@ -144,8 +147,8 @@ pub(super) fn minimum(
     let start =
         frame.kernel(&spanning_steps(&frame.bandwidth(chosen_minimum(&scan, pairs))?, steps)?);
 
-    let firmness = if pairs.is_serial() { SERIAL_SHAPE_PRIOR } else { SHAPE_PRIOR };
-    let prior = firmness * (100.0 / count).powf(0.25);
+    let strength = if pairs.is_serial() { SERIAL_SHAPE_PRIOR } else { SHAPE_PRIOR };
+    let prior = strength * (PRIOR_ROWS / count).powf(PRIOR_DECAY);
     let penalty = |kernel: &DenseMatrix, variance: ValueAndGradient| {
         with_shape_prior(kernel, variance, prior).plus(ripples(kernel, &combs).times(roughness))
     };
