@@ -15,7 +15,7 @@ fn score(builder: &KdeBuilder, data: Points) -> Vec<f64> {
     builder.fit(data).unwrap().log_density(At::Data).unwrap()
 }
 
-/// The seconds of the job, and its worst error on the 50 loneliest rows and 50 others.
+/// The seconds of the job, and its worst error on the 50 rows of lowest density and 50 others.
 fn job(bench: &mut Bench, name: &str, builder: KdeBuilder, data: Points) -> (f64, f64) {
     let seconds = bench.seconds(name, || score(&builder, data));
     if seconds.is_nan() {
@@ -82,6 +82,7 @@ fn peak_memory(work: impl FnOnce()) -> f64 {
         let line = status.lines().find(|line| line.starts_with("VmHWM"))?;
         line.split_whitespace().nth(1)?.parse::<f64>().ok()
     };
+    // Writing 5 resets the peak of the resident size, VmHWM.
     let before = std::fs::write("/proc/self/clear_refs", "5").ok().and_then(|()| peak());
     work();
     before.zip(peak()).map_or(f64::NAN, |(before, after)| 1024.0 * (after - before))

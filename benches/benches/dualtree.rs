@@ -9,7 +9,7 @@ use kde_testkit::{Random, worst_log_error};
 const SAMPLED: usize = 1024;
 
 /// The direct sum's time over `engine`'s, and `engine`'s worst error.
-fn speed_up(bench: &mut Bench, (rows, d): (usize, usize), rtol: f64, engine: Engine) -> (f64, f64) {
+fn speed_up(bench: &mut Bench, rows: usize, d: usize, rtol: f64, engine: Engine) -> (f64, f64) {
     let values = Random::new(1).normals(rows * d);
     let data = Points::new(&values, d).unwrap();
     let some = At::Points(data.slice(0..SAMPLED));
@@ -22,8 +22,9 @@ fn speed_up(bench: &mut Bench, (rows, d): (usize, usize), rtol: f64, engine: Eng
     if ours.is_nan() {
         return (ours, ours);
     }
-    let (at, share) =
-        if rows > 10 * SAMPLED { (some, SAMPLED as f64 / rows as f64) } else { (At::Data, 1.0) };
+    let is_sampled = rows > 10 * SAMPLED;
+    let at = if is_sampled { some } else { At::Data };
+    let share = if is_sampled { SAMPLED as f64 / rows as f64 } else { 1.0 };
     let direct = bench.seconds(&format!("{d}-D/direct"), || score(Engine::Direct, rtol, at));
     (direct / share / ours, worst_log_error(&found[..SAMPLED], &score(Engine::Direct, 0.0, some)))
 }
@@ -31,7 +32,7 @@ fn speed_up(bench: &mut Bench, (rows, d): (usize, usize), rtol: f64, engine: Eng
 fn main() {
     let mut bench = Bench::from_arguments();
     for (d, target) in [(4, "≥ 10"), (5, "≥ 3"), (6, "≥ 3"), (8, "≥ 1")] {
-        let (ratio, error) = speed_up(&mut bench, (100_000, d), 1e-3, Engine::Auto);
+        let (ratio, error) = speed_up(&mut bench, 100_000, d, 1e-3, Engine::Auto);
         report(
             &format!("10⁵ rows, {d}-D, rtol 1e-3, speed over the direct sum"),
             ratio,
@@ -40,7 +41,7 @@ fn main() {
         );
     }
     for d in [10, 16, 32] {
-        let (ratio, error) = speed_up(&mut bench, (10_000, d), 1e-6, Engine::Auto);
+        let (ratio, error) = speed_up(&mut bench, 10_000, d, 1e-6, Engine::Auto);
         report(
             &format!("noise in {d}-D, auto's time over the direct sum's"),
             1.0 / ratio,

@@ -14,6 +14,12 @@ use cell::Cell;
 use timing::Job;
 
 const CELLS: u64 = 200;
+/// The target for the time of `auto`, less [`ALLOWANCE`], over that of the best engine.
+const TARGET_RATIO: f64 = 1.5;
+/// The seconds that `auto` may spend on planning.
+const ALLOWANCE: f64 = 1e-3;
+/// No predicted time has been found to be too long by more than this factor.
+const WORST_OVERESTIMATE: f64 = 30.0;
 
 fn main() {
     let named: Vec<u64> = std::env::args().filter_map(|word| word.parse().ok()).collect();
@@ -28,43 +34,44 @@ fn main() {
         let cell = Cell::draw(seed, flights.as_deref());
         let job = Job::new(&cell);
         let chosen = job.choice();
-        // A sample says little of an engine whose time goes to the sources, and they are quick.
+        // These two spend their time on the sources, so it cannot be extrapolated from sampled
+        // targets. They are quick enough to run in full.
         let limit =
             |engine| if matches!(engine, Nufft | Sweep) { 100f64.max(patience) } else { patience };
         let whole = job.seconds(Auto, limit(chosen));
         let auto = whole.unwrap_or_else(|| job.extrapolated(chosen, patience));
         let mut best = f64::INFINITY;
-        let mut words = String::new();
+        let mut engine_times = String::new();
         for engine in [Direct, DualTree, Multipole, Nufft, Sweep] {
             let Some(predicted) = job.predicted(engine) else { continue };
-            // An engine is stopped once it is slower than `auto`, and not started if its forecast is
-            // further off than any forecast has been found to be.
-            let enough = 1.1 * auto + 2e-3;
+            // An engine is stopped once it is slower than `auto`, and not started if its predicted
+            // time shows that it must be.
+            let time_limit = 1.1 * auto + 2e-3;
             let seconds = match whole {
                 None if engine == chosen => Some(auto),
-                _ if engine != chosen && 1e-3 * predicted > 30.0 * enough => None,
+                _ if engine != chosen && 1e-3 * predicted > WORST_OVERESTIMATE * time_limit => None,
                 _ if engine == chosen && auto > patience => Some(auto),
                 _ if matches!(engine, Nufft | Sweep) => {
-                    job.seconds(engine, enough.min(limit(engine)))
+                    job.seconds(engine, time_limit.min(limit(engine)))
                 }
-                Some(_) => job.seconds(engine, enough),
+                Some(_) => job.seconds(engine, time_limit),
                 None => Some(job.extrapolated(engine, patience)),
             };
             best = best.min(seconds.unwrap_or(f64::INFINITY));
             let time = seconds.map_or("slower".into(), |seconds| format!("{:.2}", 1e3 * seconds));
-            words += &format!("; {engine} {time} ({predicted:.2})");
+            engine_times += &format!("; {engine} {time} ({predicted:.2})");
         }
-        let ratio = (auto - 1e-3) / best.min(auto);
+        let ratio = (auto - ALLOWANCE) / best.min(auto);
         let mark = if whole.is_some() { "" } else { "≈" };
-        let verdict = if ratio > 1.5 { "MISS" } else { "ok" };
+        let verdict = if ratio > TARGET_RATIO { "MISS" } else { "ok" };
         println!(
-            "{seed} {verdict} {ratio:.2}: {cell}: auto {mark}{:.2} by {chosen}{words}",
+            "{seed} {verdict} {ratio:.2}: {cell}: auto {mark}{:.2} by {chosen}{engine_times}",
             1e3 * auto
         );
         ratios.push((ratio, seed));
     }
     let (worst, seed) = ratios.iter().copied().fold((0.0, 0), |a, b| if b.0 > a.0 { b } else { a });
-    let misses = ratios.iter().filter(|(ratio, _)| *ratio > 1.5).count();
+    let misses = ratios.iter().filter(|(ratio, _)| *ratio > TARGET_RATIO).count();
     println!(
         "=> auto less 1 ms, over the best engine: at worst {worst:.2} (target ≤ 1.5), in cell {seed}"
     );

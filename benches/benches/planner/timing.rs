@@ -32,7 +32,7 @@ impl<'a> Job<'a> {
         self.plan(Engine::Auto).unwrap().engine
     }
 
-    /// The engine's own forecast in ms, unless it declines.
+    /// The engine's predicted time in ms, unless it declines.
     pub fn predicted(&self, engine: Engine) -> Option<f64> {
         Some(self.plan(engine)?.cost() / 1e6)
     }
@@ -48,8 +48,8 @@ impl<'a> Job<'a> {
         )
     }
 
-    /// What is built once, and the time of whole neighbourhoods of the targets scaled up. A tree
-    /// shares work among those, as it does in the whole job.
+    /// The time to build, plus that of a sample of the targets scaled up to all of them. The sample
+    /// is made of whole neighbourhoods, so that a tree shares work as it does in the full job.
     pub fn extrapolated(&self, engine: Engine, patience: f64) -> f64 {
         let coordinates = match self.at() {
             At::Grid(grid) => grid.coordinates(),

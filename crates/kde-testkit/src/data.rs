@@ -15,7 +15,7 @@ impl Random {
         Self(Xoshiro256PlusPlus::seed_from_u64(seed))
     }
 
-    /// Even on [0, 1).
+    /// Uniform on [0, 1).
     pub fn uniform(&mut self) -> f64 {
         self.0.random()
     }
@@ -35,7 +35,7 @@ impl Random {
         (0..count).map(|_| self.normal()).collect()
     }
 
-    /// `count` values that are even on [0, 1).
+    /// `count` values that are uniform on [0, 1).
     pub fn uniforms(&mut self, count: usize) -> Vec<f64> {
         (0..count).map(|_| self.uniform()).collect()
     }

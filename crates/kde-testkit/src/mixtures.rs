@@ -12,12 +12,12 @@ pub struct Mixture {
     /// Its usual name.
     pub name: &'static str,
     dimensions: usize,
-    parts: Vec<Part>,
+    components: Vec<Component>,
 }
 
 /// In one dimension the second axis is all zeros.
 #[derive(Debug, Clone, Copy, PartialEq)]
-struct Part {
+struct Component {
     share: f64,
     mean: [f64; 2],
     /// The entries xx, xy and yy.
@@ -27,25 +27,27 @@ struct Part {
 impl Mixture {
     /// The 15 densities of Marron and Wand, "Exact mean integrated squared error", in their order.
     pub fn marron_wand() -> Vec<Self> {
-        type Parts = Vec<(f64, f64, f64)>;
-        let series = |steps: std::ops::RangeInclusive<i32>, part: fn(f64) -> (f64, f64, f64)| {
-            steps.map(|step| part(f64::from(step))).collect::<Parts>()
+        // The share, the mean and the deviation of each.
+        type Components = Vec<(f64, f64, f64)>;
+        let family = |steps: std::ops::RangeInclusive<i32>,
+                      component: fn(f64) -> (f64, f64, f64)| {
+            steps.map(|step| component(f64::from(step))).collect::<Components>()
         };
         let pair = |share: f64| vec![(share, -1.0, 2.0 / 3.0), (share, 1.0, 2.0 / 3.0)];
         let skewed = vec![(0.2, 0.0, 1.0), (0.2, 0.5, 2.0 / 3.0), (0.6, 13.0 / 12.0, 5.0 / 9.0)];
         let strongly_skewed =
-            series(0..=7, |l| (0.125, 3.0 * (1.5f64.powf(-l) - 1.0), 1.5f64.powf(-l)));
-        let claws = series(0..=4, |l| (0.1, l / 2.0 - 1.0, 0.1));
-        let thin_claws = series(0..=6, |l| (1.0 / 350.0, (l - 3.0) / 2.0, 0.01));
-        let falling_claws = series(-2..=2, |l| ((1.0 - l).exp2() / 31.0, l + 0.5, 0.1 / l.exp2()));
-        let left_claws = series(1..=3, |l| (1.0 / 300.0, -l / 2.0, 0.01));
-        let right_claws = series(1..=3, |l| (7.0 / 300.0, l / 2.0, 0.07));
-        let smooth_comb = series(0..=5, |l| {
+            family(0..=7, |l| (0.125, 3.0 * (1.5f64.powf(-l) - 1.0), 1.5f64.powf(-l)));
+        let claws = family(0..=4, |l| (0.1, l / 2.0 - 1.0, 0.1));
+        let thin_claws = family(0..=6, |l| (1.0 / 350.0, (l - 3.0) / 2.0, 0.01));
+        let falling_claws = family(-2..=2, |l| ((1.0 - l).exp2() / 31.0, l + 0.5, 0.1 / l.exp2()));
+        let left_claws = family(1..=3, |l| (1.0 / 300.0, -l / 2.0, 0.01));
+        let right_claws = family(1..=3, |l| (7.0 / 300.0, l / 2.0, 0.07));
+        let smooth_comb = family(0..=5, |l| {
             ((5.0 - l).exp2() / 63.0, (65.0 - 96.0 / l.exp2()) / 21.0, 32.0 / 63.0 / l.exp2())
         });
-        let wide_teeth = series(0..=2, |l| (2.0 / 7.0, (12.0 * l - 15.0) / 7.0, 2.0 / 7.0));
-        let thin_teeth = series(8..=10, |l| (1.0 / 21.0, 2.0 * l / 7.0, 1.0 / 21.0));
-        let all: [(&str, Parts); 15] = [
+        let wide_teeth = family(0..=2, |l| (2.0 / 7.0, (12.0 * l - 15.0) / 7.0, 2.0 / 7.0));
+        let thin_teeth = family(8..=10, |l| (1.0 / 21.0, 2.0 * l / 7.0, 1.0 / 21.0));
+        let all: [(&str, Components); 15] = [
             ("Gaussian", vec![(1.0, 0.0, 1.0)]),
             ("skewed", skewed),
             ("strongly skewed", strongly_skewed),
@@ -62,15 +64,15 @@ impl Mixture {
             ("smooth comb", smooth_comb),
             ("discrete comb", [wide_teeth, thin_teeth].concat()),
         ];
-        let part = |(share, mean, deviation): (f64, f64, f64)| Part {
+        let component = |(share, mean, deviation): (f64, f64, f64)| Component {
             share,
             mean: [mean, 0.0],
             covariance: [deviation * deviation, 0.0, 0.0],
         };
-        let mixture = |(name, parts): (&'static str, Parts)| Self {
+        let mixture = |(name, components): (&'static str, Components)| Self {
             name,
             dimensions: 1,
-            parts: parts.into_iter().map(part).collect(),
+            components: components.into_iter().map(component).collect(),
         };
         all.map(mixture).into()
     }
@@ -78,27 +80,26 @@ impl Mixture {
     /// Six densities in the plane, from one that suits a normal rule to ones with several scales.
     pub fn bivariate() -> Vec<Self> {
         // The share, the mean, the two deviations and the correlation.
-        let part = |share: f64, mean: [f64; 2], [x, y]: [f64; 2], correlation: f64| Part {
-            share,
-            mean,
-            covariance: [x * x, correlation * x * y, y * y],
+        let component = |share: f64, mean: [f64; 2], [x, y]: [f64; 2], correlation: f64| {
+            Component { share, mean, covariance: [x * x, correlation * x * y, y * y] }
         };
-        let round = |share: f64, mean: [f64; 2], size: f64| part(share, mean, [size; 2], 0.0);
-        let tilted = vec![part(1.0, [0.0; 2], [1.0; 2], 0.9)];
+        let round = |share: f64, mean: [f64; 2], size: f64| component(share, mean, [size; 2], 0.0);
+        let tilted = vec![component(1.0, [0.0; 2], [1.0; 2], 0.9)];
         let skewed = vec![
             round(0.2, [0.0; 2], 1.0),
             round(0.2, [0.5; 2], 2.0 / 3.0),
             round(0.6, [13.0 / 12.0; 2], 5.0 / 9.0),
         ];
         let kurtotic = vec![
-            part(2.0 / 3.0, [0.0; 2], [1.0, 2.0], 0.5),
-            part(1.0 / 3.0, [0.0; 2], [2.0 / 3.0, 1.0 / 3.0], -0.5),
+            component(2.0 / 3.0, [0.0; 2], [1.0, 2.0], 0.5),
+            component(1.0 / 3.0, [0.0; 2], [2.0 / 3.0, 1.0 / 3.0], -0.5),
         ];
-        let ridges = [[1.0, -1.0], [-1.0, 1.0]].map(|mean| part(0.5, mean, [2.0 / 3.0; 2], 0.7));
+        let ridges =
+            [[1.0, -1.0], [-1.0, 1.0]].map(|mean| component(0.5, mean, [2.0 / 3.0; 2], 0.7));
         let trimodal = vec![
-            part(0.45, [-1.2, 1.2], [0.6; 2], 0.3),
-            part(0.45, [1.2, -1.2], [0.6; 2], -0.6),
-            part(0.1, [0.0; 2], [0.25; 2], 0.2),
+            component(0.45, [-1.2, 1.2], [0.6; 2], 0.3),
+            component(0.45, [1.2, -1.2], [0.6; 2], -0.6),
+            component(0.1, [0.0; 2], [0.25; 2], 0.2),
         ];
         let jets = [[0.0, 0.0], [-1.0, -1.0], [-1.0, 1.0], [1.0, -1.0], [1.0, 1.0]];
         let mut fountain = vec![round(0.5, [0.0; 2], 1.0)];
@@ -111,7 +112,7 @@ impl Mixture {
             ("trimodal 2-D", trimodal),
             ("fountain 2-D", fountain),
         ];
-        all.map(|(name, parts)| Self { name, dimensions: 2, parts }).into()
+        all.map(|(name, components)| Self { name, dimensions: 2, components }).into()
     }
 
     /// The number of axes: 1 or 2.
@@ -124,11 +125,12 @@ impl Mixture {
         let mut coordinates = Vec::with_capacity(rows * self.dimensions);
         for _ in 0..rows {
             let mut left = random.uniform();
-            let drawn = self.parts.iter().find(|part| {
-                left -= part.share;
+            let drawn = self.components.iter().find(|component| {
+                left -= component.share;
                 left < 0.0
             });
-            let Part { mean, covariance: [xx, xy, yy], .. } = *drawn.unwrap_or(&self.parts[0]);
+            let Component { mean, covariance: [xx, xy, yy], .. } =
+                *drawn.unwrap_or(&self.components[0]);
             let x = xx.sqrt() * random.normal();
             coordinates.push(mean[0] + x);
             if self.dimensions == 2 {
@@ -141,23 +143,27 @@ impl Mixture {
 
     /// The density at a point.
     pub fn density(&self, point: &[f64]) -> f64 {
-        self.blurred(padded(point), [0.0; 3])
+        self.convolved(padded(point), [0.0; 3])
     }
 
     /// The real and the imaginary part of E exp(i t·X).
     pub fn characteristic(&self, frequency: &[f64]) -> (f64, f64) {
         let [s, t] = padded(frequency);
-        self.parts.iter().fold((0.0, 0.0), |(real, imaginary), part| {
-            let [xx, xy, yy] = part.covariance;
-            let size = part.share * (-0.5 * (xx * s * s + 2.0 * xy * s * t + yy * t * t)).exp();
-            let (sine, cosine) = (s * part.mean[0] + t * part.mean[1]).sin_cos();
+        self.components.iter().fold((0.0, 0.0), |(real, imaginary), component| {
+            let [xx, xy, yy] = component.covariance;
+            let size =
+                component.share * (-0.5 * (xx * s * s + 2.0 * xy * s * t + yy * t * t)).exp();
+            let (sine, cosine) = (s * component.mean[0] + t * component.mean[1]).sin_cos();
             (real + size * cosine, imaginary + size * sine)
         })
     }
 
     /// ∫f².
     pub fn roughness(&self) -> f64 {
-        self.parts.iter().map(|part| part.share * self.blurred(part.mean, part.covariance)).sum()
+        self.components
+            .iter()
+            .map(|component| component.share * self.convolved(component.mean, component.covariance))
+            .sum()
     }
 
     /// The exact ∫(estimate − f)² of the Gaussian estimate with this covariance, row after row.
@@ -171,7 +177,7 @@ impl Mixture {
         let twice = kernel.map(|entry| 2.0 * entry);
         let with_all = |&a: &[f64; 2]| rows.iter().map(|&b| self.normal(a, b, twice)).sum::<f64>();
         let own: f64 = rows.iter().map(with_all).sum();
-        let cross: f64 = rows.iter().map(|&row| self.blurred(row, kernel)).sum();
+        let cross: f64 = rows.iter().map(|&row| self.convolved(row, kernel)).sum();
         let count = rows.len() as f64;
         own / (count * count) - 2.0 * cross / count + self.roughness()
     }
@@ -183,17 +189,21 @@ impl Mixture {
         volume * nodes.rows().zip(values).map(term).sum::<f64>() + self.roughness()
     }
 
-    /// The density, convolved with a normal of covariance `blur`.
-    fn blurred(&self, point: [f64; 2], blur: [f64; 3]) -> f64 {
-        let widened = |part: &Part| std::array::from_fn(|k| part.covariance[k] + blur[k]);
-        self.parts
+    /// The density, convolved with a normal of covariance `kernel`.
+    fn convolved(&self, point: [f64; 2], kernel: [f64; 3]) -> f64 {
+        let widened =
+            |component: &Component| std::array::from_fn(|k| component.covariance[k] + kernel[k]);
+        self.components
             .iter()
-            .map(|part| part.share * self.normal(point, part.mean, widened(part)))
+            .map(|component| {
+                component.share * self.normal(point, component.mean, widened(component))
+            })
             .sum()
     }
 
     fn normal(&self, point: [f64; 2], mean: [f64; 2], [xx, xy, yy]: [f64; 3]) -> f64 {
-        let (x, y) = (point[0] - mean[0], point[1] - mean[1]);
+        let x = point[0] - mean[0];
+        let y = point[1] - mean[1];
         if self.dimensions == 1 {
             return (-0.5 * x * x / xx).exp() / (TAU * xx).sqrt();
         }

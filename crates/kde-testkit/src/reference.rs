@@ -4,7 +4,10 @@ use kde_core::Points;
 use kde_kernels::ScaledKernel;
 use twofloat::TwoFloat;
 
-/// A density estimate that is slow and sure.
+/// A term under e⁻⁶⁰ ≈ 1e-26 of the largest is left out.
+const NEGLIGIBLE_LOG_RATIO: f64 = 60.0;
+
+/// The reference density estimate, summed directly in double-double precision.
 #[derive(Debug, Clone, Copy)]
 pub struct Exact<'a> {
     /// The rows.
@@ -30,7 +33,10 @@ impl Exact<'_> {
         if largest == f64::NEG_INFINITY {
             return largest;
         }
-        let shifted = logs.iter().filter(|&&log| log >= largest - 60.0).map(|log| log - largest);
+        let shifted = logs
+            .iter()
+            .filter(|&&log| log >= largest - NEGLIGIBLE_LOG_RATIO)
+            .map(|log| log - largest);
         let mean = add_up(shifted.map(f64::exp)) / add_up(rows().map(weight));
         largest + mean.ln() + self.kernel.log_peak()
     }

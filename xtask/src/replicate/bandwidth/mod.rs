@@ -3,7 +3,7 @@
 //! `auto` was tuned on the first, third, fifth and so on of each family, with seeds under 100.
 //! This study uses other seeds, and also judges the other densities apart.
 
-mod spoilt;
+mod artefacts;
 mod trial;
 
 use kde_bandwidth::Rule;
@@ -53,9 +53,9 @@ pub fn run(report: &mut Report) -> Outcome {
     if !report.quick {
         tabulate(&cells);
     }
-    // Spoiling wipes out fine structure, so it is tried on densities that have none.
+    // Artefacts wipe out fine structure, so they are tried on densities that have none.
     let [line, plane] = &families;
-    spoilt::run(report, &[&line[0], &line[1], &line[5], &line[7], &plane[1]])
+    artefacts::run(report, &[&line[0], &line[1], &line[5], &line[7], &plane[1]])
 }
 
 impl Cell<'_> {

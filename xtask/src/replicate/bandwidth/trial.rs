@@ -1,4 +1,11 @@
 //! One sample, and each rule's integrated squared error over that of the best fixed bandwidth.
+//!
+//! With φ the density's characteristic function, φₙ the sample's, and k = exp(−tᵀHt/2), Parseval's
+//! identity on a periodic box of volume V gives
+//!
+//! ```text
+//! ISE(H) = ∫f² + (1/V)·Σₜ (k²·|φₙ|² − 2·k·Re(φₙ·conj φ)).
+//! ```
 
 use std::f64::consts::TAU;
 use std::sync::Arc;
@@ -12,15 +19,32 @@ use kde_testkit::{Mixture, Random};
 /// Rounded samples have steps of this many standard deviations.
 const STEP: f64 = 0.2;
 /// The squared transform of a kernel is under 1e-7 beyond this many reciprocal deviations.
-const EDGE: f64 = 4.0;
+const CUTOFF: f64 = 4.0;
 
 /// The logs of a kernel's two deviations, and the inverse tanh of its correlation.
 type Shape = [f64; 3];
 
+/// The term of one frequency t = (x, y) in the ISE.
+struct Mode {
+    xx: f64,
+    twice_xy: f64,
+    yy: f64,
+    /// The coefficient of k.
+    linear: f64,
+    /// The coefficient of k².
+    quadratic: f64,
+}
+
+impl Mode {
+    fn squared_frequency(&self) -> f64 {
+        self.xx + self.yy
+    }
+}
+
 /// A sample's squared error at any bandwidth, by Parseval's identity.
 pub struct Errors {
-    /// The frequency's xx, xy and yy, and the weights of the kernel's transform and of its square.
-    modes: Vec<[f64; 5]>,
+    /// In rising order of frequency.
+    modes: Vec<Mode>,
     roughness: f64,
     dimensions: usize,
     narrowest: f64,
@@ -56,7 +80,8 @@ pub fn ratios_of(mixture: &Mixture, data: &[f64], rules: &[Rule]) -> Result<Vec<
     let problem = BandwidthProblem::new(&sample, &Kernel::Gaussian, &control);
     let choose = |&rule: &Rule| Ok(shape(&problem.select(&rule.into())?.matrix.covariance()));
     let chosen: Vec<Shape> = rules.iter().map(choose).collect::<Result<_>>()?;
-    // A rival that collapses further is charged only for its error within the band.
+    // The frequencies go only as high as `narrowest` needs. For a rule whose kernel is narrower
+    // still, the error above them is left out.
     let first = least_deviation(chosen[0]);
     let least = chosen.iter().map(|&shape| least_deviation(shape)).fold(first, f64::min);
     let narrowest = if d == 1 { (0.05 * first).min(least.max(2e-4)) } else { 0.45 * first };
@@ -71,7 +96,7 @@ impl Errors {
         let periods: Vec<f64> =
             data.ranges().iter().map(|(low, high)| 1.5 * (high - low).max(7.0)).collect();
         let highest: Vec<_> =
-            periods.iter().map(|p| (EDGE / narrowest * p / TAU) as usize).collect();
+            periods.iter().map(|p| (CUTOFF / narrowest * p / TAU) as usize).collect();
         let modes = Modes::new(&vec![0.0; d], &periods, &highest)?;
         let sums = Nufft::new(&modes, 1e-7)?.type1(data, None, &Control::new().threads(1))?;
         let volume = periods.iter().product::<f64>();
@@ -83,31 +108,36 @@ impl Errors {
                 let x = t[0];
                 let y = t.get(1).copied().unwrap_or(0.0);
                 let cross = -2.0 * (found.re * real + found.im * imaginary);
-                [
-                    x * x,
-                    2.0 * x * y,
-                    y * y,
-                    cross * times / volume,
-                    found.norm_sqr() * times / volume,
-                ]
+                Mode {
+                    xx: x * x,
+                    twice_xy: 2.0 * x * y,
+                    yy: y * y,
+                    linear: cross * times / volume,
+                    quadratic: found.norm_sqr() * times / volume,
+                }
             });
-        let mut modes: Vec<[f64; 5]> = terms.collect();
-        modes.sort_by(|a, b| (a[0] + a[2]).total_cmp(&(b[0] + b[2])));
+        let mut modes: Vec<Mode> = terms.collect();
+        modes.sort_by(|a, b| a.squared_frequency().total_cmp(&b.squared_frequency()));
         Ok(Self { modes, roughness: mixture.roughness(), dimensions: d, narrowest })
     }
 
     pub fn at(&self, shape: Shape) -> f64 {
-        let (x, y) = (shape[0].exp(), shape[1].exp());
+        let x = shape[0].exp();
+        let y = shape[1].exp();
         let xx = x * x;
         let xy = shape[2].tanh() * x * y;
         let yy = y * y;
-        let reach = (1.5 * EDGE / least_deviation(shape)).powi(2);
-        let modes = &self.modes[..self.modes.partition_point(|mode| mode[0] + mode[2] < reach)];
-        let mut kernel: Vec<f64> =
-            modes.iter().map(|mode| -0.5 * (xx * mode[0] + xy * mode[1] + yy * mode[2])).collect();
+        let reach = (1.5 * CUTOFF / least_deviation(shape)).powi(2);
+        let modes =
+            &self.modes[..self.modes.partition_point(|mode| mode.squared_frequency() < reach)];
+        let mut kernel: Vec<f64> = modes
+            .iter()
+            .map(|mode| -0.5 * (xx * mode.xx + xy * mode.twice_xy + yy * mode.yy))
+            .collect();
         kernel.iter_mut().for_each(|exponent| *exponent = exponent.max(-100.0));
         kde_core::simd::exp_in_place(kde_core::simd::best(), &mut kernel);
-        self.roughness + modes.iter().zip(kernel).map(|(m, k)| k * (m[3] + k * m[4])).sum::<f64>()
+        self.roughness
+            + modes.iter().zip(kernel).map(|(m, k)| k * (m.linear + k * m.quadratic)).sum::<f64>()
     }
 
     /// A scan over multiples of the first start, then a compass search from the best of all.
@@ -118,15 +148,16 @@ impl Errors {
             if value < best.1 { (shape, value) } else { best }
         };
         let moved = |from: Shape, along: Shape, by: f64| [0, 1, 2].map(|k| from[k] + by * along[k]);
-        let ways = [[1.0, 1.0, 0.0], [1.0, 0.0, 0.0], [0.0, 1.0, 0.0], [0.0, 0.0, 1.0]];
-        let multiples = (-15..=8).map(|step| moved(starts[0], ways[0], 0.2 * f64::from(step)));
+        let directions = [[1.0, 1.0, 0.0], [1.0, 0.0, 0.0], [0.0, 1.0, 0.0], [0.0, 0.0, 1.0]];
+        let multiples =
+            (-15..=8).map(|step| moved(starts[0], directions[0], 0.2 * f64::from(step)));
         let mut best = multiples.chain(starts.to_vec()).fold((starts[0], f64::INFINITY), consider);
         let mut stride = 0.1;
         while stride > 0.005 {
             let before = best.1;
-            for &way in &ways[..if self.dimensions == 1 { 1 } else { 4 }] {
+            for &direction in &directions[..if self.dimensions == 1 { 1 } else { 4 }] {
                 best = [stride, -stride]
-                    .map(|by| moved(best.0, way, by))
+                    .map(|by| moved(best.0, direction, by))
                     .into_iter()
                     .fold(best, consider);
             }

@@ -54,7 +54,7 @@ pub fn growth(report: &mut Report) -> Outcome {
 }
 
 pub fn data_sets(report: &mut Report) -> Outcome {
-    let part = if report.quick { 10 } else { 1 };
+    let divisor = if report.quick { 10 } else { 1 };
     type Make = fn(usize, usize) -> Table;
     let sets: [(&str, Make, usize, usize); 4] = [
         ("BIO5", Table::measurements, 103_016, 5),
@@ -63,7 +63,8 @@ pub fn data_sets(report: &mut Report) -> Outcome {
         ("PSF2d", |rows, _| Table::sky(rows), 3_056_092, 2),
     ];
     for (name, make, rows, d) in sets {
-        let (rows, table) = (rows / part, make(rows / part, d));
+        let rows = rows / divisor;
+        let table = make(rows, d);
         let kernel = table.kernel(Kernel::Epanechnikov, table.neighbour_distance(30))?;
         let score = |engine: Engine, at: At<'_>| {
             let builder = Kde::builder()
@@ -77,7 +78,7 @@ pub fn data_sets(report: &mut Report) -> Outcome {
         };
         let search = || score(Engine::DualTree, At::LeaveOneOut);
         let (time, logs) = if report.timings { seconds(search) } else { (0.0, search()) };
-        let checked = (200_000_000 / (part * part * rows * (d + 8))).clamp(16, 1000);
+        let checked = (200_000_000 / (divisor * divisor * rows * (d + 8))).clamp(16, 1000);
         let item = format!("Table 6: worst error over rtol on {checked} rows, like {name}");
         report.check(&item, "", table.worst_error(&kernel, &logs?, checked) / 1e-6, ..=1.0);
         if report.timings {

@@ -212,8 +212,8 @@ fn regression(report: &mut Report, d: usize) -> Outcome {
         let mut weighted = 0.0;
         for (source, response) in stream.points().rows().zip(&responses[..row]) {
             kernel.offset(source, stream.points().row(row), &mut z);
-            sum = sum + kernel.at_offset(&z);
-            weighted = weighted + kernel.at_offset(&z) * response;
+            sum += kernel.at_offset(&z);
+            weighted += kernel.at_offset(&z) * response;
         }
         (run.values[row - 1] - weighted / sum).abs()
     };

@@ -1,4 +1,4 @@
-//! The same yardstick for rows that were spoilt by the way they were recorded, or that are serial.
+//! The same error ratio for rows with recording artefacts, such as heaping, or serial dependence.
 
 use kde_bandwidth::Rule;
 use kde_core::Control;
@@ -10,11 +10,11 @@ use crate::replicate::{Report, median};
 
 const ROWS: usize = 3000;
 const RULES: [Rule; 3] = [Rule::Auto, Rule::Scott, Rule::Lscv];
-/// No selector can see through the spoiling as the best bandwidth does, which knows the density.
-/// So the band is that of clean rows on the error's root: 1.25².
+/// The best bandwidth is found from the true density, so artefacts mislead only the selectors.
+/// The limit for clean rows, 1.25, is therefore applied to the root of the ISE: 1.25².
 const WIDEST_MEDIAN: f64 = 1.5625;
 
-/// Draws spoilt rows from a density whose axes have deviations near 1.
+/// Draws rows with an artefact from a density whose axes have deviations near 1.
 type Draw = fn(&Mixture, &mut Random) -> Vec<f64>;
 
 const KINDS: [(&str, Draw); 6] = [
