@@ -95,7 +95,8 @@ impl Locator {
             for i in 0..D {
                 let mut position = 0.0;
                 let mut size = 0.0;
-                for j in 0..=i {
+                // An inclusive range is unrolled too late for the loop over points to be vectorised.
+                for j in 0..i + 1 {
                     let product = matrix[i][j] * (row[j] - origin[j]);
                     position += product;
                     size += product.abs();
