@@ -1,8 +1,9 @@
 //! Certify, then refine: the one way in which an approximate engine comes to keep the promise.
 //!
-//! An engine gives each target a value S̃ and a bound b with |S̃ − S| ≤ b. The value is *certified* if
-//! b ≤ rtol·(|S̃| − b) + atol, which implies the promise |S̃ − S| ≤ rtol·|S| + atol. The other
-//! targets are *refined*: asked of a slower method, and in the end of the direct sum.
+//! An engine gives each target a value Ŝ and a bound b with |Ŝ − S| ≤ b. The value is *certified* if
+//! b ≤ rtol·(|Ŝ| − b) + atol, which implies the promise |Ŝ − S| ≤ rtol·|S| + atol. The other
+//! targets are *refined*: asked of a slower method, and in the end of the direct sum. In the test,
+//! rtol is raised by `Tolerance::ROUNDING`, the promise's allowance for rounding.
 
 use std::sync::Arc;
 

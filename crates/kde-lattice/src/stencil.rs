@@ -1,7 +1,7 @@
 //! The weights of a point's stencil along one axis, as polynomials, and the error of each.
 //!
-//! A point has the local coordinate t, from −1 to 1 across its cell. Its stencil is the m nodes
-//! about that cell, and node j lies at the signed distance vⱼ(t) from it. For m = 6:
+//! Here t is a point's local coordinate, from −1 to 1 across its cell, and not a target. Its stencil
+//! is the m nodes about that cell, and node j lies at the signed distance vⱼ(t) from it. For m = 6:
 //!
 //! ```text
 //! node j     0       1       2       3       4       5

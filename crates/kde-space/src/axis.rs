@@ -109,11 +109,11 @@ impl Coordinate {
 /// One axis of a space.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Axis {
-    /// Its kind.
+    /// Its kind of axis: how the user's values map to the kernel's.
     pub coordinate: Coordinate,
     /// Its bounds or period, in the user's coordinates.
     pub edge: Edge,
-    /// What its numbers stand for.
+    /// What its numbers stand for, such as dates. This changes only how they are written.
     pub kind: ValueKind,
 }
 
@@ -129,7 +129,12 @@ impl Axis {
     /// Whether the kernel acts on ln x.
     #[inline]
     pub fn is_log(self) -> bool {
-        self.coordinate == Coordinate::Log
+        // Callers take a flat axis that is not a log axis for a line. No catch-all, so that whoever
+        // adds a kind comes here, and looks at each of them.
+        match self.coordinate {
+            Coordinate::Log => true,
+            Coordinate::Line | Coordinate::Latitude | Coordinate::Longitude => false,
+        }
     }
 
     /// The ends of its bounds or period, for a message.
@@ -155,7 +160,8 @@ impl Axis {
             (Coordinate::Log, _) if !(high > 0.0 && low.max(0.0).ln() < high.ln()) => {
                 refuse("the range of the bounds", "partly above 0 on a log axis")
             }
-            (Coordinate::Line | Coordinate::Log, _) => Ok(self),
+            (Coordinate::Line | Coordinate::Log, Edge::Bounded(..)) => Ok(self),
+            (Coordinate::Line, Edge::Periodic(..)) => Ok(self),
         }
     }
 

@@ -44,18 +44,28 @@
 //!
 //! # Adding a kind of axis
 //!
-//! 1. Add a variant to `Coordinate` in `axis.rs`. The matches on it have no catch-all arm, so the
-//!    compiler lists what to decide: the valid values and edges, the map to u and back, the
-//!    Jacobian, the unit of length and the metric.
-//! 2. Add a method to [`Domain`] that names such an axis, as [`Domain::log_axis`] does.
-//! 3. Give it a stored form in `kde-store/src/space.rs`, with a `Feature`, so that older releases
-//!    refuse the file and do not misread it.
-//! 4. Give the command and the Python module an option that calls the new method of [`Domain`].
+//! 1. Add a variant to `Coordinate` in `axis.rs`. The compiler then lists what to decide: the valid
+//!    values and edges, the map to u and back, the Jacobian, the unit of length and the metric.
+//! 2. Add a method to [`Domain`] that names such an axis, as [`Domain::log_axis`] does. Refuse an
+//!    axis that is given two kinds.
+//! 3. Give it a stored form, and read that back, in `kde-store/src/space.rs`. Add a `Feature` in
+//!    `sections.rs` there, so that older releases refuse the file and do not misread it.
+//! 4. Densities, grids, gradients, anytime bounds, cdfs, samples and regression now follow, if the
+//!    kernel is an ordinary one in u, as on a logit axis. The callers of `Axis::is_log` and
+//!    [`Domain::is_log_axis`] do not: they take any other flat axis for a line. Extend each, or
+//!    refuse the new kind there.
 //!
-//! If the kernel is an ordinary one in u, as on a logit axis, then densities, grids, gradients,
-//! anytime bounds, cdfs, samples and regression follow from step 1. Two calculations need more
-//! than the map: the moments of x in `kde-distribution`, and the search for modes in
-//! `kde-estimators/src/gradient/`, which must know where the axis ends.
+//!    | Where | What it needs |
+//!    |---|---|
+//!    | `kde-distribution/src/moments/axis.rs`, `displacement.rs` | The moments of x, from those of u |
+//!    | `kde-distribution/src/centres.rs` | Whether a conditional's axis may take an origin |
+//!    | `kde-estimators/src/gradient/ascent.rs` | Where the search for modes must stop |
+//!    | `kde-estimators/src/front_end/picture/`, `kde-plot/src/density.rs` | The domain of a panel, and its scale |
+//!    | `origins.rs` here, `kde-online/src/stream.rs`, `kde-chunks/src/density.rs` | How much u is rounded |
+//!
+//! 5. Give the front ends an option beside `log_axis`: in `kde-cli/src/options/domain.rs`, and in
+//!    `kde-py/src/options.rs` and the Python classes. List it in `front_end/language.rs` of
+//!    `kde-estimators` and in `docs/distributions.md`, and run `xtask/test.sh surface`.
 //!
 //! If distances are not Euclidean in u, as on the sphere, the axis also needs a `Metric` in
 //! `kde-kernels`, which `Space::metric` returns, and a flat picture in `chart.rs`. The direct sum

@@ -26,8 +26,9 @@
 //!    ```
 //!
 //! 5. **Far sources.** The tables end where two stencils no longer share a node. A source beyond
-//!    them is at least ρ away and adds nothing to Ŝ, so its error is its whole term. With W the
-//!    total weight and p the highest power, all of them make at most `far_error` = W·ρᵖ·exp(−ρ²/2).
+//!    them is at least ρ away, which is the tables' reach in cells times δ (`gap` in the code). It
+//!    adds nothing to Ŝ, so its error is its whole term. With W the total weight and p the highest
+//!    power, all of them make at most `far_error` = W·ρᵖ·exp(−ρ²/2).
 //!
 //! 6. **The bound.** B = `errors` at the target's bin + `far_error`, which is [`BinBounds::at`].
 //!    Aliasing and rounding are at most q·S besides. As S ≤ (|Ŝ| + B)/(1 − q),
@@ -36,8 +37,13 @@
 //!    |Ŝ − S| ≤ B + `relative_error`·(|Ŝ| + B),    `relative_error` = q/(1 − q)
 //!    ```
 //!
-//! A moment's terms have either sign, so no error is relative to its sum. Its certificate therefore
-//! puts aliasing and rounding into E, and has q = 0.
+//! 7. **Acceptance.** `transfer/runs.rs` and `transfer/cells.rs` write that bound beside each value.
+//!    The lattice judges nothing itself: `kde_engine::Answer::uncertified` compares the bound with the
+//!    tolerance, and the planner has the targets that fail refined.
+//!
+//! A request may also ask for *moments* Σ wᵢ·yᵢ·k(zᵢ)·zᵢᵖ about the target, where y is a *channel*
+//! of values, such as a response. Their terms have either sign, so no error is relative to their
+//! sum. A moment's certificate therefore puts aliasing and rounding into E, and has q = 0.
 
 mod pair;
 

@@ -24,10 +24,13 @@
 //! dropped    = Σ_{a ≥ N or k ≥ N} | Σ_{j shared} cⱼₐ·c′ⱼ₊ₒ,ₖ |
 //! ```
 //!
-//! The last line is the part of the product of the two Chebyshev series that the polynomials lack,
-//! with |Tₐ·Tₖ| ≤ 1. It adds over the nodes *before* it takes absolute values. The sum over the
-//! nodes is nearly the kernel, which is far smoother than any one weight, so its high coefficients
-//! nearly cancel. That is what lets the polynomials be short.
+//! That is the error E of `certificate`. Its K is the exact factor's largest size, plus aliasing and E.
+//!
+//! The polynomials keep the first N terms of a series in the Chebyshev polynomials Tₐ. The last line
+//! is the part of the product of two such series that they lack, with |Tₐ·Tₖ| ≤ 1. It adds over the
+//! nodes *before* it takes absolute values. The sum over the nodes is nearly the kernel, which is far
+//! smoother than any one weight, so its high coefficients nearly cancel. That is what lets the
+//! polynomials be short.
 
 use crate::design::LatticeDesign;
 use crate::stencil::{MAX_CHEBYSHEV_TERMS, StencilWeights, WeightFit};
