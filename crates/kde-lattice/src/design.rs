@@ -10,8 +10,8 @@
 //! misplacement    rounding of a point's position     ≤ budget/4000
 //! ```
 //!
-//! Misplacement is a length, in bandwidths. No weight has a slope above 1, so it moves a weight by no
-//! more than that, and `stencil` counts it in each polynomial's residual.
+//! Misplacement is a length, in bandwidths. `stencil` multiplies it by a bound on each weight's
+//! slope, and counts that in the polynomial's residual.
 //!
 //! The divisors are empirical. They decide how many targets are certified and how fast, never
 //! whether a bound is true: the certificate is computed from the parameters, whatever they are.
