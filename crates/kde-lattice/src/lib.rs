@@ -33,7 +33,7 @@
 //! | Aliasing | The integral is a sum | 2·exp(−π²/(2δ²)) of each term, per axis | `trapezoid::aliasing_error` |
 //! | Rounding | Sums of floats | (additions)·2⁻⁵³ of each term | `LatticeDesign::rounding` |
 //! | Truncation | A stencil has m nodes | About exp(−(mδ/2)²) of the nearby weight | `truncation`, in `certificate/pair.rs` |
-//! | Polynomial | g is approximated, at a rounded position | Its Chebyshev tail, times the nearby weight | `polynomial`, in the same place |
+//! | Polynomial | g is approximated, at a rounded position | Its Chebyshev tail, times the nearby weight | `polynomial` and `dropped`, in the same place |
 //!
 //! The first two are *relative*: together at most q·S, whatever the data. The last two are
 //! *absolute*: a heavy cluster five bandwidths away adds little to S and much to them. So they are

@@ -46,6 +46,7 @@
 //!
 //! 1. Add a variant to `Coordinate` in `axis.rs`. The compiler then lists what to decide: the valid
 //!    values and edges, the map to u and back, the Jacobian, the unit of length and the metric.
+//!    It does not ask for the guarded arms that `Log` has in `Axis::checked` and `why_outside`.
 //! 2. Add a method to [`Domain`] that names such an axis, as [`Domain::log_axis`] does. Refuse an
 //!    axis that is given two kinds.
 //! 3. Give it a stored form, and read that back, in `kde-store/src/space.rs`. Add a `Feature` in

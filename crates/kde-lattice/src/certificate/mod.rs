@@ -5,7 +5,8 @@
 //! than rtol·S at most targets. So each source is charged only the worst error *at its distance*.
 //!
 //! 1. **One pair, one axis.** A term is a product of one factor for each axis. For two cells at a
-//!    given offset, [`pair`] bounds the size of that factor by K and its error by E.
+//!    given offset, [`pair`] bounds the size of that factor by K, and its error from truncation
+//!    and the polynomials by E.
 //!
 //! 2. **Bins.** While the sources are spread, their weights are added to a histogram H, whose bins
 //!    are two cells wide. Points whose bins are b apart have cells 2b − 1 to 2b + 1 apart, so K(b)

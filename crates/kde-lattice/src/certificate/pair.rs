@@ -31,6 +31,9 @@
 //! nodes *before* it takes absolute values. The sum over the nodes is nearly the kernel, which is far
 //! smoother than any one weight, so its high coefficients nearly cancel. That is what lets the
 //! polynomials be short.
+//!
+//! With adaptive bandwidths a source is *stretched*: wider than the lattice's own kernel, and spread
+//! with exact weights in place of polynomials.
 
 use crate::design::LatticeDesign;
 use crate::stencil::{MAX_CHEBYSHEV_TERMS, StencilWeights, WeightFit};
