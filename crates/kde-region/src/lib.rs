@@ -1,0 +1,1 @@
+//! Study regions: polygons, and the mass of a kernel inside them.
