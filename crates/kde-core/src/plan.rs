@@ -22,19 +22,22 @@ pub enum Engine {
     Nufft,
     /// Exact running sums, in one dimension and on grids.
     Sweep,
+    /// Matrix products in two precisions, for the Gaussian in many dimensions.
+    Wide,
     /// The cdf as a running integral of the density. Plans name it, but it cannot be asked for.
     #[doc(hidden)]
     Quadrature,
 }
 
 impl Engine {
-    const NAMED: [(&'static str, Self); 6] = [
+    const NAMED: [(&'static str, Self); 7] = [
         ("auto", Self::Auto),
         ("direct", Self::Direct),
         ("dualtree", Self::DualTree),
         ("multipole", Self::Multipole),
         ("nufft", Self::Nufft),
         ("sweep", Self::Sweep),
+        ("wide", Self::Wide),
     ];
 }
 
