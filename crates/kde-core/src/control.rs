@@ -16,6 +16,7 @@ use crate::{Certification, Error, ErrorKind, Plan, Result, pool, simd};
 pub struct Control {
     threads: usize,
     level: Level,
+    is_prepared: bool,
     cancelled: Arc<AtomicBool>,
     observer: Option<Arc<Observer>>,
 }
@@ -52,7 +53,13 @@ impl Control {
 
     /// One thread for each core, and no observer.
     pub fn new() -> Self {
-        Self { threads: 0, level: simd::best(), cancelled: Arc::default(), observer: None }
+        Self {
+            threads: 0,
+            level: simd::best(),
+            is_prepared: false,
+            cancelled: Arc::default(),
+            observer: None,
+        }
     }
 
     /// Sets the number of threads. 0 means one for each core, or the rayon pool of the caller.
@@ -86,6 +93,18 @@ impl Control {
     pub fn with_level(mut self, level: Level) -> Self {
         self.level = level;
         self
+    }
+
+    /// Marks the work as one of many small calls, over which whatever engines build is repaid.
+    #[must_use]
+    pub fn prepared(mut self, is_prepared: bool) -> Self {
+        self.is_prepared = is_prepared;
+        self
+    }
+
+    /// Whether the work is [one of many small calls](Self::prepared).
+    pub fn is_prepared(&self) -> bool {
+        self.is_prepared
     }
 
     /// The SIMD level to dispatch on.

@@ -1,5 +1,7 @@
 //! The checked rows that engines sum over.
 
+use std::sync::OnceLock;
+
 use crate::summation::sum;
 use crate::{Error, ErrorKind, Floats, Points, Result, counts};
 
@@ -24,6 +26,17 @@ pub struct Sample {
     weight_unit: f64,
     weightless_rows: Vec<usize>,
     weightless_coordinates: Vec<f64>,
+    ranges: KeptRanges,
+}
+
+/// The ranges of the rows, once they have been asked for. They take no part in comparisons.
+#[derive(Debug, Clone, Default)]
+struct KeptRanges(OnceLock<Vec<(f64, f64)>>);
+
+impl PartialEq for KeptRanges {
+    fn eq(&self, _: &Self) -> bool {
+        true
+    }
 }
 
 impl Sample {
@@ -43,6 +56,7 @@ impl Sample {
             weight_unit: 1.0,
             weightless_rows: Vec::new(),
             weightless_coordinates: Vec::new(),
+            ranges: KeptRanges::default(),
         };
         if let Some(weights) = weights {
             sample.scale_weights(weights, largest_weight(weights, points.len())?);
@@ -122,6 +136,11 @@ impl Sample {
     /// The rows of positive weight.
     pub fn points(&self) -> Points<'_> {
         Points::trusted(&self.coordinates, self.dimensions)
+    }
+
+    /// The least and the greatest coordinate of those rows on each axis.
+    pub fn ranges(&self) -> &[(f64, f64)] {
+        self.ranges.0.get_or_init(|| self.points().ranges())
     }
 
     /// The number of rows of positive weight, which is at least 1.

@@ -21,6 +21,7 @@
 //! | `survey`, `cost` | The counts and prices from which an engine predicts its time |
 //! | `refine` | Certify, then refine |
 //! | `direct`, `frame` | The sum over every pair, and the coordinates in which pairs are measured |
+//! | `ties` | Equal rows, merged into one source each |
 //! | `density`, `copies` | From sums to densities; leave-one-out for rows with counts |
 
 mod accuracy;
@@ -35,6 +36,7 @@ mod refine;
 mod request;
 mod seam;
 mod survey;
+mod ties;
 
 #[doc(hidden)]
 pub mod online;
@@ -57,4 +59,5 @@ pub use {
     request::{Moment, Request, Scales, Skipped, Targets, Term},
     seam::{Prepare, Retry, RowSums, Sources, SumEngine, Sums},
     survey::Survey,
+    ties::Ties,
 };

@@ -65,6 +65,12 @@ pub trait Sums: Send + Sync {
     /// skipped row or a scale that cannot be served is an error.
     fn sums(&self, request: &Request<'_>, control: &Control) -> Result<Answer>;
 
+    /// The predicted nanoseconds of a request, for a caller that has a method of its own to weigh
+    /// against these sums. `None` if that is not known, or if the user has chosen the engine.
+    fn predicted_cost(&self, _request: &Request<'_>) -> Option<f64> {
+        None
+    }
+
     /// The same kind of sums over other rows. `None` if they are not made from the rows alone.
     fn over(&self, _sample: Arc<Sample>) -> Option<Box<dyn RowSums>> {
         None
@@ -106,7 +112,7 @@ impl<'a> Sources<'a> {
     /// The least and the greatest coordinate on each axis.
     pub fn ranges(self) -> Vec<(f64, f64)> {
         match self {
-            Self::Rows(sample) => sample.points().ranges(),
+            Self::Rows(sample) => sample.ranges().to_vec(),
             Self::Summary { ranges, .. } => ranges.to_vec(),
         }
     }
