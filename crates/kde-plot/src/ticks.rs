@@ -167,7 +167,7 @@ mod tests {
     use super::*;
 
     fn labels(kind: ValueKind, low: &str, high: &str, is_log: bool) -> String {
-        let axis = NamedAxis { name: String::new(), kind };
+        let axis = NamedAxis::new("", kind);
         let extent = AxisExtent::new(axis.parse(low).unwrap(), axis.parse(high).unwrap());
         let scale = AxisScale { axis, extent: extent.logarithmic(is_log) };
         ticks(&scale, 5).into_iter().map(|tick| tick.label).collect::<Vec<_>>().join(" | ")

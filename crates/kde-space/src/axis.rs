@@ -26,13 +26,17 @@ pub enum Coordinate {
     Latitude,
     /// Degrees east.
     Longitude,
+    /// Each distinct number is a category. The kernel is a probability, which `kde-mixed` gives.
+    Categorical,
+    /// Whole numbers. The kernel is a probability too.
+    Ordered,
 }
 
 impl Coordinate {
     /// The metric that the kernel must have. The Euclidean one leaves the user free to choose.
     pub fn metric(self) -> Metric {
         match self {
-            Self::Line | Self::Log => Metric::Euclidean,
+            Self::Line | Self::Log | Self::Categorical | Self::Ordered => Metric::Euclidean,
             Self::Latitude | Self::Longitude => Metric::Haversine,
         }
     }
@@ -40,7 +44,7 @@ impl Coordinate {
     /// The user's units of bandwidth in one unit of u.
     pub fn length_unit(self) -> f64 {
         match self {
-            Self::Line | Self::Log => 1.0,
+            Self::Line | Self::Log | Self::Categorical | Self::Ordered => 1.0,
             Self::Latitude | Self::Longitude => EARTH_RADIUS,
         }
     }
@@ -49,7 +53,7 @@ impl Coordinate {
     /// ends, so they have no images.
     pub fn natural_edge(self) -> Edge {
         match self {
-            Self::Line | Self::Log => Edge::Open,
+            Self::Line | Self::Log | Self::Categorical | Self::Ordered => Edge::Open,
             Self::Latitude => Edge::Bounded(-FRAC_PI_2, FRAC_PI_2),
             Self::Longitude => Edge::Periodic(-PI, PI),
         }
@@ -60,7 +64,7 @@ impl Coordinate {
     #[inline]
     pub fn jacobian(self, x: f64) -> Option<f64> {
         match self {
-            Self::Line | Self::Longitude => None,
+            Self::Line | Self::Longitude | Self::Categorical | Self::Ordered => None,
             Self::Log => Some(x),
             Self::Latitude => Some(EARTH_RADIUS * EARTH_RADIUS),
         }
@@ -70,7 +74,7 @@ impl Coordinate {
     #[inline]
     pub fn log_jacobian(self, u: f64, origin: f64) -> Option<f64> {
         match self {
-            Self::Line | Self::Longitude => None,
+            Self::Line | Self::Longitude | Self::Categorical | Self::Ordered => None,
             Self::Log => Some(u - log_from(origin, 1.0)),
             Self::Latitude => Some(2.0 * EARTH_RADIUS.ln()),
         }
@@ -80,7 +84,9 @@ impl Coordinate {
     #[inline]
     pub fn log_jacobian_slope(self, _u: f64) -> f64 {
         match self {
-            Self::Line | Self::Latitude | Self::Longitude => 0.0,
+            Self::Line | Self::Latitude | Self::Longitude | Self::Categorical | Self::Ordered => {
+                0.0
+            }
             Self::Log => 1.0,
         }
     }
@@ -90,7 +96,7 @@ impl Coordinate {
     #[inline]
     pub fn stretch(self, x: f64) -> f64 {
         match self {
-            Self::Line => 1.0,
+            Self::Line | Self::Categorical | Self::Ordered => 1.0,
             Self::Log => x,
             Self::Latitude | Self::Longitude => EARTH_RADIUS,
         }
@@ -100,6 +106,7 @@ impl Coordinate {
     pub fn cell_width(self, x: f64, step: f64) -> f64 {
         match self {
             Self::Line | Self::Log => step,
+            Self::Categorical | Self::Ordered => 1.0,
             Self::Latitude => EARTH_RADIUS * step.to_radians() * x.to_radians().cos(),
             Self::Longitude => EARTH_RADIUS * step.to_radians(),
         }
@@ -134,6 +141,7 @@ impl Axis {
         match self.coordinate {
             Coordinate::Log => true,
             Coordinate::Line | Coordinate::Latitude | Coordinate::Longitude => false,
+            Coordinate::Categorical | Coordinate::Ordered => false,
         }
     }
 
@@ -150,6 +158,12 @@ impl Axis {
         match (self.coordinate, self.edge) {
             (_, Edge::Open) => Ok(self),
             (Coordinate::Latitude | Coordinate::Longitude, _) => Err(sphere_takes_no_edges()),
+            (Coordinate::Categorical, _) => Err(Error::unsupported(
+                "categories have no order, so they take no `bounds` or `periodic`",
+            )),
+            (Coordinate::Ordered, Edge::Periodic(..)) => Err(Error::unsupported(
+                "an ordered column cannot be `periodic`; make it `categorical`",
+            )),
             (Coordinate::Log, Edge::Periodic(..)) => {
                 Err(Error::unsupported("a periodic axis cannot be a log axis too"))
             }
@@ -160,7 +174,9 @@ impl Axis {
             (Coordinate::Log, _) if !(high > 0.0 && low.max(0.0).ln() < high.ln()) => {
                 refuse("the range of the bounds", "partly above 0 on a log axis")
             }
-            (Coordinate::Line | Coordinate::Log, Edge::Bounded(..)) => Ok(self),
+            (Coordinate::Line | Coordinate::Log | Coordinate::Ordered, Edge::Bounded(..)) => {
+                Ok(self)
+            }
             (Coordinate::Line, Edge::Periodic(..)) => Ok(self),
         }
     }
@@ -170,6 +186,7 @@ impl Axis {
         match self.coordinate {
             Coordinate::Line => origin.is_finite(),
             Coordinate::Log => origin.is_finite() && origin >= 0.0,
+            Coordinate::Categorical | Coordinate::Ordered => origin == 0.0,
             Coordinate::Latitude | Coordinate::Longitude => false,
         }
     }
@@ -179,6 +196,7 @@ impl Axis {
     pub(crate) fn contains(self, x: f64) -> bool {
         let is_valid = match self.coordinate {
             Coordinate::Line | Coordinate::Longitude => true,
+            Coordinate::Categorical | Coordinate::Ordered => true,
             Coordinate::Log => x > 0.0,
             Coordinate::Latitude => !(x.abs() > 90.0),
         };
@@ -199,7 +217,11 @@ impl Axis {
                 "the value is {value}, but a log axis needs values above 0; drop the row, or give \
                  a lower bound with `bounds` instead"
             ),
-            Coordinate::Line | Coordinate::Log | Coordinate::Longitude => format!(
+            Coordinate::Line
+            | Coordinate::Log
+            | Coordinate::Longitude
+            | Coordinate::Categorical
+            | Coordinate::Ordered => format!(
                 "the value {value} is outside the bounds {}; widen them or drop the row",
                 self.described_ends()
             ),
@@ -211,6 +233,7 @@ impl Axis {
     pub(crate) fn to_kernel(self, x: f64, origin: f64) -> f64 {
         match self.coordinate {
             Coordinate::Line => x - origin,
+            Coordinate::Categorical | Coordinate::Ordered => x,
             Coordinate::Log => log_from(origin, x.max(0.0)),
             Coordinate::Latitude | Coordinate::Longitude => x.to_radians(),
         }
@@ -221,6 +244,7 @@ impl Axis {
     pub(crate) fn to_user(self, u: f64, origin: f64) -> f64 {
         let (low, high) = self.edge.ends();
         match self.coordinate {
+            Coordinate::Categorical | Coordinate::Ordered => u,
             Coordinate::Line if origin == 0.0 => u,
             Coordinate::Line => (u + origin).clamp(low, high),
             Coordinate::Log => exp_from(origin, u).clamp(low, high),
@@ -241,7 +265,7 @@ impl Axis {
     /// What the numbers of u stand for. The log of a duration is a plain number.
     pub(crate) fn kernel_kind(self) -> ValueKind {
         match self.coordinate {
-            Coordinate::Line => self.kind,
+            Coordinate::Line | Coordinate::Categorical | Coordinate::Ordered => self.kind,
             Coordinate::Log | Coordinate::Latitude | Coordinate::Longitude => ValueKind::Number,
         }
     }

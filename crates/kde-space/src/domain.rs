@@ -1,8 +1,11 @@
 //! The domain as the user states it.
 
+use std::collections::BTreeMap;
+
 use kde_core::{Error, ErrorKind, Result};
 
 use crate::axis::{Axis, Coordinate};
+use crate::discrete::Levels;
 use crate::edge::Edge;
 use crate::space::Space;
 use crate::value_kind::ValueKind;
@@ -14,11 +17,13 @@ use crate::value_kind::ValueKind;
 #[must_use]
 pub struct Domain {
     /// The axes that have bounds or a period.
-    edges: Vec<(usize, Edge)>,
+    pub(crate) edges: Vec<(usize, Edge)>,
     /// The axes that are not lines.
-    coordinates: Vec<(usize, Coordinate)>,
+    pub(crate) coordinates: Vec<(usize, Coordinate)>,
     /// The axes that hold times.
-    kinds: Vec<(usize, ValueKind)>,
+    pub(crate) kinds: Vec<(usize, ValueKind)>,
+    /// The categories and the labels of the axes that have any.
+    pub(crate) levels: BTreeMap<usize, Levels>,
 }
 
 impl Domain {
@@ -79,9 +84,10 @@ impl Domain {
         self.coordinates.contains(&(0, Coordinate::Latitude))
     }
 
-    /// The space of data with so many axes, or what is wrong with the statement.
+    /// The space of data with so many axes, or what is wrong with the statement. Unlike
+    /// [`checked`](Self::checked), it accepts categorical and ordered axes.
     #[doc(hidden)]
-    pub fn checked(&self, dimensions: usize) -> Result<Space> {
+    pub fn checked_mixed(&self, dimensions: usize) -> Result<Space> {
         // The axes of the sphere are implied, and `Space::sphere_of` has its own message for them.
         let is_stated = |(_, own): &(usize, Coordinate)| {
             !matches!(own, Coordinate::Latitude | Coordinate::Longitude)
@@ -95,17 +101,22 @@ impl Domain {
         }
         let axis = |axis: usize| {
             let mut edges = given_for(axis, &self.edges);
-            let edge = edges.next().unwrap_or_default();
+            let edge = edges.next().unwrap_or_else(|| self.edge_of_labels(axis));
             if edges.any(|other| other != edge) {
                 let problem = "it has more than one pair of bounds or period; give it one";
                 return Err(Error::new(ErrorKind::Parameter, problem).on_axis(axis));
             }
             let coordinate = given_for(axis, &stated).next().unwrap_or_default();
+            if given_for(axis, &stated).any(|other| other != coordinate) {
+                let problem = "it can be only one of `log_axis`, `categorical` and `ordered`";
+                return Err(Error::new(ErrorKind::Parameter, problem).on_axis(axis));
+            }
             let kind = given_for(axis, &self.kinds).next().unwrap_or_default();
             Ok(Axis { kind, ..Axis::new(coordinate, edge) })
         };
         let axes = (0..dimensions).map(axis).collect::<Result<_>>()?;
-        if self.is_sphere() { Space::sphere_of(axes) } else { Space::from_axes(axes) }
+        let space = if self.is_sphere() { Space::sphere_of(axes) } else { Space::from_axes(axes) };
+        space?.with_levels(self.levels.clone())
     }
 }
 
@@ -124,6 +135,7 @@ impl From<&Space> for Domain {
             coordinates: coordinates.filter(|(_, own)| *own != Coordinate::Line).collect(),
             // Kinds do not change the set on which the density lives.
             kinds: Vec::new(),
+            levels: space.levels.clone(),
         }
     }
 }

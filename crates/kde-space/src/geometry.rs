@@ -38,6 +38,7 @@ impl Space {
 
     /// Fails unless every axis is a whole line.
     pub fn require_open(&self, feature: &str) -> Result<()> {
+        self.require_continuous(feature)?;
         if !self.has_domain() {
             return Ok(());
         }

@@ -6,7 +6,8 @@
 //! A user states a [`Domain`]. Checked against the number of axes it becomes a `Space`, the one
 //! description that every estimator consults. A space is a list of axes, and an `Axis` has:
 //!
-//! - a `Coordinate`, which is its kind: a line, a log axis, a latitude or a longitude;
+//! - a `Coordinate`, which is its kind: a line, a log axis, a latitude, a longitude, categories or
+//!   whole numbers;
 //! - an [`Edge`]: open, bounded or periodic;
 //! - a `ValueKind`, which tells what its numbers stand for, such as dates. It changes how they are
 //!   written, and never a result.
@@ -22,6 +23,7 @@
 //! | `Line` | any number | x | in x | 1 |
 //! | `Log` | above 0 | ln x | in ln x | x |
 //! | `Latitude`, `Longitude` | degrees | radians | km, or radians for the kernel | R² km² to the steradian |
+//! | `Categorical`, `Ordered` | a category's number; a whole number | x | a λ | 1 |
 //!
 //! Edges act in the kernel's coordinates, by the method of images. This crate lists the maps that
 //! take a value to its images, and `kde-folding` sums over them.
@@ -32,6 +34,7 @@
 //! |---|---|
 //! | `domain` | The user's statement, and its checks |
 //! | `axis` | `Coordinate` and `Axis`: all that one axis knows by itself |
+//! | `discrete` | Categories, labels and whole numbers. `Domain::checked` refuses such axes, and only `kde-mixed` and regression ask for `checked_mixed`. |
 //! | `edge` | Bounds and periods, and their images |
 //! | `value_kind` | Numbers, dates and durations as text |
 //! | `space` | The list of axes, and points moved between the two systems |
@@ -75,6 +78,7 @@
 
 mod axis;
 mod chart;
+mod discrete;
 mod domain;
 mod edge;
 mod evaluation;
@@ -93,6 +97,7 @@ pub use edge::Edge;
 #[doc(hidden)]
 pub use {
     axis::{Axis, Coordinate, EARTH_RADIUS},
+    discrete::Levels,
     edge::{Mirror, check_image_count, for_each_choice},
     evaluation::Placement,
     longitudes::{longitude_range, shortest_framing, union},

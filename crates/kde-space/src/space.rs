@@ -1,10 +1,12 @@
 //! A checked domain, and points moved between the user's coordinates and the kernel's.
 
 use std::borrow::Cow;
+use std::collections::BTreeMap;
 
 use kde_core::{Error, ErrorKind, Grid, Points, Result};
 
 use crate::axis::{Axis, Coordinate, sphere_takes_no_edges};
+use crate::discrete::Levels;
 use crate::edge::Edge;
 use crate::value_kind::ValueKind;
 
@@ -17,6 +19,8 @@ pub struct Space {
     edges: Vec<Edge>,
     /// What the kernel's coordinate of each axis is measured from, or 0. See the module `origins`.
     origins: Vec<f64>,
+    /// The categories and the labels of the axes that have any.
+    pub(crate) levels: BTreeMap<usize, Levels>,
 }
 
 impl Space {
@@ -27,7 +31,7 @@ impl Space {
             axis.checked().map(|axis| axis.kernel_edge(0.0)).map_err(|error| error.on_axis(index))
         };
         let edges = axes.iter().enumerate().map(edge).collect::<Result<_>>()?;
-        Ok(Self { origins: vec![0.0; axes.len()], axes, edges })
+        Ok(Self { origins: vec![0.0; axes.len()], axes, edges, levels: BTreeMap::new() })
     }
 
     /// The sphere, whose latitude and longitude are the given `axes`. Fails unless they are two
@@ -45,7 +49,12 @@ impl Space {
     /// The whole of flat space.
     pub fn open(dimensions: usize) -> Self {
         let axes = vec![Axis::OPEN; dimensions];
-        Self { axes, edges: vec![Edge::Open; dimensions], origins: vec![0.0; dimensions] }
+        Self {
+            axes,
+            edges: vec![Edge::Open; dimensions],
+            origins: vec![0.0; dimensions],
+            levels: BTreeMap::new(),
+        }
     }
 
     /// The given axes alone. The space must be flat.
@@ -53,7 +62,9 @@ impl Space {
         let axes = kept.iter().map(|&axis| self.axes[axis]).collect();
         let edges = kept.iter().map(|&axis| self.edges[axis]).collect();
         let origins = kept.iter().map(|&axis| self.origins[axis]).collect();
-        Self { axes, edges, origins }
+        let levels_of = |(place, axis)| Some((place, self.levels.get(axis)?.clone()));
+        let levels = kept.iter().enumerate().filter_map(levels_of).collect();
+        Self { axes, edges, origins, levels }
     }
 
     /// The same domain, with the kernel's coordinates measured from these values.
@@ -119,7 +130,8 @@ impl Space {
 
     /// Whether the kernel's coordinates differ from the user's.
     pub fn is_rescaled(&self) -> bool {
-        self.axes.iter().any(|axis| axis.coordinate != Coordinate::Line) || self.origins().is_some()
+        self.axes.iter().any(|axis| axis.coordinate != Coordinate::Line && !axis.is_discrete())
+            || self.origins().is_some()
     }
 
     /// Whether it is the whole of flat space, in the user's own coordinates.

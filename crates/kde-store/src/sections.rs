@@ -30,6 +30,9 @@ pub enum Feature {
     Serial,
     /// Its section has the count of each row.
     Counts,
+    /// Some axes are categorical or ordered. Its section has the λ of each of those, and then their
+    /// values, row after row. The rest of the model is about the continuous axes.
+    DiscreteAxes,
     /// Its section has the origin of each axis, from which the stored rows are measured.
     Origins,
     /// Its section is empty. The rows have bandwidths of their own on the sphere, and each kernel is

@@ -1,7 +1,7 @@
 //! A domain in a model file's header.
 
 use kde_core::Result;
-use kde_space::{Axis, Coordinate, Edge, Space};
+use kde_space::{Axis, Coordinate, Edge, Levels, Space};
 use serde::{Deserialize, Serialize};
 
 use crate::frame::damaged;
@@ -20,12 +20,23 @@ struct StoredAxis {
     periodic: bool,
     low: Option<f64>,
     high: Option<f64>,
+    /// A file that has this has [`Feature::DiscreteAxes`](crate::Feature::DiscreteAxes) too.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    discrete: Option<StoredLevels>,
+}
+
+/// A categorical or an ordered axis.
+#[derive(Debug, Serialize, Deserialize)]
+struct StoredLevels {
+    ordered: bool,
+    categories: Vec<f64>,
+    labels: Vec<String>,
 }
 
 impl StoredSpace {
     /// Its stored form.
     pub fn new(space: &Space) -> Self {
-        let stored = |axis: &Axis| {
+        let stored = |(index, axis): (usize, &Axis)| {
             let (low, high) = axis.edge.ends();
             let [low, high] = [low, high].map(|end| end.is_finite().then_some(end));
             let periodic = matches!(axis.edge, Edge::Periodic(..));
@@ -33,10 +44,19 @@ impl StoredSpace {
             let log = match axis.coordinate {
                 Coordinate::Log => true,
                 Coordinate::Line | Coordinate::Latitude | Coordinate::Longitude => false,
+                Coordinate::Categorical | Coordinate::Ordered => false,
             };
-            StoredAxis { log, periodic, low, high }
+            let discrete = axis.is_discrete().then(|| StoredLevels {
+                ordered: axis.coordinate == Coordinate::Ordered,
+                categories: space.categories(index).to_vec(),
+                labels: space.labels(index).to_vec(),
+            });
+            StoredAxis { log, periodic, low, high, discrete }
         };
-        Self { sphere: space.is_sphere(), axes: space.axes().iter().map(stored).collect() }
+        Self {
+            sphere: space.is_sphere(),
+            axes: space.axes().iter().enumerate().map(stored).collect(),
+        }
     }
 
     /// Fails on axes that no space has.
@@ -49,10 +69,20 @@ impl StoredSpace {
                 (_, Some(_)) => Edge::Bounded(low, high),
                 _ => Edge::Open,
             };
-            Axis::new(if axis.log { Coordinate::Log } else { Coordinate::Line }, edge)
+            let coordinate = match axis.discrete {
+                Some(StoredLevels { ordered: true, .. }) => Coordinate::Ordered,
+                Some(_) => Coordinate::Categorical,
+                None if axis.log => Coordinate::Log,
+                None => Coordinate::Line,
+            };
+            Axis::new(coordinate, edge)
         };
         let axes = self.axes.iter().map(restored).collect();
         let space = if self.sphere { Space::sphere_of(axes) } else { Space::from_axes(axes) };
-        space.map_err(damaged)
+        let levels = self.axes.iter().enumerate().filter_map(|(index, axis)| {
+            let StoredLevels { categories, labels, .. } = axis.discrete.as_ref()?;
+            Some((index, Levels { categories: categories.clone(), labels: labels.clone() }))
+        });
+        space.and_then(|space| space.with_levels(levels)).map_err(damaged)
     }
 }

@@ -5,7 +5,7 @@ pub use kde_space::ValueKind;
 pub use crate::time::DAY;
 
 use crate::time;
-use crate::words::{find_name, quoted};
+use crate::words::{find_name, listed, quoted};
 
 /// A column that is used as numbers.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -14,18 +14,42 @@ pub struct NamedAxis {
     pub name: String,
     /// What its numbers stand for.
     pub kind: ValueKind,
+    /// For a column of text, the label that each number from 0 upwards stands for. Otherwise none.
+    pub labels: Vec<String>,
 }
 
 impl NamedAxis {
     /// An axis of plain numbers.
     pub fn number(name: impl Into<String>) -> Self {
-        Self { name: name.into(), kind: ValueKind::Number }
+        Self::new(name, ValueKind::Number)
+    }
+
+    /// An axis of numbers or times.
+    pub fn new(name: impl Into<String>, kind: ValueKind) -> Self {
+        Self { name: name.into(), kind, labels: Vec::new() }
+    }
+
+    /// The label that a value stands for, or no text if it has none.
+    pub fn label(&self, value: f64) -> &str {
+        self.labels.get(value as usize).filter(|_| value >= 0.0).map_or("", String::as_str)
     }
 
     /// Reads a place on this axis from an option: a number, or on a time axis a date, a time or a
     /// span such as `6h`.
     pub fn parse(&self, text: &str) -> Result<f64, String> {
         let text = text.trim();
+        if !self.labels.is_empty() {
+            let unknown = || {
+                let known = listed(self.labels.iter().map(|label| quoted(label)));
+                format!(
+                    "{} is no category of {}, which has {known}",
+                    quoted(text),
+                    quoted(&self.name)
+                )
+            };
+            let index = self.labels.iter().position(|label| label == text);
+            return index.map(|index| index as f64).ok_or_else(unknown);
+        }
         if self.kind != ValueKind::Number {
             match time::parse(text) {
                 Some(time) if time.kind.agrees_with(self.kind) => {
@@ -88,10 +112,7 @@ mod tests {
             (ValueKind::Instant, "2024-01-01T00:00:00Z"),
             (ValueKind::Clock, "-01:30:07"),
         ] {
-            assert_eq!(
-                kind.spell(NamedAxis { name: String::new(), kind }.parse(text).unwrap()),
-                text
-            );
+            assert_eq!(kind.spell(NamedAxis::new("", kind).parse(text).unwrap()), text);
         }
     }
 }

@@ -168,7 +168,7 @@ impl RegressionResults {
         let column = |kind, values: &'a [f64], width: usize, offset: usize| {
             ResultColumn::Values(kind, Box::new(move |row| values[row * width + offset]))
         };
-        for (response, NamedAxis { name, kind }) in fitted.responses.iter().enumerate() {
+        for (response, NamedAxis { name, kind, .. }) in fitted.responses.iter().enumerate() {
             let named =
                 |what: &str| if count == 1 { what.into() } else { format!("{what}_{name}") };
             let estimates = column(*kind, &self.estimates, count, response);

@@ -19,7 +19,7 @@ pub fn read_model<M>(input: InputFile, decode: fn(&[u8]) -> kde::Result<M>) -> R
 
 /// A model's columns as those of a table.
 pub fn table_axes(labels: Vec<ColumnLabel>) -> Vec<NamedAxis> {
-    labels.into_iter().map(|ColumnLabel { name, kind }| NamedAxis { name, kind }).collect()
+    labels.into_iter().map(|ColumnLabel { name, kind }| NamedAxis::new(name, kind)).collect()
 }
 
 /// The inverse of [`table_axes`].

@@ -133,7 +133,7 @@ impl TableColumn {
             .or(counts.implied_mark().filter(|_| has_values && kind == ValueKind::Number));
         Self {
             is_counter: is_counter(&name, cells),
-            axis: NamedAxis { name, kind },
+            axis: NamedAxis::new(name, kind),
             content,
             mark,
             order: options.date_order.or(counts.implied_order),
