@@ -17,6 +17,7 @@
 //! | `chunked` | `ChunkedKde` | `kde-chunks` |
 //! | `distribution` | probabilities, moments, contours and draws | `kde-distribution` |
 //! | `gradient` | gradients and modes | `kde-planner` |
+//! | `groups` | [`Groups`]: a model for each group, classes and comparisons | `kde-permutation` |
 //! | `regression` | [`Regression`] | `kde-regression` |
 //! | `neighbours` | The nearest-neighbour density | `kde-local-fit` |
 //! | `anytime` | bounds within a time budget | `kde-dualtree` |
@@ -39,6 +40,7 @@ mod distribution;
 #[doc(hidden)]
 pub mod front_end;
 mod gradient;
+mod groups;
 mod model;
 mod neighbours;
 #[cfg(feature = "rsde")]
@@ -48,6 +50,7 @@ mod regression;
 #[cfg(feature = "nufft")]
 pub use chunked::ChunkedKde;
 pub use distribution::{Contour, Moments, Polygon};
+pub use groups::{GroupBy, Groups, Priors};
 pub use kde_bandwidth::{Bandwidth, Rule, Serial};
 pub use kde_bandwidth::{Criterion, CriterionCurve, CriterionCurveBuilder};
 #[cfg(feature = "nufft")]

@@ -1,6 +1,5 @@
 //! Local polynomial regression, which lives in `kde-regression`.
 
-use kde_core::Control;
 use kde_kernels::ScaledKernel;
 pub use kde_regression::{Regression, RegressionBuilder};
 
@@ -9,10 +8,6 @@ use crate::front_end::GroupModel;
 impl GroupModel for Regression {
     fn smoothing(&self) -> Option<(&ScaledKernel, f64)> {
         Some((self.kernel(), self.effective_len()))
-    }
-
-    fn listener(&self) -> &Control {
-        self.control()
     }
 
     fn covered(&self) -> Vec<(f64, f64)> {

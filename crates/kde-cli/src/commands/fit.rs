@@ -27,6 +27,8 @@ pub struct FitArguments {
     #[command(flatten)]
     estimate: EstimateOptions,
     #[command(flatten)]
+    groups: GroupOptions,
+    #[command(flatten)]
     regression: RegressionOptions,
 }
 
@@ -44,17 +46,21 @@ impl FitArguments {
     }
 
     fn fit_density(&self, reporter: &Reporter) -> Result<Vec<u8>> {
-        let loaded = Loaded::read(&self.estimate, &self.estimate.data.roles(), reporter)?;
-        let fitted = loaded.fit(&GroupOptions::default(), reporter)?;
-        density_bytes(fitted.model(), &fitted.axes).map_err(|error| fitted.blame(&error))
+        let roles = self.groups.roles(self.estimate.data.roles());
+        let fitted = Loaded::read(&self.estimate, &roles, reporter)?.fit(&self.groups, reporter)?;
+        let bytes = match &fitted.grouped {
+            Some(groups) => groups.to_bytes(),
+            None => density_bytes(fitted.model(), &fitted.axes),
+        };
+        bytes.map_err(|error| fitted.blame(&error))
     }
 
     fn fit_regression(&self, reporter: &Reporter) -> Result<Vec<u8>> {
         let EstimateOptions { file, data, model } = &self.estimate;
         let roles = self.regression.roles(model.domain.roles(data.roles()))?;
-        if model.is_only_for_a_density() {
+        if model.is_only_for_a_density() || self.groups.by.is_some() {
             return Err(Failure::call(
-                "a regression takes none of --diagonal, --isotropic, --adaptive, --scales, \
+                "a saved regression takes none of --by, --diagonal, --isotropic, --adaptive, --scales, \
                  --metric, --given and --kernel self-consistent",
             ));
         }

@@ -3,6 +3,7 @@
 //! The doc comments of a command's arguments are its text in `--help`.
 
 mod bandwidth;
+mod classify;
 mod contour;
 mod criterion;
 mod density;
@@ -50,6 +51,7 @@ enum Command {
     Sample(sample::SampleArguments),
     Summary(summary::SummaryArguments),
     MassBelow(probability::MassBelowArguments),
+    Classify(classify::ClassifyArguments),
     Fit(fit::FitArguments),
     Regress(regress::RegressArguments),
     Reduce(reduce::ReduceArguments),
@@ -75,6 +77,7 @@ impl Cli {
             Command::Sample(arguments) => arguments.run(reporter),
             Command::Summary(arguments) => arguments.run(reporter),
             Command::MassBelow(arguments) => arguments.run(reporter),
+            Command::Classify(arguments) => arguments.run(reporter),
             Command::Fit(arguments) => arguments.run(reporter),
             Command::Regress(arguments) => arguments.run(reporter),
             Command::Reduce(arguments) => arguments.run(reporter),

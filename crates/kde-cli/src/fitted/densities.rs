@@ -8,8 +8,8 @@ use kde_table::failure::{Failure, Result};
 use kde_table::input::{Dataset, Groups, InputFile, Origin, Roles};
 use kde_table::output::{ResultColumn, ResultTable};
 
-use super::groups::{GroupResults, blame_group, fit_each};
-use super::saved::{read_model, table_axes};
+use super::groups::{self, GroupResults, blame_group, fit_densities, table_of_saved};
+use super::saved::{read_densities, table_axes};
 use crate::options::ModelOptions;
 use crate::report::Reporter;
 use crate::targets::{ResolvedTargets, TargetRequest};
@@ -23,6 +23,8 @@ pub struct FittedDensities {
     pub data: Option<Dataset>,
     /// The estimate of each group, or the only one.
     pub models: Vec<Kde>,
+    /// The same estimates as the library holds them, if there are groups.
+    pub grouped: Option<kde::Groups>,
     origin: Origin,
     /// Whether `--given` has fixed some of the table's axes.
     is_conditional: bool,
@@ -33,7 +35,7 @@ impl FittedDensities {
     pub(super) fn new(data: Dataset, models: Vec<Kde>) -> Self {
         let axes = data.axes.clone();
         let origin = data.origin.clone();
-        Self { axes, data: Some(data), models, origin, is_conditional: false }
+        Self { axes, data: Some(data), models, grouped: None, origin, is_conditional: false }
     }
 
     /// Fits each group of a table that is in memory.
@@ -48,25 +50,17 @@ impl FittedDensities {
                 "--kernel self-consistent has no bandwidth; leave out --same-bandwidth",
             ));
         }
+        let scales = data.responses.first().map(|(_, scales)| &scales[..]);
         let builder = options.builder(&data.axes, reporter)?;
-        let bandwidth = options.kernel.bandwidth(&data.axes)?.unwrap_or_default();
-        let models =
-            fit_each(&data, &bandwidth, same_bandwidth, reporter, |rows, borrowed, reporter| {
-                // A group borrows a bandwidth in numbers. The fit to all rows together gets a rule.
-                let borrows_numbers = !matches!(borrowed, None | Some(kde::Bandwidth::Rule(_)));
-                if options.is_self_consistent() && borrows_numbers {
-                    reporter.note("it gets a Gaussian kernel, and not the self-consistent one");
-                }
-                let scales = rows.responses.first().map(|(_, scales)| &scales[..]);
-                let builder = builder.clone().borrowing(borrowed).control(reporter.control());
-                builder
-                    .weights(rows.given_weights())
-                    .counts(rows.counts())
-                    .scales(scales)
-                    .fit(Points::new(&rows.coordinates, rows.axes.len())?)
-                    .inspect(|model| reporter.explain_effective_size(model))
-            })?;
-        Ok(Self::new(data, models))
+        let builder = builder.weights(data.given_weights()).counts(data.counts()).scales(scales);
+        let Some(groups) = &data.groups else {
+            let model = builder.fit(data.points()?).map_err(|error| data.blame(&error))?;
+            reporter.explain_effective_size(&model);
+            return Ok(Self::new(data, vec![model]));
+        };
+        let grouped = fit_densities(&builder, &data, groups, same_bandwidth, reporter)?;
+        let models = grouped.models().to_vec();
+        Ok(Self { grouped: Some(grouped), ..Self::new(data, models) })
     }
 
     /// Opens a saved model, or its marginal on the axes of `roles`.
@@ -85,22 +79,21 @@ impl FittedDensities {
                 origin.name
             )));
         }
-        let model = read_model(input, Kde::from_bytes)?;
-        model.notes().iter().for_each(|note| reporter.note(note));
-        let model = model
-            .with_control(reporter.control())
-            .with_tolerance(options.kernel.tolerance(model.tolerance())?);
-        reporter.explain_effective_size(&model);
+        let (model, grouped) = read_densities(input, &options.kernel, reporter)?;
 
         let axes = table_axes(density_columns(&model));
         let is_named = !model.names().is_empty();
         let rows = model.data().ok();
-        let data = rows.map(|rows| Dataset::of_model(&origin, &axes, rows.into_owned(), is_named));
+        let data = match &grouped {
+            Some(grouped) => Some(table_of_saved(grouped, &origin, &axes)),
+            None => rows.map(|rows| Dataset::of_model(&origin, &axes, rows.into_owned(), is_named)),
+        };
         let names = roles.axes.iter().flat_map(|list| list.split(','));
         let chosen: Result<Vec<_>, _> = names.map(|name| find_axis(name, &axes)).collect();
         let chosen = chosen.map_err(|problem| Failure::input(problem).within(&origin.name))?;
         let is_whole = chosen.is_empty() || chosen.iter().copied().eq(0..axes.len());
-        let mut fitted = Self { axes, data, models: vec![model], origin, is_conditional: false };
+        let models = grouped.as_ref().map_or_else(|| vec![model], |all| all.models().to_vec());
+        let mut fitted = Self { axes, data, models, grouped, origin, is_conditional: false };
         if !is_whole {
             fitted.derive(&chosen, |model| model.marginal(&chosen))?;
         }
@@ -115,13 +108,22 @@ impl FittedDensities {
             let free: Vec<_> = (0..given.len()).filter(|&axis| given[axis].is_none()).collect();
             self.derive(&free, |model| model.given(&conditions))?;
             self.is_conditional = true;
+            self.grouped = self.grouped.take().map(kde::Groups::conditioned);
         }
         Ok(())
     }
 
     /// Replaces each estimate by one that `derive` makes of it, which has only the given `axes`.
-    fn derive(&mut self, axes: &[usize], derive: impl Fn(&Kde) -> kde::Result<Kde>) -> Result<()> {
+    fn derive(
+        &mut self,
+        axes: &[usize],
+        derive: impl Fn(&Kde) -> kde::Result<Kde> + Sync,
+    ) -> Result<()> {
         self.models = self.map(|_, model| derive(model))?;
+        if let Some(grouped) = &mut self.grouped {
+            *grouped = grouped.with_models(std::mem::take(&mut self.models));
+            self.models = grouped.models().to_vec();
+        }
         self.axes = axes.iter().map(|&axis| self.axes[axis].clone()).collect();
         self.data.iter_mut().for_each(|data| data.keep_axes(axes));
         Ok(())
@@ -159,10 +161,14 @@ impl FittedDensities {
     }
 
     /// What `work` gives for each group, from its number and its estimate.
-    pub fn map<T>(&self, work: impl Fn(usize, &Kde) -> kde::Result<T>) -> Result<Vec<T>> {
-        let of_group =
-            |(group, model)| work(group, model).map_err(|error| self.blame_group(group, &error));
-        self.models.iter().enumerate().map(of_group).collect()
+    pub fn map<T: Send>(
+        &self,
+        work: impl Fn(usize, &Kde) -> kde::Result<T> + Sync,
+    ) -> Result<Vec<T>> {
+        match self.grouped.as_ref().zip(self.data.as_ref()) {
+            Some((grouped, data)) => grouped.try_each(work).map_err(|e| groups::blame(data, e)),
+            None => Ok(vec![work(0, self.model()).map_err(|error| self.blame(&error))?]),
+        }
     }
 
     /// A result of `each` rows for each group. Its first column is the group, if there are groups.
@@ -188,7 +194,7 @@ impl FittedDensities {
 
     /// The targets of a `request`, with a grid laid over every group.
     pub fn targets(&self, request: TargetRequest) -> Result<ResolvedTargets<'_>> {
-        request.resolve(self.data.as_ref(), |sizes, ranges| {
+        request.resolve(self.data.as_ref().filter(|data| data.len() > 0), |sizes, ranges| {
             grid_with_open_ends(&self.models, sizes, ranges).map_err(|error| self.blame(&error))
         })
     }
@@ -226,22 +232,21 @@ impl FittedDensities {
         targets: &'a ResolvedTargets<'_>,
         name: &str,
         reporter: &Reporter,
-        evaluate: impl Fn(&Kde, At<'_>) -> kde::Result<Vec<f64>>,
+        evaluate: impl Fn(&Kde, At<'_>) -> kde::Result<Vec<f64>> + Sync,
     ) -> Result<ResultTable<'a>> {
         let at = targets.at()?;
-        let of_group = |group: usize| {
-            let model = &self.models[group];
-            match targets {
-                ResolvedTargets::Data(data) if !self.has_table_rows(model) => {
-                    let rows = coordinates_of_group(data, group);
-                    evaluate(model, Points::new(&rows, self.axes.len())?.into())
-                }
-                _ => evaluate(model, at),
+        let of_group = |group: usize, model: &Kde| match targets {
+            ResolvedTargets::Data(data) if !self.has_table_rows(model) => {
+                let rows = coordinates_of_group(data, group);
+                evaluate(model, Points::new(&rows, self.axes.len())?.into())
             }
+            _ => evaluate(model, at),
         };
         let blame = |group, error: &kde::Error| self.blame_group(group, error);
         let results = GroupResults { targets, groups: self.groups(), blame: &blame, reporter };
-        let values = results.join(1, of_group)?;
+        let mut each = self.map(|group, model| Ok(of_group(group, model)))?;
+        let values =
+            results.join(1, |group| std::mem::replace(&mut each[group], Ok(Vec::new())))?;
         let table = targets.table(&self.axes, self.groups()).result(name, values);
         Ok(table.with_first_axis_north(self.is_sphere()))
     }

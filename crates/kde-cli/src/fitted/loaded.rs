@@ -97,7 +97,7 @@ impl<'a> Loaded<'a> {
     }
 
     /// The table, unless FILE is a model that keeps no rows.
-    fn data(&self) -> Option<&Dataset> {
+    pub(super) fn data(&self) -> Option<&Dataset> {
         match &self.file {
             LoadedFile::Table(data) => Some(data),
             LoadedFile::LongTable(table) => Some(&table.head),

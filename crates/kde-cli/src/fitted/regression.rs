@@ -33,15 +33,16 @@ impl FittedRegressions {
     ) -> Result<Self> {
         let builder = options.builder(kernel, domain, &data.axes)?;
         let bandwidth = kernel.bandwidth(&data.axes)?.unwrap_or_default();
-        let models =
-            fit_each(data, &bandwidth, same_bandwidth, reporter, |rows, borrowed, reporter| {
-                let of_row = |row: usize| rows.responses.iter().map(move |(_, values)| values[row]);
-                let responses: Vec<f64> = (0..rows.len()).flat_map(of_row).collect();
-                let points = Points::new(&rows.coordinates, rows.axes.len())?;
-                let builder = builder.clone().borrowing(borrowed).control(reporter.control());
-                let builder = builder.weights(rows.given_weights()).counts(rows.counts());
-                builder.fit_several(points, &responses, rows.responses.len())
-            })?;
+        let fit = |rows: &Dataset, borrowed: Option<&kde::Bandwidth>, control| {
+            let of_row = |row: usize| rows.responses.iter().map(move |(_, values)| values[row]);
+            let responses: Vec<f64> = (0..rows.len()).flat_map(of_row).collect();
+            let points = Points::new(&rows.coordinates, rows.axes.len())?;
+            let builder = builder.clone().borrowing(borrowed).control(control);
+            let builder = builder.weights(rows.given_weights()).counts(rows.counts());
+            builder.fit_several(points, &responses, rows.responses.len())
+        };
+        let with_control = |model: Regression, control| model.with_control(control);
+        let models = fit_each(data, &bandwidth, same_bandwidth, reporter, fit, with_control)?;
         let responses = data.responses.iter().map(|(axis, _)| axis.clone()).collect();
         Ok(Self { models, axes: data.axes.clone(), responses })
     }

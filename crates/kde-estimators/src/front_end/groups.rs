@@ -16,6 +16,7 @@ use kde_density::{even_grid, grid_sizes};
 use kde_kernels::{BandwidthMatrix, ScaledKernel};
 use kde_space::{longitude_range, union};
 
+use super::each_group::{EachGroup, GroupError};
 use crate::Kde;
 
 /// Up to this dimension, a group that is constant on an axis where others vary borrows its bandwidth.
@@ -28,11 +29,9 @@ const MOST_ROWS_TOO_FEW: usize = 10;
 const SEED_STRIDE: u64 = 0x9e37_79b9_7f4a_7c15;
 
 /// A model that can be fitted to each group.
-pub trait GroupModel: Sized {
+pub trait GroupModel: Sized + Send + Sync {
     /// Its kernel, if it has one, with the effective number of its rows.
     fn smoothing(&self) -> Option<(&ScaledKernel, f64)>;
-    /// The control whose observer gets its notes.
-    fn listener(&self) -> &Control;
     /// The ranges of its default grid.
     fn covered(&self) -> Vec<(f64, f64)>;
     /// Whether its axes are latitude and longitude.
@@ -44,36 +43,26 @@ pub trait GroupModel: Sized {
 pub struct Grouping<'a> {
     /// The coordinates of each group.
     pub groups: &'a [Points<'a>],
-    /// What the user asked for.
-    pub bandwidth: &'a Bandwidth,
+    /// Their labels, and the control of the work.
+    pub each: EachGroup<'a>,
+    /// The rule that chooses the bandwidth, unless that is given in numbers.
+    pub rule: Option<Rule>,
     /// Whether all groups get the shared bandwidth, and not only those that have none of their own.
     pub same_bandwidth: bool,
-}
-
-/// An error of one group's fit.
-#[derive(Debug)]
-pub struct GroupError {
-    /// The group at fault, or `None` for all the rows together.
-    pub group: Option<usize>,
-    /// What went wrong.
-    pub error: Error,
 }
 
 impl Grouping<'_> {
     /// The model of each group. One that is too small or too flat for the rule borrows the shared
     /// bandwidth, with a note.
     ///
-    /// `fit` fits one group, or with `None` all the rows. If it gets a bandwidth, it passes that to
-    /// its builder's `borrowing`.
+    /// `fit` fits one group, or with `None` all the rows, under the control that it gets. If it gets
+    /// a bandwidth, it passes that to its builder's `borrowing`.
     pub fn fit<M: GroupModel>(
         &self,
-        fit: impl Fn(Option<usize>, Option<&Bandwidth>) -> Result<M>,
+        fit: impl Fn(Option<usize>, Option<&Bandwidth>, Control) -> Result<M> + Sync,
     ) -> Result<Vec<M>, GroupError> {
-        let fit = |group, bandwidth: Option<&Bandwidth>| {
-            fit(group, bandwidth).map_err(|error| GroupError { group, error })
-        };
-        let Bandwidth::Rule(rule) = *self.bandwidth else {
-            return (0..self.groups.len()).map(|group| fit(Some(group), None)).collect();
+        let Some(rule) = self.rule else {
+            return self.each.map(|group, control| fit(Some(group), None, control));
         };
         let most_varying = self.groups.iter().map(|&rows| varying_axes(rows)).max().unwrap_or(0);
         let is_degenerate = |rows: Points<'_>| {
@@ -82,39 +71,39 @@ impl Grouping<'_> {
                     && varying_axes(rows) < most_varying
         };
         // Each group's model under its own bandwidth, if it can have one.
-        let mut models = Vec::new();
-        for (group, &rows) in self.groups.iter().enumerate() {
+        let models = self.each.map(|group, control| {
             // Other rules refuse a degenerate group, but `auto` would make up a spread for it.
-            if rule == Rule::Auto && is_degenerate(rows) {
-                models.push(None);
-                continue;
+            if rule == Rule::Auto && is_degenerate(self.groups[group]) {
+                return Ok(None);
             }
-            models.push(match fit(Some(group), None) {
-                Err(refusal) if lacks_spread(&refusal.error) => None,
-                own => Some(own?),
-            });
-        }
+            match fit(Some(group), None, control) {
+                Err(refusal) if lacks_spread(&refusal) => Ok(None),
+                own => own.map(Some),
+            }
+        })?;
         if !self.same_bandwidth && models.iter().all(Option::is_some) {
             return Ok(models.into_iter().flatten().collect());
         }
 
         let chosen: Vec<_> = models.iter().flatten().filter_map(M::smoothing).collect();
         let (shared, description) = if chosen.is_empty() {
-            let pooled = fit(None, Some(self.bandwidth))?;
-            (mean_bandwidth(pooled.smoothing().as_slice()), "that of all the rows together")
+            let pooled = fit(None, Some(&Bandwidth::Rule(rule)), self.each.control.clone())?;
+            (mean_bandwidth(pooled.smoothing().as_slice())?, "that of all the rows together")
         } else {
-            (mean_bandwidth(&chosen), "the bandwidth that the other groups share")
+            (mean_bandwidth(&chosen)?, "the bandwidth that the other groups share")
         };
-        let shared = shared.map_err(|error| GroupError { group: None, error })?;
         let note = format!(
             "its rows are too few or too flat to choose a bandwidth from, so it borrows {description}"
         );
-        let final_model = |(group, own): (usize, Option<M>)| match own {
-            Some(own) if !self.same_bandwidth => Ok(own),
-            Some(_) => fit(Some(group), Some(&shared)),
-            None => fit(Some(group), Some(&shared)).inspect(|model| model.listener().note(&note)),
-        };
-        models.into_iter().enumerate().map(final_model).collect()
+        let refitted = self.each.map(|group, control| {
+            match models[group] {
+                Some(_) if !self.same_bandwidth => return Ok(None),
+                Some(_) => {}
+                None => control.note(&note),
+            }
+            fit(Some(group), Some(&shared), control).map(Some)
+        })?;
+        Ok(refitted.into_iter().zip(models).filter_map(|(new, own)| new.or(own)).collect())
     }
 
     /// The seed with which one `group` is sampled. The first group has the user's own `seed`.
@@ -180,7 +169,7 @@ fn has_too_few_rows(rows: Points<'_>) -> bool {
 }
 
 /// The shared bandwidth of the module's formula, from each group's kernel and effective rows.
-fn mean_bandwidth(kernels: &[(&ScaledKernel, f64)]) -> Result<Bandwidth> {
+pub(crate) fn mean_bandwidth(kernels: &[(&ScaledKernel, f64)]) -> Result<Bandwidth> {
     let d = kernels.first().map_or(0, |(kernel, _)| kernel.dimensions());
     let total: f64 = kernels.iter().map(|(_, weight)| weight).sum();
     let mean = |of: &dyn Fn(&BandwidthMatrix) -> f64| -> f64 {
@@ -202,10 +191,6 @@ fn mean_bandwidth(kernels: &[(&ScaledKernel, f64)]) -> Result<Bandwidth> {
 impl GroupModel for Kde {
     fn smoothing(&self) -> Option<(&ScaledKernel, f64)> {
         Some((self.kernel().ok()?, self.rows("a bandwidth").ok()?.sample().effective_len()))
-    }
-
-    fn listener(&self) -> &Control {
-        self.control()
     }
 
     fn covered(&self) -> Vec<(f64, f64)> {

@@ -15,7 +15,7 @@ pub enum Language {
 /// The options that have one name in both front ends.
 const KEYWORDS: &str = "adaptive adjust atol bandwidth bounds by categorical counts covariance degree diagonal \
     drop_missing engine forgetting isotropic kernel leave_one_out log log_axis metric neighbours \
-    ordered periodic range ridge rtol same_bandwidth scales serial shape sphere threads warmup weights window";
+    ordered periodic permutations priors range ridge rtol same_bandwidth scales serial shape sphere threads warmup weights window";
 
 /// An option that the front ends spell differently.
 struct IrregularOption {

@@ -5,6 +5,7 @@
 //! | Module | Its job |
 //! |---|---|
 //! | `columns` | The names and kinds of a saved model's columns |
+//! | `each_group` | Work on each group, in parallel and with its name in the notes |
 //! | `grids` | Grids with open ends, and rasters with square cells |
 //! | `groups` | A model for each group of rows, and the bandwidth that groups share |
 //! | `kernel_choice` | The `kernel` option, of which `self-consistent` is one value |
@@ -14,8 +15,9 @@
 //! | `time` | How options are read on a time axis |
 
 mod columns;
+pub(crate) mod each_group;
 mod grids;
-mod groups;
+pub(crate) mod groups;
 #[cfg(feature = "nufft")]
 mod kernel_choice;
 mod language;
@@ -25,8 +27,9 @@ mod reduction;
 mod time;
 
 pub use columns::{ColumnLabel, RegressionColumns, density_columns};
+pub use each_group::{EachGroup, GroupError, group_subject};
 pub use grids::{OpenRange, grid_with_open_ends, with_square_cells};
-pub use groups::{GroupError, GroupModel, Grouping};
+pub use groups::{GroupModel, Grouping};
 pub use kde_space::ValueKind;
 #[cfg(feature = "nufft")]
 pub use kernel_choice::KernelChoice;

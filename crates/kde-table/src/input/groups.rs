@@ -27,6 +27,11 @@ impl Groups {
         Self { name, ..Self::default() }
     }
 
+    /// The groups of a saved model.
+    pub fn of_members(name: &str, labels: &[String], members: Vec<Vec<usize>>) -> Self {
+        Self { labels: labels.to_vec(), members, ..Self::new(name.to_owned()) }
+    }
+
     pub(crate) fn add(&mut self, label: &str, row: usize) -> Result<()> {
         let group = self.positions.get(label).copied().unwrap_or(self.labels.len());
         if group == self.labels.len() {
