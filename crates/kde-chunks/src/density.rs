@@ -84,6 +84,11 @@ impl Density for ChunkDensity {
         needs_rows(feature)
     }
 
+    fn total_weight(&self) -> Result<f64> {
+        let census = self.sums.rows.census.as_ref().ok_or_else(|| needs_rows("an intensity"))?;
+        Ok(census.total * census.unit)
+    }
+
     fn kernel(&self) -> Option<&ScaledKernel> {
         Some(&self.sums.kernel)
     }

@@ -67,6 +67,11 @@ fn checked_space(options: &FitOptions<'_>, dimensions: usize) -> Result<Space> {
         let problem = "a bandwidth for each row needs all the rows at once, and not in chunks";
         return Err(Error::unsupported(problem));
     }
+    if options.map.region.is_some() {
+        return Err(Error::unsupported(
+            "a study region needs all the rows at once, and not in chunks",
+        ));
+    }
     if options.weights.is_some() || options.counts.is_some() {
         return Err(Error::unsupported("give the weights or counts of chunks with each chunk"));
     }

@@ -29,9 +29,12 @@ pub struct OutputOptions {
     /// Write to this file, in the format of its extension [default: CSV on standard output]
     #[arg(long, short, value_name = "PATH")]
     pub output: Option<PathBuf>,
-    /// The format, whatever the extension; asc is an ESRI raster of a 2-D grid, and geojson is for `kde contour`
+    /// The format, whatever the extension; tif (GeoTIFF) and asc (ESRI) are rasters of a grid, and geojson is for `kde contour`
     #[arg(long, value_name = "NAME", value_parser = format_parser())]
     pub format: Option<Format>,
+    /// The coordinate system to record in a GeoTIFF or in GeoJSON. Nothing is reprojected
+    #[arg(long, value_name = "EPSG:N")]
+    pub crs: Option<kde::Crs>,
     /// In CSV and TSV, put no apostrophe before text that a spreadsheet would run as a formula
     #[arg(long)]
     pub verbatim: bool,
@@ -71,8 +74,11 @@ impl OutputOptions {
         inputs: &[&Path],
         reporter: &Reporter,
     ) -> Result<Destination> {
+        let mut table =
+            TableOutput::new(self.output.as_deref(), self.format, self.verbatim, inputs)?;
+        table.crs = self.crs;
         Ok(Destination {
-            table: TableOutput::new(self.output.as_deref(), self.format, self.verbatim, inputs)?,
+            table,
             picture: None,
             inputs: inputs.iter().map(|&path| path.to_owned()).collect(),
             reporter: reporter.clone(),

@@ -1,12 +1,13 @@
 //! Where an estimate is evaluated, and the columns with which that starts a result.
 
-use kde::front_end::OpenRange;
+use kde::front_end::{Cells, OpenRange};
 use kde::{At, Grid};
 use kde_table::axis::NamedAxis;
 use kde_table::failure::{Failure, Result};
 use kde_table::input::{Dataset, Groups, TextColumn};
 use kde_table::output::{ResultColumn, ResultTable};
 
+use crate::options::{Length, bad_map_option};
 use crate::output::Destination;
 
 /// Where an estimate is to be evaluated, as far as that is known before it is fitted.
@@ -22,6 +23,8 @@ pub enum TargetRequest {
         sizes: Vec<usize>,
         /// That of `--range`, for each axis.
         ranges: Vec<OpenRange>,
+        /// That of `--cell`, which leaves only the further axes to `sizes`.
+        cell: Option<Length>,
     },
 }
 
@@ -44,13 +47,13 @@ impl TargetRequest {
     /// This request, if the `destination` can hold its result for the table `data`.
     pub fn checked_for(self, destination: &Destination, data: Option<&Dataset>) -> Result<Self> {
         let has_groups = data.is_some_and(|data| data.groups.is_some());
-        let is_plane = matches!(&self, Self::Grid { ranges, .. } if ranges.len() == 2);
+        let is_plane = matches!(&self, Self::Grid { ranges, .. } if destination.table.holds_grid(ranges.len(), has_groups));
         let keeps_text = match &self {
             Self::Points(points) => !points.kept.is_empty(),
             Self::Data => data.is_some_and(|data| !data.kept.is_empty()),
             Self::Grid { .. } => false,
         };
-        destination.table.check_layout(is_plane && !has_groups, keeps_text || has_groups)?;
+        destination.table.check_layout(is_plane, keeps_text || has_groups)?;
         Ok(self)
     }
 
@@ -67,12 +70,22 @@ impl TargetRequest {
     pub fn resolve(
         self,
         data: Option<&Dataset>,
+        is_sphere: bool,
         lay_grid: impl FnOnce(&[usize], &[OpenRange]) -> Result<Grid>,
     ) -> Result<ResolvedTargets<'_>> {
         match self {
             Self::Points(points) => Ok(ResolvedTargets::Points(points)),
             Self::Data => data.map(ResolvedTargets::Data).ok_or_else(no_rows),
-            Self::Grid { sizes, ranges } => lay_grid(&sizes, &ranges).map(ResolvedTargets::Grid),
+            Self::Grid { sizes, ranges, cell: None } => {
+                lay_grid(&sizes, &ranges).map(ResolvedTargets::Grid)
+            }
+            Self::Grid { sizes, ranges, cell: Some(cell) } => {
+                let size = cell.checked("--cell", is_sphere)?;
+                let cells = Cells { size, is_sphere, ranges: &ranges, further_sizes: &sizes };
+                cells
+                    .grid(|sizes| lay_grid(sizes, &ranges), bad_map_option)
+                    .map(ResolvedTargets::Grid)
+            }
         }
     }
 }

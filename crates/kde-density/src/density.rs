@@ -36,6 +36,23 @@ pub trait Density: Any + Debug + Send + Sync {
         None
     }
 
+    /// The rows that it was fitted to, if they are in memory. Unlike [`rows`](Self::rows), their
+    /// plain sum of kernels need not be the density.
+    fn source_rows(&self) -> Option<&RowDensity> {
+        self.rows()
+    }
+
+    /// The sum of the weights as the user gave them.
+    fn total_weight(&self) -> Result<f64> {
+        let sample = self.source_rows().ok_or_else(|| self.decline("an intensity"))?.sample();
+        Ok(sample.total_weight() * sample.weight_unit())
+    }
+
+    /// Whether it integrates to 1. Within a study region it may not.
+    fn has_unit_mass(&self) -> bool {
+        true
+    }
+
     /// The kernel, if the density is a sum of kernels.
     fn kernel(&self) -> Option<&ScaledKernel> {
         None
@@ -58,7 +75,7 @@ pub trait Density: Any + Debug + Send + Sync {
     /// The log density of [`at_rows`](Self::at_rows) at each row, times that row's count.
     fn log_likelihood_terms(&self, at: At<'_>, context: Context<'_>) -> Result<Vec<f64>> {
         let mut logs = self.at_rows(at, Scale::Log, context)?;
-        if let Some(counts) = self.rows().and_then(|rows| rows.sample().input_counts()) {
+        if let Some(counts) = self.source_rows().and_then(|rows| rows.sample().input_counts()) {
             multiply_by_counts(&mut logs, &counts);
         }
         Ok(logs)

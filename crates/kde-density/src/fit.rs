@@ -23,13 +23,14 @@ impl FitOptions<'_> {
         self.tolerance()?;
         let space = self.space(data.dimensions())?;
         space.check_rows(data, self.weights.or(self.counts))?;
+        self.map.check_rows(data, self.weights.or(self.counts), &space)?;
         let mut model = self.fit_density(data, space)?;
 
         let Self { weights, counts, ref names, .. } = *self;
         let kinds = &model.space().kinds();
         let sentinels = SentinelScan { points: data, weights, counts, names, kinds }.notes("axis");
         self.add_notes(&mut model, sentinels);
-        self.finish(model, |model| Some(model.density().rows()?.sample().points().ranges()))
+        self.finish(model, |model| Some(model.density().source_rows()?.sample().points().ranges()))
     }
 
     fn fit_density(&self, data: Points<'_>, space: Space) -> Result<Model> {
@@ -51,7 +52,7 @@ impl FitOptions<'_> {
         let Selection { matrix, mut notes } =
             self.select_bandwidth(&sample, Population::Sample, &space)?;
         notes.extend(self.note_on_counts(&sample, 1.0));
-        let user_kernel = self.user_kernel(matrix)?;
+        let user_kernel = self.user_kernel(self.widened_for_region(matrix, &sample, &space)?)?;
         let kernel = space.to_kernel_units(&user_kernel)?;
         // Only the bandwidth tells whether ln x keeps enough digits, or must be ln(x/origin).
         let rtol = self.tolerance()?.rtol();
@@ -64,7 +65,7 @@ impl FitOptions<'_> {
         rows.serial = self.serial;
         rows.given_rows = matches!(placed, Cow::Owned(_)).then(|| data.coordinates().to_vec());
         rows.scales = self.row_scales(&rows, &space)?;
-        let mut model = Model::new(Arc::new(rows), space).with_user_kernel(user_kernel);
+        let mut model = Model::new(self.map.density(rows)?, space).with_user_kernel(user_kernel);
         self.add_notes(&mut model, notes);
         Ok(model)
     }
@@ -77,6 +78,8 @@ impl FitOptions<'_> {
                 "give either a sensitivity or a scale for each row, not both",
             )),
             (Some(sensitivity), _) => {
+                let corrected = self.map.pilot(rows, &self.control)?;
+                let rows = corrected.as_deref().unwrap_or(rows);
                 let folded = Folded { sums: rows.sums(), edges: space.edges() };
                 let factors =
                     || abramson_factors(&folded, &rows.kernel, sensitivity, &self.control);

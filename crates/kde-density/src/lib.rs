@@ -16,6 +16,7 @@
 //! |---|---|
 //! | `density` | the trait, and its implementation for rows in memory |
 //! | `rows` | the rows, their kernel and their bandwidth factors |
+//! | `region` | the rows within a study region, with an edge correction |
 //! | `unit_mass` | the mass of kernels of several bandwidths on the sphere |
 //! | `self_consistent` | the trait's implementation for the self-consistent estimate |
 //! | `context` | what a model tells its density at each call |
@@ -37,6 +38,7 @@ mod fit;
 mod grid;
 mod model;
 mod options;
+mod region;
 mod resolution;
 mod rows;
 mod select;
@@ -51,6 +53,7 @@ pub use density::{Density, effective_size, multiply_by_counts};
 pub use grid::{even_grid, grid_sizes, widened};
 pub use model::Model;
 pub use options::FitOptions;
+pub use region::{EdgeCorrection, MapOptions, RegionChart, RegionDensity};
 pub use rows::RowDensity;
 pub use select::Population;
 pub use sentinel::{SentinelScan, looks_like_code};

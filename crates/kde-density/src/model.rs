@@ -35,6 +35,9 @@ pub struct Model {
 }
 
 impl Model {
+    /// The key of the [`metadata`](Self::metadata) that has the coordinate system.
+    pub const CRS_KEY: &str = "kde.crs";
+
     /// A model with the default tolerance and control, and no names or notes.
     pub fn new(density: Arc<dyn Density>, space: Space) -> Self {
         Self {
@@ -119,6 +122,11 @@ impl Model {
     /// The rows, for a `feature` that needs them in memory.
     pub fn rows(&self, feature: &str) -> Result<&RowDensity> {
         self.density.rows().ok_or_else(|| self.density.decline(feature))
+    }
+
+    /// The [source rows](Density::source_rows), for a `feature` that needs no more than the data.
+    pub fn source_rows(&self, feature: &str) -> Result<&RowDensity> {
+        self.density.source_rows().ok_or_else(|| self.density.decline(feature))
     }
 
     /// The kernel, with its bandwidth in the user's units.

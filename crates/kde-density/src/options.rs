@@ -10,6 +10,7 @@ use kde_space::{Domain, Space};
 
 use crate::checks::{check_names, checked_adjust};
 use crate::model::Model;
+use crate::region::MapOptions;
 #[cfg(feature = "nufft")]
 use crate::self_consistent::self_consistent_lacks;
 
@@ -42,6 +43,8 @@ pub struct FitOptions<'a> {
     pub self_consistent: Option<SelfConsistentOptions>,
     /// Bounds, periods, log axes or the sphere.
     pub domain: Domain,
+    /// A study region, a radius and a coordinate system.
+    pub map: MapOptions,
     /// A weight for each row.
     pub weights: Option<&'a [f64]>,
     /// How many equal rows each row stands for.
@@ -74,7 +77,9 @@ impl FitOptions<'_> {
     /// The checked domain, for rows of so many axes.
     pub fn space(&self, dimensions: usize) -> Result<Space> {
         check_names(&self.names, dimensions)?;
-        self.domain.checked(dimensions)
+        let space = self.domain.checked(dimensions)?;
+        self.map.check(&space, self.metric)?;
+        Ok(space)
     }
 
     /// The rule that chooses the bandwidth, unless that is given in numbers.
@@ -110,6 +115,7 @@ impl FitOptions<'_> {
             (self.rule() != Some(Rule::Auto), "a bandwidth"),
             (self.adjust.is_some_and(|adjust| adjust != 1.0), "a factor to adjust it"),
             (self.has_row_scales(), "an adaptive bandwidth"),
+            (self.map.region.is_some(), "a study region"),
             (self.kernel != Kernel::Gaussian, "another kernel"),
             (self.shape != Shape::Radial || self.diagonal || self.isotropic, "a shape"),
             (self.metric != Metric::Euclidean || !space.is_flat(), "the sphere or a metric"),
@@ -139,6 +145,7 @@ impl FitOptions<'_> {
         model.tolerance = self.tolerance()?;
         model.control = self.control.clone();
         model.names.clone_from(&self.names);
+        model.metadata.extend(self.map.crs.map(|crs| (Model::CRS_KEY.into(), crs.to_string())));
         let kernel = model.density().kernel();
         let mistakes = model.space().likely_mistakes(&self.names, kernel, || ranges(&model));
         self.add_notes(&mut model, mistakes);

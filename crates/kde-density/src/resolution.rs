@@ -39,7 +39,10 @@ impl Model {
         scale: Scale,
         draw: &dyn Fn(usize) -> Result<Vec<f64>>,
     ) {
-        let rows = self.density().rows();
+        if !self.density().has_unit_mass() {
+            return;
+        }
+        let rows = self.density().source_rows();
         let placed = PlacedGrid { space: self.space(), grid };
         let narrowest = rows.map_or(1.0, |rows| rows.scale_range().0);
         let Some(step) = placed.coarsest_step(self.density().kernel(), narrowest) else { return };

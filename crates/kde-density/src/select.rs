@@ -2,12 +2,15 @@
 
 use std::sync::Arc;
 
-use kde_bandwidth::{BandwidthProblem, Census, FullTable, Rule, Selection, select_from_census};
+use kde_bandwidth::{
+    Bandwidth, BandwidthProblem, Census, FullTable, Rule, Selection, select_from_census,
+};
 use kde_core::{Result, Sample};
 use kde_kernels::Metric;
 use kde_space::{Edge, Space};
 
 use crate::options::FitOptions;
+use crate::region::MapOptions;
 
 /// With bounds or periods on more axes, `auto` gives a diagonal matrix. A tilted kernel is summed at
 /// each of up to 2ᵈ images, and a diagonal one axis by axis.
@@ -39,8 +42,10 @@ impl FitOptions<'_> {
             (Some(Rule::Auto), _) => space.local_chart(sample)?,
             (Some(_), _) => space.chart(sample)?,
         };
-        let axes_with_domain: Vec<usize> =
-            (0..space.dimensions()).filter(|&axis| !space.is_plain(axis)).collect();
+        let is_in_region = |axis: usize| axis < 2 && self.map.region.is_some();
+        let axes_with_domain: Vec<usize> = (0..space.dimensions())
+            .filter(|&axis| !space.is_plain(axis) || is_in_region(axis))
+            .collect();
         let kinds = space.kernel_kinds();
         let edges = space.edges().iter().filter(|edge| **edge != Edge::Open).count();
         let has_too_many_images = self.rule() == Some(Rule::Auto) && edges > MOST_TILTED_EDGES;
@@ -89,6 +94,14 @@ impl FitOptions<'_> {
     }
 
     fn adjusted(&self, mut selection: Selection) -> Result<Selection> {
+        if let Some(Bandwidth::Fixed(radius)) = self.bandwidth
+            && self.map.has_radius
+        {
+            let d = selection.matrix.dimensions();
+            let bandwidths =
+                MapOptions::bandwidths_in(radius, &self.kernel, self.shape, self.metric, d)?;
+            selection.matrix = selection.matrix.scaled(bandwidths.recip())?;
+        }
         selection.matrix = selection.matrix.scaled(self.checked_adjust()?)?;
         self.control.explain(|| match self.rule() {
             Some(rule) => format!("bandwidth: {:?}, by {rule}", selection.matrix.deviations()),

@@ -55,7 +55,7 @@ fn coordinates_of<'a>(model: &'a Model, at: At<'a>) -> Result<Cow<'a, [f64]>> {
             Points::trusted(&[], grid.dimensions()).expect_dimensions(d)?;
             Ok(grid.coordinates().into())
         }
-        At::Data => Ok(model.rows("the rows")?.user_data(model.space())),
+        At::Data => Ok(model.source_rows("the rows")?.user_data(model.space())),
         _ => Err(Error::unsupported("the cdf has no leave-one-out form")),
     }
 }

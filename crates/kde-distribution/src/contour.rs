@@ -6,11 +6,12 @@
 
 use contour::ContourBuilder;
 use kde_core::{Error, ErrorKind, Result, Scale};
-use kde_density::Model;
+use kde_density::{Model, RegionDensity};
 
 use crate::atoms::{Atoms, RankedAtom, atom_tolerance};
 use crate::checks::expect_non_negative;
 use crate::cover::{CellCover, MOST_AXES};
+use crate::region;
 use crate::standardised::Standardised;
 
 /// Where the cells cannot cover all rows, they leave out those whose density is this many times
@@ -61,9 +62,14 @@ pub fn contours(model: &Model, masses: &[f64]) -> Result<Vec<Contour>> {
     let ranked = atoms.ranked();
     // Relative to the peak, since the densities themselves may underflow.
     let log_peak = ranked.last().map_or(0.0, |atom| atom.log_density);
-    let heights: Vec<f64> = atoms.log_densities.iter().map(|log| (log - log_peak).exp()).collect();
+    let mut heights: Vec<f64> =
+        atoms.log_densities.iter().map(|log| (log - log_peak).exp()).collect();
+    let within = model.density_as::<RegionDensity>().filter(|_| model.dimensions() == 2);
+    within.inspect(|density| region::continue_outside(density, &cover, &mut heights));
+    // Where the estimate's own mass is not 1, a contour holds a share of it.
+    let total = if model.density().has_unit_mass() { 1.0 } else { atoms.masses.iter().sum() };
     model.control().map("contours", masses, |&mass| {
-        let mut missing = mass;
+        let mut missing = mass * total;
         let mut log_level = f64::NEG_INFINITY;
         let mut area = 0.0;
         for &RankedAtom { log_density, mass } in ranked.iter().rev() {
@@ -78,6 +84,10 @@ pub fn contours(model: &Model, masses: &[f64]) -> Result<Vec<Contour>> {
             2 => trace(&standard, &cover, &heights, (log_level - log_peak).exp())?,
             _ => Vec::new(),
         };
+        let polygons = match within {
+            Some(density) => region::clip(density, &polygons, model.space().is_sphere()),
+            None => polygons,
+        };
         Ok(Contour { mass, level: log_level.exp(), area, polygons })
     })
 }
@@ -86,11 +96,14 @@ pub fn contours(model: &Model, masses: &[f64]) -> Result<Vec<Contour>> {
 fn cells_holding(standard: &Standardised<'_>, mass: f64) -> Result<(CellCover, Atoms)> {
     let model = &standard.model;
     if let Some(cover) = CellCover::new(model, &|_| true)? {
-        let atoms = Atoms::of_cells(standard, &cover)?.normalised();
-        return Ok((cover, atoms));
+        let atoms = Atoms::of_cells(standard, &cover)?;
+        return Ok((
+            cover,
+            if model.density().has_unit_mass() { atoms.normalised() } else { atoms },
+        ));
     }
     let draws = Atoms::of_draws(standard)?.ranked();
-    let points = model.rows("contours")?.sample().points();
+    let points = model.source_rows("contours")?.sample().points();
     // The level of a larger region, which leaves out only half as much.
     let guess = draws.get((0.5 * (1.0 - mass) * draws.len() as f64) as usize);
     let log_least = guess.map_or(f64::NEG_INFINITY, |atom| atom.log_density - LEVEL_MARGIN.ln());

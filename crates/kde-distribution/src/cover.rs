@@ -12,7 +12,7 @@ use std::f64::consts::FRAC_PI_2;
 use std::ops::RangeInclusive;
 
 use kde_core::{Grid, Result};
-use kde_density::{Model, RowDensity};
+use kde_density::{Model, RegionDensity, RowDensity};
 use kde_space::{Coordinate, Space};
 
 pub(crate) const MOST_AXES: usize = 3;
@@ -69,12 +69,17 @@ impl CellCover {
         if d > MOST_AXES {
             return Ok(None);
         }
-        let mut supports: Vec<AxisSupport> = match model.density().rows() {
+        let mut supports: Vec<AxisSupport> = match model.density().source_rows() {
             Some(rows) => {
                 (0..d).map(|axis| AxisSupport::of_rows(rows, space, axis, is_wanted)).collect()
             }
             None => model.density().bulk()?.into_iter().map(AxisSupport::of_range).collect(),
         };
+        if let Some(density) = model.density_as::<RegionDensity>() {
+            for (axis, range) in density.chart().own_ranges().into_iter().enumerate() {
+                supports[axis].keep_within(range, space.extent(axis).ends());
+            }
+        }
         for support in &mut supports {
             support.feature = support.feature.min(support.length() / FEWEST_FEATURES);
         }
@@ -162,6 +167,14 @@ impl AxisSupport {
         // A tilt makes the kernel thinner along an axis than its marginal deviation.
         let (free_share, _) = bandwidth.least_free_share();
         Self { intervals, feature: deviation * narrowest * free_share.sqrt() }
+    }
+
+    /// Drops what is outside a region's range, unless that runs past the `ends` of the axis.
+    fn keep_within(&mut self, (low, high): (f64, f64), ends: (f64, f64)) {
+        if ends.0 <= low && high <= ends.1 {
+            self.intervals.iter_mut().for_each(|own| *own = (own.0.max(low), own.1.min(high)));
+            self.intervals.retain(|(start, end)| start < end);
+        }
     }
 
     fn length(&self) -> f64 {

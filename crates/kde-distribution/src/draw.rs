@@ -31,6 +31,9 @@ pub fn draw_placed(model: &Model, count: usize, seed: u64) -> Result<Vec<f64>> {
         let problem = format!("{count} draws are too many for memory; draw them in batches");
         return Err(Error::new(ErrorKind::TooLarge, problem));
     }
+    if let Some(density) = model.density_as() {
+        return crate::region::draw(model, density, count, seed);
+    }
     let mut random = Generator::seed_from_u64(seed);
     match model.density().rows() {
         Some(rows) => draw_from_rows(rows, model.space(), count, &mut random, model.control()),

@@ -10,6 +10,10 @@ use crate::standardised::Standardised;
 /// −∫ f·ln f.
 pub fn entropy(model: &Model) -> Result<f64> {
     expect_non_negative(model, "entropy")?;
+    if !model.density().has_unit_mass() {
+        let problem = "the estimate's mass is not 1, so it has no entropy; use `edge=row`";
+        return Err(kde_core::Error::unsupported(problem));
+    }
     let atoms = Atoms::new(&Standardised::new(model)?)?;
     let terms = atoms.masses.iter().zip(&atoms.log_densities).filter(|(_, log)| log.is_finite());
     Ok(terms.map(|(mass, log)| -mass * log).sum())

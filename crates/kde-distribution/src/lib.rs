@@ -16,6 +16,7 @@
 //! | `moments` | The mean and the covariance |
 //! | `cover`, `standardised`, `atoms` | The density as many point masses, on cells or from draws |
 //! | `entropy`, `contour`, `levels` | Sums over those point masses |
+//! | `region` | Draws and contours within a study region |
 //! | `checks`, `weights` | What several of these share |
 
 mod atoms;
@@ -32,6 +33,7 @@ mod marginal;
 mod moments;
 mod offsets;
 mod quantile;
+mod region;
 mod standardised;
 mod weights;
 

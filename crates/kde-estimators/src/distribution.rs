@@ -50,7 +50,8 @@ impl Kde {
     /// It needs what [`marginal`](Self::marginal) does. It still answers where the kernel's values
     /// underflow, with a note, and fails where the density of the condition is exactly 0.
     pub fn given(&self, conditions: &[(usize, f64)]) -> Result<Self> {
-        kde_distribution::conditional(self.as_model(), conditions).map(Self::from_model)
+        let conditional = kde_distribution::conditional(self.as_model(), conditions)?;
+        Ok(Self::from_model(conditional).with_total_weight(None))
     }
 
     /// The mean and the covariance.

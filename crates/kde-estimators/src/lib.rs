@@ -18,6 +18,7 @@
 //! | `distribution` | probabilities, moments, contours and draws | `kde-distribution` |
 //! | `gradient` | gradients and modes | `kde-planner` |
 //! | `groups` | [`Groups`]: a model for each group, classes and comparisons | `kde-permutation` |
+//! | `maps` | [`Region`], intensities, square cells and [`Raster`] | `kde-region`, `kde-geotiff` |
 //! | `regression` | [`Regression`] | `kde-regression` |
 //! | `neighbours` | The nearest-neighbour density | `kde-local-fit` |
 //! | `anytime` | bounds within a time budget | `kde-dualtree` |
@@ -41,6 +42,7 @@ mod distribution;
 pub mod front_end;
 mod gradient;
 mod groups;
+mod maps;
 mod model;
 mod neighbours;
 #[cfg(feature = "rsde")]
@@ -66,6 +68,7 @@ pub use kde_online::{OnlineBuilder, OnlineKde, OnlineRegression};
 pub use kde_self_consistent::{ModeFilter, SelfConsistentOptions};
 pub use kde_space::Domain;
 pub use kde_store::is_model_file;
+pub use maps::{AreaUnit, Crs, EdgeCorrection, Raster, Region};
 pub use model::{Kde, KdeBuilder};
 #[cfg(feature = "rsde")]
 pub use reduce::{ReducedKde, Reduction, Solver, SolverStep};

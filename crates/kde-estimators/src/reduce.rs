@@ -72,7 +72,10 @@ impl Kde {
         let space = Space::open(self.dimensions()).with_kinds(&self.kinds());
         let mut model = self.as_model().with_density(Arc::new(reduced), space);
         model.notes = set.notes().to_vec();
-        Ok(ReducedKde { kde: Self::from_model(model), set })
+        Ok(ReducedKde {
+            kde: Self::from_model(model).with_total_weight(self.total_weight().ok()),
+            set,
+        })
     }
 }
 

@@ -15,7 +15,7 @@ pub enum Kernel {
     Gaussian,
     /// 1 − r², on r ≤ 1.
     Epanechnikov,
-    /// (1 − r²)², on r ≤ 1.
+    /// (1 − r²)², on r ≤ 1. It is also called quartic.
     Biweight,
     /// (1 − r²)³, on r ≤ 1.
     Triweight,
@@ -136,6 +136,10 @@ impl FromStr for Kernel {
     type Err = Error;
 
     fn from_str(name: &str) -> Result<Self> {
+        // Geographers know the biweight by this name.
+        if name.trim().eq_ignore_ascii_case("quartic") {
+            return Ok(Self::Biweight);
+        }
         Error::look_up("the kernel", name, &Self::NAMED)
     }
 }

@@ -22,6 +22,7 @@ mod anytime;
 mod chunks;
 mod distribution;
 mod gradient;
+mod maps;
 mod online;
 mod picture;
 mod reduce;
@@ -32,11 +33,12 @@ use pyo3::prelude::*;
 
 type Register = fn(&Bound<'_, PyModule>) -> PyResult<()>;
 
-const FEATURES: [(&str, Register); 9] = [
+const FEATURES: [(&str, Register); 10] = [
     ("anytime", anytime::register),
     ("chunks", chunks::register),
     ("distribution", distribution::register),
     ("gradient", gradient::register),
+    ("maps", maps::register),
     ("online", online::register),
     ("picture", picture::register),
     ("reduce", reduce::register),

@@ -10,6 +10,7 @@ use pyo3::types::{PyBytes, PyTuple};
 
 use crate::arrays::{self, InputVector, OutputMatrix, OutputVector, TargetsArgument};
 use crate::error::OrRaise;
+use crate::maps::MapArgument;
 use crate::options::{self, DomainArgument, GridArgument, SelfConsistentArgument};
 use crate::rows::RowsArgument;
 use crate::work::{Call, Effort};
@@ -82,7 +83,7 @@ impl NativeKde {
     /// The effort of one kernel sum at each target.
     pub fn effort(&self, targets: &TargetsArgument<'_>) -> Effort {
         // Bounds and periods multiply the terms by a number of images that only the sum finds out.
-        match self.kde.domain() == Domain::new() {
+        match self.kde.domain() == Domain::new() && self.kde.region().is_none() {
             true => Effort::of_sum(self.coordinate_count(), targets.count(self.row_count())),
             false => Effort::Long,
         }
@@ -98,7 +99,7 @@ impl NativeKde {
         rtol = 1e-6, atol = None,
         engine = "auto", threads = 0, diagonal = false, adaptive = None, scales = None,
         domain = DomainArgument::default(), self_consistent = None,
-        isotropic = false, serial = "auto",
+        isotropic = false, serial = "auto", map = MapArgument::default(),
     ))]
     #[allow(clippy::too_many_arguments)]
     fn fit(
@@ -123,6 +124,7 @@ impl NativeKde {
         self_consistent: Option<SelfConsistentArgument>,
         isotropic: bool,
         serial: &str,
+        map: MapArgument,
     ) -> PyResult<Self> {
         let kernel: KernelChoice = options::parse(kernel)?;
         let is_self_consistent = kernel == KernelChoice::SelfConsistent;
@@ -136,7 +138,7 @@ impl NativeKde {
         // The cost of the self-consistent estimate, or of a domain's images, does not follow the
         // number of rows.
         let coordinates = data.coordinate_count();
-        let effort = match is_self_consistent || domain != Domain::new() {
+        let effort = match is_self_consistent || map.has_region() || domain != Domain::new() {
             true => Effort::Long,
             false => Effort::of_sum(coordinates, coordinates.saturating_mul(SUMS_IN_A_FIT)),
         };
@@ -156,6 +158,7 @@ impl NativeKde {
             .rtol(rtol)
             .atol(atol)
             .engine(options::parse(engine)?);
+        let builder = map.apply(builder)?;
         let call = Call { threads, effort, names: &names };
         let kde = data.fit(py, builder, arrays::optional(&weights)?, is_counted, call)?;
         Ok(Self::new(kde, threads))

@@ -38,6 +38,8 @@ pub enum Feature {
     /// Its section is empty. The rows have bandwidths of their own on the sphere, and each kernel is
     /// normalised by its own mass there.
     SphereScales,
+    /// Its section has the edge correction and the rings of a study region.
+    Region,
 }
 
 /// The features of a model that is being written, each with one section, which may be empty.

@@ -61,7 +61,7 @@ impl ContourArguments {
 
         let draw = || fitted.draw(|estimates| kde_plot::regions(estimates, masses, reporter));
         if destination.table.is_geojson() {
-            let collection = geojson::collection(&fitted, &contours);
+            let collection = geojson::collection(&fitted, &contours, destination.table.crs)?;
             return destination.emit_and_draw(|writer| writeln!(writer, "{collection}"), draw);
         }
         let column = |of: fn(&Contour) -> f64| contours.iter().map(of).collect::<Vec<_>>();

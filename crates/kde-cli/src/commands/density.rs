@@ -4,13 +4,14 @@ use kde::{At, Domain, Kde};
 use kde_table::failure::Result;
 
 use crate::fitted::Loaded;
-use crate::options::{ChunkOptions, EvaluationOptions, GroupedEstimateOptions};
+use crate::options::{ChunkOptions, EvaluationOptions, GroupedEstimateOptions, IntensityOptions};
 use crate::report::Reporter;
 
 /// Estimate the density, on a grid or at points
 #[derive(Debug, clap::Args)]
 #[command(after_help = "Examples:
   kde density penguins.csv --columns body_mass_g --by species --plot mass.png
+  kde density events.csv -c x,y -k quartic --radius 200 --cell 10 --intensity --per km2 --crs EPSG:32616 -o hot.tif
   kde density penguins.csv --at-data --log --keep species -o scores.csv")]
 pub struct DensityArguments {
     /// Give the log of the density, which stays finite where the density underflows
@@ -22,6 +23,8 @@ pub struct DensityArguments {
     /// Scale the kernel at each point to hold K rows; the result does not integrate to 1
     #[arg(long, value_name = "K", alias = "neighbors", conflicts_with_all = ["plot", "given"])]
     neighbours: Option<usize>,
+    #[command(flatten)]
+    intensity: IntensityOptions,
     #[command(flatten)]
     input: GroupedEstimateOptions,
     #[command(flatten)]
@@ -43,22 +46,26 @@ impl DensityArguments {
         };
         let loaded = Loaded::read_or_defer(estimate, &roles, &self.chunks, needs_rows, reporter)?;
         let request = loaded.request(&options, &destination, reporter)?;
-        let mut fitted = loaded.fit_for(Some(&request), groups, reporter)?;
+        // An intensity needs the total weight, which a long table's single pass would not find.
+        let only_use = Some(&request).filter(|_| !self.intensity.intensity);
+        let mut fitted = loaded.fit_for(only_use, groups, reporter)?;
+        let evaluate = |model: &Kde, at: At<'_>| {
+            self.intensity
+                .scaled(model, destination.table.crs, self.log, || self.evaluate(model, at))
+        };
 
         let at_data = match options.is_at_data(fitted.axes.len()) {
-            true => fitted.with_rows_held_once(|model| self.evaluate(model, At::Data))?,
+            true => fitted.with_rows_held_once(|model| evaluate(model, At::Data))?,
             false => None,
         };
         let mut targets = fitted.targets(request)?;
         if destination.table.is_raster() && fitted.model().domain() == Domain::new() {
             targets = options.with_square_cells(targets);
         }
-        let name = if self.log { "log_density" } else { "density" };
+        let name = self.intensity.name(self.log);
         let table = match at_data {
             Some(values) => targets.table(&fitted.axes, None).result(name, values),
-            None => {
-                fitted.evaluate(&targets, name, reporter, |model, at| self.evaluate(model, at))?
-            }
+            None => fitted.evaluate(&targets, name, reporter, evaluate)?,
         };
         let asked = options.asked_grid(&targets);
         destination.write_and_draw(&table, || {

@@ -24,6 +24,9 @@ pub struct FitArguments {
     /// The model file to write
     #[arg(long, short, value_name = "MODEL")]
     output: PathBuf,
+    /// The coordinate system of the first two axes, which the model's rasters and contours record
+    #[arg(long, value_name = "EPSG:N", conflicts_with_all = ["response", "by"])]
+    crs: Option<kde::Crs>,
     #[command(flatten)]
     estimate: EstimateOptions,
     #[command(flatten)]
@@ -50,7 +53,13 @@ impl FitArguments {
         let fitted = Loaded::read(&self.estimate, &roles, reporter)?.fit(&self.groups, reporter)?;
         let bytes = match &fitted.grouped {
             Some(groups) => groups.to_bytes(),
-            None => density_bytes(fitted.model(), &fitted.axes),
+            None => match self.crs {
+                Some(crs) => fitted
+                    .model()
+                    .with_crs(crs)
+                    .and_then(|model| density_bytes(&model, &fitted.axes)),
+                None => density_bytes(fitted.model(), &fitted.axes),
+            },
         };
         bytes.map_err(|error| fitted.blame(&error))
     }
@@ -61,7 +70,7 @@ impl FitArguments {
         if model.is_only_for_a_density() || self.groups.by.is_some() {
             return Err(Failure::call(
                 "a saved regression takes none of --by, --diagonal, --isotropic, --adaptive, --scales, \
-                 --metric, --given and --kernel self-consistent",
+                 --metric, --given, --region and --kernel self-consistent",
             ));
         }
         let data = data.load(InputFile::open(file)?, &roles, reporter)?;

@@ -1,12 +1,18 @@
 //! Contours as GeoJSON (RFC 7946).
 
-use kde::{Contour, Polygon};
+use kde::{Contour, Crs, Polygon};
+use kde_table::failure::Result;
 use serde_json::{Value, json};
 
 use crate::fitted::FittedDensities;
+use crate::options::bad_map_option;
 
-/// A feature for each contour. They come group after group.
-pub fn collection(fitted: &FittedDensities, contours: &[Contour]) -> Value {
+/// A feature for each contour. They come group after group. `crs` is that of `--crs`.
+pub fn collection(
+    fitted: &FittedDensities,
+    contours: &[Contour],
+    crs: Option<Crs>,
+) -> Result<Value> {
     let each = contours.len() / fitted.models.len();
     let is_sphere = fitted.is_sphere();
     let feature = |(index, contour): (usize, &Contour)| {
@@ -23,7 +29,15 @@ pub fn collection(fitted: &FittedDensities, contours: &[Contour]) -> Value {
         json!({"type": "Feature", "properties": properties, "geometry": geometry})
     };
     let features: Vec<Value> = contours.iter().enumerate().map(feature).collect();
-    json!({"type": "FeatureCollection", "features": features})
+    let mut collection = json!({"type": "FeatureCollection", "features": features});
+    // RFC 7946 has only WGS 84. GDAL still reads the member by which GeoJSON of 2008 named another.
+    let own = fitted.model().crs().filter(|&own| own != Crs::WGS84);
+    if let Some(crs) = crs.or(own) {
+        Crs::of_map(Some(crs), is_sphere).map_err(bad_map_option)?;
+        let name = format!("urn:ogc:def:crs:EPSG::{}", crs.code());
+        collection["crs"] = json!({"type": "name", "properties": {"name": name}});
+    }
+    Ok(collection)
 }
 
 /// GeoJSON has the longitude first, and swapping the axes reverses the winding of each ring.

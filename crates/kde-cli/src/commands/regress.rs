@@ -78,7 +78,7 @@ impl RegressArguments {
         let RegressionJob { fitted, data, request } =
             self.prepare(&options, &destination, reporter)?;
         let FittedRegressions { models, axes, responses } = &fitted;
-        let mut targets = request.resolve(data.as_ref(), |sizes, ranges| {
+        let mut targets = request.resolve(data.as_ref(), fitted.is_sphere(), |sizes, ranges| {
             grid_with_open_ends(models, sizes, ranges)
                 .map_err(|error| Origin::default().blame(&error, None, axes))
         })?;

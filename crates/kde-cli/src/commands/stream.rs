@@ -110,6 +110,7 @@ impl StreamArguments {
     fn builder(&self, axes: &[NamedAxis], reporter: &Reporter) -> Result<OnlineBuilder<OnlineKde>> {
         let options = &self.kernel;
         let tolerance = options.tolerance(Tolerance::default())?;
+        options.check_units(axes, self.domain.sphere.is_some())?;
         Ok(OnlineKde::builder()
             .bandwidth(options.bandwidth(axes)?.unwrap_or_default())
             .adjust(options.adjust.unwrap_or(1.0))

@@ -194,9 +194,13 @@ impl FittedDensities {
 
     /// The targets of a `request`, with a grid laid over every group.
     pub fn targets(&self, request: TargetRequest) -> Result<ResolvedTargets<'_>> {
-        request.resolve(self.data.as_ref().filter(|data| data.len() > 0), |sizes, ranges| {
-            grid_with_open_ends(&self.models, sizes, ranges).map_err(|error| self.blame(&error))
-        })
+        request.resolve(
+            self.data.as_ref().filter(|data| data.len() > 0),
+            self.is_sphere(),
+            |sizes, ranges| {
+                grid_with_open_ends(&self.models, sizes, ranges).map_err(|error| self.blame(&error))
+            },
+        )
     }
 
     /// Whether `model` has the table's rows in memory, so that [`At::Data`] means those.
@@ -248,7 +252,16 @@ impl FittedDensities {
         let values =
             results.join(1, |group| std::mem::replace(&mut each[group], Ok(Vec::new())))?;
         let table = targets.table(&self.axes, self.groups()).result(name, values);
-        Ok(table.with_first_axis_north(self.is_sphere()))
+        Ok(self.on_map(table, targets))
+    }
+
+    /// A result at these `targets`, with what a raster needs to know of the map.
+    pub fn on_map<'a>(
+        &self,
+        table: ResultTable<'a>,
+        targets: &'a ResolvedTargets<'_>,
+    ) -> ResultTable<'a> {
+        crate::options::on_map(table, self.model(), targets)
     }
 }
 

@@ -23,8 +23,8 @@ pub struct EstimateOptions {
 
 impl EstimateOptions {
     /// The files that no output may overwrite.
-    pub fn inputs(&self) -> [&Path; 1] {
-        [&self.file]
+    pub fn inputs(&self) -> Vec<&Path> {
+        [&*self.file].into_iter().chain(self.model.region.region.as_deref()).collect()
     }
 }
 

@@ -1,10 +1,12 @@
 //! The options that every estimator has.
 
-use kde::front_end::KernelChoice;
+use kde::front_end::{KernelChoice, bandwidth_of_radius};
 use kde::{Bandwidth, Engine, Kernel, Rule, Serial, Shape, Tolerance};
-use kde_table::axis::{NamedAxis, parse_length};
+use kde_table::axis::NamedAxis;
 use kde_table::failure::{Failure, Result};
 use kde_table::words::{counted, listed, quoted};
+
+use super::maps::{Length, bad_map_option};
 
 /// The kernel, the bandwidth and the accuracy, which every estimator has.
 #[derive(Debug, Clone, Default, PartialEq, clap::Args)]
@@ -26,6 +28,9 @@ pub struct KernelOptions {
     /// The kernel's covariance matrix, as in "0.09,0.5;0.5,25"
     #[arg(long, value_name = "MATRIX", conflicts_with = "bandwidth", allow_hyphen_values = true)]
     pub covariance: Option<String>,
+    /// The distance at which a compact kernel ends, in place of the bandwidth. On the sphere: 200m, 1.5km
+    #[arg(long, value_name = "R", conflicts_with_all = ["bandwidth", "covariance"], allow_hyphen_values = true)]
+    pub radius: Option<String>,
     /// Multiply the bandwidth by this
     #[arg(long, value_name = "FACTOR", allow_negative_numbers = true)]
     pub adjust: Option<f64>,
@@ -34,8 +39,8 @@ pub struct KernelOptions {
     pub serial: Option<Serial>,
     /// The kernel [default: gaussian]
     ///
-    /// One of gaussian, epanechnikov, biweight, triweight, tricube, triangular, uniform, cosine,
-    /// exponential, logistic, hyperbolic-cosine and silverman.
+    /// One of gaussian, epanechnikov, biweight (or quartic), triweight, tricube, triangular, uniform,
+    /// cosine, exponential, logistic, hyperbolic-cosine and silverman.
     #[arg(verbatim_doc_comment, long, short, value_name = "NAME", value_parser = parse_fixed_kernel)]
     pub kernel: Option<KernelChoice>,
     /// How the axes combine: radial, product or additive [default: radial]
@@ -61,14 +66,36 @@ impl KernelOptions {
         }
     }
 
-    /// What `--bandwidth` or `--covariance` gives on these axes, if either is there.
+    /// What `--bandwidth`, `--covariance` or `--radius` gives on these axes, if one is there.
     pub fn bandwidth(&self, axes: &[NamedAxis]) -> Result<Option<Bandwidth>> {
+        if let Some(radius) = self.radius(axes)? {
+            let shape = self.shape.unwrap_or_default();
+            let bandwidth = bandwidth_of_radius(radius, &self.fixed_kernel(), shape, axes.len());
+            return bandwidth.map(Some).map_err(bad_map_option);
+        }
         let (option, parsed) = match (&self.bandwidth, &self.covariance) {
             (Some(text), _) => ("--bandwidth", parse_bandwidth(text, axes)),
             (_, Some(text)) => ("--covariance", parse_covariance(text, axes)),
             _ => return Ok(None),
         };
         parsed.map(Some).map_err(|problem| Failure::Call(problem).within(option))
+    }
+
+    /// What `--radius` gives on these axes.
+    pub fn radius(&self, axes: &[NamedAxis]) -> Result<Option<f64>> {
+        let length = self.radius.as_ref().map(|text| Length::parse(text, &axes[0])).transpose();
+        Ok(length.map_err(|problem| Failure::Call(problem).within("--radius"))?.map(Length::value))
+    }
+
+    /// Fails if a length is in `m` or `km`, unless the axes are those of the sphere.
+    pub fn check_units(&self, axes: &[NamedAxis], is_sphere: bool) -> Result<()> {
+        for (option, list) in [("--bandwidth", &self.bandwidth), ("--radius", &self.radius)] {
+            let parts = list.iter().flat_map(|list| list.split(',')).zip(axes);
+            for length in parts.filter_map(|(part, axis)| Length::parse(part, axis).ok()) {
+                length.checked(option, is_sphere)?;
+            }
+        }
+        Ok(())
     }
 
     /// What `--rtol` and `--atol` ask for. Where one is not given, `default` has it.
@@ -103,7 +130,11 @@ fn parse_bandwidth(text: &str, axes: &[NamedAxis]) -> Result<Bandwidth, String> 
             "there are {values} for the axes {names}; give one for all, or one for each, with a decimal point"
         ));
     }
-    let lengths = parts.iter().cycle().zip(axes).map(|(part, axis)| parse_length(part, axis));
+    let lengths = parts
+        .iter()
+        .cycle()
+        .zip(axes)
+        .map(|(part, axis)| Length::parse(part, axis).map(Length::value));
     let lengths: Vec<_> = lengths.collect::<Result<_, _>>()?;
     Ok(if parts.len() == 1 { lengths[0].into() } else { lengths.into() })
 }

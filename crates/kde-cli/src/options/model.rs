@@ -8,6 +8,7 @@ use kde_table::input::Roles;
 
 use super::domain::DomainOptions;
 use super::kernel::KernelOptions;
+use super::maps::RegionOptions;
 use super::values::Assignment;
 use crate::report::Reporter;
 
@@ -39,6 +40,9 @@ pub struct ModelOptions {
     /// The domain.
     #[command(flatten)]
     pub domain: DomainOptions,
+    /// The study region.
+    #[command(flatten)]
+    pub region: RegionOptions,
 }
 
 impl ModelOptions {
@@ -72,6 +76,9 @@ impl ModelOptions {
         if let Some(bandwidth) = options.bandwidth(axes)? {
             builder = builder.bandwidth(bandwidth);
         }
+        options.check_units(axes, self.domain.sphere.is_some())?;
+        // Unlike the bandwidth above, this allows for the metric.
+        builder = options.radius(axes)?.into_iter().fold(builder, KdeBuilder::radius);
         if let Some(factor) = options.adjust {
             builder = builder.adjust(factor);
         }
@@ -82,7 +89,7 @@ impl ModelOptions {
                 "--kernel self-consistent has no bandwidth; leave out --bandwidth, --covariance and --adjust",
             ));
         }
-        Ok(builder)
+        self.region.apply(builder)
     }
 
     /// Whether the data choose the kernel.
@@ -92,7 +99,10 @@ impl ModelOptions {
 
     /// Whether an option needs all the rows at once.
     pub(crate) fn needs_rows(&self) -> bool {
-        self.adaptive.is_some() || self.scales.is_some() || !self.given.is_empty()
+        self.adaptive.is_some()
+            || self.scales.is_some()
+            || !self.given.is_empty()
+            || self.region.region.is_some()
     }
 
     /// Whether the bandwidth is given in numbers.

@@ -42,6 +42,7 @@ impl RegressionOptions {
         domain: &DomainOptions,
         axes: &[NamedAxis],
     ) -> Result<RegressionBuilder<'a>> {
+        options.check_units(axes, domain.sphere.is_some())?;
         if options.atol.is_some() {
             return Err(Failure::call(
                 "a regression has no --atol; its --rtol is a share of the response's spread",

@@ -11,6 +11,7 @@ use kde_table::words::{counted, quoted};
 
 use super::data::DataOptions;
 use super::kernel::axis_names;
+use super::maps::Length;
 use super::values::Assignment;
 use crate::output::{Destination, OutputOptions, PlotOptions};
 use crate::report::Reporter;
@@ -56,6 +57,9 @@ pub struct TargetOptions {
     /// On a grid of this many points along each axis [default: 512, 256,256 or 64,64,64]
     #[arg(long, value_name = "N[,N…]", value_delimiter = ',', allow_negative_numbers = true)]
     pub grid: Vec<usize>,
+    /// On square cells of this size, with a node at each centre; --range is then their outer edges
+    #[arg(long, value_name = "SIZE", conflicts_with_all = ["at", "at_data", "keep"], allow_hyphen_values = true)]
+    pub cell: Option<String>,
     /// The grid's ends along one axis; either may be empty, and times take LO..HI. Repeatable
     #[arg(long, value_name = "COL=LO:HI", allow_hyphen_values = true)]
     pub range: Vec<Assignment>,
@@ -94,7 +98,7 @@ impl TargetOptions {
 
     /// Whether the points are the data's own rows, for a model of this dimension.
     pub fn is_at_data(&self, dimensions: usize) -> bool {
-        let asks_grid = !self.grid.is_empty() || !self.range.is_empty();
+        let asks_grid = !self.grid.is_empty() || !self.range.is_empty() || self.cell.is_some();
         self.at.is_none()
             && (self.at_data || !self.keep.is_empty() || !asks_grid && dimensions > GRID_DIMENSIONS)
     }
@@ -124,9 +128,15 @@ impl TargetOptions {
             return Ok(TargetRequest::Points(Box::new(points)));
         }
         if self.is_at_data(axes.len()) {
+            if self.cell.is_some() {
+                return Err(Failure::call(
+                    "--leave-one-out works at the data's own rows; leave out --cell",
+                ));
+            }
             return data.map(|_| TargetRequest::Data).ok_or_else(no_rows);
         }
-        if self.grid.len() > 1 && self.grid.len() != axes.len() {
+        let cell = self.cell.as_ref().map(|text| Length::of_cell(text, axes)).transpose()?;
+        if cell.is_none() && self.grid.len() > 1 && self.grid.len() != axes.len() {
             let sizes = counted(self.grid.len(), "size");
             let names = axis_names(axes);
             return Err(Failure::call(format!(
@@ -134,12 +144,13 @@ impl TargetOptions {
             )));
         }
         let origin = data.map_or_else(|| Origin::of_model("--grid"), |data| data.origin.clone());
-        let nodes = Grouping::grid_nodes(&self.grid, axes.len());
+        let nodes =
+            Grouping::grid_nodes(if cell.is_some() { &[2] } else { &self.grid }, axes.len());
         check_result_length(groups, nodes.map_err(|error| origin.blame(&error, None, axes))?)?;
         let ranges = Assignment::ranges(&self.range, "--range", axes)?;
         let ranges: Vec<_> = ranges.into_iter().map(Option::unwrap_or_default).collect();
         self.note_hours_taken_for_days(axes, &ranges, reporter);
-        Ok(TargetRequest::Grid { sizes: self.grid.clone(), ranges })
+        Ok(TargetRequest::Grid { sizes: self.grid.clone(), ranges, cell })
     }
 
     /// On times of day, a range that ends in a bare number from 2 to 24 most likely means hours.
@@ -169,7 +180,7 @@ impl TargetOptions {
 
     /// For a raster: `targets`, with a default range widened so that the cells are square.
     pub fn with_square_cells<'a>(&self, targets: ResolvedTargets<'a>) -> ResolvedTargets<'a> {
-        let default_grid = targets.grid().filter(|_| self.range.is_empty());
+        let default_grid = targets.grid().filter(|_| self.range.is_empty() && self.cell.is_none());
         default_grid.and_then(with_square_cells).map_or(targets, ResolvedTargets::Grid)
     }
 }

@@ -190,7 +190,10 @@ pub(crate) fn mean_bandwidth(kernels: &[(&ScaledKernel, f64)]) -> Result<Bandwid
 
 impl GroupModel for Kde {
     fn smoothing(&self) -> Option<(&ScaledKernel, f64)> {
-        Some((self.kernel().ok()?, self.rows("a bandwidth").ok()?.sample().effective_len()))
+        Some((
+            self.kernel().ok()?,
+            self.as_model().source_rows("a bandwidth").ok()?.sample().effective_len(),
+        ))
     }
 
     fn covered(&self) -> Vec<(f64, f64)> {

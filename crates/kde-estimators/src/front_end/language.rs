@@ -13,7 +13,8 @@ pub enum Language {
 }
 
 /// The options that have one name in both front ends.
-const KEYWORDS: &str = "adaptive adjust atol bandwidth bounds by categorical counts covariance degree diagonal \
+const KEYWORDS: &str = "cell crs edge intensity per radius region \
+    adaptive adjust atol bandwidth bounds by categorical counts covariance degree diagonal \
     drop_missing engine forgetting isotropic kernel leave_one_out log log_axis metric neighbours \
     ordered periodic permutations priors range ridge rtol same_bandwidth scales serial shape sphere threads warmup weights window";
 

@@ -26,6 +26,7 @@ pub mod picture;
 mod reduction;
 mod time;
 
+pub use crate::maps::{Cells, bandwidth_of_radius, kilometres};
 pub use columns::{ColumnLabel, RegressionColumns, density_columns};
 pub use each_group::{EachGroup, GroupError, group_subject};
 pub use grids::{OpenRange, grid_with_open_ends, with_square_cells};

@@ -47,6 +47,7 @@ impl<'a> KdeBuilder<'a> {
         self.with(|options| {
             options.adjust = options.adjust.filter(|_| matches!(bandwidth, Bandwidth::Rule(_)));
             options.bandwidth = Some(bandwidth.clone());
+            options.map.has_radius = false;
             #[cfg(feature = "nufft")]
             options.self_consistent.take();
         })
@@ -54,7 +55,10 @@ impl<'a> KdeBuilder<'a> {
 
     /// A rule, one standard deviation, one for each axis, or a covariance.
     pub fn bandwidth(self, bandwidth: impl Into<Bandwidth>) -> Self {
-        self.with(|options| options.bandwidth = Some(bandwidth.into()))
+        self.with(|options| {
+            options.bandwidth = Some(bandwidth.into());
+            options.map.has_radius = false;
+        })
     }
 
     /// Multiplies the bandwidth.

@@ -71,12 +71,12 @@ impl Kde {
 
     /// The rows as they were given, row after row. Fails for a model that keeps none.
     pub fn data(&self) -> Result<Cow<'_, [f64]>> {
-        Ok(self.rows("the rows")?.user_data(self.space()))
+        Ok(self.model.source_rows("the rows")?.user_data(self.space()))
     }
 
     /// The weight or the count of each row as it was given, or 1. Fails for a model that keeps no rows.
     pub fn weights(&self) -> Result<Vec<f64>> {
-        Ok(self.rows("the weights")?.weights())
+        Ok(self.model.source_rows("the weights")?.weights())
     }
 
     /// The number of independent rows of equal weight that would tell as much as these.
@@ -90,7 +90,7 @@ impl Kde {
 
     /// The factor on each row's bandwidth, or 1. Fails for a model that keeps no rows.
     pub fn scales(&self) -> Result<Vec<f64>> {
-        Ok(self.rows("the scales")?.given_scales())
+        Ok(self.model.source_rows("the scales")?.given_scales())
     }
 
     /// The set on which the density lives.
@@ -164,7 +164,7 @@ impl Kde {
 
     /// The number of rows that were given, those of weight 0 too, if they are in memory.
     pub fn row_count(&self) -> Option<usize> {
-        self.model.density().rows().map(RowDensity::row_count)
+        self.model.density().source_rows().map(RowDensity::row_count)
     }
 
     /// For a picture on `grid`, the estimate with its kernel widened until no peak can fall

@@ -16,6 +16,7 @@ use kde_store::{
 use serde::{Deserialize, Serialize};
 
 use super::kde::Kde;
+use crate::maps::restore_density;
 
 const KIND: &str = "density";
 
@@ -56,7 +57,11 @@ impl Kde {
         if let Some(estimate) = model.density_as::<SelfConsistent>() {
             return store::seal(KIND, &header, &[Section::Bytes(&estimate.to_bytes())]);
         }
-        let rows = model.rows("a model file")?;
+        let region = self.stored_region();
+        let rows = match region {
+            Some(_) => model.source_rows("a model file")?,
+            None => model.rows("a model file")?,
+        };
         let kernel = StoredKernel::new(self.kernel()?)?;
         let engine = rows.planner.forced();
         header.rows = Some(KernelSumHeader {
@@ -76,6 +81,7 @@ impl Kde {
             .with(Feature::Counts, counts.as_deref().map(Section::Floats))
             .with(Feature::Origins, model.space().origins().map(Section::Floats))
             .with(Feature::SphereScales, rows.has_scales_on_sphere().then_some(Section::Bytes(&[])))
+            .with(Feature::Region, region.as_deref().map(Section::Floats))
             .with_serial(rows.serial);
         store::seal_with(KIND, &header, &sections.map(Section::Floats), extras)
     }
@@ -148,7 +154,8 @@ impl KernelSumHeader {
         rows.scales = scales;
         rows.serial = serial;
         rows.is_bandwidth_given = self.bandwidth_given;
-        Ok(Model::new(Arc::new(rows), space).with_user_kernel(user_kernel))
+        let density = restore_density(rows, sections.feature_floats(Feature::Region)?, &space)?;
+        Ok(Model::new(density, space).with_user_kernel(user_kernel))
     }
 }
 

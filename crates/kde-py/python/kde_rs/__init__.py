@@ -13,6 +13,7 @@ To see what was chosen and how long it took, set the logger "kde_rs" to ``DEBUG`
 from kde_rs._distribution import Contour, Moments, Polygon
 from kde_rs._fourier import self_consistent
 from kde_rs._kde import Kde
+from kde_rs._maps import write_geotiff
 from kde_rs._native import __version__
 from kde_rs._notes import KdeWarning
 from kde_rs._online import OnlineKde, OnlineRegression
@@ -34,4 +35,5 @@ __all__ = [
     "__version__",
     "criterion_curve",
     "self_consistent",
+    "write_geotiff",
 ]

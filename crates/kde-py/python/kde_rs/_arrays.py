@@ -10,7 +10,7 @@ from typing import Any, Literal, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from kde_rs import _labels
+from kde_rs import _geometry, _labels
 
 Array: TypeAlias = NDArray[np.float64]
 #: Rows: a list, an array, a pandas or Polars frame or series, or a mapping of named columns.
@@ -184,6 +184,8 @@ def points(given: object, dimensions: int, names: Sequence[str] = ()) -> Array:
 
     Labelled values are found by name. Shape ``(dimensions,)`` is one point.
     """
+    if _geometry.has_columns(given, names) and _geometry.geometries(given) is not None:
+        given = {name: given[name] for name in names}
     if type(given) is not np.ndarray:
         given = _as_columns(_in_order(given, names), "the points")
     labels = _labels.columns(given)
@@ -219,7 +221,8 @@ def _in_order(given: Any, names: Sequence[str]) -> Any:
 
 
 def _as_columns(data: Any, what: str) -> Any:
-    """Rows that are records, as a frame of their fields. Anything else comes back as it is."""
+    """Records or geometries, as a frame of their fields. Anything else comes back as it is."""
+    data = _geometry.as_columns(data)
     if type(getattr(data, "dtype", None)).__name__ == "Struct":  # A series of Polars.
         return data.struct.unnest()
     if not (_labels.are_records(data) and _labels.entries(data[0])):

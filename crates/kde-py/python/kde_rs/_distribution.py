@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -14,6 +14,7 @@ from kde_rs import _arrays, _labels, _options
 from kde_rs._arrays import Array, Data
 from kde_rs._model import Fitted
 from kde_rs._native import distribution as native
+from kde_rs._native import maps
 from kde_rs._options import Axes, Intervals
 
 if TYPE_CHECKING:
@@ -39,13 +40,28 @@ class Contour:
     """The smallest region that holds `mass`: where the density is at least `level`.
 
     Its `area` is a length in one dimension, a volume in three, and in km² on the sphere. The level
-    and the area are good to 1%. It has `polygons` in two dimensions.
+    and the area are good to 1%. It has `polygons` in two dimensions, in the coordinate system `crs`
+    if that is known. Its ``__geo_interface__`` lets shapely and GeoPandas take them.
     """
 
     mass: float
     level: float
     area: float
     polygons: list[Polygon]
+    crs: str | None = None
+    #: Whether the rings have the latitude first.
+    _is_on_sphere: bool = field(default=False, repr=False)
+
+    @property
+    def __geo_interface__(self) -> dict[str, Any]:
+        """A GeoJSON MultiPolygon, which on the sphere has the longitude first."""
+        # Swapping the axes reverses the winding, so the order of the points is reversed too.
+        step = -1 if self._is_on_sphere else 1
+        parts = [
+            [ring[::step, ::step].tolist() for ring in (part.exterior, *part.holes)]
+            for part in self.polygons
+        ]
+        return {"type": "MultiPolygon", "coordinates": parts}
 
 
 class DistributionMethods(Fitted):
@@ -111,8 +127,11 @@ class DistributionMethods(Fitted):
     def contours(self, masses: ArrayLike) -> list[Contour]:
         """For each mass, the smallest region that holds it, in up to three dimensions."""
         found = native.contours(self._model, _arrays.vector(masses, "the masses").tolist())
+        system = maps.crs(self._model), maps.is_sphere(self._model)
         return [
-            Contour(mass, level, area, [Polygon(rings[0], rings[1:]) for rings in polygons])
+            Contour(
+                mass, level, area, [Polygon(rings[0], rings[1:]) for rings in polygons], *system
+            )
             for mass, level, area, polygons in found
         ]
 

@@ -9,11 +9,12 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from kde_rs import _arrays, _chunks, _labels, _native, _notes, _options, _plot
+from kde_rs import _arrays, _chunks, _geometry, _labels, _maps, _native, _notes, _options, _plot
 from kde_rs._anytime import AnytimeMethods
 from kde_rs._arrays import Array, Data
 from kde_rs._distribution import DistributionMethods
 from kde_rs._gradient import GradientMethods
+from kde_rs._maps import MapMethods
 from kde_rs._options import Axes, Bandwidth, Intervals
 from kde_rs._reduce import ReduceMethods
 
@@ -28,7 +29,7 @@ _TRANSPOSED_RATIO = 10
 _ABRAMSON_SENSITIVITY = 0.5
 
 
-class Kde(AnytimeMethods, DistributionMethods, GradientMethods, ReduceMethods):
+class Kde(AnytimeMethods, DistributionMethods, GradientMethods, MapMethods, ReduceMethods):
     """A kernel density estimate. Each value is within ``rtol * exact + atol`` of the exact sum.
 
     >>> model = Kde([1.0, 2.0, 4.0], bandwidth=0.5)
@@ -40,6 +41,7 @@ class Kde(AnytimeMethods, DistributionMethods, GradientMethods, ReduceMethods):
     data
         Shape ``(n, d)``, or ``(n,)`` in one dimension: a list, an array, a pandas or Polars
         frame, or a dict of columns. Column names are kept. Dates and times count in days.
+        A GeoDataFrame, or an array of shapely's points, gives x and y.
         For more rows than memory holds, give an iterator of such chunks. They are kept in a
         temporary file, and the model then gives only densities, grids, scores and its bandwidth.
     bandwidth
@@ -49,6 +51,9 @@ class Kde(AnytimeMethods, DistributionMethods, GradientMethods, ReduceMethods):
         as "6h".
     covariance
         The kernel's covariance matrix, in place of `bandwidth`.
+    radius
+        The distance at which a compact radial kernel ends, in place of `bandwidth`. On the sphere
+        either may have a unit, as "200m" or "1.5km".
     adjust
         Multiplies the bandwidth.
     diagonal
@@ -65,8 +70,8 @@ class Kde(AnytimeMethods, DistributionMethods, GradientMethods, ReduceMethods):
     scales
         A factor of your own on the bandwidth of each row.
     kernel
-        "gaussian", "epanechnikov", "biweight", "triweight", "tricube", "triangular", "uniform",
-        "cosine", "exponential", "logistic", "hyperbolic-cosine" or "silverman". With
+        "gaussian", "epanechnikov", "biweight" or "quartic", "triweight", "tricube", "triangular",
+        "uniform", "cosine", "exponential", "logistic", "hyperbolic-cosine" or "silverman". With
         "self-consistent" the data choose both kernel and bandwidth, and the model keeps no rows.
     filter, padding
         The settings of the "self-consistent" kernel, as for `self_consistent`.
@@ -96,6 +101,16 @@ class Kde(AnytimeMethods, DistributionMethods, GradientMethods, ReduceMethods):
     sphere
         Takes rows of latitude and longitude in degrees. The bandwidth is then in kilometres, and
         the density is per km².
+    region
+        The polygons in which rows could be seen, which bound the first two axes: anything with
+        ``__geo_interface__``, or the path of a GeoJSON file. The density is 0 outside.
+    edge
+        The correction for the region's edge. With c the mass of a kernel inside the region,
+        "row", the default, divides each row's term by its c, so that the mass is 1. "target"
+        divides the sum by c at the point, as spatstat does. "none" only cuts the density off.
+    crs
+        The coordinate system that rasters and contours record, such as "EPSG:32616". By default
+        it is that of a GeoDataFrame. Nothing is reprojected.
     rtol, atol
         The accuracy. An `rtol` of 0 asks for the exact sum. Without an `atol`, it is 1e-8 of the
         largest value on a grid, and 0 elsewhere.
@@ -111,6 +126,7 @@ class Kde(AnytimeMethods, DistributionMethods, GradientMethods, ReduceMethods):
         *,
         bandwidth: Bandwidth = "auto",
         covariance: ArrayLike | None = None,
+        radius: float | str | None = None,
         adjust: float = 1.0,
         diagonal: bool = False,
         isotropic: bool = False,
@@ -129,16 +145,32 @@ class Kde(AnytimeMethods, DistributionMethods, GradientMethods, ReduceMethods):
         periodic: Intervals | None = None,
         log_axis: Axes | None = None,
         sphere: bool = False,
+        region: Any = None,
+        edge: str | None = None,
+        crs: Any = None,
         rtol: float = 1e-6,
         atol: float | None = None,
         engine: str = "auto",
         threads: int | None = None,
     ) -> None:
+        has_bandwidth = covariance is not None or not (
+            isinstance(bandwidth, str) and bandwidth == "auto"
+        )
+        on_map = _maps.options(
+            data,
+            radius=radius,
+            region=region,
+            edge=edge,
+            crs=crs,
+            sphere=sphere,
+            has_bandwidth=has_bandwidth,
+        )
+        data = _geometry.as_columns(data, sphere)
         weights = _chunks.weights_or_counts(weights, counts)
         fit_input = _chunks.fit_input(data, weights, drop_missing, scales)
         columns, names, kinds, _ = fit_input.layout
         rows = fit_input.gaps.rows if isinstance(fit_input.rows, np.ndarray) else 0
-        chosen = _options.bandwidth(bandwidth, covariance, names)
+        chosen = _options.bandwidth(bandwidth, covariance, names, sphere)
         # Catch transposed data early, since a rule would allocate a `columns`² matrix.
         if not names and 0 < rows <= _MOST_LIKELY_AXES and columns >= _TRANSPOSED_RATIO * rows:
             if isinstance(chosen, str):
@@ -166,6 +198,7 @@ class Kde(AnytimeMethods, DistributionMethods, GradientMethods, ReduceMethods):
                     weights=fit_input.weights,
                     is_counted=counts is not None,
                     domain=domain,
+                    map=on_map,
                     rtol=rtol,
                     atol=atol,
                     engine=engine,
@@ -222,6 +255,9 @@ class Kde(AnytimeMethods, DistributionMethods, GradientMethods, ReduceMethods):
         *,
         range: Intervals | None = None,
         axes: Iterable[ArrayLike] | None = None,
+        cell: float | str | None = None,
+        intensity: bool = False,
+        per: str | None = None,
         log: bool = False,
     ) -> tuple[list[Array], Array]:
         """The nodes of each axis, and the density on them: ``values[i, j]`` is at ``x[i], y[j]``.
@@ -235,18 +271,22 @@ class Kde(AnytimeMethods, DistributionMethods, GradientMethods, ReduceMethods):
             the data's range, widened by the kernel's reach.
         axes
             Rising nodes of your own for each axis, in place of `size` and `range`.
+        cell
+            The side of square cells along the first two axes, with a node at each centre. `range`
+            is then their outer edges, and `size` is only for further axes.
+        intensity, per
+            Gives the `intensity` in place of the density.
         log
             Gives the log of the density.
         """
         if axes is None:
-            wanted = _options.grid(size, range, self.dimensions, self._model.names)
-            nodes = self._model.grid_axes(wanted)
-        elif size is None and range is None:
+            nodes = self._grid_axes(size, range, cell)
+        elif size is None and range is None and cell is None:
             axes = _labels.by_axis(axes, self._model.names, "the axes")
             nodes = [_arrays.vector(axis, "each of the axes") for axis in axes]
         else:
             raise ValueError("give the grid's axes, or its size and range, not both")
-        return nodes, self._model.density(nodes, log).reshape([len(axis) for axis in nodes])
+        return nodes, self._on_grid(nodes, log, intensity, per)
 
     def plot(self, ax: Any = None, **style: Any) -> Any:
         """Draw the estimate with matplotlib, on `ax` or the current Axes, and return the Axes.

@@ -54,7 +54,10 @@ class SelfConsistent(NamedTuple):
 
 
 def bandwidth(
-    given: Bandwidth | None, covariance: ArrayLike | None, names: Sequence[str]
+    given: Bandwidth | None,
+    covariance: ArrayLike | None,
+    names: Sequence[str],
+    sphere: bool = False,
 ) -> str | Array:
     """A rule's name, or an array: one deviation, one for each axis, or the covariance."""
     if covariance is not None:
@@ -70,8 +73,8 @@ def bandwidth(
     if isinstance(given, Mapping):
         raise TypeError("a dict of bandwidths needs columns with names; give a list")
     if isinstance(given, list | tuple):
-        given = np.array([_in_days(entry) for entry in given], dtype=object)
-    value = "auto" if given is None else _in_days(given)
+        given = np.array([in_own_unit(entry, sphere) for entry in given], dtype=object)
+    value = "auto" if given is None else in_own_unit(given, sphere)
     if isinstance(value, str):
         return value
     deviations = _arrays.numbers(value, "the bandwidth")
@@ -81,6 +84,17 @@ def bandwidth(
             "give a matrix as covariance="
         )
     return deviations
+
+
+def in_own_unit(value: object, sphere: bool) -> object:
+    """As `_in_days`, and on the sphere text such as "200m" as a number of kilometres."""
+    kilometres = _native.maps.kilometres(value) if isinstance(value, str) else None
+    if kilometres is not None and not sphere:
+        raise ValueError(
+            f"{value!r} has a unit, which needs sphere=True; flat coordinates have a unit of their "
+            "own, so give a bare number in that unit"
+        )
+    return _in_days(value) if kilometres is None else kilometres
 
 
 def _in_days(value: object) -> object:

@@ -109,7 +109,7 @@ class Regression(Estimator):
                 names=names,
                 degree=_options.count(degree, "the degree"),
                 ridge=ridge,
-                bandwidth=_options.bandwidth(bandwidth, covariance, names),
+                bandwidth=_options.bandwidth(bandwidth, covariance, names, sphere),
                 neighbours=None if neighbours is None else _options.count(neighbours, "neighbours"),
                 adjust=adjust,
                 serial=_options.serial(serial),

@@ -2,12 +2,10 @@
 
 use std::io::{self, BufWriter, Write};
 
+use kde_geotiff::NO_DATA;
 use kde_space::ValueKind;
 
 use super::table::{GridRows, ResultTable};
-
-/// What a raster holds where there is no value. It is the format's usual choice.
-const NO_DATA: f64 = -9999.0;
 
 /// A matrix with the table's rows and columns. Dates are days since 1970.
 pub fn write_npy(table: &ResultTable<'_>, writer: &mut dyn Write) -> io::Result<()> {
@@ -70,13 +68,13 @@ pub fn write_raster(
     for north in (0..y.len()).rev() {
         line.clear();
         for east in 0..x.len() {
-            let value =
-                table.value(grid_rows.first_result, east * east_stride + north * north_stride);
+            let node = east * east_stride + north * north_stride;
+            let value = table.value(grid_rows.first_result, node);
             // Every value gets a point. GIS programs guess the type from the first rows, and
             // would take a margin of zeros for integers.
             let start = line.len();
             ValueKind::Number.write(
-                if value.is_finite() { value } else { NO_DATA },
+                if value.is_finite() && !grid_rows.is_masked(node) { value } else { NO_DATA },
                 false,
                 &mut line,
             );

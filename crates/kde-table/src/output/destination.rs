@@ -3,6 +3,7 @@
 use std::io::{IsTerminal, Write};
 use std::path::{Path, PathBuf};
 
+use kde_geotiff::Crs;
 use kde_values::Listener;
 use kde_values::axis::NamedAxis;
 use kde_values::failure::{Failure, Result};
@@ -15,7 +16,7 @@ use super::parquet;
 use super::staged::{Staged, check_target};
 use super::table::{ColumnName, ResultColumn, ResultTable, distinct};
 use super::text::{self, TextEncoder};
-use super::{arrays, summary};
+use super::{arrays, geotiff, summary};
 
 /// A checked place for a result table, and the format to write there.
 pub struct TableOutput {
@@ -25,6 +26,8 @@ pub struct TableOutput {
     verbatim: bool,
     /// Whether a large grid is shown as a small plot, as it is on a terminal by default.
     summarises: bool,
+    /// The coordinate system that the user states for a GeoTIFF or for polygons.
+    pub crs: Option<Crs>,
 }
 
 impl TableOutput {
@@ -53,7 +56,7 @@ impl TableOutput {
             return Err(Failure::call("a terminal cannot show a binary format; add -o PATH"));
         }
         let summarises = is_terminal && is_default;
-        Ok(Self { path: path.map(Path::to_owned), format, verbatim, summarises })
+        Ok(Self { path: path.map(Path::to_owned), format, verbatim, summarises, crs: None })
     }
 
     /// The file, or `None` for standard output.
@@ -68,7 +71,15 @@ impl TableOutput {
 
     /// Whether the result is a raster, whose cells are best square.
     pub fn is_raster(&self) -> bool {
-        self.format == Format::Asc
+        matches!(self.format, Format::Asc | Format::Tif)
+    }
+
+    /// Whether a grid of so many axes is one that a raster of this format holds.
+    pub fn holds_grid(&self, axes: usize, has_groups: bool) -> bool {
+        match self.format {
+            Format::Tif => matches!(axes, 2 | 3),
+            _ => axes == 2 && !has_groups,
+        }
     }
 
     /// Whether the result is polygons.
@@ -76,8 +87,8 @@ impl TableOutput {
         self.format == Format::Geojson
     }
 
-    /// Fails unless the format can hold such a result. A raster needs `is_one_plane`: a single grid
-    /// in two dimensions. A matrix cannot hold text.
+    /// Fails unless the format can hold such a result. A raster needs `is_one_plane`: a grid that
+    /// it [holds](Self::holds_grid). A matrix cannot hold text.
     pub fn check_layout(&self, is_one_plane: bool, has_text: bool) -> Result<()> {
         match self.format {
             Format::Npy if has_text => Err(Failure::call(
@@ -86,6 +97,9 @@ impl TableOutput {
             Format::Asc if !is_one_plane => Err(Failure::call(
                 "an .asc raster holds one grid in two dimensions; choose two --columns, without --at, --at-data or --by",
             )),
+            Format::Tif if !is_one_plane => Err(Failure::call(
+                "a GeoTIFF holds a grid of x and y, with groups or a third axis as its bands; choose two or three --columns, without --at or --at-data",
+            )),
             _ => Ok(()),
         }
     }
@@ -93,6 +107,16 @@ impl TableOutput {
     /// Fails unless the format holds `table`, and notes what it would lose.
     pub fn check(&self, table: &ResultTable<'_>, listener: &dyn Listener) -> Result<()> {
         let has_text = table.columns.iter().any(|cells| matches!(cells, ResultColumn::Text(_)));
+        if let (Format::Tif, Some(grid_rows)) = (self.format, &table.grid) {
+            let plan = geotiff::plan(table, grid_rows, self.crs);
+            if self.crs.or(grid_rows.crs).is_none() && grid_rows.east_and_north == [0, 1] {
+                listener.note("the raster has no coordinate system, so a GIS cannot place it; name that of the rows with --crs EPSG:N");
+            }
+            return plan.map(drop).map_err(|error| Failure::call(error.problem()));
+        }
+        if self.crs.is_some() {
+            listener.note("--crs is recorded only in .tif and .geojson");
+        }
         let axes = table
             .grid
             .as_ref()
@@ -136,6 +160,11 @@ impl TableOutput {
                 summary::write(table, grid_rows, writer)
             }
             (Format::Asc, Some(grid_rows)) => arrays::write_raster(table, grid_rows, writer),
+            (Format::Tif, Some(grid_rows)) => {
+                let plan =
+                    geotiff::plan(table, grid_rows, self.crs).map_err(std::io::Error::other)?;
+                geotiff::write(&plan, table, grid_rows, writer)
+            }
             (Format::Npy, _) => arrays::write_npy(table, writer),
             #[cfg(feature = "parquet")]
             (Format::Parquet, _) => parquet::write(table, writer).map_err(std::io::Error::other),

@@ -24,6 +24,8 @@ pub enum Format {
     Parquet,
     /// An ESRI ASCII raster.
     Asc,
+    /// A GeoTIFF raster.
+    Tif,
     /// Polygons, which the caller encodes.
     Geojson,
 }
@@ -39,6 +41,7 @@ impl Format {
         #[cfg(feature = "parquet")]
         Self::Parquet,
         Self::Asc,
+        Self::Tif,
         Self::Geojson,
     ];
 
@@ -53,6 +56,7 @@ impl Format {
             #[cfg(feature = "parquet")]
             Self::Parquet => "parquet",
             Self::Asc => "asc",
+            Self::Tif => "tif",
             Self::Geojson => "geojson",
         }
     }
@@ -67,6 +71,7 @@ impl Format {
         match &*extension(path) {
             "" | "txt" | "dat" | "out" | "tmp" => Ok(Self::Csv),
             "tab" => Ok(Self::Tsv),
+            "tiff" | "geotiff" => Ok(Self::Tif),
             "ndjson" => Ok(Self::Jsonl),
             other => Self::named(other).ok_or_else(|| {
                 let tables = Self::ALL.iter().filter(|&&format| format != Self::Geojson);

@@ -7,6 +7,7 @@
 mod arrays;
 mod destination;
 mod format;
+mod geotiff;
 mod live;
 #[cfg(feature = "parquet")]
 mod parquet;

@@ -1,8 +1,10 @@
 //! A result, as columns that are worked out cell by cell while they are written.
 
+use std::cell::LazyCell;
 use std::collections::HashSet;
 
 use kde_core::Grid;
+use kde_geotiff::Crs;
 use kde_space::ValueKind;
 use kde_values::axis::NamedAxis;
 
@@ -33,6 +35,19 @@ pub(super) struct GridRows<'a> {
     pub first_result: usize,
     /// The axes that run east and north in a raster.
     pub east_and_north: [usize; 2],
+    /// The system of those axes.
+    pub crs: Option<Crs>,
+    /// Whether each node has a value in a raster. It is found only if one is written.
+    mask: Option<LazyCell<Vec<bool>, FindMask<'a>>>,
+}
+
+type FindMask<'a> = Box<dyn FnOnce() -> Vec<bool> + 'a>;
+
+impl GridRows<'_> {
+    /// Whether a raster has no value at this node.
+    pub fn is_masked(&self, node: usize) -> bool {
+        self.mask.as_ref().is_some_and(|mask| mask.get(node) == Some(&false))
+    }
 }
 
 impl<'a> ResultTable<'a> {
@@ -111,6 +126,8 @@ impl<'a> ResultTable<'a> {
             labels,
             first_result: self.columns.len(),
             east_and_north: [0, 1],
+            crs: None,
+            mask: None,
         });
         self
     }
@@ -121,6 +138,22 @@ impl<'a> ResultTable<'a> {
         self.grid.iter_mut().for_each(|grid_rows| {
             grid_rows.east_and_north = if is_north { [1, 0] } else { [0, 1] }
         });
+        self
+    }
+
+    /// Gives a raster its coordinate system.
+    #[must_use]
+    pub fn with_crs(mut self, crs: Option<Crs>) -> Self {
+        self.grid.iter_mut().for_each(|grid_rows| grid_rows.crs = crs);
+        self
+    }
+
+    /// In a raster, leaves no value at the nodes for which `has_value` gives `false`.
+    #[must_use]
+    pub fn with_mask(mut self, has_value: impl FnOnce() -> Vec<bool> + 'a) -> Self {
+        if let Some(grid_rows) = &mut self.grid {
+            grid_rows.mask = Some(LazyCell::new(Box::new(has_value)));
+        }
         self
     }
 

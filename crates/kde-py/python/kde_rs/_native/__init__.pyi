@@ -3,12 +3,14 @@ from os import PathLike
 
 from kde_rs._arrays import Array, Targets
 from kde_rs._chunks import Rows
+from kde_rs._maps import MapOptions
 from kde_rs._options import Domain, Grid, SelfConsistent
 
 from . import anytime as anytime
 from . import chunks as chunks
 from . import distribution as distribution
 from . import gradient as gradient
+from . import maps as maps
 from . import online as online
 from . import picture as picture
 from . import reduce as reduce
@@ -41,6 +43,7 @@ class Model:
         domain: Domain = ...,
         isotropic: bool = ...,
         serial: str = ...,
+        map: MapOptions = ...,
     ) -> None: ...
     @property
     def names(self) -> list[str]: ...

@@ -1,0 +1,114 @@
+//! Rows, points and nodes as the region's x and y.
+
+use kde_core::{Control, Result};
+use kde_engine::At;
+use kde_region::{EdgeMass, Point, Region};
+
+/// The map from a model's first two axes to a region's coordinates. On the sphere those axes are
+/// latitude and longitude, and the region has longitude and latitude, in degrees.
+///
+/// Its methods take points or a grid, and give nothing for [`At::Data`].
+#[derive(Debug, Clone, Copy)]
+pub struct RegionChart<'a> {
+    region: &'a Region,
+    /// On the sphere, the degrees in the model's unit of angle.
+    degrees: Option<f64>,
+}
+
+impl<'a> RegionChart<'a> {
+    /// For points in the user's coordinates.
+    pub fn of_user(region: &'a Region, is_sphere: bool) -> Self {
+        Self { region, degrees: is_sphere.then_some(1.0) }
+    }
+
+    /// For points in the kernel's coordinates.
+    pub fn of_placed(region: &'a Region, is_sphere: bool) -> Self {
+        Self { region, degrees: is_sphere.then_some(1f64.to_degrees()) }
+    }
+
+    /// A model's point in the region's coordinates.
+    #[inline]
+    pub fn point(self, point: &[f64]) -> Point {
+        match self.degrees {
+            None => [point[0], point[1]],
+            Some(degrees) => self.region.wrapped([degrees * point[1], degrees * point[0]]),
+        }
+    }
+
+    /// Whether a model's point is in the region.
+    #[inline]
+    pub fn contains(self, point: &[f64]) -> bool {
+        self.region.contains(self.point(point))
+    }
+
+    /// The region's ranges along the model's first two axes, in the user's coordinates.
+    pub fn ranges(self) -> [(f64, f64); 2] {
+        let [x, y] = self.region.bounds();
+        if self.degrees.is_some() { [y, x] } else { [x, y] }
+    }
+
+    /// The same, in the coordinates that this chart reads.
+    pub fn own_ranges(self) -> [(f64, f64); 2] {
+        let unit = self.degrees.unwrap_or(1.0);
+        self.ranges().map(|(low, high)| (low / unit, high / unit))
+    }
+
+    /// Whether each place is in the region.
+    pub fn inside(self, at: At<'_>) -> Vec<bool> {
+        match at {
+            At::Points(points) => points.rows().map(|point| self.contains(point)).collect(),
+            At::Grid(grid) => {
+                let [first, second] = [&grid.axes()[0], &grid.axes()[1]];
+                let mut plane = Vec::with_capacity(first.len() * second.len());
+                for &a in first {
+                    plane.extend(second.iter().map(|&b| self.contains(&[a, b])));
+                }
+                let depth = grid.len() / plane.len();
+                repeated(plane, depth)
+            }
+            _ => Vec::new(),
+        }
+    }
+
+    /// c at each place whose number `is_wanted`. The others get c or 1.
+    pub(super) fn edge_masses(
+        self,
+        edge_mass: &EdgeMass,
+        at: At<'_>,
+        is_wanted: impl Fn(usize) -> bool + Sync,
+        control: &Control,
+    ) -> Result<Vec<f64>> {
+        match at {
+            At::Points(points) => {
+                let place = |row: usize| is_wanted(row).then(|| self.point(points.row(row)));
+                edge_mass.at_points(points.len(), place, control)
+            }
+            At::Grid(grid) => {
+                let [first, second] = [&grid.axes()[0], &grid.axes()[1]];
+                let count = first.len() * second.len();
+                let depth = grid.len() / count;
+                // A grid's nodes fit in 32 bits, which divide several times faster.
+                let width = second.len() as u32;
+                let place = |node: usize| {
+                    (depth > 1 || is_wanted(node)).then(|| {
+                        let node = node as u32;
+                        self.point(&[
+                            first[(node / width) as usize],
+                            second[(node % width) as usize],
+                        ])
+                    })
+                };
+                Ok(repeated(edge_mass.at_points(count, place, control)?, depth))
+            }
+            _ => Ok(Vec::new()),
+        }
+    }
+}
+
+/// The values on the plane of a grid's first two axes, for each of the nodes of its other axes.
+fn repeated<T: Copy>(plane: Vec<T>, depth: usize) -> Vec<T> {
+    match depth {
+        1 => plane,
+        _ => plane.into_iter().flat_map(|value| std::iter::repeat_n(value, depth)).collect(),
+    }
+}

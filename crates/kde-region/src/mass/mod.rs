@@ -1,0 +1,119 @@
+//! c(u): the mass inside a region of a radial kernel centred on u.
+//!
+//! Take coordinates in which u is the origin and the kernel is round. Let F(r) be its mass within r
+//! of the origin. Each segment of the boundary spans a triangle with the origin, whose signed mass is
+//! ∫F(r)·dθ/2π. The angles themselves add up to 2π if u is inside and to 0 if it is not, so
+//!
+//! ```text
+//! c(u) = [u is inside] − Σ ∫(1 − F(r))·dθ/2π,
+//! ```
+//!
+//! and only the segments within the kernel's reach have a term.
+//!
+//! | Module | Its job |
+//! |---|---|
+//! | `tail` | F, and one segment's term |
+//! | `frame` | The segments as u sees them, on the plane or on the sphere |
+//! | `tiles` | Many points at once: where they crowd, c is interpolated from a lattice |
+
+mod frame;
+mod tail;
+#[cfg(test)]
+mod tests;
+mod tiles;
+
+use std::f64::consts::TAU;
+use std::sync::Arc;
+
+use kde_core::{Control, Result};
+
+use crate::region::Region;
+use crate::ring::{Bounds, Point};
+use frame::Frame;
+pub use tail::TailTable;
+
+/// The points in a job that takes them one by one.
+const BLOCK: usize = 1024;
+/// The formula's result leaves [0, 1] by less than this, unless it is off by a whole turn.
+const OVERSHOOT: f64 = 2e-4;
+/// Under this the mass is lost in the rounding of the angles.
+const LEAST_MASS: f64 = 1e-13;
+
+/// c(u) for one region and one kernel, to within 1e-4.
+#[derive(Debug)]
+pub struct EdgeMass {
+    region: Region,
+    tail: Arc<TailTable>,
+    frame: Frame,
+}
+
+impl EdgeMass {
+    /// For the kernel of this table. On the sphere the region is in degrees.
+    pub fn new(region: &Region, tail: Arc<TailTable>) -> Result<Self> {
+        Ok(Self { region: region.clone(), frame: Frame::new(region, &tail)?, tail })
+    }
+
+    /// The kernel's table, which another region can share.
+    pub fn tail(&self) -> &Arc<TailTable> {
+        &self.tail
+    }
+
+    /// c at each of `count` points, or 1 where `place` gives none. It is never 0, so that it can
+    /// divide. On the sphere a point must be [wrapped](Region::wrapped).
+    pub fn at_points(
+        &self,
+        count: usize,
+        place: impl Fn(usize) -> Option<Point> + Sync,
+        control: &Control,
+    ) -> Result<Vec<f64>> {
+        match tiles::Tiling::new(self).filter(|_| count > BLOCK) {
+            Some(tiling) => tiling.masses(count, place, control),
+            None => self.with_scales(count, &|index| place(index).map(|at| (at, 1.0)), control),
+        }
+    }
+
+    /// The same, where each point has a factor of its own on the bandwidth. On the sphere the factor
+    /// must be 1.
+    pub fn with_scales(
+        &self,
+        count: usize,
+        place: &(dyn Fn(usize) -> Option<(Point, f64)> + Sync),
+        control: &Control,
+    ) -> Result<Vec<f64>> {
+        let mut masses = vec![1.0; count];
+        control.map("edge", masses.chunks_mut(BLOCK).enumerate(), |(block, masses)| {
+            for (index, mass) in (block * BLOCK..).zip(masses) {
+                control.check()?;
+                *mass = place(index).map_or(1.0, |(point, scale)| bounded(self.at(point, scale)));
+            }
+            Ok(())
+        })?;
+        Ok(masses)
+    }
+
+    /// The formula itself.
+    fn at(&self, point: Point, scale: f64) -> f64 {
+        let point = if self.tail.is_on_sphere() { self.region.wrapped(point) } else { point };
+        let lost = self.frame.sum_of_terms(&self.region, &self.tail, point, scale) / TAU;
+        let mass = f64::from(self.region.contains(point)) - lost;
+        // On the boundary, the test and the angles may disagree about the side, by one whole turn.
+        let is_surely_small = || self.frame.most_mass(&self.tail, scale) < 0.5;
+        if mass > 1.0 + OVERSHOOT || mass > 0.5 && is_surely_small() {
+            mass - 1.0
+        } else if mass < -OVERSHOOT {
+            mass + 1.0
+        } else {
+            mass
+        }
+    }
+
+    /// Whether the boundary may be within reach of some point of a box.
+    fn is_near(&self, place: Bounds) -> bool {
+        self.frame.runs_near(&self.region, &self.tail, place, 1.0).next().is_some()
+    }
+}
+
+#[inline]
+fn bounded(mass: f64) -> f64 {
+    mass.clamp(LEAST_MASS, 1.0)
+}

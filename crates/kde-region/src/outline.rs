@@ -1,0 +1,89 @@
+//! The segments of a boundary, in a tree of boxes.
+//!
+//! Successive segments lie side by side, so runs of them make tight boxes with no sorting. The tree
+//! is stored as a heap: node 1 is the root, and node k has the children 2k and 2k + 1.
+
+use std::ops::Range;
+
+use crate::ring::{Bounds, Point, Segment, along, cross, dot, minus};
+
+/// The segments in a leaf.
+const LEAF: usize = 8;
+
+#[derive(Debug)]
+pub(crate) struct Outline {
+    pub segments: Vec<Segment>,
+    /// The second half are the leaves.
+    boxes: Vec<Bounds>,
+}
+
+impl Outline {
+    pub fn new(segments: Vec<Segment>) -> Self {
+        let leaves = segments.len().div_ceil(LEAF).next_power_of_two();
+        let mut boxes = vec![Bounds::EMPTY; 2 * leaves];
+        for (leaf, run) in boxes[leaves..].iter_mut().zip(segments.chunks(LEAF)) {
+            *leaf = Bounds::of(run.iter().flatten().copied());
+        }
+        for node in (1..leaves).rev() {
+            boxes[node] = boxes[2 * node].union(boxes[2 * node + 1]);
+        }
+        Self { segments, boxes }
+    }
+
+    #[inline]
+    pub fn bounds(&self) -> Bounds {
+        self.boxes[1]
+    }
+
+    /// The runs of segments whose boxes are wanted, in order. A box must be wanted whenever a box
+    /// within it is.
+    #[inline]
+    pub fn runs(&self, is_wanted: impl Fn(&Bounds) -> bool) -> impl Iterator<Item = Range<usize>> {
+        let leaves = self.boxes.len() / 2;
+        let count = self.segments.len();
+        let mut next = Some(1usize);
+        std::iter::from_fn(move || {
+            loop {
+                let node = next?;
+                let enters = is_wanted(&self.boxes[node]);
+                if enters && node < leaves {
+                    next = Some(2 * node);
+                    continue;
+                }
+                // Climb while the node is a right child, and then step to the right.
+                let ancestor = node >> node.trailing_ones();
+                next = (ancestor > 0).then_some(ancestor + 1);
+                if enters {
+                    let first = (node - leaves) * LEAF;
+                    return Some(first.min(count)..count.min(first + LEAF));
+                }
+            }
+        })
+    }
+
+    fn segments_near(&self, place: Bounds) -> impl Iterator<Item = &Segment> {
+        self.runs(move |bounds| bounds.meets(&place)).flat_map(|run| &self.segments[run])
+    }
+
+    /// Whether a ray from the point to the east crosses the boundary an odd number of times.
+    pub fn encloses(&self, point: Point) -> bool {
+        let crosses = |&&[start, end]: &&Segment| {
+            let ends_above = end[1] > point[1];
+            (start[1] > point[1]) != ends_above
+                && (cross(minus(start, point), minus(end, point)) > 0.0) == ends_above
+        };
+        let ray = Bounds { low: point, high: [f64::MAX, point[1]] };
+        self.segments_near(ray).filter(crosses).count() % 2 == 1
+    }
+
+    /// Whether the boundary comes within `distance` of the point.
+    pub fn passes_within(&self, distance: f64, point: Point) -> bool {
+        self.segments_near(Bounds::at(point).padded([distance; 2])).any(|segment| {
+            let [start, end] = segment.map(|corner| minus(corner, point));
+            let step = minus(end, start);
+            let nearest =
+                along([start, end], (-dot(start, step) / dot(step, step)).clamp(0.0, 1.0));
+            dot(nearest, nearest) <= distance * distance
+        })
+    }
+}
