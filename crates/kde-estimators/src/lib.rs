@@ -52,7 +52,7 @@ mod regression;
 #[cfg(feature = "nufft")]
 pub use chunked::ChunkedKde;
 pub use distribution::{Contour, Moments, Polygon};
-pub use groups::{GroupBy, Groups, Priors};
+pub use groups::{Comparison, GroupBy, Groups, Priors};
 pub use kde_bandwidth::{Bandwidth, Rule, Serial};
 pub use kde_bandwidth::{Criterion, CriterionCurve, CriterionCurveBuilder};
 #[cfg(feature = "nufft")]

@@ -4,6 +4,7 @@
 
 mod bandwidth;
 mod classify;
+mod compare;
 mod contour;
 mod criterion;
 mod density;
@@ -11,6 +12,7 @@ mod fit;
 mod geojson;
 mod probability;
 mod quantile;
+mod ratio;
 mod reduce;
 mod regress;
 mod sample;
@@ -51,6 +53,8 @@ enum Command {
     Sample(sample::SampleArguments),
     Summary(summary::SummaryArguments),
     MassBelow(probability::MassBelowArguments),
+    Compare(compare::CompareArguments),
+    Ratio(ratio::RatioArguments),
     Classify(classify::ClassifyArguments),
     Fit(fit::FitArguments),
     Regress(regress::RegressArguments),
@@ -77,6 +81,8 @@ impl Cli {
             Command::Sample(arguments) => arguments.run(reporter),
             Command::Summary(arguments) => arguments.run(reporter),
             Command::MassBelow(arguments) => arguments.run(reporter),
+            Command::Compare(arguments) => arguments.run(reporter),
+            Command::Ratio(arguments) => arguments.run(reporter),
             Command::Classify(arguments) => arguments.run(reporter),
             Command::Fit(arguments) => arguments.run(reporter),
             Command::Regress(arguments) => arguments.run(reporter),

@@ -8,8 +8,10 @@ use kde_table::input::{Dataset, Groups, Origin};
 use kde_table::output::ResultTable;
 
 use super::{FittedDensities, Loaded};
+use crate::options::TargetOptions;
+use crate::output::Destination;
 use crate::report::Reporter;
-use crate::targets::ResolvedTargets;
+use crate::targets::{ResolvedTargets, TargetRequest};
 
 /// The density of each of the `groups` of `data`. The `builder` has the weights of all the rows.
 pub fn fit_densities(
@@ -92,6 +94,18 @@ impl Loaded<'_> {
     pub fn require_groups(&self, command: &str) -> Result<()> {
         let groups = self.data().and_then(|data| data.groups.as_ref());
         groups.map(|_| ()).ok_or_else(|| lacks_groups(command))
+    }
+
+    /// As [`Self::request`], for a result that has each point once, and not once for each group.
+    pub fn request_of_points(
+        &self,
+        options: &TargetOptions,
+        destination: &Destination,
+        reporter: &Reporter,
+    ) -> Result<TargetRequest> {
+        let request = options.request(&self.axes, self.data(), &self.options.data, reporter)?;
+        let labelled = self.data().filter(|_| matches!(request, TargetRequest::Data));
+        request.checked_for(destination, labelled)
     }
 }
 

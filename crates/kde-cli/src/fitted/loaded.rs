@@ -15,7 +15,7 @@ use crate::targets::TargetRequest;
 pub struct Loaded<'a> {
     /// The axes that the estimates will have, which are those that `--given` leaves.
     pub axes: Vec<NamedAxis>,
-    options: &'a EstimateOptions,
+    pub(super) options: &'a EstimateOptions,
     /// The value of `--given` for each axis of the file.
     given: Vec<Option<f64>>,
     file: LoadedFile,

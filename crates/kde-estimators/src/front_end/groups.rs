@@ -169,7 +169,7 @@ fn has_too_few_rows(rows: Points<'_>) -> bool {
 }
 
 /// The shared bandwidth of the module's formula, from each group's kernel and effective rows.
-pub(crate) fn mean_bandwidth(kernels: &[(&ScaledKernel, f64)]) -> Result<Bandwidth> {
+pub(crate) fn mean_matrix(kernels: &[(&ScaledKernel, f64)]) -> Result<BandwidthMatrix> {
     let d = kernels.first().map_or(0, |(kernel, _)| kernel.dimensions());
     let total: f64 = kernels.iter().map(|(_, weight)| weight).sum();
     let mean = |of: &dyn Fn(&BandwidthMatrix) -> f64| -> f64 {
@@ -178,14 +178,21 @@ pub(crate) fn mean_bandwidth(kernels: &[(&ScaledKernel, f64)]) -> Result<Bandwid
     let deviations: Vec<f64> =
         (0..d).map(|axis| mean(&|own| own.deviations()[axis].ln()).exp()).collect();
     if kernels.iter().all(|(kernel, _)| kernel.bandwidth().is_diagonal()) {
-        return Ok(Bandwidth::PerAxis(deviations));
+        return BandwidthMatrix::from_deviations(&deviations);
     }
     let entry =
         |k: usize| mean(&|own| own.correlation().map_or(f64::from(k / d == k % d), |all| all[k]));
     let correlation: Vec<f64> = (0..d * d).map(entry).collect();
-    Ok(Bandwidth::Covariance(
-        BandwidthMatrix::from_correlation(&deviations, &correlation)?.covariance(),
-    ))
+    BandwidthMatrix::from_correlation(&deviations, &correlation)
+}
+
+/// The same, as an option of a fit.
+fn mean_bandwidth(kernels: &[(&ScaledKernel, f64)]) -> Result<Bandwidth> {
+    let matrix = mean_matrix(kernels)?;
+    Ok(match matrix.is_diagonal() {
+        true => Bandwidth::PerAxis(matrix.deviations().to_vec()),
+        false => Bandwidth::Covariance(matrix.covariance()),
+    })
 }
 
 impl GroupModel for Kde {

@@ -64,6 +64,13 @@ impl GroupBy {
         Self::from_members(labels, members, rows)
     }
 
+    /// The rows that are in some group, rising.
+    pub(super) fn grouped(&self) -> Vec<usize> {
+        let mut rows = self.members.concat();
+        rows.sort_unstable();
+        rows
+    }
+
     /// Drops the groups whose rows are not wanted.
     pub(super) fn retain(&mut self, is_wanted: impl Fn(&[usize]) -> bool) {
         let mut members = self.members.iter();

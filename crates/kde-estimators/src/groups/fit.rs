@@ -68,6 +68,9 @@ impl KdeBuilder<'_> {
 
     fn fit_checked(&self, data: Points<'_>, by: Arc<GroupBy>) -> Result<Groups, GroupError> {
         let d = data.dimensions();
+        // All groups have the categories of the whole table.
+        let weights = self.options.weights.or(self.options.counts);
+        let builder = self.clone().domain(self.options.domain.clone().with_categories_of(data, weights)?);
         let parts: Vec<_> = by.members.iter().map(|rows| data.pick(rows.iter().copied())).collect();
         let points: Vec<_> = parts.iter().map(|part| Points::trusted(part, d)).collect();
         let (control, notes) = recording_notes(&self.options.control);
@@ -75,12 +78,11 @@ impl KdeBuilder<'_> {
         let rule = self.options.rule();
         let grouping = Grouping { groups: &points, each, rule, same_bandwidth: by.same_bandwidth };
         let models = grouping.fit(|group, borrowed, control| match group {
-            Some(group) => self.fit_rows(points[group], &by.members[group], borrowed, control),
+            Some(group) => builder.fit_rows(points[group], &by.members[group], borrowed, control),
             None => {
-                let mut rows = by.members.concat();
-                rows.sort_unstable();
+                let rows = by.grouped();
                 let all = data.pick(rows.iter().copied());
-                self.fit_rows(Points::trusted(&all, d), &rows, borrowed, control)
+                builder.fit_rows(Points::trusted(&all, d), &rows, borrowed, control)
             }
         })?;
         let notes = std::mem::take(&mut *notes.lock().unwrap_or_else(PoisonError::into_inner));

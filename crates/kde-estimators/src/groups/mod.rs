@@ -7,11 +7,19 @@
 //! | `methods` | The methods of [`Kde`], for all groups at once |
 //! | `saved` | The model file |
 //! | `classify` | The probability of each group at a point |
+//! | `compare`, `overlap`, `cells` | How each pair of groups differs: the call, its integrals, and their cells |
+//! | `ratio` | One group's density over that of the others |
+//! | `pool` | The groups' rows, as `kde-permutation` takes them |
 
 mod by;
+mod cells;
 mod classify;
+mod compare;
 mod fit;
 mod methods;
+mod overlap;
+mod pool;
+mod ratio;
 mod saved;
 
 use std::collections::BTreeMap;
@@ -22,6 +30,7 @@ use serde::{Deserialize, Serialize};
 
 pub use by::GroupBy;
 pub use classify::Priors;
+pub use compare::Comparison;
 
 use crate::Kde;
 use crate::front_end::{EachGroup, GroupError, group_subject};
@@ -195,8 +204,7 @@ impl Groups {
     /// The rows that are in some group, in the table's order, and each group's places among them.
     pub fn grouped_rows(&self) -> Result<(Vec<f64>, Vec<Vec<usize>>)> {
         let d = self.dimensions();
-        let mut rows = self.by.members.concat();
-        rows.sort_unstable();
+        let rows = self.by.grouped();
         let mut places = vec![0; self.by.rows];
         rows.iter().enumerate().for_each(|(place, &row)| places[row] = place);
         let mut coordinates = vec![0.0; rows.len() * d];

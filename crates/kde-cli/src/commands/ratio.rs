@@ -1,0 +1,65 @@
+//! `kde ratio`.
+
+use std::hash::{BuildHasher, RandomState};
+
+use kde::{At, Domain};
+use kde_table::failure::Result;
+
+use crate::fitted::Loaded;
+use crate::options::{EvaluationOptions, GroupOptions, GroupedEstimateOptions};
+use crate::report::Reporter;
+use crate::targets::ResolvedTargets;
+
+/// Give the log of one group's density over that of all the other rows, as in a map of relative risk
+///
+/// All groups get one bandwidth, as with --same-bandwidth.
+#[derive(Debug, clap::Args)]
+#[command(after_help = "Examples:
+  kde ratio penguins.csv --columns body_mass_g --by species --case Gentoo
+  kde ratio homes.csv --columns x,y --by disease --case larynx --permutations 999 -o risk.tif")]
+pub struct RatioArguments {
+    /// The label of the group whose density is the numerator
+    #[arg(long, value_name = "VALUE", allow_hyphen_values = true)]
+    case: String,
+    /// Also give each point's p-value for a raised ratio, from so many permutations of the labels
+    #[arg(long, value_name = "N", default_value_t = 0, hide_default_value = true)]
+    permutations: usize,
+    /// The same seed gives the same p-values [default: a new one each time]
+    #[arg(long, value_name = "S")]
+    seed: Option<u64>,
+    #[command(flatten)]
+    input: GroupedEstimateOptions,
+    #[command(flatten)]
+    evaluation: EvaluationOptions,
+}
+
+impl RatioArguments {
+    pub fn run(&self, reporter: &Reporter) -> Result<()> {
+        let GroupedEstimateOptions { estimate, groups } = &self.input;
+        let options = self.evaluation.targets(false);
+        let destination = self.evaluation.destination(&estimate.file, reporter)?;
+        let loaded = Loaded::read(estimate, &options.roles(self.input.roles()), reporter)?;
+        loaded.require_groups("ratio")?;
+        let request = loaded.request_of_points(&options, &destination, reporter)?;
+        let fitted = loaded.fit(&GroupOptions { same_bandwidth: true, ..groups.clone() }, reporter)?;
+        let grouped = fitted.require_groups("ratio")?;
+        let mut targets = fitted.targets(request)?;
+        if destination.table.is_raster() && fitted.model().domain() == Domain::new() {
+            targets = options.with_square_cells(targets);
+        }
+
+        let at: At<'_> = match &targets {
+            ResolvedTargets::Data(data) => data.points()?.into(),
+            _ => targets.at()?,
+        };
+        let blame = |error| fitted.blame_at(&targets, &error);
+        let log_ratios = grouped.ratio(&self.case, at).map_err(blame)?;
+        let mut table = fitted.table_of_points(&targets).result("log_ratio", log_ratios);
+        if self.permutations > 0 {
+            let seed = self.seed.unwrap_or_else(|| RandomState::new().hash_one(()));
+            let p_values = grouped.ratio_p_values(&self.case, at, self.permutations, seed);
+            table = table.result("p_value", p_values.map_err(blame)?);
+        }
+        destination.write(&table.with_first_axis_north(fitted.is_sphere()))
+    }
+}

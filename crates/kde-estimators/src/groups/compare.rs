@@ -1,0 +1,141 @@
+//! How each pair of groups differs, and whether by more than chance.
+
+use kde_core::{Control, Error, Points, Result, memory};
+use kde_density::RowDensity;
+use kde_kernels::ScaledKernel;
+use kde_permutation::{Quadrature, Test};
+
+use super::Groups;
+use super::cells::Support;
+use super::overlap::{self, inverse_jacobians};
+use crate::Kde;
+use crate::front_end::groups::mean_matrix;
+use crate::front_end::{EachGroup, Grouping};
+
+/// The test's nodes in a width of the kernel, by dimension. On the square of a sum of Gaussians
+/// the midpoint rule errs by 2·exp(−π²) = 1e-4 with one node in a width. Other kernels need more.
+const GAUSSIAN_FINENESS: [f64; 3] = [4.0, 1.0, 1.0];
+const ROUGH_FINENESS: [f64; 3] = [16.0, 3.0, 1.5];
+/// With more nodes, the test sums over pairs of rows instead.
+const MOST_NODES: f64 = 1_048_576.0;
+
+/// How the densities f and g of two groups differ. See [`Groups::compare`].
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct Comparison {
+    /// The label of the group that appears first.
+    pub first: String,
+    /// The label of the other.
+    pub second: String,
+    /// ∫min(f, g), from 0 to 1 and within 1e-3.
+    pub overlap: f64,
+    /// Bhattacharyya's coefficient ∫√(fg), from 0 to 1 and within 1e-3.
+    pub bhattacharyya: f64,
+    /// ∫(f − g)², within 1e-4·∫(f² + g²).
+    pub squared_distance: f64,
+    /// The p-value of the hypothesis that both groups have one density, if it was tested.
+    pub p_value: Option<f64>,
+}
+
+impl Groups {
+    /// Compares each pair of groups, in the order in which they first appear.
+    ///
+    /// The p-value is (1 + k)/(1 + N), where k of N `permutations` of the pair's labels give a
+    /// squared distance as large as the observed one. For that both groups get a mean of their two
+    /// bandwidths, and for the other measures each keeps its own. Serial rows are permuted in
+    /// blocks. No allowance is made for the number of pairs.
+    ///
+    /// With 0 permutations there is no test. A note tells if there can be none, or if an integral
+    /// misses its accuracy.
+    pub fn compare(&self, permutations: usize, seed: u64) -> Result<Vec<Comparison>> {
+        self.require_several("a comparison")?;
+        Test::check_permutations(permutations)?;
+        if self.models[0].summed_rows().is_some_and(|rows| !rows.kernel.kernel().is_decreasing()) {
+            return Err(Error::unsupported(
+                "densities that can be negative have no overlap; choose another `kernel`",
+            ));
+        }
+        let count = self.len();
+        let subject = || format!("comparing each pair of {count} groups");
+        memory::check((count * count * size_of::<Comparison>()) as f64 / 8.0, subject, "take fewer")?;
+        let refusal = self.models.iter().find_map(|model| model.rows_to_permute().err());
+        if let Some(refusal) = refusal.as_ref().filter(|_| permutations > 0) {
+            self.control.note(&format!("there are no p-values: {}", refusal.problem()));
+        }
+        let is_tested = permutations > 0 && refusal.is_none();
+
+        let supports = self.map(|model| Ok(Support::of(model)))?;
+        let pairs: Vec<[usize; 2]> =
+            (0..count).flat_map(|first| (first + 1..count).map(move |other| [first, other])).collect();
+        let labels = |pair: &[usize; 2]| pair.map(|group| self.labels()[group].clone());
+        let names: Vec<String> = pairs.iter().map(|pair| labels(pair).join(" against ")).collect();
+        let rows = 2 * self.by.rows / count * pairs.len();
+        let each = EachGroup { labels: &names, rows, control: &self.control };
+        let compared = each.map(|number, control| {
+            let pair = pairs[number];
+            let models = pair.map(|group| &self.models[group]);
+            let [overlap, bhattacharyya, squared_distance] =
+                overlap::measure(models, pair.map(|group| supports[group].as_ref()), &control)?;
+            let test = || self.p_value(pair, permutations, Grouping::seed(seed, number), &control);
+            let p_value = is_tested.then(test).transpose()?;
+            let [first, second] = labels(&pair);
+            Ok(Comparison { first, second, overlap, bhattacharyya, squared_distance, p_value })
+        });
+        compared.map_err(|failure| failure.error)
+    }
+
+    fn p_value(
+        &self,
+        pair: [usize; 2],
+        permutations: usize,
+        seed: u64,
+        control: &Control,
+    ) -> Result<f64> {
+        let pool = self.pool([&pair[..1], &pair[1..]], control)?;
+        let models = pair.map(|group| &self.models[group]);
+        let kernel = shared_kernel(&models)?;
+        let edges = models[0].space().edges();
+        let test = Test { pool: &pool, kernel: &kernel, edges, permutations, seed, control };
+        let Some((nodes, weights)) = quadrature(models, &kernel)? else {
+            return test.squared_distance(None);
+        };
+        let nodes = Points::trusted(&nodes, self.dimensions());
+        test.squared_distance(Some(Quadrature { nodes, weights: &weights }))
+    }
+}
+
+/// The kernel that all the `models` have, or else that with their shared bandwidth. It is in the
+/// kernel's coordinates.
+pub(super) fn shared_kernel(models: &[&Kde]) -> Result<ScaledKernel> {
+    let smoothing = |rows: &'_ RowDensity| (rows.kernel.clone(), rows.sample().effective_len());
+    let each = models.iter().map(|model| model.rows_to_permute().map(smoothing));
+    let each = each.collect::<Result<Vec<_>>>()?;
+    let (first, _) = &each[0];
+    if each.iter().all(|(kernel, _)| kernel.bandwidth() == first.bandwidth()) {
+        return Ok(first.clone());
+    }
+    let each: Vec<_> = each.iter().map(|(kernel, rows)| (kernel, *rows)).collect();
+    first.with_bandwidth(mean_matrix(&each)?)
+}
+
+/// The nodes and weights for ∫(f − g)² under one `kernel`, unless they would be too many.
+fn quadrature(models: [&Kde; 2], kernel: &ScaledKernel) -> Result<Option<(Vec<f64>, Vec<f64>)>> {
+    let space = models[0].space();
+    let is_smooth = kernel.is_gaussian() && !models[0].has_region();
+    let by_dimension = if is_smooth { GAUSSIAN_FINENESS } else { ROUGH_FINENESS };
+    let Some(&fineness) = by_dimension.get(space.dimensions() - 1) else { return Ok(None) };
+    let support_of = |model: &Kde| -> Result<Support> {
+        let rows = model.rows_to_permute()?;
+        let shared = RowDensity::new(rows.sample().clone(), kernel.clone(), rows.planner.forced());
+        Ok(Support::of_rows(&shared, space))
+    };
+    let support = support_of(models[0])?.union(&support_of(models[1])?);
+    if !(support.fineness_for(MOST_NODES) >= fineness) {
+        return Ok(None);
+    }
+    let cells = support.cells(fineness, space)?;
+    let mut weights = cells.volumes;
+    let jacobians = inverse_jacobians(models[0], &cells.centres);
+    weights.iter_mut().zip(jacobians).for_each(|(weight, inverse)| *weight *= inverse);
+    Ok(Some((cells.centres.coordinates(), weights)))
+}
