@@ -53,7 +53,9 @@ impl<'a> Dealer<'a> {
     ) -> Self {
         let state = splitmix64(splitmix64(seed) ^ batch as u64);
         let source = match *scheme {
-            Scheme::Copies { chosen } => Deck::Copies(Box::new(Selection::new(chosen, units, state))),
+            Scheme::Copies { chosen } => {
+                Deck::Copies(Box::new(Selection::new(chosen, units, state)))
+            }
             Scheme::Counts { chosen, total } => {
                 Deck::Counts { needed: Box::new([chosen; LANES]), to_come: total, state }
             }

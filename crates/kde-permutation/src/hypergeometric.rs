@@ -23,9 +23,8 @@ pub fn draw(total: f64, marked: f64, drawn: f64, mut uniform: impl FnMut() -> f6
         return (drawn * share + variance.sqrt() * normal).round().clamp(least, most);
     }
     // Inversion, with probabilities from the ratio P(k + 1)/P(k), which needs no factorials.
-    let ratio = |k: f64| {
-        (marked - k) * (drawn - k) / ((k + 1.0) * (total - marked - drawn + k + 1.0))
-    };
+    let ratio =
+        |k: f64| (marked - k) * (drawn - k) / ((k + 1.0) * (total - marked - drawn + k + 1.0));
     let mut first = ((drawn + 1.0) * (marked + 1.0) / (total + 2.0)).floor().clamp(least, most);
     let mut first_weight = 1.0;
     while first > least && first_weight > NEGLIGIBLE {
@@ -52,9 +51,13 @@ mod tests {
     fn the_mean_and_the_variance_are_the_closed_forms() {
         const DRAWS: usize = 20_000;
         let mut random = Random::new(1);
-        for [total, marked, drawn] in
-            [[10.0, 4.0, 7.0], [1e12, 3e11, 2.0], [1e9, 50.0, 9e8], [900.0, 400.0, 500.0], [1e7, 5e6, 1e4]]
-        {
+        for [total, marked, drawn] in [
+            [10.0, 4.0, 7.0],
+            [1e12, 3e11, 2.0],
+            [1e9, 50.0, 9e8],
+            [900.0, 400.0, 500.0],
+            [1e7, 5e6, 1e4],
+        ] {
             let share = marked / total;
             let variance = drawn * share * (1.0 - share) * (total - drawn) / (total - 1.0);
             let draw = |_| super::draw(total, marked, drawn, || random.uniform()) - drawn * share;

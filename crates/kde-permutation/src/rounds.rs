@@ -55,7 +55,8 @@ pub trait Statistic: Sync {
     fn amend(&self, _job: &mut Job) {}
 
     /// `sums` gives the sum at each of the job's targets under the labellings of a batch.
-    fn part(&self, job: &Job, batches: &[Batch], sums: &dyn Fn(&Batch) -> Vec<Lanes>) -> Self::Part;
+    fn part(&self, job: &Job, batches: &[Batch], sums: &dyn Fn(&Batch) -> Vec<Lanes>)
+    -> Self::Part;
 
     /// Takes in a part. Parts come in the order of their rounds, and then of their targets.
     fn add(&mut self, targets: Range<usize>, batches: &[Batch], part: Self::Part);
@@ -109,7 +110,8 @@ impl Test<'_> {
         let weight = |(first, &total)| T::weight(first, total, &shares);
         Ok(Batch {
             number,
-            random_lanes: usize::from(number == 0)..(self.permutations + 1 - number * LANES).min(LANES),
+            random_lanes: usize::from(number == 0)
+                ..(self.permutations + 1 - number * LANES).min(LANES),
             weights: binned[..count].iter().zip(totals).map(weight).collect(),
             odds: Lanes(shares.map(|share| ((1.0 - share) / share) as f32)),
         })

@@ -130,7 +130,8 @@ impl<'a> Sources<'a> {
             }
             let mut outputs = corners.iter().chain([&total]);
             for shares in &self.shares {
-                let sums = weighted_sums(simd, &shares[start..end], &places[start % CHUNK..], &held);
+                let sums =
+                    weighted_sums(simd, &shares[start..end], &places[start % CHUNK..], &held);
                 for (sum, &source) in sums.iter().zip(&mut outputs) {
                     let own = &mut binned[source as usize];
                     for lane in 0..LANES {
@@ -147,7 +148,8 @@ impl<'a> Sources<'a> {
     fn start(&mut self, corners: usize) {
         let rows = self.test.pool.len();
         self.corners = corners;
-        self.shares = (0..(corners + 1).div_ceil(OUTPUTS)).map(|_| Vec::with_capacity(rows)).collect();
+        self.shares =
+            (0..(corners + 1).div_ceil(OUTPUTS)).map(|_| Vec::with_capacity(rows)).collect();
         self.rows = Vec::with_capacity(rows);
         self.run_ends.clear();
         self.run_sources.clear();
@@ -157,7 +159,8 @@ impl<'a> Sources<'a> {
     fn bin(&mut self, lattice: &Lattice) -> bool {
         let points = self.test.pool.points();
         let d = points.dimensions();
-        let mut sorted: Vec<(u64, u32)> = points.rows().map(|row| lattice.cell(row)).zip(0..).collect();
+        let mut sorted: Vec<(u64, u32)> =
+            points.rows().map(|row| lattice.cell(row)).zip(0..).collect();
         sorted.sort_unstable();
         self.start(1 << d);
         let mut numbers: HashMap<u64, u32> = HashMap::new();

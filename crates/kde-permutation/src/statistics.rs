@@ -45,7 +45,8 @@ impl Test<'_> {
         let sources = Sources::new(*self)?;
         let totals = vec![0.0; (self.permutations + 1).next_multiple_of(LANES)];
         let weights = quadrature.map(|rule| rule.weights);
-        let drops_own_terms = weights.is_none() && !sources.is_binned() && self.pool.counts.is_none();
+        let drops_own_terms =
+            weights.is_none() && !sources.is_binned() && self.pool.counts.is_none();
         let mut distance = Distance { weights, drops_own_terms, totals };
         let convolved = self.convolved_kernel()?;
         let (test, targets, depth) = match quadrature {
@@ -151,7 +152,12 @@ impl Statistic for Distance<'_> {
         }
     }
 
-    fn part(&self, job: &Job, batches: &[Batch], sums: &dyn Fn(&Batch) -> Vec<Lanes>) -> Self::Part {
+    fn part(
+        &self,
+        job: &Job,
+        batches: &[Batch],
+        sums: &dyn Fn(&Batch) -> Vec<Lanes>,
+    ) -> Self::Part {
         let of_batch = |batch: &Batch| {
             let mut totals = [0.0; LANES];
             for (target, sum) in job.targets.clone().zip(&sums(batch)) {
@@ -218,13 +224,19 @@ impl Statistic for Ratio<'_> {
         Lanes(first.map(|weight| weight as f32))
     }
 
-    fn part(&self, job: &Job, batches: &[Batch], sums: &dyn Fn(&Batch) -> Vec<Lanes>) -> Self::Part {
+    fn part(
+        &self,
+        job: &Job,
+        batches: &[Batch],
+        sums: &dyn Fn(&Batch) -> Vec<Lanes>,
+    ) -> Self::Part {
         let mut tallies = self.tallies[job.targets.clone()].to_vec();
         for batch in batches {
             let sums = sums(batch);
             if batch.number == 0 {
                 let odds = f64::from(batch.odds.0[0]);
-                let observed = |(sum, total): (&Lanes, f64)| Tally::of_observed(sum.0[0].into(), total, odds);
+                let observed =
+                    |(sum, total): (&Lanes, f64)| Tally::of_observed(sum.0[0].into(), total, odds);
                 tallies = sums.iter().zip(self.totals(job)).map(observed).collect();
             }
             tallies.iter_mut().zip(&sums).for_each(|(tally, sum)| tally.count(sum, batch));
@@ -244,7 +256,8 @@ impl Ratio<'_> {
             let mut totals = [0.0; OUTPUTS];
             for (&source, factors) in tile.sources.iter().zip(&tile.factors) {
                 let weight = self.source_totals[source as usize];
-                (0..OUTPUTS).for_each(|target| totals[target] += weight * f64::from(factors[target]));
+                (0..OUTPUTS)
+                    .for_each(|target| totals[target] += weight * f64::from(factors[target]));
             }
             totals
         })

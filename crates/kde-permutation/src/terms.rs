@@ -76,7 +76,9 @@ impl<'a> Terms<'a> {
         let points = Points::new(&embedded, width)?;
         let tree = KdTree::over_rows(points, &vec![1.0; width], test.control)?;
         let is_quadratic = match sphere {
-            Some(radius) => *kernel.kernel() == kde_kernels::Kernel::Gaussian && radius > NEARLY_FLAT_RADIUS,
+            Some(radius) => {
+                *kernel.kernel() == kde_kernels::Kernel::Gaussian && radius > NEARLY_FLAT_RADIUS
+            }
             None => kernel.is_gaussian(),
         };
         let reach = kernel.reach(MASS_BEYOND_IMAGES);
@@ -127,7 +129,8 @@ impl<'a> Terms<'a> {
 
     /// Adds the leaves under a `node` whose terms may pass the cut, the nearer child first.
     fn visit(&self, node: NodeId, log_bounds: [f64; OUTPUTS], search: &mut Search) {
-        let may_pass = |target: usize| log_bounds[target] - search.references[target] >= -self.cut.depth;
+        let may_pass =
+            |target: usize| log_bounds[target] - search.references[target] >= -self.cut.depth;
         if !(0..OUTPUTS).any(may_pass) {
             return;
         }
@@ -203,9 +206,11 @@ impl<'a> Terms<'a> {
         simd::exp_in_place(self.test.control.level(), values);
         let least = (-self.cut.depth).exp();
         let most = LEAF * search.leaves.len();
-        let mut tile = Tile { sources: Vec::with_capacity(most), factors: Vec::with_capacity(most) };
+        let mut tile =
+            Tile { sources: Vec::with_capacity(most), factors: Vec::with_capacity(most) };
         for (&node, terms) in search.leaves.iter().zip(&search.logs) {
-            let kept = terms.map(|own| own.map(|term| if term >= least { term as f32 } else { 0.0 }));
+            let kept =
+                terms.map(|own| own.map(|term| if term >= least { term as f32 } else { 0.0 }));
             for (lane, &source) in self.tree.order()[self.tree.span(node)].iter().enumerate() {
                 let factors: Factors = std::array::from_fn(|target| kept[target][lane]);
                 if factors.iter().sum::<f32>() > 0.0 {

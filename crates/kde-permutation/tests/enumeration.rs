@@ -4,7 +4,7 @@ use kde_core::{Control, Points};
 use kde_kernels::{BandwidthMatrix, Kernel, ScaledKernel};
 use kde_permutation::{Pool, Quadrature, Test};
 use kde_space::Edge;
-use kde_testkit::Random;
+use kde_testkit::{Random, Seed, check_law};
 
 const PERMUTATIONS: usize = 9_999;
 /// Five standard deviations of a p-value from so many.
@@ -22,14 +22,20 @@ fn pool(coordinates: Vec<f64>, dimensions: usize, first_rows: usize) -> Pool {
     Pool { dimensions, coordinates, first_rows, weights, ..Pool::default() }
 }
 
-fn test<'a>(pool: &'a Pool, kernel: &'a ScaledKernel, edges: &'a [Edge], control: &'a Control) -> Test<'a> {
+fn test<'a>(
+    pool: &'a Pool,
+    kernel: &'a ScaledKernel,
+    edges: &'a [Edge],
+    control: &'a Control,
+) -> Test<'a> {
     Test { pool, kernel, edges, permutations: PERMUTATIONS, seed: 1, control }
 }
 
 /// The share of all labellings whose `statistic` is as large as the observed one. A labelling has a
 /// bit for each row, which is set in the first group.
 fn enumerated(statistic: impl Fn(u32) -> f64) -> f64 {
-    let all: Vec<u32> = (0..1u32 << ROWS).filter(|bits| bits.count_ones() == FIRST_ROWS as u32).collect();
+    let all: Vec<u32> =
+        (0..1u32 << ROWS).filter(|bits| bits.count_ones() == FIRST_ROWS as u32).collect();
     let observed = statistic((1 << FIRST_ROWS) - 1);
     let as_large = all.iter().filter(|&&bits| statistic(bits) >= observed - 1e-9 * observed.abs());
     as_large.count() as f64 / all.len() as f64
@@ -53,11 +59,12 @@ fn term(kernel: &ScaledKernel, source: &[f64], target: &[f64]) -> f64 {
 
 #[test]
 fn weighted_rows_at_a_bound_get_the_enumerated_p_values() {
-    fn holds(seed: u64) -> bool {
+    fn holds(Seed(seed): Seed) -> bool {
         let mut random = Random::new(seed);
         let mut pool = pool(random.uniforms(ROWS), 1, FIRST_ROWS);
         pool.weights = random.uniforms(ROWS).iter().map(|u| 0.2 + 2.0 * u).collect();
-        let profile = [Kernel::Gaussian, Kernel::Biweight, Kernel::Exponential][random.below(3)].clone();
+        let profile =
+            [Kernel::Gaussian, Kernel::Biweight, Kernel::Exponential][random.below(3)].clone();
         let kernel = kernel(profile, 1, 0.4);
         let control = Control::new();
         let test = test(&pool, &kernel, &[Edge::Bounded(0.0, f64::INFINITY)], &control);
@@ -67,7 +74,8 @@ fn weighted_rows_at_a_bound_get_the_enumerated_p_values() {
 
         let nodes: Vec<f64> = (0..50).map(|node| 0.03 + 0.06 * f64::from(node)).collect();
         let rule = Quadrature { nodes: Points::trusted(&nodes, 1), weights: &[1.0; 50] };
-        let distance = |bits| nodes.iter().map(|&x| at(bits, x)).map(|[f, g]| (f - g).powi(2)).sum();
+        let distance =
+            |bits| nodes.iter().map(|&x| at(bits, x)).map(|[f, g]| (f - g).powi(2)).sum();
         let mut errors = vec![test.squared_distance(Some(rule)).unwrap() - enumerated(distance)];
         let targets = [0.7, 0.0, 0.31, 0.5, 0.9];
         let found = test.ratio(Points::trusted(&targets, 1), false).unwrap();
@@ -76,8 +84,7 @@ fn weighted_rows_at_a_bound_get_the_enumerated_p_values() {
         }
         errors.iter().all(|error| error.abs() < SLACK)
     }
-    let generator = quickcheck::Gen::from_size_and_seed(100, 7);
-    quickcheck::QuickCheck::new().rng(generator).tests(12).quickcheck(holds as fn(u64) -> bool);
+    check_law(12, holds as fn(Seed) -> bool);
 }
 
 #[test]
@@ -89,10 +96,13 @@ fn many_dimensions_are_tested_by_pairs_of_rows() {
             // Each row's term with itself adds the same to every labelling.
             let pair = |a: &[f64], b: &[f64]| if a == b { 0.0 } else { term(&convolved, a, b) };
             let difference = |[f, g]: [f64; 2]| f - g;
-            difference(densities(&pool, bits, |a| difference(densities(&pool, bits, |b| pair(a, b)))))
+            difference(densities(&pool, bits, |a| {
+                difference(densities(&pool, bits, |b| pair(a, b)))
+            }))
         };
         let kernel = kernel(Kernel::Gaussian, d, 0.8);
-        let found = test(&pool, &kernel, &vec![Edge::Open; d], &Control::new()).squared_distance(None);
+        let found =
+            test(&pool, &kernel, &vec![Edge::Open; d], &Control::new()).squared_distance(None);
         let exact = enumerated(distance);
         assert!((found.as_ref().unwrap() - exact).abs() < SLACK, "{d}: {found:?}, not {exact}");
     }
@@ -113,7 +123,9 @@ fn blocks_of_binned_rows_are_permuted_as_single_rows_are() {
         let targets = Random::new(9).normals(5 * d);
         let run = |threads| {
             let control = Control::new().threads(threads);
-            test(&large, &kernel, &edges, &control).ratio(Points::trusted(&targets, d), true).unwrap()
+            test(&large, &kernel, &edges, &control)
+                .ratio(Points::trusted(&targets, d), true)
+                .unwrap()
         };
         let found = run(1);
         assert_eq!(found, run(3));

@@ -23,6 +23,7 @@ mod chunks;
 mod distribution;
 mod gradient;
 mod maps;
+mod groups;
 mod online;
 mod picture;
 mod reduce;
@@ -39,6 +40,7 @@ const FEATURES: [(&str, Register); 10] = [
     ("distribution", distribution::register),
     ("gradient", gradient::register),
     ("maps", maps::register),
+    ("groups", groups::register),
     ("online", online::register),
     ("picture", picture::register),
     ("reduce", reduce::register),

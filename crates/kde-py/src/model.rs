@@ -30,7 +30,7 @@ pub struct NativeKde {
 }
 
 impl NativeKde {
-    fn new(kde: Kde, threads: usize) -> Self {
+    pub fn new(kde: Kde, threads: usize) -> Self {
         Self { kde, threads, is_conditional: false }
     }
 

@@ -10,6 +10,7 @@ use pyo3::types::{PyBytes, PyIterator};
 
 use crate::arrays::{self, InputMatrix, InputVector};
 use crate::error::OrRaise;
+use crate::groups::GroupFit;
 use crate::work::{Call, on_callers_thread};
 
 /// The rows of a fit, in the forms that `_chunks.py` gives them.
@@ -22,6 +23,11 @@ pub enum RowsArgument<'py> {
         chunks: Bound<'py, PyIterator>,
     },
     Distributed(DistributedRows),
+    /// An array whose rows are in groups. All are fitted, and the model is the first one's.
+    Grouped {
+        table: InputMatrix<'py>,
+        fit: Bound<'py, GroupFit>,
+    },
 }
 
 /// Rows in Dask's partitions. `run` takes the bytes of a pass, and gives those of the merged digest.
@@ -52,6 +58,11 @@ impl RowsArgument<'_> {
                     if is_counted { builder.counts(weights) } else { builder.weights(weights) };
                 let points = arrays::points(&table, call.names)?;
                 return call.run(py, |control| builder.control(control).fit(points));
+            }
+            Self::Grouped { table, fit } => {
+                let builder =
+                    if is_counted { builder.counts(weights) } else { builder.weights(weights) };
+                return fit.get().fit(py, builder, arrays::points(&table, call.names)?, call);
             }
             Self::Iterated { dimensions, chunks } => {
                 spooled(dimensions, chunks, &builder, is_counted, call.names)?

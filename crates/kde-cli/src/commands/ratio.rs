@@ -41,7 +41,8 @@ impl RatioArguments {
         let loaded = Loaded::read(estimate, &options.roles(self.input.roles()), reporter)?;
         loaded.require_groups("ratio")?;
         let request = loaded.request_of_points(&options, &destination, reporter)?;
-        let fitted = loaded.fit(&GroupOptions { same_bandwidth: true, ..groups.clone() }, reporter)?;
+        let fitted =
+            loaded.fit(&GroupOptions { same_bandwidth: true, ..groups.clone() }, reporter)?;
         let grouped = fitted.require_groups("ratio")?;
         let mut targets = fitted.targets(request)?;
         if destination.table.is_raster() && fitted.model().domain() == Domain::new() {

@@ -93,7 +93,8 @@ impl Support {
     /// The support of either density.
     pub fn union(&self, other: &Self) -> Self {
         let of_axis = |(own, others): (&Vec<Piece>, &Vec<Piece>)| {
-            let mut ends: Vec<f64> = own.iter().chain(others).flat_map(|p| [p.low, p.high]).collect();
+            let mut ends: Vec<f64> =
+                own.iter().chain(others).flat_map(|p| [p.low, p.high]).collect();
             ends.sort_unstable_by(f64::total_cmp);
             ends.dedup();
             let mut pieces: Vec<Piece> = Vec::new();
@@ -101,7 +102,9 @@ impl Support {
                 let width = width_at(own, low).min(width_at(others, low));
                 match pieces.last_mut() {
                     // The midpoint rule is far more exact on equal cells, which is worth a few more.
-                    Some(last) if last.high == low && (0.5..=2.0).contains(&(width / last.width)) => {
+                    Some(last)
+                        if last.high == low && (0.5..=2.0).contains(&(width / last.width)) =>
+                    {
                         *last = Piece { low: last.low, high, width: width.min(last.width) };
                     }
                     _ if width.is_finite() => pieces.push(Piece { low, high, width }),
@@ -138,13 +141,19 @@ impl Support {
             for piece in pieces {
                 let count = (piece.widths() * fineness).ceil();
                 let step = (piece.high - piece.low) / count;
-                for middle in (0..count as usize).map(|cell| piece.low + (cell as f64 + 0.5) * step) {
+                for middle in (0..count as usize).map(|cell| piece.low + (cell as f64 + 0.5) * step)
+                {
                     let is_latitude = axis.coordinate == Coordinate::Latitude;
                     middles.push(middle);
-                    sizes.push(if is_latitude { 2.0 * middle.cos() * (0.5 * step).sin() } else { step });
+                    sizes.push(if is_latitude {
+                        2.0 * middle.cos() * (0.5 * step).sin()
+                    } else {
+                        step
+                    });
                 }
             }
-            volumes = volumes.iter().flat_map(|own| sizes.iter().map(move |size| own * size)).collect();
+            volumes =
+                volumes.iter().flat_map(|own| sizes.iter().map(move |size| own * size)).collect();
             centres.push(middles);
         }
         Ok(Cells { centres: Grid::from_axes(centres)?, volumes })

@@ -57,7 +57,11 @@ impl Groups {
         }
         let count = self.len();
         let subject = || format!("comparing each pair of {count} groups");
-        memory::check((count * count * size_of::<Comparison>()) as f64 / 8.0, subject, "take fewer")?;
+        memory::check(
+            (count * count * size_of::<Comparison>()) as f64 / 8.0,
+            subject,
+            "take fewer",
+        )?;
         let refusal = self.models.iter().find_map(|model| model.rows_to_permute().err());
         if let Some(refusal) = refusal.as_ref().filter(|_| permutations > 0) {
             self.control.note(&format!("there are no p-values: {}", refusal.problem()));
@@ -65,8 +69,9 @@ impl Groups {
         let is_tested = permutations > 0 && refusal.is_none();
 
         let supports = self.map(|model| Ok(Support::of(model)))?;
-        let pairs: Vec<[usize; 2]> =
-            (0..count).flat_map(|first| (first + 1..count).map(move |other| [first, other])).collect();
+        let pairs: Vec<[usize; 2]> = (0..count)
+            .flat_map(|first| (first + 1..count).map(move |other| [first, other]))
+            .collect();
         let labels = |pair: &[usize; 2]| pair.map(|group| self.labels()[group].clone());
         let names: Vec<String> = pairs.iter().map(|pair| labels(pair).join(" against ")).collect();
         let rows = 2 * self.by.rows / count * pairs.len();

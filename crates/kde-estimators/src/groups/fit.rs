@@ -70,7 +70,8 @@ impl KdeBuilder<'_> {
         let d = data.dimensions();
         // All groups have the categories of the whole table.
         let weights = self.options.weights.or(self.options.counts);
-        let builder = self.clone().domain(self.options.domain.clone().with_categories_of(data, weights)?);
+        let builder =
+            self.clone().domain(self.options.domain.clone().with_categories_of(data, weights)?);
         let parts: Vec<_> = by.members.iter().map(|rows| data.pick(rows.iter().copied())).collect();
         let points: Vec<_> = parts.iter().map(|part| Points::trusted(part, d)).collect();
         let (control, notes) = recording_notes(&self.options.control);

@@ -110,7 +110,11 @@ fn on_cells(models: &[Kde; 2], support: &Support, fineness: f64) -> Result<Integ
     let space = models[0].space();
     let cells = support.cells(fineness, space)?;
     let densities = |model: &Kde| {
-        model.as_model().evaluate_placed((&cells.centres).into(), Scale::Plain, Tolerance::default())
+        model.as_model().evaluate_placed(
+            (&cells.centres).into(),
+            Scale::Plain,
+            Tolerance::default(),
+        )
     };
     let first = densities(&models[0])?;
     let second = densities(&models[1])?;
@@ -202,7 +206,9 @@ impl Integrals {
         // Rounding can put a draw just beyond the edge of its own compact kernel.
         match u.is_nan() {
             true => [0.0; 4],
-            false => [1.0 - u.abs(), (1.0 - u * u).sqrt(), 4.0 * m * u * u, 2.0 * m * (1.0 + u * u)],
+            false => {
+                [1.0 - u.abs(), (1.0 - u * u).sqrt(), 4.0 * m * u * u, 2.0 * m * (1.0 + u * u)]
+            }
         }
     }
 

@@ -22,7 +22,8 @@ impl Groups {
         let at = at.into();
         self.require_several("a ratio")?;
         let case = self.position(case)?;
-        let mut log_shares: Vec<f64> = self.table.weights.iter().map(|weight| weight.ln()).collect();
+        let mut log_shares: Vec<f64> =
+            self.table.weights.iter().map(|weight| weight.ln()).collect();
         log_shares[case] = f64::NEG_INFINITY;
         let log_total = log_shares.iter().copied().fold(f64::NEG_INFINITY, summation::log_add);
         if matches!(at, At::LeaveOneOut) && self.len() > 2 {
@@ -73,7 +74,9 @@ impl Groups {
         }
         let at = at.into();
         let coordinates = match at {
-            At::Points(points) => points.expect_dimensions(self.dimensions())?.coordinates().to_vec(),
+            At::Points(points) => {
+                points.expect_dimensions(self.dimensions())?.coordinates().to_vec()
+            }
             At::Grid(grid) => {
                 Points::trusted(&[], grid.dimensions()).expect_dimensions(self.dimensions())?;
                 grid.coordinates()
@@ -102,7 +105,10 @@ impl Groups {
             _ => (points.len(), (0..points.len()).collect()),
         };
         let mut p_values = vec![f64::NAN; count];
-        inside.into_iter().zip(found).for_each(|(point, p_value)| p_values[places[point]] = p_value);
+        inside
+            .into_iter()
+            .zip(found)
+            .for_each(|(point, p_value)| p_values[places[point]] = p_value);
         Ok(p_values)
     }
 
@@ -124,9 +130,12 @@ impl Groups {
             if own.scales.is_some() {
                 return Err(refuse(Error::unsupported("")));
             }
-            let mut rows = RowDensity::new(own.sample().clone(), kernel.clone(), own.planner.forced());
+            let mut rows =
+                RowDensity::new(own.sample().clone(), kernel.clone(), own.planner.forced());
             rows.given_rows.clone_from(&own.given_rows);
-            Ok(Kde::from_model(model.as_model().with_density(Arc::new(rows), model.space().clone())))
+            Ok(Kde::from_model(
+                model.as_model().with_density(Arc::new(rows), model.space().clone()),
+            ))
         };
         Ok(self.with_models(self.models.iter().map(with_kernel).collect::<Result<_>>()?))
     }

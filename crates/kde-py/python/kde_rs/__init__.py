@@ -10,8 +10,10 @@
 To see what was chosen and how long it took, set the logger "kde_rs" to ``DEBUG``.
 """
 
+from kde_rs._comparison import Comparison, Ratio
 from kde_rs._distribution import Contour, Moments, Polygon
 from kde_rs._fourier import self_consistent
+from kde_rs._groups import Groups
 from kde_rs._kde import Kde
 from kde_rs._maps import write_geotiff
 from kde_rs._native import __version__
@@ -22,14 +24,17 @@ from kde_rs._regression import Regression
 from kde_rs._selection import CriterionCurve, criterion_curve
 
 __all__ = [
+    "Comparison",
     "Contour",
     "CriterionCurve",
+    "Groups",
     "Kde",
     "KdeWarning",
     "Moments",
     "OnlineKde",
     "OnlineRegression",
     "Polygon",
+    "Ratio",
     "ReductionRecord",
     "Regression",
     "__version__",

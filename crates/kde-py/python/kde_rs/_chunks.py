@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from kde_rs import _arrays, _labels, _notes
+from kde_rs import _arrays, _labels, _native, _notes
 from kde_rs._arrays import Array, Data
 from kde_rs._missing import Gaps
 
@@ -45,7 +45,14 @@ class Partition(NamedTuple):
     threads: int
 
 
-Rows: TypeAlias = Array | Iterated | Distributed
+class Grouped(NamedTuple):
+    """Rows in memory, with the labels of their groups."""
+
+    table: Array
+    fit: _native.groups.GroupFit
+
+
+Rows: TypeAlias = Array | Iterated | Distributed | Grouped
 
 
 class Layout(NamedTuple):

@@ -182,7 +182,7 @@ class Kde(AnytimeMethods, DistributionMethods, GradientMethods, MapMethods, Redu
         try:
             with fit_input.gaps.fitting():
                 model = _native.Model(
-                    fit_input.rows,
+                    self._native_rows(fit_input),
                     names=names,
                     bandwidth=chosen,
                     adjust=adjust,
@@ -212,6 +212,10 @@ class Kde(AnytimeMethods, DistributionMethods, GradientMethods, MapMethods, Redu
         self._model = model if model.is_chunked else fit_input.gaps.kept_in(model)
         if model.is_chunked:
             self._gaps = fit_input.gaps
+
+    def _native_rows(self, fit_input: _chunks.FitInput) -> _chunks.Rows:
+        """The rows as the native half gets them. `Groups` adds their labels."""
+        return fit_input.rows
 
     def density(self, points: Data | None = None, *, leave_one_out: bool = False) -> Array:
         """The density at each point, or without points at each row of the data.

@@ -14,7 +14,7 @@ import numpy as np
 from kde_rs._arrays import Array, Targets
 
 if TYPE_CHECKING:
-    from kde_rs._native import Model, regression
+    from kde_rs._native import Model, groups, regression
 
 #: Where a model that drops rows keeps their positions, so that files and pickles have them too.
 _METADATA_KEY = "dropped-rows"
@@ -22,7 +22,7 @@ _METADATA_KEY = "dropped-rows"
 _ROW = re.compile(r"^row (\d+)")
 
 _Column = TypeVar("_Column", Array, Array | None)
-_Model = TypeVar("_Model", "Model", "regression.Model")
+_Model = TypeVar("_Model", "Model", "regression.Model", "groups.Groups")
 
 
 @dataclass
@@ -76,7 +76,7 @@ class Gaps:
         return cls(True, len(values), np.flatnonzero(np.any(masks, axis=0)).tolist())
 
     @classmethod
-    def of(cls, model: Model | regression.Model) -> Gaps:
+    def of(cls, model: Model | regression.Model | groups.Groups) -> Gaps:
         """What `kept_in` left in a model."""
         text = model.metadata(_METADATA_KEY)
         return cls() if text is None else cls(True, **json.loads(text))

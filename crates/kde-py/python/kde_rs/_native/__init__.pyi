@@ -11,6 +11,7 @@ from . import chunks as chunks
 from . import distribution as distribution
 from . import gradient as gradient
 from . import maps as maps
+from . import groups as groups
 from . import online as online
 from . import picture as picture
 from . import reduce as reduce

@@ -1,0 +1,239 @@
+"""A density estimate for each group of rows."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from os import PathLike
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from kde_rs import _arrays, _chunks, _group_input, _labels, _native, _options
+from kde_rs._arrays import Array, Data
+from kde_rs._comparison import ComparisonMethods
+from kde_rs._distribution import Contour, Moments
+from kde_rs._group_input import NO_GROUP, Labelled
+from kde_rs._grouped import Seed, seed_number
+from kde_rs._kde import Kde
+from kde_rs._options import Axes, Intervals
+
+if TYPE_CHECKING:
+    from typing_extensions import Self
+
+
+class Groups(ComparisonMethods):
+    """A `Kde` for each group of rows. Each has its own bandwidth and a mass of 1.
+
+    >>> table = {"mass": [3.7, 5.1, 3.5, 5.3, 3.9, 4.9], "species": ["Adelie", "Gentoo"] * 3}
+    >>> groups = Groups(table, by="species", bandwidth=0.2)
+    >>> groups.quantile(0.5).round(2)
+    array([[3.7],
+           [5.1]])
+    >>> groups.classify([3.6, 5.0]).tolist()
+    ['Adelie', 'Gentoo']
+
+    The methods of `Kde` work on all groups at once and in parallel, with the group as the
+    result's first axis. Without points, each row of the data gets its value under its own group.
+    ``groups[label]`` is one group's own `Kde`.
+
+    Parameters
+    ----------
+    data
+        A table, as for `Kde`.
+    by
+        The name or the number of the column of labels, or a label for each row. The groups are in
+        the order in which they first appear.
+    axis
+        In place of `by`, the axis of an array along which the groups lie. With 0, the shape is
+        ``(groups, n)`` or ``(groups, n, d)``, or the data are a list of groups of any sizes.
+        With 1, each column of a table is a group.
+    same_bandwidth
+        Gives all groups one bandwidth: a mean of those that the rule chooses for them. A group
+        that is too small or too flat for the rule borrows that one in any case, with a warning.
+    **options
+        Those of `Kde`. With `by`, the `weights`, `counts` and `scales` may name a column.
+        `drop_missing` also leaves out the rows that have no label.
+    """
+
+    def __init__(
+        self,
+        data: Data,
+        by: str | int | ArrayLike | None = None,
+        *,
+        axis: int | None = None,
+        same_bandwidth: bool = False,
+        **options: Any,
+    ) -> None:
+        if by is not None and axis is None:
+            table = _group_input.by_label(data, by, options)
+        elif by is None and axis is not None:
+            table = _group_input.along_axis(data, _options.count(axis, "axis", least=-3), options)
+        else:
+            raise TypeError(
+                "give either by=, for a column of labels, or axis=, for an axis of groups"
+            )
+        first = _FirstGroup(table, _options.flag(same_bandwidth, "same_bandwidth"))
+        self._hold(first._gaps.kept_in(first.fit.groups()), table.labels)
+
+    def density(self, points: Data | None = None, *, leave_one_out: bool = False) -> Array:
+        """Each group's density at each point, of shape ``(groups, m)``."""
+        return self._evaluate("density", points, leave_one_out)
+
+    def log_density(self, points: Data | None = None, *, leave_one_out: bool = False) -> Array:
+        """The log of `density`. It stays finite and right where the density underflows."""
+        return self._evaluate("log_density", points, leave_one_out)
+
+    def cdf(self, points: Data | None = None) -> Array:
+        """Each group's `Kde.cdf`, of shape ``(groups, m)``."""
+        return self._evaluate("cdf", points, False)
+
+    def mass_below(self, points: Data | None = None, *, leave_one_out: bool = False) -> Array:
+        """Each group's `Kde.mass_below`, of shape ``(groups, m)``."""
+        return self._evaluate("mass_below", points, leave_one_out)
+
+    def score(self, points: Data | None = None, *, leave_one_out: bool = False) -> Array:
+        """Each group's log-likelihood of the points, or without any of its own rows."""
+        targets = self._gaps.complete(self._first._targets(points, leave_one_out))
+        return self._groups.evaluate("score", targets)
+
+    def grid(
+        self,
+        size: int | Iterable[int] | None = None,
+        *,
+        range: Intervals | None = None,
+        axes: Iterable[ArrayLike] | None = None,
+        log: bool = False,
+    ) -> tuple[list[Array], Array]:
+        """The nodes of one grid over all groups, and ``values[group, i, j]`` at ``x[i], y[j]``.
+
+        The parameters are those of `Kde.grid`.
+        """
+        if axes is None:
+            wanted = _options.grid(size, range, self.dimensions, self._first._model.names)
+            nodes = self._groups.grid_axes(wanted)
+        elif size is None and range is None:
+            nodes = self._nodes(axes)
+        else:
+            raise ValueError("give the grid's axes, or its size and range, not both")
+        values = self._groups.evaluate("log_density" if log else "density", nodes)
+        return nodes, values.reshape(len(self), *map(len, nodes))
+
+    def mass(self, box: Intervals) -> Array:
+        """Each group's probability of a box, which is given as for `Kde.mass`."""
+        return np.array(self.map(lambda model: model.mass(box)))
+
+    def quantile(self, p: ArrayLike) -> Array:
+        """Each group's quantiles in one dimension, of shape ``(groups, len(p))``."""
+        probabilities = _arrays.vector(p, "the probabilities")
+        return self._groups.quantile(probabilities).reshape(len(self), len(probabilities))
+
+    def sample(self, count: int, *, seed: Seed = None) -> Array:
+        """Random points from each group, of shape ``(groups, count, d)``."""
+        count = _options.count(count, "the count")
+        points = self._groups.sample(count, seed_number(seed))
+        return points.reshape(len(self), count, self.dimensions)
+
+    def marginal(self, axes: Axes) -> Self:
+        """The groups' estimates of one or more axes, with the others integrated out."""
+        kept = _options.axes(axes, self.dimensions, self._first._model.names)
+        return self._holding(self._groups.marginal(kept), self._labels)
+
+    def given(self, conditions: Mapping[Any, Any]) -> Self:
+        """The groups' estimates of the other axes where these have their values."""
+        named = _labels.as_mapping(conditions)
+        if named is None:
+            raise TypeError(f"the conditions are a dict of values by axis, not {conditions!r}")
+        names = self._first._model.names
+        pairs = [
+            (
+                _options.axis(axis, self.dimensions, names),
+                _arrays.number(value, f"the value given for {axis!r}"),
+            )
+            for axis, value in named.items()
+        ]
+        return self._holding(self._groups.given(pairs), self._labels)
+
+    def contours(self, masses: ArrayLike) -> list[list[Contour]]:
+        """Each group's `Kde.contours`."""
+        return self.map(lambda model: model.contours(masses))
+
+    def moments(self) -> Moments:
+        """The groups' means, of shape ``(groups, d)``, and their covariances."""
+        means, covariances = zip(*self.map(Kde.moments), strict=True)
+        return Moments(np.array(means), np.array(covariances))
+
+    def entropy(self) -> Array:
+        """Each group's `Kde.entropy`."""
+        return self._groups.entropy()
+
+    @property
+    def bandwidth(self) -> Array:
+        """Each group's bandwidth, of shape ``(groups, d)``."""
+        return np.array(self.map(lambda model: model.bandwidth))
+
+    @property
+    def covariance(self) -> Array:
+        """The covariance of each group's kernel, of shape ``(groups, d, d)``."""
+        return np.array(self.map(lambda model: model.covariance))
+
+    @property
+    def effective_size(self) -> Array:
+        """Each group's `Kde.effective_size`."""
+        return np.array(self.map(lambda model: model.effective_size))
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write a model file, which the command and the Rust crate open too.
+
+        It keeps labels that are text, numbers or truth values. Any other comes back as its text.
+        """
+        self._groups.save(path)
+
+    @classmethod
+    def load(cls, path: str | PathLike[str], *, threads: int | None = None) -> Self:
+        """Open a model file of groups, from `save` or from ``kde fit --by``."""
+        return cls._holding(_native.groups.Groups.load(path, _options.threads(threads)))
+
+    def _evaluate(self, method: str, points: Data | None, leave_one_out: bool) -> Array:
+        targets = self._first._targets(points, leave_one_out)
+        if isinstance(targets, str):
+            return self._gaps.fill(self._groups.evaluate(method, targets))
+        by_point = self._gaps.evaluate(
+            lambda kept: self._groups.evaluate(method, kept).reshape(len(self), len(kept)).T,
+            targets,
+        )
+        return by_point.T
+
+
+class _FirstGroup(Kde):
+    """Fits all the groups, through the constructor that knows every option of `Kde`."""
+
+    def __init__(self, table: Labelled, same_bandwidth: bool) -> None:
+        self.table = table
+        self.same_bandwidth = same_bandwidth
+        super().__init__(table.data, **table.options)
+
+    def _native_rows(self, fit_input: _chunks.FitInput) -> _chunks.Rows:
+        rows, gaps = fit_input.rows, fit_input.gaps
+        numbers = self.table.numbers
+        if not isinstance(rows, np.ndarray):
+            raise TypeError("groups need all their rows in memory")
+        if len(numbers) != gaps.rows:
+            raise ValueError(f"there are {len(numbers)} labels for {gaps.rows} rows; give one each")
+        unlabelled = np.flatnonzero(numbers == NO_GROUP)
+        if len(unlabelled) and not gaps.is_dropping:
+            raise ValueError(
+                f"the label of row {unlabelled[0]} is missing; "
+                "to leave out such rows, pass drop_missing=True"
+            )
+        texts = [str(label) for label in self.table.labels]
+        if len(set(texts)) < len(texts):
+            raise ValueError("two groups have labels that are written alike; rename one")
+        numbers = np.delete(numbers, gaps.dropped)
+        self.fit = _native.groups.GroupFit(self.table.name, texts, numbers, self.same_bandwidth)
+        return _chunks.Grouped(rows, self.fit)
+
+
+def unpickle(stored: bytes, threads: int) -> _native.groups.Groups:
+    """Pickles name this function, so it must keep its module, name and its arguments."""
+    return _native.groups.Groups.from_bytes(stored, threads)
