@@ -31,6 +31,7 @@
 //! |---|---|
 //! | `sweep` | [`Sweep`], the checked entry point |
 //! | `sums` | The engine: kernel sums and moments |
+//! | `raster` | Its path for radial kernels on a grid of two axes, on the plane or the sphere |
 //! | `masses` | The masses of many intervals on a line, for the cdf and for quantiles |
 //! | `balloon` | Grids whose nodes have bandwidths of their own |
 //! | `layout`, `interpolation` | The paper's rotation and adaptive grid, and the way back to the rows |
@@ -42,6 +43,7 @@ mod layout;
 mod masses;
 mod order;
 mod prices;
+mod raster;
 mod sums;
 mod sweep;
 

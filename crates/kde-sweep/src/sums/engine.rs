@@ -14,6 +14,7 @@ use super::problem::{AxisNodes, SweepProblem};
 use super::sorted_values::SortedValues;
 use super::supports::MOST_AXES;
 use super::{cost, grid, sorted_sources};
+use crate::raster::RasterLayout;
 
 /// Cells and slots are counted in 32 bits, and there can be a few for each source or target.
 const MOST_POINTS: usize = 1 << 30;
@@ -73,7 +74,7 @@ impl SweepEngine {
             }
             _ if d > MOST_AXES => decline("it serves at most six dimensions"),
             _ if d > 1 && request.kernel.shape() == Shape::Radial => {
-                decline("above one dimension it needs the product or additive shape")
+                decline("above one dimension it needs the product or additive shape, or a grid of two axes")
             }
             (Targets::Points(_) | Targets::Sources(_), ..) if d > 1 => {
                 decline("above one dimension it needs a grid")
@@ -155,10 +156,16 @@ impl SumEngine for SweepEngine {
     }
 
     fn price(&self, request: &Request<'_>, _: &Survey<'_>) -> Result<Cost, Declined> {
-        cost::predict(&self.sample, request, &self.branches(request)?)
+        match RasterLayout::of(&self.sample, request) {
+            Some(raster) => Ok(raster?.price(request)),
+            None => cost::predict(&self.sample, request, &self.branches(request)?),
+        }
     }
 
     fn answer(&self, request: &Request<'_>, control: &Control) -> Result<Answer> {
+        if let Some(raster) = RasterLayout::of(&self.sample, request) {
+            return raster.map_err(|why| why.by(self.name()))?.answer(control);
+        }
         let branches = self.branches(request).map_err(|why| why.by(self.name()))?;
         match request.targets {
             Targets::Grid(grid) if grid.dimensions() > 1 => {

@@ -1,4 +1,5 @@
 //! The sweep against sums that take every pair.
 
 mod entry;
+mod raster;
 mod sums;
