@@ -244,7 +244,7 @@ fn what_cannot_be_swept_is_declined_by_name() {
     let sums = Standalone::new(SweepEngine::new(sample.clone()), sample.clone());
     for (kernel, shape, targets, word) in [
         (Kernel::Gaussian, Shape::Product, Targets::Grid(&grid), "gaussian"),
-        (Kernel::Biweight, Shape::Radial, Targets::Grid(&grid), "product or additive"),
+        (Kernel::Biweight, Shape::Radial, Targets::Grid(&grid), "evenly spaced"),
         (Kernel::Biweight, Shape::Product, Targets::Sources(sample.points()), "grid"),
     ] {
         let kernel = scaled(&kernel, shape, &[1.0, 1.0]);
