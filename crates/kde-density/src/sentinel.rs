@@ -33,6 +33,8 @@ const LEVEL_SHARE: f64 = 0.1;
 const MOST_NOTES: usize = 4;
 /// The rows from which a quartile is estimated.
 const QUARTILE_ROWS: usize = 4096;
+/// The rows that are passed over together if none of them is outermost.
+const BLOCK_ROWS: usize = 1024;
 
 /// A search for sentinels in rows as the user gave them.
 #[derive(Debug, Clone, Copy)]
@@ -71,10 +73,16 @@ impl Extremes {
         Self { sign, values: [TiedValue { value: f64::INFINITY, rows: 0.0 }; TRACKED] }
     }
 
+    /// Whether a value is among the outermost so far.
+    #[inline]
+    fn admits(&self, value: f64) -> bool {
+        self.sign * value <= self.values[TRACKED - 1].value
+    }
+
     #[inline]
     fn add(&mut self, value: f64, rows: f64) {
-        let value = self.sign * value;
-        if value <= self.values[TRACKED - 1].value {
+        if self.admits(value) {
+            let value = self.sign * value;
             let slot = self.values.partition_point(|tied| tied.value < value);
             if self.values[slot].value != value {
                 self.values.copy_within(slot..TRACKED - 1, slot + 1);
@@ -96,13 +104,20 @@ impl<'a> SentinelScan<'a> {
     pub fn notes(&self, unnamed: &str) -> Vec<String> {
         let mut ends = vec![[Extremes::new(1.0), Extremes::new(-1.0)]; self.points.dimensions()];
         let mut total = 0.0;
-        for (row, values) in self.points.rows().enumerate() {
-            let copies = self.copies(row);
-            if copies > 0.0 {
-                total += copies;
-                for ([low, high], &value) in ends.iter_mut().zip(values) {
-                    low.add(value, copies);
-                    high.add(value, copies);
+        for first in (0..self.points.len()).step_by(BLOCK_ROWS) {
+            let rows = first..self.points.len().min(first + BLOCK_ROWS);
+            total += match (self.counts, self.weights) {
+                (None, None) => rows.len() as f64,
+                _ => rows.clone().map(|row| self.copies(row)).sum(),
+            };
+            // Few blocks hold an outermost value, and a block's ranges are found at memory speed.
+            let ranges = self.points.slice(rows.clone()).ranges();
+            for (axis, ([low, high], (least, most))) in ends.iter_mut().zip(ranges).enumerate() {
+                if low.admits(least) || high.admits(most) {
+                    for row in rows.clone().filter(|&row| self.copies(row) > 0.0) {
+                        low.add(self.points.row(row)[axis], self.copies(row));
+                        high.add(self.points.row(row)[axis], self.copies(row));
+                    }
                 }
             }
         }

@@ -112,7 +112,18 @@ impl Answer {
     pub fn log_least_peak(&self) -> f64 {
         let least = |i: usize| (self.of(i).0[0] - self.of(i).1[0]).max(0.0);
         match self.log_scales.is_empty() {
-            true => (0..self.targets()).map(least).fold(0.0, f64::max).ln(),
+            true => {
+                let pairs = self.values.iter().zip(&self.bounds).step_by(self.outputs);
+                // A branch that is seldom taken is faster than a chain of `max`.
+                let mut peak = 0.0;
+                for (value, bound) in pairs {
+                    if value - bound > peak {
+                        std::hint::cold_path();
+                        peak = value - bound;
+                    }
+                }
+                f64::ln(peak)
+            }
             false => (0..self.targets())
                 .map(|i| least(i).ln() + self.log_scales[i])
                 .fold(f64::NEG_INFINITY, f64::max),

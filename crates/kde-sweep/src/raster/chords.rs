@@ -61,7 +61,12 @@ pub(super) struct Chords<S: Simd> {
 impl PlaneKernel {
     pub fn new(kernel: &ScaledKernel, power: usize) -> Self {
         let whitening = kernel.whitening();
-        Self { power, across: whitening[0], along: whitening[3], shear: whitening[2] / whitening[3] }
+        Self {
+            power,
+            across: whitening[0],
+            along: whitening[3],
+            shear: whitening[2] / whitening[3],
+        }
     }
 }
 

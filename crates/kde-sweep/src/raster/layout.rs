@@ -118,7 +118,8 @@ impl<'a> RasterLayout<'a> {
         let columns = &grid.axes()[1][..];
         let height = columns[columns.len() - 1] - columns[0];
         let step = height / (columns.len() - 1) as f64;
-        let misplacement = |(index, y): (usize, &f64)| ((y - columns[0]) / step - index as f64).abs();
+        let misplacement =
+            |(index, y): (usize, &f64)| ((y - columns[0]) / step - index as f64).abs();
         let unevenness = columns.iter().enumerate().map(misplacement).fold(0.0, f64::max);
         if !(step.is_normal() && unevenness <= MOST_UNEVENNESS) {
             return decline("in the radial shape it needs evenly spaced nodes on the last axis");
@@ -126,7 +127,11 @@ impl<'a> RasterLayout<'a> {
         let surface = match kernel.metric() {
             Metric::Euclidean => Surface::Plane(PlaneKernel::new(kernel, power)),
             Metric::Haversine => Surface::Sphere(SphereKernel::new(kernel, power, sample, grid)?),
-            _ => return decline("in the radial shape it needs the Euclidean distance or the sphere"),
+            _ => {
+                return decline(
+                    "in the radial shape it needs the Euclidean distance or the sphere",
+                );
+            }
         };
 
         let length = lines[lines.len() - 1] - lines[0];
@@ -134,7 +139,8 @@ impl<'a> RasterLayout<'a> {
         let bucket_width = reach / BUCKETS_PER_REACH;
         // Differences from the first line are rounded, and the reach must still cover them.
         let padded_reach = reach + 4.0 * f64::EPSILON * length;
-        let buckets = Division::covering(-padded_reach, length + padded_reach, bucket_width, lines.len());
+        let buckets =
+            Division::covering(-padded_reach, length + padded_reach, bucket_width, lines.len());
 
         let (least_half_chord, most_half_chord) = surface.half_chord_range();
         let drift = surface.shear() * length;

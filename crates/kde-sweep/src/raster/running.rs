@@ -135,7 +135,8 @@ impl<S: Simd> Buffers<S> {
 impl<'a> LineSweep<'a> {
     fn new(layout: &'a RasterLayout<'a>, strips: &'a SortedStrips, x: f64, line: Line) -> Self {
         let misplaced = 2.0 * layout.unevenness + 8.0 * f64::EPSILON * layout.columns.len() as f64;
-        let farthest_column = layout.farthest_centre() + line.half_chord() + misplaced * layout.step;
+        let farthest_column =
+            layout.farthest_centre() + line.half_chord() + misplaced * layout.step;
         let gap_error = line.gap_error(farthest_column);
         // Where the line grazes the support, an error in the height moves the ends by its root.
         let slack = misplaced + 2.0 * gap_error.sqrt() * line.half_chord() / layout.step;
@@ -201,7 +202,13 @@ impl<'a> LineSweep<'a> {
         for first in run.sources.clone().step_by(BLOCK) {
             let count = BLOCK.min(run.sources.end - first);
             weight += self.find_chords(simd, run, first, count, buffers);
-            add_chords::<S, FACTORS>(simd, self.line, count, &buffers.block, &mut buffers.differences);
+            add_chords::<S, FACTORS>(
+                simd,
+                self.line,
+                count,
+                &buffers.block,
+                &mut buffers.differences,
+            );
         }
         let bound = error * weight.reduce_sum() + UNDERFLOW;
         add_running_sums::<S, FACTORS>(simd, self.line, run, bound, buffers);
@@ -232,8 +239,11 @@ impl<'a> LineSweep<'a> {
         let mut largest_rounding = zero;
         let mut roundings = [0.0; BLOCK];
         for at in (0..count.min(BLOCK)).step_by(lanes) {
-            let (xs, ys) = load::<S>(simd, coordinates, 2 * at)
-                .deinterleave(load::<S>(simd, coordinates, 2 * at + lanes));
+            let (xs, ys) = load::<S>(simd, coordinates, 2 * at).deinterleave(load::<S>(
+                simd,
+                coordinates,
+                2 * at + lanes,
+            ));
             let chords = line.chords(simd, xs, ys - run.origin);
             let is_near = chords.height.simd_ge(-self.gap_error) & numbers.simd_lt(count as f64);
             let centre = chords.centre.mul_add(inverse_step, origin);
@@ -300,8 +310,11 @@ fn add_chords<S: Simd, const FACTORS: usize>(
     let vectors = slot_vectors::<S>(FACTORS);
     for at in (0..count.min(BLOCK)).step_by(lanes) {
         let [constant, linear, square] = &block.gaps;
-        let gap: Quadratic<S> =
-            [load::<S>(simd, constant, at), load::<S>(simd, linear, at), load::<S>(simd, square, at)];
+        let gap: Quadratic<S> = [
+            load::<S>(simd, constant, at),
+            load::<S>(simd, linear, at),
+            load::<S>(simd, square, at),
+        ];
         let mut entries = [S::f64s::splat(simd, 0.0); MOST_ENTRIES];
         entries[0] = S::f64s::splat(simd, 1.0);
         entries[1] = load::<S>(simd, &block.weights, at);

@@ -39,15 +39,8 @@ const LARGEST_LONGITUDE: f64 = 2.0 * TAU;
 /// The Taylor series of sin(x)/x and cos(x) in x². Each is exact to a rounding for |x| < 0.26.
 const SINE: [f64; 6] =
     [1.0, -1.0 / 6.0, 1.0 / 120.0, -1.0 / 5040.0, 1.0 / 362_880.0, -1.0 / 39_916_800.0];
-const COSINE: [f64; 7] = [
-    1.0,
-    -0.5,
-    1.0 / 24.0,
-    -1.0 / 720.0,
-    1.0 / 40_320.0,
-    -1.0 / 3_628_800.0,
-    1.0 / 479_001_600.0,
-];
+const COSINE: [f64; 7] =
+    [1.0, -0.5, 1.0 / 24.0, -1.0 / 720.0, 1.0 / 40_320.0, -1.0 / 3_628_800.0, 1.0 / 479_001_600.0];
 /// That of asin(x)/x, within 3e-11 up to `LARGEST_SINE`. It only finds a chord's ends, and those
 /// that fall so near a column are tested exactly.
 const ARCSINE: [f64; 5] = [1.0, 1.0 / 6.0, 3.0 / 40.0, 15.0 / 336.0, 35.0 / 1152.0];
@@ -106,7 +99,9 @@ impl SphereKernel {
             most = parallel.half_chord.max(most);
         }
         if least > most || radius < SMALLEST_RADIUS {
-            return Err(Declined("on the sphere it needs a narrow kernel, away from the poles".into()));
+            return Err(Declined(
+                "on the sphere it needs a narrow kernel, away from the poles".into(),
+            ));
         }
         sphere.half_chord_range = (least, most);
 

@@ -73,9 +73,9 @@ impl SweepEngine {
                 decline("it takes fewer than 2³⁰ rows and points")
             }
             _ if d > MOST_AXES => decline("it serves at most six dimensions"),
-            _ if d > 1 && request.kernel.shape() == Shape::Radial => {
-                decline("above one dimension it needs the product or additive shape, or a grid of two axes")
-            }
+            _ if d > 1 && request.kernel.shape() == Shape::Radial => decline(
+                "above one dimension it needs the product or additive shape, or a grid of two axes",
+            ),
             (Targets::Points(_) | Targets::Sources(_), ..) if d > 1 => {
                 decline("above one dimension it needs a grid")
             }
