@@ -25,7 +25,7 @@
 //! | `fit` | the fit of rows in memory |
 //! | `select` | the problem that `kde-bandwidth` solves |
 //! | `counts` | weights that look like counts |
-//! | `grid` | default grids |
+//! | `grid`, `discrete_grid` | default grids |
 //! | `resolution` | grids that are too coarse for the kernel |
 //! | `checks` | checks of options that several estimators share |
 //! | `sentinel` | values such as −999 that stand for a missing one |
@@ -34,6 +34,7 @@ mod checks;
 mod context;
 mod counts;
 mod density;
+mod discrete_grid;
 mod fit;
 mod grid;
 mod model;
@@ -50,6 +51,7 @@ mod unit_mass;
 pub use checks::{check_names, check_scales, checked_adjust};
 pub use context::Context;
 pub use density::{Density, effective_size, multiply_by_counts};
+pub use discrete_grid::grid_in;
 pub use grid::{even_grid, grid_sizes, widened};
 pub use model::Model;
 pub use options::FitOptions;

@@ -11,7 +11,7 @@ use kde_space::Space;
 
 use crate::context::Context;
 use crate::density::Density;
-use crate::grid::even_grid;
+use crate::discrete_grid::grid_in;
 use crate::rows::RowDensity;
 
 /// A density in its space. Clones are cheap, and share whatever the engines have built.
@@ -167,8 +167,8 @@ impl Model {
         self.density.default_ranges(self.context())
     }
 
-    /// An even grid over the estimate. The arguments are those of [`even_grid`].
+    /// An even grid over the estimate. The arguments are those of [`grid_in`].
     pub fn grid(&self, sizes: &[usize], ranges: &[Option<(f64, f64)>]) -> Result<Grid> {
-        even_grid(sizes, ranges, self.dimensions(), || self.default_ranges())
+        grid_in(&self.space, sizes, ranges, || self.default_ranges())
     }
 }

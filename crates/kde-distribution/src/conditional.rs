@@ -36,47 +36,51 @@ const COPIES_IN_MEMORY: f64 = 5.0;
 /// The model of the other axes, where each axis in `conditions` has its value.
 pub fn conditional(model: &Model, conditions: &[(usize, f64)]) -> Result<Model> {
     let space = model.space();
-    let d = model.dimensions();
-    let given: Vec<usize> = conditions.iter().map(|&(axis, _)| axis).collect();
     space.require_flat("a conditional")?;
     expect_non_negative(model, "conditionals")?;
-    check_axes(model, &given, 0..=d - 1, "fewer than all")?;
+    check_conditions(model, conditions)?;
     if conditions.is_empty() {
         return Ok(model.clone());
     }
+    if model.density().rows().is_some() {
+        return conditional_with_parents(model, conditions).map(|(model, _)| model);
+    }
+    let kept = kept_axes(model, conditions);
+    let described = describe(space, conditions);
+    let (density, notes) =
+        model.density().conditional(&place(space, conditions), &described, model.control())?;
+    Ok(model.derive(density, space.of_axes(&kept), &kept, notes))
+}
+
+/// Fails unless the `conditions` leave an axis free, and each value is in its axis's domain.
+pub fn check_conditions(model: &Model, conditions: &[(usize, f64)]) -> Result<()> {
+    let given: Vec<usize> = conditions.iter().map(|&(axis, _)| axis).collect();
+    check_axes(model, &given, 0..=model.dimensions() - 1, "fewer than all")?;
     for &(axis, value) in conditions {
         if !value.is_finite() {
             return Err(Error::parameter("the given value", value, "finite").on_axis(axis));
         }
-        space.check_value(axis, value)?;
+        model.space().check_value(axis, value)?;
     }
-    let placed: Vec<_> = conditions.iter().map(|&(axis, x)| (axis, space.place(axis, x))).collect();
-    let kept: Vec<usize> = (0..d).filter(|axis| !given.contains(axis)).collect();
-    let describe = |&(axis, value): &(usize, f64)| space.axes()[axis].kind.describe(value);
-    let described = conditions.iter().map(describe).collect::<Vec<_>>().join(", ");
-    let Some(rows) = model.density().rows() else {
-        let (density, notes) = model.density().conditional(&placed, &described, model.control())?;
-        return Ok(model.derive(density, space.of_axes(&kept), &kept, notes));
-    };
+    Ok(())
+}
 
+/// The conditional of rows in memory under checked `conditions`, and the row of their sample that
+/// each of its rows comes from.
+pub fn conditional_with_parents(
+    model: &Model,
+    conditions: &[(usize, f64)],
+) -> Result<(Model, Vec<usize>)> {
+    model.space().require_flat("a conditional")?;
+    let rows = model.rows("a conditional")?;
     expect_separable(&rows.kernel, "a conditional")?;
+    let placed = place(model.space(), conditions);
+    let kept = kept_axes(model, conditions);
     let conditioning = Conditioning::new(model, rows, &placed, &kept)?;
     let components = conditioning.components()?;
-    if components.parents.is_empty() {
-        let problem = format!(
-            "no row is within the kernel's reach of the given {described}, so there is no \
-             conditional density; give a value nearer the data, or widen the bandwidth"
-        );
-        return Err(Error::new(ErrorKind::OutsideDomain, problem).on_axis(given[0]));
-    }
-    let ConditionalRows { density, space, misplacement } = conditioning.assemble(&components)?;
-    let mut notes = model.notes.clone();
-    if components.largest_log_kernel < FAR_LOG_KERNEL {
-        notes.push(format!(
-            "the given {described} is far from all the data, so the conditional rests on the few \
-             nearest rows"
-        ));
-    }
+    let mut notes = components.judge(model.space(), conditions)?;
+    let ConditionalRows { density, space, misplacement, parents } =
+        conditioning.assemble(&components)?;
     if misplacement > model.tolerance().rtol().max(LEAST_NOTED_MISPLACEMENT) {
         notes.push(format!(
             "some rows lie so far from the others that the conditional can place them only to \
@@ -85,8 +89,50 @@ pub fn conditional(model: &Model, conditions: &[(usize, f64)]) -> Result<Model> 
             misplacement.min(1.0)
         ));
     }
-    notes[model.notes.len()..].iter().for_each(|note| model.control().note(note));
-    Ok(model.derive(Arc::new(density), space, &kept, notes))
+    notes.iter().for_each(|note| model.control().note(note));
+    let notes = [model.notes.clone(), notes].concat();
+    Ok((model.derive(Arc::new(density), space, &kept, notes), parents))
+}
+
+/// What is left of a conditional when every axis is given: the weights of its components.
+#[derive(Debug)]
+pub struct GivenWeights {
+    /// The row of the sample that each comes from.
+    pub parents: Vec<usize>,
+    /// Each is above 0, and the largest is 1.
+    pub weights: Vec<f64>,
+    /// What the observer has been told.
+    pub notes: Vec<String>,
+}
+
+/// The weights of rows in memory under checked `conditions` on all their axes.
+pub fn weights_given_all(model: &Model, conditions: &[(usize, f64)]) -> Result<GivenWeights> {
+    let placed = place(model.space(), conditions);
+    let components =
+        Conditioning::new(model, model.rows("a conditional")?, &placed, &[])?.components()?;
+    let notes = components.judge(model.space(), conditions)?;
+    notes.iter().for_each(|note| model.control().note(note));
+    let (counted, weights) = components.counted();
+    Ok(GivenWeights {
+        parents: counted.iter().map(|&i| components.parents[i]).collect(),
+        weights,
+        notes,
+    })
+}
+
+fn kept_axes(model: &Model, conditions: &[(usize, f64)]) -> Vec<usize> {
+    let is_free = |axis: &usize| conditions.iter().all(|(given, _)| given != axis);
+    (0..model.dimensions()).filter(is_free).collect()
+}
+
+fn place(space: &Space, conditions: &[(usize, f64)]) -> Vec<(usize, f64)> {
+    conditions.iter().map(|&(axis, x)| (axis, space.place(axis, x))).collect()
+}
+
+/// The given values as the user would write them.
+fn describe(space: &Space, conditions: &[(usize, f64)]) -> String {
+    let one = |&(axis, value): &(usize, f64)| space.axes()[axis].kind.describe(value);
+    conditions.iter().map(one).collect::<Vec<_>>().join(", ")
 }
 
 /// A sum of kernels, and the values at which it is cut.
@@ -111,8 +157,38 @@ struct ConditionalComponents {
     largest_log_kernel: f64,
 }
 
+impl ConditionalComponents {
+    /// Fails if there are none, and gives a note if the user's `conditions` are far from all the rows.
+    fn judge(&self, space: &Space, conditions: &[(usize, f64)]) -> Result<Vec<String>> {
+        let described = describe(space, conditions);
+        if self.parents.is_empty() {
+            let problem = format!(
+                "no row is within the kernel's reach of the given {described}, so there is no \
+                 conditional density; give a value nearer the data, or widen the bandwidth"
+            );
+            return Err(Error::new(ErrorKind::OutsideDomain, problem).on_axis(conditions[0].0));
+        }
+        let note = (self.largest_log_kernel < FAR_LOG_KERNEL).then(|| {
+            format!(
+                "the given {described} is far from all the data, so the conditional rests on the \
+                 few nearest rows"
+            )
+        });
+        Ok(note.into_iter().collect())
+    }
+
+    /// Those whose weights do not underflow beside the largest, and their weights relative to it.
+    fn counted(&self) -> (Vec<usize>, Vec<f64>) {
+        let largest = self.log_weights.iter().copied().fold(f64::NEG_INFINITY, f64::max);
+        let weights = self.log_weights.iter().map(|log| (log - largest).exp());
+        weights.enumerate().filter(|&(_, weight)| weight > 0.0).unzip()
+    }
+}
+
 struct ConditionalRows {
     density: RowDensity,
+    /// The row that each of its rows comes from.
+    parents: Vec<usize>,
     space: Space,
     /// The most that rounding has moved a centre, in bandwidths.
     misplacement: f64,
@@ -198,12 +274,9 @@ impl<'a> Conditioning<'a> {
     /// The density of those `components` whose weights do not underflow beside the largest.
     fn assemble(&self, components: &ConditionalComponents) -> Result<ConditionalRows> {
         let Self { model, rows, kept, .. } = *self;
-        let ConditionalComponents { parents, log_weights, shifts, .. } = components;
+        let ConditionalComponents { parents, shifts, .. } = components;
         let sample = rows.sample();
-        let largest = log_weights.iter().copied().fold(f64::NEG_INFINITY, f64::max);
-        let weight = |component: usize| (log_weights[component] - largest).exp();
-        let counted: Vec<usize> = (0..parents.len()).filter(|&i| weight(i) > 0.0).collect();
-        let weights: Vec<f64> = counted.iter().map(|&i| weight(i)).collect();
+        let (counted, weights) = components.counted();
         let bandwidth = match &self.factor {
             Some(factor) => {
                 let g = self.conditions.len();
@@ -227,7 +300,13 @@ impl<'a> Conditioning<'a> {
         let counts = sample.counts().map(inherited);
         let scales = rows.scales.as_deref().map(inherited);
         let derived = DerivedRows { coordinates, weights, counts, scales, bandwidth };
-        Ok(ConditionalRows { density: derived.under_options_of(rows)?, space, misplacement })
+        let parents = counted.iter().map(|&i| parents[i]).collect();
+        Ok(ConditionalRows {
+            density: derived.under_options_of(rows)?,
+            parents,
+            space,
+            misplacement,
+        })
     }
 }
 

@@ -66,7 +66,7 @@ impl CellCover {
     ) -> Result<Option<Self>> {
         let space = model.space();
         let d = model.dimensions();
-        if d > MOST_AXES {
+        if d > MOST_AXES || space.has_discrete_axes() {
             return Ok(None);
         }
         let mut supports: Vec<AxisSupport> = match model.density().source_rows() {

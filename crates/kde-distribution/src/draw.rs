@@ -36,16 +36,41 @@ pub fn draw_placed(model: &Model, count: usize, seed: u64) -> Result<Vec<f64>> {
     }
     let mut random = Generator::seed_from_u64(seed);
     match model.density().rows() {
-        Some(rows) => draw_from_rows(rows, model.space(), count, &mut random, model.control()),
+        Some(rows) => {
+            draw_from_rows(rows, model.space(), count, &mut random, &mut |_| {}, model.control())
+        }
         None => model.density().draw(count, &mut || random.random(), model.control()),
     }
 }
 
+/// Draws in the kernel's coordinates, and the row of the sample that each came from.
+pub fn draw_with_rows(
+    rows: &RowDensity,
+    space: &Space,
+    count: usize,
+    seed: u64,
+    control: &Control,
+) -> Result<(Vec<f64>, Vec<usize>)> {
+    let mut random = Generator::seed_from_u64(seed);
+    let mut chosen = Vec::with_capacity(count);
+    let points = draw_from_rows(
+        rows,
+        space,
+        count,
+        &mut random,
+        &mut |block| chosen.extend(block),
+        control,
+    )?;
+    Ok((points, chosen))
+}
+
+/// `on_choice` hears of the rows that are chosen, in order.
 fn draw_from_rows(
     rows: &RowDensity,
     space: &Space,
     count: usize,
     random: &mut Generator,
+    on_choice: &mut dyn FnMut(&[usize]),
     control: &Control,
 ) -> Result<Vec<f64>> {
     let sample = rows.sample();
@@ -63,6 +88,7 @@ fn draw_from_rows(
     for start in (0..count).step_by(BLOCK) {
         let choose = |_| row_sampler.choose(random);
         let chosen: Vec<usize> = (start..count.min(start + BLOCK)).map(choose).collect();
+        on_choice(&chosen);
         points.extend(chosen.iter().flat_map(|&row| sample.points().row(row)));
         for (point, &row) in points[start * d..].chunks_exact_mut(d).zip(&chosen) {
             control.check()?;

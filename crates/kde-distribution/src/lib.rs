@@ -43,12 +43,14 @@ pub use moments::Moments;
 #[doc(hidden)]
 pub use {
     cdf::{cdf, mass},
-    conditional::conditional,
+    conditional::{
+        GivenWeights, check_conditions, conditional, conditional_with_parents, weights_given_all,
+    },
     contour::contours,
-    draw::{draw, draw_placed},
+    draw::{draw, draw_placed, draw_with_rows},
     entropy::{entropy, mass_below},
     levels::picture_levels,
-    marginal::marginal,
+    marginal::{check_kept_axes, marginal},
     moments::moments,
     quantile::quantiles,
 };

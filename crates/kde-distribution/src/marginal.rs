@@ -13,12 +13,17 @@ use crate::checks::check_axes;
 /// The model of the given axes, in that order, with the others integrated out.
 pub fn marginal(model: &Model, axes: &[usize]) -> Result<Model> {
     model.space().require_flat("a marginal")?;
-    check_axes(model, axes, 1..=model.dimensions(), "one or more")?;
+    check_kept_axes(model, axes)?;
     let density = match model.density().rows() {
         Some(rows) => Arc::new(marginal_of_rows(rows, axes)?),
         None => model.density().marginal(axes, model.control())?,
     };
     Ok(model.derive(density, model.space().of_axes(axes), axes, model.notes.clone()))
+}
+
+/// Fails unless a marginal can keep these axes.
+pub fn check_kept_axes(model: &Model, axes: &[usize]) -> Result<()> {
+    check_axes(model, axes, 1..=model.dimensions(), "one or more")
 }
 
 fn marginal_of_rows(rows: &RowDensity, axes: &[usize]) -> Result<RowDensity> {

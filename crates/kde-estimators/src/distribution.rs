@@ -1,6 +1,6 @@
 //! The methods of [`Kde`] that treat it as a whole distribution. `kde-distribution` computes them.
 
-use kde_core::Result;
+use kde_core::{Points, Result};
 use kde_engine::At;
 
 pub use kde_distribution::{Contour, Moments, Polygon};
@@ -19,12 +19,24 @@ impl Kde {
     /// The probability that every axis is at most the point's value. A periodic axis counts from
     /// the start of its period. It needs what [`mass`](Self::mass) does.
     pub fn cdf<'a>(&self, at: impl Into<At<'a>>) -> Result<Vec<f64>> {
-        kde_distribution::cdf(self.as_model(), at.into())
+        match (at.into(), self.mixed()) {
+            (At::Data, Some(mixed)) => {
+                let rows = mixed.user_data();
+                kde_distribution::cdf(
+                    self.as_model(),
+                    Points::trusted(&rows, self.dimensions()).into(),
+                )
+            }
+            (at, _) => kde_distribution::cdf(self.as_model(), at),
+        }
     }
 
     /// The values at which the [`cdf`](Self::cdf) reaches each probability, in one dimension.
     /// 0 and 1 give the ends of the support, which may be infinite.
     pub fn quantile(&self, probabilities: &[f64]) -> Result<Vec<f64>> {
+        if let Some(mixed) = self.mixed().filter(|_| self.dimensions() == 1) {
+            return mixed.quantiles(probabilities);
+        }
         kde_distribution::quantiles(self.as_model(), probabilities)
     }
 
@@ -42,6 +54,9 @@ impl Kde {
     ///
     /// It needs the Gaussian, a product shape, or the self-consistent estimate and rising axes.
     pub fn marginal(&self, axes: &[usize]) -> Result<Self> {
+        if let Some(mixed) = self.mixed() {
+            return mixed.marginal(self.as_model(), axes).map(Self::from_model);
+        }
         kde_distribution::marginal(self.as_model(), axes).map(Self::from_model)
     }
 
@@ -50,7 +65,10 @@ impl Kde {
     /// It needs what [`marginal`](Self::marginal) does. It still answers where the kernel's values
     /// underflow, with a note, and fails where the density of the condition is exactly 0.
     pub fn given(&self, conditions: &[(usize, f64)]) -> Result<Self> {
-        let conditional = kde_distribution::conditional(self.as_model(), conditions)?;
+        let conditional = match self.mixed() {
+            Some(mixed) => mixed.conditional(self.as_model(), conditions)?,
+            None => kde_distribution::conditional(self.as_model(), conditions)?,
+        };
         Ok(Self::from_model(conditional).with_total_weight(None))
     }
 

@@ -1,11 +1,21 @@
 //! Local polynomial regression, which lives in `kde-regression`.
 
 use kde_kernels::ScaledKernel;
+use kde_mixed::DiscreteColumns;
 pub use kde_regression::{Regression, RegressionBuilder};
+use kde_space::Space;
 
 use crate::front_end::GroupModel;
 
 impl GroupModel for Regression {
+    fn axes(&self) -> &Space {
+        self.space()
+    }
+
+    fn discrete(&self) -> Option<&DiscreteColumns> {
+        self.discrete_columns()
+    }
+
     fn smoothing(&self) -> Option<(&ScaledKernel, f64)> {
         Some((self.kernel(), self.effective_len()))
     }

@@ -19,11 +19,12 @@ mod rows;
 mod work;
 
 mod anytime;
+mod categories;
 mod chunks;
 mod distribution;
 mod gradient;
-mod maps;
 mod groups;
+mod maps;
 mod online;
 mod picture;
 mod reduce;
@@ -34,8 +35,9 @@ use pyo3::prelude::*;
 
 type Register = fn(&Bound<'_, PyModule>) -> PyResult<()>;
 
-const FEATURES: [(&str, Register); 10] = [
+const FEATURES: &[(&str, Register)] = &[
     ("anytime", anytime::register),
+    ("categories", categories::register),
     ("chunks", chunks::register),
     ("distribution", distribution::register),
     ("gradient", gradient::register),
@@ -54,7 +56,7 @@ fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_class::<model::NativeKde>()?;
     module.add_function(wrap_pyfunction!(model::unit_kernel, module)?)?;
     module.add_function(wrap_pyfunction!(options::span_in_days, module)?)?;
-    for (name, register) in FEATURES {
+    for &(name, register) in FEATURES {
         let feature = PyModule::new(module.py(), &format!("kde_rs._native.{name}"))?;
         register(&feature)?;
         module.add(name, feature)?;

@@ -9,6 +9,7 @@ use pyo3::prelude::*;
 use pyo3::types::{PyBytes, PyTuple};
 
 use crate::arrays::{self, InputVector, OutputMatrix, OutputVector, TargetsArgument};
+use crate::categories::{DiscreteAxis, discrete_axes};
 use crate::error::OrRaise;
 use crate::maps::MapArgument;
 use crate::options::{self, DomainArgument, GridArgument, SelfConsistentArgument};
@@ -269,6 +270,11 @@ impl NativeKde {
     fn dated_axes(&self) -> Vec<usize> {
         let kinds = self.kde.kinds();
         (0..kinds.len()).filter(|&axis| kinds[axis].is_calendar()).collect()
+    }
+
+    #[getter]
+    fn discrete_axes(&self) -> Vec<DiscreteAxis> {
+        discrete_axes(&self.kde.domain(), self.dimensions())
     }
 
     fn metadata(&self, key: &str) -> Option<&str> {

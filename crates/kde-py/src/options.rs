@@ -10,6 +10,7 @@ use pyo3::prelude::*;
 use pyo3::pybacked::PyBackedStr;
 use pyo3::types::PyString;
 
+use crate::categories::DiscreteArgument;
 use crate::error::OrRaise;
 
 /// A choice by name, such as a `Kernel`, `Shape`, `Metric` or `Engine`.
@@ -74,6 +75,7 @@ pub struct DomainArgument {
     /// The name of each axis's kind, or none.
     kinds: Vec<String>,
     is_sphere: bool,
+    discrete: DiscreteArgument,
 }
 
 impl From<DomainArgument> for Domain {
@@ -86,6 +88,6 @@ impl From<DomainArgument> for Domain {
         for (axis, low, high) in given.periodic {
             domain = domain.periodic(axis, low, high);
         }
-        domain.kinds(given.kinds.iter().map(|name| ValueKind::named(name)))
+        given.discrete.add_to(domain).kinds(given.kinds.iter().map(|name| ValueKind::named(name)))
     }
 }

@@ -9,6 +9,7 @@ use pyo3::prelude::*;
 use pyo3::types::{PyBytes, PyTuple};
 
 use crate::arrays::{self, InputMatrix, InputVector, OutputMatrix, OutputVector, TargetsArgument};
+use crate::categories::{DiscreteAxis, discrete_axes};
 use crate::error::OrRaise;
 use crate::options::{self, DomainArgument, GridArgument};
 use crate::work::{Call, Effort};
@@ -114,6 +115,11 @@ impl NativeRegression {
         Ok(arrays::axes(py, &grid.or_raise_naming(self.model.names())?))
     }
 
+    #[getter]
+    fn discrete_axes(&self) -> Vec<DiscreteAxis> {
+        discrete_axes(&self.model.space().into(), self.dimensions())
+    }
+
     fn metadata(&self, key: &str) -> Option<&str> {
         self.model.metadata(key)
     }
@@ -148,7 +154,7 @@ impl NativeRegression {
     }
 
     fn covariance<'py>(&self, py: Python<'py>) -> PyResult<OutputMatrix<'py>> {
-        let covariance = self.model.kernel().bandwidth().checked_covariance().or_raise()?;
+        let covariance = self.model.covariance().or_raise()?;
         arrays::matrix(py, covariance, self.model.dimensions())
     }
 

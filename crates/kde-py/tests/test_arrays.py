@@ -146,7 +146,7 @@ def test_a_c_ordered_array_is_not_copied(rng):
         (pd.DataFrame({"x": pd.array([1, None], "Int64")}), ValueError, 'row 1, column "x"'),
         (pl.DataFrame({"x": [1, None]}), ValueError, 'row 1, column "x"'),
         (pd.DataFrame(ROWS, columns=["x", "x"]), ValueError, "several columns named 'x'"),
-        (pd.DataFrame({"x": [1], "who": ["1"]}), TypeError, "column 'who'.*text"),
+        (pd.DataFrame({"x": [1, 2], "who": [1, "1"]}), TypeError, "column 'who'.*text"),
         (pl.DataFrame(COLUMNS).lazy(), TypeError, "collect"),
         (["1", "2"], TypeError, "text"),
         ([1j, 2j], TypeError, "complex"),

@@ -13,7 +13,7 @@ use crate::periods::UnrolledRows;
 
 /// Cross-validation tries no bandwidth over a period divided by this. A wider kernel would predict
 /// a row that is left out from its own copy in the next period.
-const BANDWIDTHS_IN_A_PERIOD: f64 = 5.0;
+pub(crate) const BANDWIDTHS_IN_A_PERIOD: f64 = 5.0;
 
 /// All that the choice depends on.
 pub(crate) struct RegressionBandwidth<'a> {

@@ -21,18 +21,18 @@ use crate::periods::{copy_rounding, needed_origins};
 pub struct RegressionBuilder<'a> {
     degree: Option<usize>,
     ridge: f64,
-    bandwidth: Bandwidth,
+    pub(crate) bandwidth: Bandwidth,
     serial: Serial,
-    neighbours: Option<usize>,
+    pub(crate) neighbours: Option<usize>,
     adjust: Option<f64>,
     kernel: Kernel,
     shape: Shape,
-    domain: Domain,
-    weights: Option<&'a [f64]>,
-    counts: Option<&'a [f64]>,
+    pub(crate) domain: Domain,
+    pub(crate) weights: Option<&'a [f64]>,
+    pub(crate) counts: Option<&'a [f64]>,
     rtol: Option<f64>,
     engine: Engine,
-    control: Control,
+    pub(crate) control: Control,
 }
 
 impl Regression {
@@ -94,7 +94,7 @@ impl<'a> RegressionBuilder<'a> {
     ///
     /// Nothing is folded back at a bound, since a local line has no bias there to correct. On the
     /// sphere, rows are weighted by their great-circle distance, and each polynomial is fitted in
-    /// the tangent plane of its point.
+    /// the tangent plane of its point. A categorical or ordered predictor only weights the rows.
     pub fn domain(self, domain: Domain) -> Self {
         Self { domain, ..self }
     }
@@ -146,6 +146,9 @@ impl<'a> RegressionBuilder<'a> {
         responses: &[f64],
         count: usize,
     ) -> Result<Regression> {
+        if self.domain.has_discrete_axes() {
+            return self.fit_mixed(predictors, responses, count);
+        }
         let tolerance = Tolerance::new(self.rtol.unwrap_or(Tolerance::default().rtol()), None)?;
         let adjust = self.adjust.unwrap_or(1.0);
         let degree = self.degree.unwrap_or(1);
@@ -208,7 +211,13 @@ impl<'a> RegressionBuilder<'a> {
             notes,
         };
         let fitted = Arc::new(FittedRegression::new(definition, &scaled)?);
-        Ok(Regression { fitted, control, names: Vec::new(), metadata: Default::default() })
+        Ok(Regression {
+            fitted,
+            discrete: None,
+            control,
+            names: Vec::new(),
+            metadata: Default::default(),
+        })
     }
 
     /// Notes on values such as −999 that seem to stand for a missing one.

@@ -138,7 +138,7 @@ impl FittedRegression {
     }
 
     /// The fits at placed targets, with slopes in the user's units.
-    fn fit(&self, targets: Targets<'_>, wanted: Wanted<'_>, control: &Control) -> Result<Fits> {
+    pub fn fit(&self, targets: Targets<'_>, wanted: Wanted<'_>, control: &Control) -> Result<Fits> {
         let mut fits = self.smooth(targets, wanted.skipped, control, |smoother, targets| {
             smoother.fit(targets, wanted)
         })?;
@@ -178,7 +178,7 @@ impl FittedRegression {
 
     /// Calls `work` with a smoother whose widths suit the targets, and with the targets as it must
     /// be given them: where rows have copies, the model's rows are not all the sources.
-    fn smooth<T>(
+    pub fn smooth<T>(
         &self,
         targets: Targets<'_>,
         skipped: Skipped<'_>,

@@ -10,12 +10,15 @@
 //! | `bandwidth` | The bandwidth, by cross-validation or by a rule for densities |
 //! | `model` | [`Regression`]: the calls of a fitted model |
 //! | `fitted` | Those calls in the kernel's coordinates, and their results moved back |
+//! | `mixed`, `mixed_bandwidth` | Categorical and ordered predictors, and the choice of their λ |
 //! | `periods` | Copies of the rows in the neighbouring periods |
 //! | `saved` | Model files |
 
 mod bandwidth;
 mod builder;
 mod fitted;
+mod mixed;
+mod mixed_bandwidth;
 mod model;
 mod periods;
 mod saved;

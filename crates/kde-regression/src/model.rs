@@ -4,13 +4,14 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use kde_core::{Control, Error, ErrorKind, Grid, Result};
-use kde_density::even_grid;
+use kde_density::grid_in;
 use kde_engine::At;
 use kde_kernels::ScaledKernel;
 use kde_local_fit::Wanted;
 use kde_space::Space;
 
 use crate::fitted::FittedRegression;
+use crate::mixed::DiscretePredictors;
 
 /// A local polynomial regression: at each point, a weighted least-squares fit to the rows near it.
 ///
@@ -31,6 +32,8 @@ use crate::fitted::FittedRegression;
 #[derive(Debug, Clone)]
 pub struct Regression {
     pub(crate) fitted: Arc<FittedRegression>,
+    /// If there are any, `fitted` is about the other predictors.
+    pub(crate) discrete: Option<Arc<DiscretePredictors>>,
     pub(crate) control: Control,
     pub(crate) names: Vec<String>,
     pub(crate) metadata: BTreeMap<String, String>,
@@ -59,18 +62,21 @@ impl Regression {
     /// It takes the rows as independent, each with a variance of its own, which its leave-one-out
     /// residual stands for. It does not include the bias of smoothing.
     pub fn standard_errors<'a>(&self, at: impl Into<At<'a>>) -> Result<Vec<f64>> {
-        let errors = Some(self.fitted.residuals(&self.control)?);
+        let errors = Some(match &self.discrete {
+            Some(discrete) => discrete.residuals(&self.fitted, &self.control)?,
+            None => self.fitted.residuals(&self.control)?,
+        });
         Ok(without_estimates(self.evaluate(at.into(), Wanted { errors, ..Wanted::ESTIMATES })?, 1))
     }
 
     /// An even grid over the predictors. The arguments are those of `Kde::grid`.
     pub fn grid(&self, sizes: &[usize], ranges: &[Option<(f64, f64)>]) -> Result<Grid> {
-        even_grid(sizes, ranges, self.dimensions(), || self.default_ranges())
+        grid_in(self.space(), sizes, ranges, || self.default_ranges())
     }
 
     /// The number of predictors.
     pub fn dimensions(&self) -> usize {
-        self.kernel().dimensions()
+        self.space().dimensions()
     }
 
     /// The number of responses.
@@ -83,15 +89,18 @@ impl Regression {
         self.fitted.definition.design.degree()
     }
 
-    /// The kernel, with its shape and bandwidth.
+    /// The kernel of the continuous predictors, with its shape and bandwidth.
     pub fn kernel(&self) -> &ScaledKernel {
         &self.fitted.definition.user_kernel
     }
 
     /// The kernel's standard deviation along each axis. With nearest neighbours, it gives only
-    /// the proportions of the neighbourhoods. On the sphere it is in kilometres.
+    /// the proportions of the neighbourhoods. On the sphere it is in kilometres. A categorical or
+    /// ordered predictor has its λ.
     pub fn bandwidth(&self) -> &[f64] {
-        self.kernel().bandwidth().deviations()
+        self.discrete
+            .as_ref()
+            .map_or(self.kernel().bandwidth().deviations(), |discrete| &discrete.bandwidths)
     }
 
     /// What the user should know about the fit.
@@ -135,7 +144,10 @@ impl Regression {
     }
 
     fn evaluate(&self, at: At<'_>, wanted: Wanted<'_>) -> Result<Vec<f64>> {
-        self.fitted.evaluate(at, wanted, &self.control)
+        match &self.discrete {
+            Some(discrete) => discrete.evaluate(&self.fitted, at, wanted, &self.control),
+            None => self.fitted.evaluate(at, wanted, &self.control),
+        }
     }
 }
 
@@ -143,7 +155,7 @@ impl Regression {
 impl Regression {
     /// The space of the predictors.
     pub fn space(&self) -> &Space {
-        &self.fitted.definition.space
+        self.discrete.as_ref().map_or(&self.fitted.definition.space, |discrete| &discrete.space)
     }
 
     /// How its calls run.
@@ -158,7 +170,10 @@ impl Regression {
 
     /// The ranges of the default grid.
     pub fn default_ranges(&self) -> Vec<(f64, f64)> {
-        self.fitted.default_ranges()
+        match &self.discrete {
+            Some(discrete) => discrete.default_ranges(&self.fitted),
+            None => self.fitted.default_ranges(),
+        }
     }
 }
 

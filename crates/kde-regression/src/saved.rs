@@ -7,6 +7,7 @@ use std::sync::Arc;
 use kde_core::{Control, Points, Result, Sample, Tolerance};
 use kde_density::RowDensity;
 use kde_local_fit::{Design, Responses};
+use kde_mixed::{DiscreteColumns, continuous_space};
 use kde_store::{self as store, Extras, Feature, Section, StoredKernel, StoredSpace, damaged};
 use serde::{Deserialize, Serialize};
 
@@ -48,7 +49,7 @@ impl Regression {
         let header = RegressionHeader {
             names: self.names.clone(),
             metadata: self.metadata.clone(),
-            domain: StoredSpace::new(space),
+            domain: StoredSpace::new(self.space()),
             rtol: tolerance.rtol(),
             notes: notes.clone(),
             kernel: StoredKernel::new(user_kernel)?,
@@ -59,12 +60,14 @@ impl Regression {
             neighbours: *neighbours,
         };
         let counts = rows.sample().input_counts();
+        let discrete = self.discrete_columns().map(DiscreteColumns::stored);
         store::seal_with(
             KIND,
             &header,
             &[&rows.data()[..], &rows.weights(), responses].map(Section::Floats),
             Extras::default()
                 .with(Feature::Counts, counts.as_deref().map(Section::Floats))
+                .with(Feature::DiscreteAxes, discrete.as_deref().map(Section::Floats))
                 .with(Feature::Origins, space.origins().map(Section::Floats)),
         )
     }
@@ -76,7 +79,9 @@ impl Regression {
         let weights = sections.floats()?;
         let responses = sections.floats()?;
         let kernel = header.kernel.restore()?;
-        let space = header.domain.restore()?;
+        let whole_space = header.domain.restore()?;
+        let space = continuous_space(&whole_space);
+        let discrete = sections.feature_floats(Feature::DiscreteAxes)?.unwrap_or_default();
         let counts = sections.feature_floats(Feature::Counts)?;
         let space = match sections.feature_floats(Feature::Origins)? {
             Some(origins) => space.with_origins(origins).map_err(damaged)?,
@@ -109,8 +114,19 @@ impl Regression {
             };
             let fitted = Arc::new(FittedRegression::new(definition, &scaled)?);
             let control = Control::new();
-            Self { fitted, control, names: Vec::new(), metadata: header.metadata }
-                .with_names(header.names)
+            let mut model = Self {
+                fitted,
+                discrete: None,
+                control,
+                names: Vec::new(),
+                metadata: header.metadata,
+            };
+            if whole_space.has_discrete_axes() {
+                model = model.with_discrete(whole_space, |space, sample| {
+                    DiscreteColumns::restore(space, &discrete, sample)
+                })?;
+            }
+            model.with_names(header.names)
         };
         restore().map_err(damaged)
     }

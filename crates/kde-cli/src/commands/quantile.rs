@@ -1,6 +1,7 @@
 //! `kde quantile`.
 
 use kde_table::failure::{Failure, Result};
+use kde_table::output::ResultColumn;
 
 use crate::fitted::Loaded;
 use crate::options::GroupedEstimateOptions;
@@ -48,7 +49,10 @@ impl QuantileArguments {
         let table = fitted
             .table_by_group(self.p.len())
             .result("p", self.p.repeat(fitted.models.len()))
-            .result_of_kind("quantile", fitted.axes[0].kind, quantiles);
+            .result_cells(
+                "quantile",
+                ResultColumn::of_axis(&fitted.axes[0], move |row| quantiles[row]),
+            );
         destination.write(&table)
     }
 }

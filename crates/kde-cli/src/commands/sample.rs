@@ -3,7 +3,7 @@
 use std::hash::{BuildHasher, RandomState};
 
 use kde::Grid;
-use kde::front_end::Grouping;
+use kde::front_end::{Grouping, round_to_days, whole_day_axes};
 use kde_table::failure::{Failure, Result};
 
 use crate::fitted::Loaded;
@@ -11,7 +11,7 @@ use crate::options::GroupedEstimateOptions;
 use crate::output::OutputOptions;
 use crate::report::Reporter;
 
-/// Draw random points from the estimate
+/// Draw random rows like the data: labels, whole numbers and dates stay such
 #[derive(Debug, clap::Args)]
 #[command(
     after_help = "Example:\n  kde sample penguins.csv --count 1000 --seed 7 -o synthetic.csv"
@@ -49,6 +49,8 @@ impl SampleArguments {
         let mut drawn = drawn.into_iter();
         let mut points = drawn.next().unwrap_or_default();
         points.extend(drawn.flatten());
+        let rows = fitted.data.as_ref().map_or(&[][..], |data| &data.coordinates);
+        round_to_days(fitted.model(), &whole_day_axes(&fitted.model().kinds(), rows), &mut points);
         destination.write(&fitted.table_by_group(self.count).coordinates(&fitted.axes, &points))
     }
 }

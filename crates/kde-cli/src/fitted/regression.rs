@@ -32,6 +32,9 @@ impl FittedRegressions {
         reporter: &Reporter,
     ) -> Result<Self> {
         let builder = options.builder(kernel, domain, &data.axes)?;
+        let builder = builder
+            .categories_of(data.points()?, data.weights.as_deref())
+            .map_err(|error| data.blame(&error))?;
         let bandwidth = kernel.bandwidth(&data.axes)?.unwrap_or_default();
         let fit = |rows: &Dataset, borrowed: Option<&kde::Bandwidth>, control| {
             let of_row = |row: usize| rows.responses.iter().map(move |(_, values)| values[row]);

@@ -45,10 +45,19 @@ pub fn read_densities(
 
 /// A model's columns as those of a table.
 pub fn table_axes(labels: Vec<ColumnLabel>) -> Vec<NamedAxis> {
-    labels.into_iter().map(|ColumnLabel { name, kind }| NamedAxis::new(name, kind)).collect()
+    labels
+        .into_iter()
+        .map(|ColumnLabel { name, kind, labels }| NamedAxis { name, kind, labels })
+        .collect()
 }
 
 /// The inverse of [`table_axes`].
 pub fn column_labels(axes: &[NamedAxis]) -> Vec<ColumnLabel> {
-    axes.iter().map(|axis| ColumnLabel { name: axis.name.clone(), kind: axis.kind }).collect()
+    axes.iter()
+        .map(|axis| ColumnLabel {
+            name: axis.name.clone(),
+            kind: axis.kind,
+            labels: axis.labels.clone(),
+        })
+        .collect()
 }

@@ -7,6 +7,7 @@ use kde_table::failure::{Failure, Result};
 use kde_table::input::Roles;
 use kde_table::words::quoted;
 
+use super::discrete::DiscreteOptions;
 use super::values::Assignment;
 
 /// Bounds, periods, log axes and the sphere.
@@ -25,6 +26,9 @@ pub struct DomainOptions {
     /// The axes are these degrees on the Earth; the bandwidth is in km and the density per km²
     #[arg(long, value_name = "LAT,LON", conflicts_with_all = ["bounds", "periodic", "log_axis"])]
     pub sphere: Option<String>,
+    /// Categories and whole numbers.
+    #[command(flatten)]
+    pub discrete: DiscreteOptions,
 }
 
 impl DomainOptions {
@@ -33,13 +37,14 @@ impl DomainOptions {
         if roles.axes.is_empty() {
             roles.axes.extend(self.sphere.clone());
         }
+        roles.categorical.clone_from(&self.discrete.categorical);
         roles
     }
 
     /// The domain that the options give these axes.
     pub fn domain(&self, axes: &[NamedAxis]) -> Result<Domain> {
         if let Some(names) = &self.sphere {
-            return sphere(names, axes);
+            return self.discrete.add_to(sphere(names, axes)?, axes);
         }
         let mut domain = Domain::new().kinds(axes.iter().map(|axis| axis.kind));
         let bounds = Assignment::ranges(&self.bounds, "--bounds", axes)?;
@@ -59,7 +64,7 @@ impl DomainOptions {
         for list in &self.log_axis {
             domain = log_axes(list, axes)?.into_iter().fold(domain, Domain::log_axis);
         }
-        Ok(domain)
+        self.discrete.add_to(domain, axes)
     }
 }
 

@@ -4,6 +4,7 @@
 //! The doc comment of an option's field is its text in `--help`.
 
 mod data;
+mod discrete;
 mod domain;
 mod estimate;
 mod input;

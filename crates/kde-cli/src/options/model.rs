@@ -103,6 +103,7 @@ impl ModelOptions {
             || self.scales.is_some()
             || !self.given.is_empty()
             || self.region.region.is_some()
+            || self.domain.discrete.is_used()
     }
 
     /// Whether the bandwidth is given in numbers.

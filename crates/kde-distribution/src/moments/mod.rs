@@ -48,6 +48,7 @@ pub fn moments(model: &Model) -> Result<Moments> {
     let space = model.space();
     let control = model.control();
     let d = model.dimensions();
+    space.require_continuous("the mean and the covariance")?;
     memory::check_matrices(1, d, "the covariance")?;
     let moments = match model.density().rows() {
         Some(rows) => {

@@ -23,11 +23,17 @@ pub struct ColumnLabel {
     pub name: String,
     /// What its numbers stand for.
     pub kind: ValueKind,
+    /// For a column of text, the label that each number stands for.
+    pub labels: Vec<String>,
 }
 
 /// The axes of a density. Those without names are x1, x2, ….
 pub fn density_columns(model: &Kde) -> Vec<ColumnLabel> {
-    let label = |(axis, kind)| ColumnLabel { name: axis_name(model.names(), axis), kind };
+    let label = |(axis, kind)| ColumnLabel {
+        name: axis_name(model.names(), axis),
+        kind,
+        labels: model.space().labels(axis).to_vec(),
+    };
     model.kinds().into_iter().enumerate().map(label).collect()
 }
 
@@ -53,7 +59,11 @@ impl RegressionColumns {
         let label = |column: usize, default_name: String| {
             let name = stored[column][0].as_str().map_or(default_name, str::to_owned);
             let kind = stored[column][1].as_u64().and_then(|index| KINDS.get(index as usize));
-            ColumnLabel { name, kind: kind.copied().unwrap_or_default() }
+            ColumnLabel {
+                name,
+                kind: kind.copied().unwrap_or_default(),
+                labels: model.space().labels(column).to_vec(),
+            }
         };
         let dimensions = model.dimensions();
         let predictor = |axis| label(axis, axis_name(model.names(), axis));

@@ -37,7 +37,10 @@ pub fn grid_with_open_ends<M: GroupModel>(
         let corners = Grouping::grid(models, dimensions, &[2], &[])?;
         for ((closed, range), ends) in closed.iter_mut().zip(ranges).zip(corners.axes()) {
             if *range != OpenRange::default() {
-                *closed = Some((range.low.unwrap_or(ends[0]), range.high.unwrap_or(ends[1])));
+                *closed = Some((
+                    range.low.unwrap_or(ends[0]),
+                    range.high.unwrap_or(ends[ends.len() - 1]),
+                ));
             }
         }
     }

@@ -12,9 +12,10 @@
 
 use kde_bandwidth::{Bandwidth, Rule};
 use kde_core::{Control, Error, ErrorKind, Grid, Points, Result};
-use kde_density::{even_grid, grid_sizes};
+use kde_density::{grid_in, grid_sizes};
 use kde_kernels::{BandwidthMatrix, ScaledKernel};
-use kde_space::{longitude_range, union};
+use kde_mixed::{DiscreteColumns, GivenBandwidth};
+use kde_space::{Space, longitude_range, union};
 
 use super::each_group::{EachGroup, GroupError};
 use crate::Kde;
@@ -36,6 +37,10 @@ pub trait GroupModel: Sized + Send + Sync {
     fn covered(&self) -> Vec<(f64, f64)>;
     /// Whether its axes are latitude and longitude.
     fn is_on_sphere(&self) -> bool;
+    /// Its axes.
+    fn axes(&self) -> &Space;
+    /// Its categorical and ordered columns, if it has any. Its kernel is then that of the others.
+    fn discrete(&self) -> Option<&DiscreteColumns>;
 }
 
 /// The rows of each group, and how they get their bandwidths.
@@ -88,9 +93,19 @@ impl Grouping<'_> {
         let chosen: Vec<_> = models.iter().flatten().filter_map(M::smoothing).collect();
         let (shared, description) = if chosen.is_empty() {
             let pooled = fit(None, Some(&Bandwidth::Rule(rule)), self.each.control.clone())?;
-            (mean_bandwidth(pooled.smoothing().as_slice())?, "that of all the rows together")
+            (
+                GivenBandwidth::shared(
+                    mean_bandwidth(pooled.smoothing().as_slice())?,
+                    pooled.discrete().as_slice(),
+                )?,
+                "that of all the rows together",
+            )
         } else {
-            (mean_bandwidth(&chosen)?, "the bandwidth that the other groups share")
+            let discrete: Vec<_> = models.iter().flatten().filter_map(M::discrete).collect();
+            (
+                GivenBandwidth::shared(mean_bandwidth(&chosen)?, &discrete)?,
+                "the bandwidth that the other groups share",
+            )
         };
         let note = format!(
             "its rows are too few or too flat to choose a bandwidth from, so it borrows {description}"
@@ -119,7 +134,8 @@ impl Grouping<'_> {
         sizes: &[usize],
         ranges: &[Option<(f64, f64)>],
     ) -> Result<Grid> {
-        even_grid(sizes, ranges, dimensions, || Self::covered(models))
+        debug_assert_eq!(dimensions, models[0].axes().dimensions());
+        grid_in(models[0].axes(), sizes, ranges, || Self::covered(models))
     }
 
     /// The ranges of that grid by default: the union of the models' own, or for longitudes the
@@ -196,10 +212,18 @@ fn mean_bandwidth(kernels: &[(&ScaledKernel, f64)]) -> Result<Bandwidth> {
 }
 
 impl GroupModel for Kde {
+    fn axes(&self) -> &Space {
+        self.space()
+    }
+
+    fn discrete(&self) -> Option<&DiscreteColumns> {
+        self.mixed().map(|mixed| mixed.columns())
+    }
+
     fn smoothing(&self) -> Option<(&ScaledKernel, f64)> {
         Some((
-            self.kernel().ok()?,
-            self.as_model().source_rows("a bandwidth").ok()?.sample().effective_len(),
+            self.continuous_model().kernel().ok()?,
+            self.weighted_rows("a bandwidth").ok()?.sample().effective_len(),
         ))
     }
 

@@ -24,7 +24,7 @@ impl KernelChoice {
     pub fn of(model: &Kde) -> Result<Self> {
         match model.is_self_consistent() {
             true => Ok(Self::SelfConsistent),
-            false => Ok(Self::Fixed(model.kernel()?.kernel().clone())),
+            false => Ok(Self::Fixed(model.continuous_model().kernel()?.kernel().clone())),
         }
     }
 

@@ -13,6 +13,7 @@
 //! | [`picture`] | The ranges, values and contour levels that a picture shows |
 //! | `reduction` | The options of `reduce` |
 //! | `time` | How options are read on a time axis |
+//! | `whole_days` | Draws of dates that have no time of day |
 
 mod columns;
 pub(crate) mod each_group;
@@ -25,6 +26,7 @@ pub mod picture;
 #[cfg(feature = "rsde")]
 mod reduction;
 mod time;
+mod whole_days;
 
 pub use crate::maps::{Cells, bandwidth_of_radius, kilometres};
 pub use columns::{ColumnLabel, RegressionColumns, density_columns};
@@ -38,3 +40,4 @@ pub use language::Language;
 #[cfg(feature = "rsde")]
 pub use reduction::{ReducedBandwidth, ReductionOptions};
 pub use time::period_on_axis;
+pub use whole_days::{round_to_days, whole_day_axes};

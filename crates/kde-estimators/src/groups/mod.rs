@@ -237,10 +237,7 @@ impl Groups {
     /// The table's rows that a group's model holds. Fails unless it holds them all, as they were.
     fn members(&self, group: usize) -> Result<&[usize]> {
         let members = &self.by.members[group];
-        let held = self.models[group]
-            .as_model()
-            .source_rows("a value at each row of the data")?
-            .row_count();
+        let held = self.models[group].weighted_rows("a value at each row of the data")?.row_count();
         match held == members.len() && !self.table.is_conditional {
             true => Ok(members),
             false => Err(Error::unsupported(

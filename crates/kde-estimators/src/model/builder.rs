@@ -29,6 +29,9 @@ impl Kde {
 impl KdeBuilder<'_> {
     /// Checks the options, copies the rows and chooses the bandwidth.
     pub fn fit(&self, data: Points<'_>) -> Result<Kde> {
+        if self.options.domain.has_discrete_axes() {
+            return kde_mixed::fit(&self.options, data).map(Kde::from_model);
+        }
         self.options.fit(data).map(Kde::from_model)
     }
 }
@@ -100,7 +103,7 @@ impl<'a> KdeBuilder<'a> {
         self.with(|all| all.self_consistent = Some(options))
     }
 
-    /// Bounds, periods, log axes or the sphere.
+    /// Bounds, periods, log axes, the sphere, and categorical or ordered axes.
     pub fn domain(self, domain: Domain) -> Self {
         self.with(|options| options.domain = domain)
     }

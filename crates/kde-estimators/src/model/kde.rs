@@ -59,24 +59,35 @@ impl Kde {
         self.model.kernel()
     }
 
-    /// The kernel's standard deviation along each axis. Fails for a model that has none.
+    /// The kernel's standard deviation along each axis, or on a categorical or ordered axis its λ.
+    /// Fails for a model that has none.
     pub fn bandwidth(&self) -> Result<&[f64]> {
+        if let Some(mixed) = self.mixed() {
+            return Ok(mixed.bandwidths());
+        }
         Ok(self.kernel()?.bandwidth().deviations())
     }
 
-    /// The kernel's covariance, row after row. Fails for a model that has none.
+    /// The kernel's covariance, row after row, with each λ on the diagonal. Fails for a model that
+    /// has none.
     pub fn covariance(&self) -> Result<Vec<f64>> {
+        if let Some(mixed) = self.mixed() {
+            return mixed.covariance();
+        }
         self.kernel()?.bandwidth().checked_covariance()
     }
 
     /// The rows as they were given, row after row. Fails for a model that keeps none.
     pub fn data(&self) -> Result<Cow<'_, [f64]>> {
+        if let Some(mixed) = self.mixed() {
+            return Ok(mixed.user_data().into());
+        }
         Ok(self.model.source_rows("the rows")?.user_data(self.space()))
     }
 
     /// The weight or the count of each row as it was given, or 1. Fails for a model that keeps no rows.
     pub fn weights(&self) -> Result<Vec<f64>> {
-        Ok(self.model.source_rows("the weights")?.weights())
+        Ok(self.weighted_rows("the weights")?.weights())
     }
 
     /// The number of independent rows of equal weight that would tell as much as these.
@@ -90,7 +101,7 @@ impl Kde {
 
     /// The factor on each row's bandwidth, or 1. Fails for a model that keeps no rows.
     pub fn scales(&self) -> Result<Vec<f64>> {
-        Ok(self.model.source_rows("the scales")?.given_scales())
+        Ok(self.weighted_rows("the scales")?.given_scales())
     }
 
     /// The set on which the density lives.
@@ -164,7 +175,7 @@ impl Kde {
 
     /// The number of rows that were given, those of weight 0 too, if they are in memory.
     pub fn row_count(&self) -> Option<usize> {
-        self.model.density().source_rows().map(RowDensity::row_count)
+        self.continuous_model().density().source_rows().map(RowDensity::row_count)
     }
 
     /// For a picture on `grid`, the estimate with its kernel widened until no peak can fall

@@ -2,6 +2,7 @@
 
 mod builder;
 mod kde;
+mod mixed;
 mod saved;
 
 pub use builder::KdeBuilder;

@@ -6,6 +6,7 @@ use std::sync::Arc;
 
 use kde_core::{Points, Result, Sample};
 use kde_density::{Model, RowDensity, check_scales};
+use kde_mixed::{DiscreteColumns, MixedDensity, continuous_space};
 #[cfg(feature = "nufft")]
 use kde_self_consistent::SelfConsistent;
 use kde_space::Space;
@@ -57,12 +58,14 @@ impl Kde {
         if let Some(estimate) = model.density_as::<SelfConsistent>() {
             return store::seal(KIND, &header, &[Section::Bytes(&estimate.to_bytes())]);
         }
+        let discrete = self.mixed().map(|mixed| mixed.columns().stored());
+        let model = self.continuous_model();
         let region = self.stored_region();
         let rows = match region {
             Some(_) => model.source_rows("a model file")?,
             None => model.rows("a model file")?,
         };
-        let kernel = StoredKernel::new(self.kernel()?)?;
+        let kernel = StoredKernel::new(model.kernel()?)?;
         let engine = rows.planner.forced();
         header.rows = Some(KernelSumHeader {
             kernel,
@@ -79,6 +82,7 @@ impl Kde {
         let counts = rows.sample().input_counts();
         let extras = Extras::default()
             .with(Feature::Counts, counts.as_deref().map(Section::Floats))
+            .with(Feature::DiscreteAxes, discrete.as_deref().map(Section::Floats))
             .with(Feature::Origins, model.space().origins().map(Section::Floats))
             .with(Feature::SphereScales, rows.has_scales_on_sphere().then_some(Section::Bytes(&[])))
             .with(Feature::Region, region.as_deref().map(Section::Floats))
@@ -95,6 +99,14 @@ impl Kde {
         let kinds = store::recorded_kinds(space.dimensions(), &names, &metadata);
         let space = space.with_kinds(&kinds);
         let mut model = match rows {
+            Some(rows) if space.has_discrete_axes() => {
+                let continuous = rows.restore(continuous_space(&space), &mut sections)?;
+                let stored = sections.feature_floats(Feature::DiscreteAxes)?.unwrap_or_default();
+                let columns = |space: &Space, sample: &Sample| {
+                    DiscreteColumns::restore(space, &stored, sample)
+                };
+                MixedDensity::model(continuous, space, columns).map_err(damaged)?
+            }
             Some(rows) => rows.restore(space, &mut sections)?,
             None => restore_self_consistent(space, &mut sections)?,
         };
@@ -162,8 +174,8 @@ impl KernelSumHeader {
 #[cfg(feature = "nufft")]
 fn restore_self_consistent(space: Space, sections: &mut Sections<'_>) -> Result<Model> {
     let estimate = SelfConsistent::from_bytes(sections.bytes()?)?;
-    if !space.is_flat() {
-        return Err(damaged("its estimate does not suit the sphere"));
+    if !space.is_flat() || space.has_discrete_axes() {
+        return Err(damaged("its estimate does not suit the sphere or categories"));
     }
     check_dimensions(estimate.dimensions() == space.dimensions())?;
     Ok(Model::new(Arc::new(estimate), space))

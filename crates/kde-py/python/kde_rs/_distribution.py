@@ -5,12 +5,12 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from kde_rs import _arrays, _labels, _options
+from kde_rs import _arrays, _categories, _frames, _labels, _options
 from kde_rs._arrays import Array, Data
 from kde_rs._model import Fitted
 from kde_rs._native import distribution as native
@@ -78,6 +78,7 @@ class DistributionMethods(Fitted):
         """
         d = self._model.dimensions
         ranges = [(-math.inf, math.inf)] * d
+        box = _categories.coded_intervals(box, self._model)
         for axis, low, high in _options.intervals(box, "the box", d, self._model.names):
             ranges[axis] = (low, high)
         return native.mass(self._model, ranges)
@@ -94,17 +95,31 @@ class DistributionMethods(Fitted):
 
     def quantile(self, p: ArrayLike) -> Array:
         """The values at which the `cdf` reaches each probability, in one dimension."""
-        return native.quantile(self._model, _arrays.vector(p, "the probabilities"))
+        values = native.quantile(self._model, _arrays.vector(p, "the probabilities"))
+        return _frames.labelled_nodes(self._model, [values])[0]
 
-    def sample(self, count: int, *, seed: int | np.random.Generator | None = None) -> Array:
+    def sample(
+        self,
+        count: int,
+        *,
+        seed: int | np.random.Generator | None = None,
+        frame: bool | Literal["pandas", "polars"] = False,
+    ) -> Any:
         """Random points, of shape ``(count, d)``. A number as `seed` gives the same points as it
-        does in the command and in Rust."""
+        does in the command and in Rust.
+
+        With labels among the columns it is an array of objects. With `frame` it is a frame like the
+        data, in their library or the one named: categories, whole numbers and dates stay such.
+        """
         if seed is None:
             seed = np.random.default_rng()
         if isinstance(seed, _options.GENERATORS):
             seed = _options.seed_from(seed)
         number = _options.count(seed, "the seed", bits=64)
-        return native.sample(self._model, _options.count(count, "the count"), number)
+        count = _options.count(count, "the count")
+        if frame:
+            return _frames.sample_frame(self._model, count, number, frame)
+        return _frames.labelled_rows(self._model, native.sample(self._model, count, number))
 
     def marginal(self, axes: Axes) -> Self:
         """The estimate of one or more axes, by name or number, with the others integrated out."""
@@ -118,10 +133,11 @@ class DistributionMethods(Fitted):
             raise TypeError(f"the conditions are a dict of values by axis, not {conditions!r}")
         d = self._model.dimensions
         names = self._model.names
-        pairs = [
-            (_options.axis(axis, d, names), _arrays.number(value, f"the value given for {axis!r}"))
-            for axis, value in named.items()
-        ]
+        pairs = []
+        for key, value in named.items():
+            axis = _options.axis(key, d, names)
+            labels = self._axis_labels.get(axis, ())
+            pairs.append((axis, _categories.code(value, labels, f"the value given for {key!r}")))
         return self._holding(native.given(self._model, pairs))
 
     def contours(self, masses: ArrayLike) -> list[Contour]:

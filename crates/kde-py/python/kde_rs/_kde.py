@@ -9,7 +9,18 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from kde_rs import _arrays, _chunks, _geometry, _labels, _maps, _native, _notes, _options, _plot
+from kde_rs import (
+    _categories,
+    _chunks,
+    _frames,
+    _geometry,
+    _labels,
+    _maps,
+    _native,
+    _notes,
+    _options,
+    _plot,
+)
 from kde_rs._anytime import AnytimeMethods
 from kde_rs._arrays import Array, Data
 from kde_rs._distribution import DistributionMethods
@@ -90,6 +101,10 @@ class Kde(AnytimeMethods, DistributionMethods, GradientMethods, MapMethods, Redu
     drop_missing
         Leaves out each row with a missing value, weight, count or scale, which is otherwise an
         error. Results then have a NaN for each such row or point, so that they fit the frame.
+    categorical, ordered
+        The columns of unordered categories, and those of whole numbers, by name or number. Text
+        and category types are such by themselves. The bandwidth of each is its λ, from 0 for no
+        smoothing, and any rule chooses it.
     bounds
         Closed bounds, at which the mass is folded back: ``(low, high)`` in one dimension, or a
         dict such as ``{"age": (0, None)}``, or a list with a pair or None for each axis.
@@ -141,6 +156,8 @@ class Kde(AnytimeMethods, DistributionMethods, GradientMethods, MapMethods, Redu
         weights: _chunks.Weights = None,
         counts: _chunks.Weights = None,
         drop_missing: bool = False,
+        categorical: Axes | None = None,
+        ordered: Axes | None = None,
         bounds: Intervals | None = None,
         periodic: Intervals | None = None,
         log_axis: Axes | None = None,
@@ -167,7 +184,8 @@ class Kde(AnytimeMethods, DistributionMethods, GradientMethods, MapMethods, Redu
         )
         data = _geometry.as_columns(data, sphere)
         weights = _chunks.weights_or_counts(weights, counts)
-        fit_input = _chunks.fit_input(data, weights, drop_missing, scales)
+        encoded = _categories.encode(data, categorical, ordered)
+        fit_input = _chunks.fit_input(encoded.data, weights, drop_missing, scales)
         columns, names, kinds, _ = fit_input.layout
         rows = fit_input.gaps.rows if isinstance(fit_input.rows, np.ndarray) else 0
         chosen = _options.bandwidth(bandwidth, covariance, names, sphere)
@@ -197,7 +215,7 @@ class Kde(AnytimeMethods, DistributionMethods, GradientMethods, MapMethods, Redu
                     metric=metric,
                     weights=fit_input.weights,
                     is_counted=counts is not None,
-                    domain=domain,
+                    domain=domain._replace(discrete=encoded.discrete),
                     map=on_map,
                     rtol=rtol,
                     atol=atol,
@@ -208,6 +226,8 @@ class Kde(AnytimeMethods, DistributionMethods, GradientMethods, MapMethods, Redu
             if names or not 0 < rows < columns:
                 raise
             raise ValueError(f"{error} ({_transposed(rows, columns)})") from None
+        if not model.is_chunked:
+            model = _frames.with_types_of(model, data, encoded, kinds)
         # A model in chunks cannot be saved, so its gaps, which may be many, stay out of it.
         self._model = model if model.is_chunked else fit_input.gaps.kept_in(model)
         if model.is_chunked:
@@ -266,6 +286,8 @@ class Kde(AnytimeMethods, DistributionMethods, GradientMethods, MapMethods, Redu
     ) -> tuple[list[Array], Array]:
         """The nodes of each axis, and the density on them: ``values[i, j]`` is at ``x[i], y[j]``.
 
+        A categorical axis lists every category, and an ordered one every whole number in its range.
+
         Parameters
         ----------
         size
@@ -284,13 +306,13 @@ class Kde(AnytimeMethods, DistributionMethods, GradientMethods, MapMethods, Redu
             Gives the log of the density.
         """
         if axes is None:
-            nodes = self._grid_axes(size, range, cell)
+            nodes = self._grid_axes(size, _categories.coded_intervals(range, self._model), cell)
         elif size is None and range is None and cell is None:
             axes = _labels.by_axis(axes, self._model.names, "the axes")
-            nodes = [_arrays.vector(axis, "each of the axes") for axis in axes]
+            nodes = _categories.coded_nodes(axes, self._axis_labels)
         else:
             raise ValueError("give the grid's axes, or its size and range, not both")
-        return nodes, self._on_grid(nodes, log, intensity, per)
+        return _frames.labelled_nodes(self._model, nodes), self._on_grid(nodes, log, intensity, per)
 
     def plot(self, ax: Any = None, **style: Any) -> Any:
         """Draw the estimate with matplotlib, on `ax` or the current Axes, and return the Axes.
@@ -310,7 +332,7 @@ class Kde(AnytimeMethods, DistributionMethods, GradientMethods, MapMethods, Redu
     @property
     def data(self) -> Array:
         """A copy of the rows, of shape ``(n, d)``, without any that were dropped."""
-        return self._model.data()
+        return _frames.labelled_rows(self._model, self._model.data())
 
     @property
     def weights(self) -> Array:

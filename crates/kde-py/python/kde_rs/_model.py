@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Callable
 from functools import cached_property
 from os import PathLike
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
-from kde_rs import _arrays, _native
+from kde_rs import _categories, _frames, _native
 from kde_rs._arrays import Array, Data, Targets
 from kde_rs._missing import Gaps
 
@@ -41,13 +41,23 @@ class Estimator:
 
     @property
     def bandwidth(self) -> Array:
-        """The kernel's standard deviation along each axis, of shape ``(d,)``."""
+        """The kernel's standard deviation along each axis, or a column's λ: shape ``(d,)``."""
         return self._model.bandwidth()
 
     @property
     def covariance(self) -> Array:
-        """The kernel's covariance, of shape ``(d, d)``."""
+        """The kernel's covariance, of shape ``(d, d)``, with each λ on the diagonal."""
         return self._model.covariance()
+
+    @property
+    def categories(self) -> dict[Any, list[Any]]:
+        """The categories of each categorical axis, and the levels of each ordered category type."""
+        return _frames.categories(self._model)
+
+    @cached_property
+    def _axis_labels(self) -> dict[int, list[str]]:
+        """The labels of the axes whose numbers are codes."""
+        return _categories.labels_of(self._model)
 
     @property
     def notes(self) -> list[str]:
@@ -67,7 +77,7 @@ class Estimator:
 
     def _points(self, points: Data) -> Array:
         """The user's points, with shape ``(m, d)``."""
-        return _arrays.points(points, self._model.dimensions, self._model.names)
+        return _categories.points(points, self.dimensions, self._model.names, self._axis_labels)
 
     def _targets(self, points: Data | None, leave_one_out: bool = False) -> Targets:
         """The user's points, or without any the data's own rows."""

@@ -26,6 +26,14 @@ Axes: TypeAlias = Axis | Iterable[Axis]
 GENERATORS = (np.random.Generator, np.random.RandomState)
 
 
+class Discrete(NamedTuple):
+    """The categorical and the ordered axes, and the labels of those whose values are codes."""
+
+    categorical: Sequence[int] = ()
+    ordered: Sequence[int] = ()
+    labels: Sequence[tuple[int, list[str]]] = ()
+
+
 class Domain(NamedTuple):
     """The axes that are not open lines. An open end of a bound is infinite."""
 
@@ -36,6 +44,7 @@ class Domain(NamedTuple):
     kinds: list[str]
     #: Whether the two axes are latitude and longitude.
     is_sphere: bool
+    discrete: Discrete = Discrete()
 
 
 class Grid(NamedTuple):

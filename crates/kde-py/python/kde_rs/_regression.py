@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from kde_rs import _arrays, _labels, _native, _options
+from kde_rs import _arrays, _categories, _frames, _labels, _native, _options
 from kde_rs._arrays import Array, Data, Targets
 from kde_rs._missing import Gaps
 from kde_rs._model import Estimator
@@ -52,6 +52,8 @@ class Regression(Estimator):
     serial
         With "no" or False, the default bandwidth takes the noise as independent. Otherwise it
         measures the noise's correlation along the predictors.
+    categorical, ordered
+        As for `Kde`. Such a predictor only weights the rows, so its slope is NaN.
     bounds, periodic, log_axis
         Fits wrap around a period and are made on the log of a log axis. Outside bounds there
         is no estimate.
@@ -81,6 +83,8 @@ class Regression(Estimator):
         serial: str | bool = "auto",
         kernel: str = "gaussian",
         shape: str = "radial",
+        categorical: Axes | None = None,
+        ordered: Axes | None = None,
         bounds: Intervals | None = None,
         periodic: Intervals | None = None,
         log_axis: Axes | None = None,
@@ -93,15 +97,17 @@ class Regression(Estimator):
         engine: str = "auto",
         threads: int | None = None,
     ) -> None:
-        predictors, names = _arrays.table(x, "the predictors")
+        encoded = _categories.encode(x, categorical, ordered)
+        predictors, names = _arrays.table(encoded.data, "the predictors")
         responses = _arrays.table(_labels.by_row(y, x, "the responses"), "the responses").values
         columns = predictors.shape[1]
-        kinds = _arrays.column_kinds(x, predictors)
+        kinds = _arrays.column_kinds(encoded.data, predictors)
         self._is_single = responses.shape[1] == 1 and np.ndim(y) < 2  # type: ignore[arg-type]
         own_weights = _arrays.row_values(weights, x, "the weights")
         own_counts = _arrays.row_values(counts, x, "the counts")
         per_row = {"response": responses, "weight": own_weights, "count": own_counts}
         gaps = Gaps.find(drop_missing, predictors, names, per_row)
+        domain = _options.domain(bounds, periodic, log_axis, columns, names, kinds, sphere)
         with gaps.fitting():
             model = _native.regression.Model(
                 gaps.remove(predictors),
@@ -115,14 +121,14 @@ class Regression(Estimator):
                 serial=_options.serial(serial),
                 kernel=kernel,
                 shape=shape,
-                domain=_options.domain(bounds, periodic, log_axis, columns, names, kinds, sphere),
+                domain=domain._replace(discrete=encoded.discrete),
                 weights=gaps.remove(own_weights),
                 counts=gaps.remove(own_counts),
                 rtol=rtol,
                 engine=engine,
                 threads=_options.threads(threads),
             )
-        self._model = gaps.kept_in(model)
+        self._model = gaps.kept_in(_frames.with_types_of(model, x, encoded, ()))
 
     def predict(self, points: Data | None = None, *, leave_one_out: bool = False) -> Array:
         """The estimate at each point, or without points at each row.
@@ -146,8 +152,12 @@ class Regression(Estimator):
         self, size: int | Iterable[int] | None = None, *, range: Intervals | None = None
     ) -> tuple[list[Array], Array]:
         """The nodes of each axis of an even grid, and the estimates on it, as `Kde.grid` gives."""
-        axes = self._model.grid_axes(_options.grid(size, range, self.dimensions, self._model.names))
-        return axes, self._model.predict(axes).reshape(*map(len, axes), *self._response_shape)
+        ranges = _categories.coded_intervals(range, self._model)
+        axes = self._model.grid_axes(
+            _options.grid(size, ranges, self.dimensions, self._model.names)
+        )
+        values = self._model.predict(axes).reshape(*map(len, axes), *self._response_shape)
+        return _frames.labelled_nodes(self._model, axes), values
 
     @classmethod
     def load(cls, path: str | PathLike[str], *, threads: int | None = None) -> Self:

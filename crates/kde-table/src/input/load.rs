@@ -5,6 +5,7 @@ use kde_values::failure::Result;
 
 use super::dataset::{Dataset, LineJump, TextColumn};
 use super::groups::Groups;
+use super::labels::LabelReader;
 use super::roles::Roles;
 use super::rows::RowReader;
 use super::table::OpenTable;
@@ -21,6 +22,7 @@ impl OpenTable {
     /// Reads all rows of the columns that `roles` names.
     pub fn load(self, roles: &Roles) -> Result<Dataset> {
         let mut data = self.parts(roles)?.read(usize::MAX)?;
+        data.settle_labels();
         if let (Some(groups), Some(counts), true) =
             (&mut data.groups, &data.weights, data.is_counted)
         {
@@ -58,6 +60,9 @@ impl OpenTable {
         };
         let mut rows = self.rows_on(columns, roles)?;
         rows.expect_kinds(axes.iter().map(|axis| axis.kind));
+        for (reader, axis) in rows.label_readers.iter_mut().zip(axes) {
+            *reader = (!axis.labels.is_empty()).then(|| LabelReader::knowing(&axis.labels));
+        }
         let mut points = DatasetChunks::new(rows, true).read(usize::MAX)?;
         points.axes.iter_mut().zip(axes).for_each(|(own, axis)| own.name.clone_from(&axis.name));
         Ok(points)
@@ -121,6 +126,7 @@ impl DatasetChunks {
             next_line = row.line + 1;
         }
         self.is_done = count < most;
+        data.axes.iter_mut().zip(rows.axes()).for_each(|(own, read)| own.labels = read.labels);
         for date in rows.corrections()? {
             data.set_value(date.row, date.position, date.day_first);
         }

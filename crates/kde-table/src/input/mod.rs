@@ -17,6 +17,7 @@
 mod dataset;
 mod file;
 mod groups;
+mod labels;
 mod load;
 mod origin;
 mod roles;

@@ -11,6 +11,8 @@ use super::table::OpenTable;
 pub struct Roles {
     /// The axes. If there are none, every numeric column that has no other role is one.
     pub axes: Vec<String>,
+    /// The axes whose cells are categories, of text or numbers.
+    pub categorical: Vec<String>,
     /// The column of weights or of counts.
     pub weights: Option<String>,
     /// Whether that column content counts.
@@ -47,7 +49,8 @@ impl OpenTable {
             let reserved = roles.reserved.iter().filter_map(|name| self.find(name).ok());
             let taken =
                 responses.iter().chain(&keep).chain(&weights).chain(&by).copied().chain(reserved);
-            axes = self.choose_axes(&taken.collect::<Vec<_>>())?;
+            axes =
+                self.choose_axes(&taken.collect::<Vec<_>>(), &self.find_all(&roles.categorical)?)?;
         }
         Ok(UsedColumns { axes, responses, weights, keep, by })
     }
@@ -91,10 +94,11 @@ impl OpenTable {
         content == ColumnContent::Values || self.is_live && content == ColumnContent::Nothing
     }
 
-    /// All the numeric columns that are not `taken`, with a note that lists them.
-    fn choose_axes(&self, taken: &[usize]) -> Result<Vec<usize>> {
+    /// All the numeric and `categorical` columns that are not `taken`, with a note that lists them.
+    fn choose_axes(&self, taken: &[usize], categorical: &[usize]) -> Result<Vec<usize>> {
         let free = (0..self.columns.len()).filter(|column| !taken.contains(column));
-        let (axes, others): (Vec<_>, Vec<_>) = free.partition(|&column| self.is_numeric(column));
+        let (axes, others): (Vec<_>, Vec<_>) =
+            free.partition(|column| self.is_numeric(*column) || categorical.contains(column));
         let name = |&column: &usize| quoted(&self.columns[column].axis.name);
         let with_reason = |column: &usize| match self.columns[*column].content {
             ColumnContent::Text => Some(format!("{} (text)", name(column))),

@@ -9,6 +9,7 @@ use kde_values::failure::{Failure, Result};
 use kde_values::time::DateOrder;
 use kde_values::words::{counted, quoted};
 
+use super::labels::LabelReader;
 use super::origin::Origin;
 use super::roles::{Roles, UsedColumns};
 use super::structure::column::CellReading;
@@ -52,6 +53,8 @@ pub struct RowReader {
     /// The columns of the axes, then of the responses, then of the weights. An index into this is
     /// called a position.
     numeric_columns: Vec<usize>,
+    /// For each position, the labels so far if its cells are categories.
+    pub(crate) label_readers: Vec<Option<LabelReader>>,
     axis_count: usize,
     response_count: usize,
     keep: Vec<usize>,
@@ -81,7 +84,12 @@ impl OpenTable {
         let UsedColumns { axes, responses, weights, keep, by } = self.assign_roles(axes, roles)?;
         let numeric_columns: Vec<_> =
             axes.iter().chain(&responses).chain(&weights).copied().collect();
-        for &column in &numeric_columns {
+        let categorical = self.find_all(&roles.categorical)?;
+        let reader = |(position, column)| {
+            (position < axes.len() && categorical.contains(column)).then(LabelReader::default)
+        };
+        let label_readers = numeric_columns.iter().enumerate().map(reader).collect();
+        for &column in numeric_columns.iter().filter(|column| !categorical.contains(column)) {
             let column = &self.columns[column];
             let place = self.origin.place(None, Some(&column.axis.name));
             for note in column.spelling_notes() {
@@ -95,6 +103,7 @@ impl OpenTable {
             values: vec![0.0; numeric_columns.len()],
             first_refusals: vec![None; numeric_columns.len()],
             numeric_columns,
+            label_readers,
             axis_count: axes.len(),
             response_count: responses.len(),
             keep,
@@ -116,7 +125,14 @@ impl RowReader {
 
     /// The axes.
     pub fn axes(&self) -> Vec<NamedAxis> {
-        self.axes_of(&self.numeric_columns[..self.axis_count])
+        let mut axes = self.axes_of(&self.numeric_columns[..self.axis_count]);
+        for (axis, reader) in axes.iter_mut().zip(&self.label_readers) {
+            if let Some(reader) = reader {
+                *axis =
+                    NamedAxis { labels: reader.labels.clone(), ..NamedAxis::number(&axis.name) };
+            }
+        }
+        axes
     }
 
     /// The responses.
@@ -209,6 +225,10 @@ impl RowReader {
         for position in 0..self.numeric_columns.len() {
             let column = self.numeric_columns[position];
             let cell = self.record.cell(column);
+            if self.label_readers[position].is_some() {
+                first_missing = first_missing.or(self.is_unlabelled(column).then_some(column));
+                continue;
+            }
             if let Some(value) = self.table.columns[column].read_plain(cell) {
                 self.values[position] = value;
                 continue;
@@ -221,6 +241,14 @@ impl RowReader {
                     self.defer(AmbiguousDate { row: self.count, position, day_first })?;
                 }
                 Err(problem) => return Err(self.refusal(column, &problem)),
+            }
+        }
+        // Only a row that is kept may add a label.
+        let readers =
+            self.label_readers.iter_mut().zip(&self.numeric_columns).zip(&mut self.values);
+        for ((reader, &column), value) in readers.filter(|_| first_missing.is_none()) {
+            if let Some(reader) = reader {
+                *value = reader.number_of(&self.record.cell(column).text());
             }
         }
         let Some(column) = first_missing.filter(|_| !self.drop_missing) else {

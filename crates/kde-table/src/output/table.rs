@@ -16,6 +16,16 @@ pub enum ResultColumn<'a> {
     Text(Box<dyn Fn(usize) -> &'a str + 'a>),
 }
 
+impl<'a> ResultColumn<'a> {
+    /// The values of an `axis`, or their labels if it has any.
+    pub fn of_axis(axis: &'a NamedAxis, value: impl Fn(usize) -> f64 + 'a) -> Self {
+        match axis.labels.is_empty() {
+            true => Self::Values(axis.kind, Box::new(value)),
+            false => Self::Text(Box::new(move |row| axis.label(value(row)))),
+        }
+    }
+}
+
 /// The columns of a result. Where two have one name, that from the input is renamed.
 #[derive(Default)]
 pub struct ResultTable<'a> {
@@ -94,14 +104,14 @@ impl<'a> ResultTable<'a> {
 
     /// Adds a column for each axis. If the table has more rows than there are points, they repeat.
     #[must_use]
-    pub fn coordinates(self, axes: &[NamedAxis], coordinates: &'a [f64]) -> Self {
+    pub fn coordinates(self, axes: &'a [NamedAxis], coordinates: &'a [f64]) -> Self {
         let dimensions = axes.len();
         let points = coordinates.len() / axes.len();
         axes.iter().enumerate().fold(self, |table, (at, axis)| {
             let value = move |row| {
                 coordinates[if row < points { row } else { row % points } * dimensions + at]
             };
-            table.input(&axis.name, ResultColumn::Values(axis.kind, Box::new(value)))
+            table.input(&axis.name, ResultColumn::of_axis(axis, value))
         })
     }
 
@@ -114,10 +124,7 @@ impl<'a> ResultTable<'a> {
             stride /= nodes.len();
             self = self.input(
                 &axis.name,
-                ResultColumn::Values(
-                    axis.kind,
-                    Box::new(move |row| nodes[row / stride % nodes.len()]),
-                ),
+                ResultColumn::of_axis(axis, move |row| nodes[row / stride % nodes.len()]),
             );
         }
         self.grid = Some(GridRows {

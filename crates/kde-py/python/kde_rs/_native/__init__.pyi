@@ -7,11 +7,12 @@ from kde_rs._maps import MapOptions
 from kde_rs._options import Domain, Grid, SelfConsistent
 
 from . import anytime as anytime
+from . import categories as categories
 from . import chunks as chunks
 from . import distribution as distribution
 from . import gradient as gradient
-from . import maps as maps
 from . import groups as groups
+from . import maps as maps
 from . import online as online
 from . import picture as picture
 from . import reduce as reduce
@@ -69,6 +70,8 @@ class Model:
     def is_self_consistent(self) -> bool: ...
     @property
     def dated_axes(self) -> list[int]: ...
+    @property
+    def discrete_axes(self) -> list[tuple[int, bool, list[float], list[str]]]: ...
     def metadata(self, key: str) -> str | None: ...
     def with_metadata(self, key: str, text: str) -> Model: ...
     def scales(self) -> Array: ...

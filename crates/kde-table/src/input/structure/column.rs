@@ -242,6 +242,11 @@ impl TableColumn {
             }
             Some(Ok(reading)) => return Ok(reading),
             Some(Err(problem)) => problem,
+            None if self.content == ColumnContent::Text => format!(
+                "is not {}; correct it, declare it with --missing, choose other --columns, or name \
+                 an axis of text in --categorical",
+                kind.noun()
+            ),
             None => format!(
                 "is not {}; correct it, declare it with --missing, or choose other --columns",
                 kind.noun()
