@@ -9,6 +9,12 @@ use crate::splitmix::uniform_at;
 
 /// Rows whose τ is under this are not worth treating as serial.
 const LEAST_CORRELATION_TIME: f64 = 2.0;
+/// A block spans at least so many times τ, if that leaves enough blocks. The dependence between
+/// blocks then hides about a tenth of a mean's variance at most.
+const BLOCK_LENGTH: f64 = 5.0;
+/// Fewer blocks would tell almost nothing of a variance, and more add little.
+const FEWEST_BLOCKS: usize = 8;
+const MOST_BLOCKS: usize = 64;
 
 /// The serial dependence of a sample's rows.
 #[derive(Debug)]
@@ -46,12 +52,12 @@ impl<'a> Dependence<'a> {
         if serial == Serial::No {
             return None;
         }
-        let states = States::new(sample);
+        let states = States::new(sample, serial.chains());
         if serial == Serial::Auto && !states.look_serial() {
             return None;
         }
         let Autocorrelation { dependent_lags, correlation_time } = states.autocorrelation();
-        let is_serial = serial == Serial::Yes || correlation_time >= LEAST_CORRELATION_TIME;
+        let is_serial = serial != Serial::Auto || correlation_time >= LEAST_CORRELATION_TIME;
         is_serial.then(|| Self {
             repeated_share: states.repeated_share(),
             states,
@@ -65,6 +71,23 @@ impl<'a> Dependence<'a> {
     pub fn effective_size(&self, count: f64) -> f64 {
         let correlated = (self.correlation_time - 1.0) / self.states.len() as f64;
         (count.recip() + self.repeated_share + correlated).recip().max(1.0)
+    }
+
+    /// Cuts the sample into runs of rows that are nearly independent of one another. Returns the
+    /// first row of each, and then the number of rows. No run has part of a chain and more.
+    pub fn blocks(&self) -> Vec<usize> {
+        let wanted = (self.full_blocks() as usize).clamp(FEWEST_BLOCKS, MOST_BLOCKS);
+        let borders = self.states.chains.block_borders(wanted, MOST_BLOCKS);
+        borders.into_iter().map(|state| self.states.row(state)).collect()
+    }
+
+    /// Whether the record is long enough for its [`blocks`](Self::blocks) to be independent.
+    pub fn has_independent_blocks(&self) -> bool {
+        self.full_blocks().max(self.states.chains.count() as f64) >= FEWEST_BLOCKS as f64
+    }
+
+    fn full_blocks(&self) -> f64 {
+        self.states.len() as f64 / (BLOCK_LENGTH * self.correlation_time)
     }
 
     /// The greatest lag, in states, at which two rows depend on each other.
@@ -91,6 +114,9 @@ impl<'a> Dependence<'a> {
             for start in starts {
                 let other =
                     start + first + (uniform_at(pairs.len()) * (end - first) as f64) as usize;
+                if !states.chains.share_a_chain(start, other) {
+                    continue;
+                }
                 let weight = states.weight(start) * states.weight(other) / mean_weight.powi(2);
                 let rows = [start, other].map(|state| states.row(state));
                 pairs.push(DependentPair { rows, share: share_of_pair * weight });

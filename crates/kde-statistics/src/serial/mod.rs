@@ -11,7 +11,12 @@
 //!
 //! Consecutive equal rows make one *state*, and lags are counted in states. So a row with a count
 //! is treated like the same row repeated.
+//!
+//! With several chains, n in τ is the length of one, and no step leads from one chain into the next.
+//! v(∞) is still that of all the rows, so chains that disagree keep ρ high at every lag, and are
+//! worth little more than one row each.
 
+mod chains;
 mod dependence;
 mod option;
 mod states;

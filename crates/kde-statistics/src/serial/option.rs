@@ -16,11 +16,26 @@ pub enum Serial {
     Yes,
     /// They are independent, whatever their order suggests.
     No,
+    /// They are so many independent chains of equal length, one after another, as a sampler gives
+    /// them. The dependence is measured within each chain, about the mean of all.
+    Chains(usize),
 }
 
 impl Serial {
     const NAMED: [(&'static str, Self); 3] =
         [("auto", Self::Auto), ("yes", Self::Yes), ("no", Self::No)];
+
+    /// The number of chains. Rows that are not stated to be several make one.
+    #[doc(hidden)]
+    pub fn chains(self) -> usize {
+        if let Self::Chains(count) = self { count.max(1) } else { 1 }
+    }
+
+    /// The same option, for rows that have been found to be serial.
+    #[doc(hidden)]
+    pub fn confirmed(self) -> Self {
+        if let Self::Chains(_) = self { self } else { Self::Yes }
+    }
 }
 
 impl FromStr for Serial {
@@ -33,6 +48,10 @@ impl FromStr for Serial {
 
 impl fmt::Display for Serial {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        formatter.pad(Self::NAMED[*self as usize].0)
+        formatter.pad(match self {
+            Self::Auto => "auto",
+            Self::Yes | Self::Chains(_) => "yes",
+            Self::No => "no",
+        })
     }
 }

@@ -4,6 +4,7 @@
 
 use kde_core::Sample;
 
+use super::chains::Chains;
 use crate::quantiles::quantiles;
 use crate::splitmix::uniform_at;
 
@@ -47,20 +48,22 @@ pub(super) struct States<'a> {
     pub sample: &'a Sample,
     /// The first row of each state, or `None` if no row repeats the one before.
     starts: Option<Vec<usize>>,
+    pub chains: Chains,
     medians: Vec<f64>,
     /// The median difference between unequal values that are far apart in the table.
     scales: Vec<f64>,
 }
 
 impl<'a> States<'a> {
-    pub(super) fn new(sample: &'a Sample) -> Self {
+    pub(super) fn new(sample: &'a Sample, chain_count: usize) -> Self {
         let points = sample.points();
         let is_repeat = |row: usize| row > 0 && points.row(row) == points.row(row - 1);
         let has_repeats =
             points.rows().zip(points.rows().skip(1)).any(|(a, b)| a[0] == b[0] && a == b);
-        let starts =
+        let starts: Option<Vec<usize>> =
             has_repeats.then(|| (0..points.len()).filter(|&row| !is_repeat(row)).collect());
-        let mut states = Self { sample, starts, medians: Vec::new(), scales: Vec::new() };
+        let chains = Chains::new(sample, chain_count, starts.as_deref());
+        let mut states = Self { sample, starts, chains, medians: Vec::new(), scales: Vec::new() };
         let rows: Vec<usize> =
             stratified(states.len(), STATES_FOR_SCALES).map(|state| states.row(state)).collect();
         for axis in 0..points.dimensions() {
@@ -150,13 +153,14 @@ impl<'a> States<'a> {
         let mut correlation_time = 1.0;
         let mut lag = 1;
         let mut correlation = if count >= 4 { self.correlation(lag, &means) } else { 0.0 };
-        while 4 * lag <= count && correlation > NEGLIGIBLE_CORRELATION {
+        let chain_length = count / self.chains.count();
+        while 4 * lag <= count && 2 * lag <= chain_length && correlation > NEGLIGIBLE_CORRELATION {
             // ρ is interpolated linearly over the lags up to the next one that is measured.
             let next = next_lag(lag);
             let next_correlation = self.correlation(next, &means).max(0.0);
             let lags = (next - lag) as f64;
             let sum = lags * correlation + 0.5 * (lags - 1.0) * (next_correlation - correlation);
-            correlation_time += 2.0 * (1.0 - lag as f64 / count as f64) * sum;
+            correlation_time += 2.0 * (1.0 - lag as f64 / chain_length as f64) * sum;
             lag = next;
             correlation = next_correlation;
         }
@@ -173,7 +177,13 @@ impl<'a> States<'a> {
     fn correlation(&self, lag: usize, means: &[f64]) -> f64 {
         let mut steps = 0.0;
         let mut spreads = f64::MIN_POSITIVE;
-        for state in stratified(self.len() - lag, STEPS_PER_LAG) {
+        let mut starts = stratified(self.len() - lag, STEPS_PER_LAG)
+            .filter(|&state| self.chains.share_a_chain(state, state + lag))
+            .peekable();
+        if starts.peek().is_none() {
+            return 0.0;
+        }
+        for state in starts {
             for ((a, b), mean) in
                 self.standardised(state).zip(self.standardised(state + lag)).zip(means)
             {

@@ -65,7 +65,7 @@ pub(super) fn select(input: &SelectorInput<'_>) -> Result<BandwidthMatrix> {
     let all_neighbours = neighbours(input, problem.sample, dependence.as_ref(), &input.probe);
     let mut levelled_neighbours = None;
     if let Some(sample) = &levelled {
-        dependence = dependence.and_then(|_| Dependence::of(sample, Serial::Yes));
+        dependence = dependence.and_then(|_| Dependence::of(sample, problem.serial.confirmed()));
         let probe = input.ties.levelled(&input.probe)?;
         let probe = probe.as_ref().unwrap_or(&input.probe);
         levelled_neighbours = Some(neighbours(input, sample, dependence.as_ref(), probe));
