@@ -86,6 +86,12 @@ pub trait Density: Any + Debug + Send + Sync {
         Err(self.decline("the effective size"))
     }
 
+    /// The same kind of estimate of other `rows`, which differ from its own only in their weights.
+    /// Standard errors ask this of a density that is no plain sum.
+    fn refitted(&self, _rows: RowDensity, _context: Context<'_>) -> Result<Arc<dyn Density>> {
+        Err(self.decline("a standard error or a band"))
+    }
+
     /// The probability of each of the `boxes`, which have these `upper_corners`.
     fn masses(
         &self,

@@ -17,6 +17,7 @@
 //! | `cover`, `standardised`, `atoms` | The density as many point masses, on cells or from draws |
 //! | `entropy`, `contour`, `levels` | Sums over those point masses |
 //! | `region` | Draws and contours within a study region |
+//! | `intervals` | The smallest set that holds a mass, on a line |
 //! | `checks`, `weights` | What several of these share |
 
 mod atoms;
@@ -28,6 +29,7 @@ mod contour;
 mod cover;
 mod draw;
 mod entropy;
+mod intervals;
 mod levels;
 mod marginal;
 mod moments;
@@ -49,6 +51,7 @@ pub use {
     contour::contours,
     draw::{draw, draw_placed, draw_with_rows},
     entropy::{entropy, mass_below},
+    intervals::intervals,
     levels::picture_levels,
     marginal::{check_kept_axes, marginal},
     moments::moments,

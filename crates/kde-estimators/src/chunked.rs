@@ -39,6 +39,7 @@ impl KdeBuilder<'_> {
     /// Weights or [counts](Chunks::counted) come with the chunks. A bandwidth for each row cannot
     /// be had.
     pub fn fit_chunks(&self, chunks: &Chunks) -> Result<ChunkedKde> {
+        self.corrections.expect_none("rows in chunks")?;
         kde_chunks::fit(&self.options, chunks).map(Kde::from_model).map(ChunkedKde)
     }
 
@@ -51,6 +52,7 @@ impl KdeBuilder<'_> {
         weights: Option<&[f64]>,
         is_counted: bool,
     ) -> Result<()> {
+        self.corrections.expect_none("rows in chunks")?;
         kde_chunks::check_chunk(&self.options, points, weights, is_counted)
     }
 }

@@ -21,6 +21,8 @@
 //! | `maps` | [`Region`], intensities, square cells and [`Raster`] | `kde-region`, `kde-geotiff` |
 //! | `regression` | [`Regression`] | `kde-regression` |
 //! | `neighbours` | The nearest-neighbour density | `kde-local-fit` |
+//! | `uncertainty` | standard errors, bands, intervals and [`MutualInformation`] | `kde-uncertainty` |
+//! | `posterior` | chains, and the corrections of bias | `kde-correction` |
 //! | `anytime` | bounds within a time budget | `kde-dualtree` |
 //! | `reduce` | the reduced set | `kde-rsde` |
 //! | `front_end` | what the command and the Python module share | |
@@ -45,9 +47,11 @@ mod groups;
 mod maps;
 mod model;
 mod neighbours;
+mod posterior;
 #[cfg(feature = "rsde")]
 mod reduce;
 mod regression;
+mod uncertainty;
 
 #[cfg(feature = "nufft")]
 pub use chunked::ChunkedKde;
@@ -70,9 +74,11 @@ pub use kde_space::Domain;
 pub use kde_store::is_model_file;
 pub use maps::{AreaUnit, Crs, EdgeCorrection, Raster, Region};
 pub use model::{Kde, KdeBuilder};
+pub use posterior::Boundary;
 #[cfg(feature = "rsde")]
 pub use reduce::{ReducedKde, Reduction, Solver, SolverStep};
 pub use regression::{Regression, RegressionBuilder};
+pub use uncertainty::{Band, Coverage, MutualInformation};
 
 #[doc(hidden)]
 #[cfg(all(feature = "multipole", feature = "nufft"))]

@@ -30,6 +30,7 @@ mod picture;
 mod reduce;
 mod regression;
 mod selection;
+mod uncertainty;
 
 use pyo3::prelude::*;
 
@@ -48,6 +49,7 @@ const FEATURES: &[(&str, Register)] = &[
     ("reduce", reduce::register),
     ("regression", regression::register),
     ("selection", selection::register),
+    ("uncertainty", uncertainty::register),
 ];
 
 #[pymodule]
@@ -56,7 +58,7 @@ fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_class::<model::NativeKde>()?;
     module.add_function(wrap_pyfunction!(model::unit_kernel, module)?)?;
     module.add_function(wrap_pyfunction!(options::span_in_days, module)?)?;
-    for &(name, register) in FEATURES {
+    for &(name, register) in FEATURES.iter().copied() {
         let feature = PyModule::new(module.py(), &format!("kde_rs._native.{name}"))?;
         register(&feature)?;
         module.add(name, feature)?;

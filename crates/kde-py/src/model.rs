@@ -98,6 +98,7 @@ impl NativeKde {
         data, *, bandwidth, names = Vec::new(), adjust = 1.0, kernel = "gaussian",
         shape = "radial", metric = "euclidean", weights = None, is_counted = false,
         rtol = 1e-6, atol = None,
+        boundary = "reflect", correct_bias = false, chains = None,
         engine = "auto", threads = 0, diagonal = false, adaptive = None, scales = None,
         domain = DomainArgument::default(), self_consistent = None,
         isotropic = false, serial = "auto", map = MapArgument::default(),
@@ -116,6 +117,9 @@ impl NativeKde {
         is_counted: bool,
         rtol: f64,
         atol: Option<f64>,
+        boundary: &str,
+        correct_bias: bool,
+        chains: Option<usize>,
         engine: &str,
         threads: usize,
         diagonal: bool,
@@ -149,7 +153,9 @@ impl NativeKde {
             .adjust(adjust)
             .diagonal(diagonal)
             .isotropic(isotropic)
-            .serial(options::parse(serial)?)
+            .serial(crate::uncertainty::serial(serial, chains)?)
+            .boundary(options::parse(boundary)?)
+            .correct_bias(correct_bias)
             .names(&names)
             .adaptive(adaptive)
             .scales(arrays::optional(&scales)?)

@@ -28,6 +28,13 @@ pub enum Section<'a> {
 pub enum Feature {
     /// Its section is the text `yes` or `no`: what the user stated of the rows' order.
     Serial,
+    /// Its section has the number of chains that the rows make.
+    Chains,
+    /// Its section has two floats, each 0 or 1: whether the boundary is linear, and whether the bias
+    /// is corrected.
+    Corrections,
+    /// The density is a piecewise polynomial, which its section holds, and has no rows.
+    Table,
     /// Its section has the count of each row.
     Counts,
     /// Some axes are categorical or ordered. Its section has the λ of each of those, and then their

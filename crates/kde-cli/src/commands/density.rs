@@ -4,7 +4,9 @@ use kde::{At, Domain, Kde};
 use kde_table::failure::Result;
 
 use crate::fitted::Loaded;
-use crate::options::{ChunkOptions, EvaluationOptions, GroupedEstimateOptions, IntensityOptions};
+use crate::options::{
+    ChunkOptions, EvaluationOptions, GroupedEstimateOptions, IntensityOptions, UncertaintyOptions,
+};
 use crate::report::Reporter;
 
 /// Estimate the density, on a grid or at points
@@ -30,18 +32,23 @@ pub struct DensityArguments {
     #[command(flatten)]
     chunks: ChunkOptions,
     #[command(flatten)]
+    uncertainty: UncertaintyOptions,
+    #[command(flatten)]
     evaluation: EvaluationOptions,
 }
 
 impl DensityArguments {
     pub fn run(&self, reporter: &Reporter) -> Result<()> {
         let GroupedEstimateOptions { estimate, groups } = &self.input;
+        self.uncertainty.check()?;
+        let further = self.uncertainty.names();
         let options = self.evaluation.targets(self.leave_one_out);
         let destination = self.evaluation.destination(&estimate.file, reporter)?;
         let roles = options.roles(self.input.roles());
         let needs_rows = |dimensions: usize| {
             options.is_at_data(dimensions)
                 || self.neighbours.is_some()
+                || !further.is_empty()
                 || self.evaluation.plot.is_wanted()
         };
         let loaded = Loaded::read_or_defer(estimate, &roles, &self.chunks, needs_rows, reporter)?;
@@ -67,6 +74,12 @@ impl DensityArguments {
             Some(values) => targets.table(&fitted.axes, None).result(name, values),
             None => fitted.evaluate(&targets, name, reporter, evaluate)?,
         };
+        let table = fitted.add_columns(table, &targets, &further, reporter, |model, at| {
+            let scaled = |column| {
+                self.intensity.scaled(model, destination.table.crs, self.log, || Ok(column))
+            };
+            self.uncertainty.columns(model, at, self.log)?.into_iter().map(scaled).collect()
+        })?;
         let asked = options.asked_grid(&targets);
         destination.write_and_draw(&table, || {
             fitted.draw(|estimates| kde_plot::density(estimates, asked, self.log, reporter))

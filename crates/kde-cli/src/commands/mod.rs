@@ -10,6 +10,8 @@ mod criterion;
 mod density;
 mod fit;
 mod geojson;
+mod information;
+mod interval;
 mod probability;
 mod quantile;
 mod ratio;
@@ -49,6 +51,7 @@ enum Command {
     Bandwidth(bandwidth::BandwidthArguments),
     Cdf(probability::CdfArguments),
     Quantile(quantile::QuantileArguments),
+    Interval(interval::IntervalArguments),
     Contour(contour::ContourArguments),
     Sample(sample::SampleArguments),
     Summary(summary::SummaryArguments),
@@ -56,6 +59,7 @@ enum Command {
     Compare(compare::CompareArguments),
     Ratio(ratio::RatioArguments),
     Classify(classify::ClassifyArguments),
+    MutualInformation(information::InformationArguments),
     Fit(fit::FitArguments),
     Regress(regress::RegressArguments),
     Reduce(reduce::ReduceArguments),
@@ -77,6 +81,7 @@ impl Cli {
             Command::Bandwidth(arguments) => arguments.run(reporter),
             Command::Cdf(arguments) => arguments.run(reporter),
             Command::Quantile(arguments) => arguments.run(reporter),
+            Command::Interval(arguments) => arguments.run(reporter),
             Command::Contour(arguments) => arguments.run(reporter),
             Command::Sample(arguments) => arguments.run(reporter),
             Command::Summary(arguments) => arguments.run(reporter),
@@ -84,6 +89,7 @@ impl Cli {
             Command::Compare(arguments) => arguments.run(reporter),
             Command::Ratio(arguments) => arguments.run(reporter),
             Command::Classify(arguments) => arguments.run(reporter),
+            Command::MutualInformation(arguments) => arguments.run(reporter),
             Command::Fit(arguments) => arguments.run(reporter),
             Command::Regress(arguments) => arguments.run(reporter),
             Command::Reduce(arguments) => arguments.run(reporter),

@@ -238,6 +238,34 @@ impl FittedDensities {
         reporter: &Reporter,
         evaluate: impl Fn(&Kde, At<'_>) -> kde::Result<Vec<f64>> + Sync,
     ) -> Result<ResultTable<'a>> {
+        let table = targets.table(&self.axes, self.groups());
+        let table = self.add_columns(table, targets, &[name], reporter, |model, at| {
+            Ok(vec![evaluate(model, at)?])
+        })?;
+        Ok(self.on_map(table, targets))
+    }
+
+    /// A result at these `targets`, with what a raster needs to know of the map.
+    pub fn on_map<'a>(
+        &self,
+        table: ResultTable<'a>,
+        targets: &'a ResolvedTargets<'_>,
+    ) -> ResultTable<'a> {
+        crate::options::on_map(table, self.model(), targets)
+    }
+
+    /// Adds to a `table` of the targets a column for each of the `names`, which `evaluate` gives.
+    pub fn add_columns<'a>(
+        &'a self,
+        mut table: ResultTable<'a>,
+        targets: &'a ResolvedTargets<'_>,
+        names: &[&str],
+        reporter: &Reporter,
+        evaluate: impl Fn(&Kde, At<'_>) -> kde::Result<Vec<Vec<f64>>> + Sync,
+    ) -> Result<ResultTable<'a>> {
+        if names.is_empty() {
+            return Ok(table);
+        }
         let at = targets.at()?;
         let of_group = |group: usize, model: &Kde| match targets {
             ResolvedTargets::Data(data) if !self.has_table_rows(model) => {
@@ -249,19 +277,14 @@ impl FittedDensities {
         let blame = |group, error: &kde::Error| self.blame_group(group, error);
         let results = GroupResults { targets, groups: self.groups(), blame: &blame, reporter };
         let mut each = self.map(|group, model| Ok(of_group(group, model)))?;
-        let values =
-            results.join(1, |group| std::mem::replace(&mut each[group], Ok(Vec::new())))?;
-        let table = targets.table(&self.axes, self.groups()).result(name, values);
-        Ok(self.on_map(table, targets))
-    }
-
-    /// A result at these `targets`, with what a raster needs to know of the map.
-    pub fn on_map<'a>(
-        &self,
-        table: ResultTable<'a>,
-        targets: &'a ResolvedTargets<'_>,
-    ) -> ResultTable<'a> {
-        crate::options::on_map(table, self.model(), targets)
+        for (column, name) in names.iter().enumerate() {
+            let take = |group: usize| match &mut each[group] {
+                Ok(columns) => Ok(std::mem::take(&mut columns[column])),
+                Err(error) => Err(error.clone()),
+            };
+            table = table.result(name, results.join(1, take)?);
+        }
+        Ok(table)
     }
 }
 

@@ -13,6 +13,7 @@ mod maps;
 mod model;
 mod regression;
 mod targets;
+mod uncertainty;
 mod values;
 
 pub use data::{ChunkOptions, DataOptions, GroupOptions};
@@ -23,4 +24,5 @@ pub use maps::{IntensityOptions, Length, RegionOptions, bad_map_option, on_map};
 pub use model::ModelOptions;
 pub use regression::RegressionOptions;
 pub use targets::{EvaluationOptions, TargetOptions};
+pub use uncertainty::UncertaintyOptions;
 pub use values::Assignment;

@@ -1,7 +1,7 @@
 //! The options of a density estimate, beyond those that every estimator has.
 
 use kde::front_end::KernelChoice;
-use kde::{Bandwidth, KdeBuilder, Metric, SelfConsistentOptions, Tolerance};
+use kde::{Bandwidth, Boundary, KdeBuilder, Metric, SelfConsistentOptions, Serial, Tolerance};
 use kde_table::axis::NamedAxis;
 use kde_table::failure::{Failure, Result};
 use kde_table::input::Roles;
@@ -34,6 +34,15 @@ pub struct ModelOptions {
     /// The distance of a radial kernel: euclidean (the default), manhattan, chebyshev, minkowski:P
     #[arg(long, help_heading = "Model", value_name = "NAME")]
     pub metric: Option<Metric>,
+    /// At --bounds, fold the mass back (reflect, the default) or follow the density's slope (linear)
+    #[arg(long, help_heading = "Model", value_name = "NAME")]
+    pub boundary: Option<Boundary>,
+    /// Take out most of the smoothing bias by a second pass; the auto bandwidth widens to suit it
+    #[arg(long, help_heading = "Model")]
+    pub correct_bias: bool,
+    /// The rows are a sampler's draws: N chains of equal length, one after another
+    #[arg(long, help_heading = "Model", value_name = "N", conflicts_with = "serial")]
+    pub chains: Option<usize>,
     /// The density of the other axes, where this one has this value. Repeatable
     #[arg(long, help_heading = "Model", value_name = "COL=VALUE")]
     pub given: Vec<Assignment>,
@@ -65,7 +74,9 @@ impl ModelOptions {
             .metric(self.metric.unwrap_or_default())
             .diagonal(self.diagonal)
             .isotropic(self.isotropic)
-            .serial(options.serial.unwrap_or_default())
+            .serial(self.chains.map_or(options.serial.unwrap_or_default(), Serial::Chains))
+            .boundary(self.boundary.unwrap_or_default())
+            .correct_bias(self.correct_bias)
             .names(axes.iter().map(|axis| &axis.name))
             .adaptive(self.adaptive)
             .domain(self.domain.domain(axes)?)
@@ -100,6 +111,8 @@ impl ModelOptions {
     /// Whether an option needs all the rows at once.
     pub(crate) fn needs_rows(&self) -> bool {
         self.adaptive.is_some()
+            || self.correct_bias
+            || self.boundary == Some(Boundary::Linear)
             || self.scales.is_some()
             || !self.given.is_empty()
             || self.region.region.is_some()

@@ -16,7 +16,7 @@ pub enum Language {
 const KEYWORDS: &str = "cell crs edge intensity per radius region \
     adaptive adjust atol bandwidth bounds by categorical counts covariance degree diagonal \
     drop_missing engine forgetting isotropic kernel leave_one_out log log_axis metric neighbours \
-    ordered periodic permutations priors range ridge rtol same_bandwidth scales serial shape sphere threads warmup weights window";
+    ordered periodic permutations priors range ridge rtol same_bandwidth scales serial shape boundary chains correct_bias sphere threads warmup weights window";
 
 /// An option that the front ends spell differently.
 struct IrregularOption {

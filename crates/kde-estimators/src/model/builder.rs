@@ -2,6 +2,7 @@
 
 use kde_bandwidth::{Bandwidth, Serial};
 use kde_core::{Control, Points, Result};
+use kde_correction::Corrections;
 use kde_density::FitOptions;
 use kde_engine::Engine;
 use kde_kernels::{Kernel, Metric, Shape};
@@ -17,6 +18,7 @@ use super::kde::Kde;
 #[must_use]
 pub struct KdeBuilder<'a> {
     pub(crate) options: FitOptions<'a>,
+    pub(crate) corrections: Corrections,
 }
 
 impl Kde {
@@ -31,6 +33,10 @@ impl KdeBuilder<'_> {
     pub fn fit(&self, data: Points<'_>) -> Result<Kde> {
         if self.options.domain.has_discrete_axes() {
             return kde_mixed::fit(&self.options, data).map(Kde::from_model);
+        }
+        self.check_chains(data.len())?;
+        if self.corrections.is_any() {
+            return self.corrections.fit(&self.options, data).map(Kde::from_model);
         }
         self.options.fit(data).map(Kde::from_model)
     }

@@ -18,6 +18,7 @@ use serde::{Deserialize, Serialize};
 
 use super::kde::Kde;
 use crate::maps::restore_density;
+use crate::posterior::{restore_corrections, restore_serial, restore_table, stored_chains};
 
 const KIND: &str = "density";
 
@@ -60,10 +61,20 @@ impl Kde {
         }
         let discrete = self.mixed().map(|mixed| mixed.columns().stored());
         let model = self.continuous_model();
+        if let Some(table) = self.stored_table() {
+            let kernel = StoredKernel::new(self.kernel()?)?;
+            header.rows =
+                Some(KernelSumHeader { kernel, engine: "auto".into(), bandwidth_given: false });
+            let extras = Extras::default()
+                .with(Feature::Table, Some(Section::Floats(&table)))
+                .with(Feature::Origins, model.space().origins().map(Section::Floats));
+            return store::seal_with(KIND, &header, &[], extras);
+        }
         let region = self.stored_region();
-        let rows = match region {
-            Some(_) => model.source_rows("a model file")?,
-            None => model.rows("a model file")?,
+        let corrections = self.stored_corrections();
+        let rows = match region.is_some() || corrections.is_some() {
+            true => model.source_rows("a model file")?,
+            false => model.rows("a model file")?,
         };
         let kernel = StoredKernel::new(model.kernel()?)?;
         let engine = rows.planner.forced();
@@ -80,12 +91,15 @@ impl Kde {
         let given = rows.given_rows.as_deref();
         let sections = [&*rows.data(), &weights, scales.unwrap_or(&[]), given.unwrap_or(&[])];
         let counts = rows.sample().input_counts();
+        let chains = stored_chains(rows.serial);
         let extras = Extras::default()
             .with(Feature::Counts, counts.as_deref().map(Section::Floats))
             .with(Feature::DiscreteAxes, discrete.as_deref().map(Section::Floats))
             .with(Feature::Origins, model.space().origins().map(Section::Floats))
             .with(Feature::SphereScales, rows.has_scales_on_sphere().then_some(Section::Bytes(&[])))
             .with(Feature::Region, region.as_deref().map(Section::Floats))
+            .with(Feature::Corrections, corrections.as_ref().map(|flags| Section::Floats(flags)))
+            .with(Feature::Chains, chains.as_ref().map(|count| Section::Floats(count)))
             .with_serial(rows.serial);
         store::seal_with(KIND, &header, &sections.map(Section::Floats), extras)
     }
@@ -132,6 +146,13 @@ impl Kde {
 impl KernelSumHeader {
     fn restore(&self, space: Space, sections: &mut Sections<'_>) -> Result<Model> {
         let user_kernel = self.kernel.restore()?;
+        let space = match sections.feature_floats(Feature::Origins)? {
+            Some(origins) => space.with_origins(origins).map_err(damaged)?,
+            None => space,
+        };
+        if let Some(table) = sections.feature_floats(Feature::Table)? {
+            return restore_table(&table, user_kernel, space);
+        }
         let data = sections.floats()?;
         let mut optional =
             || sections.floats().map(|floats| Some(floats).filter(|f| !f.is_empty()));
@@ -139,10 +160,6 @@ impl KernelSumHeader {
         let scales = optional()?;
         let given_rows = optional()?;
         let counts = sections.feature_floats(Feature::Counts)?;
-        let space = match sections.feature_floats(Feature::Origins)? {
-            Some(origins) => space.with_origins(origins).map_err(damaged)?,
-            None => space,
-        };
         let checked = || -> Result<RowDensity> {
             let points = Points::new(&data, user_kernel.dimensions())?;
             let sample = Sample::new(points, weights.as_deref())?;
@@ -156,7 +173,7 @@ impl KernelSumHeader {
             let kernel = space.to_kernel_units(&user_kernel)?;
             self.engine.parse().map(|engine| RowDensity::new(sample, kernel, engine))
         };
-        let serial = sections.serial()?;
+        let serial = restore_serial(sections)?;
         let mut rows = checked().map_err(damaged)?;
         if given_rows.as_ref().is_some_and(|given| given.len() != data.len()) {
             return Err(damaged("its two tables of rows differ in length"));
@@ -167,7 +184,7 @@ impl KernelSumHeader {
         rows.serial = serial;
         rows.is_bandwidth_given = self.bandwidth_given;
         let density = restore_density(rows, sections.feature_floats(Feature::Region)?, &space)?;
-        Ok(Model::new(density, space).with_user_kernel(user_kernel))
+        restore_corrections(Model::new(density, space).with_user_kernel(user_kernel), sections)
     }
 }
 

@@ -22,8 +22,10 @@ from kde_rs._online import OnlineKde, OnlineRegression
 from kde_rs._reduce import ReductionRecord
 from kde_rs._regression import Regression
 from kde_rs._selection import CriterionCurve, criterion_curve
+from kde_rs._uncertainty import Band, mutual_information
 
 __all__ = [
+    "Band",
     "Comparison",
     "Contour",
     "CriterionCurve",
@@ -39,6 +41,7 @@ __all__ = [
     "Regression",
     "__version__",
     "criterion_curve",
+    "mutual_information",
     "self_consistent",
     "write_geotiff",
 ]

@@ -24,10 +24,12 @@ from kde_rs import (
 from kde_rs._anytime import AnytimeMethods
 from kde_rs._arrays import Array, Data
 from kde_rs._distribution import DistributionMethods
+from kde_rs._draws import Draws
 from kde_rs._gradient import GradientMethods
 from kde_rs._maps import MapMethods
 from kde_rs._options import Axes, Bandwidth, Intervals
 from kde_rs._reduce import ReduceMethods
+from kde_rs._uncertainty import UncertaintyMethods
 
 if TYPE_CHECKING:
     from typing_extensions import Self
@@ -40,7 +42,14 @@ _TRANSPOSED_RATIO = 10
 _ABRAMSON_SENSITIVITY = 0.5
 
 
-class Kde(AnytimeMethods, DistributionMethods, GradientMethods, MapMethods, ReduceMethods):
+class Kde(
+    AnytimeMethods,
+    DistributionMethods,
+    GradientMethods,
+    MapMethods,
+    ReduceMethods,
+    UncertaintyMethods,
+):
     """A kernel density estimate. Each value is within ``rtol * exact + atol`` of the exact sum.
 
     >>> model = Kde([1.0, 2.0, 4.0], bandwidth=0.5)
@@ -74,7 +83,11 @@ class Kde(AnytimeMethods, DistributionMethods, GradientMethods, MapMethods, Redu
     serial
         Whether the rows are in order of time and depend on their neighbours, as in a track or a
         chain: "yes" or True, "no" or False, or "auto" to judge from the rows. It changes the
-        "auto" bandwidth and `effective_size`.
+        "auto" bandwidth, `effective_size`, standard errors and bands.
+    chains
+        True if the data are a sampler's draws of shape ``(chain, draw)`` or ``(chain, draw, d)``,
+        or a dict of such arrays; or the number of equal chains that the rows make, one after
+        another. Objects of xarray and ArviZ with those dimensions need neither.
     adaptive
         Widens each row's kernel where the data are thin, by the density there to the power
         −`adaptive`. It is from 0 to 1, and True is Abramson's 0.5.
@@ -108,6 +121,11 @@ class Kde(AnytimeMethods, DistributionMethods, GradientMethods, MapMethods, Redu
     bounds
         Closed bounds, at which the mass is folded back: ``(low, high)`` in one dimension, or a
         dict such as ``{"age": (0, None)}``, or a list with a pair or None for each axis.
+    boundary
+        "reflect", or "linear" for a local linear correction that follows a slope at a bound.
+    correct_bias
+        Takes out most of the smoothing bias by a second, multiplicative pass. The "auto" bandwidth
+        widens to suit it. With ``boundary="linear"`` it is the recipe for posteriors.
     periodic
         The axes that wrap around, with the ends of their periods, given as `bounds` are.
     log_axis
@@ -146,6 +164,7 @@ class Kde(AnytimeMethods, DistributionMethods, GradientMethods, MapMethods, Redu
         diagonal: bool = False,
         isotropic: bool = False,
         serial: str | bool = "auto",
+        chains: bool | int = False,
         adaptive: float | bool | None = None,
         scales: ArrayLike | None = None,
         kernel: str = "gaussian",
@@ -159,6 +178,8 @@ class Kde(AnytimeMethods, DistributionMethods, GradientMethods, MapMethods, Redu
         categorical: Axes | None = None,
         ordered: Axes | None = None,
         bounds: Intervals | None = None,
+        boundary: Literal["reflect", "linear"] = "reflect",
+        correct_bias: bool = False,
         periodic: Intervals | None = None,
         log_axis: Axes | None = None,
         sphere: bool = False,
@@ -183,8 +204,10 @@ class Kde(AnytimeMethods, DistributionMethods, GradientMethods, MapMethods, Redu
             has_bandwidth=has_bandwidth,
         )
         data = _geometry.as_columns(data, sphere)
-        weights = _chunks.weights_or_counts(weights, counts)
-        encoded = _categories.encode(data, categorical, ordered)
+        draws = Draws.of(data, chains)
+        scales = draws.flattened(scales)
+        weights = draws.flattened(_chunks.weights_or_counts(weights, counts))
+        encoded = _categories.encode(draws.data, categorical, ordered)
         fit_input = _chunks.fit_input(encoded.data, weights, drop_missing, scales)
         columns, names, kinds, _ = fit_input.layout
         rows = fit_input.gaps.rows if isinstance(fit_input.rows, np.ndarray) else 0
@@ -207,6 +230,9 @@ class Kde(AnytimeMethods, DistributionMethods, GradientMethods, MapMethods, Redu
                     diagonal=diagonal,
                     isotropic=isotropic,
                     serial=_options.serial(serial),
+                    chains=draws.chains,
+                    boundary=boundary,
+                    correct_bias=_options.flag(correct_bias, "correct_bias"),
                     adaptive=adaptive,
                     scales=fit_input.scales,
                     kernel=kernel,

@@ -18,6 +18,7 @@ from . import picture as picture
 from . import reduce as reduce
 from . import regression as regression
 from . import selection as selection
+from . import uncertainty as uncertainty
 
 __version__: str
 
@@ -37,6 +38,9 @@ class Model:
         is_counted: bool = ...,
         rtol: float = ...,
         atol: float | None = ...,
+        boundary: str = ...,
+        correct_bias: bool = ...,
+        chains: int | None = ...,
         engine: str = ...,
         threads: int = ...,
         diagonal: bool = ...,
