@@ -98,7 +98,7 @@ impl Corrections {
     }
 
     fn rows_of(self, plain: &Model) -> Result<&RowDensity> {
-        let what = "the self-consistent estimate, categories, a region, or the sphere with time";
+        let what = "the self-consistent estimate, a region, or the sphere with time";
         plain.density().rows().ok_or_else(|| self.conflict(what))
     }
 

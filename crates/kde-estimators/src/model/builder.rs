@@ -31,10 +31,11 @@ impl Kde {
 impl KdeBuilder<'_> {
     /// Checks the options, copies the rows and chooses the bandwidth.
     pub fn fit(&self, data: Points<'_>) -> Result<Kde> {
+        self.check_chains(data.len())?;
         if self.options.domain.has_discrete_axes() {
+            self.corrections.expect_none("categorical or ordered columns")?;
             return kde_mixed::fit(&self.options, data).map(Kde::from_model);
         }
-        self.check_chains(data.len())?;
         if self.corrections.is_any() {
             return self.corrections.fit(&self.options, data).map(Kde::from_model);
         }
