@@ -2,7 +2,7 @@
 
 use std::any::Any;
 use std::collections::BTreeMap;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use kde_core::{Control, Grid, Result, Scale, Tolerance, summation};
 use kde_engine::At;
@@ -22,6 +22,8 @@ pub struct Model {
     /// The kernel with its bandwidth in the user's units, since converting back would round. `None`
     /// stands for the density's own.
     user_kernel: Option<Arc<ScaledKernel>>,
+    /// See [`Self::mass_table`].
+    mass_table: Arc<OnceLock<Vec<(f64, f64)>>>,
     /// The accuracy that it promises.
     pub tolerance: Tolerance,
     /// Threads, cancelling and the observer.
@@ -44,6 +46,7 @@ impl Model {
             density,
             space: Arc::new(space),
             user_kernel: None,
+            mass_table: Arc::default(),
             tolerance: Tolerance::default(),
             control: Control::new(),
             notes: Vec::new(),
@@ -61,14 +64,44 @@ impl Model {
     /// The same model, working under another control.
     #[must_use]
     pub fn with_control(&self, control: Control) -> Self {
-        Self { control, ..self.clone() }
+        Self { control: control.prepared(self.control.is_prepared()), ..self.clone() }
+    }
+
+    /// The same model, planned for many calls of few points each.
+    #[must_use]
+    pub fn prepared(&self) -> Self {
+        Self {
+            control: self.control.clone().prepared(true),
+            mass_table: Arc::default(),
+            ..self.clone()
+        }
+    }
+
+    /// Rising log densities, each with the mass that lies at or below it. They are kept once `make`
+    /// has found them.
+    pub fn mass_table(
+        &self,
+        make: impl FnOnce() -> Result<Vec<(f64, f64)>>,
+    ) -> Result<&[(f64, f64)]> {
+        if let Some(known) = self.mass_table.get() {
+            return Ok(known);
+        }
+        let made = make()?;
+        Ok(self.mass_table.get_or_init(|| made))
     }
 
     /// Another density of the same axes, with this model's names and options, and no notes.
     #[must_use]
     pub fn with_density(&self, density: Arc<dyn Density>, space: Space) -> Self {
         let space = Arc::new(space);
-        Self { density, space, user_kernel: None, notes: Vec::new(), ..self.clone() }
+        Self {
+            density,
+            space,
+            user_kernel: None,
+            mass_table: Arc::default(),
+            notes: Vec::new(),
+            ..self.clone()
+        }
     }
 
     /// A density of the given `axes` of this model, with their names and this model's options.

@@ -191,6 +191,10 @@ impl Sums for RowDensity {
         self.planner.sums(request, control)
     }
 
+    fn predicted_cost(&self, request: &Request<'_>) -> Option<f64> {
+        self.planner.predicted_cost(request)
+    }
+
     /// Reweighted rows depend on more than the sample.
     fn over(&self, sample: Arc<Sample>) -> Option<Box<dyn RowSums>> {
         if self.has_scales_on_sphere() { None } else { self.planner.over(sample) }

@@ -3,7 +3,7 @@
 use kde_core::Result;
 use kde_density::Model;
 
-use crate::atoms::Atoms;
+use crate::atoms::{Atoms, RankedAtom};
 use crate::checks::expect_non_negative;
 use crate::standardised::Standardised;
 
@@ -23,15 +23,17 @@ pub fn entropy(model: &Model) -> Result<f64> {
 pub fn mass_below(model: &Model, log_densities: &dyn Fn() -> Result<Vec<f64>>) -> Result<Vec<f64>> {
     expect_non_negative(model, "shares of mass")?;
     let log_densities = log_densities()?;
-    let mut cumulative = Atoms::new(&Standardised::new(model)?)?.ranked();
-    let mut total = 0.0;
-    for atom in &mut cumulative {
-        total += atom.mass;
-        atom.mass = total.min(1.0);
-    }
+    let table = model.mass_table(|| {
+        let mut total = 0.0;
+        let accumulate = |atom: RankedAtom| {
+            total += atom.mass;
+            (atom.log_density, f64::min(total, 1.0))
+        };
+        Ok(Atoms::new(&Standardised::new(model)?)?.ranked().into_iter().map(accumulate).collect())
+    })?;
     let share = |&log_density: &f64| {
-        let lower = cumulative.partition_point(|atom| atom.log_density < log_density);
-        lower.checked_sub(1).map_or(0.0, |last| cumulative[last].mass)
+        let lower = table.partition_point(|&(own, _)| own < log_density);
+        lower.checked_sub(1).map_or(0.0, |last| table[last].1)
     };
     Ok(log_densities.iter().map(share).collect())
 }

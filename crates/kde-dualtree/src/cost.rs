@@ -33,6 +33,10 @@ const POLYNOMIAL_PAIR: Price = Price::new("a pair under a polynomial kernel", 0.
 const SHORT_DOT_AXIS: Price = Price::new("an axis of a single or polynomial pair", 0.015);
 const DOUBLE_DOT_AXIS: Price = Price::new("an axis of a double Gaussian pair", 0.025);
 const EXACT_PAIR: Price = Price::new("the bounds beside an exact pair", 0.1);
+const GRADIENT_PAIR: Price = Price::new("a pair of a gradient", 1.0);
+const GRADIENT_AXIS: Price = Price::new("an axis of a pair of a gradient", 0.4);
+const LISTED_POINT: Price = Price::new("a point sorted into a cell list", 35.0);
+const STRIP: Price = Price::new("a strip of a cell list at a target", 5.0);
 /// A dimensionless factor on the time that the direct sum predicts for the same pairs.
 const DIRECT_NANOSECOND: Price = Price::new("a nanosecond of the direct sum's pairs", 1.4);
 
@@ -56,10 +60,7 @@ pub(crate) fn predict(sample: &Sample, request: &Request<'_>, survey: &Survey<'_
     let sources = survey.sources() as f64;
     let targets = survey.targets() as f64;
     let d = request.kernel.dimensions() as f64;
-    let build = |count: f64| {
-        let levels = (count / LEAF as f64).max(1.0).log2();
-        (EMBED * 1.0 + PARTITION * levels + PARTITION_AXIS * (levels * d)) * count
-    };
+    let build = |count: f64| build(count, d);
     let mut fixed = REQUEST * 1.0 + build(sources) + TARGET * targets;
     if !matches!(request.targets, Targets::Sources(_)) {
         fixed += build(targets);
@@ -72,10 +73,51 @@ pub(crate) fn predict(sample: &Sample, request: &Request<'_>, survey: &Survey<'_
     fixed + every_pair * (share_of_pairs(request, survey) * share_unmerged(sample))
 }
 
+/// The tree of so many points.
+fn build(count: f64, d: f64) -> Cost {
+    let levels = (count / LEAF as f64).max(1.0).log2();
+    (EMBED * 1.0 + PARTITION * levels + PARTITION_AXIS * (levels * d)) * count
+}
+
+/// The work of a cell list of this `reach`. `None` if a target has too many rows within it.
+pub(crate) fn of_cell_list(request: &Request<'_>, survey: &Survey<'_>, reach: f64) -> Option<Cost> {
+    /// The volume that a target's runs cover, over that of its reach, in two dimensions and in three.
+    const OVERHANGS: [f64; 2] = [2.1, 4.8];
+    const MOST_ROWS_MET: f64 = 1500.0;
+    let sources = survey.sources() as f64;
+    let targets = survey.targets() as f64;
+    let d = request.kernel.dimensions();
+    let strips = 3f64.powi(d as i32 - 1);
+    // A group's runs are longer than one target's by the stretch that its targets cover.
+    let stretch = strips * GROUP as f64 * (sources / targets).min(GROUP as f64);
+    let met =
+        OVERHANGS[d - 2] * Neighbourhood::of(survey, d)?.count_within(reach, survey) + stretch;
+    let is_own = matches!(request.targets, Targets::Sources(_));
+    let listed = if is_own { sources } else { sources + targets };
+    let pair = Direct::pair_cost(request);
+    let mut cost = LISTED_POINT * listed
+        + STRIP * (strips * targets)
+        + DIRECT_NANOSECOND * (pair * met * targets);
+    if needs_nearest(request) {
+        cost += build(sources, d as f64);
+    }
+    (met <= MOST_ROWS_MET).then_some(cost)
+}
+
+/// Without a term of its own, a target must look beyond its nearest source.
+fn needs_nearest(request: &Request<'_>) -> bool {
+    let has_own =
+        matches!((request.targets, request.skipped), (Targets::Sources(_), Skipped::None));
+    !has_own
+        && !request.kernel.kernel().is_compact()
+        && request.accuracy.log_atol == f64::NEG_INFINITY
+}
+
 /// One pair of the base case, with its share of the node bounds.
 fn pair_cost(request: &Request<'_>) -> Cost {
     let d = request.kernel.dimensions() as f64;
     match DotProductKernel::of(request) {
+        _ if matches!(request.term, Term::Gradient) => GRADIENT_PAIR * 1.0 + GRADIENT_AXIS * d,
         Some(DotProductKernel::Gaussian) if request.accuracy.rtol >= SINGLE_PRECISION_RTOL => {
             SINGLE_GAUSSIAN_PAIR * 1.0 + SHORT_DOT_AXIS * d
         }
@@ -95,11 +137,7 @@ fn share_of_pairs(request: &Request<'_>, survey: &Survey<'_>) -> f64 {
         // A ball of the radius √((d + 3)/4) has about the volume of the box [−1, 1]ᵈ.
         reach *= (0.25 * kernel.dimensions() as f64 + 0.75).sqrt();
     }
-    // Without a term of its own, a target must look beyond its nearest source.
-    let has_own =
-        matches!((request.targets, request.skipped), (Targets::Sources(_), Skipped::None));
-    let needs_nearest =
-        !has_own && !kernel.kernel().is_compact() && request.accuracy.log_atol == f64::NEG_INFINITY;
+    let needs_nearest = needs_nearest(request);
     // Whether a surveyed pair is clear of underflow, with a margin of 2 on its squared distance.
     let is_near = |&&squared: &&f64| kernel.kernel().at_squared(2.0 * squared).abs() >= UNDERFLOW;
     let pairs = survey.squared_distances();
@@ -110,10 +148,7 @@ fn share_of_pairs(request: &Request<'_>, survey: &Survey<'_>) -> f64 {
     let axes = nearby.dimension.round() as usize;
     let balls = ball_volumes(axes);
     let side_of = |count: f64| count.powf((axes as f64).recip());
-    let within = match reach < nearby.radius {
-        true => nearby.count * (reach / nearby.radius).powi(axes as i32),
-        false => survey.neighbours(reach),
-    };
+    let within = nearby.count_within(reach, survey);
     let radius = side_of(within / balls[axes]);
     let radius = if needs_nearest { radius.hypot(side_of(balls[axes].recip())) } else { radius };
     // Steiner's formula.
@@ -190,6 +225,14 @@ impl Neighbourhood {
     /// for.
     const DIMENSION_MARGIN: f64 = 1.3;
     const MOST_DIMENSIONS: usize = 64;
+
+    /// The mean number of sources within `reach` of a target.
+    fn count_within(&self, reach: f64, survey: &Survey<'_>) -> f64 {
+        match reach < self.radius {
+            true => self.count * (reach / self.radius).powi(self.dimension.round() as i32),
+            false => survey.neighbours(reach),
+        }
+    }
 
     fn of(survey: &Survey<'_>, axes: usize) -> Option<Self> {
         let mut squared = survey.squared_distances().to_vec();

@@ -7,14 +7,16 @@ use kde_core::{Control, Points, Result, Sample};
 use kde_engine::{
     Answer, Cost, Declined, Engine, Request, Scales, Skipped, SumEngine, Survey, Targets, Term,
 };
-use kde_kernels::Shape;
+use kde_kernels::{ScaledKernel, Shape};
 use kde_tree::{KdTree, TreeKind};
 
+use crate::cell_list::{CellLayout, CellList};
 use crate::cost;
 use crate::counts::Counts;
 use crate::dot_product::DotProductKernel;
 use crate::embedding::Embedding;
-use crate::inclusion::{PolynomialKernel, WeightedTree};
+use crate::gradient;
+use crate::inclusion::{NodeMoments, PolynomialKernel, WeightedTree};
 use crate::problem::{Limits, TreeProblem};
 use crate::statistics::{InverseScales, RequestedMoments, SourceWeights};
 use crate::traversal::batch::TargetBatch;
@@ -28,6 +30,9 @@ pub(crate) const WIDEST_SCALE: f64 = 1e9;
 /// loose to help pruning. An empirical tuning.
 const UPPER_BOUNDS_ONLY_RTOL: f64 = 0.02;
 
+/// A call is small if it has a target for under one row in so many.
+const SMALL_CALL: usize = 16;
+
 /// The engine, prepared on one sample.
 #[derive(Debug)]
 pub struct DualTreeEngine {
@@ -36,6 +41,11 @@ pub struct DualTreeEngine {
     traversal: Traversal,
     /// The tree of the last request, which the next may share.
     cached: Mutex<Option<Arc<SourceTree>>>,
+    /// The tree of the last gradients, with the factors on the axes by which it was split.
+    gradient_tree: Mutex<Option<(Vec<f64>, Arc<KdTree>)>>,
+    /// Whether a cell list may stand in for the tree, and the last one.
+    may_list_cells: bool,
+    cell_list: Mutex<Option<(CellLayout, Arc<CellList>)>>,
     counts: Mutex<Counts>,
 }
 
@@ -47,17 +57,41 @@ struct SourceTree {
     weights: SourceWeights,
     /// The position of each row in the tree, made when a request first skips rows by number.
     positions: OnceLock<Vec<u32>>,
+    /// The moments of the nodes under the last polynomial kernel.
+    moments: Mutex<Option<(ScaledKernel, NodeMoments)>>,
+}
+
+impl SourceTree {
+    fn moments_under(&self, kernel: &ScaledKernel) -> NodeMoments {
+        let mut kept = lock(&self.moments);
+        kept.take_if(|(own, _)| own != kernel);
+        let unknown =
+            || (kernel.clone(), self.tree.nodes().ids().map(|_| OnceLock::new()).collect());
+        kept.get_or_insert_with(unknown).1.clone()
+    }
 }
 
 impl DualTreeEngine {
     /// It builds nothing yet.
     pub fn new(sample: Arc<Sample>) -> Self {
-        Self::with(sample, TreeKind::default(), Traversal::default())
+        Self {
+            may_list_cells: true,
+            ..Self::with(sample, TreeKind::default(), Traversal::default())
+        }
     }
 
-    /// As [`Self::new`], with a choice of method.
+    /// As [`Self::new`], with a choice of tree, which then serves every request.
     pub fn with(sample: Arc<Sample>, kind: TreeKind, traversal: Traversal) -> Self {
-        Self { sample, kind, traversal, cached: Mutex::default(), counts: Mutex::default() }
+        Self {
+            sample,
+            kind,
+            traversal,
+            cached: Mutex::default(),
+            gradient_tree: Mutex::default(),
+            may_list_cells: false,
+            cell_list: Mutex::default(),
+            counts: Mutex::default(),
+        }
     }
 
     pub(crate) fn sample(&self) -> &Arc<Sample> {
@@ -76,7 +110,11 @@ impl DualTreeEngine {
                 "a ball tree bounds only the radial shape"
             }
             Term::Kernel | Term::Moments { .. } => return Ok(()),
-            _ => "it has no bound for a gradient",
+            Term::Gradient => match gradient::objection(&self.sample, request) {
+                Some(reason) => reason,
+                None => return Ok(()),
+            },
+            _ => "it gives no integrals",
         };
         Err(Declined(reason.into()))
     }
@@ -139,7 +177,10 @@ impl DualTreeEngine {
             };
         let weighted = WeightedTree { embedding, tree, weights: &sources.weights };
         let polynomial = is_plain
-            .then(|| PolynomialKernel::new(request.kernel, weighted, control.level()))
+            .then(|| {
+                let moments = || sources.moments_under(request.kernel);
+                PolynomialKernel::new(request.kernel, weighted, moments, control.level())
+            })
             .flatten();
         let dot_kernel = DotProductKernel::of(request);
         let upper_bounds_only = dot_kernel == Some(DotProductKernel::Gaussian)
@@ -191,6 +232,61 @@ impl DualTreeEngine {
         Ok(())
     }
 
+    /// The cells for a request and their predicted work, if that is less than the tree's.
+    fn cheaper_cells(
+        &self,
+        request: &Request<'_>,
+        survey: &Survey<'_>,
+    ) -> Option<(CellLayout, Cost)> {
+        let layout =
+            self.may_list_cells.then(|| CellLayout::new(&self.sample, request)).flatten()?;
+        let cost = cost::of_cell_list(request, survey, layout.reach)?;
+        let of_tree = cost::predict(&self.sample, request, survey);
+        (cost.nanoseconds() < of_tree.nanoseconds()).then_some((layout, cost))
+    }
+
+    /// By a cell list where that is faster, and by the tree for all that it leaves.
+    fn sums(&self, request: &Request<'_>, control: &Control) -> Result<Answer> {
+        let by_tree =
+            |request: &Request<'_>| self.answer_within(request, Limits::default(), control);
+        // For a prepared model the tree is built, and a survey would take longer than its search.
+        let is_small_call =
+            control.is_prepared() && request.targets.count() < self.sample.len() / SMALL_CALL;
+        let survey = Survey::new(&self.sample, request);
+        let cells = (!is_small_call).then(|| self.cheaper_cells(request, &survey)).flatten();
+        let Some((layout, _)) = cells else { return by_tree(request) };
+        let kept = lock(&self.cell_list).clone().filter(|(own, _)| *own == layout);
+        let list = kept.map_or_else(
+            || Arc::new(CellList::of_sources(&layout, &self.sample)),
+            |(_, list)| list,
+        );
+        *lock(&self.cell_list) = Some((layout.clone(), list.clone()));
+        let (mut answer, pairs) = list.answer(&layout, &self.sample, request, control)?;
+        lock(&self.counts).point_pairs += pairs;
+        let open = answer.uncertified(&request.accuracy);
+        control.explain(|| {
+            format!("a cell list took {pairs} pairs, and left {} points to the tree", open.len())
+        });
+        if !open.is_empty() {
+            let rest = request.for_targets(&open, by_tree)?;
+            answer.replace(open, &rest);
+        }
+        Ok(answer)
+    }
+
+    fn gradients(&self, request: &Request<'_>, control: &Control) -> Result<Answer> {
+        self.check(request).map_err(|why| why.by(Engine::DualTree))?;
+        let deviations = request.kernel.bandwidth().deviations();
+        let scales: Vec<f64> = deviations.iter().map(|deviation| deviation.recip()).collect();
+        let kept = lock(&self.gradient_tree).clone().filter(|(own, _)| *own == scales);
+        let tree = match kept {
+            Some((_, tree)) => tree,
+            None => Arc::new(KdTree::over_rows(self.sample.points(), &scales, control)?),
+        };
+        *lock(&self.gradient_tree) = Some((scales, tree.clone()));
+        gradient::answer(&self.sample, &tree, request, control)
+    }
+
     /// The cached tree if it suits these coordinates, and else a new one.
     fn source_tree(
         &self,
@@ -214,8 +310,13 @@ impl DualTreeEngine {
         let build = || embedding.build_tree(self.kind, self.sample.points(), control);
         let Some(tree) = control.timed("tree building", build)? else { return Ok(None) };
         let weights = SourceWeights::new(&tree, &self.sample, None);
-        let sources =
-            SourceTree { embedding: embedding.clone(), tree, weights, positions: OnceLock::new() };
+        let sources = SourceTree {
+            embedding: embedding.clone(),
+            tree,
+            weights,
+            positions: OnceLock::new(),
+            moments: Mutex::default(),
+        };
         Ok(Some(lock(&self.cached).insert(Arc::new(sources)).clone()))
     }
 }
@@ -238,11 +339,15 @@ impl SumEngine for DualTreeEngine {
 
     fn price(&self, request: &Request<'_>, survey: &Survey<'_>) -> Result<Cost, Declined> {
         self.check(request)?;
-        Ok(cost::predict(&self.sample, request, survey))
+        let cells = self.cheaper_cells(request, survey).map(|(_, cost)| cost);
+        Ok(cells.unwrap_or_else(|| cost::predict(&self.sample, request, survey)))
     }
 
     fn answer(&self, request: &Request<'_>, control: &Control) -> Result<Answer> {
-        self.answer_within(request, Limits::default(), control)
+        match request.term {
+            Term::Gradient => self.gradients(request, control),
+            _ => self.sums(request, control),
+        }
     }
 }
 

@@ -33,7 +33,10 @@ impl DualTree {
     /// kernel has another dimension.
     pub fn new(data: Points<'_>, weights: Option<&[f64]>, kernel: ScaledKernel) -> Result<Self> {
         let sample = Arc::new(Sample::new(data.expect_dimensions(kernel.dimensions())?, weights)?);
-        let sums = Standalone::new(DualTreeEngine::new(sample.clone()), sample);
+        let sums = Standalone::new(
+            DualTreeEngine::with(sample.clone(), TreeKind::default(), Traversal::default()),
+            sample,
+        );
         Ok(Self { sums, kernel, tolerance: Tolerance::default(), control: Control::new() })
     }
 

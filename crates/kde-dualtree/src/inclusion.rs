@@ -13,7 +13,7 @@
 //! axis.
 
 use std::collections::BTreeMap;
-use std::sync::OnceLock;
+use std::sync::{Arc, OnceLock};
 
 use fearless_simd::{Level, f64x8, prelude::*};
 use kde_core::summation::RunningSum;
@@ -31,6 +31,9 @@ const MOST_FACTORS: usize = 200;
 
 /// The coefficient of each monomial, which is a sorted list of features.
 type Monomials = BTreeMap<Vec<usize>, f64>;
+
+/// For each node, the moment of each monomial. They are found on first use.
+pub(crate) type NodeMoments = Arc<[OnceLock<Box<[f64]>>]>;
 
 /// The power of 1 − r² that the profile is, if it is one and r is Euclidean.
 pub(crate) fn exponent_of(kernel: &ScaledKernel) -> Option<u32> {
@@ -59,13 +62,18 @@ pub(crate) struct PolynomialKernel<'a> {
     terms: Vec<(Vec<usize>, f64)>,
     /// A bound on the rounding, for each unit of weight.
     rounding: f64,
-    /// For each node, the moment of each monomial. They are found on first use.
-    moments: Vec<OnceLock<Box<[f64]>>>,
+    moments: NodeMoments,
 }
 
 impl<'a> PolynomialKernel<'a> {
-    /// `None` if the kernel is no polynomial, or has too many terms.
-    pub fn new(kernel: &ScaledKernel, sources: WeightedTree<'a>, level: Level) -> Option<Self> {
+    /// `None` if the kernel is no polynomial, or has too many terms. `moments` gives those that
+    /// earlier requests have found under the same kernel.
+    pub fn new(
+        kernel: &ScaledKernel,
+        sources: WeightedTree<'a>,
+        moments: impl FnOnce() -> NodeMoments,
+        level: Level,
+    ) -> Option<Self> {
         let exponent = exponent_of(kernel)?;
         let d = kernel.dimensions();
         if d > MOST_FACTORS {
@@ -91,14 +99,7 @@ impl<'a> PolynomialKernel<'a> {
         let factors = first_monomial.len();
         let roundings = terms.len() + (block + 12) * factors + 16;
         let rounding = roundings as f64 * 0.5 * f64::EPSILON * (factors as f64).exp2();
-        Some(Self {
-            sources,
-            level,
-            block,
-            terms,
-            rounding,
-            moments: sources.tree.nodes().ids().map(|_| OnceLock::new()).collect(),
-        })
+        Some(Self { sources, level, block, terms, rounding, moments: moments() })
     }
 
     /// The node's contribution. It is right for the targets whose support holds the whole node.

@@ -45,6 +45,8 @@
 //! | The prune rule | `prune_rule` | the order of visits |
 //! | The base case | `base_case::{exact, centred}` | the order of visits |
 //! | The traversal | `traversal::{frontier, search, dual, multi_bandwidth}` | the kernel's bounds |
+//! | Gradients, by a search of their own | `gradient` | node bounds |
+//! | Narrow kernels, without a tree | `cell_list` | any tree |
 //! | The engine | `engine`, `cost` | what a density is |
 //! | The public API | `estimator`, `anytime`, `bounds`, `counts` | |
 //!
@@ -56,12 +58,14 @@ mod accumulator;
 mod anytime;
 mod base_case;
 mod bounds;
+mod cell_list;
 mod cost;
 mod counts;
 mod dot_product;
 mod embedding;
 mod engine;
 mod estimator;
+mod gradient;
 mod inclusion;
 mod node_bounds;
 mod problem;

@@ -48,6 +48,7 @@ mod maps;
 mod model;
 mod neighbours;
 mod posterior;
+mod prepared;
 #[cfg(feature = "rsde")]
 mod reduce;
 mod regression;

@@ -25,6 +25,7 @@ use crate::batch::{ImageBatch, TargetBlock, harmless_shifts, loses_digits};
 use crate::block_images::BlockImages;
 use crate::boxes::integrate;
 use crate::by_axes::ByAxes;
+use crate::cosines::CosineSeries;
 use crate::cutoffs::{Cutoffs, log_peaks};
 use crate::outputs::MirroredOutputs;
 use crate::wider_grid::WiderGrid;
@@ -66,6 +67,30 @@ impl Sums for Folded<'_> {
             };
             return integrate(self.sums, self.edges, &fold, request, boxes, control);
         }
+        // A prepared model reads a few targets off what its engines keep, and the series keeps nothing.
+        let is_small_call = control.is_prepared() && request.targets.count() < BLOCK;
+        let rows = self.sources().rows().filter(|_| !is_small_call);
+        let series = rows.and_then(|sample| CosineSeries::new(sample, request, self.edges));
+        let Some(series) = series.filter(|series| series.is_faster_than(self.sums, self.edges))
+        else {
+            return self.by_images(request, control);
+        };
+        let mut answer = control.timed("cosine series", || series.answer(control))?;
+        let request = &request.with_peak_of(&answer);
+        let open = answer.uncertified(&request.accuracy);
+        control.explain(|| {
+            format!("a cosine series stands for the images of all but {} points", open.len())
+        });
+        if !open.is_empty() {
+            let rest = request.for_targets(&open, |rest| self.by_images(rest, control))?;
+            answer.replace(open, &rest);
+        }
+        Ok(answer)
+    }
+}
+
+impl Folded<'_> {
+    fn by_images(&self, request: &Request<'_>, control: &Control) -> Result<Answer> {
         let outputs = &MirroredOutputs::of(request, self.edges)?;
         let cutoffs = &Cutoffs::for_request(self.sources(), request, self.edges, outputs.degree);
         let is_compact = request.kernel.kernel().is_compact();
@@ -102,9 +127,7 @@ impl Sums for Folded<'_> {
         images.add_to(&mut answer)?;
         Ok(answer)
     }
-}
 
-impl Folded<'_> {
     /// ln of a bound on any folded plain sum, over the bound Σ wᵢ·λ⁻ᵈ on an unfolded one.
     pub fn log_gain(&self, request: &Request<'_>) -> f64 {
         if self.edges.iter().all(|edge| *edge == Edge::Open) {

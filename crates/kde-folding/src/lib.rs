@@ -23,12 +23,14 @@
 //! | `batch` | Images that are summed in one request, and their rounding |
 //! | `wider_grid` | The images of a grid, as a grid |
 //! | `by_axes` | All the images of a target at once, for a product kernel in many dimensions |
+//! | `cosines` | All the images of a wide Gaussian at once, as a Fourier series |
 //! | `boxes` | The images of the sides of a box, for integrals |
 
 mod batch;
 mod block_images;
 mod boxes;
 mod by_axes;
+mod cosines;
 mod cutoffs;
 mod folded;
 mod outputs;

@@ -12,11 +12,15 @@
 //! | `direct` | The method that serves every request: a term for each box and source |
 //! | `quadrature` | The cdf of a smooth kernel on a line, as the running integral of its density |
 //! | `chebyshev` | The polynomials of that method |
+//! | `cells` | Intervals under the Gaussian, from the moments of cells |
+//! | `nodes` | Boxes under the Gaussian in two or three dimensions, from its density on a grid |
 //!
-//! A third method, by running sums over the sorted sources, is in `kde-sweep`.
+//! One more method, by running sums over the sorted sources, is in `kde-sweep`.
 
+mod cells;
 mod chebyshev;
 mod direct;
+mod nodes;
 mod quadrature;
 mod request;
 mod tails;
@@ -24,7 +28,9 @@ mod tilted;
 
 #[doc(hidden)]
 pub use {
+    cells::GaussianCells,
     direct::DirectMasses,
+    nodes::NodeMasses,
     quadrature::DensityQuadrature,
     request::{BoxRequest, Mass, expect_separable},
     tails::{NARROW_INTERVAL, Tails},

@@ -57,6 +57,12 @@ pub trait Profile: fmt::Debug + Send + Sync {
     fn log_value(&self, distance: f64) -> f64 {
         self.value(distance).ln()
     }
+
+    /// Replaces squared distances by values, a vector at a time, and tells whether it could.
+    #[doc(hidden)]
+    fn apply_to_squares(&self, _level: fearless_simd::Level, _squared: &mut [f64]) -> bool {
+        false
+    }
 }
 
 impl Kernel {

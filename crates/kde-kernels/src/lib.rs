@@ -27,6 +27,7 @@
 //! | `kernel` | The kernels by name, and their properties |
 //! | `profile` | k, ln k and k′ of one value |
 //! | `lanes` | k and ln k of many values, in SIMD |
+//! | `mixture` | The exponential and the logistic as sums of Gaussians |
 //! | `moments` | The integrals of k that give ρ and c |
 //! | `geometry`, `bandwidth`, `scaled` | Shapes and metrics; H; and all of it together |
 //!
@@ -35,6 +36,7 @@
 mod bandwidth;
 mod geometry;
 mod kernel;
+mod mixture;
 mod moments;
 mod profile;
 mod scaled;
@@ -50,5 +52,6 @@ pub use scaled::ScaledKernel;
 #[doc(hidden)]
 pub use {
     geometry::unit_vector,
+    mixture::GaussianMixture,
     profile::{COSH_RATE, EDGE_SQUARED},
 };

@@ -18,7 +18,12 @@ pub(crate) const SECOND_MARGIN: f64 = 1e3;
 /// The share by which a variance from sums may be off.
 const VARIANCE_RTOL: f64 = 2e-3;
 /// The greatest ‖C‖ of [`NormalEquations::invert`] that is trusted. The bounds grow as 1/(1 − ‖C‖).
-const LARGEST_CONTRACTION: f64 = 0.5;
+pub(crate) const LARGEST_CONTRACTION: f64 = 0.5;
+
+/// The ratio of a variance's error bound to what is allowed.
+pub(crate) fn variance_excess(variance: f64, error: f64, tolerance: f64) -> f64 {
+    error / (VARIANCE_RTOL * variance.max(0.0) + tolerance * tolerance)
+}
 
 /// The sums of one round.
 pub(crate) struct RoundSums<'a> {
@@ -116,8 +121,7 @@ impl Smoother<'_> {
                 let first = 1 + response * products;
                 let (variance, error) = equations.quadratic_form(&sums[first..], &bounds[first..]);
                 values[width - 1] = (unit * variance).max(0.0).sqrt();
-                let ratio = unit * error
-                    / (VARIANCE_RTOL * unit * variance.max(0.0) + tolerance * tolerance);
+                let ratio = variance_excess(unit * variance, unit * error, tolerance);
                 excess = if ratio.is_nan() { f64::INFINITY } else { excess.max(ratio) };
             }
         }

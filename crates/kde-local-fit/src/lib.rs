@@ -22,11 +22,14 @@
 //! | `rounds` | The procedure: ask, certify, ask again, and fit what is left to its rows |
 //! | `normal_equations`, `certificate` | One fit from its moments, and the test of its error bound |
 //! | `squared_weights` | The further sums behind a standard error |
+//! | `centred_sums`, `centred_fit` | Fits from moments about each target's heaviest row, term by term |
 //! | `row_fit`, `givens` | One fit from its rows, by a QR factorisation |
 //! | `tangent` | Offsets and moments in the tangent plane of a target on the sphere |
 //! | `neighbours` | Bandwidths that reach a given number of rows |
 //! | `tree` | The rows around a target, best first |
 
+mod centred_fit;
+mod centred_sums;
 mod certificate;
 mod design;
 mod fits;

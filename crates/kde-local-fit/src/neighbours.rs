@@ -5,7 +5,7 @@
 //! radial kernel, and otherwise a box.
 
 use kde_core::{Control, Error, Points, Result, Sample};
-use kde_engine::{Skipped, Targets};
+use kde_engine::{Skipped, Targets, Ties};
 use kde_kernels::{Metric, ScaledKernel, Shape};
 
 use crate::tree::{RowIndex, RowTree};
@@ -110,12 +110,33 @@ impl NeighbourSearch<'_> {
     /// For each target, the factor on the bandwidth that puts the edge of its neighbourhood at the
     /// profile's unit of length. A row that is `skipped` must lie on its target.
     pub fn scales(&self, targets: Targets<'_>, skipped: Skipped<'_>) -> Result<Vec<f64>> {
+        let Self { sample, control, .. } = *self;
+        // A neighbourhood holds all the rows that tie with its last, so a search would meet each.
+        let ties = if self.is_along_line() { None } else { Ties::find(sample.points(), control)? };
+        let Some(ties) = ties else { return self.search(targets, skipped) };
+        let merged =
+            NeighbourSearch { sample: &*ties.merge(sample)?, index: &RowIndex::default(), ..*self };
+        if matches!((targets, skipped), (Targets::Sources(_), Skipped::None | Skipped::Own)) {
+            let scales = merged.search(Targets::Sources(merged.sample.points()), skipped)?;
+            return Ok(ties.groups.iter().map(|&group| scales[group]).collect());
+        }
+        let rows = (0..targets.count()).filter_map(|target| skipped.row(target));
+        let rows: Vec<usize> = rows.map(|row| ties.groups[row]).collect();
+        merged.search(targets, if rows.is_empty() { Skipped::None } else { Skipped::Rows(&rows) })
+    }
+
+    /// Whether a sort of the rows serves in place of a tree.
+    fn is_along_line(&self) -> bool {
+        self.sample.dimensions() == 1 && self.sample.counts().is_none() && self.images.is_none()
+    }
+
+    fn search(&self, targets: Targets<'_>, skipped: Skipped<'_>) -> Result<Vec<f64>> {
         let Self { sample, kernel, control, .. } = *self;
         // A row that is left out is its target's nearest, so one more row is sought.
         let count = (self.count + usize::from(skipped != Skipped::None)).min(sample.written_len());
         let coordinates = targets.coordinates();
         let d = sample.dimensions();
-        let radii: Vec<Vec<f64>> = if d == 1 && sample.counts().is_none() && self.images.is_none() {
+        let radii: Vec<Vec<f64>> = if self.is_along_line() {
             let mut rows = sample.points().coordinates().to_vec();
             rows.sort_unstable_by(f64::total_cmp);
             let scale = kernel.whitening()[0];

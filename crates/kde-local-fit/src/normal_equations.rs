@@ -156,6 +156,13 @@ impl<'a> NormalEquations<'a> {
         self.solve(self.design.size());
     }
 
+    /// The same for a linear function aᵀβ of the coefficients: g = G⁻¹·a.
+    pub fn solve_for(&mut self, a: &[f64]) {
+        self.right.copy_from_slice(a);
+        self.right_bounds.fill(0.0);
+        self.solve(self.design.size());
+    }
+
     /// gᵀQg and a bound on its error, once g is solved for. Q is given like G.
     pub fn quadratic_form(&self, values: &[f64], bounds: &[f64]) -> (f64, f64) {
         let p = self.design.size();

@@ -110,7 +110,9 @@ impl Smoother<'_> {
         let first = (tolerance / margin).min(LOOSEST_RTOL);
         let count = targets.count();
         let batch = MOST_SUMS / request.outputs();
-        let mut table = if count <= batch || matches!(self.widths, Widths::PerNode(_)) {
+        let mut table = if self.is_centring_cheaper(&self.tightened(request, first), wanted) {
+            FitTable::new(count, self.record_len(wanted))?
+        } else if count <= batch || matches!(self.widths, Widths::PerNode(_)) {
             self.round(&self.tightened(request, first), None, wanted)?
         } else {
             let mut table = FitTable::new(count, self.record_len(wanted))?;
@@ -121,7 +123,11 @@ impl Smoother<'_> {
 
         let loose = table.with_status(|status| status == FitStatus::NeedsTighterSums);
         let second = (first / SECOND_MARGIN).max(TIGHTEST_RTOL);
-        if !loose.is_empty() && second < WORTH_A_SECOND_ROUND * first {
+        let is_dear = |again: &Request<'_>| self.is_centring_cheaper(again, wanted);
+        if !loose.is_empty()
+            && second < WORTH_A_SECOND_ROUND * first
+            && !self.tightened(request, second).for_targets(&loose, is_dear)
+        {
             match self.round_in_batches(
                 &self.tightened(request, second),
                 &loose,
@@ -173,7 +179,7 @@ impl Smoother<'_> {
     }
 
     /// The number of values of one target.
-    fn record_len(&self, wanted: Wanted<'_>) -> usize {
+    pub(crate) fn record_len(&self, wanted: Wanted<'_>) -> usize {
         self.responses.count() * wanted.width(self.kernel.dimensions())
     }
 
@@ -256,17 +262,24 @@ impl Smoother<'_> {
                 }
         };
         let groups: Vec<&[usize]> = order.chunk_by(is_same).collect();
-        let fit = |rows: &mut RowFit<'_>, group: &&[usize]| {
-            let target = open[group[0]];
-            let mut values = vec![0.0; record_len];
-            self.widths.inverse_scales(target, &mut rows.inverse_scales);
-            let skipped = wanted.skipped.row(target);
-            Ok((rows.fit(points.row(group[0]), skipped, &mut values)?, values))
-        };
-        let fits =
-            self.control.map_with("local fits", &groups, || RowFit::new(self, wanted), fit)?;
-        for (group, (status, values)) in groups.iter().zip(fits) {
-            group.iter().for_each(|&index| table.set(open[index], &values, status));
+        let firsts: Vec<usize> = groups.iter().map(|group| open[group[0]]).collect();
+        let distinct = points.pick(groups.iter().map(|group| group[0]));
+        let distinct = Points::trusted(&distinct, points.dimensions());
+        let (mut statuses, mut values) = self.centred_fits(distinct, &firsts, wanted)?;
+
+        let all = statuses.iter_mut().zip(values.chunks_exact_mut(record_len)).enumerate();
+        let left: Vec<_> =
+            all.filter(|(_, (status, _))| **status == FitStatus::NeedsRows).collect();
+        self.control.explain(|| format!("{} of those took a QR factorisation", left.len()));
+        let scratch = || RowFit::new(self, wanted);
+        self.control.map_with("local fits", left, scratch, |rows, (place, (status, values))| {
+            self.widths.inverse_scales(firsts[place], &mut rows.inverse_scales);
+            *status = rows.fit(distinct.row(place), wanted.skipped.row(firsts[place]), values)?;
+            Ok(())
+        })?;
+        for ((group, status), values) in groups.iter().zip(statuses).zip(values.chunks(record_len))
+        {
+            group.iter().for_each(|&index| table.set(open[index], values, status));
         }
         Ok(())
     }

@@ -33,11 +33,11 @@ impl RowIndex {
 /// A k-d tree whose nodes know their largest weight. On the sphere it holds unit vectors.
 #[derive(Debug)]
 pub(crate) struct RowTree {
-    tree: KdTree,
+    pub tree: KdTree,
     /// The row at each position of the tree.
     rows: Vec<usize>,
     /// ln max w, for each node.
-    log_heaviest: Vec<f64>,
+    pub log_heaviest: Vec<f64>,
     /// On the sphere, the unit vector of each row. Elsewhere it is empty.
     directions: Vec<[f64; 3]>,
 }

@@ -32,11 +32,13 @@
 //! | `extent` | where a group of rows lies, and the absolute moments behind those bounds |
 //! | `near_field` | exact sums over rows that are stored by column |
 //! | `batch`, `estimate` | the fast multipole method on fixed rows |
+//! | `harmonics` | a wide Gaussian on the sphere, as a series of spherical harmonics |
 //! | `online` | a window of rows that come and go, and the tree of moments that follows it |
 
 mod batch;
 mod estimate;
 mod extent;
+mod harmonics;
 mod near_field;
 mod online;
 mod series;

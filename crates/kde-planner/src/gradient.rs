@@ -2,21 +2,22 @@
 //!
 //! With z = W·(source − target), the gradient of a Gaussian sum by the target is Wᵀ·Σ w·k·z. So it
 //! follows from the first moments, which every fast engine serves. Other kernels, and bandwidths that
-//! vary, take the direct sum.
+//! vary, form each term: over the rows that the tree finds near a target, or over all of them.
 //!
 //! The derivative along an axis is Σ w·k·(v·z), where v is that column of W. It is promised within
 //! rtol·A + atol, with A = Σ w·k·|v·z|. Engines bound moments only relative to the plain sum S, and
 //! A/S may be tiny. So they are asked for the second moments too, which give a lower bound on A,
-//! and the targets that this cannot certify are refined by the direct sum.
+//! and the targets that this cannot certify are refined term by term.
 
 use std::sync::Arc;
 
-use kde_core::{Control, Error, Result, Sample, Tolerance};
+use kde_core::{Control, Error, Plan, Result, Role, Sample, Tolerance};
 use kde_engine::{
-    Accuracy, Answer, Engine, Moment, Request, RowSums, Scales, Skipped, Sources, Sums, Term,
-    refine,
+    Accuracy, Answer, Engine, Moment, Request, RowSums, Scales, Skipped, Sources, SumEngine, Sums,
+    Survey, Term, refine,
 };
 
+use crate::long_run_note;
 use crate::planner::Planner;
 
 /// In more dimensions no engine is fast enough to pay for the d²/2 second moments.
@@ -46,37 +47,102 @@ impl Planner {
             ));
         }
         let d = request.kernel.dimensions();
-        if !follows_from_moments(request) || d > MOST_CERTIFIED_AXES || request.targets.count() == 0
-        {
+        if !follows_from_moments(request) || request.targets.count() == 0 {
+            return self.term_by_term(request, Role::First, control);
+        }
+        if d > MOST_CERTIFIED_AXES {
             let mut exact = *request;
             exact.accuracy = Accuracy::relative(0.0);
             return self.rough_gradients(&exact, control);
         }
         let moments = [first_moments(d), second_moments(d)].concat();
         let tighter = request.accuracy.rtol / (MOMENT_TIGHTENING * (d as f64).sqrt());
-        let exactly = |request: &Request<'_>| {
-            let first =
-                with_moments(request, &moments[..d], 0.0, |r| self.direct.sums(r, control))?;
-            Ok(derivatives(request, &first))
-        };
         let engine = with_moments(request, &moments, tighter, |r| self.plan(r))?.engine;
-        if engine == Engine::Direct {
-            return exactly(request);
+        // These two form each term anyway, and then need no second moments.
+        if matches!(engine, Engine::Direct | Engine::DualTree) {
+            return self.term_by_term(request, Role::First, control);
         }
         let found = with_moments(request, &moments, tighter, |r| self.plan_and_run(r, control))?;
         let open = self.uncertified_gradients(request, &found);
         let mut answer = derivatives(request, &found);
-        refine(engine, &mut answer, &open, request, control, |rest, _| exactly(rest))?;
+        refine(engine, &mut answer, &open, request, control, |rest, _| {
+            self.term_by_term(rest, Role::Refiner, control)
+        })?;
         Ok(answer)
     }
 
     fn rough_gradients(&self, request: &Request<'_>, control: &Control) -> Result<Answer> {
         if !follows_from_moments(request) {
-            return self.plan_and_run(request, control);
+            return self.term_by_term(request, Role::First, control);
         }
         let moments = first_moments(request.kernel.dimensions());
         let rtol = request.accuracy.rtol;
         let found = with_moments(request, &moments, rtol, |r| self.plan_and_run(r, control))?;
+        Ok(derivatives(request, &found))
+    }
+
+    /// By the tree or the direct sum. The tree's values keep the promise wherever its bounds are
+    /// finite, since it knows the sizes of their terms.
+    fn term_by_term(&self, request: &Request<'_>, role: Role, control: &Control) -> Result<Answer> {
+        if request.targets.count() == 0 {
+            return self.direct.sums(request, control);
+        }
+        let plan = self.plan_terms(request, role)?;
+        let on_merged =
+            |merged: &Self, request: &Request<'_>| merged.term_by_term(request, role, control);
+        if let Some(answer) = self.on_merged_rows(plan.cost(), request, control, &on_merged)? {
+            return Ok(answer);
+        }
+        control.report_plan(&plan);
+        if let Some(note) = long_run_note(plan.cost(), request, self.forced()) {
+            control.note(&note);
+        }
+        let Some(tree) = self.engine(plan.engine) else { return self.every_term(request, control) };
+        Answer::check_memory(request.targets.count(), request.outputs())?;
+        let mut answer = tree.answer(request, control)?;
+        let is_unknown = |&target: &usize| answer.of(target).1[0].is_infinite();
+        let open: Vec<usize> = (0..answer.targets()).filter(is_unknown).collect();
+        refine(plan.engine, &mut answer, &open, request, control, |rest, _| {
+            self.every_term(rest, control)
+        })?;
+        Ok(answer)
+    }
+
+    /// Fails if the engine that must go first declines.
+    fn plan_terms(&self, request: &Request<'_>, role: Role) -> Result<Plan> {
+        let is_forced = role == Role::First && self.forced() != Engine::Auto;
+        if is_forced && !follows_from_moments(request) {
+            return self.plan(request);
+        }
+        let survey = Survey::new(self.sample(), request);
+        let direct = match follows_from_moments(request) {
+            true => {
+                let moments = first_moments(request.kernel.dimensions());
+                with_moments(request, &moments, 0.0, |r| self.direct.cost(r, &survey))
+            }
+            false => self.direct.cost(request, &survey),
+        };
+        let mut plan =
+            Plan { engine: Engine::Direct, role, offers: vec![(Engine::Direct, direct)] };
+        if let Some(tree) =
+            self.engine(Engine::DualTree).filter(|_| self.forced() != Engine::Direct)
+        {
+            let offer = tree.cost(request, &survey);
+            if is_forced && offer.is_ok() {
+                plan.offers.clear();
+            }
+            plan.consider(Engine::DualTree, offer);
+        }
+        Ok(plan)
+    }
+
+    /// The direct sum, whose vector loops serve the Gaussian's moments.
+    fn every_term(&self, request: &Request<'_>, control: &Control) -> Result<Answer> {
+        if !follows_from_moments(request) {
+            return self.direct.sums(request, control);
+        }
+        let moments = first_moments(request.kernel.dimensions());
+        let found = with_moments(request, &moments, 0.0, |r| self.direct.sums(r, control))?;
         Ok(derivatives(request, &found))
     }
 

@@ -3,6 +3,8 @@
 //! | Engine | Method | Serves |
 //! |---|---|---|
 //! | `Quadrature` | the running integral of the density | the cdf of a smooth kernel on a line |
+//! | `Quadrature` | the density on a grid, smoothed along each axis | many boxes under a Gaussian in 2-D or 3-D |
+//! | `Multipole` | series about the centres of cells | intervals under a Gaussian on a line |
 //! | `Sweep` | running sums over the sorted sources | intervals on a line |
 //! | `Direct` | a term for each box and source | everything |
 //!
@@ -11,13 +13,15 @@
 //! refine what it leaves uncertified. A forced engine has no say in this. It only sums the density
 //! for the quadrature, and only if it can.
 
+use std::sync::Arc;
+
 use kde_core::{Control, Plan, Points, Result, Role};
 use kde_engine::{Answer, Boxes, Declined, Engine, Request, RowSums, Targets, refine};
-use kde_integral::{BoxRequest, DensityQuadrature, DirectMasses};
+use kde_integral::{BoxRequest, DensityQuadrature, DirectMasses, GaussianCells, NodeMasses};
 #[cfg(feature = "sweep")]
 use kde_sweep::SweepMasses;
 
-use crate::Planner;
+use crate::{Planner, long_run_note};
 
 // These thresholds are empirical.
 
@@ -45,16 +49,61 @@ impl Planner {
             return Ok(Answer::zeros(0, 1));
         }
         if let Some(sequence) = boxes.sequence {
-            let choose =
-                || BoxMethod::choose(&checked, sequence.expected_boxes(), Role::First, control);
+            let cells = self.cells_for(&checked, control)?;
+            let expected = sequence.expected_boxes();
+            let choose = || BoxMethod::choose(&checked, cells, expected, Role::First, control);
             // One plan stands for the whole sequence, whose steps are not worth telling.
             return self.by_box_method(sequence.prepared(choose), request, &control.quiet());
         }
         if checked.is_cdf_on_line() {
             return self.cdf_on_line(request, Role::First, control);
         }
-        let method = BoxMethod::choose(&checked, count, Role::First, control);
+        let direct = DirectMasses::price(&checked, count).nanoseconds();
+        let may_use_grid = count >= QUADRATURE_LEAST_TARGETS && self.forced() == Engine::Auto;
+        let grid = may_use_grid.then(|| NodeMasses::new(&checked).ok()).flatten();
+        let Some(grid) = grid.filter(|grid| grid.price().nanoseconds() < direct) else {
+            return self.box_by_box(request, Role::First, control);
+        };
+        let mut plan = Plan::only(Engine::Quadrature, Role::First, grid.price().nanoseconds());
+        plan.offers.insert(0, direct_offer(&checked, count));
+        control.report_plan(&plan);
+        let mut answer = grid.answer(self, control)?;
+        let open = answer.uncertified(&request.accuracy);
+        refine(Engine::Quadrature, &mut answer, &open, request, control, |rest, _| {
+            self.box_by_box(rest, Role::Refiner, control)
+        })?;
+        Ok(answer)
+    }
+
+    fn box_by_box(&self, request: &Request<'_>, role: Role, control: &Control) -> Result<Answer> {
+        let checked = BoxRequest::new(self.sample(), request)?;
+        let cells = self.cells_for(&checked, control)?;
+        let count = request.targets.count();
+        let method = BoxMethod::choose(&checked, cells, count, role, control);
+        if matches!(method, BoxMethod::Direct(_))
+            && let Some(note) = long_run_note(
+                DirectMasses::price(&checked, count).nanoseconds(),
+                request,
+                Engine::Auto,
+            )
+        {
+            control.note(&note);
+        }
         self.by_box_method(&method, request, control)
+    }
+
+    /// Cells take no longer to make than one interval takes directly, so they serve even that.
+    fn cells_for(
+        &self,
+        request: &BoxRequest<'_>,
+        control: &Control,
+    ) -> Result<Option<Arc<GaussianCells>>> {
+        match self.forced() != Engine::Direct && GaussianCells::check(request).is_ok() {
+            true => self
+                .cells
+                .get(request.unit(0), || Ok(GaussianCells::new(request, control)?.map(Arc::new))),
+            false => Ok(None),
+        }
     }
 
     fn cdf_on_line(&self, request: &Request<'_>, role: Role, control: &Control) -> Result<Answer> {
@@ -115,9 +164,7 @@ impl Planner {
         once_each.targets = Targets::Points(Points::trusted(&distinct, 1));
         once_each.accuracy.log_atols = None;
 
-        let checked = BoxRequest::new(self.sample(), &once_each)?;
-        let method = BoxMethod::choose(&checked, distinct.len(), role, control);
-        let masses = self.by_box_method(&method, &once_each, control)?;
+        let masses = self.box_by_box(&once_each, role, control)?;
         let mut answer = Answer::zeros(sorted.len(), 1);
         let bounds = &mut answer.bounds[..];
         for ((ties, &mass), &bound) in runs_of_ties().zip(&masses.values).zip(&masses.bounds) {
@@ -138,6 +185,17 @@ impl Planner {
         let checked = BoxRequest::new(self.sample(), request)?;
         match method {
             BoxMethod::Direct(direct) => direct.answer(&checked, control),
+            BoxMethod::Cells { cells, image_ranges } => {
+                let mut answer = cells.answer(&checked, image_ranges, control)?;
+                let open = answer.uncertified(&request.accuracy);
+                refine(Engine::Multipole, &mut answer, &open, request, control, |rest, open| {
+                    let checked = BoxRequest::new(self.sample(), rest)?;
+                    let next =
+                        BoxMethod::choose(&checked, None, open.len(), Role::Refiner, control);
+                    self.by_box_method(&next, rest, control)
+                })?;
+                Ok(answer)
+            }
             #[cfg(feature = "sweep")]
             BoxMethod::Sweep(sweep) => {
                 let Some(mut answer) = sweep.by_running_sums(&checked, control)? else {
@@ -159,13 +217,28 @@ impl Planner {
 /// A method that takes its boxes one at a time, with what it has built.
 enum BoxMethod {
     Direct(DirectMasses),
+    Cells {
+        cells: Arc<GaussianCells>,
+        image_ranges: Vec<(f64, f64)>,
+    },
     #[cfg(feature = "sweep")]
     Sweep(SweepMasses),
 }
 
 impl BoxMethod {
     /// Prepares the method for so many `boxes`, and reports the plan.
-    fn choose(request: &BoxRequest<'_>, boxes: usize, role: Role, control: &Control) -> Self {
+    fn choose(
+        request: &BoxRequest<'_>,
+        cells: Option<Arc<GaussianCells>>,
+        boxes: usize,
+        role: Role,
+        control: &Control,
+    ) -> Self {
+        if let Some(cells) = cells {
+            let cost = GaussianCells::price(request, boxes).nanoseconds();
+            control.report_plan(&Plan::only(Engine::Multipole, role, cost));
+            return Self::Cells { cells, image_ranges: request.image_ranges() };
+        }
         let plan =
             Plan { engine: Engine::Direct, role, offers: vec![direct_offer(request, boxes)] };
         #[cfg(feature = "sweep")]

@@ -8,7 +8,10 @@
 //! | Module | Chooses |
 //! |---|---|
 //! | `planner` | The engine for sums of kernels and their moments, over rows in memory |
-//! | `gradient` | Between moments and the direct sum, for gradients |
+//! | `gradient` | Among moments, the tree and the direct sum, for gradients |
+//! | `merged` | Whether to sum over the distinct rows alone |
+//! | `mixture` | Whether to sum an exponential or logistic kernel as Gaussians |
+//! | `prepared`, `kept` | The engines for many small calls, and what is kept between calls |
 //! | `integral` | Among quadrature, running sums and the direct method, for masses of boxes |
 //! | `mergeable` | Between one merged lattice and sums chunk by chunk |
 //! | `online` | Which summaries to keep for rows that come and go |
@@ -29,14 +32,18 @@
 
 mod gradient;
 mod integral;
+mod kept;
 mod long_run;
 #[cfg(feature = "nufft")]
 #[doc(hidden)]
 pub mod mergeable;
+mod merged;
+mod mixture;
 #[cfg(all(feature = "multipole", feature = "nufft"))]
 #[doc(hidden)]
 pub mod online;
 mod planner;
+mod prepared;
 
 #[doc(hidden)]
 pub use {long_run::long_run_note, planner::Planner};

@@ -7,8 +7,13 @@ use kde_engine::{
     Answer, Cost, Declined, Direct, Engine, Request, Retry, RowSums, Skipped, Sources, SumEngine,
     Sums, Survey, Targets, Term, add_other_copies, certified,
 };
+use kde_integral::GaussianCells;
+use kde_kernels::ScaledKernel;
 
+use crate::kept::Kept;
 use crate::long_run_note;
+use crate::merged::MergedRows;
+use crate::prepared::PreparedPlan;
 
 /// A direct sum of fewer nanoseconds is over before the other engines could be asked.
 const TOO_SMALL_TO_PLAN: f64 = 100_000.0;
@@ -21,6 +26,11 @@ pub struct Planner {
     pub(crate) direct: Direct,
     others: Vec<Candidate>,
     forced: Engine,
+    pub(crate) merged: Kept<(), Option<Arc<MergedRows>>>,
+    /// For a kernel, an rtol and a number of outputs.
+    pub(crate) prepared_plan: Kept<(ScaledKernel, f64, usize), PreparedPlan>,
+    /// For a bandwidth.
+    pub(crate) cells: Kept<f64, Option<Arc<GaussianCells>>>,
 }
 
 /// An engine, and its settings for a second try. They live as long as it, to keep what they build.
@@ -45,7 +55,14 @@ impl Planner {
         ];
         let others =
             engines.into_iter().map(|engine| Candidate { retries: engine.retries(), engine });
-        Self { direct: Direct::new(sample), others: others.collect(), forced }
+        Self {
+            direct: Direct::new(sample),
+            others: others.collect(),
+            forced,
+            merged: Kept::default(),
+            prepared_plan: Kept::default(),
+            cells: Kept::default(),
+        }
     }
 
     /// The automatic planner, in the form of a [`Prepare`](kde_engine::Prepare).
@@ -99,8 +116,16 @@ impl Planner {
         self.others.iter().find(|candidate| candidate.engine.name() == name)
     }
 
+    /// The engine of that [`candidate`](Self::candidate).
+    pub(crate) fn engine(&self, name: Engine) -> Option<&dyn SumEngine> {
+        self.candidate(name).map(|candidate| &*candidate.engine)
+    }
+
     /// Sums of a term that the engines serve as it is.
     pub(crate) fn plan_and_run(&self, request: &Request<'_>, control: &Control) -> Result<Answer> {
+        if let Some(answer) = self.prepared_sums(request, control)? {
+            return Ok(answer);
+        }
         let pairs = self.sample().len() as f64 * request.targets.count() as f64;
         let is_small = pairs * Direct::pair_cost(request) < TOO_SMALL_TO_PLAN;
         let request = &if is_small { *request } else { request.with_pilot(self.sample()) };
@@ -109,6 +134,16 @@ impl Planner {
     }
 
     fn run(&self, plan: &Plan, request: &Request<'_>, control: &Control) -> Result<Answer> {
+        let on_merged = |merged: &Self, request: &Request<'_>| merged.sums(request, control);
+        if let Some(answer) = self.on_merged_rows(plan.cost(), request, control, &on_merged)? {
+            return Ok(answer);
+        }
+        let refined = |rest: &Request<'_>| {
+            self.run(&self.cheapest(rest, Role::Refiner, |next| next.can_refine()), rest, control)
+        };
+        if let Some(answer) = self.by_gaussians(plan, request, control, &refined)? {
+            return Ok(answer);
+        }
         control.report_plan(plan);
         let forced = if plan.role == Role::First { self.forced } else { Engine::Auto };
         if let Some(note) = long_run_note(plan.cost(), request, forced) {
@@ -203,6 +238,10 @@ impl Sums for Planner {
         };
         add_other_copies(sample, request, &mut answer);
         Ok(answer)
+    }
+
+    fn predicted_cost(&self, request: &Request<'_>) -> Option<f64> {
+        (self.forced == Engine::Auto).then(|| self.cheapest(request, Role::First, |_| true).cost())
     }
 
     fn over(&self, sample: Arc<Sample>) -> Option<Box<dyn RowSums>> {

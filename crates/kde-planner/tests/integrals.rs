@@ -71,7 +71,8 @@ fn each_cdf_goes_to_the_expected_method() {
         (Kernel::Epanechnikov, 1, 500, 1e-6, Engine::Sweep),
         (Kernel::Exponential, 1, 500, 0.0, Engine::Sweep),
         (Kernel::Silverman, 1, 200, 1e-6, Engine::Direct),
-        (Kernel::Gaussian, 2, 200, 1e-6, Engine::Direct),
+        (Kernel::Gaussian, 2, 15, 1e-6, Engine::Direct),
+        (Kernel::Gaussian, 2, 200, 1e-6, Engine::Quadrature),
     ];
     for (kernel, d, count, rtol, expected) in table {
         let context = format!("{kernel} in {d}-D at {count} points, rtol {rtol:e}");

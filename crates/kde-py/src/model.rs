@@ -228,8 +228,14 @@ impl NativeKde {
     }
 
     fn __reduce__<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyTuple>> {
-        let open = py.import("kde_rs._model")?.getattr("unpickle")?;
+        let module = if self.kde.is_prepared() { "kde_rs._prepared" } else { "kde_rs._model" };
+        let open = py.import(module)?.getattr("unpickle")?;
         (open, (self.to_bytes(py)?, self.threads)).into_pyobject(py)
+    }
+
+    fn prepare(&self, py: Python<'_>) -> PyResult<Self> {
+        // The model keeps the control of this call, which each later call replaces.
+        Ok(self.derived(self.run(py, Effort::Long, |kde| kde.prepare())?))
     }
 
     fn with_threads(&self, threads: usize) -> Self {

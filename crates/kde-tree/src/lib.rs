@@ -12,6 +12,7 @@
 //! | `median_split`, `partition`, `ball` | its split rule |
 //! | `geometry` | what its coordinates mean |
 //! | [`lanes`] | the 32 points of a leaf, as SIMD lanes |
+//! | [`group`] | eight targets that search together, for terms that are formed one by one |
 //!
 //! ```
 //! use kde_core::{Control, Points};
@@ -32,6 +33,7 @@ mod ball;
 mod best_first;
 mod binary;
 mod geometry;
+pub mod group;
 mod kd;
 pub mod lanes;
 mod median_split;

@@ -153,7 +153,7 @@ impl Kde {
     /// The same model, working under another control.
     #[must_use]
     pub fn with_control(&self, control: Control) -> Self {
-        self.changed(|model| model.control = control)
+        Self::from_model(self.model.with_control(control))
     }
 }
 

@@ -83,6 +83,7 @@ fn of_root<S: Simd>(simd: S, kernel: &Kernel, squared: &mut [f64]) {
             let (sin, cos) = sin_cos(simd, angle);
             exp(simd, -angle) * (sin + cos)
         }),
+        Kernel::Custom(profile) if profile.apply_to_squares(simd.level(), squared) => {}
         // A profile without a vector form is right too, one value at a time.
         _ => squared.iter_mut().for_each(|value| *value = kernel.at_squared(*value)),
     }

@@ -6,11 +6,13 @@ use kde_core::{Control, Points, Result, Sample};
 use kde_engine::{
     Answer, Cost, Declined, Engine, Request, Scales, Skipped, SumEngine, Survey, Targets, Term,
 };
+use kde_kernels::Metric;
 
 use super::context::{Fmm, FmmCounts};
 use super::cost;
 use super::sources::{FmmOutput, FmmSources};
 use super::tree::FmmTree;
+use crate::harmonics::HarmonicSeries;
 use crate::series::Series;
 use crate::vector::MOST_AXES;
 use crate::whitener::Whitener;
@@ -114,10 +116,19 @@ impl SumEngine for MultipoleEngine {
     }
 
     fn price(&self, request: &Request<'_>, survey: &Survey<'_>) -> Result<Cost, Declined> {
+        if request.kernel.metric() == Metric::Haversine {
+            let series = HarmonicSeries::new(&self.sample, request)?;
+            return Ok(series.price(survey.sources(), survey.targets()));
+        }
         Ok(cost::predict(&series_for(request)?, request, survey))
     }
 
     fn answer(&self, request: &Request<'_>, control: &Control) -> Result<Answer> {
+        if request.kernel.metric() == Metric::Haversine {
+            let series =
+                HarmonicSeries::new(&self.sample, request).map_err(|why| why.by(self.name()))?;
+            return series.answer(&self.sample, request, control);
+        }
         let (answer, FmmCounts { pairs, m2p, m2l, .. }) =
             self.answer_with_counts(request, control)?;
         control.explain(|| format!("multipole: {m2l} M2L, {m2p} M2P and {pairs} exact pairs"));

@@ -76,15 +76,19 @@ pub(super) struct Expansion {
 impl Expansion {
     /// P2M of a row at `offset` from the centre. A row leaves with a negative weight.
     fn add(&mut self, offset: &AxisArray, weight: f64, response: f64, context: &mut TreeContext) {
-        let Some((series, scratch)) = context.series.as_mut().filter(|_| self.order > 0) else {
+        if self.order == 0 {
             return;
-        };
+        }
+        self.additions += 1;
+        if let Some(polynomial) = &context.polynomial {
+            return polynomial.add(offset, &[weight, weight * response], &mut self.moments);
+        }
+        let Some((series, scratch)) = &mut context.series else { return };
         let squared = squared_norm(offset);
         let weight = if context.is_damped { weight * (-0.5 * squared).exp() } else { weight };
         let weights = &[weight, weight * response][..=context.channels];
         series.operators.p2m(&offset.map(|z| -z), weights, self.order, &mut self.moments, scratch);
         self.reach = self.reach.max(squared.sqrt());
-        self.additions += 1;
     }
 }
 
@@ -238,21 +242,20 @@ impl MomentCell {
 
     /// Makes sure of current moments of at least this order.
     pub fn expand(&mut self, order: usize, context: &mut TreeContext) {
-        let Some(operators) = context.series.as_ref().map(|(series, _)| series.operators) else {
-            return;
-        };
         if self.expansion.order >= order && !self.expansion.is_stale {
             return;
         }
         let order = order.max(self.expansion.order);
         let centre = self.extent.centre;
-        let count = operators.count(order);
+        let Some(count) = context.moment_count(order) else { return };
+        let operators = context.series.as_ref().map(|(series, _)| series.operators);
         let mut expansion = Expansion {
             order,
             moments: vec![0.0; count * (1 + context.channels)],
             ..Expansion::default()
         };
-        if let (Updates::Lazy, CellBody::Split { children, .. }) = (context.updates, &mut self.body)
+        if let (Updates::Lazy, Some(operators), CellBody::Split { children, .. }) =
+            (context.updates, operators, &mut self.body)
         {
             for child in children.iter_mut().flatten() {
                 child.expand(order, context);

@@ -4,6 +4,7 @@ use kde_core::Control;
 use kde_engine::online::{Centring, OnlineRow};
 use kde_kernels::ScaledKernel;
 
+use super::polynomial::PolynomialProfile;
 use super::table::RowTable;
 use super::window::Window;
 use crate::near_field::NearField;
@@ -69,6 +70,8 @@ pub(super) struct TreeContext {
     /// The nanoseconds of one exact pair.
     pub pair_cost: f64,
     pub series: Option<(Series, SeriesScratch)>,
+    /// The kernel as a polynomial. It then has no series, and a cell's moments are the polynomial's.
+    pub polynomial: Option<PolynomialProfile>,
     pub updates: Updates,
     /// Whether the moments have the Gaussian of each row's offset folded in.
     pub is_damped: bool,
@@ -99,6 +102,7 @@ impl TreeContext {
             near_field: NearField::new(kernel, control.level()),
             pair_cost: 0.0,
             series: None,
+            polynomial: None,
             updates,
             is_damped: false,
             defers_moments: false,
@@ -126,6 +130,18 @@ impl TreeContext {
         self.series.as_ref().map_or(0, |(series, _)| series.operators.highest_order)
     }
 
+    /// The moments of one channel at an order, if a cell can have that order. A polynomial's is 1.
+    pub fn moment_count(&self, order: usize) -> Option<usize> {
+        match (order, &self.polynomial, &self.series) {
+            (0, ..) => Some(0),
+            (1, Some(polynomial), _) => Some(polynomial.term_count()),
+            (_, _, Some((series, _))) if order <= self.highest_order() => {
+                Some(series.operators.count(order))
+            }
+            _ => None,
+        }
+    }
+
     pub fn table(&self, capacity: usize) -> RowTable {
         RowTable::new(self.whitener.dimensions, self.channels, capacity)
     }
@@ -134,6 +150,7 @@ impl TreeContext {
         self.whitener = Whitener::new(kernel);
         self.near_field = NearField::new(kernel, self.near_field.level);
         self.series = Series::of(kernel).map(|series| (series, series.scratch()));
+        self.polynomial = PolynomialProfile::of(kernel);
         self.is_damped &= kernel.is_gaussian();
         self.pair_cost = self.near_field.cost();
         let nanoseconds =

@@ -6,6 +6,7 @@
 //! | `window` | all the rows of a model: ageing, total weight, removal by coordinates |
 //! | `reader` | the exact sum over a window, and sums turned into densities |
 //! | `context`, `cell` | the cells of the tree, and their upkeep as rows come and go |
+//! | `polynomial` | the exact moments of a cell under the uniform, Epanechnikov, biweight and triweight kernels |
 //! | `integrand`, `query` | what a query adds up, and its way through the cells |
 //! | `tree`, `tree_state` | the tree as a summary that follows a window, and how it is saved |
 //! | `models`, `levels` | the public estimators |
@@ -15,6 +16,7 @@ mod context;
 mod integrand;
 mod levels;
 mod models;
+mod polynomial;
 mod query;
 mod reader;
 mod table;

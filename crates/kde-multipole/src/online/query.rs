@@ -119,7 +119,10 @@ impl TreeQuery<'_> {
         } else {
             0.0
         };
-        if let Some(error) = self.try_series(cell, view, allowance + guessed_budget) {
+        let budget = allowance + guessed_budget;
+        if let Some(error) =
+            self.try_inclusion(cell, view, budget).or_else(|| self.try_series(cell, view, budget))
+        {
             return self.settle(weight, error);
         }
         cell.split_if_large(self.context);
@@ -150,6 +153,26 @@ impl TreeQuery<'_> {
     fn settle(&mut self, weight: f64, error: f64) {
         self.done_weight += weight;
         self.error += error;
+    }
+
+    /// Adds a cell that lies inside a polynomial kernel, if its rounding is within `allowance`, and
+    /// returns that. `None` if it added nothing.
+    fn try_inclusion(
+        &mut self,
+        cell: &mut MomentCell,
+        view: &CellView,
+        allowance: f64,
+    ) -> Option<f64> {
+        let polynomial = self.context.polynomial.as_ref()?;
+        let additions = cell.expansion.additions.max(cell.count);
+        let misplacement = self.context.whitener.rounding;
+        let error = polynomial.rounding(&view.offset, &cell.extent, additions, misplacement)?;
+        if !(error <= allowance) {
+            return None;
+        }
+        cell.expand(1, self.context);
+        self.context.spent += cell.expansion.moments.len() as f64;
+        self.integrand.add_polynomial(view, &cell.expansion.moments, self.context).then_some(error)
     }
 
     /// Adds the cell by its shortest series that is within `allowance` and cheaper than its rows,

@@ -11,6 +11,7 @@ use kde_kernels::{Metric, ScaledKernel};
 use super::cell::{CellBody, Expansion, MomentCell, RowChange};
 use super::context::{TreeContext, TreeWork, Updates};
 use super::integrand::{DensitySum, Integrand};
+use super::polynomial::PolynomialProfile;
 use super::query;
 use super::reader::may_have_underflowed;
 use super::window::Window;
@@ -22,8 +23,8 @@ const WIDEST_STRETCH: f64 = 1e3;
 /// The roundings that stretching adds to a moment.
 const STRETCH_ROUNDINGS: usize = 64;
 
-/// A tree of moments over the rows of a [`Window`]. For a kernel without a series it only prunes
-/// the cells that are too far to matter.
+/// A tree of moments over the rows of a [`Window`]. For a kernel without a series it prunes the
+/// cells that are too far to matter, and takes whole those that lie inside a polynomial.
 #[derive(Debug, Clone)]
 pub struct OnlineTree {
     pub(super) root: Option<MomentCell>,
@@ -68,6 +69,7 @@ impl OnlineTree {
             terms.iter().filter(|&&term| term > least).count() as f64 / terms.len() as f64
         };
         share_over(NEGLIGIBLE_SHARE_OF_RTOL * rtol) < FEW_PAIRS
+            || d <= 2 && PolynomialProfile::of(kernel).is_some()
             || Self::has_series(kernel) && (d <= 2 || share_over(LARGE_TERM) > 0.5)
     }
 

@@ -3,7 +3,7 @@
 //! The rows themselves are not part of it. They are routed through the saved cuts again, so that
 //! no damaged state can make a tree that disagrees with them. Cells are written in pre-order.
 
-use kde_core::bytes::{Reader, Writer, require};
+use kde_core::bytes::{Reader, Writer, damaged, require};
 use kde_core::{Control, Result};
 use kde_engine::online::Centring;
 use kde_kernels::ScaledKernel;
@@ -98,9 +98,8 @@ impl MomentCell {
         let changes = read_small_count(reader)?;
         let order = read_small_count(reader)?;
         let additions = read_small_count(reader)?;
-        require(order <= context.highest_order() && depth <= DEEPEST)?;
-        let series = context.series.as_ref().filter(|_| order > 0);
-        let terms = series.map_or(0, |(series, _)| series.operators.count(order));
+        require(depth <= DEEPEST)?;
+        let terms = context.moment_count(order).ok_or_else(damaged)?;
         let moments = reader.any_floats(terms * (1 + context.channels))?;
         let expansion = Expansion { order, moments, reach, additions, is_stale: false };
         let is_leaf = reader.flag()?;

@@ -28,6 +28,7 @@ from kde_rs._draws import Draws
 from kde_rs._gradient import GradientMethods
 from kde_rs._maps import MapMethods
 from kde_rs._options import Axes, Bandwidth, Intervals
+from kde_rs._prepared import PreparedMethods
 from kde_rs._reduce import ReduceMethods
 from kde_rs._uncertainty import UncertaintyMethods
 
@@ -47,6 +48,7 @@ class Kde(
     DistributionMethods,
     GradientMethods,
     MapMethods,
+    PreparedMethods,
     ReduceMethods,
     UncertaintyMethods,
 ):

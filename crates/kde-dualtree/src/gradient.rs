@@ -1,0 +1,354 @@
+//! Gradients, from the rows that are near enough to matter.
+//!
+//! With z = W·(source − target)/λ, the term w·λ⁻ᵈ·k(z) has the gradient w·λ⁻ᵈ⁻¹·Wᵀ·(−∇k)(z) by the
+//! target. A derivative is promised relative to the sum A of its terms' sizes, which no bound on a
+//! node can tell. So terms are formed one by one, for eight targets at a time, and A is added up
+//! beside them.
+//!
+//! Beyond a distance r, each of k and |∇k| is at most an envelope e(r). So the rows beyond a
+//! target's *reach* add at most e(r)·Σ w·λ⁻ᵈ·max(1, 1/λ) to its plain sum, and that times the
+//! 1-norm of a column of W to a derivative. The reach shrinks as the sums grow.
+
+use std::array;
+
+use fearless_simd::{f64x8, prelude::*};
+use kde_core::summation::RunningSum;
+use kde_core::{Control, Points, Result, Sample};
+use kde_engine::{Answer, Request, Scales, Skipped, UNDERFLOW};
+use kde_kernels::{EDGE_SQUARED, Kernel, Metric, Shape, lanes};
+use kde_tree::group::{GroupArray, GroupSearch, PAIRS, TargetGroup, in_groups};
+use kde_tree::lanes::{GROUP, LEAF, load, store, vectorise};
+use kde_tree::{KdTree, NodeId};
+
+/// The share of the tolerance for the rows that are left out.
+const LEFT_OUT_SHARE: f64 = 0.5;
+/// Under this share of a sum, the rows that are left out are below its rounding.
+const LEAST_RTOL: f64 = 1e-17;
+/// The vector loops give 0 for smaller terms.
+const LEAST_TERM: f64 = 1e-304;
+/// Terms are plain numbers, so |ln λ⁻ᵈ| must be under this.
+const LARGEST_LOG_FACTOR: f64 = 50.0;
+const TARGETS_PER_JOB: usize = 8 * GROUP;
+
+/// Why the request cannot be served, if it cannot.
+pub(crate) fn objection(sample: &Sample, request: &Request<'_>) -> Option<&'static str> {
+    let kernel = request.kernel;
+    let (narrowest, widest) = request.scales.range();
+    let log_factor = kernel.dimensions() as f64 * widest.ln().max(-narrowest.ln());
+    if matches!(kernel.kernel(), Kernel::Custom { .. } | Kernel::Silverman)
+        || kernel.metric() != Metric::Euclidean
+        || kernel.shape() == Shape::Additive
+    {
+        Some("it gives gradients only of decreasing built-in kernels, radial or product")
+    } else if request.skipped != Skipped::None || matches!(request.scales, Scales::PerTarget(_)) {
+        Some("its gradients take neither a skipped row nor a bandwidth for each point")
+    } else if sample.has_faint_weights() || log_factor > LARGEST_LOG_FACTOR {
+        Some("the weights or the scales differ too much for its gradients")
+    } else {
+        None
+    }
+}
+
+/// The plain sums and their derivatives. Each keeps the promise of a gradient, unless its bound is
+/// infinite. `tree` is over the rows' own coordinates.
+pub(crate) fn answer(
+    sample: &Sample,
+    tree: &KdTree,
+    request: &Request<'_>,
+    control: &Control,
+) -> Result<Answer> {
+    let sources = &GradientSources::new(sample, tree, request);
+    let coordinates = request.targets.coordinates();
+    let points = Points::trusted(&coordinates, sample.dimensions());
+    let order = in_groups(points, request.kernel, control)?;
+    let outputs = request.outputs();
+    let scratch = || GroupGradients::new(sources, request, control);
+    let parts =
+        control.map_with("gradients", order.chunks(TARGETS_PER_JOB), scratch, |sums, job| {
+            let mut part = Answer::zeros(job.len(), outputs);
+            for (first, members) in (0..).step_by(GROUP).zip(job.chunks(GROUP)) {
+                let left_out = sums.search(points, members)?;
+                for (lane, &target) in members.iter().enumerate() {
+                    sums.write(lane, target, left_out[lane], first + lane, &mut part);
+                }
+            }
+            Ok(part)
+        })?;
+    let mut answer = Answer::zeros(points.len(), outputs);
+    for (job, part) in order.chunks(TARGETS_PER_JOB).zip(&parts) {
+        answer.replace(job.iter().copied(), part);
+    }
+    Ok(answer)
+}
+
+/// The rows in the order of the tree, under one request's scales.
+struct GradientSources<'a> {
+    tree: &'a KdTree,
+    /// w·λ⁻ᵈ.
+    peaks: Vec<f64>,
+    /// 1/λ, or nothing if every λ is 1.
+    inverse_scales: Vec<f64>,
+    /// The greatest λ² of each node.
+    widest_squared: Vec<f64>,
+    /// Σ w·λ⁻ᵈ·max(1, 1/λ).
+    total: f64,
+    /// Whether a plain sum under [`UNDERFLOW`] might be other than an exact 0.
+    can_underflow: bool,
+}
+
+impl<'a> GradientSources<'a> {
+    fn new(sample: &Sample, tree: &'a KdTree, request: &Request<'_>) -> Self {
+        let d = sample.dimensions() as i32;
+        let scale = |row: usize| request.scales.of(row, 0);
+        let peaks = tree.arrange(0.0, |row| sample.weight(row) / scale(row).powi(d));
+        let inverse_scales = match request.scales {
+            Scales::Fixed => Vec::new(),
+            _ => tree.arrange(1.0, |row| scale(row).recip()),
+        };
+        let widest_of_leaf = |span| {
+            let rows: &[u32] = &tree.order()[span];
+            rows.iter().map(|&row| scale(row as usize).powi(2)).fold(0.0, f64::max)
+        };
+        let (narrowest, _) = request.scales.range();
+        let least_peak = peaks[..sample.len()].iter().copied().fold(1.0, f64::min);
+        Self {
+            tree,
+            widest_squared: tree.nodes().fold(widest_of_leaf, f64::max),
+            total: peaks.iter().sum::<f64>() / narrowest.min(1.0),
+            can_underflow: request.kernel.can_underflow(least_peak),
+            peaks,
+            inverse_scales,
+        }
+    }
+}
+
+/// The sums of one group of targets at a time.
+struct GroupGradients<'a> {
+    sources: &'a GradientSources<'a>,
+    request: &'a Request<'a>,
+    control: &'a Control,
+    group: TargetGroup<'a>,
+    search: GroupSearch,
+    whitening: Vec<f64>,
+    /// The 1-norm of each column of W.
+    rates: Vec<f64>,
+    /// The plain sum, and then each derivative.
+    sums: Vec<[RunningSum; GROUP]>,
+    /// A, for each axis.
+    sizes: Vec<GroupArray>,
+    /// For each axis and each pair of a leaf: z, and then −∂k/∂z.
+    slopes: Vec<f64>,
+}
+
+impl<'a> GroupGradients<'a> {
+    fn new(
+        sources: &'a GradientSources<'a>,
+        request: &'a Request<'a>,
+        control: &'a Control,
+    ) -> Self {
+        let kernel = request.kernel;
+        let d = kernel.dimensions();
+        Self {
+            sources,
+            request,
+            control,
+            group: TargetGroup::new(kernel),
+            search: GroupSearch::default(),
+            whitening: kernel.whitening(),
+            rates: kernel.offset_rates(),
+            sums: vec![Default::default(); 1 + d],
+            sizes: vec![[0.0; GROUP]; d],
+            slopes: vec![0.0; d * PAIRS],
+        }
+    }
+
+    /// Sums over the rows in reach of the `members`. Returns a bound on what the other rows would add
+    /// to each plain sum.
+    fn search(&mut self, points: Points<'_>, members: &[usize]) -> Result<GroupArray> {
+        let targets: [usize; GROUP] = array::from_fn(|lane| members[lane.min(members.len() - 1)]);
+        for (lane, &target) in targets.iter().enumerate() {
+            self.group.set(lane, points.row(target));
+        }
+        self.sums.fill(Default::default());
+        self.sizes.fill([0.0; GROUP]);
+        let GradientSources { tree, widest_squared, total, .. } = self.sources;
+        let profile = self.request.kernel.kernel();
+        let mut left_out = [0.0; GROUP];
+        let mut reaches = [EDGE_SQUARED; GROUP];
+        self.search.start(tree, &self.group);
+        for visited in 0usize.. {
+            if !profile.is_compact() && (visited + 1).is_power_of_two() {
+                left_out = array::from_fn(|lane| self.allowance(lane, targets[lane]));
+                reaches = left_out.map(|allowed| squared_reach(profile, allowed / total));
+            }
+            let is_in_reach = |id: NodeId, squared: &GroupArray| {
+                let widest = widest_squared[id as usize];
+                (0..GROUP).fold(false, |any, lane| any | (squared[lane] <= reaches[lane] * widest))
+            };
+            let Some(id) = self.search.next_leaf(tree, &self.group, is_in_reach) else { break };
+            self.control.check()?;
+            vectorise!(self.control.level(), simd => self.add_leaf(simd, tree.first_leaf(id)));
+        }
+        Ok(left_out)
+    }
+
+    /// What a target can afford to leave out, in the units of its plain sum.
+    fn allowance(&self, lane: usize, target: usize) -> f64 {
+        let accuracy = &self.request.accuracy;
+        let of_axes = self.sizes.iter().zip(&self.rates).map(|(sizes, rate)| sizes[lane] / rate);
+        let relative =
+            accuracy.rtol.max(LEAST_RTOL) * of_axes.fold(self.sums[0][lane].total(), f64::min);
+        let steepest = self.rates.iter().copied().fold(0.0, f64::max);
+        let absolute = (accuracy.log_atol_at(target).exp() / steepest).min(self.sources.total);
+        (LEFT_OUT_SHARE * relative.max(absolute)).max(LEAST_TERM * self.sources.total)
+    }
+
+    #[inline(always)]
+    fn add_leaf<S: Simd>(&mut self, simd: S, leaf: u32) {
+        let kernel = self.request.kernel;
+        let d = kernel.dimensions();
+        let first = leaf as usize * LEAF;
+        let peaks = &self.sources.peaks[first..][..LEAF];
+        let inverse_scales = self.sources.inverse_scales.get(first..first + LEAF);
+        self.group.offsets(simd, self.sources.tree.leaf(leaf), &mut self.slopes);
+        let slopes = self.slopes.as_chunks_mut::<PAIRS>().0;
+        let mut factors = [0.0; LEAF];
+        factors.copy_from_slice(peaks);
+        if let Some(inverse_scales) = inverse_scales {
+            for source in 0..LEAF {
+                factors[source] *= inverse_scales[source];
+                for z in slopes.iter_mut() {
+                    let scaled = load(simd, z, source) * inverse_scales[source];
+                    store(z, source, scaled);
+                }
+            }
+        }
+        let values = match kernel.shape() {
+            Shape::Radial => radial_slopes(simd, kernel.kernel(), slopes),
+            _ => product_slopes(simd, kernel.kernel(), slopes),
+        };
+
+        let zero = f64x8::splat(simd, 0.0);
+        let mut sum = zero;
+        for source in 0..LEAF {
+            sum += load(simd, &values, source) * peaks[source];
+        }
+        add_lanes(&mut self.sums[0], sum);
+        for axis in 0..d {
+            let end = if kernel.axis_scales().is_some() { axis + 1 } else { d };
+            let mut sum = zero;
+            let mut size = load(simd, &self.sizes[axis], 0);
+            for source in 0..LEAF {
+                let mut slope = load(simd, &slopes[axis], source) * self.whitening[axis * d + axis];
+                for row in axis + 1..end {
+                    slope += load(simd, &slopes[row], source) * self.whitening[row * d + axis];
+                }
+                let term = slope * factors[source];
+                sum += term;
+                size += term.abs();
+            }
+            add_lanes(&mut self.sums[1 + axis], sum);
+            store(&mut self.sizes[axis], 0, size);
+        }
+    }
+
+    /// Writes a lane's sums as the answer for the target at `place`.
+    fn write(&self, lane: usize, target: usize, left_out: f64, place: usize, answer: &mut Answer) {
+        let has_underflowed = self.sources.can_underflow
+            && self.sums[0][lane].total() < UNDERFLOW
+            && self.request.accuracy.log_atol_at(target) < UNDERFLOW.ln();
+        let is_known =
+            !has_underflowed && self.sums.iter().all(|sum| sum[lane].total().is_finite());
+        let gains = [1.0].iter().chain(&self.rates);
+        for ((slot, sum), gain) in (place * answer.outputs..).zip(&self.sums).zip(gains) {
+            answer.values[slot] = if is_known { sum[lane].total() } else { 0.0 };
+            answer.bounds[slot] = if is_known { gain * left_out } else { f64::INFINITY };
+        }
+    }
+}
+
+#[inline(always)]
+fn add_lanes<S: Simd>(sums: &mut [RunningSum; GROUP], terms: f64x8<S>) {
+    let mut lanes = [0.0; GROUP];
+    store(&mut lanes, 0, terms);
+    for lane in 0..GROUP {
+        sums[lane].add(lanes[lane]);
+    }
+}
+
+/// The square of a distance beyond which both k and |∇k| are under `level`.
+fn squared_reach(kernel: &Kernel, level: f64) -> f64 {
+    let nats = -level.min(1.0).ln();
+    match kernel {
+        // The envelope is max(1, r)·exp(−r²/2), and this is at most the 4·nats + 2 in its log.
+        Kernel::Gaussian => 2.0 * nats + (4.0 * nats + 2.0).ln(),
+        // That of the exponential and the logistic is 4·exp(−r).
+        _ => (nats + 4f64.ln()).powi(2),
+    }
+}
+
+/// Returns k for each pair, and replaces each z by −∂k/∂z.
+#[inline(always)]
+fn radial_slopes<S: Simd>(simd: S, kernel: &Kernel, z: &mut [[f64; PAIRS]]) -> [f64; PAIRS] {
+    let mut squared = [0.0; PAIRS];
+    for z in z.iter() {
+        for pair in 0..PAIRS {
+            squared[pair] += z[pair] * z[pair];
+        }
+    }
+    let values = values_and_falls(simd, kernel, &mut squared);
+    for z in z {
+        for pair in 0..PAIRS {
+            z[pair] *= squared[pair];
+        }
+    }
+    values
+}
+
+/// The same for a product of the axes.
+#[inline(always)]
+fn product_slopes<S: Simd>(simd: S, kernel: &Kernel, z: &mut [[f64; PAIRS]]) -> [f64; PAIRS] {
+    let mut product = [1.0; PAIRS];
+    for z in z.iter_mut() {
+        let mut squared = [0.0; PAIRS];
+        for pair in 0..PAIRS {
+            squared[pair] = z[pair] * z[pair];
+        }
+        let values = values_and_falls(simd, kernel, &mut squared);
+        for pair in 0..PAIRS {
+            product[pair] *= values[pair];
+            z[pair] *= if values[pair] > 0.0 { squared[pair] / values[pair] } else { 0.0 };
+        }
+    }
+    for z in z {
+        for pair in 0..PAIRS {
+            z[pair] *= product[pair];
+        }
+    }
+    product
+}
+
+/// Returns k(r), and replaces each r² by −k′(r)/r. That is 0 where k is, and at a kink on the centre.
+#[inline(always)]
+fn values_and_falls<S: Simd>(simd: S, kernel: &Kernel, squared: &mut [f64; PAIRS]) -> [f64; PAIRS] {
+    let mut values = *squared;
+    lanes::apply_with(simd, kernel, &mut values);
+    macro_rules! each {
+        ($x:ident, $value:ident => $fall:expr) => {
+            for pair in 0..PAIRS {
+                let $x = squared[pair];
+                let $value = values[pair];
+                squared[pair] = if ($value > 0.0) & ($x > 0.0) { $fall } else { 0.0 };
+            }
+        };
+    }
+    match kernel {
+        Kernel::Gaussian => *squared = values,
+        Kernel::Epanechnikov => each!(x, value => 2.0),
+        Kernel::Biweight => each!(x, value => 4.0 * (1.0 - x)),
+        Kernel::Triweight => each!(x, value => 6.0 * (1.0 - x) * (1.0 - x)),
+        Kernel::Exponential => each!(x, value => value / x.sqrt()),
+        _ => each!(x, value => -kernel.slope_at_squared(x).unwrap_or(0.0) / x.sqrt()),
+    }
+    values
+}

@@ -1,0 +1,292 @@
+//! The moments of eight targets at a time, each about its own heaviest row.
+//!
+//! An engine's moments are about the target, and bounded relative to the plain sum. That cannot
+//! certify a fit far from the rows, or one whose predictor takes few values. Here each term is
+//! formed, with its weight relative to the heaviest row's and its offset from that row. The only
+//! errors are then the rounding of each sum, and the rows that are left out.
+
+use std::array;
+
+use fearless_simd::{f64x8, prelude::*};
+use kde_core::Result;
+use kde_core::simd::exp;
+use kde_core::summation::RunningSum;
+use kde_engine::Skipped;
+use kde_kernels::lanes::{Form, apply_log};
+use kde_tree::NodeId;
+use kde_tree::group::{GroupArray, GroupSearch, PAIRS, TargetGroup};
+use kde_tree::lanes::{GROUP, LEAF, load, store, vectorise};
+
+use crate::fits::Wanted;
+use crate::smoother::Smoother;
+use crate::tree::RowTree;
+
+/// What the sums read of the rows, in the order of the tree.
+pub(crate) struct ArrangedRows<'a> {
+    index: &'a RowTree,
+    log_weights: Vec<f64>,
+    channels: Vec<Vec<f64>>,
+    /// For each response, the squared residual over the copies, if standard errors are wanted.
+    variances: Vec<Vec<f64>>,
+    /// The position of each row, if targets leave rows out.
+    positions: Vec<usize>,
+}
+
+impl<'a> ArrangedRows<'a> {
+    pub fn new(smoother: &Smoother<'_>, index: &'a RowTree, wanted: Wanted<'_>) -> Self {
+        let sample = smoother.sums.sample();
+        let tree = &index.tree;
+        let channels = smoother.responses.channels.iter();
+        let variances = |residuals: &Vec<f64>| {
+            tree.arrange(0.0, |row| residuals[row].powi(2) / sample.count(row))
+        };
+        let mut positions = Vec::new();
+        if wanted.skipped != Skipped::None {
+            positions = vec![0; sample.len()];
+            tree.order().iter().enumerate().for_each(|(at, &row)| positions[row as usize] = at);
+        }
+        Self {
+            index,
+            log_weights: tree.arrange(f64::NEG_INFINITY, |row| sample.log_weight(row)),
+            channels: channels.map(|channel| tree.arrange(0.0, |row| channel[row])).collect(),
+            variances: wanted.errors.unwrap_or(&[]).iter().map(variances).collect(),
+            positions,
+        }
+    }
+}
+
+/// The sums of one group of targets at a time.
+pub(crate) struct CentredSums<'a> {
+    smoother: &'a Smoother<'a>,
+    rows: &'a ArrangedRows<'a>,
+    targets: TargetGroup<'a>,
+    origins: TargetGroup<'a>,
+    search: GroupSearch,
+    /// For each target that leaves a row out: its position, and ln of the weight that it keeps.
+    skips: [Option<(usize, f64)>; GROUP],
+    /// ln w·k of each target's heaviest row.
+    log_units: GroupArray,
+    /// For each distinct product, two terms that make it.
+    factors: Vec<(usize, usize)>,
+    /// Laid out as the design's outputs, and then as each response's products for Q.
+    sums: Vec<[RunningSum; GROUP]>,
+    /// For each pair of a leaf: z, each term φ, and each φ times the pair's weight.
+    z: Vec<f64>,
+    terms: Vec<[f64; PAIRS]>,
+    weighted: Vec<[f64; PAIRS]>,
+}
+
+impl<'a> CentredSums<'a> {
+    pub fn new(smoother: &'a Smoother<'a>, rows: &'a ArrangedRows<'a>) -> Self {
+        let Smoother { design, kernel, .. } = *smoother;
+        let p = design.size();
+        let mut factors = vec![(0, 0); design.product_count()];
+        design.pairs.iter().enumerate().for_each(|(k, &place)| factors[place] = (k / p, k % p));
+        let outputs = factors.len() * (1 + rows.variances.len()) + p * rows.channels.len();
+        Self {
+            smoother,
+            rows,
+            targets: TargetGroup::new(kernel),
+            origins: TargetGroup::new(kernel),
+            search: GroupSearch::default(),
+            skips: [None; GROUP],
+            log_units: [0.0; GROUP],
+            factors,
+            sums: vec![Default::default(); outputs],
+            z: vec![0.0; kernel.dimensions() * PAIRS],
+            terms: vec![[1.0; PAIRS]; p],
+            weighted: vec![[0.0; PAIRS]; p],
+        }
+    }
+
+    /// Puts a target in a lane.
+    pub fn set_target(
+        &mut self,
+        lane: usize,
+        point: &[f64],
+        inverse_scales: &[f64],
+        skipped: Option<usize>,
+    ) {
+        let sample = self.smoother.sums.sample();
+        self.targets.set(lane, point);
+        self.targets.set_inverse_scales(lane, inverse_scales);
+        self.origins.set_inverse_scales(lane, inverse_scales);
+        self.skips[lane] =
+            skipped.map(|row| (self.rows.positions[row], sample.weight_of_other_copies(row).ln()));
+    }
+
+    /// Sets the point about which a target's terms are taken.
+    pub fn set_origin(&mut self, lane: usize, point: &[f64]) {
+        self.origins.set(lane, point);
+    }
+
+    /// Finds each target's heaviest row, unless none is in reach, and starts its sums at 0.
+    pub fn start(&mut self) -> Result<[Option<usize>; GROUP]> {
+        let tree = &self.rows.index.tree;
+        let mut best = [f64::NEG_INFINITY; GROUP];
+        let mut positions = [None; GROUP];
+        self.search.start(tree, &self.targets);
+        while let Some(leaf) = self.next_leaf(&best)? {
+            let logs = self.log_weights(leaf);
+            for (position, logs) in (leaf as usize * LEAF..).zip(logs.as_chunks::<GROUP>().0) {
+                for lane in 0..GROUP {
+                    if logs[lane] > best[lane] {
+                        best[lane] = logs[lane];
+                        positions[lane] = Some(position);
+                    }
+                }
+            }
+        }
+        self.log_units = best.map(|log| if log.is_finite() { log } else { 0.0 });
+        self.sums.fill(Default::default());
+        self.search.start(tree, &self.targets);
+        Ok(positions.map(|position| Some(tree.order()[position?] as usize)))
+    }
+
+    /// Adds the rows that weigh at least exp(−depth) of a target's heaviest, and some others.
+    /// Returns whether any rows are still left out.
+    pub fn deepen(&mut self, depths: &GroupArray) -> Result<bool> {
+        let floors: GroupArray = array::from_fn(|lane| self.log_units[lane] - depths[lane]);
+        self.search.resume();
+        while let Some(leaf) = self.next_leaf(&floors)? {
+            let mut weights = self.log_weights(leaf);
+            vectorise!(self.smoother.control.level(), simd => self.add_leaf(simd, leaf, &mut weights));
+        }
+        Ok(self.search.has_passed_any())
+    }
+
+    /// Writes one target's sums.
+    pub fn totals(&self, lane: usize, totals: &mut Vec<f64>) {
+        totals.clear();
+        totals.extend(self.sums.iter().map(|sums| sums[lane].total()));
+    }
+
+    /// The number of the next leaf in which a row's ln w·k may be above a target's floor.
+    fn next_leaf(&mut self, floors: &GroupArray) -> Result<Option<u32>> {
+        let Smoother { kernel, control, .. } = *self.smoother;
+        let index = self.rows.index;
+        control.check()?;
+        let is_wanted = |id: NodeId, squared: &GroupArray| {
+            let mut logs = *squared;
+            apply_log(control.level(), kernel.kernel(), &mut logs);
+            let heaviest = index.log_heaviest[id as usize];
+            (0..GROUP).fold(false, |any, lane| any | (logs[lane] + heaviest > floors[lane]))
+        };
+        let leaf = self.search.next_leaf(&index.tree, &self.targets, is_wanted);
+        Ok(leaf.map(|id| index.tree.first_leaf(id)))
+    }
+
+    /// ln w·k of each pair.
+    fn log_weights(&mut self, leaf: u32) -> [f64; PAIRS] {
+        let level = self.smoother.control.level();
+        let first = leaf as usize * LEAF;
+        let mut logs = [0.0; PAIRS];
+        let sources = self.rows.index.tree.leaf(leaf);
+        vectorise!(level, simd => self.targets.offsets(simd, sources, &mut self.z));
+        let spare = &mut self.weighted[0];
+        Form::new(self.smoother.kernel, true).of_offsets(level, &self.z, spare, &mut logs);
+        let pairs = logs.as_chunks_mut::<GROUP>().0;
+        for (lane, skip) in self.skips.iter().enumerate() {
+            if let Some((at, log_kept)) = skip.filter(|(at, _)| (first..first + LEAF).contains(at))
+            {
+                pairs[at - first][lane] += log_kept - self.rows.log_weights[at];
+            }
+        }
+        for (logs, log_weight) in pairs.iter_mut().zip(&self.rows.log_weights[first..]) {
+            logs.iter_mut().for_each(|log| *log += log_weight);
+        }
+        logs
+    }
+
+    /// `weights` come as logs.
+    #[inline(always)]
+    fn add_leaf<S: Simd>(&mut self, simd: S, leaf: u32, weights: &mut [f64; PAIRS]) {
+        let first = leaf as usize * LEAF;
+        let log_units = load(simd, &self.log_units, 0);
+        for source in 0..LEAF {
+            let weight = exp(simd, load(simd, weights, source) - log_units);
+            store(weights, source, weight);
+        }
+        self.origins.offsets(simd, self.rows.index.tree.leaf(leaf), &mut self.z);
+        let z = self.z.as_chunks::<PAIRS>().0;
+        let terms = self.terms.iter_mut().zip(&mut self.weighted);
+        for ((term, weighted), axes) in terms.zip(&self.smoother.design.terms) {
+            match axes[..] {
+                [i] => multiply(simd, &z[i], None, term),
+                [i, j] => multiply(simd, &z[i], Some(&z[j]), term),
+                _ => {}
+            }
+            multiply(simd, term, Some(weights), weighted);
+        }
+
+        let mut sums = self.sums.iter_mut();
+        for (&(i, j), sum) in self.factors.iter().zip(&mut sums) {
+            add_products(simd, &self.weighted[i], &self.terms[j], sum);
+        }
+        // The logs are spent, so their array serves for each row's own factor.
+        let of_rows = weights;
+        for channel in &self.rows.channels {
+            spread(simd, &channel[first..], of_rows);
+            for (weighted, sum) in self.weighted.iter().zip(&mut sums) {
+                add_products(simd, weighted, of_rows, sum);
+            }
+        }
+        for variances in &self.rows.variances {
+            spread(simd, &variances[first..], of_rows);
+            let mut scaled = [0.0; PAIRS];
+            for (&(i, j), sum) in self.factors.iter().zip(&mut sums) {
+                multiply(simd, &self.weighted[i], Some(of_rows), &mut scaled);
+                add_products(simd, &scaled, &self.weighted[j], sum);
+            }
+        }
+    }
+}
+
+/// Writes a·b, or a alone.
+#[inline(always)]
+fn multiply<S: Simd>(
+    simd: S,
+    a: &[f64; PAIRS],
+    b: Option<&[f64; PAIRS]>,
+    product: &mut [f64; PAIRS],
+) {
+    for source in 0..LEAF {
+        let own = load(simd, a, source);
+        let both = match b {
+            Some(b) => own * load(simd, b, source),
+            None => own,
+        };
+        store(product, source, both);
+    }
+}
+
+/// Gives each pair the value of its source.
+#[inline(always)]
+fn spread<S: Simd>(simd: S, values: &[f64], pairs: &mut [f64; PAIRS]) {
+    for source in 0..LEAF {
+        store(pairs, source, f64x8::splat(simd, values[source]));
+    }
+}
+
+/// Adds Σ a·b over the sources to each target's sum.
+#[inline(always)]
+fn add_products<S: Simd>(
+    simd: S,
+    a: &[f64; PAIRS],
+    b: &[f64; PAIRS],
+    sums: &mut [RunningSum; GROUP],
+) {
+    const CHAINS: usize = 4;
+    let mut parts = [f64x8::splat(simd, 0.0); CHAINS];
+    for round in 0..LEAF / CHAINS {
+        for chain in 0..CHAINS {
+            let source = round * CHAINS + chain;
+            parts[chain] = load(simd, a, source).mul_add(load(simd, b, source), parts[chain]);
+        }
+    }
+    let mut lanes = [0.0; GROUP];
+    store(&mut lanes, 0, (parts[0] + parts[1]) + (parts[2] + parts[3]));
+    for lane in 0..GROUP {
+        sums[lane].add(lanes[lane]);
+    }
+}
