@@ -23,6 +23,7 @@
 //! | `neighbours` | The nearest-neighbour density | `kde-local-fit` |
 //! | `uncertainty` | standard errors, bands, intervals and [`MutualInformation`] | `kde-uncertainty` |
 //! | `posterior` | chains, and the corrections of bias | `kde-correction` |
+//! | `outliers` | the lowest rows, and the rank of a point among the rows | `kde-wide` |
 //! | `anytime` | bounds within a time budget | `kde-dualtree` |
 //! | `reduce` | the reduced set | `kde-rsde` |
 //! | `front_end` | what the command and the Python module share | |
@@ -49,6 +50,7 @@ mod model;
 mod neighbours;
 mod posterior;
 mod prepared;
+mod outliers;
 #[cfg(feature = "rsde")]
 mod reduce;
 mod regression;
@@ -76,6 +78,7 @@ pub use kde_store::is_model_file;
 pub use maps::{AreaUnit, Crs, EdgeCorrection, Raster, Region};
 pub use model::{Kde, KdeBuilder};
 pub use posterior::Boundary;
+pub use outliers::{Lowest, Outlier};
 #[cfg(feature = "rsde")]
 pub use reduce::{ReducedKde, Reduction, Solver, SolverStep};
 pub use regression::{Regression, RegressionBuilder};

@@ -26,6 +26,7 @@ mod gradient;
 mod groups;
 mod maps;
 mod online;
+mod outliers;
 mod picture;
 mod reduce;
 mod regression;
@@ -45,6 +46,7 @@ const FEATURES: &[(&str, Register)] = &[
     ("maps", maps::register),
     ("groups", groups::register),
     ("online", online::register),
+    ("outliers", outliers::register),
     ("picture", picture::register),
     ("reduce", reduce::register),
     ("regression", regression::register),

@@ -12,6 +12,7 @@ mod fit;
 mod geojson;
 mod information;
 mod interval;
+mod outliers;
 mod probability;
 mod quantile;
 mod ratio;
@@ -60,6 +61,8 @@ enum Command {
     Ratio(ratio::RatioArguments),
     Classify(classify::ClassifyArguments),
     MutualInformation(information::InformationArguments),
+    Outliers(outliers::OutliersArguments),
+    RowsBelow(probability::RowsBelowArguments),
     Fit(fit::FitArguments),
     Regress(regress::RegressArguments),
     Reduce(reduce::ReduceArguments),
@@ -90,6 +93,8 @@ impl Cli {
             Command::Ratio(arguments) => arguments.run(reporter),
             Command::Classify(arguments) => arguments.run(reporter),
             Command::MutualInformation(arguments) => arguments.run(reporter),
+            Command::Outliers(arguments) => arguments.run(reporter),
+            Command::RowsBelow(arguments) => arguments.run(reporter),
             Command::Fit(arguments) => arguments.run(reporter),
             Command::Regress(arguments) => arguments.run(reporter),
             Command::Reduce(arguments) => arguments.run(reporter),

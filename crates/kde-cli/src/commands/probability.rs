@@ -1,4 +1,4 @@
-//! `kde cdf` and `kde mass-below`, which give a probability at each point.
+//! `kde cdf`, `kde mass-below` and `kde rows-below`, which give a probability at each point.
 
 use kde::{At, Kde};
 use kde_table::failure::Result;
@@ -27,6 +27,15 @@ pub struct MassBelowArguments {
     common: ProbabilityOptions,
 }
 
+/// Give the share of the rows whose leave-one-out density is at most a point's: near 0 for an outlier
+#[derive(Debug, clap::Args)]
+#[command(after_help = "Example:
+  kde rows-below penguins.csv --columns bill_length_mm,bill_depth_mm --at-data --keep species")]
+pub struct RowsBelowArguments {
+    #[command(flatten)]
+    common: ProbabilityOptions,
+}
+
 #[derive(Debug, clap::Args)]
 struct ProbabilityOptions {
     #[command(flatten)]
@@ -45,6 +54,12 @@ impl MassBelowArguments {
     pub fn run(&self, reporter: &Reporter) -> Result<()> {
         let evaluate = |model: &Kde, at: At<'_>| model.mass_below(at);
         self.common.run("mass_below", self.leave_one_out, evaluate, reporter)
+    }
+}
+
+impl RowsBelowArguments {
+    pub fn run(&self, reporter: &Reporter) -> Result<()> {
+        self.common.run("rows_below", false, |model, at| model.rows_below(at), reporter)
     }
 }
 

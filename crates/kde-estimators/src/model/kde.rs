@@ -1,12 +1,15 @@
 //! The fitted density estimate: the public face of a [`Model`].
 
 use std::borrow::Cow;
+use std::sync::{Arc, OnceLock};
 
 use kde_core::{Control, Grid, Result, Scale, Tolerance, summation};
 use kde_density::{Model, RowDensity, check_names};
 use kde_engine::At;
 use kde_kernels::ScaledKernel;
 use kde_space::{Domain, Space, ValueKind};
+
+use crate::outliers::Ranking;
 
 /// A kernel density estimate. Every value that it gives keeps its [`Tolerance`].
 ///
@@ -15,6 +18,8 @@ use kde_space::{Domain, Space, ValueKind};
 #[derive(Debug, Clone)]
 pub struct Kde {
     model: Model,
+    /// Built by the first call of [`Self::rows_below`].
+    pub(crate) ranking: Arc<OnceLock<Ranking>>,
 }
 
 impl Kde {
@@ -147,7 +152,7 @@ impl Kde {
     /// The same model under another promise.
     #[must_use]
     pub fn with_tolerance(&self, tolerance: Tolerance) -> Self {
-        self.changed(|model| model.tolerance = tolerance)
+        Self { ranking: Arc::default(), ..self.changed(|model| model.tolerance = tolerance) }
     }
 
     /// The same model, working under another control.
@@ -187,7 +192,7 @@ impl Kde {
 
 impl Kde {
     pub(crate) fn from_model(model: Model) -> Self {
-        Self { model }
+        Self { model, ranking: Arc::default() }
     }
 
     pub(crate) fn as_model(&self) -> &Model {

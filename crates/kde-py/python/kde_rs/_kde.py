@@ -29,6 +29,7 @@ from kde_rs._gradient import GradientMethods
 from kde_rs._maps import MapMethods
 from kde_rs._options import Axes, Bandwidth, Intervals
 from kde_rs._prepared import PreparedMethods
+from kde_rs._outliers import OutlierMethods
 from kde_rs._reduce import ReduceMethods
 from kde_rs._uncertainty import UncertaintyMethods
 
@@ -48,6 +49,7 @@ class Kde(
     DistributionMethods,
     GradientMethods,
     MapMethods,
+    OutlierMethods,
     PreparedMethods,
     ReduceMethods,
     UncertaintyMethods,

@@ -65,6 +65,8 @@ pub struct Dataset {
 pub(crate) struct LineJump {
     pub row: usize,
     pub line: u64,
+    /// The rows that were dropped before it.
+    pub dropped: usize,
 }
 
 impl Dataset {
@@ -132,8 +134,14 @@ impl Dataset {
     /// The line of the file that a row came from.
     pub fn line(&self, row: usize) -> Option<u64> {
         let jump = self.line_jumps.partition_point(|jump| jump.row <= row).checked_sub(1)?;
-        let LineJump { row: start, line } = self.line_jumps[jump];
+        let LineJump { row: start, line, .. } = self.line_jumps[jump];
         Some(line + (row - start) as u64)
+    }
+
+    /// The number of a row among the file's rows of data, counted from 1, with those that were dropped.
+    pub fn number(&self, row: usize) -> usize {
+        let earlier = &self.line_jumps[..self.line_jumps.partition_point(|jump| jump.row <= row)];
+        row + 1 + earlier.last().map_or(0, |jump| jump.dropped)
     }
 
     /// Turns an error of the library about these rows into one about lines and columns.
@@ -169,7 +177,9 @@ impl Dataset {
             line_jumps: rows
                 .iter()
                 .enumerate()
-                .filter_map(|(at, &row)| Some(LineJump { row: at, line: self.line(row)? }))
+                .filter_map(|(at, &row)| {
+                    Some(LineJump { row: at, line: self.line(row)?, dropped: 0 })
+                })
                 .collect(),
             ..Self::default()
         }

@@ -108,7 +108,7 @@ impl DatasetChunks {
             && let Some(row) = rows.next_row()?
         {
             if row.line != next_line {
-                data.line_jumps.push(LineJump { row: count, line: row.line });
+                data.line_jumps.push(LineJump { row: count, line: row.line, dropped: row.dropped });
             }
             row.coordinates.iter().for_each(|&value| data.coordinates.push(value));
             if let Some(weight) = row.weight {

@@ -20,6 +20,8 @@ use super::table::OpenTable;
 pub struct NumericRow<'a> {
     /// Its line in the file.
     pub line: u64,
+    /// The rows that were dropped before it.
+    pub(crate) dropped: usize,
     /// One finite value for each axis.
     pub coordinates: &'a [f64],
     /// One finite value for each response.
@@ -180,6 +182,7 @@ impl RowReader {
                 let weight = weight.first().copied();
                 return Ok(Some(NumericRow {
                     line,
+                    dropped: self.dropped,
                     coordinates,
                     responses,
                     weight,

@@ -14,6 +14,7 @@ from . import gradient as gradient
 from . import groups as groups
 from . import maps as maps
 from . import online as online
+from . import outliers as outliers
 from . import picture as picture
 from . import reduce as reduce
 from . import regression as regression

@@ -1,0 +1,56 @@
+"""The rows of lowest density, and the rank of a point among the rows."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import NDArray
+
+from kde_rs import _native, _options
+from kde_rs._arrays import Array, Data
+from kde_rs._model import Fitted
+
+_DEFAULT_SHARE = 0.01
+
+
+class OutlierMethods(Fitted):
+    """Methods of `Kde`."""
+
+    def outliers(self, count: int | None = None, *, share: float | None = None) -> NDArray[np.intp]:
+        """The positions of the rows of lowest leave-one-out density, lowest first.
+
+        They count from 0 in the data as it was given, dropped rows included, so they suit
+        ``frame.iloc``. Rows within `rtol` of one another may swap. On a long table this is far
+        faster than scoring every row.
+
+        >>> from kde_rs import Kde
+        >>> Kde([0.0, 0.5, 9.0, 1.0], bandwidth=1).outliers(1)
+        array([2])
+
+        Parameters
+        ----------
+        count
+            How many rows to give, or all if there are fewer.
+        share
+            The share of the rows to give, rounded up, in place of `count`. By default 0.01.
+            With `counts`, the fewest rows that hold this share of the copies.
+        """
+        if count is not None and share is not None:
+            raise ValueError("give count= or share=, not both")
+        rows = _native.outliers.outliers(
+            self._model,
+            None if count is None else _options.count(count, "count", least=1),
+            _DEFAULT_SHARE if share is None else share,
+        )
+        gaps = self._gaps
+        if not gaps.dropped:
+            return rows
+        return np.delete(np.arange(gaps.rows), gaps.dropped)[rows]
+
+    def rows_below(self, points: Data | None = None) -> Array:
+        """The share of the rows' weight whose leave-one-out density is at most each point's.
+
+        Without points, each row of the data is judged by its own leave-one-out density, and counts
+        itself. So ``rows_below(points) <= 0.01`` flags about 1% of the points that are like the
+        rows, in any dimension. The first call scores every row, and the model keeps those scores.
+        """
+        return self._at(lambda targets: _native.outliers.rows_below(self._model, targets), points)
