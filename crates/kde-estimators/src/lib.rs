@@ -48,9 +48,9 @@ mod groups;
 mod maps;
 mod model;
 mod neighbours;
+mod outliers;
 mod posterior;
 mod prepared;
-mod outliers;
 #[cfg(feature = "rsde")]
 mod reduce;
 mod regression;
@@ -77,8 +77,8 @@ pub use kde_space::Domain;
 pub use kde_store::is_model_file;
 pub use maps::{AreaUnit, Crs, EdgeCorrection, Raster, Region};
 pub use model::{Kde, KdeBuilder};
-pub use posterior::Boundary;
 pub use outliers::{Lowest, Outlier};
+pub use posterior::Boundary;
 #[cfg(feature = "rsde")]
 pub use reduce::{ReducedKde, Reduction, Solver, SolverStep};
 pub use regression::{Regression, RegressionBuilder};

@@ -48,6 +48,8 @@ impl Planner {
             Box::new(kde_lattice::LatticeEngine::new(sample.clone())),
             #[cfg(feature = "sweep")]
             Box::new(kde_sweep::SweepEngine::new(sample.clone())),
+            #[cfg(feature = "wide")]
+            Box::new(kde_wide::WideEngine::new(sample.clone())),
             #[cfg(feature = "dualtree")]
             Box::new(kde_dualtree::DualTreeEngine::new(sample.clone())),
             #[cfg(feature = "multipole")]

@@ -34,7 +34,11 @@ fn each_kind_of_request_goes_to_the_engine_that_suits_it() {
         // Rows, axes, kernel, shape, bandwidth, targets, rtol, and the engine.
         (100,     2,  Gaussian,     Radial,  0.3,  Place::Rows,     1e-6, Engine::Direct),
         (100_000, 2,  Gaussian,     Radial,  0.1,  Place::OnePoint, 1e-6, Engine::Direct),
-        (5_000,   32, Gaussian,     Radial,  1.0,  Place::Rows,     1e-6, Engine::Direct),
+        (5_000,   32, Gaussian,     Radial,  1.0,  Place::Rows,     0.0,  Engine::Direct),
+        (50_000,  32, Gaussian,     Radial,  1.0,  Place::OnePoint, 1e-6, Engine::Direct),
+        (5_000,   32, Gaussian,     Radial,  1.0,  Place::Rows,     1e-6, Engine::Wide),
+        (30_000,  8,  Gaussian,     Radial,  0.4,  Place::Rows,     1e-6, Engine::Wide),
+        (30_000,  10, Gaussian,     Radial,  1.1,  Place::Rows,     1e-3, Engine::Wide),
         (20_000,  2,  Gaussian,     Radial,  0.3,  Place::Rows,     0.0,  Engine::Direct),
         (100_000, 1,  Gaussian,     Radial,  0.1,  Place::Rows,     1e-6, Engine::Nufft),
         (100_000, 2,  Gaussian,     Radial,  0.1,  Place::Grid,     1e-6, Engine::Nufft),

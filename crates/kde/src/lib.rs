@@ -32,6 +32,7 @@
 //! | Task | Start at |
 //! |---|---|
 //! | Score each row under all the others | [`At::LeaveOneOut`] |
+//! | Find outliers, or set a threshold for them | [`Kde::outliers`], [`Kde::rows_below`] |
 //! | Choose the smoothing | [`Rule`], [`KdeBuilder::adaptive`], [`KdeBuilder::self_consistent`] |
 //! | Probabilities, regions and draws | [`Kde::cdf`], [`Kde::contours`], [`Kde::sample`], [`Kde::given`] |
 //! | Rows that come and go | [`OnlineKde`] |
@@ -52,5 +53,6 @@
 //! | `nufft` | The self-consistent estimate, rows in [`Chunks`], and fast bandwidth selectors |
 //! | `rsde` | [`Kde::reduce`]; it is no engine of sums |
 //! | `sweep` | |
+//! | `wide` | The search that spares [`Kde::outliers`] most rows' sums |
 
 pub use kde_estimators::*;

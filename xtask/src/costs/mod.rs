@@ -30,7 +30,14 @@ pub struct Arguments {
 }
 
 pub fn run(arguments: &Arguments) -> crate::Outcome {
-    let all = [Engine::Direct, Engine::Nufft, Engine::Sweep, Engine::DualTree, Engine::Multipole];
+    let all = [
+        Engine::Direct,
+        Engine::Nufft,
+        Engine::Sweep,
+        Engine::DualTree,
+        Engine::Multipole,
+        Engine::Wide,
+    ];
     println!("SIMD level: {}", kde_core::simd::best_name());
     let is_all = arguments.engines.is_empty() || arguments.engines.contains(&Engine::Auto);
     for engine in all {
@@ -47,6 +54,7 @@ fn prepared(engine: Engine, sample: Arc<Sample>) -> Box<dyn SumEngine> {
         Engine::Sweep => Box::new(kde_sweep::SweepEngine::new(sample)),
         Engine::DualTree => Box::new(kde_dualtree::DualTreeEngine::new(sample)),
         Engine::Multipole => Box::new(kde_multipole::MultipoleEngine::new(sample)),
+        Engine::Wide => Box::new(kde_wide::WideEngine::new(sample)),
         _ => Box::new(Direct::new(sample)),
     }
 }

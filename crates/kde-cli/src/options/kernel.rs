@@ -52,7 +52,7 @@ pub struct KernelOptions {
     /// The absolute error that it may have besides [default: 0; on a grid, 1e-8 of the peak]
     #[arg(long, value_name = "A", allow_hyphen_values = true)]
     pub atol: Option<f64>,
-    /// Force an engine: auto, direct, dualtree, multipole, nufft or sweep [default: auto]
+    /// Force an engine: auto, direct, dualtree, multipole, nufft, sweep or wide [default: auto]
     #[arg(long, value_name = "NAME")]
     pub engine: Option<Engine>,
 }

@@ -1,6 +1,8 @@
 //! Rows judged by their leave-one-out density: the lowest ones, and the rank of a point among them.
 
 mod ranking;
+#[cfg(feature = "wide")]
+mod search;
 
 use kde_core::{Error, Result};
 use kde_engine::At;
@@ -58,7 +60,8 @@ pub struct Outlier {
 impl Kde {
     /// The rows of lowest leave-one-out density, lowest first.
     ///
-    /// Rows whose densities are within `rtol` of one another may swap. A row with a count of 0 is
+    /// On a long table it finishes the sums of few other rows, and so is far faster than scoring them
+    /// all. Rows whose densities are within `rtol` of one another may swap. A row with a count of 0 is
     /// never among them. Fails for a model that cannot leave a row out.
     ///
     /// ```
@@ -70,10 +73,10 @@ impl Kde {
     pub fn outliers(&self, lowest: Lowest) -> Result<Vec<Outlier>> {
         let lowest = lowest.checked()?;
         let counts = self.counts_of_rows();
-        let mut scored: Vec<(usize, f64)> =
-            self.ranks(At::LeaveOneOut)?.into_iter().enumerate().collect();
-        let rows = counts.as_ref().map_or(scored.len() as f64, |counts| counts.iter().sum());
-        let wanted = lowest.among(rows);
+        let wanted_of = |rows: usize| {
+            lowest.among(counts.as_ref().map_or(rows as f64, |counts| counts.iter().sum()))
+        };
+        let (wanted, mut scored) = self.candidates(&wanted_of)?;
 
         let copies = |row: usize| counts.as_ref().map_or(1, |counts| counts[row] as usize);
         scored.retain(|&(row, _)| copies(row) > 0);
@@ -127,6 +130,19 @@ impl Kde {
         Ok(ranks.iter().map(|&rank| ranking.share_up_to(rank)).collect())
     }
 
+    /// The number that is wanted of the model's rows, and some rows with their [`ranks`](Self::ranks)
+    /// that include so many of the lowest.
+    fn candidates(&self, wanted_of: &dyn Fn(usize) -> usize) -> Result<(usize, Vec<(usize, f64)>)> {
+        #[cfg(feature = "wide")]
+        if let Some(wanted) = self.row_count().map(wanted_of)
+            && let Some(found) = self.search_lowest(wanted)?
+        {
+            return Ok((wanted, found));
+        }
+        let all = self.ranks(At::LeaveOneOut)?;
+        Ok((wanted_of(all.len()), all.into_iter().enumerate().collect()))
+    }
+
     /// Values in the order of the densities: their logs, unless the kernel can be negative.
     fn ranks(&self, at: At<'_>) -> Result<Vec<f64>> {
         if self.can_be_negative() { self.density(at) } else { self.log_density(at) }
@@ -137,6 +153,6 @@ impl Kde {
     }
 
     fn counts_of_rows(&self) -> Option<Vec<f64>> {
-        self.as_model().density().rows()?.sample().input_counts()
+        self.as_model().density().source_rows()?.sample().input_counts()
     }
 }

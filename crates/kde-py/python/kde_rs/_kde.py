@@ -28,8 +28,8 @@ from kde_rs._draws import Draws
 from kde_rs._gradient import GradientMethods
 from kde_rs._maps import MapMethods
 from kde_rs._options import Axes, Bandwidth, Intervals
-from kde_rs._prepared import PreparedMethods
 from kde_rs._outliers import OutlierMethods
+from kde_rs._prepared import PreparedMethods
 from kde_rs._reduce import ReduceMethods
 from kde_rs._uncertainty import UncertaintyMethods
 
@@ -152,7 +152,8 @@ class Kde(
         The accuracy. An `rtol` of 0 asks for the exact sum. Without an `atol`, it is 1e-8 of the
         largest value on a grid, and 0 elsewhere.
     engine
-        "auto", or the algorithm to force: "direct", "dualtree", "multipole", "nufft" or "sweep".
+        "auto", or the algorithm to force: "direct", "dualtree", "multipole", "nufft", "sweep"
+        or "wide".
     threads
         By default one for each core. The results do not depend on it.
     """
