@@ -13,6 +13,7 @@ use crate::layout::{MAX_FIELD_BYTES, TILE_SIDE};
 use crate::reduction::levels::BandwidthLevels;
 use crate::reduction::slices::Slicing;
 use crate::reduction::sphere::{ChordExpansion, unit_vectors};
+use crate::transfer::LineCounts;
 
 // The prices are rounded from the planner's benchmark.
 const SET_UP: Price = Price::new("a lattice's weights and certificate", 100_000.0);
@@ -30,6 +31,9 @@ const LEVEL_BYTE: Price = Price::new("a byte of a field that is made at each lev
 const HEIGHT: Price = Price::new("a point sorted by height", 100.0);
 const SLICE_MEMBER: Price = Price::new("a point copied into a slice", 10.0);
 const UNIT_VECTOR: Price = Price::new("a point on the sphere made a unit vector", 50.0);
+const LINE_TARGET: Price = Price::new("a target on a line of a grid", 8.0);
+const LINE_CELL: Price = Price::new("a cell that a line of a grid crosses", 12.0);
+const BAND_COLUMN: Price = Price::new("a column of cells in a band of lines", 60.0);
 const ISOLATED_POINT: Price = Price::new("a point refined for want of near sources", 300.0);
 
 // The thresholds and shapes below are empirical too.
@@ -43,6 +47,10 @@ const CROWDED_CELL: f64 = 12.0;
 const CROWDED_TILE: f64 = 0.1;
 /// With more tiles than this for each source, many targets have no source near them.
 const ISOLATED_TILES: f64 = 0.1;
+/// A cluster is heavy if it has this many sources within the kernel's own volume.
+pub(crate) const HEAVY_CLUSTER: f64 = 16_000.0;
+/// With this many points for each cell, most points go by strips and cubes.
+const PACKED_TILE: f64 = 0.5;
 /// The stored tiles for each occupied one, where occupied tiles adjoin.
 const STORED_PER_OCCUPIED_TILE: f64 = 1.5;
 /// The tiles of a slice, for each of the tiles of the sliced data that it cuts.
@@ -110,7 +118,49 @@ impl<'a> LatticeForecast<'a> {
             _ => 1,
         };
         let spreading = spreading(design, sources)? * fields as f64;
-        Ok(spreading + self.reading(design, targets) + self.refining(sources, targets))
+        let by_lines = match self.request.targets {
+            Targets::Grid(grid) => LineCounts::of(design, self.request.kernel, grid),
+            _ => None,
+        };
+        let reading = match by_lines {
+            Some(LineCounts { line_cells, band_columns }) => {
+                LINE_TARGET * targets.points
+                    + LINE_CELL * line_cells
+                    + BAND_COLUMN * band_columns
+                    + SET_UP
+            }
+            None => self.reading(design, targets),
+        };
+        Ok(spreading + reading + self.refining(sources, targets))
+    }
+
+    /// Whether the sources, in three dimensions, pack their tiles and have a heavy cluster.
+    pub fn has_heavy_cluster(&self, design: &LatticeDesign) -> bool {
+        /// The ball of this squared radius has the kernel's volume, (2π)^(3/2).
+        const SQUARED_RADIUS: f64 = 2.42;
+        const PROBES: usize = 32;
+        /// Fewer sampled neighbours may be chance.
+        const FEWEST_NEIGHBOURS: usize = 12;
+        let kernel = self.request.kernel;
+        let sampled = Points::trusted(&self.sources.coordinates, 3);
+        let origin = sampled.middle();
+        let whiten = |row: &[f64]| {
+            let mut z = [0.0; 3];
+            kernel.offset(row, &origin, &mut z);
+            z
+        };
+        let whitened: Vec<[f64; 3]> = sampled.rows().map(whiten).collect();
+        let neighbours = |probe: usize| {
+            let squared =
+                |z: &[f64; 3]| (0..3).map(|i| (z[i] - whitened[probe][i]).powi(2)).sum::<f64>();
+            whitened.iter().filter(|z| squared(z) <= SQUARED_RADIUS).count()
+        };
+        let most = sampled.spread_rows(PROBES).map(neighbours).max().unwrap_or(0);
+        let TileOccupancy { points, tiles } =
+            self.sources.occupancy(kernel, &origin, &[tile_length(design); 3]);
+        most >= FEWEST_NEIGHBOURS
+            && most as f64 * points >= HEAVY_CLUSTER * whitened.len() as f64
+            && points >= PACKED_TILE * tile_nodes(design) * tiles
     }
 
     /// For a factor on the bandwidth for each source.

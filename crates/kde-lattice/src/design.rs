@@ -62,6 +62,8 @@ const MISPLACEMENT_DIVISOR: f64 = 4000.0;
 const WIDENING_SOURCES: usize = 50_000;
 /// A wider stencil means a tolerance too tight for the rounding of a slab's moments.
 const MAX_SLAB_WIDTH: usize = 22;
+/// The same for the polynomials of a line of a grid.
+const MAX_LINE_WIDTH: usize = 24;
 
 /// All that the tolerance decides. Lengths are in bandwidths.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -142,6 +144,20 @@ impl LatticeDesign {
         Self { width: (self.width + 4).min(MAX_WIDTH), ..self }
     }
 
+    /// For a grid, whose tails are wanted down to 1e-8 of its peak however loose `rtol` is. Aliasing
+    /// is relative, so the step may stay long. The absolute errors must be those of a tight tolerance.
+    pub fn for_grid(self) -> Self {
+        /// Half a stencil, in bandwidths. The weights are 1e-10 there.
+        const LEAST_RADIUS: f64 = 4.8;
+        const MOST_MISPLACEMENT: f64 = 1e-6 / MISPLACEMENT_DIVISOR;
+        Self {
+            width: self.width.max(2 * (LEAST_RADIUS / self.step).ceil() as usize),
+            terms: self.terms.max(VECTOR_TERMS),
+            misplacement: self.misplacement.min(MOST_MISPLACEMENT),
+            ..self
+        }
+    }
+
     /// The width, rounded up to whole vectors.
     pub fn padded_width(&self) -> usize {
         self.width.next_multiple_of(MOST_LANES)
@@ -162,6 +178,11 @@ impl LatticeDesign {
     /// Whether crowded points may go by cells.
     pub fn suits_cells(&self) -> bool {
         self.cell_run_length > 0
+    }
+
+    /// Whether a grid may be read by lines: the rounding of their polynomials is far below the tolerance.
+    pub fn suits_lines(&self) -> bool {
+        self.dimensions == 2 && self.power == 0 && self.width <= MAX_LINE_WIDTH
     }
 
     /// Whether slabs save work, and the rounding of their moments is far below the tolerance.

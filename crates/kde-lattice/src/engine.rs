@@ -7,14 +7,15 @@ use kde_engine::{Answer, Cost, Declined, Engine, Moment, Request, Retry, Scales}
 use kde_engine::{SumEngine, Survey, Targets, Term};
 use kde_kernels::{Kernel, Metric};
 
-use crate::cost::LatticeForecast;
+use crate::binning::CubicBinning;
+use crate::cost::{HEAVY_CLUSTER, LatticeForecast};
 use crate::design::LatticeDesign;
 use crate::field::{Readout, SourceField, TiledLattice};
 use crate::layout::MAX_FIELD_BYTES;
 use crate::reduction::levels;
 use crate::reduction::slices::Slicing;
 use crate::reduction::sphere::ChordExpansion;
-use crate::transfer::{self, AnswerSlots, SortablePoints};
+use crate::transfer::{self, AnswerSlots, LineCounts, SortablePoints};
 
 /// The most axes of one lattice.
 const LATTICE_AXES: usize = 3;
@@ -57,6 +58,7 @@ struct ChannelField {
 /// How a request is served.
 enum LatticeMethod<'a> {
     OneLattice(LatticeDesign),
+    Binning(CubicBinning<'a>),
     Levels { design: LatticeDesign, scales: &'a [f64] },
     Slices(Slicing),
     Sphere(ChordExpansion),
@@ -102,9 +104,10 @@ impl LatticeEngine {
         }
         if self.has_wider_stencils {
             let design = self.plain_design(d.min(LATTICE_AXES), rtol)?;
-            return match d == LATTICE_AXES && is_plain && design.suits_strips() {
+            let may_widen = d == LATTICE_AXES && is_plain && design.suits_strips();
+            return match may_widen && !self.starts_wide(request, &design) {
                 true => Ok(LatticeMethod::OneLattice(design.widened())),
-                false => decline("it widens only the strips of plain sums"),
+                false => decline("it widens only the strips of plain sums, and only once"),
             };
         }
         if is_sphere {
@@ -115,7 +118,15 @@ impl LatticeEngine {
         }
         match (request.scales, request.term) {
             (Scales::Fixed, Term::Kernel) => {
-                self.plain_design(d, rtol).map(LatticeMethod::OneLattice)
+                if let Some(binning) = CubicBinning::new(&self.sample, request) {
+                    return Ok(LatticeMethod::Binning(binning));
+                }
+                let design = self.plain_design(d, rtol)?;
+                if d == 2 && request.accuracy.share_of_peak > 0.0 {
+                    return Ok(LatticeMethod::OneLattice(design.for_grid()));
+                }
+                let is_wide = self.starts_wide(request, &design);
+                Ok(LatticeMethod::OneLattice(if is_wide { design.widened() } else { design }))
             }
             (Scales::Fixed, Term::Moments { moments, .. }) => {
                 let total_power =
@@ -131,6 +142,14 @@ impl LatticeEngine {
             (Scales::Fixed, _) => decline("it gives only kernel sums and their moments"),
             _ => decline("it takes one bandwidth, or for plain sums one for each row"),
         }
+    }
+
+    /// Whether a plain sum in three dimensions takes wider stencils at once. Beside a heavy cluster
+    /// some targets would need them anyway, and where points are crowded they cost little more.
+    fn starts_wide(&self, request: &Request<'_>, design: &LatticeDesign) -> bool {
+        design.suits_strips()
+            && self.sample.len() as f64 >= HEAVY_CLUSTER
+            && LatticeForecast::new(&self.sample, request).has_heavy_cluster(design)
     }
 
     fn design(
@@ -220,6 +239,13 @@ impl LatticeEngine {
 
         let outputs = request.outputs();
         let count = request.targets.count();
+        if let Targets::Grid(grid) = request.targets
+            && LineCounts::of(&design, request.kernel, grid).is_some()
+        {
+            let mut answer = Answer::zeros(count, outputs);
+            transfer::read_lines(lattice, field, grid, AnswerSlots::of(&mut answer), control)?;
+            return Ok(Some(answer));
+        }
         let batch = if let Targets::Grid(_) = request.targets { GRID_BATCH } else { count.max(1) };
         let mut answer = Answer::zeros(count, outputs);
         for (index, slots) in AnswerSlots::of(&mut answer).chunks(batch * outputs).enumerate() {
@@ -292,17 +318,18 @@ impl SumEngine for LatticeEngine {
 
     fn price(&self, request: &Request<'_>, _: &Survey<'_>) -> Result<Cost, Declined> {
         let method = self.method(request)?;
-        let forecast = LatticeForecast::new(&self.sample, request);
+        let forecast = || LatticeForecast::new(&self.sample, request);
         match method {
-            LatticeMethod::OneLattice(design) => forecast.of_one_lattice(&design),
-            LatticeMethod::Levels { design, scales } => forecast.of_levels(&design, scales),
+            LatticeMethod::Binning(binning) => Ok(binning.price(&self.sample)),
+            LatticeMethod::OneLattice(design) => forecast().of_one_lattice(&design),
+            LatticeMethod::Levels { design, scales } => forecast().of_levels(&design, scales),
             LatticeMethod::Slices(slicing) => {
-                forecast.of_slices(slicing, &self.plain_design(LATTICE_AXES, slicing.rtol)?)
+                forecast().of_slices(slicing, &self.plain_design(LATTICE_AXES, slicing.rtol)?)
             }
             LatticeMethod::Sphere(expansion) => {
                 let designs =
                     expansion.gaussians.iter().map(|one| self.plain_design(LATTICE_AXES, one.rtol));
-                forecast.of_sphere(&expansion, &designs.collect::<Result<Vec<_>, _>>()?)
+                forecast().of_sphere(&expansion, &designs.collect::<Result<Vec<_>, _>>()?)
             }
         }
     }
@@ -311,6 +338,7 @@ impl SumEngine for LatticeEngine {
         let sample = &*self.sample;
         let answer = match self.method(request).map_err(|why| why.by(self.name()))? {
             LatticeMethod::OneLattice(design) => self.on_one_lattice(request, design, control)?,
+            LatticeMethod::Binning(binning) => Some(binning.answer(sample, control)?),
             LatticeMethod::Levels { design, scales } => {
                 levels::answer(sample, scales, design, request, control)?
             }

@@ -57,6 +57,7 @@
 //! | `field` | A lattice, and the field and the histogram on it |
 //! | `transfer` | Spreading and reading: the hot loops |
 //! | `reduction` | Adaptive bandwidths, four and five dimensions and the sphere, as several lattices |
+//! | `binning` | A faster method for grids of two axes at a loose tolerance |
 //! | `cost`, `engine` | The predicted time, and the engine that the planner sees |
 //! | `estimate` | [`GaussianLattice`], the engine as an estimator of its own |
 //! | `shared` | One lattice for rows that come in chunks |
@@ -64,6 +65,7 @@
 //!
 //! `docs/accuracy.md` gives the same derivation for users.
 
+mod binning;
 mod certificate;
 mod cost;
 mod design;

@@ -19,7 +19,11 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use crate::design::LatticeDesign;
 use crate::layout::{LatticeIndex, MAX_FIELD_BYTES, TILE_SIDE, TileOrder, TileRun};
 
-/// The memory that a field may always take.
+/// The memory that a field may always take, whatever its tiles hold, for a reach of one tile.
+const FREE_BYTES: usize = 24 << 20;
+/// Past that, a tile is served only with this many sources. For fewer, a tree is faster.
+const FEWEST_SOURCES: usize = 32;
+/// The least budget for such tiles.
 const MIN_BUDGET_BYTES: usize = 128 << 20;
 /// This is a tile for every 64 sources. With fewer in a tile, a tree is about as fast.
 const BUDGET_BYTES_PER_SOURCE: usize = 512;
@@ -35,7 +39,7 @@ pub(crate) struct OmittedTiles {
 
 impl OmittedTiles {
     /// Admits tiles from the most crowded down, each with all in its reach so that its own targets
-    /// are served, until the budget is spent. The rest are omitted.
+    /// are served, until they are too sparse or the budget is spent. The rest are omitted.
     pub fn choose(design: &LatticeDesign, sources: &TileOrder) -> Self {
         if design.dimensions < 3 {
             return Self::default();
@@ -46,9 +50,10 @@ impl OmittedTiles {
             BUDGET_BYTES_PER_SOURCE.saturating_mul(count).clamp(MIN_BUDGET_BYTES, MAX_FIELD_BYTES);
         let budget_tiles = budget_bytes / TILE_BYTES;
         let reach = (design.width + design.margin()).div_ceil(TILE_SIDE) as i64;
+        let free_tiles = budget_tiles.min(FREE_BYTES / TILE_BYTES * (reach as usize).pow(3));
         // A tile's stencils stay within its reach, and its bins fall in one tile of the histogram.
         let most_stored_per_tile = (2 * reach as usize + 1).pow(3) + 1;
-        if tiles.len() * most_stored_per_tile <= budget_tiles {
+        if tiles.len() * most_stored_per_tile <= free_tiles {
             return Self::default();
         }
         tiles.sort_by_key(|tile| std::cmp::Reverse(tile.keys.len()));
@@ -56,12 +61,17 @@ impl OmittedTiles {
             tiles.iter().map(|tile| (tile.corner, *tile)).collect();
         let mut node_tiles = FxHashSet::default();
         let mut bin_tiles = FxHashSet::default();
-        for corner in tiles.iter().flat_map(|tile| neighbourhood(tile.corner, reach)) {
+        let candidates = tiles.iter().flat_map(|tile| {
+            let is_crowded = tile.keys.len() >= FEWEST_SOURCES;
+            let most_tiles = if is_crowded { budget_tiles } else { free_tiles };
+            neighbourhood(tile.corner, reach).map(move |corner| (corner, most_tiles))
+        });
+        for (corner, most_tiles) in candidates {
             let Some(tile) = waiting.get(&corner) else { continue };
             let patches = tile.patches(design, design.margin());
             node_tiles.extend(patches.nodes.tile_corners());
             bin_tiles.extend(patches.bins.tile_corners());
-            if node_tiles.len() + bin_tiles.len() > budget_tiles {
+            if node_tiles.len() + bin_tiles.len() > most_tiles {
                 break;
             }
             waiting.remove(&corner);

@@ -125,6 +125,8 @@ fn residual(design: &LatticeDesign, power: usize, node: i64) -> f64 {
         2 * design.cell_run_length
     } else if design.suits_slabs() {
         2 * design.run_length
+    } else if design.suits_lines() {
+        2 * design.width
     } else {
         0
     };

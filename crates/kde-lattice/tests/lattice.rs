@@ -55,8 +55,14 @@ fn checked(answer: Answer, sample: &Arc<Sample>, request: &Request, context: &st
     answer
 }
 
+/// The share that is certified, of the targets that the lattice does not leave to the tree for lying
+/// in sparse tiles. Those must be few.
 fn certified_share(answer: &Answer, request: &Request) -> f64 {
-    1.0 - answer.uncertified(&request.accuracy).len() as f64 / answer.targets() as f64
+    let unserved =
+        answer.bounds.iter().filter(|bound| bound.is_infinite()).count() / answer.outputs;
+    assert!(5 * unserved < answer.targets(), "{unserved} of {} are unserved", answer.targets());
+    let failed = answer.uncertified(&request.accuracy).len() - unserved;
+    1.0 - failed as f64 / answer.targets() as f64
 }
 
 #[test]
@@ -149,7 +155,8 @@ fn past_its_budget_the_lattice_serves_dense_tiles_and_leaves_isolated_rows() {
         let request = Request::new(&kernel, Targets::Sources(sample.points()), rtol);
         let answer = checked_answer(&sample, &request, &Control::new(), "heavy tails");
         let open = answer.uncertified(&request.accuracy);
-        assert!(open.iter().filter(|&&row| row < 4000).count() < 40, "rtol {rtol:e}");
+        let in_crowd = open.iter().filter(|&&row| row < 4000).count();
+        assert!(in_crowd < 40, "rtol {rtol:e}: {in_crowd}");
         let unserved = answer.bounds.iter().filter(|bound| bound.is_infinite()).count();
         assert!((6000..12_000).contains(&unserved), "rtol {rtol:e}: {unserved}");
     }
@@ -378,4 +385,102 @@ fn rows_past_the_horizon_are_refined() {
         1e-6,
         "far",
     );
+}
+
+/// A grid that reaches `reach` from the middle of the rows, with uneven lines.
+fn grid_about(sample: &Sample, reach: f64, counts: [i32; 2]) -> Grid {
+    let axis = |(middle, count): (f64, i32)| {
+        let place = |index: i32| 2.0 * f64::from(index) / f64::from(count - 1) - 1.0;
+        (0..count).map(place).map(|t| middle + reach * t * (0.8 + 0.2 * t * t)).collect()
+    };
+    Grid::from_axes(sample.points().middle().into_iter().zip(counts).map(axis).collect()).unwrap()
+}
+
+fn upright(deviations: [f64; 2]) -> ScaledKernel {
+    let matrix = BandwidthMatrix::from_deviations(&deviations).unwrap();
+    ScaledKernel::radial(Kernel::Gaussian, matrix).unwrap()
+}
+
+/// The share that is certified under a grid's default atol, after a check of the bounds.
+fn checked_grid(
+    sample: &Arc<Sample>,
+    kernel: &ScaledKernel,
+    grid: &Grid,
+    rtol: f64,
+    control: &Control,
+) -> f64 {
+    let mut request = Request::new(kernel, Targets::Grid(grid), rtol);
+    request.accuracy.share_of_peak = 1e-8;
+    let answer = checked_answer(sample, &request, control, &format!("{kernel:?}, rtol {rtol:e}"));
+    certified_share(&answer, &request.with_peak_of(&answer))
+}
+
+#[test]
+fn grids_read_by_lines_keep_their_bounds() {
+    for ((level, control), hard) in with_controls(Hard::ALL) {
+        let scene = hard.scene(1500, 2, 30);
+        let sample = sample(&scene);
+        let grid = grid_about(&sample, 7.0, [83, 301]);
+        for rtol in TOLERANCES {
+            let share = checked_grid(&sample, &gaussian(&scene, 0.3), &grid, rtol, &control);
+            assert!(share >= 0.999, "{hard:?}, {level}, rtol {rtol:e}: {share}");
+        }
+    }
+}
+
+#[test]
+fn cubic_bins_certify_every_node_at_a_loose_tolerance() {
+    for ((level, control), hard) in with_controls(Hard::ALL) {
+        let scene = hard.scene(20_000, 2, 31);
+        let sample = sample(&scene);
+        let grid = grid_about(&sample, 6.0, [61, 43]);
+        for rtol in [0.3, 1e-2, 1e-3] {
+            let share = checked_grid(&sample, &upright([0.3, 0.5]), &grid, rtol, &control);
+            assert_eq!(share, 1.0, "{hard:?}, {level}, rtol {rtol:e}");
+        }
+    }
+}
+
+#[test]
+fn cubic_bins_hold_tied_rows_at_any_place_in_a_bin() {
+    fn law(Seed(seed): Seed) {
+        let mut random = Random::new(seed);
+        let rows = random.normals(2).repeat(9000);
+        let sample = Arc::new(Sample::new(Points::new(&rows, 2).unwrap(), None).unwrap());
+        let grid = Grid::even(&[(-9.0, 9.0); 2], &[37, 41]).unwrap();
+        let rtol = 10f64.powf(-2.0 - random.uniform());
+        assert_eq!(checked_grid(&sample, &upright([1.0; 2]), &grid, rtol, &Control::new()), 1.0);
+    }
+    check_law(30, law as fn(Seed));
+}
+
+#[test]
+fn a_box_spread_by_bands_keeps_its_bounds_and_its_bits() {
+    // About 40,000 cells of six rows each, and a few rows outside them.
+    let mut random = Random::new(32);
+    let mut rows = random.uniforms(2 * 250_000);
+    rows[..200].iter_mut().for_each(|x| *x *= 1.5);
+    let weights = random.uniforms(250_000);
+    let sample = Arc::new(Sample::new(Points::new(&rows, 2).unwrap(), Some(&weights)).unwrap());
+    let kernel = upright([0.01; 2]);
+    let grid = Grid::even(&[(-0.1, 1.5); 2], &[90, 200]).unwrap();
+    assert_eq!(checked_grid(&sample, &kernel, &grid, 1e-6, &Control::new()), 1.0);
+    let request = Request::new(&kernel, Targets::Grid(&grid), 1e-6);
+    let on = |threads| {
+        LatticeEngine::new(sample.clone()).answer(&request, &Control::new().threads(threads))
+    };
+    assert_eq!(on(1).unwrap(), on(3).unwrap());
+}
+
+#[test]
+fn a_heavy_cluster_among_packed_rows_takes_wider_stencils_at_once() {
+    let mut scene = Hard::Normal.scene(120_000, 3, 33);
+    scene.data[3 * 60_000..].iter_mut().for_each(|x| *x = 2.0 + 0.05 * *x);
+    let sample = sample(&scene);
+    let kernel = gaussian(&scene, 0.45);
+    let request = Request::new(&kernel, Targets::Sources(sample.points()), 1e-6);
+    assert!(LatticeEngine::wider(sample.clone()).answer(&request, &Control::new()).is_err());
+    let answer = checked_answer(&sample, &request, &Control::new(), "a heavy cluster");
+    let open = answer.uncertified(&request.accuracy).len();
+    assert!(open < sample.len() / 2000, "{open}");
 }

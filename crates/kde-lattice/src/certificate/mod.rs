@@ -241,6 +241,15 @@ impl AxisConvolution {
 }
 
 impl BinBounds {
+    /// B for the targets in each cell of a row, by its distance from the cell `first`.
+    #[inline(always)]
+    pub fn along_row(&self, first: LatticeIndex) -> impl Fn(usize) -> f64 {
+        let errors = &self.errors[self.bins.offset(bin_of(first))..];
+        let place_in_bin = (first[2] & 1) as usize;
+        let far_error = self.far_error;
+        move |cell| errors[(place_in_bin + cell) / 2] + far_error
+    }
+
     /// B for the targets in a cell.
     #[inline(always)]
     pub fn at(&self, cell: LatticeIndex) -> f64 {

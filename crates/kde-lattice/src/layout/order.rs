@@ -262,7 +262,9 @@ fn sort_by_tile(
         for (point, index) in block.enumerate() {
             let Some(cell) = located.cell(d, point) else { continue };
             let corner = cell.map(tile_start);
-            let tile = *numbers.entry(corner).or_insert_with(|| {
+            // A plain look-up is inlined, where an entry is not.
+            let tile = numbers.get(&corner).copied().unwrap_or_else(|| {
+                numbers.insert(corner, tiles.len() as u32);
                 tiles.push(TileKeys { corner, range: 0..0 });
                 tiles.len() as u32 - 1
             });

@@ -31,8 +31,12 @@ use crate::layout::{BLOCK, CellRange, LatticeIndex, LocatedBlock, Patch, bin_of,
 
 /// The fewest points for each cell of the box that repay converting its cells. It is empirical.
 const MIN_POINTS_PER_CELL: usize = 6;
-/// A larger box would not stay in any cache.
+/// A larger box would not stay in any cache. It is not read.
 const MAX_BOX_FLOATS: usize = 1 << 22;
+/// A plane's box that is larger than this is spread band by band.
+const MAX_UNBANDED_FLOATS: usize = 1 << 21;
+/// Where no box is that crowded, this many points for each cell still repay spreading on a plane.
+const MIN_SPREAD_POINTS_PER_CELL: usize = 3;
 /// A box must lie within this many cells of the origin, far inside the horizon.
 const MAX_CORNER: f64 = 1e9;
 
@@ -55,14 +59,39 @@ const BOX_RULES: [BoxRule; 4] = [
 /// The polynomial coefficients of the stencil's weights, laid out as `[term / 8][node][term % 8]`.
 type ByNode = [Vec<[f64; VECTOR_TERMS]>];
 
+/// What a box is for.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Direction {
+    Spreading,
+    Reading,
+}
+
 /// A box of cells over the bulk of some points.
+#[derive(Clone, Copy)]
 pub(super) struct CellBox<'a> {
     lattice: &'a TiledLattice,
     corner: LatticeIndex,
-    rows: usize,
-    columns: usize,
+    pub rows: usize,
+    pub columns: usize,
     /// The vectors of each cell.
     lines: usize,
+}
+
+/// What some of the points in a box add to the field.
+pub(super) struct SpreadPart {
+    patch: Patch,
+    nodes: Aligned,
+    bins: Patch,
+    histogram: Vec<f64>,
+    /// The rows that were not in the box.
+    outside: Vec<u32>,
+}
+
+impl SpreadPart {
+    pub fn add_to(&self, field: &mut SourceField, level: Level) {
+        field.nodes.add(level, &self.patch, &self.nodes);
+        field.histogram.add(level, &self.bins, &self.histogram);
+    }
 }
 
 /// One readout in every cell of the box, and in the spare cell.
@@ -78,7 +107,12 @@ struct CellReadout {
 impl<'a> CellBox<'a> {
     /// The widest box, among a few, whose cells are crowded. `None` if there is none, or if the
     /// design does not allow cells.
-    pub fn over_bulk(lattice: &'a TiledLattice, points: Points<'_>, level: Level) -> Option<Self> {
+    pub fn over_bulk(
+        lattice: &'a TiledLattice,
+        points: Points<'_>,
+        direction: Direction,
+        level: Level,
+    ) -> Option<Self> {
         let design = &lattice.design;
         let d = design.dimensions;
         if !design.suits_cells() || points.len() < 4 * BLOCK {
@@ -88,9 +122,8 @@ impl<'a> CellBox<'a> {
         lattice.locator.locate_rows(level, points, points.spread_rows(BLOCK), &mut sample);
         sample.cells.iter_mut().for_each(|cells| cells.sort_unstable_by(f64::total_cmp));
         let lines = if d == 1 { design.terms.div_ceil(VECTOR_TERMS) } else { VECTOR_TERMS };
-        let crowded_cells = points.len().min(design.cell_run_length) / MIN_POINTS_PER_CELL;
-        let most_cells = crowded_cells.min(MAX_BOX_FLOATS / (lines * VECTOR_TERMS));
-        BOX_RULES.iter().find_map(|rule| {
+        let at_once = points.len().min(design.cell_run_length);
+        let fit = |rule: &BoxRule, most_cells: usize| {
             let mut corner = [0.0; 3];
             let mut shape = [1.0; 3];
             for (cells, axis) in sample.cells.iter().zip(3 - d..3) {
@@ -108,7 +141,13 @@ impl<'a> CellBox<'a> {
                 columns: shape[2] as usize,
                 lines,
             })
-        })
+        };
+        let widest = |most_cells: usize| BOX_RULES.iter().find_map(|rule| fit(rule, most_cells));
+        let crowded_cells = at_once / MIN_POINTS_PER_CELL;
+        match direction == Direction::Spreading && d == 2 {
+            true => widest(crowded_cells).or_else(|| widest(at_once / MIN_SPREAD_POINTS_PER_CELL)),
+            false => widest(crowded_cells.min(MAX_BOX_FLOATS / (lines * VECTOR_TERMS))),
+        }
     }
 
     /// Adds the points in the box to the field, and returns the rows of the others.
@@ -119,38 +158,58 @@ impl<'a> CellBox<'a> {
         field: &mut SourceField,
         control: &Control,
     ) -> Result<Vec<u32>> {
-        let level = control.level();
-        let patch = self.patch();
-        let bins = Patch::covering(bin_of(self.corner), bin_of(self.last()), [1; 3]);
-        // Each part fills and converts a box of its own, so it needs enough points to repay that.
+        let floats = self.len() * self.lines * VECTOR_TERMS;
+        if self.lattice.design.dimensions == 2 && floats > MAX_UNBANDED_FLOATS {
+            return self.spread_by_bands(points, masses, field, control);
+        }
+        let spread = |part| self.spread_part(points, masses, part, control);
+        let parts = control.map("spreading", self.parts(0..points.len()), spread)?;
+        parts.iter().for_each(|part| part.add_to(field, control.level()));
+        Ok(parts.into_iter().flat_map(|part| part.outside).collect())
+    }
+
+    /// Cuts some rows evenly. Each part fills and converts a box of its own, so it needs enough
+    /// points to repay that.
+    pub fn parts(&self, rows: Range<usize>) -> impl Iterator<Item = Range<usize>> + use<> {
         const PART_POINTS_PER_CELL: usize = 128;
         const MIN_PART_POINTS: usize = 1 << 16;
-        let length = (PART_POINTS_PER_CELL * self.len()).max(MIN_PART_POINTS);
-        let length = length.min(self.lattice.design.cell_run_length);
-        let length = points.len().div_ceil(points.len().div_ceil(length));
-        let by_node = &self.lattice.weights[0].by_node;
-        let parts = (0..points.len()).step_by(length).map(|at| at..points.len().min(at + length));
-        let parts = control.map("spreading", parts, |part| {
-            let moments = &mut *self.zeroed_cells();
-            let outside = self.for_each_block(points, part, control, |rows, slots, located| {
-                let masses = masses.map_or(&[1.0; BLOCK][..], |masses| &masses[rows]);
-                dispatch!(level, simd => self.add_moments(simd, slots, located, masses, moments));
-            })?;
-            let mut nodes = Aligned::zeros(patch.len());
-            let mut histogram = vec![0.0; bins.len()];
-            dispatch!(level, simd => self.to_nodes(simd, by_node, moments, &patch, &mut nodes));
-            for (cell, moments) in self.cells().zip(moments.chunks_exact(self.lines * VECTOR_TERMS))
-            {
-                // The moment of power 0 is the mass.
-                histogram[bins.offset(bin_of(cell))] += moments[0];
-            }
-            Ok((nodes, histogram, outside))
+        let longest = (PART_POINTS_PER_CELL * self.len()).max(MIN_PART_POINTS);
+        let longest = longest.min(self.lattice.design.cell_run_length);
+        let count = rows.len().max(1);
+        let length = count.div_ceil(count.div_ceil(longest));
+        rows.clone().step_by(length).map(move |at| at..rows.end.min(at + length))
+    }
+
+    pub fn spread_part(
+        &self,
+        points: Points<'_>,
+        masses: Option<&[f64]>,
+        part: Range<usize>,
+        control: &Control,
+    ) -> Result<SpreadPart> {
+        let level = control.level();
+        let moments = &mut *self.zeroed_cells();
+        let outside = self.for_each_block(points, part, control, |rows, slots, located| {
+            let masses = masses.map_or(&[1.0; BLOCK][..], |masses| &masses[rows]);
+            dispatch!(level, simd => self.add_moments(simd, slots, located, masses, moments));
         })?;
-        for (nodes, histogram, _) in &parts {
-            field.nodes.add(level, &patch, nodes);
-            field.histogram.add(level, &bins, histogram);
+        let patch = self.patch();
+        let mut nodes = Aligned::zeros(patch.len());
+        let by_node = &self.lattice.weights[0].by_node;
+        dispatch!(level, simd => self.to_nodes(simd, by_node, moments, &patch, &mut nodes));
+        let bins = Patch::covering(bin_of(self.corner), bin_of(self.last()), [1; 3]);
+        let mut histogram = vec![0.0; bins.len()];
+        for (cell, moments) in self.cells().zip(moments.chunks_exact(self.lines * VECTOR_TERMS)) {
+            // The moment of power 0 is the mass.
+            histogram[bins.offset(bin_of(cell))] += moments[0];
         }
-        Ok(parts.into_iter().flat_map(|(.., outside)| outside).collect())
+        Ok(SpreadPart { patch, nodes, bins, histogram, outside })
+    }
+
+    /// The box of some of its rows.
+    pub fn some_rows(&self, rows: Range<usize>) -> Self {
+        let corner = [0, self.corner[1] + rows.start as i64, self.corner[2]];
+        Self { corner, rows: rows.len(), ..*self }
     }
 
     /// Writes the results of the points in the box, and returns the rows of the others, whose
@@ -215,7 +274,7 @@ impl<'a> CellBox<'a> {
     }
 
     /// The number of cells, which is also the slot of the spare one.
-    fn len(&self) -> usize {
+    pub fn len(&self) -> usize {
         self.rows * self.columns
     }
 
@@ -239,7 +298,7 @@ impl<'a> CellBox<'a> {
 
     /// Calls `work` with each block's rows, slots and local coordinates. Returns the rows outside
     /// the box.
-    fn for_each_block(
+    pub fn for_each_block(
         &self,
         points: Points<'_>,
         part: Range<usize>,

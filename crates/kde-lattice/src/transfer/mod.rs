@@ -16,14 +16,19 @@
 //! | Route | Dimensions | Its points share | Values for each point | Sorted |
 //! |---|---|---|---|---|
 //! | [`cells`] | 1, 2 | A cell | Nᵈ | No |
+//! | [`lines`] | 2 | A line of a grid of targets | N | No |
+//! | [`cubes`] | 3 | A cell | N·N·N | Yes |
 //! | [`strips`] | 3 | A plane and a column of cells | N·m·N | Yes |
 //! | [`slabs`] | 3 | A plane of cells | N·m·m | Yes |
 //! | [`stencils`] | 1, 2, 3 | Nothing | mᵈ | Yes |
 //!
 //! The bulk of the points goes by cells if it can. The rest is sorted into tiles, and [`runs`]
-//! takes each tile's points by the best of the other three routes.
+//! takes each tile's points by the best of the last four routes.
 
+mod bands;
 mod cells;
+mod cubes;
+mod lines;
 mod powers;
 mod runs;
 mod slabs;
@@ -35,7 +40,8 @@ use kde_core::{Control, Points, Result};
 
 use crate::field::{Readout, SourceField, TiledLattice};
 use crate::layout::TileOrder;
-use cells::CellBox;
+use cells::{CellBox, Direction};
+pub(crate) use lines::{LineCounts, read_lines};
 pub(crate) use runs::{SourceMasses, spread_sorted};
 pub(crate) use slots::AnswerSlots;
 
@@ -70,7 +76,7 @@ pub(crate) fn spread(
     let points = sources.points;
     let mut field = SourceField::empty(lattice.design.dimensions);
     let rest;
-    let order = match CellBox::over_bulk(lattice, points, control.level()) {
+    let order = match CellBox::over_bulk(lattice, points, Direction::Spreading, control.level()) {
         Some(cells) => {
             let outside = cells.spread(points, masses, &mut field, control)?;
             rest = TileOrder::new(&lattice.locator, points, Some(&outside), control)?;
@@ -95,7 +101,7 @@ pub(crate) fn read(
     let readouts = &[&[lattice.plain_sum(field)], moments].concat();
     // A plane's cells use the same polynomials along both axes, which a moment does not have.
     let cells = match moments.is_empty() || lattice.design.dimensions == 1 {
-        true => CellBox::over_bulk(lattice, points, control.level()),
+        true => CellBox::over_bulk(lattice, points, Direction::Reading, control.level()),
         false => None,
     };
     let rest;

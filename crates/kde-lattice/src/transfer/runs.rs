@@ -1,11 +1,11 @@
 //! Spreading and reading sorted points, one run of a tile's points at a time.
 //!
-//! A run works on a dense patch of nodes. It is cut by plane, and each crowded plane by column, and
-//! each piece goes through the smallest buffer that its crowding pays for:
+//! A run works on a dense patch of nodes. It is cut by plane, each crowded plane by column, and each
+//! crowded column by cell. Each piece goes through the smallest buffer that its crowding pays for:
 //!
 //! ```text
-//! points ──▶ strip ──▶ slab ──▶ patch ──▶ tiles      spreading; reading runs the other way
-//!    └───────────────────┴────────┘                  less crowded points skip the first steps
+//! points ──▶ cube ──▶ strip ──▶ slab ──▶ patch ──▶ tiles    spreading; reading runs the other way
+//!    └──────────────────┴────────┴────────┘                 less crowded points skip the first steps
 //! ```
 //!
 //! Patches are filled side by side and added to the tiles in order, so the bits of the field do not
@@ -15,6 +15,7 @@ use fearless_simd::Level;
 use kde_core::simd::Aligned;
 use kde_core::{Control, Result};
 
+use super::cubes::Cube;
 use super::slabs::Slab;
 use super::slots::AnswerSlots;
 use super::stencils::{GroupWeights, PatchBasis, StencilBlock};
@@ -43,6 +44,7 @@ pub(crate) struct SourceMasses<'a> {
 #[derive(Default)]
 struct RunBuffers {
     group: Box<GroupWeights>,
+    cube: Aligned,
     strip: Aligned,
     slab: Aligned,
     nodes: Aligned,
@@ -218,7 +220,15 @@ fn spread_run(
                 continue;
             };
             buffers.strip.reset(strip.patch.len());
-            spread(line, &strip.patch, PatchBasis::Strip, &mut buffers.strip);
+            for (piece, cube) in Cube::split(line, &strip.patch) {
+                let Some(cube) = cube else {
+                    spread(piece, &strip.patch, PatchBasis::Strip, &mut buffers.strip);
+                    continue;
+                };
+                buffers.cube.reset(cube.patch.len());
+                spread(piece, &cube.patch, PatchBasis::Cube, &mut buffers.cube);
+                cube.add_to_strip(level, weights, &buffers.cube, &mut buffers.strip);
+            }
             strip.add_to_slab(level, weights, &buffers.strip, &mut buffers.slab);
         }
         slab.add_to_nodes(level, weights, &buffers.slab, nodes);
@@ -281,7 +291,15 @@ fn read_run(
                 };
                 buffers.strip.reset(strip.patch.len());
                 strip.take_from_slab(level, weights[2], &buffers.slab, &mut buffers.strip);
-                read(line, &strip.patch, PatchBasis::Strip, Some(&buffers.strip));
+                for (piece, cube) in Cube::split(line, &strip.patch) {
+                    let Some(cube) = cube else {
+                        read(piece, &strip.patch, PatchBasis::Strip, Some(&buffers.strip));
+                        continue;
+                    };
+                    buffers.cube.reset(cube.patch.len());
+                    cube.take_from_strip(level, weights[1], &buffers.strip, &mut buffers.cube);
+                    read(piece, &cube.patch, PatchBasis::Cube, Some(&buffers.cube));
+                }
             }
         }
     }

@@ -19,7 +19,7 @@
 //! member 2                0   0   0   w₀  w₁  w₂  w₃
 //! ```
 //!
-//! The same loops fill and read slabs and strips: see [`PatchBasis`].
+//! The same loops fill and read slabs, strips and cubes: see [`PatchBasis`].
 
 use fearless_simd::{Level, dispatch, f64x8, prelude::*};
 use kde_core::simd::{MOST_LANES, exp};
@@ -44,6 +44,8 @@ pub(super) enum PatchBasis {
     Slab,
     /// Powers across the planes and across the columns.
     Strip,
+    /// Powers along every axis.
+    Cube,
 }
 
 /// The stencils of a block of sorted points, in one patch.
@@ -160,15 +162,23 @@ impl StencilBlock<'_> {
         let padded = width.next_multiple_of(MOST_LANES);
         // A strip is a part of a slab, so both hold powers across the planes.
         let is_slab = self.basis != PatchBasis::Nodes;
-        let is_strip = self.basis == PatchBasis::Strip;
+        let is_cube = self.basis == PatchBasis::Cube;
+        let is_strip = is_cube || self.basis == PatchBasis::Strip;
         for (member, key) in members.iter().enumerate() {
+            let locals = self.points[first + member].locals;
+            if is_cube {
+                for axis in 0..3 {
+                    powers(simd, locals[axis])
+                        .store_slice(&mut group.0[axis][member][..MOST_LANES]);
+                }
+                continue;
+            }
             // An axis that the data lack has one weight of 1. Along the rows, the weights start
             // at the member's own row, with zeros before and after them.
             group.0[0][member][0] = 1.0;
             group.0[1][member][..TILE_SIDE].fill(0.0);
             group.0[1][member][padded..][..TILE_SIDE].fill(0.0);
             group.0[1][member][0] = if d == 1 { 1.0 } else { 0.0 };
-            let locals = self.points[first + member].locals;
             if is_slab {
                 let planes = &mut group.0[0][member];
                 powers(simd, locals[0]).store_slice(&mut planes[..MOST_LANES]);
@@ -193,6 +203,7 @@ impl StencilBlock<'_> {
             }
         }
         let [planes, rows, _] = per_axis(d, width, 1);
+        let rows = if is_cube { self.design.terms } else { rows };
         let margins = per_axis(d, margin as i64, 0);
         let cell = self.run.cell(members[0]);
         Footprint {
@@ -241,17 +252,16 @@ impl StencilBlock<'_> {
         transfer: &mut StencilTransfer<'_>,
     ) {
         let lanes = S::f64s::LEN;
-        let padded = footprint.columns.next_multiple_of(MOST_LANES);
         for column in (0..footprint.columns).step_by(2 * lanes) {
-            // Rows are padded to eight values, so only eight-lane vectors can leave an odd one.
-            let is_pair = column + 2 * lanes <= padded;
+            // Rows are padded to eight values. The narrowest vectors gain too little from an odd one.
+            let is_pair = column + lanes < footprint.columns;
             match transfer {
                 StencilTransfer::Spread { masses, nodes } => {
                     let mut carried = [0.0; MEMBERS];
                     for (slot, mass) in carried.iter_mut().zip(&masses[members.clone()]) {
                         *slot = *mass;
                     }
-                    if const { S::f64s::LEN < 8 } || is_pair {
+                    if const { S::f64s::LEN < 4 } || is_pair {
                         spread_columns::<S, MEMBERS, 2>(
                             simd, group, footprint, column, carried, nodes,
                         );
@@ -262,7 +272,7 @@ impl StencilBlock<'_> {
                     }
                 }
                 StencilTransfer::Read { sums, nodes } => {
-                    let found = if const { S::f64s::LEN < 8 } || is_pair {
+                    let found = if const { S::f64s::LEN < 4 } || is_pair {
                         read_columns::<S, MEMBERS, 2>(simd, group, footprint, column, nodes)
                     } else {
                         read_columns::<S, MEMBERS, 1>(simd, group, footprint, column, nodes)

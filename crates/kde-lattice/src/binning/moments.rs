@@ -1,0 +1,137 @@
+//! The moments of the sources in each bin.
+//!
+//! A bin holds Σ w·sᵃ·tᶜ as `[a][c]`, with s and t the local coordinates along the two axes. One
+//! spare bin after the last takes the sources outside, so that the loops have no branch for them.
+
+use fearless_simd::{dispatch, f32x8, prelude::*};
+use kde_core::simd::ROUNDER;
+use kde_core::{Control, Result, Sample};
+
+use super::axis::{BinnedAxis, TERMS};
+
+/// The most sources that are added up in single precision. A bin is then emptied, and its sums are
+/// set aside. Its count is a byte, which wraps at this number.
+pub(super) const MOST_ADDED: usize = 1 << u8::BITS;
+/// The sources that are located together.
+const BLOCK: usize = 512;
+
+type Bin = [f32; TERMS * TERMS];
+
+pub(super) struct BinMoments {
+    /// The bins, from `start` on, where a cache line starts.
+    storage: Vec<f32>,
+    start: usize,
+    /// Above 0 for each bin that has sources.
+    counts: Vec<u8>,
+    columns: usize,
+}
+
+/// The bins and the local coordinates of a block of sources.
+struct LocatedSources {
+    slots: [u32; BLOCK],
+    locals: [[f32; BLOCK]; 2],
+    weights: [f32; BLOCK],
+}
+
+impl BinMoments {
+    pub fn new(axes: &[BinnedAxis<'_>; 2], sample: &Sample, control: &Control) -> Result<Self> {
+        let slots = (axes[0].bins * axes[1].bins) as usize + 1;
+        let storage = vec![0.0; (slots + 1) * TERMS * TERMS];
+        let mut moments = Self {
+            start: storage.as_ptr().align_offset(size_of::<Bin>()).min(TERMS * TERMS),
+            storage,
+            counts: vec![0; slots],
+            columns: axes[1].bins as usize,
+        };
+        let mut located =
+            LocatedSources { slots: [0; BLOCK], locals: [[0.0; BLOCK]; 2], weights: [1.0; BLOCK] };
+        let mut set_aside = Vec::new();
+        let rows = sample.points().coordinates().as_chunks().0;
+        for (block, rows) in rows.chunks(BLOCK).enumerate() {
+            control.check()?;
+            dispatch!(control.level(), simd => {
+                located.locate(axes, rows, sample.weights().map(|all| &all[block * BLOCK..]));
+                moments.add(simd, &located, rows.len(), &mut set_aside);
+            });
+        }
+        moments.restore(set_aside);
+        Ok(moments)
+    }
+
+    /// The column and the moments of each bin of a row that has sources.
+    #[inline(always)]
+    pub fn occupied(&self, row: usize) -> impl Iterator<Item = (usize, &Bin)> {
+        let first = row * self.columns;
+        let bins: &[Bin] = &self.storage[self.start..].as_chunks().0[first..];
+        let counts = &self.counts[first..][..self.columns];
+        bins.iter().enumerate().zip(counts).filter_map(|(bin, &count)| (count > 0).then_some(bin))
+    }
+
+    #[inline(always)]
+    fn add<S: Simd>(
+        &mut self,
+        simd: S,
+        located: &LocatedSources,
+        count: usize,
+        set_aside: &mut Vec<(usize, Bin)>,
+    ) {
+        // Lane 4a + c is the product of those of t, t² and s that the bits of its number pick.
+        let one = f32x8::splat(simd, 1.0);
+        let has_t = f32x8::load_array(simd, [0.0, 1.0, 0.0, 1.0, 0.0, 1.0, 0.0, 1.0]);
+        let has_square = f32x8::load_array(simd, [0.0, 0.0, 1.0, 1.0, 0.0, 0.0, 1.0, 1.0]);
+        let has_s = f32x8::load_array(simd, [0.0, 0.0, 0.0, 0.0, 1.0, 1.0, 1.0, 1.0]);
+        let counts = &mut self.counts[..];
+        let bins: &mut [Bin] = &mut self.storage[self.start..].as_chunks_mut().0[..counts.len()];
+        for source in 0..count.min(BLOCK) {
+            let s = f32x8::splat(simd, located.locals[0][source]);
+            let t = f32x8::splat(simd, located.locals[1][source]);
+            let low = t.mul_add(has_t, one - has_t)
+                * (t * t).mul_add(has_square, one - has_square)
+                * (s.mul_add(has_s, one - has_s) * located.weights[source]);
+            let slot = located.slots[source] as usize;
+            let bin = &mut bins[slot];
+            let (first, second) = bin.split_at_mut(2 * TERMS);
+            (f32x8::from_slice(simd, first) + low).store_slice(first);
+            low.mul_add(s * s, f32x8::from_slice(simd, second)).store_slice(second);
+            counts[slot] = counts[slot].wrapping_add(1);
+            if counts[slot] == 0 {
+                std::hint::cold_path();
+                set_aside.push((slot, std::mem::take(bin)));
+            }
+        }
+    }
+
+    /// Adds the sums that were set aside to their bins, in double precision.
+    fn restore(&mut self, mut set_aside: Vec<(usize, Bin)>) {
+        let bins: &mut [Bin] = self.storage[self.start..].as_chunks_mut().0;
+        set_aside.sort_by_key(|&(slot, _)| slot);
+        for parts in set_aside.chunk_by(|(a, _), (b, _)| a == b) {
+            let (slot, _) = parts[0];
+            for (index, moment) in bins[slot].iter_mut().enumerate() {
+                let earlier: f64 = parts.iter().map(|(_, part)| f64::from(part[index])).sum();
+                *moment = (earlier + f64::from(*moment)) as f32;
+            }
+            self.counts[slot] = 1;
+        }
+    }
+}
+
+impl LocatedSources {
+    #[inline(always)]
+    fn locate(&mut self, axes: &[BinnedAxis<'_>; 2], rows: &[[f64; 2]], weights: Option<&[f64]>) {
+        let [first, second] = [axes[0].position(), axes[1].position()];
+        let [row_count, columns] = [axes[0].bins, axes[1].bins];
+        for (source, &[x, y]) in rows[..rows.len().min(BLOCK)].iter().enumerate() {
+            let [s, t] = [first(x), second(y)];
+            let [row, column] = [s.floor(), t.floor()];
+            let is_inside = (row >= 0.0) & (row < row_count) & (column >= 0.0) & (column < columns);
+            let slot = if is_inside { row * columns + column } else { row_count * columns };
+            self.slots[source] = (slot + ROUNDER).to_bits() as u32;
+            self.locals[0][source] = (2.0 * (s - row) - 1.0) as f32;
+            self.locals[1][source] = (2.0 * (t - column) - 1.0) as f32;
+        }
+        for (single, &weight) in self.weights.iter_mut().zip(weights.unwrap_or_default()) {
+            *single = weight as f32;
+        }
+    }
+}
