@@ -4,10 +4,13 @@ use std::io::Write;
 use std::path::{Path, PathBuf};
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
-use kde_plot::{Figure, PictureFormat};
+use kde::picture::Picture;
+use kde_plot::PictureFormat;
 use kde_table::failure::{Failure, Result};
 use kde_table::output::{Format, ResultTable, Staged, TableOutput, check_target};
 
+pub use crate::options::PlotOptions;
+use crate::options::{Assignment, PictureRequest, StyleOptions};
 use crate::report::Reporter;
 
 /// Writes the `bytes` of a model to `path`, or with `-` to standard output.
@@ -40,22 +43,6 @@ pub struct OutputOptions {
     pub verbatim: bool,
 }
 
-/// Where the picture goes, for the commands that draw one.
-#[derive(Debug, Clone, Default, clap::Args)]
-#[command(next_help_heading = "Output")]
-pub struct PlotOptions {
-    /// Also draw a picture, as .svg or .png
-    #[arg(long, value_name = "PATH")]
-    plot: Option<PathBuf>,
-}
-
-impl PlotOptions {
-    /// Whether a picture is asked for.
-    pub fn is_wanted(&self) -> bool {
-        self.plot.is_some()
-    }
-}
-
 impl OutputOptions {
     /// Checks the output before any work is done. It must be none of the `inputs`.
     pub fn destination(&self, inputs: &[&Path], reporter: &Reporter) -> Result<Destination> {
@@ -80,6 +67,7 @@ impl OutputOptions {
         Ok(Destination {
             table,
             picture: None,
+            request: PictureRequest::default(),
             inputs: inputs.iter().map(|&path| path.to_owned()).collect(),
             reporter: reporter.clone(),
         })
@@ -91,6 +79,8 @@ pub struct Destination {
     /// Where the table goes.
     pub table: TableOutput,
     picture: Option<(PathBuf, PictureFormat)>,
+    /// What is asked of the picture.
+    pub request: PictureRequest,
     inputs: Vec<PathBuf>,
     reporter: Reporter,
 }
@@ -98,44 +88,65 @@ pub struct Destination {
 impl Destination {
     /// Adds the picture of `--plot`, if one is asked for.
     pub fn with_plot(mut self, options: &PlotOptions) -> Result<Self> {
-        if let Some(path) = &options.plot {
+        if let Some(path) = &options.file.plot {
             let format = PictureFormat::of(path)?;
             check_target(path, &self.inputs.iter().map(PathBuf::as_path).collect::<Vec<_>>())?;
             if self.table.is_same_file(path) {
                 return Err(Failure::call("-o and --plot name the same file; give each its own"));
             }
             self.picture = Some((path.clone(), format));
+        } else if options.style != StyleOptions::default() {
+            return Err(Failure::call(
+                "the options of a picture need --plot PATH; or use `kde plot`",
+            ));
         }
+        self.request.style = options.style.clone();
         Ok(self)
+    }
+
+    /// Gives the picture the ends of `--range`.
+    #[must_use]
+    pub fn with_ranges(mut self, ranges: &[Assignment]) -> Self {
+        self.request.ranges = ranges.to_vec();
+        self
     }
 
     /// Writes a result that has no picture.
     pub fn write(&self, table: &ResultTable<'_>) -> Result<()> {
-        self.write_and_draw(table, || {
+        self.write_and_draw(table, |_| {
             Err(Failure::call("this result has no picture; leave out --plot"))
         })
     }
 
     /// Writes a result and, with `--plot`, the picture that `draw` makes: both, or neither.
+    /// A terminal shows that picture in place of a long grid.
     pub fn write_and_draw(
         &self,
         table: &ResultTable<'_>,
-        draw: impl FnOnce() -> Result<Figure>,
+        draw: impl FnOnce(&PictureRequest) -> Result<Picture>,
     ) -> Result<()> {
         self.table.check(table, &self.reporter)?;
-        self.emit_and_draw(|writer| self.table.encode(table, writer), draw)
+        if !self.table.summarises(table) {
+            return self.emit_and_draw(|writer| self.table.encode(table, writer), draw);
+        }
+        let picture = draw(&self.request);
+        let plot = picture.as_ref().map(kde_plot::to_text).unwrap_or_default();
+        let emit = |writer: &mut (dyn Write + Send)| {
+            writer.write_all(plot.as_bytes()).and_then(|()| self.table.encode(table, writer))
+        };
+        self.emit_and_draw(emit, |_| picture)
     }
 
     /// As [`Self::write_and_draw`], for a result that `emit` encodes.
     pub fn emit_and_draw(
         &self,
         emit: impl FnOnce(&mut (dyn Write + Send)) -> std::io::Result<()>,
-        draw: impl FnOnce() -> Result<Figure>,
+        draw: impl FnOnce(&PictureRequest) -> Result<Picture>,
     ) -> Result<()> {
         // The picture is staged first, and committed only once the table is written.
         let mut picture = None;
         if let Some((path, format)) = &self.picture {
-            let bytes = self.reporter.timed("drawing", || draw()?.encode(*format))?;
+            let bytes = self.reporter.timed("drawing", || format.encode(&draw(&self.request)?))?;
             picture.insert(Staged::create(Some(path))?).write(|writer| writer.write_all(&bytes))?;
         }
         self.reporter.clear();

@@ -166,9 +166,3 @@ impl kde_table::Listener for Reporter {
         Reporter::progress(self, stage, share);
     }
 }
-
-impl kde_plot::Host for Reporter {
-    fn control(&self) -> Control {
-        Reporter::control(self)
-    }
-}

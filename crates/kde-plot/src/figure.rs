@@ -2,18 +2,19 @@
 
 use std::path::Path;
 
+use kde::picture::{INK, Paint, Pen, Picture};
 use kde_table::failure::{Failure, Result};
-use kde_table::words::printable;
+use kde_table::words::{printable, shortened};
 
-use crate::canvas::{self, Anchor, Colour, Drawing, Label, Mark, Point, Polylines, Rectangle};
-use crate::palette::{INK, Pen};
+use crate::canvas::{self, Anchor, Drawing, Label, Mark, Point, Polylines, Rectangle};
+use crate::chart;
 
-/// The pixels around a figure, and between its parts.
-pub(crate) const MARGIN: f64 = 18.0;
 /// The font size of ticks' labels and of the legend.
 pub(crate) const TICK_SIZE: f64 = 12.0;
 /// The font size of an axis's name.
-pub(crate) const LABEL_SIZE: f64 = 14.0;
+pub(crate) const LABEL_SIZE: f64 = 13.5;
+/// The pen of frames and ticks.
+pub(crate) const FRAME_PEN: Pen = Pen::solid(INK, 0.9);
 
 /// The formats of a picture.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -31,72 +32,81 @@ impl PictureFormat {
             "svg" => Ok(Self::Svg),
             "png" => Ok(Self::Png),
             _ => Err(Failure::call(format!(
-                "--plot {}: the name must end in .svg or .png",
+                "{}: the name of a picture must end in .svg or .png",
                 path.display()
             ))),
         }
     }
-}
 
-/// A picture. Places are in pixels, from the top left.
-#[derive(Debug, Clone)]
-pub struct Figure {
-    drawing: Drawing,
-}
-
-impl Figure {
-    pub(crate) fn new(width: f64, height: f64) -> Self {
-        let drawing =
-            Drawing { width: width.ceil(), height: height.ceil(), ink: INK, marks: Vec::new() };
-        Self { drawing }
-    }
-
-    /// Adds a mark. Users' text goes through [`Self::text`] alone.
-    pub(crate) fn add(&mut self, mark: Mark) {
-        self.drawing.marks.push(mark);
-    }
-
-    pub(crate) fn mark_count(&self) -> usize {
-        self.drawing.marks.len()
-    }
-
-    /// Cuts off at `frame` all marks from number `first` on.
-    pub(crate) fn clip(&mut self, first: usize, frame: Rectangle) {
-        let marks = self.drawing.marks.split_off(first);
-        self.add(Mark::Clipped { frame, marks });
-    }
-
-    pub(crate) fn text(&mut self, place: Point, anchor: Anchor, size: f64, text: &str) {
-        self.add(Mark::Text(Label { place, anchor, size, content: printable(text) }));
-    }
-
-    pub(crate) fn stroke(&mut self, path: Polylines, Pen { colour, dashes, width }: Pen) {
-        self.add(Mark::Stroke { path, colour, width, dashes: dashes.to_vec() });
-    }
-
-    pub(crate) fn fill(&mut self, path: Polylines, colour: Colour, opacity: f64) {
-        self.add(Mark::Fill { path, colour, opacity });
-    }
-
-    pub(crate) fn segment(&mut self, from: Point, to: Point, pen: Pen) {
-        self.stroke(Polylines::through([from, to]), pen);
-    }
-
-    /// The bytes of its file.
-    pub fn encode(&self, format: PictureFormat) -> Result<Vec<u8>> {
-        match format {
-            PictureFormat::Svg => Ok(canvas::to_svg(&self.drawing).into_bytes()),
-            PictureFormat::Png => canvas::to_png(&self.drawing)
+    /// The bytes of a picture's file.
+    pub fn encode(self, picture: &Picture) -> Result<Vec<u8>> {
+        let drawing = chart::draw(picture)?.drawing;
+        match self {
+            Self::Svg => Ok(canvas::to_svg(&drawing).into_bytes()),
+            Self::Png => canvas::to_png(&drawing)
                 .ok_or_else(|| Failure::input("cannot draw the picture: it has no area")),
         }
     }
 }
 
-/// About how wide `text` is, erring on the wide side.
+/// A picture's marks. Places are in points, from the top left.
+#[derive(Debug, Clone)]
+pub(crate) struct Figure {
+    drawing: Drawing,
+}
+
+impl Figure {
+    /// An empty figure of this size, whose file has so many `pixels` if those are given.
+    pub fn new([width, height]: [f64; 2], pixels: Option<[u32; 2]>) -> Self {
+        Self { drawing: Drawing { width, height, pixels, ink: INK, marks: Vec::new() } }
+    }
+
+    /// Adds a mark. Users' text goes through [`Self::text`] alone.
+    pub fn add(&mut self, mark: Mark) {
+        self.drawing.marks.push(mark);
+    }
+
+    /// Adds what `draw` draws, cut off at `frame`.
+    pub fn clipped(&mut self, frame: Rectangle, draw: impl FnOnce(&mut Self)) {
+        let first = self.drawing.marks.len();
+        draw(self);
+        let marks = self.drawing.marks.split_off(first);
+        self.add(Mark::Clipped { frame, marks });
+    }
+
+    pub fn text(&mut self, place: Point, anchor: Anchor, size: f64, text: &str) {
+        if !text.is_empty() {
+            self.add(Mark::Text(Label { place, anchor, size, content: printable(text) }));
+        }
+    }
+
+    pub fn stroke(&mut self, path: Polylines, Pen { colour, dashes, width }: Pen) {
+        self.add(Mark::Stroke { path, colour, width, dashes: dashes.to_vec() });
+    }
+
+    pub fn fill(&mut self, path: Polylines, Paint { colour, opacity }: Paint) {
+        self.add(Mark::Fill { path, colour, opacity });
+    }
+
+    pub fn dots(&mut self, centres: Vec<Point>, diameter: f64, Paint { colour, opacity }: Paint) {
+        self.add(Mark::Dots { centres, diameter, colour, opacity });
+    }
+
+    pub fn segment(&mut self, from: Point, to: Point, pen: Pen) {
+        self.stroke(Polylines::through([from, to]), pen);
+    }
+}
+
+/// How wide `text` is.
 pub(crate) fn text_width(text: &str, size: f64) -> f64 {
-    /// The CJK scripts start here. Their characters are a full em wide.
-    const FIRST_WIDE: char = '\u{2e80}';
-    /// The width in ems that is allowed for any other character, which is about that of a digit.
-    const NARROW: f64 = 0.64;
-    printable(text).chars().map(|c| if c > FIRST_WIDE { 1.0 } else { NARROW }).sum::<f64>() * size
+    canvas::width_in_ems(&printable(text)) * size
+}
+
+/// `text`, cut short if it is wider than `room`.
+pub(crate) fn fitted(text: &str, size: f64, room: f64) -> String {
+    /// No character is narrower, in ems, but for those that are never seen.
+    const NARROWEST: f64 = 0.25;
+    let most = text.chars().count().min((room / size / NARROWEST) as usize);
+    let mut candidates = (2..=most).rev().map(|most| shortened(text, most));
+    candidates.find(|text| text_width(text, size) <= room).unwrap_or_else(|| shortened(text, 2))
 }

@@ -1,95 +1,104 @@
-//! The column beside a figure that tells what the pens stand for.
+//! What the pens and the paints stand for, in a row or in a column.
 
-use kde_table::input::Groups;
-use kde_table::words::{rounded, shortened};
+use kde::picture::{LegendSection, Swatch};
+use kde_table::words::shortened;
 
-use crate::canvas::{Anchor, Colour};
-use crate::figure::{Figure, MARGIN, TICK_SIZE, text_width};
-use crate::palette::Pen;
+use crate::canvas::{Anchor, Point, Rectangle};
+use crate::figure::{Figure, TICK_SIZE, text_width};
 
-/// The height of a row, in pixels.
-const ROW_HEIGHT: f64 = 20.0;
-/// The length of a pen's sample, and the distance from its start to its label.
-const SAMPLE_LENGTH: f64 = 26.0;
-const LABEL_INDENT: f64 = 32.0;
-/// A white sample lies on this stroke, in a dark colour of the heat map.
-const BACKING: Pen = Pen::solid(Colour::hex(0x3b528b), 14.0);
-/// The most characters of a title, and of a label.
-const TITLE_LENGTH: usize = 32;
-const LABEL_LENGTH: usize = 28;
+pub const ROW_HEIGHT: f64 = 20.0;
+/// The size of a swatch, and the distance from its start to its label.
+const SWATCH_WIDTH: f64 = 20.0;
+const SWATCH_HEIGHT: f64 = 11.0;
+const LABEL_INDENT: f64 = 26.0;
+const DOT_DIAMETER: f64 = 7.0;
+/// The room after each item of a row, and the further room before each section but the first.
+const ITEM_GAP: f64 = 12.0;
+const SECTION_GAP: f64 = 12.0;
+/// The most characters of a title or a label.
+const LONGEST: usize = 32;
 
-/// A title, or with a pen an entry.
-#[derive(Debug)]
-struct LegendRow {
+/// A title, or with a swatch an entry.
+struct Item<'a> {
     text: String,
-    pen: Option<Pen>,
+    swatch: Option<&'a Swatch>,
+    /// The further room before it.
+    gap: f64,
 }
 
-impl LegendRow {
+impl Item<'_> {
     fn indent(&self) -> f64 {
-        if self.pen.is_some() { LABEL_INDENT } else { 0.0 }
-    }
-}
-
-/// What the pens stand for.
-#[derive(Debug, Default)]
-pub struct Legend {
-    rows: Vec<LegendRow>,
-}
-
-impl Legend {
-    /// An entry for each of the first `shown` groups, if there are groups.
-    pub fn of_groups(groups: Option<&Groups>, shown: usize) -> Self {
-        let mut legend = Self::default();
-        if let Some(Groups { name, labels, .. }) = groups {
-            legend.title(name);
-            (0..shown).for_each(|group| legend.entry(&labels[group], Pen::of_group(group)));
-        }
-        legend
+        if self.swatch.is_some() { LABEL_INDENT } else { 0.0 }
     }
 
-    /// Starts a section, after an empty row unless it is the first.
-    fn title(&mut self, title: &str) {
-        if !self.rows.is_empty() {
-            self.rows.push(LegendRow { text: String::new(), pen: None });
-        }
-        self.rows.push(LegendRow { text: shortened(title, TITLE_LENGTH), pen: None });
+    fn width(&self) -> f64 {
+        self.indent() + text_width(&self.text, TICK_SIZE)
     }
 
-    pub fn entry(&mut self, label: &str, pen: Pen) {
-        self.rows.push(LegendRow { text: shortened(label, LABEL_LENGTH), pen: Some(pen) });
-    }
-
-    /// A section for the contours that enclose the `masses`.
-    pub fn contours(&mut self, masses: &[f64], pen: Pen) {
-        let mut rising = masses.to_vec();
-        rising.sort_by(f64::total_cmp);
-        self.title("mass inside");
-        for mass in rising {
-            self.entry(&format!("{}%", rounded(100.0 * mass)), pen.for_contour(mass));
-        }
-    }
-
-    pub fn width(&self) -> f64 {
-        let width = |row: &LegendRow| text_width(&row.text, TICK_SIZE) + row.indent() + MARGIN;
-        self.rows.iter().map(width).fold(0.0, f64::max)
-    }
-
-    pub fn height(&self) -> f64 {
-        self.rows.len() as f64 * ROW_HEIGHT
-    }
-
-    /// Draws it from the top of the figure down, `left` pixels from the left edge.
-    pub fn draw(&self, figure: &mut Figure, left: f64) {
-        for (index, row) in self.rows.iter().enumerate() {
-            let y = MARGIN + (index as f64 + 0.4) * ROW_HEIGHT;
-            if let Some(pen) = row.pen {
-                if pen.colour == Colour::WHITE {
-                    figure.segment((left, y), (left + SAMPLE_LENGTH, y), BACKING);
-                }
-                figure.segment((left, y), (left + SAMPLE_LENGTH, y), pen);
+    fn draw(&self, figure: &mut Figure, (left, top): Point) {
+        let y = top + ROW_HEIGHT / 2.0;
+        match self.swatch {
+            Some(&Swatch::Line(pen)) => figure.segment((left, y), (left + SWATCH_WIDTH, y), pen),
+            Some(&Swatch::Dot(paint)) => {
+                figure.dots(vec![(left + SWATCH_WIDTH / 2.0, y)], DOT_DIAMETER, paint);
             }
-            figure.text((left + row.indent(), y), Anchor::Start, TICK_SIZE, &row.text);
+            Some(&Swatch::Patch(paint)) => {
+                let top = y - SWATCH_HEIGHT / 2.0;
+                let patch = Rectangle { left, top, width: SWATCH_WIDTH, height: SWATCH_HEIGHT };
+                figure.fill(patch.outline(), paint);
+            }
+            None => {}
+        }
+        figure.text((left + self.indent(), y), Anchor::Start, TICK_SIZE, &self.text);
+    }
+}
+
+pub struct Legend<'a> {
+    items: Vec<Item<'a>>,
+}
+
+impl<'a> Legend<'a> {
+    pub fn new(sections: &'a [LegendSection]) -> Self {
+        let mut items = Vec::new();
+        for LegendSection { title, entries } in sections {
+            let first = items.len();
+            let item =
+                |text: &str, swatch| Item { text: shortened(text, LONGEST), swatch, gap: 0.0 };
+            items.extend((!title.is_empty()).then(|| item(title, None)));
+            items.extend(entries.iter().map(|entry| item(&entry.label, Some(&entry.swatch))));
+            if let Some(item) = items.get_mut(first).filter(|_| first > 0) {
+                item.gap = SECTION_GAP;
+            }
+        }
+        Self { items }
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.items.is_empty()
+    }
+
+    pub fn row_width(&self) -> f64 {
+        self.items.iter().map(|item| item.gap + item.width() + ITEM_GAP).sum::<f64>() - ITEM_GAP
+    }
+
+    pub fn column_size(&self) -> [f64; 2] {
+        let width = self.items.iter().map(Item::width).fold(0.0, f64::max);
+        [width, self.items.iter().map(|item| item.gap + ROW_HEIGHT).sum()]
+    }
+
+    /// Draws it as a row, from its top left corner.
+    pub fn draw_row(&self, figure: &mut Figure, (mut left, top): Point) {
+        for item in &self.items {
+            item.draw(figure, (left + item.gap, top));
+            left += item.gap + item.width() + ITEM_GAP;
+        }
+    }
+
+    /// Draws it as a column, from its top left corner.
+    pub fn draw_column(&self, figure: &mut Figure, (left, mut top): Point) {
+        for item in &self.items {
+            item.draw(figure, (left, top + item.gap));
+            top += item.gap + ROW_HEIGHT;
         }
     }
 }

@@ -1,11 +1,10 @@
 //! The round values that are marked on an axis: of numbers, of decades, of months, or of times.
 
 use jiff::civil::Date;
+use kde::picture::{Axis, AxisExtent, Notation};
 use kde_table::axis::{DAY, ValueKind};
 use kde_table::input::days_to;
 use kde_table::words::rounded;
-
-use crate::scale::AxisScale;
 
 /// A tick that misses an end by this share of the axis, or of a step, misses it only by rounding.
 const ROUNDING: f64 = 1e-9;
@@ -25,25 +24,70 @@ pub struct TickMark {
     pub label: String,
 }
 
-/// Round values on `scale`, no more than about `most`.
-pub fn ticks(scale: &AxisScale, most: usize) -> Vec<TickMark> {
+/// Round values on `axis`, no more than about `most`.
+pub fn ticks(axis: &Axis, most: usize) -> Vec<TickMark> {
+    let scale = &axis.extent;
+    let spaced = |most: f64| match &axis.notation {
+        Notation::Values(ValueKind::Number) if scale.is_log => {
+            decades(scale, most).unwrap_or_else(|| numbers(scale, most))
+        }
+        Notation::Values(ValueKind::Number) => numbers(scale, most),
+        &Notation::Values(kind) => months(scale, kind, most)
+            .or_else(|| times(scale, kind, most))
+            .unwrap_or_else(|| numbers(scale, most)),
+        Notation::Latitude => degrees(scale, most, ["N", "S"]),
+        Notation::Longitude => degrees(scale, most, ["E", "W"]),
+        Notation::Named(names) => named(names, most),
+        Notation::Blank => Vec::new(),
+    };
+    let shown = |most: usize| {
+        let mut ticks = spaced(most as f64);
+        ticks.retain(|tick| (-ROUNDING..=1.0 + ROUNDING).contains(&scale.share(tick.value)));
+        ticks
+    };
     // One tick alone shows no scale, so a few more are allowed until there are two.
-    let mut candidates = (most.max(2)..most + 6).map(|most| spaced(scale, most as f64));
-    candidates.find(|ticks| ticks.len() > 1).unwrap_or_default()
+    let mut candidates = (most.max(2)..most + 6).map(shown);
+    candidates.find(|ticks| ticks.len() > 1).unwrap_or_else(|| shown(most.max(2)))
 }
 
-fn spaced(scale: &AxisScale, most: f64) -> Vec<TickMark> {
-    let special = match scale.axis.kind {
-        ValueKind::Number if scale.is_log => decades(scale, most),
-        ValueKind::Number => None,
-        _ => months(scale, most).or_else(|| times(scale, most)),
-    };
-    let mut ticks = special.unwrap_or_else(|| numbers(scale, most));
-    ticks.retain(|tick| (-ROUNDING..=1.0 + ROUNDING).contains(&scale.share(tick.value)));
+/// Round values from 0 to `high` on a scale of square roots, at least a `spacing` of it apart.
+pub fn root_ticks(high: f64, spacing: f64) -> Vec<TickMark> {
+    let mut ticks = vec![TickMark { value: 0.0, label: "0".into() }];
+    let lower = AxisExtent::new(high * spacing.min(0.3).powi(2), high).logarithmic(true);
+    let mut last = 0.0;
+    for tick in decades(&lower, f64::from(MOST_TICKS)).unwrap_or_default() {
+        let share = (tick.value / high).sqrt();
+        if share - last >= spacing && share <= 1.0 {
+            last = share;
+            ticks.push(tick);
+        }
+    }
     ticks
 }
 
-fn multiples(scale: &AxisScale, step: f64) -> impl Iterator<Item = f64> {
+/// Every name, or every second or third where there is no room for all.
+fn named(names: &[(f64, String)], most: f64) -> Vec<TickMark> {
+    let stride = (names.len() as f64 / most).ceil().max(1.0) as usize;
+    let tick = |(value, label): &(f64, String)| TickMark { value: *value, label: label.clone() };
+    names.iter().step_by(stride).map(tick).collect()
+}
+
+/// Degrees on either side of 0, with the `letters` of the positive and of the negative side.
+fn degrees(scale: &AxisExtent, most: f64, letters: [&str; 2]) -> Vec<TickMark> {
+    let least = (scale.high - scale.low) / most;
+    let wide = [15.0, 30.0, 60.0, 90.0].into_iter().find(|&step| least > 10.0 && step >= least);
+    let step = wide.unwrap_or_else(|| round_step(least));
+    let decimals = (-step.log10().floor()).clamp(0.0, 16.0) as usize;
+    let tick = |value: f64| {
+        let wrapped = value - 360.0 * (value / 360.0).round();
+        let is_between = [0.0, 180.0].iter().any(|own| (wrapped.abs() - own).abs() < step / 2.0);
+        let letter = if is_between { "" } else { letters[usize::from(wrapped < 0.0)] };
+        TickMark { value, label: format!("{:.decimals$}°{letter}", wrapped.abs()) }
+    };
+    multiples(scale, step).map(tick).collect()
+}
+
+fn multiples(scale: &AxisExtent, step: f64) -> impl Iterator<Item = f64> {
     let first = (scale.low / step - ROUNDING).ceil();
     // Adding 0 turns −0 into 0.
     (0..MOST_TICKS)
@@ -52,7 +96,7 @@ fn multiples(scale: &AxisScale, step: f64) -> impl Iterator<Item = f64> {
 }
 
 /// Multiples of a round step. Very small and very large ones have an exponent.
-fn numbers(scale: &AxisScale, most: f64) -> Vec<TickMark> {
+fn numbers(scale: &AxisExtent, most: f64) -> Vec<TickMark> {
     let step = round_step((scale.high - scale.low) / most);
     let magnitude = scale.low.abs().max(scale.high.abs());
     // The power of ten of the last digit that differs between ticks.
@@ -73,7 +117,7 @@ fn numbers(scale: &AxisScale, most: f64) -> Vec<TickMark> {
 }
 
 /// Powers of ten and, where there is room, some multiples. `None` for less than one decade.
-fn decades(scale: &AxisScale, most: f64) -> Option<Vec<TickMark>> {
+fn decades(scale: &AxisExtent, most: f64) -> Option<Vec<TickMark>> {
     let decades = scale.high.log10() - scale.low.log10();
     let mantissas: &[u8] = match most / decades {
         _ if decades < 1.0 => return None,
@@ -92,9 +136,9 @@ fn decades(scale: &AxisScale, most: f64) -> Option<Vec<TickMark>> {
 }
 
 /// The starts of months or years, where ticks are more than a fortnight apart.
-fn months(scale: &AxisScale, most: f64) -> Option<Vec<TickMark>> {
+fn months(scale: &AxisExtent, kind: ValueKind, most: f64) -> Option<Vec<TickMark>> {
     let least_days = (scale.high - scale.low) / most;
-    if least_days <= FORTNIGHT || !scale.axis.kind.is_calendar() {
+    if least_days <= FORTNIGHT || !kind.is_calendar() {
         return None;
     }
     let first_year = i32::from(date_of(scale.low)?.year());
@@ -114,7 +158,7 @@ fn months(scale: &AxisScale, most: f64) -> Option<Vec<TickMark>> {
 }
 
 /// Multiples of a round span of time, up to a fortnight. Midnight is labelled with its date.
-fn times(scale: &AxisScale, most: f64) -> Option<Vec<TickMark>> {
+fn times(scale: &AxisExtent, kind: ValueKind, most: f64) -> Option<Vec<TickMark>> {
     /// The round spans in seconds: of seconds, minutes, hours, days and weeks.
     const STEPS: [u32; 20] = [
         1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 10_800, 21_600, 43_200, 86_400,
@@ -125,7 +169,7 @@ fn times(scale: &AxisScale, most: f64) -> Option<Vec<TickMark>> {
         true => round_step(least_seconds.max(MICROSECOND)),
         false => STEPS.into_iter().map(f64::from).find(|&step| step >= least_seconds)?,
     };
-    let is_dated = scale.axis.kind.is_calendar();
+    let is_dated = kind.is_calendar();
     let tick = |(index, value): (usize, f64)| {
         // A midnight that has been rounded down still belongs to the day that it starts.
         let day = (value + 0.25 * MICROSECOND / DAY).floor();
@@ -161,7 +205,6 @@ fn date_of(days: f64) -> Option<Date> {
 
 #[cfg(test)]
 mod tests {
-    use kde::front_end::picture::AxisExtent;
     use kde_table::axis::NamedAxis;
 
     use super::*;
@@ -169,7 +212,8 @@ mod tests {
     fn labels(kind: ValueKind, low: &str, high: &str, is_log: bool) -> String {
         let axis = NamedAxis::new("", kind);
         let extent = AxisExtent::new(axis.parse(low).unwrap(), axis.parse(high).unwrap());
-        let scale = AxisScale { axis, extent: extent.logarithmic(is_log) };
+        let extent = extent.logarithmic(is_log);
+        let scale = Axis { name: axis.name, extent, notation: Notation::Values(kind) };
         ticks(&scale, 5).into_iter().map(|tick| tick.label).collect::<Vec<_>>().join(" | ")
     }
 

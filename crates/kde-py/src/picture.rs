@@ -1,71 +1,242 @@
-//! The numbers that `Kde.plot` draws. They are those of the command's pictures.
+//! The library's description of a picture, as the dicts and arrays that `kde_rs._painter` draws.
 
-use kde::front_end::Language;
-use kde::front_end::picture::{
-    CONTOUR_MASSES, CURVE_NODES, MAP_NODES, PAIR_NODES, Picture, map_axes,
+use kde::front_end::OpenRange;
+use kde::picture::{
+    Axis, AxisFacts, Colour, ColourScale, GroupNames, Layer, LegendEntry, Notation, Options, Paint,
+    Panel, Pen, Picture, Point, Size, Subject, Swatch,
 };
+use pyo3::IntoPyObjectExt;
 use pyo3::prelude::*;
+use pyo3::types::PyDict;
 
+use crate::arrays::{self, OutputMatrix};
+use crate::error::OrRaise;
 use crate::model::NativeKde;
 use crate::work::Effort;
 
-/// More ticks than these would only merge.
-const MOST_IN_A_RUG: usize = 1000;
+/// The colours of a colour map, which is as many as matplotlib's own have.
+const SHADES: usize = 256;
 
-/// The fields of `_plot._Panel`.
-#[derive(IntoPyObject)]
-struct PanelFields {
-    axes: Vec<usize>,
-    nodes: Vec<Vec<f64>>,
-    is_log: Vec<bool>,
-    values: Vec<f64>,
-    unit: String,
-    rug: Vec<f64>,
-    map_axes: [usize; 2],
-    /// Each contour's mass, and its level.
-    contours: Vec<(f64, f64)>,
+type Record<'py> = PyResult<Bound<'py, PyDict>>;
+
+/// A dict with these keys and values.
+macro_rules! record {
+    ($py:expr, $($key:ident: $value:expr),+ $(,)?) => {{
+        let record = PyDict::new($py);
+        $(record.set_item(stringify!($key), $value)?;)+
+        record
+    }};
 }
 
-/// The panel of a density of one or two axes, or for more that of each axis and of each pair.
+/// The fields of `_plot.PictureOptions`.
+#[derive(FromPyObject)]
+struct OptionsArgument {
+    kind: Option<String>,
+    size: Option<(f64, f64)>,
+    title: Option<String>,
+    levels: Option<Vec<f64>>,
+    fill: Option<bool>,
+    rug: Option<bool>,
+    /// Each axis that has a range, with its ends. An open end is infinite.
+    ranges: Vec<(usize, f64, f64)>,
+    colour_map: Option<String>,
+    colour_scale: Option<String>,
+    aspect: Option<String>,
+    log: bool,
+}
+
+impl OptionsArgument {
+    fn parse(self, dimensions: usize) -> kde::Result<Options> {
+        let mut ranges = vec![OpenRange::default(); dimensions];
+        for (axis, low, high) in self.ranges {
+            let low = Some(low).filter(|&low| low != f64::NEG_INFINITY);
+            ranges[axis] =
+                OpenRange { low, high: Some(high).filter(|&high| high != f64::INFINITY) };
+        }
+        Ok(Options {
+            kind: self.kind.map(|name| name.parse()).transpose()?,
+            size: self.size.map(|(width, height)| Size::new(width, height)).transpose()?,
+            title: self.title,
+            levels: self.levels,
+            fill: self.fill,
+            rug: self.rug,
+            ranges,
+            colour_map: self.colour_map.map(|name| name.parse()).transpose()?,
+            colour_scale: self.colour_scale.map(|name| name.parse()).transpose()?,
+            aspect: self.aspect.map(|name| name.parse()).transpose()?,
+            log: self.log,
+        })
+    }
+}
+
+/// The picture of one model, or of the `models` of some `groups`: their column and their labels.
 #[pyfunction]
-fn panels(py: Python<'_>, model: &NativeKde, labels: Vec<String>) -> PyResult<Vec<PanelFields>> {
-    let dimensions = model.kde.dimensions();
-    model.call(Effort::Long).run(py, |control| {
-        let picture = Picture {
-            models: &[model.kde.with_control(control.clone())],
-            names: labels.iter().map(String::as_str).collect(),
-            is_conditional: model.is_conditional,
-            language: Language::Python,
+fn describe<'py>(
+    py: Python<'py>,
+    models: Vec<Bound<'py, NativeKde>>,
+    groups: Option<(String, Vec<String>)>,
+    options: OptionsArgument,
+) -> Record<'py> {
+    let first = models[0].get();
+    let options = options.parse(first.kde.dimensions()).or_raise()?;
+    let models: Vec<_> = models.iter().map(|model| model.get().kde.clone()).collect();
+    let picture = first.call(Effort::Long).run(py, |control| {
+        let subject = Subject {
+            groups: groups.map(|(column, labels)| GroupNames { column, labels }),
+            is_conditional: first.is_conditional,
             control,
+            ..Subject::new(&models)
         };
-        let extents = picture.extents(dimensions, None);
-        let panel = |axes: Vec<usize>| {
-            let (count, masses) = match axes.len() {
-                1 => (CURVE_NODES, &[][..]),
-                _ if dimensions == 2 => (MAP_NODES, &CONTOUR_MASSES[..]),
-                _ => (PAIR_NODES, &CONTOUR_MASSES[..]),
-            };
-            let layer = picture.layer(0, &axes, &extents, count, masses)?;
-            Ok(PanelFields {
-                nodes: axes.iter().map(|&axis| extents[axis].nodes(count)).collect(),
-                is_log: axes.iter().map(|&axis| extents[axis].is_log).collect(),
-                unit: picture.unit(&axes, &extents),
-                rug: match axes[..] {
-                    [axis] => picture.rug(0, axis, &extents[axis], MOST_IN_A_RUG),
-                    _ => Vec::new(),
-                },
-                map_axes: map_axes(model.kde.domain().is_sphere()),
-                axes,
-                values: layer.values,
-                contours: masses.iter().copied().zip(layer.levels).collect(),
-            })
-        };
-        let singles = (0..dimensions).filter(|_| dimensions != 2).map(|axis| vec![axis]);
-        let pairs = (0..dimensions).flat_map(|up| (0..up).map(move |across| vec![across, up]));
-        singles.chain(pairs).map(panel).collect()
+        subject.density(&options)
+    })?;
+    picture_record(py, picture)
+}
+
+/// For each axis its name, its bandwidth and its domain, in words.
+#[pyfunction]
+fn facts(model: &NativeKde) -> Vec<(String, Option<String>, String)> {
+    let fields = |AxisFacts { name, bandwidth, domain }| (name, bandwidth, domain);
+    kde::picture::facts(&model.kde).into_iter().map(fields).collect()
+}
+
+/// The number of rows that a model holds, if it holds any.
+#[pyfunction]
+fn row_count(model: &NativeKde) -> Option<usize> {
+    model.kde.row_count()
+}
+
+/// Whether the library has a colour map of this name.
+#[pyfunction]
+fn has_colour_map(name: &str) -> bool {
+    name.parse::<kde::picture::ColourMap>().is_ok()
+}
+
+fn picture_record(py: Python<'_>, mut picture: Picture) -> Record<'_> {
+    let shape = picture.shape();
+    let lowest: Vec<_> = picture.panels.iter().map(|panel| picture.is_lowest(panel)).collect();
+    let panels = std::mem::take(&mut picture.panels).into_iter().zip(lowest);
+    let panels = panels.map(|(panel, is_lowest)| panel_record(py, panel, is_lowest));
+    let mut legend = Vec::new();
+    for section in &picture.legend {
+        let entries = section.entries.iter().map(|entry| entry_record(py, entry));
+        legend.push((&section.title, entries.collect::<PyResult<Vec<_>>>()?));
+    }
+    Ok(record!(py,
+        title: &picture.title,
+        size: picture.size.map(|size| (size.width, size.height, size.pixel_ratio())),
+        shape: shape,
+        panel_size: picture.panel_size,
+        keeps_shape: picture.keeps_shape,
+        panels: panels.collect::<PyResult<Vec<_>>>()?,
+        legend: legend,
+        colours: picture.colours.as_ref().map(|scale| scale_record(py, scale)).transpose()?,
+        first_colour: hex(Pen::of_group(0).colour),
+    ))
+}
+
+fn panel_record(py: Python<'_>, panel: Panel, is_lowest: bool) -> Record<'_> {
+    let layers = panel.layers.into_iter().map(|layer| layer_record(py, layer));
+    Ok(record!(py,
+        row: panel.row,
+        column: panel.column,
+        is_lowest: is_lowest,
+        heading: panel.heading,
+        x: axis_record(py, &panel.x)?,
+        y: axis_record(py, &panel.y)?,
+        layers: layers.collect::<PyResult<Vec<_>>>()?,
+    ))
+}
+
+fn axis_record<'py>(py: Python<'py>, axis: &Axis) -> Record<'py> {
+    let (notation, names) = match &axis.notation {
+        Notation::Values(kind) => (kind.name(), &[][..]),
+        Notation::Latitude => ("latitude", &[][..]),
+        Notation::Longitude => ("longitude", &[][..]),
+        Notation::Named(names) => ("named", &names[..]),
+        Notation::Blank => ("named", &[][..]),
+    };
+    Ok(record!(py,
+        name: &axis.name,
+        ends: (axis.extent.low, axis.extent.high),
+        is_log: axis.extent.is_log,
+        notation: notation,
+        names: names.to_vec(),
+    ))
+}
+
+fn scale_record<'py>(py: Python<'py>, scale: &ColourScale) -> Record<'py> {
+    let colours: Vec<_> = scale.map.colours(SHADES).into_iter().map(hex).collect();
+    Ok(
+        record!(py, axis: axis_record(py, &scale.axis)?, spacing: scale.spacing.name(), colours: colours),
+    )
+}
+
+fn entry_record<'py>(py: Python<'py>, entry: &LegendEntry) -> Record<'py> {
+    let (swatch, look) = match entry.swatch {
+        Swatch::Line(pen) => ("line", pen_fields(pen).into_bound_py_any(py)?),
+        Swatch::Patch(paint) => ("patch", paint_fields(paint).into_bound_py_any(py)?),
+        Swatch::Dot(paint) => ("dot", paint_fields(paint).into_bound_py_any(py)?),
+    };
+    Ok(record!(py, label: &entry.label, swatch: swatch, look: look))
+}
+
+/// Its `layer` names the method of the painter that takes the other fields.
+fn layer_record(py: Python<'_>, layer: Layer) -> Record<'_> {
+    let each = |lines: Vec<Vec<Point>>| -> PyResult<Vec<_>> {
+        lines.into_iter().map(|line| matrix(py, line)).collect()
+    };
+    Ok(match layer {
+        Layer::Curve { points, pen, label } => {
+            record!(py, layer: "curve", points: matrix(py, points)?, pen: pen_fields(pen), label: label)
+        }
+        Layer::Lines { lines, pen } => {
+            record!(py, layer: "lines", lines: each(lines)?, pen: pen_fields(pen))
+        }
+        Layer::Contour { mass, level, lines, pen } => record!(py,
+            layer: "contour", mass: mass, level: level, lines: each(lines)?, pen: pen_fields(pen),
+        ),
+        Layer::Area { rings, paint } => {
+            record!(py, layer: "area", rings: each(rings)?, paint: paint_fields(paint))
+        }
+        Layer::Cells { surface, is_smooth } => {
+            let values = arrays::matrix(py, surface.values, surface.columns)?;
+            record!(py, layer: "cells", values: values, is_smooth: is_smooth)
+        }
+        Layer::Dots { points, diameter, paint } => record!(py,
+            layer: "dots", points: matrix(py, points)?, diameter: diameter, paint: paint_fields(paint),
+        ),
+        Layer::ColouredDots { points, values, diameter } => record!(py,
+            layer: "coloured_dots",
+            points: matrix(py, points)?,
+            values: arrays::vector(py, values),
+            diameter: diameter,
+        ),
+        Layer::Rug { values, colour } => {
+            record!(py, layer: "rug", values: arrays::vector(py, values), colour: hex(colour))
+        }
+        Layer::Text { place, text } => record!(py, layer: "text", place: place, text: text),
     })
 }
 
+fn matrix(py: Python<'_>, points: Vec<Point>) -> PyResult<OutputMatrix<'_>> {
+    arrays::matrix(py, points.into_flattened(), 2)
+}
+
+fn hex(Colour([red, green, blue]): Colour) -> String {
+    format!("#{red:02x}{green:02x}{blue:02x}")
+}
+
+fn pen_fields(pen: Pen) -> (String, f64, Vec<f64>) {
+    (hex(pen.colour), pen.width, pen.dashes.to_vec())
+}
+
+fn paint_fields(paint: Paint) -> (String, f64) {
+    (hex(paint.colour), paint.opacity)
+}
+
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
-    module.add_function(wrap_pyfunction!(panels, module)?)
+    module.add_function(wrap_pyfunction!(describe, module)?)?;
+    module.add_function(wrap_pyfunction!(facts, module)?)?;
+    module.add_function(wrap_pyfunction!(row_count, module)?)?;
+    module.add_function(wrap_pyfunction!(has_colour_map, module)?)
 }

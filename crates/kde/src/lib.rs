@@ -56,3 +56,5 @@
 //! | `wide` | The search that spares [`Kde::outliers`] most rows' sums |
 
 pub use kde_estimators::*;
+#[doc(hidden)]
+pub use kde_picture as picture;

@@ -45,10 +45,11 @@ impl BandwidthArguments {
         let trace = || TracedCriterion::compute(&fitted, &estimate.model, reporter);
         if self.curve {
             let criterion = trace()?;
-            return destination.write_and_draw(&criterion.table(), || Ok(criterion.figure()));
+            return destination
+                .write_and_draw(&criterion.table(), |request| criterion.picture(request));
         }
         let table = table(&fitted).map_err(|error| fitted.blame(&error))?;
-        destination.write_and_draw(&table, || Ok(trace()?.figure()))
+        destination.write_and_draw(&table, |request| trace()?.picture(request))
     }
 }
 

@@ -5,7 +5,7 @@ use kde_table::failure::{Failure, Result};
 
 use super::geojson;
 use crate::fitted::Loaded;
-use crate::options::GroupedEstimateOptions;
+use crate::options::{GroupedEstimateOptions, PictureRanges, PictureRequest};
 use crate::output::{OutputOptions, PlotOptions};
 use crate::report::Reporter;
 
@@ -32,6 +32,8 @@ pub struct ContourArguments {
     output: OutputOptions,
     #[command(flatten)]
     plot: PlotOptions,
+    #[command(flatten)]
+    ranges: PictureRanges,
 }
 
 impl ContourArguments {
@@ -44,7 +46,7 @@ impl ContourArguments {
         }
         let GroupedEstimateOptions { estimate, groups } = &self.input;
         let destination = self.output.destination_of_regions(&estimate.inputs(), reporter)?;
-        let destination = destination.with_plot(&self.plot)?;
+        let destination = destination.with_plot(&self.plot)?.with_ranges(&self.ranges.range);
         destination.table.check_layout(false, groups.by.is_some())?;
         let loaded = Loaded::read(estimate, &self.input.roles(), reporter)?;
         if destination.table.is_geojson() && loaded.axes.len() != 2 {
@@ -59,7 +61,9 @@ impl ContourArguments {
         let by_group = fitted.map(|_, model| model.contours(masses))?;
         let contours: Vec<_> = by_group.into_iter().flatten().collect();
 
-        let draw = || fitted.draw(|estimates| kde_plot::regions(estimates, masses, reporter));
+        let draw = |request: &PictureRequest| {
+            fitted.draw(request, reporter, |subject, options| subject.regions(masses, &options))
+        };
         if destination.table.is_geojson() {
             let collection = geojson::collection(&fitted, &contours, destination.table.crs)?;
             return destination.emit_and_draw(|writer| writeln!(writer, "{collection}"), draw);

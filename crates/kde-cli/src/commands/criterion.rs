@@ -1,12 +1,12 @@
 //! The criterion behind a rule's choice, for `kde bandwidth`.
 
+use kde::picture::Picture;
 use kde::{Bandwidth, Criterion, CriterionCurve, Domain, Rule, Shape};
-use kde_plot::Figure;
 use kde_table::failure::{Failure, Result};
 use kde_table::output::ResultTable;
 
 use crate::fitted::FittedDensities;
-use crate::options::ModelOptions;
+use crate::options::{ModelOptions, PictureRequest};
 use crate::report::Reporter;
 
 /// A rule's criterion at multiples of the bandwidth that it chose.
@@ -72,7 +72,9 @@ impl<'a> TracedCriterion<'a> {
         table.result("criterion", self.curve.values())
     }
 
-    pub fn figure(&self) -> Figure {
+    pub fn picture(&self, request: &PictureRequest) -> Result<Picture> {
+        request.check_result(&self.fitted.axes[..1])?;
+        let options = request.options(&[])?;
         let name = match self.curve.criterion() {
             Criterion::LeastSquares => "cross-validated squared error, less a constant",
             Criterion::AsymptoticError => "asymptotic mean integrated squared error",
@@ -82,13 +84,14 @@ impl<'a> TracedCriterion<'a> {
             _ => "criterion",
         };
         let values = self.curve.values();
-        match (&self.fitted.axes[..], self.curve.bandwidth().deviations()) {
+        Ok(match (&self.fitted.axes[..], self.curve.bandwidth().deviations()) {
             ([axis], &[chosen]) => kde_plot::criterion(
                 &format!("bandwidth of {}", axis.name),
                 name,
                 &self.bandwidths(0),
                 values,
                 chosen,
+                &options,
             ),
             _ => kde_plot::criterion(
                 "multiple of the chosen bandwidth",
@@ -96,7 +99,8 @@ impl<'a> TracedCriterion<'a> {
                 self.curve.factors(),
                 values,
                 1.0,
+                &options,
             ),
-        }
+        })
     }
 }

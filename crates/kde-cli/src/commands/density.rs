@@ -52,6 +52,7 @@ impl DensityArguments {
                 || self.evaluation.plot.is_wanted()
         };
         let loaded = Loaded::read_or_defer(estimate, &roles, &self.chunks, needs_rows, reporter)?;
+        destination.request.check(&loaded.axes)?;
         let request = loaded.request(&options, &destination, reporter)?;
         // An intensity needs the total weight, which a long table's single pass would not find.
         let only_use = Some(&request).filter(|_| !self.intensity.intensity);
@@ -80,9 +81,14 @@ impl DensityArguments {
             };
             self.uncertainty.columns(model, at, self.log)?.into_iter().map(scaled).collect()
         })?;
-        let asked = options.asked_grid(&targets);
-        destination.write_and_draw(&table, || {
-            fitted.draw(|estimates| kde_plot::density(estimates, asked, self.log, reporter))
+        if self.neighbours.is_some() {
+            return destination.write(&table);
+        }
+        destination.write_and_draw(&table, |request| {
+            fitted.draw(request, reporter, |subject, mut options| {
+                options.log = self.log;
+                subject.density(&options)
+            })
         })
     }
 

@@ -13,6 +13,7 @@ mod geojson;
 mod information;
 mod interval;
 mod outliers;
+mod plot;
 mod probability;
 mod quantile;
 mod ratio;
@@ -49,6 +50,7 @@ pub struct Cli {
 #[allow(clippy::large_enum_variant, reason = "a run has one")]
 enum Command {
     Density(density::DensityArguments),
+    Plot(plot::PlotArguments),
     Bandwidth(bandwidth::BandwidthArguments),
     Cdf(probability::CdfArguments),
     Quantile(quantile::QuantileArguments),
@@ -81,6 +83,7 @@ impl Cli {
     pub(crate) fn run(&self, reporter: &Reporter) -> Result<()> {
         match &self.command {
             Command::Density(arguments) => arguments.run(reporter),
+            Command::Plot(arguments) => arguments.run(reporter),
             Command::Bandwidth(arguments) => arguments.run(reporter),
             Command::Cdf(arguments) => arguments.run(reporter),
             Command::Quantile(arguments) => arguments.run(reporter),

@@ -77,7 +77,7 @@ impl ProbabilityOptions {
         let destination = evaluation.destination(&input.estimate.file, reporter)?;
         let loaded = Loaded::read(&input.estimate, &options.roles(input.roles()), reporter)?;
         if evaluation.plot.is_wanted() {
-            kde_plot::check_probability(loaded.axes.len(), loaded.group_count())?;
+            destination.request.check_result(&loaded.axes)?;
         }
         let request = loaded.request(&options, &destination, reporter)?;
         let fitted = loaded.fit(&input.groups, reporter)?;
@@ -85,10 +85,10 @@ impl ProbabilityOptions {
         let table = fitted.evaluate(&targets, name, reporter, |model, at| {
             evaluate(model, if leave_one_out { At::LeaveOneOut } else { at })
         })?;
-        let asked = options.asked_grid(&targets);
-        destination.write_and_draw(&table, || {
-            fitted
-                .draw(|estimates| kde_plot::probability(estimates, asked, name, evaluate, reporter))
+        destination.write_and_draw(&table, |request| {
+            fitted.draw(request, reporter, |subject, options| {
+                subject.probability(name, &|model, grid| evaluate(model, grid.into()), &options)
+            })
         })
     }
 }

@@ -10,7 +10,7 @@ use kde_table::output::{ResultColumn, ResultTable, check_target, extension};
 use kde_table::words::{counted, rounded};
 
 use crate::fitted::{FittedDensities, Loaded, density_bytes};
-use crate::options::{EstimateOptions, GroupOptions};
+use crate::options::{EstimateOptions, GroupOptions, PlotFile};
 use crate::output::{OutputOptions, PlotOptions, write_model};
 use crate::report::Reporter;
 
@@ -36,7 +36,7 @@ pub struct ReduceArguments {
     #[command(flatten)]
     output: OutputOptions,
     #[command(flatten)]
-    plot: PlotOptions,
+    plot: PlotFile,
 }
 
 #[derive(Debug, clap::Args)]
@@ -115,7 +115,7 @@ impl ReduceArguments {
     }
 
     fn write_model(&self, path: &Path, reporter: &Reporter) -> Result<()> {
-        if self.plot.is_wanted() || !self.keep.is_empty() {
+        if self.plot.plot.is_some() || !self.keep.is_empty() {
             return Err(Failure::call(
                 "--plot and --keep go with a table of the rows, not a model file",
             ));
@@ -128,7 +128,8 @@ impl ReduceArguments {
 
     fn write_table(&self, reporter: &Reporter) -> Result<()> {
         let destination = self.output.destination(&self.estimate.inputs(), reporter)?;
-        let destination = destination.with_plot(&self.plot)?;
+        let plot = PlotOptions { file: self.plot.clone(), ..PlotOptions::default() };
+        let destination = destination.with_plot(&plot)?;
         let (fitted, reduced) = self.reduce(reporter)?;
         let blame = |error: kde::Error| fitted.blame(&error);
         let indices = reduced.indices();
@@ -140,9 +141,13 @@ impl ReduceArguments {
                 .input(&column.name, ResultColumn::Text(Box::new(|row| column.get(indices[row]))));
         }
         let table = table.coordinates(&fitted.axes, &rows).result("weight", weights);
-        let quiet = reduced.with_control(reporter.control().quiet());
-        let draw = || kde_plot::reduced(&fitted.axes, fitted.data.as_ref(), &quiet).map_err(blame);
-        destination.write_and_draw(&table, draw)
+        let data = fitted.data.as_ref().map_or(&[][..], |data| &data.coordinates);
+        destination.write_and_draw(&table, |request| {
+            fitted.draw(request, reporter, |subject, options| {
+                let models = &[kde::Kde::clone(&reduced)];
+                kde::picture::Subject { models, ..subject }.reduced(data, &options)
+            })
+        })
     }
 }
 

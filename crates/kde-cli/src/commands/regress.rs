@@ -3,8 +3,9 @@
 use std::path::PathBuf;
 
 use kde::front_end::grid_with_open_ends;
+use kde::picture::Picture;
 use kde::{At, Grid};
-use kde_plot::{Figure, Prediction};
+use kde_plot::Prediction;
 use kde_table::axis::{NamedAxis, ValueKind};
 use kde_table::failure::{Failure, Result};
 use kde_table::input::{Dataset, InputFile, Origin};
@@ -13,8 +14,8 @@ use kde_table::words::quoted;
 
 use crate::fitted::{FittedRegressions, GroupResults, blame_group};
 use crate::options::{
-    DataOptions, DomainOptions, EvaluationOptions, GroupOptions, KernelOptions, RegressionOptions,
-    TargetOptions,
+    DataOptions, DomainOptions, EvaluationOptions, GroupOptions, KernelOptions, PictureRequest,
+    RegressionOptions, TargetOptions,
 };
 use crate::output::Destination;
 use crate::report::Reporter;
@@ -103,7 +104,8 @@ impl RegressArguments {
         };
         let table = results.add_to(targets.table(axes, groups), &fitted);
         let table = table.with_first_axis_north(fitted.is_sphere());
-        destination.write_and_draw(&table, || draw(&fitted, data.as_ref(), reporter))
+        destination
+            .write_and_draw(&table, |request| draw(&fitted, data.as_ref(), request, reporter))
     }
 
     /// Reads FILE, checks the targets and the picture, and only then fits.
@@ -188,18 +190,34 @@ impl RegressionResults {
 }
 
 /// Draws the first response.
-fn draw(fitted: &FittedRegressions, data: Option<&Dataset>, reporter: &Reporter) -> Result<Figure> {
+fn draw(
+    fitted: &FittedRegressions,
+    data: Option<&Dataset>,
+    request: &PictureRequest,
+    reporter: &Reporter,
+) -> Result<Picture> {
     let data = kde_plot::regression_rows(data)?;
     if let [shown, _, ..] = &fitted.responses[..] {
         reporter.note(&format!("the picture shows the first response, {}", quoted(&shown.name)));
     }
-    kde_plot::regression(data, fitted.is_sphere(), reporter, |group: usize, grid: &Grid| {
-        // Notes about the picture's own grid would be taken for notes about the user's.
-        let model = fitted.models[group].with_control(reporter.control().quiet());
-        let first = |values: Vec<f64>| values.into_iter().step_by(model.response_count()).collect();
-        let estimates = model.predict(grid).map_err(|error| blame_group(data, group, &error))?;
-        // A group of one row has no residuals, and so no band.
-        let errors = (grid.dimensions() == 1).then(|| model.standard_errors(grid).ok()).flatten();
-        Ok(Prediction { estimates: first(estimates), standard_errors: errors.map(first) })
-    })
+    request.check_result(&fitted.axes)?;
+    let options = request.options(&fitted.axes)?;
+    kde_plot::regression(
+        data,
+        fitted.is_sphere(),
+        &options,
+        reporter,
+        |group: usize, grid: &Grid| {
+            // Notes about the picture's own grid would be taken for notes about the user's.
+            let model = fitted.models[group].with_control(reporter.control().quiet());
+            let first =
+                |values: Vec<f64>| values.into_iter().step_by(model.response_count()).collect();
+            let estimates =
+                model.predict(grid).map_err(|error| blame_group(data, group, &error))?;
+            // A group of one row has no residuals, and so no band.
+            let errors =
+                (grid.dimensions() == 1).then(|| model.standard_errors(grid).ok()).flatten();
+            Ok(Prediction { estimates: first(estimates), standard_errors: errors.map(first) })
+        },
+    )
 }

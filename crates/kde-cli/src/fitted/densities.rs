@@ -1,8 +1,8 @@
 //! The density estimates that a command works on: one, or one for each group.
 
-use kde::front_end::{density_columns, grid_with_open_ends};
+use kde::front_end::{ColumnLabel, density_columns, grid_with_open_ends};
+use kde::picture::{GroupNames, Options, Picture, Subject};
 use kde::{At, ErrorKind, Kde, Points};
-use kde_plot::Estimates;
 use kde_table::axis::{NamedAxis, find_axis};
 use kde_table::failure::{Failure, Result};
 use kde_table::input::{Dataset, Groups, InputFile, Origin, Roles};
@@ -10,7 +10,7 @@ use kde_table::output::{ResultColumn, ResultTable};
 
 use super::groups::{self, GroupResults, blame_group, fit_densities, table_of_saved};
 use super::saved::{read_densities, table_axes};
-use crate::options::ModelOptions;
+use crate::options::{ModelOptions, PictureRequest};
 use crate::report::Reporter;
 use crate::targets::{ResolvedTargets, TargetRequest};
 
@@ -181,15 +181,28 @@ impl FittedDensities {
         )
     }
 
-    /// Lends the estimates to `draw`, in the form that pictures take.
-    pub fn draw<T>(&self, draw: impl FnOnce(&Estimates<'_>) -> T) -> T {
-        draw(&Estimates {
-            axes: &self.axes,
-            data: self.data.as_ref(),
+    /// The picture that `describe` makes of the estimates, from the options of a `request`.
+    pub fn draw(
+        &self,
+        request: &PictureRequest,
+        reporter: &Reporter,
+        describe: impl FnOnce(Subject<'_>, Options) -> kde::Result<Picture>,
+    ) -> Result<Picture> {
+        let column = |axis: &NamedAxis| ColumnLabel {
+            name: axis.name.clone(),
+            kind: axis.kind,
+            labels: axis.labels.clone(),
+        };
+        let names =
+            |own: &Groups| GroupNames { column: own.name.clone(), labels: own.labels.clone() };
+        let subject = Subject {
             models: &self.models,
+            columns: self.axes.iter().map(column).collect(),
+            groups: self.groups().map(names),
             is_conditional: self.is_conditional,
-            blame: &|group, error| self.blame_group(group, error),
-        })
+            control: reporter.control(),
+        };
+        describe(subject, request.options(&self.axes)?).map_err(|error| self.blame(&error))
     }
 
     /// The targets of a `request`, with a grid laid over every group.

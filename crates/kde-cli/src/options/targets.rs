@@ -40,7 +40,8 @@ impl EvaluationOptions {
 
     /// The checked place of the result and its picture, for a command that reads `file`.
     pub fn destination(&self, file: &Path, reporter: &Reporter) -> Result<Destination> {
-        self.output.destination(&self.targets.inputs(file)?, reporter)?.with_plot(&self.plot)
+        let destination = self.output.destination(&self.targets.inputs(file)?, reporter)?;
+        destination.with_ranges(&self.targets.range).with_plot(&self.plot)
     }
 }
 
@@ -171,11 +172,6 @@ impl TargetOptions {
                 ));
             }
         }
-    }
-
-    /// The grid of `targets` if `--range` gave it ends, which a picture then has too.
-    pub fn asked_grid<'a>(&self, targets: &'a ResolvedTargets<'_>) -> Option<&'a Grid> {
-        targets.grid().filter(|_| !self.range.is_empty())
     }
 
     /// For a raster: `targets`, with a default range widened so that the cells are square.

@@ -10,7 +10,6 @@
 //! | `groups` | A model for each group of rows, and the bandwidth that groups share |
 //! | `kernel_choice` | The `kernel` option, of which `self-consistent` is one value |
 //! | `language` | Notes and errors, with options spelt for each front end |
-//! | [`picture`] | The ranges, values and contour levels that a picture shows |
 //! | `reduction` | The options of `reduce` |
 //! | `time` | How options are read on a time axis |
 //! | `whole_days` | Draws of dates that have no time of day |
@@ -22,7 +21,6 @@ pub(crate) mod groups;
 #[cfg(feature = "nufft")]
 mod kernel_choice;
 mod language;
-pub mod picture;
 #[cfg(feature = "rsde")]
 mod reduction;
 mod time;

@@ -3,6 +3,8 @@
 //! The subset has Latin, Greek and Cyrillic, which need no shaping: each character is one glyph,
 //! set from left to right with pair kerning. A character that the font lacks is shown as a box.
 
+use std::sync::LazyLock;
+
 use tiny_skia::{PathBuilder, Transform};
 use ttf_parser::gpos::{PairAdjustment, PositioningSubtable};
 use ttf_parser::{Face, GlyphId, OutlineBuilder, Tag};
@@ -26,10 +28,21 @@ pub struct TypesetLine {
     pub width: f32,
 }
 
+/// About how wide `text` is. A character that the font lacks may be a full em wide in another.
+pub fn width_in_ems(text: &str) -> f64 {
+    let face = &Font::embedded().face;
+    let advance = |character: char| face.glyph_hor_advance(face.glyph_index(character)?);
+    let units = text.chars().map(|character| advance(character).unwrap_or(face.units_per_em()));
+    units.map(f64::from).sum::<f64>() / f64::from(face.units_per_em())
+}
+
 impl Font {
-    pub fn embedded() -> Self {
-        let face = Face::parse(FILE, 0).expect("the embedded font is valid");
-        Self { kerning: kerning_tables(&face), face }
+    pub fn embedded() -> &'static Self {
+        static EMBEDDED: LazyLock<Font> = LazyLock::new(|| {
+            let face = Face::parse(FILE, 0).expect("the embedded font is valid");
+            Font { kerning: kerning_tables(&face), face }
+        });
+        &EMBEDDED
     }
 
     /// Sets `text` at `size` pixels to the em, or gives `None` if it is blank. As in SVG, spaces at

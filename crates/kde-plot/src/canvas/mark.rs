@@ -1,6 +1,8 @@
 //! What a picture is made of.
 
-/// Pixels from the left, and from the top.
+use kde::picture::Colour;
+
+/// Points from the left, and from the top.
 pub type Point = (f64, f64);
 
 /// Renderers lose precision on points that are farther off than this many pixels.
@@ -11,6 +13,8 @@ const FARTHEST: f64 = 1e5;
 pub struct Drawing {
     pub width: f64,
     pub height: f64,
+    /// The size of its file, if that is given.
+    pub pixels: Option<[u32; 2]>,
     /// The colour of all text.
     pub ink: Colour,
     /// Later marks cover earlier ones.
@@ -40,19 +44,36 @@ pub enum Mark {
         colour: Colour,
         opacity: f64,
     },
-    /// A disc with a white rim of one pixel.
-    Disc {
-        centre: Point,
-        radius: f64,
-        colour: Colour,
-        opacity: f64,
-    },
+    Image(Image),
     Text(Label),
-    /// Marks that are cut off at a rectangle, whose edges must lie on whole pixels.
+    /// Marks that are cut off at a rectangle.
     Clipped {
         frame: Rectangle,
         marks: Vec<Mark>,
     },
+}
+
+/// Cells of colour that tile a rectangle.
+#[derive(Debug, Clone)]
+pub struct Image {
+    pub frame: Rectangle,
+    pub columns: usize,
+    /// The place of each cell's colour in the `palette`, row after row from the top.
+    pub shades: Vec<u8>,
+    /// [`Self::SHADES`] colours, in order.
+    pub palette: Vec<Colour>,
+    /// Whether the shades are interpolated between the cells' middles.
+    pub is_smooth: bool,
+}
+
+impl Image {
+    pub const SHADES: usize = 255;
+    /// The shade of a cell that is left unpainted.
+    pub const BLANK: u8 = 255;
+
+    pub fn rows(&self) -> usize {
+        self.shades.len() / self.columns
+    }
 }
 
 /// One line of text.
@@ -86,7 +107,7 @@ pub enum Anchor {
     Upright,
 }
 
-/// A rectangle in pixels.
+/// A rectangle in points.
 #[derive(Debug, Clone, Copy)]
 pub struct Rectangle {
     pub left: f64,
@@ -96,31 +117,16 @@ pub struct Rectangle {
 }
 
 impl Rectangle {
-    /// The pixel at shares of the width and of the height, from the bottom left.
+    /// The place at shares of the width and of the height, from the bottom left.
     pub fn at(self, (across, upwards): (f64, f64)) -> Point {
         (self.left + across * self.width, self.top + (1.0 - upwards) * self.height)
     }
 
-    /// The outline of the part between two shares of the height.
-    pub fn outline(self, low: f64, high: f64) -> Polylines {
-        let corners = [(0.0, low), (1.0, low), (1.0, high), (0.0, high)];
+    pub fn outline(self) -> Polylines {
+        let corners = [(0.0, 0.0), (1.0, 0.0), (1.0, 1.0), (0.0, 1.0)];
         let mut path = Polylines::through(corners.map(|corner| self.at(corner)));
         path.steps.push(PathStep::Close);
         path
-    }
-}
-
-/// Red, green and blue in sRGB.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub struct Colour(pub [u8; 3]);
-
-impl Colour {
-    pub const WHITE: Self = Self::hex(0xffffff);
-
-    /// The colour that CSS writes as `#rrggbb`.
-    pub const fn hex(rrggbb: u32) -> Self {
-        let [_, red, green, blue] = rrggbb.to_be_bytes();
-        Self([red, green, blue])
     }
 }
 

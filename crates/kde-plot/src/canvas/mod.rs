@@ -1,11 +1,11 @@
 //! A display list, and its two renderers. It knows nothing of data, axes or densities.
 //!
-//! A picture is a list of [`Mark`]s, painted in order on white. Places are in pixels from the top
+//! A picture is a list of [`Mark`]s, painted in order on white. Places are in points from the top
 //! left. Both renderers read the same list, so a PNG shows what the SVG does.
 //!
 //! | Module | Job |
 //! |---|---|
-//! | `mark` | The marks: paths, dots, text and clipped groups |
+//! | `mark` | The marks: paths, dots, images, text and clipped groups |
 //! | `svg` | Writes them as SVG |
 //! | `raster` | Paints them into pixels |
 //! | `font` | Lays out a label in the embedded font, for `raster` |
@@ -17,6 +17,7 @@ mod png;
 mod raster;
 mod svg;
 
-pub use mark::{Anchor, Colour, Drawing, Label, Mark, Point, Polylines, Rectangle};
+pub use font::width_in_ems;
+pub use mark::{Anchor, Drawing, Image, Label, Mark, Point, Polylines, Rectangle};
 pub use raster::to_png;
 pub use svg::to_svg;

@@ -1,17 +1,18 @@
 //! A drawing as anti-aliased pixels.
 
+use kde::picture::Colour;
 use tiny_skia::{
     FillRule, IntRect, LineJoin, Paint, PathBuilder, Pixmap, Stroke, StrokeDash, Transform,
 };
 
 use super::font::Font;
 use super::mark::{
-    Anchor, Colour, Drawing, Label, Mark, PathStep, Point, Polylines, Rectangle, drawable,
+    Anchor, Drawing, Image, Label, Mark, PathStep, Point, Polylines, Rectangle, drawable,
 };
 use super::png;
 
-/// The pixels of a PNG along each pixel of the drawing, so that it is sharp on a dense screen.
-const PIXEL_RATIO: f32 = 2.0;
+/// The pixels to a point, unless a size is given, so that a PNG is sharp on a dense screen.
+const PIXEL_RATIO: f64 = 2.0;
 
 /// The PNG file of a drawing, or `None` if the drawing has no area.
 pub fn to_png(drawing: &Drawing) -> Option<Vec<u8>> {
@@ -19,11 +20,13 @@ pub fn to_png(drawing: &Drawing) -> Option<Vec<u8>> {
 }
 
 fn rasterise(drawing: &Drawing) -> Option<Pixmap> {
-    let pixels = |length: f64| (length as f32 * PIXEL_RATIO) as u32;
-    let mut image = Pixmap::new(pixels(drawing.width), pixels(drawing.height))?;
+    let usual = [drawing.width, drawing.height].map(|length| (length * PIXEL_RATIO) as u32);
+    let [width, height] = drawing.pixels.unwrap_or(usual);
+    let mut image = Pixmap::new(width, height)?;
     image.fill(tiny_skia::Color::WHITE);
-    let to_image = Transform::from_scale(PIXEL_RATIO, PIXEL_RATIO);
-    let mut painter = Painter { image, to_image, font: &Font::embedded(), ink: drawing.ink };
+    let ratio = (f64::from(width) / drawing.width) as f32;
+    let to_image = Transform::from_scale(ratio, ratio);
+    let mut painter = Painter { image, to_image, font: Font::embedded(), ink: drawing.ink };
     painter.paint_all(&drawing.marks);
     Some(painter.image)
 }
@@ -55,11 +58,7 @@ impl Painter<'_> {
             Mark::Dots { centres, diameter, colour, opacity } => {
                 self.fill(&circles(centres, diameter / 2.0)?, FillRule::Winding, *colour, *opacity);
             }
-            Mark::Disc { centre, radius, colour, opacity } => {
-                let circle = circles(&[*centre], *radius)?;
-                self.fill(&circle, FillRule::Winding, *colour, *opacity);
-                self.stroke(&circle, Colour::WHITE, 1.0, &[]);
-            }
+            Mark::Image(image) => self.cells(image)?,
             Mark::Text(text) => self.text(text)?,
             Mark::Clipped { frame, marks } => self.clipped(*frame, marks)?,
         }
@@ -97,13 +96,46 @@ impl Painter<'_> {
         Some(())
     }
 
-    /// Paints on a copy of the frame's pixels and puts that back, which is faster than a mask.
-    fn clipped(&mut self, frame: Rectangle, marks: &[Mark]) -> Option<()> {
-        let Rectangle { left, top, width, height } = frame;
+    /// The pixels of the image that a frame covers.
+    fn area(&self, Rectangle { left, top, width, height }: Rectangle) -> Option<IntRect> {
         let area =
             tiny_skia::Rect::from_xywh(left as f32, top as f32, width as f32, height as f32)?;
         let whole = IntRect::from_xywh(0, 0, self.image.width(), self.image.height())?;
-        let area = area.transform(self.to_image)?.round()?.intersect(&whole)?;
+        area.transform(self.to_image)?.round()?.intersect(&whole)
+    }
+
+    /// Interpolates the shades, and not their colours, so that each pixel has a colour of the scale.
+    fn cells(&mut self, image: &Image) -> Option<()> {
+        let area = self.area(image.frame)?;
+        let across = Tap::along(area.width() as usize, image.columns, image.is_smooth);
+        let down = Tap::along(area.height() as usize, image.rows(), image.is_smooth);
+        let width = self.image.width() as usize;
+        let lines = self.image.data_mut().chunks_mut(4 * width).skip(area.y() as usize);
+        for (line, row) in lines.zip(&down) {
+            let [near, far] = [row.near, row.far].map(|row| &image.shades[row * image.columns..]);
+            let pixels = &mut line.as_chunks_mut::<4>().0[area.x() as usize..];
+            for (pixel, column) in pixels.iter_mut().zip(&across) {
+                let corners =
+                    [near[column.near], near[column.far], far[column.near], far[column.far]];
+                let [nearest, beside, over, opposite] = corners;
+                let mut shade = nearest;
+                if nearest.max(beside).max(over).max(opposite) != Image::BLANK {
+                    let in_near_row = column.mix(f32::from(nearest), f32::from(beside));
+                    let in_far_row = column.mix(f32::from(over), f32::from(opposite));
+                    shade = (row.mix(in_near_row, in_far_row) + 0.5) as u8;
+                }
+                if let Some(&Colour([red, green, blue])) = image.palette.get(usize::from(shade)) {
+                    *pixel = [red, green, blue, u8::MAX];
+                }
+            }
+        }
+        Some(())
+    }
+
+    /// Paints on a copy of the frame's pixels and puts that back, which is faster than a mask.
+    fn clipped(&mut self, frame: Rectangle, marks: &[Mark]) -> Option<()> {
+        let area = self.area(frame)?;
+        let width = self.image.width() as usize;
         let mut part = Painter {
             image: self.image.clone_rect(area)?,
             to_image: self.to_image.post_translate(-area.x() as f32, -area.y() as f32),
@@ -111,12 +143,36 @@ impl Painter<'_> {
         };
         part.paint_all(marks);
 
-        let rows =
-            self.image.pixels_mut().chunks_mut(whole.width() as usize).skip(area.y() as usize);
+        let rows = self.image.pixels_mut().chunks_mut(width).skip(area.y() as usize);
         for (row, painted) in rows.zip(part.image.pixels().chunks(area.width() as usize)) {
             row[area.left() as usize..area.right() as usize].copy_from_slice(painted);
         }
         Some(())
+    }
+}
+
+/// The two cells that a pixel lies between, along one side of an image.
+struct Tap {
+    near: usize,
+    far: usize,
+    /// The weight of the farther cell.
+    weight: f32,
+}
+
+impl Tap {
+    fn along(pixels: usize, cells: usize, is_smooth: bool) -> Vec<Self> {
+        let tap = |pixel: usize| {
+            let place = (pixel as f32 + 0.5) * cells as f32 / pixels as f32;
+            let near = (place as usize).min(cells - 1);
+            let offset = place - near as f32 - 0.5;
+            let far = if offset < 0.0 { near.saturating_sub(1) } else { (near + 1).min(cells - 1) };
+            Self { near, far, weight: if is_smooth { offset.abs() } else { 0.0 } }
+        };
+        (0..pixels).map(tap).collect()
+    }
+
+    fn mix(&self, near: f32, far: f32) -> f32 {
+        near + self.weight * (far - near)
     }
 }
 

@@ -2,7 +2,11 @@
 
 use std::fmt::{Display, Formatter, Result};
 
-use super::mark::{Anchor, Colour, Drawing, Label, Mark, PathStep, Polylines, drawable};
+use base64::prelude::{BASE64_STANDARD, Engine};
+use kde::picture::Colour;
+
+use super::mark::{Anchor, Drawing, Image, Label, Mark, PathStep, Polylines, Rectangle, drawable};
+use super::png;
 
 /// The SVG document of a drawing.
 pub fn to_svg(drawing: &Drawing) -> String {
@@ -14,11 +18,12 @@ struct Svg<T>(T);
 
 impl Display for Svg<&Drawing> {
     fn fmt(&self, out: &mut Formatter<'_>) -> Result {
-        let Drawing { width, height, ink, marks } = self.0;
+        let Drawing { width, height, pixels, ink, marks } = self.0;
+        let [across, upwards] = pixels.map_or([*width, *height], |pixels| pixels.map(f64::from));
         let ink = Svg(ink);
         writeln!(
             out,
-            r#"<svg xmlns="http://www.w3.org/2000/svg" width="{width}" height="{height}" viewBox="0 0 {width} {height}" font-family="DejaVu Sans, Verdana, sans-serif" fill="{ink}" fill-rule="evenodd" stroke-linejoin="round">"#
+            r#"<svg xmlns="http://www.w3.org/2000/svg" xmlns:xlink="http://www.w3.org/1999/xlink" width="{across}" height="{upwards}" viewBox="0 0 {width} {height}" font-family="DejaVu Sans, Verdana, sans-serif" fill="{ink}" fill-rule="evenodd" stroke-linejoin="round">"#
         )?;
         writeln!(out, r#"<rect width="{width}" height="{height}" fill="white"/>"#)?;
         marks.iter().try_for_each(|mark| Svg(mark).fmt(out))?;
@@ -42,7 +47,7 @@ impl Display for Svg<&Mark> {
             Mark::Fill { path, colour, opacity } => {
                 writeln!(
                     out,
-                    r#"<path d="{}" fill="{}" fill-opacity="{opacity}"/>"#,
+                    r#"<path d="{}" fill="{}" fill-opacity="{opacity:.3}"/>"#,
                     Svg(path),
                     Svg(colour)
                 )
@@ -59,17 +64,11 @@ impl Display for Svg<&Mark> {
                     Svg(colour)
                 )
             }
-            Mark::Disc { centre: (x, y), radius, colour, opacity } => {
-                writeln!(
-                    out,
-                    r#"<circle cx="{x:.1}" cy="{y:.1}" r="{radius:.1}" fill="{}" fill-opacity="{opacity}" stroke="white"/>"#,
-                    Svg(colour)
-                )
-            }
+            Mark::Image(image) => Svg(image).fmt(out),
             Mark::Text(text) => Svg(text).fmt(out),
             Mark::Clipped { frame, marks } => {
                 let id = format!("frame-{:.0}-{:.0}", frame.left, frame.top);
-                let outline = Svg(&frame.outline(0.0, 1.0));
+                let outline = Svg(&frame.outline());
                 writeln!(
                     out,
                     r#"<clipPath id="{id}"><path d="{outline}"/></clipPath><g clip-path="url(#{id})">"#
@@ -78,6 +77,18 @@ impl Display for Svg<&Mark> {
                 writeln!(out, "</g>")
             }
         }
+    }
+}
+
+impl Display for Svg<&Image> {
+    fn fmt(&self, out: &mut Formatter<'_>) -> Result {
+        let Rectangle { left, top, width, height } = self.0.frame;
+        let style = if self.0.is_smooth { "" } else { r#" style="image-rendering:pixelated""# };
+        let file = BASE64_STANDARD.encode(png::encode_indexed(self.0));
+        writeln!(
+            out,
+            r#"<image x="{left}" y="{top}" width="{width}" height="{height}" preserveAspectRatio="none"{style} xlink:href="data:image/png;base64,{file}"/>"#
+        )
     }
 }
 

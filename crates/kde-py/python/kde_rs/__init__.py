@@ -10,6 +10,7 @@
 To see what was chosen and how long it took, set the logger "kde_rs" to ``DEBUG``.
 """
 
+from kde_rs._accelerate import accelerate
 from kde_rs._comparison import Comparison, Ratio
 from kde_rs._distribution import Contour, Moments, Polygon
 from kde_rs._fourier import self_consistent
@@ -19,6 +20,7 @@ from kde_rs._maps import write_geotiff
 from kde_rs._native import __version__
 from kde_rs._notes import KdeWarning
 from kde_rs._online import OnlineKde, OnlineRegression
+from kde_rs._plot_table import plot
 from kde_rs._reduce import ReductionRecord
 from kde_rs._regression import Regression
 from kde_rs._selection import CriterionCurve, criterion_curve
@@ -40,8 +42,10 @@ __all__ = [
     "ReductionRecord",
     "Regression",
     "__version__",
+    "accelerate",
     "criterion_curve",
     "mutual_information",
+    "plot",
     "self_consistent",
     "write_geotiff",
 ]

@@ -17,12 +17,13 @@ from kde_rs._group_input import NO_GROUP, Labelled
 from kde_rs._grouped import Seed, seed_number
 from kde_rs._kde import Kde
 from kde_rs._options import Axes, Intervals
+from kde_rs._plot_groups import GroupPlotMethods
 
 if TYPE_CHECKING:
     from typing_extensions import Self
 
 
-class Groups(ComparisonMethods):
+class Groups(ComparisonMethods, GroupPlotMethods):
     """A `Kde` for each group of rows. Each has its own bandwidth and a mass of 1.
 
     >>> table = {"mass": [3.7, 5.1, 3.5, 5.3, 3.9, 4.9], "species": ["Adelie", "Gentoo"] * 3}

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from kde_rs import (
     _categories,
     _chunks,
+    _display,
     _frames,
     _geometry,
     _labels,
@@ -19,7 +20,6 @@ from kde_rs import (
     _native,
     _notes,
     _options,
-    _plot,
 )
 from kde_rs._anytime import AnytimeMethods
 from kde_rs._arrays import Array, Data
@@ -29,6 +29,7 @@ from kde_rs._gradient import GradientMethods
 from kde_rs._maps import MapMethods
 from kde_rs._options import Axes, Bandwidth, Intervals
 from kde_rs._outliers import OutlierMethods
+from kde_rs._plot import PlotMethods, Plotted
 from kde_rs._prepared import PreparedMethods
 from kde_rs._reduce import ReduceMethods
 from kde_rs._uncertainty import UncertaintyMethods
@@ -50,6 +51,7 @@ class Kde(
     GradientMethods,
     MapMethods,
     OutlierMethods,
+    PlotMethods,
     PreparedMethods,
     ReduceMethods,
     UncertaintyMethods,
@@ -158,6 +160,9 @@ class Kde(
         By default one for each core. The results do not depend on it.
     """
 
+    #: The rule that chose the bandwidth. A model file does not keep it.
+    _rule: str | None = None
+
     def __init__(
         self,
         data: Data | Iterator[Data],
@@ -217,6 +222,7 @@ class Kde(
         columns, names, kinds, _ = fit_input.layout
         rows = fit_input.gaps.rows if isinstance(fit_input.rows, np.ndarray) else 0
         chosen = _options.bandwidth(bandwidth, covariance, names, sphere)
+        self._rule = chosen if isinstance(chosen, str) else None
         # Catch transposed data early, since a rule would allocate a `columns`² matrix.
         if not names and 0 < rows <= _MOST_LIKELY_AXES and columns >= _TRANSPOSED_RATIO * rows:
             if isinstance(chosen, str):
@@ -345,15 +351,8 @@ class Kde(
             raise ValueError("give the grid's axes, or its size and range, not both")
         return _frames.labelled_nodes(self._model, nodes), self._on_grid(nodes, log, intensity, per)
 
-    def plot(self, ax: Any = None, **style: Any) -> Any:
-        """Draw the estimate with matplotlib, on `ax` or the current Axes, and return the Axes.
-
-        One axis gives a curve with a rug, and two a heat map with the contours that hold 50%, 80%
-        and 95% of the mass. More give a grid of pairs, for which `ax` is a d by d array of Axes.
-        The ranges and the contours are the command's. On a log axis it shows the density of ln x.
-        `style` goes to ``Axes.plot`` for the curve, and otherwise to ``Axes.pcolormesh``.
-        """
-        return _plot.draw(self._model, ax, style)
+    def _plotted(self) -> Plotted:
+        return Plotted([self._model])
 
     @classmethod
     def load(cls, path: str | PathLike[str], *, threads: int | None = None) -> Self:
@@ -394,11 +393,10 @@ class Kde(
         return self._model.tolerance[1]
 
     def __repr__(self) -> str:
-        axes = ", ".join(self._model.names) or f"dimension {self.dimensions}"
-        if self._model.is_self_consistent:
-            return f"<{type(self).__name__} of {axes}: {self.kernel}>"
-        widths = ", ".join(f"{width:.4g}" for width in self.bandwidth)
-        return f"<{type(self).__name__} of {axes}: {self.kernel} kernel, bandwidth {widths}>"
+        return _display.line(type(self).__name__, self._model, self._rule)
+
+    def _repr_html_(self) -> str:
+        return _display.table(type(self).__name__, self._model, self._rule)
 
 
 def _transposed(rows: int, columns: int) -> str:

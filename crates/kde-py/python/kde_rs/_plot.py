@@ -1,126 +1,184 @@
-"""Pictures of an estimate, through matplotlib. The library computes what they show."""
+"""The ``plot`` method. The library describes the picture, and matplotlib only renders it."""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from numbers import Integral
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from kde_rs import _native
+from kde_rs import _arrays, _native, _options
+from kde_rs._options import Intervals
 
-#: The height of a rug's ticks, as a share of the panel's.
-_RUG_HEIGHT = 0.03
-#: More panels than these across would be too small to read.
-_MOST_AXES = 8
-#: The side of one of those panels.
-_PANEL_INCHES = 2.2
-
-
-class _Panel(NamedTuple):
-    """The marginal density of one or two of the model's axes, at evenly spaced nodes."""
-
-    axes: list[int]
-    #: The nodes along each of those axes, and whether they are even in the log.
-    nodes: list[list[float]]
-    is_log: list[bool]
-    #: With the last axis fastest. Along a log axis they are the density of ln x.
-    values: list[float]
-    #: What follows the word "density" in their name.
-    unit: str
-    #: For one axis, where the rug marks rows.
-    rug: list[float]
-    #: For two, the positions among them of the one that runs across and of the one that runs up.
-    map_axes: list[int]
-    #: Each contour's mass, and its level.
-    contours: list[tuple[float, float]]
-
-    @property
-    def value_label(self) -> str:
-        # A name is plain text, and matplotlib would parse what lies between two dollar signs.
-        return f"density{self.unit}".replace("$", r"\$")
+#: Other spellings of an option, which arrive among the keywords for matplotlib.
+_COLOUR_MAP_NAMES = ("cmap", "color_map", "colormap", "colourmap")
+#: Keywords that ask for an estimate in one colour, to be told from others on the same Axes.
+_OVERLAY_KEYWORDS = {"label", "color", "c"}
+#: The mass of the outermost contour, where only their number is given.
+_OUTERMOST_MASS = 0.95
+_MOST_LEVELS = 20
 
 
-class _Painter(NamedTuple):
-    """Draws the panels of one model."""
+class PictureOptions(NamedTuple):
+    """The options of a picture, as the native half takes them."""
 
-    model: _native.Model
-    labels: list[str]
-
-    def curve(self, ax: Any, panel: _Panel, style: dict[str, Any]) -> None:
-        (nodes,) = panel.nodes
-        (line,) = ax.plot(nodes, panel.values, **style)
-        line.sticky_edges.y.append(0)
-        if panel.rug:
-            along_the_foot = ax.get_xaxis_transform()
-            colour = line.get_color()
-            ax.vlines(panel.rug, 0, _RUG_HEIGHT, colour, transform=along_the_foot, linewidth=0.5)
-        self._set_up_axis(ax, "x", panel, 0)
-        ax.set_ylabel(panel.value_label)
-
-    def heat_map(self, ax: Any, panel: _Panel, style: dict[str, Any]) -> Any:
-        across, up = panel.map_axes
-        values = np.reshape(panel.values, [len(nodes) for nodes in panel.nodes])
-        field = panel.nodes[across], panel.nodes[up], values.transpose(up, across)
-        self._set_up_axis(ax, "x", panel, across)
-        self._set_up_axis(ax, "y", panel, up)
-        mesh = ax.pcolormesh(*field, **{"cmap": "viridis", "rasterized": True} | style)
-        if panel.contours:
-            texts = {level: f"{mass:.0%}" for mass, level in panel.contours}
-            lines = ax.contour(*field, sorted(texts), colors="white", linewidths=0.8)
-            ax.clabel(lines, fmt=texts, fontsize="x-small")
-        return mesh
-
-    def _set_up_axis(self, ax: Any, side: str, panel: _Panel, position: int) -> None:
-        """Labels and scales the "x" or "y" `side`, for the panel's axis at `position`."""
-        from matplotlib import dates
-
-        axis = getattr(ax, f"{side}axis")
-        axis.set_label_text(self.labels[panel.axes[position]], parse_math=False)
-        if panel.is_log[position]:
-            ax.set(**{f"{side}scale": "log"})
-        if panel.axes[position] in self.model.dated_axes:
-            locator = dates.AutoDateLocator(minticks=3, maxticks=7)  # type: ignore[no-untyped-call]
-            axis.set_major_locator(locator)
-            axis.set_major_formatter(dates.ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
+    kind: str | None
+    size: tuple[float, float] | None
+    title: str | None
+    levels: list[float] | None
+    fill: bool | None
+    rug: bool | None
+    ranges: list[tuple[int, float, float]]
+    colour_map: str | None
+    colour_scale: str | None
+    aspect: str | None
+    log: bool
 
 
-def draw(model: _native.Model, ax: Any, style: dict[str, Any]) -> Any:
-    """The work of `Kde.plot`."""
+class Plotted(NamedTuple):
+    """The models that a picture shows."""
+
+    models: Sequence[_native.Model]
+    #: The column of the groups and each one's label, if the models are groups.
+    groups: tuple[str, Sequence[str]] | None = None
+
+
+class PlotMethods:
+    """Gives `Kde` and `Groups` their pictures."""
+
+    def _plotted(self) -> Plotted:
+        raise NotImplementedError
+
+    def plot(
+        self,
+        ax: Any = None,
+        *,
+        kind: str | None = None,
+        size: tuple[int, int] | str | None = None,
+        title: str | None = None,
+        levels: ArrayLike | None = None,
+        fill: bool | None = None,
+        rug: bool | None = None,
+        range: Intervals | None = None,
+        colour_map: Any = None,
+        colour_scale: str | None = None,
+        aspect: str | float | None = None,
+        log: bool = False,
+        **style: Any,
+    ) -> Any:
+        """Draw the density with matplotlib, and return the Axes, or an array of them for a grid.
+
+        The ranges, the values and the levels are those of the command's pictures. Whatever is
+        left out is chosen to suit the data. On a log axis it shows the density of ln x.
+
+        Parameters
+        ----------
+        ax
+            The Axes to draw on, by default the current one. A corner plot of d axes takes a d by d
+            array, so that a second call can draw over the first.
+        kind
+            For one axis "curve", "ridgeline" or "violin". For two "heatmap", "map", "contour" or
+            "scatter". For two or more "corner". On Axes that hold a density of two axes already,
+            or with a ``label`` or a ``color``, the default is "contour".
+        size
+            The width and the height of a new figure, in pixels.
+        title
+            A line above the picture. It is plain text, as all labels are.
+        levels
+            The shares of the mass that contours enclose, such as ``[0.5, 0.95]``, or ``[]`` for
+            none. A whole number gives so many, evenly spaced up to 0.95.
+        fill
+            Whether curves and contours are filled.
+        rug
+            Whether the rows are marked: by strokes under a curve, and by dots on a plane.
+        range
+            ``(low, high)`` for each axis, or a dict of them. An end that is None follows the mass.
+            It crops the contours, and does not move them.
+        colour_map
+            "sea", "fire", "blues", "greys", "viridis", "magma", "blue-red", or any of matplotlib's.
+            ``cmap`` is another name for it.
+        colour_scale
+            "linear", "sqrt" or "log".
+        aspect
+            "equal", "auto" to fill the Axes, or a unit's height over its width.
+        log
+            Draws the log of the density.
+        style
+            ``label`` and ``color`` name and colour a lone estimate. Other keywords go to
+            matplotlib's lines, or to the image or the dots where there are such.
+        """
+        pyplot = import_pyplot()
+        from kde_rs import _figure
+
+        plotted = self._plotted()
+        model = plotted.models[0]
+        for name in _COLOUR_MAP_NAMES:
+            colour_map = style.pop(name, colour_map)
+        colour_scale = style.pop("color_scale", colour_scale)
+        is_ours = isinstance(colour_map, str) and _native.picture.has_colour_map(colour_map)
+        if colour_map is not None and not is_ours:
+            style["cmap"] = pyplot.get_cmap(colour_map)
+        if kind is None and model.dimensions == 2 and plotted.groups is None:
+            target = _figure.current_axes() if ax is None and size is None else ax
+            if _OVERLAY_KEYWORDS & style.keys() or _figure.has_picture(target):
+                kind = "contour"
+                # The fill would hide the colours below it.
+                fill = False if fill is None and _figure.has_cells(target) else fill
+        options = PictureOptions(
+            kind=_text(kind, "kind"),
+            size=_size(size),
+            title=None if title is None else str(title),
+            levels=_levels(levels),
+            fill=None if fill is None else _options.flag(fill, "fill"),
+            rug=None if rug is None else _options.flag(rug, "rug"),
+            ranges=_options.intervals(range, "range", model.dimensions, model.names),
+            colour_map=colour_map if is_ours else None,
+            colour_scale=_text(colour_scale, "colour_scale"),
+            aspect=None if aspect is None else str(aspect),
+            log=_options.flag(log, "log"),
+        )
+        picture = _native.picture.describe(plotted.models, plotted.groups, options)
+        return _figure.render(
+            picture, ax, style, is_lone=plotted.groups is None, has_ranges=bool(options.ranges)
+        )
+
+
+def import_pyplot() -> Any:
+    """matplotlib's pyplot, or an error that names the extra to install."""
     try:
         from matplotlib import pyplot
     except ImportError as error:
         raise ImportError('plots need matplotlib: pip install "kde-rs[plot]"') from error
-    d = model.dimensions
-    if d > _MOST_AXES:
-        raise ValueError(f"{d} axes are too many to plot; plot model.marginal([...]) of a few")
-    if d > 2 and ax is not None and np.shape(ax) != (d, d):
-        raise ValueError(f"a plot of {d} axes takes a {d} by {d} array of Axes, or None")
-    labels = model.names or (["x"] if d == 1 else [f"axis {axis}" for axis in range(d)])
-    panels = [_Panel(**fields) for fields in _native.picture.panels(model, labels)]
-    painter = _Painter(model, labels)
-    if d > 2:
-        if ax is None:
-            side = _PANEL_INCHES * d
-            _, ax = pyplot.subplots(d, d, figsize=(side, side), layout="constrained")
-        _draw_pairs(painter, np.asarray(ax), panels, style)
-        return ax
-    ax = pyplot.gca() if ax is None else ax
-    (panel,) = panels
-    if d == 1:
-        painter.curve(ax, panel, style)
-    else:
-        mesh = painter.heat_map(ax, panel, style)
-        ax.figure.colorbar(mesh, ax=ax, label=panel.value_label)
-    return ax
+    return pyplot
 
 
-def _draw_pairs(painter: _Painter, grid: Any, panels: list[_Panel], style: dict[str, Any]) -> None:
-    """Each axis on the diagonal of a `grid` of Axes, and each pair below it."""
-    for ax in grid[np.triu_indices(len(grid), 1)]:
-        ax.set_axis_off()
-    for panel in panels:
-        ax = grid[panel.axes[-1], panel.axes[0]]
-        if len(panel.axes) == 1:
-            painter.curve(ax, panel, {})
-        else:
-            painter.heat_map(ax, panel, style)
+def _text(given: object, what: str) -> str | None:
+    if given is None or isinstance(given, str):
+        return given
+    raise TypeError(f"{what} is a name, not {given!r}")
+
+
+def _size(given: Any) -> tuple[float, float] | None:
+    if given is None:
+        return None
+    try:
+        width, height = given.lower().split("x") if isinstance(given, str) else given
+        return float(width), float(height)
+    except (TypeError, ValueError):
+        problem = f"size is a width and a height in pixels, such as (1920, 1080), not {given!r}"
+        raise ValueError(problem) from None
+
+
+def _levels(given: Any) -> list[float] | None:
+    if given is None:
+        return None
+    if isinstance(given, str) and given == "none":
+        return []
+    if not isinstance(given, Integral):
+        return [float(mass) for mass in np.ravel(_arrays.numbers(given, "levels"))]
+    count = int(given)
+    if not 0 <= count <= _MOST_LEVELS:
+        raise ValueError(f"levels is {count}; give up to {_MOST_LEVELS}, or shares such as [0.95]")
+    return [round(_OUTERMOST_MASS * (rank + 1) / count, 2) for rank in range(count)]

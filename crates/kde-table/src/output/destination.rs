@@ -16,7 +16,7 @@ use super::parquet;
 use super::staged::{Staged, check_target};
 use super::table::{ColumnName, ResultColumn, ResultTable, distinct};
 use super::text::{self, TextEncoder};
-use super::{arrays, geotiff, summary};
+use super::{arrays, geotiff, readable, summary};
 
 /// A checked place for a result table, and the format to write there.
 pub struct TableOutput {
@@ -24,8 +24,8 @@ pub struct TableOutput {
     path: Option<PathBuf>,
     format: Format,
     verbatim: bool,
-    /// Whether a large grid is shown as a small plot, as it is on a terminal by default.
-    summarises: bool,
+    /// Whether a person reads the result, as on a terminal when no format is asked for.
+    is_for_reading: bool,
     /// The coordinate system that the user states for a GeoTIFF or for polygons.
     pub crs: Option<Crs>,
 }
@@ -55,8 +55,8 @@ impl TableOutput {
         if is_terminal && !format.is_text() && !matches!(format, Format::Asc | Format::Geojson) {
             return Err(Failure::call("a terminal cannot show a binary format; add -o PATH"));
         }
-        let summarises = is_terminal && is_default;
-        Ok(Self { path: path.map(Path::to_owned), format, verbatim, summarises, crs: None })
+        let is_for_reading = is_terminal && is_default;
+        Ok(Self { path: path.map(Path::to_owned), format, verbatim, is_for_reading, crs: None })
     }
 
     /// The file, or `None` for standard output.
@@ -147,18 +147,24 @@ impl TableOutput {
         }
     }
 
+    /// Whether a few figures stand for the table, as they do for a long grid on a terminal.
+    pub fn summarises(&self, table: &ResultTable<'_>) -> bool {
+        /// A grid this small fits on a screen as it is.
+        const FEW_ROWS: usize = 40;
+        self.is_for_reading && table.grid.is_some() && table.rows > FEW_ROWS
+    }
+
     /// Writes a table that has passed [`Self::check`].
     pub fn encode(
         &self,
         table: &ResultTable<'_>,
         writer: &mut (dyn Write + Send),
     ) -> std::io::Result<()> {
-        /// A grid this small fits on a screen as it is.
-        const FEW_ROWS: usize = 40;
         match (self.format, &table.grid) {
-            (_, Some(grid_rows)) if self.summarises && table.rows > FEW_ROWS => {
+            (_, Some(grid_rows)) if self.summarises(table) => {
                 summary::write(table, grid_rows, writer)
             }
+            _ if self.is_for_reading => readable::write(table, writer),
             (Format::Asc, Some(grid_rows)) => arrays::write_raster(table, grid_rows, writer),
             (Format::Tif, Some(grid_rows)) => {
                 let plan =

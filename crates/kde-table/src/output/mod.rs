@@ -11,6 +11,7 @@ mod geotiff;
 mod live;
 #[cfg(feature = "parquet")]
 mod parquet;
+mod readable;
 mod staged;
 mod summary;
 mod table;
@@ -20,7 +21,6 @@ pub use destination::TableOutput;
 pub use format::Format;
 pub use live::LiveWriter;
 pub use staged::{Staged, check_target};
-pub use summary::LOG_DEPTH;
 pub use table::{ResultColumn, ResultTable};
 pub use text::json_string;
 

@@ -2,6 +2,8 @@
 
 /// An interval with no length is opened by this share of its value on each side.
 const OPENING: f64 = 0.01;
+/// The room that [`AxisExtent::padded`] adds at an end, as a share of the length.
+const PADDING: f64 = 0.04;
 
 /// An interval of an axis, and its map onto 0 to 1 along a side of the picture.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -69,6 +71,34 @@ impl AxisExtent {
             true => (self.low.ln() + share * (self.high.ln() - self.low.ln())).exp(),
             false => self.low + share * (self.high - self.low),
         }
+    }
+
+    /// The length of the interval, in ln x on a log axis.
+    pub fn length(&self) -> f64 {
+        if self.is_log { self.high.ln() - self.low.ln() } else { self.high - self.low }
+    }
+
+    /// Whether `value` lies in the interval.
+    pub fn contains(&self, value: f64) -> bool {
+        (self.low..=self.high).contains(&value)
+    }
+
+    /// The interval between two shares of this one, which may lie outside 0 to 1.
+    #[must_use]
+    pub fn stretched(self, low: f64, high: f64) -> Self {
+        Self { low: self.at(low), high: self.at(high), ..self }
+    }
+
+    /// The same with some room at each end, except at an end of 0.
+    #[must_use]
+    pub fn padded(self) -> Self {
+        let end = |own: f64, share| if own == 0.0 { own } else { self.at(share) };
+        Self { low: end(self.low, -PADDING), high: end(self.high, 1.0 + PADDING), ..self }
+    }
+
+    /// The middles of `count` cells that are equally wide in the picture.
+    pub fn centres(&self, count: usize) -> Vec<f64> {
+        (0..count).map(|cell| self.at((cell as f64 + 0.5) / count as f64)).collect()
     }
 
     /// `count` values that are evenly spaced in the picture. The first and last are the ends.

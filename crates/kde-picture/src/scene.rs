@@ -1,0 +1,209 @@
+//! The groups and the axes that one picture shows.
+
+use kde_core::{Error, Result};
+use kde_estimators::Kde;
+use kde_estimators::front_end::Grouping;
+
+use crate::description::{Axis, LegendEntry, LegendSection, Notation, Swatch};
+use crate::extent::AxisExtent;
+use crate::marginal::marginal;
+use crate::options::Options;
+use crate::palette::Pen;
+use crate::rows::Rows;
+use crate::sampling::{SampledCurve, SampledPlane};
+use crate::subject::Subject;
+use crate::view::View;
+
+/// More panels than these across would be too small to read.
+const MOST_AXES: usize = 8;
+/// Rows are marked by default up to this number. More would merge into a bar or a blot.
+const MOST_MARKED_ROWS: usize = 2_000;
+
+/// One estimate of a picture.
+pub(crate) struct Group<'a> {
+    /// Its place among the subject's models.
+    pub index: usize,
+    /// It gives no notes, since those about the picture's grid would be taken for the user's.
+    pub model: Kde,
+    pub label: Option<String>,
+    pub pen: Pen,
+    pub rows: Option<Rows<'a>>,
+}
+
+/// What every kind of picture starts from.
+pub(crate) struct Scene<'a> {
+    pub subject: &'a Subject<'a>,
+    pub options: &'a Options,
+    /// In the order of the legend.
+    pub groups: Vec<Group<'a>>,
+    /// The first axes of the models.
+    pub axes: Vec<Axis>,
+}
+
+/// What a kind of picture has room for.
+#[derive(Clone, Copy)]
+pub(crate) struct Room {
+    pub most_groups: usize,
+    /// What to do with more groups.
+    pub cure: &'static str,
+    /// Whether far rows must stay in sight.
+    pub shows_all_rows: bool,
+}
+
+impl Room {
+    /// Room for so many groups, and ranges that follow the mass.
+    pub const fn for_groups(most_groups: usize, cure: &'static str) -> Self {
+        Self { most_groups, cure, shows_all_rows: false }
+    }
+}
+
+impl<'a> Scene<'a> {
+    pub fn new(subject: &'a Subject<'a>, options: &'a Options, room: Room) -> Result<Self> {
+        options.check()?;
+        let dimensions = subject.columns.len();
+        if dimensions > MOST_AXES {
+            subject.control.note(&format!(
+                "the picture shows the first {MOST_AXES} of the {dimensions} axes; `columns` \
+                 chooses others"
+            ));
+        }
+        let groups = groups_shown(subject, room);
+        let covered = Grouping::covered(subject.models);
+        let is_sphere = subject.models[0].domain().is_sphere();
+        let axis = |axis: usize| {
+            let shows_all = room.shows_all_rows;
+            let view = View { subject, groups: &groups, axis, covered: covered[axis], shows_all };
+            let column = &subject.columns[axis];
+            Ok(Axis {
+                name: column.name.clone(),
+                extent: view.extent(options.ranges.get(axis).copied().unwrap_or_default()),
+                notation: match axis {
+                    0 if is_sphere => Notation::Latitude,
+                    1 if is_sphere => Notation::Longitude,
+                    _ => Notation::Values(column.kind),
+                },
+            })
+        };
+        let axes = subject.control.quiet().map("ranges", 0..dimensions.min(MOST_AXES), axis)?;
+        Ok(Self { subject, options, groups, axes })
+    }
+
+    pub fn is_grouped(&self) -> bool {
+        self.subject.groups.is_some()
+    }
+
+    pub fn is_sphere(&self) -> bool {
+        self.subject.models[0].domain().is_sphere()
+    }
+
+    /// The axis that runs across a plane, and the one that runs upwards. On the sphere the latitude
+    /// is the first axis, and north is up.
+    pub fn plane_axes(&self) -> [usize; 2] {
+        if self.is_sphere() { [1, 0] } else { [0, 1] }
+    }
+
+    pub fn extents(&self, axes: [usize; 2]) -> [AxisExtent; 2] {
+        axes.map(|axis| self.axes[axis].extent)
+    }
+
+    /// A group's rows, if they are the user's own.
+    pub fn own_rows<'g>(&self, group: &'g Group<'a>) -> Option<&'g Rows<'a>> {
+        group.rows.as_ref().filter(|rows| !rows.are_draws && !self.subject.is_conditional)
+    }
+
+    /// Whether the rows are marked: if that is asked for, or if it `suits` the kind and they are few.
+    pub fn marks_rows(&self, suits: bool) -> bool {
+        let rows = self.groups.iter().filter_map(|group| self.own_rows(group));
+        let count: usize = rows.map(Rows::count).sum();
+        self.options.rug.unwrap_or(suits && count <= MOST_MARKED_ROWS)
+    }
+
+    /// What `work` gives for each group. An error names its group.
+    pub fn each_group<T>(&self, work: impl Fn(&Group<'a>) -> Result<T>) -> Result<Vec<T>> {
+        let named = |group: &Group<'a>| {
+            self.subject.control.check()?;
+            work(group).map_err(|error| match &group.label {
+                Some(label) => Error::new(error.kind(), format!("group \"{label}\": {error}")),
+                None => error,
+            })
+        };
+        self.groups.iter().map(named).collect()
+    }
+
+    /// A group's density along one axis.
+    pub fn curve(&self, group: &Group<'_>, axis: usize, pixels: usize) -> Result<SampledCurve> {
+        let model = marginal(&group.model, &[axis], &self.subject.control)?;
+        SampledCurve::new(&model, &self.axes[axis].extent, pixels)
+    }
+
+    /// A group's density over the `axes` across and upwards, which have so many `pixels`.
+    pub fn plane(
+        &self,
+        group: &Group<'_>,
+        mut axes: [usize; 2],
+        mut pixels: [usize; 2],
+    ) -> Result<SampledPlane> {
+        let is_first_across = axes[0] < axes[1];
+        if !is_first_across {
+            axes.reverse();
+            pixels.reverse();
+        }
+        let model = marginal(&group.model, &axes, &self.subject.control)?;
+        SampledPlane::new(&model, self.extents(axes), pixels, is_first_across)
+    }
+
+    /// The name of the values on a panel of these `axes`, such as "density per km²".
+    pub fn value_name(&self, axes: &[usize]) -> String {
+        let mut name = String::from("density");
+        for axis in axes.iter().map(|&axis| &self.axes[axis]).filter(|axis| axis.extent.is_log) {
+            name += &format!(" per unit of ln {}", axis.name);
+        }
+        if self.is_sphere() {
+            name += " per km²";
+        }
+        name
+    }
+
+    /// The legend's section for the groups, if there are groups.
+    pub fn group_legend(&self, swatch: impl Fn(Pen) -> Swatch) -> Option<LegendSection> {
+        let entry =
+            |group: &Group<'_>| Some(LegendEntry::new(group.label.clone()?, swatch(group.pen)));
+        Some(LegendSection {
+            title: self.subject.groups.as_ref()?.column.clone(),
+            entries: self.groups.iter().filter_map(entry).collect(),
+        })
+    }
+}
+
+/// The groups in the order of their first rows, or of their labels if those are numbers. If they are
+/// too many, those with the most rows are kept, with a note.
+fn groups_shown<'a>(subject: &'a Subject<'a>, room: Room) -> Vec<Group<'a>> {
+    let mut order: Vec<usize> = (0..subject.models.len()).collect();
+    if order.len() > room.most_groups {
+        subject.control.note(&format!(
+            "the picture shows the {} largest of the {} groups; {}",
+            room.most_groups,
+            order.len(),
+            room.cure
+        ));
+        order.sort_by_key(|&index| std::cmp::Reverse(subject.models[index].row_count()));
+        order.truncate(room.most_groups);
+        order.sort_unstable();
+    }
+    if let Some(numbers) = numeric_labels(subject) {
+        order.sort_by(|&a, &b| numbers[a].total_cmp(&numbers[b]));
+    }
+    let group = |(place, index): (usize, usize)| Group {
+        index,
+        model: subject.models[index].with_control(subject.control.quiet()),
+        label: subject.groups.as_ref().map(|groups| groups.labels[index].clone()),
+        pen: Pen::of_group(place),
+        rows: Rows::of(&subject.models[index]),
+    };
+    order.into_iter().enumerate().map(group).collect()
+}
+
+/// The groups' labels as numbers, if all of them are such.
+pub(crate) fn numeric_labels(subject: &Subject<'_>) -> Option<Vec<f64>> {
+    subject.groups.as_ref()?.labels.iter().map(|label| label.trim().parse().ok()).collect()
+}

@@ -1,0 +1,53 @@
+"""A model in a line of text, and in a notebook's table."""
+
+from __future__ import annotations
+
+from html import escape
+
+from kde_rs import _native
+
+#: The axes that a line and a table list. The rest are only counted.
+_MOST_IN_A_LINE = 6
+_MOST_IN_A_TABLE = 20
+
+
+def _listed(items: list[str]) -> str:
+    more = len(items) - _MOST_IN_A_LINE
+    return ", ".join(items[:_MOST_IN_A_LINE]) + (f" and {more} more" if more > 0 else "")
+
+
+def _rows_and_kernel(model: _native.Model) -> list[str]:
+    count = _native.picture.row_count(model)
+    rows = [] if count is None else [f"{count:,} row{'' if count == 1 else 's'}"]
+    rows += ["rows in chunks"] if model.is_chunked else []
+    return [*rows, model.kernel if model.is_self_consistent else f"{model.kernel} kernel"]
+
+
+def line(title: str, model: _native.Model, rule: str | None) -> str:
+    """The rows, the kernel, the bandwidth with the `rule` that chose it, and the domain."""
+    facts = _native.picture.facts(model)
+    parts = _rows_and_kernel(model)
+    if widths := [width for _, width, _ in facts if width is not None]:
+        parts.append(f"bandwidth {_listed(widths)}" + (f" ({rule})" if rule else ""))
+    domain = _listed([f"{name} {words}" for name, _, words in facts if words])
+    axes = _listed(model.names) or f"dimension {model.dimensions}"
+    return f"<{title} of {axes}: {', '.join(parts)}{'; ' if domain else ''}{domain}>"
+
+
+def table(title: str, model: _native.Model, rule: str | None) -> str:
+    """The same as HTML, with a row for each axis."""
+    facts = _native.picture.facts(model)
+    rows = [(name, width or "none", words or "unbounded") for name, width, words in facts]
+    if len(rows) > _MOST_IN_A_TABLE:
+        rows[_MOST_IN_A_TABLE:] = [(f"and {len(rows) - _MOST_IN_A_TABLE} more", "", "")]
+    heading = ("axis", f"bandwidth ({rule})" if rule else "bandwidth", "domain")
+    caption = escape(f"{title}: {', '.join(_rows_and_kernel(model))}")
+    body = "".join(_row("td", row) for row in rows)
+    return (
+        f'<table><caption style="white-space: nowrap">{caption}</caption>'
+        f"<thead>{_row('th', heading)}</thead><tbody>{body}</tbody></table>"
+    )
+
+
+def _row(tag: str, cells: tuple[str, ...]) -> str:
+    return "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in cells) + "</tr>"
