@@ -9,6 +9,7 @@ use kde_values::words::{find_name, listed, quoted};
 use zip::ZipArchive;
 
 use crate::bytes::seekable::Seekable;
+use crate::bytes::spatial;
 use crate::panics::catching_panics;
 use crate::workbook::{WorkbookFormat, ods};
 
@@ -81,6 +82,9 @@ impl Archive {
     /// Unpacks the only table. Among several, it takes the name out of `wanted` to choose one;
     /// otherwise that is left for a workbook inside.
     pub fn into_table(mut self, name: &str, wanted: &mut Option<String>) -> Result<ArchivedFile> {
+        if let Some(refusal) = spatial::of_archive(&self.paths).filter(|_| wanted.is_none()) {
+            return Err(unreadable(name, refusal));
+        }
         let files: Vec<_> = (0..self.paths.len()).filter(|&at| is_file(&self.paths[at])).collect();
         let is_table = |&at: &usize| files.len() == 1 || !is_document(&self.paths[at]);
         let tables: Vec<_> = files.iter().copied().filter(is_table).collect();

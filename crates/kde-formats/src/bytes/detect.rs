@@ -4,6 +4,7 @@ use std::io::{self, Cursor, Read};
 
 use encoding_rs::{Encoding, UTF_16BE, UTF_16LE};
 
+use super::spatial;
 use super::decode::{Gunzip, Utf16ToUtf8};
 
 const GZIP: &[u8] = b"\x1f\x8b";
@@ -63,6 +64,12 @@ const SIGNATURES: &[(&[u8], InputFormat)] = &[
     (b"%PDF-", InputFormat::Unreadable("it is a PDF document; give the table as .csv or .xlsx")),
     (b"\xff\xfe\0\0", InputFormat::Unreadable("it is in UTF-32; save it as UTF-8")),
     (b"ARROW1", InputFormat::Unreadable("it is an Arrow file; save it as Parquet")),
+    (b"\0\0\x27\x0a", InputFormat::Unreadable(spatial::SHAPEFILE)),
+    (b"SQLite f", InputFormat::Unreadable(spatial::GEOPACKAGE)),
+    (b"fgb\x03", InputFormat::Unreadable(spatial::FLATGEOBUF)),
+    (b"II*\0", InputFormat::Unreadable(spatial::TIFF)),
+    (b"MM\0*", InputFormat::Unreadable(spatial::TIFF)),
+    (b"II+\0", InputFormat::Unreadable(spatial::TIFF)),
 ];
 
 /// An input whose format is known. None of it has been consumed.
@@ -106,9 +113,9 @@ fn text_format(head: &[u8]) -> InputFormat {
         text if is_header_in_brackets(text) => InputFormat::Text,
         [b'{', ..] => InputFormat::Json,
         [b'[', rest @ ..] if is_json_array(rest) => InputFormat::Json,
-        text if is_markup(text) => InputFormat::Unreadable(
+        text if is_markup(text) => InputFormat::Unreadable(spatial::of_markup(text).unwrap_or(
             "it is HTML or XML; open it in a spreadsheet, and save it as .csv",
-        ),
+        )),
         _ => InputFormat::Text,
     }
 }
@@ -169,7 +176,7 @@ fn is_markup(text: &[u8]) -> bool {
     let starts = |tag: &&str| {
         text.get(..tag.len()).is_some_and(|own| own.eq_ignore_ascii_case(tag.as_bytes()))
     };
-    ["<?xml", "<!doctype", "<html", "<table"].iter().any(starts)
+    ["<?xml", "<!doctype", "<html", "<table", "<kml", "<gpx"].iter().any(starts)
 }
 
 /// UTF-16 has a byte-order mark, or else the zero bytes of its first two letters give it away.

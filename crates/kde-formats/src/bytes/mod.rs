@@ -4,3 +4,4 @@ pub mod counter;
 mod decode;
 pub mod detect;
 pub mod seekable;
+pub(crate) mod spatial;

@@ -1,6 +1,8 @@
 //! JSON and JSON Lines. A row is an object, whose keys name the columns, an array or one value.
+//! GeoJSON points are rows too.
 
 mod document;
+mod geojson;
 mod reader;
 mod row;
 mod scanner;

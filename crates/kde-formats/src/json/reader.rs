@@ -7,8 +7,9 @@ use kde_values::limits::COLUMNS;
 use serde_json::Value;
 
 use super::document::{self, Entries};
+use super::geojson::{self, Feature, Geometry, Typed};
 use super::row::JsonRow;
-use super::scanner::JsonScanner;
+use super::scanner::{FirstObject, JsonScanner, JsonText};
 
 /// Gives out the rows, each with its line.
 pub struct JsonRowReader {
@@ -17,13 +18,15 @@ pub struct JsonRowReader {
     /// The arrays that are open around the next row.
     depth: usize,
     is_at_start: bool,
+    /// Whether the open array lists the features of a GeoJSON collection.
+    is_in_collection: bool,
     /// Rows that have been parsed and not given out yet.
     ahead: VecDeque<(u64, JsonRow)>,
 }
 
 impl JsonRowReader {
     pub fn new(scanner: JsonScanner, is_live: bool) -> Self {
-        Self { scanner, is_live, depth: 0, is_at_start: true, ahead: VecDeque::new() }
+        Self { scanner, is_live, depth: 0, is_at_start: true, is_in_collection: false, ahead: VecDeque::new() }
     }
 
     pub fn next(&mut self) -> Result<Option<(u64, JsonRow)>> {
@@ -40,6 +43,9 @@ impl JsonRowReader {
                 Some(b']') => {
                     self.scanner.advance(b']');
                     self.depth = self.depth.saturating_sub(1);
+                    if std::mem::take(&mut self.is_in_collection) {
+                        self.scanner.leave_object()?;
+                    }
                 }
                 Some(b'[') => self.open_array(line, is_first)?,
                 Some(b'{') => self.read_object(line, is_first)?,
@@ -64,7 +70,23 @@ impl JsonRowReader {
 
     /// An object is a row, unless it is the only value and holds a whole table.
     fn read_object(&mut self, line: u64, is_first: bool) -> Result<()> {
-        let text = self.scanner.take_value()?;
+        let text = match is_first {
+            false => self.scanner.take_value()?,
+            true => match self.scanner.take_first_object()? {
+                FirstObject::Whole(text) => text,
+                FirstObject::Feature(text) => {
+                    self.depth += 1;
+                    self.is_in_collection = true;
+                    text
+                }
+            },
+        };
+        if self.is_in_collection {
+            return self.add_feature(self.scanner.parse(&text)?, text.line);
+        }
+        if is_first && self.read_lone_geojson(&text)? {
+            return Ok(());
+        }
         if is_first && self.is_alone()? {
             let rows = document::rows(self.scanner.parse(&text)?);
             if let Some(rows) = rows.map_err(|problem| self.scanner.failure(line, problem))? {
@@ -73,7 +95,32 @@ impl JsonRowReader {
             }
         }
         let Entries(entries) = self.scanner.parse(&text)?;
+        if geojson::is_feature(&entries) {
+            return self.add_feature(self.scanner.parse(&text)?, line);
+        }
         self.ahead.push_back((line, JsonRow::Object(entries)));
+        Ok(())
+    }
+
+    /// Reads a first object that is a GeoJSON feature or geometry. Returns whether it was.
+    fn read_lone_geojson(&mut self, text: &JsonText) -> Result<bool> {
+        let Ok(typed) = self.scanner.parse::<Typed>(text) else { return Ok(false) };
+        let feature = if typed.is_topology() {
+            let problem = "it is TopoJSON; convert it: ogr2ogr points.geojson FILE";
+            return Err(self.scanner.failure(text.line, problem));
+        } else if typed.is_geometry() {
+            self.scanner.parse::<Geometry>(text)?.into()
+        } else if typed.is_feature() && self.scanner.parse(text).is_ok_and(|Entries(all)| geojson::is_feature(&all)) {
+            self.scanner.parse(text)?
+        } else {
+            return Ok(false);
+        };
+        self.add_feature(feature, text.line).map(|()| true)
+    }
+
+    fn add_feature(&mut self, feature: Feature, line: u64) -> Result<()> {
+        let rows = feature.into_rows().map_err(|problem| self.scanner.failure(line, &problem))?;
+        self.ahead.extend(rows.into_iter().map(|row| (line, row)));
         Ok(())
     }
 

@@ -6,7 +6,10 @@ use kde_values::failure::{Failure, Result, bad_line, unreadable};
 use kde_values::limits::LINE_BYTES;
 use serde::de::DeserializeOwned;
 
+use super::geojson::Typed;
 use crate::cells::cell::TableCell;
+
+const NOT_CLOSED: &str = "the JSON that starts here is not closed";
 
 /// Finds where each value ends by counting brackets, and leaves the parsing to `serde_json`.
 pub struct JsonScanner {
@@ -27,6 +30,13 @@ pub struct JsonScanner {
 pub struct JsonText {
     pub line: u64,
     text: Vec<u8>,
+}
+
+/// The start of a text that begins with an object.
+pub enum FirstObject {
+    Whole(JsonText),
+    /// The first feature of a GeoJSON collection, whose other features are still to be read.
+    Feature(JsonText),
 }
 
 impl JsonScanner {
@@ -83,21 +93,70 @@ impl JsonScanner {
         let mut text = Vec::new();
         let mut depth = 0usize;
         while let Some(byte) = self.peek()? {
-            match byte {
-                b'"' => self.take_string(&mut text)?,
-                _ if is_in_word(byte) => self.take_word(&mut text)?,
-                _ => {
-                    depth += usize::from(matches!(byte, b'{' | b'['));
-                    depth = depth.saturating_sub(usize::from(matches!(byte, b'}' | b']')));
-                    self.take(byte, &mut text)?;
-                }
-            }
+            self.take_token(byte, &mut depth, &mut text)?;
             if depth == 0 {
                 self.bytes_taken += text.len();
                 return Ok(JsonText { line, text });
             }
         }
-        Err(self.failure(line, "the JSON that starts here is not closed"))
+        Err(self.failure(line, NOT_CLOSED))
+    }
+
+    /// As [`Self::take_value`], but it stops after the first entry of a member `features` if that is
+    /// a GeoJSON feature. So a collection is never held whole.
+    pub fn take_first_object(&mut self) -> Result<FirstObject> {
+        /// The brackets around a feature: those of the collection, and of its list.
+        const LIST_DEPTH: usize = 2;
+        let line = self.line;
+        let mut text = Vec::new();
+        let mut depth = 0usize;
+        let mut is_in_features = false;
+        while let Some(byte) = self.peek()? {
+            let start = text.len();
+            if is_in_features && depth == LIST_DEPTH && byte == b'{' {
+                let entry = self.take_value()?;
+                if self.parse(&entry).is_ok_and(|typed: Typed| typed.is_feature()) {
+                    return Ok(FirstObject::Feature(entry));
+                }
+                is_in_features = false;
+                text.extend(entry.text);
+                continue;
+            }
+            self.take_token(byte, &mut depth, &mut text)?;
+            if depth == 1 && byte == b'"' {
+                is_in_features = &text[start..] == b"\"features\"";
+            }
+            if depth == 0 {
+                self.bytes_taken += text.len();
+                return Ok(FirstObject::Whole(JsonText { line, text }));
+            }
+        }
+        Err(self.failure(line, NOT_CLOSED))
+    }
+
+    /// Moves past the members that are left of an object, and its closing brace.
+    pub fn leave_object(&mut self) -> Result<()> {
+        while let Some(byte) = self.peek_token()? {
+            self.take_value()?;
+            if byte == b'}' {
+                return Ok(());
+            }
+        }
+        Err(self.failure(self.line, "the JSON object is not closed, so the file may be cut short"))
+    }
+
+    /// Moves a string, a word or else one `byte` to `text`, and counts the brackets that are open.
+    #[inline]
+    fn take_token(&mut self, byte: u8, depth: &mut usize, text: &mut Vec<u8>) -> Result<()> {
+        match byte {
+            b'"' => self.take_string(text),
+            _ if is_in_word(byte) => self.take_word(text),
+            _ => {
+                *depth += usize::from(matches!(byte, b'{' | b'['));
+                *depth = depth.saturating_sub(usize::from(matches!(byte, b'}' | b']')));
+                self.take(byte, text)
+            }
+        }
     }
 
     /// Moves `byte` to `text`. A bare carriage return becomes a line feed, by which `serde_json`

@@ -68,6 +68,12 @@ impl ParquetFile {
         Ok(part)
     }
 
+    /// Whether it is GeoParquet, whose geometries are not read.
+    pub fn has_geometry(&self) -> bool {
+        let entries = self.metadata.file_metadata().key_value_metadata();
+        entries.into_iter().flatten().any(|entry| entry.key == "geo")
+    }
+
     pub fn open(input: Seekable, name: &str) -> Result<Self> {
         catching_panics(name, || -> Result<_, Box<dyn Error>> {
             let allowed = limits::expanded(input.length()?);

@@ -26,6 +26,7 @@ use kde_values::limits::COLUMNS;
 use kde_values::words::{listed, quoted};
 
 use crate::bytes::seekable::Seekable;
+use crate::bytes::spatial;
 use crate::cells::record::TableRecord;
 use crate::raw::{ColumnNames, RawTable, RecordReader};
 use file::{ColumnKey, ParquetFile};
@@ -69,6 +70,7 @@ fn join(first: ParquetFile, later: Vec<PartFile>, name: &str) -> Result<RawTable
     let mut known: HashSet<_> = columns.iter().cloned().collect();
     let mut shared = known.clone();
     let mut total = first.rows();
+    let has_geometry = first.has_geometry();
     for file in &later {
         let part = ParquetFile::open_file(file)?;
         let own = part.columns();
@@ -85,6 +87,7 @@ fn join(first: ParquetFile, later: Vec<PartFile>, name: &str) -> Result<RawTable
     let wanted = columns.into_iter().map(Some).collect();
     let parts = ParquetRecords { current: first, later: later.into_iter(), wanted, row: 0, total };
     let mut raw = RawTable::new(parts, ColumnNames::Given(names), "row");
+    raw.notes.extend(has_geometry.then(|| format!("{name}: {}", spatial::GEOPARQUET)));
     if !partial.is_empty() {
         raw.notes
             .push(format!("{name}: some parts lack {partial}, which is missing in their rows"));
