@@ -260,6 +260,10 @@ impl Density for RegionDensity {
         self.plain.effective_size(context)
     }
 
+    fn refitted(&self, rows: RowDensity, _context: Context<'_>) -> Result<Arc<dyn Density>> {
+        Ok(Arc::new(Self::new(Arc::new(rows), self.region.clone(), self.edge)?))
+    }
+
     fn masses(
         &self,
         upper_corners: Points<'_>,

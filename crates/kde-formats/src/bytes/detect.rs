@@ -4,8 +4,8 @@ use std::io::{self, Cursor, Read};
 
 use encoding_rs::{Encoding, UTF_16BE, UTF_16LE};
 
-use super::spatial;
 use super::decode::{Gunzip, Utf16ToUtf8};
+use super::spatial;
 
 const GZIP: &[u8] = b"\x1f\x8b";
 const LONGEST_SIGNATURE: usize = kde_file::MODEL_SIGNATURE.len();
@@ -113,9 +113,10 @@ fn text_format(head: &[u8]) -> InputFormat {
         text if is_header_in_brackets(text) => InputFormat::Text,
         [b'{', ..] => InputFormat::Json,
         [b'[', rest @ ..] if is_json_array(rest) => InputFormat::Json,
-        text if is_markup(text) => InputFormat::Unreadable(spatial::of_markup(text).unwrap_or(
-            "it is HTML or XML; open it in a spreadsheet, and save it as .csv",
-        )),
+        text if is_markup(text) => InputFormat::Unreadable(
+            spatial::of_markup(text)
+                .unwrap_or("it is HTML or XML; open it in a spreadsheet, and save it as .csv"),
+        ),
         _ => InputFormat::Text,
     }
 }

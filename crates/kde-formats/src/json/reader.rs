@@ -26,7 +26,14 @@ pub struct JsonRowReader {
 
 impl JsonRowReader {
     pub fn new(scanner: JsonScanner, is_live: bool) -> Self {
-        Self { scanner, is_live, depth: 0, is_at_start: true, is_in_collection: false, ahead: VecDeque::new() }
+        Self {
+            scanner,
+            is_live,
+            depth: 0,
+            is_at_start: true,
+            is_in_collection: false,
+            ahead: VecDeque::new(),
+        }
     }
 
     pub fn next(&mut self) -> Result<Option<(u64, JsonRow)>> {
@@ -110,7 +117,9 @@ impl JsonRowReader {
             return Err(self.scanner.failure(text.line, problem));
         } else if typed.is_geometry() {
             self.scanner.parse::<Geometry>(text)?.into()
-        } else if typed.is_feature() && self.scanner.parse(text).is_ok_and(|Entries(all)| geojson::is_feature(&all)) {
+        } else if typed.is_feature()
+            && self.scanner.parse(text).is_ok_and(|Entries(all)| geojson::is_feature(&all))
+        {
             self.scanner.parse(text)?
         } else {
             return Ok(false);
