@@ -1,0 +1,278 @@
+"""`Groups` and the commands that stand on it, against separate models and NumPy's sums."""
+
+import io
+import itertools
+import pickle
+import subprocess
+import warnings
+
+import numpy as np
+import pandas as pd
+import polars as pl
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import stats
+from scipy.special import logsumexp
+
+from kde_rs import Groups, Kde, KdeWarning
+
+#: Five standard deviations of a p-value from 9,999 permutations.
+P_SLACK = 0.025
+
+
+def table(seed=0, sizes=(40, 25, 12)):
+    rng = np.random.default_rng(seed)
+    site = rng.permutation(np.repeat(["north", "south", "east"][: len(sizes)], sizes))
+    shift = (site == "south") * 1.5
+    x, y = rng.normal(size=(2, len(site)))
+    return pd.DataFrame({"x": x + shift, "y": y + 0.5 * x, "site": site})
+
+
+def log_terms(rows, points, bandwidth):
+    """ln of each row's Gaussian kernel at each point, of shape (points, rows)."""
+    offsets = np.asarray(points)[:, None] - np.asarray(rows)[None]
+    return stats.norm.logpdf(offsets, scale=bandwidth).sum(axis=2)
+
+
+def command(folder, call):
+    done = subprocess.run(["kde", *call.split()], cwd=folder, capture_output=True, text=True)
+    return done, pd.read_csv(io.StringIO(done.stdout)) if done.stdout else None
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{}, {"bandwidth": "scott", "adaptive": True}, {"kernel": "biweight", "bounds": {"x": (-9, 9)}}],
+)
+@pytest.mark.filterwarnings("ignore::kde_rs.KdeWarning")
+def test_each_group_is_the_model_of_its_own_rows(options):
+    frame = table().assign(w=np.linspace(0.5, 2, 77))
+    groups = Groups(frame, by="site", weights="w", **options)
+    assert groups.labels == list(frame.site.unique())
+    points = frame[["y", "x"]][:5]
+    axes, values = groups.grid(60)
+    at_rows = groups.log_density(leave_one_out=True)
+    for number, (label, rows) in enumerate(frame.groupby("site", sort=False)):
+        alone = Kde(rows[["x", "y"]], weights=rows.w, **options)
+        assert_array_equal(groups[label].covariance, alone.covariance)
+        assert_array_equal(groups.density(points)[number], alone.density(points))
+        assert_array_equal(values[number], alone.grid(axes=axes)[1])
+        assert_array_equal(at_rows[rows.index], alone.log_density(leave_one_out=True))
+    assert_allclose(groups.shares, frame.groupby("site", sort=False).w.sum() / frame.w.sum())
+
+
+def test_every_form_of_groups_gives_the_same_estimates():
+    draws = np.random.default_rng(1).normal(size=(3, 20)) + np.arange(3)[:, None]
+    labels = np.repeat([7, 5, 6], 20)
+    expected = [Kde(row, bandwidth="scott").quantile([0.1, 0.5]) for row in draws]
+    for data, how in [
+        (draws, {"axis": 0}),
+        (draws.T, {"axis": 1}),
+        (list(draws), {"axis": 0}),
+        (draws[:, :, None], {"axis": 0}),
+        (pd.DataFrame(draws.T, columns=list("abc")), {"axis": 1}),
+        (draws.ravel(), {"by": labels}),
+        (np.column_stack([labels, draws.ravel()]), {"by": 0}),
+        (pl.DataFrame({"x": draws.ravel(), "g": labels.astype(str)}), {"by": "g"}),
+    ]:
+        assert_array_equal(Groups(data, bandwidth="scott", **how).quantile([0.1, 0.5]), expected)
+
+
+def test_rows_without_a_value_or_a_label_keep_their_places():
+    frame = pd.DataFrame({"x": [0, 1, np.nan, 3, 4, 9], "g": ["a", "a", "c", None, "b", "b"]})
+    with pytest.raises(ValueError, match="drop_missing"):
+        Groups(frame.fillna({"x": 0}), by="g", bandwidth=1)
+    groups = Groups(frame, by="g", bandwidth=1, drop_missing=True)
+    assert groups.labels == ["a", "b"]
+    assert_array_equal(np.isnan(groups.density()), [0, 0, 1, 1, 0, 0])
+    assert groups.classify().tolist() == ["a", "a", None, None, "b", "b"]
+    assert np.isnan(groups.density([0, np.nan])).tolist() == [[False, True]] * 2
+
+
+def test_many_lone_rows_borrow_a_bandwidth_with_few_warnings():
+    labels = np.concatenate([np.zeros(50, int), np.arange(1, 301)])
+    values = np.random.default_rng(2).normal(size=350)
+    with pytest.warns(KdeWarning, match="borrows") as told:
+        groups = Groups(values, by=labels, bandwidth="scott", threads=3)
+    assert len(told) == 5
+    assert "295 more" in str(told[-1].message)
+    assert_allclose(groups.bandwidth, Kde(values[:50], bandwidth="scott").bandwidth[0])
+
+
+def test_an_error_names_the_group_and_the_row_of_the_table():
+    with pytest.raises(ValueError, match=r'row 3.*group "b"'):
+        Groups([1, 2, 3, -4.0], by=list("abab"), bandwidth=1, bounds=(0, None))
+
+
+def test_files_and_pickles_serve_python_and_the_command(tmp_path):
+    frame = table().replace({"site": {"north": 3, "south": 1, "east": 2}})
+    groups = Groups(frame, by="site", bandwidth="scott")
+    groups.save(tmp_path / "python.kde")
+    frame.to_csv(tmp_path / "t.csv", index=False)
+    command(tmp_path, "fit t.csv --by site -b scott -o command.kde")
+    for copy in [pickle.loads(pickle.dumps(groups)), Groups.load(tmp_path / "python.kde")]:
+        assert copy.labels == groups.labels
+        assert_array_equal(copy.density(), groups.density())
+        assert copy.compare(99, seed=1) == groups.compare(99, seed=1)
+    assert_allclose(Groups.load(tmp_path / "command.kde")[3].density(), groups[3].density())
+    for name in ["python.kde", "command.kde"]:
+        _, result = command(tmp_path, f"density {name} --at-data")
+        assert_allclose(result.density, groups.density())
+        assert_array_equal(result.site, frame.site)
+        _, result = command(tmp_path, f"compare {name} --permutations 99 --seed 1")
+        assert_allclose(result.p_value, [pair.p_value for pair in groups.compare(99, seed=1)])
+
+
+@pytest.mark.parametrize("priors", ["shares", "equal"])
+def test_probabilities_follow_bayes_rule_with_and_without_the_own_row(priors):
+    frame = pd.concat([table(), pd.DataFrame({"x": [0.3], "y": [90.0], "site": ["lone"]})])
+    weights = np.linspace(0.5, 2, len(frame))
+    groups = Groups(frame, by="site", bandwidth=0.5, weights=weights)
+    rows = frame[["x", "y"]].to_numpy()
+    members = frame.site.to_numpy() == np.array(groups.labels)[:, None]
+    for leave_one_out in [False, True]:
+        kept = members[None] * weights * (1 - leave_one_out * np.eye(len(rows)))[:, None]
+        if priors == "equal":
+            kept /= np.maximum(kept.sum(axis=2, keepdims=True), 1e-9)
+        logs = logsumexp(log_terms(rows, rows, 0.5)[:, None], b=kept, axis=2)
+        expected = np.exp(logs - logsumexp(logs, axis=1, keepdims=True))
+        found = groups.probabilities(priors=priors, leave_one_out=leave_one_out)
+        assert_allclose(found, expected, rtol=1e-5, atol=1e-300)
+        classes = groups.classify(priors=priors, leave_one_out=leave_one_out)
+        assert_array_equal(classes, np.array(groups.labels)[expected.argmax(axis=1)])
+
+
+@pytest.mark.parametrize("dimensions", [1, 2, 3, 5])
+def test_two_single_kernels_have_the_closed_forms(dimensions):
+    rows = np.zeros((2, dimensions))
+    rows[1, 0] = 1.3
+    (pair,) = Groups(rows, by=["a", "b"], bandwidth=1).compare(0)
+    peak = (4 * np.pi) ** (-dimensions / 2)
+    assert pair.overlap == pytest.approx(2 * stats.norm.sf(1.3 / 2), abs=1e-3)
+    assert pair.bhattacharyya == pytest.approx(np.exp(-(1.3**2) / 8), abs=1e-3)
+    assert pair.squared_distance == pytest.approx(-2 * peak * np.expm1(-(1.3**2) / 4), abs=2e-4 * peak)
+    assert np.isnan(pair.p_value)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"kernel": "uniform"},
+        {"log_axis": True},
+        {"bounds": (0, None), "adaptive": True},
+        {"periodic": (0, 6)},
+        {"kernel": "self-consistent", "bandwidth": "auto"},
+    ],
+)
+@pytest.mark.filterwarnings("ignore::kde_rs.KdeWarning")
+def test_the_measures_are_integrals_of_each_groups_own_estimate(options):
+    rng = np.random.default_rng(3)
+    parts = [rng.gamma(2, 1, 200), rng.normal(2, 0.05, 100)]
+    groups = Groups(parts, axis=0, **{"bandwidth": "scott"} | options)
+    (x,), (f, g) = groups.grid(1_000_001, range=options.get("periodic", (1e-9, 40)))
+    if options.get("kernel") in ("uniform", "self-consistent"):
+        (x,), (f, g) = groups.grid(1_000_001, range=(-10, 30))
+    (pair,) = groups.compare(0)
+    assert pair.overlap == pytest.approx(np.trapezoid(np.minimum(f, g), x), abs=1e-3)
+    assert pair.bhattacharyya == pytest.approx(np.trapezoid(np.sqrt(f * g), x), abs=1e-3)
+    allowed = 1e-4 * np.trapezoid(f**2 + g**2, x)
+    assert pair.squared_distance == pytest.approx(np.trapezoid((f - g) ** 2, x), abs=allowed)
+
+
+def test_p_values_are_those_of_all_labellings():
+    frame = table(5, (6, 5))
+    rows = frame[["x", "y"]].to_numpy()
+    points = np.array([[0, 0], [1.5, 1], [-1, 2.0]])
+    every = np.array([np.isin(range(11), chosen) for chosen in itertools.combinations(range(11), 5)])
+    every = np.vstack([frame.site == "south", every])
+    signs = np.where(every, 1 / 5, -1 / 6)
+    distances = ((signs @ np.exp(log_terms(rows, rows, 0.9 * np.sqrt(2)))) * signs).sum(axis=1)
+    terms = np.exp(log_terms(rows, points, 0.9)).T
+    ratios = np.log(every @ terms / 5) - np.log(~every @ terms / 6)
+
+    groups = Groups(frame, by="site", bandwidth=0.9)
+    (pair,) = groups.compare(9999, seed=1)
+    assert pair.p_value == pytest.approx(np.mean(distances[1:] >= distances[0] - 1e-12), abs=P_SLACK)
+    log_ratio, p_value = groups.ratio("south", points, permutations=9999, seed=1)
+    assert_allclose(log_ratio, ratios[0], atol=1e-5)
+    assert_allclose(p_value, np.mean(ratios[1:] >= ratios[0] - 1e-12, axis=0), atol=P_SLACK)
+
+
+def test_counts_are_tested_as_the_table_written_out():
+    frame = table(6, (10, 10))
+    counts = np.arange(20) % 4
+    options = {"by": "site", "bandwidth": 1, "serial": False}
+    (counted,) = Groups(frame, counts=counts, **options).compare(999, seed=1)
+    (written,) = Groups(frame.loc[frame.index.repeat(counts)], **options).compare(999, seed=1)
+    assert counted.p_value == written.p_value
+    assert counted.overlap == pytest.approx(written.overlap, abs=1e-6)
+
+
+def test_a_ratio_sets_one_group_against_all_others_under_one_bandwidth():
+    frame = table()
+    points = np.array([[0, 0], [60, -60.0]])
+    shared = Groups(frame, by="site", bandwidth="scott", diagonal=True, same_bandwidth=True)
+    logs = log_terms(frame[["x", "y"]], points, shared.bandwidth[0])
+    is_case = (frame.site == "east").to_numpy()
+    expected = logsumexp(logs, b=is_case / 12, axis=1) - logsumexp(logs, b=~is_case / 65, axis=1)
+    for groups in [shared, Groups(frame, by="site", bandwidth="scott", diagonal=True)]:
+        assert_allclose(groups.ratio("east", points), expected, atol=1e-5)
+
+
+def test_serial_rows_are_permuted_in_blocks_or_disowned():
+    rng = np.random.default_rng(7)
+
+    def chains(length, memory):
+        from scipy.signal import lfilter
+
+        return lfilter([1], [1, -memory], rng.normal(size=(2, length + 500)))[:, 500:]
+
+    def p_value(draws, **options):
+        return Groups(draws, axis=0, bandwidth=1, **options).compare(99, seed=1)[0].p_value
+
+    nulls = [chains(3000, 0.9) for _ in range(20)]
+    with pytest.warns(KdeWarning, match="in blocks"):
+        assert sum(p_value(draws) <= 0.05 for draws in nulls) <= 4
+    assert sum(p_value(draws, serial=False) <= 0.05 for draws in nulls) >= 12
+    with pytest.warns(KdeWarning, match="does not hold"):
+        p_value(chains(200, 0.98), serial=True)
+
+
+def test_bad_input_is_named(tmp_path):
+    frame = table()
+    alone = Groups(frame.assign(site="north"), by="site", bandwidth=1)
+    for call in [alone.compare, alone.classify, lambda: alone.ratio("north")]:
+        with pytest.raises(ValueError, match="at least two groups"):
+            call()
+    groups = Groups(frame, by="site", bandwidth=0.3, kernel="biweight")
+    with pytest.raises(ValueError, match=r'"west".*"south"'):
+        groups.ratio("west")
+    with pytest.raises(KeyError, match="south"):
+        groups["west"]
+    with pytest.warns(KdeWarning, match="at 2 of the points"):
+        found = groups.ratio("south", [[0.5, 0], [50, 0], [0, 50]], permutations=9)
+    assert np.isnan(found).tolist() == [[False, True, True]] * 2
+
+    frame.to_csv(tmp_path / "t.csv", index=False)
+    for call, words in [
+        ("ratio t.csv --by site --case west", '"north"'),
+        ("compare t.csv", "--by"),
+        ("classify t.csv --by site --priors flat", "equal"),
+        ("compare t.csv --by site --given y=0", "conditional"),
+    ]:
+        done, result = command(tmp_path, call)
+        assert result is None
+        assert words in done.stderr
+
+
+def test_the_command_gives_what_python_does(tmp_path):
+    frame = table()
+    frame.to_csv(tmp_path / "t.csv", index=False)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", KdeWarning)
+        groups = Groups(frame, by="site")
+    _, result = command(tmp_path, "classify t.csv --by site --leave-one-out")
+    assert list(result)[:4] == ["site", "x", "y", "class"]
+    assert_array_equal(result["class"], groups.classify(leave_one_out=True))
+    _, result = command(tmp_path, "ratio t.csv --by site --case south --at-data --permutations 99 --seed 4")
+    expected = groups.ratio("south", permutations=99, seed=4)
+    assert_allclose(result[["log_ratio", "p_value"]].T, expected, atol=1e-5)
