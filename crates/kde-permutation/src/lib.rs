@@ -43,8 +43,11 @@ use kde_space::Edge;
 pub use pool::Pool;
 pub use statistics::Quadrature;
 
+/// ln of the probability that a row with the first values gives to the second.
+pub type DiscreteFactor<'a> = &'a (dyn Fn(&[f64], &[f64]) -> f64 + Sync);
+
 /// A permutation test of the two groups in a pool.
-#[derive(Debug, Clone, Copy)]
+#[derive(Clone, Copy)]
 pub struct Test<'a> {
     /// The rows.
     pub pool: &'a Pool,
@@ -52,6 +55,9 @@ pub struct Test<'a> {
     pub kernel: &'a ScaledKernel,
     /// The edge of each axis, across which the kernel is folded.
     pub edges: &'a [Edge],
+    /// The factor of any categorical and ordered axes. Their values follow the kernel's axes in
+    /// every row and target.
+    pub discrete: Option<DiscreteFactor<'a>>,
     /// The number of random labellings.
     pub permutations: usize,
     /// The same seed gives the same labellings.

@@ -234,11 +234,11 @@ impl<'a> Sources<'a> {
 }
 
 impl Lattice {
-    /// `None` if the rows are few, have too many axes, or span more steps than a key can count.
+    /// `None` if the rows are few, have discrete or too many axes, or span more steps than a key can count.
     fn new(test: Test<'_>) -> Option<Self> {
         let points = test.pool.points();
         let d = points.dimensions();
-        let steps_in_a_width = STEPS_IN_A_WIDTH.get(d - 1).filter(|_| points.len() > FEW_ROWS)?;
+        let steps_in_a_width = STEPS_IN_A_WIDTH.get(d - 1).filter(|_| points.len() > FEW_ROWS && test.discrete.is_none())?;
         let bandwidth = test.kernel.bandwidth();
         let (free_share, _) = bandwidth.least_free_share();
         let step = |deviation: &f64| deviation * free_share.sqrt() / steps_in_a_width;

@@ -21,6 +21,8 @@ const MOST_PERMUTATIONS: usize = 10_000_000;
 /// Statistics that differ by less than this share are tied. It is well above the rounding of a sum in
 /// single precision, and a tie counts against the observed labelling.
 const TIE: f64 = 1e-5;
+/// All pairs of so many sources take about a minute of one core for 999 permutations.
+const MANY_SOURCES: usize = 50_000;
 /// ln 10⁵: terms so much smaller than the largest are dropped, since binning errs by more.
 const SHALLOW_CUT: f64 = 11.5;
 /// The same where a small term may be all that one group has. Single precision ends at e⁻⁸⁷.
@@ -39,7 +41,8 @@ impl Test<'_> {
     /// The p-value of ∫(f − g)².
     ///
     /// Without a `quadrature` it is a sum over pairs of rows, under the Gaussian of twice the kernel's
-    /// covariance. That is the Gaussian kernel's convolution with itself, and stands in for any other's.
+    /// covariance. That is the Gaussian kernel's convolution with itself, and stands in for any
+    /// other's. Discrete factors stand in for their own convolutions.
     pub fn squared_distance(&self, quadrature: Option<Quadrature<'_>>) -> Result<f64> {
         self.check()?;
         let sources = Sources::new(*self)?;
@@ -53,6 +56,13 @@ impl Test<'_> {
             Some(rule) => (*self, rule.nodes, SHALLOW_CUT),
             None => (Test { kernel: &convolved, ..*self }, sources.points(), depth_for(&sources)),
         };
+        if quadrature.is_none() && sources.len() > MANY_SOURCES {
+            self.control.note(&format!(
+                "the test may take every pair of {} rows in each permutation, which takes minutes \
+                 or more; give fewer `permutations`, or test a sample of the rows",
+                sources.len()
+            ));
+        }
         let terms = Terms::new(test, sources.points(), Cut { depth, is_relative: false })?;
         test.run(&sources, &terms, targets, &mut distance)?;
 
@@ -68,7 +78,9 @@ impl Test<'_> {
     pub fn ratio(&self, targets: Points<'_>, are_in_order: bool) -> Result<Vec<f64>> {
         self.check()?;
         if !are_in_order && !targets.is_empty() {
-            let tree = KdTree::over_rows(targets, &self.kernel.offset_rates(), self.control)?;
+            let mut scales = self.kernel.offset_rates();
+            scales.resize(targets.dimensions(), 1.0);
+            let tree = KdTree::over_rows(targets, &scales, self.control)?;
             let order = || tree.order().iter().map(|&target| target as usize);
             let sorted = targets.pick(order());
             let found = self.ratio(Points::trusted(&sorted, targets.dimensions()), true)?;

@@ -38,6 +38,7 @@ pub struct Tile {
 pub struct Terms<'a> {
     test: Test<'a>,
     cut: Cut,
+    sources: Points<'a>,
     tree: KdTree,
     centre: Vec<f64>,
     /// The number of embedded coordinates.
@@ -55,6 +56,8 @@ pub struct Terms<'a> {
 pub struct Search {
     /// The embedded targets of the present image.
     targets: Vec<f64>,
+    /// The targets' values on the discrete axes.
+    levels: [Vec<f64>; OUTPUTS],
     /// The log of the term that each target's cut is measured from.
     references: [f64; OUTPUTS],
     leaves: Vec<NodeId>,
@@ -64,10 +67,10 @@ pub struct Search {
 }
 
 impl<'a> Terms<'a> {
-    pub fn new(test: Test<'a>, sources: Points<'_>, cut: Cut) -> Result<Self> {
+    pub fn new(test: Test<'a>, sources: Points<'a>, cut: Cut) -> Result<Self> {
         let kernel = test.kernel;
         let sphere = (kernel.metric() == Metric::Haversine).then(|| kernel.whitening()[0]);
-        let width = if sphere.is_some() { 3 } else { sources.dimensions() };
+        let width = if sphere.is_some() { 3 } else { kernel.dimensions() };
         let centre = sources.middle();
         let mut embedded = vec![0.0; sources.len() * width];
         for (source, own) in sources.rows().zip(embedded.chunks_mut(width)) {
@@ -90,8 +93,8 @@ impl<'a> Terms<'a> {
             }
             (low - margin, high + margin)
         };
-        let reached = sources.ranges().into_iter().enumerate().map(widened).collect();
-        Ok(Self { test, cut, tree, centre, width, sphere, is_quadratic, reached })
+        let reached = sources.ranges().into_iter().take(test.edges.len()).enumerate().map(widened).collect();
+        Ok(Self { test, cut, sources, tree, centre, width, sphere, is_quadratic, reached })
     }
 
     /// The terms at up to four `targets`. Missing ones repeat the last.
@@ -101,7 +104,11 @@ impl<'a> Terms<'a> {
         search.offset.resize(self.width, 0.0);
         search.leaves.clear();
         search.logs.clear();
-        let mut image = vec![0.0; targets.dimensions()];
+        let continuous = self.test.edges.len();
+        for (target, levels) in search.levels.iter_mut().enumerate() {
+            targets.row(target.min(targets.len() - 1))[continuous..].clone_into(levels);
+        }
+        let mut image = vec![0.0; continuous];
         for_each_choice(&self.mirrors(targets)?, &mut Vec::new(), |mirrors| {
             for (target, embedded) in search.targets.chunks_mut(self.width).enumerate() {
                 let point = targets.row(target.min(targets.len() - 1));
@@ -116,7 +123,7 @@ impl<'a> Terms<'a> {
 
     /// For each axis, the maps that take some of the `targets` within reach. The identity is first.
     fn mirrors(&self, targets: Points<'_>) -> Result<Vec<Vec<Mirror>>> {
-        let mut all = vec![vec![Mirror::IDENTITY]; targets.dimensions()];
+        let mut all = vec![vec![Mirror::IDENTITY]; self.test.edges.len()];
         for (axis, edge) in self.test.edges.iter().enumerate() {
             if *edge != Edge::Open {
                 let values = targets.ranges()[axis];
@@ -169,6 +176,12 @@ impl<'a> Terms<'a> {
                         *offset = column[lane] - x;
                     }
                     logs[lane] = self.log_term(&search.offset);
+                }
+            }
+            if let Some(log_factor) = self.test.discrete {
+                for (log, &source) in logs.iter_mut().zip(&self.tree.order()[self.tree.span(node)]) {
+                    let levels = &self.sources.row(source as usize)[self.test.edges.len()..];
+                    *log += log_factor(levels, &search.levels[target]);
                 }
             }
             logs[count..].fill(f64::NEG_INFINITY);
@@ -224,6 +237,7 @@ impl<'a> Terms<'a> {
 }
 
 fn embed(test: Test<'_>, sphere: Option<f64>, centre: &[f64], point: &[f64], embedded: &mut [f64]) {
+    let point = &point[..test.edges.len()];
     match sphere {
         Some(radius) => embedded.copy_from_slice(&unit_vector(point).map(|x| radius * x)),
         None => test.kernel.offset(point, centre, embedded),

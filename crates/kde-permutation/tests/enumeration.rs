@@ -28,7 +28,7 @@ fn test<'a>(
     edges: &'a [Edge],
     control: &'a Control,
 ) -> Test<'a> {
-    Test { pool, kernel, edges, permutations: PERMUTATIONS, seed: 1, control }
+    Test { pool, kernel, edges, discrete: None, permutations: PERMUTATIONS, seed: 1, control }
 }
 
 /// The share of all labellings whose `statistic` is as large as the observed one. A labelling has a
