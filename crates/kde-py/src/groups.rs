@@ -4,7 +4,7 @@ use std::path::PathBuf;
 use std::sync::OnceLock;
 
 use kde::front_end::Language;
-use kde::{GroupBy, Groups, Kde, KdeBuilder, Points, Priors};
+use kde::{At, GroupBy, Groups, Kde, KdeBuilder, Points, Priors};
 use numpy::PyReadonlyArray1;
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
@@ -153,6 +153,24 @@ impl NativeGroups {
     ) -> PyResult<Vec<OutputVector<'py>>> {
         let grid = self.groups.grid(&grid.sizes, &grid.ranges).or_raise_naming(self.names())?;
         Ok(arrays::axes(py, &grid))
+    }
+
+    fn cell_axes<'py>(&self, py: Python<'py>, size: f64, grid: GridArgument) -> PyResult<Vec<OutputVector<'py>>> {
+        let cells = self.groups.cells_with_sizes(size, &grid.sizes, &grid.ranges);
+        Ok(arrays::axes(py, &cells.or_raise_naming(self.names())?))
+    }
+
+    fn intensity<'py>(&self, py: Python<'py>, targets: TargetsArgument<'_>, per: Option<&str>, log: bool) -> PyResult<OutputVector<'py>> {
+        let at = targets.at(self.names())?;
+        let per = per.map(options::parse).transpose()?;
+        let intensity = |model: &Kde, at: At<'_>| match log {
+            true => {
+                let shift = model.intensity_factor(per)?.ln();
+                Ok(model.log_density(at)?.into_iter().map(|log| log + shift).collect())
+            }
+            false => model.intensity_per(at, per),
+        };
+        self.values(py, &|groups| groups.evaluate(at, intensity))
     }
 
     /// A `method` that has a value at each target, or one for each group.

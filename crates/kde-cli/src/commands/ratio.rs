@@ -3,7 +3,7 @@
 use std::hash::{BuildHasher, RandomState};
 
 use kde::{At, Domain};
-use kde_table::failure::Result;
+use kde_table::failure::{Failure, Result};
 
 use crate::fitted::Loaded;
 use crate::options::{EvaluationOptions, GroupOptions, GroupedEstimateOptions};
@@ -41,8 +41,10 @@ impl RatioArguments {
         let loaded = Loaded::read(estimate, &options.roles(self.input.roles()), reporter)?;
         loaded.require_groups("ratio")?;
         let request = loaded.request_of_points(&options, &destination, reporter)?;
-        let fitted =
-            loaded.fit(&GroupOptions { same_bandwidth: true, ..groups.clone() }, reporter)?;
+        if estimate.model.is_self_consistent() {
+            return Err(Failure::call("a ratio needs one bandwidth, and --kernel self-consistent has none"));
+        }
+        let fitted = loaded.fit(&GroupOptions { same_bandwidth: true, ..groups.clone() }, reporter)?;
         let grouped = fitted.require_groups("ratio")?;
         let mut targets = fitted.targets(request)?;
         if destination.table.is_raster() && fitted.model().domain() == Domain::new() {
@@ -61,6 +63,6 @@ impl RatioArguments {
             let p_values = grouped.ratio_p_values(&self.case, at, self.permutations, seed);
             table = table.result("p_value", p_values.map_err(blame)?);
         }
-        destination.write(&table.with_first_axis_north(fitted.is_sphere()))
+        destination.write(&fitted.on_map(table, &targets))
     }
 }

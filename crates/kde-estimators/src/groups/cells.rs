@@ -63,7 +63,7 @@ impl Support {
     }
 
     /// What the kernels on these `rows` reach, in a space of at most three axes.
-    pub fn of_rows(rows: &RowDensity, space: &Space) -> Self {
+    fn of_rows(rows: &RowDensity, space: &Space) -> Self {
         let points = rows.sample().points();
         let ranges = points.ranges();
         let bandwidth = rows.kernel.bandwidth();

@@ -1,15 +1,16 @@
 //! How each pair of groups differs, and whether by more than chance.
 
 use kde_core::{Control, Error, Points, Result, memory};
-use kde_density::RowDensity;
-use kde_kernels::ScaledKernel;
+use kde_density::EdgeCorrection;
+use kde_engine::At;
 use kde_permutation::{Quadrature, Test};
 
 use super::Groups;
-use super::cells::Support;
+use super::cells::{Cells, Support};
 use super::overlap::{self, inverse_jacobians};
+use super::pool::pool;
+use super::shared::under_one_bandwidth;
 use crate::Kde;
-use crate::front_end::groups::mean_matrix;
 use crate::front_end::{EachGroup, Grouping};
 
 /// The test's nodes in a width of the kernel, by dimension. On the square of a sum of Gaussians
@@ -96,12 +97,13 @@ impl Groups {
         seed: u64,
         control: &Control,
     ) -> Result<f64> {
-        let pool = self.pool([&pair[..1], &pair[1..]], control)?;
-        let models = pair.map(|group| &self.models[group]);
-        let kernel = shared_kernel(&models)?;
+        let models = under_one_bandwidth(&pair.map(|group| &self.models[group]))?;
+        // Each side is one group, so the groups' weights are of no account.
+        let pool = &pool([&[(&models[0], 1.0)], &[(&models[1], 1.0)]], control)?;
+        let kernel = &models[0].rows_to_permute()?.kernel;
         let edges = models[0].space().edges();
-        let test = Test { pool: &pool, kernel: &kernel, edges, permutations, seed, control };
-        let Some((nodes, weights)) = quadrature(models, &kernel)? else {
+        let test = Test { pool, kernel, edges, discrete: None, permutations, seed, control };
+        let Some((nodes, weights)) = quadrature(&models, control)? else {
             return test.squared_distance(None);
         };
         let nodes = Points::trusted(&nodes, self.dimensions());
@@ -109,38 +111,28 @@ impl Groups {
     }
 }
 
-/// The kernel that all the `models` have, or else that with their shared bandwidth. It is in the
-/// kernel's coordinates.
-pub(super) fn shared_kernel(models: &[&Kde]) -> Result<ScaledKernel> {
-    let smoothing = |rows: &'_ RowDensity| (rows.kernel.clone(), rows.sample().effective_len());
-    let each = models.iter().map(|model| model.rows_to_permute().map(smoothing));
-    let each = each.collect::<Result<Vec<_>>>()?;
-    let (first, _) = &each[0];
-    if each.iter().all(|(kernel, _)| kernel.bandwidth() == first.bandwidth()) {
-        return Ok(first.clone());
-    }
-    let each: Vec<_> = each.iter().map(|(kernel, rows)| (kernel, *rows)).collect();
-    first.with_bandwidth(mean_matrix(&each)?)
-}
-
-/// The nodes and weights for ∫(f − g)² under one `kernel`, unless they would be too many.
-fn quadrature(models: [&Kde; 2], kernel: &ScaledKernel) -> Result<Option<(Vec<f64>, Vec<f64>)>> {
-    let space = models[0].space();
-    let is_smooth = kernel.is_gaussian() && !models[0].has_region();
-    let by_dimension = if is_smooth { GAUSSIAN_FINENESS } else { ROUGH_FINENESS };
-    let Some(&fineness) = by_dimension.get(space.dimensions() - 1) else { return Ok(None) };
-    let support_of = |model: &Kde| -> Result<Support> {
-        let rows = model.rows_to_permute()?;
-        let shared = RowDensity::new(rows.sample().clone(), kernel.clone(), rows.planner.forced());
-        Ok(Support::of_rows(&shared, space))
+/// The nodes and weights for ∫(f − g)² of two `models` with one kernel, unless they would be too many.
+fn quadrature(models: &[Kde], control: &Control) -> Result<Option<(Vec<f64>, Vec<f64>)>> {
+    let model = &models[0];
+    let (Some(first), Some(second)) = (Support::of(model), Support::of(&models[1])) else {
+        return Ok(None);
     };
-    let support = support_of(models[0])?.union(&support_of(models[1])?);
+    let by_dimension = if model.is_smooth() { GAUSSIAN_FINENESS } else { ROUGH_FINENESS };
+    let fineness = by_dimension[model.dimensions() - 1];
+    let support = first.union(&second);
     if !(support.fineness_for(MOST_NODES) >= fineness) {
         return Ok(None);
     }
-    let cells = support.cells(fineness, space)?;
-    let mut weights = cells.volumes;
-    let jacobians = inverse_jacobians(models[0], &cells.centres);
-    weights.iter_mut().zip(jacobians).for_each(|(weight, inverse)| *weight *= inverse);
-    Ok(Some((cells.centres.coordinates(), weights)))
+    let Cells { centres, volumes: mut weights } = support.cells(fineness, model.space())?;
+    let mut multiply = |factors: Vec<f64>| weights.iter_mut().zip(factors).for_each(|(own, by)| *own *= by);
+    multiply(inverse_jacobians(model, &centres));
+    if let Some(own) = model.region_density() {
+        let masses = match own.edge() {
+            EdgeCorrection::Target => own.edge_masses(own.chart(), At::Grid(&centres), control)?,
+            _ => vec![1.0; centres.len()],
+        };
+        let nodes = own.chart().inside(At::Grid(&centres)).into_iter().zip(masses);
+        multiply(nodes.map(|(is_inside, mass)| if is_inside { mass.powi(-2) } else { 0.0 }).collect());
+    }
+    Ok(Some((centres.coordinates(), weights)))
 }

@@ -4,7 +4,7 @@ use kde_core::{ErrorKind, Grid, Result, memory};
 use kde_engine::At;
 
 use super::Groups;
-use crate::front_end::Grouping;
+use crate::front_end::{Cells, Grouping, OpenRange};
 use crate::{Contour, Kde, Moments};
 
 impl Groups {
@@ -16,6 +16,29 @@ impl Groups {
     /// An even grid over all the groups. The arguments are those of [`Kde::grid`].
     pub fn grid(&self, sizes: &[usize], ranges: &[Option<(f64, f64)>]) -> Result<Grid> {
         Grouping::grid(self.models(), self.dimensions(), sizes, ranges)
+    }
+
+    /// A grid of square cells over all the groups. The arguments are those of [`Kde::cells`].
+    pub fn cells(&self, size: f64, ranges: &[Option<(f64, f64)>]) -> Result<Grid> {
+        self.cells_with_sizes(size, &[], ranges)
+    }
+
+    /// As [`cells`](Self::cells), with the number of nodes along the further axes.
+    #[doc(hidden)]
+    pub fn cells_with_sizes(&self, size: f64, further_sizes: &[usize], ranges: &[Option<(f64, f64)>]) -> Result<Grid> {
+        let open = |axis: usize| {
+            let (low, high) = ranges.get(axis).copied().flatten().unzip();
+            OpenRange { low, high }
+        };
+        let open: Vec<OpenRange> = (0..self.dimensions()).map(open).collect();
+        let is_sphere = self.models[0].space().is_sphere();
+        let cells = Cells { size, is_sphere, ranges: &open, further_sizes };
+        cells.grid(|sizes| self.grid(sizes, ranges), |error| error)
+    }
+
+    /// Each group's [intensity](Kde::intensity), which counts its own rows.
+    pub fn intensity<'a>(&self, at: impl Into<At<'a>>) -> Result<Vec<f64>> {
+        self.evaluate(at, |model, at| model.intensity(at))
     }
 
     /// Each group's [density](Kde::density).

@@ -9,6 +9,7 @@
 //! | `classify` | The probability of each group at a point |
 //! | `compare`, `overlap`, `cells` | How each pair of groups differs: the call, its integrals, and their cells |
 //! | `ratio` | One group's density over that of the others |
+//! | `shared` | Fitted groups under one bandwidth |
 //! | `pool` | The groups' rows, as `kde-permutation` takes them |
 
 mod by;
@@ -21,6 +22,7 @@ mod overlap;
 mod pool;
 mod ratio;
 mod saved;
+mod shared;
 
 use std::collections::BTreeMap;
 use std::sync::Arc;

@@ -9,7 +9,7 @@
 //!
 //! For Gaussian kernels in open space, the last is a sum of kernels with the two covariances added.
 
-use kde_core::{Control, Grid, Points, Result, Scale, Tolerance};
+use kde_core::{Control, Error, Grid, Points, Result, Scale, Tolerance};
 use kde_density::RowDensity;
 use kde_kernels::BandwidthMatrix;
 
@@ -80,12 +80,16 @@ pub fn measure(
     Ok([found.0[0].min(1.0), found.0[1].min(1.0), found.0[2]])
 }
 
+impl Kde {
+    /// Whether it has no kink or jump, so that the midpoint rule converges fast.
+    pub(super) fn is_smooth(&self) -> bool {
+        self.summed_rows().is_none_or(|rows| rows.kernel.is_gaussian()) && self.region().is_none()
+    }
+}
+
 /// The integrals and their errors, on the scale of [`PROMISED`]. `None` if that takes too many cells.
 fn by_cells(models: &[Kde; 2], support: &Support) -> Result<Option<(Integrals, [f64; 3])>> {
-    let is_smooth = |model: &Kde| {
-        model.summed_rows().is_none_or(|rows| rows.kernel.is_gaussian()) && !model.has_region()
-    };
-    let roughness = if models.iter().all(is_smooth) { 1.0 } else { ROUGH_CELLS };
+    let roughness = if models.iter().all(Kde::is_smooth) { 1.0 } else { ROUGH_CELLS };
     let finest = support.fineness_for(MOST_CELLS);
     let wanted = support.fineness_for(roughness * FIRST_CELLS[models[0].dimensions() - 1]);
     let mut fineness = wanted.max(FIRST_FINENESS).min(finest / REFINEMENT);
@@ -142,6 +146,12 @@ pub fn inverse_jacobians(model: &Kde, grid: &Grid) -> Vec<f64> {
 }
 
 fn by_draws(models: &[Kde; 2]) -> Result<(Integrals, [f64; 3])> {
+    if !models[0].as_model().density().has_unit_mass() {
+        return Err(Error::unsupported(
+            "these densities span too many bandwidths to be compared without a mass of 1; give \
+             `edge=row`, or a wider `bandwidth`",
+        ));
+    }
     let tolerance = Tolerance::new(RTOL_OF_DRAWS, None)?;
     let models = models.each_ref().map(|model| model.with_tolerance(tolerance));
     let rows: usize = models.iter().filter_map(Kde::row_count).sum();

@@ -1,10 +1,9 @@
 //! The rows of some groups, as the two sides of a permutation test.
 
-use kde_core::{Control, Error, Result};
-use kde_density::RowDensity;
+use kde_core::{Control, Result};
+use kde_density::EdgeCorrection;
 use kde_permutation::Pool;
 
-use super::Groups;
 use crate::Kde;
 
 /// A block of serial rows spans so many autocorrelation times τ. What blocks lose of the variance is
@@ -17,58 +16,41 @@ const FEWEST_BLOCKS: f64 = 5.0;
 /// Rows whose τ is under this are independent but for rounding.
 const LEAST_TIME: f64 = 1.05;
 
-impl Kde {
-    /// The rows and the kernel that the model is made of, before any correction.
-    pub(super) fn summed_rows(&self) -> Option<&RowDensity> {
-        self.as_model().density().rows()
-    }
-
-    pub(super) fn has_region(&self) -> bool {
-        false
-    }
-
-    /// As [`Self::summed_rows`], or an error that says why there is no test.
-    pub(super) fn rows_to_permute(&self) -> Result<&RowDensity> {
-        self.summed_rows().ok_or_else(|| {
-            Error::unsupported(
-                "a permutation test needs a sum of kernels on continuous columns, and so neither \
-                 `categorical`, `ordered` nor `kernel=self-consistent`",
-            )
-        })
-    }
-}
-
-impl Groups {
-    /// The rows of the groups on the two `sides`. The `control` gets a note if they are serial.
-    pub(super) fn pool(&self, sides: [&[usize]; 2], control: &Control) -> Result<Pool> {
-        let mut pool = Pool { dimensions: self.dimensions(), ..Pool::default() };
-        let mut counts = Vec::new();
-        let mut longest_time: f64 = 1.0;
-        let mut fewest_copies = f64::INFINITY;
-        for side in sides {
-            pool.first_rows = pool.weights.len();
-            let mut copies = 0.0;
-            for &group in side {
-                let model = &self.models[group];
-                let sample = model.rows_to_permute()?.sample();
-                let unit = self.table.weights[group] / sample.total_weight();
-                pool.coordinates.extend(sample.points().coordinates());
-                pool.weights.extend((0..sample.len()).map(|row| unit * sample.copy_weight(row)));
-                counts.extend((0..sample.len()).map(|row| sample.count(row)));
-                copies += sample.written_len() as f64;
-                longest_time = longest_time.max(sample.effective_len() / model.effective_size()?);
+/// The rows of the groups on two `sides`, each a plain model with its total weight. The `control` gets
+/// a note if they are serial.
+pub(super) fn pool(sides: [&[(&Kde, f64)]; 2], control: &Control) -> Result<Pool> {
+    let mut pool = Pool { dimensions: sides[0][0].0.dimensions(), ..Pool::default() };
+    let mut counts = Vec::new();
+    let mut factors = Vec::new();
+    let mut longest_time: f64 = 1.0;
+    let mut fewest_copies = f64::INFINITY;
+    for side in sides {
+        pool.first_rows = pool.weights.len();
+        let mut copies = 0.0;
+        for &(model, weight) in side {
+            let sample = model.rows_to_permute()?.sample();
+            let unit = weight / sample.total_weight();
+            pool.coordinates.extend(sample.points().coordinates());
+            pool.weights.extend((0..sample.len()).map(|row| unit * sample.copy_weight(row)));
+            counts.extend((0..sample.len()).map(|row| sample.count(row)));
+            if let Some(own) = model.region_density().filter(|own| own.edge() == EdgeCorrection::Row) {
+                let masses = own.edge_masses(own.chart(), sample.points().into(), control)?;
+                factors.extend(masses.into_iter().map(f64::recip));
             }
-            // A density does not depend on the unit of its weights, so neither may the test.
-            let total: f64 = side.iter().map(|&group| self.table.weights[group]).sum();
-            pool.weights[pool.first_rows..].iter_mut().for_each(|weight| *weight *= copies / total);
-            fewest_copies = fewest_copies.min(copies);
+            copies += sample.written_len() as f64;
+            longest_time = longest_time.max(sample.effective_len() / model.effective_size()?);
         }
-        pool.counts = counts.iter().any(|&count| count != 1.0).then_some(counts);
-        if longest_time >= LEAST_TIME {
-            pool.block_length = Some(block_length(longest_time, fewest_copies, control));
-        }
-        Ok(pool)
+        // A density does not depend on the unit of its weights, so neither may the test.
+        let total: f64 = side.iter().map(|(_, weight)| weight).sum();
+        pool.weights[pool.first_rows..].iter_mut().for_each(|weight| *weight *= copies / total);
+        fewest_copies = fewest_copies.min(copies);
     }
+    pool.counts = counts.iter().any(|&count| count != 1.0).then_some(counts);
+    pool.factors = (!factors.is_empty()).then_some(factors);
+    if longest_time >= LEAST_TIME {
+        pool.block_length = Some(block_length(longest_time, fewest_copies, control));
+    }
+    Ok(pool)
 }
 
 /// For rows with an autocorrelation `time`, of which the smaller side has so many `copies`.

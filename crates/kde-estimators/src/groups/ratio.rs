@@ -1,14 +1,12 @@
 //! The density of one group over that of all the other rows, and where it is raised.
 
-use std::sync::Arc;
-
 use kde_core::{Error, Points, Result, summation};
-use kde_density::RowDensity;
 use kde_engine::At;
 use kde_permutation::Test;
 
 use super::Groups;
-use super::compare::shared_kernel;
+use super::pool::pool;
+use super::shared::under_one_bandwidth;
 use crate::Kde;
 
 impl Groups {
@@ -36,8 +34,12 @@ impl Groups {
             let terms = logs.iter().zip(&log_shares).map(|(log, share)| log + share - log_total);
             logs[case] - terms.fold(f64::NEG_INFINITY, summation::log_add)
         };
-        let is_empty = |logs: &&[f64]| logs.iter().all(|&log| log == f64::NEG_INFINITY);
-        let empty = logs.chunks_exact(self.len()).filter(is_empty).count();
+        // A map is expected to have no values outside its region.
+        let on_map = if let At::Grid(_) = at { self.models[0].in_region(at)? } else { Vec::new() };
+        let is_empty = |(place, logs): &(usize, &[f64])| {
+            on_map.get(*place) != Some(&false) && logs.iter().all(|&log| log == f64::NEG_INFINITY)
+        };
+        let empty = logs.chunks_exact(self.len()).enumerate().filter(is_empty).count();
         if empty > 0 {
             self.control.note(&format!(
                 "neither the cases nor the other rows have any density at {empty} of the points, \
@@ -66,10 +68,11 @@ impl Groups {
             return Err(Error::parameter("`permutations`", 0, "at least 1 for a p-value"));
         }
         let model = &self.models[0];
-        if model.rows_to_permute()?.scales.is_some() {
+        model.rows_to_permute()?;
+        if !model.is_plain() {
             return Err(Error::unsupported(
-                "the test of a ratio needs one bandwidth for all rows; leave out `adaptive` and \
-                 `scales`, or `permutations`",
+                "the test of a ratio needs plain estimates; leave out `permutations`, or else \
+                 `adaptive`, `scales`, `correct_bias` and `boundary`",
             ));
         }
         let at = at.into();
@@ -86,16 +89,20 @@ impl Groups {
         };
         let points = Points::trusted(&coordinates, self.dimensions());
         let space = model.space();
-        let inside: Vec<usize> =
-            (0..points.len()).filter(|&place| space.contains_point(points.row(place))).collect();
+        let in_region = model.in_region(points)?;
+        let is_inside = |&place: &usize| in_region[place] && space.contains_point(points.row(place));
+        let inside: Vec<usize> = (0..points.len()).filter(is_inside).collect();
         let targets = points.pick(inside.iter().copied());
         let targets = space.place_all(Points::trusted(&targets, points.dimensions()));
 
         let control = &self.control;
-        let others: Vec<usize> = (0..self.len()).filter(|&group| group != case).collect();
-        let pool = &self.pool([&[case], &others], control)?;
-        let kernel = &shared_kernel(&self.models.iter().collect::<Vec<_>>())?;
-        let test = Test { pool, kernel, edges: space.edges(), permutations, seed, control };
+        let models = under_one_bandwidth(&self.models.iter().collect::<Vec<_>>())?;
+        let mut others: Vec<_> = models.iter().zip(self.table.weights.iter().copied()).collect();
+        let cases = others.remove(case);
+        let pool = &pool([&[cases], &others], control)?;
+        let kernel = &models[0].rows_to_permute()?.kernel;
+        let edges = space.edges();
+        let test = Test { pool, kernel, edges, discrete: None, permutations, seed, control };
         let targets = Points::trusted(&targets, points.dimensions());
         let found = test.ratio(targets, matches!(at, At::Grid(_)))?;
 
@@ -118,25 +125,12 @@ impl Groups {
         if self.models.iter().all(|model| model.covariance().is_ok_and(|own| own == covariance)) {
             return Ok(self.clone());
         }
-        let refuse = |_| {
-            Error::unsupported(
-                "a ratio needs one bandwidth, which these groups cannot be given afterwards; fit \
-                 them with `same_bandwidth=True`",
-            )
-        };
-        let kernel = shared_kernel(&self.models.iter().collect::<Vec<_>>()).map_err(refuse)?;
-        let with_kernel = |model: &Kde| -> Result<Kde> {
-            let own = model.rows("a ratio").map_err(refuse)?;
-            if own.scales.is_some() {
-                return Err(refuse(Error::unsupported("")));
-            }
-            let mut rows =
-                RowDensity::new(own.sample().clone(), kernel.clone(), own.planner.forced());
-            rows.given_rows.clone_from(&own.given_rows);
-            Ok(Kde::from_model(
-                model.as_model().with_density(Arc::new(rows), model.space().clone()),
-            ))
-        };
-        Ok(self.with_models(self.models.iter().map(with_kernel).collect::<Result<_>>()?))
+        if !self.models.iter().all(Kde::is_plain) {
+            return Err(Error::unsupported(
+                "a ratio needs one bandwidth, which adaptive or corrected estimates cannot be given \
+                 afterwards; fit them with `same_bandwidth=True`",
+            ));
+        }
+        Ok(self.with_models(under_one_bandwidth(&self.models.iter().collect::<Vec<_>>())?))
     }
 }

@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from kde_rs import _arrays, _chunks, _group_input, _labels, _native, _options
-from kde_rs._arrays import Array, Data
+from kde_rs import _arrays, _chunks, _group_input, _labels, _maps, _native, _options
+from kde_rs._arrays import Array, Data, Targets
 from kde_rs._comparison import ComparisonMethods
 from kde_rs._distribution import Contour, Moments
 from kde_rs._group_input import NO_GROUP, Labelled
@@ -104,7 +104,10 @@ class Groups(ComparisonMethods, GroupPlotMethods):
         *,
         range: Intervals | None = None,
         axes: Iterable[ArrayLike] | None = None,
+        cell: float | str | None = None,
         log: bool = False,
+        intensity: bool = False,
+        per: str | None = None,
     ) -> tuple[list[Array], Array]:
         """The nodes of one grid over all groups, and ``values[group, i, j]`` at ``x[i], y[j]``.
 
@@ -112,13 +115,39 @@ class Groups(ComparisonMethods, GroupPlotMethods):
         """
         if axes is None:
             wanted = _options.grid(size, range, self.dimensions, self._first._model.names)
-            nodes = self._groups.grid_axes(wanted)
-        elif size is None and range is None:
+            if cell is None:
+                nodes = self._groups.grid_axes(wanted)
+            else:
+                side = _maps.length(cell, "the cell size", _native.maps.is_sphere(self._first._model))
+                nodes = self._groups.cell_axes(side, wanted)
+        elif size is None and range is None and cell is None:
             nodes = self._nodes(axes)
         else:
-            raise ValueError("give the grid's axes, or its size and range, not both")
-        values = self._groups.evaluate("log_density" if log else "density", nodes)
+            raise ValueError("give the grid's axes, or its size, cell and range, not both")
+        if intensity or per:
+            values = self._groups.intensity(nodes, per, log)
+        else:
+            values = self._groups.evaluate("log_density" if log else "density", nodes)
         return nodes, values.reshape(len(self), *map(len, nodes))
+
+    def intensity(
+        self, points: Data | None = None, *, per: str | None = None, leave_one_out: bool = False
+    ) -> Array:
+        """Each group's `Kde.intensity`, which counts its own rows, of shape ``(groups, m)``."""
+        return self._at(lambda own: self._groups.intensity(own, per, False), points, leave_one_out)
+
+    def to_geotiff(
+        self,
+        path: str | PathLike[str],
+        size: int | Iterable[int] | None = None,
+        *,
+        crs: Any = None,
+        **grid: Any,
+    ) -> None:
+        """Write a GeoTIFF with a band for each group. The options are those of `Kde.to_geotiff`."""
+        axes, values = self.grid(size, **grid)
+        bands = dict(zip(self._labels, values, strict=True))
+        _maps.write_geotiff(path, axes, bands, like=self._first, crs=crs)
 
     def mass(self, box: Intervals) -> Array:
         """Each group's probability of a box, which is given as for `Kde.mass`."""
@@ -196,14 +225,14 @@ class Groups(ComparisonMethods, GroupPlotMethods):
         return cls._holding(_native.groups.Groups.load(path, _options.threads(threads)))
 
     def _evaluate(self, method: str, points: Data | None, leave_one_out: bool) -> Array:
+        return self._at(lambda own: self._groups.evaluate(method, own), points, leave_one_out)
+
+    def _at(self, work: Callable[[Targets], Array], points: Data | None, leave_one_out: bool) -> Array:
+        """What `work` gives, for each group and point or else for each row of the data."""
         targets = self._first._targets(points, leave_one_out)
         if isinstance(targets, str):
-            return self._gaps.fill(self._groups.evaluate(method, targets))
-        by_point = self._gaps.evaluate(
-            lambda kept: self._groups.evaluate(method, kept).reshape(len(self), len(kept)).T,
-            targets,
-        )
-        return by_point.T
+            return self._gaps.fill(work(targets))
+        return self._gaps.evaluate(lambda kept: work(kept).reshape(len(self), len(kept)).T, targets).T
 
 
 class _FirstGroup(Kde):
