@@ -7,11 +7,12 @@ use std::f64::consts::FRAC_PI_2;
 
 use kde_core::{Grid, Result};
 use kde_density::RowDensity;
+use kde_mixed::DiscreteKernel;
 use kde_space::{Coordinate, Space};
 
 use crate::Kde;
 
-/// Cells serve up to so many axes.
+/// Cells serve up to so many continuous axes.
 const MOST_AXES: usize = 3;
 /// The share of a kernel's mass that the cells may leave out.
 const LOST_SHARE: f64 = 1e-7;
@@ -19,6 +20,8 @@ const LOST_SHARE: f64 = 1e-7;
 const MOST_WIDTHS_UNSORTED: [f64; MOST_AXES] = [4096.0, 256.0, 48.0];
 /// An axis is taken to span at least so many widths, even under a kernel that is wider than it.
 const FEWEST_WIDTHS: f64 = 4.0;
+/// An ordered axis with more values is left to draws.
+const MOST_LEVELS: f64 = 1e6;
 /// The widths along each axis of a density that has no kernel.
 const WIDTHS_WITHOUT_KERNEL: f64 = 32.0;
 
@@ -31,10 +34,13 @@ struct Piece {
     width: f64,
 }
 
-/// Where a density has its mass: the rising and disjoint pieces of each axis.
+/// Where a density has its mass.
 #[derive(Debug, Clone)]
 pub struct Support {
+    /// The rising and disjoint pieces of each continuous axis.
     axes: Vec<Vec<Piece>>,
+    /// The rising values of each categorical or ordered axis.
+    levels: Vec<Vec<f64>>,
 }
 
 /// The midpoint rule on a support.
@@ -48,46 +54,21 @@ pub struct Cells {
 impl Support {
     /// `None` if cells cannot serve the model.
     pub fn of(model: &Kde) -> Option<Self> {
-        let space = model.space();
-        if space.dimensions() > MOST_AXES || space.has_discrete_axes() {
+        let space = model.continuous_model().space();
+        if space.dimensions() > MOST_AXES {
             return None;
         }
         if let Some(rows) = model.summed_rows() {
-            return Some(Self::of_rows(rows, space));
+            let mut axes = pieces_of(rows, space);
+            // A model with no continuous axis has a placeholder for one.
+            axes.truncate(model.space().continuous_axes().len());
+            return Some(Self { axes, levels: levels_of(model)? });
         }
         let piece = |(low, high): (f64, f64)| {
             vec![Piece { low, high, width: (high - low) / WIDTHS_WITHOUT_KERNEL }]
         };
         let bulk = model.as_model().density().bulk().ok()?;
-        Some(Self { axes: bulk.into_iter().map(piece).collect() })
-    }
-
-    /// What the kernels on these `rows` reach, in a space of at most three axes.
-    fn of_rows(rows: &RowDensity, space: &Space) -> Self {
-        let points = rows.sample().points();
-        let ranges = points.ranges();
-        let bandwidth = rows.kernel.bandwidth();
-        let (narrowest, widest) = rows.scale_range();
-        let reach_in_deviations = widest * rows.kernel.reach(LOST_SHARE);
-        // A tilt makes the kernel thinner along an axis than its marginal deviation.
-        let (free_share, _) = bandwidth.least_free_share();
-        let of_axis = |axis: usize| {
-            let deviation = bandwidth.deviations()[axis];
-            let width = deviation * narrowest * free_share.sqrt();
-            let mut reach = deviation * reach_in_deviations;
-            if space.axes()[axis].coordinate == Coordinate::Longitude {
-                // Meridians are closest at the latitude nearest to a pole that a kernel reaches.
-                let (south, north) = ranges[axis - 1];
-                reach /= (south.abs().max(north.abs()) + reach).min(FRAC_PI_2).cos();
-            }
-            let (least, greatest) = ranges[axis];
-            let spans = match (greatest - least) / width <= MOST_WIDTHS_UNSORTED[ranges.len() - 1] {
-                true => vec![(least, greatest)],
-                false => points.rows().map(|row| (row[axis], row[axis])).collect(),
-            };
-            reached_pieces(&spans, reach, width, space, axis)
-        };
-        Self { axes: (0..ranges.len()).map(of_axis).collect() }
+        Some(Self { axes: bulk.into_iter().map(piece).collect(), levels: Vec::new() })
     }
 
     /// The support of either density.
@@ -113,7 +94,21 @@ impl Support {
             }
             pieces
         };
-        Self { axes: self.axes.iter().zip(&other.axes).map(of_axis).collect() }
+        let merged = |(own, others): (&Vec<f64>, &Vec<f64>)| {
+            let mut levels = [&own[..], others].concat();
+            levels.sort_unstable_by(f64::total_cmp);
+            levels.dedup();
+            levels
+        };
+        Self {
+            axes: self.axes.iter().zip(&other.axes).map(of_axis).collect(),
+            levels: self.levels.iter().zip(&other.levels).map(merged).collect(),
+        }
+    }
+
+    /// The number of continuous axes.
+    pub fn dimensions(&self) -> usize {
+        self.axes.len()
     }
 
     /// The cells in each width with which there are about so many `cells` in all. It is 0 if floats
@@ -128,17 +123,24 @@ impl Support {
         }
         let widths = |pieces: &Vec<Piece>| pieces.iter().map(Piece::widths).sum::<f64>();
         let features: f64 = self.axes.iter().map(widths).product();
-        (cells / features).powf((self.axes.len() as f64).recip())
+        let levels: f64 = self.levels.iter().map(|own| own.len() as f64).product();
+        (cells / levels / features).powf((self.axes.len().max(1) as f64).recip())
     }
 
     /// Cells of which at least `fineness` make a width.
     pub fn cells(&self, fineness: f64, space: &Space) -> Result<Cells> {
         let mut centres = Vec::new();
         let mut volumes = vec![1.0];
-        for (pieces, axis) in self.axes.iter().zip(space.axes()) {
-            let mut middles = Vec::new();
-            let mut sizes = Vec::new();
-            for piece in pieces {
+        let mut pieces = self.axes.iter();
+        let mut levels = self.levels.iter();
+        for axis in space.axes() {
+            let (own_pieces, own_levels) = match axis.is_discrete() {
+                true => (None, levels.next()),
+                false => (pieces.next(), None),
+            };
+            let mut middles = own_levels.cloned().unwrap_or_default();
+            let mut sizes = vec![1.0; middles.len()];
+            for piece in own_pieces.into_iter().flatten() {
                 let count = (piece.widths() * fineness).ceil();
                 let step = (piece.high - piece.low) / count;
                 for middle in (0..count as usize).map(|cell| piece.low + (cell as f64 + 0.5) * step)
@@ -164,6 +166,50 @@ impl Piece {
     fn widths(&self) -> f64 {
         ((self.high - self.low) / self.width).max(FEWEST_WIDTHS)
     }
+}
+
+    /// What the kernels on these `rows` reach, in a space of at most three axes.
+    fn pieces_of(rows: &RowDensity, space: &Space) -> Vec<Vec<Piece>> {
+        let points = rows.sample().points();
+        let ranges = points.ranges();
+        let bandwidth = rows.kernel.bandwidth();
+        let (narrowest, widest) = rows.scale_range();
+        let reach_in_deviations = widest * rows.kernel.reach(LOST_SHARE);
+        // A tilt makes the kernel thinner along an axis than its marginal deviation.
+        let (free_share, _) = bandwidth.least_free_share();
+        let of_axis = |axis: usize| {
+            let deviation = bandwidth.deviations()[axis];
+            let width = deviation * narrowest * free_share.sqrt();
+            let mut reach = deviation * reach_in_deviations;
+            if space.axes()[axis].coordinate == Coordinate::Longitude {
+                // Meridians are closest at the latitude nearest to a pole that a kernel reaches.
+                let (south, north) = ranges[axis - 1];
+                reach /= (south.abs().max(north.abs()) + reach).min(FRAC_PI_2).cos();
+            }
+            let (least, greatest) = ranges[axis];
+            let spans = match (greatest - least) / width <= MOST_WIDTHS_UNSORTED[ranges.len() - 1] {
+                true => vec![(least, greatest)],
+                false => points.rows().map(|row| (row[axis], row[axis])).collect(),
+            };
+            reached_pieces(&spans, reach, width, space, axis)
+        };
+        (0..ranges.len()).map(of_axis).collect()
+    }
+
+/// The values that a model reaches on each of its discrete axes, unless they are too many.
+fn levels_of(model: &Kde) -> Option<Vec<Vec<f64>>> {
+    let Some(columns) = model.mixed().map(|mixed| mixed.columns()) else { return Some(Vec::new()) };
+    let of_column = |((&axis, kernel), (least, greatest)): ((&usize, &DiscreteKernel), (f64, f64))| {
+        if !kernel.is_ordered() {
+            return Some(model.space().categories(axis).to_vec());
+        }
+        let reach = (LOST_SHARE.ln() / kernel.lambda().ln()).ceil();
+        let first = least.floor() - reach;
+        let steps = greatest + reach - first;
+        let values = (0..=steps as usize).map(|step| first + step as f64);
+        (steps <= MOST_LEVELS).then(|| values.filter(|&value| kernel.supports(value)).collect())
+    };
+    columns.axes.iter().zip(&columns.kernels).zip(columns.values().ranges()).map(of_column).collect()
 }
 
 /// The width of the piece that starts at or before `place` and ends after it, or else ∞.

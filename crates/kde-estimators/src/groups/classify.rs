@@ -89,7 +89,7 @@ impl Groups {
         let mut logs = self.log_densities_of_all(at, |model, logs| {
             // The share of its group's weight that is left without a row.
             if priors == Priors::Shares {
-                let sample = model.as_model().source_rows("leave-one-out")?.sample();
+                let sample = model.weighted_rows("leave-one-out")?.sample();
                 for (row, rest) in sample.input_rows().zip(sample.weights_of_others()) {
                     logs[row] += (rest / sample.total_weight()).ln();
                 }

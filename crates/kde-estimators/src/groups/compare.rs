@@ -8,7 +8,7 @@ use kde_permutation::{Quadrature, Test};
 use super::Groups;
 use super::cells::{Cells, Support};
 use super::overlap::{self, inverse_jacobians};
-use super::pool::pool;
+use super::pool::with_test;
 use super::shared::under_one_bandwidth;
 use crate::Kde;
 use crate::front_end::{EachGroup, Grouping};
@@ -98,23 +98,19 @@ impl Groups {
         control: &Control,
     ) -> Result<f64> {
         let models = under_one_bandwidth(&pair.map(|group| &self.models[group]))?;
+        let rule = quadrature(&models, control)?;
+        let rule = rule.as_ref().map(|(nodes, weights)| Quadrature { nodes: Points::trusted(nodes, self.dimensions()), weights });
         // Each side is one group, so the groups' weights are of no account.
-        let pool = &pool([&[(&models[0], 1.0)], &[(&models[1], 1.0)]], control)?;
-        let kernel = &models[0].rows_to_permute()?.kernel;
-        let edges = models[0].space().edges();
-        let test = Test { pool, kernel, edges, discrete: None, permutations, seed, control };
-        let Some((nodes, weights)) = quadrature(&models, control)? else {
-            return test.squared_distance(None);
-        };
-        let nodes = Points::trusted(&nodes, self.dimensions());
-        test.squared_distance(Some(Quadrature { nodes, weights: &weights }))
+        let sides = [&[(&models[0], 1.0)][..], &[(&models[1], 1.0)]];
+        with_test(sides, permutations, seed, control, |test| test.squared_distance(rule))
     }
 }
 
 /// The nodes and weights for ∫(f − g)² of two `models` with one kernel, unless they would be too many.
 fn quadrature(models: &[Kde], control: &Control) -> Result<Option<(Vec<f64>, Vec<f64>)>> {
     let model = &models[0];
-    let (Some(first), Some(second)) = (Support::of(model), Support::of(&models[1])) else {
+    let support = |own: &Kde| own.mixed().is_none().then(|| Support::of(own)).flatten();
+    let (Some(first), Some(second)) = (support(model), support(&models[1])) else {
         return Ok(None);
     };
     let by_dimension = if model.is_smooth() { GAUSSIAN_FINENESS } else { ROUGH_FINENESS };

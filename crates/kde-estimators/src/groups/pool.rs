@@ -1,8 +1,9 @@
 //! The rows of some groups, as the two sides of a permutation test.
 
-use kde_core::{Control, Result};
+use kde_core::{Control, Points, Result};
 use kde_density::EdgeCorrection;
-use kde_permutation::Pool;
+use kde_mixed::MixedDensity;
+use kde_permutation::{DiscreteFactor, Pool, Test};
 
 use crate::Kde;
 
@@ -16,10 +17,74 @@ const FEWEST_BLOCKS: f64 = 5.0;
 /// Rows whose τ is under this are independent but for rounding.
 const LEAST_TIME: f64 = 1.05;
 
-/// The rows of the groups on two `sides`, each a plain model with its total weight. The `control` gets
-/// a note if they are serial.
-pub(super) fn pool(sides: [&[(&Kde, f64)]; 2], control: &Control) -> Result<Pool> {
-    let mut pool = Pool { dimensions: sides[0][0].0.dimensions(), ..Pool::default() };
+/// What `work` gives for the test of two `sides`, each a list of models with their total weights.
+/// The models are plain, and have one bandwidth. The `control` gets a note if their rows are serial.
+pub(super) fn with_test<T>(
+    sides: [&[(&Kde, f64)]; 2],
+    permutations: usize,
+    seed: u64,
+    control: &Control,
+    work: impl FnOnce(Test<'_>) -> Result<T>,
+) -> Result<T> {
+    let (model, _) = sides[0][0];
+    let pool = &pool(sides, control)?;
+    let kernel = &model.rows_to_permute()?.kernel;
+    let edges = model.continuous_model().space().edges();
+    let log_factor = model.mixed().map(|mixed| {
+        move |row: &[f64], target: &[f64]| -> f64 {
+            let columns = mixed.columns().kernels.iter().zip(row).zip(target);
+            columns.map(|((kernel, &row), &target)| kernel.log_probability(row, target)).sum()
+        }
+    });
+    let discrete = log_factor.as_ref().map(|own| own as DiscreteFactor<'_>);
+    work(Test { pool, kernel, edges, discrete, permutations, seed, control })
+}
+
+impl Kde {
+    /// The number of values that a test has for a row: the continuous ones, then the discrete ones.
+    pub(super) fn tested_dimensions(&self) -> usize {
+        self.continuous_model().dimensions() + self.mixed().map_or(0, |own| own.columns().axes.len())
+    }
+
+    /// The places of those of the user's `points` that lie in the domain, and those points as a test
+    /// takes them.
+    pub(super) fn tested_points(&self, points: Points<'_>) -> Result<(Vec<usize>, Vec<f64>)> {
+        let columns = self.mixed().map(MixedDensity::columns);
+        let (continuous, levels) = match columns {
+            Some(columns) => columns.split(points),
+            None => (points.coordinates().to_vec(), Vec::new()),
+        };
+        let space = self.continuous_model().space();
+        let continuous = Points::trusted(&continuous, space.dimensions());
+        let width = self.tested_dimensions() - space.dimensions();
+        let levels_of = |place: usize| &levels[place * width..][..width];
+        let in_region = self.in_region(points)?;
+        let is_inside = |&place: &usize| {
+            in_region[place]
+                && space.contains_point(continuous.row(place))
+                && columns.is_none_or(|columns| columns.supports(levels_of(place)))
+        };
+        let inside: Vec<usize> = (0..points.len()).filter(is_inside).collect();
+        let placed = space.place_all(continuous);
+        let placed = Points::trusted(&placed, space.dimensions());
+        let row = |&place: &usize| placed.row(place).iter().chain(levels_of(place));
+        let targets = inside.iter().flat_map(row).copied().collect();
+        Ok((inside, targets))
+    }
+}
+
+/// Appends each of the `continuous` rows, followed by its share of the discrete `levels`, if any.
+fn append_rows(continuous: Points<'_>, levels: &[f64], rows: &mut Vec<f64>) {
+    if levels.is_empty() {
+        return rows.extend(continuous.coordinates());
+    }
+    for (first, rest) in continuous.rows().zip(levels.chunks(levels.len() / continuous.len())) {
+        rows.extend(first.iter().chain(rest));
+    }
+}
+
+fn pool(sides: [&[(&Kde, f64)]; 2], control: &Control) -> Result<Pool> {
+    let mut pool = Pool { dimensions: sides[0][0].0.tested_dimensions(), ..Pool::default() };
     let mut counts = Vec::new();
     let mut factors = Vec::new();
     let mut longest_time: f64 = 1.0;
@@ -30,7 +95,8 @@ pub(super) fn pool(sides: [&[(&Kde, f64)]; 2], control: &Control) -> Result<Pool
         for &(model, weight) in side {
             let sample = model.rows_to_permute()?.sample();
             let unit = weight / sample.total_weight();
-            pool.coordinates.extend(sample.points().coordinates());
+            let levels = model.mixed().map(|mixed| mixed.columns().values().pick(sample.input_rows()));
+            append_rows(sample.points(), &levels.unwrap_or_default(), &mut pool.coordinates);
             pool.weights.extend((0..sample.len()).map(|row| unit * sample.copy_weight(row)));
             counts.extend((0..sample.len()).map(|row| sample.count(row)));
             if let Some(own) = model.region_density().filter(|own| own.edge() == EdgeCorrection::Row) {

@@ -2,10 +2,9 @@
 
 use kde_core::{Error, Points, Result, summation};
 use kde_engine::At;
-use kde_permutation::Test;
 
 use super::Groups;
-use super::pool::pool;
+use super::pool::with_test;
 use super::shared::under_one_bandwidth;
 use crate::Kde;
 
@@ -88,23 +87,15 @@ impl Groups {
             _ => return Err(Error::unsupported("the test of a ratio cannot leave a row out")),
         };
         let points = Points::trusted(&coordinates, self.dimensions());
-        let space = model.space();
-        let in_region = model.in_region(points)?;
-        let is_inside = |&place: &usize| in_region[place] && space.contains_point(points.row(place));
-        let inside: Vec<usize> = (0..points.len()).filter(is_inside).collect();
-        let targets = points.pick(inside.iter().copied());
-        let targets = space.place_all(Points::trusted(&targets, points.dimensions()));
+        let (inside, targets) = model.tested_points(points)?;
+        let targets = Points::trusted(&targets, model.tested_dimensions());
 
-        let control = &self.control;
         let models = under_one_bandwidth(&self.models.iter().collect::<Vec<_>>())?;
         let mut others: Vec<_> = models.iter().zip(self.table.weights.iter().copied()).collect();
         let cases = others.remove(case);
-        let pool = &pool([&[cases], &others], control)?;
-        let kernel = &models[0].rows_to_permute()?.kernel;
-        let edges = space.edges();
-        let test = Test { pool, kernel, edges, discrete: None, permutations, seed, control };
-        let targets = Points::trusted(&targets, points.dimensions());
-        let found = test.ratio(targets, matches!(at, At::Grid(_)))?;
+        let found = with_test([&[cases], &others], permutations, seed, &self.control, |test| {
+            test.ratio(targets, matches!(at, At::Grid(_)))
+        })?;
 
         // The points at the data are the rows that are in some group.
         let (count, places): (usize, Vec<usize>) = match at {

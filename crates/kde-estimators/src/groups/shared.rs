@@ -5,14 +5,15 @@ use std::sync::Arc;
 use kde_core::{Error, Result};
 use kde_density::{Density, RegionDensity, RowDensity};
 use kde_kernels::ScaledKernel;
+use kde_mixed::{DiscreteColumns, MixedDensity};
 
 use crate::Kde;
 use crate::front_end::groups::mean_matrix;
 
 impl Kde {
-    /// The rows and the kernel that the model is made of, before any correction.
+    /// The rows and the kernel of the continuous axes, before any correction.
     pub(super) fn summed_rows(&self) -> Option<&RowDensity> {
-        self.as_model().density().source_rows()
+        self.continuous_model().density().source_rows()
     }
 
     /// As [`Self::summed_rows`], or an error that says why there is no test.
@@ -24,16 +25,18 @@ impl Kde {
 
     /// Whether [`under_one_bandwidth`] changes nothing but its bandwidth.
     pub(super) fn is_plain(&self) -> bool {
-        let is_sum = self.as_model().density().rows().is_some() || self.region().is_some();
+        let is_sum = self.continuous_model().density().rows().is_some() || self.region().is_some();
         is_sum && self.summed_rows().is_some_and(|rows| rows.scales.is_none())
     }
 
-    /// The plain estimate of the same rows, in the same region, under this `kernel`.
-    fn with_kernel(&self, kernel: ScaledKernel) -> Result<Self> {
+    /// The λ of each categorical or ordered axis.
+    fn lambdas(&self) -> Vec<f64> {
+        self.mixed().map_or_else(Vec::new, |mixed| mixed.columns().lambdas())
+    }
+
+    /// The plain estimate of the same rows, in the same region, under this `kernel` and `lambdas`.
+    fn with_smoothing(&self, kernel: ScaledKernel, lambdas: &[f64]) -> Result<Self> {
         let own = self.rows_to_permute()?;
-        if self.is_plain() && own.kernel.bandwidth() == kernel.bandwidth() {
-            return Ok(self.clone());
-        }
         let mut rows = RowDensity::new(own.sample().clone(), kernel, own.planner.forced());
         rows.given_rows.clone_from(&own.given_rows);
         rows.serial = own.serial;
@@ -42,21 +45,32 @@ impl Kde {
             Some(own) => Arc::new(RegionDensity::new(rows, own.region().clone(), own.edge())?),
             None => rows,
         };
-        Ok(Self::from_model(self.as_model().with_density(density, self.space().clone())))
+        let space = self.continuous_model().space().clone();
+        let continuous = self.as_model().with_density(density, space);
+        let Some(mixed) = self.mixed() else { return Ok(Self::from_model(continuous)) };
+        let values = mixed.columns().values().coordinates().to_vec();
+        let model = MixedDensity::model(continuous, self.space().clone(), |space, sample| {
+            DiscreteColumns::new(space, lambdas, values, sample)
+        });
+        model.map(Self::from_model)
     }
 }
 
 /// The `models` with their shared bandwidth, and with no factors on it or corrections of bias.
 pub(super) fn under_one_bandwidth(models: &[&Kde]) -> Result<Vec<Kde>> {
     let mut kernels = Vec::new();
+    let mut lambdas = vec![0.0; models[0].lambdas().len()];
     for model in models {
         let rows = model.rows_to_permute()?;
         kernels.push((&rows.kernel, rows.sample().effective_len()));
+        let each = lambdas.iter_mut().zip(model.lambdas());
+        each.for_each(|(mean, own)| *mean += own / models.len() as f64);
     }
     let (first, _) = kernels[0];
-    let shared = match kernels.iter().all(|(own, _)| own.bandwidth() == first.bandwidth()) {
-        true => first.clone(),
-        false => first.with_bandwidth(mean_matrix(&kernels)?)?,
-    };
-    models.iter().map(|model| model.with_kernel(shared.clone())).collect()
+    let is_shared = kernels.iter().all(|(own, _)| own.bandwidth() == first.bandwidth());
+    if is_shared && models.iter().all(|own| own.is_plain() && own.lambdas() == models[0].lambdas()) {
+        return Ok(models.iter().map(|&model| model.clone()).collect());
+    }
+    let shared = first.with_bandwidth(mean_matrix(&kernels)?)?;
+    models.iter().map(|model| model.with_smoothing(shared.clone(), &lambdas)).collect()
 }

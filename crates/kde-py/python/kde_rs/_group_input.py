@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from kde_rs import _arrays, _labels
+from kde_rs import _arrays, _geometry, _labels
 
 #: The options of `Kde` that have a value for each row.
 _ROW_OPTIONS = ("weights", "counts", "scales")
@@ -118,8 +118,10 @@ def _take_columns(data: Any, wanted: Mapping[str, Any]) -> tuple[Any, dict[str, 
         return given if given in columns else keys[given]
 
     chosen = {what: key_of(given) for what, given in wanted.items()}
+    # The other columns of a GeoDataFrame are properties of its points, and no axes.
+    shapes = _geometry.geometries(data)
     rest = {key: column for key, column in columns.items() if key not in chosen.values()}
-    return rest, {what: columns[key] for what, key in chosen.items()}
+    return rest if shapes is None else shapes, {what: columns[key] for what, key in chosen.items()}
 
 
 def _numbered(given: Any) -> tuple[list[Any], NDArray[np.int64]]:

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from kde_rs import _arrays, _labels, _native, _options
+from kde_rs import _categories, _frames, _labels, _native, _options
 from kde_rs._arrays import Array
 from kde_rs._kde import Kde
 from kde_rs._missing import Gaps
@@ -158,7 +158,10 @@ class Grouped:
         return self._groups.position(str(label)) if position is None else position
 
     def _model_of(self, position: int) -> Kde:
-        return Kde._holding(Gaps(self._gaps.is_dropping).kept_in(self._groups.model(position)))
+        model = Gaps(self._gaps.is_dropping).kept_in(self._groups.model(position))
+        if types := self._groups.metadata(_frames._METADATA_KEY):
+            model = model.with_metadata(_frames._METADATA_KEY, types)
+        return Kde._holding(model)
 
     def _models(self) -> list[Kde]:
         return [self._model_of(position) for position in range(len(self))]
@@ -166,4 +169,4 @@ class Grouped:
     def _nodes(self, axes: Iterable[ArrayLike]) -> list[Array]:
         """The user's own nodes of a grid."""
         axes = _labels.by_axis(axes, self._first._model.names, "the axes")
-        return [_arrays.vector(axis, "each of the axes") for axis in axes]
+        return _categories.coded_nodes(axes, self._first._axis_labels)

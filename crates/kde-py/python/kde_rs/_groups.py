@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from kde_rs import _arrays, _chunks, _group_input, _labels, _maps, _native, _options
+from kde_rs import _arrays, _categories, _chunks, _frames, _group_input, _labels, _maps, _native, _options
 from kde_rs._arrays import Array, Data, Targets
 from kde_rs._comparison import ComparisonMethods
 from kde_rs._distribution import Contour, Moments
@@ -75,7 +75,10 @@ class Groups(ComparisonMethods, GroupPlotMethods):
                 "give either by=, for a column of labels, or axis=, for an axis of groups"
             )
         first = _FirstGroup(table, _options.flag(same_bandwidth, "same_bandwidth"))
-        self._hold(first._gaps.kept_in(first.fit.groups()), table.labels)
+        groups = first._gaps.kept_in(first.fit.groups())
+        if types := first._model.metadata(_frames._METADATA_KEY):
+            groups = groups.with_metadata(_frames._METADATA_KEY, types)
+        self._hold(groups, table.labels)
 
     def density(self, points: Data | None = None, *, leave_one_out: bool = False) -> Array:
         """Each group's density at each point, of shape ``(groups, m)``."""
@@ -114,7 +117,8 @@ class Groups(ComparisonMethods, GroupPlotMethods):
         The parameters are those of `Kde.grid`.
         """
         if axes is None:
-            wanted = _options.grid(size, range, self.dimensions, self._first._model.names)
+            ranges = _categories.coded_intervals(range, self._first._model)
+            wanted = _options.grid(size, ranges, self.dimensions, self._first._model.names)
             if cell is None:
                 nodes = self._groups.grid_axes(wanted)
             else:
@@ -128,7 +132,8 @@ class Groups(ComparisonMethods, GroupPlotMethods):
             values = self._groups.intensity(nodes, per, log)
         else:
             values = self._groups.evaluate("log_density" if log else "density", nodes)
-        return nodes, values.reshape(len(self), *map(len, nodes))
+        shape = (len(self), *map(len, nodes))
+        return _frames.labelled_nodes(self._first._model, nodes), values.reshape(shape)
 
     def intensity(
         self, points: Data | None = None, *, per: str | None = None, leave_one_out: bool = False
@@ -156,12 +161,14 @@ class Groups(ComparisonMethods, GroupPlotMethods):
     def quantile(self, p: ArrayLike) -> Array:
         """Each group's quantiles in one dimension, of shape ``(groups, len(p))``."""
         probabilities = _arrays.vector(p, "the probabilities")
-        return self._groups.quantile(probabilities).reshape(len(self), len(probabilities))
+        (values,) = _frames.labelled_nodes(self._first._model, [self._groups.quantile(probabilities)])
+        return values.reshape(len(self), len(probabilities))
 
     def sample(self, count: int, *, seed: Seed = None) -> Array:
         """Random points from each group, of shape ``(groups, count, d)``."""
         count = _options.count(count, "the count")
         points = self._groups.sample(count, seed_number(seed))
+        points = _frames.labelled_rows(self._first._model, points.reshape(-1, self.dimensions))
         return points.reshape(len(self), count, self.dimensions)
 
     def marginal(self, axes: Axes) -> Self:
@@ -174,14 +181,11 @@ class Groups(ComparisonMethods, GroupPlotMethods):
         named = _labels.as_mapping(conditions)
         if named is None:
             raise TypeError(f"the conditions are a dict of values by axis, not {conditions!r}")
-        names = self._first._model.names
-        pairs = [
-            (
-                _options.axis(axis, self.dimensions, names),
-                _arrays.number(value, f"the value given for {axis!r}"),
-            )
-            for axis, value in named.items()
-        ]
+        pairs = []
+        for key, value in named.items():
+            axis = _options.axis(key, self.dimensions, self._first._model.names)
+            labels = self._first._axis_labels.get(axis, ())
+            pairs.append((axis, _categories.code(value, labels, f"the value given for {key!r}")))
         return self._holding(self._groups.given(pairs), self._labels)
 
     def contours(self, masses: ArrayLike) -> list[list[Contour]]:
