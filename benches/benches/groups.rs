@@ -32,8 +32,14 @@ fn main() -> kde::Result<()> {
         let one_grid = bench.seconds(&name("grid"), || builder.fit(data)?.density(&grid));
         let compare = bench.seconds(&name("compare"), || groups.compare(PERMUTATIONS, 1));
         report(&format!("{d}-D compare over one grid"), compare / one_grid, "≤ 200", error);
-        let ratio = bench.seconds(&name("ratio"), || groups.ratio_p_values("case", &grid, PERMUTATIONS, 1));
-        report(&format!("{d}-D ratio's p-values over one grid"), ratio / one_grid, "≤ 200", f64::NAN);
+        let ratio =
+            bench.seconds(&name("ratio"), || groups.ratio_p_values("case", &grid, PERMUTATIONS, 1));
+        report(
+            &format!("{d}-D ratio's p-values over one grid"),
+            ratio / one_grid,
+            "≤ 200",
+            f64::NAN,
+        );
     }
 
     let values = Random::new(2).normals(150_000);

@@ -238,7 +238,9 @@ impl Lattice {
     fn new(test: Test<'_>) -> Option<Self> {
         let points = test.pool.points();
         let d = points.dimensions();
-        let steps_in_a_width = STEPS_IN_A_WIDTH.get(d - 1).filter(|_| points.len() > FEW_ROWS && test.discrete.is_none())?;
+        let steps_in_a_width = STEPS_IN_A_WIDTH
+            .get(d - 1)
+            .filter(|_| points.len() > FEW_ROWS && test.discrete.is_none())?;
         let bandwidth = test.kernel.bandwidth();
         let (free_share, _) = bandwidth.least_free_share();
         let step = |deviation: &f64| deviation * free_share.sqrt() / steps_in_a_width;

@@ -93,7 +93,8 @@ impl<'a> Terms<'a> {
             }
             (low - margin, high + margin)
         };
-        let reached = sources.ranges().into_iter().take(test.edges.len()).enumerate().map(widened).collect();
+        let reached =
+            sources.ranges().into_iter().take(test.edges.len()).enumerate().map(widened).collect();
         Ok(Self { test, cut, sources, tree, centre, width, sphere, is_quadratic, reached })
     }
 
@@ -179,7 +180,8 @@ impl<'a> Terms<'a> {
                 }
             }
             if let Some(log_factor) = self.test.discrete {
-                for (log, &source) in logs.iter_mut().zip(&self.tree.order()[self.tree.span(node)]) {
+                for (log, &source) in logs.iter_mut().zip(&self.tree.order()[self.tree.span(node)])
+                {
                     let levels = &self.sources.row(source as usize)[self.test.edges.len()..];
                     *log += log_factor(levels, &search.levels[target]);
                 }

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 use std::sync::OnceLock;
 
 use kde::front_end::Language;
-use kde::{At, GroupBy, Groups, Kde, KdeBuilder, Points, Priors};
+use kde::{At, Coverage, GroupBy, Groups, Kde, KdeBuilder, Points, Priors};
 use numpy::PyReadonlyArray1;
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
@@ -155,12 +155,23 @@ impl NativeGroups {
         Ok(arrays::axes(py, &grid))
     }
 
-    fn cell_axes<'py>(&self, py: Python<'py>, size: f64, grid: GridArgument) -> PyResult<Vec<OutputVector<'py>>> {
+    fn cell_axes<'py>(
+        &self,
+        py: Python<'py>,
+        size: f64,
+        grid: GridArgument,
+    ) -> PyResult<Vec<OutputVector<'py>>> {
         let cells = self.groups.cells_with_sizes(size, &grid.sizes, &grid.ranges);
         Ok(arrays::axes(py, &cells.or_raise_naming(self.names())?))
     }
 
-    fn intensity<'py>(&self, py: Python<'py>, targets: TargetsArgument<'_>, per: Option<&str>, log: bool) -> PyResult<OutputVector<'py>> {
+    fn intensity<'py>(
+        &self,
+        py: Python<'py>,
+        targets: TargetsArgument<'_>,
+        per: Option<&str>,
+        log: bool,
+    ) -> PyResult<OutputVector<'py>> {
         let at = targets.at(self.names())?;
         let per = per.map(options::parse).transpose()?;
         let intensity = |model: &Kde, at: At<'_>| match log {
@@ -186,8 +197,25 @@ impl NativeGroups {
             "log_density" => groups.log_density(at),
             "cdf" => groups.cdf(at),
             "mass_below" => groups.mass_below(at),
+            "standard_errors" => groups.standard_errors(at),
             "score" => groups.score(at),
             _ => Err(kde::Error::parameter("the method", method, "one of those of Kde")),
+        })
+    }
+
+    /// The two limits of each value, side by side. With a `seed` the band is simultaneous.
+    fn band<'py>(
+        &self,
+        py: Python<'py>,
+        targets: TargetsArgument<'_>,
+        level: f64,
+        seed: Option<u64>,
+    ) -> PyResult<OutputVector<'py>> {
+        let at = targets.at(self.names())?;
+        let coverage = seed.map_or(Coverage::Pointwise, |seed| Coverage::Simultaneous { seed });
+        self.values(py, &|groups| {
+            let band = groups.band(at, level, coverage)?;
+            Ok(band.lower.into_iter().zip(band.upper).flat_map(<[f64; 2]>::from).collect())
         })
     }
 

@@ -41,7 +41,11 @@ def command(folder, call):
 
 @pytest.mark.parametrize(
     "options",
-    [{}, {"bandwidth": "scott", "adaptive": True}, {"kernel": "biweight", "bounds": {"x": (-9, 9)}}],
+    [
+        {},
+        {"bandwidth": "scott", "adaptive": True},
+        {"kernel": "biweight", "bounds": {"x": (-9, 9)}},
+    ],
 )
 @pytest.mark.filterwarnings("ignore::kde_rs.KdeWarning")
 def test_each_group_is_the_model_of_its_own_rows(options):
@@ -149,7 +153,9 @@ def test_two_single_kernels_have_the_closed_forms(dimensions):
     peak = (4 * np.pi) ** (-dimensions / 2)
     assert pair.overlap == pytest.approx(2 * stats.norm.sf(1.3 / 2), abs=1e-3)
     assert pair.bhattacharyya == pytest.approx(np.exp(-(1.3**2) / 8), abs=1e-3)
-    assert pair.squared_distance == pytest.approx(-2 * peak * np.expm1(-(1.3**2) / 4), abs=2e-4 * peak)
+    assert pair.squared_distance == pytest.approx(
+        -2 * peak * np.expm1(-(1.3**2) / 4), abs=2e-4 * peak
+    )
     assert np.isnan(pair.p_value)
 
 
@@ -182,7 +188,9 @@ def test_p_values_are_those_of_all_labellings():
     frame = table(5, (6, 5))
     rows = frame[["x", "y"]].to_numpy()
     points = np.array([[0, 0], [1.5, 1], [-1, 2.0]])
-    every = np.array([np.isin(range(11), chosen) for chosen in itertools.combinations(range(11), 5)])
+    every = np.array(
+        [np.isin(range(11), chosen) for chosen in itertools.combinations(range(11), 5)]
+    )
     every = np.vstack([frame.site == "south", every])
     signs = np.where(every, 1 / 5, -1 / 6)
     distances = ((signs @ np.exp(log_terms(rows, rows, 0.9 * np.sqrt(2)))) * signs).sum(axis=1)
@@ -191,7 +199,9 @@ def test_p_values_are_those_of_all_labellings():
 
     groups = Groups(frame, by="site", bandwidth=0.9)
     (pair,) = groups.compare(9999, seed=1)
-    assert pair.p_value == pytest.approx(np.mean(distances[1:] >= distances[0] - 1e-12), abs=P_SLACK)
+    assert pair.p_value == pytest.approx(
+        np.mean(distances[1:] >= distances[0] - 1e-12), abs=P_SLACK
+    )
     log_ratio, p_value = groups.ratio("south", points, permutations=9999, seed=1)
     assert_allclose(log_ratio, ratios[0], atol=1e-5)
     assert_allclose(p_value, np.mean(ratios[1:] >= ratios[0] - 1e-12, axis=0), atol=P_SLACK)
@@ -273,6 +283,8 @@ def test_the_command_gives_what_python_does(tmp_path):
     _, result = command(tmp_path, "classify t.csv --by site --leave-one-out")
     assert list(result)[:4] == ["site", "x", "y", "class"]
     assert_array_equal(result["class"], groups.classify(leave_one_out=True))
-    _, result = command(tmp_path, "ratio t.csv --by site --case south --at-data --permutations 99 --seed 4")
+    _, result = command(
+        tmp_path, "ratio t.csv --by site --case south --at-data --permutations 99 --seed 4"
+    )
     expected = groups.ratio("south", permutations=99, seed=4)
     assert_allclose(result[["log_ratio", "p_value"]].T, expected, atol=1e-5)

@@ -29,6 +29,14 @@ pub struct Band {
     pub upper: Vec<f64>,
 }
 
+impl Band {
+    /// Joins limits that were found apart, as those of several groups are.
+    #[doc(hidden)]
+    pub fn new(lower: Vec<f64>, upper: Vec<f64>) -> Self {
+        Self { lower, upper }
+    }
+}
+
 /// What a band's level is the probability of.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
 #[non_exhaustive]

@@ -59,7 +59,13 @@ struct Scenario {
     rows: Rows,
 }
 
-const fn null(name: &'static str, law: Law, sizes: [usize; 2], dimensions: usize, rows: Rows) -> Scenario {
+const fn null(
+    name: &'static str,
+    law: Law,
+    sizes: [usize; 2],
+    dimensions: usize,
+    rows: Rows,
+) -> Scenario {
     Scenario { name, laws: [law; 2], sizes, dimensions, rows }
 }
 
@@ -90,7 +96,8 @@ const ALTERNATIVES: [Scenario; 5] = [
 ];
 
 pub fn run(report: &mut Report) -> Outcome {
-    let (nulls, trials) = if report.quick { (&NULLS[..QUICK_NULLS], 200) } else { (&NULLS[..], 2000) };
+    let (nulls, trials) =
+        if report.quick { (&NULLS[..QUICK_NULLS], 200) } else { (&NULLS[..], 2000) };
     let mut mean = [0.0; 2];
     for (number, scenario) in nulls.iter().enumerate() {
         let sizes = rejections(trials, number, |random| scenario.p_values_of_null(random))?;
@@ -107,7 +114,8 @@ pub fn run(report: &mut Report) -> Outcome {
 
     let (count, trials) = if report.quick { (1, 50) } else { (ALTERNATIVES.len(), 500) };
     for (number, scenario) in ALTERNATIVES[..count].iter().enumerate() {
-        let [ours, energy] = rejections(trials, NULLS.len() + number, |random| scenario.beside_energy(random))?;
+        let [ours, energy] =
+            rejections(trials, NULLS.len() + number, |random| scenario.beside_energy(random))?;
         let item = format!("compare, power in %: {}", scenario.name);
         report.tell(&item, &format!("energy test: {energy:.0}"), ours);
     }
@@ -159,9 +167,10 @@ impl Scenario {
 
     fn fit(&self, rows: &[f64], random: &mut Random) -> Result<Groups> {
         let points = Points::new(rows, self.dimensions)?;
-        let labels = (0..points.len()).map(|row| if row < self.sizes[0] { "first" } else { "second" });
-        let weights: Option<Vec<f64>> =
-            (self.rows == Rows::Weighted).then(|| points.rows().map(|_| exponential(random)).collect());
+        let labels =
+            (0..points.len()).map(|row| if row < self.sizes[0] { "first" } else { "second" });
+        let weights: Option<Vec<f64>> = (self.rows == Rows::Weighted)
+            .then(|| points.rows().map(|_| exponential(random)).collect());
         let mut builder = Kde::builder().weights(weights.as_deref());
         if self.rows == Rows::Bounded {
             builder = builder.domain(Domain::new().bounds(0, 0.0, f64::INFINITY));
@@ -178,13 +187,18 @@ fn compared(groups: &Groups, seed: u64) -> Result<f64> {
 /// −1/m in the other m.
 fn energy_test(points: Points<'_>, first: usize, random: &mut Random) -> f64 {
     let count = points.len();
-    let distance = |a: &[f64], b: &[f64]| a.iter().zip(b).map(|(a, b)| (a - b).powi(2)).sum::<f64>().sqrt();
-    let distances: Vec<f64> = points.rows().flat_map(|a| points.rows().map(move |b| distance(a, b))).collect();
+    let distance =
+        |a: &[f64], b: &[f64]| a.iter().zip(b).map(|(a, b)| (a - b).powi(2)).sum::<f64>().sqrt();
+    let distances: Vec<f64> =
+        points.rows().flat_map(|a| points.rows().map(move |b| distance(a, b))).collect();
     let energy = |signs: &[f64]| -> f64 {
-        let line = |(own, sign): (&[f64], &f64)| -sign * own.iter().zip(signs).map(|(a, b)| a * b).sum::<f64>();
+        let line = |(own, sign): (&[f64], &f64)| {
+            -sign * own.iter().zip(signs).map(|(a, b)| a * b).sum::<f64>()
+        };
         distances.chunks(count).zip(signs).map(line).sum()
     };
-    let sign = |row: usize| if row < first { 1.0 / first as f64 } else { -1.0 / (count - first) as f64 };
+    let sign =
+        |row: usize| if row < first { 1.0 / first as f64 } else { -1.0 / (count - first) as f64 };
     let mut signs: Vec<f64> = (0..count).map(sign).collect();
     let observed = energy(&signs);
     let as_large = (0..PERMUTATIONS).filter(|_| {

@@ -1,6 +1,7 @@
 //! The papers' experiments, repeated on our engines.
 
 mod bandwidth;
+mod comparison;
 mod dualtree;
 mod multipole;
 mod nufft;
@@ -31,6 +32,7 @@ enum Paper {
     Nufft,
     Sweep,
     Rsde,
+    Comparison,
     Bandwidth,
 }
 
@@ -44,6 +46,7 @@ pub fn run(arguments: &Arguments) -> Outcome {
             Paper::Multipole => multipole::run(&mut report),
             Paper::Nufft => nufft::run(&mut report),
             Paper::Sweep => sweep::run(&mut report),
+            Paper::Comparison => comparison::run(&mut report),
             Paper::Rsde => rsde::run(&mut report),
             Paper::Bandwidth => bandwidth::run(&mut report),
         }?;

@@ -42,9 +42,12 @@ impl RatioArguments {
         loaded.require_groups("ratio")?;
         let request = loaded.request_of_points(&options, &destination, reporter)?;
         if estimate.model.is_self_consistent() {
-            return Err(Failure::call("a ratio needs one bandwidth, and --kernel self-consistent has none"));
+            return Err(Failure::call(
+                "a ratio needs one bandwidth, and --kernel self-consistent has none",
+            ));
         }
-        let fitted = loaded.fit(&GroupOptions { same_bandwidth: true, ..groups.clone() }, reporter)?;
+        let fitted =
+            loaded.fit(&GroupOptions { same_bandwidth: true, ..groups.clone() }, reporter)?;
         let grouped = fitted.require_groups("ratio")?;
         let mut targets = fitted.targets(request)?;
         if destination.table.is_raster() && fitted.model().domain() == Domain::new() {

@@ -168,48 +168,55 @@ impl Piece {
     }
 }
 
-    /// What the kernels on these `rows` reach, in a space of at most three axes.
-    fn pieces_of(rows: &RowDensity, space: &Space) -> Vec<Vec<Piece>> {
-        let points = rows.sample().points();
-        let ranges = points.ranges();
-        let bandwidth = rows.kernel.bandwidth();
-        let (narrowest, widest) = rows.scale_range();
-        let reach_in_deviations = widest * rows.kernel.reach(LOST_SHARE);
-        // A tilt makes the kernel thinner along an axis than its marginal deviation.
-        let (free_share, _) = bandwidth.least_free_share();
-        let of_axis = |axis: usize| {
-            let deviation = bandwidth.deviations()[axis];
-            let width = deviation * narrowest * free_share.sqrt();
-            let mut reach = deviation * reach_in_deviations;
-            if space.axes()[axis].coordinate == Coordinate::Longitude {
-                // Meridians are closest at the latitude nearest to a pole that a kernel reaches.
-                let (south, north) = ranges[axis - 1];
-                reach /= (south.abs().max(north.abs()) + reach).min(FRAC_PI_2).cos();
-            }
-            let (least, greatest) = ranges[axis];
-            let spans = match (greatest - least) / width <= MOST_WIDTHS_UNSORTED[ranges.len() - 1] {
-                true => vec![(least, greatest)],
-                false => points.rows().map(|row| (row[axis], row[axis])).collect(),
-            };
-            reached_pieces(&spans, reach, width, space, axis)
+/// What the kernels on these `rows` reach, in a space of at most three axes.
+fn pieces_of(rows: &RowDensity, space: &Space) -> Vec<Vec<Piece>> {
+    let points = rows.sample().points();
+    let ranges = points.ranges();
+    let bandwidth = rows.kernel.bandwidth();
+    let (narrowest, widest) = rows.scale_range();
+    let reach_in_deviations = widest * rows.kernel.reach(LOST_SHARE);
+    // A tilt makes the kernel thinner along an axis than its marginal deviation.
+    let (free_share, _) = bandwidth.least_free_share();
+    let of_axis = |axis: usize| {
+        let deviation = bandwidth.deviations()[axis];
+        let width = deviation * narrowest * free_share.sqrt();
+        let mut reach = deviation * reach_in_deviations;
+        if space.axes()[axis].coordinate == Coordinate::Longitude {
+            // Meridians are closest at the latitude nearest to a pole that a kernel reaches.
+            let (south, north) = ranges[axis - 1];
+            reach /= (south.abs().max(north.abs()) + reach).min(FRAC_PI_2).cos();
+        }
+        let (least, greatest) = ranges[axis];
+        let spans = match (greatest - least) / width <= MOST_WIDTHS_UNSORTED[ranges.len() - 1] {
+            true => vec![(least, greatest)],
+            false => points.rows().map(|row| (row[axis], row[axis])).collect(),
         };
-        (0..ranges.len()).map(of_axis).collect()
-    }
+        reached_pieces(&spans, reach, width, space, axis)
+    };
+    (0..ranges.len()).map(of_axis).collect()
+}
 
 /// The values that a model reaches on each of its discrete axes, unless they are too many.
 fn levels_of(model: &Kde) -> Option<Vec<Vec<f64>>> {
     let Some(columns) = model.mixed().map(|mixed| mixed.columns()) else { return Some(Vec::new()) };
-    let of_column = |((&axis, kernel), (least, greatest)): ((&usize, &DiscreteKernel), (f64, f64))| {
-        if !kernel.is_ordered() {
-            return Some(model.space().categories(axis).to_vec());
-        }
-        let reach = (LOST_SHARE.ln() / kernel.lambda().ln()).ceil();
-        let first = least.floor() - reach;
-        let steps = greatest + reach - first;
-        let values = (0..=steps as usize).map(|step| first + step as f64);
-        (steps <= MOST_LEVELS).then(|| values.filter(|&value| kernel.supports(value)).collect())
-    };
-    columns.axes.iter().zip(&columns.kernels).zip(columns.values().ranges()).map(of_column).collect()
+    let of_column =
+        |((&axis, kernel), (least, greatest)): ((&usize, &DiscreteKernel), (f64, f64))| {
+            if !kernel.is_ordered() {
+                return Some(model.space().categories(axis).to_vec());
+            }
+            let reach = (LOST_SHARE.ln() / kernel.lambda().ln()).ceil();
+            let first = least.floor() - reach;
+            let steps = greatest + reach - first;
+            let values = (0..=steps as usize).map(|step| first + step as f64);
+            (steps <= MOST_LEVELS).then(|| values.filter(|&value| kernel.supports(value)).collect())
+        };
+    columns
+        .axes
+        .iter()
+        .zip(&columns.kernels)
+        .zip(columns.values().ranges())
+        .map(of_column)
+        .collect()
 }
 
 /// The width of the piece that starts at or before `place` and ends after it, or else ∞.

@@ -99,7 +99,10 @@ impl Groups {
     ) -> Result<f64> {
         let models = under_one_bandwidth(&pair.map(|group| &self.models[group]))?;
         let rule = quadrature(&models, control)?;
-        let rule = rule.as_ref().map(|(nodes, weights)| Quadrature { nodes: Points::trusted(nodes, self.dimensions()), weights });
+        let rule = rule.as_ref().map(|(nodes, weights)| Quadrature {
+            nodes: Points::trusted(nodes, self.dimensions()),
+            weights,
+        });
         // Each side is one group, so the groups' weights are of no account.
         let sides = [&[(&models[0], 1.0)][..], &[(&models[1], 1.0)]];
         with_test(sides, permutations, seed, control, |test| test.squared_distance(rule))
@@ -120,7 +123,8 @@ fn quadrature(models: &[Kde], control: &Control) -> Result<Option<(Vec<f64>, Vec
         return Ok(None);
     }
     let Cells { centres, volumes: mut weights } = support.cells(fineness, model.space())?;
-    let mut multiply = |factors: Vec<f64>| weights.iter_mut().zip(factors).for_each(|(own, by)| *own *= by);
+    let mut multiply =
+        |factors: Vec<f64>| weights.iter_mut().zip(factors).for_each(|(own, by)| *own *= by);
     multiply(inverse_jacobians(model, &centres));
     if let Some(own) = model.region_density() {
         let masses = match own.edge() {
@@ -128,7 +132,9 @@ fn quadrature(models: &[Kde], control: &Control) -> Result<Option<(Vec<f64>, Vec
             _ => vec![1.0; centres.len()],
         };
         let nodes = own.chart().inside(At::Grid(&centres)).into_iter().zip(masses);
-        multiply(nodes.map(|(is_inside, mass)| if is_inside { mass.powi(-2) } else { 0.0 }).collect());
+        multiply(
+            nodes.map(|(is_inside, mass)| if is_inside { mass.powi(-2) } else { 0.0 }).collect(),
+        );
     }
     Ok(Some((centres.coordinates(), weights)))
 }

@@ -5,7 +5,7 @@ use kde_engine::At;
 
 use super::Groups;
 use crate::front_end::{Cells, Grouping, OpenRange};
-use crate::{Contour, Kde, Moments};
+use crate::{Band, Contour, Coverage, Kde, Moments};
 
 impl Groups {
     /// The number of axes.
@@ -25,7 +25,12 @@ impl Groups {
 
     /// As [`cells`](Self::cells), with the number of nodes along the further axes.
     #[doc(hidden)]
-    pub fn cells_with_sizes(&self, size: f64, further_sizes: &[usize], ranges: &[Option<(f64, f64)>]) -> Result<Grid> {
+    pub fn cells_with_sizes(
+        &self,
+        size: f64,
+        further_sizes: &[usize],
+        ranges: &[Option<(f64, f64)>],
+    ) -> Result<Grid> {
         let open = |axis: usize| {
             let (low, high) = ranges.get(axis).copied().flatten().unzip();
             OpenRange { low, high }
@@ -59,6 +64,21 @@ impl Groups {
     /// Each group's [share of mass at a lower density](Kde::mass_below).
     pub fn mass_below<'a>(&self, at: impl Into<At<'a>>) -> Result<Vec<f64>> {
         self.evaluate(at, |model, at| model.mass_below(at))
+    }
+
+    /// Each group's [standard errors](Kde::standard_errors).
+    pub fn standard_errors<'a>(&self, at: impl Into<At<'a>>) -> Result<Vec<f64>> {
+        self.evaluate(at, |model, at| model.standard_errors(at))
+    }
+
+    /// Each group's [band](Kde::band). A simultaneous one holds for one group at a time.
+    pub fn band<'a>(&self, at: impl Into<At<'a>>, level: f64, coverage: Coverage) -> Result<Band> {
+        let limits = self.evaluate(at, |model, at| {
+            let Band { lower, upper, .. } = model.band(at, level, coverage)?;
+            Ok(lower.into_iter().zip(upper).flat_map(<[f64; 2]>::from).collect())
+        })?;
+        let (lower, upper) = limits.chunks_exact(2).map(|pair| (pair[0], pair[1])).unzip();
+        Ok(Band::new(lower, upper))
     }
 
     /// Any method of [`Kde`] that gives the same number of values at each place, laid out as
@@ -112,6 +132,11 @@ impl Groups {
         self.map(|model| model.contours(masses))
     }
 
+    /// Each group's [intervals](Kde::intervals).
+    pub fn intervals(&self, mass: f64) -> Result<Vec<Vec<(f64, f64)>>> {
+        self.map(|model| model.intervals(mass))
+    }
+
     /// The groups' [marginals](Kde::marginal).
     pub fn marginal(&self, axes: &[usize]) -> Result<Self> {
         Ok(self.with_models(self.map(|model| model.marginal(axes))?))
@@ -137,7 +162,9 @@ impl Groups {
         let each = self.try_each(|group, model| {
             self.members(group)?;
             match method(model, at) {
-                Err(error) if error.kind() == ErrorKind::TooFewRows => {
+                Err(error)
+                    if error.kind() == ErrorKind::TooFewRows && matches!(at, At::LeaveOneOut) =>
+                {
                     model.control().note(&format!("its rows get no value: {}", error.problem()));
                     Ok(Vec::new())
                 }

@@ -91,7 +91,8 @@ impl Kde {
 fn by_cells(models: &[Kde; 2], support: &Support) -> Result<Option<(Integrals, [f64; 3])>> {
     let roughness = if models.iter().all(Kde::is_smooth) { 1.0 } else { ROUGH_CELLS };
     let finest = support.fineness_for(MOST_CELLS);
-    let wanted = support.fineness_for(roughness * FIRST_CELLS[support.dimensions().saturating_sub(1)]);
+    let wanted =
+        support.fineness_for(roughness * FIRST_CELLS[support.dimensions().saturating_sub(1)]);
     let mut fineness = wanted.max(FIRST_FINENESS).min(finest / REFINEMENT);
     if !(fineness >= LEAST_FINENESS) {
         return Ok(None);

@@ -43,7 +43,8 @@ pub(super) fn with_test<T>(
 impl Kde {
     /// The number of values that a test has for a row: the continuous ones, then the discrete ones.
     pub(super) fn tested_dimensions(&self) -> usize {
-        self.continuous_model().dimensions() + self.mixed().map_or(0, |own| own.columns().axes.len())
+        self.continuous_model().dimensions()
+            + self.mixed().map_or(0, |own| own.columns().axes.len())
     }
 
     /// The places of those of the user's `points` that lie in the domain, and those points as a test
@@ -95,11 +96,14 @@ fn pool(sides: [&[(&Kde, f64)]; 2], control: &Control) -> Result<Pool> {
         for &(model, weight) in side {
             let sample = model.rows_to_permute()?.sample();
             let unit = weight / sample.total_weight();
-            let levels = model.mixed().map(|mixed| mixed.columns().values().pick(sample.input_rows()));
+            let levels =
+                model.mixed().map(|mixed| mixed.columns().values().pick(sample.input_rows()));
             append_rows(sample.points(), &levels.unwrap_or_default(), &mut pool.coordinates);
             pool.weights.extend((0..sample.len()).map(|row| unit * sample.copy_weight(row)));
             counts.extend((0..sample.len()).map(|row| sample.count(row)));
-            if let Some(own) = model.region_density().filter(|own| own.edge() == EdgeCorrection::Row) {
+            if let Some(own) =
+                model.region_density().filter(|own| own.edge() == EdgeCorrection::Row)
+            {
                 let masses = own.edge_masses(own.chart(), sample.points().into(), control)?;
                 factors.extend(masses.into_iter().map(f64::recip));
             }

@@ -19,7 +19,9 @@ impl Kde {
     /// As [`Self::summed_rows`], or an error that says why there is no test.
     pub(super) fn rows_to_permute(&self) -> Result<&RowDensity> {
         self.summed_rows().ok_or_else(|| {
-            Error::unsupported("the self-consistent estimate keeps no rows; choose another `kernel`")
+            Error::unsupported(
+                "the self-consistent estimate keeps no rows; choose another `kernel`",
+            )
         })
     }
 
@@ -68,7 +70,8 @@ pub(super) fn under_one_bandwidth(models: &[&Kde]) -> Result<Vec<Kde>> {
     }
     let (first, _) = kernels[0];
     let is_shared = kernels.iter().all(|(own, _)| own.bandwidth() == first.bandwidth());
-    if is_shared && models.iter().all(|own| own.is_plain() && own.lambdas() == models[0].lambdas()) {
+    if is_shared && models.iter().all(|own| own.is_plain() && own.lambdas() == models[0].lambdas())
+    {
         return Ok(models.iter().map(|&model| model.clone()).collect());
     }
     let shared = first.with_bandwidth(mean_matrix(&kernels)?)?;

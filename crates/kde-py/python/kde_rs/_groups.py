@@ -9,7 +9,17 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from kde_rs import _arrays, _categories, _chunks, _frames, _group_input, _labels, _maps, _native, _options
+from kde_rs import (
+    _arrays,
+    _categories,
+    _chunks,
+    _frames,
+    _group_input,
+    _labels,
+    _maps,
+    _native,
+    _options,
+)
 from kde_rs._arrays import Array, Data, Targets
 from kde_rs._comparison import ComparisonMethods
 from kde_rs._distribution import Contour, Moments
@@ -18,6 +28,7 @@ from kde_rs._grouped import Seed, seed_number
 from kde_rs._kde import Kde
 from kde_rs._options import Axes, Intervals
 from kde_rs._plot_groups import GroupPlotMethods
+from kde_rs._uncertainty import Band
 
 if TYPE_CHECKING:
     from typing_extensions import Self
@@ -96,6 +107,34 @@ class Groups(ComparisonMethods, GroupPlotMethods):
         """Each group's `Kde.mass_below`, of shape ``(groups, m)``."""
         return self._evaluate("mass_below", points, leave_one_out)
 
+    def standard_errors(self, points: Data | None = None) -> Array:
+        """Each group's `Kde.standard_errors`, of shape ``(groups, m)``."""
+        return self._evaluate("standard_errors", points, False)
+
+    def band(
+        self,
+        points: Data | None = None,
+        level: float = 0.95,
+        simultaneous: bool = False,
+        seed: Seed = None,
+    ) -> Band:
+        """Each group's `Kde.band`. A simultaneous one holds for one group at a time."""
+        number = seed_number(seed) if _options.flag(simultaneous, "simultaneous") else None
+        limits = self._at(lambda own: self._groups.band(own, level, number), points, False, (2,))
+        return Band(limits[..., 0], limits[..., 1])
+
+    def intervals(self, mass: float = 0.95) -> list[Array]:
+        """Each group's `Kde.intervals`."""
+        return self.map(lambda model: model.intervals(mass))
+
+    def gradient(self, points: Data) -> Array:
+        """Each group's `Kde.gradient`, of shape ``(groups, m, d)``."""
+        return np.array(self.map(lambda model: model.gradient(points)))
+
+    def modes(self) -> list[Array]:
+        """Each group's `Kde.modes`."""
+        return self.map(Kde.modes)
+
     def score(self, points: Data | None = None, *, leave_one_out: bool = False) -> Array:
         """Each group's log-likelihood of the points, or without any of its own rows."""
         targets = self._gaps.complete(self._first._targets(points, leave_one_out))
@@ -122,7 +161,9 @@ class Groups(ComparisonMethods, GroupPlotMethods):
             if cell is None:
                 nodes = self._groups.grid_axes(wanted)
             else:
-                side = _maps.length(cell, "the cell size", _native.maps.is_sphere(self._first._model))
+                side = _maps.length(
+                    cell, "the cell size", _native.maps.is_sphere(self._first._model)
+                )
                 nodes = self._groups.cell_axes(side, wanted)
         elif size is None and range is None and cell is None:
             nodes = self._nodes(axes)
@@ -161,7 +202,9 @@ class Groups(ComparisonMethods, GroupPlotMethods):
     def quantile(self, p: ArrayLike) -> Array:
         """Each group's quantiles in one dimension, of shape ``(groups, len(p))``."""
         probabilities = _arrays.vector(p, "the probabilities")
-        (values,) = _frames.labelled_nodes(self._first._model, [self._groups.quantile(probabilities)])
+        (values,) = _frames.labelled_nodes(
+            self._first._model, [self._groups.quantile(probabilities)]
+        )
         return values.reshape(len(self), len(probabilities))
 
     def sample(self, count: int, *, seed: Seed = None) -> Array:
@@ -231,12 +274,22 @@ class Groups(ComparisonMethods, GroupPlotMethods):
     def _evaluate(self, method: str, points: Data | None, leave_one_out: bool) -> Array:
         return self._at(lambda own: self._groups.evaluate(method, own), points, leave_one_out)
 
-    def _at(self, work: Callable[[Targets], Array], points: Data | None, leave_one_out: bool) -> Array:
-        """What `work` gives, for each group and point or else for each row of the data."""
+    def _at(
+        self,
+        work: Callable[[Targets], Array],
+        points: Data | None,
+        leave_one_out: bool,
+        each: tuple[int, ...] = (),
+    ) -> Array:
+        """What `work` gives, in the shape `each`, for each group and point, or each row."""
         targets = self._first._targets(points, leave_one_out)
         if isinstance(targets, str):
-            return self._gaps.fill(work(targets))
-        return self._gaps.evaluate(lambda kept: work(kept).reshape(len(self), len(kept)).T, targets).T
+            return self._gaps.fill(work(targets).reshape(-1, *each))
+
+        def by_point(kept: Targets) -> Array:
+            return work(kept).reshape(len(self), len(kept), *each).swapaxes(0, 1)
+
+        return self._gaps.evaluate(by_point, targets).swapaxes(0, 1)
 
 
 class _FirstGroup(Kde):
