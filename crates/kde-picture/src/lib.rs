@@ -23,6 +23,7 @@
 //! | `palette`, `colour_scale` | The colours of groups, and of values |
 //! | `scene` | The groups and the axes that one picture shows |
 //! | `rows`, `view` | The rows of a group, and the ranges that follow their mass |
+//! | `steps` | The values of a categorical or an ordered axis |
 //! | `marginal`, `sampling` | The density of a panel's axes, and its values there |
 //! | `surface` | Values over a panel, and the outlines of their levels |
 //! | `kinds` | One file for each family of pictures |
@@ -39,6 +40,7 @@ mod palette;
 mod rows;
 mod sampling;
 mod scene;
+mod steps;
 mod subject;
 mod surface;
 mod view;
@@ -51,5 +53,5 @@ pub use extent::AxisExtent;
 pub use facts::{AxisFacts, facts};
 pub use options::{Aspect, Kind, Options, Size};
 pub use palette::{Colour, GREY, INK, MOST_PENS, Paint, Pen};
-pub use subject::{GroupNames, Subject};
+pub use subject::Subject;
 pub use surface::Surface;

@@ -5,6 +5,7 @@ use std::str::FromStr;
 
 use kde_core::{Error, Result};
 use kde_estimators::front_end::OpenRange;
+use kde_estimators::{AreaUnit, Coverage, Priors};
 
 use crate::colour_scale::{ColourMap, Spacing};
 
@@ -36,6 +37,20 @@ pub struct Options {
     pub aspect: Option<Aspect>,
     /// Whether curves show the log of the density, and colours follow it.
     pub log: bool,
+    /// The level of a confidence band about each curve, and what it covers.
+    pub band: Option<(f64, Coverage)>,
+    /// Whether the values are intensities: the density times the total weight.
+    pub intensity: bool,
+    /// The unit of area of an intensity.
+    pub per: Option<AreaUnit>,
+    /// The group whose density is the numerator of a ratio.
+    pub case: Option<String>,
+    /// The permutations that find where a ratio is raised, or 0.
+    pub permutations: usize,
+    /// The seed of those permutations.
+    pub seed: u64,
+    /// The priors of a picture of classes.
+    pub priors: Priors,
 }
 
 impl Options {
@@ -103,10 +118,14 @@ pub enum Kind {
     Scatter,
     /// Two axes or more: each axis and each pair.
     Corner,
+    /// One or two axes: the log of one group's density over that of the others.
+    Ratio,
+    /// One or two axes: the most probable group.
+    Classes,
 }
 
 impl Kind {
-    const NAMED: [(&'static str, Self); 8] = [
+    const NAMED: [(&'static str, Self); 10] = [
         ("curve", Self::Curve),
         ("ridgeline", Self::Ridgeline),
         ("violin", Self::Violin),
@@ -115,6 +134,8 @@ impl Kind {
         ("contour", Self::Contour),
         ("scatter", Self::Scatter),
         ("corner", Self::Corner),
+        ("ratio", Self::Ratio),
+        ("classes", Self::Classes),
     ];
 
     /// The name that [`FromStr`] reads.
@@ -127,6 +148,7 @@ impl Kind {
             Self::Curve | Self::Ridgeline | Self::Violin => dimensions == 1,
             Self::Heatmap | Self::Map | Self::Contour | Self::Scatter => dimensions == 2,
             Self::Corner => dimensions >= 2,
+            Self::Ratio | Self::Classes => dimensions <= 2,
         }
     }
 

@@ -8,8 +8,9 @@
 //! | About one | One to each pixel | The same |
 //! | Less | One to each pixel | The mean over finer cells |
 //!
-//! If the finer cells would be too many, the kernel is widened to their size. Either way the values
-//! add up to the mass, and no peak falls between them.
+//! If the finer cells would be too many, the kernel is widened to their size. Where a model cannot
+//! be widened, each cell gets the weight of the rows in it. So the values add up to the mass, and no
+//! peak falls between them.
 //!
 //! Along a log axis the values are the density of ln x, which is x·f(x), so that area is still mass.
 
@@ -32,6 +33,8 @@ const FEWEST_CELLS: usize = 96;
 const CELLS_WITHOUT_KERNEL: usize = 256;
 /// A Gaussian's values at steps of so many bandwidths add up to its mass within 3e-4.
 const WIDEST_STEP: f64 = 1.5;
+/// From a step of so many bandwidths, a histogram is nearer the mean than the middle's value is.
+const BINNED_STEP: f64 = 3.0;
 /// The most fine cells along a pixel of a curve, and of a plane.
 const MOST_CURVE_PARTS: usize = 64;
 const MOST_PLANE_PARTS: usize = 3;
@@ -71,27 +74,47 @@ fn parts_of_a_pixel(bandwidths: f64, pixels: usize, most: usize) -> usize {
     ((bandwidths / WIDEST_STEP / pixels as f64).ceil() as usize).clamp(1, most)
 }
 
-/// A density along one axis of a panel.
-pub(crate) struct SampledCurve {
+/// The accuracy that a plane needs of a model that has this `tolerance`.
+pub(crate) fn loosened(tolerance: Tolerance) -> Result<Tolerance> {
+    Tolerance::new(tolerance.rtol().max(PLANE_RTOL), None)
+}
+
+/// What some values were taken from.
+pub(crate) struct Source {
     /// The model, with its kernel widened if it had to be.
     pub model: Kde,
+    /// From its density to the values.
+    pub factor: f64,
+    /// Whether the values are a histogram of its rows, which its levels do not suit.
+    is_binned: bool,
+}
+
+impl Source {
+    /// The [`levels`] of the values.
+    pub fn levels(&self, masses: &[f64], listener: &Control) -> Result<Vec<f64>> {
+        let levels = levels(&self.model, if self.is_binned { &[] } else { masses }, listener)?;
+        Ok(levels.into_iter().map(|level| self.factor * level).collect())
+    }
+}
+
+/// A density along one axis of a panel.
+pub(crate) struct SampledCurve {
+    pub source: Source,
     pub nodes: Vec<f64>,
     pub values: Vec<f64>,
 }
 
 impl SampledCurve {
-    /// A `model` of one axis, at about one node to each of so many `pixels`.
-    pub fn new(model: &Kde, extent: &AxisExtent, pixels: usize) -> Result<Self> {
-        let length = lengths_in_bandwidths(model, &[*extent]).map_or(0.0, |lengths| lengths[0]);
-        let parts = parts_of_a_pixel(length, pixels, MOST_CURVE_PARTS);
-        if parts == 1 {
-            let nodes = extent.nodes(pixels + 1);
-            let (model, values) = evaluate(model, vec![nodes.clone()], &[*extent])?;
-            return Ok(Self { model, nodes, values });
-        }
-        let (model, fine) = evaluate(model, vec![extent.centres(pixels * parts)], &[*extent])?;
+    /// A `model` of one axis times a `factor`, at about one node to each of so many `pixels`.
+    pub fn new(model: &Kde, extent: &AxisExtent, pixels: usize, factor: f64) -> Result<Self> {
+        let lengths = lengths_in_bandwidths(model, &[*extent]).unwrap_or(vec![0.0]);
+        let parts = parts_of_a_pixel(lengths[0], pixels, MOST_CURVE_PARTS);
+        let fine =
+            if parts == 1 { extent.nodes(pixels + 1) } else { extent.centres(pixels * parts) };
+        let nodes = if parts == 1 { fine.clone() } else { extent.centres(pixels) };
+        let (source, fine) = evaluate(model, vec![fine], &[*extent], &lengths, factor)?;
         let values = fine.chunks(parts).map(|block| block.iter().sum::<f64>() / parts as f64);
-        Ok(Self { model, nodes: extent.centres(pixels), values: values.collect() })
+        Ok(Self { source, nodes, values: values.collect() })
     }
 
     /// The highest value.
@@ -102,44 +125,48 @@ impl SampledCurve {
 
 /// A density over a panel of two axes.
 pub(crate) struct SampledPlane {
-    /// The model, with its kernel widened if it had to be.
-    pub model: Kde,
+    pub source: Source,
     /// The values that contours are traced on.
     pub fine: Surface,
     /// The fine cells across and upwards in each cell that is shown.
-    pub parts: [usize; 2],
+    parts: [usize; 2],
 }
 
 impl SampledPlane {
-    /// A `model` of two axes. `extents` and `pixels` are in the model's order of axes, of which
-    /// the first runs across if `is_first_across`.
+    /// A `model` of two axes times a `factor`. `extents` and `pixels` are in the model's order of
+    /// axes, of which the first runs across if `is_first_across`.
     pub fn new(
         model: &Kde,
         extents: [AxisExtent; 2],
         pixels: [usize; 2],
         is_first_across: bool,
+        factor: f64,
     ) -> Result<Self> {
         let mut cells = pixels.map(|pixels| pixels.min(CELLS_WITHOUT_KERNEL));
         let mut parts = [1, 1];
-        if let Some(lengths) = lengths_in_bandwidths(model, &extents) {
+        let lengths = lengths_in_bandwidths(model, &extents);
+        if let Some(lengths) = &lengths {
             let is_smooth = matches!(model.kernel()?.kernel(), Kernel::Gaussian);
             let fineness = CELLS_PER_BANDWIDTH * if is_smooth { 1.0 } else { SHARP_KERNEL_FACTOR };
             let affordable = (MOST_FINE_CELLS / (pixels[0] * pixels[1])).isqrt();
             let most_parts = affordable.clamp(1, MOST_PLANE_PARTS);
             for axis in 0..2 {
-                let wanted = (fineness * lengths[axis]).ceil() as usize;
-                cells[axis] = wanted.max(FEWEST_CELLS).min(pixels[axis]);
+                let wanted = ((fineness * lengths[axis]).ceil() as usize).max(FEWEST_CELLS);
+                // The edge of a study region is sharp, whatever the kernel.
+                cells[axis] =
+                    if model.region().is_some() { pixels[axis] } else { wanted.min(pixels[axis]) };
                 parts[axis] = parts_of_a_pixel(lengths[axis], cells[axis], most_parts);
             }
         }
         let counts = [0, 1].map(|axis| cells[axis] * parts[axis]);
         let nodes = (0..2).map(|axis| extents[axis].centres(counts[axis])).collect();
-        let tolerance = Tolerance::new(model.tolerance().rtol().max(PLANE_RTOL), None)?;
-        let (model, values) = evaluate(&model.with_tolerance(tolerance), nodes, &extents)?;
+        let model = model.with_tolerance(loosened(model.tolerance())?);
+        let lengths = lengths.unwrap_or(vec![0.0; 2]);
+        let (source, values) = evaluate(&model, nodes, &extents, &lengths, factor)?;
         if !is_first_across {
             parts.reverse();
         }
-        Ok(Self { model, fine: Surface::of_grid(values, counts, is_first_across), parts })
+        Ok(Self { source, fine: Surface::of_grid(values, counts, is_first_across), parts })
     }
 
     /// The values that are shown as colours.
@@ -148,11 +175,59 @@ impl SampledPlane {
     }
 }
 
-/// The values on the grid of these `nodes`, with the model that gave them.
-fn evaluate(model: &Kde, nodes: Vec<Vec<f64>>, extents: &[AxisExtent]) -> Result<(Kde, Vec<f64>)> {
+/// The values on the grid of these `nodes`, over `extents` that are so many bandwidths long.
+fn evaluate(
+    model: &Kde,
+    nodes: Vec<Vec<f64>>,
+    extents: &[AxisExtent],
+    lengths: &[f64],
+    factor: f64,
+) -> Result<(Source, Vec<f64>)> {
     let grid = Grid::from_axes(nodes)?;
-    let model = model.widened_for(&grid)?.unwrap_or_else(|| model.clone());
-    let mut values = model.density(&grid)?;
+    let wider = model.widened_for(&grid)?;
+    let is_lost = |(nodes, length): (&Vec<f64>, &f64)| length / nodes.len() as f64 > BINNED_STEP;
+    if wider.is_none()
+        && grid.axes().iter().zip(lengths).any(is_lost)
+        && model.row_count().is_some()
+    {
+        let values = histogram(model, &grid, extents, factor)?;
+        return Ok((Source { model: model.clone(), factor, is_binned: true }, values));
+    }
+    let model = wider.unwrap_or_else(|| model.clone());
+    let values = with_log_jacobian(model.density(&grid)?, &grid, extents, factor);
+    Ok((Source { model, factor, is_binned: false }, values))
+}
+
+/// The weight of the rows in the cell about each node, over its size and times a `factor`.
+fn histogram(model: &Kde, grid: &Grid, extents: &[AxisExtent], factor: f64) -> Result<Vec<f64>> {
+    let counts = || grid.axes().iter().map(Vec::len);
+    let size: f64 =
+        extents.iter().zip(counts()).map(|(own, count)| own.length() / count as f64).product();
+    let weights = model.weights()?;
+    let scale = factor / size / weights.iter().sum::<f64>();
+    let is_sphere = model.domain().is_sphere();
+    let mut values = vec![0.0; grid.len()];
+    for (row, weight) in model.data()?.chunks_exact(extents.len()).zip(weights) {
+        let cell =
+            extents.iter().zip(counts()).zip(row).try_fold(0, |cell, ((extent, count), &x)| {
+                let share =
+                    Some(extent.share(extent.wrap(x))).filter(|own| (0.0..=1.0).contains(own))?;
+                Some(cell * count + ((share * count as f64) as usize).min(count - 1))
+            });
+        let unit = if is_sphere { KM_PER_DEGREE.powi(2) * row[0].to_radians().cos() } else { 1.0 };
+        cell.into_iter().for_each(|cell| values[cell] += weight * scale / unit);
+    }
+    Ok(values)
+}
+
+/// The densities on a `grid` times a `factor`, and along each log axis times x.
+pub(crate) fn with_log_jacobian(
+    mut values: Vec<f64>,
+    grid: &Grid,
+    extents: &[AxisExtent],
+    factor: f64,
+) -> Vec<f64> {
+    values.iter_mut().for_each(|value| *value *= factor);
     let mut stride = values.len();
     for (nodes, extent) in grid.axes().iter().zip(extents) {
         stride /= nodes.len();
@@ -161,7 +236,7 @@ fn evaluate(model: &Kde, nodes: Vec<Vec<f64>>, extents: &[AxisExtent]) -> Result
             blocks.for_each(|(block, x)| block.iter_mut().for_each(|value| *value *= x));
         }
     }
-    Ok((model, values))
+    values
 }
 
 /// For each mass, the level whose contour encloses it in the whole estimate, however the picture

@@ -11,6 +11,7 @@ use crate::options::Options;
 use crate::palette::Pen;
 use crate::rows::Rows;
 use crate::sampling::{SampledCurve, SampledPlane};
+use crate::steps::Steps;
 use crate::subject::Subject;
 use crate::view::View;
 
@@ -28,6 +29,8 @@ pub(crate) struct Group<'a> {
     pub label: Option<String>,
     pub pen: Pen,
     pub rows: Option<Rows<'a>>,
+    /// From its density to the values that are shown, which may be intensities.
+    pub factor: f64,
 }
 
 /// What every kind of picture starts from.
@@ -38,6 +41,8 @@ pub(crate) struct Scene<'a> {
     pub groups: Vec<Group<'a>>,
     /// The first axes of the models.
     pub axes: Vec<Axis>,
+    /// The values of each, if it is categorical or ordered.
+    pub steps: Vec<Option<Steps>>,
 }
 
 /// What a kind of picture has room for.
@@ -67,29 +72,39 @@ impl<'a> Scene<'a> {
                  chooses others"
             ));
         }
-        let groups = groups_shown(subject, room);
+        let groups = groups_shown(subject, options, room)?;
         let covered = Grouping::covered(subject.models);
-        let is_sphere = subject.models[0].domain().is_sphere();
+        let domain = subject.models[0].domain();
         let axis = |axis: usize| {
+            let column = &subject.columns[axis];
+            let asked = options.ranges.get(axis).copied().unwrap_or_default();
+            if let Some(steps) = Steps::of(&domain, axis, &groups, asked)? {
+                return Ok((steps.axis(column, domain.is_categorical(axis)), Some(steps)));
+            }
             let shows_all = room.shows_all_rows;
             let view = View { subject, groups: &groups, axis, covered: covered[axis], shows_all };
-            let column = &subject.columns[axis];
-            Ok(Axis {
-                name: column.name.clone(),
-                extent: view.extent(options.ranges.get(axis).copied().unwrap_or_default()),
-                notation: match axis {
-                    0 if is_sphere => Notation::Latitude,
-                    1 if is_sphere => Notation::Longitude,
-                    _ => Notation::Values(column.kind),
-                },
-            })
+            let notation = match axis {
+                0 if domain.is_sphere() => Notation::Latitude,
+                1 if domain.is_sphere() => Notation::Longitude,
+                _ => Notation::Values(column.kind),
+            };
+            Ok((Axis { name: column.name.clone(), extent: view.extent(asked), notation }, None))
         };
-        let axes = subject.control.quiet().map("ranges", 0..dimensions.min(MOST_AXES), axis)?;
-        Ok(Self { subject, options, groups, axes })
+        let (axes, steps) = (0..dimensions.min(MOST_AXES)).map(axis).collect::<Result<_>>()?;
+        Ok(Self { subject, options, groups, axes, steps })
     }
 
-    pub fn is_grouped(&self) -> bool {
-        self.subject.groups.is_some()
+    /// Whether any of these `axes` is categorical or ordered.
+    pub fn is_discrete(&self, axes: &[usize]) -> bool {
+        axes.iter().any(|&axis| self.steps[axis].is_some())
+    }
+
+    /// Where a value of the data lies on the picture's axis.
+    pub fn place(&self, axis: usize, value: f64) -> f64 {
+        match &self.steps[axis] {
+            Some(steps) => steps.place_of(value),
+            None => self.axes[axis].extent.wrap(value),
+        }
     }
 
     pub fn is_sphere(&self) -> bool {
@@ -133,7 +148,7 @@ impl<'a> Scene<'a> {
     /// A group's density along one axis.
     pub fn curve(&self, group: &Group<'_>, axis: usize, pixels: usize) -> Result<SampledCurve> {
         let model = marginal(&group.model, &[axis], &self.subject.control)?;
-        SampledCurve::new(&model, &self.axes[axis].extent, pixels)
+        SampledCurve::new(&model, &self.axes[axis].extent, pixels, group.factor)
     }
 
     /// A group's density over the `axes` across and upwards, which have so many `pixels`.
@@ -149,17 +164,19 @@ impl<'a> Scene<'a> {
             pixels.reverse();
         }
         let model = marginal(&group.model, &axes, &self.subject.control)?;
-        SampledPlane::new(&model, self.extents(axes), pixels, is_first_across)
+        SampledPlane::new(&model, self.extents(axes), pixels, is_first_across, group.factor)
     }
 
     /// The name of the values on a panel of these `axes`, such as "density per km²".
     pub fn value_name(&self, axes: &[usize]) -> String {
-        let mut name = String::from("density");
+        let mut name = String::from(if self.options.intensity { "intensity" } else { "density" });
         for axis in axes.iter().map(|&axis| &self.axes[axis]).filter(|axis| axis.extent.is_log) {
             name += &format!(" per unit of ln {}", axis.name);
         }
-        if self.is_sphere() {
-            name += " per km²";
+        match self.options.per.filter(|_| self.options.intensity) {
+            Some(unit) => name += &format!(" per {unit}").replace('2', "²"),
+            None if self.is_sphere() => name += " per km²",
+            None => {}
         }
         name
     }
@@ -169,7 +186,7 @@ impl<'a> Scene<'a> {
         let entry =
             |group: &Group<'_>| Some(LegendEntry::new(group.label.clone()?, swatch(group.pen)));
         Some(LegendSection {
-            title: self.subject.groups.as_ref()?.column.clone(),
+            title: self.subject.groups?.name().to_owned(),
             entries: self.groups.iter().filter_map(entry).collect(),
         })
     }
@@ -177,7 +194,11 @@ impl<'a> Scene<'a> {
 
 /// The groups in the order of their first rows, or of their labels if those are numbers. If they are
 /// too many, those with the most rows are kept, with a note.
-fn groups_shown<'a>(subject: &'a Subject<'a>, room: Room) -> Vec<Group<'a>> {
+fn groups_shown<'a>(
+    subject: &'a Subject<'a>,
+    options: &Options,
+    room: Room,
+) -> Result<Vec<Group<'a>>> {
     let mut order: Vec<usize> = (0..subject.models.len()).collect();
     if order.len() > room.most_groups {
         subject.control.note(&format!(
@@ -193,17 +214,21 @@ fn groups_shown<'a>(subject: &'a Subject<'a>, room: Room) -> Vec<Group<'a>> {
     if let Some(numbers) = numeric_labels(subject) {
         order.sort_by(|&a, &b| numbers[a].total_cmp(&numbers[b]));
     }
-    let group = |(place, index): (usize, usize)| Group {
-        index,
-        model: subject.models[index].with_control(subject.control.quiet()),
-        label: subject.groups.as_ref().map(|groups| groups.labels[index].clone()),
-        pen: Pen::of_group(place),
-        rows: Rows::of(&subject.models[index]),
+    let group = |(place, index): (usize, usize)| {
+        let model = &subject.models[index];
+        Ok(Group {
+            index,
+            model: model.with_control(subject.control.quiet()),
+            label: subject.groups.map(|groups| groups.labels()[index].clone()),
+            pen: Pen::of_group(place),
+            rows: Rows::of(model),
+            factor: if options.intensity { model.intensity_factor(options.per)? } else { 1.0 },
+        })
     };
     order.into_iter().enumerate().map(group).collect()
 }
 
 /// The groups' labels as numbers, if all of them are such.
 pub(crate) fn numeric_labels(subject: &Subject<'_>) -> Option<Vec<f64>> {
-    subject.groups.as_ref()?.labels.iter().map(|label| label.trim().parse().ok()).collect()
+    subject.groups?.labels().iter().map(|label| label.trim().parse().ok()).collect()
 }

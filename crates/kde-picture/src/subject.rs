@@ -1,17 +1,8 @@
 //! What a picture is of.
 
 use kde_core::Control;
-use kde_estimators::Kde;
 use kde_estimators::front_end::{ColumnLabel, density_columns};
-
-/// The names of some groups.
-#[derive(Debug, Clone)]
-pub struct GroupNames {
-    /// The column that tells them apart. It may be empty.
-    pub column: String,
-    /// One for each model.
-    pub labels: Vec<String>,
-}
+use kde_estimators::{Groups, Kde};
 
 /// The estimates that a picture shows. Its methods give the pictures.
 #[derive(Debug, Clone)]
@@ -20,8 +11,8 @@ pub struct Subject<'a> {
     pub models: &'a [Kde],
     /// The name and the kind of each axis.
     pub columns: Vec<ColumnLabel>,
-    /// The groups, if the models are such.
-    pub groups: Option<GroupNames>,
+    /// The groups, if the models are theirs.
+    pub groups: Option<&'a Groups>,
     /// Whether they are conditional densities. Conditioning moves and reweights the rows, so these
     /// no longer tell where the user's data lie.
     pub is_conditional: bool,
@@ -39,5 +30,11 @@ impl<'a> Subject<'a> {
             is_conditional: false,
             control: Control::new(),
         }
+    }
+
+    /// The models of some groups.
+    pub fn of_groups(groups: &'a Groups) -> Self {
+        let is_conditional = groups.is_conditional();
+        Self { groups: Some(groups), is_conditional, ..Self::new(groups.models()) }
     }
 }

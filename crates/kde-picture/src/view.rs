@@ -22,6 +22,9 @@ use crate::subject::Subject;
 /// The bandwidths that are shown beyond the last row. A Gaussian has fallen to 1% there.
 const MARGIN: f64 = 3.0;
 
+/// The room on each side of a study region, as a share of its length.
+const REGION_ROOM: f64 = 0.03;
+
 /// A rule for leaving far rows out of the picture.
 struct Trim {
     /// The share of each group's weight that may be cut at each end.
@@ -90,7 +93,10 @@ impl View<'_> {
         let asked = OpenRange { low: usable(asked.low), high: usable(asked.high) };
         let (low, high) = asked.closed().unwrap_or_else(|| {
             let is_free = asked == OpenRange::default();
-            let own = self.over_rows(&whole, is_free).unwrap_or(whole);
+            let own = self
+                .over_region(&whole)
+                .or_else(|| self.over_rows(&whole, is_free))
+                .unwrap_or(whole);
             // An end that lies beyond the other takes the whole interval along.
             match (asked.low, asked.high) {
                 (Some(low), _) if low >= own.high => (low, own.at(own.share(low) + 1.0)),
@@ -109,6 +115,23 @@ impl View<'_> {
         let (low, high) = self.covered;
         let whole = AxisExtent { period, ..AxisExtent::new(low, high) };
         whole.logarithmic(domain.is_log_axis(self.axis))
+    }
+
+    /// The study region with some room about it, if it bounds this axis.
+    fn over_region(&self, whole: &AxisExtent) -> Option<AxisExtent> {
+        let model = &self.subject.models[0];
+        let mut bounds = model.region()?.bounds();
+        if model.domain().is_sphere() {
+            bounds.reverse();
+        }
+        let &(low, high) = bounds.get(self.axis)?;
+        let room = REGION_ROOM * (high - low);
+        let (south, north) = if self.axis == 0 && model.domain().is_sphere() {
+            (-90.0, 90.0)
+        } else {
+            (f64::MIN, f64::MAX)
+        };
+        Some(AxisExtent { low: (low - room).max(south), high: (high + room).min(north), ..*whole })
     }
 
     /// The interval of the module's formula, within `whole`. `None` for an axis that is shown whole.

@@ -81,8 +81,11 @@ impl NativeGroups {
         py: Python<'_>,
         work: impl FnOnce(Groups) -> kde::Result<T> + Send,
     ) -> PyResult<T> {
-        let call = Call { threads: self.threads, effort: Effort::Long, names: self.names() };
-        call.run(py, |control| work(self.groups.running_under(control)))
+        self.call().run(py, |control| work(self.groups.running_under(control)))
+    }
+
+    pub fn call(&self) -> Call<'_> {
+        Call { threads: self.threads, effort: Effort::Long, names: self.names() }
     }
 
     fn values<'py>(

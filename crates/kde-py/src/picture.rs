@@ -1,9 +1,10 @@
 //! The library's description of a picture, as the dicts and arrays that `kde_rs._painter` draws.
 
+use kde::Coverage;
 use kde::front_end::OpenRange;
 use kde::picture::{
-    Axis, AxisFacts, Colour, ColourScale, GroupNames, Layer, LegendEntry, Notation, Options, Paint,
-    Panel, Pen, Picture, Point, Size, Subject, Swatch,
+    Axis, AxisFacts, Colour, ColourScale, Layer, LegendEntry, Notation, Options, Paint, Panel, Pen,
+    Picture, Point, Size, Subject, Swatch,
 };
 use pyo3::IntoPyObjectExt;
 use pyo3::prelude::*;
@@ -11,6 +12,7 @@ use pyo3::types::PyDict;
 
 use crate::arrays::{self, OutputMatrix};
 use crate::error::OrRaise;
+use crate::groups::NativeGroups;
 use crate::model::NativeKde;
 use crate::work::Effort;
 
@@ -43,6 +45,14 @@ struct OptionsArgument {
     colour_scale: Option<String>,
     aspect: Option<String>,
     log: bool,
+    band: Option<f64>,
+    simultaneous: bool,
+    intensity: bool,
+    per: Option<String>,
+    case: Option<String>,
+    permutations: usize,
+    seed: u64,
+    priors: String,
 }
 
 impl OptionsArgument {
@@ -53,6 +63,9 @@ impl OptionsArgument {
             ranges[axis] =
                 OpenRange { low, high: Some(high).filter(|&high| high != f64::INFINITY) };
         }
+        let seed = self.seed;
+        let coverage =
+            if self.simultaneous { Coverage::Simultaneous { seed } } else { Coverage::Pointwise };
         Ok(Options {
             kind: self.kind.map(|name| name.parse()).transpose()?,
             size: self.size.map(|(width, height)| Size::new(width, height)).transpose()?,
@@ -65,29 +78,49 @@ impl OptionsArgument {
             colour_scale: self.colour_scale.map(|name| name.parse()).transpose()?,
             aspect: self.aspect.map(|name| name.parse()).transpose()?,
             log: self.log,
+            band: self.band.map(|level| (level, coverage)),
+            intensity: self.intensity,
+            per: self.per.map(|name| name.parse()).transpose()?,
+            case: self.case,
+            permutations: self.permutations,
+            seed,
+            priors: self.priors.parse()?,
         })
     }
 }
 
-/// The picture of one model, or of the `models` of some `groups`: their column and their labels.
+/// The picture of one model. Any `outliers` are marked, each given by its place and its label.
 #[pyfunction]
 fn describe<'py>(
     py: Python<'py>,
-    models: Vec<Bound<'py, NativeKde>>,
-    groups: Option<(String, Vec<String>)>,
+    model: &NativeKde,
+    options: OptionsArgument,
+    outliers: Option<Vec<(Vec<f64>, String)>>,
+) -> Record<'py> {
+    let options = options.parse(model.kde.dimensions()).or_raise()?;
+    let picture = model.call(Effort::Long).run(py, |control| {
+        let models = [model.kde.with_control(control.quiet())];
+        let is_conditional = model.is_conditional;
+        let subject = Subject { is_conditional, control, ..Subject::new(&models) };
+        match &outliers {
+            Some(outliers) => subject.outliers(outliers, &options),
+            None => subject.density(&options),
+        }
+    })?;
+    picture_record(py, picture)
+}
+
+/// The picture of some groups.
+#[pyfunction]
+fn describe_groups<'py>(
+    py: Python<'py>,
+    groups: &NativeGroups,
     options: OptionsArgument,
 ) -> Record<'py> {
-    let first = models[0].get();
-    let options = options.parse(first.kde.dimensions()).or_raise()?;
-    let models: Vec<_> = models.iter().map(|model| model.get().kde.clone()).collect();
-    let picture = first.call(Effort::Long).run(py, |control| {
-        let subject = Subject {
-            groups: groups.map(|(column, labels)| GroupNames { column, labels }),
-            is_conditional: first.is_conditional,
-            control,
-            ..Subject::new(&models)
-        };
-        subject.density(&options)
+    let options = options.parse(groups.groups.dimensions()).or_raise()?;
+    let picture = groups.call().run(py, |control| {
+        let groups = groups.groups.running_under(control.quiet());
+        Subject { control, ..Subject::of_groups(&groups) }.density(&options)
     })?;
     picture_record(py, picture)
 }
@@ -236,6 +269,7 @@ fn paint_fields(paint: Paint) -> (String, f64) {
 
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(describe, module)?)?;
+    module.add_function(wrap_pyfunction!(describe_groups, module)?)?;
     module.add_function(wrap_pyfunction!(facts, module)?)?;
     module.add_function(wrap_pyfunction!(row_count, module)?)?;
     module.add_function(wrap_pyfunction!(has_colour_map, module)?)

@@ -63,6 +63,8 @@ impl ClassifyArguments {
             let column = ResultColumn::Values(ValueKind::Number, Box::new(value));
             table = table.result_cells(&format!("probability_{label}"), column);
         }
-        destination.write(&table)
+        destination.write_and_draw(&table, |request| {
+            fitted.draw(request, reporter, |subject, options| subject.classes(self.priors, options))
+        })
     }
 }

@@ -87,6 +87,10 @@ impl DensityArguments {
         destination.write_and_draw(&table, |request| {
             fitted.draw(request, reporter, |subject, mut options| {
                 options.log = self.log;
+                options.band =
+                    self.uncertainty.band.map(|level| (level, self.uncertainty.coverage()));
+                options.intensity = self.intensity.intensity;
+                options.per = self.intensity.per;
                 subject.density(&options)
             })
         })

@@ -4,7 +4,7 @@ use kde_table::failure::{Failure, Result};
 use kde_table::output::{ResultColumn, ResultTable};
 
 use crate::fitted::Loaded;
-use crate::options::GroupedEstimateOptions;
+use crate::options::{GroupedEstimateOptions, PictureRanges, PlotOptions};
 use crate::output::OutputOptions;
 use crate::report::Reporter;
 
@@ -29,6 +29,10 @@ pub struct IntervalArguments {
     input: GroupedEstimateOptions,
     #[command(flatten)]
     output: OutputOptions,
+    #[command(flatten)]
+    plot: PlotOptions,
+    #[command(flatten)]
+    ranges: PictureRanges,
 }
 
 /// One row of the result.
@@ -48,6 +52,7 @@ impl IntervalArguments {
         }
         let GroupedEstimateOptions { estimate, groups } = &self.input;
         let destination = self.output.destination(&estimate.inputs(), reporter)?;
+        let destination = destination.with_plot(&self.plot)?.with_ranges(&self.ranges.range);
         destination.table.check_layout(false, groups.by.is_some())?;
         let loaded = Loaded::read(estimate, &self.input.roles(), reporter)?;
         if loaded.axes.len() != 1 {
@@ -84,6 +89,8 @@ impl IntervalArguments {
             .result("mass", column(|piece| piece.mass))
             .result_of_kind("low", kind, column(|piece| piece.low))
             .result_of_kind("high", kind, column(|piece| piece.high));
-        destination.write(&table)
+        destination.write_and_draw(&table, |request| {
+            fitted.draw(request, reporter, |subject, options| subject.regions(masses, &options))
+        })
     }
 }

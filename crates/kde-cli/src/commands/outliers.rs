@@ -7,7 +7,7 @@ use kde_table::output::{ResultColumn, ResultTable};
 use kde_table::words::quoted;
 
 use crate::fitted::{FittedDensities, Loaded};
-use crate::options::GroupedEstimateOptions;
+use crate::options::{GroupedEstimateOptions, PictureRanges, PlotOptions};
 use crate::output::OutputOptions;
 use crate::report::Reporter;
 
@@ -31,6 +31,10 @@ pub struct OutliersArguments {
     input: GroupedEstimateOptions,
     #[command(flatten)]
     output: OutputOptions,
+    #[command(flatten)]
+    plot: PlotOptions,
+    #[command(flatten)]
+    ranges: PictureRanges,
 }
 
 /// An outlier of one group.
@@ -51,6 +55,7 @@ impl OutliersArguments {
             ));
         }
         let destination = self.output.destination(&estimate.inputs(), reporter)?;
+        let destination = destination.with_plot(&self.plot)?.with_ranges(&self.ranges.range);
         destination.table.check_layout(false, groups.by.is_some() || !self.keep.is_empty())?;
         let roles = Roles { keep: self.keep.clone(), ..self.input.roles() };
         let fitted = Loaded::read(estimate, &roles, reporter)?.fit(groups, reporter)?;
@@ -61,7 +66,11 @@ impl OutliersArguments {
         let d = data.axes.len();
         let coordinates: Vec<f64> =
             found.iter().flat_map(|one| &data.coordinates[one.row * d..][..d]).copied().collect();
-        destination.write(&table(data, &found, &coordinates))
+        destination.write_and_draw(&table(data, &found, &coordinates), |request| {
+            let numbers = found.iter().map(|one| data.number(one.row).to_string());
+            let marked: Vec<_> = coordinates.chunks(d).map(Vec::from).zip(numbers).collect();
+            fitted.draw(request, reporter, |subject, options| subject.outliers(&marked, &options))
+        })
     }
 
     fn lowest(&self) -> Result<Lowest> {

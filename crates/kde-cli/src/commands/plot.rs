@@ -2,12 +2,17 @@
 
 use std::path::PathBuf;
 
+use kde::Coverage;
+use kde::picture::Options;
 use kde_plot::PictureFormat;
 use kde_table::failure::Result;
 use kde_table::output::{Staged, check_target};
 
 use crate::fitted::Loaded;
-use crate::options::{GroupedEstimateOptions, PictureRanges, PictureRequest, StyleOptions};
+use crate::options::{
+    GroupOptions, GroupedEstimateOptions, IntensityOptions, PictureRanges, PictureRequest,
+    StyleOptions,
+};
 use crate::report::Reporter;
 
 /// Draw the density, and write no table
@@ -23,6 +28,23 @@ pub struct PlotArguments {
     /// Draw the log of the density
     #[arg(long)]
     log: bool,
+    /// Draw a band about each curve, which covers the smoothed density at each point with this probability
+    #[arg(long, value_name = "LEVEL", allow_hyphen_values = true)]
+    band: Option<f64>,
+    /// Widen the band until it covers all the points at once
+    #[arg(long, requires = "band")]
+    simultaneous: bool,
+    /// Draw the log of this group's density over that of all the other rows
+    #[arg(long, value_name = "VALUE", allow_hyphen_values = true)]
+    case: Option<String>,
+    /// Outline where that ratio is raised, from so many permutations of the labels
+    #[arg(long, value_name = "N", requires = "case")]
+    permutations: Option<usize>,
+    /// The seed of the permutations, or of a simultaneous band
+    #[arg(long, value_name = "S", default_value_t = 0)]
+    seed: u64,
+    #[command(flatten)]
+    intensity: IntensityOptions,
     #[command(flatten)]
     style: StyleOptions,
     #[command(flatten)]
@@ -41,12 +63,10 @@ impl PlotArguments {
             PictureRequest { style: self.style.clone(), ranges: self.ranges.range.clone() };
         let loaded = Loaded::read(estimate, &self.input.roles(), reporter)?;
         request.check(&loaded.axes)?;
-        let fitted = loaded.fit(groups, reporter)?;
+        let same_bandwidth = groups.same_bandwidth || self.case.is_some();
+        let fitted = loaded.fit(&GroupOptions { same_bandwidth, ..groups.clone() }, reporter)?;
         let describe = || {
-            fitted.draw(&request, reporter, |subject, mut options| {
-                options.log = self.log;
-                subject.density(&options)
-            })
+            fitted.draw(&request, reporter, |subject, style| subject.density(&self.options(style)))
         };
         let picture = reporter.timed("describing the picture", describe)?;
         let render = || match format {
@@ -58,5 +78,22 @@ impl PlotArguments {
         let mut file = Staged::create(path)?;
         file.write(|writer| writer.write_all(&bytes))?;
         file.commit()
+    }
+
+    /// The options of a `style`, with what this command asks to be shown.
+    fn options(&self, style: Options) -> Options {
+        let seed = self.seed;
+        let coverage =
+            if self.simultaneous { Coverage::Simultaneous { seed } } else { Coverage::Pointwise };
+        Options {
+            log: self.log,
+            band: self.band.map(|level| (level, coverage)),
+            intensity: self.intensity.intensity,
+            per: self.intensity.per,
+            case: self.case.clone(),
+            permutations: self.permutations.unwrap_or(0),
+            seed,
+            ..style
+        }
     }
 }

@@ -2,6 +2,7 @@
 
 use std::hash::{BuildHasher, RandomState};
 
+use kde::picture::Options;
 use kde::{At, Domain};
 use kde_table::failure::{Failure, Result};
 
@@ -61,11 +62,16 @@ impl RatioArguments {
         let blame = |error| fitted.blame_at(&targets, &error);
         let log_ratios = grouped.ratio(&self.case, at).map_err(blame)?;
         let mut table = fitted.table_of_points(&targets).result("log_ratio", log_ratios);
+        let seed = self.seed.unwrap_or_else(|| RandomState::new().hash_one(()));
         if self.permutations > 0 {
-            let seed = self.seed.unwrap_or_else(|| RandomState::new().hash_one(()));
             let p_values = grouped.ratio_p_values(&self.case, at, self.permutations, seed);
             table = table.result("p_value", p_values.map_err(blame)?);
         }
-        destination.write(&fitted.on_map(table, &targets))
+        destination.write_and_draw(&fitted.on_map(table, &targets), |request| {
+            fitted.draw(request, reporter, |subject, options| {
+                let case = Some(self.case.clone());
+                subject.density(&Options { case, permutations: self.permutations, seed, ..options })
+            })
+        })
     }
 }

@@ -1,7 +1,7 @@
 //! The density estimates that a command works on: one, or one for each group.
 
 use kde::front_end::{ColumnLabel, density_columns, grid_with_open_ends};
-use kde::picture::{GroupNames, Options, Picture, Subject};
+use kde::picture::{Options, Picture, Subject};
 use kde::{At, ErrorKind, Kde, Points};
 use kde_table::axis::{NamedAxis, find_axis};
 use kde_table::failure::{Failure, Result};
@@ -193,12 +193,10 @@ impl FittedDensities {
             kind: axis.kind,
             labels: axis.labels.clone(),
         };
-        let names =
-            |own: &Groups| GroupNames { column: own.name.clone(), labels: own.labels.clone() };
         let subject = Subject {
             models: &self.models,
             columns: self.axes.iter().map(column).collect(),
-            groups: self.groups().map(names),
+            groups: self.grouped.as_ref(),
             is_conditional: self.is_conditional,
             control: reporter.control(),
         };

@@ -43,7 +43,7 @@ pub struct IntensityOptions {
     pub intensity: bool,
     /// The unit of area of --intensity: km2, ha or m2. Flat coordinates are taken for metres
     #[arg(long, value_name = "UNIT", requires = "intensity")]
-    per: Option<AreaUnit>,
+    pub per: Option<AreaUnit>,
 }
 
 impl IntensityOptions {

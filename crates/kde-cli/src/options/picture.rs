@@ -49,7 +49,7 @@ pub struct PictureRanges {
 #[derive(Debug, Clone, Default, PartialEq, clap::Args)]
 #[command(next_help_heading = "Picture")]
 pub struct StyleOptions {
-    /// For one axis curve, ridgeline or violin; for two heatmap, map, contour or scatter; for two or more corner [default: by the axes and the groups]
+    /// For one axis curve, ridgeline or violin; for two heatmap, map, contour or scatter; for two or more corner; for groups ratio or classes [default: by the axes and the groups]
     #[arg(long, value_name = "NAME")]
     kind: Option<Kind>,
     /// The size of the whole picture in pixels, such as 1920x1080

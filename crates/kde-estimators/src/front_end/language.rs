@@ -13,7 +13,7 @@ pub enum Language {
 }
 
 /// The options that have one name in both front ends.
-const KEYWORDS: &str = "cell crs edge intensity per radius region aspect band colour_map colour_scale fill kind levels rug \
+const KEYWORDS: &str = "cell crs edge intensity per radius region aspect band case colour_map colour_scale fill kind levels rug \
     adaptive adjust atol bandwidth bounds by categorical count counts covariance degree diagonal \
     drop_missing engine forgetting isotropic kernel leave_one_out log log_axis metric neighbours \
     ordered periodic permutations priors range ridge rtol same_bandwidth scales serial shape boundary chains correct_bias share sphere threads warmup weights window";

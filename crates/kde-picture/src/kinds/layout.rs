@@ -86,7 +86,10 @@ impl Scene<'_> {
             Some(Aspect::Auto) => return None,
             Some(Aspect::Ratio(ratio)) => ratio * shape,
             None if self.options.kind == Some(Kind::Map) => shape,
-            None if self.is_sphere() => return SHAPES.contains(&shape).then_some(shape),
+            None if self.is_discrete(&axes) => return None,
+            None if self.is_sphere() || model.region().is_some() => {
+                return SHAPES.contains(&shape).then_some(shape);
+            }
             None => return (seems_a_map && LIKELY_SHAPES.contains(&shape)).then_some(shape),
         };
         if !SHAPES.contains(&shape) {
@@ -103,11 +106,12 @@ impl Scene<'_> {
     pub(super) fn plane_picture(&self, layout: &PlaneLayout, layers: Vec<Vec<Layer>>) -> Picture {
         let are_facets = layers.len() > 1;
         let [x, y] = layout.axes.map(|axis| &self.axes[axis]);
+        let outlined = |own: Vec<Layer>| own.into_iter().chain(self.region_outline()).collect();
         let panel = |(place, layers): (usize, Vec<Layer>)| Panel {
             row: place / layout.columns,
             column: place % layout.columns,
             heading: self.groups[place].label.clone().filter(|_| are_facets),
-            ..Panel::new(x.clone(), y.clone(), layers)
+            ..Panel::new(x.clone(), y.clone(), outlined(layers))
         };
         let panels = layers.into_iter().enumerate().map(panel).collect();
         Picture {

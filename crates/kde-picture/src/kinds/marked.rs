@@ -85,8 +85,11 @@ impl Subject<'_> {
         });
         kind.check(self.columns.len())?;
         match kind {
-            Kind::Ridgeline | Kind::Violin => {
-                Err(Error::unsupported("rows are marked only under a curve; use `kind=curve`"))
+            Kind::Ridgeline | Kind::Violin | Kind::Ratio | Kind::Classes => {
+                Err(Error::unsupported(format!(
+                    "`kind={}` has no place to mark rows; leave it out",
+                    kind.name()
+                )))
             }
             _ => Ok(kind),
         }
@@ -110,7 +113,7 @@ impl Scene<'_> {
             let (x, y) = self.axes_of(panel, kind);
             let foot = panel.y.extent.at(FOOT_SHARE);
             let place = |row: &MarkedRow<'_>| -> Point {
-                let wrapped = |axis: usize| self.axes[axis].extent.wrap(row.coordinates[axis]);
+                let wrapped = |axis: usize| self.place(axis, row.coordinates[axis]);
                 [wrapped(x), y.map_or(foot, wrapped)]
             };
             for alike in rows.chunk_by(|a, b| a.diameter == b.diameter) {

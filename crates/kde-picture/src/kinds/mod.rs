@@ -8,19 +8,26 @@
 //! | `corner` | Each axis and each pair |
 //! | `regions` | The contours that those three share, and their legend |
 //! | `layout` | The size and the shape of panels of two axes |
+//! | `discrete` | Bars, violins and squares over categorical and ordered axes |
+//! | `study_region` | The outline of a study region |
+//! | `comparison` | A ratio, and the most probable group |
 //! | `values` | Results other than a density, such as the cdf |
 //! | `marked` | Rows that are picked out: outliers, and a reduced set |
 
+mod comparison;
 mod corner;
 mod curves;
+mod discrete;
 mod layout;
 mod marked;
 mod plane;
 mod regions;
 mod ridges;
+mod study_region;
 mod values;
 
-use kde_core::Result;
+use kde_core::{Error, Result};
+use kde_estimators::Priors;
 
 use crate::description::Picture;
 use crate::options::{Kind, Options};
@@ -36,9 +43,36 @@ const MOST_FACETS: usize = 36;
 impl Subject<'_> {
     /// The picture of the density.
     pub fn density(&self, options: &Options) -> Result<Picture> {
-        let kind = options.kind.unwrap_or_else(|| self.usual_kind());
+        let first = &self.models[0];
+        let is_map = first.domain().is_sphere() || first.region().is_some();
+        if is_map && self.columns.len() > 2 {
+            return self.map_of_first_axes(options);
+        }
+        let kind = options.kind.unwrap_or_else(|| self.usual_kind(options));
         kind.check(self.columns.len())?;
+        if options.band.is_some() && (kind != Kind::Curve || first.domain().has_discrete_axes()) {
+            self.control.note("the picture has no band, which only `kind=curve` shows");
+        }
+        if options.case.is_some() && kind != Kind::Ratio {
+            return Err(Error::unsupported("`case` goes with `kind=ratio`"));
+        }
         Scene::new(self, options, kind.room())?.draw(kind)
+    }
+
+    /// For a map with further axes, such as time, the picture of its first two.
+    fn map_of_first_axes(&self, options: &Options) -> Result<Picture> {
+        self.control
+            .note("the picture is a map of the first two axes, over all values of the others");
+        let groups = self.groups.map(|groups| groups.marginal(&[0, 1])).transpose()?;
+        let lone = self.groups.is_none().then(|| self.models[0].marginal(&[0, 1])).transpose()?;
+        let subject = Subject {
+            models: groups.as_ref().map_or(lone.as_slice(), |groups| groups.models()),
+            groups: groups.as_ref(),
+            columns: self.columns[..2].to_vec(),
+            is_conditional: self.is_conditional,
+            control: self.control.clone(),
+        };
+        subject.density(options)
     }
 
     /// The picture of the smallest regions that hold these `masses`.
@@ -57,8 +91,24 @@ impl Subject<'_> {
         self.density(&Options { kind, levels, ..options.clone() })
     }
 
-    fn usual_kind(&self) -> Kind {
+    /// The picture of the most probable group under these `priors`. Above two axes it shows the
+    /// groups' densities instead.
+    pub fn classes(&self, priors: Priors, options: Options) -> Result<Picture> {
+        let has_classes = self.columns.len() <= 2 && !self.models[0].domain().has_discrete_axes();
+        if !has_classes {
+            self.control.note("classes are drawn over one or two continuous axes, so the picture shows each group's density");
+        }
+        let kind = options.kind.or(has_classes.then_some(Kind::Classes));
+        self.density(&Options { kind, priors, ..options })
+    }
+
+    fn usual_kind(&self, options: &Options) -> Kind {
+        let domain = self.models[0].domain();
+        let is_discrete = |axis: usize| domain.is_categorical(axis) || domain.is_ordered(axis);
         match (self.columns.len(), self.models.len()) {
+            _ if options.case.is_some() => Kind::Ratio,
+            (1, _) if is_discrete(0) || options.band.is_some() => Kind::Curve,
+            (2, 1) if is_discrete(0) != is_discrete(1) => Kind::Contour,
             (1, ..=MOST_COLOURS) => Kind::Curve,
             (1, _) => Kind::Ridgeline,
             (2, 2..=MOST_COLOURS) => Kind::Contour,
@@ -77,6 +127,8 @@ impl Kind {
                 Room::for_groups(MOST_RIDGES, "merge some, or draw the others apart")
             }
             Self::Contour => Room::for_groups(MOST_COLOURS, "`kind=heatmap` gives each a panel"),
+            Self::Ratio => Room::for_groups(usize::MAX, ""),
+            Self::Classes => Room::for_groups(MOST_PENS, "the areas of the others stay blank"),
             Self::Corner => Room::for_groups(MOST_COLOURS, ONE_COLUMN),
             Self::Heatmap | Self::Map | Self::Scatter => Room::for_groups(MOST_FACETS, ONE_COLUMN),
         }
@@ -84,7 +136,26 @@ impl Kind {
 }
 
 impl Scene<'_> {
+    /// Fails if an axis is categorical or ordered. `what` needs the others.
+    fn require_continuous(&self, what: &str) -> Result<()> {
+        match self.steps.iter().position(Option::is_some) {
+            Some(axis) => {
+                let problem = format!(
+                    "{what} is drawn only over continuous axes; leave this one out, or make it the groups of `by`"
+                );
+                Err(Error::unsupported(problem).on_axis(axis))
+            }
+            None => Ok(()),
+        }
+    }
+
     fn draw(&self, kind: Kind) -> Result<Picture> {
+        if matches!(
+            kind,
+            Kind::Ridgeline | Kind::Violin | Kind::Scatter | Kind::Ratio | Kind::Classes
+        ) {
+            self.require_continuous(&format!("`kind={}`", kind.name()))?;
+        }
         match kind {
             Kind::Curve => self.curves(),
             Kind::Ridgeline => self.ridgeline(),
@@ -93,6 +164,8 @@ impl Scene<'_> {
             Kind::Contour => self.contours(),
             Kind::Scatter => self.scatters(),
             Kind::Corner => self.corner(),
+            Kind::Ratio => self.ratio(),
+            Kind::Classes => self.classes(),
         }
     }
 }

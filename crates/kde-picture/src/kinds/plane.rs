@@ -29,10 +29,14 @@ impl Scene<'_> {
         let layout = self.plane_layout(self.groups.len());
         let has_room = self.groups.len() <= MOST_CONTOURED_FACETS;
         let mut masses = self.options.masses(if has_room { &USUAL_MASSES } else { &[] });
+        let is_smooth = !self.is_discrete(&layout.axes);
         let mut maps = self.each_group(|group| {
+            if !is_smooth {
+                return Ok((self.discrete_cells(group, layout.axes)?, Vec::new()));
+            }
             let plane = self.plane(group, layout.axes, layout.pixels)?;
             let regions = self.regions(&plane, layout.axes, &masses)?;
-            Ok((plane.into_cells(), regions))
+            Ok((self.within_region(plane.into_cells()), regions))
         })?;
         let is_tangled = |regions: &[Region]| {
             regions.iter().map(|region| region.outline.ring_count()).sum::<usize>() > MOST_RINGS
@@ -51,7 +55,7 @@ impl Scene<'_> {
         let ink_on = |value: f64| if colours.colour(value).is_dark() { Colour::WHITE } else { INK };
         let mut panels = Vec::new();
         for (group, (surface, regions)) in self.groups.iter().zip(maps) {
-            let mut layers = vec![Layer::Cells { surface, is_smooth: true }];
+            let mut layers = vec![Layer::Cells { surface, is_smooth }];
             if self.marks_rows(false) {
                 layers.extend(self.row_dots(group, layout.axes, layout.size, ink_on(0.0)));
             }
@@ -141,7 +145,7 @@ impl Scene<'_> {
         let densities = group.model.density(Points::new(&targets, 2)?)?;
         let scored = |(point, density): (Point, f64)| {
             let on_log_axes = (0..2).filter(|&side| extents[side].is_log);
-            (point, density * on_log_axes.map(|side| point[side]).product::<f64>())
+            (point, group.factor * density * on_log_axes.map(|side| point[side]).product::<f64>())
         };
         let mut scored: Vec<_> = points.into_iter().zip(densities).map(scored).collect();
         scored.sort_by(|(_, a), (_, b)| a.total_cmp(b));

@@ -5,7 +5,7 @@ use kde_core::Result;
 use crate::description::{Layer, LegendEntry, LegendSection, Swatch};
 use crate::extent::AxisExtent;
 use crate::palette::{Colour, INK, Pen};
-use crate::sampling::{SampledPlane, levels};
+use crate::sampling::SampledPlane;
 use crate::scene::{Group, Scene};
 use crate::surface::Outline;
 
@@ -55,7 +55,7 @@ impl Scene<'_> {
         masses: &[f64],
     ) -> Result<Vec<Region>> {
         let extents: [AxisExtent; 2] = self.extents(axes);
-        let levels = levels(&plane.model, masses, &self.subject.control)?;
+        let levels = plane.source.levels(masses, &self.subject.control)?;
         let region = |(&mass, level): (&f64, f64)| {
             Ok(Region { mass, level, outline: plane.fine.outline(level, extents) })
         };
@@ -68,6 +68,9 @@ impl Scene<'_> {
         axes: [usize; 2],
         style: &ContourStyle<'_>,
     ) -> Result<Vec<Layer>> {
+        if self.is_discrete(&axes) {
+            return self.discrete_layers(axes);
+        }
         let by_group = self.each_group(|group| {
             self.regions(&self.plane(group, axes, style.pixels)?, axes, style.masses)
         })?;
@@ -112,7 +115,8 @@ impl Scene<'_> {
         colour: Colour,
     ) -> Option<Layer> {
         let spots = size.map(|side| (side / DOT_SPACING) as usize);
-        let points = self.own_rows(group)?.dots(axes, self.extents(axes), spots);
+        let rows = self.own_rows(group).filter(|_| !self.is_discrete(&axes))?;
+        let points = rows.dots(axes, self.extents(axes), spots);
         Some(Layer::Dots {
             points,
             diameter: DOT_DIAMETER,
@@ -141,6 +145,8 @@ impl Scene<'_> {
             true => Swatch::Patch(pen.colour.with_opacity(0.75)),
             false => Swatch::Line(pen),
         };
+        let continuous = self.steps.iter().filter(|steps| steps.is_none()).count();
+        let regions = regions.filter(|_| continuous > 1);
         self.group_legend(group_swatch).into_iter().chain(regions).collect()
     }
 }

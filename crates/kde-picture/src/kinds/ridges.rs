@@ -186,7 +186,7 @@ impl Scene<'_> {
             Some((place_of(place), ridge.group.label.clone()?))
         };
         Axis {
-            name: self.subject.groups.iter().map(|groups| &groups.column[..]).collect(),
+            name: self.subject.groups.iter().map(|groups| groups.name()).collect(),
             extent,
             notation: Notation::Named(ridges.iter().enumerate().filter_map(name).collect()),
         }

@@ -45,6 +45,7 @@ impl Subject<'_> {
         Self::check_result(self.columns.len(), options)?;
         let room = Room::for_groups(MOST_PENS, "draw the others apart");
         let scene = Scene::new(self, options, room)?;
+        scene.require_continuous("this result")?;
         let shares = Axis::of_numbers(name, AxisExtent::new(0.0, 1.0));
         match scene.axes.len() {
             1 => scene.probability_curves(shares, evaluate),
@@ -71,7 +72,7 @@ impl Scene<'_> {
         let layout = self.plane_layout(self.groups.len());
         let grid = self.plane_grid([CELLS; 2])?;
         let panels = self.each_group(|group| {
-            let surface = self.surface(&grid, evaluate(&group.model, &grid)?);
+            let surface = self.within_region(self.surface(&grid, evaluate(&group.model, &grid)?));
             Ok(vec![Layer::Cells { surface, is_smooth: true }])
         })?;
         let mut picture = self.plane_picture(&layout, panels);

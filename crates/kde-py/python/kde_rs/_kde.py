@@ -29,7 +29,7 @@ from kde_rs._gradient import GradientMethods
 from kde_rs._maps import MapMethods
 from kde_rs._options import Axes, Bandwidth, Intervals
 from kde_rs._outliers import OutlierMethods
-from kde_rs._plot import PlotMethods, Plotted
+from kde_rs._plot import KdePlotMethods
 from kde_rs._prepared import PreparedMethods
 from kde_rs._reduce import ReduceMethods
 from kde_rs._uncertainty import UncertaintyMethods
@@ -49,9 +49,9 @@ class Kde(
     AnytimeMethods,
     DistributionMethods,
     GradientMethods,
+    KdePlotMethods,
     MapMethods,
     OutlierMethods,
-    PlotMethods,
     PreparedMethods,
     ReduceMethods,
     UncertaintyMethods,
@@ -350,9 +350,6 @@ class Kde(
         else:
             raise ValueError("give the grid's axes, or its size and range, not both")
         return _frames.labelled_nodes(self._model, nodes), self._on_grid(nodes, log, intensity, per)
-
-    def _plotted(self) -> Plotted:
-        return Plotted([self._model])
 
     @classmethod
     def load(cls, path: str | PathLike[str], *, threads: int | None = None) -> Self:

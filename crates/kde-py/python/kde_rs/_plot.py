@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from numbers import Integral
 from typing import Any, NamedTuple
 
@@ -10,7 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from kde_rs import _arrays, _native, _options
+from kde_rs._model import Fitted
 from kde_rs._options import Intervals
+from kde_rs._outliers import OutlierMethods
 
 #: Other spellings of an option, which arrive among the keywords for matplotlib.
 _COLOUR_MAP_NAMES = ("cmap", "color_map", "colormap", "colourmap")
@@ -35,20 +36,25 @@ class PictureOptions(NamedTuple):
     colour_scale: str | None
     aspect: str | None
     log: bool
-
-
-class Plotted(NamedTuple):
-    """The models that a picture shows."""
-
-    models: Sequence[_native.Model]
-    #: The column of the groups and each one's label, if the models are groups.
-    groups: tuple[str, Sequence[str]] | None = None
+    band: float | None
+    simultaneous: bool
+    intensity: bool
+    per: str | None
+    case: str | None
+    permutations: int
+    seed: int
+    priors: str
 
 
 class PlotMethods:
     """Gives `Kde` and `Groups` their pictures."""
 
-    def _plotted(self) -> Plotted:
+    def _first_model(self) -> _native.Model:
+        """The model whose axes the picture has."""
+        raise NotImplementedError
+
+    def _describe(self, options: PictureOptions, outliers: int | None) -> dict[str, Any]:
+        """The library's description of the picture."""
         raise NotImplementedError
 
     def plot(
@@ -66,6 +72,15 @@ class PlotMethods:
         colour_scale: str | None = None,
         aspect: str | float | None = None,
         log: bool = False,
+        band: float | None = None,
+        simultaneous: bool = False,
+        intensity: bool = False,
+        per: str | None = None,
+        outliers: int | None = None,
+        case: Any = None,
+        permutations: int = 0,
+        priors: str = "shares",
+        seed: int = 0,
         **style: Any,
     ) -> Any:
         """Draw the density with matplotlib, and return the Axes, or an array of them for a grid.
@@ -80,8 +95,9 @@ class PlotMethods:
             array, so that a second call can draw over the first.
         kind
             For one axis "curve", "ridgeline" or "violin". For two "heatmap", "map", "contour" or
-            "scatter". For two or more "corner". On Axes that hold a density of two axes already,
-            or with a ``label`` or a ``color``, the default is "contour".
+            "scatter". For two or more "corner". For groups also "ratio" and "classes".
+            On Axes that hold a density of two axes already, or with a ``label`` or a ``color``,
+            the default is "contour".
         size
             The width and the height of a new figure, in pixels.
         title
@@ -105,6 +121,18 @@ class PlotMethods:
             "equal", "auto" to fill the Axes, or a unit's height over its width.
         log
             Draws the log of the density.
+        band, simultaneous
+            The level of a confidence band about each curve, such as 0.95, as for `Kde.band`.
+        intensity, per
+            Draws `Kde.intensity` in place of the density.
+        outliers
+            Marks so many of `Kde.outliers`, with their positions.
+        case, permutations
+            Draws `Groups.ratio` of this group, and with permutations outlines where it is raised.
+        priors
+            Those of "classes", as for `Groups.classify`.
+        seed
+            That of the permutations, or of a simultaneous band.
         style
             ``label`` and ``color`` name and colour a lone estimate. Other keywords go to
             matplotlib's lines, or to the image or the dots where there are such.
@@ -112,15 +140,15 @@ class PlotMethods:
         pyplot = import_pyplot()
         from kde_rs import _figure
 
-        plotted = self._plotted()
-        model = plotted.models[0]
+        model = self._first_model()
+        is_lone = isinstance(self, Fitted)
         for name in _COLOUR_MAP_NAMES:
             colour_map = style.pop(name, colour_map)
         colour_scale = style.pop("color_scale", colour_scale)
         is_ours = isinstance(colour_map, str) and _native.picture.has_colour_map(colour_map)
         if colour_map is not None and not is_ours:
             style["cmap"] = pyplot.get_cmap(colour_map)
-        if kind is None and model.dimensions == 2 and plotted.groups is None:
+        if kind is None and model.dimensions == 2 and is_lone and outliers is None:
             target = _figure.current_axes() if ax is None and size is None else ax
             if _OVERLAY_KEYWORDS & style.keys() or _figure.has_picture(target):
                 kind = "contour"
@@ -138,11 +166,33 @@ class PlotMethods:
             colour_scale=_text(colour_scale, "colour_scale"),
             aspect=None if aspect is None else str(aspect),
             log=_options.flag(log, "log"),
+            band=None if band is None else _arrays.number(band, "band"),
+            simultaneous=_options.flag(simultaneous, "simultaneous"),
+            intensity=_options.flag(intensity, "intensity") or per is not None,
+            per=_text(per, "per"),
+            case=None if case is None else str(case),
+            permutations=_options.count(permutations, "permutations"),
+            seed=_options.count(seed, "the seed", bits=64),
+            priors=priors,
         )
-        picture = _native.picture.describe(plotted.models, plotted.groups, options)
-        return _figure.render(
-            picture, ax, style, is_lone=plotted.groups is None, has_ranges=bool(options.ranges)
-        )
+        picture = self._describe(options, outliers)
+        return _figure.render(picture, ax, style, is_lone=is_lone, has_ranges=bool(options.ranges))
+
+
+class KdePlotMethods(PlotMethods, OutlierMethods):
+    """Gives `Kde` its pictures."""
+
+    def _first_model(self) -> _native.Model:
+        return self._model
+
+    def _describe(self, options: PictureOptions, outliers: int | None) -> dict[str, Any]:
+        marked = None
+        if outliers is not None:
+            positions = self.outliers(outliers)
+            # The model holds no dropped row.
+            rows = positions - np.searchsorted(np.asarray(self._gaps.dropped), positions)
+            marked = list(zip(self._model.data()[rows].tolist(), map(str, positions), strict=True))
+        return _native.picture.describe(self._model, options, marked)
 
 
 def import_pyplot() -> Any:

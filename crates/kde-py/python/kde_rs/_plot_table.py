@@ -43,8 +43,8 @@ def plot(
     by
         The column of groups, by name or as a label for each row. Each group gets its own estimate.
     kind
-        "curve", "ridgeline", "violin", "heatmap", "map", "contour", "scatter" or "corner". By
-        default it follows from the number of columns and of groups.
+        "curve", "ridgeline", "violin", "heatmap", "map", "contour", "scatter", "corner", "ratio"
+        or "classes". By default it follows from the number of columns and of groups.
     columns
         Any number of columns, in place of `x` and `y`. By default, all that hold numbers or times.
     ax
@@ -79,6 +79,8 @@ def plot(
     if by is None:
         fit.pop("same_bandwidth", None)
         return Kde(table, **fit).plot(ax, kind=kind, **options)  # type: ignore[arg-type]
+    if options.get("case") is not None:
+        fit["same_bandwidth"] = True
     name, labels = _column(data, by, "group")
     if chosen and name not in table:
         table, labels = {**table, name: labels}, name
