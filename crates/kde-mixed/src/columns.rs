@@ -220,9 +220,10 @@ impl DiscreteColumns {
         space.with_origins(self.joined(origins, &vec![0.0; self.axes.len()]))
     }
 
-    /// Fails on a user's target that has a fraction on an ordered axis.
+    /// Fails on a user's target that has a fraction on an ordered axis, and on a grid's node that is
+    /// no category.
     pub fn check_targets(&self, at: At<'_>, space: &Space) -> Result<()> {
-        for &axis in &self.axes {
+        for (&axis, kernel) in self.axes.iter().zip(&self.kernels) {
             match at {
                 At::Points(points) => {
                     for (row, values) in
@@ -233,7 +234,16 @@ impl DiscreteColumns {
                 }
                 At::Grid(grid) => {
                     let mut nodes = grid.axes().get(axis).into_iter().flatten();
-                    nodes.try_for_each(|&node| space.check_whole(axis, node))?;
+                    let suits = |&node: &f64| match kernel.is_ordered() {
+                        true => node.fract() == 0.0,
+                        false => kernel.supports(node),
+                    };
+                    if !nodes.all(suits) {
+                        let problem = "a grid's nodes on this column must be its categories, or if it \
+                                       is ordered whole numbers; with `cell`, list two continuous \
+                                       columns first";
+                        return Err(Error::new(ErrorKind::Parameter, problem).on_axis(axis));
+                    }
                 }
                 _ => {}
             }

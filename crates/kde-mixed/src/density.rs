@@ -40,8 +40,8 @@ impl MixedDensity {
     ) -> Result<Model> {
         let Some(rows) = continuous.density_as::<RowDensity>() else {
             return Err(Error::unsupported(
-                "categorical and ordered columns need a plain sum of kernels on the others; use a \
-                 fixed `kernel`, with no region or correction",
+                "categorical and ordered columns need a plain sum of kernels on the others; leave \
+                 out `region`, or use `by` in place of a category",
             ));
         };
         let sample = rows.sample();

@@ -112,10 +112,16 @@ impl DiscreteKernel {
     }
 
     /// The strength that suits more rows, for which a continuous bandwidth is `shrinkage` times as
-    /// wide. A mean step is a length too. The bias from other categories is of order λ where that
-    /// of a continuous kernel is of order h², so their odds fall as the square.
+    /// wide. The bias of that kernel falls as the square, and so must this one's. For categories the
+    /// bias goes with the odds, and for whole numbers with the variance.
     pub fn shrunk_strength(&self, strength: f64, shrinkage: f64) -> f64 {
-        strength * shrinkage.powi(if self.is_ordered() { 1 } else { 2 })
+        if !self.is_ordered() {
+            return strength * shrinkage.powi(2);
+        }
+        // A mean step m has the variance m·(m + √(1 + m²)).
+        let step = strength.min(LONGEST_MEAN_STEP);
+        let variance = step * (step + step.hypot(1.0)) * shrinkage.powi(2);
+        variance / (1.0 + 2.0 * variance).sqrt()
     }
 
     /// Whether a value can have a probability above 0.

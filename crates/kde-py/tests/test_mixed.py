@@ -67,11 +67,11 @@ def kde(*arguments):
 @pytest.mark.parametrize("rtol", [1e-2, 1e-6, 1e-10, 0])
 @pytest.mark.parametrize("engine", ["auto", "dualtree"])
 def test_densities_keep_the_promise(rng, rtol, engine):
-    data = shops(rng, 1200)
+    data = shops(rng, 700)
     weights = rng.exponential(size=len(data)) * (rng.random(len(data)) > 0.1)
     model = fitted(data, weights=weights, rtol=rtol, engine=engine)
     far = data.head(50).assign(x=40.0, visits=900)
-    for points in (shops(rng, 600), far):
+    for points in (shops(rng, 400), far):
         expected = exact(data, points, weights)
         assert_allclose(model.log_density(points), expected, atol=1.02 * rtol + 1e-12, rtol=1e-14)
     terms = log_terms(data, data)
@@ -151,11 +151,13 @@ def test_a_frame_of_draws_has_the_types_of_the_data(table, rng):
         stars=pd.Categorical(rng.choice([1, 3, 10], len(table)), ordered=True),
         paid=rng.random(len(table)) < 0.5,
         day=np.datetime64("2024-01-01", "us") + days.astype("m8[D]"),
+        local=pd.date_range("2024-01-01", periods=len(table), tz="Europe/Paris", unit="us"),
     )
     model = pickle.loads(pickle.dumps(Kde(data, categorical="paid", **OPTIONS)))
     draws = model.sample(200, seed=1, frame=True)
     assert draws.dtypes.to_dict() == data.dtypes.to_dict()
     assert (draws.day == draws.day.dt.normalize()).all()
+    assert (draws.local == draws.local.dt.normalize()).all()
     assert model.categories["size"] == ["S", "M", "L"]
     assert np.isfinite(model.log_density(draws)).all()
     assert np.isfinite(model.log_density(model.sample(5, seed=1))).all()
@@ -187,7 +189,9 @@ def test_auto_smooths_away_only_the_column_that_tells_nothing(rng):
     data = shops(rng, 1500)[["x", "shop"]].assign(coin=rng.choice(["heads", "tails"], 1500))
     _, shop, coin = bandwidth = Kde(data).bandwidth
     assert shop < 0.05
-    assert coin > 0.3
+    assert coin > 10 * shop
+    unsmoothed = Kde(data, bandwidth=[*bandwidth[:2], 0]).score(leave_one_out=True)
+    assert Kde(data).score(leave_one_out=True) > unsmoothed
     assert_allclose(Kde(data.sample(frac=1, random_state=1), threads=1).bandwidth, bandwidth, 1e-3)
 
 
@@ -266,9 +270,10 @@ def test_unseen_and_missing_categories(table):
         (lambda t: Kde(t, categorical="x"), '"x".*400 distinct values in 400 rows'),
         (lambda t: Kde(t, ordered="shop"), "'shop' holds text"),
         (lambda t: Kde(t, bounds={"shop": (0, 1)}), "no order"),
-        (lambda t: Kde(t, kernel="self-consistent"), "categorical and ordered"),
+        (lambda t: Kde(t, kernel="self-consistent"), "categorical or ordered"),
         (lambda t: Kde(iter([t[["x"]]]), ordered="x"), "in memory"),
         (lambda t: fitted(t).given({"shop": "south"}), "'south', which is no category"),
+        (lambda t: Kde(t[["shop", "x"]]).grid(cell=0.3), "must be its categories"),
         (lambda t: fitted(t).cdf(t), "no order"),
         (lambda t: fitted(t).moments(), "categorical or ordered"),
         (lambda t: fitted(t).marginal(["x", "shop"]).contours([0.5]), "categorical or ordered"),

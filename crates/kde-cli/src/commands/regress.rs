@@ -74,7 +74,8 @@ struct RegressionResults {
 
 impl RegressArguments {
     pub fn run(&self, reporter: &Reporter) -> Result<()> {
-        let options = self.evaluation.targets(self.leave_one_out);
+        let is_mixed = self.domain.discrete.is_used();
+        let options = TargetOptions { is_mixed, ..self.evaluation.targets(self.leave_one_out) };
         let destination = self.evaluation.destination(&self.file, reporter)?;
         let RegressionJob { fitted, data, request } =
             self.prepare(&options, &destination, reporter)?;

@@ -117,6 +117,11 @@ impl<'a> Loaded<'a> {
         destination: &Destination,
         reporter: &Reporter,
     ) -> Result<TargetRequest> {
+        let is_mixed = match &self.file {
+            LoadedFile::Model(fitted) => fitted.model().domain().has_discrete_axes(),
+            _ => self.options.model.domain.discrete.is_used(),
+        };
+        let options = TargetOptions { is_mixed, ..options.clone() };
         let request = options.request(&self.axes, self.data(), &self.options.data, reporter)?;
         request.checked_for(destination, self.data())
     }

@@ -67,6 +67,9 @@ pub struct TargetOptions {
     /// Carry these columns, such as an id, from each point's row into the result
     #[arg(long, value_name = "COLS", conflicts_with_all = ["grid", "range"])]
     pub keep: Vec<String>,
+    /// Whether some axis is categorical or ordered.
+    #[arg(skip)]
+    pub is_mixed: bool,
 }
 
 impl TargetOptions {
@@ -145,8 +148,12 @@ impl TargetOptions {
             )));
         }
         let origin = data.map_or_else(|| Origin::of_model("--grid"), |data| data.origin.clone());
-        let nodes =
-            Grouping::grid_nodes(if cell.is_some() { &[2] } else { &self.grid }, axes.len());
+        // Only the fit tells the number of cells, or of the nodes on a categorical or ordered axis.
+        let nodes = match (self.is_mixed, cell.is_some()) {
+            (true, _) => Ok(1),
+            (_, true) => Grouping::grid_nodes(&[2], axes.len()),
+            _ => Grouping::grid_nodes(&self.grid, axes.len()),
+        };
         check_result_length(groups, nodes.map_err(|error| origin.blame(&error, None, axes))?)?;
         let ranges = Assignment::ranges(&self.range, "--range", axes)?;
         let ranges: Vec<_> = ranges.into_iter().map(Option::unwrap_or_default).collect();

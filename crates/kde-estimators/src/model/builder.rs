@@ -34,7 +34,7 @@ impl KdeBuilder<'_> {
         self.check_chains(data.len())?;
         if self.options.domain.has_discrete_axes() {
             self.corrections.expect_none("categorical or ordered columns")?;
-            return kde_mixed::fit(&self.options, data).map(Kde::from_model);
+            return self.fit_mixed(data);
         }
         if self.corrections.is_any() {
             return self.corrections.fit(&self.options, data).map(Kde::from_model);

@@ -1,10 +1,24 @@
 //! What a [`Kde`] with categorical or ordered axes does in its own way. `kde-mixed` does the work.
 
-use kde_core::Result;
+use kde_core::{Error, Points, Result};
 use kde_density::{Model, RowDensity};
 use kde_mixed::MixedDensity;
 
-use super::Kde;
+use super::{Kde, KdeBuilder};
+
+impl KdeBuilder<'_> {
+    /// As [`fit`](Self::fit), for a domain with a categorical or an ordered axis.
+    pub(crate) fn fit_mixed(&self, data: Points<'_>) -> Result<Kde> {
+        #[cfg(feature = "nufft")]
+        if self.options.self_consistent.is_some() {
+            return Err(Error::unsupported(
+                "the self-consistent estimate does not go with categorical or ordered columns; use \
+                 a fixed `kernel` such as gaussian",
+            ));
+        }
+        kde_mixed::fit(&self.options, data).map(Kde::from_model)
+    }
+}
 
 impl Kde {
     /// The density, if some axis is categorical or ordered.

@@ -6,6 +6,7 @@ replaced by *codes*: their places in a list of labels, which the model keeps as 
 
 from __future__ import annotations
 
+import datetime
 import numbers
 from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -13,7 +14,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from kde_rs import _arrays, _labels, _options
+from kde_rs import _arrays, _chunks, _labels, _options
 from kde_rs._arrays import Array
 from kde_rs._options import Axes, Discrete
 
@@ -46,7 +47,7 @@ def encode(data: Any, categorical: Axes | None = None, ordered: Axes | None = No
     Data that have none come back as they are.
     """
     is_named = categorical is not None or ordered is not None
-    if isinstance(data, Iterator) or (is_named and hasattr(type(data), "gaps")):
+    if isinstance(data, Iterator | _chunks.FitInput):
         if is_named:
             raise ValueError("categorical= and ordered= need the rows in memory, not in chunks")
         return Encoded(data)
@@ -108,7 +109,9 @@ def label_text(value: Any) -> str:
 
 
 def _is_number(value: object) -> bool:
-    return isinstance(value, numbers.Real | np.bool_)
+    """Times count in days, as on any axis."""
+    times = datetime.date | datetime.timedelta | np.datetime64 | np.timedelta64
+    return isinstance(value, numbers.Real | np.bool_ | times)
 
 
 def _is_missing(value: Any) -> bool:
@@ -236,9 +239,11 @@ def coded_intervals(given: Any, model: Model | regression.Model) -> Any:
 
 def coded_nodes(axes: Any, labels: Mapping[int, Sequence[str]]) -> list[Array]:
     """The user's nodes for each axis of a grid, with codes for labels."""
-    return [
-        np.array([code(node, labels[axis], "a node") for node in nodes])
-        if axis in labels
-        else _arrays.vector(nodes, "each of the axes")
-        for axis, nodes in enumerate(axes)
-    ]
+    coded = []
+    for axis, nodes in enumerate(axes):
+        if axis in labels:
+            nodes = [code(node, labels[axis], "a node") for node in nodes]
+            if nodes != sorted(nodes):
+                raise ValueError(f"give the nodes of axis {axis} in the order of its `categories`")
+        coded.append(_arrays.vector(nodes, "each of the axes"))
+    return coded

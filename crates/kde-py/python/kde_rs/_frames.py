@@ -58,7 +58,8 @@ def _type_of_dates(column: Any) -> dict[str, Any]:
     kind = getattr(column, "dtype", None)
     zone = getattr(kind, "tz", None) or getattr(kind, "time_zone", None)
     if zone is not None:
-        return {"zone": str(zone)}
+        midnights = column.dt.normalize() if hasattr(kind, "tz") else column.dt.truncate("1d")
+        return {"zone": str(zone), "local_days": bool(midnights.equals(column))}
     if type(next(iter(column), None)) is datetime.date:
         return {"type": "date", "whole_days": True}
     days = _arrays.numbers(column, "the dates")
@@ -173,7 +174,12 @@ def _pandas_series(
     if levels is not None:
         return pandas.Series(pandas.Categorical(cells, levels, is_ordered))
     series = pandas.Series(cells.astype(object) if own.get("type") == "date" else cells)
-    return series.dt.tz_localize("UTC").dt.tz_convert(own["zone"]) if "zone" in own else series
+    if "zone" not in own:
+        return series
+    local = series.dt.tz_localize("UTC").dt.tz_convert(own["zone"])
+    if not own["local_days"]:
+        return local
+    return local.dt.round("D", np.ones(len(local), bool), nonexistent="shift_forward")
 
 
 def _polars_series(
@@ -183,6 +189,7 @@ def _polars_series(
     if levels is not None and series.dtype == polars.String:
         is_enum = is_ordered or own.get("type") == "enum"
         return series.cast(polars.Enum(levels) if is_enum else polars.Categorical)
-    if "zone" in own:
-        return series.dt.replace_time_zone("UTC").dt.convert_time_zone(own["zone"])
-    return series
+    if "zone" not in own:
+        return series
+    local = series.dt.replace_time_zone("UTC").dt.convert_time_zone(own["zone"])
+    return local.dt.round("1d") if own["local_days"] else local
