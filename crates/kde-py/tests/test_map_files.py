@@ -146,7 +146,7 @@ def test_other_spatial_formats_say_how_to_convert_them(events):
         "gml": "GML",
     }
     for ending in names:
-        frame.to_file(f"events.{ending}")
+        frame.to_file(f"events.{ending}", driver="KML" if ending == "kml" else None)
     frame.to_parquet("events.parquet")
     with zipfile.ZipFile("events.zip", "w") as archive:
         for ending in ["shp", "shx", "dbf"]:

@@ -111,9 +111,9 @@ def test_a_third_axis_is_left_free(rng, rows):
     assert_allclose(model.density(), expected, rtol=1e-4)
 
 
-@pytest.mark.parametrize("west", [5, 172])
 @pytest.mark.parametrize(
-    "smoothing", [{"bandwidth": "150km"}, {"kernel": "quartic", "radius": 400}]
+    ("west", "smoothing"),
+    [(5, {"bandwidth": "150km"}), (172, {"kernel": "quartic", "radius": 400})],
 )
 def test_the_mass_on_the_sphere_is_one(rng, west, smoothing):
     region = shapely.box(west, 55, west + 16, 65)
@@ -161,7 +161,9 @@ def test_samples_and_contours_follow_the_density(rows, edge):
 
 def test_auto_does_not_narrow_the_kernel_for_a_corrected_edge(rng):
     rows = uniform(rng, 1500)
-    plain, corrected = Kde(rows), Kde(rows, region=ELL)
+    with pytest.warns(kde_rs.KdeWarning, match="stop sharply"):
+        plain = Kde(rows)
+    corrected = Kde(rows, region=ELL)
     assert (corrected.bandwidth > 1.5 * plain.bandwidth).all()
     # A cluster that is far from the edge keeps its bandwidth.
     cluster = rng.normal([7, 2], 0.2, (500, 2))

@@ -13,13 +13,18 @@ import numpy as np
 _POINT = 0
 
 
+def is_geodataframe(data: Any) -> bool:
+    """Asked of the type, since a plain frame answers to the names of its columns."""
+    return hasattr(type(data), "geometry") and hasattr(type(data), "columns")
+
+
 def geometries(data: Any) -> Any:
     """The geometries of a GeoDataFrame, a GeoSeries, or an array or list of shapely's; or None."""
     shapely = sys.modules.get("shapely")
     if shapely is None:
         return None
-    if hasattr(type(data), "set_geometry"):
-        return data.geometry
+    if is_geodataframe(data):
+        return getattr(data, "geometry", None)
     if getattr(getattr(data, "dtype", None), "name", None) == "geometry":
         return data
     if isinstance(data, shapely.Geometry):
@@ -91,7 +96,7 @@ def geojson(region: Any) -> str:
 
 
 def _mapping(region: Any) -> Any:
-    if hasattr(type(region), "set_geometry"):
+    if is_geodataframe(region):
         region = region.geometry
     if isinstance(region, list | tuple) or getattr(region, "ndim", 0) == 1:
         parts = [part for part in region if part is not None]
