@@ -12,6 +12,7 @@
 use std::array;
 
 use fearless_simd::{f64x8, prelude::*};
+use kde_core::simd::Aligned;
 use kde_core::summation::RunningSum;
 use kde_core::{Control, Points, Result, Sample};
 use kde_engine::{Answer, Request, Scales, Skipped, UNDERFLOW};
@@ -136,8 +137,17 @@ struct GroupGradients<'a> {
     sums: Vec<[RunningSum; GROUP]>,
     /// A, for each axis.
     sizes: Vec<GroupArray>,
-    /// For each axis and each pair of a leaf: z, and then −∂k/∂z.
-    slopes: Vec<f64>,
+    /// For each axis and each pair of a leaf: the offset at a scale of 1. Under a product it is then
+    /// multiplied by that axis's own fall.
+    slopes: Aligned,
+    pairs: Box<PairValues>,
+}
+
+/// For each pair of a leaf: k, and the factor from its entry of the slopes to −λ·∂k/∂z.
+#[repr(C, align(64))]
+struct PairValues {
+    values: [f64; PAIRS],
+    falls: [f64; PAIRS],
 }
 
 impl<'a> GroupGradients<'a> {
@@ -158,7 +168,8 @@ impl<'a> GroupGradients<'a> {
             rates: kernel.offset_rates(),
             sums: vec![Default::default(); 1 + d],
             sizes: vec![[0.0; GROUP]; d],
-            slopes: vec![0.0; d * PAIRS],
+            slopes: Aligned::zeros(d * PAIRS),
+            pairs: Box::new(PairValues { values: [0.0; PAIRS], falls: [0.0; PAIRS] }),
         }
     }
 
@@ -212,38 +223,39 @@ impl<'a> GroupGradients<'a> {
         let inverse_scales = self.sources.inverse_scales.get(first..first + LEAF);
         self.group.offsets(simd, self.sources.tree.leaf(leaf), &mut self.slopes);
         let slopes = self.slopes.as_chunks_mut::<PAIRS>().0;
-        let mut factors = [0.0; LEAF];
-        factors.copy_from_slice(peaks);
-        if let Some(inverse_scales) = inverse_scales {
-            for source in 0..LEAF {
-                factors[source] *= inverse_scales[source];
-                for z in slopes.iter_mut() {
-                    let scaled = load(simd, z, source) * inverse_scales[source];
-                    store(z, source, scaled);
-                }
+        let inverse_scales = inverse_scales.unwrap_or(&[1.0; LEAF]);
+        let PairValues { values, falls } = &mut *self.pairs;
+        match kernel.shape() {
+            Shape::Radial => {
+                radial_falls(simd, kernel.kernel(), slopes, inverse_scales, values, falls)
             }
+            _ => product_falls(simd, kernel.kernel(), slopes, inverse_scales, values, falls),
         }
-        let values = match kernel.shape() {
-            Shape::Radial => radial_slopes(simd, kernel.kernel(), slopes),
-            _ => product_slopes(simd, kernel.kernel(), slopes),
-        };
+        // The Gaussian falls by its own value.
+        let falls = if kernel.is_gaussian() { &*values } else { &*falls };
+        let mut factors = [0.0; LEAF];
+        for source in 0..LEAF {
+            factors[source] = peaks[source] * inverse_scales[source] * inverse_scales[source];
+        }
 
         let zero = f64x8::splat(simd, 0.0);
         let mut sum = zero;
         for source in 0..LEAF {
-            sum += load(simd, &values, source) * peaks[source];
+            sum += load(simd, &values[..], source) * peaks[source];
         }
         add_lanes(&mut self.sums[0], sum);
         for axis in 0..d {
             let end = if kernel.axis_scales().is_some() { axis + 1 } else { d };
             let mut sum = zero;
             let mut size = load(simd, &self.sizes[axis], 0);
+            let own = &slopes[axis];
+            let rate = self.whitening[axis * d + axis];
             for source in 0..LEAF {
-                let mut slope = load(simd, &slopes[axis], source) * self.whitening[axis * d + axis];
+                let mut slope = load(simd, own, source) * rate;
                 for row in axis + 1..end {
                     slope += load(simd, &slopes[row], source) * self.whitening[row * d + axis];
                 }
-                let term = slope * factors[source];
+                let term = slope * (load(simd, falls, source) * factors[source]);
                 sum += term;
                 size += term.abs();
             }
@@ -287,52 +299,61 @@ fn squared_reach(kernel: &Kernel, level: f64) -> f64 {
     }
 }
 
-/// Returns k for each pair, and replaces each z by −∂k/∂z.
+/// Writes k and −k′(r)/r for each pair.
 #[inline(always)]
-fn radial_slopes<S: Simd>(simd: S, kernel: &Kernel, z: &mut [[f64; PAIRS]]) -> [f64; PAIRS] {
-    let mut squared = [0.0; PAIRS];
-    for z in z.iter() {
-        for pair in 0..PAIRS {
-            squared[pair] += z[pair] * z[pair];
+fn radial_falls<S: Simd>(
+    simd: S,
+    kernel: &Kernel,
+    offsets: &[[f64; PAIRS]],
+    inverse_scales: &[f64],
+    values: &mut [f64; PAIRS],
+    falls: &mut [f64; PAIRS],
+) {
+    for source in 0..LEAF {
+        let mut squared = f64x8::splat(simd, 0.0);
+        for offsets in offsets {
+            let z = load(simd, offsets, source) * inverse_scales[source];
+            squared += z * z;
         }
+        store(values, source, squared);
+        store(falls, source, squared);
     }
-    let values = values_and_falls(simd, kernel, &mut squared);
-    for z in z {
-        for pair in 0..PAIRS {
-            z[pair] *= squared[pair];
-        }
-    }
-    values
+    values_and_falls(simd, kernel, values, falls);
 }
 
-/// The same for a product of the axes.
+/// For a product of the axes, writes k as both the value and the fall, and multiplies each offset by
+/// its own axis's −k′/(k·|z|).
 #[inline(always)]
-fn product_slopes<S: Simd>(simd: S, kernel: &Kernel, z: &mut [[f64; PAIRS]]) -> [f64; PAIRS] {
+fn product_falls<S: Simd>(
+    simd: S,
+    kernel: &Kernel,
+    offsets: &mut [[f64; PAIRS]],
+    inverse_scales: &[f64],
+    values: &mut [f64; PAIRS],
+    falls: &mut [f64; PAIRS],
+) {
     let mut product = [1.0; PAIRS];
-    for z in z.iter_mut() {
-        let mut squared = [0.0; PAIRS];
-        for pair in 0..PAIRS {
-            squared[pair] = z[pair] * z[pair];
-        }
-        let values = values_and_falls(simd, kernel, &mut squared);
+    for offsets in offsets {
+        radial_falls(simd, kernel, std::slice::from_ref(offsets), inverse_scales, values, falls);
         for pair in 0..PAIRS {
             product[pair] *= values[pair];
-            z[pair] *= if values[pair] > 0.0 { squared[pair] / values[pair] } else { 0.0 };
+            offsets[pair] *= if values[pair] > 0.0 { falls[pair] / values[pair] } else { 0.0 };
         }
     }
-    for z in z {
-        for pair in 0..PAIRS {
-            z[pair] *= product[pair];
-        }
-    }
-    product
+    *values = product;
+    *falls = product;
 }
 
-/// Returns k(r), and replaces each r² by −k′(r)/r. That is 0 where k is, and at a kink on the centre.
+/// Both arrays come as r², and leave as k(r) and −k′(r)/r. That is 0 where k is, and at a kink on the
+/// centre. For the Gaussian it is k itself, and is not written.
 #[inline(always)]
-fn values_and_falls<S: Simd>(simd: S, kernel: &Kernel, squared: &mut [f64; PAIRS]) -> [f64; PAIRS] {
-    let mut values = *squared;
-    lanes::apply_with(simd, kernel, &mut values);
+fn values_and_falls<S: Simd>(
+    simd: S,
+    kernel: &Kernel,
+    values: &mut [f64; PAIRS],
+    squared: &mut [f64; PAIRS],
+) {
+    lanes::apply_with(simd, kernel, values);
     macro_rules! each {
         ($x:ident, $value:ident => $fall:expr) => {
             for pair in 0..PAIRS {
@@ -343,12 +364,11 @@ fn values_and_falls<S: Simd>(simd: S, kernel: &Kernel, squared: &mut [f64; PAIRS
         };
     }
     match kernel {
-        Kernel::Gaussian => *squared = values,
+        Kernel::Gaussian => {}
         Kernel::Epanechnikov => each!(x, value => 2.0),
         Kernel::Biweight => each!(x, value => 4.0 * (1.0 - x)),
         Kernel::Triweight => each!(x, value => 6.0 * (1.0 - x) * (1.0 - x)),
         Kernel::Exponential => each!(x, value => value / x.sqrt()),
         _ => each!(x, value => -kernel.slope_at_squared(x).unwrap_or(0.0) / x.sqrt()),
     }
-    values
 }

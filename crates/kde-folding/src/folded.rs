@@ -27,6 +27,7 @@ use crate::boxes::integrate;
 use crate::by_axes::ByAxes;
 use crate::cosines::CosineSeries;
 use crate::cutoffs::{Cutoffs, log_peaks};
+use crate::mirrored_rows;
 use crate::outputs::MirroredOutputs;
 use crate::wider_grid::WiderGrid;
 
@@ -67,20 +68,11 @@ impl Sums for Folded<'_> {
             };
             return integrate(self.sums, self.edges, &fold, request, boxes, control);
         }
-        // A prepared model reads a few targets off what its engines keep, and the series keeps nothing.
-        let is_small_call = control.is_prepared() && request.targets.count() < BLOCK;
-        let rows = self.sources().rows().filter(|_| !is_small_call);
-        let series = rows.and_then(|sample| CosineSeries::new(sample, request, self.edges));
-        let Some(series) = series.filter(|series| series.is_faster_than(self.sums, self.edges))
-        else {
+        let Some(mut answer) = self.by_shortcut(request, control)? else {
             return self.by_images(request, control);
         };
-        let mut answer = control.timed("cosine series", || series.answer(control))?;
         let request = &request.with_peak_of(&answer);
         let open = answer.uncertified(&request.accuracy);
-        control.explain(|| {
-            format!("a cosine series stands for the images of all but {} points", open.len())
-        });
         if !open.is_empty() {
             let rest = request.for_targets(&open, |rest| self.by_images(rest, control))?;
             answer.replace(open, &rest);
@@ -90,6 +82,20 @@ impl Sums for Folded<'_> {
 }
 
 impl Folded<'_> {
+    /// Values with true bounds, from a method that needs no images of the targets, if one suits.
+    fn by_shortcut(&self, request: &Request<'_>, control: &Control) -> Result<Option<Answer>> {
+        // A prepared model reads a few targets off what its engines keep, and these keep nothing.
+        if control.is_prepared() && request.targets.count() < BLOCK {
+            return Ok(None);
+        }
+        let rows = self.sources().rows();
+        let series = rows.and_then(|sample| CosineSeries::new(sample, request, self.edges));
+        match series.filter(|series| series.is_faster_than(self.sums, self.edges)) {
+            Some(series) => control.timed("cosine series", || series.answer(control)).map(Some),
+            None => mirrored_rows::sums(self.sums, self.edges, request, control),
+        }
+    }
+
     fn by_images(&self, request: &Request<'_>, control: &Control) -> Result<Answer> {
         let outputs = &MirroredOutputs::of(request, self.edges)?;
         let cutoffs = &Cutoffs::for_request(self.sources(), request, self.edges, outputs.degree);

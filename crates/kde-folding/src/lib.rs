@@ -11,7 +11,7 @@
 //! ```
 //!
 //! It reflects at a bound the mass that would lie beyond, and wraps it around a period. Targets are
-//! mirrored and rows never are, so engines keep whatever they have built on the rows.
+//! mirrored and not rows, so engines keep whatever they have built on the rows.
 //!
 //! | Module | Holds |
 //! |---|---|
@@ -24,6 +24,7 @@
 //! | `wider_grid` | The images of a grid, as a grid |
 //! | `by_axes` | All the images of a target at once, for a product kernel in many dimensions |
 //! | `cosines` | All the images of a wide Gaussian at once, as a Fourier series |
+//! | `mirrored_rows` | The one case in which the rows are mirrored: a Gaussian at the rows themselves |
 //! | `boxes` | The images of the sides of a box, for integrals |
 
 mod batch;
@@ -33,6 +34,7 @@ mod by_axes;
 mod cosines;
 mod cutoffs;
 mod folded;
+mod mirrored_rows;
 mod outputs;
 mod point_images;
 mod wider_grid;

@@ -9,7 +9,7 @@ use std::array;
 
 use fearless_simd::{f64x8, prelude::*};
 use kde_core::Result;
-use kde_core::simd::exp;
+use kde_core::simd::{Aligned, exp};
 use kde_core::summation::RunningSum;
 use kde_engine::Skipped;
 use kde_kernels::lanes::{Form, apply_log};
@@ -71,9 +71,9 @@ pub(crate) struct CentredSums<'a> {
     /// Laid out as the design's outputs, and then as each response's products for Q.
     sums: Vec<[RunningSum; GROUP]>,
     /// For each pair of a leaf: z, each term φ, and each φ times the pair's weight.
-    z: Vec<f64>,
-    terms: Vec<[f64; PAIRS]>,
-    weighted: Vec<[f64; PAIRS]>,
+    z: Aligned,
+    terms: Aligned,
+    weighted: Aligned,
 }
 
 impl<'a> CentredSums<'a> {
@@ -83,6 +83,8 @@ impl<'a> CentredSums<'a> {
         let mut factors = vec![(0, 0); design.product_count()];
         design.pairs.iter().enumerate().for_each(|(k, &place)| factors[place] = (k / p, k % p));
         let outputs = factors.len() * (1 + rows.variances.len()) + p * rows.channels.len();
+        let mut terms = Aligned::zeros(p * PAIRS);
+        terms[..PAIRS].fill(1.0);
         Self {
             smoother,
             rows,
@@ -93,9 +95,9 @@ impl<'a> CentredSums<'a> {
             log_units: [0.0; GROUP],
             factors,
             sums: vec![Default::default(); outputs],
-            z: vec![0.0; kernel.dimensions() * PAIRS],
-            terms: vec![[1.0; PAIRS]; p],
-            weighted: vec![[0.0; PAIRS]; p],
+            z: Aligned::zeros(kernel.dimensions() * PAIRS),
+            terms,
+            weighted: Aligned::zeros(p * PAIRS),
         }
     }
 
@@ -149,8 +151,8 @@ impl<'a> CentredSums<'a> {
         let floors: GroupArray = array::from_fn(|lane| self.log_units[lane] - depths[lane]);
         self.search.resume();
         while let Some(leaf) = self.next_leaf(&floors)? {
-            let mut weights = self.log_weights(leaf);
-            vectorise!(self.smoother.control.level(), simd => self.add_leaf(simd, leaf, &mut weights));
+            let mut logs = self.log_weights(leaf);
+            vectorise!(self.smoother.control.level(), simd => self.add_leaf(simd, leaf, &mut logs));
         }
         Ok(self.search.has_passed_any())
     }
@@ -183,7 +185,7 @@ impl<'a> CentredSums<'a> {
         let mut logs = [0.0; PAIRS];
         let sources = self.rows.index.tree.leaf(leaf);
         vectorise!(level, simd => self.targets.offsets(simd, sources, &mut self.z));
-        let spare = &mut self.weighted[0];
+        let spare = &mut self.weighted[..PAIRS];
         Form::new(self.smoother.kernel, true).of_offsets(level, &self.z, spare, &mut logs);
         let pairs = logs.as_chunks_mut::<GROUP>().0;
         for (lane, skip) in self.skips.iter().enumerate() {
@@ -198,36 +200,37 @@ impl<'a> CentredSums<'a> {
         logs
     }
 
-    /// `weights` come as logs.
     #[inline(always)]
-    fn add_leaf<S: Simd>(&mut self, simd: S, leaf: u32, weights: &mut [f64; PAIRS]) {
+    fn add_leaf<S: Simd>(&mut self, simd: S, leaf: u32, logs: &mut [f64; PAIRS]) {
         let first = leaf as usize * LEAF;
+        let terms = self.terms.as_chunks_mut::<PAIRS>().0;
+        let all_weighted = self.weighted.as_chunks_mut::<PAIRS>().0;
         let log_units = load(simd, &self.log_units, 0);
         for source in 0..LEAF {
-            let weight = exp(simd, load(simd, weights, source) - log_units);
-            store(weights, source, weight);
+            let weight = exp(simd, load(simd, logs, source) - log_units);
+            store(&mut all_weighted[0], source, weight);
         }
-        self.origins.offsets(simd, self.rows.index.tree.leaf(leaf), &mut self.z);
-        let z = self.z.as_chunks::<PAIRS>().0;
-        let terms = self.terms.iter_mut().zip(&mut self.weighted);
-        for ((term, weighted), axes) in terms.zip(&self.smoother.design.terms) {
-            match axes[..] {
-                [i] => multiply(simd, &z[i], None, term),
-                [i, j] => multiply(simd, &z[i], Some(&z[j]), term),
-                _ => {}
-            }
-            multiply(simd, term, Some(weights), weighted);
+        // The linear terms follow the constant, and are the offsets themselves.
+        let design = self.smoother.design;
+        let (linear, quadratic) = terms.split_at_mut(design.size_at(1));
+        self.origins.offsets(simd, self.rows.index.tree.leaf(leaf), linear[1..].as_flattened_mut());
+        for (term, axes) in quadratic.iter_mut().zip(&design.terms[linear.len()..]) {
+            multiply(simd, &linear[1 + axes[0]], &linear[1 + axes[1]], term);
+        }
+        let (weights, others) = all_weighted.split_at_mut(1);
+        for (weighted, term) in others.iter_mut().zip(&terms[1..]) {
+            multiply(simd, term, &weights[0], weighted);
         }
 
         let mut sums = self.sums.iter_mut();
         for (&(i, j), sum) in self.factors.iter().zip(&mut sums) {
-            add_products(simd, &self.weighted[i], &self.terms[j], sum);
+            add_products(simd, &all_weighted[i], &terms[j], sum);
         }
         // The logs are spent, so their array serves for each row's own factor.
-        let of_rows = weights;
+        let of_rows = logs;
         for channel in &self.rows.channels {
             spread(simd, &channel[first..], of_rows);
-            for (weighted, sum) in self.weighted.iter().zip(&mut sums) {
+            for (weighted, sum) in all_weighted.iter().zip(&mut sums) {
                 add_products(simd, weighted, of_rows, sum);
             }
         }
@@ -235,28 +238,17 @@ impl<'a> CentredSums<'a> {
             spread(simd, &variances[first..], of_rows);
             let mut scaled = [0.0; PAIRS];
             for (&(i, j), sum) in self.factors.iter().zip(&mut sums) {
-                multiply(simd, &self.weighted[i], Some(of_rows), &mut scaled);
-                add_products(simd, &scaled, &self.weighted[j], sum);
+                multiply(simd, &all_weighted[i], of_rows, &mut scaled);
+                add_products(simd, &scaled, &all_weighted[j], sum);
             }
         }
     }
 }
 
-/// Writes a·b, or a alone.
 #[inline(always)]
-fn multiply<S: Simd>(
-    simd: S,
-    a: &[f64; PAIRS],
-    b: Option<&[f64; PAIRS]>,
-    product: &mut [f64; PAIRS],
-) {
+fn multiply<S: Simd>(simd: S, a: &[f64; PAIRS], b: &[f64; PAIRS], product: &mut [f64; PAIRS]) {
     for source in 0..LEAF {
-        let own = load(simd, a, source);
-        let both = match b {
-            Some(b) => own * load(simd, b, source),
-            None => own,
-        };
-        store(product, source, both);
+        store(product, source, load(simd, a, source) * load(simd, b, source));
     }
 }
 

@@ -104,7 +104,8 @@ impl RowExtent {
         let gap: AxisArray = std::array::from_fn(|axis| {
             (low[axis] - self.high[axis]).max(self.low[axis] - high[axis]).max(0.0)
         });
-        let size = self.radius + low.iter().chain(high).map(|z| z.abs()).sum::<f64>();
+        let size = self.radius
+            + (0..MOST_AXES).map(|axis| low[axis].abs() + high[axis].abs()).sum::<f64>();
         gap.map(|gap| (gap - whitener.rounding * size).max(0.0))
     }
 

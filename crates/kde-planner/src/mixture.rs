@@ -11,12 +11,13 @@ use kde_kernels::{GaussianMixture, Kernel, Metric, ScaledKernel, Shape};
 use crate::Planner;
 
 /// The shares of rtol for the mixture's own error, for the relative error of each part, and for
-/// their absolute errors together.
-const MIXTURE_SHARE: f64 = 0.3;
-const PART_SHARE: f64 = 0.55;
-const ABSOLUTE_SHARE: f64 = 0.05;
+/// their absolute errors together. At the default rtol, a smaller share for the parts would close
+/// the lattice's fastest route.
+const MIXTURE_SHARE: f64 = 0.15;
+const PART_SHARE: f64 = 0.8;
+const ABSOLUTE_SHARE: f64 = 0.015;
 /// A target is certified if its sum is at least about this share of the peak of a mean row.
-const FAINTEST_SUM: f64 = 0.1;
+const FAINTEST_SUM: f64 = 0.5;
 const LEAST_RTOL: f64 = 1e-8;
 const LOOSEST_RTOL: f64 = 1e-3;
 /// No mixture is summed in fewer nanoseconds for each row and target, and in all.

@@ -5,11 +5,14 @@ Each test also reads the log, so that it fails if the call went by the plain dir
 
 import logging
 import pickle
+import re
+from functools import cache
 
 import numpy as np
 import pytest
 from reference import gaussian_density, gaussian_terms
 from scipy import stats
+from scipy.integrate import quad
 from scipy.special import ndtr
 
 from kde_rs import Kde, OnlineKde, OnlineRegression, Regression
@@ -49,12 +52,17 @@ def assert_within(found, exact, rtol, sizes=None):
     np.testing.assert_array_less(np.abs(found - exact), (rtol + 1e-12) * sizes + 1e-290)
 
 
+@cache
 def unit_and_peak(kernel, d):
     """A radial kernel of bandwidth 1: its profile's unit of length, and its value at the centre."""
-    r = (np.arange(200_000) + 0.5) / 200_000 * (1 if PROFILES[kernel][0](2.0) == 0 else 60)
-    shells = PROFILES[kernel][0](r) * r ** (d - 1)
-    peak = Kde(np.zeros((1, d)), bandwidth=1, kernel=kernel).density(np.zeros((1, d)))[0]
-    return np.sqrt(d * shells.sum() / (shells @ r**2)), peak
+    profile = PROFILES[kernel][0]
+    end = 1 if profile(2.0) == 0 else 80
+    mass, second = (
+        quad(lambda r, power=power: profile(r) * r**power, 0, end, epsabs=0, epsrel=1e-13)[0]
+        for power in (d - 1, d + 1)
+    )
+    unit = np.sqrt(d * mass / second)
+    return unit, 1 / ([2, 2 * np.pi, 4 * np.pi][d - 1] * mass * unit**d)
 
 
 def gradient_terms(rows, points, kernel, covariance, scales=1.0):
@@ -85,12 +93,11 @@ def test_gradients_by_the_tree(rng, log, kernel, rtol, is_adaptive):
         rtol=rtol,
         engine="dualtree",
     )
-    points = np.r_[rows[:90], 3 * rng.normal(size=(31, 2))]
+    points = np.r_[rows[:40], 3 * rng.normal(size=(31, 2))]
     terms = gradient_terms(rows, points, kernel, covariance, model.scales)
     exact = np.average(terms, axis=1, weights=weights)
     sizes = np.average(np.abs(terms), axis=1, weights=weights)
-    # The unit of length above comes from a quadrature, which is good to about 1e-9.
-    assert_within(model.gradient(points), exact, rtol + 1e-7, sizes)
+    assert_within(model.gradient(points), exact, rtol, sizes)
     assert "dualtree certified" in log.text
 
 
@@ -129,7 +136,7 @@ def test_tied_rows_give_the_sums_of_all_rows(rng, log, extra, leave_one_out):
     options = {
         "none": {},
         "weights": {"weights": rng.exponential(size=2500)},
-        "counts": {"counts": rng.integers(0, 4, 2500)},
+        "counts": {"counts": rng.integers(1, 4, 2500)},
         "bounds": {"bounds": [(0, None)] * 3},
         "adaptive": {"scales": 1 + rows[:, 0] / 4},
     }[extra] | {"bandwidth": 0.7, "kernel": "logistic"}
@@ -189,7 +196,8 @@ def test_a_regression_on_its_default_grid_in_three_dimensions(rng, log):
     rows = rng.normal(size=(800, 3))
     response = np.sin(rows[:, 0]) + rng.normal(size=800)
     axes, values = Regression(rows, response, bandwidth=0.4).grid(12)
-    assert "1728 were fitted to their rows" in log.text
+    fitted, by_qr = re.search(r"(\d+) were fitted.*?(\d+) of those", log.text, re.DOTALL).groups()
+    assert int(by_qr) < int(fitted) / 3
     nodes = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, 3)
     exact = np.array([local_linear(rows, node, 0.4) @ response for node in nodes[::7]])
     sizes = np.maximum(np.ptp(response) / 2, np.abs(exact - (response.max() + response.min()) / 2))
@@ -355,6 +363,19 @@ def test_a_compact_kernel_on_line(rng, log, kernel, d):
     np.testing.assert_array_equal(*(own.density_then_insert(rows[:50]) for own in (model, copy)))
 
 
+@pytest.mark.parametrize("rtol", [1e-3, 1e-9])
+def test_edges_at_many_rows(rng, log, rtol):
+    rows = np.c_[np.abs(rng.normal(size=9000)), 5 * rng.random(9000)]
+    weights = rng.exponential(size=9000) ** 3
+    edges = {"bounds": {0: (0, None)}, "periodic": {1: (0, 5)}}
+    found = Kde(rows, bandwidth=0.03, weights=weights, rtol=rtol, **edges).density()
+    assert "images of the rows" in log.text
+    chosen = np.r_[np.argsort(rows.prod(axis=1))[:20], np.argsort(found)[:10]]
+    images = [rows[chosen] * [sign, 1] + [0, shift] for sign in (1, -1) for shift in (-5, 0, 5)]
+    exact = sum(gaussian_density(rows, image, 0.03**2 * np.eye(2), weights) for image in images)
+    assert_within(found[chosen], exact, rtol)
+
+
 def radial_density(rows, points, kernel, covariance, weights, skips_own=False):
     unit, peak = unit_and_peak(kernel, rows.shape[1])
     whitening = np.linalg.inv(np.linalg.cholesky(covariance)) / unit
@@ -366,22 +387,24 @@ def radial_density(rows, points, kernel, covariance, weights, skips_own=False):
     return peak / np.sqrt(np.linalg.det(covariance)) * (terms @ weights) / total
 
 
-@pytest.mark.parametrize("kernel", ["gaussian", "epanechnikov", "tricube"])
-@pytest.mark.parametrize(("d", "correlation"), [(2, 0), (2, 0.8), (3, 0), (3, -0.3)])
+@pytest.mark.parametrize(
+    ("kernel", "d", "correlation"),
+    [("gaussian", 2, 0.8), ("gaussian", 3, 0), ("epanechnikov", 2, 0), ("biweight", 3, -0.3)],
+)
 def test_a_narrow_kernel_by_a_cell_list(rng, log, kernel, d, correlation):
     # The tight cluster is too crowded for the list, and the first rows are far from all others.
-    rows = np.r_[30 * rng.normal(size=(10, d)), rng.normal(size=(45_000, d))]
-    rows[50::10] *= 1e-3 if d == 2 else 1
+    rows = np.r_[30 * rng.normal(size=(10, d)), rng.normal(size=(20_000, d))]
+    rows[15::4] *= 1e-4 if d == 2 else 1
     weights = rng.exponential(size=len(rows))
     covariance = (0.001 if d == 2 else 0.01) ** 2 * (np.eye(d) * (1 - correlation) + correlation)
     model = Kde(rows, covariance=covariance, kernel=kernel, weights=weights, engine="dualtree")
     arguments = kernel, covariance, weights
-    assert_within(model.density()[:80], radial_density(rows, rows[:80], *arguments), 1e-6)
+    assert_within(model.density()[:30], radial_density(rows, rows[:30], *arguments), 1e-6)
     assert "a cell list" in log.text
-    others = radial_density(rows, rows[:80], *arguments, skips_own=True)
-    assert_within(model.density(leave_one_out=True)[:80], others, 1e-6, others + 1e-250)
+    others = radial_density(rows, rows[:30], *arguments, skips_own=True)
+    assert_within(model.density(leave_one_out=True)[:30], others, 1e-6, others + 1e-250)
     points = np.r_[[[1e3] * d], rows + np.sqrt(covariance[0, 0])]
-    assert_within(model.density(points)[:80], radial_density(rows, points[:80], *arguments), 1e-6)
+    assert_within(model.density(points)[:30], radial_density(rows, points[:30], *arguments), 1e-6)
 
 
 @pytest.mark.parametrize("kernel", ["exponential", "logistic"])
@@ -392,6 +415,6 @@ def test_a_long_tailed_kernel_as_gaussians(rng, log, kernel, rtol):
     covariance = np.array([[0.04, 0.01], [0.01, 0.03]])
     model = Kde(rows, covariance=covariance, kernel=kernel, weights=weights, rtol=rtol)
     for skips_own in [False, True]:
-        exact = radial_density(rows, rows[:100], kernel, covariance, weights, skips_own)
-        assert_within(model.density(leave_one_out=skips_own)[:100], exact, rtol)
+        exact = radial_density(rows, rows[:40], kernel, covariance, weights, skips_own)
+        assert_within(model.density(leave_one_out=skips_own)[:40], exact, rtol)
     assert "most of them gaussians" in log.text

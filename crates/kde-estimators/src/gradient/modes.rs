@@ -10,7 +10,8 @@ use kde_space::Edge;
 
 use super::ascent::{AscentIterate, AscentPosition, LogDensity, dot, length};
 
-/// One ascent starts in each occupied cube of this side.
+/// One ascent starts in each occupied cube of this side. A row whose own bandwidth is at least twice
+/// the narrowest has cubes that are larger by a power of two.
 const START_SPACING: f64 = 0.5;
 /// It starts this far from its row, since a row may lie exactly at a minimum or on a saddle.
 const START_OFFSET: f64 = 1e-3;
@@ -68,9 +69,11 @@ impl ModeSearch<'_> {
             (1..=rows.dimensions()).map(|axis| START_OFFSET * (axis as f64).sin()).collect();
         let mut taken = HashSet::new();
         let mut positions = Vec::new();
+        let (narrowest, _) = self.density.rows.scale_range();
         for (row, point) in rows.rows().enumerate() {
             self.density.control.check()?;
-            if taken.insert(self.cube(point, START_SPACING)) {
+            let octave = (self.density.rows.scale(row) / narrowest).log2() as i32;
+            if taken.insert((octave, self.cube(point, START_SPACING * 2f64.powi(octave)))) {
                 positions.push(AscentPosition { row, displacement: aside.clone() });
             }
         }

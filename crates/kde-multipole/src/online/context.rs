@@ -16,6 +16,8 @@ use crate::whitener::Whitener;
 /// These and the next are empirical tunings.
 const LEAF_NS_IN_THE_PLANE: f64 = 50.0;
 const LEAF_NS_IN_SPACE: f64 = 160.0;
+/// Under a polynomial on a line only the two leaves on its edges are summed, so small ones pay.
+const POLYNOMIAL_LEAF_ROWS: usize = 96;
 /// No split aims at smaller children.
 const FEWEST_LEAF_ROWS: usize = 32;
 
@@ -155,6 +157,9 @@ impl TreeContext {
         self.pair_cost = self.near_field.cost();
         let nanoseconds =
             if kernel.dimensions() <= 2 { LEAF_NS_IN_THE_PLANE } else { LEAF_NS_IN_SPACE };
-        self.smallest_child = ((nanoseconds / self.pair_cost) as usize).max(FEWEST_LEAF_ROWS);
+        self.smallest_child = match self.polynomial {
+            Some(_) if kernel.dimensions() == 1 => POLYNOMIAL_LEAF_ROWS,
+            _ => ((nanoseconds / self.pair_cost) as usize).max(FEWEST_LEAF_ROWS),
+        };
     }
 }
