@@ -65,15 +65,20 @@ impl Outline {
         self.runs(move |bounds| bounds.meets(&place)).flat_map(|run| &self.segments[run])
     }
 
-    /// Whether a ray from the point to the east crosses the boundary an odd number of times.
-    pub fn encloses(&self, point: Point) -> bool {
-        let crosses = |&&[start, end]: &&Segment| {
-            let ends_above = end[1] > point[1];
-            (start[1] > point[1]) != ends_above
-                && (cross(minus(start, point), minus(end, point)) > 0.0) == ends_above
+    /// How often the boundary winds anticlockwise around the point, by its crossings of a ray to
+    /// the east.
+    pub fn winding(&self, point: Point) -> i32 {
+        let crossing = |&[start, end]: &Segment| {
+            let rise = i32::from(end[1] > point[1]) - i32::from(start[1] > point[1]);
+            let is_east = || (cross(minus(start, point), minus(end, point)) > 0.0) == (rise > 0);
+            if rise != 0 && is_east() { rise } else { 0 }
         };
-        let ray = Bounds { low: point, high: [f64::MAX, point[1]] };
-        self.segments_near(ray).filter(crosses).count() % 2 == 1
+        self.segments_near(Bounds { low: point, high: [f64::MAX, point[1]] }).map(crossing).sum()
+    }
+
+    /// Whether the point is inside.
+    pub fn encloses(&self, point: Point) -> bool {
+        self.winding(point) > 0
     }
 
     /// Whether the boundary comes within `distance` of the point.

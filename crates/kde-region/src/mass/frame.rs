@@ -10,6 +10,7 @@ use std::ops::Range;
 use kde_core::{Result, memory};
 use kde_kernels::unit_vector;
 
+use super::coarse::CoarseBoundary;
 use super::tail::TailTable;
 use crate::outline::Outline;
 use crate::region::{Region, TURN};
@@ -17,6 +18,8 @@ use crate::ring::{Bounds, Point, Segment, minus, pieces};
 
 /// The centre is moved by this much, so that it is never a vertex, from which angles are undefined.
 const NUDGE: Point = [0.618e-8, 0.786e-8];
+/// Beyond the inverse of this distance from the middle, that step grows with the distance.
+const NUDGE_GROWTH: f64 = 1e-6;
 /// On the sphere, the most by which a piece may bow, in standard deviations of the kernel.
 const SAGITTA: f64 = 2e-5;
 /// The floats that such a piece takes.
@@ -33,8 +36,8 @@ pub(super) struct Frame {
 
 #[derive(Debug)]
 enum Surface {
-    /// The region's segments, whitened about its middle.
-    Plane(Vec<Segment>),
+    /// The region's segments, whitened about its middle, and fewer in their place.
+    Plane(Vec<Segment>, CoarseBoundary),
     /// The pieces in degrees, and their ends as unit vectors.
     Sphere(Outline, Vec<[[f64; 3]; 2]>),
 }
@@ -45,10 +48,9 @@ impl Frame {
         let area = region.area() * tail.whitening[0] * tail.whitening[3];
         if !tail.is_on_sphere() {
             let whiten = |segment: &Segment| segment.map(|end| whitened(region, tail, end));
-            return Ok(Self {
-                area,
-                surface: Surface::Plane(segments.iter().map(whiten).collect()),
-            });
+            let segments: Vec<Segment> = segments.iter().map(whiten).collect();
+            let coarse = CoarseBoundary::new(&segments, area, tail);
+            return Ok(Self { area, surface: Surface::Plane(segments, coarse) });
         }
         let allowed = SAGITTA * tail.deviation / tail.whitening[0];
         // An edge of length ℓ that spans the longitudes λ bows by under ℓ·(ℓ + λ)/4.
@@ -69,6 +71,14 @@ impl Frame {
         Ok(Self { area, surface: Surface::Sphere(outline, directions) })
     }
 
+    /// On the plane, the boundary for a kernel with no factor on its bandwidth.
+    pub fn coarse(&self) -> Option<&CoarseBoundary> {
+        match &self.surface {
+            Surface::Plane(_, coarse) => Some(coarse),
+            Surface::Sphere(..) => None,
+        }
+    }
+
     /// A bound on the mass inside: the area times the kernel's peak.
     #[inline]
     pub fn most_mass(&self, tail: &TailTable, scale: f64) -> f64 {
@@ -80,7 +90,7 @@ impl Frame {
         let runs = self.runs_near(region, tail, Bounds::at(point), scale);
         let mut sum = 0.0;
         match &self.surface {
-            Surface::Plane(segments) => {
+            Surface::Plane(segments, _) => {
                 let centre = whitened(region, tail, point);
                 let shrinkage = scale.recip();
                 let seen = |end: Point| minus(minus(end, centre).map(|x| x * shrinkage), NUDGE);
@@ -124,7 +134,7 @@ impl Frame {
         let [along_x, _, shear, along_y] = tail.whitening;
         let reach = scale * tail.reach / along_x;
         let (outline, near, wraps) = match &self.surface {
-            Surface::Plane(_) => {
+            Surface::Plane(..) => {
                 let margins = [reach, reach * along_x.hypot(shear) / along_y];
                 (region.outline(), place.padded(margins), false)
             }
@@ -146,6 +156,14 @@ fn cap_margins(chord: f64, place: Bounds) -> [f64; 2] {
         false => TURN,
     };
     [longitudes, arc.to_degrees()]
+}
+
+/// A kernel's centre among the whitened segments.
+pub(super) fn nudged_centre(region: &Region, tail: &TailTable, point: Point) -> Point {
+    // Far from the middle, a fixed step would be lost in rounding.
+    let [x, y] = whitened(region, tail, point);
+    let factor = (NUDGE_GROWTH * x.abs().max(y.abs())).max(1.0);
+    [x + factor * NUDGE[0], y + factor * NUDGE[1]]
 }
 
 #[inline]

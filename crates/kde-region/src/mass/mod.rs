@@ -14,8 +14,10 @@
 //! |---|---|
 //! | `tail` | F, and one segment's term |
 //! | `frame` | The segments as u sees them, on the plane or on the sphere |
+//! | `coarse` | On the plane, fewer segments in place of those that are far shorter than the kernel |
 //! | `tiles` | Many points at once: where they crowd, c is interpolated from a lattice |
 
+mod coarse;
 mod frame;
 mod tail;
 #[cfg(test)]
@@ -93,6 +95,10 @@ impl EdgeMass {
 
     /// The formula itself.
     fn at(&self, point: Point, scale: f64) -> f64 {
+        if let Some(coarse) = self.frame.coarse().filter(|_| scale == 1.0) {
+            let centre = frame::nudged_centre(&self.region, &self.tail, point);
+            return coarse.mass(&self.tail, centre).unwrap_or_else(|| self.region.contains(point).into());
+        }
         let point = if self.tail.is_on_sphere() { self.region.wrapped(point) } else { point };
         let lost = self.frame.sum_of_terms(&self.region, &self.tail, point, scale) / TAU;
         let mass = f64::from(self.region.contains(point)) - lost;

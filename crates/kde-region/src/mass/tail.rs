@@ -39,6 +39,8 @@ const WIDEST_REACH: f64 = 0.8 * PI;
 pub struct TailTable {
     /// G at even steps from 0 to `reach`.
     quotients: Vec<f64>,
+    /// The kernel's density at those steps.
+    heights: Vec<f64>,
     steps_per_unit: f64,
     /// The distance at which F is 1. On the sphere, distances are chords.
     pub(super) reach: f64,
@@ -103,8 +105,12 @@ impl TailTable {
             rule.iter().map(shell).sum()
         };
         let (spacing, short) = resolution(profile);
+        let quotients = tabulate(&height, reach);
+        let to_density = quotients[0] / (PI * height(0.0));
+        let heights = (0..=STEPS).map(|step| to_density * height(reach * step as f64 / STEPS as f64));
         Ok(Self {
-            quotients: tabulate(&height, reach),
+            heights: heights.collect(),
+            quotients,
             steps_per_unit: STEPS as f64 / reach,
             reach,
             deviation,
@@ -124,11 +130,33 @@ impl TailTable {
     /// The kernel's density at its centre.
     #[inline]
     pub(super) fn peak(&self) -> f64 {
-        self.quotients[0] / PI
+        self.heights[0]
+    }
+
+    /// The length up to which two Gauss points serve a segment.
+    #[inline]
+    pub(super) fn short_length(&self) -> f64 {
+        self.short_squared.sqrt()
+    }
+
+    /// The mass in a small shape at `place`, from its signed area and its first moment about there.
+    #[inline(always)]
+    pub(super) fn mass_of(&self, area: f64, moment: Point, place: Point) -> f64 {
+        let distance = dot(place, place).sqrt();
+        let in_steps = distance * self.steps_per_unit;
+        // The last step is left out, since rounding may put a jump at the kernel's edge in it.
+        if !(in_steps < (STEPS - 1) as f64) {
+            return 0.0;
+        }
+        let step = in_steps as u32;
+        let below = self.heights[step as usize];
+        let rise = self.heights[step as usize + 1] - below;
+        let outwards = dot(moment, place) / distance.max(f64::MIN_POSITIVE);
+        area * (below + (in_steps - f64::from(step)) * rise) + outwards * rise * self.steps_per_unit
     }
 
     /// ∫(1 − F)·dθ along a segment.
-    #[inline]
+    #[inline(always)]
     pub(super) fn term(&self, start: Point, end: Point) -> f64 {
         let step = minus(end, start);
         let length_squared = dot(step, step);
@@ -179,7 +207,7 @@ impl TailTable {
     }
 
     /// G at a point.
-    #[inline]
+    #[inline(always)]
     fn quotient(&self, point: Point) -> f64 {
         let squared = dot(point, point);
         let place = squared.sqrt() * self.steps_per_unit;
@@ -193,7 +221,7 @@ impl TailTable {
 }
 
 /// The signed angle between two directions.
-#[inline]
+#[inline(always)]
 fn angle(from: Point, to: Point) -> f64 {
     let sine = cross(from, to);
     let cosine = dot(from, to);

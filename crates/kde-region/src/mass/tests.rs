@@ -104,6 +104,27 @@ fn every_kernel_in_a_disc_has_the_mass_of_a_radial_integral() {
 }
 
 #[test]
+fn chords_and_lenses_give_the_mass_that_a_ragged_boundary_does() {
+    let corner = |index: usize| {
+        let angle = TAU * (index % 6000) as f64 / 6000.0;
+        let waves: f64 = [5.0, 31.0, 173.0, 811.0].iter().map(|k: &f64| (k * angle).sin() / k).sum();
+        [angle.cos(), angle.sin()].map(|x| x * (1.0 + waves))
+    };
+    let region = Region::new(vec![vec![(0..=6000).map(corner).collect()]]).unwrap();
+    for profile in [Kernel::Gaussian, Kernel::Biweight, Kernel::Epanechnikov, Kernel::Uniform] {
+        for h in [0.02, 0.06, 0.2, 0.6, 5.0] {
+            let edge = edge_mass(&region, &flat(profile.clone(), &[h, h]));
+            for index in 0..100 {
+                let point = corner(59 * index).map(|x| x * (1.0 - h.min(0.3) * spread(index)[0]));
+                // Any factor but 1 takes the boundary's own segments.
+                let error = (edge.at(point, 1.0) - edge.at(point, 1.0 + 1e-12)).abs();
+                assert!(error < 0.4 * BOUND, "{profile}, h {h}, {point:?}: off by {error:e}");
+            }
+        }
+    }
+}
+
+#[test]
 fn a_third_axis_is_integrated_out() {
     // The uniform ball of radius 1 has the mass (2 + 3t − t³)/4 on one side of a plane t away.
     let h = 5f64.sqrt().recip();

@@ -6,6 +6,9 @@
 //! within reach of a fixed number of nodes, whatever the bandwidth. So the work grows as the points
 //! plus the segments, and not as their product.
 
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+use std::sync::atomic::{AtomicBool, AtomicU64};
+
 use kde_core::{Control, Result};
 
 use super::{BLOCK, EdgeMass, bounded};
@@ -15,9 +18,6 @@ use crate::ring::{Bounds, Point};
 const STENCIL: usize = 6;
 /// Of those, the ones before the point's own cell.
 const HALO: usize = STENCIL / 2 - 1;
-/// 1/Π(j − k) over the other nodes k, for Lagrange's polynomial of each node j.
-const LAGRANGE: [f64; STENCIL] =
-    [-1.0 / 120.0, 1.0 / 24.0, -1.0 / 12.0, 1.0 / 12.0, -1.0 / 24.0, 1.0 / 120.0];
 /// The cells along a tile, unless that would make more than [`MOST_TILES`] along an axis.
 const TILE_CELLS: f64 = 32.0;
 const MOST_TILES: f64 = 512.0;
@@ -26,33 +26,39 @@ const MOST_TILES: f64 = 512.0;
 const FEWEST_CELLS: f64 = 32.0;
 /// Nodes are found only where a point needs them, so a lattice pays with this many for each point.
 const NODES_PER_POINT: f64 = 2.0;
+/// One point in so many is counted, to judge the tiles. It is a prime, so that it meets every column
+/// of most grids.
+const CENSUS_STRIDE: usize = 7;
+/// The bits of a node that has no value yet, which are those of a NaN.
+const UNKNOWN: u64 = u64::MAX;
 
 pub(super) struct Tiling<'a> {
     edge: &'a EdgeMass,
     bounds: Bounds,
     /// The spacing of the nodes along each axis.
     steps: [f64; 2],
+    tiles_per_unit: [f64; 2],
     /// The cells along each side of a tile.
     cells: [f64; 2],
     tiles: [usize; 2],
 }
 
-#[derive(Clone, Copy)]
+/// How the points of a tile get their c.
 enum Tile {
-    Unseen,
-    /// The boundary is out of reach.
-    Far {
-        is_inside: bool,
-    },
-    /// Its place in the list of groups.
-    Near(u32),
+    OneByOne,
+    /// The boundary is out of reach, so all have this one.
+    Even(f64),
+    Interpolated(Box<Lattice>),
 }
 
-/// Points that are worked out together.
-struct Group {
-    /// The corner of their tile, unless they are to be taken one by one.
-    corner: Option<Point>,
-    members: Vec<usize>,
+/// The nodes of a tile and of its halo, last axis fastest. Whichever thread first needs a node finds
+/// it. Two may do so at once, and get the same bits.
+struct Lattice {
+    corner: Point,
+    cells: [usize; 2],
+    nodes: Vec<AtomicU64>,
+    /// For each cell, whether all the nodes of its stencil are known.
+    is_ready: Vec<AtomicBool>,
 }
 
 impl<'a> Tiling<'a> {
@@ -71,144 +77,140 @@ impl<'a> Tiling<'a> {
         let all_cells = [0, 1].map(|axis| sides[axis] / steps[axis]);
         let cells = all_cells.map(|all| (all / MOST_TILES).ceil().max(TILE_CELLS));
         let tiles = [0, 1].map(|axis| (all_cells[axis] / cells[axis]) as usize + 1);
-        Some(Self { edge, bounds, steps, cells, tiles })
+        let tiles_per_unit = [0, 1].map(|axis| (cells[axis] * steps[axis]).recip());
+        Some(Self { edge, bounds, steps, tiles_per_unit, cells, tiles })
     }
 
-    pub fn masses(
-        &self,
-        count: usize,
-        place: impl Fn(usize) -> Option<Point> + Sync,
-        control: &Control,
-    ) -> Result<Vec<f64>> {
+    pub fn masses(&self, count: usize, place: impl Fn(usize) -> Option<Point> + Sync, control: &Control) -> Result<Vec<f64>> {
+        let mut crowds = vec![0; self.tiles[0] * self.tiles[1]];
+        for (tile, _) in (0..count).step_by(CENSUS_STRIDE).filter_map(|index| self.locate(place(index)?)) {
+            crowds[tile] += CENSUS_STRIDE;
+        }
+        let tiles: Vec<Tile> = crowds.into_iter().enumerate().map(|(tile, crowd)| self.plan(tile, crowd)).collect();
         let mut masses = vec![1.0; count];
-        let groups = self.group(&place, &mut masses);
-        let jobs = groups.iter().flat_map(|group| {
-            let corner = group.corner.filter(|&corner| self.pays(corner, group.members.len()));
-            let size = if corner.is_some() { usize::MAX } else { BLOCK };
-            group.members.chunks(size).map(move |members| (corner, members))
-        });
-        let found = control.map("edge", jobs, |(corner, members)| {
-            let points: Vec<Point> = members.iter().filter_map(|&index| place(index)).collect();
-            let own = match corner {
-                Some(corner) => self.interpolate(corner, &points, control)?,
-                None => self.one_by_one(&points, control)?,
-            };
-            Ok((members, own))
+        control.map("edge", masses.chunks_mut(BLOCK).enumerate(), |(block, masses)| {
+            for (index, mass) in (block * BLOCK..).zip(masses) {
+                let Some(point) = place(index) else { continue };
+                *mass = bounded(match self.locate(point).map(|(tile, shares)| (&tiles[tile], shares)) {
+                    Some((Tile::Even(even), _)) => *even,
+                    Some((Tile::Interpolated(lattice), shares)) => self.interpolate(lattice, shares),
+                    _ => self.edge.at(point, 1.0),
+                });
+            }
+            Ok(())
         })?;
-        for (members, own) in found {
-            members.iter().zip(own).for_each(|(&index, mass)| masses[index] = bounded(mass));
-        }
         Ok(masses)
     }
 
-    /// Settles the points that are far from the boundary, and groups the others by tile.
-    fn group(&self, place: &impl Fn(usize) -> Option<Point>, masses: &mut [f64]) -> Vec<Group> {
-        let sides = [0, 1].map(|axis| self.cells[axis] * self.steps[axis]);
-        let tiles_per_unit = sides.map(f64::recip);
-        let mut tiles = vec![Tile::Unseen; self.tiles[0] * self.tiles[1]];
-        // The first group has the points beyond the region's box.
-        let mut groups = vec![Group { corner: None, members: Vec::new() }];
-        for (index, mass) in masses.iter_mut().enumerate() {
-            let Some(point) = place(index) else { continue };
-            if !self.bounds.meets(&Bounds::at(point)) {
-                groups[0].members.push(index);
-                continue;
-            }
-            let position = |axis: usize| {
-                let in_tiles = (point[axis] - self.bounds.low[axis]) * tiles_per_unit[axis];
-                (in_tiles as u32 as usize).min(self.tiles[axis] - 1)
-            };
-            let tile = &mut tiles[position(0) * self.tiles[1] + position(1)];
-            if let Tile::Unseen = tile {
-                let low =
-                    [0, 1].map(|axis| self.bounds.low[axis] + position(axis) as f64 * sides[axis]);
-                let high = [low[0] + sides[0], low[1] + sides[1]];
-                *tile = if self.edge.is_near(Bounds { low, high }) {
-                    groups.push(Group { corner: Some(low), members: Vec::new() });
-                    Tile::Near(groups.len() as u32 - 1)
-                } else {
-                    Tile::Far { is_inside: self.edge.region.contains(point) }
-                };
-            }
-            match *tile {
-                Tile::Near(group) => groups[group as usize].members.push(index),
-                Tile::Far { is_inside: false } => *mass = bounded(0.0),
-                _ => {}
-            }
+    /// A point's tile, and its share of the way across that. `None` beyond the region's box.
+    #[inline(always)]
+    fn locate(&self, point: Point) -> Option<(usize, Point)> {
+        if !self.bounds.meets(&Bounds::at(point)) {
+            return None;
         }
-        groups
+        let x = (point[0] - self.bounds.low[0]) * self.tiles_per_unit[0];
+        let y = (point[1] - self.bounds.low[1]) * self.tiles_per_unit[1];
+        let (column, across) = split(x, self.tiles[0]);
+        let (row, up) = split(y, self.tiles[1]);
+        Some((column * self.tiles[1] + row, [across, up]))
     }
 
-    /// Whether a tile's lattice is worth building for so many points, and stays short of the poles.
-    fn pays(&self, corner: Point, points: usize) -> bool {
-        let [columns, rows] = self.cells.map(|cells| cells + STENCIL as f64);
-        let south = corner[1] - HALO as f64 * self.steps[1];
-        let passes_pole = south < -90.0 || south + rows * self.steps[1] > 90.0;
-        columns * rows <= NODES_PER_POINT * points as f64
-            && !(self.edge.tail.is_on_sphere() && passes_pole)
-    }
-
-    fn one_by_one(&self, points: &[Point], control: &Control) -> Result<Vec<f64>> {
-        points.iter().map(|&point| control.check().map(|()| self.edge.at(point, 1.0))).collect()
-    }
-
-    fn interpolate(&self, corner: Point, points: &[Point], control: &Control) -> Result<Vec<f64>> {
-        let cells = self.cells.map(|cells| cells as usize);
-        let stride = cells[1] + STENCIL - 1;
-        let mut nodes = vec![f64::NAN; (cells[0] + STENCIL - 1) * stride];
-        let mut has_stencil = vec![false; cells[0] * cells[1]];
-        let cells_per_unit = self.steps.map(f64::recip);
-        let mut masses = Vec::with_capacity(points.len());
-        for point in points {
-            let locate = |axis: usize| {
-                let in_cells = (point[axis] - corner[axis]) * cells_per_unit[axis];
-                let cell = (in_cells as u32).min(cells[axis] as u32 - 1);
-                (cell as usize, weights(in_cells - f64::from(cell)))
-            };
-            let (column, along_x) = locate(0);
-            let (row, along_y) = locate(1);
-            if !std::mem::replace(&mut has_stencil[column * cells[1] + row], true) {
-                control.check()?;
-                self.complete_stencil(corner, [column, row], &mut nodes, stride);
-            }
-            let mut across = [0.0; STENCIL];
-            for (offset, weight) in along_x.iter().enumerate() {
-                let line = &nodes[(column + offset) * stride + row..][..STENCIL];
-                across.iter_mut().zip(line).for_each(|(sum, node)| *sum += weight * node);
-            }
-            masses.push(across.iter().zip(along_y).map(|(sum, weight)| sum * weight).sum());
+    /// What suits a tile that has about so many points.
+    fn plan(&self, tile: usize, points: usize) -> Tile {
+        if points == 0 {
+            return Tile::OneByOne;
         }
-        Ok(masses)
-    }
-
-    /// Finds c at those nodes of a cell's stencil that are still NaN.
-    fn complete_stencil(&self, corner: Point, cell: [usize; 2], nodes: &mut [f64], stride: usize) {
-        let at = |axis: usize, node: usize| {
-            corner[axis] + (node as f64 - HALO as f64) * self.steps[axis]
+        let position = [tile / self.tiles[1], tile % self.tiles[1]];
+        let corner = |offset: usize| {
+            [0, 1].map(|axis| self.bounds.low[axis] + (position[axis] + offset) as f64 / self.tiles_per_unit[axis])
         };
-        for column in cell[0]..cell[0] + STENCIL {
-            for row in cell[1]..cell[1] + STENCIL {
-                let node = &mut nodes[column * stride + row];
-                if node.is_nan() {
-                    *node = self.edge.at([at(0, column), at(1, row)], 1.0);
+        let own = Bounds { low: corner(0), high: corner(1) };
+        if !self.edge.is_near(own) {
+            return Tile::Even(f64::from(self.edge.region.contains(own.low)));
+        }
+        let [columns, rows] = self.cells.map(|cells| cells + STENCIL as f64);
+        let south = own.low[1] - HALO as f64 * self.steps[1];
+        let passes_pole = south < -90.0 || south + rows * self.steps[1] > 90.0;
+        if columns * rows > NODES_PER_POINT * points as f64 || self.edge.tail.is_on_sphere() && passes_pole {
+            return Tile::OneByOne;
+        }
+        let cells = self.cells.map(|cells| cells as usize);
+        let nodes = (cells[0] + STENCIL - 1) * (cells[1] + STENCIL - 1);
+        Tile::Interpolated(Box::new(Lattice {
+            corner: own.low,
+            cells,
+            nodes: (0..nodes).map(|_| AtomicU64::new(UNKNOWN)).collect(),
+            is_ready: (0..cells[0] * cells[1]).map(|_| AtomicBool::new(false)).collect(),
+        }))
+    }
+
+    fn interpolate(&self, lattice: &Lattice, shares: Point) -> f64 {
+        let (column, across) = split(shares[0] * self.cells[0], lattice.cells[0]);
+        let (row, up) = split(shares[1] * self.cells[1], lattice.cells[1]);
+        let is_ready = &lattice.is_ready[column * lattice.cells[1] + row];
+        if !is_ready.load(Acquire) {
+            self.complete_stencil(lattice, column, row);
+            is_ready.store(true, Release);
+        }
+        let along_y = weights(up);
+        let line = |offset: usize| {
+            let nodes = lattice.stencil_line(column + offset, row);
+            weighted_sum(along_y, |node| f64::from_bits(nodes[node].load(Relaxed)))
+        };
+        let lines = [line(0), line(1), line(2), line(3), line(4), line(5)];
+        weighted_sum(weights(across), |offset| lines[offset])
+    }
+
+    /// Finds c at those nodes of a cell's stencil that have none yet.
+    #[cold]
+    fn complete_stencil(&self, lattice: &Lattice, first_column: usize, first_row: usize) {
+        let at = |axis: usize, node: usize| lattice.corner[axis] + (node as f64 - HALO as f64) * self.steps[axis];
+        for column in first_column..first_column + STENCIL {
+            for (row, node) in (first_row..).zip(lattice.stencil_line(column, first_row)) {
+                if node.load(Relaxed) == UNKNOWN {
+                    node.store(self.edge.at([at(0, column), at(1, row)], 1.0).to_bits(), Relaxed);
                 }
             }
         }
     }
 }
 
-/// Lagrange's weight of each node of a stencil, at this share of the way across its middle cell.
-#[inline]
-fn weights(share: f64) -> [f64; STENCIL] {
-    let gap = |node: usize| share + HALO as f64 - node as f64;
-    let mut weights = LAGRANGE;
-    let mut before = 1.0;
-    let mut after = 1.0;
-    for node in 0..STENCIL {
-        weights[node] *= before;
-        weights[STENCIL - 1 - node] *= after;
-        before *= gap(node);
-        after *= gap(STENCIL - 1 - node);
+impl Lattice {
+    #[inline(always)]
+    fn stencil_line(&self, column: usize, first_row: usize) -> &[AtomicU64] {
+        &self.nodes[column * (self.cells[1] + STENCIL - 1) + first_row..][..STENCIL]
     }
-    weights
+}
+
+/// The one of `count` unit intervals in which a place lies, and the share of the way across it.
+#[inline(always)]
+fn split(place: f64, count: usize) -> (usize, f64) {
+    let whole = (place as u32).min(count as u32 - 1);
+    (whole as usize, place - f64::from(whole))
+}
+
+/// Lagrange's weights of the nodes at −2 to 3, for a place `t` between 0 and 1.
+#[inline(always)]
+fn weights(t: f64) -> [f64; STENCIL] {
+    let first_pair = (t + 2.0) * (t + 1.0);
+    let middle_pair = t * (t - 1.0);
+    let last_pair = (t - 2.0) * (t - 3.0);
+    let but_first = middle_pair * last_pair;
+    let but_middle = first_pair * last_pair * (1.0 / 12.0);
+    let but_last = first_pair * middle_pair;
+    [
+        but_first * (t + 1.0) * (-1.0 / 120.0),
+        but_first * (t + 2.0) * (1.0 / 24.0),
+        but_middle * (1.0 - t),
+        but_middle * t,
+        but_last * (t - 3.0) * (-1.0 / 24.0),
+        but_last * (t - 2.0) * (1.0 / 120.0),
+    ]
+}
+
+/// Added in pairs, which do not wait for one another.
+#[inline(always)]
+fn weighted_sum(weights: [f64; STENCIL], value: impl Fn(usize) -> f64) -> f64 {
+    let pair = |first: usize| weights[first] * value(first) + weights[first + 1] * value(first + 1);
+    pair(0) + pair(2) + pair(4)
 }
