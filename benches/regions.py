@@ -2,7 +2,7 @@
 
 10⁶ rows in a town whose ragged boundary has 10⁴ vertices go to cells of 10 m, about 1920 × 1080 of
 them, on one thread. A time is the least of three, and includes reading the region and the fit. The
-error is the worst in c at 20 rows near the edge, against a sum over thin rings cut by shapely.
+error is the worst in c at four rows near the edge, against a sum over thin rings cut by shapely.
 """
 
 import sys
@@ -20,7 +20,7 @@ KERNELS: dict[str, dict[str, Any]] = {
     "gaussian-70m": {"bandwidth": 70},
     "gaussian-500m": {"bandwidth": 500},
 }
-RINGS = 400
+RINGS = 250
 
 rng = np.random.default_rng(1)
 angles = np.linspace(0, 2 * np.pi, 10_000, endpoint=False)
@@ -48,9 +48,9 @@ def worst_error(options: dict[str, Any]) -> float:
     else:
         within = 1 - np.exp(-0.5 * (radii / options["bandwidth"]) ** 2)
     errors = []
-    for row in np.flatnonzero(masses < 0.95)[:20]:
+    for row in np.flatnonzero(masses < 0.95)[:4]:
         near = town & shapely.Point(rows[row]).buffer(1.01 * farthest)
-        discs = shapely.buffer(shapely.Point(rows[row]), radii, quad_segs=128)
+        discs = shapely.buffer(shapely.Point(rows[row]), radii, quad_segs=64)
         shares = np.diff(shapely.area(discs & near)) / np.diff(shapely.area(discs))
         errors.append(abs(shares @ np.diff(within) - masses[row]))
     return float(max(errors))

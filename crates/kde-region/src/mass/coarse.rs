@@ -65,7 +65,9 @@ impl CoarseBoundary {
             }
         }
         // Chords may cross where the boundary did not, so what counts is the winding number.
-        is_near.then(|| f64::from(self.chords.winding(centre)) - terms / std::f64::consts::TAU + in_lenses)
+        is_near.then(|| {
+            f64::from(self.chords.winding(centre)) - terms / std::f64::consts::TAU + in_lenses
+        })
     }
 }
 
@@ -78,7 +80,8 @@ impl Lens {
             let [start, end] = segment.map(|corner| minus(corner, middle));
             let area = 0.5 * cross(start, end);
             lens.area += area;
-            lens.moment = [0, 1].map(|axis| lens.moment[axis] + area * (start[axis] + end[axis]) / 3.0);
+            lens.moment =
+                [0, 1].map(|axis| lens.moment[axis] + area * (start[axis] + end[axis]) / 3.0);
         }
         lens
     }

@@ -97,7 +97,9 @@ impl EdgeMass {
     fn at(&self, point: Point, scale: f64) -> f64 {
         if let Some(coarse) = self.frame.coarse().filter(|_| scale == 1.0) {
             let centre = frame::nudged_centre(&self.region, &self.tail, point);
-            return coarse.mass(&self.tail, centre).unwrap_or_else(|| self.region.contains(point).into());
+            return coarse
+                .mass(&self.tail, centre)
+                .unwrap_or_else(|| self.region.contains(point).into());
         }
         let point = if self.tail.is_on_sphere() { self.region.wrapped(point) } else { point };
         let lost = self.frame.sum_of_terms(&self.region, &self.tail, point, scale) / TAU;

@@ -107,7 +107,8 @@ impl TailTable {
         let (spacing, short) = resolution(profile);
         let quotients = tabulate(&height, reach);
         let to_density = quotients[0] / (PI * height(0.0));
-        let heights = (0..=STEPS).map(|step| to_density * height(reach * step as f64 / STEPS as f64));
+        let heights =
+            (0..=STEPS).map(|step| to_density * height(reach * step as f64 / STEPS as f64));
         Ok(Self {
             heights: heights.collect(),
             quotients,

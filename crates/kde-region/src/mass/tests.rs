@@ -107,7 +107,8 @@ fn every_kernel_in_a_disc_has_the_mass_of_a_radial_integral() {
 fn chords_and_lenses_give_the_mass_that_a_ragged_boundary_does() {
     let corner = |index: usize| {
         let angle = TAU * (index % 6000) as f64 / 6000.0;
-        let waves: f64 = [5.0, 31.0, 173.0, 811.0].iter().map(|k: &f64| (k * angle).sin() / k).sum();
+        let waves: f64 =
+            [5.0, 31.0, 173.0, 811.0].iter().map(|k: &f64| (k * angle).sin() / k).sum();
         [angle.cos(), angle.sin()].map(|x| x * (1.0 + waves))
     };
     let region = Region::new(vec![vec![(0..=6000).map(corner).collect()]]).unwrap();

@@ -81,21 +81,33 @@ impl<'a> Tiling<'a> {
         Some(Self { edge, bounds, steps, tiles_per_unit, cells, tiles })
     }
 
-    pub fn masses(&self, count: usize, place: impl Fn(usize) -> Option<Point> + Sync, control: &Control) -> Result<Vec<f64>> {
+    pub fn masses(
+        &self,
+        count: usize,
+        place: impl Fn(usize) -> Option<Point> + Sync,
+        control: &Control,
+    ) -> Result<Vec<f64>> {
         let mut crowds = vec![0; self.tiles[0] * self.tiles[1]];
-        for (tile, _) in (0..count).step_by(CENSUS_STRIDE).filter_map(|index| self.locate(place(index)?)) {
+        for (tile, _) in
+            (0..count).step_by(CENSUS_STRIDE).filter_map(|index| self.locate(place(index)?))
+        {
             crowds[tile] += CENSUS_STRIDE;
         }
-        let tiles: Vec<Tile> = crowds.into_iter().enumerate().map(|(tile, crowd)| self.plan(tile, crowd)).collect();
+        let tiles: Vec<Tile> =
+            crowds.into_iter().enumerate().map(|(tile, crowd)| self.plan(tile, crowd)).collect();
         let mut masses = vec![1.0; count];
         control.map("edge", masses.chunks_mut(BLOCK).enumerate(), |(block, masses)| {
             for (index, mass) in (block * BLOCK..).zip(masses) {
                 let Some(point) = place(index) else { continue };
-                *mass = bounded(match self.locate(point).map(|(tile, shares)| (&tiles[tile], shares)) {
-                    Some((Tile::Even(even), _)) => *even,
-                    Some((Tile::Interpolated(lattice), shares)) => self.interpolate(lattice, shares),
-                    _ => self.edge.at(point, 1.0),
-                });
+                *mass = bounded(
+                    match self.locate(point).map(|(tile, shares)| (&tiles[tile], shares)) {
+                        Some((Tile::Even(even), _)) => *even,
+                        Some((Tile::Interpolated(lattice), shares)) => {
+                            self.interpolate(lattice, shares)
+                        }
+                        _ => self.edge.at(point, 1.0),
+                    },
+                );
             }
             Ok(())
         })?;
@@ -122,7 +134,9 @@ impl<'a> Tiling<'a> {
         }
         let position = [tile / self.tiles[1], tile % self.tiles[1]];
         let corner = |offset: usize| {
-            [0, 1].map(|axis| self.bounds.low[axis] + (position[axis] + offset) as f64 / self.tiles_per_unit[axis])
+            [0, 1].map(|axis| {
+                self.bounds.low[axis] + (position[axis] + offset) as f64 / self.tiles_per_unit[axis]
+            })
         };
         let own = Bounds { low: corner(0), high: corner(1) };
         if !self.edge.is_near(own) {
@@ -131,7 +145,9 @@ impl<'a> Tiling<'a> {
         let [columns, rows] = self.cells.map(|cells| cells + STENCIL as f64);
         let south = own.low[1] - HALO as f64 * self.steps[1];
         let passes_pole = south < -90.0 || south + rows * self.steps[1] > 90.0;
-        if columns * rows > NODES_PER_POINT * points as f64 || self.edge.tail.is_on_sphere() && passes_pole {
+        if columns * rows > NODES_PER_POINT * points as f64
+            || self.edge.tail.is_on_sphere() && passes_pole
+        {
             return Tile::OneByOne;
         }
         let cells = self.cells.map(|cells| cells as usize);
@@ -164,7 +180,9 @@ impl<'a> Tiling<'a> {
     /// Finds c at those nodes of a cell's stencil that have none yet.
     #[cold]
     fn complete_stencil(&self, lattice: &Lattice, first_column: usize, first_row: usize) {
-        let at = |axis: usize, node: usize| lattice.corner[axis] + (node as f64 - HALO as f64) * self.steps[axis];
+        let at = |axis: usize, node: usize| {
+            lattice.corner[axis] + (node as f64 - HALO as f64) * self.steps[axis]
+        };
         for column in first_column..first_column + STENCIL {
             for (row, node) in (first_row..).zip(lattice.stencil_line(column, first_row)) {
                 if node.load(Relaxed) == UNKNOWN {
