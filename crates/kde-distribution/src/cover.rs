@@ -33,6 +33,9 @@ const FEATURES_WITHOUT_KERNEL: f64 = 32.0;
 /// The share of a kernel's mass that the cells may leave out.
 const LOST_SHARE: f64 = 1e-7;
 
+/// The places along an axis, a bandwidth apart, for which the last interval is remembered.
+const RECENT_SLOTS: usize = 4096;
+
 /// Cells in the kernel's coordinates.
 pub(crate) struct CellCover {
     /// The cells' borders on each axis.
@@ -140,7 +143,10 @@ impl AxisSupport {
         let extent = space.extent(axis);
         let period = space.period(axis);
         let (start, end) = extent.ends();
-        let mut intervals = Vec::new();
+        let mut intervals: Vec<(f64, f64)> = Vec::new();
+        // A row's interval mostly overlaps that of the last row nearby. Joining those at once leaves
+        // few to sort.
+        let mut recent = vec![usize::MAX; RECENT_SLOTS];
         let points = rows.sample().points().rows().enumerate();
         for (row, point) in points.filter(|&(row, _)| is_wanted(row)) {
             let x = extent.fold(point[axis]);
@@ -151,7 +157,18 @@ impl AxisSupport {
             }
             let low = x - reach;
             let high = x + reach;
-            intervals.push((low.max(start), high.min(end)));
+            let (from, to) = (low.max(start), high.min(end));
+            let slot = &mut recent[(x / deviation) as i64 as usize % RECENT_SLOTS];
+            match intervals.get_mut(*slot) {
+                Some((own_from, own_to)) if from <= *own_to && *own_from <= to => {
+                    *own_from = from.min(*own_from);
+                    *own_to = to.max(*own_to);
+                }
+                _ => {
+                    *slot = intervals.len();
+                    intervals.push((from, to));
+                }
+            }
             if let Some(period) = period {
                 intervals.extend((low < start).then(|| ((low + period).max(start), end)));
                 intervals.extend((high > end).then(|| (start, (high - period).min(end))));

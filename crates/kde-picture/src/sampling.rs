@@ -33,8 +33,8 @@ const FEWEST_CELLS: usize = 96;
 const CELLS_WITHOUT_KERNEL: usize = 256;
 /// A Gaussian's values at steps of so many bandwidths add up to its mass within 3e-4.
 const WIDEST_STEP: f64 = 1.5;
-/// From a step of so many bandwidths, a histogram is nearer the mean than the middle's value is.
-const BINNED_STEP: f64 = 3.0;
+/// A model is widened from a step of 2 bandwidths. One that was not at this step cannot be.
+const BINNED_STEP: f64 = 2.05;
 /// The most fine cells along a pixel of a curve, and of a plane.
 const MOST_CURVE_PARTS: usize = 64;
 const MOST_PLANE_PARTS: usize = 3;
@@ -56,14 +56,19 @@ pub(crate) fn deviation(model: &Kde, axis: usize, latitude: impl Fn() -> f64) ->
     })
 }
 
+/// The least factor on any row's bandwidth.
+fn least_scale(model: &Kde) -> f64 {
+    model.scales().unwrap_or_default().into_iter().reduce(f64::min).unwrap_or(1.0)
+}
+
 /// How many of the kernel's narrowest widths each of the `extents` is long.
 fn lengths_in_bandwidths(model: &Kde, extents: &[AxisExtent]) -> Option<Vec<f64>> {
     // A tilted kernel is narrower across its ridge than along any axis.
     let thinness = model.kernel().ok()?.bandwidth().least_free_share().0.sqrt();
-    let least_scale = model.scales().unwrap_or_default().into_iter().reduce(f64::min);
+    let least_scale = least_scale(model);
     let latitude = || 0.0_f64.clamp(extents[0].low, extents[0].high);
     let length = |(axis, extent): (usize, &AxisExtent)| {
-        let narrowest = deviation(model, axis, latitude)? * thinness * least_scale.unwrap_or(1.0);
+        let narrowest = deviation(model, axis, latitude)? * thinness * least_scale;
         Some(extent.length() / narrowest)
     };
     extents.iter().enumerate().map(length).collect()
@@ -92,7 +97,11 @@ pub(crate) struct Source {
 impl Source {
     /// The [`levels`] of the values.
     pub fn levels(&self, masses: &[f64], listener: &Control) -> Result<Vec<f64>> {
-        let levels = levels(&self.model, if self.is_binned { &[] } else { masses }, listener)?;
+        if self.is_binned {
+            listener.note("the kernel is narrower than a pixel, so the picture shows the weight of the rows in each, and no contours; `range` shows a part in detail");
+            return Ok(Vec::new());
+        }
+        let levels = levels(&self.model, masses, listener)?;
         Ok(levels.into_iter().map(|level| self.factor * level).collect())
     }
 }
@@ -128,6 +137,8 @@ pub(crate) struct SampledPlane {
     pub source: Source,
     /// The values that contours are traced on.
     pub fine: Surface,
+    /// The length of its longer side in bandwidths, or 0 without a kernel.
+    pub bandwidths: f64,
     /// The fine cells across and upwards in each cell that is shown.
     parts: [usize; 2],
 }
@@ -166,7 +177,8 @@ impl SampledPlane {
         if !is_first_across {
             parts.reverse();
         }
-        Ok(Self { source, fine: Surface::of_grid(values, counts, is_first_across), parts })
+        let fine = Surface::of_grid(values, counts, is_first_across);
+        Ok(Self { source, fine, bandwidths: lengths[0].max(lengths[1]), parts })
     }
 
     /// The values that are shown as colours.
@@ -185,7 +197,10 @@ fn evaluate(
 ) -> Result<(Source, Vec<f64>)> {
     let grid = Grid::from_axes(nodes)?;
     let wider = model.widened_for(&grid)?;
-    let is_lost = |(nodes, length): (&Vec<f64>, &f64)| length / nodes.len() as f64 > BINNED_STEP;
+    let least_scale = least_scale(model);
+    let is_lost = |(nodes, length): (&Vec<f64>, &f64)| {
+        length * least_scale / nodes.len() as f64 > BINNED_STEP
+    };
     if wider.is_none()
         && grid.axes().iter().zip(lengths).any(is_lost)
         && model.row_count().is_some()

@@ -13,12 +13,15 @@ use crate::rows::Rows;
 use crate::sampling::{SampledCurve, SampledPlane};
 use crate::steps::Steps;
 use crate::subject::Subject;
-use crate::view::View;
+use crate::view::{Tails, View};
 
 /// More panels than these across would be too small to read.
 const MOST_AXES: usize = 8;
 /// Rows are marked by default up to this number. More would merge into a bar or a blot.
 const MOST_MARKED_ROWS: usize = 2_000;
+
+/// The contour of a greater mass would run off a panel that shows only the bulk.
+const BULK_MASS: f64 = 0.96;
 
 /// One estimate of a picture.
 pub(crate) struct Group<'a> {
@@ -51,14 +54,13 @@ pub(crate) struct Room {
     pub most_groups: usize,
     /// What to do with more groups.
     pub cure: &'static str,
-    /// Whether far rows must stay in sight.
-    pub shows_all_rows: bool,
+    pub tails: Tails,
 }
 
 impl Room {
     /// Room for so many groups, and ranges that follow the mass.
     pub const fn for_groups(most_groups: usize, cure: &'static str) -> Self {
-        Self { most_groups, cure, shows_all_rows: false }
+        Self { most_groups, cure, tails: Tails::CutIfLong }
     }
 }
 
@@ -75,22 +77,36 @@ impl<'a> Scene<'a> {
         let groups = groups_shown(subject, options, room)?;
         let covered = Grouping::covered(subject.models);
         let domain = subject.models[0].domain();
-        let axis = |axis: usize| {
-            let column = &subject.columns[axis];
-            let asked = options.ranges.get(axis).copied().unwrap_or_default();
-            if let Some(steps) = Steps::of(&domain, axis, &groups, asked)? {
-                return Ok((steps.axis(column, domain.is_categorical(axis)), Some(steps)));
-            }
-            let shows_all = room.shows_all_rows;
-            let view = View { subject, groups: &groups, axis, covered: covered[axis], shows_all };
-            let notation = match axis {
-                0 if domain.is_sphere() => Notation::Latitude,
-                1 if domain.is_sphere() => Notation::Longitude,
-                _ => Notation::Values(column.kind),
+        let reaches_far = options.levels.iter().flatten().any(|&mass| mass > BULK_MASS);
+        let tails =
+            if reaches_far && room.tails == Tails::Cut { Tails::CutIfLong } else { room.tails };
+        let mut cuts = Vec::new();
+        let axis =
+            |axis: usize| {
+                let column = &subject.columns[axis];
+                let asked = options.ranges.get(axis).copied().unwrap_or_default();
+                if let Some(steps) = Steps::of(&domain, axis, &groups, asked)? {
+                    return Ok((steps.axis(column, domain.is_categorical(axis)), Some(steps)));
+                }
+                let view = View { subject, groups: &groups, axis, covered: covered[axis], tails };
+                let shown = view.shown(asked);
+                cuts.extend(shown.left_out.map(|(rows, all)| {
+                    format!("\"{}\", with {rows} of the {all} rows", column.name)
+                }));
+                let notation = match axis {
+                    0 if domain.is_sphere() => Notation::Latitude,
+                    1 if domain.is_sphere() => Notation::Longitude,
+                    _ => Notation::Values(column.kind),
+                };
+                Ok((Axis { name: column.name.clone(), extent: shown.extent, notation }, None))
             };
-            Ok((Axis { name: column.name.clone(), extent: view.extent(asked), notation }, None))
-        };
         let (axes, steps) = (0..dimensions.min(MOST_AXES)).map(axis).collect::<Result<_>>()?;
+        if !cuts.is_empty() {
+            subject.control.note(&format!(
+                "the picture leaves out the far tails of {}; `range` sets its ends",
+                cuts.join(", and of ")
+            ));
+        }
         Ok(Self { subject, options, groups, axes, steps })
     }
 

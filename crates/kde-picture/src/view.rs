@@ -38,6 +38,9 @@ struct Trim {
 /// Cuts a long tail.
 const TAILS: Trim = Trim { share: 0.005, room: 0.08, gain: 1.4 };
 
+/// Cuts any tail, where panels are small or many.
+const TIGHT_TAILS: Trim = Trim { share: 0.01, room: 0.06, gain: 1.0 };
+
 /// Cuts more, where the kernel would otherwise be lost in the picture, as when some places in a
 /// city were recorded as 0,0.
 const OUTLIERS: Trim = Trim { share: 0.1, room: 0.5, gain: 10.0 };
@@ -45,7 +48,7 @@ const OUTLIERS: Trim = Trim { share: 0.1, room: 0.5, gain: 10.0 };
 const LOST_BANDWIDTHS: f64 = 400.0;
 
 /// A cut goes without a note if it leaves out less than this share of the rows, and those are near.
-const TRIFLING_SHARE: f64 = 0.002;
+const TRIFLING_SHARE: f64 = 0.005;
 /// Rows are near if the picture would be at most so many times as long with them.
 const NEAR_FACTOR: f64 = 3.0;
 
@@ -73,6 +76,24 @@ impl Span {
     }
 }
 
+/// What becomes of far rows.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Tails {
+    /// They stay in sight, as in a picture of outliers.
+    Kept,
+    /// They are left out if that gains much room.
+    CutIfLong,
+    /// They are left out, so that small panels show the bulk.
+    Cut,
+}
+
+/// The part of an axis that is shown.
+pub(crate) struct Shown {
+    pub extent: AxisExtent,
+    /// The rows that were left out unasked, if the user should hear of them, and the number of all.
+    pub left_out: Option<(usize, usize)>,
+}
+
 /// One axis of a picture, before its ends are chosen.
 pub(crate) struct View<'a> {
     pub subject: &'a Subject<'a>,
@@ -80,31 +101,29 @@ pub(crate) struct View<'a> {
     pub axis: usize,
     /// The range of the default grid.
     pub covered: (f64, f64),
-    /// Whether far rows must stay in sight, as in a picture of outliers.
-    pub shows_all: bool,
+    pub tails: Tails,
 }
 
 impl View<'_> {
     /// The extent with the ends that the user `asked` for. Any other end follows the mass.
-    pub fn extent(&self, asked: OpenRange) -> AxisExtent {
+    pub fn shown(&self, asked: OpenRange) -> Shown {
         let whole = self.whole();
         // A log axis has no place for 0.
         let usable = |end: Option<f64>| end.filter(|&end| !whole.is_log || end > 0.0);
         let asked = OpenRange { low: usable(asked.low), high: usable(asked.high) };
-        let (low, high) = asked.closed().unwrap_or_else(|| {
-            let is_free = asked == OpenRange::default();
-            let own = self
-                .over_region(&whole)
-                .or_else(|| self.over_rows(&whole, is_free))
-                .unwrap_or(whole);
-            // An end that lies beyond the other takes the whole interval along.
-            match (asked.low, asked.high) {
-                (Some(low), _) if low >= own.high => (low, own.at(own.share(low) + 1.0)),
-                (_, Some(high)) if high <= own.low => (own.at(own.share(high) - 1.0), high),
-                (low, high) => (low.unwrap_or(own.low), high.unwrap_or(own.high)),
-            }
-        });
-        AxisExtent { period: whole.period, ..AxisExtent::new(low, high) }.logarithmic(whole.is_log)
+        let entire = |extent| Shown { extent, left_out: None };
+        let region = self.over_region(&whole).map(entire);
+        let own = region.or_else(|| self.over_rows(&whole)).unwrap_or(entire(whole));
+        let left_out = own.left_out.filter(|_| asked == OpenRange::default());
+        let own = own.extent;
+        // An end that lies beyond the other takes the whole interval along.
+        let (low, high) = match (asked.low, asked.high) {
+            (Some(low), None) if low >= own.high => (low, own.at(own.share(low) + 1.0)),
+            (None, Some(high)) if high <= own.low => (own.at(own.share(high) - 1.0), high),
+            (low, high) => (low.unwrap_or(own.low), high.unwrap_or(own.high)),
+        };
+        let extent = AxisExtent { period: whole.period, ..AxisExtent::new(low, high) };
+        Shown { extent: extent.logarithmic(whole.is_log), left_out }
     }
 
     fn whole(&self) -> AxisExtent {
@@ -135,7 +154,7 @@ impl View<'_> {
     }
 
     /// The interval of the module's formula, within `whole`. `None` for an axis that is shown whole.
-    fn over_rows(&self, whole: &AxisExtent, tells: bool) -> Option<AxisExtent> {
+    fn over_rows(&self, whole: &AxisExtent) -> Option<Shown> {
         if self.subject.models[0].domain().is_periodic(self.axis) {
             return None;
         }
@@ -162,20 +181,22 @@ impl View<'_> {
             let kept = with_margins(&mut inner.map(|[low, high]| Span { low, high }));
             let kept = kept.widened(trim.room * kept.length(), all);
             let is_worth = trim.gain * kept.length() < shown.length() && kept.length() > 0.0;
-            if is_worth && !self.shows_all { kept } else { shown }
+            if is_worth && self.tails != Tails::Kept { kept } else { shown }
         };
-        let mut shown = trimmed(all, TAILS);
+        let mut shown = trimmed(all, if self.tails == Tails::Cut { TIGHT_TAILS } else { TAILS });
         let widest = bandwidths.iter().copied().fold(0.0, f64::max);
         if shown.length() > LOST_BANDWIDTHS * widest {
             shown = trimmed(shown, OUTLIERS);
         }
-        if tells && shown != all && !self.subject.is_conditional && !rows[0].are_draws {
+        let mut left_out = None;
+        if shown != all && !self.subject.is_conditional && !rows[0].are_draws {
             let values = rows.iter().flat_map(|rows| rows.iter()).map(|row| place(row[self.axis]));
-            self.note_rows_left_out(values, shown, all);
+            left_out = rows_left_out(values, shown, all);
         }
         let value =
             |end: f64| if whole.is_log { end.exp().clamp(whole.low, whole.high) } else { end };
-        Some(AxisExtent { low: value(shown.low), high: value(shown.high), ..*whole })
+        let extent = AxisExtent { low: value(shown.low), high: value(shown.high), ..*whole };
+        Some(Shown { extent, left_out })
     }
 
     /// A group's bandwidth in the axis's own units, or 0 if its rows need no margin.
@@ -185,21 +206,21 @@ impl View<'_> {
         let latitude = || rows.iter().map(|row| row[0].abs()).fold(0.0, f64::max);
         deviation(&group.model, self.axis, latitude).unwrap_or(0.0)
     }
+}
 
-    fn note_rows_left_out(&self, values: impl Iterator<Item = f64>, shown: Span, all: Span) {
-        let mut count = 0;
-        let mut left_out = 0;
-        for value in values {
-            count += 1;
-            left_out += usize::from(!(shown.low..=shown.high).contains(&value));
-        }
-        let are_near = all.length() < NEAR_FACTOR * shown.length();
-        if left_out > 0 && !(are_near && (left_out as f64) < TRIFLING_SHARE * count as f64) {
-            self.subject.control.note(&format!(
-                "the picture leaves out the far tails of \"{}\", with {left_out} of the {count} \
-                 rows; `range` sets its ends",
-                self.subject.columns[self.axis].name,
-            ));
-        }
+/// The `values` outside the span that is `shown` and the number of all, unless those are a trifle.
+fn rows_left_out(
+    values: impl Iterator<Item = f64>,
+    shown: Span,
+    all: Span,
+) -> Option<(usize, usize)> {
+    let mut count = 0;
+    let mut left_out = 0;
+    for value in values {
+        count += 1;
+        left_out += usize::from(!(shown.low..=shown.high).contains(&value));
     }
+    let are_near = all.length() < NEAR_FACTOR * shown.length();
+    let is_trifle = left_out == 0 || are_near && (left_out as f64) < TRIFLING_SHARE * count as f64;
+    (!is_trifle).then_some((left_out, count))
 }

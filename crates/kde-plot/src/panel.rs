@@ -14,7 +14,7 @@ const NAME_GAP: f64 = 16.0;
 /// The usual least distance between ticks. An axis of any length may have [`FEW_TICKS`].
 const VERTICAL_TICK_SPACING: f64 = 50.0;
 const HORIZONTAL_TICK_SPACING: f64 = 64.0;
-const FEW_TICKS: usize = 4;
+const FEW_TICKS: usize = 5;
 /// The least room between the labels of two ticks.
 const LABEL_CLEARANCE: f64 = 8.0;
 /// The widest that the name of a group or a category may be.

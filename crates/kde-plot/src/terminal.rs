@@ -94,7 +94,8 @@ impl<'a> Screen<'a> {
         };
         let shape = picture.panel_size[1] / picture.panel_size[0] / CHARACTER_SHAPE;
         let height = match &panel.y.notation {
-            Notation::Named(names) => (names.len() + 2).max(CURVE_HEIGHT),
+            Notation::Named(names) if names.len() > CURVE_HEIGHT * 2 => names.len() + 3,
+            Notation::Named(names) => (2 * names.len() + 3).max(CURVE_HEIGHT),
             _ if picture.keeps_shape => ((WIDTH as f64 * shape) as usize).clamp(4, TALLEST_PLANE),
             _ if panel.layers.iter().any(is_plane) => PLANE_HEIGHT,
             _ if is_small => CURVE_HEIGHT / 2,
@@ -202,7 +203,7 @@ impl<'a> Screen<'a> {
     fn framed(&self) -> Vec<String> {
         let Panel { x, y, heading, .. } = self.panel;
         let most =
-            if matches!(y.notation, Notation::Named(_)) { self.height } else { self.height / 3 };
+            if matches!(y.notation, Notation::Named(_)) { self.height } else { self.height / 2 };
         let mut labels = vec![String::new(); self.height];
         for TickMark { value, label } in ticks(y, most) {
             let row =

@@ -1,51 +1,156 @@
-"""What `Kde.plot` draws."""
+"""What `Kde.plot`, `Groups.plot` and `kde_rs.plot` draw, and that the command draws the same."""
 
 import io
 import pickle
+import re
+import subprocess
 import sys
+from xml.etree import ElementTree
 
 import matplotlib
 import numpy as np
+import pandas as pd
 import pytest
 from matplotlib import pyplot
+from matplotlib.contour import ContourSet
+from matplotlib.path import Path
 from numpy.testing import assert_allclose
 from reference import gaussian_density
 
-from kde_rs import Kde, KdeWarning
+import kde_rs
+from kde_rs import Groups, Kde, KdeWarning
 
 matplotlib.use("agg")
 
 
-def test_one_axis_gives_the_curve_and_a_rug(cloud):
-    ax = Kde({"$\\cost$": cloud[:, 0]}, bandwidth=0.5).plot(label="mine")
+@pytest.fixture
+def birds(rng):
+    """Two groups of 100 rows, whose means are 4 apart on x."""
+    x = rng.normal(size=200) + np.repeat([0, 4], 100)
+    return pd.DataFrame({"a": x, "b": rng.normal(size=200), "kind": np.repeat(["p", "q"], 100)})
+
+
+def contours(ax):
+    return [artist for artist in ax.collections if isinstance(artist, ContourSet)]
+
+
+def levels(ax):
+    return [contour.levels[0] for contour in contours(ax)]
+
+
+def legend_of(ax):
+    return [text.get_text() for text in ax.get_legend().get_texts()]
+
+
+def test_one_axis_gives_the_curve_from_zero_and_a_rug(cloud):
+    ax = Kde({"$\\cost$": cloud[:30, 0]}, bandwidth=0.5).plot(label="mine", lw=3)
     ax.figure.savefig(io.BytesIO())  # A name is plain text, which cannot fail to parse.
     (line,), (rug,) = ax.lines, ax.collections
-    exact = gaussian_density(cloud[:, 0], line.get_xdata(), 0.25)
+    exact = gaussian_density(cloud[:30, 0], line.get_xdata(), 0.25)
     assert_allclose(line.get_ydata(), exact, rtol=1e-6, atol=1e-8)
-    assert (ax.get_xlabel(), line.get_label(), len(rug.get_paths())) == ("$\\cost$", "mine", 300)
+    assert (ax.get_xlabel(), line.get_label(), line.get_linewidth()) == ("$\\cost$", "mine", 3)
+    assert {stroke[0, 0] for stroke in rug.get_segments()} <= set(cloud[:30, 0])
+    assert len(rug.get_segments()) > 25
+    flat = Kde([0.2, 0.5, 0.8], bandwidth=1, bounds=(0, 1)).plot(pyplot.subplots()[1])
+    assert (flat.get_xlim(), flat.get_ylim()[0]) == ((0, 1), 0)
 
 
 @pytest.mark.parametrize(
-    ("options", "labels", "centre"),
-    [({"bandwidth": 1}, "ab", [40, -70]), ({"bandwidth": 100, "sphere": True}, "ba", [-70, 40])],
+    ("options", "labels", "centre", "aspect"),
+    [
+        ({"bandwidth": 1}, "ab", [60, -70], 1),
+        ({"bandwidth": 100, "sphere": True}, "ba", [-70, 60], 2),
+    ],
 )
-def test_two_axes_give_a_heat_map_the_right_way_round(options, labels, centre):
+def test_two_axes_give_a_map_the_right_way_round_and_to_scale(options, labels, centre, aspect):
     _, ax = pyplot.subplots()
-    assert Kde({"a": [40], "b": [-70]}, **options).plot(ax) is ax
-    mesh, lines = ax.collections
+    model = Kde({"a": [60], "b": [-70]}, **options)
+    assert model.plot(ax, range={"a": (58, 65), "b": (-80, -66)}) is ax
+    (image,) = ax.images
     assert ax.get_xlabel() + ax.get_ylabel() == labels
-    brightest = np.unravel_index(mesh.get_array().argmax(), mesh.get_array().shape)
-    assert_allclose(mesh.get_coordinates()[brightest], centre, atol=0.2)
-    assert_allclose(lines.levels / mesh.get_array().max(), [0.05, 0.2, 0.5], rtol=0.02)
+    values = image.get_array()
+    row, column = np.unravel_index(values.argmax(), values.shape)
+    left, right, bottom, top = image.get_extent()
+    x = left + (column + 0.5) / values.shape[1] * (right - left)
+    assert_allclose([x, bottom + (row + 0.5) / len(values) * (top - bottom)], centre, atol=0.15)
+    # A round Gaussian holds the mass m above 1 − m of its peak.
+    assert_allclose(np.divide(levels(ax), values.max()), [0.05, 0.2, 0.5], rtol=0.02)
+    assert ax.get_aspect() == pytest.approx(aspect, rel=0.06)
 
 
-def test_more_axes_give_the_pairs(rng):
-    model = Kde({name: rng.normal(size=50) for name in "abc"}, bandwidth=1)
+def test_the_levels_are_those_of_contours_whatever_the_range(cloud):
+    model = Kde(cloud, bandwidth=0.6)
+    expected = [contour.level for contour in model.contours([0.9, 0.4])]
+    for window in None, [(10, 20), (-12, 6)]:
+        ax = model.plot(pyplot.subplots()[1], levels=[0.4, 0.9], range=window)
+        assert_allclose(levels(ax), expected, rtol=0.01)
+        for contour in contours(ax):
+            assert_allclose(
+                model.density(contour.allsegs[0][0][2:-2]), contour.levels[0], rtol=0.02
+            )
+
+
+def svg_contours(path):
+    """The points of each contour of the command's picture, in shares of the panel's sides."""
+    root = ElementTree.parse(path).getroot()
+    image = root.find(".//{*}image")
+    left, top, width, height = (float(image.get(key)) for key in ("x", "y", "width", "height"))
+    found = []
+    for line in root.find(".//{*}g").findall("{*}path"):
+        points = np.array(re.findall(r"-?[\d.]+", line.get("d")), float).reshape(-1, 2)
+        found.append((points - [left, top + height]) / [width, -height])
+    return found
+
+
+@pytest.mark.parametrize("window", [{}, {"u": (9.5, 14)}, {"u": (None, 11), "v": (-9, 4)}])
+def test_the_command_draws_the_same_levels_and_ranges(cloud, tmp_path, window):
+    frame = pd.DataFrame(np.vstack([cloud, [500, 0]]), columns=["u", "v"])
+    frame.to_csv(tmp_path / "t.csv", index=False)
+    ranges = [f"--range={name}={low or ''}:{high}" for name, (low, high) in window.items()]
+    words = ["kde", "plot", "t.csv", "-b", "0.5,0.9", *ranges, "-o", "p.svg"]
+    subprocess.run(words, cwd=tmp_path, check=True, capture_output=True)
+    with pytest.warns(KdeWarning, match="1 of the 301 rows") if not window else np.errstate():
+        ax = kde_rs.plot(frame, bandwidth=[0.5, 0.9], range=window)
+    # Only equal levels on equal ranges put every point at the same place of the panel.
+    ours = [np.vstack(contour.allsegs[0]) for contour in contours(ax)]
+    theirs = svg_contours(tmp_path / "p.svg")
+    assert len(ours) == len(theirs) == 3
+    for points, shares in zip(ours, theirs, strict=True):
+        assert_allclose(ax.transLimits.transform(points), shares, atol=2e-4)
+    assert ax.get_xlim()[1] < 20
+
+
+@pytest.mark.filterwarnings("ignore:the kernel is narrower than a pixel")
+@pytest.mark.parametrize("bandwidth", [0.5, 0.02, 1e-6])
+@pytest.mark.parametrize("has_region", [False, True])
+def test_no_mass_falls_between_the_pixels(rng, bandwidth, has_region):
+    square = {"type": "Polygon", "coordinates": [[[0, 0], [40, 0], [40, 40], [0, 40], [0, 0]]]}
+    rows = rng.uniform(5, 35, size=(7, 2))
+    model = Kde(rows, bandwidth=bandwidth, region=square if has_region else None)
+    (image,) = model.plot(range=[(0, 40)] * 2, size=(300, 300), levels=[]).images
+    assert image.get_array().mean() * 40**2 == pytest.approx(1, rel=0.01)
+    (line,) = Kde(rows[:, 0], bandwidth=bandwidth / 10).plot(size=(300, 200), range=(0, 40)).lines
+    assert line.get_ydata().mean() * 40 == pytest.approx(1, rel=0.01)
+
+
+def test_a_corner_plot_has_the_regions_of_each_pair(rng):
+    model = Kde({name: [0.0] for name in "abc"}, bandwidth=1)
     panels = model.plot()
     assert (panels[2, 0].get_xlabel(), panels[2, 0].get_ylabel()) == ("a", "c")
     assert len(panels[1, 1].lines) == 1
+    assert_allclose(np.multiply(levels(panels[2, 1]), 2 * np.pi), [0.05, 0.32], rtol=0.02)
+    assert legend_of(panels[0, 2]) == ["68%", "95%"]
+    assert model.plot(panels) is panels
     with pytest.raises(ValueError, match="3 by 3"):
         model.plot(panels[0, 0])
+
+
+def test_a_second_density_is_drawn_over_the_first_as_contours(cloud):
+    ax = Kde(cloud, bandwidth=1).plot()
+    assert Kde(cloud + 20, bandwidth=1).plot(label="moved") is ax
+    assert (len(ax.images), len(contours(ax))) == (1, 6)
+    assert ax.get_xlim()[0] < 10 < 30 < ax.get_xlim()[1]
+    assert ax.get_legend_handles_labels()[1] == ["moved"]
 
 
 def test_log_and_date_axes_read_as_such():
@@ -58,22 +163,107 @@ def test_log_and_date_axes_read_as_such():
 
 def test_on_a_log_axis_the_contours_are_those_of_the_density_of_the_log():
     ax = Kde({"a": [1], "size": [30]}, bandwidth=1, log_axis="size").plot()
-    mesh, lines = ax.collections
-    # A round Gaussian holds the mass m above 1 − m of its peak, which is 1/2π.
-    assert mesh.get_array().max() == pytest.approx(1 / (2 * np.pi), rel=1e-2)
-    assert_allclose(lines.levels * 2 * np.pi, [0.05, 0.2, 0.5], rtol=0.02)
+    assert ax.collections[0].get_array().max() == pytest.approx(1 / (2 * np.pi), rel=1e-2)
+    assert_allclose(np.multiply(levels(ax), 2 * np.pi), [0.05, 0.2, 0.5], rtol=0.02)
 
 
-def test_the_rug_wraps_into_the_period():
+def test_rows_wrap_into_a_period_and_across_the_antimeridian():
     (rug,) = Kde([-90.0, 10.0], bandwidth=20, periodic=(0, 360)).plot().collections
     assert_allclose([stroke[0, 0] for stroke in rug.get_segments()], [10, 270])
+    rows = {"lon": [179, -179], "lat": [-17, -18]}
+    ax = kde_rs.plot(rows, "lon", "lat", sphere=True, bandwidth=30, ax=pyplot.subplots()[1])
+    assert np.ptp(ax.get_xlim()) < 5
+    assert {"179°E", "180°", "179°W"} <= {label.get_text() for label in ax.get_xticklabels()}
 
 
-def test_a_far_row_is_left_out_with_a_warning(cloud):
-    model = Kde(np.append(cloud[:, 0], 1e4), bandwidth=0.5)
-    with pytest.warns(KdeWarning, match="1 of the 301 rows"):
-        ax = model.plot()
-    assert ax.get_xlim()[1] < 20
+def test_groups_get_curves_with_their_bands(birds):
+    groups = Groups(birds[["a", "kind"]], by="kind", bandwidth=0.5)
+    ax = groups.plot(band=0.9)
+    assert legend_of(ax) == ["p", "q", "90% band"]
+    for label, line, area in zip("pq", ax.lines, ax.patches, strict=True):
+        x = line.get_xdata()
+        rows = birds.a[birds.kind == label].to_numpy()
+        assert_allclose(line.get_ydata(), gaussian_density(rows, x, 0.25), rtol=1e-6, atol=1e-8)
+        lower = area.get_path().vertices[: len(x), 1]
+        assert_allclose(lower, groups[label].band(x, 0.9).lower, rtol=1e-2, atol=1e-6)
+
+
+def test_violins_and_ridges_stand_at_their_labels(birds):
+    ax = kde_rs.plot(birds, x="kind", y="a", kind="violin")
+    assert [label.get_text() for label in ax.get_xticklabels()] == ["p", "q"]
+    widest = [line.get_xydata()[line.get_xdata().argmax()] for line in ax.lines]
+    assert_allclose(widest, [[0.4, 0], [1.4, 4]], atol=0.6)
+    ax = kde_rs.plot(birds, x="a", by="kind", kind="ridgeline", ax=pyplot.subplots()[1])
+    feet = {label.get_text(): label.get_position()[1] for label in ax.get_yticklabels()}
+    assert_allclose(
+        [line.get_ydata().min() for line in ax.lines], [feet["p"], feet["q"]], atol=0.05
+    )
+
+
+def test_a_scatter_has_the_density_of_each_row_with_the_densest_on_top(cloud):
+    (dots,) = Kde(cloud, bandwidth=0.5).plot(kind="scatter", cmap="cividis").collections
+    exact = gaussian_density(cloud, np.asarray(dots.get_offsets()), 0.25 * np.eye(2))
+    assert_allclose(dots.get_array(), np.sort(exact), rtol=1e-5)
+    assert dots.get_cmap().name == "cividis"
+
+
+def test_a_ratio_is_outlined_where_it_is_raised_and_classes_have_their_areas(birds):
+    ax = kde_rs.plot(birds, "a", "b", by="kind", case="q", permutations=39, bandwidth=0.7)
+    values = ax.images[0].get_array()
+    assert values[len(values) // 2, 0] < 0 < values[len(values) // 2, -1]
+    assert np.median(np.vstack(ax.collections[0].get_segments())[:, 0]) > 1.5
+    assert legend_of(ax) == ["raised, p ≤ 5%", "too few rows"]
+    ax = kde_rs.plot(birds, "a", "b", by="kind", kind="classes", ax=pyplot.subplots()[1])
+    holds = [Path.contains_points(own.get_path(), [[0, 0], [4, 0]]).tolist() for own in ax.patches]
+    assert holds == [[True, False], [False, True]]
+
+
+def test_outliers_are_marked_with_their_positions_in_the_frame(cloud):
+    rows = np.vstack([[np.nan, 0], cloud, [40, 40]])
+    ax = kde_rs.plot(rows, bandwidth=1, outliers=1)
+    assert [(text.get_text(), tuple(text.xy)) for text in ax.texts] == [("301", (40, 40))]
+    assert ax.get_xlim()[1] > 40
+
+
+def test_categories_are_bars_with_their_names():
+    ax = Kde({"pet": ["cat", "dog", "cat", "cat"]}, bandwidth=0).plot()
+    assert [label.get_text() for label in ax.get_xticklabels()] == ["cat", "dog"]
+    assert_allclose([bar[:, 1].max() for bar in ax.collections[0].get_segments()], [0.75, 0.25])
+
+
+def test_a_hundred_groups_give_a_ridgeline_or_a_note_that_names_it(rng):
+    groups = Groups(rng.normal(size=(100, 20)), axis=0, bandwidth=0.5)
+    assert len(groups.plot().get_yticklabels()) == 100
+    with pytest.warns(KdeWarning, match='kind="ridgeline"'):
+        groups.plot(pyplot.subplots()[1], kind="curve")
+
+
+def test_markup_in_labels_stays_text(birds):
+    frame = birds.assign(kind=birds.kind.map({"p": r"$\oops$", "q": "_<b>"}))
+    for kind in "curve", "violin":
+        ax = kde_rs.plot(frame, "a", by="kind", kind=kind, title=r"$\no$", size=(400, 300))
+        ax.figure.savefig(saved := io.BytesIO(), format="png")
+        saved.seek(0)
+        assert pyplot.imread(saved).shape[:2] == (300, 400)
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"kind": "pie"}, "one of curve"),
+        ({"kind": "violin"}, "cannot show 2 axes"),
+        ({"kind": "ratio"}, "compares groups"),
+        ({"levels": [95]}, "below 1"),
+        ({"size": (8, 5)}, "pixels"),
+        ({"range": [(1, 0), None]}, "low end first"),
+        ({"aspect": -1}, "above 0"),
+        ({"colour_scale": "cube"}, "linear"),
+    ],
+)
+def test_a_bad_option_is_named_before_anything_is_drawn(cloud, options, words):
+    with pytest.raises(ValueError, match=words):
+        Kde(cloud, bandwidth=1).plot(**options)
+    assert not pyplot.get_fignums()
 
 
 def test_a_model_without_rows_in_memory_has_no_rug(cloud):
@@ -84,5 +274,15 @@ def test_a_model_without_rows_in_memory_has_no_rug(cloud):
 
 def test_without_matplotlib_the_message_names_the_extra(monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib", None)
-    with pytest.raises(ImportError, match=r"kde-rs\[plot\]"):
-        Kde([0], bandwidth=1).plot()
+    for draw in Kde([0], bandwidth=1).plot, lambda: kde_rs.plot([0, 1]):
+        with pytest.raises(ImportError, match=r"kde-rs\[plot\]"):
+            draw()
+
+
+def test_a_model_tells_its_rows_rule_bandwidth_and_domain():
+    model = Kde({"<age>": [1, 2, 4, 8]}, bandwidth="scott", bounds=(0, None))
+    width = f"{model.bandwidth[0]:.3g}"
+    told = f"4 rows, gaussian kernel, bandwidth {width} (scott); <age> at least 0"
+    assert repr(model) == repr(pickle.loads(pickle.dumps(model))) == f"<Kde of <age>: {told}>"
+    cells = ElementTree.fromstring(model._repr_html_()).findall(".//td")
+    assert [cell.text for cell in cells] == ["<age>", width, "at least 0"]

@@ -19,6 +19,9 @@ const TESTED_CELLS: f64 = 110.0;
 const SUPPORTED_MASS: f64 = 0.99;
 /// The colours reach as far each way as this share of the shown ratios do.
 const COLOURED_SHARE: f64 = 0.9;
+/// But from a ratio of about 1.1 to one of 12. The log falls without limit where a group has no rows.
+const LEAST_REACH: f64 = 0.1;
+const MOST_REACH: f64 = 2.5;
 /// The p-value below which a ratio counts as raised.
 const SIGNIFICANCE: f64 = 0.05;
 const SIGNIFICANT_PEN: Pen = Pen::solid(INK, 1.6);
@@ -105,7 +108,8 @@ impl Scene<'_> {
             *ratio = if support >= 1.0 && ratio.is_finite() { *ratio } else { f64::NAN };
         }
         let x = self.axes[0].clone();
-        let y = AxisExtent::around(ratios.iter().copied().chain([0.0])).stretched(-0.05, 1.05);
+        let followed = ratios.iter().map(|ratio| ratio.clamp(-2.0 * MOST_REACH, 2.0 * MOST_REACH));
+        let y = AxisExtent::around(followed.chain([0.0])).stretched(-0.05, 1.05);
         let even = vec![[x.extent.low, 0.0], [x.extent.high, 0.0]];
         let mut layers = vec![Layer::Lines { lines: vec![even], pen: EVEN_PEN }];
         let mut entries = Vec::new();
@@ -138,7 +142,7 @@ impl Scene<'_> {
         sizes.sort_unstable_by(f64::total_cmp);
         let usual =
             sizes.get((COLOURED_SHARE * sizes.len() as f64) as usize).copied().unwrap_or(1.0);
-        let reach = usual.max(0.1);
+        let reach = usual.clamp(LEAST_REACH, MOST_REACH);
 
         let surface =
             self.surface(grid, ratios).map(|_, ratio| ratio.clamp(-2.0 * reach, 2.0 * reach));

@@ -8,6 +8,7 @@ use crate::palette::{Colour, GREY, Pen};
 use crate::rows::Rows;
 use crate::scene::{Room, Scene};
 use crate::subject::Subject;
+use crate::view::Tails;
 
 const OUTLIER_DIAMETER: f64 = 7.0;
 /// More numbers than these would cover one another.
@@ -32,7 +33,7 @@ impl Subject<'_> {
         let kind = self.kind_under_marks(options)?;
         let rug = options.rug.or(Some(kind != Kind::Heatmap && kind != Kind::Map));
         let options = Options { rug, ..options.clone() };
-        let scene = Scene::new(self, &options, Room { shows_all_rows: true, ..kind.room() })?;
+        let scene = Scene::new(self, &options, Room { tails: Tails::Kept, ..kind.room() })?;
         let marked = outliers.iter().enumerate().map(|(rank, (coordinates, label))| MarkedRow {
             coordinates,
             diameter: OUTLIER_DIAMETER,
@@ -49,7 +50,7 @@ impl Subject<'_> {
     pub fn reduced(&self, data: &[f64], options: &Options) -> Result<Picture> {
         let kind = self.kind_under_marks(options)?;
         let options = Options { rug: Some(false), fill: Some(false), ..options.clone() };
-        let scene = Scene::new(self, &options, Room { shows_all_rows: true, ..kind.room() })?;
+        let scene = Scene::new(self, &options, Room { tails: Tails::Kept, ..kind.room() })?;
         let rows = self.models[0].data()?;
         let weights = self.models[0].weights()?;
         let heaviest = weights.iter().copied().fold(0.0, f64::max);

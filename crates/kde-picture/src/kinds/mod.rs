@@ -34,6 +34,7 @@ use crate::options::{Kind, Options};
 use crate::palette::{MOST_COLOURS, MOST_PENS};
 use crate::scene::{Room, Scene};
 use crate::subject::Subject;
+use crate::view::Tails;
 
 /// A ridgeline of more groups would be taller than a page, even in small type.
 const MOST_RIDGES: usize = 150;
@@ -121,7 +122,12 @@ impl Subject<'_> {
 impl Kind {
     fn room(self) -> Room {
         const ONE_COLUMN: &str = "for more, take one column and `kind=ridgeline`";
-        match self {
+        let tails = if matches!(self, Self::Corner | Self::Ridgeline) {
+            Tails::Cut
+        } else {
+            Tails::CutIfLong
+        };
+        let room = match self {
             Self::Curve => Room::for_groups(MOST_PENS, "`kind=ridgeline` has room for more"),
             Self::Ridgeline | Self::Violin => {
                 Room::for_groups(MOST_RIDGES, "merge some, or draw the others apart")
@@ -131,7 +137,8 @@ impl Kind {
             Self::Classes => Room::for_groups(MOST_PENS, "the areas of the others stay blank"),
             Self::Corner => Room::for_groups(MOST_COLOURS, ONE_COLUMN),
             Self::Heatmap | Self::Map | Self::Scatter => Room::for_groups(MOST_FACETS, ONE_COLUMN),
-        }
+        };
+        Room { tails, ..room }
     }
 }
 

@@ -11,17 +11,19 @@ use crate::scene::{Group, Scene};
 
 /// Contours of more parts than these would hide a heat map, so by default it then has none.
 const MOST_RINGS: usize = 90;
+/// Nor has it on a panel so many bandwidths long, where a contour about one kernel would cover it.
+const LONGEST_CONTOURED: f64 = 500.0;
 /// With more panels, each is too small for contours.
 const MOST_CONTOURED_FACETS: usize = 6;
 /// The contours of several groups are filled by default up to this number.
 const MOST_FILLED_GROUPS: usize = 4;
 /// The diameters of a scatter's dots, for a few hundred and for very many.
 const LARGEST_DOT: f64 = 7.0;
-const SMALLEST_DOT: f64 = 2.6;
+const SMALLEST_DOT: f64 = 3.0;
 /// Between those, the dots would cover this share of the panel if none overlapped.
 const DOT_COVER: f64 = 0.12;
 /// Of a scatter's rows in one square of this side, in points, only the first gets a dot.
-const SCATTER_SPACING: f64 = 1.4;
+const SCATTER_SPACING: f64 = 1.2;
 
 impl Scene<'_> {
     /// A panel of colours for each group, under its contours.
@@ -35,7 +37,9 @@ impl Scene<'_> {
                 return Ok((self.discrete_cells(group, layout.axes)?, Vec::new()));
             }
             let plane = self.plane(group, layout.axes, layout.pixels)?;
-            let regions = self.regions(&plane, layout.axes, &masses)?;
+            let is_wanted = self.options.levels.is_some() || plane.bandwidths < LONGEST_CONTOURED;
+            let regions =
+                self.regions(&plane, layout.axes, if is_wanted { &masses } else { &[] })?;
             Ok((self.within_region(plane.into_cells()), regions))
         })?;
         let is_tangled = |regions: &[Region]| {

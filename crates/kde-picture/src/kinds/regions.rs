@@ -18,8 +18,13 @@ const THINNEST: f64 = 0.6;
 const THICKEST: f64 = 1.7;
 /// The width of a line around a fill.
 const RIM_WIDTH: f64 = 0.9;
+/// The diameter of a dot on a lone panel, and on one that is narrower than `SMALL_PANEL`.
 const DOT_DIAMETER: f64 = 3.2;
-const DOT_OPACITY: f64 = 0.55;
+const SMALL_DOT_DIAMETER: f64 = 2.2;
+const SMALL_PANEL: f64 = 300.0;
+const DOT_OPACITY: f64 = 0.7;
+/// How far a group's dots are darkened, so that they stand out on the fills of the others.
+const DOT_SHADE: f64 = 0.35;
 /// Of the rows in one square of this side, in points, only the first gets a dot.
 const DOT_SPACING: f64 = 1.5;
 
@@ -89,7 +94,9 @@ impl Scene<'_> {
                 lines.push(region.line(group.pen.with_width(width)));
             }
             if style.has_dots {
-                dots.extend(self.row_dots(group, axes, style.size, group.pen.colour));
+                let shade = if self.groups.len() > 1 { DOT_SHADE } else { 0.0 };
+                let colour = group.pen.colour.towards(INK, shade);
+                dots.extend(self.row_dots(group, axes, style.size, colour));
             }
         }
         Ok([fills, dots, lines].into_iter().flatten().collect())
@@ -117,11 +124,8 @@ impl Scene<'_> {
         let spots = size.map(|side| (side / DOT_SPACING) as usize);
         let rows = self.own_rows(group).filter(|_| !self.is_discrete(&axes))?;
         let points = rows.dots(axes, self.extents(axes), spots);
-        Some(Layer::Dots {
-            points,
-            diameter: DOT_DIAMETER,
-            paint: colour.with_opacity(DOT_OPACITY),
-        })
+        let diameter = if size[0] < SMALL_PANEL { SMALL_DOT_DIAMETER } else { DOT_DIAMETER };
+        Some(Layer::Dots { points, diameter, paint: colour.with_opacity(DOT_OPACITY) })
     }
 
     /// The colour in which the legend shows the regions.
@@ -146,7 +150,7 @@ impl Scene<'_> {
             false => Swatch::Line(pen),
         };
         let continuous = self.steps.iter().filter(|steps| steps.is_none()).count();
-        let regions = regions.filter(|_| continuous > 1);
+        let regions = regions.filter(|_| continuous > usize::from(self.steps.len() == 2));
         self.group_legend(group_swatch).into_iter().chain(regions).collect()
     }
 }

@@ -12,7 +12,7 @@ use crate::scene::{Group, Scene, numeric_labels};
 const RIDGE_HEIGHT: f64 = 1.7;
 const VIOLIN_WIDTH: f64 = 0.88;
 /// Areas are equal, except that a peak above so many times the median peak is scaled down to that.
-/// One narrow group would otherwise flatten all the others.
+/// One narrow group would otherwise flatten all the others. Among many, the median is the limit.
 const HIGHEST_PEAK: f64 = 2.0;
 /// A shape ends where its density falls below this share of its peak for good.
 const TAIL_SHARE: f64 = 0.003;
@@ -48,7 +48,11 @@ impl Ridge<'_> {
     }
 
     fn fill(&self, ring: Vec<Point>) -> Layer {
-        let paint = self.colour.towards(Colour::WHITE, TINT).with_opacity(1.0);
+        // A group's shape must hide the one behind it. A lone one may lie over another picture.
+        let paint = match self.group.label {
+            Some(_) => self.colour.towards(Colour::WHITE, TINT).with_opacity(1.0),
+            None => self.colour.with_opacity(1.0 - TINT),
+        };
         Layer::Area { rings: vec![ring], paint }
     }
 
@@ -151,7 +155,8 @@ impl Scene<'_> {
         let curves = self.each_group(|group| self.curve(group, 0, pixels))?;
         let mut peaks: Vec<_> = curves.iter().map(SampledCurve::peak).collect();
         peaks.sort_by(f64::total_cmp);
-        let highest = peaks[peaks.len() - 1].min(HIGHEST_PEAK * peaks[peaks.len() / 2]);
+        let excess = if peaks.len() > FEW_GROUPS { 1.0 } else { HIGHEST_PEAK };
+        let highest = peaks[peaks.len() - 1].min(excess * peaks[peaks.len() / 2]);
         let extent = self.axes[0].extent;
         let mut ridges = Vec::new();
         for (group, curve) in self.groups.iter().zip(&curves) {

@@ -159,7 +159,7 @@ def _set_up_panel(ax: Any, picture: dict[str, Any], panel: dict[str, Any], befor
             ax.set(**{f"{side}scale": "log"})
         ends = [*described["ends"], *(before[position] if before else [])]
         getattr(ax, f"set_{side}lim")(min(ends), max(ends))
-        _set_ticks(axis, described, most=4 if in_a_grid else 7)
+        _set_ticks(axis, described, most=5 if in_a_grid else 7)
         if is_labelled[side]:
             axis.set_label_text(described["name"], parse_math=False)
         else:
@@ -183,7 +183,7 @@ def _set_ticks(axis: Any, described: dict[str, Any], most: int) -> None:
         size = {"fontsize": "small"} if len(names) > 24 else {}
         axis.set_ticks([place for place, _ in names], [plain(name) for _, name in names], **size)
     elif notation in ("date", "instant"):
-        locator = dates.AutoDateLocator(minticks=min(3, most - 2), maxticks=most)  # type: ignore[no-untyped-call]
+        locator = dates.AutoDateLocator(minticks=2, maxticks=most)  # type: ignore[no-untyped-call]
         axis.set_major_locator(locator)
         axis.set_major_formatter(dates.ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
     elif notation == "clock":
@@ -193,8 +193,12 @@ def _set_ticks(axis: Any, described: dict[str, Any], most: int) -> None:
         axis.set_major_formatter(lambda days, _: _clock(days))
     elif not described["is_log"]:
         axis.set_major_locator(
-            ticker.MaxNLocator("auto" if most > 4 else most, steps=[1, 2, 5, 10])
+            ticker.MaxNLocator("auto" if most > 5 else most, steps=[1, 2, 5, 10])
         )
+        # A map's coordinates are read whole, without a common factor or offset.
+        formatter = ticker.ScalarFormatter(useOffset=np.ptp(described["ends"]) < 1e-3)
+        formatter.set_powerlimits((-5, 8))
+        axis.set_major_formatter(formatter)
         if notation in ("latitude", "longitude"):
             letters = "NS" if notation == "latitude" else "EW"
             axis.set_major_formatter(lambda degrees, _: _degrees(degrees, letters))
@@ -208,7 +212,7 @@ def _clock(days: float) -> str:
 def _degrees(degrees: float, letters: str) -> str:
     """Degrees with the letter of their side, so that a longitude of 182 reads 178°W."""
     wrapped = round((degrees + 180) % 360 - 180, 8)
-    return f"{abs(wrapped):.10g}°{'' if abs(wrapped) in (0, 180) else letters[wrapped < 0]}"
+    return f"{abs(wrapped):.10g}°{'' if abs(wrapped) in (0, 180) else letters[int(wrapped < 0)]}"
 
 
 def _add_colour_bar(grid: Any, picture: dict[str, Any], mappable: Any) -> None:
@@ -238,6 +242,14 @@ def _add_legend(grid: Any, picture: dict[str, Any], palette: Palette) -> None:
         labels += [plain(entry["label"]) for entry in entries]
     options = {"title": plain(picture["legend"][0][0]) or None, "fontsize": "small"}
     corner = grid[0, -1]
+    if grid.size == 1 and picture["colours"] is not None and picture["title"] is None:
+        # Above the map, of which it would otherwise hide a part.
+        if title := options.pop("title"):
+            handles, labels = [patches.Patch(visible=False), *handles], [title, *labels]
+        above = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderaxespad": 0}
+        row = {"ncols": len(labels), "columnspacing": 1, "handletextpad": 0.5, "frameon": False}
+        corner.legend(handles, labels, **above, **row, **options)
+        return
     place = "best" if corner.axison else "upper left"
     corner.legend(handles, labels, loc=place, framealpha=0.85, edgecolor="none", **options)
 
