@@ -71,6 +71,9 @@
 //!    `kde-py/src/options.rs` and the Python classes. List it in `front_end/language.rs` of
 //!    `kde-estimators` and in `docs/distributions.md`, and run `xtask/test.sh surface`.
 //!
+//! An axis whose kernel is no function of a distance, such as a categorical one, needs a density of
+//! its own, as in `kde-mixed`. That has no rows for those callers to misread, so they decline it.
+//!
 //! If distances are not Euclidean in u, as on the sphere, the axis also needs a `Metric` in
 //! `kde-kernels`, which `Space::metric` returns, and a flat picture in `chart.rs`. The direct sum
 //! must serve that metric, and other engines may decline it. Features that have not been worked

@@ -162,7 +162,7 @@ def _cells(
         if kind not in ("date", "instant"):
             return spans
         moments = np.datetime64(0, "us") + spans
-        return moments.astype("M8[D]") if own.get("type") == "date" else moments
+        return np.asarray(moments, "M8[D]" if own.get("type") == "date" else "M8[us]")
     if own.get("type") == "bool":
         return draws > 0
     return _whole_if_possible(draws) if is_discrete and own.get("type") != "float" else draws
