@@ -46,6 +46,7 @@ fn each_kind_of_request_goes_to_the_engine_that_suits_it() {
         (100_000, 1,  Epanechnikov, Radial,  0.1,  Place::Rows,     1e-6, Engine::Sweep),
         (100_000, 1,  Exponential,  Radial,  0.1,  Place::Rows,     1e-6, Engine::Sweep),
         (100_000, 2,  Biweight,     Product, 0.1,  Place::Grid,     1e-6, Engine::Sweep),
+        (100_000, 2,  Biweight,     Radial,  0.1,  Place::Grid,     1e-6, Engine::Sweep),
         (100_000, 2,  Epanechnikov, Radial,  0.02, Place::Rows,     1e-6, Engine::DualTree),
         (100_000, 8,  Gaussian,     Radial,  0.02, Place::Rows,     1e-6, Engine::DualTree),
         (100_000, 1,  Logistic,     Radial,  0.3,  Place::Rows,     1e-6, Engine::Multipole),

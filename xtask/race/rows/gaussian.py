@@ -104,7 +104,7 @@ def second_call() -> Iterator[Result]:
 ROWS = [
     Row("points-1d", "10⁶ rows at themselves, 1-D", partial(at_themselves, 1, 2)),
     Row("points-2d", "10⁶ rows at themselves, 2-D", partial(at_themselves, 2, 3)),
-    Row("points-3d", "10⁶ rows at themselves, 3-D", partial(at_themselves, 3, 1.5)),
+    Row("points-3d", "10⁶ rows at themselves, 3-D", partial(at_themselves, 3, 2.5)),
     Row("grid-1d", "10⁶ rows to a grid of 1,024", partial(to_a_grid, 1, 1024)),
     Row("grid-2d", "10⁶ rows to a grid of 256²", partial(to_a_grid, 2, 256)),
     Row("flights", "327,346 flights at themselves, 3-D", flights),
