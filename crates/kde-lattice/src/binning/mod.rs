@@ -23,7 +23,7 @@ use kde_core::{Control, Result, Sample};
 use kde_engine::{Answer, Cost, Price, Request, Scales, Targets, Term};
 
 use axis::{BinFactors, BinnedAxis, ERROR, Factors, LANES, REACH, SIZE, TERMS};
-use moments::BinMoments;
+use moments::{BinMoments, unpack};
 
 /// b at the loosest tolerance. With it, the far side of a bin is within that tolerance out to where
 /// the default atol takes over. The error goes as b⁴.
@@ -126,6 +126,7 @@ fn sum_row<S: Simd>(
     let mut start = sums.len();
     let mut end = 0;
     for (column, bin) in moments.occupied(row) {
+        let bin = unpack(bin);
         let BinFactors { first, vectors } = &along_second[column];
         start = start.min(*first);
         end = end.max(first + vectors.len());

@@ -3,9 +3,9 @@
 //! A bin holds Σ w·sᵃ·tᶜ as `[a][c]`, with s and t the local coordinates along the two axes. One
 //! spare bin after the last takes the sources outside, so that the loops have no branch for them.
 
-use fearless_simd::{dispatch, f32x8, prelude::*};
-use kde_core::simd::ROUNDER;
-use kde_core::{Control, Result, Sample};
+use fearless_simd::{dispatch, f32x8, f64x4, prelude::*};
+use kde_core::simd::{ROUNDER, prefetch};
+use kde_core::{Control, Floats, Result, Sample};
 
 use super::axis::{BinnedAxis, TERMS};
 
@@ -14,13 +14,15 @@ use super::axis::{BinnedAxis, TERMS};
 pub(super) const MOST_ADDED: usize = 1 << u8::BITS;
 /// The sources that are located together.
 const BLOCK: usize = 512;
+/// How many sources ahead a bin is fetched.
+const AHEAD: usize = 24;
 
 type Bin = [f32; TERMS * TERMS];
+/// The bits of a bin. The sources come in no order, so the bins need the huge pages of [`Floats`].
+type StoredBin = [f64; TERMS * TERMS / 2];
 
 pub(super) struct BinMoments {
-    /// The bins, from `start` on, where a cache line starts.
-    storage: Vec<f32>,
-    start: usize,
+    bins: Floats,
     /// Above 0 for each bin that has sources.
     counts: Vec<u8>,
     columns: usize,
@@ -28,7 +30,7 @@ pub(super) struct BinMoments {
 
 /// The bins and the local coordinates of a block of sources.
 struct LocatedSources {
-    slots: [u32; BLOCK],
+    slots: [u32; BLOCK + AHEAD],
     locals: [[f32; BLOCK]; 2],
     weights: [f32; BLOCK],
 }
@@ -36,15 +38,13 @@ struct LocatedSources {
 impl BinMoments {
     pub fn new(axes: &[BinnedAxis<'_>; 2], sample: &Sample, control: &Control) -> Result<Self> {
         let slots = (axes[0].bins * axes[1].bins) as usize + 1;
-        let storage = vec![0.0; (slots + 1) * TERMS * TERMS];
         let mut moments = Self {
-            start: storage.as_ptr().align_offset(size_of::<Bin>()).min(TERMS * TERMS),
-            storage,
+            bins: Floats::aligned(slots * size_of::<Bin>() / size_of::<f64>()),
             counts: vec![0; slots],
             columns: axes[1].bins as usize,
         };
         let mut located =
-            LocatedSources { slots: [0; BLOCK], locals: [[0.0; BLOCK]; 2], weights: [1.0; BLOCK] };
+            LocatedSources { slots: [0; BLOCK + AHEAD], locals: [[0.0; BLOCK]; 2], weights: [1.0; BLOCK] };
         let mut set_aside = Vec::new();
         let rows = sample.points().coordinates().as_chunks().0;
         for (block, rows) in rows.chunks(BLOCK).enumerate() {
@@ -60,9 +60,9 @@ impl BinMoments {
 
     /// The column and the moments of each bin of a row that has sources.
     #[inline(always)]
-    pub fn occupied(&self, row: usize) -> impl Iterator<Item = (usize, &Bin)> {
+    pub fn occupied(&self, row: usize) -> impl Iterator<Item = (usize, &StoredBin)> {
         let first = row * self.columns;
-        let bins: &[Bin] = &self.storage[self.start..].as_chunks().0[first..];
+        let bins = &self.bins.as_chunks().0[first..];
         let counts = &self.counts[first..][..self.columns];
         bins.iter().enumerate().zip(counts).filter_map(|(bin, &count)| (count > 0).then_some(bin))
     }
@@ -81,8 +81,9 @@ impl BinMoments {
         let has_square = f32x8::load_array(simd, [0.0, 0.0, 1.0, 1.0, 0.0, 0.0, 1.0, 1.0]);
         let has_s = f32x8::load_array(simd, [0.0, 0.0, 0.0, 0.0, 1.0, 1.0, 1.0, 1.0]);
         let counts = &mut self.counts[..];
-        let bins: &mut [Bin] = &mut self.storage[self.start..].as_chunks_mut().0[..counts.len()];
+        let bins: &mut [StoredBin] = &mut self.bins.as_chunks_mut().0[..counts.len()];
         for source in 0..count.min(BLOCK) {
+            prefetch(simd.level(), &bins[located.slots[source + AHEAD] as usize]);
             let s = f32x8::splat(simd, located.locals[0][source]);
             let t = f32x8::splat(simd, located.locals[1][source]);
             let low = t.mul_add(has_t, one - has_t)
@@ -90,30 +91,44 @@ impl BinMoments {
                 * (s.mul_add(has_s, one - has_s) * located.weights[source]);
             let slot = located.slots[source] as usize;
             let bin = &mut bins[slot];
-            let (first, second) = bin.split_at_mut(2 * TERMS);
-            (f32x8::from_slice(simd, first) + low).store_slice(first);
-            low.mul_add(s * s, f32x8::from_slice(simd, second)).store_slice(second);
+            for (half, terms) in bin.as_chunks_mut().0.iter_mut().zip([low, low * (s * s)]) {
+                let sums = f64x4::load_array_ref(simd, half).bitcast::<f32x8<S>>() + terms;
+                sums.bitcast::<f64x4<S>>().store_array(half);
+            }
             counts[slot] = counts[slot].wrapping_add(1);
             if counts[slot] == 0 {
                 std::hint::cold_path();
-                set_aside.push((slot, std::mem::take(bin)));
+                set_aside.push((slot, unpack(&std::mem::take(bin))));
             }
         }
     }
 
     /// Adds the sums that were set aside to their bins, in double precision.
     fn restore(&mut self, mut set_aside: Vec<(usize, Bin)>) {
-        let bins: &mut [Bin] = self.storage[self.start..].as_chunks_mut().0;
+        let bins: &mut [StoredBin] = self.bins.as_chunks_mut().0;
         set_aside.sort_by_key(|&(slot, _)| slot);
         for parts in set_aside.chunk_by(|(a, _), (b, _)| a == b) {
             let (slot, _) = parts[0];
-            for (index, moment) in bins[slot].iter_mut().enumerate() {
+            let mut bin = unpack(&bins[slot]);
+            for (index, moment) in bin.iter_mut().enumerate() {
                 let earlier: f64 = parts.iter().map(|(_, part)| f64::from(part[index])).sum();
                 *moment = (earlier + f64::from(*moment)) as f32;
             }
+            bins[slot] = pack(&bin);
             self.counts[slot] = 1;
         }
     }
+}
+
+#[inline(always)]
+pub(super) fn unpack(stored: &StoredBin) -> Bin {
+    let bytes = stored.map(f64::to_ne_bytes);
+    std::array::from_fn(|index| f32::from_ne_bytes(bytes.as_flattened().as_chunks().0[index]))
+}
+
+fn pack(bin: &Bin) -> StoredBin {
+    let bytes = bin.map(f32::to_ne_bytes);
+    std::array::from_fn(|index| f64::from_ne_bytes(bytes.as_flattened().as_chunks().0[index]))
 }
 
 impl LocatedSources {

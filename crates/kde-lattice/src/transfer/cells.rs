@@ -446,24 +446,34 @@ impl<'a> CellBox<'a> {
         patch: &Patch,
         nodes: &mut [f64],
     ) {
+        /// The nodes that are added up side by side, to hide the latency of each chain.
+        const INTERLEAVED: usize = 4;
         let width = by_node[0].len();
-        let reach = self.columns + by_node[0].len() - 1;
+        let reach = self.columns + width - 1;
+        let zeros = [[0.0; VECTOR_TERMS]; INTERLEAVED - 1];
+        let padded: Vec<_> = by_node.iter().map(|weights| [&zeros[..], weights, &zeros].concat()).collect();
         let moments = moments.as_chunks::<VECTOR_TERMS>().0;
-        let mut row_of_nodes = vec![0.0; reach];
+        let mut row_of_nodes = vec![0.0; reach.next_multiple_of(INTERLEAVED)];
         for (row, cells) in moments.chunks(self.columns * self.lines).take(self.rows).enumerate() {
             for line in 0..self.lines {
-                let weights = &by_node[line % by_node.len()];
-                for (node, value) in row_of_nodes.iter_mut().enumerate() {
-                    let mut total = f64x8::splat(simd, 0.0);
-                    for cell in (node + 1).saturating_sub(width)..self.columns.min(node + 1) {
-                        let weight = load(simd, &weights[node - cell]);
-                        total = load(simd, &cells[cell * self.lines + line]).mul_add(weight, total);
+                let weights = &padded[line % padded.len()];
+                for (group, values) in row_of_nodes.as_chunks_mut::<INTERLEAVED>().0.iter_mut().enumerate() {
+                    let first = group * INTERLEAVED;
+                    let mut totals = [f64x8::splat(simd, 0.0); INTERLEAVED];
+                    for cell in (first + 1).saturating_sub(width)..self.columns.min(first + INTERLEAVED) {
+                        let moments = load(simd, &cells[cell * self.lines + line]);
+                        let weights = &weights[first + zeros.len() - cell..][..INTERLEAVED];
+                        for node in 0..INTERLEAVED {
+                            totals[node] = moments.mul_add(load(simd, &weights[node]), totals[node]);
+                        }
                     }
-                    *value = total.reduce_sum();
+                    for node in 0..INTERLEAVED {
+                        values[node] = totals[node].reduce_sum();
+                    }
                 }
                 for (shift, factors) in self.along_rows(by_node).iter().enumerate() {
                     let start = patch.offset(self.corner) + (row + shift) * patch.shape[2];
-                    for (node, value) in nodes[start..].iter_mut().zip(&row_of_nodes) {
+                    for (node, value) in nodes[start..].iter_mut().zip(&row_of_nodes[..reach]) {
                         *node += factors[line] * value;
                     }
                 }

@@ -11,8 +11,9 @@
 //! At the default tolerance it has 8 planes in place of 16, few enough to stay in the L1 cache.
 
 use fearless_simd::{Level, dispatch, f64x8, prelude::*};
+use kde_core::simd::MOST_LANES;
 
-use crate::design::LatticeDesign;
+use crate::design::{LatticeDesign, MAX_WIDTH};
 use crate::layout::{Patch, TileRun};
 use crate::stencil::StencilWeights;
 
@@ -93,26 +94,39 @@ impl PlaneMatrix<'_> {
         dispatch!(level, simd => self.add_product_with(simd, plane_len, from, to));
     }
 
-    /// A patch has whole tiles of columns, so a plane is a whole number of pairs of vectors.
+    /// A patch has whole tiles of columns, so a plane is a whole number of vectors.
     #[inline(always)]
     fn add_product_with<S: Simd>(self, simd: S, plane_len: usize, from: &[f64], to: &mut [f64]) {
+        /// The output planes that share each load of the input.
+        const INTERLEAVED: usize = 4;
         let Self { entries, input_stride, output_stride } = self;
-        let lanes = f64x8::<S>::LEN;
-        let inputs = from.len() / plane_len;
-        let outputs = to.len() / plane_len;
-        for start in (0..plane_len).step_by(2 * lanes) {
-            for output in 0..outputs {
-                let stored = &mut to[output * plane_len + start..][..2 * lanes];
-                let (left, right) = stored.split_at_mut(lanes);
-                let mut sums = [f64x8::from_slice(simd, left), f64x8::from_slice(simd, right)];
-                for input in 0..inputs {
-                    let factor = entries[input * input_stride + output * output_stride];
-                    let values = &from[input * plane_len + start..][..2 * lanes];
-                    sums[0] = f64x8::from_slice(simd, &values[..lanes]).mul_add(factor, sums[0]);
-                    sums[1] = f64x8::from_slice(simd, &values[lanes..]).mul_add(factor, sums[1]);
+        let from = from.as_chunks::<MOST_LANES>().0;
+        let to = to.as_chunks_mut::<MOST_LANES>().0;
+        let vectors = plane_len / MOST_LANES;
+        let inputs = from.len() / vectors;
+        let outputs = to.len() / vectors;
+        for first in (0..outputs).step_by(INTERLEAVED) {
+            let count = INTERLEAVED.min(outputs - first);
+            let mut factors = [[0.0; INTERLEAVED]; MAX_WIDTH];
+            for input in 0..inputs {
+                for member in 0..count {
+                    factors[input][member] = entries[input * input_stride + (first + member) * output_stride];
                 }
-                sums[0].store_slice(left);
-                sums[1].store_slice(right);
+            }
+            for vector in 0..vectors {
+                let mut sums = [f64x8::splat(simd, 0.0); INTERLEAVED];
+                for (input, factors) in factors[..inputs].iter().enumerate() {
+                    let values = f64x8::load_array_ref(simd, &from[input * vectors + vector]);
+                    for member in 0..INTERLEAVED {
+                        sums[member] = values.mul_add(factors[member], sums[member]);
+                    }
+                }
+                for member in 0..INTERLEAVED {
+                    if member < count {
+                        let stored = &mut to[(first + member) * vectors + vector];
+                        (f64x8::load_array_ref(simd, stored) + sums[member]).store_array(stored);
+                    }
+                }
             }
         }
     }

@@ -37,6 +37,8 @@ pub(super) struct PlaneKernel {
     across: f64,
     /// W₁₁.
     along: f64,
+    /// 1/W₁₁.
+    half_chord: f64,
     /// W₁₀/W₁₁.
     shear: f64,
 }
@@ -48,10 +50,9 @@ pub(super) enum Line {
     Sphere(Parallel),
 }
 
-/// The chords of a vector of sources. Lengths are in the units of the last axis.
+/// The chords of a vector of sources. Lengths are in the units of the last axis. A source that does
+/// not reach the line is given a height of 0, so that its polynomial is no larger than any other.
 pub(super) struct Chords<S: Simd> {
-    /// A. A source whose height is negative does not reach the line, and the rest means nothing.
-    pub height: S::f64s,
     /// Measured from the origin.
     pub centre: S::f64s,
     pub half_length: S::f64s,
@@ -61,12 +62,8 @@ pub(super) struct Chords<S: Simd> {
 impl PlaneKernel {
     pub fn new(kernel: &ScaledKernel, power: usize) -> Self {
         let whitening = kernel.whitening();
-        Self {
-            power,
-            across: whitening[0],
-            along: whitening[3],
-            shear: whitening[2] / whitening[3],
-        }
+        let along = whitening[3];
+        Self { power, across: whitening[0], along, half_chord: along.recip(), shear: whitening[2] / along }
     }
 }
 
@@ -169,13 +166,12 @@ impl Line {
         };
         let one = S::f64s::splat(simd, 1.0);
         let distance = (xs - x) * kernel.across;
-        let height = distance.mul_add(-distance, one);
+        let height = distance.mul_add(-distance, one).max(0.0);
         let centre = (xs - x).mul_add(kernel.shear, offsets);
         let c = centre * kernel.along;
         Chords {
-            height,
             centre,
-            half_length: height.max(0.0).sqrt() * kernel.along.recip(),
+            half_length: height.sqrt() * kernel.half_chord,
             gap: [c.mul_add(-c, height), c + c, -one],
         }
     }

@@ -11,6 +11,7 @@ use kde_engine::{Declined, Request, Scales, Skipped, Targets, Term};
 use kde_kernels::{Kernel, Metric, ScaledKernel, Shape};
 
 use super::chords::{PlaneKernel, Surface};
+use super::running::MOST_COLUMNS;
 use super::sphere::SphereKernel;
 
 /// Columns may lie this many steps from their evenly spaced places.
@@ -26,7 +27,7 @@ const STRIP_COLUMNS_PER_SPARSENESS: f64 = 12.0;
 /// In a narrower strip, consecutive chords would wait on one another's updates.
 const FEWEST_STRIP_COLUMNS: f64 = 16.0;
 /// A line visits whole buckets, so finer ones spare it sources that are out of reach.
-const BUCKETS_PER_REACH: f64 = 24.0;
+const BUCKETS_PER_REACH: f64 = 32.0;
 
 /// An interval, cut into equal parts.
 #[derive(Debug, Clone, Copy)]
@@ -111,8 +112,8 @@ impl<'a> RasterLayout<'a> {
         if !matches!(form, (Term::Kernel, Scales::Fixed, Skipped::None)) {
             return decline("in the radial shape it gives only plain sums of one bandwidth");
         }
-        if sample.len() >= MOST_SOURCES {
-            return decline("in the radial shape it takes fewer than 2²⁹ rows");
+        if sample.len() >= MOST_SOURCES || grid.axes()[1].len() > MOST_COLUMNS {
+            return decline("in the radial shape it takes fewer than 2²⁹ rows, and 10⁶ nodes on the last axis");
         }
         let lines = &grid.axes()[0][..];
         let columns = &grid.axes()[1][..];

@@ -13,7 +13,8 @@
 use std::ops::Range;
 
 use fearless_simd::{dispatch, prelude::*};
-use kde_core::simd::{MOST_LANES, ROUNDER};
+use kde_core::simd::MOST_LANES;
+use kde_core::summation::sum;
 use kde_core::{Control, Result};
 use kde_engine::UNDERFLOW;
 use kde_kernels::EDGE_SQUARED;
@@ -30,7 +31,14 @@ const BLOCK: usize = 64;
 const MOST_ENTRIES: usize = 2 * MOST_LANES;
 /// The roundings in making and evaluating a term, for each of its factors and once besides.
 const ROUNDINGS_PER_FACTOR: usize = 16;
-const LANE_NUMBERS: [f64; MOST_LANES] = [0.0, 1.0, 2.0, 3.0, 4.0, 5.0, 6.0, 7.0];
+/// Added to a position among the columns, this makes it a fixed-point number: the low 32 bits of the
+/// sum are its fraction, and the next 20 are its whole part.
+const FIXED_POINT: f64 = (1 << 20) as f64;
+const WHOLE_BITS: u64 = ((1 << 20) - 1) << 32;
+/// The few roundings of a position in fixed point.
+const FIXED_POINT_ROUNDING: f64 = 1e-9;
+/// Every slot must have a position in fixed point.
+pub(super) const MOST_COLUMNS: usize = 1_000_000;
 
 /// What all the runs of one line share.
 struct LineSweep<'a> {
@@ -43,6 +51,7 @@ struct LineSweep<'a> {
     gap_error: f64,
     /// A chord's end that is computed within this many steps of a column may be on its other side.
     slack: f64,
+    inverse_step: f64,
 }
 
 struct Run {
@@ -51,18 +60,17 @@ struct Run {
     origin: f64,
 }
 
-/// Up to [`BLOCK`] chords. The low bits of a start or an end hold its slot.
+/// Up to [`BLOCK`] chords. Their starts and ends are in fixed point, and the whole parts are slots.
 #[repr(align(64))]
 struct ChordBlock {
     starts: [f64; BLOCK],
     ends: [f64; BLOCK],
-    weights: [f64; BLOCK],
     gaps: [[f64; BLOCK]; 3],
 }
 
 /// The memory of one job. Its arrays over the columns are padded by a vector.
 struct Buffers<S: Simd> {
-    /// Laid out as `[slot][vector]`. Two spare slots at the end take the chords that cover nothing.
+    /// Laid out as `[slot][vector]`. A spare slot at the end takes the lanes past a run's last source.
     differences: Vec<S::f64s>,
     spare_slot: usize,
     block: ChordBlock,
@@ -106,14 +114,14 @@ impl<S: Simd> Buffers<S> {
     #[inline(always)]
     fn new(simd: S, layout: &RasterLayout<'_>) -> Self {
         let padded = layout.columns.len() + MOST_LANES;
-        let vectors = (padded + 2) * slot_vectors::<S>(layout.surface.factors());
+        let vectors = (padded + 1) * slot_vectors::<S>(layout.surface.factors());
         let mut columns = layout.columns.to_vec();
         columns.resize(padded, layout.columns[0]);
         let zeros = [0.0; BLOCK];
         Self {
             differences: vec![S::f64s::splat(simd, 0.0); vectors],
             spare_slot: padded,
-            block: ChordBlock { starts: zeros, ends: zeros, weights: zeros, gaps: [zeros; 3] },
+            block: ChordBlock { starts: zeros, ends: zeros, gaps: [zeros; 3] },
             columns,
             values: vec![0.0; padded],
             bounds: vec![0.0; padded],
@@ -139,8 +147,8 @@ impl<'a> LineSweep<'a> {
             layout.farthest_centre() + line.half_chord() + misplaced * layout.step;
         let gap_error = line.gap_error(farthest_column);
         // Where the line grazes the support, an error in the height moves the ends by its root.
-        let slack = misplaced + 2.0 * gap_error.sqrt() * line.half_chord() / layout.step;
-        Self { layout, strips, x, line, farthest_column, gap_error, slack }
+        let slack = FIXED_POINT_ROUNDING + misplaced + 2.0 * gap_error.sqrt() * line.half_chord() / layout.step;
+        Self { layout, strips, x, line, farthest_column, gap_error, slack, inverse_step: layout.step.recip() }
     }
 
     fn runs(&self) -> Vec<Run> {
@@ -198,23 +206,20 @@ impl<'a> LineSweep<'a> {
         error: f64,
         buffers: &mut Buffers<S>,
     ) {
-        let mut weight = S::f64s::splat(simd, 0.0);
+        let weights = self.strips.weights.as_deref();
         for first in run.sources.clone().step_by(BLOCK) {
             let count = BLOCK.min(run.sources.end - first);
-            weight += self.find_chords(simd, run, first, count, buffers);
-            add_chords::<S, FACTORS>(
-                simd,
-                self.line,
-                count,
-                &buffers.block,
-                &mut buffers.differences,
-            );
+            self.find_chords(simd, run, first, count, buffers);
+            let Buffers { block, differences, .. } = buffers;
+            let weights = weights.map_or(&[1.0; BLOCK][..], |weights| &weights[first..]);
+            add_chords::<S, FACTORS>(simd, self.line, count, block, weights, differences);
         }
-        let bound = error * weight.reduce_sum() + UNDERFLOW;
-        add_running_sums::<S, FACTORS>(simd, self.line, run, bound, buffers);
+        let weight = weights.map_or(run.sources.len() as f64, |all| sum(&all[run.sources.clone()]));
+        add_running_sums::<S, FACTORS>(simd, self.line, run, error * weight + UNDERFLOW, buffers);
     }
 
-    /// Fills the block with the chords of `count` sources, and returns their weights' sums.
+    /// Fills the block with the chords of `count` sources. A chord that covers no column starts and
+    /// ends in the same slot.
     #[inline(always)]
     fn find_chords<S: Simd>(
         &self,
@@ -223,58 +228,44 @@ impl<'a> LineSweep<'a> {
         first: usize,
         count: usize,
         Buffers { block, spare_slot, .. }: &mut Buffers<S>,
-    ) -> S::f64s {
+    ) {
         let lanes = S::f64s::LEN;
         let line = self.line;
-        let zero = S::f64s::splat(simd, 0.0);
-        let spare = S::f64s::splat(simd, *spare_slot as f64 + ROUNDER);
-        let inverse_step = self.layout.step.recip();
-        // The half makes rounding give the first column past an end.
-        let origin = (run.origin - self.layout.columns[run.window.start]) * inverse_step + 0.5;
-        let width = run.window.len() as f64;
+        let inverse_step = self.inverse_step;
+        // The 1 makes a whole part the first column past an end. The slack puts every doubtful end
+        // just after a whole number.
+        let origin = (run.origin - self.layout.columns[run.window.start]) * inverse_step;
+        let origin = origin + 1.0 + self.slack + FIXED_POINT;
+        let lowest = FIXED_POINT + 0.5;
+        let highest = lowest + run.window.len() as f64;
         let coordinates = &self.strips.coordinates[2 * first..];
-        let weights = self.strips.weights.as_ref().map(|weights| &weights[first..]);
-        let mut numbers = load::<S>(simd, &LANE_NUMBERS, 0);
-        let mut total = zero;
-        let mut largest_rounding = zero;
-        let mut roundings = [0.0; BLOCK];
-        for at in (0..count.min(BLOCK)).step_by(lanes) {
-            let (xs, ys) = load::<S>(simd, coordinates, 2 * at).deinterleave(load::<S>(
-                simd,
-                coordinates,
-                2 * at + lanes,
-            ));
+        let mut least_fraction = S::f64s::splat(simd, f64::INFINITY);
+        let vectors = coordinates.chunks_exact(2 * lanes).take(count.min(BLOCK).div_ceil(lanes));
+        for (at, points) in (0..BLOCK).step_by(lanes).zip(vectors) {
+            let (xs, ys) = load::<S>(simd, points, 0).deinterleave(load::<S>(simd, points, lanes));
             let chords = line.chords(simd, xs, ys - run.origin);
-            let is_near = chords.height.simd_ge(-self.gap_error) & numbers.simd_lt(count as f64);
             let centre = chords.centre.mul_add(inverse_step, origin);
-            let left = chords.half_length.mul_add(-inverse_step, centre).max(0.0).min(width);
-            let right = chords.half_length.mul_add(inverse_step, centre).max(0.0).min(width);
-            let start = left + ROUNDER;
-            let end = right + ROUNDER;
-            let rounding = (start - ROUNDER - left).abs().max((end - ROUNDER - right).abs());
-            let rounding = is_near.select(rounding, zero - 1.0);
-            largest_rounding = largest_rounding.max(rounding);
-            rounding.store_slice(&mut roundings[at..at + lanes]);
-            is_near.select(start, spare).store_slice(&mut block.starts[at..at + lanes]);
-            is_near.select(end, spare + 1.0).store_slice(&mut block.ends[at..at + lanes]);
+            let start = chords.half_length.mul_add(-inverse_step, centre).max(lowest).min(highest);
+            let end = chords.half_length.mul_add(inverse_step, centre).max(lowest).min(highest);
+            least_fraction = least_fraction.min(fraction::<S>(start).min(fraction::<S>(end)));
+            start.store_slice(&mut block.starts[at..at + lanes]);
+            end.store_slice(&mut block.ends[at..at + lanes]);
             for power in 0..3 {
                 chords.gap[power].store_slice(&mut block.gaps[power][at..at + lanes]);
             }
-            let weight = match weights {
-                Some(weights) => load::<S>(simd, weights, at),
-                None => zero + 1.0,
-            };
-            weight.store_slice(&mut block.weights[at..at + lanes]);
-            total += is_near.select(weight, zero);
-            numbers += lanes as f64;
         }
-        let doubtful = (0.5 - self.slack).max(0.0);
-        if largest_rounding.simd_ge(doubtful).any_true() {
-            for at in (0..count).filter(|&at| roundings[at] >= doubtful) {
-                self.settle_ends(run, &coordinates[2 * at..][..2], at, block);
+        for at in count..count.next_multiple_of(lanes) {
+            block.starts[at] = FIXED_POINT + *spare_slot as f64;
+            block.ends[at] = block.starts[at];
+        }
+        let doubt = 2.0 * self.slack;
+        if least_fraction.simd_le(FIXED_POINT + doubt).any_true() {
+            for at in 0..count {
+                if block.starts[at].fract().min(block.ends[at].fract()) <= doubt {
+                    self.settle_ends(run, &coordinates[2 * at..][..2], at, block);
+                }
             }
         }
-        total
     }
 
     /// Finds the ends of a chord by the edge test that every engine uses.
@@ -287,13 +278,13 @@ impl<'a> LineSweep<'a> {
             kernel.offset(source, &[self.x, columns[*column]], &mut z);
             kernel.metric().squared_norm(&z) <= EDGE_SQUARED
         };
-        let doubt = self.slack as usize + 1;
+        let doubt = (2.0 * self.slack) as usize + 1;
         let widest = slot(block.starts[at]).saturating_sub(doubt)
             ..columns.len().min(slot(block.ends[at]).saturating_add(doubt));
         let start = widest.clone().find(is_inside).unwrap_or(widest.end);
         let end = (start..widest.end).rfind(is_inside).map_or(start, |last| last + 1);
-        block.starts[at] = start as f64 + ROUNDER;
-        block.ends[at] = end as f64 + ROUNDER;
+        block.starts[at] = FIXED_POINT + start as f64;
+        block.ends[at] = FIXED_POINT + end as f64;
     }
 }
 
@@ -304,6 +295,7 @@ fn add_chords<S: Simd, const FACTORS: usize>(
     line: Line,
     count: usize,
     block: &ChordBlock,
+    weights: &[f64],
     differences: &mut [S::f64s],
 ) {
     let lanes = S::f64s::LEN;
@@ -317,7 +309,7 @@ fn add_chords<S: Simd, const FACTORS: usize>(
         ];
         let mut entries = [S::f64s::splat(simd, 0.0); MOST_ENTRIES];
         entries[0] = S::f64s::splat(simd, 1.0);
-        entries[1] = load::<S>(simd, &block.weights, at);
+        entries[1] = load::<S>(simd, weights, at);
         for factor in 0..FACTORS {
             let by = if factor + 1 == FACTORS { line.last_factor::<S>(gap) } else { gap };
             multiply::<S>(&mut entries[1..], 2 * factor, by);
@@ -416,10 +408,16 @@ fn transpose<S: Simd>(vectors: &mut [S::f64s]) {
     }
 }
 
-/// The whole number that was added to [`ROUNDER`].
+/// The whole part of a position in fixed point.
 #[inline(always)]
-fn slot(rounded: f64) -> usize {
-    rounded.to_bits() as u32 as usize
+fn slot(position: f64) -> usize {
+    ((position.to_bits() & WHOLE_BITS) >> WHOLE_BITS.trailing_zeros()) as usize
+}
+
+/// Its fraction, still in fixed point.
+#[inline(always)]
+fn fraction<S: Simd>(position: S::f64s) -> S::f64s {
+    S::f64s::from_bits(position.to_bits() & !WHOLE_BITS)
 }
 
 #[inline(always)]

@@ -53,6 +53,7 @@ pub(super) struct SphereKernel {
     pub radius: f64,
     /// h.
     haversine: f64,
+    inverse_haversine: f64,
     /// R.
     edge_factor: f64,
     /// Over the lines that are served.
@@ -87,6 +88,7 @@ impl SphereKernel {
             power,
             radius,
             haversine: half.sin().powi(2),
+            inverse_haversine: half.sin().powi(-2),
             edge_factor: (half.tan() / half).powi(power as i32),
             half_chord_range: (f64::INFINITY, 0.0),
             most_turns: 0,
@@ -158,18 +160,18 @@ impl Parallel {
 
     #[inline(always)]
     pub fn chords<S: Simd>(&self, simd: S, latitudes: S::f64s, offsets: S::f64s) -> Chords<S> {
-        let inverse_h = self.kernel.haversine.recip();
-        let (sin_gap, cos_gap) = sin_cos_of_half(simd, latitudes - self.latitude);
+        let inverse_h = self.kernel.inverse_haversine;
+        let reach = REACH_MARGIN * self.kernel.radius;
+        let (sin_gap, cos_gap) = sin_cos_of_half(simd, (latitudes - self.latitude).max(-reach).min(reach));
         let haversine = sin_gap * sin_gap;
-        let height = haversine.mul_add(-inverse_h, 1.0);
+        let height = haversine.mul_add(-inverse_h, 1.0).max(0.0);
         // cos φ, by the rule for the cosine of a sum.
         let cosine = haversine.mul_add(-2.0 * self.cosine, self.cosine)
             - sin_gap * cos_gap * (2.0 * self.sine);
         let b = cosine * (self.cosine * inverse_h);
-        let squared_sine = height.max(0.0) / b;
+        let squared_sine = height / b;
         let (sin, cos) = sin_cos_of_half(simd, offsets);
         Chords {
-            height,
             centre: offsets,
             half_length: squared_sine.sqrt() * polynomial(simd, &ARCSINE, squared_sine) * 2.0,
             gap: [height - b * sin * sin, b * sin * (cos + cos), height - b * cos * cos],
