@@ -27,7 +27,13 @@ fn events() -> Vec<f64> {
 
 /// The seconds of a raster, and its worst error at some nodes. The error is relative to a node's
 /// value, or to a hundredth of the peak if that is more.
-fn raster(bench: &mut Bench, name: &str, builder: KdeBuilder, rows: &[f64], grid: &Grid) -> (f64, f64) {
+fn raster(
+    bench: &mut Bench,
+    name: &str,
+    builder: KdeBuilder,
+    rows: &[f64],
+    grid: &Grid,
+) -> (f64, f64) {
     let data = Points::new(rows, 2).unwrap();
     let builder = builder.control(one_thread());
     let work = || builder.fit(data).unwrap().density(grid).unwrap();
@@ -72,7 +78,8 @@ fn main() {
     let cloud = Random::new(2).normals(2 * ROWS);
     let picture = Grid::even(&[(-5.0, 5.0); 2], &[256; 2]).unwrap();
     let (tight, _) = raster(&mut bench, "picture/1e-6", gaussian(0.1), &cloud, &picture);
-    let (loose, error) = raster(&mut bench, "picture/1e-2", gaussian(0.1).rtol(1e-2), &cloud, &picture);
+    let (loose, error) =
+        raster(&mut bench, "picture/1e-2", gaussian(0.1).rtol(1e-2), &cloud, &picture);
     report("256², speed at an rtol of 1e-2 over that at 1e-6", tight / loose, "≥ 2", error);
 
     let few = &events[..2 * ROWS / 10];

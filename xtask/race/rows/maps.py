@@ -103,6 +103,10 @@ def to_a_screen(kernel: str, bandwidth: float) -> Iterator[Result]:
 ROWS = [
     Row("gaussian-70m", "Gaussian of 7 cells", partial(to_a_screen, "gaussian", 70)),
     Row("gaussian-20m", "Gaussian of 2 cells", partial(to_a_screen, "gaussian", 20)),
-    Row("quartic-200m", "Quartic of radius 20 cells", partial(to_a_screen, "quartic", 200 / 8**0.5)),
-    Row("quartic-1km", "Quartic of radius 100 cells", partial(to_a_screen, "quartic", 1000 / 8**0.5)),
+    Row(
+        "quartic-200m", "Quartic of radius 20 cells", partial(to_a_screen, "quartic", 200 / 8**0.5)
+    ),
+    Row(
+        "quartic-1km", "Quartic of radius 100 cells", partial(to_a_screen, "quartic", 1000 / 8**0.5)
+    ),
 ]

@@ -43,8 +43,11 @@ impl BinMoments {
             counts: vec![0; slots],
             columns: axes[1].bins as usize,
         };
-        let mut located =
-            LocatedSources { slots: [0; BLOCK + AHEAD], locals: [[0.0; BLOCK]; 2], weights: [1.0; BLOCK] };
+        let mut located = LocatedSources {
+            slots: [0; BLOCK + AHEAD],
+            locals: [[0.0; BLOCK]; 2],
+            weights: [1.0; BLOCK],
+        };
         let mut set_aside = Vec::new();
         let rows = sample.points().coordinates().as_chunks().0;
         for (block, rows) in rows.chunks(BLOCK).enumerate() {

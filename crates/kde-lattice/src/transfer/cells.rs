@@ -451,20 +451,26 @@ impl<'a> CellBox<'a> {
         let width = by_node[0].len();
         let reach = self.columns + width - 1;
         let zeros = [[0.0; VECTOR_TERMS]; INTERLEAVED - 1];
-        let padded: Vec<_> = by_node.iter().map(|weights| [&zeros[..], weights, &zeros].concat()).collect();
+        let padded: Vec<_> =
+            by_node.iter().map(|weights| [&zeros[..], weights, &zeros].concat()).collect();
         let moments = moments.as_chunks::<VECTOR_TERMS>().0;
         let mut row_of_nodes = vec![0.0; reach.next_multiple_of(INTERLEAVED)];
         for (row, cells) in moments.chunks(self.columns * self.lines).take(self.rows).enumerate() {
             for line in 0..self.lines {
                 let weights = &padded[line % padded.len()];
-                for (group, values) in row_of_nodes.as_chunks_mut::<INTERLEAVED>().0.iter_mut().enumerate() {
+                for (group, values) in
+                    row_of_nodes.as_chunks_mut::<INTERLEAVED>().0.iter_mut().enumerate()
+                {
                     let first = group * INTERLEAVED;
                     let mut totals = [f64x8::splat(simd, 0.0); INTERLEAVED];
-                    for cell in (first + 1).saturating_sub(width)..self.columns.min(first + INTERLEAVED) {
+                    for cell in
+                        (first + 1).saturating_sub(width)..self.columns.min(first + INTERLEAVED)
+                    {
                         let moments = load(simd, &cells[cell * self.lines + line]);
                         let weights = &weights[first + zeros.len() - cell..][..INTERLEAVED];
                         for node in 0..INTERLEAVED {
-                            totals[node] = moments.mul_add(load(simd, &weights[node]), totals[node]);
+                            totals[node] =
+                                moments.mul_add(load(simd, &weights[node]), totals[node]);
                         }
                     }
                     for node in 0..INTERLEAVED {

@@ -110,7 +110,8 @@ impl PlaneMatrix<'_> {
             let mut factors = [[0.0; INTERLEAVED]; MAX_WIDTH];
             for input in 0..inputs {
                 for member in 0..count {
-                    factors[input][member] = entries[input * input_stride + (first + member) * output_stride];
+                    factors[input][member] =
+                        entries[input * input_stride + (first + member) * output_stride];
                 }
             }
             for vector in 0..vectors {

@@ -63,7 +63,13 @@ impl PlaneKernel {
     pub fn new(kernel: &ScaledKernel, power: usize) -> Self {
         let whitening = kernel.whitening();
         let along = whitening[3];
-        Self { power, across: whitening[0], along, half_chord: along.recip(), shear: whitening[2] / along }
+        Self {
+            power,
+            across: whitening[0],
+            along,
+            half_chord: along.recip(),
+            shear: whitening[2] / along,
+        }
     }
 }
 

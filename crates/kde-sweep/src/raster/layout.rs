@@ -101,19 +101,16 @@ impl<'a> RasterLayout<'a> {
             Kernel::Epanechnikov => 1,
             Kernel::Biweight => 2,
             Kernel::Triweight => 3,
-            _ => {
-                return decline(
-                    "in the radial shape it takes only the uniform, epanechnikov, biweight and \
-                     triweight kernels",
-                );
-            }
+            other => return decline(&format!("no running sums give the radial {other} kernel")),
         };
         let form = (request.term, request.scales, request.skipped);
         if !matches!(form, (Term::Kernel, Scales::Fixed, Skipped::None)) {
             return decline("in the radial shape it gives only plain sums of one bandwidth");
         }
         if sample.len() >= MOST_SOURCES || grid.axes()[1].len() > MOST_COLUMNS {
-            return decline("in the radial shape it takes fewer than 2²⁹ rows, and 10⁶ nodes on the last axis");
+            return decline(
+                "in the radial shape it takes fewer than 2²⁹ rows, and 10⁶ nodes on the last axis",
+            );
         }
         let lines = &grid.axes()[0][..];
         let columns = &grid.axes()[1][..];

@@ -147,8 +147,19 @@ impl<'a> LineSweep<'a> {
             layout.farthest_centre() + line.half_chord() + misplaced * layout.step;
         let gap_error = line.gap_error(farthest_column);
         // Where the line grazes the support, an error in the height moves the ends by its root.
-        let slack = FIXED_POINT_ROUNDING + misplaced + 2.0 * gap_error.sqrt() * line.half_chord() / layout.step;
-        Self { layout, strips, x, line, farthest_column, gap_error, slack, inverse_step: layout.step.recip() }
+        let slack = FIXED_POINT_ROUNDING
+            + misplaced
+            + 2.0 * gap_error.sqrt() * line.half_chord() / layout.step;
+        Self {
+            layout,
+            strips,
+            x,
+            line,
+            farthest_column,
+            gap_error,
+            slack,
+            inverse_step: layout.step.recip(),
+        }
     }
 
     fn runs(&self) -> Vec<Run> {

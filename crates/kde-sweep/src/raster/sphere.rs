@@ -162,7 +162,8 @@ impl Parallel {
     pub fn chords<S: Simd>(&self, simd: S, latitudes: S::f64s, offsets: S::f64s) -> Chords<S> {
         let inverse_h = self.kernel.inverse_haversine;
         let reach = REACH_MARGIN * self.kernel.radius;
-        let (sin_gap, cos_gap) = sin_cos_of_half(simd, (latitudes - self.latitude).max(-reach).min(reach));
+        let (sin_gap, cos_gap) =
+            sin_cos_of_half(simd, (latitudes - self.latitude).max(-reach).min(reach));
         let haversine = sin_gap * sin_gap;
         let height = haversine.mul_add(-inverse_h, 1.0).max(0.0);
         // cos φ, by the rule for the cosine of a sum.
