@@ -185,7 +185,7 @@ def points(given: object, dimensions: int, names: Sequence[str] = ()) -> Array:
     Labelled values are found by name. Shape ``(dimensions,)`` is one point.
     """
     if _geometry.has_columns(given, names) and _geometry.geometries(given) is not None:
-        given = {name: given[name] for name in names}
+        given = _geometry.columns_of(given, names)
     if type(given) is not np.ndarray:
         given = _as_columns(_in_order(given, names), "the points")
     labels = _labels.columns(given)

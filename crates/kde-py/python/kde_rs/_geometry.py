@@ -41,6 +41,11 @@ def has_columns(data: Any, names: Sequence[str]) -> bool:
     return bool(names) and hasattr(type(data), "columns") and set(names) <= set(data.columns)
 
 
+def columns_of(frame: Any, names: Sequence[str]) -> dict[str, Any]:
+    """Those columns alone."""
+    return {name: frame[name] for name in names}
+
+
 def are_degrees(shapes: Any) -> bool:
     """Whether some `geometries` state that they are in longitude and latitude."""
     return bool(getattr(getattr(shapes, "crs", None), "is_geographic", False))
