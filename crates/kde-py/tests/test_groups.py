@@ -174,9 +174,9 @@ def test_the_measures_are_integrals_of_each_groups_own_estimate(options):
     rng = np.random.default_rng(3)
     parts = [rng.gamma(2, 1, 200), rng.normal(2, 0.05, 100)]
     groups = Groups(parts, axis=0, **{"bandwidth": "scott"} | options)
-    (x,), (f, g) = groups.grid(1_000_001, range=options.get("periodic", (1e-9, 40)))
+    (x,), (f, g) = groups.grid(400_001, range=options.get("periodic", (1e-9, 40)))
     if options.get("kernel") in ("uniform", "self-consistent"):
-        (x,), (f, g) = groups.grid(1_000_001, range=(-10, 30))
+        (x,), (f, g) = groups.grid(400_001, range=(-10, 30))
     (pair,) = groups.compare(0)
     assert pair.overlap == pytest.approx(np.trapezoid(np.minimum(f, g), x), abs=1e-3)
     assert pair.bhattacharyya == pytest.approx(np.trapezoid(np.sqrt(f * g), x), abs=1e-3)
@@ -209,7 +209,7 @@ def test_p_values_are_those_of_all_labellings():
 
 def test_counts_are_tested_as_the_table_written_out():
     frame = table(6, (10, 10))
-    counts = np.arange(20) % 4
+    counts = np.arange(1, 21) % 4
     options = {"by": "site", "bandwidth": 1, "serial": False}
     (counted,) = Groups(frame, counts=counts, **options).compare(999, seed=1)
     (written,) = Groups(frame.loc[frame.index.repeat(counts)], **options).compare(999, seed=1)
