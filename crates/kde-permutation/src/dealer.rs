@@ -6,15 +6,16 @@
 //! has a xoshiro128+ generator of its own (Blackman and Vigna, "Scrambled linear pseudorandom number
 //! generators").
 
-use fearless_simd::{f32x16, i32x16, prelude::*, u32x16};
+use fearless_simd::prelude::*;
 use kde_statistics::splitmix::splitmix64;
 
 use crate::hypergeometric;
 use crate::lanes::{LANES, Lanes};
 use crate::pool::{Pool, Scheme};
 
-const WIDTH: usize = 16;
-const VECTORS: usize = LANES / WIDTH;
+/// The most units that are dealt at a time. Their lanes stay in the first-level cache, and a sum of so
+/// few terms keeps its digits in single precision.
+pub const CHUNK: usize = 64;
 /// Scales 31 random bits to below 1, with room for the rounding of their product.
 const TO_UNIT: f32 = (1.0 - 2.0 * f32::EPSILON) / (1u32 << 31) as f32;
 
@@ -61,7 +62,10 @@ impl<'a> Dealer<'a> {
             }
             Scheme::Blocks { ref of_row, chosen, total } => {
                 let mut held = vec![Lanes::ZERO; total];
-                Selection::new(chosen, total, state).deal(simd, &mut held);
+                let mut selection = Selection::new(chosen, total, state);
+                for chunk in held.chunks_mut(CHUNK) {
+                    selection.deal(simd, chunk);
+                }
                 Deck::Blocks { of_row, held }
             }
         };
@@ -122,17 +126,21 @@ impl Selection {
     /// Writes 1 for each of the next units that is taken, and 0 for the others.
     #[inline(always)]
     fn deal<S: Simd>(&mut self, simd: S, held: &mut [Lanes]) {
-        for vector in 0..VECTORS {
-            let lanes = vector * WIDTH..(vector + 1) * WIDTH;
-            let mut a = u32x16::from_slice(simd, &self.generators[0][lanes.clone()]);
-            let mut b = u32x16::from_slice(simd, &self.generators[1][lanes.clone()]);
-            let mut c = u32x16::from_slice(simd, &self.generators[2][lanes.clone()]);
-            let mut d = u32x16::from_slice(simd, &self.generators[3][lanes.clone()]);
-            let mut needed = i32x16::from_slice(simd, &self.needed[lanes.clone()]);
-            let one = f32x16::splat(simd, 1.0);
-            let zero = f32x16::splat(simd, 0.0);
-            for (passed, own) in held.iter_mut().enumerate() {
-                let bits: i32x16<S> = ((a + d) >> 1).bitcast();
+        let width = S::f32s::LEN;
+        let to_come = self.to_come as i32;
+        let scales: [f32; CHUNK] =
+            std::array::from_fn(|passed| TO_UNIT * (to_come - passed as i32) as f32);
+        for vector in 0..LANES / width {
+            let lanes = vector * width..(vector + 1) * width;
+            let mut a = S::u32s::from_slice(simd, &self.generators[0][lanes.clone()]);
+            let mut b = S::u32s::from_slice(simd, &self.generators[1][lanes.clone()]);
+            let mut c = S::u32s::from_slice(simd, &self.generators[2][lanes.clone()]);
+            let mut d = S::u32s::from_slice(simd, &self.generators[3][lanes.clone()]);
+            let mut needed = S::i32s::from_slice(simd, &self.needed[lanes.clone()]);
+            let one = S::f32s::splat(simd, 1.0);
+            let zero = S::f32s::splat(simd, 0.0);
+            for (own, &scale) in held.iter_mut().zip(&scales) {
+                let bits: S::i32s = ((a + d) >> 1).bitcast();
                 let shifted = b << 9;
                 c ^= a;
                 d ^= b;
@@ -141,9 +149,9 @@ impl Selection {
                 c ^= shifted;
                 d = (d << 11) | (d >> 21);
 
-                let to_come = (self.to_come - passed) as i32 as f32;
-                let place = bits.to_float::<f32x16<S>>() * (TO_UNIT * to_come);
-                let is_taken = place.simd_lt(needed.to_float::<f32x16<S>>());
+                // Whole numbers are compared, so that the next unit need not wait for a conversion.
+                let place = (bits.to_float::<S::f32s>() * scale).to_int::<S::i32s>();
+                let is_taken = place.simd_lt(needed);
                 needed = is_taken.select(needed - 1, needed);
                 is_taken.select(one, zero).store_slice(&mut own.0[lanes.clone()]);
             }

@@ -15,7 +15,7 @@ use fearless_simd::{dispatch, prelude::*};
 use kde_core::{Points, Result, memory};
 
 use crate::Test;
-use crate::dealer::Dealer;
+use crate::dealer::{CHUNK, Dealer};
 use crate::lanes::{Factors, LANES, Lanes, OUTPUTS, weighted_sums};
 use crate::pool::{Pool, Scheme};
 
@@ -24,9 +24,6 @@ const FEW_ROWS: usize = 10_000;
 /// The lattice's steps in the kernel's thinnest width, by dimension. Binning adds a sixth of a
 /// squared step to the kernel's variance, so it widens the kernel by at most 2%.
 const STEPS_IN_A_WIDTH: [f64; 3] = [32.0, 2.0, 2.0];
-/// The units that are dealt at a time. Their lanes stay in the first-level cache, and a sum of so few
-/// terms keeps its digits in single precision.
-const CHUNK: usize = 64;
 /// Cancelling is checked once in so many chunks.
 const CHUNKS_PER_CHECK: usize = 256;
 

@@ -4,16 +4,16 @@ use std::hash::{BuildHasher, RandomState};
 
 use kde::picture::Options;
 use kde::{At, Domain};
-use kde_table::failure::{Failure, Result};
+use kde_table::failure::Result;
 
 use crate::fitted::Loaded;
-use crate::options::{EvaluationOptions, GroupOptions, GroupedEstimateOptions};
+use crate::options::{EvaluationOptions, GroupedEstimateOptions};
 use crate::report::Reporter;
 use crate::targets::ResolvedTargets;
 
 /// Give the log of one group's density over that of all the other rows, as in a map of relative risk
 ///
-/// All groups get one bandwidth, as with --same-bandwidth.
+/// All groups get one bandwidth, a mean of their own. By default the side with fewer rows counts more.
 #[derive(Debug, clap::Args)]
 #[command(after_help = "Examples:
   kde ratio penguins.csv --columns body_mass_g --by species --case Gentoo
@@ -42,13 +42,7 @@ impl RatioArguments {
         let loaded = Loaded::read(estimate, &options.roles(self.input.roles()), reporter)?;
         loaded.require_groups("ratio")?;
         let request = loaded.request_of_points(&options, &destination, reporter)?;
-        if estimate.model.is_self_consistent() {
-            return Err(Failure::call(
-                "a ratio needs one bandwidth, and --kernel self-consistent has none",
-            ));
-        }
-        let fitted =
-            loaded.fit(&GroupOptions { same_bandwidth: true, ..groups.clone() }, reporter)?;
+        let fitted = loaded.fit(groups, reporter)?;
         let grouped = fitted.require_groups("ratio")?;
         let mut targets = fitted.targets(request)?;
         if destination.table.is_raster() && fitted.model().domain() == Domain::new() {

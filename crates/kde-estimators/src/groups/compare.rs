@@ -9,7 +9,7 @@ use super::Groups;
 use super::cells::{Cells, Support};
 use super::overlap::{self, inverse_jacobians};
 use super::pool::with_test;
-use super::shared::under_one_bandwidth;
+use super::shared::{effective_rows, under_one_bandwidth};
 use crate::Kde;
 use crate::front_end::{EachGroup, Grouping};
 
@@ -97,7 +97,8 @@ impl Groups {
         seed: u64,
         control: &Control,
     ) -> Result<f64> {
-        let models = under_one_bandwidth(&pair.map(|group| &self.models[group]))?;
+        let models = pair.map(|group| &self.models[group]);
+        let models = under_one_bandwidth(&models, &effective_rows(&models)?)?;
         let rule = quadrature(&models, control)?;
         let rule = rule.as_ref().map(|(nodes, weights)| Quadrature {
             nodes: Points::trusted(nodes, self.dimensions()),

@@ -2,7 +2,7 @@
 
 use std::sync::{Arc, Mutex, PoisonError};
 
-use kde_bandwidth::Bandwidth;
+use kde_bandwidth::{Bandwidth, Rule};
 use kde_core::{Control, Error, ErrorKind, Event, Points, Result};
 
 use super::{GroupBy, Groups, Table};
@@ -87,7 +87,9 @@ impl KdeBuilder<'_> {
             }
         })?;
         let notes = std::mem::take(&mut *notes.lock().unwrap_or_else(PoisonError::into_inner));
-        let table = Table { weights: self.group_weights(&by), notes, ..Table::default() };
+        let has_auto_bandwidth = rule == Some(Rule::Auto);
+        let weights = self.group_weights(&by);
+        let table = Table { weights, has_auto_bandwidth, notes, ..Table::default() };
         Ok(Groups::new(by, table, models, self.options.control.clone()))
     }
 

@@ -71,6 +71,8 @@ struct Table {
     weights: Vec<f64>,
     /// Whether the models came from `given`, so that their rows are no longer the table's.
     is_conditional: bool,
+    /// Whether the rule `auto` chose the bandwidths.
+    has_auto_bandwidth: bool,
     notes: Vec<String>,
     metadata: BTreeMap<String, String>,
 }

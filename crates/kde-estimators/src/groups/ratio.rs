@@ -5,14 +5,15 @@ use kde_engine::At;
 
 use super::Groups;
 use super::pool::with_test;
-use super::shared::under_one_bandwidth;
+use super::shared::{effective_rows, under_one_bandwidth};
 use crate::Kde;
 
 impl Groups {
     /// ln of the density of the `case` group over that of all the other rows, at each place.
     ///
-    /// All groups get one bandwidth for this: that of
-    /// [`GroupBy::same_bandwidth`](crate::GroupBy::same_bandwidth). The log is right where both
+    /// All groups get one bandwidth for this, a mean of their own. Under a named rule it is that of
+    /// [`GroupBy::same_bandwidth`](crate::GroupBy::same_bandwidth). Under `auto` the side with fewer
+    /// rows counts more, since the ratio is as noisy as that side. The log is right where both
     /// densities underflow, and infinite where one is 0. Where both are 0 it is NaN, and a note
     /// counts such places. [`At::LeaveOneOut`] takes each row out of its own group.
     pub fn ratio<'a>(&self, case: &str, at: impl Into<At<'a>>) -> Result<Vec<f64>> {
@@ -28,7 +29,7 @@ impl Groups {
                 "a ratio can leave a row out only of two groups; give all other rows one label",
             ));
         }
-        let logs = self.with_one_bandwidth()?.log_densities_of_all(at, |_, _| Ok(()))?;
+        let logs = self.with_one_bandwidth(case)?.log_densities_of_all(at, |_, _| Ok(()))?;
         let log_ratio = |logs: &[f64]| {
             let terms = logs.iter().zip(&log_shares).map(|(log, share)| log + share - log_total);
             logs[case] - terms.fold(f64::NEG_INFINITY, summation::log_add)
@@ -90,7 +91,7 @@ impl Groups {
         let (inside, targets) = model.tested_points(points)?;
         let targets = Points::trusted(&targets, model.tested_dimensions());
 
-        let models = under_one_bandwidth(&self.models.iter().collect::<Vec<_>>())?;
+        let models = self.with_one_bandwidth(case)?.models;
         let mut others: Vec<_> = models.iter().zip(self.table.weights.iter().copied()).collect();
         let cases = others.remove(case);
         let found = with_test([&[cases], &others], permutations, seed, &self.control, |test| {
@@ -110,8 +111,8 @@ impl Groups {
         Ok(p_values)
     }
 
-    /// The same groups, all with their shared bandwidth.
-    fn with_one_bandwidth(&self) -> Result<Self> {
+    /// The same groups, all with the bandwidth of the ratio for a `case` group.
+    fn with_one_bandwidth(&self, case: usize) -> Result<Self> {
         let covariance = self.models[0].covariance()?;
         if self.models.iter().all(|model| model.covariance().is_ok_and(|own| own == covariance)) {
             return Ok(self.clone());
@@ -122,6 +123,18 @@ impl Groups {
                  afterwards; fit them with `same_bandwidth=True`",
             ));
         }
-        Ok(self.with_models(under_one_bandwidth(&self.models.iter().collect::<Vec<_>>())?))
+        let models: Vec<&Kde> = self.models.iter().collect();
+        let mut weights = effective_rows(&models)?;
+        if self.table.has_auto_bandwidth {
+            // A side of n rows adds 1/n to the variance of the log ratio, and counts by that.
+            let cases = std::mem::take(&mut weights[case]);
+            let others: f64 = weights.iter().sum();
+            weights.iter_mut().for_each(|rows| *rows /= others * others);
+            weights[case] = cases.recip();
+        }
+        let shared = under_one_bandwidth(&models, &weights)?;
+        let bandwidth = shared[0].bandwidth()?;
+        self.control.explain(|| format!("bandwidth of the ratio: {bandwidth:?}"));
+        Ok(self.with_models(shared))
     }
 }

@@ -58,13 +58,18 @@ impl Kde {
     }
 }
 
-/// The `models` with their shared bandwidth, and with no factors on it or corrections of bias.
-pub(super) fn under_one_bandwidth(models: &[&Kde]) -> Result<Vec<Kde>> {
+/// The effective number of each model's rows, by which it counts in the shared bandwidth.
+pub(super) fn effective_rows(models: &[&Kde]) -> Result<Vec<f64>> {
+    models.iter().map(|model| Ok(model.rows_to_permute()?.sample().effective_len())).collect()
+}
+
+/// The `models` with a mean of their bandwidths under these `weights`, and with no factors on it or
+/// corrections of bias.
+pub(super) fn under_one_bandwidth(models: &[&Kde], weights: &[f64]) -> Result<Vec<Kde>> {
     let mut kernels = Vec::new();
     let mut lambdas = vec![0.0; models[0].lambdas().len()];
-    for model in models {
-        let rows = model.rows_to_permute()?;
-        kernels.push((&rows.kernel, rows.sample().effective_len()));
+    for (model, &weight) in models.iter().zip(weights) {
+        kernels.push((&model.rows_to_permute()?.kernel, weight));
         let each = lambdas.iter_mut().zip(model.lambdas());
         each.for_each(|(mean, own)| *mean += own / models.len() as f64);
     }

@@ -124,8 +124,9 @@ class ComparisonMethods(Grouped):
     ) -> Array | Ratio:
         """ln of the density of the `case` group over that of all the other rows.
 
-        All groups get one bandwidth for this, as with `same_bandwidth`. Where neither density is
-        above 0 it is NaN.
+        All groups get one bandwidth for this, a mean of their own. Under a named rule it is that of
+        `same_bandwidth`. Under "auto" the side with fewer rows counts more, since the ratio is as
+        noisy as that side. Where neither density is above 0 it is NaN.
 
         Parameters
         ----------

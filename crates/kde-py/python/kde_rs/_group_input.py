@@ -34,7 +34,9 @@ def by_label(data: Any, by: Any, options: Mapping[str, Any]) -> Labelled:
     if isinstance(data, Iterator):
         raise TypeError("groups need all their rows in memory; join the chunks first")
     options = dict(options)
-    named: dict[str, Any] = {what: own for what in _ROW_OPTIONS if isinstance(own := options.get(what), str)}
+    named: dict[str, Any] = {
+        what: own for what in _ROW_OPTIONS if isinstance(own := options.get(what), str)
+    }
     if isinstance(by, str | int | np.integer):
         named["by"] = by
     if named:
