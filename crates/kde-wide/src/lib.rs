@@ -33,7 +33,7 @@
 //! | `thresholds`, `rounding` | Floors and cuts; the error of a term |
 //! | `single`, `double` | The vector loops of each precision |
 //! | `totals` | Sums with an exponent of their own, which cannot underflow |
-//! | `lowest` | The rows of lowest leave-one-out density, under any kernel that is never negative |
+//! | `lowest`, `lower_bounds` | The rows of lowest leave-one-out density, under any kernel that is never negative |
 //!
 //! ```
 //! use std::sync::Arc;
@@ -54,6 +54,7 @@ mod block;
 mod cost;
 mod double;
 mod engine;
+mod lower_bounds;
 mod lowest;
 mod meeting;
 mod order;

@@ -1,36 +1,26 @@
 //! The rows of lowest leave-one-out density, without finishing the sums of the others.
 //!
-//! Once K rows are finished, the K-th lowest of them is a threshold, and a row whose density is known
-//! to be higher needs no more work. Two cheap lower bounds show that for most rows:
+//! Once K rows are finished, the highest of them is a threshold, and a row with a lower bound above it
+//! needs no more work. Bounds come in stages, each with 16 times the work of the last for each row.
 //!
-//! - The sum over the row's own cell of a k-d tree. It is good for a narrow kernel.
-//! - For the Gaussian, Jensen's inequality on every other cell. With weight W, mean μ and variance v in
-//!   all, a cell adds at least W·exp(−(|x − μ|² + v)/2) at x. It is good for a wide kernel.
-//!
-//! Each stage tightens both for the rows that are still open, with 16 times the work for each, and then
-//! finishes those with the lowest bounds.
+//! The stages first narrow the rows down to the K that look lowest, which are finished. The rows that
+//! are under that threshold then go through the stages too, and what is left of them is finished.
 
-use std::f64::consts::LN_2;
-use std::sync::Arc;
+use kde_core::{Control, Result, Sample};
+use kde_engine::Prepare;
+use kde_kernels::ScaledKernel;
 
-use kde_core::{Control, Points, Result, Sample};
-use kde_engine::{Answer, Prepare, Request, Scales, Skipped, Targets};
-use kde_kernels::{BandwidthMatrix, Kernel, ScaledKernel};
-
-use crate::order::kd_order;
-use crate::whiten::Whitening;
+use crate::lower_bounds::{Bound, Cells};
 
 /// The sources that each bound sums for a row in the first stage.
 const FIRST_STAGE: usize = 512;
 const STAGE_GROWTH: usize = 16;
 /// A stage must take under this share of the sources.
 const LARGEST_STAGE: f64 = 0.125;
-/// A lower bound need not be sharp.
-const BOUND_RTOL: f64 = 1e-2;
-/// Taken off the log of each bound, for the rounding of means and logs.
-const LOG_MARGIN: f64 = 1e-6;
-/// Beyond this, whitened coordinates are too coarse for that margin.
-const FARTHEST_MEAN: f64 = 1e4;
+/// On the way to the first K rows, each stage takes so many times as many as the next.
+const SHORTLIST_GROWTH: usize = 4;
+/// A kind of bound is given up once it is the better one for under this share of the rows.
+const FEWEST_WINS: f64 = 0.05;
 
 /// The search. The kernel must never be negative.
 pub struct LowestRows<'a> {
@@ -55,11 +45,14 @@ struct Progress {
     wanted: usize,
     /// A lower bound on each row's log density.
     bounds: Vec<f64>,
+    /// The stages that each row's bound has been through.
+    stages: Vec<u8>,
     /// The rows that are neither finished nor known to be above the threshold.
     open: Vec<usize>,
     /// The lowest rows so far with their log densities, rising.
     lowest: Vec<(usize, f64)>,
-    finished: usize,
+    /// The kinds of bound that are still worth their time.
+    kinds: Vec<Bound>,
 }
 
 impl LowestRows<'_> {
@@ -70,184 +63,106 @@ impl LowestRows<'_> {
     /// that it is faster to score them all.
     pub fn find(&self, wanted: usize) -> Result<Option<Vec<(usize, f64)>>> {
         let n = self.sample.len();
-        let points = self.sample.points();
-        let whitened = Whitening::new(self.kernel, points).apply(points, self.control)?;
-        let whitened = Points::trusted(&whitened, points.dimensions());
-        let order: Vec<usize> =
-            kd_order(whitened, self.control)?.into_iter().map(|row| row as usize).collect();
-        let mut positions = vec![0; n];
-        order.iter().enumerate().for_each(|(position, &row)| positions[row] = position);
-        let cells = Cells { search: self, whitened, order: &order, positions: &positions };
+        let fits = |stage: &u8| stage_size(*stage) as f64 <= LARGEST_STAGE * n as f64;
+        let stages = (0..).take_while(fits).count() as u8;
+        if stages == 0 {
+            return Ok(None);
+        }
+        let cells = Cells::new(self)?;
+        let has_means = self.kernel.is_gaussian() && self.scales.is_none();
+        let mut progress = Progress {
+            wanted,
+            bounds: vec![f64::NEG_INFINITY; n],
+            stages: vec![0; n],
+            open: (0..n).collect(),
+            lowest: Vec::new(),
+            kinds: [Bound::OwnCell].into_iter().chain(has_means.then_some(Bound::Means)).collect(),
+        };
 
-        let bounds = vec![f64::NEG_INFINITY; n];
-        let mut progress =
-            Progress { wanted, bounds, open: (0..n).collect(), lowest: Vec::new(), finished: 0 };
-        let mut stage = FIRST_STAGE;
-        while stage as f64 <= LARGEST_STAGE * n as f64 && progress.open.len() > wanted {
-            cells.bound_by_own(stage, &mut progress)?;
-            if self.kernel.is_gaussian() && self.scales.is_none() {
-                cells.bound_by_means(n.div_ceil(stage).next_power_of_two(), &mut progress)?;
-            }
-            self.finish_lowest(wanted, &mut progress)?;
-            stage *= STAGE_GROWTH;
+        let mut likely = progress.open.clone();
+        for stage in 0..stages {
+            progress.tighten(&cells, stage, &likely)?;
+            let kept = wanted.saturating_mul(SHORTLIST_GROWTH.pow((stages - 1 - stage).into()));
+            likely = progress.lowest_bounds(likely, kept);
+        }
+        self.finish_rows(&likely, &mut progress)?;
+        let mut finished = likely.len();
+
+        for stage in 1..stages {
+            progress.tighten(&cells, stage, &progress.open.clone())?;
+            progress.close_high_rows();
         }
         // Scoring all the rows takes each pair once, and so costs as much as half of them.
         if progress.open.len() > n / 2 {
             return Ok(None);
         }
         while !progress.open.is_empty() {
-            self.finish_lowest(progress.finished.max(wanted), &mut progress)?;
+            // Growing batches lower the threshold on the way, in few calls.
+            let rows = progress.lowest_bounds(progress.open.clone(), finished.div_ceil(2));
+            self.finish_rows(&rows, &mut progress)?;
+            finished += rows.len();
         }
-        self.control.explain(|| {
-            format!("outliers: finished the sums of {} of {n} rows", progress.finished)
-        });
+        self.control.explain(|| format!("outliers: finished the sums of {finished} of {n} rows"));
         Ok(Some(progress.lowest))
     }
 
-    /// Finishes the `count` open rows of lowest bound, and closes those that then are too high.
-    fn finish_lowest(&self, count: usize, progress: &mut Progress) -> Result<()> {
-        let Progress { wanted, bounds, open, lowest, finished } = progress;
-        let close_high_rows = |open: &mut Vec<usize>, lowest: &[(usize, f64)]| {
-            if let Some(&(last, threshold)) = lowest.get(*wanted - 1) {
-                // Among equal densities, such as those of 0, the first rows come first.
-                open.retain(|&row| (bounds[row], row) < (threshold, last));
-            }
-        };
-        close_high_rows(open, lowest);
-        open.sort_unstable_by(|&a, &b| bounds[a].total_cmp(&bounds[b]).then(a.cmp(&b)));
-        let rows: Vec<usize> = open.drain(..count.min(open.len())).collect();
-        if !rows.is_empty() {
-            lowest.extend(rows.iter().copied().zip((self.finish)(&rows)?));
-        }
-        lowest.sort_unstable_by(|a, b| a.1.total_cmp(&b.1).then(a.0.cmp(&b.0)));
-        lowest.truncate(*wanted);
-        *finished += rows.len();
-        close_high_rows(open, lowest);
+    /// Finishes some open `rows`, which are in rising order, and closes those that then are too high.
+    fn finish_rows(&self, rows: &[usize], progress: &mut Progress) -> Result<()> {
+        progress.lowest.extend(rows.iter().copied().zip((self.finish)(rows)?));
+        progress.lowest.sort_unstable_by(|a, b| a.1.total_cmp(&b.1).then(a.0.cmp(&b.0)));
+        progress.lowest.truncate(progress.wanted);
+        progress.close_high_rows();
+        progress.open.retain(|row| rows.binary_search(row).is_err());
         Ok(())
     }
 }
 
-/// The rows in k-d order, where each aligned run of a power of two is a cell.
-struct Cells<'a> {
-    search: &'a LowestRows<'a>,
-    whitened: Points<'a>,
-    order: &'a [usize],
-    /// The inverse of `order`.
-    positions: &'a [usize],
+/// The sources that each bound sums for a row in a stage.
+fn stage_size(stage: u8) -> usize {
+    FIRST_STAGE * STAGE_GROWTH.pow(stage.into())
 }
 
-impl Cells<'_> {
-    /// Raises the bound of each open row to its sum over its own cell of `size` rows.
-    fn bound_by_own(&self, size: usize, progress: &mut Progress) -> Result<()> {
-        let LowestRows { sample, kernel, scales, prepare, control, .. } = *self.search;
-        let Self { order, positions, .. } = *self;
-        let d = sample.dimensions();
-        progress.open.sort_unstable_by_key(|&row| positions[row]);
-        let quiet = control.quiet();
-        let of_cell = |open: &[usize]| {
-            let first = positions[open[0]] / size * size;
-            let members = &order[first..order.len().min(first + size)];
-            let of_members =
-                |all: &[f64]| members.iter().map(|&row| all[row]).collect::<Vec<f64>>();
-            let coordinates = sample.points().pick(members.iter().copied());
-            let cell = Sample::new(
-                Points::trusted(&coordinates, d),
-                sample.weights().map(of_members).as_deref(),
-            )?
-            .with_counts(sample.counts().map(of_members).as_deref())?;
-            let cell = Arc::new(cell);
-            let scales = scales.map(of_members);
-            let targets = sample.points().pick(open.iter().copied());
-            let skipped: Vec<usize> = open.iter().map(|&row| positions[row] - first).collect();
-            let mut request =
-                Request::new(kernel, Targets::Points(Points::trusted(&targets, d)), BOUND_RTOL);
-            request.skipped = Skipped::Rows(&skipped);
-            request.scales = scales.as_deref().map_or(Scales::Fixed, Scales::PerSource);
-            if open.len() == members.len() {
-                request.targets = Targets::Sources(cell.points());
-                request.skipped = Skipped::Own;
-            }
-            Ok(least_logs(&prepare(cell.clone()).sums(&request, &quiet)?, cell.weight_unit()))
-        };
-        let by_cell = progress.open.chunk_by(|&a, &b| positions[a] / size == positions[b] / size);
-        let logs = control.map("bounding the rows", by_cell, of_cell)?.concat();
-        self.raise(progress, &logs);
-        Ok(())
-    }
-
-    /// Raises the bound of each open row to Jensen's, over the other cells of `size` rows.
-    fn bound_by_means(&self, size: usize, progress: &mut Progress) -> Result<()> {
-        let LowestRows { sample, prepare, control, .. } = *self.search;
-        let d = sample.dimensions();
-        let mut means = Vec::new();
-        let mut weights = Vec::new();
-        // The number of each cell among those that are kept.
-        let mut numbers = Vec::new();
-        for members in self.order.chunks(size) {
-            let (mean, weight) = self.collapse(members);
-            numbers.push((weight > 0.0).then_some(weights.len()));
-            if weight > 0.0 {
-                means.extend(mean);
-                weights.push(weight);
-            }
-        }
-        if weights.len() < 2 {
+impl Progress {
+    /// Takes those of the `rows` through a stage that have not had it yet.
+    fn tighten(&mut self, cells: &Cells<'_>, stage: u8, rows: &[usize]) -> Result<()> {
+        let mut rows: Vec<usize> = rows.iter().copied().filter(|&row| self.stages[row] <= stage).collect();
+        if rows.is_empty() {
             return Ok(());
         }
-        let cells = Arc::new(Sample::new(Points::trusted(&means, d), Some(&weights))?);
-        // In whitened coordinates the kernel is 2^(−r²/2).
-        let bandwidth = BandwidthMatrix::from_deviations(&vec![LN_2.sqrt().recip(); d])?;
-        let kernel = ScaledKernel::radial(Kernel::Gaussian, bandwidth)?;
-        let targets = self.whitened.pick(progress.open.iter().copied());
-        // A row whose own cell is not kept leaves out the first, which only lowers its bound.
-        let own_cell = |&row: &usize| numbers[self.positions[row] / size].unwrap_or(0);
-        let skipped: Vec<usize> = progress.open.iter().map(own_cell).collect();
-        let mut request =
-            Request::new(&kernel, Targets::Points(Points::trusted(&targets, d)), BOUND_RTOL);
-        request.skipped = Skipped::Rows(&skipped);
-        let answer = prepare(cells.clone()).sums(&request, &control.quiet())?;
-        let mut logs = least_logs(&answer, cells.weight_unit());
-        for (log, target) in logs.iter_mut().zip(targets.chunks(d)) {
-            if crate::block::length(target) > FARTHEST_MEAN {
-                *log = f64::NEG_INFINITY;
-            }
+        cells.sort(&mut rows);
+        let mut wins = vec![0; self.kinds.len()];
+        let of_kind = |&kind: &Bound| cells.bounds(kind, stage_size(stage), &rows);
+        let bounds = self.kinds.iter().map(of_kind).collect::<Result<Vec<_>>>()?;
+        for (index, &row) in rows.iter().enumerate() {
+            let offers = bounds.iter().map(|of_kind| of_kind[index]).enumerate();
+            let (kind, best) = offers.max_by(|a, b| a.1.total_cmp(&b.1)).unwrap_or((0, f64::NEG_INFINITY));
+            wins[kind] += 1;
+            self.bounds[row] = self.bounds[row].max(best);
+            self.stages[row] = stage + 1;
         }
-        self.raise(progress, &logs);
+        // Both gain from larger stages, so the first says little of which will be the better.
+        if stage > 0 {
+            let mut wins = wins.into_iter();
+            self.kinds.retain(|_| wins.next().is_some_and(|wins| wins as f64 >= FEWEST_WINS * rows.len() as f64));
+        }
         Ok(())
     }
 
-    /// A cell's mean μ, and the weight W·2^(−v/2) that Jensen's inequality gives it there. That is 0
-    /// for a cell that is too wide or too far out to be of use.
-    fn collapse(&self, members: &[usize]) -> (Vec<f64>, f64) {
-        let sample = self.search.sample;
-        let total: f64 = members.iter().map(|&row| sample.weight(row)).sum();
-        let mut mean = vec![0.0; sample.dimensions()];
-        for &row in members {
-            let share = sample.weight(row) / total;
-            mean.iter_mut().zip(self.whitened.row(row)).for_each(|(sum, x)| *sum += share * x);
+    /// The `count` of the `rows` that have the lowest bounds, in rising order of row.
+    fn lowest_bounds(&self, mut rows: Vec<usize>, count: usize) -> Vec<usize> {
+        if count < rows.len() {
+            let by_bound = |&a: &usize, &b: &usize| self.bounds[a].total_cmp(&self.bounds[b]).then(a.cmp(&b));
+            rows.select_nth_unstable_by(count, by_bound);
+            rows.truncate(count);
         }
-        let spread = |&row: &usize| {
-            let offsets = self.whitened.row(row).iter().zip(&mean).map(|(x, mean)| x - mean);
-            sample.weight(row) / total * offsets.map(|offset| offset * offset).sum::<f64>()
-        };
-        let weight = total * (-0.5 * members.iter().map(spread).sum::<f64>()).exp2();
-        let is_useful = weight.is_normal() && crate::block::length(&mean) <= FARTHEST_MEAN;
-        (mean, if is_useful { weight } else { 0.0 })
+        rows.sort_unstable();
+        rows
     }
 
-    /// Takes the log of a lower bound on the plain sum of each open row.
-    fn raise(&self, progress: &mut Progress, logs: &[f64]) {
-        for (&row, log) in progress.open.iter().zip(logs) {
-            let bound = log + self.search.log_factors[row] - LOG_MARGIN * (1.0 + log.abs());
-            progress.bounds[row] = progress.bounds[row].max(bound);
+    fn close_high_rows(&mut self) {
+        if let Some(&(last, threshold)) = self.lowest.get(self.wanted - 1) {
+            // Among equal densities, such as those of 0, the first rows come first.
+            self.open.retain(|&row| (self.bounds[row], row) < (threshold, last));
         }
     }
-}
-
-/// The log of a lower bound on each sum, whose weights are in the given unit.
-fn least_logs(answer: &Answer, weight_unit: f64) -> Vec<f64> {
-    let least = |target: usize| (answer.values[target] - answer.bounds[target]).max(0.0);
-    (0..answer.targets())
-        .map(|target| least(target).ln() + answer.log_scale(target) + weight_unit.ln())
-        .collect()
 }

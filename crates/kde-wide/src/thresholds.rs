@@ -25,10 +25,12 @@ const LOOSEST_RTOL: f64 = 0.02;
 /// The light terms of one meeting are taken to sum to at most so many times the cut.
 const CUTS_PER_MEETING: f64 = 24.0;
 /// The part of the light terms' share that the first meeting may draw on. The rest comes evenly.
-const FIRST_RELEASE: f64 = 0.4;
+const FIRST_RELEASE: f64 = 0.7;
 /// A point that has spent all that was released may draw this part of the rest. Its cut would otherwise
 /// fall to its floor, and make every strip of its panel heavy.
 const RESERVE_DRAW: f64 = 0.125;
+/// The reach is that of this floor at the least, since the bound needs Z² ≥ 2.
+const HIGHEST_FLOOR: f64 = -1.0;
 /// No scaled weight reaches 2.
 const HEAVIEST_PAIR: f64 = 2.0;
 
@@ -40,6 +42,8 @@ pub struct Budget {
     floor: f64,
     /// The greatest |log₂ w|.
     log_weight: f64,
+    /// At least log₂ of the product of any two weights.
+    heaviest_pair: f64,
     /// The light terms' errors may be this share of the sum by now.
     released: f64,
 }
@@ -48,7 +52,8 @@ impl Budget {
     pub fn new(rtol: f64, sources: usize, log_weight: f64) -> Self {
         let rtol = rtol.min(LOOSEST_RTOL);
         let floor = (FLOOR_SHARE * rtol / sources as f64).log2();
-        Self { rtol, floor, log_weight, released: 0.0 }
+        let heaviest_pair = (2.0 * log_weight).min(HEAVIEST_PAIR);
+        Self { rtol, floor, log_weight, heaviest_pair, released: 0.0 }
     }
 
     /// The budget once the share `progress` of the meetings is over.
@@ -64,7 +69,7 @@ impl Budget {
 
     /// Z², for a sum of 2^`level`: a pair that is farther apart is under the floor.
     pub fn squared_reach(&self, level: f64) -> f64 {
-        2.0 * (HEAVIEST_PAIR - (level + self.floor).min(0.0))
+        2.0 * (self.heaviest_pair - (level + self.floor).min(HIGHEST_FLOOR))
     }
 }
 
@@ -189,7 +194,7 @@ impl PanelThresholds {
                 Some(shared) => f64x8::splat(simd, shared),
                 None => (level + ROUNDER) - ROUNDER,
             };
-            let squared_reach = (-floor.min(0.0) + HEAVIEST_PAIR) * 2.0;
+            let squared_reach = (-floor.min(HIGHEST_FLOOR) + budget.heaviest_pair) * 2.0;
             let reach = squared_reach.sqrt();
             let own = points.radii[panel].load(simd, half);
             let other = (own + reach).min(role.other_radius);

@@ -153,6 +153,6 @@ impl Kde {
     }
 
     fn counts_of_rows(&self) -> Option<Vec<f64>> {
-        self.as_model().density().source_rows()?.sample().input_counts()
+        self.weighted_rows("the counts").ok()?.sample().input_counts()
     }
 }

@@ -92,7 +92,7 @@ class Features:
 
 def _columns(X: Any, always: bool = False) -> list[tuple[Any, Any]] | None:
     """The names and columns of a frame, or of an array that holds text. Otherwise None."""
-    labels = _labels.columns(X) if hasattr(X, "shape") else None
+    labels = _labels.columns(X) if hasattr(X, "columns") else None
     if labels is not None and len(set(labels)) == len(labels):
         return [(label, X[label]) for label in labels]
     if not isinstance(X, np.ndarray | list | tuple):
