@@ -11,7 +11,7 @@ checkout=$(cd "$(dirname "$0")/.." && pwd)
 work=${RELEASE_FOLDER:-$(mktemp -d)}
 [ -n "${RELEASE_FOLDER:-}" ] || trap 'rm -rf "$work"' EXIT
 export CARGO_TARGET_DIR=$work/target
-engines=(dualtree multipole nufft rsde sweep)
+engines=(dualtree multipole nufft rsde sweep wide)
 unpublished=(--exclude kde-benches --exclude kde-manual --exclude kde-py --exclude kde-testkit --exclude xtask)
 commit=$(git -C "$checkout" rev-parse HEAD)
 table=$work/source/docs/data/penguins.csv
@@ -112,6 +112,8 @@ step_crates() {
 step_engines() {
     unpack
     for engine in "${engines[@]}"; do
+        # This engine is reached only through the facade.
+        [ "$engine" = wide ] && continue
         run_front_page "kde-$engine"
         expect_engine "$engine"
     done

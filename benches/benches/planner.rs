@@ -8,7 +8,7 @@ mod cell;
 #[path = "planner/timing.rs"]
 mod timing;
 
-use kde::Engine::{Auto, Direct, DualTree, Multipole, Nufft, Sweep};
+use kde::Engine::{Auto, Direct, DualTree, Multipole, Nufft, Sweep, Wide};
 
 use cell::Cell;
 use timing::Job;
@@ -42,7 +42,7 @@ fn main() {
         let auto = whole.unwrap_or_else(|| job.extrapolated(chosen, patience));
         let mut best = f64::INFINITY;
         let mut engine_times = String::new();
-        for engine in [Direct, DualTree, Multipole, Nufft, Sweep] {
+        for engine in [Direct, DualTree, Multipole, Nufft, Sweep, Wide] {
             let Some(predicted) = job.predicted(engine) else { continue };
             // An engine is stopped once it is slower than `auto`, and not started if its predicted
             // time shows that it must be.

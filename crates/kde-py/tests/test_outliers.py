@@ -71,15 +71,28 @@ KINDS = {
 
 
 @pytest.mark.parametrize("kind", KINDS)
-def test_every_kind_of_model_agrees_with_its_own_scores(rng, kind):
-    rows = np.abs(rng.normal(size=(1000 if kind == "negative" else 14_000, 7)))
+def test_every_kind_of_model_agrees_with_its_own_scores(rng, kind, caplog):
+    caplog.set_level("DEBUG", "kde_rs")
+    rows = np.abs(rng.normal(size=({"negative": 500, "scales": 5000}.get(kind, 10_000), 7)))
     options = KINDS[kind](rng, len(rows))
     model = Kde(rows, bandwidth=0.3, **options)
     densities = model.density(leave_one_out=True)
     densities[options.get("counts", 1) == 0] = np.inf
     found = model.outliers(25)
     assert len(set(found)) == 25
+    assert ("finished the sums" in caplog.text) == (kind != "negative")
     assert_allclose(densities[found], np.sort(densities)[:25], rtol=3e-6)
+
+
+def test_a_category_counts_towards_a_row_being_odd(rng):
+    size = rng.normal(size=300)
+    frame = pd.DataFrame({"size": size, "kind": np.where(size > 0, "large", "small")})
+    frame.loc[7] = [1.5, "small"]
+    counts = np.r_[np.ones(299, int), 0]
+    frame.loc[299] = [9.0, "small"]
+    model = Kde(frame, bandwidth=[0.3, 1e-4], counts=counts)
+    assert_array_equal(model.outliers(1), [7])
+    assert_allclose(model.rows_below()[[7, 299]], [1 / 299, 0])
 
 
 def test_counts_are_the_table_written_out(rng):

@@ -52,7 +52,17 @@ impl<'a> Cells<'a> {
         let order: Vec<usize> = order.into_iter().map(|row| row as usize).collect();
         let mut positions = vec![0; order.len()];
         order.iter().enumerate().for_each(|(position, &row)| positions[row] = position);
-        Ok(Self { sample, kernel, scales, log_factors, prepare, control, whitened, order, positions })
+        Ok(Self {
+            sample,
+            kernel,
+            scales,
+            log_factors,
+            prepare,
+            control,
+            whitened,
+            order,
+            positions,
+        })
     }
 
     /// Puts rows in k-d order.
@@ -65,7 +75,9 @@ impl<'a> Cells<'a> {
     pub fn bounds(&self, kind: Bound, terms: usize, rows: &[usize]) -> Result<Vec<f64>> {
         let mut logs = match kind {
             Bound::OwnCell => self.by_own_cell(terms, rows)?,
-            Bound::Means => self.by_means(self.order.len().div_ceil(terms).next_power_of_two(), rows)?,
+            Bound::Means => {
+                self.by_means(self.order.len().div_ceil(terms).next_power_of_two(), rows)?
+            }
         };
         for (log, &row) in logs.iter_mut().zip(rows) {
             *log += self.log_factors[row] - LOG_MARGIN * (1.0 + log.abs());

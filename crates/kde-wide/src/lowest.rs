@@ -125,7 +125,8 @@ fn stage_size(stage: u8) -> usize {
 impl Progress {
     /// Takes those of the `rows` through a stage that have not had it yet.
     fn tighten(&mut self, cells: &Cells<'_>, stage: u8, rows: &[usize]) -> Result<()> {
-        let mut rows: Vec<usize> = rows.iter().copied().filter(|&row| self.stages[row] <= stage).collect();
+        let mut rows: Vec<usize> =
+            rows.iter().copied().filter(|&row| self.stages[row] <= stage).collect();
         if rows.is_empty() {
             return Ok(());
         }
@@ -135,7 +136,8 @@ impl Progress {
         let bounds = self.kinds.iter().map(of_kind).collect::<Result<Vec<_>>>()?;
         for (index, &row) in rows.iter().enumerate() {
             let offers = bounds.iter().map(|of_kind| of_kind[index]).enumerate();
-            let (kind, best) = offers.max_by(|a, b| a.1.total_cmp(&b.1)).unwrap_or((0, f64::NEG_INFINITY));
+            let (kind, best) =
+                offers.max_by(|a, b| a.1.total_cmp(&b.1)).unwrap_or((0, f64::NEG_INFINITY));
             wins[kind] += 1;
             self.bounds[row] = self.bounds[row].max(best);
             self.stages[row] = stage + 1;
@@ -143,7 +145,9 @@ impl Progress {
         // Both gain from larger stages, so the first says little of which will be the better.
         if stage > 0 {
             let mut wins = wins.into_iter();
-            self.kinds.retain(|_| wins.next().is_some_and(|wins| wins as f64 >= FEWEST_WINS * rows.len() as f64));
+            self.kinds.retain(|_| {
+                wins.next().is_some_and(|wins| wins as f64 >= FEWEST_WINS * rows.len() as f64)
+            });
         }
         Ok(())
     }
@@ -151,7 +155,8 @@ impl Progress {
     /// The `count` of the `rows` that have the lowest bounds, in rising order of row.
     fn lowest_bounds(&self, mut rows: Vec<usize>, count: usize) -> Vec<usize> {
         if count < rows.len() {
-            let by_bound = |&a: &usize, &b: &usize| self.bounds[a].total_cmp(&self.bounds[b]).then(a.cmp(&b));
+            let by_bound =
+                |&a: &usize, &b: &usize| self.bounds[a].total_cmp(&self.bounds[b]).then(a.cmp(&b));
             rows.select_nth_unstable_by(count, by_bound);
             rows.truncate(count);
         }

@@ -48,7 +48,7 @@ pub fn among_rows(
             pairs.extend(parties[first ^ round].take().zip(parties[first].take()));
         }
         let meetings = pairs.len();
-        let budget = budget.at(round as f64 / rounds as f64);
+        let budget = budget.at(round, rounds);
         let between = |room: &mut MeetingRoom, (visitor, host)| {
             Ok(room.meet(level, visitor, host, &[], &budget))
         };
@@ -86,7 +86,7 @@ pub fn at_targets(
             skips.clear();
             skips.extend(places.iter().map(here));
             let host = Party { block: &sources[number], totals: &mut [] };
-            let budget = budget.at(done as f64 / sources.len() as f64);
+            let budget = budget.at(done, sources.len());
             work += room.meet(control.level(), Party { block, totals }, host, &skips, &budget);
         }
         Ok(work)

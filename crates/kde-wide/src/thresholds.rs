@@ -23,7 +23,10 @@ pub const LIGHT_SHARE: f64 = 0.72;
 /// A looser rtol would save little more, and the margins assume a small one.
 const LOOSEST_RTOL: f64 = 0.02;
 /// The light terms of one meeting are taken to sum to at most so many times the cut.
-const CUTS_PER_MEETING: f64 = 24.0;
+const CUTS_PER_MEETING: f64 = 32.0;
+/// The k-th meeting is allowed 1/k of this more, since a near block may be a tight cluster, all of
+/// whose terms are alike.
+const CUTS_OF_NEAREST: f64 = 160.0;
 /// The part of the light terms' share that the first meeting may draw on. The rest comes evenly.
 const FIRST_RELEASE: f64 = 0.7;
 /// A point that has spent all that was released may draw this part of the rest. Its cut would otherwise
@@ -46,6 +49,8 @@ pub struct Budget {
     heaviest_pair: f64,
     /// The light terms' errors may be this share of the sum by now.
     released: f64,
+    /// The multiple of the cut that this meeting's light terms are taken to reach.
+    cuts: f64,
 }
 
 impl Budget {
@@ -53,13 +58,15 @@ impl Budget {
         let rtol = rtol.min(LOOSEST_RTOL);
         let floor = (FLOOR_SHARE * rtol / sources as f64).log2();
         let heaviest_pair = (2.0 * log_weight).min(HEAVIEST_PAIR);
-        Self { rtol, floor, log_weight, heaviest_pair, released: 0.0 }
+        Self { rtol, floor, log_weight, heaviest_pair, released: 0.0, cuts: CUTS_PER_MEETING }
     }
 
-    /// The budget once the share `progress` of the meetings is over.
-    pub fn at(self, progress: f64) -> Self {
+    /// The budget once `done` of a block's `meetings` are over.
+    pub fn at(self, done: usize, meetings: usize) -> Self {
+        let progress = done as f64 / meetings as f64;
+        let cuts = CUTS_PER_MEETING + CUTS_OF_NEAREST / (done + 1) as f64;
         let part = FIRST_RELEASE + (1.0 - FIRST_RELEASE) * progress;
-        Self { released: part * LIGHT_SHARE * self.rtol, ..self }
+        Self { released: part * LIGHT_SHARE * self.rtol, cuts, ..self }
     }
 
     /// A bound on the error of all terms under the floor, as a share of the sum.
@@ -246,7 +253,7 @@ fn affordable_cut<S: Simd>(
     let spent = totals.errors.load(simd, half);
     let reserve = (sums * (LIGHT_SHARE * budget.rtol) - spent) * RESERVE_DRAW;
     let left = (sums * budget.released - spent).max(reserve);
-    let term = left.max(0.0) / (relative_error * CUTS_PER_MEETING);
+    let term = left.max(0.0) / (relative_error * budget.cuts);
     let cut = totals.scales.load(simd, half) + rough_log2(term);
     relative_error.simd_le(LIGHT_SHARE * budget.rtol).select(f64x8::splat(simd, f64::INFINITY), cut)
 }
