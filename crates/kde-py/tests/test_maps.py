@@ -219,6 +219,7 @@ SQUARE = [[0, 0], [10, 0], [10, 10], [0, 10], [0, 0]]
         ({"region": ELL, "bounds": {0: (0, 10)}}, "first two axes"),
         ({"region": ELL, "kernel": "self-consistent"}, "region"),
         ({"region": ELL, "kernel": "quartic", "shape": "product"}, "radial"),
+        ({"region": ELL, "bandwidth": 1e9}, "wider than the region"),
         ({"edge": "target"}, "needs region="),
         ({"radius": 2}, "gaussian kernel never ends"),
         ({"radius": 2, "bandwidth": 1}, "not both"),
@@ -286,6 +287,10 @@ def test_points_as_geometries(rows):
         Kde(frame, region=gpd.GeoSeries([ELL], crs=4326))
     with pytest.raises(ValueError, match="Polygon"):
         Kde(frame.buffer(1))
+
+    groups = kde_rs.Groups(frame.assign(odd=frame.n % 2), by="odd", bandwidth=H, region=ELL)
+    totals = groups.grid(cell=0.1, intensity=True)[1].sum(axis=(1, 2)) * 0.01
+    assert_allclose(totals, [103, 102], rtol=1e-3)
 
     degrees = frame.set_crs(4326, allow_override=True)
     by_hand = Kde(rows[:, ::-1], sphere=True, bandwidth=90)

@@ -169,7 +169,14 @@ fn edge_mass_of(rows: &RowDensity, region: &Region) -> Result<EdgeMass> {
              bandwidth, projected coordinates or `edge=none`",
         ));
     }
-    EdgeMass::new(region, Arc::new(TailTable::new(&rows.kernel)?))
+    let edge_mass = EdgeMass::new(region, Arc::new(TailTable::new(&rows.kernel)?))?;
+    if edge_mass.is_lost_in_rounding() {
+        return Err(Error::unsupported(
+            "the kernel is tens of thousands of times wider than the region; give the `bandwidth` \
+             or the `radius` in the region's own unit",
+        ));
+    }
+    Ok(edge_mass)
 }
 
 /// Multiplies each density that is `inside` by its `factor`, and makes the others 0.

@@ -81,7 +81,7 @@ impl Cells<'_> {
             let counts: Vec<String> = runs.iter().map(|run| described(run.count)).collect();
             let unit = if self.is_sphere { " km" } else { "" };
             let problem = format!(
-                "a cell size of {}{unit} makes {} cells, which is too many (the limit is {} in all); \
+                "a cell size of {:?}{unit} makes {} cells, which is too many (the limit is {} in all); \
                  give a larger `cell` or a narrower `range`",
                 self.size,
                 counts.join(" by "),

@@ -96,7 +96,8 @@ def _parts(data: Any, axis: int, what: str) -> list[NDArray[Any]]:
 
 def _take_columns(data: Any, wanted: Mapping[str, Any]) -> tuple[Any, dict[str, Any]]:
     """The table without the `wanted` columns, and those columns under the same keys."""
-    data = _arrays._as_columns(data, "the data")
+    if not _geometry.is_geodataframe(data):
+        data = _arrays._as_columns(data, "the data")
     labels = _labels.columns(data)
     if labels is None:
         array = np.asarray(data)

@@ -40,6 +40,8 @@ const BLOCK: usize = 1024;
 const OVERSHOOT: f64 = 2e-4;
 /// Under this the mass is lost in the rounding of the angles.
 const LEAST_MASS: f64 = 1e-13;
+/// From here up, that rounding is under 1e-4 of the mass.
+const LEAST_ACCURATE_MASS: f64 = 1e-10;
 
 /// c(u) for one region and one kernel, to within 1e-4.
 #[derive(Debug)]
@@ -53,6 +55,11 @@ impl EdgeMass {
     /// For the kernel of this table. On the sphere the region is in degrees.
     pub fn new(region: &Region, tail: Arc<TailTable>) -> Result<Self> {
         Ok(Self { region: region.clone(), frame: Frame::new(region, &tail)?, tail })
+    }
+
+    /// Whether the kernel is so much wider than the region that rounding would swamp c.
+    pub fn is_lost_in_rounding(&self) -> bool {
+        self.frame.most_mass(&self.tail, 1.0) < LEAST_ACCURATE_MASS
     }
 
     /// The kernel's table, which another region can share.
