@@ -2,6 +2,7 @@
 
 use kde_core::{Points, Result};
 use kde_engine::At;
+use kde_sphere_product::SphereProduct;
 
 pub use kde_distribution::{Contour, Moments, Polygon};
 
@@ -57,6 +58,9 @@ impl Kde {
         if let Some(mixed) = self.mixed() {
             return mixed.marginal(self.as_model(), axes).map(Self::from_model);
         }
+        if let Some(product) = self.as_model().density_as::<SphereProduct>() {
+            return product.marginal_model(self.as_model(), axes).map(Self::from_model);
+        }
         kde_distribution::marginal(self.as_model(), axes).map(Self::from_model)
     }
 
@@ -65,9 +69,10 @@ impl Kde {
     /// It needs what [`marginal`](Self::marginal) does. It still answers where the kernel's values
     /// underflow, with a note, and fails where the density of the condition is exactly 0.
     pub fn given(&self, conditions: &[(usize, f64)]) -> Result<Self> {
-        let conditional = match self.mixed() {
-            Some(mixed) => mixed.conditional(self.as_model(), conditions)?,
-            None => kde_distribution::conditional(self.as_model(), conditions)?,
+        let conditional = match (self.mixed(), self.as_model().density_as::<SphereProduct>()) {
+            (Some(mixed), _) => mixed.conditional(self.as_model(), conditions)?,
+            (_, Some(product)) => product.conditional_model(self.as_model(), conditions)?,
+            _ => kde_distribution::conditional(self.as_model(), conditions)?,
         };
         Ok(Self::from_model(conditional).with_total_weight(None))
     }

@@ -73,7 +73,7 @@ pub use kde_kernels::{BandwidthMatrix, Kernel, Metric, Profile, ScaledKernel, Sh
 pub use kde_online::{OnlineBuilder, OnlineKde, OnlineRegression};
 #[cfg(feature = "nufft")]
 pub use kde_self_consistent::{ModeFilter, SelfConsistentOptions};
-pub use kde_space::Domain;
+pub use kde_space::{CalendarPeriod, Domain};
 pub use kde_store::is_model_file;
 pub use maps::{AreaUnit, Crs, EdgeCorrection, Raster, Region};
 pub use model::{Kde, KdeBuilder};

@@ -60,6 +60,7 @@ fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_class::<model::NativeKde>()?;
     module.add_function(wrap_pyfunction!(model::unit_kernel, module)?)?;
     module.add_function(wrap_pyfunction!(options::span_in_days, module)?)?;
+    module.add_function(wrap_pyfunction!(options::calendar_period, module)?)?;
     for &(name, register) in FEATURES {
         let feature = PyModule::new(module.py(), &format!("kde_rs._native.{name}"))?;
         register(&feature)?;

@@ -3,7 +3,7 @@
 use std::str::FromStr;
 
 use kde::front_end::ValueKind;
-use kde::{Bandwidth, Domain, Error, ModeFilter, SelfConsistentOptions};
+use kde::{Bandwidth, CalendarPeriod, Domain, Error, ModeFilter, SelfConsistentOptions};
 use numpy::PyReadonlyArrayDyn;
 use numpy::prelude::*;
 use pyo3::prelude::*;
@@ -36,6 +36,13 @@ pub fn bandwidth(given: &Bound<'_, PyAny>) -> PyResult<Bandwidth> {
 #[pyfunction]
 pub fn span_in_days(text: &str) -> Option<f64> {
     ValueKind::parse_span(text)
+}
+
+/// The ends of a period of the calendar, on an axis of the kind with this name.
+#[pyfunction]
+pub fn calendar_period(name: &str, kind: Option<&str>) -> PyResult<(f64, f64)> {
+    let period: CalendarPeriod = parse(name)?;
+    period.ends_on(kind.map_or(ValueKind::Date, ValueKind::named)).or_raise()
 }
 
 /// `_options.SelfConsistent`: the settings of the self-consistent estimate.

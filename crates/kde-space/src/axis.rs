@@ -272,7 +272,9 @@ impl Axis {
 }
 
 pub(crate) fn sphere_takes_no_edges() -> Error {
-    Error::unsupported("the sphere takes no bounds, periods or log axes")
+    Error::unsupported(
+        "the sphere takes no bounds, periods or log axes on its latitude and longitude",
+    )
 }
 
 /// ln(x/origin), to a rounding of its own size.

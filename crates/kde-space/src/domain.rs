@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use kde_core::{Error, ErrorKind, Result};
 
 use crate::axis::{Axis, Coordinate};
+use crate::calendar::CalendarPeriod;
 use crate::discrete::Levels;
 use crate::edge::Edge;
 use crate::space::Space;
@@ -34,6 +35,9 @@ impl Domain {
 
     /// The surface of the Earth. Rows are latitude and longitude in degrees, the bandwidth is in
     /// kilometres along a great circle, and the density is per km².
+    ///
+    /// A density estimate may have further axes after those two, such as time, with bounds and
+    /// periods of their own. Its bandwidth is then one number for the sphere and one for each of them.
     pub fn sphere() -> Self {
         let coordinates = vec![(0, Coordinate::Latitude), (1, Coordinate::Longitude)];
         Self { coordinates, ..Self::default() }
@@ -49,6 +53,13 @@ impl Domain {
     pub fn periodic(mut self, axis: usize, low: f64, high: f64) -> Self {
         self.edges.push((axis, Edge::Periodic(low, high)));
         self
+    }
+
+    /// Wraps an axis of days since the start of 1970 around a day, a week or a year. The density
+    /// is still per day.
+    pub fn calendar(self, axis: usize, period: CalendarPeriod) -> Self {
+        let (low, high) = period.ends();
+        self.periodic(axis, low, high)
     }
 
     /// Smooths ln x, where the bandwidth is then measured. The result is still a density in x.
@@ -88,6 +99,20 @@ impl Domain {
     /// [`checked`](Self::checked), it accepts categorical and ordered axes.
     #[doc(hidden)]
     pub fn checked_mixed(&self, dimensions: usize) -> Result<Space> {
+        let space = self.checked_product(dimensions)?;
+        if space.is_sphere_product() {
+            let problem = format!(
+                "here the sphere takes a latitude and a longitude, not {dimensions} axes; further \
+                 axes must be continuous, and go only with a density of rows in memory"
+            );
+            return Err(Error::new(ErrorKind::Dimension, problem));
+        }
+        Ok(space)
+    }
+
+    /// As [`checked_mixed`](Self::checked_mixed), but it accepts the sphere with further axes too.
+    #[doc(hidden)]
+    pub fn checked_product(&self, dimensions: usize) -> Result<Space> {
         // The axes of the sphere are implied, and `Space::sphere_of` has its own message for them.
         let is_stated = |(_, own): &(usize, Coordinate)| {
             !matches!(own, Coordinate::Latitude | Coordinate::Longitude)

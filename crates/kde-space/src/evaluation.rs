@@ -5,6 +5,7 @@ use std::borrow::Cow;
 use kde_core::{Grid, Points, Result, Scale, Tolerance};
 use kde_engine::At;
 
+use crate::axis::Coordinate;
 use crate::space::Space;
 
 /// The places of one call, in both systems of coordinates. See [`Space::locate`].
@@ -113,10 +114,11 @@ impl Placement<'_> {
     /// the stand-in for a node outside the domain.
     pub fn tolerance(&self, promised: Tolerance) -> Result<Tolerance> {
         let space = self.space;
+        let has_log_axis = space.axes().iter().any(|axis| axis.coordinate == Coordinate::Log);
         let drops_atol = match promised.atol() {
             Some(_) => space.is_rescaled(),
             // The Jacobian of the sphere is constant.
-            None if space.is_rescaled() && !space.is_sphere() => true,
+            None if space.is_rescaled() && (!space.is_sphere() || has_log_axis) => true,
             None => {
                 matches!(self.given, At::Grid(_)) && !space.holds_ranges(&self.points().ranges())
             }

@@ -18,7 +18,12 @@ impl Space {
         self.metric() == Metric::Euclidean
     }
 
-    /// Whether it is the surface of the Earth.
+    /// Whether it is the sphere together with further axes, which `kde-sphere-product` serves.
+    pub fn is_sphere_product(&self) -> bool {
+        self.is_sphere() && self.dimensions() > 2
+    }
+
+    /// Whether its first two axes are the surface of the Earth.
     pub fn is_sphere(&self) -> bool {
         self.metric() == Metric::Haversine
     }

@@ -41,6 +41,7 @@
 //! | `geometry` | What the axes decide together: the metric, the kernel's units, what is supported |
 //! | `evaluation` | A user's call moved into the kernel's coordinates, and its densities moved back |
 //! | `ranges`, `longitudes` | The ranges of a default grid |
+//! | `calendar` | The day, the week and the year as periods |
 //! | `chart` | A flat copy of the rows for the bandwidth rules |
 //! | `origins`, `rounding` | Keeping the digits of computed coordinates, and telling when they are lost |
 //! | `mistakes` | Notes on options that are valid but probably not meant |
@@ -80,6 +81,7 @@
 //! out for it are refused by `Space::require_flat`.
 
 mod axis;
+mod calendar;
 mod chart;
 mod discrete;
 mod domain;
@@ -94,6 +96,7 @@ mod rounding;
 mod space;
 mod value_kind;
 
+pub use calendar::CalendarPeriod;
 pub use domain::Domain;
 pub use edge::Edge;
 

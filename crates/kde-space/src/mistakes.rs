@@ -77,7 +77,7 @@ fn hours_as_days(
 
 /// A note if the names say that the longitude comes first.
 fn longitude_first(names: &[String]) -> Option<String> {
-    let [first, second] = names else { return None };
+    let [first, second, ..] = names else { return None };
     let is_latitude = |name| has_word(name, "latitud", &["lat", "lats", "y"]);
     let is_longitude = |name| has_word(name, "longitud", &["lon", "lons", "long", "lng", "x"]);
     let is_swapped =

@@ -34,10 +34,10 @@ impl Space {
         Ok(Self { origins: vec![0.0; axes.len()], axes, edges, levels: BTreeMap::new() })
     }
 
-    /// The sphere, whose latitude and longitude are the given `axes`. Fails unless they are two
+    /// The space whose latitude and longitude are the first two `axes`. Fails unless those are
     /// whole lines.
     pub fn sphere_of(mut axes: Vec<Axis>) -> Result<Self> {
-        let [latitude, longitude] = &mut axes[..] else { return Err(not_two_axes(axes.len())) };
+        let [latitude, longitude, ..] = &mut axes[..] else { return Err(not_two_axes(axes.len())) };
         if [latitude.coordinate, longitude.coordinate] != [Coordinate::Line; 2] {
             return Err(sphere_takes_no_edges());
         }
@@ -57,7 +57,7 @@ impl Space {
         }
     }
 
-    /// The given axes alone. The space must be flat.
+    /// The given axes alone. They must not part the latitude from the longitude.
     pub fn of_axes(&self, kept: &[usize]) -> Self {
         let axes = kept.iter().map(|&axis| self.axes[axis]).collect();
         let edges = kept.iter().map(|&axis| self.edges[axis]).collect();
@@ -246,17 +246,18 @@ impl Space {
     }
 }
 
-/// Fails if there is a latitude or a longitude, unless the axes are just those two, in that order.
+/// Fails if there is a latitude or a longitude, unless they are the first two axes, in that order.
 fn check_sphere(axes: &[Axis]) -> Result<()> {
     const SPHERE: [Coordinate; 2] = [Coordinate::Latitude, Coordinate::Longitude];
     let coordinates = || axes.iter().map(|axis| axis.coordinate);
     if !coordinates().any(|coordinate| SPHERE.contains(&coordinate)) {
         return Ok(());
     }
-    if axes.len() != SPHERE.len() {
+    if axes.len() < SPHERE.len() {
         return Err(not_two_axes(axes.len()));
     }
-    match coordinates().eq(SPHERE) && axes.iter().all(|axis| axis.edge == Edge::Open) {
+    let is_open = axes[..SPHERE.len()].iter().all(|axis| axis.edge == Edge::Open);
+    match coordinates().take(SPHERE.len()).eq(SPHERE) && is_open {
         true => Ok(()),
         false => Err(sphere_takes_no_edges()),
     }

@@ -45,6 +45,8 @@ pub enum Feature {
     /// Its section is empty. The rows have bandwidths of their own on the sphere, and each kernel is
     /// normalised by its own mass there.
     SphereScales,
+    /// Its section is empty. The sphere has further axes, and the kernel is a product.
+    SphereProduct,
     /// Its section has the edge correction and the rings of a study region.
     Region,
 }

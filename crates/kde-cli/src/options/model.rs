@@ -63,7 +63,7 @@ impl ModelOptions {
 
     /// The library's builder with these options. It still needs its weights and scales.
     pub fn builder<'a>(&self, axes: &[NamedAxis], reporter: &Reporter) -> Result<KdeBuilder<'a>> {
-        let options = &self.kernel;
+        let options = &self.kernel_on(axes);
         let tolerance = options.tolerance(Tolerance::default())?;
         let mut builder = options
             .kernel
@@ -103,6 +103,19 @@ impl ModelOptions {
         self.region.apply(builder)
     }
 
+    /// The kernel's options, where one bandwidth for the sphere is repeated for its second axis.
+    fn kernel_on(&self, axes: &[NamedAxis]) -> KernelOptions {
+        let mut options = self.kernel.clone();
+        if let Some(list) = &mut options.bandwidth
+            && let Some((first, _)) = list.split_once(',')
+            && self.domain.sphere.is_some()
+            && list.split(',').count() + 1 == axes.len()
+        {
+            *list = format!("{first},{list}");
+        }
+        options
+    }
+
     /// Whether the data choose the kernel.
     pub(crate) fn is_self_consistent(&self) -> bool {
         self.kernel.kernel == Some(KernelChoice::SelfConsistent)
@@ -121,7 +134,10 @@ impl ModelOptions {
 
     /// Whether the bandwidth is given in numbers.
     pub(crate) fn gives_bandwidth(&self, axes: &[NamedAxis]) -> bool {
-        !matches!(self.kernel.bandwidth(axes), Err(_) | Ok(None | Some(Bandwidth::Rule(_))))
+        !matches!(
+            self.kernel_on(axes).bandwidth(axes),
+            Err(_) | Ok(None | Some(Bandwidth::Rule(_)))
+        )
     }
 
     /// Whether it has an option that the other estimators lack.

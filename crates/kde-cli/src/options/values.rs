@@ -53,7 +53,8 @@ impl Assignment {
         Self::for_each_axis(assignments, option, axes, |text, axis| axis.parse(text))
     }
 
-    fn for_each_axis<T: Clone>(
+    /// For each axis, what `parse` makes of the assignment that names it.
+    pub fn for_each_axis<T: Clone>(
         assignments: &[Self],
         option: &str,
         axes: &[NamedAxis],
@@ -76,7 +77,7 @@ impl Assignment {
 }
 
 /// Reads `LO:HI` or `LO..HI`. An end that is empty or infinite is open.
-fn parse_range(text: &str, axis: &NamedAxis) -> Result<OpenRange, String> {
+pub(super) fn parse_range(text: &str, axis: &NamedAxis) -> Result<OpenRange, String> {
     let ends = text
         .split_once("..")
         .or_else(|| text.split_once(':').filter(|(_, high)| !high.contains(':')));

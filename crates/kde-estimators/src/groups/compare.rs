@@ -51,6 +51,9 @@ impl Groups {
     pub fn compare(&self, permutations: usize, seed: u64) -> Result<Vec<Comparison>> {
         self.require_several("a comparison")?;
         Test::check_permutations(permutations)?;
+        if self.models[0].space().is_sphere_product() {
+            return Err(self.models[0].as_model().density().decline("a comparison"));
+        }
         if self.models[0].summed_rows().is_some_and(|rows| !rows.kernel.kernel().is_decreasing()) {
             return Err(Error::unsupported(
                 "densities that can be negative have no overlap; choose another `kernel`",

@@ -123,13 +123,6 @@ impl KdeBuilder<'_> {
         let unit = by.members.iter().flatten().map(|&row| weights[row]).fold(0.0, f64::max);
         by.members.iter().map(|rows| rows.iter().map(|&row| weights[row] / unit).sum()).collect()
     }
-
-    fn is_self_consistent(&self) -> bool {
-        #[cfg(feature = "nufft")]
-        return self.options.self_consistent.is_some();
-        #[cfg(not(feature = "nufft"))]
-        return false;
-    }
 }
 
 /// The same control, and a list to which it adds each different note that it tells.

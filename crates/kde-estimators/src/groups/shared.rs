@@ -18,6 +18,9 @@ impl Kde {
 
     /// As [`Self::summed_rows`], or an error that says why there is no test.
     pub(super) fn rows_to_permute(&self) -> Result<&RowDensity> {
+        if self.space().is_sphere_product() {
+            return Err(self.as_model().density().decline("a comparison or a ratio"));
+        }
         self.summed_rows().ok_or_else(|| {
             Error::unsupported(
                 "the self-consistent estimate keeps no rows; choose another `kernel`",

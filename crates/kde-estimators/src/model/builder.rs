@@ -36,6 +36,10 @@ impl KdeBuilder<'_> {
             self.corrections.expect_none("categorical or ordered columns")?;
             return self.fit_mixed(data);
         }
+        if self.options.domain.is_sphere() && data.dimensions() > 2 && !self.is_self_consistent() {
+            self.corrections.expect_none("the sphere")?;
+            return kde_sphere_product::fit(&self.options, data).map(Kde::from_model);
+        }
         if self.corrections.is_any() {
             return self.corrections.fit(&self.options, data).map(Kde::from_model);
         }
@@ -44,6 +48,13 @@ impl KdeBuilder<'_> {
 }
 
 impl<'a> KdeBuilder<'a> {
+    pub(crate) fn is_self_consistent(&self) -> bool {
+        #[cfg(feature = "nufft")]
+        return self.options.self_consistent.is_some();
+        #[cfg(not(feature = "nufft"))]
+        return false;
+    }
+
     fn with(mut self, set: impl FnOnce(&mut FitOptions<'a>)) -> Self {
         set(&mut self.options);
         self

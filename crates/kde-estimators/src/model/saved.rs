@@ -10,6 +10,7 @@ use kde_mixed::{DiscreteColumns, MixedDensity, continuous_space};
 #[cfg(feature = "nufft")]
 use kde_self_consistent::SelfConsistent;
 use kde_space::Space;
+use kde_sphere_product::SphereProduct;
 use kde_store::{
     self as store, Extras, Feature, Section, Sections, StoredKernel, StoredSpace, StoredTolerance,
     damaged,
@@ -70,9 +71,10 @@ impl Kde {
                 .with(Feature::Origins, model.space().origins().map(Section::Floats));
             return store::seal_with(KIND, &header, &[], extras);
         }
+        let is_product = model.space().is_sphere_product();
         let region = self.stored_region();
         let corrections = self.stored_corrections();
-        let rows = match region.is_some() || corrections.is_some() {
+        let rows = match region.is_some() || corrections.is_some() || is_product {
             true => model.source_rows("a model file")?,
             false => model.rows("a model file")?,
         };
@@ -97,6 +99,7 @@ impl Kde {
             .with(Feature::DiscreteAxes, discrete.as_deref().map(Section::Floats))
             .with(Feature::Origins, model.space().origins().map(Section::Floats))
             .with(Feature::SphereScales, rows.has_scales_on_sphere().then_some(Section::Bytes(&[])))
+            .with(Feature::SphereProduct, is_product.then_some(Section::Bytes(&[])))
             .with(Feature::Region, region.as_deref().map(Section::Floats))
             .with(Feature::Corrections, corrections.as_ref().map(|flags| Section::Floats(flags)))
             .with(Feature::Chains, chains.as_ref().map(|count| Section::Floats(count)))
@@ -170,7 +173,10 @@ impl KernelSumHeader {
             if let Some(given) = &given_rows {
                 Points::new(given, user_kernel.dimensions())?;
             }
-            let kernel = space.to_kernel_units(&user_kernel)?;
+            let kernel = match space.is_sphere_product() {
+                true => user_kernel.clone(),
+                false => space.to_kernel_units(&user_kernel)?,
+            };
             self.engine.parse().map(|engine| RowDensity::new(sample, kernel, engine))
         };
         let serial = restore_serial(sections)?;
@@ -183,6 +189,9 @@ impl KernelSumHeader {
         rows.scales = scales;
         rows.serial = serial;
         rows.is_bandwidth_given = self.bandwidth_given;
+        if space.is_sphere_product() {
+            return SphereProduct::model(rows, space).map_err(damaged);
+        }
         let density = restore_density(rows, sections.feature_floats(Feature::Region)?, &space)?;
         restore_corrections(Model::new(density, space).with_user_kernel(user_kernel), sections)
     }

@@ -133,13 +133,15 @@ class Kde(
         Takes out most of the smoothing bias by a second, multiplicative pass. The "auto" bandwidth
         widens to suit it. With ``boundary="linear"`` it is the recipe for posteriors.
     periodic
-        The axes that wrap around, with the ends of their periods, given as `bounds` are.
+        The axes that wrap around, with the ends of their periods, given as `bounds` are. An
+        axis of times also takes "day", "week" or "year" in place of its ends.
     log_axis
         The axes to smooth in logs, by name or number, or True for all. The bandwidth is then
         measured in ln x, and the result is still a density in x.
     sphere
         Takes rows of latitude and longitude in degrees. The bandwidth is then in kilometres, and
-        the density is per km².
+        the density is per km². Further columns, such as time, may follow those two; `bandwidth`
+        then has one number for the sphere and one for each of them.
     region
         The polygons in which rows could be seen, which bound the first two axes: anything with
         ``__geo_interface__``, or the path of a GeoJSON file. The density is 0 outside.

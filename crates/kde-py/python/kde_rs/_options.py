@@ -42,7 +42,7 @@ class Domain(NamedTuple):
     log_axes: list[int]
     #: What the numbers of each axis stand for, as `_arrays.column_kinds` tells, or nothing.
     kinds: list[str]
-    #: Whether the two axes are latitude and longitude.
+    #: Whether the first two axes are latitude and longitude.
     is_sphere: bool
     discrete: Discrete = Discrete()
 
@@ -82,7 +82,9 @@ def bandwidth(
     if isinstance(given, Mapping):
         raise TypeError("a dict of bandwidths needs columns with names; give a list")
     if isinstance(given, list | tuple):
-        given = np.array([in_own_unit(entry, sphere) for entry in given], dtype=object)
+        # Only the sphere's own bandwidth, which comes first, may be in metres.
+        lengths = [in_own_unit(entry, sphere and str(entry) == str(given[0])) for entry in given]
+        given = np.array(lengths, dtype=object)
     value = "auto" if given is None else in_own_unit(given, sphere)
     if isinstance(value, str):
         return value
@@ -100,7 +102,7 @@ def in_own_unit(value: object, sphere: bool) -> object:
     kilometres = _native.maps.kilometres(value) if isinstance(value, str) else None
     if kilometres is not None and not sphere:
         raise ValueError(
-            f"{value!r} has a unit, which needs sphere=True; flat coordinates have a unit of their "
+            f"{value!r} has a unit, which needs sphere=True; flat axes have a unit of their "
             "own, so give a bare number in that unit"
         )
     return _in_days(value) if kilometres is None else kilometres
@@ -219,11 +221,34 @@ def domain(
     """The ``bounds``, ``periodic``, ``log_axis`` and ``sphere`` options, by axis number."""
     return Domain(
         intervals(bounds, "bounds", dimensions, names),
-        intervals(periodic, "periodic", dimensions, names),
+        intervals(
+            _with_calendar(periodic, dimensions, names, kinds), "periodic", dimensions, names
+        ),
         axes(log_axis, dimensions, names),
         list(kinds),
         flag(sphere, "sphere"),
     )
+
+
+def _with_calendar(
+    periodic: Intervals | None, dimensions: int, names: Sequence[str], kinds: Sequence[str]
+) -> Intervals | None:
+    """The ``periodic`` option, with its two ends in place of each "day", "week" or "year"."""
+
+    def ends(at: Axis, period: Any) -> Any:
+        if not isinstance(period, str):
+            return period
+        kind = kinds[axis(at, dimensions, names)] if kinds else None
+        return _native.calendar_period(period, kind)
+
+    named = None if periodic is None else _labels.as_mapping(periodic)
+    if named is not None:
+        return {at: ends(at, period) for at, period in named.items()}
+    if isinstance(periodic, str) and dimensions == 1:
+        return [ends(0, periodic)]
+    if isinstance(periodic, list | tuple) and len(periodic) == dimensions:
+        return [ends(at, period) for at, period in enumerate(periodic)]
+    return periodic
 
 
 def grid(
