@@ -35,6 +35,7 @@
 //! | Find outliers, or set a threshold for them | [`Kde::outliers`], [`Kde::rows_below`] |
 //! | Choose the smoothing | [`Rule`], [`KdeBuilder::adaptive`], [`KdeBuilder::self_consistent`] |
 //! | Probabilities, regions and draws | [`Kde::cdf`], [`Kde::contours`], [`Kde::sample`], [`Kde::given`] |
+//! | Compare groups, or classify by them | [`Groups`] |
 //! | Rows that come and go | [`OnlineKde`] |
 //! | Smooth a response | [`Regression`] |
 //! | Keep a few rows in place of many | [`Kde::reduce`] |

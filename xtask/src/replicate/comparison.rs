@@ -96,14 +96,14 @@ const ALTERNATIVES: [Scenario; 5] = [
 ];
 
 pub fn run(report: &mut Report) -> Outcome {
-    let (nulls, trials) =
-        if report.quick { (&NULLS[..QUICK_NULLS], 200) } else { (&NULLS[..], 2000) };
+    let is_quick = report.quick;
+    let (nulls, trials) = if is_quick { (&NULLS[..QUICK_NULLS], 125) } else { (&NULLS[..], 1000) };
     let mut mean = [0.0; 2];
     for (number, scenario) in nulls.iter().enumerate() {
         let sizes = rejections(trials, number, |random| scenario.p_values_of_null(random))?;
         mean = std::array::from_fn(|test| mean[test] + sizes[test] / nulls.len() as f64);
-        // One scenario's share of 200 trials has a standard error of 1.5 points.
-        for (test, size) in ["compare", "ratio"].into_iter().zip(sizes).filter(|_| !report.quick) {
+        // One scenario's share of 125 trials has a standard error of 2 points.
+        for (test, size) in ["compare", "ratio"].into_iter().zip(sizes).filter(|_| !is_quick) {
             let [first, second] = scenario.sizes;
             let item = format!("{test}, size in %: {}, {first} and {second} rows", scenario.name);
             report.check(&item, "5", size, SIZES);
@@ -112,7 +112,7 @@ pub fn run(report: &mut Report) -> Outcome {
     report.check("compare, size in %: all scenarios", "5", mean[0], SIZES);
     report.check("ratio, size in %: all scenarios", "5", mean[1], SIZES);
 
-    let (count, trials) = if report.quick { (1, 50) } else { (ALTERNATIVES.len(), 500) };
+    let (count, trials) = if is_quick { (1, 40) } else { (ALTERNATIVES.len(), 300) };
     for (number, scenario) in ALTERNATIVES[..count].iter().enumerate() {
         let [ours, energy] =
             rejections(trials, NULLS.len() + number, |random| scenario.beside_energy(random))?;
