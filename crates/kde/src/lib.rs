@@ -36,6 +36,8 @@
 //! | Choose the smoothing | [`Rule`], [`KdeBuilder::adaptive`], [`KdeBuilder::self_consistent`] |
 //! | Probabilities, regions and draws | [`Kde::cdf`], [`Kde::contours`], [`Kde::sample`], [`Kde::given`] |
 //! | Compare groups, or classify by them | [`Groups`] |
+//! | Standard errors and bands | [`Kde::band`] |
+//! | Posteriors | [`KdeBuilder::boundary`], [`KdeBuilder::correct_bias`], [`Kde::intervals`] |
 //! | Rows that come and go | [`OnlineKde`] |
 //! | Smooth a response | [`Regression`] |
 //! | Keep a few rows in place of many | [`Kde::reduce`] |

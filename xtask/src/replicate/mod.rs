@@ -1,5 +1,6 @@
 //! The papers' experiments, repeated on our engines.
 
+mod bands;
 mod bandwidth;
 mod comparison;
 mod dualtree;
@@ -34,6 +35,7 @@ enum Paper {
     Rsde,
     Comparison,
     Bandwidth,
+    Bands,
 }
 
 pub fn run(arguments: &Arguments) -> Outcome {
@@ -48,6 +50,7 @@ pub fn run(arguments: &Arguments) -> Outcome {
             Paper::Sweep => sweep::run(&mut report),
             Paper::Comparison => comparison::run(&mut report),
             Paper::Rsde => rsde::run(&mut report),
+            Paper::Bands => bands::run(&mut report),
             Paper::Bandwidth => bandwidth::run(&mut report),
         }?;
     }
