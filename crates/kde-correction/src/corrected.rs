@@ -22,7 +22,7 @@ use kde_folding::Folded;
 use kde_kernels::{Metric, ScaledKernel, Shape};
 use kde_space::{Edge, Space};
 
-use crate::boundary::LinearBounds;
+use crate::boundary::{LinearBounds, Uncorrected};
 use crate::options::{Boundary, Corrections, bounded_axes};
 use crate::panels::Panels;
 use crate::table::{MOST_AXES, Table};
@@ -32,8 +32,10 @@ use crate::truncated::MOST_TILTED_BOUNDS;
 /// The accuracy of the pilot at the rows, and of the table's values. It does not follow the model's
 /// own tolerance, so a model has the same Z under any.
 const FIT_RTOL: f64 = 1e-7;
-/// The share of the tolerance that each of f, r and the boundary's factor may use.
+/// The share of the tolerance that each of f and r may use.
 const TOLERANCE_SHARE: f64 = 0.3;
+/// That of each sum of a linear boundary, whose slope magnifies their errors.
+const BOUNDARY_RTOL_SHARE: f64 = 0.02;
 /// On a grid without an atol, the boundary's factor may add this share of the peak.
 const GRID_ATOL_SHARE: f64 = 1e-9;
 /// A condition is too far from the data if the density there is under exp(this) of a lone row's peak.
@@ -65,7 +67,7 @@ impl CorrectedDensity {
     ) -> Result<Self> {
         check_kernel(&rows, corrections, space)?;
         let is_linear = corrections.boundary == Boundary::Linear && !bounded_axes(space).is_empty();
-        let bounds = is_linear.then(|| LinearBounds::new(&rows.kernel, space));
+        let bounds = is_linear.then(|| LinearBounds::new(&rows, space)).transpose()?;
         let space = space.clone();
         let mut density = Self {
             rows,
@@ -154,25 +156,24 @@ impl CorrectedDensity {
             Scale::Plain => *value *= factor,
             Scale::Log => *value += factor.ln(),
         };
-        let mut values = estimate_of(&self.rows, Tolerance::new(rtol, atol)?)?;
+        let pilot_rtol = if self.bounds.is_some() { BOUNDARY_RTOL_SHARE * tolerance.rtol() } else { rtol };
+        let mut values = estimate_of(&self.rows, Tolerance::new(pilot_rtol, atol)?)?;
         if let Some(bounds) = &self.bounds {
             let nodes;
-            let (points, atol) = match at {
+            let (targets, grid) = match at {
                 At::Grid(grid) => {
                     nodes = grid.coordinates();
-                    let peak = values.iter().copied().fold(0.0, f64::max);
-                    let by_default = if rtol > 0.0 { GRID_ATOL_SHARE * peak } else { 0.0 };
-                    (Points::trusted(&nodes, grid.dimensions()), atol.unwrap_or(by_default))
+                    (Points::trusted(&nodes, grid.dimensions()), Some(grid))
                 }
-                At::Points(points) => (points, atol.unwrap_or(0.0)),
+                At::Points(points) => (points, None),
                 _ => return Err(self.decline("leave-one-out")),
             };
-            let log_atol = match scale {
-                Scale::Plain => atol.ln() - self.rows.estimate(tolerance, control).log_normaliser(),
-                Scale::Log => f64::NEG_INFINITY,
-            };
+            let has_default_atol = grid.is_some() && rtol > 0.0 && scale == Scale::Plain;
+            let peak = values.iter().copied().fold(0.0, f64::max).min(f64::MAX);
+            let atol = atol.unwrap_or(if has_default_atol { GRID_ATOL_SHARE * peak } else { 0.0 });
+            let uncorrected = Uncorrected { targets, grid, values: &values, scale, rtol: pilot_rtol, atol };
             let sums_cut = if self.ratio.is_some() { 2 } else { 1 };
-            for factors in bounds.factors(&self.rows, points, rtol, log_atol, control)? {
+            for factors in bounds.factors(&uncorrected, control)? {
                 multiply(
                     &mut values[factors.target],
                     factors.for_slope * factors.for_mass.powi(sums_cut),

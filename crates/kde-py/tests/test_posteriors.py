@@ -192,6 +192,8 @@ def test_draws_come_as_arrays_dicts_and_labelled_objects(rng, tmp_path):
         model = Kde(whole, bandwidth=1)
         assert model.names == ["mu", "theta[a]", "theta[b]"]
         np.testing.assert_array_equal(model.data, np.c_[mu.ravel(), theta.reshape(-1, 2)])
+    subset = posterior.stack(sample=("chain", "draw")).isel(sample=rng.permutation(800)[:100])
+    assert Kde(subset, bandwidth=1).data.shape == (100, 3)
     for data, chains in [(mu.ravel(), True), (mu.ravel(), 0), ([1.0, 2.0], 3)]:
         with pytest.raises(ValueError, match="chains"):
             Kde(data, chains=chains)

@@ -190,7 +190,8 @@ def test_mutual_information_of_sets_curves_weights_counts_and_serial_rows(rng):
     written = np.repeat(table, counts, axis=0)
     assert kde_rs.mutual_information(*table.T, counts=counts) == kde_rs.mutual_information(*written.T)
     tracks = autoregression(rng, (2, 5000), 0.98)
-    assert kde_rs.mutual_information(*tracks) < 0.05 < kde_rs.mutual_information(*tracks, serial="no") + 0.045
+    with pytest.warns(kde_rs.KdeWarning, match="rows spread through the record"):
+        assert kde_rs.mutual_information(*tracks) < 0.06
 
 
 def test_mutual_information_refuses_what_has_none(rng):

@@ -18,6 +18,8 @@ use crate::squares::squared_weight;
 
 /// Densities and errors need no accuracy under this share of what one row adds.
 const NEGLIGIBLE_SHARE: f64 = 1e-2;
+/// A band from fewer effective rows gets a note.
+const FEWEST_ROWS: f64 = 10.0;
 
 /// The limits of a confidence band at each place. Neither is ever negative.
 #[derive(Debug, Clone, PartialEq)]
@@ -62,6 +64,13 @@ pub fn band(model: &Model, at: At<'_>, level: f64, coverage: Coverage) -> Result
         if !kernel.is_decreasing() {
             let problem = format!("the {kernel} kernel can be negative, so it has no band");
             return Err(Error::unsupported(problem + "; use another kernel"));
+        }
+        let worth = rows.sample().effective_len();
+        if worth < FEWEST_ROWS {
+            model.control().note(&format!(
+                "the rows count as only {worth:.0}, which say little of their own spread, so the band may \
+                 be too narrow"
+            ));
         }
         let one_row = term_of_one_row(rows)?;
         let errors = SamplingErrors::new(model, rows, targets, NEGLIGIBLE_SHARE * one_row)?;

@@ -120,8 +120,9 @@ def _with_chains(variable: Any) -> Any:
     stacked = getattr(variable, "indexes", {}).get("sample")
     if stacked is not None and set(stacked.names) == set(_DIMENSIONS):
         whole = variable.unstack("sample")
-        # A random subset of the draws would leave holes, and is no longer serial.
-        variable = whole if whole.size == variable.size else variable
+        # A random subset of the draws would leave holes, so it counts as one chain.
+        is_whole = whole.size == variable.size
+        variable = whole if is_whole else variable.reset_index("sample", drop=True).rename(sample="draw")
     if "draw" not in variable.dims:
         return None
     if "chain" not in variable.dims:
