@@ -113,12 +113,15 @@ impl LinearBounds {
             let ends = [(axis.ends.0, true), (axis.ends.1, false)];
             for (_, is_low) in ends.into_iter().filter(|(end, _)| end.is_finite()) {
                 let weight = |(row, point): (usize, &[f64])| {
-                    sample.weight(row) * (1.0 + axis.distance(point[axis.number], is_low).min(FARTHEST))
+                    sample.weight(row)
+                        * (1.0 + axis.distance(point[axis.number], is_low).min(FARTHEST))
                 };
                 let weights: Vec<f64> = sample.points().rows().enumerate().map(weight).collect();
                 let reweighted = Sample::new(sample.points(), Some(&weights))?;
-                let mean_factor = reweighted.total_weight() * reweighted.weight_unit() / sample.total_weight();
-                let rows = RowDensity::new(Arc::new(reweighted), kernel.clone(), rows.planner.forced());
+                let mean_factor =
+                    reweighted.total_weight() * reweighted.weight_unit() / sample.total_weight();
+                let rows =
+                    RowDensity::new(Arc::new(reweighted), kernel.clone(), rows.planner.forced());
                 bounds.push(Bound { index, is_low, rows, mean_factor });
             }
         }
@@ -128,7 +131,11 @@ impl LinearBounds {
     }
 
     /// The factors at each target that a bound is within reach of.
-    pub fn factors(&self, estimate: &Uncorrected<'_>, control: &Control) -> Result<Vec<BoundaryFactors>> {
+    pub fn factors(
+        &self,
+        estimate: &Uncorrected<'_>,
+        control: &Control,
+    ) -> Result<Vec<BoundaryFactors>> {
         let targets = estimate.targets;
         let width = self.axes.len();
         let mut mean_offsets = vec![0.0; targets.len() * width];
@@ -145,9 +152,13 @@ impl LinearBounds {
             let mut cut = Truncated { mass: 1.0, mean: vec![0.0; width], pull: vec![0.0; width] };
             let of_target = |&target: &usize| {
                 sides.clear();
-                sides.extend(self.axes.iter().map(|axis| axis.side(targets.row(target)[axis.number])));
+                sides.extend(
+                    self.axes.iter().map(|axis| axis.side(targets.row(target)[axis.number])),
+                );
                 self.truncator.cut(&sides, &mut cut);
-                let of_axis = |index: usize| cut.pull[index] * (cut.mean[index] - mean_offsets[target * width + index]);
+                let of_axis = |index: usize| {
+                    cut.pull[index] * (cut.mean[index] - mean_offsets[target * width + index])
+                };
                 let term: f64 = (0..width).map(of_axis).sum();
                 // Where the estimate is 0 there is no mean offset, and nothing to correct.
                 let for_slope = if term.is_finite() { positive(term) } else { 1.0 };
@@ -159,7 +170,12 @@ impl LinearBounds {
     }
 
     /// m along one axis, at each target that has this `bound` within reach and no nearer one there.
-    fn mean_offsets(&self, bound: &Bound, estimate: &Uncorrected<'_>, control: &Control) -> Result<Vec<(usize, f64)>> {
+    fn mean_offsets(
+        &self,
+        bound: &Bound,
+        estimate: &Uncorrected<'_>,
+        control: &Control,
+    ) -> Result<Vec<(usize, f64)>> {
         let &Uncorrected { targets, grid, values, scale, rtol, atol } = estimate;
         let axis = self.axes[bound.index];
         let is_served = |x: f64| {
@@ -167,7 +183,8 @@ impl LinearBounds {
             (-low <= high) == bound.is_low && high.min(-low) < self.truncator.reach
         };
         let place = |target: usize| targets.row(target)[axis.number];
-        let served: Vec<usize> = (0..targets.len()).filter(|&target| is_served(place(target))).collect();
+        let served: Vec<usize> =
+            (0..targets.len()).filter(|&target| is_served(place(target))).collect();
         if served.is_empty() {
             return Ok(Vec::new());
         }
@@ -187,13 +204,15 @@ impl LinearBounds {
         };
         let sums = Folded { sums: bound.rows.sums(), edges: &self.periods };
         let tolerance = Tolerance::new(rtol, Some(atol / bound.mean_factor))?;
-        let reweighted = Estimate::new(&sums, &bound.rows.kernel, tolerance, control).evaluate(at, scale)?;
+        let reweighted =
+            Estimate::new(&sums, &bound.rows.kernel, tolerance, control).evaluate(at, scale)?;
         let offset = |(target, own): (usize, f64)| {
             let ratio = match scale {
                 Scale::Plain => own / values[target],
                 Scale::Log => (own - values[target]).exp(),
             };
-            let inwards = ratio * bound.mean_factor - 1.0 - axis.distance(place(target), bound.is_low);
+            let inwards =
+                ratio * bound.mean_factor - 1.0 - axis.distance(place(target), bound.is_low);
             (target, if bound.is_low { inwards } else { -inwards })
         };
         Ok(served.into_iter().zip(reweighted).map(offset).collect())

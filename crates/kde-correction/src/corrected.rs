@@ -156,7 +156,8 @@ impl CorrectedDensity {
             Scale::Plain => *value *= factor,
             Scale::Log => *value += factor.ln(),
         };
-        let pilot_rtol = if self.bounds.is_some() { BOUNDARY_RTOL_SHARE * tolerance.rtol() } else { rtol };
+        let pilot_rtol =
+            if self.bounds.is_some() { BOUNDARY_RTOL_SHARE * tolerance.rtol() } else { rtol };
         let mut values = estimate_of(&self.rows, Tolerance::new(pilot_rtol, atol)?)?;
         if let Some(bounds) = &self.bounds {
             let nodes;
@@ -171,7 +172,8 @@ impl CorrectedDensity {
             let has_default_atol = grid.is_some() && rtol > 0.0 && scale == Scale::Plain;
             let peak = values.iter().copied().fold(0.0, f64::max).min(f64::MAX);
             let atol = atol.unwrap_or(if has_default_atol { GRID_ATOL_SHARE * peak } else { 0.0 });
-            let uncorrected = Uncorrected { targets, grid, values: &values, scale, rtol: pilot_rtol, atol };
+            let uncorrected =
+                Uncorrected { targets, grid, values: &values, scale, rtol: pilot_rtol, atol };
             let sums_cut = if self.ratio.is_some() { 2 } else { 1 };
             for factors in bounds.factors(&uncorrected, control)? {
                 multiply(

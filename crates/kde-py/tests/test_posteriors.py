@@ -29,7 +29,7 @@ def gauss_rule(ranges, panels):
 
 
 def by_definition(data, shares, covariance, box, points, correct_bias):
-    """Up to a factor: a plane is fitted by least squares under the kernel, on a rule over the box."""
+    """Up to a factor: a plane fitted by least squares under the kernel, within the box."""
     nodes, volumes = gauss_rule(box, 6)
     kernel = stats.multivariate_normal(cov=covariance).pdf
 
@@ -49,15 +49,26 @@ def by_definition(data, shares, covariance, box, points, correct_bias):
 
 
 @pytest.mark.parametrize("correct_bias", [False, True])
-@pytest.mark.parametrize("covariance", [[[0.02]], [[0.02, 0], [0, 0.05]], [[0.03, -0.025], [-0.025, 0.04]]])
+@pytest.mark.parametrize(
+    "covariance", [[[0.02]], [[0.02, 0], [0, 0.05]], [[0.03, -0.025], [-0.025, 0.04]]]
+)
 def test_the_linear_boundary_is_its_definition_with_a_mass_of_one(rng, covariance, correct_bias):
     d = len(covariance)
     data = rng.beta(1, 2, (40, d))
     weights = rng.lognormal(size=40)
     box = [(0, 1)] * d
-    model = Kde(data, weights=weights, covariance=covariance, bounds=box, boundary="linear", correct_bias=correct_bias)
+    model = Kde(
+        data,
+        weights=weights,
+        covariance=covariance,
+        bounds=box,
+        boundary="linear",
+        correct_bias=correct_bias,
+    )
     points = np.vstack([rng.random((12, d)), np.zeros(d), np.ones(d)])
-    ratios = model.density(points) / by_definition(data, weights, covariance, box, points, correct_bias)
+    ratios = model.density(points) / by_definition(
+        data, weights, covariance, box, points, correct_bias
+    )
     np.testing.assert_allclose(ratios, ratios[0], rtol=3e-6)
     np.testing.assert_allclose(np.exp(model.log_density(points)), model.density(points), rtol=3e-6)
     nodes, volumes = gauss_rule(box, 16)
@@ -84,7 +95,9 @@ def test_the_linear_boundary_keeps_a_slope_that_reflection_flattens(kernel):
     rows = stats.expon.ppf((np.arange(4000) + 0.5) / 4000)
     options = {"bandwidth": 0.1, "bounds": (0, None), "kernel": kernel}
     assert Kde(rows, **options).density([0.0]) < 0.94
-    np.testing.assert_allclose(Kde(rows, boundary="linear", **options).density([0, 0.05]), np.exp([0, -0.05]), atol=0.01)
+    np.testing.assert_allclose(
+        Kde(rows, boundary="linear", **options).density([0, 0.05]), np.exp([0, -0.05]), atol=0.01
+    )
 
 
 def test_a_corrected_line_is_an_ordinary_distribution(rng):
@@ -92,7 +105,9 @@ def test_a_corrected_line_is_an_ordinary_distribution(rng):
     for end in (0.05, 1.0, 4.0):
         nodes, volumes = gauss_rule([(0, end)], 40)
         assert model.cdf([end]) == pytest.approx(volumes @ model.density(nodes), abs=1e-6)
-    np.testing.assert_allclose(model.cdf(model.quantile([0.001, 0.5, 0.99])), [0.001, 0.5, 0.99], 1e-6)
+    np.testing.assert_allclose(
+        model.cdf(model.quantile([0.001, 0.5, 0.99])), [0.001, 0.5, 0.99], 1e-6
+    )
     assert model.quantile([0, 1]).tolist() == [0, np.inf]
     draws = model.sample(20_000, seed=1)[:, 0]
     assert stats.kstest(draws, model.cdf).pvalue > 0.01
@@ -107,10 +122,16 @@ def test_a_corrected_plane_has_marginals_conditionals_contours_and_files(rng, tm
     nodes, volumes = gauss_rule([(-12, 18)], 60)
     along = model.density(np.c_[np.full(len(nodes), 0.3), nodes])
     assert model.marginal("x").density([0.3]) == pytest.approx(volumes @ along, abs=1e-5)
-    np.testing.assert_allclose(model.given({"x": 0.3}).density(nodes), along / (volumes @ along), atol=1e-5)
+    np.testing.assert_allclose(
+        model.given({"x": 0.3}).density(nodes), along / (volumes @ along), atol=1e-5
+    )
     draws = model.sample(10_000, seed=2)
-    assert model.cdf([1.0, 0.5]) == pytest.approx((draws <= [1.0, 0.5]).all(axis=1).mean(), abs=0.015)
-    assert (model.density(draws) >= model.contours([0.8])[0].level).mean() == pytest.approx(0.8, abs=0.015)
+    assert model.cdf([1.0, 0.5]) == pytest.approx(
+        (draws <= [1.0, 0.5]).all(axis=1).mean(), abs=0.015
+    )
+    assert (model.density(draws) >= model.contours([0.8])[0].level).mean() == pytest.approx(
+        0.8, abs=0.015
+    )
     swapped = model.marginal(["y", "x"]).density([[0.5, 0.3]])
     assert swapped == pytest.approx(model.density([[0.3, 0.5]]), abs=1e-5)
     for own in (model, model.marginal("y"), model.given({"y": 1.0})):
@@ -153,7 +174,9 @@ def test_the_recipe_widens_auto_and_lowers_the_error(rng, law):
         assert 2 < models[1].bandwidth / models[0].bandwidth < 3
         errors += [((model.density(points) - law.pdf(points)) ** 2).sum() for model in models]
     assert errors[1] < 0.8 * errors[0]
-    assert Kde(data, bandwidth="scott", **RECIPE).bandwidth == Kde(data, bandwidth="scott").bandwidth
+    assert (
+        Kde(data, bandwidth="scott", **RECIPE).bandwidth == Kde(data, bandwidth="scott").bandwidth
+    )
 
 
 def test_chains_are_not_joined_end_to_end(rng):
@@ -162,7 +185,7 @@ def test_chains_are_not_joined_end_to_end(rng):
     short = signal.lfilter([0.6], [1, -0.8], noise)[:, -4:]
     assert Kde(short, chains=True).effective_size == pytest.approx(3000 * 1.29, rel=0.15)
     # Chains that disagree are worth a few rows each, however little memory each has.
-    apart = rng.normal(size=(4, 1000)) + [[0], [5], [10], [15]]
+    apart = rng.normal(size=(4, 1000)) + 5 * np.arange(4)[:, None]
     assert Kde(apart, chains=True).effective_size < 10
     assert Kde(rng.normal(size=(4, 1000)), chains=True).effective_size > 3500
 
@@ -185,9 +208,14 @@ def test_draws_come_as_arrays_dicts_and_labelled_objects(rng, tmp_path):
         pickle.loads(pickle.dumps(expected)),
     ]
     for model in forms:
-        assert (model.effective_size, model.bandwidth) == (expected.effective_size, expected.bandwidth)
+        assert (model.effective_size, model.bandwidth) == (
+            expected.effective_size,
+            expected.bandwidth,
+        )
     # What ArviZ gave before it took to trees is an object of its own with a group as an attribute.
-    older = type("InferenceData", (SimpleNamespace,), {"__module__": "arviz.data"})(posterior=posterior)
+    older = type("InferenceData", (SimpleNamespace,), {"__module__": "arviz.data"})(
+        posterior=posterior
+    )
     for whole in (posterior, xr.DataTree.from_dict({"posterior": posterior}), older):
         model = Kde(whole, bandwidth=1)
         assert model.names == ["mu", "theta[a]", "theta[b]"]
@@ -200,6 +228,8 @@ def test_draws_come_as_arrays_dicts_and_labelled_objects(rng, tmp_path):
 
     np.savetxt(tmp_path / "mu.csv", mu.ravel())
     options = ["--chains", "4", "--correct-bias", "--boundary", "linear", "--bounds", "1=-4:"]
-    subprocess.run(["kde", "fit", tmp_path / "mu.csv", *options, "-o", tmp_path / "m.kde"], check=True)
+    subprocess.run(
+        ["kde", "fit", tmp_path / "mu.csv", *options, "-o", tmp_path / "m.kde"], check=True
+    )
     same = Kde(mu, chains=True, bounds=(-4, None), **RECIPE)
     np.testing.assert_array_equal(Kde.load(tmp_path / "m.kde").density([0.0]), same.density([0.0]))

@@ -32,7 +32,9 @@ def errors_by_definition(data, points, weights, scales=None, **options):
     """Each row's term is the exact density of a model of that row alone."""
     terms = np.array(
         [
-            Kde([row], scales=None if scales is None else [scales[at]], rtol=0, **options).density(points)
+            Kde([row], scales=None if scales is None else [scales[at]], rtol=0, **options).density(
+                points
+            )
             for at, row in enumerate(data)
         ]
     )
@@ -92,7 +94,9 @@ def test_counts_give_the_errors_and_the_band_of_the_table_written_out(rng):
     points = np.linspace(-3, 3, 25)
     counted = Kde(values, counts=counts, bandwidth=0.4)
     written = Kde(np.repeat(values, counts), bandwidth=0.4)
-    np.testing.assert_allclose(counted.standard_errors(points), written.standard_errors(points), 2e-3)
+    np.testing.assert_allclose(
+        counted.standard_errors(points), written.standard_errors(points), 2e-3
+    )
     bands = [model.band(points, simultaneous=True, seed=1) for model in (counted, written)]
     np.testing.assert_allclose(*bands, rtol=2e-3, atol=1e-5)
 
@@ -103,7 +107,9 @@ def test_counts_give_the_errors_and_the_band_of_the_table_written_out(rng):
 )
 def test_replicates_match_the_spread_over_samples(rng, correlation, options):
     points = [-1.0, 0.0, 1.2]
-    models = [Kde(autoregression(rng, 2000, correlation), bandwidth=0.4, **options) for _ in range(150)]
+    models = [
+        Kde(autoregression(rng, 2000, correlation), bandwidth=0.4, **options) for _ in range(150)
+    ]
     spread = np.std([model.density(points) for model in models], axis=0)
     stated = np.mean([model.standard_errors(points) for model in models[:6]], axis=0)
     np.testing.assert_allclose(stated, spread, rtol=0.25)
@@ -130,7 +136,9 @@ def test_the_simultaneous_width_is_that_of_a_bootstrap_over_all_rows(rng, dimens
     lower, upper = band = model.band(points, simultaneous=True, seed=3)
     widths = (upper - lower) / (2 * model.standard_errors(points))
     assert widths.mean() == pytest.approx(np.quantile(abs(fields).max(axis=0), 0.95), abs=0.1)
-    np.testing.assert_array_equal(Kde(data, bandwidth=0.1, threads=3).band(points, 0.95, True, 3), band)
+    np.testing.assert_array_equal(
+        Kde(data, bandwidth=0.1, threads=3).band(points, 0.95, True, 3), band
+    )
 
 
 def test_dropped_rows_keep_their_places():
@@ -157,9 +165,18 @@ def test_what_has_no_errors_or_intervals_declines(cloud):
 
 def test_intervals_of_known_densities():
     z = stats.norm.ppf(0.97)
-    np.testing.assert_allclose(Kde([3.0], bandwidth=2).intervals(0.94), [[3 - 2 * z, 3 + 2 * z]], atol=1e-4)
-    np.testing.assert_allclose(Kde([0.0, 1e7], bandwidth=1).intervals(0.94), [[-z, z], [1e7 - z, 1e7 + z]], rtol=0, atol=1e-4)
-    np.testing.assert_allclose(Kde([0.0], bandwidth=1, bounds=(0, None)).intervals(0.94), [[0, z]], atol=1e-4)
+    np.testing.assert_allclose(
+        Kde([3.0], bandwidth=2).intervals(0.94), [[3 - 2 * z, 3 + 2 * z]], atol=1e-4
+    )
+    np.testing.assert_allclose(
+        Kde([0.0, 1e7], bandwidth=1).intervals(0.94),
+        [[-z, z], [1e7 - z, 1e7 + z]],
+        rtol=0,
+        atol=1e-4,
+    )
+    np.testing.assert_allclose(
+        Kde([0.0], bandwidth=1, bounds=(0, None)).intervals(0.94), [[0, z]], atol=1e-4
+    )
     wrapped = Kde([0.0], bandwidth=1, periodic=(0, 24)).intervals(0.94)
     np.testing.assert_allclose(wrapped, [[0, z], [24 - z, 24]], atol=1e-4)
     # On a log axis the set is the shortest in x, and not in its log.
@@ -179,16 +196,22 @@ def test_mutual_information_of_normal_and_lognormal_rows(rng, correlation):
 
 def test_mutual_information_of_sets_curves_weights_counts_and_serial_rows(rng):
     x, noise = rng.normal(size=(2, 3000, 2))
-    assert kde_rs.mutual_information(x, 0.6 * x[:, 0] + 0.8 * noise[:, 0]) == pytest.approx(0.223, abs=0.04)
+    assert kde_rs.mutual_information(x, 0.6 * x[:, 0] + 0.8 * noise[:, 0]) == pytest.approx(
+        0.223, abs=0.04
+    )
     x, y = x[:, 0], noise[:, 0]
     # The truth, by quadrature, is 0.43, and the correlation is 0.
     assert kde_rs.mutual_information(x, x**2 + y) == pytest.approx(0.43, abs=0.05)
     # These weights make the correlation 0.4.
-    weights = stats.multivariate_normal.pdf(np.c_[x, y], cov=[[0.6, 0.24], [0.24, 0.6]]) * np.exp((x**2 + y**2) / 2)
+    weights = stats.multivariate_normal.pdf(np.c_[x, y], cov=[[0.6, 0.24], [0.24, 0.6]]) * np.exp(
+        (x**2 + y**2) / 2
+    )
     assert kde_rs.mutual_information(x, y, weights=weights) == pytest.approx(0.087, abs=0.03)
     table, counts = np.unique(np.c_[x, x + y].round(), axis=0, return_counts=True)
     written = np.repeat(table, counts, axis=0)
-    assert kde_rs.mutual_information(*table.T, counts=counts) == kde_rs.mutual_information(*written.T)
+    assert kde_rs.mutual_information(*table.T, counts=counts) == kde_rs.mutual_information(
+        *written.T
+    )
     tracks = autoregression(rng, (2, 5000), 0.98)
     with pytest.warns(kde_rs.KdeWarning, match="rows spread through the record"):
         assert kde_rs.mutual_information(*tracks) < 0.06
@@ -196,13 +219,19 @@ def test_mutual_information_of_sets_curves_weights_counts_and_serial_rows(rng):
 
 def test_mutual_information_refuses_what_has_none(rng):
     x = rng.normal(size=50)
-    for first, second, words in [(x, np.exp(x), "infinite"), (x, x[1:], "same rows"), (x[:3], x[3:6], "at least")]:
+    for first, second, words in [
+        (x, np.exp(x), "infinite"),
+        (x, x[1:], "same rows"),
+        (x[:3], x[3:6], "at least"),
+    ]:
         with pytest.raises(ValueError, match=words):
             kde_rs.mutual_information(first, second)
 
 
 def test_the_command_gives_the_same_numbers(rng, tmp_path):
-    frame = pd.DataFrame({"x": rng.normal(size=400), "y": rng.normal(size=400), "g": ["a", "b"] * 200})
+    frame = pd.DataFrame(
+        {"x": rng.normal(size=400), "y": rng.normal(size=400), "g": ["a", "b"] * 200}
+    )
     frame["y"] += frame["x"]
     second = frame[frame["g"] == "b"]
     model = Kde(second["x"], bandwidth=0.4)
@@ -210,11 +239,17 @@ def test_the_command_gives_the_same_numbers(rng, tmp_path):
     further = ["--standard-errors", "--band", "0.9", "--simultaneous", "--seed", "5"]
     table = command(tmp_path, frame, "density", *options, *further).query("g == 'b'")
     assert list(table)[-4:] == ["density", "standard_error", "lower", "upper"]
-    np.testing.assert_allclose(table["standard_error"], model.standard_errors(table["x"]), rtol=2e-3)
-    np.testing.assert_allclose(table["upper"], model.band(table["x"], 0.9, True, 5).upper, rtol=2e-3)
+    np.testing.assert_allclose(
+        table["standard_error"], model.standard_errors(table["x"]), rtol=2e-3
+    )
+    np.testing.assert_allclose(
+        table["upper"], model.band(table["x"], 0.9, True, 5).upper, rtol=2e-3
+    )
     pieces = command(tmp_path, frame, "interval", *options, "--mass", "0.5").query("g == 'b'")
     np.testing.assert_allclose(pieces[["low", "high"]], model.intervals(0.5))
     found = command(tmp_path, frame, "mutual-information", "-c", "x", "--with", "y", "--by", "g")
-    assert found["mutual_information"][1] == pytest.approx(kde_rs.mutual_information(second["x"], second["y"]))
+    assert found["mutual_information"][1] == pytest.approx(
+        kde_rs.mutual_information(second["x"], second["y"])
+    )
     assert "above 0 and below 1" in command(tmp_path, frame, "density", *options, "--band", "95")
     assert "above 0 and below 1" in command(tmp_path, frame, "interval", *options, "--mass", "1")

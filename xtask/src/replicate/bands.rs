@@ -50,7 +50,13 @@ struct Case {
     bandwidth: f64,
 }
 
-const fn case(name: &'static str, mixture: Mixture, rows: Rows, count: usize, bandwidth: f64) -> Case {
+const fn case(
+    name: &'static str,
+    mixture: Mixture,
+    rows: Rows,
+    count: usize,
+    bandwidth: f64,
+) -> Case {
     Case { name, mixture, rows, count, bandwidth }
 }
 
@@ -74,7 +80,8 @@ const CASES: [Case; 14] = [
 ];
 
 pub fn run(report: &mut Report) -> Outcome {
-    let (cases, trials) = if report.quick { (&CASES[..QUICK_CASES], QUICK_TRIALS) } else { (&CASES[..], TRIALS) };
+    let (cases, trials) =
+        if report.quick { (&CASES[..QUICK_CASES], QUICK_TRIALS) } else { (&CASES[..], TRIALS) };
     for case in cases {
         let shares = Control::new().map("trials", 0..trials as u64, |seed| case.trial(seed))?;
         for (kind, index) in [("pointwise", 0), ("simultaneous", 1)] {
@@ -104,7 +111,9 @@ impl Case {
         for (node, point) in grid.coordinates().chunks(grid.dimensions()).enumerate() {
             let truth: f64 = point.iter().map(|&x| self.smoothed(x)).product();
             covers_all &= (all.lower[node]..=all.upper[node]).contains(&truth);
-            let is_near = |x: &f64| self.mixture.iter().any(|(_, mean, deviation)| (x - mean).abs() < 2.0 * deviation);
+            let is_near = |x: &f64| {
+                self.mixture.iter().any(|(_, mean, deviation)| (x - mean).abs() < 2.0 * deviation)
+            };
             if point.iter().all(is_near) {
                 central += 1.0;
                 covered += f64::from((each.lower[node]..=each.upper[node]).contains(&truth));
@@ -124,8 +133,10 @@ impl Case {
 
     fn fit(&self, random: &mut Random) -> kde::Result<Kde> {
         let dimensions = if self.rows == Rows::Plane { 2 } else { 1 };
-        let mut values: Vec<f64> = (0..self.count * dimensions).map(|_| self.draw(random)).collect();
-        let mut builder = Kde::builder().bandwidth(self.bandwidth).control(Control::new().threads(1));
+        let mut values: Vec<f64> =
+            (0..self.count * dimensions).map(|_| self.draw(random)).collect();
+        let mut builder =
+            Kde::builder().bandwidth(self.bandwidth).control(Control::new().threads(1));
         let per_row: Vec<f64>;
         match self.rows {
             Rows::Independent | Rows::Plane => {}
@@ -146,14 +157,17 @@ impl Case {
             }
             Rows::Serial(correlation) => {
                 let innovation = (1.0 - correlation * correlation).sqrt();
-                (1..self.count).for_each(|row| values[row] = correlation * values[row - 1] + innovation * values[row]);
+                (1..self.count).for_each(|row| {
+                    values[row] = correlation * values[row - 1] + innovation * values[row]
+                });
             }
             Rows::Metropolis => {
                 for chain in values.chunks_mut(self.count / 4) {
                     for row in 1..chain.len() {
                         let last = chain[row - 1];
                         let proposal = last + chain[row];
-                        let is_accepted = random.uniform().ln() < 0.5 * (last * last - proposal * proposal);
+                        let is_accepted =
+                            random.uniform().ln() < 0.5 * (last * last - proposal * proposal);
                         chain[row] = if is_accepted { proposal } else { last };
                     }
                 }

@@ -62,7 +62,9 @@ def main() -> int:
     ratios = []
     for name, law in LAWS.items():
         for kind, correlation in CORRELATIONS.items():
-            errors = np.mean([squared_errors(law, correlation, 100 + seed) for seed in range(TRIALS)], 0)
+            errors = np.mean(
+                [squared_errors(law, correlation, 100 + seed) for seed in range(TRIALS)], 0
+            )
             ratios.append(errors[1:] / errors[0])
             print(f"| {name} | {kind} | {ratios[-1][0]:.2f} | {ratios[-1][1]:.2f} |", flush=True)
     recipe, plain = stats.gmean(ratios)

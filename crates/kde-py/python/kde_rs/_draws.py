@@ -122,7 +122,9 @@ def _with_chains(variable: Any) -> Any:
         whole = variable.unstack("sample")
         # A random subset of the draws would leave holes, so it counts as one chain.
         is_whole = whole.size == variable.size
-        variable = whole if is_whole else variable.reset_index("sample", drop=True).rename(sample="draw")
+        variable = (
+            whole if is_whole else variable.reset_index("sample", drop=True).rename(sample="draw")
+        )
     if "draw" not in variable.dims:
         return None
     if "chain" not in variable.dims:
