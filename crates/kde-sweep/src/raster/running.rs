@@ -331,15 +331,35 @@ fn add_chords<S: Simd, const FACTORS: usize>(
         let starts = &block.starts[at..at + lanes];
         let ends = &block.ends[at..at + lanes];
         for lane in 0..lanes {
-            let start = slot(starts[lane]) * vectors;
-            let end = slot(ends[lane]) * vectors;
-            for vector in (0..vectors).rev() {
-                differences[start + vector] += entries[vector * lanes + lane];
-            }
-            for vector in (0..vectors).rev() {
-                differences[end + vector] -= entries[vector * lanes + lane];
+            let start = slot(starts[lane]);
+            let end = slot(ends[lane]);
+            let entries = &entries[lane..];
+            // Slots of a known length take a quarter fewer instructions to address.
+            match vectors {
+                1 => add_chord::<S, 1>(differences, start, end, entries),
+                2 => add_chord::<S, 2>(differences, start, end, entries),
+                3 => add_chord::<S, 3>(differences, start, end, entries),
+                4 => add_chord::<S, 4>(differences, start, end, entries),
+                _ => add_chord::<S, 5>(differences, start, end, entries),
             }
         }
+    }
+}
+
+/// The chord's vectors are one in every `S::f64s::LEN` of `entries`.
+#[inline(always)]
+fn add_chord<S: Simd, const VECTORS: usize>(
+    differences: &mut [S::f64s],
+    start: usize,
+    end: usize,
+    entries: &[S::f64s],
+) {
+    let slots = differences.as_chunks_mut::<VECTORS>().0;
+    for vector in 0..VECTORS {
+        slots[start][vector] += entries[vector * S::f64s::LEN];
+    }
+    for vector in 0..VECTORS {
+        slots[end][vector] -= entries[vector * S::f64s::LEN];
     }
 }
 
@@ -422,7 +442,8 @@ fn transpose<S: Simd>(vectors: &mut [S::f64s]) {
 /// The whole part of a position in fixed point.
 #[inline(always)]
 fn slot(position: f64) -> usize {
-    ((position.to_bits() & WHOLE_BITS) >> WHOLE_BITS.trailing_zeros()) as usize
+    let high_half = |value: f64| (value.to_bits() >> u32::BITS) as u32;
+    high_half(position).wrapping_sub(high_half(FIXED_POINT)) as usize
 }
 
 /// Its fraction, still in fixed point.
