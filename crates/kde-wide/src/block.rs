@@ -13,6 +13,7 @@ use kde_core::{Control, Points, Result};
 use kde_tree::lanes::vectorise;
 
 use crate::order::kd_order;
+use crate::whiten::Whitening;
 
 /// The points of a panel.
 pub const PANEL: usize = 16;
@@ -161,23 +162,33 @@ pub fn block_size(dimensions: usize) -> usize {
     (1 << (BLOCK_COORDINATES / dimensions).max(PANEL).ilog2()).min(MOST_PANELS * PANEL)
 }
 
-/// The whitened `points` in blocks of `size`. `log_weight` gives the natural log for a row.
+/// The `points`, whitened, in blocks of `size`. `log_weight` gives the natural log for a row.
 pub fn blocks_of(
     points: Points<'_>,
+    whitening: &Whitening,
     log_weight: &(dyn Fn(usize) -> f64 + Sync),
     size: usize,
     control: &Control,
 ) -> Result<Vec<Block>> {
-    let order = kd_order(points, control)?;
-    let build = |rows| Ok(Block::new(points, rows, log_weight, control.level()));
+    let d = points.dimensions();
+    let order = kd_order(Points::trusted(&whitening.apply(points, control)?, d), control)?;
+    // Each block whitens its rows again, so that no copy of them all is held beside the blocks.
+    let build = |rows: &[u32]| {
+        let mut picked = points.pick(rows.iter().map(|&row| row as usize));
+        whitening.apply_in_place(control.level(), &mut picked);
+        Ok(Block::new(Points::trusted(&picked, d), rows, log_weight, control.level()))
+    };
     control.quiet().map("", order.chunks(size), build)
 }
 
 impl Block {
-    fn new(all: Points<'_>, rows: &[u32], log_weight: &dyn Fn(usize) -> f64, level: Level) -> Self {
-        let d = all.dimensions();
-        let picked = all.pick(rows.iter().map(|&row| row as usize));
-        let points = Points::trusted(&picked, d);
+    fn new(
+        points: Points<'_>,
+        rows: &[u32],
+        log_weight: &dyn Fn(usize) -> f64,
+        level: Level,
+    ) -> Self {
+        let d = points.dimensions();
         let mut centre = points.middle();
         if length(&centre) > FARTHEST_CENTRE {
             centre.fill(0.0);

@@ -15,7 +15,7 @@ use crate::whiten::Whitening;
 const REQUEST: Price = Price::new("a request", 10_000.0);
 const PARTITION: Price = Price::new("a point partitioned at one level", 4.0);
 const PLACED_COORDINATE: Price = Price::new("a coordinate put into a block", 4.0);
-const TILT_ENTRY: Price = Price::new("an entry of the whitening of a point", 0.1);
+const TILT_ENTRY: Price = Price::new("an entry of the whitening of a point", 0.2);
 const SINGLE_AXIS: Price = Price::new("an axis of a pair in single precision", 0.009);
 const SINGLE_PAIR: Price = Price::new("a pair compared with the floor", 0.03);
 const LIGHT_PAIR: Price = Price::new("a light term", 0.07);

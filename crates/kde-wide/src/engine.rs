@@ -94,9 +94,9 @@ impl WideEngine {
         let mut work = Work::default();
         for first_target in (0..count).step_by(batch) {
             let given = request.targets.rows(first_target..count.min(first_target + batch));
-            let whitened = sources.whitening.apply(Points::trusted(&given, d), control)?;
+            let given = Points::trusted(&given, d);
             let size = block_size(d).min(TARGET_BLOCK);
-            let targets = blocks_of(Points::trusted(&whitened, d), &|_| 0.0, size, control)?;
+            let targets = blocks_of(given, &sources.whitening, &|_| 0.0, size, control)?;
             let job = Job { targets: &targets, first_target, ..job };
             let skipped =
                 |row: usize| request.skipped.row(first_target + row).map(|source| places[source]);
@@ -125,10 +125,9 @@ impl WideEngine {
             return Ok(known);
         }
         let d = sample.dimensions();
-        let whitened = whitening.apply(sample.points(), control)?;
         let log_weight =
             |row: usize| if sample.weights().is_some() { sample.log_weight(row) } else { 0.0 };
-        let blocks = blocks_of(Points::trusted(&whitened, d), &log_weight, block_size(d), control)?;
+        let blocks = blocks_of(sample.points(), &whitening, &log_weight, block_size(d), control)?;
         let sizes = (0..sample.len()).map(|row| LOG2_E * log_weight(row).abs());
         let built =
             Arc::new(SourceBlocks { whitening, blocks, log_weight: sizes.fold(0.0, f64::max) });

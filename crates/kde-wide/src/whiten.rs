@@ -65,7 +65,8 @@ impl Whitening {
         Ok(mapped)
     }
 
-    fn apply_in_place(&self, level: Level, rows: &mut [f64]) {
+    /// Maps `rows`, on the calling thread.
+    pub fn apply_in_place(&self, level: Level, rows: &mut [f64]) {
         let d = self.origin.len();
         let mut product = vec![0.0; d.next_multiple_of(MOST_LANES)];
         for row in rows.chunks_exact_mut(d) {
