@@ -12,7 +12,6 @@ from pathlib import Path
 
 import matplotlib
 import pytest
-import scipy.stats
 
 ROOT = Path(__file__).parents[3]
 PAGES = [ROOT / "README.md", ROOT / "crates/kde-py/README.md", *sorted(ROOT.glob("docs/**/*.md"))]
@@ -40,8 +39,6 @@ def test_examples_run(page, tmp_path, monkeypatch):
     shutil.copytree(ROOT / "docs/data", tmp_path / "docs/data")
     shutil.copytree(ROOT / "docs/examples", tmp_path / "docs/examples")
     monkeypatch.chdir(tmp_path)
-    # The page on moving from SciPy swaps this class.
-    monkeypatch.setattr(scipy.stats, "gaussian_kde", scipy.stats.gaussian_kde)
     matplotlib.use("agg")
     text, names, printed = page.read_text(encoding="utf-8"), {"__name__": "__main__"}, ""
     for block in BLOCK.finditer(text):

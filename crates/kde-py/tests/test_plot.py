@@ -116,7 +116,10 @@ def test_the_command_draws_the_same_levels_and_ranges(cloud, tmp_path, window):
     theirs = svg_contours(tmp_path / "p.svg")
     assert len(ours) == len(theirs) == 3
     for points, shares in zip(ours, theirs, strict=True):
-        assert_allclose(ax.transLimits.transform(points), shares, atol=2e-4)
+        # The SVG leaves out points that lie on a straight line.
+        placed = ax.transLimits.transform(points)
+        assert np.abs(placed - shares[:, None]).max(axis=2).min(axis=1).max() < 2e-4
+        assert_allclose(np.ptp(shares, axis=0), np.ptp(placed, axis=0), atol=5e-4)
     assert ax.get_xlim()[1] < 20
 
 
@@ -207,6 +210,7 @@ def test_a_scatter_has_the_density_of_each_row_with_the_densest_on_top(cloud):
     assert dots.get_cmap().name == "cividis"
 
 
+@pytest.mark.filterwarnings("ignore:much of the ratio")
 def test_a_ratio_is_outlined_where_it_is_raised_and_classes_have_their_areas(birds):
     ax = kde_rs.plot(birds, "a", "b", by="kind", case="q", permutations=39, bandwidth=0.7)
     values = ax.images[0].get_array()

@@ -18,10 +18,12 @@ const TESTED_CELLS: f64 = 110.0;
 /// compares the tails of two or three kernels, and may have any size.
 const SUPPORTED_MASS: f64 = 0.99;
 /// The colours reach as far each way as this share of the shown ratios do.
-const COLOURED_SHARE: f64 = 0.9;
+const COLOURED_SHARE: f64 = 0.97;
 /// But from a ratio of about 1.1 to one of 12. The log falls without limit where a group has no rows.
 const LEAST_REACH: f64 = 0.1;
 const MOST_REACH: f64 = 2.5;
+/// A note tells if more of a map than this lies beyond those.
+const PATCHY_SHARE: f64 = 0.2;
 /// The p-value below which a ratio counts as raised.
 const SIGNIFICANCE: f64 = 0.05;
 const SIGNIFICANT_PEN: Pen = Pen::solid(INK, 1.6);
@@ -143,6 +145,13 @@ impl Scene<'_> {
         let usual =
             sizes.get((COLOURED_SHARE * sizes.len() as f64) as usize).copied().unwrap_or(1.0);
         let reach = usual.clamp(LEAST_REACH, MOST_REACH);
+        let beyond = sizes.iter().filter(|&&size| size > MOST_REACH).count();
+        if beyond as f64 > PATCHY_SHARE * sizes.len() as f64 {
+            self.subject.control.note(
+                "much of the ratio lies beyond its colours, where one side has no rows nearby; \
+                 unless the groups do lie apart, widen the bandwidth, as with `adjust=2`",
+            );
+        }
 
         let surface =
             self.surface(grid, ratios).map(|_, ratio| ratio.clamp(-2.0 * reach, 2.0 * reach));

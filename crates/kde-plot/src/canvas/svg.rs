@@ -115,12 +115,44 @@ impl Display for Svg<&Label> {
 
 impl Display for Svg<&Polylines> {
     fn fmt(&self, out: &mut Formatter<'_>) -> Result {
-        self.0.steps.iter().try_for_each(|step| match step {
-            PathStep::MoveTo((x, y)) => write!(out, "M{x:.1} {y:.1}"),
-            PathStep::LineTo((x, y)) => write!(out, "L{x:.1} {y:.1}"),
-            PathStep::Close => write!(out, "Z"),
-        })
+        let steps = &self.0.steps;
+        // The last step that was written.
+        let mut last = 0;
+        for (index, step) in steps.iter().enumerate() {
+            match step {
+                PathStep::LineTo(_) if steps.get(last..=index + 1).is_some_and(is_straight) => {
+                    continue;
+                }
+                PathStep::MoveTo((x, y)) => write!(out, "M{x:.1} {y:.1}")?,
+                PathStep::LineTo((x, y)) => write!(out, "L{x:.1} {y:.1}")?,
+                PathStep::Close => write!(out, "Z")?,
+            }
+            last = index;
+        }
+        Ok(())
     }
+}
+
+/// Whether one line from the first of some `steps` to the last would look the same as all of them.
+fn is_straight(steps: &[PathStep]) -> bool {
+    /// How far a point may lie from that line, which is half the precision of the file.
+    const TOLERANCE: f64 = 0.05;
+    /// Longer runs would save little, and each step of a run is checked against all of it.
+    const LONGEST_RUN: usize = 32;
+    let [PathStep::MoveTo(from) | PathStep::LineTo(from), between @ .., PathStep::LineTo(to)] =
+        steps
+    else {
+        return false;
+    };
+    let [across, down] = [to.0 - from.0, to.1 - from.1];
+    let squared_length = across * across + down * down;
+    let is_near = |step: &PathStep| {
+        let PathStep::LineTo((x, y)) = step else { return false };
+        let share =
+            (((x - from.0) * across + (y - from.1) * down) / squared_length).clamp(0.0, 1.0);
+        (from.0 + share * across - x).hypot(from.1 + share * down - y) <= TOLERANCE
+    };
+    between.len() <= LONGEST_RUN && between.iter().all(is_near)
 }
 
 impl Display for Svg<&Colour> {

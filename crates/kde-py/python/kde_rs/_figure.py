@@ -21,6 +21,8 @@ _HEADING_ROOM = 0.3
 _COLOUR_BAR_ROOM = 1.15
 #: The gap between the panels of a grid, as a share of one's side.
 _GAP = 0.06
+#: The share of its axis that a panel of a grid keeps free of ticks at the high end.
+_TICK_CLEARANCE = 0.08
 #: The round steps of a clock, in days: minutes, then hours.
 _CLOCK_STEPS = np.array([1, 2, 5, 10, 15, 30, 60, 120, 180, 360, 720, 1440]) / 1440
 #: Names along the bottom stand upright if they have more characters than this in each inch.
@@ -159,7 +161,7 @@ def _set_up_panel(ax: Any, picture: dict[str, Any], panel: dict[str, Any], befor
             ax.set(**{f"{side}scale": "log"})
         ends = [*described["ends"], *(before[position] if before else [])]
         getattr(ax, f"set_{side}lim")(min(ends), max(ends))
-        _set_ticks(axis, described, most=5 if in_a_grid else 7)
+        _set_ticks(axis, described, in_a_grid)
         if is_labelled[side]:
             axis.set_label_text(described["name"], parse_math=False)
         else:
@@ -176,7 +178,16 @@ def _set_up_panel(ax: Any, picture: dict[str, Any], panel: dict[str, Any], befor
         ax.set_title(panel["heading"], fontsize="medium", parse_math=False)
 
 
-def _set_ticks(axis: Any, described: dict[str, Any], most: int) -> None:
+class _InnerTicks(ticker.MaxNLocator):
+    """Round ticks, without any so near the high end that its label would meet the next panel's."""
+
+    def tick_values(self, vmin: float, vmax: float) -> Any:
+        ticks = np.asarray(super().tick_values(vmin, vmax))
+        return ticks[ticks <= vmax - _TICK_CLEARANCE * (vmax - vmin)]
+
+
+def _set_ticks(axis: Any, described: dict[str, Any], in_a_grid: bool) -> None:
+    most = 5 if in_a_grid else 7
     notation = described["notation"]
     if notation == "named":
         names = described["names"]
@@ -192,9 +203,8 @@ def _set_ticks(axis: Any, described: dict[str, Any], most: int) -> None:
             axis.set_major_locator(ticker.MultipleLocator(wide_enough[0]))
         axis.set_major_formatter(lambda days, _: _clock(days))
     elif not described["is_log"]:
-        axis.set_major_locator(
-            ticker.MaxNLocator("auto" if most > 5 else most, steps=[1, 2, 5, 10])
-        )
+        locator_class = _InnerTicks if in_a_grid else ticker.MaxNLocator
+        axis.set_major_locator(locator_class(most if in_a_grid else "auto", steps=[1, 2, 5, 10]))
         # A map's coordinates are read whole, without a common factor or offset.
         formatter = ticker.ScalarFormatter(useOffset=np.ptp(described["ends"]) < 1e-3)
         formatter.set_powerlimits((-5, 8))
