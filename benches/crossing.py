@@ -1,12 +1,12 @@
 """Times every operation under every kernel family, domain and kind of data, at n and 10n rows.
 
-    python benches/crossing.py [--rows N] [--cells K] [--limit SECONDS] [WORD ...]
+    python benches/crossing.py [--rows N] [--minutes M] [--limit SECONDS] [WORD ...]
 
 It prints the cells whose time grows fastest with the rows, and those that are slowest beside the
 same operation on normal rows, under the Gaussian, on the open plane. An exponent of 1 is linear
-and 2 is quadratic. Words choose among the names below and 1d, 2d and 3d, and `--cells` draws some
-of the cells that are left. Times are of one thread, with the fit at Scott's bandwidth included.
-It checks no values, which the tests do.
+and 2 is quadratic. Words choose among the names below and 1d, 2d and 3d. All the cells take
+hours, so they are tried in a seeded random order until the time is up. Times are of one thread,
+with the fit at Scott's bandwidth included. It checks no values, which the tests do.
 """
 
 import argparse
@@ -185,8 +185,8 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("words", nargs="*", help="names of operations, kernels and so on")
     parser.add_argument("--rows", type=int, default=10_000, help="n")
-    parser.add_argument("--cells", type=int, help="how many cells to draw; by default, all")
-    parser.add_argument("--seed", type=int, default=0, help="of that draw")
+    parser.add_argument("--minutes", type=float, default=10, help="after which no cell starts")
+    parser.add_argument("--seed", type=int, default=0, help="of the order of the cells")
     parser.add_argument("--limit", type=float, default=10, help="the most seconds of one call")
     arguments = parser.parse_args()
     factors = [list(OPERATIONS), list(KERNELS), DOMAINS, DATA, ["1d", "2d", "3d"]]
@@ -195,16 +195,18 @@ def main() -> None:
     chosen = [[name for name in names if name in arguments.words] or names for names in factors]
     cells = [Cell(*names) for names in itertools.product(*chosen)]
     cells = [cell for cell in cells if cell.domain != "sphere" or cell.dimensions == "2d"]
-    if arguments.cells:
-        cells = random.Random(arguments.seed).sample(cells, min(arguments.cells, len(cells)))
+    random.Random(arguments.seed).shuffle(cells)
 
     warnings.simplefilter("ignore", KdeWarning)
     signal.signal(signal.SIGPROF, stop)
-    timings = [found for cell in cells if (found := measure(cell, arguments.rows, arguments.limit))]
+    deadline = time.monotonic() + 60 * arguments.minutes
+    in_time = itertools.takewhile(lambda _: time.monotonic() < deadline, cells)
+    tried = [measure(cell, arguments.rows, arguments.limit) for cell in in_time]
+    timings = [timing for timing in tried if timing]
     long = [timing for timing in timings if timing.seconds >= SHORTEST_SECONDS]
     steep = [timing for timing in long if timing.exponent > HIGHEST_EXPONENT]
     stopped = [timing for timing in long if timing.was_stopped]
-    print(f"{len(timings)} cells were timed, and {len(cells) - len(timings)} refused.")
+    print(f"Of {len(cells)} cells, {len(tried)} were tried, and {tried.count(None)} refused.")
     print(f"{len(steep)} have an exponent above {HIGHEST_EXPONENT}; {len(stopped)} were stopped.")
     show("The worst exponents", long, lambda timing: timing.exponent)
     show("The worst ratios", long, lambda timing: timing.ratio)

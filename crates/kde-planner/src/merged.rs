@@ -10,8 +10,9 @@ use kde_engine::{Answer, Engine, Request, RowSums, Scales, Skipped, Targets, Ter
 
 use crate::Planner;
 
-/// Cheaper work, in nanoseconds for each row and target, would not repay the search for ties.
-const LEAST_COST_PER_POINT: f64 = 150.0;
+/// Cheaper work, in nanoseconds for each row and target, would not repay the search for ties and the
+/// copy of the rows. A lattice of plain sums stays under it.
+const LEAST_COST_PER_POINT: f64 = 400.0;
 
 /// The distinct rows of a sample.
 #[derive(Debug)]
@@ -94,12 +95,22 @@ impl MergedRows {
         let log_atols: Option<Vec<f64>> = request.accuracy.log_atols.map(in_merged_units);
         merged.accuracy.log_atols = log_atols.as_deref();
         merged.accuracy.log_atol -= unit.ln();
+        // At the rows themselves, the targets are tied as the rows are.
+        let is_like_rows = matches!(
+            (request.targets, request.skipped),
+            (Targets::Sources(_), Skipped::None | Skipped::Own)
+        ) && log_atols.is_none()
+            && !matches!(request.scales, Scales::PerTarget(_));
         if let Targets::Sources(points) = request.targets {
             merged.targets = Targets::Points(points);
         }
+        let own_ties = if is_like_rows { None } else { tied_targets(&merged, control)? };
 
         control.explain(|| format!("the {} rows are {} distinct ones", sample.len(), rows.len()));
-        let mut answer = self.at_distinct_targets(&merged, control, work)?;
+        let mut answer = match own_ties.as_ref().or(is_like_rows.then_some(&self.ties)) {
+            Some(ties) => self.at_distinct_targets(&merged, ties, work)?,
+            None => work(&self.planner, &merged)?,
+        };
         answer.values.iter_mut().chain(answer.bounds.iter_mut()).for_each(|sum| *sum *= unit);
         Ok(Some(answer))
     }
@@ -115,12 +126,9 @@ impl MergedRows {
     fn at_distinct_targets(
         &self,
         request: &Request<'_>,
-        control: &Control,
+        ties: &Ties,
         work: &dyn Fn(&Planner, &Request<'_>) -> Result<Answer>,
     ) -> Result<Answer> {
-        let Some(ties) = tied_targets(request, control)? else {
-            return work(&self.planner, request);
-        };
         let rows = self.planner.sample().points();
         let distinct = request.for_targets(&ties.firsts, |distinct| {
             let mut distinct = *distinct;

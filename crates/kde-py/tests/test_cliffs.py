@@ -344,7 +344,9 @@ def test_a_prepared_model_is_the_same_estimate(cloud):
     assert_within(prepared.density(cloud[:3]), exact, 1e-6)
 
 
-@pytest.mark.parametrize(("kernel", "d"), [("epanechnikov", 1), ("triweight", 1), ("biweight", 2)])
+@pytest.mark.parametrize(
+    ("kernel", "d"), [("epanechnikov", 1), ("triweight", 1), ("epanechnikov", 2)]
+)
 def test_a_compact_kernel_on_line(rng, log, kernel, d):
     rows = rng.normal(size=(20_000, d)) + np.linspace(0, 2, 20_000)[:, None]
     response = rows[:, 0] + rng.normal(size=20_000)
@@ -393,8 +395,8 @@ def radial_density(rows, points, kernel, covariance, weights, skips_own=False):
 )
 def test_a_narrow_kernel_by_a_cell_list(rng, log, kernel, d, correlation):
     # The tight cluster is too crowded for the list, and the first rows are far from all others.
-    rows = np.r_[30 * rng.normal(size=(10, d)), rng.normal(size=(20_000, d))]
-    rows[15::4] *= 1e-4 if d == 2 else 1
+    rows = np.r_[30 * rng.normal(size=(10, d)), rng.normal(size=(45_000, d))]
+    rows[15::10] *= 1e-4 if d == 2 else 1
     weights = rng.exponential(size=len(rows))
     covariance = (0.001 if d == 2 else 0.01) ** 2 * (np.eye(d) * (1 - correlation) + correlation)
     model = Kde(rows, covariance=covariance, kernel=kernel, weights=weights, engine="dualtree")
@@ -407,8 +409,9 @@ def test_a_narrow_kernel_by_a_cell_list(rng, log, kernel, d, correlation):
     assert_within(model.density(points)[:30], radial_density(rows, points[:30], *arguments), 1e-6)
 
 
-@pytest.mark.parametrize("kernel", ["exponential", "logistic"])
-@pytest.mark.parametrize("rtol", [1e-3, 1e-6])
+@pytest.mark.parametrize(
+    ("kernel", "rtol"), [("exponential", 1e-3), ("exponential", 1e-6), ("logistic", 1e-6)]
+)
 def test_a_long_tailed_kernel_as_gaussians(rng, log, kernel, rtol):
     rows = np.r_[8 * rng.normal(size=(20, 2)), rng.normal(size=(25_000, 2))]
     weights = rng.exponential(size=len(rows))

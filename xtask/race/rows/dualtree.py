@@ -55,6 +55,19 @@ def narrow(kernel: str) -> Iterator[Result]:
     return among_trees(sky(10**6), 0.002, kernel, targets=(8, 20), sample=131072)
 
 
+def in_full(kernel: str) -> Iterator[Result]:
+    """Nothing is extrapolated: mlpack's dual tree gains from having every row as a target."""
+    data = samples.mixture(200_000, 2)
+    # The Epanechnikov kernel ends at √6 bandwidths in two dimensions.
+    h = 0.003 if kernel == "gaussian" else 0.003 / math.sqrt(6)
+    return at_points(
+        data,
+        peers.exact(data, h, kernel),
+        Entrant("kde", peers.ours(data, h, kernel=kernel)),
+        Entrant("mlpack", peers.mlpack(data, h, 1e-6, kernel), target=8),
+    )
+
+
 def compact(dimensions: int) -> Iterator[Result]:
     data = samples.normal(10**5, dimensions)
     return among_trees(data, samples.scott(data), "epanechnikov", targets=(5, 5), sample=4096)
@@ -89,6 +102,8 @@ def wide(dimensions: int) -> Iterator[Result]:
 ROWS = [
     Row("tree-gaussian", "10⁶ clustered rows, 2-D, narrow Gaussian", partial(narrow, "gaussian")),
     Row("tree-epanechnikov", "The same, Epanechnikov", partial(narrow, "epanechnikov")),
+    Row("tree-full", "200,000 rows, 2-D, narrow Gaussian, in full", partial(in_full, "gaussian")),
+    Row("tree-full-compact", "The same, Epanechnikov", partial(in_full, "epanechnikov")),
     Row("tree-scott-2d", "10⁵ rows, Epanechnikov, Scott's bandwidth, 2-D", partial(compact, 2)),
     Row("tree-scott-3d", "The same, 3-D", partial(compact, 3)),
     Row("tree-5d", "10⁵ rows, Gaussian, rtol 1e-3, 5-D", partial(middling, 5)),
