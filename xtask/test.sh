@@ -46,6 +46,12 @@ build
 step "The public surface"
 python xtask/surface/listing.py --check
 
+# The Python tests mostly use one core, so they run beside the Rust tests and report after them.
+python_log=$PWD/target/python-tests.log
+python -m pytest -q crates/kde-py >"$python_log" 2>&1 &
+python_tests=$!
+trap 'kill "$python_tests" 2>/dev/null || true' EXIT
+
 step "Rust tests"
 cargo test --locked --workspace
 
@@ -54,6 +60,9 @@ target/debug/xtask codegen --check
 target/debug/xtask replicate --quick --accuracy-only
 
 step "Python tests"
-python -m pytest -q crates/kde-py
+failed=0
+wait "$python_tests" || failed=$?
+cat "$python_log"
+[ "$failed" = 0 ]
 
 step "All passed"
