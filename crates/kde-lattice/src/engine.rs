@@ -242,6 +242,8 @@ impl LatticeEngine {
         if let Targets::Grid(grid) = request.targets
             && LineCounts::of(&design, request.kernel, grid).is_some()
         {
+            // The sorted sources are as large as the answer, and are not needed beside it.
+            drop(sources);
             let mut answer = Answer::zeros(count, outputs);
             transfer::read_lines(lattice, field, grid, AnswerSlots::of(&mut answer), control)?;
             return Ok(Some(answer));
