@@ -50,6 +50,9 @@ pub struct Polygon {
 /// For each mass, the smallest region that holds it.
 pub fn contours(model: &Model, masses: &[f64]) -> Result<Vec<Contour>> {
     model.space().require_continuous("contours")?;
+    if model.space().is_sphere_product() {
+        return Err(model.density().decline("contours"));
+    }
     expect_non_negative(model, "contours")?;
     if let Some(mass) = masses.iter().find(|&&mass| !(mass > 0.0 && mass < 1.0)) {
         return Err(Error::parameter("the contour's mass", mass, "above 0 and below 1"));

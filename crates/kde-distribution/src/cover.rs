@@ -69,7 +69,8 @@ impl CellCover {
     ) -> Result<Option<Self>> {
         let space = model.space();
         let d = model.dimensions();
-        if d > MOST_AXES || space.has_discrete_axes() {
+        // The reach of a product of kernels cannot be read from the kernel of its rows.
+        if d > MOST_AXES || space.has_discrete_axes() || space.is_sphere_product() {
             return Ok(None);
         }
         let mut supports: Vec<AxisSupport> = match model.density().source_rows() {

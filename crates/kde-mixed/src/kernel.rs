@@ -44,13 +44,23 @@ enum Support {
 }
 
 impl DiscreteKernel {
-    /// The kernel of a discrete `axis`. Fails on a λ outside its range.
+    /// The kernel of a discrete `axis`. Fails on a λ outside its range, and on bounds that hold
+    /// a number with no label.
     pub fn new(space: &Space, axis: usize, lambda: f64) -> Result<Self> {
         let (low, high) = space.axes()[axis].edge.ends();
         let support = match space.axes()[axis].coordinate {
             Coordinate::Categorical => Support::Categories(space.categories(axis).into()),
             _ => Support::Whole { low: low.ceil(), high: high.floor() },
         };
+        let labels = space.labels(axis).len() as f64;
+        if let Support::Whole { low, high } = support
+            && labels > 0.0
+            && (low < 0.0 || high >= labels)
+        {
+            let problem = "an ordered column with labels ends at its first and its last, and its \
+                           `bounds` reach beyond them; leave those out";
+            return Err(Error::new(ErrorKind::Parameter, problem).on_axis(axis));
+        }
         let (is_valid, range) = match &support {
             Support::Categories(all) if all.len() > 1 => {
                 let count = all.len();

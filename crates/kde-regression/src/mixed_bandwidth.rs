@@ -6,6 +6,7 @@
 //!
 //! The unknowns are the logs of the continuous bandwidths, and then of the discrete kernels' strengths.
 
+use std::cmp::Ordering;
 use std::f64::consts::LN_2;
 
 use kde_bandwidth::{Bandwidth, Rule};
@@ -135,13 +136,21 @@ impl<'a> Trials<'a> {
         let (most_rows, most_scored) = if are_many { TRIAL_ROWS_IF_MANY } else { TRIAL_ROWS };
 
         let input_rows: Vec<usize> = sample.input_rows().collect();
-        let drawn: Vec<usize> = sample.points().spread_rows(most_rows).collect();
+        let responses = Points::trusted(responses, first.response_count());
+        // The draw is from the sorted rows, so that their order in the table does not matter.
+        let parts = [discrete, table.continuous_points(), responses];
+        let values = |row: usize| parts.map(|part| part.row(input_rows[row]));
+        let key = |row: usize| (values(row), sample.given_weight(row));
+        let mut sorted = Vec::from_iter(0..sample.len());
+        sorted.sort_unstable_by(|&a, &b| key(a).partial_cmp(&key(b)).unwrap_or(Ordering::Equal));
+        let drawn: Vec<usize> =
+            sample.points().spread_rows(most_rows).map(|place| sorted[place]).collect();
         let rows = || drawn.iter().map(|&row| input_rows[row]);
         let discrete = discrete.pick(rows());
         let drawn_share = drawn.len() as f64 / sample.len() as f64;
         Ok(Self {
             continuous: table.continuous_points().pick(rows()),
-            responses: Points::trusted(responses, first.response_count()).pick(rows()),
+            responses: responses.pick(rows()),
             weights: drawn.iter().map(|&row| sample.given_weight(row)).collect(),
             scored: Points::trusted(&discrete, kernels.len()).spread_rows(most_scored).collect(),
             shrinkage: drawn_share.powf((table.continuous_axes.len() as f64 + 4.0).recip()),

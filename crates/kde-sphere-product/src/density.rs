@@ -18,7 +18,8 @@ const ROWS_FOR_A_POINT: usize = 1000;
 /// A density on the sphere together with further axes.
 #[derive(Debug)]
 pub struct SphereProduct {
-    /// The rows on all the axes. Their kernel only states the profile and the user's bandwidths.
+    /// The rows on all the axes. Their kernel only states the profile and the user's bandwidths:
+    /// it is in kilometres and they are in radians, so it must never be summed over them.
     all: RowDensity,
     pub(crate) sphere: Factor,
     pub(crate) further: Factor,
@@ -133,8 +134,8 @@ impl Density for SphereProduct {
 
     fn decline(&self, feature: &str) -> Error {
         Error::unsupported(format!(
-            "{feature} cannot be had on the sphere together with other axes; fix those with \
-             `given`, or take the marginal of the latitude and the longitude"
+            "{feature} cannot be had on the sphere together with other axes; take the map at \
+             given values of those axes, or the marginal of the latitude and the longitude"
         ))
     }
 

@@ -43,14 +43,14 @@ impl SphereProduct {
             axes if axes == self.sphere.axes => (&self.further, &self.sphere),
             _ => {
                 return Err(Error::unsupported(
-                    "`given` takes both the latitude and the longitude, or else all the other axes",
+                    "give values for both the latitude and the longitude, or for all the other axes",
                 ));
             }
         };
         let point: Vec<f64> =
             conditions.iter().map(|&(axis, x)| model.space().place(axis, x)).collect();
         let slice = kept.given(fixed, &point, &model.control().quiet())?.ok_or_else(|| {
-            let problem = "no row is within the kernel's reach of the `given` value, so there is no \
+            let problem = "no row is within the kernel's reach of the given value, so there is no \
                            conditional density; give one nearer the data, or widen the `bandwidth`";
             Error::new(ErrorKind::OutsideDomain, problem).on_axis(conditions[0].0)
         })?;

@@ -74,19 +74,18 @@ impl Factor {
         if largest == f64::NEG_INFINITY {
             return Ok(None);
         }
-        let mut weights = Vec::new();
-        let mut coordinates = Vec::new();
-        for (log, row) in logs.iter().zip(sample.points().rows()) {
-            let weight = (log - largest).exp();
-            if weight.is_normal() {
-                weights.push(weight);
-                coordinates.extend_from_slice(row);
-            }
-        }
+        let weight_of = |row: usize| (logs[row] - largest).exp();
+        let kept: Vec<usize> = (0..logs.len()).filter(|&row| weight_of(row).is_normal()).collect();
+        let weights: Vec<f64> = kept.iter().map(|&row| weight_of(row)).collect();
+        let counts: Option<Vec<f64>> =
+            sample.counts().map(|all| kept.iter().map(|&row| all[row]).collect());
+        let coordinates = sample.points().pick(kept.iter().copied());
         let total = kde_core::summation::sum(&weights);
-        let reached = Sample::new(Points::trusted(&coordinates, self.axes.len()), Some(&weights))?;
+        let reached = Sample::new(Points::trusted(&coordinates, self.axes.len()), Some(&weights))?
+            .with_counts(counts.as_deref())?;
         let mut rows = RowDensity::new(Arc::new(reached), self.rows.kernel.clone(), Engine::Auto);
         rows.is_bandwidth_given = self.rows.is_bandwidth_given;
+        rows.serial = self.rows.serial;
         Ok(Some(Slice { rows, log_density: largest + (total / sample.total_weight()).ln() }))
     }
 }

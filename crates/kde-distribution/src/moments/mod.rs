@@ -61,6 +61,7 @@ pub fn moments(model: &Model) -> Result<Moments> {
             let kernels = Some((rows, &KernelLaw::new(&rows.kernel)));
             flat_moments(&RowMixture { space, centres: sample.points(), shares, kernels, control })?
         }
+        None if space.is_sphere_product() => return Err(model.density().decline("moments")),
         None if space.is_sphere() => return Err(model.density().decline("moments on the sphere")),
         None => {
             let atoms = Atoms::new(&Standardised::unchanged(model))?;

@@ -1,6 +1,6 @@
 //! Draws that look like the data: a column of dates with no time of day gets none in a sample.
 
-use kde_space::ValueKind;
+use kde_space::{Edge, ValueKind};
 
 use crate::Kde;
 
@@ -16,9 +16,12 @@ pub fn whole_day_axes(kinds: &[ValueKind], rows: &[f64]) -> Vec<usize> {
 /// Moves draws from `model` to the nearest whole day within its bounds, on the given `axes`.
 pub fn round_to_days(model: &Kde, axes: &[usize], draws: &mut [f64]) {
     for &axis in axes {
-        let (low, high) = model.space().axes()[axis].edge.ends();
+        let edge = model.space().axes()[axis].edge;
+        let (low, high) = edge.ends();
         for days in draws.iter_mut().skip(axis).step_by(model.dimensions()) {
-            *days = days.round().max(low.ceil()).min(high.floor());
+            // The end of a period is its start, and a week must not have two Mondays.
+            let wraps = matches!(edge, Edge::Periodic(..)) && days.round() >= high;
+            *days = if wraps { low.ceil() } else { days.round().max(low.ceil()).min(high.floor()) };
         }
     }
 }
