@@ -3,8 +3,8 @@
 //! Once K rows are finished, the highest of them is a threshold, and a row with a lower bound above it
 //! needs no more work. Bounds come in stages, each with 16 times the work of the last for each row.
 //!
-//! The stages first narrow the rows down to the K that look lowest, which are finished. The rows that
-//! are under that threshold then go through the stages too, and what is left of them is finished.
+//! In each round the stages narrow the open rows down to a batch that looks lowest, which is finished
+//! and lowers the threshold. Batches and shortlists grow until no row is open.
 
 use kde_core::{Control, Result, Sample};
 use kde_engine::Prepare;
@@ -17,10 +17,10 @@ const FIRST_STAGE: usize = 512;
 const STAGE_GROWTH: usize = 16;
 /// A stage must take under this share of the sources.
 const LARGEST_STAGE: f64 = 0.125;
-/// On the way to the first K rows, each stage takes so many times as many as the next.
+/// The first round finishes one row more for every so many that are wanted.
+const ROWS_PER_SPARE: usize = 4;
+/// On the way to a batch, each stage takes so many times as many as the next.
 const SHORTLIST_GROWTH: usize = 4;
-/// A kind of bound is given up once it is the better one for under this share of the rows.
-const FEWEST_WINS: f64 = 0.05;
 
 /// The search. The kernel must never be negative.
 pub struct LowestRows<'a> {
@@ -51,7 +51,7 @@ struct Progress {
     open: Vec<usize>,
     /// The lowest rows so far with their log densities, rising.
     lowest: Vec<(usize, f64)>,
-    /// The kinds of bound that are still worth their time.
+    /// The kinds of bound that hold for this kernel.
     kinds: Vec<Bound>,
 }
 
@@ -79,28 +79,31 @@ impl LowestRows<'_> {
             kinds: [Bound::OwnCell].into_iter().chain(has_means.then_some(Bound::Means)).collect(),
         };
 
-        let mut likely = progress.open.clone();
-        for stage in 0..stages {
-            progress.tighten(&cells, stage, &likely)?;
-            let kept = wanted.saturating_mul(SHORTLIST_GROWTH.pow((stages - 1 - stage).into()));
-            likely = progress.lowest_bounds(likely, kept);
-        }
-        self.finish_rows(&likely, &mut progress)?;
-        let mut finished = likely.len();
-
-        for stage in 1..stages {
-            progress.tighten(&cells, stage, &progress.open.clone())?;
-            progress.close_high_rows();
-        }
-        // Scoring all the rows takes each pair once, and so costs as much as half of them.
-        if progress.open.len() > n / 2 {
-            return Ok(None);
-        }
+        // The threshold is the K-th lowest of the finished rows. With none to spare, one poor bound
+        // among the first would set it far too high.
+        let mut batch = wanted + wanted.div_ceil(ROWS_PER_SPARE);
+        let mut shortlist = batch;
+        let mut finished = 0;
         while !progress.open.is_empty() {
-            // Growing batches lower the threshold on the way, in few calls.
-            let rows = progress.lowest_bounds(progress.open.clone(), finished.div_ceil(2));
-            self.finish_rows(&rows, &mut progress)?;
-            finished += rows.len();
+            let mut likely = progress.open.clone();
+            for stage in 0..stages {
+                progress.tighten(&cells, stage, &likely)?;
+                let kept = match stages - 1 - stage {
+                    0 => batch,
+                    later => shortlist.saturating_mul(SHORTLIST_GROWTH.pow(later.into())),
+                };
+                likely.retain(|&row| progress.may_be_low(row));
+                likely = progress.lowest_bounds(likely, kept);
+            }
+            self.finish_rows(&likely, &mut progress)?;
+            finished += likely.len();
+            // Scoring all the rows takes each pair once, and so costs as much as half of them.
+            let hopeless = progress.open.iter().filter(|&&row| progress.stages[row] == stages);
+            if finished > 2 * wanted && hopeless.count() > n / 2 {
+                return Ok(None);
+            }
+            batch = finished.div_ceil(2);
+            shortlist = shortlist.saturating_mul(2);
         }
         self.control.explain(|| format!("outliers: finished the sums of {finished} of {n} rows"));
         Ok(Some(progress.lowest))
@@ -108,11 +111,14 @@ impl LowestRows<'_> {
 
     /// Finishes some open `rows`, which are in rising order, and closes those that then are too high.
     fn finish_rows(&self, rows: &[usize], progress: &mut Progress) -> Result<()> {
-        progress.lowest.extend(rows.iter().copied().zip((self.finish)(rows)?));
+        if !rows.is_empty() {
+            progress.lowest.extend(rows.iter().copied().zip((self.finish)(rows)?));
+        }
         progress.lowest.sort_unstable_by(|a, b| a.1.total_cmp(&b.1).then(a.0.cmp(&b.0)));
         progress.lowest.truncate(progress.wanted);
-        progress.close_high_rows();
-        progress.open.retain(|row| rows.binary_search(row).is_err());
+        let mut open = std::mem::take(&mut progress.open);
+        open.retain(|&row| progress.may_be_low(row) && rows.binary_search(&row).is_err());
+        progress.open = open;
         Ok(())
     }
 }
@@ -131,23 +137,11 @@ impl Progress {
             return Ok(());
         }
         cells.sort(&mut rows);
-        let mut wins = vec![0; self.kinds.len()];
-        let of_kind = |&kind: &Bound| cells.bounds(kind, stage_size(stage), &rows);
-        let bounds = self.kinds.iter().map(of_kind).collect::<Result<Vec<_>>>()?;
-        for (index, &row) in rows.iter().enumerate() {
-            let offers = bounds.iter().map(|of_kind| of_kind[index]).enumerate();
-            let (kind, best) =
-                offers.max_by(|a, b| a.1.total_cmp(&b.1)).unwrap_or((0, f64::NEG_INFINITY));
-            wins[kind] += 1;
-            self.bounds[row] = self.bounds[row].max(best);
-            self.stages[row] = stage + 1;
-        }
-        // Both gain from larger stages, so the first says little of which will be the better.
-        if stage > 0 {
-            let mut wins = wins.into_iter();
-            self.kinds.retain(|_| {
-                wins.next().is_some_and(|wins| wins as f64 >= FEWEST_WINS * rows.len() as f64)
-            });
+        for &kind in &self.kinds {
+            for (&row, bound) in rows.iter().zip(cells.bounds(kind, stage_size(stage), &rows)?) {
+                self.bounds[row] = self.bounds[row].max(bound);
+                self.stages[row] = stage + 1;
+            }
         }
         Ok(())
     }
@@ -164,10 +158,10 @@ impl Progress {
         rows
     }
 
-    fn close_high_rows(&mut self) {
-        if let Some(&(last, threshold)) = self.lowest.get(self.wanted - 1) {
-            // Among equal densities, such as those of 0, the first rows come first.
-            self.open.retain(|&row| (self.bounds[row], row) < (threshold, last));
-        }
+    /// Whether a row's bound is under the threshold. Among equal densities, such as those of 0, the
+    /// first rows come first.
+    fn may_be_low(&self, row: usize) -> bool {
+        let last_wanted = self.lowest.get(self.wanted - 1);
+        last_wanted.is_none_or(|&(last, threshold)| (self.bounds[row], row) < (threshold, last))
     }
 }
