@@ -3,7 +3,10 @@
 import datetime
 import io
 import pickle
+import struct
 import subprocess
+import warnings
+import zlib
 
 import numpy as np
 import pandas as pd
@@ -13,7 +16,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.special import logsumexp
 from scipy.stats import norm
 
-from kde_rs import Kde, Regression
+from kde_rs import Kde, KdeWarning, Regression
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -229,6 +232,38 @@ def test_regression_pools_a_category_that_tells_nothing(rng):
     assert_allclose(means, truth.groupby(x.shop).mean(), atol=1e-5)
 
 
+def test_a_regression_chooses_its_bandwidth_whatever_the_order_and_the_counts(rng):
+    table, counts = shops(rng, 6100), 1 + (np.arange(6100) % 20 == 0)
+    counted = Regression(table[["x", "shop"]], table.y, counts=counts)
+    written = table.loc[table.index.repeat(counts)].sample(frac=1, random_state=0)
+    shuffled = Regression(written[["x", "shop"]], written.y.to_numpy())
+    assert_allclose(shuffled.bandwidth, counted.bandwidth, 1e-9)
+
+
+def test_text_that_looks_like_numbers_or_dates_gets_a_warning(table):
+    stray = table.x.round(1).astype(str).mask(table.index == 7, "?")
+    with pytest.warns(KdeWarning, match="'x' is text.*though not '[?]'"):
+        Kde({"x": stray})
+    with pytest.warns(KdeWarning, match="numbers or dates"):
+        Kde({"day": [f"2024-03-{day}" for day in range(10, 30)] * 3})
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        Kde({"x": stray, "shop": table.shop}, categorical="x")
+
+
+@pytest.mark.parametrize("place", [1, 2, 13, 14])
+@pytest.mark.parametrize("value", [np.nan, -1, 7.5])
+def test_a_damaged_value_or_lambda_in_a_model_file_is_refused(table, tmp_path, place, value):
+    path = tmp_path / "shops.kde"
+    fitted(table.head(6)).save(path)
+    # The last section has two λ and six rows of two values, and the checksum follows it.
+    content = bytearray(path.read_bytes()[:-4])
+    struct.pack_into("<d", content, len(content) - 8 * place, value)
+    path.write_bytes(content + struct.pack("<I", zlib.crc32(content)))
+    with pytest.raises(ValueError, match="damaged"):
+        Kde.load(path)
+
+
 def test_the_command_and_python_share_models_and_draws(table, tmp_path):
     data, saved = tmp_path / "shops.csv", tmp_path / "shops.kde"
     table.assign(day=pd.date_range("2024-01-01", periods=len(table))).to_csv(data, index=False)
@@ -270,6 +305,7 @@ def test_unseen_and_missing_categories(table):
         (lambda t: Kde(t, categorical="x"), '"x".*400 distinct values in 400 rows'),
         (lambda t: Kde(t, ordered="shop"), "'shop' holds text"),
         (lambda t: Kde(t, bounds={"shop": (0, 1)}), "no order"),
+        (lambda t: Kde(pd.qcut(t.x, 3), bounds=(0, None)), "its first and its last"),
         (lambda t: Kde(t, kernel="self-consistent"), "categorical or ordered"),
         (lambda t: Kde(iter([t[["x"]]]), ordered="x"), "in memory"),
         (lambda t: fitted(t).given({"shop": "south"}), "'south', which is no category"),

@@ -1,11 +1,14 @@
 """The sphere together with further axes, and the periods of the calendar."""
 
 import pickle
+import subprocess
 
 import numpy as np
 import pandas as pd
 import pytest
+import rasterio
 from scipy.integrate import quad
+from scipy.stats import chi2
 
 from kde_rs import Groups, Kde
 
@@ -80,6 +83,32 @@ def test_counts_give_the_table_written_out():
     written = Kde(np.repeat(rows, counts, 0), sphere=True, bandwidth=[20, 0.2])
     found = np.repeat(model.log_density(leave_one_out=True), counts)
     np.testing.assert_allclose(found, written.log_density(leave_one_out=True), atol=2e-6)
+    errors = [own.given({2: 0.3}).standard_errors(rows[:9, :2]) for own in (model, written)]
+    np.testing.assert_allclose(*errors, 1e-4)
+
+
+def test_the_entropy_and_the_mass_below_of_one_kernel():
+    model = Kde([[60, 10, 0]], sphere=True, bandwidth=[0.25, 2])
+    normal = 1.5 * np.log(2 * np.pi * np.e) + np.log(0.25 * 0.25 * 2)
+    assert model.entropy() == pytest.approx(normal, abs=0.02)
+    assert model.mass_below([[60, 10, 3]])[0] == pytest.approx(chi2.sf(1.5**2, 3), abs=0.01)
+
+
+def test_a_ratio_of_groups():
+    rows, points = events(60), events(9, seed=1)[:-1]
+    groups = Groups(rows, by=np.arange(60) % 2, sphere=True, bandwidth=[20, 0.2])
+    even, odd = (terms(rows[start::2], points, 20, 0.2).mean(1) for start in (0, 1))
+    np.testing.assert_allclose(groups.ratio(0, points), np.log(even / odd), atol=3e-6)
+
+
+def test_only_the_sphere_takes_metres_and_only_the_rest_take_hours():
+    rows = events(60)
+    for given in (["250m", "6h"], ["250m", "0.25km", "6h"]):
+        np.testing.assert_array_equal(Kde(rows, sphere=True, bandwidth=given).bandwidth, 0.25)
+    with pytest.raises(ValueError, match="has a unit"):
+        Kde(rows, sphere=True, bandwidth=["30m", "30m"])
+    with pytest.raises(ValueError, match="span of time"):
+        Kde(rows, sphere=True, bandwidth=["1h", "2h"])
 
 
 def test_the_joint_density_is_a_conditional_times_a_marginal():
@@ -112,6 +141,23 @@ def test_a_rule_gives_the_sphere_one_bandwidth_and_the_model_can_be_stored():
     np.testing.assert_array_equal(again.density(rows[:9]), model.density(rows[:9]))
 
 
+def test_the_command_writes_a_band_for_each_group_and_time(tmp_path):
+    rows = events(80)[:-1] - [0, 90, 0]
+    rows[:, 1] %= 360
+    table = pd.DataFrame(rows, columns=["lat", "lon", "t"]).assign(kind=np.arange(79) // 40)
+    table.to_csv(tmp_path / "events.csv", index=False)
+    call = "kde density events.csv -c lat,lon,t --sphere lat,lon -b 6km,0.2 --by kind --cell 4km"
+    options = "--grid 3 --range t=0:1 --intensity -o events.tif"
+    subprocess.run(f"{call} {options}".split(), cwd=tmp_path, check=True)
+    with rasterio.open(tmp_path / "events.tif") as raster:
+        assert (raster.crs.to_epsg(), raster.count) == (4326, 6)
+        band = raster.read(5)
+        lon, lat = raster.xy(*np.indices(band.shape).reshape(2, -1))
+    nodes = np.c_[lat, lon, np.full(band.size, 0.5)]
+    expected = terms(rows[40:], nodes, 6, 0.2).sum(1)
+    np.testing.assert_allclose(band.ravel(), expected, 1e-5, 1e-7 * expected.max())
+
+
 def test_what_it_cannot_serve_is_refused():
     rows = events(60)
     with pytest.raises(ValueError, match="one for each other axis"):
@@ -126,10 +172,10 @@ def test_what_it_cannot_serve_is_refused():
         lambda: model.standard_errors(rows),
         lambda: model.marginal([0, 2]),
         lambda: model.given({0: 60}),
-        lambda: groups.ratio(0, rows),
+        lambda: model.contours([0.5]),
+        lambda: groups.ratio(0, rows, permutations=99),
         groups.compare,
         model.moments,
-        model.entropy,
     ]
     for call in refused:
         with pytest.raises(ValueError, match="sphere|latitude"):
@@ -147,7 +193,13 @@ def test_times_wrap_around_the_calendar(period, later, days):
     peak = 24 / np.sqrt(2 * np.pi)
     np.testing.assert_allclose(model.density(pd.DataFrame({"t": at})), peak * np.exp([0, -0.5]))
     low, high = Kde(sunday_night, bandwidth="1h", periodic=period).grid(2)[0][0]
-    assert (high - low) / np.timedelta64(1, "D") == days
+    assert high - low == days
+
+
+def test_a_sample_of_dates_has_each_day_of_the_week_once():
+    dates = pd.DataFrame({"t": pd.date_range("2024-02-05", periods=21)})
+    draws = Kde(dates, bandwidth=1, periodic="week").sample(500, seed=0, frame=True)
+    assert sorted(set(draws.t)) == list(pd.date_range("1970-01-05", periods=7))
 
 
 def test_a_year_does_not_drift():

@@ -10,7 +10,7 @@ use std::cmp::Ordering;
 use std::f64::consts::LN_2;
 
 use kde_bandwidth::{Bandwidth, Rule};
-use kde_core::{Points, Result, Sample};
+use kde_core::{Points, Result, Sample, counts};
 use kde_engine::Engine;
 use kde_mixed::{Combinations, DiscreteColumns, DiscreteKernel, GivenBandwidth, MixedTable};
 
@@ -109,7 +109,7 @@ struct Trials<'a> {
     continuous: Vec<f64>,
     discrete: Vec<f64>,
     responses: Vec<f64>,
-    /// The weights or the counts.
+    /// The weights, or counts of 1.
     weights: Vec<f64>,
     /// The rows of the draw that are left out in turn.
     scored: Vec<usize>,
@@ -137,21 +137,24 @@ impl<'a> Trials<'a> {
 
         let input_rows: Vec<usize> = sample.input_rows().collect();
         let responses = Points::trusted(responses, first.response_count());
-        // The draw is from the sorted rows, so that their order in the table does not matter.
+        // The draw is from the table sorted and written out, so that neither the order of the rows
+        // nor their counts can change it.
         let parts = [discrete, table.continuous_points(), responses];
         let values = |row: usize| parts.map(|part| part.row(input_rows[row]));
-        let key = |row: usize| (values(row), sample.given_weight(row));
+        let copy_weight = |row: usize| sample.given_weight(row) / sample.count(row);
+        let key = |row: usize| (values(row), copy_weight(row));
         let mut sorted = Vec::from_iter(0..sample.len());
         sorted.sort_unstable_by(|&a, &b| key(a).partial_cmp(&key(b)).unwrap_or(Ordering::Equal));
-        let drawn: Vec<usize> =
-            sample.points().spread_rows(most_rows).map(|place| sorted[place]).collect();
+        let copies: Vec<f64> = sorted.iter().map(|&row| sample.count(row)).collect();
+        let places = counts::spread_rows(&copies, most_rows);
+        let drawn: Vec<usize> = places.into_iter().map(|place| sorted[place]).collect();
         let rows = || drawn.iter().map(|&row| input_rows[row]);
         let discrete = discrete.pick(rows());
-        let drawn_share = drawn.len() as f64 / sample.len() as f64;
+        let drawn_share = drawn.len() as f64 / sample.written_len() as f64;
         Ok(Self {
             continuous: table.continuous_points().pick(rows()),
             responses: responses.pick(rows()),
-            weights: drawn.iter().map(|&row| sample.given_weight(row)).collect(),
+            weights: drawn.iter().map(|&row| copy_weight(row)).collect(),
             scored: Points::trusted(&discrete, kernels.len()).spread_rows(most_scored).collect(),
             shrinkage: drawn_share.powf((table.continuous_axes.len() as f64 + 4.0).recip()),
             builder,

@@ -8,13 +8,14 @@ from __future__ import annotations
 
 import datetime
 import numbers
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from kde_rs import _arrays, _chunks, _labels, _options
+from kde_rs import _arrays, _chunks, _labels, _notes, _options
 from kde_rs._arrays import Array
 from kde_rs._options import Axes, Discrete
 
@@ -23,6 +24,10 @@ if TYPE_CHECKING:
 
 #: The code of a label that the model does not have. No category and no level has it.
 _UNSEEN = -1.0
+#: A number, which may have separators, or a date.
+_MEASUREMENT = re.compile(r"[-+]?\.?\d[\d.,]*([eE][-+]?\d+)?|\d{4}-\d\d-\d\d.*")
+#: Text with more such values than this is more likely a measurement than a code.
+_MOST_NUMERIC_LABELS = 10
 
 
 class Encoded(NamedTuple):
@@ -76,12 +81,25 @@ def encode(data: Any, categorical: Axes | None = None, ordered: Axes | None = No
             distinct = _distinct(column)[0]
             if not all(map(_is_number, distinct)):
                 labels[axis] = sorted(set(map(label_text, distinct)))
+                if not (is_stated or _has_category_type(column)):
+                    _warn_of_measurements(key, labels[axis])
     if not (found_categorical or found_ordered):
         return Encoded(data)
     for axis, own in labels.items():
         column = columns[keys[axis]]
         columns[keys[axis]] = _indexed_like(column, _codes(column, list(map(label_text, own))))
     return Encoded(columns, found_categorical, found_ordered, labels)
+
+
+def _warn_of_measurements(key: Any, labels: Sequence[str]) -> None:
+    """One stray word in a file, or a date that was not parsed, turns a whole column into text."""
+    words = [label for label in labels if not _MEASUREMENT.fullmatch(label.strip())]
+    if len(labels) - len(words) > max(_MOST_NUMERIC_LABELS, len(words)):
+        stray = f", though not {words[0]!r}" if words else ""
+        _notes.warn(
+            f"column {key!r} is text, so it is taken for {len(labels)} unordered categories, but "
+            f"they look like numbers or dates{stray}; convert it, or name it in categorical="
+        )
 
 
 def columns_of(data: Any, splits_rows: bool) -> dict[Any, Any] | None:
@@ -126,9 +144,12 @@ def _ordered_levels(column: Any) -> list[Any] | None:
     return list(kind.categories.to_list()) if is_ordered else None
 
 
+def _has_category_type(column: Any) -> bool:
+    return type(getattr(column, "dtype", None)).__name__ in ("CategoricalDtype", "Categorical")
+
+
 def _is_categorical(column: Any) -> bool:
-    kind = type(getattr(column, "dtype", None)).__name__
-    return kind in ("CategoricalDtype", "Categorical") or _is_text(column)
+    return _has_category_type(column) or _is_text(column)
 
 
 def _is_text(column: Any) -> bool:

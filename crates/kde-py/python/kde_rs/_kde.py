@@ -223,7 +223,7 @@ class Kde(
         fit_input = _chunks.fit_input(encoded.data, weights, drop_missing, scales)
         columns, names, kinds, _ = fit_input.layout
         rows = fit_input.gaps.rows if isinstance(fit_input.rows, np.ndarray) else 0
-        chosen = _options.bandwidth(bandwidth, covariance, names, sphere)
+        chosen = _options.bandwidth(bandwidth, covariance, names, sphere, columns)
         self._rule = chosen if isinstance(chosen, str) else None
         # Catch transposed data early, since a rule would allocate a `columns`² matrix.
         if not names and 0 < rows <= _MOST_LIKELY_AXES and columns >= _TRANSPOSED_RATIO * rows:

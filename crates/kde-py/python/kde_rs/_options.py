@@ -67,8 +67,12 @@ def bandwidth(
     covariance: ArrayLike | None,
     names: Sequence[str],
     sphere: bool = False,
+    dimensions: int = 2,
 ) -> str | Array:
-    """A rule's name, or an array: one deviation, one for each axis, or the covariance."""
+    """A rule's name, or an array: one deviation, one for each axis, or the covariance.
+
+    On the `sphere`, the `dimensions` tell how many entries belong to further axes.
+    """
     if covariance is not None:
         if not (given is None or (isinstance(given, str) and given == "auto")):
             raise ValueError("give a bandwidth or a covariance, not both")
@@ -82,8 +86,8 @@ def bandwidth(
     if isinstance(given, Mapping):
         raise TypeError("a dict of bandwidths needs columns with names; give a list")
     if isinstance(given, list | tuple):
-        # Only the sphere's own bandwidth, which comes first, may be in metres.
-        lengths = [in_own_unit(entry, sphere and str(entry) == str(given[0])) for entry in given]
+        on_sphere = max(len(given) - (dimensions - 2), 1) if sphere else 0
+        lengths = [in_own_unit(entry, place < on_sphere) for place, entry in enumerate(given)]
         given = np.array(lengths, dtype=object)
     value = "auto" if given is None else in_own_unit(given, sphere)
     if isinstance(value, str):
@@ -102,9 +106,11 @@ def in_own_unit(value: object, sphere: bool) -> object:
     kilometres = _native.maps.kilometres(value) if isinstance(value, str) else None
     if kilometres is not None and not sphere:
         raise ValueError(
-            f"{value!r} has a unit, which needs sphere=True; flat axes have a unit of their "
-            "own, so give a bare number in that unit"
+            f"{value!r} has a unit, which needs sphere=True and a latitude and longitude; other "
+            "axes have a unit of their own, so give a bare number in that unit"
         )
+    if sphere and isinstance(value, str) and _native.span_in_days(value) is not None:
+        raise ValueError(f"{value!r} is a span of time; the sphere takes a length, such as '250m'")
     return _in_days(value) if kilometres is None else kilometres
 
 
