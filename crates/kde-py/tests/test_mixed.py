@@ -286,6 +286,12 @@ def test_groups_share_the_categories_of_their_table(tmp_path):
     )
 
 
+def test_levels_that_are_numbers_stand_for_themselves_in_an_array():
+    stars = pd.Categorical([1, 2, 2, 3, 3, 3], ordered=True)
+    model = Kde({"stars": stars, "shop": ["east"] * 6}, bandwidth=0)
+    assert_allclose(model.density(np.array([[1.0, 0], [2, 0], [3, 0]])), np.array([1, 2, 3]) / 6)
+
+
 def test_unseen_and_missing_categories(table):
     model = fitted(table.assign(shop=table.shop.where(table.index != 3)), drop_missing=True)
     values = model.density(table.head(3).assign(shop=["south", None, "east"]))

@@ -178,7 +178,7 @@ def test_what_it_cannot_serve_is_refused():
         model.moments,
     ]
     for call in refused:
-        with pytest.raises(ValueError, match="sphere|latitude"):
+        with pytest.raises(ValueError, match=r"sphere|latitude"):
             call()
 
 

@@ -202,8 +202,13 @@ def labels_of(model: Model | regression.Model) -> dict[int, list[str]]:
 def points(
     given: Any, dimensions: int, names: Sequence[str], labels: Mapping[int, Sequence[Any]]
 ) -> Array:
-    """As `_arrays.points`, where some axes have `labels`. An array of floats holds codes."""
-    if not labels or (isinstance(given, np.ndarray) and given.dtype.kind == "f"):
+    """As `_arrays.points`, where some axes have `labels`.
+
+    An array of floats holds codes, except on an axis whose labels are numbers themselves.
+    """
+    if labels and isinstance(given, np.ndarray) and given.dtype.kind == "f":
+        labels = {axis: own for axis, own in labels.items() if _are_numbers(own)}
+    if not labels:
         return _arrays.points(given, dimensions, names)
     given = _arrays._as_columns(_arrays._in_order(given, names), "the points")
     keys = _labels.columns(given)
@@ -225,6 +230,13 @@ def points(
         column = columns[axis]
         columns[axis] = _indexed_like(column, _codes(column, list(map(label_text, own))))
     return _arrays.points(dict(zip(names or range(dimensions), columns, strict=True)), dimensions)
+
+
+def _are_numbers(labels: Sequence[Any]) -> bool:
+    try:
+        return all(label_text(float(label)) == label_text(label) for label in labels)
+    except (TypeError, ValueError):
+        return False
 
 
 def code(value: Any, labels: Sequence[str], what: str) -> float:
