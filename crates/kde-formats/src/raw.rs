@@ -37,6 +37,8 @@ pub struct RawTable {
     pub row_noun: &'static str,
     /// For a live table, the last line that can be read without waiting.
     pub last_arrived_line: Option<u64>,
+    /// Whether the first two columns are the coordinates of points, and the rest their properties.
+    pub is_spatial: bool,
     /// How much of the file has been read.
     pub byte_counter: Option<ByteCounter>,
     /// What the user should know of how the file was opened.
@@ -74,6 +76,7 @@ impl RawTable {
             separator: None,
             row_noun,
             last_arrived_line: None,
+            is_spatial: false,
             byte_counter: None,
             notes: Vec::new(),
         }

@@ -5,6 +5,8 @@
 //! ```
 //!
 //! All that describes the cells comes before them, so a file is written in one pass, even to a pipe.
+//! That is why the `tiff` crate is not used: its encoder must seek, and its images interleave the
+//! bands, so that a reader of one band would have to read them all.
 
 /// The byte order, the number 42, and the place of the directory.
 const SIGNATURE: &[u8] = b"II\x2a\0\x08\0\0\0";

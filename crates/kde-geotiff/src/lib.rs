@@ -5,13 +5,15 @@
 //!
 //! | Module | Its job |
 //! |---|---|
-//! | `crs` | A code, and whether its coordinates are degrees |
+//! | `crs` | A code, and the unit of its coordinates |
+//! | `register` | Which codes are in degrees, and which in feet |
 //! | `raster` | Where a grid lies on the map, and the order of its cells in the file |
 //! | `directory` | The header of a TIFF file |
 
 mod crs;
 mod directory;
 mod raster;
+mod register;
 
 pub use crs::Crs;
 #[doc(hidden)]

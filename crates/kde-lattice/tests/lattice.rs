@@ -55,14 +55,19 @@ fn checked(answer: Answer, sample: &Arc<Sample>, request: &Request, context: &st
     answer
 }
 
-/// The share that is certified, of the targets that the lattice does not leave to the tree for lying
-/// in sparse tiles. Those must be few.
 fn certified_share(answer: &Answer, request: &Request) -> f64 {
-    let unserved =
-        answer.bounds.iter().filter(|bound| bound.is_infinite()).count() / answer.outputs;
+    1.0 - answer.uncertified(&request.accuracy).len() as f64 / answer.targets() as f64
+}
+
+/// The share of the rows that may have no bound at all. In three dimensions the lattice leaves
+/// sparse tiles to the tree, and of the hard data only heavy tails have enough of those.
+fn excused_share(hard: Hard, d: usize, answer: &Answer) -> f64 {
+    if hard != Hard::HeavyTails || d < 3 {
+        return 0.0;
+    }
+    let unserved = answer.bounds.iter().filter(|bound| bound.is_infinite()).count();
     assert!(5 * unserved < answer.targets(), "{unserved} of {} are unserved", answer.targets());
-    let failed = answer.uncertified(&request.accuracy).len() - unserved;
-    1.0 - failed as f64 / answer.targets() as f64
+    unserved as f64 / answer.targets() as f64
 }
 
 #[test]
@@ -76,8 +81,8 @@ fn bounds_hold_and_most_rows_are_certified_on_hard_data() {
             let queries = Request::new(&kernel, Targets::Points(scene.query_points()), rtol);
             checked_answer(&sample, &queries, &Control::new(), &context);
             let rows = Request::new(&kernel, Targets::Sources(sample.points()), rtol);
-            let share =
-                certified_share(&checked_answer(&sample, &rows, &Control::new(), &context), &rows);
+            let answer = checked_answer(&sample, &rows, &Control::new(), &context);
+            let share = certified_share(&answer, &rows) + excused_share(hard, d, &answer);
             // A light row far from heavy ones has no certain digits on a lattice.
             let least = if hard == Hard::WideWeights { 0.3 } else { 0.97 };
             assert!(share >= least, "{context}: {share}");
@@ -94,8 +99,8 @@ fn crowded_cells_slabs_and_strips_keep_their_bounds_at_every_level() {
         for ((level, control), rtol) in with_controls([1e-6, 1e-3, 1e-6, 1e-2]) {
             let request = Request::new(&kernel, Targets::Sources(sample.points()), rtol);
             let context = format!("{hard:?}, {d}-D, {level}");
-            let share =
-                certified_share(&checked_answer(&sample, &request, &control, &context), &request);
+            let answer = checked_answer(&sample, &request, &control, &context);
+            let share = certified_share(&answer, &request) + excused_share(hard, d, &answer);
             let least = if hard == Hard::WideWeights { 0.9 } else { 0.99 };
             assert!(share >= least, "{context}: {share}");
         }

@@ -90,6 +90,37 @@ def test_groups_and_times_are_bands():
         assert_allclose(raster.read(), values.T[:, ::-1])
 
 
+def test_saved_groups_keep_their_system():
+    kde(f"fit {QUARTIC} --by kind --crs EPSG:32616 -o kinds.kde")
+    kde("density kinds.kde --cell 50 -o kinds.tif")
+    with rasterio.open("kinds.tif") as raster:
+        assert (raster.crs.to_epsg(), raster.count) == (32616, 2)
+
+
+def test_bands_of_categories_have_their_labels(events):
+    kde("density events.csv -c x,y,kind --categorical kind -b 150,150,0.1 --cell 100 -o ours.tif")
+    model = kde_rs.Kde(events[["x", "y", "kind"]], categorical=["kind"], bandwidth=[150, 150, 0.1])
+    model.to_geotiff("same.tif", cell=100)
+    for name in ["ours.tif", "same.tif"]:
+        with rasterio.open(name) as raster:
+            assert raster.descriptions == ("R&D <1>", "café")
+
+
+def test_cells_all_around_the_earth_meet():
+    model = kde_rs.Kde([[0, 179.9], [0, -179.9], [0, 0]], sphere=True, bandwidth=300)
+    model.to_geotiff("earth.tif", cell=170, range=[(-20, 20), (-180, 180)])
+    with rasterio.open("earth.tif") as raster:
+        assert_allclose([raster.bounds.left, raster.bounds.right], [-180, 180])
+
+
+@pytest.mark.parametrize("line", ["density -o 1.tif", "density -o 1.asc", "contour -o 1.geojson"])
+def test_a_map_that_lies_on_its_side_gets_a_note(line):
+    Path("1.csv").write_text("lat,lon\n60,10\n60.01,10.04\n")
+    assert "runs east" in run(f"{line} 1.csv -b 0.02").stderr
+    assert "runs east" not in run(f"{line} 1.csv -b 0.02 -c lon,lat").stderr
+    assert "runs east" not in run(f"{line} 1.csv -b 2 --sphere lat,lon").stderr
+
+
 def test_the_sphere_is_wgs84_with_north_up():
     Path("1.csv").write_text("lat,lon\n60,10\n60,10\n60.01,10.04\n")
     kde("density 1.csv --sphere lat,lon -k quartic --radius 300m --cell 20m --intensity -o 1.tif")
@@ -134,6 +165,8 @@ def test_geojson_points_are_a_table(events):
         table = kde(f"density {name} -c longitude,latitude --weights size -b 150 --keep kind")
         assert_allclose(table.density, expected, rtol=1e-5)
         assert_array_equal(table.kind, events.kind)
+        # A numeric property is no axis unless it is named.
+        assert list(kde(f"density {name} -b 150 --grid 2")) == ["longitude", "latitude", "density"]
 
 
 def test_other_spatial_formats_say_how_to_convert_them(events):
@@ -166,6 +199,8 @@ def test_other_spatial_formats_say_how_to_convert_them(events):
         ("density events.csv -c y,x --region town.geojson", "swapped"),
         (f"density {QUARTIC} --region open.geojson", "open.geojson: a ring of the region is open"),
         ("density events.csv -c x,y --radius 200", "--kernel=quartic"),
+        ("density events.csv -c x,y,day -k quartic --radius 200", "some hold times"),
+        (f"density {QUARTIC} --intensity --per ha --crs EPSG:3435 -o hot.tif", "in feet"),
         (f"density {QUARTIC}m", "--sphere"),
         (f"density {QUARTIC} --cell 0.01 -o hot.tif", "larger --cell"),
         (f"density {QUARTIC} --cell 10 --grid 5", "one or the other"),

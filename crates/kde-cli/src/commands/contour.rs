@@ -2,6 +2,7 @@
 
 use kde::Contour;
 use kde_table::failure::{Failure, Result};
+use kde_table::output::TableOutput;
 
 use super::geojson;
 use crate::fitted::Loaded;
@@ -65,6 +66,9 @@ impl ContourArguments {
             fitted.draw(request, reporter, |subject, options| subject.regions(masses, &options))
         };
         if destination.table.is_geojson() {
+            if !fitted.is_sphere() {
+                TableOutput::note_if_north_is_first(&fitted.axes, reporter);
+            }
             let collection = geojson::collection(&fitted, &contours, destination.table.crs)?;
             return destination.emit_and_draw(|writer| writeln!(writer, "{collection}"), draw);
         }

@@ -25,7 +25,7 @@ pub struct FitArguments {
     #[arg(long, short, value_name = "MODEL")]
     output: PathBuf,
     /// The coordinate system of the first two axes, which the model's rasters and contours record
-    #[arg(long, value_name = "EPSG:N", conflicts_with_all = ["response", "by"])]
+    #[arg(long, value_name = "EPSG:N", conflicts_with = "response")]
     crs: Option<kde::Crs>,
     #[command(flatten)]
     estimate: EstimateOptions,
@@ -51,15 +51,13 @@ impl FitArguments {
     fn fit_density(&self, reporter: &Reporter) -> Result<Vec<u8>> {
         let roles = self.groups.roles(self.estimate.data.roles());
         let fitted = Loaded::read(&self.estimate, &roles, reporter)?.fit(&self.groups, reporter)?;
+        let models = fitted.map(|_, model| match self.crs {
+            Some(crs) => model.with_crs(crs),
+            None => Ok(model.clone()),
+        })?;
         let bytes = match &fitted.grouped {
-            Some(groups) => groups.to_bytes(),
-            None => match self.crs {
-                Some(crs) => fitted
-                    .model()
-                    .with_crs(crs)
-                    .and_then(|model| density_bytes(&model, &fitted.axes)),
-                None => density_bytes(fitted.model(), &fitted.axes),
-            },
+            Some(groups) => groups.with_models(models).to_bytes(),
+            None => density_bytes(&models[0], &fitted.axes),
         };
         bytes.map_err(|error| fitted.blame(&error))
     }

@@ -8,7 +8,7 @@ use kde_core::{Control, Error, ErrorKind, Points, Result};
 use kde_geotiff::Crs;
 use kde_kernels::{BandwidthMatrix, Kernel, Metric, ScaledKernel, Shape};
 use kde_region::Region;
-use kde_space::Space;
+use kde_space::{Space, ValueKind};
 
 use super::{RegionChart, RegionDensity};
 use crate::density::Density;
@@ -92,6 +92,12 @@ impl MapOptions {
     /// Fails unless the options suit the space.
     pub(crate) fn check(&self, space: &Space, metric: Metric) -> Result<()> {
         Crs::of_map(self.crs, space.is_sphere())?;
+        if self.has_radius && !space.is_sphere() && mixes_numbers_and_times(space) {
+            return Err(Error::unsupported(
+                "`radius` is one distance along all the axes, but some hold times and others do \
+                 not; give a `bandwidth` for each axis",
+            ));
+        }
         match &self.region {
             Some(region) => Self::check_region(region, space, metric),
             None if self.edge.is_some() => Err(Error::unsupported(
@@ -170,6 +176,11 @@ impl MapOptions {
     pub(super) fn corrected_region(&self) -> Option<&Region> {
         self.region.as_ref().filter(|_| self.edge != Some(EdgeCorrection::None))
     }
+}
+
+fn mixes_numbers_and_times(space: &Space) -> bool {
+    let kinds = space.kinds();
+    kinds.contains(&ValueKind::Number) && kinds.iter().any(|&kind| kind != ValueKind::Number)
 }
 
 fn is_in_degrees([(west, east), (south, north)]: [(f64, f64); 2]) -> bool {

@@ -67,6 +67,10 @@ impl Cells<'_> {
             let middle = ends[0][0].midpoint(ends[0][1]).clamp(-89.0, 89.0);
             let degrees = (self.size / EARTH_RADIUS).to_degrees();
             steps = [degrees, degrees / middle.to_radians().cos()];
+            // Cells all around the Earth must meet, with no gap and no overlap.
+            if ends[1][1] - ends[1][0] > 360.0 - steps[1] {
+                steps[1] = 180.0 / (180.0 / steps[1]).round().max(1.0);
+            }
         }
         let spans = ends.iter().zip(self.ranges).zip(steps);
         let mut runs: Vec<Run> =

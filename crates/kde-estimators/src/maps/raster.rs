@@ -33,6 +33,8 @@ pub struct Raster<'a> {
     region: Option<Region>,
     /// What the numbers of a third axis stand for.
     band_kind: ValueKind,
+    /// The labels of a third axis of categories.
+    band_labels: Vec<String>,
     layers: Vec<(String, Vec<f64>)>,
 }
 
@@ -45,6 +47,7 @@ impl<'a> Raster<'a> {
             crs: None,
             region: None,
             band_kind: ValueKind::Number,
+            band_labels: Vec::new(),
             layers: Vec::new(),
         }
     }
@@ -57,6 +60,7 @@ impl<'a> Raster<'a> {
             crs: self.crs.or(model.crs()),
             region: model.region().cloned(),
             band_kind: model.kinds().get(2).copied().unwrap_or_default(),
+            band_labels: model.space().labels(2).to_vec(),
             ..self
         }
     }
@@ -97,7 +101,11 @@ impl<'a> Raster<'a> {
 
     fn plan(&self) -> Result<GeoTiff> {
         let names = self.layers.iter().map(|(name, _)| name.clone()).collect();
-        let layers = Layers { names, describe: &|node| self.band_kind.describe(node) };
+        let describe = |node: f64| match self.band_labels.get(node as usize) {
+            Some(label) => label.clone(),
+            None => self.band_kind.describe(node),
+        };
+        let layers = Layers { names, describe: &describe };
         GeoTiff::new(self.grid, self.is_sphere, &layers, Crs::of_map(self.crs, self.is_sphere)?)
     }
 

@@ -95,6 +95,12 @@ impl Kde {
                 "`per` takes flat coordinates for metres, but these are degrees; use `sphere`",
             ));
         }
+        if let Some(crs) = self.crs().filter(|crs| !crs.is_in_metres()) {
+            return Err(Error::unsupported(format!(
+                "`per` takes flat coordinates for metres, but those of {crs} are in feet or another \
+                 unit; reproject the rows, or leave out `per` for events in each square of that unit"
+            )));
+        }
         Ok(total * unit.square_metres())
     }
 }

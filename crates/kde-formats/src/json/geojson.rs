@@ -6,7 +6,7 @@ use serde_json::Value;
 use super::document::Entries;
 use super::row::JsonRow;
 
-const COORDINATES: [&str; 2] = ["longitude", "latitude"];
+pub const COORDINATES: [&str; 2] = ["longitude", "latitude"];
 
 /// Any object, read only for its `type`.
 #[derive(Deserialize)]

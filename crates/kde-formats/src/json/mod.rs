@@ -65,8 +65,10 @@ pub fn open(reader: Box<dyn Read + Send>, name: &str, is_live: bool) -> Result<R
     }
     let last_arrived_line = is_live.then(|| first.map_or(0, |&(line, _)| line));
     let shape = first.map(|(_, row)| discriminant(row));
+    let is_spatial = rows.has_features && names.iter().take(2).eq(geojson::COORDINATES);
     let table = JsonRecords { rows, sample, shape, columns, width };
-    Ok(RawTable { last_arrived_line, ..RawTable::new(table, ColumnNames::of(names), "line") })
+    let raw = RawTable::new(table, ColumnNames::of(names), "line");
+    Ok(RawTable { last_arrived_line, is_spatial, ..raw })
 }
 
 struct JsonRecords {

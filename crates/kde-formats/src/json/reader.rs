@@ -14,6 +14,8 @@ use super::scanner::{FirstObject, JsonScanner, JsonText};
 /// Gives out the rows, each with its line.
 pub struct JsonRowReader {
     pub scanner: JsonScanner,
+    /// Whether a GeoJSON feature has been read.
+    pub has_features: bool,
     is_live: bool,
     /// The arrays that are open around the next row.
     depth: usize,
@@ -28,6 +30,7 @@ impl JsonRowReader {
     pub fn new(scanner: JsonScanner, is_live: bool) -> Self {
         Self {
             scanner,
+            has_features: false,
             is_live,
             depth: 0,
             is_at_start: true,
@@ -128,6 +131,7 @@ impl JsonRowReader {
     }
 
     fn add_feature(&mut self, feature: Feature, line: u64) -> Result<()> {
+        self.has_features = true;
         let rows = feature.into_rows().map_err(|problem| self.scanner.failure(line, &problem))?;
         self.ahead.extend(rows.into_iter().map(|row| (line, row)));
         Ok(())

@@ -95,12 +95,16 @@ impl OpenTable {
     }
 
     /// All the numeric and `categorical` columns that are not `taken`, with a note that lists them.
+    /// Of points with properties, only the coordinates count as numeric.
     fn choose_axes(&self, taken: &[usize], categorical: &[usize]) -> Result<Vec<usize>> {
         let free = (0..self.columns.len()).filter(|column| !taken.contains(column));
-        let (axes, others): (Vec<_>, Vec<_>) =
-            free.partition(|column| self.is_numeric(*column) || categorical.contains(column));
+        let is_property = |column: usize| self.is_spatial && column >= 2;
+        let (axes, others): (Vec<_>, Vec<_>) = free.partition(|&column| {
+            self.is_numeric(column) && !is_property(column) || categorical.contains(&column)
+        });
         let name = |&column: &usize| quoted(&self.columns[column].axis.name);
         let with_reason = |column: &usize| match self.columns[*column].content {
+            _ if is_property(*column) => Some(format!("{} (a property)", name(column))),
             ColumnContent::Text => Some(format!("{} (text)", name(column))),
             ColumnContent::Nothing => Some(format!("{} (empty)", name(column))),
             ColumnContent::RowNames => Some(format!("{} (row names)", name(column))),
@@ -118,6 +122,11 @@ impl OpenTable {
         }
         let noun = if axes.len() == 1 { "column" } else { "columns" };
         self.listener.note(&format!("using {noun} {}{left_out}", listed(axes.iter().map(name))));
+        if self.is_spatial {
+            self.listener.note(
+                "the coordinates are taken as flat; if they are degrees, give --sphere latitude,longitude",
+            );
+        }
         for column in
             axes.iter().filter(|&&column| axes.len() > 1 && self.columns[column].is_counter)
         {

@@ -27,6 +27,8 @@ pub struct OpenTable {
     /// Whether the columns have names that another file can be expected to share.
     pub(crate) is_named: bool,
     pub(crate) is_live: bool,
+    /// See [`RawTable::is_spatial`].
+    pub(crate) is_spatial: bool,
     pub(crate) listener: Arc<dyn Listener>,
     records: Box<dyn RecordReader>,
     /// Records that were read ahead, and come before those of `records`. At first, the sample.
@@ -84,6 +86,7 @@ impl OpenTable {
             columns: infer_columns(names, &rows, raw.separator, options),
             is_named: layout.names.is_some() && !layout.is_guess,
             is_live: raw.last_arrived_line.is_some(),
+            is_spatial: raw.is_spatial,
             listener,
             records: raw.records,
             ahead: sample.into(),

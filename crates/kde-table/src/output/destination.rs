@@ -8,6 +8,7 @@ use kde_values::Listener;
 use kde_values::axis::NamedAxis;
 use kde_values::failure::{Failure, Result};
 use kde_values::path::is_standard;
+use kde_values::words::quoted;
 
 use super::format::Format;
 use super::live::LiveWriter;
@@ -104,9 +105,25 @@ impl TableOutput {
         }
     }
 
+    /// Notes that a map of these flat axes would lie on its side, if the first one's name says so.
+    pub fn note_if_north_is_first(axes: &[NamedAxis], listener: &dyn Listener) {
+        let Some(first) = axes.first() else { return };
+        if ["lat", "latitude", "northing"].contains(&&*first.name.to_lowercase()) {
+            listener.note(&format!(
+                "the first axis runs east on the map, and it is {}; swap the --columns, or for degrees use --sphere",
+                quoted(&first.name)
+            ));
+        }
+    }
+
     /// Fails unless the format holds `table`, and notes what it would lose.
     pub fn check(&self, table: &ResultTable<'_>, listener: &dyn Listener) -> Result<()> {
         let has_text = table.columns.iter().any(|cells| matches!(cells, ResultColumn::Text(_)));
+        if let (Format::Tif | Format::Asc, Some(grid_rows)) = (self.format, &table.grid)
+            && grid_rows.east_and_north == [0, 1]
+        {
+            Self::note_if_north_is_first(grid_rows.axes, listener);
+        }
         if let (Format::Tif, Some(grid_rows)) = (self.format, &table.grid) {
             let plan = geotiff::plan(table, grid_rows, self.crs);
             if self.crs.or(grid_rows.crs).is_none() && grid_rows.east_and_north == [0, 1] {

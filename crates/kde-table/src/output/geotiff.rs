@@ -25,15 +25,14 @@ pub fn plan(
             .flat_map(|label| results.iter().map(move |name| format!("{label} {name}")))
             .collect(),
     };
-    let kind = grid_rows.axes.get(2).map(|axis| axis.kind).unwrap_or_default();
+    let describe = |node: f64| match grid_rows.axes.get(2) {
+        Some(axis) if axis.labels.is_empty() => axis.kind.describe(node),
+        Some(axis) => axis.label(node).to_owned(),
+        None => node.to_string(),
+    };
     let is_sphere = grid_rows.east_and_north == [1, 0];
     let crs = Crs::of_map(stated.or(grid_rows.crs), is_sphere)?;
-    GeoTiff::new(
-        grid_rows.grid,
-        is_sphere,
-        &Layers { names, describe: &|node| kind.describe(node) },
-        crs,
-    )
+    GeoTiff::new(grid_rows.grid, is_sphere, &Layers { names, describe: &describe }, crs)
 }
 
 /// Writes the file of a [`plan`].
