@@ -166,6 +166,38 @@ impl DiscreteKernel {
         if images > 0.0 { log_direct + images.ln_1p() } else { log_direct }
     }
 
+    /// ln Σₜ K(t | `first`)·K(t | `second`), less the greatest that it is for any two rows. It must
+    /// support both.
+    pub fn log_relative_convolution(&self, first: f64, second: f64) -> f64 {
+        let (low, high) = match &self.support {
+            Support::Categories(_) if first == second => return 0.0,
+            Support::Categories(all) => {
+                let others = all.len() as f64 - 1.0;
+                let ratio = self.log_ratio.exp();
+                let apart = ratio * (2.0 + (others - 1.0) * ratio);
+                return (apart / (1.0 + others * ratio * ratio)).ln();
+            }
+            &Support::Whole { low, high } => (low, high),
+        };
+        // Unfolded, it goes as λ^Δ·(Δ + (1 + λ²)/(1 − λ²)). Images add to that a mean of P·λ^P/(1 − λ^P) steps.
+        let period = period(low, high);
+        let mut offset = (1.0 + self.lambda.powi(2)) / ((1.0 - self.lambda) * (1.0 + self.lambda));
+        if period.is_finite() {
+            offset += period / (-period * self.log_ratio).exp_m1();
+        }
+        let log_sum = |left: f64, right: f64| {
+            let steps = right - left;
+            let further_steps =
+                [0.0, period - 2.0 * steps, 2.0 * (left - low) + 1.0, 2.0 * (high - right) + 1.0];
+            let term = |further: f64| self.log_power(further).exp() * (steps + further + offset);
+            let sum: f64 = further_steps.into_iter().filter(|own| own.is_finite()).map(term).sum();
+            self.log_power(steps) + sum.ln()
+        };
+        // A row at a bound meets the most of its own images.
+        let peak = [low, high].into_iter().find(|end| end.is_finite()).unwrap_or(0.0);
+        log_sum(first.min(second), first.max(second)) - log_sum(peak, peak)
+    }
+
     /// ln λ^steps, which is 0 for no step even if λ is 0.
     #[inline]
     fn log_power(&self, steps: f64) -> f64 {

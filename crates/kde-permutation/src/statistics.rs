@@ -42,7 +42,7 @@ impl Test<'_> {
     ///
     /// Without a `quadrature` it is a sum over pairs of rows, under the Gaussian of twice the kernel's
     /// covariance. That is the Gaussian kernel's convolution with itself, and stands in for any
-    /// other's. Discrete factors stand in for their own convolutions.
+    /// other's. The `discrete` factor must then be its kernels' convolution, with a peak of 1.
     pub fn squared_distance(&self, quadrature: Option<Quadrature<'_>>) -> Result<f64> {
         self.check()?;
         let sources = Sources::new(*self)?;
@@ -68,6 +68,12 @@ impl Test<'_> {
 
         let all = &distance.totals[..=self.permutations];
         let typical = all.iter().map(|total| total.abs()).sum::<f64>() / all.len() as f64;
+        if typical == 0.0 && drops_own_terms {
+            self.control.note(
+                "the rows are too many bandwidths apart for the test to tell any two labellings \
+                 apart, so its p-value is 1; give a wider `bandwidth`, or fewer `columns`",
+            );
+        }
         let least = all[0] - TIE * typical.max(all[0].abs());
         Ok(all.iter().filter(|&&total| !(total < least)).count() as f64 / all.len() as f64)
     }

@@ -2,7 +2,7 @@
 
 use std::rc::Rc;
 
-use kde::{At, Priors};
+use kde::{At, Domain, Priors};
 use kde_table::axis::ValueKind;
 use kde_table::failure::Result;
 use kde_table::output::ResultColumn;
@@ -35,13 +35,15 @@ impl ClassifyArguments {
         let GroupedEstimateOptions { estimate, groups } = &self.input;
         let options = self.evaluation.targets(self.leave_one_out);
         let destination = self.evaluation.destination(&estimate.file, reporter)?;
-        destination.table.check_layout(false, true)?;
         let loaded = Loaded::read(estimate, &options.roles(self.input.roles()), reporter)?;
         loaded.require_groups("classify")?;
         let request = loaded.request(&options, &destination, reporter)?;
         let fitted = loaded.fit(groups, reporter)?;
         let grouped = fitted.require_groups("classify")?;
-        let targets = fitted.targets(request)?;
+        let mut targets = fitted.targets(request)?;
+        if destination.table.is_raster() && fitted.model().domain() == Domain::new() {
+            targets = options.with_square_cells(targets);
+        }
 
         let at = match &targets {
             _ if self.leave_one_out => At::LeaveOneOut,
@@ -63,7 +65,7 @@ impl ClassifyArguments {
             let column = ResultColumn::Values(ValueKind::Number, Box::new(value));
             table = table.result_cells(&format!("probability_{label}"), column);
         }
-        destination.write_and_draw(&table, |request| {
+        destination.write_and_draw(&fitted.on_map(table, &targets), |request| {
             fitted.draw(request, reporter, |subject, options| subject.classes(self.priors, options))
         })
     }

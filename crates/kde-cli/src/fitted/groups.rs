@@ -103,7 +103,7 @@ impl Loaded<'_> {
         destination: &Destination,
         reporter: &Reporter,
     ) -> Result<TargetRequest> {
-        let request = options.request(&self.axes, self.data(), &self.options.data, reporter)?;
+        let request = self.unchecked_request(options, reporter)?;
         let labelled = self.data().filter(|_| matches!(request, TargetRequest::Data));
         request.checked_for(destination, labelled)
     }

@@ -117,13 +117,21 @@ impl<'a> Loaded<'a> {
         destination: &Destination,
         reporter: &Reporter,
     ) -> Result<TargetRequest> {
+        self.unchecked_request(options, reporter)?.checked_for(destination, self.data())
+    }
+
+    /// As [`Self::request`], whatever the destination can hold.
+    pub(super) fn unchecked_request(
+        &self,
+        options: &TargetOptions,
+        reporter: &Reporter,
+    ) -> Result<TargetRequest> {
         let is_mixed = match &self.file {
             LoadedFile::Model(fitted) => fitted.model().domain().has_discrete_axes(),
             _ => self.options.model.domain.discrete.is_used(),
         };
         let options = TargetOptions { is_mixed, ..options.clone() };
-        let request = options.request(&self.axes, self.data(), &self.options.data, reporter)?;
-        request.checked_for(destination, self.data())
+        options.request(&self.axes, self.data(), &self.options.data, reporter)
     }
 
     /// Fits the estimate of each group.

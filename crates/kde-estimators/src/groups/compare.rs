@@ -3,7 +3,7 @@
 use kde_core::{Control, Error, Points, Result, memory};
 use kde_density::EdgeCorrection;
 use kde_engine::At;
-use kde_permutation::{Quadrature, Test};
+use kde_permutation::{DiscreteFactor, Quadrature, Test};
 
 use super::Groups;
 use super::cells::{Cells, Support};
@@ -109,7 +109,17 @@ impl Groups {
         });
         // Each side is one group, so the groups' weights are of no account.
         let sides = [&[(&models[0], 1.0)][..], &[(&models[1], 1.0)]];
-        with_test(sides, permutations, seed, control, |test| test.squared_distance(rule))
+        // With discrete axes there is no quadrature, and the test sums over pairs of rows.
+        let log_factor = models[0].mixed().map(|mixed| {
+            move |first: &[f64], second: &[f64]| -> f64 {
+                let columns = mixed.columns().kernels.iter().zip(first).zip(second);
+                columns.map(|((kernel, &a), &b)| kernel.log_relative_convolution(a, b)).sum()
+            }
+        });
+        let discrete = log_factor.as_ref().map(|own| own as DiscreteFactor<'_>);
+        with_test(sides, permutations, seed, control, |test| {
+            Test { discrete, ..test }.squared_distance(rule)
+        })
     }
 }
 

@@ -11,7 +11,7 @@
 
 use kde_core::{Control, Error, Grid, Points, Result, Scale, Tolerance};
 use kde_density::RowDensity;
-use kde_kernels::BandwidthMatrix;
+use kde_kernels::{BandwidthMatrix, Kernel};
 
 use super::cells::Support;
 use crate::Kde;
@@ -83,7 +83,8 @@ pub fn measure(
 impl Kde {
     /// Whether it has no kink or jump, so that the midpoint rule converges fast.
     pub(super) fn is_smooth(&self) -> bool {
-        self.summed_rows().is_none_or(|rows| rows.kernel.is_gaussian()) && self.region().is_none()
+        let is_gaussian = |rows: &RowDensity| *rows.kernel.kernel() == Kernel::Gaussian;
+        self.summed_rows().is_none_or(is_gaussian) && self.region().is_none()
     }
 }
 

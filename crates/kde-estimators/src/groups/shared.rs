@@ -19,7 +19,7 @@ impl Kde {
     /// As [`Self::summed_rows`], or an error that says why there is no test.
     pub(super) fn rows_to_permute(&self) -> Result<&RowDensity> {
         if self.space().is_sphere_product() {
-            return Err(self.as_model().density().decline("a comparison or a ratio"));
+            return Err(self.as_model().density().decline("a comparison or a p-value"));
         }
         self.summed_rows().ok_or_else(|| {
             Error::unsupported(
