@@ -23,12 +23,13 @@
 //! | `palette`, `colour_scale` | The colours of groups, and of values |
 //! | `scene` | The groups and the axes that one picture shows |
 //! | `rows`, `view` | The rows of a group, and the ranges that follow their mass |
-//! | `steps` | The values of a categorical or an ordered axis |
+//! | `steps`, `calendar` | The values of a categorical or an ordered axis, and the ticks of a week or a year |
 //! | `marginal`, `sampling` | The density of a panel's axes, and its values there |
 //! | `surface` | Values over a panel, and the outlines of their levels |
 //! | `kinds` | One file for each family of pictures |
 //! | `facts` | A model in a few words |
 
+mod calendar;
 mod colour_scale;
 mod description;
 mod extent;
@@ -51,6 +52,7 @@ pub use description::{
 };
 pub use extent::AxisExtent;
 pub use facts::{AxisFacts, facts};
+pub use marginal::PanelFit;
 pub use options::{Aspect, Kind, Options, Size};
 pub use palette::{Colour, GREY, INK, MOST_PENS, Paint, Pen};
 pub use subject::Subject;

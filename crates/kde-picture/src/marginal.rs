@@ -1,43 +1,116 @@
 //! The density of the axes that one panel shows.
+//!
+//! That is the model's marginal, unless the model was fitted only to be drawn. Then a [`PanelFit`] may
+//! give each panel an estimate of its own columns, for two reasons. A rule's bandwidth grows with the
+//! number of axes, so that the marginals of 20 are a third wider than the rows. And a correction must
+//! be integrated over all the axes, which is slow for three and out of reach for more.
 
 use kde_core::{Control, Points, Result};
-use kde_estimators::{Bandwidth, Domain, Kde};
+use kde_estimators::{Bandwidth, Boundary, Domain, Kde, Shape};
 
-/// The density of the given `axes`, which must rise. A note goes to `listener` if it is not exact.
-pub(crate) fn marginal(model: &Kde, axes: &[usize], listener: &Control) -> Result<Kde> {
-    if axes.len() == model.dimensions() {
-        return Ok(model.clone());
+use crate::scene::{Group, Scene};
+
+/// Up to so many axes, the bandwidth of the whole is about that which gives a pair smooth contours.
+pub(crate) const MOST_SHARED_AXES: usize = 4;
+/// With its bias corrected, an estimate of k axes wants a bandwidth of the order n^(−1/(k + 8)), as
+/// a plain one of so many more axes does.
+const BIAS_CORRECTION_AXES: usize = 4;
+
+/// How the panels of a corner plot are estimated, where the model was fitted only to be drawn. By
+/// default they are its marginals.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub struct PanelFit {
+    /// Whether a rule chose the model's bandwidth, so that a panel may scale it to its own axes.
+    pub has_rule: bool,
+    /// How each panel treats its bounds. The model itself must have no corrections.
+    pub boundary: Boundary,
+    /// Whether each panel's bias is corrected.
+    pub correct_bias: bool,
+}
+
+impl PanelFit {
+    pub(crate) fn has_corrections(self) -> bool {
+        self.correct_bias || self.boundary != Boundary::default()
     }
-    match model.marginal(axes) {
-        Err(_) if model.row_count().is_some() && !model.domain().is_sphere() => {
-            listener.note(
-                "this kernel has no exact marginals, so each panel is an estimate of its own axes, \
-                 with their bandwidths",
-            );
-            refitted(model, axes, listener.quiet())
+
+    /// Whether the panels take another bandwidth than that of the `model`.
+    pub(crate) fn rescales(self, model: &Kde) -> bool {
+        let is_plain_sum = model.row_count().is_some() && model.kernel().is_ok();
+        let is_unsuited = self.correct_bias || model.dimensions() > MOST_SHARED_AXES;
+        self.has_rule && is_plain_sum && is_unsuited
+    }
+
+    /// The factor on the `model`'s bandwidth for a panel of so many `axes`.
+    fn bandwidth_factor(self, model: &Kde, axes: usize) -> Result<f64> {
+        if !self.rescales(model) {
+            return Ok(1.0);
         }
-        exact => exact,
+        let rows = model.effective_size()?;
+        let axes = axes + if self.correct_bias { BIAS_CORRECTION_AXES } else { 0 };
+        Ok(normal_reference(axes, rows) / normal_reference(model.dimensions(), rows))
     }
 }
 
-/// For a kernel whose marginals have no closed form: an estimate from the same rows on `axes` alone,
-/// with the same profile and those axes' block of the covariance.
-fn refitted(model: &Kde, axes: &[usize], control: Control) -> Result<Kde> {
+/// The best bandwidth for so many `rows` of a standard normal density.
+fn normal_reference(axes: usize, rows: f64) -> f64 {
+    let axes = axes as f64;
+    (4.0 / ((axes + 2.0) * rows)).powf(1.0 / (axes + 4.0))
+}
+
+impl Scene<'_> {
+    /// A group's density of the given `axes`, which must rise.
+    pub fn marginal(&self, group: &Group<'_>, axes: &[usize]) -> Result<Kde> {
+        let model = &group.model;
+        let listener = &self.subject.control;
+        let fit = self.options.panel_fit;
+        if axes.len() == model.dimensions() {
+            return Ok(model.clone());
+        }
+        if fit.has_corrections() || fit.rescales(model) {
+            return refitted(model, axes, fit, listener.quiet());
+        }
+        let is_inseparable =
+            model.kernel().is_ok_and(|own| !own.is_gaussian() && own.shape() != Shape::Product);
+        if is_inseparable && model.row_count().is_some() && !model.domain().is_sphere() {
+            // A corrected estimate has marginals with any kernel.
+            return model.marginal(axes).or_else(|_| {
+                listener.check()?;
+                listener.note(
+                    "this kernel has no exact marginals, so each panel is an estimate of its own \
+                     axes, with their bandwidths",
+                );
+                refitted(model, axes, fit, listener.quiet())
+            });
+        }
+        model.marginal(axes)
+    }
+}
+
+/// An estimate from the same rows on `axes` alone, with the same profile and a multiple of those
+/// axes' block of the covariance.
+fn refitted(model: &Kde, axes: &[usize], fit: PanelFit, control: Control) -> Result<Kde> {
     let dimensions = model.dimensions();
     let kernel = model.kernel()?;
     let weights = model.weights()?;
     let scales = model.scales()?;
-    let on_axes = |row: &[f64]| axes.iter().map(|&axis| row[axis]).collect::<Vec<_>>();
-    let rows: Vec<_> = model.data()?.chunks(dimensions).flat_map(on_axes).collect();
+    let data = model.data()?;
+    let all_columns = data.chunks(dimensions);
+    let rows: Vec<_> = all_columns.flat_map(|row| axes.iter().map(|&axis| row[axis])).collect();
     let covariance = model.covariance()?;
-    let block = axes.iter().flat_map(|&axis| on_axes(&covariance[axis * dimensions..]));
+    let squared_factor = fit.bandwidth_factor(model, axes.len())?.powi(2);
+    let mut block = Vec::new();
+    for row in axes {
+        block.extend(axes.iter().map(|axis| squared_factor * covariance[row * dimensions + axis]));
+    }
     Kde::builder()
         .kernel(kernel.kernel().clone())
         .shape(kernel.shape())
-        .bandwidth(Bandwidth::Covariance(block.collect()))
+        .bandwidth(Bandwidth::Covariance(block))
         .weights(&weights[..])
         .scales(scales.iter().any(|&scale| scale != 1.0).then_some(&scales[..]))
         .domain(domain_of_axes(&model.domain(), axes))
+        .boundary(fit.boundary)
+        .correct_bias(fit.correct_bias)
         .control(control)
         .fit(Points::new(&rows, axes.len())?)
 }

@@ -8,6 +8,7 @@ use kde_estimators::front_end::OpenRange;
 use kde_estimators::{AreaUnit, Coverage, Priors};
 
 use crate::colour_scale::{ColourMap, Spacing};
+use crate::marginal::PanelFit;
 
 /// More contours than these would only merge.
 const MOST_LEVELS: usize = 20;
@@ -51,6 +52,8 @@ pub struct Options {
     pub seed: u64,
     /// The priors of a picture of classes.
     pub priors: Priors,
+    /// How the panels of a corner plot are estimated.
+    pub panel_fit: PanelFit,
 }
 
 impl Options {

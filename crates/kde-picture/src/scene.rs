@@ -4,9 +4,9 @@ use kde_core::{Error, Result};
 use kde_estimators::Kde;
 use kde_estimators::front_end::Grouping;
 
+use crate::calendar;
 use crate::description::{Axis, LegendEntry, LegendSection, Notation, Swatch};
 use crate::extent::AxisExtent;
-use crate::marginal::marginal;
 use crate::options::Options;
 use crate::palette::Pen;
 use crate::rows::Rows;
@@ -96,7 +96,8 @@ impl<'a> Scene<'a> {
                 let notation = match axis {
                     0 if domain.is_sphere() => Notation::Latitude,
                     1 if domain.is_sphere() => Notation::Longitude,
-                    _ => Notation::Values(column.kind),
+                    _ => calendar::notation(&domain, axis, column.kind, &shown.extent)
+                        .unwrap_or(Notation::Values(column.kind)),
                 };
                 Ok((Axis { name: column.name.clone(), extent: shown.extent, notation }, None))
             };
@@ -163,7 +164,7 @@ impl<'a> Scene<'a> {
 
     /// A group's density along one axis.
     pub fn curve(&self, group: &Group<'_>, axis: usize, pixels: usize) -> Result<SampledCurve> {
-        let model = marginal(&group.model, &[axis], &self.subject.control)?;
+        let model = self.marginal(group, &[axis])?;
         SampledCurve::new(&model, &self.axes[axis].extent, pixels, group.factor)
     }
 
@@ -179,7 +180,7 @@ impl<'a> Scene<'a> {
             axes.reverse();
             pixels.reverse();
         }
-        let model = marginal(&group.model, &axes, &self.subject.control)?;
+        let model = self.marginal(group, &axes)?;
         SampledPlane::new(&model, self.extents(axes), pixels, is_first_across, group.factor)
     }
 

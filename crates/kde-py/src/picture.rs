@@ -3,8 +3,8 @@
 use kde::Coverage;
 use kde::front_end::OpenRange;
 use kde::picture::{
-    Axis, AxisFacts, Colour, ColourScale, Layer, LegendEntry, Notation, Options, Paint, Panel, Pen,
-    Picture, Point, Size, Subject, Swatch,
+    Axis, AxisFacts, Colour, ColourScale, Layer, LegendEntry, Notation, Options, Paint, Panel,
+    PanelFit, Pen, Picture, Point, Size, Subject, Swatch,
 };
 use pyo3::IntoPyObjectExt;
 use pyo3::prelude::*;
@@ -53,6 +53,8 @@ struct OptionsArgument {
     permutations: usize,
     seed: u64,
     priors: String,
+    /// The fields of a [`PanelFit`].
+    panel_fit: (bool, String, bool),
 }
 
 impl OptionsArgument {
@@ -63,6 +65,7 @@ impl OptionsArgument {
             ranges[axis] =
                 OpenRange { low, high: Some(high).filter(|&high| high != f64::INFINITY) };
         }
+        let (has_rule, boundary, correct_bias) = self.panel_fit;
         let seed = self.seed;
         let coverage =
             if self.simultaneous { Coverage::Simultaneous { seed } } else { Coverage::Pointwise };
@@ -85,6 +88,7 @@ impl OptionsArgument {
             permutations: self.permutations,
             seed,
             priors: self.priors.parse()?,
+            panel_fit: PanelFit { has_rule, boundary: boundary.parse()?, correct_bias },
         })
     }
 }

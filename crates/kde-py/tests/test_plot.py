@@ -148,6 +148,58 @@ def test_a_corner_plot_has_the_regions_of_each_pair(rng):
         model.plot(panels[0, 0])
 
 
+def test_the_keywords_of_a_heat_map_are_still_taken_where_contours_stand_for_it(rng):
+    style = {"cmap": "cividis", "vmin": 0, "vmax": 1, "shading": "auto", "linewidths": 3}
+    rows = rng.normal(size=(9, 3))
+    assert Kde(rows, bandwidth=1).plot(**style)[0, 0].lines[0].get_linewidth() == 3
+    assert len(contours(Kde(rows[:, :2], bandwidth=1).plot(label="mine", **style))) == 3
+
+
+def test_many_axes_do_not_widen_the_panels_of_a_table_and_a_model_tells_that_they_do(rng):
+    rows = rng.normal(size=(1000, 5))
+    model = Kde(rows, bandwidth="silverman", adjust=1.5)
+    with pytest.warns(KdeWarning, match="all 5 axes makes the panels up to"):
+        panels = model.plot(levels=[])
+    (marginal,) = panels[0, 0].lines
+    exact = gaussian_density(rows[:, 0], marginal.get_xdata(), model.bandwidth[0] ** 2)
+    assert_allclose(marginal.get_ydata(), exact, rtol=1e-5, atol=1e-8)
+    kde_rs.plot(rows, bandwidth="silverman", adjust=1.5, levels=[], ax=panels)
+    own = panels[0, 0].lines[1]
+    bandwidth = 1.5 * (4 / 3 / 1000) ** 0.2 * rows[:, 0].std(ddof=1)
+    exact = gaussian_density(rows[:, 0], own.get_xdata(), bandwidth**2)
+    assert_allclose(own.get_ydata(), exact, rtol=1e-3, atol=1e-8)
+
+
+def test_each_panel_of_a_corner_plot_is_corrected_by_itself(rng, tmp_path):
+    frame = pd.DataFrame(rng.exponential(size=(100, 4)), columns=list("abcd"))
+    options = {"bandwidth": 0.5, "bounds": {"a": (0, None)}, "boundary": "linear"}
+    (line,) = kde_rs.plot(frame, levels=[], size=(400, 400), **options)[0, 0].lines
+    alone = Kde(frame[["a"]], **options)
+    assert_allclose(line.get_ydata(), alone.density(line.get_xdata()), rtol=1e-5, atol=1e-8)
+    frame.to_csv(tmp_path / "t.csv", index=False)
+    words = ["kde", "plot", "t.csv", "-b", "0.5", "--bounds", "a=0:", "--levels", "none"]
+    linear, reflected = (
+        subprocess.run([*words, "--boundary", name], cwd=tmp_path, check=True, capture_output=True)
+        for name in ("linear", "reflect")
+    )
+    assert linear.stdout != reflected.stdout
+    with pytest.raises(ValueError, match="do not go with"):
+        kde_rs.plot(frame.round(), ordered="d", **options)
+
+
+def test_a_corrected_model_is_never_drawn_as_a_plain_one(rng):
+    with pytest.raises(ValueError, match="a few columns at a time"):
+        Kde(rng.normal(size=(20, 4)), bandwidth=1, correct_bias=True).plot()
+
+
+@pytest.mark.parametrize(("period", "first"), [("day", "00:00"), ("week", "Mon"), ("year", "Jan")])
+def test_a_period_of_the_calendar_shows_no_dates_of_1970(period, first):
+    times = np.array(["2024-01-05T10", "2024-06-01T20"], "M8[s]")
+    ax = Kde({"time": times}, bandwidth="5h", periodic={"time": period}).plot()
+    start = ax.get_xlim()[0]
+    assert {own.get_position()[0]: own.get_text() for own in ax.get_xticklabels()}[start] == first
+
+
 def test_a_second_density_is_drawn_over_the_first_as_contours(cloud):
     ax = Kde(cloud, bandwidth=1).plot()
     assert Kde(cloud + 20, bandwidth=1).plot(label="moved") is ax

@@ -3,15 +3,15 @@
 use std::path::PathBuf;
 
 use kde::Coverage;
-use kde::picture::Options;
+use kde::picture::{Options, PanelFit};
 use kde_plot::PictureFormat;
 use kde_table::failure::Result;
 use kde_table::output::{Staged, check_target};
 
 use crate::fitted::Loaded;
 use crate::options::{
-    GroupOptions, GroupedEstimateOptions, IntensityOptions, PictureRanges, PictureRequest,
-    StyleOptions,
+    EstimateOptions, GroupOptions, GroupedEstimateOptions, IntensityOptions, PictureRanges,
+    PictureRequest, StyleOptions,
 };
 use crate::report::Reporter;
 
@@ -61,12 +61,24 @@ impl PlotArguments {
         path.map(|path| check_target(path, &estimate.inputs())).transpose()?;
         let request =
             PictureRequest { style: self.style.clone(), ranges: self.ranges.range.clone() };
-        let loaded = Loaded::read(estimate, &self.input.roles(), reporter)?;
+        let uncorrected = without_corrections(estimate);
+        let mut loaded = Loaded::read(estimate, &self.input.roles(), reporter)?;
         request.check(&loaded.axes)?;
+        let mut panel_fit = PanelFit::default();
+        if loaded.axes.len() > 2 && loaded.is_table() && estimate.model.given.is_empty() {
+            panel_fit = PanelFit {
+                has_rule: !estimate.model.gives_bandwidth(&loaded.axes),
+                boundary: estimate.model.boundary.unwrap_or_default(),
+                correct_bias: estimate.model.correct_bias,
+            };
+            loaded.options = &uncorrected;
+        }
         let same_bandwidth = groups.same_bandwidth || self.case.is_some();
         let fitted = loaded.fit(&GroupOptions { same_bandwidth, ..groups.clone() }, reporter)?;
         let describe = || {
-            fitted.draw(&request, reporter, |subject, style| subject.density(&self.options(style)))
+            fitted.draw(&request, reporter, |subject, style| {
+                subject.density(&Options { panel_fit, ..self.options(style) })
+            })
         };
         let picture = reporter.timed("describing the picture", describe)?;
         let render = || match format {
@@ -96,4 +108,12 @@ impl PlotArguments {
             ..style
         }
     }
+}
+
+/// The options of the joint estimate under a corner plot, whose panels are corrected one by one.
+fn without_corrections(estimate: &EstimateOptions) -> EstimateOptions {
+    let mut plain = estimate.clone();
+    plain.model.boundary = None;
+    plain.model.correct_bias = false;
+    plain
 }

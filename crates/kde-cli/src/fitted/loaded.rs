@@ -15,7 +15,8 @@ use crate::targets::TargetRequest;
 pub struct Loaded<'a> {
     /// The axes that the estimates will have, which are those that `--given` leaves.
     pub axes: Vec<NamedAxis>,
-    pub(super) options: &'a EstimateOptions,
+    /// Those of the fit.
+    pub options: &'a EstimateOptions,
     /// The value of `--given` for each axis of the file.
     given: Vec<Option<f64>>,
     file: LoadedFile,
@@ -103,6 +104,11 @@ impl<'a> Loaded<'a> {
             LoadedFile::LongTable(table) => Some(&table.head),
             LoadedFile::Model(fitted) => fitted.data.as_ref(),
         }
+    }
+
+    /// Whether FILE is a table, and not a saved model.
+    pub fn is_table(&self) -> bool {
+        !matches!(self.file, LoadedFile::Model(_))
     }
 
     /// The number of estimates.

@@ -5,7 +5,6 @@ use kde_core::{Grid, Result};
 use super::curves::HEADROOM;
 use crate::description::{Axis, Layer, Panel, Point};
 use crate::extent::AxisExtent;
-use crate::marginal::marginal;
 use crate::palette::Pen;
 use crate::sampling::with_log_jacobian;
 use crate::scene::{Group, Scene};
@@ -27,7 +26,7 @@ impl Scene<'_> {
     pub(super) fn bar_panel(&self, axis: usize, steps: &Steps) -> Result<Panel> {
         let grid = Grid::from_axes(vec![steps.values.clone()])?;
         let by_group = self.each_group(|group| {
-            let heights = marginal(&group.model, &[axis], &self.subject.control)?.density(&grid)?;
+            let heights = self.marginal(group, &[axis])?.density(&grid)?;
             Ok(heights.into_iter().map(|height| group.factor * height).collect::<Vec<_>>())
         })?;
         let width = WIDTH / self.groups.len() as f64;
@@ -58,7 +57,7 @@ impl Scene<'_> {
         });
         let counts = [nodes[0].len(), nodes[1].len()];
         let grid = Grid::from_axes(nodes.into())?;
-        let values = marginal(&group.model, &rising, &self.subject.control)?.density(&grid)?;
+        let values = self.marginal(group, &rising)?.density(&grid)?;
         let values = with_log_jacobian(values, &grid, &self.extents(rising), group.factor);
         Ok(Surface::of_grid(values, counts, axes == rising))
     }

@@ -46,6 +46,12 @@ impl Subject<'_> {
     pub fn density(&self, options: &Options) -> Result<Picture> {
         let first = &self.models[0];
         let is_map = first.domain().is_sphere() || first.region().is_some();
+        if options.panel_fit.has_corrections() && (is_map || first.kernel().is_err()) {
+            return Err(Error::unsupported(
+                "`boundary=linear` and `correct_bias=True` do not go with the sphere, a region, \
+                 categorical or ordered columns, or the self-consistent estimate; leave them out",
+            ));
+        }
         if is_map && self.columns.len() > 2 {
             return self.map_of_first_axes(options);
         }

@@ -27,6 +27,8 @@ _TICK_CLEARANCE = 0.08
 _CLOCK_STEPS = np.array([1, 2, 5, 10, 15, 30, 60, 120, 180, 360, 720, 1440]) / 1440
 #: Names along the bottom stand upright if they have more characters than this in each inch.
 _CHARACTERS_PER_INCH = 11
+#: Keywords for the cells of a heat map, which contours in its place have no use for.
+_CELL_KEYWORDS = ("vmin", "vmax", "norm", "shading", "edgecolor", "edgecolors", "ec", "linewidths")
 
 #: The Axes that hold a picture of ours, and those among them that we made as the panels of a grid.
 _DRAWN: weakref.WeakSet[Any] = weakref.WeakSet()
@@ -69,6 +71,11 @@ def render(
         colour = _next_colour(first)
     palette = Palette(picture, colour, style)
     style.pop("cmap", None)
+    has_contours = any(layer["layer"] == "contour" for own in panels for layer in own["layers"])
+    if picture["colours"] is None and (has_contours or len(panels) > 1):
+        if "linewidths" in style:
+            style["linewidth"] = style["linewidths"]
+        style = {key: value for key, value in style.items() if key not in _CELL_KEYWORDS}
     mappable = None
     for panel in panels:
         own = grid[panel["row"], panel["column"]]

@@ -22,6 +22,14 @@ _OUTERMOST_MASS = 0.95
 _MOST_LEVELS = 20
 
 
+class PanelFit(NamedTuple):
+    """How the panels of a corner plot are estimated. By default they are the model's marginals."""
+
+    has_rule: bool = False
+    boundary: str = "reflect"
+    correct_bias: bool = False
+
+
 class PictureOptions(NamedTuple):
     """The options of a picture, as the native half takes them."""
 
@@ -44,10 +52,14 @@ class PictureOptions(NamedTuple):
     permutations: int
     seed: int
     priors: str
+    panel_fit: PanelFit
 
 
 class PlotMethods:
     """Gives `Kde` and `Groups` their pictures."""
+
+    #: `kde_rs.plot` sets it on the model that it fits only to be drawn.
+    _panel_fit = PanelFit()
 
     def _first_model(self) -> _native.Model:
         """The model whose axes the picture has."""
@@ -174,6 +186,7 @@ class PlotMethods:
             permutations=_options.count(permutations, "permutations"),
             seed=_options.count(seed, "the seed", bits=64),
             priors=priors,
+            panel_fit=self._panel_fit,
         )
         picture = self._describe(options, outliers)
         return _figure.render(picture, ax, style, is_lone=is_lone, has_ranges=bool(options.ranges))

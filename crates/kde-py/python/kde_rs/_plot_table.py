@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from kde_rs import _labels, _plot
+from kde_rs import _labels, _options, _plot
 from kde_rs._groups import Groups
 from kde_rs._kde import Kde
 
@@ -76,15 +76,34 @@ def plot(
     for name in _ROW_OPTIONS:
         if isinstance(fit.get(name), str):
             fit[name] = _column(data, fit[name], name)[1]
+    is_matrix = isinstance(table, np.ndarray) and table.ndim > 1
+    has_pairs = (np.shape(table)[-1] if is_matrix else len(chosen)) > 2
+    panel_fit = _take_panel_fit(fit, has_pairs and options.get("outliers") is None)
+    model: _plot.PlotMethods
     if by is None:
         fit.pop("same_bandwidth", None)
-        return Kde(table, **fit).plot(ax, kind=kind, **options)  # type: ignore[arg-type]
-    if options.get("case") is not None:
-        fit["same_bandwidth"] = True
-    name, labels = _column(data, by, "group")
-    if chosen and name not in table:
-        table, labels = {**table, name: labels}, name
-    return Groups(table, by=labels, **fit).plot(ax, kind=kind, **options)
+        model = Kde(table, **fit)  # type: ignore[arg-type]
+    else:
+        if options.get("case") is not None:
+            fit["same_bandwidth"] = True
+        name, labels = _column(data, by, "group")
+        if chosen and name not in table:
+            table, labels = {**table, name: labels}, name
+        model = Groups(table, by=labels, **fit)
+    model._panel_fit = panel_fit
+    return model.plot(ax, kind=kind, **options)
+
+
+def _take_panel_fit(fit: dict[str, Any], corrects_panels: bool) -> _plot.PanelFit:
+    """How a corner plot's panels are estimated. Their corrections are taken out of `fit`."""
+    bandwidth = fit.get("bandwidth", "auto")
+    # A length with a unit, such as "2km", starts with its number.
+    names_rule = isinstance(bandwidth, str) and bandwidth[:1].isalpha()
+    has_rule = names_rule and fit.get("covariance") is None and fit.get("radius") is None
+    if not corrects_panels:
+        return _plot.PanelFit(has_rule)
+    correct_bias = _options.flag(fit.pop("correct_bias", False), "correct_bias")
+    return _plot.PanelFit(has_rule, fit.pop("boundary", "reflect"), correct_bias)
 
 
 def _column(data: Any, given: Any, usual_name: str) -> tuple[str, Any]:
