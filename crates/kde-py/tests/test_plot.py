@@ -322,6 +322,11 @@ def test_a_bad_option_is_named_before_anything_is_drawn(cloud, options, words):
     assert not pyplot.get_fignums()
 
 
+def test_a_kind_that_cannot_show_the_log_says_so():
+    with pytest.warns(KdeWarning, match="does not show the log"):
+        Kde([0, 1], bandwidth=1).plot(kind="violin", log=True)
+
+
 def test_a_model_without_rows_in_memory_has_no_rug(cloud):
     for model in Kde(cloud[:, 0], kernel="self-consistent"), Kde(iter([cloud[:, :1]]), bandwidth=1):
         ax = model.plot(pyplot.subplots()[1])

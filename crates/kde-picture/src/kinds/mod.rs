@@ -60,6 +60,10 @@ impl Subject<'_> {
         if options.band.is_some() && (kind != Kind::Curve || first.domain().has_discrete_axes()) {
             self.control.note("the picture has no band, which only `kind=curve` shows");
         }
+        if options.log && matches!(kind, Kind::Ridgeline | Kind::Violin | Kind::Contour) {
+            let kind = kind.name();
+            self.control.note(&format!("`kind={kind}` does not show the log of the density"));
+        }
         if options.case.is_some() && kind != Kind::Ratio {
             return Err(Error::unsupported("`case` goes with `kind=ratio`"));
         }
