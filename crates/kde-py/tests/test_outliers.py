@@ -117,6 +117,16 @@ def test_rows_below_is_the_weighted_rank(rng):
     assert model.rows_below([50, 50, 50]) == 0
 
 
+def test_the_rows_are_ranked_once(rng, caplog):
+    caplog.set_level("DEBUG", "kde_rs")
+    model = Kde(rng.normal(size=(400, 3)), bandwidth=0.5)
+    first = model.rows_below()
+    assert "engine" in caplog.text
+    caplog.clear()
+    assert_array_equal(model.rows_below(), first)
+    assert "engine" not in caplog.text
+
+
 def test_equal_rows_count_one_another_at_a_loose_tolerance(rng):
     rows = np.tile(rng.normal(size=(1500, 8)), (2, 1))
     shares = Kde(rows, bandwidth=1.0, rtol=1e-3, engine="wide").rows_below()

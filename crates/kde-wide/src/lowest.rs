@@ -21,6 +21,8 @@ const LARGEST_STAGE: f64 = 0.125;
 const ROWS_PER_SPARE: usize = 4;
 /// On the way to a batch, each stage takes so many times as many as the next.
 const SHORTLIST_GROWTH: usize = 4;
+/// Until one row in so many is finished, going on costs little beside scoring them all.
+const ROWS_PER_CHEAP_FINISH: usize = 64;
 
 /// The search. The kernel must never be negative.
 pub struct LowestRows<'a> {
@@ -84,6 +86,7 @@ impl LowestRows<'_> {
         let mut batch = wanted + wanted.div_ceil(ROWS_PER_SPARE);
         let mut shortlist = batch;
         let mut finished = 0;
+        let patience = (2 * wanted).max(n / ROWS_PER_CHEAP_FINISH);
         while !progress.open.is_empty() {
             let mut likely = progress.open.clone();
             for stage in 0..stages {
@@ -99,7 +102,7 @@ impl LowestRows<'_> {
             finished += likely.len();
             // Scoring all the rows takes each pair once, and so costs as much as half of them.
             let hopeless = progress.open.iter().filter(|&&row| progress.stages[row] == stages);
-            if finished > 2 * wanted && hopeless.count() > n / 2 {
+            if finished > patience && hopeless.count() > n / 2 {
                 return Ok(None);
             }
             batch = finished.div_ceil(2);

@@ -158,7 +158,7 @@ impl Kde {
     /// The same model, working under another control.
     #[must_use]
     pub fn with_control(&self, control: Control) -> Self {
-        Self::from_model(self.model.with_control(control))
+        Self { model: self.model.with_control(control), ranking: self.ranking.clone() }
     }
 }
 
