@@ -15,6 +15,15 @@ use kde_statistics::{Serial, serial::Dependence};
 use crate::context::Context;
 use crate::rows::RowDensity;
 
+/// How a sum of kernels differs from the plain one over its [`source_rows`](Density::source_rows).
+#[derive(Debug, Default)]
+pub struct TermFactors {
+    /// The factor on each row's term, unless all are 1.
+    pub of_rows: Option<Vec<f64>>,
+    /// The factor on the sum at each target, unless all are 1. It may be 0.
+    pub of_targets: Option<Vec<f64>>,
+}
+
 /// A density estimate. Arguments and results are in the kernel's coordinates, unless a method says
 /// otherwise.
 ///
@@ -86,8 +95,14 @@ pub trait Density: Any + Debug + Send + Sync {
         Err(self.decline("the effective size"))
     }
 
+    /// The factors on its terms at points or on a grid, if it is linear in its rows' shares of the
+    /// weight. Its standard errors are then exact.
+    fn term_factors(&self, _at: At<'_>, _control: &Control) -> Result<Option<TermFactors>> {
+        Ok(self.rows().map(|_| TermFactors::default()))
+    }
+
     /// The same kind of estimate of other `rows`, which differ from its own only in their weights.
-    /// Standard errors ask this of a density that is no plain sum.
+    /// Standard errors ask this of a density that has no [`term_factors`](Self::term_factors).
     fn refitted(&self, _rows: RowDensity, _context: Context<'_>) -> Result<Arc<dyn Density>> {
         Err(self.decline("a standard error or a band"))
     }

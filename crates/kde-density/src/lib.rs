@@ -50,7 +50,7 @@ mod unit_mass;
 
 pub use checks::{check_names, check_scales, checked_adjust};
 pub use context::Context;
-pub use density::{Density, effective_size, multiply_by_counts};
+pub use density::{Density, TermFactors, effective_size, multiply_by_counts};
 pub use discrete_grid::grid_in;
 pub use grid::{even_grid, grid_sizes, widened};
 pub use model::Model;

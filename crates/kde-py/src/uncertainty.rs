@@ -51,6 +51,7 @@ fn intervals<'py>(py: Python<'py>, model: &NativeKde, mass: f64) -> PyResult<Out
     arrays::matrix(py, pieces.into_iter().flat_map(<[f64; 2]>::from).collect(), 2)
 }
 
+/// `order` is the `serial` option and the number of chains.
 #[pyfunction]
 fn mutual_information(
     py: Python<'_>,
@@ -58,7 +59,7 @@ fn mutual_information(
     second: InputMatrix<'_>,
     weights: Option<InputVector<'_>>,
     counts: Option<InputVector<'_>>,
-    serial: &str,
+    order: (String, Option<usize>),
     threads: usize,
 ) -> PyResult<f64> {
     let first = arrays::points(&first, &[])?;
@@ -66,7 +67,7 @@ fn mutual_information(
     let information = MutualInformation::new()
         .weights(arrays::optional(&weights)?)
         .counts(arrays::optional(&counts)?)
-        .serial(options::parse(serial)?);
+        .serial(serial(&order.0, order.1)?);
     let call = Call { threads, effort: Long, names: &[] };
     call.run(py, |control| information.control(control).between(first, second))
 }

@@ -9,7 +9,7 @@ import pytest
 import xarray as xr
 from scipy import signal, stats
 
-from kde_rs import Kde
+from kde_rs import Groups, Kde, mutual_information
 
 pytestmark = pytest.mark.filterwarnings("ignore::kde_rs.KdeWarning")
 
@@ -188,6 +188,33 @@ def test_chains_are_not_joined_end_to_end(rng):
     apart = rng.normal(size=(4, 1000)) + 5 * np.arange(4)[:, None]
     assert Kde(apart, chains=True).effective_size < 10
     assert Kde(rng.normal(size=(4, 1000)), chains=True).effective_size > 3500
+
+
+def test_each_parameter_of_an_array_of_draws_is_a_group_with_its_chains(rng):
+    theta = signal.lfilter([0.6], [1, -0.8], rng.normal(size=(4, 200, 2)), axis=1)
+    weights = rng.lognormal(size=(4, 200))
+    labelled = xr.DataArray(theta, dims=("chain", "draw", "school"), coords={"school": ["a", "b"]})
+    expected = Kde(theta[..., 1], chains=True, weights=weights)
+    for model in (
+        Groups(labelled, axis=2, weights=weights)["b"],
+        Groups(labelled.T, axis=0, weights=weights)["b"],
+        Groups(theta, axis=-1, chains=True, weights=weights)[1],
+    ):
+        assert model.effective_size == expected.effective_size
+        assert model.density([0.0]) == expected.density([0.0])
+    np.testing.assert_array_equal(Groups(labelled[..., 0], axis=0)[3].data[:, 0], theta[3, :, 0])
+    with pytest.raises(ValueError, match="along a later one"):
+        Groups(theta, axis=0, chains=True)
+
+
+def test_mutual_information_takes_draws(rng):
+    first, noise = rng.normal(size=(2, 4, 300))
+    second = first + noise
+    expected = mutual_information(first.ravel(), second.ravel(), chains=4)
+    assert expected == pytest.approx(0.5 * np.log(2), abs=0.07)
+    assert mutual_information(first, second, chains=True) == expected
+    labelled = [xr.DataArray(own, dims=("chain", "draw")) for own in (first, second)]
+    assert mutual_information(labelled[0], labelled[1].T) == expected
 
 
 def test_draws_come_as_arrays_dicts_and_labelled_objects(rng, tmp_path):

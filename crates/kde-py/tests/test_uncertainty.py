@@ -67,6 +67,40 @@ def test_standard_errors_are_within_a_thousandth(rng, domain, kernel, has_scales
     np.testing.assert_allclose(model.standard_errors(points), exact, rtol=1e-3, atol=1e-290)
 
 
+L_SHAPE = {
+    "type": "Polygon",
+    "coordinates": [[[0, 0], [2, 0], [2, 1], [1, 1], [1, 2], [0, 2], [0, 0]]],
+}
+
+
+@pytest.mark.parametrize("edge", ["row", "target", "none"])
+@pytest.mark.parametrize(
+    "kernel", [{"bandwidth": 0.3}, {"bandwidth": 0.2, "kernel": "quartic"}, {"bandwidth": 30}]
+)
+def test_errors_within_a_region_are_exact_and_nothing_lies_outside(rng, edge, kernel):
+    data = rng.random((30, 2)) * [2, 1]
+    points = np.vstack([rng.random((12, 2)) * [1, 2], [[0.001, 0.001], [1.2, 1.1]]])
+    options = {"region": L_SHAPE, "edge": edge, **kernel}
+    for weights in (np.ones(30), rng.lognormal(size=30)):
+        model = Kde(data, weights=weights, serial="no", **options)
+        exact = errors_by_definition(data, points, weights, **options)
+        np.testing.assert_allclose(model.standard_errors(points), exact, rtol=1e-3)
+    lower, upper = model.band(points, simultaneous=True, seed=1)
+    assert lower[-1] == upper[-1] == 0
+    assert np.all((lower <= model.density(points)) & (model.density(points) <= upper))
+
+
+@pytest.mark.parametrize("edge", ["row", "target"])
+def test_serial_errors_within_a_region_are_batch_means(rng, edge):
+    # Each of eight chains stays in a place of its own, so each is a block.
+    chains = 0.9 * rng.random((8, 1, 2)) + 0.1 * rng.random((8, 50, 2))
+    points = [[0.05, 0.05], [0.5, 0.5], [0.95, 0.95]]
+    options = {"region": L_SHAPE, "edge": edge, "bandwidth": 0.3}
+    alone = [Kde(chain, **options).density(points) for chain in chains]
+    found = Kde(chains, chains=True, **options).standard_errors(points)
+    np.testing.assert_allclose(found, stats.sem(alone), rtol=2e-3)
+
+
 def test_errors_survive_cancelling_underflow_and_the_sphere(rng):
     data = rng.normal(size=(30, 1))
     for bandwidth, points in [(1e4, [0.0, 3.0]), (0.1, [5.0, 5.5])]:

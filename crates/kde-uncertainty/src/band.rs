@@ -6,7 +6,7 @@
 //! directly standardized rates: a method based on the gamma distribution". Amid many rows it tends to
 //! the estimate ± z standard errors, and where there are none its upper limit is still above 0.
 
-use kde_core::{Error, Points, Result, Scale};
+use kde_core::{Error, Points, Result};
 use kde_density::{Model, RowDensity};
 use kde_engine::At;
 
@@ -77,12 +77,13 @@ pub fn band(model: &Model, at: At<'_>, level: f64, coverage: Coverage) -> Result
         let normal = match coverage {
             Coverage::Pointwise => normal_deviate(0.5 * (1.0 - level)),
             Coverage::Simultaneous { seed } => {
-                let is_inside = |&target: &usize| space.contains_point(given.row(target));
+                let is_inside = |&target: &usize| space.contains_point(given.row(target)) && errors.factor_at(target) > 0.0;
                 let inside: Vec<usize> = (0..given.len()).filter(is_inside).collect();
                 let places = targets.pick(inside.into_iter());
                 simultaneous_deviate(
                     model,
                     rows,
+                    errors.is_linear(),
                     Points::trusted(&places, given.dimensions()),
                     level,
                     seed,
@@ -94,8 +95,8 @@ pub fn band(model: &Model, at: At<'_>, level: f64, coverage: Coverage) -> Result
         let limits = |&own: &Estimated| limits(own, one_row * errors.inflation, deviate);
         let (mut lower, mut upper): (Vec<f64>, Vec<f64>) =
             errors.estimates.iter().map(limits).unzip();
-        space.rescale(given, &mut lower, Scale::Plain);
-        space.rescale(given, &mut upper, Scale::Plain);
+        errors.rescale(model, given, &mut lower);
+        errors.rescale(model, given, &mut upper);
         Ok(Band { lower, upper })
     })
 }

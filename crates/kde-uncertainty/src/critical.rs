@@ -61,10 +61,12 @@ struct Field {
 }
 
 /// The number of standard errors within which the estimate stays at all the `targets` at once, with
-/// the probability `level`.
+/// the probability `level`. An estimate that is not linear in its rows is taken to be a corrected one.
+/// A region's factors on the terms vary slowly, and are left out of the correlations.
 pub(crate) fn simultaneous_deviate(
     model: &Model,
     rows: &RowDensity,
+    is_linear: bool,
     targets: Points<'_>,
     level: f64,
     seed: u64,
@@ -76,7 +78,7 @@ pub(crate) fn simultaneous_deviate(
     }
     // By Šidák's inequality, the value for independent targets holds under any correlation.
     let independent = normal_deviate(-0.5 * (level.ln() / targets.len() as f64).exp_m1());
-    let narrowing = if model.density().rows().is_some() { 1.0 } else { CORRECTED_NARROWING };
+    let narrowing = if is_linear { 1.0 } else { CORRECTED_NARROWING };
     let kernel = rows.kernel.with_bandwidth(rows.kernel.bandwidth().scaled(narrowing)?)?;
     let (row_side, target_side) = if targets.dimensions() == 1 { SIDES_ON_LINE } else { SIDES };
     let refinement = if kernel.is_gaussian() { 1.0 } else { ROUGH_REFINEMENT };

@@ -1,7 +1,7 @@
 //! Standard errors of any estimate that keeps its rows.
 
 use kde_core::{Error, Points, Result, Scale, Tolerance};
-use kde_density::{Model, RowDensity};
+use kde_density::{Model, RowDensity, TermFactors};
 use kde_engine::{At, Targets};
 use kde_statistics::Serial;
 use kde_statistics::serial::Dependence;
@@ -15,7 +15,10 @@ const RTOL: f64 = 1e-6;
 
 /// An estimate and its standard error at some targets.
 pub(crate) struct SamplingErrors {
+    /// Without the factor of each target, which [`Self::rescale`] applies.
     pub estimates: Vec<Estimated>,
+    /// `None` if the estimate is not linear in the rows.
+    factors: Option<TermFactors>,
     /// Those of the errors, if they come from a few replicates.
     pub degrees_of_freedom: Option<f64>,
     /// The factor by which serial dependence raises the variance, pooled over the targets.
@@ -27,7 +30,7 @@ pub fn standard_errors(model: &Model, at: At<'_>) -> Result<Vec<f64>> {
     with_targets(model, at, |rows, targets, given| {
         let found = SamplingErrors::new(model, rows, targets, 0.0)?;
         let mut errors: Vec<f64> = found.estimates.iter().map(|own| own.error).collect();
-        model.space().rescale(given, &mut errors, Scale::Plain);
+        found.rescale(model, given, &mut errors);
         Ok(errors)
     })
 }
@@ -75,19 +78,21 @@ impl SamplingErrors {
             Targets::Points(points) | Targets::Sources(points) => points.into(),
         };
         let borders = serial_blocks(model, rows)?;
-        let is_plain_sum = model.density().rows().is_some();
+        let factors = model.density().term_factors(at, model.control())?;
+        let is_linear = factors.is_some();
+        let of_rows = factors.as_ref().and_then(|factors| factors.of_rows.as_deref());
         let edges = model.space().edges();
         let mut estimates =
-            IndependentRows::new(rows, edges, negligible, model.control()).estimate(targets)?;
-        if is_plain_sum && borders.is_none() {
-            return Ok(Self { estimates, degrees_of_freedom: None, inflation: 1.0 });
+            IndependentRows::new(rows, of_rows, edges, negligible, model.control()).estimate(targets)?;
+        if is_linear && borders.is_none() {
+            return Ok(Self { estimates, factors, degrees_of_freedom: None, inflation: 1.0 });
         }
-        if !is_plain_sum {
+        if !is_linear {
             let densities =
                 model.evaluate_placed(at, Scale::Plain, Tolerance::new(RTOL, Some(negligible))?)?;
             estimates.iter_mut().zip(densities).for_each(|(own, density)| own.density = density);
         }
-        let replicates = Replicates { model, rows, at, estimates: &estimates, negligible };
+        let replicates = Replicates { model, rows, factors: factors.as_ref(), at, estimates: &estimates, negligible };
         let found = match &borders {
             Some(borders) => replicates.of_blocks(borders)?,
             None => replicates.of_independent_rows()?,
@@ -95,9 +100,26 @@ impl SamplingErrors {
         let inflation = pooled_inflation(&estimates, &found.errors);
         for (own, error) in estimates.iter_mut().zip(found.errors) {
             // A few blocks can agree by chance, and dependence hardly ever lowers the variance.
-            own.error = if is_plain_sum { own.error.max(error) } else { error };
+            own.error = if is_linear { own.error.max(error) } else { error };
         }
-        Ok(Self { estimates, degrees_of_freedom: Some(found.degrees_of_freedom), inflation })
+        Ok(Self { estimates, factors, degrees_of_freedom: Some(found.degrees_of_freedom), inflation })
+    }
+
+    /// Whether the estimate is a sum with a term for each row, which a corrected one is not.
+    pub fn is_linear(&self) -> bool {
+        self.factors.is_some()
+    }
+
+    /// The factor on the sum at one target. It is 0 outside a region.
+    pub fn factor_at(&self, target: usize) -> f64 {
+        let of_targets = self.factors.as_ref().and_then(|factors| factors.of_targets.as_ref());
+        of_targets.map_or(1.0, |factors| factors[target])
+    }
+
+    /// Takes `values` in the unit of the estimates to that of the user's density at the `given` places.
+    pub fn rescale(&self, model: &Model, given: Points<'_>, values: &mut [f64]) {
+        values.iter_mut().enumerate().for_each(|(target, value)| *value *= self.factor_at(target));
+        model.space().rescale(given, values, Scale::Plain);
     }
 }
 

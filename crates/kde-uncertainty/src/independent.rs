@@ -16,7 +16,7 @@ use kde_engine::{Request, Scales, Sums, Targets};
 use kde_folding::Folded;
 use kde_space::Edge;
 
-use crate::squares::{Squares, common_copy_weight, logs_of, reweighted, squared_weight};
+use crate::squares::{Squares, common_copy_weight, factor_of, logs_of, reweighted, squared_weight};
 use crate::terms::{NearTerms, TargetTerms, reach_of};
 
 /// The tolerances of the sums, in the order in which they are tried.
@@ -41,6 +41,8 @@ pub(crate) struct Estimated {
 /// Rows that are taken as independent.
 pub(crate) struct IndependentRows<'a> {
     rows: &'a RowDensity,
+    /// The factor on each row's term.
+    factors: Option<&'a [f64]>,
     edges: &'a [Edge],
     control: &'a Control,
     /// Σ q.
@@ -55,6 +57,7 @@ impl<'a> IndependentRows<'a> {
     /// Each standard error will be within 0.1%, plus a few times the `negligible` density.
     pub fn new(
         rows: &'a RowDensity,
+        factors: Option<&'a [f64]>,
         edges: &'a [Edge],
         negligible: f64,
         control: &'a Control,
@@ -63,7 +66,7 @@ impl<'a> IndependentRows<'a> {
         let total_square = sample.total_weight().powi(2) / sample.effective_len();
         let log_normaliser = rows.kernel.log_peak() - sample.total_weight().ln();
         let log_negligible = negligible.ln() - log_normaliser;
-        Self { rows, edges, control, total_square, log_normaliser, log_negligible }
+        Self { rows, factors, edges, control, total_square, log_normaliser, log_negligible }
     }
 
     /// The estimate and its error at each target.
@@ -81,7 +84,7 @@ impl<'a> IndependentRows<'a> {
                 None => true,
             });
         };
-        if let Some(squares) = Squares::new(self.rows, self.edges)? {
+        if let Some(squares) = Squares::new(self.rows, self.factors, self.edges)? {
             keep_settled(&mut pending, self.by_sums(&squares, targets, RTOLS[0])?);
             if !pending.is_empty() {
                 let coordinates = targets.pick(pending.iter().copied());
@@ -107,19 +110,14 @@ impl<'a> IndependentRows<'a> {
     ) -> Result<Vec<Option<Estimated>>> {
         let sample = self.rows.sample();
         let log_floor = 2.0 * self.log_negligible;
-        let log_sums = self.log_sums(self.rows, targets, rtol, self.log_negligible)?;
+        let log_sums = match self.factors {
+            None => self.log_sums(self.rows, targets, rtol, self.log_negligible)?,
+            Some(_) => self.log_sums_under(&|row| sample.weight(row), targets, rtol)?,
+        };
         let log_squares = squares.at(targets, rtol, log_floor, self.control)?;
-        let reweighted_sums;
-        let (log_linear, log_unit) = match common_copy_weight(sample) {
-            Some(weight) => (&log_sums, weight.ln()),
-            None => {
-                let weights: Vec<f64> =
-                    (0..sample.len()).map(|row| squared_weight(sample, row)).collect();
-                let (rows, log_unit) = reweighted(self.rows, &weights)?;
-                reweighted_sums =
-                    self.log_sums(&rows, targets, rtol, self.log_negligible - log_unit)?;
-                (&reweighted_sums, log_unit)
-            }
+        let log_linear: Vec<f64> = match common_copy_weight(sample).map(f64::ln) {
+            Some(log_weight) => log_sums.iter().map(|log| log + log_weight).collect(),
+            None => self.log_sums_under(&|row| squared_weight(sample, row), targets, rtol)?,
         };
         let log_weight = sample.total_weight().ln();
         let log_total_square = self.total_square.ln();
@@ -131,7 +129,7 @@ impl<'a> IndependentRows<'a> {
             let log_scale = square.value.max(log_constant).max(log_floor).max(f64::MIN);
             let part = |log: f64| (log - log_scale).exp();
             let outer = part(square.value) + part(log_constant);
-            let cross = 2.0 * part(log_mean + log_linear[target] + log_unit);
+            let cross = 2.0 * part(log_mean + log_linear[target]);
             let variance = (outer - cross).max(0.0);
             let bound = 2.0 * rtol * (outer + cross) + part(square.left_out);
             (bound <= VARIANCE_RTOL * variance + part(log_floor)).then(|| Estimated {
@@ -140,6 +138,15 @@ impl<'a> IndependentRows<'a> {
             })
         };
         Ok((0..targets.count()).map(settle).collect())
+    }
+
+    /// ln of the sum of the terms, with their factors, each times its row's `weight`.
+    fn log_sums_under(&self, weight: &dyn Fn(usize) -> f64, targets: Targets<'_>, rtol: f64) -> Result<Vec<f64>> {
+        let with_factor = |row: usize| weight(row) * factor_of(self.factors, row);
+        let weights: Vec<f64> = (0..self.rows.sample().len()).map(with_factor).collect();
+        let (rows, log_unit) = reweighted(self.rows, &weights)?;
+        let logs = self.log_sums(&rows, targets, rtol, self.log_negligible - log_unit)?;
+        Ok(logs.into_iter().map(|log| log + log_unit).collect())
     }
 
     fn log_sums(
@@ -189,7 +196,8 @@ impl<'a> IndependentRows<'a> {
     /// The plain sum of these terms and its standard error, with no cancellation.
     fn sum_and_error(&self, found: &TargetTerms) -> (f64, f64) {
         let sample = self.rows.sample();
-        let terms = || found.rows.iter().map(|&row| (row, found.terms[row]));
+        let term = |&row: &usize| (row, found.terms[row] * factor_of(self.factors, row));
+        let terms = || found.rows.iter().map(term);
         let largest = terms().fold(f64::MIN_POSITIVE, |largest, (_, term)| largest.max(term.abs()));
         let sum: f64 = terms().map(|(row, term)| sample.weight(row) * term).sum();
         let mean = sum / sample.total_weight() / largest;

@@ -3,8 +3,9 @@
 //! This crate is internal to `kde`, and may change in any release. `docs/uncertainty.md` tells how
 //! to use its results, and `docs/methods/uncertainty.md` derives them.
 //!
-//! It names no engine and no kind of density. A plain sum of kernels gets its variance from further
-//! sums over its rows. Any other density is asked to refit itself on reweighted rows, and may decline.
+//! It names no engine and no kind of density. A sum of kernels, whose terms may have factors as they do
+//! in a region, gets its variance from further sums over its rows. Any other density is asked to refit
+//! itself on reweighted rows, and may decline.
 //!
 //! | Module | Job |
 //! |---|---|

@@ -15,12 +15,12 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use kde_core::{Result, Sample, Scale, Tolerance};
-use kde_density::{Context, Density, Model, RowDensity};
+use kde_density::{Context, Density, Model, RowDensity, TermFactors};
 use kde_engine::At;
 use kde_statistics::splitmix::splitmix64;
 
 use crate::independent::Estimated;
-use crate::squares::reweighted;
+use crate::squares::{factor_of, reweighted};
 
 /// The replicates of independent rows. They find a standard error to about 10%.
 const RANDOM_REPLICATES: usize = 48;
@@ -40,6 +40,8 @@ pub(crate) struct ReplicateErrors {
 pub(crate) struct Replicates<'a> {
     pub model: &'a Model,
     pub rows: &'a RowDensity,
+    /// `None` if the estimate is not linear in the rows.
+    pub factors: Option<&'a TermFactors>,
     /// In the kernel's coordinates.
     pub at: At<'a>,
     pub estimates: &'a [Estimated],
@@ -57,8 +59,8 @@ impl Replicates<'_> {
             let share =
                 block.clone().map(|row| sample.weight(row)).sum::<f64>() / sample.total_weight();
             let inflation = (1.0 - share).max(f64::EPSILON).sqrt().recip();
-            if self.model.density().rows().is_some() {
-                return Ok((self.of_block_alone(block)?, share * inflation));
+            if let Some(factors) = self.factors {
+                return Ok((self.of_block_alone(block, factors.of_rows.as_deref())?, share * inflation));
             }
             let change = |row: usize| if block.contains(&row) { WEIGHT_CHANGE } else { 0.0 };
             Ok((self.refitted(&change)?, (WEIGHT_CHANGE.recip() + share) * inflation))
@@ -102,14 +104,16 @@ impl Replicates<'_> {
         Ok(sums.into_iter().zip(self.estimates).map(|(sum, own)| sum.sqrt() * unit(own)).collect())
     }
 
-    fn of_block_alone(&self, block: Range<usize>) -> Result<Vec<f64>> {
+    fn of_block_alone(&self, block: Range<usize>, factors: Option<&[f64]>) -> Result<Vec<f64>> {
         let RowDensity { kernel, scales, planner, .. } = self.rows;
         let all = self.rows.sample();
-        let weights = all.weights().map(|weights| &weights[block.clone()]);
-        let sample = Sample::new(all.points().slice(block.clone()), weights)?;
+        let weights: Vec<f64> = block.clone().map(|row| all.weight(row) * factor_of(factors, row)).collect();
+        let given_weight: f64 = block.clone().map(|row| all.weight(row)).sum();
+        let mean_factor = weights.iter().sum::<f64>() / given_weight;
+        let sample = Sample::new(all.points().slice(block.clone()), Some(&weights))?;
         let mut rows = RowDensity::new(Arc::new(sample), kernel.clone(), planner.forced());
         rows.scales = scales.as_ref().map(|scales| scales[block].to_vec());
-        self.evaluate(&rows, BLOCK_RTOL)
+        Ok(self.evaluate(&rows, BLOCK_RTOL)?.into_iter().map(|density| density * mean_factor).collect())
     }
 
     /// The same kind of estimate, with each row's weight changed by this share of itself.

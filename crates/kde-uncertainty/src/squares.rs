@@ -37,7 +37,7 @@ pub(crate) struct Squares<'a> {
     reweighted: Option<RowDensity>,
     /// ln of the q that a weight of 1 stands for there.
     log_unit: f64,
-    /// ln Σ q.
+    /// ln Σ q, times the square of the largest factor on a term.
     log_total: f64,
 }
 
@@ -61,6 +61,11 @@ pub(crate) fn reweighted(rows: &RowDensity, weights: &[f64]) -> Result<(RowDensi
     Ok((other, log_unit))
 }
 
+/// The factor on one row's term.
+pub(crate) fn factor_of(factors: Option<&[f64]>, row: usize) -> f64 {
+    factors.map_or(1.0, |factors| factors[row])
+}
+
 /// The sum of the squared weights of one row's copies.
 pub(crate) fn squared_weight(sample: &Sample, row: usize) -> f64 {
     sample.weight(row) * sample.copy_weight(row)
@@ -80,21 +85,23 @@ pub(crate) fn logs_of(answer: &Answer) -> Vec<f64> {
 }
 
 impl<'a> Squares<'a> {
-    /// `None` if the square of this kernel is none that an engine can sum.
-    pub fn new(rows: &'a RowDensity, edges: &'a [Edge]) -> Result<Option<Self>> {
+    /// `None` if the square of this kernel is none that an engine can sum. Any `factors` multiply the
+    /// rows' terms.
+    pub fn new(rows: &'a RowDensity, factors: Option<&[f64]>, edges: &'a [Edge]) -> Result<Option<Self>> {
         let Some(kernel) = squared_kernel(&rows.kernel)? else { return Ok(None) };
         let sample = rows.sample();
         let power = sample.dimensions() as i32;
         let (reweighted, log_unit) = match common_copy_weight(sample) {
-            Some(weight) if rows.scales.is_none() => (None, weight.ln()),
+            Some(weight) if rows.scales.is_none() && factors.is_none() => (None, weight.ln()),
             _ => {
-                let weight = |row| squared_weight(sample, row) / rows.scale(row).powi(power);
+                let weight = |row| squared_weight(sample, row) * factor_of(factors, row).powi(2) / rows.scale(row).powi(power);
                 let weights: Vec<f64> = (0..sample.len()).map(weight).collect();
                 let (other, log_unit) = reweighted(rows, &weights)?;
                 (Some(other), log_unit)
             }
         };
-        let log_total = 2.0 * sample.total_weight().ln() - sample.effective_len().ln();
+        let largest = factors.map_or(1.0, |factors| factors.iter().copied().fold(0.0, f64::max));
+        let log_total = 2.0 * (largest * sample.total_weight()).ln() - sample.effective_len().ln();
         Ok(Some(Self { rows, edges, kernel, reweighted, log_unit, log_total }))
     }
 

@@ -32,7 +32,7 @@ use kde_kernels::{Metric, ScaledKernel};
 use kde_region::{EdgeMass, Region, TailTable};
 
 use crate::context::Context;
-use crate::density::Density;
+use crate::density::{Density, TermFactors};
 use crate::rows::RowDensity;
 pub use options::{EdgeCorrection, MapOptions};
 pub use places::RegionChart;
@@ -267,8 +267,22 @@ impl Density for RegionDensity {
         self.plain.effective_size(context)
     }
 
-    fn refitted(&self, rows: RowDensity, _context: Context<'_>) -> Result<Arc<dyn Density>> {
-        Ok(Arc::new(Self::new(Arc::new(rows), self.region.clone(), self.edge)?))
+    fn term_factors(&self, at: At<'_>, control: &Control) -> Result<Option<TermFactors>> {
+        let given = self.plain.sample();
+        let summed = self.summed(control)?.sample();
+        let of_row = |row: usize| summed.weight(row) * summed.weight_unit() / given.weight(row);
+        let of_rows =
+            (self.edge == EdgeCorrection::Row).then(|| (0..given.len()).map(of_row).collect());
+        let inside = self.chart().inside(at);
+        let masses = match (self.edge, &self.edge_mass) {
+            (EdgeCorrection::Target, Some(edge_mass)) => {
+                self.chart().edge_masses(edge_mass, at, |index| inside[index], control)?
+            }
+            _ => vec![1.0; inside.len()],
+        };
+        let mut of_targets = vec![1.0; inside.len()];
+        cut_and_scale(&mut of_targets, Scale::Plain, &inside, |index| masses[index].recip());
+        Ok(Some(TermFactors { of_rows, of_targets: Some(of_targets) }))
     }
 
     fn masses(

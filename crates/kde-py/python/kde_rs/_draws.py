@@ -66,6 +66,32 @@ class Draws(NamedTuple):
         )
 
 
+def split_along(data: Any, axis: int, chains: bool | int) -> tuple[list[Any], list[Draws]] | None:
+    """The label and the draws of each element along an `axis` of an array of draws.
+
+    None if the data are not draws, or if the axis is that of their chains or of their draws.
+    """
+    dimensions = getattr(data, "dims", None)
+    if isinstance(dimensions, tuple) and "draw" in dimensions:
+        if not -len(dimensions) <= axis < len(dimensions) or dimensions[axis] in _DIMENSIONS:
+            return None
+        labels = data[dimensions[axis]].values.tolist()
+        parts = [data.isel({dimensions[axis]: place}) for place in range(len(labels))]
+        arrays = [_with_chains(part).values for part in parts]
+    elif isinstance(chains, bool | np.bool_) and chains:
+        values = _by_chain(data, "the data")
+        if not (2 <= axis < values.ndim or 2 - values.ndim <= axis < 0):
+            raise ValueError(
+                f"with chains=True, axes 0 and 1 are the chains and the draws, and the groups lie "
+                f"along a later one; the data have the shape {values.shape}, and the axis is {axis}"
+            )
+        arrays = list(np.moveaxis(values, axis, 0))
+        labels = list(range(len(arrays)))
+    else:
+        return None
+    return labels, [Draws.of(array, chains=True) for array in arrays]
+
+
 def _by_chain(values: Any, what: str) -> Array:
     array = _arrays.numbers(values, what)
     if array.ndim < 2 or hasattr(values, "columns"):

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from kde_rs import _arrays, _geometry, _labels
+from kde_rs import _arrays, _draws, _geometry, _labels
 
 #: The options of `Kde` that have a value for each row.
 _ROW_OPTIONS = ("weights", "counts", "scales")
@@ -55,6 +55,9 @@ def by_label(data: Any, by: Any, options: Mapping[str, Any]) -> Labelled:
 
 def along_axis(data: Any, axis: int, options: Mapping[str, Any]) -> Labelled:
     """For an array with an `axis` of groups, a frame with a column for each, or a list of them."""
+    split = _draws.split_along(data, axis, options.get("chains", False))
+    if split is not None and split[1]:
+        return _of_draws(*split, options)
     labels = _labels.columns(data)
     if labels is not None and axis not in (1, -1):
         labels = None if _labels.index(data) is None else list(_labels.index(data))
@@ -72,6 +75,16 @@ def along_axis(data: Any, axis: int, options: Mapping[str, Any]) -> Labelled:
     numbers = np.repeat(np.arange(len(parts), dtype=np.int64), lengths)
     labels = list(range(len(parts))) if labels is None else labels
     return Labelled(np.concatenate(parts), options, "group", labels, numbers)
+
+
+def _of_draws(labels: list[Any], parts: list[_draws.Draws], options: Mapping[str, Any]) -> Labelled:
+    """For groups that are parameters of one sampler, and so share their chains and weights."""
+    shared: dict[str, Any] = {"chains": parts[0].chains}
+    for what in _ROW_OPTIONS:
+        if options.get(what) is not None:
+            shared[what] = [parts[0].flattened(options[what])] * len(parts)
+    table = along_axis([part.data for part in parts], 0, {**options, **shared})
+    return table._replace(labels=labels)
 
 
 def _parts(data: Any, axis: int, what: str) -> list[NDArray[Any]]:

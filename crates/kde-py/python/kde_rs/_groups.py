@@ -59,7 +59,8 @@ class Groups(ComparisonMethods, GroupPlotMethods):
     axis
         In place of `by`, the axis of an array along which the groups lie. With 0, the shape is
         ``(groups, n)`` or ``(groups, n, d)``, or the data are a list of groups of any sizes.
-        With 1, each column of a table is a group.
+        With 1, each column of a table is a group. Draws of shape ``(chain, draw, k)``, in xarray
+        or under ``chains=True``, give a group for each of the k parameters with 2.
     same_bandwidth
         Gives all groups one bandwidth: a mean of those that the rule chooses for them. A group
         that is too small or too flat for the rule borrows that one in any case, with a warning.

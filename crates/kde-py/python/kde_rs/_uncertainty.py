@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from kde_rs import _arrays, _labels, _native, _options
 from kde_rs._arrays import Array, Data
+from kde_rs._draws import Draws
 from kde_rs._missing import Gaps
 from kde_rs._model import Fitted
 
@@ -80,6 +81,7 @@ def mutual_information(
     weights: ArrayLike | None = None,
     counts: ArrayLike | None = None,
     serial: str | bool = "auto",
+    chains: bool | int = False,
     drop_missing: bool = False,
     threads: int | None = None,
 ) -> float:
@@ -91,12 +93,15 @@ def mutual_information(
     Parameters
     ----------
     first, second
-        Columns of the same rows, each of shape ``(n,)`` or ``(n, d)``.
-    weights, counts, drop_missing, threads
+        Columns of the same rows, each of shape ``(n,)`` or ``(n, d)``, or a sampler's draws.
+    weights, counts, chains, drop_missing, threads
         As for `Kde`.
     serial
         Whether the rows depend on their neighbours. Such rows are thinned until they do not.
     """
+    draws = Draws.of(first, chains)
+    first = draws.data
+    second = Draws.of(second, chains).data
     left = _arrays.table(first, "the first columns").values
     right = _arrays.table(
         _labels.by_row(second, first, "the second columns"), "the second columns"
@@ -106,8 +111,8 @@ def mutual_information(
             f"the two sets of columns have {len(left)} and {len(right)} rows; "
             "they must be of the same rows"
         )
-    row_weights = _arrays.row_values(weights, first, "the weights")
-    row_counts = _arrays.row_values(counts, first, "the counts")
+    row_weights = _arrays.row_values(draws.flattened(weights), first, "the weights")
+    row_counts = _arrays.row_values(draws.flattened(counts), first, "the counts")
     per_row = {"weight": row_weights, "count": row_counts}
     gaps = Gaps.find(drop_missing, np.hstack([left, right]), (), per_row)
     with gaps.fitting():
@@ -116,7 +121,7 @@ def mutual_information(
             gaps.remove(right),
             gaps.remove(row_weights),
             gaps.remove(row_counts),
-            _options.serial(serial),
+            (_options.serial(serial), draws.chains),
             _options.threads(threads),
         )
 

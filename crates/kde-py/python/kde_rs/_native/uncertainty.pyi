@@ -10,6 +10,6 @@ def mutual_information(
     second: Array,
     weights: Array | None,
     counts: Array | None,
-    serial: str,
+    order: tuple[str, int | None],
     threads: int,
 ) -> float: ...
