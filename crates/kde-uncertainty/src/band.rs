@@ -77,7 +77,9 @@ pub fn band(model: &Model, at: At<'_>, level: f64, coverage: Coverage) -> Result
         let normal = match coverage {
             Coverage::Pointwise => normal_deviate(0.5 * (1.0 - level)),
             Coverage::Simultaneous { seed } => {
-                let is_inside = |&target: &usize| space.contains_point(given.row(target)) && errors.factor_at(target) > 0.0;
+                let is_inside = |&target: &usize| {
+                    space.contains_point(given.row(target)) && errors.factor_at(target) > 0.0
+                };
                 let inside: Vec<usize> = (0..given.len()).filter(is_inside).collect();
                 let places = targets.pick(inside.into_iter());
                 simultaneous_deviate(

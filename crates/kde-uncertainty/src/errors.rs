@@ -82,8 +82,8 @@ impl SamplingErrors {
         let is_linear = factors.is_some();
         let of_rows = factors.as_ref().and_then(|factors| factors.of_rows.as_deref());
         let edges = model.space().edges();
-        let mut estimates =
-            IndependentRows::new(rows, of_rows, edges, negligible, model.control()).estimate(targets)?;
+        let mut estimates = IndependentRows::new(rows, of_rows, edges, negligible, model.control())
+            .estimate(targets)?;
         if is_linear && borders.is_none() {
             return Ok(Self { estimates, factors, degrees_of_freedom: None, inflation: 1.0 });
         }
@@ -92,7 +92,14 @@ impl SamplingErrors {
                 model.evaluate_placed(at, Scale::Plain, Tolerance::new(RTOL, Some(negligible))?)?;
             estimates.iter_mut().zip(densities).for_each(|(own, density)| own.density = density);
         }
-        let replicates = Replicates { model, rows, factors: factors.as_ref(), at, estimates: &estimates, negligible };
+        let replicates = Replicates {
+            model,
+            rows,
+            factors: factors.as_ref(),
+            at,
+            estimates: &estimates,
+            negligible,
+        };
         let found = match &borders {
             Some(borders) => replicates.of_blocks(borders)?,
             None => replicates.of_independent_rows()?,
@@ -102,7 +109,12 @@ impl SamplingErrors {
             // A few blocks can agree by chance, and dependence hardly ever lowers the variance.
             own.error = if is_linear { own.error.max(error) } else { error };
         }
-        Ok(Self { estimates, factors, degrees_of_freedom: Some(found.degrees_of_freedom), inflation })
+        Ok(Self {
+            estimates,
+            factors,
+            degrees_of_freedom: Some(found.degrees_of_freedom),
+            inflation,
+        })
     }
 
     /// Whether the estimate is a sum with a term for each row, which a corrected one is not.

@@ -141,7 +141,12 @@ impl<'a> IndependentRows<'a> {
     }
 
     /// ln of the sum of the terms, with their factors, each times its row's `weight`.
-    fn log_sums_under(&self, weight: &dyn Fn(usize) -> f64, targets: Targets<'_>, rtol: f64) -> Result<Vec<f64>> {
+    fn log_sums_under(
+        &self,
+        weight: &dyn Fn(usize) -> f64,
+        targets: Targets<'_>,
+        rtol: f64,
+    ) -> Result<Vec<f64>> {
         let with_factor = |row: usize| weight(row) * factor_of(self.factors, row);
         let weights: Vec<f64> = (0..self.rows.sample().len()).map(with_factor).collect();
         let (rows, log_unit) = reweighted(self.rows, &weights)?;

@@ -60,7 +60,10 @@ impl Replicates<'_> {
                 block.clone().map(|row| sample.weight(row)).sum::<f64>() / sample.total_weight();
             let inflation = (1.0 - share).max(f64::EPSILON).sqrt().recip();
             if let Some(factors) = self.factors {
-                return Ok((self.of_block_alone(block, factors.of_rows.as_deref())?, share * inflation));
+                return Ok((
+                    self.of_block_alone(block, factors.of_rows.as_deref())?,
+                    share * inflation,
+                ));
             }
             let change = |row: usize| if block.contains(&row) { WEIGHT_CHANGE } else { 0.0 };
             Ok((self.refitted(&change)?, (WEIGHT_CHANGE.recip() + share) * inflation))
@@ -107,13 +110,18 @@ impl Replicates<'_> {
     fn of_block_alone(&self, block: Range<usize>, factors: Option<&[f64]>) -> Result<Vec<f64>> {
         let RowDensity { kernel, scales, planner, .. } = self.rows;
         let all = self.rows.sample();
-        let weights: Vec<f64> = block.clone().map(|row| all.weight(row) * factor_of(factors, row)).collect();
+        let weights: Vec<f64> =
+            block.clone().map(|row| all.weight(row) * factor_of(factors, row)).collect();
         let given_weight: f64 = block.clone().map(|row| all.weight(row)).sum();
         let mean_factor = weights.iter().sum::<f64>() / given_weight;
         let sample = Sample::new(all.points().slice(block.clone()), Some(&weights))?;
         let mut rows = RowDensity::new(Arc::new(sample), kernel.clone(), planner.forced());
         rows.scales = scales.as_ref().map(|scales| scales[block].to_vec());
-        Ok(self.evaluate(&rows, BLOCK_RTOL)?.into_iter().map(|density| density * mean_factor).collect())
+        Ok(self
+            .evaluate(&rows, BLOCK_RTOL)?
+            .into_iter()
+            .map(|density| density * mean_factor)
+            .collect())
     }
 
     /// The same kind of estimate, with each row's weight changed by this share of itself.

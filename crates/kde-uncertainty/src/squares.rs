@@ -87,14 +87,21 @@ pub(crate) fn logs_of(answer: &Answer) -> Vec<f64> {
 impl<'a> Squares<'a> {
     /// `None` if the square of this kernel is none that an engine can sum. Any `factors` multiply the
     /// rows' terms.
-    pub fn new(rows: &'a RowDensity, factors: Option<&[f64]>, edges: &'a [Edge]) -> Result<Option<Self>> {
+    pub fn new(
+        rows: &'a RowDensity,
+        factors: Option<&[f64]>,
+        edges: &'a [Edge],
+    ) -> Result<Option<Self>> {
         let Some(kernel) = squared_kernel(&rows.kernel)? else { return Ok(None) };
         let sample = rows.sample();
         let power = sample.dimensions() as i32;
         let (reweighted, log_unit) = match common_copy_weight(sample) {
             Some(weight) if rows.scales.is_none() && factors.is_none() => (None, weight.ln()),
             _ => {
-                let weight = |row| squared_weight(sample, row) * factor_of(factors, row).powi(2) / rows.scale(row).powi(power);
+                let weight = |row| {
+                    squared_weight(sample, row) * factor_of(factors, row).powi(2)
+                        / rows.scale(row).powi(power)
+                };
                 let weights: Vec<f64> = (0..sample.len()).map(weight).collect();
                 let (other, log_unit) = reweighted(rows, &weights)?;
                 (Some(other), log_unit)
