@@ -8,6 +8,7 @@ use crate::options::{
     ChunkOptions, EvaluationOptions, GroupedEstimateOptions, IntensityOptions, UncertaintyOptions,
 };
 use crate::report::Reporter;
+use crate::targets::TargetRequest;
 
 /// Estimate the density, on a grid or at points
 #[derive(Debug, clap::Args)]
@@ -66,6 +67,9 @@ impl DensityArguments {
             true => fitted.with_rows_held_once(|model| evaluate(model, At::Data))?,
             false => None,
         };
+        if matches!(request, TargetRequest::Grid { .. }) {
+            fitted.free_table_rows();
+        }
         let mut targets = fitted.targets(request)?;
         if destination.table.is_raster() && fitted.model().domain() == Domain::new() {
             targets = options.with_square_cells(targets);

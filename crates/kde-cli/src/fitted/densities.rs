@@ -219,6 +219,14 @@ impl FittedDensities {
         model.row_count().is_some() && !self.is_conditional
     }
 
+    /// Frees the table's copy of the rows, for a result that is not at the data. With groups it is
+    /// kept, since an error is traced to its line through the group's rows.
+    pub fn free_table_rows(&mut self) {
+        if let Some(data) = self.data.as_mut().filter(|data| data.groups.is_none()) {
+            data.coordinates = Vec::new();
+        }
+    }
+
     /// Runs `work` on the only estimate, or gives `None` unless that has all the table's rows.
     ///
     /// Meanwhile the table frees its own copy of them, since an engine takes the most memory while
