@@ -80,7 +80,10 @@ fn served(
     };
     let is_forced = !matches!(engine, Engine::Auto | Engine::Direct);
     assert!(is_forced && error.to_string().contains(&engine.to_string()), "{context}: {error}");
-    assert!(call(&vec![Axis::Open; axes.len()]).is_err(), "{context}: {error}");
+    // A raster needs even nodes, which the images of a grid are not.
+    let needs_even_nodes = engine == Engine::Sweep && error.to_string().contains("evenly spaced");
+    let is_refused_in_the_open = call(&vec![Axis::Open; axes.len()]).is_err();
+    assert!(needs_even_nodes || is_refused_in_the_open, "{context}: {error}");
     None
 }
 

@@ -1,6 +1,6 @@
 use kde_core::summation::log_add;
 use kde_estimators::{
-    At, Bandwidth, Domain, Engine, ErrorKind, Grid, Kde, Kernel, Points, Rule, Shape,
+    At, Bandwidth, Domain, Engine, ErrorKind, Grid, Kde, KdeBuilder, Kernel, Points, Rule, Shape,
 };
 use kde_testkit::{Exact, Random, assert_densities, assert_logs};
 
@@ -169,6 +169,9 @@ fn a_row_outside_its_domain_is_named() {
     assert_eq!(place(Domain::new().periodic(0, 1.0, 1.0)), (ErrorKind::Parameter, None, Some(0)));
     assert_eq!(place(Domain::new().log_axis(2)).0, ErrorKind::Dimension);
 
-    let wide = fixed(1e7).domain(Domain::new().bounds(0, 0.0, 1.0)).fit(line(&[0.5])).unwrap();
-    assert_eq!(wide.density(At::Data).unwrap_err().kind(), ErrorKind::TooLarge);
+    // A Gaussian this wide is summed by its harmonics. Another kernel has too many images.
+    let wide = fixed(1e7).domain(Domain::new().bounds(0, 0.0, 1.0));
+    let at_data = |builder: KdeBuilder| builder.fit(line(&[0.5])).unwrap().density(At::Data);
+    assert!((at_data(wide.clone()).unwrap()[0] - 1.0).abs() < 1e-6);
+    assert_eq!(at_data(wide.kernel(Kernel::Tricube)).unwrap_err().kind(), ErrorKind::TooLarge);
 }

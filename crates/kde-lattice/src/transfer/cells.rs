@@ -196,7 +196,7 @@ impl<'a> CellBox<'a> {
         let patch = self.patch();
         let mut nodes = Aligned::zeros(patch.len());
         let by_node = &self.lattice.weights[0].by_node;
-        dispatch!(level, simd => self.to_nodes(simd, by_node, moments, &patch, &mut nodes));
+        dispatch!(level, simd => self.add_to_nodes(simd, by_node, moments, &patch, &mut nodes));
         let bins = Patch::covering(bin_of(self.corner), bin_of(self.last()), [1; 3]);
         let mut histogram = vec![0.0; bins.len()];
         for (cell, moments) in self.cells().zip(moments.chunks_exact(self.lines * VECTOR_TERMS)) {
@@ -257,7 +257,7 @@ impl<'a> CellBox<'a> {
         readout.nodes.read(level, &patch, &mut nodes);
         nodes.iter_mut().for_each(|node| *node *= node_factor);
         let mut polynomials = self.zeroed_cells();
-        dispatch!(level, simd => self.to_polynomials(simd, by_node, &nodes, &patch, &mut polynomials));
+        dispatch!(level, simd => self.read_polynomials(simd, by_node, &nodes, &patch, &mut polynomials));
 
         let mut bounds = BinBounds::default();
         let cells = CellRange { low: self.corner, high: self.last() };
@@ -438,7 +438,7 @@ impl<'a> CellBox<'a> {
 
     /// Adds the cells' moments to the nodes: along the columns, and then along the rows.
     #[inline(always)]
-    fn to_nodes<S: Simd>(
+    fn add_to_nodes<S: Simd>(
         &self,
         simd: S,
         by_node: &ByNode,
@@ -487,9 +487,9 @@ impl<'a> CellBox<'a> {
         }
     }
 
-    /// The transpose of [`Self::to_nodes`]: each cell's polynomial from the nodes of its stencil.
+    /// The transpose of [`Self::add_to_nodes`]: each cell's polynomial from the nodes of its stencil.
     #[inline(always)]
-    fn to_polynomials<S: Simd>(
+    fn read_polynomials<S: Simd>(
         &self,
         simd: S,
         by_node: &ByNode,
