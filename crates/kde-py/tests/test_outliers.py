@@ -4,6 +4,8 @@ import io
 import pickle
 import subprocess
 
+import dask
+import dask.array as da
 import numpy as np
 import pandas as pd
 import polars as pl
@@ -13,6 +15,7 @@ from scipy.spatial.distance import cdist
 from scipy.special import logsumexp
 from sklearn.utils.estimator_checks import check_estimator
 
+import kde_rs.dask
 from kde_rs import Kde, KdeWarning
 from kde_rs.sklearn import KernelOutlierDetector
 
@@ -63,6 +66,7 @@ KINDS = {
     "weights": lambda rng, n: {"weights": rng.lognormal(0, 2, n) * (rng.random(n) > 0.01)},
     "counts": lambda rng, n: {"counts": rng.poisson(1.5, n)},
     "bounds": lambda rng, n: {"bounds": {0: (0, None)}},
+    "periodic": lambda rng, n: {"periodic": {0: (0, 2)}},
     "log": lambda rng, n: {"log_axis": [0]},
     "scales": lambda rng, n: {"scales": rng.uniform(0.7, 1.5, n)},
     "compact": lambda rng, n: {"kernel": "epanechnikov"},
@@ -148,6 +152,33 @@ def test_dropped_rows_keep_their_places():
     assert_array_equal(np.isnan(model.rows_below()), table["x"].isna())
     found = result("outliers", "--bandwidth", 1, "--drop-missing", "--keep", "id", table=table)
     assert found[["row", "id", "x"]].values.tolist() == [[5, "e", 9]]
+
+
+def test_models_that_cannot_place_or_leave_out_a_row_decline(rng):
+    rows = rng.random((200, 2))
+    with dask.config.set(scheduler="synchronous"):
+        chunked = kde_rs.dask.Kde(da.from_array(rows, chunks=50), bandwidth=0.1)
+    corrected = Kde(rows, bandwidth=0.1, correct_bias=True)
+    for model, reason in [(chunked, "in chunks"), (corrected, "leave-one-out")]:
+        for method in (model.outliers, model.rows_below):
+            with pytest.raises(ValueError, match=reason):
+                method()
+
+
+@pytest.mark.parametrize(
+    ("dimensions", "options"),
+    [
+        (2, {"region": {"type": "Polygon", "coordinates": [[[0, 0], [99, 0], [0, 99], [0, 0]]]}}),
+        (2, {"sphere": True}),
+        (3, {"sphere": True}),
+    ],
+)
+def test_maps_have_outliers_and_ranks(rng, dimensions, options):
+    bandwidth = [400, 400, 5][:dimensions] if "sphere" in options else 3
+    model = Kde(rng.uniform(0, 45, (200, dimensions)), bandwidth=bandwidth, **options)
+    logs = model.log_density(leave_one_out=True)
+    assert_array_equal(model.outliers(5), np.argsort(logs)[:5])
+    assert_allclose(model.rows_below(), (logs <= logs[:, None]).mean(axis=1))
 
 
 def test_the_command_gives_each_group_its_own_outliers(rng):

@@ -36,6 +36,12 @@ class OutlierMethods(Fitted):
         """
         if count is not None and share is not None:
             raise ValueError("give count= or share=, not both")
+        # Only the tasks know a partition's counts and dropped rows, on which the positions depend.
+        if self._model.is_chunked:
+            raise ValueError(
+                "outliers need the rows in memory, and this model has them in chunks; "
+                "select the lowest of log_density(leave_one_out=True)"
+            )
         rows = _native.outliers.outliers(
             self._model,
             None if count is None else _options.count(count, "count", least=1),
