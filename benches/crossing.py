@@ -59,7 +59,12 @@ def one_by_one(rows: Array, options: Options) -> None:
 def on_line(rows: Array, options: Options) -> None:
     bandwidth = Kde(rows, **options).bandwidth
     fixed = {name: value for name, value in options.items() if name != "diagonal"}
-    OnlineKde(rows.shape[1], **fixed | {"bandwidth": bandwidth}).log_density_then_insert(rows)
+    fixed["bandwidth"] = bandwidth
+    OnlineKde(rows.shape[1], **fixed).log_density_then_insert(rows)
+
+
+def by_default_rule(rows: Array, options: Options) -> Kde:
+    return Kde(rows, **{name: value for name, value in options.items() if name != "bandwidth"})
 
 
 def of_model(call: Callable[[Kde, Array], Any]) -> Callable[[Array, Options], Any]:
@@ -67,7 +72,7 @@ def of_model(call: Callable[[Kde, Array], Any]) -> Callable[[Array, Options], An
 
 
 OPERATIONS: dict[str, Callable[[Array, Options], Any]] = {
-    "auto": lambda rows, options: Kde(rows, **options | {"bandwidth": "auto"}),
+    "auto": by_default_rule,
     "density": of_model(lambda model, _: model.density()),
     "leave-one-out": of_model(lambda model, _: model.log_density(leave_one_out=True)),
     "grid": of_model(lambda model, rows: model.grid([512, 128, 32][rows.shape[1] - 1])),
@@ -114,7 +119,8 @@ def draw(data: str, count: int, dimensions: int) -> Array:
     rows = rng.normal(size=(count, dimensions))
     if data == "clusters":
         cluster = rng.integers(3, size=(count, 1))
-        rows = 3 * cluster + rows / 8.0**cluster
+        rows /= 8.0**cluster
+        rows += 3 * cluster
     elif data == "tails":
         rows /= np.sqrt(rng.chisquare(2, size=(count, 1)) / 2)
     elif data == "ties":

@@ -148,8 +148,8 @@ class KernelClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         bandwidths = np.full(rows.shape[1], bandwidth)
         for axis in categorical:
             # A draw of the rows may lack some of the categories.
-            _, codes = np.unique(rows[:, axis], return_inverse=True)
-            bandwidths[axis] = _category_smoothing(1.0 * codes, bandwidth) if codes.any() else 0
+            codes = np.unique(rows[:, axis], return_inverse=True)[1].astype(np.float64)
+            bandwidths[axis] = _category_smoothing(codes, bandwidth) if codes.any() else 0
         # With names, a table of few rows and many columns is not taken for a transposed one.
         columns = {f"x{axis}": column for axis, column in enumerate(rows.T)}
         # With weights, a draw is not refused for having nearly as many categories as rows.

@@ -186,7 +186,7 @@ def _category_smoothing(codes: Array, bandwidth: float) -> float:
     column of two values, this gives the kernel of its scaled 0s and 1s.
     """
     shares = np.bincount(codes.astype(int)) / len(codes)
-    chance_of_difference = 1 - shares @ shares
+    chance_of_difference = 1 - float(shares @ shares)
     exponent = min(1 / (bandwidth**2 * chance_of_difference), _LARGEST_EXPONENT)
     odds = (len(shares) - 1) * np.exp(-exponent)
     return float(odds / (1 + odds))
