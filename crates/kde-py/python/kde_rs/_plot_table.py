@@ -76,7 +76,7 @@ def plot(
     for name in _ROW_OPTIONS:
         if isinstance(fit.get(name), str):
             fit[name] = _column(data, fit[name], name)[1]
-    shape = table.shape if isinstance(table, np.ndarray) else ()
+    shape: tuple[int, ...] = table.shape if isinstance(table, np.ndarray) else ()
     has_pairs = (shape[-1] if len(shape) > 1 else len(chosen)) > 2
     panel_fit = _take_panel_fit(fit, has_pairs and options.get("outliers") is None)
     model: _plot.PlotMethods
