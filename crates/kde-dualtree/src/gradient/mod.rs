@@ -9,6 +9,8 @@
 //! target's *reach* add at most e(r)·Σ w·λ⁻ᵈ·max(1, 1/λ) to its plain sum, and that times the
 //! 1-norm of a column of W to a derivative. The reach shrinks as the sums grow.
 
+mod falls;
+
 use std::array;
 
 use fearless_simd::{f64x8, prelude::*};
@@ -16,10 +18,12 @@ use kde_core::simd::Aligned;
 use kde_core::summation::RunningSum;
 use kde_core::{Control, Points, Result, Sample};
 use kde_engine::{Answer, Request, Scales, Skipped, UNDERFLOW};
-use kde_kernels::{EDGE_SQUARED, Kernel, Metric, Shape, lanes};
+use kde_kernels::{EDGE_SQUARED, Kernel, Metric, Shape};
 use kde_tree::group::{GroupArray, GroupSearch, PAIRS, TargetGroup, in_groups};
 use kde_tree::lanes::{GROUP, LEAF, load, store, vectorise};
 use kde_tree::{KdTree, NodeId};
+
+use falls::{product_falls, radial_falls};
 
 /// The share of the tolerance for the rows that are left out.
 const LEFT_OUT_SHARE: f64 = 0.5;
@@ -296,79 +300,5 @@ fn squared_reach(kernel: &Kernel, level: f64) -> f64 {
         Kernel::Gaussian => 2.0 * nats + (4.0 * nats + 2.0).ln(),
         // That of the exponential and the logistic is 4·exp(−r).
         _ => (nats + 4f64.ln()).powi(2),
-    }
-}
-
-/// Writes k and −k′(r)/r for each pair.
-#[inline(always)]
-fn radial_falls<S: Simd>(
-    simd: S,
-    kernel: &Kernel,
-    offsets: &[[f64; PAIRS]],
-    inverse_scales: &[f64],
-    values: &mut [f64; PAIRS],
-    falls: &mut [f64; PAIRS],
-) {
-    for source in 0..LEAF {
-        let mut squared = f64x8::splat(simd, 0.0);
-        for offsets in offsets {
-            let z = load(simd, offsets, source) * inverse_scales[source];
-            squared += z * z;
-        }
-        store(values, source, squared);
-        store(falls, source, squared);
-    }
-    values_and_falls(simd, kernel, values, falls);
-}
-
-/// For a product of the axes, writes k as both the value and the fall, and multiplies each offset by
-/// its own axis's −k′/(k·|z|).
-#[inline(always)]
-fn product_falls<S: Simd>(
-    simd: S,
-    kernel: &Kernel,
-    offsets: &mut [[f64; PAIRS]],
-    inverse_scales: &[f64],
-    values: &mut [f64; PAIRS],
-    falls: &mut [f64; PAIRS],
-) {
-    let mut product = [1.0; PAIRS];
-    for offsets in offsets {
-        radial_falls(simd, kernel, std::slice::from_ref(offsets), inverse_scales, values, falls);
-        for pair in 0..PAIRS {
-            product[pair] *= values[pair];
-            offsets[pair] *= if values[pair] > 0.0 { falls[pair] / values[pair] } else { 0.0 };
-        }
-    }
-    *values = product;
-    *falls = product;
-}
-
-/// Both arrays come as r², and leave as k(r) and −k′(r)/r. That is 0 where k is, and at a kink on the
-/// centre. For the Gaussian it is k itself, and is not written.
-#[inline(always)]
-fn values_and_falls<S: Simd>(
-    simd: S,
-    kernel: &Kernel,
-    values: &mut [f64; PAIRS],
-    squared: &mut [f64; PAIRS],
-) {
-    lanes::apply_with(simd, kernel, values);
-    macro_rules! each {
-        ($x:ident, $value:ident => $fall:expr) => {
-            for pair in 0..PAIRS {
-                let $x = squared[pair];
-                let $value = values[pair];
-                squared[pair] = if ($value > 0.0) & ($x > 0.0) { $fall } else { 0.0 };
-            }
-        };
-    }
-    match kernel {
-        Kernel::Gaussian => {}
-        Kernel::Epanechnikov => each!(x, value => 2.0),
-        Kernel::Biweight => each!(x, value => 4.0 * (1.0 - x)),
-        Kernel::Triweight => each!(x, value => 6.0 * (1.0 - x) * (1.0 - x)),
-        Kernel::Exponential => each!(x, value => value / x.sqrt()),
-        _ => each!(x, value => -kernel.slope_at_squared(x).unwrap_or(0.0) / x.sqrt()),
     }
 }

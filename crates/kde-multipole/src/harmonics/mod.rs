@@ -14,6 +14,8 @@
 //! k = L, that is a polynomial in cos θ, whose cₗ a Gauss rule gives exactly. The error is that of
 //! the wrapping and of the cut, and is a share of the total weight.
 
+mod recurrence;
+
 use std::f64::consts::{PI, TAU};
 
 use fearless_simd::{f64x8, prelude::*};
@@ -22,6 +24,8 @@ use kde_core::{Control, Points, Result, Sample};
 use kde_engine::{Answer, Cost, Declined, Price, Request, Scales, Term};
 use kde_kernels::Kernel;
 use kde_tree::lanes::{GROUP, GROUPS, LEAF, LeafArray, load, store, vectorise};
+
+use recurrence::{Harmonic, Places, Recurrence};
 
 /// Where the rows cover the sphere evenly, the cut may be this share of rtol.
 const TRUNCATION_SHARE: f64 = 1e-3;
@@ -47,22 +51,6 @@ pub(crate) struct HarmonicSeries {
     degree: usize,
     /// A bound on the error of a term of weight 1.
     error: f64,
-}
-
-/// The factors of Sₗᵐ = `rise`·sin φ·Sₗ₋₁ᵐ − `fall`·Sₗ₋₂ᵐ, and its cₗ.
-struct Harmonic {
-    rise: f64,
-    fall: f64,
-    coefficient: f64,
-}
-
-/// Up to 32 places, one in each lane.
-#[derive(Default)]
-struct Places {
-    sin_latitude: LeafArray,
-    cos_latitude: LeafArray,
-    sin_longitude: LeafArray,
-    cos_longitude: LeafArray,
 }
 
 impl HarmonicSeries {
@@ -253,68 +241,5 @@ impl HarmonicSeries {
             state.raise_order(simd, places, order + 1);
         }
         sums
-    }
-}
-
-impl Places {
-    fn new(points: Points<'_>) -> Self {
-        let mut places = Self::default();
-        for (lane, point) in points.rows().enumerate() {
-            (places.sin_latitude[lane], places.cos_latitude[lane]) = point[0].sin_cos();
-            (places.sin_longitude[lane], places.cos_longitude[lane]) = point[1].sin_cos();
-        }
-        places
-    }
-}
-
-/// Sₗᵐ, cos mλ and sin mλ of 32 places, as l runs from m to L for each m in turn.
-struct Recurrence<S: Simd> {
-    sin_latitude: [f64x8<S>; GROUPS],
-    /// Sₘᵐ, Sₗ₋₁ᵐ and Sₗᵐ, each times the place's weight.
-    sectoral: [f64x8<S>; GROUPS],
-    previous: [f64x8<S>; GROUPS],
-    current: [f64x8<S>; GROUPS],
-    cosines: [f64x8<S>; GROUPS],
-    sines: [f64x8<S>; GROUPS],
-}
-
-impl<S: Simd> Recurrence<S> {
-    #[inline(always)]
-    fn new(simd: S, places: &Places, weights: &LeafArray) -> Self {
-        let zeros = [f64x8::splat(simd, 0.0); GROUPS];
-        let mut sin_latitude = zeros;
-        let mut sectoral = zeros;
-        for group in 0..GROUPS {
-            sin_latitude[group] = load(simd, &places.sin_latitude, group);
-            sectoral[group] = load(simd, weights, group);
-        }
-        let cosines = [f64x8::splat(simd, 1.0); GROUPS];
-        Self { sin_latitude, sectoral, previous: zeros, current: sectoral, cosines, sines: zeros }
-    }
-
-    #[inline(always)]
-    fn raise_degree(&mut self, harmonic: &Harmonic) {
-        for group in 0..GROUPS {
-            let rise = self.sin_latitude[group] * harmonic.rise;
-            let next = rise.mul_add(self.current[group], self.previous[group] * -harmonic.fall);
-            self.previous[group] = self.current[group];
-            self.current[group] = next;
-        }
-    }
-
-    #[inline(always)]
-    fn raise_order(&mut self, simd: S, places: &Places, order: usize) {
-        // From the order 1 on, Schmidt's functions hold the addition theorem's factor of 2.
-        let factor = if order == 1 { 1.0 } else { (1.0 - 0.5 / order as f64).sqrt() };
-        for group in 0..GROUPS {
-            let cosine = load(simd, &places.cos_longitude, group);
-            let sine = load(simd, &places.sin_longitude, group);
-            let next_cosine = self.cosines[group] * cosine - self.sines[group] * sine;
-            self.sines[group] = self.sines[group] * cosine + self.cosines[group] * sine;
-            self.cosines[group] = next_cosine;
-            self.sectoral[group] *= load(simd, &places.cos_latitude, group) * factor;
-            self.previous[group] = f64x8::splat(simd, 0.0);
-            self.current[group] = self.sectoral[group];
-        }
     }
 }
