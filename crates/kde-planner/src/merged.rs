@@ -33,10 +33,12 @@ impl Planner {
     ) -> Result<Option<Answer>> {
         let sample = self.sample();
         let points = (sample.len() + request.targets.count()) as f64;
-        // A merged row can leave out only an average one of its ties.
-        let has_channels = matches!(request.term, Term::Moments { channels: [_, ..], .. });
-        let can_skip = sample.weights().is_none() && !has_channels;
+        // A merged row can leave out only an average one of its ties, and the others are
+        // added back only to plain sums and moments.
+        let can_skip = sample.weights().is_none()
+            && matches!(request.term, Term::Kernel | Term::Moments { channels: [], .. });
         if self.forced() != Engine::Auto
+            || request.targets.count() == 0
             || cost < LEAST_COST_PER_POINT * points
             || sample.has_faint_weights()
             || request.skipped != Skipped::None && !can_skip

@@ -2,8 +2,8 @@
 
 use std::sync::{Arc, Mutex};
 
-use kde_core::{Certification, Control, Engine, ErrorKind, Event, Grid, Plan, Role, Sample};
-use kde_engine::{Request, RowSums, Sums, Targets};
+use kde_core::{Certification, Control, Engine, ErrorKind, Event, Grid, Plan, Points, Role, Sample};
+use kde_engine::{Request, RowSums, Skipped, Sums, Targets, Term};
 use kde_kernels::{BandwidthMatrix, Kernel, Metric, ScaledKernel, Shape};
 use kde_planner::{Planner, long_run_note};
 use kde_testkit::Hard;
@@ -115,4 +115,19 @@ fn only_a_plan_of_hours_gives_a_note() {
     let hours = |hours: f64| long_run_note(3.6e12 * hours, &request, Engine::Auto);
     assert_eq!(hours(1.0), None);
     assert!(hours(5.0).is_some_and(|note| note.contains("5 hours") && note.contains("gaussian")));
+}
+
+#[test]
+fn a_gradient_that_leaves_out_a_row_keeps_its_ties() {
+    let rows: Vec<f64> = (0..2000).map(|row| f64::from(row % 5)).collect();
+    let sample = Arc::new(Sample::new(Points::from_values(&rows).unwrap(), None).unwrap());
+    let kernel = kernel(Kernel::Logistic, Shape::Radial, 1.0, 1);
+    let mut request = Request::new(&kernel, Targets::Sources(sample.points()), 1e-6);
+    request.term = Term::Gradient;
+    request.skipped = Skipped::Own;
+    let answer = Planner::new(sample.clone(), Engine::Auto).sums(&request, &Control::new()).unwrap();
+    let term = |x: &f64| kernel.kernel().at_squared((x / kernel.radius()).powi(2));
+    let exact: f64 = rows[1..].iter().map(term).sum();
+    let found = answer.values[0] * answer.log_scale(0).exp();
+    assert!((found - exact).abs() <= 1e-6 * exact, "{found}, not {exact}");
 }
