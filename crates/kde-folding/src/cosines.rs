@@ -229,8 +229,11 @@ impl SeriesAxis {
         most_features: f64,
     ) -> Option<Self> {
         let (low, high) = edge.ends();
-        let start = if low.is_finite() { low } else { range.0 - MARGIN * deviation };
-        let end = if high.is_finite() { high } else { range.1 + MARGIN * deviation };
+        // A row beyond a lone bound has an image within it, which the open end must clear too.
+        let least = range.0.min(high + (high - range.1));
+        let greatest = range.1.max(low + (low - range.0));
+        let start = if low.is_finite() { low } else { least - MARGIN * deviation };
+        let end = if high.is_finite() { high } else { greatest + MARGIN * deviation };
         let has_sines = matches!(edge, Edge::Periodic(..));
         let frequency = if has_sines { TAU } else { PI } / (end - start);
         let decay = 0.5 * (deviation * frequency).powi(2);
