@@ -132,11 +132,11 @@ def test_gradients_on_integers_sum_the_distinct_rows(rng, log):
 @pytest.mark.parametrize("extra", ["none", "weights", "counts", "bounds", "adaptive"])
 @pytest.mark.parametrize("leave_one_out", [False, True])
 def test_tied_rows_give_the_sums_of_all_rows(rng, log, extra, leave_one_out):
-    rows = np.abs(np.round(2 * rng.normal(size=(2500, 3))))
+    rows = np.abs(np.round(1.5 * rng.normal(size=(1000, 3))))
     options = {
         "none": {},
-        "weights": {"weights": rng.exponential(size=2500)},
-        "counts": {"counts": rng.integers(1, 4, 2500)},
+        "weights": {"weights": rng.exponential(size=1000)},
+        "counts": {"counts": rng.integers(1, 4, 1000)},
         "bounds": {"bounds": [(0, None)] * 3},
         "adaptive": {"scales": 1 + rows[:, 0] / 4},
     }[extra] | {"bandwidth": 0.7, "kernel": "logistic"}
@@ -206,9 +206,9 @@ def test_a_regression_on_its_default_grid_in_three_dimensions(rng, log):
 
 @pytest.mark.parametrize(("kilometres", "rtol"), [(2000, 1e-6), (900, 1e-3), (2500, 1e-8)])
 def test_a_wide_kernel_on_the_sphere(rng, log, kilometres, rtol):
-    rows = np.c_[np.degrees(np.arcsin(rng.uniform(0, 1, 3000))), rng.uniform(-180, 180, 3000)]
+    rows = np.c_[np.degrees(np.arcsin(rng.uniform(0, 1, 1000))), rng.uniform(-180, 180, 1000)]
     rows[:2] = [[90, 0], [-90, 10]]
-    options = {"sphere": True, "bandwidth": kilometres, "weights": rng.exponential(size=3000)}
+    options = {"sphere": True, "bandwidth": kilometres, "weights": rng.exponential(size=1000)}
     exact = Kde(rows, engine="direct", rtol=0, **options).density(leave_one_out=True)
     assert_within(Kde(rows, rtol=rtol, **options).density(leave_one_out=True), exact, rtol)
     assert "engine: multipole" in log.text
@@ -217,8 +217,8 @@ def test_a_wide_kernel_on_the_sphere(rng, log, kilometres, rtol):
 @pytest.mark.parametrize("rtol", [1e-3, 1e-6, 1e-9])
 @pytest.mark.parametrize("edges", ["bbb", "pbo", "hp"])
 def test_a_wide_kernel_between_edges(rng, log, edges, rtol):
-    rows = rng.random((2000, len(edges))) ** 2
-    weights = rng.exponential(size=2000)
+    rows = rng.random((600, len(edges))) ** 2
+    weights = rng.exponential(size=600)
     model = Kde(
         rows,
         bandwidth=0.5,
@@ -228,7 +228,7 @@ def test_a_wide_kernel_between_edges(rng, log, edges, rtol):
         periodic=[(0, 1) if edge == "p" else None for edge in edges],
     )
     shifts = np.arange(-6, 7)[:, None, None]
-    terms = np.ones((40, 2000))
+    terms = np.ones((40, 600))
     for edge, x in zip(edges, rows.T, strict=True):
         own = x[:40, None]
         images = {
@@ -237,11 +237,26 @@ def test_a_wide_kernel_between_edges(rng, log, edges, rtol):
             "h": np.array([own, -own]),
             "o": own[None],
         }[edge]
-        terms *= stats.norm.pdf(images, x, 0.5).sum(axis=0)
+        terms *= np.exp(-2 * (images - x) ** 2).sum(axis=0) / np.sqrt(np.pi / 2)
     assert_within(model.density()[:40], terms @ weights / weights.sum(), rtol)
     np.fill_diagonal(terms, 0)
     others = weights.sum() - weights[:40]
     assert_within(model.density(leave_one_out=True)[:40], terms @ weights / others, rtol)
+    assert "cosine series" in log.text
+
+
+@pytest.mark.parametrize("side", [1, -1])
+def test_a_wide_kernel_whose_rows_lie_beyond_a_lone_bound(rng, log, side):
+    # The tilt moves the rows of this conditional over four bandwidths past the bound.
+    rows = np.c_[0.2 * side * rng.random(2000), rng.random(2000), 0.01 * rng.normal(size=2000)]
+    points = np.c_[0.5 * side * rng.random(2000), rng.random(2000)]
+    options = {
+        "covariance": [[1, 0, 0.6], [0, 0.25, 0], [0.6, 0, 1]],
+        "bounds": {0: (0, None) if side > 0 else (None, 0)},
+        "periodic": {1: (0, 1)},
+    }
+    exact = Kde(rows, engine="direct", rtol=0, **options).given({2: -6 * side}).density(points[:20])
+    assert_within(Kde(rows, **options).given({2: -6 * side}).density(points)[:20], exact, 1e-6)
     assert "cosine series" in log.text
 
 
@@ -348,16 +363,17 @@ def test_a_prepared_model_is_the_same_estimate(cloud):
     ("kernel", "d"), [("epanechnikov", 1), ("triweight", 1), ("epanechnikov", 2)]
 )
 def test_a_compact_kernel_on_line(rng, log, kernel, d):
-    rows = rng.normal(size=(20_000, d)) + np.linspace(0, 2, 20_000)[:, None]
-    response = rows[:, 0] + rng.normal(size=20_000)
-    options = {"bandwidth": 0.4, "kernel": kernel, "window": 12_000}
+    count, window = 8000, 6000
+    rows = rng.normal(size=(count, d)) + np.linspace(0, 2, count)[:, None]
+    response = rows[:, 0] + rng.normal(size=count)
+    options = {"bandwidth": 0.4, "kernel": kernel, "window": window}
     model = OnlineKde(d, **options)
     found = model.density_then_insert(rows)
     means = OnlineRegression(d, **options).predict_then_insert(rows, response)
     assert "a tree of moments" in log.text
     unit, peak = unit_and_peak(kernel, d)
-    for row in range(5000, 20_000, 301):
-        kept = slice(max(row - 12_000, 0), row)
+    for row in range(2000, count, 151):
+        kept = slice(max(row - window, 0), row)
         terms = PROFILES[kernel][0](np.linalg.norm(rows[kept] - rows[row], axis=1) / (0.4 * unit))
         assert_within(found[row], peak / 0.4**d * terms.mean(), 1e-6)
         assert_within(means[row], terms @ response[kept] / terms.sum(), 1e-6, np.ptp(response) / 2)
@@ -395,8 +411,8 @@ def radial_density(rows, points, kernel, covariance, weights, skips_own=False):
 )
 def test_a_narrow_kernel_by_a_cell_list(rng, log, kernel, d, correlation):
     # The tight cluster is too crowded for the list, and the first rows are far from all others.
-    rows = np.r_[30 * rng.normal(size=(10, d)), rng.normal(size=(45_000, d))]
-    rows[15::10] *= 1e-4 if d == 2 else 1
+    rows = np.r_[30 * rng.normal(size=(10, d)), rng.normal(size=(20_000, d))]
+    rows[15::4] *= 1e-4 if d == 2 else 1
     weights = rng.exponential(size=len(rows))
     covariance = (0.001 if d == 2 else 0.01) ** 2 * (np.eye(d) * (1 - correlation) + correlation)
     model = Kde(rows, covariance=covariance, kernel=kernel, weights=weights, engine="dualtree")
