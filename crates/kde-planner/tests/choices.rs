@@ -2,7 +2,9 @@
 
 use std::sync::{Arc, Mutex};
 
-use kde_core::{Certification, Control, Engine, ErrorKind, Event, Grid, Plan, Points, Role, Sample};
+use kde_core::{
+    Certification, Control, Engine, ErrorKind, Event, Grid, Plan, Points, Role, Sample,
+};
 use kde_engine::{Request, RowSums, Skipped, Sums, Targets, Term};
 use kde_kernels::{BandwidthMatrix, Kernel, Metric, ScaledKernel, Shape};
 use kde_planner::{Planner, long_run_note};
@@ -125,7 +127,8 @@ fn a_gradient_that_leaves_out_a_row_keeps_its_ties() {
     let mut request = Request::new(&kernel, Targets::Sources(sample.points()), 1e-6);
     request.term = Term::Gradient;
     request.skipped = Skipped::Own;
-    let answer = Planner::new(sample.clone(), Engine::Auto).sums(&request, &Control::new()).unwrap();
+    let answer =
+        Planner::new(sample.clone(), Engine::Auto).sums(&request, &Control::new()).unwrap();
     let term = |x: &f64| kernel.kernel().at_squared((x / kernel.radius()).powi(2));
     let exact: f64 = rows[1..].iter().map(term).sum();
     let found = answer.values[0] * answer.log_scale(0).exp();
