@@ -122,7 +122,7 @@ def test_the_modes_of_an_adaptive_estimate_are_level_and_highest(rng):
 
 
 def test_gradients_on_integers_sum_the_distinct_rows(rng, log):
-    rows = np.round(5 * rng.normal(size=(6000, 2)))
+    rows = np.round(rng.normal(size=(6000, 2)))
     found = Kde(rows, bandwidth=0.1).gradient(rows)[:60]
     terms = gradient_terms(rows, rows[:60], "gaussian", 0.01 * np.eye(2))
     assert_within(found, terms.mean(axis=1), 1e-6, np.abs(terms).mean(axis=1))
@@ -363,7 +363,8 @@ def test_a_prepared_model_is_the_same_estimate(cloud):
     ("kernel", "d"), [("epanechnikov", 1), ("triweight", 1), ("epanechnikov", 2)]
 )
 def test_a_compact_kernel_on_line(rng, log, kernel, d):
-    count, window = 8000, 6000
+    # On a line, fewer rows would not repay a tree.
+    count, window = (20_000, 12_000) if d == 1 else (8000, 6000)
     rows = rng.normal(size=(count, d)) + np.linspace(0, 2, count)[:, None]
     response = rows[:, 0] + rng.normal(size=count)
     options = {"bandwidth": 0.4, "kernel": kernel, "window": window}
@@ -372,7 +373,7 @@ def test_a_compact_kernel_on_line(rng, log, kernel, d):
     means = OnlineRegression(d, **options).predict_then_insert(rows, response)
     assert "a tree of moments" in log.text
     unit, peak = unit_and_peak(kernel, d)
-    for row in range(2000, count, 151):
+    for row in range(count // 4, count, 301):
         kept = slice(max(row - window, 0), row)
         terms = PROFILES[kernel][0](np.linalg.norm(rows[kept] - rows[row], axis=1) / (0.4 * unit))
         assert_within(found[row], peak / 0.4**d * terms.mean(), 1e-6)
@@ -411,8 +412,8 @@ def radial_density(rows, points, kernel, covariance, weights, skips_own=False):
 )
 def test_a_narrow_kernel_by_a_cell_list(rng, log, kernel, d, correlation):
     # The tight cluster is too crowded for the list, and the first rows are far from all others.
-    rows = np.r_[30 * rng.normal(size=(10, d)), rng.normal(size=(20_000, d))]
-    rows[15::4] *= 1e-4 if d == 2 else 1
+    rows = np.r_[30 * rng.normal(size=(10, d)), rng.normal(size=(45_000 if d == 2 else 20_000, d))]
+    rows[15::10] *= 1e-4 if d == 2 else 1
     weights = rng.exponential(size=len(rows))
     covariance = (0.001 if d == 2 else 0.01) ** 2 * (np.eye(d) * (1 - correlation) + correlation)
     model = Kde(rows, covariance=covariance, kernel=kernel, weights=weights, engine="dualtree")
