@@ -25,7 +25,8 @@ RINGS = 250
 rng = np.random.default_rng(1)
 angles = np.linspace(0, 2 * np.pi, 10_000, endpoint=False)
 waves = sum(np.sin(k * angles + rng.uniform(0, 7)) / k for k in (3, 7, 19, 53, 149, 431, 1291))
-reach = (1 + 0.2 * waves)[:, None] * np.column_stack([np.cos(angles), np.sin(angles)])
+radii = 1 + 0.2 * waves
+reach = np.column_stack([radii * np.cos(angles), radii * np.sin(angles)])
 town = shapely.Polygon([19_200, 10_800] * (reach - reach.min(axis=0)) / np.ptp(reach, axis=0))
 region = shapely.to_geojson(town)
 rows = rng.uniform(0, [19_200, 10_800], (2 * 10**6, 2))

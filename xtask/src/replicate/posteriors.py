@@ -40,7 +40,8 @@ def squared_errors(law: Any, correlation: float, seed: int) -> list[float]:
     noise[0] /= innovation
     draws = law.ppf(special.ndtr(signal.lfilter([innovation], [1, -correlation], noise)))
     bounds = tuple(end if np.isfinite(end) else None for end in law.support())
-    borders, step = np.linspace(*law.ppf([1e-12, 1 - 1e-6]), CELLS + 1, retstep=True)
+    low, high = law.ppf([1e-12, 1 - 1e-6])
+    borders, step = np.linspace(low, high, CELLS + 1, retstep=True)
     points = borders[:-1] + step / 2
 
     with contextlib.redirect_stdout(io.StringIO()):
