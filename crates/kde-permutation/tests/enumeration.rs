@@ -108,8 +108,32 @@ fn many_dimensions_are_tested_by_pairs_of_rows() {
     }
 }
 
+/// The term of a source that is first shared linearly among the corners of its cell, on the lattice
+/// of this `step` that starts at the least values of the `pool`.
+fn binned_term(
+    kernel: &ScaledKernel,
+    pool: &Pool,
+    step: f64,
+    source: &[f64],
+    target: &[f64],
+) -> f64 {
+    let ranges = Points::trusted(&pool.coordinates, pool.dimensions).ranges();
+    let of_corner = |corner: usize| {
+        let mut share = 1.0;
+        let mut node = Vec::new();
+        for (axis, &(origin, _)) in ranges.iter().enumerate() {
+            let place = (source[axis] - origin) / step;
+            let index = place.floor() + (corner >> axis & 1) as f64;
+            share *= 1.0 - (place - index).abs();
+            node.push(origin + index * step);
+        }
+        share * term(kernel, &node, target)
+    };
+    (0..1usize << source.len()).map(of_corner).sum()
+}
+
 /// Repeating every row in a block of its own changes no estimate, and no labelling. With 2,000
-/// repeats the rows are binned too.
+/// repeats the rows are binned too, which among ten places is enough to reorder the labellings.
 #[test]
 fn blocks_of_binned_rows_are_permuted_as_single_rows_are() {
     const REPEATS: usize = 2_000;
@@ -129,10 +153,12 @@ fn blocks_of_binned_rows_are_permuted_as_single_rows_are() {
         };
         let found = run(1);
         assert_eq!(found, run(3));
+        let step = if d == 1 { 1.0 / 32.0 } else { 0.5 };
         for (target, p_value) in targets.chunks(d).zip(found) {
-            let at = |bits| densities(&small, bits, |row| term(&kernel, row, target));
+            let binned = |row: &[f64]| binned_term(&kernel, &small, step, row, target);
+            let at = |bits| densities(&small, bits, binned);
             let exact = enumerated(|bits| at(bits)[0] / at(bits)[1]);
-            assert!((p_value - exact).abs() < 1.5 * SLACK, "{d}: {p_value}, not {exact}");
+            assert!((p_value - exact).abs() < SLACK, "{d}: {p_value}, not {exact}");
         }
     }
 }

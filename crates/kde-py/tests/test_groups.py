@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
+import rasterio
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 from scipy.signal import lfilter
@@ -176,9 +177,11 @@ def test_the_measures_are_integrals_of_each_groups_own_estimate(options):
     rng = np.random.default_rng(3)
     parts = [rng.gamma(2, 1, 200), rng.normal(2, 0.05, 100)]
     groups = Groups(parts, axis=0, **{"bandwidth": "scott"} | options)
-    (x,), (f, g) = groups.grid(400_001, range=options.get("periodic", (1e-9, 40)))
-    if options.get("kernel") in ("uniform", "self-consistent"):
-        (x,), (f, g) = groups.grid(400_001, range=(-10, 30))
+    span = (-10, 30) if "kernel" in options else options.get("periodic", (1e-9, 40))
+    # The jumps of a uniform kernel need finer steps.
+    (x,), (f, g) = groups.grid(
+        400_001 if options.get("kernel") == "uniform" else 40_001, range=span
+    )
     (pair,) = groups.compare(0)
     assert pair.overlap == pytest.approx(np.trapezoid(np.minimum(f, g), x), abs=1e-3)
     assert pair.bhattacharyya == pytest.approx(np.trapezoid(np.sqrt(f * g), x), abs=1e-3)
@@ -207,6 +210,76 @@ def test_p_values_are_those_of_all_labellings():
     log_ratio, p_value = groups.ratio("south", points, permutations=9999, seed=1)
     assert_allclose(log_ratio, ratios[0], atol=1e-5)
     assert_allclose(p_value, np.mean(ratios[1:] >= ratios[0] - 1e-12, axis=0), atol=P_SLACK)
+
+
+def folded(smoothing, low, high, values):
+    """The ordered kernel of each row at the whole numbers from -60 to 60, folded step by step."""
+    terms = np.zeros((len(values), 121))
+    for (row, value), step in itertools.product(enumerate(values), range(-50, 51)):
+        place = value + step
+        while not low <= place <= high:
+            place = 2 * low - 1 - place if place < low else 2 * high + 1 - place
+        terms[row, place + 60] += smoothing ** abs(step)
+    return terms
+
+
+@pytest.mark.parametrize("bounds", [(0, 4), (0, 99), (-99, 99)])
+@pytest.mark.filterwarnings("ignore:.*never negative:kde_rs.KdeWarning")
+def test_p_values_with_discrete_columns_are_those_of_all_labellings(bounds):
+    x = np.random.default_rng(8).normal(size=10)
+    colour = np.array([0, 0, 1, 2, 1, 1, 2, 2, 0, 1])
+    count = np.array([0, 1, 0, 2, 4, 3, 1, 2, 4, 0])
+    every = np.array([np.isin(range(10), own) for own in itertools.combinations(range(10), 4)])
+    signs = np.where(every, 1 / 4, -1 / 6)
+    of_colour = np.where(colour[:, None] == np.arange(3), 0.7, 0.15)
+    of_count = folded(0.6, *bounds, count)
+    products = stats.norm.pdf(x[:, None] - x, scale=np.sqrt(2))
+    products *= (of_colour @ of_colour.T) * (of_count @ of_count.T)
+    distances = ((signs @ products) * signs).sum(axis=1)
+    terms = stats.norm.pdf(x) * of_colour[:, 0] * of_count[:, 61]
+    ratios = (every @ terms) / (~every @ terms)
+
+    groups = Groups(
+        {"x": x, "colour": colour, "count": count},
+        by=every[0],
+        categorical=["colour"],
+        ordered=["count"],
+        bounds={"count": tuple(None if abs(end) == 99 else end for end in bounds)},
+        bandwidth=[1, 0.3, 0.6],
+    )
+    expected = np.mean(distances >= distances[0] - 1e-12)
+    assert groups.compare(9999, seed=1)[0].p_value == pytest.approx(expected, abs=P_SLACK)
+    _, p_value = groups.ratio(True, [[0, 0, 1]], permutations=9999, seed=1)
+    assert p_value == pytest.approx([np.mean(ratios >= ratios[0] - 1e-12)], abs=P_SLACK)
+
+
+def test_rows_that_reach_no_others_get_a_note():
+    rows = np.random.default_rng(9).normal(size=(12, 4))
+    with pytest.warns(KdeWarning, match="too many bandwidths apart"):
+        (pair,) = Groups(rows, by=[0, 1] * 6, bandwidth=0.01).compare(99)
+    assert pair.p_value == 1
+
+
+@pytest.mark.parametrize("library", [pd, pl])
+def test_a_sample_can_be_a_frame_like_the_data(library):
+    frame = library.DataFrame({"site": list("abab"), "x": [0.0, 50, 1, 51], "kind": list("uvvv")})
+    drawn = Groups(frame, by="site", bandwidth=[0.1, 0]).sample(3, seed=1, frame=True)
+    assert isinstance(drawn, library.DataFrame)
+    assert list(drawn.columns) == ["site", "x", "kind"]
+    assert list(drawn["site"]) == list("aaabbb")
+    assert list(drawn["x"] > 25) == [False] * 3 + [True] * 3
+    assert list(drawn["kind"])[3:] == ["v"] * 3
+
+
+def test_classes_make_a_raster_with_a_band_for_each_group(tmp_path):
+    table().to_csv(tmp_path / "t.csv", index=False)
+    call = "classify t.csv --by site -b 1 --cell 0.5"
+    _, expected = command(tmp_path, call)
+    command(tmp_path, f"{call} -o classes.tif")
+    with rasterio.open(tmp_path / "classes.tif") as raster:
+        assert list(raster.descriptions) == list(expected)[3:]
+        found = list(raster.sample(expected[["x", "y"]].to_numpy()))
+    assert_allclose(found, expected.iloc[:, 3:], atol=1e-6)
 
 
 def test_counts_are_tested_as_the_table_written_out():

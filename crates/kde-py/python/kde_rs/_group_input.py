@@ -136,7 +136,10 @@ def _take_columns(data: Any, wanted: Mapping[str, Any]) -> tuple[Any, dict[str, 
     chosen = {what: key_of(given) for what, given in wanted.items()}
     # The other columns of a GeoDataFrame are properties of its points, and no axes.
     shapes = _geometry.geometries(data)
-    rest = {key: column for key, column in columns.items() if key not in chosen.values()}
+    rest: Any = {key: column for key, column in columns.items() if key not in chosen.values()}
+    if type(data).__module__.startswith("polars"):
+        # A model remembers its frame's library.
+        rest = data.select(list(rest))
     return rest if shapes is None else shapes, {what: columns[key] for what, key in chosen.items()}
 
 

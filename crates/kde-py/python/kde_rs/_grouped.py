@@ -69,6 +69,16 @@ class Grouped:
         return self._first.names
 
     @property
+    def categories(self) -> dict[Any, list[Any]]:
+        """The `Kde.categories` of the whole table, which all groups have."""
+        return self._first.categories
+
+    @property
+    def crs(self) -> str | None:
+        """The coordinate system, such as "EPSG:32616", if it is known."""
+        return self._first.crs
+
+    @property
     def notes(self) -> list[str]:
         """The warnings of the fit. Of many that are alike, it has the first few."""
         return self._groups.notes

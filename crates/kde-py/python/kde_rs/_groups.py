@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import importlib
 from collections.abc import Callable, Iterable, Mapping
 from os import PathLike
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -137,7 +138,7 @@ class Groups(ComparisonMethods, GroupPlotMethods):
         return self.map(Kde.modes)
 
     def score(self, points: Data | None = None, *, leave_one_out: bool = False) -> Array:
-        """Each group's log-likelihood of the points, or without any of its own rows."""
+        """Each group's log-likelihood of the points, or by default of its own rows."""
         targets = self._gaps.complete(self._first._targets(points, leave_one_out))
         return self._groups.evaluate("score", targets)
 
@@ -208,9 +209,17 @@ class Groups(ComparisonMethods, GroupPlotMethods):
         )
         return values.reshape(len(self), len(probabilities))
 
-    def sample(self, count: int, *, seed: Seed = None) -> Array:
-        """Random points from each group, of shape ``(groups, count, d)``."""
+    def sample(
+        self, count: int, *, seed: Seed = None, frame: bool | Literal["pandas", "polars"] = False
+    ) -> Any:
+        """Random points from each group, of shape ``(groups, count, d)``.
+
+        With `frame` it is one frame like the data, as from `Kde.sample`, whose first column has
+        the labels.
+        """
         count = _options.count(count, "the count")
+        if frame:
+            return self._sample_frame(count, seed_number(seed), frame)
         points = self._groups.sample(count, seed_number(seed))
         points = _frames.labelled_rows(self._first._model, points.reshape(-1, self.dimensions))
         return points.reshape(len(self), count, self.dimensions)
@@ -271,6 +280,17 @@ class Groups(ComparisonMethods, GroupPlotMethods):
     def load(cls, path: str | PathLike[str], *, threads: int | None = None) -> Self:
         """Open a model file of groups, from `save` or from ``kde fit --by``."""
         return cls._holding(_native.groups.Groups.load(path, _options.threads(threads)))
+
+    def _sample_frame(self, count: int, seed: int, library: Any) -> Any:
+        rng = np.random.default_rng(seed)
+        parts = self.map(lambda model: model.sample(count, seed=rng, frame=library))
+        labels = [label for label in self._labels for _ in range(count)]
+        module = importlib.import_module(type(parts[0]).__module__.partition(".")[0])
+        if module.__name__ == "polars":
+            return module.concat(parts).insert_column(0, module.Series(self.by, labels))
+        joined = module.concat(parts, ignore_index=True)
+        joined.insert(0, self.by, labels)
+        return joined
 
     def _evaluate(self, method: str, points: Data | None, leave_one_out: bool) -> Array:
         return self._at(lambda own: self._groups.evaluate(method, own), points, leave_one_out)

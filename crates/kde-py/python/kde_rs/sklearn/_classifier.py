@@ -17,7 +17,7 @@ from kde_rs._arrays import Array
 from kde_rs._groups import Groups
 from kde_rs._notes import KdeWarning
 from kde_rs.sklearn._features import UNSEEN, Features
-from kde_rs.sklearn._outliers import _category_smoothing, _centres_and_deviations
+from kde_rs.sklearn._scaling import Scaling, category_smoothing
 
 if TYPE_CHECKING:
     from typing_extensions import Self
@@ -101,14 +101,10 @@ class KernelClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         if len(self.classes_) < 2:
             raise ValueError("y has only 1 class, and a classifier needs at least two")
 
-        categorical = list(self._features.codes)
-        varies = values.max(axis=0) > values.min(axis=0)
-        self._centre, self._scale = _centres_and_deviations(values, varies)
-        self._centre[categorical] = 0
-        self._scale[categorical] = 1
-        rows = (values - self._centre) / self._scale
+        self._scaling = Scaling.fit(values, list(self._features.codes))
+        rows = self._scaling.scaled(values)
         if self.bandwidth == "auto":
-            self.bandwidth_ = self._best_bandwidth(rows, classes, max(int(varies.sum()), 1))
+            self.bandwidth_ = self._best_bandwidth(rows, classes, self._scaling.varying)
         else:
             self.bandwidth_ = float(self.bandwidth)
         self.model_ = self._groups(rows, classes, self.bandwidth_)
@@ -119,7 +115,7 @@ class KernelClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         """The probability of each of `classes_` at each row. An unseen category tells nothing."""
         check_is_fitted(self)
         values = self._features.transform(self, X)
-        points = (values - self._centre) / self._scale
+        points = self._scaling.scaled(values)
         is_unseen = np.zeros(points.shape, bool)
         categorical = list(self._features.codes)
         is_unseen[:, categorical] = values[:, categorical] == UNSEEN
@@ -148,8 +144,8 @@ class KernelClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         bandwidths = np.full(rows.shape[1], bandwidth)
         for axis in categorical:
             # A draw of the rows may lack some of the categories.
-            codes = np.unique(rows[:, axis], return_inverse=True)[1].astype(np.float64)
-            bandwidths[axis] = _category_smoothing(codes, bandwidth) if codes.any() else 0
+            _, codes = np.unique(rows[:, axis], return_inverse=True)
+            bandwidths[axis] = category_smoothing(codes, bandwidth) if codes.any() else 0
         # With names, a table of few rows and many columns is not taken for a transposed one.
         columns = {f"x{axis}": column for axis, column in enumerate(rows.T)}
         # With weights, a draw is not refused for having nearly as many categories as rows.

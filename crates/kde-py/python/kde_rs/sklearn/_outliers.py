@@ -16,6 +16,7 @@ from sklearn.utils.validation import check_is_fitted
 from kde_rs._arrays import Array
 from kde_rs._kde import Kde
 from kde_rs.sklearn._features import UNSEEN, Features
+from kde_rs.sklearn._scaling import Scaling, category_smoothing
 
 if TYPE_CHECKING:
     from typing_extensions import Self
@@ -25,8 +26,6 @@ __all__ = ["KernelOutlierDetector"]
 #: The default bandwidth over the root of the number of columns. Two rows are typically √(2d)
 #: deviations apart, so that is four bandwidths in any dimension.
 _BANDWIDTH_PER_ROOT_AXIS = 0.35
-#: A difference in category weighs at most this much in the exponent, so that λ stays above 0.
-_LARGEST_EXPONENT = 500.0
 
 
 def _needs(novelty: bool, otherwise: str) -> Callable[[KernelOutlierDetector], bool]:
@@ -79,12 +78,12 @@ class KernelOutlierDetector(OutlierMixin, BaseEstimator):  # type: ignore[misc]
         The fitted `kde_rs.Kde`, of the scaled columns.
     """
 
-    _parameter_constraints: ClassVar[dict[str, list[Any]]] = {
+    _parameter_constraints: ClassVar[dict[str, Any]] = {
         "contamination": [Interval(Real, 0, 0.5, closed="right")],
         "novelty": ["boolean"],
         "bandwidth": [Interval(Real, 0, None, closed="neither"), StrOptions({"auto"})],
         "rtol": [Interval(Real, 0, 1, closed="left")],
-        "threads": "no_validation",  # type: ignore[dict-item]
+        "threads": "no_validation",
     }
 
     def __init__(
@@ -107,18 +106,16 @@ class KernelOutlierDetector(OutlierMixin, BaseEstimator):  # type: ignore[misc]
         self._validate_params()
         self._features, values = Features.fit(self, X, fewest_rows=2)
         categorical = list(self._features.codes)
-        varies = values.max(axis=0) > values.min(axis=0)
-        self._centre, self._scale = _centres_and_deviations(values, varies)
-        self._centre[categorical] = 0
-        self._scale[categorical] = 1
+        self._scaling = Scaling.fit(values, categorical)
 
-        automatic = _BANDWIDTH_PER_ROOT_AXIS * np.sqrt(max(varies.sum(), 1))
+        automatic = _BANDWIDTH_PER_ROOT_AXIS * np.sqrt(self._scaling.varying)
         self.bandwidth_ = float(automatic if self.bandwidth == "auto" else self.bandwidth)
         self._bandwidths = np.full(values.shape[1], self.bandwidth_)
         for axis in categorical:
-            self._bandwidths[axis] = _category_smoothing(values[:, axis], self.bandwidth_)
+            self._bandwidths[axis] = category_smoothing(values[:, axis], self.bandwidth_)
         # With names, a table of few rows and many columns is not taken for a transposed one.
-        columns = {f"x{axis}": column for axis, column in enumerate(self._scaled(values).T)}
+        rows = self._scaling.scaled(values)
+        columns = {f"x{axis}": column for axis, column in enumerate(rows.T)}
         options: dict[str, Any] = {"categorical": categorical} if categorical else {}
         self.model_ = Kde(
             columns, bandwidth=self._bandwidths, rtol=self.rtol, threads=self.threads, **options
@@ -148,7 +145,7 @@ class KernelOutlierDetector(OutlierMixin, BaseEstimator):  # type: ignore[misc]
     def score_samples(self, X: Any) -> Array:
         """The log density of each new row. An unseen category differs from every row's."""
         check_is_fitted(self)
-        points = self._scaled(self._features.transform(self, X))
+        points = self._scaling.scaled(self._features.transform(self, X))
         categorical = list(self._features.codes)
         is_unseen = np.zeros(points.shape, bool)
         is_unseen[:, categorical] = points[:, categorical] == UNSEEN
@@ -165,28 +162,3 @@ class KernelOutlierDetector(OutlierMixin, BaseEstimator):  # type: ignore[misc]
                 model = self.model_.marginal(seen) if unseen.any() else self.model_
                 scores[rows] += model.log_density(points[rows][:, seen])
         return scores
-
-    def _scaled(self, values: Array) -> Array:
-        return (values - self._centre) / self._scale
-
-
-def _centres_and_deviations(values: Array, varies: NDArray[np.bool_]) -> tuple[Array, Array]:
-    """A constant column keeps its own unit, so that a new row may still differ in it."""
-    centres = np.median(values, axis=0)
-    offsets = values - centres
-    # Squares of the values themselves could overflow or underflow.
-    sizes = np.where(varies, np.abs(offsets).max(axis=0), 1)
-    return centres, np.where(varies, sizes * (offsets / sizes).std(axis=0), 1)
-
-
-def _category_smoothing(codes: Array, bandwidth: float) -> float:
-    """The λ under which a categorical column weighs as much as a scaled numeric one.
-
-    Between two random rows, a scaled column lowers the kernel's log by 1/h² on average. For a
-    column of two values, this gives the kernel of its scaled 0s and 1s.
-    """
-    shares = np.bincount(codes.astype(int)) / len(codes)
-    chance_of_difference = 1 - float(shares @ shares)
-    exponent = min(1 / (bandwidth**2 * chance_of_difference), _LARGEST_EXPONENT)
-    odds = (len(shares) - 1) * np.exp(-exponent)
-    return float(odds / (1 + odds))
