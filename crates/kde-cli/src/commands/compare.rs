@@ -1,13 +1,11 @@
 //! `kde compare`.
 
-use std::hash::{BuildHasher, RandomState};
-
 use kde::Comparison;
 use kde_table::failure::Result;
 use kde_table::output::{ResultColumn, ResultTable};
 
 use crate::fitted::Loaded;
-use crate::options::GroupedEstimateOptions;
+use crate::options::{GroupedEstimateOptions, seed_or_new};
 use crate::output::OutputOptions;
 use crate::report::Reporter;
 
@@ -39,7 +37,7 @@ impl CompareArguments {
         let loaded = Loaded::read(estimate, &self.input.roles(), reporter)?;
         loaded.require_groups("compare")?;
         let fitted = loaded.fit(groups, reporter)?;
-        let seed = self.seed.unwrap_or_else(|| RandomState::new().hash_one(()));
+        let seed = seed_or_new(self.seed);
         let pairs = fitted.require_groups("compare")?.compare(self.permutations, seed);
         let pairs = &pairs.map_err(|error| fitted.blame(&error))?;
 

@@ -6,7 +6,7 @@ use kde_table::output::TableOutput;
 
 use super::geojson;
 use crate::fitted::Loaded;
-use crate::options::{GroupedEstimateOptions, PictureRanges, PictureRequest};
+use crate::options::{GroupedEstimateOptions, MassOptions, PictureRanges, PictureRequest};
 use crate::output::{OutputOptions, PlotOptions};
 use crate::report::Reporter;
 
@@ -17,16 +17,10 @@ use crate::report::Reporter;
 #[derive(Debug, clap::Args)]
 #[command(after_help = "Example:
   kde contour fixes.csv --sphere lat,lon --by animal --mass 0.5,0.95 -o ranges.geojson")]
+#[command(mut_arg("mass", |mass| mass.default_value("0.5,0.95")))]
 pub struct ContourArguments {
-    /// The shares, each above 0 and below 1
-    #[arg(
-        long,
-        value_name = "M[,M…]",
-        value_delimiter = ',',
-        default_value = "0.5,0.95",
-        allow_hyphen_values = true
-    )]
-    mass: Vec<f64>,
+    #[command(flatten)]
+    masses: MassOptions,
     #[command(flatten)]
     input: GroupedEstimateOptions,
     #[command(flatten)]
@@ -39,12 +33,7 @@ pub struct ContourArguments {
 
 impl ContourArguments {
     pub fn run(&self, reporter: &Reporter) -> Result<()> {
-        let masses = &self.mass;
-        if let Some(mass) = masses.iter().find(|&&mass| !(mass > 0.0 && mass < 1.0)) {
-            return Err(Failure::call(format!(
-                "--mass: the mass is {mass}; it must be above 0 and below 1"
-            )));
-        }
+        let masses = self.masses.checked()?;
         let GroupedEstimateOptions { estimate, groups } = &self.input;
         let destination = self.output.destination_of_regions(&estimate.inputs(), reporter)?;
         let destination = destination.with_plot(&self.plot)?.with_ranges(&self.ranges.range);

@@ -4,7 +4,7 @@ use kde_table::failure::{Failure, Result};
 use kde_table::output::{ResultColumn, ResultTable};
 
 use crate::fitted::Loaded;
-use crate::options::{GroupedEstimateOptions, PictureRanges, PlotOptions};
+use crate::options::{GroupedEstimateOptions, MassOptions, PictureRanges, PlotOptions};
 use crate::output::OutputOptions;
 use crate::report::Reporter;
 
@@ -15,16 +15,10 @@ use crate::report::Reporter;
 #[derive(Debug, clap::Args)]
 #[command(after_help = "Example:
   kde interval penguins.csv --columns body_mass_g --by species --mass 0.5,0.94")]
+#[command(mut_arg("mass", |mass| mass.default_value("0.95")))]
 pub struct IntervalArguments {
-    /// The masses, each above 0 and below 1
-    #[arg(
-        long,
-        value_name = "P[,P…]",
-        value_delimiter = ',',
-        default_value = "0.95",
-        allow_hyphen_values = true
-    )]
-    mass: Vec<f64>,
+    #[command(flatten)]
+    masses: MassOptions,
     #[command(flatten)]
     input: GroupedEstimateOptions,
     #[command(flatten)]
@@ -45,11 +39,7 @@ struct Piece {
 
 impl IntervalArguments {
     pub fn run(&self, reporter: &Reporter) -> Result<()> {
-        if let Some(mass) = self.mass.iter().find(|&&mass| !(mass > 0.0 && mass < 1.0)) {
-            let problem =
-                format!("--mass: the mass is {mass}; it must be above 0 and below 1, as in 0.94");
-            return Err(Failure::call(problem));
-        }
+        let masses = self.masses.checked()?;
         let GroupedEstimateOptions { estimate, groups } = &self.input;
         let destination = self.output.destination(&estimate.inputs(), reporter)?;
         let destination = destination.with_plot(&self.plot)?.with_ranges(&self.ranges.range);
@@ -62,7 +52,6 @@ impl IntervalArguments {
             )));
         }
         let fitted = loaded.fit(groups, reporter)?;
-        let masses = &self.mass;
         let of_groups = fitted.map(|group, model| {
             let mut pieces = Vec::new();
             for &mass in masses {

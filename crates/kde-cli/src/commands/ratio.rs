@@ -1,13 +1,11 @@
 //! `kde ratio`.
 
-use std::hash::{BuildHasher, RandomState};
-
 use kde::picture::Options;
 use kde::{At, Domain};
 use kde_table::failure::Result;
 
 use crate::fitted::Loaded;
-use crate::options::{EvaluationOptions, GroupedEstimateOptions};
+use crate::options::{EvaluationOptions, GroupedEstimateOptions, seed_or_new};
 use crate::report::Reporter;
 use crate::targets::ResolvedTargets;
 
@@ -56,7 +54,7 @@ impl RatioArguments {
         let blame = |error| fitted.blame_at(&targets, &error);
         let log_ratios = grouped.ratio(&self.case, at).map_err(blame)?;
         let mut table = fitted.table_of_points(&targets).result("log_ratio", log_ratios);
-        let seed = self.seed.unwrap_or_else(|| RandomState::new().hash_one(()));
+        let seed = seed_or_new(self.seed);
         if self.permutations > 0 {
             let p_values = grouped.ratio_p_values(&self.case, at, self.permutations, seed);
             table = table.result("p_value", p_values.map_err(blame)?);

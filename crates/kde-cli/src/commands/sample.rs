@@ -1,13 +1,11 @@
 //! `kde sample`.
 
-use std::hash::{BuildHasher, RandomState};
-
 use kde::Grid;
 use kde::front_end::{Grouping, round_to_days, whole_day_axes};
 use kde_table::failure::{Failure, Result};
 
 use crate::fitted::Loaded;
-use crate::options::GroupedEstimateOptions;
+use crate::options::{GroupedEstimateOptions, seed_or_new};
 use crate::output::OutputOptions;
 use crate::report::Reporter;
 
@@ -42,7 +40,7 @@ impl SampleArguments {
             )));
         }
         let fitted = loaded.fit(groups, reporter)?;
-        let seed = self.seed.unwrap_or_else(|| RandomState::new().hash_one(()));
+        let seed = seed_or_new(self.seed);
         let drawn =
             fitted.map(|group, model| model.sample(self.count, Grouping::seed(seed, group)))?;
         // The first group's draws grow in place, so that without groups nothing is copied.

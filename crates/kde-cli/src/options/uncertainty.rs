@@ -1,9 +1,9 @@
 //! Standard errors and bands, as further columns of a density.
 
-use std::hash::{BuildHasher, RandomState};
-
 use kde::{At, Coverage, Kde};
 use kde_table::failure::{Failure, Result};
+
+use super::seed_or_new;
 
 /// How sure the estimate is.
 #[derive(Debug, Clone, Default, clap::Args)]
@@ -43,9 +43,7 @@ impl UncertaintyOptions {
     /// What the band covers. Without `--seed`, each call has a new seed.
     pub fn coverage(&self) -> Coverage {
         match self.simultaneous {
-            true => Coverage::Simultaneous {
-                seed: self.seed.unwrap_or_else(|| RandomState::new().hash_one(())),
-            },
+            true => Coverage::Simultaneous { seed: seed_or_new(self.seed) },
             false => Coverage::Pointwise,
         }
     }
