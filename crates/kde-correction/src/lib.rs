@@ -9,9 +9,9 @@
 //!
 //! | Module | Job |
 //! |---|---|
-//! | `options` | [`Corrections`]: what is asked for, and the fit |
+//! | `options` | [`Corrections`]: what is asked for, what it goes with, and the fit |
 //! | `widening` | The bandwidth of `auto` under the bias correction |
-//! | `corrected` | [`CorrectedDensity`] |
+//! | `corrected` | [`CorrectedDensity`]: its fit and values, and in `answers` all else that a density gives |
 //! | `boundary` | The factor of the local linear correction |
 //! | `truncated` | The moments of a kernel that is cut at the bounds |
 //! | `panels` | Where a table lies on each axis, and its polynomials there |

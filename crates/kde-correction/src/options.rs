@@ -7,6 +7,7 @@ use std::sync::Arc;
 use kde_bandwidth::Rule;
 use kde_core::{Error, Points, Result};
 use kde_density::{Context, FitOptions, Model, RowDensity};
+use kde_kernels::{Metric, Shape};
 use kde_space::{Edge, Space};
 
 use crate::corrected::CorrectedDensity;
@@ -65,6 +66,35 @@ impl Corrections {
     pub(crate) fn conflict(self, what: &str) -> Error {
         let option = if self.bias { "`correct_bias=True`" } else { "`boundary=linear`" };
         Error::unsupported(format!("{option} does not go with {what}; leave one of them out"))
+    }
+
+    /// Fails if these corrections do not go with the kernel of the `rows`, or with their `space`.
+    pub(crate) fn check_kernel(self, rows: &RowDensity, space: &Space) -> Result<()> {
+        let kernel = &rows.kernel;
+        if !space.is_flat() || kernel.metric() == Metric::Haversine {
+            return Err(self.conflict("the sphere"));
+        }
+        if !kernel.kernel().is_decreasing() {
+            return Err(
+                self.conflict(&format!("the {} kernel, which can be negative", kernel.kernel()))
+            );
+        }
+        if self.boundary != Boundary::Linear {
+            return Ok(());
+        }
+        let is_product = kernel.dimensions() == 1 || kernel.shape() == Shape::Product;
+        let conflict = if rows.scales.is_some() {
+            "a bandwidth for each row (`adaptive`, `scales`)"
+        } else if !kernel.is_gaussian() && !is_product {
+            "a kernel that is neither the Gaussian nor a product (`shape=product`)"
+        } else if !kernel.bandwidth().is_diagonal()
+            && bounded_axes(space).len() > MOST_TILTED_BOUNDS
+        {
+            "a tilted kernel and bounds on more than two axes"
+        } else {
+            return Ok(());
+        };
+        Err(Self { bias: false, ..self }.conflict(conflict))
     }
 
     /// Fits the `options` with these corrections.
