@@ -13,6 +13,9 @@ use kde_space::Space;
 
 use crate::model::Kde;
 
+/// The metadata of a reduced set has this key, which its file, marginals and conditionals keep.
+const REDUCED_KEY: &str = "kde.reduced";
+
 /// An ordinary [`Kde`], to which it dereferences, with the record of how it was reduced.
 #[derive(Debug, Clone)]
 pub struct ReducedKde {
@@ -72,10 +75,16 @@ impl Kde {
         let space = Space::open(self.dimensions()).with_kinds(&self.kinds());
         let mut model = self.as_model().with_density(Arc::new(reduced), space);
         model.notes = set.notes().to_vec();
+        model.metadata.insert(REDUCED_KEY.into(), String::new());
         Ok(ReducedKde {
             kde: Self::from_model(model).with_total_weight(self.total_weight().ok()),
             set,
         })
+    }
+
+    /// Whether its rows are a reduced set, and so no sample.
+    pub(crate) fn is_reduced(&self) -> bool {
+        self.metadata(REDUCED_KEY).is_some()
     }
 }
 

@@ -14,6 +14,7 @@ impl Kde {
     /// [Serial](crate::KdeBuilder::serial) rows raise it. For those, and for a corrected estimate, it
     /// is itself estimated, from 8 to 64 replicates. The bandwidth is taken as fixed.
     pub fn standard_errors<'a>(&self, at: impl Into<At<'a>>) -> Result<Vec<f64>> {
+        self.note_if_reduced();
         kde_uncertainty::standard_errors(self.as_model(), at.into())
     }
 
@@ -34,6 +35,7 @@ impl Kde {
     /// # Ok::<(), kde_estimators::Error>(())
     /// ```
     pub fn band<'a>(&self, at: impl Into<At<'a>>, level: f64, coverage: Coverage) -> Result<Band> {
+        self.note_if_reduced();
         kde_uncertainty::band(self.as_model(), at.into(), level, coverage)
     }
 
@@ -43,5 +45,14 @@ impl Kde {
     /// Under a smooth kernel each end is within 1e-3 of a bandwidth. A period is cut at its ends.
     pub fn intervals(&self, mass: f64) -> Result<Vec<(f64, f64)>> {
         kde_distribution::intervals(self.as_model(), mass)
+    }
+
+    fn note_if_reduced(&self) {
+        if self.is_reduced() {
+            self.control().note(
+                "the few rows of a reduced set are no sample, so their standard errors and bands \
+                 do not tell the estimate's error; take those from the full estimate",
+            );
+        }
     }
 }

@@ -2,6 +2,7 @@
 
 import io
 import itertools
+import pickle
 import subprocess
 
 import numpy as np
@@ -225,7 +226,17 @@ def test_mutual_information_of_normal_and_lognormal_rows(rng, correlation):
     x, y = rng.multivariate_normal([0, 0], [[1, correlation], [correlation, 1]], 5000).T
     found = kde_rs.mutual_information(x, y)
     assert found == pytest.approx(-0.5 * np.log(1 - correlation**2), abs=0.02)
+    # All but this much of its error is that of the sample's own correlation.
+    assert found == pytest.approx(-0.5 * np.log(1 - np.corrcoef(x, y)[0, 1] ** 2), abs=0.003)
     assert kde_rs.mutual_information(np.exp(x), np.exp(y)) == found
+
+
+def test_the_errors_of_a_reduced_set_get_a_note(rng):
+    reduced = Kde(rng.normal(size=(500, 2)), bandwidth=0.5).reduce()
+    opened = pickle.loads(pickle.dumps(reduced.marginal(0)))
+    for call in [reduced.standard_errors, reduced.band, opened.band]:
+        with pytest.warns(kde_rs.KdeWarning, match="reduced set are no sample"):
+            call()
 
 
 def test_mutual_information_of_sets_curves_weights_counts_and_serial_rows(rng):
