@@ -68,6 +68,10 @@ impl Grid {
     /// The coordinates of the given nodes, row after row.
     #[doc(hidden)]
     pub fn pick(&self, nodes: impl ExactSizeIterator<Item = usize>) -> Vec<f64> {
+        // One axis needs no divisions.
+        if let [axis] = &self.axes[..] {
+            return nodes.map(|node| axis[node]).collect();
+        }
         let mut coordinates = vec![0.0; nodes.len() * self.axes.len()];
         for (row, mut node) in coordinates.chunks_exact_mut(self.axes.len()).zip(nodes) {
             for (value, axis) in row.iter_mut().zip(&self.axes).rev() {

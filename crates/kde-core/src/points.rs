@@ -119,6 +119,17 @@ impl<'a> Points<'a> {
     /// The least and the greatest value on each axis.
     #[doc(hidden)]
     pub fn ranges(self) -> Vec<(f64, f64)> {
+        // So few are scanned in less time than the buffers of the vector loop take to allocate.
+        const FEW_COORDINATES: usize = 64;
+        if self.coordinates.len() <= FEW_COORDINATES {
+            let range = |axis: usize| {
+                let widen = |(low, high): (f64, f64), row: &[f64]| {
+                    (low.min(row[axis]), high.max(row[axis]))
+                };
+                self.rows().fold((f64::INFINITY, f64::NEG_INFINITY), widen)
+            };
+            return (0..self.dimensions).map(range).collect();
+        }
         // Several rows at a time, so that few axes still fill a vector.
         let width = self.dimensions * 128usize.div_ceil(self.dimensions).min(self.len() / 8 + 1);
         let mut low = vec![f64::INFINITY; width];

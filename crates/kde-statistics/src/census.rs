@@ -21,6 +21,8 @@ use kde_core::{Control, Result, Sample};
 
 /// The rows that are transposed at a time.
 const BLOCK: usize = 256;
+/// Fewer rows get a shorter block, of a multiple of the values that `dot` takes in one step.
+const BLOCK_STEP: usize = 32;
 /// A bound on the rounding of a mean, as a share of the sizes of the numbers that it came from.
 const MEAN_ROUNDING: f64 = 64.0 * f64::EPSILON;
 
@@ -272,15 +274,16 @@ impl MomentSums<'_> {
     #[inline(always)]
     fn add_all<S: Simd>(&mut self, simd: S, control: &Control) -> Result<()> {
         let d = self.centre.len();
-        let mut buffer = Aligned::zeros((d + 2) * BLOCK);
-        let (weights, rest) = buffer.split_at_mut(BLOCK);
-        let (weighted, columns) = rest.split_at_mut(BLOCK);
+        let block = BLOCK.min(self.sample.len().next_multiple_of(BLOCK_STEP));
+        let mut buffer = Aligned::zeros((d + 2) * block);
+        let (weights, rest) = buffer.split_at_mut(block);
+        let (weighted, columns) = rest.split_at_mut(block);
         weights.fill(1.0);
-        for (block, rows) in self.sample.points().coordinates().chunks(d * BLOCK).enumerate() {
+        for (number, rows) in self.sample.points().coordinates().chunks(d * block).enumerate() {
             control.check()?;
             let count = rows.len() / d;
             if let Some(all) = self.sample.weights() {
-                weights[..count].copy_from_slice(&all[block * BLOCK..][..count]);
+                weights[..count].copy_from_slice(&all[number * block..][..count]);
             }
             weights[count..].fill(0.0);
             // A stride that the compiler knows lets it vectorise the transposition.
@@ -289,13 +292,13 @@ impl MomentSums<'_> {
                 2 => self.transpose(rows, 2, columns),
                 _ => self.transpose(rows, d, columns),
             }
-            for (i, column) in columns.chunks_exact(BLOCK).enumerate() {
+            for (i, column) in columns.chunks_exact(block).enumerate() {
                 for ((product, u), weight) in weighted.iter_mut().zip(column).zip(&*weights) {
                     *product = u * weight;
                 }
                 self.first_moments[i].add(dot(simd, column, weights));
                 for j in if self.diagonal { i..=i } else { 0..=i } {
-                    let product = dot(simd, weighted, &columns[j * BLOCK..][..BLOCK]);
+                    let product = dot(simd, weighted, &columns[j * block..][..block]);
                     self.second_moments[if self.diagonal { i } else { i * d + j }].add(product);
                 }
             }
@@ -305,10 +308,11 @@ impl MomentSums<'_> {
 
     #[inline(always)]
     fn transpose(&self, rows: &[f64], d: usize, columns: &mut [f64]) {
+        let block = columns.len() / d;
         for axis in 0..d {
             let centre = self.centre[axis];
             let inverse_range = self.inverse_ranges[axis];
-            for (u, row) in columns[axis * BLOCK..][..BLOCK].iter_mut().zip(rows.chunks_exact(d)) {
+            for (u, row) in columns[axis * block..][..block].iter_mut().zip(rows.chunks_exact(d)) {
                 *u = (row[axis] - centre) * inverse_range;
             }
         }

@@ -39,6 +39,14 @@ impl Totals {
     /// Adds up, in order, the parts that cover different sources of the same targets.
     pub fn write(parts: &[Self], targets: Range<usize>, answer: &mut Answer) {
         let outputs = answer.outputs;
+        // With few sources, the general case would take a fifth as long as the sums.
+        if let [only] = parts
+            && only.shifts.is_empty()
+        {
+            let values = &mut answer.values[targets.start * outputs..targets.end * outputs];
+            values.iter_mut().zip(&only.sums).for_each(|(value, sum)| *value = sum.total());
+            return;
+        }
         for (local, target) in targets.enumerate() {
             let shift_of = |part: &Self| part.shifts.get(local).copied().unwrap_or(0.0);
             let shift = parts.iter().map(shift_of).fold(f64::NEG_INFINITY, f64::max);
