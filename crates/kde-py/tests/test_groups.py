@@ -212,6 +212,32 @@ def test_p_values_are_those_of_all_labellings():
     assert_allclose(p_value, np.mean(ratios[1:] >= ratios[0] - 1e-12, axis=0), atol=P_SLACK)
 
 
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"same_bandwidth": True},
+        {"bandwidth": "scott", "diagonal": True, "adjust": 0.5},
+        {"isotropic": True, "kernel": "biweight", "bounds": {"x": (-4, None)}},
+        {"counts": np.tile([1, 1, 2, 1, 1, 1, 0, 1, 1, 1], 6)},
+        {"weights": np.tile([0.5, 1, 1.5], 20)},
+    ],
+)
+@pytest.mark.filterwarnings("ignore::kde_rs.KdeWarning")
+def test_the_tests_bandwidth_is_the_rules_choice_for_the_pooled_rows(options):
+    """One that depends on the labels makes the test reject too often."""
+    frame = pd.DataFrame(np.random.default_rng(4).normal(size=(60, 2)), columns=["x", "y"])
+    labels = np.arange(60) < 21
+    pooled = Kde(frame, serial=False, **{k: v for k, v in options.items() if k != "same_bandwidth"})
+    others = {k: v for k, v in options.items() if k in ("kernel", "bounds", "counts", "weights")}
+    fixed = Groups(frame, by=labels, covariance=pooled.covariance, **others)
+    expected = fixed.compare(seed=1)[0].p_value
+    assert 0.02 < expected < 0.98
+    chosen = Groups(frame, by=labels, **options)
+    for groups in [chosen, pickle.loads(pickle.dumps(chosen))]:
+        assert groups.compare(seed=1)[0].p_value == expected
+
+
 def folded(smoothing, low, high, values):
     """The ordered kernel of each row at the whole numbers from -60 to 60, folded step by step."""
     terms = np.zeros((len(values), 121))
@@ -301,6 +327,31 @@ def test_a_ratio_sets_one_group_against_all_others_under_one_bandwidth():
     expected = logsumexp(logs, b=is_case / 12, axis=1) - logsumexp(logs, b=~is_case / 65, axis=1)
     for groups in [shared, Groups(frame, by="site", bandwidth="scott", diagonal=True)]:
         assert_allclose(groups.ratio("east", points), expected, atol=1e-5)
+
+
+@pytest.mark.filterwarnings("ignore::kde_rs.KdeWarning")
+def test_few_cases_set_the_size_of_a_ratios_kernel_and_not_its_tilt():
+    rng = np.random.default_rng(2)
+    cases = rng.multivariate_normal([0, 0], [[1, 0.95], [0.95, 1]], 20)
+    parts = [cases, rng.normal(size=(600, 2))]
+    groups = Groups(parts, axis=0)
+    shape = Groups(parts, axis=0, same_bandwidth=True).covariance[0]
+    shares = np.array([600, 20]) / 620
+    deviations = np.exp(shares @ np.log(groups.bandwidth))
+    correlation = shares @ (groups.covariance[:, 0, 1] / groups.bandwidth.prod(axis=1))
+    area = deviations.prod() * np.sqrt(1 - correlation**2)
+    kernel = stats.multivariate_normal(cov=shape * area / np.sqrt(np.linalg.det(shape)))
+    points = np.array([[0, 0], [1, -1.0]])
+    first, second = (kernel.pdf(points[:, None] - rows).mean(axis=1) for rows in parts)
+    assert_allclose(groups.ratio(0, points), np.log(first / second), atol=1e-5)
+
+
+def test_a_repr_tells_the_rows_and_the_bandwidths():
+    table = {"x": [0.0, 1, 2, 0, 10, 20], "site": list("aaabbb")}
+    start = "<Groups of x by site: a, b; 6 rows, gaussian kernel, bandwidth"
+    assert repr(Groups(table, by="site", bandwidth=0.5)) == f"{start} 0.5>"
+    # Scott's rule gives the deviations 1 and 10 the factor 3^(-1/5).
+    assert repr(Groups(table, by="site", bandwidth="scott")) == f"{start} 0.803 to 8.03>"
 
 
 def test_serial_rows_are_permuted_in_blocks_or_disowned():

@@ -9,7 +9,7 @@ use super::Groups;
 use super::cells::{Cells, Support};
 use super::overlap::{self, inverse_jacobians};
 use super::pool::with_test;
-use super::shared::{effective_rows, under_one_bandwidth};
+use super::pooled_rule::under_test_bandwidth;
 use crate::Kde;
 use crate::front_end::{EachGroup, Grouping};
 
@@ -42,9 +42,9 @@ impl Groups {
     /// Compares each pair of groups, in the order in which they first appear.
     ///
     /// The p-value is (1 + k)/(1 + N), where k of N `permutations` of the pair's labels give a
-    /// squared distance as large as the observed one. For that both groups get a mean of their two
-    /// bandwidths, and for the other measures each keeps its own. Serial rows are permuted in
-    /// blocks. No allowance is made for the number of pairs.
+    /// squared distance as large as the observed one. For that the rule chooses one bandwidth from
+    /// the rows of both groups together, and for the other measures each keeps its own. Serial rows
+    /// are permuted in blocks. No allowance is made for the number of pairs.
     ///
     /// With 0 permutations there is no test. A note tells if there can be none, or if an integral
     /// misses its accuracy.
@@ -101,7 +101,7 @@ impl Groups {
         control: &Control,
     ) -> Result<f64> {
         let models = pair.map(|group| &self.models[group]);
-        let models = under_one_bandwidth(&models, &effective_rows(&models)?)?;
+        let models = under_test_bandwidth(models, self.table.rule.as_ref(), control)?;
         let rule = quadrature(&models, control)?;
         let rule = rule.as_ref().map(|(nodes, weights)| Quadrature {
             nodes: Points::trusted(nodes, self.dimensions()),

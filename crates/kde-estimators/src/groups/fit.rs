@@ -2,9 +2,10 @@
 
 use std::sync::{Arc, Mutex, PoisonError};
 
-use kde_bandwidth::{Bandwidth, Rule};
+use kde_bandwidth::Bandwidth;
 use kde_core::{Control, Error, ErrorKind, Event, Points, Result};
 
+use super::pooled_rule::RuleOptions;
 use super::{GroupBy, Groups, Table};
 use crate::front_end::each_group::report_progress;
 use crate::front_end::{EachGroup, GroupError, Grouping};
@@ -87,9 +88,9 @@ impl KdeBuilder<'_> {
             }
         })?;
         let notes = std::mem::take(&mut *notes.lock().unwrap_or_else(PoisonError::into_inner));
-        let has_auto_bandwidth = rule == Some(Rule::Auto);
         let weights = self.group_weights(&by);
-        let table = Table { weights, has_auto_bandwidth, notes, ..Table::default() };
+        let table =
+            Table { weights, rule: RuleOptions::of(&self.options), notes, ..Table::default() };
         Ok(Groups::new(by, table, models, self.options.control.clone()))
     }
 

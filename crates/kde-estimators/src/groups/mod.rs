@@ -10,6 +10,7 @@
 //! | `compare`, `overlap`, `cells` | How each pair of groups differs: the call, its integrals, and their cells |
 //! | `ratio` | One group's density over that of the others |
 //! | `shared` | Fitted groups under one bandwidth |
+//! | `pooled_rule` | The bandwidth of the test of two groups |
 //! | `pool` | The groups' rows, as `kde-permutation` takes them |
 
 mod by;
@@ -20,6 +21,7 @@ mod fit;
 mod methods;
 mod overlap;
 mod pool;
+mod pooled_rule;
 mod ratio;
 mod saved;
 mod shared;
@@ -34,6 +36,7 @@ pub use by::GroupBy;
 pub use classify::Priors;
 pub use compare::Comparison;
 
+use self::pooled_rule::RuleOptions;
 use crate::Kde;
 use crate::front_end::{EachGroup, GroupError, group_subject};
 
@@ -71,8 +74,8 @@ struct Table {
     weights: Vec<f64>,
     /// Whether the models came from `given`, so that their rows are no longer the table's.
     is_conditional: bool,
-    /// Whether the rule `auto` chose the bandwidths.
-    has_auto_bandwidth: bool,
+    /// What chose the bandwidths, unless they were given in numbers.
+    rule: Option<RuleOptions>,
     notes: Vec<String>,
     metadata: BTreeMap<String, String>,
 }
@@ -166,10 +169,12 @@ impl Groups {
 
     /// The same groups with other `models`, one for each, which were derived from these.
     #[must_use]
-    pub fn with_models(&self, models: Vec<Kde>) -> Self {
+    pub fn with_models(&self, mut models: Vec<Kde>) -> Self {
         let each = self.each_group();
-        let own = |(group, model): (usize, Kde)| model.with_control(each.control_of(group));
-        Self { models: models.into_iter().enumerate().map(own).collect(), ..self.clone() }
+        for (group, model) in models.iter_mut().enumerate() {
+            model.set_control(each.control_of(group));
+        }
+        Self { models: models.into(), ..self.clone() }
     }
 
     /// The same groups, whose models have come from `given`.

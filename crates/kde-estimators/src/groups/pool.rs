@@ -15,7 +15,7 @@ const FEWEST_TIMES_IN_A_BLOCK: f64 = 3.0;
 /// Blocks are shortened until each side has so many, with which a p-value can be under 0.01.
 const FEWEST_BLOCKS: f64 = 5.0;
 /// Rows whose τ is under this are independent but for rounding.
-const LEAST_TIME: f64 = 1.05;
+pub(super) const LEAST_TIME: f64 = 1.05;
 
 /// What `work` gives for the test of two `sides`, each a list of models with their total weights.
 /// The models are plain, and have one bandwidth. The `control` gets a note if their rows are serial.
@@ -74,6 +74,11 @@ impl Kde {
     }
 }
 
+/// How many successive rows of a `model` are worth one independent row.
+pub(super) fn autocorrelation_time(model: &Kde) -> Result<f64> {
+    Ok(model.rows_to_permute()?.sample().effective_len() / model.effective_size()?)
+}
+
 /// Appends each of the `continuous` rows, followed by its share of the discrete `levels`, if any.
 fn append_rows(continuous: Points<'_>, levels: &[f64], rows: &mut Vec<f64>) {
     if levels.is_empty() {
@@ -108,7 +113,7 @@ fn pool(sides: [&[(&Kde, f64)]; 2], control: &Control) -> Result<Pool> {
                 factors.extend(masses.into_iter().map(f64::recip));
             }
             copies += sample.written_len() as f64;
-            longest_time = longest_time.max(sample.effective_len() / model.effective_size()?);
+            longest_time = longest_time.max(autocorrelation_time(model)?);
         }
         // A density does not depend on the unit of its weights, so neither may the test.
         let total: f64 = side.iter().map(|(_, weight)| weight).sum();

@@ -5,6 +5,7 @@ use kde_engine::At;
 
 use super::Groups;
 use super::pool::with_test;
+use super::pooled_rule::RuleOptions;
 use super::shared::{effective_rows, under_one_bandwidth};
 use crate::Kde;
 
@@ -13,9 +14,9 @@ impl Groups {
     ///
     /// All groups get one bandwidth for this, a mean of their own. Under a named rule it is that of
     /// [`GroupBy::same_bandwidth`](crate::GroupBy::same_bandwidth). Under `auto` the side with fewer
-    /// rows counts more, since the ratio is as noisy as that side. The log is right where both
-    /// densities underflow, and infinite where one is 0. Where both are 0 it is NaN, and a note
-    /// counts such places. [`At::LeaveOneOut`] takes each row out of its own group.
+    /// rows counts more in its size, since the ratio is as noisy as that side. The log is right where
+    /// both densities underflow, and infinite where one is 0. Where both are 0 it is NaN, and a
+    /// note counts such places. [`At::LeaveOneOut`] takes each row out of its own group.
     pub fn ratio<'a>(&self, case: &str, at: impl Into<At<'a>>) -> Result<Vec<f64>> {
         let at = at.into();
         self.require_several("a ratio")?;
@@ -124,17 +125,22 @@ impl Groups {
             ));
         }
         let models: Vec<&Kde> = self.models.iter().collect();
-        let mut weights = effective_rows(&models)?;
-        if self.table.has_auto_bandwidth {
-            // A side of n rows adds 1/n to the variance of the log ratio, and counts by that.
-            let cases = std::mem::take(&mut weights[case]);
-            let others: f64 = weights.iter().sum();
-            weights.iter_mut().for_each(|rows| *rows /= others * others);
-            weights[case] = cases.recip();
-        }
-        let shared = under_one_bandwidth(&models, &weights)?;
+        let is_auto = self.table.rule.as_ref().is_some_and(RuleOptions::is_auto);
+        let weights = is_auto.then(|| shares_of_variance(&models, case)).transpose()?;
+        let shared = under_one_bandwidth(&models, weights.as_deref())?;
         let bandwidth = shared[0].bandwidth()?;
         self.control.explain(|| format!("bandwidth of the ratio: {bandwidth:?}"));
         Ok(self.with_models(shared))
     }
+}
+
+/// What each of the `models` adds to the variance of the log ratio. A side of n rows adds 1/n, and
+/// the groups other than the `case` share their side's part by their rows.
+fn shares_of_variance(models: &[&Kde], case: usize) -> Result<Vec<f64>> {
+    let mut shares = effective_rows(models)?;
+    let cases = std::mem::take(&mut shares[case]);
+    let others: f64 = shares.iter().sum();
+    shares.iter_mut().for_each(|rows| *rows /= others * others);
+    shares[case] = cases.recip();
+    Ok(shares)
 }

@@ -35,12 +35,12 @@ impl Kde {
     }
 
     /// The λ of each categorical or ordered axis.
-    fn lambdas(&self) -> Vec<f64> {
+    pub(super) fn lambdas(&self) -> Vec<f64> {
         self.mixed().map_or_else(Vec::new, |mixed| mixed.columns().lambdas())
     }
 
     /// The plain estimate of the same rows, in the same region, under this `kernel` and `lambdas`.
-    fn with_smoothing(&self, kernel: ScaledKernel, lambdas: &[f64]) -> Result<Self> {
+    pub(super) fn with_smoothing(&self, kernel: ScaledKernel, lambdas: &[f64]) -> Result<Self> {
         let own = self.rows_to_permute()?;
         let mut rows = RowDensity::new(own.sample().clone(), kernel, own.planner.forced());
         rows.given_rows.clone_from(&own.given_rows);
@@ -66,12 +66,17 @@ pub(super) fn effective_rows(models: &[&Kde]) -> Result<Vec<f64>> {
     models.iter().map(|model| Ok(model.rows_to_permute()?.sample().effective_len())).collect()
 }
 
-/// The `models` with a mean of their bandwidths under these `weights`, and with no factors on it or
-/// corrections of bias.
-pub(super) fn under_one_bandwidth(models: &[&Kde], weights: &[f64]) -> Result<Vec<Kde>> {
+/// The `models` with their shared bandwidth, and with no factors on it or corrections of bias.
+///
+/// With `volume_weights`, it is scaled to the volume of the mean under those. Its shape still comes
+/// from the models with most rows, since few rows leave a kernel's tilt to chance.
+pub(super) fn under_one_bandwidth(
+    models: &[&Kde],
+    volume_weights: Option<&[f64]>,
+) -> Result<Vec<Kde>> {
     let mut kernels = Vec::new();
     let mut lambdas = vec![0.0; models[0].lambdas().len()];
-    for (model, &weight) in models.iter().zip(weights) {
+    for (model, weight) in models.iter().zip(effective_rows(models)?) {
         kernels.push((&model.rows_to_permute()?.kernel, weight));
         let each = lambdas.iter_mut().zip(model.lambdas());
         each.for_each(|(mean, own)| *mean += own / models.len() as f64);
@@ -82,6 +87,12 @@ pub(super) fn under_one_bandwidth(models: &[&Kde], weights: &[f64]) -> Result<Ve
     {
         return Ok(models.iter().map(|&model| model.clone()).collect());
     }
-    let shared = first.with_bandwidth(mean_matrix(&kernels)?)?;
+    let mut matrix = mean_matrix(&kernels)?;
+    if let Some(weights) = volume_weights {
+        kernels.iter_mut().zip(weights).for_each(|((_, own), &weight)| *own = weight);
+        let log_growth = mean_matrix(&kernels)?.log_volume() - matrix.log_volume();
+        matrix = matrix.scaled((log_growth / matrix.dimensions() as f64).exp())?;
+    }
+    let shared = first.with_bandwidth(matrix)?;
     models.iter().map(|model| model.with_smoothing(shared.clone(), &lambdas)).collect()
 }

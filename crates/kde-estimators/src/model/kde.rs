@@ -195,6 +195,11 @@ impl Kde {
         Self { model, ranking: Arc::default() }
     }
 
+    /// As [`Self::with_control`], without a copy.
+    pub(crate) fn set_control(&mut self, control: Control) {
+        self.model.control = control.prepared(self.control().is_prepared());
+    }
+
     pub(crate) fn as_model(&self) -> &Model {
         &self.model
     }

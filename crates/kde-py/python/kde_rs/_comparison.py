@@ -79,9 +79,10 @@ class ComparisonMethods(Grouped):
         """How each pair of groups differs, and whether by more than chance.
 
         The p-value is (1 + k)/(1 + N), where k of N `permutations` of the pair's labels give a
-        squared distance as large as the observed one. For that both groups get one bandwidth, and
-        for the other measures each keeps its own. Serial rows are permuted in blocks. No allowance
-        is made for the number of pairs. With 0 permutations there is no test.
+        squared distance as large as the observed one. For that the rule chooses one bandwidth from
+        the rows of both groups together, and for the other measures each keeps its own. Serial
+        rows are permuted in blocks. No allowance is made for the number of pairs. With 0
+        permutations there is no test.
         """
         count = _options.count(permutations, "permutations")
         return [
@@ -125,8 +126,8 @@ class ComparisonMethods(Grouped):
         """ln of the density of the `case` group over that of all the other rows.
 
         All groups get one bandwidth for this, a mean of their own. Under a named rule it is that of
-        `same_bandwidth`. Under "auto" the side with fewer rows counts more, since the ratio is as
-        noisy as that side. Where neither density is above 0 it is NaN.
+        `same_bandwidth`. Under "auto" the side with fewer rows counts more in its size, since the
+        ratio is as noisy as that side. Where neither density is above 0 it is NaN.
 
         Parameters
         ----------

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from html import escape
 
+import numpy as np
+
 from kde_rs import _native
 
 #: The axes that a line and a table list. The rest are only counted.
@@ -16,8 +18,7 @@ def _listed(items: list[str]) -> str:
     return ", ".join(items[:_MOST_IN_A_LINE]) + (f" and {more} more" if more > 0 else "")
 
 
-def _rows_and_kernel(model: _native.Model) -> list[str]:
-    count = _native.picture.row_count(model)
+def _rows_and_kernel(model: _native.Model, count: int | None) -> list[str]:
     rows = [] if count is None else [f"{count:,} row{'' if count == 1 else 's'}"]
     rows += ["rows in chunks"] if model.is_chunked else []
     return [*rows, model.kernel if model.is_self_consistent else f"{model.kernel} kernel"]
@@ -26,12 +27,26 @@ def _rows_and_kernel(model: _native.Model) -> list[str]:
 def line(title: str, model: _native.Model, rule: str | None) -> str:
     """The rows, the kernel, the bandwidth with the `rule` that chose it, and the domain."""
     facts = _native.picture.facts(model)
-    parts = _rows_and_kernel(model)
+    parts = _rows_and_kernel(model, _native.picture.row_count(model))
     if widths := [width for _, width, _ in facts if width is not None]:
         parts.append(f"bandwidth {_listed(widths)}" + (f" ({rule})" if rule else ""))
     domain = _listed([f"{name} {words}" for name, _, words in facts if words])
     axes = _listed(model.names) or f"dimension {model.dimensions}"
     return f"<{title} of {axes}: {', '.join(parts)}{'; ' if domain else ''}{domain}>"
+
+
+def of_groups(models: list[_native.Model]) -> str:
+    """The rows of all the `models`, their kernel, and the range of bandwidths on each axis."""
+    counts = [_native.picture.row_count(model) for model in models]
+    parts = _rows_and_kernel(models[0], None if None in counts else sum(filter(None, counts)))
+    smoothed = [model for model in models if not model.is_self_consistent]
+    bandwidths = np.array([model.bandwidth() for model in smoothed])
+    spans = []
+    for axis, widths in enumerate(bandwidths.T):
+        ends = (smoothed[widths.argmin()], smoothed[widths.argmax()])
+        narrowest, widest = (_native.picture.facts(model)[axis][1] for model in ends)
+        spans.append(f"{narrowest}" if narrowest == widest else f"{narrowest} to {widest}")
+    return ", ".join(parts + [f"bandwidth {_listed(spans)}"] * bool(spans))
 
 
 def table(title: str, model: _native.Model, rule: str | None) -> str:
@@ -41,7 +56,8 @@ def table(title: str, model: _native.Model, rule: str | None) -> str:
     if len(rows) > _MOST_IN_A_TABLE:
         rows[_MOST_IN_A_TABLE:] = [(f"and {len(rows) - _MOST_IN_A_TABLE} more", "", "")]
     heading = ("axis", f"bandwidth ({rule})" if rule else "bandwidth", "domain")
-    caption = escape(f"{title}: {', '.join(_rows_and_kernel(model))}")
+    parts = _rows_and_kernel(model, _native.picture.row_count(model))
+    caption = escape(f"{title}: {', '.join(parts)}")
     body = "".join(_row("td", row) for row in rows)
     return (
         f'<table><caption style="white-space: nowrap">{caption}</caption>'

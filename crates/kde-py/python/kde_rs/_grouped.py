@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from kde_rs import _categories, _frames, _labels, _native, _options
+from kde_rs import _categories, _display, _frames, _labels, _native, _options
 from kde_rs._arrays import Array
 from kde_rs._kde import Kde
 from kde_rs._missing import Gaps
@@ -124,7 +124,8 @@ class Grouped:
         shown = [str(label) for label in self._labels[:_MOST_LABELS_SHOWN]]
         shown += [f"… ({len(self)} in all)"] * (len(self) > len(shown))
         axes = ", ".join(self.names or []) or f"dimension {self.dimensions}"
-        return f"<{type(self).__name__} of {axes} by {self.by}: {', '.join(shown)}>"
+        facts = _display.of_groups([self._groups.model(group) for group in range(len(self))])
+        return f"<{type(self).__name__} of {axes} by {self.by}: {', '.join(shown)}; {facts}>"
 
     def __getstate__(self) -> dict[str, Any]:
         return {"_groups": self._groups, "_labels": self._labels}
