@@ -11,7 +11,7 @@ use kde_engine::{Declined, Request, Scales, Skipped, Targets, Term};
 use kde_kernels::{Kernel, Metric, ScaledKernel, Shape};
 
 use super::chords::{PlaneKernel, Surface};
-use super::running::MOST_COLUMNS;
+use super::ends::MOST_COLUMNS;
 use super::sphere::SphereKernel;
 
 /// Columns may lie this many steps from their evenly spaced places.
@@ -25,7 +25,7 @@ pub(super) const REACH_MARGIN: f64 = 1.0 + 1e-6;
 /// nodes for each source, that takes about a tenth of the time of the chords themselves.
 const STRIP_COLUMNS_PER_SPARSENESS: f64 = 12.0;
 /// In a narrower strip, consecutive chords would wait on one another's updates.
-const FEWEST_STRIP_COLUMNS: f64 = 16.0;
+const FEWEST_STRIP_COLUMNS: f64 = 64.0;
 /// A line visits whole buckets, so finer ones spare it sources that are out of reach.
 const BUCKETS_PER_REACH: f64 = 32.0;
 

@@ -21,15 +21,19 @@
 //! | `cost` | The predicted time |
 //! | `strips` | The sources, sorted |
 //! | `chords`, `sphere` | Where a chord ends and what its polynomial is, on the plane and on the sphere |
-//! | `running` | The differences and the running sums: the hot loops |
+//! | `running` | The runs of each line, and their bound |
+//! | `ends`, `differences` | The hot loops: the columns of each chord; its updates, and the running sums |
 
 mod chords;
 mod cost;
+mod differences;
+mod ends;
 mod layout;
 mod running;
 mod sphere;
 mod strips;
 
+use fearless_simd::prelude::*;
 use kde_core::{Control, Result};
 use kde_engine::Answer;
 
@@ -52,4 +56,9 @@ impl RasterLayout<'_> {
         })?;
         Ok(answer)
     }
+}
+
+#[inline(always)]
+fn load<S: Simd>(simd: S, values: &[f64], at: usize) -> S::f64s {
+    S::f64s::from_slice(simd, &values[at..at + S::f64s::LEN])
 }
