@@ -17,6 +17,7 @@ from kde_rs import Kde
 KERNELS: dict[str, dict[str, Any]] = {
     "quartic-200m": {"kernel": "quartic", "radius": 200},
     "quartic-1km": {"kernel": "quartic", "radius": 1000},
+    "epanechnikov-500m": {"kernel": "epanechnikov", "radius": 500},
     "gaussian-70m": {"bandwidth": 70},
     "gaussian-500m": {"bandwidth": 500},
 }
@@ -45,7 +46,8 @@ def worst_error(options: dict[str, Any]) -> float:
     farthest = options.get("radius") or 5.5 * options["bandwidth"]
     radii = np.linspace(0, farthest, RINGS + 1)
     if "radius" in options:
-        within = 1 - (1 - (radii / farthest) ** 2) ** 3
+        power = {"epanechnikov": 1, "quartic": 2}[options["kernel"]]
+        within = 1 - (1 - (radii / farthest) ** 2) ** (power + 1)
     else:
         within = 1 - np.exp(-0.5 * (radii / options["bandwidth"]) ** 2)
     errors = []

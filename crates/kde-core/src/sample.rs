@@ -1,6 +1,6 @@
 //! The checked rows that engines sum over.
 
-use std::sync::OnceLock;
+use std::sync::{Arc, OnceLock};
 
 use crate::summation::sum;
 use crate::{Error, ErrorKind, Floats, Points, Result, counts};
@@ -15,7 +15,7 @@ use crate::{Error, ErrorKind, Floats, Points, Result, counts};
 /// engine it is one source. Whatever counts rows, or leaves one out, goes by the copies.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Sample {
-    coordinates: Floats,
+    coordinates: Arc<Floats>,
     dimensions: usize,
     weights: Option<Vec<f64>>,
     /// The weights as they were given, if scaling them underflows.
@@ -47,7 +47,7 @@ impl Sample {
             return Err(Error::new(ErrorKind::TooFewRows, problem));
         }
         let mut sample = Self {
-            coordinates: Floats::default(),
+            coordinates: Arc::default(),
             dimensions: points.dimensions(),
             weights: None,
             given_weights: None,
@@ -62,11 +62,11 @@ impl Sample {
             sample.scale_weights(weights, largest_weight(weights, points.len())?);
         }
         if let Some(weights) = weights.filter(|_| !sample.weightless_rows.is_empty()) {
-            sample.coordinates =
-                points.pick((0..points.len()).filter(|&row| weights[row] > 0.0)).into();
+            let kept = points.pick((0..points.len()).filter(|&row| weights[row] > 0.0));
+            sample.coordinates = Arc::new(kept.into());
             sample.weightless_coordinates = points.pick(sample.weightless_rows.iter().copied());
         } else {
-            sample.coordinates = Floats::copied(points.coordinates());
+            sample.coordinates = Arc::new(Floats::copied(points.coordinates()));
         }
         Ok(sample)
     }
@@ -110,6 +110,27 @@ impl Sample {
     pub fn moved_to(&self, points: Points<'_>) -> Result<Self> {
         Self::new(points, self.given_weights.as_deref().or(self.weights()))?
             .with_counts(self.counts())
+    }
+
+    /// The same rows and counts, with another weight above 0 for each row of positive weight. The
+    /// coordinates are shared, and not copied.
+    pub fn reweighted(&self, weights: &[f64]) -> Result<Self> {
+        let mut sample = Self {
+            coordinates: self.coordinates.clone(),
+            weights: None,
+            given_weights: None,
+            counts: None,
+            weightless_rows: Vec::new(),
+            weightless_coordinates: self.weightless_coordinates.clone(),
+            ranges: self.ranges.clone(),
+            ..*self
+        };
+        sample.scale_weights(weights, largest_weight(weights, self.len())?);
+        if !sample.weightless_rows.is_empty() {
+            return Err(Error::new(ErrorKind::Weight, "a row's new weight is 0"));
+        }
+        sample.weightless_rows.clone_from(&self.weightless_rows);
+        sample.with_counts(self.input_counts().as_deref())
     }
 
     fn scale_weights(&mut self, weights: &[f64], largest: f64) {

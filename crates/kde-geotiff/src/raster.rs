@@ -13,8 +13,9 @@ use crate::directory::{Values, header};
 /// What a raster holds where there is no value.
 pub const NO_DATA: f64 = -9999.0;
 
-/// The lines of cells in a strip, which a reader takes at once.
-const STRIP_LINES: usize = 16;
+/// The lines of cells in a strip, which a reader takes at once. A flat grid is gathered across its
+/// own order, so each miss of the cache must serve many lines.
+const STRIP_LINES: usize = 48;
 /// A node may be this share of a cell from its place on an even grid.
 const MISPLACEMENT: f64 = 1e-3;
 /// The most cells, so that every place in the file fits in 32 bits with room for the header.

@@ -49,14 +49,28 @@ impl CellMap {
         self.sides[row * self.size + column]
     }
 
+    /// What one coordinate of a point adds to the number of its cell. `None` beyond the map.
+    pub fn offset(&self, axis: usize, value: f64) -> Option<usize> {
+        let is_on_map = (self.bounds.low[axis]..=self.bounds.high[axis]).contains(&value);
+        is_on_map.then(|| self.index(axis, value) * [1, self.size][axis])
+    }
+
+    /// The side of the point whose coordinates have these [`offset`](Self::offset)s.
+    #[inline]
+    pub fn side_at(&self, offsets: [Option<usize>; 2]) -> Side {
+        offsets[0].zip(offsets[1]).map_or(Side::Outside, |(a, b)| self.sides[a + b])
+    }
+
     /// The nearest cell's column and row.
     #[inline]
     fn cell(&self, point: Point) -> [usize; 2] {
-        let index = |axis: usize| {
-            let in_cells = (point[axis] - self.bounds.low[axis]) * self.cells_per_unit[axis];
-            (in_cells as u32 as usize).min(self.size - 1)
-        };
-        [index(0), index(1)]
+        [self.index(0, point[0]), self.index(1, point[1])]
+    }
+
+    #[inline]
+    fn index(&self, axis: usize, value: f64) -> usize {
+        let in_cells = (value - self.bounds.low[axis]) * self.cells_per_unit[axis];
+        (in_cells as u32 as usize).min(self.size - 1)
     }
 
     fn mark_boundary(&mut self, outline: &Outline, slack: f64) {

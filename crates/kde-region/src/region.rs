@@ -83,9 +83,8 @@ impl Region {
     /// Whether a point is inside, or on the boundary to within 1e-8 of the region's extent.
     #[inline]
     pub fn contains(&self, point: [f64; 2]) -> bool {
-        let Indexed { outline, cells, slack, .. } = &*self.shared;
-        match cells.side(point) {
-            Side::Unsettled => outline.encloses(point) || outline.passes_within(*slack, point),
+        match self.shared.cells.side(point) {
+            Side::Unsettled => self.contains_by_segments(point),
             side => side == Side::Inside,
         }
     }
@@ -99,6 +98,12 @@ impl Region {
     /// Its area, in the square of its own unit.
     pub fn area(&self) -> f64 {
         area(self.polygons())
+    }
+
+    #[cold]
+    fn contains_by_segments(&self, point: Point) -> bool {
+        let Indexed { outline, slack, .. } = &*self.shared;
+        outline.encloses(point) || outline.passes_within(*slack, point)
     }
 
     fn indexed(polygons: Vec<Polygon>) -> Option<Self> {
@@ -130,6 +135,35 @@ impl Region {
             true => [longitude, latitude],
             false => [longitude - TURN * (offset / TURN).round(), latitude],
         }
+    }
+
+    /// Whether it [contains](Self::contains) each node of a grid, whose `nodes` are given along x
+    /// and along y. The coordinate of the `slow_axis` changes slowest.
+    pub fn contains_nodes(&self, nodes: [&[f64]; 2], slow_axis: usize) -> Vec<bool> {
+        let cells = &self.shared.cells;
+        let fast_axis = 1 - slow_axis;
+        let along = nodes[fast_axis];
+        let offsets: Vec<_> = along.iter().map(|&node| cells.offset(fast_axis, node)).collect();
+        let mut inside = Vec::with_capacity(nodes[slow_axis].len() * along.len());
+        let cell_of = |node: f64| cells.offset(slow_axis, node);
+        // The lines that cross the same cells differ only where those are unsettled.
+        for lines in nodes[slow_axis].chunk_by(|&a, &b| cell_of(a) == cell_of(b)) {
+            let shared = cell_of(lines[0]);
+            let sides: Vec<Side> =
+                offsets.iter().map(|&own| cells.side_at([shared, own])).collect();
+            let unsettled: Vec<usize> =
+                (0..along.len()).filter(|&node| sides[node] == Side::Unsettled).collect();
+            for &line in lines {
+                let first = inside.len();
+                inside.extend(sides.iter().map(|&side| side == Side::Inside));
+                for &node in &unsettled {
+                    let mut point = [line; 2];
+                    point[fast_axis] = along[node];
+                    inside[first + node] = self.contains_by_segments(point);
+                }
+            }
+        }
+        inside
     }
 
     /// The number of segments in its boundary.

@@ -29,8 +29,10 @@ const PANEL_POINTS: usize = 4;
 const GAUSS_PAIR: [f64; 2] = [0.211_324_865_405_187_1, 0.788_675_134_594_812_9];
 /// A segment that is this many times shorter than a short one needs only its middle.
 const TINY_RATIO: f64 = 10.0;
-/// Up to this tangent, four terms of its series give an angle to 2e-13.
-const SMALL_TANGENT: f64 = 0.05;
+/// Up to this tangent, the terms of the series of atan(x)/x in x² give an angle to 2e-14. It covers a
+/// short segment from 1.6 standard deviations away, and so most of those in reach.
+const SMALL_TANGENT: f64 = 0.25;
+const ARCTANGENT_TERMS: usize = 10;
 /// The widest angle that a kernel may span on the sphere, well short of the antipode.
 const WIDEST_REACH: f64 = 0.8 * PI;
 
@@ -231,7 +233,11 @@ fn angle(from: Point, to: Point) -> f64 {
     }
     let tangent = sine / cosine;
     let squared = tangent * tangent;
-    tangent * (1.0 - squared * (1.0 / 3.0 - squared * (0.2 - squared * (1.0 / 7.0))))
+    // Terms go in pairs, which halves the chain of operations that wait for one another.
+    let pair =
+        |first: usize| 1.0 / (2 * first + 1) as f64 - squared * (1.0 / (2 * first + 3) as f64);
+    let fourth = squared * squared;
+    tangent * (0..ARCTANGENT_TERMS / 2).rev().fold(0.0, |sum, index| sum * fourth + pair(2 * index))
 }
 
 /// G at each step, for a kernel whose density at the distance r is in proportion to `height`.
@@ -248,18 +254,17 @@ fn tabulate(height: &dyn Fn(f64) -> f64, reach: f64) -> Vec<f64> {
 }
 
 /// The lattice's spacing and the length of a short segment, in standard deviations. They shrink with
-/// the smoothness of the profile, and the tests hold each to the bound on c.
+/// the smoothness of the profile. A test computes each spacing's worst error over all regions.
 fn resolution(profile: &Kernel) -> (Option<f64>, f64) {
     match profile {
         Kernel::Gaussian => (Some(0.3), 0.4),
-        Kernel::Logistic | Kernel::Biweight | Kernel::Triweight | Kernel::Tricube => {
-            (Some(0.18), 0.3)
+        Kernel::Logistic | Kernel::Triweight => (Some(0.18), 0.3),
+        Kernel::Tricube => (Some(0.16), 0.3),
+        Kernel::Biweight => (Some(0.12), 0.3),
+        Kernel::Exponential => (Some(0.06), 0.12),
+        Kernel::Epanechnikov | Kernel::Triangular | Kernel::Cosine | Kernel::HyperbolicCosine => {
+            (Some(0.028), 0.12)
         }
-        Kernel::Epanechnikov
-        | Kernel::Triangular
-        | Kernel::Cosine
-        | Kernel::HyperbolicCosine
-        | Kernel::Exponential => (Some(0.06), 0.12),
         // Under a profile with a jump, c has kinks.
         _ => (None, 0.04),
     }

@@ -6,6 +6,7 @@ use kde_core::quadrature::integrate;
 use kde_kernels::{BandwidthMatrix, Kernel, Metric, ScaledKernel, Shape};
 use quickcheck::{Gen, QuickCheck};
 
+use super::tiles::{HALO, STENCIL, weights};
 use super::{EdgeMass, TailTable};
 use crate::{Point, Region};
 
@@ -99,6 +100,60 @@ fn every_kernel_in_a_disc_has_the_mass_of_a_radial_integral() {
                 let error = (found[index] - exact).abs();
                 assert!(error < 0.5 * BOUND, "{name}, h {h}, ({x}, {y}): off by {error:e}");
             }
+        }
+    }
+}
+
+/// ½∫|K − its interpolant|, for a kernel that is centred `quarters` of the way across a cell, on a
+/// lattice whose axes meet at this `angle`. It is the worst error of interpolating c in any region.
+fn worst_interpolation(tail: &TailTable, spacing: f64, quarters: usize, angle: f64) -> f64 {
+    const PARTS: usize = 4;
+    let step = spacing / PARTS as f64;
+    let (sine, cosine) = angle.sin_cos();
+    let middle = (tail.reach / sine / step) as usize + PARTS * STENCIL;
+    let side = 2 * middle;
+    let height = |a: usize, b: usize| {
+        let [a, b] = [a as f64 + 0.31, b as f64 + 0.17].map(|index| step * (index - middle as f64));
+        tail.mass_of(1.0, [0.0; 2], [a + b * cosine, b * sine])
+    };
+    let heights: Vec<f64> = (0..side * side).map(|at| height(at / side, at % side)).collect();
+    let weights = weights(quarters as f64 / PARTS as f64);
+    // Lines may run into one another, since they start and end with a stencil's length of zeros.
+    let interpolated = |values: &[f64], stride: usize| -> Vec<f64> {
+        let at = |first: usize| {
+            (0..STENCIL).map(|node| weights[node] * values[first + node * PARTS * stride]).sum()
+        };
+        (0..values.len() - (STENCIL - 1) * PARTS * stride).map(at).collect()
+    };
+    let found = interpolated(&interpolated(&heights, 1), side);
+    let exact = &heights[(HALO * PARTS + quarters) * (side + 1)..];
+    0.5 * step * step * sine * found.iter().zip(exact).map(|(a, b)| (a - b).abs()).sum::<f64>()
+}
+
+#[test]
+fn no_region_can_make_the_lattice_miss_its_share_of_the_bound() {
+    for (name, profile) in Kernel::NAMED.into_iter().filter(|(_, own)| own.is_decreasing()) {
+        let tail = TailTable::new(&flat(profile, &[1.0, 1.0])).unwrap();
+        let Some(spacing) = tail.spacing else { continue };
+        for (quarters, degrees) in [(2, 90f64), (1, 90.0), (2, 30.0)] {
+            let error = worst_interpolation(&tail, spacing, quarters, degrees.to_radians());
+            assert!(error < 0.75 * BOUND, "{name}, {quarters}/4, {degrees}°: off by {error:e}");
+        }
+    }
+}
+
+#[test]
+fn the_nodes_of_a_grid_are_inside_just_where_its_points_are() {
+    let region = disc(1.0, 7);
+    let nodes = |count: i32| (-count..=count).map(|node| f64::from(node) / 200.0).collect();
+    let xs: Vec<f64> = nodes(230);
+    let ys: Vec<f64> = nodes(210);
+    let by_x = region.contains_nodes([&xs, &ys], 0);
+    let by_y = region.contains_nodes([&xs, &ys], 1);
+    for (i, &x) in xs.iter().enumerate() {
+        for (j, &y) in ys.iter().enumerate() {
+            let found = [by_x[i * ys.len() + j], by_y[j * xs.len() + i]];
+            assert_eq!(found, [region.contains([x, y]); 2], "({x}, {y})");
         }
     }
 }

@@ -15,9 +15,9 @@ use super::{BLOCK, EdgeMass, bounded};
 use crate::ring::{Bounds, Point};
 
 /// The nodes along each axis from which a point is interpolated.
-const STENCIL: usize = 6;
+pub(super) const STENCIL: usize = 6;
 /// Of those, the ones before the point's own cell.
-const HALO: usize = STENCIL / 2 - 1;
+pub(super) const HALO: usize = STENCIL / 2 - 1;
 /// The cells along a tile, unless that would make more than [`MOST_TILES`] along an axis.
 const TILE_CELLS: f64 = 32.0;
 const MOST_TILES: f64 = 512.0;
@@ -61,6 +61,13 @@ struct Lattice {
     is_ready: Vec<AtomicBool>,
 }
 
+/// A stencil, interpolated along x alone. Successive nodes of a grid's line share it.
+struct CrossSection {
+    /// The tile, the bits of the place along x, and the cell along y.
+    key: (usize, u64, usize),
+    values: [f64; STENCIL],
+}
+
 impl<'a> Tiling<'a> {
     /// `None` if the kernel is too rough to interpolate.
     pub fn new(edge: &'a EdgeMass) -> Option<Self> {
@@ -97,17 +104,17 @@ impl<'a> Tiling<'a> {
             crowds.into_iter().enumerate().map(|(tile, crowd)| self.plan(tile, crowd)).collect();
         let mut masses = vec![1.0; count];
         control.map("edge", masses.chunks_mut(BLOCK).enumerate(), |(block, masses)| {
+            let mut section = CrossSection { key: (usize::MAX, 0, 0), values: [0.0; STENCIL] };
             for (index, mass) in (block * BLOCK..).zip(masses) {
                 let Some(point) = place(index) else { continue };
-                *mass = bounded(
-                    match self.locate(point).map(|(tile, shares)| (&tiles[tile], shares)) {
-                        Some((Tile::Even(even), _)) => *even,
-                        Some((Tile::Interpolated(lattice), shares)) => {
-                            self.interpolate(lattice, shares)
-                        }
-                        _ => self.edge.at(point, 1.0),
-                    },
-                );
+                let located = self.locate(point).map(|(tile, shares)| (&tiles[tile], tile, shares));
+                *mass = bounded(match located {
+                    Some((Tile::Even(even), ..)) => *even,
+                    Some((Tile::Interpolated(lattice), tile, shares)) => {
+                        self.interpolate(lattice, tile, shares, &mut section)
+                    }
+                    _ => self.edge.at(point, 1.0),
+                });
             }
             Ok(())
         })?;
@@ -160,21 +167,39 @@ impl<'a> Tiling<'a> {
         }))
     }
 
-    fn interpolate(&self, lattice: &Lattice, shares: Point) -> f64 {
-        let (column, across) = split(shares[0] * self.cells[0], lattice.cells[0]);
+    /// `section` is that of the last point, and becomes this one's.
+    #[inline(always)]
+    fn interpolate(
+        &self,
+        lattice: &Lattice,
+        tile: usize,
+        shares: Point,
+        section: &mut CrossSection,
+    ) -> f64 {
         let (row, up) = split(shares[1] * self.cells[1], lattice.cells[1]);
+        let key = (tile, shares[0].to_bits(), row);
+        if section.key != key {
+            *section = CrossSection { key, values: self.cross_section(lattice, shares[0], row) };
+        }
+        weighted_sum(weights(up), |node| section.values[node])
+    }
+
+    /// c at the stencil's nodes along y, at this `share` of the way across the tile along x.
+    #[inline(always)]
+    fn cross_section(&self, lattice: &Lattice, share: f64, row: usize) -> [f64; STENCIL] {
+        let (column, across) = split(share * self.cells[0], lattice.cells[0]);
         let is_ready = &lattice.is_ready[column * lattice.cells[1] + row];
         if !is_ready.load(Acquire) {
             self.complete_stencil(lattice, column, row);
             is_ready.store(true, Release);
         }
-        let along_y = weights(up);
-        let line = |offset: usize| {
-            let nodes = lattice.stencil_line(column + offset, row);
-            weighted_sum(along_y, |node| f64::from_bits(nodes[node].load(Relaxed)))
-        };
-        let lines = [line(0), line(1), line(2), line(3), line(4), line(5)];
-        weighted_sum(weights(across), |offset| lines[offset])
+        let mut values = [0.0; STENCIL];
+        for (offset, weight) in weights(across).into_iter().enumerate() {
+            for (value, node) in values.iter_mut().zip(lattice.stencil_line(column + offset, row)) {
+                *value += weight * f64::from_bits(node.load(Relaxed));
+            }
+        }
+        values
     }
 
     /// Finds c at those nodes of a cell's stencil that have none yet.
@@ -209,7 +234,7 @@ fn split(place: f64, count: usize) -> (usize, f64) {
 
 /// Lagrange's weights of the nodes at −2 to 3, for a place `t` between 0 and 1.
 #[inline(always)]
-fn weights(t: f64) -> [f64; STENCIL] {
+pub(super) fn weights(t: f64) -> [f64; STENCIL] {
     let first_pair = (t + 2.0) * (t + 1.0);
     let middle_pair = t * (t - 1.0);
     let last_pair = (t - 2.0) * (t - 3.0);
