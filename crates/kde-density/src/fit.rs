@@ -22,9 +22,20 @@ impl FitOptions<'_> {
     pub fn fit(&self, data: Points<'_>) -> Result<Model> {
         self.tolerance()?;
         let space = self.space(data.dimensions())?;
+        self.fit_in(space, data, |space| self.fit_density(data, space))
+    }
+
+    /// Checks the rows against a checked `space` and the region, and adds the options and the notes
+    /// to the model that `fit_density` makes of them.
+    pub fn fit_in(
+        &self,
+        space: Space,
+        data: Points<'_>,
+        fit_density: impl FnOnce(Space) -> Result<Model>,
+    ) -> Result<Model> {
         space.check_rows(data, self.weights.or(self.counts))?;
         self.map.check_rows(data, self.weights.or(self.counts), &space)?;
-        let mut model = self.fit_density(data, space)?;
+        let mut model = fit_density(space)?;
 
         let Self { weights, counts, ref names, .. } = *self;
         let kinds = &model.space().kinds();

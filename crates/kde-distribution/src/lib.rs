@@ -56,4 +56,5 @@ pub use {
     marginal::{check_kept_axes, marginal},
     moments::moments,
     quantile::quantiles,
+    region::draw_in_region,
 };

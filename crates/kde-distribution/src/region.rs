@@ -1,6 +1,6 @@
 //! Draws and contours within a study region.
 
-use kde_core::{Error, Points, Result};
+use kde_core::{Control, Error, Points, Result};
 use kde_density::{EdgeCorrection, Model, RegionDensity};
 use kde_engine::At;
 use rand::{RngExt, SeedableRng};
@@ -19,20 +19,33 @@ const LEAST_ACCEPTANCE: f64 = 1e-4;
 const CONTINUED_CELLS: usize = 2;
 const TURN: f64 = 360.0;
 
-/// Draws by rejection: a point of the plain sum is accepted if it is inside.
-///
-/// Under the correction by target it is accepted with the probability c₀/c(x), where c₀ is the least
-/// c of any candidate so far. When c₀ falls, the earlier points are thinned to match (Caffo, Booth and
-/// Davison, "Empirical supremum rejection sampling").
+/// Draws of a `model` whose density is within a region.
 pub(crate) fn draw(
     model: &Model,
     density: &RegionDensity,
     count: usize,
     seed: u64,
 ) -> Result<Vec<f64>> {
-    let d = model.dimensions();
     let control = model.control();
     let plain = model.with_density(density.summed(control)?.clone(), model.space().clone());
+    let candidates = |count, seed| draw_placed(&plain, count, seed);
+    draw_in_region(density, model.dimensions(), count, seed, &candidates, control)
+}
+
+/// Draws of `d` axes, by rejection. `candidates` draws so many points of the plain sum from a seed,
+/// and each is accepted if it is inside.
+///
+/// Under the correction by target it is accepted with the probability c₀/c(x), where c₀ is the least
+/// c of any candidate so far. When c₀ falls, the earlier points are thinned to match (Caffo, Booth and
+/// Davison, "Empirical supremum rejection sampling").
+pub fn draw_in_region(
+    density: &RegionDensity,
+    d: usize,
+    count: usize,
+    seed: u64,
+    candidates: &dyn Fn(usize, u64) -> Result<Vec<f64>>,
+    control: &Control,
+) -> Result<Vec<f64>> {
     let chart = density.chart();
     let mut random = Generator::seed_from_u64(seed);
     let mut points: Vec<f64> = Vec::new();
@@ -48,7 +61,7 @@ pub(crate) fn draw(
         }
         let batch = (count - thresholds.len()).max(tried / 4).clamp(LEAST_BATCH, MOST_BATCH);
         tried += batch;
-        let drawn = draw_placed(&plain, batch, random.random())?;
+        let drawn = candidates(batch, random.random())?;
         let inside: Vec<f64> = drawn
             .chunks_exact(d)
             .filter(|point| chart.contains(point))

@@ -170,6 +170,34 @@ def test_auto_does_not_narrow_the_kernel_for_a_corrected_edge(rng):
     assert_allclose(Kde(cluster, region=ELL).bandwidth, Kde(cluster).bandwidth)
 
 
+@pytest.mark.parametrize("edge", ["row", "target"])
+@pytest.mark.parametrize("rule", ["lscv", "likelihood-cv"])
+def test_cross_validation_scores_the_corrected_estimate(rule, edge):
+    rng = np.random.default_rng(3)
+    rows = rng.normal(0, 4, (1500, 2))
+    rows = rows[inside(rows)]
+    centres = (np.arange(40) + 0.5) / 4
+    cells = np.stack(np.meshgrid(centres, centres), -1).reshape(-1, 2)
+    cells = cells[inside(cells)]
+
+    def score(h):
+        def corrected(points):
+            by_row = edge == "row"
+            masses = mass_inside(rows, h) if by_row else mass_inside(points, h)[:, None]
+            return terms(points, rows, h) / masses
+
+        on_cells = corrected(cells).mean(1)
+        left_out = (corrected(rows) * (1 - np.eye(len(rows)))).sum(1) / (len(rows) - 1)
+        if rule == "lscv":
+            return (on_cells**2).sum() / 16 - 2 * left_out.mean()
+        return np.log(on_cells.sum() / 16) - np.log(left_out).mean()
+
+    chosen = Kde(rows, bandwidth=rule, diagonal=True, region=ELL, edge=edge).bandwidth
+    plain = Kde(rows, bandwidth=rule, diagonal=True, region=ELL, edge="none").bandwidth
+    assert (chosen > 1.2 * plain).all()
+    assert score(chosen) < min(score(0.9 * chosen), score(1.1 * chosen))
+
+
 @pytest.mark.parametrize(
     "call",
     [

@@ -7,10 +7,12 @@ import numpy as np
 import pandas as pd
 import pytest
 import rasterio
+import shapely
 from scipy.integrate import quad
+from scipy.special import logsumexp, ndtr
 from scipy.stats import chi2
 
-from kde_rs import Groups, Kde
+from kde_rs import Groups, Kde, KdeWarning
 
 EARTH = 6371.0088
 pytestmark = pytest.mark.filterwarnings("ignore::kde_rs.KdeWarning")
@@ -75,6 +77,73 @@ def test_points_grids_and_left_out_rows_match_the_pairs(kernel, edge, rtol):
     nodes = np.stack(np.meshgrid(*axes, indexing="ij"), -1).reshape(-1, 3)
     expected = exact(nodes).sum(1) / weights.sum()
     np.testing.assert_allclose(values.ravel(), expected, rtol, 1e-8 * expected.max())
+
+
+def test_a_grid_of_logs_keeps_rows_whose_weights_underflow():
+    # At either row's time the other is 45 bandwidths away, and yet it is all that its place sees.
+    rows = np.array([[0, 0, 0], [0, 1, 45]])
+    model = Kde(rows, sphere=True, bandwidth=[1, 1])
+    axes = [np.array([0.0]), np.linspace(0, 1, 9), np.array([0, 20, 45.0])]
+    _, lon, t = (axis[..., None] for axis in np.meshgrid(*axes, indexing="ij"))
+    squares = (EARTH * np.radians(lon - rows[:, 1])) ** 2 + (t - rows[:, 2]) ** 2
+    expected = logsumexp(-squares / 2, axis=-1) - np.log(2 * (2 * np.pi) ** 1.5)
+    np.testing.assert_allclose(model.grid(axes=axes, log=True)[1], expected, 0, 2e-6)
+
+
+@pytest.mark.parametrize("edge", ["row", "target", "none"])
+def test_a_region_corrects_the_sphere_and_leaves_time_alone(edge):
+    # So small a square at the equator is flat, and c is a product of normal masses.
+    side, km, days = 0.1, 2, 0.2
+    square = shapely.box(0, 0, side, side)
+    rng = np.random.default_rng(0)
+    rows = rng.uniform(0, [side, side, 1], (200, 3))
+    weights = np.r_[0, rng.uniform(1, 3, 199)]
+    model = Kde(rows, sphere=True, bandwidth=[km, days], weights=weights, region=square, edge=edge)
+
+    def mass(points):
+        h = np.degrees(km / EARTH)
+        return np.prod(ndtr((side - points[:, :2]) / h) - ndtr(-points[:, :2] / h), axis=1)
+
+    def exact(points, kept=1):
+        divided = weights / mass(rows) if edge == "row" else weights
+        sums = (terms(rows, points, km, days) * kept) @ divided / (kept * weights).sum(-1)
+        is_inside = shapely.intersects_xy(square, points[:, 1], points[:, 0])
+        return is_inside * sums / (mass(points) if edge == "target" else 1)
+
+    axes, values = model.grid([8, 7, 3], range=[(-0.01, 0.1), (0, 0.11), (0, 1)])
+    nodes = np.stack(np.meshgrid(*axes, indexing="ij"), -1).reshape(-1, 3)
+    np.testing.assert_allclose(values.ravel(), exact(nodes), 1e-4)
+    np.testing.assert_allclose(pickle.loads(pickle.dumps(model)).density(nodes), exact(nodes), 1e-4)
+    left_out = exact(rows, 1 - np.eye(len(rows)))
+    np.testing.assert_allclose(model.density(leave_one_out=True), left_out, 1e-4)
+
+    at_noon = np.c_[rows[:9, :2], np.full(9, 0.5)]
+    by_time = Kde(rows[:, 2], bandwidth=days, weights=weights).density([0.5])
+    map_at_noon = model.given({2: 0.5}).density(at_noon[:, :2])
+    np.testing.assert_allclose(map_at_noon * by_time, exact(at_noon), 1e-4)
+
+    # The share of the draws that are near the southern edge is that of the map of all times.
+    centres = (np.arange(50) + 0.5) * side / 50
+    heights = model.marginal([0, 1]).grid(axes=[centres, centres])[1]
+    draws = model.sample(20_000, seed=0)
+    assert model.in_region(draws).all()
+    assert (draws[:, 0] < side / 10).mean() == pytest.approx(
+        heights[:5].sum() / heights.sum(), abs=0.007
+    )
+    with pytest.raises(ValueError, match="outside the region"):
+        model.given({0: 0.2, 1: 0.05})
+    with pytest.raises(ValueError, match="outside the region"):
+        Kde(rows + 0.05, sphere=True, bandwidth=[km, days], region=square)
+
+
+def test_a_radius_is_that_of_the_sphere():
+    rows = events(60)
+    with pytest.warns(KdeWarning, match="a rule has chosen"):
+        model = Kde(rows, sphere=True, kernel="quartic", radius="200m")
+    by_rule = Kde(rows, sphere=True, kernel="quartic").bandwidth
+    np.testing.assert_allclose(model.bandwidth, [0.2 / 8**0.5] * 2 + [by_rule[2]])
+    north = np.degrees(np.array([[0.199], [0.201]]) / EARTH) * [1, 0, 0]
+    assert list(model.density(rows[-1] + north) > 0) == [True, False]
 
 
 def test_counts_give_the_table_written_out():

@@ -3,11 +3,12 @@
 use std::sync::Arc;
 
 use kde_core::{Control, Error, ErrorKind, Result};
-use kde_density::{Model, RowDensity};
+use kde_density::{Density, Model, RegionDensity};
 use kde_distribution::{check_conditions, check_kept_axes, draw_with_rows};
 use kde_space::Space;
 
 use crate::factor::Factor;
+use crate::product::Product;
 use crate::{SPHERE_AXES, SphereProduct};
 
 impl SphereProduct {
@@ -17,10 +18,21 @@ impl SphereProduct {
         if axes.iter().copied().eq(0..model.dimensions()) {
             return Ok(model.clone());
         }
-        let alone = |factor: &Factor| factor.model(model, factor.rows.clone());
-        if let Some(factor) = [&self.sphere, &self.further].into_iter().find(|own| own.axes == axes)
-        {
-            return Ok(alone(factor));
+        let Product { sphere, further, .. } = &self.plain;
+        if sphere.axes == axes {
+            return Ok(match &self.in_region {
+                Some(map) => sphere.model(model, map.clone()),
+                None => sphere.model(model, sphere.rows.clone()),
+            });
+        }
+        if !self.has_unit_mass() {
+            return Err(Error::unsupported(
+                "within a region, a marginal of the further axes needs `edge=row`",
+            ));
+        }
+        let alone = further.model(model, further.rows.clone());
+        if further.axes == axes {
+            return Ok(alone);
         }
         let further: Option<Vec<_>> =
             axes.iter().map(|axis| axis.checked_sub(SPHERE_AXES)).collect();
@@ -29,7 +41,7 @@ impl SphereProduct {
                 "a marginal keeps just the latitude and the longitude, in that order, or neither",
             )
         })?;
-        kde_distribution::marginal(&alone(&self.further), &further)
+        kde_distribution::marginal(&alone, &further)
     }
 
     /// The map at given values of all the further axes, or their density at a given place.
@@ -37,10 +49,15 @@ impl SphereProduct {
         check_conditions(model, conditions)?;
         let mut conditions = conditions.to_vec();
         conditions.sort_by_key(|&(axis, _)| axis);
+        let control = &model.control().quiet();
+        let Product { sphere, further, .. } = &self.plain;
         let (kept, fixed) = match conditions.iter().map(|&(axis, _)| axis).collect::<Vec<_>>() {
             axes if axes.is_empty() => return Ok(model.clone()),
-            axes if axes == self.further.axes => (&self.sphere, &self.further),
-            axes if axes == self.sphere.axes => (&self.further, &self.sphere),
+            axes if axes == further.axes => (sphere, further),
+            axes if axes == sphere.axes => {
+                let summed = self.summed(control)?;
+                (&summed.further, &summed.sphere)
+            }
             _ => {
                 return Err(Error::unsupported(
                     "give values for both the latitude and the longitude, or for all the other axes",
@@ -49,22 +66,30 @@ impl SphereProduct {
         };
         let point: Vec<f64> =
             conditions.iter().map(|&(axis, x)| model.space().place(axis, x)).collect();
-        let slice = kept.given(fixed, &point, &model.control().quiet())?.ok_or_else(|| {
+        let is_map = kept.axes == sphere.axes;
+        if !is_map && self.region_density().is_some_and(|map| !map.chart().contains(&point)) {
+            let problem =
+                "the given place is outside the region, so there is no conditional density";
+            return Err(Error::new(ErrorKind::OutsideDomain, problem));
+        }
+        let slice = kept.given(fixed, &point, control)?.ok_or_else(|| {
             let problem = "no row is within the kernel's reach of the given value, so there is no \
                            conditional density; give one nearer the data, or widen the `bandwidth`";
             Error::new(ErrorKind::OutsideDomain, problem).on_axis(conditions[0].0)
         })?;
-        Ok(kept.model(model, Arc::new(slice.rows)))
+        let rows = Arc::new(slice.rows);
+        let density: Arc<dyn Density> = match self.region_density().filter(|_| is_map) {
+            Some(map) => Arc::new(RegionDensity::new(rows, map.region().clone(), map.edge())?),
+            None => rows,
+        };
+        Ok(kept.model(model, density))
     }
+}
 
+impl Product {
     /// Draws in the kernel's coordinates. Each is one row, moved on the sphere and on the further
     /// axes independently, with one of the `seeds` each.
-    pub(crate) fn draws(
-        &self,
-        count: usize,
-        seeds: [u64; 2],
-        control: &Control,
-    ) -> Result<Vec<f64>> {
+    pub fn draws(&self, count: usize, seeds: [u64; 2], control: &Control) -> Result<Vec<f64>> {
         let Self { sphere, further, .. } = self;
         let d = further.axes.len();
         let (places, rows) = draw_with_rows(&sphere.rows, &sphere.space, count, seeds[0], control)?;
@@ -82,9 +107,9 @@ impl SphereProduct {
 }
 
 impl Factor {
-    /// A model of some `rows` on this factor's axes, with the names and options of the `whole`.
-    fn model(&self, whole: &Model, rows: Arc<RowDensity>) -> Model {
-        let derived = whole.derive(rows, self.space.clone(), &self.axes, whole.notes.clone());
+    /// A model of a `density` on this factor's axes, with the names and options of the `whole`.
+    fn model(&self, whole: &Model, density: Arc<dyn Density>) -> Model {
+        let derived = whole.derive(density, self.space.clone(), &self.axes, whole.notes.clone());
         derived.with_user_kernel(self.user_kernel.clone())
     }
 }

@@ -9,7 +9,7 @@ use kde_kernels::ScaledKernel;
 use kde_space::Space;
 
 /// The marginal density of some of the axes. Its sample has the same rows as the product's.
-#[derive(Debug)]
+#[derive(Debug, Clone)]
 pub(crate) struct Factor {
     /// Their numbers among all the axes.
     pub axes: Vec<usize>,
@@ -24,6 +24,9 @@ pub(crate) struct Slice {
     pub rows: RowDensity,
     /// ln of the other factor's density at that point.
     pub log_density: f64,
+    /// The rows whose weights underflow are left out. This bounds ln of what they would add to the
+    /// density of the `rows`.
+    pub log_left_out: f64,
 }
 
 impl Factor {
@@ -48,6 +51,15 @@ impl Factor {
         rows.is_bandwidth_given = all.is_bandwidth_given;
         rows.serial = all.serial;
         Ok(Self { axes, space, user_kernel, rows: Arc::new(rows) })
+    }
+
+    /// The same factor, with other `weights` for the rows of positive weight.
+    pub fn reweighted(&self, weights: &[f64]) -> Result<Self> {
+        let sample = Arc::new(self.rows.sample().reweighted(weights)?);
+        let mut rows = RowDensity::new(sample, self.rows.kernel.clone(), Engine::Auto);
+        rows.is_bandwidth_given = self.rows.is_bandwidth_given;
+        rows.serial = self.rows.serial;
+        Ok(Self { rows: Arc::new(rows), ..self.clone() })
     }
 
     pub fn context<'a>(&'a self, tolerance: Tolerance, control: &'a Control) -> Context<'a> {
@@ -86,6 +98,9 @@ impl Factor {
         let mut rows = RowDensity::new(Arc::new(reached), self.rows.kernel.clone(), Engine::Auto);
         rows.is_bandwidth_given = self.rows.is_bandwidth_given;
         rows.serial = self.rows.serial;
-        Ok(Some(Slice { rows, log_density: largest + (total / sample.total_weight()).ln() }))
+        let log_density = largest + (total / sample.total_weight()).ln();
+        let left_out = logs.iter().filter(|log| log.is_finite()).count() - kept.len();
+        let log_share = (left_out as f64 / total).ln() + f64::MIN_POSITIVE.ln();
+        Ok(Some(Slice { rows, log_density, log_left_out: log_share + self.rows.kernel.log_peak() }))
     }
 }

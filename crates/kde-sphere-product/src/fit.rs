@@ -4,9 +4,9 @@ use std::sync::Arc;
 
 use kde_bandwidth::{Bandwidth, Rule, Selection};
 use kde_core::{Error, ErrorKind, Points, Result, Sample};
-use kde_density::{FitOptions, Model, Population, RowDensity, SentinelScan, check_names};
+use kde_density::{FitOptions, MapOptions, Model, Population, RowDensity, check_names};
 use kde_engine::Engine;
-use kde_kernels::{BandwidthMatrix, Metric};
+use kde_kernels::{BandwidthMatrix, Metric, Shape};
 use kde_space::Space;
 
 use crate::{SPHERE_AXES, SphereProduct};
@@ -19,33 +19,36 @@ pub fn fit(options: &FitOptions<'_>, data: Points<'_>) -> Result<Model> {
     let space = options.domain.checked_product(d)?;
     space.require_continuous("the sphere")?;
     check_options(options)?;
-    space.check_rows(data, options.weights.or(options.counts))?;
+    options.map.check(&space, options.metric)?;
+    options.fit_in(space, data, |space| fit_density(options, data, space))
+}
 
+fn fit_density(options: &FitOptions<'_>, data: Points<'_>, space: Space) -> Result<Model> {
+    let d = space.dimensions();
     let placed = space.place_all(data);
-    let FitOptions { weights, counts, ref names, .. } = *options;
-    let sample =
-        Arc::new(Sample::weighted_or_counted(Points::trusted(&placed, d), weights, counts)?);
-    let Selection { matrix, mut notes } = match given_bandwidth(options, d)? {
-        Some(given) => given,
-        None => bandwidth_by_rule(options, &sample, &space)?,
+    let points = Points::trusted(&placed, d);
+    let sample = Arc::new(Sample::weighted_or_counted(points, options.weights, options.counts)?);
+    let Selection { matrix, notes } = match options.bandwidth {
+        Some(Bandwidth::Fixed(radius)) if options.map.has_radius => {
+            bandwidth_by_radius(options, radius, &sample, &space)?
+        }
+        _ => match given_bandwidth(options, d)? {
+            Some(given) => given,
+            None => bandwidth_by_rule(options, &sample, &space)?,
+        },
     };
     let mut all = RowDensity::new(sample, options.user_kernel(matrix)?, Engine::Auto);
     all.is_bandwidth_given = options.rule().is_none();
     all.serial = options.serial;
     all.given_rows = Some(data.coordinates().to_vec());
-
-    let mut model = SphereProduct::model(all, space)?;
-    let kinds = &model.space().kinds();
-    notes.extend(SentinelScan { points: data, weights, counts, names, kinds }.notes("axis"));
+    let mut model = SphereProduct::model(all, space, &options.map)?;
     options.add_notes(&mut model, notes);
-    options.finish(model, |_| None)
+    Ok(model)
 }
 
 fn check_options(options: &FitOptions<'_>) -> Result<()> {
     let conflicts = [
         (options.has_row_scales(), "`adaptive` or `scales`"),
-        (options.map.region.is_some(), "a `region`"),
-        (options.map.has_radius, "a `radius`, since each axis needs its own `bandwidth`"),
         (options.isotropic, "`isotropic`, since the axes have different units"),
         (options.metric != Metric::Euclidean, "another `metric`"),
         (options.engine != Engine::Auto, "a forced `engine`"),
@@ -73,6 +76,29 @@ fn given_bandwidth(options: &FitOptions<'_>, dimensions: usize) -> Result<Option
         other => other.clone(),
     };
     FitOptions { bandwidth, ..options.clone() }.given_bandwidth(dimensions)
+}
+
+/// The `radius` is that of the sphere's kernel, and `auto` chooses for the further axes.
+fn bandwidth_by_radius(
+    options: &FitOptions<'_>,
+    radius: f64,
+    sample: &Arc<Sample>,
+    space: &Space,
+) -> Result<Selection> {
+    let FitOptions { ref kernel, metric, .. } = *options;
+    let bandwidths = MapOptions::bandwidths_in(radius, kernel, Shape::Radial, metric, SPHERE_AXES)?;
+    let kilometres = radius / bandwidths;
+    let by_rule = FitOptions { bandwidth: None, ..options.clone() };
+    let mut selection = bandwidth_by_rule(&by_rule, sample, space)?;
+    let mut deviations = selection.matrix.deviations().to_vec();
+    deviations[..SPHERE_AXES].fill(kilometres * options.checked_adjust()?);
+    selection.matrix = BandwidthMatrix::from_deviations(&deviations)?;
+    selection.notes.push(format!(
+        "`radius` sets the sphere's kernel, and a rule has chosen for the other axes; to set those \
+         too, give `bandwidth` in its place, with {} km for the sphere and then one for each of them",
+        kilometres as f32
+    ));
+    Ok(selection)
 }
 
 /// The rule sees a flat map of the places beside the further axes. The two bandwidths that it gives

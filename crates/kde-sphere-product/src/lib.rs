@@ -15,7 +15,8 @@
 //! | Module | Its job |
 //! |---|---|
 //! | `fit` | Checks the options, and chooses the bandwidths |
-//! | `density` | [`SphereProduct`] as a `Density`, and its grids |
+//! | `density` | [`SphereProduct`] as a `Density`, within a study region or not |
+//! | `product` | The plain sum, on grids and at points |
 //! | `factor` | The sphere or the further axes alone |
 //! | `tree` | Sums at scattered points |
 //! | `derived` | Marginals, conditionals and draws |
@@ -24,6 +25,7 @@ mod density;
 mod derived;
 mod factor;
 mod fit;
+mod product;
 mod tree;
 
 pub use density::SphereProduct;

@@ -8,6 +8,7 @@
 use std::sync::Arc;
 
 use kde_core::simd::exp_in_place;
+use kde_core::summation::CommonScale;
 use kde_core::{Control, Points, Result, Sample};
 use kde_engine::{Endpoint, Skipped, Sources};
 use kde_folding::{image_ranges, value_and_images};
@@ -50,29 +51,6 @@ struct Target<'a> {
     further: &'a [Endpoint],
     /// The row of which one copy is left out.
     skipped: Option<usize>,
-}
-
-/// The number `total`·exp(`shift`).
-struct ShiftedSum {
-    total: f64,
-    shift: f64,
-}
-
-impl ShiftedSum {
-    fn ln(&self) -> f64 {
-        self.total.ln() + self.shift
-    }
-
-    fn add_exponentials(&mut self, mut logs: LeafArray, control: &Control) {
-        let largest = logs.iter().copied().fold(self.shift, f64::max);
-        if largest > self.shift {
-            self.total *= (self.shift - largest).exp();
-            self.shift = largest;
-        }
-        logs.iter_mut().for_each(|log| *log -= self.shift);
-        exp_in_place(control.level(), &mut logs);
-        self.total += logs.iter().sum::<f64>();
-    }
 }
 
 impl ProductTree {
@@ -142,18 +120,29 @@ impl ProductTree {
         let log_negligible = (omitted / (image_count * self.sample.total_weight())).ln();
 
         let vector = unit_vector(place);
-        let mut sum = ShiftedSum { total: 0.0, shift: f64::MIN };
+        // The sum so far is total·exp(log_scale).
+        let mut total = 0f64;
+        let mut log_scale = f64::MIN;
         let mut gaps = vec![0.0; further.len()];
         let mut offsets = vec![0.0; further.len() * LEAF];
         for_each_choice(&images, &mut Vec::new(), |further| {
             let target = Target { place: [place[0], place[1]], vector, further, skipped };
             let mut search = BestFirst::new(self.tree.nodes());
             let mut bound = |node| self.log_bound(&target, node, &mut gaps);
-            while let Some(leaf) = search.next_leaf(sum.ln() + log_negligible, &mut bound) {
-                sum.add_exponentials(self.log_terms(&target, leaf, &mut offsets, control), control);
+            while let Some(leaf) =
+                search.next_leaf(total.ln() + log_scale + log_negligible, &mut bound)
+            {
+                let mut terms = self.log_terms(&target, leaf, &mut offsets, control);
+                let leaf_scale = terms.iter().copied().fold(log_scale, f64::max);
+                terms.iter_mut().for_each(|log| *log -= leaf_scale);
+                exp_in_place(control.level(), &mut terms);
+                let leaf_total = terms.iter().sum();
+                let common = CommonScale::of([total, leaf_total], [log_scale, leaf_scale]);
+                total = common.add(total, leaf_total);
+                log_scale = common.log_scale;
             }
         });
-        Ok(sum.ln())
+        Ok(total.ln() + log_scale)
     }
 
     /// A bound on ln k of every row in a node. `gaps` is scratch space.

@@ -63,7 +63,7 @@ impl ModelOptions {
 
     /// The library's builder with these options. It still needs its weights and scales.
     pub fn builder<'a>(&self, axes: &[NamedAxis], reporter: &Reporter) -> Result<KdeBuilder<'a>> {
-        let options = &self.kernel_on(axes);
+        let options = &self.kernel;
         let tolerance = options.tolerance(Tolerance::default())?;
         let mut builder = options
             .kernel
@@ -84,10 +84,10 @@ impl ModelOptions {
             .atol(tolerance.atol())
             .engine(options.engine.unwrap_or_default())
             .control(reporter.control());
-        if let Some(bandwidth) = options.bandwidth(axes)? {
+        if let Some(bandwidth) = options.bandwidth(self.bandwidth_axes(axes))? {
             builder = builder.bandwidth(bandwidth);
         }
-        options.check_units(axes, self.domain.sphere.is_some())?;
+        options.check_units(self.bandwidth_axes(axes), self.domain.sphere.is_some())?;
         // Unlike the bandwidth above, this allows for the metric.
         builder = options.radius(axes)?.into_iter().fold(builder, KdeBuilder::radius);
         if let Some(factor) = options.adjust {
@@ -103,17 +103,11 @@ impl ModelOptions {
         self.region.apply(builder)
     }
 
-    /// The kernel's options, where one bandwidth for the sphere is repeated for its second axis.
-    fn kernel_on(&self, axes: &[NamedAxis]) -> KernelOptions {
-        let mut options = self.kernel.clone();
-        if let Some(list) = &mut options.bandwidth
-            && let Some((first, _)) = list.split_once(',')
-            && self.domain.sphere.is_some()
-            && list.split(',').count() + 1 == axes.len()
-        {
-            *list = format!("{first},{list}");
-        }
-        options
+    /// The axis of each entry of `--bandwidth`. Beside further axes, the sphere may have just one.
+    fn bandwidth_axes<'a>(&self, axes: &'a [NamedAxis]) -> &'a [NamedAxis] {
+        let entries = self.kernel.bandwidth.as_ref().map_or(0, |list| list.split(',').count());
+        let shares_one = self.domain.sphere.is_some() && entries > 1 && entries + 1 == axes.len();
+        &axes[usize::from(shares_one)..]
     }
 
     /// Whether the data choose the kernel.
@@ -135,7 +129,7 @@ impl ModelOptions {
     /// Whether the bandwidth is given in numbers.
     pub(crate) fn gives_bandwidth(&self, axes: &[NamedAxis]) -> bool {
         !matches!(
-            self.kernel_on(axes).bandwidth(axes),
+            self.kernel.bandwidth(self.bandwidth_axes(axes)),
             Err(_) | Ok(None | Some(Bandwidth::Rule(_)))
         )
     }

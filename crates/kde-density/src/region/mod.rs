@@ -17,7 +17,7 @@
 //! | `options` | The options of a map, and the checks of a fit |
 //! | `places` | Rows, points and nodes as the region's x and y |
 //! | `boxes` | The mass of a box |
-//! | `bandwidth` | How `auto` allows for the correction |
+//! | `bandwidth` | How `auto` and cross-validation allow for the correction |
 
 mod bandwidth;
 mod boxes;
@@ -26,7 +26,7 @@ mod places;
 
 use std::sync::{Arc, OnceLock};
 
-use kde_core::{Control, Error, Points, Result, Sample, Scale, Tolerance};
+use kde_core::{Control, Error, Points, Result, Scale, Tolerance};
 use kde_engine::{At, Boxes};
 use kde_kernels::{Metric, ScaledKernel};
 use kde_region::{EdgeMass, Region, TailTable};
@@ -109,6 +109,47 @@ impl RegionDensity {
         chart.edge_masses(edge_mass, at, |_| true, control)
     }
 
+    /// Cuts off and corrects what `sum` gives at the tolerance that it is handed: the density of the
+    /// [`summed`](Self::summed) rows, or one of those rows and weights that has further axes.
+    pub fn corrected(
+        &self,
+        at: At<'_>,
+        scale: Scale,
+        context: Context<'_>,
+        sum: impl FnOnce(Tolerance) -> Result<Vec<f64>>,
+    ) -> Result<Vec<f64>> {
+        let Context { mut tolerance, control, .. } = context;
+        let weighted = self.weighted(control)?;
+        if let Some(atol) = tolerance.atol().filter(|_| self.edge != EdgeCorrection::None) {
+            // A factor that differs from place to place leaves no atol that is known to be enough.
+            let is_constant = self.edge == EdgeCorrection::Row && !matches!(at, At::LeaveOneOut);
+            let atol = if is_constant { atol / weighted.gain } else { 0.0 };
+            tolerance = Tolerance::new(tolerance.rtol(), Some(atol))?;
+        }
+        let mut values = sum(tolerance)?;
+
+        let rows = matches!(at, At::Data | At::LeaveOneOut).then(|| self.plain.data());
+        let places = rows
+            .as_ref()
+            .map_or(at, |rows| Points::trusted(rows, self.plain.sample().dimensions()).into());
+        let inside = self.chart().inside(places);
+        match (self.edge, &self.edge_mass, at) {
+            (EdgeCorrection::Target, Some(edge_mass), _) => {
+                let is_wanted =
+                    |index: usize| inside[index] && (scale == Scale::Log || values[index] != 0.0);
+                let masses = || self.chart().edge_masses(edge_mass, places, is_wanted, control);
+                let masses = control.timed("edge correction", masses)?;
+                cut_and_scale(&mut values, scale, &inside, |index| masses[index].recip());
+            }
+            (EdgeCorrection::Row, _, At::LeaveOneOut) => {
+                let gains = self.gains_of_others(weighted);
+                cut_and_scale(&mut values, scale, &inside, |index| gains[index]);
+            }
+            _ => cut_and_scale(&mut values, scale, &inside, |_| weighted.gain),
+        }
+        Ok(values)
+    }
+
     fn weighted(&self, control: &Control) -> Result<&Weighted> {
         if let Some(known) = self.weighted.get() {
             return Ok(known);
@@ -127,11 +168,7 @@ impl RegionDensity {
         let sample = plain.sample();
         let mut weights = self.masses_of_rows(edge_mass, control)?;
         weights.iter_mut().enumerate().for_each(|(row, own)| *own = sample.weight(row) / *own);
-        // Rows of weight 0 keep their places, so that results at the data keep their order.
-        let weights = sample.in_input_order(weights, &vec![0.0; sample.weightless().0.len()]);
-        let data = plain.data();
-        let divided = Sample::new(Points::trusted(&data, sample.dimensions()), Some(&weights))?
-            .with_counts(sample.input_counts().as_deref())?;
+        let divided = sample.reweighted(&weights)?;
         let gain = divided.total_weight() * divided.weight_unit() / sample.total_weight();
         let mut rows =
             RowDensity::new(Arc::new(divided), plain.kernel.clone(), plain.planner.forced());
@@ -193,36 +230,9 @@ fn cut_and_scale(values: &mut [f64], scale: Scale, inside: &[bool], factor: impl
 
 impl Density for RegionDensity {
     fn evaluate(&self, at: At<'_>, scale: Scale, context: Context<'_>) -> Result<Vec<f64>> {
-        let Context { mut tolerance, control, .. } = context;
-        let weighted = self.weighted(control)?;
-        if let Some(atol) = tolerance.atol().filter(|_| self.edge != EdgeCorrection::None) {
-            // A factor that differs from place to place leaves no atol that is known to be enough.
-            let is_constant = self.edge == EdgeCorrection::Row && !matches!(at, At::LeaveOneOut);
-            let atol = if is_constant { atol / weighted.gain } else { 0.0 };
-            tolerance = Tolerance::new(tolerance.rtol(), Some(atol))?;
-        }
-        let mut values = weighted.rows.evaluate(at, scale, Context { tolerance, ..context })?;
-
-        let rows = matches!(at, At::Data | At::LeaveOneOut).then(|| self.plain.data());
-        let places = rows
-            .as_ref()
-            .map_or(at, |rows| Points::trusted(rows, context.space.dimensions()).into());
-        let inside = self.chart().inside(places);
-        match (self.edge, &self.edge_mass, at) {
-            (EdgeCorrection::Target, Some(edge_mass), _) => {
-                let is_wanted =
-                    |index: usize| inside[index] && (scale == Scale::Log || values[index] != 0.0);
-                let masses = || self.chart().edge_masses(edge_mass, places, is_wanted, control);
-                let masses = control.timed("edge correction", masses)?;
-                cut_and_scale(&mut values, scale, &inside, |index| masses[index].recip());
-            }
-            (EdgeCorrection::Row, _, At::LeaveOneOut) => {
-                let gains = self.gains_of_others(weighted);
-                cut_and_scale(&mut values, scale, &inside, |index| gains[index]);
-            }
-            _ => cut_and_scale(&mut values, scale, &inside, |_| weighted.gain),
-        }
-        Ok(values)
+        let rows = self.summed(context.control)?;
+        let sum = |tolerance| rows.evaluate(at, scale, Context { tolerance, ..context });
+        self.corrected(at, scale, context, sum)
     }
 
     /// The whole region, as a map of it would show.

@@ -90,7 +90,7 @@ impl MapOptions {
     }
 
     /// Fails unless the options suit the space.
-    pub(crate) fn check(&self, space: &Space, metric: Metric) -> Result<()> {
+    pub fn check(&self, space: &Space, metric: Metric) -> Result<()> {
         Crs::of_map(self.crs, space.is_sphere())?;
         if self.has_radius && !space.is_sphere() && mixes_numbers_and_times(space) {
             return Err(Error::unsupported(

@@ -59,10 +59,16 @@ impl<'a> RegionChart<'a> {
             At::Points(points) => points.rows().map(|point| self.contains(point)).collect(),
             At::Grid(grid) => {
                 let [first, second] = [&grid.axes()[0], &grid.axes()[1]];
-                let mut plane = Vec::with_capacity(first.len() * second.len());
-                for &a in first {
-                    plane.extend(second.iter().map(|&b| self.contains(&[a, b])));
-                }
+                let plane = match self.degrees {
+                    None => self.region.contains_nodes([first, second], 0),
+                    Some(_) => {
+                        let xs: Vec<f64> =
+                            second.iter().map(|&b| self.point(&[0.0, b])[0]).collect();
+                        let ys: Vec<f64> =
+                            first.iter().map(|&a| self.point(&[a, 0.0])[1]).collect();
+                        self.region.contains_nodes([&xs, &ys], 1)
+                    }
+                };
                 let depth = grid.len() / plane.len();
                 repeated(plane, depth)
             }

@@ -9,13 +9,14 @@ use kde_bandwidth::Bandwidth;
 use kde_core::{Error, Points, Result};
 use kde_density::{Model, RegionChart, RegionDensity};
 use kde_engine::At;
+use kde_sphere_product::SphereProduct;
 
 pub use cells::Cells;
 pub use kde_density::EdgeCorrection;
 pub use kde_geotiff::Crs;
 pub use kde_region::Region;
 pub use raster::Raster;
-pub(crate) use saved::restore_density;
+pub(crate) use saved::restore_map;
 pub use units::{AreaUnit, bandwidth_of_radius, kilometres};
 
 use crate::{Kde, KdeBuilder};
@@ -144,7 +145,10 @@ impl Kde {
     }
 
     pub(crate) fn region_density(&self) -> Option<&RegionDensity> {
-        self.as_model().density_as()
+        match self.as_model().density_as::<SphereProduct>() {
+            Some(product) => product.region_density(),
+            None => self.as_model().density_as(),
+        }
     }
 
     fn chart(&self) -> Option<RegionChart<'_>> {

@@ -1,9 +1,7 @@
 //! A study region in a model file: the number of its edge correction, and then its rings.
 
-use std::sync::Arc;
-
 use kde_core::Result;
-use kde_density::{Density, MapOptions, RowDensity};
+use kde_density::MapOptions;
 use kde_space::Space;
 use kde_store::damaged;
 
@@ -23,19 +21,12 @@ impl Kde {
     }
 }
 
-/// The density of a file's rows, within the region of this `section` if there is one.
-pub(crate) fn restore_density(
-    rows: RowDensity,
-    section: Option<Vec<f64>>,
-    space: &Space,
-) -> Result<Arc<dyn Density>> {
-    let Some(section) = section else { return Ok(Arc::new(rows)) };
+/// The region and the correction of this `section`, if a file has one.
+pub(crate) fn restore_map(section: Option<Vec<f64>>, space: &Space) -> Result<MapOptions> {
+    let Some(section) = section else { return Ok(MapOptions::default()) };
     let edge = section.first().and_then(|&number| EDGES.get(number as usize).copied());
     let edge = edge.ok_or_else(|| damaged("its region has no known edge correction"))?;
-    let restored = || {
-        let region = Region::from_floats(&section[1..])?;
-        MapOptions::check_region(&region, space, Default::default())?;
-        MapOptions { region: Some(region), edge: Some(edge), ..MapOptions::default() }.density(rows)
-    };
-    restored().map_err(damaged)
+    let region = Region::from_floats(&section[1..]).map_err(damaged)?;
+    MapOptions::check_region(&region, space, Default::default()).map_err(damaged)?;
+    Ok(MapOptions { region: Some(region), edge: Some(edge), ..MapOptions::default() })
 }

@@ -18,7 +18,7 @@ use kde_store::{
 use serde::{Deserialize, Serialize};
 
 use super::kde::Kde;
-use crate::maps::restore_density;
+use crate::maps::restore_map;
 use crate::posterior::{restore_corrections, restore_serial, restore_table, stored_chains};
 
 const KIND: &str = "density";
@@ -189,10 +189,11 @@ impl KernelSumHeader {
         rows.scales = scales;
         rows.serial = serial;
         rows.is_bandwidth_given = self.bandwidth_given;
+        let map = restore_map(sections.feature_floats(Feature::Region)?, &space)?;
         if space.is_sphere_product() {
-            return SphereProduct::model(rows, space).map_err(damaged);
+            return SphereProduct::model(rows, space, &map).map_err(damaged);
         }
-        let density = restore_density(rows, sections.feature_floats(Feature::Region)?, &space)?;
+        let density = map.density(rows).map_err(damaged)?;
         restore_corrections(Model::new(density, space).with_user_kernel(user_kernel), sections)
     }
 }
