@@ -4,6 +4,7 @@
 //! cancels nothing and leaves the bounds as they were.
 
 use kde_core::Sample;
+use kde_core::summation::CommonScale;
 
 use crate::answer::LARGEST_PLAIN_LOG;
 use crate::{Answer, Moment, Request, Skipped, Term};
@@ -27,8 +28,18 @@ pub fn add_other_copies(sample: &Sample, request: &Request<'_>, answer: &mut Ans
         if log_term == f64::NEG_INFINITY || !is_known {
             continue;
         }
-        let term = sign * (log_term - rescale_for_term(answer, target, log_term)).exp();
-        let values = &mut answer.values[target * answer.outputs..][..answer.outputs];
+        let term_scale = if log_term.abs() < LARGEST_PLAIN_LOG { 0.0 } else { log_term };
+        let term_size = (log_term - term_scale).exp();
+        let (sums, bounds) = answer.of(target);
+        let sizes = [sums[0].abs() + bounds[0], term_size];
+        let CommonScale { log_scale, factors } =
+            CommonScale::of(sizes, [answer.log_scale(target), term_scale]);
+        answer.set_log_scale(target, log_scale);
+        let slots = target * answer.outputs..(target + 1) * answer.outputs;
+        answer.bounds[slots.clone()].iter_mut().for_each(|bound| *bound *= factors[0]);
+        let values = &mut answer.values[slots];
+        values.iter_mut().for_each(|value| *value *= factors[0]);
+        let term = sign * factors[1] * term_size;
         values[0] += term;
         let Term::Moments { channels, moments } = request.term else { continue };
         for (value, Moment { channel, powers }) in values[1..].iter_mut().zip(moments) {
@@ -36,20 +47,4 @@ pub fn add_other_copies(sample: &Sample, request: &Request<'_>, answer: &mut Ans
             *value += term * monomial * channel.map_or(1.0, |channel| channels[channel][row]);
         }
     }
-}
-
-/// Moves a target to a log scale that holds both its sums and a term, and returns that scale.
-fn rescale_for_term(answer: &mut Answer, target: usize, log_term: f64) -> f64 {
-    let old_scale = answer.log_scale(target);
-    let (values, bounds) = answer.of(target);
-    let log_size = log_term.max(old_scale + (values[0].abs() + bounds[0]).ln());
-    let new_scale = if log_size.abs() < LARGEST_PLAIN_LOG { 0.0 } else { log_size };
-    // The scale of an exact 0 is arbitrary, and must not make the factor infinite.
-    let factor = (old_scale - new_scale).exp().min(f64::MAX);
-    for slot in target * answer.outputs..(target + 1) * answer.outputs {
-        answer.values[slot] *= factor;
-        answer.bounds[slot] *= factor;
-    }
-    answer.set_log_scale(target, new_scale);
-    new_scale
 }

@@ -70,9 +70,9 @@ impl Direct {
         prices::of_pair(request)
     }
 
-    /// The same in nanoseconds.
+    /// The same in nanoseconds. It allocates nothing, since every small call asks for it.
     pub fn pair_cost(request: &Request<'_>) -> f64 {
-        Self::pair_price(request).nanoseconds()
+        prices::items_of_pair(request).map(|(price, count)| price.nanoseconds * count).sum()
     }
 
     /// Every pair once, with the terms formed as plain numbers or `in_logs`.

@@ -24,6 +24,11 @@ const PANEL_COORDINATE: Price = Price::new("a coordinate packed into a panel", 2
 
 /// One source at one target, by differences of coordinates.
 pub(super) fn of_pair(request: &Request<'_>) -> Cost {
+    items_of_pair(request).map(|(price, count)| price * count).sum()
+}
+
+/// Each price of one pair, with its count.
+pub(super) fn items_of_pair(request: &Request<'_>) -> impl Iterator<Item = (Price, f64)> {
     let kernel = request.kernel;
     let d = kernel.dimensions() as f64;
     let profile = match kernel.kernel() {
@@ -35,22 +40,25 @@ pub(super) fn of_pair(request: &Request<'_>) -> Cost {
         Kernel::Logistic | Kernel::Silverman => DEAR_PROFILE,
         _ => ROOT_PROFILE,
     };
-    let mut cost = match (kernel.shape(), kernel.metric()) {
-        (Shape::Radial, Metric::Euclidean) => EUCLIDEAN_AXIS * d + profile,
-        (Shape::Radial, Metric::Haversine) => Cost::from(GREAT_CIRCLE) + profile,
-        (Shape::Radial, Metric::Minkowski(_)) => MINKOWSKI_POWER * (d + 1.0) + profile,
-        (Shape::Radial, _) => STORED_AXIS * d + profile,
-        _ => PRODUCT_AXIS * d + profile * d,
+    let (distance, axes, profiles) = match (kernel.shape(), kernel.metric()) {
+        (Shape::Radial, Metric::Euclidean) => (EUCLIDEAN_AXIS, d, 1.0),
+        (Shape::Radial, Metric::Haversine) => (GREAT_CIRCLE, 1.0, 1.0),
+        (Shape::Radial, Metric::Minkowski(_)) => (MINKOWSKI_POWER, d + 1.0, 1.0),
+        (Shape::Radial, _) => (STORED_AXIS, d, 1.0),
+        _ => (PRODUCT_AXIS, d, d),
     };
-    match request.term {
-        Term::Kernel | Term::Integral(_) => {}
-        Term::Moments { moments, .. } => cost += STORED_AXIS * d + MOMENT * moments.len() as f64,
-        Term::Gradient => return GRADIENT_ENTRY * (d * d) + GRADIENT_PAIR,
-    }
-    if request.scales != Scales::Fixed {
-        cost += STORED_AXIS * d;
-    }
-    cost
+    let plain = [(distance, axes), (profile, profiles)];
+    let (always, moments) = match request.term {
+        Term::Kernel | Term::Integral(_) => (plain, None),
+        Term::Moments { moments, .. } => {
+            (plain, Some([(STORED_AXIS, d), (MOMENT, moments.len() as f64)]))
+        }
+        Term::Gradient => ([(GRADIENT_ENTRY, d * d), (GRADIENT_PAIR, 1.0)], None),
+    };
+    let pays_for_scales =
+        request.scales != Scales::Fixed && !matches!(request.term, Term::Gradient);
+    let scales = pays_for_scales.then_some((STORED_AXIS, d));
+    always.into_iter().chain(moments.into_iter().flatten()).chain(scales)
 }
 
 /// One source at all the targets, by differences. It is packed again for each of the `tiles`.
