@@ -6,8 +6,8 @@ use kde_core::{Control, Declined, Engine, Points, Result};
 use kde_engine::{Answer, Request, Skipped, Sources, Sums, Targets, refine};
 use kde_kernels::ScaledKernel;
 use kde_lattice::LatticePlan;
-use kde_planner::long_run_note;
 use kde_planner::mergeable::{self, ChunkedSources, MergeRoute, RoutedPlan};
+use kde_planner::warn_if_long;
 
 use crate::all_rows::ChunkedRows;
 use crate::chunk_sums::SumsJob;
@@ -18,6 +18,9 @@ use crate::question::Question;
 use crate::seam::{TOTAL_WEIGHT, check_is_plain, needs_rows, summary};
 
 const LATTICE_TOO_LARGE: &str = "a merged lattice would pass its limit on memory";
+/// Work that could take so many nanoseconds at worst, an hour and a half, repays a pass for the
+/// chunks' own predictions. Shorter work is noted from its pace.
+const WORTH_PREDICTING: f64 = 5.4e12;
 
 /// Sums of one kernel over all chunks. They include the images across bounds and periods.
 #[derive(Debug)]
@@ -89,11 +92,10 @@ impl ChunkedSums {
             rows: self.rows.census.as_ref().map(|_| self.rows.source_count()),
         };
         let input = Listing { ids: left_out.to_vec(), values: points };
-        // If the work could take hours at worst, a pass for the chunks' own predictions is worth it.
         let at_worst = mergeable::chunk_by_chunk_cost(request, self.rows.source_count());
-        if long_run_note(at_worst.nanoseconds(), request, self.engine).is_some() {
+        if at_worst.nanoseconds() >= WORTH_PREDICTING {
             let costs = self.ask(Question::Cost(job.clone()), input.clone(), control)?;
-            self.warn_if_long(costs.into_totals()?.iter().sum(), request, control);
+            warn_if_long(costs.into_totals()?.iter().sum(), request, self.engine, control);
         }
         match self.ask(Question::Sums(job), input, control)? {
             Partial::KernelSums(sums) => Ok(sums.into_answer(TOTAL_WEIGHT)),
@@ -127,7 +129,7 @@ impl ChunkedSums {
         if let Ok(cost) = mergeable::spreading_cost(&self.kernel, layout.rows) {
             let no_targets = Targets::Points(Points::trusted(&[], self.kernel.dimensions()));
             let request = Request::new(&self.kernel, no_targets, layout.rtol);
-            self.warn_if_long(cost.nanoseconds(), &request, control);
+            warn_if_long(cost.nanoseconds(), &request, self.engine, control);
         }
         let question = Question::Spread { unit: self.rows.census()?.unit, layout: layout.clone() };
         let Partial::Lattice(sums) = self.ask(question, Listing::default(), control)? else {
@@ -136,13 +138,6 @@ impl ChunkedSums {
         };
         control.explain(|| format!("the merged lattice takes {} bytes", sums.bytes()));
         MergedLattice::new(&self.kernel, layout, sums).map(Some)
-    }
-
-    /// The planners of the chunks work without an observer, so their warning is given here.
-    fn warn_if_long(&self, nanoseconds: f64, request: &Request<'_>, control: &Control) {
-        if let Some(note) = long_run_note(nanoseconds, request, self.engine) {
-            control.note(&note);
-        }
     }
 
     /// Chooses a route, and reports it.

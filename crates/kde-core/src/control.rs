@@ -1,13 +1,21 @@
 //! Threads, cancelling, progress and notes.
 
-use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Instant;
 
 use fearless_simd::Level;
 use rayon::prelude::*;
 
-use crate::{Certification, Error, ErrorKind, Plan, Result, pool, simd};
+use crate::{Certification, Error, ErrorKind, Pace, Plan, Result, pool, simd};
+
+/// Work of fewer seconds runs without a note.
+const LONG_RUN_SECONDS: f64 = 60.0;
+/// After one such note, the next is only for work that is so many times as long.
+const LONGER_RUN_FACTOR: f64 = 4.0;
+/// A stage of fewer steps is over before its pace is known.
+const FEWEST_PACED_STEPS: usize = 3;
+const HAS_CLOCK: bool = !cfg!(target_family = "wasm");
 
 /// How work runs: on how many threads, who hears of it, and when it stops.
 ///
@@ -17,8 +25,22 @@ pub struct Control {
     threads: usize,
     level: Level,
     is_prepared: bool,
-    cancelled: Arc<AtomicBool>,
+    shared: Arc<Shared>,
     observer: Option<Arc<Observer>>,
+    /// The user's own observer, which hears of a long run at once, even from inner work.
+    outermost_observer: Option<Arc<Observer>>,
+    /// What would shorten a stage whose pace shows it to be long.
+    cure: &'static str,
+    /// About how many times an outer loop does such work.
+    repeats: f64,
+}
+
+/// What the clones of a control have in common.
+#[derive(Default)]
+struct Shared {
+    is_cancelled: AtomicBool,
+    /// The seconds of the last long run that was noted.
+    noted_seconds: AtomicU64,
 }
 
 type Observer = dyn Fn(Event<'_>) + Send + Sync;
@@ -57,8 +79,11 @@ impl Control {
             threads: 0,
             level: simd::best(),
             is_prepared: false,
-            cancelled: Arc::default(),
+            shared: Arc::default(),
             observer: None,
+            outermost_observer: None,
+            cure: "fewer rows or points; the gaussian kernel with one bandwidth is the fastest",
+            repeats: 1.0,
         }
     }
 
@@ -73,17 +98,18 @@ impl Control {
     #[must_use]
     pub fn observer(mut self, observer: impl Fn(Event<'_>) + Send + Sync + 'static) -> Self {
         self.observer = Some(Arc::new(observer));
+        self.outermost_observer.clone_from(&self.observer);
         self
     }
 
     /// Makes all work under this control, now and later, fail with [`ErrorKind::Cancelled`].
     pub fn cancel(&self) {
-        self.cancelled.store(true, Relaxed);
+        self.shared.is_cancelled.store(true, Relaxed);
     }
 
     /// Whether [`Self::cancel`] has been called.
     pub fn is_cancelled(&self) -> bool {
-        self.cancelled.load(Relaxed)
+        self.shared.is_cancelled.load(Relaxed)
     }
 }
 
@@ -114,9 +140,30 @@ impl Control {
     }
 
     /// The same control for inner work, such as a selector's trials, that is not worth telling.
+    /// A long run is still noted.
     #[must_use]
     pub fn quiet(&self) -> Self {
         Self { observer: None, ..self.clone() }
+    }
+
+    /// The same control for inner work whose events `relay` passes on in its own way.
+    #[must_use]
+    pub fn relayed(&self, relay: impl Fn(Event<'_>) + Send + Sync + 'static) -> Self {
+        Self { observer: Some(Arc::new(relay)), ..self.clone() }
+    }
+
+    /// The same control, with the words that follow "try" in a note about the pace of its stages.
+    #[must_use]
+    pub fn with_cure(&self, cure: &'static str) -> Self {
+        Self { cure, ..self.clone() }
+    }
+
+    /// The same control for the body of a loop that runs about so many `times`, and whose progress
+    /// cannot be counted. A note about a long run then allows for them all.
+    #[must_use]
+    pub fn repeated(mut self, times: f64) -> Self {
+        self.repeats *= times;
+        self
     }
 
     /// Fails once the work is cancelled. Call it at least every tenth of a second.
@@ -130,6 +177,44 @@ impl Control {
 
     pub fn note(&self, note: &str) {
         self.tell(Event::Note(note));
+    }
+
+    /// Gives a note if work of so many `nanoseconds` on one core will be long on all the threads.
+    pub fn note_long_plan(&self, nanoseconds: f64, cure: impl FnOnce() -> String) {
+        let seconds = 1e-9 * nanoseconds * self.repeats;
+        if seconds >= LONG_RUN_SECONDS {
+            let cores = std::thread::available_parallelism().map_or(1, usize::from);
+            let threads = if self.threads == 0 { cores } else { self.threads.min(cores) };
+            self.note_long_run(seconds / threads as f64, cure);
+        }
+    }
+
+    /// Gives a note if the `pace` of a loop shows that its steps that are `left` will be long. Each
+    /// [task](Self::task) does this, so it is for loops that report no progress. It reads a clock.
+    pub fn watch_pace(&self, pace: &mut Pace, done: usize, left: usize, cure: &str) {
+        if HAS_CLOCK
+            && self.outermost_observer.is_some()
+            && let Some(seconds) = pace.seconds_left(Instant::now(), done as f64, left as f64)
+        {
+            self.note_long_run(seconds * self.repeats, || cure.to_owned());
+        }
+    }
+
+    fn note_long_run(&self, seconds: f64, cure: impl FnOnce() -> String) {
+        let Some(observer) = &self.outermost_observer else { return };
+        let if_news = |noted: u64| {
+            let least = LONG_RUN_SECONDS.max(LONGER_RUN_FACTOR * noted as f64);
+            (seconds >= least).then_some(seconds as u64)
+        };
+        if self.shared.noted_seconds.fetch_update(Relaxed, Relaxed, if_news).is_ok() {
+            let time = match seconds / 60.0 {
+                ..1.5 => "a minute".to_owned(),
+                minutes @ ..90.0 => format!("{minutes:.0} minutes"),
+                minutes => format!("{:.0} hours", minutes / 60.0),
+            };
+            let note = format!("this may take about {time}; to shorten it, try {}", cure());
+            observer(Event::Note(&note));
+        }
     }
 
     pub fn explain(&self, words: impl FnOnce() -> String) {
@@ -152,8 +237,7 @@ impl Control {
 
     /// Runs `work`, and explains how long it took.
     pub fn timed<T>(&self, stage: &str, work: impl FnOnce() -> T) -> T {
-        let has_clock = !cfg!(target_family = "wasm");
-        let start = (has_clock && self.observer.is_some()).then(Instant::now);
+        let start = (HAS_CLOCK && self.observer.is_some()).then(Instant::now);
         let result = work();
         if let Some(start) = start {
             self.explain(|| {
@@ -165,7 +249,11 @@ impl Control {
 
     /// Starts a stage of `total` steps, whose progress the observer hears of.
     pub fn task<'a>(&'a self, stage: &'a str, total: usize) -> Task<'a> {
-        Task { control: self, stage, total: total.max(1), done: AtomicUsize::new(0) }
+        let is_paced = total >= FEWEST_PACED_STEPS && self.outermost_observer.is_some();
+        let pace = is_paced.then(Mutex::default);
+        let task = Task { control: self, stage, total: total.max(1), done: 0.into(), pace };
+        task.watch_pace(0);
+        task
     }
 
     /// Does each job, on all threads, and returns the results in order. It checks for cancelling
@@ -297,16 +385,26 @@ pub struct Task<'a> {
     stage: &'a str,
     total: usize,
     done: AtomicUsize,
+    pace: Option<Mutex<Pace>>,
 }
 
 impl Task<'_> {
     /// Counts `steps` as done. Fails once the work is cancelled.
     pub fn advance(&self, steps: usize) -> Result<()> {
-        if self.control.observer.is_some() {
+        if self.control.observer.is_some() || self.pace.is_some() {
             let done = self.done.fetch_add(steps, Relaxed) + steps;
             let share = (done as f64 / self.total as f64).min(1.0);
             self.control.tell(Event::Progress { stage: self.stage, share });
+            self.watch_pace(done);
         }
         self.control.check()
+    }
+
+    fn watch_pace(&self, done: usize) {
+        // If another thread is at it, this one need not wait.
+        if let Some(Ok(mut pace)) = self.pace.as_ref().map(Mutex::try_lock) {
+            let left = self.total.saturating_sub(done);
+            self.control.watch_pace(&mut pace, done, left, self.control.cure);
+        }
     }
 }

@@ -22,6 +22,7 @@ mod control;
 mod error;
 mod floats;
 mod grid;
+mod pace;
 mod plan;
 mod points;
 mod pool;
@@ -53,6 +54,7 @@ pub use tolerance::Tolerance;
 pub use {
     control::Task,
     floats::Floats,
+    pace::Pace,
     plan::{Certification, Declined, Plan, Role},
     sample::Sample,
     scale::Scale,

@@ -32,9 +32,9 @@ const LEAST_NEXT_GUESS: f64 = 1e-20;
 /// Under this guess the absolute tolerance underflows, and the total is accepted as it is.
 const LEAST_GUESS: f64 = 1e-290;
 
-/// These two are rough. They are reported in plans, and decide nothing.
-const INTERVAL: Price = Price::new("the mass of one source's kernel in an interval", 20.0);
-const INTERVALS_PER_QUADRATURE: f64 = 100.0;
+/// These two are rough. They are weighed against the grid of `nodes`, and set the note on a long run.
+const INTERVAL: Price = Price::new("the mass of one source's kernel in an interval", 40.0);
+const INTERVALS_PER_QUADRATURE: f64 = 23.0;
 
 /// What the direct method prepares for a kernel and a boundary.
 #[derive(Debug)]

@@ -4,7 +4,7 @@
 use std::borrow::Cow;
 
 use kde_bandwidth::Bandwidth;
-use kde_core::{Control, Error, Points, Result, Tolerance};
+use kde_core::{Control, Error, Pace, Points, Result, Tolerance};
 use kde_engine::online::OnlineAccuracy;
 use kde_engine::{Engine, Scale};
 use kde_kernels::ScaledKernel;
@@ -17,6 +17,10 @@ use kde_space::{Rounded, Rounding, Space};
 
 /// No float above 0 has a log of a larger size.
 const LARGEST_LOG: f64 = 745.0;
+/// Reading the clock takes a good part of the time of a row.
+const ROWS_PER_CLOCK_READING: usize = 64;
+const LONG_STREAM_CURE: &str = "a window, a larger tolerance, or fewer rows or points; the \
+    gaussian kernel is the fastest";
 
 /// The value that is wanted at each point.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -145,8 +149,10 @@ impl Stream {
         self.kernel()?;
         self.window.expect_rows()?;
         let mut values = Vec::with_capacity(points.len());
+        let mut pace = Pace::default();
         for point in self.placed(points).chunks_exact(points.dimensions()) {
             self.control.check()?;
+            self.watch_pace(&mut pace, values.len(), points.len());
             values.push(self.value_at(point, quantity)?);
         }
         Ok(self.in_users_units(points, values, quantity))
@@ -164,8 +170,10 @@ impl Stream {
         let unanswered = self.warmup.as_ref().map_or(0, Warmup::missing).min(rows.points.len());
         self.warm_up(rows, unanswered)?;
         let mut values = Vec::with_capacity(rows.points.len());
+        let mut pace = Pace::default();
         for (row, point) in placed.chunks_exact(self.window.dimensions()).enumerate() {
             self.check_before(rows, row)?;
+            self.watch_pace(&mut pace, row, rows.points.len());
             let has_value = row >= unanswered && self.window.total_weight() > 0.0;
             let found = if has_value { self.value_at(point, quantity) } else { Ok(f64::NAN) };
             values.push(found.map_err(|error| error.at_row(row))?);
@@ -282,6 +290,14 @@ impl Stream {
             Quantity::Density(scale) => planner.reader.finish(window, answer, scale),
             Quantity::Mean => centre + answer.weighted / answer.sum,
         })
+    }
+
+    /// Gives a note if the rest of a call's `total` points will take long.
+    #[inline]
+    fn watch_pace(&self, pace: &mut Pace, done: usize, total: usize) {
+        if (done + 1).is_multiple_of(ROWS_PER_CLOCK_READING) {
+            self.control.watch_pace(pace, done, total - done, LONG_STREAM_CURE);
+        }
     }
 
     /// Fails once the work is cancelled. The model then has only the rows before `row`.

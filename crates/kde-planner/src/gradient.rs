@@ -17,8 +17,7 @@ use kde_engine::{
     Survey, Term, refine,
 };
 
-use crate::long_run_note;
-use crate::planner::Planner;
+use crate::{Planner, warn_if_long};
 
 /// In more dimensions no engine is fast enough to pay for the d²/2 second moments.
 const MOST_CERTIFIED_AXES: usize = 5;
@@ -94,9 +93,7 @@ impl Planner {
             return Ok(answer);
         }
         control.report_plan(&plan);
-        if let Some(note) = long_run_note(plan.cost(), request, self.forced()) {
-            control.note(&note);
-        }
+        warn_if_long(plan.cost(), request, self.forced(), control);
         let Some(tree) = self.engine(plan.engine) else { return self.every_term(request, control) };
         Answer::check_memory(request.targets.count(), request.outputs())?;
         let mut answer = tree.answer(request, control)?;

@@ -21,7 +21,7 @@ use kde_integral::{BoxRequest, DensityQuadrature, DirectMasses, GaussianCells, N
 #[cfg(feature = "sweep")]
 use kde_sweep::SweepMasses;
 
-use crate::{Planner, long_run_note};
+use crate::{Planner, warn_if_long};
 
 // These thresholds are empirical.
 
@@ -67,6 +67,7 @@ impl Planner {
         let mut plan = Plan::only(Engine::Quadrature, Role::First, grid.price().nanoseconds());
         plan.offers.insert(0, direct_offer(&checked, count));
         control.report_plan(&plan);
+        warn_if_long(plan.cost(), request, Engine::Auto, control);
         let mut answer = grid.answer(self, control)?;
         let open = answer.uncertified(&request.accuracy);
         refine(Engine::Quadrature, &mut answer, &open, request, control, |rest, _| {
@@ -80,14 +81,9 @@ impl Planner {
         let cells = self.cells_for(&checked, control)?;
         let count = request.targets.count();
         let method = BoxMethod::choose(&checked, cells, count, role, control);
-        if matches!(method, BoxMethod::Direct(_))
-            && let Some(note) = long_run_note(
-                DirectMasses::price(&checked, count).nanoseconds(),
-                request,
-                Engine::Auto,
-            )
-        {
-            control.note(&note);
+        if matches!(method, BoxMethod::Direct(_)) {
+            let cost = DirectMasses::price(&checked, count).nanoseconds();
+            warn_if_long(cost, request, Engine::Auto, control);
         }
         self.by_box_method(&method, request, control)
     }

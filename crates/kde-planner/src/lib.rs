@@ -15,7 +15,7 @@
 //! | `integral` | Among quadrature, running sums and the direct method, for masses of boxes |
 //! | `mergeable` | Between one merged lattice and sums chunk by chunk |
 //! | `online` | Which summaries to keep for rows that come and go |
-//! | `long_run` | Nothing: it words the note before hours of work |
+//! | `long_run` | Nothing: it names the cures in the note before a long plan |
 //!
 //! ```
 //! use kde_core::{Points, Sample};
@@ -46,4 +46,4 @@ mod planner;
 mod prepared;
 
 #[doc(hidden)]
-pub use {long_run::long_run_note, planner::Planner};
+pub use {long_run::warn_if_long, planner::Planner};

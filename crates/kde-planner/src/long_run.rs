@@ -1,29 +1,31 @@
-//! The note that comes before hours of work.
+//! The note that comes before a long plan.
 
-use kde_engine::{Engine, Request};
+use kde_core::Control;
+use kde_engine::{Engine, Request, Scales, Term};
 
-const NANOSECONDS_PER_HOUR: f64 = 3.6e12;
-/// A plan of fewer hours starts without a note.
-const LONG_RUN_HOURS: f64 = 1.5;
 /// Above this many axes no engine is much faster for the Gaussian than for other kernels.
 const MOST_LATTICE_AXES: usize = 5;
+/// A larger rtol than this saves little more.
+const LOOSE_RTOL: f64 = 1e-3;
 
-/// For work that is predicted to take `cost` nanoseconds, if that is hours, a note that says so and
-/// what would shorten it. `forced` is the engine that the user asked for.
-pub fn long_run_note(cost: f64, request: &Request<'_>, forced: Engine) -> Option<String> {
-    let hours = Some(cost / NANOSECONDS_PER_HOUR).filter(|&hours| hours >= LONG_RUN_HOURS)?;
-    let is_wide = request.kernel.dimensions() > MOST_LATTICE_AXES;
-    let remedies = [
-        (forced != Engine::Auto).then_some("engine auto"),
-        (request.accuracy.rtol < 1e-3).then_some("a larger rtol, such as 1e-3"),
-        (!request.kernel.is_gaussian() && !is_wide).then_some("the gaussian kernel"),
-        is_wide.then_some("fewer columns"),
-        Some("a narrower bandwidth"),
-    ];
-    let remedies: Vec<&str> = remedies.into_iter().flatten().collect();
-    Some(format!(
-        "this may take about {hours:.0} hours of one core's time; to shorten it, try {}, or \
-         fewer rows or points",
-        remedies.join(", ")
-    ))
+/// If work that is predicted to take `cost` nanoseconds of one core is long, gives a note that says
+/// so and what would shorten it. `forced` is the engine that the user asked for.
+pub fn warn_if_long(cost: f64, request: &Request<'_>, forced: Engine, control: &Control) {
+    control.note_long_plan(cost, || {
+        let kernel = request.kernel;
+        let is_wide = kernel.dimensions() > MOST_LATTICE_AXES;
+        let is_integral = matches!(request.term, Term::Integral(_));
+        let is_adaptive = matches!(request.scales, Scales::PerSource(_));
+        let cures = [
+            (forced != Engine::Auto).then_some("`engine=auto`"),
+            (!kernel.is_gaussian() && !is_wide).then_some("`kernel=gaussian`"),
+            is_adaptive.then_some("one bandwidth for all rows"),
+            (is_integral && !kernel.bandwidth().is_diagonal()).then_some("`diagonal=True`"),
+            (request.accuracy.rtol < LOOSE_RTOL).then_some("`rtol=1e-3`"),
+            is_wide.then_some("fewer columns"),
+            (!is_integral).then_some("a narrower bandwidth"),
+            Some("or fewer rows or points"),
+        ];
+        cures.into_iter().flatten().collect::<Vec<_>>().join(", ").trim_start_matches("or ").into()
+    });
 }

@@ -8,7 +8,7 @@ use kde_core::{Control, Plan, Points, Result, Role, simd};
 use kde_engine::{Accuracy, Answer, Engine, Request, RowSums, Scales, Sums, Survey, Term, refine};
 use kde_kernels::{GaussianMixture, Kernel, Metric, ScaledKernel, Shape};
 
-use crate::Planner;
+use crate::{Planner, warn_if_long};
 
 /// The shares of rtol for the mixture's own error, for the relative error of each part, and for
 /// their absolute errors together. At the default rtol, a smaller share for the parts would close
@@ -83,6 +83,7 @@ impl Planner {
         offers.retain(|(engine, _)| *engine != Engine::Nufft);
         offers.push((Engine::Nufft, Ok(cost)));
         control.report_plan(&Plan { engine: Engine::Nufft, role: Role::First, offers });
+        warn_if_long(cost, request, Engine::Auto, control);
         control.explain(|| {
             format!("the kernel is a sum of {} parts, most of them gaussians", parts.len())
         });

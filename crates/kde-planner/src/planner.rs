@@ -8,12 +8,11 @@ use kde_engine::{
     Sums, Survey, Targets, Term, add_other_copies, certified,
 };
 use kde_integral::GaussianCells;
-use kde_kernels::ScaledKernel;
 
 use crate::kept::Kept;
-use crate::long_run_note;
 use crate::merged::MergedRows;
-use crate::prepared::PreparedPlan;
+use crate::prepared::{PreparedFor, PreparedPlan};
+use crate::warn_if_long;
 
 /// A direct sum of fewer nanoseconds is over before the other engines could be asked.
 const TOO_SMALL_TO_PLAN: f64 = 100_000.0;
@@ -27,8 +26,7 @@ pub struct Planner {
     others: Vec<Candidate>,
     forced: Engine,
     pub(crate) merged: Kept<(), Option<Arc<MergedRows>>>,
-    /// For a kernel, an rtol and a number of outputs.
-    pub(crate) prepared_plan: Kept<(ScaledKernel, f64, usize), PreparedPlan>,
+    pub(crate) prepared_plan: Kept<PreparedFor, PreparedPlan>,
     /// For a bandwidth.
     pub(crate) cells: Kept<f64, Option<Arc<GaussianCells>>>,
 }
@@ -148,9 +146,7 @@ impl Planner {
         }
         control.report_plan(plan);
         let forced = if plan.role == Role::First { self.forced } else { Engine::Auto };
-        if let Some(note) = long_run_note(plan.cost(), request, forced) {
-            control.note(&note);
-        }
+        warn_if_long(plan.cost(), request, forced, control);
         let Some(Candidate { engine, retries }) = self.candidate(plan.engine) else {
             return control.timed("direct", || self.direct.sums(request, control));
         };

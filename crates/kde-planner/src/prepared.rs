@@ -8,6 +8,7 @@ use kde_core::{Control, Plan, Result, Role};
 use kde_engine::{
     Answer, Direct, Engine, Request, RowSums, Scales, Sums, Survey, Targets, Term, certified,
 };
+use kde_kernels::ScaledKernel;
 
 use crate::Planner;
 
@@ -19,6 +20,14 @@ const CALL_COST: f64 = 15_000.0;
 const LONE_TARGET_FACTOR: f64 = 8.0;
 /// Above this many axes, a lattice is a stack of slices that are not kept.
 const MOST_LATTICE_AXES: usize = 3;
+
+/// All that a prepared plan depends on, beside the rows.
+#[derive(Debug, PartialEq)]
+pub(crate) struct PreparedFor {
+    kernel: ScaledKernel,
+    rtol: f64,
+    outputs: usize,
+}
 
 /// The engines to try in turn, each with its predicted nanoseconds for one target.
 pub(crate) type PreparedPlan = Vec<(Engine, f64)>;
@@ -38,7 +47,11 @@ impl Planner {
         {
             return Ok(None);
         }
-        let key = (request.kernel.clone(), request.accuracy.rtol, request.outputs());
+        let key = PreparedFor {
+            kernel: request.kernel.clone(),
+            rtol: request.accuracy.rtol,
+            outputs: request.outputs(),
+        };
         let plan = self.prepared_plan.get(key, || Ok(self.plan_for_many_calls(request)))?;
         (!plan.is_empty()).then(|| self.in_turn(&plan, Role::First, request, control)).transpose()
     }

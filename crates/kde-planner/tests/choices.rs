@@ -7,7 +7,7 @@ use kde_core::{
 };
 use kde_engine::{Request, RowSums, Skipped, Sums, Targets, Term};
 use kde_kernels::{BandwidthMatrix, Kernel, Metric, ScaledKernel, Shape};
-use kde_planner::{Planner, long_run_note};
+use kde_planner::{Planner, warn_if_long};
 use kde_testkit::Hard;
 
 #[derive(Debug, Clone, Copy)]
@@ -110,13 +110,25 @@ fn the_observer_hears_the_plan_the_certification_and_the_refiner() {
 }
 
 #[test]
-fn only_a_plan_of_hours_gives_a_note() {
+fn a_long_plan_gives_one_note_even_from_inner_work() {
+    let notes: Arc<Mutex<Vec<String>>> = Arc::default();
+    let heard = notes.clone();
+    let control = Control::new().threads(1).observer(move |event| {
+        if let Event::Note(note) = event {
+            heard.lock().unwrap().push(note.to_owned());
+        }
+    });
     let scene = Hard::Normal.scene(1, 2, 1);
     let kernel = kernel(Kernel::Tricube, Shape::Radial, 0.3, 2);
     let request = Request::new(&kernel, Targets::Points(scene.points()), 1e-6);
-    let hours = |hours: f64| long_run_note(3.6e12 * hours, &request, Engine::Auto);
-    assert_eq!(hours(1.0), None);
-    assert!(hours(5.0).is_some_and(|note| note.contains("5 hours") && note.contains("gaussian")));
+    let inner = control.relayed(|_| {}).quiet().repeated(10.0);
+    for seconds in [5.0, 18.0, 20.0, 1800.0] {
+        warn_if_long(1e9 * seconds, &request, Engine::Auto, &inner);
+    }
+    let notes = notes.lock().unwrap();
+    assert_eq!(notes.len(), 2, "{notes:?}");
+    assert!(notes[0].contains("3 minutes") && notes[0].contains("gaussian"), "{notes:?}");
+    assert!(notes[1].contains("5 hours"), "{notes:?}");
 }
 
 #[test]

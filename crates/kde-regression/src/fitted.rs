@@ -18,6 +18,9 @@ use crate::periods::UnrolledRows;
 /// The share of the kernel's mass that may fall on periods that are left out.
 const MASS_LEFT_OUT: f64 = 1e-15;
 
+const LONG_FIT_CURE: &str = "`degree=0`, a narrower bandwidth, fewer rows or points, or a fit \
+    for each value of a predictor that has few";
+
 /// The factors by which a neighbourhood may be widened.
 const NEIGHBOUR_ADJUSTS: std::ops::RangeInclusive<f64> = 1e-6..=1e6;
 
@@ -206,6 +209,7 @@ impl FittedRegression {
         let widths = scales.as_deref().map_or(Widths::Fixed, Widths::PerTarget);
         let sums = &self.planner;
         let rtol = tolerance.rtol();
+        let control = &control.with_cure(LONG_FIT_CURE);
         work(Smoother { sums, index, responses, design, kernel, widths, rtol, control }, targets)
     }
 }

@@ -25,6 +25,8 @@ const TILE: usize = 64;
 /// The search's tolerance, in the log of a deviation, and the relative accuracy of its sums.
 const TOLERANCE: f64 = 5e-4;
 const RTOL: f64 = 1e-5;
+/// About how many bandwidths the search tries.
+const TYPICAL_TRIALS: f64 = 10.0;
 /// The least log of a term over its row's largest. It keeps clear of slow subnormal numbers.
 const LEAST_EXPONENT: f64 = -200.0;
 
@@ -47,7 +49,7 @@ struct TileContribution {
 
 pub(crate) fn select(input: &SelectorInput<'_>) -> Result<Option<BandwidthMatrix>> {
     let sample = input.problem.sample;
-    let control = input.problem.control.quiet();
+    let control = input.problem.control.quiet().repeated(TYPICAL_TRIALS);
     let frame =
         StandardFrame::whitening(input.covariance.mean.clone(), &input.covariance.matrix()?);
     let d = sample.dimensions();

@@ -21,6 +21,9 @@ use kde_space::{Coordinate, Space};
 use crate::Kde;
 use ascent::LogDensity;
 
+/// A search for modes takes about as long as so many of its first steps, which have every ascent.
+const TYPICAL_PASSES: f64 = 10.0;
+
 impl Kde {
     /// The density's derivative along each axis at each point, row after row.
     ///
@@ -61,7 +64,7 @@ impl Kde {
     /// axis they are the modes of the density of x, and not of ln x. The sphere is refused.
     pub fn modes(&self) -> Result<Vec<f64>> {
         let rows = self.differentiable_rows("finding modes")?;
-        let quiet = self.control().quiet();
+        let quiet = self.control().quiet().repeated(TYPICAL_PASSES);
         modes::find(&LogDensity::new(rows, self.space(), &quiet)?, self.control())
     }
 
