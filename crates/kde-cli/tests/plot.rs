@@ -152,6 +152,24 @@ fn other_results_have_their_pictures() {
 }
 
 #[test]
+fn a_terminal_tells_the_sign_of_a_ratio_and_the_class_of_an_area() {
+    let folder = Folder::with("t.csv", "x,y,kind\n0,0,a\n4,0,b\n");
+    // The characters of the panel's middle row, each run of them once.
+    let middle = |options: &str| {
+        let run = folder.run(&format!("plot t.csv -b 1 --by kind {options}"));
+        let out = &run.ok().out;
+        let rows: Vec<_> = out.lines().filter_map(|line| line.split_once(['│', '┤'])).collect();
+        let half = rows.len() / 2;
+        let mut signs: Vec<_> = rows[half - half % 2].1.chars().collect();
+        signs.retain(|sign| "=-·+#12".contains(*sign));
+        signs.dedup();
+        String::from_iter(signs)
+    };
+    assert_eq!(middle("--case b"), "=-·+#");
+    assert_eq!(middle("--kind classes"), "12");
+}
+
+#[test]
 fn a_bad_option_of_a_picture_is_a_bad_call() {
     let folder = Folder::with("t.csv", "x,y\n0,0\n");
     for (options, words) in [

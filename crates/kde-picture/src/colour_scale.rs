@@ -11,10 +11,11 @@ use crate::palette::Colour;
 /// A scale is linear if the densest cells that hold 80% of the mass reach down no further than this
 /// share of the peak. Those of a Gaussian reach 0.2.
 const LINEAR_DEPTH: f64 = 0.12;
-/// It follows the square root down to this share, and the logarithm below.
+/// It follows the square root if those that hold 90% reach down no further than this share, and else
+/// the logarithm.
 const ROOT_DEPTH: f64 = 0.015;
 /// A log scale colours the densest cells that hold this much of the mass.
-const LOG_MASS: f64 = 0.995;
+const LOG_MASS: f64 = 0.99;
 /// The cells are counted by their binary exponent below the peak, down to this one.
 const OCTAVES: usize = 24;
 /// The bins of each octave.
@@ -159,10 +160,12 @@ impl ColourScale {
         let all = || parts.iter().flat_map(|part| part.iter().copied());
         let peak = all().filter(|value| value.is_finite()).fold(0.0, f64::max);
         let depths = MassByDepth::new(parts, peak);
-        let spacing = spacing.unwrap_or(match depths.depth_holding(0.8) {
-            LINEAR_DEPTH.. => Spacing::Linear,
-            ROOT_DEPTH.. => Spacing::Sqrt,
-            _ => Spacing::Log,
+        let spacing = spacing.unwrap_or(if depths.depth_holding(0.8) >= LINEAR_DEPTH {
+            Spacing::Linear
+        } else if depths.depth_holding(0.9) >= ROOT_DEPTH {
+            Spacing::Sqrt
+        } else {
+            Spacing::Log
         });
         let least = peak * depths.depth_holding(LOG_MASS).min(ROOT_DEPTH);
         // A panel without mass has no logs to show.

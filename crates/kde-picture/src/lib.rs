@@ -56,4 +56,4 @@ pub use marginal::PanelFit;
 pub use options::{Aspect, Kind, Options, Size};
 pub use palette::{Colour, GREY, INK, MOST_PENS, Paint, Pen};
 pub use subject::Subject;
-pub use surface::Surface;
+pub use surface::{Surface, crossings};

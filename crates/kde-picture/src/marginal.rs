@@ -4,10 +4,14 @@
 //! give each panel an estimate of its own columns, for two reasons. A rule's bandwidth grows with the
 //! number of axes, so that the marginals of 20 are a third wider than the rows. And a correction must
 //! be integrated over all the axes, which is slow for three and out of reach for more.
+//!
+//! A model with a study region has no marginals, so its map is an estimate of the first two axes.
 
-use kde_core::{Control, Points, Result};
+use kde_core::{Control, Error, Points, Result};
 use kde_estimators::{Bandwidth, Boundary, Domain, Kde, Shape};
 
+use crate::extent::AxisExtent;
+use crate::sampling::lengths_in_bandwidths;
 use crate::scene::{Group, Scene};
 
 /// Up to so many axes, the bandwidth of the whole is about that which gives a pair smooth contours.
@@ -15,6 +19,11 @@ pub(crate) const MOST_SHARED_AXES: usize = 4;
 /// With its bias corrected, an estimate of k axes wants a bandwidth of the order n^(−1/(k + 8)), as
 /// a plain one of so many more axes does.
 const BIAS_CORRECTION_AXES: usize = 4;
+/// Panels are corrected unasked up to so many rows. With more, the corrections would take seconds.
+const MOST_CORRECTED_ROWS: usize = 100_000;
+/// And only if their rows span at most so many of the kernel's narrowest widths. A corrected estimate
+/// is integrated over that span, which heavy tails or nearly collinear axes put out of reach.
+const LONGEST_CORRECTED: f64 = 120.0;
 
 /// How the panels of a corner plot are estimated, where the model was fitted only to be drawn. By
 /// default they are its marginals.
@@ -26,9 +35,28 @@ pub struct PanelFit {
     pub boundary: Boundary,
     /// Whether each panel's bias is corrected.
     pub correct_bias: bool,
+    /// Whether the user chose no bandwidth and no correction, so that the picture may choose.
+    pub is_automatic: bool,
 }
 
 impl PanelFit {
+    /// The fit of a corner plot of these `models`. An automatic one gets both corrections where they
+    /// apply, since regions that a kernel has widened, or bent at a bound, overstate an uncertainty.
+    pub(crate) fn for_corner_plot(self, models: &[Kde]) -> Self {
+        let takes_corrections = |model: &Kde| {
+            model.kernel().is_ok_and(|kernel| kernel.is_gaussian())
+                && model.scales().is_ok_and(|scales| scales.iter().all(|&scale| scale == 1.0))
+                && model.region().is_none()
+                && !model.domain().is_sphere()
+                && model.row_count().is_some_and(|rows| rows <= MOST_CORRECTED_ROWS)
+        };
+        if self.is_automatic && models.iter().all(takes_corrections) {
+            Self { has_rule: true, boundary: Boundary::Linear, correct_bias: true, ..self }
+        } else {
+            self
+        }
+    }
+
     pub(crate) fn has_corrections(self) -> bool {
         self.correct_bias || self.boundary != Boundary::default()
     }
@@ -62,8 +90,11 @@ impl Scene<'_> {
     pub fn marginal(&self, group: &Group<'_>, axes: &[usize]) -> Result<Kde> {
         let model = &group.model;
         let listener = &self.subject.control;
-        let fit = self.options.panel_fit;
-        if axes.len() == model.dimensions() {
+        let mut fit = self.options.panel_fit;
+        if fit.is_automatic && fit.has_corrections() && !is_compact(model, axes)? {
+            fit = PanelFit { has_rule: true, ..PanelFit::default() };
+        }
+        if axes.len() == model.dimensions() && !fit.has_corrections() {
             return Ok(model.clone());
         }
         if fit.has_corrections() || fit.rescales(model) {
@@ -84,6 +115,30 @@ impl Scene<'_> {
         }
         model.marginal(axes)
     }
+}
+
+/// Whether the rows span few enough bandwidths along these `axes` for a quick correction.
+fn is_compact(model: &Kde, axes: &[usize]) -> Result<bool> {
+    let marginal = model.marginal(axes)?;
+    let rows = marginal.data()?;
+    let extent = |axis: usize| {
+        let values = rows.iter().skip(axis).step_by(axes.len()).copied();
+        AxisExtent::around(values).logarithmic(marginal.domain().is_log_axis(axis))
+    };
+    let extents: Vec<_> = (0..axes.len()).map(extent).collect();
+    let lengths = lengths_in_bandwidths(&marginal, &extents);
+    Ok(lengths.is_some_and(|all| all.iter().all(|&length| length <= LONGEST_CORRECTED)))
+}
+
+/// The estimate of the first two axes of a `model` that has further ones, within its study region.
+pub(crate) fn map_in_region(model: &Kde, control: Control) -> Result<Kde> {
+    if model.kernel().is_err() || model.domain().is_sphere() {
+        return Err(Error::unsupported(
+            "this estimate has a study region and further axes, and no map of its own; fit the \
+             two columns of the place alone, and draw that",
+        ));
+    }
+    refitted(model, &[0, 1], PanelFit::default(), control)
 }
 
 /// An estimate from the same rows on `axes` alone, with the same profile and a multiple of those
@@ -109,6 +164,9 @@ fn refitted(model: &Kde, axes: &[usize], fit: PanelFit, control: Control) -> Res
         .weights(&weights[..])
         .scales(scales.iter().any(|&scale| scale != 1.0).then_some(&scales[..]))
         .domain(domain_of_axes(&model.domain(), axes))
+        .region(model.region().cloned())
+        .edge(model.edge())
+        .crs(model.region().and_then(|_| model.crs()))
         .boundary(fit.boundary)
         .correct_bias(fit.correct_bias)
         .control(control)

@@ -9,6 +9,7 @@ use kde_estimators::{AreaUnit, Coverage, Priors};
 
 use crate::colour_scale::{ColourMap, Spacing};
 use crate::marginal::PanelFit;
+use crate::palette::{Colour, LIGHTEST_LINE, spread_over};
 
 /// More contours than these would only merge.
 const MOST_LEVELS: usize = 20;
@@ -30,8 +31,11 @@ pub struct Options {
     pub rug: Option<bool>,
     /// The part of each axis to show, or nothing. An open end follows the mass.
     pub ranges: Vec<OpenRange>,
-    /// The colours of values.
+    /// The colours of values, or in a picture without those, of its regions or its groups.
     pub colour_map: Option<ColourMap>,
+    /// The colours, from the lowest up, of a map that only the renderer knows. They serve regions
+    /// and groups, and the renderer colours any values itself.
+    pub foreign_colours: Vec<Colour>,
     /// How values are spread over the colours.
     pub colour_scale: Option<Spacing>,
     /// The shape of a panel of two axes.
@@ -80,6 +84,19 @@ impl Options {
             }
         }
         Ok(())
+    }
+
+    /// `count` colours of the map that was asked for, if one was, with a luma of at most `lightest`.
+    pub(crate) fn mapped_colours(&self, count: usize, lightest: f64) -> Option<Vec<Colour>> {
+        const SHADES: usize = 256;
+        let own = self.colour_map.map(|map| map.colours(SHADES));
+        let shades = own.as_ref().unwrap_or(&self.foreign_colours);
+        (!shades.is_empty()).then(|| spread_over(shades, count, lightest))
+    }
+
+    /// The colours of so many groups, if a colour map is to give them.
+    pub fn group_colours(&self, count: usize) -> Option<Vec<Colour>> {
+        self.mapped_colours(count, LIGHTEST_LINE)
     }
 
     /// The masses of the contours from the outside in, which are `usual` unless others are asked for.

@@ -29,11 +29,27 @@ impl Colour {
         Paint { colour: self, opacity }
     }
 
-    /// Whether a white line shows better on it than a dark one, by the luma of Rec. 601.
-    pub(crate) fn is_dark(self) -> bool {
+    /// Its lightness from 0 to 255, by Rec. 601.
+    fn luma(self) -> f64 {
         let [red, green, blue] = self.0.map(f64::from);
-        0.299 * red + 0.587 * green + 0.114 * blue < 110.0
+        0.299 * red + 0.587 * green + 0.114 * blue
     }
+
+    /// Whether a white line shows better on it than a dark one.
+    pub(crate) fn is_dark(self) -> bool {
+        self.luma() < 110.0
+    }
+}
+
+/// The greatest luma at which a line, and an area, still show on white.
+pub(crate) const LIGHTEST_LINE: f64 = 195.0;
+pub(crate) const LIGHTEST_AREA: f64 = 245.0;
+
+/// `count` colours, evenly spaced among those `shades` whose luma is at most `lightest`.
+pub(crate) fn spread_over(shades: &[Colour], count: usize, lightest: f64) -> Vec<Colour> {
+    let visible: Vec<_> = shades.iter().copied().filter(|own| own.luma() <= lightest).collect();
+    let shades = if visible.is_empty() { shades } else { &visible };
+    (0..count).map(|place| shades[(2 * place + 1) * shades.len() / (2 * count)]).collect()
 }
 
 /// The colour of text and frames.

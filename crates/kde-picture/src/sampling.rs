@@ -62,7 +62,7 @@ fn least_scale(model: &Kde) -> f64 {
 }
 
 /// How many of the kernel's narrowest widths each of the `extents` is long.
-fn lengths_in_bandwidths(model: &Kde, extents: &[AxisExtent]) -> Option<Vec<f64>> {
+pub(crate) fn lengths_in_bandwidths(model: &Kde, extents: &[AxisExtent]) -> Option<Vec<f64>> {
     // A tilted kernel is narrower across its ridge than along any axis.
     let thinness = model.kernel().ok()?.bandwidth().least_free_share().0.sqrt();
     let least_scale = least_scale(model);

@@ -231,13 +231,15 @@ fn groups_shown<'a>(
     if let Some(numbers) = numeric_labels(subject) {
         order.sort_by(|&a, &b| numbers[a].total_cmp(&numbers[b]));
     }
+    let colours = options.group_colours(order.len());
     let group = |(place, index): (usize, usize)| {
         let model = &subject.models[index];
+        let pen = Pen::of_group(place);
         Ok(Group {
             index,
             model: model.with_control(subject.control.quiet()),
             label: subject.groups.map(|groups| groups.labels()[index].clone()),
-            pen: Pen::of_group(place),
+            pen: colours.as_ref().map_or(pen, |colours| Pen { colour: colours[place], ..pen }),
             rows: Rows::of(model),
             factor: if options.intensity { model.intensity_factor(options.per)? } else { 1.0 },
         })

@@ -107,10 +107,30 @@ impl Outline {
         runs.filter(|run| run.len() > 1).map(|run| self.in_units(run)).collect()
     }
 
+    /// Whether it encloses a place, given in shares of the panel's sides.
+    pub fn encloses(&self, [x, y]: Point) -> bool {
+        crossings(&self.rings, y).iter().filter(|&&crossing| crossing < x).count() % 2 == 1
+    }
+
     /// The number of its parts and holes.
     pub fn ring_count(&self) -> usize {
         self.rings.len()
     }
+}
+
+/// The places across at which some `rings` cross the height `y`, in rising order. Their inside lies
+/// between the first two, the next two, and so on.
+pub fn crossings(rings: &[Vec<Point>], y: f64) -> Vec<f64> {
+    let mut places = Vec::new();
+    for ring in rings {
+        for (from, to) in ring.iter().zip(ring.iter().cycle().skip(1)) {
+            if (from[1] <= y) != (to[1] <= y) {
+                places.push(from[0] + (y - from[1]) / (to[1] - from[1]) * (to[0] - from[0]));
+            }
+        }
+    }
+    places.sort_by(f64::total_cmp);
+    places
 }
 
 #[cfg(test)]

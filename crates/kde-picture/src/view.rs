@@ -41,6 +41,9 @@ const TAILS: Trim = Trim { share: 0.005, room: 0.08, gain: 1.4 };
 /// Cuts any tail, where panels are small or many.
 const TIGHT_TAILS: Trim = Trim { share: 0.01, room: 0.06, gain: 1.0 };
 
+/// Cuts more of a long tail, where the longest among many groups would set the range of all.
+const DEEP_TAILS: Trim = Trim { share: 0.025, room: 0.08, gain: 1.4 };
+
 /// Cuts more, where the kernel would otherwise be lost in the picture, as when some places in a
 /// city were recorded as 0,0.
 const OUTLIERS: Trim = Trim { share: 0.1, room: 0.5, gain: 10.0 };
@@ -83,6 +86,8 @@ pub(crate) enum Tails {
     Kept,
     /// They are left out if that gains much room.
     CutIfLong,
+    /// The same for more of them, in the small panels of many groups.
+    CutDeeplyIfLong,
     /// They are left out, so that small panels show the bulk.
     Cut,
 }
@@ -183,7 +188,12 @@ impl View<'_> {
             let is_worth = trim.gain * kept.length() < shown.length() && kept.length() > 0.0;
             if is_worth && self.tails != Tails::Kept { kept } else { shown }
         };
-        let mut shown = trimmed(all, if self.tails == Tails::Cut { TIGHT_TAILS } else { TAILS });
+        let trim = match self.tails {
+            Tails::Cut => TIGHT_TAILS,
+            Tails::CutDeeplyIfLong => DEEP_TAILS,
+            Tails::Kept | Tails::CutIfLong => TAILS,
+        };
+        let mut shown = trimmed(all, trim);
         let widest = bandwidths.iter().copied().fold(0.0, f64::max);
         if shown.length() > LOST_BANDWIDTHS * widest {
             shown = trimmed(shown, OUTLIERS);

@@ -42,6 +42,8 @@ struct OptionsArgument {
     /// Each axis that has a range, with its ends. An open end is infinite.
     ranges: Vec<(usize, f64, f64)>,
     colour_map: Option<String>,
+    /// The red, green and blue of each colour of one of matplotlib's maps.
+    foreign_colours: Vec<[u8; 3]>,
     colour_scale: Option<String>,
     aspect: Option<String>,
     log: bool,
@@ -54,7 +56,7 @@ struct OptionsArgument {
     seed: u64,
     priors: String,
     /// The fields of a [`PanelFit`].
-    panel_fit: (bool, String, bool),
+    panel_fit: (bool, String, bool, bool),
 }
 
 impl OptionsArgument {
@@ -65,7 +67,7 @@ impl OptionsArgument {
             ranges[axis] =
                 OpenRange { low, high: Some(high).filter(|&high| high != f64::INFINITY) };
         }
-        let (has_rule, boundary, correct_bias) = self.panel_fit;
+        let (has_rule, boundary, correct_bias, is_automatic) = self.panel_fit;
         let seed = self.seed;
         let coverage =
             if self.simultaneous { Coverage::Simultaneous { seed } } else { Coverage::Pointwise };
@@ -78,6 +80,7 @@ impl OptionsArgument {
             rug: self.rug,
             ranges,
             colour_map: self.colour_map.map(|name| name.parse()).transpose()?,
+            foreign_colours: self.foreign_colours.into_iter().map(Colour).collect(),
             colour_scale: self.colour_scale.map(|name| name.parse()).transpose()?,
             aspect: self.aspect.map(|name| name.parse()).transpose()?,
             log: self.log,
@@ -88,7 +91,12 @@ impl OptionsArgument {
             permutations: self.permutations,
             seed,
             priors: self.priors.parse()?,
-            panel_fit: PanelFit { has_rule, boundary: boundary.parse()?, correct_bias },
+            panel_fit: PanelFit {
+                has_rule,
+                boundary: boundary.parse()?,
+                correct_bias,
+                is_automatic,
+            },
         })
     }
 }
@@ -111,7 +119,7 @@ fn describe<'py>(
             None => subject.density(&options),
         }
     })?;
-    picture_record(py, picture)
+    picture_record(py, picture, &options)
 }
 
 /// The picture of some groups.
@@ -126,7 +134,7 @@ fn describe_groups<'py>(
         let groups = groups.groups.running_under(control.quiet());
         Subject { control, ..Subject::of_groups(&groups) }.density(&options)
     })?;
-    picture_record(py, picture)
+    picture_record(py, picture, &options)
 }
 
 /// For each axis its name, its bandwidth and its domain, in words.
@@ -148,7 +156,8 @@ fn has_colour_map(name: &str) -> bool {
     name.parse::<kde::picture::ColourMap>().is_ok()
 }
 
-fn picture_record(py: Python<'_>, mut picture: Picture) -> Record<'_> {
+fn picture_record<'py>(py: Python<'py>, mut picture: Picture, options: &Options) -> Record<'py> {
+    let mapped = options.group_colours(1).map(|colours| colours[0]);
     let shape = picture.shape();
     let lowest: Vec<_> = picture.panels.iter().map(|panel| picture.is_lowest(panel)).collect();
     let panels = std::mem::take(&mut picture.panels).into_iter().zip(lowest);
@@ -167,7 +176,8 @@ fn picture_record(py: Python<'_>, mut picture: Picture) -> Record<'_> {
         panels: panels.collect::<PyResult<Vec<_>>>()?,
         legend: legend,
         colours: picture.colours.as_ref().map(|scale| scale_record(py, scale)).transpose()?,
-        first_colour: hex(Pen::of_group(0).colour),
+        first_colour: hex(mapped.unwrap_or(Pen::of_group(0).colour)),
+        has_colour_map: mapped.is_some(),
     ))
 }
 

@@ -1,5 +1,6 @@
 """What `Kde.plot`, `Groups.plot` and `kde_rs.plot` draw, and that the command draws the same."""
 
+import dataclasses
 import io
 import pickle
 import re
@@ -12,6 +13,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from matplotlib import pyplot
+from matplotlib.colors import to_hex
 from matplotlib.contour import ContourSet
 from matplotlib.path import Path
 from numpy.testing import assert_allclose
@@ -187,6 +189,82 @@ def test_each_panel_of_a_corner_plot_is_corrected_by_itself(rng, tmp_path):
         kde_rs.plot(frame.round(), ordered="d", **options)
 
 
+@pytest.mark.filterwarnings("ignore::kde_rs.KdeWarning")
+def test_a_corner_plot_of_a_table_is_corrected_unless_the_user_chooses(rng, tmp_path):
+    frame = pd.DataFrame(rng.exponential(size=(2000, 3)), columns=list("abc"))
+    options = {"bounds": {"a": (0, None)}, "levels": [], "size": (300, 300)}
+    (corrected,) = kde_rs.plot(frame, **options)[0, 0].lines
+    (reflected,) = kde_rs.plot(frame, boundary="reflect", **options)[0, 0].lines
+    # The true density is 1 at the bound.
+    assert reflected.get_ydata()[0] < 0.9 < corrected.get_ydata()[0] < 1.1
+    frame[:200].to_csv(tmp_path / "t.csv", index=False)
+    words = ["kde", "plot", "t.csv", "--bounds", "a=0:", "--levels", "none"]
+    usual, asked = (
+        subprocess.run([*words, *more], cwd=tmp_path, check=True, capture_output=True).stdout
+        for more in ([], ["--boundary", "linear", "--correct-bias"])
+    )
+    assert usual == asked
+
+
+@pytest.mark.filterwarnings("ignore::kde_rs.KdeWarning")
+def test_a_panel_that_is_too_thin_to_correct_keeps_its_contours(rng):
+    rows = rng.exponential(size=(300, 1)) + 0.01 * rng.random(size=(300, 2))
+    panels = kde_rs.plot(rows, kind="corner", bounds=[(0, None)] * 2, size=(300, 300))
+    assert len(contours(panels[1, 0])) == 2
+
+
+@pytest.mark.parametrize("kind", ["contour", "corner"])
+@pytest.mark.parametrize("name", ["greys", "binary"])
+def test_a_colour_map_darkens_the_regions_of_a_lone_estimate_inwards(cloud, kind, name):
+    drawn = Kde(cloud, bandwidth=1).plot(kind=kind, colour_map=name, levels=[0.5, 0.9])
+    for ax in drawn[:, 0] if kind == "corner" else [drawn]:
+        outer, inner = (area.get_facecolor()[:3] for area in ax.patches)
+        assert len(set(outer)) == len(set(inner)) == 1
+        assert inner[0] < outer[0] < 0.95
+
+
+def test_a_colour_map_gives_groups_their_colours(birds):
+    two = matplotlib.colors.ListedColormap(["#aa0000", "#0000aa"])
+    ax = kde_rs.plot(birds, "a", by="kind", bandwidth=1, cmap=two)
+    assert [to_hex(line.get_color()) for line in ax.lines] == ["#aa0000", "#0000aa"]
+
+
+def test_contours_of_groups_are_filled_unless_they_lie_over_one_another(birds):
+    assert kde_rs.plot(birds, "a", "b", by="kind", bandwidth=0.5, size=(300, 300)).patches
+    alike = birds.assign(a=birds.a - 4 * (birds.kind == "q"))
+    assert not kde_rs.plot(alike, "a", "b", by="kind", bandwidth=0.5, size=(300, 300)).patches
+
+
+def test_a_study_region_with_a_third_axis_is_drawn_as_the_map_of_the_first_two(rng):
+    square = {"type": "Polygon", "coordinates": [[[0, 0], [9, 0], [9, 9], [0, 9], [0, 0]]]}
+    rows = rng.uniform(0, 9, size=(40, 3))
+    fit = {"region": square, "weights": rng.uniform(1, 5, size=40)}
+    options = {"size": (200, 200), "levels": [], "intensity": True}
+    with pytest.warns(KdeWarning, match="first two axes"):
+        (image,) = Kde(rows, bandwidth=[1, 2, 3], **fit).plot(**options).images
+    (alone,) = Kde(rows[:, :2], bandwidth=[1, 2], **fit).plot(**options).images
+    assert_allclose(image.get_array().filled(0), alone.get_array().filled(0), rtol=1e-9)
+    with pytest.warns(KdeWarning), pytest.raises(ValueError, match="two columns of the place"):
+        kde_rs.plot(rows, by=[0, 1] * 20, case=1, bandwidth=1, region=square)
+    with pytest.warns(KdeWarning, match="3.0 times as long.*isotropic"):
+        Kde(rows[:, :2], bandwidth=[1, 3], **fit).plot(**options)
+
+
+def test_the_picture_of_a_ratio_has_the_bandwidth_of_its_table(rng):
+    frame = pd.DataFrame({"a": rng.normal(size=420), "kind": ["case"] * 20 + ["other"] * 400})
+    x, drawn = kde_rs.plot(frame, "a", by="kind", case="case").lines[0].get_data()
+    shown = np.isfinite(drawn)
+    assert_allclose(drawn[shown], Groups(frame, by="kind").ratio("case", x[shown]), atol=5e-3)
+
+
+def test_a_contour_has_only_public_fields_and_keeps_its_sphere():
+    (contour,) = Kde([[60, 10]], bandwidth=50, sphere=True).contours([0.5])
+    assert not any(field.name.startswith("_") for field in dataclasses.fields(contour))
+    assert repr(contour).startswith("Contour(")
+    copy = pickle.loads(pickle.dumps(dataclasses.replace(contour, mass=0.4)))
+    assert_allclose(copy.__geo_interface__["coordinates"][0][0][0], [10, 60], atol=2)
+
+
 def test_a_corrected_model_is_never_drawn_as_a_plain_one(rng):
     with pytest.raises(ValueError, match="a few columns at a time"):
         Kde(rng.normal(size=(20, 4)), bandwidth=1, correct_bias=True).plot()
@@ -270,8 +348,10 @@ def test_a_ratio_is_outlined_where_it_is_raised_and_classes_have_their_areas(bir
     assert np.median(np.vstack(ax.collections[0].get_segments())[:, 0]) > 1.5
     assert legend_of(ax) == ["raised, p ≤ 5%", "too few rows"]
     ax = kde_rs.plot(birds, "a", "b", by="kind", kind="classes", ax=pyplot.subplots()[1])
-    holds = [Path.contains_points(own.get_path(), [[0, 0], [4, 0]]).tolist() for own in ax.patches]
+    *areas, blank = (own.get_path() for own in ax.patches)
+    holds = [Path.contains_points(area, [[0, 0], [4, 0]]).tolist() for area in areas]
     assert holds == [[True, False], [False, True]]
+    assert blank.contains_point(ax.transLimits.inverted().transform([0.01, 0.01]))
 
 
 def test_outliers_are_marked_with_their_positions_in_the_frame(cloud):
@@ -292,6 +372,15 @@ def test_a_hundred_groups_give_a_ridgeline_or_a_note_that_names_it(rng):
     assert len(groups.plot().get_yticklabels()) == 100
     with pytest.warns(KdeWarning, match='kind="ridgeline"'):
         groups.plot(pyplot.subplots()[1], kind="curve")
+
+
+def test_a_long_tail_gets_a_log_scale_and_many_panels_show_less_of_it(rng):
+    rows = rng.lognormal(sigma=1.3, size=(7000, 2))
+    with pytest.warns(KdeWarning, match="far tails"):
+        whole = kde_rs.plot(rows, bandwidth=0.2, size=(300, 300))
+        panels = kde_rs.plot(rows, by=np.arange(7000) % 8, bandwidth=0.2, size=(400, 400))
+    assert isinstance(whole.images[0].norm, matplotlib.colors.LogNorm)
+    assert np.quantile(rows, 0.975) < panels[0, 0].get_xlim()[1] < 0.7 * whole.get_xlim()[1]
 
 
 def test_markup_in_labels_stays_text(birds):

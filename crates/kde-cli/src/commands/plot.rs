@@ -2,8 +2,8 @@
 
 use std::path::PathBuf;
 
-use kde::Coverage;
 use kde::picture::{Options, PanelFit};
+use kde::{Bandwidth, Coverage, Rule};
 use kde_plot::PictureFormat;
 use kde_table::failure::Result;
 use kde_table::output::{Staged, check_target};
@@ -65,15 +65,22 @@ impl PlotArguments {
         let mut loaded = Loaded::read(estimate, &self.input.roles(), reporter)?;
         request.check(&loaded.axes)?;
         let mut panel_fit = PanelFit::default();
-        if loaded.axes.len() > 2 && loaded.is_table() && estimate.model.given.is_empty() {
-            panel_fit = PanelFit {
-                has_rule: !estimate.model.gives_bandwidth(&loaded.axes),
-                boundary: estimate.model.boundary.unwrap_or_default(),
-                correct_bias: estimate.model.correct_bias,
-            };
-            loaded.options = &uncorrected;
+        let model = &estimate.model;
+        let is_corrected = model.boundary.is_some() || model.correct_bias;
+        if loaded.is_table() && model.given.is_empty() {
+            let bandwidth = model.kernel.bandwidth(&loaded.axes);
+            let is_auto = matches!(bandwidth, Ok(None | Some(Bandwidth::Rule(Rule::Auto))));
+            panel_fit.is_automatic = is_auto && !is_corrected;
+            if loaded.axes.len() > 2 {
+                panel_fit.has_rule = !model.gives_bandwidth(&loaded.axes);
+                panel_fit.boundary = model.boundary.unwrap_or_default();
+                panel_fit.correct_bias = model.correct_bias;
+                loaded.options = &uncorrected;
+            }
         }
-        let same_bandwidth = groups.same_bandwidth || self.case.is_some();
+        // A ratio chooses its own bandwidth for plain estimates, and can give no other kind a new one.
+        let is_plain = !is_corrected && model.adaptive.is_none() && model.scales.is_none();
+        let same_bandwidth = groups.same_bandwidth || self.case.is_some() && !is_plain;
         let fitted = loaded.fit(&GroupOptions { same_bandwidth, ..groups.clone() }, reporter)?;
         let describe = || {
             fitted.draw(&request, reporter, |subject, style| {

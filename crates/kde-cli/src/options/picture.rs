@@ -73,7 +73,7 @@ pub struct StyleOptions {
     /// Do not mark them
     #[arg(long)]
     no_rug: bool,
-    /// sea, fire, blues, greys, viridis, magma or blue-red; _r reverses one
+    /// The colours of values, or else of regions or groups: sea, fire, blues, greys, viridis, magma or blue-red; _r reverses one
     #[arg(long, value_name = "NAME", aliases = ["color-map", "colormap", "colourmap", "cmap"])]
     colour_map: Option<ColourMap>,
     /// linear, sqrt or log [default: the first that shows most of the mass]

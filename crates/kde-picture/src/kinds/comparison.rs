@@ -3,6 +3,7 @@
 use kde_core::{Error, Grid, Result};
 use kde_estimators::Groups;
 
+use super::plane::MOST_RINGS;
 use super::regions::percent;
 use crate::colour_scale::{ColourMap, ColourScale, Spacing};
 use crate::description::{Axis, Layer, LegendEntry, LegendSection, Panel, Picture, Swatch};
@@ -17,6 +18,8 @@ const TESTED_CELLS: f64 = 110.0;
 /// A ratio is shown within the regions that hold this much of each group. Beyond all of those it
 /// compares the tails of two or three kernels, and may have any size.
 const SUPPORTED_MASS: f64 = 0.99;
+/// Classes are shown further out, so that hardly a row lies beyond them.
+const CLASSIFIED_MASS: f64 = 0.998;
 /// The colours reach as far each way as this share of the shown ratios do.
 const COLOURED_SHARE: f64 = 0.97;
 /// But from a ratio of about 1.1 to one of 12. The log falls without limit where a group has no rows.
@@ -30,7 +33,7 @@ const SIGNIFICANT_PEN: Pen = Pen::solid(INK, 1.6);
 const SIGNIFICANT_PAINT: Paint = Colour::hex(0xd55e00).with_opacity(0.25);
 const UNSUPPORTED: Paint = Colour::hex(0xdddddd).with_opacity(1.0);
 const EVEN_PEN: Pen = Pen { colour: INK, dashes: &[5.0, 4.0], width: 0.9 };
-const CLASS_OPACITY: f64 = 0.18;
+const CLASS_OPACITY: f64 = 0.24;
 
 impl Scene<'_> {
     /// The groups as the library compares them, at the accuracy of a picture.
@@ -59,7 +62,7 @@ impl Scene<'_> {
         })?;
         let grid = self.grid(CELLS)?;
         let ratios = groups.ratio(case, &grid)?;
-        let support = self.support(&grid)?;
+        let support = self.support(&grid, SUPPORTED_MASS)?;
         let tested = self.grid(TESTED_CELLS)?;
         let p_values = match self.options.permutations {
             0 => None,
@@ -84,18 +87,24 @@ impl Scene<'_> {
         Ok(picture)
     }
 
-    /// At each node, the most by which a group's density exceeds its level of [`SUPPORTED_MASS`], as
-    /// a factor.
-    fn support(&self, grid: &Grid) -> Result<Vec<f64>> {
+    /// At each node, the most by which a group's density exceeds its level of this `mass`, as a factor.
+    fn support(&self, grid: &Grid, mass: f64) -> Result<Vec<f64>> {
         let extents: Vec<_> = self.axes.iter().map(|axis| axis.extent).collect();
         let by_group = self.each_group(|group| {
             let model = group.model.with_tolerance(loosened(group.model.tolerance())?);
-            let level = levels(&model, &[SUPPORTED_MASS], &self.subject.control.quiet())?;
+            let level = levels(&model, &[mass], &self.subject.control.quiet())?;
             let Some(level) = level.first() else { return Ok(vec![f64::MAX; grid.len()]) };
             Ok(with_log_jacobian(model.density(grid)?, grid, &extents, level.recip()))
         })?;
         let most = |node: usize| by_group.iter().map(|own| own[node]).fold(0.0, f64::max);
         Ok((0..grid.len()).map(most).collect())
+    }
+
+    /// An area of this `paint` over the part of a map that lacks [`Self::support`], if any does.
+    fn cover(&self, grid: &Grid, support: Vec<f64>, paint: Paint) -> Option<Layer> {
+        let lack = self.within_region(self.surface(grid, support).map(|_, support| -support));
+        let rings = lack.outline(-1.0, self.extents(self.plane_axes())).rings();
+        (!rings.is_empty()).then_some(Layer::Area { rings, paint })
     }
 
     fn ratio_curve(
@@ -163,10 +172,8 @@ impl Scene<'_> {
             layers.push(Layer::Lines { lines: raised.lines(), pen: SIGNIFICANT_PEN });
             entries.push(significance_entry(Swatch::Line(SIGNIFICANT_PEN)));
         }
-        let lack = self.within_region(self.surface(grid, support).map(|_, support| -support));
-        let rings = lack.outline(-1.0, extents).rings();
-        if !rings.is_empty() {
-            layers.push(Layer::Area { rings, paint: UNSUPPORTED });
+        if let Some(cover) = self.cover(grid, support, UNSUPPORTED) {
+            layers.push(cover);
             entries.push(LegendEntry::new("too few rows", Swatch::Patch(UNSUPPORTED)));
         }
         if self.marks_rows(false) {
@@ -202,7 +209,9 @@ impl Scene<'_> {
             Picture::new(vec![Panel::new(x.clone(), y, layers)], Picture::CURVE_PANEL, self.options)
         } else {
             let layout = self.plane_layout(1);
-            let mut dots = Vec::new();
+            let support = self.support(&grid, CLASSIFIED_MASS)?;
+            let mut borders = Vec::new();
+            let mut rings = 0;
             for group in &self.groups {
                 // In logs the lead is nearly linear across a border, so the line is smooth.
                 let lead = |all: &[f64]| {
@@ -214,11 +223,17 @@ impl Scene<'_> {
                 let outline = leads.outline(f64::MIN_POSITIVE, self.extents(layout.axes));
                 let paint = group.pen.colour.with_opacity(CLASS_OPACITY);
                 layers.push(Layer::Area { rings: outline.rings(), paint });
-                dots.push(Layer::Lines { lines: outline.lines(), pen: Pen::solid(INK, 0.8) });
-                let rows = self.row_dots(group, layout.axes, layout.size, group.pen.colour);
-                dots.extend(rows.filter(|_| self.marks_rows(true)));
+                borders.push(Layer::Lines { lines: outline.lines(), pen: Pen::solid(INK, 0.8) });
+                rings += outline.ring_count();
             }
-            layers.append(&mut dots);
+            if rings <= MOST_RINGS {
+                layers.append(&mut borders);
+            }
+            // Far from all rows, the winner is only the group with the widest kernel.
+            layers.extend(self.cover(&grid, support, Colour::WHITE.with_opacity(1.0)));
+            if self.marks_rows(true) {
+                layers.extend(self.group_dots(layout.axes, layout.size, 0.0));
+            }
             self.plane_picture(&layout, vec![layers])
         };
         picture.legend.extend(self.group_legend(|pen| match self.axes.len() {

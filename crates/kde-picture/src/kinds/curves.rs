@@ -3,10 +3,10 @@
 use kde_core::{Grid, Result};
 use kde_estimators::Coverage;
 
-use super::regions::{REGION_OPACITY, filled_legend, percent};
+use super::regions::percent;
 use crate::description::{Axis, Layer, LegendEntry, LegendSection, Panel, Picture, Swatch};
 use crate::extent::AxisExtent;
-use crate::palette::MOST_COLOURS;
+use crate::palette::{MOST_COLOURS, Paint};
 use crate::sampling::{SampledCurve, with_log_jacobian};
 use crate::scene::{Group, Scene};
 
@@ -49,7 +49,7 @@ impl Scene<'_> {
         if self.is_discrete(&[0]) {
             return Ok(picture);
         }
-        picture.legend.extend(filled_legend(&masses, self.legend_colour()));
+        picture.legend.extend(self.shading_legend(&masses));
         if let Some((level, coverage)) = self.options.band {
             let words =
                 if matches!(coverage, Coverage::Pointwise) { "band" } else { "simultaneous band" };
@@ -86,11 +86,13 @@ impl Scene<'_> {
                 areas.push(Layer::band(&curve.nodes, &heights(lower), &heights(upper), paint));
             }
             if style.is_filled && !self.options.log {
-                areas.push(self.shading(group, curve, &y, f64::NEG_INFINITY, SHADING_OPACITY));
+                let paint = group.pen.colour.with_opacity(SHADING_OPACITY);
+                areas.push(self.shading(curve, &y, f64::NEG_INFINITY, paint));
             }
-            areas.extend(
-                levels.iter().map(|&level| self.shading(group, curve, &y, level, REGION_OPACITY)),
-            );
+            for (rank, &level) in levels.iter().enumerate() {
+                let paint = self.shading_paint(group, rank, levels.len());
+                areas.push(self.shading(curve, &y, level, paint));
+            }
             let pen = group.pen.with_width(style.width);
             lines.push(Layer::curve(
                 &curve.nodes,
@@ -142,17 +144,10 @@ impl Scene<'_> {
     }
 
     /// The area under the parts of a curve that reach `level`.
-    fn shading(
-        &self,
-        group: &Group<'_>,
-        curve: &SampledCurve,
-        y: &Axis,
-        level: f64,
-        opacity: f64,
-    ) -> Layer {
+    fn shading(&self, curve: &SampledCurve, y: &Axis, level: f64, paint: Paint) -> Layer {
         let top = |&value: &f64| if value >= level { self.height(value, y) } else { f64::NAN };
         let tops: Vec<_> = curve.values.iter().map(top).collect();
         let foot = vec![if self.options.log { y.extent.low } else { 0.0 }; tops.len()];
-        Layer::band(&curve.nodes, &foot, &tops, group.pen.colour.with_opacity(opacity))
+        Layer::band(&curve.nodes, &foot, &tops, paint)
     }
 }

@@ -30,6 +30,7 @@ use kde_core::{Error, Result};
 use kde_estimators::Priors;
 
 use crate::description::Picture;
+use crate::marginal::map_in_region;
 use crate::options::{Kind, Options};
 use crate::palette::{MOST_COLOURS, MOST_PENS};
 use crate::scene::{Room, Scene};
@@ -40,6 +41,8 @@ use crate::view::Tails;
 const MOST_RIDGES: usize = 150;
 /// More panels than these would be too small to read.
 const MOST_FACETS: usize = 36;
+/// With more panels than these, each is too small for contours, and shows less of the tails.
+const FEW_FACETS: usize = 6;
 
 impl Subject<'_> {
     /// The picture of the density.
@@ -67,13 +70,27 @@ impl Subject<'_> {
         if options.case.is_some() && kind != Kind::Ratio {
             return Err(Error::unsupported("`case` goes with `kind=ratio`"));
         }
-        Scene::new(self, options, kind.room())?.draw(kind)
+        let mut options = options.clone();
+        if kind == Kind::Corner {
+            options.panel_fit = options.panel_fit.for_corner_plot(self.models);
+        }
+        let mut room = kind.room();
+        if matches!(kind, Kind::Heatmap | Kind::Scatter)
+            && self.models.len() > FEW_FACETS
+            && !is_map
+        {
+            room.tails = Tails::CutDeeplyIfLong;
+        }
+        Scene::new(self, &options, room)?.draw(kind)
     }
 
     /// For a map with further axes, such as time, the picture of its first two.
     fn map_of_first_axes(&self, options: &Options) -> Result<Picture> {
         self.control
             .note("the picture is a map of the first two axes, over all values of the others");
+        if self.models[0].region().is_some() {
+            return self.map_of_first_axes_in_region(options);
+        }
         let groups = self.groups.map(|groups| groups.marginal(&[0, 1])).transpose()?;
         let lone = self.groups.is_none().then(|| self.models[0].marginal(&[0, 1])).transpose()?;
         let subject = Subject {
@@ -84,6 +101,20 @@ impl Subject<'_> {
             control: self.control.clone(),
         };
         subject.density(options)
+    }
+
+    /// The same within a study region. The groups still have all their axes, and only lend their labels.
+    fn map_of_first_axes_in_region(&self, options: &Options) -> Result<Picture> {
+        if options.case.is_some() || matches!(options.kind, Some(Kind::Ratio | Kind::Classes)) {
+            return Err(Error::unsupported(
+                "within a study region, groups are compared on a map only if they have two axes; \
+                 take the two columns of the place alone",
+            ));
+        }
+        let maps = self.models.iter().map(|model| map_in_region(model, self.control.quiet()));
+        let models = maps.collect::<Result<Vec<_>>>()?;
+        let columns = self.columns[..2].to_vec();
+        Subject { models: &models, columns, ..self.clone() }.density(options)
     }
 
     /// The picture of the smallest regions that hold these `masses`.
@@ -173,6 +204,7 @@ impl Scene<'_> {
         ) {
             self.require_continuous(&format!("`kind={}`", kind.name()))?;
         }
+        self.note_streaks();
         match kind {
             Kind::Curve => self.curves(),
             Kind::Ridgeline => self.ridgeline(),

@@ -2,6 +2,7 @@
 
 use kde_core::{Error, Points, Result};
 
+use super::FEW_FACETS;
 use super::regions::{ContourStyle, Region, USUAL_MASSES, line_legend, line_width};
 use crate::colour_scale::{ColourMap, ColourScale, Spacing};
 use crate::description::{Axis, Layer, Picture, Point};
@@ -9,14 +10,16 @@ use crate::extent::AxisExtent;
 use crate::palette::{Colour, INK, Pen};
 use crate::scene::{Group, Scene};
 
-/// Contours of more parts than these would hide a heat map, so by default it then has none.
-const MOST_RINGS: usize = 90;
+/// Contours of more parts than these would hide a heat map, so by default it drops the outer ones.
+pub(super) const MOST_RINGS: usize = 90;
 /// Nor has it on a panel so many bandwidths long, where a contour about one kernel would cover it.
 const LONGEST_CONTOURED: f64 = 500.0;
-/// With more panels, each is too small for contours.
-const MOST_CONTOURED_FACETS: usize = 6;
 /// The contours of several groups are filled by default up to this number.
 const MOST_FILLED_GROUPS: usize = 4;
+/// Nor are they filled if more than this share of their area is shared, where the colours would mix.
+const MOST_OVERLAP: f64 = 0.35;
+/// That share is measured at so many places along each side.
+const OVERLAP_PROBES: usize = 48;
 /// The diameters of a scatter's dots, for a few hundred and for very many.
 const LARGEST_DOT: f64 = 7.0;
 const SMALLEST_DOT: f64 = 3.0;
@@ -29,7 +32,7 @@ impl Scene<'_> {
     /// A panel of colours for each group, under its contours.
     pub(super) fn heat_maps(&self) -> Result<Picture> {
         let layout = self.plane_layout(self.groups.len());
-        let has_room = self.groups.len() <= MOST_CONTOURED_FACETS;
+        let has_room = self.groups.len() <= FEW_FACETS;
         let mut masses = self.options.masses(if has_room { &USUAL_MASSES } else { &[] });
         let is_smooth = !self.is_discrete(&layout.axes);
         let mut maps = self.each_group(|group| {
@@ -45,7 +48,12 @@ impl Scene<'_> {
         let is_tangled = |regions: &[Region]| {
             regions.iter().map(|region| region.outline.ring_count()).sum::<usize>() > MOST_RINGS
         };
-        if self.options.levels.is_none() && maps.iter().any(|(_, regions)| is_tangled(regions)) {
+        while self.options.levels.is_none() && maps.iter().any(|(_, regions)| is_tangled(regions)) {
+            let outermost = masses.remove(0);
+            maps.iter_mut().for_each(|(_, regions)| regions.retain(|own| own.mass != outermost));
+        }
+        // A panel without contours beside others with them would seem to hold less.
+        if self.options.levels.is_none() && maps.iter().any(|(_, regions)| regions.is_empty()) {
             maps.iter_mut().for_each(|(_, regions)| regions.clear());
         }
         if maps.iter().all(|(_, regions)| regions.is_empty()) {
@@ -83,14 +91,22 @@ impl Scene<'_> {
     pub(super) fn contours(&self) -> Result<Picture> {
         let layout = self.plane_layout(1);
         let usual: &[f64] = if self.groups.len() > 1 { &[0.95, 0.5] } else { &USUAL_MASSES };
-        let style = ContourStyle {
+        let mut style = ContourStyle {
             size: layout.size,
             pixels: layout.pixels,
             masses: &self.options.masses(usual),
             is_filled: self.options.fill.unwrap_or(self.groups.len() <= MOST_FILLED_GROUPS),
             has_dots: self.marks_rows(true),
         };
-        let layers = self.contour_layers(layout.axes, &style)?;
+        let layers = if self.is_discrete(&layout.axes) {
+            self.discrete_layers(layout.axes)?
+        } else {
+            let by_group = self.regions_by_group(layout.axes, &style)?;
+            if self.options.fill.is_none() && overlap(&by_group) > MOST_OVERLAP {
+                style.is_filled = false;
+            }
+            self.region_layers(layout.axes, &by_group, &style)
+        };
         let mut picture = self.plane_picture(&layout, vec![layers]);
         picture.legend = self.contour_legend(&style);
         Ok(picture)
@@ -179,4 +195,17 @@ impl Scene<'_> {
             map: self.options.colour_map.unwrap_or(ColourMap::VIRIDIS),
         }
     }
+}
+
+/// Of the area within any group's outermost region, the share that lies within several.
+fn overlap(by_group: &[Vec<Region>]) -> f64 {
+    let outermost: Vec<_> = by_group.iter().filter_map(|regions| regions.first()).collect();
+    if outermost.len() < 2 {
+        return 0.0;
+    }
+    let shares = AxisExtent::new(0.0, 1.0).centres(OVERLAP_PROBES);
+    let probes = shares.iter().flat_map(|&x| shares.iter().map(move |&y| [x, y]));
+    let depth = |probe| outermost.iter().filter(|region| region.outline.encloses(probe)).count();
+    let depths: Vec<_> = probes.map(depth).filter(|&depth| depth > 0).collect();
+    depths.iter().filter(|&&depth| depth > 1).count() as f64 / depths.len().max(1) as f64
 }

@@ -4,7 +4,7 @@ use kde_core::Result;
 
 use crate::description::{Layer, LegendEntry, LegendSection, Swatch};
 use crate::extent::AxisExtent;
-use crate::palette::{Colour, INK, Pen};
+use crate::palette::{Colour, INK, LIGHTEST_AREA, LIGHTEST_LINE, Paint, Pen};
 use crate::sampling::SampledPlane;
 use crate::scene::{Group, Scene};
 use crate::surface::Outline;
@@ -12,18 +12,22 @@ use crate::surface::Outline;
 /// The shares of the mass that contours enclose by default.
 pub(super) const USUAL_MASSES: [f64; 3] = [0.95, 0.8, 0.5];
 /// Each filled region covers this share of what lies below it, so inner ones are darker.
-pub(super) const REGION_OPACITY: f64 = 0.24;
+const REGION_OPACITY: f64 = 0.24;
 /// The widths of the outermost and of the innermost contour, where width tells them apart.
 const THINNEST: f64 = 0.6;
 const THICKEST: f64 = 1.7;
 /// The width of a line around a fill.
 const RIM_WIDTH: f64 = 0.9;
+/// How far the line around a colour map's fill is darkened.
+const RIM_SHADE: f64 = 0.3;
+/// Without a fill to help it, a contour is so many times as wide as on a heat map.
+const BARE_LINE_FACTOR: f64 = 1.4;
 /// The diameter of a dot on a lone panel, and on one that is narrower than `SMALL_PANEL`.
 const DOT_DIAMETER: f64 = 3.2;
 const SMALL_DOT_DIAMETER: f64 = 2.2;
 const SMALL_PANEL: f64 = 300.0;
 const DOT_OPACITY: f64 = 0.7;
-/// How far a group's dots are darkened, so that they stand out on the fills of the others.
+/// How far dots are darkened, so that they stand out on the fills.
 const DOT_SHADE: f64 = 0.35;
 /// Of the rows in one square of this side, in points, only the first gets a dot.
 const DOT_SPACING: f64 = 1.5;
@@ -67,7 +71,7 @@ impl Scene<'_> {
         self.subject.control.quiet().map("contours", masses.iter().zip(levels), region)
     }
 
-    /// Every group's contours on one panel. Fills come first, then rows, and lines last.
+    /// Every group's contours on one panel.
     pub(super) fn contour_layers(
         &self,
         axes: [usize; 2],
@@ -76,30 +80,78 @@ impl Scene<'_> {
         if self.is_discrete(&axes) {
             return self.discrete_layers(axes);
         }
-        let by_group = self.each_group(|group| {
+        Ok(self.region_layers(axes, &self.regions_by_group(axes, style)?, style))
+    }
+
+    /// Each group's regions over two continuous axes.
+    pub(super) fn regions_by_group(
+        &self,
+        axes: [usize; 2],
+        style: &ContourStyle<'_>,
+    ) -> Result<Vec<Vec<Region>>> {
+        self.each_group(|group| {
             self.regions(&self.plane(group, axes, style.pixels)?, axes, style.masses)
-        })?;
+        })
+    }
+
+    /// The layers of those regions. Fills come first, then rows, and lines last.
+    pub(super) fn region_layers(
+        &self,
+        axes: [usize; 2],
+        by_group: &[Vec<Region>],
+        style: &ContourStyle<'_>,
+    ) -> Vec<Layer> {
         let mut fills = Vec::new();
-        let mut dots = Vec::new();
         let mut lines = Vec::new();
         for (group, regions) in self.groups.iter().zip(by_group) {
             for (rank, region) in regions.iter().enumerate() {
-                let mut width = line_width(rank, regions.len());
+                let count = regions.len();
+                let mut pen = self.bare_pen(group.pen, rank, count);
                 if style.is_filled {
-                    let paint =
-                        group.pen.colour.with_opacity(self.fill_opacity(rank, regions.len()));
+                    let mapped = self.mapped_paint(rank, count);
+                    let own = group.pen.colour.with_opacity(self.fill_opacity(rank, count));
+                    let paint = mapped.unwrap_or(own);
                     fills.push(Layer::Area { rings: region.outline.rings(), paint });
-                    width = RIM_WIDTH;
+                    let shade = if mapped.is_some() { RIM_SHADE } else { 0.0 };
+                    pen = Pen { colour: paint.colour.towards(INK, shade), width: RIM_WIDTH, ..pen };
                 }
-                lines.push(region.line(group.pen.with_width(width)));
-            }
-            if style.has_dots {
-                let shade = if self.groups.len() > 1 { DOT_SHADE } else { 0.0 };
-                let colour = group.pen.colour.towards(INK, shade);
-                dots.extend(self.row_dots(group, axes, style.size, colour));
+                lines.push(region.line(pen));
             }
         }
-        Ok([fills, dots, lines].into_iter().flatten().collect())
+        let shade = if style.is_filled { DOT_SHADE } else { 0.0 };
+        let dots =
+            if style.has_dots { self.group_dots(axes, style.size, shade) } else { Vec::new() };
+        [fills, dots, lines].into_iter().flatten().collect()
+    }
+
+    /// The colour that a colour map gives a lone estimate's region of this `rank` from the outside.
+    fn mapped_colour(&self, rank: usize, count: usize, lightest: f64) -> Option<Colour> {
+        (self.groups.len() == 1).then_some(self.options.mapped_colours(count, lightest)?[rank])
+    }
+
+    fn mapped_paint(&self, rank: usize, count: usize) -> Option<Paint> {
+        Some(self.mapped_colour(rank, count, LIGHTEST_AREA)?.with_opacity(1.0))
+    }
+
+    /// The pen of a contour without a fill, for the group that has this `pen`.
+    fn bare_pen(&self, pen: Pen, rank: usize, count: usize) -> Pen {
+        let colour = self.mapped_colour(rank, count, LIGHTEST_LINE).unwrap_or(pen.colour);
+        let width = (BARE_LINE_FACTOR * line_width(rank, count) * 100.0).round() / 100.0;
+        Pen { colour, width, ..pen }
+    }
+
+    /// The paint of a group's region under a curve.
+    pub(super) fn shading_paint(&self, group: &Group<'_>, rank: usize, count: usize) -> Paint {
+        self.mapped_paint(rank, count).unwrap_or(group.pen.colour.with_opacity(REGION_OPACITY))
+    }
+
+    /// The legend of those regions.
+    pub(super) fn shading_legend(&self, masses: &[f64]) -> Option<LegendSection> {
+        mass_legend(masses, |rank| {
+            let opacity = 1.0 - (1.0 - REGION_OPACITY).powi(rank as i32 + 1);
+            let own = self.legend_colour().with_opacity(opacity);
+            Swatch::Patch(self.mapped_paint(rank, masses.len()).unwrap_or(own))
+        })
     }
 
     /// The opacity of the region of this `rank` from the outside, among `count`. Groups stay light,
@@ -111,6 +163,17 @@ impl Scene<'_> {
         let darkest = if self.groups.len() > 1 { DARKEST_OF_GROUPS } else { DARKEST };
         let total = |regions: usize| darkest * (regions as f64 / count.max(2) as f64).powf(1.3);
         1.0 - (1.0 - total(rank + 1)) / (1.0 - total(rank))
+    }
+
+    /// Every group's rows, in its colour darkened by `shade`. Those of a small group go on top, where
+    /// those of a large one cannot hide them.
+    pub(super) fn group_dots(&self, axes: [usize; 2], size: [f64; 2], shade: f64) -> Vec<Layer> {
+        let mut groups: Vec<_> = self.groups.iter().collect();
+        groups.sort_by_key(|group| std::cmp::Reverse(group.model.row_count()));
+        let dots = |group: &Group<'_>| {
+            self.row_dots(group, axes, size, group.pen.colour.towards(INK, shade))
+        };
+        groups.into_iter().filter_map(dots).collect()
     }
 
     /// The rows of a group on a panel of this `size`, if they are the user's own.
@@ -141,9 +204,13 @@ impl Scene<'_> {
             true => mass_legend(style.masses, |rank| {
                 let clear: f64 =
                     (0..=rank).map(|rank| 1.0 - self.fill_opacity(rank, count)).product();
-                Swatch::Patch(colour.with_opacity(1.0 - clear))
+                Swatch::Patch(
+                    self.mapped_paint(rank, count).unwrap_or(colour.with_opacity(1.0 - clear)),
+                )
             }),
-            false => line_legend(style.masses, colour),
+            false => mass_legend(style.masses, |rank| {
+                Swatch::Line(self.bare_pen(Pen::solid(colour, RIM_WIDTH), rank, count))
+            }),
         };
         let group_swatch = |pen: Pen| match style.is_filled {
             true => Swatch::Patch(pen.colour.with_opacity(0.75)),
@@ -164,12 +231,6 @@ pub(super) fn line_width(rank: usize, count: usize) -> f64 {
 /// The legend of contours that their widths tell apart.
 pub(super) fn line_legend(masses: &[f64], colour: Colour) -> Option<LegendSection> {
     mass_legend(masses, |rank| Swatch::Line(Pen::solid(colour, line_width(rank, masses.len()))))
-}
-
-/// The legend of regions that are each filled with [`REGION_OPACITY`].
-pub(super) fn filled_legend(masses: &[f64], colour: Colour) -> Option<LegendSection> {
-    let opacity = |rank: usize| 1.0 - (1.0 - REGION_OPACITY).powi(rank as i32 + 1);
-    mass_legend(masses, |rank| Swatch::Patch(colour.with_opacity(opacity(rank))))
 }
 
 /// An entry for each of the `masses`, from the inside out. `swatch` gets the rank from the outside.

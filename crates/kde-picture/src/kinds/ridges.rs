@@ -177,6 +177,8 @@ impl Scene<'_> {
         if ridges.len() > FEW_GROUPS && numeric_labels(self.subject).is_none() {
             ridges.sort_by(|a, b| a.median().total_cmp(&b.median()));
         }
+        let mapped = self.options.group_colours(ridges.len()).unwrap_or_default();
+        ridges.iter_mut().zip(mapped).for_each(|(ridge, colour)| ridge.colour = colour);
         Ok(ridges)
     }
 

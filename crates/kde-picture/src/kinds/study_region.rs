@@ -2,12 +2,36 @@
 
 use crate::description::{Layer, Point};
 use crate::palette::{INK, Pen};
-use crate::scene::Scene;
+use crate::scene::{Group, Scene};
 use crate::surface::Surface;
 
 const OUTLINE_PEN: Pen = Pen::solid(INK, 1.3);
 
+/// A note tells of a kernel on a map that is more than so many times as long as it is wide.
+const STREAKY_SHAPE: f64 = 2.5;
+
 impl Scene<'_> {
+    /// Tells if a kernel is far from round, since the map's streaks would be taken for the data's.
+    pub(super) fn note_streaks(&self) {
+        let shape = |group: &Group<'_>| {
+            group.model.region()?;
+            let [across, tilt, _, upwards] = group.model.covariance().ok()?[..] else {
+                return None;
+            };
+            // The eigenvalues of the covariance are the mean of its diagonal, ± this gap.
+            let mean = 0.5 * (across + upwards);
+            let gap = (0.5 * (across - upwards)).hypot(tilt);
+            Some(((mean + gap) / (mean - gap)).sqrt())
+        };
+        let longest = self.groups.iter().filter_map(shape).fold(0.0, f64::max);
+        if longest > STREAKY_SHAPE {
+            self.subject.control.note(&format!(
+                "a kernel of this map is {longest:.1} times as long as it is wide, which draws \
+                 streaks; `isotropic=True` has a rule choose a round one"
+            ));
+        }
+    }
+
     /// The rings of the region, on a panel of the first two axes.
     fn region_rings(&self) -> Option<Vec<Vec<Point>>> {
         let region = self.subject.models[0].region()?;

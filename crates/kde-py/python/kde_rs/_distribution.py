@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import numpy as np
@@ -49,19 +49,28 @@ class Contour:
     area: float
     polygons: list[Polygon]
     crs: str | None = None
-    #: Whether the rings have the latitude first.
-    _is_on_sphere: bool = field(default=False, repr=False)
+    #: The step along a ring and along a point's axes that gives GeoJSON's order.
+    _geojson_step = 1
 
     @property
     def __geo_interface__(self) -> dict[str, Any]:
         """A GeoJSON MultiPolygon, which on the sphere has the longitude first."""
-        # Swapping the axes reverses the winding, so the order of the points is reversed too.
-        step = -1 if self._is_on_sphere else 1
+        step = self._geojson_step
         parts = [
             [ring[::step, ::step].tolist() for ring in (part.exterior, *part.holes)]
             for part in self.polygons
         ]
         return {"type": "MultiPolygon", "coordinates": parts}
+
+
+class _SphereContour(Contour):
+    """A contour whose rings have the latitude first."""
+
+    # Swapping the axes reverses the winding, so the order of the points is reversed too.
+    _geojson_step = -1
+
+    def __repr__(self) -> str:
+        return super().__repr__().removeprefix("_Sphere")
 
 
 class DistributionMethods(Fitted):
@@ -143,11 +152,10 @@ class DistributionMethods(Fitted):
     def contours(self, masses: ArrayLike) -> list[Contour]:
         """For each mass, the smallest region that holds it, in up to three dimensions."""
         found = native.contours(self._model, _arrays.vector(masses, "the masses").tolist())
-        system = maps.crs(self._model), maps.is_sphere(self._model)
+        crs = maps.crs(self._model)
+        kind = _SphereContour if maps.is_sphere(self._model) else Contour
         return [
-            Contour(
-                mass, level, area, [Polygon(rings[0], rings[1:]) for rings in polygons], *system
-            )
+            kind(mass, level, area, [Polygon(rings[0], rings[1:]) for rings in polygons], crs)
             for mass, level, area, polygons in found
         ]
 

@@ -6,11 +6,13 @@ import weakref
 from typing import Any
 
 import numpy as np
-from matplotlib import dates, lines, patches, pyplot, ticker
+from matplotlib import dates, pyplot, ticker
 from matplotlib.axes import Axes
 from matplotlib.collections import QuadMesh
+from matplotlib.colors import PowerNorm
 
-from kde_rs._painter import POINT, Painter, Palette, plain
+from kde_rs._legend import add_legend
+from kde_rs._painter import Painter, Palette, plain
 
 #: The description's points to an inch.
 _POINTS_PER_INCH = 100
@@ -23,6 +25,8 @@ _COLOUR_BAR_ROOM = 1.15
 _GAP = 0.06
 #: The share of its axis that a panel of a grid keeps free of ticks at the high end.
 _TICK_CLEARANCE = 0.08
+#: The least share of a colour bar between two ticks on a scale of square roots.
+_ROOT_TICK_GAP = 0.08
 #: The round steps of a clock, in days: minutes, then hours.
 _CLOCK_STEPS = np.array([1, 2, 5, 10, 15, 30, 60, 120, 180, 360, 720, 1440]) / 1440
 #: Names along the bottom stand upright if they have more characters than this in each inch.
@@ -67,7 +71,7 @@ def render(
         raise TypeError(
             "groups have their own labels and colours, so label= and color= do not apply"
         )
-    if is_lone and colour is None and picture["colours"] is None:
+    if is_lone and colour is None and picture["colours"] is None and not picture["has_colour_map"]:
         colour = _next_colour(first)
     palette = Palette(picture, colour, style)
     style.pop("cmap", None)
@@ -93,7 +97,7 @@ def render(
     if label is not None:
         _label_estimate(first, label, palette.colour(picture["first_colour"]))
     if picture["legend"] and not (is_lone and (is_overlay or label is not None)):
-        _add_legend(grid, picture, palette)
+        add_legend(grid, picture, palette, is_our_grid=ax is None and first in _GRID_PANELS)
     if picture["title"] is not None:
         name = first.set_title if grid.size == 1 else first.figure.suptitle
         name(picture["title"], parse_math=False)
@@ -236,7 +240,19 @@ def _add_colour_bar(grid: Any, picture: dict[str, Any], mappable: Any) -> None:
     bar = grid[0, 0].figure.colorbar(
         mappable, ax=grid[0, 0] if grid.size == 1 else grid, aspect=30, pad=0.025
     )
+    if picture["colours"]["spacing"] == "sqrt" and isinstance(mappable.norm, PowerNorm):
+        bar.set_ticks(_root_ticks(mappable.norm.vmax))
+        bar.formatter = ticker.StrMethodFormatter("{x:g}")
     bar.set_label(picture["colours"]["axis"]["name"], parse_math=False)
+
+
+def _root_ticks(high: Any) -> list[float]:
+    """Round values up to `high`, spread over a scale of square roots. Even steps crowd its top."""
+    ticks = [0.0]
+    for value in np.outer(10.0 ** (np.floor(np.log10(high)) + np.arange(-3, 1)), [1, 2, 5]).flat:
+        if value <= high and np.sqrt(value / high) - np.sqrt(ticks[-1] / high) >= _ROOT_TICK_GAP:
+            ticks.append(value)
+    return ticks
 
 
 def _label_estimate(ax: Any, label: str, colour: Any) -> None:
@@ -245,36 +261,3 @@ def _label_estimate(ax: Any, label: str, colour: Any) -> None:
     if newest is None or not newest.get_label().startswith("_"):
         (newest,) = ax.plot([], [], color=colour)
     newest.set_label(label)
-
-
-def _add_legend(grid: Any, picture: dict[str, Any], palette: Palette) -> None:
-    """One legend for all sections. The first title is the legend's, and a later one is an entry."""
-    handles: list[Any] = []
-    labels: list[str] = []
-    for position, (title, entries) in enumerate(picture["legend"]):
-        if position > 0 and title:
-            handles.append(patches.Patch(visible=False))
-            labels.append(plain(title))
-        handles += [_swatch(entry, palette) for entry in entries]
-        labels += [plain(entry["label"]) for entry in entries]
-    options = {"title": plain(picture["legend"][0][0]) or None, "fontsize": "small"}
-    corner = grid[0, -1]
-    if grid.size == 1 and picture["colours"] is not None and picture["title"] is None:
-        # Above the map, of which it would otherwise hide a part.
-        if title := options.pop("title"):
-            handles, labels = [patches.Patch(visible=False), *handles], [title, *labels]
-        above = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderaxespad": 0}
-        row = {"ncols": len(labels), "columnspacing": 1, "handletextpad": 0.5, "frameon": False}
-        corner.legend(handles, labels, **above, **row, **options)
-        return
-    place = "best" if corner.axison else "upper left"
-    corner.legend(handles, labels, loc=place, framealpha=0.85, edgecolor="none", **options)
-
-
-def _swatch(entry: dict[str, Any], palette: Palette) -> Any:
-    if entry["swatch"] == "line":
-        return lines.Line2D([], [], **palette.line(entry["look"]))
-    colour = palette.fill(entry["look"])
-    if entry["swatch"] == "patch":
-        return patches.Patch(facecolor=colour, linewidth=0)
-    return lines.Line2D([], [], color=colour, marker="o", markersize=7 * POINT, linestyle="none")

@@ -28,6 +28,7 @@ class PanelFit(NamedTuple):
     has_rule: bool = False
     boundary: str = "reflect"
     correct_bias: bool = False
+    is_automatic: bool = False
 
 
 class PictureOptions(NamedTuple):
@@ -41,6 +42,7 @@ class PictureOptions(NamedTuple):
     rug: bool | None
     ranges: list[tuple[int, float, float]]
     colour_map: str | None
+    foreign_colours: list[list[int]]
     colour_scale: str | None
     aspect: str | None
     log: bool
@@ -126,7 +128,8 @@ class PlotMethods:
             It crops the contours, and does not move them.
         colour_map
             "sea", "fire", "blues", "greys", "viridis", "magma", "blue-red", or any of matplotlib's.
-            ``cmap`` is another name for it.
+            It colours the values, or in a picture without those the regions of a lone estimate,
+            or the groups. ``cmap`` is another name for it.
         colour_scale
             "linear", "sqrt" or "log".
         aspect
@@ -158,8 +161,10 @@ class PlotMethods:
             colour_map = style.pop(name, colour_map)
         colour_scale = style.pop("color_scale", colour_scale)
         is_ours = isinstance(colour_map, str) and _native.picture.has_colour_map(colour_map)
+        foreign_colours = []
         if colour_map is not None and not is_ours:
             style["cmap"] = pyplot.get_cmap(colour_map)
+            foreign_colours = style["cmap"](np.arange(style["cmap"].N), bytes=True)[:, :3].tolist()
         if kind is None and model.dimensions == 2 and is_lone and outliers is None:
             target = _figure.current_axes() if ax is None and size is None else ax
             if _OVERLAY_KEYWORDS & style.keys() or _figure.has_picture(target):
@@ -175,6 +180,7 @@ class PlotMethods:
             rug=None if rug is None else _options.flag(rug, "rug"),
             ranges=_options.intervals(range, "range", model.dimensions, model.names),
             colour_map=colour_map if is_ours else None,
+            foreign_colours=foreign_colours,
             colour_scale=_text(colour_scale, "colour_scale"),
             aspect=None if aspect is None else str(aspect),
             log=_options.flag(log, "log"),

@@ -84,7 +84,8 @@ def plot(
         fit.pop("same_bandwidth", None)
         model = Kde(table, **fit)  # type: ignore[arg-type]
     else:
-        if options.get("case") is not None:
+        # A ratio chooses its own bandwidth for plain estimates, and can give no others a new one.
+        if options.get("case") is not None and not _is_plain(fit):
             fit["same_bandwidth"] = True
         name, labels = _column(data, by, "group")
         if chosen and name not in table:
@@ -94,16 +95,25 @@ def plot(
     return model.plot(ax, kind=kind, **options)
 
 
+def _is_plain(fit: dict[str, Any]) -> bool:
+    """Whether these options ask for one bandwidth for all rows, and no correction."""
+    is_corrected = fit.get("correct_bias") or fit.get("boundary", "reflect") != "reflect"
+    return not (is_corrected or fit.get("adaptive")) and fit.get("scales") is None
+
+
 def _take_panel_fit(fit: dict[str, Any], corrects_panels: bool) -> _plot.PanelFit:
     """How a corner plot's panels are estimated. Their corrections are taken out of `fit`."""
     bandwidth = fit.get("bandwidth", "auto")
     # A length with a unit, such as "2km", starts with its number.
     names_rule = isinstance(bandwidth, str) and bandwidth[:1].isalpha()
     has_rule = names_rule and fit.get("covariance") is None and fit.get("radius") is None
+    is_automatic = (
+        has_rule and bandwidth == "auto" and not {"boundary", "correct_bias"} & fit.keys()
+    )
     if not corrects_panels:
-        return _plot.PanelFit(has_rule)
+        return _plot.PanelFit(has_rule, is_automatic=is_automatic)
     correct_bias = _options.flag(fit.pop("correct_bias", False), "correct_bias")
-    return _plot.PanelFit(has_rule, fit.pop("boundary", "reflect"), correct_bias)
+    return _plot.PanelFit(has_rule, fit.pop("boundary", "reflect"), correct_bias, is_automatic)
 
 
 def _column(data: Any, given: Any, usual_name: str) -> tuple[str, Any]:
