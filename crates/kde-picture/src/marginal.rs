@@ -5,7 +5,7 @@
 //! number of axes, so that the marginals of 20 are a third wider than the rows. And a correction must
 //! be integrated over all the axes, which is slow for three and out of reach for more.
 //!
-//! A model with a study region has no marginals, so its map is an estimate of the first two axes.
+//! A flat model with a study region has no marginals, so its map is an estimate of the first two axes.
 
 use kde_core::{Control, Error, Points, Result};
 use kde_estimators::{Bandwidth, Boundary, Domain, Kde, Shape};
@@ -132,7 +132,7 @@ fn is_compact(model: &Kde, axes: &[usize]) -> Result<bool> {
 
 /// The estimate of the first two axes of a `model` that has further ones, within its study region.
 pub(crate) fn map_in_region(model: &Kde, control: Control) -> Result<Kde> {
-    if model.kernel().is_err() || model.domain().is_sphere() {
+    if model.kernel().is_err() {
         return Err(Error::unsupported(
             "this estimate has a study region and further axes, and no map of its own; fit the \
              two columns of the place alone, and draw that",

@@ -150,6 +150,13 @@ def test_a_corner_plot_has_the_regions_of_each_pair(rng):
         model.plot(panels[0, 0])
 
 
+def test_long_ticks_of_a_corner_plot_stay_inside_the_figure():
+    panels = Kde({"x": [444_000.0], "y": [1_380_000.0]}, bandwidth=900).plot(kind="corner")
+    panels[1, 0].figure.draw_without_rendering()
+    assert panels[1, 0].yaxis.label.get_window_extent().x0 >= 0
+    assert panels[1, 0].get_xticklabels()[0].get_rotation() == 45
+
+
 def test_the_keywords_of_a_heat_map_are_still_taken_where_contours_stand_for_it(rng):
     style = {"cmap": "cividis", "vmin": 0, "vmax": 1, "shading": "auto", "linewidths": 3}
     rows = rng.normal(size=(9, 3))

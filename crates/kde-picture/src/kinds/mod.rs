@@ -88,7 +88,7 @@ impl Subject<'_> {
     fn map_of_first_axes(&self, options: &Options) -> Result<Picture> {
         self.control
             .note("the picture is a map of the first two axes, over all values of the others");
-        if self.models[0].region().is_some() {
+        if self.models[0].region().is_some() && !self.models[0].domain().is_sphere() {
             return self.map_of_first_axes_in_region(options);
         }
         let groups = self.groups.map(|groups| groups.marginal(&[0, 1])).transpose()?;
@@ -103,7 +103,8 @@ impl Subject<'_> {
         subject.density(options)
     }
 
-    /// The same within a study region. The groups still have all their axes, and only lend their labels.
+    /// The same within a flat study region, where a model has no marginals.
+    /// The groups still have all their axes, and only lend their labels.
     fn map_of_first_axes_in_region(&self, options: &Options) -> Result<Picture> {
         if options.case.is_some() || matches!(options.kind, Some(Kind::Ratio | Kind::Classes)) {
             return Err(Error::unsupported(

@@ -31,6 +31,8 @@ _ROOT_TICK_GAP = 0.08
 _CLOCK_STEPS = np.array([1, 2, 5, 10, 15, 30, 60, 120, 180, 360, 720, 1440]) / 1440
 #: Names along the bottom stand upright if they have more characters than this in each inch.
 _CHARACTERS_PER_INCH = 11
+#: Ticks of more characters than this overflow the usual margins of a grid, and meet one another.
+_LONGEST_SHORT_TICK = 5
 #: Keywords for the cells of a heat map, which contours in its place have no use for.
 _CELL_KEYWORDS = ("vmin", "vmax", "norm", "shading", "edgecolor", "edgecolors", "ec", "linewidths")
 
@@ -137,7 +139,8 @@ def _new_figure(picture: dict[str, Any]) -> Any:
         # matplotlib rounds down, so a little more keeps the last pixel.
         width, height = (pixels_across + 1e-6) / dpi, (pixels_upwards + 1e-6) / dpi
     # Measuring every label of a corner plot would take longer than all the rest.
-    is_measured = rows * columns == 1 or has_headings or has_names
+    are_long = any(_has_long_ticks(panel["x"]) for panel in picture["panels"])
+    is_measured = rows * columns == 1 or has_headings or has_names or are_long
     figure = pyplot.figure(
         figsize=(width, height), dpi=dpi, layout="compressed" if is_measured else "none"
     )
@@ -152,6 +155,14 @@ def _new_figure(picture: dict[str, Any]) -> Any:
     elif picture["colours"] is None and not picture["keeps_shape"]:
         grid[0, 0].spines[["top", "right"]].set_visible(False)
     return grid
+
+
+def _has_long_ticks(described: dict[str, Any]) -> bool:
+    """Whether an axis's round numbers are long, as those of a map in metres are."""
+    if described["notation"] != "number" or described["is_log"]:
+        return False
+    decimals = max(0, -int(np.floor(np.log10(np.ptp(described["ends"]) / 2))))
+    return any(len(f"{end:.{decimals}f}") > _LONGEST_SHORT_TICK for end in described["ends"])
 
 
 def _next_colour(ax: Any) -> Any:
@@ -181,6 +192,8 @@ def _set_up_panel(ax: Any, picture: dict[str, Any], panel: dict[str, Any], befor
     width, height = picture["panel_size"]
     if sum(len(name) + 1 for _, name in panel["x"]["names"]) > _CHARACTERS_PER_INCH * width / 100:
         ax.tick_params("x", labelrotation=90)
+    elif in_a_grid and _has_long_ticks(panel["x"]):
+        ax.tick_params("x", labelrotation=45)
     if picture["keeps_shape"] and not (panel["x"]["is_log"] or panel["y"]["is_log"]):
         ax.set_aspect(height / width * np.ptp(panel["x"]["ends"]) / np.ptp(panel["y"]["ends"]))
     elif picture["keeps_shape"]:

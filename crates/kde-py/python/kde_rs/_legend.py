@@ -74,8 +74,10 @@ def add_legend(grid: Any, picture: dict[str, Any], palette: Palette, *, is_our_g
 
 
 def _free_place(ax: Any, picture: dict[str, Any]) -> str:
-    """The corner with the fewest points of contours, which matplotlib's "best" overlooks."""
-    layers = picture["panels"][0]["layers"] if len(picture["panels"]) == 1 else []
+    """The corner of the top right panel with the least of its contours, which "best" overlooks."""
+    place = 0, picture["shape"][0] - 1
+    panels = [own for own in picture["panels"] if (own["row"], own["column"]) == place]
+    layers = [layer for panel in panels for layer in panel["layers"]]
     drawn = [line for layer in layers if layer["layer"] == "contour" for line in layer["lines"]]
     if not drawn:
         return "best"
