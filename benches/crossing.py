@@ -1,147 +1,91 @@
-"""Times every operation under every kernel family, domain and kind of data, at n and 10n rows.
+"""Finds the calls whose time grows faster than the rows.
 
-    python benches/crossing.py [--rows N] [--minutes M] [--limit SECONDS] [WORD ...]
+    python benches/crossing.py [--full] [--limit SECONDS] [--seed S] [--verbose] [WORD ...]
 
-It prints the cells whose time grows fastest with the rows, and those that are slowest beside the
-same operation on normal rows, under the Gaussian, on the open plane. An exponent of 1 is linear
-and 2 is quadratic. Words choose among the names below and 1d, 2d and 3d. All the cells take
-hours, so they are tried in a seeded random order until the time is up. Times are of one thread,
-with the fit at Scott's bandwidth included. It checks no values, which the tests do.
+A cell is an operation under one kernel family, domain, kind of data and dimension. Words choose
+among their names, which are in crossing_cells.py. By default the cells are so few that each pair
+of names meets about once, if any call accepts that pair; another seed gives other such cells.
+
+A cell is timed on ever more rows, until the next call would pass the limit. Its exponent is that
+of the time from n to 10n rows, at the largest n: 1 is linear, and 2 is quadratic. Its ratio is to
+the same operation on normal rows, under the Gaussian, on the open plane. Times are CPU times.
+It checks no values, which the tests do. It exits 1 if a steep cell is not listed in docs/speed.md,
+or if a call is slow to stop.
 """
 
 import argparse
 import itertools
 import math
 import random
+import resource
 import signal
-import time
+import sys
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cache
-from typing import Any, NamedTuple
+from pathlib import Path
+from typing import NamedTuple
 
-import numpy as np
-from numpy.typing import NDArray
+from crossing_cells import FACTORS, LISTED, Cell
 
-from kde_rs import Kde, KdeWarning, OnlineKde, Regression
+from kde_rs import KdeWarning
 
-Array = NDArray[np.float64]
-Options = dict[str, Any]
-
+#: The rows of a cell's calls. Two steps make a factor of 10.
+COUNTS = [100, 316, 1_000, 3_160, 10_000, 31_600, 100_000]
 #: Shorter times are mostly fixed costs, and their exponents mean little.
 SHORTEST_SECONDS = 0.02
-#: The manual lists the calls whose exponent is above this.
+#: A cell is steep if its exponent is above this, over the last step too.
 HIGHEST_EXPONENT = 1.35
-SHOWN = 15
-
-KERNELS: dict[str, Options] = {
-    "gaussian": {},
-    "polynomial": {"kernel": "epanechnikov"},
-    "compact": {"kernel": "tricube"},
-    "long-tailed": {"kernel": "exponential"},
-    "product": {"kernel": "biweight", "shape": "product", "diagonal": True},
-    "adaptive": {"adaptive": True},
-}
-DOMAINS = ["open", "bounds", "periodic", "log", "sphere"]
-DATA = ["normal", "clusters", "tails", "ties", "binary", "thin"]
+#: A call that runs on for longer after a signal would seem to ignore Ctrl-C.
+SLOWEST_STOP = 0.5
+#: On few rows the direct sum is the fastest, though quadratic. So a cell that looks steep, and is
+#: not in the manual, goes on to more rows under a limit that is so many times as long.
+PATIENCE = 8
+#: The cells that are drawn for a pair, of which the one with the most new pairs is taken.
+CANDIDATES = 30
+SHOWN = 20
+MANUAL = Path(__file__).parents[1] / "docs" / "speed.md"
 
 
-def response(rows: Array) -> Array:
-    return np.sin(rows[:, 0]) + np.random.default_rng(1).normal(size=len(rows))
-
-
-def one_by_one(rows: Array, options: Options) -> None:
-    model = Kde(rows, **options).prepare()
-    for point in rows[:: max(len(rows) // 200, 1)]:
-        model.density(point[None])
-
-
-def on_line(rows: Array, options: Options) -> None:
-    bandwidth = Kde(rows, **options).bandwidth
-    fixed = {name: value for name, value in options.items() if name != "diagonal"}
-    fixed["bandwidth"] = bandwidth
-    OnlineKde(rows.shape[1], **fixed).log_density_then_insert(rows)
-
-
-def by_default_rule(rows: Array, options: Options) -> Kde:
-    return Kde(rows, **{name: value for name, value in options.items() if name != "bandwidth"})
-
-
-def of_model(call: Callable[[Kde, Array], Any]) -> Callable[[Array, Options], Any]:
-    return lambda rows, options: call(Kde(rows, **options), rows)
-
-
-OPERATIONS: dict[str, Callable[[Array, Options], Any]] = {
-    "auto": by_default_rule,
-    "density": of_model(lambda model, _: model.density()),
-    "leave-one-out": of_model(lambda model, _: model.log_density(leave_one_out=True)),
-    "grid": of_model(lambda model, rows: model.grid([512, 128, 32][rows.shape[1] - 1])),
-    "one-point": one_by_one,
-    "neighbours": of_model(lambda model, _: model.neighbour_density(50)),
-    "gradient": of_model(lambda model, rows: model.gradient(rows)),
-    "modes": of_model(lambda model, _: model.modes()),
-    "cdf": of_model(lambda model, _: model.cdf()),
-    "quantile": of_model(lambda model, _: model.quantile(np.arange(1, 100) / 100)),
-    "sample": of_model(lambda model, rows: model.sample(len(rows), seed=0)),
-    "moments": of_model(lambda model, _: model.moments()),
-    "entropy": of_model(lambda model, _: model.entropy()),
-    "mass-below": of_model(lambda model, _: model.mass_below()),
-    "contours": of_model(lambda model, _: model.contours([0.5, 0.95])),
-    "marginal": of_model(lambda model, _: model.marginal([0]).density()),
-    "given": of_model(lambda model, rows: model.given({0: rows[0, 0]}).density(rows[:, 1:])),
-    "outliers": of_model(lambda model, _: model.outliers(share=0.01)),
-    "standard-errors": of_model(lambda model, rows: model.standard_errors(rows)),
-    "reduce": of_model(lambda model, _: model.reduce()),
-    "regression": lambda rows, options: Regression(rows, response(rows), **options).predict(),
-    "on-line": on_line,
-}
-
-
-class Cell(NamedTuple):
-    operation: str
-    kernel: str
-    domain: str
-    data: str
-    dimensions: str
+class Run(NamedTuple):
+    rows: int
+    seconds: float
+    #: If so, the seconds are a lower bound, and so is each figure that comes from them.
+    was_stopped: bool
+    #: The seconds from the signal to the end of the call.
+    overrun: float = 0.0
 
 
 class Timing(NamedTuple):
     cell: Cell
-    #: At 10n rows. It is the limit if the call was stopped, and the figures are then lower bounds.
-    seconds: float
+    last: Run
     exponent: float
-    ratio: float
-    was_stopped: bool
+    last_step_exponent: float
+    ratio: float = math.nan
+
+    def is_steep(self) -> bool:
+        exponent = min(self.exponent, self.last_step_exponent)
+        return self.last.seconds >= SHORTEST_SECONDS and exponent > HIGHEST_EXPONENT
+
+    def is_undecided(self) -> bool:
+        return self.last.was_stopped and not self.is_steep()
+
+    def is_suspect(self) -> bool:
+        return (self.is_steep() or self.is_undecided()) and not self.cell.listing()
+
+    def __str__(self) -> str:
+        over = ">" if self.last.was_stopped else ""
+        figures = f"{self.last.seconds:.2f}", f"{self.exponent:.2f}", f"{self.ratio:.1f}"
+        is_judged = self.is_steep() or self.is_undecided()
+        listed = ("yes" if self.cell.listing() else "NO") if is_judged else ""
+        columns = " ".join(self.cell), str(self.last.rows), *(over + own for own in figures)
+        return f"| {' | '.join(columns)} | {listed} |"
 
 
-def draw(data: str, count: int, dimensions: int) -> Array:
-    rng = np.random.default_rng(0)
-    rows = rng.normal(size=(count, dimensions))
-    if data == "clusters":
-        cluster = rng.integers(3, size=(count, 1))
-        rows /= 8.0**cluster
-        rows += 3 * cluster
-    elif data == "tails":
-        rows /= np.sqrt(rng.chisquare(2, size=(count, 1)) / 2)
-    elif data == "ties":
-        rows = np.round(3 * rows)
-    elif data == "binary":
-        rows[:, -1] = rows[:, -1] > 0
-    elif data == "thin":
-        rows[:, 1:] = rows[:, :1] + 0.05 * rows[:, 1:]
-    return rows
-
-
-def in_domain(domain: str, rows: Array) -> tuple[Array, Options]:
-    if domain == "bounds":
-        return np.abs(rows), {"bounds": [(0, None)] * rows.shape[1]}
-    if domain == "periodic":
-        return rows % 8, {"periodic": {0: (0, 8)}}
-    if domain == "log":
-        return np.exp(np.clip(rows, -30, 30)), {"log_axis": True}
-    if domain == "sphere":
-        return np.clip(10 * rows, -89, 89), {"sphere": True}
-    return rows, {}
+def cpu_seconds() -> float:
+    """While a timer is armed, `time.process_time` moves only in whole ticks."""
+    usage = resource.getrusage(resource.RUSAGE_SELF)
+    return usage.ru_utime + usage.ru_stime
 
 
 def stop(*_: object) -> None:
@@ -149,73 +93,155 @@ def stop(*_: object) -> None:
 
 
 @cache
-def seconds(cell: Cell, count: int, limit: float) -> float | None:
-    """The time of a cell, which is `limit` if it takes longer, or None if the call is refused."""
-    rows, domain = in_domain(cell.domain, draw(cell.data, count, int(cell.dimensions[0])))
-    options = {"bandwidth": "scott", **KERNELS[cell.kernel], **domain}
-    options |= {} if cell.operation == "on-line" else {"threads": 1}
-    start = time.process_time()
-    signal.setitimer(signal.ITIMER_PROF, limit)
+def run(cell: Cell, count: int, limit: float) -> Run | None:
+    """One call, which a signal stops after `limit` seconds. None if it is refused."""
     try:
-        OPERATIONS[cell.operation](rows, options)
+        job = cell.job(count)
+        start = cpu_seconds()
+        try:
+            signal.setitimer(signal.ITIMER_PROF, limit)
+            job()
+        finally:
+            signal.setitimer(signal.ITIMER_PROF, 0)
     except TimeoutError:
-        return limit
+        seconds = cpu_seconds() - start
+        return Run(count, seconds, was_stopped=True, overrun=seconds - limit)
     except (ValueError, TypeError):
         return None
-    finally:
-        signal.setitimer(signal.ITIMER_PROF, 0)
-    return min(time.process_time() - start, limit)
+    return Run(count, cpu_seconds() - start, was_stopped=False)
 
 
-def measure(cell: Cell, count: int, limit: float) -> Timing | None:
-    few = seconds(cell, count, limit)
-    if few is None:
+def exponent(few: Run, many: Run) -> float:
+    if few == many:
+        return math.nan
+    return math.log(many.seconds / few.seconds) / math.log(many.rows / few.rows)
+
+
+def timing_of(cell: Cell, runs: list[Run]) -> Timing:
+    last = runs[-1]
+    return Timing(cell, last, exponent(runs[-3:][0], last), exponent(runs[-2:][0], last))
+
+
+def climb(cell: Cell, runs: list[Run], limit: float) -> list[Run]:
+    """The `runs`, and those on more rows until the next would pass the limit."""
+    runs = [own for own in runs if not own.was_stopped]
+    for count in COUNTS[len(runs) :]:
+        if len(runs) > 2:
+            growth = max(runs[-1].seconds / runs[-2].seconds, math.sqrt(10))
+            if growth * runs[-1].seconds > limit and not timing_of(cell, runs).is_suspect():
+                break
+        last = run(cell, count, limit)
+        if last is None:
+            break
+        runs.append(last)
+        if last.was_stopped:
+            break
+    return runs
+
+
+def measure(cell: Cell, limit: float) -> Timing | None:
+    runs = climb(cell, [], limit)
+    if runs and timing_of(cell, runs).is_suspect():
+        runs = climb(cell, runs, PATIENCE * limit)
+    if not runs:
         return None
-    many = limit if few == limit else seconds(cell, 10 * count, limit)
+    timing = timing_of(cell, runs)
     plain = cell._replace(kernel="gaussian", domain="open", data="normal")
-    yardstick = seconds(plain, 10 * count, limit)
-    if many is None or yardstick is None:
-        return None
-    return Timing(cell, many, math.log10(many / few), many / yardstick, many == limit)
+    yardstick = run(plain, timing.last.rows, limit)
+    if yardstick is None or yardstick.was_stopped:
+        return timing
+    return timing._replace(ratio=timing.last.seconds / yardstick.seconds)
+
+
+def pairs_of(cell: Cell) -> set[tuple[str, str]]:
+    return set(itertools.combinations(cell, 2))
+
+
+def covering_cells(factors: list[list[str]], seed: int, limit: float) -> Iterator[Cell]:
+    """Accepted cells that hold each pair of levels, by a greedy choice.
+
+    A pair is tried in a random cell, whose other levels then give way to the plainest. So a pair is
+    given up only if it is refused among plain levels, in every dimension.
+    """
+    pairs = [pair for two in itertools.combinations(factors, 2) for pair in itertools.product(*two)]
+    rng = random.Random(seed)
+    rng.shuffle(pairs)
+    wanted = set(pairs)
+    for pair in pairs:
+        if pair not in wanted:
+            continue
+        levels = [[name for name in names if name in pair] or names for names in factors]
+        drawn = [Cell(*map(rng.choice, levels)) for _ in range(CANDIDATES)]
+        best = max(drawn, key=lambda cell: len(pairs_of(cell) & wanted))
+        operations = [best.operation, *{"density"}.intersection(levels[0])]
+        kernels = [best.kernel, levels[1][0]]
+        domains = [best.domain, levels[2][0]]
+        data = [best.data, levels[3][0]]
+        dimensions = [best.dimensions, *levels[4]]
+        options = itertools.product(operations, data, kernels, domains, dimensions)
+        for operation, kind, kernel, domain, dimension in options:
+            cell = Cell(operation, kernel, domain, kind, dimension)
+            if run(cell, COUNTS[0], limit):
+                wanted -= pairs_of(cell)
+                yield cell
+                break
+        wanted.discard(pair)
 
 
 def show(title: str, timings: list[Timing], key: Callable[[Timing], float]) -> None:
-    print(f"\n{title}\n\n| Cell | Seconds at 10n | Exponent | Ratio |\n|---|--:|--:|--:|")
-    for timing in sorted(timings, key=key, reverse=True)[:SHOWN]:
-        over = ">" if timing.was_stopped else ""
-        figures = f"{timing.seconds:.2f}", f"{timing.exponent:.2f}", f"{timing.ratio:.1f}"
-        print(f"| {' '.join(timing.cell)} |", *(f"{over}{figure} |" for figure in figures))
+    if timings:
+        print(f"\n{title}\n\n| Cell | Rows | Seconds | Exponent | Ratio | Listed |")
+        print("|---|--:|--:|--:|--:|---|")
+        print(*sorted(timings, key=key, reverse=True)[:SHOWN], sep="\n")
+
+
+def report(timings: list[Timing]) -> bool:
+    """Prints the worst cells, and tells whether all are as the manual says."""
+    steep = [timing for timing in timings if timing.is_steep()]
+    unlisted = [timing for timing in steep if not timing.cell.listing()]
+    stubborn = [timing for timing in timings if timing.last.overrun > SLOWEST_STOP]
+    unknown = [timing for timing in timings if timing.is_undecided()]
+    compared = [timing for timing in timings if timing.ratio > 0]
+    show("The worst exponents", steep, lambda timing: timing.exponent)
+    show("The worst ratios", compared, lambda timing: timing.ratio)
+    show("Steep, and not in the manual", unlisted, lambda timing: timing.exponent)
+    show("Too slow for an exponent", unknown, lambda timing: -timing.last.rows)
+    show("Slow to stop", stubborn, lambda timing: timing.last.seconds)
+    print(f"\nOf {len(timings)} cells, {len(steep)} have an exponent above {HIGHEST_EXPONENT},")
+    print(f"and {len(unlisted)} of those are not in the manual. {len(unknown)} gave no exponent.")
+    print(f"{len(stubborn)} ran on for over {SLOWEST_STOP} s after a signal.")
+    print(f"It took {cpu_seconds() / 60:.1f} minutes.")
+    return not (unlisted or stubborn)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("words", nargs="*", help="names of operations, kernels and so on")
-    parser.add_argument("--rows", type=int, default=10_000, help="n")
-    parser.add_argument("--minutes", type=float, default=10, help="after which no cell starts")
-    parser.add_argument("--seed", type=int, default=0, help="of the order of the cells")
-    parser.add_argument("--limit", type=float, default=10, help="the most seconds of one call")
+    parser.add_argument("--full", action="store_true", help="every cell, which takes hours")
+    parser.add_argument("--limit", type=float, default=0.3, help="the most seconds of one call")
+    parser.add_argument("--seed", type=int, default=0, help="of the choice of cells")
+    parser.add_argument("--verbose", action="store_true", help="print each cell as it is timed")
     arguments = parser.parse_args()
-    factors = [list(OPERATIONS), list(KERNELS), DOMAINS, DATA, ["1d", "2d", "3d"]]
-    if unknown := set(arguments.words).difference(*factors):
+    if unknown := set(arguments.words).difference(*FACTORS):
         parser.error(f"no cell is named {', '.join(sorted(unknown))}")
-    chosen = [[name for name in names if name in arguments.words] or names for names in factors]
-    cells = [Cell(*names) for names in itertools.product(*chosen)]
-    cells = [cell for cell in cells if cell.domain != "sphere" or cell.dimensions == "2d"]
-    random.Random(arguments.seed).shuffle(cells)
+    manual = MANUAL.read_text(encoding="utf-8")
+    if missing := [words for words in LISTED if f"| {words}" not in manual]:
+        parser.error(f"no row of {MANUAL} starts with {missing[0]!r}")
+    factors = [[name for name in names if name in arguments.words] or names for names in FACTORS]
 
     warnings.simplefilter("ignore", KdeWarning)
     signal.signal(signal.SIGPROF, stop)
-    deadline = time.monotonic() + 60 * arguments.minutes
-    in_time = itertools.takewhile(lambda _: time.monotonic() < deadline, cells)
-    tried = [measure(cell, arguments.rows, arguments.limit) for cell in in_time]
-    timings = [timing for timing in tried if timing]
-    long = [timing for timing in timings if timing.seconds >= SHORTEST_SECONDS]
-    steep = [timing for timing in long if timing.exponent > HIGHEST_EXPONENT]
-    stopped = [timing for timing in long if timing.was_stopped]
-    print(f"Of {len(cells)} cells, {len(tried)} were tried, and {tried.count(None)} refused.")
-    print(f"{len(steep)} have an exponent above {HIGHEST_EXPONENT}; {len(stopped)} were stopped.")
-    show("The worst exponents", long, lambda timing: timing.exponent)
-    show("The worst ratios", long, lambda timing: timing.ratio)
+    every_cell = itertools.starmap(Cell, itertools.product(*factors))
+    cells = (
+        every_cell if arguments.full else covering_cells(factors, arguments.seed, arguments.limit)
+    )
+    timings = []
+    for cell in cells:
+        if timing := measure(cell, arguments.limit):
+            timings.append(timing)
+            if arguments.verbose:
+                print(timing, flush=True)
+    sys.exit(0 if report(timings) else 1)
 
 
 if __name__ == "__main__":
