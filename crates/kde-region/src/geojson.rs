@@ -6,13 +6,22 @@ use serde_json::Value;
 use crate::ring::{Point, Polygon, Ring};
 use crate::validity::invalid;
 
+pub(crate) fn parse(text: &str) -> Result<Value> {
+    serde_json::from_str(text.trim_start_matches('\u{feff}'))
+        .map_err(|why| invalid(format!("the region is not GeoJSON: {why}")))
+}
+
+/// The code in a `crs` member, which GDAL and QGIS write as `urn:ogc:def:crs:EPSG::27700`.
+pub(crate) fn epsg(document: &Value) -> Option<u32> {
+    let (_, code) = document["crs"]["properties"]["name"].as_str()?.split_once("EPSG:")?;
+    code.rsplit(':').next()?.parse().ok()
+}
+
 /// Every polygon of a geometry, a feature, or a collection of either.
-pub(crate) fn polygons(text: &str) -> Result<Vec<Polygon>> {
-    let document: Value = serde_json::from_str(text.trim_start_matches('\u{feff}'))
-        .map_err(|why| invalid(format!("the region is not GeoJSON: {why}")))?;
+pub(crate) fn polygons(document: &Value) -> Result<Vec<Polygon>> {
     let mut found = Vec::new();
     let mut other_geometry = None;
-    let mut waiting = vec![&document];
+    let mut waiting = vec![document];
     while let Some(object) = waiting.pop() {
         match object["type"].as_str() {
             Some("FeatureCollection") => waiting.extend(list(&object["features"])?.iter().rev()),

@@ -7,6 +7,7 @@ use std::sync::Arc;
 use kde_core::{Error, Result};
 
 use crate::cell_map::{CellMap, Side};
+use crate::geojson;
 use crate::outline::Outline;
 use crate::overlay::{SNAP, intersection, union};
 use crate::ring::{Point, Polygon, Ring, area, segments};
@@ -24,6 +25,7 @@ const ROUNDINGS: f64 = 8.0;
 #[derive(Clone)]
 pub struct Region {
     shared: Arc<Indexed>,
+    epsg: Option<u32>,
 }
 
 struct Indexed {
@@ -55,9 +57,11 @@ impl Region {
         Self::indexed(parts).ok_or_else(|| invalid("the region has no polygon with any area"))
     }
 
-    /// The union of the polygons in a GeoJSON geometry, feature or collection.
+    /// The union of the polygons in a GeoJSON geometry, feature or collection. If it names an EPSG
+    /// code as its `crs`, a model in this region has that system by default.
     pub fn from_geojson(text: &str) -> Result<Self> {
-        Self::new(crate::geojson::polygons(text)?)
+        let document = geojson::parse(text)?;
+        Ok(Self { epsg: geojson::epsg(&document), ..Self::new(geojson::polygons(&document)?)? })
     }
 
     /// Reads a GeoJSON file.
@@ -83,10 +87,7 @@ impl Region {
     /// Whether a point is inside, or on the boundary to within 1e-8 of the region's extent.
     #[inline]
     pub fn contains(&self, point: [f64; 2]) -> bool {
-        match self.shared.cells.side(point) {
-            Side::Unsettled => self.contains_by_segments(point),
-            side => side == Side::Inside,
-        }
+        self.settled_side(point).unwrap_or_else(|| self.contains_by_segments(point))
     }
 
     /// The range of x, and that of y.
@@ -98,6 +99,13 @@ impl Region {
     /// Its area, in the square of its own unit.
     pub fn area(&self) -> f64 {
         area(self.polygons())
+    }
+
+    /// Whether a point is inside, if the boundary does not come near enough to leave a doubt.
+    #[inline]
+    pub(crate) fn settled_side(&self, point: Point) -> Option<bool> {
+        let side = self.shared.cells.side(point);
+        (side != Side::Unsettled).then_some(side == Side::Inside)
     }
 
     #[cold]
@@ -115,7 +123,7 @@ impl Region {
         let largest = bounds.low.iter().chain(&bounds.high).fold(0.0, |most, x| x.abs().max(most));
         let slack = SNAP * bounds.longer_side() + ROUNDINGS * f64::EPSILON * largest;
         let cells = CellMap::new(&outline, slack);
-        Some(Self { shared: Arc::new(Indexed { polygons, outline, cells, slack }) })
+        Some(Self { shared: Arc::new(Indexed { polygons, outline, cells, slack }), epsg: None })
     }
 
     #[inline]
@@ -164,6 +172,11 @@ impl Region {
             }
         }
         inside
+    }
+
+    /// The EPSG code that its GeoJSON named.
+    pub fn epsg(&self) -> Option<u32> {
+        self.epsg
     }
 
     /// The number of segments in its boundary.

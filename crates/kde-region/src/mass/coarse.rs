@@ -41,11 +41,13 @@ impl CoarseBoundary {
         Self { chords: Outline::new(chords), lenses }
     }
 
-    /// c for a kernel at `centre`, or `None` if the boundary is out of its reach.
-    pub fn mass(&self, tail: &TailTable, centre: Point) -> Option<f64> {
+    /// c for a kernel at `centre`, or `None` if the boundary is out of its reach. `is_inside` is given
+    /// if the centre is known to be off the boundary.
+    pub fn mass(&self, tail: &TailTable, centre: Point, is_inside: Option<bool>) -> Option<f64> {
         let near = Bounds::at(centre).padded([tail.reach + tail.short_length(); 2]);
         let farthest_squared = (tail.reach + 0.5 * tail.short_length()).powi(2);
         let mut is_near = false;
+        let mut nearest_lens_squared = f64::INFINITY;
         let mut terms = 0.0;
         let mut in_lenses = 0.0;
         for run in self.chords.runs(|bounds| bounds.meets(&near)) {
@@ -56,17 +58,22 @@ impl CoarseBoundary {
                 // Only a short chord has a lens, so its middle tells whether it is within reach.
                 if *lens != Lens::default() {
                     let middle = along([start, end], 0.5);
-                    if dot(middle, middle) > farthest_squared {
+                    let squared = dot(middle, middle);
+                    if squared > farthest_squared {
                         continue;
                     }
+                    nearest_lens_squared = nearest_lens_squared.min(squared);
                     in_lenses += tail.mass_of(lens.area, lens.moment, middle);
                 }
                 terms += tail.term(start, end);
             }
         }
-        // Chords may cross where the boundary did not, so what counts is the winding number.
+        // Chords may cross where the boundary did not, so what counts is their winding number. It is
+        // the boundary's own unless the centre is in a lens.
+        let is_inside = is_inside.filter(|_| nearest_lens_squared > tail.short_length().powi(2));
         is_near.then(|| {
-            f64::from(self.chords.winding(centre)) - terms / std::f64::consts::TAU + in_lenses
+            let winding = is_inside.map_or_else(|| self.chords.winding(centre), i32::from);
+            f64::from(winding) - terms / std::f64::consts::TAU + in_lenses
         })
     }
 }

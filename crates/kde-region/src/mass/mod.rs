@@ -16,9 +16,11 @@
 //! | `frame` | The segments as u sees them, on the plane or on the sphere |
 //! | `coarse` | On the plane, fewer segments in place of those that are far shorter than the kernel |
 //! | `tiles` | Many points at once: where they crowd, c is interpolated from a lattice |
+//! | `stencil` | That interpolation |
 
 mod coarse;
 mod frame;
+mod stencil;
 mod tail;
 #[cfg(test)]
 mod tests;
@@ -42,6 +44,9 @@ const OVERSHOOT: f64 = 2e-4;
 const LEAST_MASS: f64 = 1e-13;
 /// From here up, that rounding is under 1e-4 of the mass.
 const LEAST_ACCURATE_MASS: f64 = 1e-10;
+
+/// A region that is this many times the kernel's own area is far wider than the kernel.
+const NARROW_KERNEL_AREAS: f64 = 10.0;
 
 /// c(u) for one region and one kernel, to within 1e-4.
 #[derive(Debug)]
@@ -104,8 +109,11 @@ impl EdgeMass {
     fn at(&self, point: Point, scale: f64) -> f64 {
         if let Some(coarse) = self.frame.coarse().filter(|_| scale == 1.0) {
             let centre = frame::nudged_centre(&self.region, &self.tail, point);
+            // The nudge is too small to cross the region's slack, unless the kernel is very wide.
+            let is_narrow = self.frame.most_mass(&self.tail, 1.0) > NARROW_KERNEL_AREAS;
+            let side = self.region.settled_side(point).filter(|_| is_narrow);
             return coarse
-                .mass(&self.tail, centre)
+                .mass(&self.tail, centre, side)
                 .unwrap_or_else(|| self.region.contains(point).into());
         }
         let point = if self.tail.is_on_sphere() { self.region.wrapped(point) } else { point };

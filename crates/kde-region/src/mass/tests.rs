@@ -6,7 +6,7 @@ use kde_core::quadrature::integrate;
 use kde_kernels::{BandwidthMatrix, Kernel, Metric, ScaledKernel, Shape};
 use quickcheck::{Gen, QuickCheck};
 
-use super::tiles::{HALO, STENCIL, weights};
+use super::stencil::{HALO, STENCIL, weights};
 use super::{EdgeMass, TailTable};
 use crate::{Point, Region};
 

@@ -9,15 +9,13 @@
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use std::sync::atomic::{AtomicBool, AtomicU64};
 
+use fearless_simd::{dispatch, prelude::*};
 use kde_core::{Control, Result};
 
+use super::stencil::{self, HALO, LANES, STENCIL, weighted_sum, weights};
 use super::{BLOCK, EdgeMass, bounded};
 use crate::ring::{Bounds, Point};
 
-/// The nodes along each axis from which a point is interpolated.
-pub(super) const STENCIL: usize = 6;
-/// Of those, the ones before the point's own cell.
-pub(super) const HALO: usize = STENCIL / 2 - 1;
 /// The cells along a tile, unless that would make more than [`MOST_TILES`] along an axis.
 const TILE_CELLS: f64 = 32.0;
 const MOST_TILES: f64 = 512.0;
@@ -26,6 +24,9 @@ const MOST_TILES: f64 = 512.0;
 const FEWEST_CELLS: f64 = 32.0;
 /// Nodes are found only where a point needs them, so a lattice pays with this many for each point.
 const NODES_PER_POINT: f64 = 2.0;
+/// With this many points for each node, all the nodes are found first. They are then plain floats,
+/// which are read a vector at a time.
+const POINTS_PER_DENSE_NODE: f64 = 4.0;
 /// One point in so many is counted, to judge the tiles. It is a prime, so that it meets every column
 /// of most grids.
 const CENSUS_STRIDE: usize = 7;
@@ -49,6 +50,8 @@ enum Tile {
     /// The boundary is out of reach, so all have this one.
     Even(f64),
     Interpolated(Box<Lattice>),
+    /// Its corner, and all its nodes as a [`Lattice`] has them, padded for a last vector.
+    Dense(Box<(Point, Vec<f64>)>),
 }
 
 /// The nodes of a tile and of its halo, last axis fastest. Whichever thread first needs a node finds
@@ -100,25 +103,91 @@ impl<'a> Tiling<'a> {
         {
             crowds[tile] += CENSUS_STRIDE;
         }
-        let tiles: Vec<Tile> =
+        let mut tiles: Vec<Tile> =
             crowds.into_iter().enumerate().map(|(tile, crowd)| self.plan(tile, crowd)).collect();
+        let dense = tiles.iter_mut().filter_map(|tile| match tile {
+            Tile::Dense(own) => Some(&mut **own),
+            _ => None,
+        });
+        control.map("edge", dense, |(corner, nodes)| {
+            let [columns, rows] = self.nodes_per_side();
+            let mass = |node: usize| self.mass_at_node(*corner, [node / rows, node % rows]);
+            *nodes = (0..columns * rows).map(mass).chain([0.0; LANES]).collect();
+            Ok(())
+        })?;
         let mut masses = vec![1.0; count];
         control.map("edge", masses.chunks_mut(BLOCK).enumerate(), |(block, masses)| {
-            let mut section = CrossSection { key: (usize::MAX, 0, 0), values: [0.0; STENCIL] };
-            for (index, mass) in (block * BLOCK..).zip(masses) {
-                let Some(point) = place(index) else { continue };
-                let located = self.locate(point).map(|(tile, shares)| (&tiles[tile], tile, shares));
-                *mass = bounded(match located {
-                    Some((Tile::Even(even), ..)) => *even,
-                    Some((Tile::Interpolated(lattice), tile, shares)) => {
-                        self.interpolate(lattice, tile, shares, &mut section)
-                    }
-                    _ => self.edge.at(point, 1.0),
-                });
+            // A point that is written as two floats and read back at once as a vector stalls the
+            // processor, so a block's points are gathered first. A NaN stands for no point.
+            let mut places = [[f64::NAN; BLOCK]; 2];
+            for at in 0..masses.len() {
+                if let Some([x, y]) = place(block * BLOCK + at) {
+                    places[0][at] = x;
+                    places[1][at] = y;
+                }
             }
+            self.fill_block(&tiles, &places, masses, control);
             Ok(())
         })?;
         Ok(masses)
+    }
+
+    /// Writes c at a block of points, whose x and y are `places`.
+    fn fill_block(
+        &self,
+        tiles: &[Tile],
+        places: &[[f64; BLOCK]; 2],
+        masses: &mut [f64],
+        control: &Control,
+    ) {
+        dispatch!(control.level(), simd => self.fill(simd, tiles, places, masses));
+    }
+
+    #[inline(always)]
+    fn fill<S: Simd>(
+        &self,
+        simd: S,
+        tiles: &[Tile],
+        [xs, ys]: &[[f64; BLOCK]; 2],
+        masses: &mut [f64],
+    ) {
+        let mut section = CrossSection { key: (usize::MAX, 0, 0), values: [0.0; STENCIL] };
+        let cells = self.cells.map(|cells| cells as usize);
+        let [_, stride] = self.nodes_per_side();
+        for ((&x, &y), mass) in xs.iter().zip(ys).zip(masses) {
+            if x.is_nan() {
+                continue;
+            }
+            let located = self.locate([x, y]).map(|(tile, shares)| (&tiles[tile], tile, shares));
+            *mass = bounded(match located {
+                Some((Tile::Even(even), ..)) => *even,
+                Some((Tile::Interpolated(lattice), tile, shares)) => {
+                    self.interpolate(lattice, tile, shares, &mut section)
+                }
+                Some((Tile::Dense(own), _, shares)) => {
+                    let (_, nodes) = &**own;
+                    let (column, across) = split(shares[0] * self.cells[0], cells[0]);
+                    let (row, up) = split(shares[1] * self.cells[1], cells[1]);
+                    stencil::interpolate(
+                        simd,
+                        &nodes[column * stride + row..],
+                        stride,
+                        [across, up],
+                    )
+                }
+                _ => self.edge.at([x, y], 1.0),
+            });
+        }
+    }
+
+    /// The nodes along each side of a tile, with its halo.
+    fn nodes_per_side(&self) -> [usize; 2] {
+        self.cells.map(|cells| cells as usize + STENCIL - 1)
+    }
+
+    fn mass_at_node(&self, corner: Point, node: [usize; 2]) -> f64 {
+        let at = |axis: usize| corner[axis] + (node[axis] as f64 - HALO as f64) * self.steps[axis];
+        self.edge.at([at(0), at(1)], 1.0)
     }
 
     /// A point's tile, and its share of the way across that. `None` beyond the region's box.
@@ -158,7 +227,10 @@ impl<'a> Tiling<'a> {
             return Tile::OneByOne;
         }
         let cells = self.cells.map(|cells| cells as usize);
-        let nodes = (cells[0] + STENCIL - 1) * (cells[1] + STENCIL - 1);
+        let nodes: usize = self.nodes_per_side().iter().product();
+        if POINTS_PER_DENSE_NODE * nodes as f64 <= points as f64 {
+            return Tile::Dense(Box::new((own.low, Vec::new())));
+        }
         Tile::Interpolated(Box::new(Lattice {
             corner: own.low,
             cells,
@@ -205,13 +277,10 @@ impl<'a> Tiling<'a> {
     /// Finds c at those nodes of a cell's stencil that have none yet.
     #[cold]
     fn complete_stencil(&self, lattice: &Lattice, first_column: usize, first_row: usize) {
-        let at = |axis: usize, node: usize| {
-            lattice.corner[axis] + (node as f64 - HALO as f64) * self.steps[axis]
-        };
         for column in first_column..first_column + STENCIL {
             for (row, node) in (first_row..).zip(lattice.stencil_line(column, first_row)) {
                 if node.load(Relaxed) == UNKNOWN {
-                    node.store(self.edge.at([at(0, column), at(1, row)], 1.0).to_bits(), Relaxed);
+                    node.store(self.mass_at_node(lattice.corner, [column, row]).to_bits(), Relaxed);
                 }
             }
         }
@@ -230,30 +299,4 @@ impl Lattice {
 fn split(place: f64, count: usize) -> (usize, f64) {
     let whole = (place as u32).min(count as u32 - 1);
     (whole as usize, place - f64::from(whole))
-}
-
-/// Lagrange's weights of the nodes at −2 to 3, for a place `t` between 0 and 1.
-#[inline(always)]
-pub(super) fn weights(t: f64) -> [f64; STENCIL] {
-    let first_pair = (t + 2.0) * (t + 1.0);
-    let middle_pair = t * (t - 1.0);
-    let last_pair = (t - 2.0) * (t - 3.0);
-    let but_first = middle_pair * last_pair;
-    let but_middle = first_pair * last_pair * (1.0 / 12.0);
-    let but_last = first_pair * middle_pair;
-    [
-        but_first * (t + 1.0) * (-1.0 / 120.0),
-        but_first * (t + 2.0) * (1.0 / 24.0),
-        but_middle * (1.0 - t),
-        but_middle * t,
-        but_last * (t - 3.0) * (-1.0 / 24.0),
-        but_last * (t - 2.0) * (1.0 / 120.0),
-    ]
-}
-
-/// Added in pairs, which do not wait for one another.
-#[inline(always)]
-fn weighted_sum(weights: [f64; STENCIL], value: impl Fn(usize) -> f64) -> f64 {
-    let pair = |first: usize| weights[first] * value(first) + weights[first + 1] * value(first + 1);
-    pair(0) + pair(2) + pair(4)
 }
