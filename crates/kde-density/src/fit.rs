@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 use std::sync::Arc;
 
-use kde_bandwidth::{Selection, abramson_factors};
+use kde_bandwidth::{Bandwidth, Selection, abramson_factors};
 use kde_core::{Error, Points, Result, Sample};
 use kde_folding::Folded;
 #[cfg(feature = "nufft")]
@@ -41,6 +41,11 @@ impl FitOptions<'_> {
         let kinds = &model.space().kinds();
         let sentinels = SentinelScan { points: data, weights, counts, names, kinds }.notes("axis");
         self.add_notes(&mut model, sentinels);
+        if let Some(Bandwidth::Fixed(radius)) = self.bandwidth
+            && model.space().is_sphere()
+        {
+            self.add_notes(&mut model, self.map.note_on_radius(radius, data).into_iter().collect());
+        }
         self.finish(model, |model| Some(model.density().source_rows()?.sample().points().ranges()))
     }
 

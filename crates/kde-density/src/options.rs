@@ -145,7 +145,9 @@ impl FitOptions<'_> {
         model.tolerance = self.tolerance()?;
         model.control = self.control.clone();
         model.names.clone_from(&self.names);
-        model.metadata.extend(self.map.crs.map(|crs| (Model::CRS_KEY.into(), crs.to_string())));
+        model
+            .metadata
+            .extend(self.map.system().map(|crs| (Model::CRS_KEY.into(), crs.to_string())));
         let kernel = model.density().kernel();
         let mistakes = model.space().likely_mistakes(&self.names, kernel, || ranges(&model));
         self.add_notes(&mut model, mistakes);

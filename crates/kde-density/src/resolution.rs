@@ -61,7 +61,7 @@ impl Model {
         if (found - expected).abs() > MASS_ERROR {
             self.control.note(&format!(
                 "{}, so its values add up to a mass of {found:.2} in place of {expected:.2}; \
-                 ask for more points (`size`) or a narrower range (`range`)",
+                 ask for more points (`size`, or a smaller `cell`) or a narrower range (`range`)",
                 step.describe(&self.names)
             ));
         }

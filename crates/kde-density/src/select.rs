@@ -42,9 +42,11 @@ impl FitOptions<'_> {
             (Some(Rule::Auto), _) => space.local_chart(sample)?,
             (Some(_), _) => space.chart(sample)?,
         };
-        let is_in_region = |axis: usize| axis < 2 && self.map.region.is_some();
+        // Beside further axes, the sphere comes here as a flat map, whose values are not the user's.
+        let is_on_map =
+            |axis: usize| axis < 2 && (self.map.region.is_some() || self.domain.is_sphere());
         let axes_with_domain: Vec<usize> = (0..space.dimensions())
-            .filter(|&axis| !space.is_plain(axis) || is_in_region(axis))
+            .filter(|&axis| !space.is_plain(axis) || is_on_map(axis))
             .collect();
         let kinds = space.kernel_kinds();
         let edges = space.edges().iter().filter(|edge| **edge != Edge::Open).count();

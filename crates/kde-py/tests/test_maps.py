@@ -326,3 +326,16 @@ def test_points_as_geometries(rows):
     assert_allclose(by_hand.density(degrees), by_hand.density())
     with pytest.warns(kde_rs.KdeWarning, match="sphere=True"):
         Kde(degrees, bandwidth=1)
+
+
+def test_a_region_s_file_names_the_system_unless_one_is_given(rows, tmp_path):
+    path = tmp_path / "region.geojson"
+    path.write_text(gpd.GeoDataFrame(geometry=[ELL], crs=27700).to_json())
+    assert Kde(rows, bandwidth=H, region=path).crs == "EPSG:27700"
+    assert Kde(rows, bandwidth=H, region=path, crs=32616).crs == "EPSG:32616"
+
+
+def test_a_radius_on_the_sphere_that_seems_to_be_in_metres_gets_a_note():
+    town = [[53.6, -2.7], [53.7, -2.6], [53.65, -2.5]]
+    with pytest.warns(kde_rs.KdeWarning, match="give it as 200m"):
+        Kde(town, sphere=True, kernel="quartic", radius=200)

@@ -136,6 +136,13 @@ def test_a_region_corrects_the_sphere_and_leaves_time_alone(edge):
         Kde(rows + 0.05, sphere=True, bandwidth=[km, days], region=square)
 
 
+@pytest.mark.filterwarnings("error")
+def test_no_bound_is_suggested_on_the_flat_map_that_a_rule_sees():
+    rng = np.random.default_rng(0)
+    rows = np.c_[rng.uniform(53, 54, (2000, 2)), rng.normal(size=2000)]
+    assert not Kde(rows, sphere=True).notes
+
+
 def test_a_radius_is_that_of_the_sphere():
     rows = events(60)
     with pytest.warns(KdeWarning, match="a rule has chosen"):

@@ -8,11 +8,15 @@ use kde_core::{Control, Error, ErrorKind, Points, Result};
 use kde_geotiff::Crs;
 use kde_kernels::{BandwidthMatrix, Kernel, Metric, ScaledKernel, Shape};
 use kde_region::Region;
-use kde_space::{Space, ValueKind};
+use kde_space::{EARTH_RADIUS, Space, ValueKind};
 
 use super::{RegionChart, RegionDensity};
 use crate::density::Density;
 use crate::rows::RowDensity;
+
+/// A radius on the sphere gets a note from so many kilometres, if it is so many times the rows' extent.
+const LEAST_DOUBTED_RADIUS: f64 = 50.0;
+const DOUBTED_EXTENTS: f64 = 4.0;
 
 /// How an estimate makes up for the part of each kernel that lies outside its region. Below, c(u) is
 /// the mass inside the region of a kernel centred on u.
@@ -87,6 +91,26 @@ impl MapOptions {
         }
         let unit = BandwidthMatrix::from_deviations(&vec![1.0; dimensions])?;
         Ok(ScaledKernel::new(kernel.clone(), shape, metric, unit)?.radius())
+    }
+
+    /// The system that is stated, or else the one that the region's file names.
+    pub(crate) fn system(&self) -> Option<Crs> {
+        self.crs.or_else(|| Crs::epsg(self.region.as_ref()?.epsg()?).ok())
+    }
+
+    /// A note if the radius on the sphere dwarfs the rows' extent, as one meant in metres would.
+    pub(crate) fn note_on_radius(&self, radius: f64, rows: Points<'_>) -> Option<String> {
+        if !self.has_radius || radius < LEAST_DOUBTED_RADIUS {
+            return None;
+        }
+        let spans = rows.ranges().into_iter().take(2).map(|(low, high)| high - low);
+        let extent = EARTH_RADIUS * spans.fold(0.0, f64::max).to_radians();
+        (0.0 < extent && DOUBTED_EXTENTS * extent < radius).then(|| {
+            format!(
+                "`radius` is {radius} km, far more than the rows span, since a bare number on the \
+                 sphere counts kilometres; if metres were meant, give it as {radius}m"
+            )
+        })
     }
 
     /// Fails unless the options suit the space.

@@ -78,6 +78,8 @@ impl Format {
                 let known = listed(tables.map(|format| format!(".{}", format.name())));
                 let advice = if matches!(other, "png" | "svg") {
                     "for a picture use --plot"
+                } else if matches!(other, "shp" | "gpkg" | "kml" | "fgb") {
+                    "for contours use .geojson, which ogr2ogr converts"
                 } else {
                     "or set --format"
                 };
