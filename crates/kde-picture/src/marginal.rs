@@ -19,6 +19,9 @@ pub(crate) const MOST_SHARED_AXES: usize = 4;
 /// With its bias corrected, an estimate of k axes wants a bandwidth of the order n^(−1/(k + 8)), as
 /// a plain one of so many more axes does.
 const BIAS_CORRECTION_AXES: usize = 4;
+/// It is wider by this factor too. On normal, exponential, beta and gamma axes that smooths the
+/// contours, and leaves their distance from the true ones about the same.
+const BIAS_CORRECTION_WIDENING: f64 = 1.2;
 /// Panels are corrected unasked up to so many rows. With more, the corrections would take seconds.
 const MOST_CORRECTED_ROWS: usize = 100_000;
 /// And only if their rows span at most so many of the kernel's narrowest widths. A corrected estimate
@@ -74,8 +77,11 @@ impl PanelFit {
             return Ok(1.0);
         }
         let rows = model.effective_size()?;
-        let axes = axes + if self.correct_bias { BIAS_CORRECTION_AXES } else { 0 };
-        Ok(normal_reference(axes, rows) / normal_reference(model.dimensions(), rows))
+        let wanted = match self.correct_bias {
+            true => BIAS_CORRECTION_WIDENING * normal_reference(axes + BIAS_CORRECTION_AXES, rows),
+            false => normal_reference(axes, rows),
+        };
+        Ok(wanted / normal_reference(model.dimensions(), rows))
     }
 }
 
