@@ -401,5 +401,6 @@ class Kde(
 def _transposed(rows: int, columns: int) -> str:
     return (
         f"the data have shape ({rows}, {columns}), which is {rows} points of dimension {columns}; "
-        "each row is a point, so if yours are columns, as in SciPy, pass data.T"
+        "each row is a point, so if yours are columns, as in SciPy, pass data.T; "
+        "for a sampler's (chain, draw), pass chains=True"
     )
