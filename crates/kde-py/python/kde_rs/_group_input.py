@@ -162,6 +162,8 @@ def _numbered(given: Any) -> tuple[list[Any], NDArray[np.int64]]:
         order = np.argsort(firsts)
         labels = list(distinct[order]) if values.dtype.kind in "Mm" else distinct[order].tolist()
         numbers = np.argsort(order)[numbers]
+        if values.dtype.kind in "biu":  # None of these can be missing.
+            return labels, numbers.astype(np.int64, copy=False)
     else:
         places: dict[Any, int] = {}
         numbers = np.array(
