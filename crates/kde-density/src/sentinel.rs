@@ -33,8 +33,8 @@ const LEVEL_SHARE: f64 = 0.1;
 const MOST_NOTES: usize = 4;
 /// The rows from which a quartile is estimated.
 const QUARTILE_ROWS: usize = 4096;
-/// The rows that are passed over together if none of them is outermost.
-const BLOCK_ROWS: usize = 1024;
+/// The values, rounded up to whole rows, that are passed over together if none is outermost.
+const BLOCK_VALUES: usize = 256;
 
 /// A search for sentinels in rows as the user gave them.
 #[derive(Debug, Clone, Copy)]
@@ -73,6 +73,11 @@ impl Extremes {
         Self { sign, values: [TiedValue { value: f64::INFINITY, rows: 0.0 }; TRACKED] }
     }
 
+    /// The innermost value that it admits.
+    fn limit(&self) -> f64 {
+        self.sign * self.values[TRACKED - 1].value
+    }
+
     /// Whether a value is among the outermost so far.
     #[inline]
     fn admits(&self, value: f64) -> bool {
@@ -102,31 +107,48 @@ impl<'a> SentinelScan<'a> {
     /// A note for each axis that seems to have sentinels. It reads the rows once.
     /// `unnamed` is what to call an axis without a name, such as "column" or "response".
     pub fn notes(&self, unnamed: &str) -> Vec<String> {
-        let mut ends = vec![[Extremes::new(1.0), Extremes::new(-1.0)]; self.points.dimensions()];
-        let mut total = 0.0;
-        for first in (0..self.points.len()).step_by(BLOCK_ROWS) {
-            let rows = first..self.points.len().min(first + BLOCK_ROWS);
-            total += match (self.counts, self.weights) {
-                (None, None) => rows.len() as f64,
-                _ => rows.clone().map(|row| self.copies(row)).sum(),
-            };
-            // Few blocks hold an outermost value, and a block's ranges are found at memory speed.
-            let ranges = self.points.slice(rows.clone()).ranges();
-            for (axis, ([low, high], (least, most))) in ends.iter_mut().zip(ranges).enumerate() {
-                if low.admits(least) || high.admits(most) {
-                    for row in rows.clone().filter(|&row| self.copies(row) > 0.0) {
-                        low.add(self.points.row(row)[axis], self.copies(row));
-                        high.add(self.points.row(row)[axis], self.copies(row));
-                    }
-                }
-            }
-        }
+        let ends = self.extremes();
+        let total = match (self.counts, self.weights) {
+            (None, None) => self.points.len() as f64,
+            _ => (0..self.points.len()).map(|row| self.copies(row)).sum(),
+        };
         let notes = ends.iter().enumerate().filter_map(|(axis, [low, high])| {
             let mut found = self.sentinels(axis, low, high, total);
             found.extend(self.sentinels(axis, high, low, total));
             (!found.is_empty()).then(|| self.note(unnamed, axis, &found))
         });
         notes.take(MOST_NOTES).collect()
+    }
+
+    /// Those of the low end and of the high end of each axis.
+    fn extremes(&self) -> Vec<[Extremes; 2]> {
+        let d = self.points.dimensions();
+        let block_rows = BLOCK_VALUES.div_ceil(d);
+        let mut ends = vec![[Extremes::new(1.0), Extremes::new(-1.0)]; d];
+        // The limits of each value of a block, so that one vector loop tests them all.
+        let mut lows = vec![f64::INFINITY; block_rows * d];
+        let mut highs = vec![f64::NEG_INFINITY; block_rows * d];
+        for (index, block) in self.points.coordinates().chunks(block_rows * d).enumerate() {
+            let limited = block.iter().zip(&lows).zip(&highs);
+            if limited.fold(true, |all, ((x, low), high)| all & (x > low) & (x < high)) {
+                continue;
+            }
+            for (axis, [low, high]) in ends.iter_mut().enumerate() {
+                for (row, point) in (index * block_rows..).zip(block.chunks_exact(d)) {
+                    let copies = self.copies(row);
+                    if copies > 0.0 {
+                        low.add(point[axis], copies);
+                        high.add(point[axis], copies);
+                    }
+                }
+                for (limits, end) in [(&mut lows, low), (&mut highs, high)] {
+                    if limits[axis] != end.limit() {
+                        limits[axis..].iter_mut().step_by(d).for_each(|limit| *limit = end.limit());
+                    }
+                }
+            }
+        }
+        ends
     }
 
     /// How many times a row counts.
