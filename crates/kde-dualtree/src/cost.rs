@@ -19,7 +19,7 @@ use kde_engine::{Cost, Direct, Price, Request, Scales, Skipped, Survey, Targets,
 use kde_kernels::{Kernel, Shape};
 use kde_tree::lanes::{GROUP, LEAF};
 
-use crate::dot_product::DotProductKernel;
+use crate::dot_product::{CompactProfile, DotProductKernel};
 use crate::inclusion::exponent_of;
 
 const REQUEST: Price = Price::new("a request", 5_000.0);
@@ -122,7 +122,11 @@ fn pair_cost(request: &Request<'_>) -> Cost {
             SINGLE_GAUSSIAN_PAIR * 1.0 + SHORT_DOT_AXIS * d
         }
         Some(DotProductKernel::Gaussian) => DOUBLE_GAUSSIAN_PAIR * 1.0 + DOUBLE_DOT_AXIS * d,
-        Some(DotProductKernel::Polynomial(_)) => POLYNOMIAL_PAIR * 1.0 + SHORT_DOT_AXIS * d,
+        Some(DotProductKernel::Compact(CompactProfile::Power(_))) => {
+            POLYNOMIAL_PAIR * 1.0 + SHORT_DOT_AXIS * d
+        }
+        // A root or a series takes about as long as the Gaussian's polynomial.
+        Some(DotProductKernel::Compact(_)) => DOUBLE_GAUSSIAN_PAIR * 1.0 + DOUBLE_DOT_AXIS * d,
         None => EXACT_PAIR * 1.0 + DIRECT_NANOSECOND * Direct::pair_cost(request),
     }
 }

@@ -30,7 +30,7 @@ use kde_tree::lanes::{
 
 use crate::accumulator::{Contribution, TileSums};
 use crate::dot_product::{
-    DOUBLE, DotProductKernel, SINGLE, double_gaussian, polynomial_sum, single_gaussian,
+    CompactProfile, DOUBLE, DotProductKernel, SINGLE, double_gaussian, single_gaussian,
 };
 use crate::problem::TreeProblem;
 use crate::prune_rule::NodePair;
@@ -42,6 +42,8 @@ const WIDEST_SPAN: f64 = 24.0;
 const WIDEST_GAUSSIAN_TILE: f64 = 42.0;
 /// The roundings of an exponent, beside one for each axis.
 const EXPONENT_ROUNDINGS: usize = 8;
+/// The further roundings of a compact kernel's r², from the 1 in the target's constant.
+const CONSTANT_ROUNDINGS: f64 = 3.0;
 /// The roundings of the weights and of the sum over a leaf.
 const SUM_ROUNDINGS: f64 = 24.0;
 /// ln 2, rounded up: an error δ in x is a relative error of δ·ln 2 in 2ˣ.
@@ -106,7 +108,7 @@ impl CentredBaseCase {
         }
         let widest_tile = match dot_kernel {
             DotProductKernel::Gaussian => WIDEST_GAUSSIAN_TILE,
-            DotProductKernel::Polynomial(_) => WIDEST_SPAN,
+            DotProductKernel::Compact(_) => WIDEST_SPAN,
         };
         if !(self.targets.radius < widest_tile) {
             return lanes;
@@ -125,37 +127,31 @@ impl CentredBaseCase {
             let centred = CentredLeaf { pair, kernel_max, weight, roundings };
             match dot_kernel {
                 DotProductKernel::Gaussian => self.add_gaussian(simd, centred, lanes, sums),
-                DotProductKernel::Polynomial(_) if !(span < WIDEST_SPAN) => lanes,
-                DotProductKernel::Polynomial(exponent) => {
-                    self.add_polynomial(simd, exponent, centred, lanes, sums)
+                DotProductKernel::Compact(_) if !(span < WIDEST_SPAN) => lanes,
+                DotProductKernel::Compact(profile) => {
+                    self.add_compact(simd, profile, centred, lanes, sums)
                 }
             }
         })
     }
 
     #[inline(always)]
-    fn add_polynomial<S: Simd>(
+    fn add_compact<S: Simd>(
         &mut self,
         simd: S,
-        exponent: u32,
+        profile: CompactProfile,
         centred: CentredLeaf,
         lanes: LaneMask,
         sums: &mut TileSums,
     ) -> LaneMask {
         let (targets, constants) = leaf_arrays(&self.targets.double).split_at(self.middle.len());
-        let relative =
-            DOUBLE.rounding * (f64::from(exponent) * (centred.roundings + 2.0) + SUM_ROUNDINGS);
+        let delta = DOUBLE.rounding * (centred.roundings + CONSTANT_ROUNDINGS);
+        let relative = profile.error(delta) + DOUBLE.rounding * SUM_ROUNDINGS;
         let error = f64x8::splat(simd, relative * centred.weight);
         let zero = f64x8::splat(simd, 0.0);
         for group in groups_of(lanes) {
-            let sum = polynomial_sum(
-                simd,
-                exponent,
-                targets,
-                &constants[1],
-                group,
-                leaf_arrays(&self.sources.double),
-            );
+            let sum =
+                profile.sum(simd, targets, &constants[1], group, leaf_arrays(&self.sources.double));
             let is_near =
                 load(simd, centred.kernel_max.unwrap_or(&[1.0; LEAF]), group).simd_gt(0.0);
             store(&mut self.contribution.value, group, is_near.select(sum * centred.weight, zero));

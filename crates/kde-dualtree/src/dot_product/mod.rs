@@ -7,27 +7,26 @@ use std::f64::consts::{LOG2_E, SQRT_2};
 
 use fearless_simd::{f32x16, f64x8, prelude::*};
 use kde_engine::{Request, Scales, Term};
-use kde_kernels::Shape;
-use kde_tree::lanes::{LEAF, LeafArray, load};
+use kde_tree::lanes::{LEAF, LeafArray};
 
-use crate::inclusion::exponent_of;
+pub(crate) use compact::CompactProfile;
 
 /// The kernels that have such a loop.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) enum DotProductKernel {
     /// 2^(−|s − t|²/2).
     Gaussian,
-    /// max(0, 1 − |s − t|²/2) to this power.
-    Polynomial(u32),
+    /// A profile of r² = |s − t|²/2.
+    Compact(CompactProfile),
 }
 
 impl DotProductKernel {
     /// `None` also if the tolerance is too tight for the polynomial for 2ˣ to be of use.
     pub fn of(request: &Request<'_>) -> Option<Self> {
         let kernel = request.kernel;
-        let dot_kernel = match exponent_of(kernel) {
-            Some(exponent) if kernel.shape() == Shape::Radial => Self::Polynomial(exponent),
-            _ => kernel.is_gaussian().then_some(Self::Gaussian)?,
+        let dot_kernel = match CompactProfile::of(kernel, request.accuracy.rtol) {
+            Some(profile) => Self::Compact(profile),
+            None => kernel.is_gaussian().then_some(Self::Gaussian)?,
         };
         let is_plain = matches!((request.term, request.scales), (Term::Kernel, Scales::Fixed));
         (is_plain && request.accuracy.rtol > 10.0 * DOUBLE.polynomial).then_some(dot_kernel)
@@ -109,6 +108,9 @@ macro_rules! leaf_sum {
     }};
 }
 
+// It is declared here, below the macro that it uses.
+mod compact;
+
 /// Replaces each x by 2^max(x, −`$range`): a polynomial in the fraction of x, whose whole part is
 /// added to the exponent's bits. Four vectors take each step together, which hides its latency.
 macro_rules! powers_of_two {
@@ -161,35 +163,6 @@ pub(crate) fn double_gaussian<S: Simd>(
 ) -> f64x8<S> {
     leaf_sum!(simd, f64x8, targets[group], sources, x => {
         powers_of_two!(simd, f64, f64x8, x, DOUBLE.range, DOUBLE_POWER)
-    })
-}
-
-/// Σ w·max(0, a·b + c + c′)^exponent, for one group and an exponent of 1, 2 or 3. Each target has
-/// its own constant c′.
-#[inline(always)]
-pub(crate) fn polynomial_sum<S: Simd>(
-    simd: S,
-    exponent: u32,
-    targets: &[LeafArray],
-    target_constants: &LeafArray,
-    group: usize,
-    sources: &[LeafArray],
-) -> f64x8<S> {
-    let constant = load(simd, target_constants, group);
-    let one = f64x8::splat(simd, 1.0);
-    if exponent == 1 {
-        return leaf_sum!(simd, f64x8, targets[group], sources, x => {
-            for x in &mut x {
-                *x = (*x + constant).max(0.0);
-            }
-        });
-    }
-    let is_cubed = f64x8::splat(simd, f64::from(exponent)).simd_gt(2.0);
-    leaf_sum!(simd, f64x8, targets[group], sources, x => {
-        for x in &mut x {
-            let base = (*x + constant).max(0.0);
-            *x = base * base * is_cubed.select(base, one);
-        }
     })
 }
 
