@@ -1,9 +1,7 @@
 //! The grid that an estimate is evaluated on when the user gives no nodes.
 
-use std::cell::RefCell;
-
 use kde_core::{Error, ErrorKind, Grid, Result};
-use kde_kernels::{Kernel, Metric, ScaledKernel, Shape};
+use kde_kernels::ScaledKernel;
 
 /// The nodes along each axis of a default grid in one, two and three dimensions.
 const DEFAULT_SIZES: [usize; 3] = [512, 256, 64];
@@ -49,24 +47,7 @@ pub fn grid_sizes(sizes: &[usize], dimensions: usize) -> Result<Vec<usize>> {
 /// The `ranges` of some rows, widened until they hold nearly all the mass of a kernel on each row.
 /// `scale` is the largest factor on the bandwidth.
 pub fn widened(ranges: &[(f64, f64)], kernel: &ScaledKernel, scale: f64) -> Vec<(f64, f64)> {
-    let reach = scale * reach_on_grid(kernel);
+    let reach = scale * kernel.reach(MASS_OFF_GRID);
     let axes = ranges.iter().zip(kernel.bandwidth().deviations());
     axes.map(|((low, high), h)| (low - reach * h, high + reach * h)).collect()
-}
-
-/// The kernel's reach in bandwidths, which leaves [`MASS_OFF_GRID`] beyond it.
-///
-/// Finding it takes far longer than a small group's whole grid, and it is the same for all groups. So
-/// each thread remembers the last one.
-fn reach_on_grid(kernel: &ScaledKernel) -> f64 {
-    type Form = (Kernel, Shape, Metric, usize, f64);
-    thread_local! {
-        static LAST: RefCell<Option<(Form, f64)>> = const { RefCell::new(None) };
-    }
-    let profile = kernel.kernel().clone();
-    let form = (profile, kernel.shape(), kernel.metric(), kernel.dimensions(), kernel.radius());
-    LAST.with_borrow_mut(|last| {
-        last.take_if(|(known, _)| *known != form);
-        last.get_or_insert_with(|| (form, kernel.reach(MASS_OFF_GRID))).1
-    })
 }

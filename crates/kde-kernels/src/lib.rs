@@ -29,6 +29,7 @@
 //! | `lanes` | k and ln k of many values, in SIMD |
 //! | `mixture` | The exponential and the logistic as sums of Gaussians |
 //! | `moments` | The integrals of k that give ρ and c |
+//! | `reach` | The distance that holds all but a given share of the mass |
 //! | `geometry`, `bandwidth`, `scaled` | Shapes and metrics; H; and all of it together |
 //!
 //! "Adding a kernel" in `docs/contributing.md` lists the steps for a new one.
@@ -39,6 +40,7 @@ mod kernel;
 mod mixture;
 mod moments;
 mod profile;
+mod reach;
 mod scaled;
 
 #[doc(hidden)]

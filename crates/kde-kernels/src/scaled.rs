@@ -2,7 +2,6 @@
 
 use std::f64::consts::LN_2;
 
-use kde_core::quadrature::integrate;
 use kde_core::{Error, ErrorKind, Result};
 
 use crate::geometry::great_circle;
@@ -211,26 +210,6 @@ impl ScaledKernel {
             Shape::Product => along_axes.fold((0.0, 1.0), |a, b| (a.0 + b.0, a.1 * b.1)),
             Shape::Additive => (self.at_offset(z).ln(), 1.0),
         }
-    }
-
-    /// How far the kernel reaches along an axis, in that axis's bandwidths: to its edge, or else
-    /// far enough that a box leaves out less than the share `lost` of its mass.
-    pub fn reach(&self, lost: f64) -> f64 {
-        if self.kernel.is_compact() {
-            return self.radius;
-        }
-        // The ball of this radius lies in the box. For a product, each axis has its share.
-        let d = self.dimensions() as f64;
-        let (power, lost) = if self.shape == Shape::Radial { (d, lost) } else { (1.0, lost / d) };
-        let log_mass = log_radial_moment(&self.kernel, power);
-        let shell = |r: f64| {
-            (self.kernel.log_at_squared(r * r).0 + (power - 1.0) * r.ln() - log_mass).exp()
-        };
-        let mut reach = 2.0 * power.sqrt() / self.radius;
-        while integrate(&shell, reach, 16.0 * reach) > 0.9 * lost {
-            reach *= 1.05;
-        }
-        reach * self.radius
     }
 }
 
