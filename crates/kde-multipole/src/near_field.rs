@@ -164,6 +164,8 @@ impl NearField {
         for block in blocks(rows) {
             let sums = if self.kernel.is_gaussian() {
                 dispatch!(self.level, simd => self.gaussian(simd, columns, block, target, log_scale))
+            } else if self.is_radial_euclidean() && log_scale == 0.0 {
+                dispatch!(self.level, simd => self.radial(simd, columns, block, target))
             } else {
                 self.find_terms(columns, block.clone(), target, log_scale);
                 let sum = |channel| self.moment(columns, block.clone(), channel, &[]);
@@ -338,6 +340,62 @@ impl NearField {
         }
     }
 
+    /// |source − target|², for N vectors of rows.
+    #[inline(always)]
+    fn squared_lengths<S: Simd, const N: usize>(
+        &self,
+        simd: S,
+        columns: &SourceColumns,
+        row: usize,
+        target: &[f64],
+    ) -> [S::f64s; N] {
+        let mut squared = [S::f64s::splat(simd, 0.0); N];
+        for axis in 0..target.len() {
+            let z = self.whitened_axis::<S, N>(simd, columns, axis, row, target);
+            for k in 0..N {
+                squared[k] += z[k] * z[k];
+            }
+        }
+        squared
+    }
+
+    /// [`Self::sums`] of one block for a radial Euclidean kernel, which needs no `offsets`.
+    #[inline(always)]
+    fn radial<S: Simd>(
+        &mut self,
+        simd: S,
+        columns: &SourceColumns,
+        block: Range<usize>,
+        target: &[f64],
+    ) -> [f64; 2] {
+        let lanes = S::f64s::LEN;
+        let mut done = 0;
+        while done + 4 * lanes <= block.len() {
+            let squared = self.squared_lengths::<S, 4>(simd, columns, block.start + done, target);
+            let slots = &mut self.terms[done..][..4 * lanes];
+            for k in 0..4 {
+                squared[k].store_slice(&mut slots[k * lanes..][..lanes]);
+            }
+            done += 4 * lanes;
+        }
+        while done < block.len() {
+            let [squared] = self.squared_lengths(simd, columns, block.start + done, target);
+            squared.store_slice(&mut self.terms[done..][..lanes]);
+            done += lanes;
+        }
+        let values = &mut self.terms[..block.len()];
+        lanes::apply_with(simd, self.kernel.kernel(), values);
+        let mut sums = [S::f64s::splat(simd, 0.0); 2];
+        for (row, values) in block.step_by(lanes).zip(values.chunks_exact(lanes)) {
+            let term = S::f64s::from_slice(simd, values) * columns.lanes(simd, target.len(), row);
+            sums[0] += term;
+            if columns.channels > 0 {
+                sums[1] = term.mul_add(columns.lanes(simd, target.len() + 1, row), sums[1]);
+            }
+        }
+        [sums[0].reduce_sum(), sums[1].reduce_sum()]
+    }
+
     /// [`Self::sums`] of one block for the Gaussian, in one fused loop.
     #[inline(always)]
     fn gaussian<S: Simd>(
@@ -373,13 +431,7 @@ impl NearField {
         sums: &mut [S::f64s; 2],
     ) {
         let zero = S::f64s::splat(simd, 0.0);
-        let mut squared = [zero; N];
-        for axis in 0..target.len() {
-            let z = self.whitened_axis::<S, N>(simd, columns, axis, row, target);
-            for k in 0..N {
-                squared[k] += z[k] * z[k];
-            }
-        }
+        let squared = self.squared_lengths::<S, N>(simd, columns, row, target);
         for k in 0..N {
             // A position without a row may be nearer than the row that set the unit, and must not
             // overflow.

@@ -1,10 +1,12 @@
+use std::f64::consts::{FRAC_PI_2, PI};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use kde_core::Sample;
-use kde_engine::{Answer, Direct, Moment, Request, Skipped, Sums, Targets, Term};
+use kde_engine::{Answer, Direct, Moment, Request, Skipped, SumEngine, Sums, Targets, Term};
 use kde_multipole::{
-    At, Control, ErrorKind, FmmCounts, Grid, Kernel, MultipoleEngine, MultipoleKde, Points, sech,
+    At, BandwidthMatrix, Control, ErrorKind, FmmCounts, Grid, Kernel, Metric, MultipoleEngine,
+    MultipoleKde, Points, ScaledKernel, Shape, sech,
 };
 use kde_testkit::{
     Exact, Hard, Random, Scene, Seed, assert_densities, assert_logs, check_law, with_controls,
@@ -239,4 +241,48 @@ fn a_cancelled_pass_starts_no_other_leaf() {
     let model = MultipoleKde::new(scene.points(), None, round(Kernel::Gaussian, 2, 0.5)).unwrap();
     let error = model.with_control(control).density(At::Data).unwrap_err();
     assert_eq!((error.kind(), leaves.load(Relaxed)), (ErrorKind::Cancelled, 1));
+}
+
+#[test]
+fn spherical_harmonics_keep_their_bound() {
+    fn law(Seed(seed): Seed) {
+        let mut random = Random::new(seed);
+        let rows = 2 + random.below(150);
+        // A cap of any size about the north pole, and a row on each pole.
+        let cap = PI * random.uniform();
+        let place = |_| [FRAC_PI_2 - cap * random.uniform(), PI * (2.0 * random.uniform() - 1.0)];
+        let mut places: Vec<[f64; 2]> = (0..rows).map(place).collect();
+        places[..2].copy_from_slice(&[[FRAC_PI_2, 0.3], [-FRAC_PI_2, -2.0]]);
+        let weights: Vec<f64> = random.normals(rows).iter().map(|z| (2.0 * z).exp()).collect();
+        let sample = Sample::new(Points::from_rows(&places).unwrap(), Some(&weights)).unwrap();
+        let sample = Arc::new(sample);
+        let deviation = 0.12 + 0.3 * random.uniform();
+        let bandwidth = BandwidthMatrix::from_deviations(&[deviation; 2]).unwrap();
+        let kernel =
+            ScaledKernel::new(Kernel::Gaussian, Shape::Radial, Metric::Haversine, bandwidth);
+        let kernel = kernel.unwrap();
+        let rtol = 10f64.powf(-2.0 - 4.0 * random.uniform());
+        let mut request = Request::new(&kernel, Targets::Sources(sample.points()), rtol);
+        request.skipped = [Skipped::None, Skipped::Own][random.below(2)];
+        let answer =
+            MultipoleEngine::new(sample.clone()).answer(&request, &Control::new()).unwrap();
+
+        let direction = |[latitude, longitude]: [f64; 2]| {
+            [latitude.cos() * longitude.cos(), latitude.cos() * longitude.sin(), latitude.sin()]
+        };
+        let directions: Vec<[f64; 3]> = places.into_iter().map(direction).collect();
+        for (target, from) in directions.iter().enumerate() {
+            let term = |row: usize| {
+                let cosine: f64 = from.iter().zip(directions[row]).map(|(a, b)| a * b).sum();
+                let angle = cosine.clamp(-1.0, 1.0).acos();
+                sample.weight(row) * (-0.5 * (angle / deviation).powi(2)).exp()
+            };
+            let kept = (0..rows).filter(|&row| request.skipped.row(target) != Some(row));
+            let error = (answer.values[target] - kept.map(term).sum::<f64>()).abs();
+            let bound = answer.bounds[target];
+            assert!(error <= bound, "seed {seed}, target {target}: {error:e} > {bound:e}");
+            assert!(bound < rtol * sample.total_weight(), "seed {seed}: {bound:e}");
+        }
+    }
+    check_law(20, law as fn(Seed));
 }

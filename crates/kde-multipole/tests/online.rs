@@ -1,7 +1,8 @@
 use kde_core::quadrature::integrate;
+use kde_engine::online::OnlineAccuracy;
 use kde_multipole::{
-    ErrorKind, Kernel, LevelledTree, MomentTree, Points, RegressionTree, ScaledKernel, Tolerance,
-    Updates, sech,
+    Ageing, Control, ErrorKind, Kernel, LevelledTree, MomentTree, OnlineTree, Points,
+    RegressionTree, ScaledKernel, Tolerance, Updates, Window, sech,
 };
 use kde_testkit::{Exact, Hard, Random, Scene, Seed, assert_densities, assert_logs, check_law};
 
@@ -282,4 +283,58 @@ fn each_level_has_its_own_bandwidth() {
         assert!((found / wanted - 1.0).abs() <= 1e-6, "{found} for {wanted}");
     }
     assert_eq!(tree.remove(4, at).unwrap_err().kind(), ErrorKind::NotFound);
+}
+
+#[test]
+fn a_polynomial_kernel_keeps_its_bound_as_rows_come_and_go() {
+    fn law(Seed(seed): Seed) {
+        const ROWS: usize = 3000;
+        const GONE: usize = 700;
+        let mut random = Random::new(seed);
+        let d = 1 + random.below(3);
+        let scene = Hard::ALL[random.below(7)].scene(ROWS, d, seed);
+        let kernels = [Kernel::Uniform, Kernel::Epanechnikov, Kernel::Biweight, Kernel::Triweight];
+        let kernel = tilted(kernels[random.below(4)].clone(), &scene, 0.1 + random.uniform());
+        let accuracy =
+            OnlineAccuracy { rtol: [1e-3, 1e-6, 1e-11, 0.0][random.below(4)], atol: 0.0 };
+        let rows = |range: std::ops::Range<usize>| {
+            (scene.points().slice(range.clone()), scene.weights.as_ref().map(|w| &w[range]))
+        };
+        let mut window = Window::new(d, false, Ageing::default());
+        let mut tree = OnlineTree::for_sums(&mut window, &kernel, &Control::new());
+        let (first, first_weights) = rows(0..ROWS - GONE);
+        window.insert(first, first_weights, None, &mut tree).unwrap();
+        // This builds the cells and moments that the changes must then keep right.
+        for query in scene.query_points().rows() {
+            tree.read(query, accuracy);
+        }
+        let (last, last_weights) = rows(ROWS - GONE..ROWS);
+        window.insert(last, last_weights, None, &mut tree).unwrap();
+        window.remove(rows(0..GONE).0, &mut tree).unwrap();
+
+        let (data, weights) = rows(GONE..ROWS);
+        let exact = Exact { data, weights, kernel: &kernel };
+        for query in scene.query_points().rows().step_by(3) {
+            let answer = tree.read(query, accuracy);
+            let log_mean = exact.log_density(query, None) - kernel.log_peak();
+            let want = (log_mean - answer.log_scale).exp() * window.total_weight();
+            let error = (answer.sum - want).abs();
+            assert!(answer.meets(accuracy), "seed {seed}: {answer:?}");
+            assert!(error <= answer.bound + 1e-12 * want, "seed {seed}: {answer:?}, not {want:e}");
+        }
+    }
+    check_law(24, law as fn(Seed));
+}
+
+#[test]
+fn a_polynomial_kernel_on_a_line_reads_only_the_rows_at_its_edges() {
+    let scene = Hard::Normal.scene(20_000, 1, 1);
+    let kernel = round(Kernel::Biweight, 1, 0.5);
+    let mut window = Window::new(1, false, Ageing::default());
+    let mut tree = OnlineTree::for_sums(&mut window, &kernel, &Control::new());
+    window.insert(scene.points(), None, None, &mut tree).unwrap();
+    for query in scene.points().rows().take(100) {
+        tree.read(query, OnlineAccuracy { rtol: 1e-6, atol: 0.0 });
+    }
+    assert!(tree.work().pairs < 100 * 500, "{:?}", tree.work());
 }

@@ -169,16 +169,17 @@ impl MomentCell {
     }
 
     /// Rebuilds it after `changes_per_row` changes for each row that it was built with, or once it
-    /// has lost most of its weight.
+    /// has lost most of its weight. Tells whether it did.
     #[inline]
-    pub fn rebuild_if_loose(&mut self, changes_per_row: usize, context: &mut TreeContext) {
+    pub fn rebuild_if_loose(&mut self, changes_per_row: usize, context: &mut TreeContext) -> bool {
         let kept = self.extent.weight() - self.removed_weight;
-        if self.changes > changes_per_row * self.built_count + FEWEST_CHANGES
+        let is_loose = self.changes > changes_per_row * self.built_count + FEWEST_CHANGES
             || kept * (changes_per_row as f64 + 0.5) < self.extent.weight()
-            || self.extent.has_shrunk()
-        {
+            || self.extent.has_shrunk();
+        if is_loose {
             self.rebuild(context);
         }
+        is_loose
     }
 
     /// Makes it one leaf of its present rows.

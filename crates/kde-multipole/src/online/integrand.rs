@@ -61,16 +61,6 @@ pub(super) trait Integrand {
         context: &mut TreeContext,
     );
 
-    /// Adds a cell from the moments of a polynomial kernel, if it can.
-    fn add_polynomial(
-        &mut self,
-        _view: &CellView,
-        _moments: &[f64],
-        _context: &TreeContext,
-    ) -> bool {
-        false
-    }
-
     /// Adds the rows of a leaf exactly.
     fn add_rows(&mut self, table: &RowTable, context: &mut TreeContext);
 
@@ -137,11 +127,6 @@ impl Integrand for DensitySum {
         let m2p = if context.is_damped { Series::damped_m2p } else { Series::m2p };
         m2p(series, &view.offset, order, moments, &mut sums[..=context.channels], scratch);
         self.add(sums);
-    }
-
-    fn add_polynomial(&mut self, view: &CellView, moments: &[f64], context: &TreeContext) -> bool {
-        let polynomial = context.polynomial.as_ref().filter(|_| self.log_scale == 0.0);
-        polynomial.inspect(|polynomial| self.add(polynomial.sums(&view.offset, moments))).is_some()
     }
 
     fn add_rows(&mut self, table: &RowTable, context: &mut TreeContext) {

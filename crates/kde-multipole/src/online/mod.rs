@@ -8,6 +8,7 @@
 //! | `context`, `cell` | the cells of the tree, and their upkeep as rows come and go |
 //! | `polynomial` | the exact moments of a cell under the uniform, Epanechnikov, biweight and triweight kernels |
 //! | `integrand`, `query` | what a query adds up, and its way through the cells |
+//! | `support_query` | the shorter way under a polynomial kernel |
 //! | `tree`, `tree_state` | the tree as a summary that follows a window, and how it is saved |
 //! | `models`, `levels` | the public estimators |
 
@@ -19,6 +20,7 @@ mod models;
 mod polynomial;
 mod query;
 mod reader;
+mod support_query;
 mod table;
 mod tree;
 mod tree_state;

@@ -14,17 +14,50 @@ use kde_kernels::{Kernel, Metric, ScaledKernel, Shape};
 
 use crate::extent::RowExtent;
 use crate::vector::{AxisArray, MOST_AXES, norm, squared_norm};
+use crate::whitener::Whitener;
 
 const HIGHEST_EXPONENT: usize = 3;
 /// With more choices, keeping the moments takes longer than it saves. An empirical tuning.
 const MOST_TERMS: usize = 35;
-/// A cell is inside if it is this far short of the edge, so that no rounding puts a row beyond.
-const INSIDE: f64 = 1.0 - 1e-9;
+/// A cell must be this far from the edge, in r², so that no rounding puts a row on the other side.
+const EDGE_MARGIN: f64 = 1e-9;
 /// The roundings of a term's features, beside those of the sums.
 const FEATURE_ROUNDINGS: usize = 32;
 
 /// 1, which pads a choice of fewer than three, and then the features in the order above.
 type Features = [f64; 3 + MOST_AXES];
+
+/// Where the rows of a cell lie, with respect to the support.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) enum Placement {
+    Outside,
+    Inside,
+    /// Or not known, since an offset overflowed.
+    Across,
+}
+
+impl Placement {
+    /// For a target at the offset `t` from the centre.
+    #[inline]
+    pub fn of(extent: &RowExtent, t: &AxisArray, whitener: &Whitener) -> Self {
+        let t = &t[..whitener.dimensions];
+        let slack =
+            whitener.rounding * (extent.radius + 2.0 * t.iter().map(|t| t.abs()).sum::<f64>());
+        let mut nearest = 0.0;
+        let mut farthest = 0.0;
+        for ((t, low), high) in t.iter().zip(&extent.low).zip(&extent.high) {
+            nearest += ((t - high).max(low - t) - slack).max(0.0).powi(2);
+            farthest += ((t - low).max(high - t) + slack).powi(2);
+        }
+        if nearest > 1.0 + EDGE_MARGIN {
+            Self::Outside
+        } else if farthest < 1.0 - EDGE_MARGIN {
+            Self::Inside
+        } else {
+            Self::Across
+        }
+    }
+}
 
 #[derive(Debug, Clone)]
 pub(super) struct PolynomialProfile {
@@ -85,8 +118,8 @@ impl PolynomialProfile {
         sums
     }
 
-    /// A bound on the rounding of those sums, after so many `additions` to the moments. `None` unless
-    /// the whole cell is inside. `misplacement` is the rounding of an offset, as a share of its length.
+    /// A bound on the rounding of those sums, after so many `additions` to the moments.
+    /// `misplacement` is the rounding of an offset, as a share of its length.
     #[inline]
     pub fn rounding(
         &self,
@@ -94,19 +127,13 @@ impl PolynomialProfile {
         extent: &RowExtent,
         additions: usize,
         misplacement: f64,
-    ) -> Option<f64> {
-        let farthest: AxisArray = std::array::from_fn(|axis| {
-            (t[axis] - extent.low[axis]).max(extent.high[axis] - t[axis])
-        });
-        if !(squared_norm(&farthest) < INSIDE - 8.0 * misplacement) {
-            return None;
-        }
+    ) -> f64 {
         // The products of features add up, in size, to at most 1 + (|t| + |s|)² in each factor.
         let reach = norm(t) + extent.radius;
         let size = (1.0 + reach * reach).powi(self.exponent as i32);
         let roundings = (additions + self.terms.len() + FEATURE_ROUNDINGS) as f64;
         let slope = 2.0 * self.exponent as f64;
-        Some(extent.weight() * (roundings * f64::EPSILON * size + slope * misplacement * reach))
+        extent.weight() * (roundings * f64::EPSILON * size + slope * misplacement * reach)
     }
 }
 

@@ -24,8 +24,8 @@ use crate::vector::{AxisArray, norm, squared_norm};
 
 /// A cell is rebuilt after this many changes for each row that it had when it was built. The root's
 /// number is lower, so that in a steady stream the others are not rebuilt just before it is.
-const ROOT_CHANGES_PER_ROW: usize = 2;
-const CHANGES_PER_ROW: usize = 3;
+pub(super) const ROOT_CHANGES_PER_ROW: usize = 2;
+pub(super) const CHANGES_PER_ROW: usize = 3;
 
 /// The ½ of the relative budget, less a margin for rounding.
 const HALF_BUDGET: f64 = 0.49;
@@ -39,7 +39,7 @@ const PAYBACK: f64 = 2.5;
 /// The nanoseconds of bounding a cell.
 const VISIT_NS: f64 = 35.0;
 /// The nanoseconds of starting an exact sum or a series.
-const START_NS: f64 = 30.0;
+pub(super) const START_NS: f64 = 30.0;
 /// The nanoseconds of P2M: for each row, and for each of its terms.
 const P2M_ROW_NS: f64 = 10.0;
 const P2M_TERM_NS: f64 = 0.7;
@@ -120,9 +120,7 @@ impl TreeQuery<'_> {
             0.0
         };
         let budget = allowance + guessed_budget;
-        if let Some(error) =
-            self.try_inclusion(cell, view, budget).or_else(|| self.try_series(cell, view, budget))
-        {
+        if let Some(error) = self.try_series(cell, view, budget) {
             return self.settle(weight, error);
         }
         cell.split_if_large(self.context);
@@ -153,26 +151,6 @@ impl TreeQuery<'_> {
     fn settle(&mut self, weight: f64, error: f64) {
         self.done_weight += weight;
         self.error += error;
-    }
-
-    /// Adds a cell that lies inside a polynomial kernel, if its rounding is within `allowance`, and
-    /// returns that. `None` if it added nothing.
-    fn try_inclusion(
-        &mut self,
-        cell: &mut MomentCell,
-        view: &CellView,
-        allowance: f64,
-    ) -> Option<f64> {
-        let polynomial = self.context.polynomial.as_ref()?;
-        let additions = cell.expansion.additions.max(cell.count);
-        let misplacement = self.context.whitener.rounding;
-        let error = polynomial.rounding(&view.offset, &cell.extent, additions, misplacement)?;
-        if !(error <= allowance) {
-            return None;
-        }
-        cell.expand(1, self.context);
-        self.context.spent += cell.expansion.moments.len() as f64;
-        self.integrand.add_polynomial(view, &cell.expansion.moments, self.context).then_some(error)
     }
 
     /// Adds the cell by its shortest series that is within `allowance` and cheaper than its rows,

@@ -14,6 +14,7 @@ use super::integrand::{DensitySum, Integrand};
 use super::polynomial::PolynomialProfile;
 use super::query;
 use super::reader::may_have_underflowed;
+use super::support_query;
 use super::window::Window;
 use crate::series::Series;
 use crate::vector::{AxisArray, MOST_AXES, padded};
@@ -190,6 +191,9 @@ impl OnlineTree {
         accuracy: OnlineAccuracy,
         log_scale: f64,
     ) -> OnlineAnswer {
+        if let (Some(root), Some(_), 0.0) = (&mut self.root, &self.context.polynomial, log_scale) {
+            return support_query::sums(root, &target, accuracy, &mut self.context);
+        }
         let mut integrand = DensitySum { target, log_scale, sums: [0.0; 2] };
         let bound = self.sum(&mut integrand, accuracy);
         let [sum, weighted] = integrand.sums;
