@@ -556,3 +556,55 @@ fn a_log_axis_is_fitted_in_logs_and_bounds_end_the_estimate() {
     assert!((model.grid(&[2], &[]).unwrap().axes()[0][1] - 200.0).abs() < 1e-12);
     assert_eq!(builder.fit(values(&[1.0, 0.0]), &[1.0; 2]).unwrap_err().row(), Some(1));
 }
+
+/// The local linear estimate in the plane by Jacobi's theorem: it is the mean of the planes through
+/// each three rows, weighted by their weights times the square of their triangle's area. No weight is
+/// negative, so it keeps its digits however ill-conditioned the fit is.
+fn mean_of_planes(rows: &[[f64; 2]], y: &[f64], bandwidth: f64, target: [f64; 2]) -> f64 {
+    let log = |row: &[f64; 2]| {
+        -0.5 * ((row[0] - target[0]).powi(2) + (row[1] - target[1]).powi(2)) / bandwidth.powi(2)
+    };
+    let heaviest = rows.iter().map(log).fold(f64::MIN, f64::max);
+    let weights: Vec<f64> = rows.iter().map(|row| (log(row) - heaviest).exp()).collect();
+    let area = |a: [f64; 2], b: [f64; 2], c: [f64; 2]| {
+        (b[0] - a[0]) * (c[1] - a[1]) - (b[1] - a[1]) * (c[0] - a[0])
+    };
+    let mut sum = 0.0;
+    let mut total = 0.0;
+    for (i, &a) in rows.iter().enumerate() {
+        for (j, &b) in rows[..i].iter().enumerate() {
+            for (k, &c) in rows[..j].iter().enumerate() {
+                let whole = area(a, b, c);
+                let weight = weights[i] * weights[j] * weights[k] * whole;
+                let parts = [area(target, b, c), area(a, target, c), area(a, b, target)];
+                sum += weight * (y[i] * parts[0] + y[j] * parts[1] + y[k] * parts[2]);
+                total += weight * whole;
+            }
+        }
+    }
+    sum / total
+}
+
+#[test]
+fn ill_conditioned_fits_keep_the_promise() {
+    fn law(Seed(seed): Seed) {
+        let mut random = Random::new(seed);
+        let is_binary = random.below(2) == 0;
+        let row = |index: usize| {
+            [random.normal(), if is_binary { (index % 2) as f64 } else { random.normal() }]
+        };
+        let rows: Vec<[f64; 2]> = (0..66).map(row).collect();
+        let mut y: Vec<f64> = rows.iter().map(|_| 2.0 * random.uniform() - 1.0).collect();
+        y[..2].copy_from_slice(&[-1.0, 1.0]);
+        let bandwidth = 0.2 + 0.2 * random.uniform();
+        let targets: Vec<[f64; 2]> =
+            (0..6).map(|_| [2.5 * random.normal(), 1.5 * random.normal()]).collect();
+        let rtol = [1e-3, 1e-6, 1e-9][random.below(3)];
+        let builder = Regression::builder().degree(1).bandwidth(bandwidth).rtol(rtol);
+        let model = builder.fit(Points::from_rows(&rows).unwrap(), &y).unwrap();
+        let found = model.predict(Points::from_rows(&targets).unwrap()).unwrap();
+        let exact = targets.iter().map(|&at| Some(mean_of_planes(&rows, &y, bandwidth, at)));
+        check(&found, exact, rtol, &format!("seed {seed}"));
+    }
+    check_law(16, law as fn(Seed));
+}

@@ -75,6 +75,17 @@ impl Smoother<'_> {
             < engines
     }
 
+    /// ln n·B^(2·degree), for offsets from `origin`. Rows that each weigh under 1 add no more than its
+    /// exponential to any moment.
+    pub(crate) fn log_gain(&self, origin: &[f64], inverse_scales: &[f64], rates: &[f64]) -> f64 {
+        let sample = self.sums.sample();
+        let along = |(axis, &(low, high)): (usize, &(f64, f64))| {
+            (origin[axis] - low).max(high - origin[axis]) * rates[axis] * inverse_scales[axis]
+        };
+        let farthest: f64 = sample.ranges().iter().enumerate().map(along).sum();
+        (sample.len() as f64).ln() + 2.0 * self.design.degree() as f64 * farthest.max(1.0).ln()
+    }
+
     /// The status and the values of the fit at each of the `points`, whose numbers in the call are
     /// `targets`. One that is not certified has [`FitStatus::NeedsRows`].
     pub(crate) fn centred_fits(
@@ -214,11 +225,7 @@ impl<'a> CentredFit<'a> {
         let inverse_scales = &self.inverse_scales[lane];
         kernel.offset(target, origin, &mut self.offsets[lane]);
         self.offsets[lane].iter_mut().zip(inverse_scales).for_each(|(z, factor)| *z *= factor);
-        let along = |(axis, &(low, high)): (usize, &(f64, f64))| {
-            (origin[axis] - low).max(high - origin[axis]) * self.rates[axis] * inverse_scales[axis]
-        };
-        let farthest: f64 = sample.ranges().iter().enumerate().map(along).sum();
-        (sample.len() as f64).ln() + 2.0 * design.degree() as f64 * farthest.max(1.0).ln()
+        self.smoother.log_gain(origin, inverse_scales, &self.rates)
     }
 
     /// The least Gᵢᵢ of the target that was last tried.

@@ -10,11 +10,10 @@ use std::array;
 use fearless_simd::{f64x8, prelude::*};
 use kde_core::Result;
 use kde_core::simd::{Aligned, exp};
-use kde_core::summation::RunningSum;
 use kde_engine::Skipped;
 use kde_kernels::lanes::{Form, apply_log};
 use kde_tree::NodeId;
-use kde_tree::group::{GroupArray, GroupSearch, PAIRS, TargetGroup};
+use kde_tree::group::{GroupArray, GroupSearch, GroupSum, PAIRS, TargetGroup, squared_lengths};
 use kde_tree::lanes::{GROUP, LEAF, load, store, vectorise};
 
 use crate::fits::Wanted;
@@ -69,9 +68,10 @@ pub(crate) struct CentredSums<'a> {
     /// For each distinct product, two terms that make it.
     factors: Vec<(usize, usize)>,
     /// Laid out as the design's outputs, and then as each response's products for Q.
-    sums: Vec<[RunningSum; GROUP]>,
-    /// For each pair of a leaf: z, each term φ, and each φ times the pair's weight.
+    sums: Vec<GroupSum>,
+    /// For each pair of a leaf: z, ln w·k, each term φ, and each φ times the pair's weight.
     z: Aligned,
+    logs: Aligned,
     terms: Aligned,
     weighted: Aligned,
 }
@@ -96,6 +96,7 @@ impl<'a> CentredSums<'a> {
             factors,
             sums: vec![Default::default(); outputs],
             z: Aligned::zeros(kernel.dimensions() * PAIRS),
+            logs: Aligned::zeros(PAIRS),
             terms,
             weighted: Aligned::zeros(p * PAIRS),
         }
@@ -127,21 +128,13 @@ impl<'a> CentredSums<'a> {
         let tree = &self.rows.index.tree;
         let mut best = [f64::NEG_INFINITY; GROUP];
         let mut positions = [None; GROUP];
-        self.search.start(tree, &self.targets);
-        while let Some(leaf) = self.next_leaf(&best)? {
-            let logs = self.log_weights(leaf);
-            for (position, logs) in (leaf as usize * LEAF..).zip(logs.as_chunks::<GROUP>().0) {
-                for lane in 0..GROUP {
-                    if logs[lane] > best[lane] {
-                        best[lane] = logs[lane];
-                        positions[lane] = Some(position);
-                    }
-                }
-            }
-        }
+        self.search.start();
+        vectorise!(self.smoother.control.level(), simd => {
+            self.find_heaviest(simd, &mut best, &mut positions)
+        })?;
         self.log_units = best.map(|log| if log.is_finite() { log } else { 0.0 });
         self.sums.fill(Default::default());
-        self.search.start(tree, &self.targets);
+        self.search.start();
         Ok(positions.map(|position| Some(tree.order()[position?] as usize)))
     }
 
@@ -150,43 +143,100 @@ impl<'a> CentredSums<'a> {
     pub fn deepen(&mut self, depths: &GroupArray) -> Result<bool> {
         let floors: GroupArray = array::from_fn(|lane| self.log_units[lane] - depths[lane]);
         self.search.resume();
-        while let Some(leaf) = self.next_leaf(&floors)? {
-            let mut logs = self.log_weights(leaf);
-            vectorise!(self.smoother.control.level(), simd => self.add_leaf(simd, leaf, &mut logs));
-        }
+        vectorise!(self.smoother.control.level(), simd => self.add_leaves(simd, &floors))?;
         Ok(self.search.has_passed_any())
     }
 
     /// Writes one target's sums.
     pub fn totals(&self, lane: usize, totals: &mut Vec<f64>) {
         totals.clear();
-        totals.extend(self.sums.iter().map(|sums| sums[lane].total()));
+        totals.extend(self.sums.iter().map(|sums| sums.total(lane)));
+    }
+
+    /// Raises `best` to each target's greatest ln w·k, and sets the position of that row.
+    #[inline(always)]
+    fn find_heaviest<S: Simd>(
+        &mut self,
+        simd: S,
+        best: &mut GroupArray,
+        positions: &mut [Option<usize>; GROUP],
+    ) -> Result<()> {
+        while let Some(leaf) = self.next_leaf(simd, best)? {
+            self.find_logs(simd, leaf);
+            let mut most = load(simd, best, 0);
+            let mut sources = f64x8::splat(simd, -1.0);
+            for source in 0..LEAF {
+                let logs = load(simd, &self.logs, source);
+                let is_heavier = logs.simd_gt(most);
+                most = is_heavier.select(logs, most);
+                sources = is_heavier.select(f64x8::splat(simd, source as f64), sources);
+            }
+            store(best, 0, most);
+            for (position, &source) in positions.iter_mut().zip(sources.as_slice()) {
+                if source >= 0.0 {
+                    *position = Some(leaf as usize * LEAF + source as usize);
+                }
+            }
+        }
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn add_leaves<S: Simd>(&mut self, simd: S, floors: &GroupArray) -> Result<()> {
+        while let Some(leaf) = self.next_leaf(simd, floors)? {
+            self.find_logs(simd, leaf);
+            self.add_leaf(simd, leaf);
+        }
+        Ok(())
     }
 
     /// The number of the next leaf in which a row's ln w·k may be above a target's floor.
-    fn next_leaf(&mut self, floors: &GroupArray) -> Result<Option<u32>> {
+    #[inline(always)]
+    fn next_leaf<S: Simd>(&mut self, simd: S, floors: &GroupArray) -> Result<Option<u32>> {
         let Smoother { kernel, control, .. } = *self.smoother;
         let index = self.rows.index;
+        let is_gaussian = kernel.is_gaussian();
         control.check()?;
-        let is_wanted = |id: NodeId, squared: &GroupArray| {
-            let mut logs = *squared;
-            apply_log(control.level(), kernel.kernel(), &mut logs);
-            let heaviest = index.log_heaviest[id as usize];
-            (0..GROUP).fold(false, |any, lane| any | (logs[lane] + heaviest > floors[lane]))
-        };
-        let leaf = self.search.next_leaf(&index.tree, &self.targets, is_wanted);
+        let leaf = self.search.next_leaf(
+            simd,
+            &index.tree,
+            &self.targets,
+            #[inline(always)]
+            |id: NodeId, squared: &GroupArray| {
+                let logs = if is_gaussian {
+                    load(simd, squared, 0) * -0.5
+                } else {
+                    let mut logs = *squared;
+                    apply_log(control.level(), kernel.kernel(), &mut logs);
+                    load(simd, &logs, 0)
+                };
+                (logs + index.log_heaviest[id as usize]).simd_gt(load(simd, floors, 0)).any_true()
+            },
+        );
         Ok(leaf.map(|id| index.tree.first_leaf(id)))
     }
 
-    /// ln w·k of each pair.
-    fn log_weights(&mut self, leaf: u32) -> [f64; PAIRS] {
-        let level = self.smoother.control.level();
+    /// Sets `logs`. An offset that overflowed may leave a NaN, which counts as −∞ does.
+    #[inline(always)]
+    fn find_logs<S: Simd>(&mut self, simd: S, leaf: u32) {
+        let Smoother { kernel, control, .. } = *self.smoother;
         let first = leaf as usize * LEAF;
-        let mut logs = [0.0; PAIRS];
-        let sources = self.rows.index.tree.leaf(leaf);
-        vectorise!(level, simd => self.targets.offsets(simd, sources, &mut self.z));
-        let spare = &mut self.weighted[..PAIRS];
-        Form::new(self.smoother.kernel, true).of_offsets(level, &self.z, spare, &mut logs);
+        let logs = &mut self.logs.as_chunks_mut::<PAIRS>().0[0];
+        self.targets.offsets(simd, self.rows.index.tree.leaf(leaf), &mut self.z);
+        // The Gaussian's log is only a factor on |z|², which joins the pass that adds the weights.
+        let factor = if kernel.is_gaussian() {
+            squared_lengths(simd, self.z.as_chunks().0, &[1.0; LEAF], logs);
+            -0.5
+        } else {
+            let spare = &mut self.weighted[..PAIRS];
+            Form::new(kernel, true).of_offsets(control.level(), &self.z, spare, logs);
+            1.0
+        };
+        let log_weights = &self.rows.log_weights[first..][..LEAF];
+        for source in 0..LEAF {
+            let log = load(simd, logs, source) * factor + log_weights[source];
+            store(logs, source, log);
+        }
         let pairs = logs.as_chunks_mut::<GROUP>().0;
         for (lane, skip) in self.skips.iter().enumerate() {
             if let Some((at, log_kept)) = skip.filter(|(at, _)| (first..first + LEAF).contains(at))
@@ -194,15 +244,12 @@ impl<'a> CentredSums<'a> {
                 pairs[at - first][lane] += log_kept - self.rows.log_weights[at];
             }
         }
-        for (logs, log_weight) in pairs.iter_mut().zip(&self.rows.log_weights[first..]) {
-            logs.iter_mut().for_each(|log| *log += log_weight);
-        }
-        logs
     }
 
     #[inline(always)]
-    fn add_leaf<S: Simd>(&mut self, simd: S, leaf: u32, logs: &mut [f64; PAIRS]) {
+    fn add_leaf<S: Simd>(&mut self, simd: S, leaf: u32) {
         let first = leaf as usize * LEAF;
+        let logs = &mut self.logs.as_chunks_mut::<PAIRS>().0[0];
         let terms = self.terms.as_chunks_mut::<PAIRS>().0;
         let all_weighted = self.weighted.as_chunks_mut::<PAIRS>().0;
         let log_units = load(simd, &self.log_units, 0);
@@ -262,12 +309,7 @@ fn spread<S: Simd>(simd: S, values: &[f64], pairs: &mut [f64; PAIRS]) {
 
 /// Adds Σ a·b over the sources to each target's sum.
 #[inline(always)]
-fn add_products<S: Simd>(
-    simd: S,
-    a: &[f64; PAIRS],
-    b: &[f64; PAIRS],
-    sums: &mut [RunningSum; GROUP],
-) {
+fn add_products<S: Simd>(simd: S, a: &[f64; PAIRS], b: &[f64; PAIRS], sums: &mut GroupSum) {
     const CHAINS: usize = 4;
     let mut parts = [f64x8::splat(simd, 0.0); CHAINS];
     for round in 0..LEAF / CHAINS {
@@ -276,9 +318,5 @@ fn add_products<S: Simd>(
             parts[chain] = load(simd, a, source).mul_add(load(simd, b, source), parts[chain]);
         }
     }
-    let mut lanes = [0.0; GROUP];
-    store(&mut lanes, 0, (parts[0] + parts[1]) + (parts[2] + parts[3]));
-    for lane in 0..GROUP {
-        sums[lane].add(lanes[lane]);
-    }
+    sums.add(simd, (parts[0] + parts[1]) + (parts[2] + parts[3]));
 }

@@ -10,13 +10,18 @@ use std::collections::BinaryHeap;
 use kde_core::Result;
 use kde_tree::Scored;
 
+use crate::certificate::FIT_ROUNDING;
 use crate::fits::{FitStatus, Wanted};
 use crate::givens::GivensQr;
 use crate::smoother::Smoother;
 use crate::tangent;
 
-/// Rows are left out once together they are under this share of every pivot.
-const NEGLIGIBLE: f64 = 1e-17;
+/// Rows are left out once their share of every pivot, all together, is under this times the
+/// tolerance. The margin is for what extrapolation makes of them.
+const NEGLIGIBLE_SHARE: f64 = 1e-7;
+
+/// A looser tolerance leaves out no more rows than this one.
+const LOOSEST_TOLERANCE: f64 = 1e-6;
 
 /// Weights are relative to a recent row, which changes when they fall by this much in logs.
 const LONGEST_FALL: f64 = 100.0;
@@ -27,6 +32,8 @@ pub(crate) struct RowFit<'a> {
     wanted: Wanted<'a>,
     qr: GivensQr,
     penalties: Vec<f64>,
+    rates: Vec<f64>,
+    is_diagonal_gaussian: bool,
     /// The rows that the search has found and that are not yet added, by ln(w·k).
     waiting: BinaryHeap<Scored>,
     /// 1/λ along each axis, for the target at hand.
@@ -44,6 +51,9 @@ impl<'a> RowFit<'a> {
             wanted,
             qr: GivensQr::new(design.size(), smoother.responses.count(), wanted.errors.is_some()),
             penalties: design.penalties(smoother.kernel.radius()),
+            rates: smoother.kernel.offset_rates(),
+            is_diagonal_gaussian: smoother.kernel.is_gaussian()
+                && smoother.kernel.axis_scales().is_some(),
             waiting: BinaryHeap::new(),
             inverse_scales: vec![1.0; d],
             z: vec![0.0; d],
@@ -99,8 +109,11 @@ impl<'a> RowFit<'a> {
     where
         'a: 't,
     {
-        let Smoother { kernel, design, control, .. } = *self.smoother;
+        let Smoother { kernel, design, control, rtol, .. } = *self.smoother;
+        let negligible = NEGLIGIBLE_SHARE * (rtol + FIT_ROUNDING).min(LOOSEST_TOLERANCE);
         let sample = &**self.smoother.sums.sample();
+        let points = sample.points();
+        let weights = sample.weights();
         let inverse_scales = self.inverse_scales.clone();
         let score = |gaps: &mut [f64], log_weight: f64| {
             gaps.iter_mut()
@@ -116,45 +129,55 @@ impl<'a> RowFit<'a> {
         let mut origin = None;
         let mut log_unit = f64::INFINITY;
         let mut farthest = 1f64;
+        // Rows whose ln w·k is under the floor are negligible wherever they lie, and need not wait.
+        // On the sphere the gain stays infinite, so there is no floor.
+        let mut log_gain = f64::INFINITY;
+        let mut floor = f64::MIN;
         loop {
             control.check()?;
             while let Some(leaf) =
-                search.next_leaf(self.waiting.peek().map_or(f64::MIN, |best| best.0))
+                search.next_leaf(self.waiting.peek().map_or(floor, |best| best.0))
             {
                 control.check()?;
-                for &row in leaf.iter().filter(|&&row| copies(row) > 0.0) {
-                    self.set_offset(sample.points().row(row), target);
-                    let log_weight = match sample.weights() {
+                for &row in leaf {
+                    let log_weight = match weights {
+                        _ if Some(row) == skipped && copies(row) <= 0.0 => continue,
                         None => 0.0,
                         Some(_) if Some(row) == skipped => sample.weight_of_other_copies(row).ln(),
                         Some(weights) => weights[row].ln(),
                     };
-                    let log = log_weight + kernel.log_at_offset(&self.z).0;
-                    if log > f64::NEG_INFINITY {
+                    let log = log_weight + self.log_kernel(points.row(row), target);
+                    if log >= floor {
                         self.waiting.push(Scored(log, row));
                     }
                 }
             }
-            let Some(Scored(log, row)) = self.waiting.pop() else { return Ok(origin) };
+            let next = self.waiting.pop().filter(|next| next.0 >= floor);
+            let Some(Scored(log, row)) = next else { return Ok(origin) };
             if log_unit - log > LONGEST_FALL {
                 self.qr.scale((log_unit - log).exp());
                 log_unit = log;
             }
-            let source = sample.points().row(row);
+            let source = points.row(row);
             let weight = (log - log_unit).exp();
             self.set_offset(source, target);
             farthest = self.z.iter().fold(farthest, |most, z| most.max(2.0 * z.abs()));
             // A bound on what all the remaining rows could add to a pivot.
             let rest = weight * sample.len() as f64 * farthest.powi(2 * design.degree() as i32);
-            if rest < NEGLIGIBLE * self.qr.least_pivot() {
+            if rest < negligible * self.qr.least_pivot() {
                 return Ok(origin);
             }
             // The polynomial is expanded about the heaviest row. Its ties then have terms of exactly
             // 0, and a far target causes no cancellation. But a ridge penalises the coefficients at
             // the target, and keeps those well determined.
+            let is_first = origin.is_none();
             let origin = *origin.get_or_insert(if design.ridge() > 0.0 { target } else { source });
+            if is_first && !tangent::is_on_sphere(kernel) {
+                log_gain = self.smoother.log_gain(origin, &inverse_scales, &self.rates);
+            }
             self.set_offset_between(source, origin, target);
             self.add_row(row, weight, copies(row));
+            floor = floor.max(log_unit + (negligible * self.qr.least_pivot()).ln() - log_gain);
         }
     }
 
@@ -174,6 +197,18 @@ impl<'a> RowFit<'a> {
             self.qr.row[term] = 1.0;
             self.qr.add(weight * penalty, |_| 0.0);
         }
+    }
+
+    /// ln k of a row. Most rows that the search finds need no more, so the commonest kernel has a
+    /// short way.
+    #[inline]
+    fn log_kernel(&mut self, source: &[f64], target: &[f64]) -> f64 {
+        if !self.is_diagonal_gaussian {
+            self.set_offset(source, target);
+            return self.smoother.kernel.log_at_offset(&self.z).0;
+        }
+        let axes = source.iter().zip(target).zip(&self.rates).zip(&self.inverse_scales);
+        -0.5 * axes.map(|(((x, t), rate), by)| ((x - t) * rate * by).powi(2)).sum::<f64>()
     }
 
     /// Sets z to the offset of a row from the target.

@@ -40,6 +40,57 @@ pub fn in_groups(
     Ok(order)
 }
 
+/// A compensated sum for each target of a group, by Knuth's two-sum.
+#[derive(Debug, Clone, Copy, Default)]
+#[repr(C, align(64))]
+pub struct GroupSum {
+    rounded: GroupArray,
+    lost: GroupArray,
+}
+
+impl GroupSum {
+    /// Adds one finite term to each.
+    #[inline(always)]
+    pub fn add<S: Simd>(&mut self, simd: S, terms: f64x8<S>) {
+        let before = load(simd, &self.rounded, 0);
+        let after = before + terms;
+        let taken = after - before;
+        let lost = load(simd, &self.lost, 0) + ((before - (after - taken)) + (terms - taken));
+        store(&mut self.lost, 0, lost);
+        store(&mut self.rounded, 0, after);
+    }
+
+    /// One target's sum so far.
+    #[inline]
+    pub fn total(&self, lane: usize) -> f64 {
+        self.rounded[lane] + self.lost[lane]
+    }
+}
+
+/// Writes |z|² of each pair, from its `offsets` times its source's entry of `factors`.
+#[inline(always)]
+pub fn squared_lengths<S: Simd>(
+    simd: S,
+    offsets: &[[f64; PAIRS]],
+    factors: &LeafArray,
+    squared: &mut [f64; PAIRS],
+) {
+    /// Sources whose sums stay in registers together.
+    const RUN: usize = 4;
+    for first in (0..LEAF / RUN).map(|run| run * RUN) {
+        let mut totals = [f64x8::splat(simd, 0.0); RUN];
+        for offsets in offsets {
+            for member in 0..RUN {
+                let z = load(simd, offsets, first + member) * factors[first + member];
+                totals[member] += z * z;
+            }
+        }
+        for member in 0..RUN {
+            store(squared, first + member, totals[member]);
+        }
+    }
+}
+
 /// The targets of one group, and the kernel that measures their offsets.
 #[derive(Debug)]
 pub struct TargetGroup<'a> {
@@ -48,6 +99,9 @@ pub struct TargetGroup<'a> {
     whitening: Vec<f64>,
     /// For each axis, the factor from a difference to a length that no offset falls short of.
     least_rates: Vec<f64>,
+    /// Whether the squared gaps to a box add up. Under a tilt, a product or another metric, only the
+    /// longest is sure to count.
+    adds_gaps: bool,
     coordinates: Vec<GroupArray>,
     /// For each axis of the offset z, each target's own factor on it.
     inverse_scales: Vec<GroupArray>,
@@ -61,6 +115,8 @@ impl<'a> TargetGroup<'a> {
             kernel,
             whitening: kernel.whitening(),
             least_rates: deviations.iter().map(|h| SHORTENING / (h * kernel.radius())).collect(),
+            adds_gaps: kernel.axis_scales().is_some()
+                && (kernel.shape(), kernel.metric()) == (Shape::Radial, Metric::Euclidean),
             coordinates: vec![[0.0; GROUP]; deviations.len()],
             inverse_scales: vec![[1.0; GROUP]; deviations.len()],
         }
@@ -97,23 +153,14 @@ impl<'a> TargetGroup<'a> {
     }
 
     /// For each target, a squared distance whose profile no row in the box exceeds.
-    fn nearest_squared(&self, sides: &[[f64; 2]]) -> GroupArray {
-        let kernel = self.kernel;
-        // Under a tilt, a product or another metric, only the longest side of the gap is sure to count.
-        let adds = kernel.axis_scales().is_some()
-            && (kernel.shape(), kernel.metric()) == (Shape::Radial, Metric::Euclidean);
-        let larger = |a: f64, b: f64| if a > b { a } else { b };
-        let mut squared = [0.0; GROUP];
+    #[inline(always)]
+    fn nearest_squared<S: Simd>(&self, simd: S, sides: &[[f64; 2]]) -> f64x8<S> {
+        let mut squared = f64x8::splat(simd, 0.0);
         for (axis, &[low, high]) in sides.iter().enumerate() {
-            let targets = &self.coordinates[axis];
-            let inverse_scales = &self.inverse_scales[axis];
-            let rate = self.least_rates[axis];
-            for lane in 0..GROUP {
-                let gap = larger(larger(low - targets[lane], targets[lane] - high), 0.0);
-                let z = gap * rate * inverse_scales[lane];
-                squared[lane] =
-                    if adds { squared[lane] + z * z } else { larger(squared[lane], z * z) };
-            }
+            let targets = load(simd, &self.coordinates[axis], 0);
+            let gap = (f64x8::splat(simd, low) - targets).max(targets - high).max(0.0);
+            let z = gap * self.least_rates[axis] * load(simd, &self.inverse_scales[axis], 0);
+            squared = if self.adds_gaps { squared + z * z } else { squared.max(z * z) };
         }
         squared
     }
@@ -129,16 +176,17 @@ pub struct GroupSearch {
 
 impl GroupSearch {
     /// Starts at the root.
-    pub fn start(&mut self, tree: &KdTree, group: &TargetGroup<'_>) {
+    pub fn start(&mut self) {
         self.passed.clear();
         self.stack.clear();
-        self.stack.push((ROOT, group.nearest_squared(tree.bounding_box(ROOT))));
+        self.stack.push((ROOT, [0.0; GROUP]));
     }
 
     /// The next leaf that `is_wanted`, as were all the nodes above it.
-    #[inline]
-    pub fn next_leaf(
+    #[inline(always)]
+    pub fn next_leaf<S: Simd>(
         &mut self,
+        simd: S,
         tree: &KdTree,
         group: &TargetGroup<'_>,
         is_wanted: impl Fn(NodeId, &GroupArray) -> bool,
@@ -148,10 +196,12 @@ impl GroupSearch {
                 self.passed.push((id, squared));
                 continue;
             }
-            let Some(children) = tree.children(id) else { return Some(id) };
-            let [left, right] =
-                children.map(|child| (child, group.nearest_squared(tree.bounding_box(child))));
-            let is_left_nearer = left.1.iter().sum::<f64>() <= right.1.iter().sum::<f64>();
+            let Some([left, right]) = tree.children(id) else { return Some(id) };
+            let to_left = group.nearest_squared(simd, tree.bounding_box(left));
+            let to_right = group.nearest_squared(simd, tree.bounding_box(right));
+            let is_left_nearer = (to_left - to_right).reduce_sum() <= 0.0;
+            let left = (left, to_left.into());
+            let right = (right, to_right.into());
             self.stack.extend(if is_left_nearer { [right, left] } else { [left, right] });
         }
         None

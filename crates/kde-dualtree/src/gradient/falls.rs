@@ -2,30 +2,26 @@
 //!
 //! The gradient of a radial k at the offset z is −z times the fall.
 
-use fearless_simd::{f64x8, prelude::*};
+use fearless_simd::prelude::*;
 use kde_kernels::{Kernel, lanes};
-use kde_tree::group::PAIRS;
-use kde_tree::lanes::{LEAF, load, store};
+use kde_tree::group::{PAIRS, squared_lengths};
+use kde_tree::lanes::LeafArray;
 
-/// Writes k and −k′(r)/r for each pair.
+/// Writes k and −k′(r)/r for each pair. For the Gaussian they are equal, and only k is written.
 #[inline(always)]
 pub(super) fn radial_falls<S: Simd>(
     simd: S,
     kernel: &Kernel,
     offsets: &[[f64; PAIRS]],
-    inverse_scales: &[f64],
+    inverse_scales: &LeafArray,
     values: &mut [f64; PAIRS],
     falls: &mut [f64; PAIRS],
 ) {
-    for source in 0..LEAF {
-        let mut squared = f64x8::splat(simd, 0.0);
-        for offsets in offsets {
-            let z = load(simd, offsets, source) * inverse_scales[source];
-            squared += z * z;
-        }
-        store(values, source, squared);
-        store(falls, source, squared);
+    squared_lengths(simd, offsets, inverse_scales, values);
+    if matches!(kernel, Kernel::Gaussian) {
+        return lanes::apply_with(simd, &Kernel::Gaussian, values);
     }
+    *falls = *values;
     values_and_falls(simd, kernel, values, falls);
 }
 
@@ -36,7 +32,7 @@ pub(super) fn product_falls<S: Simd>(
     simd: S,
     kernel: &Kernel,
     offsets: &mut [[f64; PAIRS]],
-    inverse_scales: &[f64],
+    inverse_scales: &LeafArray,
     values: &mut [f64; PAIRS],
     falls: &mut [f64; PAIRS],
 ) {
@@ -53,7 +49,7 @@ pub(super) fn product_falls<S: Simd>(
 }
 
 /// Both arrays come as r², and leave as k(r) and −k′(r)/r. That is 0 where k is, and at a kink on the
-/// centre. For the Gaussian it is k itself, and is not written.
+/// centre.
 #[inline(always)]
 fn values_and_falls<S: Simd>(
     simd: S,
@@ -72,7 +68,6 @@ fn values_and_falls<S: Simd>(
         };
     }
     match kernel {
-        Kernel::Gaussian => {}
         Kernel::Epanechnikov => each!(x, value => 2.0),
         Kernel::Biweight => each!(x, value => 4.0 * (1.0 - x)),
         Kernel::Triweight => each!(x, value => 6.0 * (1.0 - x) * (1.0 - x)),

@@ -15,12 +15,11 @@ use std::array;
 
 use fearless_simd::{f64x8, prelude::*};
 use kde_core::simd::Aligned;
-use kde_core::summation::RunningSum;
 use kde_core::{Control, Points, Result, Sample};
 use kde_engine::{Answer, Request, Scales, Skipped, UNDERFLOW};
 use kde_kernels::{EDGE_SQUARED, Kernel, Metric, Shape};
-use kde_tree::group::{GroupArray, GroupSearch, PAIRS, TargetGroup, in_groups};
-use kde_tree::lanes::{GROUP, LEAF, load, store, vectorise};
+use kde_tree::group::{GroupArray, GroupSearch, GroupSum, PAIRS, TargetGroup, in_groups};
+use kde_tree::lanes::{GROUP, LEAF, leaf_arrays, load, store, vectorise};
 use kde_tree::{KdTree, NodeId};
 
 use falls::{product_falls, radial_falls};
@@ -33,6 +32,8 @@ const LEAST_RTOL: f64 = 1e-17;
 const LEAST_TERM: f64 = 1e-304;
 /// Terms are plain numbers, so |ln λ⁻ᵈ| must be under this.
 const LARGEST_LOG_FACTOR: f64 = 50.0;
+/// Sums that are kept apart, to hide the latency of the additions.
+const CHAINS: usize = 4;
 const TARGETS_PER_JOB: usize = 8 * GROUP;
 
 /// Why the request cannot be served, if it cannot.
@@ -93,6 +94,8 @@ struct GradientSources<'a> {
     peaks: Vec<f64>,
     /// 1/λ, or nothing if every λ is 1.
     inverse_scales: Vec<f64>,
+    /// w·λ⁻ᵈ⁻², or likewise nothing.
+    steepnesses: Vec<f64>,
     /// The greatest λ² of each node.
     widest_squared: Vec<f64>,
     /// Σ w·λ⁻ᵈ·max(1, 1/λ).
@@ -121,6 +124,11 @@ impl<'a> GradientSources<'a> {
             widest_squared: tree.nodes().fold(widest_of_leaf, f64::max),
             total: peaks.iter().sum::<f64>() / narrowest.min(1.0),
             can_underflow: request.kernel.can_underflow(least_peak),
+            steepnesses: peaks
+                .iter()
+                .zip(&inverse_scales)
+                .map(|(peak, by)| peak * by * by)
+                .collect(),
             peaks,
             inverse_scales,
         }
@@ -138,7 +146,7 @@ struct GroupGradients<'a> {
     /// The 1-norm of each column of W.
     rates: Vec<f64>,
     /// The plain sum, and then each derivative.
-    sums: Vec<[RunningSum; GROUP]>,
+    sums: Vec<GroupSum>,
     /// A, for each axis.
     sizes: Vec<GroupArray>,
     /// For each axis and each pair of a leaf: the offset at a scale of 1. Under a product it is then
@@ -186,11 +194,16 @@ impl<'a> GroupGradients<'a> {
         }
         self.sums.fill(Default::default());
         self.sizes.fill([0.0; GROUP]);
+        vectorise!(self.control.level(), simd => self.add_leaves(simd, &targets))
+    }
+
+    #[inline(always)]
+    fn add_leaves<S: Simd>(&mut self, simd: S, targets: &[usize; GROUP]) -> Result<GroupArray> {
         let GradientSources { tree, widest_squared, total, .. } = self.sources;
         let profile = self.request.kernel.kernel();
         let mut left_out = [0.0; GROUP];
         let mut reaches = [EDGE_SQUARED; GROUP];
-        self.search.start(tree, &self.group);
+        self.search.start();
         for visited in 0usize.. {
             if !profile.is_compact() && (visited + 1).is_power_of_two() {
                 left_out = array::from_fn(|lane| self.allowance(lane, targets[lane]));
@@ -200,9 +213,11 @@ impl<'a> GroupGradients<'a> {
                 let widest = widest_squared[id as usize];
                 (0..GROUP).fold(false, |any, lane| any | (squared[lane] <= reaches[lane] * widest))
             };
-            let Some(id) = self.search.next_leaf(tree, &self.group, is_in_reach) else { break };
+            let Some(id) = self.search.next_leaf(simd, tree, &self.group, is_in_reach) else {
+                break;
+            };
             self.control.check()?;
-            vectorise!(self.control.level(), simd => self.add_leaf(simd, tree.first_leaf(id)));
+            self.add_leaf(simd, tree.first_leaf(id));
         }
         Ok(left_out)
     }
@@ -212,7 +227,7 @@ impl<'a> GroupGradients<'a> {
         let accuracy = &self.request.accuracy;
         let of_axes = self.sizes.iter().zip(&self.rates).map(|(sizes, rate)| sizes[lane] / rate);
         let relative =
-            accuracy.rtol.max(LEAST_RTOL) * of_axes.fold(self.sums[0][lane].total(), f64::min);
+            accuracy.rtol.max(LEAST_RTOL) * of_axes.fold(self.sums[0].total(lane), f64::min);
         let steepest = self.rates.iter().copied().fold(0.0, f64::max);
         let absolute = (accuracy.log_atol_at(target).exp() / steepest).min(self.sources.total);
         (LEFT_OUT_SHARE * relative.max(absolute)).max(LEAST_TERM * self.sources.total)
@@ -222,9 +237,10 @@ impl<'a> GroupGradients<'a> {
     fn add_leaf<S: Simd>(&mut self, simd: S, leaf: u32) {
         let kernel = self.request.kernel;
         let d = kernel.dimensions();
-        let first = leaf as usize * LEAF;
-        let peaks = &self.sources.peaks[first..][..LEAF];
-        let inverse_scales = self.sources.inverse_scales.get(first..first + LEAF);
+        let peaks = &leaf_arrays(&self.sources.peaks)[leaf as usize];
+        let inverse_scales = leaf_arrays(&self.sources.inverse_scales).get(leaf as usize);
+        let steepnesses =
+            leaf_arrays(&self.sources.steepnesses).get(leaf as usize).unwrap_or(peaks);
         self.group.offsets(simd, self.sources.tree.leaf(leaf), &mut self.slopes);
         let slopes = self.slopes.as_chunks_mut::<PAIRS>().0;
         let inverse_scales = inverse_scales.unwrap_or(&[1.0; LEAF]);
@@ -235,35 +251,47 @@ impl<'a> GroupGradients<'a> {
             }
             _ => product_falls(simd, kernel.kernel(), slopes, inverse_scales, values, falls),
         }
-        // The Gaussian falls by its own value.
-        let falls = if kernel.is_gaussian() { &*values } else { &*falls };
-        let mut factors = [0.0; LEAF];
-        for source in 0..LEAF {
-            factors[source] = peaks[source] * inverse_scales[source] * inverse_scales[source];
-        }
+        let is_gaussian = kernel.is_gaussian();
 
         let zero = f64x8::splat(simd, 0.0);
-        let mut sum = zero;
-        for source in 0..LEAF {
-            sum += load(simd, &values[..], source) * peaks[source];
+        let mut sums = [zero; CHAINS];
+        for first in (0..LEAF / CHAINS).map(|round| round * CHAINS) {
+            for chain in 0..CHAINS {
+                let source = first + chain;
+                let value = load(simd, values, source);
+                sums[chain] += value * peaks[source];
+                // The Gaussian falls by its own value.
+                let fall = if is_gaussian { value } else { load(simd, falls, source) };
+                store(falls, source, fall * steepnesses[source]);
+            }
         }
-        add_lanes(&mut self.sums[0], sum);
+        self.sums[0].add(simd, total(sums));
         for axis in 0..d {
             let end = if kernel.axis_scales().is_some() { axis + 1 } else { d };
-            let mut sum = zero;
-            let mut size = load(simd, &self.sizes[axis], 0);
+            let mut sums = [zero; CHAINS];
+            let mut sizes = [zero; CHAINS];
             let own = &slopes[axis];
+            // The diagonal entry of W is positive, and is taken out of the sums.
             let rate = self.whitening[axis * d + axis];
-            for source in 0..LEAF {
-                let mut slope = load(simd, own, source) * rate;
-                for row in axis + 1..end {
-                    slope += load(simd, &slopes[row], source) * self.whitening[row * d + axis];
+            for first in (0..LEAF / CHAINS).map(|round| round * CHAINS) {
+                let mut along = [zero; CHAINS];
+                for chain in 0..CHAINS {
+                    along[chain] = load(simd, own, first + chain);
                 }
-                let term = slope * (load(simd, falls, source) * factors[source]);
-                sum += term;
-                size += term.abs();
+                for row in axis + 1..end {
+                    let tilt = self.whitening[row * d + axis] / rate;
+                    for chain in 0..CHAINS {
+                        along[chain] += load(simd, &slopes[row], first + chain) * tilt;
+                    }
+                }
+                for chain in 0..CHAINS {
+                    let term = along[chain] * load(simd, falls, first + chain);
+                    sums[chain] += term;
+                    sizes[chain] += term.abs();
+                }
             }
-            add_lanes(&mut self.sums[1 + axis], sum);
+            self.sums[1 + axis].add(simd, total(sums) * rate);
+            let size = load(simd, &self.sizes[axis], 0) + total(sizes) * rate;
             store(&mut self.sizes[axis], 0, size);
         }
     }
@@ -271,25 +299,20 @@ impl<'a> GroupGradients<'a> {
     /// Writes a lane's sums as the answer for the target at `place`.
     fn write(&self, lane: usize, target: usize, left_out: f64, place: usize, answer: &mut Answer) {
         let has_underflowed = self.sources.can_underflow
-            && self.sums[0][lane].total() < UNDERFLOW
+            && self.sums[0].total(lane) < UNDERFLOW
             && self.request.accuracy.log_atol_at(target) < UNDERFLOW.ln();
-        let is_known =
-            !has_underflowed && self.sums.iter().all(|sum| sum[lane].total().is_finite());
+        let is_known = !has_underflowed && self.sums.iter().all(|sum| sum.total(lane).is_finite());
         let gains = [1.0].iter().chain(&self.rates);
         for ((slot, sum), gain) in (place * answer.outputs..).zip(&self.sums).zip(gains) {
-            answer.values[slot] = if is_known { sum[lane].total() } else { 0.0 };
+            answer.values[slot] = if is_known { sum.total(lane) } else { 0.0 };
             answer.bounds[slot] = if is_known { gain * left_out } else { f64::INFINITY };
         }
     }
 }
 
 #[inline(always)]
-fn add_lanes<S: Simd>(sums: &mut [RunningSum; GROUP], terms: f64x8<S>) {
-    let mut lanes = [0.0; GROUP];
-    store(&mut lanes, 0, terms);
-    for lane in 0..GROUP {
-        sums[lane].add(lanes[lane]);
-    }
+fn total<S: Simd>(chains: [f64x8<S>; CHAINS]) -> f64x8<S> {
+    (chains[0] + chains[1]) + (chains[2] + chains[3])
 }
 
 /// The square of a distance beyond which both k and |∇k| are under `level`.

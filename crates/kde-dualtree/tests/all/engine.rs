@@ -1,14 +1,15 @@
 //! The engine by itself, with nothing to refine it.
 
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
-use kde_core::{Control, Grid, Points, Sample};
+use kde_core::{Control, Event, Grid, Points, Sample};
 use kde_dualtree::{Counts, DualTreeEngine, Traversal, TreeKind};
 use kde_engine::{Answer, Moment, Request, Scales, Skipped, SumEngine, Targets, Term};
 use kde_kernels::{BandwidthMatrix, Kernel, Metric, ScaledKernel, Shape};
 use kde_testkit::{Hard, Random, Scene, Seed, check_law, with_controls};
 
-fn sample_of(scene: &Scene) -> Arc<Sample> {
+pub fn sample_of(scene: &Scene) -> Arc<Sample> {
     Arc::new(Sample::new(scene.points(), scene.weights.as_deref()).unwrap())
 }
 
@@ -206,6 +207,65 @@ fn any_mix_of_options_keeps_its_bounds() {
         check(&sample, &request, &answer, &format!("seed {seed}"));
     }
     check_law(300, law as fn(Seed));
+}
+
+#[test]
+fn compact_profiles_by_dot_products_keep_their_bounds() {
+    fn law(Seed(seed): Seed) {
+        let mut random = Random::new(seed);
+        let d = 2 + random.below(3);
+        let scene = Hard::ALL[random.below(7)].scene(200 + random.below(400), d, seed);
+        let sample = sample_of(&scene);
+        let kernels =
+            [Kernel::Tricube, Kernel::Triangular, Kernel::Cosine, Kernel::HyperbolicCosine];
+        let covariance = scene.tilted(0.2 + random.uniform());
+        let bandwidth = BandwidthMatrix::from_covariance(&covariance).unwrap();
+        let kernel = ScaledKernel::radial(kernels[random.below(4)].clone(), bandwidth).unwrap();
+        // These lie on both sides of the change to roots in double precision.
+        let rtol = [1e-3, 1e-6, 5e-7, 1e-7, 1e-9][random.below(5)];
+        let mut request = Request::new(&kernel, Targets::Sources(sample.points()), rtol);
+        request.skipped = [Skipped::None, Skipped::Own][random.below(2)];
+        run(&sample, &request, &format!("seed {seed}"));
+    }
+    check_law(40, law as fn(Seed));
+}
+
+#[test]
+fn a_cell_list_keeps_its_bounds() {
+    fn law(Seed(seed): Seed) {
+        let mut random = Random::new(seed);
+        let d = 2 + random.below(2);
+        let rows = 4096 + random.below(500);
+        let offset = [0.0, 1e6][random.below(2)];
+        let data = random.uniforms(d * rows).iter().map(|u| offset + u).collect();
+        let queries = random.uniforms(d * rows).iter().map(|u| offset + 1.1 * u).collect();
+        let weights = Some(random.normals(rows).into_iter().map(f64::exp).collect());
+        let scene = Scene { dimensions: d, data, weights, queries };
+        let sample = sample_of(&scene);
+        let kernels = [Kernel::Gaussian, Kernel::Uniform, Kernel::Epanechnikov, Kernel::Tricube];
+        let spacing = (rows as f64).powf(-1.0 / d as f64);
+        let covariance = scene.tilted((0.1 + 0.15 * random.uniform()) * spacing);
+        let bandwidth = BandwidthMatrix::from_covariance(&covariance).unwrap();
+        let kernel = ScaledKernel::radial(kernels[random.below(4)].clone(), bandwidth).unwrap();
+        let (targets, skipped) = [
+            (Targets::Sources(sample.points()), Skipped::None),
+            (Targets::Sources(sample.points()), Skipped::Own),
+            (Targets::Points(scene.query_points()), Skipped::None),
+        ][random.below(3)];
+        let mut request = Request::new(&kernel, targets, 10f64.powf(-2.0 - 6.0 * random.uniform()));
+        request.skipped = skipped;
+        let is_listed = Arc::new(AtomicBool::new(false));
+        let heard = is_listed.clone();
+        let control = Control::new().threads(1).observer(move |event| {
+            if matches!(event, Event::Explanation(words) if words.starts_with("a cell list")) {
+                heard.store(true, Relaxed);
+            }
+        });
+        let answer = DualTreeEngine::new(sample.clone()).answer(&request, &control).unwrap();
+        check(&sample, &request, &answer, &format!("seed {seed}"));
+        assert!(is_listed.load(Relaxed), "seed {seed} went by the tree alone");
+    }
+    check_law(10, law as fn(Seed));
 }
 
 #[test]

@@ -2,4 +2,5 @@
 
 mod engine;
 mod estimator;
+mod gradient;
 mod products;
