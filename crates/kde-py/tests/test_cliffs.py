@@ -1,6 +1,6 @@
 """Calls that have a method of their own, each held to the promise by a sum written out in NumPy.
 
-Each test also reads the log, so that it fails if the call went by the plain direct sum.
+Most tests also read the log, so that they fail if the call went by the plain direct sum.
 """
 
 import logging
@@ -13,9 +13,9 @@ import pytest
 from reference import gaussian_density, gaussian_terms
 from scipy import stats
 from scipy.integrate import quad
-from scipy.special import ndtr
+from scipy.special import logsumexp, ndtr
 
-from kde_rs import Kde, OnlineKde, OnlineRegression, Regression
+from kde_rs import Groups, Kde, OnlineKde, OnlineRegression, Regression
 from kde_rs.scipy import gaussian_kde
 
 pytestmark = pytest.mark.filterwarnings("ignore::kde_rs.KdeWarning")
@@ -32,6 +32,11 @@ PROFILES = {
     "tricube": (
         lambda r: (1 - r**3) ** 3 * (r < 1),
         lambda r: -9 * r * r * (1 - r**3) ** 2 * (r < 1),
+    ),
+    "triangular": (lambda r: (1 - r) * (r < 1), lambda r: -1.0 * (r < 1)),
+    "cosine": (
+        lambda r: np.cos(np.pi / 2 * r) * (r < 1),
+        lambda r: -np.pi / 2 * np.sin(np.pi / 2 * r) * (r < 1),
     ),
     "exponential": (lambda r: np.exp(-r), lambda r: -np.exp(-r)),
     "logistic": (
@@ -438,3 +443,46 @@ def test_a_long_tailed_kernel_as_gaussians(rng, log, kernel, rtol):
         exact = radial_density(rows, rows[:40], kernel, covariance, weights, skips_own)
         assert_within(model.density(leave_one_out=skips_own)[:40], exact, rtol)
     assert "most of them gaussians" in log.text
+
+
+@pytest.mark.parametrize("kernel", ["tricube", "cosine", "triangular"])
+def test_a_compact_kernel_that_is_no_polynomial(rng, log, kernel):
+    rows = np.r_[3 * rng.normal(size=(20, 2)), rng.normal(size=(20_000, 2))]
+    model = Kde(rows, bandwidth="scott", kernel=kernel)
+    exact = radial_density(rows, rows[:60], kernel, model.covariance, np.ones(len(rows)))
+    assert_within(model.density()[:60], exact, 1e-6)
+    assert "engine: dualtree" in log.text
+
+
+def test_heavy_tails_in_three_dimensions(rng, log):
+    rows = rng.standard_cauchy((60_000, 3))
+    found = Kde(rows, bandwidth=0.3).log_density(leave_one_out=True)
+    assert "engine: nufft" in log.text
+    assert "refined by: dualtree" in log.text
+    for row in np.argsort(found)[np.linspace(len(rows) // 100, len(rows) - 1, 40).astype(int)]:
+        logs = -0.5 * (((np.delete(rows, row, axis=0) - rows[row]) / 0.3) ** 2).sum(axis=1)
+        exact = logsumexp(logs) - np.log(len(logs) * (2 * np.pi * 0.09) ** 1.5)
+        assert_within(found[row], exact, 1e-6, 1.0)
+
+
+def test_an_adaptive_bandwidth_at_many_rows(rng, log):
+    rows = rng.normal(size=(30_000, 2))
+    model = Kde(rows, bandwidth=0.15, adaptive=True)
+    log.clear()
+    found = model.density()
+    assert "engine: nufft" in log.text
+    chosen = np.r_[np.argsort(found)[:10], np.arange(30)]
+    variances = (0.15 * model.scales) ** 2
+    squares = ((rows[chosen, None] - rows) ** 2).sum(axis=2)
+    exact = (np.exp(-0.5 * squares / variances) / (2 * np.pi * variances)).mean(axis=1)
+    assert_within(found[chosen], exact, 1e-6)
+
+
+def test_many_small_groups_on_one_grid(rng):
+    rows = rng.normal(size=9000)
+    groups = Groups({"x": rows, "g": np.arange(9000) % 300}, by="g", bandwidth="scott")
+    (nodes,), values = groups.grid(100)
+    for label, found in zip(groups.labels, values, strict=True):
+        own = rows[int(label) :: 300]
+        exact = gaussian_density(own, nodes, own.var(ddof=1) * len(own) ** -0.4)
+        np.testing.assert_allclose(found, exact, rtol=1e-6, atol=1e-8 * exact.max())
