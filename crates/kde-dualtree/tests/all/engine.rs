@@ -1,7 +1,7 @@
 //! The engine by itself, with nothing to refine it.
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use kde_core::{Control, Event, Grid, Points, Sample};
 use kde_dualtree::{Counts, DualTreeEngine, Traversal, TreeKind};
@@ -232,6 +232,8 @@ fn compact_profiles_by_dot_products_keep_their_bounds() {
 
 #[test]
 fn a_cell_list_keeps_its_bounds() {
+    // The engine takes the tree instead wherever it predicts that to be faster.
+    static LISTED: AtomicUsize = AtomicUsize::new(0);
     fn law(Seed(seed): Seed) {
         let mut random = Random::new(seed);
         let d = 2 + random.below(2);
@@ -254,18 +256,16 @@ fn a_cell_list_keeps_its_bounds() {
         ][random.below(3)];
         let mut request = Request::new(&kernel, targets, 10f64.powf(-2.0 - 6.0 * random.uniform()));
         request.skipped = skipped;
-        let is_listed = Arc::new(AtomicBool::new(false));
-        let heard = is_listed.clone();
-        let control = Control::new().threads(1).observer(move |event| {
+        let control = Control::new().threads(1).observer(|event| {
             if matches!(event, Event::Explanation(words) if words.starts_with("a cell list")) {
-                heard.store(true, Relaxed);
+                LISTED.fetch_add(1, Relaxed);
             }
         });
         let answer = DualTreeEngine::new(sample.clone()).answer(&request, &control).unwrap();
         check(&sample, &request, &answer, &format!("seed {seed}"));
-        assert!(is_listed.load(Relaxed), "seed {seed} went by the tree alone");
     }
-    check_law(10, law as fn(Seed));
+    check_law(16, law as fn(Seed));
+    assert!(LISTED.load(Relaxed) >= 6, "{LISTED:?} of the cases went by a cell list");
 }
 
 #[test]
