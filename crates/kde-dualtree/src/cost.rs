@@ -125,8 +125,10 @@ fn pair_cost(request: &Request<'_>) -> Cost {
         Some(DotProductKernel::Compact(CompactProfile::Power(_))) => {
             POLYNOMIAL_PAIR * 1.0 + SHORT_DOT_AXIS * d
         }
-        // A root or a series takes about as long as the Gaussian's polynomial.
-        Some(DotProductKernel::Compact(_)) => DOUBLE_GAUSSIAN_PAIR * 1.0 + DOUBLE_DOT_AXIS * d,
+        // A root or a series takes about as long as the Gaussian's polynomial, and the bounds are dearer.
+        Some(DotProductKernel::Compact(_)) => {
+            EXACT_PAIR * 1.0 + DOUBLE_GAUSSIAN_PAIR * 1.0 + DOUBLE_DOT_AXIS * d
+        }
         None => EXACT_PAIR * 1.0 + DIRECT_NANOSECOND * Direct::pair_cost(request),
     }
 }

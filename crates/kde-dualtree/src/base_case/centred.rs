@@ -71,6 +71,9 @@ pub(crate) struct CentredBaseCase {
     contribution: Contribution,
     /// The origin of the offsets. Empty until the tile is centred.
     middle: Vec<f64>,
+    /// Whether a group of this tile has failed to afford a compact profile. Most of its other leaves
+    /// would fail too, and so be summed twice.
+    has_small_sums: bool,
     targets: CentredPoints,
     sources: CentredPoints,
 }
@@ -90,6 +93,7 @@ impl CentredBaseCase {
     /// Forgets the last tile.
     pub fn reset(&mut self) {
         self.middle.clear();
+        self.has_small_sums = false;
     }
 
     /// Adds a leaf's part for the groups among `lanes` that can afford it, and returns the
@@ -103,6 +107,13 @@ impl CentredBaseCase {
         sums: &mut TileSums,
     ) -> LaneMask {
         let &NodePair { problem, tile, id, .. } = pair;
+        let dot_kernel = match dot_kernel {
+            DotProductKernel::Compact(profile) if self.has_small_sums => {
+                let Some(profile) = profile.for_small_sums() else { return lanes };
+                DotProductKernel::Compact(profile)
+            }
+            _ => dot_kernel,
+        };
         if self.middle.is_empty() {
             self.centre_tile(dot_kernel, problem, tile);
         }
@@ -157,7 +168,9 @@ impl CentredBaseCase {
             store(&mut self.contribution.value, group, is_near.select(sum * centred.weight, zero));
             store(&mut self.contribution.error, group, is_near.select(error, zero));
         }
-        lanes & !self.add_if_affordable(simd, centred.pair, lanes, sums)
+        let left = lanes & !self.add_if_affordable(simd, centred.pair, lanes, sums);
+        self.has_small_sums |= left != 0;
+        left
     }
 
     #[inline(always)]

@@ -94,6 +94,16 @@ impl CompactProfile {
         (HEADROOM * profile.error(DOUBLE.rounding) <= rtol).then_some(profile)
     }
 
+    /// The form to take once a sum has proved too small to afford this one's error. `None` stands
+    /// for plain differences.
+    pub fn for_small_sums(self) -> Option<Self> {
+        match self {
+            Self::Power(_) => Some(self),
+            Self::Tricube(_) => Some(Self::Tricube(Root::Double)),
+            Self::Triangular(_) | Self::Series(_) => None,
+        }
+    }
+
     /// A bound on the error of a term of weight 1, if x is off by at most `delta`.
     #[inline(always)]
     pub fn error(self, delta: f64) -> f64 {
