@@ -70,7 +70,8 @@ pub(crate) fn predict(sample: &Sample, request: &Request<'_>, survey: &Survey<'_
     if every_pair.nanoseconds() < fixed.nanoseconds() {
         return fixed + every_pair * UNSURVEYED_SHARE;
     }
-    fixed + every_pair * (share_of_pairs(request, survey) * share_unmerged(sample))
+    let share = survey.with_loose_boxes(share_of_pairs(request, survey));
+    fixed + every_pair * (share * share_unmerged(sample))
 }
 
 /// The tree of so many points.

@@ -49,6 +49,19 @@ impl<'a> Survey<'a> {
         near as f64 / squared.len().max(1) as f64 * self.sources() as f64
     }
 
+    /// The share of all pairs that a k-d tree pays for, where tight boxes would leave this `share`.
+    ///
+    /// Above three axes the boxes of leaves are loose, so that many more are tested or met. That
+    /// counts the more, the fewer pairs are left. The constants are fitted to the planner's map.
+    pub fn with_loose_boxes(&self, share: f64) -> f64 {
+        const MOST_TIGHT_AXES: f64 = 3.0;
+        const POWER_OF_AXES: f64 = 0.7;
+        const MOST_GROWTH: f64 = 5.0;
+        let axes = self.sample.dimensions() as f64;
+        let power = (MOST_TIGHT_AXES / axes).min(1.0).powf(POWER_OF_AXES);
+        share.powf(power).max(share).min(MOST_GROWTH * share)
+    }
+
     /// The squared distances of the pairs in the subsample, in no order.
     pub fn squared_distances(&self) -> &[f64] {
         self.squared_distances.get_or_init(|| self.measure())

@@ -41,6 +41,9 @@ fn each_kind_of_request_goes_to_the_engine_that_suits_it() {
         (5_000,   32, Gaussian,     Radial,  1.0,  Place::Rows,     1e-6, Engine::Wide),
         (30_000,  8,  Gaussian,     Radial,  0.4,  Place::Rows,     1e-6, Engine::Wide),
         (30_000,  10, Gaussian,     Radial,  1.1,  Place::Rows,     1e-3, Engine::Wide),
+        (25_000,  5,  Gaussian,     Radial,  0.08, Place::Rows,     1e-6, Engine::Wide),
+        (25_000,  8,  Gaussian,     Radial,  0.06, Place::Rows,     1e-6, Engine::Wide),
+        (25_000,  12, Gaussian,     Radial,  0.08, Place::Rows,     1e-6, Engine::Wide),
         (20_000,  2,  Gaussian,     Radial,  0.3,  Place::Rows,     0.0,  Engine::Direct),
         (100_000, 1,  Gaussian,     Radial,  0.1,  Place::Rows,     1e-6, Engine::Nufft),
         (100_000, 2,  Gaussian,     Radial,  0.1,  Place::Grid,     1e-6, Engine::Nufft),
@@ -51,6 +54,7 @@ fn each_kind_of_request_goes_to_the_engine_that_suits_it() {
         (100_000, 2,  Biweight,     Radial,  0.1,  Place::Grid,     1e-6, Engine::Sweep),
         (100_000, 2,  Epanechnikov, Radial,  0.02, Place::Rows,     1e-6, Engine::DualTree),
         (100_000, 8,  Gaussian,     Radial,  0.02, Place::Rows,     1e-6, Engine::DualTree),
+        (100_000, 5,  Gaussian,     Radial,  0.08, Place::Rows,     1e-10, Engine::DualTree),
         (100_000, 1,  Logistic,     Radial,  0.3,  Place::Rows,     1e-6, Engine::Multipole),
     ];
     for (row, (rows, d, profile, shape, bandwidth, place, rtol, expected)) in

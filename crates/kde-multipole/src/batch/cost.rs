@@ -99,6 +99,7 @@ pub fn predict(series: &Series, request: &Request<'_>, survey: &Survey<'_>) -> C
         .neighbours(reach + radius)
         .max(SOURCES_PER_ORTHANT * 2f64.powi(d as i32))
         .min(sources);
+    let near = sources * survey.with_loose_boxes(near / sources);
     // The sources of a node that one series serves.
     let in_node = survey.neighbours(radius).max(1.0);
     // The nanoseconds of M2L, shared out to each pair of a target and a node.
