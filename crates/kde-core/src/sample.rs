@@ -42,6 +42,28 @@ impl PartialEq for KeptRanges {
 impl Sample {
     /// Checks the weights and copies the rows.
     pub fn new(points: Points<'_>, weights: Option<&[f64]>) -> Result<Self> {
+        let mut sample = Self::weighing(points, weights)?;
+        if sample.weightless_rows.is_empty() {
+            sample.coordinates = Arc::new(Floats::copied(points.coordinates()));
+        }
+        Ok(sample)
+    }
+
+    /// As [`Self::new`], for finite coordinates that need not be copied.
+    pub fn owning(
+        coordinates: Vec<f64>,
+        dimensions: usize,
+        weights: Option<&[f64]>,
+    ) -> Result<Self> {
+        let mut sample = Self::weighing(Points::trusted(&coordinates, dimensions), weights)?;
+        if sample.weightless_rows.is_empty() {
+            sample.coordinates = Arc::new(coordinates.into());
+        }
+        Ok(sample)
+    }
+
+    /// Checks the weights. The coordinates are left empty unless some rows are set aside.
+    fn weighing(points: Points<'_>, weights: Option<&[f64]>) -> Result<Self> {
         if points.is_empty() {
             let problem = "there are no rows; an estimate needs at least one";
             return Err(Error::new(ErrorKind::TooFewRows, problem));
@@ -65,8 +87,6 @@ impl Sample {
             let kept = points.pick((0..points.len()).filter(|&row| weights[row] > 0.0));
             sample.coordinates = Arc::new(kept.into());
             sample.weightless_coordinates = points.pick(sample.weightless_rows.iter().copied());
-        } else {
-            sample.coordinates = Arc::new(Floats::copied(points.coordinates()));
         }
         Ok(sample)
     }

@@ -9,7 +9,7 @@
 use std::f64::consts::LN_2;
 use std::sync::Arc;
 
-use kde_core::{Control, Points, Result, Sample};
+use kde_core::{Control, Result, Sample};
 use kde_engine::{Answer, Request, Scales, Skipped, Sums, Targets, Term};
 use kde_space::Edge;
 
@@ -64,9 +64,11 @@ pub(crate) fn sums(
     if !regions.iter().zip(harmless_shifts(request)).all(keeps_digits) {
         return Ok(None);
     }
-    let mirrored =
-        with_images(sample, edges, &regions, control)?.and_then(|all| sums.over(Arc::new(all)));
-    let Some(mirrored) = mirrored else { return Ok(None) };
+    let all = match edges.len() {
+        1 => with_images::<1>(sample, edges, &regions, control)?,
+        _ => with_images::<MOST_AXES>(sample, edges, &regions, control)?,
+    };
+    let Some(mirrored) = all.and_then(|all| sums.over(Arc::new(all))) else { return Ok(None) };
 
     let unit = mirrored.sample().weight_unit();
     control.explain(|| {
@@ -89,49 +91,46 @@ pub(crate) fn sums(
 }
 
 /// The rows, and then their images within the `regions`. `None` if those are too many.
-fn with_images(
+fn with_images<const D: usize>(
     sample: &Sample,
     edges: &[Edge],
     regions: &[(f64, f64)],
     control: &Control,
 ) -> Result<Option<Sample>> {
-    let d = edges.len();
+    /// The rows that are tested together.
+    const BLOCK: usize = 256;
     let most = MOST_SOURCES_PER_ROW * sample.len();
     // Memory that is never written costs nothing.
-    let mut coordinates = Vec::with_capacity(most * d);
-    coordinates.extend_from_slice(sample.points().coordinates());
+    let mut points: Vec<[f64; D]> = Vec::with_capacity(most);
+    points.extend_from_slice(sample.points().coordinates().as_chunks().0);
     let mut weights = sample.weights().map(<[f64]>::to_vec);
-    let mut members = Vec::new();
+    let mut images = [[0.0; D]; BLOCK];
+    let mut members = [0; BLOCK];
     for (axis, (edge, &(low, high))) in edges.iter().zip(regions).enumerate() {
         let mut mirrors = Vec::new();
         edge.mirrors(sample.ranges()[axis], (low, high), |mirror| mirrors.push(mirror))?;
-        let earlier = coordinates.len() / d;
-        members.resize(earlier, 0);
+        let earlier = points.len();
         for mirror in mirrors {
             control.check()?;
-            // Without a branch, since about every other row may be kept.
-            let mut count = 0;
-            for (row, point) in coordinates.chunks_exact(d).take(earlier).enumerate() {
-                let image = mirror.of(point[axis]);
-                members[count] = row;
-                count += usize::from((image >= low) & (image <= high));
-            }
-            let first = coordinates.len();
-            if first / d + count > most {
-                return Ok(None);
-            }
-            coordinates.resize(first + count * d, 0.0);
-            let (known, images) = coordinates.split_at_mut(first);
-            for (image, &row) in images.chunks_exact_mut(d).zip(&members) {
-                for (place, x) in image.iter_mut().enumerate() {
-                    let own = known[row * d + place];
-                    *x = if place == axis { mirror.of(own) } else { own };
+            for start in (0..earlier).step_by(BLOCK) {
+                // Without a branch, since about every other row may be kept.
+                let mut count = 0;
+                for (row, point) in (start..).zip(&points[start..earlier.min(start + BLOCK)]) {
+                    let image = mirror.of(point[axis]);
+                    images[count] = *point;
+                    images[count][axis] = image;
+                    members[count] = row;
+                    count += usize::from((image >= low) & (image <= high));
                 }
-            }
-            if let Some(weights) = &mut weights {
-                members[..count].iter().for_each(|&row| weights.push(weights[row]));
+                if points.len() + count > most {
+                    return Ok(None);
+                }
+                points.extend_from_slice(&images[..count]);
+                if let Some(weights) = &mut weights {
+                    members[..count].iter().for_each(|&row| weights.push(weights[row]));
+                }
             }
         }
     }
-    Sample::new(Points::trusted(&coordinates, d), weights.as_deref()).map(Some)
+    Sample::owning(points.into_flattened(), D, weights.as_deref()).map(Some)
 }
