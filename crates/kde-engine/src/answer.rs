@@ -113,13 +113,13 @@ impl Answer {
         let least = |i: usize| (self.of(i).0[0] - self.of(i).1[0]).max(0.0);
         match self.log_scales.is_empty() {
             true => {
-                let pairs = self.values.iter().zip(&self.bounds).step_by(self.outputs);
+                let (values, bounds) = (&self.values[..], &self.bounds[..self.values.len()]);
                 // A branch that is seldom taken is faster than a chain of `max`.
                 let mut peak = 0.0;
-                for (value, bound) in pairs {
-                    if value - bound > peak {
+                for slot in (0..values.len()).step_by(self.outputs) {
+                    if values[slot] - bounds[slot] > peak {
                         std::hint::cold_path();
-                        peak = value - bound;
+                        peak = values[slot] - bounds[slot];
                     }
                 }
                 f64::ln(peak)

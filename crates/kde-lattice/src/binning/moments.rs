@@ -15,7 +15,7 @@ pub(super) const MOST_ADDED: usize = 1 << u8::BITS;
 /// The sources that are located together.
 const BLOCK: usize = 512;
 /// How many sources ahead a bin is fetched.
-const AHEAD: usize = 24;
+const AHEAD: usize = 32;
 
 type Bin = [f32; TERMS * TERMS];
 /// The bits of a bin. The sources come in no order, so the bins need the huge pages of [`Floats`].
@@ -28,10 +28,10 @@ pub(super) struct BinMoments {
     columns: usize,
 }
 
-/// The bins and the local coordinates of a block of sources.
+/// The bins and the local coordinates of a block of sources, and of the few after it.
 struct LocatedSources {
     slots: [u32; BLOCK + AHEAD],
-    locals: [[f32; BLOCK]; 2],
+    locals: [[f32; BLOCK + AHEAD]; 2],
     weights: [f32; BLOCK],
 }
 
@@ -45,16 +45,17 @@ impl BinMoments {
         };
         let mut located = LocatedSources {
             slots: [0; BLOCK + AHEAD],
-            locals: [[0.0; BLOCK]; 2],
+            locals: [[0.0; BLOCK + AHEAD]; 2],
             weights: [1.0; BLOCK],
         };
         let mut set_aside = Vec::new();
         let rows = sample.points().coordinates().as_chunks().0;
-        for (block, rows) in rows.chunks(BLOCK).enumerate() {
+        for start in (0..rows.len()).step_by(BLOCK) {
+            let rows = &rows[start..];
             control.check()?;
             dispatch!(control.level(), simd => {
-                located.locate(axes, rows, sample.weights().map(|all| &all[block * BLOCK..]));
-                moments.add(simd, &located, rows.len(), &mut set_aside);
+                located.locate(axes, rows, sample.weights().map(|all| &all[start..]));
+                moments.add(simd, &located, rows, &mut set_aside);
             });
         }
         moments.restore(set_aside);
@@ -70,12 +71,13 @@ impl BinMoments {
         bins.iter().enumerate().zip(counts).filter_map(|(bin, &count)| (count > 0).then_some(bin))
     }
 
+    /// Adds the first block of `rows`, and meanwhile fetches the next.
     #[inline(always)]
     fn add<S: Simd>(
         &mut self,
         simd: S,
         located: &LocatedSources,
-        count: usize,
+        rows: &[[f64; 2]],
         set_aside: &mut Vec<(usize, Bin)>,
     ) {
         // Lane 4a + c is the product of those of t, t² and s that the bits of its number pick.
@@ -85,7 +87,11 @@ impl BinMoments {
         let has_s = f32x8::load_array(simd, [0.0, 0.0, 0.0, 0.0, 1.0, 1.0, 1.0, 1.0]);
         let counts = &mut self.counts[..];
         let bins: &mut [StoredBin] = &mut self.bins.as_chunks_mut().0[..counts.len()];
-        for source in 0..count.min(BLOCK) {
+        // The last blocks fetch themselves, so that the loop needs no test.
+        let block = &rows[..rows.len().min(BLOCK)];
+        let next = rows.get(BLOCK + AHEAD..2 * BLOCK + AHEAD).unwrap_or(block);
+        for (source, coming) in next.iter().enumerate().take(BLOCK) {
+            prefetch(simd.level(), coming);
             prefetch(simd.level(), &bins[located.slots[source + AHEAD] as usize]);
             let s = f32x8::splat(simd, located.locals[0][source]);
             let t = f32x8::splat(simd, located.locals[1][source]);
@@ -139,7 +145,7 @@ impl LocatedSources {
     fn locate(&mut self, axes: &[BinnedAxis<'_>; 2], rows: &[[f64; 2]], weights: Option<&[f64]>) {
         let [first, second] = [axes[0].position(), axes[1].position()];
         let [row_count, columns] = [axes[0].bins, axes[1].bins];
-        for (source, &[x, y]) in rows[..rows.len().min(BLOCK)].iter().enumerate() {
+        for (source, &[x, y]) in rows[..rows.len().min(BLOCK + AHEAD)].iter().enumerate() {
             let [s, t] = [first(x), second(y)];
             let [row, column] = [s.floor(), t.floor()];
             let is_inside = (row >= 0.0) & (row < row_count) & (column >= 0.0) & (column < columns);
