@@ -163,11 +163,21 @@ impl<'a> LatticeForecast<'a> {
             && points >= PACKED_TILE * tile_nodes(design) * tiles
     }
 
+    /// Whether the sources and the targets are both so crowded that a plane's cells repay a finer
+    /// lattice, which is `design`.
+    pub fn repays_finer_cells(&self, design: &LatticeDesign) -> bool {
+        /// The fewest points for each cell of their tiles. The stencils that they would otherwise
+        /// take are long, so it is less than [`CROWDED_CELL`].
+        const POINTS_PER_CELL: f64 = 3.0;
+        let sides = self.occupancies(self.request.kernel, &[tile_length(design); 3]);
+        sides.iter().all(|side| side.points >= POINTS_PER_CELL * tile_nodes(design) * side.tiles)
+    }
+
     /// For a factor on the bandwidth for each source.
     pub fn of_levels(&self, design: &LatticeDesign, scales: &[f64]) -> Result<Cost, Declined> {
         let [sources, targets] = self.occupancies(self.request.kernel, &[tile_length(design); 3]);
         let bytes = checked_field_bytes(design, sources)?;
-        let levels = BandwidthLevels::covering(scales);
+        let levels = BandwidthLevels::covering(scales, design);
         if !NARROWEST_SCALES.contains(&levels.narrowest) || levels.count > MAX_LEVELS {
             return Err(Declined("the rows' scales are too far from 1".into()));
         }

@@ -54,6 +54,8 @@ const TRUNCATION_DIVISOR: f64 = 250.0;
 const WIDTH_SLACK: f64 = 0.2;
 /// Where a source and a target both have polynomials, most of the two errors cancels.
 const POLYNOMIAL_DIVISOR: f64 = 40.0;
+/// A shorter step has next to no aliasing, which leaves more of the budget for the polynomials.
+const FINER_POLYNOMIAL_DIVISOR: f64 = 16.0;
 /// A stretched source has exact weights, so nothing cancels the target's error.
 const UNCANCELLED_POLYNOMIAL_DIVISOR: f64 = 200.0;
 const MISPLACEMENT_DIVISOR: f64 = 4000.0;
@@ -110,8 +112,6 @@ impl LatticeDesign {
         let budget = (rtol - rounding) / moment_loss;
 
         let step = trapezoid::step_for(ALIASING_DIVISOR / budget);
-        let radius = (TRUNCATION_DIVISOR / budget).ln().sqrt();
-        let width = 2 * (radius / step - WIDTH_SLACK).ceil() as usize;
         let polynomial_divisor = match stretch > 1.0 && dimensions == 3 {
             true => UNCANCELLED_POLYNOMIAL_DIVISOR,
             false => POLYNOMIAL_DIVISOR,
@@ -122,7 +122,7 @@ impl LatticeDesign {
         let design = Self {
             dimensions,
             step,
-            width: width.min(MAX_WIDTH),
+            width: stencil_width(step, budget).min(MAX_WIDTH),
             terms,
             power,
             // Even a position in twice the precision is rounded to a float within its cell.
@@ -142,6 +142,23 @@ impl LatticeDesign {
     /// With two more nodes at each end of a stencil.
     pub fn widened(self) -> Self {
         Self { width: (self.width + 4).min(MAX_WIDTH), ..self }
+    }
+
+    /// For plain sums on a plane, at an `rtol` whose polynomials are too long for cells: the step is
+    /// shortened until they fit. `None` if that is not needed, or makes the stencil too wide.
+    pub fn for_cells(self, rtol: f64) -> Option<Self> {
+        if self.dimensions != 2 || self.suits_cells() {
+            return None;
+        }
+        let budget = rtol - self.rounding;
+        // The polynomials' error is proportional to δᴺ.
+        let excess =
+            interpolation_error(self.step, VECTOR_TERMS, 0) * FINER_POLYNOMIAL_DIVISOR / budget;
+        let step = self.step / excess.max(1.0).powf((VECTOR_TERMS as f64).recip());
+        let width = stencil_width(step, budget);
+        let cell_run_length = cell_run_length(self.dimensions, VECTOR_TERMS, budget);
+        let finer = Self { step, width, terms: VECTOR_TERMS, cell_run_length, ..self };
+        (width <= MAX_WIDTH).then(|| finer.widened())
     }
 
     /// For a grid, whose tails are wanted down to 1e-8 of its peak however loose `rtol` is. Aliasing
@@ -196,6 +213,12 @@ impl LatticeDesign {
     }
 }
 
+/// m, for nodes that are `step` apart.
+fn stencil_width(step: f64, budget: f64) -> usize {
+    let radius = (TRUNCATION_DIVISOR / budget).ln().sqrt();
+    2 * (radius / step - WIDTH_SLACK).ceil() as usize
+}
+
 /// Adding n terms in runs of r makes chains of r + n/r additions, which is least at r = √n. Longer
 /// runs are faster, so they are taken while their rounding is a small share of `rtol`.
 fn run_length(sources: usize, rtol: f64) -> usize {
@@ -225,17 +248,11 @@ fn longest_addition_chain(dimensions: usize, sources: usize, run_length: usize) 
 fn cell_run_length(dimensions: usize, terms: usize, budget: f64) -> usize {
     /// The rounding of a run may take this share of the budget.
     const BUDGET_DIVISOR: f64 = 100.0;
-    const SHORTEST: f64 = 2048.0;
-    const LONGEST: f64 = 4e6;
-    /// Few terms mean a loose tolerance, which leaves room for runs this long.
-    const LOOSE_LENGTH: usize = 1 << 22;
-    match dimensions {
-        1 | 2 if terms <= VECTOR_TERMS => LOOSE_LENGTH,
-        1 if budget >= BUDGET_DIVISOR * SHORTEST * ROUNDOFF => {
-            (budget / (BUDGET_DIVISOR * ROUNDOFF)).min(LONGEST) as usize
-        }
-        _ => 0,
-    }
+    const SHORTEST: usize = 2048;
+    const LONGEST: usize = 1 << 22;
+    let affordable = (budget / (BUDGET_DIVISOR * ROUNDOFF)).min(LONGEST as f64) as usize;
+    let fits_a_cell = dimensions == 1 || dimensions == 2 && terms <= VECTOR_TERMS;
+    if fits_a_cell && affordable >= SHORTEST { affordable } else { 0 }
 }
 
 /// Lagrange's remainder 2·(δ/4)ⁿ·max|f⁽ⁿ⁾|/n!, over exp(−v²/2), for the weight
@@ -265,5 +282,14 @@ mod tests {
         assert_eq!([1e-2, 1e-6, 1e-10].map(width), [8, 16, 24]);
         assert!(LatticeDesign::new(2, 1_000_000, 1e-6, 0, 1.0).unwrap().suits_cells());
         assert_eq!(LatticeDesign::new(3, 1000, 0.0, 0, 1.0), None);
+    }
+
+    #[test]
+    fn a_shorter_step_opens_a_planes_cells_to_a_tight_tolerance() {
+        let finer = |rtol| LatticeDesign::new(2, 1_000_000, rtol, 0, 1.0).unwrap().for_cells(rtol);
+        let design = finer(1e-8).unwrap();
+        assert!(design.suits_cells());
+        assert_eq!((design.terms, design.width), (VECTOR_TERMS, 32));
+        assert_eq!([1e-6, 1e-10].map(finer), [None, None]);
     }
 }

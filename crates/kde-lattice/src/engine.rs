@@ -28,6 +28,8 @@ const GRID_BATCH: usize = 1 << 22;
 const CACHED_FIELDS: usize = 2;
 /// The factor by which the last retry tightens the tolerance. It is empirical.
 const RETRY_TIGHTENING: f64 = 100.0;
+/// Fewer sources or targets than this do not repay the forecast of a finer lattice for cells.
+const FINER_CELLS_POINTS: usize = 20_000;
 /// The relative rounding of a term that is computed directly, to be subtracted.
 const TERM_ROUNDING: f64 = 1e-14;
 
@@ -125,6 +127,9 @@ impl LatticeEngine {
                 if d == 2 && request.accuracy.share_of_peak > 0.0 {
                     return Ok(LatticeMethod::OneLattice(design.for_grid()));
                 }
+                if let Some(finer) = self.finer_for_cells(request, &design) {
+                    return Ok(LatticeMethod::OneLattice(finer));
+                }
                 let is_wide = self.starts_wide(request, &design);
                 Ok(LatticeMethod::OneLattice(if is_wide { design.widened() } else { design }))
             }
@@ -136,7 +141,7 @@ impl LatticeEngine {
                 self.design(d, rtol, power, 1.0).map(LatticeMethod::OneLattice)
             }
             (Scales::PerSource(scales), Term::Kernel) => {
-                let design = self.design(d, rtol, 0, levels::MAX_STRETCH)?;
+                let design = self.design(d, rtol, 0, levels::max_stretch(d))?;
                 Ok(LatticeMethod::Levels { design, scales })
             }
             (Scales::Fixed, _) => decline("it gives only kernel sums and their moments"),
@@ -150,6 +155,20 @@ impl LatticeEngine {
         design.suits_strips()
             && self.sample.len() as f64 >= HEAVY_CLUSTER
             && LatticeForecast::new(&self.sample, request).has_heavy_cluster(design)
+    }
+
+    /// A lattice whose step is short enough for cells, if the points are so crowded that it is
+    /// cheaper than `design`.
+    fn finer_for_cells(
+        &self,
+        request: &Request<'_>,
+        design: &LatticeDesign,
+    ) -> Option<LatticeDesign> {
+        // A grid is read by lines, which need narrow stencils.
+        let is_grid = matches!(request.targets, Targets::Grid(_));
+        let has_many = self.sample.len().min(request.targets.count()) >= FINER_CELLS_POINTS;
+        let finer = design.for_cells(request.accuracy.rtol).filter(|_| has_many && !is_grid)?;
+        LatticeForecast::new(&self.sample, request).repays_finer_cells(&finer).then_some(finer)
     }
 
     fn design(
@@ -168,28 +187,25 @@ impl LatticeEngine {
         self.design(dimensions, rtol, 0, 1.0)
     }
 
-    /// The field of the sample's weights, from the cache if it is there.
-    fn plain_field(
-        &self,
-        request: &Request<'_>,
-        design: LatticeDesign,
-        sources: &mut SortablePoints<'_>,
-        control: &Control,
-    ) -> Result<Arc<CachedField>> {
-        let lock = || self.cache.lock().unwrap_or_else(PoisonError::into_inner);
+    /// The field of the sample's weights, if it is in the cache.
+    fn cached(&self, request: &Request<'_>, design: LatticeDesign) -> Option<Arc<CachedField>> {
         let is_same = |cached: &&Arc<CachedField>| {
             cached.lattice.design == design && cached.lattice.kernel == *request.kernel
         };
-        if let Some(cached) = lock().iter().find(is_same) {
-            return Ok(cached.clone());
-        }
-        let sample = &*self.sample;
-        let lattice =
-            TiledLattice::new(request.kernel, sources.points, sample.total_weight(), design);
-        let spread = || transfer::spread(&lattice, sources, sample.weights(), control);
+        self.cache.lock().unwrap_or_else(PoisonError::into_inner).iter().find(is_same).cloned()
+    }
+
+    /// Spreads the sample's weights, and puts their field in the cache.
+    fn plain_field(
+        &self,
+        lattice: TiledLattice,
+        sources: &mut SortablePoints<'_>,
+        control: &Control,
+    ) -> Result<Arc<CachedField>> {
+        let spread = || transfer::spread(&lattice, sources, self.sample.weights(), control);
         let field = control.timed("spreading", spread)?;
         let cached = Arc::new(CachedField { lattice, field });
-        let mut cache = lock();
+        let mut cache = self.cache.lock().unwrap_or_else(PoisonError::into_inner);
         cache.truncate(CACHED_FIELDS - 1);
         cache.insert(0, cached.clone());
         Ok(cached)
@@ -221,8 +237,34 @@ impl LatticeEngine {
         control: &Control,
     ) -> Result<Option<Answer>> {
         let (channels, moments) = channels_and_moments(request);
-        let mut sources = SortablePoints::new(self.sample.points());
-        let cached = self.plain_field(request, design, &mut sources, control)?;
+        let sample = &*self.sample;
+        let mut sources = SortablePoints::new(sample.points());
+        let cached = match self.cached(request, design) {
+            Some(cached) => cached,
+            None => {
+                let lattice = TiledLattice::new(
+                    request.kernel,
+                    sample.points(),
+                    sample.total_weight(),
+                    design,
+                );
+                if matches!((request.targets, request.term), (Targets::Sources(_), Term::Kernel))
+                    && transfer::has_large_field(&lattice, &mut sources, control)?
+                {
+                    let mut answer = Answer::zeros(sample.len(), 1);
+                    let slots = AnswerSlots::of(&mut answer);
+                    let fits = transfer::sum_by_layers(
+                        &lattice,
+                        &mut sources,
+                        sample.weights(),
+                        slots,
+                        control,
+                    )?;
+                    return Ok(fits.then_some(answer));
+                }
+                self.plain_field(lattice, &mut sources, control)?
+            }
+        };
         let lattice = &cached.lattice;
         // Each channel's field has the tiles of the plain one, so their size is known beforehand.
         let fits =

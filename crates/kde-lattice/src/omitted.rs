@@ -27,7 +27,8 @@ const FEWEST_SOURCES: usize = 32;
 const MIN_BUDGET_BYTES: usize = 128 << 20;
 /// This is a tile for every 64 sources. With fewer in a tile, a tree is about as fast.
 const BUDGET_BYTES_PER_SOURCE: usize = 512;
-const TILE_BYTES: usize = TILE_SIDE.pow(3) * size_of::<f64>();
+/// The memory of a tile in three dimensions.
+pub(crate) const TILE_BYTES: usize = TILE_SIDE.pow(3) * size_of::<f64>();
 
 /// The tiles whose sources a field lacks.
 #[derive(Debug, Default)]
@@ -40,14 +41,14 @@ pub(crate) struct OmittedTiles {
 impl OmittedTiles {
     /// Admits tiles from the most crowded down, each with all in its reach so that its own targets
     /// are served, until they are too sparse or the budget is spent. The rest are omitted.
-    pub fn choose(design: &LatticeDesign, sources: &TileOrder) -> Self {
+    pub fn choose(design: &LatticeDesign, sources: &TileOrder<'_>) -> Self {
         if design.dimensions < 3 {
             return Self::default();
         }
         let mut tiles: Vec<TileRun<'_>> = sources.runs(usize::MAX).collect();
-        let count: usize = tiles.iter().map(|tile| tile.keys.len()).sum();
-        let budget_bytes =
-            BUDGET_BYTES_PER_SOURCE.saturating_mul(count).clamp(MIN_BUDGET_BYTES, MAX_FIELD_BYTES);
+        let budget_bytes = BUDGET_BYTES_PER_SOURCE
+            .saturating_mul(sources.len())
+            .clamp(MIN_BUDGET_BYTES, MAX_FIELD_BYTES);
         let budget_tiles = budget_bytes / TILE_BYTES;
         let reach = (design.width + design.margin()).div_ceil(TILE_SIDE) as i64;
         let free_tiles = budget_tiles.min(FREE_BYTES / TILE_BYTES * (reach as usize).pow(3));

@@ -1,9 +1,11 @@
 //! The Gaussian lattice against the exact sum.
 
-use std::sync::Arc;
+use std::collections::HashSet;
+use std::sync::{Arc, Mutex};
 
-use kde_core::{Control, Grid, Points, Sample, Tolerance};
-use kde_engine::{Answer, At, Direct, Moment, Request, Scales, Skipped, SumEngine, Targets, Term};
+use kde_core::{Control, Event, Grid, Points, Sample, Tolerance};
+use kde_engine::{Answer, At, Direct, Moment, Request, Scales, Skipped, SumEngine};
+use kde_engine::{Survey, Targets, Term};
 use kde_kernels::{BandwidthMatrix, Kernel, Metric, ScaledKernel, Shape};
 use kde_lattice::{GaussianLattice, LatticeEngine};
 use kde_testkit::{
@@ -488,4 +490,53 @@ fn a_heavy_cluster_among_packed_rows_takes_wider_stencils_at_once() {
     let answer = checked_answer(&sample, &request, &Control::new(), "a heavy cluster");
     let open = answer.uncertified(&request.accuracy).len();
     assert!(open < sample.len() / 2000, "{open}");
+}
+
+#[test]
+fn a_large_field_taken_by_layers_keeps_its_bounds_and_the_bits_of_a_whole_one() {
+    let mut scene = Hard::Normal.scene(5000, 3, 34);
+    // A long cloud with a gap in it, so that some layers are empty.
+    for point in scene.data.chunks_mut(3) {
+        point[0] = 12.0 * point[0] + 8.0 * point[0].signum();
+    }
+    let weights = Random::new(35).uniforms(5000);
+    let sample = Arc::new(Sample::new(scene.points(), Some(&weights)).unwrap());
+    let bandwidth = BandwidthMatrix::from_deviations(&[0.25; 3]).unwrap();
+    let kernel = ScaledKernel::radial(Kernel::Gaussian, bandwidth).unwrap();
+    for rtol in [1e-4, 1e-6, 1e-8] {
+        let stages = Arc::new(Mutex::new(HashSet::new()));
+        let heard = stages.clone();
+        let control = Control::new().threads(3).observer(move |event| {
+            if let Event::Progress { stage, .. } = event {
+                heard.lock().unwrap().insert(stage.to_owned());
+            }
+        });
+        let mut request = Request::new(&kernel, Targets::Sources(sample.points()), rtol);
+        let by_layers = checked_answer(&sample, &request, &control, "by layers");
+        assert!(stages.lock().unwrap().contains("spreading and reading"), "rtol {rtol:e}");
+        assert!(certified_share(&by_layers, &request) >= 0.95, "rtol {rtol:e}");
+        request.targets = Targets::Points(sample.points());
+        let whole = LatticeEngine::new(sample.clone()).answer(&request, &Control::new().threads(1));
+        assert!(by_layers == whole.unwrap(), "rtol {rtol:e}");
+    }
+}
+
+#[test]
+fn crowded_rows_on_a_plane_keep_their_bounds_at_tight_tolerances() {
+    let mut tolerances = [1e-8, 3e-7, 2e-9].into_iter().cycle();
+    for ((level, control), hard) in with_controls(Hard::ALL) {
+        let scene = hard.scene(24_000, 2, 36);
+        let sample = sample(&scene);
+        let kernel = gaussian(&scene, 0.9);
+        let rtol = tolerances.next().unwrap();
+        let request = Request::new(&kernel, Targets::Sources(sample.points()), rtol);
+        if hard == Hard::Normal {
+            let survey = Survey::new(&sample, &request);
+            let cost = LatticeEngine::new(sample.clone()).price(&request, &survey).unwrap();
+            assert!(cost.items().iter().any(|(price, _)| price.work.contains("by cells")));
+        }
+        let share = certified_share(&checked_answer(&sample, &request, &control, level), &request);
+        let least = if hard == Hard::WideWeights { 0.9 } else { 0.99 };
+        assert!(share >= least, "{hard:?}, rtol {rtol:e}: {share}");
+    }
 }

@@ -80,7 +80,13 @@ impl Locator {
         rows: impl Iterator<Item = usize>,
         located: &mut LocatedBlock,
     ) {
-        self.locate(level, Points::trusted(&points.pick(rows), self.dimensions), located);
+        let mut picked = [0.0; 3 * BLOCK];
+        let picked = match self.dimensions {
+            1 => pick::<1>(points, rows, &mut picked),
+            2 => pick::<2>(points, rows, &mut picked),
+            _ => pick::<3>(points, rows, &mut picked),
+        };
+        self.locate(level, picked, located);
     }
 
     #[inline(always)]
@@ -136,6 +142,21 @@ impl Locator {
     }
 }
 
+/// Copies some rows to `space`. The loop is short, so that many of its cache misses overlap.
+fn pick<'a, const D: usize>(
+    points: Points<'_>,
+    rows: impl Iterator<Item = usize>,
+    space: &'a mut [f64],
+) -> Points<'a> {
+    let all = points.coordinates().as_chunks::<D>().0;
+    let mut count = 0;
+    for (copy, row) in space.as_chunks_mut().0.iter_mut().zip(rows) {
+        *copy = all[row];
+        count += 1;
+    }
+    Points::trusted(&space[..count * D], D)
+}
+
 /// The whole and the fractional part of a position in twice the precision.
 #[inline(always)]
 pub(crate) fn split_position(position: TwoFloat) -> (f64, f64) {
@@ -145,9 +166,15 @@ pub(crate) fn split_position(position: TwoFloat) -> (f64, f64) {
     (whole + carry, rest - carry)
 }
 
+impl Default for LocatedBlock {
+    fn default() -> Self {
+        Self { cells: [[0.0; BLOCK]; 3], locals: [[0.0; BLOCK]; 3] }
+    }
+}
+
 impl LocatedBlock {
     pub fn new() -> Box<Self> {
-        Box::new(Self { cells: [[0.0; BLOCK]; 3], locals: [[0.0; BLOCK]; 3] })
+        Box::default()
     }
 
     /// The cell of a point on the lattice's three axes, unless it is past the horizon.

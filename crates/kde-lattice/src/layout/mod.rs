@@ -19,5 +19,5 @@ mod tiles;
 
 pub(crate) use index::{CellRange, LatticeIndex, TILE_SIDE, bin_of, per_axis};
 pub(crate) use locate::{BLOCK, HORIZON, LocatedBlock, Locator, TARGET_HORIZON, split_position};
-pub(crate) use order::{PlacedPoint, RunPatches, SortKey, TileOrder, TileRun, group_into_jobs};
+pub(crate) use order::{Locals, RunPatches, SortKey, TileOrder, TileRun, group_into_jobs};
 pub(crate) use tiles::{MAX_FIELD_BYTES, Patch, SparseTiles};

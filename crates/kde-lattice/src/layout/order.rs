@@ -1,12 +1,11 @@
 //! Points sorted by tile, and by cell within a tile.
 //!
 //! The rows are cut into parts, and each part is located and sorted by tile on its own thread. Then
-//! only 8-byte keys are merged and sorted by cell. The 32-byte points stay where their part put
-//! them, and a tile's points are still in a few contiguous pieces:
+//! the parts are merged, and each tile is sorted by cell. Only an 8-byte key is kept for a point.
+//! It is located again when its turn comes, which costs less than the memory to store the result.
 //!
 //! ```text
-//! points   │ part 0: tile A, tile B, tile C │ part 1: tile B, tile A │ …
-//! keys     │ tile A, by cell │ tile B, by cell │ tile C, by cell │      each holds a point's slot
+//! keys     │ tile A, by cell │ tile B, by cell │ tile C, by cell │      each holds a point's index
 //! tiles    (corner of A, its range of keys), …                          in the order of corners
 //! ```
 //!
@@ -14,8 +13,9 @@
 
 use std::ops::Range;
 
+use fearless_simd::Level;
 use kde_core::simd::MOST_LANES;
-use kde_core::{Control, Floats, Points, Result};
+use kde_core::{Control, Points, Result};
 use rustc_hash::FxHashMap;
 
 use super::index::{CellRange, LatticeIndex, TILE_SIDE, bin_of, per_axis, tile_start};
@@ -23,14 +23,14 @@ use super::locate::{BLOCK, LocatedBlock, Locator};
 use super::tiles::Patch;
 use crate::design::LatticeDesign;
 
-/// The points that are sorted by tile together, and stored together.
+/// The points that are sorted by tile together.
 const PART: usize = 1 << 16;
 
-/// A point's cell within its tile, and the slot where the point is stored:
+/// A point's cell within its tile, and its index in its table:
 ///
 /// ```text
 /// bits   43..40   39..36   35..32   31..0
-///        plane    column   row      slot
+///        plane    column   row      index
 /// ```
 ///
 /// The row comes last so that neighbours in the order differ only in their row. The stencil loops
@@ -39,14 +39,14 @@ const PART: usize = 1 << 16;
 pub(crate) struct SortKey(u64);
 
 impl SortKey {
-    const SLOT_BITS: u32 = 32;
+    const INDEX_BITS: u32 = 32;
     const AXIS_BITS: u32 = TILE_SIDE.ilog2();
 
-    /// The key of a cell, with slot 0.
+    /// The key of a cell, with index 0.
     #[inline(always)]
     fn new(cell: LatticeIndex) -> Self {
         let [plane, row, column] = cell.map(|index| index as u64 % TILE_SIDE as u64);
-        Self((plane << (2 * Self::AXIS_BITS) | column << Self::AXIS_BITS | row) << Self::SLOT_BITS)
+        Self((plane << (2 * Self::AXIS_BITS) | column << Self::AXIS_BITS | row) << Self::INDEX_BITS)
     }
 
     /// The cell as `[plane, row, column]`, from the tile's corner.
@@ -65,30 +65,22 @@ impl SortKey {
     /// The cell's position in the order of a tile's cells.
     #[inline(always)]
     fn cell_rank(self) -> usize {
-        (self.0 >> Self::SLOT_BITS) as usize
+        (self.0 >> Self::INDEX_BITS) as usize
     }
 
     #[inline(always)]
-    fn slot(self) -> usize {
+    pub fn index(self) -> usize {
         self.0 as u32 as usize
     }
 }
 
-/// A point's row in its table, and its local coordinate along each of the lattice's axes.
-#[derive(Debug, Clone, Copy)]
-pub(crate) struct PlacedPoint {
-    pub row: usize,
-    pub locals: [f64; 3],
-}
-
-/// A [`PlacedPoint`] as it is stored: the bits of its row, and then its local coordinates.
-type PackedPoint = [f64; 4];
+/// A point's local coordinate along each of the lattice's axes.
+pub(crate) type Locals = [f64; 3];
 
 /// Sorted points. Those past the horizon are left out.
 #[derive(Debug)]
-pub(crate) struct TileOrder {
-    /// A [`PackedPoint`] in each slot.
-    points: Floats,
+pub(crate) struct TileOrder<'a> {
+    points: Points<'a>,
     keys: Vec<SortKey>,
     tiles: Vec<TileKeys>,
 }
@@ -106,12 +98,11 @@ struct SortedPart {
     tiles: Vec<TileKeys>,
 }
 
-/// A located point that waits for its slot.
+/// A located point that waits for its place in its part.
 struct UnsortedPoint {
     /// Its tile, as a position in its part's list.
     tile: u32,
     key: SortKey,
-    point: PackedPoint,
 }
 
 /// Consecutive points of one tile, which are spread or read through one patch.
@@ -120,7 +111,7 @@ pub(crate) struct TileRun<'a> {
     /// The tile's corner.
     pub corner: LatticeIndex,
     pub keys: &'a [SortKey],
-    points: &'a [PackedPoint],
+    points: &'a Points<'a>,
 }
 
 /// The nodes and the bins that the points of a run touch.
@@ -130,19 +121,18 @@ pub(crate) struct RunPatches {
     pub bins: Patch,
 }
 
-impl TileOrder {
+impl<'a> TileOrder<'a> {
     /// Sorts the given rows, or all of them.
     pub fn new(
         locator: &Locator,
-        points: Points<'_>,
+        points: Points<'a>,
         rows: Option<&[u32]>,
         control: &Control,
     ) -> Result<Self> {
         let count = rows.map_or(points.len(), <[u32]>::len);
-        let mut packed = Floats::zeros(4 * count);
-        let jobs = (0..count).step_by(PART).zip(packed.as_chunks_mut().0.chunks_mut(PART));
-        let parts = control.map_with("sorting", jobs, Vec::new, |unsorted, (first, slots)| {
-            Ok(sort_by_tile(locator, points, rows, first, slots, unsorted, control))
+        let jobs = (0..count).step_by(PART).map(|first| first..count.min(first + PART));
+        let parts = control.map_with("sorting", jobs, Vec::new, |unsorted, part| {
+            Ok(sort_by_tile(locator, points, rows, part, unsorted, control.level()))
         })?;
 
         let mut pieces: Vec<(LatticeIndex, &[SortKey])> = Vec::new();
@@ -168,12 +158,22 @@ impl TileOrder {
             job.into_iter().for_each(|keys| sort_by_cell(keys, spare));
             Ok(())
         })?;
-        Ok(Self { points: packed, keys, tiles })
+        Ok(Self { points, keys, tiles })
+    }
+
+    /// The number of its points.
+    pub fn len(&self) -> usize {
+        self.keys.len()
+    }
+
+    /// The number of tiles that hold points.
+    pub fn tile_count(&self) -> usize {
+        self.tiles.len()
     }
 
     /// Each tile's points, cut evenly into runs of at most `longest`.
     pub fn runs(&self, longest: usize) -> impl Iterator<Item = TileRun<'_>> {
-        let points = self.points.as_chunks().0;
+        let points = &self.points;
         self.tiles.iter().flat_map(move |tile| {
             let keys = &self.keys[tile.range.clone()];
             let length = keys.len().div_ceil(keys.len().div_ceil(longest));
@@ -188,10 +188,22 @@ impl<'a> TileRun<'a> {
         Self { keys, ..*self }
     }
 
-    #[inline(always)]
-    pub fn point(&self, key: SortKey) -> PlacedPoint {
-        let [row, locals @ ..] = self.points[key.slot()];
-        PlacedPoint { row: row.to_bits() as usize, locals }
+    /// Sets `locals` to those of its points. `locator` is the one that sorted them.
+    pub fn locate(
+        &self,
+        locator: &Locator,
+        level: Level,
+        located: &mut LocatedBlock,
+        locals: &mut Vec<Locals>,
+    ) {
+        // The data's d axes become the last of the lattice's three.
+        let [a, b, c] = std::array::from_fn(|axis| (axis + locator.dimensions()) % 3);
+        locals.clear();
+        for keys in self.keys.chunks(BLOCK) {
+            locator.locate_rows(level, *self.points, keys.iter().map(|key| key.index()), located);
+            let [a, b, c] = [a, b, c].map(|axis| &located.locals[axis][..keys.len()]);
+            locals.extend((0..keys.len()).map(|point| [a[point], b[point], c[point]]));
+        }
     }
 
     /// The cell of one of its points.
@@ -233,28 +245,26 @@ impl<'a> TileRun<'a> {
     }
 }
 
-/// A counting sort by tile of the part that starts at `first` among `rows`, into its `slots`.
+/// A counting sort by tile of one `part` of `rows`.
 fn sort_by_tile(
     locator: &Locator,
     points: Points<'_>,
     rows: Option<&[u32]>,
-    first: usize,
-    slots: &mut [PackedPoint],
+    part: Range<usize>,
     unsorted: &mut Vec<UnsortedPoint>,
-    control: &Control,
+    level: Level,
 ) -> SortedPart {
     let d = locator.dimensions();
-    let level = control.level();
-    let end = first + slots.len();
     let row_of = |index: usize| rows.map_or(index, |rows| rows[index] as usize);
     let mut located = LocatedBlock::new();
-    let mut numbers: FxHashMap<LatticeIndex, u32> = FxHashMap::default();
+    // A tuple is compared in registers, where an array would wait to be stored and loaded.
+    let mut numbers: FxHashMap<(i64, i64, i64), u32> = FxHashMap::default();
     let mut tiles: Vec<TileKeys> = Vec::new();
 
     // Locate the points, and count each tile's in the end of its range.
     unsorted.clear();
-    for start in (first..end).step_by(BLOCK) {
-        let block = start..end.min(start + BLOCK);
+    for start in part.clone().step_by(BLOCK) {
+        let block = start..part.end.min(start + BLOCK);
         match rows {
             None => locator.locate(level, points.slice(block.clone()), &mut located),
             Some(_) => locator.locate_rows(level, points, block.clone().map(row_of), &mut located),
@@ -263,16 +273,14 @@ fn sort_by_tile(
             let Some(cell) = located.cell(d, point) else { continue };
             let corner = cell.map(tile_start);
             // A plain look-up is inlined, where an entry is not.
-            let tile = numbers.get(&corner).copied().unwrap_or_else(|| {
-                numbers.insert(corner, tiles.len() as u32);
+            let tile = numbers.get(&corner.into()).copied().unwrap_or_else(|| {
+                numbers.insert(corner.into(), tiles.len() as u32);
                 tiles.push(TileKeys { corner, range: 0..0 });
                 tiles.len() as u32 - 1
             });
             tiles[tile as usize].range.end += 1;
-            // The data's d axes become the last of the lattice's three.
-            let [a, b, c] = std::array::from_fn(|axis| located.locals[(axis + d) % 3][point]);
-            let row = f64::from_bits(row_of(index) as u64);
-            unsorted.push(UnsortedPoint { tile, key: SortKey::new(cell), point: [row, a, b, c] });
+            let key = SortKey(SortKey::new(cell).0 + row_of(index) as u64);
+            unsorted.push(UnsortedPoint { tile, key });
         }
     }
 
@@ -284,17 +292,16 @@ fn sort_by_tile(
         total += count;
     }
     let mut keys = vec![SortKey(0); total];
-    for &UnsortedPoint { tile, key, point } in unsorted.iter() {
+    for &UnsortedPoint { tile, key } in unsorted.iter() {
         let range = &mut tiles[tile as usize].range;
-        keys[range.end] = SortKey(key.0 + (first + range.end) as u64);
-        slots[range.end] = point;
+        keys[range.end] = key;
         range.end += 1;
     }
     SortedPart { keys, tiles }
 }
 
 /// Sorts one tile's keys: by comparison if they are few, and else by counting. They come in the
-/// order of their slots, so both sorts give the same result.
+/// order of their indices, so both sorts give the same result.
 fn sort_by_cell(keys: &mut [SortKey], spare: &mut Vec<SortKey>) {
     const CELLS: usize = TILE_SIDE.pow(3);
     /// Fewer keys do not repay clearing and scanning a counter for each cell.

@@ -96,6 +96,11 @@ impl SparseTiles {
         }
     }
 
+    /// Frees the tiles that lie wholly before this plane.
+    pub fn forget_before(&mut self, plane: i64) {
+        self.by_corner.retain(|corner, _| corner[0] >= tile_start(plane));
+    }
+
     /// Adds other values on the same lattice.
     pub fn merge(&mut self, other: Self) {
         for (corner, values) in other.by_corner {

@@ -9,7 +9,7 @@
 //!
 //! The integrand is wider than for λ = 1, so the bound on aliasing still holds. But the source's
 //! stencil grows with λ, which is its *stretch*. So the sources are sorted into levels, whose
-//! bandwidths are within a factor of [`MAX_STRETCH`]. Each level has a lattice made for its
+//! bandwidths are within a factor of [`max_stretch`]. Each level has a lattice made for its
 //! narrowest bandwidth, and the levels' sums and bounds add.
 
 use std::f64::consts::SQRT_2;
@@ -22,10 +22,16 @@ use crate::field::{SourceField, TiledLattice};
 use crate::layout::TileOrder;
 use crate::transfer::{self, AnswerSlots, SortablePoints, SourceMasses};
 
-/// Wider levels would mean fewer readings of the targets, and wider stencils for the sources.
-pub(crate) const MAX_STRETCH: f64 = SQRT_2;
 /// A level's total mass counts as at least this, so that its bound covers what underflows.
 const MIN_LEVEL_MASS: f64 = 1e-250;
+
+/// The ratio of each level's bandwidths to those of the one before. Wider levels mean fewer readings
+/// of the targets, and wider stencils for the sources, which cost most in three dimensions.
+pub(crate) fn max_stretch(dimensions: usize) -> f64 {
+    /// Just under √2.5, at which a source's stencil is twice as wide as a target's.
+    const DOUBLING_STRETCH: f64 = 1.58;
+    if dimensions < 3 { DOUBLING_STRETCH } else { SQRT_2 }
+}
 
 /// The levels that cover some factors on the bandwidth.
 pub(crate) struct BandwidthLevels {
@@ -35,9 +41,9 @@ pub(crate) struct BandwidthLevels {
 }
 
 impl BandwidthLevels {
-    pub fn covering(scales: &[f64]) -> Self {
+    pub fn covering(scales: &[f64], design: &LatticeDesign) -> Self {
         let (narrowest, widest) = Points::trusted(scales, 1).ranges()[0];
-        Self { narrowest, count: (widest / narrowest).log(MAX_STRETCH) as usize + 1 }
+        Self { narrowest, count: (widest / narrowest).log(design.stretch) as usize + 1 }
     }
 }
 
@@ -49,10 +55,10 @@ pub(crate) fn answer(
     request: &Request<'_>,
     control: &Control,
 ) -> Result<Option<Answer>> {
-    let BandwidthLevels { narrowest, count } = BandwidthLevels::covering(scales);
+    let BandwidthLevels { narrowest, count } = BandwidthLevels::covering(scales, &design);
     let d = sample.dimensions();
     let bases: Vec<f64> =
-        (0..count as i32).map(|level| narrowest * MAX_STRETCH.powi(level)).collect();
+        (0..count as i32).map(|level| narrowest * design.stretch.powi(level)).collect();
     // A term has the factor scale⁻ᵈ. The stretched weights give stretch⁻ᵈ, and the mass the rest.
     let mass_factors: Vec<f64> = bases.iter().map(|base| base.powi(-(d as i32))).collect();
     let mut members = vec![Vec::new(); count];
@@ -81,7 +87,8 @@ pub(crate) fn answer(
         };
         let slots = AnswerSlots::of(&mut of_level);
         transfer::read(&lattice, &field, &[], &mut SortablePoints::new(targets), slots, control)?;
-        total.add_at(0..targets.len(), &of_level);
+        total.values.iter_mut().zip(&of_level.values).for_each(|(sum, value)| *sum += value);
+        total.bounds.iter_mut().zip(&of_level.bounds).for_each(|(sum, bound)| *sum += bound);
     }
     Ok(Some(total))
 }

@@ -23,11 +23,13 @@
 //! | [`stencils`] | 1, 2, 3 | Nothing | mᵈ | Yes |
 //!
 //! The bulk of the points goes by cells if it can. The rest is sorted into tiles, and [`runs`]
-//! takes each tile's points by the best of the last four routes.
+//! takes each tile's points by the best of the last four routes. [`layers`] takes the runs in
+//! turns of spreading and reading, where a whole field would be large.
 
 mod bands;
 mod cells;
 mod cubes;
+mod layers;
 mod lines;
 mod powers;
 mod runs;
@@ -41,6 +43,7 @@ use kde_core::{Control, Points, Result};
 use crate::field::{Readout, SourceField, TiledLattice};
 use crate::layout::TileOrder;
 use cells::{CellBox, Direction};
+pub(crate) use layers::{has_large_field, sum_by_layers};
 pub(crate) use lines::{LineCounts, read_lines};
 pub(crate) use runs::{SourceMasses, spread_sorted};
 pub(crate) use slots::AnswerSlots;
@@ -49,7 +52,7 @@ pub(crate) use slots::AnswerSlots;
 /// several channels and reading at the same points sort them once.
 pub(crate) struct SortablePoints<'a> {
     pub points: Points<'a>,
-    order: Option<TileOrder>,
+    order: Option<TileOrder<'a>>,
 }
 
 impl<'a> SortablePoints<'a> {
@@ -57,7 +60,7 @@ impl<'a> SortablePoints<'a> {
         Self { points, order: None }
     }
 
-    fn sorted(&mut self, lattice: &TiledLattice, control: &Control) -> Result<&TileOrder> {
+    fn sorted(&mut self, lattice: &TiledLattice, control: &Control) -> Result<&TileOrder<'a>> {
         let order = match self.order.take() {
             Some(order) => order,
             None => TileOrder::new(&lattice.locator, self.points, None, control)?,

@@ -13,7 +13,7 @@
 
 use fearless_simd::Level;
 use kde_core::simd::Aligned;
-use kde_core::{Control, Result};
+use kde_core::{Control, Result, Task};
 
 use super::cubes::Cube;
 use super::slabs::Slab;
@@ -23,14 +23,17 @@ use super::strips::Strip;
 use crate::certificate::BinBounds;
 use crate::design::LatticeDesign;
 use crate::field::{Readout, SourceField, TiledLattice};
-use crate::layout::{BLOCK, LatticeIndex, MAX_FIELD_BYTES, Patch, RunPatches, TARGET_HORIZON};
-use crate::layout::{TILE_SIDE, TileOrder, TileRun, bin_of, group_into_jobs};
+use crate::layout::{BLOCK, Locals, LocatedBlock, MAX_FIELD_BYTES, Patch, RunPatches};
+use crate::layout::{TARGET_HORIZON, TILE_SIDE, TileOrder, TileRun, bin_of, group_into_jobs};
 use crate::omitted::OmittedTiles;
 use crate::stencil::StencilWeights;
 
-/// The jobs whose results are held at once, before they are merged in order.
-const SPREADING_JOBS_AT_ONCE: usize = 16;
-const READING_JOBS_AT_ONCE: usize = 64;
+/// The results of a *batch* of runs are held at once, and then merged in order. They take about a
+/// float for each point of the whole order, within these limits.
+const SMALLEST_BATCH: usize = 1 << 18;
+const LARGEST_BATCH: usize = 1 << 21;
+/// The updates of a node that one thread takes on at a time: about a tenth of a millisecond.
+const JOB_WORK: usize = 1 << 20;
 
 /// What each source carries, by row. `None` stands for ones.
 #[derive(Clone, Copy)]
@@ -43,6 +46,8 @@ pub(crate) struct SourceMasses<'a> {
 /// The buffers that one thread keeps from run to run.
 #[derive(Default)]
 struct RunBuffers {
+    located: Box<LocatedBlock>,
+    locals: Vec<Locals>,
     group: Box<GroupWeights>,
     cube: Aligned,
     strip: Aligned,
@@ -61,116 +66,167 @@ struct SlotResult {
 /// Adds sorted sources to `field`. `None` if it then passes its limit on memory.
 pub(crate) fn spread_sorted(
     lattice: &TiledLattice,
-    sources: &TileOrder,
+    sources: &TileOrder<'_>,
     masses: SourceMasses<'_>,
     mut field: SourceField,
     control: &Control,
 ) -> Result<Option<SourceField>> {
-    let design = &lattice.design;
     if lattice.may_omit {
-        field.omitted = OmittedTiles::choose(design, sources);
+        field.omitted = OmittedTiles::choose(&lattice.design, sources);
     }
-    let level = control.level();
-    let jobs = jobs(design, sources, &|corner| !field.omitted.contains(corner));
-    let task = control.task("spreading", jobs.len());
-    // An arena holds a job's patches: the nodes and then the bins of each run.
-    let mut arenas = vec![Aligned::default(); SPREADING_JOBS_AT_ONCE.min(jobs.len())];
-    for jobs in jobs.chunks(SPREADING_JOBS_AT_ONCE) {
-        let work = |buffers: &mut RunBuffers, (runs, arena): (&Vec<TileRun>, &mut Aligned)| {
-            let patches: Vec<RunPatches> =
-                runs.iter().map(|run| run.patches(design, design.margin())).collect();
-            arena.reset(patches.iter().map(|own| own.nodes.len() + own.bins.len()).sum());
-            let mut rest = &mut **arena;
-            for (run, patches) in runs.iter().zip(&patches) {
-                let (own, after) = rest.split_at_mut(patches.nodes.len() + patches.bins.len());
-                spread_run(lattice, level, *run, masses, patches, own, buffers);
-                rest = after;
-            }
-            Ok(patches)
-        };
-        let with_arenas = jobs.iter().zip(&mut arenas);
-        let done = control.quiet().map_with("", with_arenas, RunBuffers::default, work)?;
-        for (patches, arena) in done.iter().zip(&arenas) {
-            let mut rest = &**arena;
-            for RunPatches { nodes, bins } in patches {
-                field.nodes.add(level, nodes, rest);
-                field.histogram.add(level, bins, &rest[nodes.len()..]);
-                rest = &rest[nodes.len() + bins.len()..];
-            }
-        }
-        if field.bytes() > MAX_FIELD_BYTES {
-            return Ok(None);
-        }
-        task.advance(jobs.len())?;
-    }
-    Ok(Some(field))
+    let runs: Vec<_> = sources.runs(lattice.design.run_length).collect();
+    let task = control.task("spreading", runs.len());
+    let fits =
+        RunTransfer::new(lattice, sources, task, control).spread(&runs, masses, &mut field)?;
+    Ok(fits.then_some(field))
 }
 
 /// Writes the results of sorted targets, but for those near a tile that the field omits. The slots
 /// of all other targets are left as they are.
 pub(super) fn read_sorted(
     lattice: &TiledLattice,
-    targets: &TileOrder,
+    targets: &TileOrder<'_>,
     field: &SourceField,
     readouts: &[Readout<'_>],
-    slots: AnswerSlots<'_>,
+    mut slots: AnswerSlots<'_>,
     control: &Control,
 ) -> Result<()> {
-    let level = control.level();
-    let jobs = jobs(&lattice.design, targets, &|corner| !field.omitted.is_near(corner));
-    let task = control.task("reading", jobs.len());
-    for jobs in jobs.chunks(READING_JOBS_AT_ONCE) {
-        let work = |buffers: &mut RunBuffers, runs: &Vec<TileRun>| {
-            let mut results = Vec::new();
-            for run in runs {
-                read_run(lattice, level, *run, field, readouts, &mut results, buffers);
-            }
-            Ok(results)
-        };
-        let done = control.quiet().map_with("", jobs, RunBuffers::default, work)?;
-        for SlotResult { slot, value, bound } in done.into_iter().flatten() {
-            slots.values[slot] = value;
-            slots.bounds[slot] = bound;
-        }
-        task.advance(jobs.len())?;
+    let runs: Vec<_> = targets.runs(lattice.design.run_length).collect();
+    let task = control.task("reading", runs.len());
+    RunTransfer::new(lattice, targets, task, control).read(&runs, field, readouts, &mut slots)
+}
+
+/// Spreads and reads runs of one order, on all threads.
+pub(super) struct RunTransfer<'a> {
+    lattice: &'a TiledLattice,
+    /// The floats of a batch.
+    batch_size: usize,
+    /// It advances by a step for each run.
+    task: Task<'a>,
+    control: Control,
+}
+
+impl<'a> RunTransfer<'a> {
+    pub fn new(
+        lattice: &'a TiledLattice,
+        order: &TileOrder<'_>,
+        task: Task<'a>,
+        control: &Control,
+    ) -> Self {
+        let batch_size = order.len().clamp(SMALLEST_BATCH, LARGEST_BATCH);
+        Self { lattice, batch_size, task, control: control.quiet() }
     }
-    Ok(())
+
+    /// Adds the runs that `field` does not omit. Returns whether it kept its limit on memory.
+    pub fn spread(
+        &self,
+        runs: &[TileRun<'_>],
+        masses: SourceMasses<'_>,
+        field: &mut SourceField,
+    ) -> Result<bool> {
+        let Self { lattice, control, .. } = self;
+        let design = &lattice.design;
+        let level = control.level();
+        let wanted = runs.iter().filter(|run| !field.omitted.contains(run.corner));
+        let with_patches = wanted.map(|run| (*run, run.patches(design, design.margin())));
+        let size = |(_, own): &(TileRun<'_>, RunPatches)| own.nodes.len() + own.bins.len();
+        let batches = group_into_jobs(with_patches, size, self.batch_size);
+        // It holds a batch's patches: the nodes and then the bins of each run.
+        let largest = batches.iter().map(|batch| batch.iter().map(size).sum()).max();
+        let mut arena = Aligned::zeros(largest.unwrap_or(0));
+        for batch in &batches {
+            let mut rest = &mut *arena;
+            let with_spaces =
+                batch.iter().filter_map(|item| Some((item, rest.split_off_mut(..size(item))?)));
+            let jobs = group_into_jobs(with_spaces, |((run, _), _)| self.work(run), JOB_WORK);
+            control.map_with("", jobs, RunBuffers::default, |buffers, job| {
+                for ((run, patches), space) in job {
+                    space.fill(0.0);
+                    spread_run(lattice, level, *run, masses, patches, space, buffers);
+                }
+                Ok(())
+            })?;
+            let mut rest = &*arena;
+            for (_, RunPatches { nodes, bins }) in batch {
+                field.nodes.add(level, nodes, rest);
+                field.histogram.add(level, bins, &rest[nodes.len()..]);
+                rest = &rest[nodes.len() + bins.len()..];
+            }
+            if field.bytes() > MAX_FIELD_BYTES {
+                return Ok(false);
+            }
+            self.task.advance(batch.len())?;
+        }
+        Ok(true)
+    }
+
+    /// Writes the results of the runs that are not near a tile that `field` omits.
+    pub fn read(
+        &self,
+        runs: &[TileRun<'_>],
+        field: &SourceField,
+        readouts: &[Readout<'_>],
+        slots: &mut AnswerSlots<'_>,
+    ) -> Result<()> {
+        const FLOATS_PER_RESULT: usize = size_of::<SlotResult>() / size_of::<f64>();
+        let Self { lattice, control, .. } = self;
+        let wanted = runs.iter().filter(|run| !field.omitted.is_near(run.corner));
+        let size = |run: &&TileRun<'_>| FLOATS_PER_RESULT * run.keys.len();
+        for batch in group_into_jobs(wanted, size, self.batch_size) {
+            let jobs = group_into_jobs(batch.iter().copied(), |run| self.work(run), JOB_WORK);
+            let done = control.map_with("", jobs, RunBuffers::default, |buffers, job| {
+                let points: usize = job.iter().map(|run| run.keys.len()).sum();
+                let mut results = Vec::with_capacity(points * readouts.len());
+                for run in job {
+                    read_run(
+                        lattice,
+                        control.level(),
+                        *run,
+                        field,
+                        readouts,
+                        &mut results,
+                        buffers,
+                    );
+                }
+                Ok(results)
+            })?;
+            for SlotResult { slot, value, bound } in done.into_iter().flatten() {
+                slots.values[slot] = value;
+                slots.bounds[slot] = bound;
+            }
+            self.task.advance(batch.len())?;
+        }
+        Ok(())
+    }
+
+    /// The work of a run in updates of a node, with rough allowances for the overheads.
+    fn work(&self, run: &TileRun<'_>) -> usize {
+        const POINT_OVERHEAD: usize = 256;
+        const RUN_OVERHEAD: usize = 2048;
+        const TOUCHES_OF_A_PATCH: usize = 4;
+        let design = &self.lattice.design;
+        let d = design.dimensions as u32;
+        let per_point = design.width.pow(d) + POINT_OVERHEAD;
+        run.keys.len() * per_point + TOUCHES_OF_A_PATCH * (2 * TILE_SIDE).pow(d) + RUN_OVERHEAD
+    }
 }
 
-/// The runs of the wanted tiles, gathered into jobs of about equal work.
-fn jobs<'a>(
-    design: &LatticeDesign,
-    order: &'a TileOrder,
-    is_wanted: &dyn Fn(LatticeIndex) -> bool,
-) -> Vec<Vec<TileRun<'a>>> {
-    // Work is counted in updates of a node, with rough allowances for the overheads.
-    const POINT_OVERHEAD: usize = 256;
-    const RUN_OVERHEAD: usize = 2048;
-    const TOUCHES_OF_A_PATCH: usize = 4;
-    /// About a third of a millisecond.
-    const JOB_WORK: usize = 1 << 22;
-    let d = design.dimensions as u32;
-    let per_point = design.width.pow(d) + POINT_OVERHEAD;
-    let per_run = TOUCHES_OF_A_PATCH * (2 * TILE_SIDE).pow(d) + RUN_OVERHEAD;
-    let runs = order.runs(design.run_length).filter(|run| is_wanted(run.corner));
-    group_into_jobs(runs, |run| run.keys.len() * per_point + per_run, JOB_WORK)
-}
-
-/// Calls `work` with the stencils of each block of a run, which lie in `patch`.
+/// Calls `work` with the stencils of each block of a run, which lie in `patch`. It takes the run's
+/// own from the front of `locals`.
 fn for_each_block(
     design: &LatticeDesign,
     weights: [&StencilWeights; 3],
     run: TileRun<'_>,
+    locals: &mut &[Locals],
     patch: &Patch,
     basis: PatchBasis,
     mut work: impl FnMut(StencilBlock<'_>),
 ) {
-    let mut points = Vec::with_capacity(BLOCK.min(run.keys.len()));
     for keys in run.keys.chunks(BLOCK) {
-        points.clear();
-        points.extend(keys.iter().map(|&key| run.point(key)));
+        let (own, rest) = locals.split_at(keys.len());
+        *locals = rest;
         let run = run.with_keys(keys);
-        work(StencilBlock { design, weights, patch, basis, run, points: &points, stretches: None });
+        work(StencilBlock { design, weights, patch, basis, run, locals: own, stretches: None });
     }
 }
 
@@ -188,20 +244,22 @@ fn spread_run(
     let weights = &lattice.weights[0];
     let (nodes, histogram) = space.split_at_mut(patches.nodes.len());
     let in_run_order =
-        |all: &[f64]| -> Vec<f64> { run.keys.iter().map(|&key| all[run.point(key).row]).collect() };
+        |all: &[f64]| -> Vec<f64> { run.keys.iter().map(|key| all[key.index()]).collect() };
     let masses = by_row.masses.map_or_else(|| vec![1.0; run.keys.len()], in_run_order);
     let stretches = by_row.stretches.map(in_run_order);
     for (&key, mass) in run.keys.iter().zip(&masses) {
         histogram[patches.bins.offset(bin_of(run.cell(key)))] += mass;
     }
 
+    run.locate(&lattice.locator, level, &mut buffers.located, &mut buffers.locals);
+    let mut locals = &buffers.locals[..];
     // The pieces of the run come in order, so `done` finds each one's masses.
     let mut done = 0;
     let mut spread = |piece: TileRun<'_>, patch: &Patch, basis: PatchBasis, values: &mut [f64]| {
-        for_each_block(design, [weights; 3], piece, patch, basis, |block| {
+        for_each_block(design, [weights; 3], piece, &mut locals, patch, basis, |block| {
             let block = StencilBlock { stretches: stretches.as_ref().map(|s| &s[done..]), ..block };
             block.spread(level, &mut buffers.group, &masses[done..], values);
-            done += block.points.len();
+            done += block.locals.len();
         });
     };
     // Stretched sources have no polynomials, which slabs and strips need.
@@ -251,25 +309,26 @@ fn read_run(
     let cells = run.cell_range();
     let is_served = run.corner.iter().all(|index| index.abs() as f64 <= TARGET_HORIZON);
     let mut sums = [0.0; BLOCK];
+    run.locate(&lattice.locator, level, &mut buffers.located, &mut buffers.locals);
     for (output, readout) in readouts.iter().enumerate() {
+        let mut locals = &buffers.locals[..];
         let certificate = readout.certificate;
         certificate.bound(level, &field.histogram, cells, readout.powers, &mut buffers.bounds);
         let weights = readout.powers.map(|power| &lattice.weights[power]);
         // `values` is `None` where the patch holds only zeros.
         let mut read = |piece: TileRun<'_>, patch: &Patch, basis, values: Option<&[f64]>| {
-            for_each_block(design, weights, piece, patch, basis, |block| {
-                let sums = &mut sums[..block.points.len()];
+            for_each_block(design, weights, piece, &mut locals, patch, basis, |block| {
+                let sums = &mut sums[..block.locals.len()];
                 sums.fill(0.0);
                 if let Some(values) = values {
                     block.read(level, &mut buffers.group, values, sums);
                 }
-                let points = block.run.keys.iter().zip(block.points).zip(&*sums);
-                results.extend(points.map(|((&key, point), sum)| {
+                results.extend(block.run.keys.iter().zip(&*sums).map(|(&key, sum)| {
                     let value = node_factor * sum;
                     let absolute = readout.channel_size * buffers.bounds.at(run.cell(key));
                     let bound = absolute + certificate.relative_error * (value.abs() + absolute);
                     let bound = if is_served { bound } else { f64::INFINITY };
-                    SlotResult { slot: point.row * readouts.len() + output, value, bound }
+                    SlotResult { slot: key.index() * readouts.len() + output, value, bound }
                 }));
             });
         };

@@ -26,7 +26,7 @@ use kde_core::simd::{MOST_LANES, exp};
 
 use super::powers::powers;
 use crate::design::{LatticeDesign, MAX_WIDTH};
-use crate::layout::{Patch, PlacedPoint, SortKey, TILE_SIDE, TileRun, per_axis};
+use crate::layout::{Locals, Patch, SortKey, TILE_SIDE, TileRun, per_axis};
 use crate::stencil::StencilWeights;
 
 /// The most points in a group.
@@ -58,7 +58,7 @@ pub(super) struct StencilBlock<'a> {
     pub basis: PatchBasis,
     pub run: TileRun<'a>,
     /// One for each key of the run.
-    pub points: &'a [PlacedPoint],
+    pub locals: &'a [Locals],
     /// Each source's bandwidth over the lattice's. Its weights are then a wider Gaussian's.
     pub stretches: Option<&'a [f64]>,
 }
@@ -165,7 +165,7 @@ impl StencilBlock<'_> {
         let is_cube = self.basis == PatchBasis::Cube;
         let is_strip = is_cube || self.basis == PatchBasis::Strip;
         for (member, key) in members.iter().enumerate() {
-            let locals = self.points[first + member].locals;
+            let locals = self.locals[first + member];
             if is_cube {
                 for axis in 0..3 {
                     powers(simd, locals[axis])
@@ -287,25 +287,37 @@ impl StencilBlock<'_> {
 }
 
 /// The weights of one stencil along an axis, by Horner's rule on coefficients laid out as
-/// `[term][node]`. Two vectors go side by side, to hide the latency of each chain.
+/// `[term][node]`.
 #[inline(always)]
 fn polynomial_weights<S: Simd>(simd: S, coefficients: &[f64], local: f64, out: &mut [f64]) {
-    let coefficients = coefficients.as_chunks::<MOST_LANES>().0;
-    let out = out.as_chunks_mut().0;
-    let count = out.len();
-    let zero = f64x8::splat(simd, 0.0);
-    for first in (0..count).step_by(2) {
-        let second = (first + 1).min(count - 1);
-        let mut weights = [zero; 2];
-        let mut end = coefficients.len();
-        while end >= count {
-            let term = &coefficients[end - count..end];
-            weights[0] = weights[0].mul_add(local, f64x8::load_array_ref(simd, &term[first]));
-            weights[1] = weights[1].mul_add(local, f64x8::load_array_ref(simd, &term[second]));
-            end -= count;
+    const MOST_VECTORS: usize = MAX_WIDTH / MOST_LANES;
+    match out.len() / MOST_LANES {
+        1 => horner::<S, 1>(simd, coefficients, local, out),
+        2 => horner::<S, 2>(simd, coefficients, local, out),
+        3 => horner::<S, 3>(simd, coefficients, local, out),
+        4 => horner::<S, 4>(simd, coefficients, local, out),
+        _ => horner::<S, MOST_VECTORS>(simd, coefficients, local, out),
+    }
+}
+
+/// All the stencil's vectors go side by side, to hide the latency of each chain.
+#[inline(always)]
+fn horner<S: Simd, const VECTORS: usize>(
+    simd: S,
+    coefficients: &[f64],
+    local: f64,
+    out: &mut [f64],
+) {
+    let terms = coefficients.as_chunks::<MOST_LANES>().0.as_chunks::<VECTORS>().0;
+    let mut weights = [f64x8::splat(simd, 0.0); VECTORS];
+    for term in terms.iter().rev() {
+        for v in 0..VECTORS {
+            weights[v] = weights[v].mul_add(local, f64x8::load_array_ref(simd, &term[v]));
         }
-        weights[0].store_array(&mut out[first]);
-        weights[1].store_array(&mut out[second]);
+    }
+    let out = &mut out.as_chunks_mut().0[..VECTORS];
+    for v in 0..VECTORS {
+        weights[v].store_array(&mut out[v]);
     }
 }
 
