@@ -143,5 +143,5 @@ fn recording_notes(control: &Control) -> (Control, Arc<Mutex<Vec<String>>>) {
         Event::Progress { stage, share, .. } => report_progress(&outer, stage, share),
         _ => {}
     };
-    (control.clone().observer(observer), notes)
+    (control.relayed(observer), notes)
 }
