@@ -25,6 +25,8 @@ pub struct Control {
     threads: usize,
     level: Level,
     is_prepared: bool,
+    /// Whether the observer hears explanations, if there is one.
+    wants_explanations: bool,
     shared: Arc<Shared>,
     observer: Option<Arc<Observer>>,
     /// The user's own observer, which hears of a long run at once, even from inner work.
@@ -79,6 +81,7 @@ impl Control {
             threads: 0,
             level: simd::best(),
             is_prepared: false,
+            wants_explanations: true,
             shared: Arc::default(),
             observer: None,
             outermost_observer: None,
@@ -166,6 +169,13 @@ impl Control {
         self
     }
 
+    /// The same control, whose observer hears no explanations. Wording and timing them takes a
+    /// twentieth of a small job's time.
+    #[must_use]
+    pub fn unexplained(self) -> Self {
+        Self { wants_explanations: false, ..self }
+    }
+
     /// Fails once the work is cancelled. Call it at least every tenth of a second.
     #[inline]
     pub fn check(&self) -> Result<()> {
@@ -218,7 +228,7 @@ impl Control {
     }
 
     pub fn explain(&self, words: impl FnOnce() -> String) {
-        if self.observer.is_some() {
+        if self.is_explained() {
             self.tell(Event::Explanation(&words()));
         }
     }
@@ -237,7 +247,7 @@ impl Control {
 
     /// Runs `work`, and explains how long it took.
     pub fn timed<T>(&self, stage: &str, work: impl FnOnce() -> T) -> T {
-        let start = (HAS_CLOCK && self.observer.is_some()).then(Instant::now);
+        let start = (HAS_CLOCK && self.is_explained()).then(Instant::now);
         let result = work();
         if let Some(start) = start {
             self.explain(|| {
@@ -309,6 +319,10 @@ impl Control {
             results.1 = works.1.take().map(|work| work())
         });
         results.0.zip(results.1).expect("both pieces of work have run")
+    }
+
+    fn is_explained(&self) -> bool {
+        self.wants_explanations && self.observer.is_some()
     }
 
     /// Runs `worker` once on each thread, but no more often than there are `jobs`. Its argument

@@ -1,6 +1,6 @@
 //! All the engines behind one source of sums, for rows in memory.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use kde_core::{Control, Plan, Result, Role, Sample};
 use kde_engine::{
@@ -23,7 +23,7 @@ const RETRY_SHARE_OFF_ROWS: f64 = 0.5;
 /// Every engine, prepared on one sample.
 pub struct Planner {
     pub(crate) direct: Direct,
-    others: Vec<Candidate>,
+    others: OnceLock<Vec<Candidate>>,
     forced: Engine,
     pub(crate) merged: Kept<(), Option<Arc<MergedRows>>>,
     pub(crate) prepared_plan: Kept<PreparedFor, PreparedPlan>,
@@ -37,9 +37,10 @@ struct Candidate {
     retries: Vec<Retry>,
 }
 
-impl Planner {
-    /// `forced` is the engine that must go first, or [`Engine::Auto`].
-    pub fn new(sample: Arc<Sample>, forced: Engine) -> Self {
+impl Candidate {
+    /// Every engine of the build but the direct sum.
+    #[allow(unused_variables, reason = "a build may have none")]
+    fn all(sample: &Arc<Sample>) -> Vec<Self> {
         // Those that are quick to price come first, so that a cheap plan spares the others' surveys.
         let engines: Vec<Box<dyn SumEngine>> = vec![
             #[cfg(feature = "nufft")]
@@ -53,11 +54,16 @@ impl Planner {
             #[cfg(feature = "multipole")]
             Box::new(kde_multipole::MultipoleEngine::new(sample.clone())),
         ];
-        let others =
-            engines.into_iter().map(|engine| Candidate { retries: engine.retries(), engine });
+        engines.into_iter().map(|engine| Self { retries: engine.retries(), engine }).collect()
+    }
+}
+
+impl Planner {
+    /// `forced` is the engine that must go first, or [`Engine::Auto`].
+    pub fn new(sample: Arc<Sample>, forced: Engine) -> Self {
         Self {
             direct: Direct::new(sample),
-            others: others.collect(),
+            others: OnceLock::new(),
             forced,
             merged: Kept::default(),
             prepared_plan: Kept::default(),
@@ -103,7 +109,7 @@ impl Planner {
         if plan.cost() < TOO_SMALL_TO_PLAN {
             return plan;
         }
-        for Candidate { engine, .. } in &self.others {
+        for Candidate { engine, .. } in self.others() {
             if is_wanted(&**engine) && engine.least_cost() <= plan.cost() {
                 plan.consider(engine.name(), engine.cost(request, &survey));
             }
@@ -111,9 +117,18 @@ impl Planner {
         plan
     }
 
+    /// The engines besides the direct sum. They are made on first use, since a small sample never
+    /// asks them, and they take several times the memory of its rows.
+    fn others(&self) -> &[Candidate] {
+        self.others.get_or_init(|| Candidate::all(self.sample()))
+    }
+
     /// `None` for the direct sum, and for an engine that is not in the build.
     fn candidate(&self, name: Engine) -> Option<&Candidate> {
-        self.others.iter().find(|candidate| candidate.engine.name() == name)
+        if matches!(name, Engine::Auto | Engine::Direct) {
+            return None;
+        }
+        self.others().iter().find(|candidate| candidate.engine.name() == name)
     }
 
     /// The engine of that [`candidate`](Self::candidate).

@@ -86,7 +86,7 @@ impl EachGroup<'_> {
     pub fn control_of(self, group: usize) -> Control {
         let outer = self.control.clone();
         let label = self.labels[group].clone();
-        self.control.clone().observer(move |event| match event {
+        self.control.relayed(move |event| match event {
             Event::Note(note) => outer.note(&format!("{}: {note}", group_subject(&label))),
             Event::Explanation(words) => {
                 outer.explain(|| format!("{}: {words}", group_subject(&label)));
@@ -101,14 +101,16 @@ impl EachGroup<'_> {
     /// A control for a group that runs beside others. Its progress is not reported.
     fn holding_notes(self, group: usize, held: &HeldNotes) -> Control {
         let held = held.clone();
-        let explainer = (group < MOST_GROUPS_EXPLAINED).then(|| self.control_of(group));
-        self.control.clone().observer(move |event| match (event, &explainer) {
+        let is_explained = group < MOST_GROUPS_EXPLAINED;
+        let explainer = is_explained.then(|| self.control_of(group));
+        let control = self.control.relayed(move |event| match (event, &explainer) {
             (Event::Note(note), _) => {
                 held.lock().unwrap_or_else(PoisonError::into_inner).push((group, note.to_owned()));
             }
             (Event::Explanation(words), Some(explainer)) => explainer.explain(|| words.to_owned()),
             _ => {}
-        })
+        });
+        if is_explained { control } else { control.unexplained() }
     }
 
     /// Tells the `notes` of the groups. Those that differ only in their numbers count as one kind.
