@@ -64,6 +64,27 @@ impl GivensQr {
         self.pivots.iter().copied().fold(f64::INFINITY, f64::min)
     }
 
+    /// A lower bound on the least eigenvalue of G, namely 1/trace(G⁻¹). Where R has large entries it
+    /// is far under the least pivot. It overwrites [`Self::row`].
+    pub fn least_eigenvalue(&mut self) -> f64 {
+        let p = self.size;
+        let width = self.row.len();
+        let mut trace = 0.0;
+        for term in 0..p {
+            // (G⁻¹)ⱼⱼ = Σᵢ (R⁻ᵀ·eⱼ)ᵢ²/Dᵢ.
+            self.row.fill(0.0);
+            self.row[term] = 1.0;
+            for i in term..p {
+                let lead = self.row[i];
+                trace += lead * lead / self.pivots[i];
+                for k in i + 1..p {
+                    self.row[k] -= lead * self.upper[i * width + k];
+                }
+            }
+        }
+        if trace.is_finite() { trace.recip() } else { 0.0 }
+    }
+
     /// Multiplies the weight of every row so far.
     pub fn scale(&mut self, factor: f64) {
         self.pivots

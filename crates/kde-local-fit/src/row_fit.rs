@@ -10,18 +10,18 @@ use std::collections::BinaryHeap;
 use kde_core::Result;
 use kde_tree::Scored;
 
-use crate::certificate::FIT_ROUNDING;
 use crate::fits::{FitStatus, Wanted};
 use crate::givens::GivensQr;
 use crate::smoother::Smoother;
 use crate::tangent;
 
-/// Rows are left out once their share of every pivot, all together, is under this times the
-/// tolerance. The margin is for what extrapolation makes of them.
-const NEGLIGIBLE_SHARE: f64 = 1e-7;
+/// Rows are left out once together they are under this share of the least eigenvalue of G. They then
+/// move the fit less than its rounding does, so the cut holds at any tolerance.
+const NEGLIGIBLE: f64 = 1e-17;
 
-/// A looser tolerance leaves out no more rows than this one.
-const LOOSEST_TOLERANCE: f64 = 1e-6;
+/// The eigenvalue is dearer than a row, so it is bounded anew only when the least pivot has grown by
+/// this factor, or when the end may be near.
+const PIVOT_GROWTH: f64 = 4.0;
 
 /// Weights are relative to a recent row, which changes when they fall by this much in logs.
 const LONGEST_FALL: f64 = 100.0;
@@ -109,8 +109,7 @@ impl<'a> RowFit<'a> {
     where
         'a: 't,
     {
-        let Smoother { kernel, design, control, rtol, .. } = *self.smoother;
-        let negligible = NEGLIGIBLE_SHARE * (rtol + FIT_ROUNDING).min(LOOSEST_TOLERANCE);
+        let Smoother { kernel, design, control, .. } = *self.smoother;
         let sample = &**self.smoother.sums.sample();
         let points = sample.points();
         let weights = sample.weights();
@@ -133,6 +132,7 @@ impl<'a> RowFit<'a> {
         // On the sphere the gain stays infinite, so there is no floor.
         let mut log_gain = f64::INFINITY;
         let mut floor = f64::MIN;
+        let mut checked_pivot = 0.0;
         loop {
             control.check()?;
             while let Some(leaf) =
@@ -162,10 +162,16 @@ impl<'a> RowFit<'a> {
             let weight = (log - log_unit).exp();
             self.set_offset(source, target);
             farthest = self.z.iter().fold(farthest, |most, z| most.max(2.0 * z.abs()));
-            // A bound on what all the remaining rows could add to a pivot.
+            // A bound on what all the remaining rows could add to an entry of G.
             let rest = weight * sample.len() as f64 * farthest.powi(2 * design.degree() as i32);
-            if rest < negligible * self.qr.least_pivot() {
-                return Ok(origin);
+            let pivot = self.qr.least_pivot();
+            if rest < NEGLIGIBLE * pivot || pivot > PIVOT_GROWTH * checked_pivot {
+                let negligible = NEGLIGIBLE * self.qr.least_eigenvalue();
+                if rest < negligible {
+                    return Ok(origin);
+                }
+                checked_pivot = pivot;
+                floor = floor.max(log_unit + negligible.ln() - log_gain);
             }
             // The polynomial is expanded about the heaviest row. Its ties then have terms of exactly
             // 0, and a far target causes no cancellation. But a ridge penalises the coefficients at
@@ -177,7 +183,6 @@ impl<'a> RowFit<'a> {
             }
             self.set_offset_between(source, origin, target);
             self.add_row(row, weight, copies(row));
-            floor = floor.max(log_unit + (negligible * self.qr.least_pivot()).ln() - log_gain);
         }
     }
 

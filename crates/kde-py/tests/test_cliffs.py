@@ -6,6 +6,7 @@ Most tests also read the log, so that they fail if the call went by the plain di
 import logging
 import pickle
 import re
+from fractions import Fraction
 from functools import cache
 
 import numpy as np
@@ -486,3 +487,23 @@ def test_many_small_groups_on_one_grid(rng):
         own = rows[int(label) :: 300]
         exact = gaussian_density(own, nodes, own.var(ddof=1) * len(own) ** -0.4)
         np.testing.assert_allclose(found, exact, rtol=1e-6, atol=1e-8 * exact.max())
+
+
+@pytest.mark.parametrize("gap", [1e-5, 1e-7])
+def test_a_faint_row_steadies_a_fit_to_rows_that_are_nearly_in_line(gap):
+    # Both pivots of the slopes are about gap², but the least eigenvalue is about gap⁴. So the last
+    # row moves the fit even where it is negligible beside every pivot.
+    response = [0.0, 1.0, 0.0, 1.0]
+    target = np.array([0.1, 0.4])
+    exactly = np.vectorize(Fraction, otypes=[object])
+    for distance in np.arange(9, 17, 0.2):
+        rows = np.array([[0, 0], [gap, 0.5], [2 * gap, 1 + gap], [distance, 0]])
+        weights = exactly(np.exp(-0.5 * ((rows - target) ** 2).sum(axis=1)))
+        terms = np.c_[np.ones(4, dtype=object), exactly(rows) - exactly(target)]
+        equations = (terms.T * weights) @ np.c_[terms, exactly(response)]
+        for last in (2, 1):
+            factors = equations[:last, last] / equations[last, last]
+            equations[:last] -= np.outer(factors, equations[last])
+        exact = float(equations[0, 3] / equations[0, 0])
+        found = Regression(rows, response, bandwidth=1.0).predict(target[None])
+        assert_within(found, exact, 1e-6)

@@ -26,7 +26,7 @@ const SINGLE_ROOT_RTOL: f64 = 5e-7;
 const ROOT_ROUNDINGS: f64 = 1.5;
 /// The roundings of a profile's own arithmetic.
 const PROFILE_ROUNDINGS: f64 = 32.0;
-/// A bound on |dk/dx|, which is at most 1.93 for the tricube, π²/8 for the cosine and 1.15 for the
+/// A bound on |dk/dx|, which is at most 1.73 for the tricube, π²/8 for the cosine and 1.15 for the
 /// hyperbolic cosine.
 const STEEPEST: f64 = 2.0;
 /// 4/9, rounded up to cover the terms in ε².
