@@ -31,6 +31,17 @@ impl<'a> Survey<'a> {
         Self { sample, request, squared_distances: OnceCell::new() }
     }
 
+    /// The survey of the same pairs under another `request`, whose profile's unit is `length` of this
+    /// one's. It takes no new measurement.
+    pub fn rescaled<'b>(&self, request: &'b Request<'b>, length: f64) -> Survey<'b>
+    where
+        'a: 'b,
+    {
+        let factor = (length * length).recip();
+        let squared: Vec<f64> = self.squared_distances().iter().map(|own| own * factor).collect();
+        Survey { sample: self.sample, request, squared_distances: squared.into() }
+    }
+
     /// The number of sources.
     pub fn sources(&self) -> usize {
         self.sample.len()

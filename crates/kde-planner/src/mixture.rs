@@ -5,7 +5,7 @@
 //! parts then carry over to their total.
 
 use kde_core::{Control, Plan, Points, Result, Role, simd};
-use kde_engine::{Accuracy, Answer, Engine, Request, RowSums, Scales, Sums, Survey, Term, refine};
+use kde_engine::{Accuracy, Answer, Engine, Request, RowSums, Scales, Survey, Term, refine};
 use kde_kernels::{GaussianMixture, Kernel, Metric, ScaledKernel, Shape};
 
 use crate::{Planner, warn_if_long};
@@ -32,6 +32,8 @@ const NEAR_RADII: (f64, f64) = (0.05, 3.0);
 struct Part {
     kernel: ScaledKernel,
     factor: f64,
+    /// Its profile's unit of length, in that of the whole kernel.
+    length: f64,
 }
 
 impl Planner {
@@ -60,7 +62,8 @@ impl Planner {
         let rtol = request.accuracy.rtol.min(LOOSEST_RTOL);
         // The error of a term of weight 1, however far it is.
         let absolute = ABSOLUTE_SHARE * FAINTEST_SUM * rtol / sample.len() as f64;
-        let Some(parts) = self.parts(request, MIXTURE_SHARE * rtol, absolute) else {
+        let survey = Survey::new(sample, request);
+        let Some(parts) = parts_of(request, &survey, MIXTURE_SHARE * rtol, absolute) else {
             return Ok(None);
         };
         let floor = absolute * sample.total_weight();
@@ -69,11 +72,14 @@ impl Planner {
             accuracy.log_atol = (floor / (part.factor * parts.len() as f64)).ln();
             accuracy
         };
+        let plan_of = |part: &Part, own: &Request<'_>| {
+            self.cheapest_by(&survey.rescaled(own, part.length), own, Role::First, |_| true)
+        };
         let cost_of = |part: &Part| {
             let mut own = *request;
             own.kernel = &part.kernel;
             own.accuracy = of_part(part);
-            self.predicted_cost(&own).unwrap_or(f64::INFINITY)
+            plan_of(part, &own).cost()
         };
         let cost: f64 = parts.iter().map(cost_of).sum();
         if !(cost < plan.cost()) {
@@ -105,7 +111,7 @@ impl Planner {
             own.accuracy.log_atol =
                 own.accuracy.log_atol.max(Points::trusted(&log_atols, 1).ranges()[0].0);
             own.accuracy.log_atols = Some(&log_atols);
-            let sums = self.plan_and_run(&own, &control.quiet())?;
+            let sums = self.run(&plan_of(part, &own), &own, &control.quiet())?;
             for target in 0..count {
                 let factor = if sums.log_scales.is_empty() {
                     part.factor
@@ -126,26 +132,30 @@ impl Planner {
         refine(Engine::Nufft, &mut answer, &open, request, control, |rest, _| fallback(rest))?;
         Ok(Some(answer))
     }
+}
 
-    /// The kernels of a mixture with these errors, heaviest first.
-    fn parts(&self, request: &Request<'_>, relative: f64, absolute: f64) -> Option<Vec<Part>> {
-        let kernel = request.kernel;
-        let d = kernel.dimensions();
-        let in_widest = Survey::new(self.sample(), request).neighbours(NEAR_RADII.1);
-        let near_radius = NEAR_RADII.1 * (ROWS_IN_CUSP[d - 2] / in_widest).powf((d as f64).recip());
-        let near_radius = near_radius.clamp(NEAR_RADII.0, NEAR_RADII.1);
-        let mixture = GaussianMixture::new(kernel.kernel(), relative, absolute, near_radius)?;
-        // A profile whose own unit is `length` of the kernel's.
-        let part = |profile: Kernel, length: f64, factor: f64| {
-            let unscaled = ScaledKernel::radial(profile, kernel.bandwidth().clone())?;
-            let bandwidth =
-                kernel.bandwidth().scaled(length * kernel.radius() / unscaled.radius())?;
-            Ok(Part { kernel: unscaled.with_bandwidth(bandwidth)?, factor })
-        };
-        let gaussians =
-            mixture.gaussians.iter().map(|&(width, factor)| part(Kernel::Gaussian, width, factor));
-        let cusp = mixture.cusp.clone().map(|(profile, factor)| part(profile, near_radius, factor));
-        // A bandwidth at the end of a float's range may have no such multiples.
-        gaussians.chain(cusp).collect::<Result<_>>().ok()
-    }
+/// The kernels of a mixture with these errors, heaviest first.
+fn parts_of(
+    request: &Request<'_>,
+    survey: &Survey<'_>,
+    relative: f64,
+    absolute: f64,
+) -> Option<Vec<Part>> {
+    let kernel = request.kernel;
+    let d = kernel.dimensions();
+    let in_widest = survey.neighbours(NEAR_RADII.1);
+    let near_radius = NEAR_RADII.1 * (ROWS_IN_CUSP[d - 2] / in_widest).powf((d as f64).recip());
+    let near_radius = near_radius.clamp(NEAR_RADII.0, NEAR_RADII.1);
+    let mixture = GaussianMixture::new(kernel.kernel(), relative, absolute, near_radius)?;
+    // A profile whose own unit is `length` of the kernel's.
+    let part = |profile: Kernel, length: f64, factor: f64| {
+        let unscaled = ScaledKernel::radial(profile, kernel.bandwidth().clone())?;
+        let bandwidth = kernel.bandwidth().scaled(length * kernel.radius() / unscaled.radius())?;
+        Ok(Part { kernel: unscaled.with_bandwidth(bandwidth)?, factor, length })
+    };
+    let gaussians =
+        mixture.gaussians.iter().map(|&(width, factor)| part(Kernel::Gaussian, width, factor));
+    let cusp = mixture.cusp.clone().map(|(profile, factor)| part(profile, near_radius, factor));
+    // A bandwidth at the end of a float's range may have no such multiples.
+    gaussians.chain(cusp).collect::<Result<_>>().ok()
 }

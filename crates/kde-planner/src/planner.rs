@@ -103,15 +103,25 @@ impl Planner {
         role: Role,
         is_wanted: impl Fn(&dyn SumEngine) -> bool,
     ) -> Plan {
-        let survey = Survey::new(self.sample(), request);
-        let offers = vec![(Engine::Direct, self.direct.cost(request, &survey))];
+        self.cheapest_by(&Survey::new(self.sample(), request), request, role, is_wanted)
+    }
+
+    /// The same, with the request's `survey` at hand.
+    pub(crate) fn cheapest_by(
+        &self,
+        survey: &Survey<'_>,
+        request: &Request<'_>,
+        role: Role,
+        is_wanted: impl Fn(&dyn SumEngine) -> bool,
+    ) -> Plan {
+        let offers = vec![(Engine::Direct, self.direct.cost(request, survey))];
         let mut plan = Plan { engine: Engine::Direct, role, offers };
         if plan.cost() < TOO_SMALL_TO_PLAN {
             return plan;
         }
         for Candidate { engine, .. } in self.others() {
             if is_wanted(&**engine) && engine.least_cost() <= plan.cost() {
-                plan.consider(engine.name(), engine.cost(request, &survey));
+                plan.consider(engine.name(), engine.cost(request, survey));
             }
         }
         plan
@@ -148,7 +158,12 @@ impl Planner {
         self.run(&plan, request, control)
     }
 
-    fn run(&self, plan: &Plan, request: &Request<'_>, control: &Control) -> Result<Answer> {
+    pub(crate) fn run(
+        &self,
+        plan: &Plan,
+        request: &Request<'_>,
+        control: &Control,
+    ) -> Result<Answer> {
         let on_merged = |merged: &Self, request: &Request<'_>| merged.sums(request, control);
         if let Some(answer) = self.on_merged_rows(plan.cost(), request, control, &on_merged)? {
             return Ok(answer);
