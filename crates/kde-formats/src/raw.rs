@@ -39,6 +39,8 @@ pub struct RawTable {
     pub last_arrived_line: Option<u64>,
     /// Whether the first two columns are the coordinates of points, and the rest their properties.
     pub is_spatial: bool,
+    /// The EPSG code of those coordinates, if the file names one.
+    pub epsg: Option<u32>,
     /// How much of the file has been read.
     pub byte_counter: Option<ByteCounter>,
     /// What the user should know of how the file was opened.
@@ -77,6 +79,7 @@ impl RawTable {
             row_noun,
             last_arrived_line: None,
             is_spatial: false,
+            epsg: None,
             byte_counter: None,
             notes: Vec::new(),
         }

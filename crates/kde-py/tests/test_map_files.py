@@ -169,6 +169,27 @@ def test_geojson_points_are_a_table(events):
         assert list(kde(f"density {name} -b 150 --grid 2")) == ["longitude", "latitude", "density"]
 
 
+def test_geojson_points_name_the_system_of_their_own_axes(events):
+    points = shapely.points(events.x, events.y)
+    gpd.GeoDataFrame({"x": events.x}, geometry=points, crs=32616).to_file("events.geojson")
+    systems = {"": "EPSG:32616", "--crs EPSG:26916": "EPSG:26916", "-c latitude,x": None}
+    for options, system in systems.items():
+        kde(f"density events.geojson -b 150 --cell 100 {options} -o map.tif")
+        with rasterio.open("map.tif") as raster:
+            assert (raster.crs and raster.crs.to_string()) == system
+    gpd.GeoDataFrame(geometry=[TOWN], crs=32617).to_file("east.geojson")
+    refused = run("density events.geojson -b 150 --region east.geojson")
+    assert "the region is in EPSG:32617 and the rows are in EPSG:32616" in refused.stderr
+
+
+def test_a_rule_s_curve_refuses_an_edge_correction():
+    line = "bandwidth events.csv -c x,y -b lscv --curve"
+    refused = run(f"{line} --region town.geojson")
+    assert refused.returncode == 2
+    assert "give --edge none" in refused.stderr
+    assert_array_equal(kde(f"{line} --region town.geojson --edge none"), kde(line))
+
+
 def test_other_spatial_formats_say_how_to_convert_them(events):
     frame = gpd.GeoDataFrame(geometry=shapely.points(events.x, events.y), crs=32616)
     names = {

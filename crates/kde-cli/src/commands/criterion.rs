@@ -1,7 +1,7 @@
 //! The criterion behind a rule's choice, for `kde bandwidth`.
 
 use kde::picture::Picture;
-use kde::{Bandwidth, Criterion, CriterionCurve, Domain, Rule, Shape};
+use kde::{Bandwidth, Criterion, CriterionCurve, Domain, EdgeCorrection, Rule, Shape};
 use kde_table::failure::{Failure, Result};
 use kde_table::output::ResultTable;
 
@@ -40,6 +40,12 @@ impl<'a> TracedCriterion<'a> {
                 ));
             }
         };
+        if fitted.model().edge().is_some_and(|edge| edge != EdgeCorrection::None) {
+            return Err(Failure::call(
+                "a rule's curve takes no account of an edge correction, which can widen the \
+                 chosen kernel; for the uncorrected curve, give --edge none",
+            ));
+        }
         let is_diagonal =
             options.diagonal || options.kernel.shape.is_some_and(|shape| shape != Shape::Radial);
         let builder = CriterionCurve::builder()

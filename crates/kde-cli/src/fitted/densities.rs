@@ -51,7 +51,7 @@ impl FittedDensities {
             ));
         }
         let scales = data.responses.first().map(|(_, scales)| &scales[..]);
-        let builder = options.builder(&data.axes, reporter)?;
+        let builder = options.builder(&data, reporter)?;
         let builder = builder.weights(data.given_weights()).counts(data.counts()).scales(scales);
         let Some(groups) = &data.groups else {
             let model = builder.fit(data.points()?).map_err(|error| data.blame(&error))?;

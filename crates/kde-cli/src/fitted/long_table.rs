@@ -93,7 +93,7 @@ impl LongTable {
         reporter: &Reporter,
     ) -> Result<FittedDensities> {
         let head = self.head.clone();
-        let builder = options.model.builder(&head.axes, reporter)?;
+        let builder = options.model.builder(&head, reporter)?;
         // A chunk of no rows shows a bad option before the rest is read.
         builder.check_chunk(head.points()?, None, false).map_err(|error| head.blame(&error))?;
         let is_counted = self.roles.is_counted;

@@ -24,13 +24,22 @@ pub struct RegionOptions {
 }
 
 impl RegionOptions {
-    /// Reads the region, if there is one, and gives it to the `builder`.
-    pub fn apply<'a>(&self, builder: KdeBuilder<'a>) -> Result<KdeBuilder<'a>> {
+    /// Reads the region, if there is one, and gives it to the `builder`, with the system whose `epsg`
+    /// code the rows' file names.
+    pub fn apply<'a>(&self, builder: KdeBuilder<'a>, epsg: Option<u32>) -> Result<KdeBuilder<'a>> {
+        let builder = builder.crs(epsg.and_then(|code| Crs::epsg(code).ok()));
         let Some(path) = &self.region else { return Ok(builder) };
         let region = Region::load(path).map_err(|error| match error.kind() {
             kde::ErrorKind::Io => Failure::input(error.problem()),
             _ => Failure::input(error.problem()).within(path.display()),
         })?;
+        if let Some((of_rows, own)) = epsg.zip(region.epsg()).filter(|(a, b)| a != b) {
+            let problem = format!(
+                "the region is in EPSG:{own} and the rows are in EPSG:{of_rows}; reproject it: \
+                 ogr2ogr -t_srs EPSG:{of_rows} region.geojson FILE"
+            );
+            return Err(Failure::input(problem).within(path.display()));
+        }
         Ok(builder.region(region).edge(self.edge))
     }
 }

@@ -4,7 +4,7 @@ use kde::front_end::KernelChoice;
 use kde::{Bandwidth, Boundary, KdeBuilder, Metric, SelfConsistentOptions, Serial, Tolerance};
 use kde_table::axis::NamedAxis;
 use kde_table::failure::{Failure, Result};
-use kde_table::input::Roles;
+use kde_table::input::{Dataset, Roles};
 
 use super::domain::DomainOptions;
 use super::kernel::KernelOptions;
@@ -62,7 +62,8 @@ impl ModelOptions {
     }
 
     /// The library's builder with these options. It still needs its weights and scales.
-    pub fn builder<'a>(&self, axes: &[NamedAxis], reporter: &Reporter) -> Result<KdeBuilder<'a>> {
+    pub fn builder<'a>(&self, data: &Dataset, reporter: &Reporter) -> Result<KdeBuilder<'a>> {
+        let axes = &data.axes[..];
         let options = &self.kernel;
         let tolerance = options.tolerance(Tolerance::default())?;
         let mut builder = options
@@ -100,7 +101,8 @@ impl ModelOptions {
                 "--kernel self-consistent has no bandwidth; leave out --bandwidth, --covariance and --adjust",
             ));
         }
-        self.region.apply(builder)
+        let epsg = data.epsg.filter(|_| self.domain.sphere.is_none());
+        self.region.apply(builder, epsg)
     }
 
     /// The axis of each entry of `--bandwidth`. Beside further axes, the sphere may have just one.

@@ -35,6 +35,12 @@ impl Typed {
     }
 }
 
+/// The code in a `crs` member, which GDAL and QGIS write as `urn:ogc:def:crs:EPSG::27700`.
+pub fn epsg(crs: &Value) -> Option<u32> {
+    let (_, code) = crs["properties"]["name"].as_str()?.split_once("EPSG:")?;
+    code.rsplit(':').next()?.parse().ok()
+}
+
 /// Whether the entries of an object are those of a feature.
 pub fn is_feature(entries: &[(String, Value)]) -> bool {
     entries.iter().any(|(key, value)| key == "type" && value == "Feature")

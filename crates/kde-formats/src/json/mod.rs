@@ -66,9 +66,10 @@ pub fn open(reader: Box<dyn Read + Send>, name: &str, is_live: bool) -> Result<R
     let last_arrived_line = is_live.then(|| first.map_or(0, |&(line, _)| line));
     let shape = first.map(|(_, row)| discriminant(row));
     let is_spatial = rows.has_features && names.iter().take(2).eq(geojson::COORDINATES);
+    let epsg = rows.scanner.epsg.filter(|_| is_spatial);
     let table = JsonRecords { rows, sample, shape, columns, width };
     let raw = RawTable::new(table, ColumnNames::of(names), "line");
-    Ok(RawTable { last_arrived_line, is_spatial, ..raw })
+    Ok(RawTable { last_arrived_line, is_spatial, epsg, ..raw })
 }
 
 struct JsonRecords {

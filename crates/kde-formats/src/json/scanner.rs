@@ -5,8 +5,9 @@ use std::io::{BufRead, BufReader, ErrorKind, Read};
 use kde_values::failure::{Failure, Result, bad_line, unreadable};
 use kde_values::limits::LINE_BYTES;
 use serde::de::DeserializeOwned;
+use serde_json::Value;
 
-use super::geojson::Typed;
+use super::geojson::{self, Typed};
 use crate::cells::cell::TableCell;
 
 const NOT_CLOSED: &str = "the JSON that starts here is not closed";
@@ -24,6 +25,8 @@ pub struct JsonScanner {
     is_done: bool,
     /// The bytes that have been cut into values.
     pub bytes_taken: usize,
+    /// The EPSG code that a GeoJSON collection names ahead of its features.
+    pub epsg: Option<u32>,
 }
 
 /// The text of one value, with quotes around Python's `NaN` and `Infinity`.
@@ -43,7 +46,15 @@ impl JsonScanner {
     pub fn new(reader: Box<dyn Read + Send>, name: &str) -> Self {
         let reader = BufReader::new(reader);
         let name = name.to_owned();
-        Self { reader, name, line: 1, after_return: false, is_done: false, bytes_taken: 0 }
+        Self {
+            reader,
+            name,
+            line: 1,
+            after_return: false,
+            is_done: false,
+            bytes_taken: 0,
+            epsg: None,
+        }
     }
 
     pub fn failure(&self, line: u64, problem: &str) -> Failure {
@@ -116,6 +127,10 @@ impl JsonScanner {
             if is_in_features && depth == LIST_DEPTH && byte == b'{' {
                 let entry = self.take_value()?;
                 if self.parse(&entry).is_ok_and(|typed: Typed| typed.is_feature()) {
+                    // Closing the list and the collection leaves the members that came before.
+                    text.extend(b"]}");
+                    let head = self.parse::<Value>(&JsonText { line, text });
+                    self.epsg = head.ok().and_then(|head| geojson::epsg(&head["crs"]));
                     return Ok(FirstObject::Feature(entry));
                 }
                 is_in_features = false;

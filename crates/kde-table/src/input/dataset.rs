@@ -55,6 +55,8 @@ pub struct Dataset {
     pub groups: Option<Groups>,
     /// Whether the file names its columns.
     pub is_named: bool,
+    /// The EPSG code of the first two axes, if the file names one.
+    pub epsg: Option<u32>,
     pub(crate) weights_name: Option<String>,
     /// In rising order. From these the line of every row follows.
     pub(crate) line_jumps: Vec<LineJump>,

@@ -93,6 +93,7 @@ impl DatasetChunks {
             weights_name: rows.weights_name(),
             is_counted: self.is_counted,
             is_named: self.is_named,
+            epsg: rows.epsg(),
             ..Dataset::default()
         }
     }

@@ -158,6 +158,11 @@ impl RowReader {
         self.table.columns[column].axis.name.clone()
     }
 
+    /// The EPSG code that the file names, if the first two axes are its x and y, in that order.
+    pub(crate) fn epsg(&self) -> Option<u32> {
+        self.table.epsg.filter(|_| self.numeric_columns[..self.axis_count].starts_with(&[0, 1]))
+    }
+
     /// Where the rows come from.
     pub fn origin(&self) -> &Origin {
         &self.table.origin

@@ -29,6 +29,8 @@ pub struct OpenTable {
     pub(crate) is_live: bool,
     /// See [`RawTable::is_spatial`].
     pub(crate) is_spatial: bool,
+    /// See [`RawTable::epsg`].
+    pub(crate) epsg: Option<u32>,
     pub(crate) listener: Arc<dyn Listener>,
     records: Box<dyn RecordReader>,
     /// Records that were read ahead, and come before those of `records`. At first, the sample.
@@ -87,6 +89,7 @@ impl OpenTable {
             is_named: layout.names.is_some() && !layout.is_guess,
             is_live: raw.last_arrived_line.is_some(),
             is_spatial: raw.is_spatial,
+            epsg: raw.epsg,
             listener,
             records: raw.records,
             ahead: sample.into(),
