@@ -1,5 +1,6 @@
 //! The checked rows that engines sum over.
 
+use std::borrow::Cow;
 use std::sync::{Arc, OnceLock};
 
 use crate::summation::sum;
@@ -81,7 +82,7 @@ impl Sample {
             ranges: KeptRanges::default(),
         };
         if let Some(weights) = weights {
-            sample.scale_weights(weights, largest_weight(weights, points.len())?);
+            sample.scale_weights(weights.into(), largest_weight(weights, points.len())?);
         }
         if let Some(weights) = weights.filter(|_| !sample.weightless_rows.is_empty()) {
             let kept = points.pick((0..points.len()).filter(|&row| weights[row] > 0.0));
@@ -134,7 +135,7 @@ impl Sample {
 
     /// The same rows and counts, with another weight above 0 for each row of positive weight. The
     /// coordinates are shared, and not copied.
-    pub fn reweighted(&self, weights: &[f64]) -> Result<Self> {
+    pub fn reweighted(&self, weights: Vec<f64>) -> Result<Self> {
         let mut sample = Self {
             coordinates: self.coordinates.clone(),
             weights: None,
@@ -145,7 +146,8 @@ impl Sample {
             ranges: self.ranges.clone(),
             ..*self
         };
-        sample.scale_weights(weights, largest_weight(weights, self.len())?);
+        let largest = largest_weight(&weights, self.len())?;
+        sample.scale_weights(weights.into(), largest);
         if !sample.weightless_rows.is_empty() {
             return Err(Error::new(ErrorKind::Weight, "a row's new weight is 0"));
         }
@@ -153,10 +155,9 @@ impl Sample {
         sample.with_counts(self.input_counts().as_deref())
     }
 
-    fn scale_weights(&mut self, weights: &[f64], largest: f64) {
+    fn scale_weights(&mut self, weights: Cow<'_, [f64]>, largest: f64) {
         self.weightless_rows = (0..weights.len()).filter(|&row| weights[row] == 0.0).collect();
-        let positive = weights.iter().filter(|&&weight| weight > 0.0);
-        if positive.clone().all(|&weight| weight == largest) {
+        if weights.iter().all(|&weight| weight == 0.0 || weight == largest) {
             self.weight_unit = largest;
             self.total_weight = (weights.len() - self.weightless_rows.len()) as f64;
             return;
@@ -164,12 +165,16 @@ impl Sample {
         // Clearing the mantissa rounds down to a power of two, by which weights divide exactly.
         let power_of_two = f64::from_bits(largest.to_bits() & f64::INFINITY.to_bits());
         self.weight_unit = if power_of_two > 0.0 { power_of_two } else { largest };
-        let least = f64::from_bits(1);
-        let scaled: Vec<f64> =
-            positive.clone().map(|w| (w / self.weight_unit).max(least)).collect();
-        if self.weight_unit > 1.0 && scaled.iter().any(|weight| weight.is_subnormal()) {
-            self.given_weights = Some(positive.copied().collect());
+        let unit = self.weight_unit;
+        let mut scaled = weights.into_owned();
+        if !self.weightless_rows.is_empty() {
+            scaled.retain(|&weight| weight > 0.0);
         }
+        if unit > 1.0 && scaled.iter().any(|&weight| weight < unit * f64::MIN_POSITIVE) {
+            self.given_weights = Some(scaled.clone());
+        }
+        let least = f64::from_bits(1);
+        scaled.iter_mut().for_each(|weight| *weight = (*weight / unit).max(least));
         self.total_weight = sum(&scaled);
         self.weights = Some(scaled);
     }

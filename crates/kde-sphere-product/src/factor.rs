@@ -55,7 +55,7 @@ impl Factor {
 
     /// The same factor, with other `weights` for the rows of positive weight.
     pub fn reweighted(&self, weights: &[f64]) -> Result<Self> {
-        let sample = Arc::new(self.rows.sample().reweighted(weights)?);
+        let sample = Arc::new(self.rows.sample().reweighted(weights.to_vec())?);
         let mut rows = RowDensity::new(sample, self.rows.kernel.clone(), Engine::Auto);
         rows.is_bandwidth_given = self.rows.is_bandwidth_given;
         rows.serial = self.rows.serial;

@@ -106,7 +106,7 @@ impl RegionDensity {
                 &built
             }
         };
-        chart.edge_masses(edge_mass, at, |_| true, control)
+        chart.edge_masses(edge_mass, at, control)
     }
 
     /// Cuts off and corrects what `sum` gives at the tolerance that it is handed: the density of the
@@ -135,11 +135,10 @@ impl RegionDensity {
         let inside = self.chart().inside(places);
         match (self.edge, &self.edge_mass, at) {
             (EdgeCorrection::Target, Some(edge_mass), _) => {
-                let is_wanted =
-                    |index: usize| inside[index] && (scale == Scale::Log || values[index] != 0.0);
-                let masses = || self.chart().edge_masses(edge_mass, places, is_wanted, control);
-                let masses = control.timed("edge correction", masses)?;
-                cut_and_scale(&mut values, scale, &inside, |index| masses[index].recip());
+                cut_and_scale(&mut values, scale, &inside, |_| 1.0);
+                let divide =
+                    || self.divide_at_targets(edge_mass, places, &mut values, scale, control);
+                control.timed("edge correction", divide)?;
             }
             (EdgeCorrection::Row, _, At::LeaveOneOut) => {
                 let gains = self.gains_of_others(weighted);
@@ -148,6 +147,23 @@ impl RegionDensity {
             _ => cut_and_scale(&mut values, scale, &inside, |_| weighted.gain),
         }
         Ok(values)
+    }
+
+    /// Divides each density by c at its place. The `values` are on the given `scale`.
+    fn divide_at_targets(
+        &self,
+        edge_mass: &EdgeMass,
+        at: At<'_>,
+        values: &mut [f64],
+        scale: Scale,
+        control: &Control,
+    ) -> Result<()> {
+        let nothing = if scale == Scale::Log { f64::NEG_INFINITY } else { 0.0 };
+        let divide = |value: f64, mass: f64| match scale {
+            Scale::Plain => value / mass,
+            Scale::Log => value - mass.ln(),
+        };
+        self.chart().apply_masses(edge_mass, at, values, nothing, divide, control)
     }
 
     fn weighted(&self, control: &Control) -> Result<&Weighted> {
@@ -168,7 +184,7 @@ impl RegionDensity {
         let sample = plain.sample();
         let mut weights = self.masses_of_rows(edge_mass, control)?;
         weights.iter_mut().enumerate().for_each(|(row, own)| *own = sample.weight(row) / *own);
-        let divided = sample.reweighted(&weights)?;
+        let divided = sample.reweighted(weights)?;
         let gain = divided.total_weight() * divided.weight_unit() / sample.total_weight();
         let mut rows =
             RowDensity::new(Arc::new(divided), plain.kernel.clone(), plain.planner.forced());
@@ -181,7 +197,7 @@ impl RegionDensity {
         let points = self.plain.sample().points();
         let chart = self.chart();
         match &self.plain.scales {
-            None => chart.edge_masses(edge_mass, points.into(), |_| true, control),
+            None => chart.edge_masses(edge_mass, points.into(), control),
             Some(scales) => {
                 let place = |row: usize| Some((chart.point(points.row(row)), scales[row]));
                 edge_mass.with_scales(points.len(), &place, control)
@@ -284,14 +300,10 @@ impl Density for RegionDensity {
         let of_rows =
             (self.edge == EdgeCorrection::Row).then(|| (0..given.len()).map(of_row).collect());
         let inside = self.chart().inside(at);
-        let masses = match (self.edge, &self.edge_mass) {
-            (EdgeCorrection::Target, Some(edge_mass)) => {
-                self.chart().edge_masses(edge_mass, at, |index| inside[index], control)?
-            }
-            _ => vec![1.0; inside.len()],
-        };
-        let mut of_targets = vec![1.0; inside.len()];
-        cut_and_scale(&mut of_targets, Scale::Plain, &inside, |index| masses[index].recip());
+        let mut of_targets: Vec<f64> = inside.into_iter().map(f64::from).collect();
+        if let (EdgeCorrection::Target, Some(edge_mass)) = (self.edge, &self.edge_mass) {
+            self.divide_at_targets(edge_mass, at, &mut of_targets, Scale::Plain, control)?;
+        }
         Ok(Some(TermFactors { of_rows, of_targets: Some(of_targets) }))
     }
 

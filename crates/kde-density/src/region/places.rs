@@ -1,6 +1,6 @@
 //! Rows, points and nodes as the region's x and y.
 
-use kde_core::{Control, Result};
+use kde_core::{Control, Grid, Result};
 use kde_engine::At;
 use kde_region::{EdgeMass, Point, Region};
 
@@ -76,27 +76,54 @@ impl<'a> RegionChart<'a> {
         }
     }
 
-    /// c at each place whose number `is_wanted`. The others get c or 1.
+    /// c at each place.
     pub(super) fn edge_masses(
         self,
         edge_mass: &EdgeMass,
         at: At<'_>,
-        is_wanted: impl Fn(usize) -> bool + Sync,
         control: &Control,
     ) -> Result<Vec<f64>> {
+        let count = match at {
+            At::Points(points) => points.len(),
+            At::Grid(grid) => grid.len(),
+            _ => 0,
+        };
+        let mut masses = vec![1.0; count];
+        self.apply_masses(edge_mass, at, &mut masses, 0.0, |_, mass| mass, control)?;
+        Ok(masses)
+    }
+
+    /// Replaces the value at each place by what `combine` makes of it and of c there. The value
+    /// `fixed` is one that no c changes, so it needs none.
+    pub(super) fn apply_masses(
+        self,
+        edge_mass: &EdgeMass,
+        at: At<'_>,
+        values: &mut [f64],
+        fixed: f64,
+        combine: impl Fn(f64, f64) -> f64 + Sync,
+        control: &Control,
+    ) -> Result<()> {
         match at {
             At::Points(points) => {
-                let place = |row: usize| is_wanted(row).then(|| self.point(points.row(row)));
-                edge_mass.at_points(points.len(), place, control)
+                let place = |row, value| (value != fixed).then(|| self.point(points.row(row)));
+                edge_mass.apply(values, place, combine, control)
             }
             At::Grid(grid) => {
                 let [first, second] = [&grid.axes()[0], &grid.axes()[1]];
-                let count = first.len() * second.len();
-                let depth = grid.len() / count;
+                let depth = grid.len() / (first.len() * second.len());
+                if depth > 1 {
+                    let plane = Grid::from_axes(grid.axes()[..2].to_vec())?;
+                    let masses = self.edge_masses(edge_mass, At::Grid(&plane), control)?;
+                    for (values, mass) in values.chunks_mut(depth).zip(masses) {
+                        values.iter_mut().for_each(|value| *value = combine(*value, mass));
+                    }
+                    return Ok(());
+                }
                 // A grid's nodes fit in 32 bits, which divide several times faster.
                 let width = second.len() as u32;
-                let place = |node: usize| {
-                    (depth > 1 || is_wanted(node)).then(|| {
+                let place = |node: usize, value: f64| {
+                    (value != fixed).then(|| {
                         let node = node as u32;
                         self.point(&[
                             first[(node / width) as usize],
@@ -104,9 +131,9 @@ impl<'a> RegionChart<'a> {
                         ])
                     })
                 };
-                Ok(repeated(edge_mass.at_points(count, place, control)?, depth))
+                edge_mass.apply(values, place, combine, control)
             }
-            _ => Ok(Vec::new()),
+            _ => Ok(()),
         }
     }
 }

@@ -72,22 +72,34 @@ impl EdgeMass {
         &self.tail
     }
 
-    /// c at each of `count` points, or 1 where `place` gives none. It is never 0, so that it can
-    /// divide. On the sphere a point must be [wrapped](Region::wrapped).
-    pub fn at_points(
+    /// Replaces each of the `values` by what `combine` makes of it and of c at its point, which
+    /// `place` gives from its index and the value. A value with no point stays as it is.
+    ///
+    /// c is never 0, so that it can divide. On the sphere a point must be [wrapped](Region::wrapped).
+    pub fn apply(
         &self,
-        count: usize,
-        place: impl Fn(usize) -> Option<Point> + Sync,
+        values: &mut [f64],
+        place: impl Fn(usize, f64) -> Option<Point> + Sync,
+        combine: impl Fn(f64, f64) -> f64 + Sync,
         control: &Control,
-    ) -> Result<Vec<f64>> {
-        match tiles::Tiling::new(self).filter(|_| count > BLOCK) {
-            Some(tiling) => tiling.masses(count, place, control),
-            None => self.with_scales(count, &|index| place(index).map(|at| (at, 1.0)), control),
+    ) -> Result<()> {
+        if let Some(tiling) = tiles::Tiling::new(self).filter(|_| values.len() > BLOCK) {
+            return tiling.apply(values, place, combine, control);
         }
+        control.map("edge", values.chunks_mut(BLOCK).enumerate(), |(block, values)| {
+            for (index, value) in (block * BLOCK..).zip(values) {
+                control.check()?;
+                if let Some(point) = place(index, *value) {
+                    *value = combine(*value, bounded(self.at(point, 1.0)));
+                }
+            }
+            Ok(())
+        })?;
+        Ok(())
     }
 
-    /// The same, where each point has a factor of its own on the bandwidth. On the sphere the factor
-    /// must be 1.
+    /// c at each of `count` points that has a factor of its own on the bandwidth, or 1 where `place`
+    /// gives none. On the sphere the factor must be 1.
     pub fn with_scales(
         &self,
         count: usize,

@@ -43,7 +43,10 @@ fn normal_mass(low: f64, high: f64) -> f64 {
 }
 
 fn masses(edge: &EdgeMass, points: &[Point]) -> Vec<f64> {
-    edge.at_points(points.len(), |index| Some(points[index]), &Control::new()).unwrap()
+    let mut masses = vec![f64::NAN; points.len()];
+    edge.apply(&mut masses, |index, _| Some(points[index]), |_, mass| mass, &Control::new())
+        .unwrap();
+    masses
 }
 
 #[test]

@@ -91,16 +91,17 @@ impl<'a> Tiling<'a> {
         Some(Self { edge, bounds, steps, tiles_per_unit, cells, tiles })
     }
 
-    pub fn masses(
+    /// See [`EdgeMass::apply`].
+    pub fn apply(
         &self,
-        count: usize,
-        place: impl Fn(usize) -> Option<Point> + Sync,
+        values: &mut [f64],
+        place: impl Fn(usize, f64) -> Option<Point> + Sync,
+        combine: impl Fn(f64, f64) -> f64 + Sync,
         control: &Control,
-    ) -> Result<Vec<f64>> {
+    ) -> Result<()> {
         let mut crowds = vec![0; self.tiles[0] * self.tiles[1]];
-        for (tile, _) in
-            (0..count).step_by(CENSUS_STRIDE).filter_map(|index| self.locate(place(index)?))
-        {
+        let counted = values.iter().enumerate().step_by(CENSUS_STRIDE);
+        for (tile, _) in counted.filter_map(|(index, &value)| self.locate(place(index, value)?)) {
             crowds[tile] += CENSUS_STRIDE;
         }
         let mut tiles: Vec<Tile> =
@@ -115,21 +116,24 @@ impl<'a> Tiling<'a> {
             *nodes = (0..columns * rows).map(mass).chain([0.0; LANES]).collect();
             Ok(())
         })?;
-        let mut masses = vec![1.0; count];
-        control.map("edge", masses.chunks_mut(BLOCK).enumerate(), |(block, masses)| {
+        control.map("edge", values.chunks_mut(BLOCK).enumerate(), |(block, values)| {
             // A point that is written as two floats and read back at once as a vector stalls the
             // processor, so a block's points are gathered first. A NaN stands for no point.
             let mut places = [[f64::NAN; BLOCK]; 2];
-            for at in 0..masses.len() {
-                if let Some([x, y]) = place(block * BLOCK + at) {
+            for (at, &value) in values.iter().enumerate() {
+                if let Some([x, y]) = place(block * BLOCK + at, value) {
                     places[0][at] = x;
                     places[1][at] = y;
                 }
             }
-            self.fill_block(&tiles, &places, masses, control);
+            let mut masses = [1.0; BLOCK];
+            self.fill_block(&tiles, &places, &mut masses[..values.len()], control);
+            for ((value, mass), x) in values.iter_mut().zip(&masses).zip(&places[0]) {
+                *value = if x.is_nan() { *value } else { combine(*value, *mass) };
+            }
             Ok(())
         })?;
-        Ok(masses)
+        Ok(())
     }
 
     /// Writes c at a block of points, whose x and y are `places`.
