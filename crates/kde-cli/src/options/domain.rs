@@ -38,6 +38,7 @@ impl DomainOptions {
             roles.axes.extend(self.sphere.clone());
         }
         roles.categorical.clone_from(&self.discrete.categorical);
+        roles.offers_categorical = true;
         roles
     }
 

@@ -13,6 +13,8 @@ pub struct Roles {
     pub axes: Vec<String>,
     /// The axes whose cells are categories, of text or numbers.
     pub categorical: Vec<String>,
+    /// Whether the command has `--categorical`, so that an error may suggest it.
+    pub offers_categorical: bool,
     /// The column of weights or of counts.
     pub weights: Option<String>,
     /// Whether that column content counts.

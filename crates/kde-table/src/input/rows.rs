@@ -91,6 +91,9 @@ impl OpenTable {
             (position < axes.len() && categorical.contains(column)).then(LabelReader::default)
         };
         let label_readers = numeric_columns.iter().enumerate().map(reader).collect();
+        for &column in &axes {
+            self.columns[column].may_be_categorical = roles.offers_categorical;
+        }
         for &column in numeric_columns.iter().filter(|column| !categorical.contains(column)) {
             let column = &self.columns[column];
             let place = self.origin.place(None, Some(&column.axis.name));

@@ -44,6 +44,8 @@ pub struct TableColumn {
     pub content: ColumnContent,
     /// Whether the sample only counts or identifies the rows.
     pub is_counter: bool,
+    /// Whether it is an axis that the user could name in `--categorical`.
+    pub may_be_categorical: bool,
     /// This and the order are `None` until an option or a cell settles them.
     mark: Option<DecimalMark>,
     pub order: Option<DateOrder>,
@@ -133,6 +135,7 @@ impl TableColumn {
             .or(counts.implied_mark().filter(|_| has_values && kind == ValueKind::Number));
         Self {
             is_counter: is_counter(&name, cells),
+            may_be_categorical: false,
             axis: NamedAxis::new(name, kind),
             content,
             mark,
@@ -242,7 +245,7 @@ impl TableColumn {
             }
             Some(Ok(reading)) => return Ok(reading),
             Some(Err(problem)) => problem,
-            None if self.content == ColumnContent::Text => format!(
+            None if self.content == ColumnContent::Text && self.may_be_categorical => format!(
                 "is not {}; correct it, declare it with --missing, choose other --columns, or name \
                  an axis of text in --categorical",
                 kind.noun()
