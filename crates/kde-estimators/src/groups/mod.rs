@@ -123,7 +123,8 @@ impl Groups {
         &self.table.notes
     }
 
-    /// What `work` gives for each group's model, in parallel. An error names its group.
+    /// What `work` gives for each group's model, in parallel. An error names its group, unless it
+    /// is about an argument that suits none.
     pub fn map<T: Send>(&self, work: impl Fn(&Kde) -> Result<T> + Sync) -> Result<Vec<T>> {
         self.each(|_, model| work(model))
     }
@@ -163,8 +164,15 @@ impl Groups {
         &self,
         work: impl Fn(usize, &Kde) -> Result<T> + Sync,
     ) -> Result<Vec<T>, GroupError> {
-        self.each_group()
-            .map(|group, control| work(group, &self.models[group].with_control(control)))
+        let of_group = |group, control| work(group, &self.models[group].with_control(control));
+        self.each_group().map(of_group).map_err(|GroupError { group, error }| {
+            // An argument that the last group refuses as the first does is the fault of neither.
+            let is_of_argument = group == Some(0)
+                && error.kind() == ErrorKind::Parameter
+                && of_group(self.len() - 1, self.control.quiet())
+                    .is_err_and(|again| again.problem() == error.problem());
+            GroupError { group: group.filter(|_| !is_of_argument), error }
+        })
     }
 
     /// The same groups with other `models`, one for each, which were derived from these.

@@ -96,7 +96,18 @@ pub(super) fn under_test_bandwidth(
         }
         // A rule declines a pair that is too small or too flat, whose bandwidth is then borrowed from
         // other groups, and `href` declines a marginal.
-        _ => under_one_bandwidth(&models, None),
+        Some(Err(refusal)) => {
+            if models[0].bandwidth()? != models[1].bandwidth()? {
+                control.note(&format!(
+                    "the test takes a mean of the two groups' bandwidths, so its p-value may be \
+                     somewhat too small; give a `bandwidth` in numbers, since the rule declines \
+                     their pooled rows: {}",
+                    refusal.problem()
+                ));
+            }
+            under_one_bandwidth(&models, None)
+        }
+        None => under_one_bandwidth(&models, None),
     }
 }
 
