@@ -93,6 +93,10 @@ impl<'a> Points<'a> {
     #[doc(hidden)]
     pub fn pick(self, rows: impl IntoIterator<Item = usize>) -> Vec<f64> {
         let rows = rows.into_iter();
+        // A copy of unknown length is a call, which takes several times as long as one value.
+        if self.dimensions == 1 {
+            return rows.map(|row| self.coordinates[row]).collect();
+        }
         let mut picked = Vec::with_capacity(rows.size_hint().0 * self.dimensions);
         rows.for_each(|row| picked.extend_from_slice(self.row(row)));
         picked
@@ -108,10 +112,18 @@ impl<'a> Points<'a> {
     /// A point amid the bulk of the rows, which outliers do not move. There must be a row.
     #[doc(hidden)]
     pub fn middle(self) -> Vec<f64> {
-        let rows: Vec<usize> = self.spread_rows(15).collect();
+        const MOST_ROWS: usize = 15;
         let median = |axis: usize| {
-            let mut values: Vec<f64> = rows.iter().map(|&row| self.row(row)[axis]).collect();
-            *values.select_nth_unstable_by(rows.len() / 2, f64::total_cmp).1
+            let rows = self.spread_rows(MOST_ROWS);
+            let values = &mut [0.0; MOST_ROWS][..rows.len()];
+            values.iter_mut().zip(rows).for_each(|(value, row)| *value = self.row(row)[axis]);
+            // The least value that over half of them do not exceed. Counting takes no branches,
+            // and so less time than a selection.
+            let is_upper = |value: &f64| {
+                values.iter().filter(|&other| other <= value).count() > values.len() / 2
+            };
+            let upper = |value: &f64| if is_upper(value) { *value } else { f64::INFINITY };
+            values.iter().map(upper).fold(f64::INFINITY, f64::min)
         };
         (0..self.dimensions).map(median).collect()
     }
@@ -124,7 +136,8 @@ impl<'a> Points<'a> {
         if self.coordinates.len() <= FEW_COORDINATES {
             let range = |axis: usize| {
                 let widen = |(low, high): (f64, f64), row: &[f64]| {
-                    (low.min(row[axis]), high.max(row[axis]))
+                    let x = row[axis];
+                    (if x < low { x } else { low }, if x > high { x } else { high })
                 };
                 self.rows().fold((f64::INFINITY, f64::NEG_INFINITY), widen)
             };

@@ -81,7 +81,11 @@ impl FitOptions<'_> {
         rows.serial = self.serial;
         rows.given_rows = matches!(placed, Cow::Owned(_)).then(|| data.coordinates().to_vec());
         rows.scales = self.row_scales(&rows, &space)?;
-        let mut model = Model::new(self.map.density(rows)?, space).with_user_kernel(user_kernel);
+        let mut model = Model::new(self.map.density(rows)?, space);
+        // In flat space the kernel that is summed is the user's.
+        if !model.space().is_flat() || model.density().kernel().is_none() {
+            model = model.with_user_kernel(user_kernel);
+        }
         self.add_notes(&mut model, notes);
         Ok(model)
     }

@@ -36,8 +36,8 @@ pub struct RowDensity {
     pub serial: Serial,
     /// The rows as the user gave them, if the kernel's coordinates differ. Mapping back would round.
     pub given_rows: Option<Vec<f64>>,
-    /// Built by the first call of [`Self::unit_mass`].
-    reweighted: OnceLock<UnitMass>,
+    /// Built by the first call of [`Self::unit_mass`]. Few models have one, so it is boxed.
+    reweighted: OnceLock<Box<UnitMass>>,
 }
 
 impl RowDensity {
@@ -93,7 +93,7 @@ impl RowDensity {
         }
         let built =
             UnitMass::new(self.sample(), &self.kernel, scales, self.planner.forced(), control)?;
-        Ok(Some(self.reweighted.get_or_init(|| built)))
+        Ok(Some(self.reweighted.get_or_init(|| Box::new(built))))
     }
 
     /// The estimate without the images across bounds and periods.
@@ -116,7 +116,7 @@ impl RowDensity {
     /// The data's ranges, widened by the reach of the widest kernel.
     pub fn ranges(&self) -> Vec<(f64, f64)> {
         let (_, widest) = self.scale_range();
-        widened(&self.sample().points().ranges(), &self.kernel, widest)
+        widened(self.sample().ranges(), &self.kernel, widest)
     }
 
     /// The number of rows that were given, those of weight 0 too.

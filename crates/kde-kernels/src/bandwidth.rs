@@ -27,6 +27,10 @@ struct Correlation {
 impl BandwidthMatrix {
     /// A diagonal matrix from the standard deviation of each axis. Fails unless each is above 0.
     pub fn from_deviations(deviations: &[f64]) -> Result<Self> {
+        Self::owning(deviations.to_vec())
+    }
+
+    fn owning(deviations: Vec<f64>) -> Result<Self> {
         if deviations.is_empty() {
             return Err(Error::new(ErrorKind::Dimension, "a bandwidth needs at least one axis"));
         }
@@ -38,7 +42,7 @@ impl BandwidthMatrix {
             );
             return Err(Error::new(ErrorKind::Bandwidth, problem).on_axis(axis));
         }
-        Ok(Self { deviations: deviations.to_vec(), tilt: None, given: None })
+        Ok(Self { deviations, tilt: None, given: None })
     }
 
     /// A full matrix, row after row. Fails unless it is square, symmetric and positive definite.
@@ -138,7 +142,7 @@ impl BandwidthMatrix {
             return Ok(self.clone());
         }
         let deviations: Vec<f64> = self.deviations.iter().map(|h| h * factor).collect();
-        Ok(Self { tilt: self.tilt.clone(), ..Self::from_deviations(&deviations)? })
+        Ok(Self { tilt: self.tilt.clone(), ..Self::owning(deviations)? })
     }
 
     /// The block of the given axes, in that order: the bandwidth of a Gaussian's marginal.

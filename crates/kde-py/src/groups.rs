@@ -1,7 +1,7 @@
 //! A model for each group of rows, behind `kde_rs.Groups`.
 
 use std::path::PathBuf;
-use std::sync::OnceLock;
+use std::sync::{Mutex, OnceLock, PoisonError};
 
 use kde::front_end::Language;
 use kde::{At, Coverage, GroupBy, Groups, Kde, KdeBuilder, Points, Priors};
@@ -22,7 +22,8 @@ use crate::work::{Call, Effort};
 /// returns the first group's model.
 #[pyclass(frozen, module = "kde_rs._native.groups")]
 pub struct GroupFit {
-    by: GroupBy,
+    /// The fit takes them.
+    by: Mutex<Option<GroupBy>>,
     fitted: OnceLock<NativeGroups>,
 }
 
@@ -38,7 +39,8 @@ impl GroupFit {
     ) -> Self {
         let numbers = numbers.as_array();
         let by = GroupBy::from_numbers(labels, numbers.iter().map(|&number| number as usize));
-        Self { by: by.named(name).same_bandwidth(same_bandwidth), fitted: OnceLock::new() }
+        let by = by.named(name).same_bandwidth(same_bandwidth);
+        Self { by: Mutex::new(Some(by)), fitted: OnceLock::new() }
     }
 
     fn groups(&self) -> PyResult<NativeGroups> {
@@ -55,8 +57,9 @@ impl GroupFit {
         points: Points<'_>,
         call: Call<'_>,
     ) -> PyResult<Kde> {
-        let groups =
-            call.run(py, |control| builder.control(control).fit_groups(points, self.by.clone()))?;
+        let by = self.by.lock().unwrap_or_else(PoisonError::into_inner).take();
+        let by = by.ok_or_else(|| PyValueError::new_err("these groups were fitted already"))?;
+        let groups = call.run(py, |control| builder.control(control).fit_groups(points, by))?;
         let fitted = self.fitted.get_or_init(|| NativeGroups { groups, threads: call.threads });
         Ok(fitted.groups.models()[0].clone())
     }

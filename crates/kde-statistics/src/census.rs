@@ -23,6 +23,8 @@ use kde_core::{Control, Result, Sample};
 const BLOCK: usize = 256;
 /// Fewer rows get a shorter block, of a multiple of the values that `dot` takes in one step.
 const BLOCK_STEP: usize = 32;
+/// A shorter buffer is not allocated, which would take longer than the sums over it.
+const MOST_ON_STACK: usize = 256;
 /// A bound on the rounding of a mean, as a share of the sizes of the numbers that it came from.
 const MEAN_ROUNDING: f64 = 64.0 * f64::EPSILON;
 
@@ -80,7 +82,7 @@ impl Census {
             rest,
             squares: total / sample.effective_len() * total,
             pairs,
-            ranges: sample.points().ranges(),
+            ranges: sample.ranges().to_vec(),
             centre: sample.points().middle(),
             shift: Vec::new(),
             scatter: Vec::new(),
@@ -275,7 +277,15 @@ impl MomentSums<'_> {
     fn add_all<S: Simd>(&mut self, simd: S, control: &Control) -> Result<()> {
         let d = self.centre.len();
         let block = BLOCK.min(self.sample.len().next_multiple_of(BLOCK_STEP));
-        let mut buffer = Aligned::zeros((d + 2) * block);
+        let mut on_stack = [0.0; MOST_ON_STACK];
+        let mut on_heap;
+        let buffer = match (d + 2) * block {
+            len @ ..=MOST_ON_STACK => &mut on_stack[..len],
+            len => {
+                on_heap = Aligned::zeros(len);
+                &mut *on_heap
+            }
+        };
         let (weights, rest) = buffer.split_at_mut(block);
         let (weighted, columns) = rest.split_at_mut(block);
         weights.fill(1.0);

@@ -28,6 +28,13 @@ pub(super) struct TileScratch {
     buffers: TermBuffers,
 }
 
+impl TileScratch {
+    /// Drops the buffers whose size depends on the request's terms.
+    pub fn trim(&mut self) {
+        self.buffers = TermBuffers::default();
+    }
+}
+
 impl DirectSum<'_> {
     /// Adds the terms of a run of sources to the totals of a tile of targets, the first of which is
     /// `first_target` in the request.

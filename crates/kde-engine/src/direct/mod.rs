@@ -19,6 +19,7 @@ mod shared;
 mod terms;
 mod totals;
 
+use std::cell::Cell;
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -52,6 +53,14 @@ const TILES_PER_BATCH: usize = 64;
 const MANY_AXES: usize = 256;
 /// Terms are formed as plain numbers while |ln λ⁻ᵈ| is below this for every factor λ on the bandwidth.
 const LARGEST_PLAIN_LOG_FACTOR: f64 = 100.0;
+
+/// A sum of one job keeps its buffers if its targets have at most so many coordinates and outputs.
+const MOST_KEPT_VALUES: usize = 2048;
+
+thread_local! {
+    /// The buffers of this thread's last small sum. For 30 rows, new ones would add a third to its time.
+    static KEPT: Cell<Option<Box<(TileScratch, Totals)>>> = const { Cell::new(None) };
+}
 
 /// The engine that leaves out no pair.
 #[derive(Debug, Clone)]
@@ -96,21 +105,39 @@ impl Direct {
         };
         let is_small = count.saturating_mul(sample.len()) < FEW_PAIRS;
         let tile = if is_small { count.max(1) } else { TILE };
-        let tile_sums = |scratch: &mut TileScratch,
-                         (targets, sources): (Range<usize>, Range<usize>)| {
+        let add_tile = |scratch: &mut TileScratch,
+                        totals: &mut Totals,
+                        (targets, sources): (Range<usize>, Range<usize>)|
+         -> Result<()> {
             let coordinates = request.targets.rows(targets.clone());
             let points = Points::trusted(&coordinates, sample.dimensions());
-            let mut totals = Totals::new(targets.len(), request.outputs(), in_logs);
             for slab in runs(sources, if sample.dimensions() > MANY_AXES { SLAB / 4 } else { SLAB })
             {
                 match &panels {
-                    Some(panels) => panels.add(&work, points, targets.start, slab, &mut totals)?,
-                    None => work.add(scratch, points, targets.start, slab, &mut totals)?,
+                    Some(panels) => panels.add(&work, points, targets.start, slab, totals)?,
+                    None => work.add(scratch, points, targets.start, slab, totals)?,
                 }
             }
-            Ok(totals)
+            Ok(())
         };
         let mut answer = Answer::zeros(count, request.outputs());
+        let is_one_job = is_small && count > 0 && sample.len() <= sources_per_job;
+        let values = count * (sample.dimensions() + request.outputs());
+        if is_one_job && panels.is_none() && values <= MOST_KEPT_VALUES {
+            control.check()?;
+            let mut kept = KEPT.take().unwrap_or_default();
+            let (scratch, totals) = &mut *kept;
+            totals.reset(count, request.outputs(), in_logs);
+            add_tile(scratch, totals, (0..count, 0..sample.len()))?;
+            Totals::write(std::slice::from_ref(totals), 0..count, &mut answer);
+            scratch.trim();
+            KEPT.set(Some(kept));
+            return Ok(answer);
+        }
+        let tile_sums = |scratch: &mut TileScratch, job: (Range<usize>, Range<usize>)| {
+            let mut totals = Totals::new(job.0.len(), request.outputs(), in_logs);
+            add_tile(scratch, &mut totals, job).map(|()| totals)
+        };
         let task = control.task("direct sum", count);
         for batch in runs(0..count, TILES_PER_BATCH * tile) {
             let jobs = runs(batch.clone(), tile).flat_map(|targets| {

@@ -7,7 +7,7 @@ use kde_core::summation::RunningSum;
 use crate::Answer;
 
 /// Each target's outputs, in units of exp(its shift).
-#[derive(Debug)]
+#[derive(Debug, Default)]
 pub(super) struct Totals {
     outputs: usize,
     sums: Vec<RunningSum>,
@@ -17,8 +17,18 @@ pub(super) struct Totals {
 
 impl Totals {
     pub fn new(targets: usize, outputs: usize, in_logs: bool) -> Self {
-        let shifts = vec![f64::NEG_INFINITY; if in_logs { targets } else { 0 }];
-        Self { outputs, sums: vec![RunningSum::default(); targets * outputs], shifts }
+        let mut totals = Self::default();
+        totals.reset(targets, outputs, in_logs);
+        totals
+    }
+
+    /// Starts anew, in the memory that it has.
+    pub fn reset(&mut self, targets: usize, outputs: usize, in_logs: bool) {
+        self.outputs = outputs;
+        self.sums.clear();
+        self.sums.resize(targets * outputs, RunningSum::default());
+        self.shifts.clear();
+        self.shifts.resize(if in_logs { targets } else { 0 }, f64::NEG_INFINITY);
     }
 
     #[inline(always)]

@@ -75,9 +75,19 @@ impl EachGroup<'_> {
         let step = count.div_ceil(JOBS);
         let jobs = self.control.map("groups", (0..count).step_by(step), |start| {
             let wanted = (start..start + step).take_while(|&g| g < first_failure.load(Relaxed));
-            Ok(wanted.map(of_group).collect::<Vec<_>>())
+            let mut results = Vec::with_capacity(step);
+            for group in wanted {
+                match of_group(group) {
+                    Ok(result) => results.push(result),
+                    Err(failure) => return Ok(Err(failure)),
+                }
+            }
+            Ok(Ok(results))
         })?;
-        let results = jobs.into_iter().flatten().collect::<Result<_, _>>()?;
+        let mut results = Vec::with_capacity(count);
+        for job in jobs {
+            results.append(&mut job?);
+        }
         self.tell(std::mem::take(&mut held.lock().unwrap_or_else(PoisonError::into_inner)));
         Ok(results)
     }

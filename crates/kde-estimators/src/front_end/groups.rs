@@ -10,6 +10,8 @@
 //! A rule applied to all the rows together would take the distances between the groups for spread,
 //! and would choose for more rows than any group has.
 
+use std::sync::LazyLock;
+
 use kde_bandwidth::{Bandwidth, Rule};
 use kde_core::{Control, Error, ErrorKind, Grid, Points, Result};
 use kde_density::{grid_in, grid_sizes};
@@ -69,11 +71,12 @@ impl Grouping<'_> {
         let Some(rule) = self.rule else {
             return self.each.map(|group, control| fit(Some(group), None, control));
         };
-        let most_varying = self.groups.iter().map(|&rows| varying_axes(rows)).max().unwrap_or(0);
+        let most_varying =
+            LazyLock::new(|| self.groups.iter().map(|&rows| varying_axes(rows)).max().unwrap_or(0));
         let is_degenerate = |rows: Points<'_>| {
             has_too_few_rows(rows)
                 || rows.dimensions() <= MOST_AXES_THAT_MUST_VARY
-                    && varying_axes(rows) < most_varying
+                    && varying_axes(rows) < *most_varying
         };
         // Each group's model under its own bandwidth, if it can have one.
         let models = self.each.map(|group, control| {
@@ -87,7 +90,8 @@ impl Grouping<'_> {
             }
         })?;
         if !self.same_bandwidth && models.iter().all(Option::is_some) {
-            return Ok(models.into_iter().flatten().collect());
+            // Unlike `flatten`, this collects in the same memory.
+            return Ok(models.into_iter().map_while(|model| model).collect());
         }
 
         let chosen: Vec<_> = models.iter().flatten().filter_map(M::smoothing).collect();

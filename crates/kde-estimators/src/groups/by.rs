@@ -54,10 +54,14 @@ impl GroupBy {
     #[doc(hidden)]
     pub fn from_numbers(
         labels: Vec<String>,
-        numbers: impl ExactSizeIterator<Item = usize>,
+        numbers: impl ExactSizeIterator<Item = usize> + Clone,
     ) -> Self {
         let rows = numbers.len();
-        let mut members = vec![Vec::new(); labels.len()];
+        let mut sizes = vec![0; labels.len()];
+        for group in numbers.clone().filter(|&group| group < labels.len()) {
+            sizes[group] += 1;
+        }
+        let mut members: Vec<_> = sizes.into_iter().map(Vec::with_capacity).collect();
         for (row, group) in numbers.enumerate() {
             members.get_mut(group).into_iter().for_each(|own: &mut Vec<usize>| own.push(row));
         }

@@ -73,8 +73,13 @@ impl KdeBuilder<'_> {
         let weights = self.options.weights.or(self.options.counts);
         let builder =
             self.clone().domain(self.options.domain.clone().with_categories_of(data, weights)?);
-        let parts: Vec<_> = by.members.iter().map(|rows| data.pick(rows.iter().copied())).collect();
-        let points: Vec<_> = parts.iter().map(|part| Points::trusted(part, d)).collect();
+        let sorted = data.pick(by.members.concat());
+        let mut end = 0;
+        let next_part = |rows: &Vec<usize>| {
+            end += rows.len();
+            Points::trusted(&sorted, d).slice(end - rows.len()..end)
+        };
+        let points: Vec<_> = by.members.iter().map(next_part).collect();
         let (control, notes) = recording_notes(&self.options.control);
         let each = EachGroup { labels: &by.labels, rows: by.rows, control: &control };
         let rule = self.options.rule();

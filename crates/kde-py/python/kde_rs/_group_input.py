@@ -157,6 +157,8 @@ def _numbered(given: Any) -> tuple[list[Any], NDArray[np.int64]]:
         raise ValueError(
             f"by= is a column's name, or a label for each row, not {values.shape} values"
         )
+    if values.dtype.kind in "iu" and (codes := _numbered_codes(values)):
+        return codes
     if values.dtype.kind in "biufMm":
         distinct, firsts, numbers = np.unique(values, return_index=True, return_inverse=True)
         order = np.argsort(firsts)
@@ -177,6 +179,20 @@ def _numbered(given: Any) -> tuple[list[Any], NDArray[np.int64]]:
     return [label for label, kept in zip(labels, is_there, strict=True) if kept], renumbered[
         numbers
     ]
+
+
+def _numbered_codes(values: NDArray[Any]) -> tuple[list[Any], NDArray[np.int64]] | None:
+    """As `_numbered` without a sort, for whole numbers that span no more values than rows."""
+    rows = len(values)
+    if rows == 0 or int(values.max()) - int(values.min()) >= rows:
+        return None
+    codes = np.subtract(values, values.min(), dtype=np.int64, casting="unsafe")
+    firsts = np.full(codes.max() + 1, rows)
+    np.minimum.at(firsts, codes, np.arange(rows))
+    ordered_firsts = np.sort(firsts[firsts < rows])
+    places = np.empty(len(firsts), np.int64)
+    places[codes[ordered_firsts]] = np.arange(len(ordered_firsts))
+    return values[ordered_firsts].tolist(), places[codes]
 
 
 def _is_missing(label: Any) -> bool:

@@ -337,7 +337,8 @@ class _FirstGroup(Kde):
         texts = [str(label) for label in self.table.labels]
         if len(set(texts)) < len(texts):
             raise ValueError("two groups have labels that are written alike; rename one")
-        numbers = np.delete(numbers, gaps.dropped)
+        if len(gaps.dropped):
+            numbers = np.delete(numbers, gaps.dropped)
         self.fit = _native.groups.GroupFit(self.table.name, texts, numbers, self.same_bandwidth)
         return _chunks.Grouped(rows, self.fit)
 
