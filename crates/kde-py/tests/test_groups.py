@@ -354,6 +354,67 @@ def test_a_repr_tells_the_rows_and_the_bandwidths():
     assert repr(Groups(table, by="site", bandwidth="scott")) == f"{start} 0.803 to 8.03>"
 
 
+def test_a_notebook_shows_a_row_for_each_of_the_first_groups():
+    table = {"x": [0.0, 1, 2, 0, 10, 20], "site": ["a"] * 3 + ["<b>"] * 3}
+    html = Groups(table, by="site", bandwidth="scott")._repr_html_()
+    assert "Groups of x by site: 6 rows, gaussian kernel" in html
+    assert "<td>a</td><td>3</td><td>0.803</td>" in html
+    assert "<td>&lt;b&gt;</td><td>3</td><td>8.03</td>" in html
+    many = Groups(np.arange(50.0), by=np.arange(50) // 2, bandwidth=1)._repr_html_()
+    assert many.count("<tr>") == 22
+    assert "and 5 more" in many
+
+
+@pytest.mark.parametrize(
+    ("call", "is_offered"),
+    [
+        ("density t.csv -c x,site", True),
+        ("density t.csv -c x --weights site", False),
+        ("mutual-information t.csv -c x --with site", False),
+    ],
+)
+def test_categorical_is_suggested_only_where_it_would_work(tmp_path, call, is_offered):
+    table().to_csv(tmp_path / "t.csv", index=False)
+    done, _ = command(tmp_path, call)
+    assert "is not a number" in done.stderr
+    assert ("--categorical" in done.stderr) == is_offered
+
+
+@pytest.mark.parametrize("code", [-999, 999])
+def test_a_small_group_has_its_sentinels_noted(code):
+    values = np.random.default_rng(1).normal(size=60)
+    values[[40, 50]] = code
+    with pytest.warns(KdeWarning, match=f'group "1": {code} occurs again and again'):
+        Groups(values, by=np.arange(60) // 30, bandwidth=1)
+
+
+def test_a_bad_argument_is_blamed_on_no_group():
+    groups = Groups([0.0, 1, 2, 0, 10, 20], by=list("aaabbb"), bandwidth=1)
+    for points in (None, [1.0]):
+        with pytest.raises(ValueError, match=r"^the band's level"):
+            groups.band(points, level=95)
+    with pytest.raises(ValueError, match=r"^(?!group).*probabilit"):
+        groups.quantile(2)
+
+
+@pytest.mark.parametrize(
+    ("distinct", "dtype"),
+    [([127, -128, 0], np.int8), ([2**63 + 1, 2**63 - 1, 2**63], np.uint64), ([9, 10**9, 0], int)],
+)
+def test_whole_labels_keep_their_order_and_their_rows(distinct, dtype):
+    places = np.tile([0, 0, 1, 0, 2, 1], 50)
+    groups = Groups(places * 1.0, by=np.array(distinct, dtype)[places], bandwidth=1)
+    assert groups.labels == distinct
+    assert [set(model.data[:, 0]) for model in groups.values()] == [{0}, {1}, {2}]
+
+
+def test_a_test_whose_bandwidth_depends_on_the_labels_says_so():
+    rows = np.random.default_rng(3).normal(size=(40, 2))
+    groups = Groups(rows, by=np.arange(40) < 20, bandwidth="href", serial=False)
+    with pytest.warns(KdeWarning, match="a mean of the two groups' bandwidths.*href"):
+        groups.marginal(0).compare(permutations=19, seed=1)
+
+
 def test_serial_rows_are_permuted_in_blocks_or_disowned():
     rng = np.random.default_rng(7)
 

@@ -8,9 +8,11 @@ import numpy as np
 
 from kde_rs import _native
 
-#: The axes that a line and a table list. The rest are only counted.
+#: The axes or groups that a line and a table list. The rest are only counted.
 _MOST_IN_A_LINE = 6
 _MOST_IN_A_TABLE = 20
+
+_Cells = tuple[str, str, str]
 
 
 def _listed(items: list[str]) -> str:
@@ -53,14 +55,28 @@ def table(title: str, model: _native.Model, rule: str | None) -> str:
     """The same as HTML, with a row for each axis."""
     facts = _native.picture.facts(model)
     rows = [(name, width or "none", words or "unbounded") for name, width, words in facts]
-    if len(rows) > _MOST_IN_A_TABLE:
-        rows[_MOST_IN_A_TABLE:] = [(f"and {len(rows) - _MOST_IN_A_TABLE} more", "", "")]
     heading = ("axis", f"bandwidth ({rule})" if rule else "bandwidth", "domain")
     parts = _rows_and_kernel(model, _native.picture.row_count(model))
-    caption = escape(f"{title}: {', '.join(parts)}")
-    body = "".join(_row("td", row) for row in rows)
+    return _html(f"{title}: {', '.join(parts)}", heading, rows, len(rows))
+
+
+def table_of_groups(title: str, by: str, labels: list[object], models: list[_native.Model]) -> str:
+    """Groups as HTML, with a row for each."""
+    rows = []
+    for label, model in zip(labels[:_MOST_IN_A_TABLE], models, strict=False):
+        count = _native.picture.row_count(model)
+        widths = [width or "none" for _, width, _ in _native.picture.facts(model)]
+        rows.append((str(label), "" if count is None else f"{count:,}", _listed(widths)))
+    return _html(f"{title}: {of_groups(models)}", (by, "rows", "bandwidth"), rows, len(models))
+
+
+def _html(caption: str, heading: _Cells, rows: list[_Cells], total: int) -> str:
+    """A table of the first few `rows`, which counts the rest of their `total`."""
+    more = total - _MOST_IN_A_TABLE
+    shown = rows[:_MOST_IN_A_TABLE] + [(f"and {more} more", "", "")] * (more > 0)
+    body = "".join(_row("td", row) for row in shown)
     return (
-        f'<table><caption style="white-space: nowrap">{caption}</caption>'
+        f'<table><caption style="white-space: nowrap">{escape(caption)}</caption>'
         f"<thead>{_row('th', heading)}</thead><tbody>{body}</tbody></table>"
     )
 

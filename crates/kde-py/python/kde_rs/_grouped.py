@@ -22,6 +22,8 @@ Seed: TypeAlias = int | np.random.Generator | None
 
 #: Where the model file keeps labels that are not text, as a JSON list.
 _METADATA_KEY = "labels"
+#: The types of those labels.
+_NUMBERS = (int, float)
 #: A `repr` lists at most so many labels.
 _MOST_LABELS_SHOWN = 6
 
@@ -123,9 +125,18 @@ class Grouped:
     def __repr__(self) -> str:
         shown = [str(label) for label in self._labels[:_MOST_LABELS_SHOWN]]
         shown += [f"… ({len(self)} in all)"] * (len(self) > len(shown))
+        facts = _display.of_groups(self._native_models())
+        return f"<{self._title()}: {', '.join(shown)}; {facts}>"
+
+    def _repr_html_(self) -> str:
+        return _display.table_of_groups(self._title(), self.by, self._labels, self._native_models())
+
+    def _title(self) -> str:
         axes = ", ".join(self.names or []) or f"dimension {self.dimensions}"
-        facts = _display.of_groups([self._groups.model(group) for group in range(len(self))])
-        return f"<{type(self).__name__} of {axes} by {self.by}: {', '.join(shown)}; {facts}>"
+        return f"{type(self).__name__} of {axes} by {self.by}"
+
+    def _native_models(self) -> list[_native.Model]:
+        return [self._groups.model(group) for group in range(len(self))]
 
     def __getstate__(self) -> dict[str, Any]:
         return {"_groups": self._groups, "_labels": self._labels}
@@ -141,9 +152,12 @@ class Grouped:
 
     def _hold(self, groups: _native.groups.Groups, labels: list[Any]) -> None:
         """Takes the `groups`. Each has the one of the `labels` that is written as its text."""
-        by_text = {str(label): label for label in labels}
-        self._labels = [by_text.get(text, text) for text in groups.labels]
-        numbers = [label for label in self._labels if isinstance(label, int | float)]
+        # The labels are in the groups' order, so they need matching only if some are missing.
+        if len(labels) != len(groups.shares()):
+            by_text = {str(label): label for label in labels}
+            labels = [by_text.get(text, text) for text in groups.labels]
+        self._labels = list(labels)
+        numbers = [label for label in self._labels if isinstance(label, _NUMBERS)]
         self._groups = (
             groups.with_metadata(_METADATA_KEY, json.dumps(numbers)) if numbers else groups
         )
