@@ -360,7 +360,9 @@ impl Control {
             && (self.threads == 0 || self.threads == rayon::current_num_threads())
     }
 
-    fn is_parallel(&self) -> bool {
+    /// Whether work may be shared among threads. It must not change a result.
+    #[doc(hidden)]
+    pub fn is_parallel(&self) -> bool {
         self.threads != 1 && (self.inherits_pool() || pool::shared(self.threads).is_some())
     }
 

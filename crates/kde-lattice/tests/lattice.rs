@@ -515,6 +515,8 @@ fn a_large_field_taken_by_layers_keeps_its_bounds_and_the_bits_of_a_whole_one() 
         let by_layers = checked_answer(&sample, &request, &control, "by layers");
         assert!(stages.lock().unwrap().contains("spreading and reading"), "rtol {rtol:e}");
         assert!(certified_share(&by_layers, &request) >= 0.95, "rtol {rtol:e}");
+        let alone = LatticeEngine::new(sample.clone()).answer(&request, &Control::new().threads(1));
+        assert!(by_layers == alone.unwrap(), "one thread, rtol {rtol:e}");
         request.targets = Targets::Points(sample.points());
         let whole = LatticeEngine::new(sample.clone()).answer(&request, &Control::new().threads(1));
         assert!(by_layers == whole.unwrap(), "rtol {rtol:e}");

@@ -96,9 +96,10 @@ impl SparseTiles {
         }
     }
 
-    /// Frees the tiles that lie wholly before this plane.
-    pub fn forget_before(&mut self, plane: i64) {
-        self.by_corner.retain(|corner, _| corner[0] >= tile_start(plane));
+    /// Frees the tiles that come before the tile of `index`, in the order of their corners.
+    pub fn forget_before(&mut self, index: LatticeIndex) {
+        let first = index.map(tile_start);
+        self.by_corner.retain(|corner, _| *corner >= first);
     }
 
     /// Adds other values on the same lattice.

@@ -43,8 +43,8 @@ pub(crate) fn sum_by_layers(
     control: &Control,
 ) -> Result<bool> {
     let design = &lattice.design;
-    // A stencil, and the certificate's tables, reach this many cells.
-    let reach = design.width as i64;
+    // A stencil, and the certificate's tables, reach at most this many cells, in whole tiles.
+    let reach = design.width.next_multiple_of(TILE_SIDE) as i64;
     let order = sources.sorted(lattice, control)?;
     let runs: Vec<_> = order.runs(design.run_length).collect();
     let task = control.task("spreading and reading", 2 * runs.len());
@@ -54,17 +54,22 @@ pub(crate) fn sum_by_layers(
     slots.bounds.fill(f64::INFINITY);
 
     let mut spread = 0;
-    for layer in runs.chunk_by(|a, b| a.corner[0] == b.corner[0]) {
-        let start = layer[0].corner[0];
-        field.nodes.forget_before(start);
-        field.histogram.forget_before(bin_of([start - reach, 0, 0])[0]);
-        let needed = runs.partition_point(|run| run.corner[0] < start + TILE_SIDE as i64 + reach);
+    // Threads share a whole layer. A lone one takes a row of its tiles at a time, and holds less.
+    let shared_axes = if control.is_parallel() { 1 } else { 2 };
+    for turn in runs.chunk_by(|a, b| a.corner[..shared_axes] == b.corner[..shared_axes]) {
+        let first = turn[0].corner;
+        field.nodes.forget_before(first);
+        // Bounds look behind a target too, so later layers need all of this layer's bins.
+        let [first_bin, ..] = bin_of([first[0] - reach, 0, 0]);
+        field.histogram.forget_before([first_bin, i64::MIN, i64::MIN]);
+        let last_in_reach = turn[turn.len() - 1].corner.map(|index| index + reach);
+        let needed = runs.partition_point(|run| run.corner <= last_in_reach);
         let masses = SourceMasses { masses, stretches: None };
         if !transfer.spread(&runs[spread..needed], masses, &mut field)? {
             return Ok(false);
         }
         spread = needed;
-        transfer.read(layer, &field, &[lattice.plain_sum(&field)], &mut slots)?;
+        transfer.read(turn, &field, &[lattice.plain_sum(&field)], &mut slots)?;
     }
     Ok(true)
 }

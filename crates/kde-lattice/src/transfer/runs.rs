@@ -32,6 +32,8 @@ use crate::stencil::StencilWeights;
 /// float for each point of the whole order, within these limits.
 const SMALLEST_BATCH: usize = 1 << 18;
 const LARGEST_BATCH: usize = 1 << 21;
+/// A lone thread has no others to keep busy, so its batch is one that stays in its cache.
+const LONE_THREAD_BATCH: usize = 1 << 15;
 /// The updates of a node that one thread takes on at a time: about a tenth of a millisecond.
 const JOB_WORK: usize = 1 << 20;
 
@@ -113,7 +115,10 @@ impl<'a> RunTransfer<'a> {
         task: Task<'a>,
         control: &Control,
     ) -> Self {
-        let batch_size = order.len().clamp(SMALLEST_BATCH, LARGEST_BATCH);
+        let batch_size = match control.is_parallel() {
+            true => order.len().clamp(SMALLEST_BATCH, LARGEST_BATCH),
+            false => LONE_THREAD_BATCH,
+        };
         Self { lattice, batch_size, task, control: control.quiet() }
     }
 
