@@ -11,6 +11,7 @@
 //! | `gradient` | Among moments, the tree and the direct sum, for gradients |
 //! | `merged` | Whether to sum over the distinct rows alone |
 //! | `mixture` | Whether to sum an exponential or logistic kernel as Gaussians |
+//! | `parts` | Whether to refine a few rows by the trees of parts of the rows |
 //! | `prepared`, `kept` | The engines for many small calls, and what is kept between calls |
 //! | `integral` | Among quadrature, running sums and the direct method, for masses of boxes |
 //! | `mergeable` | Between one merged lattice and sums chunk by chunk |
@@ -42,6 +43,7 @@ mod mixture;
 #[cfg(all(feature = "multipole", feature = "nufft"))]
 #[doc(hidden)]
 pub mod online;
+mod parts;
 mod planner;
 mod prepared;
 

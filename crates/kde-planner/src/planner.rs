@@ -168,9 +168,7 @@ impl Planner {
         if let Some(answer) = self.on_merged_rows(plan.cost(), request, control, &on_merged)? {
             return Ok(answer);
         }
-        let refined = |rest: &Request<'_>| {
-            self.run(&self.cheapest(rest, Role::Refiner, |next| next.can_refine()), rest, control)
-        };
+        let refined = |rest: &Request<'_>| self.refined(rest, control);
         if let Some(answer) = self.by_gaussians(plan, request, control, &refined)? {
             return Ok(answer);
         }
@@ -181,22 +179,27 @@ impl Planner {
             return control.timed("direct", || self.direct.sums(request, control));
         };
         let is_at_rows = matches!(request.targets, Targets::Sources(_));
-        let share = if is_at_rows { 1.0 } else { RETRY_SHARE_OFF_ROWS };
         certified(&**engine, self.sources(), request, control, |rest| {
-            self.refine_after(&**engine, retries, share, rest, control)
+            self.refine_after(&**engine, retries, is_at_rows, rest, control)
         })
     }
 
-    /// Answers what `first` left uncertified: by each of its `retries` that costs under `share` of
-    /// the cheapest refiner, and then by that refiner.
+    /// The answer of the cheapest engine that can refine.
+    pub(crate) fn refined(&self, request: &Request<'_>, control: &Control) -> Result<Answer> {
+        self.run(&self.cheapest(request, Role::Refiner, |next| next.can_refine()), request, control)
+    }
+
+    /// Answers what `first` left uncertified: by each of its `retries` that is cheaper than the
+    /// cheapest refiner, and then by that refiner. `is_at_rows` if the targets are some of the rows.
     fn refine_after(
         &self,
         first: &dyn SumEngine,
         retries: &[Retry],
-        share: f64,
+        is_at_rows: bool,
         request: &Request<'_>,
         control: &Control,
     ) -> Result<Answer> {
+        let share = if is_at_rows { 1.0 } else { RETRY_SHARE_OFF_ROWS };
         let may_follow = |next: &dyn SumEngine| next.can_refine() && next.name() != first.name();
         let refiner = self.cheapest(request, Role::Refiner, may_follow);
         for (index, retry) in retries.iter().enumerate() {
@@ -207,9 +210,12 @@ impl Planner {
             {
                 control.report_plan(&Plan::only(first.name(), Role::Retry(retry.setting), cost));
                 return certified(&engine, self.sources(), request, control, |rest| {
-                    self.refine_after(first, &retries[index + 1..], share, rest, control)
+                    self.refine_after(first, &retries[index + 1..], is_at_rows, rest, control)
                 });
             }
+        }
+        if is_at_rows && let Some(answer) = self.refine_by_parts(&refiner, request, control)? {
+            return Ok(answer);
         }
         self.run(&refiner, request, control)
     }
