@@ -35,11 +35,14 @@ impl FitOptions<'_> {
     ) -> Result<Model> {
         space.check_rows(data, self.weights.or(self.counts))?;
         self.map.check_rows(data, self.weights.or(self.counts), &space)?;
-        let mut model = fit_density(space)?;
 
+        // The scan comes first, while the rows are in the cache: the fit's copy will push them out.
+        // The fit refuses weights or counts of another length.
         let Self { weights, counts, ref names, .. } = *self;
-        let kinds = &model.space().kinds();
-        let sentinels = SentinelScan { points: data, weights, counts, names, kinds }.notes("axis");
+        let scan = SentinelScan { points: data, weights, counts, names, kinds: &space.kinds() };
+        let is_one_each = weights.iter().chain(&counts).all(|values| values.len() == data.len());
+        let sentinels = if is_one_each { scan.notes("axis") } else { Vec::new() };
+        let mut model = fit_density(space)?;
         self.add_notes(&mut model, sentinels);
         if let Some(Bandwidth::Fixed(radius)) = self.bandwidth
             && model.space().is_sphere()

@@ -166,3 +166,11 @@ def test_other_errors_count_the_rows_as_they_were_given():
         Kde([[1, np.nan], [np.nan, 2]], drop_missing=True)
     with pytest.raises(ValueError, match="give one each"):
         Kde([1, np.nan, 2], weights=[1, 1], drop_missing=True)
+
+
+@pytest.mark.parametrize("options", [{}, {"bandwidth": 1, "log_axis": True}, {"bandwidth": -1}])
+def test_a_nan_in_a_bare_array_names_its_place_and_the_cure(cloud, options):
+    rows = cloud.copy()
+    rows[201, 1] = np.nan
+    with pytest.raises(ValueError, match=r"row 201, axis 1: .* drop_missing=True"):
+        Kde(rows, **options)

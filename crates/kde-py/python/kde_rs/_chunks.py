@@ -112,8 +112,13 @@ def fit_input(
     weights: Weights,
     drop_missing: bool,
     scales: ArrayLike | None = None,
+    defers_check: bool = False,
 ) -> FitInput:
-    """The user's data. Of an iterator it takes only as much as shows the columns."""
+    """The user's data. Of an iterator it takes only as much as shows the columns.
+
+    The native half refuses a NaN too. So with `defers_check`, a bare array is not searched for one,
+    and the caller does that if the fit fails.
+    """
     factors = _arrays.row_values(scales, data, "the scales")
     if isinstance(data, FitInput):
         return data._replace(scales=factors)
@@ -122,6 +127,8 @@ def fit_input(
     values, names = _arrays.table(data)
     layout = Layout(values.shape[1], names, _arrays.column_kinds(data, values))
     own = _arrays.row_values(weights, data, "the weights or counts")
+    if defers_check and not drop_missing and own is None and factors is None:
+        return FitInput(values, layout, Gaps(rows=len(values)))
     gaps = Gaps.find(drop_missing, values, names, {"weight or count": own, "scale": factors})
     return FitInput(gaps.remove(values), layout, gaps, gaps.remove(own), gaps.remove(factors))
 

@@ -27,6 +27,7 @@ from kde_rs._distribution import DistributionMethods
 from kde_rs._draws import Draws
 from kde_rs._gradient import GradientMethods
 from kde_rs._maps import MapMethods
+from kde_rs._missing import Gaps
 from kde_rs._options import Axes, Bandwidth, Intervals
 from kde_rs._outliers import OutlierMethods
 from kde_rs._plot import KdePlotMethods
@@ -220,7 +221,9 @@ class Kde(
         scales = draws.flattened(scales)
         weights = draws.flattened(_chunks.weights_or_counts(weights, counts))
         encoded = _categories.encode(draws.data, categorical, ordered)
-        fit_input = _chunks.fit_input(encoded.data, weights, drop_missing, scales)
+        fit_input = _chunks.fit_input(
+            encoded.data, weights, drop_missing, scales, defers_check=True
+        )
         columns, names, kinds, _ = fit_input.layout
         rows = fit_input.gaps.rows if isinstance(fit_input.rows, np.ndarray) else 0
         chosen = _options.bandwidth(bandwidth, covariance, names, sphere, columns)
@@ -262,6 +265,8 @@ class Kde(
                     threads=_options.threads(threads),
                 )
         except ValueError as error:
+            if isinstance(fit_input.rows, np.ndarray):
+                Gaps.find(False, fit_input.rows, names)
             if names or not 0 < rows < columns:
                 raise
             raise ValueError(f"{error} ({_transposed(rows, columns)})") from None

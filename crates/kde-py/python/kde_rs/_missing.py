@@ -64,7 +64,7 @@ class Gaps:
             raise ValueError(
                 f"{place}: the {what} is NaN or missing; "
                 "to leave out such rows, pass drop_missing=True"
-            )
+            ) from None
         for what, array in arrays.items():
             if len(array) != len(values):
                 raise ValueError(
