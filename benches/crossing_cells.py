@@ -275,7 +275,11 @@ LISTED: dict[str, Callable[[Cell], bool]] = {
     ),
     "The silverman": lambda cell: (
         cell.kernel == "signed"
-        and (cell.dimensions != "1d" or cell.operation in (*BOXES, "standard-errors"))
+        and (
+            cell.dimensions != "1d"
+            or cell.operation in BOXES
+            or (cell.operation == "standard-errors" and cell.domain not in ("open", "log"))
+        )
     ),
     "A product shape": lambda cell: (
         cell.kernel in ("product", "manhattan")

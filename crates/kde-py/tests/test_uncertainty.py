@@ -68,6 +68,19 @@ def test_standard_errors_are_within_a_thousandth(rng, domain, kernel, has_scales
     np.testing.assert_allclose(model.standard_errors(points), exact, rtol=1e-3, atol=1e-290)
 
 
+@pytest.mark.parametrize("bandwidth", [0.002, 0.1, 1e4])
+@pytest.mark.parametrize("offset", [0, 1e9])
+def test_the_silverman_kernel_has_errors_where_its_estimate_is_negative(rng, bandwidth, offset):
+    data = offset + rng.random((60, 1)).round(2)
+    weights = rng.lognormal(size=60)
+    points = np.vstack([data[:5], offset + bandwidth * np.linspace(-300, 300, 201)[:, None]])
+    options = {"kernel": "silverman", "bandwidth": bandwidth}
+    model = Kde(data, weights=weights, serial="no", **options)
+    assert model.density(points).min() < 0
+    exact = errors_by_definition(data, points, weights, **options)
+    np.testing.assert_allclose(model.standard_errors(points), exact, rtol=1e-3)
+
+
 L_SHAPE = {
     "type": "Polygon",
     "coordinates": [[[0, 0], [2, 0], [2, 1], [1, 1], [1, 2], [0, 2], [0, 0]]],

@@ -16,6 +16,7 @@ use kde_engine::{Request, Scales, Sums, Targets};
 use kde_folding::Folded;
 use kde_space::Edge;
 
+use crate::silverman::{SilvermanSums, TargetSums};
 use crate::squares::{Squares, common_copy_weight, factor_of, logs_of, reweighted, squared_weight};
 use crate::terms::{NearTerms, TargetTerms, reach_of};
 
@@ -92,6 +93,9 @@ impl<'a> IndependentRows<'a> {
                 keep_settled(&mut pending, self.by_sums(&squares, rest, RTOLS[1])?);
             }
         }
+        if let Some(sums) = SilvermanSums::new(self.rows, self.factors, self.edges) {
+            keep_settled(&mut pending, self.by_running_sums(&sums, targets)?);
+        }
         for share in [NEAR_SHARE, FAR_SHARE] {
             if !pending.is_empty() {
                 let coordinates = targets.pick(pending.iter().copied());
@@ -138,6 +142,34 @@ impl<'a> IndependentRows<'a> {
             })
         };
         Ok((0..targets.count()).map(settle).collect())
+    }
+
+    /// `None` for each target whose variance is lost to rounding.
+    fn by_running_sums(
+        &self,
+        sums: &SilvermanSums,
+        targets: Targets<'_>,
+    ) -> Result<Vec<Option<Estimated>>> {
+        let total_weight = self.rows.sample().total_weight();
+        let settle = |&target: &f64| {
+            self.control.check()?;
+            let TargetSums { plain, linear, square, log_scale } = sums.at(target);
+            let variance_from = |plain: f64, linear: f64, square: f64| {
+                let mean = plain / total_weight;
+                square - 2.0 * mean * linear + mean * mean * self.total_square
+            };
+            let variance = variance_from(plain.value, linear.value, square.value);
+            let size = variance_from(plain.size, -linear.size, square.size);
+            // A product of two sums has the errors of both.
+            let bound = 2.0 * sums.rounding(log_scale) * size + f64::MIN_POSITIVE;
+            let to_density =
+                |sum: f64| (sum.abs().ln() + log_scale + self.log_normaliser).exp().copysign(sum);
+            Ok((bound <= VARIANCE_RTOL * variance).then(|| Estimated {
+                density: to_density(plain.value),
+                error: to_density(variance.sqrt()),
+            }))
+        };
+        targets.coordinates().iter().map(settle).collect()
     }
 
     /// ln of the sum of the terms, with their factors, each times its row's `weight`.

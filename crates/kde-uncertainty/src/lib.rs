@@ -28,6 +28,7 @@ mod independent;
 mod information;
 mod quantiles;
 mod replicates;
+mod silverman;
 mod squares;
 mod terms;
 
