@@ -13,6 +13,8 @@ use crate::{Certification, Error, ErrorKind, Pace, Plan, Result, pool, simd};
 const LONG_RUN_SECONDS: f64 = 60.0;
 /// After one such note, the next is only for work that is so many times as long.
 const LONGER_RUN_FACTOR: f64 = 4.0;
+/// Work of unknown length that has run for so many seconds is likely to be a long run.
+const OVERDUE_SECONDS: f64 = 0.5 * LONG_RUN_SECONDS;
 /// A stage of fewer steps is over before its pace is known.
 const FEWEST_PACED_STEPS: usize = 3;
 const HAS_CLOCK: bool = !cfg!(target_family = "wasm");
@@ -35,6 +37,10 @@ pub struct Control {
     cure: &'static str,
     /// About how many times an outer loop does such work.
     repeats: f64,
+    /// When the work began, if it is a search whose length is not known beforehand.
+    search_start: Option<Instant>,
+    /// Whether the user's `rtol` governs the work, so that a larger one would shorten it.
+    has_users_tolerance: bool,
 }
 
 /// What the clones of a control have in common.
@@ -87,6 +93,8 @@ impl Control {
             outermost_observer: None,
             cure: "fewer rows or points; the gaussian kernel with one bandwidth is the fastest",
             repeats: 1.0,
+            search_start: None,
+            has_users_tolerance: true,
         }
     }
 
@@ -143,10 +151,31 @@ impl Control {
     }
 
     /// The same control for inner work, such as a selector's trials, that is not worth telling.
-    /// A long run is still noted.
+    /// A long run is still noted, as one [with its own tolerance](Self::with_own_tolerance).
     #[must_use]
     pub fn quiet(&self) -> Self {
-        Self { observer: None, ..self.clone() }
+        Self { observer: None, ..self.with_own_tolerance() }
+    }
+
+    /// The same control for work that the user's `rtol` does not govern, so that no note suggests it.
+    #[must_use]
+    pub fn with_own_tolerance(&self) -> Self {
+        Self { has_users_tolerance: false, ..self.clone() }
+    }
+
+    /// Whether a larger `rtol` from the user would reach this work.
+    pub fn has_users_tolerance(&self) -> bool {
+        self.has_users_tolerance
+    }
+
+    /// The same control for a search of many short stages, whose number is not known. Once it has
+    /// run for half a minute, [`Self::check`] gives a note. No model may keep this control.
+    #[must_use]
+    pub fn searching(mut self) -> Self {
+        if HAS_CLOCK && self.outermost_observer.is_some() {
+            self.search_start.get_or_insert_with(Instant::now);
+        }
+        self
     }
 
     /// The same control for inner work whose events `relay` passes on in its own way.
@@ -179,6 +208,9 @@ impl Control {
     /// Fails once the work is cancelled. Call it at least every tenth of a second.
     #[inline]
     pub fn check(&self) -> Result<()> {
+        if let Some(start) = self.search_start {
+            self.note_if_overdue(start);
+        }
         match self.is_cancelled() {
             true => Err(Error::new(ErrorKind::Cancelled, "the work was cancelled")),
             false => Ok(()),
@@ -207,6 +239,20 @@ impl Control {
             && let Some(seconds) = pace.seconds_left(Instant::now(), done as f64, left as f64)
         {
             self.note_long_run(seconds * self.repeats, || cure.to_owned());
+        }
+    }
+
+    /// Gives a note if a search has run long, and no forecast has been noted.
+    fn note_if_overdue(&self, start: Instant) {
+        let noted = &self.shared.noted_seconds;
+        if let Some(observer) = &self.outermost_observer
+            && start.elapsed().as_secs_f64() >= OVERDUE_SECONDS
+            && noted.compare_exchange(0, OVERDUE_SECONDS as u64, Relaxed, Relaxed).is_ok()
+        {
+            observer(Event::Note(&format!(
+                "this search has taken half a minute, and may take much longer; to shorten it, try {}",
+                self.cure
+            )));
         }
     }
 
@@ -422,5 +468,46 @@ impl Task<'_> {
             let left = self.total.saturating_sub(done);
             self.control.watch_pace(&mut pace, done, left, self.control.cure);
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::time::Duration;
+
+    use super::*;
+
+    /// A control, and the notes that its observer has heard.
+    fn heard() -> (Control, Arc<Mutex<Vec<String>>>) {
+        let notes = Arc::<Mutex<Vec<String>>>::default();
+        let kept = notes.clone();
+        let control = Control::new().threads(1).observer(move |event| {
+            if let Event::Note(note) = event {
+                kept.lock().unwrap().push(note.to_owned());
+            }
+        });
+        (control, notes)
+    }
+
+    #[test]
+    fn an_overdue_search_is_noted_once() {
+        let (control, notes) = heard();
+        let mut search = control.quiet().searching();
+        search.check().unwrap();
+        assert!(notes.lock().unwrap().is_empty());
+        search.search_start = search.search_start.map(|start| start - Duration::from_secs(31));
+        search.check().unwrap();
+        search.check().unwrap();
+        assert_eq!(notes.lock().unwrap().len(), 1);
+    }
+
+    #[test]
+    fn a_long_plan_is_noted_past_a_relay_that_holds_notes() {
+        let (control, notes) = heard();
+        control.relayed(|_| {}).unexplained().note_long_plan(3e11, || "less".into());
+        assert_eq!(
+            *notes.lock().unwrap(),
+            ["this may take about 5 minutes; to shorten it, try less"]
+        );
     }
 }

@@ -170,7 +170,7 @@ impl Stream {
         let unanswered = self.warmup.as_ref().map_or(0, Warmup::missing).min(rows.points.len());
         self.warm_up(rows, unanswered)?;
         let mut values = Vec::with_capacity(rows.points.len());
-        let mut pace = Pace::default();
+        let mut pace = Pace::growing(self.window.len(), self.window.ageing().window());
         for (row, point) in placed.chunks_exact(self.window.dimensions()).enumerate() {
             self.check_before(rows, row)?;
             self.watch_pace(&mut pace, row, rows.points.len());

@@ -16,12 +16,13 @@ pub fn warn_if_long(cost: f64, request: &Request<'_>, forced: Engine, control: &
         let is_wide = kernel.dimensions() > MOST_LATTICE_AXES;
         let is_integral = matches!(request.term, Term::Integral(_));
         let is_adaptive = matches!(request.scales, Scales::PerSource(_));
+        let can_loosen = control.has_users_tolerance() && request.accuracy.rtol < LOOSE_RTOL;
         let cures = [
             (forced != Engine::Auto).then_some("`engine=auto`"),
             (!kernel.is_gaussian() && !is_wide).then_some("`kernel=gaussian`"),
             is_adaptive.then_some("one bandwidth for all rows"),
             (is_integral && !kernel.bandwidth().is_diagonal()).then_some("`diagonal=True`"),
-            (request.accuracy.rtol < LOOSE_RTOL).then_some("`rtol=1e-3`"),
+            can_loosen.then_some("`rtol=1e-3`"),
             is_wide.then_some("fewer columns"),
             (!is_integral).then_some("a narrower bandwidth"),
             Some("or fewer rows or points"),

@@ -133,6 +133,7 @@ fn a_long_plan_gives_one_note_even_from_inner_work() {
     assert_eq!(notes.len(), 2, "{notes:?}");
     assert!(notes[0].contains("3 minutes") && notes[0].contains("gaussian"), "{notes:?}");
     assert!(notes[1].contains("5 hours"), "{notes:?}");
+    assert!(!notes[0].contains("rtol"), "inner work has its own tolerance: {notes:?}");
 }
 
 #[test]

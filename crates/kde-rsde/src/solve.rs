@@ -26,6 +26,7 @@ const LEAST_ROWS_WORTH_A_NOTE: usize = 20;
 const WIDEST_SPAN: f64 = 1e280;
 /// No row starts with less than this share of the largest weight.
 const LEAST_START: f64 = 1e-12;
+const LONG_SEARCH_CURE: &str = "a wider bandwidth, a smaller size, a larger error, or fewer rows";
 
 /// Reduces the estimate that `kernel` makes from `data`, with a weight of at least 0 for each row.
 ///
@@ -54,7 +55,8 @@ pub fn reduce_with(
     options.check()?;
     self_convolution(kernel)?;
     check_span(sums.sample(), kernel)?;
-    let factory = SumFactory { prepare, control: &control.quiet() };
+    let search = control.quiet().with_cure(LONG_SEARCH_CURE).searching();
+    let factory = SumFactory { prepare, control: &search };
     let ChosenFactor { factor, note } =
         bandwidth::choose(options.goal, sums, kernel, factory, control)?;
     let reducer =

@@ -82,8 +82,9 @@ impl SamplingErrors {
         let is_linear = factors.is_some();
         let of_rows = factors.as_ref().and_then(|factors| factors.of_rows.as_deref());
         let edges = model.space().edges();
-        let mut estimates = IndependentRows::new(rows, of_rows, edges, negligible, model.control())
-            .estimate(targets)?;
+        let control = model.control().with_own_tolerance();
+        let mut estimates =
+            IndependentRows::new(rows, of_rows, edges, negligible, &control).estimate(targets)?;
         if is_linear && borders.is_none() {
             return Ok(Self { estimates, factors, degrees_of_freedom: None, inflation: 1.0 });
         }

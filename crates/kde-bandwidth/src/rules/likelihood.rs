@@ -49,7 +49,7 @@ struct TileContribution {
 
 pub(crate) fn select(input: &SelectorInput<'_>) -> Result<Option<BandwidthMatrix>> {
     let sample = input.problem.sample;
-    let control = input.problem.control.quiet().repeated(TYPICAL_TRIALS);
+    let control = input.problem.control.quiet().repeated(TYPICAL_TRIALS).searching();
     let frame =
         StandardFrame::whitening(input.covariance.mean.clone(), &input.covariance.matrix()?);
     let d = sample.dimensions();

@@ -64,7 +64,7 @@ impl Kde {
     /// axis they are the modes of the density of x, and not of ln x. The sphere is refused.
     pub fn modes(&self) -> Result<Vec<f64>> {
         let rows = self.differentiable_rows("finding modes")?;
-        let quiet = self.control().quiet().repeated(TYPICAL_PASSES);
+        let quiet = self.control().quiet().repeated(TYPICAL_PASSES).searching();
         modes::find(&LogDensity::new(rows, self.space(), &quiet)?, self.control())
     }
 
