@@ -27,6 +27,9 @@ const MOST_CORRECTED_ROWS: usize = 100_000;
 /// And only if their rows span at most so many of the kernel's narrowest widths. A corrected estimate
 /// is integrated over that span, which heavy tails or nearly collinear axes put out of reach.
 const LONGEST_CORRECTED: f64 = 120.0;
+/// And at least so many. The wider kernel would merge the two values of a flag into one peak between
+/// them, and a handful of rows cannot tell the slope at a bound.
+const SHORTEST_CORRECTED: f64 = 4.0;
 
 /// How the panels of a corner plot are estimated, where the model was fitted only to be drawn. By
 /// default they are its marginals.
@@ -97,7 +100,7 @@ impl Scene<'_> {
         let model = &group.model;
         let listener = &self.subject.control;
         let mut fit = self.options.panel_fit;
-        if fit.is_automatic && fit.has_corrections() && !is_compact(model, axes)? {
+        if fit.is_automatic && fit.has_corrections() && !suits_corrections(model, axes)? {
             fit = PanelFit { has_rule: true, ..PanelFit::default() };
         }
         if axes.len() == model.dimensions() && !fit.has_corrections() {
@@ -123,8 +126,9 @@ impl Scene<'_> {
     }
 }
 
-/// Whether the rows span few enough bandwidths along these `axes` for a quick correction.
-fn is_compact(model: &Kde, axes: &[usize]) -> Result<bool> {
+/// Whether the rows span enough bandwidths along these `axes` for a correction, and few enough for a
+/// quick one.
+fn suits_corrections(model: &Kde, axes: &[usize]) -> Result<bool> {
     let marginal = model.marginal(axes)?;
     let rows = marginal.data()?;
     let extent = |axis: usize| {
@@ -133,7 +137,8 @@ fn is_compact(model: &Kde, axes: &[usize]) -> Result<bool> {
     };
     let extents: Vec<_> = (0..axes.len()).map(extent).collect();
     let lengths = lengths_in_bandwidths(&marginal, &extents);
-    Ok(lengths.is_some_and(|all| all.iter().all(|&length| length <= LONGEST_CORRECTED)))
+    let suitable = SHORTEST_CORRECTED..=LONGEST_CORRECTED;
+    Ok(lengths.is_some_and(|all| all.iter().all(|length| suitable.contains(length))))
 }
 
 /// The estimate of the first two axes of a `model` that has further ones, within its study region.
@@ -151,22 +156,33 @@ pub(crate) fn map_in_region(model: &Kde, control: Control) -> Result<Kde> {
 /// axes' block of the covariance.
 fn refitted(model: &Kde, axes: &[usize], fit: PanelFit, control: Control) -> Result<Kde> {
     let dimensions = model.dimensions();
-    let kernel = model.kernel()?;
-    let weights = model.weights()?;
-    let scales = model.scales()?;
-    let data = model.data()?;
-    let all_columns = data.chunks(dimensions);
-    let rows: Vec<_> = all_columns.flat_map(|row| axes.iter().map(|&axis| row[axis])).collect();
     let covariance = model.covariance()?;
     let squared_factor = fit.bandwidth_factor(model, axes.len())?.powi(2);
     let mut block = Vec::new();
     for row in axes {
         block.extend(axes.iter().map(|axis| squared_factor * covariance[row * dimensions + axis]));
     }
+    with_covariance(model, axes, block, fit, control)
+}
+
+/// The same with a `covariance` of its own for those axes.
+pub(crate) fn with_covariance(
+    model: &Kde,
+    axes: &[usize],
+    covariance: Vec<f64>,
+    fit: PanelFit,
+    control: Control,
+) -> Result<Kde> {
+    let kernel = model.kernel()?;
+    let weights = model.weights()?;
+    let scales = model.scales()?;
+    let data = model.data()?;
+    let all_columns = data.chunks(model.dimensions());
+    let rows: Vec<_> = all_columns.flat_map(|row| axes.iter().map(|&axis| row[axis])).collect();
     Kde::builder()
         .kernel(kernel.kernel().clone())
         .shape(kernel.shape())
-        .bandwidth(Bandwidth::Covariance(block))
+        .bandwidth(Bandwidth::Covariance(covariance))
         .weights(&weights[..])
         .scales(scales.iter().any(|&scale| scale != 1.0).then_some(&scales[..]))
         .domain(domain_of_axes(&model.domain(), axes))

@@ -56,6 +56,13 @@ impl<'a> Rows<'a> {
         rows.filter(|&(_, &weight)| weight > 0.0).map(|(row, _)| row)
     }
 
+    /// The share of the weight in the rows that are `chosen`.
+    pub fn share(&self, chosen: impl Fn(&[f64]) -> bool) -> f64 {
+        let rows = self.coordinates.chunks_exact(self.dimensions).zip(&self.weights);
+        let weight: f64 = rows.filter(|&(row, _)| chosen(row)).map(|(_, weight)| weight).sum();
+        weight / self.weights.iter().sum::<f64>()
+    }
+
     /// The distribution of what `place` makes of the values on one axis.
     ///
     /// Many rows are thinned by a stratified draw along their cumulative weight, which keeps every

@@ -50,7 +50,7 @@ const OUTLIERS: Trim = Trim { share: 0.1, room: 0.5, gain: 10.0 };
 /// A kernel is lost on an axis that is so many bandwidths long.
 const LOST_BANDWIDTHS: f64 = 400.0;
 
-/// A cut goes without a note if it leaves out less than this share of the rows, and those are near.
+/// A cut goes without a note if it leaves out less than this share of the weight, in rows that are near.
 const TRIFLING_SHARE: f64 = 0.005;
 /// Rows are near if the picture would be at most so many times as long with them.
 const NEAR_FACTOR: f64 = 3.0;
@@ -200,8 +200,7 @@ impl View<'_> {
         }
         let mut left_out = None;
         if shown != all && !self.subject.is_conditional && !rows[0].are_draws {
-            let values = rows.iter().flat_map(|rows| rows.iter()).map(|row| place(row[self.axis]));
-            left_out = rows_left_out(values, shown, all);
+            left_out = rows_left_out(&rows, |row| place(row[self.axis]), shown, all);
         }
         let value =
             |end: f64| if whole.is_log { end.exp().clamp(whole.low, whole.high) } else { end };
@@ -218,19 +217,26 @@ impl View<'_> {
     }
 }
 
-/// The `values` outside the span that is `shown` and the number of all, unless those are a trifle.
+/// The rows of the `groups` whose `place` is outside the span that is `shown`, and the number of all,
+/// unless their weight is a trifle.
 fn rows_left_out(
-    values: impl Iterator<Item = f64>,
+    groups: &[&Rows<'_>],
+    place: impl Fn(&[f64]) -> f64,
     shown: Span,
     all: Span,
 ) -> Option<(usize, usize)> {
+    let is_outside = |row: &[f64]| !(shown.low..=shown.high).contains(&place(row));
     let mut count = 0;
     let mut left_out = 0;
-    for value in values {
-        count += 1;
-        left_out += usize::from(!(shown.low..=shown.high).contains(&value));
+    // As many rows of their groups' mean weight would weigh as much.
+    let mut worth = 0.0;
+    for rows in groups {
+        let own = rows.iter().count();
+        count += own;
+        left_out += rows.iter().filter(|row| is_outside(row)).count();
+        worth += own as f64 * rows.share(is_outside);
     }
     let are_near = all.length() < NEAR_FACTOR * shown.length();
-    let is_trifle = left_out == 0 || are_near && (left_out as f64) < TRIFLING_SHARE * count as f64;
+    let is_trifle = left_out == 0 || are_near && worth < TRIFLING_SHARE * count as f64;
     (!is_trifle).then_some((left_out, count))
 }

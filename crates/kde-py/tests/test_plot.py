@@ -6,6 +6,7 @@ import pickle
 import re
 import subprocess
 import sys
+import warnings
 from xml.etree import ElementTree
 
 import matplotlib
@@ -262,6 +263,42 @@ def test_the_picture_of_a_ratio_has_the_bandwidth_of_its_table(rng):
     x, drawn = kde_rs.plot(frame, "a", by="kind", case="case").lines[0].get_data()
     shown = np.isfinite(drawn)
     assert_allclose(drawn[shown], Groups(frame, by="kind").ratio("case", x[shown]), atol=5e-3)
+
+
+@pytest.mark.filterwarnings("ignore::kde_rs.KdeWarning")
+def test_a_corner_plot_does_not_merge_the_two_values_of_a_flag(rng):
+    rows = np.column_stack([rng.integers(2, size=4000), rng.normal(size=(4000, 2))])
+    x, y = kde_rs.plot(rows, levels=[], size=(300, 300))[0, 0].lines[0].get_data()
+    assert_allclose(y, Kde(rows).marginal([0]).density(x), atol=1e-3)
+
+
+def test_rows_of_no_weight_to_speak_of_are_left_out_without_a_note(rng):
+    rows = rng.uniform(-6, 6, size=1000)
+    weights = np.exp(-(rows**2) / 2)
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        low, high = Kde(rows, bandwidth=0.1, weights=weights).plot().get_xlim()
+    assert np.mean((rows < low) | (rows > high)) > 0.3
+
+
+def test_few_rows_in_a_region_are_drawn_with_a_round_kernel(rng):
+    square = {"type": "Polygon", "coordinates": [[[0, 0], [9, 0], [9, 9], [0, 9], [0, 0]]]}
+    rows = rng.normal(4.5, 1, size=(40, 1)) + rng.normal(0, 0.2, size=(40, 2))
+    options = {"size": (200, 200), "levels": []}
+    with pytest.warns(KdeWarning, match="round one of the same area"):
+        (image,) = kde_rs.plot(rows, region=square, **options).images
+    radius = np.linalg.det(Kde(rows, region=square).covariance) ** 0.25
+    model = Kde(rows, bandwidth=radius, region=square)
+    (expected,) = model.plot(**options).images
+    assert_allclose(image.get_array().filled(0), expected.get_array().filled(0), atol=1e-3)
+
+
+def test_a_ratio_is_not_shown_where_it_is_that_of_single_rows(rng):
+    rows = np.vstack([rng.normal(0, 1, size=(5700, 2)), rng.uniform(-20, 20, size=(300, 2))])
+    with pytest.warns(KdeWarning, match="only where 9[05]% of a group lies"):
+        ax = kde_rs.plot(rows, by=[0, 1] * 3000, case=1, bandwidth=0.2, size=(200, 200))
+    (cover,) = ax.patches
+    assert len(cover.get_path().to_polygons()) <= 90
 
 
 def test_a_contour_has_only_public_fields_and_keeps_its_sphere():

@@ -6,7 +6,7 @@ use kde_estimators::Groups;
 use super::plane::MOST_RINGS;
 use super::regions::percent;
 use crate::colour_scale::{ColourMap, ColourScale, Spacing};
-use crate::description::{Axis, Layer, LegendEntry, LegendSection, Panel, Picture, Swatch};
+use crate::description::{Axis, Layer, LegendEntry, LegendSection, Panel, Picture, Point, Swatch};
 use crate::extent::AxisExtent;
 use crate::palette::{Colour, INK, Paint, Pen};
 use crate::sampling::{levels, loosened, with_log_jacobian};
@@ -15,9 +15,10 @@ use crate::scene::Scene;
 /// The cells along the longer side of a map, and of its p-values, which cost far more.
 const CELLS: f64 = 320.0;
 const TESTED_CELLS: f64 = 110.0;
-/// A ratio is shown within the regions that hold this much of each group. Beyond all of those it
-/// compares the tails of two or three kernels, and may have any size.
-const SUPPORTED_MASS: f64 = 0.99;
+/// A ratio is shown within the regions that hold the first of these shares of each group. Beyond all
+/// of those it compares the tails of two or three kernels, and may have any size. So it does where the
+/// regions break up into specks about single rows, and a map then takes the next share.
+const SUPPORTED_MASSES: [f64; 4] = [0.99, 0.97, 0.95, 0.9];
 /// Classes are shown further out, so that hardly a row lies beyond them.
 const CLASSIFIED_MASS: f64 = 0.998;
 /// The colours reach as far each way as this share of the shown ratios do.
@@ -62,7 +63,7 @@ impl Scene<'_> {
         })?;
         let grid = self.grid(CELLS)?;
         let ratios = groups.ratio(case, &grid)?;
-        let support = self.support(&grid, SUPPORTED_MASS)?;
+        let support = self.ratio_support(&grid)?;
         let tested = self.grid(TESTED_CELLS)?;
         let p_values = match self.options.permutations {
             0 => None,
@@ -87,6 +88,30 @@ impl Scene<'_> {
         Ok(picture)
     }
 
+    /// The [`Self::support`] of the first of [`SUPPORTED_MASSES`] that is not speckled, or of the last.
+    fn ratio_support(&self, grid: &Grid) -> Result<Vec<f64>> {
+        let is_speckled = |support: &[f64]| {
+            self.axes.len() == 2 && self.unsupported(grid, support.to_vec()).len() > MOST_RINGS
+        };
+        let mut mass = SUPPORTED_MASSES[0];
+        let mut support = self.support(grid, mass)?;
+        for &less in &SUPPORTED_MASSES[1..] {
+            if !is_speckled(&support) {
+                break;
+            }
+            mass = less;
+            support = self.support(grid, mass)?;
+        }
+        if mass < SUPPORTED_MASSES[0] {
+            self.subject.control.note(&format!(
+                "in the tails the ratio is that of single rows, so the picture shows it only where \
+                 {} of a group lies; a wider bandwidth shows more, as with `adjust=3`",
+                percent(mass)
+            ));
+        }
+        Ok(support)
+    }
+
     /// At each node, the most by which a group's density exceeds its level of this `mass`, as a factor.
     fn support(&self, grid: &Grid, mass: f64) -> Result<Vec<f64>> {
         let extents: Vec<_> = self.axes.iter().map(|axis| axis.extent).collect();
@@ -100,10 +125,15 @@ impl Scene<'_> {
         Ok((0..grid.len()).map(most).collect())
     }
 
-    /// An area of this `paint` over the part of a map that lacks [`Self::support`], if any does.
-    fn cover(&self, grid: &Grid, support: Vec<f64>, paint: Paint) -> Option<Layer> {
+    /// The rings about the part of a map that lacks [`Self::support`].
+    fn unsupported(&self, grid: &Grid, support: Vec<f64>) -> Vec<Vec<Point>> {
         let lack = self.within_region(self.surface(grid, support).map(|_, support| -support));
-        let rings = lack.outline(-1.0, self.extents(self.plane_axes())).rings();
+        lack.outline(-1.0, self.extents(self.plane_axes())).rings()
+    }
+
+    /// An area of this `paint` over that part, if there is any.
+    fn cover(&self, grid: &Grid, support: Vec<f64>, paint: Paint) -> Option<Layer> {
+        let rings = self.unsupported(grid, support);
         (!rings.is_empty()).then_some(Layer::Area { rings, paint })
     }
 

@@ -9,7 +9,7 @@
 //! | `regions` | The contours that those three share, and their legend |
 //! | `layout` | The size and the shape of panels of two axes |
 //! | `discrete` | Bars, violins and squares over categorical and ordered axes |
-//! | `study_region` | The outline of a study region |
+//! | `study_region` | The outline of a study region, and round kernels within it |
 //! | `comparison` | A ratio, and the most probable group |
 //! | `values` | Results other than a density, such as the cdf |
 //! | `marked` | Rows that are picked out: outliers, and a reduced set |
@@ -80,6 +80,12 @@ impl Subject<'_> {
             && !is_map
         {
             room.tails = Tails::CutDeeplyIfLong;
+        }
+        // Classes are those of the groups' own kernels, whatever their shape.
+        if options.panel_fit.is_automatic && first.region().is_some() && kind != Kind::Classes {
+            let models = self.without_streaks(kind)?;
+            let subject = Subject { models: &models, ..self.clone() };
+            return Scene::new(&subject, &options, room)?.draw(kind);
         }
         Scene::new(self, &options, room)?.draw(kind)
     }
@@ -205,7 +211,7 @@ impl Scene<'_> {
         ) {
             self.require_continuous(&format!("`kind={}`", kind.name()))?;
         }
-        self.note_streaks();
+        self.note_streaks(kind);
         match kind {
             Kind::Curve => self.curves(),
             Kind::Ridgeline => self.ridgeline(),
