@@ -1,6 +1,6 @@
 //! The groups and the axes that one picture shows.
 
-use kde_core::{Error, Result};
+use kde_core::{Error, Points, Result};
 use kde_estimators::Kde;
 use kde_estimators::front_end::Grouping;
 
@@ -22,6 +22,9 @@ const MOST_MARKED_ROWS: usize = 2_000;
 
 /// The contour of a greater mass would run off a panel that shows only the bulk.
 const BULK_MASS: f64 = 0.96;
+
+/// An axis whose rows are never negative gets a note if more of a group's mass than this is.
+const NOTED_NEGATIVE_MASS: f64 = 0.005;
 
 /// One estimate of a picture.
 pub(crate) struct Group<'a> {
@@ -109,6 +112,34 @@ impl<'a> Scene<'a> {
             ));
         }
         Ok(Self { subject, options, groups, axes, steps })
+    }
+
+    /// Tells of the first axis on which an estimate visibly spills below 0 though no row does, since
+    /// the picture would show negative distances or prices.
+    pub fn note_spill(&self) {
+        let negative_mass = |group: &Group<'_>, axis: usize| {
+            let marginal = group.model.marginal(&[axis]).ok()?;
+            marginal.cdf(Points::new(&[0.0], 1).ok()?).ok()?.first().copied()
+        };
+        let spills = |&axis: &usize| {
+            let is_positive = |group: &Group<'_>| {
+                self.own_rows(group).is_some_and(|rows| rows.iter().all(|row| row[axis] >= 0.0))
+            };
+            let extent = &self.axes[axis].extent;
+            let mut masses = self.groups.iter().filter_map(|group| negative_mass(group, axis));
+            extent.low < 0.0
+                && extent.period.is_none()
+                && !self.is_discrete(&[axis])
+                && self.groups.iter().all(is_positive)
+                && masses.any(|mass| mass > NOTED_NEGATIVE_MASS)
+        };
+        if let Some(axis) = (0..self.axes.len()).find(spills) {
+            self.subject.control.note(&format!(
+                "\"{}\" is never negative in the data, but part of the estimate is; if 0 is its \
+                 limit, give that as a bound (`bounds`)",
+                self.axes[axis].name
+            ));
+        }
     }
 
     /// Whether any of these `axes` is categorical or ordered.

@@ -281,6 +281,16 @@ def test_rows_of_no_weight_to_speak_of_are_left_out_without_a_note(rng):
     assert np.mean((rows < low) | (rows > high)) > 0.3
 
 
+def test_an_estimate_that_spills_below_positive_rows_has_a_note_until_it_is_bounded(rng):
+    rows = rng.exponential(size=60)
+    with pytest.warns(KdeWarning, match="never negative in the data.*bounds"):
+        kde_rs.plot(rows)
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        kde_rs.plot(rows, bounds=(0, None))
+        kde_rs.plot(rows - 0.5)
+
+
 def test_few_rows_in_a_region_are_drawn_with_a_round_kernel(rng):
     square = {"type": "Polygon", "coordinates": [[[0, 0], [9, 0], [9, 9], [0, 9], [0, 0]]]}
     rows = rng.normal(4.5, 1, size=(40, 1)) + rng.normal(0, 0.2, size=(40, 2))

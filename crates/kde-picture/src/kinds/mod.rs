@@ -212,6 +212,10 @@ impl Scene<'_> {
             self.require_continuous(&format!("`kind={}`", kind.name()))?;
         }
         self.note_streaks(kind);
+        let is_map = self.is_sphere() || self.subject.models[0].region().is_some();
+        if self.options.panel_fit.is_automatic && !is_map {
+            self.note_spill();
+        }
         match kind {
             Kind::Curve => self.curves(),
             Kind::Ridgeline => self.ridgeline(),
