@@ -150,13 +150,20 @@ impl ResolvedTargets<'_> {
             Self::Points(points) => points,
             Self::Data(data) => data,
         };
-        let count = rows.len();
-        let keep = |table: ResultTable<'a>, column: &'a TextColumn| {
-            table.input(
-                &column.name,
-                ResultColumn::Text(Box::new(move |row| column.get(row % count))),
-            )
-        };
-        rows.kept.iter().fold(table, keep).coordinates(&rows.axes, &rows.coordinates)
+        with_rows(table, rows, &rows.coordinates)
     }
+}
+
+/// Adds the kept columns of `rows` to a table, and then their `coordinates`. Both repeat if the table
+/// is longer.
+pub fn with_rows<'a>(
+    table: ResultTable<'a>,
+    rows: &'a Dataset,
+    coordinates: &'a [f64],
+) -> ResultTable<'a> {
+    let count = coordinates.len() / rows.axes.len();
+    let keep = |table: ResultTable<'a>, column: &'a TextColumn| {
+        table.input(&column.name, ResultColumn::Text(Box::new(move |row| column.get(row % count))))
+    };
+    rows.kept.iter().fold(table, keep).coordinates(&rows.axes, coordinates)
 }

@@ -2,13 +2,15 @@
 
 use kde::{At, Domain, Kde};
 use kde_table::failure::Result;
+use kde_table::output::ResultTable;
 
-use crate::fitted::Loaded;
+use crate::fitted::{FittedDensities, Loaded};
 use crate::options::{
     ChunkOptions, EvaluationOptions, GroupedEstimateOptions, IntensityOptions, UncertaintyOptions,
 };
+use crate::output::Destination;
 use crate::report::Reporter;
-use crate::targets::TargetRequest;
+use crate::targets::{TargetRequest, with_rows};
 
 /// Estimate the density, on a grid or at points
 #[derive(Debug, clap::Args)]
@@ -63,10 +65,17 @@ impl DensityArguments {
                 .scaled(model, destination.table.crs, self.log, || self.evaluate(model, at))
         };
 
-        let at_data = match options.is_at_data(fitted.axes.len()) {
-            true => fitted.with_rows_held_once(|model| evaluate(model, At::Data))?,
-            false => None,
-        };
+        let name = self.intensity.name(self.log);
+        if matches!(request, TargetRequest::Data)
+            && further.is_empty()
+            && fitted.hold_rows_once()
+            && let Some(data) = &fitted.data
+        {
+            let values = evaluate(fitted.model(), At::Data).map_err(|error| data.blame(&error))?;
+            let rows = fitted.model().data().map_err(|error| data.blame(&error))?;
+            let table = with_rows(ResultTable::new(values.len()), data, &rows).result(name, values);
+            return self.write(&table, &fitted, &destination, reporter);
+        }
         if matches!(request, TargetRequest::Grid { .. }) {
             fitted.free_table_rows();
         }
@@ -74,21 +83,27 @@ impl DensityArguments {
         if destination.table.is_raster() && fitted.model().domain() == Domain::new() {
             targets = options.with_square_cells(targets);
         }
-        let name = self.intensity.name(self.log);
-        let table = match at_data {
-            Some(values) => targets.table(&fitted.axes, None).result(name, values),
-            None => fitted.evaluate(&targets, name, reporter, evaluate)?,
-        };
+        let table = fitted.evaluate(&targets, name, reporter, evaluate)?;
         let table = fitted.add_columns(table, &targets, &further, reporter, |model, at| {
             let scaled = |column| {
                 self.intensity.scaled(model, destination.table.crs, self.log, || Ok(column))
             };
             self.uncertainty.columns(model, at, self.log)?.into_iter().map(scaled).collect()
         })?;
+        self.write(&table, &fitted, &destination, reporter)
+    }
+
+    fn write(
+        &self,
+        table: &ResultTable<'_>,
+        fitted: &FittedDensities,
+        destination: &Destination,
+        reporter: &Reporter,
+    ) -> Result<()> {
         if self.neighbours.is_some() {
-            return destination.write(&table);
+            return destination.write(table);
         }
-        destination.write_and_draw(&table, |request| {
+        destination.write_and_draw(table, |request| {
             fitted.draw(request, reporter, |subject, mut options| {
                 options.log = self.log;
                 options.band =

@@ -219,7 +219,7 @@ impl FittedDensities {
         model.row_count().is_some() && !self.is_conditional
     }
 
-    /// Frees the table's copy of the rows, for a result that is not at the data. With groups it is
+    /// Frees the table's copy of the rows, for a result that does not show it. With groups it is
     /// kept, since an error is traced to its line through the group's rows.
     pub fn free_table_rows(&mut self) {
         if let Some(data) = self.data.as_mut().filter(|data| data.groups.is_none()) {
@@ -227,23 +227,15 @@ impl FittedDensities {
         }
     }
 
-    /// Runs `work` on the only estimate, or gives `None` unless that has all the table's rows.
-    ///
-    /// Meanwhile the table frees its own copy of them, since an engine takes the most memory while
-    /// it works at the data.
-    pub fn with_rows_held_once(
-        &mut self,
-        work: impl FnOnce(&Kde) -> kde::Result<Vec<f64>>,
-    ) -> Result<Option<Vec<f64>>> {
-        if self.groups().is_some() || !self.has_table_rows(self.model()) {
-            return Ok(None);
+    /// Leaves the only estimate with the only copy of the rows, since an engine takes the most memory
+    /// while it works at the data. Returns false, and frees nothing, unless that estimate has them all.
+    pub fn hold_rows_once(&mut self) -> bool {
+        let has_all = self.data.is_some() && self.groups().is_none();
+        if !has_all || !self.has_table_rows(self.model()) {
+            return false;
         }
-        let Some(data) = &mut self.data else { return Ok(None) };
-        let model = &self.models[0];
-        data.coordinates = Vec::new();
-        let values = work(model).map_err(|error| data.blame(&error))?;
-        data.coordinates = model.data().map_err(|error| data.blame(&error))?.into_owned();
-        Ok(Some(values))
+        self.free_table_rows();
+        true
     }
 
     /// The whole result of a command that has one value, called `name`, at each target.
