@@ -296,8 +296,22 @@ LISTED: dict[str, Callable[[Cell], bool]] = {
     ),
     "On the sphere": lambda cell: cell.domain == "sphere",
     "The sphere together": lambda cell: cell.domain == "space-time" and cell.operation != "grid",
-    "A regression": lambda cell: is_regression(cell) and cell.data in ("binary", "ties"),
+    "A regression with": lambda cell: is_regression(cell) and cell.data in ("binary", "ties"),
     "Degree 2": lambda cell: cell.operation == "regression-slopes" and cell.dimensions == "3d",
+    "Regression under a polynomial": lambda cell: (
+        is_regression(cell) and cell.kernel == "polynomial" and cell.dimensions != "1d"
+    ),
+    "Standard errors near": lambda cell: (
+        cell.operation == "standard-errors"
+        and cell.kernel != "gaussian"
+        and cell.domain in ("bounds", "periodic")
+    ),
+    "Adaptive bandwidths on tied": lambda cell: (
+        (cell.kernel, cell.data, cell.dimensions) == ("adaptive", "ties", "3d")
+    ),
+    "A regression on-line": lambda cell: (
+        (cell.operation, cell.data, cell.dimensions) == ("on-line-regression", "tails", "3d")
+    ),
     "On-line": lambda cell: cell.operation.startswith("on-line") and cell.kernel not in GAUSSIANS,
     "Searches": lambda cell: cell.operation in SEARCHES and cell.dimensions == "3d",
 }
