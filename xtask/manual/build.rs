@@ -6,6 +6,10 @@
 use std::path::{Path, PathBuf};
 use std::{env, fs, io};
 
+/// The crates whose READMEs have Rust examples. Each is a dev-dependency of this one.
+const CRATES: [&str; 6] =
+    ["kde", "kde-dualtree", "kde-multipole", "kde-nufft", "kde-rsde", "kde-sweep"];
+
 fn pages(path: &Path, found: &mut Vec<PathBuf>) -> io::Result<()> {
     if path.is_dir() {
         for entry in fs::read_dir(path)? {
@@ -35,7 +39,8 @@ fn test(page: &Path, text: &str) -> Option<String> {
 
 fn main() -> io::Result<()> {
     let mut found = Vec::new();
-    for top in ["../../README.md", "../../docs"] {
+    let readmes = CRATES.map(|name| format!("../../crates/{name}/README.md"));
+    for top in readmes.iter().map(String::as_str).chain(["../../README.md", "../../docs"]) {
         println!("cargo::rerun-if-changed={top}");
         pages(Path::new(top), &mut found)?;
     }

@@ -14,7 +14,10 @@ import matplotlib
 import pytest
 
 ROOT = Path(__file__).parents[3]
-PAGES = [ROOT / "README.md", ROOT / "crates/kde-py/README.md", *sorted(ROOT.glob("docs/**/*.md"))]
+PAGES = [
+    ROOT / "README.md",
+    *sorted([*ROOT.glob("crates/*/README.md"), *ROOT.glob("docs/**/*.md")]),
+]
 BLOCK = re.compile(r"^```(\w*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 # These lines build, install or test the project itself, as xtask/test.sh and release.sh do.
 BUILDING = re.compile(r"^(cargo|pip|pytest|xtask/|python -m venv).*", re.MULTILINE)
@@ -59,6 +62,8 @@ def test_examples_run(page, tmp_path, monkeypatch):
 @every_page
 def test_links_lead_somewhere(page):
     prose = BLOCK.sub("", page.read_text(encoding="utf-8"))
+    for path in re.findall(r'<img src="(?!https?:)([^"]*)"', prose):
+        assert (page.parent / path).exists(), path
     for path, anchor in re.findall(r"\]\((?!https?:)([^)#\s]*)#?([^)\s]*)\)", prose):
         target = page.parent / path if path else page
         assert target.exists(), path
