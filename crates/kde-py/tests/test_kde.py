@@ -1,7 +1,9 @@
 """Fitting and evaluating."""
 
 import doctest
+import importlib
 import logging
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -173,9 +175,17 @@ def test_the_plan_goes_to_the_log(cloud, caplog):
     assert "engine: direct" in caplog.text
 
 
-@pytest.mark.parametrize("module", [kde_rs, kde_rs._kde])
+def modules_with_examples():
+    package = Path(kde_rs.__file__).parent
+    for path in sorted(package.rglob("*.py")):
+        if ">>>" in path.read_text(encoding="utf-8"):
+            parts = path.relative_to(package.parent).with_suffix("").parts
+            yield ".".join(parts).removesuffix(".__init__")
+
+
+@pytest.mark.parametrize("module", list(modules_with_examples()))
 def test_the_docstrings_examples_hold(module):
-    outcome = doctest.testmod(module)
+    outcome = doctest.testmod(importlib.import_module(module))
     assert outcome.attempted and not outcome.failed
 
 

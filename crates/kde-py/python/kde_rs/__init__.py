@@ -6,7 +6,10 @@
 >>> values.shape
 (64, 64)
 
+`Kde` estimates a density, `Groups` one for each group of rows, and `Regression` a smooth function.
+`OnlineKde` follows a stream, and `plot` estimates and draws in one call.
 `kde_rs.scipy.gaussian_kde` and `kde_rs.sklearn.KernelDensity` replace their namesakes.
+
 To see what was chosen and how long it took, set the logger "kde_rs" to ``DEBUG``.
 """
 

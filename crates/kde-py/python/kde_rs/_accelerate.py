@@ -53,9 +53,11 @@ class Acceleration:
 
 
 def accelerate() -> Acceleration:
-    """Make seaborn, pandas and matplotlib's violins use our sums, whenever they were imported.
+    """Make the density plots of seaborn and pandas, and matplotlib's violins, use this package.
 
-    Their pictures stay the same. The change holds for the whole process, or to the end of a block:
+    Their pictures stay the same, and it does not matter whether they were imported before. The
+    change holds for the whole process, until you call ``undo()`` on the result, or to the end of a
+    block:
 
     >>> with accelerate():
     ...     pass

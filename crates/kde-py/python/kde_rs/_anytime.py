@@ -20,11 +20,19 @@ class AnytimeMethods(Fitted):
         log: bool = False,
         leave_one_out: bool = False,
     ) -> tuple[Array, Array]:
-        """A lower and an upper bound on `density`, as tight as `seconds` of work allow.
+        """Bounds ``(lower, upper)`` on the density, as tight as a budget of time allows.
 
         The bounds always contain the exact sum. The call returns early once they meet the model's
-        tolerance, and overruns by at most the time to sort the points into trees. With `log` they
-        bound `log_density`, so their sums bound `score`.
+        tolerance.
+
+        Parameters
+        ----------
+        points, leave_one_out
+            As for `density`.
+        seconds
+            The budget. The call overruns it by at most the time to sort the points into trees.
+        log
+            Bounds `log_density` instead, so that the sums of the bounds enclose `score`.
         """
 
         def both(targets: Targets) -> Array:

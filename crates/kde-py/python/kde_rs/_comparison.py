@@ -14,22 +14,43 @@ from kde_rs._grouped import Grouped, Seed, seed_number
 
 
 class Comparison(NamedTuple):
-    """How the densities f and g of two groups differ. A list of these makes a frame."""
+    """How the densities f and g of two groups differ, as a named tuple from `Groups.compare`.
+
+    ``pandas.DataFrame`` turns a list of these into a table.
+
+    Attributes
+    ----------
+    first, second
+        The labels of the two groups.
+    overlap
+        ∫min(f, g), to within 1e-3. It is 1 for equal densities, and 0 for disjoint ones.
+    bhattacharyya
+        The Bhattacharyya coefficient ∫√(fg), to within 1e-3.
+    squared_distance
+        ∫(f − g)², to within 1e-4·∫(f² + g²).
+    p_value
+        The p-value of the hypothesis that both groups have one density, or NaN if there was no
+        test.
+    """
 
     first: Any
     second: Any
-    #: ∫min(f, g), within 1e-3.
     overlap: float
-    #: ∫√(fg), within 1e-3.
     bhattacharyya: float
-    #: ∫(f − g)², within 1e-4·∫(f² + g²).
     squared_distance: float
-    #: Of the hypothesis that both groups have one density. NaN if there was no test.
     p_value: float
 
 
 class Ratio(NamedTuple):
-    """The log of a ratio of densities at each point, and the p-value for a raised ratio there."""
+    """The result of `Groups.ratio` with permutations, as a named tuple.
+
+    Attributes
+    ----------
+    log_ratio
+        The natural log of the ratio of the densities at each point.
+    p_value
+        The one-sided p-value at each point, which is small where the ratio is raised.
+    """
 
     log_ratio: Array
     p_value: Array
@@ -45,12 +66,21 @@ class ComparisonMethods(Grouped):
         priors: Literal["shares", "equal"] = "shares",
         leave_one_out: bool = False,
     ) -> Array:
-        """The probability of each group at each point, of shape ``(m, groups)``.
+        """The probability that each point belongs to each group, of shape ``(m, groups)``.
 
-        It is the group's prior times its density, over the sum of those. The `priors` are the
-        groups' `shares` of the rows, or equal. Without points it is at each row of the data, and
-        `leave_one_out` then takes that row out of its group. Where no group has any density it is
-        NaN.
+        By Bayes' rule it is the group's prior times its density, divided by the sum of those over
+        the groups. Where no group has any density it is NaN.
+
+        Parameters
+        ----------
+        points
+            As for `Kde.density`. By default they are the rows of the data.
+        priors
+            "shares" takes each group's share of the rows as its prior, and "equal" gives all the
+            same.
+        leave_one_out
+            Takes each row of the data out of its own group before it is judged. It takes no
+            `points`.
         """
         return self._gaps.evaluate(
             lambda targets: self._groups.probabilities(targets, priors).reshape(-1, len(self)),
@@ -76,13 +106,20 @@ class ComparisonMethods(Grouped):
         return np.array(classes.tolist()) if is_plain and not is_undecided.any() else classes
 
     def compare(self, permutations: int = 999, *, seed: Seed = None) -> list[Comparison]:
-        """How each pair of groups differs, and whether by more than chance.
+        """A `Comparison` for each pair of groups: how they differ, and whether by chance.
 
-        The p-value is (1 + k)/(1 + N), where k of N `permutations` of the pair's labels give a
-        squared distance as large as the observed one. For that the rule chooses one bandwidth from
-        the rows of both groups together, and for the other measures each keeps its own. Serial
-        rows are permuted in blocks. No allowance is made for the number of pairs. With 0
-        permutations there is no test.
+        The p-value is (1 + k)/(1 + N), where k of N permutations of the pair's labels give a
+        squared distance as large as the observed one. For that test the rule chooses one bandwidth
+        from the rows of both groups together, and for the other measures each group keeps its own.
+        Rows that depend on their neighbours are permuted in blocks. The p-values are not corrected
+        for the number of pairs.
+
+        Parameters
+        ----------
+        permutations
+            N, the number of permutations. With 0 there is no test.
+        seed
+            A number or a NumPy generator. The same number gives the same p-values.
         """
         count = _options.count(permutations, "permutations")
         return [
@@ -123,26 +160,28 @@ class ComparisonMethods(Grouped):
         permutations: int | None = None,
         seed: Seed = None,
     ) -> Array | Ratio:
-        """ln of the density of the `case` group over that of all the other rows.
+        """The log relative risk: ln of one group's density over that of all the other rows.
 
-        All groups get one bandwidth for this, a mean of their own. Under a named rule it is that of
-        `same_bandwidth`. Under "auto" the side with fewer rows counts more in its size, since the
-        ratio is as noisy as that side. Where neither density is above 0 it is NaN.
+        All groups get one bandwidth for this, which is a mean of their own. Under a named rule it
+        is the one that ``same_bandwidth=True`` gives. Under "auto" the side with fewer rows has
+        more say in its size, since the ratio is as noisy as that side. Where neither density is
+        above 0 the result is NaN.
 
         Parameters
         ----------
         case
-            The label of a group.
+            The label of the group in the numerator.
         points
-            By default, the rows of the data.
+            As for `Kde.density`. By default they are the rows of the data.
         axes
-            The nodes of a grid in place of `points`, such as those from `grid`. The result then
-            has the grid's shape.
+            The nodes of a grid in place of `points`, such as those from `grid`. The result then has
+            the grid's shape.
         permutations
-            Gives a `Ratio`, which also has each point's p-value for a raised ratio, from so many
-            permutations of the labels. Each point is tested by itself.
+            The number of permutations of the labels for a test. The result is then a `Ratio`, which
+            also has each point's p-value for a raised ratio. Each point is tested by itself, with
+            no correction for their number.
         seed
-            The same seed gives the same p-values.
+            A number or a NumPy generator. The same number gives the same p-values.
         """
         if axes is not None and points is not None:
             raise ValueError("give the points or the axes of a grid, not both")

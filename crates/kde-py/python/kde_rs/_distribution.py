@@ -22,14 +22,32 @@ if TYPE_CHECKING:
 
 
 class Moments(NamedTuple):
-    """The mean of an estimated distribution, and its covariance, which includes the kernel's."""
+    """The result of `Kde.moments`, as a named tuple.
+
+    Attributes
+    ----------
+    mean
+        The mean of the estimated distribution, of shape ``(d,)``.
+    covariance
+        Its covariance, of shape ``(d, d)``, which includes the spread that the kernel adds.
+    """
 
     mean: Array
     covariance: Array
 
 
 class Polygon(NamedTuple):
-    """One part of a region. Each ring has shape ``(k, 2)``, and ends on its first point."""
+    """One connected part of a `Contour`, as a named tuple of rings.
+
+    Each ring has shape ``(k, 2)``, and ends on its first point.
+
+    Attributes
+    ----------
+    exterior
+        The outer ring.
+    holes
+        A list with a ring for each hole.
+    """
 
     exterior: Array
     holes: list[Array]
@@ -37,11 +55,22 @@ class Polygon(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Contour:
-    """The smallest region that holds `mass`: where the density is at least `level`.
+    """The smallest region that holds a share of the mass, from `Kde.contours`.
 
-    Its `area` is a length in one dimension, a volume in three, and in km² on the sphere. The level
-    and the area are good to 1%. It has `polygons` in two dimensions, in the coordinate system `crs`
-    if that is known. Its ``__geo_interface__`` lets shapely and GeoPandas take them.
+    Its ``__geo_interface__`` lets shapely and GeoPandas take its polygons.
+
+    Attributes
+    ----------
+    mass
+        The share of the mass inside.
+    level
+        The density on its outline, to within 1%. The region is where the density is at least this.
+    area
+        Its size, to within 1%: a length in one dimension, a volume in three, and km² on the sphere.
+    polygons
+        In two dimensions, a `Polygon` for each of its parts.
+    crs
+        The polygons' coordinate system, if it is known.
     """
 
     mass: float
@@ -77,13 +106,20 @@ class DistributionMethods(Fitted):
     """Methods of `Kde`."""
 
     def cdf(self, points: Data | None = None) -> Array:
-        """The probability that every axis is at most the point's value; by default at the data."""
+        """The cumulative distribution function: the probability that no axis exceeds the point.
+
+        The parameters are those of `density`.
+        """
         return self._at(lambda targets: native.cdf(self._model, targets), points)
 
     def mass(self, box: Intervals) -> float:
-        """The probability of a box: ``(low, high)`` for each axis, or a dict of them by axis.
+        """The probability of a box.
 
-        An end that is None is open, and so is an axis that the dict leaves out.
+        Parameters
+        ----------
+        box
+            ``(low, high)`` for each axis, or a dict of them by axis. An end that is None is
+            unlimited, and so is an axis that the dict leaves out.
         """
         d = self._model.dimensions
         ranges = [(-math.inf, math.inf)] * d
@@ -93,17 +129,18 @@ class DistributionMethods(Fitted):
         return native.mass(self._model, ranges)
 
     def mass_below(self, points: Data | None = None, *, leave_one_out: bool = False) -> Array:
-        """The share of the mass that lies at a lower density: near 0 at an outlier, 1 at the mode.
+        """For each point, the share of the mass that lies at a lower density than the point does.
 
-        Shares under about 1e-6, or 1e-4 above three dimensions, are not told apart. Rank those
-        points by `log_density`.
+        It is near 0 at an outlier, and 1 at the highest mode. Shares under about 1e-6, or 1e-4
+        above three dimensions, are not told apart, so rank such points by `log_density`. The
+        parameters are those of `density`.
         """
         return self._at(
             lambda targets: native.mass_below(self._model, targets), points, leave_one_out
         )
 
     def quantile(self, p: ArrayLike) -> Array:
-        """The values at which the `cdf` reaches each probability, in one dimension."""
+        """The value at which `cdf` reaches each of the probabilities `p`, in one dimension."""
         values = native.quantile(self._model, _arrays.vector(p, "the probabilities"))
         return _frames.labelled_nodes(self._model, [values])[0]
 
@@ -114,11 +151,20 @@ class DistributionMethods(Fitted):
         seed: int | np.random.Generator | None = None,
         frame: bool | Literal["pandas", "polars"] = False,
     ) -> Any:
-        """Random points, of shape ``(count, d)``. A number as `seed` gives the same points as it
-        does in the command and in Rust.
+        """Random points from the estimate, of shape ``(count, d)``.
 
-        With labels among the columns it is an array of objects. With `frame` it is a frame like the
-        data, in their library or the one named: categories, whole numbers and dates stay such.
+        If a column holds labels, the result is an array of objects.
+
+        Parameters
+        ----------
+        count
+            The number of points.
+        seed
+            A number or a NumPy generator. A number gives the same points as it does in the command
+            and in Rust. By default each call gives new points.
+        frame
+            Gives a frame like the data, in which categories, whole numbers and dates keep their
+            types. True takes the data's own library, and "pandas" or "polars" names one.
         """
         if seed is None:
             seed = np.random.default_rng()
@@ -131,12 +177,18 @@ class DistributionMethods(Fitted):
         return _frames.labelled_rows(self._model, native.sample(self._model, count, number))
 
     def marginal(self, axes: Axes) -> Self:
-        """The estimate of one or more axes, by name or number, with the others integrated out."""
+        """The `Kde` of some `axes`, given by name or number, with the others integrated out."""
         kept = _options.axes(axes, self._model.dimensions, self._model.names)
         return self._holding(native.marginal(self._model, kept))
 
     def given(self, conditions: Mapping[Any, Any]) -> Self:
-        """The estimate of the other axes where these have their values, as ``{"age": 40}``."""
+        """The conditional density of the other axes, as a `Kde`, when some axes are held fixed.
+
+        Parameters
+        ----------
+        conditions
+            The value of each fixed axis, by its name or number, such as ``{"age": 40}``.
+        """
         named = _labels.as_mapping(conditions)
         if named is None:
             raise TypeError(f"the conditions are a dict of values by axis, not {conditions!r}")
@@ -150,7 +202,13 @@ class DistributionMethods(Fitted):
         return self._holding(native.given(self._model, pairs))
 
     def contours(self, masses: ArrayLike) -> list[Contour]:
-        """For each mass, the smallest region that holds it, in up to three dimensions."""
+        """The highest-density regions, as a list of `Contour`, in up to three dimensions.
+
+        Parameters
+        ----------
+        masses
+            The share of the mass that each region holds, such as ``[0.5, 0.95]``.
+        """
         found = native.contours(self._model, _arrays.vector(masses, "the masses").tolist())
         crs = maps.crs(self._model)
         kind = _SphereContour if maps.is_sphere(self._model) else Contour
@@ -160,14 +218,18 @@ class DistributionMethods(Fitted):
         ]
 
     def moments(self) -> Moments:
-        """The mean and the covariance of the distribution. `covariance` is only the kernel's.
+        """The mean and the covariance of the estimated distribution, as `Moments`.
 
-        A periodic axis has its circular mean, and is measured from it along the shorter arc. The
-        sphere has its mean direction in degrees, and a covariance in km², north and then east.
+        The property `covariance` is only the kernel's. A periodic axis has its circular mean, and
+        is measured from it along the shorter arc. The sphere has its mean direction in degrees, and
+        a covariance in km², north and then east.
         """
         return Moments(*native.moments(self._model))
 
     def entropy(self) -> float:
-        """The differential entropy in nats: to about 1e-3 in up to three dimensions, and above
-        that a mean over 100,000 seeded draws."""
+        """The differential entropy in nats.
+
+        It is accurate to about 1e-3 in up to three dimensions. Above that it is a mean over 100,000
+        draws with a fixed seed.
+        """
         return native.entropy(self._model)

@@ -32,8 +32,8 @@ def self_consistent(
 ) -> tuple[list[Array], Array]:
     """The density on a grid, with the kernel and the bandwidth both chosen by the data.
 
-    It gives the nodes of each axis and the values, as `Kde.grid` does. For points, conditionals
-    and samples, use ``Kde(data, kernel="self-consistent")``, which is the same estimate.
+    It gives ``(nodes, values)``, as `Kde.grid` does. For points, conditionals and samples, use
+    ``Kde(data, kernel="self-consistent")``, which is the same estimate.
 
     >>> import numpy as np
     >>> (x,), values = self_consistent(np.random.default_rng(0).normal(size=10_000), grid=257)
@@ -43,25 +43,27 @@ def self_consistent(
     Parameters
     ----------
     data
-        Shape ``(n, d)`` with d up to 4, or ``(n,)``. It needs at least 10 rows. An iterator of
-        chunks will do, as for `Kde`.
+        The sample, of shape ``(n, d)`` with d up to 4, or ``(n,)``. It needs at least 10 rows. It
+        may be an iterator of chunks, as for `Kde`.
     grid, range
-        The number of nodes and ``(low, high)``, as for `Kde.grid`. They never change the estimate.
+        The number of nodes and their ``(low, high)``, like the size and the range of `Kde.grid`.
+        They never change the estimate.
     weights
-        A weight for each row. The rows count as ``sum(w)**2 / sum(w**2)``.
-    counts, drop_missing, bounds, periodic, log_axis
+        A weight for each row. The sample size is then taken to be ``sum(w)**2 / sum(w**2)``.
+    counts, drop_missing, bounds, periodic, log_axis, threads
         As for `Kde`.
     filter
-        "islands" keeps each region of frequencies that stands above the noise. "central" keeps
-        only the one about 0, as the fastKDE paper does, and can merge clusters of similar weight.
+        Which frequencies of the data are kept. "islands" keeps each region of frequencies that
+        stands above the noise. "central" keeps only the one about 0, as the fastKDE paper does, and
+        can merge clusters of similar weight.
     padding
-        The period of the Fourier sum, in ranges of the data. By default 2, or less from 3-D up.
+        The period of the Fourier series, as a multiple of the data's range. By default it is 2 in
+        one or two dimensions, 1.5 in three and 1.25 in four.
     remove_negatives
-        Lowers the sum and cuts it at 0, so that it is a density.
+        The Fourier series can dip below 0. This lowers it and cuts it off at 0, so that it is a
+        density.
     rtol
-        How closely each value follows the estimate's own Fourier sum.
-    threads
-        By default one for each core. The results do not depend on it.
+        How closely each value follows the estimate's exact Fourier series.
     """
     weights = _chunks.weights_or_counts(weights, counts)
     fit_input = _chunks.fit_input(data, weights, drop_missing)

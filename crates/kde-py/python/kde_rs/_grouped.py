@@ -82,7 +82,7 @@ class Grouped:
 
     @property
     def notes(self) -> list[str]:
-        """The warnings of the fit. Of many that are alike, it has the first few."""
+        """The text of the fit's warnings. Of many that are alike, only the first few are kept."""
         return self._groups.notes
 
     def keys(self) -> list[Any]:
@@ -98,7 +98,7 @@ class Grouped:
         return list(zip(self._labels, self._models(), strict=True))
 
     def map(self, method: Callable[[Kde], _Result]) -> list[_Result]:
-        """What any function gives for each group's `Kde`, one after another."""
+        """Call the function `method` on each group's `Kde` in turn, and list the results."""
         results = []
         for label, model in self.items():
             try:

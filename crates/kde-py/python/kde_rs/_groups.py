@@ -46,9 +46,9 @@ class Groups(ComparisonMethods, GroupPlotMethods):
     >>> groups.classify([3.6, 5.0]).tolist()
     ['Adelie', 'Gentoo']
 
-    The methods of `Kde` work on all groups at once and in parallel, with the group as the
-    result's first axis. Without points, each row of the data gets its value under its own group.
-    ``groups[label]`` is one group's own `Kde`.
+    The methods work on all groups at once, with the group as the result's first axis. Without
+    points, each row of the data gets one value, under its own group. It also acts as a read-only
+    dict: ``groups[label]`` is one group's own `Kde`, and iterating gives the labels.
 
     Parameters
     ----------
@@ -59,15 +59,17 @@ class Groups(ComparisonMethods, GroupPlotMethods):
         the order in which they first appear.
     axis
         In place of `by`, the axis of an array along which the groups lie. With 0, the shape is
-        ``(groups, n)`` or ``(groups, n, d)``, or the data are a list of groups of any sizes.
-        With 1, each column of a table is a group. Draws of shape ``(chain, draw, k)``, in xarray
-        or under ``chains=True``, give a group for each of the k parameters with 2.
+        ``(groups, n)`` or ``(groups, n, d)``, or the data are a list of groups of any sizes. With
+        1, each column of a table is a group. With 2, a sampler's draws of shape
+        ``(chain, draw, k)``, in xarray or under ``chains=True``, give a group for each of the k
+        parameters.
     same_bandwidth
-        Gives all groups one bandwidth: a mean of those that the rule chooses for them. A group
-        that is too small or too flat for the rule borrows that one in any case, with a warning.
+        Gives all groups one bandwidth, which is a mean of those that the rule chooses for them. A
+        group with too few rows or too little spread for the rule borrows that bandwidth in any
+        case, with a warning.
     **options
-        Those of `Kde`. With `by`, the `weights`, `counts` and `scales` may name a column.
-        `drop_missing` also leaves out the rows that have no label.
+        Those of `Kde`. With `by`, the ``weights``, ``counts`` and ``scales`` may name a column.
+        ``drop_missing`` also leaves out the rows that have no label.
     """
 
     def __init__(
@@ -94,11 +96,11 @@ class Groups(ComparisonMethods, GroupPlotMethods):
         self._hold(groups, table.labels)
 
     def density(self, points: Data | None = None, *, leave_one_out: bool = False) -> Array:
-        """Each group's density at each point, of shape ``(groups, m)``."""
+        """Each group's `Kde.density`, of shape ``(groups, m)``."""
         return self._evaluate("density", points, leave_one_out)
 
     def log_density(self, points: Data | None = None, *, leave_one_out: bool = False) -> Array:
-        """The log of `density`. It stays finite and right where the density underflows."""
+        """Each group's `Kde.log_density`, of shape ``(groups, m)``."""
         return self._evaluate("log_density", points, leave_one_out)
 
     def cdf(self, points: Data | None = None) -> Array:
@@ -120,7 +122,7 @@ class Groups(ComparisonMethods, GroupPlotMethods):
         simultaneous: bool = False,
         seed: Seed = None,
     ) -> Band:
-        """Each group's `Kde.band`. A simultaneous one holds for one group at a time."""
+        """Each group's `Kde.band`. A simultaneous band holds for one group at a time."""
         number = seed_number(seed) if _options.flag(simultaneous, "simultaneous") else None
         limits = self._at(lambda own: self._groups.band(own, level, number), points, False, (2,))
         return Band(limits[..., 0], limits[..., 1])
@@ -138,7 +140,7 @@ class Groups(ComparisonMethods, GroupPlotMethods):
         return self.map(Kde.modes)
 
     def score(self, points: Data | None = None, *, leave_one_out: bool = False) -> Array:
-        """Each group's log-likelihood of the points, or by default of its own rows."""
+        """Each group's `Kde.score`: the log-likelihood of the points, or of its own rows."""
         targets = self._gaps.complete(self._first._targets(points, leave_one_out))
         return self._groups.evaluate("score", targets)
 
@@ -153,9 +155,9 @@ class Groups(ComparisonMethods, GroupPlotMethods):
         intensity: bool = False,
         per: str | None = None,
     ) -> tuple[list[Array], Array]:
-        """The nodes of one grid over all groups, and ``values[group, i, j]`` at ``x[i], y[j]``.
+        """The densities on one grid that covers all groups, as ``(nodes, values)``.
 
-        The parameters are those of `Kde.grid`.
+        ``values[group, i, j]`` is at ``x[i], y[j]``. The parameters are those of `Kde.grid`.
         """
         if axes is None:
             ranges = _categories.coded_intervals(range, self._first._model)
@@ -192,17 +194,25 @@ class Groups(ComparisonMethods, GroupPlotMethods):
         crs: Any = None,
         **grid: Any,
     ) -> None:
-        """Write a GeoTIFF with a band for each group. The options are those of `Kde.to_geotiff`."""
+        """Write a GeoTIFF with a band for each group.
+
+        Parameters
+        ----------
+        path, size, crs
+            As for `Kde.to_geotiff`.
+        **grid
+            The other options of `Groups.grid`, such as ``cell`` and ``intensity``.
+        """
         axes, values = self.grid(size, **grid)
         bands = dict(zip(self._labels, values, strict=True))
         _maps.write_geotiff(path, axes, bands, like=self._first, crs=crs)
 
     def mass(self, box: Intervals) -> Array:
-        """Each group's probability of a box, which is given as for `Kde.mass`."""
+        """Each group's `Kde.mass`, the probability of a box."""
         return np.array(self.map(lambda model: model.mass(box)))
 
     def quantile(self, p: ArrayLike) -> Array:
-        """Each group's quantiles in one dimension, of shape ``(groups, len(p))``."""
+        """Each group's `Kde.quantile`, of shape ``(groups, len(p))``."""
         probabilities = _arrays.vector(p, "the probabilities")
         (values,) = _frames.labelled_nodes(
             self._first._model, [self._groups.quantile(probabilities)]
@@ -212,10 +222,9 @@ class Groups(ComparisonMethods, GroupPlotMethods):
     def sample(
         self, count: int, *, seed: Seed = None, frame: bool | Literal["pandas", "polars"] = False
     ) -> Any:
-        """Random points from each group, of shape ``(groups, count, d)``.
+        """Each group's `Kde.sample`, of shape ``(groups, count, d)``.
 
-        With `frame` it is one frame like the data, as from `Kde.sample`, whose first column has
-        the labels.
+        With `frame` it is one frame like the data, whose first column has the labels.
         """
         count = _options.count(count, "the count")
         if frame:
@@ -225,12 +234,12 @@ class Groups(ComparisonMethods, GroupPlotMethods):
         return points.reshape(len(self), count, self.dimensions)
 
     def marginal(self, axes: Axes) -> Self:
-        """The groups' estimates of one or more axes, with the others integrated out."""
+        """Each group's `Kde.marginal`, as new `Groups`."""
         kept = _options.axes(axes, self.dimensions, self._first._model.names)
         return self._holding(self._groups.marginal(kept), self._labels)
 
     def given(self, conditions: Mapping[Any, Any]) -> Self:
-        """The groups' estimates of the other axes where these have their values."""
+        """Each group's `Kde.given`, the conditional density of the other axes, as new `Groups`."""
         named = _labels.as_mapping(conditions)
         if named is None:
             raise TypeError(f"the conditions are a dict of values by axis, not {conditions!r}")
@@ -246,7 +255,7 @@ class Groups(ComparisonMethods, GroupPlotMethods):
         return self.map(lambda model: model.contours(masses))
 
     def moments(self) -> Moments:
-        """The groups' means, of shape ``(groups, d)``, and their covariances."""
+        """Each group's `Kde.moments`, with the shapes ``(groups, d)`` and ``(groups, d, d)``."""
         means, covariances = zip(*self.map(Kde.moments), strict=True)
         return Moments(np.array(means), np.array(covariances))
 
@@ -270,7 +279,7 @@ class Groups(ComparisonMethods, GroupPlotMethods):
         return np.array(self.map(lambda model: model.effective_size))
 
     def save(self, path: str | PathLike[str]) -> None:
-        """Write a model file, which the command and the Rust crate open too.
+        """Write a model file at `path`. `load`, the command and the Rust crate all open it.
 
         It keeps labels that are text, numbers or truth values. Any other comes back as its text.
         """
@@ -278,7 +287,10 @@ class Groups(ComparisonMethods, GroupPlotMethods):
 
     @classmethod
     def load(cls, path: str | PathLike[str], *, threads: int | None = None) -> Self:
-        """Open a model file of groups, from `save` or from ``kde fit --by``."""
+        """Open a model file of groups, from `save` or from ``kde fit --by``.
+
+        The parameters are those of `Kde.load`.
+        """
         return cls._holding(_native.groups.Groups.load(path, _options.threads(threads)))
 
     def _sample_frame(self, count: int, seed: int, library: Any) -> Any:

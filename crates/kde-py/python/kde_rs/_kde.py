@@ -57,7 +57,11 @@ class Kde(
     ReduceMethods,
     UncertaintyMethods,
 ):
-    """A kernel density estimate. Each value is within ``rtol * exact + atol`` of the exact sum.
+    """A kernel density estimate of a sample.
+
+    Creating it checks the data and chooses the bandwidth. Each density that it then gives is within
+    ``rtol * exact + atol`` of the exact sum over all the observations. In the shapes below, n
+    counts the observations (the rows), d the axes (the columns), and m the evaluation points.
 
     >>> model = Kde([1.0, 2.0, 4.0], bandwidth=0.5)
     >>> model.density([2.0]).round(4)
@@ -66,101 +70,112 @@ class Kde(
     Parameters
     ----------
     data
-        Shape ``(n, d)``, or ``(n,)`` in one dimension: a list, an array, a pandas or Polars
-        frame, or a dict of columns. Column names are kept. Dates and times count in days.
-        A GeoDataFrame, or an array of shapely's points, gives x and y.
-        For more rows than memory holds, give an iterator of such chunks. They are kept in a
-        temporary file, and the model then gives only densities, grids, scores and its bandwidth.
+        The sample, with one observation in each row: shape ``(n, d)``, or ``(n,)`` in one
+        dimension. It may be a list, an array, a pandas or Polars frame, an Arrow table or a dict of
+        columns. Column names are kept, and dates and times are counted in days. A GeoDataFrame, or
+        an array of shapely's points, gives the axes x and y. For more rows than memory holds, give
+        an iterator of such chunks. They are kept in a temporary file, and the model then gives only
+        densities, grids, scores and its bandwidth.
     bandwidth
-        The kernel's standard deviation in the data's units, whatever the kernel: one number, one
-        for each axis, or a rule: "auto", "scott", "silverman", "nrd0", "sheather-jones", "isj",
-        "plugin", "lscv", "scv", "likelihood-cv" or "href". On a time axis it may be a duration,
-        as "6h".
+        The kernel's standard deviation in the data's units, whatever the kernel. Give one number,
+        one for each axis, or the name of a rule that chooses it from the data: "auto", "scott",
+        "silverman", "nrd0", "sheather-jones", "isj", "plugin", "lscv", "scv", "likelihood-cv" or
+        "href". On a time axis it may be a duration, such as "6h". Unlike SciPy's ``bw_method``, a
+        number is not a factor on the data's spread.
     covariance
-        The kernel's covariance matrix, in place of `bandwidth`.
+        The kernel's covariance matrix, of shape ``(d, d)``, in place of `bandwidth`.
     radius
-        The distance at which a compact radial kernel ends, in place of `bandwidth`. On the sphere
-        either may have a unit, as "200m" or "1.5km".
+        The distance at which a compact radial kernel, such as "quartic", falls to 0, in place of
+        `bandwidth`. On the sphere either may have a unit, such as "200m" or "1.5km".
     adjust
-        Multiplies the bandwidth.
+        A factor on the bandwidth. Above 1 the estimate is smoother.
     diagonal
-        Makes a rule give one bandwidth for each axis, with no tilt.
+        Makes a rule choose one bandwidth for each axis, and not a full covariance matrix.
     isotropic
-        Makes a rule give one bandwidth for all axes, as suits coordinates in one unit.
+        Makes a rule choose the same bandwidth for all axes, which suits coordinates in one unit.
     serial
-        Whether the rows are in order of time and depend on their neighbours, as in a track or a
-        chain: "yes" or True, "no" or False, or "auto" to judge from the rows. It changes the
-        "auto" bandwidth, `effective_size`, standard errors and bands.
+        Whether the rows are in order of time and depend on their neighbours, as in an animal's
+        track or a Markov chain: "yes" or True, "no" or False, or "auto" to judge from the rows. It
+        changes the "auto" bandwidth, `effective_size`, standard errors and bands.
     chains
         True if the data are a sampler's draws of shape ``(chain, draw)`` or ``(chain, draw, d)``,
-        or a dict of such arrays; or the number of equal chains that the rows make, one after
-        another. Objects of xarray and ArviZ with those dimensions need neither.
+        or a dict of such arrays. If the rows are equally long chains, one after another, give the
+        number of chains. Objects of xarray and ArviZ with those dimensions need neither.
     adaptive
-        Widens each row's kernel where the data are thin, by the density there to the power
-        −`adaptive`. It is from 0 to 1, and True is Abramson's 0.5.
+        Widens each row's kernel where the data are sparse. The bandwidth is made proportional to
+        the density at the row, raised to minus this power. It is from 0 to 1, and True means
+        Abramson's 0.5.
     scales
         A factor of your own on the bandwidth of each row.
     kernel
-        "gaussian", "epanechnikov", "biweight" or "quartic", "triweight", "tricube", "triangular",
+        "gaussian", "epanechnikov", "biweight" (or "quartic"), "triweight", "tricube", "triangular",
         "uniform", "cosine", "exponential", "logistic", "hyperbolic-cosine" or "silverman". With
         "self-consistent" the data choose both kernel and bandwidth, and the model keeps no rows.
     filter, padding
         The settings of the "self-consistent" kernel, as for `self_consistent`.
     shape
-        How the axes combine: "radial", "product" or "additive".
+        How the kernel extends to several axes. "radial" applies it to the distance, "product"
+        multiplies the kernels of the axes, and "additive" averages them within a box, which needs a
+        compact kernel.
     metric
-        The distance of a radial kernel: "euclidean", "manhattan", "chebyshev", "minkowski:P",
-        or "haversine" for latitude and longitude in radians.
+        The distance of a radial kernel: "euclidean", "manhattan", "chebyshev", "minkowski:P" with a
+        power P of at least 1, or "haversine" for latitude and longitude in radians.
     weights
-        A weight of at least 0 for each row. For chunks, an iterator with the weights of each, or
-        the name of a column.
+        A weight of at least 0 for each row. With chunks, give an iterator with the weights of each
+        chunk, or the name of a column.
     counts
-        How many equal rows each row stands for, in place of `weights` and given as they are. Every
-        result is that of the table written out, the bandwidth too. Results at the data still have
-        one value for each row, and leave-one-out drops one copy.
+        How many equal observations each row stands for, in place of `weights` and in the same
+        forms. Every result, the bandwidth included, is that of the table with its rows repeated.
+        Results at the data still have one value for each row, and leave-one-out drops one copy.
     drop_missing
         Leaves out each row with a missing value, weight, count or scale, which is otherwise an
-        error. Results then have a NaN for each such row or point, so that they fit the frame.
+        error. Results then have a NaN for each such row or point, so that they line up with your
+        frame.
     categorical, ordered
-        The columns of unordered categories, and those of whole numbers, by name or number. Text
-        and category types are such by themselves. The bandwidth of each is its λ, from 0 for no
-        smoothing, and any rule chooses it.
+        The columns of unordered categories, and those of ordered whole numbers, by name or number.
+        Columns of text or of a category type need not be listed. The bandwidth of such a column is
+        a smoothing parameter λ, where 0 means that only equal values count. Every rule chooses λ
+        too.
     bounds
-        Closed bounds, at which the mass is folded back: ``(low, high)`` in one dimension, or a
-        dict such as ``{"age": (0, None)}``, or a list with a pair or None for each axis.
+        Limits that the values cannot pass, so that no mass is put beyond them: ``(low, high)`` in
+        one dimension, a dict such as ``{"age": (0, None)}``, or a list with a pair or None for each
+        axis. A value may lie on a bound.
     boundary
-        "reflect", or "linear" for a local linear correction that follows a slope at a bound.
+        The correction at `bounds`. "reflect" folds the mass back, which flattens the estimate
+        there. "linear" is a local linear correction, which follows a slope up to the bound.
     correct_bias
-        Takes out most of the smoothing bias by a second, multiplicative pass. The "auto" bandwidth
-        widens to suit it. With ``boundary="linear"`` it is the recipe for posteriors.
+        Removes most of the smoothing bias by a second, multiplicative pass. The "auto" bandwidth
+        widens to suit it. It is recommended for posteriors, together with ``boundary="linear"``.
     periodic
-        The axes that wrap around, with the ends of their periods, given as `bounds` are. An
-        axis of times also takes "day", "week" or "year" in place of its ends.
+        The axes that wrap around, such as angles, with the ends of their periods in the form of
+        `bounds`. An axis of times also takes "day", "week" or "year" in place of its ends.
     log_axis
-        The axes to smooth in logs, by name or number, or True for all. The bandwidth is then
+        The axes to smooth on a log scale, by name or number, or True for all. The bandwidth is then
         measured in ln x, and the result is still a density in x.
     sphere
-        Takes rows of latitude and longitude in degrees. The bandwidth is then in kilometres, and
-        the density is per km². Further columns, such as time, may follow those two; `bandwidth`
-        then has one number for the sphere and one for each of them.
+        Takes the first two columns as latitude and longitude in degrees. The bandwidth is then in
+        kilometres, and the density is per km². Further columns, such as time, may follow those two.
+        `bandwidth` then has one number for the sphere and one for each of them.
     region
-        The polygons in which rows could be seen, which bound the first two axes: anything with
-        ``__geo_interface__``, or the path of a GeoJSON file. The density is 0 outside.
+        The study region: the polygons, on the first two axes, in which observations were possible.
+        Give anything with ``__geo_interface__``, or the path of a GeoJSON file. The density is 0
+        outside.
     edge
-        The correction for the region's edge. With c the mass of a kernel inside the region,
-        "row", the default, divides each row's term by its c, so that the mass is 1. "target"
-        divides the sum by c at the point, as spatstat does. "none" only cuts the density off.
+        The correction for the edge of `region`. Let c be the share of a kernel's mass that lies
+        inside. "row", the default, divides each row's term by its own c, so that the total mass is
+        1. "target" divides the sum by c at the evaluation point, as spatstat does. "none" only cuts
+        the density off.
     crs
-        The coordinate system that rasters and contours record, such as "EPSG:32616". By default
-        it is that of a GeoDataFrame. Nothing is reprojected.
+        The coordinate system that rasters and contours record, such as "EPSG:32616". By default it
+        is that of a GeoDataFrame. Nothing is reprojected.
     rtol, atol
-        The accuracy. An `rtol` of 0 asks for the exact sum. Without an `atol`, it is 1e-8 of the
-        largest value on a grid, and 0 elsewhere.
+        The relative and the absolute error that a density may have. An `rtol` of 0 asks for the
+        exact sum. By default `atol` is 1e-8 of the largest value on a grid, and 0 elsewhere.
     engine
-        "auto", or the algorithm to force: "direct", "dualtree", "multipole", "nufft", "sweep"
-        or "wide".
+        "auto" takes the algorithm that is predicted to be fastest. To force one, give "direct",
+        "dualtree", "multipole", "nufft", "sweep" or "wide".
     threads
-        By default one for each core. The results do not depend on it.
+        The number of threads, by default one for each core. The results do not depend on it.
     """
 
     #: The rule that chose the bandwidth. A model file does not keep it.
@@ -282,15 +297,26 @@ class Kde(
         return fit_input.rows
 
     def density(self, points: Data | None = None, *, leave_one_out: bool = False) -> Array:
-        """The density at each point, or without points at each row of the data.
+        """The density at each point, of shape ``(m,)``.
 
-        A frame's columns are found by name. With `leave_one_out`, each row of the data gets its
-        density under all the other rows.
+        Parameters
+        ----------
+        points
+            The evaluation points, of shape ``(m, d)``, or ``(m,)`` in one dimension, in any form
+            that the data may have. A frame's columns are found by name. By default they are the
+            rows of the data.
+        leave_one_out
+            Gives each row of the data its density under all the other rows, so that its own kernel
+            does not count. It takes no `points`.
         """
         return self._at(lambda targets: self._model.density(targets, False), points, leave_one_out)
 
     def log_density(self, points: Data | None = None, *, leave_one_out: bool = False) -> Array:
-        """The log of `density`. It stays finite and right where the density underflows."""
+        """The natural log of the density.
+
+        It stays finite and accurate where the density underflows. The parameters are those of
+        `density`.
+        """
         return self._at(lambda targets: self._model.density(targets, True), points, leave_one_out)
 
     def neighbour_density(
@@ -301,10 +327,20 @@ class Kde(
         log: bool = False,
         leave_one_out: bool = False,
     ) -> Array:
-        """The density with the kernel scaled, at each point, to hold its `count` nearest rows.
+        """A nearest-neighbour density: at each point the kernel is scaled to hold the nearest rows.
 
-        It does not integrate to 1. The model's bandwidth gives only the kernel's proportions.
-        Across bounds and periods, the images of a row count as neighbours too.
+        It does not integrate to 1, so use it to compare points. The model's bandwidth gives only
+        the kernel's proportions. Across bounds and periods, the reflected or shifted copies of a
+        row count as neighbours too.
+
+        Parameters
+        ----------
+        count
+            The number of rows that the kernel holds.
+        points, leave_one_out
+            As for `density`.
+        log
+            Gives the natural log of the density.
         """
         nearest = _options.count(count, "count")
         return self._at(
@@ -314,7 +350,11 @@ class Kde(
         )
 
     def score(self, points: Data | None = None, *, leave_one_out: bool = False) -> float:
-        """The log-likelihood: the sum of `log_density`, at the data times each row's count."""
+        """The log-likelihood of the points, which is the sum of `log_density` over them.
+
+        At the data, each row's term is multiplied by its count. The parameters are those of
+        `density`.
+        """
         return self._model.score(self._gaps.complete(self._targets(points, leave_one_out)))
 
     def grid(
@@ -328,26 +368,31 @@ class Kde(
         per: str | None = None,
         log: bool = False,
     ) -> tuple[list[Array], Array]:
-        """The nodes of each axis, and the density on them: ``values[i, j]`` is at ``x[i], y[j]``.
+        """The density on a grid, as ``(nodes, values)``.
 
-        A categorical axis lists every category, and an ordered one every whole number in its range.
+        ``nodes`` has an array of coordinates for each axis. In two dimensions ``values[i, j]`` is
+        at ``x[i], y[j]``, so matplotlib's ``contour`` needs ``values.T``. A categorical axis lists
+        every category, and an ordered one every whole number in its range.
 
         Parameters
         ----------
         size
-            The number of nodes, for all axes or for each. By default 512, 256² or 64³.
+            The number of nodes, for all axes or for each. By default the grid has 512, 256² or 64³
+            nodes in one, two or three dimensions. More dimensions have no default.
         range
-            ``(low, high)`` for each axis, or a dict of them. Both ends are nodes. By default
-            the data's range, widened by the kernel's reach.
+            ``(low, high)`` for each axis, or a dict of them by axis. Both ends are nodes. By
+            default it is the data's range, widened to take in the kernel's tails.
         axes
-            Rising nodes of your own for each axis, in place of `size` and `range`.
+            Increasing nodes of your own for each axis, in place of `size` and `range`.
         cell
             The side of square cells along the first two axes, with a node at each centre. `range`
-            is then their outer edges, and `size` is only for further axes.
+            is then their outer edges, and `size` is only for further axes. On the sphere it may
+            have a unit, such as "200m".
         intensity, per
-            Gives the `intensity` in place of the density.
+            Gives `Kde.intensity` in place of the density. `per` is its unit of area, and implies
+            `intensity`.
         log
-            Gives the log of the density.
+            Gives the natural log of the values.
         """
         if axes is None:
             nodes = self._grid_axes(size, _categories.coded_intervals(range, self._model), cell)
@@ -360,7 +405,15 @@ class Kde(
 
     @classmethod
     def load(cls, path: str | PathLike[str], *, threads: int | None = None) -> Self:
-        """Open a model file. The model gives the same bits as the one that was saved."""
+        """Open a model file. The model gives the same results as the saved one, bit for bit.
+
+        Parameters
+        ----------
+        path
+            A file from `save`, from the command ``kde fit``, or from the Rust crate.
+        threads
+            The number of threads, by default one for each core. The results do not depend on it.
+        """
         return cls._holding(_native.Model.load(path, _options.threads(threads)))
 
     @property
@@ -370,14 +423,15 @@ class Kde(
 
     @property
     def weights(self) -> Array:
-        """The weight or the count of each row as it was given, or 1."""
+        """The weight or the count of each row as it was given, or 1 if none was."""
         return self._model.weights()
 
     @property
     def effective_size(self) -> float:
         """The number of independent rows of equal weight that would tell as much as the data.
 
-        It is ``sum(w)**2 / sum(w**2)``, or the sum of the counts, and less for `serial` rows.
+        It is ``sum(w)**2 / sum(w**2)`` for weights w, or the sum of the counts. It is less for rows
+        that depend on their neighbours (see the option ``serial``).
         """
         return self._model.effective_size()
 

@@ -96,14 +96,16 @@ def write_geotiff(
 
     Parameters
     ----------
+    path
+        The file to write.
     axes
         The nodes along x and y, as `Kde.grid` gives them. Each node of a third axis is a band.
     values
         An array of the grid's shape, or a dict of them by the name of each band. A value that is
         not finite becomes the no-data value, −9999.
     like
-        A `Kde`, which gives the coordinate system and, on the sphere, the order of the axes.
-        The cells outside its study region get no value.
+        A `Kde`, which gives the coordinate system and, on the sphere, the order of the axes. The
+        cells outside its study region get no value.
     crs
         The coordinate system, such as "EPSG:32616". Nothing is reprojected.
     """
@@ -124,10 +126,15 @@ class MapMethods(Fitted):
     def intensity(
         self, points: Data | None = None, *, per: str | None = None, leave_one_out: bool = False
     ) -> Array:
-        """The density times the total weight: events for each unit of area; by default at the data.
+        """The expected number of events per unit of area: the density times the total weight.
 
-        `per` is "km2", "ha" or "m2", and takes flat coordinates for metres. On the sphere the
-        unit is otherwise a km².
+        Parameters
+        ----------
+        points, leave_one_out
+            As for `density`.
+        per
+            The unit of area: "km2", "ha" or "m2". Flat coordinates are then taken to be in metres.
+            By default the unit is that of the coordinates, or a km² on the sphere.
         """
         factor = native.intensity_factor(self._model, per)
         return factor * self._at(
@@ -135,11 +142,15 @@ class MapMethods(Fitted):
         )
 
     def in_region(self, points: Data) -> NDArray[np.bool_]:
-        """Whether each point is in the study region. Without one, every point is."""
+        """Whether each of the `points` is in the study region. Without a region, every point is."""
         return native.in_region(self._model, self._points(points))
 
     def edge_mass(self, points: Data | None = None) -> Array:
-        """The mass inside the study region of a kernel centred on each point, to within 1e-4."""
+        """The share of a kernel centred on each point that lies in the study region.
+
+        It is accurate to 1e-4, and the edge corrections divide by it. The parameters are those of
+        `density`.
+        """
         return self._at(lambda targets: native.edge_mass(self._model, targets), points)
 
     def to_geotiff(
@@ -153,10 +164,18 @@ class MapMethods(Fitted):
         per: str | None = None,
         crs: Any = None,
     ) -> None:
-        """Write the density, or the `intensity`, as a GeoTIFF that has no value outside the region.
+        """Write the density as a GeoTIFF, with no value outside the study region.
 
-        The grid's options are those of `grid`. Each node of a third axis is a band. `crs`, such
-        as "EPSG:32616", is by default the model's own.
+        Each node of a third axis is a band.
+
+        Parameters
+        ----------
+        path
+            The file to write.
+        size, cell, range, intensity, per
+            As for `grid`.
+        crs
+            The coordinate system to record, such as "EPSG:32616". By default it is the model's own.
         """
         axes = self._grid_axes(size, range, cell)
         values = self._on_grid(axes, False, intensity, per)

@@ -21,7 +21,7 @@ class Estimator:
     _model: _native.Model | _native.regression.Model
 
     def save(self, path: str | PathLike[str]) -> None:
-        """Write a model file, which the command and the Rust crate open too."""
+        """Write a model file at `path`. `load`, the command and the Rust crate all open it."""
         self._model.save(path)
 
     @property
@@ -41,12 +41,18 @@ class Estimator:
 
     @property
     def bandwidth(self) -> Array:
-        """The kernel's standard deviation along each axis, or a column's λ: shape ``(d,)``."""
+        """The kernel's standard deviation along each axis, of shape ``(d,)``.
+
+        A categorical or ordered axis has its smoothing parameter λ instead.
+        """
         return self._model.bandwidth()
 
     @property
     def covariance(self) -> Array:
-        """The kernel's covariance, of shape ``(d, d)``, with each λ on the diagonal."""
+        """The kernel's covariance matrix, of shape ``(d, d)``.
+
+        A categorical or ordered axis has its smoothing parameter λ on the diagonal.
+        """
         return self._model.covariance()
 
     @property
@@ -61,7 +67,7 @@ class Estimator:
 
     @property
     def notes(self) -> list[str]:
-        """The warnings of the fit."""
+        """The text of each warning that the fit gave."""
         return self._model.notes
 
     @cached_property

@@ -11,7 +11,7 @@ _PACKAGE = os.path.dirname(__file__) + os.sep
 
 
 class KdeWarning(UserWarning):
-    """Something to know about a result, such as a bandwidth that suits the data poorly."""
+    """The warning about a result that may mislead, such as one from an unsuitable bandwidth."""
 
 
 def warn(note: str) -> None:

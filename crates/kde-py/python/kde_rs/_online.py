@@ -133,7 +133,7 @@ class _Online:
         return lambda rows: self._model.evaluate_then_insert(rows, log)
 
     def remove(self, points: Data) -> None:
-        """Remove, for each point, the oldest row with those coordinates.
+        """For each of the `points`, remove the oldest row with those coordinates.
 
         If one is not there, it raises `ValueError` and changes nothing.
         """
@@ -142,20 +142,29 @@ class _Online:
     def set_bandwidth(
         self, bandwidth: Bandwidth = "auto", *, covariance: ArrayLike | None = None
     ) -> None:
-        """Change the bandwidth, and keep the rows. A rule is applied to the rows that are there."""
+        """Change the bandwidth, and keep the rows.
+
+        Parameters
+        ----------
+        bandwidth, covariance
+            As for `Kde`. A rule is applied to the rows that the model holds at the time.
+        """
         self._model.set_bandwidth(self._bandwidth(bandwidth, covariance, self._names))
 
     def nearest(self, point: Data, count: int = 1) -> Array:
-        """The `count` rows nearest to one point in the data's units, nearest first."""
+        """The `count` rows that are nearest to one `point`, nearest first.
+
+        Distances are measured in the data's units.
+        """
         return self._model.nearest(self._points(point).ravel(), _options.count(count, "the count"))
 
     def save(self, path: str | PathLike[str]) -> None:
-        """Write a model file, which the Rust crate opens too."""
+        """Write a model file at `path`. `load` and the Rust crate both open it."""
         self._model.save(path)
 
     @classmethod
     def load(cls, path: str | PathLike[str]) -> Self:
-        """Open a model file. The stream goes on where it was."""
+        """Open the model file at `path`. The stream goes on from where it was saved."""
         model = cls.__new__(cls)
         model._hold(_native.online.Model.load(path, cls._HAS_RESPONSES))
         return model
@@ -180,12 +189,12 @@ class _Online:
 
     @property
     def bandwidth(self) -> Array:
-        """The kernel's standard deviation along each axis, once there is one."""
+        """The kernel's standard deviation along each axis. A rule gives it after the warmup."""
         return self._model.bandwidth()
 
     @property
     def covariance(self) -> Array:
-        """The kernel's covariance, of shape ``(d, d)``, once there is one."""
+        """The kernel's covariance, of shape ``(d, d)``. A rule gives it after the warmup."""
         return self._model.covariance()
 
     @property
@@ -195,14 +204,15 @@ class _Online:
 
     @property
     def weights(self) -> Array:
-        """The weight of each of those rows, after forgetting."""
+        """The weight of each row of `data`, after forgetting."""
         return self._model.weights()
 
 
 class OnlineKde(_Online):
-    """A density estimate whose rows come and go, each in microseconds.
+    """A density estimate of a stream, whose rows are inserted and removed without a new fit.
 
-    Every value is within ``rtol * exact + atol`` of the exact sum over the rows that are there.
+    Every value is within ``rtol * exact + atol`` of the exact sum over the rows that the model
+    holds. ``len(model)`` is their number.
 
     >>> live = OnlineKde(dimensions=1, bandwidth=0.5, window=3)
     >>> live.insert([9.0, 1.0, 2.0, 4.0])
@@ -214,16 +224,18 @@ class OnlineKde(_Online):
     dimensions
         The number of axes. Points have shape ``(m, dimensions)``, or ``(dimensions,)`` for one.
     bandwidth, covariance, adjust, kernel, shape, rtol, atol
-        As in `Kde`. A rule is applied once, to the first rows.
+        As for `Kde`. A rule is applied once, to the first rows, and `set_bandwidth` applies one
+        again.
     bounds, periodic, log_axis
-        As in `Kde`, with axes by number.
+        As for `Kde`, with axes given by number.
     window
-        The most rows that are kept. A further one pushes the oldest out.
+        The most rows that are kept. Each further row pushes the oldest out.
     forgetting
-        Each new row multiplies the weights of the others by this. A row is dropped once those
-        factors come to less than 1e-12.
+        A factor, above 0 and at most 1, by which each new row multiplies the weights of all earlier
+        rows. A row is dropped once those factors come to less than 1e-12.
     warmup
-        The number of rows that a rule waits for. If `insert` brings more, it takes them all.
+        The number of rows that a rule waits for. If one `insert` brings more, the rule uses them
+        all.
     serial
         As for `Kde`, for the rows of the warmup.
     engine
@@ -235,15 +247,28 @@ class OnlineKde(_Online):
     def insert(
         self, points: Data, *, weights: ArrayLike | None = None, drop_missing: bool = False
     ) -> None:
-        """Add rows. One bad row changes nothing. `drop_missing` passes over rows with a gap."""
+        """Add rows. If any of them is invalid, it raises `ValueError` and adds none.
+
+        Parameters
+        ----------
+        points
+            The new rows, of shape ``(m, dimensions)``, or ``(dimensions,)`` for one.
+        weights
+            A weight for each new row. By default 1.
+        drop_missing
+            Skips each row with a missing value, which is otherwise an error.
+        """
         self._feed(self._model.insert, points, None, weights, drop_missing)
 
     def density(self, points: Data) -> Array:
-        """The density at each point. Without rows it raises `ValueError`."""
+        """The density at each of the `points`. A model that holds no rows raises `ValueError`."""
         return self._model.evaluate(self._points(points), False)
 
     def log_density(self, points: Data) -> Array:
-        """The log of `density`. It stays finite and right where the density underflows."""
+        """The natural log of the density at each of the `points`.
+
+        It stays finite and accurate where the density underflows.
+        """
         return self._model.evaluate(self._points(points), True)
 
     def density_then_insert(
@@ -251,22 +276,24 @@ class OnlineKde(_Online):
     ) -> Array:
         """Add rows one by one, and give each one's density under the rows before it.
 
-        That is NaN for the first row, those of the warmup, and any that `drop_missing` drops.
+        That is NaN for the first row, for those of the warmup, and for any that `drop_missing`
+        skips. The parameters are those of `insert`.
         """
         return self._feed(self._scorer(log=False), points, None, weights, drop_missing)
 
     def log_density_then_insert(
         self, points: Data, *, weights: ArrayLike | None = None, drop_missing: bool = False
     ) -> Array:
-        """As `density_then_insert`, in logs."""
+        """The natural log of `density_then_insert`. The parameters are those of `insert`."""
         return self._feed(self._scorer(log=True), points, None, weights, drop_missing)
 
 
 class OnlineRegression(_Online):
-    """A Nadaraya-Watson regression whose rows come and go: the kernel's mean of the responses.
+    """A Nadaraya-Watson regression of a stream: the kernel-weighted mean of the responses.
 
-    Every estimate is within `rtol` times half the range of the responses it keeps. The options
-    are those of `OnlineKde`, without `atol`. A bandwidth rule sees only the predictors.
+    The error of each estimate is at most ``rtol`` times half the range of the responses that the
+    model holds. The parameters are those of `OnlineKde`, but `atol` is refused. A bandwidth rule
+    sees only the predictors.
 
     >>> live = OnlineRegression(dimensions=1, bandwidth=1.0)
     >>> live.insert([0.0, 2.0], [10.0, 20.0])
@@ -279,11 +306,21 @@ class OnlineRegression(_Online):
     def insert(
         self, x: Data, y: ArrayLike, *, weights: ArrayLike | None = None, drop_missing: bool = False
     ) -> None:
-        """Add rows, with a response for each, as `OnlineKde.insert` does."""
+        """Add rows. If any of them is invalid, it raises `ValueError` and adds none.
+
+        Parameters
+        ----------
+        x
+            The predictors, of shape ``(m, dimensions)``, or ``(dimensions,)`` for one row.
+        y
+            The response of each row.
+        weights, drop_missing
+            As for `OnlineKde.insert`.
+        """
         self._feed(self._model.insert, x, y, weights, drop_missing)
 
     def predict(self, points: Data) -> Array:
-        """The estimate at each point, or NaN where a compact kernel reaches no row."""
+        """The estimate at each of the `points`, or NaN where a compact kernel reaches no row."""
         return self._model.evaluate(self._points(points), False)
 
     def predict_then_insert(
@@ -291,7 +328,8 @@ class OnlineRegression(_Online):
     ) -> Array:
         """Add rows one by one, and give each one's estimate from the rows before it.
 
-        That is NaN for the first row, those of the warmup, and any that `drop_missing` drops.
+        That is NaN for the first row, for those of the warmup, and for any that `drop_missing`
+        skips. The parameters are those of `insert`.
         """
         return self._feed(self._scorer(log=False), x, y, weights, drop_missing)
 

@@ -19,8 +19,8 @@ class OutlierMethods(Fitted):
         """The positions of the rows of lowest leave-one-out density, lowest first.
 
         They count from 0 in the data as it was given, dropped rows included, so they suit
-        ``frame.iloc``. Rows within `rtol` of one another may swap. On a long table this is far
-        faster than scoring every row.
+        ``frame.iloc``. Rows whose densities are within `rtol` of one another may swap places. On a
+        long table this is far faster than scoring every row.
 
         >>> from kde_rs import Kde
         >>> Kde([0.0, 0.5, 9.0, 1.0], bandwidth=1).outliers(1)
@@ -29,10 +29,10 @@ class OutlierMethods(Fitted):
         Parameters
         ----------
         count
-            How many rows to give, or all if there are fewer.
+            How many rows to give. If the data have fewer, all are given.
         share
-            The share of the rows to give, rounded up, in place of `count`. By default 0.01.
-            With `counts`, the fewest rows that hold this share of the copies.
+            The share of the rows to give, rounded up, in place of `count`. By default 0.01. With
+            ``counts``, it gives the fewest rows that stand for this share of the observations.
         """
         if count is not None and share is not None:
             raise ValueError("give count= or share=, not both")
@@ -53,10 +53,16 @@ class OutlierMethods(Fitted):
         return np.delete(np.arange(gaps.rows), gaps.dropped)[rows]
 
     def rows_below(self, points: Data | None = None) -> Array:
-        """The share of the rows' weight whose leave-one-out density is at most each point's.
+        """For each point, the share of the rows whose leave-one-out density is at most its density.
 
-        Without points, each row of the data is judged by its own leave-one-out density, and counts
-        itself. So ``rows_below(points) <= 0.01`` flags about 1% of the points that are like the
-        rows, in any dimension. The first call scores every row, and the model keeps those scores.
+        So ``rows_below(points) <= 0.01`` flags about 1% of the points that come from the same
+        distribution as the rows, in any dimension. Rows count by their weight. The first call
+        scores every row, and the model keeps those scores.
+
+        Parameters
+        ----------
+        points
+            As for `density`. By default each row of the data is judged by its own leave-one-out
+            density, and counts itself.
         """
         return self._at(lambda targets: _native.outliers.rows_below(self._model, targets), points)

@@ -99,8 +99,8 @@ class PlotMethods:
     ) -> Any:
         """Draw the density with matplotlib, and return the Axes, or an array of them for a grid.
 
-        The ranges, the values and the levels are those of the command's pictures. Whatever is
-        left out is chosen to suit the data. On a log axis it shows the density of ln x.
+        The ranges, the values and the levels are those of the command's pictures. Any option that
+        is left out is chosen to suit the data. On a log axis it shows the density of ln x.
 
         Parameters
         ----------
@@ -109,48 +109,51 @@ class PlotMethods:
             array, so that a second call can draw over the first.
         kind
             For one axis "curve", "ridgeline" or "violin". For two "heatmap", "map", "contour" or
-            "scatter". For two or more "corner". For groups also "ratio" and "classes".
-            On Axes that hold a density of two axes already, or with a ``label`` or a ``color``,
-            the default is "contour".
+            "scatter". For two or more "corner". For groups also "ratio" and "classes". On Axes that
+            hold a density of two axes already, or with a ``label`` or a ``color``, the default is
+            "contour".
         size
             The width and the height of a new figure, in pixels.
         title
             A line above the picture. It is plain text, as all labels are.
         levels
             The shares of the mass that contours enclose, such as ``[0.5, 0.95]``, or ``[]`` for
-            none. A whole number gives so many, evenly spaced up to 0.95.
+            none. A whole number gives that many, evenly spaced up to 0.95.
         fill
             Whether curves and contours are filled.
         rug
-            Whether the rows are marked: by strokes under a curve, and by dots on a plane.
+            Whether the rows are marked, by strokes under a curve or by dots on a plane.
         range
-            ``(low, high)`` for each axis, or a dict of them. An end that is None follows the mass.
-            It crops the contours, and does not move them.
+            ``(low, high)`` for each axis, or a dict of them. An end that is None is chosen from
+            where the mass lies. A range crops the contours, and does not move them.
         colour_map
             "sea", "fire", "blues", "greys", "viridis", "magma", "blue-red", or any of matplotlib's.
-            It colours the values, or in a picture without those the regions of a lone estimate,
-            or the groups. ``cmap`` is another name for it.
+            It colours the values. In a picture that shows none, it colours the regions of a single
+            estimate, or the groups. ``cmap`` is another name for it.
         colour_scale
-            "linear", "sqrt" or "log".
+            How values map to colours: "linear", "sqrt" or "log".
         aspect
-            "equal", "auto" to fill the Axes, or a unit's height over its width.
+            "equal", "auto" to fill the Axes, or the height of a unit divided by its width.
         log
             Draws the log of the density.
         band, simultaneous
-            The level of a confidence band about each curve, such as 0.95, as for `Kde.band`.
+            The level of a confidence band about each curve, such as 0.95, and whether it covers the
+            whole curve at once, as for `Kde.band`.
         intensity, per
-            Draws `Kde.intensity` in place of the density.
+            Draws `Kde.intensity` in place of the density, with `per` as its unit of area.
         outliers
-            Marks so many of `Kde.outliers`, with their positions.
+            Marks this many of `Kde.outliers`, each with its position in the data. It is not for
+            groups.
         case, permutations
-            Draws `Groups.ratio` of this group, and with permutations outlines where it is raised.
+            For groups, draws `Groups.ratio` of the group with the label `case`. With a number of
+            `permutations` it also outlines where the ratio is significantly raised.
         priors
-            Those of "classes", as for `Groups.classify`.
+            The priors of the kind "classes", as for `Groups.probabilities`.
         seed
-            That of the permutations, or of a simultaneous band.
-        style
-            ``label`` and ``color`` name and colour a lone estimate. Other keywords go to
-            matplotlib's lines, or to the image or the dots where there are such.
+            The seed of the permutations, or of a simultaneous band.
+        **style
+            ``label`` and ``color`` name and colour a single estimate. Other keywords go to
+            matplotlib's lines, or to the image or the dots if the picture has them.
         """
         pyplot = import_pyplot()
         from kde_rs import _figure

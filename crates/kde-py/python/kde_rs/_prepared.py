@@ -15,12 +15,12 @@ class PreparedMethods(Fitted):
     """Methods of `Kde`."""
 
     def prepare(self) -> Self:
-        """The same estimate, built for many calls of few points each, as in a sampler's loop.
+        """The same estimate, made ready for many calls of few points each, as in a sampler's loop.
 
-        One such call would not repay a lattice or a tree, so a model answers it by a sum over all
-        its rows. A prepared model builds those once. It keeps the same promise, but its last bits
-        may differ. A pickle stays prepared, and a model file does not. Rows with bandwidths of
-        their own gain nothing.
+        One such call would not repay the set-up of a fast algorithm, so an ordinary model answers
+        it by a sum over all its rows. A prepared model does that set-up once. It keeps the same
+        tolerance, but the last digits of its results may differ. A pickle stays prepared, and a
+        model file does not. A model whose rows have bandwidths of their own gains nothing.
         """
         prepared = self._holding(self._model)
         vars(prepared).update(vars(self), _model=self._model.prepare())

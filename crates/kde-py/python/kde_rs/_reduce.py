@@ -18,21 +18,34 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class ReductionRecord:
-    """How a `Kde` was reduced."""
+    """How `Kde.reduce` made an estimate.
 
-    #: The positions of the kept rows among those that the full estimate was given, rising.
+    Attributes
+    ----------
+    indices
+        The positions of the kept rows among those that the full estimate was given, in increasing
+        order.
+    gap
+        A bound on how far `objective` is above its minimum, as a share of the squared norm.
+    error
+        For a compression, the L2 distance from the full estimate, as a share of that one's norm.
+        Otherwise None.
+    objective
+        The value of what the weights minimise, in units of density.
+    steps
+        The number of steps that the solver took.
+    converged
+        Whether the gap, error or size that was asked for was reached.
+    notes
+        The text of each warning that it gave.
+    """
+
     indices: NDArray[np.intp]
-    #: A bound on how far `objective` is above its least, as a share of the squared norm.
     gap: float
-    #: For a compression, the L2 distance from the full estimate, as a share of that one's norm.
     error: float | None
-    #: What the weights minimise, in units of density.
     objective: float
-    #: The steps that the solver took.
     steps: int
-    #: Whether the gap, error or size that was asked for was reached.
     converged: bool
-    #: The warnings that it gave.
     notes: list[str]
 
 
@@ -51,14 +64,14 @@ class ReduceMethods(Fitted):
         solver: str = "active-set",
         max_steps: int | None = None,
     ) -> Self:
-        """A `Kde` of a few of the rows, with weights that sum to 1.
+        """A `Kde` of a few of the rows, with weights that sum to 1 and nearly the same density.
 
-        By default it is a new estimate of the density that the rows came from, with a bandwidth
-        of its own. With `error` or `size` it is a compression of this estimate, with the same
+        By default it is a new estimate of the density that the rows came from, with a bandwidth of
+        its own. With `error` or `size` it is a compression of this estimate, with the same
         bandwidth. Sparse regions lose their rows, so do not score outliers by the result.
 
-        The result's `indices` are the kept rows, and its `reduction` has the gap and the error.
-        It warns if the solver stops short, or removes little.
+        The result's `indices` are the kept rows, and its `reduction` has the gap and the error. It
+        warns if the solver stops short, or removes little.
 
         Parameters
         ----------
@@ -67,11 +80,13 @@ class ReduceMethods(Fitted):
         size
             The most rows to keep.
         own_bandwidth
-            How a new estimate gets its bandwidth, as a multiple of this one's: by the squared
-            error on "held-out" rows, by "cross-entropy", or the "same". By default it is the same
-            if this one's was given in numbers, and otherwise by held-out rows.
+            How a new estimate chooses its bandwidth, as a multiple of this one's. "held-out"
+            minimises the squared error on held-out rows, "cross-entropy" uses that criterion
+            instead, and "same" keeps the bandwidth. The default is "same" if this one's was given
+            in numbers, and otherwise "held-out".
         gap
-            The relative optimality gap at which a new estimate stops. By default 1e-4.
+            The relative distance from the optimum at which the solver of a new estimate stops. By
+            default 1e-4.
         solver
             "active-set", or for a new estimate the slower "smo" or "multiplicative".
         max_steps
@@ -95,7 +110,7 @@ class ReduceMethods(Fitted):
 
     @property
     def reduction(self) -> ReductionRecord | None:
-        """How `reduce` made this estimate, or None if it did not."""
+        """The `ReductionRecord` of an estimate that `reduce` made, or else None."""
         return self._reduction
 
     @property

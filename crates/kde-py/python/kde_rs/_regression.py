@@ -22,48 +22,51 @@ __all__ = ["Regression"]
 
 
 class Regression(Estimator):
-    """At each point, a polynomial fitted to the rows nearby by weighted least squares.
+    """Local polynomial regression: at each point, a weighted least-squares fit to the rows nearby.
 
     >>> model = Regression([0, 1, 2, 3], [1, 3, 5, 7], bandwidth=0.5)
     >>> model.predict([1.5, 100]).round(4)
     array([  4., 201.])
 
-    A point with no row in reach gets NaN, and a singular fit has a lower degree. Either gives a
-    `KdeWarning` that counts them.
+    A point at which the kernel reaches no row gets NaN, and a singular fit falls back to a lower
+    degree. Either gives a `KdeWarning` that counts such points.
 
     Parameters
     ----------
     x
         The predictors, in any form that `Kde` takes its data.
     y
-        The response, of shape ``(n,)``; or several, of shape ``(n, r)``. Results then have an
-        axis of length r too.
+        The response, of shape ``(n,)``, or several, of shape ``(n, r)``. Results then have an axis
+        of length r too.
     degree
-        0 for local means, 1 for lines or planes, 2 for quadratics with their cross terms.
+        0 for local means (Nadaraya-Watson), 1 for lines or planes, and 2 for quadratics with their
+        cross terms.
     bandwidth
-        The kernel's standard deviation: one number, or one for each predictor. "auto" chooses
-        the one under which each row is best predicted from the others.
+        The kernel's standard deviation: one number, or one for each predictor. "auto" chooses the
+        one under which each row is best predicted from the others.
     neighbours
-        Scales the kernel at each point to hold this many rows.
+        Scales the kernel at each point to hold this many rows, as loess does.
     ridge
-        A penalty on each fit's slopes and curvatures. Amid the rows, 1 halves a slope.
+        A penalty on each fit's slopes and curvatures, which steadies fits on few rows. Well inside
+        the data, a penalty of 1 halves a slope.
     rtol
         The error that an estimate may have, as a share of half the response's range.
     serial
-        With "no" or False, the default bandwidth takes the noise as independent. Otherwise it
-        measures the noise's correlation along the predictors.
+        With "no" or False, the "auto" bandwidth takes the noise as independent. Otherwise it
+        measures the noise's correlation along the predictors, and allows for it.
     categorical, ordered
         As for `Kde`. Such a predictor only weights the rows, so its slope is NaN.
     bounds, periodic, log_axis
-        Fits wrap around a period and are made on the log of a log axis. Outside bounds there
-        is no estimate.
+        Given as for `Kde`. Outside bounds there is no estimate. Fits wrap around a period, and on a
+        log axis they are polynomials in ln x.
     sphere
         Takes predictors of latitude and longitude in degrees. The bandwidth is then in kilometres,
         and each polynomial is fitted in the tangent plane of its point, so slopes are per km north
         and per km east.
     drop_missing
         Leaves out each row with a missing predictor, response, weight or count, which is otherwise
-        an error. Results then have a NaN for each such row or point, so that they fit the frame.
+        an error. Results then have a NaN for each such row or point, so that they line up with your
+        frame.
     covariance, adjust, kernel, shape, weights, counts, engine, threads
         As for `Kde`.
     """
@@ -131,27 +134,39 @@ class Regression(Estimator):
         self._model = gaps.kept_in(_frames.with_types_of(model, x, encoded, ()))
 
     def predict(self, points: Data | None = None, *, leave_one_out: bool = False) -> Array:
-        """The estimate at each point, or without points at each row.
+        """The estimated response at each point, of shape ``(m,)``, or ``(m, r)`` for several.
 
-        With `leave_one_out`, each row is predicted from all the others.
+        Parameters
+        ----------
+        points
+            Values of the predictors, in any form that ``x`` may have. By default they are the rows
+            of the data.
+        leave_one_out
+            Predicts each row of the data from all the others. It takes no `points`.
         """
         return self._at(self._shaped(self._model.predict), points, leave_one_out)
 
     def slopes(self, points: Data | None = None) -> Array:
-        """Each local polynomial's slope along each predictor: shape ``(m, d)`` or ``(m, r, d)``."""
+        """Each local polynomial's slope along each predictor, of shape ``(m, d)`` or ``(m, r, d)``.
+
+        The parameters are those of `predict`.
+        """
         return self._at(self._shaped(self._model.slopes, self.dimensions), points)
 
     def standard_errors(self, points: Data | None = None) -> Array:
-        """The standard error of each estimate, for independent rows of any variances.
+        """The standard error of each estimate, for independent rows whose variances may differ.
 
-        It does not include the bias of smoothing.
+        It does not include the bias of smoothing. The parameters are those of `predict`.
         """
         return self._at(self._shaped(self._model.standard_errors), points)
 
     def grid(
         self, size: int | Iterable[int] | None = None, *, range: Intervals | None = None
     ) -> tuple[list[Array], Array]:
-        """The nodes of each axis of an even grid, and the estimates on it, as `Kde.grid` gives."""
+        """The estimates on an even grid, as ``(nodes, values)``.
+
+        The parameters are those of `Kde.grid`.
+        """
         ranges = _categories.coded_intervals(range, self._model)
         axes = self._model.grid_axes(
             _options.grid(size, ranges, self.dimensions, self._model.names)
@@ -161,7 +176,10 @@ class Regression(Estimator):
 
     @classmethod
     def load(cls, path: str | PathLike[str], *, threads: int | None = None) -> Self:
-        """Open a file that `save` wrote. The model predicts the same bits as before."""
+        """Open a file that `save` wrote. The model predicts the same values, bit for bit.
+
+        The parameters are those of `Kde.load`.
+        """
         opened = cls.__new__(cls)
         opened._model = _native.regression.Model.load(path, _options.threads(threads))
         opened._is_single = opened._model.response_count == 1

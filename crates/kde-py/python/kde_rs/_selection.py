@@ -53,6 +53,8 @@ def criterion_curve(
 ) -> CriterionCurve:
     """Apply a bandwidth rule, and trace its criterion to see how clear the choice is.
 
+    The result is a `CriterionCurve`.
+
     >>> data = [0.1, 0.5, 0.6, 0.9, 1.3, 1.4, 2.2, 3.0]
     >>> curve = criterion_curve(data, rule="likelihood-cv", factors=[0.5, 1, 2])
     >>> int(curve.values.argmin())
@@ -63,15 +65,16 @@ def criterion_curve(
     data, weights, counts, drop_missing, serial, threads
         As for `Kde`.
     rule
-        Any rule of `Kde`. Those without a criterion of their own, "auto" among them, get the curve
-        of least-squares cross-validation.
+        Any bandwidth rule of `Kde`. Those without a criterion of their own, "auto" among them, get
+        the curve of least-squares cross-validation.
     diagonal
         Whether the rule must choose a diagonal matrix.
     isotropic
         Whether the rule must choose one bandwidth for all axes. On two or more axes the curve is
         then that of least-squares cross-validation.
     factors
-        The multiples of the chosen bandwidth. By default 49 of them, from 1/8 to 8.
+        The multiples of the chosen bandwidth at which to take the criterion. By default there are
+        49, from 1/8 to 8.
     """
     values, names = _arrays.table(data)
     own_weights = _arrays.row_values(weights, data, "the weights")

@@ -15,7 +15,13 @@ from kde_rs._model import Fitted
 
 
 class Band(NamedTuple):
-    """The limits of a confidence band at each point. Neither is ever negative."""
+    """A confidence band from `Kde.band`, as a named tuple.
+
+    Attributes
+    ----------
+    lower, upper
+        The limits at each point. Neither is ever negative.
+    """
 
     lower: Array
     upper: Array
@@ -25,11 +31,12 @@ class UncertaintyMethods(Fitted):
     """Methods of `Kde`."""
 
     def standard_errors(self, points: Data | None = None) -> Array:
-        """The standard error of the density at each point; by default at the data.
+        """The standard error of the density at each point.
 
-        It allows for weights, counts, bounds and `serial` rows, and takes the bandwidth as fixed.
-        For independent rows and no correction it is good to 0.1%. Otherwise it is itself an
-        estimate, from 8 to 64 replicates.
+        It allows for weights, counts, bounds and rows that depend on their neighbours, and takes
+        the bandwidth as fixed. For independent rows and no correction it is computed to 0.1%.
+        Otherwise it is itself an estimate, from 8 to 64 replicates. The parameters are those of
+        `density`.
         """
         return self._at(
             lambda targets: _native.uncertainty.standard_errors(self._model, targets), points
@@ -42,20 +49,23 @@ class UncertaintyMethods(Fitted):
         simultaneous: bool = False,
         seed: int | np.random.Generator | None = None,
     ) -> Band:
-        """Confidence limits at each point; by default at the data.
+        """Confidence limits for the density at each point, as a `Band`.
 
         They cover the true density *as the kernel smooths it*, which is lower at a peak and higher
         in a valley than the true density itself.
 
         Parameters
         ----------
+        points
+            As for `density`. By default they are the rows of the data.
         level
-            The probability of covering, above 0 and below 1.
+            The confidence level, above 0 and below 1.
         simultaneous
-            Covers all the points at once, and not just each by itself.
+            Makes the band cover all the points at once with that probability, and not just each by
+            itself.
         seed
-            Starts the simulation of a simultaneous band. A number gives the same band as it does
-            in the command and in Rust.
+            A number or a NumPy generator, for the simulation of a simultaneous band. A number gives
+            the same band as it does in the command and in Rust.
         """
         probability = _arrays.number(level, "the level")
         start = _seed(seed) if _options.flag(simultaneous, "simultaneous") else None
@@ -85,10 +95,10 @@ def mutual_information(
     drop_missing: bool = False,
     threads: int | None = None,
 ) -> float:
-    """How much one set of columns says about another, in nats: 0 if they are independent.
+    """The mutual information of two sets of columns, in nats. It is 0 if they are independent.
 
-    It comes from leave-one-out sums over each column's ranks, with a bandwidth of its own, so
-    units, logs and long tails do not change it. It falls short where rows lie close to a curve.
+    It comes from leave-one-out densities of the columns' ranks, with a bandwidth of its own, so
+    units, logs and long tails do not change it. It is too low where the rows lie close to a curve.
 
     Parameters
     ----------
@@ -97,7 +107,8 @@ def mutual_information(
     weights, counts, chains, drop_missing, threads
         As for `Kde`.
     serial
-        Whether the rows depend on their neighbours. Such rows are thinned until they do not.
+        Whether the rows depend on their neighbours, as for `Kde`. Such rows are thinned until they
+        do not.
     """
     draws = Draws.of(first, chains)
     first = draws.data

@@ -48,18 +48,20 @@ _WEIGHTS = "__kde_rs_weights__"
 
 
 class Kde(_kde.Kde):
-    """`kde_rs.Kde` of rows that lie in partitions, with the same options and the same promise.
+    """A `kde_rs.Kde` of a Dask collection, with the same options and the same accuracy.
+
+    Like a model of chunks, it gives only densities, grids, scores and its bandwidth.
 
     Parameters
     ----------
     data
         A Dask array of shape ``(n, d)`` or ``(n,)``, a Dask frame, or a Dask series.
     weights, counts
-        An array with a number for each row of an array; or a frame's column, or its name.
+        For an array, an array with a number for each row. For a frame, a column or its name.
     threads
         The threads of each task. By default 1, since Dask already runs a task on each core.
     **options
-        As for `kde_rs.Kde`, without `adaptive` and `scales`.
+        As for `kde_rs.Kde`, without ``adaptive`` and ``scales``.
     """
 
     _partitions: _Partitions | None = None
@@ -84,16 +86,25 @@ class Kde(_kde.Kde):
         """The density at each point, or without points at each row of the data.
 
         At the data, and at the rows of any Dask collection, it is a lazy Dask array with a chunk
-        for each partition. The call itself makes the lattice, and refines the rows that need it.
+        for each partition. The call itself already passes over the data, and only the reading of
+        the values is lazy. The parameters are those of `kde_rs.Kde.density`.
         """
         return self._evaluate(points, leave_one_out, log=False)
 
     def log_density(self, points: Any = None, *, leave_one_out: bool = False) -> Any:
-        """The log of `density`. It stays finite and right where the density underflows."""
+        """The natural log of the density.
+
+        It stays finite and accurate where the density underflows. The parameters are those of
+        `density`.
+        """
         return self._evaluate(points, leave_one_out, log=True)
 
     def score(self, points: Any = None, *, leave_one_out: bool = False) -> float:
-        """The log-likelihood: the sum of `log_density`, at the data times each row's count."""
+        """The log-likelihood of the points, which is the sum of `log_density` over them.
+
+        At the data, each row's term is multiplied by its count. The parameters are those of
+        `density`.
+        """
         repeats = self._is_counted and points is None
         logs = self._evaluate(points, leave_one_out, log=True, repeats=repeats, is_summed=True)
         return float(np.nansum(logs) if self._gaps.is_dropping else logs.sum())
@@ -143,7 +154,15 @@ def self_consistent(
     threads: int | None = None,
     **options: Any,
 ) -> tuple[list[Array], Array]:
-    """`kde_rs.self_consistent` of a Dask collection. Its other options are as for `Kde`."""
+    """The self-consistent estimate of a Dask collection, on a grid.
+
+    Parameters
+    ----------
+    data, weights, counts, threads
+        As for `kde_rs.dask.Kde`.
+    grid, **options
+        As for `kde_rs.self_consistent`.
+    """
     own = weights_or_counts(weights, counts)
     rows: Any = _Partitions(data, own, threads, options.get("drop_missing", False)).fit_input()
     return _fourier.self_consistent(rows, grid=grid, counts=counts, threads=threads, **options)

@@ -37,24 +37,34 @@ class _Built(NamedTuple):
 
 
 class gaussian_kde:
-    """A Gaussian kernel density estimate whose kernel follows the data's covariance.
+    """A Gaussian kernel density estimate with the interface and the results of SciPy's.
+
+    The kernel's covariance is the data's, times the square of a factor.
 
     Parameters
     ----------
     dataset
-        Shape ``(d, n)``, with a point in each *column*, or ``(n,)``.
+        The sample, of shape ``(d, n)`` with an observation in each *column*, or ``(n,)``.
     bw_method
         The factor on the data's standard deviations: "scott" (the default), "silverman", a number,
-        or a function of this object.
+        or a function that takes this object and returns the factor.
     weights
-        A weight for each point.
+        A weight for each observation.
     rtol
         The relative error allowed in each value. SciPy has no such option. 1e-6 is faster.
 
     Attributes
     ----------
-    dataset, d, n, weights, neff, factor, covariance, inv_cov, cho_cov, log_det
-        As in SciPy.
+    dataset, d, n
+        The sample as an array of shape ``(d, n)``, and those two sizes.
+    factor
+        The factor that `bw_method` chose.
+    covariance, cho_cov
+        The kernel's covariance, and its lower Cholesky factor.
+    log_det
+        The log of the determinant of 2π times that covariance.
+    covariance_factor
+        The function that gives `factor`. A subclass may override it.
     """
 
     # Subclasses in the wild skip __init__, so what it alone would set has a default here. SciPy's
@@ -97,13 +107,16 @@ class gaussian_kde:
         self.set_bandwidth(bw_method)
 
     def evaluate(self, points: ArrayLike) -> NDArray[Any]:
-        """The density at each column of `points`. Shape ``(d,)`` is one point."""
+        """The density at each column of `points`. Shape ``(d,)`` is one point.
+
+        Calling the object itself does the same.
+        """
         return self._density(points, log=False)
 
     __call__ = evaluate
 
     def pdf(self, x: ArrayLike) -> NDArray[Any]:
-        """The same as `evaluate`."""
+        """The density at each column of `x`, as from `evaluate`."""
         return self.evaluate(x)
 
     def logpdf(self, x: ArrayLike) -> NDArray[Any]:
@@ -111,7 +124,7 @@ class gaussian_kde:
         return self._density(x, log=True)
 
     def integrate_gaussian(self, mean: ArrayLike, cov: ArrayLike) -> np.float64:
-        """The integral of the density times the normal density of this mean and covariance."""
+        """The integral of the density times a normal one of this `mean` and covariance `cov`."""
         centre = np.atleast_1d(np.squeeze(mean))
         spread = np.atleast_2d(cov)
         if centre.shape != (self.d,):
@@ -127,7 +140,7 @@ class gaussian_kde:
         return np.float64(self._convolved(other.covariance, other.dataset.T) @ other.weights)
 
     def integrate_box_1d(self, low: float, high: float) -> np.float64:
-        """The mass between two values, in one dimension."""
+        """The probability between `low` and `high`, in one dimension."""
         if self.d != 1:
             raise ValueError("integrate_box_1d() only handles 1D pdfs")
         return self.integrate_box(low, high)
@@ -140,8 +153,16 @@ class gaussian_kde:
         *,
         rng: Any = None,
     ) -> np.float64:
-        """The mass of a box. `maxpts` and `rng` matter only above three dimensions, where SciPy's
-        own quasi-random rule does the work."""
+        """The probability of a box.
+
+        Parameters
+        ----------
+        low_bounds, high_bounds
+            The box's lower and upper limit on each axis.
+        maxpts, rng
+            The most points and the seed of SciPy's own quasi-random integration, which does the
+            work above three dimensions. Otherwise they are ignored.
+        """
         low, high = (
             np.broadcast_to(_arrays.numbers(corner, "the bounds"), (1, self.d))[0]
             for corner in (low_bounds, high_bounds)
@@ -161,9 +182,14 @@ class gaussian_kde:
         return np.float64(sign * mass * self._total_weight())
 
     def resample(self, size: int | None = None, seed: Any = None) -> Array:
-        """Random points from the density, of shape ``(d, size)``; by default `neff` of them.
+        """Random points from the density, of shape ``(d, size)``.
 
-        `seed` is a number, a NumPy generator of either kind, or None for NumPy's global one.
+        Parameters
+        ----------
+        size
+            The number of points. By default it is `neff`, rounded down.
+        seed
+            A number, a NumPy ``Generator`` or ``RandomState``, or None for NumPy's global state.
         """
         count = _options.count(int(self.neff) if size is None else size, "size")
         if isinstance(seed, int | np.integer):
@@ -175,7 +201,7 @@ class gaussian_kde:
         return _native.distribution.sample(model, count, _options.seed_from(generator)).T
 
     def marginal(self, dimensions: ArrayLike) -> gaussian_kde:
-        """The estimate of the given dimensions alone, with the same factor."""
+        """The estimate of the `dimensions` with these numbers alone, with the same factor."""
         given = np.atleast_1d(dimensions)
         if given.dtype.kind not in "iu":
             raise ValueError("Elements of `dimensions` must be integers: the axes to keep.")
@@ -202,7 +228,7 @@ class gaussian_kde:
     covariance_factor: Any = scotts_factor
 
     def set_bandwidth(self, bw_method: _Method = None) -> None:
-        """Choose the factor again. None keeps the present way to choose it."""
+        """Choose the factor again by `bw_method`. None keeps the present method."""
         if isinstance(bw_method, str) and bw_method in ("scott", "silverman"):
             is_scott = bw_method == "scott"
             self.covariance_factor = self.scotts_factor if is_scott else self.silverman_factor

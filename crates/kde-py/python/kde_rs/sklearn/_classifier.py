@@ -34,11 +34,11 @@ _MOST_TRIAL_ROWS = 4000
 
 
 class KernelClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
-    """Gives a row the class whose prior times kernel density is greatest there.
+    """A classifier that gives each row the class whose prior times kernel density is greatest.
 
-    It takes a raw frame. Each numeric column is scaled by its standard deviation, times count as
-    numbers, and text and category columns are categorical axes. All classes share one bandwidth,
-    so a class of one row gets an answer too.
+    It takes a frame without preprocessing. Each numeric column is scaled by its standard deviation,
+    times count as numbers, and text and category columns are categorical axes. All classes share
+    one bandwidth, so even a class of one row has a density.
 
     >>> rows = [[0.0, "a"], [0.3, "a"], [0.1, "b"], [5.0, "b"], [5.2, "b"], [4.9, "a"]]
     >>> KernelClassifier().fit(rows, [0, 0, 0, 1, 1, 1]).predict([[0.2, "b"], [4.0, "a"]])
@@ -47,24 +47,24 @@ class KernelClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
     Parameters
     ----------
     bandwidth
-        In standard deviations of each column. "auto" takes the one under which each row's class is
-        best foretold by all the other rows, by the Brier score.
+        The kernel's standard deviation, in standard deviations of each column. "auto" takes the one
+        under which each row's class is best predicted from all the other rows, by the Brier score.
     priors
-        The classes' "shares" of the rows, or "equal". With "equal" each class also weighs the same
-        in the choice of the bandwidth.
+        "shares" takes each class's share of the rows as its prior, and "equal" gives all the same.
+        With "equal" each class also weighs the same in the choice of the bandwidth.
     rtol
-        The accuracy of each density.
+        The relative error that each density may have.
     threads
-        By default one for each core.
+        The number of threads, by default one for each core. The results do not depend on it.
 
     Attributes
     ----------
     classes_
         The classes, sorted.
     bandwidth_
-        The bandwidth, in standard deviations.
+        The bandwidth that was used, in standard deviations.
     model_
-        The fitted `kde_rs.Groups` of the scaled columns. A label is a place in `classes_`.
+        The fitted `kde_rs.Groups` of the scaled columns. Its labels are positions in ``classes_``.
     """
 
     _parameter_constraints: ClassVar[dict[str, Any]] = {
@@ -88,7 +88,7 @@ class KernelClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         self.threads = threads
 
     def fit(self, X: Any, y: ArrayLike) -> Self:
-        """Keep the rows of each class, and choose the bandwidth unless it is given."""
+        """Fit to the rows `X` and their classes `y`, and choose the bandwidth if need be."""
         self._validate_params()
         if y is None:
             raise ValueError("KernelClassifier requires y to be passed, but the target y is None")
@@ -112,7 +112,10 @@ class KernelClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         return self
 
     def predict_proba(self, X: Any) -> Array:
-        """The probability of each of `classes_` at each row. An unseen category tells nothing."""
+        """The probability of each class at each row of `X`, in the order of ``classes_``.
+
+        Where a row has a category that the fit did not see, that column is ignored.
+        """
         check_is_fitted(self)
         values = self._features.transform(self, X)
         points = self._scaling.scaled(values)
@@ -130,12 +133,12 @@ class KernelClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         return probabilities
 
     def predict_log_proba(self, X: Any) -> Array:
-        """The log of `predict_proba`."""
+        """The natural log of `predict_proba` at each row of `X`."""
         with np.errstate(divide="ignore"):
             return np.log(self.predict_proba(X))
 
     def predict(self, X: Any) -> NDArray[Any]:
-        """The most probable class of each row."""
+        """The most probable class of each row of `X`."""
         best = self.predict_proba(X).argmax(axis=1)
         return np.asarray(self.classes_[best])
 

@@ -68,20 +68,22 @@ class KernelDensity(Original):  # type: ignore[misc]
 
     Parameters
     ----------
-    bandwidth : float, "scott" or "silverman", default=1.0
-        The kernel's unit of length, which for a compact kernel is its radius. The two rules
-        ignore the data's spread.
-    kernel : str, default="gaussian"
+    bandwidth
+        The kernel's unit of length, which for a compact kernel is its radius: a number, "scott" or
+        "silverman". As in scikit-learn, the two rules ignore the data's spread.
+    kernel
         "gaussian", "tophat", "epanechnikov", "exponential", "linear" or "cosine".
-    metric : str, default="euclidean"
-        Any Minkowski distance, "seuclidean", "mahalanobis" or "haversine". With each, the kernel
-        keeps its Euclidean normaliser. Other metrics are left to scikit-learn, with a warning.
-    metric_params : dict, default=None
-        ``p`` and ``w`` for "minkowski"; ``V`` or ``VI`` for "seuclidean" and "mahalanobis".
-    rtol : float, default=0
+    metric
+        Any Minkowski distance, "seuclidean", "mahalanobis" or "haversine". As in scikit-learn, the
+        kernel keeps its Euclidean normaliser with each. Other metrics are left to scikit-learn,
+        with a warning.
+    metric_params
+        A dict with ``p`` and ``w`` for "minkowski", or with ``V`` or ``VI`` for "seuclidean" and
+        "mahalanobis".
+    rtol
         The relative error allowed in each density. 0 means 1e-12, and 1e-6 is faster.
     algorithm, atol, breadth_first, leaf_size
-        They are checked, and change nothing.
+        They are checked as scikit-learn checks them, and change nothing.
 
     Attributes
     ----------
@@ -94,7 +96,7 @@ class KernelDensity(Original):  # type: ignore[misc]
     _tree: Any = None
 
     def fit(self, X: ArrayLike, y: object = None, sample_weight: ArrayLike | None = None) -> Self:
-        """Fit to the rows of `X`, with an optional weight for each. `y` is ignored."""
+        """Fit to the rows of `X`, each with an optional `sample_weight`. `y` is ignored."""
         data = validate_data(self, X, dtype=np.float64, order="C")
         rows, d = data.shape
         # On one row it costs nothing, and it raises just what it would for bad parameters.
@@ -127,7 +129,15 @@ class KernelDensity(Original):  # type: ignore[misc]
         return logs
 
     def sample(self, n_samples: int = 1, random_state: Any = None) -> Array:
-        """Random rows from the estimate. As in scikit-learn, only for "gaussian" and "tophat"."""
+        """Random rows from the estimate. As in scikit-learn, only for "gaussian" and "tophat".
+
+        Parameters
+        ----------
+        n_samples
+            The number of rows.
+        random_state
+            A number, a NumPy ``RandomState``, or None for NumPy's global state.
+        """
         check_is_fitted(self)
         if self.kernel not in ("gaussian", "tophat"):
             raise NotImplementedError(f"kde_rs.Kde can sample from the {self.kernel} kernel")
@@ -149,7 +159,7 @@ class KernelDensity(Original):  # type: ignore[misc]
 
     @property
     def tree_(self) -> Any:
-        """scikit-learn's own tree of the rows. One that is assigned does all the work from then."""
+        """scikit-learn's own tree of the rows. One that you assign does all later work."""
         check_is_fitted(self)
         if self._tree is None and self._sums is not None:
             self._tree = self._new_tree(*self._rows(self._sums.model))

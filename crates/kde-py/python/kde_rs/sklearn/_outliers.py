@@ -42,10 +42,10 @@ _FOR_OWN_ROWS = _needs(False, "for new rows use fit and then predict")
 
 
 class KernelOutlierDetector(OutlierMixin, BaseEstimator):  # type: ignore[misc]
-    """Flags the rows of low density, with the conventions of `LocalOutlierFactor`.
+    """An outlier detector that flags rows of low density, used like ``LocalOutlierFactor``.
 
-    It takes a raw frame. Each numeric column is scaled by its standard deviation, times count as
-    numbers, and text and category columns are categorical axes.
+    It takes a frame without preprocessing. Each numeric column is scaled by its standard deviation,
+    times count as numbers, and text and category columns are categorical axes.
 
     >>> rows = [[0.0, "a"], [0.3, "a"], [0.1, "a"], [0.2, "a"], [7.0, "b"]]
     >>> KernelOutlierDetector(contamination=0.2).fit_predict(rows)
@@ -54,17 +54,17 @@ class KernelOutlierDetector(OutlierMixin, BaseEstimator):  # type: ignore[misc]
     Parameters
     ----------
     contamination
-        The share of the fitted rows that lie under the threshold.
+        The share of the fitted rows that lie under the threshold, above 0 and at most 0.5.
     novelty
         False gives `fit_predict`, which judges the fitted rows. True gives `predict`,
         `decision_function` and `score_samples`, which judge new ones.
     bandwidth
-        In standard deviations of each column. "auto" is 0.35·√d for d columns, which is wider than
-        suits a density, and ranks outliers better.
+        The kernel's standard deviation, in standard deviations of each column. "auto" is 0.35·√d
+        for d columns, which is wider than suits a density, and ranks outliers better.
     rtol
-        The accuracy of each density.
+        The relative error that each density may have.
     threads
-        By default one for each core.
+        The number of threads, by default one for each core. The results do not depend on it.
 
     Attributes
     ----------
@@ -73,9 +73,9 @@ class KernelOutlierDetector(OutlierMixin, BaseEstimator):  # type: ignore[misc]
     offset_
         The threshold on that log density.
     bandwidth_
-        The bandwidth, in standard deviations.
+        The bandwidth that was used, in standard deviations.
     model_
-        The fitted `kde_rs.Kde`, of the scaled columns.
+        The fitted `kde_rs.Kde` of the scaled columns.
     """
 
     _parameter_constraints: ClassVar[dict[str, Any]] = {
@@ -128,22 +128,35 @@ class KernelOutlierDetector(OutlierMixin, BaseEstimator):  # type: ignore[misc]
 
     @available_if(_FOR_OWN_ROWS)  # type: ignore[untyped-decorator]
     def fit_predict(self, X: Any, y: None = None) -> NDArray[np.int_]:
-        """Fit, and give −1 for each outlier among the rows and 1 for the others."""
+        """Fit, and give −1 for each outlier among the rows of `X` and 1 for the others.
+
+        It needs ``novelty=False``. `y` is ignored.
+        """
         return np.where(self.fit(X).negative_outlier_factor_ < self.offset_, -1, 1)
 
     @available_if(_FOR_NEW_ROWS)  # type: ignore[untyped-decorator]
     def predict(self, X: Any) -> NDArray[np.int_]:
-        """−1 for each new row that is an outlier, and 1 for the others."""
+        """−1 for each new row of `X` that is an outlier, and 1 for the others.
+
+        It needs ``novelty=True``.
+        """
         return np.where(self.decision_function(X) < 0, -1, 1)
 
     @available_if(_FOR_NEW_ROWS)  # type: ignore[untyped-decorator]
     def decision_function(self, X: Any) -> Array:
-        """`score_samples` less `offset_`, which is negative for an outlier."""
+        """`score_samples` of `X` minus ``offset_``, which is negative for an outlier.
+
+        It needs ``novelty=True``.
+        """
         return np.asarray(self.score_samples(X) - self.offset_)
 
     @available_if(_FOR_NEW_ROWS)  # type: ignore[untyped-decorator]
     def score_samples(self, X: Any) -> Array:
-        """The log density of each new row. An unseen category differs from every row's."""
+        """The log density of each new row of `X`.
+
+        It needs ``novelty=True``. A category that the fit did not see counts as different from
+        every row's.
+        """
         check_is_fitted(self)
         points = self._scaling.scaled(self._features.transform(self, X))
         categorical = list(self._features.codes)

@@ -25,7 +25,12 @@ class KernelRegression(MultiOutputMixin, RegressorMixin, BaseEstimator):  # type
     >>> KernelRegression(bandwidth=1.0).fit([[0], [1], [2]], [1, 3, 5]).predict([[4]]).round(4)
     array([9.])
 
-    The parameters are those of `kde_rs.Regression`, with `n_neighbors` for its `neighbours`.
+    Parameters
+    ----------
+    degree, bandwidth, kernel, shape, ridge, rtol, threads
+        As for `kde_rs.Regression`.
+    n_neighbors
+        Scales the kernel at each point to hold this many rows.
 
     Attributes
     ----------
@@ -57,7 +62,10 @@ class KernelRegression(MultiOutputMixin, RegressorMixin, BaseEstimator):  # type
         self.threads = threads
 
     def fit(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
-        """Keep the rows, and choose the bandwidth unless it is given."""
+        """Fit to the predictors `X` and the responses `y`.
+
+        `sample_weight` may give each row a weight. It chooses the bandwidth unless that is given.
+        """
         options = self.get_params()
         options["neighbours"] = options.pop("n_neighbors")
         fewest = 2 if isinstance(self.bandwidth, str) else 1
