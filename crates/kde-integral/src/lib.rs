@@ -2,7 +2,7 @@
 //!
 //! This crate is internal to `kde`, and may change in any release. It does not choose a method,
 //! which is the planner's job, and it knows bounds and periods only as a
-//! [`Boundary`](kde_engine::Boundary). `docs/distributions.md` derives the error bounds.
+//! [`Boundary`](kde_engine::Boundary). `docs/methods/integrals.md` derives the error bounds.
 //!
 //! | Module | Job |
 //! |---|---|

@@ -13,7 +13,7 @@
 //! ```
 //!
 //! F(start) comes from the direct method. The bound on F(x) adds up the engine's bounds and the
-//! remainder of interpolation; `docs/distributions.md` derives it. A target that lies outside the
+//! remainder of interpolation; `docs/methods/integrals.md` derives it. A target outside the
 //! cells, or so far into the lower tail that its bound misses the promise, is left to be refined.
 
 use std::f64::consts::PI;

@@ -8,8 +8,8 @@
 //! ```
 //!
 //! and likewise βₖ from bₖ. The last axis has a closed form. Each other is taken on equal panels of
-//! the 10-point Gauss rule, as wide as either of two error bounds allows. `docs/distributions.md`
-//! derives them, with the constants below.
+//! the 10-point Gauss rule, as wide as either of two error bounds allows.
+//! `docs/methods/integrals.md` derives them, with the constants below.
 
 use std::f64::consts::TAU;
 

@@ -63,7 +63,7 @@
 //! | `shared` | One lattice for rows that come in chunks |
 //! | `online` | A simpler lattice, for rows that come and go one at a time |
 //!
-//! `docs/accuracy.md` gives the same derivation for users.
+//! `docs/methods/lattice.md` gives the derivation in full.
 
 mod binning;
 mod certificate;

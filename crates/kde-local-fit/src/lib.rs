@@ -13,7 +13,7 @@
 //! The entries of G and b are moments about the target, which engines give with bounds. A fit is
 //! accepted once those bounds show that it keeps the promise. Others are asked for again more
 //! tightly, and what is left is fitted to the rows themselves: far targets, sparse neighbourhoods
-//! and singular designs. The promise is derived in `docs/accuracy.md`.
+//! and singular designs. The promise is derived in `docs/methods/local-fits.md`.
 //!
 //! | Module | Holds |
 //! |---|---|

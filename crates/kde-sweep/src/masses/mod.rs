@@ -3,7 +3,7 @@
 //! For the compact kernels and the exponential, running sums give the mass below a point in O(log
 //! n), and an interval's mass is a difference of two ([`polynomial`], [`exponential`]). Where that
 //! cancels too much, and for any other kernel, the sources deep inside the interval count whole and
-//! only those near its ends get a term ([`sources`]). `docs/distributions.md` derives the bounds.
+//! only those near its ends get a term ([`sources`]). `docs/methods/integrals.md` has the bounds.
 
 mod exponential;
 mod polynomial;
