@@ -31,7 +31,8 @@ use crate::reference::normal_reference_factor;
 use crate::search::bfgs::Bfgs;
 
 /// The damping also hides some bias, and the rows' pairs with themselves make up for it. This
-/// share of them is left out. It and [`SHAPE_PRIOR`] were tuned as docs/bandwidth.md tells.
+/// share of them is left out. It and [`SHAPE_PRIOR`] were tuned as told in
+/// `docs/methods/bandwidth-study.md`.
 const OWN_PAIRS_LEFT_OUT: f64 = 0.55;
 /// The strength of the prior towards the shape of the bulk. For N rows it is multiplied by
 /// ([`PRIOR_ROWS`]/N)^[`PRIOR_DECAY`].
