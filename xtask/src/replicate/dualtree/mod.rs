@@ -14,6 +14,7 @@ use crate::Outcome;
 pub fn run(report: &mut Report) -> Outcome {
     accuracy::per_point(report)?;
     accuracy::work_and_best_bandwidth(report)?;
+    plane::growth_of_work(report)?;
     plane::approximation(report)?;
     if report.timings {
         plane::scaling(report)?;

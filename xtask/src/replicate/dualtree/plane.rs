@@ -6,10 +6,34 @@ use super::data::Table;
 use crate::Outcome;
 use crate::replicate::report::{Report, log_log_slope, seconds};
 
+/// The numbers of rows in Table 1 and Fig. 4.
+fn sizes(report: &Report) -> impl Iterator<Item = usize> + use<> {
+    (0..if report.quick { 5 } else { 8 }).map(|doublings| 12_500 << doublings)
+}
+
+/// Fig. 4 by the search's own counts. An exponent of the time also measures the caches, and the
+/// noise of runs that last milliseconds, so [`scaling`] only reports it.
+pub fn growth_of_work(report: &mut Report) -> Outcome {
+    let mut points = Vec::new();
+    let mut nodes = Vec::new();
+    for rows in sizes(report) {
+        let sky = Table::sky(rows);
+        let tree = sky.tree(Kernel::Epanechnikov, sky.sky_radius())?;
+        tree.log_density(At::LeaveOneOut)?;
+        points.push((rows as f64, tree.counts().point_pairs as f64));
+        nodes.push((rows as f64, tree.counts().node_pairs as f64));
+    }
+    for (what, counts) in [("points evaluated", points), ("nodes bounded", nodes)] {
+        let item = format!("Fig. 4: exponent of the pairs of {what}");
+        report.check(&item, "1.07 (time)", log_log_slope(&counts), 0.9..=1.2);
+    }
+    Ok(())
+}
+
 pub fn scaling(report: &mut Report) -> Outcome {
     let mut searches = Vec::new();
     let mut builds = Vec::new();
-    for rows in (0..if report.quick { 5 } else { 8 }).map(|doublings| 12_500 << doublings) {
+    for rows in sizes(report) {
         let sky = Table::sky(rows);
         let tree = || sky.tree(Kernel::Epanechnikov, sky.sky_radius());
         let (build, built) = seconds(|| sky.built(tree()?));
@@ -36,9 +60,9 @@ pub fn scaling(report: &mut Report) -> Outcome {
     }
     let naive =
         [1_500, 3_000, 6_000].map(|rows| (rows as f64, Table::sky(rows).naive_seconds(0.01, rows)));
-    report.check("Fig. 4: exponent of the naive time", "2.04", log_log_slope(&naive), 1.9..=2.1);
-    report.check("Fig. 4: exponent of the dual time", "1.07", log_log_slope(&searches), 0.9..=1.2);
-    report.check("Table 2: exponent of the build", "1.15", log_log_slope(&builds), ..=1.25);
+    report.tell("Fig. 4: exponent of the naive time", "2.04", log_log_slope(&naive));
+    report.tell("Fig. 4: exponent of the dual time", "1.07", log_log_slope(&searches));
+    report.tell("Table 2: exponent of the build's time", "1.15", log_log_slope(&builds));
     Ok(())
 }
 

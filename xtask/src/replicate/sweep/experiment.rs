@@ -2,10 +2,13 @@
 //! 15% of the rows. The reference finds its own windows and takes every row.
 
 use std::hint::black_box;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use kde_core::summation::RunningSum;
 use kde_sweep::{
-    Bandwidths, Control, Grid, Kernel, Points, Result, Shape, Sweep, Tolerance, quantile_grid,
+    Bandwidths, Control, Event, Grid, Kernel, Points, Result, Shape, Sweep, Tolerance,
+    quantile_grid,
 };
 use kde_testkit::Random;
 
@@ -20,6 +23,9 @@ const CHECKED: usize = 100;
 
 pub struct Figures {
     pub rows: usize,
+    /// The rows and nodes that the engine visited: each of them once in a sweep, and every row
+    /// again for each node that the sweep could not certify. It does not see inside a sweep.
+    pub visits: usize,
     pub seconds: f64,
     /// A plain loop over all pairs, from its time at a few nodes.
     pub direct_seconds: f64,
@@ -138,7 +144,7 @@ impl Experiment {
     ) -> Result<Figures> {
         let rows = self.y.len();
         let control = Control::new().threads(1);
-        let work = || {
+        let work = |control: &Control| {
             let sweep = Sweep::new(Points::new(&self.x, self.grid.dimensions())?, None)?;
             let sweep =
                 sweep.with_kernel(Kernel::Epanechnikov, shape).with_control(control.clone());
@@ -148,8 +154,16 @@ impl Experiment {
                 Bandwidths::Neighbours(count),
             )
         };
-        let (time, found) = if self.is_timed { seconds(work) } else { (f64::NAN, work()) };
-        let found = found?;
+        let visits = Arc::new(AtomicUsize::new(0));
+        let tally = visits.clone();
+        let found = work(&control.clone().observer(move |event| {
+            if let Event::Certification(pass) = event {
+                let summed_directly = pass.targets - pass.certified;
+                tally.fetch_add(rows + pass.targets + rows * summed_directly, Relaxed);
+            }
+        }))?;
+        // The timed runs have no observer.
+        let time = if self.is_timed { seconds(|| work(&control)).0 } else { f64::NAN };
         let error = |window: &Window| {
             let (value, unit) = exact(window);
             (found[window.node] - value).abs() / unit
@@ -160,6 +174,7 @@ impl Experiment {
         });
         Ok(Figures {
             rows,
+            visits: visits.load(Relaxed),
             seconds: time,
             direct_seconds: few / 8.0 * self.grid.len() as f64,
             worst: errors.iter().copied().max_by(f64::total_cmp).unwrap_or(f64::NAN),

@@ -5,6 +5,8 @@ mod efficiency;
 mod experiment;
 mod stability;
 
+use std::ops::RangeBounds;
+
 use kde_sweep::Shape;
 
 use super::{Report, log_log_slope};
@@ -27,8 +29,27 @@ fn worst(runs: &[Figures], figure: fn(&Figures) -> f64) -> f64 {
     runs.iter().map(figure).max_by(f64::total_cmp).unwrap_or(f64::NAN)
 }
 
-fn exponent(runs: &[Figures]) -> f64 {
-    log_log_slope(&runs.iter().map(|run| (run.rows as f64, run.seconds)).collect::<Vec<_>>())
+/// Judges growth by the count of visits. An exponent of the time also measures the caches, and
+/// the noise of runs that last milliseconds, so it is only reported.
+fn growth(
+    report: &mut Report,
+    item: &str,
+    paper: &str,
+    runs: &[Figures],
+    band: impl RangeBounds<f64>,
+) {
+    let exponent = |figure: fn(&Figures) -> f64| {
+        log_log_slope(&runs.iter().map(|run| (run.rows as f64, figure(run))).collect::<Vec<_>>())
+    };
+    report.check(
+        &format!("{item}, exponent of the rows and nodes visited"),
+        &format!("{paper} (time)"),
+        exponent(|run| run.visits as f64),
+        band,
+    );
+    if report.timings {
+        report.tell(&format!("{item}, exponent of time"), paper, exponent(|run| run.seconds));
+    }
 }
 
 fn two_dimensions(report: &mut Report) -> Outcome {
@@ -53,15 +74,16 @@ fn two_dimensions(report: &mut Report) -> Outcome {
     report.check("Table 2, mean error, compensated", "6e-16", worst(&compensated, mean), ..=1e-14);
     report.check("Table 3, worst error over sd(y)", "4.9e-9", worst(&fits, most), ..=1e-10);
     report.tell("Table 3, mean error over sd(y)", "1.3e-13", worst(&fits, mean));
+    growth(report, "Table 2", "0.99", &densities, 0.85..=1.25);
+    growth(report, "Table 3", "1.04", &fits, 0.85..=1.25);
     if !report.timings {
         return Ok(());
     }
     let tables = [
-        ("Table 2", &densities, ["0.99", "0.89", "30,000"], 1e4),
-        ("Table 3", &fits, ["1.04", "2.22", "18,000"], 5e3),
+        ("Table 2", &densities, ["0.89", "30,000"], 1e4),
+        ("Table 3", &fits, ["2.22", "18,000"], 5e3),
     ];
-    for (table, runs, [power, time, gain], least) in tables {
-        report.check(&format!("{table}, exponent of time"), power, exponent(runs), 0.85..=1.25);
+    for (table, runs, [time, gain], least) in tables {
         let last = &runs[runs.len() - 1];
         let speed_up = last.direct_seconds / last.seconds;
         if report.quick {
@@ -97,11 +119,10 @@ fn more_dimensions(report: &mut Report, dimensions: usize) -> Outcome {
         fits.push(experiment.regression(PLAIN)?);
     }
     for (figure, runs) in [("Figure 3", &densities), ("Figure 4", &fits)] {
-        let item = |what: &str| format!("{figure}, d = {dimensions}, {what}");
-        report.check(&item("worst error"), "1e-12 to 1e-7", worst(runs, |run| run.worst), ..=1e-9);
-        if report.timings {
-            report.check(&item("exponent of time"), "about 1", exponent(runs), ..=1.3);
-        }
+        let item = format!("{figure}, d = {dimensions}");
+        let error = worst(runs, |run| run.worst);
+        report.check(&format!("{item}, worst error"), "1e-12 to 1e-7", error, ..=1e-9);
+        growth(report, &item, "about 1", runs, ..=1.3);
     }
     if report.timings && dimensions <= 4 {
         let product =
