@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import TypeAlias, TypeVar
@@ -41,6 +41,15 @@ class Row:
     name: str
     title: str
     run: Callable[[], Iterable[Result]]
+
+
+@dataclass(frozen=True)
+class Finished:
+    """A row that has run. Our result is the first."""
+
+    name: str
+    title: str
+    results: list[Result]
 
 
 @dataclass(frozen=True)
@@ -94,6 +103,19 @@ def at_points(points: Array, exact: Job, ours: Entrant, *peers: Entrant) -> Iter
             found = peer.job(points[rows])
         error = worst_error(found, truth)
         yield Result(peer.tool, seconds, error, peer.target, peer.sample is not None)
+
+
+def alternatives(works: Mapping[str, Callable[[], object]]) -> Iterator[Result]:
+    """Time several calls of ours that have no exact answer in common."""
+    for name, work in works.items():
+        yield Result(name, best_time(work)[0])
+
+
+def peer_time(job: Job, points: Array, sample: int | None) -> float:
+    """The time for all the points: extrapolated from a `sample` of them, or else run in full."""
+    if sample is None:
+        return best_time(partial(job, points))[0]
+    return extrapolated_time(job, points, sample)
 
 
 def extrapolated_time(job: Job, points: Array, sample: int) -> float:

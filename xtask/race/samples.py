@@ -33,6 +33,11 @@ def mixture(rows: int, dimensions: int, seed: int = 0) -> Array:
     return whitened(centres[cluster] + spread)
 
 
+def uniform(rows: int, dimensions: int) -> Array:
+    """Even in the unit cube, and so not whitened."""
+    return np.random.default_rng(0).random((rows, dimensions))
+
+
 def flights_table() -> Any:
     """The two delays and the distance of the 327,346 flights from New York in 2013 that have all
     three. They are rounded and heavy-tailed."""

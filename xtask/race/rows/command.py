@@ -1,5 +1,9 @@
-"""The command on the flights, with reading and writing. `cargo build --release` must have run."""
+"""The command on the flights, with reading and writing.
 
+`KDE_COMMAND` is the path of the command. Without it, `cargo build --release` must have run.
+"""
+
+import os
 import subprocess
 import sys
 import tempfile
@@ -9,7 +13,7 @@ from pathlib import Path
 import samples
 from course import Result, Row, Unavailable, best_time
 
-COMMAND = Path(__file__).parents[3] / "target/release/kde"
+COMMAND = Path(os.environ.get("KDE_COMMAND", Path(__file__).parents[3] / "target/release/kde"))
 OPTIONS = ["--bandwidth", "scott", "--at-data", "--log", "--threads", "1"]
 # A child counts its parent's memory until it starts, so the parent must be a small one.
 PEAK = (
@@ -20,7 +24,7 @@ PEAK = (
 
 def run(*arguments: object) -> str:
     if not COMMAND.exists():
-        raise Unavailable("the command is not built; run `cargo build --release`")
+        raise Unavailable(f"there is no command at {COMMAND}; run `cargo build --release`")
     words = list(map(str, arguments))
     return subprocess.run(words, check=True, capture_output=True, text=True).stdout
 
@@ -31,7 +35,7 @@ def scored(name: str, table: Path, values: int) -> Result:
     seconds, _ = best_time(lambda: run(*call))
     if values and sys.platform == "linux":
         peak = 1024 * int(run(sys.executable, "-c", PEAK, *call))
-        name += f", in {peak / (8 * values):.1f}× the memory of the numbers"
+        name += f", in {peak / 1e6:.0f} MB, or {peak / (8 * values):.1f}× the memory of the numbers"
     return Result(name, seconds)
 
 

@@ -2,22 +2,23 @@
 
 import math
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
 import kde_rs
 import samples
-from course import Array, Result, Row, best_time, extrapolated_time, worst_error
+from course import Array, Result, Row, best_time, peer_time, worst_error
 
 RADIUS = 6371.0088
 BANDWIDTH = 50.0
 
 
-def sphere() -> Iterator[Result]:
+def sphere(count: int, sample: int | None = None) -> Iterator[Result]:
     from sklearn.neighbors import KernelDensity
 
     # Clusters that span a continent.
-    data = samples.mixture(10**6, 2) * [8, 15] + [35, -100]
+    data = samples.mixture(count, 2) * [8, 15] + [35, -100]
     radians, angle = np.radians(data), BANDWIDTH / RADIUS
 
     def ours(at: Array) -> Array:
@@ -43,8 +44,10 @@ def sphere() -> Iterator[Result]:
     rows = np.concatenate([np.argsort(values)[:8], np.arange(0, len(data), len(data) // 32)])
     truth = exact(data[rows])
     yield Result("kde", seconds, worst_error(values[rows], truth))
-    seconds, error = extrapolated_time(theirs, data, 512), worst_error(theirs(data[rows]), truth)
-    yield Result("scikit-learn, rtol 1e-6", seconds, error, 20, extrapolated=True)
+    seconds = peer_time(theirs, data, sample)
+    error = worst_error(theirs(data[rows]), truth)
+    target = None if sample is None else 20
+    yield Result("scikit-learn, rtol 1e-6", seconds, error, target, sample is not None)
 
 
 def draws() -> Iterator[Result]:
@@ -57,6 +60,7 @@ def draws() -> Iterator[Result]:
 
 
 ROWS = [
-    Row("sphere", "10⁶ rows on the sphere at themselves, 50 km", sphere),
+    Row("sphere", "10⁶ rows on the sphere at themselves, 50 km", partial(sphere, 10**6, 512)),
+    Row("sphere-full", "The same, 20,000 rows", partial(sphere, 20_000)),
     Row("draws", "10⁶ draws from 10⁶ rows, 2-D", draws),
 ]

@@ -39,7 +39,7 @@ def matrix_product(data: Array, bandwidth: float) -> Job:
 
 
 def among_trees(
-    data: Array, h: float, kernel: str, targets: tuple[float, float], sample: int
+    data: Array, h: float, kernel: str, targets: tuple[float | None, ...], sample: int | None
 ) -> Iterator[Result]:
     """Our tree against mlpack's and scikit-learn's, at an rtol of 1e-6."""
     return at_points(
@@ -47,7 +47,9 @@ def among_trees(
         peers.exact(data, h, kernel),
         Entrant("kde, dualtree", peers.ours(data, h, kernel=kernel, engine="dualtree")),
         Entrant("mlpack", peers.mlpack(data, h, 1e-6, kernel), targets[0], sample),
-        Entrant("scikit-learn", peers.sklearn(data, h, 1e-6, kernel), targets[1], sample // 4),
+        Entrant(
+            "scikit-learn", peers.sklearn(data, h, 1e-6, kernel), targets[1], sample and sample // 4
+        ),
     )
 
 
@@ -73,6 +75,11 @@ def compact(dimensions: int) -> Iterator[Result]:
     return among_trees(data, samples.scott(data), "epanechnikov", targets=(5, 5), sample=4096)
 
 
+def compact_in_full() -> Iterator[Result]:
+    data = samples.normal(20_000, 2)
+    return among_trees(data, samples.scott(data), "epanechnikov", (None, None), sample=None)
+
+
 def middling(dimensions: int) -> Iterator[Result]:
     data = samples.normal(10**5, dimensions)
     h = samples.scott(data)
@@ -86,28 +93,44 @@ def middling(dimensions: int) -> Iterator[Result]:
     )
 
 
-def wide(dimensions: int) -> Iterator[Result]:
+def middling_in_full() -> Iterator[Result]:
+    data = samples.normal(10**4, 8)
+    h = samples.scott(data)
+    return at_points(
+        data,
+        peers.exact(data, h),
+        Entrant("kde, rtol 1e-3", peers.ours(data, h, rtol=1e-3)),
+        Entrant("kde, direct", peers.ours(data, h, engine="direct")),
+        Entrant("mlpack", peers.mlpack(data, h, 1e-3)),
+        Entrant("scikit-learn", peers.sklearn(data, h, 1e-3)),
+    )
+
+
+def wide(dimensions: int, rows: int = 10**4, sample: int | None = 128) -> Iterator[Result]:
     # This scale keeps the densities of 784 dimensions within the range of a float.
-    data = np.random.default_rng(0).normal(size=(10**4, dimensions)) / 2.5
+    data = np.random.default_rng(0).normal(size=(rows, dimensions)) / 2.5
     h = samples.scott(data) / 2.5
     return at_points(
         data,
         peers.exact(data, h),
         Entrant("kde", peers.ours(data, h)),
         Entrant("NumPy by matrix product", matrix_product(data, h), target=1 / 1.5),
-        Entrant("scikit-learn", peers.sklearn(data, h, 1e-6), target=10, sample=128),
+        Entrant("scikit-learn", peers.sklearn(data, h, 1e-6), target=10, sample=sample),
     )
 
 
 ROWS = [
     Row("tree-gaussian", "10⁶ clustered rows, 2-D, narrow Gaussian", partial(narrow, "gaussian")),
     Row("tree-epanechnikov", "The same, Epanechnikov", partial(narrow, "epanechnikov")),
-    Row("tree-full", "200,000 rows, 2-D, narrow Gaussian, in full", partial(in_full, "gaussian")),
+    Row("tree-full", "200,000 rows, 2-D, narrow Gaussian", partial(in_full, "gaussian")),
     Row("tree-full-compact", "The same, Epanechnikov", partial(in_full, "epanechnikov")),
     Row("tree-scott-2d", "10⁵ rows, Epanechnikov, Scott's bandwidth, 2-D", partial(compact, 2)),
     Row("tree-scott-3d", "The same, 3-D", partial(compact, 3)),
+    Row("tree-scott-full", "20,000 rows, Epanechnikov, Scott's bandwidth, 2-D", compact_in_full),
     Row("tree-5d", "10⁵ rows, Gaussian, rtol 1e-3, 5-D", partial(middling, 5)),
     Row("tree-8d", "The same, 8-D", partial(middling, 8)),
+    Row("tree-8d-full", "10⁴ rows, Gaussian, rtol 1e-3, 8-D", middling_in_full),
     Row("tree-32d", "10⁴ rows, Gaussian, 32-D", partial(wide, 32)),
     Row("tree-784d", "The same, 784-D", partial(wide, 784)),
+    Row("tree-784d-full", "1,000 rows, Gaussian, 784-D", partial(wide, 784, 1000, None)),
 ]

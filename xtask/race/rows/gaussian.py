@@ -54,16 +54,32 @@ def flights() -> Iterator[Result]:
     )
 
 
-def drop_in() -> Iterator[Result]:
+def flights_in_full() -> Iterator[Result]:
+    """Few enough of them that no peer is extrapolated."""
+    data = samples.whitened(samples.flights()[::16])
+    h = samples.scott(data)
+    return at_points(
+        data,
+        peers.exact(data, h),
+        Entrant("kde", peers.ours(data, h)),
+        Entrant("SciPy", peers.scipy(data, h)),
+        Entrant("scikit-learn, rtol 1e-2", peers.sklearn(data, h, 1e-2)),
+        Entrant("mlpack, rtol 1e-2", peers.mlpack(data, h, 1e-2)),
+        Entrant("kde, rtol 1e-2", peers.ours(data, h, rtol=1e-2)),
+        Entrant("kde, rtol 1e-12", peers.ours(data, h, rtol=1e-12)),
+    )
+
+
+def drop_in(rows: int, target: float | None = None, sample: int | None = None) -> Iterator[Result]:
     from kde_rs.scipy import gaussian_kde
 
-    data = samples.mixture(10**5, 2)
+    data = samples.mixture(rows, 2)
     h = samples.scott(data)
     return at_points(
         data,
         peers.exact(data, h),
         Entrant("kde_rs.scipy", lambda at: gaussian_kde(data.T)(at.T)),
-        Entrant("SciPy", peers.scipy(data, h), target=500, sample=512),
+        Entrant("SciPy", peers.scipy(data, h), target, sample),
     )
 
 
@@ -108,7 +124,9 @@ ROWS = [
     Row("grid-1d", "10⁶ rows to a grid of 1,024", partial(to_a_grid, 1, 1024)),
     Row("grid-2d", "10⁶ rows to a grid of 256²", partial(to_a_grid, 2, 256)),
     Row("flights", "327,346 flights at themselves, 3-D", flights),
-    Row("drop-in", "The SciPy drop-in at its default, 10⁵ rows, 2-D", drop_in),
+    Row("flights-full", "Every 16th flight, at themselves, 3-D", flights_in_full),
+    Row("drop-in", "10⁵ rows at themselves, 2-D", partial(drop_in, 10**5, 500, 512)),
+    Row("drop-in-full", "10⁴ rows at themselves, 2-D", partial(drop_in, 10**4)),
     Row("small", "100 rows at 100 points, 1-D", small),
     Row("second-call", "10⁴ points, twice, on a 2-D model of 10⁶ rows", second_call),
 ]

@@ -101,12 +101,20 @@ def to_a_screen(kernel: str, bandwidth: float) -> Iterator[Result]:
 
 
 ROWS = [
-    Row("gaussian-70m", "Gaussian of 7 cells", partial(to_a_screen, "gaussian", 70)),
-    Row("gaussian-20m", "Gaussian of 2 cells", partial(to_a_screen, "gaussian", 20)),
     Row(
-        "quartic-200m", "Quartic of radius 20 cells", partial(to_a_screen, "quartic", 200 / 8**0.5)
+        "gaussian-70m",
+        "10⁶ events to a map, Gaussian of 7 cells",
+        partial(to_a_screen, "gaussian", 70),
+    ),
+    Row("gaussian-20m", "The same, Gaussian of 2 cells", partial(to_a_screen, "gaussian", 20)),
+    Row(
+        "quartic-200m",
+        "The same, quartic of radius 20 cells",
+        partial(to_a_screen, "quartic", 200 / 8**0.5),
     ),
     Row(
-        "quartic-1km", "Quartic of radius 100 cells", partial(to_a_screen, "quartic", 1000 / 8**0.5)
+        "quartic-1km",
+        "The same, quartic of radius 100 cells",
+        partial(to_a_screen, "quartic", 1000 / 8**0.5),
     ),
 ]

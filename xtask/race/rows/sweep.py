@@ -7,7 +7,7 @@ import numpy as np
 
 import kde_rs
 import samples
-from course import Array, Result, Row, best_time, extrapolated_time, worst_error
+from course import Array, Result, Row, best_time, peer_time, worst_error
 
 
 def epanechnikov() -> Iterator[Result]:
@@ -34,10 +34,10 @@ def curve(rows: int, dimensions: int) -> tuple[Array, Array]:
     return x, total + np.exp(-16 * total**2) + rng.normal(0, 0.7**0.5, rows)
 
 
-def local_linear(dimensions: int) -> Iterator[Result]:
+def local_linear(dimensions: int, count: int = 10**5, sample: int | None = 128) -> Iterator[Result]:
     from statsmodels.nonparametric.kernel_regression import KernelReg
 
-    x, y = curve(10**5, dimensions)
+    x, y = curve(count, dimensions)
     h = samples.scott(x)
 
     def least_squares(point: Array) -> float:
@@ -57,8 +57,9 @@ def local_linear(dimensions: int) -> Iterator[Result]:
 
     seconds, values = best_time(lambda: kde_rs.Regression(x, y, bandwidth=h, threads=1).predict())
     yield Result("kde", seconds, error(values[rows]))
-    seconds = extrapolated_time(theirs, x, 128)
-    yield Result("statsmodels", seconds, error(theirs(x[rows])), target=2000, extrapolated=True)
+    seconds = peer_time(theirs, x, sample)
+    target = None if sample is None else 2000
+    yield Result("statsmodels", seconds, error(theirs(x[rows])), target, sample is not None)
 
 
 def cross_validation() -> Iterator[Result]:
@@ -75,5 +76,6 @@ ROWS = [
     Row("grid", "Epanechnikov, 10⁶ rows to a grid of 1,024", epanechnikov),
     Row("regress-1d", "Local linear, 10⁵ rows at themselves, 1-D", partial(local_linear, 1)),
     Row("regress-2d", "Local linear, 10⁵ rows at themselves, 2-D", partial(local_linear, 2)),
+    Row("regress-full", "The same, 5,000 rows", partial(local_linear, 2, 5000, None)),
     Row("regress-bandwidth", "A regression's bandwidth, 1,000 rows", cross_validation),
 ]

@@ -1,6 +1,7 @@
 //! Prepares a Python with the peers and a release build of our module, and starts the race in it.
 //!
-//! The race itself is in `xtask/race/`. All that it installs and writes stays in `target/race/`.
+//! The race itself is in `xtask/race/`. All that it installs and writes stays in `target/race/`,
+//! except that `--page` rewrites the manual's figures.
 
 use std::path::{Path, PathBuf};
 use std::process::Command;
@@ -15,6 +16,12 @@ pub struct Arguments {
     /// Print the rows' names, and run none.
     #[arg(long)]
     list: bool,
+    /// Run the rows that docs/performance.md shows, and rewrite its tables and its picture.
+    #[arg(long, conflicts_with = "rows")]
+    page: bool,
+    /// With --page: keep the saved results, and run only the rows that they lack.
+    #[arg(long, requires = "page")]
+    resume: bool,
     /// A Python that has the packages of xtask/race/requirements.txt. Nothing is installed in it.
     #[arg(long, value_name = "PATH")]
     python: Option<PathBuf>,
@@ -34,7 +41,10 @@ pub fn run(arguments: &Arguments) -> Outcome {
 
     let mut race = Command::new(&python);
     race.env("PYTHONPATH", &module).arg(scripts.join("run.py")).arg("--out").arg(&place);
-    finish("the race", race.args(arguments.list.then_some("--list")).args(&arguments.rows))
+    race.args(arguments.list.then_some("--list"));
+    race.args(arguments.page.then_some("--page"));
+    race.args(arguments.resume.then_some("--resume"));
+    finish("the race", race.args(&arguments.rows))
 }
 
 /// The Python of a virtual environment that has the peers. It is made on the first call.
