@@ -1,12 +1,18 @@
 """Pickles and model files."""
 
 import copy
+import json
 import pickle
+from pathlib import Path
 
+import numpy as np
 import pytest
-from numpy.testing import assert_array_equal
+from numpy.testing import assert_allclose, assert_array_equal
 
 from kde_rs import Kde
+
+#: The pickles that each release wrote, beside the values that they gave. Never write them again.
+FROZEN = sorted(Path(__file__).parent.glob("pickles/*/*.pickle"))
 
 
 @pytest.fixture
@@ -40,3 +46,21 @@ def test_a_damaged_or_missing_file_is_refused(model, tmp_path):
     path.write_bytes(path.read_bytes()[:-9])
     with pytest.raises(ValueError, match="cut short"):
         Kde.load(path)
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
+@pytest.mark.parametrize("path", FROZEN, ids=lambda path: f"{path.parent.name}/{path.stem}")
+def test_a_frozen_pickle_gives_its_recorded_values(path):
+    record = json.loads(path.with_name("values.json").read_text())[path.stem]
+    thawed = pickle.loads(path.read_bytes())
+    for model in (thawed, pickle.loads(pickle.dumps(thawed))):
+        values = getattr(model, record["method"])(*record["arguments"])
+        # Both sides are within their `rtol`, which for the detector's log densities is 1e-4.
+        slack = {"atol": 2e-4} if "detector" in path.stem else {"rtol": 2e-6, "atol": 2e-6}
+        assert_allclose(values, np.array(record["values"], float), **slack)
+
+
+def test_a_model_that_drops_rows_is_written_as_version_2(tmp_path):
+    for drop_missing, version in [(False, 1), (True, 2)]:
+        Kde([1.0, 2.0], bandwidth=1, drop_missing=drop_missing).save(tmp_path / "model.kde")
+        assert (tmp_path / "model.kde").read_bytes()[8] == version

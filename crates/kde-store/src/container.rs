@@ -5,6 +5,7 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
+use crate::first_release;
 use crate::frame::{self, FrameContents, PLAIN_VERSION, VERSION, damaged};
 use crate::sections::{Extras, Feature, Section, Sections};
 
@@ -25,14 +26,17 @@ pub fn seal(kind: &str, header: &impl Serialize, sections: &[Section]) -> Result
     seal_with(kind, header, sections, Extras::default())
 }
 
-/// As [`seal`], with features. The file is of version 2 only if there are any.
+/// As [`seal`], with features. The file is of version 1 if it has none, and if the first
+/// release understands its header.
 pub fn seal_with<'a>(
     kind: &str,
     header: &impl Serialize,
     sections: &[Section<'a>],
     extras: Extras<'a>,
 ) -> Result<Vec<u8>> {
-    let version = if extras.features.is_empty() { PLAIN_VERSION } else { VERSION };
+    let fields = serde_json::to_value(header).map_err(damaged)?;
+    let is_plain = extras.features.is_empty() && first_release::understands(kind, &fields);
+    let version = if is_plain { PLAIN_VERSION } else { VERSION };
     let sections = [sections, &extras.sections].concat();
     let lengths = sections.iter().map(|section| section.byte_length());
     let payload_length = lengths.clone().sum();

@@ -10,7 +10,7 @@ use std::fmt::Display;
 use kde_core::{Error, ErrorKind, Result};
 use kde_file::MODEL_SIGNATURE;
 
-/// The version of a file without features, which the first release opens too.
+/// The version of a file that the first release opens too.
 pub(crate) const PLAIN_VERSION: u32 = 1;
 /// The newest version that this release reads and writes.
 pub(crate) const VERSION: u32 = 2;

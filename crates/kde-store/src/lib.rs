@@ -8,11 +8,13 @@
 //! | `container` | a JSON header and raw sections, sealed into bytes and opened again |
 //! | `frame` | the signature, version, lengths and checksum around them |
 //! | `sections` | the raw sections, and the features that a reader must know |
+//! | `first_release` | which headers may be written as version 1 |
 //! | `kernel`, `space`, `kinds` | the parts of a header that several kinds of model share |
 //! | `file` | those bytes on disk |
 
 mod container;
 mod file;
+mod first_release;
 mod frame;
 mod kernel;
 mod kinds;

@@ -1,6 +1,6 @@
 use kde_estimators::{
     At, Bandwidth, Domain, ErrorKind, Kde, KdeBuilder, Kernel, OnlineKde, OnlineRegression,
-    Regression, Rule, Serial, Shape,
+    Regression, Rule, Shape,
 };
 use kde_testkit::Random;
 
@@ -133,16 +133,6 @@ fn on_line_and_reduced_files_of_version_1_still_open() {
     assert_eq!(*reduced.data().unwrap(), [0.0, 10.0]);
     let heavier = 0.5 + 2f64.sqrt() / 4.0;
     assert_near(reduced.density(line(&[0.25])).unwrap()[0], heavier * normal(0.5) / 0.5, 1e-6);
-}
-
-#[test]
-fn only_a_model_with_a_newer_feature_is_written_as_version_2() {
-    let version =
-        |builder: KdeBuilder<'_>| builder.fit(line(&[1.0, 2.0])).unwrap().to_bytes().unwrap()[8];
-    let numbers: &[f64] = &[3.0, 1.0];
-    assert_eq!(version(fixed(1.0).weights(numbers).serial(Serial::Auto)), 1);
-    assert_eq!(version(fixed(1.0).counts(numbers)), 2);
-    assert_eq!(version(fixed(1.0).serial(Serial::No)), 2);
 }
 
 #[test]
