@@ -6,6 +6,7 @@ use kde_engine::At;
 use kde_kernels::ScaledKernel;
 use kde_space::Domain;
 
+use crate::GridOptions;
 use crate::model::{Kde, KdeBuilder};
 
 /// A density estimate whose rows stay in their [`Chunks`]. It keeps the promise of a [`Kde`], in
@@ -77,6 +78,11 @@ impl ChunkedKde {
     /// As [`Kde::grid`].
     pub fn grid(&self, sizes: &[usize], ranges: &[Option<(f64, f64)>]) -> Result<Grid> {
         self.0.grid(sizes, ranges)
+    }
+
+    /// As [`Kde::grid_with`].
+    pub fn grid_with(&self, options: &GridOptions) -> Result<Grid> {
+        self.0.grid_with(options)
     }
 
     /// The number of axes.

@@ -17,6 +17,7 @@
 //! | `chunked` | `ChunkedKde` | `kde-chunks` |
 //! | `distribution` | probabilities, moments, contours and draws | `kde-distribution` |
 //! | `gradient` | gradients and modes | `kde-planner` |
+//! | `grids` | [`GridOptions`] and [`GridValues`] | `kde-density` |
 //! | `groups` | [`Groups`]: a model for each group, classes and comparisons | `kde-permutation` |
 //! | `maps` | [`Region`], intensities, square cells and [`Raster`] | `kde-region`, `kde-geotiff` |
 //! | `regression` | [`Regression`] | `kde-regression` |
@@ -44,6 +45,7 @@ mod distribution;
 #[doc(hidden)]
 pub mod front_end;
 mod gradient;
+mod grids;
 mod groups;
 mod maps;
 mod model;
@@ -59,6 +61,7 @@ mod uncertainty;
 #[cfg(feature = "nufft")]
 pub use chunked::ChunkedKde;
 pub use distribution::{Contour, Moments, Polygon};
+pub use grids::{GridOptions, GridValues};
 pub use groups::{Comparison, GroupBy, Groups, Priors};
 pub use kde_bandwidth::{Bandwidth, Rule, Serial};
 pub use kde_bandwidth::{Criterion, CriterionCurve, CriterionCurveBuilder};

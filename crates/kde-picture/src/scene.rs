@@ -234,7 +234,7 @@ impl<'a> Scene<'a> {
         let entry =
             |group: &Group<'_>| Some(LegendEntry::new(group.label.clone()?, swatch(group.pen)));
         Some(LegendSection {
-            title: self.subject.groups?.name().to_owned(),
+            title: self.subject.groups?.by().to_owned(),
             entries: self.groups.iter().filter_map(entry).collect(),
         })
     }

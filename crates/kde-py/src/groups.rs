@@ -112,7 +112,7 @@ struct ComparisonFields(String, String, f64, f64, f64, f64);
 impl NativeGroups {
     #[getter]
     fn name(&self) -> &str {
-        self.groups.name()
+        self.groups.by()
     }
 
     #[getter]
@@ -167,7 +167,7 @@ impl NativeGroups {
         size: f64,
         grid: GridArgument,
     ) -> PyResult<Vec<OutputVector<'py>>> {
-        let cells = self.groups.cells_with_sizes(size, &grid.sizes, &grid.ranges);
+        let cells = self.groups.grid_with(&grid.options().cell(size));
         Ok(arrays::axes(py, &cells.or_raise_naming(self.names())?))
     }
 

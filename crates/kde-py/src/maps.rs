@@ -102,7 +102,7 @@ fn cell_axes<'py>(
     size: f64,
     grid: GridArgument,
 ) -> PyResult<Vec<OutputVector<'py>>> {
-    let cells = model.kde.cells_with_sizes(size, &grid.sizes, &grid.ranges);
+    let cells = model.kde.grid_with(&grid.options().cell(size));
     Ok(arrays::axes(py, &cells.or_raise_naming(model.kde.names())?))
 }
 
@@ -118,7 +118,7 @@ fn write_geotiff(
     let grid =
         Grid::from_axes(axes.iter().map(|nodes| nodes.as_array().to_vec()).collect()).or_raise()?;
     let mut raster = Raster::new(&grid);
-    raster = like.iter().fold(raster, |raster, model| raster.of(&model.kde));
+    raster = like.iter().fold(raster, |raster, model| raster.like(&model.kde));
     raster = optional(crs)?.into_iter().fold(raster, Raster::crs);
     for (name, values) in &bands {
         raster = raster.band(name, values.as_array().to_vec()).or_raise()?;

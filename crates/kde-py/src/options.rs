@@ -3,7 +3,9 @@
 use std::str::FromStr;
 
 use kde::front_end::ValueKind;
-use kde::{Bandwidth, CalendarPeriod, Domain, Error, ModeFilter, SelfConsistentOptions};
+use kde::{
+    Bandwidth, CalendarPeriod, Domain, Error, GridOptions, ModeFilter, SelfConsistentOptions,
+};
 use numpy::PyReadonlyArrayDyn;
 use numpy::prelude::*;
 use pyo3::prelude::*;
@@ -69,6 +71,19 @@ impl SelfConsistentArgument {
 pub struct GridArgument {
     pub sizes: Vec<usize>,
     pub ranges: Vec<Option<(f64, f64)>>,
+}
+
+impl GridArgument {
+    /// The same, for [`kde::Kde::grid_with`].
+    pub fn options(self) -> GridOptions {
+        let mut options = GridOptions::new().sizes(self.sizes);
+        for (axis, range) in self.ranges.into_iter().enumerate() {
+            if let Some((low, high)) = range {
+                options = options.range(axis, low, high);
+            }
+        }
+        options
+    }
 }
 
 /// `_options.Domain`: the axes that are not open lines.

@@ -473,3 +473,11 @@ def test_the_command_gives_what_python_does(tmp_path):
     )
     expected = groups.ratio("south", permutations=99, seed=4)
     assert_allclose(result[["log_ratio", "p_value"]].T, expected, atol=1e-5)
+
+
+def test_a_bad_argument_blames_no_group(cloud):
+    plane = Groups(cloud, by=["a", "b"] * 150, bandwidth=0.5)
+    line = plane.marginal(0)
+    for call in (lambda: line.intervals(2), lambda: plane.contours(2), lambda: line.mass((1, 0))):
+        with pytest.raises(ValueError, match=r"^(?!group )"):
+            call()

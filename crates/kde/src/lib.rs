@@ -16,13 +16,13 @@
 //! # A curve to draw, within a bound
 //!
 //! ```
-//! use kde::{Domain, Kde, Points};
+//! use kde::{Domain, GridOptions, Kde, Points};
 //!
 //! let claims = Points::from_values(&[1.0, 1.2, 1.3, 2.1, 4.8])?;
 //! let domain = Domain::new().bounds(0, 1.0, f64::INFINITY);
 //! let kde = Kde::builder().bandwidth(0.5).domain(domain).fit(claims)?;
-//! let grid = kde.grid(&[200], &[])?;
-//! assert_eq!((grid.axes()[0][0], kde.density(&grid)?.len()), (1.0, 200));
+//! let curve = kde.density_on_grid(&GridOptions::new().size(200))?;
+//! assert_eq!((curve.grid().axes()[0][0], curve.values().len()), (1.0, 200));
 //! assert!(kde.quantile(&[0.01])?[0] > 1.0);
 //! # Ok::<(), kde::Error>(())
 //! ```

@@ -27,8 +27,8 @@ pub struct InformationArguments {
     /// Give one result for each value of this column
     #[arg(long, value_name = "COL")]
     by: Option<String>,
-    /// Whether the rows are in order of time and depend on their neighbours: auto, yes or no
-    #[arg(long, value_name = "WORD", default_value = "auto")]
+    /// Whether the rows are in order of time and depend on their neighbours
+    #[arg(long, value_name = "auto|yes|no", default_value = "auto")]
     serial: Serial,
     #[command(flatten)]
     data: DataOptions,

@@ -38,7 +38,7 @@ pub fn table_of_saved(groups: &kde::Groups, origin: &Origin, axes: &[NamedAxis])
     };
     let is_named = !groups.models()[0].names().is_empty();
     let mut data = Dataset::of_model(origin, axes, coordinates, is_named);
-    data.groups = Some(Groups::of_members(groups.name(), groups.labels(), members));
+    data.groups = Some(Groups::of_members(groups.by(), groups.labels(), members));
     data
 }
 

@@ -12,11 +12,67 @@ pub enum Language {
     Python,
 }
 
-/// The options that have one name in both front ends.
-const KEYWORDS: &str = "cell crs edge intensity per radius region aspect band case colour_map colour_scale fill kind levels rug \
-    adaptive adjust atol bandwidth bounds by categorical count counts covariance degree diagonal \
-    drop_missing engine forgetting isotropic kernel leave_one_out log log_axis metric neighbours \
-    ordered periodic permutations priors range ridge rtol same_bandwidth scales serial shape boundary chains correct_bias share sphere threads warmup weights window";
+/// The options that have one name in both front ends, in alphabetical order.
+const KEYWORDS: &[&str] = &[
+    "adaptive",
+    "adjust",
+    "aspect",
+    "atol",
+    "band",
+    "bandwidth",
+    "boundary",
+    "bounds",
+    "by",
+    "case",
+    "categorical",
+    "cell",
+    "chains",
+    "colour_map",
+    "colour_scale",
+    "correct_bias",
+    "count",
+    "counts",
+    "covariance",
+    "crs",
+    "degree",
+    "diagonal",
+    "drop_missing",
+    "edge",
+    "engine",
+    "fill",
+    "forgetting",
+    "intensity",
+    "isotropic",
+    "kernel",
+    "kind",
+    "leave_one_out",
+    "levels",
+    "log",
+    "log_axis",
+    "metric",
+    "neighbours",
+    "ordered",
+    "per",
+    "periodic",
+    "permutations",
+    "priors",
+    "radius",
+    "range",
+    "region",
+    "ridge",
+    "rtol",
+    "rug",
+    "same_bandwidth",
+    "scales",
+    "serial",
+    "shape",
+    "share",
+    "sphere",
+    "threads",
+    "warmup",
+    "weights",
+    "window",
+];
 
 /// An option that the front ends spell differently.
 struct IrregularOption {
@@ -68,7 +124,7 @@ impl Language {
         let (keyword, value) = text.split_once('=').unwrap_or((text, ""));
         let value = value.trim_matches('"');
         let irregular = IRREGULAR.iter().find(|option| option.keyword == keyword);
-        if irregular.is_none() && !KEYWORDS.split(' ').any(|own| own == keyword) {
+        if irregular.is_none() && !KEYWORDS.contains(&keyword) {
             return None;
         }
         Some(match self {

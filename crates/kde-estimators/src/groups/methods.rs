@@ -4,8 +4,8 @@ use kde_core::{ErrorKind, Grid, Result, memory};
 use kde_engine::At;
 
 use super::Groups;
-use crate::front_end::{Cells, Grouping, OpenRange};
-use crate::{Band, Contour, Coverage, Kde, Moments};
+use crate::front_end::Grouping;
+use crate::{AreaUnit, Band, Contour, Coverage, Kde, Moments};
 
 impl Groups {
     /// The number of axes.
@@ -18,32 +18,19 @@ impl Groups {
         Grouping::grid(self.models(), self.dimensions(), sizes, ranges)
     }
 
-    /// A grid of square cells over all the groups. The arguments are those of [`Kde::cells`].
-    pub fn cells(&self, size: f64, ranges: &[Option<(f64, f64)>]) -> Result<Grid> {
-        self.cells_with_sizes(size, &[], ranges)
-    }
-
-    /// As [`cells`](Self::cells), with the number of nodes along the further axes.
-    #[doc(hidden)]
-    pub fn cells_with_sizes(
-        &self,
-        size: f64,
-        further_sizes: &[usize],
-        ranges: &[Option<(f64, f64)>],
-    ) -> Result<Grid> {
-        let open = |axis: usize| {
-            let (low, high) = ranges.get(axis).copied().flatten().unzip();
-            OpenRange { low, high }
-        };
-        let open: Vec<OpenRange> = (0..self.dimensions()).map(open).collect();
-        let is_sphere = self.models[0].space().is_sphere();
-        let cells = Cells { size, is_sphere, ranges: &open, further_sizes };
-        cells.grid(|sizes| self.grid(sizes, ranges), |error| error)
-    }
-
     /// Each group's [intensity](Kde::intensity), which counts its own rows.
     pub fn intensity<'a>(&self, at: impl Into<At<'a>>) -> Result<Vec<f64>> {
         self.evaluate(at, |model, at| model.intensity(at))
+    }
+
+    /// Each group's [intensity for a unit of area](Kde::intensity_per).
+    pub fn intensity_per<'a>(
+        &self,
+        at: impl Into<At<'a>>,
+        unit: impl Into<Option<AreaUnit>>,
+    ) -> Result<Vec<f64>> {
+        let unit = unit.into();
+        self.evaluate(at, |model, at| model.intensity_per(at, unit))
     }
 
     /// Each group's [density](Kde::density).
@@ -184,7 +171,7 @@ impl Groups {
     }
 
     /// Fails unless there is memory for so many values of each group, and for their joined copy.
-    pub(super) fn check_size(&self, each: usize) -> Result<()> {
+    pub(crate) fn check_size(&self, each: usize) -> Result<()> {
         let groups = self.len();
         let subject = || format!("{each} values for each of {groups} groups");
         memory::check(2.0 * each as f64 * groups as f64, subject, "ask for fewer at a time")

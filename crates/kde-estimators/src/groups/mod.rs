@@ -88,7 +88,7 @@ impl Groups {
     }
 
     /// The name of the column of labels.
-    pub fn name(&self) -> &str {
+    pub fn by(&self) -> &str {
         &self.by.name
     }
 

@@ -33,7 +33,7 @@ impl Groups {
         let files = self.map(Kde::to_bytes)?;
         let mut sections = vec![Section::Floats(&numbers)];
         sections.extend(files.iter().map(|file| Section::Bytes(file)));
-        let name = self.name().to_owned();
+        let name = self.by().to_owned();
         let table = Table::clone(&self.table);
         store::seal(KIND, &GroupsHeader { name, labels: self.labels().to_vec(), table }, &sections)
     }

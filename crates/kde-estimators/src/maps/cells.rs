@@ -3,7 +3,6 @@
 use kde_core::{Error, ErrorKind, Grid, Result};
 use kde_space::EARTH_RADIUS;
 
-use crate::Kde;
 use crate::front_end::OpenRange;
 
 /// A range that is within this share of a cell of a whole number of cells is taken for that.
@@ -141,36 +140,5 @@ impl Run {
 
     fn is_lost_in_rounding(&self) -> bool {
         self.step < LEAST_ULPS * f64::EPSILON * self.centre(0.0).abs()
-    }
-}
-
-impl Kde {
-    /// A grid of square cells of this `size` along the first two axes, with a node at each centre.
-    ///
-    /// `ranges` has an entry for each axis, or is empty. One that is given has the outer edges, of
-    /// which the high one moves up to a whole number of cells. The others are the default ranges of
-    /// [`grid`](Self::grid), moved outwards to multiples of the size. A further axis gets 12 nodes.
-    ///
-    /// On the sphere the size is in kilometres, and the cells are square at the middle latitude.
-    pub fn cells(&self, size: f64, ranges: &[Option<(f64, f64)>]) -> Result<Grid> {
-        self.cells_with_sizes(size, &[], ranges)
-    }
-
-    /// As [`cells`](Self::cells), with the number of nodes along the further axes.
-    #[doc(hidden)]
-    pub fn cells_with_sizes(
-        &self,
-        size: f64,
-        further_sizes: &[usize],
-        ranges: &[Option<(f64, f64)>],
-    ) -> Result<Grid> {
-        let open = |axis: usize| {
-            let (low, high) = ranges.get(axis).copied().flatten().unzip();
-            OpenRange { low, high }
-        };
-        let open: Vec<OpenRange> = (0..self.dimensions()).map(open).collect();
-        let cells =
-            Cells { size, is_sphere: self.space().is_sphere(), ranges: &open, further_sizes };
-        cells.grid(|sizes| self.grid(sizes, ranges), |error| error)
     }
 }

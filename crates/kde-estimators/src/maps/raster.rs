@@ -15,13 +15,13 @@ use crate::Kde;
 /// cell. The first two axes are x and y. A third, such as time, gives a band for each of its nodes.
 ///
 /// ```no_run
-/// use kde_estimators::{Kde, Kernel, Points, Raster};
+/// use kde_estimators::{GridOptions, Kde, Kernel, Points, Raster};
 ///
 /// let events = Points::from_rows(&[[448_210.0, 4_636_400.0], [448_330.0, 4_636_520.0]])?;
 /// let builder = Kde::builder().kernel(Kernel::Biweight).radius(200.0);
 /// let kde = builder.crs("EPSG:32616".parse::<kde_estimators::Crs>()?).fit(events)?;
-/// let cells = kde.cells(10.0, &[])?;
-/// Raster::new(&cells).of(&kde).band("intensity", kde.intensity(&cells)?)?.save("hot.tif")?;
+/// let cells = kde.grid_with(&GridOptions::new().cell(10.0))?;
+/// Raster::new(&cells).like(&kde).band("intensity", kde.intensity(&cells)?)?.save("hot.tif")?;
 /// # Ok::<(), kde_estimators::Error>(())
 /// ```
 #[derive(Debug, Clone)]
@@ -54,7 +54,7 @@ impl<'a> Raster<'a> {
 
     /// Takes a model's coordinate system and its order of the axes. The cells outside its study
     /// region get no value.
-    pub fn of(self, model: &Kde) -> Self {
+    pub fn like(self, model: &Kde) -> Self {
         Self {
             is_sphere: model.space().is_sphere(),
             crs: self.crs.or(model.crs()),

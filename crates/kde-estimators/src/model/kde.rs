@@ -43,7 +43,7 @@ impl Kde {
         }
     }
 
-    /// An even grid over the estimate.
+    /// An even grid over the estimate. [`grid_with`](Self::grid_with) takes the same by name.
     ///
     /// `sizes` has a count for each axis, or one for all, or is empty for 512, 256² or 64³.
     /// `ranges` has an entry for each axis, or is empty. Where there is none, the range is the

@@ -9,6 +9,7 @@ mod digits;
 mod distribution;
 mod domain;
 mod gradient;
+mod grids;
 mod model_file;
 mod moments;
 mod random;
@@ -18,6 +19,7 @@ mod rounding;
 mod saved_stream;
 mod sentinels;
 mod shapes;
+mod version_2;
 
 use kde_estimators::{Domain, Kde, KdeBuilder, Kernel, Points};
 

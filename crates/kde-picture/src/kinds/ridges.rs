@@ -193,7 +193,7 @@ impl Scene<'_> {
             Some((place_of(place), ridge.group.label.clone()?))
         };
         Axis {
-            name: self.subject.groups.iter().map(|groups| groups.name()).collect(),
+            name: self.subject.groups.iter().map(|groups| groups.by()).collect(),
             extent,
             notation: Notation::Named(ridges.iter().enumerate().filter_map(name).collect()),
         }

@@ -39,6 +39,15 @@ def seed_number(seed: Seed) -> int:
     return _options.count(seed, "the seed", bits=64)
 
 
+def _refusal(method: Callable[[Kde], object], model: Kde) -> str | None:
+    """The message with which `method` fails on `model`, if it does."""
+    try:
+        method(model)
+    except ValueError as error:
+        return str(error)
+    return None
+
+
 class Grouped:
     """The holder of native groups. Each feature of `Groups` adds its methods in a subclass."""
 
@@ -106,6 +115,17 @@ class Grouped:
             except ValueError as error:
                 raise ValueError(f'group "{label}": {error}') from error
         return results
+
+    def _map_arguments(self, method: Callable[[Kde], _Result]) -> list[_Result]:
+        """As `map`, for a `method` of the user's arguments, which may be at fault themselves."""
+        try:
+            return self.map(method)
+        except ValueError as named:
+            # What the first and the last group refuse alike is the fault of neither.
+            problem = str(named.__cause__)
+            if all(_refusal(method, self._model_of(end)) == problem for end in (0, len(self) - 1)):
+                raise ValueError(problem) from None
+            raise
 
     def __len__(self) -> int:
         return len(self._labels)

@@ -129,11 +129,11 @@ class Groups(ComparisonMethods, GroupPlotMethods):
 
     def intervals(self, mass: float = 0.95) -> list[Array]:
         """Each group's `Kde.intervals`."""
-        return self.map(lambda model: model.intervals(mass))
+        return self._map_arguments(lambda model: model.intervals(mass))
 
     def gradient(self, points: Data) -> Array:
         """Each group's `Kde.gradient`, of shape ``(groups, m, d)``."""
-        return np.array(self.map(lambda model: model.gradient(points)))
+        return np.array(self._map_arguments(lambda model: model.gradient(points)))
 
     def modes(self) -> list[Array]:
         """Each group's `Kde.modes`."""
@@ -151,9 +151,9 @@ class Groups(ComparisonMethods, GroupPlotMethods):
         range: Intervals | None = None,
         axes: Iterable[ArrayLike] | None = None,
         cell: float | str | None = None,
-        log: bool = False,
         intensity: bool = False,
         per: str | None = None,
+        log: bool = False,
     ) -> tuple[list[Array], Array]:
         """The densities on one grid that covers all groups, as ``(nodes, values)``.
 
@@ -191,25 +191,23 @@ class Groups(ComparisonMethods, GroupPlotMethods):
         path: str | PathLike[str],
         size: int | Iterable[int] | None = None,
         *,
+        cell: float | str | None = None,
+        range: Intervals | None = None,
+        intensity: bool = False,
+        per: str | None = None,
         crs: Any = None,
-        **grid: Any,
     ) -> None:
         """Write a GeoTIFF with a band for each group.
 
-        Parameters
-        ----------
-        path, size, crs
-            As for `Kde.to_geotiff`.
-        **grid
-            The other options of `Groups.grid`, such as ``cell`` and ``intensity``.
+        The parameters are those of `Kde.to_geotiff`.
         """
-        axes, values = self.grid(size, **grid)
+        axes, values = self.grid(size, range=range, cell=cell, intensity=intensity, per=per)
         bands = dict(zip(self._labels, values, strict=True))
         _maps.write_geotiff(path, axes, bands, like=self._first, crs=crs)
 
     def mass(self, box: Intervals) -> Array:
         """Each group's `Kde.mass`, the probability of a box."""
-        return np.array(self.map(lambda model: model.mass(box)))
+        return np.array(self._map_arguments(lambda model: model.mass(box)))
 
     def quantile(self, p: ArrayLike) -> Array:
         """Each group's `Kde.quantile`, of shape ``(groups, len(p))``."""
@@ -252,7 +250,7 @@ class Groups(ComparisonMethods, GroupPlotMethods):
 
     def contours(self, masses: ArrayLike) -> list[list[Contour]]:
         """Each group's `Kde.contours`."""
-        return self.map(lambda model: model.contours(masses))
+        return self._map_arguments(lambda model: model.contours(masses))
 
     def moments(self) -> Moments:
         """Each group's `Kde.moments`, with the shapes ``(groups, d)`` and ``(groups, d, d)``."""

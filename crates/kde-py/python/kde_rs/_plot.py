@@ -92,7 +92,7 @@ class PlotMethods:
         per: str | None = None,
         outliers: int | None = None,
         case: Any = None,
-        permutations: int = 0,
+        permutations: int | None = None,
         priors: str = "shares",
         seed: int = 0,
         **style: Any,
@@ -192,7 +192,9 @@ class PlotMethods:
             intensity=_options.flag(intensity, "intensity") or per is not None,
             per=_text(per, "per"),
             case=None if case is None else str(case),
-            permutations=_options.count(permutations, "permutations"),
+            permutations=0
+            if permutations is None
+            else _options.count(permutations, "permutations"),
             seed=_options.count(seed, "the seed", bits=64),
             priors=priors,
             panel_fit=self._panel_fit,
