@@ -165,6 +165,11 @@ def test_the_keywords_of_a_heat_map_are_still_taken_where_contours_stand_for_it(
     assert len(contours(Kde(rows[:, :2], bandwidth=1).plot(label="mine", **style))) == 3
 
 
+def test_a_curve_takes_the_keywords_of_matplotlibs_plot(rng):
+    ax = Kde(rng.normal(size=9), bandwidth=1).plot(scalex=False, scaley=True, lw=3)
+    assert ax.lines[0].get_linewidth() == 3
+
+
 def test_many_axes_do_not_widen_the_panels_of_a_table_and_a_model_tells_that_they_do(rng):
     rows = rng.normal(size=(1000, 5))
     model = Kde(rows, bandwidth="silverman", adjust=1.5)

@@ -35,6 +35,8 @@ _CHARACTERS_PER_INCH = 11
 _LONGEST_SHORT_TICK = 5
 #: Keywords for the cells of a heat map, which contours in its place have no use for.
 _CELL_KEYWORDS = ("vmin", "vmax", "norm", "shading", "edgecolor", "edgecolors", "ec", "linewidths")
+#: Keywords of `Axes.plot` that belong to no line. A picture sets its own limits, whatever they say.
+_LIMIT_KEYWORDS = ("scalex", "scaley")
 
 #: The Axes that hold a picture of ours, and those among them that we made as the panels of a grid.
 _DRAWN: weakref.WeakSet[Any] = weakref.WeakSet()
@@ -76,7 +78,8 @@ def render(
     if is_lone and colour is None and picture["colours"] is None and not picture["has_colour_map"]:
         colour = _next_colour(first)
     palette = Palette(picture, colour, style)
-    style.pop("cmap", None)
+    for keyword in ("cmap", *_LIMIT_KEYWORDS):
+        style.pop(keyword, None)
     has_contours = any(layer["layer"] == "contour" for own in panels for layer in own["layers"])
     if picture["colours"] is None and (has_contours or len(panels) > 1):
         if "linewidths" in style:
