@@ -28,8 +28,9 @@ pub struct TermFactors {
 /// otherwise.
 ///
 /// Three methods are required. Each of the others has a default that returns `None` or declines, so
-/// a caller asks for what it needs, such as the [`rows`](Self::rows). Only saving, the scoring pass
-/// and the front ends ask for the kind of density, by `Model::density_as`.
+/// a caller asks for what it needs, such as the [`rows`](Self::rows). What these methods cannot
+/// express is reached by `Model::density_as`: a kind's stored form, the scoring pass of chunks, a
+/// study region, and the distribution of a model with discrete axes or with axes beside the sphere.
 pub trait Density: Any + Debug + Send + Sync {
     /// The density or its log, at places that lie within the edges of the space.
     fn evaluate(&self, at: At<'_>, scale: Scale, context: Context<'_>) -> Result<Vec<f64>>;
