@@ -32,7 +32,8 @@ fn weight_per_draw(sample: &Sample, most: usize) -> f64 {
     let mut threshold = sample.total_weight() / most as f64;
     for _ in 0..if sample.weights().is_some() { 2 } else { 0 } {
         let light = (0..sample.len()).filter(|&row| sample.copy_weight(row) <= threshold);
-        threshold = light.map(|row| sample.weight(row)).sum::<f64>() / most as f64;
+        // An empty `sum` is −0, which would turn every row's chance from +∞ to −∞.
+        threshold = light.fold(0.0, |total, row| total + sample.weight(row)) / most as f64;
     }
     threshold
 }
