@@ -135,7 +135,7 @@ impl<'a> BandwidthProblem<'a> {
             findings.note(format!(
                 "each row is like the one before, as in a track or a chain, so the {count:.0} rows \
                  count as about {:.0} independent ones, and the bandwidth is for those; if their \
-                 order means nothing, set `serial` to no",
+                 order means nothing, use `serial=no`",
                 dependence.effective_size(count)
             ));
         }

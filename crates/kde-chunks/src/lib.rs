@@ -1,4 +1,4 @@
-//! Density estimates of rows that are too many to hold. `docs/scale.md` tells the method.
+//! Density estimates of rows that are too many to hold. `docs/methods/chunks.md` tells the method.
 //!
 //! Most programs get the public types from the `kde` crate. All else here is internal, and may
 //! change in any release.

@@ -78,7 +78,14 @@ impl StreamOptions {
             control: control.clone(),
             ..FitOptions::default()
         };
-        options.fit(rows)?.kernel().cloned()
+        let kernel = options.fit(rows)?.kernel().cloned()?;
+        if rows.ranges().iter().any(|(low, high)| low == high) {
+            control.note(
+                "a column did not vary during the warmup; if it varies later, give a longer \
+                 `warmup` or a `bandwidth`",
+            );
+        }
+        Ok(kernel)
     }
 }
 

@@ -149,6 +149,12 @@ def test_contours_record_their_system():
     assert TOWN.buffer(1e-3).contains(found.geometry[0])
 
 
+def test_contours_in_metres_ask_for_their_system():
+    line = f"contour {QUARTIC} --mass 0.9 -o range.geojson"
+    assert "--crs EPSG:N" in run(line).stderr
+    assert "--crs" not in run(f"{line} --crs EPSG:32616").stderr
+
+
 def test_geojson_points_are_a_table(events):
     points = shapely.points(events.x, events.y)
     frame = gpd.GeoDataFrame(

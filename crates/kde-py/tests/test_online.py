@@ -94,3 +94,10 @@ def test_threads_can_share_a_model(rng):
         list(pool.map(live.density_then_insert, rows))
     wanted = gaussian_density(rows.reshape(-1, 2), rows[0], ROUND)
     np.testing.assert_allclose(live.density(rows[0]), wanted, rtol=1e-6)
+
+
+def test_a_column_that_is_constant_during_the_warmup_gets_a_note(rng):
+    model = kde_rs.OnlineKde(2, warmup=50)
+    with pytest.warns(kde_rs.KdeWarning) as notes:
+        model.insert(np.c_[np.zeros(50), rng.normal(size=50)])
+    assert any("a longer warmup=" in str(note.message) for note in notes)

@@ -150,7 +150,7 @@ fn serial_blocks(model: &Model, rows: &RowDensity) -> Result<Option<Vec<usize>>>
     } else if rows.serial == Serial::Auto && rows.is_bandwidth_given {
         model.control().note(
             "each row is like the one before, as in a track or a chain, and standard errors and \
-             bands allow for that; if their order means nothing, set `serial` to no",
+             bands allow for that; if their order means nothing, use `serial=no`",
         );
     }
     Ok(Some(dependence.blocks()).filter(|borders| borders.len() > 2))

@@ -153,7 +153,7 @@ impl<'a> MutualInformation<'a> {
                 self.control.note(&format!(
                     "each row is like the one before, which would pass for dependence between the \
                      columns, so only {} rows spread through the record are used; if their order \
-                     means nothing, set `serial` to no",
+                     means nothing, use `serial=no`",
                     thinned.len()
                 ));
                 return Ok(thinned);

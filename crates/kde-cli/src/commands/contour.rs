@@ -59,6 +59,12 @@ impl ContourArguments {
                 TableOutput::note_if_north_is_first(&fitted.axes, reporter);
             }
             let collection = geojson::collection(&fitted, &contours, destination.table.crs)?;
+            if collection.get("crs").is_none() && geojson::exceeds_degrees(&contours) {
+                reporter.note(
+                    "the polygons have no coordinate system, so a GIS would take them for degrees; \
+                     name that of the rows with --crs EPSG:N",
+                );
+            }
             return destination.emit_and_draw(|writer| writeln!(writer, "{collection}"), draw);
         }
         let column = |of: fn(&Contour) -> f64| contours.iter().map(of).collect::<Vec<_>>();

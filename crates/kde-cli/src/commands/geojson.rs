@@ -40,6 +40,12 @@ pub fn collection(
     Ok(collection)
 }
 
+/// Whether some coordinate is too large to be a longitude or a latitude.
+pub fn exceeds_degrees(contours: &[Contour]) -> bool {
+    let polygons = contours.iter().flat_map(|contour| &contour.polygons);
+    polygons.flat_map(|polygon| polygon.exterior.as_flattened()).any(|value| value.abs() > 360.0)
+}
+
 /// GeoJSON has the longitude first, and swapping the axes reverses the winding of each ring.
 fn rings(polygon: &Polygon, is_sphere: bool) -> Vec<Vec<[f64; 2]>> {
     let ring = |ring: &Vec<[f64; 2]>| match is_sphere {

@@ -42,6 +42,7 @@ pub struct ModelOptions {
     pub correct_bias: bool,
     /// The rows are a sampler's draws: N chains of equal length, one after another
     #[arg(long, help_heading = "Model", value_name = "N", conflicts_with = "serial")]
+    #[arg(value_parser = parse_chains)]
     pub chains: Option<usize>,
     /// The density of the other axes, where this one has this value. Repeatable
     #[arg(long, help_heading = "Model", value_name = "COL=VALUE")]
@@ -148,6 +149,10 @@ impl ModelOptions {
         let kernel = KernelOptions { rtol: None, atol: None, ..self.kernel.clone() };
         Self { kernel, given: Vec::new(), ..self.clone() } != Self::default()
     }
+}
+
+fn parse_chains(text: &str) -> Result<usize, &'static str> {
+    text.parse().map_err(|_| "give the number of chains, such as 4, and not a column")
 }
 
 /// Lets `--kernel` take one more name than it does for the other estimators.

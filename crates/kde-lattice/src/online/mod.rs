@@ -16,7 +16,8 @@
 //! ```
 //!
 //! The last term is new. Subtraction does not undo the rounding of an addition, so it grows with
-//! every change, until the tile empties or the lattice is built again. `docs/online.md` has more.
+//! every change, until the tile empties or the lattice is built again.
+//! `docs/methods/online.md` has more.
 
 mod lattice;
 mod plan;
