@@ -315,7 +315,7 @@ def test_unseen_and_missing_categories(table):
         (lambda t: Kde(t, kernel="self-consistent"), "categorical or ordered"),
         (lambda t: Kde(iter([t[["x"]]]), ordered="x"), "in memory"),
         (lambda t: fitted(t).given({"shop": "south"}), "'south', which is no category"),
-        (lambda t: Kde(t[["shop", "x"]]).grid(cell=0.3), "must be its categories"),
+        (lambda t: Kde(t[["shop", "x"]]).grid(cell=0.3), "list two continuous columns first"),
         (lambda t: fitted(t).cdf(t), "no order"),
         (lambda t: fitted(t).moments(), "categorical or ordered"),
         (lambda t: fitted(t).marginal(["x", "shop"]).contours([0.5]), "categorical or ordered"),

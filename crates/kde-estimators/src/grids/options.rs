@@ -25,12 +25,13 @@ pub struct GridOptions {
 
 impl GridOptions {
     /// The default grid: 512, 256² or 64³ nodes over the data's range, which is widened by the
-    /// kernel's reach and cut at the bounds.
+    /// kernel's reach and cut at the bounds. More than three axes need a [`size`](Self::size).
     pub fn new() -> Self {
         Self::default()
     }
 
-    /// The number of nodes along every axis.
+    /// The number of nodes along every axis. A categorical or an ordered axis ignores it, and has a
+    /// node for each of its values.
     pub fn size(self, nodes: usize) -> Self {
         self.sizes([nodes])
     }
@@ -46,7 +47,8 @@ impl GridOptions {
         self
     }
 
-    /// Square cells of this `side` along the first two axes, with a node at each centre.
+    /// Square cells of this `side` along the first two axes, with a node at each centre. Those axes
+    /// must be continuous.
     ///
     /// The high edge of a [`range`](Self::range) moves up to a whole number of cells, and the edges
     /// of a default range move outwards to multiples of the side. The [`sizes`](Self::sizes) are

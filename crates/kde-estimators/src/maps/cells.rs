@@ -60,6 +60,12 @@ impl Cells<'_> {
 
     fn fill(&self, frame: &Grid) -> Result<Grid> {
         let (ends, further) = frame.axes().split_at(frame.dimensions().min(2));
+        // A categorical or an ordered axis ignores its size, and has a node for each of its values.
+        if let Some(axis) = ends.iter().position(|nodes| nodes.len() != 2) {
+            let problem = "a categorical or an ordered column cannot be cut into cells; \
+                           with `cell`, list two continuous columns first";
+            return Err(Error::unsupported(problem).on_axis(axis));
+        }
         let mut steps = [self.size; 2];
         if self.is_sphere {
             // The cells are square on the ground at the middle latitude.

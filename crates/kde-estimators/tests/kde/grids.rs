@@ -45,6 +45,17 @@ fn cells_have_their_nodes_at_the_centres() {
 }
 
 #[test]
+fn cells_are_refused_on_a_discrete_axis() {
+    let one_category = (Domain::new().categorical(1), [0.0, 4.0, 1.0, 4.0], 1);
+    let many_levels = (Domain::new().ordered(0), [0.0, 4.0, 6.0, 5.0], 0);
+    for (domain, rows, axis) in [one_category, many_levels] {
+        let kde = fixed(0.2).domain(domain).fit(plane(&rows)).unwrap();
+        let error = kde.grid_with(&GridOptions::new().cell(2.0)).unwrap_err();
+        assert_eq!((error.kind(), error.axis()), (ErrorKind::Unsupported, Some(axis)));
+    }
+}
+
+#[test]
 fn each_group_has_its_values_on_one_grid() {
     let by = GroupBy::new(["a", "b", "b"]).named("site");
     let groups = fixed(1.0).fit_groups(plane(&[0.0, 0.0, 2.0, 1.0, 2.0, 1.0]), by).unwrap();
