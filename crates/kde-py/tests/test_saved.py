@@ -12,7 +12,13 @@ from numpy.testing import assert_allclose, assert_array_equal
 from kde_rs import Kde
 
 #: The pickles that each release wrote, beside the values that they gave. Never write them again.
-FROZEN = sorted(Path(__file__).parent.glob("pickles/*/*.pickle"))
+PICKLES = Path(__file__).parent / "pickles"
+#: The records say which pickles there are, so that one which is lost fails its test.
+FROZEN = [
+    PICKLES / release / f"{name}.pickle"
+    for release in ("0.1", "0.2")
+    for name in json.loads((PICKLES / release / "values.json").read_text())
+]
 
 
 @pytest.fixture
