@@ -1,7 +1,7 @@
 //! The one writer of the `kde` crates: tables, pictures and model files all go through it.
 //! Nothing here is a stable interface.
 //!
-//! Writing changes the contents of the file that a path leads to, and nothing else metadata it.
+//! Writing changes the contents of the file that a path leads to, and nothing else about it.
 //!
 //! | The path leads to | The bytes go |
 //! |---|---|
