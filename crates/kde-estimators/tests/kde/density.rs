@@ -166,7 +166,7 @@ fn bad_input_is_refused_with_its_cause() {
 fn a_job_of_hours_says_so_before_it_starts() {
     let rows = Random::new(7).normals(2_000_000);
     let notes_of = |engine: Engine, count: usize| {
-        let control = Control::new();
+        let control = Control::new().threads(1);
         let notes = Arc::new(Mutex::new(Vec::new()));
         let flag = control.clone();
         let heard = notes.clone();
@@ -182,6 +182,6 @@ fn a_job_of_hours_says_so_before_it_starts() {
         notes.lock().unwrap().concat()
     };
     let note = notes_of(Engine::Direct, 4_000_000);
-    assert!(note.contains("about 2 hours") && note.contains("engine auto"), "{note}");
+    assert!(note.contains("about 2 hours") && note.contains("`engine=auto`"), "{note}");
     assert_eq!(notes_of(Engine::Auto, 4_000_000) + &notes_of(Engine::Direct, 1000), "");
 }
