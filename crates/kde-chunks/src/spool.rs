@@ -39,7 +39,8 @@ struct SpooledBlock {
 }
 
 impl Spool {
-    /// Starts a file in the system's folder for temporary files, which `TMPDIR` sets.
+    /// Starts a file in the system's folder for temporary files, which `TMPDIR` sets, or `TMP` on
+    /// Windows.
     pub fn new(dimensions: usize) -> Result<Self> {
         Points::new(&[], dimensions)?;
         let file = tempfile::tempfile().map_err(failure)?;
@@ -116,8 +117,9 @@ fn read_at(mut file: &File, bytes: &mut [u8], offset: u64) -> io::Result<()> {
 }
 
 fn failure(error: io::Error) -> Error {
+    let variable = if cfg!(windows) { "TMP" } else { "TMPDIR" };
     let problem = format!(
-        "cannot keep the rows in a temporary file: {error}; set TMPDIR to a folder with 8 bytes \
+        "cannot keep the rows in a temporary file: {error}; set {variable} to a folder with 8 bytes \
          free for each number"
     );
     Error::new(ErrorKind::Io, problem)

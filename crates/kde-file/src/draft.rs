@@ -10,8 +10,9 @@ use crate::system;
 
 /// A temporary file, and how it will replace the real one.
 pub(crate) enum Draft {
-    /// It is renamed to `destination`, which is atomic. If that is refused, it is copied into `old`.
-    Renamed { draft: NamedTempFile, destination: PathBuf, old: Option<File> },
+    /// It is renamed to `destination`, which is atomic. If that is refused, it is copied into the
+    /// old file. That file is closed meanwhile, since Windows does not rename over an open one.
+    Renamed { draft: NamedTempFile, destination: PathBuf, has_old_file: bool },
     /// It has no name, and is copied into the old file.
     Copied { draft: File, old: File },
 }
@@ -19,7 +20,7 @@ pub(crate) enum Draft {
 impl Draft {
     pub fn of_new_file(destination: PathBuf) -> io::Result<Self> {
         let draft = create_beside(&destination, OpenOptions::new())?;
-        Ok(Self::Renamed { draft, destination, old: None })
+        Ok(Self::Renamed { draft, destination, has_old_file: false })
     }
 
     pub fn of_old_file(destination: PathBuf, old: File) -> io::Result<Self> {
@@ -37,7 +38,7 @@ impl Draft {
             && system::give_owner(draft.as_file(), &metadata).is_ok()
             && draft.as_file().set_permissions(metadata.permissions()).is_ok();
         Ok(match can_replace {
-            true => Self::Renamed { draft, destination, old: Some(old) },
+            true => Self::Renamed { draft, destination, has_old_file: true },
             false => Self::Copied { draft: draft.into_file(), old },
         })
     }
@@ -60,13 +61,15 @@ impl Draft {
     pub fn commit(self) -> io::Result<()> {
         match self {
             Self::Copied { draft, old } => copy_into(&draft, &old),
-            Self::Renamed { draft, destination, old } => match (draft.persist(destination), old) {
-                (Ok(_), _) => Ok(()),
+            Self::Renamed { draft, destination, has_old_file } => match draft.persist(&destination)
+            {
+                Ok(_) => Ok(()),
                 // A file that is mounted by itself, as in a container, cannot be renamed over.
-                (Err(failed), Some(old)) if is_forbidden(&failed.error) => {
+                Err(failed) if has_old_file && is_forbidden(&failed.error) => {
+                    let old = OpenOptions::new().write(true).open(&destination)?;
                     copy_into(failed.file.as_file(), &old)
                 }
-                (Err(failed), _) => Err(failed.error),
+                Err(failed) => Err(failed.error),
             },
         }
     }
