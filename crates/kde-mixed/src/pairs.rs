@@ -134,3 +134,37 @@ impl WhitenedRows {
         sums
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_level_gives_the_sums_written_out() {
+        // No level's vectors divide this many rows.
+        const ROWS: usize = 37;
+        const TARGET: f64 = 0.4;
+        let places: Vec<f64> = (0..ROWS).map(|row| 2.0 + (row as f64).sin()).collect();
+        let log_weights: Vec<f64> = (0..ROWS).map(|row| (row as f64).cos()).collect();
+        let term = |row: usize| (log_weights[row] - 0.5 * (places[row] - TARGET).powi(2)).exp();
+        let total: f64 = (0..ROWS).map(term).sum();
+        let moment: f64 = (0..ROWS).map(|row| term(row) * places[row]).sum();
+
+        let mut rows = WhitenedRows::without_axes(ROWS);
+        let mut column = places.clone();
+        column.resize(rows.padded_len, 0.0);
+        rows.columns.push(column);
+        for (name, level) in simd::available() {
+            let mut terms = vec![0.0; rows.padded_len];
+            let sum = rows.sum(level, &rows.padded(log_weights.clone()), &[TARGET], &mut terms);
+            assert!((sum.ln() - total.ln()).abs() < 1e-14, "{name}");
+
+            let mut shares = vec![0.0; rows.padded_len];
+            let mean = rows.spread(level, &terms, 1.0 / sum.total, &mut shares)[0];
+            assert!((mean - moment / total).abs() < 1e-14, "{name}");
+            for row in 0..ROWS {
+                assert!((shares[row] - term(row) / total).abs() < 1e-14, "{name}, row {row}");
+            }
+        }
+    }
+}
