@@ -1,18 +1,55 @@
 #!/usr/bin/env bash
 # Lints and tests everything. It needs only Rust and Python, and keeps its own tools in target/.
-# `xtask/test.sh surface` rewrites the listing of the public surface instead.
+# `xtask/test.sh surface` rewrites the listing of the public surface and Python's API reference
+# instead.
 set -euo pipefail
 cd "$(dirname "$0")/.."
 step() { printf '\n== %s (at %d s)\n' "$1" "$SECONDS"; }
 
-step "Python tools"
 tools=$PWD/target/python
 [ -x "$tools/bin/python" ] || python3 -m venv "$tools"
-"$tools/bin/python" -m pip install --quiet --no-compile --disable-pip-version-check \
-    -r xtask/requirements.txt -r docs/examples/requirements.txt
 export PYO3_PYTHON=$tools/bin/python PYO3_BUILD_EXTENSION_MODULE=1
 package=$PWD/target/python-package
 export PATH=$PWD/target/debug:$tools/bin:$PATH PYTHONPATH=$package
+
+# Python's jobs mostly use one core, so each runs beside Rust's and reports after it.
+python_log=$PWD/target/python.log
+start_python_job() {
+    "$@" >"$python_log" 2>&1 &
+    python_job=$!
+    trap 'kill "$python_job" 2>/dev/null || true' EXIT
+}
+
+finish_python_job() {
+    local status=0
+    wait "$python_job" || status=$?
+    trap - EXIT
+    cat "$python_log"
+    return "$status"
+}
+
+install_python_tools() {
+    python -m pip install --quiet --no-compile --disable-pip-version-check \
+        -r xtask/requirements.txt -r docs/examples/requirements.txt
+}
+
+lint_python() {
+    install_python_tools
+    "$tools/bin/ruff" format --check
+    "$tools/bin/ruff" check
+    "$tools/bin/mypy"
+}
+
+# With --quiet, only a warning or an error prints anything. Denying warnings by RUSTFLAGS would
+# build the procedural macros again.
+check_facade_with() {
+    local messages
+    if ! messages=$(cargo check --quiet --locked -p kde --no-default-features --features "$1" 2>&1) ||
+        [ -n "$messages" ]; then
+        printf 'With the features "%s":\n%s\n' "$1" "$messages"
+        return 1
+    fi
+}
 
 build() {
     # One build serves the tests, the tasks and the Python module. Each other choice of packages
@@ -30,27 +67,32 @@ build() {
 }
 
 if [ "${1:-}" = surface ]; then
+    install_python_tools
     build
-    exec python xtask/surface/listing.py
+    python xtask/surface/listing.py
+    exec python xtask/python_api.py
 fi
 
 step "Formatting and lints"
+start_python_job lint_python
 cargo fmt --all --check
-"$tools/bin/ruff" format --check
-"$tools/bin/ruff" check
-"$tools/bin/mypy"
 cargo clippy --locked --workspace --all-targets -- -D warnings
+
+step "The facade with no features, and with each one alone"
+for feature in "" dualtree multipole nufft rsde sweep wide; do
+    check_facade_with "$feature"
+done
+
+step "Python's lints"
+finish_python_job
 
 build
 
 step "The public surface"
 python xtask/surface/listing.py --check
+python xtask/python_api.py --check
 
-# The Python tests mostly use one core, so they run beside the Rust tests and report after them.
-python_log=$PWD/target/python-tests.log
-python -m pytest -q crates/kde-py >"$python_log" 2>&1 &
-python_tests=$!
-trap 'kill "$python_tests" 2>/dev/null || true' EXIT
+start_python_job python -m pytest -q crates/kde-py
 
 step "Rust tests"
 cargo test --locked --workspace
@@ -60,9 +102,6 @@ target/debug/xtask codegen --check
 target/debug/xtask replicate --quick --accuracy-only
 
 step "Python tests"
-failed=0
-wait "$python_tests" || failed=$?
-cat "$python_log"
-[ "$failed" = 0 ]
+finish_python_job
 
 step "All passed"
