@@ -1,46 +1,78 @@
 #!/usr/bin/env bash
 # Shows that what a release hands out works outside the checkout. CI does not run it.
 #
-#     xtask/release.sh [install] [crates] [engines] [features] [wheel] [sdist] [targets]
+#     xtask/release.sh [STEP...]
 #
-# Without a step it runs them all. It reads the last commit, and not the working tree.
-# RELEASE_FOLDER keeps the builds from one run to the next. CROSS_TARGETS are the two targets of
-# the last step, which must be installed.
+# Without a step it runs them all; docs/contributing.md says what each shows and needs. It reads
+# the last commit, and not the working tree. RELEASE_FOLDER keeps the builds from one run to the next.
+
+# The steps are called by name, and each has a subshell so that its exports end with it.
+# shellcheck disable=SC2030,SC2031,SC2329
 set -euo pipefail
 checkout=$(cd "$(dirname "$0")/.." && pwd)
 work=${RELEASE_FOLDER:-$(mktemp -d)}
 [ -n "${RELEASE_FOLDER:-}" ] || trap 'rm -rf "$work"' EXIT
+mkdir -p "$work"
+cd "$work"
+work=$PWD
 export CARGO_TARGET_DIR=$work/target
+steps=(workflow targets crates engines features sdist install wheel compatibility aarch64)
 engines=(dualtree multipole nufft rsde sweep wide)
 unpublished=(--exclude kde-benches --exclude kde-manual --exclude kde-py --exclude kde-testkit --exclude xtask)
 commit=$(git -C "$checkout" rev-parse HEAD)
-table=$work/source/docs/data/penguins.csv
+arm=aarch64-unknown-linux-gnu
+systems=("$arm" aarch64-apple-darwin x86_64-pc-windows-msvc)
+wasm=wasm32-unknown-unknown
+# The version of conda-forge's Rust that compiles for these targets.
+cross_rust=${CROSS_RUST:-1.94}
 
-# The main job: the log density of each row, from standard input, against the sum written out.
-check_scores() {
-    python3 -c '
-import csv, math, sys
-rows = [float(row["body_mass_g"]) for row in csv.DictReader(open(sys.argv[1]))]
-scores = [float(line.split(",")[-1]) for line in list(sys.stdin)[1:]]
-for x, score in zip(rows, scores, strict=True):
-    terms = sum(math.exp(-0.5 * ((x - y) / 100) ** 2) for y in rows)
-    assert abs(score - math.log(terms / (len(rows) * 100 * math.sqrt(2 * math.pi)))) < 1e-6
-print(len(scores), "scores are right")' "$table"
+fail() {
+    echo "error: $1" >&2
+    exit 1
+}
+
+need() {
+    command -v "$1" > /dev/null || fail "this step needs $1; $2"
+}
+
+# Puts packages of conda-forge first on the PATH. They are installed once, in the folder named first.
+use_conda() {
+    local folder=$work/$1
+    shift
+    if [ "$(cat "$folder/packages" 2> /dev/null)" != "$*" ]; then
+        need micromamba "see https://mamba.readthedocs.io for how to install it"
+        rm -rf "$folder"
+        micromamba create --quiet --yes --prefix "$folder" --override-channels --channel conda-forge "$@" ||
+            fail "micromamba could not install these from conda-forge: $*"
+        echo "$*" > "$folder/packages"
+    fi
+    export PATH=$folder/bin:$PATH
+}
+
+use_cross_rust() {
+    use_conda cross "rust=$cross_rust" "${systems[@]/#/rust-std-}" "rust-std-$wasm"
+    export CARGO_TARGET_DIR=$work/cross-target CARGO_INCREMENTAL=0 RUSTFLAGS=-Dwarnings
+    if [ "$cross_rust" = 1.94 ]; then
+        # This is one version before the workspace's, and still has `cold_path` as unstable.
+        export RUSTC_BOOTSTRAP=1 RUSTFLAGS="$RUSTFLAGS -Zcrate-attr=feature(cold_path)"
+    fi
+    rustc --version
+}
+
+# For the steps that show a package to be complete, which does not depend on its speed.
+skip_optimisation() {
+    export CARGO_PROFILE_RELEASE_OPT_LEVEL=0
 }
 
 check_command() {
-    "$1" density "$table" --columns body_mass_g --bandwidth 100 --at-data --log | check_scores
+    python3 source/xtask/known_answer.py command "$1"
 }
 
 # Installs a wheel or a source distribution in a new environment.
 check_module() {
     python3 -m venv --clear user
     user/bin/pip install --quiet --disable-pip-version-check --no-cache-dir "$1"
-    user/bin/python -c '
-import sys, numpy, kde_rs
-rows = numpy.genfromtxt(sys.argv[1], delimiter=",", names=True)["body_mass_g"]
-print("log_density", *kde_rs.Kde(rows, bandwidth=100).log_density(rows), sep="\n")' "$table" |
-        check_scores
+    user/bin/python source/xtask/known_answer.py module
     ls user/lib/*/site-packages/kde_rs-*.dist-info/licenses/LICENSE-{APACHE,MIT} > /dev/null
 }
 
@@ -103,6 +135,7 @@ step_install() {
 }
 
 step_crates() {
+    skip_optimisation
     unpack
     run_front_page kde
     (cd packages/kde-cli && cargo build --quiet --release)
@@ -110,6 +143,7 @@ step_crates() {
 }
 
 step_engines() {
+    skip_optimisation
     unpack
     for engine in "${engines[@]}"; do
         # This engine is reached only through the facade.
@@ -120,6 +154,7 @@ step_engines() {
 }
 
 step_features() {
+    skip_optimisation
     unpack
     for engine in "${engines[@]}"; do
         run_front_page kde ", default-features = false, features = [\"$engine\"]"
@@ -134,27 +169,80 @@ step_wheel() {
 }
 
 step_sdist() {
+    skip_optimisation
     rm -rf sdist
     maturin sdist --out sdist
     check_module sdist/*.tar.gz
 }
 
-step_targets() {
-    read -r arm wasm <<< "${CROSS_TARGETS:-aarch64-unknown-linux-gnu wasm32-unknown-unknown}"
+# The examples in the manual of the first release, with the command and the wheel of this one.
+step_compatibility() {
+    step_install
+    step_wheel
+    user/bin/pip install --quiet --no-compile --disable-pip-version-check \
+        -r source/xtask/requirements.txt -r source/docs/examples/requirements.txt
+    export PATH=$work/installed/bin:$work/user/bin:$PATH
     cd source
-    cargo check --quiet --locked --target "$arm" -p kde
-    # A check links nothing, so the C in the command's dependencies needs no cross compiler.
-    TARGET_CC=true TARGET_AR=true cargo check --quiet --locked --target "$arm" -p kde-cli
-    cargo check --quiet --locked --target "$wasm" -p kde
+    pytest -q xtask/first_release.py
 }
 
-mkdir -p "$work"
-cd "$work"
+step_workflow() {
+    use_conda linters actionlint shellcheck
+    cd source
+    actionlint .github/workflows/*.yml
+    shellcheck xtask/*.sh .ci/run
+}
+
+step_targets() {
+    use_cross_rust
+    cd source
+    # A check links nothing, so it needs neither a Python nor a C compiler for the target. The
+    # setting for `zstd` stands in for the build script that would compile that C library.
+    export PYO3_NO_PYTHON=1
+    local check=(cargo check --quiet --locked --ignore-rust-version)
+    for target in "${systems[@]}"; do
+        echo "$target"
+        "${check[@]}" --target "$target" --config "target.$target.zstd.rustc-link-lib=[]" -p kde-cli -p kde-py
+    done
+    echo "$wasm"
+    "${check[@]}" --target "$wasm" -p kde
+}
+
+step_aarch64() {
+    need qemu-aarch64 "on Debian, install qemu-user"
+    need aarch64-linux-gnu-gcc "on Debian, install gcc-aarch64-linux-gnu"
+    local libraries=/usr/aarch64-linux-gnu
+    [ -e "$libraries/lib/libc.so" ] ||
+        fail "this step needs a C library in $libraries; on Debian, install libc6-dev-arm64-cross"
+    use_cross_rust
+    cd source
+    export CARGO_TARGET_AARCH64_UNKNOWN_LINUX_GNU_LINKER=aarch64-linux-gnu-gcc
+    # QEMU's default processor has pointer authentication, which is very slow to emulate.
+    export CARGO_TARGET_AARCH64_UNKNOWN_LINUX_GNU_RUNNER="qemu-aarch64 -cpu neoverse-n1 -L $libraries"
+    # CI has the debug assertions, and they lengthen both the build and the emulation.
+    export CARGO_PROFILE_DEV_DEBUG_ASSERTIONS=false
+    local list=xtask/emulated-tests.txt log=$work/aarch64.log crates tests
+    mapfile -t crates < <(awk '/^kde/ { print $1 }' "$list" | sort -u)
+    mapfile -t tests < <(awk '/^kde/ { print $2 }' "$list")
+    local cargo_test=(cargo test --locked --ignore-rust-version --target "$arm" --tests "${crates[@]/#/--package=}")
+    "${cargo_test[@]}" --quiet --no-run
+    "${cargo_test[@]}" --no-fail-fast -- --exact "${tests[@]}" 2>&1 | tee "$log"
+    # A name that matches nothing is no error to cargo.
+    for test in "${tests[@]}"; do
+        grep -qxF "test $test ... ok" "$log" || fail "$list names $test, which did not run"
+    done
+    echo "${#tests[@]} tests passed on aarch64"
+}
+
+[ $# -gt 0 ] || set -- "${steps[@]}"
+for step; do
+    [[ " ${steps[*]} " = *" $step "* ]] || fail "there is no step $step; the steps are: ${steps[*]}"
+done
+
 [ -d source ] || git init --quiet source
 git -C source fetch --quiet "$checkout" HEAD
 git -C source checkout --quiet --force "$commit"
 
-[ $# -gt 0 ] || set -- install crates engines features wheel sdist targets
 for step; do
     printf '\n== %s (at %d s)\n' "$step" "$SECONDS"
     ("step_$step")
