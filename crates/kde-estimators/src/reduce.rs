@@ -12,9 +12,7 @@ pub use kde_rsde::{Reduction, Solver, SolverStep};
 use kde_space::Space;
 
 use crate::model::Kde;
-
-/// The metadata of a reduced set has this key, which its file, marginals and conditionals keep.
-const REDUCED_KEY: &str = "kde.reduced";
+use crate::uncertainty::REDUCED_KEY;
 
 /// An ordinary [`Kde`], to which it dereferences, with the record of how it was reduced.
 #[derive(Debug, Clone)]
@@ -80,11 +78,6 @@ impl Kde {
             kde: Self::from_model(model).with_total_weight(self.total_weight().ok()),
             set,
         })
-    }
-
-    /// Whether its rows are a reduced set, and so no sample.
-    pub(crate) fn is_reduced(&self) -> bool {
-        self.metadata(REDUCED_KEY).is_some()
     }
 }
 

@@ -7,6 +7,10 @@ pub use kde_uncertainty::{Band, Coverage, MutualInformation};
 
 use crate::Kde;
 
+/// The metadata of a reduced set has this key, which its file, marginals and conditionals keep. A
+/// build without the feature `rsde` can still load such a file.
+pub(crate) const REDUCED_KEY: &str = "kde.reduced";
+
 impl Kde {
     /// The standard error of the density at each place.
     ///
@@ -48,7 +52,7 @@ impl Kde {
     }
 
     fn note_if_reduced(&self) {
-        if self.is_reduced() {
+        if self.metadata(REDUCED_KEY).is_some() {
             self.control().note(
                 "the few rows of a reduced set are no sample, so their standard errors and bands \
                  do not tell the estimate's error; take those from the full estimate",
