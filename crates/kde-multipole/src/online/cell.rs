@@ -201,9 +201,8 @@ impl MomentCell {
     /// Splits a large leaf at its rows' mean, along the axes on which it is widest.
     pub fn split_if_large(&mut self, context: &mut TreeContext) {
         let CellBody::Leaf { table, can_split: can_split @ true } = &mut self.body else { return };
-        let Some(most_axes) =
-            (self.count / context.smallest_child).checked_ilog2().filter(|&axes| axes > 0)
-        else {
+        let most_children = self.count / context.smallest_child_of(&self.extent);
+        let Some(most_axes) = most_children.checked_ilog2().filter(|&axes| axes > 0) else {
             return;
         };
         let router = context.router.as_ref().unwrap_or(&context.whitener);

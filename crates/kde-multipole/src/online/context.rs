@@ -7,6 +7,7 @@ use kde_kernels::ScaledKernel;
 use super::polynomial::PolynomialProfile;
 use super::table::RowTable;
 use super::window::Window;
+use crate::extent::RowExtent;
 use crate::near_field::NearField;
 use crate::series::{Series, SeriesScratch};
 use crate::vector::AxisArray;
@@ -20,6 +21,11 @@ const LEAF_NS_IN_SPACE: f64 = 160.0;
 const POLYNOMIAL_LEAF_ROWS: usize = 96;
 /// No split aims at smaller children.
 const FEWEST_LEAF_ROWS: usize = 32;
+/// A cell is tight if its rows' root mean square distance from its centre is under this, in the
+/// profile's unit.
+const TIGHT_SPREAD: f64 = 2.0;
+/// Above three dimensions, the children of a tight cell are this many times as large.
+const TIGHT_LEAF_FACTOR: usize = 3;
 
 /// A cell, seen from a query.
 #[derive(Debug, Clone, Copy)]
@@ -83,7 +89,7 @@ pub(super) struct TreeContext {
     pub channels: usize,
     /// A split aims at children of at least this many rows, so that a visit is a small part of
     /// the time of a leaf.
-    pub smallest_child: usize,
+    smallest_child: usize,
     /// A stack of the cells that a query has still to visit.
     pub views: Vec<CellView>,
     pub work: TreeWork,
@@ -142,6 +148,18 @@ impl TreeContext {
             }
             _ => None,
         }
+    }
+
+    /// The fewest rows that a split of this cell aims at for a child.
+    ///
+    /// Above three dimensions, a query that must open a tight cell can seldom prune its children,
+    /// and their series cost about as much as their rows. Small ones would only add visits.
+    pub fn smallest_child_of(&self, extent: &RowExtent) -> usize {
+        // Without a series, an extent does not keep the spread.
+        let has_large_leaves = self.whitener.dimensions > 3
+            && self.series.is_some()
+            && extent.mean_squared_distance(0.0) < TIGHT_SPREAD * TIGHT_SPREAD;
+        self.smallest_child * if has_large_leaves { TIGHT_LEAF_FACTOR } else { 1 }
     }
 
     pub fn table(&self, capacity: usize) -> RowTable {
