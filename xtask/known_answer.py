@@ -34,7 +34,7 @@ def command_scores(command: str) -> list[float]:
         output = Path(folder) / "scores.csv"
         output.write_text("an older result", encoding="utf-8")
         options = f"--columns {COLUMN} --bandwidth {BANDWIDTH} --at-data --log".split()
-        call = [Path(command).resolve(), "density", TABLE, *options, "-o", output]
+        call = [str(Path(command).resolve()), "density", str(TABLE), *options, "-o", str(output)]
         subprocess.run(call, check=True)
         return read_column(output, "log_density")
 

@@ -122,7 +122,7 @@ fn a_table_just_longer_than_the_probe_may_have_two_sizes_of_weight() {
     let values = Random::new(6).normals(5000);
     let weights: Vec<f64> = (0..5000).map(|row| if row % 2 == 0 { 1.0 } else { 0.01 }).collect();
     let model = fit(Kde::builder().weights(&weights[..]), &values, 1);
-    assert_within(&model.bandwidth().unwrap(), normal_bandwidth(2550.0, 1), 1.3);
+    assert_within(model.bandwidth().unwrap(), normal_bandwidth(2550.0, 1), 1.3);
 }
 
 #[test]
