@@ -94,11 +94,11 @@ impl OnlineLattice {
             self.stencil.place(simd, &self.plan, position);
             for (key, pieces) in self.stencil.tiles() {
                 let Some(tile) = self.tiles.get(&key) else { continue };
-                let lines = self.plan.lines();
-                for channel in 0..self.channels {
-                    let nodes = &tile.lines[channel * lines..][..lines];
-                    sums[channel] += self.stencil.read(simd, pieces, nodes);
-                }
+                let of_tile = match self.channels {
+                    1 => self.stencil.read::<_, 1>(simd, pieces, &tile.lines),
+                    _ => self.stencil.read::<_, 2>(simd, pieces, &tile.lines),
+                };
+                sums = [sums[0] + of_tile[0], sums[1] + of_tile[1]];
                 mass += tile.mass + f64::EPSILON * tile.churn;
                 churn = churn.max(tile.churn);
             }
@@ -139,9 +139,9 @@ impl OnlineLattice {
                 tile.rows = if is_insertion { tile.rows + 1 } else { tile.rows - 1 };
                 tile.churn += tile.mass.abs() + row.weight;
                 tile.mass += weight;
-                for channel in 0..self.channels {
-                    let nodes = &mut tile.lines[channel * lines..][..lines];
-                    self.stencil.spread(simd, pieces, weights[channel], nodes);
+                match self.channels {
+                    1 => self.stencil.spread(simd, pieces, [weight], &mut tile.lines),
+                    _ => self.stencil.spread(simd, pieces, weights, &mut tile.lines),
                 }
             }
         });

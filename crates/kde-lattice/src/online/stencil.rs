@@ -87,58 +87,94 @@ impl OnlineStencil {
         TouchedTiles { first: self.first_tile, counts: self.tile_counts, next: [0; 3] }
     }
 
-    /// Adds `weight` times the stencil to a tile.
+    /// Adds the stencil, times each of the `weights`, to that channel of a tile.
+    ///
+    /// Here and in [`Self::read`] the channels share the loops, which are short and whose lengths
+    /// change from point to point, so that their branches cost as much as their arithmetic.
     #[inline(always)]
-    pub fn spread<S: Simd>(
+    pub fn spread<S: Simd, const CHANNELS: usize>(
         &self,
         simd: S,
         pieces: [usize; 3],
-        weight: f64,
+        weights: [f64; CHANNELS],
         lines: &mut [NodeLine],
     ) {
         let planes = &self.pieces[0][pieces[0]];
         let rows = &self.pieces[1][pieces[1]];
         let lanes = S::f64s::LEN;
+        let factors = &rows.weights.0[rows.start..rows.end];
+        // With one channel these are all the lines and none.
+        let (of_weights, of_responses) = lines.split_at_mut(lines.len() / CHANNELS);
         for lane in (0..TILE_SIDE).step_by(lanes) {
             let columns =
-                S::f64s::from_slice(simd, &self.pieces[2][pieces[2]].weights.0[lane..][..lanes])
-                    * weight;
-            let factors = &rows.weights.0[rows.start..rows.end];
+                S::f64s::from_slice(simd, &self.pieces[2][pieces[2]].weights.0[lane..][..lanes]);
+            let weighted = [columns * weights[0], columns * weights[CHANNELS - 1]];
             for plane in planes.start..planes.end {
-                let columns = columns * planes.weights.0[plane];
-                for (line, &factor) in
-                    lines[plane * TILE_SIDE + rows.start..].iter_mut().zip(factors)
-                {
-                    let nodes = &mut line.0[lane..][..lanes];
-                    columns.mul_add(factor, S::f64s::from_slice(simd, nodes)).store_slice(nodes);
+                let height = planes.weights.0[plane];
+                let in_plane = [weighted[0] * height, weighted[1] * height];
+                let first = plane * TILE_SIDE + rows.start;
+                let count = factors.len();
+                let runs = [
+                    &mut of_weights[first..][..count],
+                    if CHANNELS > 1 { &mut of_responses[first..][..count] } else { &mut [] },
+                ];
+                for row in 0..count {
+                    for channel in 0..CHANNELS {
+                        let nodes = &mut runs[channel][row].0[lane..][..lanes];
+                        let old = S::f64s::from_slice(simd, nodes);
+                        in_plane[channel].mul_add(factors[row], old).store_slice(nodes);
+                    }
                 }
             }
         }
     }
 
-    /// The sum of a tile's nodes, weighted by the stencil.
+    /// The sum of each channel's nodes in a tile, weighted by the stencil. A missing channel gives 0.
     #[inline(always)]
-    pub fn read<S: Simd>(&self, simd: S, pieces: [usize; 3], lines: &[NodeLine]) -> f64 {
+    pub fn read<S: Simd, const CHANNELS: usize>(
+        &self,
+        simd: S,
+        pieces: [usize; 3],
+        lines: &[NodeLine],
+    ) -> [f64; 2] {
         let planes = &self.pieces[0][pieces[0]];
         let rows = &self.pieces[1][pieces[1]];
         let lanes = S::f64s::LEN;
-        let zero = S::f64s::splat(simd, 0.0);
+        let zeros = [S::f64s::splat(simd, 0.0); CHANNELS];
         let factors = &rows.weights.0[rows.start..rows.end];
-        let mut total = zero;
+        let channel_lines = lines.len() / CHANNELS;
+        let mut totals = zeros;
         for lane in (0..TILE_SIDE).step_by(lanes) {
-            let mut over_planes = zero;
+            let mut over_planes = zeros;
             for plane in planes.start..planes.end {
-                let mut sum = zero;
-                for (line, &factor) in lines[plane * TILE_SIDE + rows.start..].iter().zip(factors) {
-                    sum = S::f64s::from_slice(simd, &line.0[lane..][..lanes]).mul_add(factor, sum);
+                let first = plane * TILE_SIDE + rows.start;
+                let runs: [&[NodeLine]; CHANNELS] = std::array::from_fn(|channel| {
+                    &lines[channel * channel_lines + first..][..factors.len()]
+                });
+                let mut sums = zeros;
+                for row in 0..factors.len() {
+                    for channel in 0..CHANNELS {
+                        let nodes =
+                            S::f64s::from_slice(simd, &runs[channel][row].0[lane..][..lanes]);
+                        sums[channel] = nodes.mul_add(factors[row], sums[channel]);
+                    }
                 }
-                over_planes = sum.mul_add(planes.weights.0[plane], over_planes);
+                for channel in 0..CHANNELS {
+                    over_planes[channel] =
+                        sums[channel].mul_add(planes.weights.0[plane], over_planes[channel]);
+                }
             }
             let columns =
                 S::f64s::from_slice(simd, &self.pieces[2][pieces[2]].weights.0[lane..][..lanes]);
-            total = over_planes.mul_add(columns, total);
+            for channel in 0..CHANNELS {
+                totals[channel] = over_planes[channel].mul_add(columns, totals[channel]);
+            }
         }
-        total.reduce_sum()
+        let mut sums = [0.0; 2];
+        for channel in 0..CHANNELS {
+            sums[channel] = totals[channel].reduce_sum();
+        }
+        sums
     }
 }
 
