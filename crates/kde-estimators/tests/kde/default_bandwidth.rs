@@ -67,7 +67,7 @@ fn a_track_gets_a_range_that_holds_new_fixes_and_a_note() {
     let track = walk(4000, 2, 0.99);
     let model = fit(Kde::builder(), &track, 2);
     assert!(share_held(&model, &Random::new(2).normals(4000)) > 0.9);
-    assert!(model.notes().concat().contains("`serial`"));
+    assert!(model.notes().concat().contains("`serial=no`"));
     let independent = fit(Kde::builder().serial(Serial::No), &track, 2);
     assert!(independent.bandwidth().unwrap()[0] < 0.6 * model.bandwidth().unwrap()[0]);
 }
